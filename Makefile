@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test test-long lint services
+
+install: .venv/.installed
+
+demo: install
+	$(BIN)/forewarn demo
+
+test: .venv/.installed-dev services lint
+	$(BIN)/pytest -m "not long" --numprocesses 2 --dist loadfile --durations 10
+
+test-long: .venv/.installed-dev services
+	$(BIN)/pytest -m long
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+services:
+	scripts/install-services
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --constraint constraints.txt --editable .
+	touch $@
+
+.venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[deep,dev]"
+	touch $@ .venv/.installed

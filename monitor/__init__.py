@@ -1,0 +1,1 @@
+"""The mathematics and the rules: deterministic, with no I/O, event loop or clock."""

@@ -1,0 +1,40 @@
+"""The alert event, as it appears on Kafka, in files, in the API and inside webhooks."""
+
+from typing import Any, Literal
+
+import msgspec
+
+Kind = Literal[
+    "predicted_crossing", "limit", "stale", "predict_diverged", "drift", "outlier", "pattern"
+]
+State = Literal["raised", "updated", "confirmed", "acknowledged", "cleared"]
+Level = Literal["info", "warning", "critical"]
+Side = Literal["low", "high"]
+
+
+class Alert(msgspec.Struct, frozen=True, kw_only=True):
+    """One event in the life of an alert. Times are sample times in ISO 8601 UTC."""
+
+    id: str  # this event
+    alert: str  # the alert whose life it is part of
+    kind: Kind
+    state: State
+    source: str
+    channel: str
+    time: str
+    raised: str  # the time of the alert's first event
+    level: Level = "warning"
+    side: Side | None = None
+    limit: float | None = None
+    crossing_time: str | None = None
+    crossing_earliest: str | None = None
+    crossing_latest: str | None = None
+    probability: float | None = None
+    value: float | None = None  # the channel's present value
+    peak: float | None = None  # the forecast's extreme, or the worst value seen past a limit
+    expert: str | None = None  # the expert with most weight at the crossing
+    unit: str = ""
+    playback: bool = False  # found in recorded data, not the present
+    acknowledged: bool = False
+    message: str = ""
+    evidence: dict[str, Any] = {}

@@ -1,0 +1,1 @@
+"""Models that turn a mission plan into a predict."""

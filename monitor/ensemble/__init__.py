@@ -1,0 +1,1 @@
+"""Neural ensembles that grow when the spacecraft drifts."""

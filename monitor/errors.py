@@ -1,0 +1,13 @@
+"""Errors that a user can mend. The command line prints them as one line."""
+
+
+class ForewarnError(Exception):
+    """Something is wrong with an input or a service; the message names the cause and the place."""
+
+
+class MissionError(ForewarnError):
+    """The mission file is not valid."""
+
+
+class FormatError(ForewarnError):
+    """Stored state is damaged, or of a format version this release does not know."""

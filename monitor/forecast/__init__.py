@@ -1,0 +1,1 @@
+"""The forecast: experts, their blend and its band."""

@@ -1,0 +1,1 @@
+"""From samples as they arrive to steps on an even grid."""

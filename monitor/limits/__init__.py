@@ -1,0 +1,1 @@
+"""Limit checks, crossing probabilities and the life cycle of alerts."""

@@ -1,0 +1,75 @@
+"""Limits as the mission file states them."""
+
+import math
+from itertools import pairwise
+from typing import Literal
+
+import msgspec
+
+from monitor.outputs import BOUND_KEYS
+from monitor.settings import Count, Settings
+from monitor.times import Moment
+
+BoundKey = Literal["critical_low", "warning_low", "warning_high", "critical_high"]
+ModeValue = float | str | bool
+
+
+class Limits(Settings, frozen=True, kw_only=True):
+    """Bounds on a value. One equal to a bound is inside it, unless `inclusive` says otherwise."""
+
+    critical_low: float | None = None
+    warning_low: float | None = None
+    warning_high: float | None = None
+    critical_high: float | None = None
+    # As in XTCE, whether the good range includes the bound: for all bounds, or each by name.
+    inclusive: bool | dict[BoundKey, bool] = True
+    violations: Count = 1  # samples in a row past a bound before it alarms
+    conformance: Count | None = None  # samples in a row back inside before it clears
+
+    def __post_init__(self) -> None:
+        stated = [(k, v) for k, v in zip(BOUND_KEYS, self.bounds, strict=True) if v is not None]
+        for key, value in stated:
+            if not math.isfinite(value):
+                raise ValueError(f"{key} is {value}; give a finite number or leave the key out")
+        for (lower_key, lower), (upper_key, upper) in pairwise(stated):
+            if lower > upper:
+                raise ValueError(
+                    f"{lower_key} ({lower:g}) is above {upper_key} ({upper:g}); "
+                    f"put them in the order {' <= '.join(BOUND_KEYS)}"
+                )
+
+    @property
+    def bounds(self) -> tuple[float | None, ...]:
+        return self.critical_low, self.warning_low, self.warning_high, self.critical_high
+
+    def includes(self, key: str) -> bool:
+        """Whether a value equal to this bound is still good."""
+        if isinstance(self.inclusive, bool):
+            return self.inclusive
+        return all(flag for name, flag in self.inclusive.items() if name == key)
+
+
+class Condition(Settings, frozen=True, kw_only=True):
+    """Tests on a mode channel's value, all of which must hold."""
+
+    other_than: ModeValue | list[ModeValue] | None = None
+    above: float | None = None
+    at_least: float | None = None
+    below: float | None = None
+    at_most: float | None = None
+
+
+class LimitSet(Limits, frozen=True, kw_only=True):
+    """Limits that hold in some modes or between some dates. The first set that matches is used."""
+
+    name: str = ""
+    when: dict[str, ModeValue | list[ModeValue] | Condition] = {}
+    start: Moment | None = msgspec.field(default=None, name="from")
+    until: Moment | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.when and self.start is None and self.until is None:
+            raise ValueError("a limit set needs `when`, `from` or `until`; otherwise use `limits`")
+        if self.start is not None and self.until is not None and self.start >= self.until:
+            raise ValueError("`from` must be earlier than `until`")

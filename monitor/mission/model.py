@@ -1,0 +1,129 @@
+"""Channels, groups and the mission that holds them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Annotated
+
+from msgspec import Meta
+
+from monitor.context.settings import ContextSettings
+from monitor.ensemble.settings import EnsembleSettings
+from monitor.mission.limits import Limits, LimitSet
+from monitor.mission.notify import NotifySettings
+from monitor.outliers.settings import OutlierSettings
+from monitor.patterns.settings import PatternSettings
+from monitor.settings import Count, Settings, Share
+from monitor.times import Duration
+
+SMALLEST_WINDOW = 25
+LARGEST_ORDER = 12
+
+
+class Warnings(Settings, frozen=True, kw_only=True):
+    """When a crossing's probability raises and clears a warning."""
+
+    raise_at: Share = 0.7
+    clear_at: Share = 0.2
+    raise_after: Count = 2  # steps in a row
+    clear_after: Count = 6
+
+    def __post_init__(self) -> None:
+        if self.clear_at >= self.raise_at:
+            raise ValueError(
+                f"clear_at ({self.clear_at:g}) must be below raise_at ({self.raise_at:g})"
+            )
+
+
+class Channel(Settings, frozen=True, kw_only=True):
+    """One channel's settings, with the defaults applied."""
+
+    unit: str = ""
+    description: str = ""
+    cadence: Duration | None = None  # None: taken from the first samples
+    horizon: Annotated[int, Meta(ge=1, le=2000)] = 36
+    window: Annotated[int, Meta(ge=SMALLEST_WINDOW, le=100_000)] = 400
+    max_shift: Annotated[int, Meta(ge=0, le=500)] = 15
+    ar_order: Annotated[int, Meta(ge=1, le=LARGEST_ORDER)] = 3
+    period: Duration | None = None
+    counter: bool = False
+    limits: Limits = Limits()
+    limit_sets: tuple[LimitSet, ...] = ()
+    warnings: Warnings = Warnings()
+    max_gap: Annotated[int, Meta(ge=1, le=1000)] = 12  # a longer gap starts a new stretch
+    reorder: Duration = Duration(0)  # how long a sample waits for earlier ones
+    playback_depth: Duration = Duration(90 * 86400)  # older than this is a clock reset
+    stale_after: Duration | None = None  # None: five cadences, and at least a minute
+    sum: dict[str, float] = {}  # a derived channel: weight by term
+    plus: float = 0.0
+    outliers: OutlierSettings | None = None
+    patterns: PatternSettings | None = None  # on by default where there is a period
+
+    def __post_init__(self) -> None:
+        for key in ("cadence", "period", "stale_after"):
+            if getattr(self, key) == 0:
+                raise ValueError(f"{key} must be longer than zero")
+        if self.cadence is None and (self.period or self.outliers):
+            raise ValueError('period and outliers need a cadence; add one, such as cadence = "10s"')
+        if self.period and self.cadence and self.period < 2 * self.cadence:
+            raise ValueError("period must be at least two cadences long")
+        if self.patterns and not self.period:
+            raise ValueError('patterns need a period; add one, such as period = "101min"')
+        if self.outliers and not (self.period or self.outliers.window):
+            raise ValueError("outliers need a period, or a window: outliers = { window = 64 }")
+
+
+class Group(Settings, frozen=True, kw_only=True):
+    """A subsystem. Its channels stay together on one worker."""
+
+    channels: Annotated[tuple[str, ...], Meta(min_length=1)]
+    ensemble: EnsembleSettings | None = None
+    context: tuple[str, ...] = ()
+    context_model: ContextSettings = ContextSettings()
+
+
+@dataclass(frozen=True)
+class Mission:
+    """A kind of spacecraft. A channel that is not listed takes `defaults`."""
+
+    defaults: Channel = field(default_factory=Channel)
+    channels: Mapping[str, Channel] = field(default_factory=dict)
+    groups: Mapping[str, Group] = field(default_factory=dict)
+    notify: NotifySettings = field(default_factory=NotifySettings)
+
+    def channel(self, name: str) -> Channel:
+        return self.channels.get(name, self.defaults)
+
+    def group_of(self, name: str) -> str | None:
+        return self._groups_by_channel.get(name)
+
+    def shard_of(self, name: str) -> str:
+        """A key shared by all channels that one engine must see together."""
+        return self._shards.get(name, name)
+
+    @cached_property
+    def mode_channels(self) -> frozenset[str]:
+        """Channels that limits depend on. Within a frame they must be fed first."""
+        return frozenset(
+            mode for c in self.channels.values() for limits in c.limit_sets for mode in limits.when
+        )
+
+    @cached_property
+    def _groups_by_channel(self) -> dict[str, str]:
+        return {member: name for name, group in self.groups.items() for member in group.channels}
+
+    @cached_property
+    def _shards(self) -> dict[str, str]:
+        ties = [set(group.channels) for group in self.groups.values()]
+        for name, channel in self.channels.items():
+            modes = (mode for limits in channel.limit_sets for mode in limits.when)
+            ties.append({name, *channel.sum, *modes})
+        shards: dict[str, set[str]] = {}
+        for tie in ties:
+            largest, *others = sorted((shards.setdefault(n, {n}) for n in tie), key=len)[::-1]
+            for other in others:
+                if other is not largest:
+                    largest |= other
+                    shards.update(dict.fromkeys(other, largest))
+        firsts = {id(shard): shard for shard in shards.values()}
+        return {name: first for s in firsts.values() for first in [min(s)] for name in s}

@@ -1,0 +1,1 @@
+"""Identities of finished cycles, and the search for ones alike."""
