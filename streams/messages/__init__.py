@@ -1,0 +1,31 @@
+"""The JSON messages that carry telemetry, predicts and operators' actions."""
+
+from streams.messages.decoding import MAX_BYTES, decode
+from streams.messages.encoding import encode, messages_of
+from streams.messages.model import (
+    Acknowledgement,
+    Curve,
+    Frame,
+    Labelling,
+    Message,
+    MessageError,
+    ReplayFinish,
+    ReplayStart,
+    Retirement,
+)
+
+__all__ = [
+    "MAX_BYTES",
+    "Acknowledgement",
+    "Curve",
+    "Frame",
+    "Labelling",
+    "Message",
+    "MessageError",
+    "ReplayFinish",
+    "ReplayStart",
+    "Retirement",
+    "decode",
+    "encode",
+    "messages_of",
+]

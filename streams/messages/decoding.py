@@ -1,0 +1,170 @@
+"""Turns the bytes of one JSON message into a valid message, or says what is wrong with them."""
+
+import json
+import re
+from collections.abc import Callable
+from itertools import accumulate, pairwise
+from typing import Any
+
+import msgspec
+
+from streams.messages.fields import MAX_TEXT, read_name, read_time, read_value, shown
+from streams.messages.model import (
+    Acknowledgement,
+    Curve,
+    Frame,
+    Labelling,
+    Message,
+    MessageError,
+    ReplayFinish,
+    ReplayStart,
+    Retirement,
+)
+
+MAX_BYTES = 1_048_576
+MAX_DEPTH = 16
+MAX_FRAME_CHANNELS = 20_000
+MAX_PREDICT_POINTS = 50_000
+
+Document = dict[str, Any]
+
+_JSON = msgspec.json.Decoder()
+_ALL_BUT_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
+
+
+def decode(data: bytes) -> Message:
+    """Read one message, or raise `MessageError`. Keys that are not known are ignored.
+
+    >>> decode(b'{"source": "sat-1", "time": 10, "channel": "temp", "value": 24.9}')
+    Frame(source='sat-1', time=10.0, values={'temp': 24.9}, playback=False)
+    """
+    document = _parse(data)
+    if not isinstance(document, dict):
+        raise MessageError("bad_shape", f"a message is one JSON object, not {shown(document)}")
+    keys = document.keys() & _READERS.keys()
+    if len(keys) != 1:
+        found = f"has {' and '.join(sorted(keys))}" if keys else "has none"
+        raise MessageError(
+            "bad_shape", f"a message needs one of the keys {', '.join(_READERS)}; this {found}"
+        )
+    return _READERS[keys.pop()](read_name(document.get("source"), "source"), document)
+
+
+def _parse(data: bytes) -> object:
+    if len(data) > MAX_BYTES:
+        raise MessageError(
+            "too_large", f"the message has {len(data):,} bytes; split it to fit {MAX_BYTES:,}"
+        )
+    if data.count(b"{") + data.count(b"[") > MAX_DEPTH and _is_too_deep(data):
+        raise MessageError("too_deep", f"the message nests more than {MAX_DEPTH} levels deep")
+    try:
+        return _JSON.decode(data)
+    except (ValueError, RecursionError):
+        pass
+    # The slower parser also takes bare NaN and Infinity, a byte-order mark, and UTF-16.
+    try:
+        return json.loads(data)
+    except (ValueError, RecursionError) as error:
+        raise MessageError("not_json", f"the message is not JSON: {error}") from None
+
+
+def _is_too_deep(data: bytes) -> bool:
+    brackets = _ALL_BUT_BRACKETS.sub("", data.decode("latin-1"))
+    return any(depth > MAX_DEPTH for depth in accumulate(1 if b in "[{" else -1 for b in brackets))
+
+
+def _frame(source: str, document: Document) -> Frame:
+    values = document["values"]
+    if not isinstance(values, dict):
+        raise MessageError("bad_shape", f"values is {shown(values)}; give an object by channel")
+    if len(values) > MAX_FRAME_CHANNELS:
+        raise MessageError(
+            "too_large",
+            f"the frame has {len(values):,} channels; split it to fit {MAX_FRAME_CHANNELS:,}",
+        )
+    if "" in values or max(map(len, values), default=0) > MAX_TEXT or not _all_printable(values):
+        for name in values:
+            read_name(name, "a channel's name")
+    if set(map(type, values.values())) != {float}:
+        values = {name: read_value(value, name) for name, value in values.items()}
+    return Frame(source, read_time(document.get("time")), values, _flag(document, "playback"))
+
+
+def _all_printable(names: Document) -> bool:
+    return "".join(names).isprintable()
+
+
+def _sample(source: str, document: Document) -> Frame:
+    channel = read_name(document.get("channel"), "channel")
+    values = {channel: read_value(document["value"], channel)}
+    return Frame(source, read_time(document.get("time")), values, _flag(document, "playback"))
+
+
+def _curve(source: str, document: Document) -> Curve:
+    channel = read_name(document.get("channel"), "channel")
+    match document["predict"]:
+        case {"times": list(times), "values": list(values)} if 0 < len(times) == len(values):
+            pass
+        case _:
+            raise MessageError(
+                "bad_predict", "predict needs `times` and `values`: two arrays of one length"
+            )
+    if len(times) > MAX_PREDICT_POINTS:
+        raise MessageError(
+            "too_large",
+            f"the predict has {len(times):,} points; split it to fit {MAX_PREDICT_POINTS:,}",
+        )
+    seconds = [read_time(time, f"predict.times[{at}]") for at, time in enumerate(times)]
+    for at, (earlier, later) in enumerate(pairwise(seconds), 1):
+        if later <= earlier:
+            raise MessageError("bad_predict", f"predict.times[{at}] is not later than the last")
+    return Curve(source, channel, seconds, [_predicted(value, channel) for value in values])
+
+
+def _predicted(value: object, channel: str) -> float:
+    number = read_value(value, channel)
+    if isinstance(number, str):
+        raise MessageError("bad_predict", f"predict.values holds {shown(value)}; give numbers")
+    return number
+
+
+def _acknowledgement(source: str, document: Document) -> Acknowledgement:
+    by = read_name(document["by"], "by") if document.get("by") else ""
+    return Acknowledgement(source, read_name(document["acknowledge"], "acknowledge"), by)
+
+
+def _labelling(source: str, document: Document) -> Labelling:
+    channel = read_name(document.get("channel"), "channel")
+    label = read_name(document["set_label"], "set_label")
+    return Labelling(source, channel, read_time(document.get("time")), label)
+
+
+def _control(source: str, document: Document) -> Message:
+    match document["control"]:
+        case "start_replay":
+            return ReplayStart(source, _flag(document, "notify"))
+        case "finish_replay":
+            return ReplayFinish(source)
+        case "retire":
+            return Retirement(source)
+    raise MessageError(
+        "bad_shape",
+        f"control is {shown(document['control'])}; use start_replay, finish_replay or retire",
+    )
+
+
+def _flag(document: Document, key: str) -> bool:
+    flag = document.get(key)
+    if flag is not None and not isinstance(flag, bool):
+        raise MessageError("bad_shape", f"{key} is {shown(flag)}; give true or false")
+    return bool(flag)
+
+
+_READERS: dict[str, Callable[[str, Document], Message]] = {
+    "values": _frame,
+    "value": _sample,
+    "predict": _curve,
+    "acknowledge": _acknowledgement,
+    "set_label": _labelling,
+    "control": _control,
+}

@@ -1,0 +1,105 @@
+"""Turns an engine's inputs into messages, and messages into JSON."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, assert_never
+
+import msgspec
+
+from monitor.inputs import Acknowledge, Batch, Finish, Label, Predict
+from streams.messages.model import (
+    Acknowledgement,
+    Curve,
+    Frame,
+    Labelling,
+    Message,
+    ReplayFinish,
+    ReplayStart,
+    Retirement,
+    Value,
+)
+
+Sendable = Batch | Predict | Acknowledge | Label | Finish
+
+# These keep a message well within the size limit.
+_FRAME_CHANNELS = 2_000
+_CURVE_POINTS = 20_000
+
+
+def messages_of(source: str, item: Sendable) -> Iterator[Message]:
+    """The messages that bring `item` to the engine of `source`."""
+    match item:
+        case Batch():
+            yield from _frames(source, item)
+        case Predict():
+            # Pieces share their end points, so that no span is left uncovered between them.
+            for first in range(0, max(len(item.times) - 1, 1), _CURVE_POINTS):
+                piece = slice(first, first + _CURVE_POINTS + 1)
+                if times := item.times[piece].tolist():
+                    yield Curve(source, item.channel, times, item.values[piece].tolist())
+        case Acknowledge():
+            yield Acknowledgement(source, item.alert, item.by)
+        case Label():
+            yield Labelling(source, item.channel, item.time, item.label)
+        case Finish():
+            yield ReplayFinish(source)
+
+
+def encode(message: Message) -> bytes:
+    """Strict JSON that `decode` reads back. NaN is written as null.
+
+    >>> encode(Frame("sat-1", 10.0, {"temp": math.nan, "mode": "SAFE"}))
+    b'{"source":"sat-1","time":10.0,"values":{"temp":null,"mode":"SAFE"}}'
+    """
+    return msgspec.json.encode({"source": message.source} | _body(message))
+
+
+def _body(message: Message) -> dict[str, Any]:
+    match message:
+        case Frame():
+            values = {name: _written(value) for name, value in message.values.items()}
+            mark = {"playback": True} if message.playback else {}
+            return {"time": float(message.time), "values": values} | mark
+        case Curve():
+            curve = {"times": message.times, "values": message.values}
+            return {"channel": message.channel, "predict": curve}
+        case Acknowledgement():
+            return {"acknowledge": message.alert, "by": message.by}
+        case Labelling():
+            time = float(message.time)
+            return {"channel": message.channel, "time": time, "set_label": message.label}
+        case ReplayStart():
+            return {"control": "start_replay", "notify": message.notify}
+        case ReplayFinish():
+            return {"control": "finish_replay"}
+        case Retirement():
+            return {"control": "retire"}
+    assert_never(message)
+
+
+def _written(value: Value) -> Value:
+    if isinstance(value, str):
+        return value
+    return str(value) if math.isinf(value) else float(value)
+
+
+def _frames(source: str, batch: Batch) -> Iterator[Frame]:
+    """Each run of rows that share a time becomes a frame."""
+    values: list[Value] = batch.value.tolist()
+    for row, state in batch.states.items():
+        values[row] = state
+    frame = None
+    for index, time, value in zip(batch.channel.tolist(), batch.time.tolist(), values, strict=True):
+        name = batch.names[index]
+        if frame is not None and not _has_room(frame, name, time):
+            yield frame
+            frame = None
+        if frame is None:
+            frame = Frame(source, time, {}, batch.playback)
+        frame.values[name] = value
+    if frame is not None:
+        yield frame
+
+
+def _has_room(frame: Frame, name: str, time: float) -> bool:
+    return frame.time == time and name not in frame.values and len(frame.values) < _FRAME_CHANNELS

@@ -1,0 +1,113 @@
+"""Reads the names, times and values within a message."""
+
+import calendar
+import math
+import re
+from datetime import date, timedelta
+from functools import lru_cache
+
+from monitor.times import EARLIEST_TIME, LATEST_TIME, seconds_of
+from streams.messages.model import MessageError, Value
+
+MAX_TEXT = 256  # characters in a name, a state or a label
+
+_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.ASCII | re.I)
+_DAY_OF_YEAR = re.compile(r"(\d{4})[-:/](\d{3})(?:[T:/ -](.+))?")
+_LEAP_SECOND = re.compile(r"(.+[T ]\d\d:\d\d):60([.,]\d+)?(\D.*)?")
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
+
+
+def read_name(name: object, place: str) -> str:
+    if not isinstance(name, str) or not 0 < len(name) <= MAX_TEXT or _is_unprintable(name):
+        raise MessageError(
+            "bad_name",
+            f"{place} is {shown(name)}; give text of 1 to {MAX_TEXT} characters "
+            "with no control characters",
+        )
+    return name
+
+
+def read_value(value: object, channel: str) -> Value:
+    """A number or a state. Null and empty text are NaN, and true and false are 1 and 0.
+
+    >>> [read_value(value, "temp") for value in (None, True, "24.9", "-Infinity", "SAFE")]
+    [nan, 1.0, 24.9, -inf, 'SAFE']
+    """
+    if isinstance(value, int | float):
+        return _as_float(value)
+    if value is None:
+        return math.nan
+    if isinstance(value, str) and len(value) <= MAX_TEXT:
+        text = value.strip()
+        if not text or _NUMBER.fullmatch(text):
+            return float(text or "nan")
+        return _UNPRINTABLE.sub("\ufffd", text)
+    raise MessageError(
+        "bad_value",
+        f"the value of {shown(channel)} is {shown(value)}; give a number, null, "
+        f"or text of at most {MAX_TEXT} characters",
+    )
+
+
+def read_time(time: object, place: str = "time") -> float:
+    """Unix seconds of a number, an ISO 8601 time or a day-of-year time.
+
+    >>> read_time("2017:064:23:39:10.816") == read_time("2017-03-05T23:39:10.816Z")
+    True
+    """
+    if isinstance(time, int | float) and not isinstance(time, bool):
+        seconds = _as_float(time)
+    elif isinstance(time, str) and len(time) <= MAX_TEXT:
+        seconds = _seconds_of_text(time)
+    else:
+        seconds = math.nan
+    if EARLIEST_TIME <= seconds <= LATEST_TIME:
+        return seconds
+    mend = "give Unix seconds, 2017-03-05T23:39:10.816Z or 2017-064T23:39:10.816Z"
+    if LATEST_TIME < seconds < math.inf:
+        mend = "a numeric time is in Unix seconds, not milliseconds or less"
+    raise MessageError("bad_time", f"{place} is {shown(time)}; {mend}")
+
+
+def shown(value: object) -> str:
+    """A short, printable account of what a message held."""
+    if isinstance(value, list | dict):
+        return "an array" if isinstance(value, list) else "an object"
+    if value is None:
+        return "missing"
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _is_unprintable(text: str) -> bool:
+    return not text.isprintable() and _UNPRINTABLE.search(text) is not None
+
+
+def _as_float(number: float) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
+
+
+@lru_cache(maxsize=256)  # single samples share their frame's time
+def _seconds_of_text(text: str) -> float:
+    text = text.strip().upper().removesuffix("UTC").rstrip()
+    if _NUMBER.fullmatch(text):
+        return float(text)
+    try:
+        if ordinal := _DAY_OF_YEAR.fullmatch(text):
+            text = f"{_date_of(int(ordinal[1]), int(ordinal[2]))}T{ordinal[3] or '00:00'}"
+        if leap := _LEAP_SECOND.fullmatch(text):
+            # Unix time has no second 60. Squeezed into the millisecond before it, order is kept.
+            fraction = float((leap[2] or "0").replace(",", "."))
+            return seconds_of(f"{leap[1]}:59.999{leap[3] or ''}") + fraction / 1000
+        return seconds_of(text)
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+def _date_of(year: int, day: int) -> date:
+    if not 1 <= day <= 365 + calendar.isleap(year):
+        raise ValueError(f"{year} has no day {day}")
+    return date(year, 1, 1) + timedelta(day - 1)

@@ -1,0 +1,83 @@
+"""Valid messages. Their tags and the order of their fields are stored on Kafka: only append."""
+
+from typing import Literal
+
+import msgspec
+
+from monitor.errors import ForewarnError
+
+Value = float | str  # NaN is a missing value, and text is a state
+
+Cause = Literal[
+    "too_large",
+    "too_deep",
+    "not_json",
+    "bad_shape",
+    "bad_name",
+    "bad_time",
+    "bad_value",
+    "bad_predict",
+    "too_many_sources",
+    "too_many_channels",
+    "not_a_replay",
+]
+
+
+class MessageError(ForewarnError):
+    """A message was refused. `cause` is a fixed word, fit for a metric's label."""
+
+    def __init__(self, cause: Cause, reason: str) -> None:
+        super().__init__(reason)
+        self.cause = cause
+
+
+class _Message(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    source: str
+
+
+class Frame(_Message, frozen=True, tag=0):
+    """One or more samples taken at one time."""
+
+    time: float
+    values: dict[str, Value]
+    playback: bool = False
+
+
+class Curve(_Message, frozen=True, tag=1):
+    """A predict, at rising times."""
+
+    channel: str
+    times: list[float]
+    values: list[float]
+
+
+class Acknowledgement(_Message, frozen=True, tag=2):
+    """An operator has seen an alert."""
+
+    alert: str
+    by: str = ""
+
+
+class Labelling(_Message, frozen=True, tag=3):
+    """An operator names what a channel did at a time."""
+
+    channel: str
+    time: float
+    label: str
+
+
+class ReplayStart(_Message, frozen=True, tag=4):
+    """What follows from this source is an archive. It pages nobody unless `notify` is set."""
+
+    notify: bool = False
+
+
+class ReplayFinish(_Message, frozen=True, tag=5):
+    """The archive has ended."""
+
+
+class Retirement(_Message, frozen=True, tag=6):
+    """The source is gone for good: clear its alerts and forget it."""
+
+
+Message = Frame | Curve | Acknowledgement | Labelling | ReplayStart | ReplayFinish | Retirement
