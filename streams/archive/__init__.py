@@ -1,0 +1,1 @@
+"""Reads the files that ground systems export: telemetry archives and limit databases."""

@@ -1,0 +1,106 @@
+"""An archive once it has been read."""
+
+import logging
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints
+from monitor.inputs import Batch
+from streams.archive.store import NO_STATE, SampleStore
+
+log = logging.getLogger("forewarn")
+
+
+@dataclass(frozen=True)
+class ChannelSummary:
+    unit: str
+    samples: int
+    states: int  # samples that are text
+    invalid: int  # samples that are NaN or infinite
+    start: float
+    end: float
+    aliases: tuple[str, ...] = ()  # what else a mission file might call it
+    is_named: bool = True  # False if the file holds just "a value"
+
+
+@dataclass(frozen=True, eq=False)
+class Archive:
+    """The samples of one or more files, and what was understood about them."""
+
+    channels: Mapping[str, ChannelSummary]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _store: SampleStore
+    _positions: Ints  # of each of the store's channels in `names`
+    _states: Sequence[str]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.channels)
+
+    @property
+    def units(self) -> dict[str, str]:
+        return {name: channel.unit for name, channel in self.channels.items()}
+
+    @property
+    def samples(self) -> int:
+        return sum(channel.samples for channel in self.channels.values())
+
+    @property
+    def start(self) -> float:
+        return min(channel.start for channel in self.channels.values())
+
+    @property
+    def end(self) -> float:
+        return max(channel.end for channel in self.channels.values())
+
+    def batches(self) -> Iterator[Batch]:
+        """Every sample in time order, equal times in file order. No instant spans two batches."""
+        names = self.names
+        for time, value, channel, state in self._store.in_order():
+            rows = np.flatnonzero(state != NO_STATE)
+            texts = map(self._states.__getitem__, state[rows].tolist())
+            states = dict(zip(rows.tolist(), texts, strict=True))
+            yield Batch(names, self._positions[channel], time, value, states)
+
+    def series(
+        self, names: Iterable[str] | None = None, most: int | None = None
+    ) -> dict[str, tuple[Floats, Floats]]:
+        """Times and values in memory: the first `most` of each of the named channels."""
+        chosen = self.names if names is None else names
+        wanted = {name: min(self.channels[name].samples, most or np.inf) for name in chosen}
+        pieces: dict[str, list[Floats]] = {name: [] for name in wanted}
+        for batch in self.batches():
+            for name, rows in rows_by_channel(batch):
+                if name in wanted:
+                    rows = rows[: int(wanted[name])]
+                    pieces[name].append(np.array([batch.time[rows], batch.value[rows]]))
+                    wanted[name] -= len(rows)
+                    if not wanted[name]:
+                        del wanted[name]
+            if not wanted:
+                break
+        return {name: tuple(np.hstack(parts)) for name, parts in pieces.items()}
+
+    def renamed(self, new_names: Mapping[str, str]) -> "Archive":
+        channels = {new_names.get(name, name): summary for name, summary in self.channels.items()}
+        return replace(self, channels=channels)
+
+
+def rows_by_channel(batch: Batch) -> Iterator[tuple[str, Ints]]:
+    """The rows of each channel in a batch, in order."""
+    # The narrowest type lets numpy use a radix sort.
+    order = np.argsort(batch.channel.astype(np.min_scalar_type(len(batch.names))), kind="stable")
+    counts = np.bincount(batch.channel)
+    ends = np.cumsum(counts)
+    for index in np.flatnonzero(counts):
+        yield batch.names[index], order[ends[index] - counts[index] : ends[index]]
+
+
+def listed(names: Iterable[str], most: int = 6) -> str:
+    """A list short enough for a message."""
+    names = list(names)
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + rest

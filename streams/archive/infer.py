@@ -1,0 +1,63 @@
+"""What an archive says about its channels: units, cadence and which ones count."""
+
+import re
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.mission import Channel, Mission
+from monitor.times import Duration
+from streams.archive.archive import Archive
+
+_SAMPLES_IN_ALL = 4_000_000
+_COUNTING_NAME = re.compile(r"count|cnt|total$|uptime", re.IGNORECASE)
+_COUNTING_UNIT = re.compile(r"|counts?|[kmg]?i?b|bytes?|packets?|jiffies|ticks?|m?s", re.IGNORECASE)
+
+
+def infer_mission(archive: Archive) -> Mission:
+    """A mission with no limits, for an archive that came without one."""
+    channels = {
+        name: infer_channel(name, archive.channels[name].unit, times, values)
+        for name, (times, values) in opening_series(archive, 5000).items()
+    }
+    return Mission(channels=channels)
+
+
+def infer_channel(name: str, unit: str, times: Floats, values: Floats) -> Channel:
+    return Channel(unit=unit, cadence=cadence_of(times), counter=_is_counter(name, unit, values))
+
+
+def opening_series(archive: Archive, most: int) -> dict[str, tuple[Floats, Floats]]:
+    """The first samples of every channel; fewer of each if there are very many channels."""
+    return archive.series(most=min(most, max(200, _SAMPLES_IN_ALL // len(archive.channels))))
+
+
+def cadence_of(times: Floats) -> Duration | None:
+    """The usual spacing, as the roundest number that its jitter allows.
+
+    >>> cadence_of(np.array([0, 9.988, 20.0, 29.99, 40.001, 500]))
+    10.0
+    """
+    steps = np.diff(times)
+    steps = steps[steps >= 1e-6]
+    if not len(steps):
+        return None
+    middle = np.quantile(steps, 0.5, method="lower")
+    usual = steps[np.abs(steps - middle) <= 0.4 * middle]
+    mean = float(usual.mean())
+    doubt = max(3 * float(usual.std()) / np.sqrt(len(usual)), 3e-7)
+    candidates = (round(mean, places) for places in range(7))
+    return Duration(next((c for c in candidates if c and abs(c - mean) <= doubt), round(mean, 6)))
+
+
+def _is_counter(name: str, unit: str, values: Floats) -> bool:
+    """Whether the values only rise, but for a few resets. A warming temperature does not count."""
+    values = values[np.isfinite(values)]
+    if len(values) < 20 or values.min() < 0:
+        return False
+    is_whole = bool((values == np.rint(values)).all() and _COUNTING_UNIT.fullmatch(unit))
+    steps = np.diff(values)
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    resets = np.count_nonzero(values[1:] < 0.5 * values[:-1])
+    is_rising = rises >= 10 and resets <= 0.1 * rises and falls - resets <= 0.005 * rises
+    return bool(is_rising and (is_whole or _COUNTING_NAME.search(name)))

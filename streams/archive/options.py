@@ -1,0 +1,31 @@
+"""What a user can say about an archive that the file does not say itself."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+TimeUnit = Literal["d", "h", "min", "s", "ms", "us", "ns"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Each field is the command-line flag of the same name. `None` means: work it out."""
+
+    time_column: str | None = None
+    channel_column: str | None = None
+    value_column: str | None = None
+    columns: str | None = None
+    time_unit: TimeUnit | None = None
+    epoch: str | None = None
+    time_zone: str | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    skip_bad_rows: bool = False
+    loose: bool = False  # not a flag: a named column or sheet may be absent
+
+    def loosened(self) -> Self:
+        """The options for predict and context files, which may be laid out another way."""
+        return replace(self, loose=True)

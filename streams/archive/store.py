@@ -1,0 +1,117 @@
+"""Holds any number of samples in bounded memory, and gives them back in time order."""
+
+import os
+import tempfile
+import weakref
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.arrays import Floats, Ints
+from monitor.errors import ForewarnError
+
+NO_STATE = -1
+
+
+class Samples(NamedTuple):
+    time: Floats
+    value: Floats
+    channel: NDArray[np.int32]
+    state: NDArray[np.int32]  # the number of a text state, or NO_STATE
+
+    def take(self, rows: slice | Ints) -> "Samples":
+        time, value, channel, state = self
+        return Samples(time[rows], value[rows], channel[rows], state[rows])
+
+
+class _Block(NamedTuple):
+    """A piece of a sorted run. Blocks are numbered in order of arrival."""
+
+    start: float
+    number: int
+    place: Samples | tuple[int, int]  # in memory, or at (offset, count) in the temporary file
+
+
+class SampleStore:
+    """An external merge sort: runs are sorted as they fill, and all but the first few spill."""
+
+    def __init__(self, run: int = 1 << 20, block: int = 1 << 12, resident: int = 1 << 22) -> None:
+        self._run_size, self._block_size, self._room = run, block, resident
+        self._waiting: list[Samples] = []
+        self._waiting_count = 0
+        self._blocks: list[_Block] = []
+        self._descriptor: int | None = None
+        self._spilled = 0
+
+    def add(self, samples: Samples) -> None:
+        self._waiting.append(samples)
+        self._waiting_count += len(samples.time)
+        if self._waiting_count >= self._run_size:
+            self._close_run()
+
+    def in_order(self, blocks_at_once: int = 32) -> Iterator[Samples]:
+        """All samples by time, then by arrival. No instant is split between two pieces."""
+        self._close_run()
+        blocks = sorted(self._blocks, key=lambda block: block.start)
+        held: dict[int, Samples] = {}
+        for first in range(0, len(blocks), blocks_at_once):
+            after = first + blocks_at_once
+            held |= {block.number: self._load(block) for block in blocks[first:after]}
+            bound = blocks[after].start if after < len(blocks) else np.inf
+            ready = []
+            for number in sorted(held):
+                samples = held.pop(number)
+                cut = int(samples.time.searchsorted(bound))
+                if cut:
+                    ready.append(samples.take(slice(cut)))
+                if cut < len(samples.time):
+                    held[number] = samples.take(slice(cut, None))
+            if ready:
+                yield _merged(ready)
+
+    def _close_run(self) -> None:
+        if not self._waiting:
+            return
+        run = _merged(self._waiting)
+        self._waiting, self._waiting_count = [], 0
+        self._room -= len(run.time)
+        for first in range(0, len(run.time), self._block_size):
+            block = run.take(slice(first, first + self._block_size))
+            place = block if self._room >= 0 else self._spill(block)
+            self._blocks.append(_Block(float(block.time[0]), len(self._blocks), place))
+
+    def _spill(self, block: Samples) -> tuple[int, int]:
+        offset, data = self._spilled, memoryview(b"".join(column.data for column in block))
+        try:
+            if self._descriptor is None:
+                with tempfile.TemporaryFile() as file:
+                    self._descriptor = os.dup(file.fileno())
+                weakref.finalize(self, os.close, self._descriptor)
+            while data:
+                written = os.write(self._descriptor, data)
+                data, self._spilled = data[written:], self._spilled + written
+        except OSError as error:
+            raise ForewarnError(
+                f"cannot sort the archive in {tempfile.gettempdir()}: {error.strerror}; "
+                "point TMPDIR at a folder with room for 24 bytes a sample"
+            ) from None
+        return offset, len(block.time)
+
+    def _load(self, block: _Block) -> Samples:
+        if isinstance(block.place, Samples):
+            return block.place
+        assert self._descriptor is not None
+        offset, count = block.place
+        data = os.pread(self._descriptor, 24 * count, offset)
+        time, value = np.frombuffer(data, np.float64, 2 * count).reshape(2, count)
+        channel, state = np.frombuffer(data, np.int32, offset=16 * count).reshape(2, count)
+        return Samples(time, value, channel, state)
+
+
+def _merged(pieces: Sequence[Samples]) -> Samples:
+    samples = Samples(*map(np.concatenate, zip(*pieces, strict=True)))
+    if (samples.time[1:] >= samples.time[:-1]).all():
+        return samples
+    return samples.take(np.argsort(samples.time, kind="stable"))
