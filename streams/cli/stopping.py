@@ -1,0 +1,43 @@
+"""Runs a long-lived command until Ctrl-C or SIGTERM, and ends it in one line."""
+
+import asyncio
+import logging
+import signal
+import sys
+from collections.abc import Coroutine
+from typing import Any
+
+from monitor.errors import ForewarnError
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def run_until_stopped(work: Coroutine[Any, Any, None]) -> None:
+    """The first signal cancels `work`, which may then tidy up; a second ends the process."""
+    logging.basicConfig(format="forewarn: %(message)s")
+    try:
+        asyncio.run(_cancel_on_signal(work))
+    except* (asyncio.CancelledError, KeyboardInterrupt):
+        print("forewarn: stopped", file=sys.stderr)
+    except* ForewarnError as failures:
+        raise _first(failures) from None
+
+
+async def _cancel_on_signal(work: Coroutine[Any, Any, None]) -> None:
+    loop = asyncio.get_running_loop()
+    task = asyncio.create_task(work)
+
+    def stop() -> None:
+        for number in _SIGNALS:
+            loop.remove_signal_handler(number)
+            signal.signal(number, signal.SIG_DFL)
+        task.cancel()
+
+    for number in _SIGNALS:
+        loop.add_signal_handler(number, stop)
+    await task
+
+
+def _first(error: BaseException) -> BaseException:
+    """A task group wraps what its tasks raise."""
+    return _first(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error

@@ -1,0 +1,153 @@
+"""Decides when each channel is published to Redis and Prometheus.
+
+Alerts go out at once. Channels take turns at a bounded rate, so the cost of the view does not grow
+with the rate of telemetry.
+"""
+
+import asyncio
+import time
+from collections import OrderedDict
+from collections.abc import Container, Iterable
+from contextlib import suppress
+from typing import TYPE_CHECKING, Self
+
+from redis.asyncio import Redis
+
+from monitor.outputs import Output
+from streams.sinks.prometheus import Metrics
+from streams.sinks.redis_writer import RedisWriter, Update
+from streams.sinks.rows import describe
+from streams.sinks.shard import Shard, Track
+
+if TYPE_CHECKING:
+    from monitor.engine import Engine
+
+FLUSH_INTERVAL = 0.5
+CHANNELS_PER_FLUSH = 250
+HISTORY_SAMPLES = 2_000_000  # shared by all channels of the process, within these bounds:
+SHALLOWEST, DEEPEST = 300, 50_000
+
+_CLOSING_SECONDS = 3.0
+
+
+class LiveSinks:
+    """Use as `async with`; `add` after each feed and `flush` often. Neither waits for Redis."""
+
+    def __init__(self, redis: Redis) -> None:
+        self._shards: dict[tuple[str, int], Shard] = {}
+        self._fed: set[Shard] = set()
+        self._due: OrderedDict[Track, None] = OrderedDict()
+        self._next_flush = 0.0
+        self.metrics = Metrics(self._shards.values)
+        self._writer = RedisWriter(redis, self._refill, self.metrics.redis_errors)
+        self.metrics.redis_up.set_function(lambda: self._writer.up)
+        self.metrics.view_backlog.set_function(lambda: len(self._due))
+
+    async def __aenter__(self) -> Self:
+        self._writing = asyncio.create_task(self._writer.run())
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._writing.cancel()
+        await asyncio.wait([self._writing])
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_CLOSING_SECONDS):
+                await self._writer.write()
+
+    def add(self, engine: "Engine", output: Output, shard: int = 0, replay: bool = False) -> None:
+        """Take the result of a feed, or an empty `Output` from an engine just restored."""
+        held = self._attach(engine, shard, replay)
+        self._fed.add(held)
+        if output.samples is not None and len(output.samples.time):
+            held.unsorted.append(output.samples)
+        if output.alerts:
+            held.note(output.alerts)
+            self._writer.put_events(held.source, shard, output.alerts)
+            for event in output.alerts:
+                self.metrics.alert_events.labels(event.kind, event.state).inc()
+            self._hurry(held.tracks[e.channel] for e in output.alerts if e.channel in held.tracks)
+
+    def flush(self, busy: Container["Engine"] = ()) -> None:
+        """Publish the channels whose turn it is. Reads every engine but the `busy` ones."""
+        if time.monotonic() < self._next_flush:
+            return
+        self._next_flush = time.monotonic() + FLUSH_INTERVAL
+        self.catch_up(busy)
+        self._hurry(track for track in self._watched() if track in self._due)
+        turns: dict[Shard, list[Track]] = {}
+        for _ in range(min(len(self._due), CHANNELS_PER_FLUSH)):
+            track, _ = self._due.popitem(last=False)
+            turns.setdefault(track.shard, []).append(track)
+        for shard, tracks in turns.items():
+            if shard.engine in busy:
+                self._hurry(tracks)
+            else:
+                self._writer.put_channels(shard.source, [_update(track) for track in tracks])
+                self._writer.put_source(shard.source, shard.replay)
+
+    def catch_up(self, busy: Container["Engine"] = ()) -> Iterable[Shard]:
+        """Bring histories and totals level with the engines, and give what is then held."""
+        channels = sum(len(shard.engine.channels) for shard in self._shards.values())
+        depth = min(max(HISTORY_SAMPLES // max(channels, 1), SHALLOWEST), DEEPEST)
+        self._writer.depth = depth
+        for shard in [shard for shard in self._fed if shard.engine not in busy]:
+            self._fed.remove(shard)
+            self._queue(shard.read_engine(depth))
+        return self._shards.values()
+
+    def drop(self, source: str, shard: int = 0, forget: bool = False) -> None:
+        """Let go of an engine. With `forget`, its whole source leaves Redis too."""
+        if held := self._shards.pop((source, shard), None):
+            self._fed.discard(held)
+            for track in held.tracks.values():
+                self._due.pop(track, None)
+        if forget:
+            self._writer.forget(source)
+
+    def _attach(self, engine: "Engine", number: int, replay: bool) -> Shard:
+        shard = self._shards.get((engine.source, number))
+        if shard is None or shard.engine is not engine:
+            self.drop(engine.source, number)
+            shard = self._shards[engine.source, number] = Shard(engine, number)
+            shard.replay = replay
+            self._publish_whole(shard)
+            self._queue(shard.track(name) for name in engine.channels)
+        shard.replay = replay
+        return shard
+
+    def _refill(self) -> None:
+        for shard in self._shards.values():
+            self._publish_whole(shard)
+
+    def _publish_whole(self, shard: Shard) -> None:
+        self._writer.put_source(shard.source, shard.replay)
+        self._writer.replace_alerts(
+            shard.source, shard.number, shard.open_alerts.values(), list(shard.events)
+        )
+        for track in shard.tracks.values():
+            track.unwritten = len(track.history)
+        self._queue(shard.tracks.values())
+
+    def _watched(self) -> list[Track]:
+        return [
+            shard.tracks[channel]
+            for source, channel in self._writer.watched
+            for shard in self._shards.values()
+            if shard.source == source and channel in shard.tracks
+        ]
+
+    def _queue(self, tracks: Iterable[Track]) -> None:
+        for track in tracks:
+            self._due[track] = None
+
+    def _hurry(self, tracks: Iterable[Track]) -> None:
+        for track in tracks:
+            self._due[track] = None
+            self._due.move_to_end(track, last=False)
+
+
+def _update(track: Track) -> Update:
+    engine = track.shard.engine
+    track.status = engine.status(track.name)
+    row = describe(track.status, track.shard.replay)
+    return row, engine.forecast(track.name), track.take_unwritten()

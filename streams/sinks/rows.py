@@ -1,0 +1,119 @@
+"""A channel as one flat row, and the order in which rows deserve attention."""
+
+from typing import Any, Literal
+
+import msgspec
+
+from monitor.alerts import Level, Side
+from monitor.outputs import Basis, ChannelStatus, Crossing, Phase
+from monitor.times import iso
+
+LimitState = Literal["critical", "warning", "predicted", "ok"]
+
+_TIER = 1e9  # seconds; further than any horizon, so times never reorder tiers
+
+
+class ChannelRow(msgspec.Struct, kw_only=True):
+    """What the API says of a channel. The limit described is the one that matters most now."""
+
+    source: str
+    channel: str
+    group: str | None
+    unit: str
+    cadence: float | None
+    time: str | None
+    value: float | None
+    phase: Phase
+    basis: Basis
+    replay: bool
+    state: LimitState = "ok"
+    level: Level | None = None
+    side: Side | None = None
+    limit: float | None = None
+    probability: float | None = None
+    seconds_to_crossing: float | None = None
+    crossing_time: str | None = None
+    crossing_earliest: str | None = None
+    crossing_latest: str | None = None
+    shift: float | None
+    scale: float | None
+    offset: float | None
+    expert: str | None
+    limits: dict[str, float]
+    counts: dict[str, int]
+    analysers: dict[str, dict[str, Any]]
+
+
+def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
+    row = ChannelRow(
+        source=status.source,
+        channel=status.channel,
+        group=status.group,
+        unit=status.unit,
+        cadence=status.cadence,
+        time=_iso_or_none(status.time),
+        value=status.value,
+        phase=status.phase,
+        basis=status.basis,
+        replay=replay,
+        state=_limit_state(status.crossings),
+        shift=status.shift,
+        scale=status.scale,
+        offset=status.offset,
+        expert=status.expert,
+        limits={f"{c.level}_{c.side}": c.limit for c in status.crossings},
+        counts=status.counts._asdict(),
+        analysers=status.analysers,
+    )
+    if status.crossings:
+        crossing = min(status.crossings, key=_precedence)
+        row.level, row.side, row.limit = crossing.level, crossing.side, crossing.limit
+        if not crossing.violated:
+            row.probability = crossing.probability
+            row.seconds_to_crossing = seconds_to_crossing(status, crossing)
+            row.crossing_time = _iso_or_none(crossing.time)
+            row.crossing_earliest = _iso_or_none(crossing.earliest)
+            row.crossing_latest = _iso_or_none(crossing.latest)
+    return row
+
+
+def seconds_to_crossing(status: ChannelStatus, crossing: Crossing) -> float | None:
+    """Counted from the newest sample, so that it means the same in a replay."""
+    if crossing.violated or crossing.time is None or status.time is None:
+        return None
+    return max(crossing.time - status.time, 0.0)
+
+
+def rank(row: ChannelRow) -> float:
+    """Lower is more urgent: past a limit, warned, a crossing in sight, silent, then the rest."""
+    tiers = (
+        row.state == "critical",
+        row.state == "warning",
+        row.state == "predicted",
+        row.seconds_to_crossing is not None,
+        row.phase == "stale",
+        True,
+    )
+    tier = tiers.index(True) + len(tiers) * row.replay
+    wait = row.seconds_to_crossing
+    return tier * _TIER + (_TIER - 1 if wait is None else min(wait, _TIER - 1))
+
+
+def _limit_state(crossings: list[Crossing]) -> LimitState:
+    if violated := {crossing.level for crossing in crossings if crossing.violated}:
+        return "critical" if "critical" in violated else "warning"
+    return "predicted" if any(crossing.warned for crossing in crossings) else "ok"
+
+
+def _precedence(crossing: Crossing) -> tuple[int, float]:
+    """A warning of what is to come, else the worst violation, else the nearest or likeliest."""
+    critical = crossing.level == "critical"
+    if crossing.violated:
+        return 1, -critical
+    if crossing.time is not None:
+        return (0 if crossing.warned else 2), crossing.time
+    return 3, critical - 2 * crossing.probability
+
+
+def _iso_or_none(time: float | None) -> str | None:
+    return None if time is None else iso(time)

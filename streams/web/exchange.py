@@ -1,0 +1,79 @@
+"""Reads parameters and writes JSON replies. A refusal is `{"error": "..."}`."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import msgspec
+from aiohttp import web
+
+from monitor.times import LATEST_TIME
+from streams.messages.fields import read_time, shown
+
+Body = TypeVar("Body")
+
+# As seconds this is the year 5138, and as milliseconds 1973.
+_MILLISECONDS_FROM = 1e11
+
+
+class RequestError(Exception):
+    """A request that cannot be met; the message tells the caller what to mend."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def reply(body: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> web.Response:
+    """NaN and infinities are written as null."""
+    return web.Response(
+        body=msgspec.json.encode(body),
+        status=status,
+        headers=headers,
+        content_type="application/json",
+    )
+
+
+async def read_body(request: web.Request, shape: type[Body]) -> Body:
+    try:
+        return msgspec.json.decode(await request.read() or b"{}", type=shape)
+    except (ValueError, RecursionError) as error:
+        raise RequestError(400, f"the body is not the JSON this route takes: {error}") from None
+
+
+def text_of(request: web.Request, name: str) -> str | None:
+    """An empty parameter counts as absent, as a blank dashboard variable sends one."""
+    return request.query.get(name) or None
+
+
+def choice_of(request: web.Request, name: str, *choices: str) -> str:
+    """The first choice is the default."""
+    choice = text_of(request, name) or choices[0]
+    if choice not in choices:
+        raise RequestError(400, f"{name} is {shown(choice)}; use {' or '.join(choices)}")
+    return choice
+
+
+def count_of(request: web.Request, name: str, default: int, least: int, most: int) -> int:
+    text = text_of(request, name) or str(default)
+    if not (text.isdecimal() and len(text) < 20 and least <= int(text) <= most):
+        raise RequestError(
+            400, f"{name} is {shown(text)}; give a whole number from {least} to {most}"
+        )
+    return int(text)
+
+
+def range_of(request: web.Request) -> tuple[float, float]:
+    """`from` and `to` in Unix seconds; either may be left open."""
+    start, end = _time_of(request, "from", -math.inf), _time_of(request, "to", math.inf)
+    if start > end:
+        raise RequestError(400, "from is later than to; swap them")
+    return start, end
+
+
+def _time_of(request: web.Request, name: str, default: float) -> float:
+    if (text := text_of(request, name)) is None:
+        return default
+    if text.isdecimal() and _MILLISECONDS_FROM <= float(text) <= 1000 * LATEST_TIME:
+        return float(text) / 1000
+    return read_time(text, name)

@@ -1,0 +1,87 @@
+"""A channel's curves, cut to a range and thinned for drawing."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.outputs import BOUND_KEYS
+from monitor.times import iso
+from streams.sinks.redis_layout import FORECAST_COLUMNS, HISTORY_COLUMNS
+from streams.sinks.redis_reader import Curves
+from streams.sinks.rows import ChannelRow
+
+_GAP_CADENCES = 5
+_TABLE_COLUMNS = ("time", "telemetry", "predict", "forecast", "low", "high", *BOUND_KEYS)
+
+
+@dataclass(frozen=True)
+class Series:
+    row: ChannelRow
+    history: Floats
+    forecast: Floats
+    gaps: Floats  # a time inside each silence, where a chart should lift its pen
+
+    @classmethod
+    def cut(cls, curves: Curves, start: float, end: float, points: int, move: float) -> "Series":
+        """Add `move` to every time, then keep what lies from `start` to `end`."""
+        history = _between(curves.history, start, end, move)
+        thinned = thin(history, points)
+        gaps = _gaps(history[:, 0], thinned[:, 0], curves.row.cadence)
+        return cls(curves.row, thinned, _between(curves.forecast, start, end, move), gaps)
+
+    def as_object(self) -> dict[str, Any]:
+        return {
+            "source": self.row.source,
+            "channel": self.row.channel,
+            "status": self.row,
+            "history": _records(self.history, HISTORY_COLUMNS),
+            "forecast": _records(self.forecast, FORECAST_COLUMNS),
+            "gaps": [iso(time) for time in self.gaps.tolist()],
+        }
+
+    def as_table(self) -> list[dict[str, Any]]:
+        """One list in time order with every column in every row, which is what Grafana takes."""
+        records = [
+            *_records(self.history, ("time", "telemetry", "predict")),
+            *_records(self.gaps[:, None], ("time",)),
+            *_records(self.forecast, ("time", "forecast", "low", "high", "predict")),
+        ]
+        times = np.concatenate([self.history[:, 0], self.gaps, self.forecast[:, 0]])
+        blank = dict.fromkeys(_TABLE_COLUMNS) | self.row.limits
+        return [blank | records[index] for index in np.argsort(times, kind="stable")]
+
+
+def thin(rows: Floats, points: int) -> Floats:
+    """At most `points` rows: both ends, and the lowest and highest value of each run between.
+
+    >>> rows = np.c_[np.arange(100), np.zeros(100)]
+    >>> rows[42, 1] = 9
+    >>> thin(rows, 4)[:, 0]
+    array([ 0., 42., 99.])
+    """
+    if len(rows) <= points:
+        return rows
+    width = -(-len(rows) // ((points - 2) // 2))
+    runs = np.pad(rows[:, 1], (0, -len(rows) % width), "edge").reshape(-1, width)
+    starts = np.arange(len(runs)) * width
+    ends = [0, len(rows) - 1]
+    return rows[np.unique(np.r_[ends, starts + runs.argmin(1), starts + runs.argmax(1)])]
+
+
+def _between(rows: Floats, start: float, end: float, move: float) -> Floats:
+    rows = rows.copy()
+    rows[:, 0] += move
+    return rows[(start <= rows[:, 0]) & (rows[:, 0] <= end)]
+
+
+def _gaps(times: Floats, kept: Floats, cadence: float | None) -> Floats:
+    """At most one between any two kept points."""
+    before = np.flatnonzero(np.diff(times) > _GAP_CADENCES * (cadence or np.inf))
+    middles: Floats = (times[before] + times[before + 1]) / 2
+    return middles[np.unique(np.searchsorted(kept, middles), return_index=True)[1]]
+
+
+def _records(rows: Floats, columns: tuple[str, ...]) -> list[dict[str, Any]]:
+    return [dict(zip(columns, (iso(time), *rest), strict=True)) for time, *rest in rows.tolist()]
