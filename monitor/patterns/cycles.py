@@ -1,0 +1,51 @@
+"""Cuts a channel's steps into cycles.
+
+Cycle k runs from k periods after the epoch, so phases agree across gaps, restarts and replays.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from monitor.arrays import Bools, Floats
+
+_SLACK = 0.01  # of a step: a time this close below a boundary is on it
+_MOST_PIECES = 256
+
+
+def cycle_at(time: float, period: float, cadence: float) -> int:
+    """The number of the cycle that holds this time."""
+    return math.floor((time + _SLACK * cadence / 2) / period)
+
+
+@dataclass(slots=True)
+class OpenCycle:
+    """A cycle's steps so far. Its length is set at the first, so jitter cannot split it."""
+
+    number: int
+    first: float  # time of the first step
+    missing: int  # steps still to come
+    whole: bool  # seen from its beginning
+    label: str = ""  # given before the cycle ended
+    values: list[Floats] = field(default_factory=list)
+    filled: list[Bools] = field(default_factory=list)
+
+    @classmethod
+    def beginning_with(cls, time: float, period: float, cadence: float) -> "OpenCycle":
+        number = math.floor((time + cadence / 2) / period)
+        steps = math.ceil(((number + 1) * period - time) / cadence - _SLACK)
+        return cls(number, time, steps, whole=time - number * period < 1.5 * cadence)
+
+    def extend(self, values: Floats, filled: Bools) -> None:
+        self.missing -= len(values)
+        if self.whole:
+            self.values.append(values.copy())
+            self.filled.append(filled.copy())
+        if len(self.values) > _MOST_PIECES:
+            self.join()
+
+    def join(self) -> None:
+        """Keep the steps in one piece, however they came."""
+        if self.values:
+            self.values, self.filled = [np.concatenate(self.values)], [np.concatenate(self.filled)]

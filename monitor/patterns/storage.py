@@ -1,0 +1,45 @@
+"""A watch as plain data, for snapshots and trained models."""
+
+from typing import Any, NamedTuple
+
+from monitor.errors import FormatError
+from monitor.packing import pack, unpack
+from monitor.patterns.judge import Judge
+from monitor.patterns.memory import Memory
+from monitor.patterns.template import Template
+from monitor.patterns.watch import Watch
+
+MODEL = "pattern model"
+FORMAT_VERSION = 1
+
+
+class Layout(NamedTuple):
+    """The settings that remembered cycles depend on."""
+
+    period: float
+    cadence: float
+    harmonics: int
+    memory: int
+    counter: bool
+
+
+def read_watch(stored: dict[str, Any]) -> Watch:
+    template = Template(**stored["template"]) if stored["template"] else None
+    return Watch(Memory(**stored["memory"]), Judge(**stored["judge"]), template, stored["event"])
+
+
+def write_model(layout: Layout, watch: Watch) -> bytes:
+    return pack(MODEL, FORMAT_VERSION, {"layout": layout, "watch": watch})
+
+
+def read_model(layout: Layout, data: bytes) -> Watch:
+    stored = unpack(MODEL, FORMAT_VERSION, data)
+    trained = Layout(*stored["layout"])
+    changed = [
+        key for key, old, new in zip(Layout._fields, trained, layout, strict=True) if old != new
+    ]
+    if changed:
+        raise FormatError(f"it was trained with another {changed[0]}; run `forewarn train` again")
+    watch = read_watch(stored["watch"])
+    watch.event = -1
+    return watch

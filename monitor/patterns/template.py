@@ -1,0 +1,49 @@
+"""The curve that the best-matching past cycles say the next one will follow."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from monitor.arrays import Bools, Floats
+from monitor.patterns.fourier import evaluate
+from monitor.patterns.records import Harmonics
+
+BEST = 8  # cycles
+
+
+@dataclass(frozen=True, slots=True)
+class Template:
+    """A periodic curve, whose phase is counted from the epoch."""
+
+    mean: float
+    harmonics: Harmonics
+
+    def at(self, first: float, count: int, period: float, cadence: float) -> Floats:
+        """Its values at `count` steps from the time `first`."""
+        angle, step = math.tau * (first % period) / period, math.tau * cadence / period
+        return evaluate(self.mean, self.harmonics, angle, step, count)
+
+    def mend(
+        self, values: Floats, filled: Bools, first: float, period: float, cadence: float
+    ) -> None:
+        """Bend the lines drawn across short gaps to this curve, so that they pass as usual."""
+        curve = self.at(first, len(values), period, cadence)
+        gaps, real = np.flatnonzero(filled), np.flatnonzero(~filled)
+        values[gaps] = curve[gaps] + np.interp(gaps, real, (values - curve)[real])
+
+
+@njit(cache=True, nogil=True)
+def blend_best(cycle: Harmonics, aligned: Harmonics, distance: Floats, usual: Bools) -> Harmonics:
+    """The mean of the cycle and the usual ones nearest it, weighted by inverse squared distance."""
+    distance = np.where(usual, distance, math.inf)
+    least = distance.min()
+    total, weights = cycle.copy(), 1.0
+    for _ in range(min(BEST, np.count_nonzero(usual))):
+        row = np.argmin(distance)
+        weight = (least / distance[row]) ** 2 if distance[row] > least else 1.0
+        total += weight * aligned[row]
+        weights += weight
+        distance[row] = math.inf
+    return total / weights

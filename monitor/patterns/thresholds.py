@@ -1,0 +1,43 @@
+"""Thresholds that follow the recent scores of a channel, aimed at a false-alarm rate."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from monitor.arrays import Floats
+
+HISTORY = 1000  # cycles
+_TAIL = 0.02  # the share of scores above the upper anchor
+_FEWEST_IN_TAIL = 3  # so that a fault or two cannot move the anchor
+_SPREAD = 4  # this many times more scores are above the lower anchor
+
+
+@njit(cache=True, nogil=True)
+def remember_score(history: Floats, ranked: Floats, count: int, scores: Floats) -> None:
+    """Add a cycle's scores, a row for each test, to a ring and to its copy in falling order."""
+    held, slot = min(count, HISTORY), count % HISTORY
+    for test, score in enumerate(scores):
+        order = ranked[test]
+        place = held if held < HISTORY else np.argmax(order == history[test, slot])
+        while place > 0 and order[place - 1] < score:
+            order[place] = order[place - 1]
+            place -= 1
+        while place < held - 1 and order[place + 1] > score:
+            order[place] = order[place + 1]
+            place += 1
+        order[place] = history[test, slot] = score
+
+
+@njit(cache=True, nogil=True)
+def tail_thresholds(ranked: Floats, count: int, rate: float) -> Floats:
+    """For each test, the score passed at this rate if the tail falls off exponentially.
+
+    A rate of one in a thousand cannot be read off a short history, so it is extrapolated from
+    two quantiles that can.
+    """
+    held = min(count, HISTORY)
+    upper = max(_FEWEST_IN_TAIL, int(_TAIL * held))
+    lower = min(held, _SPREAD * upper)
+    decay = (ranked[:, upper - 1] - ranked[:, lower - 1]) / math.log(lower / upper)
+    return ranked[:, upper - 1] + decay * math.log(upper / held / rate)
