@@ -1,7 +1,91 @@
-"""The `notify` table: where alerts are sent."""
+"""The `notify` table: where alerts are sent. Secrets stay in the variables that it names."""
 
+import re
+from fnmatch import fnmatchcase
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from monitor.alerts import Alert, Kind, Level, State
 from monitor.settings import Settings
+from monitor.times import Duration
+
+_SOME = Meta(min_length=1)
+
+
+class Route(Settings, frozen=True, kw_only=True):
+    """An endpoint and the events it wants. A filter that is left out lets everything through."""
+
+    url: str | None = None
+    url_env: str | None = None
+    token_env: str | None = None
+    kinds: Annotated[tuple[Kind, ...], _SOME] | None = None
+    levels: Annotated[tuple[Level, ...], _SOME] | None = None
+    channels: Annotated[tuple[str, ...], _SOME] | None = None
+    sources: Annotated[tuple[str, ...], _SOME] | None = None
+    playback: bool = True
+    timeout: Duration = Duration(15)
+    max_backoff: Duration = Duration(30)
+
+    def __post_init__(self) -> None:
+        if (self.url is None) == (self.url_env is None):
+            raise ValueError("give either url, or url_env to name a variable that holds the URL")
+        for key in self.__struct_fields__:
+            value = getattr(self, key)
+            if isinstance(value, Duration) and value == 0:
+                raise ValueError(f"{key} must be longer than zero")
+            # The value is not quoted back: it may be the secret itself, pasted by mistake.
+            if key.endswith("_env") and value is not None and not _is_variable_name(value):
+                raise ValueError(f'{key} takes the name of a variable, such as "PAGER_SECRET"')
+
+    def accepts(self, alert: Alert) -> bool:
+        return (
+            (self.kinds is None or alert.kind in self.kinds)
+            and (self.levels is None or alert.level in self.levels)
+            and _matches(alert.channel, self.channels)
+            and _matches(alert.source, self.sources)
+            and (self.playback or not alert.playback)
+        )
+
+
+class WebhookRoute(Route, frozen=True, kw_only=True):
+    """A receiver of one request for each event."""
+
+    secret_env: str | None = None
+    format: Literal["standard", "slack"] = "standard"
+    states: Annotated[tuple[State, ...], _SOME] | None = None
+
+    def accepts(self, alert: Alert) -> bool:
+        return super().accepts(alert) and (self.states is None or alert.state in self.states)
+
+
+class AlertmanagerRoute(Route, frozen=True, kw_only=True):
+    """One Alertmanager, which is told again and again what is open."""
+
+    resend: Duration = Duration(30)
 
 
 class NotifySettings(Settings, frozen=True, kw_only=True):
-    """The `notify` table: where alerts are sent."""
+    """Endpoints by name. How far each has been served is stored under that name."""
+
+    page_url: str | None = None  # the live page as its users reach it, for links
+    webhooks: dict[str, WebhookRoute] = {}
+    alertmanagers: dict[str, AlertmanagerRoute] = {}
+
+    def __post_init__(self) -> None:
+        for name in (*self.webhooks, *self.alertmanagers):
+            if not re.fullmatch(r"[\w-]{1,64}", name, re.ASCII):
+                raise ValueError(f"name the endpoint {name!r} with up to 64 of a-z, 0-9, _ and -")
+            if name in self.webhooks and name in self.alertmanagers:
+                raise ValueError(f"two endpoints are named {name!r}; rename one")
+        if self.page_url is not None and not re.fullmatch(r"https?://[^\s<>|?#]+", self.page_url):
+            raise ValueError("page_url must be an http:// or https:// address without a query")
+
+
+def _is_variable_name(text: str) -> bool:
+    return text.isascii() and text.isidentifier() and not text.startswith("whsec_")
+
+
+def _matches(name: str, patterns: tuple[str, ...] | None) -> bool:
+    """Only `*` and `?` are wild: brackets are common in channel names, as in "temp[3]"."""
+    return patterns is None or any(fnmatchcase(name, p.replace("[", "[[]")) for p in patterns)

@@ -1,0 +1,42 @@
+"""The notifier: each endpoint reads the alert log at its own pace, so none delays another."""
+
+import asyncio
+from collections.abc import Sequence
+
+from prometheus_client import CollectorRegistry
+
+from monitor.mission.notify import AlertmanagerRoute
+from streams.notify.alertmanager import AlertmanagerSender
+from streams.notify.courier import Courier
+from streams.notify.endpoints import Endpoint
+from streams.notify.log import AlertLog, Cursor
+from streams.notify.metrics import Metrics
+from streams.notify.webhook import Webhook, WebhookSender
+
+
+async def dispatch(
+    endpoints: Sequence[Endpoint], log: AlertLog, registry: CollectorRegistry | None = None
+) -> None:
+    """Serve the endpoints until cancelled."""
+    metrics = Metrics(registry)
+    async with asyncio.TaskGroup() as tasks:
+        for endpoint in endpoints:
+            tasks.create_task(_serve_endpoint(endpoint, log, metrics))
+        await asyncio.Future()
+
+
+async def _serve_endpoint(endpoint: Endpoint, log: AlertLog, metrics: Metrics) -> None:
+    async with Courier(endpoint, metrics) as courier:
+        webhook = Webhook(endpoint, courier)
+
+        async def serve(cursor: Cursor) -> None:
+            sender = (
+                AlertmanagerSender(endpoint.route, endpoint.page_url, courier, cursor)
+                if isinstance(endpoint.route, AlertmanagerRoute)
+                else WebhookSender(webhook, cursor)
+            )
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(metrics.track_backlog(endpoint.name, sender.backlog))
+                await sender.run()
+
+        await log.follow(endpoint, serve)
