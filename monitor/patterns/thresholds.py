@@ -8,7 +8,7 @@ from numba import njit
 from monitor.arrays import Floats
 
 HISTORY = 1000  # cycles
-_TAIL = 0.02  # the share of scores above the upper anchor
+_TAIL = 0.01  # the share of scores above the upper anchor
 _FEWEST_IN_TAIL = 3  # so that a fault or two cannot move the anchor
 _SPREAD = 4  # this many times more scores are above the lower anchor
 
@@ -31,13 +31,18 @@ def remember_score(history: Floats, ranked: Floats, count: int, scores: Floats) 
 
 @njit(cache=True, nogil=True)
 def tail_thresholds(ranked: Floats, count: int, rate: float) -> Floats:
-    """For each test, the score passed at this rate if the tail falls off exponentially.
+    """For each test, the score that is passed at this rate.
 
     A rate of one in a thousand cannot be read off a short history, so it is extrapolated from
-    two quantiles that can.
+    two quantiles that can. Telemetry has heavy tails: it is the square root of the score that is
+    taken to fall off exponentially.
     """
     held = min(count, HISTORY)
     upper = max(_FEWEST_IN_TAIL, int(_TAIL * held))
     lower = min(held, _SPREAD * upper)
-    decay = (ranked[:, upper - 1] - ranked[:, lower - 1]) / math.log(lower / upper)
-    return ranked[:, upper - 1] + decay * math.log(upper / held / rate)
+    thresholds = np.empty(len(ranked))
+    for test in range(len(ranked)):
+        high, low = math.sqrt(ranked[test, upper - 1]), math.sqrt(ranked[test, lower - 1])
+        decay = (high - low) / math.log(lower / upper)
+        thresholds[test] = (high + decay * math.log(upper / held / rate)) ** 2
+    return thresholds

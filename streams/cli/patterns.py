@@ -1,0 +1,125 @@
+"""`forewarn patterns`: when did we see this before?"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+import typer
+
+from monitor.errors import ForewarnError
+from streams.cli.options import option
+from streams.kafka.options import Prefix
+
+if TYPE_CHECKING:
+    from streams.patterns.library import Library, Shelf
+
+_WHERE = "A pattern library, or its folder: the --out of a backtest or the --data of `run`."
+_REBUILD = "First fill the library, which may be new, from these Kafka brokers."
+
+
+def patterns(
+    path: Annotated[Path, typer.Argument(help=_WHERE, metavar="LIBRARY")],
+    channel: Annotated[str | None, option("channel", "Needed if there are several.")] = None,
+    source: Annotated[str | None, option("source", "Needed if there are several.")] = None,
+    at: Annotated[str | None, option("at", "A time in the cycle; else the newest.")] = None,
+    nearest: Annotated[int, option("nearest", "How many cycles to show.", min=1, max=100)] = 5,
+    later: Annotated[bool, option("later", "Search the cycles after it too.")] = False,
+    classes: Annotated[bool, option("classes", "Show the channel's classes instead.")] = False,
+    label: Annotated[str | None, option("label", 'Label the cycle; "" removes a label.')] = None,
+    html: Annotated[Path | None, option("html", "Draw the answer in this file too.")] = None,
+    json: Annotated[bool, option("json", "Print JSON.")] = False,
+    kafka: Annotated[str | None, option("kafka", _REBUILD, metavar="HOST:PORT")] = None,
+    prefix: Prefix = "",
+) -> None:
+    """Find the past cycles most like one, or list a channel's classes of cycle."""
+    from streams.messages.fields import read_time
+    from streams.patterns import queries, report, terminal
+
+    time = None if at is None else read_time(at, "--at")
+    if label is not None and time is None:
+        raise ForewarnError("--label needs --at, a time in the cycle to label")
+    with _opened(path, create=kafka is not None) as library:
+        if kafka:
+            _rebuild(library, kafka, prefix)
+        shelves = _shelves(library, source, channel)
+        if len(shelves) != 1:
+            if channel or classes or html or time is not None:
+                raise _ambiguous(shelves)
+            _show(shelves if json else terminal.shelves_text(shelves))
+            return
+        place = (shelves[0].source, shelves[0].channel)
+        if label is not None:
+            _label(library, *place, time, label)
+        answer = queries.seen_before(library, *place, time, nearest, later)
+        kinds = queries.classes_of(library, *place) if classes or html else None
+    if html and kinds:
+        _write(html, report.page_of(answer, kinds))
+    if classes and kinds:
+        _show(kinds if json else terminal.classes_text(kinds))
+    else:
+        _show(answer if json else terminal.seen_before_text(answer))
+
+
+def _opened(path: Path, create: bool) -> "Library":
+    from streams.patterns.library import LIBRARY_FILE, Library
+
+    if path.is_dir():
+        path /= LIBRARY_FILE
+    if not (create or (path.is_file() and path.stat().st_size)):
+        raise ForewarnError(
+            f"there is no pattern library at {path}; `forewarn backtest` and `forewarn run --data` "
+            "write one for channels with a period, and --kafka rebuilds one"
+        )
+    return Library(path)
+
+
+def _rebuild(library: "Library", kafka: str, prefix: str) -> None:
+    import asyncio
+
+    from streams.kafka.cluster import Cluster
+    from streams.patterns.rebuild import fill_from_kafka
+
+    asyncio.run(fill_from_kafka(library, Cluster.from_environment(kafka, prefix)))
+
+
+def _shelves(library: "Library", source: str | None, channel: str | None) -> list["Shelf"]:
+    shelves = library.channels()
+    for key, wanted in (("source", source), ("channel", channel)):
+        held = sorted({getattr(shelf, key) for shelf in shelves})
+        if wanted is not None and wanted not in held:
+            raise ForewarnError(f"--{key}: the library has no {wanted!r}; it has {_some(held)}")
+        shelves = [shelf for shelf in shelves if wanted in (None, getattr(shelf, key))]
+    return shelves
+
+
+def _ambiguous(shelves: list["Shelf"]) -> ForewarnError:
+    if not shelves:
+        return ForewarnError("the library has no cycles yet")
+    key = "channel" if len({shelf.channel for shelf in shelves}) > 1 else "source"
+    names = sorted({getattr(shelf, key) for shelf in shelves})
+    return ForewarnError(f"add --{key}; the library has {_some(names)}")
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - 8} more" if len(names) > 8 else ""
+    return ", ".join(map(repr, names[:8])) + more or "none"
+
+
+def _label(library: "Library", source: str, channel: str, time: float | None, label: str) -> None:
+    from monitor.patterns.records import CycleLabel, label_record
+    from streams.messages.fields import read_name
+
+    start = library.cycle(source, channel, time).chart.start
+    text = label and read_name(label, "--label")
+    library.add(source, [label_record(CycleLabel(channel, start, text))])
+
+
+def _write(path: Path, page: str) -> None:
+    try:
+        path.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise ForewarnError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _show(answer: object) -> None:
+    typer.echo(answer if isinstance(answer, str) else msgspec.json.encode(answer).decode())

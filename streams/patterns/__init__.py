@@ -1,0 +1,1 @@
+"""The library of every finished cycle, and the questions it answers."""
