@@ -1,0 +1,154 @@
+"""Steps are averaged into bins, and every bin ends a window, so windows overlap."""
+
+import math
+from statistics import median
+
+import msgspec
+import numpy as np
+from numba import njit
+
+from monitor.analyser import Steps
+from monitor.arrays import Bools, Floats, Ints
+from monitor.mission import Channel
+
+# Bins are the rows of a table with these columns.
+TIME = 0  # of the bin's last step
+STRETCH = 1  # counts the long gaps before the bin
+VALUE = 2  # this and the next three are means over the bin's steps
+MOVEMENT = 3  # distance from the step before
+SQUARED_ERROR = 4  # of the one-step forecast; NaN where a step had none
+FILLED = 5
+LEVEL = 6  # this and the next two describe the window that the bin ends
+SCORE = 7
+USUAL = 8  # 1 if the window is whole and raised nothing, and so may be learned from
+COLUMNS = 9
+
+MOST_FILLED = 0.05  # a window with more interpolated steps than this is a gap
+LEVEL_BLOCKS = 16
+_LARGEST = 1e100  # its square is still a number
+
+
+class Layout(msgspec.Struct, frozen=True):
+    """How a channel is cut up. A model fits only the layout it was trained with."""
+
+    cadence: float
+    hop: int  # steps in a bin
+    span: int  # bins in a window
+    points: int
+
+    @classmethod
+    def of(cls, channel: Channel) -> "Layout":
+        assert channel.outliers and channel.cadence
+        steps = channel.outliers.window or round((channel.period or 0) / channel.cadence)
+        points = min(channel.outliers.points, steps)
+        hop = steps // points
+        return cls(float(channel.cadence), hop, round(steps / hop), points)
+
+    @property
+    def steps(self) -> int:
+        return self.hop * self.span
+
+    @property
+    def seconds(self) -> float:
+        """From a window's first step to its last."""
+        return (self.steps - 1) * self.cadence
+
+    def window(self, bins: Floats, end: int) -> Floats:
+        """The bins of the window that row `end` ends."""
+        return bins[end + 1 - self.span : end + 1]
+
+
+class Binner(msgspec.Struct):
+    """Holds the bin that is being filled."""
+
+    sums: Floats = msgspec.field(default_factory=lambda: np.zeros(COLUMNS))
+    stretch: int = 0
+    age: int = 0  # steps since the stretch began
+    last_value: float = math.nan
+    last_filled: bool = False
+
+    def add(self, steps: Steps, errors: Floats, layout: Layout) -> tuple[Floats, Ints]:
+        """The bins that these steps finish, and the step that finishes each."""
+        order = np.arange(len(steps))
+        age = order - np.maximum.accumulate(np.where(steps.restart, order, -self.age))
+        values = steps.value.clip(-_LARGEST, _LARGEST)
+        movement = np.abs(values - np.append(self.last_value, values[:-1]))
+        # A forecast made across a gap, or just after one, is wrong for want of data.
+        blind = steps.filled | np.append(self.last_filled, steps.filled[:-1]) | (age < layout.steps)
+
+        table = np.zeros((len(steps), COLUMNS))
+        table[:, VALUE] = values
+        table[:, MOVEMENT] = np.where(age == 0, 0.0, movement)
+        table[:, SQUARED_ERROR] = np.where(blind, np.nan, errors.clip(-_LARGEST, _LARGEST) ** 2)
+        table[:, FILLED] = steps.filled
+        stretch = self.stretch + np.cumsum(steps.restart)
+        rows = np.flatnonzero((age + 1) % layout.hop == 0)
+        bins = _bin_sums(table, age % layout.hop == 0, rows, self.sums) / layout.hop
+        bins[:, TIME], bins[:, STRETCH] = steps.time[rows], stretch[rows]
+
+        self.stretch, self.age = int(stretch[-1]), int(age[-1]) + 1
+        self.last_value, self.last_filled = float(values[-1]), bool(steps.filled[-1])
+        return bins, rows
+
+
+@njit(cache=True, nogil=True)
+def _bin_sums(table: Floats, starts_bin: Bools, ends: Ints, sums: Floats) -> Floats:
+    """Add up in the order of arrival, so that the cuts between batches change nothing."""
+    bins = np.empty((len(ends), len(sums)))
+    done = 0
+    for row in range(len(table)):
+        for column in range(len(sums)):
+            sums[column] = table[row, column] + (0.0 if starts_bin[row] else sums[column])
+        if done < len(ends) and ends[done] == row:
+            bins[done] = sums
+            done += 1
+    return bins
+
+
+def whole_windows(bins: Floats, layout: Layout) -> Bools:
+    """For each bin, whether the window it ends has all its data."""
+    whole = np.zeros(len(bins), np.bool_)
+    if len(bins) >= layout.span:
+        first = layout.span - 1
+        filled = np.append(0, np.cumsum(np.rint(bins[:, FILLED] * layout.hop)))
+        whole[first:] = (bins[first:, STRETCH] == bins[:-first, STRETCH]) & (
+            filled[layout.span :] - filled[: -layout.span] <= MOST_FILLED * layout.steps
+        )
+    return whole
+
+
+@njit(cache=True, nogil=True)
+def to_points(window: Floats, points: int) -> Floats:
+    """Average a window's values to `points` points; a bin on a border is shared."""
+    means = np.zeros(points)
+    span = len(window)
+    for index in range(span):
+        # Lengths are in 1 / (span * points) of the window, which makes them whole numbers.
+        point = index * points // span
+        inside = min(points, (point + 1) * span - index * points)
+        means[point] += window[index, VALUE] * inside
+        if inside < points:
+            means[point + 1] += window[index, VALUE] * (points - inside)
+    return means / span
+
+
+@njit(cache=True, nogil=True)
+def column_mean(window: Floats, column: int) -> float:
+    """The mean of what is known in a column; NaN if less than half is."""
+    total, known = 0.0, 0
+    for value in window[:, column]:
+        if not np.isnan(value):
+            total += value
+            known += 1
+    return total / known if 2 * known >= len(window) else np.nan
+
+
+class Level(msgspec.Struct):
+    """Where the channel has lately been. Windows are taken relative to it, so seasons pass."""
+
+    means: list[float] = []  # of the newest usual windows, end to end
+    value: float = 0.0
+
+    def add(self, window: Floats) -> None:
+        self.means = [*self.means[1 - LEVEL_BLOCKS :], column_mean(window, VALUE)]
+        self.value = median(self.means)

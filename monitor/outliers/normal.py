@@ -1,0 +1,47 @@
+"""Patterns that an operator has marked as normal."""
+
+import msgspec
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.outliers.bins import SCORE, Layout
+from monitor.outliers.clusters import nearest
+from monitor.outliers.detectors import Detectors, shape_of
+
+NOTABLE = 0.5  # a window that scores less is not part of the pattern
+TOLERANCE = 0.6  # of a window's distance from the usual, by which it may differ from the pattern
+WORST = 3.0  # a window that scores this many times the pattern's peak is something else
+
+
+class Pattern(msgspec.Struct, frozen=True):
+    """The windows that passed over something odd, and the highest score among them."""
+
+    shapes: Floats
+    departures: Floats  # from the nearest usual shape: these match at any phase of the orbit
+    peak: float
+
+    @classmethod
+    def of(cls, bins: Floats, layout: Layout, detectors: Detectors) -> "Pattern | None":
+        """The pattern in these scored bins, if there is anything odd in them."""
+        ends = [end for end in np.flatnonzero(bins[:, SCORE] > NOTABLE) if end >= layout.span - 1]
+        if not ends:
+            return None
+        shapes = np.array([shape_of(layout.window(bins, end), layout.points) for end in ends])
+        # It may come again half a bin out of step.
+        shapes = np.vstack([shapes, (shapes[1:] + shapes[:-1]) / 2])
+        departures = shapes - [detectors.expected(shape) for shape in shapes]
+        return cls(shapes, departures, float(bins[ends, SCORE].max()))
+
+    def explains(self, shape: Floats, departure: Floats, score: float, noise: float) -> bool:
+        """Whether a window is this pattern again. Usual windows differ from others by `noise`."""
+        if score > WORST * max(self.peak, 1.0):
+            return False
+        allowed = max(TOLERANCE * float(np.sqrt(np.mean(departure**2))), noise)
+        return (
+            min(nearest(self.shapes, shape)[1], nearest(self.departures, departure)[1]) <= allowed
+        )
+
+
+def is_marked(time: float, spans: list[tuple[float, float]], layout: Layout) -> bool:
+    """Whether the window that ends at `time` lies within one window of a marked span."""
+    return any(start - layout.seconds <= time <= end + 2 * layout.seconds for start, end in spans)
