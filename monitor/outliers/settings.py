@@ -29,12 +29,13 @@ class OutlierSettings(Settings, frozen=True, kw_only=True):
     learn: Annotated[int, Meta(ge=8, le=2000)] = 16
     settle: Annotated[int, Meta(ge=0, le=2000)] = 4
     accept_after: Annotated[int, Meta(ge=12, le=2000)] = 32
-    normal: tuple[Moment | tuple[Moment, Moment], ...] = ()
+    normal: tuple[Moment, ...] = ()
+    normal_between: tuple[tuple[Moment, Moment], ...] = ()
 
     def __post_init__(self) -> None:
-        if any(start > end for start, end in self.normal_spans):
-            raise ValueError("a span in `normal` ends before it starts; write it as [start, end]")
+        if any(start > end for start, end in self.normal_between):
+            raise ValueError("a span in normal_between ends before it starts; write [start, end]")
 
     @property
     def normal_spans(self) -> list[tuple[float, float]]:
-        return [entry if isinstance(entry, tuple) else (entry, entry) for entry in self.normal]
+        return [*((time, time) for time in self.normal), *self.normal_between]
