@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import signal
 import sys
 from collections.abc import Coroutine
@@ -10,6 +11,18 @@ from typing import Any
 from monitor.errors import ForewarnError
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_STOPPED = "forewarn: stopped"
+
+
+def stop_at_once_on_signal() -> None:
+    """For start-up, when there is nothing to tidy and the compiler would garble an interrupt."""
+
+    def stop(*_: object) -> None:
+        os.write(2, f"{_STOPPED}\n".encode())
+        os._exit(0)
+
+    for number in _SIGNALS:
+        signal.signal(number, stop)
 
 
 def run_until_stopped(work: Coroutine[Any, Any, None]) -> None:
@@ -18,7 +31,7 @@ def run_until_stopped(work: Coroutine[Any, Any, None]) -> None:
     try:
         asyncio.run(_cancel_on_signal(work))
     except* (asyncio.CancelledError, KeyboardInterrupt):
-        print("forewarn: stopped", file=sys.stderr)
+        print(_STOPPED, file=sys.stderr)
     except* ForewarnError as failures:
         raise _first(failures) from None
 

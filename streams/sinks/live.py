@@ -11,9 +11,12 @@ from collections.abc import Container, Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Self
 
+import msgspec
 from redis.asyncio import Redis
 
+from monitor.alerts import Alert
 from monitor.outputs import Output
+from monitor.packing import pack, unpack
 from streams.sinks.prometheus import Metrics
 from streams.sinks.redis_writer import RedisWriter, Update
 from streams.sinks.rows import describe
@@ -22,11 +25,14 @@ from streams.sinks.shard import Shard, Track
 if TYPE_CHECKING:
     from monitor.engine import Engine
 
+FORMAT_VERSION = 1
 FLUSH_INTERVAL = 0.5
 CHANNELS_PER_FLUSH = 250
 HISTORY_SAMPLES = 2_000_000  # shared by all channels of the process, within these bounds:
 SHALLOWEST, DEEPEST = 300, 50_000
 
+_KIND = "view"
+_FIRST_TURN_COST = 0.25  # so that the view fills sooner after a start
 _CLOSING_SECONDS = 3.0
 
 
@@ -39,17 +45,20 @@ class LiveSinks:
         self._due: OrderedDict[Track, None] = OrderedDict()
         self._next_flush = 0.0
         self.metrics = Metrics(self._shards.values)
-        self._writer = RedisWriter(redis, self._refill, self.metrics.redis_errors)
+        self._writer = RedisWriter(redis, self._refill, self.metrics.redis_errors, DEEPEST)
         self.metrics.redis_up.set_function(lambda: self._writer.up)
         self.metrics.view_backlog.set_function(lambda: len(self._due))
 
     async def __aenter__(self) -> Self:
+        await self._writer.probe()
         self._writing = asyncio.create_task(self._writer.run())
         return self
 
     async def __aexit__(self, *_: object) -> None:
         self._writing.cancel()
         await asyncio.wait([self._writing])
+        for source, shard in list(self._shards):
+            self.drop(source, shard)
         with suppress(TimeoutError):
             async with asyncio.timeout(_CLOSING_SECONDS):
                 await self._writer.write()
@@ -72,37 +81,65 @@ class LiveSinks:
         if time.monotonic() < self._next_flush:
             return
         self._next_flush = time.monotonic() + FLUSH_INTERVAL
-        self.catch_up(busy)
+        self._catch_up(busy)
         self._hurry(track for track in self._watched() if track in self._due)
         turns: dict[Shard, list[Track]] = {}
-        for _ in range(min(len(self._due), CHANNELS_PER_FLUSH)):
+        budget: float = CHANNELS_PER_FLUSH
+        while self._due and budget > 0:
             track, _ = self._due.popitem(last=False)
+            budget -= 1 if track.status else _FIRST_TURN_COST
             turns.setdefault(track.shard, []).append(track)
         for shard, tracks in turns.items():
             if shard.engine in busy:
                 self._hurry(tracks)
             else:
                 self._writer.put_channels(shard.source, [_update(track) for track in tracks])
+                self._writer.put_histories(shard.source, tracks)
                 self._writer.put_source(shard.source, shard.replay)
 
-    def catch_up(self, busy: Container["Engine"] = ()) -> Iterable[Shard]:
-        """Bring histories and totals level with the engines, and give what is then held."""
+    def drop(self, source: str, shard: int = 0, forget: bool = False) -> None:
+        """Let go of an engine. Redis keeps its channels for their next owner, unless `forget`."""
+        if (held := self._shards.pop((source, shard), None)) is None:
+            return
+        held.sort_samples(self._writer.depth)
+        self._fed.discard(held)
+        for track in held.tracks.values():
+            self._due.pop(track, None)
+        if forget:
+            self._writer.forget(source, shard, list(held.tracks))
+        else:
+            self._writer.put_histories(source, held.tracks.values())
+
+    async def written(self) -> None:
+        """Return once what has been flushed is in Redis, or has failed to get there."""
+        await self._writer.write()
+
+    def snapshot(self) -> bytes:
+        """The recent history and alert events, which no engine keeps. No feed may be running."""
+        self._catch_up(busy=())
+        shards = [
+            (*key, list(shard.events), {name: t.history for name, t in shard.tracks.items()})
+            for key, shard in self._shards.items()
+        ]
+        return pack(_KIND, FORMAT_VERSION, shards)
+
+    def restore(self, data: bytes) -> None:
+        """Take up a snapshot, once its restored engines have been added."""
+        self._catch_up(busy=())
+        for source, number, events, histories in unpack(_KIND, FORMAT_VERSION, data):
+            if shard := self._shards.get((source, number)):
+                shard.events.extend(msgspec.convert(events, list[Alert]))
+                for name in histories.keys() & shard.tracks.keys():
+                    shard.tracks[name].extend(histories[name], self._writer.depth)
+                self._publish_whole(shard)
+
+    def _catch_up(self, busy: Container["Engine"]) -> None:
         channels = sum(len(shard.engine.channels) for shard in self._shards.values())
         depth = min(max(HISTORY_SAMPLES // max(channels, 1), SHALLOWEST), DEEPEST)
         self._writer.depth = depth
         for shard in [shard for shard in self._fed if shard.engine not in busy]:
             self._fed.remove(shard)
             self._queue(shard.read_engine(depth))
-        return self._shards.values()
-
-    def drop(self, source: str, shard: int = 0, forget: bool = False) -> None:
-        """Let go of an engine. With `forget`, its whole source leaves Redis too."""
-        if held := self._shards.pop((source, shard), None):
-            self._fed.discard(held)
-            for track in held.tracks.values():
-                self._due.pop(track, None)
-        if forget:
-            self._writer.forget(source)
 
     def _attach(self, engine: "Engine", number: int, replay: bool) -> Shard:
         shard = self._shards.get((engine.source, number))
@@ -150,4 +187,4 @@ def _update(track: Track) -> Update:
     engine = track.shard.engine
     track.status = engine.status(track.name)
     row = describe(track.status, track.shard.replay)
-    return row, engine.forecast(track.name), track.take_unwritten()
+    return row, engine.forecast(track.name)

@@ -24,7 +24,7 @@ class SourceNote(msgspec.Struct):
 
 
 class SourceKeys:
-    """Names are percent-encoded, so none can reach another's key or act as a pattern.
+    """Names are percent-encoded, so none can reach another's key.
 
     >>> SourceKeys("sat:1").history('a"b{c}')
     'forewarn:v1:source:sat%3A1:history:a%22b%7Bc%7D'
@@ -32,16 +32,18 @@ class SourceKeys:
 
     def __init__(self, source: str) -> None:
         self._base = f"{PREFIX}:source:{_escape(source)}"
-        self.everything = f"{self._base}:*"
         self.rows = f"{self._base}:rows"  # hash: channel -> ChannelRow
         self.ranks = f"{self._base}:ranks"  # sorted set of channels, most urgent first
         self.forecasts = f"{self._base}:forecasts"  # hash: channel -> packed FORECAST_COLUMNS
-        self.events = f"{self._base}:events"  # list of recent alert events, newest first
-        self.shards = f"{self._base}:shards"  # set of the numbers that `alerts` takes
+        self.shards = f"{self._base}:shards"  # set of the numbers that `alerts` and `events` take
 
     def alerts(self, shard: int) -> str:
         """A hash of open alerts. Each engine has its own, so that it can replace it whole."""
         return f"{self._base}:alerts:{shard}"
+
+    def events(self, shard: int) -> str:
+        """A list of recent alert events, newest first. An event may be there twice."""
+        return f"{self._base}:events:{shard}"
 
     def history(self, channel: str) -> str:
         """Packed HISTORY_COLUMNS in order of arrival. A sample may be there twice."""

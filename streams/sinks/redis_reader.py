@@ -54,10 +54,10 @@ class RedisReader:
         (stored,) = await self._read([("HGETALL", SOURCES)])
         notes = {k.decode(): msgspec.json.decode(v, type=SourceNote) for k, v in stored.items()}
         channels = await self._read([("ZCARD", SourceKeys(name).ranks) for name in notes])
-        hashes = await self._alert_hashes(list(notes))
+        shards = await self._shards(list(notes))
         alerts = dict.fromkeys(notes, 0)
-        sizes = await self._read([("HLEN", key) for _, key in hashes])
-        for (name, _), size in zip(hashes, sizes, strict=True):
+        sizes = await self._read([("HLEN", SourceKeys(name).alerts(n)) for name, n in shards])
+        for (name, _), size in zip(shards, sizes, strict=True):
             alerts[name] += size
         found = [
             Source(name, note.replay, count, alerts[name], iso(note.updated))
@@ -116,15 +116,18 @@ class RedisReader:
 
     async def open_alerts(self, source: str | None, channel: str | None = None) -> list[Alert]:
         """Unacknowledged first, then by level, then newest first."""
-        hashes = await self._alert_hashes(await self._names(source))
-        alerts = _decode_alerts(await self._read([("HVALS", key) for _, key in hashes]), channel)
+        shards = await self._shards(await self._names(source))
+        hashes = await self._read([("HVALS", SourceKeys(name).alerts(n)) for name, n in shards])
+        alerts = _decode_alerts(hashes, channel)
         alerts.sort(key=lambda alert: (alert.raised, alert.alert), reverse=True)
         return sorted(alerts, key=lambda alert: (alert.acknowledged, _LEVELS.index(alert.level)))
 
-    async def events(self, source: str | None, channel: str | None = None) -> list[Alert]:
-        """Recent alert events, newest first, each once."""
-        names = await self._names(source)
-        lists = await self._read([("LRANGE", SourceKeys(name).events, 0, -1) for name in names])
+    async def events(self, source: str | None, channel: str | None, wanted: int) -> list[Alert]:
+        """Recent alert events, newest first, each once. There may be more than `wanted`."""
+        shards = await self._shards(await self._names(source))
+        # One channel's events may lie anywhere in a list. Otherwise only its head can be wanted.
+        last = -1 if channel else 2 * wanted
+        lists = await self._read([("LRANGE", SourceKeys(s).events(n), 0, last) for s, n in shards])
         distinct = {event.id: event for event in _decode_alerts(lists, channel)}
         return sorted(distinct.values(), key=lambda event: event.time, reverse=True)
 
@@ -144,10 +147,10 @@ class RedisReader:
         (names,) = await self._read([("HKEYS", SOURCES)])
         return sorted(name.decode() for name in names)
 
-    async def _alert_hashes(self, names: list[str]) -> list[tuple[str, str]]:
+    async def _shards(self, names: list[str]) -> list[tuple[str, int]]:
         shards = await self._read([("SMEMBERS", SourceKeys(name).shards) for name in names])
         return [
-            (name, SourceKeys(name).alerts(int(number)))
+            (name, int(number))
             for name, numbers in zip(names, shards, strict=True)
             for number in numbers
         ]

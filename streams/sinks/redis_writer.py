@@ -28,32 +28,37 @@ from streams.sinks.redis_layout import (
     pack_rows,
 )
 from streams.sinks.rows import ChannelRow, rank
+from streams.sinks.shard import Track
 
 log = logging.getLogger(__name__)
 
 Command = tuple[Any, ...]
-Update = tuple[ChannelRow, Forecast | None, bytes]  # the bytes extend the channel's history
+Update = tuple[ChannelRow, Forecast | None]
 
 _PROBE_INTERVAL = 1.0
 _WATCH_SECONDS = 30.0
 _MARKER_SECONDS = 3600
+_REMOVALS = ("UNLINK", "HDEL", "SREM", "ZREM")
 _encode = msgspec.json.encode
 
 
 class RedisWriter:
     """Queues nothing while Redis is away, and calls `refill` when it is back or was emptied."""
 
-    def __init__(self, redis: Redis, refill: Callable[[], None], errors: Counter) -> None:
+    def __init__(
+        self, redis: Redis, refill: Callable[[], None], errors: Counter, depth: int
+    ) -> None:
         self.up = True
-        self.depth = 1  # samples of history to keep for each channel
+        self.depth = depth  # samples of history to keep for each channel
         self.watched: list[tuple[str, str]] = []  # (source, channel) open in somebody's chart
         self._redis = redis
         self._refill = refill
         self._errors = errors
         self._marker = f"{PREFIX}:writer:{uuid.uuid4().hex}"
         self._queue: list[Command] = []
-        self._forgotten: set[str] = set()
+        self._thinned: set[str] = set()  # sources that have lost a shard
         self._wake = asyncio.Event()
+        self._in_order = asyncio.Lock()
 
     def put_events(self, source: str, shard: int, events: Sequence[Alert]) -> None:
         keys = SourceKeys(source)
@@ -61,7 +66,7 @@ class RedisWriter:
         if cleared := [event.alert for event in newest if event.state == "cleared"]:
             self._put("HDEL", keys.alerts(shard), *cleared)
         self._put_open(keys, shard, [event for event in newest if event.state != "cleared"])
-        self._put_recent(keys, events)
+        self._put_recent(keys.events(shard), events)
 
     def replace_alerts(
         self, source: str, shard: int, open_alerts: Iterable[Alert], recent: Sequence[Alert]
@@ -70,36 +75,48 @@ class RedisWriter:
         self._put("SADD", keys.shards, shard)
         self._put("DEL", keys.alerts(shard))
         self._put_open(keys, shard, open_alerts)
-        self._put_recent(keys, recent)
+        self._put_recent(keys.events(shard), recent)
 
     def put_source(self, source: str, replay: bool) -> None:
-        self._forgotten.discard(source)
         self._put("HSET", SOURCES, source, _encode(SourceNote(replay, time.time())))
 
     def put_channels(self, source: str, updates: Sequence[Update]) -> None:
         keys = SourceKeys(source)
         rows, ranks, forecasts = [], [], []
-        for row, forecast, history in updates:
+        for row, forecast in updates:
             rows.append((row.channel, _encode(row)))
             ranks.append((rank(row), row.channel))
             forecasts.append((row.channel, _pack_forecast(forecast)))
-            if history:
-                self._put("APPEND", keys.history(row.channel), history)
         self._put("HSET", keys.rows, *chain(*rows))
         self._put("HSET", keys.forecasts, *chain(*forecasts))
         self._put("ZADD", keys.ranks, *chain(*ranks))
 
-    def forget(self, source: str) -> None:
-        self._forgotten.add(source)
+    def put_histories(self, source: str, tracks: Iterable[Track]) -> None:
+        keys = SourceKeys(source)
+        for track in tracks:
+            if packed := track.take_unwritten():
+                self._put("APPEND", keys.history(track.name), packed)
+
+    def forget(self, source: str, shard: int, channels: Sequence[str]) -> None:
+        """Queued even while Redis is away, since no refill would remove these."""
+        keys = SourceKeys(source)
+        self._queue += [
+            ("UNLINK", keys.alerts(shard), keys.events(shard), *map(keys.history, channels)),
+            ("SREM", keys.shards, shard),
+        ]
+        if channels:
+            self._queue += [("HDEL", key, *channels) for key in (keys.rows, keys.forecasts)]
+            self._queue.append(("ZREM", keys.ranks, *channels))
+        self._thinned.add(source)
         self._wake.set()
 
     async def run(self) -> None:
         """Write until cancelled."""
-        probed = -_PROBE_INTERVAL
+        probed = time.monotonic()
         while True:
             if time.monotonic() - probed >= _PROBE_INTERVAL:
                 probed = time.monotonic()
-                await self._probe()
+                await self.probe()
             self._wake.clear()
             await self.write()
             with suppress(TimeoutError):
@@ -108,19 +125,24 @@ class RedisWriter:
 
     async def write(self) -> None:
         """Send what is queued."""
+        async with self._in_order:
+            if self.up and self._queue:
+                await self._write()
+
+    async def _write(self) -> None:
         commands, self._queue = self._queue, []
+        thinned = set(self._thinned)
         try:
-            if commands:
-                await self._trim(commands, await self._execute(commands))
-            if self.up and self._forgotten:
-                await self._delete_forgotten()
+            await self._trim(commands, await self._execute(commands))
+            await self._unlist_empty(thinned)
         except REDIS_ERRORS as error:
+            self._queue[:0] = commands
             self._fail(error)
         except asyncio.CancelledError:
             self._queue[:0] = commands  # for the last write; sending one twice is harmless
             raise
 
-    async def _probe(self) -> None:
+    async def probe(self) -> None:
         """Renew a marker, whose absence shows that Redis has lost what was written."""
         commands: list[Command] = [
             ("EXISTS", self._marker),
@@ -146,7 +168,7 @@ class RedisWriter:
             log.warning("cannot write to Redis; forecasts and alerts go on without it: %s", cause)
         self.up = False
         self._errors.inc()
-        self._queue.clear()
+        self._queue = [command for command in self._queue if command[0] in _REMOVALS]
 
     async def _execute(self, commands: Sequence[Command]) -> list[Any]:
         """As one transaction, so that a reader never sees alerts half replaced."""
@@ -167,22 +189,21 @@ class RedisWriter:
             tails = await self._execute([("GETRANGE", key, -size, -1) for key in long])
             await self._execute([("SET", *pair) for pair in zip(long, tails, strict=True)])
 
-    async def _delete_forgotten(self) -> None:
-        for source in list(self._forgotten):
-            pattern = SourceKeys(source).everything
-            keys = [key async for key in self._redis.scan_iter(pattern, count=10_000)]
-            if source in self._forgotten:
-                await self._execute([("HDEL", SOURCES, source), *(("UNLINK", k) for k in keys)])
-                self._forgotten.discard(source)
+    async def _unlist_empty(self, sources: set[str]) -> None:
+        """Should another worker join a source just now, its next flush lists the source again."""
+        for source in sources:
+            self._thinned.discard(source)
+            if not await self._redis.exists(SourceKeys(source).shards):
+                await self._execute([("HDEL", SOURCES, source)])
 
     def _put_open(self, keys: SourceKeys, shard: int, alerts: Iterable[Alert]) -> None:
         if fields := [(alert.alert, _encode(alert)) for alert in alerts]:
             self._put("HSET", keys.alerts(shard), *chain(*fields))
 
-    def _put_recent(self, keys: SourceKeys, events: Sequence[Alert]) -> None:
+    def _put_recent(self, key: str, events: Sequence[Alert]) -> None:
         if events:
-            self._put("LPUSH", keys.events, *map(_encode, events[-EVENTS_KEPT:]))
-            self._put("LTRIM", keys.events, 0, EVENTS_KEPT - 1)
+            self._put("LPUSH", key, *map(_encode, events[-EVENTS_KEPT:]))
+            self._put("LTRIM", key, 0, EVENTS_KEPT - 1)
 
     def _put(self, *command: Any) -> None:
         if self.up:

@@ -64,13 +64,15 @@ class Shard:
 
     def read_engine(self, depth: int) -> list[Track]:
         """Catch up with the engine, keeping `depth` samples a channel. Returns what changed."""
-        if self.unsorted:
-            self._sort_samples(depth)
+        self.sort_samples(depth)
         self.counts = self.engine.counts()
         self.gauges = self.engine.gauges()
         return [self.track(name) for name in self.engine.take_changed()]
 
-    def _sort_samples(self, depth: int) -> None:
+    def sort_samples(self, depth: int) -> None:
+        """Deal the samples that have come since the last call to their channels' histories."""
+        if not self.unsorted:
+            return
         batches, self.unsorted = self.unsorted, []
         channel, *columns = (
             np.concatenate([getattr(batch, column) for batch in batches])

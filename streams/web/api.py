@@ -1,5 +1,6 @@
 """The routes under /api/v1 that read the Redis view, and those by which an operator acts."""
 
+import math
 import time
 from collections.abc import Awaitable, Callable
 
@@ -84,7 +85,8 @@ class Api:
     async def _events(self, request: web.Request) -> web.Response:
         start, end = range_of(request)
         limit = count_of(request, "limit", 1000, 1, _MOST_ROWS)
-        events = await self._view.events(text_of(request, "source"), text_of(request, "channel"))
+        source, channel = text_of(request, "source"), text_of(request, "channel")
+        events = await self._view.events(source, channel, limit if end == math.inf else _MOST_ROWS)
         return reply([event for event in events if start <= seconds_of(event.time) <= end][:limit])
 
     async def _acknowledge(self, request: web.Request) -> web.Response:

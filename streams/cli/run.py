@@ -1,0 +1,44 @@
+from pathlib import Path
+from typing import Annotated
+
+from streams.cli import capacity
+from streams.cli.capacity import KeepReplays, MaxChannels, MaxSources
+from streams.cli.options import Host, MissionFile, OptionalModelsFolder, Port, option
+from streams.notify.options import Alertmanagers, Webhooks
+
+DataFolder = Annotated[
+    Path | None, option("data", "Keep state here, so that it survives a restart or a kill.")
+]
+
+
+def run(
+    mission: MissionFile,
+    port: Port = 8080,
+    host: Host = "127.0.0.1",
+    data: DataFolder = None,
+    models: OptionalModelsFolder = None,
+    webhook: Webhooks = None,
+    alertmanager: Alertmanagers = None,
+    max_sources: MaxSources = capacity.MAX_SOURCES,
+    max_channels: MaxChannels = capacity.MAX_CHANNELS,
+    keep_replays: KeepReplays = capacity.KEEP_REPLAYS,
+) -> None:
+    """Monitor telemetry posted over HTTP: one process, no broker."""
+    from streams.cli.stopping import run_until_stopped, stop_at_once_on_signal
+    from streams.mission_file import load_mission
+    from streams.models import load_models
+    from streams.notify.endpoints import find_endpoints
+    from streams.web.listener import listen
+
+    stop_at_once_on_signal()
+    settings = load_mission(mission)
+    endpoints = find_endpoints(settings.notify, webhook, alertmanager)
+    trained = load_models(models)
+    listener = listen(host, port)
+
+    from streams.compiling import ensure_compiled
+    from streams.standalone.assembly import Setup, serve
+
+    room = capacity.capacity_of(max_sources, max_channels, keep_replays)
+    ensure_compiled()
+    run_until_stopped(serve(Setup(settings, listener, data, trained, endpoints, room)))

@@ -1,0 +1,1 @@
+"""A simulated spacecraft, and the demo that it feeds."""

@@ -1,0 +1,1 @@
+"""The whole monitor in one process, with no broker: `forewarn run` and `forewarn demo`."""

@@ -1,0 +1,140 @@
+// The main chart. Plotly reads its labels as markup, so no user's text is ever handed to it.
+
+import { byId } from "./dom.js";
+import * as format from "./format.js";
+
+const STYLE = getComputedStyle(document.documentElement);
+const colour = (name, alpha = "") => STYLE.getPropertyValue(`--${name}`).trim() + alpha;
+// Plotly shows a time without a zone as it stands, which keeps the axis in UTC.
+const axisTime = (time) => format.iso(time).slice(0, -1);
+const CONFIG = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false };
+
+/** Draws `series` over `range`, a pair of Unix times. Dragging across it calls `onZoom(range)`. */
+export async function drawChart(series, range, onZoom) {
+  const chart = byId("chart");
+  if (chart.querySelector(".zoombox")) return; // a redraw would end the user's drag
+  await Plotly.react(chart, traces(series), layout(series, range), CONFIG);
+  chart.removeAllListeners("plotly_relayout");
+  chart.on("plotly_relayout", (change) => {
+    const ends = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
+    if (ends.every(Boolean)) onZoom(ends.map(fromAxisTime));
+  });
+}
+
+function fromAxisTime(text) {
+  const [date, time = "00:00"] = text.split(" ");
+  return format.seconds(`${date}T${time.length === 2 ? `${time}:00` : time}Z`);
+}
+
+function traces({ history, forecast, gaps, status }) {
+  const past = [...history, ...gaps.map((time) => ({ time }))];
+  past.sort((a, b) => format.seconds(a.time) - format.seconds(b.time));
+  const line = (name, points, key, style, more = {}) => ({
+    name,
+    x: points.map((point) => axisTime(point.time)),
+    y: points.map((point) => point[key] ?? null),
+    mode: "lines",
+    line: style,
+    hovertemplate: "%{y:.6~g}",
+    ...more,
+  });
+  const edge = { width: 0, color: colour("forecast") };
+  const sparse = history.length < 40 || gaps.length > 0;
+  return [
+    line("Band low", forecast, "low", edge),
+    line("Band high", forecast, "high", edge, { fill: "tonexty", fillcolor: colour("forecast", "40") }),
+    line("Predict", [...past, ...forecast], "predict", { color: colour("predict"), width: 1.6, dash: "dot" }),
+    line("Forecast", forecast, "value", { color: colour("forecast"), width: 2.2 }),
+    line("Telemetry", past, "value", { color: colour("text"), width: 2 }, sparse && { mode: "lines+markers", marker: { size: 4 } }),
+    line("Crossing", status.crossing_time ? [{ time: status.crossing_time, value: status.limit }] : [], "value", {}, {
+      mode: "markers",
+      marker: { size: 12, color: colour(status.level ?? "warning"), line: { color: colour("page"), width: 2 } },
+      hoverinfo: "skip",
+      hovertemplate: "",
+    }),
+  ];
+}
+
+function layout(series, range) {
+  const [bottom, top] = valueRange(series);
+  const parts = [
+    ...limitParts(series.status.limits, bottom, top),
+    ...presentParts(series.status, range),
+    ...crossingParts(series.status, range),
+  ];
+  const axis = { gridcolor: colour("line", "99"), zeroline: false, automargin: true };
+  return {
+    margin: { l: 44, r: 8, t: 22, b: 24 },
+    paper_bgcolor: "transparent",
+    plot_bgcolor: "transparent",
+    font: { color: colour("muted"), family: getComputedStyle(document.body).fontFamily, size: 12 },
+    showlegend: false,
+    hovermode: "x unified",
+    hoverlabel: { bgcolor: colour("raised"), bordercolor: colour("line"), font: { color: colour("text") } },
+    xaxis: { ...axis, type: "date", range: range.map(axisTime), hoverformat: "%Y-%m-%d %H:%M:%S UTC" },
+    yaxis: { ...axis, range: [bottom, top], fixedrange: true, exponentformat: "e", ticklabelstandoff: 6 },
+    shapes: parts.filter((part) => part.type),
+    annotations: parts.filter((part) => part.text).map((part) => ({ showarrow: false, ...part })),
+  };
+}
+
+/** The curves, and the limits near them. A far limit would flatten the curves, so it is left out. */
+function valueRange({ history, forecast, status }) {
+  const values = [...history, ...forecast]
+    .flatMap((point) => [point.value, point.predict, point.low, point.high])
+    .filter((value) => value != null);
+  const limits = Object.values(status.limits);
+  if (!values.length) values.push(...(limits.length ? limits : [0]));
+  const [least, most] = [Math.min(...values), Math.max(...values)];
+  const reach = most - least || Math.abs(most) / 10 || 1;
+  const near = limits.filter((limit) => least - reach <= limit && limit <= most + reach);
+  const [bottom, top] = [Math.min(least, ...near), Math.max(most, ...near)];
+  const margin = (top - bottom || reach) * 0.09;
+  return [bottom - margin, top + margin];
+}
+
+function limitParts(limits, bottom, top) {
+  return Object.entries(limits).flatMap(([key, limit]) => {
+    const [level, side] = key.split("_");
+    const high = side === "high";
+    const beyond = (level === "warning" ? limits[`critical_${side}`] : null) ?? (high ? top : bottom);
+    if (high ? limit > top : limit < bottom) return [];
+    const across = { xref: "paper", x0: 0, x1: 1, layer: "below" };
+    const zone = { ...across, type: "rect", y0: limit, y1: beyond, fillcolor: colour(level, "14"), line: { width: 0 } };
+    if (limit < bottom || limit > top) return [zone];
+    return [
+      zone,
+      { ...across, type: "line", y0: limit, y1: limit, line: { color: colour(level), width: 1.2, dash: "dash" } },
+      {
+        text: `${level} ${side} ${Number(limit)}`, font: { color: colour(level) },
+        xref: "paper", x: 0.005, xanchor: "left", y: limit, yanchor: high ? "bottom" : "top",
+      },
+    ];
+  });
+}
+
+const within = (time, [start, end]) => time && start <= format.seconds(time) && format.seconds(time) <= end;
+
+function presentParts({ time, phase, replay }, range) {
+  if (!within(time, range)) return [];
+  const x = axisTime(time);
+  return [
+    { type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: colour("muted", "99"), width: 1 } },
+    { text: phase === "stale" || replay ? "last sample" : "now", x, yref: "paper", y: 1, yanchor: "bottom" },
+  ];
+}
+
+function crossingParts(status, range) {
+  if (!within(status.crossing_time, range)) return [];
+  const tone = colour(status.level);
+  const [x0, x1] = [status.crossing_earliest ?? status.crossing_time, status.crossing_latest ?? range[1]].map(axisTime);
+  return [
+    { type: "line", x0, x1, y0: status.limit, y1: status.limit, line: { color: tone, width: 5 }, opacity: 0.7 },
+    {
+      text: `<b>${format.clock(status.crossing_time, status.time)}</b>`,
+      x: axisTime(status.crossing_time), y: status.limit, xanchor: "right", xshift: -8,
+      yshift: status.side === "high" ? 18 : -18,
+      font: { color: colour("page") }, bgcolor: tone, borderpad: 3,
+    },
+  ];
+}

@@ -1,0 +1,91 @@
+// The middle column: loads the selected channel and shows its outlook, chart and analysers.
+
+import { get, linkTo } from "./api.js";
+import { drawChart } from "./chart.js";
+import { byId, h, render } from "./dom.js";
+import { ensembleCard } from "./ensemble.js";
+import * as format from "./format.js";
+import { outliersCard } from "./outliers.js";
+import { forecastCard, showOutlook } from "./outlook.js";
+import { loadPatterns, patternsCard } from "./patterns.js";
+
+const SPANS = [4, 20, 100, Infinity]; // how far back to look, in horizons
+const POINTS = 1500;
+const USUAL_HORIZON = 36; // steps; until there is a forecast to measure
+
+let view = {}; // of one channel: {key, span, zoom, newest, horizon, forecasting}
+
+/** Loads a channel, and gives a function that shows it. `changed` is called when the view changes. */
+export async function loadDetail(selected, changed) {
+  if (!selected) return () => showEmpty("No telemetry yet", "Channels appear here as their first samples arrive.");
+  if (view.key !== linkTo(selected)) view = { key: linkTo(selected), span: SPANS[0] };
+  const shown = view;
+  const series = await loadSeries(selected, shown);
+  if (!series) return () => showEmpty("No such channel", `${selected.source} has not sent ${selected.channel}.`);
+  const row = series.status;
+  const { ensemble, outliers, patterns } = row.analysers;
+  const cycles = patterns && (await loadPatterns(row, selected.cycle).catch((error) => ({ problem: error.message })));
+  const choose = (change) => {
+    Object.assign(shown, change);
+    changed();
+  };
+  return async () => {
+    byId("empty").hidden = true;
+    byId("detail").hidden = false;
+    showOutlook(series, shown.forecasting && shown.horizon);
+    showSpans(shown, choose);
+    render(
+      byId("cards"),
+      forecastCard(row),
+      ensemble && ensembleCard(ensemble, row),
+      outliers && outliersCard(outliers, row),
+      patterns && patternsCard(patterns, row, cycles, selected.cycle),
+    );
+    await drawChart(series, rangeOf(shown, series), (zoom) => choose({ zoom }));
+  };
+}
+
+/** The range to ask for follows from the newest sample, so ask again if that has moved far. */
+async function loadSeries(selected, shown) {
+  const expected = shown.newest;
+  const series = await fetchSeries(selected, shown);
+  const settled = shown.newest == null || Math.abs(shown.newest - expected) <= shown.horizon;
+  return settled ? series : fetchSeries(selected, shown);
+}
+
+async function fetchSeries({ source, channel }, shown) {
+  const { zoom } = shown;
+  const [from, to] = (zoom ?? [startOf(shown)]).map((time) => (Number.isFinite(time) ? format.iso(time) : null));
+  const { body: series } = await get("series", { source, channel, from, to, points: POINTS });
+  if (series?.status.time && !zoom) {
+    const cadence = series.status.cadence ?? 1;
+    shown.newest = format.seconds(series.status.time);
+    shown.forecasting = series.forecast.length > 0;
+    shown.horizon = (series.forecast.length || USUAL_HORIZON) * cadence;
+  }
+  return series;
+}
+
+const startOf = ({ newest, span, horizon }) => newest - span * horizon;
+
+function rangeOf(shown, { history }) {
+  if (shown.zoom) return shown.zoom;
+  if (shown.newest == null) return [Date.now() / 1000 - 60, Date.now() / 1000];
+  const start = Number.isFinite(shown.span) ? startOf(shown) : format.seconds(history[0]?.time ?? shown.newest);
+  return [start, shown.newest + shown.horizon * 1.05];
+}
+
+function showSpans(shown, choose) {
+  const button = (span) => h(
+    "button",
+    { "aria-pressed": String(span === shown.span && !shown.zoom), onclick: () => choose({ span, zoom: null }) },
+    Number.isFinite(span) ? format.duration(span * shown.horizon) : "All",
+  );
+  render(byId("spans"), shown.horizon && SPANS.map(button));
+}
+
+function showEmpty(title, text) {
+  byId("detail").hidden = true;
+  byId("empty").hidden = false;
+  render(byId("empty"), h("h2", {}, title), h("p", {}, text));
+}

@@ -1,0 +1,86 @@
+// Polls the API once a second and hands each answer to its panel.
+
+import { showAlerts, showEvents } from "./alerts.js";
+import { get, linkTo } from "./api.js";
+import { showChannels } from "./channels.js";
+import { loadDetail } from "./detail.js";
+import { byId, h, render } from "./dom.js";
+import * as format from "./format.js";
+
+const REFRESH_MS = 1000;
+const TYPING_MS = 150;
+const ROWS = 100;
+
+let timer;
+let round = 0;
+let lastAnswer = null;
+
+function refreshIn(milliseconds) {
+  round += 1; // answers still on their way are now out of date
+  clearTimeout(timer);
+  timer = setTimeout(refresh, milliseconds);
+}
+
+async function refresh() {
+  const mine = round;
+  try {
+    const show = await load();
+    if (mine !== round) return;
+    await show();
+    lastAnswer = Date.now() / 1000;
+    byId("trouble").hidden = true;
+  } catch (error) {
+    const since = lastAnswer ? `Not updated since ${format.clock(lastAnswer)} UTC` : "Not connected";
+    Object.assign(byId("trouble"), { textContent: `${since}: ${error.message}.`, hidden: false });
+  }
+  if (mine === round) refreshIn(REFRESH_MS);
+}
+
+async function load() {
+  const source = byId("source").value;
+  const q = byId("search").value.trim();
+  const [sources, channels, alerts, events] = await Promise.all([
+    get("sources"),
+    get("channels", { source, q, limit: ROWS }),
+    get("alerts", { source, limit: ROWS }),
+    get("events", { source, limit: ROWS }),
+  ]);
+  // The most urgent channel opens by itself once, and then stays until another is chosen.
+  if (!selection() && channels.body.length) history.replaceState(null, "", linkTo(channels.body[0]));
+  const selected = selection();
+  const showDetail = await loadDetail(selected, () => refreshIn(0));
+  return () => {
+    showSources(sources.body);
+    showChannels(channels, selected, q !== "");
+    showAlerts(alerts, sources.body);
+    showEvents(events.body);
+    return showDetail();
+  };
+}
+
+function selection() {
+  const { source, channel, cycle } = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+  return source && channel ? { source, channel, cycle } : null;
+}
+
+function showSources(sources) {
+  const options = sources.map(({ source, replay }) =>
+    h("option", { value: source, "data-key": source }, source, replay && " (replay)"),
+  );
+  render(byId("source"), h("option", { value: "" }, "All sources"), options);
+}
+
+function showClock() {
+  byId("clock").textContent = `${format.dateAndTime(Date.now() / 1000)} UTC`;
+}
+
+addEventListener("hashchange", () => refreshIn(0));
+addEventListener("acted", () => refreshIn(TYPING_MS));
+byId("search").addEventListener("input", () => refreshIn(TYPING_MS));
+byId("source").addEventListener("change", () => {
+  history.replaceState(null, "", "#");
+  refreshIn(0);
+});
+setInterval(showClock, 250);
+showClock();
+refreshIn(0);

@@ -1,0 +1,51 @@
+// A channel's outlier score, each detector's share of it, and the oddest windows so far.
+
+import { label } from "./api.js";
+import { h } from "./dom.js";
+import * as format from "./format.js";
+import { bar, card, curves, facts, mark, note, table } from "./widgets.js";
+
+const ODDEST_SHOWN = 4;
+const PHASES = {
+  learning: "learning what is usual",
+  training: "training",
+  scoring: "a score above 1 alarms",
+  gap: "not scored: this window has missing data",
+};
+const DETECTORS = { kmeans: "k-means", forest: "Isolation forest", lstm: "LSTM autoencoder", forecast: "Forecast error" };
+
+export function outliersCard(outliers, row) {
+  const { phase, score } = outliers;
+  const tone = score > outliers.threshold ? "warning" : "info";
+  const oddest = outliers.oddest.slice(0, ODDEST_SHOWN).map((window) => oddRow(window, row));
+  return card(
+    "outliers", "Outliers", PHASES[phase] ?? phase,
+    outliers.notice && note(outliers.notice),
+    h(
+      "div.halves", {},
+      h(
+        "div", {},
+        facts({
+          Score: score == null ? "–" : h(`span.${tone}`, { style: "color: var(--tone)" }, score.toFixed(2)),
+          "Windows scored": format.count(outliers.windows),
+          Alerts: format.count(outliers.alerts),
+          Gaps: format.count(outliers.gaps),
+        }),
+        phase === "learning" && bar("Data gathered", outliers.progress, "quiet"),
+        Object.entries(outliers.shares ?? {}).map(([name, share]) => bar(DETECTORS[name] ?? format.sentence(name), share, tone)),
+      ),
+      h("div", {}, oddest.length > 0 && table(["Oddest, UTC", "Score", "Against usual", ""], oddest)),
+    ),
+  );
+}
+
+function oddRow(window, row) {
+  const markNormal = () => label(row, (window.start + window.end) / 2, "normal");
+  return [
+    String(window.start),
+    format.clock(window.start, row.time),
+    window.score.toFixed(2),
+    curves([{ values: window.expected }, window], "This window over the nearest usual one", "small"),
+    window.normal ? mark("quiet", "Normal") : h("button", { onclick: markNormal }, "Mark as normal"),
+  ];
+}

@@ -1,0 +1,84 @@
+// The selected channel in words: its value, what is coming, and what the forecast rests on.
+
+import { byId, h, render } from "./dom.js";
+import * as format from "./format.js";
+import { card, facts, mark, marksOf, note, reading, toneOf } from "./widgets.js";
+
+const BASES = {
+  predict: "The predict, refitted to the telemetry at every sample",
+  template: "No predict: the channel's own past cycles stand in for one",
+  no_predict: "No predict: the forecast rests on the channel's recent past",
+  predict_ends: "The predict ends within the horizon; the recent past carries the forecast on",
+  predict_diverged: "The predict no longer fits the telemetry",
+};
+const BASIS_MARKS = {
+  no_predict: ["quiet", "No predict"],
+  predict_ends: ["quiet", "Predict ends"],
+  predict_diverged: ["warning", "Predict diverged"],
+};
+
+export function showOutlook({ status: row }, horizon) {
+  const sampled = row.time && `sampled ${format.dateAndTime(row.time)} UTC`;
+  const basis = BASIS_MARKS[row.basis];
+  render(
+    byId("heading"),
+    h(
+      "div", {},
+      h("div.actions", {}, h("h2", {}, row.channel), marksOf(row), basis && mark(...basis)),
+      note([row.source, row.group, sampled].filter(Boolean).join(" · ")),
+    ),
+    reading(row),
+  );
+  const [tone, headline, more] = verdict(row, horizon);
+  const text = h("div", {}, h("strong", {}, headline), note(more));
+  render(byId("outlook"), h(`div.outlook.${tone}`, {}, text, crossingFacts(row)));
+}
+
+function verdict(row, horizon) {
+  const limit = `${row.level} ${row.side} (${format.limit(row.limit, row.unit)})`;
+  const wait = row.seconds_to_crossing != null && format.duration(row.seconds_to_crossing);
+  const stale = row.phase === "stale" && "The channel has gone silent; this is its last known state.";
+  if (row.state === "warning" || row.state === "critical") {
+    const headline = wait ? `Past its ${row.state} limit` : `Past ${limit}`;
+    return [row.state, headline, stale || (wait ? `Crosses ${limit} in ${wait}.` : "Out of limits now.")];
+  }
+  if (stale) return ["warning", "No recent samples", stale];
+  if (row.state === "predicted") {
+    return [toneOf(row), wait ? `Crosses ${limit} in ${wait}` : `May cross ${limit}`, "A warning is open."];
+  }
+  if (row.value == null) return ["quiet", "No valid value", "Missing values and text states are not judged."];
+  if (row.phase === "warming_up") {
+    return ["info", "Warming up", "Limits are checked already. Warnings begin once there is enough history."];
+  }
+  if (row.limit == null) return ["quiet", "No limits set", "Add limits to the mission file to be warned."];
+  if (wait) return ["info", `May cross ${limit} in ${wait}`, "Not yet sure enough for a warning."];
+  return ["ok", "Within limits", horizon ? `No crossing expected in the next ${format.duration(horizon)}.` : ""];
+}
+
+function crossingFacts(row) {
+  if (row.phase !== "ready" || row.probability == null) return null;
+  const at = (time) => (time ? format.clock(time, row.time) : "later");
+  return facts({
+    "Expected, UTC": row.crossing_time && at(row.crossing_time),
+    "Earliest to latest": row.crossing_earliest && `${at(row.crossing_earliest)} – ${at(row.crossing_latest)}`,
+    [row.crossing_time ? "Probability" : "Chance of crossing"]: format.chance(row.probability),
+  });
+}
+
+export function forecastCard(row) {
+  const lag = row.shift < 0 ? "early" : "late";
+  const { used, ...others } = row.counts;
+  const setAside = Object.entries(others).filter(([, amount]) => amount > 0);
+  return card(
+    "forecast", "Forecast", BASES[row.basis],
+    facts({
+      "Time shift": row.shift != null && (row.shift ? `${format.duration(Math.abs(row.shift))} ${lag}` : "none"),
+      Scale: row.scale != null && `× ${row.scale.toFixed(2)}`,
+      Offset: row.offset != null && `${format.number(row.offset)} ${format.unit(row.unit)}`,
+      "Leading expert": row.expert && format.words(row.expert),
+      Cadence: row.cadence && format.duration(row.cadence),
+      "Samples used": format.count(used),
+      ...Object.fromEntries(setAside.map(([fate, amount]) => [format.sentence(fate), format.count(amount)])),
+    }),
+  );
+}

@@ -1,0 +1,67 @@
+// Small parts that several panels share.
+
+import { h } from "./dom.js";
+import * as format from "./format.js";
+
+export const mark = (tone, text) => h(`span.mark.${tone}`, {}, text);
+export const note = (...text) => h("p.note", {}, ...text);
+
+export function card(key, title, aside, ...content) {
+  const heading = h("h3", {}, title, h("small", {}, aside));
+  return h("section.card.wide", { "data-key": key }, heading, ...content);
+}
+
+/** Pairs of a name and a value; pairs without a value are left out. */
+export function facts(pairs) {
+  const given = Object.entries(pairs).filter(([, value]) => value);
+  return h("dl.facts", {}, given.map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value))));
+}
+
+export function bar(name, share, tone = "info", figure = format.percent(share)) {
+  const fill = h("span", { style: `width: ${Math.min(share, 1) * 100}%` });
+  return h(`div.bar.${tone}`, {}, h("span", {}, name), h("span.track", {}, fill), h("span", {}, figure));
+}
+
+export function table(headings, rows) {
+  const line = (tag, cells) => cells.map((cell) => h(tag, {}, cell));
+  return h(
+    "table", {},
+    h("thead", {}, h("tr", {}, line("th", headings))),
+    h("tbody", {}, rows.map(([key, ...cells]) => h("tr", { "data-key": key }, line("td", cells)))),
+  );
+}
+
+/** Curves of {values, seconds?} on common axes. The last is drawn boldest. */
+export function curves(lines, description, size = "") {
+  const across = (line, index) => line.seconds?.[index] ?? index;
+  const x = scale(lines.flatMap((line) => line.values.map((_, index) => across(line, index))));
+  const y = scale(lines.flatMap((line) => line.values));
+  const points = (line) => line.values.map((value, index) => `${x(across(line, index))},${100 - y(value)}`);
+  return h(
+    `svg.curves.${size}`,
+    { viewBox: "-1 -8 102 116", preserveAspectRatio: "none", role: "img", "aria-label": description },
+    lines.map((line) => h("polyline", { points: points(line).join(" ") })),
+  );
+}
+
+function scale(values) {
+  const [least, most] = [Math.min(...values), Math.max(...values)];
+  return (value) => (most > least ? ((value - least) / (most - least)) * 100 : 50).toFixed(2);
+}
+
+export function reading(row) {
+  return h("span.reading", {}, format.number(row.value), " ", h("small", {}, format.unit(row.unit)));
+}
+
+export function marksOf(row) {
+  return [
+    row.phase === "stale" && mark("warning", "Stale"),
+    row.phase === "warming_up" && mark("info", "Warming up"),
+    row.replay && mark("replay", "Replay"),
+  ];
+}
+
+export function toneOf(row) {
+  if (row.state === "predicted") return row.level;
+  return row.state === "ok" ? "quiet" : row.state;
+}
