@@ -135,7 +135,7 @@ def _acknowledgement(source: str, document: Document) -> Acknowledgement:
 
 def _labelling(source: str, document: Document) -> Labelling:
     channel = read_name(document.get("channel"), "channel")
-    label = read_name(document["set_label"], "set_label")
+    label = "" if document["set_label"] == "" else read_name(document["set_label"], "set_label")
     return Labelling(source, channel, read_time(document.get("time")), label)
 
 

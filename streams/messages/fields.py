@@ -1,19 +1,16 @@
 """Reads the names, times and values within a message."""
 
-import calendar
 import math
 import re
-from datetime import date, timedelta
 from functools import lru_cache
 
-from monitor.times import EARLIEST_TIME, LATEST_TIME, seconds_of
+from monitor.times import EARLIEST_TIME, LATEST_TIME
+from streams.archive.timetext import parse_time
 from streams.messages.model import MessageError, Value
 
 MAX_TEXT = 256  # characters in a name, a state or a label
 
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.ASCII | re.I)
-_DAY_OF_YEAR = re.compile(r"(\d{4})[-:/](\d{3})(?:[T:/ -](.+))?")
-_LEAP_SECOND = re.compile(r"(.+[T ]\d\d:\d\d):60([.,]\d+)?(\D.*)?")
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
 
 
@@ -92,22 +89,7 @@ def _as_float(number: float) -> float:
 
 @lru_cache(maxsize=256)  # single samples share their frame's time
 def _seconds_of_text(text: str) -> float:
-    text = text.strip().upper().removesuffix("UTC").rstrip()
-    if _NUMBER.fullmatch(text):
-        return float(text)
     try:
-        if ordinal := _DAY_OF_YEAR.fullmatch(text):
-            text = f"{_date_of(int(ordinal[1]), int(ordinal[2]))}T{ordinal[3] or '00:00'}"
-        if leap := _LEAP_SECOND.fullmatch(text):
-            # Unix time has no second 60. Squeezed into the millisecond before it, order is kept.
-            fraction = float((leap[2] or "0").replace(",", "."))
-            return seconds_of(f"{leap[1]}:59.999{leap[3] or ''}") + fraction / 1000
-        return seconds_of(text)
-    except (ValueError, OverflowError):
+        return float(text) if _NUMBER.fullmatch(text.strip()) else parse_time(text)
+    except ValueError:
         return math.nan
-
-
-def _date_of(year: int, day: int) -> date:
-    if not 1 <= day <= 365 + calendar.isleap(year):
-        raise ValueError(f"{year} has no day {day}")
-    return date(year, 1, 1) + timedelta(day - 1)

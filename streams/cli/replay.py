@@ -1,0 +1,75 @@
+import math
+import secrets
+from datetime import UTC, datetime
+from typing import Annotated
+
+from monitor.errors import ForewarnError
+from streams.archive.options import ReadOptions
+from streams.cli.options import Files, OptionalMissionFile, PredictFile, option
+from streams.cli.reading import reads_archives
+from streams.kafka.options import Kafka, Prefix
+
+Source = Annotated[str | None, option("source", "The source's name. Default: a new one each time.")]
+Speed = Annotated[str, option("speed", "Times faster than it happened, such as 60; or max.")]
+Notify = Annotated[
+    bool, option("notify", "Send this replay's alerts to webhooks and Alertmanager.")
+]
+
+
+@reads_archives
+def replay(
+    files: Files,
+    kafka: Kafka,
+    predict: PredictFile = None,
+    source: Source = None,
+    speed: Speed = "max",
+    notify: Notify = False,
+    mission: OptionalMissionFile = None,
+    prefix: Prefix = "",
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Play archived telemetry onto Kafka, for the workers to monitor."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from streams.archive.playlist import playlist
+    from streams.archive.reader import open_archive, open_predicts
+    from streams.cli.stopping import run_until_stopped
+    from streams.kafka.cluster import Cluster
+    from streams.kafka.replay import play
+    from streams.messages import ReplayStart
+    from streams.messages.fields import read_name
+    from streams.mission_file import load_mission
+
+    pace = _pace_of(speed)
+    cluster = Cluster.from_environment(kafka, prefix)
+    start = ReplayStart(_new_name() if source is None else read_name(source, "--source"), notify)
+    spacecraft = load_mission(mission) if mission else None
+    archive = open_archive(files, reading)
+    for name in archive.names:
+        read_name(name, "a channel's name")
+    items = playlist(archive, open_predicts(predict, reading), spacecraft)
+
+    async def play_all() -> None:
+        console = Console(stderr=True)
+        with Progress(console=console, transient=not console.is_terminal) as progress:
+            bar = progress.add_task("Replaying", total=archive.samples)
+            await play(cluster, start, items, pace, lambda count: progress.advance(bar, count))
+        print(f"Sent {archive.samples:,} samples to {cluster.topics.telemetry} as {start.source}")
+
+    run_until_stopped(play_all())
+
+
+def _new_name() -> str:
+    return f"replay-{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
+
+
+def _pace_of(speed: str) -> float:
+    try:
+        pace = math.inf if speed.lower() == "max" else float(speed.lower().removesuffix("x"))
+    except ValueError:
+        pace = math.nan
+    if not pace > 0:
+        raise ForewarnError(f"--speed: {speed!r} is not a speed; give a number above 0, or max")
+    return pace

@@ -1,0 +1,4 @@
+"""The deployment on Kafka.
+
+telemetry -> router -> forewarn.inputs -> monitor -> forewarn.alerts, .records and .state
+"""

@@ -1,0 +1,235 @@
+"""What the router and the monitor share: a Faust agent that keeps its own place in a topic."""
+
+import asyncio
+import logging
+import time
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterable, AsyncIterator, Callable, Coroutine
+from contextlib import asynccontextmanager, suppress
+from typing import Any, ClassVar
+
+from faust.types import TP
+
+from streams.kafka.meters import Meters
+from streams.kafka.reader import Reader
+from streams.kafka.sender import Sender
+from streams.kafka.settings import WorkerSettings
+from streams.kafka.transport import App, Fetch
+
+_ROUND_SECONDS = 0.02  # polling more often would spend more on polls than on samples
+_PROBE_SECONDS = 1.0
+_COMMIT_SECONDS = 5.0
+_HANDOVER_SECONDS = 10.0
+_LEAVING_SECONDS = 4.0
+
+log = logging.getLogger(__name__)
+
+
+class Agent(ABC):
+    """Handles one fetch at a time. A partition's position moves only once its output is safe."""
+
+    role: ClassVar[str]
+
+    def __init__(self, settings: WorkerSettings, topic: str, meters: Meters) -> None:
+        self.settings = settings
+        self.topic = topic
+        self.meters = meters
+        self.reader = Reader(settings.cluster)
+        self.sender = Sender(settings.cluster)
+        self.positions: dict[int, int] = {}
+        self.turn = asyncio.Lock()  # held while the positions and the state behind them may differ
+        self.has_failed = False
+        self.app = App(settings.cluster, self.role, topic, settings.session_timeout, self._poll)
+        self._assigned: set[int] | None = None  # None during a rebalance
+        self._reassigned = asyncio.Event()
+        self._settled = asyncio.Event()  # the partitions held are those assigned
+        self._handled = asyncio.Event()
+        self._failures: asyncio.Queue[Exception] = asyncio.Queue()
+        self._is_halted = False
+        self._polled = 0.0
+        self._committed: dict[int, int] = {}
+        self._progressed: dict[int, float] = {}
+        self._joined = time.monotonic()
+        self._probes: dict[int, tuple[float, int]] = {}  # a wall time, and the end offset then
+
+        @self.app.agent(self.app.fetches, name=self.role)  # type: ignore[untyped-decorator]
+        async def consume(fetches: AsyncIterable[Fetch]) -> None:
+            async for fetch in fetches:
+                await self._consume(fetch)
+
+        self.app.on_partitions_revoked.connect(self._on_revoked)
+        self.app.on_partitions_assigned.connect(self._on_assigned)
+
+    @abstractmethod
+    async def take_up(self, partition: int) -> int:
+        """Prepare for a partition, which may be held already, and give the offset to read from."""
+
+    @abstractmethod
+    async def handle(self, fetch: Fetch, clocks: dict[int, float]) -> None:
+        """Act on a fetch, and return once what follows from it is on Kafka.
+
+        `clocks` has a wall time for each partition that, with this fetch, is read up to that time.
+        """
+
+    def give_up(self, partition: int) -> None:
+        """Forget a partition that another worker now has."""
+        del self.positions[partition], self._progressed[partition]
+        self._probes.pop(partition, None)
+        self.meters.forget_lag(self.topic, partition)
+
+    def chores(self) -> list[Callable[[], Coroutine[Any, Any, None]]]:
+        """Endless tasks that run beside the agent."""
+        return [self._follow_assignments, self._probe, self._commit_often, self._raise_failure]
+
+    async def wind_up(self) -> None:
+        """Fetch no more, and save what spares the next owner work."""
+        self._is_halted = True
+        async with self.turn:
+            await self.commit()
+
+    @property
+    def is_ready(self) -> bool:
+        return self._settled.is_set() and not (self._is_halted or self.has_failed)
+
+    @property
+    def stalled_for(self) -> float:
+        """Seconds since each partition last moved on, or was seen to have nothing left to read."""
+        return time.monotonic() - min(self._progressed.values(), default=self._joined)
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """At work in its group. A failure cancels the block, and is raised from it."""
+        async with self.reader, self.sender:
+            try:
+                await self.app.start()
+                async with asyncio.TaskGroup() as group:
+                    tasks = [group.create_task(chore()) for chore in self.chores()]
+                    yield
+                    for task in tasks:
+                        task.cancel()
+            finally:
+                self._is_halted = True
+                await self.app.leave(_LEAVING_SECONDS)
+
+    async def commit(self) -> bool:
+        """Tell the group the positions. False if that failed, or this worker has lost its place."""
+        positions = dict(self.positions)
+        if accepted := await self.app.commit_offsets(positions):
+            self._committed = positions
+        return accepted
+
+    async def _poll(self) -> Fetch | None:
+        # If Faust has dropped the last fetch, the wait ends and the same records are read again.
+        with suppress(TimeoutError):
+            async with asyncio.timeout(1):
+                await self._handled.wait()
+        await asyncio.sleep(self._polled + _ROUND_SECONDS - time.monotonic())
+        async with self.turn:
+            positions = dict(self.positions)
+        self._polled = time.monotonic()
+        if not self.is_ready:
+            return None
+        self._handled.clear()
+        try:
+            return await self.app.fetch(positions)
+        except Exception as error:
+            self._fail(error)
+            return None
+
+    async def _consume(self, fetch: Fetch) -> None:
+        async with self.turn:
+            starts = {partition: span.start for partition, span in fetch.spans.items()}
+            try:
+                if self.is_ready and fetch.out_of_range:
+                    for partition, position in self.positions.items():
+                        self.positions[partition] = await self._within_log(partition, position)
+                elif self.is_ready and starts == self.positions:
+                    await self._advance(fetch)
+            except Exception as error:
+                self._fail(error)
+        self._handled.set()
+
+    async def _advance(self, fetch: Fetch) -> None:
+        clocks = {p: wall for p, (wall, end) in self._probes.items() if fetch.spans[p].stop >= end}
+        await self.handle(fetch, clocks)
+        for partition, span in fetch.spans.items():
+            self.positions[partition] = span.stop
+            if partition in clocks:
+                del self._probes[partition]
+            if span or partition in clocks:
+                self._progressed[partition] = time.monotonic()
+
+    async def _within_log(self, partition: int, position: int) -> int:
+        held = await self.reader.span(self.topic, partition)
+        if held.start <= position <= held.stop:
+            return position
+        if position < held.start:
+            cause = f"{held.start - position:,} records expired before they were read"
+        else:
+            cause = f"it ends at {held.stop:,}, so it was cut short or made anew"
+        log.error(
+            f"DATA LOST: cannot resume {self.topic}[{partition}] at offset {position:,}: {cause}. "
+            f"Going on from {held.start:,}; alerts for the lost records are missing."
+        )
+        self.meters.gaps.labels(self.topic).inc()
+        self._probes.pop(partition, None)
+        return held.start
+
+    async def _on_revoked(self, _: App, revoked: set[TP], **__: Any) -> None:
+        """Let the fetch in hand finish, so that the next owner sees all that came of it."""
+        self._assigned = None
+        self._settled.clear()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_HANDOVER_SECONDS), self.turn:
+                if self.positions != self._committed and not self.has_failed:
+                    await self.commit()
+
+    async def _on_assigned(self, _: App, assigned: set[TP], **__: Any) -> None:
+        self._assigned = {place.partition for place in assigned}
+        self._reassigned.set()
+
+    async def _follow_assignments(self) -> None:
+        while await self._reassigned.wait():
+            self._reassigned.clear()
+            async with self.turn:
+                if (assigned := self._assigned) is None or self._is_halted or self.has_failed:
+                    continue
+                for partition in self.positions.keys() - assigned:
+                    self.give_up(partition)
+                for partition in sorted(assigned):
+                    position = await self._within_log(partition, await self.take_up(partition))
+                    self.positions[partition] = position
+                    self._progressed[partition] = time.monotonic()
+                if self._assigned is assigned:
+                    log.info("%s: has partitions %s of %s", self.role, sorted(assigned), self.topic)
+                    self._settled.set()
+
+    async def _probe(self) -> None:
+        """Asking the broker, not the last fetch, for the end means an outage is never idleness."""
+        while True:
+            wall = time.time()
+            for partition, end in (await self.reader.ends(self.topic, self.positions)).items():
+                if partition in self.positions:
+                    self._probes.setdefault(partition, (wall, end))
+                    self.meters.set_lag(self.topic, partition, end - self.positions[partition])
+            if self.is_ready:
+                self._joined = time.monotonic()
+            if self.app.crashed:
+                raise RuntimeError(
+                    f"the {self.role}'s Faust app crashed"
+                ) from self.app.crash_reason
+            await asyncio.sleep(_PROBE_SECONDS)
+
+    async def _commit_often(self) -> None:
+        while True:
+            await asyncio.sleep(_COMMIT_SECONDS)
+            if self.is_ready and self.positions != self._committed:
+                await self.commit()
+
+    def _fail(self, error: Exception) -> None:
+        """Faust would log the error and go on past the records. The worker must stop instead."""
+        self.has_failed = True
+        self._failures.put_nowait(error)
+
+    async def _raise_failure(self) -> None:
+        raise await self._failures.get()

@@ -1,0 +1,107 @@
+"""Where Kafka is, how to log in to it, and what the topics are called."""
+
+import os
+import re
+import ssl
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from monitor.errors import ForewarnError
+
+_BROKER = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(\d{1,5})")
+_PREFIX = re.compile(r"[A-Za-z0-9._-]{0,100}")
+_PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_SSL", "SASL_PLAINTEXT")
+_MECHANISMS = ("SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN")
+
+
+class Topics(NamedTuple):
+    telemetry: str = "telemetry"
+    inputs: str = "forewarn.inputs"
+    alerts: str = "forewarn.alerts"
+    rejected: str = "forewarn.rejected"
+    state: str = "forewarn.state"
+    records: str = "forewarn.records"
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """`address` is HOST:PORT, or several with commas between."""
+
+    address: str
+    prefix: str = ""
+    security: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        for broker in self._brokers:
+            if not (match := _BROKER.fullmatch(broker)) or not 0 < int(match[2]) < 65536:
+                raise ForewarnError(f"--kafka: {broker!r} is not HOST:PORT, like 127.0.0.1:9092")
+        if not _PREFIX.fullmatch(self.prefix):
+            raise ForewarnError("--prefix: use up to 100 letters, digits, '.', '_' and '-'")
+
+    @classmethod
+    def from_environment(cls, address: str, prefix: str = "") -> "Cluster":
+        """Take TLS and SASL settings from the FOREWARN_KAFKA_* variables."""
+        return cls(address, prefix, security_of(os.environ))
+
+    @property
+    def topics(self) -> Topics:
+        return Topics(*(self.prefix + name for name in Topics()))
+
+    @property
+    def client_options(self) -> dict[str, Any]:
+        """Arguments for any aiokafka client."""
+        return {"bootstrap_servers": self._brokers, "client_id": "forewarn", **self.security}
+
+    def group(self, role: str) -> str:
+        return f"{self.prefix}forewarn.{role}"
+
+    @property
+    def _brokers(self) -> list[str]:
+        return [broker.strip() for broker in self.address.split(",")]
+
+
+def security_of(environment: Mapping[str, str]) -> dict[str, Any]:
+    """Client arguments. A password is sent over TLS unless the protocol is set otherwise."""
+    settings = {
+        name.removeprefix("FOREWARN_KAFKA_"): value
+        for name, value in environment.items()
+        if name.startswith("FOREWARN_KAFKA_") and value
+    }
+    has_login = bool(settings.keys() & {"USERNAME", "PASSWORD"})
+    has_certificate = bool(settings.keys() & {"CA_FILE", "CERT_FILE"})
+    implied = "SASL_SSL" if has_login else "SSL" if has_certificate else "PLAINTEXT"
+    protocol = _choice(settings, "PROTOCOL", _PROTOCOLS, implied)
+    security: dict[str, Any] = {"security_protocol": protocol}
+    if protocol.endswith("SSL"):
+        security["ssl_context"] = _tls_context(settings)
+    if protocol.startswith("SASL"):
+        for key in ("USERNAME", "PASSWORD"):
+            if key not in settings:
+                raise ForewarnError(f"logging in to Kafka needs FOREWARN_KAFKA_{key} too")
+        security |= {
+            "sasl_mechanism": _choice(settings, "MECHANISM", _MECHANISMS, _MECHANISMS[0]),
+            "sasl_plain_username": settings["USERNAME"],
+            "sasl_plain_password": settings["PASSWORD"],
+        }
+    return security
+
+
+def _choice(settings: Mapping[str, str], key: str, choices: tuple[str, ...], default: str) -> str:
+    choice = settings.get(key, default).upper()
+    if choice not in choices:
+        raise ForewarnError(f"FOREWARN_KAFKA_{key} is {choice!r}; use {', '.join(choices)}")
+    return choice
+
+
+def _tls_context(settings: Mapping[str, str]) -> ssl.SSLContext:
+    key = "CA_FILE"
+    try:
+        context = ssl.create_default_context(cafile=settings.get(key))
+        if (key := "CERT_FILE") in settings:
+            context.load_cert_chain(settings[key], settings.get("KEY_FILE"))
+    except OSError as error:
+        raise ForewarnError(
+            f"FOREWARN_KAFKA_{key}: cannot use {settings.get(key)}: {error.strerror}"
+        ) from None
+    return context

@@ -1,0 +1,92 @@
+"""A partition in a worker's hands: its shard, its checkpoints and its ledger of alerts."""
+
+import asyncio
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from aiokafka import ConsumerRecord
+
+from monitor.packing import pack, unpack
+from streams.fleet import Result
+from streams.kafka.checkpoints import Checkpoints
+from streams.kafka.cluster import Topics
+from streams.kafka.ledger import Ledger
+from streams.kafka.reader import Reader
+from streams.kafka.routing import unpack_parcel
+from streams.kafka.shard import Shard
+from streams.messages import MessageError, encode
+
+FORMAT_VERSION = 1
+
+_KIND = "position"
+_WORK_PER_COST = 12.0
+_IDLE_WEIGHT = 0.005  # a second of waiting counts as this many of work
+_LONGEST_INTERVAL = 600.0
+
+
+@dataclass
+class Yield:
+    """What came of some records."""
+
+    results: list[Result] = field(default_factory=list)
+    refused: list[tuple[MessageError, bytes]] = field(default_factory=list)
+
+
+@dataclass
+class Schedule:
+    """A checkpoint is due once the work that a crash would undo is many times its own cost.
+
+    That bounds both the share of time spent on checkpoints and the time to recover.
+    """
+
+    shortest: float
+    taken: float = field(default_factory=time.monotonic)
+    position: int = 0
+    cost: float = 0.0
+    work: float = 0.0
+
+    def is_due(self, position: int, now: float) -> bool:
+        age = now - self.taken
+        if position == self.position or age < self.shortest:
+            return False
+        is_worth_it = self.work + _IDLE_WEIGHT * age >= _WORK_PER_COST * self.cost
+        return is_worth_it or age >= _LONGEST_INTERVAL
+
+    def begin(self, position: int, now: float) -> None:
+        self.position, self.taken, self.work = position, now, 0.0
+
+
+class Holding:
+    def __init__(self, partition: int, shard: Shard, topics: Topics, interval: float) -> None:
+        self.shard = shard
+        self.checkpoints = Checkpoints(topics.state, partition)
+        self.ledger = Ledger(topics.alerts, partition)
+        self.schedule = Schedule(interval)
+
+    async def restore(self, reader: Reader) -> int:
+        """Take up the last checkpoint, if there is one, and give the offset to read on from."""
+        if (parts := await self.checkpoints.load(reader)) is not None:
+            stored = unpack(_KIND, FORMAT_VERSION, parts.get(_KIND, b""))
+            self.schedule.position, self.ledger.floors, self.schedule.cost = stored
+            await asyncio.to_thread(self.shard.restore, parts)
+        return self.schedule.position
+
+    def snapshot_parts(self, position: int) -> Iterator[tuple[str, bytes]]:
+        yield _KIND, pack(_KIND, FORMAT_VERSION, (position, self.ledger.floors, self.schedule.cost))
+        yield from self.shard.snapshot_parts()
+
+    def feed(self, records: list[ConsumerRecord]) -> Yield:
+        """Blocks, and may wait for training."""
+        started = time.perf_counter()
+        parcels, fed = [], Yield()
+        for record in records:
+            try:
+                parcels.append(unpack_parcel(record.value or b""))
+            except MessageError as error:
+                fed.refused.append((error, record.value or b""))
+        for outcome in self.shard.take(parcels):
+            fed.results += outcome.results
+            fed.refused += [(error, encode(message)) for message, error in outcome.refusals]
+        self.schedule.work += time.perf_counter() - started
+        return fed

@@ -1,0 +1,146 @@
+"""The agent that feeds the engines, writes their alerts and takes checkpoints."""
+
+import asyncio
+import time
+from collections.abc import Callable, Coroutine
+from concurrent.futures import Executor
+from typing import Any
+
+from monitor.errors import FormatError
+from monitor.outputs import Output
+from streams.fleet import Fleet, Result
+from streams.kafka.agent import Agent
+from streams.kafka.checkpoints import cut_into_chunks
+from streams.kafka.holding import Holding, Yield
+from streams.kafka.meters import Meters
+from streams.kafka.records import outgoing_record
+from streams.kafka.rejections import rejection
+from streams.kafka.routing import Layout
+from streams.kafka.sender import Outgoing, Sender
+from streams.kafka.settings import WorkerSettings
+from streams.kafka.shard import Shard
+from streams.kafka.transport import Fetch
+from streams.sinks.live import LiveSinks
+
+_LOOK_SECONDS = 0.25
+
+
+class Monitor(Agent):
+    """It resumes from its checkpoints. Its committed offsets serve only tools that show lag."""
+
+    role = "monitor"
+
+    def __init__(
+        self,
+        settings: WorkerSettings,
+        layout: Layout,
+        meters: Meters,
+        sinks: LiveSinks,
+        trainer: Executor,
+        archiver: Sender,
+    ) -> None:
+        """`archiver` writes the checkpoints, so that no alert queues behind one."""
+        super().__init__(settings, settings.cluster.topics.inputs, meters)
+        self._layout = layout
+        self._sinks = sinks
+        self._trainer = trainer
+        self._archiver = archiver
+        self._holdings: dict[int, Holding] = {}
+        self._saving = asyncio.Lock()
+
+    def chores(self) -> list[Callable[[], Coroutine[Any, Any, None]]]:
+        return [*super().chores(), self._checkpoint_when_due]
+
+    async def take_up(self, partition: int) -> int:
+        position = self.positions.get(partition)
+        if position is None:
+            position = await self._restore(partition)
+        # Even a partition held all along may have had another owner, if this worker was frozen.
+        await self._holdings[partition].ledger.recall(self.reader, position)
+        return position
+
+    def give_up(self, partition: int) -> None:
+        super().give_up(partition)
+        for source in self._holdings.pop(partition).shard.fleet.engines:
+            self._sinks.drop(source, partition)
+
+    async def handle(self, fetch: Fetch, clocks: dict[int, float]) -> None:
+        if fetch.records:
+            started = time.perf_counter()
+            yields = await asyncio.to_thread(self._feed, fetch)
+            await self.sender.deliver(
+                [r for p, fed in yields.items() for r in self._records(p, fed, fetch.spans[p].stop)]
+            )
+            for partition, fed in yields.items():
+                self._show(partition, fed.results)
+            self.meters.processing.observe(time.perf_counter() - started)
+        self._sinks.flush()
+
+    async def wind_up(self) -> None:
+        await super().wind_up()
+        for partition in list(self.positions):
+            await self._checkpoint(partition)
+
+    async def _restore(self, partition: int) -> int:
+        settings = self.settings
+        fleet = Fleet(settings.mission, settings.models, self._trainer, settings.capacity)
+        shard = Shard(partition, self._layout, fleet)
+        holding = Holding(partition, shard, settings.cluster.topics, settings.checkpoint_every)
+        try:
+            position = await holding.restore(self.reader)
+        except FormatError as error:
+            raise FormatError(f"{holding.checkpoints} was left as it is: {error}") from None
+        self._holdings[partition] = holding
+        for source, engine in fleet.engines.items():
+            self._sinks.add(engine, Output(), partition, fleet.sources[source].replay)
+        return position
+
+    def _feed(self, fetch: Fetch) -> dict[int, Yield]:
+        return {p: self._holdings[p].feed(records) for p, records in fetch.records.items()}
+
+    def _records(self, partition: int, fed: Yield, position: int) -> list[Outgoing]:
+        cluster = self.settings.cluster
+        records = self._holdings[partition].ledger.unwritten(fed.results, position)
+        for result in fed.results:
+            source = result.engine.source
+            records += [outgoing_record(cluster, source, r) for r in result.output.records]
+        for error, data in fed.refused:
+            self.meters.note_rejection(error)
+            records.append(rejection(cluster, error, data))
+        return records
+
+    def _show(self, partition: int, results: list[Result]) -> None:
+        for result in results:
+            self._sinks.add(result.engine, result.output, partition, result.replay)
+            if result.gone:
+                self._sinks.drop(result.engine.source, partition, forget=True)
+
+    async def _checkpoint_when_due(self) -> None:
+        while True:
+            await asyncio.sleep(_LOOK_SECONDS)
+            now = time.monotonic()
+            due = [
+                p for p, at in self.positions.items() if self._holdings[p].schedule.is_due(at, now)
+            ]
+            if due and self.is_ready:
+                await self._checkpoint(min(due, key=lambda p: self._holdings[p].schedule.taken))
+
+    async def _checkpoint(self, partition: int) -> None:
+        async with self._saving:
+            # The group refuses a commit from a member it has replaced, whose state is out of date.
+            if not await self.commit():
+                return
+            async with self.turn:
+                holding, position = self._holdings.get(partition), self.positions.get(partition)
+                if self.has_failed or holding is None or position is None:
+                    return
+                if position == holding.schedule.position:
+                    return
+                await holding.ledger.raise_floors(self.reader)
+                started = time.monotonic()
+                parts = holding.snapshot_parts(position)
+                chunks = await asyncio.to_thread(list, cut_into_chunks(parts))
+                holding.schedule.begin(position, started)
+            await holding.checkpoints.save(self._archiver, chunks)
+            holding.schedule.cost = time.monotonic() - started
+            self.meters.note_checkpoint(holding.schedule.cost)

@@ -1,0 +1,60 @@
+"""Puts messages on the telemetry topic."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager
+
+from streams.kafka.cluster import Cluster
+from streams.kafka.logs import quieten_libraries
+from streams.kafka.sender import Outgoing, Sender
+from streams.kafka.topics import ensure_topics
+from streams.messages import Message, encode, messages_of
+from streams.messages.encoding import Sendable
+from streams.messages.fields import read_name
+
+PATIENCE = 120.0
+
+_WAITING_BYTES = 1024**2
+
+
+class Publisher:
+    """Messages are keyed by source, so each source's stay in order."""
+
+    def __init__(self, cluster: Cluster, sender: Sender) -> None:
+        self._topic = cluster.topics.telemetry
+        self._sender = sender
+
+    async def send(self, source: str, item: Sendable) -> None:
+        """Send an engine's input, and wait until Kafka has it."""
+        await self.send_messages(messages_of(source, item))
+
+    async def send_messages(self, messages: Iterable[Message]) -> None:
+        waiting, size = [], 0
+        for message in messages:
+            read_name(message.source, "the source")
+            value = encode(message)
+            waiting.append(Outgoing(self._topic, value, message.source.encode()))
+            size += len(value)
+            if size >= _WAITING_BYTES:
+                await self._sender.deliver(waiting)
+                waiting, size = [], 0
+        await self._sender.deliver(waiting)
+
+
+@asynccontextmanager
+async def publishing(cluster: Cluster) -> AsyncIterator[Publisher]:
+    """Connect, making the topic if need be. Raises `ForewarnError` if Kafka stays out of reach."""
+    quieten_libraries()
+    await ensure_topics(cluster, [cluster.topics.telemetry])
+    async with Sender(cluster, PATIENCE) as sender:
+        yield Publisher(cluster, sender)
+
+
+def publish(cluster: Cluster, source: str, items: Iterable[Sendable]) -> None:
+    """Send the items, and return once Kafka has them."""
+
+    async def send_all() -> None:
+        async with publishing(cluster) as publisher:
+            await publisher.send_messages(m for item in items for m in messages_of(source, item))
+
+    asyncio.run(send_all())

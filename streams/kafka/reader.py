@@ -1,0 +1,99 @@
+"""Reads topics by offset, outside any consumer group."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable
+from functools import partial
+from typing import Any, Self
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.errors import OffsetOutOfRangeError, UnknownTopicOrPartitionError
+
+from streams.kafka.cluster import Cluster
+from streams.kafka.retrying import persist
+
+_ANSWER_SECONDS = 10
+
+
+class Reader:
+    """Reads one span at a time. With no `patience`, it waits out an outage."""
+
+    def __init__(self, cluster: Cluster, patience: float | None = None) -> None:
+        self._patience = patience
+        self._consumer = AIOKafkaConsumer(
+            **cluster.client_options,
+            auto_offset_reset="none",
+            isolation_level="read_committed",
+            fetch_max_wait_ms=50,
+            max_partition_fetch_bytes=4 * 1024**2,
+            request_timeout_ms=_ANSWER_SECONDS * 1000,
+        )
+
+    async def __aenter__(self) -> Self:
+        try:
+            await persist("connect to Kafka", self._consumer.start, self._patience)
+        except BaseException:
+            await self._consumer.stop()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._consumer.stop()
+
+    async def partitions(self, topic: str) -> list[int]:
+        async def attempt() -> list[int]:
+            metadata = await self._consumer._client.fetch_all_metadata()
+            if not (numbers := metadata.partitions_for_topic(topic)):
+                raise UnknownTopicOrPartitionError(topic)
+            return sorted(numbers)
+
+        return await persist(f"find the topic {topic}", attempt, self._patience)
+
+    async def starts(self, topic: str, partitions: Iterable[int]) -> dict[int, int]:
+        """The oldest offset that each partition still holds."""
+        return await self._offsets(self._consumer.beginning_offsets, topic, partitions)
+
+    async def ends(self, topic: str, partitions: Iterable[int]) -> dict[int, int]:
+        """The offset that each partition's next record will have."""
+        return await self._offsets(self._consumer.end_offsets, topic, partitions)
+
+    async def span(self, topic: str, partition: int) -> range:
+        starts, ends = await self.starts(topic, [partition]), await self.ends(topic, [partition])
+        return range(starts[partition], ends[partition])
+
+    async def read(self, topic: str, partition: int, span: range) -> AsyncIterator[ConsumerRecord]:
+        """The records that remain within the span of offsets."""
+        if not span:
+            return
+        place = TopicPartition(topic, partition)
+        if self._consumer.assignment() != {place}:
+            self._consumer.assign([place])
+        self._consumer.seek(place, span.start)
+        self._consumer.resume(place)
+        try:
+            while await self._consumer.position(place) < span.stop:
+                fetch = partial(self._fetch, place, span)
+                for record in await persist(f"read {topic}", fetch, self._patience):
+                    if record.offset in span:
+                        yield record
+        finally:
+            self._consumer.pause(place)
+
+    async def _fetch(self, place: TopicPartition, span: range) -> list[ConsumerRecord]:
+        position = await self._consumer.position(place)
+        while await self._consumer.position(place) == position:
+            try:
+                if records := await self._consumer.getmany(timeout_ms=200):
+                    return list(records[place])
+            except OffsetOutOfRangeError:
+                held = await self.span(*place)
+                self._consumer.seek(place, held.start if position < held.start else span.stop)
+        return []
+
+    async def _offsets(self, ask: Any, topic: str, partitions: Iterable[int]) -> dict[int, int]:
+        places = [TopicPartition(topic, partition) for partition in partitions]
+
+        async def attempt() -> dict[int, int]:
+            async with asyncio.timeout(_ANSWER_SECONDS):
+                return {place.partition: at for place, at in (await ask(places)).items()}
+
+        return await persist(f"reach {topic}", attempt, self._patience) if places else {}

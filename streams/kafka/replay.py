@@ -1,0 +1,82 @@
+"""Plays an archive onto the telemetry topic, as a source of its own."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from monitor.errors import ForewarnError
+from monitor.inputs import Batch, Predict
+from streams.kafka.cluster import Cluster
+from streams.kafka.publisher import publishing
+from streams.messages import ReplayFinish, ReplayStart
+
+_PIECE_SAMPLES = 20_000
+_PIECE_SECONDS = 0.02  # samples due this close together are sent together
+_GAP_SPACINGS = 20
+_GAP_SECONDS = 10.0
+_FAREWELL_SECONDS = 5.0
+
+
+async def play(
+    cluster: Cluster,
+    start: ReplayStart,
+    items: Iterable[Batch | Predict],
+    speed: float,
+    on_samples: Callable[[int], None],
+) -> None:
+    """Send the items at `speed` times their own pace. An interrupted replay is finished too."""
+    pacer = Pacer(speed)
+    async with publishing(cluster) as publisher:
+        await publisher.send_messages([start])
+        finish = [ReplayFinish(start.source)]
+        try:
+            for item in items:
+                if isinstance(item, Predict):
+                    await publisher.send(start.source, item)
+                    continue
+                for due, piece in pacer.pieces(item):
+                    await pacer.wait_until(due)
+                    await publisher.send(start.source, piece)
+                    on_samples(len(piece))
+        except BaseException:
+            with suppress(TimeoutError, ForewarnError):
+                await asyncio.wait_for(publisher.send_messages(finish), _FAREWELL_SECONDS)
+            raise
+        await publisher.send_messages(finish)
+
+
+class Pacer:
+    """Says how many seconds into the replay each sample is due. Long gaps in the data are cut."""
+
+    def __init__(self, speed: float) -> None:
+        self._speed = speed
+        self._started: float | None = None
+        self._time = math.nan
+        self._due = 0.0
+        self._spacing = math.inf
+
+    def pieces(self, batch: Batch) -> Iterator[tuple[float, Batch]]:
+        """The batch cut into runs that are due together. An instant is never cut."""
+        first = 0
+        while first < len(batch):
+            self._move_to(float(batch.time[first]))
+            last = min(first + _PIECE_SAMPLES, len(batch)) - 1
+            until = min(self._time + _PIECE_SECONDS * self._speed, batch.time[last])
+            end = int(np.searchsorted(batch.time, until, side="right"))
+            yield self._due, batch.take(slice(first, end))
+            first = end
+
+    async def wait_until(self, due: float) -> None:
+        self._started = self._started or time.monotonic()
+        await asyncio.sleep(self._started + due - time.monotonic())
+
+    def _move_to(self, sample_time: float) -> None:
+        step = (sample_time - self._time) / self._speed
+        if step > 0:
+            self._due += min(step, max(_GAP_SECONDS, _GAP_SPACINGS * self._spacing))
+            self._spacing = step
+        self._time = sample_time

@@ -1,0 +1,71 @@
+"""The agent that checks each telemetry message and sends it to the partitions that watch it."""
+
+import heapq
+from itertools import zip_longest
+from operator import attrgetter
+
+from streams.kafka.agent import Agent
+from streams.kafka.meters import Meters
+from streams.kafka.rejections import rejection
+from streams.kafka.routing import Entry, Layout, Parcel, pack_parcel
+from streams.kafka.sender import Outgoing
+from streams.kafka.settings import WorkerSettings
+from streams.kafka.transport import Fetch
+from streams.messages import MessageError, decode
+
+
+class Router(Agent):
+    """It keeps no state but its committed offsets. Monitors drop what it sends twice."""
+
+    role = "router"
+
+    def __init__(self, settings: WorkerSettings, layout: Layout, meters: Meters) -> None:
+        super().__init__(settings, settings.cluster.topics.telemetry, meters)
+        self._layout = layout
+        self._inputs = settings.cluster.topics.inputs
+        self._origins = 0
+
+    async def take_up(self, partition: int) -> int:
+        self._origins = len(await self.reader.partitions(self.topic))
+        known = [await self.app.committed(partition), self.positions.get(partition)]
+        if offsets := [offset for offset in known if offset is not None]:
+            return max(offsets)
+        return (await self.reader.span(self.topic, partition)).start
+
+    async def handle(self, fetch: Fetch, clocks: dict[int, float]) -> None:
+        entries, rejections = self._route(fetch)
+        parcels = [
+            self._records(partition, share, clocks)
+            for partition, share in enumerate(entries)
+            if share or clocks
+        ]
+        # One record a partition at a time: were a later one to land first, the monitor would
+        # take the earlier one for a repeat.
+        for wave in zip_longest(*parcels):
+            await self.sender.deliver([record for record in wave if record is not None])
+        await self.sender.deliver(rejections)
+        if rejections:  # nothing drops repeats of these, so leave little room for any
+            await self.app.commit_offsets({p: span.stop for p, span in fetch.spans.items()})
+        self.meters.messages.inc(sum(map(len, fetch.records.values())))
+
+    def _route(self, fetch: Fetch) -> tuple[list[list[Entry]], list[Outgoing]]:
+        entries: list[list[Entry]] = [[] for _ in range(self._layout.partitions)]
+        rejections = []
+        # Where a producer has scattered a source over partitions, this restores most of its order.
+        for record in heapq.merge(*fetch.records.values(), key=attrgetter("timestamp")):
+            data = record.value or b""
+            try:
+                message = decode(data)
+            except MessageError as error:
+                self.meters.note_rejection(error)
+                rejections.append(rejection(self.settings.cluster, error, data, record))
+                continue
+            for partition, part in self._layout.split(message):
+                entries[partition].append((record.partition, record.offset, record.timestamp, part))
+        return entries, rejections
+
+    def _records(
+        self, partition: int, entries: list[Entry], clocks: dict[int, float]
+    ) -> list[Outgoing]:
+        parcel = Parcel(self._layout.fingerprint, self._origins, entries, clocks)
+        return [Outgoing(self._inputs, data, partition=partition) for data in pack_parcel(parcel)]

@@ -1,0 +1,124 @@
+"""Which partition watches which channel, and the record that carries messages there."""
+
+import hashlib
+from collections.abc import Iterator
+
+import msgspec
+
+from monitor.errors import FormatError
+from monitor.mission import Mission
+from streams.messages import Curve, Frame, Labelling, Message, MessageError
+from streams.messages.model import Value
+
+FORMAT_VERSION = 1
+
+_RECORD_BYTES = 500_000  # exceeded only by a single larger message
+_REMEMBERED_CHANNELS = 1_000_000
+
+
+# A message after its partition ("origin"), offset and timestamp on the telemetry topic.
+Entry = tuple[int, int, int, Message]
+
+
+class Parcel(msgspec.Struct, array_like=True, tag=FORMAT_VERSION):
+    """The value of a record on the inputs topic."""
+
+    layout: str  # the fingerprint of the layout that routed it
+    origins: int  # how many partitions the telemetry topic has
+    entries: list[Entry]
+    clocks: dict[int, float]  # by origin: all it had by this wall time has been routed
+
+
+class Layout:
+    """Spreads channels over partitions, keeping together those that one engine must see."""
+
+    def __init__(self, mission: Mission, partitions: int) -> None:
+        self.partitions = partitions
+        self._mission = mission
+        self._places: dict[str, dict[str, int]] = {}
+        self._remembered = 0
+        tied = {n: shard for n in sorted(mission.channels) if (shard := mission.shard_of(n)) != n}
+        self.fingerprint = _digest(msgspec.json.encode((partitions, tied))).hex()
+
+    def partition_of(self, source: str, channel: str) -> int:
+        key = f"{source}\n{self._mission.shard_of(channel)}".encode()
+        return int.from_bytes(_digest(key)) % self.partitions
+
+    def split(self, message: Message) -> list[tuple[int, Message]]:
+        """The part of a message that each partition needs."""
+        if isinstance(message, Frame):
+            return self._split_frame(message)
+        if isinstance(message, Curve | Labelling):
+            return [(self.partition_of(message.source, message.channel), message)]
+        return [(partition, message) for partition in range(self.partitions)]
+
+    def _split_frame(self, frame: Frame) -> list[tuple[int, Message]]:
+        places = self._places_for(frame)
+        if len(frame.values) == 1:
+            return [(places[name], frame) for name in frame.values]
+        shares: list[dict[str, Value]] = [{} for _ in range(self.partitions)]
+        for name, value in frame.values.items():
+            shares[places[name]][name] = value
+        return [
+            (partition, Frame(frame.source, frame.time, share, frame.playback))
+            for partition, share in enumerate(shares)
+            if share
+        ]
+
+    def _places_for(self, frame: Frame) -> dict[str, int]:
+        places = self._places.get(frame.source, {})
+        if places.keys() >= frame.values.keys():
+            return places
+        if self._remembered > _REMEMBERED_CHANNELS:
+            self._places, self._remembered = {}, 0
+        places = self._places.setdefault(frame.source, {})
+        for name in frame.values:
+            if name not in places:
+                places[name] = self.partition_of(frame.source, name)
+                self._remembered += 1
+        return places
+
+
+def pack_parcel(parcel: Parcel) -> Iterator[bytes]:
+    """The parcel as one record, or as several if it is large. Its clocks go in the last."""
+    data = _ENCODER.encode(parcel)
+    if len(data) <= _RECORD_BYTES or len(parcel.entries) == 1:
+        yield data
+        return
+    half = len(parcel.entries) // 2
+    replace = msgspec.structs.replace
+    yield from pack_parcel(replace(parcel, entries=parcel.entries[:half], clocks={}))
+    yield from pack_parcel(replace(parcel, entries=parcel.entries[half:]))
+
+
+def unpack_parcel(data: bytes) -> Parcel:
+    """Raises `FormatError` for a later release's parcel, and `MessageError` for anything else."""
+    try:
+        return _DECODER.decode(data)
+    except (ValueError, RecursionError):
+        pass
+    try:
+        version = msgspec.msgpack.decode(data, type=_AnyParcel).version
+    except (ValueError, RecursionError):
+        version = FORMAT_VERSION
+    if version == FORMAT_VERSION:
+        raise MessageError("bad_shape", "only routers write to this topic; use the telemetry topic")
+    raise FormatError(
+        f"a routed record has format version {version} and this release reads version "
+        f"{FORMAT_VERSION}; use the release that wrote it, or a newer one"
+    )
+
+
+class _AnyParcel(msgspec.Struct, array_like=True):
+    """How every version starts."""
+
+    version: int
+    layout: str
+
+
+def _digest(key: bytes) -> bytes:
+    return hashlib.blake2b(key, digest_size=8).digest()
+
+
+_ENCODER = msgspec.msgpack.Encoder()
+_DECODER = msgspec.msgpack.Decoder(Parcel)

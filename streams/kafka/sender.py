@@ -1,0 +1,85 @@
+"""Writes records and waits until Kafka has them."""
+
+import asyncio
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple, Self
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError
+
+from streams.kafka.cluster import Cluster
+from streams.kafka.retrying import persist
+
+
+class Outgoing(NamedTuple):
+    topic: str
+    value: bytes | None
+    key: bytes | None = None
+    partition: int | None = None
+    headers: tuple[tuple[str, bytes], ...] = ()
+
+
+class Sender:
+    """With no `patience`, it waits out an outage however long that lasts."""
+
+    def __init__(self, cluster: Cluster, patience: float | None = None) -> None:
+        self._cluster = cluster
+        self._patience = patience
+        self._producer: AIOKafkaProducer | None = None
+        self._turn = asyncio.Lock()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._disconnect()
+
+    async def deliver(self, records: Sequence[Outgoing]) -> None:
+        """Write the records in order. After a failure all are sent again, so some may repeat."""
+        if records:
+            attempt = partial(self._attempt, records)
+            await persist(f"write to {records[0].topic}", attempt, self._patience)
+
+    async def _attempt(self, records: Sequence[Outgoing]) -> None:
+        async with self._turn:
+            receipts = []
+            try:
+                producer = self._producer or await self._connect()
+                for topic, value, key, partition, headers in records:
+                    receipts.append(
+                        await producer.send(topic, value, key, partition, headers=list(headers))
+                    )
+                for receipt in receipts:
+                    await receipt
+            except BaseException:
+                for receipt in receipts:
+                    if not receipt.cancel() and not receipt.cancelled():
+                        receipt.exception()  # one failure is enough to report
+                # A lost batch leaves a hole in a producer's sequence numbers; a new one has none.
+                await self._disconnect()
+                raise
+
+    async def _connect(self) -> AIOKafkaProducer:
+        self._producer = AIOKafkaProducer(
+            **self._cluster.client_options,
+            enable_idempotence=True,
+            compression_type="lz4",
+            max_batch_size=262_144,
+            max_request_size=2 * 1024**2,
+            request_timeout_ms=20_000,
+        )
+        await self._producer.start()
+        return self._producer
+
+    async def _disconnect(self) -> None:
+        producer, self._producer = self._producer, None
+        if producer is None:
+            return
+        # A producer's `stop` flushes, which with no broker never ends.
+        if sending := producer._sender.sender_task:
+            sending.cancel()
+        with suppress(KafkaError, TimeoutError):
+            await asyncio.wait_for(producer.stop(), 2)
+        await producer.client.close()

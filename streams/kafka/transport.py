@@ -1,0 +1,199 @@
+"""Bends Faust's consumer to hand over whole fetches, from offsets that the agent chooses.
+
+Faust spends about 100 us on an event, drops events in a rebalance, and seeks to committed offsets
+when it likes. Here an event is a whole fetch, and each fetch starts where the agent has got to, so
+none of that matters. This rests on private hooks: it is why Faust and aiokafka are pinned.
+"""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import faust
+import mode
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition, errors
+from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
+from faust.transport.drivers import aiokafka as driver
+from faust.types import TP
+
+from monitor.errors import ForewarnError
+from streams.kafka.cluster import Cluster
+from streams.kafka.retrying import is_passing, persist
+
+Result = TypeVar("Result")
+
+_POLL_SECONDS = 0.25
+_COMMIT_SECONDS = 5.0
+
+
+@dataclass(frozen=True, slots=True)
+class Fetch:
+    """What one poll gave, by partition. It may hold no records."""
+
+    spans: dict[int, range] = field(default_factory=dict)  # the offsets covered
+    records: Mapping[int, list[ConsumerRecord]] = field(default_factory=dict)
+    out_of_range: bool = False  # the broker does not hold one of the offsets asked for
+
+
+class App(faust.App):
+    """A Faust app that reads one topic in one consumer group, and has no producer or web server."""
+
+    class BootStrategy(faust.App.BootStrategy):
+        enable_kafka_producer = False
+
+    def __init__(
+        self,
+        cluster: Cluster,
+        role: str,
+        topic: str,
+        session_timeout: float,
+        poll: Callable[[], Awaitable[Fetch | None]],
+    ) -> None:
+        super().__init__(
+            cluster.group(role),
+            broker="kafka://" + cluster.client_options["bootstrap_servers"][0],
+            broker_session_timeout=session_timeout,
+            agent_supervisor=mode.CrashingSupervisor,
+            stream_recovery_delay=0,
+            stream_wait_empty=False,
+            table_standby_replicas=0,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            web_enabled=False,
+        )
+        self.cluster = cluster
+        self.poll = poll
+        self.fetches = self.topic(topic, schema=_Untouched(), acks=False)
+
+    async def fetch(self, positions: Mapping[int, int]) -> Fetch:
+        """Poll, starting each partition at its position."""
+        return await self._in_thread(self._thread.fetch(self.fetches.get_topic_name(), positions))
+
+    async def committed(self, partition: int) -> int | None:
+        place = TopicPartition(self.fetches.get_topic_name(), partition)
+        return await persist(
+            "read the group's offsets",
+            lambda: self._in_thread(self._thread.client.committed(place)),
+        )
+
+    async def commit_offsets(self, positions: Mapping[int, int]) -> bool:
+        """False if it failed, as it does for a member that the group has given up on."""
+        offsets = {
+            TopicPartition(self.fetches.get_topic_name(), p): at for p, at in positions.items()
+        }
+        try:
+            async with asyncio.timeout(_COMMIT_SECONDS):
+                await self._in_thread(self._thread.client.commit(offsets))
+        except (errors.KafkaError, TimeoutError):
+            return False
+        return True
+
+    async def leave(self, patience: float) -> None:
+        """Stop and leave the group, so that it need not wait for the session to time out."""
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self.stop(), patience)
+
+    @property
+    def _thread(self) -> "_ConsumerThread":
+        thread: _ConsumerThread = self.consumer._thread  # type: ignore[attr-defined]
+        return thread
+
+    async def _in_thread(self, work: Coroutine[Any, Any, Result]) -> Result:
+        running = asyncio.run_coroutine_threadsafe(work, self._thread.thread_loop)
+        return await asyncio.wrap_future(running)
+
+    def _new_transport(self) -> "_Transport":
+        return _Transport(self.conf.broker_consumer, self)
+
+    def _create_directories(self) -> None:
+        """Nothing is kept on disk."""
+
+
+class _Untouched(faust.Schema):  # type: ignore[type-arg]
+    def loads_value(self, app: Any, message: Any, **_: Any) -> Any:
+        return message.value
+
+
+class _ConsumerThread(driver.AIOKafkaConsumerThread):
+    app: App
+
+    @property
+    def client(self) -> AIOKafkaConsumer:
+        return self._ensure_consumer()
+
+    def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
+        return AIOKafkaConsumer(
+            **self.app.cluster.client_options,
+            group_id=self.app.conf.id,
+            partition_assignment_strategy=[RoundRobinPartitionAssignor],
+            enable_auto_commit=False,
+            auto_offset_reset="none",
+            isolation_level="read_committed",
+            # While a fetch waits on idle partitions, a busy one on the same broker waits too.
+            fetch_max_wait_ms=100,
+            max_partition_fetch_bytes=256 * 1024,
+            session_timeout_ms=int(self.app.conf.broker_session_timeout * 1000),
+            heartbeat_interval_ms=1000,
+            rebalance_timeout_ms=30_000,
+            max_poll_interval_ms=900_000,
+            metadata_max_age_ms=30_000,
+        )
+
+    async def fetch(self, topic: str, positions: Mapping[int, int]) -> Fetch:
+        client = self.client
+        places = {TopicPartition(topic, p): position for p, position in positions.items()}
+        try:
+            # After a group error aiokafka idles until someone asks for it, and Faust never does.
+            client._coordinator.check_errors()
+            assignment = client._subscription.subscription.assignment
+            if assignment is None or not assignment.active or not places.keys() <= assignment.tps:
+                await asyncio.sleep(_POLL_SECONDS)
+                return Fetch()
+            for place, position in places.items():
+                if assignment.state_value(place)._position != position:
+                    client.seek(place, position)
+            with client._subscription.fetch_context():
+                found = await client._fetcher.fetched_records(places, _POLL_SECONDS, 10_000)
+        except errors.OffsetOutOfRangeError:
+            return Fetch(out_of_range=True)
+        except errors.NoOffsetForPartitionError:
+            return Fetch()  # the next poll seeks
+        except errors.KafkaError as error:
+            if is_passing(error) or type(error) is errors.KafkaError:
+                return Fetch()
+            raise ForewarnError(f"cannot read {topic}: {error}") from error
+        if not assignment.active:
+            return Fetch()
+        return Fetch(
+            {
+                p.partition: range(at, assignment.state_value(p).position)
+                for p, at in places.items()
+            },
+            {place.partition: records for place, records in found.items()},
+        )
+
+
+class _Consumer(driver.Consumer):
+    app: App
+
+    def _new_consumer_thread(self) -> _ConsumerThread:
+        return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
+
+    async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:  # noqa: ASYNC109
+        fetch = await self.app.poll()
+        if fetch is None or not active_partitions:
+            return {}
+        carrier = min(active_partitions)
+        return {carrier: [ConsumerRecord(*carrier, 0, 0, 0, None, fetch, None, 0, 0, ())]}
+
+    async def seek_to_committed(self) -> Mapping[TP, int]:
+        return {}
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """Faust would warn that nothing is acknowledged."""
+
+
+class _Transport(driver.Transport):
+    Consumer = _Consumer

@@ -1,0 +1,112 @@
+"""Puts a worker together: router, monitor, views, notifier and HTTP server in one process."""
+
+import asyncio
+import gc
+import logging
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AsyncExitStack
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from monitor.inputs import Acknowledge, Label
+from streams.kafka.agent import Agent
+from streams.kafka.logs import quieten_libraries
+from streams.kafka.meters import Meters
+from streams.kafka.monitor import Monitor
+from streams.kafka.publisher import Publisher
+from streams.kafka.router import Router
+from streams.kafka.routing import Layout
+from streams.kafka.sender import Sender
+from streams.kafka.settings import WorkerSettings
+from streams.kafka.topics import ensure_topics
+from streams.notify.dispatch import dispatch
+from streams.notify.topic import AlertTopic
+from streams.patterns.library import LIBRARY_FILE, Library
+from streams.patterns.rebuild import fill_from_kafka
+from streams.sinks.live import LiveSinks
+from streams.sinks.redis_client import connect_redis
+from streams.web.listener import Listener
+from streams.web.server import Backend, serving
+
+_SUBMIT_SECONDS = 10.0
+_WIND_UP_SECONDS = 15.0
+
+log = logging.getLogger(__name__)
+
+
+async def work(settings: WorkerSettings, redis_url: str, listener: Listener) -> None:
+    """Until cancelled, whereupon it takes a last checkpoint and leaves its groups."""
+    quieten_libraries()
+    cluster, topics = settings.cluster, settings.cluster.topics
+    async with AsyncExitStack() as stack:
+        enter = stack.enter_async_context
+        redis = await enter(connect_redis(redis_url))
+        counts = await ensure_topics(cluster, topics, settings.partitions, settings.replicas)
+        sinks = await enter(LiveSinks(redis))
+        scratch = Path(stack.enter_context(TemporaryDirectory(prefix="forewarn-")))
+        library = stack.enter_context(Library(scratch / LIBRARY_FILE))
+        trainer = ThreadPoolExecutor(1, "training")
+        stack.callback(trainer.shutdown, wait=False, cancel_futures=True)
+
+        layout = Layout(settings.mission, counts[topics.inputs])
+        meters = Meters(sinks.metrics, topics)
+        agents = (
+            Router(settings, layout, meters),
+            Monitor(settings, layout, meters, sinks, trainer, await enter(Sender(cluster))),
+        )
+        backend = Backend(
+            redis=redis,
+            metrics=sinks.metrics,
+            submit=partial(
+                _submit, Publisher(cluster, await enter(Sender(cluster, _SUBMIT_SECONDS)))
+            ),
+            health=partial(_stall, agents, settings.stall_after),
+            ready=partial(_wait, agents),
+            library=library,
+        )
+        await enter(serving(listener, backend))
+        print(f"Forewarn is at {listener.url}, reading {topics.telemetry}", flush=True)
+
+        tasks = await enter(asyncio.TaskGroup())
+        alerts = AlertTopic(topics.alerts, cluster.client_options)
+        tasks.create_task(dispatch(settings.endpoints, alerts, sinks.metrics.registry))
+        tasks.create_task(fill_from_kafka(library, cluster, follow=True))
+        for agent in agents:
+            tasks.create_task(_run(agent))
+        gc.freeze()  # spares each full collection the objects of all that has been imported
+        await asyncio.Future()
+
+
+async def _run(agent: Agent) -> None:
+    async with agent.running():
+        try:
+            await asyncio.Future()
+        finally:
+            if agent.is_ready:
+                await _wind_up(agent)
+
+
+async def _wind_up(agent: Agent) -> None:
+    try:
+        async with asyncio.timeout(_WIND_UP_SECONDS):
+            await agent.wind_up()
+    except TimeoutError:
+        log.warning("%s: no time to save its place; the next owner reads some again", agent.role)
+
+
+async def _submit(publisher: Publisher, source: str, _: str, action: Acknowledge | Label) -> None:
+    await publisher.send(source, action)
+
+
+def _stall(agents: Sequence[Agent], patience: float) -> str | None:
+    for agent in agents:
+        if agent.stalled_for > patience:
+            return f"the {agent.role} has made no progress for {agent.stalled_for:.0f} s"
+    return None
+
+
+def _wait(agents: Sequence[Agent]) -> str | None:
+    waiting = [agent.role for agent in agents if not agent.is_ready]
+    return f"the {waiting[0]} is taking up its partitions" if waiting else None
