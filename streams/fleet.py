@@ -14,6 +14,7 @@ from monitor.inputs import Acknowledge, Finish, Input, Label, Predict, Tick
 from monitor.mission import Mission
 from monitor.outputs import Output
 from monitor.packing import pack, unpack
+from streams.capacity import Capacity
 from streams.messages import (
     Acknowledgement,
     Curve,
@@ -27,20 +28,13 @@ from streams.messages import (
 )
 from streams.messages.merging import merge
 
+__all__ = ["Capacity", "Fleet", "Outcome", "Refusal", "Result"]
+
 FORMAT_VERSION = 1
 
 _ROSTER = "fleet"
 _SEPARATOR = "\n"  # between a source and its engine's key; no name holds one
 _UNLIMITED = 2**31  # for the engines: the fleet counts their channels together
-
-
-@dataclass(frozen=True)
-class Capacity:
-    """How much a fleet takes on, and how many seconds it keeps a replay that has gone silent."""
-
-    sources: int = 1_000
-    channels: int = 50_000
-    keep_replays: float = 86_400.0
 
 
 class Source(msgspec.Struct):

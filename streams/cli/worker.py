@@ -1,6 +1,7 @@
 from typing import Annotated
 
 from monitor.errors import ForewarnError
+from streams.cli import capacity
 from streams.cli.capacity import KeepReplays, MaxChannels, MaxSources, capacity_of, seconds_in
 from streams.cli.options import Host, MissionFile, OptionalModelsFolder, Port, option
 from streams.kafka.options import Kafka, Prefix
@@ -43,9 +44,9 @@ def worker(
     session_timeout: SessionTimeout = "10s",
     checkpoint_every: CheckpointEvery = "10s",
     stall_after: StallAfter = "60s",
-    max_sources: MaxSources = None,
-    max_channels: MaxChannels = None,
-    keep_replays: KeepReplays = None,
+    max_sources: MaxSources = capacity.MAX_SOURCES,
+    max_channels: MaxChannels = capacity.MAX_CHANNELS,
+    keep_replays: KeepReplays = capacity.KEEP_REPLAYS,
 ) -> None:
     """Monitor the telemetry on Kafka. Start more workers to share the load."""
     import logging
