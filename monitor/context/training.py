@@ -1,0 +1,155 @@
+"""Learns a context model from telemetry, and scores it on the latest part, held out."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints
+from monitor.context.assessment import Assessment, Holdout, describe_node
+from monitor.context.drives import Drives, drives_of, learn_bases
+from monitor.context.examples import Examples
+from monitor.context.features import Feature, Sampled, Table
+from monitor.context.grid import RUN_IN
+from monitor.context.growing import Grown, grow_boosted, grow_forest
+from monitor.context.model import ContextModel, Experience, run_nodes, run_trees, show_nodes
+from monitor.context.node import Node
+from monitor.context.node_fit import fit_node
+from monitor.context.settings import ContextSettings, Method
+from monitor.context.timeline import Series, Timeline
+from monitor.context.trees import Trees
+from monitor.errors import ForewarnError
+from monitor.fitting import Progress
+
+_FEWEST_SHARED_STEPS = 20
+
+
+class _Fitted(NamedTuple):
+    nodes: list[Node]
+    outputs: Floats  # of the nodes; zero without them
+    grown: dict[Method, list[Grown]]
+
+    @property
+    def trees(self) -> dict[Method, list[Trees]]:
+        return {method: [each.trees for each in parts] for method, parts in self.grown.items()}
+
+
+def train_model(
+    timeline: Timeline,
+    telemetry: Mapping[str, Series],
+    settings: ContextSettings,
+    step: float,
+    progress: Progress = lambda _: None,
+) -> tuple[ContextModel, Assessment]:
+    """Fit on the early steps and score on the rest; then fit on all of them."""
+    examples = Examples.of(timeline.holding(settings.hold), telemetry, settings.max_gap, step)
+    sampled = Sampled.for_training(examples.timeline, examples.grid, settings)
+    if not sampled.signals:
+        raise ForewarnError("the context holds nothing for the time of the telemetry")
+    channels, has_nodes = examples.channels, settings.tuning.lag_model
+    bases = learn_bases(sampled.signals) if has_nodes else []
+    features, table = sampled.features(spare_columns=len(channels) * has_nodes)
+    features += [Feature(f"lag model of {name}", "lag model") for name in channels if has_nodes]
+
+    jobs = (
+        len(channels) * (has_nodes + len(settings.tuning.methods)) * (2 if settings.holdout else 1)
+    )
+    done = count(1)
+    drives = drives_of(sampled, bases)
+    learner = _Learner(settings, step, table, drives, lambda: progress(next(done) / jobs))
+    holdout, nodes = None, []
+    if settings.holdout:
+        early, late = examples.split(settings.holdout)
+        trial = learner.fit(early, nodes)
+        holdout, nodes = _scored(examples, late, trial, table, early), trial.nodes
+    fitted = learner.fit(examples.targets, nodes)
+
+    model = ContextModel(
+        channels,
+        examples.means,
+        examples.scales,
+        step,
+        sampled.recipe,
+        bases,
+        fitted.nodes,
+        fitted.trees,
+        _experience(examples),
+    )
+    return model, Assessment(
+        channels,
+        step,
+        examples.grid.middles[examples.rows],
+        examples.left_out,
+        features,
+        {m: np.hstack([each.importance for each in parts]) for m, parts in fitted.grown.items()},
+        [describe_node(node, drives, examples, column) for column, node in enumerate(fitted.nodes)],
+        holdout,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Learner:
+    settings: ContextSettings
+    step: float
+    table: Table
+    drives: Drives
+    advance: Callable[[], None]  # one channel is through one method
+
+    def fit(self, targets: Floats, earlier: list[Node]) -> _Fitted:
+        """Fit the nodes, from earlier ones if there are any, then trees to what they leave."""
+        nodes, outputs = [], np.zeros(targets.shape)
+        if self.settings.tuning.lag_model:
+            for column, target in enumerate(targets.T):
+                nodes.append(fit_node(self.drives, target, earlier[column] if earlier else None))
+                self.advance()
+            outputs = run_nodes(nodes, self.drives.table)
+            show_nodes(self.table, outputs)
+        grown = {m: self._grow(m, targets - outputs) for m in self.settings.tuning.methods}
+        return _Fitted(nodes, outputs, grown)
+
+    def _grow(self, method: Method, targets: Floats) -> list[Grown]:
+        grown = []
+        for columns in np.hsplit(targets, 1 if method == "global_forest" else targets.shape[1]):
+            rows = ~np.isnan(columns).any(axis=1)
+            if rows.sum() < _FEWEST_SHARED_STEPS:
+                raise ForewarnError(
+                    'global_forest needs all the channels at the same times; use "forest"'
+                )
+            if method == "boosting":
+                grown.append(grow_boosted(self.table[rows], columns[rows, 0], self.settings))
+            else:
+                grown.append(grow_forest(self.table[rows], columns[rows], self.settings, self.step))
+            for _ in columns.T:
+                self.advance()
+        return grown
+
+
+def _scored(examples: Examples, rows: Ints, trial: _Fitted, table: Table, early: Floats) -> Holdout:
+    base = trial.outputs[rows]
+    by_method = {m: base + values for m, values in run_trees(trial.trees, table[rows]).items()}
+    predicted = {"training mean": np.broadcast_to(np.nanmean(early, axis=0), base.shape)}
+    predicted |= {"lag model": base} if trial.nodes else {}
+    predicted |= {str(method): values for method, values in by_method.items()}
+    if len(by_method) > 1:
+        predicted["average"] = np.mean(list(by_method.values()), axis=0)
+    held_out = np.where(np.isnan(early[rows]), examples.targets[rows], np.nan)
+    return Holdout(
+        examples.grid.middles[rows],
+        examples.means + examples.scales * held_out,
+        {name: examples.means + examples.scales * values for name, values in predicted.items()},
+    )
+
+
+def _experience(examples: Examples) -> Experience:
+    timeline = examples.timeline
+    end = examples.grid.starts[examples.rows[-1]] + 2 * examples.grid.step
+    return Experience(
+        {name: (s.values.min(), s.values.max()) for name, s in timeline.series.items()},
+        {
+            name: sorted(label for label, rows in labels.items() if len(rows))
+            for name, labels in (timeline.intervals | timeline.events).items()
+        },
+        timeline.between(end - RUN_IN, end),
+    )
