@@ -95,5 +95,5 @@ class Journal:
             raise ForewarnError(f"cannot use {self.path}: {error}") from None
         except (sqlite3.DatabaseError, msgspec.DecodeError) as error:
             raise FormatError(
-                f"{self.path} is damaged ({error}); put back a copy, or move it away to start afresh"
+                f"{self.path} is damaged ({error}); put back a copy, or move it to start afresh"
             ) from None
