@@ -1,6 +1,5 @@
 """An archive once it has been read."""
 
-import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,8 +8,6 @@ import numpy as np
 from monitor.arrays import Floats, Ints
 from monitor.inputs import Batch
 from streams.archive.store import NO_STATE, SampleStore
-
-log = logging.getLogger("forewarn")
 
 
 @dataclass(frozen=True)
@@ -97,10 +94,3 @@ def rows_by_channel(batch: Batch) -> Iterator[tuple[str, Ints]]:
     ends = np.cumsum(counts)
     for index in np.flatnonzero(counts):
         yield batch.names[index], order[ends[index] - counts[index] : ends[index]]
-
-
-def listed(names: Iterable[str], most: int = 6) -> str:
-    """A list short enough for a message."""
-    names = list(names)
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(repr, names[:most])) + rest

@@ -5,7 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streams.archive.archive import Archive, ChannelSummary, log
+from monitor.errors import ForewarnError
+from monitor.times import iso
+from streams.archive.archive import Archive, ChannelSummary
+from streams.archive.findings import Findings, listed, log, shown
+from streams.archive.names import distinct
 from streams.archive.store import NO_STATE, Samples, SampleStore
 
 Labels = tuple[tuple[str, str], ...]
@@ -21,39 +25,43 @@ class Series(NamedTuple):
 
 class Collector:
     def __init__(self) -> None:
+        self.findings = Findings()
+        self.samples = 0
         self._store = SampleStore()
         self._numbers: dict[Series, int] = {}
         self._spellings: dict[Series, tuple[Series, str]] = {}
         self._units: dict[int, str] = {}
+        self._cell_units: dict[int, str] = {}
         self._states: dict[str, int] = {}
+        self._first_states: dict[int, tuple[int, float]] = {}  # by channel: which, and when
         self._counts = np.zeros((3, 0), np.int64)  # samples, states, invalid
         self._spans = np.zeros((2, 0))
-        self._notes: dict[str, None] = {}
-        self._warnings: dict[str, None] = {}
-
-    def note(self, text: str) -> None:
-        """Record something that was understood."""
-        self._notes[text] = None
-
-    def warn(self, text: str) -> None:
-        """Record a guess, or something left out, which the user should see unasked."""
-        self._warnings[text] = None
 
     def channel(self, series: Series, unit: str, place: str) -> int:
-        """The number of a series. Files that differ in letter case mean the same one."""
+        """The number of a series. Two files that differ in letter case mean the same one."""
         if series not in self._numbers:
-            folded = series._replace(name=series.name.casefold())
+            folded = Series(series.name.casefold(), series.labels)
             known, known_place = self._spellings.setdefault(folded, (series, place))
             if known_place != place:
-                self.note(f"{place}: {series.name!r} is taken to be {known.name!r}")
+                self.findings.note(place, f"{series.name!r} is the channel {known.name!r}")
                 series = known
         number = self._numbers.setdefault(series, len(self._numbers))
         if unit and self._units.setdefault(number, unit).casefold() != unit.casefold():
-            self.warn(
-                f"{place}: {series.name!r} is in {unit} here, and in {self._units[number]} "
-                "earlier; nothing is converted"
+            self.findings.warn(
+                place,
+                f"{series.name!r} is in {unit} here and in {self._units[number]} earlier; "
+                "nothing is converted",
             )
         return number
+
+    def unit_in_cell(self, channel: int, unit: str, where: str) -> None:
+        """Take the unit of a value such as "3.3 V". Dashboards rescale these from row to row."""
+        self._units.setdefault(channel, unit)
+        if (earlier := self._cell_units.setdefault(channel, unit)) != unit:
+            raise ForewarnError(
+                f"{where}: a value is in {unit} and others of its channel are in {earlier}; "
+                'export plain numbers (in Grafana, turn "Formatted data" off)'
+            )
 
     def state(self, text: str) -> int:
         return self._states.setdefault(text, len(self._states))
@@ -61,18 +69,23 @@ class Collector:
     def add(self, samples: Samples) -> None:
         self._make_room()
         channel = samples.channel.astype(np.intp)
-        is_state = samples.state != NO_STATE
-        is_invalid = ~(np.isfinite(samples.value) | is_state)
-        groups = (channel, channel[is_state], channel[is_invalid])
-        for counts, group in zip(self._counts, groups, strict=True):
+        not_finite = np.flatnonzero(~np.isfinite(samples.value))
+        is_state = samples.state[not_finite] != NO_STATE
+        states, invalid = not_finite[is_state], not_finite[~is_state]
+        for counts, group in zip(
+            self._counts, (channel, channel[states], channel[invalid]), strict=True
+        ):
             counts += np.bincount(group, minlength=len(counts))
+        for row in states[np.unique(channel[states], return_index=True)[1]]:
+            self._first_states.setdefault(channel[row], (samples.state[row], samples.time[row]))
         np.minimum.at(self._spans[0], channel, samples.time)
         np.maximum.at(self._spans[1], channel, samples.time)
         self._store.add(samples)
+        self.samples += len(channel)
 
-    def finish(self) -> Archive:
+    def finish(self, place: str) -> Archive:
         self._make_room()
-        has_samples = self._counts[0] > 0
+        has_samples, texts = self._counts[0] > 0, list(self._states)
         kept = {series: number for series, number in self._numbers.items() if has_samples[number]}
         channels = {}
         for name, (series, number) in zip(_names(list(kept)), kept.items(), strict=True):
@@ -83,16 +96,22 @@ class Collector:
             channels[name] = ChannelSummary(
                 unit, samples, states, invalid, start, end, aliases, series.header is None
             )
-            if 0 < states < samples - states - invalid:
-                self.warn(f"{name!r} has {states:,} text values among its numbers, kept as states")
-        for series in self._numbers:
-            if series not in kept and not series.labels:
-                self.note(f"{series.name!r} has no values")
-        for warning in self._warnings:
+            if 0 < states <= samples - states - invalid:
+                state, time = self._first_states[number]
+                self.findings.warn(
+                    shown(name),
+                    f"{shown(texts[state])} at {iso(time)} is not a number, "
+                    f"and is kept as a text state ({states:,} in all)",
+                )
+        if empty := {series.name for series in self._numbers} - {series.name for series in kept}:
+            self.findings.note("columns with no values", listed(sorted(empty)))
+        warnings = self.findings.warnings
+        if not channels:
+            raise ForewarnError("; ".join([f"found no samples in {place}", *warnings[:1]]))
+        for warning in warnings:
             log.warning(warning)
         positions = np.cumsum(has_samples) - 1
-        notes, warnings = tuple(self._notes), tuple(self._warnings)
-        return Archive(channels, notes, warnings, self._store, positions, list(self._states))
+        return Archive(channels, self.findings.notes, warnings, self._store, positions, texts)
 
     def _make_room(self) -> None:
         if new := len(self._numbers) - self._counts.shape[1]:
@@ -116,19 +135,3 @@ def _names(all_series: list[Series]) -> list[str]:
         labels = ",".join(f"{k}={v}" for k, v in series.labels if k in telling[series.name])
         names.append(f"{series.name}{{{labels}}}" if labels else series.name)
     return distinct(names)
-
-
-def distinct(names: list[str]) -> list[str]:
-    """Number the repeats.
-
-    >>> distinct(["a", "b", "a"])
-    ['a', 'b', 'a (2)']
-    """
-    originals, result = set(names), dict[str, None]()
-    for name in names:
-        candidate, count = name, 1
-        while candidate in result or (count > 1 and candidate in originals):
-            count += 1
-            candidate = f"{name} ({count})"
-        result[candidate] = None
-    return list(result)

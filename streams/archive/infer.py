@@ -9,6 +9,7 @@ from monitor.mission import Channel, Mission
 from monitor.times import Duration
 from streams.archive.archive import Archive
 
+_OPENING_SAMPLES = 5000
 _SAMPLES_IN_ALL = 4_000_000
 _COUNTING_NAME = re.compile(r"count|cnt|total$|uptime", re.IGNORECASE)
 _COUNTING_UNIT = re.compile(r"|counts?|[kmg]?i?b|bytes?|packets?|jiffies|ticks?|m?s", re.IGNORECASE)
@@ -18,7 +19,7 @@ def infer_mission(archive: Archive) -> Mission:
     """A mission with no limits, for an archive that came without one."""
     channels = {
         name: infer_channel(name, archive.channels[name].unit, times, values)
-        for name, (times, values) in opening_series(archive, 5000).items()
+        for name, (times, values) in opening_series(archive, _OPENING_SAMPLES).items()
     }
     return Mission(channels=channels)
 
@@ -30,6 +31,12 @@ def infer_channel(name: str, unit: str, times: Floats, values: Floats) -> Channe
 def opening_series(archive: Archive, most: int) -> dict[str, tuple[Floats, Floats]]:
     """The first samples of every channel; fewer of each if there are very many channels."""
     return archive.series(most=min(most, max(200, _SAMPLES_IN_ALL // len(archive.channels))))
+
+
+def cadences_in(archive: Archive) -> dict[str, float]:
+    """Each channel's cadence, or zero if it has samples at only one time."""
+    series = opening_series(archive, _OPENING_SAMPLES)
+    return {name: cadence_of(times) or 0.0 for name, (times, _) in series.items()}
 
 
 def cadence_of(times: Floats) -> Duration | None:

@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from monitor.mission import Mission
-from streams.archive.archive import Archive, listed, log
+from streams.archive.archive import Archive
+from streams.archive.findings import listed, log
 
 
 def named_as(archive: Archive, mission: Mission) -> Archive:

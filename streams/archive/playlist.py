@@ -10,8 +10,9 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.inputs import Batch, Predict
 from monitor.mission import Mission
-from streams.archive.archive import Archive, listed, log, rows_by_channel
-from streams.archive.infer import cadence_of, opening_series
+from streams.archive.archive import Archive, rows_by_channel
+from streams.archive.findings import listed, log
+from streams.archive.infer import cadences_in
 from streams.archive.matching import named_as, renamed_to
 
 PIECE_POINTS = 2000
@@ -71,9 +72,9 @@ class _PredictQueue:
         known = dict.fromkeys([*archive.names, *derived])
         predicts = renamed_to(predicts, known)
         _report_strays(archive, predicts, [name for name in predicts.names if name not in known])
-        cadences = _cadences(archive)
+        cadences = cadences_in(archive)
         self._curves = {}
-        for name, spacing in _cadences(predicts).items():
+        for name, spacing in cadences_in(predicts).items():
             if name in known:
                 settings = mission.channel(name) if mission else None
                 stated = settings.cadence if settings else None
@@ -108,11 +109,6 @@ class _PredictQueue:
             if curve := self._curves.get(name):
                 for due, points in curve.pieces(batch.time[rows], batch.value[rows]):
                     heapq.heappush(self._waiting, (due, next(self._serial), Predict(name, *points)))
-
-
-def _cadences(archive: Archive) -> dict[str, float]:
-    series = opening_series(archive, 5000)
-    return {name: cadence_of(times) or 0.0 for name, (times, _) in series.items()}
 
 
 def _report_strays(archive: Archive, predicts: Archive, strays: list[str]) -> None:

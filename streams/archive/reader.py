@@ -1,59 +1,113 @@
 """Opens users' files, or a data frame, as an archive."""
 
-import gzip
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
+from monitor.errors import ForewarnError
 from streams.archive.archive import Archive
-from streams.archive.collector import Collector, Series
+from streams.archive.clock import Clock, choose_clock, time_columns
+from streams.archive.collector import Collector
+from streams.archive.delimited import delimited_table
+from streams.archive.findings import Findings, log
+from streams.archive.influx import influx_tables, is_influx
+from streams.archive.names import distinct
 from streams.archive.options import ReadOptions
-from streams.archive.store import Samples
-from streams.archive.timetext import match_time, parse_time, unix_seconds
+from streams.archive.records import is_json, json_tables
+from streams.archive.rows import RowReader, timed_rows
+from streams.archive.sources import Source, reading, sources_in
+from streams.archive.table import NoTableError, Table
+from streams.archive.text import text_blocks
+from streams.archive.typed import frame_table, parquet_tables, workbook_tables
 
 
-def open_archive(paths: Iterable[Path | str], options: ReadOptions | None = None) -> Archive:
-    collector = Collector()
-    for path in map(Path, paths):
-        data = path.read_bytes()
-        data = gzip.decompress(data) if path.suffix == ".gz" else data
-        has_header = not match_time(data[:200].decode().split(",")[0])
-        frame = pl.read_csv(data, has_header=has_header, infer_schema_length=None)
-        if not has_header:
-            frame = frame.rename({frame.columns[1]: path.name.split(".")[0]})
-        _add(collector, frame)
-    return collector.finish()
+def open_archive(
+    paths: Iterable[Path | str] | Path | str, options: ReadOptions | None = None
+) -> Archive:
+    """Read files, folders and zip archives through, so that any fault shows before work starts."""
+    options, collector = options or ReadOptions(), Collector()
+    given = [Path(paths)] if isinstance(paths, Path | str) else [Path(path) for path in paths]
+    for source in chain.from_iterable(map(sources_in, given)):
+        before = collector.samples
+        try:
+            with reading(source.place):
+                for table in _tables(source, options, collector.findings):
+                    RowReader(table, options, collector).read()
+            if collector.samples == before:
+                raise NoTableError(f"{source.place}: it holds no samples")
+        except NoTableError as error:
+            # One empty day among many, or a README in a zip archive, need not stop the rest.
+            if collector.samples > before or (len(given) == 1 and not source.is_member):
+                raise
+            collector.findings.warn("left out a file", str(error))
+    return collector.finish(", ".join(map(str, given)))
 
 
 def open_predicts(path: Path | str | None, options: ReadOptions | None = None) -> Archive | None:
-    return None if path is None else open_archive([path], (options or ReadOptions()).loosened())
+    return None if path is None else open_archive(path, (options or ReadOptions()).loosened())
 
 
 def archive_of(frame: Any, options: ReadOptions | None = None) -> Archive:
+    """A polars or pandas data frame as an archive. A pandas index may hold the times."""
     collector = Collector()
-    _add(collector, pl.DataFrame({name: list(frame[name]) for name in frame.columns}))
-    return collector.finish()
+    table = frame_table(frame, collector.findings)
+    RowReader(table, options or ReadOptions(), collector).read()
+    return collector.finish(table.place)
 
 
-def _add(collector: Collector, frame: pl.DataFrame) -> None:
-    stamps = frame.to_series(0)
-    times = np.array(
-        [unix_seconds(t) if stamps.dtype.is_numeric() else parse_time(str(t)) for t in stamps]
-    )
-    for column in frame.get_columns()[1:]:
-        rows = column.is_not_null().to_numpy()
-        column = column.drop_nulls()
-        number = collector.channel(Series(column.name), "", "")
-        states = [collector.state(v) if isinstance(v, str) else -1 for v in column]
-        values = column.cast(pl.Float64, strict=False).to_numpy()
-        collector.add(
-            Samples(
-                times[rows],
-                values,
-                np.full(len(values), number, np.int32),
-                np.array(states, np.int32),
+def read_table(path: Path, options: ReadOptions | None = None) -> tuple[pl.DataFrame, list[str]]:
+    """A file's own columns in memory, for lists of events, and the names of its time columns.
+
+    Time columns come first, as Unix seconds. The others are stripped text, or null.
+    """
+    options, findings = options or ReadOptions(), Findings()
+    frames, time_names = [], []
+    for table in (t for source in sources_in(path) for t in _tables(source, options, findings)):
+        main = choose_clock(table, options, findings)
+        taken = {column.index for column in main.columns}
+        others = [
+            Clock(table, [c], options, findings)
+            for c in time_columns(table)
+            if c.index not in taken
+        ]
+        taken |= {clock.columns[0].index for clock in others}
+        names = distinct([column.name or f"column {column.index + 1}" for column in table.columns])
+        time_names = [names[clock.columns[0].index] for clock in (main, *others)]
+        texts = [pl.nth(i).alias(name) for i, name in enumerate(names) if i not in taken]
+        for frame in table.frames(()):
+            frame, times = timed_rows(table, main, frame, options, findings)
+            seconds = zip(
+                time_names, [times, *(clock.read(frame) for clock in others)], strict=True
             )
-        )
+            frames.append(
+                frame.select(
+                    *(pl.Series(name, column, nan_to_null=True) for name, column in seconds),
+                    *(text.cast(pl.String).str.strip_chars().replace("", None) for text in texts),
+                )
+            )
+    if not frames:
+        raise ForewarnError(f"{path}: it holds no rows")
+    for warning in findings.warnings:
+        log.warning(warning)
+    return pl.concat(frames, how="diagonal_relaxed"), time_names
+
+
+def _tables(source: Source, options: ReadOptions, findings: Findings) -> Iterator[Table]:
+    if source.kind == "parquet":
+        yield from parquet_tables(source, findings)
+    elif source.kind == "workbook":
+        yield from workbook_tables(source, options, findings)
+    else:
+        blocks = text_blocks(source, options.encoding, findings)
+        head = next(blocks, b"")
+        if not head.strip():
+            raise NoTableError(f"{source.place}: the file is empty")
+        if is_json(head):
+            yield from json_tables(source, head, blocks, options, findings)
+        elif is_influx(head):
+            yield from influx_tables(source, chain([head], blocks), options, findings)
+        else:
+            yield delimited_table(source, head, options, findings)

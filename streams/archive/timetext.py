@@ -1,6 +1,7 @@
 """The grammar of written times. One value is read here, and whole columns in `timecolumn`.
 
-No zone means UTC. Unix time has no leap seconds, so second 60 is the next minute's second 0.
+No zone means UTC. Unix time has no second 60, so a leap second is squeezed into the last
+millisecond of second 59, where its samples keep their order and collide with no others.
 """
 
 import re
@@ -36,7 +37,7 @@ _DATES = (
 )
 _PATTERNS = (
     *(rf"{date}(?:(?:[T:/_.-]|,?\s+(?:@ |at )?){_CLOCK}{_ZONE})?" for date in _DATES),
-    rf"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)(?:[T_ -]?{_PACKED_CLOCK}{_ZONE})?",
+    rf"(?P<year>\d{{4}})(?P<month>\d\d)(?P<day>\d\d)(?:[T_ -]?{_PACKED_CLOCK}{_ZONE})?",
     rf"(?P<year>\d{{4}})(?P<month>\d\d)(?P<day>\d\d)[T ]{_CLOCK}{_ZONE}",
     rf"(?P<year>\d{{4}})-?(?P<day_of_year>\d{{3}})T{_PACKED_CLOCK}{_ZONE}",
     rf"{_WEEKDAY}{_MONTH} +(?P<day>\d\d?) {_CLOCK}{_ZONE} (?P<year>\d{{4}})",
@@ -106,6 +107,8 @@ def seconds_in(
     valid = valid & ((hour < 24) | is_midnight) & (minute < 60) & (second <= 60)
     valid = valid & (zone_hour < 24) & (zone_minute < 60)
     east = (zone_hour * 3600 + zone_minute * 60) * (-1 if written.get("sign") == "-" else 1)
+    is_leap = second == 60
+    second, fraction = second - is_leap, fraction + is_leap * 0.999 * (1 - fraction)
     return days * 86400 + (hour * 3600 + minute * 60 + second - east) + fraction, valid
 
 

@@ -1,0 +1,115 @@
+"""Times that are numbers: what they count, and from when."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from monitor.arrays import Floats
+from monitor.errors import ForewarnError
+from monitor.times import iso
+from streams.archive.findings import Findings, shown
+from streams.archive.kinds import NUMERIC, kind_of
+from streams.archive.names import MISSION_CLOCKS, words
+from streams.archive.options import ReadOptions
+from streams.archive.table import Column, Table
+from streams.archive.timetext import parse_time, unix_ticks
+
+# Each unit as a fraction of whole numbers, so that converting it rounds only once.
+_UNITS = {
+    "d": (86400, 1),
+    "h": (3600, 1),
+    "min": (60, 1),
+    "s": (1, 1),
+    "ms": (1, 10**3),
+    "us": (1, 10**6),
+    "ns": (1, 10**9),
+}
+_SPELLINGS = {
+    "d": ("day", "days"),
+    "h": ("hr", "hrs", "hour", "hours"),
+    "min": ("minutes",),
+    "s": ("sec", "secs", "second", "seconds"),
+    "ms": ("msec", "millis", "milliseconds"),
+    "us": ("μs", "usec", "micros", "microseconds"),
+    "ns": ("nanos", "nanoseconds"),
+}
+_UNIT_OF_WORD = {word: unit for unit, others in _SPELLINGS.items() for word in (unit, *others)}
+_DAY_COUNTS = {"mjd": -40587.0, "jd": -2440587.5, "excel": -25569.0}  # day zero, in Unix days
+_YEAR_2000, _YEAR_2040 = 946684800, 2208988800
+
+
+@dataclass(frozen=True)
+class CountedTime:
+    seconds: int
+    ticks: int  # in that many seconds
+    epoch: float = 0.0
+    is_guessed: bool = False  # Unix time, told by the size of the numbers
+
+    def __str__(self) -> str:
+        unit = next(name for name, size in _UNITS.items() if size == (self.seconds, self.ticks))
+        named = [name for name, day in _DAY_COUNTS.items() if day * 86400 == self.epoch]
+        epoch = f"the {named[0]} epoch" if named else iso(self.epoch)
+        return f"{unit} since {epoch}" if self.epoch else f"Unix time in {unit}"
+
+    def read(self, cells: pl.Series) -> Floats:
+        if cells.dtype == pl.String and self.ticks > 10**6:
+            whole = cells.cast(pl.Int64, strict=False)
+            cells = whole if whole.null_count() == cells.null_count() else cells
+        if cells.dtype.is_integer() and self.ticks > 10**6:  # too many digits for a float
+            seconds: Floats = (cells // self.ticks).to_numpy() + self.epoch
+            return seconds + (cells % self.ticks).to_numpy() / self.ticks  # type: ignore[no-any-return]
+        numbers = cells.cast(pl.Float64, strict=False)
+        if numbers.null_count() > cells.null_count():
+            tidied = cells.str.strip_chars().str.replace(",", ".", literal=True)
+            numbers = tidied.cast(pl.Float64, strict=False)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self.seconds == 1 and self.ticks <= 10**6 and not self.epoch:
+                return numbers.to_numpy() / self.ticks
+            # Digits finer than a float can hold are noise; without them, even spacing stays even.
+            grain = 1e3 if self.seconds == 86400 else 1e6
+            elapsed = numbers.to_numpy() * self.seconds / self.ticks
+            return np.rint((elapsed + self.epoch) * grain) / grain  # type: ignore[no-any-return]
+
+
+def counted_time(
+    table: Table, column: Column, options: ReadOptions, findings: Findings
+) -> CountedTime:
+    """Flags decide first, then the header, then the size of the numbers."""
+    cells = [cell for cell in column.cells if kind_of(cell) in NUMERIC]
+    typical = CountedTime(1, 1).read(pl.Series(sorted(cells, key=len)[len(cells) // 2 :][:1]))[0]
+    said = words(f"{column.header} {column.unit}")
+    unit = options.time_unit or next(filter(None, map(_UNIT_OF_WORD.get, reversed(said))), None)
+    epoch = options.epoch or next((name for name in ("mjd", "jd") if name in said), None)
+    if not (epoch or unit) and table.origin == "workbook" and 20_000 < typical < 80_000:
+        findings.warn(table.place, f"{column} is taken to hold Excel's day numbers")
+        epoch = "excel"
+    if epoch and epoch.lower() in _DAY_COUNTS:
+        return CountedTime(*_UNITS[unit or "d"], _DAY_COUNTS[epoch.lower()] * 86400)
+    if epoch:
+        return CountedTime(*_UNITS[unit or "s"], _epoch(epoch))
+    if options.time_unit:
+        return CountedTime(*_UNITS[options.time_unit])
+    is_mission_clock = MISSION_CLOCKS.intersection(said) and "unix" not in said
+    size = _UNITS[unit] if unit else (1, unix_ticks(typical))
+    seconds = typical * size[0] / size[1]
+    if (is_mission_clock and seconds >= 1e8) or (not unit and column.kind != "stamp"):
+        raise ForewarnError(
+            f"{table.place}: {column} holds numbers such as {shown(cells[0])}, and nothing says "
+            "what they count or from when; give --time-unit (such as s or h) and --epoch "
+            "(a UTC time, or mjd, jd or excel), or name another column with --time-column"
+        )
+    if not _YEAR_2000 <= seconds < _YEAR_2040:
+        findings.warn(
+            table.place,
+            f"{column} is counted from 1970, which puts it in {iso(np.nan_to_num(seconds))[:4]}; "
+            "if it is a mission clock, give --epoch",
+        )
+    return CountedTime(*size, is_guessed=seconds >= 1e8)
+
+
+def _epoch(text: str) -> float:
+    try:
+        return 0.0 if text.lower() == "unix" else parse_time(text)
+    except ValueError as error:
+        raise ForewarnError(f"--epoch: {error}, or give mjd, jd or excel") from None

@@ -1,0 +1,62 @@
+"""What the reader understood, guessed and left out."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable
+
+log = logging.getLogger("forewarn")
+
+
+class Findings:
+    """Notes are shown by `inspect`, and warnings by every command. Each is said once."""
+
+    def __init__(self) -> None:
+        self._notes: dict[str, dict[str, None]] = defaultdict(dict)
+        self._warnings: dict[str, dict[str, None]] = defaultdict(dict)
+        self._tallies: dict[tuple[str, bool], tuple[int, str]] = {}
+
+    def note(self, place: str, text: str) -> None:
+        self._notes[text][place] = None
+
+    def warn(self, place: str, text: str) -> None:
+        self._warnings[text][place] = None
+
+    def tally(self, where: str, what: str, count: int = 1, *, warn: bool = True) -> None:
+        """Count something that may happen on many rows, remembering where it did first."""
+        total, first = self._tallies.get((what, warn), (0, where))
+        self._tallies[what, warn] = total + count, first
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return *_by_text(self._notes), *self._totals(warn=False)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return *_by_text(self._warnings), *self._totals(warn=True)
+
+    def _totals(self, warn: bool) -> list[str]:
+        return [
+            f"{first}: {what}" + (f" ({total:,} in all)" if total > 1 else "")
+            for (what, is_warning), (total, first) in self._tallies.items()
+            if is_warning == warn
+        ]
+
+
+def _by_text(places_by_text: dict[str, dict[str, None]]) -> list[str]:
+    return [
+        f"{first}{f' and {len(others)} more' if others else ''}: {text}"
+        for text, (first, *others) in places_by_text.items()
+    ]
+
+
+def listed(names: Iterable[str], most: int = 6) -> str:
+    """A list short enough for a message."""
+    names = list(names)
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(shown, names[:most])) + rest
+
+
+def shown(text: object) -> str:
+    """A user's text, short and on one line."""
+    text = str(text)
+    return repr(text if len(text) <= 70 else text[:67] + "...")

@@ -1,0 +1,48 @@
+"""A first look at a cell: is it a time, a number or text?"""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Literal
+
+from streams.archive.timetext import TIME_OF_DAY, match_time, unix_seconds
+
+# "stamp" is a number of the size of a Unix time, and "clock" a time of day with no date.
+Kind = Literal["empty", "time", "stamp", "clock", "number", "text"]
+NUMERIC: tuple[Kind, ...] = ("stamp", "number")
+
+# Ways of saying that there was no sample. NONE, in capitals, is the name of many a mode.
+ABSENT = frozenset(
+    {"", "-", "--", "---", "NA", "N/A", "n/a", "<NA>", "NaT", "None", "null", "NULL", "undefined"}
+)
+_NUMBER = re.compile(r"[-+\u2212]?(?:[\d.,]*\d\.?(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)", re.I)
+
+
+def kind_of(cell: str) -> Kind:
+    """
+    >>> [kind_of(cell) for cell in ("2016-360T10:00", "1488757150", "10:00", "-1,5", "SAFE")]
+    ['time', 'stamp', 'clock', 'number', 'text']
+    """
+    if cell in ABSENT:
+        return "empty"
+    if _NUMBER.fullmatch(cell):
+        try:
+            is_stamp = 1e8 <= unix_seconds(float(cell.replace(",", "."))) < 4.2e9
+        except ValueError:
+            return "time" if match_time(cell) else "number"
+        return "stamp" if is_stamp else "number"
+    if match_time(tidy_time(cell)):
+        return "time"
+    return "clock" if TIME_OF_DAY.fullmatch(cell) else "text"
+
+
+def tidy_time(cell: str) -> str:
+    """A time without the quotes, brackets and odd spaces that spreadsheets and logs add."""
+    return " ".join(cell.split()).strip("'\"=[]")
+
+
+def commonest_kind(cells: Sequence[str]) -> Kind:
+    """The kind of most cells that are filled, judged on a few spread over the column."""
+    filled = [cell for cell in cells if cell not in ABSENT]
+    kinds = Counter(map(kind_of, filled[:: max(1, len(filled) // 15)]))
+    return max(kinds, key=lambda kind: (kinds[kind], kind != "text"), default="empty")

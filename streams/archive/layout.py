@@ -1,0 +1,208 @@
+"""Decides what each column of a table is: a channel, the name of one, a label, or nothing."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from monitor.errors import ForewarnError
+from streams.archive.clock import time_columns
+from streams.archive.findings import Findings, listed
+from streams.archive.kinds import NUMERIC
+from streams.archive.names import PLAIN_TIME, distinct, tidy_name, time_rank
+from streams.archive.options import ReadOptions
+from streams.archive.table import Column, Table
+
+# Column names, in lower case without punctuation. Where several fit, the earliest is taken.
+_CHANNEL = (
+    "channelid channel channelname chan field mnemonic msid parameter parametername parameterid "
+    "param paramname metric metricname itemname item signal signalname variable series point "
+    "pointname tagname name sensor sensorname sensorid measurement key tag id kanal"
+).split()
+_VALUE = (
+    "eu engvalue engineeringvalue eng euvalue calibratedvalue calibrated convertedvalue converted "
+    "value val values reading measurement wert messwert valeur valor"
+).split()
+_RAW_VALUE = "dn rawvalue raw".split()
+_UNIT = "unit units uom einheit".split()
+_QUALITY = "quality status flag flags valid validity".split()
+# These say whose a row is. Two spacecraft in one file must not be merged into one channel.
+_OWNER = (
+    "source satellite sat satid satelliteid spacecraft spacecraftid scid norad noradid vehicle "
+    "host hostname instance device deviceid tags name"
+).split()
+_LONG_OWNER = [*_OWNER[:-1], "target", "targetname", "packet", "packetname", "subsystem", "sensor"]
+_INFLUX_OWN = ("", "result", "table", "_start", "_stop")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Wide: each of `values` is a channel. Long: a row's sample is the first of them it fills."""
+
+    values: Sequence[Column]
+    names: Sequence[str] = ()  # of the channels of a wide table; none if the file's name is the one
+    channel: Column | None = None
+    unit: Column | None = None
+    labels: Sequence[Column] = field(default_factory=list)
+
+    @property
+    def keys(self) -> list[Column]:
+        """The columns that, together, tell which channels a row belongs to."""
+        return [column for column in (self.channel, self.unit, *self.labels) if column]
+
+
+def choose_layout(
+    table: Table, clock: Sequence[Column], options: ReadOptions, findings: Findings
+) -> Layout:
+    free = [column for column in table.columns if not any(column is each for each in clock)]
+    noise = {column.index for column in _noise(table, free)}
+    useful = [column for column in free if column.index not in noise]
+    layout = _long(table, free, useful, clock, options) or _wide(table, useful, clock, findings)
+    if layout.channel:
+        values = ", or else ".join(map(str, layout.values))
+        findings.note(table.place, f"one sample a row: channel {layout.channel}, value {values}")
+    else:
+        findings.note(table.place, "a column a channel" if layout.names else "one file a channel")
+    if layout.labels:
+        findings.note(table.place, f"labels: {listed(c.header for c in layout.labels)}")
+    used = {column.index for column in (*layout.values, *layout.keys)}
+    if unused := [str(c) for c in free if c.index not in used and any(c.cells)]:
+        findings.note(table.place, f"not read as channels: {', '.join(unused)}")
+    return layout
+
+
+def _noise(table: Table, columns: list[Column]) -> Iterable[Column]:
+    """Columns that exports add and that are not telemetry."""
+    headers = {column.header.lower() for column in table.columns}
+    for column in time_columns(table):
+        is_copy = time_rank(column.header) <= PLAIN_TIME or column.key.endswith("timeseconds")
+        if column.kind == "time" or is_copy:
+            yield column
+    for column in columns:
+        header = column.header.lower()
+        base, _, suffix = header.rpartition("_")
+        is_row_number = column.index == 0 and header in ("", "#", "index", "row", "unnamed: 0")
+        if (
+            (is_row_number and table.header and column.kind != "text")
+            or (header in _INFLUX_OWN and headers & {"_time", "_measurement"})
+            # OpenC3 says which packet each row came from.
+            or (header in ("target", "packet") and {"target", "packet"} <= headers)
+            # Yamcs can add a raw value and an alarm state beside each parameter.
+            or (base in headers and suffix == "monitoring")
+            or (base in headers and suffix == "raw" and _is_yamcs(base, headers))
+        ):
+            yield column
+
+
+def _is_yamcs(name: str, headers: set[str]) -> bool:
+    return name.startswith("/") or f"{name}_monitoring" in headers
+
+
+def _long(
+    table: Table,
+    free: list[Column],
+    useful: list[Column],
+    clock: Sequence[Column],
+    options: ReadOptions,
+) -> Layout | None:
+    channel = table.named(options.channel_column, "--channel-column", options.loose)
+    value = table.named(options.value_column, "--value-column", options.loose)
+    is_stated = bool(channel)
+    values = [value] if value else _value_columns(useful, channel)
+    others = [column for column in useful if not any(column is each for each in values)]
+    channel = channel or (_first(others, _CHANNEL) if values else None)
+    if not (channel and values):
+        texts = [channel] if channel else [c for c in others if c.kind == "text"]
+        values = values or [c for c in useful if c is not channel and c.kind in NUMERIC]
+        if len(values) == len(texts) == 1 and (is_stated or _names_channels(texts[0], clock)):
+            channel = texts[0]
+        elif is_stated:
+            raise ForewarnError(
+                f"{table.place}: which column holds the values? give --value-column"
+            )
+        else:
+            return Layout([value], [value.name or table.stem]) if value else None
+    rest = [column for column in free if not any(column is c for c in (channel, *values))]
+    if channel.header.lower() in ("_field", "_measurement"):  # all else is one of InfluxDB's tags
+        labels = [
+            c for c in rest if c.header in table.labels or c.header.lower() not in _INFLUX_OWN
+        ]
+        labels = [c for c in labels if c.header.lower() not in ("_start", "_stop")]
+    else:
+        labels = [c for c in rest if c.key in _LONG_OWNER or c.header in table.labels]
+    return Layout(values, channel=channel, unit=_first(rest, _UNIT), labels=labels)
+
+
+def _value_columns(columns: list[Column], channel: Column | None) -> list[Column]:
+    """The engineering value; then, as in AMPCS, a state's name; then the raw value."""
+    columns = [column for column in columns if column is not channel]
+    named = (c for c in columns if c.key != "measurement" or c.kind in NUMERIC)
+    value, raw = _first(named, _VALUE), _first(columns, _RAW_VALUE)
+    state = _first(columns, ["status"]) if raw and _first(columns, ["channelid"]) else None
+    return [column for column in (value, state, raw) if column]
+
+
+def _names_channels(column: Column, clock: Sequence[Column]) -> bool:
+    """Whether a text column takes turns among names, rather than holding a slowly changing state."""
+    if column.key in _CHANNEL or (not column.header and len(set(column.cells)) == 1):
+        return True
+    changes = sum(before != after for before, after in pairwise(column.cells))
+    takes_turns = changes > 0.6 * len(column.cells) > 2 * len(set(column.cells))
+    return _parts_equal_times(column, clock) or (takes_turns and not column.header)
+
+
+def _parts_equal_times(column: Column, clock: Sequence[Column]) -> bool:
+    times = list(zip(*(each.cells for each in clock), strict=True))
+    return len(set(zip(times, column.cells, strict=True))) >= 1.5 * len(set(times))
+
+
+def _wide(
+    table: Table, columns: list[Column], clock: Sequence[Column], findings: Findings
+) -> Layout:
+    is_pivoted_influx = any(column.header == "_measurement" for column in columns)
+
+    def is_label(column: Column) -> bool:
+        if column.header in table.labels:
+            return True
+        if column.kind in NUMERIC:
+            return column.key in _OWNER and (
+                column.key.endswith("id") or _parts_equal_times(column, clock)
+            )
+        if column.key in _OWNER or (is_pivoted_influx and not table.labels):
+            return True
+        return column.key in _CHANNEL and _parts_equal_times(column, clock)
+
+    labels = [column for column in columns if is_label(column)]
+    values = [column for column in columns if not any(column is label for label in labels)]
+    if not values:
+        values, labels = labels, []
+    if not values:
+        raise ForewarnError(f"{table.place}: it has times, and no column of values")
+    lone = _first(values, _VALUE)
+    filled = [column for column in values if column.header or any(column.cells)] or values
+    if lone and all(c is lone or c.key in (*_UNIT, *_QUALITY, *_RAW_VALUE) for c in filled):
+        return Layout([lone], unit=_first(values, _UNIT), labels=labels)
+    if len(values) == 1 and not values[0].header:
+        return Layout(values, labels=labels)
+    return Layout(values, _channel_names(table, values, filled, findings), labels=labels)
+
+
+def _channel_names(
+    table: Table, columns: list[Column], filled: list[Column], findings: Findings
+) -> list[str]:
+    """Headers less their units, unless only the units tell two apart."""
+    uses = Counter(column.name for column in columns)
+    names = [c.name if uses[c.name] == 1 else tidy_name(c.header) for c in columns]
+    is_lone = len(filled) == 1 and not table.header
+    names = [
+        name or (table.stem if is_lone and c is filled[0] else f"{table.stem}_{c.index + 1}")
+        for name, c in zip(names, columns, strict=True)
+    ]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        findings.warn(table.place, f"several columns are named {listed(repeated)}; numbered them")
+    return distinct(names)
+
+
+def _first(columns: Iterable[Column], keys: Sequence[str]) -> Column | None:
+    found = [column for column in columns if column.key in keys]
+    return min(found, key=lambda column: keys.index(column.key), default=None)

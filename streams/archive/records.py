@@ -1,0 +1,216 @@
+"""JSON: one record a line, an array of records, and Prometheus's answers to queries."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from typing import Any
+
+import msgspec
+import polars as pl
+
+from monitor.errors import ForewarnError
+from streams.archive.findings import Findings, shown
+from streams.archive.options import ReadOptions
+from streams.archive.sources import Source
+from streams.archive.table import NoTableError, Table, in_pieces, numbered
+
+Record = dict[str, Any]
+
+_REMARKS = rb"(?:\s*(?:#|//|```).*\n)*\s*"
+_START = re.compile(_REMARKS + rb'(?P<line>(?:\{\s*["}]|\[\s*[]{[]).*)')
+_BETWEEN_DOCUMENTS = re.compile(r"(?:[\s,]+|(?:#|//|```).*)*")
+_VALUE_HOLDERS = ("values", "fields", "data", "telemetry")  # their keys are the channels' names
+_LABEL_HOLDERS = ("tags", "labels")
+
+
+def is_json(head: bytes) -> bool:
+    return _START.match(head) is not None
+
+
+def json_tables(
+    source: Source, head: bytes, rest: Iterable[bytes], options: ReadOptions, findings: Findings
+) -> Iterator[Table]:
+    blocks = chain([head], rest)
+    if _is_one_record_a_line(head):
+        findings.note(source.place, "JSON Lines")
+        line = 1
+        for block in blocks:
+            records, lines = _records_in(block, line, source.place, options, findings)
+            yield from _tables(source, records, lines, "line", findings)
+            line += block.count(b"\n")
+        return
+    documents = list(_documents(b"".join(blocks).decode(), source.place))
+    answers = [each for each in documents if _is_prometheus(each)]
+    findings.note(source.place, "a Prometheus query's answer" if answers else "JSON")
+    for answer in answers:
+        yield from _prometheus_tables(source, answer)
+    others = (each for each in documents if not _is_prometheus(each))
+    records = [record for each in others for record in _records_of(each, source.place)]
+    yield from _tables(source, records, range(1, len(records) + 1), "record", findings)
+
+
+def _is_one_record_a_line(head: bytes) -> bool:
+    start = _START.match(head)
+    try:
+        first = json.loads(start["line"]) if start else None
+    except (ValueError, RecursionError):
+        return False
+    return isinstance(first, dict) and not _is_prometheus(first) and _rows_within(first) is None
+
+
+def _records_in(
+    block: bytes, first_line: int, place: str, options: ReadOptions, findings: Findings
+) -> tuple[list[Record], Sequence[int]]:
+    try:
+        records = msgspec.json.Decoder(Record).decode_lines(block)
+        if len(records) == block.count(b"\n"):
+            return records, range(first_line, first_line + len(records))
+    except (msgspec.DecodeError, RecursionError):
+        pass  # a bare NaN, which Python writes and reads; or a fault, whose line is found below
+    records, lines = [], []
+    for line, text in enumerate(block.decode().split("\n"), first_line):
+        if _is_remark(text):
+            continue
+        try:
+            record = json.loads(text.rstrip(", "))
+        except (ValueError, RecursionError):
+            record = None
+        if isinstance(record, dict):
+            records.append(record)
+            lines.append(line)
+        elif options.skip_bad_rows:
+            findings.tally(f"{place}, line {line}", "left out a line that is not a JSON object")
+        else:
+            raise ForewarnError(
+                f"{place}, line {line}: {shown(text)} is not a JSON object; "
+                "mend it, or give --skip-bad-rows"
+            )
+    return records, lines
+
+
+def _is_remark(line: str) -> bool:
+    return not line.strip() or line.lstrip().startswith(("#", "//", "```"))
+
+
+def _documents(text: str, place: str) -> Iterator[Any]:
+    decoder, position = json.JSONDecoder(), 0
+    while (gap := _BETWEEN_DOCUMENTS.match(text, position)) and gap.end() < len(text):
+        try:
+            document, position = decoder.raw_decode(text, gap.end())
+        except json.JSONDecodeError as error:
+            raise ForewarnError(f"{place}, line {error.lineno}: not JSON: {error.msg}") from None
+        except (ValueError, RecursionError):
+            raise ForewarnError(f"{place}: the JSON is nested too deep or too long") from None
+        yield document
+
+
+def _records_of(document: Any, place: str) -> list[Record]:
+    rows = document if isinstance(document, list) else _rows_within(document) or [document]
+    if not all(isinstance(row, dict) for row in rows):
+        raise NoTableError(f"{place}: the JSON is not a list of objects, each with a time")
+    return rows
+
+
+def _rows_within(document: Any) -> list[Record] | None:
+    """The records of a document that wraps a list of them, or that holds a list per column."""
+    if not isinstance(document, dict):
+        return None
+    lists = {key: value for key, value in document.items() if isinstance(value, list) and value}
+    if isinstance(document.get("columns"), list) and "data" in lists:  # pandas's "split"
+        return [dict(zip(document["columns"], row, strict=False)) for row in lists["data"]]
+    if len(lists) == 1 and isinstance((rows := next(iter(lists.values())))[0], dict):
+        return rows
+    if len(lists) == len(document) > 1 and len(set(map(len, lists.values()))) == 1:
+        return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+    return None
+
+
+def _tables(
+    source: Source, records: list[Record], lines: Sequence[int], word: Any, findings: Findings
+) -> Iterator[Table]:
+    """A table for the frames and one for the single samples, since a stream may mix them."""
+    shapes = [("predict" in r and "channel" in r, "channel" in r and "value" in r) for r in records]
+    for shape in dict.fromkeys(shapes):
+        rows = [row for row, each in enumerate(shapes) if each == shape]
+        if shape[0]:
+            where = f"{source.place}, {word} {lines[rows[0]]}"
+            findings.tally(where, "left out a predict message", len(rows))
+            continue
+        columns: dict[str, pl.Series] = {}
+        labels: list[str] = []
+        for path, cells in _flattened([records[row] for row in rows], ()):
+            is_held = len(path) > 1 and path[0].lower() in (*_VALUE_HOLDERS, *_LABEL_HOLDERS)
+            name = ".".join(path[is_held:])
+            name = ".".join(path) if name in columns else name
+            columns[name] = _series(cells)
+            labels += [name] if is_held and path[0].lower() in _LABEL_HOLDERS else []
+        if not columns:
+            raise NoTableError(f"{source.place}: the JSON objects hold no values")
+        frame = numbered(list(columns.values()), pl.Series([lines[row] for row in rows]))
+        yield Table(
+            source.place, source.stem, list(columns), frame, in_pieces(frame), {}, labels, word
+        )
+
+
+def _flattened(
+    records: list[Record], path: tuple[str, ...]
+) -> Iterator[tuple[tuple[str, ...], list[Any]]]:
+    """A column for every key at any depth. The items of a list are keys too: q[0], q[1]."""
+    for key in dict.fromkeys(chain.from_iterable(records)):
+        cells = [record.get(key) for record in records]
+        types = set(map(type, cells))
+        if dict in types and len(path) < 16:
+            yield from _flattened([c if type(c) is dict else {} for c in cells], (*path, str(key)))
+        if list in types and len(path) < 16:
+            items = [enumerate(c) if type(c) is list else () for c in cells]
+            yield from _flattened([{f"{key}[{i}]": v for i, v in each} for each in items], path)
+        if types & {dict, list}:
+            cells = [None if isinstance(cell, dict | list) else cell for cell in cells]
+        if types - {dict, list, type(None)} or types == {type(None)}:
+            yield (*path, str(key)), cells
+
+
+def _series(cells: list[Any]) -> pl.Series:
+    types = set(map(type, cells)) - {type(None)}
+    for allowed, dtype in (({str}, pl.String), ({int}, pl.Int64), ({int, float}, pl.Float64)):
+        if types <= allowed:
+            try:
+                return pl.Series(values=cells, dtype=dtype)
+            except (TypeError, OverflowError, UnicodeError):
+                break
+    texts = [None if c is None else str(c).encode(errors="replace").decode() for c in cells]
+    return pl.Series(values=texts, dtype=pl.String)
+
+
+def _is_prometheus(document: Any) -> bool:
+    if not isinstance(document, dict):
+        return False
+    data = document.get("data", document)
+    return "errorType" in document or (isinstance(data, dict) and "resultType" in data)
+
+
+class _PrometheusSeries(msgspec.Struct):
+    metric: dict[str, str] = {}
+    values: list[tuple[float, str | float]] = []
+    value: tuple[float, str | float] | None = None
+    histograms: list[Any] = []
+
+
+def _prometheus_tables(source: Source, answer: Record) -> Iterator[Table]:
+    if "errorType" in answer:
+        raise ForewarnError(f"{source.place}: the query failed: {shown(answer.get('error'))}")
+    try:
+        result = msgspec.convert(answer.get("data", answer).get("result"), list[_PrometheusSeries])
+    except msgspec.ValidationError as error:
+        raise ForewarnError(f"{source.place}: not the answer to a range query: {error}") from None
+    for series in result:
+        name = series.metric.pop("__name__", source.stem)
+        if series.histograms:
+            raise ForewarnError(f"{source.place}: {shown(name)} is a histogram; query a quantile")
+        if points := series.values + ([series.value] if series.value else []):
+            tags = dict(sorted(series.metric.items()))
+            fixed = [pl.repeat(text, len(points), eager=True) for text in (name, *tags.values())]
+            frame = numbered([*(_series(list(c)) for c in zip(*points, strict=True)), *fixed], 1)
+            header = ["_time", "_value", "_field", *tags]  # as InfluxDB says the same thing
+            yield Table(source.place, source.stem, header, frame, in_pieces(frame), labels=tags)

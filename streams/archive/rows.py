@@ -1,0 +1,172 @@
+"""Turns the rows of a table into samples. A row that gives none is refused or accounted for."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from monitor.arrays import Bools, Floats, Ints
+from monitor.errors import ForewarnError
+from streams.archive.clock import Clock, choose_clock
+from streams.archive.collector import Collector, Series
+from streams.archive.findings import Findings, shown
+from streams.archive.layout import choose_layout
+from streams.archive.names import tidy_name, tidy_unit, words
+from streams.archive.options import ReadOptions
+from streams.archive.store import NO_STATE, Samples
+from streams.archive.table import LINE, Table
+from streams.archive.values import (
+    ValueReader,
+    Values,
+    factorised,
+    holds_commas,
+    holds_plain_numbers,
+)
+
+_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|avg|median|min|max|count|std", re.I)
+_KEY_SEPARATOR = "\x1f"
+
+
+def timed_rows(
+    table: Table, clock: Clock, frame: pl.DataFrame, options: ReadOptions, findings: Findings
+) -> tuple[pl.DataFrame, Floats]:
+    """The rows that have a time, and their times."""
+    times = clock.read(frame)
+    has_time = ~np.isnan(times)
+    if has_time.all():
+        return frame, times
+    is_filled = pl.any_horizontal(pl.exclude(LINE).cast(pl.String).str.strip_chars() != "")
+    untimed = frame.filter(~has_time).filter(is_filled)
+    header = [words(column.header) for column in table.columns]
+    for row, (*raw, _) in enumerate(untimed.iter_rows()):
+        cells = ["" if cell is None else str(cell).strip() for cell in raw]
+        filled, where = [cell for cell in cells if cell], table.at(untimed, row)
+        if table.header and _repeats(header, cells):
+            findings.tally(where, "skipped a repeat of the header", warn=False)
+        elif _SUMMARY.fullmatch(filled[0].rstrip(":")) or _is_remark(filled):
+            findings.tally(where, "left out a row of totals or remarks")
+        elif options.skip_bad_rows:
+            findings.tally(where, "left out a row with no readable time")
+        else:
+            written = " ".join(cells[column.index] for column in clock.columns).strip()
+            fault = f"{shown(written)} is not a time" if written else "the time is missing"
+            raise ForewarnError(
+                f"{where}: {fault} in {clock.columns[0]}; mend it, or give --skip-bad-rows"
+            )
+    return frame.filter(has_time), times[has_time]
+
+
+def _repeats(header: list[list[str]], cells: list[str]) -> bool:
+    return all(words(cell) == name for cell, name in zip(cells, header, strict=True))
+
+
+def _is_remark(filled: list[str]) -> bool:
+    return filled[0].startswith(("%", ";", "--")) or (
+        len(filled) == 1 and not filled[0][0].isdigit()
+    )
+
+
+class RowReader:
+    """Feeds one table's samples to a collector."""
+
+    def __init__(self, table: Table, options: ReadOptions, collector: Collector) -> None:
+        self._table, self._options, self._collector = table, options, collector
+        self._findings = collector.findings
+        self._clock = choose_clock(table, options, self._findings)
+        self._layout = choose_layout(table, self._clock.columns, options, self._findings)
+        self._values = ValueReader(table, options, self._findings, collector.state)
+        self._channels: dict[str, list[int]] = {}
+
+    def read(self) -> None:
+        table, layout = self._table, self._layout
+        for frame in table.frames(self._plain_columns()):
+            frame, times = timed_rows(table, self._clock, frame, self._options, self._findings)
+            if frame.height:
+                cells = [frame.to_series(column.index) for column in layout.values]
+                columns = self._values.read(cells, frame)
+                self._add(frame, times, [_first_filled(columns)] if layout.channel else columns)
+
+    def _plain_columns(self) -> set[int]:
+        """Columns that polars may parse as numbers. Near a decimal comma, even 1.234 is unclear."""
+        values = self._layout.values
+        plain = {column.index for column in values if holds_plain_numbers(column.cells)}
+        others = (pl.Series(c.cells, dtype=pl.String) for c in values if c.index not in plain)
+        return (
+            set() if self._options.decimal == "comma" or any(map(holds_commas, others)) else plain
+        )
+
+    def _add(self, frame: pl.DataFrame, times: Floats, columns: list[Values]) -> None:
+        is_present = np.column_stack([column.is_present for column in columns])
+        channel = self._channel_numbers(frame, is_present)
+        is_present &= channel >= 0
+        value = np.column_stack([column.value for column in columns])
+        state = np.full(value.shape, NO_STATE, np.int32)
+        for index, column in enumerate(columns):
+            if column.state is not None:
+                state[:, index] = column.state
+            for unit, rows in column.units:
+                for number, first in zip(
+                    *np.unique(channel[rows, index], return_index=True), strict=True
+                ):
+                    self._collector.unit_in_cell(number, unit, self._table.at(frame, rows[first]))
+        samples = Samples(
+            np.repeat(times, len(columns)), value.ravel(), channel.ravel(), state.ravel()
+        )
+        self._collector.add(
+            samples if is_present.all() else samples.take(np.flatnonzero(is_present))
+        )
+
+    def _channel_numbers(self, frame: pl.DataFrame, is_present: Bools) -> np.ndarray:
+        """The channel of each cell; negative on a row that should name its channel and does not."""
+        keys, which = self._keys(frame)
+        for key in keys:
+            if key not in self._channels:
+                self._channels[key] = self._register(key.split(_KEY_SEPARATOR))
+        channel = np.array([self._channels[key] for key in keys], np.int32).take(which, axis=0)
+        if len(nameless := np.flatnonzero((channel[:, 0] < 0) & is_present[:, 0])):
+            where = self._table.at(frame, nameless[0])
+            if not self._options.skip_bad_rows:
+                raise ForewarnError(
+                    f"{where}: {self._layout.channel} is empty; mend it, or give --skip-bad-rows"
+                )
+            self._findings.tally(where, "left out a row with no channel name", len(nameless))
+        return channel
+
+    def _keys(self, frame: pl.DataFrame) -> tuple[list[str], Ints]:
+        parts = [pl.nth(column.index).cast(pl.String).fill_null("") for column in self._layout.keys]
+        if not parts:
+            return [""], np.zeros(frame.height, np.int64)
+        joined = parts[0] if len(parts) == 1 else pl.concat_str(parts, separator=_KEY_SEPARATOR)
+        return factorised(frame.select(joined).to_series())
+
+    def _register(self, key: list[str]) -> list[int]:
+        table, layout = self._table, self._layout
+        cells = {column.index: cell for column, cell in zip(layout.keys, key, strict=False)}
+        labels = tuple((c.name, text) for c in layout.labels if (text := tidy_name(cells[c.index])))
+        unit = tidy_unit(cells[layout.unit.index]) if layout.unit else ""
+        first = layout.values[0]
+        if layout.channel:
+            name = tidy_name(cells[layout.channel.index])
+            found = [(Series(name, labels), unit or first.unit)] if name else []
+        elif layout.names:
+            found = [
+                (Series(n, labels), c.unit)
+                for n, c in zip(layout.names, layout.values, strict=True)
+            ]
+        else:
+            found = [(Series(table.stem, labels, first.name), unit or first.unit)]
+        return [self._collector.channel(*each, table.place) for each in found] or [-1]
+
+
+def _first_filled(columns: list[Values]) -> Values:
+    chosen, *fallbacks = columns
+    for other in fallbacks:
+        keep = chosen.is_present
+        states = [NO_STATE if each.state is None else each.state for each in (chosen, other)]
+        chosen = Values(
+            np.where(keep, chosen.value, other.value),
+            keep | other.is_present,
+            np.where(keep, *states),
+            chosen.units,
+        )
+    return chosen

@@ -1,0 +1,144 @@
+"""Finds the files inside folders, zip archives and compression, by content and not by name."""
+
+import bz2
+import gzip
+import lzma
+import re
+import shutil
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path, PurePath
+from typing import IO, Any, Literal
+
+from monitor.errors import ForewarnError
+
+# What a missing, cut or damaged file raises.
+READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh91AY": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_ZIP, _PARQUET, _OLD_EXCEL = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
+_EXTENSIONS = re.compile(
+    r"(\.(csv|tsv|tab|txt|dat|log|out|asc|jsonl?|ndjson|parquet|pq|xls[xm]?|gz|bz2|xz|zip))+$",
+    re.IGNORECASE,
+)
+_DEEPEST = 8
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file's bytes, which can be read any number of times."""
+
+    place: str
+    stem: str
+    open: Callable[[], AbstractContextManager[IO[bytes]]]
+    kind: Literal["text", "parquet", "workbook"] = "text"
+    is_member: bool = False  # of a folder or a zip archive, so perhaps not telemetry at all
+    path: Path | None = None  # where these very bytes are on disk
+
+
+def sources_in(path: Path) -> Iterator[Source]:
+    """The files at a path. Each must be read before the next is asked for."""
+    if path.is_dir():
+        for file in sorted(path.rglob("*")):
+            if file.is_file() and not _is_hidden(file.relative_to(path)):
+                yield from _unpacked(replace(_file(file), is_member=True))
+    elif path.is_file():
+        yield from _unpacked(_file(path))
+    else:  # a pipe can be read only once
+        opener = sys.stdin.buffer.__enter__ if str(path) == "-" else partial(path.open, "rb")
+        with on_disk(Source(str(path), path.name, opener)) as copy:
+            yield from _unpacked(replace(_file(copy), place=str(path), stem="value"))
+
+
+@contextmanager
+def on_disk(source: Source) -> Iterator[Path]:
+    """A path to the source's bytes, for readers that must seek."""
+    if source.path:
+        yield source.path
+        return
+    with tempfile.NamedTemporaryFile() as copy:
+        with reading(source.place), source.open() as stream:
+            shutil.copyfileobj(stream, copy)
+            copy.flush()
+        yield Path(copy.name)
+
+
+@contextmanager
+def reading(place: str) -> Iterator[None]:
+    try:
+        yield
+    except READ_ERRORS as error:
+        cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
+        raise ForewarnError(f"cannot read {place}: {cause}") from None
+
+
+def _file(path: Path) -> Source:
+    return Source(str(path), _stem(path.name), partial(path.open, "rb"), path=path)
+
+
+def _stem(name: str) -> str:
+    return _EXTENSIONS.sub("", name).encode(errors="replace").decode() or name
+
+
+def _is_hidden(path: PurePath) -> bool:
+    return any(part.startswith((".", "__MACOSX", "~$")) for part in path.parts)
+
+
+def _unpacked(source: Source, depth: int = 0) -> Iterator[Source]:
+    if depth > _DEEPEST:
+        raise ForewarnError(f"{source.place}: packed more than {_DEEPEST} deep; unpack it first")
+    with reading(source.place), source.open() as stream:
+        head = stream.read(512)
+    mark = head[:3] + b"9" + head[4:] if head.startswith(b"BZh") else head  # any block size
+    for magic, decompressor in _DECOMPRESSORS.items():
+        if mark.startswith(magic):
+            opener = partial(_decompressed, source, decompressor)
+            yield from _unpacked(replace(source, open=opener, path=None), depth + 1)
+            return
+    if head.startswith(_ZIP):
+        yield from _members(source, depth)
+    elif head.startswith(_PARQUET):
+        yield replace(source, kind="parquet")
+    elif head.startswith(_OLD_EXCEL):
+        yield replace(source, kind="workbook")
+    elif head[257:262] == b"ustar":
+        raise ForewarnError(f"{source.place}: this is a tar archive; unpack it and give the folder")
+    else:
+        yield source
+
+
+@contextmanager
+def _decompressed(source: Source, decompressor: Callable[[IO[bytes]], Any]) -> Iterator[IO[bytes]]:
+    with source.open() as packed, decompressor(packed) as stream:
+        yield stream
+
+
+def _members(source: Source, depth: int) -> Iterator[Source]:
+    with on_disk(source) as path, reading(source.place), zipfile.ZipFile(path) as archive:
+        if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()):
+            yield replace(source, kind="workbook", path=path)
+            return
+        for member in sorted(archive.infolist(), key=lambda member: member.filename):
+            name = PurePath(member.filename)
+            if not member.is_dir() and not _is_hidden(name):
+                place, opener = f"{source.place}:{name}", partial(_member, archive, member)
+                yield from _unpacked(
+                    Source(place, _stem(name.name), opener, is_member=True), depth + 1
+                )
+
+
+def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
+    try:
+        return archive.open(member)
+    except RuntimeError:
+        raise OSError(0, "it is encrypted or packed in a rare way; unpack it first") from None

@@ -1,0 +1,110 @@
+"""Turns a file in any encoding, with any line ends, into blocks of whole UTF-8 lines."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from typing import IO
+
+from monitor.errors import ForewarnError
+from streams.archive.findings import Findings
+from streams.archive.sources import Source, reading
+
+BLOCK_BYTES = 1 << 21
+
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+
+
+def text_blocks(source: Source, encoding: str | None, findings: Findings) -> Iterator[bytes]:
+    """Blocks that each end with a line feed."""
+    with reading(source.place), source.open() as stream:
+        head = stream.read(4096)
+        stated = _wide_encoding(head) or (None if head.startswith(codecs.BOM_UTF8) else encoding)
+        code_page = None
+        for block in _whole_lines(_chunks(head, stream, stated, source.place)):
+            if not block.isascii():
+                if not _is_utf8(block):
+                    code_page = code_page or _code_page(block)
+                    findings.warn(
+                        source.place,
+                        f"not UTF-8, so read as {code_page}; if names look wrong, give --encoding",
+                    )
+                    block = _transcoded(block, code_page)
+                block = block.replace(codecs.BOM_UTF8, b"")  # joined files have several
+            yield block
+
+
+def whole_text(source: Source, encoding: str | None, findings: Findings) -> str:
+    return b"".join(text_blocks(source, encoding, findings)).decode()
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    for marks, encoding in _MARKS:
+        if head.startswith(marks):
+            return encoding
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 3:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _chunks(head: bytes, stream: IO[bytes], encoding: str | None, place: str) -> Iterator[bytes]:
+    chunk = head + stream.read(BLOCK_BYTES)
+    try:
+        "".encode(encoding or "utf-8")  # refuses codecs that are not for text, such as hex
+        decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+        while chunk:
+            following = stream.read(BLOCK_BYTES)
+            yield decoder.decode(chunk, final=not following).encode() if decoder else chunk
+            chunk = following
+    except LookupError:
+        raise ForewarnError(f"--encoding {encoding}: no such encoding; try cp1252") from None
+    except UnicodeError as error:
+        cause = getattr(error, "reason", error)
+        raise ForewarnError(f"{place}: not valid {encoding} ({cause}); check --encoding") from None
+
+
+def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    unfinished: list[bytes] = []
+    was_cut_after_return = False
+    for chunk in chunks:
+        if was_cut_after_return:
+            chunk = chunk.removeprefix(b"\n")
+        was_cut_after_return = chunk.endswith(b"\r")
+        if b"\r" in chunk:
+            chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if end := chunk.rfind(b"\n") + 1:
+            yield b"".join([*unfinished, memoryview(chunk)[:end]])
+            unfinished.clear()
+        unfinished.append(chunk[end:])
+    if last := b"".join(unfinished).rstrip(b"\x1a\x00"):  # DOS's end mark, or a logger's padding
+        yield last + b"\n"
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _transcoded(block: bytes, code_page: str) -> bytes:
+    """Lines that are UTF-8 already stay so: one stray byte must not spoil the rest."""
+    lines = block.split(b"\n")
+    return b"\n".join(x if _is_utf8(x) else x.decode(code_page, "replace").encode() for x in lines)
+
+
+def _code_page(block: bytes) -> str:
+    """Western text has a special letter here and there; other scripts have runs of them."""
+    foreign = b"\n".join([line for line in block.split(b"\n") if not _is_utf8(line)][:200])
+    if re.search(rb"[\x80-\xff]{4}", foreign):
+        from charset_normalizer import from_bytes
+
+        if guess := from_bytes(foreign, cp_isolation=_OTHER_SCRIPTS).best():
+            return guess.encoding
+    degrees = {b"\xf8C": "cp850", b"\xa1C": "mac_roman"}
+    return next((page for sign, page in degrees.items() if sign in foreign), "cp1252")

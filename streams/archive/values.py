@@ -1,0 +1,183 @@
+"""Turns cells into numbers and text states, however the numbers are written."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from monitor.arrays import Bools, Floats, Ints
+from monitor.errors import ForewarnError
+from streams.archive.cells import cell_text
+from streams.archive.findings import Findings, shown
+from streams.archive.kinds import ABSENT
+from streams.archive.names import UNIT
+from streams.archive.options import ReadOptions
+from streams.archive.store import NO_STATE
+from streams.archive.table import Table
+
+_WORDS = {"true": 1.0, "false": 0.0, "∞": math.inf, "-∞": -math.inf, "-nan(ind)": math.nan}
+_FAILED_FORMULA = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
+_NUMBER = re.compile(
+    r"(?P<sign>[-+]?)(?P<digits>\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|[\d.,]*\d\.?)"
+    r"(?:[eEdD](?P<exponent>[-+]?\d+))?(?P<minus>-?)(?P<gap> ?)(?P<unit>.*)"
+)
+_LEAD, _TAIL = r"^[-+−(']?", r"([^\d.,]|$)"  # noqa: RUF001
+_HAS_COMMA = _LEAD + r"[\d. ']*,\d"
+_UNCLEAR = {mark: rf"{_LEAD}[1-9]\d{{0,2}}[{mark}]\d{{3}}([^\d.,eE]|$)" for mark in ".,"}
+_PROOF = {
+    mark: (
+        rf"{_LEAD}((\d*[{mark}](\d\d?|\d{{4,}})|(0|\d{{4,}})[{mark}]\d+){_TAIL}"
+        rf"|\d{{1,3}}([{other} ']\d{{3}})+[{mark}]\d|\d{{1,3}}([{other}]\d{{3}}){{2}})"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+class Cell(NamedTuple):
+    value: float = math.nan
+    state: str | None = None
+    unit: str = ""
+    is_present: bool = True
+
+
+class Values(NamedTuple):
+    """A column, read."""
+
+    value: Floats
+    is_present: Bools
+    state: Ints | None = None
+    units: Sequence[tuple[str, Ints]] = ()  # written in the cells, and on which rows
+
+
+def read_cell(text: str, mark: str = ".") -> Cell:
+    """What a cell holds. `mark` matters only for numbers such as 1,234 and 1.234.
+
+    >>> read_cell("1.234,5 V")[::2], read_cell("0x1F").value, read_cell("SAFE").state
+    ((1234.5, 'V'), 31.0, 'SAFE')
+    """
+    if text in ABSENT:
+        return Cell(is_present=False)
+    plain = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2019", "'")
+    plain = re.sub(r"^\((\d[^()]*)\)$", r"-\1", plain.removeprefix("'"))
+    if plain.lower() in _WORDS:
+        return Cell(_WORDS[plain.lower()])
+    if _FAILED_FORMULA.fullmatch(plain):
+        return Cell()
+    if re.fullmatch(r"0[xX][0-9a-fA-F]{1,32}", plain):
+        return Cell(float(int(plain, 16)))
+    match = _NUMBER.fullmatch(plain)
+    digits = match and _plain_digits(match["digits"], mark)
+    if match and digits and _is_unit(match):
+        sign = match["sign"] or match["minus"]
+        return Cell(float(f"{sign}{digits}e{match['exponent'] or 0}"), unit=match["unit"])
+    return Cell(state=unicodedata.normalize("NFC", cell_text(text)))
+
+
+def _plain_digits(digits: str, mark: str) -> str | None:
+    """The digits with a decimal point and no grouping, if they are a number."""
+    for decimal, group in (".,", ",.") if mark == "." else (",.", ".,"):
+        if re.fullmatch(rf"(\d*|[1-9]\d{{0,2}}([{group} ']\d{{3}})+)([{decimal}]\d*)?", digits):
+            return re.sub(f"[{group} ']", "", digits).replace(",", ".")
+    return None
+
+
+def _is_unit(match: re.Match[str]) -> bool:
+    """Whether what follows the number is nothing or a unit. "2B" is a name, such as of a side."""
+    unit = match["unit"]
+    is_name = len(unit) == 1 and unit.isalpha() and not match["gap"] and match["digits"].isdigit()
+    return not unit or (UNIT.fullmatch(unit) is not None and not is_name and not match["minus"])
+
+
+def holds_plain_numbers(cells: list[str]) -> bool:
+    filled = pl.Series(values=[cell for cell in cells if cell], dtype=pl.String)
+    return not filled.cast(pl.Float64, strict=False).has_nulls()
+
+
+def holds_commas(cells: pl.Series) -> bool:
+    with_comma = cells.filter(cells.str.contains(",", literal=True))
+    return bool(with_comma.head(1000).str.contains(_HAS_COMMA).any())
+
+
+class ValueReader:
+    """Reads the value columns of one table, and remembers what proved their decimal mark."""
+
+    def __init__(
+        self, table: Table, options: ReadOptions, findings: Findings, state: Callable[[str], int]
+    ) -> None:
+        self._table, self._findings, self._state = table, findings, state
+        self._stated = {None: None, "point": ".", "comma": ","}[options.decimal]
+        self._has_commas = False
+        self._proved: dict[str, set[str]] = {}
+
+    def read(self, columns: list[pl.Series], frame: pl.DataFrame) -> list[Values]:
+        columns = [c if c.dtype.is_numeric() else c.cast(pl.String) for c in columns]
+        texts = {c.name: c.str.strip_chars() for c in columns if c.dtype == pl.String}
+        self._has_commas = self._has_commas or any(map(holds_commas, texts.values()))
+        if self._has_commas and not self._stated:
+            for name, cells in texts.items():
+                if not self._proved.get(name):
+                    self._proved[name] = {m for m in ".," if cells.str.contains(_PROOF[m]).any()}
+        return [
+            self._of_text(texts[c.name], frame)
+            if c.name in texts
+            else Values(c.cast(pl.Float64).to_numpy(), c.is_not_null().to_numpy())
+            for c in columns
+        ]
+
+    def _of_text(self, cells: pl.Series, frame: pl.DataFrame) -> Values:
+        mark, plain = self._mark(cells, frame), cells
+        if mark == ",":
+            self._findings.note(self._table.place, "decimal commas")
+            has_point = cells.str.contains(".", literal=True).fill_null(False)
+            plain = cells.str.replace(",", ".", literal=True).set(has_point, None)
+        numbers = plain.cast(pl.Float64, strict=False)
+        value, is_present = numbers.to_numpy(), numbers.is_not_null().to_numpy()
+        rows = (numbers.is_null() & (cells != "")).arg_true().to_numpy().astype(np.int64)
+        if not len(rows):
+            return Values(value, is_present)
+        texts, which = factorised(cells.gather(rows))
+        read = [read_cell(text, mark) for text in texts]
+        value, is_present, state = value.copy(), is_present.copy(), np.full(len(cells), NO_STATE)
+        value[rows] = np.array([cell.value for cell in read])[which]
+        is_present[rows] = np.array([cell.is_present for cell in read])[which]
+        states = [NO_STATE if cell.state is None else self._state(cell.state) for cell in read]
+        state[rows] = np.array(states)[which]
+        if len(absent := rows[~is_present[rows]]):
+            what = "a cell such as n/a or null is taken as empty"
+            self._findings.tally(self._table.at(frame, absent[0]), what, len(absent), warn=False)
+        units = np.array([cell.unit for cell in read])
+        written = dict.fromkeys(cell.unit for cell in read if cell.unit)
+        return Values(value, is_present, state, [(u, rows[(units == u)[which]]) for u in written])
+
+    def _mark(self, cells: pl.Series, frame: pl.DataFrame) -> str:
+        """The decimal mark that the column proves, or else the one its neighbours do."""
+        if self._stated or not self._has_commas:
+            return self._stated or "."
+        proved = self._proved[cells.name] or set().union(*self._proved.values())
+        if len(proved) == 1:
+            return min(proved)
+        if not proved and self._table.origin == "semicolons":
+            self._findings.warn(
+                self._table.place,
+                "1,234 is read with a decimal comma; if not, give --decimal point",
+            )
+            return ","
+        unclear = cells.str.contains("|".join(_UNCLEAR.values()) if proved else _UNCLEAR[","])
+        for row in unclear.arg_true().head(1):
+            raise ForewarnError(
+                f"{self._table.at(frame, row)}: {shown(cells[row])} is ambiguous: it could hold a "
+                "decimal mark or a thousands separator; give --decimal comma or --decimal point"
+            )
+        return "."
+
+
+def factorised(texts: pl.Series) -> tuple[list[str], Ints]:
+    """The distinct texts in order of first sight, and which of them each row holds."""
+    distinct = texts.unique(maintain_order=True)
+    return distinct.to_list(), texts.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(
+        np.int64
+    )
