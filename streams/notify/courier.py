@@ -5,14 +5,13 @@ import math
 import os
 import time
 from collections.abc import Mapping
-from types import TracebackType
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import aiohttp
 
 from streams.notify import retry
 from streams.notify.endpoints import Endpoint
-from streams.notify.metrics import Metrics
+from streams.notify.metrics import Health
 
 logger = logging.getLogger(__name__)
 
@@ -24,15 +23,10 @@ class Failure(NamedTuple):
 
 
 class Courier:
-    def __init__(self, endpoint: Endpoint, metrics: Metrics) -> None:
+    def __init__(self, endpoint: Endpoint, health: Health) -> None:
         self._endpoint = endpoint
-        self._failing = metrics.failing.labels(endpoint.name)
-        self._delivered, self._failed, self._refused = (
-            metrics.requests.labels(endpoint.name, outcome)
-            for outcome in ("delivered", "failed", "refused")
-        )
+        self._health = health
         self._failures = self._refusals = 0
-        self._cause: str | None = None
         self._ready_at = 0.0
         headers = {"Content-Type": "application/json", "User-Agent": "Forewarn"}
         if endpoint.token:
@@ -45,15 +39,7 @@ class Courier:
             trust_env=endpoint.url.scheme == "https",  # for HTTPS_PROXY
         )
 
-    async def __aenter__(self) -> Self:
-        return self
-
-    async def __aexit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        trace: TracebackType | None,
-    ) -> None:
+    async def close(self) -> None:
         await self._session.close()
 
     @property
@@ -66,16 +52,16 @@ class Courier:
         failure = await self._post(body, headers)
         self._report(failure)
         if failure is None:
-            self._delivered.inc()
+            self._health.delivered.inc()
             self._failures = self._refusals = 0
             return True
         self._refusals = self._refusals + 1 if failure.is_refusal else 0
         if self._refusals >= retry.MOST_REFUSALS:
             logger.error("%s: gave up on %s: %s", self._endpoint.name, what, failure.cause)
-            self._refused.inc()
+            self._health.refused.inc()
             self._failures = self._refusals = 0
             return True
-        self._failed.inc()
+        self._health.failed.inc()
         self._failures += 1
         backoff = retry.backoff(self._failures, self._endpoint.route.max_backoff)
         self._ready_at = max(self._ready_at, time.monotonic() + max(backoff, failure.pause))
@@ -94,14 +80,13 @@ class Courier:
 
     def _report(self, failure: Failure | None) -> None:
         """Logs changes only, so that a night's outage is two lines."""
-        self._failing.set(failure is not None)
         cause = failure.cause if failure else None
-        if failure and cause != self._cause:
-            plan = "until a restart" if failure.pause == math.inf else "for it"
-            logger.warning("%s: %s; its alerts are kept %s", self._endpoint.name, cause, plan)
-        elif cause != self._cause:
+        if failure and cause != self._health.trouble:
+            plan = "alerts are kept until a restart" if failure.pause == math.inf else "retrying"
+            logger.warning("%s: %s; %s", self._endpoint.name, cause, plan)
+        elif cause != self._health.trouble:
             logger.warning("%s: delivering again", self._endpoint.name)
-        self._cause = cause
+        self._health.trouble = cause
 
 
 def _judge(answer: aiohttp.ClientResponse) -> Failure | None:

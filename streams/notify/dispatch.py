@@ -10,7 +10,7 @@ from streams.notify.alertmanager import AlertmanagerSender
 from streams.notify.courier import Courier
 from streams.notify.endpoints import Endpoint
 from streams.notify.log import AlertLog, Cursor
-from streams.notify.metrics import Metrics
+from streams.notify.metrics import Health, Metrics
 from streams.notify.webhook import Webhook, WebhookSender
 
 
@@ -21,22 +21,25 @@ async def dispatch(
     metrics = Metrics(registry)
     async with asyncio.TaskGroup() as tasks:
         for endpoint in endpoints:
-            tasks.create_task(_serve_endpoint(endpoint, log, metrics))
+            tasks.create_task(_serve_endpoint(endpoint, log, Health(metrics, endpoint.name)))
         await asyncio.Future()
 
 
-async def _serve_endpoint(endpoint: Endpoint, log: AlertLog, metrics: Metrics) -> None:
-    async with Courier(endpoint, metrics) as courier:
-        webhook = Webhook(endpoint, courier)
+async def _serve_endpoint(endpoint: Endpoint, log: AlertLog, health: Health) -> None:
+    courier = Courier(endpoint, health)
+    webhook = Webhook(endpoint, courier)
 
-        async def serve(cursor: Cursor) -> None:
-            sender = (
-                AlertmanagerSender(endpoint.route, endpoint.page_url, courier, cursor)
-                if isinstance(endpoint.route, AlertmanagerRoute)
-                else WebhookSender(webhook, cursor)
-            )
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(metrics.track_backlog(endpoint.name, sender.backlog))
-                await sender.run()
+    async def serve(cursor: Cursor) -> None:
+        sender = (
+            AlertmanagerSender(endpoint.route, endpoint.page_url, courier, cursor)
+            if isinstance(endpoint.route, AlertmanagerRoute)
+            else WebhookSender(webhook, cursor)
+        )
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(health.track_backlog(sender.backlog))
+            await sender.run()
 
+    try:
         await log.follow(endpoint, serve)
+    finally:
+        await courier.close()

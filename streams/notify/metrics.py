@@ -16,27 +16,41 @@ class Metrics:
             ["endpoint", "outcome"],
             registry=registry,
         )
-        self.failing = Gauge(
-            "forewarn_notification_failing",
-            "1 if the latest request to the endpoint did not succeed.",
-            ["endpoint"],
-            registry=registry,
-        )
-        self._backlog = Gauge(
+        self.backlog = Gauge(
             "forewarn_notification_backlog",
             "Alert events that wait for the endpoint.",
             ["endpoint"],
             registry=registry,
         )
+        self.failing = Gauge(
+            "forewarn_notification_failing",
+            "1 if events wait for the endpoint and the latest request to it failed.",
+            ["endpoint"],
+            registry=registry,
+        )
 
-    async def track_backlog(self, endpoint: str, measure: Callable[[], Awaitable[int]]) -> None:
-        """Keep one sender's share of an endpoint's backlog up to date, until cancelled."""
-        gauge, share = self._backlog.labels(endpoint), 0
+
+class Health:
+    """One endpoint's share of the metrics."""
+
+    def __init__(self, metrics: Metrics, endpoint: str) -> None:
+        self.delivered = metrics.requests.labels(endpoint, "delivered")
+        self.failed = metrics.requests.labels(endpoint, "failed")
+        self.refused = metrics.requests.labels(endpoint, "refused")
+        self.trouble: str | None = None  # why the latest request failed
+        self._backlog = 0
+        metrics.backlog.labels(endpoint).set_function(lambda: self._backlog)
+        # Without a backlog no request would ever correct it, as when another worker takes over.
+        metrics.failing.labels(endpoint).set_function(lambda: bool(self.trouble and self._backlog))
+
+    async def track_backlog(self, measure: Callable[[], Awaitable[int]]) -> None:
+        """Keep one sender's part of the backlog up to date, until cancelled."""
+        part = 0
         try:
             while True:
                 latest = await measure()
-                gauge.inc(latest - share)
-                share = latest
+                self._backlog += latest - part
+                part = latest
                 await asyncio.sleep(BACKLOG_INTERVAL)
         finally:
-            gauge.dec(share)
+            self._backlog -= part
