@@ -1,0 +1,1 @@
+"""Writes the dashboards in grafana/dashboards: python -m grafana.generate"""

@@ -1,0 +1,60 @@
+"""Every spacecraft at once: what needs attention, and how soon."""
+
+from grafana.panels import dashboard, graph, heading, stat
+from grafana.queries import Json, promql, promql_now
+from grafana.tables import alerts_table, channels_table
+
+_MOST_LINES = 10
+
+
+def fleet() -> Json:
+    rows = [
+        [
+            stat("Critical alerts", _live_total('forewarn_open_alerts{level="critical"}'), "red"),
+            stat("Warnings", _live_total('forewarn_open_alerts{level="warning"}'), "orange"),
+            stat("Stale channels", _live_total("forewarn_stale"), "purple"),
+            stat("Warming up", _live_total("forewarn_warming_up"), "blue"),
+            stat("Channels", promql_now("sum(forewarn_channels)")),
+            stat("Sources", promql_now("count(count by (source) (forewarn_channels))")),
+        ],
+        [channels_table("Channels, most urgent first", 11, "channels", {"limit": "100"})],
+        [alerts_table(8, {"limit": "200"})],
+        [
+            graph("Soonest crossings", _leading("forewarn_seconds_to_crossing", "min"), unit="s"),
+            graph(
+                "Likeliest crossings",
+                _leading("forewarn_crossing_probability"),
+                unit="percentunit",
+            ),
+        ],
+        heading("Inside the limits, but unusual"),
+        [
+            graph("Outlier scores", _leading("forewarn_outlier_score"), alarm_at_1=True),
+            graph("Pattern oddness", _leading("forewarn_pattern_oddness"), alarm_at_1=True),
+        ],
+        heading("Ensembles"),
+        [
+            graph("Members", _by_group("forewarn_ensemble_members")),
+            graph("Drifts so far", _by_group("forewarn_ensemble_drifts")),
+            graph("Error over usual error", _leading("forewarn_ensemble_error_ratio")),
+        ],
+    ]
+    return dashboard("fleet", "now-15m", "now", rows)
+
+
+def _live_total(series: str) -> Json:
+    """Leaves replays out. It is 0 only while some worker answers."""
+    return promql_now(
+        f"sum({series} unless on (source) forewarn_replay == 1) or 0 * count(forewarn_channels)"
+    )
+
+
+def _leading(metric: str, extreme: str = "max") -> Json:
+    choose = "topk" if extreme == "max" else "bottomk"
+    expression = f"{choose}({_MOST_LINES}, {extreme} by (source, channel) ({metric}))"
+    return promql(expression, "{{source}} {{channel}}")
+
+
+def _by_group(metric: str) -> Json:
+    expression = f"topk({_MOST_LINES}, max by (source, group) ({metric}))"
+    return promql(expression, "{{source}} {{group}}")

@@ -1,0 +1,110 @@
+import re
+import subprocess
+from urllib.parse import urlsplit
+
+import pytest
+import yaml
+
+from tests.deployment.compose import compose_services
+from tests.deployment.dashboards import DATA_SOURCES, INFINITY
+from tests.services.prometheus import PROJECT, promtool
+
+FOLDER = PROJECT / "prometheus"
+DOCKERFILE = (PROJECT / "Dockerfile").read_text()
+
+
+@pytest.fixture(scope="module")
+def services():
+    return compose_services()
+
+
+def published(service):
+    """(host address, container port) of each; Compose 1 writes text, and Compose 2 a table."""
+    for port in service.get("ports", []):
+        if isinstance(port, str):
+            yield port.split(":")[0], int(port.split(":")[-1].removesuffix("/tcp"))
+        else:
+            yield port.get("host_ip"), port["target"]
+
+
+def mounts(service):
+    """Sources by target."""
+    pairs = [
+        mount.split(":")[:2] if isinstance(mount, str) else (mount["source"], mount["target"])
+        for mount in service.get("volumes", [])
+    ]
+    return {target: source for source, target in pairs}
+
+
+def test_promtool_passes_the_configuration_and_the_rules():
+    assert "rules found" in promtool("check", "config", FOLDER / "prometheus.yml")
+    assert "SUCCESS" in promtool("check", "rules", "--lint-fatal", FOLDER / "rules.yml")
+
+
+def test_every_rule_fires_on_its_fault_and_none_on_health():
+    assert "SUCCESS" in promtool("test", "rules", FOLDER / "rules_test.yml")
+    rules = yaml.safe_load((FOLDER / "rules.yml").read_text())["groups"][0]["rules"]
+    tested = re.findall(r'alertname="(\w+)"', (FOLDER / "rules_test.yml").read_text())
+    assert {rule["alert"] for rule in rules} == set(tested)
+
+
+def test_amtool_passes_alertmanagers_configuration():
+    command = ["amtool", "check-config", FOLDER / "alertmanager.yml"]
+    assert "SUCCESS" in subprocess.check_output(command, text=True)
+
+
+def test_images_are_pinned_and_ours_is_not_root(services):
+    images = [service["image"] for service in services.values() if "build" not in service]
+    for image in images + re.findall(r"^FROM (\S+)", DOCKERFILE, re.MULTILINE):
+        assert re.fullmatch(r"[\w/]+:v?\d+\.\d+\.\d+[\w-]*", image)
+    assert int(re.findall(r"^USER (\d+)", DOCKERFILE, re.MULTILINE)[-1]) > 0
+
+
+def test_ports_are_on_loopback_and_workers_can_be_scaled(services):
+    addresses = {address for service in services.values() for address, _ in published(service)}
+    assert addresses == {"127.0.0.1"}
+    assert not {"ports", "container_name"} & set(services["worker"])
+
+
+def test_servers_have_health_checks_and_stores_have_volumes(services):
+    assert [name for name, each in services.items() if "healthcheck" not in each] == ["simulator"]
+    for name in ("kafka", "redis", "prometheus", "alertmanager", "grafana"):
+        assert name in mounts(services[name]).values()
+
+
+def test_what_is_mounted_exists_where_it_is_looked_for(services):
+    files = [s for service in services.values() for s in mounts(service).values() if "/" in s]
+    assert [path for path in files if not (PROJECT / path).exists()] == []
+    provider = yaml.safe_load(
+        (PROJECT / "grafana/provisioning/dashboards/forewarn.yml").read_text()
+    )
+    assert provider["providers"][0]["options"]["path"] in mounts(services["grafana"])
+    assert services["worker"]["environment"]["FOREWARN_MISSION"] in mounts(services["worker"])
+
+
+def test_the_services_find_one_another(services):
+    config = yaml.safe_load((FOLDER / "prometheus.yml").read_text())
+    [discovery] = config["scrape_configs"][0]["dns_sd_configs"]
+    workers = {name for name, service in services.items() if service.get("command") == ["worker"]}
+    environment = services["worker"]["environment"]
+    assert set(discovery["names"]) == workers
+    assert discovery["port"] == int(environment["FOREWARN_PORT"])
+    urls = [
+        *(source["url"] for source in DATA_SOURCES.values()),
+        *DATA_SOURCES[INFINITY]["jsonData"]["allowedHosts"],
+        environment["FOREWARN_ALERTMANAGER"],
+        "//" + config["alerting"]["alertmanagers"][0]["static_configs"][0]["targets"][0],
+    ]
+    for url in map(urlsplit, urls):
+        assert url.port in [port for _, port in published(services[url.hostname])]
+    listeners = services["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
+    assert f"://{environment['FOREWARN_KAFKA']}," in listeners
+
+
+def test_one_variable_changes_the_token_everywhere(services):
+    default = (FOLDER / "token").read_text().strip()
+    assert services["web"]["environment"]["FOREWARN_TOKEN"] == default
+    changed = compose_services(FOREWARN_TOKEN="mine")
+    assert default not in str(changed)
+    for name in ("web", "worker", "prometheus", "grafana"):
+        assert changed[name]["environment"]["FOREWARN_TOKEN"] == "mine"
