@@ -50,6 +50,7 @@ class Assessment:
     importance: Mapping[Method, Floats]  # Genie3, by feature and channel
     nodes: list[NodeSummary]
     holdout: Holdout | None
+    seconds: Mapping[str, float]  # by stage, both fits together
 
     def importance_by_group(self, method: Method) -> dict[str, Floats]:
         """By channel."""

@@ -35,7 +35,8 @@ def review_plan(model: ContextModel, plan: Timeline) -> Iterator[str]:
         if len(missing):
             yield f"the plan has no {name!r} for {_total(missing)}; typical values stand in"
     if len(covered) > 1:
-        yield f"the plan says nothing for {_total(_gaps(covered)[1:-1])}; the predict has no rows there"
+        silence = _total(_gaps(covered)[1:-1])
+        yield f"the plan says nothing for {silence}; the predict has no rows there"
 
 
 def _outside_range(name: str, series: Series, low: float, high: float) -> Iterator[str]:

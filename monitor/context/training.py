@@ -1,8 +1,8 @@
 """Learns a context model from telemetry, and scores it on the latest part, held out."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,79 @@ from monitor.fitting import Progress
 _FEWEST_SHARED_STEPS = 20
 
 
+def train_model(
+    timeline: Timeline,
+    telemetry: Mapping[str, Series],
+    settings: ContextSettings,
+    step: float,
+    progress: Progress = lambda _: None,
+    clock: Callable[[], float] = lambda: 0.0,
+) -> tuple[ContextModel, Assessment]:
+    """Fit on the early steps and score on the rest; then fit on all of them."""
+    work = _Work(progress, clock)
+    examples = Examples.of(timeline.holding(settings.hold), telemetry, settings.max_gap, step)
+    sampled = Sampled.for_training(examples.timeline, examples.grid, settings)
+    if not sampled.signals:
+        raise ForewarnError("the context holds nothing for the time of the telemetry")
+    tuning, channels = settings.tuning, examples.channels
+    with_nodes = channels if tuning.lag_model else []
+    bases = learn_bases(sampled.signals) if with_nodes else []
+    drives = drives_of(sampled, bases)
+    features, table = sampled.features(spare_columns=len(with_nodes))
+    features += [Feature(f"lag model of {name}", "lag model") for name in with_nodes]
+    fits = 2 if settings.holdout else 1
+    work.jobs = fits * (len(with_nodes) + len(channels) * len(tuning.methods))
+    work.finished("features", jobs=0)
+
+    learner = _Learner(settings, step, table, drives, work)
+    holdout, nodes = None, []
+    if settings.holdout:
+        early, late = examples.split(settings.holdout)
+        trial = learner.fit(early, nodes)
+        holdout, nodes = _scored(examples, early, late, trial, table), trial.nodes
+        work.finished("scoring", jobs=0)
+    fitted = learner.fit(examples.targets, nodes)
+
+    model = ContextModel(
+        channels=channels,
+        means=examples.means,
+        scales=examples.scales,
+        step=step,
+        recipe=sampled.recipe,
+        bases=bases,
+        nodes=fitted.nodes,
+        trees=fitted.trees,
+        experience=_experience(examples),
+    )
+    return model, Assessment(
+        channels=channels,
+        step=step,
+        times=examples.grid.middles[examples.rows],
+        left_out=examples.left_out,
+        features=features,
+        importance=fitted.importance,
+        nodes=[describe_node(node, drives, examples, i) for i, node in enumerate(fitted.nodes)],
+        holdout=holdout,
+        seconds=dict(work.seconds),
+    )
+
+
+class _Work:
+    """Reports progress and adds up each stage's time. A job is one channel through one method."""
+
+    def __init__(self, progress: Progress, clock: Callable[[], float]) -> None:
+        self.jobs = 1
+        self.seconds: dict[str, float] = defaultdict(float)
+        self._progress, self._clock = progress, clock
+        self._done, self._since = 0, clock()
+
+    def finished(self, stage: str, jobs: int = 1) -> None:
+        now = self._clock()
+        self.seconds[stage] += now - self._since
+        self._done, self._since = self._done + jobs, now
+        self._progress(self._done / self.jobs)
+
+
 class _Fitted(NamedTuple):
     nodes: list[Node]
     outputs: Floats  # of the nodes; zero without them
@@ -35,58 +108,9 @@ class _Fitted(NamedTuple):
     def trees(self) -> dict[Method, list[Trees]]:
         return {method: [each.trees for each in parts] for method, parts in self.grown.items()}
 
-
-def train_model(
-    timeline: Timeline,
-    telemetry: Mapping[str, Series],
-    settings: ContextSettings,
-    step: float,
-    progress: Progress = lambda _: None,
-) -> tuple[ContextModel, Assessment]:
-    """Fit on the early steps and score on the rest; then fit on all of them."""
-    examples = Examples.of(timeline.holding(settings.hold), telemetry, settings.max_gap, step)
-    sampled = Sampled.for_training(examples.timeline, examples.grid, settings)
-    if not sampled.signals:
-        raise ForewarnError("the context holds nothing for the time of the telemetry")
-    channels, has_nodes = examples.channels, settings.tuning.lag_model
-    bases = learn_bases(sampled.signals) if has_nodes else []
-    features, table = sampled.features(spare_columns=len(channels) * has_nodes)
-    features += [Feature(f"lag model of {name}", "lag model") for name in channels if has_nodes]
-
-    jobs = (
-        len(channels) * (has_nodes + len(settings.tuning.methods)) * (2 if settings.holdout else 1)
-    )
-    done = count(1)
-    drives = drives_of(sampled, bases)
-    learner = _Learner(settings, step, table, drives, lambda: progress(next(done) / jobs))
-    holdout, nodes = None, []
-    if settings.holdout:
-        early, late = examples.split(settings.holdout)
-        trial = learner.fit(early, nodes)
-        holdout, nodes = _scored(examples, late, trial, table, early), trial.nodes
-    fitted = learner.fit(examples.targets, nodes)
-
-    model = ContextModel(
-        channels,
-        examples.means,
-        examples.scales,
-        step,
-        sampled.recipe,
-        bases,
-        fitted.nodes,
-        fitted.trees,
-        _experience(examples),
-    )
-    return model, Assessment(
-        channels,
-        step,
-        examples.grid.middles[examples.rows],
-        examples.left_out,
-        features,
-        {m: np.hstack([each.importance for each in parts]) for m, parts in fitted.grown.items()},
-        [describe_node(node, drives, examples, column) for column, node in enumerate(fitted.nodes)],
-        holdout,
-    )
+    @property
+    def importance(self) -> dict[Method, Floats]:
+        return {m: np.hstack([each.importance for each in p]) for m, p in self.grown.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +119,7 @@ class _Learner:
     step: float
     table: Table
     drives: Drives
-    advance: Callable[[], None]  # one channel is through one method
+    work: _Work
 
     def fit(self, targets: Floats, earlier: list[Node]) -> _Fitted:
         """Fit the nodes, from earlier ones if there are any, then trees to what they leave."""
@@ -103,7 +127,7 @@ class _Learner:
         if self.settings.tuning.lag_model:
             for column, target in enumerate(targets.T):
                 nodes.append(fit_node(self.drives, target, earlier[column] if earlier else None))
-                self.advance()
+                self.work.finished("lag model")
             outputs = run_nodes(nodes, self.drives.table)
             show_nodes(self.table, outputs)
         grown = {m: self._grow(m, targets - outputs) for m in self.settings.tuning.methods}
@@ -121,12 +145,11 @@ class _Learner:
                 grown.append(grow_boosted(self.table[rows], columns[rows, 0], self.settings))
             else:
                 grown.append(grow_forest(self.table[rows], columns[rows], self.settings, self.step))
-            for _ in columns.T:
-                self.advance()
+            self.work.finished(method, jobs=columns.shape[1])
         return grown
 
 
-def _scored(examples: Examples, rows: Ints, trial: _Fitted, table: Table, early: Floats) -> Holdout:
+def _scored(examples: Examples, early: Floats, rows: Ints, trial: _Fitted, table: Table) -> Holdout:
     base = trial.outputs[rows]
     by_method = {m: base + values for m, values in run_trees(trial.trees, table[rows]).items()}
     predicted = {"training mean": np.broadcast_to(np.nanmean(early, axis=0), base.shape)}

@@ -1,0 +1,57 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.errors import ForewarnError
+from streams.archive.options import ReadOptions
+from streams.cli.options import MissionFile, ModelsFolder, option
+from streams.cli.reading import reads_archives
+from streams.kafka.options import OptionalKafka, Prefix
+
+Context = Annotated[list[Path], option("context", "The plan: files, or folders of them.")]
+# An option takes one value, so in `--context A B` the rest arrive as arguments.
+MoreContext = Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")]
+Out = Annotated[Path | None, option("out", "The predict file to write: CSV, or .csv.gz.")]
+Source = Annotated[str | None, option("source", "Whose plan it is; needed to publish to Kafka.")]
+
+
+@reads_archives
+def predict(
+    mission: MissionFile,
+    models: ModelsFolder,
+    context: Context,
+    more_context: MoreContext = None,
+    out: Out = None,
+    kafka: OptionalKafka = None,
+    source: Source = None,
+    prefix: Prefix = "",
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Turn a planned timeline into a predict, with the models from `train --context`."""
+    from monitor.times import iso
+    from streams.context.output import write_predicts
+    from streams.context.predicting import predict_plan
+    from streams.mission_file import load_mission
+
+    plan = [*context, *(more_context or ())]
+    if out is None and not (kafka and source):
+        raise ForewarnError("give --out FILE, or --kafka HOST:PORT with --source NAME")
+    if out and out.resolve() in {path.resolve() for path in (*plan, mission)}:
+        raise ForewarnError(f"--out would overwrite {out}, which is an input")
+    predicts = predict_plan(load_mission(mission), models, plan, reading)
+    times = predicts[0].times
+    made = f"Predicted {len(predicts)} channel(s) from {iso(times[0])} to {iso(times[-1])}"
+    if out:
+        write_predicts(out, predicts)
+        typer.echo(f"{made}: wrote {out}", err=True)
+    if kafka and source:
+        from streams.kafka.cluster import Cluster
+        from streams.kafka.publisher import publish
+
+        cluster = Cluster.from_environment(kafka, prefix)
+        publish(cluster, source, predicts)
+        typer.echo(f"{made}: sent to {cluster.topics.telemetry} for {source}", err=True)
+    elif kafka:
+        typer.echo("Nothing was sent to Kafka, as that needs --source NAME", err=True)

@@ -1,0 +1,1 @@
+"""Context files in, trained models and predicts out."""
