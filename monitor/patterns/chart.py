@@ -35,32 +35,33 @@ def draw_chart(
     phase, step = (first - start) / period, cadence / period
     mean, series = fit_series(values, math.tau * phase, math.tau * step, harmonics)
     curve = evaluate(mean, series, math.tau * phase, math.tau * step, len(values))
-    blocks, roughness = _blocks(values, curve, block_height, phase, step)
+    blocks, roughness = _blocks(values, curve, np.sort(curve), block_height, phase, step)
     outline = _outline(values, curve, phase, step)
     return Chart(start, period, len(values), mean, series, roughness, blocks, outline)
 
 
 @njit(cache=True, nogil=True)
 def _blocks(
-    values: Floats, curve: Floats, height: float, phase: float, step: float
+    values: Floats, curve: Floats, ordered: Floats, height: float, phase: float, step: float
 ) -> tuple[Floats, float]:
     """The runs of the curve within bands about its median, and the residual's root mean square.
 
     The paper makes a band's height a share of the median, which fails at zero and turns over
     below it. A share of the range gives the same blocks under any offset and scale.
     """
-    band = height * (curve.max() - curve.min())
-    levels = np.floor((curve - np.median(curve)) / band + 0.5) if band else np.zeros_like(curve)
-    blocks = np.zeros((1 + np.count_nonzero(levels[1:] != levels[:-1]), 4))
-    row = -1
+    median, band = ordered[len(ordered) // 2], height * (ordered[-1] - ordered[0])
+    blocks = np.empty((len(values), 4))
+    row, total = -1, 0.0
     for j in range(len(values)):
-        if j == 0 or levels[j] != levels[j - 1]:
+        level = math.floor((curve[j] - median) / band + 0.5) if band else 0
+        if row < 0 or level != blocks[row, 0]:
             row += 1
-            blocks[row, 0] = levels[j]
-            blocks[row, 1] = phase + j * step
+            blocks[row, 0], blocks[row, 1], blocks[row, 3] = level, phase + j * step, 0.0
+        residual = (values[j] - curve[j]) ** 2
         blocks[row, 2] = phase + j * step
-        blocks[row, 3] += (values[j] - curve[j]) ** 2
-    return blocks, math.sqrt(blocks[:, 3].sum() / len(values))
+        blocks[row, 3] += residual
+        total += residual
+    return blocks[: row + 1], math.sqrt(total / len(values))
 
 
 @njit(cache=True, nogil=True)

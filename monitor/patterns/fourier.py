@@ -1,10 +1,10 @@
 """Fourier series of one cycle: f(angle) = mean + sum of Re(c[i] exp(1j (i + 1) angle)).
 
-A period is seldom a whole number of steps, so an FFT would leak. These fit by least squares.
+A period is seldom a whole number of steps, so an FFT would leak. This fits by least squares.
 """
 
-import cmath
 import math
+from functools import lru_cache
 
 import numpy as np
 from numba import njit
@@ -15,80 +15,82 @@ from monitor.patterns.records import Harmonics
 _RIDGE = 1e-12  # two samples cannot tell a cosine from the mean
 
 
-@njit(cache=True, nogil=True)
 def fit_series(values: Floats, first: float, step: float, count: int) -> tuple[float, Harmonics]:
     """The mean and `count` harmonics of values taken at the angles first, first + step, ..."""
-    # About the middle sample, cosines and sines are orthogonal and can be solved apart.
-    half_span = step * (len(values) - 1) / 2
-    base = np.mean(values - values[0]) + values[0]  # exact for a constant channel
-    on_cosines, on_sines = _project(values - base, -half_span, step, count)
-    sums = _cosine_sums(len(values), step, 2 * count)
-    cosines = np.linalg.solve(_gram(sums, 0, 1.0), on_cosines)
-    sines = np.linalg.solve(_gram(sums, 1, -1.0), on_sines[1:])
-    harmonics = np.empty(count, np.complex128)
-    for i in range(count):
-        turn = cmath.exp(-1j * (i + 1) * (first + half_span))
-        harmonics[i] = complex(cosines[i + 1], -sines[i]) * turn
-    return base + cosines[0], harmonics
+    return _fit(values, first, step, *_inverse_grams(len(values), step, count))
 
 
 @njit(cache=True, nogil=True)
 def evaluate(mean: float, harmonics: Harmonics, first: float, step: float, count: int) -> Floats:
     """The series at the `count` angles first, first + step, ..."""
-    orders = np.arange(1, len(harmonics) + 1)
-    terms = harmonics * np.exp(1j * first * orders)
-    real, imaginary = terms.real.copy(), terms.imag.copy()
-    turn_cos, turn_sin = np.cos(step * orders), np.sin(step * orders)
+    phasors = _phasors(first, step, len(harmonics))
     curve = np.empty(count)
     for j in range(count):
-        curve[j] = mean + real.sum()
-        _rotate(real, imaginary, turn_cos, turn_sin)
+        total = 0.0
+        for i in range(len(harmonics)):
+            total += harmonics[i].real * phasors[0, i + 1] - harmonics[i].imag * phasors[1, i + 1]
+        curve[j] = mean + total
+        _advance(phasors)
     return curve
 
 
+@lru_cache(maxsize=128)
+def _inverse_grams(samples: int, step: float, count: int) -> tuple[Floats, Floats]:
+    """For the cosines and for the sines, which are orthogonal about the middle sample."""
+    first = -step * (samples - 1) / 2
+    sums = _project(np.ones(samples), 0.0, first, step, 2 * count)[0]  # of cos(k angle)
+    i, k = np.ogrid[: count + 1, : count + 1]
+    differences, totals = sums[abs(i - k)] / 2, sums[i + k] / 2
+    ridge = _RIDGE * samples * np.eye(count + 1)
+    cosines, sines = differences + totals + ridge, differences - totals + ridge
+    return np.linalg.inv(cosines), np.linalg.inv(sines)
+
+
 @njit(cache=True, nogil=True)
-def _project(values: Floats, first: float, step: float, count: int) -> tuple[Floats, Floats]:
-    """Sums of the values times cos(i angle) and times sin(i angle), for i from 0 to `count`."""
-    orders = np.arange(count + 1)
-    cos, sin = np.cos(first * orders), np.sin(first * orders)
-    turn_cos, turn_sin = np.cos(step * orders), np.sin(step * orders)
-    on_cosines, on_sines = np.zeros(count + 1), np.zeros(count + 1)
+def _fit(
+    values: Floats, first: float, step: float, for_cosines: Floats, for_sines: Floats
+) -> tuple[float, Harmonics]:
+    count = len(for_cosines) - 1
+    half_span = step * (len(values) - 1) / 2
+    sums = _project(values, values[0], -half_span, step, count)  # a constant is exactly flat
+    series = np.empty(count + 1, np.complex128)
+    for i in range(count + 1):
+        cosine = sine = 0.0
+        for k in range(count + 1):
+            cosine += for_cosines[i, k] * sums[0, k]
+            sine += for_sines[i, k] * sums[1, k]
+        middle = i * (first + half_span)
+        series[i] = complex(cosine, -sine) * complex(math.cos(middle), -math.sin(middle))
+    return values[0] + series[0].real, series[1:]
+
+
+@njit(cache=True, nogil=True)
+def _project(values: Floats, base: float, first: float, step: float, count: int) -> Floats:
+    """Rows of the sums of value - base times cos(i angle), and times sin(i angle)."""
+    phasors = _phasors(first, step, count)
+    sums = np.zeros((2, count + 1))
     for value in values:
         for i in range(count + 1):
-            on_cosines[i] += value * cos[i]
-            on_sines[i] += value * sin[i]
-        _rotate(cos, sin, turn_cos, turn_sin)
-    return on_cosines, on_sines
-
-
-@njit(cache=True, nogil=True, inline="always")
-def _rotate(cos: Floats, sin: Floats, turn_cos: Floats, turn_sin: Floats) -> None:
-    for i in range(len(cos)):
-        c, s = cos[i], sin[i]
-        cos[i] = c * turn_cos[i] - s * turn_sin[i]
-        sin[i] = s * turn_cos[i] + c * turn_sin[i]
-
-
-@njit(cache=True, nogil=True)
-def _cosine_sums(samples: int, step: float, highest: int) -> Floats:
-    """The sum of cos(k angle) over centred angles, in closed form (Dirichlet's kernel)."""
-    sums = np.empty(highest + 1)
-    for k in range(highest + 1):
-        half = k * step / 2
-        if abs(math.sin(half)) > 1e-9:
-            sums[k] = math.sin(samples * half) / math.sin(half)
-        else:
-            sums[k] = samples * math.cos(samples * half) / math.cos(half)
+            sums[0, i] += (value - base) * phasors[0, i]
+            sums[1, i] += (value - base) * phasors[1, i]
+        _advance(phasors)
     return sums
 
 
 @njit(cache=True, nogil=True)
-def _gram(sums: Floats, lowest: int, sign: float) -> Floats:
-    """Products of the cosines (sign 1) or the sines (sign -1) from the order `lowest` up."""
-    size = len(sums) // 2 + 1 - lowest
-    gram = np.empty((size, size))
-    for i in range(size):
-        for k in range(size):
-            gram[i, k] = (sums[abs(i - k)] + sign * sums[i + k + 2 * lowest]) / 2
-        gram[i, i] += _RIDGE * sums[0]
-    return gram
+def _phasors(angle: float, step: float, count: int) -> Floats:
+    """Rows of cos(i angle), sin(i angle), cos(i step) and sin(i step), for i from 0 to `count`."""
+    phasors = np.empty((4, count + 1))
+    for i in range(count + 1):
+        phasors[0, i], phasors[1, i] = math.cos(i * angle), math.sin(i * angle)
+        phasors[2, i], phasors[3, i] = math.cos(i * step), math.sin(i * step)
+    return phasors
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _advance(phasors: Floats) -> None:
+    """Add a step to the angle by rotation, which is far cheaper than a sine and a cosine."""
+    for i in range(phasors.shape[1]):
+        cos, sin = phasors[0, i], phasors[1, i]
+        phasors[0, i] = cos * phasors[2, i] - sin * phasors[3, i]
+        phasors[1, i] = sin * phasors[2, i] + cos * phasors[3, i]

@@ -19,10 +19,13 @@ from monitor.patterns.thresholds import HISTORY, remember_score, tail_thresholds
 
 _TESTS: tuple[Reason, ...] = ("shape", "detail", "offset")
 # However clean the channel, a difference below this share of the cycle's size is no news.
-_FLOORS = np.array([0.05, 0.1, 0.25])
+_FLOORS = (0.05, 0.1, 0.25)
 _ROUNDING = 1e-9
+_TINY = 1e-150
 _MOST_ODD = 1000.0  # any change in a constant channel is infinitely odd
+_PLAIN_FAULT = 2.0  # oddness
 _SAME_SHAPE = 0.9  # quality
+_FADED = 0.1  # a scale at which no shape is left to tell
 
 
 class Verdict(NamedTuple):
@@ -33,6 +36,14 @@ class Verdict(NamedTuple):
     thresholds: Floats
     oddness: float | None  # the largest score over its threshold; None while learning
     odd: Reason | None
+
+    @property
+    def is_in_the_tail(self) -> bool:
+        """Whether the thresholds should learn from an odd cycle. Plain faults would blunt them.
+
+        A channel that has never moved has no scale to tell a fault by.
+        """
+        return (self.oddness or 0) <= _PLAIN_FAULT or self.oddness == _MOST_ODD
 
 
 def _history() -> Floats:
@@ -61,8 +72,9 @@ class Judge:
         if learning:
             thresholds = np.full(len(_TESTS), math.inf)
         else:
-            tails = tail_thresholds(self.ranked, self.count, settings.false_alarms / len(_TESTS))
-            thresholds = _floored(tails, chart.harmonics, chart.mean)
+            rate = settings.false_alarms / len(_TESTS)
+            thresholds = tail_thresholds(self.ranked, self.count, rate)
+            _raise_to_floors(thresholds, chart.harmonics, chart.mean)
         # A channel that drifts slowly is never at an unusual level, whatever its shape.
         drift = abs(chart.mean - self.level)
         nearest, scores = _scores(
@@ -70,7 +82,7 @@ class Judge:
         )
         if learning:
             return Verdict(nearest, scores, thresholds, None, None)
-        ratios = (np.minimum(scores, _MOST_ODD * thresholds) / thresholds).tolist()
+        ratios = np.minimum(scores / thresholds, _MOST_ODD).tolist()
         odd = next((test for test, ratio in zip(_TESTS, ratios, strict=True) if ratio > 1), None)
         if odd in ("shape", "detail"):
             scaled = _match_under_scale(chart, comparison, memory, vouching, thresholds)
@@ -101,14 +113,18 @@ def _match_under_scale(
     room = np.maximum(scale, 1)  # noise grows with the scale
     fits = (shape <= room * thresholds[0]) & (detail <= room * thresholds[1])
     fits &= chart.roughness <= room * (roughness + thresholds[1])
-    fits &= vouching & ((quality >= _SAME_SHAPE) | (scale == 0))
+    fits &= vouching & ((quality >= _SAME_SHAPE) | (scale < _FADED))
     return int(np.argmin(np.where(fits, comparison.shape, math.inf))) if fits.any() else None
 
 
 @njit(cache=True, nogil=True)
-def _floored(tails: Floats, harmonics: Harmonics, mean: float) -> Floats:
-    size = math.sqrt(np.sum(harmonics.real**2 + harmonics.imag**2) / 2)
-    return np.maximum(tails, _FLOORS * size + _ROUNDING * abs(mean) + 1e-150)
+def _raise_to_floors(thresholds: Floats, harmonics: Harmonics, mean: float) -> None:
+    power = 0.0
+    for harmonic in harmonics:
+        power += (harmonic.real**2 + harmonic.imag**2) / 2
+    rounding = _ROUNDING * abs(mean) + _TINY
+    for test in range(len(thresholds)):
+        thresholds[test] = max(thresholds[test], _FLOORS[test] * math.sqrt(power) + rounding)
 
 
 @njit(cache=True, nogil=True)
@@ -116,8 +132,20 @@ def _scores(
     shape: Floats, detail: Floats, offset: Floats, drift: float, vouching: Bools, thresholds: Floats
 ) -> tuple[int, Floats]:
     """The row nearest in detail, and each test's least distance among the rows still in play."""
-    least_shape = shape[vouching].min()
-    in_play = vouching & (shape <= max(thresholds[0], least_shape))
-    nearest = np.argmin(np.where(in_play, detail, math.inf))
-    in_play &= detail <= max(thresholds[1], detail[nearest])
-    return int(nearest), np.array([least_shape, detail[nearest], min(drift, offset[in_play].min())])
+    in_play, scores = vouching.copy(), np.empty(3)
+    _, scores[0] = _narrow(in_play, shape, thresholds[0])
+    nearest, scores[1] = _narrow(in_play, detail, thresholds[1])
+    scores[2] = min(drift, _narrow(in_play, offset, thresholds[2])[1])
+    return nearest, scores
+
+
+@njit(cache=True, nogil=True)
+def _narrow(in_play: Bools, distance: Floats, threshold: float) -> tuple[int, float]:
+    """Find the nearest row in play, and keep in play only it and those within the threshold."""
+    nearest, least = 0, math.inf
+    for row in range(len(in_play)):
+        if in_play[row] and distance[row] < least:
+            nearest, least = row, distance[row]
+    for row in range(len(in_play)):
+        in_play[row] &= distance[row] <= max(threshold, least)
+    return nearest, least

@@ -60,10 +60,12 @@ def _bracket_tables(harmonics: int) -> tuple[Floats, Floats]:
 def _match(
     cycle: Harmonics, others: Harmonics, cos: Floats, sin: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    shift, scale, quality = np.zeros(len(others)), np.ones(len(others)), np.zeros(len(others))
-    weights = 1.0 / np.arange(1, len(cycle) + 1) ** 2
-    power = np.sum(weights * (cycle.real**2 + cycle.imag**2))
-    terms, samples = np.empty_like(cycle), np.empty(cos.shape[1])
+    shift, scale, quality = np.zeros(len(others)), np.zeros(len(others)), np.zeros(len(others))
+    weights, terms = np.zeros(len(cycle)), np.empty(len(cycle), np.complex128)
+    samples, power = np.zeros(cos.shape[1]), 0.0
+    for i in range(len(cycle)):
+        weights[i] = 1 / (i + 1) ** 2
+        power += weights[i] * (cycle[i].real ** 2 + cycle[i].imag ** 2)
     for row in range(len(others)):
         other_power = 0.0
         for i in range(len(cycle)):
@@ -74,10 +76,8 @@ def _match(
             shift[row], overlap = _greatest_overlap(terms, cos, sin, samples)
             scale[row] = overlap / other_power
             quality[row] = min(1.0, scale[row] * overlap / power)
-        elif other_power:
-            scale[row] = 0.0
-        elif not power:
-            quality[row] = 1.0  # two flat cycles
+        elif not power and not other_power:
+            scale[row] = quality[row] = 1.0  # two flat cycles
     return shift, scale, quality
 
 
@@ -94,7 +94,7 @@ def _greatest_overlap(
         for k in range(len(samples)):
             samples[k] += real * cos[i, k] - imaginary * sin[i, k]
     width = math.tau / len(samples)
-    contender = samples.max() - curvature * width**2 / 8
+    contender = max(samples) - curvature * width**2 / 8
     best_shift, best = 0.0, 0.0
     for k in range(len(samples)):
         if (

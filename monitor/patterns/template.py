@@ -37,13 +37,20 @@ class Template:
 @njit(cache=True, nogil=True)
 def blend_best(cycle: Harmonics, aligned: Harmonics, distance: Floats, usual: Bools) -> Harmonics:
     """The mean of the cycle and the usual ones nearest it, weighted by inverse squared distance."""
-    distance = np.where(usual, distance, math.inf)
-    least = distance.min()
-    total, weights = cycle.copy(), 1.0
-    for _ in range(min(BEST, np.count_nonzero(usual))):
-        row = np.argmin(distance)
-        weight = (least / distance[row]) ** 2 if distance[row] > least else 1.0
-        total += weight * aligned[row]
+    total, taken = np.zeros(len(cycle), np.complex128), np.zeros(len(usual), np.bool_)
+    least, weights = math.inf, 1.0
+    for _ in range(BEST):
+        best = -1
+        for row in range(len(usual)):
+            if usual[row] and not taken[row] and (best < 0 or distance[row] < distance[best]):
+                best = row
+        if best < 0:
+            break
+        taken[best], least = True, min(least, distance[best])
+        weight = (least / distance[best]) ** 2 if distance[best] > least else 1.0
         weights += weight
-        distance[row] = math.inf
-    return total / weights
+        for i in range(len(cycle)):
+            total[i] += weight * aligned[best, i]
+    for i in range(len(cycle)):
+        total[i] = (total[i] + cycle[i]) / weights
+    return total

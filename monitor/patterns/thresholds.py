@@ -19,7 +19,9 @@ def remember_score(history: Floats, ranked: Floats, count: int, scores: Floats) 
     held, slot = min(count, HISTORY), count % HISTORY
     for test, score in enumerate(scores):
         order = ranked[test]
-        place = held if held < HISTORY else np.argmax(order == history[test, slot])
+        place = min(held, HISTORY - 1)
+        while held == HISTORY and order[place] != history[test, slot]:
+            place -= 1  # to the score that this one replaces
         while place > 0 and order[place - 1] < score:
             order[place] = order[place - 1]
             place -= 1

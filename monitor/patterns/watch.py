@@ -84,7 +84,7 @@ class Watch:
         named = [row for row in rows if memory.labels[row] not in ("", NORMAL)]
         if named:  # a fault with a name stays a fault
             return memory.labels[min(named, key=lambda row: comparison.detail[row])], False
-        if in_a_row == 1 or in_a_row >= usual_after:
+        if in_a_row >= usual_after or (in_a_row == 1 and verdict.is_in_the_tail):
             self.judge.learn(verdict.scores)
         return None, max(in_a_row, len(rows) + 1) >= usual_after
 
