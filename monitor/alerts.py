@@ -36,5 +36,6 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     unit: str = ""
     playback: bool = False  # found in recorded data, not the present
     acknowledged: bool = False
+    acknowledged_by: str = ""
     message: str = ""
     evidence: dict[str, Any] = {}

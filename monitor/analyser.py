@@ -74,6 +74,7 @@ class Setting:
     models: Mapping[str, bytes]  # from `forewarn train`, by analyser key
     executor: Executor | None  # for training; None trains in the caller's thread
     predict_at: Callable[[str, Floats], Floats]  # received predicts only, NaN where none
+    has_predict: Callable[[str], bool] = lambda _: True  # quick; False if none was ever received
 
 
 class Analyser(ABC):

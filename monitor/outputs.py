@@ -116,6 +116,8 @@ class Trace:
     issued: Floats  # time of the newest sample used
     time: Floats  # of the step on the channel's grid
     actual: Floats
+    rise: Floats  # since the previous step
+    error: Floats  # of the previous step's forecast for this one
     predict_now: Floats
     age: Ints  # steps since the stretch began
     filled: Bools  # interpolated across a short gap: no forecast is issued or scored

@@ -30,6 +30,10 @@ _TOML_WORDS = {
 def convert(table: Any, settings: type[Table], place: str) -> Table:
     """Validate `table`, which stands at `place` in the file."""
     _check_nested_keys(table, _type_info(settings), place)
+    return _converted(table, settings, place)
+
+
+def _converted(table: Any, settings: type[Table], place: str) -> Table:
     try:
         return msgspec.convert(table, settings, dec_hook=_decode_time)
     except msgspec.ValidationError as error:
@@ -81,6 +85,8 @@ def _check_nested_keys(value: Any, expected: inspect.Type, place: str) -> None:
                 check_keys(value, map(str, key_type.values), place)
             for key, item in value.items():
                 _check_nested_keys(item, value_type, place_of(place, key))
+                if isinstance(value_type, inspect.StructType):  # msgspec would not name the key
+                    _converted(item, value_type.cls, place_of(place, key))
         case inspect.CollectionType(item_type=item_type), list():
             for index, item in enumerate(value):
                 _check_nested_keys(item, item_type, f"{place}[{index}]")

@@ -1,5 +1,6 @@
 """The `forewarn` command."""
 
+import os
 import sys
 from importlib import import_module
 from importlib.util import find_spec
@@ -40,6 +41,8 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    # Training runs beside the stream, where a pool of BLAS threads would starve it.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         build_app()()
     except ForewarnError as error:

@@ -1,0 +1,155 @@
+"""Drives the two kernel passes over arrivals, with the analysers in between."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from monitor.analyser import Finding
+from monitor.arrays import Floats, Ints
+from monitor.engine.analysers import Analysers, Round
+from monitor.engine.channels import Channels
+from monitor.engine.work import HIGH, LOW, PREDICTED, VALUE, Tracer, TraceRow, work
+from monitor.intake.admit import admit
+from monitor.intake.state import MOST_HELD, STEP, USE, Item, Queue
+from monitor.limits.state import Cause, Event
+from monitor.outputs import Record, Samples, Trace
+from monitor.records import Table, dtype_of, table
+
+MOST_ITEMS = 1 << 16  # at a time, so that they stay in the processor's cache
+EVENTS = 256
+
+Columns = TypeVar("Columns", Samples, Trace)
+
+
+class Arrivals(NamedTuple):
+    rows: Ints
+    kinds: Ints
+    times: Floats
+    values: Floats
+
+
+class Found(NamedTuple):
+    """An analyser's finding, with the time and value of its step."""
+
+    finding: Finding
+    time: float
+
+
+@dataclass
+class Piece:
+    """What came of some arrivals. `happenings` are in the order of their causes."""
+
+    happenings: list[Event | Found]
+    records: list[Record]
+    samples: Samples
+    trace: Trace | None
+
+
+def joined(parts: list[Columns]) -> Columns:
+    if len(parts) == 1:
+        return parts[0]
+    names = [field.name for field in fields(parts[0])]
+    return type(parts[0])(*(np.concatenate([getattr(p, name) for p in parts]) for name in names))
+
+
+class Passes:
+    def __init__(self, channels: Channels, analysers: Analysers, trace_steps: Ints) -> None:
+        self._channels, self._analysers = channels, analysers
+        self._untraced = Tracer(trace_steps, table(TraceRow, 0), np.zeros((0, 4, 0)))
+        self._queue, self._cause, self._events = (
+            table(Queue, 1),
+            table(Cause, 1),
+            table(Event, EVENTS),
+        )
+        settings = (channels.mission.defaults, *channels.mission.channels.values())
+        self._most_per_arrival = (MOST_HELD + 3) * (max(c.max_gap for c in settings) + 4)
+
+    def run(self, arrivals: Arrivals) -> Iterator[Piece]:
+        while len(arrivals.rows):
+            room = min(4 * len(arrivals.rows), MOST_ITEMS) + self._most_per_arrival
+            items = np.empty(room, dtype_of(Item))
+            taken = admit(self._channels.table, *arrivals, items, self._queue)
+            arrivals = Arrivals(*(column[taken:] for column in arrivals))  # type: ignore[arg-type]
+            yield self._work_through(items[: self._queue["size"][0]])
+
+    def _work_through(self, items: Table) -> Piece:
+        channels, tracer = self._channels, self._tracer_for(items)
+        advice = self._analysers.advise(items, channels.names.__getitem__)
+        happenings: list[tuple[int, Any]] = []
+        done = 0
+        for place, template in sorted(advice.templates, key=lambda entry: entry[0]):
+            happenings += self._work(items, advice, tracer, done, place)
+            channels.take_predict(template, template_from=float(items["time"][place]))
+            done = place
+        happenings += self._work(items, advice, tracer, done, len(items))
+        advice.review(items)
+        happenings += [
+            (place, Found(finding, float(items["issued"][place])))
+            for place, finding in advice.findings
+        ]
+        happenings.sort(key=lambda entry: entry[0])
+        used = np.flatnonzero(items["task"] == USE)
+        return Piece(
+            [happening for _, happening in happenings],
+            advice.records,
+            Samples(*(items[column][used] for column in ("channel", "time", "value", "predict"))),
+            _trace_of(items, tracer) if len(tracer.steps) else None,
+        )
+
+    def _work(
+        self, items: Table, advice: Round, tracer: Tracer, first: int, stop: int
+    ) -> Iterator[tuple[int, Any]]:
+        channels = self._channels
+        shared = channels.table, channels.arena, channels.curves.pool, channels.rule_book.rules
+        while first < stop:
+            first = work(
+                *shared,
+                channels.desk,
+                items,
+                advice.forecasts,
+                tracer,
+                self._events,
+                self._cause,
+                first,
+                stop,
+            )
+            if count := self._cause["events"][0]:
+                for event in map(_EventTuple._make, self._events[:count].tolist()):
+                    yield event.item, event
+
+    def _tracer_for(self, items: Table) -> Tracer:
+        steps = self._untraced.steps
+        if not len(steps):
+            return self._untraced
+        is_step = items["task"] == STEP
+        items["slot"] = np.cumsum(is_step) - 1
+        count = int(is_step.sum())
+        return Tracer(steps, table(TraceRow, count), np.full((count, 4, len(steps)), np.nan))
+
+
+_EventTuple: Any = NamedTuple("_EventTuple", Event.__annotations__.items())  # type: ignore[misc]
+
+
+def _trace_of(items: Table, tracer: Tracer) -> Trace:
+    steps, rows = items[items["task"] == STEP], tracer.rows
+    return Trace(
+        channel=steps["channel"],
+        issued=steps["issued"],
+        time=steps["time"],
+        actual=steps["value"],
+        rise=steps["rise"],
+        error=steps["error"],
+        predict_now=steps["predict"],
+        age=rows["age"],
+        filled=steps["filled"],
+        ready=rows["ready"],
+        cadence=rows["cadence"],
+        value=tracer.curves[:, VALUE],
+        low=tracer.curves[:, LOW],
+        high=tracer.curves[:, HIGH],
+        predict=tracer.curves[:, PREDICTED],
+        limit=rows["limit"],
+        probability=rows["probability"],
+    )

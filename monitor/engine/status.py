@@ -1,0 +1,129 @@
+"""Reads a channel's present state out of its record."""
+
+import math
+from typing import Annotated, Any, cast
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.engine.channels import Channels
+from monitor.forecast.blend import leading_expert
+from monitor.forecast.issue import is_ready
+from monitor.forecast.state import BASIS_NAMES, DIVERGED, EXPERT_NAMES, NO_PREDICT
+from monitor.kernels import entry_point
+from monitor.limits.ranges import ranges_at
+from monitor.limits.state import BOUND_COUNT, RAISED, Rules
+from monitor.limits.wording import known
+from monitor.outputs import BOUNDS, Basis, ChannelStatus, Counts, Crossing, Forecast
+from monitor.records import Struct, Table, dtype_of
+from monitor.state import ChannelState
+
+
+class _BoundSummary(Struct):
+    limit: float
+    probability: float
+    time: float
+    earliest: float
+    latest: float
+    violated: bool
+    warned: bool
+
+
+class _Summary(Struct):
+    """Flat, because numpy is slow to pick fields out of a nested record."""
+
+    time: float
+    value: float
+    cadence: float
+    stale: bool
+    ready: bool
+    basis: int
+    expert: int  # -1 without a forecast
+    shift: float
+    scale: float
+    offset: float
+    counts: Annotated[Floats, int, len(Counts._fields)]
+    bounds: Annotated[Table, _BoundSummary, BOUND_COUNT]
+
+
+@entry_point
+def _summarise(channels: Table, rules: Rules, row: int, summaries: Table) -> None:
+    channel: ChannelState = channels[row]
+    summary: _Summary = summaries[0]
+    model, watch, order, fit = channel.model, channel.watch, channel.order, channel.model.adjustment
+    summary.time, summary.value, summary.cadence = watch.time, watch.value, channel.grid.cadence
+    summary.stale, summary.ready, summary.basis = (
+        channel.silence.stale,
+        is_ready(model),
+        model.basis,
+    )
+    summary.expert = leading_expert(model, model.horizon // 3) if model.has_forecast else -1
+    summary.shift = summary.scale = summary.offset = math.nan
+    if model.basis not in (NO_PREDICT, DIVERGED):
+        summary.shift, summary.scale = fit.shift * model.cadence, fit.scale
+        summary.offset = fit.value_mean - fit.scale * fit.predict_mean
+    counts = summary.counts
+    counts[0], counts[1], counts[2] = order.used, order.repeated, order.late
+    counts[3], counts[4] = order.invalid, order.held + order.suspect
+    ranges = ranges_at(watch, rules, watch.time, watch.time)
+    for bound in range(BOUND_COUNT):
+        out, outlook = summary.bounds[bound], watch.outlooks[bound]
+        out.violated, out.warned = watch.live[bound].open, outlook.state == RAISED
+        out.limit = outlook.limit if out.warned else ranges.limits[bound]
+        out.probability, out.time, out.earliest, out.latest = 0.0, math.nan, math.nan, math.nan
+        if summary.ready or out.warned:
+            out.probability, out.time = outlook.probability, outlook.time
+            out.earliest, out.latest = outlook.earliest, outlook.latest
+
+
+def status_of(
+    channels: Channels, source: str, name: str, analysers: dict[str, dict[str, Any]]
+) -> ChannelStatus:
+    summaries = np.empty(1, dtype_of(_Summary))
+    _summarise(channels.table, channels.rule_book.rules, channels.rows[name], summaries)
+    time, value, cadence, stale, ready, basis, expert, *fit, counts, bounds = summaries.item()
+    shift, scale, offset = map(known, fit)
+    return ChannelStatus(
+        source=source,
+        channel=name,
+        group=channels.mission.group_of(name),
+        unit=channels.mission.channel(name).unit,
+        cadence=cadence or None,
+        time=known(time),
+        value=known(value),
+        phase="stale" if stale else "ready" if ready else "warming_up",
+        basis=cast(Basis, BASIS_NAMES[basis]),
+        shift=shift,
+        scale=scale,
+        offset=offset,
+        expert=EXPERT_NAMES[expert] if expert >= 0 else None,
+        crossings=[
+            Crossing(*bound, limit, chance, known(when), known(first), known(last), *flags)
+            for bound, (limit, chance, when, first, last, *flags) in zip(
+                BOUNDS, bounds.tolist(), strict=True
+            )
+            if not math.isnan(limit)
+        ],
+        counts=Counts(*counts.tolist()),
+        analysers=analysers,
+    )
+
+
+def forecast_of(channels: Channels, name: str) -> Forecast | None:
+    row = channels.rows[name]
+    model, memory = channels.table[row]["model"], channels.memory(row)
+    if not model["has_forecast"]:
+        return None
+    start, horizon = model["forecast"].item()
+    value, low, high = memory[start : start + 3 * horizon].reshape(3, horizon).copy()
+    times = model["time"] + model["cadence"] * np.arange(1, horizon + 1)
+    predict = channels.predict_at(name, times)
+    return Forecast(float(model["issued"]), times, value, low, high, predict)
+
+
+def counts_of(channels: Channels) -> Counts:
+    order = channels.table["order"]
+    used, repeated, late, invalid, held, suspects = (
+        int(order[field].sum()) for field in (*Counts._fields, "suspect")
+    )
+    return Counts(used, repeated, late, invalid, held + suspects)

@@ -1,0 +1,168 @@
+"""The second pass over a batch: work items in, forecasts and events out."""
+
+import math
+from typing import Annotated, NamedTuple
+
+from monitor.arrays import Floats, Ints
+from monitor.forecast.issue import is_ready, issue_forecast
+from monitor.forecast.learn import learn_step
+from monitor.forecast.predict import predict_at
+from monitor.forecast.state import Curves, Desk
+from monitor.intake.state import CHECK, CHECK_RECORDED, STEP, USE, Item
+from monitor.kernels import entry_point, kernel
+from monitor.limits.crossing import look_ahead
+from monitor.limits.events import MOST_PER_ITEM, report
+from monitor.limits.ranges import note_mode, ranges_at
+from monitor.limits.state import (
+    BOUND_COUNT,
+    CLEARED,
+    PREDICT_DIVERGED,
+    RAISED,
+    STALE,
+    Cause,
+    Rules,
+)
+from monitor.limits.violation import check_live, check_recorded
+from monitor.limits.warning import follow_outlook
+from monitor.mission.model import SMALLEST_WINDOW
+from monitor.records import Struct, Table, view
+from monitor.state import ChannelState
+
+NOISE = 3.0  # usual one-step errors
+
+VALUE, LOW, HIGH, PREDICTED = range(4)
+
+
+class TraceRow(Struct):
+    age: int
+    ready: bool
+    cadence: float
+    limit: Annotated[Floats, float, BOUND_COUNT]
+    probability: Annotated[Floats, float, BOUND_COUNT]
+
+
+class Tracer(NamedTuple):
+    """A row for each step of the batch, or none at all."""
+
+    steps: Ints
+    rows: Table
+    curves: Floats  # rows x (VALUE, LOW, HIGH, PREDICTED) x steps
+
+
+@kernel
+def _check_sample(
+    channel: ChannelState, rules: Rules, item: Item, events: Table, cause: Cause
+) -> None:
+    watch, live = channel.watch, item.task != CHECK_RECORDED
+    is_text = item.task not in (CHECK, CHECK_RECORDED)
+    if watch.mode >= 0:
+        note_mode(rules.modes[watch.mode], item.time, item.value, is_text, live)
+    if is_text:
+        watch.time, cause.value = item.time, math.nan
+    if live and channel.silence.stale:
+        channel.silence.stale = False
+        report(events, cause, STALE, CLEARED)
+    if not is_text:
+        ranges = ranges_at(watch, rules, item.time, item.time)
+        noise = NOISE * channel.model.knots[0].usual_error
+        if live:
+            check_live(watch, ranges, noise, events, cause)
+        else:
+            check_recorded(watch, ranges, noise, events, cause)
+
+
+@kernel
+def _tell_divergence(channel: ChannelState, events: Table, cause: Cause) -> None:
+    divergence = channel.model.divergence
+    if divergence.diverged != channel.watch.diverged:
+        channel.watch.diverged = divergence.diverged
+        event = report(events, cause, PREDICT_DIVERGED, RAISED if divergence.diverged else CLEARED)
+        event.residual = divergence.residual
+
+
+@kernel
+def _has_bound(channel: ChannelState, rules: Rules, bound: int) -> bool:
+    span = channel.watch.ranges
+    for index in range(span.start, span.start + span.size):
+        if not math.isnan(rules.ranges[index].limits[bound]):
+            return True
+    return bool(channel.watch.outlooks[bound].state != CLEARED)
+
+
+@kernel
+def _trace(
+    channel: ChannelState, memory: Floats, curves: Curves, rules: Rules, tracer: Tracer, slot: int
+) -> None:
+    model = channel.model
+    row: TraceRow = tracer.rows[slot]
+    row.age, row.ready, row.cadence = model.age, is_ready(model), model.cadence
+    ranges = ranges_at(channel.watch, rules, model.time, model.time)
+    for bound in range(BOUND_COUNT):
+        row.limit[bound] = ranges.limits[bound]
+        row.probability[bound] = channel.watch.outlooks[bound].probability
+    out = tracer.curves[slot]
+    for column in range(len(tracer.steps)):
+        step = tracer.steps[column]
+        if step <= model.horizon and model.has_forecast:
+            out[VALUE, column] = view(memory, model.forecast)[step - 1]
+            out[LOW, column] = view(memory, model.low)[step - 1]
+            out[HIGH, column] = view(memory, model.high)[step - 1]
+        if not model.cursor.is_template:
+            then = model.time + step * model.cadence
+            out[PREDICTED, column] = predict_at(model.cursor, curves, then)
+
+
+@entry_point
+def work(
+    channels: Table,
+    arena: Floats,
+    curves: Curves,
+    rules: Rules,
+    desk: Desk,
+    items: Table,
+    advice: Floats,
+    tracer: Tracer,
+    events: Table,
+    causes: Table,
+    first: int,
+    stop: int,
+) -> int:
+    """Do items from `first` until `stop` or until `events` may be full. Returns the next item."""
+    cause: Cause = causes[0]
+    cause.events = 0
+    for index in range(first, stop):
+        if cause.events + MOST_PER_ITEM > len(events):
+            return index
+        item: Item = items[index]
+        channel: ChannelState = channels[item.channel]
+        model, watch, memory = channel.model, channel.watch, view(arena, channel.block)
+        cause.item, cause.channel, cause.time, cause.value = (
+            index,
+            item.channel,
+            item.time,
+            item.value,
+        )
+        if item.task not in (USE, STEP):
+            _check_sample(channel, rules, item, events, cause)
+            continue
+        if not model.cursor.is_template and (item.task == USE or len(tracer.rows)):
+            item.predict = predict_at(model.cursor, curves, item.time)
+        if item.task == USE:
+            continue
+
+        if model.has_forecast and not item.restart:
+            item.error = item.value - view(memory, model.forecast)[0]
+        model.cadence, model.has_forecast, cause.time = channel.grid.cadence, False, item.issued
+        learn_step(model, memory, curves, desk, item)
+        _tell_divergence(channel, events, cause)
+        if model.age >= SMALLEST_WINDOW and not item.filled:
+            model.issued = item.issued
+            advised = advice.shape[1] if item.advice >= 0 else 0
+            issue_forecast(model, memory, desk, advice[max(item.advice, 0)][:advised])
+        for bound in range(BOUND_COUNT):
+            if model.has_forecast and is_ready(model) and _has_bound(channel, rules, bound):
+                look_ahead(watch.outlooks[bound], bound, watch, rules, model, memory, desk)
+                follow_outlook(watch, bound, model, events, cause)
+        if len(tracer.rows):
+            _trace(channel, memory, curves, rules, tracer, item.slot)
+    return stop

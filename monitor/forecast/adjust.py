@@ -1,0 +1,120 @@
+"""Fits the predict's time shift, scale and offset to the window (Mackey and Kulikov, 2010).
+
+The sums are centred, and summed afresh whenever the history slides, so neither large values nor
+a long run cost precision.
+"""
+
+from monitor.arrays import Floats
+from monitor.forecast.predict import planned
+from monitor.forecast.state import Desk, Model
+from monitor.kernels import clip, kernel, summing_kernel
+from monitor.mission.model import SMALLEST_WINDOW
+from monitor.records import view
+
+TIE = 1e-9  # of the values' variation: squared errors nearer than this are equal
+SHIFT_GAIN = 0.05  # the share of squared error a shift must save to be believed
+LARGEST_SCALE = 4.0
+SIGNAL_TO_NOISE = 4.0  # the predict's variance over the residual's, for a scale to count in full
+EXTRAPOLATION = 4.0  # how many of its deviations the predict may move before a scale is doubted
+
+
+@summing_kernel
+def _add_step(model: Model, memory: Floats, index: int, sign: float) -> None:
+    fit = model.adjustment
+    value = view(memory, model.history.values)[index] - fit.value_centre
+    fit.sum_value += sign * value
+    fit.sum_value_squared += sign * value * value
+    predicts, centre = view(memory, model.history.predict)[index:], fit.predict_centre
+    sums, squares = view(memory, fit.sum_predict), view(memory, fit.sum_predict_squared)
+    products = view(memory, fit.sum_product)
+    for slot in range(len(sums)):
+        predict = predicts[slot] - centre
+        sums[slot] += sign * predict
+        squares[slot] += sign * predict * predict
+        products[slot] += sign * predict * value
+
+
+@kernel
+def sum_window(model: Model, memory: Floats) -> None:
+    """Sum the window afresh, around its newest step."""
+    fit, end = model.adjustment, model.history.end
+    fit.count = min(model.window, model.cursor.covered, end)
+    fit.value_centre = model.value
+    fit.predict_centre = view(memory, model.history.predict)[end - 1 + model.max_shift]
+    fit.sum_value = fit.sum_value_squared = 0.0
+    view(memory, fit.sum_predict)[:] = 0.0
+    view(memory, fit.sum_predict_squared)[:] = 0.0
+    view(memory, fit.sum_product)[:] = 0.0
+    for index in range(end - fit.count, end):
+        _add_step(model, memory, index, 1.0)
+
+
+@kernel
+def slide_window(model: Model, memory: Floats) -> None:
+    """Take the newest step into the sums, and the oldest out once the window is full."""
+    newest = model.history.end - 1
+    _add_step(model, memory, newest, 1.0)
+    if model.adjustment.count == model.window:
+        _add_step(model, memory, newest - model.window, -1.0)
+    else:
+        model.adjustment.count += 1
+
+
+@kernel
+def _moments(model: Model, memory: Floats, shift: int) -> tuple[float, float]:
+    """The shifted predict's sum of squares and its sum of products with the values."""
+    fit, slot = model.adjustment, model.max_shift - shift
+    total = memory[fit.sum_predict.start + slot]
+    mean = total / fit.count
+    variation = memory[fit.sum_predict_squared.start + slot] - mean * total
+    return variation, memory[fit.sum_product.start + slot] - mean * fit.sum_value
+
+
+@kernel
+def _explained(model: Model, memory: Floats, shift: int) -> float:
+    """The squared error that a line through the shifted predict saves. No upside-down fits."""
+    variation, covariation = _moments(model, memory, shift)
+    if variation <= 0 or covariation <= 0:
+        return 0.0
+    return covariation * min(covariation / variation, 1e12)
+
+
+@kernel
+def _best_shift(model: Model, memory: Floats, value_variation: float) -> int:
+    unshifted = _explained(model, memory, 0)
+    best, most = 0, unshifted + SHIFT_GAIN * (value_variation - unshifted)
+    for size in range(1, model.max_shift + 1):
+        for shift in (size, -size):
+            explained = _explained(model, memory, shift)
+            if explained > most + TIE * value_variation:
+                best, most = shift, explained
+    return best
+
+
+@kernel
+def _guarded_scale(model: Model, memory: Floats, desk: Desk, value_variation: float) -> float:
+    """Least squares, drawn towards 1 where the predict was too flat to tell."""
+    fit = model.adjustment
+    variation, covariation = _moments(model, memory, fit.shift)
+    if variation <= 0:
+        return 1.0
+    scale = covariation / variation
+    unexplained = value_variation - scale * covariation
+    reach = 0.0
+    for step in range(1, model.horizon + 1):
+        reach = max(reach, abs(planned(model, desk, step - fit.shift) - fit.predict_mean))
+    needed = max(SIGNAL_TO_NOISE * unexplained, fit.count * (reach / EXTRAPOLATION) ** 2)
+    trust = variation / max(variation, needed)
+    return 1.0 + trust * (clip(scale, 1 / LARGEST_SCALE, LARGEST_SCALE) - 1.0)
+
+
+@kernel
+def refit(model: Model, memory: Floats, desk: Desk) -> None:
+    fit = model.adjustment
+    value_variation = fit.sum_value_squared - fit.sum_value**2 / fit.count
+    enough = fit.count >= SMALLEST_WINDOW
+    fit.shift = _best_shift(model, memory, value_variation) if enough else 0
+    fit.value_mean = fit.value_centre + fit.sum_value / fit.count
+    shifted_sum = view(memory, fit.sum_predict)[model.max_shift - fit.shift]
+    fit.predict_mean = fit.predict_centre + shifted_sum / fit.count
+    fit.scale = _guarded_scale(model, memory, desk, value_variation) if enough else 1.0

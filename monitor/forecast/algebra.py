@@ -1,0 +1,39 @@
+"""The little linear algebra that kernels need, without allocation."""
+
+import math
+
+from monitor.arrays import Floats
+from monitor.kernels import summing_kernel
+
+DEPENDENT = 1e-12  # a column with less than this share of its own variation adds nothing
+
+
+@summing_kernel
+def dot(left: Floats, right: Floats) -> float:
+    """The sum of products over the length of `left`."""
+    total = 0.0
+    for index in range(len(left)):
+        total += left[index] * right[index]
+    return total
+
+
+@summing_kernel
+def solve_normal_equations(matrix: Floats, vector: Floats, size: int) -> None:
+    """Solve in place by Cholesky, from the lower triangle. Dependent columns get zero."""
+    for row in range(size):
+        for column in range(row + 1):
+            rest = matrix[row, column]
+            for inner in range(column):
+                rest -= matrix[row, inner] * matrix[column, inner]
+            if column < row:
+                matrix[row, column] = rest * matrix[column, column]
+            else:  # the diagonal holds reciprocals
+                independent = rest > DEPENDENT * matrix[row, row] and rest > 1e-280
+                matrix[row, row] = 1.0 / math.sqrt(rest) if independent else 0.0
+        for column in range(row):
+            vector[row] -= matrix[row, column] * vector[column]
+        vector[row] *= matrix[row, row]
+    for row in range(size - 1, -1, -1):
+        for later in range(row + 1, size):
+            vector[row] -= matrix[later, row] * vector[later]
+        vector[row] *= matrix[row, row]

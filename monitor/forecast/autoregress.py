@@ -1,0 +1,104 @@
+"""The "adjusted" expert: the adjusted predict plus an AR(p) forecast of its residual."""
+
+from monitor.arrays import Floats
+from monitor.forecast.algebra import dot, solve_normal_equations
+from monitor.forecast.predict import planned
+from monitor.forecast.state import DIVERGED, NO_PREDICT, Desk, Model
+from monitor.kernels import kernel, summing_kernel
+from monitor.mission.model import SMALLEST_WINDOW
+from monitor.records import view
+
+ROOT_SHRINK = 0.98
+
+
+@summing_kernel
+def _residual_from_predict(model: Model, memory: Floats, residual: Floats) -> None:
+    fit, first = model.adjustment, model.history.end - len(residual)
+    values = view(memory, model.history.values)[first:]
+    predicts = view(memory, model.history.predict)[first + model.max_shift - fit.shift :]
+    value_mean, predict_mean, scale = fit.value_mean, fit.predict_mean, fit.scale
+    for index in range(len(residual)):
+        residual[index] = (values[index] - value_mean) - scale * (predicts[index] - predict_mean)
+
+
+@summing_kernel
+def _residual_from_mean(model: Model, memory: Floats, residual: Floats) -> float:
+    values = view(memory, model.history.values)[model.history.end - len(residual) :]
+    newest, total = model.value, 0.0
+    for index in range(len(residual)):
+        residual[index] = values[index] - newest
+        total += residual[index]
+    mean = total / len(residual)
+    for index in range(len(residual)):
+        residual[index] -= mean
+    return newest + mean
+
+
+@kernel
+def _fit(residual: Floats, weights: Floats, matrix: Floats) -> None:
+    """Conditional least squares. Each sum of lagged products follows from its neighbour's."""
+    order, last = len(weights), len(residual) - 1
+    for lag in range(order + 1):
+        total = dot(residual[order:], residual[order - lag :])
+        if lag:
+            weights[lag - 1] = total
+        for near in range(order - lag):
+            total += residual[order - 1 - near] * residual[order - 1 - near - lag]
+            total -= residual[last - near] * residual[last - near - lag]
+            matrix[near + lag, near] = total
+    solve_normal_equations(matrix, weights, order)
+
+
+@kernel
+def _is_stable(weights: Floats, work: Floats) -> bool:
+    """Levinson's recursion backwards: every reflection coefficient must be inside (-1, 1)."""
+    for lag in range(len(weights)):
+        work[lag] = weights[lag]
+    for order in range(len(weights), 0, -1):
+        reflection = work[order - 1]
+        if not abs(reflection) < 1:
+            return False
+        for lag in range(order // 2):
+            near, far = work[lag], work[order - 2 - lag]
+            work[lag] = (near + reflection * far) / (1 - reflection**2)
+            work[order - 2 - lag] = (far + reflection * near) / (1 - reflection**2)
+    return True
+
+
+@kernel
+def _stabilise(weights: Floats, work: Floats) -> None:
+    """Draw every root inwards until all are inside the unit circle."""
+    for _ in range(50):
+        if _is_stable(weights, work):
+            return
+        shrink = 1.0
+        for lag in range(len(weights)):
+            shrink *= ROOT_SHRINK
+            weights[lag] *= shrink
+    weights[:] = 0.0
+    weights[0] = ROOT_SHRINK
+
+
+@kernel
+def forecast_adjusted(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
+    """Without a predict to trust, this is AR(p) around the window's mean."""
+    fit = model.adjustment
+    with_predict = model.basis not in (NO_PREDICT, DIVERGED) and fit.count >= SMALLEST_WINDOW
+    count = fit.count if with_predict else min(model.window, model.history.end)
+    residual, level = desk.residual, fit.value_mean
+    if with_predict:
+        _residual_from_predict(model, memory, residual[:count])
+    else:
+        level = _residual_from_mean(model, memory, residual[:count])
+    weights = fit.ar_weights[: model.ar_order]
+    _fit(residual[:count], weights, desk.matrix)
+    _stabilise(weights, desk.vector)
+    for ahead in range(model.horizon):
+        coming = 0.0
+        for lag in range(len(weights)):
+            coming += weights[lag] * residual[count + ahead - 1 - lag]
+        residual[count + ahead] = coming
+        if with_predict:
+            coming += fit.scale * (planned(model, desk, ahead + 1 - fit.shift) - fit.predict_mean)
+        out[ahead] = level + coming
+    return True

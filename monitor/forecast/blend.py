@@ -1,0 +1,97 @@
+"""Weighs the experts at each knot so as to minimise their recent out-of-sample squared error."""
+
+import math
+
+from monitor.arrays import Floats
+from monitor.forecast.state import BLEND, EXPERTS, LAST, Desk, Knot, Model, Probe
+from monitor.kernels import clip, kernel, summing_kernel
+
+MEMORY = 200  # scored forecasts
+CAUTION = 0.02  # of each expert's own squared error: spreads weight among near equals
+WORST_ERROR = 30.0  # usual errors; a larger one would be remembered for too long
+
+
+@kernel
+def trust_only(knot: Knot, expert: int) -> None:
+    """Forget the scores, and start again from one expert."""
+    knot.scored = 0
+    knot.weights[:] = 0.0
+    knot.weights[expert] = 1.0
+
+
+@kernel
+def _shift_weight(knot: Knot, probe: Probe) -> None:
+    """One exact step of descent on the simplex: from the worst expert in use to the best."""
+    products, weights = knot.error_products, knot.weights
+    best, worst, lowest, highest = LAST, LAST, math.inf, -math.inf
+    for expert in range(EXPERTS):
+        slope = CAUTION * products[expert, expert] * weights[expert]
+        for other in range(EXPERTS):
+            slope += products[expert, other] * weights[other]
+        if probe.spoke[expert] and slope < lowest:
+            best, lowest = expert, slope
+        if weights[expert] > 0 and slope > highest:
+            worst, highest = expert, slope
+    own = products[best, best] + products[worst, worst]
+    curvature = (1 + CAUTION) * own - 2 * products[best, worst]
+    if highest > lowest and curvature > 0:
+        # Few scores say little, so weight moves slowly at first.
+        moved = min((highest - lowest) / curvature, weights[worst], knot.scored / 50)
+        weights[worst] -= moved
+        weights[best] += moved
+
+
+@summing_kernel
+def _note_errors(knot: Knot, errors: Floats) -> None:
+    gain = 1 / min(knot.scored, MEMORY)
+    for expert in range(EXPERTS):
+        for other in range(EXPERTS):
+            product = errors[expert] * errors[other]
+            knot.error_products[expert, other] += gain * (
+                product - knot.error_products[expert, other]
+            )
+
+
+@kernel
+def reweigh(knot: Knot, probe: Probe, outcome: float, desk: Desk) -> None:
+    worst = WORST_ERROR * max(knot.usual_error, abs(outcome - probe.blend))
+    for expert in range(EXPERTS):
+        desk.vector[expert] = clip(outcome - probe.forecasts[expert], -worst, worst)
+        if not probe.spoke[expert]:
+            knot.weights[LAST] += knot.weights[expert]
+            knot.weights[expert] = 0.0
+    knot.scored += 1
+    _note_errors(knot, desk.vector)
+    _shift_weight(knot, probe)
+
+
+@summing_kernel
+def blend(model: Model, desk: Desk, out: Floats) -> None:
+    """Combine the experts' changes, with weights interpolated between knots."""
+    near, now = model.knots[0], model.value
+    first = 0
+    for index in range(model.knot_count):
+        far = model.knots[index]
+        for ahead in range(first, far.step):
+            share = (ahead + 1 - first) / (far.step - first)
+            change = 0.0
+            for expert in range(EXPERTS):
+                weight = near.weights[expert] + share * (far.weights[expert] - near.weights[expert])
+                change += weight * (desk.forecasts[expert, ahead] - now)
+            out[ahead] = change
+        near, first = far, far.step
+
+
+@kernel
+def leading_expert(model: Model, step: int) -> int:
+    """The expert with most weight at the first knot that reaches a step."""
+    if model.method != BLEND:
+        return model.method
+    index = 0
+    while index + 1 < model.knot_count and model.knots[index].step < step:
+        index += 1
+    weights, leader = model.knots[index].weights, LAST
+    for expert in range(EXPERTS):
+        if weights[expert] > weights[leader]:
+            leader = expert
+    return leader

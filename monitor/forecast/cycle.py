@@ -1,0 +1,71 @@
+"""The "cycle" expert: the average shape, by phase, of a channel that has a period.
+
+Where there is a predict, it is the shape of what the predict misses.
+"""
+
+import math
+
+from monitor.arrays import Floats
+from monitor.forecast.predict import planned
+from monitor.forecast.state import PREDICT, PREDICT_ENDS, Cycle, Desk, Model
+from monitor.kernels import kernel
+from monitor.records import view
+
+GAIN = 0.3  # of each new cycle
+LEVEL_GAIN = 0.5  # per cycle
+SURPRISE_KEPT = 0.9  # per step
+
+
+@kernel
+def _position(cycle: Cycle, time: float) -> float:
+    turns = time / cycle.period
+    return (turns - math.floor(turns)) * cycle.profile.size
+
+
+@kernel
+def _neighbours(profile: Floats, position: float) -> tuple[int, int, float]:
+    left = min(int(position), len(profile) - 1)
+    return left, left + 1 if left + 1 < len(profile) else 0, position - left
+
+
+@kernel
+def _shape_at(profile: Floats, position: float) -> float:
+    left, right, share = _neighbours(profile, position)
+    return float(profile[left] + share * (profile[right] - profile[left]))
+
+
+@kernel
+def note_cycle(model: Model, memory: Floats, change: float) -> None:
+    cycle, profile = model.cycle, view(memory, model.cycle.profile)
+    position = _position(cycle, model.time)
+    shape = _shape_at(profile, position)
+    cycle.above_level = cycle.above_level + change if model.age > 1 else shape
+    surprise = cycle.above_level - shape
+    # The first cycles are averaged evenly, and before the first is complete the level is unknown.
+    cycles = int(cycle.seen / cycle.steps)
+    gain = max(GAIN, 1 / (cycles + 1)) * len(profile) / cycle.steps
+    left, right, share = _neighbours(profile, position)
+    profile[left] += gain * surprise * (1 - share)
+    profile[right] += gain * surprise * share
+    if cycles:
+        cycle.above_level -= surprise * LEVEL_GAIN / cycle.steps
+    cycle.surprise = cycle.above_level - shape
+    cycle.seen += 1
+
+
+@kernel
+def forecast_cycle(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
+    cycle, profile = model.cycle, view(memory, model.cycle.profile)
+    with_predict = model.basis in (PREDICT, PREDICT_ENDS)
+    if cycle.seen <= cycle.steps or with_predict != model.uses_predict:
+        return False
+    position, surprise = _position(cycle, model.time), cycle.surprise
+    for ahead in range(model.horizon):
+        position += len(profile) / cycle.steps
+        position -= len(profile) if position >= len(profile) else 0
+        surprise *= SURPRISE_KEPT
+        change = _shape_at(profile, position) + surprise - cycle.above_level
+        if with_predict:
+            change += planned(model, desk, ahead + 1) - planned(model, desk, 0)
+        out[ahead] = model.value + change
+    return True

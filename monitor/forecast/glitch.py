@@ -1,0 +1,68 @@
+"""Keeps spikes out of the model. A jump that holds or grows is real; one that fades is not."""
+
+from monitor.arrays import Floats
+from monitor.forecast.state import SETTLING, Glitch
+from monitor.intake.grid import median
+from monitor.kernels import kernel
+
+WILD = 4.0  # times the largest recent jump
+FORGETTING = 0.999
+GROWTH = 1.25  # moderate glitches that keep coming are how the channel behaves
+MODERATE = 20.0
+HOLDS_AFTER = 3  # steps
+LONGEST = 36
+
+
+@kernel
+def _note_jump(glitch: Glitch, size: float) -> None:
+    if glitch.seen < SETTLING:
+        glitch.first_jumps[glitch.seen] = size
+        glitch.usual_jump = 2 * median(glitch.first_jumps[: glitch.seen + 1])
+        glitch.seen += 1
+    else:
+        glitch.usual_jump = max(glitch.usual_jump * FORGETTING, size)
+
+
+@kernel
+def _note_episode(glitch: Glitch, size: float) -> None:
+    if glitch.usual_jump == 0 and glitch.episodes:
+        glitch.usual_jump = size
+    elif size < MODERATE * glitch.usual_jump:
+        glitch.usual_jump *= GROWTH
+    glitch.episodes += 1
+
+
+@kernel
+def screen(glitch: Glitch, jump: float, planned_jump: float) -> float:
+    """Judge a step's jump from the screened past; `glitch.length` says if it is a glitch.
+
+    Returns how far the level has moved for good, if that has just become clear.
+    """
+    deviation = jump - planned_jump
+    size = min(abs(jump), abs(deviation))
+    if glitch.seen < SETTLING or size <= WILD * glitch.usual_jump:
+        _note_jump(glitch, max(abs(jump), abs(planned_jump)) if not glitch.length else 0.0)
+        glitch.length = 0
+        return 0.0
+    if not glitch.length:
+        _note_episode(glitch, size)
+    earlier = glitch.deviation
+    same_side = glitch.length > 0 and deviation * earlier > 0
+    fading = abs(deviation) < abs(earlier) - 2 * glitch.usual_jump
+    glitch.run = glitch.run + 1 if same_side else 1
+    glitch.holding = glitch.holding + 1 if same_side and not fading else 1
+    glitch.length += 1
+    glitch.deviation = deviation
+    if glitch.holding < HOLDS_AFTER and glitch.length < LONGEST:
+        return 0.0
+    glitch.length = 0
+    glitch.usual_jump = max(glitch.usual_jump, abs(deviation - earlier), size / WILD * GROWTH)
+    return earlier
+
+
+@kernel
+def add_glitch(glitch: Glitch, forecast: Floats) -> None:
+    """What has lasted n steps lasts h more with a chance of about n / (n + h)."""
+    lasted = glitch.run - 1
+    for ahead in range(len(forecast)):
+        forecast[ahead] += glitch.deviation * lasted / (lasted + ahead + 1)

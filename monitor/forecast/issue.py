@@ -1,0 +1,96 @@
+"""Issues a channel's forecast: asks the experts, blends them and draws the band.
+
+An expert is a kernel `(model, memory, desk, out) -> bool`. It writes a value for each step of
+the horizon into `out` and returns True, or abstains.
+"""
+
+from monitor.arrays import Floats
+from monitor.forecast.autoregress import forecast_adjusted
+from monitor.forecast.band import draw_band
+from monitor.forecast.blend import blend
+from monitor.forecast.cycle import forecast_cycle
+from monitor.forecast.glitch import add_glitch
+from monitor.forecast.paths import ENOUGH, open_path
+from monitor.forecast.probes import launch_probes
+from monitor.forecast.regression import forecast_regression
+from monitor.forecast.simple import forecast_last, forecast_offset, forecast_trend
+from monitor.forecast.state import (
+    ADJUSTED,
+    BLEND,
+    CYCLE,
+    ENSEMBLE,
+    LAST,
+    OFFSET,
+    REGRESSION,
+    TREND,
+    Desk,
+    Model,
+)
+from monitor.kernels import kernel
+from monitor.mission.model import SMALLEST_WINDOW
+from monitor.records import view
+
+LARGEST_FORECAST = 1e120
+
+
+@kernel
+def _hear(model: Model, desk: Desk, expert: int, spoke: bool) -> None:
+    """An expert that abstains, or says something impossible, is taken to say the last value."""
+    forecast = desk.forecasts[expert]
+    if spoke:
+        for ahead in range(model.horizon):
+            spoke &= abs(forecast[ahead]) < LARGEST_FORECAST
+    if not spoke:
+        forecast[: model.horizon] = model.value
+    desk.spoke[expert] = spoke
+
+
+@kernel
+def _ask_experts(model: Model, memory: Floats, desk: Desk, advice: Floats) -> None:
+    out = desk.forecasts
+    _hear(model, desk, LAST, forecast_last(model, memory, desk, out[LAST][: model.horizon]))
+    _hear(model, desk, OFFSET, forecast_offset(model, memory, desk, out[OFFSET]))
+    _hear(model, desk, TREND, forecast_trend(model, memory, desk, out[TREND]))
+    _hear(model, desk, ADJUSTED, forecast_adjusted(model, memory, desk, out[ADJUSTED]))
+    _hear(model, desk, CYCLE, forecast_cycle(model, memory, desk, out[CYCLE]))
+    _hear(model, desk, REGRESSION, forecast_regression(model, memory, desk, out[REGRESSION]))
+    for ahead in range(min(len(advice), model.horizon)):
+        out[ENSEMBLE, ahead] = advice[ahead]
+    # Ensembles see unscreened values, so during a glitch they build on it.
+    _hear(model, desk, ENSEMBLE, len(advice) >= model.horizon and not model.glitch.length)
+
+
+@kernel
+def _choose(model: Model, desk: Desk, forecast: Floats) -> None:
+    if model.method == BLEND:
+        blend(model, desk, forecast)
+        for ahead in range(model.horizon):
+            forecast[ahead] += model.value
+    else:
+        for ahead in range(model.horizon):
+            forecast[ahead] = desk.forecasts[model.method, ahead]
+    if model.counter:
+        reached = model.value
+        for ahead in range(model.horizon):
+            reached = forecast[ahead] = max(reached, forecast[ahead])
+
+
+@kernel
+def issue_forecast(model: Model, memory: Floats, desk: Desk, advice: Floats) -> None:
+    """`advice` is an ensemble's forecast, or empty."""
+    forecast = view(memory, model.forecast)
+    _ask_experts(model, memory, desk, advice)
+    _choose(model, desk, forecast)
+    if model.glitch.length:
+        add_glitch(model.glitch, forecast)
+    draw_band(model, memory, desk)
+    if not model.glitch.length:
+        launch_probes(model, memory, desk)
+        open_path(model, memory, desk)
+    model.has_forecast = True
+
+
+@kernel
+def is_ready(model: Model) -> bool:
+    """Whether the channel has seen enough of its own errors to warn."""
+    return model.age >= SMALLEST_WINDOW and model.paths.finished >= ENOUGH

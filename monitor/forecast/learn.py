@@ -1,0 +1,133 @@
+"""Takes one step into a channel's model."""
+
+import math
+
+from monitor.arrays import Floats
+from monitor.forecast.adjust import refit, slide_window, sum_window
+from monitor.forecast.blend import trust_only
+from monitor.forecast.cycle import note_cycle
+from monitor.forecast.divergence import judge_predict
+from monitor.forecast.glitch import screen
+from monitor.forecast.history import move_level, remember_step, reread_predict
+from monitor.forecast.motion import come_to_rest, note_motion
+from monitor.forecast.paths import extend_paths
+from monitor.forecast.predict import follow_predict, planned
+from monitor.forecast.probes import drop_probes, score_probes
+from monitor.forecast.regression import forget_lessons
+from monitor.forecast.state import (
+    DIVERGED,
+    LAST,
+    NO_PREDICT,
+    OFFSET,
+    PREDICT,
+    PREDICT_ENDS,
+    SETTLING,
+    TEMPLATE,
+    TREND,
+    Curves,
+    Desk,
+    Model,
+)
+from monitor.intake.state import Item
+from monitor.kernels import kernel
+from monitor.records import view
+
+PREDICT_AWAITED = 100  # steps for which the regression keeps what it learned with a predict
+
+
+@kernel
+def _begin_stretch(model: Model, value: float) -> None:
+    """Windows start afresh; what was learned about the channel stays."""
+    model.age = model.history.end = model.cursor.covered = model.glitch.length = 0
+    model.value, model.has_forecast = value, False
+    come_to_rest(model.motion)
+    drop_probes(model)
+
+
+@kernel
+def _present_basis(model: Model) -> int:
+    cursor = model.cursor
+    if not cursor.covered:
+        return NO_PREDICT
+    if cursor.is_template:
+        return TEMPLATE
+    if model.divergence.diverged:
+        return DIVERGED
+    return PREDICT if model.time + model.horizon * model.cadence <= cursor.run_end else PREDICT_ENDS
+
+
+@kernel
+def _change_footing(model: Model, with_predict: bool) -> None:
+    """The predict has come or gone, so the experts' scores no longer hold."""
+    drop_probes(model)
+    for knot in model.knots:
+        if not with_predict and knot.scored:
+            products = knot.error_products
+            unaided = math.sqrt(min(products[LAST, LAST], products[TREND, TREND]))
+            knot.recent_error = knot.usual_error = max(knot.usual_error, unaided)
+        knot.calibrated = min(knot.calibrated, 12)
+        trust_only(knot, OFFSET if with_predict else LAST)
+
+
+@kernel
+def _settle_basis(model: Model, memory: Floats) -> None:
+    had_predict = model.basis in (PREDICT, PREDICT_ENDS)
+    model.basis = _present_basis(model)
+    with_predict = model.basis in (PREDICT, PREDICT_ENDS)
+    if with_predict != had_predict:
+        _change_footing(model, with_predict)
+    model.steps_without_predict = 0 if with_predict else model.steps_without_predict + 1
+    settled = with_predict or model.steps_without_predict > PREDICT_AWAITED
+    if settled and with_predict != model.uses_predict:
+        model.uses_predict, model.cycle.seen = with_predict, 0
+        view(memory, model.cycle.profile)[:] = 0.0
+        come_to_rest(model.motion)
+        for knot in model.knots:
+            forget_lessons(knot)
+
+
+@kernel
+def _planned_change(model: Model, desk: Desk) -> float:
+    trusted = model.cursor.covered and not (model.cursor.is_template or model.divergence.diverged)
+    return planned(model, desk, 0) - planned(model, desk, -1) if trusted else 0.0
+
+
+@kernel
+def learn_step(model: Model, memory: Floats, curves: Curves, desk: Desk, step: Item) -> None:
+    if step.restart:
+        _begin_stretch(model, step.value)
+    model.steps += 1
+    model.age += 1
+    model.time = step.time
+    predict_outdated = follow_predict(model, curves, desk)
+
+    planned_change = level_jump = 0.0
+    if not step.restart:
+        planned_change = _planned_change(model, desk)
+        level_jump = screen(model.glitch, step.value - model.value, planned_change)
+    if level_jump:
+        move_level(model, memory, level_jump)
+        drop_probes(model)
+    value = model.value + planned_change if model.glitch.length else step.value
+    change = value - model.value
+    model.value = value
+
+    slid = remember_step(model, memory, desk)
+    if predict_outdated:
+        reread_predict(model, memory, curves)
+    if model.cursor.covered:
+        if slid or predict_outdated or level_jump:
+            sum_window(model, memory)
+        else:
+            slide_window(model, memory)
+        refit(model, memory, desk)
+        if not model.cursor.is_template and model.glitch.seen >= SETTLING:
+            judge_predict(model, desk)
+    _settle_basis(model, memory)
+
+    if model.glitch.seen >= SETTLING:  # before that, a spike could not be told
+        note_motion(model.motion, change, planned_change)
+        if model.cycle.steps:
+            note_cycle(model, memory, change - planned_change)
+    extend_paths(model, memory)
+    score_probes(model, desk, not step.filled and not model.glitch.length)

@@ -1,0 +1,41 @@
+"""Running summaries of how a channel and its predict have been moving."""
+
+from monitor.forecast.state import RECENT, SMOOTHING_STEPS, Motion
+from monitor.kernels import kernel
+
+FAST_LAG = 1 - 1 / 4  # what first-order lags of the predict keep from step to step
+SLOW_LAG = 1 - 1 / 12
+LEVEL_GAIN = 0.5
+SLOPE_GAIN = 0.1
+DAMPING = 0.97
+
+
+@kernel
+def come_to_rest(motion: Motion) -> None:
+    motion.changes[:] = 0.0
+    motion.above_average[:] = 0.0
+    motion.predict_above_fast = motion.predict_above_slow = motion.predict_since_change = 0.0
+    motion.trend_gap = motion.trend_slope = 0.0
+
+
+@kernel
+def note_motion(motion: Motion, value_change: float, predict_change: float) -> None:
+    change = value_change - predict_change
+    for lag in range(RECENT - 1, 0, -1):
+        motion.changes[lag] = motion.changes[lag - 1]
+    motion.changes[0] = change
+    motion.usual_change += (abs(change) - motion.usual_change) / 100
+    for index in range(len(SMOOTHING_STEPS)):
+        kept = 1 - 1 / SMOOTHING_STEPS[index]
+        motion.above_average[index] = kept * (motion.above_average[index] + change)
+
+    motion.predict_above_fast = FAST_LAG * (motion.predict_above_fast + predict_change)
+    motion.predict_above_slow = SLOW_LAG * (motion.predict_above_slow + predict_change)
+    motion.value_held = value_change == 0
+    since_change = motion.predict_since_change + predict_change
+    motion.predict_since_change = since_change if motion.value_held else 0.0
+
+    # Holt's damped trend, in error-correction form.
+    surprise = motion.trend_gap + value_change - DAMPING * motion.trend_slope
+    motion.trend_gap = (1 - LEVEL_GAIN) * surprise
+    motion.trend_slope = DAMPING * motion.trend_slope + SLOPE_GAIN * surprise

@@ -1,0 +1,97 @@
+"""Reads a channel's predict at the times of its steps."""
+
+import math
+
+from monitor.arrays import Floats
+from monitor.forecast.state import Curves, Desk, Model, PredictCursor
+from monitor.kernels import kernel
+from monitor.records import view
+
+SAME_TIME = 1e-5  # seconds; Unix times in floating point differ by less through rounding alone
+
+
+@kernel
+def _point_before(times: Floats, time: float) -> int:
+    """The last point at or before a time, or -1."""
+    low, high = 0, len(times)
+    while low < high:
+        middle = (low + high) // 2
+        if times[middle] <= time + SAME_TIME:
+            low = middle + 1
+        else:
+            high = middle
+    return low - 1
+
+
+@kernel
+def predict_at(cursor: PredictCursor, curves: Curves, time: float) -> float:
+    """The predict at any time, or NaN."""
+    times, values = view(curves.times, cursor.points), view(curves.values, cursor.points)
+    point = _point_before(times, time)
+    if point >= 0 and time <= times[point] + SAME_TIME:
+        return float(values[point])
+    if point < 0 or point == len(times) - 1:
+        return math.nan
+    share = (time - times[point]) / (times[point + 1] - times[point])
+    return float(values[point] + share * (values[point + 1] - values[point]))
+
+
+@kernel
+def find_run(cursor: PredictCursor, curves: Curves, time: float) -> bool:
+    """Find the unbroken run of points that covers a time, if there is one."""
+    if math.isnan(predict_at(cursor, curves, time)):
+        return False
+    times, values = view(curves.times, cursor.points), view(curves.values, cursor.points)
+    first = last = cursor.point = _point_before(times, time)
+    while first > 0 and not math.isnan(values[first - 1]):
+        first -= 1
+    while last + 1 < len(values) and not math.isnan(values[last + 1]):
+        last += 1
+    cursor.run_first, cursor.run_last, cursor.run_end = first, last, times[last] + SAME_TIME
+    return True
+
+
+@kernel
+def read_run(cursor: PredictCursor, curves: Curves, start: float, step: float, out: Floats) -> None:
+    """The run at evenly spaced times. Beyond its ends it holds its first or last value."""
+    times, values = view(curves.times, cursor.points), view(curves.values, cursor.points)
+    point = cursor.point
+    while point > cursor.run_first and times[point] > start:
+        point -= 1
+    for index in range(len(out)):
+        time = start + index * step
+        while point < cursor.run_last and times[point + 1] <= time + SAME_TIME:
+            point += 1
+        if index == 0:
+            cursor.point = point
+        if point == cursor.run_last or time <= times[point] + SAME_TIME:
+            out[index] = values[point]
+        else:
+            share = (time - times[point]) / (times[point + 1] - times[point])
+            out[index] = values[point] + share * (values[point + 1] - values[point])
+
+
+@kernel
+def follow_predict(model: Model, curves: Curves, desk: Desk) -> bool:
+    """Lay the predict around now on the desk. Says if the history's copy of it is out of date."""
+    cursor, margin = model.cursor, model.max_shift + 1
+    was_covered = cursor.covered > 0
+    changed = cursor.changed_from < math.inf
+    looked_to = model.time + margin * model.cadence
+    outdated = not was_covered or (changed and min(cursor.changed_from, cursor.run_end) < looked_to)
+    if not was_covered or changed or model.time > cursor.run_end:
+        outdated |= model.time > cursor.run_end
+        cursor.changed_from = math.inf
+        if not find_run(cursor, curves, model.time):
+            cursor.covered = 0
+            return False
+    cursor.covered += 1
+    around = desk.predict[: model.horizon + 2 * margin + 1]
+    read_run(cursor, curves, model.time - margin * model.cadence, model.cadence, around)
+    return outdated
+
+
+@kernel
+def planned(model: Model, desk: Desk, step: int) -> float:
+    """The predict this many steps from now."""
+    return float(desk.predict[model.max_shift + 1 + step])

@@ -1,0 +1,70 @@
+"""Keeps forecasts until their outcome is known, then lets the models learn from them.
+
+Neighbouring forecasts far ahead err alike, so only a few at a time are kept for each knot.
+"""
+
+from monitor.arrays import Floats
+from monitor.forecast.band import calibrate
+from monitor.forecast.blend import reweigh
+from monitor.forecast.regression import baseline_expert, learn_lesson
+from monitor.forecast.state import EXPERTS, FEATURES, PROBES, REGRESSION, Desk, Knot, Model, Probe
+from monitor.kernels import kernel
+from monitor.records import view
+
+GOLDEN = 0.6180339887498949
+
+
+@kernel
+def _fill(model: Model, memory: Floats, desk: Desk, probe: Probe, ahead: int) -> None:
+    probe.due = model.steps + ahead + 1
+    probe.blend, probe.scale = view(memory, model.forecast)[ahead], desk.scale[ahead]
+    for expert in range(EXPERTS):
+        probe.forecasts[expert] = desk.forecasts[expert, ahead]
+        probe.spoke[expert] = desk.spoke[expert]
+    probe.teaches = desk.spoke[REGRESSION]
+    probe.baseline = desk.forecasts[baseline_expert(model), ahead]
+    for index in range(FEATURES):
+        probe.features[index] = desk.features[ahead, index]
+
+
+@kernel
+def _next_probe(model: Model, knot: Knot) -> int:
+    """Uneven spacing, so that probes cannot lock onto one phase of a cycle."""
+    spacing = knot.step / PROBES
+    return model.steps + 1 + int(spacing * (0.75 + 0.5 * (model.steps * GOLDEN % 1)))
+
+
+@kernel
+def launch_probes(model: Model, memory: Floats, desk: Desk) -> None:
+    for index in range(model.knot_count):
+        knot: Knot = model.knots[index]
+        if model.steps >= knot.next_probe:
+            for probe in knot.probes:
+                if not probe.due:
+                    _fill(model, memory, desk, probe, knot.step - 1)
+                    knot.next_probe = _next_probe(model, knot)
+                    break
+
+
+@kernel
+def score_probes(model: Model, desk: Desk, measured: bool) -> None:
+    """Learn from the probes now due. They lapse if this step was not really measured."""
+    for index in range(model.knot_count):
+        knot: Knot = model.knots[index]
+        for probe in knot.probes:
+            if probe.due == model.steps:
+                probe.due = 0
+                if measured:
+                    calibrate(knot, probe, model.value)
+                    reweigh(knot, probe, model.value, desk)
+                    if probe.teaches:
+                        learn_lesson(knot, probe, model.value, desk)
+
+
+@kernel
+def drop_probes(model: Model) -> None:
+    """Give up all forecasts still awaiting an outcome."""
+    model.paths.issued[:] = 0
+    for knot in model.knots:
+        for probe in knot.probes:
+            probe.due = 0

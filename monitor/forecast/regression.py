@@ -1,0 +1,108 @@
+"""The "regression" expert: an online ridge regression of the coming change, at each knot."""
+
+import math
+
+from monitor.arrays import Floats
+from monitor.forecast.algebra import solve_normal_equations
+from monitor.forecast.features import describe_with_predict, describe_without_predict
+from monitor.forecast.state import (
+    FEATURES,
+    LAST,
+    OFFSET,
+    PREDICT,
+    PREDICT_ENDS,
+    Desk,
+    Knot,
+    Model,
+    Probe,
+)
+from monitor.kernels import clip, kernel, summing_kernel
+
+MEMORY = 4000  # lessons
+RIDGE = 5.0  # in lessons
+HUBER = 8.0  # usual errors beyond which a lesson counts less
+FEATURE_REACH = 12.0  # root mean squares beyond which a feature is not extrapolated
+EARLY_LESSONS = 64  # until then, solve four times as often
+LESSONS_PER_SOLVE = 16
+
+
+@kernel
+def forget_lessons(knot: Knot) -> None:
+    knot.lessons = 0
+    knot.moments[:] = 0.0
+    knot.coefficients[:] = 0.0
+    for probe in knot.probes:
+        probe.teaches = False
+
+
+@summing_kernel
+def _accumulate(moments: Floats, sample: Floats, weight: float) -> None:
+    start = 0
+    for row in range(FEATURES + 1):
+        weighted, sums = weight * sample[row], moments[start:]
+        for column in range(row + 1):
+            sums[column] += weighted * sample[column]
+        start += row + 1
+
+
+@kernel
+def _solve(knot: Knot, desk: Desk) -> None:
+    remembered = min(knot.lessons, MEMORY)
+    start = 0
+    for row in range(FEATURES):
+        for column in range(row + 1):
+            desk.matrix[row, column] = knot.moments[start + column]
+        start += row + 1
+        knot.feature_bounds[row] = FEATURE_REACH * math.sqrt(desk.matrix[row, row] / remembered)
+        desk.matrix[row, row] *= 1 + RIDGE / remembered
+    for row in range(FEATURES):
+        knot.coefficients[row] = knot.moments[start + row]
+    solve_normal_equations(desk.matrix, knot.coefficients, FEATURES)
+    for index in range(len(knot.moments)):
+        knot.moments[index] *= 1 - LESSONS_PER_SOLVE / MEMORY
+
+
+@kernel
+def learn_lesson(knot: Knot, probe: Probe, outcome: float, desk: Desk) -> None:
+    probe.features[FEATURES] = outcome - probe.baseline
+    error, bearable = abs(outcome - probe.blend), HUBER * knot.usual_error
+    _accumulate(knot.moments, probe.features, bearable / error if error > bearable > 0 else 1.0)
+    knot.lessons += 1
+    interval = LESSONS_PER_SOLVE if knot.lessons > EARLY_LESSONS else LESSONS_PER_SOLVE // 4
+    if knot.lessons % interval == 0:
+        _solve(knot, desk)
+
+
+@summing_kernel
+def _apply(knot: Knot, features: Floats) -> float:
+    total = 0.0
+    for index in range(FEATURES):
+        bound = knot.feature_bounds[index]
+        total += knot.coefficients[index] * clip(features[index], -bound, bound)
+    return total
+
+
+@kernel
+def baseline_expert(model: Model) -> int:
+    return OFFSET if model.uses_predict else LAST
+
+
+@kernel
+def forecast_regression(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
+    """Speaks last, since it builds on the other experts' forecasts."""
+    if (model.basis in (PREDICT, PREDICT_ENDS)) != model.uses_predict:
+        return False
+    if model.uses_predict:
+        describe_with_predict(model, desk)
+    else:
+        describe_without_predict(model, memory, desk)
+    baseline = desk.forecasts[baseline_expert(model)]
+    out[0] = baseline[0] + _apply(model.knots[0], desk.features[0])
+    for index in range(1, model.knot_count):
+        near, far = model.knots[index - 1], model.knots[index]
+        for ahead in range(near.step, far.step):
+            share = (ahead + 1 - near.step) / (far.step - near.step)
+            features = desk.features[ahead]
+            change = (1 - share) * _apply(near, features) + share * _apply(far, features)
+            out[ahead] = baseline[ahead] + change
+    return True

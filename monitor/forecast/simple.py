@@ -1,0 +1,34 @@
+"""The simple experts: the last value, the offset baseline and a damped trend."""
+
+from monitor.arrays import Floats
+from monitor.forecast.motion import DAMPING
+from monitor.forecast.predict import planned
+from monitor.forecast.state import DIVERGED, NO_PREDICT, Desk, Model
+from monitor.kernels import kernel
+
+
+@kernel
+def forecast_last(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
+    out[:] = model.value
+    return True
+
+
+@kernel
+def forecast_offset(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
+    """The predict plus the latest residual."""
+    if model.basis in (NO_PREDICT, DIVERGED):
+        return False
+    now = planned(model, desk, 0)
+    for ahead in range(model.horizon):
+        out[ahead] = model.value + (planned(model, desk, ahead + 1) - now)
+    return True
+
+
+@kernel
+def forecast_trend(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
+    change, slope = -model.motion.trend_gap, model.motion.trend_slope
+    for ahead in range(model.horizon):
+        slope *= DAMPING
+        change += slope
+        out[ahead] = model.value + change
+    return True

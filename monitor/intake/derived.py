@@ -1,0 +1,108 @@
+"""Channels that are a weighted sum of others."""
+
+import math
+from collections.abc import Callable
+from graphlib import TopologicalSorter
+from typing import Any
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints
+from monitor.inputs import Batch, Predict
+from monitor.kernels import entry_point
+from monitor.mission import Channel, Mission
+
+TOGETHER = 0.75  # of the sum's cadence: how far apart in time its terms may be
+
+
+@entry_point
+def _add_up(
+    terms: Ints,
+    times: Floats,
+    values: Floats,
+    weights: Floats,
+    spread: float,
+    waiting: Floats,
+    sums: Floats,
+) -> None:
+    """Give the time and value of a sum at each sample that completes one.
+
+    `waiting` holds each term's time and value since the last sum, with NaN for no time.
+    """
+    for sample in range(len(terms)):
+        waiting[terms[sample], 0], waiting[terms[sample], 1] = times[sample], values[sample]
+        total, first, last, complete = 0.0, math.inf, -math.inf, True
+        for term in range(len(weights)):
+            time = waiting[term, 0]
+            complete &= not math.isnan(time)
+            total += weights[term] * waiting[term, 1]
+            first, last = min(first, time), max(last, time)
+        if complete and last - first <= spread:
+            sums[sample, 0], sums[sample, 1] = last, total
+            for term in range(len(weights)):
+                waiting[term, 0] = math.nan
+
+
+class Sums:
+    def __init__(self, mission: Mission) -> None:
+        terms = {name: tuple(c.sum) for name, c in mission.channels.items() if c.sum}
+        ordered = [name for name in TopologicalSorter(terms).static_order() if name in terms]
+        self._sums: dict[str, Channel] = {name: mission.channel(name) for name in ordered}
+        # Live and recorded terms wait apart.
+        self._waiting = {name: np.full((2, len(terms[name]), 2), np.nan) for name in ordered}
+
+    def with_sums(self, batch: Batch) -> Batch:
+        """The batch with each sum right after the sample that completes it."""
+        for name, channel in self._sums.items():
+            places = {term: place for place, term in enumerate(channel.sum)}
+            terms = np.array([places.get(n, -1) for n in batch.names], np.int64)[batch.channel]
+            rows = np.flatnonzero(terms >= 0)
+            sums = np.full((len(rows), 2), np.nan)
+            weights, spread = np.array([*channel.sum.values()]), TOGETHER * (channel.cadence or 0.0)
+            waiting = self._waiting[name][int(batch.playback)]
+            _add_up(
+                terms[rows], batch.time[rows], batch.value[rows], weights, spread, waiting, sums
+            )
+            done = ~np.isnan(sums[:, 0])
+            if done.any():
+                values = sums[done, 1] + channel.plus
+                batch = _inserted(batch, rows[done] + 1, name, sums[done, 0], values)
+        return batch
+
+    def predicts_after(
+        self,
+        predict: Predict,
+        points_of: Callable[[str], Floats],
+        at: Callable[[str, Floats], Floats],
+    ) -> list[Predict]:
+        """New predicts for the sums that a channel is a term of, over the span it just renewed."""
+        renewed = []
+        for name, channel in self._sums.items():
+            if predict.channel in channel.sum and len(predict.times):
+                times = np.unique(np.concatenate([points_of(term) for term in channel.sum]))
+                times = times[(times >= predict.times[0]) & (times <= predict.times[-1])]
+                values = np.sum([w * at(term, times) for term, w in channel.sum.items()], axis=0)
+                if len(known := np.flatnonzero(~np.isnan(values))):
+                    span = slice(known[0], known[-1] + 1)
+                    renewed.append(Predict(name, times[span], values[span] + channel.plus))
+        return renewed
+
+    def snapshot(self) -> Any:
+        return {name: (list(self._sums[name].sum), held) for name, held in self._waiting.items()}
+
+    def restore(self, stored: Any) -> None:
+        for name, (terms, waiting) in stored.items():
+            if name in self._sums and terms == list(self._sums[name].sum):
+                self._waiting[name] = waiting
+
+
+def _inserted(batch: Batch, places: Ints, name: str, times: Floats, values: Floats) -> Batch:
+    names = batch.names if name in batch.names else (*batch.names, name)
+    return Batch(
+        names,
+        np.insert(batch.channel, places, names.index(name)),
+        np.insert(batch.time, places, times),
+        np.insert(batch.value, places, values),
+        {row + int(places.searchsorted(row, "right")): s for row, s in batch.states.items()},
+        batch.playback,
+    )

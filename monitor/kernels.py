@@ -1,0 +1,58 @@
+"""How per-sample code is compiled.
+
+Kernels work in place on records and never allocate, so they are compiled without reference
+counting. Only an entry point can be called from Python.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function for other kernels to call."""
+    return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel whose sums may be regrouped, which lets them use vector instructions."""
+    regroup = {"reassoc", "contract", "nsz"}
+    return cast(Function, njit(no_cpython_wrapper=True, fastmath=regroup, **_OPTIONS)(function))
+
+
+def view_kernel(function: Function) -> Function:
+    """A kernel that returns a view, which without reference counts it can only do inlined."""
+    return cast(Function, njit(inline="always", **_OPTIONS)(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function for Python to call, and cache it. Define it after all that it calls."""
+    # Numba's cache watches one file, so the name must change when a kernel elsewhere does.
+    digest = hashlib.sha256("".join(_ingredients(function, set())).encode())
+    function.__qualname__ += "_" + digest.hexdigest()[:12]
+    return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
+
+
+def _ingredients(function: Any, seen: set[object]) -> Iterator[str]:
+    """The code of a function and of every kernel it reaches, and the constants they read."""
+    code = function.__code__
+    yield repr((code.co_code, code.co_consts, code.co_names))
+    for name in code.co_names:
+        found = function.__globals__.get(name)
+        if isinstance(found, int | float | tuple | np.ndarray):
+            yield repr(found)
+        elif hasattr(found, "py_func") and found not in seen:
+            seen.add(found)
+            yield from _ingredients(found.py_func, seen)
+
+
+@kernel
+def clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)

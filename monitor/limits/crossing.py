@@ -1,0 +1,76 @@
+"""The chance and time of a crossing: the forecast plus each past error path, against a limit."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.arrays import Bools, Floats
+from monitor.forecast.paths import LARGEST, UNIT, errors_at
+from monitor.forecast.state import PATHS, Desk, Model
+from monitor.kernels import clip, kernel
+from monitor.limits.ranges import is_beyond, ranges_at
+from monitor.limits.state import SIGNS, Outlook, Rules, Watch
+from monitor.records import view
+
+EARLIEST, LIKELIEST, LATEST = 0.05, 0.5, 0.95  # of the paths that cross
+
+
+@kernel
+def _mark_crossed(crossed: Bools, errors: NDArray[np.int16], sign: int, margin: int) -> int:
+    count = 0
+    for path in range(len(errors)):
+        crossed[path] |= sign * errors[path] > margin
+        count += crossed[path]
+    return count
+
+
+@kernel
+def _step_when(crossed_by: Floats, count: float) -> int:
+    step = 1
+    while crossed_by[step - 1] < count:
+        step += 1
+    return step
+
+
+@kernel
+def look_ahead(
+    outlook: Outlook,
+    bound: int,
+    watch: Watch,
+    rules: Rules,
+    model: Model,
+    memory: Floats,
+    desk: Desk,
+) -> None:
+    """Count the paths that pass a limit at any step. Modes are taken to stay as they are."""
+    forecast, sign = view(memory, model.forecast), SIGNS[bound]
+    ranges = ranges_at(watch, rules, model.time, model.time)
+    reach = model.paths.highest if sign > 0 else -model.paths.lowest
+    desk.crossed[:] = False
+    crossed, peak = 0, -math.inf
+    for ahead in range(model.horizon):
+        if watch.ranges.size > 1:
+            ranges = ranges_at(watch, rules, model.time + (ahead + 1) * model.cadence, model.time)
+        peak = max(peak, sign * forecast[ahead])
+        room = UNIT * sign * (ranges.limits[bound] - forecast[ahead])
+        if room <= reach * desk.scale[ahead]:
+            margin = math.floor(clip(room / desk.scale[ahead], -LARGEST - 1, LARGEST))
+            margin -= room == 0 and is_beyond(ranges, bound, forecast[ahead])
+            before = crossed
+            crossed = _mark_crossed(
+                desk.crossed, errors_at(model, memory, ahead), int(sign), margin
+            )
+            if crossed > before:
+                outlook.limit = ranges.limits[bound]
+        desk.crossed_by[ahead] = crossed
+
+    # One more path than was seen might always go the other way.
+    outlook.probability = crossed / (min(model.paths.finished, PATHS) + 1)
+    outlook.peak = sign * peak
+    outlook.time = outlook.earliest = outlook.latest = math.nan
+    if crossed:
+        now, cadence = model.time, model.cadence
+        outlook.earliest = now + cadence * _step_when(desk.crossed_by, EARLIEST * crossed)
+        outlook.time = now + cadence * _step_when(desk.crossed_by, LIKELIEST * crossed)
+        outlook.latest = now + cadence * _step_when(desk.crossed_by, LATEST * crossed)

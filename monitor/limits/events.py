@@ -1,0 +1,21 @@
+"""How kernels report a change in an alert's life."""
+
+import math
+
+from monitor.kernels import kernel
+from monitor.limits.state import BOUND_COUNT, Cause, Event
+from monitor.records import Table
+
+MOST_PER_ITEM = 3 * BOUND_COUNT + 1
+
+
+@kernel
+def report(events: Table, cause: Cause, kind: int, state: int) -> Event:
+    event: Event = events[cause.events]
+    cause.events += 1
+    event.item, event.channel, event.kind, event.state = cause.item, cause.channel, kind, state
+    event.time, event.value = cause.time, cause.value
+    event.bound, event.expert, event.playback = -1, -1, False
+    event.limit = event.peak = event.probability = event.residual = math.nan
+    event.crossing_time = event.earliest = event.latest = math.nan
+    return event

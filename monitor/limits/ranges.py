@@ -1,0 +1,68 @@
+"""Which limits hold at a sample's time, given the date and the modes then."""
+
+from monitor.kernels import kernel
+from monitor.limits.state import MODE_CHANGES, SIGNS, ModeHistory, ModeTest, Ranges, Rules, Watch
+from monitor.records import Span
+
+
+@kernel
+def _entry_at(history: ModeHistory, time: float) -> int:
+    """The entry in force at a time, or -1 if the mode was not yet known."""
+    found = -1
+    for index in range(min(history.changes, MODE_CHANGES) + 1 if history.changes else 0):
+        since = history.entries[index].time
+        if since <= time and (found < 0 or since > history.entries[found].time):
+            found = index
+    return found
+
+
+@kernel
+def note_mode(history: ModeHistory, time: float, value: float, is_text: bool, live: bool) -> None:
+    found = _entry_at(history, time)
+    if found < 0 or history.entries[found].value != value:
+        change = history.entries[1 + history.changes % MODE_CHANGES]
+        change.time, change.value, change.is_text = time, value, is_text
+        history.changes += 1
+    if live or history.changes == 1:
+        newest = history.entries[0]
+        newest.time, newest.value, newest.is_text = time, value, is_text
+
+
+@kernel
+def _passes(test: ModeTest, history: ModeHistory, time: float) -> bool:
+    found = _entry_at(history, time)
+    if found < 0:
+        return False
+    mode = history.entries[found]
+    within = mode.is_text == test.is_text and test.low <= mode.value <= test.high
+    return bool(within != test.negated)
+
+
+@kernel
+def _modes_match(rules: Rules, tests: Span, time: float) -> bool:
+    clause_holds = False
+    for index in range(tests.start, tests.start + tests.size):
+        test: ModeTest = rules.tests[index]
+        clause_holds |= _passes(test, rules.modes[test.mode], time)
+        if test.ends_clause:
+            if not clause_holds:
+                return False
+            clause_holds = False
+    return True
+
+
+@kernel
+def ranges_at(watch: Watch, rules: Rules, time: float, mode_time: float) -> Ranges:
+    """The first set that holds at `time`, with the modes as they were at `mode_time`."""
+    ranges: Ranges = rules.ranges[watch.ranges.start]
+    for index in range(watch.ranges.start, watch.ranges.start + watch.ranges.size):
+        ranges = rules.ranges[index]
+        if ranges.start <= time < ranges.until and _modes_match(rules, ranges.tests, mode_time):
+            break
+    return ranges
+
+
+@kernel
+def is_beyond(ranges: Ranges, bound: int, value: float) -> bool:
+    excess = SIGNS[bound] * (value - ranges.limits[bound])
+    return bool(excess > 0 or (excess == 0 and not ranges.inclusive[bound]))

@@ -1,0 +1,95 @@
+"""Turns a mission's limits into the tables that kernels read."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from monitor.limits.state import ModeHistory, ModeTest, Ranges, Rules
+from monitor.mission import Channel, Condition, Limits, LimitSet, Mission
+from monitor.mission.limits import ModeValue
+from monitor.outputs import BOUND_KEYS
+from monitor.records import dtype_of, table
+
+_Range = tuple[bool, float, float]  # is text, low, high
+_Clause = tuple[list[_Range], bool]  # any of these ranges; negated
+
+
+def text_code(text: str) -> float:
+    """A number that stands for a text state, whatever its letter case."""
+    plain = text.strip().casefold().encode(errors="replace")
+    return float(int.from_bytes(hashlib.blake2b(plain, digest_size=6).digest()))
+
+
+class RuleBook:
+    """The rules of every channel in a mission, and where to find each channel's."""
+
+    def __init__(self, mission: Mission) -> None:
+        self.modes = {name: index for index, name in enumerate(sorted(mission.mode_channels))}
+        self._ranges: list[tuple[Any, ...]] = []
+        self._tests: list[tuple[Any, ...]] = []
+        self._default_span = self._add_channel(mission.defaults)
+        self._spans = {name: self._add_channel(c) for name, c in mission.channels.items()}
+        self.rules = Rules(
+            np.array(self._ranges, dtype_of(Ranges)),
+            np.array(self._tests, dtype_of(ModeTest)),
+            table(ModeHistory, len(self.modes)),
+        )
+
+    def span_of(self, name: str) -> tuple[int, int]:
+        return self._spans.get(name, self._default_span)
+
+    def _add_channel(self, channel: Channel) -> tuple[int, int]:
+        for limits in (*channel.limit_sets, channel.limits):
+            self._add_ranges(limits)
+        count = len(channel.limit_sets) + 1
+        return len(self._ranges) - count, count
+
+    def _add_ranges(self, limits: Limits) -> None:
+        start, until, first_test = -math.inf, math.inf, len(self._tests)
+        if isinstance(limits, LimitSet):
+            start = start if limits.start is None else limits.start
+            until = until if limits.until is None else limits.until
+            for mode, condition in limits.when.items():
+                for ranges, negated in _clauses(condition):
+                    for place, tested in enumerate(ranges, 1):
+                        self._tests.append(
+                            (self.modes[mode], *tested, negated, place == len(ranges))
+                        )
+        self._ranges.append(
+            (
+                [math.nan if bound is None else bound for bound in limits.bounds],
+                [limits.includes(key) for key in BOUND_KEYS],
+                limits.violations,
+                limits.conformance or 0,
+                start,
+                until,
+                (first_test, len(self._tests) - first_test),
+            )
+        )
+
+
+def _clauses(condition: ModeValue | list[ModeValue] | Condition) -> Iterator[_Clause]:
+    if not isinstance(condition, Condition):
+        yield _equal_to(condition), False
+        return
+    if condition.other_than is not None:
+        yield from (([tested], True) for tested in _equal_to(condition.other_than))
+    if condition.above is not None:
+        yield [(False, math.nextafter(condition.above, math.inf), math.inf)], False
+    if condition.at_least is not None:
+        yield [(False, condition.at_least, math.inf)], False
+    if condition.below is not None:
+        yield [(False, -math.inf, math.nextafter(condition.below, -math.inf))], False
+    if condition.at_most is not None:
+        yield [(False, -math.inf, condition.at_most)], False
+
+
+def _equal_to(values: ModeValue | list[ModeValue]) -> list[_Range]:
+    ranges = []
+    for value in values if isinstance(values, list) else [values]:
+        number = text_code(value) if isinstance(value, str) else float(value)
+        ranges.append((isinstance(value, str), number, number))
+    return ranges

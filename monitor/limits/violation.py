@@ -1,0 +1,84 @@
+"""Checks raw samples against their limits, one alert for each episode."""
+
+import math
+
+from monitor.kernels import kernel
+from monitor.limits.events import report
+from monitor.limits.ranges import is_beyond
+from monitor.limits.state import (
+    BOUND_COUNT,
+    CLEARED,
+    LIMIT,
+    RAISED,
+    SIGNS,
+    Cause,
+    Ranges,
+    Violation,
+    Watch,
+)
+from monitor.limits.warning import follow_violation
+from monitor.records import Table
+
+WELL_INSIDE = 3  # samples in a row inside by more than the noise end an episode
+INSIDE = 10  # as do this many inside at all
+DUMP_OVER = 12  # live samples in a row
+
+
+@kernel
+def _has_ended(violation: Violation, ranges: Ranges, bound: int) -> bool:
+    if math.isnan(ranges.limits[bound]):
+        return True
+    if ranges.conformance:
+        return violation.inside >= ranges.conformance
+    return violation.well_inside >= WELL_INSIDE or violation.inside >= INSIDE
+
+
+@kernel
+def _check(violation: Violation, ranges: Ranges, bound: int, value: float, noise: float) -> bool:
+    """Count a sample, and say if it opened or closed the violation."""
+    sign, was_open = SIGNS[bound], violation.open
+    if is_beyond(ranges, bound, value):
+        first = not (violation.open or violation.beyond)
+        if first or sign * (value - violation.worst) > 0:
+            violation.worst = value
+        violation.limit = ranges.limits[bound]
+        violation.beyond += 1
+        violation.inside = violation.well_inside = 0
+        violation.open |= violation.beyond >= ranges.violations
+    else:
+        clear_of_noise = sign * (ranges.limits[bound] - value) > noise
+        violation.beyond = 0
+        violation.inside += 1
+        violation.well_inside = violation.well_inside + 1 if clear_of_noise else 0
+        violation.open &= not _has_ended(violation, ranges, bound)
+    return violation.open != was_open
+
+
+@kernel
+def _tell(violation: Violation, bound: int, playback: bool, events: Table, cause: Cause) -> None:
+    event = report(events, cause, LIMIT, RAISED if violation.open else CLEARED)
+    event.bound, event.playback = bound, playback
+    event.limit, event.peak = violation.limit, violation.worst
+
+
+@kernel
+def check_live(watch: Watch, ranges: Ranges, noise: float, events: Table, cause: Cause) -> None:
+    watch.time, watch.value = cause.time, cause.value
+    watch.live_since_recorded += 1
+    for bound in range(BOUND_COUNT):
+        violation, recorded = watch.live[bound], watch.recorded[bound]
+        if _check(violation, ranges, bound, cause.value, noise):
+            _tell(violation, bound, False, events, cause)
+            follow_violation(watch.outlooks[bound], bound, violation.open, events, cause)
+        if recorded.open and watch.live_since_recorded >= DUMP_OVER:
+            recorded.open, recorded.beyond = False, 0
+            _tell(recorded, bound, True, events, cause)
+
+
+@kernel
+def check_recorded(watch: Watch, ranges: Ranges, noise: float, events: Table, cause: Cause) -> None:
+    """Recorded data has alerts of its own, so it neither raises nor clears a live one."""
+    watch.live_since_recorded = 0
+    for bound in range(BOUND_COUNT):
+        if _check(watch.recorded[bound], ranges, bound, cause.value, noise):
+            _tell(watch.recorded[bound], bound, True, events, cause)

@@ -1,0 +1,86 @@
+"""The life of a predicted crossing: raised, updated, confirmed when it comes, and cleared."""
+
+import math
+
+from monitor.forecast.blend import leading_expert
+from monitor.forecast.state import Model
+from monitor.kernels import kernel
+from monitor.limits.events import report
+from monitor.limits.state import (
+    CLEARED,
+    CONFIRMED,
+    PREDICTED_CROSSING,
+    RAISED,
+    UPDATED,
+    Cause,
+    Event,
+    Outlook,
+    Watch,
+)
+from monitor.records import Table
+
+MATERIAL_SHARE = 0.25  # of the horizon, by which the crossing time must move
+MATERIAL_STEPS = 2.5  # and at least this many steps
+MATERIAL_PROBABILITY = 0.3
+QUIET_STEPS = 6  # between one event and an update
+
+
+@kernel
+def _tell(outlook: Outlook, bound: int, state: int, events: Table, cause: Cause) -> Event:
+    event = report(events, cause, PREDICTED_CROSSING, state)
+    event.bound, event.limit, event.probability = bound, outlook.limit, outlook.probability
+    outlook.state = RAISED if state == UPDATED else state
+    outlook.run = outlook.quiet_steps = 0
+    return event
+
+
+@kernel
+def _warn(
+    outlook: Outlook, bound: int, state: int, model: Model, events: Table, cause: Cause
+) -> None:
+    event = _tell(outlook, bound, state, events, cause)
+    event.crossing_time, event.peak = outlook.time, outlook.peak
+    event.earliest, event.latest = outlook.earliest, outlook.latest
+    event.expert = leading_expert(model, round((outlook.time - model.time) / model.cadence))
+    outlook.told_time, outlook.told_probability = outlook.time, outlook.probability
+
+
+@kernel
+def _changed_materially(outlook: Outlook, model: Model) -> bool:
+    if outlook.quiet_steps < QUIET_STEPS or math.isnan(outlook.time):
+        return False
+    moved = abs(outlook.time - outlook.told_time) / model.cadence
+    return (
+        moved > max(MATERIAL_SHARE * model.horizon, MATERIAL_STEPS)
+        or abs(outlook.probability - outlook.told_probability) >= MATERIAL_PROBABILITY
+    )
+
+
+@kernel
+def follow_outlook(watch: Watch, bound: int, model: Model, events: Table, cause: Cause) -> None:
+    outlook: Outlook = watch.outlooks[bound]
+    if watch.live[bound].open or watch.live[bound].beyond:
+        outlook.run = 0
+    elif outlook.state == CLEARED:
+        outlook.run = outlook.run + 1 if outlook.probability >= watch.raise_at else 0
+        if outlook.run >= watch.raise_after:
+            _warn(outlook, bound, RAISED, model, events, cause)
+    else:
+        outlook.run = outlook.run + 1 if outlook.probability <= watch.clear_at else 0
+        outlook.quiet_steps += 1
+        if outlook.run >= watch.clear_after:
+            _tell(outlook, bound, CLEARED, events, cause)
+        elif not outlook.run and _changed_materially(outlook, model):
+            _warn(outlook, bound, UPDATED, model, events, cause)
+
+
+@kernel
+def follow_violation(
+    outlook: Outlook, bound: int, began: bool, events: Table, cause: Cause
+) -> None:
+    """A warning is confirmed when its violation begins, and cleared when that ends."""
+    if outlook.state != CLEARED:
+        event = _tell(outlook, bound, CONFIRMED if began else CLEARED, events, cause)
+        if began:
+            event.probability = 1.0
+            event.crossing_time = event.earliest = event.latest = cause.time

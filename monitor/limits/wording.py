@@ -1,0 +1,89 @@
+"""Puts a kernel's event into the fields and words of an alert."""
+
+import math
+from typing import Any, cast
+
+from monitor.alerts import Kind, State
+from monitor.forecast.state import EXPERT_NAMES
+from monitor.limits.book import Subject
+from monitor.limits.state import (
+    CLEARED,
+    CONFIRMED,
+    KIND_NAMES,
+    LIMIT,
+    PREDICTED_CROSSING,
+    STALE,
+    STATE_NAMES,
+    Event,
+)
+from monitor.outputs import BOUND_KEYS, BOUNDS
+from monitor.times import iso
+
+
+def known(number: float) -> float | None:
+    return float(number) if math.isfinite(number) else None
+
+
+def roughly(seconds: float) -> str:
+    """A duration as an operator would say it.
+
+    >>> roughly(45), roughly(2296), roughly(11808)
+    ('45 s', '38 min', '3.3 h')
+    """
+    if seconds < 120:
+        return f"{seconds:.3g} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def describe(event: Event, channel: str, unit: str) -> tuple[Subject, State, dict[str, Any]]:
+    details: dict[str, Any] = {"value": known(event.value), "unit": unit}
+    details["message"] = f"{channel} {_what_happened(event, unit)}"
+    rule = ""
+    if event.bound >= 0:
+        rule = BOUND_KEYS[event.bound] + (" playback" if event.playback else "")
+        details["level"], details["side"] = BOUNDS[event.bound]
+        details |= {"limit": float(event.limit), "playback": bool(event.playback)}
+    if math.isfinite(event.peak):
+        details["peak"] = float(event.peak)
+    if event.expert >= 0:
+        details["expert"] = EXPERT_NAMES[event.expert]
+    if math.isfinite(event.probability):
+        details["probability"] = round(float(event.probability), 3)
+    if math.isfinite(event.crossing_time):
+        details["crossing_time"] = iso(event.crossing_time)
+        details["crossing_earliest"] = iso(event.earliest)
+        details["crossing_latest"] = iso(event.latest)
+    if math.isfinite(event.residual):
+        details["evidence"] = {"residual": float(event.residual)}
+    subject = Subject(channel, cast(Kind, KIND_NAMES[event.kind]), rule)
+    return subject, cast(State, STATE_NAMES[event.state]), details
+
+
+def _what_happened(event: Event, unit: str) -> str:
+    def amount(number: float) -> str:
+        return f"{number:.6g} {unit}".rstrip()
+
+    cleared = event.state == CLEARED
+    if event.kind == STALE:
+        return "is being received again"
+    if event.kind not in (LIMIT, PREDICTED_CROSSING):
+        if cleared:
+            return "fits its predict again"
+        side = "above" if event.residual > 0 else "below"
+        return f"is {amount(abs(event.residual))} {side} its predict, which is no longer trusted"
+
+    level, side = BOUNDS[event.bound]
+    limit = f"its {level} {side} limit of {amount(event.limit)}"
+    past = "above" if side == "high" else "below"
+    if event.kind == LIMIT and event.playback:
+        return f"was {past} {limit} in recorded data, reaching {amount(event.peak)}"
+    if event.kind == LIMIT and cleared:
+        return f"is no longer {past} {limit}; it reached {amount(event.peak)}"
+    if event.kind == LIMIT:
+        return f"is {past} {limit}, at {amount(event.value)}"
+    if cleared:
+        return f"is inside {limit}, and the warning has ended"
+    if event.state == CONFIRMED:
+        return f"has crossed {limit}, as warned"
+    wait = roughly(event.crossing_time - event.time)
+    return f"is forecast to cross {limit} in {wait} ({event.probability:.0%} likely)"
