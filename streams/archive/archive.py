@@ -18,6 +18,8 @@ class ChannelSummary:
     invalid: int  # samples that are NaN or infinite
     start: float
     end: float
+    low: float  # of the finite values; infinite if there are none
+    high: float
     aliases: tuple[str, ...] = ()  # what else a mission file might call it
     is_named: bool = True  # False if the file holds just "a value"
 

@@ -8,7 +8,7 @@ import numpy as np
 from monitor.errors import ForewarnError
 from monitor.times import iso
 from streams.archive.archive import Archive, ChannelSummary
-from streams.archive.findings import Findings, listed, log, shown
+from streams.archive.findings import Findings, listed, log, printable, shown
 from streams.archive.names import distinct
 from streams.archive.store import NO_STATE, Samples, SampleStore
 
@@ -35,7 +35,7 @@ class Collector:
         self._states: dict[str, int] = {}
         self._first_states: dict[int, tuple[int, float]] = {}  # by channel: which, and when
         self._counts = np.zeros((3, 0), np.int64)  # samples, states, invalid
-        self._spans = np.zeros((2, 0))
+        self._spans = np.zeros((4, 0))  # start, end, low, high
 
     def channel(self, series: Series, unit: str, place: str) -> int:
         """The number of a series. Two files that differ in letter case mean the same one."""
@@ -80,6 +80,9 @@ class Collector:
             self._first_states.setdefault(channel[row], (samples.state[row], samples.time[row]))
         np.minimum.at(self._spans[0], channel, samples.time)
         np.maximum.at(self._spans[1], channel, samples.time)
+        finite = np.isfinite(samples.value) if len(not_finite) else slice(None)
+        np.minimum.at(self._spans[2], channel[finite], samples.value[finite])
+        np.maximum.at(self._spans[3], channel[finite], samples.value[finite])
         self._store.add(samples)
         self.samples += len(channel)
 
@@ -90,11 +93,20 @@ class Collector:
         channels = {}
         for name, (series, number) in zip(_names(list(kept)), kept.items(), strict=True):
             samples, states, invalid = self._counts[:, number].tolist()
-            start, end = self._spans[:, number].tolist()
+            start, end, low, high = self._spans[:, number].tolist()
             unit = self._units.get(number, "")
             aliases = tuple(filter(None, (series.name, series.header)))
             channels[name] = ChannelSummary(
-                unit, samples, states, invalid, start, end, aliases, series.header is None
+                unit,
+                samples,
+                states,
+                invalid,
+                start,
+                end,
+                low,
+                high,
+                aliases,
+                series.header is None,
             )
             if 0 < states <= samples - states - invalid:
                 state, time = self._first_states[number]
@@ -109,14 +121,14 @@ class Collector:
         if not channels:
             raise ForewarnError("; ".join([f"found no samples in {place}", *warnings[:1]]))
         for warning in warnings:
-            log.warning(warning)
+            log.warning(printable(warning))
         positions = np.cumsum(has_samples) - 1
         return Archive(channels, self.findings.notes, warnings, self._store, positions, texts)
 
     def _make_room(self) -> None:
         if new := len(self._numbers) - self._counts.shape[1]:
             self._counts = np.pad(self._counts, ((0, 0), (0, new)))
-            self._spans = np.hstack([self._spans, np.tile([[np.inf], [-np.inf]], new)])
+            self._spans = np.hstack([self._spans, np.tile([[np.inf], [-np.inf]] * 2, new)])
 
 
 def _names(all_series: list[Series]) -> list[str]:

@@ -1,6 +1,6 @@
 """Writes out an archive: as a summary for people, or sample by sample."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import polars as pl
@@ -9,6 +9,7 @@ from monitor.arrays import Floats
 from monitor.times import format_duration, iso
 from streams.archive.archive import Archive
 from streams.archive.cells import text_cell
+from streams.archive.findings import printable
 from streams.archive.infer import cadences_in
 
 
@@ -23,7 +24,7 @@ def description(archive: Archive) -> str:
         "Understood:",
         *(f"  {note}" for note in archive.notes),
     ]
-    return "".join(_printable(line) + "\n" for line in lines)
+    return "".join(printable(line) + "\n" for line in lines)
 
 
 def csv_chunks(archive: Archive) -> Iterator[bytes]:
@@ -49,42 +50,23 @@ def _iso(times: Floats) -> pl.Series:
     return texts.str.replace("000Z", "Z", literal=True).gather(np.cumsum(is_new) - 1)
 
 
-def _channel_rows(archive: Archive) -> list[tuple[str, ...]]:
-    lowest, highest = np.full((2, len(archive.channels)), [[np.inf], [-np.inf]])
-    for batch in archive.batches():
-        is_finite = np.isfinite(batch.value)
-        np.minimum.at(lowest, batch.channel[is_finite], batch.value[is_finite])
-        np.maximum.at(highest, batch.channel[is_finite], batch.value[is_finite])
+def _channel_rows(archive: Archive) -> Iterator[Sequence[str]]:
+    yield "channel", "unit", "samples", "cadence", "min", "max", "text", "invalid", "from", "to"
     cadences = cadences_in(archive)
-    rows = [
-        ("channel", "unit", "samples", "cadence", "min", "max", "text", "invalid", "from", "to")
-    ]
-    for (name, channel), low, high in zip(archive.channels.items(), lowest, highest, strict=True):
-        cadence = cadences[name]
-        rows.append(
-            (
-                name,
-                channel.unit,
-                f"{channel.samples:,}",
-                format_duration(cadence) if cadence else "",
-                f"{low:.6g}" if low <= high else "",
-                f"{high:.6g}" if low <= high else "",
-                f"{channel.states:,}" if channel.states else "",
-                f"{channel.invalid:,}" if channel.invalid else "",
-                iso(channel.start)[:16],
-                iso(channel.end)[:16],
-            )
+    for name, channel in archive.channels.items():
+        yield (
+            name,
+            channel.unit,
+            f"{channel.samples:,}",
+            format_duration(cadences[name]) if cadences[name] else "",
+            *(f"{end:.6g}" if np.isfinite(end) else "" for end in (channel.low, channel.high)),
+            *(f"{count:,}" if count else "" for count in (channel.states, channel.invalid)),
+            *(iso(time)[:16] for time in (channel.start, channel.end)),
         )
-    return rows  # type: ignore[return-value]
 
 
-def _aligned(rows: list[tuple[str, ...]]) -> list[str]:
+def _aligned(rows: Iterable[Sequence[str]]) -> list[str]:
     """A table without its empty columns."""
     columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
     widths = [max(map(len, column)) for column in columns]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in zip(*columns, strict=True)]
-
-
-def _printable(line: str) -> str:
-    """A file's text must not be able to drive the terminal."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in line)

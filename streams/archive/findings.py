@@ -60,3 +60,8 @@ def shown(text: object) -> str:
     """A user's text, short and on one line."""
     text = str(text)
     return repr(text if len(text) <= 70 else text[:67] + "...")
+
+
+def printable(line: str) -> str:
+    """A file's text must not be able to drive the terminal."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in line)

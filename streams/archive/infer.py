@@ -52,6 +52,8 @@ def cadence_of(times: Floats) -> Duration | None:
     middle = np.quantile(steps, 0.5, method="lower")
     usual = steps[np.abs(steps - middle) <= 0.4 * middle]
     mean = float(usual.mean())
+    if middle > 0.5 and abs(middle - round(middle)) < 1e-3 and abs(middle - mean) < 0.005 * mean:
+        return Duration(round(middle))  # a few late samples have dragged the mean
     doubt = max(3 * float(usual.std()) / np.sqrt(len(usual)), 3e-7)
     candidates = (round(mean, places) for places in range(7))
     return Duration(next((c for c in candidates if c and abs(c - mean) <= doubt), round(mean, 6)))

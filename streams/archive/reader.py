@@ -9,19 +9,19 @@ import polars as pl
 
 from monitor.errors import ForewarnError
 from streams.archive.archive import Archive
-from streams.archive.clock import Clock, choose_clock, time_columns
 from streams.archive.collector import Collector
-from streams.archive.delimited import delimited_table
+from streams.archive.columns.clock import Clock, choose_clock, time_columns
+from streams.archive.columns.rows import RowReader, timed_rows
 from streams.archive.findings import Findings, log
-from streams.archive.influx import influx_tables, is_influx
+from streams.archive.formats.delimited import delimited_table
+from streams.archive.formats.influx import influx_tables, is_influx
+from streams.archive.formats.records import is_json, json_tables
+from streams.archive.formats.sources import Source, reading, sources_in
+from streams.archive.formats.text import text_blocks
+from streams.archive.formats.typed import frame_table, parquet_tables, workbook_tables
 from streams.archive.names import distinct
 from streams.archive.options import ReadOptions
-from streams.archive.records import is_json, json_tables
-from streams.archive.rows import RowReader, timed_rows
-from streams.archive.sources import Source, reading, sources_in
 from streams.archive.table import NoTableError, Table
-from streams.archive.text import text_blocks
-from streams.archive.typed import frame_table, parquet_tables, workbook_tables
 
 
 def open_archive(

@@ -8,10 +8,10 @@ import polars.selectors as cs
 
 from monitor.errors import ForewarnError
 from streams.archive.findings import Findings, listed
-from streams.archive.heading import find_heading
+from streams.archive.formats.heading import find_heading
+from streams.archive.formats.sources import Source, on_disk
 from streams.archive.names import distinct
 from streams.archive.options import ReadOptions
-from streams.archive.sources import Source, on_disk
 from streams.archive.table import (
     SAMPLE_ROWS,
     NoTableError,

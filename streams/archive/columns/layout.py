@@ -6,32 +6,32 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from monitor.errors import ForewarnError
-from streams.archive.clock import time_columns
+from streams.archive.columns.clock import time_columns
 from streams.archive.findings import Findings, listed
 from streams.archive.kinds import NUMERIC
-from streams.archive.names import PLAIN_TIME, distinct, tidy_name, time_rank
+from streams.archive.names import PLAIN_TIME, distinct, tidy_name, time_rank, words
 from streams.archive.options import ReadOptions
 from streams.archive.table import Column, Table
 
 # Column names, in lower case without punctuation. Where several fit, the earliest is taken.
-_CHANNEL = (
+_CHANNEL = words(
     "channelid channel channelname chan field mnemonic msid parameter parametername parameterid "
     "param paramname metric metricname itemname item signal signalname variable series point "
     "pointname tagname name sensor sensorname sensorid measurement key tag id kanal"
-).split()
-_VALUE = (
+)
+_VALUE = words(
     "eu engvalue engineeringvalue eng euvalue calibratedvalue calibrated convertedvalue converted "
     "value val values reading measurement wert messwert valeur valor"
-).split()
-_RAW_VALUE = "dn rawvalue raw".split()
-_UNIT = "unit units uom einheit".split()
-_QUALITY = "quality status flag flags valid validity".split()
+)
+_RAW_VALUE = words("dn rawvalue raw")
+_UNIT = words("unit units uom einheit")
+_QUALITY = words("quality status flag flags valid validity")
 # These say whose a row is. Two spacecraft in one file must not be merged into one channel.
-_OWNER = (
+_OWNER = words(
     "source satellite sat satid satelliteid spacecraft spacecraftid scid norad noradid vehicle "
-    "host hostname instance device deviceid tags name"
-).split()
-_LONG_OWNER = [*_OWNER[:-1], "target", "targetname", "packet", "packetname", "subsystem", "sensor"]
+    "host hostname instance device deviceid tags"
+)
+_LONG_OWNER = _OWNER + words("target targetname packet packetname subsystem sensor")
 _INFLUX_OWN = ("", "result", "table", "_start", "_stop")
 
 
@@ -143,7 +143,7 @@ def _value_columns(columns: list[Column], channel: Column | None) -> list[Column
 
 
 def _names_channels(column: Column, clock: Sequence[Column]) -> bool:
-    """Whether a text column takes turns among names, rather than holding a slowly changing state."""
+    """Whether a text column takes turns among names, unlike a slowly changing state."""
     if column.key in _CHANNEL or (not column.header and len(set(column.cells)) == 1):
         return True
     changes = sum(before != after for before, after in pairwise(column.cells))
@@ -168,7 +168,7 @@ def _wide(
             return column.key in _OWNER and (
                 column.key.endswith("id") or _parts_equal_times(column, clock)
             )
-        if column.key in _OWNER or (is_pivoted_influx and not table.labels):
+        if column.key in (*_OWNER, "name") or (is_pivoted_influx and not table.labels):
             return True
         return column.key in _CHANNEL and _parts_equal_times(column, clock)
 

@@ -5,7 +5,6 @@ import gzip
 import lzma
 import re
 import shutil
-import sys
 import tempfile
 import zipfile
 import zlib
@@ -55,8 +54,8 @@ def sources_in(path: Path) -> Iterator[Source]:
     elif path.is_file():
         yield from _unpacked(_file(path))
     else:  # a pipe can be read only once
-        opener = sys.stdin.buffer.__enter__ if str(path) == "-" else partial(path.open, "rb")
-        with on_disk(Source(str(path), path.name, opener)) as copy:
+        pipe = Path("/dev/stdin") if str(path) == "-" else path
+        with on_disk(Source(str(path), path.name, lambda: pipe.open("rb"))) as copy:
             yield from _unpacked(replace(_file(copy), place=str(path), stem="value"))
 
 
@@ -83,7 +82,7 @@ def reading(place: str) -> Iterator[None]:
 
 
 def _file(path: Path) -> Source:
-    return Source(str(path), _stem(path.name), partial(path.open, "rb"), path=path)
+    return Source(str(path), _stem(path.name), lambda: path.open("rb"), path=path)
 
 
 def _stem(name: str) -> str:

@@ -7,7 +7,7 @@ from typing import IO
 
 from monitor.errors import ForewarnError
 from streams.archive.findings import Findings
-from streams.archive.sources import Source, reading
+from streams.archive.formats.sources import Source, reading
 
 BLOCK_BYTES = 1 << 21
 

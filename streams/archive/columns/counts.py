@@ -50,26 +50,35 @@ class CountedTime:
         unit = next(name for name, size in _UNITS.items() if size == (self.seconds, self.ticks))
         named = [name for name, day in _DAY_COUNTS.items() if day * 86400 == self.epoch]
         epoch = f"the {named[0]} epoch" if named else iso(self.epoch)
-        return f"{unit} since {epoch}" if self.epoch else f"Unix time in {unit}"
+        return f"{unit} since {epoch}" if self.epoch else f"{unit} since 1970"
 
     def read(self, cells: pl.Series) -> Floats:
-        if cells.dtype == pl.String and self.ticks > 10**6:
-            whole = cells.cast(pl.Int64, strict=False)
-            cells = whole if whole.null_count() == cells.null_count() else cells
-        if cells.dtype.is_integer() and self.ticks > 10**6:  # too many digits for a float
-            seconds: Floats = (cells // self.ticks).to_numpy() + self.epoch
-            return seconds + (cells % self.ticks).to_numpy() / self.ticks  # type: ignore[no-any-return]
-        numbers = cells.cast(pl.Float64, strict=False)
-        if numbers.null_count() > cells.null_count():
-            tidied = cells.str.strip_chars().str.replace(",", ".", literal=True)
-            numbers = tidied.cast(pl.Float64, strict=False)
+        """Unix seconds, and NaN where a cell is not a number."""
+        numbers = self._numbers(cells)
+        seconds: Floats
         with np.errstate(over="ignore", invalid="ignore"):
-            if self.seconds == 1 and self.ticks <= 10**6 and not self.epoch:
-                return numbers.to_numpy() / self.ticks
-            # Digits finer than a float can hold are noise; without them, even spacing stays even.
-            grain = 1e3 if self.seconds == 86400 else 1e6
-            elapsed = numbers.to_numpy() * self.seconds / self.ticks
-            return np.rint((elapsed + self.epoch) * grain) / grain  # type: ignore[no-any-return]
+            if numbers.dtype.is_integer():
+                whole, part = (numbers // self.ticks).to_numpy(), (numbers % self.ticks).to_numpy()
+                seconds = whole + self.epoch + part / self.ticks
+            elif self.seconds == 1 and self.ticks <= 10**6 and not self.epoch:
+                seconds = numbers.to_numpy() / self.ticks
+            else:  # the last digits are rounding noise; without them, even spacing stays even
+                grain = 1e3 if self.seconds == 86400 else 1e6
+                elapsed = numbers.to_numpy() * self.seconds / self.ticks
+                seconds = np.rint((elapsed + self.epoch) * grain) / grain
+        return seconds
+
+    def _numbers(self, cells: pl.Series) -> pl.Series:
+        """Floats, but for whole nanoseconds, which have more digits than a float holds."""
+        if self.ticks > 10**6 and not cells.dtype.is_float():
+            whole = cells.cast(pl.Int64, strict=False)
+            if whole.null_count() == cells.null_count():
+                return whole
+        numbers = cells.cast(pl.Float64, strict=False)
+        if numbers.null_count() == cells.null_count():
+            return numbers
+        tidied = cells.str.strip_chars().str.replace(",", ".", literal=True)
+        return tidied.cast(pl.Float64, strict=False)
 
 
 def counted_time(
@@ -79,7 +88,8 @@ def counted_time(
     cells = [cell for cell in column.cells if kind_of(cell) in NUMERIC]
     typical = CountedTime(1, 1).read(pl.Series(sorted(cells, key=len)[len(cells) // 2 :][:1]))[0]
     said = words(f"{column.header} {column.unit}")
-    unit = options.time_unit or next(filter(None, map(_UNIT_OF_WORD.get, reversed(said))), None)
+    units = [_UNIT_OF_WORD[word] for word in said if word in _UNIT_OF_WORD]
+    unit = options.time_unit or (units[-1] if units else None)
     epoch = options.epoch or next((name for name in ("mjd", "jd") if name in said), None)
     if not (epoch or unit) and table.origin == "workbook" and 20_000 < typical < 80_000:
         findings.warn(table.place, f"{column} is taken to hold Excel's day numbers")

@@ -11,8 +11,8 @@ import polars as pl
 
 from monitor.errors import ForewarnError
 from streams.archive.findings import Findings, shown
+from streams.archive.formats.sources import Source
 from streams.archive.options import ReadOptions
-from streams.archive.sources import Source
 from streams.archive.table import NoTableError, Table, in_pieces, numbered
 
 Record = dict[str, Any]

@@ -7,21 +7,21 @@ import polars as pl
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.errors import ForewarnError
-from streams.archive.clock import Clock, choose_clock
 from streams.archive.collector import Collector, Series
-from streams.archive.findings import Findings, shown
-from streams.archive.layout import choose_layout
-from streams.archive.names import tidy_name, tidy_unit, words
-from streams.archive.options import ReadOptions
-from streams.archive.store import NO_STATE, Samples
-from streams.archive.table import LINE, Table
-from streams.archive.values import (
+from streams.archive.columns.clock import Clock, choose_clock
+from streams.archive.columns.layout import choose_layout
+from streams.archive.columns.values import (
     ValueReader,
     Values,
     factorised,
     holds_commas,
     holds_plain_numbers,
 )
+from streams.archive.findings import Findings, shown
+from streams.archive.names import tidy_name, tidy_unit, words
+from streams.archive.options import ReadOptions
+from streams.archive.store import NO_STATE, Samples
+from streams.archive.table import LINE, Table
 
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|avg|median|min|max|count|std", re.I)
 _KEY_SEPARATOR = "\x1f"

@@ -11,12 +11,12 @@ from monitor.arrays import Floats
 from monitor.errors import ForewarnError
 from monitor.times import EARLIEST_TIME, LATEST_TIME, iso
 from streams.archive import names
-from streams.archive.counts import CountedTime, counted_time
+from streams.archive.columns.counts import CountedTime, counted_time
+from streams.archive.columns.timecolumn import written_times
 from streams.archive.findings import Findings, shown
 from streams.archive.kinds import NUMERIC, tidy_time
 from streams.archive.options import ReadOptions
 from streams.archive.table import Column, NoTableError, Table
-from streams.archive.timecolumn import written_times
 from streams.archive.timetext import match_time
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -213,7 +213,7 @@ class Clock:
         seconds, has_zone = written_times(texts, order or "dmy")
         return (
             seconds
-            if has_zone.all()
+            if (has_zone | np.isnan(seconds)).all()
             else np.where(has_zone, seconds, self._in_utc(seconds, has_zone, frame))
         )
 

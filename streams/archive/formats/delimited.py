@@ -12,12 +12,12 @@ import polars as pl
 
 from monitor.errors import ForewarnError
 from streams.archive.findings import Findings, shown
-from streams.archive.heading import COMMENT, find_heading, typical_rows
+from streams.archive.formats.heading import COMMENT, find_heading, typical_rows
+from streams.archive.formats.sources import Source
+from streams.archive.formats.text import text_blocks
 from streams.archive.kinds import kind_of
 from streams.archive.options import ReadOptions
-from streams.archive.sources import Source
 from streams.archive.table import SAMPLE_ROWS, NoTableError, Table, numbered
-from streams.archive.text import text_blocks
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _STATED_SEPARATOR = re.compile(r'"?sep=([ -~\t])"?[,;\t]*', re.IGNORECASE)

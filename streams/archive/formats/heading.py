@@ -74,7 +74,7 @@ def _is_record(row: Row) -> bool:
 
 
 def _header_row(rows: Sequence[Row], data: list[int], anchor: int, kinds: list[Kind]) -> int | None:
-    # A title may hold a date, so the first few rows that look like data may yet be above the header.
+    # A title may hold a date, so rows that look like data may yet be above the header.
     for first in data[:4]:
         above = [i for i in range(max(first - 12, 0), first) if any(rows[i])]
         for index in reversed(above):
@@ -136,7 +136,7 @@ def _under_header(rows: Sequence[Row], found: int, kinds: list[Kind]) -> Heading
     header = _unmarked(rows[found])
     if kinds[:2] == ["time", "clock"] and len(header) == len(kinds) - 1:
         header.insert(0, "date")  # spaces part the columns, and also the date from the time
-    units, start = {}, found + 1
+    units, start = dict[int, str](), found + 1
     for index in range(start, min(start + 3, len(rows))):
         if _is_annotation(rows[index], kinds):
             stated = {i: tidy_unit(cell) for i, cell in enumerate(rows[index][: len(header)])}

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from streams.archive.delimited import BlockParser, cells_of
 from streams.archive.findings import Findings
+from streams.archive.formats.delimited import BlockParser, cells_of
+from streams.archive.formats.sources import Source
 from streams.archive.options import ReadOptions
-from streams.archive.sources import Source
 from streams.archive.table import Table, in_pieces
 
 _CELL = rb'[,;\t] ?"?'

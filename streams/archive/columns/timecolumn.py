@@ -81,7 +81,7 @@ def _number(digits: Characters) -> Ints | int:
         digits == digits[:, :1]
     ).all():  # as the year mostly is; it spares the calendar's arithmetic
         return int(digits[:, 0].tobytes())
-    number = (digits[0] - _ZERO).astype(np.int64)
+    number: Ints = (digits[0] - _ZERO).astype(np.int64)
     for digit in digits[1:]:
         number *= 10
         number += digit - _ZERO

@@ -1,0 +1,1 @@
+"""Tables to samples: which column is the time, which are channels, and what cells hold."""

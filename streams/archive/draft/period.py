@@ -1,0 +1,67 @@
+"""Finds the period of a channel, if it truly repeats."""
+
+import numpy as np
+
+from monitor.arrays import Floats
+
+FEWEST_CYCLES = 5
+_FEWEST_STEPS = 3  # in a period
+_MOST_POINTS = 1 << 15
+_PADDING = 8
+_CANDIDATES = 6
+_LIKENESS = 0.6  # the correlation of a cycle with the next, and with the third after it
+
+
+def period_of(times: Floats, values: Floats, cadence: float) -> float | None:
+    """The strongest spectral peak at which cycles look alike. A random walk has peaks too.
+
+    `times` must be one stretch, with no gap that is long beside a period.
+    """
+    step = max(cadence, (times[-1] - times[0]) / _MOST_POINTS)
+    grid = np.interp(np.arange(times[0], times[-1], step), times, values)
+    if len(grid) < 10 * FEWEST_CYCLES:
+        return None
+    grid = np.clip(grid, *np.quantile(grid, [0.002, 0.998]))  # a wild sample is not a cycle
+    if not 0 < np.ptp(grid) < 1e150:
+        return None
+    for steps in _spectral_peaks(grid):
+        # The strongest line may be a harmonic, as when a panel sees the Sun twice an orbit.
+        multiples = [steps * k for k in (1, 2, 3, 4) if steps * k * FEWEST_CYCLES <= len(grid)]
+        best = steps
+        for multiple in multiples[1:]:
+            if _likeness(grid, multiple, multiple) > _likeness(grid, best, multiple) + 0.15:
+                best = multiple
+        if min(_likeness(grid, k * best, best) for k in (1, 3)) >= _LIKENESS:
+            doubt = best**2 / len(grid) * step / 50
+            return round(float(best * step), -int(np.floor(np.log10(doubt))))
+    return None
+
+
+def _spectral_peaks(grid: Floats) -> list[float]:
+    """Periods in steps, strongest first. Power is weighed by frequency, or drift would win."""
+    index = np.arange(len(grid))
+    level = grid - np.polyval(np.polyfit(index, grid, 1), index)
+    size = _PADDING * (1 << (len(grid) - 1).bit_length())
+    if level.std() <= 1e-9 * np.abs(grid).max():
+        return []
+    power = np.log(np.abs(np.fft.rfft(level * np.hanning(len(grid)), size)) + 1e-300)
+    bins = np.arange(FEWEST_CYCLES * size // len(grid) + 1, size // _FEWEST_STEPS)
+    bins = bins[(power[bins] > power[bins - 1]) & (power[bins] >= power[bins + 1])]
+    bins = bins[np.argsort(-(power[bins] + np.log(bins) / 4))][:_CANDIDATES]
+    before, peak, after = power[bins - 1], power[bins], power[bins + 1]
+    summits = bins + 0.5 * (before - after) / (before - 2 * peak + after)
+    return list(size / summits)
+
+
+def _likeness(grid: Floats, lag: float, scale: float) -> float:
+    """The correlation at a lag, of what varies faster than `scale` steps."""
+    width = round(scale)
+    sums = np.cumsum(np.append(0.0, grid - grid.mean()))
+    means = (sums[width:] - sums[:-width]) / width
+    fast = grid[width // 2 :][: len(means)] - means
+    index = np.arange(len(fast))
+    later = index[index >= lag]
+    now, before = fast[later], np.interp(later - lag, index, fast)
+    if min(now.std(), before.std()) <= 1e-9 * np.ptp(grid):
+        return 0.0
+    return float(np.corrcoef(now, before)[0, 1])

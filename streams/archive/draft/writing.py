@@ -1,0 +1,145 @@
+"""Writes a mission file with comments, which no TOML library does."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import fields, replace
+
+from monitor.mission import Channel, parse_mission
+from monitor.mission.parse import FORMAT_VERSION
+from monitor.times import Duration, format_duration, iso
+from streams.archive.archive import Archive, ChannelSummary
+from streams.archive.findings import printable
+
+_PREAMBLE = """\
+# A Forewarn mission, drafted from {samples:,} samples between
+# {start} and {end}.
+#
+# cadence   the usual time between samples; forecasts advance by one cadence a step
+# period    set where cycles repeat; it turns on cycle templates and pattern matching
+# counter   set where values only rise or reset; their increments are forecast
+# ar_order  chosen by the Bayesian information criterion, with statsmodels
+# limits    a channel warns only of the limits it has: warning_low, warning_high,
+#           critical_low and critical_high
+version = {version}
+
+[defaults]
+horizon = {horizon}  # steps ahead; a duration such as "3h" works too
+"""
+_REMARKS = {
+    "inclusive": "whether a value equal to the limit is still good",
+    "violations": "samples in a row past a limit before it alarms",
+    "conformance": "samples in a row back inside before it clears",
+}
+
+
+def mission_text(
+    archive: Archive,
+    surveyed: Mapping[str, Channel],
+    imported: Mapping[str, Channel],
+    remarks: Sequence[str] = (),
+) -> str:
+    """The archive's channels, then those that only a limit database knows."""
+    text = _PREAMBLE.format(
+        samples=archive.samples,
+        start=iso(archive.start),
+        end=iso(archive.end),
+        version=FORMAT_VERSION,
+        horizon=Channel().horizon,
+    )
+    if remarks:
+        text += "\n# From the import of limits:\n"
+        text += "".join(f"# - {printable(remark)}\n" for remark in remarks)
+    for name in {**surveyed, **imported}:
+        channel = _combined(surveyed.get(name), imported.get(name))
+        text += "".join(f"\n{line}" for line in _table(name, channel, archive.channels.get(name)))
+        text += "\n"
+    parse_mission(text)  # never print a file that would be refused
+    return text
+
+
+def _combined(surveyed: Channel | None, imported: Channel | None) -> Channel:
+    if not (surveyed and imported):
+        return surveyed or imported or Channel()
+    return replace(
+        surveyed,
+        unit=surveyed.unit or imported.unit,
+        description=imported.description,
+        limits=imported.limits,
+        limit_sets=imported.limit_sets,
+    )
+
+
+def _table(name: str, channel: Channel, summary: ChannelSummary | None) -> Iterator[str]:
+    path = f"channels.{_key(name)}"
+    yield f"[{path}]"
+    yield f"# {_account(summary)}"
+    for key in ("description", "unit", "cadence", "period", "counter"):
+        if value := getattr(channel, key):
+            yield f"{key} = {_value(value)}{_gloss(key, channel)}"
+    is_numeric = summary is not None and summary.samples > summary.states + summary.invalid
+    if is_numeric:
+        yield f"ar_order = {channel.ar_order}"
+    if any(bound is not None for bound in channel.limits.bounds):
+        yield f"limits = {_value(channel.limits)}"
+    elif is_numeric and not channel.limit_sets:
+        yield "# limits = { warning_high = ..., critical_high = ... }"
+    for limit_set in channel.limit_sets:
+        yield f"\n[[{path}.limit_sets]]  # the first set that matches replaces `limits`"
+        stated = _stated(limit_set)
+        for key in sorted(stated, key=lambda key: key not in ("name", "when")):
+            remark = f"  # {_REMARKS[key]}" if key in _REMARKS else ""
+            yield f"{key} = {_value(stated[key])}{remark}"
+
+
+def _account(summary: ChannelSummary | None) -> str:
+    if summary is None:
+        return "in the limit database, but not in the archive"
+    parts = [f"{summary.samples:,} samples"]
+    if summary.low <= summary.high:
+        parts.append(f"from {summary.low:.6g} to {summary.high:.6g}")
+    if summary.states:
+        parts.append(f"{summary.states:,} of them text states")
+    return ", ".join(parts)
+
+
+def _gloss(key: str, channel: Channel) -> str:
+    if key == "cadence" and channel.cadence:
+        return f"  # so the horizon is {_roughly(channel.cadence * channel.horizon)}"
+    if key == "period" and channel.period and channel.cadence:
+        return f"  # {_roughly(channel.period)}, or {channel.period / channel.cadence:.1f} steps"
+    return ""
+
+
+def _roughly(seconds: float) -> str:
+    units = (("days", 86400), ("hours", 3600), ("minutes", 60))
+    name, size = next((unit for unit in units if seconds >= 2 * unit[1]), ("seconds", 1))
+    return f"{seconds / size:.4g} {name}"
+
+
+def _stated(table: Struct) -> dict[str, Any]:
+    """The keys that differ from their defaults."""
+    values = ((field, getattr(table, field.name)) for field in fields(table))
+    return {field.encode_name: value for field, value in values if value != field.default}
+
+
+def _value(value: Any) -> str:
+    match value:
+        case Duration():
+            return _value(format_duration(value))
+        case Struct():
+            return _value(_stated(value))
+        case dict():
+            return "{ " + ", ".join(f"{_key(k)} = {_value(v)}" for k, v in value.items()) + " }"
+        case list():
+            return f"[{', '.join(map(_value, value))}]"
+        case bool() | str():
+            return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return repr(value)
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)

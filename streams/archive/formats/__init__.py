@@ -1,0 +1,1 @@
+"""Files to tables: compression, encodings, and each format's syntax."""

@@ -1,0 +1,1 @@
+"""Limit databases: XTCE, and the telemetry definitions of COSMOS and OpenC3."""

@@ -1,0 +1,144 @@
+"""Loads limit databases, and fits their parameters to an archive's channels."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import asdict
+
+from monitor.errors import ForewarnError
+from monitor.mission import Channel, Condition, LimitSet
+from streams.archive.archive import Archive
+from streams.archive.findings import Findings, listed
+from streams.archive.formats.sources import sources_in
+from streams.archive.formats.text import whole_text
+from streams.archive.limits.cosmos import SET_CHANNEL, read_cosmos
+from streams.archive.limits.model import Comparison, Database, Parameter
+from streams.archive.limits.xtce import read_xtce
+from streams.archive.limits.xtce_tree import parse_xtce
+from streams.archive.matching import pair_names
+
+_XML = re.compile(r"\s*<[^%]")
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", re.IGNORECASE)
+_BOUNDS = {
+    ">": ("above", max),
+    ">=": ("at_least", max),
+    "<": ("below", min),
+    "<=": ("at_most", min),
+}
+
+
+def load_database(paths: Iterable[Path]) -> Database:
+    """Files, folders or zip archives of XTCE and COSMOS definitions, told apart by content."""
+    database, findings, roots = Database(), Findings(), []
+    for source in (source for path in paths for source in sources_in(path)):
+        with source.open() as stream:
+            declared = _DECLARED_ENCODING.match(stream.read(200))
+        text = whole_text(source, declared and declared[1].decode(), findings)
+        if _XML.match(text):
+            if not source.is_member or "SpaceSystem" in text:
+                roots.append(parse_xtce(text, source.place))
+            continue
+        if not source.is_member and not re.search(
+            r"(?im)^\s*(LIMITS|\w*ITEM|\w*TELEMETRY)\s", text
+        ):
+            raise ForewarnError(f"{source.place}: neither XTCE nor a COSMOS telemetry definition")
+        read_cosmos(text, source.place, database)
+    read_xtce(roots, database)
+    database.remarks[:0] = findings.warnings
+    if not any(parameter.has_limits for parameter in database.parameters.values()):
+        database.remarks.append("found no limits to import")
+    return database
+
+
+def imported_channels(database: Database, archive: Archive) -> dict[str, Channel]:
+    """What the database says of each channel. Limits that match none keep the database's name."""
+    matched = _matches(database, archive)
+    uses = Counter(parameter.name for parameter in database.parameters.values())
+
+    def names_of(path: str) -> list[str]:
+        short = path.rpartition("/")[2]
+        return matched.get(path) or [
+            short if uses[short] < 2 and short not in archive.channels else path
+        ]
+
+    channels = {}
+    limited = [parameter for parameter in database.parameters.values() if parameter.has_limits]
+    modes = {test.path for each in limited for mode in each.modes for test in mode.when}
+    for path, parameter in database.parameters.items():
+        for name in names_of(path) if path in matched or parameter.has_limits else ():
+            paths = (test.path for mode in parameter.modes for test in mode.when)
+            names = {mode: _of_same_owner(name, names_of(mode)) for mode in paths}
+            channels[name] = Channel(
+                unit=parameter.unit,
+                description=parameter.description,
+                limits=parameter.limits,
+                limit_sets=tuple(_limit_sets(parameter, names)) if parameter.has_limits else (),
+            )
+    if absent := [names_of(each.path)[0] for each in limited if each.path not in matched]:
+        database.remarks.append(
+            f"no one channel of the archive matches {listed(absent, 20)}; "
+            "their limits are written under the database's names"
+        )
+    if absent := sorted(names_of(path)[0] for path in modes - set(matched)):
+        database.remarks.append(
+            f"limit sets depend on {listed(absent, 20)}, which the archive lacks; "
+            "until such a channel has a sample, the default limits apply"
+        )
+    return channels
+
+
+def _matches(database: Database, archive: Archive) -> dict[str, list[str]]:
+    """The channels of each parameter: several, if labels tell its spacecraft apart."""
+    namesakes: dict[str, list[str]] = {}
+    for name in archive.names:
+        namesakes.setdefault(_without_labels(name), []).append(name)
+    # OpenC3's full column names start with the target, which a template may leave unnamed.
+    aliases = {
+        base: [*archive.channels[names[0]].aliases, *re.findall(r"^\S+ (\S+ \S+)$", base)]
+        for base, names in namesakes.items()
+    }
+    pairs = pair_names(aliases, [*database.parameters, SET_CHANNEL])
+    paths = set(pairs.values())
+    by_alias = {
+        a: path for path, p in database.parameters.items() if path not in paths for a in p.aliases
+    }
+    left = {base: each for base, each in aliases.items() if base not in pairs}
+    pairs |= {base: by_alias[alias] for base, alias in pair_names(left, by_alias).items()}
+    matched: dict[str, list[str]] = {}
+    for base, path in pairs.items():
+        matched.setdefault(path, []).extend(namesakes[base])
+    return matched
+
+
+def _without_labels(name: str) -> str:
+    return re.sub(r"(?<=.)\{.*=.*\}$", "", name)
+
+
+def _of_same_owner(name: str, modes: list[str]) -> str:
+    labels = name.removeprefix(_without_labels(name))
+    return next((mode for mode in modes if mode.endswith(labels)), modes[0])
+
+
+def _limit_sets(parameter: Parameter, names: Mapping[str, str]) -> Iterable[LimitSet]:
+    for mode in parameter.modes:
+        paths = dict.fromkeys(test.path for test in mode.when)
+        when = {names[path]: _condition([t for t in mode.when if t.path == path]) for path in paths}
+        if [] not in when.values():  # otherwise no value could meet it
+            yield LimitSet(**asdict(mode.limits), name=mode.name, when=when)
+
+
+def _condition(tests: list[Comparison]) -> Any:
+    """Several tests on one mode channel, as the one entry that a mission's `when` has for it."""
+    bounds: dict[str, Any] = {}
+    for test in tests:
+        if test.operator in _BOUNDS:
+            key, tighter = _BOUNDS[test.operator]
+            bounds[key] = tighter(test.values[0], bounds.get(key, test.values[0]))
+    barred = [value for test in tests if test.operator == "!=" for value in test.values]
+    if wanted := [test.values for test in tests if test.operator == "=="]:
+        values = [value for value in wanted[0] if all(test.admits(value) for test in tests)]
+        return values[0] if len(values) == 1 else values
+    return Condition(other_than=barred or None, **bounds)

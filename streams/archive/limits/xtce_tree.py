@@ -1,0 +1,104 @@
+"""Finds one's way around XTCE documents: space systems, references and inherited types."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
+
+from monitor.errors import ForewarnError
+
+_DEEPEST = 32
+
+
+@dataclass(frozen=True)
+class Definition:
+    """An element, and the space system from which its references are resolved."""
+
+    element: Element
+    system: str
+
+
+def parse_xtce(text: str, place: str) -> Element:
+    """The root, with namespaces dropped since each version of XTCE has its own."""
+    try:
+        root: Element = fromstring(text.lstrip())
+    except DefusedXmlException:
+        raise ForewarnError(f"{place}: XML entities are not allowed; write them out") from None
+    except ParseError as error:
+        raise ForewarnError(f"{place}: not valid XML: {error}") from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    if root.tag != "SpaceSystem":
+        raise ForewarnError(f"{place}: not XTCE: the root element is {root.tag}, not SpaceSystem")
+    return root
+
+
+class Tree:
+    """The parameters and types of some documents, by path."""
+
+    def __init__(self, roots: Iterable[Element]) -> None:
+        self.parameters: dict[str, Definition] = {}
+        self._types: dict[str, Definition] = {}
+        pending = [(root, "") for root in roots]
+        for system, parent in pending:
+            path = f"{parent}/{system.get('name', '')}"
+            for found, query in (
+                (self.parameters, "TelemetryMetaData/ParameterSet/Parameter"),
+                (self._types, "*/ParameterTypeSet/*"),
+            ):
+                found |= {
+                    f"{path}/{e.get('name')}": Definition(e, path) for e in system.findall(query)
+                }
+            pending += [(child, path) for child in system.findall("SpaceSystem")]
+        for path, parameter in list(self.parameters.items()):
+            self.parameters |= dict(self._members(path, parameter))
+
+    def parameter_path(self, reference: str, system: str) -> str | None:
+        return _resolve(reference, system, self.parameters)
+
+    def types_of(self, parameter: Definition) -> list[Definition]:
+        """A parameter's type, then each type that it inherits from."""
+        chain, holder = list[Definition](), parameter
+        while len(chain) < _DEEPEST:
+            keys = ("parameterTypeRef", "typeRef", "baseType", "arrayTypeRef")
+            reference = next(filter(None, map(holder.element.get, keys)), "")
+            if not (path := _resolve(reference, holder.system, self._types)):
+                break
+            chain.append(holder := self._types[path])
+        return chain
+
+    def _members(
+        self, path: str, parameter: Definition, within: tuple[Element, ...] = ()
+    ) -> Iterator[tuple[str, Definition]]:
+        """The members of an aggregate are parameters too, named as Yamcs does: power.volts."""
+        for kind in self.types_of(parameter)[:1]:
+            if kind.element not in within and len(within) < 8:
+                for element in kind.element.findall("MemberList/Member"):
+                    name, member = f"{path}.{element.get('name')}", Definition(element, kind.system)
+                    yield name, member
+                    yield from self._members(name, member, (*within, kind.element))
+
+
+def inherited(types: list[Definition], query: str) -> list[Definition]:
+    """The elements found in the nearest type that has any."""
+    for kind in types:
+        if found := kind.element.findall(query):
+            return [Definition(element, kind.system) for element in found]
+    return []
+
+
+def _resolve(reference: str, system: str, known: dict[str, Definition]) -> str | None:
+    """A relative reference is tried in its own space system, then in each one above."""
+    bases = [""] if reference.startswith("/") else system.split("/")
+    for depth in range(len(bases), 0, -1):
+        parts = bases[1:depth]
+        for part in reference.strip().split("/"):
+            if part == "..":
+                parts = parts[:-1]
+            elif part not in ("", "."):
+                parts.append(part)
+        if (path := "/" + "/".join(parts)) in known:
+            return path
+    return None
