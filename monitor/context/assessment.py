@@ -46,6 +46,7 @@ class Assessment:
     step: float
     times: Floats  # of the examples
     left_out: list[str]
+    wild: list[str]
     features: list[Feature]
     importance: Mapping[Method, Floats]  # Genie3, by feature and channel
     nodes: list[NodeSummary]

@@ -18,6 +18,8 @@ FEWEST_STEPS = 50
 # Nothing is known of the heat stored before the context begins, so its first hours teach little.
 _SETTLING = 8 * 3600.0
 _MOST_SETTLING_SHARE = 0.05
+_FEW_SAMPLES = 10
+_WILD_RANGES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +31,16 @@ class Examples:
     means: Floats
     scales: Floats
     left_out: list[str]  # channels with too few steps
+    wild: list[str]  # channels that had samples too wild to learn from
 
     @classmethod
     def of(
         cls, timeline: Timeline, telemetry: Mapping[str, Series], max_gap: float, step: float
     ) -> Self:
+        tamed = {name: _tamed(series) for name, series in telemetry.items()}
+        wild = [name for name in tamed if tamed[name] is not telemetry[name]]
         planned = timeline.coverage(max_gap)
-        observed = merged(np.concatenate([s.spans(max_gap) for s in telemetry.values()]))
+        observed = merged(np.concatenate([s.spans(max_gap) for s in tamed.values()]))
         shared = overlap(planned, observed)
         if not len(shared):
             raise ForewarnError(
@@ -48,7 +53,7 @@ class Examples:
         usable = within(planned, grid.middles) & within(stretches, grid.middles)
         columns = {
             name: np.where(usable, grid.means(series, max_gap, min(max_gap, step / 2)), np.nan)
-            for name, series in telemetry.items()
+            for name, series in tamed.items()
         }
         channels = [name for name, c in columns.items() if np.isfinite(c).sum() >= FEWEST_STEPS]
         if not channels:
@@ -66,7 +71,7 @@ class Examples:
         varies = scales > 1e-12 * np.abs(means)
         targets = (values - means) / np.where(varies, scales, np.inf)
         left_out = [name for name in columns if name not in channels]
-        return cls(timeline, grid, channels, targets, means, scales * varies, left_out)
+        return cls(timeline, grid, channels, targets, means, scales * varies, left_out, wild)
 
     @cached_property
     def rows(self) -> Ints:
@@ -78,6 +83,17 @@ class Examples:
         seen = np.cumsum(~np.isnan(self.targets), axis=0)
         late = (seen > seen[-1] * (1 - share)) & ~np.isnan(self.targets)
         return np.where(late, np.nan, self.targets), np.flatnonzero(late.any(axis=1))
+
+
+def _tamed(series: Series) -> Series:
+    """Without a few samples, such as fill values, that lie many whole ranges from all the rest."""
+    count = len(series.values)
+    if not (few := max(count // 1000, min(count // FEWEST_STEPS, _FEW_SAMPLES))):
+        return series
+    low, high = np.partition(series.values, [few, -few - 1])[[few, -few - 1]]
+    reach = _WILD_RANGES * (high - low)
+    tame = (series.values >= low - reach) & (series.values <= high + reach)
+    return series if tame.all() else Series(series.times[tame], series.values[tame])
 
 
 def _extent(spans: Spans) -> str:

@@ -75,6 +75,7 @@ def train_model(
         step=step,
         times=examples.grid.middles[examples.rows],
         left_out=examples.left_out,
+        wild=examples.wild,
         features=features,
         importance=fitted.importance,
         nodes=[describe_node(node, drives, examples, i) for i, node in enumerate(fitted.nodes)],

@@ -13,10 +13,10 @@ from monitor.arrays import Floats
 from monitor.context.timeline import Spans, Timeline
 from monitor.errors import ForewarnError
 from monitor.times import iso
+from streams.archive.columns.values import read_cell
 from streams.archive.matching import pair_names
 from streams.archive.options import ReadOptions
 from streams.archive.reader import read_table
-from streams.archive.values import read_cell
 
 _COMMAND = re.compile(r"(command|cmd|telecommand|tc|event)s?([ _-]?(name|id|mnemonic))?", re.I)
 _END = re.compile(

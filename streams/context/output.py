@@ -20,8 +20,11 @@ def write_predicts(path: Path, predicts: Sequence[Predict]) -> None:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["time", *(text_cell(predict.channel) for predict in predicts)])
-    for time, *values in np.column_stack([predicts[0].times, *(p.values for p in predicts)]):
-        writer.writerow([iso(time), *("" if math.isnan(v) else f"{v:.9g}" for v in values)])
+    for time, *values in np.column_stack(
+        [predicts[0].times, *(p.values for p in predicts)]
+    ).tolist():
+        if any(cells := ["" if math.isnan(value) else f"{value:.9g}" for value in values]):
+            writer.writerow([iso(time), *cells])
     data = text.getvalue().encode()
     write_whole(path, gzip.compress(data, mtime=0) if path.suffix == ".gz" else data)
 

@@ -15,6 +15,7 @@ from monitor.errors import ForewarnError
 from monitor.inputs import Predict
 from monitor.mission import Mission
 from streams.archive.options import ReadOptions
+from streams.archive.playlist import HOLE_SPACINGS
 from streams.context.groups import context_groups, model_key, settings_of
 from streams.context.reading import read_context
 from streams.models import load_models
@@ -74,10 +75,14 @@ def _times(plan: Timeline, models: Sequence[ContextModel]) -> Floats:
     step = min(model.step for model in models)
     used = {name for model in models for name in model.recipe.vocabulary.series}
     own = max((s.times for n, s in plan.series.items() if n in used), key=len, default=np.empty(0))
-    own = own[: len(own) * (len(own) <= _MOST_PLAN_ROWS)]
+    if len(own) > _MOST_PLAN_ROWS:
+        own = np.empty(0)
     steps = Grid.covering(covered, step).middles
     bounds = np.concatenate([[-np.inf], own, [np.inf]])
     after = np.searchsorted(bounds, steps)
     sparse = bounds[after] - bounds[after - 1] > _SPARSE_STEPS * step
-    times = np.unique(np.concatenate([own, steps[sparse], covered.ravel()]))
-    return times[within(covered, times)]
+    times = np.concatenate([own, steps[sparse], covered.ravel()])
+    # A time inside each long gap comes out as NaN, so that no line is drawn across the gap.
+    gaps = covered.ravel()[1:-1].reshape(-1, 2)
+    holes = gaps[np.ptp(gaps, axis=1) > HOLE_SPACINGS * step].mean(axis=1)
+    return np.union1d(times[within(covered, times)], holes)

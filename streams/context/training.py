@@ -16,7 +16,8 @@ from monitor.context.training import train_model
 from monitor.errors import ForewarnError
 from monitor.fitting import Progress
 from monitor.mission import Mission
-from streams.archive.archive import Archive, listed
+from streams.archive.archive import Archive
+from streams.archive.findings import listed
 from streams.archive.options import ReadOptions
 from streams.context.groups import context_groups, model_key, settings_of
 from streams.context.output import write_whole
@@ -112,6 +113,8 @@ def _log_findings(assessment: Assessment) -> None:
             f"no predict for {listed(assessment.left_out)}: "
             f"fewer than {FEWEST_STEPS} steps have both telemetry and context"
         )
+    if assessment.wild:
+        log.warning(f"wild samples of {listed(assessment.wild)} were left out of training")
     if not (holdout := assessment.holdout):
         return
     rmse, of_mean = holdout.rmse(holdout.whole), holdout.rmse("training mean")
