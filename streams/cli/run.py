@@ -1,7 +1,8 @@
 from pathlib import Path
 from typing import Annotated
 
-from streams.cli.capacity import KeepReplays, MaxChannels, MaxSources, capacity_of
+from streams.cli import capacity
+from streams.cli.capacity import KeepReplays, MaxChannels, MaxSources
 from streams.cli.options import Host, MissionFile, OptionalModelsFolder, Port, option
 from streams.notify.options import Alertmanagers, Webhooks
 
@@ -18,9 +19,9 @@ def run(
     models: OptionalModelsFolder = None,
     webhook: Webhooks = None,
     alertmanager: Alertmanagers = None,
-    max_sources: MaxSources = None,
-    max_channels: MaxChannels = None,
-    keep_replays: KeepReplays = None,
+    max_sources: MaxSources = capacity.MAX_SOURCES,
+    max_channels: MaxChannels = capacity.MAX_CHANNELS,
+    keep_replays: KeepReplays = capacity.KEEP_REPLAYS,
 ) -> None:
     """Monitor telemetry posted over HTTP: one process, no broker."""
     from streams.cli.stopping import run_until_stopped, stop_at_once_on_signal
@@ -33,11 +34,11 @@ def run(
     settings = load_mission(mission)
     endpoints = find_endpoints(settings.notify, webhook, alertmanager)
     trained = load_models(models)
+    room = capacity.capacity_of(max_sources, max_channels, keep_replays)
     listener = listen(host, port)
 
     from streams.compiling import ensure_compiled
     from streams.standalone.assembly import Setup, serve
 
-    capacity = capacity_of(max_sources, max_channels, keep_replays)
     ensure_compiled()
-    run_until_stopped(serve(Setup(settings, listener, data, trained, endpoints, capacity)))
+    run_until_stopped(serve(Setup(settings, listener, data, trained, endpoints, room)))

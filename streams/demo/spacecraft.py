@@ -88,7 +88,7 @@ class Spacecraft:
         time = self.time - LATENESS
         orbit, phase = divmod(time, ORBIT)
         since_faults = orbit - self._faults_from // ORBIT
-        shadowed = since_faults > 0 and since_faults % SHADOW_EVERY == 3 and 18 <= phase < 38
+        shadowed = since_faults > 0 and since_faults % SHADOW_EVERY == 4 and 18 <= phase < 38
         current = 8.2 * _sunlight(time) * (0.6 if shadowed else 1.0)
         return {
             "array_current": current + self._noise.normal(0, 0.05),

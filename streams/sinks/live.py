@@ -106,7 +106,7 @@ class LiveSinks:
         for track in held.tracks.values():
             self._due.pop(track, None)
         if forget:
-            self._writer.forget(source, shard, list(held.tracks))
+            self._writer.forget(source, shard, held.engine.channels)
         else:
             self._writer.put_histories(source, held.tracks.values())
 
@@ -148,7 +148,6 @@ class LiveSinks:
             shard = self._shards[engine.source, number] = Shard(engine, number)
             shard.replay = replay
             self._publish_whole(shard)
-            self._queue(shard.track(name) for name in engine.channels)
         shard.replay = replay
         return shard
 
