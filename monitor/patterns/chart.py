@@ -9,7 +9,8 @@ from monitor.arrays import Floats
 from monitor.patterns.fourier import evaluate, fit_series
 from monitor.patterns.records import Chart
 
-OUTLINE_POINTS = 128
+_OUTLINE_POINTS = 128
+_PERCENTILE_POINTS = 4096  # the curve is smooth, so more would tell nothing new
 
 
 def harmonics_for(steps: float, most: int) -> int:
@@ -35,7 +36,8 @@ def draw_chart(
     phase, step = (first - start) / period, cadence / period
     mean, series = fit_series(values, math.tau * phase, math.tau * step, harmonics)
     curve = evaluate(mean, series, math.tau * phase, math.tau * step, len(values))
-    blocks, roughness = _blocks(values, curve, np.sort(curve), block_height, phase, step)
+    ordered = np.sort(curve[:: 1 + len(curve) // _PERCENTILE_POINTS])
+    blocks, roughness = _blocks(values, curve, ordered, block_height, phase, step)
     outline = _outline(values, curve, phase, step)
     return Chart(start, period, len(values), mean, series, roughness, blocks, outline)
 
@@ -67,7 +69,7 @@ def _blocks(
 @njit(cache=True, nogil=True)
 def _outline(values: Floats, curve: Floats, phase: float, step: float) -> Floats:
     """From each slice of the cycle, the sample farthest from the curve, so that spikes survive."""
-    points = min(len(values), OUTLINE_POINTS)
+    points = min(len(values), _OUTLINE_POINTS)
     outline = np.empty((2, points))
     for point in range(points):
         farthest = point * len(values) // points

@@ -24,6 +24,8 @@ _ROUNDING = 1e-9
 _TINY = 1e-150
 _MOST_ODD = 1000.0  # any change in a constant channel is infinitely odd
 _PLAIN_FAULT = 2.0  # oddness
+_STEERING = 0.05
+_WIDEST_MARGIN = 2.0
 _SAME_SHAPE = 0.9  # quality
 _FADED = 0.1  # a scale at which no shape is left to tell
 
@@ -57,6 +59,7 @@ class Judge:
     history: Floats = field(default_factory=_history)
     ranked: Floats = field(default_factory=_history)
     count: int = 0
+    margin: float = 1.0  # widens the thresholds while alerts outrun their budget
     level: float = 0.0  # the mean of the last usual cycle
 
     def verdict(
@@ -73,7 +76,7 @@ class Judge:
             thresholds = np.full(len(_TESTS), math.inf)
         else:
             rate = settings.false_alarms / len(_TESTS)
-            thresholds = tail_thresholds(self.ranked, self.count, rate)
+            thresholds = self.margin * tail_thresholds(self.ranked, self.count, rate)
             _raise_to_floors(thresholds, chart.harmonics, chart.mean)
         # A channel that drifts slowly is never at an unusual level, whatever its shape.
         drift = abs(chart.mean - self.level)
@@ -92,6 +95,11 @@ class Judge:
     def learn(self, scores: Floats) -> None:
         remember_score(self.history, self.ranked, self.count, scores)
         self.count += 1
+
+    def keep_budget(self, marginal_alert: bool, false_alarms: float) -> None:
+        """Steer the alerts that were close calls to half the budget; plain faults get the rest."""
+        margin = self.margin * math.exp(_STEERING * (marginal_alert - false_alarms / 2))
+        self.margin = min(max(margin, 1.0), _WIDEST_MARGIN)
 
 
 def alike(comparison: Comparison, thresholds: Floats) -> Bools:

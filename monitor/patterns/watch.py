@@ -50,6 +50,8 @@ class Watch:
             memory.add(chart, number, comparison, self.event)
             return Sighting(chart.start, chart.start + chart.period)
         verdict = self.judge.verdict(chart, comparison, memory, vouching, settings)
+        raises = verdict.odd is not None and self.event < 0
+        self.judge.keep_budget(raises and verdict.is_in_the_tail, settings.false_alarms)
         if verdict.odd:
             like, usual = self._weigh_odd(comparison, verdict, settings.usual_after)
         else:

@@ -166,6 +166,7 @@ class Library:
 
     def _prepare(self) -> None:
         if not self._rows("SELECT 1 FROM sqlite_master"):
+            self._database.execute("PRAGMA page_size = 16384")  # several charts to a page
             self._database.execute("PRAGMA journal_mode = WAL")  # readers never block the writer
             self._database.executescript(_SCHEMA)
         if self._rows("PRAGMA application_id") != [(_APPLICATION,)]:
