@@ -33,6 +33,11 @@ METHODS = ("blend", *EXPERT_NAMES)
 _ANALYSER_OF_KIND = {"drift": "ensemble", "outlier": "outliers", "pattern": "patterns"}
 
 
+def check_method(method: str) -> None:
+    if method not in METHODS:
+        raise ForewarnError(f"there is no method {method!r}; use one of {', '.join(METHODS)}")
+
+
 class Engine:
     """Forecasts and watches the channels of one source.
 
@@ -54,8 +59,7 @@ class Engine:
         trace_steps: Sequence[int] = (),
         max_channels: int = 100_000,
     ) -> None:
-        if method not in METHODS:
-            raise ForewarnError(f"there is no method {method!r}; use one of {', '.join(METHODS)}")
+        check_method(method)
         if any(step < 1 for step in trace_steps):
             raise ForewarnError("steps ahead start at 1")
         self.mission, self.source = mission, source

@@ -1,0 +1,1 @@
+"""Runs an archive through the engine, scores the result and writes it up."""

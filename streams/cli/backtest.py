@@ -1,0 +1,87 @@
+"""`forewarn backtest`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from monitor.errors import ForewarnError
+from streams.archive.options import ReadOptions
+from streams.cli.options import (
+    Files,
+    OptionalMissionFile,
+    OptionalModelsFolder,
+    PredictFile,
+    option,
+)
+from streams.cli.reading import reads_archives
+
+if TYPE_CHECKING:
+    from streams.backtest.run import Backtest
+
+_METHODS = "blend, or one expert: adjusted, offset, regression, trend, last, cycle, ensemble."
+
+
+@reads_archives
+def backtest(
+    files: Files,
+    out: Annotated[Path, option("out", "The folder for the report, forecasts and alerts.")],
+    mission: OptionalMissionFile = None,
+    predict: PredictFile = None,
+    models: OptionalModelsFolder = None,
+    steps: Annotated[str | None, option("steps", "Steps ahead to score [1,3,12,36].")] = None,
+    method: Annotated[str, option("method", _METHODS)] = "blend",
+    source: Annotated[str, option("source", "The source named in alerts.")] = "backtest",
+    warm_up: Annotated[int, option("warm-up", "Steps of each stretch left unscored.")] = 500,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Forecast an archive as if it were live, and score the result."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from streams.archive.reader import open_archive, open_predicts
+    from streams.backtest.files import Folder
+    from streams.backtest.run import Options, mission_for, run_backtest, steps_for
+    from streams.compiling import ensure_compiled
+    from streams.mission_file import load_mission
+    from streams.models import load_models
+
+    options = Options(_numbers(steps), method, load_models(models), source, warm_up)
+    stated = load_mission(mission) if mission else None
+    archive, predicts = open_archive(files, reading), open_predicts(predict, reading)
+    chosen = stated or mission_for(archive, options.steps)
+    options.check(chosen)
+    ensure_compiled()
+    console = Console(stderr=True)
+    try:
+        with (
+            Folder(out, steps_for(chosen, options.steps)) as folder,
+            Progress(console=console, transient=True, disable=not console.is_terminal) as progress,
+        ):
+            task = progress.add_task("Forecasting", total=archive.samples)
+            watchers = (
+                folder.add,
+                lambda engine, _: progress.update(task, completed=sum(engine.counts())),
+            )
+            result = run_backtest(archive, predicts, chosen, options, watchers)
+            folder.finish(result)
+    except OSError as error:
+        raise ForewarnError(f"cannot write to {out}: {error.strerror or error}") from None
+    _print(result)
+    print(f"Report: {out / 'report.html'}")
+
+
+def _numbers(steps: str | None) -> list[int] | None:
+    try:
+        return None if steps is None else [int(step) for step in steps.split(",")]
+    except ValueError:
+        raise ForewarnError(f"--steps {steps!r}: give whole numbers, such as 1,3,12,36") from None
+
+
+def _print(result: "Backtest") -> None:
+    from streams.backtest.digest import score_rows, sentences
+
+    if any(share is not None for share in result.summary.coverage):
+        print("RMSE over the baseline's (the offset baseline; with no predict, the last value)")
+        for label, *cells in score_rows(result.summary):
+            print(f"  {label:<20}" + "".join(f"{cell:>8}" for cell in cells))
+    print("\n".join(sentences(result)))
