@@ -1,0 +1,85 @@
+from pathlib import Path
+from typing import Annotated
+
+from monitor.ensemble.settings import LARGEST_HIDDEN
+from monitor.errors import ForewarnError
+from streams.archive.options import ReadOptions
+from streams.cli.options import Files, MissionFile, ModelsFolder, PredictFile, option
+from streams.cli.reading import reads_archives
+
+Context = Annotated[
+    list[Path] | None,
+    option("context", "A file or folder of context, to learn a predict from. May be repeated."),
+]
+SearchHidden = Annotated[
+    str | None,
+    option(
+        "search-hidden",
+        "Hidden-layer sizes to try for each ensemble: 16,32,64 or FIRST:LAST[:STEP].",
+        metavar="SIZES",
+    ),
+]
+
+
+@reads_archives
+def train(
+    files: Files,
+    mission: MissionFile,
+    models: ModelsFolder,
+    context: Context = None,
+    predict: PredictFile = None,
+    search_hidden: SearchHidden = None,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Fit ensembles, outlier models, pattern libraries and context models to archives."""
+    from monitor.engine.analysers import has_analysers
+    from streams.archive.matching import named_as
+    from streams.archive.reader import open_archive, open_predicts
+    from streams.compiling import ensure_compiled
+    from streams.mission_file import load_mission
+    from streams.models import save_models
+    from streams.training.jobs import analyser_jobs, context_jobs
+    from streams.training.runner import run_jobs
+
+    sizes = _parse_sizes(search_hidden) if search_hidden is not None else []
+    spacecraft = load_mission(mission)
+    if sizes and not any(group.ensemble for group in spacecraft.groups.values()):
+        raise ForewarnError(f"--search-hidden needs a group with `ensemble = true` in {mission}")
+    archive = named_as(open_archive(files, reading), spacecraft)
+    predicts = open_predicts(predict, reading)
+    if has_analysers(spacecraft):
+        ensure_compiled()
+    jobs = [
+        *analyser_jobs(spacecraft, archive, predicts, sizes),
+        *context_jobs(spacecraft, archive, context or [], models, reading),
+    ]
+    if not jobs:
+        raise ForewarnError(
+            f"there is nothing to train on these files: in {mission}, give a group "
+            "`ensemble = true` or a channel `outliers` or `period`, or pass --context"
+        )
+    save_models(models, {})  # an unusable folder is better found before the work than after
+    run_jobs(jobs, models)
+
+
+def _parse_sizes(text: str) -> list[int]:
+    """Read a list of sizes, or a range that includes its end.
+
+    >>> _parse_sizes("8,24"), _parse_sizes("8:24:8")
+    ([8, 24], [8, 16, 24])
+    """
+    try:
+        numbers = [int(part) for part in text.split(":" if ":" in text else ",")]
+    except ValueError:
+        numbers = []
+    if numbers and all(1 <= number <= LARGEST_HIDDEN for number in numbers):
+        if ":" not in text:
+            return sorted(set(numbers))
+        first, last, *step = numbers
+        if first <= last and len(step) <= 1:
+            return list(range(first, last + 1, *step))
+    raise ForewarnError(
+        f"--search-hidden: {text!r} is not a list or a range of sizes from 1 to {LARGEST_HIDDEN}; "
+        "write it as 16,32,64 or 8:64:8"
+    )

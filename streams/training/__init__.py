@@ -1,0 +1,1 @@
+"""`forewarn train`: fits the models that a mission asks for to archived telemetry."""
