@@ -55,11 +55,12 @@ class PatternAnalyser(Analyser):
         self._reach = math.ceil(steps) + channel.horizon + 2 * channel.max_shift + 2
         self.watch = Watch(Memory.empty(channel.patterns.memory, harmonics))
         self._model: str | None = None
+        self._notice: str | None = None
         if model := setting.models.get(f"{self.kind}/{name}"):
             try:
                 self.watch, self._model = read_model(self.layout, model), "trained"
             except FormatError as error:
-                self._model = f"ignored: {error}"
+                self._notice = f"The pattern model of {name} is not used: {error}"
         self._open: OpenCycle | None = None
         self._context = Context.empty(len(self.channels))
         self._tally = Tally()
@@ -113,6 +114,7 @@ class PatternAnalyser(Analyser):
             "remembered": self.watch.memory.size,
             "period": self._period,
             "model": self._model,
+            "notice": self._notice,
             "last": msgspec.to_builtins(self._last),
         }
 
@@ -160,7 +162,8 @@ class PatternAnalyser(Analyser):
     def _begin(self, time: float, row: int, advice: Advice) -> OpenCycle:
         if len(self.channels) > 1:
             self._context = Context.empty(len(self.channels))
-        if self.watch.template and self._settings.templates:
+        # A counter's cycles are of its increments, which are no predict of its total.
+        if self.watch.template and self._settings.templates and not self._channel.counter:
             first = time - (self._channel.max_shift + 1) * self._cadence
             values = self.watch.template.at(first, self._reach, self._period, self._cadence)
             times = first + self._cadence * np.arange(self._reach)

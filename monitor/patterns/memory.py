@@ -84,6 +84,11 @@ class Memory:
         event, own = self.event[: self.size], self.number[: self.size] == number
         return np.flatnonzero(own | (np.isin(event, event[own]) & (event >= 0)))
 
+    @property
+    def newest(self) -> int:
+        """The number of the cycle that came last."""
+        return int(self.number[self.serial.argmax()])
+
     def label(self, row: int, label: str) -> None:
         self.labels[row] = label
         self.distinctness[row] = math.inf if label else 0.0

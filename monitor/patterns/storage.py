@@ -25,7 +25,8 @@ class Layout(NamedTuple):
 
 def read_watch(stored: dict[str, Any]) -> Watch:
     template = Template(**stored["template"]) if stored["template"] else None
-    return Watch(Memory(**stored["memory"]), Judge(**stored["judge"]), template, stored["event"])
+    memory, judge = Memory(**stored["memory"]), Judge(**stored["judge"])
+    return Watch(memory, judge, template, stored["event"], stored["event_from"])
 
 
 def write_model(layout: Layout, watch: Watch) -> bytes:

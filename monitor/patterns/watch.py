@@ -37,6 +37,7 @@ class Watch:
     judge: Judge = field(default_factory=Judge)
     template: Template | None = None
     event: int = -1  # the serial of the first of the odd cycles in a row that end with the newest
+    event_from: int = 0  # that cycle's number
 
     def see(self, chart: Chart, number: int, settings: PatternSettings) -> Sighting:
         """Judge a finished cycle, and learn from it."""
@@ -52,6 +53,8 @@ class Watch:
         verdict = self.judge.verdict(chart, comparison, memory, vouching, settings)
         raises = verdict.odd is not None and self.event < 0
         self.judge.keep_budget(raises and verdict.is_in_the_tail, settings.false_alarms)
+        if raises:
+            self.event, self.event_from = memory.added, number
         if verdict.odd:
             like, usual = self._weigh_odd(comparison, verdict, settings.usual_after)
         else:
@@ -66,11 +69,13 @@ class Watch:
     def label(self, number: int, label: str) -> list[int]:
         """Label a cycle and the others of its alert, and return their numbers."""
         memory = self.memory
-        rows = memory.rows_of(number)
+        # A long alert may outlast the memory of its first cycles.
+        in_event = self.event >= 0 and self.event_from <= number <= memory.newest
+        rows = memory.rows_of(memory.newest if in_event else number)
         for row in rows:
             memory.label(row, label)
             memory.usual[row] = label == NORMAL or memory.event[row] < 0
-        if label == NORMAL and self.event >= 0 and self.event in memory.event[rows]:
+        if label == NORMAL and self.event in memory.event[rows]:
             self.event = -1
         return sorted({number, *memory.number[rows].tolist()})
 
@@ -79,8 +84,6 @@ class Watch:
     ) -> tuple[str | None, bool]:
         """The label an odd cycle takes after, and whether it has become the new normal."""
         memory = self.memory
-        if self.event < 0:
-            self.event = memory.added
         in_a_row = memory.added - self.event + 1
         rows = np.flatnonzero(alike(comparison, verdict.thresholds))
         named = [row for row in rows if memory.labels[row] not in ("", NORMAL)]

@@ -1,0 +1,57 @@
+import asyncio
+import json
+
+from monitor.outputs import Record
+from monitor.patterns.records import CycleLabel, label_record
+from streams.kafka.records import outgoing_record
+from streams.kafka.sender import Sender
+from streams.kafka.topics import ensure_topics
+from streams.patterns.library import LIBRARY_FILE, Library
+from streams.patterns.queries import seen_before
+from streams.patterns.rebuild import fill_from_kafka
+from tests.patterns.cycles import records_of
+from tests.services.processes import forewarn, wait_for
+
+
+async def write(cluster, source, records):
+    await ensure_topics(cluster, [cluster.topics.records])
+    async with Sender(cluster, patience=60) as sender:
+        await sender.deliver([outgoing_record(cluster, source, record) for record in records])
+
+
+def test_the_command_rebuilds_the_library_that_the_records_made(cluster, tmp_path):
+    labels = [label_record(CycleLabel("temp", 0.0, text)) for text in ("brun", "burn")]
+    records = [*records_of(["peak", "orbit", "square", "peak"]), *labels]
+    asyncio.run(write(cluster, "sat", [Record("cycle", "torn", b"junk"), *records, *records]))
+    asyncio.run(write(cluster, "twin", records_of(["dip"] * 2)))
+    with Library(tmp_path / "direct.sqlite") as library:
+        library.add("sat", records)
+    question = ("--source", "sat", "--json")
+
+    rebuilt = forewarn(
+        "patterns", tmp_path, "--kafka", cluster.address, "--prefix", cluster.prefix, *question
+    )
+
+    assert rebuilt.stdout == forewarn("patterns", tmp_path / "direct.sqlite", *question).stdout
+    assert json.loads(rebuilt.stdout)["nearest"][0]["label"] == "burn"
+    assert "skipping the record 'torn'" in rebuilt.stderr
+    with Library(tmp_path / LIBRARY_FILE) as library:
+        assert [(s.source, s.cycles) for s in library.channels()] == [("sat", 4), ("twin", 2)]
+
+
+async def test_a_follower_stores_records_as_they_come(cluster, tmp_path):
+    first, *later = records_of(["peak", "orbit", "peak"])
+    with Library(tmp_path / LIBRARY_FILE) as library:
+
+        def holds(count):
+            return lambda: sum(shelf.cycles for shelf in library.channels()) == count
+
+        await write(cluster, "sat", [first])
+        following = asyncio.create_task(fill_from_kafka(library, cluster, follow=True))
+        await asyncio.to_thread(wait_for, holds(1), "the first cycle")
+        await write(cluster, "sat", later)
+        await asyncio.to_thread(wait_for, holds(3), "the later cycles")
+        following.cancel()
+        await asyncio.wait([following])
+        assert following.cancelled()
+        assert seen_before(library, "sat", "temp").nearest[0].start == 0
