@@ -70,7 +70,8 @@ async def work(settings: WorkerSettings, redis_url: str, listener: Listener) -> 
         print(f"Forewarn is at {listener.url}, reading {topics.telemetry}", flush=True)
 
         tasks = await enter(asyncio.TaskGroup())
-        alerts = AlertTopic(topics.alerts, cluster.client_options)
+        session = {"session_timeout_ms": int(settings.session_timeout * 1000)}
+        alerts = AlertTopic(topics.alerts, cluster.client_options | session)
         tasks.create_task(dispatch(settings.endpoints, alerts, sinks.metrics.registry))
         tasks.create_task(fill_from_kafka(library, cluster, follow=True))
         for agent in agents:
