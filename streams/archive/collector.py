@@ -8,7 +8,7 @@ import numpy as np
 from monitor.errors import ForewarnError
 from monitor.times import iso
 from streams.archive.archive import Archive, ChannelSummary
-from streams.archive.findings import Findings, listed, log, printable, shown
+from streams.archive.findings import Findings, listed, shown
 from streams.archive.names import distinct
 from streams.archive.store import NO_STATE, Samples, SampleStore
 
@@ -120,8 +120,7 @@ class Collector:
         warnings = self.findings.warnings
         if not channels:
             raise ForewarnError("; ".join([f"found no samples in {place}", *warnings[:1]]))
-        for warning in warnings:
-            log.warning(printable(warning))
+        self.findings.log_warnings()
         positions = np.cumsum(has_samples) - 1
         return Archive(channels, self.findings.notes, warnings, self._store, positions, texts)
 

@@ -34,6 +34,10 @@ class Findings:
     def warnings(self) -> tuple[str, ...]:
         return *_by_text(self._warnings), *self._totals(warn=True)
 
+    def log_warnings(self) -> None:
+        for warning in self.warnings:
+            log.warning(printable(warning))
+
     def _totals(self, warn: bool) -> list[str]:
         return [
             f"{first}: {what}" + (f" ({total:,} in all)" if total > 1 else "")

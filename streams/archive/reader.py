@@ -10,16 +10,15 @@ import polars as pl
 from monitor.errors import ForewarnError
 from streams.archive.archive import Archive
 from streams.archive.collector import Collector
-from streams.archive.columns.clock import Clock, choose_clock, time_columns
-from streams.archive.columns.rows import RowReader, timed_rows
-from streams.archive.findings import Findings, log
+from streams.archive.columns.listing import listing_of
+from streams.archive.columns.rows import RowReader
+from streams.archive.findings import Findings
 from streams.archive.formats.delimited import delimited_table
 from streams.archive.formats.influx import influx_tables, is_influx
 from streams.archive.formats.records import is_json, json_tables
 from streams.archive.formats.sources import Source, reading, sources_in
 from streams.archive.formats.text import text_blocks
 from streams.archive.formats.typed import frame_table, parquet_tables, workbook_tables
-from streams.archive.names import distinct
 from streams.archive.options import ReadOptions
 from streams.archive.table import NoTableError, Table
 
@@ -35,7 +34,8 @@ def open_archive(
         try:
             with reading(source.place):
                 for table in _tables(source, options, collector.findings):
-                    RowReader(table, options, collector).read()
+                    if table.sample.height:
+                        RowReader(table, options, collector).read()
             if collector.samples == before:
                 raise NoTableError(f"{source.place}: it holds no samples")
         except NoTableError as error:
@@ -64,35 +64,12 @@ def read_table(path: Path, options: ReadOptions | None = None) -> tuple[pl.DataF
     Time columns come first, as Unix seconds. The others are stripped text, or null.
     """
     options, findings = options or ReadOptions(), Findings()
-    frames, time_names = [], []
-    for table in (t for source in sources_in(path) for t in _tables(source, options, findings)):
-        main = choose_clock(table, options, findings)
-        taken = {column.index for column in main.columns}
-        others = [
-            Clock(table, [c], options, findings)
-            for c in time_columns(table)
-            if c.index not in taken
-        ]
-        taken |= {clock.columns[0].index for clock in others}
-        names = distinct([column.name or f"column {column.index + 1}" for column in table.columns])
-        time_names = [names[clock.columns[0].index] for clock in (main, *others)]
-        texts = [pl.nth(i).alias(name) for i, name in enumerate(names) if i not in taken]
-        for frame in table.frames(()):
-            frame, times = timed_rows(table, main, frame, options, findings)
-            seconds = zip(
-                time_names, [times, *(clock.read(frame) for clock in others)], strict=True
-            )
-            frames.append(
-                frame.select(
-                    *(pl.Series(name, column, nan_to_null=True) for name, column in seconds),
-                    *(text.cast(pl.String).str.strip_chars().replace("", None) for text in texts),
-                )
-            )
-    if not frames:
-        raise ForewarnError(f"{path}: it holds no rows")
-    for warning in findings.warnings:
-        log.warning(warning)
-    return pl.concat(frames, how="diagonal_relaxed"), time_names
+    tables = (table for source in sources_in(path) for table in _tables(source, options, findings))
+    listings = [listing_of(table, options, findings) for table in tables]
+    if not listings:
+        raise ForewarnError(f"{path}: it holds no table")
+    findings.log_warnings()
+    return pl.concat([frame for frame, _ in listings], how="diagonal_relaxed"), listings[0][1]
 
 
 def _tables(source: Source, options: ReadOptions, findings: Findings) -> Iterator[Table]:

@@ -37,7 +37,7 @@ class _Block(NamedTuple):
 class SampleStore:
     """An external merge sort: runs are sorted as they fill, and all but the first few spill."""
 
-    def __init__(self, run: int = 1 << 20, block: int = 1 << 12, resident: int = 1 << 22) -> None:
+    def __init__(self, run: int = 1 << 20, block: int = 1 << 12, resident: int = 1 << 21) -> None:
         self._run_size, self._block_size, self._room = run, block, resident
         self._waiting: list[Samples] = []
         self._waiting_count = 0
@@ -46,6 +46,10 @@ class SampleStore:
         self._spilled = 0
 
     def add(self, samples: Samples) -> None:
+        if len(samples.time) >= 4 * self._block_size and _is_sorted(samples):
+            self._close_run()
+            self._keep(samples)
+            return
         self._waiting.append(samples)
         self._waiting_count += len(samples.time)
         if self._waiting_count >= self._run_size:
@@ -72,10 +76,11 @@ class SampleStore:
                 yield _merged(ready)
 
     def _close_run(self) -> None:
-        if not self._waiting:
-            return
-        run = _merged(self._waiting)
-        self._waiting, self._waiting_count = [], 0
+        if self._waiting:
+            self._keep(_merged(self._waiting))
+            self._waiting, self._waiting_count = [], 0
+
+    def _keep(self, run: Samples) -> None:
         self._room -= len(run.time)
         for first in range(0, len(run.time), self._block_size):
             block = run.take(slice(first, first + self._block_size))
@@ -83,7 +88,7 @@ class SampleStore:
             self._blocks.append(_Block(float(block.time[0]), len(self._blocks), place))
 
     def _spill(self, block: Samples) -> tuple[int, int]:
-        offset, data = self._spilled, memoryview(b"".join(column.data for column in block))
+        offset, data = self._spilled, memoryview(b"".join(column.tobytes() for column in block))
         try:
             if self._descriptor is None:
                 with tempfile.TemporaryFile() as file:
@@ -112,6 +117,8 @@ class SampleStore:
 
 def _merged(pieces: Sequence[Samples]) -> Samples:
     samples = Samples(*map(np.concatenate, zip(*pieces, strict=True)))
-    if (samples.time[1:] >= samples.time[:-1]).all():
-        return samples
-    return samples.take(np.argsort(samples.time, kind="stable"))
+    return samples if _is_sorted(samples) else samples.take(np.argsort(samples.time, kind="stable"))
+
+
+def _is_sorted(samples: Samples) -> bool:
+    return bool((samples.time[1:] >= samples.time[:-1]).all())

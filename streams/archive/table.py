@@ -20,7 +20,7 @@ class NoTableError(ForewarnError):
     """The file holds nothing like a table."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     index: int
     header: str  # as written; empty if there is none

@@ -85,7 +85,7 @@ def match_time(text: str) -> re.Match[str] | None:
 
 
 def seconds_in(
-    match: re.Match[str], digits: Callable[[str], Numbers], order: str = "dmy"
+    match: re.Match[str], digits: Callable[[str], Numbers], order: str = ""
 ) -> tuple[Numbers, Numbers]:
     """Unix seconds, and whether they are a real time, of texts that are shaped like `match`.
 

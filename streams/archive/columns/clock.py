@@ -203,14 +203,7 @@ class Clock:
         return seconds
 
     def _of_written(self, texts: pl.Series, frame: pl.DataFrame) -> Floats:
-        order = self._order
-        if (
-            order is None
-        ):  # the first rows had no date such as 03/04/2024, so a later one is a fault
-            texts = texts.set(
-                texts.str.contains(r"^\W*\d\d?[-/.]\d\d?[-/.]\d").fill_null(False), ""
-            )
-        seconds, has_zone = written_times(texts, order or "dmy")
+        seconds, has_zone = written_times(texts, self._order)
         return (
             seconds
             if (has_zone | np.isnan(seconds)).all()

@@ -54,9 +54,9 @@ class Layout:
 def choose_layout(
     table: Table, clock: Sequence[Column], options: ReadOptions, findings: Findings
 ) -> Layout:
-    free = [column for column in table.columns if not any(column is each for each in clock)]
-    noise = {column.index for column in _noise(table, free)}
-    useful = [column for column in free if column.index not in noise]
+    free = [column for column in table.columns if column not in clock]
+    noise = set(_noise(table, free))
+    useful = [column for column in free if column not in noise]
     layout = _long(table, free, useful, clock, options) or _wide(table, useful, clock, findings)
     if layout.channel:
         values = ", or else ".join(map(str, layout.values))
@@ -65,8 +65,8 @@ def choose_layout(
         findings.note(table.place, "a column a channel" if layout.names else "one file a channel")
     if layout.labels:
         findings.note(table.place, f"labels: {listed(c.header for c in layout.labels)}")
-    used = {column.index for column in (*layout.values, *layout.keys)}
-    if unused := [str(c) for c in free if c.index not in used and any(c.cells)]:
+    used = {*layout.values, *layout.keys}
+    if unused := [str(c) for c in free if c not in used and any(c.cells)]:
         findings.note(table.place, f"not read as channels: {', '.join(unused)}")
     return layout
 
@@ -109,7 +109,7 @@ def _long(
     value = table.named(options.value_column, "--value-column", options.loose)
     is_stated = bool(channel)
     values = [value] if value else _value_columns(useful, channel)
-    others = [column for column in useful if not any(column is each for each in values)]
+    others = [column for column in useful if column not in values]
     channel = channel or (_first(others, _CHANNEL) if values else None)
     if not (channel and values):
         texts = [channel] if channel else [c for c in others if c.kind == "text"]
@@ -122,7 +122,7 @@ def _long(
             )
         else:
             return Layout([value], [value.name or table.stem]) if value else None
-    rest = [column for column in free if not any(column is c for c in (channel, *values))]
+    rest = [column for column in free if column not in (channel, *values)]
     if channel.header.lower() in ("_field", "_measurement"):  # all else is one of InfluxDB's tags
         labels = [
             c for c in rest if c.header in table.labels or c.header.lower() not in _INFLUX_OWN
@@ -173,7 +173,7 @@ def _wide(
         return column.key in _CHANNEL and _parts_equal_times(column, clock)
 
     labels = [column for column in columns if is_label(column)]
-    values = [column for column in columns if not any(column is label for label in labels)]
+    values = [column for column in columns if column not in labels]
     if not values:
         values, labels = labels, []
     if not values:

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.errors import ForewarnError
@@ -13,7 +14,7 @@ from streams.archive.columns.layout import choose_layout
 from streams.archive.columns.values import (
     ValueReader,
     Values,
-    factorised,
+    Vocabulary,
     holds_commas,
     holds_plain_numbers,
 )
@@ -75,7 +76,8 @@ class RowReader:
         self._clock = choose_clock(table, options, self._findings)
         self._layout = choose_layout(table, self._clock.columns, options, self._findings)
         self._values = ValueReader(table, options, self._findings, collector.state)
-        self._channels: dict[str, list[int]] = {}
+        self._keys = Vocabulary()
+        self._channels = np.zeros((0, len(self._layout.names) or 1), np.int32)  # of each key
 
     def read(self) -> None:
         table, layout = self._table, self._layout
@@ -116,13 +118,13 @@ class RowReader:
             samples if is_present.all() else samples.take(np.flatnonzero(is_present))
         )
 
-    def _channel_numbers(self, frame: pl.DataFrame, is_present: Bools) -> np.ndarray:
+    def _channel_numbers(self, frame: pl.DataFrame, is_present: Bools) -> NDArray[np.int32]:
         """The channel of each cell; negative on a row that should name its channel and does not."""
-        keys, which = self._keys(frame)
-        for key in keys:
-            if key not in self._channels:
-                self._channels[key] = self._register(key.split(_KEY_SEPARATOR))
-        channel = np.array([self._channels[key] for key in keys], np.int32).take(which, axis=0)
+        which = self._key_numbers(frame)
+        keys = self._keys.texts or [""]
+        if new := [self._register(key) for key in keys[len(self._channels) :]]:
+            self._channels = np.vstack([self._channels, np.array(new, np.int32)])
+        channel = self._channels.take(which, axis=0)
         if len(nameless := np.flatnonzero((channel[:, 0] < 0) & is_present[:, 0])):
             where = self._table.at(frame, nameless[0])
             if not self._options.skip_bad_rows:
@@ -132,16 +134,18 @@ class RowReader:
             self._findings.tally(where, "left out a row with no channel name", len(nameless))
         return channel
 
-    def _keys(self, frame: pl.DataFrame) -> tuple[list[str], Ints]:
-        parts = [pl.nth(column.index).cast(pl.String).fill_null("") for column in self._layout.keys]
+    def _key_numbers(self, frame: pl.DataFrame) -> Ints:
+        parts = [frame.to_series(column.index).cast(pl.String) for column in self._layout.keys]
         if not parts:
-            return [""], np.zeros(frame.height, np.int64)
-        joined = parts[0] if len(parts) == 1 else pl.concat_str(parts, separator=_KEY_SEPARATOR)
-        return factorised(frame.select(joined).to_series())
+            return np.zeros(frame.height, np.int64)
+        joined, *others = (part.fill_null("") if part.has_nulls() else part for part in parts)
+        for other in others:
+            joined += _KEY_SEPARATOR + other
+        return self._keys.numbers(joined)
 
-    def _register(self, key: list[str]) -> list[int]:
+    def _register(self, key: str) -> list[int]:
         table, layout = self._table, self._layout
-        cells = {column.index: cell for column, cell in zip(layout.keys, key, strict=False)}
+        cells = dict(zip((c.index for c in layout.keys), key.split(_KEY_SEPARATOR), strict=False))
         labels = tuple((c.name, text) for c in layout.labels if (text := tidy_name(cells[c.index])))
         unit = tidy_unit(cells[layout.unit.index]) if layout.unit else ""
         first = layout.values[0]

@@ -4,7 +4,9 @@ Times that differ only in their digits have the same shape. The grammar is match
 shape, which tells where the fields are; the digits are then read from all rows at once.
 """
 
+import re
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,13 +28,18 @@ class WrittenTimes(NamedTuple):
     has_zone: Bools
 
 
-def written_times(texts: pl.Series, order: str = "dmy") -> WrittenTimes:
-    texts = texts.fill_null("")
-    is_new = (texts != texts.shift(1)).fill_null(True)
-    if 2 * is_new.sum() <= len(texts) > 0:  # one sample a row repeats each time
-        seconds, has_zone = written_times(texts.filter(is_new), order)
-        rows = np.cumsum(is_new.to_numpy()) - 1
-        return WrittenTimes(seconds[rows], has_zone[rows])
+def written_times(texts: pl.Series, order: str | None = None) -> WrittenTimes:
+    """`order` says what 03/04/2024 means; without one, that is not a time."""
+    texts = texts.fill_null("") if texts.has_nulls() else texts
+    if 2 * texts.head(200).n_unique() <= len(texts.head(200)) > 0:  # as with one sample a row
+        runs = texts.rle().struct.unnest()
+        counts = runs["len"].to_numpy()
+        seconds, has_zone = _leniently(runs["value"], order)
+        return WrittenTimes(seconds.repeat(counts), has_zone.repeat(counts))
+    return _leniently(texts, order)
+
+
+def _leniently(texts: pl.Series, order: str | None) -> WrittenTimes:
     times = _by_shape(texts, order)
     if len(failed := np.flatnonzero(np.isnan(times.seconds))):
         tidied = pl.Series(values=map(tidy_time, texts.gather(failed)), dtype=pl.String)
@@ -40,15 +47,13 @@ def written_times(texts: pl.Series, order: str = "dmy") -> WrittenTimes:
     return times
 
 
-def _by_shape(texts: pl.Series, order: str) -> WrittenTimes:
+def _by_shape(texts: pl.Series, order: str | None) -> WrittenTimes:
     times = WrittenTimes(np.full(len(texts), np.nan), np.zeros(len(texts), np.bool_))
     for rows, characters in _shapes(texts):
         match = match_time(characters[:, 0].tobytes().decode("latin-1"))
-        # A year of four digits can stand only last in 03/04/2024.
-        if not match or (order == "ymd" and len(match.groupdict().get("last") or "") == 4):
+        if not match or not _fits(match, order):
             continue
-        fields = {name: characters[slice(*match.span(name))] for name in match.re.groupindex}
-        seconds, valid = seconds_in(match, lambda name, at=fields: _number(at[name]), order)  # type: ignore[misc]
+        seconds, valid = seconds_in(match, partial(_number, characters, match), order or "")
         times.seconds[rows] = np.where(valid, seconds, np.nan)
         times.has_zone[rows] = bool(match["utc"] or match["sign"])
     return times
@@ -76,10 +81,14 @@ def _shapes(texts: pl.Series) -> Iterator[tuple[Ints, Characters]]:
             yield rows[members], characters[:, members]
 
 
-def _number(digits: Characters) -> Ints | int:
-    if (
-        digits == digits[:, :1]
-    ).all():  # as the year mostly is; it spares the calendar's arithmetic
+def _fits(match: re.Match[str], order: str | None) -> bool:
+    last = match.groupdict().get("last")
+    return last is None or (order is not None and (order != "ymd" or len(last) == 2))
+
+
+def _number(characters: Characters, match: re.Match[str], field: str) -> Ints | int:
+    digits = characters[slice(*match.span(field))]
+    if (digits == digits[:, :1]).all():  # as the year mostly is, which spares much arithmetic
         return int(digits[:, 0].tobytes())
     number: Ints = (digits[0] - _ZERO).astype(np.int64)
     for digit in digits[1:]:

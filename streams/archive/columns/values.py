@@ -139,8 +139,8 @@ class ValueReader:
         rows = (numbers.is_null() & (cells != "")).arg_true().to_numpy().astype(np.int64)
         if not len(rows):
             return Values(value, is_present)
-        texts, which = factorised(cells.gather(rows))
-        read = [read_cell(text, mark) for text in texts]
+        which = (distinct := Vocabulary()).numbers(cells.gather(rows))
+        read = [read_cell(text, mark) for text in distinct.texts]
         value, is_present, state = value.copy(), is_present.copy(), np.full(len(cells), NO_STATE)
         value[rows] = np.array([cell.value for cell in read])[which]
         is_present[rows] = np.array([cell.is_present for cell in read])[which]
@@ -175,9 +175,17 @@ class ValueReader:
         return "."
 
 
-def factorised(texts: pl.Series) -> tuple[list[str], Ints]:
-    """The distinct texts in order of first sight, and which of them each row holds."""
-    distinct = texts.unique(maintain_order=True)
-    return distinct.to_list(), texts.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(
-        np.int64
-    )
+class Vocabulary:
+    """Numbers the distinct texts of a column in order of first sight, over many frames."""
+
+    def __init__(self) -> None:
+        self.texts: list[str] = []
+        self._known = pl.Enum(self.texts)
+
+    def numbers(self, texts: pl.Series) -> Ints:
+        found = texts.cast(self._known, strict=False)
+        if found.has_nulls():
+            self.texts += texts.filter(found.is_null()).unique(maintain_order=True).to_list()
+            self._known = pl.Enum(self.texts)
+            found = texts.cast(self._known)
+        return found.to_physical().to_numpy().astype(np.int64)

@@ -102,6 +102,8 @@ def _separator(lines: list[str]) -> str:
             sum(clean) / max(len(clean), 1),
         )
 
+    if len(lines) == 1 and not any(merit(each)[1] for each in _SEPARATORS):  # a header alone
+        return next((each for each in _SEPARATORS if each in lines[0]), ",")
     return max(_SEPARATORS, key=merit)
 
 
@@ -135,7 +137,8 @@ class BlockParser:
         self, blocks: Iterable[bytes], line: int, numeric: Collection[int]
     ) -> Iterator[pl.DataFrame]:
         """A frame for each block. The first block starts at this line of the file."""
-        for block in _outside_quotes(self._tidy(blocks, line)):
+        for raw in _outside_quotes(blocks):
+            block = self._tidy(raw, line)
             count = _count(block, b"\n")
             frame = self._quickly(block, line, count, numeric)
             if frame is None and numeric:
@@ -143,23 +146,19 @@ class BlockParser:
             yield self._carefully(block, line) if frame is None else frame
             line += count
 
-    def _tidy(self, blocks: Iterable[bytes], line: int) -> Iterator[bytes]:
+    def _tidy(self, block: bytes, line: int) -> bytes:
         """Blank the comments, which keeps the line numbers, and even out the spacing."""
-        for block in blocks:
-            may_comment = b"#" in block or b"`" in block or (b"/" in block and b"//" in block)
-            if may_comment and (first := _COMMENT_LINE.search(block)):
-                where = self._at(line + block.count(b"\n", 0, first.start()))
-                block, count = _COMMENT_LINE.subn(b"", block)
-                self.findings.tally(where, "skipped a comment line", count, warn=False)
-            if self.separator == " ":
-                block = block.replace(b"\t", b" ")
-                while b"  " in block:
-                    block = block.replace(b"  ", b" ")
-                block = block.replace(b" \n", b"\n").replace(b"\n ", b"\n").lstrip(b" ")
-            if self.has_spare:
-                block = block.replace(self.separator.encode() + b"\n", b"\n")
-            line += _count(block, b"\n")
-            yield block
+        may_comment = b"#" in block or b"`" in block or (b"/" in block and b"//" in block)
+        if may_comment and (first := _COMMENT_LINE.search(block)):
+            where = self._at(line + block.count(b"\n", 0, first.start()))
+            block, count = _COMMENT_LINE.subn(b"", block)
+            self.findings.tally(where, "skipped a comment line", count, warn=False)
+        if self.separator == " ":
+            block = block.replace(b"\t", b" ")
+            while b"  " in block:
+                block = block.replace(b"  ", b" ")
+            block = block.replace(b" \n", b"\n").replace(b"\n ", b"\n").lstrip(b" ")
+        return block.replace(self.separator.encode() + b"\n", b"\n") if self.has_spare else block
 
     def _quickly(
         self, block: bytes, line: int, count: int, numeric: Collection[int]

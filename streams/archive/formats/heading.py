@@ -40,6 +40,9 @@ def find_heading(
         (kinds.index(k) for k in ("time", "stamp", "clock", "number") if k in kinds), None
     )
     if anchor is None:
+        records = [row for row in rows if any(row) and not _COMMENT.match(row[0])]
+        if len(records) == 1 and min(map(time_rank, records[0])) < NOT_A_TIME:
+            return Heading(list(records[0]), len(rows), len(records[0]))
         raise NoTableError(f"{place}: found no rows with a time and a value")
     alike = (*NUMERIC, "time") if kinds[anchor] in NUMERIC else (kinds[anchor],)
     data = [

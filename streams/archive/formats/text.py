@@ -15,7 +15,9 @@ _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+_CYRILLIC = "cp1251"
+_CYRILLIC_WORD = re.compile(rb"\xb0?(?:[\xc0-\xdf\xa8]?[\xe0-\xff\xb8]+|[\xc0-\xdf\xa8]+)")
+_OTHER_SCRIPTS = ["cp1250", "gb18030", "cp932", "cp949", "cp950", "cp1251", "cp1253", "cp1252"]
 
 
 def text_blocks(source: Source, encoding: str | None, findings: Findings) -> Iterator[bytes]:
@@ -27,7 +29,7 @@ def text_blocks(source: Source, encoding: str | None, findings: Findings) -> Ite
         for block in _whole_lines(_chunks(head, stream, stated, source.place)):
             if not block.isascii():
                 if not _is_utf8(block):
-                    code_page = code_page or _code_page(block)
+                    code_page = code_page or _code_page(block, source.place)
                     findings.warn(
                         source.place,
                         f"not UTF-8, so read as {code_page}; if names look wrong, give --encoding",
@@ -93,18 +95,27 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _transcoded(block: bytes, code_page: str) -> bytes:
-    """Lines that are UTF-8 already stay so: one stray byte must not spoil the rest."""
-    lines = block.split(b"\n")
-    return b"\n".join(x if _is_utf8(x) else x.decode(code_page, "replace").encode() for x in lines)
+    """What is UTF-8 already stays so: one stray byte must not spoil the rest."""
+    if code_page == _CYRILLIC:
+        return block.decode(code_page, "replace").encode()
+    letters = bytes(range(128, 256)).decode(code_page, "replace")
+    text = block.decode(errors="surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda stray: letters[ord(stray[0]) - 0xDC80], text).encode()
 
 
-def _code_page(block: bytes) -> str:
-    """Western text has a special letter here and there; other scripts have runs of them."""
+def _code_page(block: bytes, place: str) -> str:
+    """Western text has a special letter here and there. Other scripts have runs of them."""
     foreign = b"\n".join([line for line in block.split(b"\n") if not _is_utf8(line)][:200])
-    if re.search(rb"[\x80-\xff]{4}", foreign):
-        from charset_normalizer import from_bytes
+    if not re.search(rb"[\x80-\xff]{4}|([\x81-\x83][@-~]){2}", foreign):
+        degrees = {b"\xf8C": "cp850", b"\xa1C": "mac_roman"}
+        return next((page for sign, page in degrees.items() if sign in foreign), "cp1252")
+    runs = re.findall(rb"[\x80-\xff]{2,}", foreign)
+    if runs and all(map(_CYRILLIC_WORD.fullmatch, runs)):
+        return _CYRILLIC
+    from charset_normalizer import from_bytes
 
-        if guess := from_bytes(foreign, cp_isolation=_OTHER_SCRIPTS).best():
-            return guess.encoding
-    degrees = {b"\xf8C": "cp850", b"\xa1C": "mac_roman"}
-    return next((page for sign, page in degrees.items() if sign in foreign), "cp1252")
+    guesses = [guess.encoding for guess in from_bytes(foreign, cp_isolation=_OTHER_SCRIPTS)]
+    raise ForewarnError(
+        f"{place}: not UTF-8, and its code page is ambiguous; "
+        f"give --encoding, such as {' or '.join(guesses[:3] or _OTHER_SCRIPTS[:3])}"
+    )

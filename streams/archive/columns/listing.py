@@ -1,0 +1,40 @@
+"""A table kept as rows, as lists of commands and of intervals must be."""
+
+import polars as pl
+
+from streams.archive.columns.clock import Clock, choose_clock, time_columns
+from streams.archive.columns.rows import timed_rows
+from streams.archive.findings import Findings
+from streams.archive.names import NOT_A_TIME, distinct, time_rank
+from streams.archive.options import ReadOptions
+from streams.archive.table import Table
+
+
+def listing_of(
+    table: Table, options: ReadOptions, findings: Findings
+) -> tuple[pl.DataFrame, list[str]]:
+    """The rows, with times as Unix seconds and the rest as text, and the time columns' names."""
+    names = distinct([column.name or f"column {column.index + 1}" for column in table.columns])
+    if table.sample.is_empty():
+        timed = sorted((name for name in names if time_rank(name) != NOT_A_TIME), key=time_rank)
+        schema = dict.fromkeys(names, pl.String) | dict.fromkeys(timed, pl.Float64)
+        return pl.DataFrame(schema=schema), timed
+    main = choose_clock(table, options, findings)
+    others = {
+        names[column.index]: Clock(table, [column], options, findings)
+        for column in time_columns(table)
+        if column not in main.columns
+    }
+    timed = [names[main.columns[0].index], *others]
+    texts = [
+        pl.nth(column.index).cast(pl.String).str.strip_chars().replace("", None).alias(name)
+        for column, name in zip(table.columns, names, strict=True)
+        if column not in main.columns and name not in timed
+    ]
+    frames = []
+    for frame in table.frames(()):
+        frame, times = timed_rows(table, main, frame, options, findings)
+        seconds = [times, *(clock.read(frame) for clock in others.values())]
+        clocks = (pl.Series(n, s, nan_to_null=True) for n, s in zip(timed, seconds, strict=True))
+        frames.append(frame.select(*clocks, *texts))
+    return pl.concat(frames), timed
