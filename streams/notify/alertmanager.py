@@ -30,6 +30,7 @@ _ANNOTATED = (
     "crossing_earliest",
     "crossing_latest",
     "probability",
+    "acknowledged_by",
 )
 
 

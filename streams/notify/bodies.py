@@ -19,10 +19,9 @@ def standard_body(alert: Alert) -> bytes:
 
 def slack_body(alert: Alert, page_url: str | None) -> bytes:
     """A chat message. All that a user or a producer could have written is quoted as code."""
-    heading = alert.level.upper() if alert.state == "raised" else alert.state.capitalize()
     recorded = ", in recorded data" if alert.playback else ""
     subject = f"{_as_code(alert.channel)} of {_as_code(alert.source)}"
-    lines = [f"*{heading}*: {title_of(alert)} on {subject} at {alert.time}{recorded}"]
+    lines = [f"{_heading(alert)}: {title_of(alert)} on {subject} at {alert.time}{recorded}"]
     if alert.message:
         lines.append(_as_code(alert.message))
     if alert.crossing_time and alert.state not in ("confirmed", "cleared"):
@@ -43,6 +42,14 @@ def title_of(alert: Alert) -> str:
 def link_to(alert: Alert, page_url: str) -> str:
     query = urlencode({"source": alert.source, "channel": alert.channel}, quote_via=quote)
     return f"{page_url.rstrip('/')}/#{query}"
+
+
+def _heading(alert: Alert) -> str:
+    if alert.state == "raised":
+        return f"*{alert.level.upper()}*"
+    if alert.state == "acknowledged" and alert.acknowledged_by:
+        return f"*Acknowledged* by {_as_code(alert.acknowledged_by)}"
+    return f"*{alert.state.capitalize()}*"
 
 
 def _outlook(alert: Alert) -> str:

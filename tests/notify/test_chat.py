@@ -42,8 +42,9 @@ def test_a_clear_promises_no_crossing_and_recorded_data_is_marked():
 
 @pytest.mark.parametrize("name", HOSTILE_NAMES + CHAT_MARKUP)
 def test_a_hostile_name_reads_as_it_was_written(name):
-    text = text_of(event(1, channel=name, source=name, message=name))
-    assert [html.unescape(span) for span in CODE_SPAN.findall(text)] == [name] * 3
+    written = dict.fromkeys(("channel", "source", "message", "acknowledged_by"), name)
+    text = text_of(event(1, "acknowledged", **written))
+    assert [html.unescape(span) for span in CODE_SPAN.findall(text)] == [name] * 4
     assert not {"<", ">"} & set(text)
 
 

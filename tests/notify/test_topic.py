@@ -5,7 +5,8 @@ import time
 
 import msgspec
 import pytest
-from aiokafka import AIOKafkaProducer
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient, NewPartitions
 
 from monitor.times import seconds_of
 from streams.notify.log import QUIET_HEADER
@@ -37,6 +38,11 @@ async def write(cluster, events, **record):
         await asyncio.gather(*sent)
 
 
+async def partitions_of(cluster):
+    async with AIOKafkaProducer(**cluster.client_options) as producer:
+        return await producer.partitions_for(cluster.topics.alerts)
+
+
 def in_this_process(cluster, table):
     return dispatching(
         endpoints_of(table), AlertTopic(cluster.topics.alerts, cluster.client_options)
@@ -62,6 +68,35 @@ async def test_replays_repeats_history_and_junk_page_nobody(cluster, receiver, c
         await until(lambda: metric("notification_backlog", endpoint="pager") == 0, "no backlog")
     assert receiver.ids == ["e2-raised", "e3-raised"]
     assert "record 3 is not an alert event" in caplog.text
+
+
+async def test_a_bookmark_outside_the_topic_is_reported_and_what_is_there_is_sent(
+    cluster, receiver, caplog
+):
+    await write(cluster, [event(1)])
+    partition = TopicPartition(cluster.topics.alerts, 0)
+    group = {"group_id": f"{partition.topic}.notify.pager", "enable_auto_commit": False}
+    async with AIOKafkaConsumer(**group, **cluster.client_options) as former:
+        former.assign([partition])
+        await former.commit({partition: 500})
+    async with in_this_process(cluster, webhook_table("pager", receiver.url)):
+        assert await until(lambda: receiver.ids, "the event") == ["e1-raised"]
+    assert "no longer holds offset 500; alerts may be lost" in caplog.text
+
+
+async def test_each_partition_of_a_widened_topic_is_served_in_order(cluster, receiver):
+    admin = AIOKafkaAdminClient(**cluster.client_options)
+    await admin.start()
+    await admin.create_partitions({cluster.topics.alerts: NewPartitions(2)})
+    await admin.close()
+    await until(lambda: len(asyncio.run(partitions_of(cluster))) == 2, "the new partition")
+    lives = [[event(number, state) for state in ("raised", "cleared")] for number in (0, 1)]
+    for partition, life in enumerate(lives):
+        await write(cluster, life, partition=partition)
+    receiver.script.append((503, {}))
+    async with in_this_process(cluster, webhook_table("pager", receiver.url)):
+        await until(lambda: len(receiver.ids) == 4, "both partitions")
+    assert sorted(receiver.ids, key=lambda name: name[:2]) == ids_of(lives[0] + lives[1])
 
 
 async def test_kills_lose_no_webhook_and_a_dead_endpoint_keeps_its_backlog(

@@ -114,47 +114,38 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
 
-class Alertmanager:
+class _Server:
+    """Keeps its port and its data from one run to the next."""
+
     def __init__(self, folder):
         self._folder = folder
         self.address = f"127.0.0.1:{free_port()}"
         self.url = f"http://{self.address}"
 
     @contextmanager
-    def running(self, config=PROJECT / "prometheus/alertmanager.yml"):
-        command = [
-            "prometheus-alertmanager",
-            f"--config.file={config}",
-            f"--storage.path={self._folder / 'alertmanager'}",
-            f"--web.listen-address={self.address}",
-            "--cluster.listen-address=",
-        ]
-        with running(command, self._folder / "alertmanager.log"):
-            wait_for(lambda: get(f"{self.url}/-/ready"), "Alertmanager")
+    def _running(self, program, config, *flags):
+        command = [program, f"--config.file={config}", f"--web.listen-address={self.address}"]
+        with running([*command, *flags], self._folder / f"{program}.log"):
+            wait_for(lambda: get(f"{self.url}/-/ready"), program)
             yield self
+
+
+class Alertmanager(_Server):
+    def running(self, config=PROJECT / "prometheus/alertmanager.yml"):
+        storage = f"--storage.path={self._folder / 'alertmanager'}"
+        return self._running(
+            "prometheus-alertmanager", config, storage, "--cluster.listen-address="
+        )
 
     def firing(self, **labels):
         alerts = json.loads(get(f"{self.url}/api/v2/alerts"))
         return [alert for alert in alerts if labels.items() <= alert["labels"].items()]
 
 
-class Prometheus:
-    def __init__(self, folder):
-        self._folder = folder
-        self.address = f"127.0.0.1:{free_port()}"
-        self.url = f"http://{self.address}"
-
-    @contextmanager
+class Prometheus(_Server):
     def running(self, config):
-        command = [
-            "prometheus",
-            f"--config.file={config}",
-            f"--storage.tsdb.path={self._folder / 'prometheus'}",
-            f"--web.listen-address={self.address}",
-        ]
-        with running(command, self._folder / "prometheus.log"):
-            wait_for(lambda: get(f"{self.url}/-/ready"), "Prometheus")
-            yield self
+        storage = f"--storage.tsdb.path={self._folder / 'prometheus'}"
+        return self._running("prometheus", config, storage)
 
     def api(self, path, **parameters):
         return json.loads(get(f"{self.url}/api/v1/{path}?{urlencode(parameters)}"))["data"]

@@ -1,0 +1,86 @@
+"""The Compose stack, less Grafana, as plain processes on loopback.
+
+Commands, variables and configuration files are the ones that we ship. Only addresses differ.
+"""
+
+import json
+import os
+import shutil
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from urllib.parse import urlencode
+
+import yaml
+
+from streams.kafka.cluster import Cluster
+from tests.deployment.compose import compose_services
+from tests.notify.events import SECRET
+from tests.services.processes import FOREWARN, free_port, running, wait_for
+from tests.services.prometheus import PROJECT, Alertmanager, Prometheus, Receiver, get
+from tests.services.redis import RedisServer
+
+TOKEN = (PROJECT / "prometheus/token").read_text().strip()
+
+
+@dataclass
+class Stack:
+    cluster: Cluster
+    url: str
+    prometheus: Prometheus
+    alertmanager: Alertmanager
+    receiver: Receiver
+
+    def get(self, path, parameters=()):
+        url = f"{self.url}{path}?{urlencode(parameters)}"
+        return get(url, {"Authorization": f"Bearer {TOKEN}"})
+
+    def api(self, path, **parameters):
+        return json.loads(self.get(f"/api/v1/{path}", parameters))
+
+
+@contextmanager
+def running_stack(folder, cluster):
+    with ExitStack() as stack:
+        enter = stack.enter_context
+        receiver = enter(Receiver())
+        alertmanager = enter(Alertmanager(folder).running())
+        services = compose_services(FOREWARN_WEBHOOK=receiver.url, FOREWARN_WEBHOOK_SECRET=SECRET)
+        port = free_port()
+        addresses = {
+            "FOREWARN_MISSION": services["web"]["volumes"][0]["source"],
+            "FOREWARN_KAFKA": cluster.address,
+            "FOREWARN_REDIS": enter(RedisServer(folder)).url,
+            "FOREWARN_ALERTMANAGER": alertmanager.url,
+            "FOREWARN_HOST": "127.0.0.1",
+            "FOREWARN_PORT": str(port),
+        }
+
+        def start(name):
+            shipped = services[name]["environment"]
+            variables = {key: addresses.get(key, value) for key, value in shipped.items()}
+            environment = os.environ | variables | {"FOREWARN_PREFIX": cluster.prefix}
+            command = [FOREWARN, *services[name]["command"]]
+            return enter(running(command, folder / f"{name}.log", env=environment))
+
+        def is_ready():
+            assert web.poll() is None, (folder / "web.log").read_text()
+            return get(f"http://127.0.0.1:{port}/readyz")
+
+        web = start("web")
+        wait_for(is_ready, "the worker", timeout=400)
+        start("simulator")
+        config = _prometheus_config(folder, f"127.0.0.1:{port}", alertmanager.address)
+        prometheus = enter(Prometheus(folder).running(config))
+        yield Stack(cluster, f"http://127.0.0.1:{port}", prometheus, alertmanager, receiver)
+
+
+def _prometheus_config(folder, worker, alertmanager):
+    path = shutil.copytree(PROJECT / "prometheus", folder / "config") / "prometheus.yml"
+    config = yaml.safe_load(path.read_text())
+    config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+    config["alerting"]["alertmanagers"][0]["static_configs"] = [{"targets": [alertmanager]}]
+    [job] = config["scrape_configs"]
+    del job["dns_sd_configs"]
+    job["static_configs"] = [{"targets": [worker]}]
+    path.write_text(yaml.safe_dump(config))
+    return path
