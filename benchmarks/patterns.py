@@ -109,7 +109,8 @@ def charting(random: np.random.Generator) -> None:
     )
     never = np.zeros(POINTS, np.bool_)
     days = [simulate_day(n % len(BURNS), POINTS, random).values for n in range(THRUSTERS)]
-    steps = [Steps(never.astype(np.int64), 2.0 * np.arange(POINTS), v, never, never) for v in days]
+    times = np.linspace(0, DAY, POINTS, endpoint=False)
+    steps = [Steps(never.astype(np.int64), times, values, never, never) for values in days]
 
     def chart_all() -> int:
         return sum(len(PatternAnalyser("thruster", setting).advise(s).records) for s in steps)

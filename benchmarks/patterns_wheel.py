@@ -14,7 +14,7 @@ from benchmarks.faults import SHAPES, WHEEL_CADENCE, WHEEL_PERIOD, inject, load_
 from monitor.alerts import Alert
 from monitor.arrays import Floats
 from monitor.engine import Engine
-from monitor.inputs import Batch, Finish
+from monitor.inputs import Batch, Finish, Input
 from monitor.mission import parse_mission
 from monitor.patterns.settings import PatternSettings
 
@@ -23,6 +23,7 @@ WARM_UP = 500
 FAULTS, FAULT_SIZES = 200, (0.5, 1.0, 2.0)  # degC
 BATCH = 20_000
 PERIOD = f'period = "{WHEEL_PERIOD}s"'
+NO_TEMPLATES = f"{PERIOD}\npatterns = {{ templates = false }}"
 
 
 class Run(NamedTuple):
@@ -35,20 +36,24 @@ def stream(times: Floats, values: Floats, keys: str, method: str = "blend") -> R
     mission = parse_mission(f'[channels.wheel]\ncadence = "{WHEEL_CADENCE}s"\n{keys}')
     engine = Engine(mission, source="lasp", method=method, trace_steps=STEPS)
     samples = Batch(("wheel",), np.zeros(len(times), np.int64), times, values)
-    batches = [samples.take(slice(at, at + BATCH)) for at in range(0, len(times), BATCH)]
+    inputs: list[Input] = [
+        samples.take(slice(at, at + BATCH)) for at in range(0, len(times), BATCH)
+    ]
+    inputs.append(Finish())
     alerts, forecasts = [], np.full((len(times), len(STEPS)), np.nan)
     began = time.process_time()
-    for output in map(engine.feed, [*batches, Finish()]):
+    for output in map(engine.feed, inputs):
         alerts += output.alerts
         if output.trace is not None:
             forecasts[np.searchsorted(times, output.trace.time - 1)] = output.trace.value
     return Run(alerts, forecasts, time.process_time() - began)
 
 
-def errors_of(forecasts: Floats, values: Floats) -> Floats:
-    """The root mean square error at each of STEPS."""
-    misses = (forecasts[WARM_UP:-n, i] - values[WARM_UP + n :] for i, n in enumerate(STEPS))
-    return np.array([np.sqrt(np.nanmean(miss**2)) for miss in misses])
+def errors_of(forecasts: Floats, values: Floats) -> list[float]:
+    """The root mean square error at each of STEPS, then the mean absolute error at each."""
+    misses = [forecasts[WARM_UP:-n, i] - values[WARM_UP + n :] for i, n in enumerate(STEPS)]
+    squared = [float(np.sqrt(np.nanmean(miss**2))) for miss in misses]
+    return squared + [float(np.nanmean(np.abs(miss))) for miss in misses]
 
 
 def forecasting(times: Floats, values: Floats) -> Run:
@@ -57,10 +62,12 @@ def forecasting(times: Floats, values: Floats) -> Run:
         "last value": Run([], np.column_stack([values] * len(STEPS)), 0),
         "no period": stream(times, values, ""),
         "period, patterns = false": stream(times, values, f"{PERIOD}\npatterns = false"),
+        "period, templates = false": stream(times, values, NO_TEMPLATES),
         "period, templates": stream(times, values, PERIOD),
         "the template's fit alone": stream(times, values, PERIOD, "adjusted"),
     }
-    print(f"{'RMSE in degC, steps ahead':28}{''.join(f'{n:9}' for n in STEPS)}{'CPU s':>8}")
+    heads = "".join(f"{f'{measure} {n}':>9}" for measure in ("RMSE", "MAE") for n in STEPS)
+    print(f"{'degC, by steps ahead':28}{heads}{'CPU s':>8}")
     for name, run in runs.items():
         errors = "".join(f"{error:9.4f}" for error in errors_of(run.forecasts, values))
         print(f"{name:28}{errors}{run.seconds:8.1f}")
@@ -82,7 +89,7 @@ def found_faults(times: Floats, values: Floats) -> None:
     print(f"\n{'faults found':14}{''.join(f'{kind:>9}' for kind in SHAPES)}{'all':>9}")
     for size in FAULT_SIZES:
         faulty, faults = inject(values, orbit, FAULTS, seed=0, size=size)
-        run = stream(times, faulty, f"{PERIOD}\npatterns = {{ templates = false }}")
+        run = stream(times, faulty, NO_TEMPLATES)
         # An alert is raised as its cycle ends, so it speaks of the orbit before that sample.
         cycles = [(at - int(orbit), at) for at, _ in alert_spans(run.alerts, "pattern", times)]
         shares = [

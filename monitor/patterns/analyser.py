@@ -119,11 +119,11 @@ class PatternAnalyser(Analyser):
         }
 
     def gauges(self) -> list[Gauge]:
-        last = self._last
+        oddness, quality = (self._last.oddness, self._last.quality) if self._last else (None, None)
         readings = (
             ("cycles_remembered", "Cycles in memory.", self.watch.memory.size),
-            ("oddness", "How odd the last cycle was; above 1 alarms.", last and last.oddness),
-            ("quality", "How well the last cycle matched, from 0 to 1.", last and last.quality),
+            ("oddness", "How odd the last cycle was; above 1 alarms.", oddness),
+            ("quality", "How well the last cycle matched, from 0 to 1.", quality),
         )
         return [
             Gauge(f"pattern_{name}", text, {"channel": self._name}, float(value))

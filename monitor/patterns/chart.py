@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from monitor.arrays import Floats
+from monitor.patterns.compiling import compiled
 from monitor.patterns.fourier import evaluate, fit_series
 from monitor.patterns.records import Chart
 
@@ -42,7 +42,7 @@ def draw_chart(
     return Chart(start, period, len(values), mean, series, roughness, blocks, outline)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _blocks(
     values: Floats, curve: Floats, ordered: Floats, height: float, phase: float, step: float
 ) -> tuple[Floats, float]:
@@ -66,7 +66,7 @@ def _blocks(
     return blocks[: row + 1], math.sqrt(total / len(values))
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _outline(values: Floats, curve: Floats, phase: float, step: float) -> Floats:
     """From each slice of the cycle, the sample farthest from the curve, so that spikes survive."""
     points = min(len(values), _OUTLINE_POINTS)

@@ -7,9 +7,9 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
 from monitor.arrays import Floats
+from monitor.patterns.compiling import compiled, inlined
 from monitor.patterns.records import Harmonics
 
 _RIDGE = 1e-12  # two samples cannot tell a cosine from the mean
@@ -20,7 +20,7 @@ def fit_series(values: Floats, first: float, step: float, count: int) -> tuple[f
     return _fit(values, first, step, *_inverse_grams(len(values), step, count))
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def evaluate(mean: float, harmonics: Harmonics, first: float, step: float, count: int) -> Floats:
     """The series at the `count` angles first, first + step, ..."""
     phasors = _phasors(first, step, len(harmonics))
@@ -46,7 +46,7 @@ def _inverse_grams(samples: int, step: float, count: int) -> tuple[Floats, Float
     return np.linalg.inv(cosines), np.linalg.inv(sines)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _fit(
     values: Floats, first: float, step: float, for_cosines: Floats, for_sines: Floats
 ) -> tuple[float, Harmonics]:
@@ -64,7 +64,7 @@ def _fit(
     return values[0] + series[0].real, series[1:]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _project(values: Floats, base: float, first: float, step: float, count: int) -> Floats:
     """Rows of the sums of value - base times cos(i angle), and times sin(i angle)."""
     phasors = _phasors(first, step, count)
@@ -77,7 +77,7 @@ def _project(values: Floats, base: float, first: float, step: float, count: int)
     return sums
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _phasors(angle: float, step: float, count: int) -> Floats:
     """Rows of cos(i angle), sin(i angle), cos(i step) and sin(i step), for i from 0 to `count`."""
     phasors = np.empty((4, count + 1))
@@ -87,7 +87,7 @@ def _phasors(angle: float, step: float, count: int) -> Floats:
     return phasors
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _advance(phasors: Floats) -> None:
     """Add a step to the angle by rotation, which is far cheaper than a sine and a cosine."""
     for i in range(phasors.shape[1]):

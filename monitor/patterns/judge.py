@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from monitor.arrays import Bools, Floats
+from monitor.patterns.compiling import compiled
 from monitor.patterns.memory import Comparison, Memory, distances
 from monitor.patterns.records import Chart, Harmonics, Reason
 from monitor.patterns.settings import PatternSettings
@@ -105,8 +105,9 @@ class Judge:
 def alike(comparison: Comparison, thresholds: Floats) -> Bools:
     """The remembered cycles that would pass this one, were they usual."""
     shape, detail, offset = thresholds
-    passes: Bools = (comparison.shape <= shape) & (comparison.detail <= detail)
-    return passes & (comparison.offset <= offset)
+    passes: Bools = comparison.shape <= shape
+    passes &= (comparison.detail <= detail) & (comparison.offset <= offset)
+    return passes
 
 
 def _match_under_scale(
@@ -125,7 +126,7 @@ def _match_under_scale(
     return int(np.argmin(np.where(fits, comparison.shape, math.inf))) if fits.any() else None
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _raise_to_floors(thresholds: Floats, harmonics: Harmonics, mean: float) -> None:
     power = 0.0
     for harmonic in harmonics:
@@ -135,7 +136,7 @@ def _raise_to_floors(thresholds: Floats, harmonics: Harmonics, mean: float) -> N
         thresholds[test] = max(thresholds[test], _FLOORS[test] * math.sqrt(power) + rounding)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _scores(
     shape: Floats, detail: Floats, offset: Floats, drift: float, vouching: Bools, thresholds: Floats
 ) -> tuple[int, Floats]:
@@ -147,7 +148,7 @@ def _scores(
     return nearest, scores
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _narrow(in_play: Bools, distance: Floats, threshold: float) -> tuple[int, float]:
     """Find the nearest row in play, and keep in play only it and those within the threshold."""
     nearest, least = 0, math.inf

@@ -13,9 +13,9 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from monitor.arrays import Floats
+from monitor.patterns.compiling import compiled, inlined
 from monitor.patterns.records import Harmonics
 
 _BRACKETS_PER_HARMONIC = 4
@@ -36,7 +36,7 @@ def match(cycle: Harmonics, others: Harmonics) -> Matches:
     return Matches(*_match(cycle, others, *_bracket_tables(len(cycle))))
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def shifted(others: Harmonics, shifts: Floats) -> Harmonics:
     """Each row delayed by its shift: harmonic i turns by i times the angle."""
     moved = np.empty_like(others)
@@ -56,7 +56,7 @@ def _bracket_tables(harmonics: int) -> tuple[Floats, Floats]:
     return np.cos(angles), np.sin(angles)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _match(
     cycle: Harmonics, others: Harmonics, cos: Floats, sin: Floats
 ) -> tuple[Floats, Floats, Floats]:
@@ -81,7 +81,7 @@ def _match(
     return shift, scale, quality
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _greatest_overlap(
     terms: Harmonics, cos: Floats, sin: Floats, samples: Floats
 ) -> tuple[float, float]:
@@ -107,7 +107,7 @@ def _greatest_overlap(
     return (best_shift + math.pi) % math.tau - math.pi, best
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _climb(terms: Harmonics, shift: float, width: float) -> tuple[float, float]:
     """Newton's method on the slope, with bisection where a step would leave the bracket."""
     low, high = shift - width, shift + width
@@ -122,7 +122,7 @@ def _climb(terms: Harmonics, shift: float, width: float) -> tuple[float, float]:
     return shift, overlap
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _overlap_at(terms: Harmonics, shift: float) -> tuple[float, float, float]:
     """The overlap and its first two derivatives."""
     turn = complex(math.cos(shift), math.sin(shift))

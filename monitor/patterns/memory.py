@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from monitor.arrays import Bools, Floats, Ints
+from monitor.patterns.compiling import compiled
 from monitor.patterns.matching import Matches, match, shifted
 from monitor.patterns.records import Chart, Harmonics
 
@@ -94,7 +94,7 @@ class Memory:
         self.distinctness[row] = math.inf if label else 0.0
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def distances(
     cycle: Harmonics, roughness: float, aligned: Harmonics, roughnesses: Floats
 ) -> tuple[Floats, Floats]:
@@ -112,7 +112,7 @@ def distances(
     return shape, detail
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _make_room(
     distinctness: Floats, serial: Ints, added: int, detail: Floats, offset: Floats
 ) -> int:

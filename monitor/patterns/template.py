@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from monitor.arrays import Bools, Floats
+from monitor.patterns.compiling import compiled
 from monitor.patterns.fourier import evaluate
 from monitor.patterns.records import Harmonics
 
@@ -34,7 +34,7 @@ class Template:
         values[gaps] = curve[gaps] + np.interp(gaps, real, (values - curve)[real])
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def blend_best(cycle: Harmonics, aligned: Harmonics, distance: Floats, usual: Bools) -> Harmonics:
     """The mean of the cycle and the usual ones nearest it, weighted by inverse squared distance."""
     total, taken = np.zeros(len(cycle), np.complex128), np.zeros(len(usual), np.bool_)

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from monitor.arrays import Floats
+from monitor.patterns.compiling import compiled
 
 HISTORY = 1000  # cycles
 _TAIL = 0.01  # the share of scores above the upper anchor
@@ -13,7 +13,7 @@ _FEWEST_IN_TAIL = 3  # so that a fault or two cannot move the anchor
 _SPREAD = 4  # this many times more scores are above the lower anchor
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def remember_score(history: Floats, ranked: Floats, count: int, scores: Floats) -> None:
     """Add a cycle's scores, a row for each test, to a ring and to its copy in falling order."""
     held, slot = min(count, HISTORY), count % HISTORY
@@ -31,7 +31,7 @@ def remember_score(history: Floats, ranked: Floats, count: int, scores: Floats) 
         order[place] = history[test, slot] = score
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def tail_thresholds(ranked: Floats, count: int, rate: float) -> Floats:
     """For each test, the score that is passed at this rate.
 
