@@ -12,7 +12,7 @@ MISSION_FILE = Path(__file__).with_name("mission.toml")
 
 HISTORY = 2700  # seconds; enough for every detector to have learned
 FAULTS_BEGIN = -150  # seconds from the end of the history
-FIRST_CHARGE = 8  # seconds from the start of the live flight
+FIRST_CHARGE = 2  # seconds from the start of the live flight
 
 _PREDICT_EVERY = 60
 _STEPS_A_BATCH = 600

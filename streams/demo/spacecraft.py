@@ -14,7 +14,7 @@ from streams.messages import Curve, Frame
 
 ORBIT = 90
 ECLIPSE = 32
-CHARGE_EVERY, CHARGE_LASTS = 200, 26
+CHARGE_EVERY, CHARGE_LASTS = 200, 44
 PREDICT_AHEAD = 150
 
 LATENESS = 3  # seconds by which everything happens later than planned
@@ -37,14 +37,16 @@ class Spacecraft:
         self._faults_from = faults_from
         self._noise = np.random.default_rng(0)
         self._actual = self._planned = np.full(len(thermal.NODES), 10.0)
+        self._unmodelled = np.zeros(len(thermal.NODES))  # watts that no predict knows of
         self._wheel_temp = 24.0
         while self.time < time:
             self.step()
 
     def step(self) -> Frame:
         self.time += 1
-        unmodelled = self._noise.normal(0, 0.35, len(thermal.NODES))
-        self._actual = thermal.advance(self._actual, self._heat(self.time - LATENESS) + unmodelled)
+        self._unmodelled = 0.85 * self._unmodelled + self._noise.normal(0, 0.7, len(thermal.NODES))
+        heat = self._heat(self.time - LATENESS) + self._unmodelled
+        self._actual = thermal.advance(self._actual, heat)
         self._planned = thermal.advance(self._planned, self._heat(self.time))
         if self.time >= self.next_charge + CHARGE_LASTS + LATENESS:
             self.next_charge += CHARGE_EVERY
@@ -69,13 +71,14 @@ class Spacecraft:
     def _heat(self, time: int) -> Floats:
         """Watts into each node under the plan."""
         orbit, phase = divmod(time, ORBIT)
-        charging = 0 <= time - self.next_charge < CHARGE_LASTS
+        charged = (time - self.next_charge) / CHARGE_LASTS
+        charging = math.sin(math.pi * charged) if 0 <= charged < 1 else 0.0
         imaging = 14 <= phase < 34
         downlinking = orbit % 2 == 0 and 44 <= phase < 66
         sun = _sunlight(time)
         return np.array(
             [
-                2.0 + 34.0 * charging,
+                2.0 + 35.0 * charging,
                 2.0 + 11.0 * imaging,
                 2.5 + 14.0 * downlinking,
                 20.0,

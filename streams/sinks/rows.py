@@ -10,6 +10,7 @@ from monitor.times import iso
 
 LimitState = Literal["critical", "warning", "predicted", "ok"]
 
+_IN_SIGHT = 0.2  # a crossing less likely than this has a time only in name, unless warned of
 _TIER = 1e9  # seconds; further than any horizon, so times never reorder tiers
 
 
@@ -70,6 +71,7 @@ def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
         row.level, row.side, row.limit = crossing.level, crossing.side, crossing.limit
         if not crossing.violated:
             row.probability = crossing.probability
+        if _is_in_sight(crossing):
             row.seconds_to_crossing = seconds_to_crossing(status, crossing)
             row.crossing_time = _iso_or_none(crossing.time)
             row.crossing_earliest = _iso_or_none(crossing.earliest)
@@ -79,7 +81,7 @@ def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
 
 def seconds_to_crossing(status: ChannelStatus, crossing: Crossing) -> float | None:
     """Counted from the newest sample, so that it means the same in a replay."""
-    if crossing.violated or crossing.time is None or status.time is None:
+    if crossing.time is None or status.time is None or not _is_in_sight(crossing):
         return None
     return max(crossing.time - status.time, 0.0)
 
@@ -99,6 +101,10 @@ def rank(row: ChannelRow) -> float:
     return tier * _TIER + (_TIER - 1 if wait is None else min(wait, _TIER - 1))
 
 
+def _is_in_sight(crossing: Crossing) -> bool:
+    return not crossing.violated and (crossing.warned or crossing.probability >= _IN_SIGHT)
+
+
 def _limit_state(crossings: list[Crossing]) -> LimitState:
     if violated := {crossing.level for crossing in crossings if crossing.violated}:
         return "critical" if "critical" in violated else "warning"
@@ -110,7 +116,7 @@ def _precedence(crossing: Crossing) -> tuple[int, float]:
     critical = crossing.level == "critical"
     if crossing.violated:
         return 1, -critical
-    if crossing.time is not None:
+    if crossing.time is not None and _is_in_sight(crossing):
         return (0 if crossing.warned else 2), crossing.time
     return 3, critical - 2 * crossing.probability
 

@@ -58,7 +58,8 @@ def _mind_server() -> None:
             server.start(_START_SECONDS)
             print(socket, flush=True)
             while not select.select([sys.stdin], [], [], 2.0)[0]:
-                if not server.is_running():  # it comes back empty, and the sinks refill it
+                # A busy server may miss a ping. A new one is empty, and the sinks refill it.
+                if not any(server.is_running() for _ in range(10)):
                     server.terminate()
                     server.start(_START_SECONDS)
         finally:

@@ -16,7 +16,7 @@ const KINDS = {
   pattern: "Unusual pattern",
 };
 
-const kindOf = (alert) => KINDS[alert.kind] ?? format.sentence(format.words(alert.kind));
+export const kindOf = (alert) => KINDS[alert.kind] ?? format.sentence(format.words(alert.kind));
 
 export function showAlerts({ body: alerts, total }, sources) {
   const replays = new Set(sources.filter((source) => source.replay).map((source) => source.source));
@@ -36,7 +36,7 @@ export function showEvents(events) {
 function showTally(alerts, cut) {
   const marks = ["critical", "warning", "info"].map((level) => {
     const open = alerts.filter((alert) => alert.level === level).length;
-    return open > 0 && mark(level, `${open}${cut ? "+" : ""} ${level}`);
+    return open > 0 && mark(level, `${open}${cut ? "+" : ""} ${level}${level === "warning" && open > 1 ? "s" : ""}`);
   });
   render(byId("tally"), alerts.length || cut ? marks : mark("quiet", "No live alerts"));
   const unseen = alerts.filter((alert) => !alert.acknowledged && alert.level !== "info").length;
@@ -59,7 +59,7 @@ function item(alert, replay) {
       h("a.name", { href: linkTo(alert, alert.kind === "pattern" ? moment : null) }, alert.channel),
       h("span.note.name", {}, alert.source),
     ),
-    h("p.message", {}, alert.message),
+    h("p.message", {}, messageOf(alert)),
     h(
       "div.actions", {},
       alert.acknowledged
@@ -70,6 +70,13 @@ function item(alert, replay) {
       alert.playback && mark("replay", "Playback"),
     ),
   );
+}
+
+/** A warning's own message counts from when it was written, which soon misleads. */
+function messageOf(alert) {
+  if (alert.kind !== "predicted_crossing" || alert.state === "confirmed" || !alert.crossing_time) return alert.message;
+  const limit = `${alert.level} ${alert.side} (${format.limit(alert.limit, alert.unit)})`;
+  return `Expected to cross ${limit} at ${format.clock(alert.crossing_time)} UTC.`;
 }
 
 /** A time within what an outlier or pattern alert is about, by which it can be labelled. */

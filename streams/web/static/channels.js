@@ -1,26 +1,40 @@
 // The ranked list of channels.
 
+import { kindOf } from "./alerts.js";
 import { linkTo } from "./api.js";
 import { byId, h, render } from "./dom.js";
 import * as format from "./format.js";
-import { marksOf, reading, toneOf } from "./widgets.js";
+import { mark, marksOf, reading } from "./widgets.js";
 
-export function showChannels({ body: rows, total }, selected, searching) {
+// Alerts that a row's own state does not tell of.
+const FINDINGS = new Set(["outlier", "pattern", "drift", "predict_diverged"]);
+
+export function showChannels({ body: rows, total }, alerts, selected, searching) {
+  const findings = new Map(alerts.filter(({ kind }) => FINDINGS.has(kind)).map((alert) => [linkTo(alert), alert]));
   const manySources = new Set(rows.map((row) => row.source)).size > 1;
-  render(byId("channels"), rows.map((row) => item(row, selected, manySources)));
+  render(byId("channels"), rows.map((row) => item(row, findings.get(linkTo(row)), selected, manySources)));
   render(byId("channel-count"), tally(rows.length, total, searching));
 }
 
-function item(row, selected, manySources) {
+function item(row, finding, selected, manySources) {
   const current = row.source === selected?.source && row.channel === selected?.channel;
   const link = h(
     `a.channel.${toneOf(row)}`,
     { href: linkTo(row), "aria-current": current && "true", title: row.channel },
     h("div.row", {}, h("span.name", {}, row.channel), reading(row)),
-    h("div.row", {}, h("span.state", {}, summary(row)), h("span.actions", {}, marksOf(row))),
+    h(
+      "div.row", {},
+      h("span.state", {}, summary(row)),
+      h("span.actions", {}, marksOf(row), finding && mark(finding.level, kindOf(finding))),
+    ),
     manySources && h("div.note.origin", {}, row.source),
   );
   return h("li", { "data-key": linkTo(row) }, link);
+}
+
+function toneOf(row) {
+  if (row.state === "predicted") return row.level;
+  return row.state === "ok" ? "quiet" : row.state;
 }
 
 function summary(row) {

@@ -38,13 +38,17 @@ function traces({ history, forecast, gaps, status }) {
     hovertemplate: "%{y:.6~g}",
     ...more,
   });
+  // The forecast is drawn from the newest sample, so that it meets the telemetry.
+  const newest = history.at(-1);
+  const root = forecast.length && newest?.time === status.time ? [{ ...newest, low: newest.value, high: newest.value }] : [];
+  const ahead = [...root, ...forecast];
   const edge = { width: 0, color: colour("forecast") };
   const sparse = history.length < 40 || gaps.length > 0;
   return [
-    line("Band low", forecast, "low", edge),
-    line("Band high", forecast, "high", edge, { fill: "tonexty", fillcolor: colour("forecast", "40") }),
+    line("Band low", ahead, "low", edge),
+    line("Band high", ahead, "high", edge, { fill: "tonexty", fillcolor: colour("forecast", "40") }),
     line("Predict", [...past, ...forecast], "predict", { color: colour("predict"), width: 1.6, dash: "dot" }),
-    line("Forecast", forecast, "value", { color: colour("forecast"), width: 2.2 }),
+    line("Forecast", ahead, "value", { color: colour("forecast"), width: 2.2 }),
     line("Telemetry", past, "value", { color: colour("text"), width: 2 }, sparse && { mode: "lines+markers", marker: { size: 4 } }),
     line("Crossing", status.crossing_time ? [{ time: status.crossing_time, value: status.limit }] : [], "value", {}, {
       mode: "markers",

@@ -51,7 +51,7 @@ async function load() {
   const showDetail = await loadDetail(selected, () => refreshIn(0));
   return () => {
     showSources(sources.body);
-    showChannels(channels, selected, q !== "");
+    showChannels(channels, alerts.body, selected, q !== "");
     showAlerts(alerts, sources.body);
     showEvents(events.body);
     return showDetail();

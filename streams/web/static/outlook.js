@@ -2,7 +2,7 @@
 
 import { byId, h, render } from "./dom.js";
 import * as format from "./format.js";
-import { card, facts, mark, marksOf, note, reading, toneOf } from "./widgets.js";
+import { card, facts, mark, marksOf, note, reading } from "./widgets.js";
 
 const BASES = {
   predict: "The predict, refitted to the telemetry at every sample",
@@ -44,14 +44,14 @@ function verdict(row, horizon) {
   }
   if (stale) return ["warning", "No recent samples", stale];
   if (row.state === "predicted") {
-    return [toneOf(row), wait ? `Crosses ${limit} in ${wait}` : `May cross ${limit}`, "A warning is open."];
+    return [row.level, wait ? `Crossing in ${wait}` : "Crossing warned of", format.sentence(limit)];
   }
   if (row.value == null) return ["quiet", "No valid value", "Missing values and text states are not judged."];
   if (row.phase === "warming_up") {
     return ["info", "Warming up", "Limits are checked already. Warnings begin once there is enough history."];
   }
   if (row.limit == null) return ["quiet", "No limits set", "Add limits to the mission file to be warned."];
-  if (wait) return ["info", `May cross ${limit} in ${wait}`, "Not yet sure enough for a warning."];
+  if (wait) return ["info", `May cross in ${wait}`, `${format.sentence(limit)}; no warning yet`];
   return ["ok", "Within limits", horizon ? `No crossing expected in the next ${format.duration(horizon)}.` : ""];
 }
 

@@ -8,7 +8,7 @@ export const note = (...text) => h("p.note", {}, ...text);
 
 export function card(key, title, aside, ...content) {
   const heading = h("h3", {}, title, h("small", {}, aside));
-  return h("section.card.wide", { "data-key": key }, heading, ...content);
+  return h("section.card", { "data-key": key }, heading, ...content);
 }
 
 /** Pairs of a name and a value; pairs without a value are left out. */
@@ -59,9 +59,4 @@ export function marksOf(row) {
     row.phase === "warming_up" && mark("info", "Warming up"),
     row.replay && mark("replay", "Replay"),
   ];
-}
-
-export function toneOf(row) {
-  if (row.state === "predicted") return row.level;
-  return row.state === "ok" ? "quiet" : row.state;
 }
