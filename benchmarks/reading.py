@@ -100,8 +100,12 @@ def main() -> None:
         measure_here(arguments.measure[0], Path(arguments.measure[1]))
         return
     cases = [(layout, arguments.samples) for layout in LAYOUTS]
-    cases += [(layout, arguments.large) for layout in ("wide.csv", "shuffled.csv") if arguments.large]
-    print("| File | Samples | Forewarn: CPU s | M samples/s | MB | polars: CPU s | M samples/s | MB |")
+    cases += [
+        (layout, arguments.large) for layout in ("wide.csv", "shuffled.csv") if arguments.large
+    ]
+    print(
+        "| File | Samples | Forewarn: CPU s | M samples/s | MB | polars: CPU s | M samples/s | MB |"
+    )
     print("|---|" + "--:|" * 7)
     for layout, samples in cases:
         with tempfile.TemporaryDirectory() as folder:

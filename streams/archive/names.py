@@ -14,6 +14,7 @@ _PLAIN = (
 )
 _TERM = rf"(?:{_PREFIXED}|{_PLAIN})(?:\^?-?\d|[²³])?"
 UNIT = re.compile(rf"(?:{_TERM}|1(?=/))(?:[/*·. -]{_TERM})*")
+_NO_UNIT = re.compile(r"\d+|AVG|MIN|MAX|STDDEV")  # an index, or one of OpenC3's reductions
 _BRACKETED = re.compile(
     r"(?P<name>.*\S)(?P<gap>\s*)(?:\[(?P<square>[^][]*)]|\((?P<round>[^()]*)\))"
 )
@@ -27,7 +28,7 @@ _PLAIN_TIME = re.compile(
 MISSION_CLOCKS = frozenset({"met", "sclk", "obt", "gps", "j2000", "elapsed", "uptime", "et"})
 _TIME_WORDS = MISSION_CLOCKS | {
     *("time", "timestamp", "datetime", "date", "utc", "epoch", "unix", "rtc", "clock", "mjd", "jd"),
-    *("start", "begin", "seconds", "secs", "hours", "days"),
+    *("start", "begin", "when", "seconds", "secs", "hours", "days"),
 }
 _OTHER_TIME_WORDS = frozenset(
     {"ert", "rct", "received", "receive", "reception", "posted", "acquisition", "ingest", "boot"}
@@ -58,8 +59,8 @@ def split_unit(header: str) -> tuple[str, str]:
     header = tidy_name(header)
     if match := _BRACKETED.fullmatch(header):
         unit = (match["square"] or match["round"] or "").strip()
-        is_set_apart = match["square"] is not None and match["gap"] and not unit.isdigit()
-        if is_set_apart or UNIT.fullmatch(unit):
+        is_set_apart = match["square"] is not None and match["gap"]
+        if (is_set_apart or UNIT.fullmatch(unit)) and not _NO_UNIT.fullmatch(unit):
             return match["name"], tidy_unit(unit)
     return header, ""
 

@@ -12,6 +12,7 @@ from streams.archive.archive import Archive
 from streams.archive.collector import Collector
 from streams.archive.columns.listing import listing_of
 from streams.archive.columns.rows import RowReader
+from streams.archive.columns.sides import side_by_side
 from streams.archive.findings import Findings
 from streams.archive.formats.delimited import delimited_table
 from streams.archive.formats.influx import influx_tables, is_influx
@@ -34,8 +35,7 @@ def open_archive(
         try:
             with reading(source.place):
                 for table in _tables(source, options, collector.findings):
-                    if table.sample.height:
-                        RowReader(table, options, collector).read()
+                    _read(table, options, collector)
             if collector.samples == before:
                 raise NoTableError(f"{source.place}: it holds no samples")
         except NoTableError as error:
@@ -54,7 +54,7 @@ def archive_of(frame: Any, options: ReadOptions | None = None) -> Archive:
     """A polars or pandas data frame as an archive. A pandas index may hold the times."""
     collector = Collector()
     table = frame_table(frame, collector.findings)
-    RowReader(table, options or ReadOptions(), collector).read()
+    _read(table, options or ReadOptions(), collector)
     return collector.finish(table.place)
 
 
@@ -70,6 +70,12 @@ def read_table(path: Path, options: ReadOptions | None = None) -> tuple[pl.DataF
         raise ForewarnError(f"{path}: it holds no table")
     findings.log_warnings()
     return pl.concat([frame for frame, _ in listings], how="diagonal_relaxed"), listings[0][1]
+
+
+def _read(table: Table, options: ReadOptions, collector: Collector) -> None:
+    if table.sample.height:
+        for part in [table] if options.time_column else side_by_side(table):
+            RowReader(part, options, collector).read()
 
 
 def _tables(source: Source, options: ReadOptions, findings: Findings) -> Iterator[Table]:

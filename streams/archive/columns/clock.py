@@ -33,15 +33,22 @@ _ZONE_IN_HEADER = re.compile(
 
 def time_columns(table: Table) -> list[Column]:
     """The columns that hold times, the likeliest to be the sample time first."""
+    first_stamp = next((column for column in table.columns if column.kind == "stamp"), None)
 
     def is_time(column: Column) -> bool:
         if column.kind in NUMERIC and names.time_rank(column.header) == names.NOT_A_TIME:
-            return column.kind == "stamp" and (column.index == 0 or not column.header)
+            return column is first_stamp and (column.index == 0 or not column.header)
         return column.kind in ("time", "stamp") or _is_packed_date(column)
 
-    def merit(column: Column) -> tuple[bool, int, int]:
+    def merit(column: Column) -> tuple[bool, int, bool, int]:
         is_sparse = 2 * column.cells.count("") > len(column.cells)
-        return is_sparse, names.time_rank(column.header), -len(set(column.cells))
+        rank = names.time_rank(column.header)
+        return (
+            is_sparse,
+            rank,
+            rank >= names.NOT_A_TIME and column.kind != "time",
+            -len(set(column.cells)),
+        )
 
     return sorted(filter(is_time, table.columns), key=merit)
 

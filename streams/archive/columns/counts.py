@@ -1,5 +1,6 @@
 """Times that are numbers: what they count, and from when."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +37,7 @@ _SPELLINGS = {
 }
 _UNIT_OF_WORD = {word: unit for unit, others in _SPELLINGS.items() for word in (unit, *others)}
 _DAY_COUNTS = {"mjd": -40587.0, "jd": -2440587.5, "excel": -25569.0}  # day zero, in Unix days
+_ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
 _YEAR_2000, _YEAR_2040 = 946684800, 2208988800
 
 
@@ -55,7 +57,6 @@ class CountedTime:
     def read(self, cells: pl.Series) -> Floats:
         """Unix seconds, and NaN where a cell is not a number."""
         numbers = self._numbers(cells)
-        seconds: Floats
         with np.errstate(over="ignore", invalid="ignore"):
             if numbers.dtype.is_integer():
                 whole, part = (numbers // self.ticks).to_numpy(), (numbers % self.ticks).to_numpy()
@@ -66,7 +67,7 @@ class CountedTime:
                 grain = 1e3 if self.seconds == 86400 else 1e6
                 elapsed = numbers.to_numpy() * self.seconds / self.ticks
                 seconds = np.rint((elapsed + self.epoch) * grain) / grain
-        return seconds
+        return np.asarray(seconds)
 
     def _numbers(self, cells: pl.Series) -> pl.Series:
         """Floats, but for whole nanoseconds, which have more digits than a float holds."""
@@ -87,6 +88,11 @@ def counted_time(
     """Flags decide first, then the header, then the size of the numbers."""
     cells = [cell for cell in column.cells if kind_of(cell) in NUMERIC]
     typical = CountedTime(1, 1).read(pl.Series(sorted(cells, key=len)[len(cells) // 2 :][:1]))[0]
+    if len(set(cells)) < len(cells) and all(map(_ROUNDED.fullmatch, cells)):
+        raise ForewarnError(
+            f"{table.place}: times such as {cells[0]} in {column} have lost their last digits, "
+            "as happens in a spreadsheet; use the original export"
+        )
     said = words(f"{column.header} {column.unit}")
     units = [_UNIT_OF_WORD[word] for word in said if word in _UNIT_OF_WORD]
     unit = options.time_unit or (units[-1] if units else None)

@@ -14,10 +14,13 @@ from streams.archive.options import ReadOptions
 from streams.archive.table import Column, Table
 
 # Column names, in lower case without punctuation. Where several fit, the earliest is taken.
-_CHANNEL = words(
-    "channelid channel channelname chan field mnemonic msid parameter parametername parameterid "
-    "param paramname metric metricname itemname item signal signalname variable series point "
-    "pointname tagname name sensor sensorname sensorid measurement key tag id kanal"
+_SURELY_CHANNEL = words(
+    "channelid channel channelname chan mnemonic msid parameter parametername parameterid param "
+    "paramname metric metricname kanal"
+)
+_CHANNEL = _SURELY_CHANNEL + words(
+    "field itemname item signal signalname variable series point pointname tagname name sensor "
+    "sensorname sensorid measurement key tag id"
 )
 _VALUE = words(
     "eu engvalue engineeringvalue eng euvalue calibratedvalue calibrated convertedvalue converted "
@@ -26,6 +29,7 @@ _VALUE = words(
 _RAW_VALUE = words("dn rawvalue raw")
 _UNIT = words("unit units uom einheit")
 _QUALITY = words("quality status flag flags valid validity")
+_BOOKKEEPING = words("id packet sessionid dssid vcid apid sclk spsc sourcevcfc")
 # These say whose a row is. Two spacecraft in one file must not be merged into one channel.
 _OWNER = words(
     "source satellite sat satid satelliteid spacecraft spacecraftid scid norad noradid vehicle "
@@ -57,7 +61,9 @@ def choose_layout(
     free = [column for column in table.columns if column not in clock]
     noise = set(_noise(table, free))
     useful = [column for column in free if column not in noise]
-    layout = _long(table, free, useful, clock, options) or _wide(table, useful, clock, findings)
+    is_influx = any(column.header.lower() in ("_value", "_measurement") for column in free)
+    layout = _influx_long(table, useful) if is_influx else _long(table, useful, clock, options)
+    layout = layout or _wide(table, useful, clock, findings)
     if layout.channel:
         values = ", or else ".join(map(str, layout.values))
         findings.note(table.place, f"one sample a row: channel {layout.channel}, value {values}")
@@ -66,8 +72,16 @@ def choose_layout(
     if layout.labels:
         findings.note(table.place, f"labels: {listed(c.header for c in layout.labels)}")
     used = {*layout.values, *layout.keys}
-    if unused := [str(c) for c in free if c not in used and any(c.cells)]:
-        findings.note(table.place, f"not read as channels: {', '.join(unused)}")
+    unused = [column for column in free if column not in used and any(column.cells)]
+    if unused:
+        findings.note(table.place, f"not read as channels: {', '.join(map(str, unused))}")
+    known = (*_QUALITY, *_RAW_VALUE, *_BOOKKEEPING)
+    if lost := [c for c in unused if c.kind == "number" and c not in noise and c.key not in known]:
+        findings.warn(
+            table.place,
+            f"values are taken from {layout.values[0]}, not from {' or '.join(map(str, lost))}; "
+            "--value-column chooses",
+        )
     return layout
 
 
@@ -85,8 +99,7 @@ def _noise(table: Table, columns: list[Column]) -> Iterable[Column]:
         if (
             (is_row_number and table.header and column.kind != "text")
             or (header in _INFLUX_OWN and headers & {"_time", "_measurement"})
-            # OpenC3 says which packet each row came from.
-            or (header in ("target", "packet") and {"target", "packet"} <= headers)
+            or header == "playback"  # a flag of our own messages
             # Yamcs can add a raw value and an alarm state beside each parameter.
             or (base in headers and suffix == "monitoring")
             or (base in headers and suffix == "raw" and _is_yamcs(base, headers))
@@ -98,39 +111,48 @@ def _is_yamcs(name: str, headers: set[str]) -> bool:
     return name.startswith("/") or f"{name}_monitoring" in headers
 
 
+def _influx_long(table: Table, columns: list[Column]) -> Layout | None:
+    """InfluxDB marks its own columns with an underscore. The rest are tags, of any name."""
+    own = {column.header.lower(): column for column in table.columns}
+    value, channel = own.get("_value"), own.get("_field") or own.get("_measurement")
+    if value is None:
+        return None
+    tags = [c for c in table.columns if c in columns or c.header in table.labels]
+    tags = [c for c in tags if c not in (value, channel) and c.header not in ("_start", "_stop")]
+    return Layout([value], channel=channel, labels=tags)
+
+
 def _long(
-    table: Table,
-    free: list[Column],
-    useful: list[Column],
-    clock: Sequence[Column],
-    options: ReadOptions,
+    table: Table, columns: list[Column], clock: Sequence[Column], options: ReadOptions
 ) -> Layout | None:
-    channel = table.named(options.channel_column, "--channel-column", options.loose)
+    stated = table.named(options.channel_column, "--channel-column", options.loose)
     value = table.named(options.value_column, "--value-column", options.loose)
-    is_stated = bool(channel)
-    values = [value] if value else _value_columns(useful, channel)
-    others = [column for column in useful if column not in values]
-    channel = channel or (_first(others, _CHANNEL) if values else None)
+    values = [value] if value else _value_columns(columns, stated)
+    others = [column for column in columns if column not in values and column is not stated]
+    channel = stated
+    if values and not stated:
+        channel = _first((column for column in others if _could_name(column, clock)), _CHANNEL)
     if not (channel and values):
-        texts = [channel] if channel else [c for c in others if c.kind == "text"]
-        values = values or [c for c in useful if c is not channel and c.kind in NUMERIC]
-        if len(values) == len(texts) == 1 and (is_stated or _names_channels(texts[0], clock)):
+        texts = [stated] if stated else [column for column in others if column.kind == "text"]
+        values = values or [column for column in others if column.kind in NUMERIC]
+        if len(values) == len(texts) == 1 and (stated or _names_channels(texts[0], clock)):
             channel = texts[0]
-        elif is_stated:
-            raise ForewarnError(
-                f"{table.place}: which column holds the values? give --value-column"
-            )
+        elif stated:
+            raise ForewarnError(f"{table.place}: cannot tell the values; give --value-column")
         else:
             return Layout([value], [value.name or table.stem]) if value else None
-    rest = [column for column in free if column not in (channel, *values)]
-    if channel.header.lower() in ("_field", "_measurement"):  # all else is one of InfluxDB's tags
-        labels = [
-            c for c in rest if c.header in table.labels or c.header.lower() not in _INFLUX_OWN
-        ]
-        labels = [c for c in labels if c.header.lower() not in ("_start", "_stop")]
-    else:
-        labels = [c for c in rest if c.key in _LONG_OWNER or c.header in table.labels]
+    rest = [column for column in others if column not in (channel, *values)]
+    labels = [c for c in rest if c.key in _LONG_OWNER or c.header in table.labels]
     return Layout(values, channel=channel, unit=_first(rest, _UNIT), labels=labels)
+
+
+def _could_name(column: Column, clock: Sequence[Column]) -> bool:
+    """Numbers may name channels, but an `id` that never repeats only numbers the rows."""
+    if column.kind not in NUMERIC or column.key in _SURELY_CHANNEL:
+        return True
+    repeats = 2 * len(set(column.cells)) <= len(column.cells)
+    is_whole = "".join(column.cells).isdigit()
+    return is_whole and (repeats or _parts_equal_times(column, clock))
 
 
 def _value_columns(columns: list[Column], channel: Column | None) -> list[Column]:
@@ -159,6 +181,8 @@ def _parts_equal_times(column: Column, clock: Sequence[Column]) -> bool:
 def _wide(
     table: Table, columns: list[Column], clock: Sequence[Column], findings: Findings
 ) -> Layout:
+    if {"target", "packet"} <= {column.key for column in columns}:  # where OpenC3 found each row
+        columns = [column for column in columns if column.key not in ("target", "packet")]
     is_pivoted_influx = any(column.header == "_measurement" for column in columns)
 
     def is_label(column: Column) -> bool:
@@ -168,7 +192,9 @@ def _wide(
             return column.key in _OWNER and (
                 column.key.endswith("id") or _parts_equal_times(column, clock)
             )
-        if column.key in (*_OWNER, "name") or (is_pivoted_influx and not table.labels):
+        if column.key in (*_OWNER, *_SURELY_CHANNEL, "name") or (
+            is_pivoted_influx and not table.labels
+        ):
             return True
         return column.key in _CHANNEL and _parts_equal_times(column, clock)
 
@@ -180,7 +206,7 @@ def _wide(
         raise ForewarnError(f"{table.place}: it has times, and no column of values")
     lone = _first(values, _VALUE)
     filled = [column for column in values if column.header or any(column.cells)] or values
-    if lone and all(c is lone or c.key in (*_UNIT, *_QUALITY, *_RAW_VALUE) for c in filled):
+    if lone and all(c is lone or c.key in (*_UNIT, *_QUALITY, *_RAW_VALUE, "id") for c in filled):
         return Layout([lone], unit=_first(values, _UNIT), labels=labels)
     if len(values) == 1 and not values[0].header:
         return Layout(values, labels=labels)

@@ -77,6 +77,7 @@ class RowReader:
         self._layout = choose_layout(table, self._clock.columns, options, self._findings)
         self._values = ValueReader(table, options, self._findings, collector.state)
         self._keys = Vocabulary()
+        self._calibrated = np.zeros(0, np.int64)  # the keys that have had an engineering value
         self._channels = np.zeros((0, len(self._layout.names) or 1), np.int32)  # of each key
 
     def read(self) -> None:
@@ -86,7 +87,29 @@ class RowReader:
             if frame.height:
                 cells = [frame.to_series(column.index) for column in layout.values]
                 columns = self._values.read(cells, frame)
-                self._add(frame, times, [_first_filled(columns)] if layout.channel else columns)
+                keys = self._key_numbers(frame)
+                if layout.channel and len(columns) > 1:
+                    columns = [self._best_of(columns, keys, frame)]
+                self._add(frame, times, keys, columns)
+
+    def _best_of(self, columns: list[Values], keys: Ints, frame: pl.DataFrame) -> Values:
+        """Each row's first value. Raw counts never fill a gap among engineering values."""
+        chosen, *fallbacks = columns
+        self._calibrated = np.union1d(self._calibrated, keys[chosen.is_present])
+        is_calibrated = np.isin(keys, self._calibrated)
+        if len(gaps := np.flatnonzero(is_calibrated & ~chosen.is_present)):
+            what = "left out a row that lacks its channel's engineering value"
+            self._findings.tally(self._table.at(frame, gaps[0]), what, len(gaps))
+        for other in fallbacks:
+            keep = chosen.is_present | is_calibrated
+            states = [NO_STATE if each.state is None else each.state for each in (chosen, other)]
+            chosen = Values(
+                np.where(keep, chosen.value, other.value),
+                np.where(keep, chosen.is_present, other.is_present),
+                np.where(keep, *states),
+                chosen.units,
+            )
+        return chosen
 
     def _plain_columns(self) -> set[int]:
         """Columns that polars may parse as numbers. Near a decimal comma, even 1.234 is unclear."""
@@ -97,9 +120,9 @@ class RowReader:
             set() if self._options.decimal == "comma" or any(map(holds_commas, others)) else plain
         )
 
-    def _add(self, frame: pl.DataFrame, times: Floats, columns: list[Values]) -> None:
+    def _add(self, frame: pl.DataFrame, times: Floats, keys: Ints, columns: list[Values]) -> None:
         is_present = np.column_stack([column.is_present for column in columns])
-        channel = self._channel_numbers(frame, is_present)
+        channel = self._channel_numbers(frame, keys, is_present)
         is_present &= channel >= 0
         value = np.column_stack([column.value for column in columns])
         state = np.full(value.shape, NO_STATE, np.int32)
@@ -118,13 +141,14 @@ class RowReader:
             samples if is_present.all() else samples.take(np.flatnonzero(is_present))
         )
 
-    def _channel_numbers(self, frame: pl.DataFrame, is_present: Bools) -> NDArray[np.int32]:
+    def _channel_numbers(
+        self, frame: pl.DataFrame, keys: Ints, is_present: Bools
+    ) -> NDArray[np.int32]:
         """The channel of each cell; negative on a row that should name its channel and does not."""
-        which = self._key_numbers(frame)
-        keys = self._keys.texts or [""]
-        if new := [self._register(key) for key in keys[len(self._channels) :]]:
+        texts = self._keys.texts or [""]
+        if new := [self._register(key) for key in texts[len(self._channels) :]]:
             self._channels = np.vstack([self._channels, np.array(new, np.int32)])
-        channel = self._channels.take(which, axis=0)
+        channel = self._channels.take(keys, axis=0)
         if len(nameless := np.flatnonzero((channel[:, 0] < 0) & is_present[:, 0])):
             where = self._table.at(frame, nameless[0])
             if not self._options.skip_bad_rows:
@@ -160,17 +184,3 @@ class RowReader:
         else:
             found = [(Series(table.stem, labels, first.name), unit or first.unit)]
         return [self._collector.channel(*each, table.place) for each in found] or [-1]
-
-
-def _first_filled(columns: list[Values]) -> Values:
-    chosen, *fallbacks = columns
-    for other in fallbacks:
-        keep = chosen.is_present
-        states = [NO_STATE if each.state is None else each.state for each in (chosen, other)]
-        chosen = Values(
-            np.where(keep, chosen.value, other.value),
-            keep | other.is_present,
-            np.where(keep, *states),
-            chosen.units,
-        )
-    return chosen

@@ -4,12 +4,11 @@ import numpy as np
 
 from monitor.arrays import Floats
 
-FEWEST_CYCLES = 5
+_FEWEST_CYCLES = 5
 _FEWEST_STEPS = 3  # in a period
 _MOST_POINTS = 1 << 15
 _PADDING = 8
 _CANDIDATES = 6
-_LIKENESS = 0.6  # the correlation of a cycle with the next, and with the third after it
 
 
 def period_of(times: Floats, values: Floats, cadence: float) -> float | None:
@@ -19,22 +18,36 @@ def period_of(times: Floats, values: Floats, cadence: float) -> float | None:
     """
     step = max(cadence, (times[-1] - times[0]) / _MOST_POINTS)
     grid = np.interp(np.arange(times[0], times[-1], step), times, values)
-    if len(grid) < 10 * FEWEST_CYCLES:
+    if len(grid) < 10 * _FEWEST_CYCLES:
         return None
     grid = np.clip(grid, *np.quantile(grid, [0.002, 0.998]))  # a wild sample is not a cycle
     if not 0 < np.ptp(grid) < 1e150:
         return None
     for steps in _spectral_peaks(grid):
-        # The strongest line may be a harmonic, as when a panel sees the Sun twice an orbit.
-        multiples = [steps * k for k in (1, 2, 3, 4) if steps * k * FEWEST_CYCLES <= len(grid)]
-        best = steps
-        for multiple in multiples[1:]:
-            if _likeness(grid, multiple, multiple) > _likeness(grid, best, multiple) + 0.15:
-                best = multiple
-        if min(_likeness(grid, k * best, best) for k in (1, 3)) >= _LIKENESS:
-            doubt = best**2 / len(grid) * step / 50
-            return round(float(best * step), -int(np.floor(np.log10(doubt))))
+        whole = _fundamental(grid, steps)
+        if _repeats(grid, whole):
+            doubt = whole**2 / len(grid) * step / 50
+            return round(float(whole * step), -int(np.floor(np.log10(doubt))))
     return None
+
+
+def _fundamental(grid: Floats, steps: float) -> float:
+    """The strongest line may be a harmonic, as when a panel sees the Sun twice an orbit."""
+    best = steps
+    for multiple in (steps * k for k in (2, 3, 4) if steps * k * _FEWEST_CYCLES <= len(grid)):
+        short, long = (1 - _likeness(grid, lag, multiple) for lag in (best, multiple))
+        if long < min(short / 2, short - 0.15):
+            best = multiple
+    return best
+
+
+def _repeats(grid: Floats, steps: float) -> bool:
+    """Whether a cycle is like the next and the third after it, and unlike itself out of phase."""
+    alike = min(_likeness(grid, cycles * steps, steps) for cycles in (1, 3))
+    unlike = min(_likeness(grid, steps / part, steps) for part in (2, 3, 4))
+    # Among few cycles, or short ones, a likeness comes more easily by chance.
+    needed = 0.45 + 0.6 * np.sqrt(steps / len(grid)) + 2 / np.sqrt(len(grid))
+    return bool(alike >= needed and unlike < 0.1)
 
 
 def _spectral_peaks(grid: Floats) -> list[float]:
@@ -45,7 +58,7 @@ def _spectral_peaks(grid: Floats) -> list[float]:
     if level.std() <= 1e-9 * np.abs(grid).max():
         return []
     power = np.log(np.abs(np.fft.rfft(level * np.hanning(len(grid)), size)) + 1e-300)
-    bins = np.arange(FEWEST_CYCLES * size // len(grid) + 1, size // _FEWEST_STEPS)
+    bins = np.arange(_FEWEST_CYCLES * size // len(grid) + 1, size // _FEWEST_STEPS)
     bins = bins[(power[bins] > power[bins - 1]) & (power[bins] >= power[bins + 1])]
     bins = bins[np.argsort(-(power[bins] + np.log(bins) / 4))][:_CANDIDATES]
     before, peak, after = power[bins - 1], power[bins], power[bins + 1]

@@ -64,6 +64,7 @@ def delimited_table(source: Source, head: bytes, options: ReadOptions, findings:
 def cells_of(line: str, separator: str) -> list[str]:
     if separator == " ":
         line = re.sub(r"^\s*[#%]\s+", "#", " ".join(line.split()))
+        line = re.sub(r" (?=[\[(]\D)", "\xa0", line)  # a unit stays with its name
     if '"' not in line:
         return [cell.strip() for cell in line.split(separator)]
     try:
@@ -93,11 +94,11 @@ def _separator(lines: list[str]) -> str:
 
     def merit(separator: str) -> tuple[bool, bool, bool, float]:
         rows = [cells_of(line, separator)[:100] for line in lines if separator in line]
-        kinds = [set(map(kind_of, row)) for row in rows if len(row) > 1]
-        clean = [kind_of(cell) != "text" for row in rows for cell in row]
+        kinds = [list(map(kind_of, row)) for row in rows if len(row) > 1]
+        clean = [kind != "text" for row in kinds if set(row) != {"text"} for kind in row]
         return (
-            sum(bool(row & {"time", "stamp"}) for row in kinds) > 0.2 * len(lines),
-            sum(bool(row - {"text", "empty"}) for row in kinds) > 0.2 * len(lines),
+            sum("time" in row or "stamp" in row for row in kinds) > 0.2 * len(lines),
+            sum(bool(set(row) - {"text", "empty"}) for row in kinds) > 0.2 * len(lines),
             separator != " ",
             sum(clean) / max(len(clean), 1),
         )

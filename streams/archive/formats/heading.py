@@ -19,6 +19,10 @@ _COMMENT = re.compile(COMMENT)
 _HEADER_MARK = re.compile(r"^(?:#+|%|//|!)\s*")
 # ESA WebMUST: "CADC1002 - AVG - 1 Non [OPSSAT]", where the brackets hold the mission.
 _WEBMUST_NAME = re.compile(r"(\S+)(?: - (\w+) - [^[]*)? \[[^]]*]")
+_AMPCS_COLUMNS = (
+    "recordType,sessionId,sessionHost,channelId,dssId,vcid,name,module,ert,scet,lst,sclk,dn,eu,"
+    "status,dnAlarmState,euAlarmState,realtime,type"
+)
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,10 @@ def find_heading(
     found = _header_row(rows, data, anchor, kinds)
     if found is None:
         start = _first_of_unbroken(rows, data[0], width)
-        heading = Heading(_given_header(options, width, place), start, width)
+        header = _given_header(options, width, place)
+        if header is None and rows[start][0] == "Eha":
+            header = _ampcs_header(kinds, place, findings)
+        heading = Heading(header, start, width)
     else:
         heading = _under_header(rows, found, kinds)
     if titles := sum(map(any, rows[: heading.start if found is None else found])):
@@ -73,7 +80,7 @@ def typical_rows(rows: Sequence[Row]) -> list[Row]:
 
 
 def _is_record(row: Row) -> bool:
-    return len(row) > 1 and sum(map(bool, row)) > 1 and not _COMMENT.match(row[0])
+    return len(row) > 1 and any(row) and not _COMMENT.match(row[0])
 
 
 def _header_row(rows: Sequence[Row], data: list[int], anchor: int, kinds: list[Kind]) -> int | None:
@@ -188,3 +195,12 @@ def _given_header(options: ReadOptions, width: int, place: str) -> list[str] | N
     if options.loose:
         return None
     raise ForewarnError(f"{place}: --columns gives {len(names)} names, for {width} columns")
+
+
+def _ampcs_header(kinds: list[Kind], place: str, findings: Findings) -> list[str]:
+    """Each mission may choose AMPCS's columns, so the usual ones are assumed only if they fit."""
+    header = _AMPCS_COLUMNS.split(",")
+    if len(kinds) != len(header) or not kinds[8] == kinds[9] == "time":
+        raise ForewarnError(f"{place}: AMPCS values with no header; name them with --columns")
+    findings.warn(place, f"no header; taken to be AMPCS's {_AMPCS_COLUMNS}; if not, give --columns")
+    return header

@@ -121,6 +121,11 @@ def _rows_within(document: Any) -> list[Record] | None:
         return [dict(zip(document["columns"], row, strict=False)) for row in lists["data"]]
     if len(lists) == 1 and isinstance((rows := next(iter(lists.values())))[0], dict):
         return rows
+    parts = list(document.values())
+    if parts and all(
+        isinstance(p, dict) and p and p.keys() == parts[0].keys() for p in parts
+    ):  # pandas's default
+        return [{"": row} | {key: part[row] for key, part in document.items()} for row in parts[0]]
     if len(lists) == len(document) > 1 and len(set(map(len, lists.values()))) == 1:
         return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
     return None

@@ -106,7 +106,7 @@ def _transcoded(block: bytes, code_page: str) -> bytes:
 def _code_page(block: bytes, place: str) -> str:
     """Western text has a special letter here and there. Other scripts have runs of them."""
     foreign = b"\n".join([line for line in block.split(b"\n") if not _is_utf8(line)][:200])
-    if not re.search(rb"[\x80-\xff]{4}|([\x81-\x83][@-~]){2}", foreign):
+    if not re.search(rb"[\x80-\xff]{4}|([\x81-\x9f][@-~\x80-\xfc]){2}", foreign):
         degrees = {b"\xf8C": "cp850", b"\xa1C": "mac_roman"}
         return next((page for sign, page in degrees.items() if sign in foreign), "cp1252")
     runs = re.findall(rb"[\x80-\xff]{2,}", foreign)
