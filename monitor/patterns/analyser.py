@@ -19,11 +19,13 @@ from monitor.patterns.cycles import OpenCycle, cycle_at
 from monitor.patterns.memory import Memory
 from monitor.patterns.records import NORMAL, Chart, Cycle, CycleLabel, cycle_record, label_record
 from monitor.patterns.storage import FORMAT_VERSION, Layout, read_model, read_watch
+from monitor.patterns.template import Template
 from monitor.patterns.watch import Sighting, Watch
 from monitor.patterns.wording import evidence_of, message_of
 
 _SNAPSHOT = "pattern snapshot"
 _MOST_FILLED = 0.25  # a cycle with a larger share of missing steps is a gap, not a pattern
+_SKIPS_AT_THE_START = 2
 _LARGEST = 1e70  # products of four values must stay finite
 
 
@@ -86,9 +88,8 @@ class PatternAnalyser(Analyser):
                     self._gather_context(steps, slice(context_at, last_row))
                     self._finish(self._open, last_row, advice)
                     self._open = None
-            if self._open and stretch_end < len(rows):
-                self._tally.skipped += 1
-                self._open = None
+            if stretch_end < len(rows):
+                self._restart(float(time[stretch_end]))
         self._gather_context(steps, slice(context_at, None))
         return advice
 
@@ -114,7 +115,7 @@ class PatternAnalyser(Analyser):
             "remembered": self.watch.memory.size,
             "period": self._period,
             "model": self._model,
-            "notice": self._notice,
+            "notice": self._notice or self._skipping_notice(),
             "last": msgspec.to_builtins(self._last),
         }
 
@@ -159,6 +160,14 @@ class PatternAnalyser(Analyser):
         self._tally = Tally(**state["tally"])
         self._last = msgspec.convert(state["last"], Sighting) if state["last"] else None
 
+    def _skipping_notice(self) -> str | None:
+        if self._tally.skipped <= self._tally.cycles + _SKIPS_AT_THE_START:
+            return None
+        return (
+            f"Most cycles of {self._name} have too many steps missing to be matched; "
+            "if its samples are further apart than its cadence, lengthen the cadence"
+        )
+
     def _begin(self, time: float, row: int, advice: Advice) -> OpenCycle:
         if len(self.channels) > 1:
             self._context = Context.empty(len(self.channels))
@@ -169,6 +178,11 @@ class PatternAnalyser(Analyser):
             times = first + self._cadence * np.arange(self._reach)
             advice.templates.append((row, Predict(self._name, times, values)))
         return OpenCycle.beginning_with(time, self._period, self._cadence)
+
+    def _restart(self, time: float) -> None:
+        if self._open and not self._open.resume_at(time, self._period, self._cadence):
+            self._tally.skipped += 1
+            self._open = None
 
     def _gather_context(self, steps: Steps, rows: slice) -> None:
         if self._open and len(self.channels) > 1:
@@ -196,10 +210,11 @@ class PatternAnalyser(Analyser):
             return None
         values, filled = np.concatenate(cycle.values), np.concatenate(cycle.filled)
         missing = np.count_nonzero(filled)
-        if missing > _MOST_FILLED * len(values) or np.abs(values).max() > _LARGEST:
+        if missing > _MOST_FILLED * len(values) or (np.abs(values) > _LARGEST).any():
             return None
-        if missing and self.watch.template:
-            self.watch.template.mend(values, filled, cycle.first, self._period, self._cadence)
+        if missing:
+            template = self.watch.template or Template(0.0, np.zeros(1, np.complex128))
+            template.mend(values, filled, cycle.first, self._period, self._cadence)
         return draw_chart(
             values,
             start=cycle.number * self._period,

@@ -19,6 +19,10 @@ def cycle_at(time: float, period: float, cadence: float) -> int:
     return math.floor((time + _SLACK * cadence / 2) / period)
 
 
+def _steps_left(number: int, time: float, period: float, cadence: float) -> int:
+    return math.ceil(((number + 1) * period - time) / cadence - _SLACK)
+
+
 @dataclass(slots=True)
 class OpenCycle:
     """A cycle's steps so far. Its length is set at the first, so jitter cannot split it."""
@@ -34,8 +38,17 @@ class OpenCycle:
     @classmethod
     def beginning_with(cls, time: float, period: float, cadence: float) -> "OpenCycle":
         number = math.floor((time + cadence / 2) / period)
-        steps = math.ceil(((number + 1) * period - time) / cadence - _SLACK)
+        steps = _steps_left(number, time, period, cadence)
         return cls(number, time, steps, whole=time - number * period < 1.5 * cadence)
+
+    def resume_at(self, time: float, period: float, cadence: float) -> bool:
+        """Leave a hole up to a new stretch, if that begins later in this cycle."""
+        left = _steps_left(self.number, time, period, cadence)
+        if not 0 < left <= self.missing:
+            return False
+        hole = self.missing - left
+        self.extend(np.full(hole, np.nan), np.ones(hole, np.bool_))
+        return True
 
     def extend(self, values: Floats, filled: Bools) -> None:
         self.missing -= len(values)

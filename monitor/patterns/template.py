@@ -28,7 +28,7 @@ class Template:
     def mend(
         self, values: Floats, filled: Bools, first: float, period: float, cadence: float
     ) -> None:
-        """Bend the lines drawn across short gaps to this curve, so that they pass as usual."""
+        """Carry this curve across the gaps, so that they pass as usual."""
         curve = self.at(first, len(values), period, cadence)
         gaps, real = np.flatnonzero(filled), np.flatnonzero(~filled)
         values[gaps] = curve[gaps] + np.interp(gaps, real, (values - curve)[real])

@@ -140,13 +140,29 @@ def test_a_long_alert_is_cleared_by_a_label_on_any_of_its_cycles():
 
 
 @pytest.mark.parametrize(("missing", "skipped"), [(14, 0), (40, 1)])
-def test_missing_data_is_not_an_odd_cycle(missing, skipped):
+@pytest.mark.parametrize("is_bridged", [True, False])
+def test_missing_data_is_not_an_odd_cycle(missing, skipped, is_bridged):
     time, value = telemetry(["square"] * 42)
     filled = (time >= 40 * PERIOD + 18) & (time < 40 * PERIOD + 18 + missing)
     value[filled] = np.interp(time[filled], time[~filled], value[~filled])
     analyser = analyser_of()
-    assert not analyser.advise(steps_of(time, value, filled)).findings
+    steps = steps_of(time, value, filled) if is_bridged else steps_of(time[~filled], value[~filled])
+    assert not analyser.advise(steps).findings
     assert analyser.status()["skipped"] == skipped
+
+
+def test_a_fault_is_found_though_every_cycle_has_a_dropout():
+    time, value = telemetry([*USUAL, "peak"])
+    steps = steps_of(*(column[abs(time % PERIOD - 45) > 4] for column in (time, value)))
+    assert events(analyser_of().advise(steps), steps) == [(40, "raised", "shape")]
+
+
+def test_the_user_is_told_when_the_cadence_leaves_every_cycle_too_sparse():
+    time, value = telemetry(USUAL[:4])
+    analyser = analyser_of()
+    assert analyser.status()["notice"] is None
+    assert not analyser.advise(steps_of(time, value, filled=time % 2 == 1)).records
+    assert "lengthen the cadence" in analyser.status()["notice"]
 
 
 @pytest.mark.parametrize("jump", [1e6 + 17, -1500, -1e9])
@@ -226,6 +242,7 @@ def test_the_chart_holds_the_context_of_the_group():
 def test_cuts_and_snapshots_change_nothing(cuts):
     time, value = telemetry([*USUAL, "peak", "high", *USUAL[:10]])
     time[300:] += 3 * PERIOD
+    time, value = (np.delete(column, slice(20, 30)) for column in (time, value))
     steps = with_pitch(steps_of(time, value, filled=np.arange(len(time)) % 97 == 5))
     keys = {"patterns": "{memory = 32}", "more": GROUP}
 
