@@ -24,7 +24,8 @@ from monitor.outliers.bins import (
 from monitor.outliers.calibration import Calibration
 from monitor.outliers.gaps import Gaps
 from monitor.outliers.model import Model, load
-from monitor.outliers.training import NO_DEEP_EXTRA, fit_model, has_deep_extra
+from monitor.outliers.normal import with_patterns
+from monitor.outliers.training import NO_AUTOENCODER, can_learn, fit_model
 from monitor.outliers.watch import Findings, Watch
 from monitor.outputs import Gauge
 from monitor.packing import pack
@@ -73,7 +74,6 @@ class OutlierAnalyser(Analyser):
         self._layout = layout = Layout.of(channel)
         self._executor = setting.executor
         self._training: Training[Model] | None = None
-        self._has_deep_extra = has_deep_extra()
         self._misfit: str | None = None
         windows = max(self._settings.learn, self._settings.accept_after + 2) + 1
         self._history = max(HISTORY, windows * layout.span)
@@ -95,9 +95,8 @@ class OutlierAnalyser(Analyser):
                 "stream is learned instead; run `forewarn train` again"
             )
             return
-        self._adopt(model, self._settings.settle)
-        self._state.trained, self._state.learn_at = True, math.inf
-        self._state.findings.normal += model.normal
+        self._adopt(model, trained=True)
+        self._state.learn_at = math.inf
 
     def review(self, steps: Steps, errors: Floats) -> Advice:
         state, span = self._state, self._layout.span
@@ -147,36 +146,36 @@ class OutlierAnalyser(Analyser):
             # Scores of two models are not comparable, so an event ends under the one it began with.
             if state.lesson.wait <= 0 and not state.findings.event:
                 assert self._training
-                self._adopt(self._training.collect(), settle=0)
-                state.trained, state.lesson, self._training = False, None, None
-        elif state.usual >= state.learn_at and self._has_enough_to_learn():
+                self._adopt(self._training.collect(), trained=False)
+                state.lesson = self._training = None
+        elif state.usual >= state.learn_at and can_learn(state.bins, self._layout):
             bin_seconds = self._layout.hop * self._layout.cadence
             state.lesson = Lesson(state.bins.copy(), math.ceil(TRAINING_SECONDS / bin_seconds) + 1)
             state.learn_at = GROWTH * state.usual if state.usual < HISTORY else math.inf
             self._start_training(state.lesson)
-
-    def _has_enough_to_learn(self) -> bool:
-        """Where gaps abound, the history may have lost most of the usual windows counted."""
-        return bool(self._state.bins[:, USUAL].sum() >= 4 * self._layout.span)
 
     def _start_training(self, lesson: Lesson) -> None:
         self._training = Training(
             self._executor, lambda: fit_model(lesson.bins, self._layout, self._settings)
         )
 
-    def _adopt(self, model: Model, settle: int) -> None:
-        old, watch = (
-            self._state.watch,
-            Watch(self._layout, model.detectors, Calibration(model.peaks), settle),
-        )
-        watch.calibration.fit(self._settings)
+    def _adopt(self, model: Model, trained: bool) -> None:
+        state, old = self._state, self._state.watch
+        calibration = Calibration(model.peaks, heard=0 if trained else len(model.peaks))
+        calibration.fit(self._settings)
+        settling = self._settings.settle if trained else 0
+        state.watch = Watch(self._layout, model.detectors, calibration, settling)
         if old and not old.outdated:
-            watch.level, watch.calibration.strain = old.level, old.calibration.strain
-        self._state.watch = watch
+            state.watch.level, calibration.strain = old.level, old.calibration.strain
+        state.trained = trained
+        state.findings.normal = with_patterns(state.findings.normal, model.normal)
 
     def label(self, label: Label) -> Advice:
         state = self._state
-        if label.channel not in self.channels or label.label != "normal" or not state.watch:
+        if label.channel not in self.channels or not state.watch or not len(state.bins):
+            return Advice()
+        if label.label != "normal":
+            state.watch.unmark(label.time, state.findings)
             return Advice()
         return Advice(self._findings(0, state.watch.mark(label.time, state.bins, state.findings)))
 
@@ -229,11 +228,8 @@ class OutlierAnalyser(Analyser):
 
     def _lstm_notice(self) -> str | None:
         watch = self._state.watch
-        if "lstm" not in self._settings.detectors or (watch and watch.detectors.autoencoder):
-            return None
-        if not self._has_deep_extra:
-            return NO_DEEP_EXTRA
-        return watch and "the model has no LSTM autoencoder; run `forewarn train` again to add it"
+        lacks_it = watch and "lstm" in self._settings.detectors and not watch.detectors.autoencoder
+        return NO_AUTOENCODER if lacks_it else None
 
     def gauges(self) -> list[Gauge]:
         channel = {"channel": self.channels[0]}
@@ -264,6 +260,6 @@ class OutlierAnalyser(Analyser):
         fresh.owed = old.owed
         if old.layout == fresh.layout:  # only the trained model is new
             old.findings.event = None
-            old.findings.normal += fresh.findings.normal
+            old.findings.normal = with_patterns(old.findings.normal, fresh.findings.normal)
             fresh.bins, fresh.binner, fresh.gaps = old.bins, old.binner, old.gaps
             fresh.findings = old.findings

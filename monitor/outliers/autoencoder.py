@@ -22,28 +22,23 @@ class Autoencoder(NamedTuple):
     readout: Floats  # from the last hidden state to a point
     readout_bias: float
 
-    def reconstruct(self, window: Floats) -> Floats:
+    def error(self, window: Floats) -> float:
+        """The root-mean-square error of the window's reconstruction."""
         sequence = window.reshape(-1, 1)
         for layer in self.encoder:
             sequence = _run_layer(*layer, sequence)
         sequence = sequence[-1:].repeat(len(window), axis=0)
         for layer in self.decoder:
             sequence = _run_layer(*layer, sequence)
-        return _read_out(self.readout, self.readout_bias, sequence)
-
-    def error(self, window: Floats) -> float:
-        """The root-mean-square error of the reconstruction."""
-        misses = self.reconstruct(window) - window
-        return float(np.sqrt(np.square(misses).sum() / len(window)))
+        return _readout_error(self.readout, self.readout_bias, sequence, window)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def _run_layer(from_input: Floats, from_hidden: Floats, bias: Floats, sequence: Floats) -> Floats:
     units = len(from_hidden)
     hidden, cell = np.zeros((len(sequence) + 1, units)), np.zeros(units)
-    gates = np.empty_like(bias)
     for step in range(len(sequence)):
-        gates[:] = bias
+        gates = bias.copy()
         _add_product(gates, sequence[step], from_input)
         _add_product(gates, hidden[step], from_hidden)
         for unit in range(units):
@@ -54,10 +49,10 @@ def _run_layer(from_input: Floats, from_hidden: Floats, bias: Floats, sequence: 
 
 
 @njit(cache=True, nogil=True)
-def _read_out(readout: Floats, bias: float, sequence: Floats) -> Floats:
-    points = np.full(len(sequence), bias)
-    _add_product(points, readout, sequence.T)
-    return points[::-1]  # the decoder starts from the point that the encoder saw last
+def _readout_error(readout: Floats, bias: float, sequence: Floats, window: Floats) -> float:
+    misses = bias - window[::-1]  # the decoder starts from the point that the encoder saw last
+    _add_product(misses, readout, sequence.T)
+    return float(np.sqrt(np.mean(misses**2)))
 
 
 @njit(cache=True, nogil=True, inline="always")

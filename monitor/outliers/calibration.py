@@ -19,13 +19,15 @@ FEWEST_BLOCKS = 4  # a detector that has scored fewer does not vote
 MARGIN = 0.2  # the least range of a detector's scores, as a share of its highest
 LOWEST_THRESHOLD = 0.5
 STRAIN = 0.05  # how much one alert raises the threshold
-OBVIOUS = 3.0
+OBVIOUS = 3.0  # a score this high is no fault of the threshold
+CAUTION = 6  # the threshold is doubled when the stream has given only this many blocks
 
 
 class Calibration(msgspec.Struct):
     """The peaks of the newest usual blocks, and what follows from them."""
 
     peaks: Floats  # blocks x detectors
+    heard: int = 0  # blocks that came from the stream, which an archive may not resemble
     usual: Floats = msgspec.field(default_factory=lambda: np.full(len(DETECTORS), np.nan))
     scale: Floats = msgspec.field(default_factory=lambda: np.ones(len(DETECTORS)))
     threshold: float = 1.0
@@ -38,7 +40,8 @@ class Calibration(msgspec.Struct):
         for index, detector in enumerate(DETECTORS):
             peaks = self.peaks[:, index][~np.isnan(self.peaks[:, index])]
             if detector in settings.detectors and len(peaks) >= FEWEST_BLOCKS:
-                usual, top = np.quantile(peaks, [0.5, 1 - settings.budget], method="higher")
+                ordered = _ordered_by_event(peaks)
+                usual, top = ordered[len(peaks) // 2], ordered[int(len(peaks) * settings.budget)]
                 self.usual[index] = usual
                 self.scale[index] = max(top - usual, MARGIN * top, RESOLUTION[index])
         averages = _averages(self.peaks, self.usual, self.scale, _power(settings))
@@ -48,19 +51,20 @@ class Calibration(msgspec.Struct):
         """Take in a block that raised no alert."""
         self.peaks = np.vstack([self.peaks[1 - MEMORY :], peaks])
         self.strain = max(0.0, self.strain - STRAIN * settings.budget)
-        self.unused += 1
+        self.heard, self.unused = self.heard + 1, self.unused + 1
         if self.unused > len(self.peaks) // 64:
             self.fit(settings)
 
     def spend(self, score: float) -> None:
-        """Count an alert against the budget."""
+        """Count an alert against the budget. Quiet blocks earn it back at the budget's rate."""
         if score < OBVIOUS:
             self.strain += STRAIN
 
     def score(self, raw: Floats, settings: OutlierSettings) -> float:
         """The average of the normalised scores, over the threshold."""
         average = _average(raw, self.usual, self.scale, _power(settings))
-        return average / self.threshold / math.exp(self.strain)
+        caution = 1 + CAUTION / max(self.heard, 1)
+        return average / (self.threshold * caution * math.exp(self.strain))
 
     def shares(self, raw: Floats, settings: OutlierSettings) -> dict[str, float]:
         """Each voting detector's part of the score."""
@@ -78,13 +82,27 @@ def tail_quantile(values: Floats, chance: float) -> float:
 
     It allows for the error in the fitted tail, and so is higher the fewer the values are.
     """
-    ordered = np.sort(values)[::-1]
+    ordered = _ordered_by_event(values)
     expected = len(values) * chance
     tail = min(len(values) - 1, max(4, round(2 * math.sqrt(len(values))), round(4 * expected)))
     # The few that were bound to pass the level may be real faults: their size must not count.
     excess = np.minimum(ordered[:tail], ordered[int(expected)]) - ordered[tail]
     uncut = tail - int(expected)
     return float(ordered[tail] + excess.sum() * ((tail / expected) ** (1 / uncut) - 1))
+
+
+@njit(cache=True, nogil=True)
+def _ordered_by_event(values: Floats) -> Floats:
+    """Highest first. A run of high values would be one alert, so only its peak stays high."""
+    high = np.sort(values)[len(values) * 4 // 5]
+    kept = np.minimum(values, high)
+    start = 0
+    for index, value in enumerate(values):
+        if value <= high:
+            start = index + 1
+        else:
+            kept[start] = max(kept[start], value)
+    return np.sort(kept)[::-1]
 
 
 def _power(settings: OutlierSettings) -> int:

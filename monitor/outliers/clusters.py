@@ -10,7 +10,7 @@ def fit_centres(windows: Floats, clusters: int, seed: int) -> Floats:
     """The centres of at most `clusters` clusters, a row each."""
     from sklearn.cluster import KMeans
 
-    distinct = np.unique(windows.round(9), axis=0)
+    distinct = np.unique(windows.round(4), axis=0)
     if len(distinct) <= clusters:
         return distinct
     means = KMeans(clusters, n_init=1, random_state=seed).fit(windows)

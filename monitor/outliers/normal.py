@@ -4,7 +4,7 @@ import msgspec
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.outliers.bins import SCORE, Layout
+from monitor.outliers.bins import SCORE, TIME, Layout
 from monitor.outliers.clusters import nearest
 from monitor.outliers.detectors import Detectors, shape_of
 
@@ -16,6 +16,8 @@ WORST = 3.0  # a window that scores this many times the pattern's peak is someth
 class Pattern(msgspec.Struct, frozen=True):
     """The windows that passed over something odd, and the highest score among them."""
 
+    start: float
+    end: float
     shapes: Floats
     departures: Floats  # from the nearest usual shape: these match at any phase of the orbit
     peak: float
@@ -30,7 +32,8 @@ class Pattern(msgspec.Struct, frozen=True):
         # It may come again half a bin out of step.
         shapes = np.vstack([shapes, (shapes[1:] + shapes[:-1]) / 2])
         departures = shapes - [detectors.expected(shape) for shape in shapes]
-        return cls(shapes, departures, float(bins[ends, SCORE].max()))
+        start, end = bins[[ends[0] + 1 - layout.span, ends[-1]], TIME].tolist()
+        return cls(start, end, shapes, departures, float(bins[ends, SCORE].max()))
 
     def explains(self, shape: Floats, departure: Floats, score: float, noise: float) -> bool:
         """Whether a window is this pattern again. Usual windows differ from others by `noise`."""
@@ -40,6 +43,13 @@ class Pattern(msgspec.Struct, frozen=True):
         return (
             min(nearest(self.shapes, shape)[1], nearest(self.departures, departure)[1]) <= allowed
         )
+
+
+def with_patterns(known: list[Pattern], found: list[Pattern]) -> list[Pattern]:
+    """Each training finds the mission file's patterns again; keep them once."""
+    return known + [
+        new for new in found if not any(new.start <= p.end and p.start <= new.end for p in known)
+    ]
 
 
 def is_marked(time: float, spans: list[tuple[float, float]], layout: Layout) -> bool:

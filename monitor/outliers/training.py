@@ -2,7 +2,6 @@
 
 import logging
 import math
-from importlib.util import find_spec
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from monitor.fitting import Progress, Recording
 from monitor.mission import Mission
 from monitor.outliers.autoencoder import Autoencoder
 from monitor.outliers.bins import (
+    COLUMNS,
     LEVEL,
     MOVEMENT,
     SCORE,
@@ -33,19 +33,15 @@ from monitor.outliers.model import Model
 from monitor.outliers.normal import Pattern, is_marked
 from monitor.outliers.settings import OutlierSettings
 
-NO_DEEP_EXTRA = (
-    "the LSTM autoencoder is left out and the other detectors run without it; "
-    "to train it, install the extra: pip install 'forewarn[deep]'"
+NO_AUTOENCODER = (
+    "the model has no LSTM autoencoder, and the other detectors run without it; to add it, "
+    "install the extra (pip install 'forewarn[deep]') and train again"
 )
 HELD_OUT = 0.2
 MOST_WINDOWS = 20_000  # a longer archive is sampled
 WILD = 5.0
 
 _log = logging.getLogger(__name__)
-
-
-def has_deep_extra() -> bool:
-    return all(find_spec(name) for name in ("jax", "equinox", "optax"))
 
 
 def train_outliers(
@@ -55,38 +51,45 @@ def train_outliers(
     settings, layout = mission.channel(channel).outliers, Layout.of(mission.channel(channel))
     assert settings
     steps, errors, _ = recording
-    bins, _ = Binner().add(steps, errors, layout)
-    whole = whole_windows(bins, layout)
-    marked = np.array([is_marked(t, settings.normal_spans, layout) for t in bins[:, TIME]], bool)
-    bins[:, USUAL] = whole & ~marked
-    if bins[:, USUAL].sum() < FEWEST_BLOCKS * layout.span * 3 // 4:
+    bins = Binner().add(steps, errors, layout)[0] if len(steps) else np.zeros((0, COLUMNS))
+    bins[:, USUAL] = whole_windows(bins, layout)
+    if not can_learn(bins, layout):
         raise ForewarnError(
             f"{channel} has too little data for an outlier model: it needs {FEWEST_BLOCKS} windows "
             f"of {layout.steps} steps without gaps; give a longer archive or a shorter window"
         )
-    if "lstm" in settings.detectors and not has_deep_extra():
-        _log.warning("%s: %s", channel, NO_DEEP_EXTRA)
     model = fit_model(bins, layout, settings, progress)
-    model.normal.extend(_patterns(bins, np.flatnonzero(whole & marked), model, settings))
+    if "lstm" in settings.detectors and not model.detectors.autoencoder:
+        _log.warning("%s: %s", channel, NO_AUTOENCODER)
     return model.to_bytes()
+
+
+def can_learn(bins: Floats, layout: Layout) -> bool:
+    return len(_usual_ends(bins, layout)) > (FEWEST_BLOCKS - 1) * layout.span
 
 
 def fit_model(
     bins: Floats, layout: Layout, settings: OutlierSettings, progress: Progress = lambda _: None
 ) -> Model:
     """Learn from the usual windows. The newest fifth is held out, to see what fresh data scores."""
-    bins = bins.copy()
-    ends = np.flatnonzero(bins[:, USUAL])
-    _set_levels(bins, ends, layout)
-    ends = _without_wild(bins, ends, layout, settings.budget)
+    bins, usual = bins.copy(), _usual_ends(bins, layout)
+    _set_levels(bins, usual, layout)
+    ends = _without_wild(bins, usual, layout, settings.budget)
     detectors = _fit_detectors(bins, ends, layout, settings)
     progress(0.8)
     running = detectors.running(settings.detectors)
-    ends = ends[-MEMORY * layout.span :]
-    raw = np.array([detectors.score(layout.window(bins, end), running) for end in ends])
+    newest = ends[-MEMORY * layout.span :]
+    raw = np.array([detectors.score(layout.window(bins, end), running) for end in newest])
     blocks = np.array_split(raw, max(len(raw) // layout.span, FEWEST_BLOCKS))
+    model = Model(layout, detectors, np.array([np.fmax.reduce(block) for block in blocks]), [])
+    model.normal.extend(_marked_patterns(bins, usual, model, settings))
     progress(1.0)
-    return Model(layout, detectors, np.array([np.fmax.reduce(block) for block in blocks]), [])
+    return model
+
+
+def _usual_ends(bins: Floats, layout: Layout) -> Ints:
+    """The rows that end usual windows. The first rows' windows began before the table does."""
+    return np.flatnonzero(bins[layout.span - 1 :, USUAL]) + layout.span - 1
 
 
 def _set_levels(bins: Floats, ends: Ints, layout: Layout) -> None:
@@ -134,10 +137,12 @@ def _fit_detectors(
 def _fit_autoencoder(
     learned: Floats, held_out: Floats, settings: OutlierSettings
 ) -> Autoencoder | None:
-    if "lstm" not in settings.detectors or not has_deep_extra():
+    if "lstm" not in settings.detectors:
         return None
-    from monitor.outliers.deep import fit_autoencoder
-
+    try:
+        from monitor.outliers.deep import fit_autoencoder
+    except ImportError:
+        return None
     return fit_autoencoder(learned, held_out, settings.lstm, settings.epochs, settings.seed)
 
 
@@ -145,15 +150,19 @@ def _rounding_error(levels: Floats) -> float:
     return 1e-12 * float(np.abs(levels).max())
 
 
-def _patterns(bins: Floats, ends: Ints, model: Model, settings: OutlierSettings) -> list[Pattern]:
-    """The patterns at the times that the mission file lists as normal."""
-    layout, detectors = model.layout, model.detectors
-    calibration = Calibration(model.peaks)
+def _marked_patterns(
+    bins: Floats, ends: Ints, model: Model, settings: OutlierSettings
+) -> list[Pattern]:
+    """What still scores high at the times that the mission file lists as normal."""
+    layout, detectors, spans = model.layout, model.detectors, settings.normal_spans
+    ends = ends[[is_marked(time, spans, layout) for time in bins[ends, TIME].tolist()]]
+    if not len(ends):
+        return []
+    calibration = Calibration(model.peaks, heard=MEMORY)
     calibration.fit(settings)
-    _set_levels(bins, np.flatnonzero(bins[:, USUAL]), layout)
     for end in ends:
         raw = detectors.score(layout.window(bins, end), detectors.running(settings.detectors))
         bins[end, SCORE] = calibration.score(raw, settings)
-    runs = np.split(ends, np.flatnonzero(np.diff(ends) > 1) + 1) if len(ends) else []
+    runs = np.split(ends, np.flatnonzero(np.diff(ends) > 1) + 1)
     found = (Pattern.of(bins[r[0] + 1 - layout.span : r[-1] + 1], layout, detectors) for r in runs)
     return [pattern for pattern in found if pattern]

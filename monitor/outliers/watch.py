@@ -8,9 +8,9 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.outliers.alarm import CALM, Event, News
 from monitor.outliers.bins import FILLED, LEVEL, SCORE, TIME, USUAL, Layout, Level
-from monitor.outliers.calibration import Calibration
+from monitor.outliers.calibration import OBVIOUS, Calibration
 from monitor.outliers.detectors import Detectors, shape_of
-from monitor.outliers.normal import Pattern, is_marked
+from monitor.outliers.normal import Pattern, is_marked, with_patterns
 from monitor.outliers.settings import DETECTORS, OutlierSettings
 from monitor.outliers.sightings import Sighting, ranked_with, ranks
 
@@ -56,21 +56,22 @@ class Watch(msgspec.Struct):
         window[-1, SCORE] = score = self.calibration.score(self.raw, settings)
         findings.windows += 1
         news = [] if self.settling else self._judge(bins, score, findings, settings)
-        if findings.event or self.outdated:
-            window[-1, USUAL] = self.outdated
-            self.block_peaks, self.block_size = _no_scores(), 0
-        else:
-            self._calibrate(window, settings)
+        window[-1, USUAL] = not findings.event
+        self._add_to_block(window, settings)
         return news
 
-    def _calibrate(self, window: Floats, settings: OutlierSettings) -> None:
+    def _add_to_block(self, window: Floats, settings: OutlierSettings) -> None:
         self.block_peaks = np.fmax(self.block_peaks, self.raw)
         self.block_size += 1
-        if self.block_size == self.layout.span:
+        if self.block_size < self.layout.span:
+            return
+        # The level stays put through a plain fault, whose end would otherwise look like another.
+        if self.settling or window[-1, SCORE] < OBVIOUS:
             self.level.add(window)
+        if window[:, USUAL].all():
             self.calibration.add(self.block_peaks, settings)
-            self.block_peaks, self.block_size = _no_scores(), 0
             self.settling = max(0, self.settling - 1)
+        self.block_peaks, self.block_size = _no_scores(), 0
 
     def _judge(
         self, bins: Floats, score: float, findings: Findings, settings: OutlierSettings
@@ -87,7 +88,7 @@ class Watch(msgspec.Struct):
                 news += event.raised(sighting)
                 findings.alerts += 1
         if event and marked:
-            news += self.mark_event(findings)
+            news += _mark_event(event, findings.oddest)
         if ranks(findings.oddest, end - self.layout.seconds, end, score):
             sighting = self._sighting(window, score, settings)
             sighting.normal = marked or (event is not None and event.standing != "alert")
@@ -123,25 +124,31 @@ class Watch(msgspec.Struct):
 
     def mark(self, time: float, bins: Floats, findings: Findings) -> list[News]:
         """Take what the channel did at `time` as normal."""
-        reach = self.layout.seconds
-        if findings.event and findings.event.start - reach <= time:
-            return self.mark_event(findings)
-        for index, its_bins in enumerate(findings.past_events):
-            if its_bins[0, TIME] <= time <= its_bins[-1, TIME] + self.layout.cadence:
-                self._remember(findings.past_events.pop(index), findings)
+        reach, span = self.layout.seconds, self.layout.span
+        for its_bins in reversed(findings.past_events):
+            if its_bins[span - 1, TIME] <= time <= its_bins[-1, TIME] + self.layout.cadence:
+                self._remember(its_bins, findings)
                 return []
+        if findings.event and findings.event.start - reach <= time <= bins[-1, TIME] + reach:
+            return _mark_event(findings.event, findings.oddest)
         self._remember(bins[np.abs(bins[:, TIME] - time) <= 2 * reach], findings)
         return []
 
-    def mark_event(self, findings: Findings) -> list[News]:
-        assert findings.event
-        _show_as_normal(findings.oddest, findings.event.start, findings.event.peak.end)
-        return findings.event.mark()
+    def unmark(self, time: float, findings: Findings) -> None:
+        """Let the pattern that was marked at `time` alarm again."""
+        reach = self.layout.seconds
+        for pattern in [p for p in findings.normal if p.start - reach <= time <= p.end + reach]:
+            findings.normal = [other for other in findings.normal if other is not pattern]
+            _show_as(False, findings.oddest, pattern.start, pattern.end)
+        event = findings.event
+        if event and event.standing == "marked" and event.start - reach <= time:
+            _show_as(False, findings.oddest, event.start, math.inf)
+            findings.event = None
 
     def _remember(self, bins: Floats, findings: Findings) -> None:
         if pattern := Pattern.of(bins, self.layout, self.detectors):
-            findings.normal.append(pattern)
-            _show_as_normal(findings.oddest, bins[self.layout.span - 1, TIME], bins[-1, TIME])
+            findings.normal = with_patterns(findings.normal, [pattern])
+            _show_as(True, findings.oddest, pattern.start, pattern.end)
 
     def _is_familiar(self, window: Floats, score: float, patterns: list[Pattern]) -> bool:
         shape = shape_of(window, self.layout.points)
@@ -163,6 +170,12 @@ class Watch(msgspec.Struct):
         )
 
 
-def _show_as_normal(oddest: list[Sighting], start: float, end: float) -> None:
+def _mark_event(event: Event, oddest: list[Sighting]) -> list[News]:
+    _show_as(True, oddest, event.start, event.peak.end)
+    return event.mark()
+
+
+def _show_as(normal: bool, oddest: list[Sighting], start: float, end: float) -> None:
     for sighting in oddest:
-        sighting.normal |= bool(sighting.overlaps(start, end))
+        if sighting.overlaps(start, end):
+            sighting.normal = normal
