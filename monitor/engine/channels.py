@@ -16,6 +16,7 @@ from monitor.forecast.state import (
     LAST,
     OPEN_PATHS,
     PATHS,
+    SHARED,
     Curves,
     Desk,
 )
@@ -90,7 +91,8 @@ def _desk_for(horizon: int, window: int, max_shift: int) -> Desk:
         predict=np.zeros(horizon + 2 * max_shift + 3),
         forecasts=np.zeros((EXPERTS, horizon)),
         spoke=np.zeros(EXPERTS, bool),
-        features=np.zeros((horizon, FEATURES)),
+        shared_features=np.zeros(SHARED),
+        step_features=np.zeros((horizon, FEATURES - SHARED)),
         scale=np.zeros(horizon),
         residual=np.zeros(window + horizon),
         matrix=np.zeros((FEATURES, FEATURES)),

@@ -1,7 +1,7 @@
 """The engine's public face."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -78,6 +78,11 @@ class Engine:
     def channels(self) -> Sequence[str]:
         """Names in order of first sight. Outputs index this."""
         return self._channels.names
+
+    @property
+    def watched(self) -> Collection[str]:
+        """`channels`, less those that were forgotten."""
+        return self._channels.rows.keys()
 
     def feed(self, given: Input) -> Output:
         output = Output()

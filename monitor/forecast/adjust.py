@@ -114,6 +114,7 @@ def refit(model: Model, memory: Floats, desk: Desk) -> None:
     value_variation = fit.sum_value_squared - fit.sum_value**2 / fit.count
     enough = fit.count >= SMALLEST_WINDOW
     fit.shift = _best_shift(model, memory, value_variation) if enough else 0
+    fit.explained = _explained(model, memory, fit.shift) / max(value_variation, 1e-300)
     fit.value_mean = fit.value_centre + fit.sum_value / fit.count
     shifted_sum = view(memory, fit.sum_predict)[model.max_shift - fit.shift]
     fit.predict_mean = fit.predict_centre + shifted_sum / fit.count

@@ -6,7 +6,7 @@ from monitor.arrays import Floats
 from monitor.forecast.state import BLEND, EXPERTS, LAST, Desk, Knot, Model, Probe
 from monitor.kernels import clip, kernel, summing_kernel
 
-MEMORY = 200  # scored forecasts
+MEMORY = 500  # scored forecasts
 CAUTION = 0.02  # of each expert's own squared error: spreads weight among near equals
 WORST_ERROR = 30.0  # usual errors; a larger one would be remembered for too long
 

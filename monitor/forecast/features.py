@@ -1,4 +1,4 @@
-"""What the regression sees: a row of features for each step of the horizon."""
+"""What the regression sees: the residual's own motion, and some features for each step."""
 
 import math
 
@@ -8,8 +8,6 @@ from monitor.forecast.motion import FAST_LAG, SLOW_LAG
 from monitor.forecast.predict import planned
 from monitor.forecast.state import ADJUSTED, CYCLE, RECENT, Desk, Model, Motion
 from monitor.kernels import clip, kernel
-
-SHARED = 8  # leading features that describe the residual's own motion
 
 
 @kernel
@@ -25,6 +23,7 @@ def _describe_motion(motion: Motion, row: Floats) -> None:
 def describe_with_predict(model: Model, desk: Desk) -> None:
     """Features for the coming change of the residual."""
     motion, shift = model.motion, model.adjustment.shift
+    _describe_motion(motion, desk.shared_features)
     now = planned(model, desk, 0)
     slope_now = (planned(model, desk, 1) - planned(model, desk, -1)) / 2
     fast, slow = motion.predict_above_fast, motion.predict_above_slow
@@ -33,9 +32,7 @@ def describe_with_predict(model: Model, desk: Desk) -> None:
         fast, slow = FAST_LAG * (fast + then - before), SLOW_LAG * (slow + then - before)
         change = then - now
         shifted_change = planned(model, desk, step - shift) - planned(model, desk, -shift)
-        row = desk.features[step - 1]
-        _describe_motion(motion, row)
-        own = row[SHARED:]
+        own = desk.step_features[step - 1]
         # The predict may be too large or small, early or late, quick or sluggish.
         own[0], own[1], own[2] = change, abs(change), shifted_change - change
         own[3] = (planned(model, desk, step + 1) - before) / 2 - slope_now
@@ -52,18 +49,17 @@ def describe_with_predict(model: Model, desk: Desk) -> None:
 def describe_without_predict(model: Model, memory: Floats, desk: Desk) -> None:
     """Features for the coming change of the value."""
     motion, period, now = model.motion, model.cycle.steps, model.value
+    _describe_motion(motion, desk.shared_features)
     half_rise = whole_rise = 0.0
     for lag in range(RECENT):
         whole_rise += motion.changes[lag]
         half_rise += motion.changes[lag] * (lag < RECENT // 2)
     for step in range(1, model.horizon + 1):
-        row = desk.features[step - 1]
-        _describe_motion(motion, row)
-        own = row[SHARED:]
+        own = desk.step_features[step - 1]
         own[0], own[1], own[2], own[3] = 1.0, motion.above_average[3], half_rise, whole_rise
         own[4] = desk.forecasts[ADJUSTED, step - 1] - now
         own[5] = half_rise * motion.value_held
-        own[6:] = 0.0
+        own[6] = own[7] = own[8] = own[9] = own[10] = own[11] = 0.0
         if desk.spoke[CYCLE]:
             back = math.ceil(step / period) * period
             own[6], own[7] = desk.forecasts[CYCLE, step - 1] - now, model.cycle.surprise

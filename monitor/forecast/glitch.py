@@ -33,13 +33,14 @@ def _note_episode(glitch: Glitch, size: float) -> None:
 
 
 @kernel
-def screen(glitch: Glitch, jump: float, planned_jump: float) -> float:
+def screen(glitch: Glitch, jump: float, planned_jump: float, backlog: float) -> float:
     """Judge a step's jump from the screened past; `glitch.length` says if it is a glitch.
 
+    `backlog` is how far the predict has moved while the value was held.
     Returns how far the level has moved for good, if that has just become clear.
     """
     deviation = jump - planned_jump
-    size = min(abs(jump), abs(deviation))
+    size = min(abs(jump), abs(deviation), abs(deviation - backlog))
     if glitch.seen < SETTLING or size <= WILD * glitch.usual_jump:
         _note_jump(glitch, max(abs(jump), abs(planned_jump)) if not glitch.length else 0.0)
         glitch.length = 0
@@ -52,7 +53,7 @@ def screen(glitch: Glitch, jump: float, planned_jump: float) -> float:
     glitch.run = glitch.run + 1 if same_side else 1
     glitch.holding = glitch.holding + 1 if same_side and not fading else 1
     glitch.length += 1
-    glitch.deviation = deviation
+    glitch.deviation, glitch.fade = deviation, max(abs(earlier / deviation) - 1, 0.0)
     if glitch.holding < HOLDS_AFTER and glitch.length < LONGEST:
         return 0.0
     glitch.length = 0
@@ -62,7 +63,8 @@ def screen(glitch: Glitch, jump: float, planned_jump: float) -> float:
 
 @kernel
 def add_glitch(glitch: Glitch, forecast: Floats) -> None:
-    """What has lasted n steps lasts h more with a chance of about n / (n + h)."""
-    lasted = glitch.run - 1
-    for ahead in range(len(forecast)):
-        forecast[ahead] += glitch.deviation * lasted / (lasted + ahead + 1)
+    """A lone wild value counts for nothing. More on one side go on fading as they have been."""
+    if glitch.run > 1:
+        fade = glitch.fade or 1 / LONGEST
+        for ahead in range(len(forecast)):
+            forecast[ahead] += glitch.deviation * max(1 - fade * (ahead + 1), 0.0)

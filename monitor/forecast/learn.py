@@ -6,7 +6,7 @@ from monitor.arrays import Floats
 from monitor.forecast.adjust import refit, slide_window, sum_window
 from monitor.forecast.blend import trust_only
 from monitor.forecast.cycle import note_cycle
-from monitor.forecast.divergence import judge_predict
+from monitor.forecast.divergence import forget_predict, judge_predict
 from monitor.forecast.glitch import screen
 from monitor.forecast.history import move_level, remember_step, reread_predict
 from monitor.forecast.motion import come_to_rest, note_motion
@@ -104,7 +104,8 @@ def learn_step(model: Model, memory: Floats, curves: Curves, desk: Desk, step: I
     planned_change = level_jump = 0.0
     if not step.restart:
         planned_change = _planned_change(model, desk)
-        level_jump = screen(model.glitch, step.value - model.value, planned_change)
+        backlog = model.motion.predict_since_change
+        level_jump = screen(model.glitch, step.value - model.value, planned_change, backlog)
     if level_jump:
         move_level(model, memory, level_jump)
         drop_probes(model)
@@ -123,6 +124,9 @@ def learn_step(model: Model, memory: Floats, curves: Curves, desk: Desk, step: I
         refit(model, memory, desk)
         if not model.cursor.is_template and model.glitch.seen >= SETTLING:
             judge_predict(model, desk)
+    elif model.divergence.diverged:
+        forget_predict(model.divergence)
+        model.divergence.residual = math.nan
     _settle_basis(model, memory)
 
     if model.glitch.seen >= SETTLING:  # before that, a spike could not be told

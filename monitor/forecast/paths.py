@@ -10,7 +10,7 @@ from monitor.records import view
 
 UNIT = 256.0  # fixed-point counts in one error scale
 LARGEST = 32000.0
-ENOUGH = 8  # paths before a probability is worth a warning
+ENOUGH = 10  # paths before a probability is worth a warning
 
 
 @view_kernel

@@ -7,7 +7,17 @@ from monitor.arrays import Floats
 from monitor.forecast.band import calibrate
 from monitor.forecast.blend import reweigh
 from monitor.forecast.regression import baseline_expert, learn_lesson
-from monitor.forecast.state import EXPERTS, FEATURES, PROBES, REGRESSION, Desk, Knot, Model, Probe
+from monitor.forecast.state import (
+    EXPERTS,
+    FEATURES,
+    PROBES,
+    REGRESSION,
+    SHARED,
+    Desk,
+    Knot,
+    Model,
+    Probe,
+)
 from monitor.kernels import kernel
 from monitor.records import view
 
@@ -23,8 +33,10 @@ def _fill(model: Model, memory: Floats, desk: Desk, probe: Probe, ahead: int) ->
         probe.spoke[expert] = desk.spoke[expert]
     probe.teaches = desk.spoke[REGRESSION]
     probe.baseline = desk.forecasts[baseline_expert(model), ahead]
-    for index in range(FEATURES):
-        probe.features[index] = desk.features[ahead, index]
+    for index in range(SHARED):
+        probe.features[index] = desk.shared_features[index]
+    for index in range(FEATURES - SHARED):
+        probe.features[SHARED + index] = desk.step_features[ahead, index]
 
 
 @kernel

@@ -11,6 +11,7 @@ from monitor.forecast.state import (
     OFFSET,
     PREDICT,
     PREDICT_ENDS,
+    SHARED,
     Desk,
     Knot,
     Model,
@@ -20,8 +21,8 @@ from monitor.kernels import clip, kernel, summing_kernel
 
 MEMORY = 4000  # lessons
 RIDGE = 5.0  # in lessons
-HUBER = 8.0  # usual errors beyond which a lesson counts less
-FEATURE_REACH = 12.0  # root mean squares beyond which a feature is not extrapolated
+HUBER = 30.0  # usual errors beyond which a lesson counts less
+FEATURE_REACH = 20.0  # root mean squares beyond which a feature is not extrapolated
 EARLY_LESSONS = 64  # until then, solve four times as often
 LESSONS_PER_SOLVE = 16
 
@@ -74,12 +75,29 @@ def learn_lesson(knot: Knot, probe: Probe, outcome: float, desk: Desk) -> None:
 
 
 @summing_kernel
-def _apply(knot: Knot, features: Floats) -> float:
+def _shared_part(knot: Knot, features: Floats) -> float:
     total = 0.0
-    for index in range(FEATURES):
+    for index in range(SHARED):
         bound = knot.feature_bounds[index]
         total += knot.coefficients[index] * clip(features[index], -bound, bound)
     return total
+
+
+@summing_kernel
+def _add_between(near: Knot, far: Knot, first: int, desk: Desk, out: Floats) -> None:
+    """Add the change for the steps from `first` up to a knot, interpolating the coefficients."""
+    near_shared = _shared_part(near, desk.shared_features)
+    far_shared = _shared_part(far, desk.shared_features)
+    for ahead in range(first, far.step):
+        near_change, far_change = near_shared, far_shared
+        features = desk.step_features[ahead]
+        for index in range(FEATURES - SHARED):
+            bound = far.feature_bounds[SHARED + index]
+            feature = clip(features[index], -bound, bound)
+            near_change += near.coefficients[SHARED + index] * feature
+            far_change += far.coefficients[SHARED + index] * feature
+        share = (ahead + 1 - first) / (far.step - first)
+        out[ahead] += near_change + share * (far_change - near_change)
 
 
 @kernel
@@ -97,12 +115,10 @@ def forecast_regression(model: Model, memory: Floats, desk: Desk, out: Floats) -
     else:
         describe_without_predict(model, memory, desk)
     baseline = desk.forecasts[baseline_expert(model)]
-    out[0] = baseline[0] + _apply(model.knots[0], desk.features[0])
+    for ahead in range(model.horizon):
+        out[ahead] = baseline[ahead]
+    _add_between(model.knots[0], model.knots[0], 0, desk, out)
     for index in range(1, model.knot_count):
-        near, far = model.knots[index - 1], model.knots[index]
-        for ahead in range(near.step, far.step):
-            share = (ahead + 1 - near.step) / (far.step - near.step)
-            features = desk.features[ahead]
-            change = (1 - share) * _apply(near, features) + share * _apply(far, features)
-            out[ahead] = baseline[ahead] + change
+        near = model.knots[index - 1]
+        _add_between(near, model.knots[index], near.step, desk, out)
     return True

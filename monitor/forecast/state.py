@@ -17,6 +17,7 @@ NO_PREDICT, PREDICT, PREDICT_ENDS, DIVERGED, TEMPLATE = range(len(BASIS_NAMES))
 KNOTS = 7  # steps at which forecasts are scored; what they teach is interpolated in between
 PROBES = 4  # forecasts awaiting their outcome at each knot
 FEATURES = 20
+SHARED = 8  # of those, the leading ones are the same for every step
 MOMENTS = (FEATURES + 1) * (FEATURES + 2) // 2
 PATHS = 128  # past error paths kept
 OPEN_PATHS = 6
@@ -60,6 +61,7 @@ class Adjustment(Struct):
     sum_product: Span
     shift: int
     scale: float
+    explained: float  # share of the values' variance
     value_mean: float
     predict_mean: float
     ar_weights: Annotated[Floats, float, LARGEST_ORDER]
@@ -74,6 +76,7 @@ class Glitch(Struct):
     run: int  # of those, the latest on one side
     holding: int  # of those, the latest that did not fade
     deviation: float
+    fade: float  # of the deviation, in the last step
 
 
 class Motion(Struct):
@@ -107,6 +110,7 @@ class Divergence(Struct):
     predict_high: float
     run: int
     diverged: bool
+    diverged_at: int  # the step
     residual: float
 
 
@@ -201,7 +205,8 @@ class Desk(NamedTuple):
     predict: Floats  # from max_shift + 1 steps ago to as far past the horizon
     forecasts: Floats  # experts x horizon
     spoke: Bools  # by expert
-    features: Floats  # horizon x features
+    shared_features: Floats
+    step_features: Floats  # horizon x the other features
     scale: Floats  # of the error, by step
     residual: Floats
     matrix: Floats

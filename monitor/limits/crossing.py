@@ -13,6 +13,7 @@ from monitor.limits.ranges import is_beyond, ranges_at
 from monitor.limits.state import SIGNS, Outlook, Rules, Watch
 from monitor.records import view
 
+SOON = 8  # steps
 EARLIEST, LIKELIEST, LATEST = 0.05, 0.5, 0.95  # of the paths that cross
 
 
@@ -66,7 +67,9 @@ def look_ahead(
         desk.crossed_by[ahead] = crossed
 
     # One more path than was seen might always go the other way.
-    outlook.probability = crossed / (min(model.paths.finished, PATHS) + 1)
+    paths = min(model.paths.finished, PATHS) + 1
+    outlook.probability = crossed / paths
+    outlook.soon_probability = desk.crossed_by[min(SOON, model.horizon) - 1] / paths
     outlook.peak = sign * peak
     outlook.time = outlook.earliest = outlook.latest = math.nan
     if crossed:

@@ -72,6 +72,7 @@ class Outlook(Struct):
 
     limit: float
     probability: float
+    soon_probability: float  # within the next few steps
     time: float  # NaN when no path crosses
     earliest: float
     latest: float
@@ -87,6 +88,7 @@ class Watch(Struct):
     ranges: Span  # in the rules; the last one always holds
     mode: int  # this channel's place among the modes, or -1
     raise_at: float
+    raise_soon_at: float
     clear_at: float
     raise_after: int
     clear_after: int

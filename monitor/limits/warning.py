@@ -62,7 +62,11 @@ def follow_outlook(watch: Watch, bound: int, model: Model, events: Table, cause:
     if watch.live[bound].open or watch.live[bound].beyond:
         outlook.run = 0
     elif outlook.state == CLEARED:
-        outlook.run = outlook.run + 1 if outlook.probability >= watch.raise_at else 0
+        # While there is time to wait for more certainty, waiting spares false warnings.
+        due = (
+            outlook.probability >= watch.raise_at or outlook.soon_probability >= watch.raise_soon_at
+        )
+        outlook.run = outlook.run + 1 if due else 0
         if outlook.run >= watch.raise_after:
             _warn(outlook, bound, RAISED, model, events, cause)
     else:

@@ -68,7 +68,7 @@ def _what_happened(event: Event, unit: str) -> str:
         return "is being received again"
     if event.kind not in (LIMIT, PREDICTED_CROSSING):
         if cleared:
-            return "fits its predict again"
+            return "is past its predict" if math.isnan(event.residual) else "fits its predict again"
         side = "above" if event.residual > 0 else "below"
         return f"is {amount(abs(event.residual))} {side} its predict, which is no longer trusted"
 

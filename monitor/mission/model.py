@@ -23,16 +23,18 @@ LARGEST_ORDER = 12
 class Warnings(Settings, frozen=True, kw_only=True):
     """When a crossing's probability raises and clears a warning."""
 
-    raise_at: Share = 0.7
-    clear_at: Share = 0.2
+    raise_at: Share = 0.9  # of a crossing within the horizon
+    raise_soon_at: Share = 0.4  # of one within the next 8 steps
+    clear_at: Share = 0.15
     raise_after: Count = 2  # steps in a row
     clear_after: Count = 6
 
     def __post_init__(self) -> None:
-        if self.clear_at >= self.raise_at:
-            raise ValueError(
-                f"clear_at ({self.clear_at:g}) must be below raise_at ({self.raise_at:g})"
-            )
+        for key in ("raise_at", "raise_soon_at"):
+            if self.clear_at >= (threshold := getattr(self, key)):
+                raise ValueError(
+                    f"clear_at ({self.clear_at:g}) must be below {key} ({threshold:g})"
+                )
 
 
 class Channel(Settings, frozen=True, kw_only=True):
@@ -52,7 +54,7 @@ class Channel(Settings, frozen=True, kw_only=True):
     warnings: Warnings = Warnings()
     max_gap: Annotated[int, Meta(ge=1, le=1000)] = 12  # a longer gap starts a new stretch
     reorder: Duration = Duration(0)  # how long a sample waits for earlier ones
-    playback_depth: Duration = Duration(90 * 86400)  # older than this is a clock reset
+    playback_depth: Duration = Duration(30 * 86400)  # older than this is a clock reset
     stale_after: Duration | None = None  # None: five cadences, and at least a minute
     sum: dict[str, float] = {}  # a derived channel: weight by term
     plus: float = 0.0
