@@ -1,11 +1,14 @@
-"""Tells the user about the one-off wait while kernels are compiled."""
+"""Compiles kernels before the stream starts, and tells the user about the one-off wait."""
 
 import sys
+from importlib import import_module
 from typing import Any
 
 from numba.core import event
 
 from monitor.engine import compile_kernels
+from monitor.engine.analysers import kinds_in
+from monitor.mission import Mission
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
@@ -15,8 +18,8 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         if not self.announced:
             self.announced = True
             print(
-                "Compiling the forecast kernels for this machine. "
-                "This takes about a minute, on the first run only.",
+                "Compiling kernels for this machine. "
+                "This takes up to a minute, and only on the first run.",
                 file=sys.stderr,
                 flush=True,
             )
@@ -25,6 +28,11 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         pass
 
 
-def ensure_compiled() -> None:
-    with event.install_listener("numba:compile", _Announcer()):
-        compile_kernels()
+event.register("numba:compile", _Announcer())
+
+
+def ensure_compiled(mission: Mission | None = None) -> None:
+    """The engine's kernels, and those of the analysers that a mission uses."""
+    compile_kernels()
+    for kind in kinds_in(mission) if mission else ():
+        import_module(f"monitor.{kind}.compiling").compile_kernels()

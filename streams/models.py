@@ -22,12 +22,12 @@ def save_models(folder: Path, models: Mapping[str, bytes]) -> None:
         raise ForewarnError(f"cannot write models to {folder}: {error.strerror}") from None
 
 
-def load_models(folder: Path | None) -> dict[str, bytes]:
+def load_models(folder: Path | str | None) -> dict[str, bytes]:
     """Every model in the folder by its key; none if there is no folder to read."""
     if folder is None:
         return {}
     try:
-        paths = sorted(path for path in folder.iterdir() if path.suffix == SUFFIX)
+        paths = sorted(path for path in Path(folder).iterdir() if path.suffix == SUFFIX)
         return {unquote(path.stem): path.read_bytes() for path in paths}
     except OSError as error:
         raise ForewarnError(

@@ -34,11 +34,10 @@ def keys_for(mission: Mission, channel: str) -> list[str]:
     return [key for key, is_wanted in wanted.items() if is_wanted]
 
 
-def has_analysers(mission: Mission) -> bool:
-    channels = (mission.defaults, *mission.channels.values())
-    return any(c.outliers is not None or c.patterns is not None for c in channels) or any(
-        group.ensemble is not None for group in mission.groups.values()
-    )
+def kinds_in(mission: Mission) -> list[str]:
+    """The kinds of analyser that a mission uses."""
+    tables = (mission.defaults, *mission.channels.values(), *mission.groups.values())
+    return [kind for kind in _CLASSES if any(getattr(t, kind, None) is not None for t in tables)]
 
 
 @dataclass

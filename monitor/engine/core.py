@@ -11,7 +11,7 @@ from monitor.alerts import Alert
 from monitor.analyser import Finding, Setting
 from monitor.arrays import Floats, Ints
 from monitor.engine import snapshot, status
-from monitor.engine.analysers import Analysers, has_analysers, keys_for
+from monitor.engine.analysers import Analysers, keys_for, kinds_in
 from monitor.engine.channels import Channels
 from monitor.engine.passes import Arrivals, Found, Passes, joined
 from monitor.errors import ForewarnError, FormatError
@@ -63,7 +63,7 @@ class Engine:
         if any(step < 1 for step in trace_steps):
             raise ForewarnError("steps ahead start at 1")
         self.mission, self.source = mission, source
-        self.may_block = has_analysers(mission)  # a feed may wait for training
+        self.may_block = bool(kinds_in(mission))  # a feed may wait for training
         expert = BLEND if method == "blend" else EXPERT_NAMES.index(method)
         self._channels = channels = Channels(mission, expert, max_channels)
         self._analysers = Analysers(
