@@ -1,19 +1,15 @@
-"""How the work on a cycle is compiled. Unlike the engine's kernels, it may allocate.
+"""Compiles the pattern kernels ahead of the first cycle."""
 
-Numba's cache watches one file, so a compiled function calls only those beside it.
-"""
+import numpy as np
 
-from typing import cast
-
-from numba import njit
-
-from monitor.kernels import Function
+from monitor.analyser import Setting, Steps
+from monitor.mission import parse_mission
+from monitor.patterns.analyser import PatternAnalyser
 
 
-def compiled(function: Function) -> Function:
-    return cast(Function, njit(cache=True, nogil=True)(function))
-
-
-def inlined(function: Function) -> Function:
-    """For the body of a hot loop."""
-    return cast(Function, njit(inline="always")(function))
+def compile_kernels() -> None:
+    """Stream enough cycles to reach a verdict, which calls every kernel."""
+    mission = parse_mission('[defaults]\ncadence = "1s"\nperiod = "4s"')
+    time, never = np.linspace(0, 99, 100), np.zeros(100, np.bool_)
+    analyser = PatternAnalyser("wave", Setting(mission, {}, None, lambda _, times: times))
+    analyser.advise(Steps(never.astype(np.int64), time, np.sin(time), never, never))
