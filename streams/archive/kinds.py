@@ -27,10 +27,10 @@ def kind_of(cell: str) -> Kind:
         return "empty"
     if _NUMBER.fullmatch(cell):
         try:
-            is_stamp = 1e8 <= unix_seconds(float(cell.replace(",", "."))) < 4.2e9
+            number = float(cell.replace(",", "."))
         except ValueError:
             return "time" if match_time(cell) else "number"
-        return "stamp" if is_stamp else "number"
+        return "stamp" if number >= 1e8 and 1e8 <= unix_seconds(number) < 4.2e9 else "number"
     if match_time(tidy_time(cell)):
         return "time"
     return "clock" if TIME_OF_DAY.fullmatch(cell) else "text"

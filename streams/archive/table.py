@@ -13,7 +13,6 @@ from streams.archive.kinds import Kind, commonest_kind
 from streams.archive.names import split_unit, words
 
 LINE = "line"  # the last column of every frame; the others are known by position
-SAMPLE_ROWS = 1000
 
 
 class NoTableError(ForewarnError):
@@ -56,7 +55,7 @@ class Table:
 
     @cached_property
     def columns(self) -> list[Column]:
-        sample = self.sample.head(SAMPLE_ROWS).drop(LINE)
+        sample = self.sample.head(sample_rows(self.sample.width)).drop(LINE)
         sample = sample.select(pl.all().cast(pl.String).str.strip_chars().fill_null(""))
         headers = self.header or [""] * sample.width
         columns = []
@@ -101,4 +100,9 @@ def in_pieces(frame: pl.DataFrame) -> Callable[[Collection[int]], Iterator[pl.Da
 
 
 def rows_at_once(width: int) -> int:
-    return max(SAMPLE_ROWS, 500_000 // width)
+    return max(1000, 500_000 // width)
+
+
+def sample_rows(width: int) -> int:
+    """How many rows a table is judged by."""
+    return min(max(50_000 // width, 50), 1000)

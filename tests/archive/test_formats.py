@@ -221,3 +221,8 @@ def test_a_list_of_intervals_keeps_its_rows(save):
 def test_real_exports_are_read_whole(flight_data, path, options, channels, samples):
     archive = open_archive(flight_data / path, ReadOptions(**options))
     assert (len(archive.names), sum(map(len, archive.batches()))) == (channels, samples)
+
+
+def test_a_workbook_may_hold_the_date_and_the_time_apart(read):
+    rows = [[moment.date(), moment.time(), *values] for moment, *values in NAIVE.rows()]
+    assert samples_of(read(workbook(Data=[["Date", "Time", "temp", "volts"], *rows]))) == EXPECTED

@@ -107,6 +107,7 @@ def test_a_later_date_settles_the_order(read, monkeypatch, layout):
         ("time", "42799.98554185185", {"epoch": "excel"}),
         ("time", "2017-03-06 00:39:10.816", {"time_zone": "Europe/Berlin"}),
         ("time", "2017-03-05 23:39:10.816Z", {"time_zone": "Europe/Berlin"}),
+        ("Date (MM/DD/YYYY)", "03/05/2017 23:39:10.816", {}),
         ("Time (UTC+2)", "2017-03-06 01:39:10.816", {}),
     ],
 )

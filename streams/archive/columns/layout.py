@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from monitor.errors import ForewarnError
-from streams.archive.columns.clock import time_columns
+from streams.archive.columns.timechoice import time_columns
 from streams.archive.findings import Findings, listed
 from streams.archive.kinds import NUMERIC
 from streams.archive.names import PLAIN_TIME, distinct, tidy_name, time_rank, words

@@ -2,8 +2,9 @@
 
 import polars as pl
 
-from streams.archive.columns.clock import Clock, choose_clock, time_columns
+from streams.archive.columns.clock import Clock
 from streams.archive.columns.rows import timed_rows
+from streams.archive.columns.timechoice import sample_time_columns, time_columns
 from streams.archive.findings import Findings
 from streams.archive.names import NOT_A_TIME, distinct, time_rank
 from streams.archive.options import ReadOptions
@@ -19,7 +20,7 @@ def listing_of(
         timed = sorted((name for name in names if time_rank(name) != NOT_A_TIME), key=time_rank)
         schema = dict.fromkeys(names, pl.String) | dict.fromkeys(timed, pl.Float64)
         return pl.DataFrame(schema=schema), timed
-    main = choose_clock(table, options, findings)
+    main = Clock(table, sample_time_columns(table, options, findings), options, findings)
     others = {
         names[column.index]: Clock(table, [column], options, findings)
         for column in time_columns(table)

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from monitor.arrays import Bools, Floats, Ints
 from monitor.errors import ForewarnError
 from streams.archive.collector import Collector, Series
-from streams.archive.columns.clock import Clock, choose_clock
+from streams.archive.columns.clock import Clock
 from streams.archive.columns.layout import choose_layout
+from streams.archive.columns.timechoice import sample_time_columns
 from streams.archive.columns.values import (
     ValueReader,
     Values,
@@ -73,8 +74,9 @@ class RowReader:
     def __init__(self, table: Table, options: ReadOptions, collector: Collector) -> None:
         self._table, self._options, self._collector = table, options, collector
         self._findings = collector.findings
-        self._clock = choose_clock(table, options, self._findings)
-        self._layout = choose_layout(table, self._clock.columns, options, self._findings)
+        times = sample_time_columns(table, options, self._findings)
+        self._clock = Clock(table, times, options, self._findings)
+        self._layout = choose_layout(table, times, options, self._findings)
         self._values = ValueReader(table, options, self._findings, collector.state)
         self._keys = Vocabulary()
         self._calibrated = np.zeros(0, np.int64)  # the keys that have had an engineering value

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from streams.archive.columns.clock import time_columns
+from streams.archive.columns.timechoice import time_columns
 from streams.archive.names import OTHER_TIME, distinct, time_rank
 from streams.archive.table import LINE, Table, numbered
 

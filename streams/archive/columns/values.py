@@ -92,6 +92,14 @@ def _is_unit(match: re.Match[str]) -> bool:
     return not unit or (UNIT.fullmatch(unit) is not None and not is_name and not match["minus"])
 
 
+def _of_numbers(cells: pl.Series) -> Values:
+    value = cells.to_numpy().astype(np.float64, copy=False)
+    is_present = ~np.isnan(value)
+    if len(value) - np.count_nonzero(is_present) != cells.null_count():  # some NaNs were written
+        is_present = cells.is_not_null().to_numpy()
+    return Values(value, is_present)
+
+
 def holds_plain_numbers(cells: list[str]) -> bool:
     filled = pl.Series(values=[cell for cell in cells if cell], dtype=pl.String)
     return not filled.cast(pl.Float64, strict=False).has_nulls()
@@ -122,9 +130,7 @@ class ValueReader:
                 if not self._proved.get(name):
                     self._proved[name] = {m for m in ".," if cells.str.contains(_PROOF[m]).any()}
         return [
-            self._of_text(texts[c.name], frame)
-            if c.name in texts
-            else Values(c.cast(pl.Float64).to_numpy(), c.is_not_null().to_numpy())
+            self._of_text(texts[c.name], frame) if c.name in texts else _of_numbers(c)
             for c in columns
         ]
 

@@ -17,7 +17,7 @@ from streams.archive.formats.sources import Source
 from streams.archive.formats.text import text_blocks
 from streams.archive.kinds import kind_of
 from streams.archive.options import ReadOptions
-from streams.archive.table import SAMPLE_ROWS, NoTableError, Table, numbered
+from streams.archive.table import NoTableError, Table, numbered, sample_rows
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _STATED_SEPARATOR = re.compile(r'"?sep=([ -~\t])"?[,;\t]*', re.IGNORECASE)
@@ -47,7 +47,7 @@ def delimited_table(source: Source, head: bytes, options: ReadOptions, findings:
         first = next(blocks).split(b"\n", heading.start)[-1]
         return parser.frames(chain([first], blocks), heading.start + 1, numeric)
 
-    opening = head.split(b"\n", heading.start + SAMPLE_ROWS)[heading.start : -1]
+    opening = head.split(b"\n", heading.start + sample_rows(heading.width))[heading.start : -1]
     sample = [cells_of(line.decode(), separator) for line in opening]
     return Table(
         source.place,

@@ -13,7 +13,6 @@ from streams.archive.formats.sources import Source, on_disk
 from streams.archive.names import distinct
 from streams.archive.options import ReadOptions
 from streams.archive.table import (
-    SAMPLE_ROWS,
     NoTableError,
     Table,
     in_pieces,
@@ -22,6 +21,7 @@ from streams.archive.table import (
 )
 
 _FRAME = "the data frame"
+_FIRST_ROWS = 1000
 
 
 def parquet_tables(source: Source, findings: Findings) -> Iterator[Table]:
@@ -52,7 +52,7 @@ def _lazy_table(scan: pl.LazyFrame, place: str, stem: str, findings: Findings) -
 
     try:
         scan = _plain_columns(scan, place, findings)
-        sample = scan.head(SAMPLE_ROWS).collect()
+        sample = scan.head(_FIRST_ROWS).collect()
     except (pl.exceptions.PolarsError, OSError) as error:
         raise _unreadable(place, error) from None
     if sample.is_empty():
@@ -69,7 +69,7 @@ def _plain_columns(scan: pl.LazyFrame, place: str, findings: Findings) -> pl.Laz
     if names := scan.select(unfit).collect_schema().names():
         findings.warn(place, f"left out {listed(names)}: neither numbers nor text")
     return scan.drop(unfit).with_columns(
-        cs.duration().dt.total_microseconds() / 1e6,
+        (cs.duration().dt.total_microseconds() / 1e6).name.keep(),
         (cs.boolean() | cs.decimal()).cast(pl.Float64),
         (cs.categorical() | cs.enum() | cs.date() | cs.by_dtype(pl.Null)).cast(pl.String),
         cs.time().dt.to_string("%H:%M:%S%.f"),
@@ -123,7 +123,7 @@ def workbook_tables(source: Source, options: ReadOptions, findings: Findings) ->
     filled = {name: cells for name, cells in sheets_read.items() if not cells.is_empty()}
     for name, cells in filled.items():
         place = f"{source.place}, sheet {name}"
-        rows = [[(cell or "").strip() for cell in row] for row in cells.head(SAMPLE_ROWS).rows()]
+        rows = [[(cell or "").strip() for cell in row] for row in cells.head(_FIRST_ROWS).rows()]
         try:
             heading = find_heading(rows, place, options, findings)
         except NoTableError:
@@ -142,9 +142,9 @@ def _cells(book: Any, sheet: str) -> pl.DataFrame:
         book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype).to_polars()
         for dtype in ("string", "float")
     )
-    return pl.DataFrame(
-        number.cast(pl.String).zip_with(
-            (text.cast(pl.Float64, strict=False) != number).fill_null(False), text
-        )
-        for text, number in zip(texts, numbers, strict=True)
-    )
+    columns = []
+    for text, number in zip(texts, numbers, strict=True):
+        is_rounded = (text.cast(pl.Float64, strict=False) != number).fill_null(False)
+        exact = number.cast(pl.String).zip_with(is_rounded, text)
+        columns.append(exact.str.replace(r"^1899-12-3[01] ", ""))  # a time of day is on day zero
+    return pl.DataFrame(columns)
