@@ -38,7 +38,7 @@ class OpenCycle:
     @classmethod
     def beginning_with(cls, time: float, period: float, cadence: float) -> "OpenCycle":
         number = math.floor((time + cadence / 2) / period)
-        steps = _steps_left(number, time, period, cadence)
+        steps = max(1, _steps_left(number, time, period, cadence))  # rounding, at a wild time
         return cls(number, time, steps, whole=time - number * period < 1.5 * cadence)
 
     def resume_at(self, time: float, period: float, cadence: float) -> bool:

@@ -15,16 +15,16 @@ from monitor.patterns.jit import compiled
 from monitor.patterns.memory import Comparison, Memory, distances
 from monitor.patterns.records import Chart, Harmonics, Reason
 from monitor.patterns.settings import PatternSettings
-from monitor.patterns.thresholds import HISTORY, remember_score, tail_thresholds
+from monitor.patterns.thresholds import FEWEST_IN_TAIL, HISTORY, remember_score, tail_thresholds
 
 _TESTS: tuple[Reason, ...] = ("shape", "detail", "offset")
 # However clean the channel, a difference below this share of the cycle's size is no news.
 _FLOORS = (0.05, 0.1, 0.25)
 _ROUNDING = 1e-9
-_TINY = 1e-150
+_TINY = 1e-150  # no threshold is zero
 _MOST_ODD = 1000.0  # any change in a constant channel is infinitely odd
 _PLAIN_FAULT = 2.0  # oddness
-_STEERING = 0.05
+_STEERING = 0.05  # how much each close call widens the margin
 _WIDEST_MARGIN = 2.0
 _SAME_SHAPE = 0.9  # quality
 _FADED = 0.1  # a scale at which no shape is left to tell
@@ -38,14 +38,6 @@ class Verdict(NamedTuple):
     thresholds: Floats
     oddness: float | None  # the largest score over its threshold; None while learning
     odd: Reason | None
-
-    @property
-    def is_in_the_tail(self) -> bool:
-        """Whether the thresholds should learn from an odd cycle. Plain faults would blunt them.
-
-        A channel that has never moved has no scale to tell a fault by.
-        """
-        return (self.oddness or 0) <= _PLAIN_FAULT or self.oddness == _MOST_ODD
 
 
 def _history() -> Floats:
@@ -92,13 +84,21 @@ class Judge:
             nearest, odd = (nearest, odd) if scaled is None else (scaled, "scale")
         return Verdict(nearest, scores, thresholds, max(ratios), odd)
 
+    def is_close_call(self, verdict: Verdict) -> bool:
+        """Whether the thresholds should learn from an odd cycle. Plain faults would blunt them.
+
+        A channel that has hardly ever moved has no scale to tell a plain fault by.
+        """
+        is_still = self.ranked[0, FEWEST_IN_TAIL - 1] == 0
+        return (verdict.oddness or 0) <= _PLAIN_FAULT or (is_still and verdict.oddness == _MOST_ODD)
+
     def learn(self, scores: Floats) -> None:
         remember_score(self.history, self.ranked, self.count, scores)
         self.count += 1
 
-    def keep_budget(self, marginal_alert: bool, false_alarms: float) -> None:
+    def keep_budget(self, close_call: bool, false_alarms: float) -> None:
         """Steer the alerts that were close calls to half the budget; plain faults get the rest."""
-        margin = self.margin * math.exp(_STEERING * (marginal_alert - false_alarms / 2))
+        margin = self.margin * math.exp(_STEERING * (close_call - false_alarms / 2))
         self.margin = min(max(margin, 1.0), _WIDEST_MARGIN)
 
 

@@ -9,7 +9,7 @@ from monitor.patterns.jit import compiled
 
 HISTORY = 1000  # cycles
 _TAIL = 0.01  # the share of scores above the upper anchor
-_FEWEST_IN_TAIL = 3  # so that a fault or two cannot move the anchor
+FEWEST_IN_TAIL = 3  # so that a fault or two cannot move the anchor
 _SPREAD = 4  # this many times more scores are above the lower anchor
 
 
@@ -40,7 +40,7 @@ def tail_thresholds(ranked: Floats, count: int, rate: float) -> Floats:
     taken to fall off exponentially.
     """
     held = min(count, HISTORY)
-    upper = max(_FEWEST_IN_TAIL, int(_TAIL * held))
+    upper = max(FEWEST_IN_TAIL, int(_TAIL * held))
     lower = min(held, _SPREAD * upper)
     thresholds = np.empty(len(ranked))
     for test in range(len(ranked)):

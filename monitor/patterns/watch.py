@@ -52,7 +52,7 @@ class Watch:
             return Sighting(chart.start, chart.start + chart.period)
         verdict = self.judge.verdict(chart, comparison, memory, vouching, settings)
         raises = verdict.odd is not None and self.event < 0
-        self.judge.keep_budget(raises and verdict.is_in_the_tail, settings.false_alarms)
+        self.judge.keep_budget(raises and self.judge.is_close_call(verdict), settings.false_alarms)
         if raises:
             self.event, self.event_from = memory.added, number
         if verdict.odd:
@@ -89,7 +89,7 @@ class Watch:
         named = [row for row in rows if memory.labels[row] not in ("", NORMAL)]
         if named:  # a fault with a name stays a fault
             return memory.labels[min(named, key=lambda row: comparison.detail[row])], False
-        if in_a_row >= usual_after or (in_a_row == 1 and verdict.is_in_the_tail):
+        if in_a_row >= usual_after or (in_a_row == 1 and self.judge.is_close_call(verdict)):
             self.judge.learn(verdict.scores)
         return None, max(in_a_row, len(rows) + 1) >= usual_after
 

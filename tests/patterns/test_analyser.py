@@ -90,6 +90,14 @@ def test_a_fault_alarms_each_time_until_it_has_become_usual():
     assert [cycle for cycle, state, _ in found if state == "raised"] == [40, 44, 48, 52]
 
 
+def test_wild_samples_do_not_blunt_the_thresholds():
+    time, value = telemetry([*USUAL * 2, "peak"])
+    for cycle in range(30, 80, 10):
+        value[int(middle_of(cycle))] = 1e6 * cycle
+    steps = steps_of(time, value)
+    assert events(analyser_of().advise(steps), steps)[-1] == (80, "raised", "shape")
+
+
 def test_a_lasting_change_is_one_alert_that_clears():
     assert events_of(USUAL + ["peak"] * 30) == [(40, "raised", "shape"), (48, "cleared", None)]
 

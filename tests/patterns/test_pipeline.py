@@ -20,6 +20,12 @@ def batch_of(time, value):
     return Batch(("temp",), np.zeros(len(time), np.int64), time, value)
 
 
+def succeed(*arguments):
+    result = forewarn(*arguments)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
 def pattern_events(output):
     return [alert for alert in output.alerts if alert.kind == "pattern"]
 
@@ -62,13 +68,13 @@ def test_train_then_backtest_then_ask(tmp_path):
     (tmp_path / "mission.toml").write_text(mission_text())
     common = ("--mission", tmp_path / "mission.toml", "--models", tmp_path / "models")
     out = tmp_path / "out"
-    forewarn("train", archive("past.csv", USUAL, START - 100 * PERIOD), *common).check_returncode()
+    succeed("train", archive("past.csv", USUAL, START - 100 * PERIOD), *common)
     recent = archive("recent.csv", ["orbit", "peak", "orbit", "peak", "orbit"], START)
-    forewarn("backtest", recent, "--out", out, *common).check_returncode()
+    succeed("backtest", recent, "--out", out, *common)
 
     events = map(json.loads, (out / "alerts.jsonl").read_text().splitlines())
     raised = [e["time"] for e in events if (e["kind"], e["state"]) == ("pattern", "raised")]
     assert len(raised) == 2
-    answer = json.loads(forewarn("patterns", out, "--at", raised[1], "--json").stdout)
+    answer = json.loads(succeed("patterns", out, "--at", raised[1], "--json"))
     assert answer["nearest"][0]["start"] < START + middle_of(1) < answer["nearest"][0]["end"]
     assert "odd in shape" in (out / "report.html").read_text()

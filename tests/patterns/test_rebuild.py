@@ -9,7 +9,9 @@ from streams.kafka.topics import ensure_topics
 from streams.patterns.library import LIBRARY_FILE, Library
 from streams.patterns.queries import seen_before
 from streams.patterns.rebuild import fill_from_kafka
-from tests.patterns.cycles import records_of
+from tests.kafka.workers import Workers
+from tests.patterns.cycles import middle_of, mission_text, records_of, telemetry
+from tests.services.kafka import produce
 from tests.services.processes import forewarn, wait_for
 
 
@@ -55,3 +57,23 @@ async def test_a_follower_stores_records_as_they_come(cluster, tmp_path):
         await asyncio.wait([following])
         assert following.cancelled()
         assert seen_before(library, "sat", "temp").nearest[0].start == 0
+
+
+def test_a_worker_serves_its_cycles_and_labels_again_after_a_crash(cluster, tmp_path, redis_url):
+    samples = zip(*telemetry(["peak", "orbit", "square", "peak"]), strict=True)
+    frames = [json.dumps({"source": "sat", "time": t, "values": {"temp": v}}) for t, v in samples]
+    label = {"source": "sat", "channel": "temp", "time": middle_of(0), "label": "burn"}
+
+    def nearest_label(worker):
+        answer = worker.get("/api/v1/patterns/nearest?source=sat&channel=temp")
+        return answer["cycles"] == 4 and [answer["nearest"][0]["label"]]
+
+    with Workers(tmp_path, redis_url, "--session-timeout", "6s", "--partitions", "1") as workers:
+        first = workers.start(cluster, mission_text()).ready()
+        produce(cluster, [frame.encode() for frame in frames], partition=0)
+        assert first.until(lambda: nearest_label(first), "the cycles") == [None]
+        first.post("/api/v1/labels", label)
+        first.until(lambda: nearest_label(first) == ["burn"], "the label")
+        first.kill()
+        second = workers.start(cluster, mission_text())
+        assert second.until(lambda: nearest_label(second) == ["burn"], "the rebuilt library")
