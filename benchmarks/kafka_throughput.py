@@ -22,7 +22,8 @@ from streams.kafka.logs import quieten_libraries
 from streams.messages import Frame
 
 SOURCES = 10
-FLOOR_MESSAGES = 40_000
+FAUST_MESSAGES = 50_000
+AIOKAFKA_MESSAGES = 500_000
 FLOOR_WARM_UP = 5_000
 
 Shape = Callable[[SimulatedFleet, Iterable[int]], Iterator[Frame]]
@@ -43,34 +44,33 @@ def worker_rate(bench: Rig, shape: Shape, steps: int) -> tuple[float, int]:
 
 
 class Stopwatch:
-    """Messages per CPU second of this process, after a warm-up."""
+    """Messages per CPU second of this process, from the end of a warm-up to the last message."""
 
-    def __init__(self) -> None:
+    def __init__(self, total: int) -> None:
         self.rate: asyncio.Future[float] = asyncio.Future()
-        self._seen = 0
+        self._left = total
+        self._timed = total - FLOOR_WARM_UP
         self._started = 0.0
 
-    def count(self) -> None:
-        self._seen += 1
-        if self._seen == FLOOR_WARM_UP:
-            self._started = time.process_time()
-        elif self._seen == FLOOR_WARM_UP + FLOOR_MESSAGES:
-            self.rate.set_result(FLOOR_MESSAGES / (time.process_time() - self._started))
+    def count(self, messages: int) -> None:
+        self._left -= messages
+        if not self._started and self._left <= self._timed:
+            self._started, self._timed = time.process_time(), self._left
+        elif self._left <= 0 and not self.rate.done():
+            self.rate.set_result(self._timed / (time.process_time() - self._started))
 
 
 async def bare_aiokafka(cluster: Cluster) -> float:
-    stopwatch = Stopwatch()
+    stopwatch = Stopwatch(AIOKAFKA_MESSAGES)
     options = cluster.client_options | {"auto_offset_reset": "earliest"}
     async with AIOKafkaConsumer(cluster.topics.telemetry, **options) as consumer:
         while not stopwatch.rate.done():
-            for records in (await consumer.getmany(timeout_ms=1000)).values():
-                for _ in records:
-                    stopwatch.count()
+            stopwatch.count(sum(map(len, (await consumer.getmany(timeout_ms=1000)).values())))
     return await stopwatch.rate
 
 
 async def bare_faust(cluster: Cluster, folder: str) -> float:
-    stopwatch = Stopwatch()
+    stopwatch = Stopwatch(FAUST_MESSAGES)
     app = faust.App(
         cluster.group("floor"),
         broker=f"kafka://{cluster.address}",
@@ -83,7 +83,7 @@ async def bare_faust(cluster: Cluster, folder: str) -> float:
 
     async def count(stream: AsyncIterable[bytes]) -> None:
         async for _ in stream:
-            stopwatch.count()
+            stopwatch.count(1)
 
     app.agent(app.topic(cluster.topics.telemetry))(count)
     await app.start()
@@ -107,7 +107,12 @@ def main() -> None:
                 f"(target {target:,}; {checkpoints} checkpoints taken)"
             )
         floor = bench.broker.new_cluster()
-        send(floor, SimulatedFleet(SOURCES).single_samples(range(50)))
+        send(
+            floor,
+            SimulatedFleet(SOURCES).single_samples(
+                range(AIOKAFKA_MESSAGES // (SOURCES * CHANNELS))
+            ),
+        )
         print(f"bare Faust agent: {asyncio.run(bare_faust(floor, folder)):,.0f} messages")
         print(f"bare aiokafka: {asyncio.run(bare_aiokafka(floor)):,.0f} messages")
 

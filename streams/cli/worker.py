@@ -79,7 +79,7 @@ def worker(
         checkpoint_every=seconds_in("--checkpoint-every", checkpoint_every),
         stall_after=seconds_in("--stall-after", stall_after),
     )
-    ensure_compiled()
+    ensure_compiled(spacecraft)
     logging.getLogger("streams.kafka").setLevel(logging.INFO)
     run_until_stopped(work(settings, redis, listener))
 

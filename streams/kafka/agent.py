@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterable, AsyncIterator, Callable, Coroutine
@@ -18,9 +19,8 @@ from streams.kafka.transport import App, Fetch
 
 _ROUND_SECONDS = 0.02  # polling more often would spend more on polls than on samples
 _PROBE_SECONDS = 1.0
-_COMMIT_SECONDS = 5.0
 _HANDOVER_SECONDS = 10.0
-_LEAVING_SECONDS = 4.0
+_LEAVING_SECONDS = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -47,18 +47,18 @@ class Agent(ABC):
         self._failures: asyncio.Queue[Exception] = asyncio.Queue()
         self._is_halted = False
         self._polled = 0.0
-        self._committed: dict[int, int] = {}
+        self._confirmed = -math.inf  # when the group last took a commit
         self._progressed: dict[int, float] = {}
         self._joined = time.monotonic()
         self._probes: dict[int, tuple[float, int]] = {}  # a wall time, and the end offset then
 
-        @self.app.agent(self.app.fetches, name=self.role)  # type: ignore[untyped-decorator]
+        @self.app.agent(self.app.fetches, name=self.role)
         async def consume(fetches: AsyncIterable[Fetch]) -> None:
             async for fetch in fetches:
                 await self._consume(fetch)
 
-        self.app.on_partitions_revoked.connect(self._on_revoked)
-        self.app.on_partitions_assigned.connect(self._on_assigned)
+        self.app.on_partitions_revoked.connect(self._on_revoked)  # type: ignore[arg-type]
+        self.app.on_partitions_assigned.connect(self._on_assigned)  # type: ignore[arg-type]
 
     @abstractmethod
     async def take_up(self, partition: int) -> int:
@@ -79,13 +79,13 @@ class Agent(ABC):
 
     def chores(self) -> list[Callable[[], Coroutine[Any, Any, None]]]:
         """Endless tasks that run beside the agent."""
-        return [self._follow_assignments, self._probe, self._commit_often, self._raise_failure]
+        return [self._follow_assignments, self._probe, self._raise_failure]
 
-    async def wind_up(self) -> None:
-        """Fetch no more, and save what spares the next owner work."""
+    async def wind_up(self) -> bool:
+        """Fetch no more, and save what spares the next owner work. False if that failed."""
         self._is_halted = True
         async with self.turn:
-            await self.commit()
+            return await self.commit()
 
     @property
     def is_ready(self) -> bool:
@@ -101,7 +101,7 @@ class Agent(ABC):
         """At work in its group. A failure cancels the block, and is raised from it."""
         async with self.reader, self.sender:
             try:
-                await self.app.start()
+                await self.app.join()
                 async with asyncio.TaskGroup() as group:
                     tasks = [group.create_task(chore()) for chore in self.chores()]
                     yield
@@ -113,10 +113,18 @@ class Agent(ABC):
 
     async def commit(self) -> bool:
         """Tell the group the positions. False if that failed, or this worker has lost its place."""
-        positions = dict(self.positions)
-        if accepted := await self.app.commit_offsets(positions):
-            self._committed = positions
+        asked = time.monotonic()
+        if accepted := await self.app.commit_offsets(self.positions):
+            self._confirmed = asked
         return accepted
+
+    async def is_still_member(self) -> bool:
+        """A worker that was frozen may have been replaced, and must not act before it knows.
+
+        Asking is a commit, so this also keeps the committed offsets fresh.
+        """
+        is_recent = time.monotonic() - self._confirmed < self.settings.session_timeout / 2
+        return is_recent or await self.commit()
 
     async def _poll(self) -> Fetch | None:
         # If Faust has dropped the last fetch, the wait ends and the same records are read again.
@@ -143,7 +151,7 @@ class Agent(ABC):
                 if self.is_ready and fetch.out_of_range:
                     for partition, position in self.positions.items():
                         self.positions[partition] = await self._within_log(partition, position)
-                elif self.is_ready and starts == self.positions:
+                elif self.is_ready and starts == self.positions and await self.is_still_member():
                     await self._advance(fetch)
             except Exception as error:
                 self._fail(error)
@@ -181,7 +189,7 @@ class Agent(ABC):
         self._settled.clear()
         with suppress(TimeoutError):
             async with asyncio.timeout(_HANDOVER_SECONDS), self.turn:
-                if self.positions != self._committed and not self.has_failed:
+                if self.positions and not self.has_failed:
                     await self.commit()
 
     async def _on_assigned(self, _: App, assigned: set[TP], **__: Any) -> None:
@@ -219,12 +227,6 @@ class Agent(ABC):
                     f"the {self.role}'s Faust app crashed"
                 ) from self.app.crash_reason
             await asyncio.sleep(_PROBE_SECONDS)
-
-    async def _commit_often(self) -> None:
-        while True:
-            await asyncio.sleep(_COMMIT_SECONDS)
-            if self.is_ready and self.positions != self._committed:
-                await self.commit()
 
     def _fail(self, error: Exception) -> None:
         """Faust would log the error and go on past the records. The worker must stop instead."""

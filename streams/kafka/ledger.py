@@ -26,8 +26,8 @@ class Ledger:
         self._written: Counter[bytes] = Counter()
         self._written_until = 0
 
-    async def recall(self, reader: Reader, position: int) -> None:
-        """Find what earlier owners of the partition wrote for the inputs from `position` on."""
+    async def recall(self, reader: Reader, unread: range) -> None:
+        """Find what earlier owners of the partition wrote for the inputs at these offsets."""
         partitions = await reader.partitions(self._topic)
         self._target = self._partition % len(partitions)
         self._written, self._written_until = Counter(), 0
@@ -38,7 +38,7 @@ class Ledger:
             async for record in reader.read(self._topic, partition, span):
                 headers = dict(record.headers)
                 cause = headers.get(_CAUSE_HEADER) or b""
-                if cause.startswith(mine) and (until := int(cause[len(mine) :])) > position:
+                if cause.startswith(mine) and (until := int(cause[len(mine) :])) - 1 in unread:
                     self._written[headers[_ID_HEADER]] += 1
                     self._written_until = max(self._written_until, until)
 

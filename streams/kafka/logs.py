@@ -5,6 +5,8 @@ import logging
 
 def quieten_libraries() -> None:
     """In an outage they report ten times a second. Forewarn says it once a minute instead."""
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-    for name in ("faust", "mode", "streams.kafka.transport"):  # Faust logs under its subclasses
+    # Faust logs under the module of each subclass.
+    for name in ("aiokafka", "streams.kafka.transport"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    for name in ("faust", "mode"):
         logging.getLogger(name).setLevel(logging.ERROR)

@@ -55,8 +55,12 @@ class Monitor(Agent):
         position = self.positions.get(partition)
         if position is None:
             position = await self._restore(partition)
-        # Even a partition held all along may have had another owner, if this worker was frozen.
-        await self._holdings[partition].ledger.recall(self.reader, position)
+        # Even one held all along may have had two owners at once, if a worker was frozen.
+        holding, inputs = self._holdings[partition], await self.reader.span(self.topic, partition)
+        await holding.ledger.recall(self.reader, range(position, inputs.stop))
+        for source, engine in holding.shard.fleet.engines.items():
+            self._sinks.drop(source, partition)
+            self._sinks.add(engine, Output(), partition, holding.shard.fleet.sources[source].replay)
         return position
 
     def give_up(self, partition: int) -> None:
@@ -76,10 +80,12 @@ class Monitor(Agent):
             self.meters.processing.observe(time.perf_counter() - started)
         self._sinks.flush()
 
-    async def wind_up(self) -> None:
-        await super().wind_up()
+    async def wind_up(self) -> bool:
+        if not await super().wind_up():
+            return False
         for partition in list(self.positions):
             await self._checkpoint(partition)
+        return True
 
     async def _restore(self, partition: int) -> int:
         settings = self.settings
@@ -91,8 +97,6 @@ class Monitor(Agent):
         except FormatError as error:
             raise FormatError(f"{holding.checkpoints} was left as it is: {error}") from None
         self._holdings[partition] = holding
-        for source, engine in fleet.engines.items():
-            self._sinks.add(engine, Output(), partition, fleet.sources[source].replay)
         return position
 
     def _feed(self, fetch: Fetch) -> dict[int, Yield]:
@@ -119,17 +123,13 @@ class Monitor(Agent):
         while True:
             await asyncio.sleep(_LOOK_SECONDS)
             now = time.monotonic()
-            due = [
-                p for p, at in self.positions.items() if self._holdings[p].schedule.is_due(at, now)
-            ]
-            if due and self.is_ready:
-                await self._checkpoint(min(due, key=lambda p: self._holdings[p].schedule.taken))
+            schedules = {p: self._holdings[p].schedule for p in self.positions}
+            due = [(s.taken, p) for p, s in schedules.items() if s.is_due(self.positions[p], now)]
+            if due and self.is_ready and await self.is_still_member():
+                await self._checkpoint(min(due)[1])
 
     async def _checkpoint(self, partition: int) -> None:
         async with self._saving:
-            # The group refuses a commit from a member it has replaced, whose state is out of date.
-            if not await self.commit():
-                return
             async with self.turn:
                 holding, position = self._holdings.get(partition), self.positions.get(partition)
                 if self.has_failed or holding is None or position is None:

@@ -12,6 +12,7 @@ from streams.kafka.cluster import Cluster
 from streams.kafka.retrying import persist
 
 _ANSWER_SECONDS = 10
+_CLOSING_SECONDS = 3
 
 
 class Reader:
@@ -32,12 +33,12 @@ class Reader:
         try:
             await persist("connect to Kafka", self._consumer.start, self._patience)
         except BaseException:
-            await self._consumer.stop()
+            await close_consumer(self._consumer)
             raise
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await self._consumer.stop()
+        await close_consumer(self._consumer)
 
     async def partitions(self, topic: str) -> list[int]:
         async def attempt() -> list[int]:
@@ -97,3 +98,12 @@ class Reader:
                 return {place.partition: at for place, at in (await ask(places)).items()}
 
         return await persist(f"reach {topic}", attempt, self._patience) if places else {}
+
+
+async def close_consumer(consumer: AIOKafkaConsumer) -> None:
+    """With no broker, a consumer's `stop` may hang, or raise a cancellation of its own."""
+    stopping = asyncio.create_task(consumer.stop())
+    await asyncio.wait([stopping], timeout=_CLOSING_SECONDS)
+    stopping.cancel()
+    await asyncio.gather(stopping, return_exceptions=True)
+    await consumer._client.close()

@@ -1,8 +1,11 @@
 """The agent that checks each telemetry message and sends it to the partitions that watch it."""
 
 import heapq
+import math
+from collections.abc import Iterator
 from itertools import zip_longest
-from operator import attrgetter
+
+from aiokafka import ConsumerRecord
 
 from streams.kafka.agent import Agent
 from streams.kafka.meters import Meters
@@ -11,7 +14,7 @@ from streams.kafka.routing import Entry, Layout, Parcel, pack_parcel
 from streams.kafka.sender import Outgoing
 from streams.kafka.settings import WorkerSettings
 from streams.kafka.transport import Fetch
-from streams.messages import MessageError, decode
+from streams.messages import Frame, MessageError, ReplayFinish, decode
 
 
 class Router(Agent):
@@ -50,22 +53,35 @@ class Router(Agent):
 
     def _route(self, fetch: Fetch) -> tuple[list[list[Entry]], list[Outgoing]]:
         entries: list[list[Entry]] = [[] for _ in range(self._layout.partitions)]
-        rejections = []
-        # Where a producer has scattered a source over partitions, this restores most of its order.
-        for record in heapq.merge(*fetch.records.values(), key=attrgetter("timestamp")):
+        rejections: list[Outgoing] = []
+        origins = [self._decode(records, rejections) for records in fetch.records.values()]
+        # Each origin keeps its order. Where a producer has scattered a source over several,
+        # merging by sample time mends the order within this fetch.
+        for origin, offset, timestamp, message in heapq.merge(*origins, key=_sample_time):
+            for partition, part in self._layout.split(message):
+                entries[partition].append((origin, offset, timestamp, part))
+        return entries, rejections
+
+    def _decode(self, records: list[ConsumerRecord], rejections: list[Outgoing]) -> Iterator[Entry]:
+        for record in records:
             data = record.value or b""
             try:
-                message = decode(data)
+                yield record.partition, record.offset, record.timestamp, decode(data)
             except MessageError as error:
                 self.meters.note_rejection(error)
                 rejections.append(rejection(self.settings.cluster, error, data, record))
-                continue
-            for partition, part in self._layout.split(message):
-                entries[partition].append((record.partition, record.offset, record.timestamp, part))
-        return entries, rejections
 
     def _records(
         self, partition: int, entries: list[Entry], clocks: dict[int, float]
     ) -> list[Outgoing]:
         parcel = Parcel(self._layout.fingerprint, self._origins, entries, clocks)
         return [Outgoing(self._inputs, data, partition=partition) for data in pack_parcel(parcel)]
+
+
+def _sample_time(entry: Entry) -> float:
+    match entry[-1]:
+        case Frame(time=time):
+            return time
+        case ReplayFinish():
+            return math.inf
+    return -math.inf

@@ -9,23 +9,27 @@ import asyncio
 from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 import faust
 import mode
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition, errors
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
+from faust.app.base import BootStrategy
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 
 from monitor.errors import ForewarnError
 from streams.kafka.cluster import Cluster
+from streams.kafka.reader import close_consumer
 from streams.kafka.retrying import is_passing, persist
 
 Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.25
 _COMMIT_SECONDS = 5.0
+_MOST_RECORDS = 10_000  # a partition, in one fetch
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,11 +41,14 @@ class Fetch:
     out_of_range: bool = False  # the broker does not hold one of the offsets asked for
 
 
+class _WithoutProducer(BootStrategy):
+    enable_kafka_producer = False
+
+
 class App(faust.App):
     """A Faust app that reads one topic in one consumer group, and has no producer or web server."""
 
-    class BootStrategy(faust.App.BootStrategy):
-        enable_kafka_producer = False
+    BootStrategy = _WithoutProducer
 
     def __init__(
         self,
@@ -73,22 +80,29 @@ class App(faust.App):
 
     async def committed(self, partition: int) -> int | None:
         place = TopicPartition(self.fetches.get_topic_name(), partition)
-        return await persist(
-            "read the group's offsets",
-            lambda: self._in_thread(self._thread.client.committed(place)),
-        )
+        ask = partial(self._thread.client.committed, place)
+        offset: int | None = await persist("read the offsets", lambda: self._in_thread(ask()))
+        return offset
 
     async def commit_offsets(self, positions: Mapping[int, int]) -> bool:
         """False if it failed, as it does for a member that the group has given up on."""
         offsets = {
             TopicPartition(self.fetches.get_topic_name(), p): at for p, at in positions.items()
         }
+        if not offsets:
+            return True
         try:
             async with asyncio.timeout(_COMMIT_SECONDS):
                 await self._in_thread(self._thread.client.commit(offsets))
         except (errors.KafkaError, TimeoutError):
             return False
         return True
+
+    async def join(self) -> None:
+        try:
+            await self.start()
+        except errors.KafkaError as error:
+            raise ForewarnError(f"cannot join the group {self.conf.id}: {error}") from error
 
     async def leave(self, patience: float) -> None:
         """Stop and leave the group, so that it need not wait for the session to time out."""
@@ -141,6 +155,11 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             metadata_max_age_ms=30_000,
         )
 
+    async def on_thread_stop(self) -> None:
+        await self.method_queue.stop()
+        if self._consumer is not None:
+            await close_consumer(self._consumer)
+
     async def fetch(self, topic: str, positions: Mapping[int, int]) -> Fetch:
         client = self.client
         places = {TopicPartition(topic, p): position for p, position in positions.items()}
@@ -155,7 +174,8 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
                 if assignment.state_value(place)._position != position:
                     client.seek(place, position)
             with client._subscription.fetch_context():
-                found = await client._fetcher.fetched_records(places, _POLL_SECONDS, 10_000)
+                most = _MOST_RECORDS * len(places)
+                found = await client._fetcher.fetched_records(places, _POLL_SECONDS, most)
         except errors.OffsetOutOfRangeError:
             return Fetch(out_of_range=True)
         except errors.NoOffsetForPartitionError:

@@ -5,7 +5,7 @@ import gc
 import logging
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -90,11 +90,11 @@ async def _run(agent: Agent) -> None:
 
 
 async def _wind_up(agent: Agent) -> None:
-    try:
+    with suppress(TimeoutError):
         async with asyncio.timeout(_WIND_UP_SECONDS):
-            await agent.wind_up()
-    except TimeoutError:
-        log.warning("%s: no time to save its place; the next owner reads some again", agent.role)
+            if await agent.wind_up():
+                return
+    log.warning("%s: could not save its place; the next owner will read some again", agent.role)
 
 
 async def _submit(publisher: Publisher, source: str, _: str, action: Acknowledge | Label) -> None:

@@ -3,6 +3,10 @@
 import base64
 from urllib.parse import quote
 
+from monitor.mission import parse_mission
+from streams.kafka.checkpoints import CHUNK_BYTES
+from streams.messages import Frame
+from tests.ensemble import drifting
 from tests.kafka.scenario import (
     MISSION_TEXT,
     await_alerts,
@@ -14,7 +18,7 @@ from tests.kafka.scenario import (
     undisturbed,
     without_repeats,
 )
-from tests.services.kafka import make_topics
+from tests.services.kafka import make_topics, read_topic
 from tests.services.processes import wait_for
 
 SECRET = {"FOREWARN_WEBHOOK_SECRET": "whsec_" + base64.b64encode(bytes(24)).decode()}
@@ -89,3 +93,29 @@ def test_a_killed_worker_repeats_no_alert(cluster, workers):
     last.has_taken(450 * 9)
     assert by_channel(published(cluster)) == by_channel(undisturbed(cluster))
     assert sum(last.metric("forewarn_samples_total", outcome="used")) == 450 * 9
+
+
+def test_a_kill_while_an_ensemble_trains_changes_no_alert(cluster, workers):
+    def is_training(worker):
+        return worker.metric("forewarn_ensemble_training", group="group") == [1]
+
+    def saved_chunks():
+        return [len(record.value or b"") for record in read_topic(cluster, cluster.topics.state)]
+
+    # The second group's state is larger than a record.
+    mission_text = drifting.MISSION_TEXT + (
+        '[groups.large]\nchannels = ["copy"]\nensemble = { members = 1, history = 20000 }'
+    )
+    telemetry = [Frame("sat-1", at, row | {"copy": row["1"]}) for at, row in drifting.frames()]
+    send(cluster, telemetry[: drifting.TRAINING_FRAME])
+    worker = workers.start(cluster, mission_text)
+    worker.has_taken(4 * drifting.TRAINING_FRAME)
+    worker.until(lambda: is_training(worker), "a member to be in training")
+    worker.until(lambda: CHUNK_BYTES in saved_chunks()[:-1], "a checkpoint of several records")
+    worker.kill()
+
+    send(cluster, telemetry[drifting.TRAINING_FRAME :])
+    workers.start(cluster, mission_text)
+    expected = undisturbed(cluster, parse_mission(mission_text))
+    assert [e["state"] for e in expected if e["kind"] == "drift"][:2] == ["raised", "cleared"]
+    assert by_channel(await_alerts(cluster, expected)) == by_channel(expected)

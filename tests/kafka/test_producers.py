@@ -7,9 +7,20 @@ import subprocess
 from itertools import product
 
 from aiokafka import AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
+from streams.fleet import Fleet
 from streams.messages import MAX_BYTES, encode
-from tests.kafka.scenario import MISSION_TEXT, await_alerts, by_channel, frames, send, undisturbed
+from tests.kafka.scenario import (
+    MISSION,
+    MISSION_TEXT,
+    alerts_in,
+    await_alerts,
+    by_channel,
+    frames,
+    send,
+    undisturbed,
+)
 from tests.services.kafka import SCRIPTS, produce, read_topic
 
 
@@ -43,6 +54,22 @@ def test_three_producers_and_four_codecs_keyed_or_not(cluster, workers):
     assert by_channel(await_alerts(cluster, expected)) == by_channel(expected)
     worker.has_taken(24 * 40 * 9)
     assert worker.metric("forewarn_samples_total", outcome="used") == [40 * 9] * 24
+
+
+def test_a_source_scattered_over_partitions_is_put_back_in_order(cluster, workers):
+    async def make_topic():
+        admin = AIOKafkaAdminClient(**cluster.client_options)
+        await admin.start()
+        await admin.create_topics([NewTopic(cluster.topics.telemetry, 3, 1)])
+        await admin.close()
+
+    asyncio.run(make_topic())
+    for partition in range(3):
+        send(cluster, frames(range(partition, 150, 3)), partition=partition)
+    worker = workers.start(cluster, MISSION_TEXT)
+    expected = alerts_in(Fleet(MISSION).feed(frames(range(150))))
+    assert by_channel(await_alerts(cluster, expected)) == by_channel(expected)
+    worker.until(lambda: worker.metric("forewarn_messages_total") == [150], "the count")
 
 
 def test_bad_messages_are_set_aside_with_their_reasons_and_bytes(cluster, workers):
