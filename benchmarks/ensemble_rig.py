@@ -36,7 +36,7 @@ def steps_of(values: Floats, first_frame: int = 0) -> Steps:
     """A NaN is a step that never came."""
     frame, channel = np.nonzero(np.isfinite(values))
     restart = (frame == 0) | np.isnan(values[frame - 1, channel])
-    time = (first_frame + frame) * CADENCE
+    time = (first_frame + frame).astype(np.float64) * CADENCE
     return Steps(channel, time, values[frame, channel], restart, np.zeros(len(time), np.bool_))
 
 
@@ -83,4 +83,5 @@ def orbits(frames: int, channels: int, seed: int = 0, period: float = 90) -> Flo
     angle = 2 * np.pi * np.arange(frames)[:, None] / period
     phase, swing = random.uniform(0, 2 * np.pi, (2, channels)), random.uniform(0.5, 2, channels)
     clean = swing * np.sin(angle + phase[0]) + 0.3 * np.sin(2 * angle + phase[1])
-    return clean + random.normal(0, 0.05, (frames, channels))
+    noisy: Floats = clean + random.normal(0, 0.05, (frames, channels))
+    return noisy

@@ -16,7 +16,7 @@ from monitor.ensemble.drift import Watch
 from monitor.ensemble.ensemble import Ensemble
 from monitor.ensemble.growth import Assignment, Reason, Syllabus
 from monitor.ensemble.history import History, empty_history, newest_times
-from monitor.ensemble.inference import Arrivals, record_steps
+from monitor.ensemble.inference import record_steps
 from monitor.ensemble.logbook import Drift, Logbook
 from monitor.ensemble.members import Members
 from monitor.ensemble.model import Model
@@ -72,7 +72,7 @@ class EnsembleAnalyser(Analyser):
         start = 0
         while start < len(steps):
             end = min(start + self._steps_left, len(steps))
-            part = Arrivals._make(column[start:end] for column in arrivals)
+            part = arrivals if end - start == len(steps) else arrivals.between(start, end)
             if self._ensemble:
                 self._ensemble.forecast(self._history, part, forecasts[start:end])
             else:
@@ -85,6 +85,7 @@ class EnsembleAnalyser(Analyser):
 
     def _hold_round(self, row: int, time: float) -> list[Finding]:
         self._steps_left, self._rounds = self._round_steps, self._rounds + 1
+        self._syllabus.follow_clock(self._history)
         findings = self._watch(self._ensemble, row, time) if self._ensemble else []
         if self._pending and self._rounds >= self._pending.due:
             findings += self._adopt(self._pending, row, time)
@@ -106,9 +107,10 @@ class EnsembleAnalyser(Analyser):
             if self._watches[channel].sees_drift(block, times[channel], settings.drift_threshold)
         ]
         if drift := self._logbook.open_drift:
-            if settings.grow or max(watch.ratio for watch in self._watches) >= USUAL_AGAIN:
+            ratio = self._watches[self.channels.index(drift.channel)].ratio
+            if settings.grow or ratio >= USUAL_AGAIN:
                 return []
-            self._watches = [Watch(watch.usual, watch.blocks) for watch in self._watches]
+            self._watches = [watch.rested() for watch in self._watches]
             return self._clear(drift, row, time, "the forecast error is as usual again")
         if not drifted:
             return []
@@ -157,8 +159,10 @@ class EnsembleAnalyser(Analyser):
         return self._clear(drift, row, time, outcome, retired[0] if retired else None)
 
     def _watch_afresh(self, ensemble: Ensemble, steps: int) -> None:
-        """Expect the validation error of the newest member, as firmly as its data warrants."""
+        """Expect the newest member's validation error, or what was usual if that is more."""
         usual = np.maximum(ensemble.errors[-1], ensemble.least_error[:, None])
+        if self._watches:
+            usual = np.fmax(usual, [watch.usual for watch in self._watches])
         self._watches = [Watch.expecting(errors, steps) for errors in usual]
 
     def _clear(

@@ -12,10 +12,12 @@ from monitor.arrays import Floats
 # usual MSE, held within bounds so that no single block can raise an alarm or hide one.
 LARGEST_EXCESS = 1.5
 TOLERATED_EXCESS = 0.4
-CALM_BLOCKS = 50  # shown to a new detector, or it would take a drift under way for normal
-SETTLED_BLOCKS = 100  # after so many, the usual MSE is fixed, lest it follow a slow drift
-LARGEST_LESSON = 4.0  # times the usual MSE: the most that one block may teach
-STEPS_PER_BLOCK_OF_TRUST = 100  # a fifth of a training's steps are for validation
+PRIMING_BLOCKS = 50  # calm ones, or a new detector would take a drift under way for normal
+UNSURE_BLOCKS = 25  # on so few, the usual MSE gives way to whatever comes
+SETTLED_BLOCKS = 200  # after so many, the usual MSE is fixed, lest it follow a slow drift
+LARGEST_LESSON = 15.0  # times the usual MSE: the most that one block may teach
+STEPS_PER_BLOCK_OF_TRUST = 50  # of training data: how firmly its validation error is believed
+CALM_RATIO = 3.0
 LARGEST_RATIO = 1e6
 RECENT_SHARE = 0.2  # of each block in the reported error ratio
 
@@ -42,15 +44,24 @@ class Watch(msgspec.Struct):
     """The watch on one channel. It is plain numbers, and goes into a snapshot as it is."""
 
     usual: list[float]  # MSE at each scored lead; NaN until known
+    mean: list[float]  # the same, with the blocks since the last calm one
     blocks: float  # how many that rests on
     onset: float | None = None  # the time of the first block since the detector was last at rest
     ratio: float = 1.0  # recent MSE over the usual
-    detector: list[float] = msgspec.field(default_factory=lambda: [CALM_BLOCKS, 0.0, 0.0, 0.0])
+    detector: list[float] = msgspec.field(default_factory=lambda: [PRIMING_BLOCKS, 0.0, 0.0, 0.0])
 
     @classmethod
     def expecting(cls, errors: Floats, steps: int) -> "Watch":
         """Start from the validation errors of a training on so many steps."""
-        return cls(errors.tolist(), min(steps / STEPS_PER_BLOCK_OF_TRUST, SETTLED_BLOCKS / 2))
+        return cls(
+            errors.tolist(),
+            errors.tolist(),
+            min(steps / STEPS_PER_BLOCK_OF_TRUST, SETTLED_BLOCKS / 2),
+        )
+
+    def rested(self) -> "Watch":
+        """With a new detector, and the same idea of what is usual."""
+        return Watch(self.usual, self.usual.copy(), self.blocks)
 
     def sees_drift(self, errors: Floats, time: float, threshold: float) -> bool:
         """Take a block's MSE at each scored lead, NaN where it has none."""
@@ -67,13 +78,15 @@ class Watch(msgspec.Struct):
 
     def _compare(self, errors: list[float]) -> float:
         """The worst ratio of these errors to the usual ones, which learn from them while young."""
-        ratios = []
+        ratios = [error / usual for error, usual in zip(errors, self.usual, strict=True)]
+        worst = max((min(r, LARGEST_RATIO) for r in ratios if not math.isnan(r)), default=1.0)
         self.blocks += 1
-        for lead, (error, usual) in enumerate(zip(errors, self.usual, strict=True)):
-            if math.isnan(usual):
-                self.usual[lead] = error
-            elif not math.isnan(error):
-                ratios.append(min(error / usual, LARGEST_RATIO))
-                if self.blocks <= SETTLED_BLOCKS:
-                    self.usual[lead] += (min(error, LARGEST_LESSON * usual) - usual) / self.blocks
-        return max(ratios, default=1.0)
+        for lead, (error, mean) in enumerate(zip(errors, self.mean, strict=True)):
+            if math.isnan(mean):
+                self.mean[lead] = error
+            elif self.blocks <= SETTLED_BLOCKS and not math.isnan(error):
+                self.mean[lead] += (min(error, LARGEST_LESSON * mean) - mean) / self.blocks
+        # Errors that come and go are part of what is usual. Errors that stay are not.
+        if worst < CALM_RATIO or self.blocks <= UNSURE_BLOCKS:
+            self.usual = self.mean.copy()
+        return worst

@@ -66,6 +66,10 @@ class Syllabus:
         self.onset[:] = [first_step_from(history, c, time) for c in range(len(self.onset))]
         self.learned[:] = 0
 
+    def follow_clock(self, history: History) -> None:
+        """A clock that went back may have erased the steps up to the onset, and beyond."""
+        np.minimum(self.onset, history.end, out=self.onset)
+
     def progress(self, design: Design, history: History) -> float:
         """The share of the data for the next member that has gathered; from 1 on, it is due."""
         series, steps = series_to_learn(history, self.onset)

@@ -90,19 +90,18 @@ def cut_windows(history: History, moment: float, ends: Ints, windows: Floats) ->
     """Each channel's last steps before `moment`, as channel x series x window.
 
     A window holds the newest level, then the changes that led to it, newest first. What is unknown
-    is NaN: all that precedes the stretch, and the changes of a channel that has fallen silent.
+    is NaN: all that precedes the stretch, and all of a channel that has fallen silent.
     `ends` takes the number of the step that follows each window.
     """
     windows[:] = np.nan
     for channel in range(len(ends)):
         end = ends[channel] = first_step_from(history, channel, moment)
         kept = end - history.first[channel]
-        if kept == 0:
-            continue
         newest = slot_of(history, end - 1)
+        silence = moment - history.time[channel, newest]
+        if kept == 0 or silence > SILENT_AFTER * history.cadence[channel]:
+            continue
         changes = min(windows.shape[2] - 1, kept - 1, history.age[channel, newest])
-        if moment - history.time[channel, newest] > SILENT_AFTER * history.cadence[channel]:
-            changes = 0
         for series in (VALUE, RESIDUAL):
             windows[channel, series, 0] = history.series[channel, series, newest]
             for back in range(changes):  # a negative index wraps round the ring

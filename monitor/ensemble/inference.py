@@ -12,6 +12,8 @@ from monitor.ensemble.scaling import scale_windows
 from monitor.ensemble.weighting import MEMORY, Scores, await_scores, reweigh, score_step
 from monitor.kernels import clip, entry_point, kernel, summing_kernel
 
+UNITS_AT_ONCE = 4  # so that the outputs are read and written a quarter as often
+
 
 class Frame(NamedTuple):
     """What the networks made of the steps before one moment."""
@@ -21,6 +23,7 @@ class Frame(NamedTuple):
     windows: Floats  # channel x series x window
     moves: Singles  # member x (channel, lead), in strides
     inputs: Singles  # this and the rest are room to work in
+    activations: Singles
     voices: Floats  # one step's forecasts: each member's, then the ensemble's
     total: Floats
 
@@ -35,6 +38,9 @@ class Arrivals(NamedTuple):
     filled: Bools
     predict: Floats  # steps x lead, NaN where there is none
 
+    def between(self, start: int, end: int) -> "Arrivals":
+        return Arrivals._make(column[start:end] for column in self)
+
 
 def no_frame(members: Members, window: int) -> Frame:
     count, channels, leads = members.gain.shape
@@ -44,6 +50,7 @@ def no_frame(members: Members, window: int) -> Frame:
         windows=np.zeros((channels, 2, window)),
         moves=np.zeros_like(members.output_bias),
         inputs=np.zeros(channels * window, np.float32),
+        activations=np.zeros_like(members.hidden_bias[0]),
         voices=np.zeros((count + 1, leads - 1)),
         total=np.zeros(leads - 1),
     )
@@ -79,34 +86,36 @@ def _open_frame(history: History, members: Members, frame: Frame, moment: float)
             members.stride[member],
             frame.inputs,
         )
-        _run_network(
-            members.hidden_weights[member],
-            members.hidden_bias[member],
-            members.output_weights[member],
-            members.output_bias[member],
-            frame.inputs,
-            frame.moves[member],
-        )
+        weights, bias = members.hidden_weights[member], members.hidden_bias[member]
+        _activate(weights, bias, frame.inputs, frame.activations)
+        weights, bias = members.output_weights[member], members.output_bias[member]
+        _read_out(weights, bias, frame.activations, frame.moves[member])
 
 
 @summing_kernel
-def _run_network(
-    hidden_weights: Singles,
-    hidden_bias: Singles,
-    output_weights: Singles,
-    output_bias: Singles,
-    inputs: Singles,
-    outputs: Singles,
-) -> None:
-    for output in range(len(outputs)):
-        outputs[output] = output_bias[output]
-    for unit in range(len(hidden_bias)):
-        drive = hidden_bias[unit]
+def _activate(weights: Singles, bias: Singles, inputs: Singles, activations: Singles) -> None:
+    for unit in range(len(activations)):
+        drive = bias[unit]
         for place in range(len(inputs)):
-            drive += hidden_weights[unit, place] * inputs[place]
-        activation = np.tanh(drive)
+            drive += weights[unit, place] * inputs[place]
+        activations[unit] = np.tanh(drive)
+
+
+@summing_kernel
+def _read_out(weights: Singles, bias: Singles, activations: Singles, outputs: Singles) -> None:
+    for output in range(len(outputs)):
+        outputs[output] = bias[output]
+    odd = len(activations) % UNITS_AT_ONCE
+    for unit in range(odd):
         for output in range(len(outputs)):
-            outputs[output] += activation * output_weights[unit, output]
+            outputs[output] += activations[unit] * weights[unit, output]
+    for unit in range(odd, len(activations), UNITS_AT_ONCE):
+        some, rows = activations[unit:], weights[unit:]
+        for output in range(len(outputs)):
+            total = outputs[output]
+            for row in range(UNITS_AT_ONCE):
+                total += some[row] * rows[row, output]
+            outputs[output] = total
 
 
 @kernel
@@ -116,18 +125,23 @@ def _ask_members(
     """Each member's forecast for one channel. One that cannot give the whole horizon gives NaN."""
     voices, horizon = frame.voices, len(frame.total)
     first = channel * (horizon + 1)
-    predict_holds = np.isfinite(predict.sum())
+    predict_sum = predict.sum()
     for member in range(len(members.covers)):
         series, stride = members.series[member, channel], members.stride[member, channel]
         level = frame.windows[channel, series, 0]
-        if not members.covers[member, channel] or (series == RESIDUAL and not predict_holds):
-            level = np.nan
-        surprise = newest[series] - level - stride * frame.moves[member, first]
+        lacks_predict = series == RESIDUAL and not np.isfinite(level + predict_sum)
+        if lacks_predict or not members.covers[member, channel]:
+            voices[member] = np.nan
+            continue
+        shifted = (
+            newest[series] - stride * frame.moves[member, first]
+        )  # the level plus the surprise
+        surprise = shifted - level
         bounded = clip(surprise, -ORDINARY_SURPRISE * stride, ORDINARY_SURPRISE * stride)
         moves = frame.moves[member, first + 1 : first + 1 + horizon]
         gain = members.gain[member, channel, 1:]
         for ahead in range(horizon):
-            voices[member, ahead] = level + surprise + stride * moves[ahead] + gain[ahead] * bounded
+            voices[member, ahead] = shifted + stride * moves[ahead] + gain[ahead] * bounded
         if series == RESIDUAL:
             for ahead in range(horizon):
                 voices[member, ahead] += predict[ahead + 1]

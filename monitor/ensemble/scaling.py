@@ -9,6 +9,7 @@ from monitor.ensemble.rprop import Singles
 from monitor.kernels import clip, entry_point, kernel
 
 LARGEST_INPUT = 8.0
+USUAL_SHARE, GLITCH = 0.95, 5.0  # a glitch is so many times larger than this share of values
 LEVEL_EMPHASIS = 2.0  # a channel has one level among many changes
 
 
@@ -24,8 +25,8 @@ class Scaling(NamedTuple):
 def bound_of(values: Floats) -> Floats:
     """The size beyond which a value is a glitch, for each column. NaN is ignored."""
     ordered = np.sort(np.abs(values), axis=0)
-    rank = (0.98 * np.isfinite(values).sum(axis=0, keepdims=True)).astype(np.int64)
-    bound: Floats = 4 * np.nan_to_num(np.take_along_axis(ordered, rank, axis=0)[0])
+    rank = (USUAL_SHARE * np.isfinite(values).sum(axis=0, keepdims=True)).astype(np.int64)
+    bound: Floats = GLITCH * np.nan_to_num(np.take_along_axis(ordered, rank, axis=0)[0])
     return bound
 
 
@@ -53,7 +54,10 @@ def fit_scaling(windows: Floats, series: Ints, sees_levels: bool) -> Scaling:
     middle = np.isfinite(levels).sum(axis=0, keepdims=True) // 2
     centre = np.nan_to_num(np.take_along_axis(np.sort(levels, axis=0), middle, axis=0)[0])
     spread = size_of(levels - centre) / LEVEL_EMPHASIS if sees_levels else np.zeros_like(centre)
-    return Scaling(series, centre, spread, size_of(chosen[:, :, 1]))
+    changes = chosen[:, :, 1]
+    usual = size_of(changes)  # zero for a switch, whose rare changes look like glitches
+    stride = np.where(usual > 0, usual, np.nan_to_num(np.sqrt(mean_of(changes**2))))
+    return Scaling(series, centre, spread, stride)
 
 
 @kernel

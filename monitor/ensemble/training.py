@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from itertools import starmap
 
 import numpy as np
 
@@ -40,8 +41,8 @@ def train_ensemble(
     lesson = prepare_lesson(design, history, history.first, history.first)
     course = Course(design, lesson, series, sees_levels=True)
     sizes, count = hidden_sizes or [design.settings.hidden], design.settings.members
-    trials: list[tuple[float, Members]] = []
-    for tried, hidden in enumerate(sizes):
+
+    def trial(tried: int, hidden: int) -> tuple[float, Members]:
         recruits = []
         for number in range(count):
             recruits.append(course.train(hidden, number))
@@ -49,10 +50,12 @@ def train_ensemble(
         members = joined(recruits)
         error = _ensemble_error(validation_misses(design, members, lesson), members.stride[0])
         log.info("%s: %d hidden units give a validation MSE of %.4g", group, hidden, error)
-        trials = [min([*trials, (error, members)], key=lambda trial: trial[0])]
-    best = trials[0][1]
+        return error, members
+
+    _, best = min(starmap(trial, enumerate(sizes)), key=lambda outcome: outcome[0])
     _report(design, best)
-    return Model(design.shape, best, validation_errors(design, best, lesson), steps).to_bytes()
+    errors = validation_errors(design, best, lesson)
+    return Model(design.shape, best, errors, steps * best.covers[0]).to_bytes()
 
 
 def _history_of(design: Design, recording: Recording) -> History:
@@ -64,10 +67,11 @@ def _history_of(design: Design, recording: Recording) -> History:
 
 def _ensemble_error(misses: Floats, stride: Floats) -> float:
     """The weighted ensemble's MSE in strides, as a geometric mean over channels and leads."""
+    misses = misses / np.where(stride > 0, stride, np.nan)[:, None]
     errors = mean_of(misses**2)
     weights = 1 / np.where(errors > 0, errors, np.nan)
     combined = mean_of(((misses * weights).sum(axis=1) / weights.sum(axis=0)) ** 2)
-    return float(np.exp(mean_of(np.log(combined / stride[:, None] ** 2).ravel())))
+    return float(np.exp(mean_of(np.log(combined).ravel())))
 
 
 def _report(design: Design, members: Members) -> None:

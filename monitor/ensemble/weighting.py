@@ -11,7 +11,7 @@ from monitor.arrays import Floats, Ints
 from monitor.kernels import entry_point, kernel
 
 MEMORY = 0.7  # the share of a member's standing that outlasts a reweighing
-BEST_STANDING = 1e-9  # keeps a faultless member's weight finite
+BEST_STANDING = 1e-150  # keeps a faultless member's weight finite
 
 
 class Scores(NamedTuple):

@@ -33,10 +33,8 @@ def train(
     reading: ReadOptions,
 ) -> None:
     """Fit ensembles, outlier models, pattern libraries and context models to archives."""
-    from monitor.engine.analysers import has_analysers
     from streams.archive.matching import named_as
     from streams.archive.reader import open_archive, open_predicts
-    from streams.compiling import ensure_compiled
     from streams.mission_file import load_mission
     from streams.models import save_models
     from streams.training.jobs import analyser_jobs, context_jobs
@@ -48,8 +46,6 @@ def train(
         raise ForewarnError(f"--search-hidden needs a group with `ensemble = true` in {mission}")
     archive = named_as(open_archive(files, reading), spacecraft)
     predicts = open_predicts(predict, reading)
-    if has_analysers(spacecraft):
-        ensure_compiled()
     jobs = [
         *analyser_jobs(spacecraft, archive, predicts, sizes),
         *context_jobs(spacecraft, archive, context or [], models, reading),

@@ -18,6 +18,7 @@ from streams.archive.archive import Archive
 from streams.archive.findings import listed
 from streams.archive.options import ReadOptions
 from streams.archive.playlist import playlist
+from streams.compiling import ensure_compiled
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,7 @@ def analyser_jobs(
     if not watched:
         return []
     channels = list(dict.fromkeys(channel for own in watched.values() for channel in own))
+    ensure_compiled()
     recording = record_steps(mission, channels, playlist(archive, predicts, mission))
     rows = _rows_by_channel(recording.steps, channels)
 

@@ -1,8 +1,11 @@
 """A simulated group whose first channel takes on a ripple, for tests of drift and recovery."""
 
+from dataclasses import astuple
+
 import numpy as np
 
 from benchmarks.ensemble_rig import CADENCE, orbits
+from monitor.analyser import Steps
 
 KEYS = "members = 2, hidden = 12, min_steps = 200, history = 400, adopt_after = 60"
 MISSION_TEXT = f"""
@@ -12,7 +15,7 @@ channels = ["0", "1", "2"]
 ensemble = {{ {KEYS} }}
 """
 FRAMES, ONSET = 1500, 700
-TRAINING_FRAME = 1070  # the member that answers the drift is in training
+TRAINING_FRAME = 1050  # the member that answers the drift is in training
 
 
 def rippled(frames=FRAMES):
@@ -27,3 +30,7 @@ def frames():
         (1.7e9 + CADENCE * frame, {str(channel): value for channel, value in enumerate(row)})
         for frame, row in enumerate(rippled().tolist())
     ]
+
+
+def rows_of(steps, rows):
+    return Steps(*(column[rows] for column in astuple(steps)))

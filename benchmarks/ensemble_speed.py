@@ -1,0 +1,152 @@
+"""The cost of a frame beside scikit-learn's, and the wait for an alert while a member trains."""
+
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.neural_network import MLPRegressor
+from threadpoolctl import threadpool_limits
+
+from benchmarks.ensemble_rig import (
+    CADENCE,
+    GROUP,
+    KEY,
+    mission_of,
+    orbits,
+    setting_of,
+    steps_of,
+    train,
+)
+from monitor.analyser import Steps
+from monitor.arrays import Floats
+from monitor.engine import Engine
+from monitor.ensemble.analyser import EnsembleAnalyser
+from monitor.ensemble.members import Members
+from monitor.ensemble.model import Model
+from monitor.ensemble.rprop import Singles
+from monitor.inputs import Batch
+from monitor.mission import Channel, Limits, Mission
+
+CHANNELS, MEMBERS = 24, 10
+KEYS = f"members = {MEMBERS}"
+FRAMES, REPEATS = 400, 7
+PACE = 0.01  # seconds between frames, in the latency run
+ADOPT_AFTER = 1000  # frames, so that training is over before its member is due
+TRAINING_FROM = 2000  # the frame at which the history is full, and twice what the members had
+
+
+def scikit_networks(members: Members) -> list[MLPRegressor]:
+    """The same weights, in the same precision."""
+    networks = []
+    for member in map(Members._make, zip(*members, strict=True)):
+        network = MLPRegressor(
+            hidden_layer_sizes=member.hidden_bias.shape, activation="tanh", max_iter=1
+        )
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            network.fit(member.hidden_weights[:2], member.output_weights[:2])  # only for its shape
+        network.coefs_ = [member.hidden_weights.T.copy(), member.output_weights]
+        network.intercepts_ = [member.hidden_bias, member.output_bias]
+        networks.append(network)
+    return networks
+
+
+def time_inference(model: bytes, values: Floats) -> None:
+    setting = setting_of(mission_of(CHANNELS, f"{KEYS}, grow = false"), model)
+    whole = steps_of(values[:FRAMES])
+    columns = whole.channel, whole.time, whole.value, whole.restart, whole.filled
+    frames = [Steps(*parts) for parts in zip(*(np.split(c, FRAMES) for c in columns), strict=True)]
+    members = Model.from_bytes(model).members
+    networks = scikit_networks(members)
+    rows = np.random.default_rng(0).normal(size=(FRAMES, members.hidden_weights.shape[2]))
+    inputs = rows.astype(np.float32)
+
+    def ours(batches: list[Steps]) -> Callable[[], object]:
+        analyser = EnsembleAnalyser(GROUP, setting)
+        return lambda: [analyser.advise(batch) for batch in batches]
+
+    def theirs(batches: list[Singles]) -> Callable[[], object]:
+        return lambda: [[network.predict(batch) for network in networks] for batch in batches]
+
+    costs = [
+        [
+            _cost(work)
+            for work in (
+                ours(frames),
+                theirs(list(inputs[:, None])),
+                ours([whole]),
+                theirs([inputs]),
+            )
+        ]
+        for _ in range(REPEATS)
+    ]
+    print(f"CPU microseconds a frame, {CHANNELS} channels and {MEMBERS} members")
+    print("| Frames a call | Forewarn | MLPRegressor.predict | Ratio |")
+    for count, (own, other) in zip(
+        (1, FRAMES), np.median(costs, axis=0).reshape(2, 2), strict=True
+    ):
+        print(f"| {count} | {own:.0f} | {other:.0f} | {other / own:.1f} |")
+
+
+def _cost(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return (time.process_time() - start) / FRAMES * 1e6
+
+
+def time_alerts(model: bytes, values: Floats, executor: Executor | None) -> dict[str, Floats]:
+    """Milliseconds from when a frame is due to its alert. Each frame raises or clears one."""
+    grouped = mission_of(CHANNELS, f"{KEYS}, adopt_after = {ADOPT_AFTER}")
+    alarm = Channel(
+        cadence=grouped.defaults.cadence, limits=Limits(warning_high=0.5, conformance=1)
+    )
+    mission = Mission(grouped.defaults, {**grouped.channels, "alarm": alarm}, grouped.groups)
+    engine = Engine(mission, models={KEY: model}, executor=executor)
+    names = (*grouped.channels, "alarm")
+    table = np.column_stack([values, np.arange(len(values)) % 2])
+
+    def batch(frames: range) -> Batch:
+        times = np.repeat(frames, len(names)) * CADENCE
+        return Batch(names, np.tile(range(len(names)), len(frames)), times, table[frames].ravel())
+
+    paced = range(TRAINING_FROM - ADOPT_AFTER, TRAINING_FROM + ADOPT_AFTER + 200)
+    engine.feed(batch(range(paced.start)))
+    waits: dict[str, list[float]] = {"no training": [], "training": [], "adoption": []}
+    start, trainer_is_done = time.perf_counter(), None
+    for frame in paced:
+        due = start + (frame - paced.start) * PACE
+        time.sleep(max(due - time.perf_counter(), 0))
+        alerts = engine.feed(batch(range(frame, frame + 1))).alerts
+        wait = 1000 * (time.perf_counter() - due)
+        assert any(alert.kind == "limit" for alert in alerts)
+        if frame == TRAINING_FROM and executor:
+            trainer_is_done = executor.submit(lambda: None).done  # queued behind the training
+        if frame >= TRAINING_FROM + ADOPT_AFTER - 1:
+            waits["adoption"].append(wait)
+        elif frame < TRAINING_FROM - 1:
+            waits["no training"].append(wait)
+        elif not (trainer_is_done and trainer_is_done()):
+            waits["training"].append(wait)
+    assert len(engine.status("0").analysers["ensemble"]["members"]) == MEMBERS + 1
+    return {phase: np.array(found) for phase, found in waits.items()}
+
+
+def main() -> None:
+    values = orbits(5000, CHANNELS)
+    model = train(values[: TRAINING_FROM // 2], KEYS)
+    time_inference(model, values)
+    print(f"\nMilliseconds from a frame's arrival to its alert, at {1 / PACE:.0f} frames a second")
+    print("| Training | Phase | Frames | Median | 99th percentile | Longest |")
+    with ThreadPoolExecutor(1) as beside:
+        for name, executor in ("beside the stream", beside), ("in the stream's thread", None):
+            for phase, waits in time_alerts(model, values, executor).items():
+                if executor or phase == "adoption":
+                    figures = (f"{wait:.1f} |" for wait in np.percentile(waits, [50, 99, 100]))
+                    print(f"| {name} | {phase} | {len(waits)} |", *figures, flush=True)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
