@@ -25,7 +25,6 @@ COLUMNS = 9
 
 MOST_FILLED = 0.05  # a window with more interpolated steps than this is a gap
 LEVEL_BLOCKS = 16
-_LARGEST = 1e100  # its square is still a number
 
 
 class Layout(msgspec.Struct, frozen=True):
@@ -64,31 +63,43 @@ class Binner(msgspec.Struct):
     sums: Floats = msgspec.field(default_factory=lambda: np.zeros(COLUMNS))
     stretch: int = 0
     age: int = 0  # steps since the stretch began
+    phase: int = 0  # the place in its bin of the stretch's first step
     last_value: float = math.nan
     last_filled: bool = False
 
     def add(self, steps: Steps, errors: Floats, layout: Layout) -> tuple[Floats, Ints]:
         """The bins that these steps finish, and the step that finishes each."""
-        order = np.arange(len(steps))
-        age = order - np.maximum.accumulate(np.where(steps.restart, order, -self.age))
-        values = steps.value.clip(-_LARGEST, _LARGEST)
-        movement = np.abs(values - np.append(self.last_value, values[:-1]))
+        age, place = self._count(steps, layout)
+        movement = np.abs(steps.value - np.append(self.last_value, steps.value[:-1]))
         # A forecast made across a gap, or just after one, is wrong for want of data.
         blind = steps.filled | np.append(self.last_filled, steps.filled[:-1]) | (age < layout.steps)
 
         table = np.zeros((len(steps), COLUMNS))
-        table[:, VALUE] = values
+        table[:, VALUE] = steps.value
         table[:, MOVEMENT] = np.where(age == 0, 0.0, movement)
-        table[:, SQUARED_ERROR] = np.where(blind, np.nan, errors.clip(-_LARGEST, _LARGEST) ** 2)
+        table[:, SQUARED_ERROR] = np.where(blind, np.nan, errors**2)
         table[:, FILLED] = steps.filled
         stretch = self.stretch + np.cumsum(steps.restart)
-        rows = np.flatnonzero((age + 1) % layout.hop == 0)
-        bins = _bin_sums(table, age % layout.hop == 0, rows, self.sums) / layout.hop
+        rows = np.flatnonzero((place == layout.hop - 1) & (age >= place))
+        bins = _bin_sums(table, place == 0, rows, self.sums) / layout.hop
         bins[:, TIME], bins[:, STRETCH] = steps.time[rows], stretch[rows]
 
-        self.stretch, self.age = int(stretch[-1]), int(age[-1]) + 1
-        self.last_value, self.last_filled = float(values[-1]), bool(steps.filled[-1])
+        self.stretch = int(stretch[-1])
+        self.last_value, self.last_filled = float(steps.value[-1]), bool(steps.filled[-1])
         return bins, rows
+
+    def _count(self, steps: Steps, layout: Layout) -> tuple[Ints, Ints]:
+        """Each step's age in its stretch, and its place in its bin.
+
+        Bins keep time with the clock, so a steady orbit is cut as before when a gap has passed.
+        """
+        order = np.arange(len(steps))
+        first = np.maximum.accumulate(np.where(steps.restart, order, -1))
+        by_clock = (np.rint(steps.time[first] / layout.cadence) % layout.hop).astype(np.int64)
+        age = np.where(first < 0, self.age + order, order - first)
+        phase = np.where(first < 0, self.phase, by_clock)
+        self.age, self.phase = int(age[-1]) + 1, int(phase[-1])
+        return age, (age + phase) % layout.hop
 
 
 @njit(cache=True, nogil=True)

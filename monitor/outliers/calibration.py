@@ -16,6 +16,7 @@ from monitor.outliers.settings import DETECTORS, OutlierSettings
 
 MEMORY = 2000  # blocks
 FEWEST_BLOCKS = 4  # a detector that has scored fewer does not vote
+QUARANTINE = 2  # blocks wait this long, or the onset of a fault would raise its own threshold
 MARGIN = 0.2  # the least range of a detector's scores, as a share of its highest
 LOWEST_THRESHOLD = 0.5
 STRAIN = 0.05  # how much one alert raises the threshold
@@ -28,6 +29,7 @@ class Calibration(msgspec.Struct):
 
     peaks: Floats  # blocks x detectors
     heard: int = 0  # blocks that came from the stream, which an archive may not resemble
+    waiting: list[Floats] = []
     usual: Floats = msgspec.field(default_factory=lambda: np.full(len(DETECTORS), np.nan))
     scale: Floats = msgspec.field(default_factory=lambda: np.ones(len(DETECTORS)))
     threshold: float = 1.0
@@ -43,17 +45,20 @@ class Calibration(msgspec.Struct):
                 ordered = _ordered_by_event(peaks)
                 usual, top = ordered[len(peaks) // 2], ordered[int(len(peaks) * settings.budget)]
                 self.usual[index] = usual
-                self.scale[index] = max(top - usual, MARGIN * top, RESOLUTION[index])
+                self.scale[index] = max(top - usual, MARGIN * top, RESOLUTION[detector])
         averages = _averages(self.peaks, self.usual, self.scale, _power(settings))
         self.threshold = max(tail_quantile(averages, settings.budget), LOWEST_THRESHOLD)
 
-    def add(self, peaks: Floats, settings: OutlierSettings) -> None:
+    def add(self, peaks: Floats, settings: OutlierSettings, at_once: bool = False) -> None:
         """Take in a block that raised no alert."""
-        self.peaks = np.vstack([self.peaks[1 - MEMORY :], peaks])
+        self.heard += 1
         self.strain = max(0.0, self.strain - STRAIN * settings.budget)
-        self.heard, self.unused = self.heard + 1, self.unused + 1
-        if self.unused > len(self.peaks) // 64:
-            self.fit(settings)
+        self.waiting.append(peaks)
+        if at_once or len(self.waiting) > QUARANTINE:
+            self.peaks = np.vstack([self.peaks[1 - MEMORY :], self.waiting.pop(0)])
+            self.unused += 1
+            if at_once or self.unused > len(self.peaks) // 64:
+                self.fit(settings)
 
     def spend(self, score: float) -> None:
         """Count an alert against the budget. Quiet blocks earn it back at the budget's rate."""

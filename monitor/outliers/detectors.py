@@ -16,7 +16,8 @@ _FARTHEST = 1e12  # spreads; farther than this is all the same, and would overfl
 _STILLEST = 0.02  # of the usual movement; less than this is all the same
 
 # A rise of a raw score by less than this is never remarkable, however steady the past has been.
-RESOLUTION = np.array([0.02, 0.05, 0.02, 0.02, 0.2])
+# The forecast's is wide because a forecaster that has learned from a fault stays a little off.
+RESOLUTION = {"kmeans": 0.02, "forest": 0.05, "lstm": 0.02, "forecast": 0.1, "stillness": 0.2}
 
 
 class Detectors(msgspec.Struct, frozen=True):

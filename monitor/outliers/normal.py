@@ -6,10 +6,9 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.outliers.bins import SCORE, TIME, Layout
 from monitor.outliers.clusters import nearest
-from monitor.outliers.detectors import Detectors, shape_of
+from monitor.outliers.detectors import shape_of
 
 NOTABLE = 0.5  # a window that scores less is not part of the pattern
-TOLERANCE = 0.6  # of a window's distance from the usual, by which it may differ from the pattern
 WORST = 3.0  # a window that scores this many times the pattern's peak is something else
 
 
@@ -19,11 +18,10 @@ class Pattern(msgspec.Struct, frozen=True):
     start: float
     end: float
     shapes: Floats
-    departures: Floats  # from the nearest usual shape: these match at any phase of the orbit
     peak: float
 
     @classmethod
-    def of(cls, bins: Floats, layout: Layout, detectors: Detectors) -> "Pattern | None":
+    def of(cls, bins: Floats, layout: Layout) -> "Pattern | None":
         """The pattern in these scored bins, if there is anything odd in them."""
         ends = [end for end in np.flatnonzero(bins[:, SCORE] > NOTABLE) if end >= layout.span - 1]
         if not ends:
@@ -31,18 +29,12 @@ class Pattern(msgspec.Struct, frozen=True):
         shapes = np.array([shape_of(layout.window(bins, end), layout.points) for end in ends])
         # It may come again half a bin out of step.
         shapes = np.vstack([shapes, (shapes[1:] + shapes[:-1]) / 2])
-        departures = shapes - [detectors.expected(shape) for shape in shapes]
         start, end = bins[[ends[0] + 1 - layout.span, ends[-1]], TIME].tolist()
-        return cls(start, end, shapes, departures, float(bins[ends, SCORE].max()))
+        return cls(start, end, shapes, float(bins[ends, SCORE].max()))
 
-    def explains(self, shape: Floats, departure: Floats, score: float, noise: float) -> bool:
-        """Whether a window is this pattern again. Usual windows differ from others by `noise`."""
-        if score > WORST * max(self.peak, 1.0):
-            return False
-        allowed = max(TOLERANCE * float(np.sqrt(np.mean(departure**2))), noise)
-        return (
-            min(nearest(self.shapes, shape)[1], nearest(self.departures, departure)[1]) <= allowed
-        )
+    def explains(self, shape: Floats, score: float, allowed: float) -> bool:
+        """Whether a window is this pattern again, to within the allowed distance."""
+        return score <= WORST * max(self.peak, 1.0) and nearest(self.shapes, shape)[1] <= allowed
 
 
 def with_patterns(known: list[Pattern], found: list[Pattern]) -> list[Pattern]:

@@ -18,7 +18,7 @@ class OutlierSettings(Settings, frozen=True, kw_only=True):
 
     window: Annotated[int, Meta(ge=2, le=10_000_000)] | None = None  # steps; None: the period
     points: Annotated[int, Meta(ge=2, le=256)] = 27
-    budget: Annotated[float, Meta(ge=1e-6, le=0.05)] = 0.001  # false alarms per window of time
+    budget: Annotated[float, Meta(ge=1e-6, le=0.05)] = 0.0005  # false alarms per window of time
     detectors: Annotated[tuple[Detector, ...], Meta(min_length=1)] = DETECTORS
     average: Literal["rms", "mean"] = "rms"
     clusters: Annotated[int, Meta(ge=1, le=1000)] = 50
