@@ -17,7 +17,7 @@ from monitor.limits.state import Cause, Event
 from monitor.outputs import Record, Samples, Trace
 from monitor.records import Table, dtype_of, table
 
-MOST_ITEMS = 1 << 16  # at a time, so that they stay in the processor's cache
+MOST_ITEMS = 1 << 17  # at a time
 EVENTS = 256
 
 Columns = TypeVar("Columns", Samples, Trace)
@@ -78,12 +78,13 @@ class Passes:
         channels, tracer = self._channels, self._tracer_for(items)
         advice = self._analysers.advise(items, channels.names.__getitem__)
         happenings: list[tuple[int, Any]] = []
-        done = 0
-        for place, template in sorted(advice.templates, key=lambda entry: entry[0]):
-            happenings += self._work(items, advice, tracer, done, place)
+        turns, done = self._turns(items), 0
+        turn_of = np.argsort(turns) if advice.templates else turns
+        for place, template in sorted(advice.templates, key=lambda entry: turn_of[entry[0]]):
+            happenings += self._work(items, advice, tracer, turns[done : turn_of[place]])
             channels.take_predict(template, template_from=float(items["time"][place]))
-            done = place
-        happenings += self._work(items, advice, tracer, done, len(items))
+            done = turn_of[place]
+        happenings += self._work(items, advice, tracer, turns[done:])
         advice.review(items)
         happenings += [
             (place, Found(finding, float(items["issued"][place])))
@@ -98,23 +99,30 @@ class Passes:
             _trace_of(items, tracer) if len(tracer.steps) else None,
         )
 
-    def _work(
-        self, items: Table, advice: Round, tracer: Tracer, first: int, stop: int
-    ) -> Iterator[tuple[int, Any]]:
-        channels = self._channels
-        shared = channels.table, channels.arena, channels.curves.pool, channels.rule_book.rules
-        while first < stop:
-            first = work(
-                *shared,
-                channels.desk,
-                items,
-                advice.forecasts,
-                tracer,
-                self._events,
-                self._cause,
-                first,
-                stop,
+    def _turns(self, items: Table) -> Ints:
+        """Each channel's items together, which halves the time by keeping its state in cache.
+
+        Channels are independent here, except that limits read the modes: those keep their order.
+        """
+        lanes = items["channel"]
+        if self._channels.rule_book.modes:
+            watch = self._channels.table["watch"]
+            lanes = np.where(
+                (watch["mode"][lanes] >= 0) | (watch["ranges"]["size"][lanes] > 1), 0, lanes
             )
+        # Sixteen bits sort in linear time, and channels that so share a lane stay in order.
+        return np.argsort(lanes.astype(np.uint16), kind="stable")
+
+    def _work(
+        self, items: Table, advice: Round, tracer: Tracer, turns: Ints
+    ) -> Iterator[tuple[int, Any]]:
+        channels, forecasts = self._channels, advice.forecasts
+        state = channels.table, channels.arena, channels.curves.pool, channels.rule_book.rules
+        while len(turns):
+            done = work(
+                *state, channels.desk, items, forecasts, tracer, self._events, self._cause, turns
+            )
+            turns = turns[done:]
             if count := self._cause["events"][0]:
                 for event in map(_EventTuple._make, self._events[:count].tolist()):
                     yield event.item, event

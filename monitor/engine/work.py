@@ -124,15 +124,15 @@ def work(
     tracer: Tracer,
     events: Table,
     causes: Table,
-    first: int,
-    stop: int,
+    turns: Ints,
 ) -> int:
-    """Do items from `first` until `stop` or until `events` may be full. Returns the next item."""
+    """Do the items that `turns` lists, until `events` may be full. Returns how many were done."""
     cause: Cause = causes[0]
     cause.events = 0
-    for index in range(first, stop):
+    for done in range(len(turns)):
         if cause.events + MOST_PER_ITEM > len(events):
-            return index
+            return done
+        index = turns[done]
         item: Item = items[index]
         channel: ChannelState = channels[item.channel]
         model, watch, memory = channel.model, channel.watch, view(arena, channel.block)
@@ -165,4 +165,4 @@ def work(
                 follow_outlook(watch, bound, model, events, cause)
         if len(tracer.rows):
             _trace(channel, memory, curves, rules, tracer, item.slot)
-    return stop
+    return len(turns)

@@ -6,7 +6,8 @@ from monitor.arrays import Floats
 from monitor.forecast.state import BLEND, EXPERTS, LAST, Desk, Knot, Model, Probe
 from monitor.kernels import clip, kernel, summing_kernel
 
-MEMORY = 500  # scored forecasts
+MEMORY = 1000  # scored forecasts
+OUTGROWING = 3.0  # the errors that an expert made while it was learning are soon forgotten
 CAUTION = 0.02  # of each expert's own squared error: spreads weight among near equals
 WORST_ERROR = 30.0  # usual errors; a larger one would be remembered for too long
 
@@ -43,7 +44,7 @@ def _shift_weight(knot: Knot, probe: Probe) -> None:
 
 @summing_kernel
 def _note_errors(knot: Knot, errors: Floats) -> None:
-    gain = 1 / min(knot.scored, MEMORY)
+    gain = max(OUTGROWING / (knot.scored + OUTGROWING - 1), 1 / MEMORY)
     for expert in range(EXPERTS):
         for other in range(EXPERTS):
             product = errors[expert] * errors[other]

@@ -6,8 +6,12 @@ from monitor.arrays import Floats
 from monitor.forecast.history import value_ago
 from monitor.forecast.motion import FAST_LAG, SLOW_LAG
 from monitor.forecast.predict import planned
-from monitor.forecast.state import ADJUSTED, CYCLE, RECENT, Desk, Model, Motion
+from monitor.forecast.state import ADJUSTED, CYCLE, LINE, RECENT, SHARED, Desk, Model, Motion
 from monitor.kernels import clip, kernel
+
+FLOOR = 0.15  # of the predict's recent range
+NEW_STATE = 0.2  # likewise
+KINK_STEPS = 3  # further ahead, kinks are scored too rarely to learn from
 
 
 @kernel
@@ -22,27 +26,32 @@ def _describe_motion(motion: Motion, row: Floats) -> None:
 @kernel
 def describe_with_predict(model: Model, desk: Desk) -> None:
     """Features for the coming change of the residual."""
-    motion, shift = model.motion, model.adjustment.shift
+    motion, shift, usual = model.motion, model.adjustment.shift, model.divergence
     _describe_motion(motion, desk.shared_features)
+    excess = desk.shared_features[SHARED - 1] = usual.residual - usual.usual_residual
+    swing = usual.predict_high - usual.predict_low
+    floor = usual.predict_low + FLOOR * swing
     now = planned(model, desk, 0)
     slope_now = (planned(model, desk, 1) - planned(model, desk, -1)) / 2
-    fast, slow = motion.predict_above_fast, motion.predict_above_slow
+    fast, slow, travel = motion.predict_above_fast, motion.predict_above_slow, 0.0
     for step in range(1, model.horizon + 1):
         before, then = planned(model, desk, step - 1), planned(model, desk, step)
         fast, slow = FAST_LAG * (fast + then - before), SLOW_LAG * (slow + then - before)
-        change = then - now
+        change, travel = then - now, travel + abs(then - before)
         shifted_change = planned(model, desk, step - shift) - planned(model, desk, -shift)
         own = desk.step_features[step - 1]
         # The predict may be too large or small, early or late, quick or sluggish.
         own[0], own[1], own[2] = change, abs(change), shifted_change - change
         own[3] = (planned(model, desk, step + 1) - before) / 2 - slope_now
-        own[4] = then - 2 * before + planned(model, desk, step - 2)
-        own[5] = planned(model, desk, 1) - now
-        own[6], own[7] = fast - motion.predict_above_fast, slow - motion.predict_above_slow
-        own[8] = motion.predict_above_fast
-        # A quantised or held value catches up with the predict in jumps.
-        own[9] = motion.predict_since_change
-        own[10], own[11] = change * motion.value_held, motion.changes[0] * motion.value_held
+        own[4], own[5] = fast - motion.predict_above_fast, slow - motion.predict_above_slow
+        own[6] = motion.predict_above_fast
+        own[7] = then - 2 * before + planned(model, desk, step - 2) if step <= KINK_STEPS else 0.0
+        # Its error belongs to the present state, and fades as the spacecraft moves to another.
+        own[8] = excess * travel / (travel + NEW_STATE * swing) if travel else 0.0
+        # It may err differently at the bottom of its range, as where a heater cuts in.
+        own[9] = min(then, floor) - min(now, floor)
+        # A quantised or held value catches up with it in jumps.
+        own[10], own[11] = motion.predict_since_change, change * motion.value_held
 
 
 @kernel
@@ -56,7 +65,8 @@ def describe_without_predict(model: Model, memory: Floats, desk: Desk) -> None:
         half_rise += motion.changes[lag] * (lag < RECENT // 2)
     for step in range(1, model.horizon + 1):
         own = desk.step_features[step - 1]
-        own[0], own[1], own[2], own[3] = 1.0, motion.above_average[3], half_rise, whole_rise
+        own[0], own[1] = desk.forecasts[LINE, step - 1] - now, motion.above_average[3]
+        own[2], own[3] = half_rise, whole_rise
         own[4] = desk.forecasts[ADJUSTED, step - 1] - now
         own[5] = half_rise * motion.value_held
         own[6] = own[7] = own[8] = own[9] = own[10] = own[11] = 0.0

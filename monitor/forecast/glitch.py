@@ -1,12 +1,14 @@
 """Keeps spikes out of the model. A jump that holds or grows is real; one that fades is not."""
 
 from monitor.arrays import Floats
-from monitor.forecast.state import SETTLING, Glitch
+from monitor.forecast.state import SETTLING, Glitch, Model
 from monitor.intake.grid import median
 from monitor.kernels import kernel
+from monitor.records import view
 
 WILD = 4.0  # times the largest recent jump
-FORGETTING = 0.999
+MEMORY = 1000.0  # steps over which a jump is forgotten, and at least
+MEMORY_CYCLES = 4.0
 GROWTH = 1.25  # moderate glitches that keep coming are how the channel behaves
 MODERATE = 20.0
 HOLDS_AFTER = 3  # steps
@@ -14,13 +16,14 @@ LONGEST = 36
 
 
 @kernel
-def _note_jump(glitch: Glitch, size: float) -> None:
+def _note_jump(glitch: Glitch, size: float, cycle_steps: float) -> None:
     if glitch.seen < SETTLING:
         glitch.first_jumps[glitch.seen] = size
         glitch.usual_jump = 2 * median(glitch.first_jumps[: glitch.seen + 1])
         glitch.seen += 1
     else:
-        glitch.usual_jump = max(glitch.usual_jump * FORGETTING, size)
+        kept = 1 - 1 / max(MEMORY, MEMORY_CYCLES * cycle_steps)
+        glitch.usual_jump = max(kept * glitch.usual_jump, size)
 
 
 @kernel
@@ -33,16 +36,17 @@ def _note_episode(glitch: Glitch, size: float) -> None:
 
 
 @kernel
-def screen(glitch: Glitch, jump: float, planned_jump: float, backlog: float) -> float:
+def screen(model: Model, jump: float, planned_jump: float) -> float:
     """Judge a step's jump from the screened past; `glitch.length` says if it is a glitch.
 
-    `backlog` is how far the predict has moved while the value was held.
     Returns how far the level has moved for good, if that has just become clear.
     """
-    deviation = jump - planned_jump
+    glitch, deviation = model.glitch, jump - planned_jump
+    backlog = model.motion.predict_since_change  # which a held value may catch up with at once
     size = min(abs(jump), abs(deviation), abs(deviation - backlog))
     if glitch.seen < SETTLING or size <= WILD * glitch.usual_jump:
-        _note_jump(glitch, max(abs(jump), abs(planned_jump)) if not glitch.length else 0.0)
+        ordinary = 0.0 if glitch.length else max(abs(jump), abs(planned_jump))
+        _note_jump(glitch, ordinary, model.cycle.steps)
         glitch.length = 0
         return 0.0
     if not glitch.length:
@@ -57,8 +61,19 @@ def screen(glitch: Glitch, jump: float, planned_jump: float, backlog: float) -> 
     if glitch.holding < HOLDS_AFTER and glitch.length < LONGEST:
         return 0.0
     glitch.length = 0
-    glitch.usual_jump = max(glitch.usual_jump, abs(deviation - earlier), size / WILD * GROWTH)
+    glitch.usual_jump = max(glitch.usual_jump, abs(deviation - earlier), size / 2)
     return earlier
+
+
+@kernel
+def clean_start(model: Model, memory: Floats) -> None:
+    """Screen the first steps, now that there are enough to tell a spike by."""
+    values = view(memory, model.history.values)[: model.history.end]
+    middle = median(values)
+    for index in range(len(values)):
+        if abs(values[index] - middle) > WILD * SETTLING * model.glitch.usual_jump:
+            values[index] = middle
+    model.value = values[-1]
 
 
 @kernel

@@ -13,13 +13,14 @@ from monitor.forecast.glitch import add_glitch
 from monitor.forecast.paths import ENOUGH, open_path
 from monitor.forecast.probes import launch_probes
 from monitor.forecast.regression import forecast_regression
-from monitor.forecast.simple import forecast_last, forecast_offset, forecast_trend
+from monitor.forecast.simple import forecast_last, forecast_line, forecast_offset, forecast_trend
 from monitor.forecast.state import (
     ADJUSTED,
     BLEND,
     CYCLE,
     ENSEMBLE,
     LAST,
+    LINE,
     OFFSET,
     REGRESSION,
     TREND,
@@ -51,6 +52,7 @@ def _ask_experts(model: Model, memory: Floats, desk: Desk, advice: Floats) -> No
     _hear(model, desk, LAST, forecast_last(model, memory, desk, out[LAST][: model.horizon]))
     _hear(model, desk, OFFSET, forecast_offset(model, memory, desk, out[OFFSET]))
     _hear(model, desk, TREND, forecast_trend(model, memory, desk, out[TREND]))
+    _hear(model, desk, LINE, forecast_line(model, memory, desk, out[LINE]))
     _hear(model, desk, ADJUSTED, forecast_adjusted(model, memory, desk, out[ADJUSTED]))
     _hear(model, desk, CYCLE, forecast_cycle(model, memory, desk, out[CYCLE]))
     _hear(model, desk, REGRESSION, forecast_regression(model, memory, desk, out[REGRESSION]))

@@ -7,7 +7,7 @@ from monitor.forecast.adjust import refit, slide_window, sum_window
 from monitor.forecast.blend import trust_only
 from monitor.forecast.cycle import note_cycle
 from monitor.forecast.divergence import forget_predict, judge_predict
-from monitor.forecast.glitch import screen
+from monitor.forecast.glitch import clean_start, screen
 from monitor.forecast.history import move_level, remember_step, reread_predict
 from monitor.forecast.motion import come_to_rest, note_motion
 from monitor.forecast.paths import extend_paths
@@ -101,11 +101,11 @@ def learn_step(model: Model, memory: Floats, curves: Curves, desk: Desk, step: I
     model.time = step.time
     predict_outdated = follow_predict(model, curves, desk)
 
+    settled = model.glitch.seen == SETTLING  # before that, a spike cannot be told
     planned_change = level_jump = 0.0
     if not step.restart:
         planned_change = _planned_change(model, desk)
-        backlog = model.motion.predict_since_change
-        level_jump = screen(model.glitch, step.value - model.value, planned_change, backlog)
+        level_jump = screen(model, step.value - model.value, planned_change)
     if level_jump:
         move_level(model, memory, level_jump)
         drop_probes(model)
@@ -114,22 +114,24 @@ def learn_step(model: Model, memory: Floats, curves: Curves, desk: Desk, step: I
     model.value = value
 
     slid = remember_step(model, memory, desk)
+    if not settled and model.glitch.seen == SETTLING:
+        clean_start(model, memory)
     if predict_outdated:
         reread_predict(model, memory, curves)
     if model.cursor.covered:
-        if slid or predict_outdated or level_jump:
+        if slid or predict_outdated or level_jump or not settled:
             sum_window(model, memory)
         else:
             slide_window(model, memory)
         refit(model, memory, desk)
-        if not model.cursor.is_template and model.glitch.seen >= SETTLING:
+        if not model.cursor.is_template and settled:
             judge_predict(model, desk)
     elif model.divergence.diverged:
         forget_predict(model.divergence)
         model.divergence.residual = math.nan
     _settle_basis(model, memory)
 
-    if model.glitch.seen >= SETTLING:  # before that, a spike could not be told
+    if settled:
         note_motion(model.motion, change, planned_change)
         if model.cycle.steps:
             note_cycle(model, memory, change - planned_change)

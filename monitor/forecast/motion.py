@@ -8,6 +8,7 @@ SLOW_LAG = 1 - 1 / 12
 LEVEL_GAIN = 0.5
 SLOPE_GAIN = 0.1
 DAMPING = 0.97
+LINE_STEPS = 100
 
 
 @kernel
@@ -15,7 +16,8 @@ def come_to_rest(motion: Motion) -> None:
     motion.changes[:] = 0.0
     motion.above_average[:] = 0.0
     motion.predict_above_fast = motion.predict_above_slow = motion.predict_since_change = 0.0
-    motion.trend_gap = motion.trend_slope = 0.0
+    motion.trend_gap = motion.trend_slope = motion.line_gap = motion.line_slope = 0.0
+    motion.line_steps = 1
 
 
 @kernel
@@ -39,3 +41,9 @@ def note_motion(motion: Motion, value_change: float, predict_change: float) -> N
     surprise = motion.trend_gap + value_change - DAMPING * motion.trend_slope
     motion.trend_gap = (1 - LEVEL_GAIN) * surprise
     motion.trend_slope = DAMPING * motion.trend_slope + SLOPE_GAIN * surprise
+
+    # These gains give the least-squares line through the steps so far, up to LINE_STEPS of them.
+    count = motion.line_steps = min(motion.line_steps + 1, LINE_STEPS)
+    surprise = motion.line_gap + value_change - motion.line_slope
+    motion.line_gap = (1 - 2 * (2 * count - 1) / (count * (count + 1))) * surprise
+    motion.line_slope += 6 / (count * (count + 1)) * surprise

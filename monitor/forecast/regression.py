@@ -21,6 +21,7 @@ from monitor.kernels import clip, kernel, summing_kernel
 
 MEMORY = 4000  # lessons
 RIDGE = 5.0  # in lessons
+PRIOR = 2.0  # features share the outcome's unit, so few coefficients should pass this
 HUBER = 30.0  # usual errors beyond which a lesson counts less
 FEATURE_REACH = 20.0  # root mean squares beyond which a feature is not extrapolated
 EARLY_LESSONS = 64  # until then, solve four times as often
@@ -49,6 +50,7 @@ def _accumulate(moments: Floats, sample: Floats, weight: float) -> None:
 @kernel
 def _solve(knot: Knot, desk: Desk) -> None:
     remembered = min(knot.lessons, MEMORY)
+    outcome_variance = knot.moments[-1] / remembered
     start = 0
     for row in range(FEATURES):
         for column in range(row + 1):
@@ -56,6 +58,7 @@ def _solve(knot: Knot, desk: Desk) -> None:
         start += row + 1
         knot.feature_bounds[row] = FEATURE_REACH * math.sqrt(desk.matrix[row, row] / remembered)
         desk.matrix[row, row] *= 1 + RIDGE / remembered
+        desk.matrix[row, row] += outcome_variance / PRIOR**2
     for row in range(FEATURES):
         knot.coefficients[row] = knot.moments[start + row]
     solve_normal_equations(desk.matrix, knot.coefficients, FEATURES)

@@ -1,4 +1,4 @@
-"""The simple experts: the last value, the offset baseline and a damped trend."""
+"""The simple experts: the last value, the offset baseline, a damped trend and a line."""
 
 from monitor.arrays import Floats
 from monitor.forecast.motion import DAMPING
@@ -31,4 +31,12 @@ def forecast_trend(model: Model, memory: Floats, desk: Desk, out: Floats) -> boo
         slope *= DAMPING
         change += slope
         out[ahead] = model.value + change
+    return True
+
+
+@kernel
+def forecast_line(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
+    """A slow, steady drift, which the damped trend would give up on."""
+    for ahead in range(model.horizon):
+        out[ahead] = model.value + ((ahead + 1) * model.motion.line_slope - model.motion.line_gap)
     return True

@@ -6,9 +6,9 @@ from monitor.arrays import Bools, Floats
 from monitor.mission.model import LARGEST_ORDER
 from monitor.records import Span, Struct, Table
 
-EXPERT_NAMES = ("adjusted", "offset", "regression", "trend", "last", "cycle", "ensemble")
+EXPERT_NAMES = ("adjusted", "offset", "regression", "trend", "line", "last", "cycle", "ensemble")
 EXPERTS = len(EXPERT_NAMES)
-ADJUSTED, OFFSET, REGRESSION, TREND, LAST, CYCLE, ENSEMBLE = range(EXPERTS)
+ADJUSTED, OFFSET, REGRESSION, TREND, LINE, LAST, CYCLE, ENSEMBLE = range(EXPERTS)
 BLEND = -1
 
 BASIS_NAMES = ("no_predict", "predict", "predict_ends", "predict_diverged", "template")
@@ -91,6 +91,9 @@ class Motion(Struct):
     predict_since_change: float
     trend_gap: float  # the value less the trend's level
     trend_slope: float
+    line_steps: int
+    line_gap: float
+    line_slope: float
 
 
 class Cycle(Struct):

@@ -20,7 +20,7 @@ from monitor.limits.warning import follow_violation
 from monitor.records import Table
 
 WELL_INSIDE = 3  # samples in a row inside by more than the noise end an episode
-INSIDE = 10  # as do this many inside at all
+INSIDE = 12  # as do this many inside at all
 DUMP_OVER = 12  # live samples in a row
 
 
