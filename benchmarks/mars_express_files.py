@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 from scipy.signal import lfilter
 
 from monitor.arrays import Floats
@@ -108,7 +109,8 @@ def _power(
 
     def count_of(kind: str, column: str, name: str, delay: float = 0.0) -> Floats:
         sent = tables[kind].filter(pl.col(column) == name)["ut_ms"].to_numpy() / 1000
-        return np.searchsorted(sent + delay, times).astype(np.float64)
+        counts: Floats = np.searchsorted(sent + delay, times).astype(np.float64)
+        return counts
 
     dark = count_of("evtf", "description", "MAR_UMBRA_START")
     dark -= count_of("evtf", "description", "MAR_UMBRA_END")
@@ -138,5 +140,5 @@ def _with_gaps(rng: np.random.Generator, rows: Floats) -> Floats:
     return rows[kept]
 
 
-def _ms(seconds: Floats) -> pl.Series:
-    return pl.Series(np.round(seconds).astype(np.int64) * 1000)
+def _ms(seconds: ArrayLike) -> pl.Series:
+    return pl.Series(np.asarray(seconds).round().astype(np.int64) * 1000)

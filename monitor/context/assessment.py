@@ -76,7 +76,7 @@ def describe_node(node: Node, drives: Drives, examples: Examples, column: int) -
     time_constant = node.time_constant(step)
     inputs = np.array(drives.inputs)
     influence = {}
-    for name in dict.fromkeys(drives.inputs[1:]):
+    for name in dict.fromkeys(filter(None, drives.inputs)):
         weights = (node.parameters[:-OWN_PARAMETERS] * (inputs == name)).astype(np.float32)
         part = lagged((drives.table @ weights).astype(np.float64), time_constant, step)
         influence[name] = float(part[examples.rows].var())

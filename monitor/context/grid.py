@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints
+from monitor.arrays import Floats, Ints
 from monitor.context.timeline import Series, Spans, merged, within
 from monitor.errors import ForewarnError
 from monitor.times import format_duration, iso
@@ -38,11 +38,11 @@ class Grid:
 
     @property
     def starts(self) -> Floats:
-        return self.numbers * self.step
+        return self.numbers.astype(np.float64) * self.step
 
     @property
     def middles(self) -> Floats:
-        return (self.numbers + 0.5) * self.step
+        return self.starts + self.step / 2
 
     def means(self, series: Series, max_gap: float, most_missing: float = np.inf) -> Floats:
         """The mean in each step. NaN if all of it, or over `most_missing` seconds, is missing."""
@@ -55,9 +55,9 @@ class Grid:
         pieces = Pieces(self, spans.ravel())
         return pieces.means(within(spans, pieces.middles).astype(np.float64))
 
-    def activations(self, times: Floats) -> Bools:
-        """Whether any of the events falls in each step."""
-        return self.minutes_since(times) == 0
+    def activations(self, times: Floats) -> Floats:
+        """1 in each step in which any of the events falls, and 0 in the others."""
+        return np.where(self.minutes_since(times) == 0, 1.0, 0.0)
 
     def minutes_since(self, times: Floats) -> Floats:
         """From the step of the latest event to each step, and at most a day."""

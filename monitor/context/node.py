@@ -14,10 +14,10 @@ from typing import Literal
 
 import numpy as np
 from msgspec import Struct
-from numba import njit
 
 from monitor.arrays import Floats, Ints
 from monitor.context.features import Table
+from monitor.kernels import entry_point, kernel
 
 Side = Literal[-1, 0, 1]
 
@@ -41,33 +41,40 @@ class Node(Struct, frozen=True, eq=False):
     def run_with_slopes(self, drives: Table, rows: Ints) -> tuple[Floats, Floats]:
         """The output in every step, and its slope by each parameter in these rising rows."""
         drive = drives @ self.parameters[:-OWN_PARAMETERS].astype(np.float32)
-        slopes = np.empty((len(rows), len(self.parameters)))
-        return _run(drive, drives, self.parameters, self.side, rows, slopes), slopes
+        output, slopes = np.empty(len(drives)), np.empty((len(rows), len(self.parameters)))
+        state_slope = np.zeros(len(self.parameters))
+        _run(drive, drives, self.parameters, self.side, rows, state_slope, output, slopes)
+        return output, slopes
 
     def time_constant(self, step: float) -> float:
         return float(step / np.logaddexp(0, self.parameters[RATE]))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _logistic(logit: float) -> float:
     return float(0.5 + 0.5 * np.tanh(logit / 2))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _soft_corner(excess: float) -> tuple[float, float]:
     """max(excess, 0), rounded off, and its slope."""
     radius = np.hypot(excess, _SOFTNESS)
     return (excess + radius) / 2, (1 + excess / radius) / 2
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@entry_point
 def _run(
-    drive: Table, drives: Table, parameters: Floats, side: int, rows: Ints, slopes: Floats
-) -> Floats:
+    drive: Table,
+    drives: Table,
+    parameters: Floats,
+    side: int,
+    rows: Ints,
+    slope: Floats,
+    output: Floats,
+    slopes: Floats,
+) -> None:
     rate, grip = _logistic(parameters[RATE]), _logistic(parameters[GRIP])
     set_point, delay = parameters[SET_POINT], parameters[DELAY]
-    output = np.empty(len(drive))
-    slope = np.zeros(len(parameters))  # of the state
     state, row = 0.0, 0
     for t in range(len(drive)):
         previous = state
@@ -93,4 +100,3 @@ def _run(
                 slopes[row, i] += (1 - delay) * slope[i]
             slopes[row, DELAY] = previous - state
             row += 1
-    return output

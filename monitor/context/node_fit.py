@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.context.drives import Drives
+from monitor.context.drives import SEASON, SHAPES, Drives
 from monitor.context.lags import memory_steps
 from monitor.context.node import DELAY, GRIP, OWN_PARAMETERS, RATE, SET_POINT, Node, Side
 
@@ -21,6 +21,8 @@ _SETTLED = 0.002  # relative gain of a round
 _HUBER = 2.2  # errors beyond this many median errors count linearly
 _FIRST_PENALTY = 1e-4
 _OWN_PENALTY = 1e-6
+_LEAST_PENALTY = 1e-8
+_SEASON_VARIANCE = 0.2**2  # fixed, so that a few weeks of drift cannot pass for a large season
 _THERMOSTAT_GAIN = 0.9  # a thermostat blocks extrapolation, so it must earn its place
 
 
@@ -52,11 +54,11 @@ def _first_guess(drives: Drives, target: Floats, side: Side) -> Node:
 def _refined(node: Node, drives: Drives, target: Floats) -> _Fit:
     known = np.flatnonzero(~np.isnan(target))
     rows = np.sort(np.random.default_rng(0).permutation(known)[:_MOST_ROWS])
-    weighted = slice(1, -OWN_PARAMETERS)
+    weighted = slice(SHAPES, -OWN_PARAMETERS)
     centre = node.parameters.copy()
     centre[:-OWN_PARAMETERS] = 0
     penalties = np.full(len(centre), _OWN_PENALTY)
-    penalties[weighted] = _FIRST_PENALTY
+    penalties[SEASON:-OWN_PARAMETERS] = _FIRST_PENALTY
     weights = np.full(len(rows), 1 / len(rows))
 
     def cost(parameters: Floats) -> float:
@@ -78,8 +80,9 @@ def _refined(node: Node, drives: Drives, target: Floats) -> _Fit:
             noise = weights @ errors**2 / independent
             determined = 1 - penalties * np.diag(np.linalg.inv(curvature + np.diag(penalties)))
             penalties[weighted] = _penalties(
-                node.parameters[weighted], determined[weighted], drives.families[1:], noise
+                node.parameters[weighted], determined[weighted], drives.families[SHAPES:], noise
             )
+            penalties[SEASON] = max(noise / _SEASON_VARIANCE, _LEAST_PENALTY)
         gradient = slopes.T @ (np.sqrt(weights) * errors) - penalties * (node.parameters - centre)
         before = after = cost(node.parameters)
         for _ in range(8):
@@ -98,5 +101,5 @@ def _refined(node: Node, drives: Drives, target: Floats) -> _Fit:
 def _penalties(weights: Floats, determined: Floats, families: Ints, noise: float) -> Floats:
     """The noise over each family's variance, which is judged from its well-determined weights."""
     variances = (np.bincount(families, weights**2) + 0.01) / (np.bincount(families, determined) + 1)
-    penalties: Floats = np.clip(noise / variances[families], 1e-8, 1)
+    penalties: Floats = np.clip(noise / variances[families], _LEAST_PENALTY, 1)
     return penalties

@@ -77,6 +77,7 @@ class ContextSettings(Settings, frozen=True, kw_only=True):
     min_leaf: Count | None = None  # None: the steps in 500 minutes
     holdout: Annotated[float, Meta(ge=0, le=0.5)] = 0.2
     max_gap: Duration = Duration(600)
+    season: bool = True  # whether the lag model may follow the Earth's distance from the Sun
     hold: tuple[str, ...] = ()  # series whose value stands until their next row
     solar: Solar = Solar()
     seed: Annotated[int, Meta(ge=0, lt=2**31)] = 0
@@ -86,7 +87,7 @@ class ContextSettings(Settings, frozen=True, kw_only=True):
             FINEST_RESOLUTION <= self.resolution <= COARSEST_RESOLUTION
         ):
             raise ValueError('resolution must be from "1min" to "60min"')
-        if self.lags and min(self.lags) == 0:
+        if self.lags and not all(self.lags):
             raise ValueError("each of the lags must be longer than zero")
         methods = self.tuning.methods
         if len(set(methods)) < len(methods):

@@ -3,12 +3,16 @@
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.context.grid import Grid, Pieces
+from monitor.context.grid import DAY, Grid, Pieces
 from monitor.context.settings import Solar
 from monitor.context.timeline import Spans, Timeline, merged, within
+from monitor.times import seconds_of
 
 # The share of the Sun that is seen during an interval of this name.
 _SUN_SEEN = {"penumbra": 0.5, "umbra": 0.0, "eclipse": 0.0}
+
+_PERIHELION = seconds_of("2000-01-03T12:00")
+_ANOMALISTIC_YEAR = 365.2596 * DAY
 
 # The paper's history lengths in steps, by resolution in minutes.
 _HISTORIES = {
@@ -29,6 +33,11 @@ def history_lengths(step: float) -> list[int]:
     """
     nearest = min(_HISTORIES, key=lambda minutes: abs(minutes * 60 - step))
     return sorted({max(1, round(steps * nearest * 60 / step)) for steps in _HISTORIES[nearest]})
+
+
+def earth_season(times: Floats) -> Floats:
+    """1 in January, when sunlight near the Earth is 3.4% above its mean, and -1 in July."""
+    return np.cos(2 * np.pi * (times - _PERIHELION) / _ANOMALISTIC_YEAR)
 
 
 def solar_energy(timeline: Timeline, grid: Grid, solar: Solar, max_gap: float) -> dict[str, Floats]:

@@ -65,7 +65,7 @@ class Series(Struct, frozen=True, eq=False):
             return long
         padded = np.pad(spacings, _NEIGHBOURS[-1], mode="reflect")
         usual = np.median(padded[long[:, None] + _NEIGHBOURS - _NEIGHBOURS[0]], axis=1)
-        return long[spacings[long] > _USUAL_SPACINGS_IN_A_GAP * usual]
+        return long.compress(spacings[long] > _USUAL_SPACINGS_IN_A_GAP * usual)
 
     def spans(self, max_gap: float) -> Spans:
         """The times for which there is data, gaps left out."""

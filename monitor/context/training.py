@@ -51,7 +51,8 @@ def train_model(
     work.finished("features", jobs=0)
 
     learner = _Learner(settings, step, table, drives, work)
-    holdout, nodes = None, []
+    holdout = None
+    nodes: list[Node] = []
     if settings.holdout:
         early, late = examples.split(settings.holdout)
         trial = learner.fit(early, nodes)

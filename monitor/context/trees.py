@@ -5,11 +5,12 @@ from typing import Self
 
 import numpy as np
 from msgspec import Struct
-from numba import njit
 from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats
 from monitor.context.features import Table
+from monitor.errors import FormatError
+from monitor.kernels import entry_point
 
 Indices = NDArray[np.int32]
 
@@ -26,9 +27,18 @@ class Trees(Struct, frozen=True, eq=False):
     value: Table  # a column for each channel that the trees predict
 
     def __post_init__(self) -> None:
-        splits = np.flatnonzero(self.left >= 0)
-        if (self.left[splits] <= splits).any() or (self.right[splits] <= splits).any():
-            raise ValueError("a tree has a loop")
+        # These may come from a file, and the kernel follows them without looking.
+        count, splits = len(self.left), np.flatnonzero(self.left >= 0)
+        others = self.right, self.feature, self.threshold, self.missing_left, self.value
+        if any(len(array) != count for array in others):
+            raise ValueError("the arrays differ in length")
+        for nodes, after in (
+            (self.roots, -1),
+            (self.left[splits], splits),
+            (self.right[splits], splits),
+        ):
+            if ((nodes <= after) | (nodes >= count)).any():
+                raise ValueError("a branch loops or leads nowhere")
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -45,7 +55,11 @@ class Trees(Struct, frozen=True, eq=False):
         )
 
     def predict(self, table: Table) -> Floats:
-        return _sum_of_leaves(
+        used = self.feature[self.left >= 0]
+        if ((used < 0) | (used >= table.shape[1])).any():
+            raise FormatError("this context model is damaged; train it again")
+        sums = np.zeros((len(table), self.value.shape[1]))
+        _add_leaves(
             table,
             self.roots,
             self.left,
@@ -54,11 +68,13 @@ class Trees(Struct, frozen=True, eq=False):
             self.threshold,
             self.missing_left,
             self.value,
+            sums,
         )
+        return sums
 
 
-@njit(cache=True, nogil=True, boundscheck=True)  # the indices come from a file
-def _sum_of_leaves(
+@entry_point
+def _add_leaves(
     table: Table,
     roots: Indices,
     left: Indices,
@@ -67,8 +83,8 @@ def _sum_of_leaves(
     threshold: Floats,
     missing_left: Bools,
     value: Table,
-) -> Floats:
-    sums = np.zeros((len(table), value.shape[1]))
+    sums: Floats,
+) -> None:
     for root in roots:
         for row in range(len(table)):
             node = root
@@ -78,4 +94,3 @@ def _sum_of_leaves(
                 node = left[node] if goes_left else right[node]
             for channel in range(value.shape[1]):
                 sums[row, channel] += value[node, channel]
-    return sums

@@ -9,9 +9,11 @@ from streams.cli.options import MissionFile, ModelsFolder, option
 from streams.cli.reading import reads_archives
 from streams.kafka.options import OptionalKafka, Prefix
 
-Context = Annotated[list[Path], option("context", "The plan: files, or folders of them.")]
+Context = Annotated[
+    list[Path], option("context", "The plan: files, or folders of them.", metavar="FILE...")
+]
 # An option takes one value, so in `--context A B` the rest arrive as arguments.
-MoreContext = Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")]
+MoreContext = Annotated[list[Path] | None, typer.Argument(help="More of the plan.", metavar="FILE")]
 Out = Annotated[Path | None, option("out", "The predict file to write: CSV, or .csv.gz.")]
 Source = Annotated[str | None, option("source", "Whose plan it is; needed to publish to Kafka.")]
 

@@ -91,7 +91,7 @@ def _read_file(
     if (known := mars_express.timeline_of(listing)) is not None:
         return [known]
     listed, used = listing.listed()
-    if used and not any(listing.table[n].count() for n in listing.columns if n not in used):
+    if not any(listing.table[n].count() for n in listing.columns if n not in used):
         return [listed]
     if listing.end_column:
         options = replace(options, time_column=listing.start_column)

@@ -19,12 +19,10 @@ from monitor.mission import Mission
 from streams.archive.archive import Archive
 from streams.archive.findings import listed
 from streams.archive.options import ReadOptions
-from streams.context.groups import context_groups, model_key, settings_of
+from streams.context.groups import model_key, settings_of
 from streams.context.output import write_whole
 from streams.context.reading import is_numeric, read_context, series_of
 from streams.context.report import render_report
-
-__all__ = ["context_groups", "train_context"]
 
 log = logging.getLogger(__name__)
 
@@ -99,11 +97,11 @@ def _terms(mission: Mission, names: Sequence[str]) -> Iterator[str]:
 def _resolution(mission: Mission, targets: Mapping[str, Series]) -> float:
     """The channels' usual cadence, brought within the resolutions that are allowed."""
     cadences = [
-        mission.channel(name).cadence or np.median(np.diff(series.times)).round()
+        float(mission.channel(name).cadence or np.median(np.diff(series.times)).round())
         for name, series in targets.items()
         if len(series.times) > 1
     ]
-    usual = np.quantile(cadences or [0], 0.5, method="lower")
+    usual = np.quantile(cadences or [FINEST_RESOLUTION], 0.5, method="lower")
     return float(np.clip(usual, FINEST_RESOLUTION, COARSEST_RESOLUTION))
 
 

@@ -10,6 +10,7 @@ from monitor.context.training import train_model
 from monitor.errors import ForewarnError, FormatError, MissionError
 from monitor.mission import parse_mission
 from monitor.packing import pack
+from monitor.times import seconds_of
 from tests.context.plant import START, STEP, TIME_CONSTANT, lamp, rmse, temperature, timeline
 
 STEPS = 1500
@@ -73,6 +74,20 @@ def test_an_input_that_does_nothing_gets_no_influence():
     _, assessment = train({"temp": temperature(LEVEL)}, Timeline(inputs))
     influence = assessment.nodes[0].influence
     assert influence["idle"] < 0.001 * influence["lamp"]
+
+
+@pytest.mark.parametrize(("season", "bias"), [(True, 0), (False, 1.2)])
+def test_the_season_carries_from_spring_to_july(season, bias):
+    def seasonal(times, level):
+        return temperature(level) + np.cos((times - seconds_of("2024-01-03")) / 86400 / 58.13)
+
+    times, level = lamp(4000, start=seconds_of("2024-03-08"))
+    telemetry = {"temp": Series.of(times, seasonal(times, level))}
+    settings = ContextSettings(season=season, holdout=0)
+    model, _ = train_model(timeline(times, level), telemetry, settings, STEP)
+    times, level = lamp(400, seed=1, start=seconds_of("2024-07-03"))
+    errors = model.predict(timeline(times, level), times)["temp"] - seasonal(times, level)
+    assert errors[SETTLED].mean() == pytest.approx(bias, abs=0.1)
 
 
 def test_on_and_off_commands_alone_drive_a_channel():

@@ -74,8 +74,9 @@ def test_intervals_may_be_timed_in_unix_seconds(read):
     assert after_t0(found.intervals["type"]) == {"umbra": [[0, 60]], "slew": [[120, math.inf]]}
 
 
-def test_a_list_with_no_rows_is_left_out(read):
-    assert read("time,pitch\n@0,1\n", "time,command\n").series.keys() == {"pitch"}
+def test_a_list_may_have_no_rows(read):
+    found = read("time,pitch\n@0,1\n", "time,command\n", "start,end,type\n", "")
+    assert found.inputs == ["pitch", "command", "type"]
 
 
 @pytest.mark.parametrize(

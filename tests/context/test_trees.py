@@ -6,6 +6,7 @@ from sklearn.ensemble import RandomForestRegressor
 
 from monitor.context.growing import grow_boosted, grow_forest
 from monitor.context.settings import ContextSettings
+from monitor.errors import FormatError
 
 PAPER = ContextSettings(preset="paper")
 
@@ -56,5 +57,5 @@ def test_damaged_trees_neither_loop_nor_read_outside_the_table(examples):
     trees = grow_forest(table, targets, replace(PAPER, trees=1), step=3000).trees
     with pytest.raises(ValueError, match="loop"):
         replace(trees, right=np.zeros_like(trees.right))
-    with pytest.raises(IndexError):
+    with pytest.raises(FormatError):
         replace(trees, feature=trees.feature + 99).predict(table)
