@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from monitor.arrays import Floats
+from monitor.patterns.jit import compiled, inlined
 
 
 class Layer(NamedTuple):
@@ -33,7 +33,7 @@ class Autoencoder(NamedTuple):
         return _readout_error(self.readout, self.readout_bias, sequence, window)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _run_layer(from_input: Floats, from_hidden: Floats, bias: Floats, sequence: Floats) -> Floats:
     units = len(from_hidden)
     hidden, cell = np.zeros((len(sequence) + 1, units)), np.zeros(units)
@@ -48,14 +48,14 @@ def _run_layer(from_input: Floats, from_hidden: Floats, bias: Floats, sequence: 
     return hidden[1:]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _readout_error(readout: Floats, bias: float, sequence: Floats, window: Floats) -> float:
     misses = bias - window[::-1]  # the decoder starts from the point that the encoder saw last
     _add_product(misses, readout, sequence.T)
     return float(np.sqrt(np.mean(misses**2)))
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _add_product(total: Floats, vector: Floats, matrix: Floats) -> None:
     """total += vector @ matrix, in one fixed order, which BLAS does not promise."""
     for row in range(len(vector)):
@@ -64,11 +64,11 @@ def _add_product(total: Floats, vector: Floats, matrix: Floats) -> None:
             total[column] += weight * matrix[row, column]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _sigmoid(x: float) -> float:
     return float(1.0 / (1.0 + np.exp(-x)))
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _tanh(x: float) -> float:
     return 2.0 * _sigmoid(2.0 * x) - 1.0  # one exponential: faster than the library's tanh

@@ -5,11 +5,11 @@ from statistics import median
 
 import msgspec
 import numpy as np
-from numba import njit
 
 from monitor.analyser import Steps
 from monitor.arrays import Bools, Floats, Ints
 from monitor.mission import Channel
+from monitor.patterns.jit import compiled
 
 # Bins are the rows of a table with these columns.
 TIME = 0  # of the bin's last step
@@ -102,7 +102,7 @@ class Binner(msgspec.Struct):
         return age, (age + phase) % layout.hop
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _bin_sums(table: Floats, starts_bin: Bools, ends: Ints, sums: Floats) -> Floats:
     """Add up in the order of arrival, so that the cuts between batches change nothing."""
     bins = np.empty((len(ends), len(sums)))
@@ -128,7 +128,7 @@ def whole_windows(bins: Floats, layout: Layout) -> Bools:
     return whole
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def to_points(window: Floats, points: int) -> Floats:
     """Average a window's values to `points` points; a bin on a border is shared."""
     means = np.zeros(points)
@@ -143,7 +143,7 @@ def to_points(window: Floats, points: int) -> Floats:
     return means / span
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def column_mean(window: Floats, column: int) -> float:
     """The mean of what is known in a column; NaN if less than half is."""
     total, known = 0.0, 0

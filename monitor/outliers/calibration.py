@@ -8,11 +8,11 @@ import math
 
 import msgspec
 import numpy as np
-from numba import njit
 
 from monitor.arrays import Floats
 from monitor.outliers.detectors import RESOLUTION
 from monitor.outliers.settings import DETECTORS, OutlierSettings
+from monitor.patterns.jit import compiled
 
 MEMORY = 2000  # blocks
 FEWEST_BLOCKS = 4  # a detector that has scored fewer does not vote
@@ -96,7 +96,7 @@ def tail_quantile(values: Floats, chance: float) -> float:
     return float(ordered[tail] + excess.sum() * ((tail / expected) ** (1 / uncut) - 1))
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _ordered_by_event(values: Floats) -> Floats:
     """Highest first. A run of high values would be one alert, so only its peak stays high."""
     high = np.sort(values)[len(values) * 4 // 5]
@@ -114,7 +114,7 @@ def _power(settings: OutlierSettings) -> int:
     return 2 if settings.average == "rms" else 1
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _average(raw: Floats, usual: Floats, scale: Floats, power: int) -> float:
     total, voters = 0.0, 0
     for index in range(len(raw)):
@@ -125,6 +125,6 @@ def _average(raw: Floats, usual: Floats, scale: Floats, power: int) -> float:
     return float((total / max(voters, 1)) ** (1 / power))
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _averages(raws: Floats, usual: Floats, scale: Floats, power: int) -> Floats:
     return np.array([_average(raw, usual, scale, power) for raw in raws])

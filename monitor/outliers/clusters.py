@@ -1,9 +1,9 @@
 """The k-means detector: how far a window is from the nearest usual shape."""
 
 import numpy as np
-from numba import njit
 
 from monitor.arrays import Floats
+from monitor.patterns.jit import compiled
 
 
 def fit_centres(windows: Floats, clusters: int, seed: int) -> Floats:
@@ -18,7 +18,7 @@ def fit_centres(windows: Floats, clusters: int, seed: int) -> Floats:
     return np.asarray(means.cluster_centers_, np.float32).astype(np.float64)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def nearest(shapes: Floats, window: Floats) -> tuple[int, float]:
     """The row of `shapes` closest to the window, and its root-mean-square distance."""
     best, least = -1, np.inf

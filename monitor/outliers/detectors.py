@@ -17,7 +17,7 @@ _STILLEST = 0.02  # of the usual movement; less than this is all the same
 
 # A rise of a raw score by less than this is never remarkable, however steady the past has been.
 # The forecast's is wide because a forecaster that has learned from a fault stays a little off.
-RESOLUTION = {"kmeans": 0.02, "forest": 0.05, "lstm": 0.02, "forecast": 0.1, "stillness": 0.2}
+RESOLUTION = {"kmeans": 0.05, "forest": 0.05, "lstm": 0.05, "forecast": 0.1, "stillness": 0.2}
 
 
 class Detectors(msgspec.Struct, frozen=True):
@@ -46,6 +46,10 @@ class Detectors(msgspec.Struct, frozen=True):
         """The usual shape nearest to this one, both in the channel's unit."""
         centre: Floats = self.centres[nearest(self.centres, self.standard(shape))[0]]
         return centre * self.spread
+
+    def departure(self, shape: Floats) -> float:
+        """The distance to that usual shape."""
+        return nearest(self.centres, self.standard(shape))[1] * self.spread
 
     def _score(self, detector: Detector, window: Floats, shape: Floats) -> float:
         match detector:

@@ -3,10 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from monitor.arrays import Floats, Ints
+from monitor.patterns.jit import compiled
 
 
 class Forest(NamedTuple):
@@ -45,7 +45,7 @@ def _usual_length(count: Ints | int) -> Floats:
     return np.where(count > 2, many, count - 1.0)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def isolation(
     roots: Ints,
     to_right: NDArray[np.int16],

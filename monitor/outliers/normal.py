@@ -6,9 +6,11 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.outliers.bins import SCORE, TIME, Layout
 from monitor.outliers.clusters import nearest
-from monitor.outliers.detectors import shape_of
+from monitor.outliers.detectors import Detectors, shape_of
 
 NOTABLE = 0.5  # a window that scores less is not part of the pattern
+TOLERANCE = 0.6  # of a window's departure from the usual, by which it may differ from the pattern
+EDGE_TOLERANCE = 0.25  # of the pattern's size: a window that sees only its edge is harder to match
 WORST = 3.0  # a window that scores this many times the pattern's peak is something else
 
 
@@ -19,21 +21,25 @@ class Pattern(msgspec.Struct, frozen=True):
     end: float
     shapes: Floats
     peak: float
+    size: float  # the largest departure from the usual
 
     @classmethod
-    def of(cls, bins: Floats, layout: Layout) -> "Pattern | None":
+    def of(cls, bins: Floats, layout: Layout, detectors: Detectors) -> "Pattern | None":
         """The pattern in these scored bins, if there is anything odd in them."""
-        ends = [end for end in np.flatnonzero(bins[:, SCORE] > NOTABLE) if end >= layout.span - 1]
+        notable = np.flatnonzero(bins[:, SCORE] > NOTABLE).tolist()
+        ends = [end for end in notable if end >= layout.span - 1]
         if not ends:
             return None
         shapes = np.array([shape_of(layout.window(bins, end), layout.points) for end in ends])
         # It may come again half a bin out of step.
         shapes = np.vstack([shapes, (shapes[1:] + shapes[:-1]) / 2])
         start, end = bins[[ends[0] + 1 - layout.span, ends[-1]], TIME].tolist()
-        return cls(start, end, shapes, float(bins[ends, SCORE].max()))
+        size = max(map(detectors.departure, shapes))
+        return cls(start, end, shapes, float(bins[ends, SCORE].max()), size)
 
-    def explains(self, shape: Floats, score: float, allowed: float) -> bool:
-        """Whether a window is this pattern again, to within the allowed distance."""
+    def explains(self, shape: Floats, score: float, departure: float, noise: float) -> bool:
+        """Whether a window is this pattern again. Two usual windows differ by `noise`."""
+        allowed = max(TOLERANCE * departure, EDGE_TOLERANCE * self.size, noise)
         return score <= WORST * max(self.peak, 1.0) and nearest(self.shapes, shape)[1] <= allowed
 
 

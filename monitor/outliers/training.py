@@ -164,5 +164,5 @@ def _marked_patterns(
         raw = detectors.score(layout.window(bins, end), detectors.running(settings.detectors))
         bins[end, SCORE] = calibration.score(raw, settings)
     runs = np.split(ends, np.flatnonzero(np.diff(ends) > 1) + 1)
-    found = (Pattern.of(bins[r[0] + 1 - layout.span : r[-1] + 1], layout) for r in runs)
+    found = (Pattern.of(bins[r[0] + 1 - layout.span : r[-1] + 1], layout, detectors) for r in runs)
     return [pattern for pattern in found if pattern]

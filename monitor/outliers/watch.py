@@ -9,14 +9,12 @@ from monitor.arrays import Floats
 from monitor.outliers.alarm import CALM, Event, News
 from monitor.outliers.bins import FILLED, LEVEL, SCORE, TIME, USUAL, Layout, Level
 from monitor.outliers.calibration import OBVIOUS, Calibration
-from monitor.outliers.clusters import nearest
 from monitor.outliers.detectors import Detectors, shape_of
 from monitor.outliers.normal import Pattern, is_marked, with_patterns
 from monitor.outliers.settings import DETECTORS, OutlierSettings
 from monitor.outliers.sightings import Sighting, ranked_with, ranks
 
 PAST_EVENTS = 20  # kept for the operator to mark, however old they are
-TOLERANCE = 0.6  # of a window's distance from the usual, by which it may differ from a pattern
 PATCHED = 2.0  # the score that a window with an interpolated step needs to raise an alert
 
 
@@ -148,16 +146,16 @@ class Watch(msgspec.Struct):
             findings.event = None
 
     def _remember(self, bins: Floats, findings: Findings) -> None:
-        if pattern := Pattern.of(bins, self.layout):
+        if pattern := Pattern.of(bins, self.layout, self.detectors):
             findings.normal = with_patterns(findings.normal, [pattern])
             _show_as(True, findings.oddest, pattern.start, pattern.end)
 
     def _is_familiar(self, window: Floats, score: float, patterns: list[Pattern]) -> bool:
         shape = shape_of(window, self.layout.points)
-        distance = nearest(self.detectors.centres, self.detectors.standard(shape))[1]
-        noise = 2 * self.calibration.usual[DETECTORS.index("kmeans")]  # between two usual windows
-        allowed = float(np.fmax(TOLERANCE * distance, noise)) * self.detectors.spread
-        return any(pattern.explains(shape, score, allowed) for pattern in patterns)
+        departure = self.detectors.departure(shape)
+        usual = np.nan_to_num(self.calibration.usual[DETECTORS.index("kmeans")])
+        noise = 2 * usual * self.detectors.spread
+        return any(pattern.explains(shape, score, departure, noise) for pattern in patterns)
 
     def _sighting(self, window: Floats, score: float, settings: OutlierSettings) -> Sighting:
         end, level = float(window[-1, TIME]), window[-1, LEVEL]

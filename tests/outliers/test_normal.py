@@ -26,10 +26,10 @@ def cut(values, orbit):
     return whole.take(slice(step)), whole.take(slice(step, None))
 
 
-@pytest.mark.parametrize("again", [40, 40 + 1 / ORBIT], ids=["in step", "a step later"])
-def test_a_marked_pattern_does_not_alarm_again(again):
+@pytest.mark.parametrize(("late", "height"), [(0, 1.5), (1, 1.5), (-1, 1.2), (0, 1.9)])
+def test_a_marked_pattern_does_not_alarm_again(late, height):
     running = engine()
-    before, after = cut(bumped(orbits(50), 20, again), 30)
+    before, after = cut(bumped(bumped(orbits(50), 20), 40 + late / ORBIT, height=height), 30)
     raised = feed(running, before)[0]
     assert feed(running, Label("heater", seconds_of(raised.time)), after, Finish()) == []
     assert status(running)["normal_patterns"] == 1
