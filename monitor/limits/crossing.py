@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats
 from monitor.forecast.paths import LARGEST, UNIT, errors_at
-from monitor.forecast.state import PATHS, Desk, Model
+from monitor.forecast.state import PATHS, PREDICT, PREDICT_ENDS, Desk, Model
 from monitor.kernels import clip, kernel
 from monitor.limits.ranges import is_beyond, ranges_at
 from monitor.limits.state import SIGNS, Outlook, Rules, Watch
 from monitor.records import view
 
 SOON = 8  # steps
+TURNS_BACK = 3  # times
 EARLIEST, LIKELIEST, LATEST = 0.05, 0.5, 0.95  # of the paths that cross
 
 
@@ -32,6 +33,30 @@ def _step_when(crossed_by: Floats, count: float) -> int:
     while crossed_by[step - 1] < count:
         step += 1
     return step
+
+
+@kernel
+def _chance_of_a_new_extreme(model: Model, memory: Floats, sign: float, outlook: Outlook) -> float:
+    """An upper bound, for a channel that keeps turning back at the very same value.
+
+    Such a channel is quantised or saturated, so errors made from lower down do not carry over.
+    """
+    values = view(memory, model.history.values)[: model.history.end]
+    extreme = lowest = lowest_since = sign * values[0]
+    visits = 1
+    for index in range(1, len(values)):
+        value = sign * values[index]
+        if value > extreme:
+            extreme, lowest_since, visits = value, value, 1
+        visits += value == extreme > lowest_since and values[index] != values[index - 1]
+        lowest, lowest_since = min(lowest, value), min(lowest_since, value)
+    # A plan, or a climb through the counts, may take it further. A mere overshoot does not.
+    has_cause = model.basis in (PREDICT, PREDICT_ENDS) or lowest_since > lowest
+    driven = has_cause and sign * (outlook.peak - outlook.limit) > 0
+    if visits < TURNS_BACK or extreme > sign * outlook.limit or driven:
+        return 1.0
+    coming_visits = max(1.0, visits * model.horizon / len(values))
+    return coming_visits / (visits + coming_visits)
 
 
 @kernel
@@ -71,6 +96,10 @@ def look_ahead(
     outlook.probability = crossed / paths
     outlook.soon_probability = desk.crossed_by[min(SOON, model.horizon) - 1] / paths
     outlook.peak = sign * peak
+    if outlook.probability > watch.clear_at:
+        most = _chance_of_a_new_extreme(model, memory, sign, outlook)
+        outlook.probability = min(outlook.probability, most)
+        outlook.soon_probability = min(outlook.soon_probability, most)
     outlook.time = outlook.earliest = outlook.latest = math.nan
     if crossed:
         now, cadence = model.time, model.cadence
