@@ -1,6 +1,5 @@
 import os
 import subprocess
-import sys
 
 import numpy as np
 import polars as pl
@@ -13,6 +12,7 @@ from monitor.mission import parse_mission
 from streams.archive.cells import cell_text, text_cell
 from streams.cli.main import build_app
 from tests.archive.samples import CLEAN, T0, samples_of
+from tests.services.processes import FOREWARN
 
 
 def forewarn(*arguments, **environment):
@@ -55,9 +55,8 @@ def test_reading_flags_also_come_from_the_environment(save):
 
 
 def test_a_pipe_is_read_and_the_machines_zone_is_ignored():
-    command = [sys.executable, "-c", "from streams.cli.main import main; main()"]
     output = subprocess.check_output(
-        [*command, "inspect", "-", "--csv"],
+        [FOREWARN, "inspect", "-", "--csv"],
         input="time,température\n2017-07-05 12:00:00,1\n".encode(),
         env=os.environ | {"TZ": "America/New_York", "LC_ALL": "C", "PYTHONUTF8": "0"},
     )

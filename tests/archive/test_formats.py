@@ -6,6 +6,7 @@ import io
 import json
 import lzma
 import zipfile
+from urllib.parse import urlencode
 
 import pandas as pd
 import polars as pl
@@ -16,6 +17,7 @@ from monitor.errors import ForewarnError
 from streams.archive.options import ReadOptions
 from streams.archive.reader import archive_of, open_archive, open_predicts, read_table
 from tests.archive.samples import CLEAN, EXPECTED, LONG_ROWS, ROWS, T0, T1, T2, lines, samples_of
+from tests.services.prometheus import Prometheus, get
 
 FRAME = pl.read_csv(CLEAN.encode(), try_parse_dates=True)
 NAIVE = FRAME.with_columns(pl.col("time").dt.replace_time_zone(None))
@@ -134,6 +136,14 @@ def test_raw_counts_never_fill_a_gap_among_engineering_values(read):
 def test_labels_enter_a_name_only_where_they_tell_series_apart(read):
     series = [({"__name__": "temp", "job": "sat", "channel": side}, [(T0, 1)]) for side in "ab"]
     assert read(json.dumps(prometheus(*series))).names == ("temp{channel=a}", "temp{channel=b}")
+
+
+def test_a_real_prometheus_answer(tmp_path, save, read):
+    query = 'label_replace(vector(time() - 1488757150), "__name__", "age", "", "")'
+    request = urlencode({"query": query, "start": 1488757150, "end": 1488757180, "step": 15})
+    with Prometheus(tmp_path).running(save("", "prometheus.yml")) as server:
+        answer = get(f"{server.url}/api/v1/query_range?{request}")
+    assert samples_of(read(answer)) == {"age": [(1488757150 + age, age) for age in (0, 15, 30)]}
 
 
 def test_webmust_units_come_from_above_the_table(read):

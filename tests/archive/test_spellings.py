@@ -77,6 +77,7 @@ SPELLINGS = {
     "long, reordered": lines("Value;Parameter;Unit;UTC", "{2};{1};V;{0}", LONG_ROWS),
     "long, unknown names": lines("czas,kanał,wartość", "{},{},{}", LONG_ROWS),
     "long, no header": lines("", "{},{},{}", LONG_ROWS),
+    "long, numbered packets": lines("packet,time,channel,value", "{0[15]},{0},{1},{2}", LONG_ROWS),
     "long, one source": lines("source,time,channel,value", "sat-1,{},{},{}", LONG_ROWS),
 }  # fmt: skip
 

@@ -35,7 +35,7 @@ _OWNER = words(
     "source satellite sat satid satelliteid spacecraft spacecraftid scid norad noradid vehicle "
     "host hostname instance device deviceid tags"
 )
-_LONG_OWNER = _OWNER + words("target targetname packet packetname subsystem sensor")
+_GROUPING = words("target targetname packet packetname subsystem sensor")
 _INFLUX_OWN = ("", "result", "table", "_start", "_stop")
 
 
@@ -142,7 +142,8 @@ def _long(
         else:
             return Layout([value], [value.name or table.stem]) if value else None
     rest = [column for column in others if column not in (channel, *values)]
-    labels = [c for c in rest if c.key in _LONG_OWNER or c.header in table.labels]
+    owners = [c for c in rest if c.key in _OWNER or (c.key in _GROUPING and c.kind == "text")]
+    labels = [column for column in rest if column in owners or column.header in table.labels]
     return Layout(values, channel=channel, unit=_first(rest, _UNIT), labels=labels)
 
 

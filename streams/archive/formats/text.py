@@ -9,7 +9,7 @@ from monitor.errors import ForewarnError
 from streams.archive.findings import Findings
 from streams.archive.formats.sources import Source, reading
 
-BLOCK_BYTES = 1 << 21
+BLOCK_BYTES = 1 << 22
 
 _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
