@@ -10,7 +10,10 @@ def demo(port: Port = 8080, host: Host = "127.0.0.1") -> None:
     listener = listen(host, port)
 
     from streams.compiling import ensure_compiled
+    from streams.demo.flight import MISSION_FILE
     from streams.demo.show import show
+    from streams.mission_file import load_mission
 
-    ensure_compiled()
-    run_until_stopped(show(listener))
+    mission = load_mission(MISSION_FILE)
+    ensure_compiled(mission)
+    run_until_stopped(show(mission, listener))

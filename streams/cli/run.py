@@ -40,5 +40,5 @@ def run(
     from streams.compiling import ensure_compiled
     from streams.standalone.assembly import Setup, serve
 
-    ensure_compiled()
+    ensure_compiled(settings)
     run_until_stopped(serve(Setup(settings, listener, data, trained, endpoints, room)))

@@ -2,17 +2,17 @@
 
 import time
 
-from streams.demo.flight import HISTORY, MISSION_FILE, Flight
-from streams.mission_file import load_mission
+from monitor.mission import Mission
+from streams.demo.flight import HISTORY, Flight
 from streams.standalone.assembly import Setup, standalone
 from streams.web.listener import Listener
 
 
-async def show(listener: Listener) -> None:
+async def show(mission: Mission, listener: Listener) -> None:
     """Until cancelled."""
     print(f"Learning from {HISTORY // 60} minutes of a simulated spacecraft...", flush=True)
     flight = Flight("demo-sat", time.time())
-    setup = Setup(load_mission(MISSION_FILE), listener)
+    setup = Setup(mission, listener)
     async with standalone(setup, lambda station: flight.send_history(station.accept)) as station:
         print(
             f"Open {listener.url}\n"

@@ -34,4 +34,5 @@ _CONDUCTANCE = _conductance()
 def advance(celsius: Floats, watts: Floats) -> Floats:
     """The temperatures one second later, given the heat put into each node."""
     radiated = _STEFAN_BOLTZMANN * _EMITTING_AREA * (celsius + _ZERO_CELSIUS) ** 4
-    return celsius + (watts + _CONDUCTANCE @ celsius - radiated) / _CAPACITY
+    warming: Floats = (watts + _CONDUCTANCE @ celsius - radiated) / _CAPACITY
+    return celsius + warming

@@ -55,13 +55,11 @@ class LiveSinks:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        self._writing.cancel()
-        await asyncio.wait([self._writing])
         for source, shard in list(self._shards):
             self.drop(source, shard)
+        self._writer.close()
         with suppress(TimeoutError):
-            async with asyncio.timeout(_CLOSING_SECONDS):
-                await self._writer.write()
+            await asyncio.wait_for(self._writing, _CLOSING_SECONDS)
 
     def add(self, engine: "Engine", output: Output, shard: int = 0, replay: bool = False) -> None:
         """Take the result of a feed, or an empty `Output` from an engine just restored."""
@@ -140,6 +138,8 @@ class LiveSinks:
         for shard in [shard for shard in self._fed if shard.engine not in busy]:
             self._fed.remove(shard)
             self._queue(shard.read_engine(depth))
+            for track in shard.take_forgotten():
+                self._due.pop(track, None)
 
     def _attach(self, engine: "Engine", number: int, replay: bool) -> Shard:
         shard = self._shards.get((engine.source, number))

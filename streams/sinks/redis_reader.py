@@ -125,9 +125,13 @@ class RedisReader:
     async def events(self, source: str | None, channel: str | None, wanted: int) -> list[Alert]:
         """Recent alert events, newest first, each once. There may be more than `wanted`."""
         shards = await self._shards(await self._names(source))
-        # One channel's events may lie anywhere in a list. Otherwise only its head can be wanted.
-        last = -1 if channel else 2 * wanted
-        lists = await self._read([("LRANGE", SourceKeys(s).events(n), 0, last) for s, n in shards])
+        keys = [SourceKeys(name).events(number) for name, number in shards]
+        if channel is None:  # so only the heads of the liveliest lists are of use
+            heads = await self._read([("LINDEX", key, 0) for key in keys])
+            newest = {k: _decode_alert(h).time for k, h in zip(keys, heads, strict=True) if h}
+            keys = heapq.nlargest(wanted, newest, key=newest.__getitem__)
+        last = 2 * wanted if channel is None else -1  # twice, to allow for repeats
+        lists = await self._read([("LRANGE", key, 0, last) for key in keys])
         distinct = {event.id: event for event in _decode_alerts(lists, channel)}
         return sorted(distinct.values(), key=lambda event: event.time, reverse=True)
 

@@ -57,6 +57,7 @@ class RedisWriter:
         self._marker = f"{PREFIX}:writer:{uuid.uuid4().hex}"
         self._queue: list[Command] = []
         self._thinned: set[str] = set()  # sources that have lost a shard
+        self._closing = False
         self._wake = asyncio.Event()
         self._in_order = asyncio.Lock()
 
@@ -111,17 +112,23 @@ class RedisWriter:
         self._wake.set()
 
     async def run(self) -> None:
-        """Write until cancelled."""
+        """Write until `close`."""
         probed = time.monotonic()
-        while True:
+        while not self._closing:
+            self._wake.clear()
             if time.monotonic() - probed >= _PROBE_INTERVAL:
                 probed = time.monotonic()
                 await self.probe()
-            self._wake.clear()
             await self.write()
             with suppress(TimeoutError):
                 async with asyncio.timeout(_PROBE_INTERVAL):
                     await self._wake.wait()
+        await self.write()
+
+    def close(self) -> None:
+        """End `run` after a last write. Cancelling is not enough: the client can swallow that."""
+        self._closing = True
+        self._wake.set()
 
     async def write(self) -> None:
         """Send what is queued."""
@@ -138,9 +145,6 @@ class RedisWriter:
         except REDIS_ERRORS as error:
             self._queue[:0] = commands
             self._fail(error)
-        except asyncio.CancelledError:
-            self._queue[:0] = commands  # for the last write; sending one twice is harmless
-            raise
 
     async def probe(self) -> None:
         """Renew a marker, whose absence shows that Redis has lost what was written."""

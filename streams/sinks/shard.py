@@ -69,6 +69,10 @@ class Shard:
         self.gauges = self.engine.gauges()
         return [self.track(name) for name in self.engine.take_changed()]
 
+    def take_forgotten(self) -> list[Track]:
+        """Remove the tracks of channels that have moved to another engine."""
+        return [self.tracks.pop(name) for name in self.tracks.keys() - self.engine.watched]
+
     def sort_samples(self, depth: int) -> None:
         """Deal the samples that have come since the last call to their channels' histories."""
         if not self.unsorted:

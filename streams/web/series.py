@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Floats, Ints
 from monitor.outputs import BOUND_KEYS
 from monitor.times import iso
 from streams.sinks.redis_layout import FORECAST_COLUMNS, HISTORY_COLUMNS
@@ -67,7 +67,8 @@ def thin(rows: Floats, points: int) -> Floats:
     runs = np.pad(rows[:, 1], (0, -len(rows) % width), "edge").reshape(-1, width)
     starts = np.arange(len(runs)) * width
     ends = [0, len(rows) - 1]
-    return rows[np.unique(np.r_[ends, starts + runs.argmin(1), starts + runs.argmax(1)])]
+    kept: Ints = np.unique(np.r_[ends, starts + runs.argmin(1), starts + runs.argmax(1)])
+    return rows[kept]
 
 
 def _between(rows: Floats, start: float, end: float, move: float) -> Floats:

@@ -1,6 +1,7 @@
 import asyncio
 import signal
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -205,6 +206,40 @@ async def test_forgetting_takes_one_shard_at_a_time_and_leaves_no_key(rig):
     rig.sinks.drop("sat", 1, forget=True)
     await rig.publish()
     assert await rig.redis.keys("forewarn:v1:source*") == []
+
+
+async def test_a_channel_that_moves_away_leaves_the_metrics_and_stays_in_redis(rig, monkeypatch):
+    rig.feed([0, 1], {"stays": 1.0, "moves": 1.0})
+    await rig.publish()
+    monkeypatch.setattr(live, "CHANNELS_PER_FLUSH", 1)
+    rig.feed([2], {"stays": 1.0, "moves": 1.0})
+    await rig.publish()
+    rig.sinks.add(rig.engine(), rig.engine().forget(["moves"]))
+    await rig.publish()
+    assert [key[2] for key in await rig.metrics() if key[0] == "forewarn_value"] == ["stays"]
+    assert await rig.values("moves") == [1, 1]
+
+
+@pytest.mark.parametrize("turns", range(12))
+async def test_closing_at_any_point_of_a_write_ends_and_loses_no_history(redis_url, turns):
+    async with connect_redis(redis_url) as redis, asyncio.timeout(60):
+        async with LiveSinks(redis) as sinks:
+            rig = Rig(redis, sinks)
+            rig.feed([0, 1], {"temp": 35.0})
+            sinks.flush()
+            rig.feed([2], {"temp": 35.0})
+            for _ in range(turns):
+                await asyncio.sleep(0)
+        assert await rig.values("temp") == [35] * 3
+
+
+async def test_a_snapshot_of_version_one_gives_back_history_and_events(rig):
+    rig.engine().feed(Batch.of([("temp", START, 20.0)]))
+    rig.sinks.add(rig.engine(), Output())
+    rig.sinks.restore((Path(__file__).parents[1] / "fixtures/sinks/view-v1.bin").read_bytes())
+    await rig.publish()
+    assert await rig.values("temp") == [20, 20, 35]
+    assert [event.kind for event in await rig.view.events("sat", "temp", 10)] == ["limit"]
 
 
 async def test_hostile_names_stay_text_in_keys_and_labels(rig):

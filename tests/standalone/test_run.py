@@ -31,7 +31,9 @@ def without_source(value):
 def refusal(tmp_path, *arguments):
     (tmp_path / "mission.toml").write_text(MISSION)
     environment = {k: v for k, v in os.environ.items() if k != "FOREWARN_TOKEN"}
-    done = forewarn("run", "--mission", tmp_path / "mission.toml", *arguments, env=environment)
+    done = forewarn(
+        "run", "--mission", tmp_path / "mission.toml", *arguments, env=environment, timeout=300
+    )
     assert done.returncode == 1
     assert "Traceback" not in done.stderr
     return done.stderr.splitlines()[-1]
@@ -132,13 +134,14 @@ def test_listening_beyond_loopback_needs_a_token(tmp_path):
 
 
 def test_a_data_folder_of_version_one_still_opens(tmp_path):
-    """It holds a checkpoint of 30 samples, and a journal entry with 10 more past the limit."""
+    """Its checkpoint says that the source is a replay, and its entries hold the samples."""
     (tmp_path / "data").mkdir()
     shutil.copy(FIXTURE, tmp_path / "data" / "state.sqlite")
     with run(tmp_path, "--data", tmp_path / "data") as station:
         history = station.get("series", source="sat", channel="temp")["history"]
         assert [point["value"] for point in history] == [20.0] * 30 + [35.0] * 10
         assert station.alert("sat", "limit")["limit"] == 30
+        assert station.get("sources")[0]["replay"]
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ def open_channel(page, station, source, channel):
 
 def drawn(page):
     """The chart's traces by name."""
-    page.wait_for_selector("#chart .scatterlayer .trace")
+    page.wait_for_selector("#chart .scatterlayer .trace", state="attached")
     traces = page.evaluate("document.getElementById('chart').data.map(t => [t.name, t.x, t.y])")
     return {name: dict(zip(x, y, strict=True)) for name, x, y in traces}
 

@@ -10,6 +10,7 @@ import * as format from "./format.js";
 const REFRESH_MS = 1000;
 const TYPING_MS = 150;
 const ROWS = 100;
+const EVENTS = 40;
 
 let timer;
 let round = 0;
@@ -43,7 +44,7 @@ async function load() {
     get("sources"),
     get("channels", { source, q, limit: ROWS }),
     get("alerts", { source, limit: ROWS }),
-    get("events", { source, limit: ROWS }),
+    get("events", { source, limit: EVENTS }),
   ]);
   // The most urgent channel opens by itself once, and then stays until another is chosen.
   if (!selection() && channels.body.length) history.replaceState(null, "", linkTo(channels.body[0]));

@@ -17,7 +17,7 @@ const DETECTORS = { kmeans: "k-means", forest: "Isolation forest", lstm: "LSTM a
 export function outliersCard(outliers, row) {
   const { phase, score } = outliers;
   const tone = score > outliers.threshold ? "warning" : "info";
-  const oddest = outliers.oddest.slice(0, ODDEST_SHOWN).map((window) => oddRow(window, row));
+  const oddest = outliers.oddest.slice(0, ODDEST_SHOWN).map((window) => oddRow(window, row, outliers.threshold));
   return card(
     "outliers", "Outliers", PHASES[phase] ?? phase,
     outliers.notice && note(outliers.notice),
@@ -39,13 +39,15 @@ export function outliersCard(outliers, row) {
   );
 }
 
-function oddRow(window, row) {
-  const markNormal = () => label(row, (window.start + window.end) / 2, "normal");
+function oddRow(window, row, threshold) {
+  const button = (text, name) => h("button", { onclick: () => label(row, window.end, name) }, text);
   return [
     String(window.start),
     format.clock(window.start, row.time),
     window.score.toFixed(2),
     curves([{ values: window.expected }, window], "This window over the nearest usual one", "small"),
-    window.normal ? mark("quiet", "Normal") : h("button", { onclick: markNormal }, "Mark as normal"),
+    window.normal
+      ? h("span.actions", {}, mark("quiet", "Normal"), button("Undo", ""))
+      : window.score > threshold && button("Mark as normal", "normal"),
   ];
 }
