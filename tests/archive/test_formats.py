@@ -208,9 +208,10 @@ def test_a_predict_need_not_have_the_columns_that_flags_name(save):
     assert open_predicts(save(CLEAN), ReadOptions(time_column="scet")).names == ("temp", "volts")
 
 
-def test_a_list_of_intervals_keeps_its_rows(save):
+def test_a_list_of_intervals_keeps_its_rows(save, caplog):
     frame, times = read_table(save(f"start,end,type\n{T0},{T1}, SLEW\n{T0},,NADIR\n"))
     assert (frame.rows(), times) == ([(T0, T1, "SLEW"), (T0, None, "NADIR")], ["start", "end"])
+    assert not caplog.text
     frame, times = read_table(save("time,command\n"))
     assert (frame.columns, frame.height, times) == (["time", "command"], 0, ["time"])
 

@@ -52,7 +52,8 @@ def sample_time_columns(table: Table, options: ReadOptions, findings: Findings) 
     if not chosen:
         chosen = _likeliest(table, candidates)
         rivals = [column for column in candidates if column is not chosen]
-        if rivals and table.header and names.time_rank(chosen.header) > names.PLAIN_TIME:
+        is_contested = any(names.time_rank(rival.header) != names.OTHER_TIME for rival in rivals)
+        if is_contested and table.header and names.time_rank(chosen.header) > names.PLAIN_TIME:
             findings.warn(
                 table.place,
                 f"times are taken from {chosen}, not from {' or '.join(map(str, rivals[:4]))}; "
