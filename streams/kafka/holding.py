@@ -1,8 +1,7 @@
 """A partition in a worker's hands: its shard, its checkpoints and its ledger of alerts."""
 
-import asyncio
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from aiokafka import ConsumerRecord
@@ -12,7 +11,6 @@ from streams.fleet import Result
 from streams.kafka.checkpoints import Checkpoints
 from streams.kafka.cluster import Topics
 from streams.kafka.ledger import Ledger
-from streams.kafka.reader import Reader
 from streams.kafka.routing import unpack_parcel
 from streams.kafka.shard import Shard
 from streams.messages import MessageError, encode
@@ -64,13 +62,10 @@ class Holding:
         self.ledger = Ledger(topics.alerts, partition)
         self.schedule = Schedule(interval)
 
-    async def restore(self, reader: Reader) -> int:
-        """Take up the last checkpoint, if there is one, and give the offset to read on from."""
-        if (parts := await self.checkpoints.load(reader)) is not None:
-            stored = unpack(_KIND, FORMAT_VERSION, parts.get(_KIND, b""))
-            self.schedule.position, self.ledger.floors, self.schedule.cost = stored
-            await asyncio.to_thread(self.shard.restore, parts)
-        return self.schedule.position
+    def restore(self, parts: Mapping[str, bytes]) -> None:
+        stored = unpack(_KIND, FORMAT_VERSION, parts.get(_KIND, b""))
+        self.schedule.position, self.ledger.floors, self.schedule.cost = stored
+        self.shard.restore(parts)
 
     def snapshot_parts(self, position: int) -> Iterator[tuple[str, bytes]]:
         yield _KIND, pack(_KIND, FORMAT_VERSION, (position, self.ledger.floors, self.schedule.cost))

@@ -3,8 +3,8 @@
 import asyncio
 import time
 from collections.abc import Callable, Coroutine
-from concurrent.futures import Executor
-from typing import Any
+from concurrent.futures import Executor, ThreadPoolExecutor
+from typing import Any, TypeVar
 
 from monitor.errors import FormatError
 from monitor.outputs import Output
@@ -21,6 +21,8 @@ from streams.kafka.settings import WorkerSettings
 from streams.kafka.shard import Shard
 from streams.kafka.transport import Fetch
 from streams.sinks.live import LiveSinks
+
+Done = TypeVar("Done")
 
 _LOOK_SECONDS = 0.25
 
@@ -47,6 +49,8 @@ class Monitor(Agent):
         self._archiver = archiver
         self._holdings: dict[int, Holding] = {}
         self._saving = asyncio.Lock()
+        # Always the same thread: memory that one thread has freed, another seldom reuses.
+        self._engines = ThreadPoolExecutor(1, "engines")
 
     def chores(self) -> list[Callable[[], Coroutine[Any, Any, None]]]:
         return [*super().chores(), self._checkpoint_when_due]
@@ -71,7 +75,7 @@ class Monitor(Agent):
     async def handle(self, fetch: Fetch, clocks: dict[int, float]) -> None:
         if fetch.records:
             started = time.perf_counter()
-            yields = await asyncio.to_thread(self._feed, fetch)
+            yields = await self._off_loop(self._feed, fetch)
             await self.sender.deliver(
                 [r for p, fed in yields.items() for r in self._records(p, fed, fetch.spans[p].stop)]
             )
@@ -93,11 +97,15 @@ class Monitor(Agent):
         shard = Shard(partition, self._layout, fleet)
         holding = Holding(partition, shard, settings.cluster.topics, settings.checkpoint_every)
         try:
-            position = await holding.restore(self.reader)
+            if (parts := await holding.checkpoints.load(self.reader)) is not None:
+                await self._off_loop(holding.restore, parts)
         except FormatError as error:
             raise FormatError(f"{holding.checkpoints} was left as it is: {error}") from None
         self._holdings[partition] = holding
-        return position
+        return holding.schedule.position
+
+    async def _off_loop(self, work: Callable[[Any], Done], argument: Any) -> Done:
+        return await asyncio.get_running_loop().run_in_executor(self._engines, work, argument)
 
     def _feed(self, fetch: Fetch) -> dict[int, Yield]:
         return {p: self._holdings[p].feed(records) for p, records in fetch.records.items()}
@@ -139,7 +147,7 @@ class Monitor(Agent):
                 await holding.ledger.raise_floors(self.reader)
                 started = time.monotonic()
                 parts = holding.snapshot_parts(position)
-                chunks = await asyncio.to_thread(list, cut_into_chunks(parts))
+                chunks = await self._off_loop(list, cut_into_chunks(parts))
                 holding.schedule.begin(position, started)
             await holding.checkpoints.save(self._archiver, chunks)
             holding.schedule.cost = time.monotonic() - started

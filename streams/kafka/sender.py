@@ -65,7 +65,7 @@ class Sender:
         self._producer = AIOKafkaProducer(
             **self._cluster.client_options,
             enable_idempotence=True,
-            compression_type="lz4",
+            compression_type="snappy",  # aiokafka runs lz4 at a slow, high level
             max_batch_size=262_144,
             max_request_size=2 * 1024**2,
             request_timeout_ms=20_000,

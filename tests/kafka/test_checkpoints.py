@@ -120,7 +120,9 @@ async def test_a_checkpoint_and_a_routed_record_of_version_1_still_open(store):
     header, chunk = [(FIXTURES / f"checkpoint-1.{end}").read_bytes() for end in ("header", "chunk")]
     await store.sender.deliver([Outgoing(store.topic, chunk, b"0/0", 0, (("checkpoint", header),))])
     shard = Shard(0, Layout(MISSION, 1), Fleet(MISSION))
-    assert await Holding(0, shard, store.cluster.topics, 10).restore(store.reader) == 7
+    holding = Holding(0, shard, store.cluster.topics, 10)
+    holding.restore(await holding.checkpoints.load(store.reader))
+    assert (holding.schedule.position, holding.ledger.floors) == (7, {0: 3})
     assert (shard.fleet.sources["old"].replay, shard.fleet.sources["old"].notify) == (True, False)
 
     outcomes = shard.take([unpack_parcel((FIXTURES / "parcel-1.msgpack").read_bytes())])

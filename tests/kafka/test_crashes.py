@@ -103,7 +103,8 @@ def test_a_kill_while_an_ensemble_trains_changes_no_alert(cluster, workers):
         return [len(record.value or b"") for record in read_topic(cluster, cluster.topics.state)]
 
     # The second group's state is larger than a record.
-    mission_text = drifting.MISSION_TEXT + (
+    mission_text = drifting.MISSION_TEXT.replace("defaults = {", 'defaults = { stale_after = "1h",')
+    mission_text += (
         '[groups.large]\nchannels = ["copy"]\nensemble = { members = 1, history = 20000 }'
     )
     telemetry = [Frame("sat-1", at, row | {"copy": row["1"]}) for at, row in drifting.frames()]
