@@ -4,6 +4,7 @@ import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
+from itertools import takewhile
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -33,8 +34,8 @@ from monitor.mission import Channel, Limits, Mission
 CHANNELS, MEMBERS = 24, 10
 KEYS = f"members = {MEMBERS}"
 FRAMES, REPEATS = 400, 7
-PACE = 0.01  # seconds between frames, in the latency run
-ADOPT_AFTER = 1000  # frames, so that training is over before its member is due
+PACE = 0.1  # seconds between frames in the latency run, as in the paper's fastest data
+ADOPT_AFTER = 600  # frames: the default at that pace
 TRAINING_FROM = 2000  # the frame at which the history is full, and twice what the members had
 
 
@@ -111,26 +112,31 @@ def time_alerts(model: bytes, values: Floats, executor: Executor | None) -> dict
         times = np.repeat(frames, len(names)) * CADENCE
         return Batch(names, np.tile(range(len(names)), len(frames)), times, table[frames].ravel())
 
-    paced = range(TRAINING_FROM - ADOPT_AFTER, TRAINING_FROM + ADOPT_AFTER + 200)
-    engine.feed(batch(range(paced.start)))
-    waits: dict[str, list[float]] = {"no training": [], "training": [], "adoption": []}
-    start, trainer_is_done = time.perf_counter(), None
-    for frame in paced:
-        due = start + (frame - paced.start) * PACE
-        time.sleep(max(due - time.perf_counter(), 0))
-        alerts = engine.feed(batch(range(frame, frame + 1))).alerts
-        wait = 1000 * (time.perf_counter() - due)
-        assert any(alert.kind == "limit" for alert in alerts)
-        if frame == TRAINING_FROM and executor:
-            trainer_is_done = executor.submit(lambda: None).done  # queued behind the training
-        if frame >= TRAINING_FROM + ADOPT_AFTER - 1:
-            waits["adoption"].append(wait)
-        elif frame < TRAINING_FROM - 1:
-            waits["no training"].append(wait)
-        elif not (trainer_is_done and trainer_is_done()):
-            waits["training"].append(wait)
+    def waits(frames: range, goes_on: Callable[[], bool] = lambda: True) -> Floats:
+        found, start = [], time.perf_counter()
+        for frame in takewhile(lambda _: goes_on(), frames):
+            due = start + (frame - frames.start) * PACE
+            time.sleep(max(due - time.perf_counter(), 0))
+            alerts = engine.feed(batch(range(frame, frame + 1))).alerts
+            found.append(1000 * (time.perf_counter() - due))
+            assert any(alert.kind == "limit" for alert in alerts)
+        return np.array(found)
+
+    phases, done = {}, TRAINING_FROM
+    calm = range(TRAINING_FROM - 200, TRAINING_FROM)
+    adoption = range(TRAINING_FROM + ADOPT_AFTER - 10, TRAINING_FROM + ADOPT_AFTER + 10)
+    engine.feed(batch(range(calm.start)))
+    if executor:
+        phases["no training"] = waits(calm)
+        behind = executor.submit(lambda: None)  # done when the training before it is
+        phases["training"] = waits(range(done, adoption.start), lambda: not behind.done())
+        done += len(phases["training"])
+    else:
+        engine.feed(batch(calm))
+    engine.feed(batch(range(done, adoption.start)))
+    phases["adoption"] = waits(adoption)
     assert len(engine.status("0").analysers["ensemble"]["members"]) == MEMBERS + 1
-    return {phase: np.array(found) for phase, found in waits.items()}
+    return phases
 
 
 def main() -> None:
@@ -142,9 +148,8 @@ def main() -> None:
     with ThreadPoolExecutor(1) as beside:
         for name, executor in ("beside the stream", beside), ("in the stream's thread", None):
             for phase, waits in time_alerts(model, values, executor).items():
-                if executor or phase == "adoption":
-                    figures = (f"{wait:.1f} |" for wait in np.percentile(waits, [50, 99, 100]))
-                    print(f"| {name} | {phase} | {len(waits)} |", *figures, flush=True)
+                figures = (f"{wait:.1f} |" for wait in np.percentile(waits, [50, 99, 100]))
+                print(f"| {name} | {phase} | {len(waits)} |", *figures, flush=True)
 
 
 if __name__ == "__main__":

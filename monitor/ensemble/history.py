@@ -85,7 +85,7 @@ def append(
     return int(age)
 
 
-@entry_point
+@kernel
 def cut_windows(history: History, moment: float, ends: Ints, windows: Floats) -> None:
     """Each channel's last steps before `moment`, as channel x series x window.
 
@@ -108,6 +108,12 @@ def cut_windows(history: History, moment: float, ends: Ints, windows: Floats) ->
                 later = history.series[channel, series, newest - back]
                 earlier = history.series[channel, series, newest - back - 1]
                 windows[channel, series, 1 + back] = later - earlier
+
+
+@entry_point
+def cut_rows(history: History, moments: Floats, ends: Ints, windows: Floats) -> None:
+    for row in range(len(moments)):
+        cut_windows(history, moments[row], ends[row], windows[row])
 
 
 @entry_point

@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.ensemble.design import Design
-from monitor.ensemble.history import History, cut_windows
+from monitor.ensemble.history import History, cut_rows
 
 MOST_ROWS = 8000
 MOST_LEADS = 48  # a longer horizon is learned at this many leads and interpolated between them
@@ -30,8 +30,7 @@ def prepare_lesson(design: Design, history: History, start: Ints, onset: Ints) -
     moments = np.concatenate([old, recent])
     ends = np.empty((len(moments), len(start)), np.int64)
     windows = np.empty((*ends.shape, 2, design.settings.window))
-    for row, moment in enumerate(moments):
-        cut_windows(history, moment, ends[row], windows[row])
+    cut_rows(history, moments, ends, windows)
     leads = _leads(design)
     changes = np.stack(
         [_changes(history, channel, moments, steps, leads) for channel, steps in enumerate(ends.T)],

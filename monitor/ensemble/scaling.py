@@ -9,7 +9,7 @@ from monitor.ensemble.rprop import Singles
 from monitor.kernels import clip, entry_point, kernel
 
 LARGEST_INPUT = 8.0
-USUAL_SHARE, GLITCH = 0.95, 5.0  # a glitch is so many times larger than this share of values
+USUAL_SHARE, GLITCH = 0.98, 4.0  # a glitch is so many times larger than this share of values
 LEVEL_EMPHASIS = 2.0  # a channel has one level among many changes
 
 
@@ -66,7 +66,7 @@ def _input(value: float, factor: float) -> float:
     return 0.0 if np.isnan(scaled) else clip(scaled, -LARGEST_INPUT, LARGEST_INPUT)
 
 
-@entry_point
+@kernel
 def scale_windows(
     windows: Floats, series: Ints, centre: Floats, spread: Floats, stride: Floats, inputs: Singles
 ) -> None:
@@ -82,9 +82,15 @@ def scale_windows(
         scaled[0] = _input(window[0] - centre[channel], per_spread)
 
 
+@entry_point
+def _scale_each(windows: Floats, scaling: Scaling, inputs: Singles) -> None:
+    series, centre, spread, stride = scaling
+    for row in range(len(windows)):
+        scale_windows(windows[row], series, centre, spread, stride, inputs[row])
+
+
 def scale_rows(windows: Floats, scaling: Scaling) -> Singles:
     """The inputs for rows x channel x series x window."""
     inputs = np.empty((len(windows), windows.shape[1] * windows.shape[3]), np.float32)
-    for row, scaled in zip(windows, inputs, strict=True):
-        scale_windows(row, *scaling, scaled)
+    _scale_each(windows, scaling, inputs)
     return inputs

@@ -84,7 +84,7 @@ def test_one_drifting_channel_among_many_is_found():
 @pytest.mark.parametrize("glitch", [0, 50, 1e300])
 def test_neither_calm_nor_a_glitch_is_a_drift_or_spoils_a_member(glitch):
     values = orbits(2500, 3, seed=1)
-    values[[100, 170, 900], 1] += glitch
+    values[[100, 370, 900], 1] += glitch
     result = run(values, KEYS)
     assert result.findings == []
     assert mse(result, values, 1000) < 0.05  # the last value's is 2
