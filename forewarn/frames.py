@@ -48,7 +48,9 @@ def backtest(
     options = Options(steps, method, load_models(models))
     archive = _archive(telemetry)
     is_file = predict is None or isinstance(predict, str | PathLike)
-    predicts = open_predicts(predict and Path(predict), ReadOptions()) if is_file else _archive(predict)
+    predicts = (
+        open_predicts(predict and Path(predict), ReadOptions()) if is_file else _archive(predict)
+    )
     mission = mission or mission_for(archive, steps)
     options.check(mission)
     scored, tables = steps_for(mission, steps), []

@@ -71,5 +71,8 @@ class LimitSet(Limits, frozen=True, kw_only=True):
         super().__post_init__()
         if not self.when and self.start is None and self.until is None:
             raise ValueError("a limit set needs `when`, `from` or `until`; otherwise use `limits`")
+        for mode, condition in self.when.items():
+            if condition in ([], Condition()):
+                raise ValueError(f"`when` gives no value or test for {mode!r}; add one")
         if self.start is not None and self.until is not None and self.start >= self.until:
             raise ValueError("`from` must be earlier than `until`")

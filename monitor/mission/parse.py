@@ -11,6 +11,7 @@ from monitor.mission.tables import check_keys, convert, place_of
 from monitor.times import Duration
 
 FORMAT_VERSION = 1
+_STEP_KEYS = ("horizon", "window", "max_shift", "max_gap")  # in steps, or as a duration
 
 Table = dict[str, Any]
 
@@ -73,6 +74,9 @@ def _unlisted_channel(defaults: Table) -> Channel:
     for key in ("sum", "limit_sets"):
         if key in defaults:
             raise MissionError(f"defaults.{key}: set this on each channel that needs it")
+    for key in (*_STEP_KEYS, "period"):
+        if isinstance(defaults.get(key), str):
+            convert(defaults[key], Duration, f"defaults.{key}")
     table = dict(defaults)
     if "cadence" not in table:
         in_steps = {k: v for k, v in table.items() if k not in _STEP_KEYS or not isinstance(v, str)}
@@ -82,9 +86,6 @@ def _unlisted_channel(defaults: Table) -> Channel:
         if not (isinstance(table.get("outliers"), dict) and "window" in table["outliers"]):
             table.pop("outliers", None)
     return _channel(table, "defaults")
-
-
-_STEP_KEYS = ("horizon", "window", "max_shift", "max_gap")
 
 
 def _channel(table: Table, place: str) -> Channel:

@@ -17,7 +17,7 @@ from streams.cli.reading import reads_archives
 if TYPE_CHECKING:
     from streams.backtest.run import Backtest
 
-_METHODS = "blend, or one expert: adjusted, offset, regression, trend, last, cycle, ensemble."
+_METHODS = "blend, or one expert: adjusted, offset, regression, trend, line, last, cycle, ensemble."
 
 
 @reads_archives
