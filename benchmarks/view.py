@@ -1,6 +1,7 @@
 """What the Redis view and a scrape cost beside the engine, at a worker's full rate."""
 
 import asyncio
+import gc
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -67,6 +68,7 @@ async def measure(channels: int) -> str:
     ):
         await stream(engine, sinks, feed, WARM_UP)
         costs = await stream(engine, sinks, feed, SECONDS)
+        gc.collect()  # or a full collection may land in one of the two single readings
         with charged(costs, "scrape"):
             await sinks.metrics.render()
         with charged(costs, "search"):

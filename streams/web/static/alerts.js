@@ -51,7 +51,7 @@ function item(alert, replay) {
     { "data-key": alert.alert },
     h(
       "div.row", {},
-      h("span.kind", {}, kindOf(alert), alert.state === "confirmed" && " · came true", level),
+      h("span.kind", {}, alert.state === "confirmed" ? "Warning came true" : kindOf(alert), level),
       h("time.note", { title: "Raised, UTC" }, format.clock(alert.raised)),
     ),
     h(

@@ -90,7 +90,7 @@ function valueRange({ history, forecast, status }) {
   const limits = Object.values(status.limits);
   if (!values.length) values.push(...(limits.length ? limits : [0]));
   const [least, most] = [Math.min(...values), Math.max(...values)];
-  const reach = most - least || Math.abs(most) / 10 || 1;
+  const reach = (most - least) / 2 || Math.abs(most) / 10 || 1;
   const near = limits.filter((limit) => least - reach <= limit && limit <= most + reach);
   const [bottom, top] = [Math.min(least, ...near), Math.max(most, ...near)];
   const margin = (top - bottom || reach) * 0.09;

@@ -23,7 +23,7 @@ export function number(value) {
   if (value == null) return "–";
   const size = Math.abs(value);
   if (size >= 1e12 || (size < 1e-3 && size > 0)) return value.toExponential(3);
-  return value.toFixed(size >= 1e4 ? 0 : size >= 100 ? 1 : size >= 1 ? 2 : size >= 0.1 ? 3 : 5);
+  return value.toFixed(size >= 1e4 ? 0 : size >= 100 ? 1 : size >= 1 ? 2 : size >= 0.01 || size === 0 ? 3 : 5);
 }
 
 /** A limit, exactly as it was set. */

@@ -56,7 +56,7 @@ export function reading(row) {
 export function marksOf(row) {
   return [
     row.phase === "stale" && mark("warning", "Stale"),
-    row.phase === "warming_up" && mark("info", "Warming up"),
+    row.phase === "warming_up" && row.value != null && mark("info", "Warming up"),
     row.replay && mark("replay", "Replay"),
   ];
 }
