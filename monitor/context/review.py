@@ -6,7 +6,8 @@ import numpy as np
 
 from monitor.context.model import ContextModel
 from monitor.context.timeline import Series, Spans, Timeline, overlap
-from monitor.times import format_duration, iso
+from monitor.limits.wording import roughly
+from monitor.times import iso
 
 _RANGE_SLACK = 0.01  # of the trained range; noise alone sets new records this small
 _MOST_NAMED = 20
@@ -65,7 +66,7 @@ def _gaps(spans: Spans) -> Spans:
 
 
 def _total(spans: Spans) -> str:
-    length = format_duration(max(round(np.ptp(spans, axis=1).sum() / 60), 1) * 60)
+    length = roughly(float(np.ptp(spans, axis=1).sum()))
     places = f" in {len(spans)} gaps, the first" if len(spans) > 1 else ""
     return f"{length}{places} from {iso(spans[0, 0])}"
 

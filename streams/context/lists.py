@@ -68,10 +68,14 @@ class Listing:
         """The intervals or commands in the file, and the columns that this uses up."""
         return self._intervals() if self.end_column else self._commands()
 
+    def _labels(self, name: str) -> pl.Series:
+        """So that one name has one spelling, whichever system wrote it."""
+        return self.table[name].str.strip_chars("\0").str.normalize("NFC")
+
     def _commands(self) -> tuple[Timeline, list[str]]:
         """A command's subsystem is in a column of that name, or else is its first word."""
         names = list(filter(_COMMAND.fullmatch, self.columns))
-        events = {name: by_label(self.table[name], self.times) for name in names}
+        events = {name: by_label(self._labels(name), self.times) for name in names}
         subsystems = {
             command: prefix[1]
             for commands in events.values()
@@ -80,7 +84,8 @@ class Listing:
         }
         stated = [name for name in self.columns if names and name.casefold() == "subsystem"]
         for column in stated:
-            subsystems |= dict(self.table.select(names[0], column).drop_nulls().iter_rows())
+            pairs = pl.DataFrame([self._labels(names[0]), self._labels(column)])
+            subsystems |= dict(pairs.drop_nulls().iter_rows())
         return Timeline(events=events, subsystems=subsystems), names + stated
 
     def _intervals(self) -> tuple[Timeline, list[str]]:
@@ -90,7 +95,7 @@ class Listing:
             )
         spans = self.spans()
         names = [name for name in self.columns if _is_text(self.table[name])]
-        return Timeline(intervals={n: by_label(self.table[n], spans) for n in names}), names
+        return Timeline(intervals={n: by_label(self._labels(n), spans) for n in names}), names
 
 
 def by_label(labels: pl.Series, rows: Floats) -> dict[str, Floats]:

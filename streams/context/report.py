@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from monitor.context.assessment import Assessment, Holdout, averaged_rmse
+from monitor.limits.wording import roughly
 from monitor.times import format_duration, iso
 from streams.context import charts
 
@@ -72,12 +73,14 @@ def _lag_model(assessment: Assessment, units: Mapping[str, str]) -> Iterator[str
     rows = [
         [
             name,
-            f"{node.time_constant / 60:,.0f} min",
+            roughly(node.time_constant),
             f"{node.thermostat} at {node.set_point:.4g} {units[name]}" if node.thermostat else "",
         ]
         for name, node in zip(assessment.channels, assessment.nodes, strict=True)
     ]
-    yield "<h2>Lag model</h2>" + _table(["channel", "time constant", "acts as if it had a"], rows)
+    yield "<h2>Lag model</h2>" + _table(
+        ["channel", "time constant", "acts like a thermostat"], rows
+    )
     yield "<h3>Each input's share of the variance of the drive</h3>"
     yield _chart(charts.influence_chart(assessment))
 

@@ -169,7 +169,7 @@ def test_a_gap_in_the_plan_is_a_hole_in_the_predict(trained):
     assert np.flatnonzero(~np.isnan(predicted)).tolist() == kept.tolist()
     assert rmse((predicted - temperature(level))[230:]) < 0.1
     [warning] = review_plan(trained[0], plan)
-    assert "says nothing for 210min" in warning
+    assert "says nothing for 3.5 h" in warning
 
 
 def test_context_and_telemetry_must_share_enough_time():

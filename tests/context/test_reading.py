@@ -18,7 +18,7 @@ def read(tmp_path):
         for path, text in zip(paths, texts, strict=True):
             for seconds in sorted(range(0, 1000, 10), reverse=True):
                 text = text.replace(f"@{seconds}", str(T0 + seconds))
-            path.write_text(text)
+            path.write_text(text, "utf-8")
         return read_context(paths, ReadOptions(), wanted)
 
     return read
@@ -38,6 +38,11 @@ def test_commands_may_share_a_time_and_their_first_word_is_their_subsystem(read)
     found = read("time,command\n@60,HTR_OFF\n@0,HTR_ON\n@0,42\n@120,HTR_ON\n")
     assert after_t0(found.events["command"]) == {"HTR_ON": [0, 120], "HTR_OFF": [60], "42": [0]}
     assert found.subsystems == {"HTR_ON": "HTR", "HTR_OFF": "HTR"}
+
+
+def test_an_accent_is_the_same_however_it_is_encoded(read):
+    found = read("time,command\n@0,ARR\u00caT\n@60,ARRE\u0302T\n")
+    assert after_t0(found.events["command"]) == {"ARR\u00caT": [0, 60]}
 
 
 def test_one_file_may_hold_commands_subsystems_and_series(read):
