@@ -26,7 +26,7 @@ from monitor.outliers.gaps import Gaps
 from monitor.outliers.model import Model, load
 from monitor.outliers.normal import with_patterns
 from monitor.outliers.training import NO_AUTOENCODER, can_learn, fit_model
-from monitor.outliers.watch import Findings, Watch
+from monitor.outliers.watch import Logbook, Watch
 from monitor.outputs import Gauge
 from monitor.packing import pack
 
@@ -34,6 +34,12 @@ STATE_KIND, STATE_VERSION = "outlier state", 1
 HISTORY = 8192  # bins kept to learn from
 GROWTH = 4  # a model from the stream is fitted again when there is this many times the data
 TRAINING_SECONDS = 60  # of sample time between the start of training and the use of its result
+
+MODEL_MISFITS = (
+    "the trained model is for another cadence, window or number of points, so the stream is "
+    "learned instead; run `forewarn train` again"
+)
+NO_WHOLE_WINDOW = "every window so far has had a gap, so none is scored; set a shorter window"
 
 
 class Lesson(msgspec.Struct):
@@ -54,7 +60,7 @@ class State(msgspec.Struct):
     usual: int = 0  # windows seen that could be learned from
     binner: Binner = msgspec.field(default_factory=Binner)
     gaps: Gaps = msgspec.field(default_factory=Gaps)
-    findings: Findings = msgspec.field(default_factory=Findings)
+    logbook: Logbook = msgspec.field(default_factory=Logbook)
     watch: Watch | None = None
     trained: bool = False  # whether the watch's model came from an archive
     lesson: Lesson | None = None
@@ -74,7 +80,7 @@ class OutlierAnalyser(Analyser):
         self._layout = layout = Layout.of(channel)
         self._executor = setting.executor
         self._training: Training[Model] | None = None
-        self._misfit: str | None = None
+        self._model_misfits = False
         windows = max(self._settings.learn, self._settings.accept_after + 2) + 1
         self._history = max(HISTORY, windows * layout.span)
 
@@ -90,10 +96,7 @@ class OutlierAnalyser(Analyser):
         except FormatError as error:
             raise FormatError(f"{self.kind}/{self.channels[0]}: {error}") from None
         if model.layout != self._layout:
-            self._misfit = (
-                "the trained model is for another cadence, window or number of points, so the "
-                "stream is learned instead; run `forewarn train` again"
-            )
+            self._model_misfits = True
             return
         self._adopt(model, trained=True)
         self._state.learn_at = math.inf
@@ -122,10 +125,10 @@ class OutlierAnalyser(Analyser):
         bins, watch = state.bins, state.watch
         state.whole = bool(bins[-1, USUAL])
         resumed = len(bins) > 1 and bins[-1, STRETCH] != bins[-2, STRETCH]
-        if watch and resumed and not state.findings.event:
+        if watch and resumed and not state.logbook.event:
             watch.level.means = []  # the channel may have moved meanwhile
         if watch and state.whole and not watch.outdated:
-            news = watch.see(bins, state.findings, self._settings)
+            news = watch.see(bins, state.logbook, self._settings)
             if watch.outdated:
                 self._accept_change()
         state.usual += int(bins[-1, USUAL])
@@ -144,7 +147,7 @@ class OutlierAnalyser(Analyser):
         if state.lesson:
             state.lesson.wait -= 1
             # Scores of two models are not comparable, so an event ends under the one it began with.
-            if state.lesson.wait <= 0 and not state.findings.event:
+            if state.lesson.wait <= 0 and not state.logbook.event:
                 assert self._training
                 self._adopt(self._training.collect(), trained=False)
                 state.lesson = self._training = None
@@ -168,16 +171,16 @@ class OutlierAnalyser(Analyser):
         if old and not old.outdated:
             state.watch.level, calibration.strain = old.level, old.calibration.strain
         state.trained = trained
-        state.findings.normal = with_patterns(state.findings.normal, model.normal)
+        state.logbook.normal = with_patterns(state.logbook.normal, model.normal)
 
     def label(self, label: Label) -> Advice:
         state = self._state
         if label.channel not in self.channels or not state.watch or not len(state.bins):
             return Advice()
         if label.label != "normal":
-            state.watch.unmark(label.time, state.findings)
+            state.watch.unmark(label.time, state.logbook)
             return Advice()
-        return Advice(self._findings(0, state.watch.mark(label.time, state.bins, state.findings)))
+        return Advice(self._findings(0, state.watch.mark(label.time, state.bins, state.logbook)))
 
     def _findings(self, row: int, news: list[News]) -> list[Finding]:
         name = self.channels[0]
@@ -187,27 +190,27 @@ class OutlierAnalyser(Analyser):
         ]
 
     def status(self) -> dict[str, Any]:
-        state, findings, watch = self._state, self._state.findings, self._state.watch
+        state, logbook, watch = self._state, self._state.logbook, self._state.watch
         score, shares = self._newest_score()
         return {
             "phase": self._phase(),
             "progress": 1.0 if watch or state.lesson else min(state.usual / state.learn_at, 1.0),
             "model": watch and ("trained" if state.trained else "stream"),
-            "notice": self._misfit or self._lstm_notice(),
+            "notice": self._notice(),
             "window": self._layout.steps,
             "points": self._layout.points,
             "detectors": list(watch.detectors.running(self._settings.detectors) if watch else ()),
             "score": score,
             "threshold": 1.0,
             "shares": shares,
-            "alerting": findings.event is not None and findings.event.standing == "alert",
-            "alerts": findings.alerts,
-            "windows": findings.windows,
+            "alerting": logbook.event is not None and logbook.event.standing == "alert",
+            "alerts": logbook.alerts,
+            "windows": logbook.windows,
             "budget": self._settings.budget,
             "gaps": state.gaps.count,
             "recent_gaps": [{"start": start, "end": end} for start, end in state.gaps.recent],
-            "normal_patterns": len(findings.normal),
-            "oddest": msgspec.to_builtins(findings.oddest),
+            "normal_patterns": len(logbook.normal),
+            "oddest": msgspec.to_builtins(logbook.oddest),
         }
 
     def _phase(self) -> str:
@@ -222,12 +225,15 @@ class OutlierAnalyser(Analyser):
         watch = self._state.watch
         if not watch or self._phase() != "scoring" or not len(self._state.bins):
             return None, {}
-        return float(self._state.bins[-1, SCORE]), watch.calibration.shares(
-            watch.raw, self._settings
-        )
+        shares = watch.calibration.shares(watch.raw, self._settings)
+        return float(self._state.bins[-1, SCORE]), shares
 
-    def _lstm_notice(self) -> str | None:
-        watch = self._state.watch
+    def _notice(self) -> str | None:
+        state, watch = self._state, self._state.watch
+        if self._model_misfits:
+            return MODEL_MISFITS
+        if not state.usual and len(state.bins) > 4 * self._layout.span:
+            return NO_WHOLE_WINDOW
         lacks_it = watch and "lstm" in self._settings.detectors and not watch.detectors.autoencoder
         return NO_AUTOENCODER if lacks_it else None
 
@@ -255,11 +261,11 @@ class OutlierAnalyser(Analyser):
             if old.lesson:
                 self._start_training(old.lesson)
             return
-        if old.findings.event:
-            old.owed += old.findings.event.cleared("has a new outlier model")
+        if old.logbook.event:
+            old.owed += old.logbook.event.cleared("has a new outlier model")
         fresh.owed = old.owed
         if old.layout == fresh.layout:  # only the trained model is new
-            old.findings.event = None
-            old.findings.normal = with_patterns(old.findings.normal, fresh.findings.normal)
+            old.logbook.event = None
+            old.logbook.normal = with_patterns(old.logbook.normal, fresh.logbook.normal)
             fresh.bins, fresh.binner, fresh.gaps = old.bins, old.binner, old.gaps
-            fresh.findings = old.findings
+            fresh.logbook = old.logbook

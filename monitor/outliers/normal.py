@@ -44,9 +44,9 @@ class Pattern(msgspec.Struct, frozen=True):
 
 
 def with_patterns(known: list[Pattern], found: list[Pattern]) -> list[Pattern]:
-    """Each training finds the mission file's patterns again; keep them once."""
+    """A pattern may be marked twice, or found again by each training; keep it once."""
     return known + [
-        new for new in found if not any(new.start <= p.end and p.start <= new.end for p in known)
+        new for new in found if not any(p.start <= new.start and new.end <= p.end for p in known)
     ]
 
 

@@ -22,7 +22,7 @@ def _no_scores() -> Floats:
     return np.full(len(DETECTORS), np.nan)
 
 
-class Findings(msgspec.Struct):
+class Logbook(msgspec.Struct):
     """What outlives a change of model."""
 
     event: Event | None = None
@@ -44,9 +44,10 @@ class Watch(msgspec.Struct):
     raw: Floats = msgspec.field(default_factory=_no_scores)  # of the newest window
     block_peaks: Floats = msgspec.field(default_factory=_no_scores)
     block_size: int = 0
+    block_is_usual: bool = True
     outdated: bool = False  # the channel has changed for good
 
-    def see(self, bins: Floats, findings: Findings, settings: OutlierSettings) -> list[News]:
+    def see(self, bins: Floats, logbook: Logbook, settings: OutlierSettings) -> list[News]:
         """Score the newest window, which is whole."""
         window = bins[-self.layout.span :]
         if not self.level.means:
@@ -54,53 +55,54 @@ class Watch(msgspec.Struct):
         window[-1, LEVEL] = self.level.value
         self.raw = self.detectors.score(window, self.detectors.running(settings.detectors))
         window[-1, SCORE] = score = self.calibration.score(self.raw, settings)
-        findings.windows += 1
-        news = [] if self.settling else self._judge(bins, score, findings, settings)
-        window[-1, USUAL] = not findings.event
+        logbook.windows += 1
+        news = [] if self.settling else self._judge(bins, score, logbook, settings)
+        window[-1, USUAL] = not logbook.event
         self._add_to_block(window, settings)
         return news
 
     def _add_to_block(self, window: Floats, settings: OutlierSettings) -> None:
         self.block_peaks = np.fmax(self.block_peaks, self.raw)
         self.block_size += 1
+        self.block_is_usual &= bool(window[-1, USUAL])
         if self.block_size < self.layout.span:
             return
         # The level stays put through a plain fault, whose end would otherwise look like another.
         if self.settling or window[-1, SCORE] < OBVIOUS:
             self.level.add(window)
-        if window[:, USUAL].all():
+        if self.block_is_usual:
             self.calibration.add(self.block_peaks, settings, at_once=self.settling > 0)
             self.settling = max(0, self.settling - 1)
-        self.block_peaks, self.block_size = _no_scores(), 0
+        self.block_peaks, self.block_size, self.block_is_usual = _no_scores(), 0, True
 
     def _judge(
-        self, bins: Floats, score: float, findings: Findings, settings: OutlierSettings
+        self, bins: Floats, score: float, logbook: Logbook, settings: OutlierSettings
     ) -> list[News]:
         window = bins[-self.layout.span :]
         end = float(window[-1, TIME])
-        event, news = findings.event, []
+        event, news = logbook.event, []
         marked = is_marked(end, settings.normal_spans, self.layout)
         odd = score > 1 and (score > PATCHED or not window[:, FILLED].any())
         if odd and (event is None or event.standing == "familiar"):
             sighting = self._sighting(window, score, settings)
-            event = findings.event = event or Event("familiar", sighting.start, sighting)
-            if not marked and not self._is_familiar(window, score, findings.normal):
+            event = logbook.event = event or Event("familiar", sighting.start, sighting)
+            if not marked and not self._is_familiar(window, score, logbook.normal):
                 news += event.raised(sighting)
-                findings.alerts += 1
+                logbook.alerts += 1
         if event and marked:
-            news += _mark_event(event, findings.oddest)
-        if ranks(findings.oddest, end - self.layout.seconds, end, score):
+            news += _mark_event(event, logbook.oddest)
+        if ranks(logbook.oddest, end - self.layout.seconds, end, score):
             sighting = self._sighting(window, score, settings)
             sighting.normal = marked or (event is not None and event.standing != "alert")
-            findings.oddest = ranked_with(findings.oddest, sighting)
+            logbook.oddest = ranked_with(logbook.oddest, sighting)
         if event:
             if score > event.peak.score:
                 event.peak = self._sighting(window, score, settings)
-            news += self._follow(event, bins, findings, settings)
+            news += self._follow(event, bins, logbook, settings)
         return news
 
     def _follow(
-        self, event: Event, bins: Floats, findings: Findings, settings: OutlierSettings
+        self, event: Event, bins: Floats, logbook: Logbook, settings: OutlierSettings
     ) -> list[News]:
         span = self.layout.span
         event.age += 1
@@ -116,39 +118,39 @@ class Watch(msgspec.Struct):
         its_bins = bins[-(event.age + 2 * span) :].copy()
         if event.standing == "alert":
             self.calibration.spend(event.peak.score)
-            findings.past_events = [*findings.past_events[1 - PAST_EVENTS :], its_bins]
+            logbook.past_events = [*logbook.past_events[1 - PAST_EVENTS :], its_bins]
         elif event.standing == "marked":
-            self._remember(its_bins, findings)
-        findings.event = None
+            self._remember(its_bins, logbook)
+        logbook.event = None
         return event.cleared(reason)
 
-    def mark(self, time: float, bins: Floats, findings: Findings) -> list[News]:
+    def mark(self, time: float, bins: Floats, logbook: Logbook) -> list[News]:
         """Take what the channel did at `time` as normal."""
         reach, span = self.layout.seconds, self.layout.span
-        for its_bins in reversed(findings.past_events):
+        for its_bins in reversed(logbook.past_events):
             if its_bins[span - 1, TIME] <= time <= its_bins[-1, TIME] + self.layout.cadence:
-                self._remember(its_bins, findings)
+                self._remember(its_bins, logbook)
                 return []
-        if findings.event and findings.event.start - reach <= time <= bins[-1, TIME] + reach:
-            return _mark_event(findings.event, findings.oddest)
-        self._remember(bins[np.abs(bins[:, TIME] - time) <= 2 * reach], findings)
+        if logbook.event and logbook.event.start - reach <= time <= bins[-1, TIME] + reach:
+            return _mark_event(logbook.event, logbook.oddest)
+        self._remember(bins[np.abs(bins[:, TIME] - time) <= 2 * reach], logbook)
         return []
 
-    def unmark(self, time: float, findings: Findings) -> None:
+    def unmark(self, time: float, logbook: Logbook) -> None:
         """Let the pattern that was marked at `time` alarm again."""
         reach = self.layout.seconds
-        for pattern in [p for p in findings.normal if p.start - reach <= time <= p.end + reach]:
-            findings.normal = [other for other in findings.normal if other is not pattern]
-            _show_as(False, findings.oddest, pattern.start, pattern.end)
-        event = findings.event
+        for pattern in [p for p in logbook.normal if p.start - reach <= time <= p.end + reach]:
+            logbook.normal = [other for other in logbook.normal if other is not pattern]
+            _show_as(False, logbook.oddest, pattern.start, pattern.end)
+        event = logbook.event
         if event and event.standing == "marked" and event.start - reach <= time:
-            _show_as(False, findings.oddest, event.start, math.inf)
-            findings.event = None
+            _show_as(False, logbook.oddest, event.start, math.inf)
+            logbook.event = None
 
-    def _remember(self, bins: Floats, findings: Findings) -> None:
+    def _remember(self, bins: Floats, logbook: Logbook) -> None:
         if pattern := Pattern.of(bins, self.layout, self.detectors):
-            findings.normal = with_patterns(findings.normal, [pattern])
-            _show_as(True, findings.oddest, pattern.start, pattern.end)
+            logbook.normal = with_patterns(logbook.normal, [pattern])
+            _show_as(True, logbook.oddest, pattern.start, pattern.end)
 
     def _is_familiar(self, window: Floats, score: float, patterns: list[Pattern]) -> bool:
         shape = shape_of(window, self.layout.points)

@@ -112,6 +112,22 @@ def test_a_window_with_a_gap_has_no_score():
     assert (last["phase"], last["score"], last["shares"]) == ("gap", None, {})
 
 
+def test_a_channel_that_is_often_out_of_contact_is_watched_in_between():
+    values = bumped(orbits(120), 101)
+    values.reshape(-1, 2 * ORBIT)[:, -14:] = np.nan
+    alerts, last = run(values)
+    assert raised_in(alerts) == [101]
+    assert last["gaps"] == 59
+
+
+def test_contacts_shorter_than_the_window_are_pointed_out():
+    values = orbits(20)
+    values.reshape(-1, ORBIT)[:, -14:] = np.nan
+    alerts, last = run(values)
+    assert alerts == []
+    assert "shorter window" in last["notice"]
+
+
 def test_silence_does_not_clear_an_alert():
     values = orbits(50)
     values[20 * ORBIT : 35 * ORBIT] += 2

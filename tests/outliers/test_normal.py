@@ -44,6 +44,15 @@ def test_another_fault_still_alarms(height):
     assert raised_in(alerts) == [20, 40]
 
 
+def test_two_events_close_together_can_both_be_marked():
+    values = bumped(bumped(orbits(60), 20, 40), 23, 50, height=-1.5)
+    before, after = cut(values, 30)
+    labels = [Label("heater", time_of(orbit)) for orbit in (20.25, 23.25, 23.25)]
+    running = engine()
+    assert raised_in(feed(running, before, *labels, after)) == [20, 23]
+    assert status(running)["normal_patterns"] == 2
+
+
 def test_noise_is_not_excused_by_a_marked_bump():
     values = bumped(orbits(50), 20)
     values[40 * ORBIT : 41 * ORBIT] += 0.5 * (-1) ** np.arange(ORBIT)
