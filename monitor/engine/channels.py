@@ -17,6 +17,7 @@ from monitor.forecast.state import (
     OPEN_PATHS,
     PATHS,
     SHARED,
+    SLIP_SPAN,
     Curves,
     Desk,
 )
@@ -75,6 +76,7 @@ def _blank(shape: Shape) -> Table:
         (history["values"], kept),
         (history["predict"], kept + 2 * max_shift),
         *((fit[name], shifts) for name in ("sum_predict", "sum_predict_squared", "sum_product")),
+        (fit["recent_misfit"], shifts),
         (model["cycle"]["profile"], period and min(int(period / cadence), MOST_PHASES)),
         (paths["errors"], horizon * PATHS // 4),
         *((paths[name], horizon * OPEN_PATHS) for name in ("open_forecasts", "open_scales")),
@@ -88,7 +90,7 @@ def _blank(shape: Shape) -> Table:
 
 def _desk_for(horizon: int, window: int, max_shift: int) -> Desk:
     return Desk(
-        predict=np.zeros(horizon + 2 * max_shift + 3),
+        predict=np.zeros(horizon + 2 * (max_shift + SLIP_SPAN) + 1),
         forecasts=np.zeros((EXPERTS, horizon)),
         spoke=np.zeros(EXPERTS, bool),
         shared_features=np.zeros(SHARED),
@@ -234,7 +236,7 @@ class Channels:
         needed_from = -math.inf
         if model["history"]["end"]:
             oldest = self.memory(row)[model["history"]["times"]["start"]]
-            needed_from = oldest - (model["max_shift"] + 2) * cadence
+            needed_from = oldest - (model["max_shift"] + SLIP_SPAN + 1) * cadence
         self.curves.write(self.points, row, spliced(old, new, cadence, needed_from))
         # The line from the old point before the span changes too.
         before = old.times[: old.times.searchsorted(new.times[0], "right")]

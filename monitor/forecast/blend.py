@@ -3,12 +3,12 @@
 import math
 
 from monitor.arrays import Floats
-from monitor.forecast.state import BLEND, EXPERTS, LAST, Desk, Knot, Model, Probe
+from monitor.forecast.state import BLEND, EXPERTS, LAST, REGRESSION, Desk, Knot, Model, Probe
 from monitor.kernels import clip, kernel, summing_kernel
 
 MEMORY = 1000  # scored forecasts
 OUTGROWING = 3.0  # the errors that an expert made while it was learning are soon forgotten
-CAUTION = 0.02  # of each expert's own squared error: spreads weight among near equals
+CAUTION = 0.15  # of an expert's own squared error
 WORST_ERROR = 30.0  # usual errors; a larger one would be remembered for too long
 
 
@@ -21,12 +21,18 @@ def trust_only(knot: Knot, expert: int) -> None:
 
 
 @kernel
+def _caution(knot: Knot, expert: int) -> float:
+    """A penalty on weight. The regression has none: it has already weighed the same evidence."""
+    return 0.0 if expert == REGRESSION else CAUTION * float(knot.error_products[expert, expert])
+
+
+@kernel
 def _shift_weight(knot: Knot, probe: Probe) -> None:
     """One exact step of descent on the simplex: from the worst expert in use to the best."""
     products, weights = knot.error_products, knot.weights
     best, worst, lowest, highest = LAST, LAST, math.inf, -math.inf
     for expert in range(EXPERTS):
-        slope = CAUTION * products[expert, expert] * weights[expert]
+        slope = _caution(knot, expert) * weights[expert]
         for other in range(EXPERTS):
             slope += products[expert, other] * weights[other]
         if probe.spoke[expert] and slope < lowest:
@@ -34,7 +40,7 @@ def _shift_weight(knot: Knot, probe: Probe) -> None:
         if weights[expert] > 0 and slope > highest:
             worst, highest = expert, slope
     own = products[best, best] + products[worst, worst]
-    curvature = (1 + CAUTION) * own - 2 * products[best, worst]
+    curvature = own + _caution(knot, best) + _caution(knot, worst) - 2 * products[best, worst]
     if highest > lowest and curvature > 0:
         # Few scores say little, so weight moves slowly at first.
         moved = min((highest - lowest) / curvature, weights[worst], knot.scored / 50)

@@ -26,7 +26,7 @@ def _describe_motion(motion: Motion, row: Floats) -> None:
 @kernel
 def describe_with_predict(model: Model, desk: Desk) -> None:
     """Features for the coming change of the residual."""
-    motion, shift, usual = model.motion, model.adjustment.shift, model.divergence
+    motion, shift, usual = model.motion, model.adjustment.slip, model.divergence
     _describe_motion(motion, desk.shared_features)
     excess = desk.shared_features[SHARED - 1] = usual.residual - usual.usual_residual
     swing = usual.predict_high - usual.predict_low

@@ -14,6 +14,7 @@ from monitor.forecast.paths import extend_paths
 from monitor.forecast.predict import follow_predict, planned
 from monitor.forecast.probes import drop_probes, score_probes
 from monitor.forecast.regression import forget_lessons
+from monitor.forecast.slip import follow_slip
 from monitor.forecast.state import (
     DIVERGED,
     LAST,
@@ -126,6 +127,7 @@ def learn_step(model: Model, memory: Floats, curves: Curves, desk: Desk, step: I
         refit(model, memory, desk)
         if not model.cursor.is_template and settled:
             judge_predict(model, desk)
+            follow_slip(model, memory, desk)
     elif model.divergence.diverged:
         forget_predict(model.divergence)
         model.divergence.residual = math.nan

@@ -3,7 +3,7 @@
 import math
 
 from monitor.arrays import Floats
-from monitor.forecast.state import Curves, Desk, Model, PredictCursor
+from monitor.forecast.state import SLIP_SPAN, Curves, Desk, Model, PredictCursor
 from monitor.kernels import kernel
 from monitor.records import view
 
@@ -74,7 +74,7 @@ def read_run(cursor: PredictCursor, curves: Curves, start: float, step: float, o
 @kernel
 def follow_predict(model: Model, curves: Curves, desk: Desk) -> bool:
     """Lay the predict around now on the desk. Says if the history's copy of it is out of date."""
-    cursor, margin = model.cursor, model.max_shift + 1
+    cursor, margin = model.cursor, model.max_shift + SLIP_SPAN
     was_covered = cursor.covered > 0
     changed = cursor.changed_from < math.inf
     looked_to = model.time + margin * model.cadence
@@ -94,4 +94,4 @@ def follow_predict(model: Model, curves: Curves, desk: Desk) -> bool:
 @kernel
 def planned(model: Model, desk: Desk, step: int) -> float:
     """The predict this many steps from now."""
-    return float(desk.predict[model.max_shift + 1 + step])
+    return float(desk.predict[model.max_shift + SLIP_SPAN + step])

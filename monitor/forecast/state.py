@@ -22,6 +22,7 @@ MOMENTS = (FEATURES + 1) * (FEATURES + 2) // 2
 PATHS = 128  # past error paths kept
 OPEN_PATHS = 6
 RECENT = 12
+SLIP_SPAN = 3  # steps over which changes are compared to find a slip
 SMOOTHING_STEPS = (3.0, 8.0, 24.0, 100.0, 500.0)
 SETTLING = 8  # steps from which a channel's usual jump is first judged
 
@@ -64,6 +65,8 @@ class Adjustment(Struct):
     explained: float  # share of the values' variance
     value_mean: float
     predict_mean: float
+    recent_misfit: Span  # for each shift
+    slip: int
     ar_weights: Annotated[Floats, float, LARGEST_ORDER]
 
 
@@ -205,7 +208,7 @@ class Curves(NamedTuple):
 class Desk(NamedTuple):
     """Working space that channels use in turn."""
 
-    predict: Floats  # from max_shift + 1 steps ago to as far past the horizon
+    predict: Floats  # from max_shift + SLIP_SPAN steps ago to as far past the horizon
     forecasts: Floats  # experts x horizon
     spoke: Bools  # by expert
     shared_features: Floats

@@ -1,0 +1,26 @@
+"""How far the present activity has slipped, which the window's one shift is too slow to show."""
+
+from monitor.arrays import Floats
+from monitor.forecast.history import value_ago
+from monitor.forecast.predict import planned
+from monitor.forecast.state import SLIP_SPAN, Desk, Model
+from monitor.kernels import kernel
+from monitor.records import view
+
+KEPT = 0.93  # of each shift's misfit, from step to step
+CONVINCING = 0.7  # of the misfit at the window's shift
+
+
+@kernel
+def follow_slip(model: Model, memory: Floats, desk: Desk) -> None:
+    """Find the shift at which the predict's latest changes are most like the value's."""
+    fit, misfits = model.adjustment, view(memory, model.adjustment.recent_misfit)
+    change = model.value - value_ago(model, memory, SLIP_SPAN)
+    for slot in range(len(misfits)):
+        step = slot - model.max_shift
+        planned_change = planned(model, desk, step) - planned(model, desk, step - SLIP_SPAN)
+        misfits[slot] = KEPT * misfits[slot] + (change - fit.scale * planned_change) ** 2
+    fit.slip, least = fit.shift, CONVINCING * misfits[model.max_shift - fit.shift]
+    for slot in range(len(misfits)):
+        if misfits[slot] < least:
+            fit.slip, least = model.max_shift - slot, misfits[slot]
