@@ -1,4 +1,4 @@
-"""Accuracy and warnings with default settings, beside the baselines, on flight and simulated data."""
+"""Accuracy and warnings with default settings, beside the baselines."""
 
 from collections.abc import Iterable
 
@@ -93,9 +93,7 @@ def chandra() -> None:
             ),
         ]
     )
-    print(
-        f"  Brier score, all limits: {summary.brier:.4f}; base rate {summary.brier_of_base_rate:.4f}"
-    )
+    print(f"  Brier score: {summary.brier:.4f}; base rate {summary.brier_of_base_rate:.4f}")
     print("Chandra without its predict: RMSE over the last value's")
     show(score_rows(run_backtest(telemetry, None, mission, Options()).summary))
 
@@ -106,9 +104,7 @@ def lasp() -> None:
         mission = parse_mission(f'[defaults]\ncadence = "10min"\n{keys}')
         summary = run_backtest(telemetry, None, mission, Options()).summary
         overall = np.exp(np.log(np.array(summary.ratios["forecast"], float)).mean())
-        print(
-            f"LASP wheel temperature, {label}: RMSE over the last value's, {overall:.3f} over the steps"
-        )
+        print(f"LASP, {label}: RMSE over the last value's, {overall:.3f} over the steps")
         show(score_rows(summary))
 
 

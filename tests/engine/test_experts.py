@@ -99,6 +99,20 @@ def test_a_period_is_used_where_there_is_no_predict(period):
     assert with_period < 0.7 * without
 
 
+def test_activities_that_each_slip_differently_are_followed():
+    def heated(starts):
+        since = np.arange(6000)[:, None] - starts
+        return 12 * (np.exp(-(since - 50).clip(0) / 15) - np.exp(-since.clip(0) / 15)).sum(axis=1)
+
+    starts = np.arange(100, 6000, 140)
+    values = heated(starts + np.random.default_rng(0).integers(-15, 16, len(starts))) + noise(6000)
+    fitted, unshifted = (
+        rmse(errors_of(traced(values, f"max_shift = {reach}", heated(starts)), 1, 12, 1000))
+        for reach in (15, 0)
+    )
+    assert fitted < 0.9 * unshifted
+
+
 def test_a_steady_ramp_is_followed_without_a_predict():
     trace = traced(0.05 * np.arange(1000) + noise(1000))
     assert rmse(errors_of(trace, 2, 36, 500)) < 0.1  # the last value would be 1.8 behind

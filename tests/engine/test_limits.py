@@ -43,7 +43,7 @@ def test_violations_and_conformance_must_come_in_a_row():
 
 def limit_in_mode(when, mode):
     engine = engine_with(
-        f"limits = {{ warning_high = 8 }}\n[[channels.x.limit_sets]]\nwhen = {when}\nwarning_high = 3"
+        f"limits = {{ warning_high = 8 }}\nlimit_sets = [{{ when = {when}, warning_high = 3 }}]"
     )
     (alert,) = engine.feed(Batch.of([("mode", at(0), mode), ("x", at(0), 9)])).alerts
     return alert.limit
@@ -77,7 +77,8 @@ def test_a_mode_without_the_limit_ends_its_alert():
 
 def test_recorded_data_is_judged_by_the_mode_of_its_own_time():
     engine = engine_with(
-        'limits = { warning_high = 8 }\nlimit_sets = [{ when = { mode = "BURN" }, warning_high = 50 }]'
+        "limits = { warning_high = 8 }\n"
+        'limit_sets = [{ when = { mode = "BURN" }, warning_high = 50 }]'
     )
     engine.feed(Batch.of([("mode", at(0), "BURN"), ("mode", at(20), "IDLE"), ("x", at(30), 1)]))
     alerts = engine.feed(samples([20, 20], steps=[10, 25], playback=True)).alerts
