@@ -4,8 +4,7 @@ Arrays of fixed size sit inside the record. Those that the settings size sit in 
 block of memory, where a `Span` finds them.
 """
 
-from functools import cache
-from typing import Annotated, Any, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +19,9 @@ class Struct:
     """A field is a bool, int, float, Struct or `Annotated[array type, element type, *shape]`."""
 
 
+Flat = TypeVar("Flat", bound=Struct)
+
+
 class Span(Struct):
     start: int
     size: int
@@ -30,14 +32,25 @@ def view(memory: Floats, span: Span) -> Floats:
     return memory[span.start : span.start + span.size]
 
 
-@cache
+_DTYPES: dict[type, np.dtype[Any]] = {}
+
+
 def dtype_of(struct: type[Struct]) -> np.dtype[Any]:
-    hints = get_type_hints(struct, include_extras=True)
-    return np.dtype([(name, _field_dtype(hint)) for name, hint in hints.items()], align=True)
+    if struct not in _DTYPES:
+        hints = get_type_hints(struct, include_extras=True).items()
+        _DTYPES[struct] = np.dtype([(name, _field_dtype(hint)) for name, hint in hints], align=True)
+    return _DTYPES[struct]
 
 
 def table(struct: type[Struct], rows: int) -> Table:
     return np.zeros(rows, dtype_of(struct))
+
+
+def unpacked(struct: type[Flat], values: tuple[Any, ...]) -> Flat:
+    """A flat record's values as an ordinary object, for Python code to read."""
+    instance = struct()
+    vars(instance).update(zip(struct.__annotations__, values, strict=True))
+    return instance
 
 
 def _field_dtype(hint: Any) -> np.dtype[Any]:
@@ -63,7 +76,7 @@ def described(layout: Any) -> np.dtype[Any]:
         return np.dtype((described(layout[0]), tuple(layout[1])))
     if isinstance(layout, dict):
         return np.dtype([(name, described(field)) for name, field in layout.items()], align=True)
-    return np.dtype(layout)
+    return np.dtype(str(layout))
 
 
 def copy_by_name(source: Table, target: Table) -> None:

@@ -15,7 +15,7 @@ from monitor.intake.admit import admit
 from monitor.intake.state import MOST_HELD, STEP, USE, Item, Queue
 from monitor.limits.state import Cause, Event
 from monitor.outputs import Record, Samples, Trace
-from monitor.records import Table, dtype_of, table
+from monitor.records import Table, dtype_of, table, unpacked
 
 MOST_ITEMS = 1 << 17  # at a time
 EVENTS = 256
@@ -124,7 +124,8 @@ class Passes:
             )
             turns = turns[done:]
             if count := self._cause["events"][0]:
-                for event in map(_EventTuple._make, self._events[:count].tolist()):
+                for fields_of_event in self._events[:count].tolist():
+                    event = unpacked(Event, fields_of_event)
                     yield event.item, event
 
     def _tracer_for(self, items: Table) -> Tracer:
@@ -135,9 +136,6 @@ class Passes:
         items["slot"] = np.cumsum(is_step) - 1
         count = int(is_step.sum())
         return Tracer(steps, table(TraceRow, count), np.full((count, 4, len(steps)), np.nan))
-
-
-_EventTuple: Any = NamedTuple("_EventTuple", Event.__annotations__.items())  # type: ignore[misc]
 
 
 def _trace_of(items: Table, tracer: Tracer) -> Trace:

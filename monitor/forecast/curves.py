@@ -36,7 +36,7 @@ class CurveStore:
         self._end += size
 
     def _compact(self, spans: Table, extra: int) -> None:
-        rows = np.flatnonzero(spans["size"])
+        rows = np.flatnonzero(spans["size"]).tolist()
         kept = [self.read(spans, row) for row in rows]
         capacity = 2 * (int(spans["size"].sum()) + extra) + 256
         self.pool, self._end = Curves(np.zeros(capacity), np.zeros(capacity)), 0

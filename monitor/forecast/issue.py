@@ -13,6 +13,7 @@ from monitor.forecast.glitch import add_glitch
 from monitor.forecast.paths import ENOUGH, open_path
 from monitor.forecast.probes import launch_probes
 from monitor.forecast.regression import forecast_regression
+from monitor.forecast.restraint import restrain
 from monitor.forecast.simple import forecast_last, forecast_line, forecast_offset, forecast_trend
 from monitor.forecast.state import (
     ADJUSTED,
@@ -71,10 +72,6 @@ def _choose(model: Model, desk: Desk, forecast: Floats) -> None:
     else:
         for ahead in range(model.horizon):
             forecast[ahead] = desk.forecasts[model.method, ahead]
-    if model.counter:
-        reached = model.value
-        for ahead in range(model.horizon):
-            reached = forecast[ahead] = max(reached, forecast[ahead])
 
 
 @kernel
@@ -83,6 +80,7 @@ def issue_forecast(model: Model, memory: Floats, desk: Desk, advice: Floats) -> 
     forecast = view(memory, model.forecast)
     _ask_experts(model, memory, desk, advice)
     _choose(model, desk, forecast)
+    restrain(model, memory, forecast)
     if model.glitch.length:
         add_glitch(model.glitch, forecast)
     draw_band(model, memory, desk)

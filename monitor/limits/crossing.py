@@ -56,7 +56,7 @@ def _chance_of_a_new_extreme(model: Model, memory: Floats, sign: float, outlook:
     if visits < TURNS_BACK or extreme > sign * outlook.limit or driven:
         return 1.0
     coming_visits = max(1.0, visits * model.horizon / len(values))
-    return coming_visits / (visits + coming_visits)
+    return coming_visits / (2 * (visits + coming_visits))  # Jeffreys' prior
 
 
 @kernel
