@@ -149,8 +149,11 @@ class EnsembleAnalyser(Analyser):
         kept = grown.most_useful(self._design.max_members)
         retired = self._logbook.keep_members(kept.tolist())
         self._ensemble = grown.only(kept)
-        if assignment.reason != "more_data":
-            self._watch_afresh(self._ensemble, assignment.steps)
+        watches = self._new_watches(self._ensemble, assignment.steps)
+        if assignment.reason == "more_data":  # a drift that is building up must not be forgotten
+            pairs = zip(watches, self._watches, grown.newly_served(), strict=True)
+            watches = [new if is_first else old for new, old, is_first in pairs]
+        self._watches = watches
         drift = self._logbook.open_drift
         if assignment.reason != "drift" or not drift:
             return []
@@ -158,12 +161,12 @@ class EnsembleAnalyser(Analyser):
         outcome = f"member {drift.member} has learned it from {assignment.steps} steps"
         return self._clear(drift, row, time, outcome, retired[0] if retired else None)
 
-    def _watch_afresh(self, ensemble: Ensemble, steps: int) -> None:
+    def _new_watches(self, ensemble: Ensemble, steps: int) -> list[Watch]:
         """Expect the newest member's validation error, or what was usual if that is more."""
         usual = np.maximum(ensemble.errors[-1], ensemble.least_error[:, None])
         if self._watches:
             usual = np.fmax(usual, [watch.usual for watch in self._watches])
-        self._watches = [Watch.expecting(errors, steps) for errors in usual]
+        return [Watch.expecting(errors, steps) for errors in usual]
 
     def _clear(
         self, drift: Drift, row: int, time: float, outcome: str, retired: int | None = None
@@ -191,7 +194,7 @@ class EnsembleAnalyser(Analyser):
         self._ensemble = Ensemble(self._design, model.members, model.errors)
         self._logbook.enrol(len(self._ensemble), None, "archive", int(model.steps.max()))
         self._syllabus.note_learned(model.members.series[0], model.steps)
-        self._watch_afresh(self._ensemble, int(model.steps.max()))
+        self._watches = self._new_watches(self._ensemble, int(model.steps.max()))
 
     def status(self) -> dict[str, Any]:
         logbook, settings = self._logbook, self._design.settings

@@ -17,7 +17,7 @@ UNSURE_BLOCKS = 25  # on so few, the usual MSE gives way to whatever comes
 SETTLED_BLOCKS = 200  # after so many, the usual MSE is fixed, lest it follow a slow drift
 LARGEST_LESSON = 15.0  # times the usual MSE: the most that one block may teach
 STEPS_PER_BLOCK_OF_TRUST = 50  # of training data: how firmly its validation error is believed
-CALM_RATIO = 3.0
+CALM_RATIO = 3.0  # a block below this shows that a burst of errors is over
 LARGEST_RATIO = 1e6
 RECENT_SHARE = 0.2  # of each block in the reported error ratio
 
@@ -53,11 +53,8 @@ class Watch(msgspec.Struct):
     @classmethod
     def expecting(cls, errors: Floats, steps: int) -> "Watch":
         """Start from the validation errors of a training on so many steps."""
-        return cls(
-            errors.tolist(),
-            errors.tolist(),
-            min(steps / STEPS_PER_BLOCK_OF_TRUST, SETTLED_BLOCKS / 2),
-        )
+        blocks = min(steps / STEPS_PER_BLOCK_OF_TRUST, SETTLED_BLOCKS / 2)
+        return cls(errors.tolist(), errors.tolist(), blocks)
 
     def rested(self) -> "Watch":
         """With a new detector, and the same idea of what is usual."""

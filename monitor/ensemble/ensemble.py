@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Bools, Floats, Ints
 from monitor.ensemble.design import Design
 from monitor.ensemble.history import History
 from monitor.ensemble.inference import Arrivals, Frame, forecast_steps, no_frame
@@ -47,6 +47,12 @@ class Ensemble:
         """Each member's share of all the forecasts."""
         shares: Floats = self.shares().sum(axis=0)
         return shares / shares.sum() if shares.any() else np.full(len(self), 1 / len(self))
+
+    def newly_served(self) -> Bools:
+        """The channels that the newest member is the first to forecast from their series."""
+        covers, series = self.members.covers, self.members.series
+        served: Bools = covers[-1] & ~(covers[:-1] & (series[:-1] == series[-1])).any(axis=0)
+        return served
 
     def most_useful(self, count: int) -> Ints:
         """The places of the members to keep: the newest, and those some channel leans on most."""

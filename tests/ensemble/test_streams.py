@@ -141,7 +141,8 @@ def test_a_channel_with_a_predict_is_learned_on_the_residual():
 
 
 def test_where_the_predict_ends_it_abstains_until_a_member_has_learned_the_values():
-    forecasts = planned(KEYS, 800)[0].forecasts
+    forecasts, findings, _ = planned(KEYS, 800)[0]
+    assert findings == []  # the errors are larger now, but the spacecraft has not drifted
     assert np.isfinite(forecasts[300:764]).all()
     assert np.isnan(forecasts[764:800]).all()
     assert np.isfinite(forecasts[900:]).all()
