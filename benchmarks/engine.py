@@ -32,8 +32,9 @@ def microseconds(work: Callable[[], object], samples: int) -> float:
 def engine_time(data: SimulatedChannels, frames: int) -> float:
     """With full windows, and every expert, band and limit at work."""
     engine = Engine(parse_mission(MISSION))
-    for given in (*data.predict_inputs(), data.frames(0, WARM)):
-        engine.feed(given)
+    for predict in data.predict_inputs():
+        engine.feed(predict)
+    engine.feed(data.frames(0, WARM))
     batches = [data.frames(first, first + frames) for first in range(WARM, STEPS, frames)]
     return microseconds(lambda: list(map(engine.feed, batches)), CHANNELS * (STEPS - WARM))
 

@@ -36,7 +36,7 @@ class SimulatedChannels:
 
         def curve(step: Floats) -> Floats:
             turn = 2 * np.pi * (step / period + phase)
-            return 20 + 6 * np.sin(turn) + 2 * np.sin(2.7 * turn)
+            return np.asarray(20 + 6 * np.sin(turn) + 2 * np.sin(2.7 * turn))
 
         step = np.arange(steps + 100.0)[:, None]
         noise = random.normal(0, 0.05, (steps, channels))

@@ -32,7 +32,7 @@ class Route(Settings, frozen=True, kw_only=True):
             raise ValueError("give either url, or url_env to name a variable that holds the URL")
         for key in self.__struct_fields__:
             value = getattr(self, key)
-            if isinstance(value, Duration) and value == 0:
+            if isinstance(value, Duration) and not value:
                 raise ValueError(f"{key} must be longer than zero")
             # The value is not quoted back: it may be the secret itself, pasted by mistake.
             if key.endswith("_env") and value is not None and not _is_variable_name(value):

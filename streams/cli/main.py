@@ -1,13 +1,14 @@
 """The `forewarn` command."""
 
 import os
+import signal
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
 from monitor.errors import ForewarnError
+from streams.kernel_cache import find_room_for_kernels
 
 # Each is a function of the same name in the module of the same name.
 COMMANDS = (
@@ -23,6 +24,7 @@ COMMANDS = (
     "replay",
     "simulate",
 )
+INTERRUPTED = 130
 
 
 def build_app() -> typer.Typer:
@@ -33,16 +35,23 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(lambda: None)
     for name in COMMANDS:
-        if find_spec(f"streams.cli.{name}"):
-            app.command(name)(getattr(import_module(f"streams.cli.{name}"), name))
+        app.command(name)(getattr(import_module(f"streams.cli.{name}"), name))
     return app
 
 
+def _interrupt(*_: object) -> None:
+    """End at once: the compiler and native readers garble or swallow a KeyboardInterrupt."""
+    show_cursor = "\x1b[?25h\n" if sys.stderr.isatty() else ""  # a progress bar may have hidden it
+    os.write(2, f"{show_cursor}forewarn: interrupted\n".encode())
+    os._exit(INTERRUPTED)
+
+
 def main() -> None:
+    signal.signal(signal.SIGINT, _interrupt)  # commands with something to tidy set their own
     # Training runs beside the stream, where a pool of BLAS threads would starve it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    find_room_for_kernels()
     try:
         build_app()()
     except ForewarnError as error:
