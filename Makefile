@@ -1,5 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The demo uses every kind of kernel. Compiled once here, they keep no command waiting.
+COMPILE := $(BIN)/python -c "from streams.demo.flight import MISSION_FILE; \
+	from streams.compiling import ensure_compiled; from streams.mission_file import load_mission; \
+	ensure_compiled(load_mission(MISSION_FILE))"
 
 .PHONY: install demo test test-long lint services
 
@@ -28,8 +32,10 @@ $(BIN)/pip:
 
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --constraint constraints.txt --editable .
+	$(COMPILE)
 	touch $@
 
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[deep,dev]"
+	$(COMPILE)
 	touch $@ .venv/.installed
