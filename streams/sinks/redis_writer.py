@@ -43,7 +43,7 @@ _encode = msgspec.json.encode
 
 
 class RedisWriter:
-    """Queues nothing while Redis is away, and calls `refill` when it is back or was emptied."""
+    """While Redis is away only removals are kept. `refill` is called when it is back or empty."""
 
     def __init__(
         self, redis: Redis, refill: Callable[[], None], errors: Counter, depth: int
