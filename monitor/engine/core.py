@@ -8,26 +8,26 @@ from typing import Any
 import numpy as np
 
 from monitor.alerts import Alert
-from monitor.analyser import Finding, Setting
+from monitor.analyser import Setting
 from monitor.arrays import Floats, Ints
 from monitor.engine import snapshot, status
 from monitor.engine.analysers import Analysers, keys_for, kinds_in
 from monitor.engine.channels import Channels
+from monitor.engine.herald import Herald
 from monitor.engine.passes import Arrivals, Found, Passes, joined
+from monitor.engine.predicts import Predicts
 from monitor.errors import ForewarnError, FormatError
 from monitor.forecast.state import BLEND, EXPERT_NAMES
 from monitor.inputs import Acknowledge, Batch, Finish, Input, Label, Predict, Tick
 from monitor.intake.derived import Sums
 from monitor.intake.silence import pass_time
 from monitor.intake.state import FINISH, LIVE, RECORDED, RELEASE, TEXT
-from monitor.limits.book import AlertBook, Subject
+from monitor.limits.book import Subject
 from monitor.limits.rules import text_code
 from monitor.limits.state import CLEARED
-from monitor.limits.wording import describe
 from monitor.mission import Mission, parse_mission
 from monitor.outputs import ChannelStatus, Counts, Forecast, Gauge, Output
 from monitor.packing import pack, unpack
-from monitor.times import iso
 
 METHODS = ("blend", *EXPERT_NAMES)
 _ANALYSER_OF_KIND = {"drift": "ensemble", "outlier": "outliers", "pattern": "patterns"}
@@ -66,13 +66,14 @@ class Engine:
         self.may_block = bool(kinds_in(mission))  # a feed may wait for training
         expert = BLEND if method == "blend" else EXPERT_NAMES.index(method)
         self._channels = channels = Channels(mission, expert, max_channels)
+        self._predicts = predicts = Predicts(channels)
         self._analysers = Analysers(
-            Setting(mission, models or {}, executor, channels.predict_at, channels.has_predict)
+            Setting(mission, models or {}, executor, predicts.at, predicts.has)
         )
-        self._passes = Passes(channels, self._analysers, np.array(trace_steps, np.int64))
-        self._sums, self._book = Sums(mission), AlertBook(source)
+        self._passes = Passes(channels, predicts, self._analysers, np.array(trace_steps, np.int64))
+        self._sums, self._herald = Sums(mission), Herald(channels, source)
         self._changed = np.zeros(0, bool)  # by row
-        self._orphans: list[Subject] = []
+        self._just_restored = False
 
     @property
     def channels(self) -> Sequence[str]:
@@ -86,9 +87,11 @@ class Engine:
 
     def feed(self, given: Input) -> Output:
         output = Output()
-        if self._orphans:
-            output.alerts += self._clear(self._orphans, "is no longer watched for this")
-            self._orphans = []
+        if self._just_restored:
+            self._just_restored = False
+            output.alerts += self._herald.clear(
+                self._has_lost_its_analyser, "is no longer analysed"
+            )
         match given:
             case Batch() if len(given):
                 self._run(self._arrivals(self._sums.with_sums(given)), output)
@@ -97,7 +100,7 @@ class Engine:
             case Tick(wall) if math.isfinite(wall):
                 self._tick(wall, output)
             case Acknowledge(alert, by):
-                output.alerts += self._book.acknowledge(alert, by, self._newest_time)
+                output.alerts += self._herald.acknowledge(alert, by)
             case Label():
                 self._label(given, output)
             case Finish():
@@ -110,14 +113,14 @@ class Engine:
 
     def forecast(self, name: str) -> Forecast | None:
         """None until the channel has 25 steps in its present stretch."""
-        return status.forecast_of(self._channels, name)
+        return status.forecast_of(self._channels, self._predicts, name)
 
     def predict_at(self, name: str, times: Floats) -> Floats:
-        return self._channels.predict_at(name, times)
+        return self._predicts.at(name, times)
 
     def open_alerts(self) -> list[Alert]:
         """The newest event of each open alert."""
-        return self._book.open_alerts()
+        return self._herald.book.open_alerts()
 
     def counts(self) -> Counts:
         return status.counts_of(self._channels)
@@ -134,8 +137,9 @@ class Engine:
     def forget(self, names: Iterable[str]) -> Output:
         """Stop watching these channels, and clear their alerts."""
         gone = {name for name in names if name in self._channels.rows}
-        subjects = self._book.subjects(lambda subject: subject.channel in gone)
-        output = Output(self._clear(subjects, "is no longer watched here"))
+        output = Output(
+            self._herald.clear(lambda s: s.channel in gone, "is no longer watched here")
+        )
         for name in gone:
             self._changed[self._channels.rows[name]] = False
             self._channels.forget(name)
@@ -150,12 +154,12 @@ class Engine:
         head = {
             "channels": list(self._channels.rows),
             "layouts": snapshot.layouts(),
-            "alerts": self._book.snapshot(),
+            "alerts": self._herald.book.snapshot(),
             "sums": self._sums.snapshot(),
         }
         yield "engine", pack("engine state", snapshot.VERSION, head)
         for name in self._channels.rows:
-            yield f"channel/{name}", snapshot.store_channel(self._channels, name)
+            yield f"channel/{name}", snapshot.store_channel(self._channels, self._predicts, name)
         for key, analyser in sorted(self._analysers.by_key.items()):
             yield key, analyser.snapshot()
 
@@ -172,7 +176,7 @@ class Engine:
 
         engine = cls(mission, source, **options)
         head = unpack("engine state", snapshot.VERSION, part("engine"))
-        reader = snapshot.ChannelReader(engine._channels, head["layouts"])
+        reader = snapshot.ChannelReader(engine._channels, engine._predicts, head["layouts"])
         engine._channels.reserve(head["channels"])
         for name in head["channels"]:
             reader.restore(name, part(f"channel/{name}"))
@@ -180,9 +184,9 @@ class Engine:
         for key, analyser in engine._analysers.by_key.items():
             if key in parts:
                 analyser.restore(parts[key])
-        engine._book.restore(head["alerts"])
+        engine._herald.book.restore(head["alerts"])
         engine._sums.restore(head["sums"])
-        engine._orphans = engine._book.subjects(engine._has_lost_its_analyser)
+        engine._just_restored = True
         return engine
 
     def _has_lost_its_analyser(self, subject: Subject) -> bool:
@@ -216,11 +220,9 @@ class Engine:
             output.records += piece.records
             for happening in piece.happenings:
                 if isinstance(happening, Found):
-                    output.alerts += self._enter_finding(*happening)
+                    output.alerts += self._herald.finding(*happening)
                 else:
-                    name = self.channels[happening.channel]
-                    subject, state, details = describe(happening, name, self._unit(name))
-                    output.alerts += self._book.enter(subject, state, happening.time, **details)
+                    output.alerts += self._herald.event(happening)
         if pieces:
             output.samples = joined([piece.samples for piece in pieces])
         if traces := [piece.trace for piece in pieces if piece.trace]:
@@ -232,12 +234,10 @@ class Engine:
         self._run(Arrivals(rows, np.full(len(rows), kind), nothing, nothing), output)
 
     def _take_predict(self, predict: Predict) -> None:
-        self._channels.take_predict(predict)
+        self._predicts.take(predict)
         if predict.channel in self._channels.rows:
             self._note_changes(self._channels.rows[predict.channel])
-        for summed in self._sums.predicts_after(
-            predict, self._channels.predict_times, self.predict_at
-        ):
+        for summed in self._sums.predicts_after(predict, self._predicts.times_of, self.predict_at):
             self._take_predict(summed)
 
     def _tick(self, wall: float, output: Output) -> None:
@@ -245,15 +245,7 @@ class Engine:
         self._order(due, RELEASE, output)
         self._note_changes(newly_stale)
         for row in newly_stale.tolist():
-            name = self.channels[row]
-            time = self._newest_time(name)
-            output.alerts += self._book.enter(
-                Subject(name, "stale"),
-                "raised",
-                time,
-                unit=self._unit(name),
-                message=f"{name} has been silent since its sample of {iso(time)}",
-            )
+            output.alerts += self._herald.silence(self.channels[row])
 
     def _label(self, label: Label, output: Output) -> None:
         if label.channel in self._channels.rows and math.isfinite(label.time):
@@ -262,48 +254,15 @@ class Engine:
                 advice = analyser.label(label)
                 output.records += advice.records
                 for finding in advice.findings:
-                    output.alerts += self._enter_finding(
-                        finding, self._newest_time(finding.channel)
-                    )
+                    output.alerts += self._herald.finding(finding)
 
     def _finish(self, output: Output) -> None:
         self._order(np.array(list(self._channels.rows.values()), np.int64), FINISH, output)
-        output.alerts += self._clear(self._book.subjects(bool), "has come to the end of its data")
+        output.alerts += self._herald.clear(bool, "has come to the end of its data")
         table = self._channels.table
         table["silence"]["stale"] = table["watch"]["diverged"] = False
         table["watch"]["live"]["open"] = table["watch"]["recorded"]["open"] = False
         table["watch"]["outlooks"]["state"] = CLEARED
-
-    def _clear(self, subjects: list[Subject], why: str) -> list[Alert]:
-        return [
-            event
-            for subject in subjects
-            for event in self._book.enter(
-                subject,
-                "cleared",
-                self._newest_time(subject.channel),
-                message=f"{subject.channel} {why}",
-            )
-        ]
-
-    def _enter_finding(self, finding: Finding, time: float) -> list[Alert]:
-        return self._book.enter(
-            Subject(finding.channel, finding.kind, finding.rule),
-            finding.state,
-            time,
-            level=finding.level,
-            unit=self._unit(finding.channel),
-            message=finding.message,
-            **({"evidence": finding.evidence} if finding.evidence else {}),
-        )
-
-    def _unit(self, name: str) -> str:
-        return self.mission.channel(name).unit
-
-    def _newest_time(self, name: str) -> float:
-        row = self._channels.rows.get(name)
-        time = math.nan if row is None else float(self._channels.table["watch"]["time"][row])
-        return 0.0 if math.isnan(time) else time
 
 
 def compile_kernels() -> None:

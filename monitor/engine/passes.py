@@ -10,6 +10,7 @@ from monitor.analyser import Finding
 from monitor.arrays import Floats, Ints
 from monitor.engine.analysers import Analysers, Round
 from monitor.engine.channels import Channels
+from monitor.engine.predicts import Predicts
 from monitor.engine.work import HIGH, LOW, PREDICTED, VALUE, Tracer, TraceRow, work
 from monitor.intake.admit import admit
 from monitor.intake.state import MOST_HELD, STEP, USE, Item, Queue
@@ -31,7 +32,7 @@ class Arrivals(NamedTuple):
 
 
 class Found(NamedTuple):
-    """An analyser's finding, with the time and value of its step."""
+    """An analyser's finding, with the time of its step."""
 
     finding: Finding
     time: float
@@ -55,8 +56,10 @@ def joined(parts: list[Columns]) -> Columns:
 
 
 class Passes:
-    def __init__(self, channels: Channels, analysers: Analysers, trace_steps: Ints) -> None:
-        self._channels, self._analysers = channels, analysers
+    def __init__(
+        self, channels: Channels, predicts: Predicts, analysers: Analysers, trace_steps: Ints
+    ) -> None:
+        self._channels, self._predicts, self._analysers = channels, predicts, analysers
         self._untraced = Tracer(trace_steps, table(TraceRow, 0), np.zeros((0, 4, 0)))
         self._queue, self._cause, self._events = (
             table(Queue, 1),
@@ -82,7 +85,7 @@ class Passes:
         turn_of = np.argsort(turns) if advice.templates else turns
         for place, template in sorted(advice.templates, key=lambda entry: turn_of[entry[0]]):
             happenings += self._work(items, advice, tracer, turns[done : turn_of[place]])
-            channels.take_predict(template, template_from=float(items["time"][place]))
+            self._predicts.take(template, template_from=float(items["time"][place]))
             done = turn_of[place]
         happenings += self._work(items, advice, tracer, turns[done:])
         advice.review(items)
@@ -117,7 +120,7 @@ class Passes:
         self, items: Table, advice: Round, tracer: Tracer, turns: Ints
     ) -> Iterator[tuple[int, Any]]:
         channels, forecasts = self._channels, advice.forecasts
-        state = channels.table, channels.arena, channels.curves.pool, channels.rule_book.rules
+        state = channels.table, channels.arena, self._predicts.store.pool, channels.rule_book.rules
         while len(turns):
             done = work(
                 *state, channels.desk, items, forecasts, tracer, self._events, self._cause, turns

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from monitor.engine.channels import Channels, shape_of
+from monitor.engine.channels import Channels
+from monitor.engine.layout import shape_of
+from monitor.engine.predicts import Predicts
 from monitor.errors import FormatError
 from monitor.forecast.state import Curves
 from monitor.limits.state import ModeHistory
@@ -21,7 +23,7 @@ def layouts() -> dict[str, Any]:
     return {"channel": describe(dtype_of(ChannelState)), "mode": describe(dtype_of(ModeHistory))}
 
 
-def store_channel(channels: Channels, name: str) -> bytes:
+def store_channel(channels: Channels, predicts: Predicts, name: str) -> bytes:
     row, modes = channels.rows[name], channels.rule_book.rules.modes
     record = channels.table[row : row + 1].view(np.uint8).copy().view(channels.table.dtype)
     # Places in shared tables depend on the other channels, and are found anew on restore.
@@ -31,15 +33,17 @@ def store_channel(channels: Channels, name: str) -> bytes:
         "shape": shape_of(channels.mission.channel(name)),
         "record": record.view(np.uint8).data,
         "memory": channels.memory(row).view(np.uint8).data,
-        "predict": tuple(channels.curves.read(channels.points, row)),
+        "predict": tuple(predicts.read(row)),
         "mode": None if mode is None else modes[mode : mode + 1].tobytes(),
     }
     return pack("channel state", VERSION, content)
 
 
 class ChannelReader:
-    def __init__(self, channels: Channels, stored_layouts: dict[str, Any]) -> None:
-        self._channels = channels
+    def __init__(
+        self, channels: Channels, predicts: Predicts, stored_layouts: dict[str, Any]
+    ) -> None:
+        self._channels, self._predicts = channels, predicts
         self._dtypes = {name: described(layout) for name, layout in stored_layouts.items()}
 
     def restore(self, name: str, data: bytes) -> None:
@@ -62,7 +66,7 @@ class ChannelReader:
             cursor["is_template"] = old["model"]["cursor"]["is_template"]
             cursor["changed_from"] = -math.inf
         channels.configure(name)
-        channels.curves.write(channels.points, row, Curves(*stored["predict"]))
+        self._predicts.write(row, Curves(*stored["predict"]))
         if (mode := channels.rule_book.modes.get(name)) is not None and stored["mode"]:
             modes = channels.rule_book.rules.modes
             copy_by_name(self._record("mode", stored["mode"]), modes[mode : mode + 1])

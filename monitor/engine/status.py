@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.engine.channels import Channels
+from monitor.engine.predicts import Predicts
 from monitor.forecast.blend import leading_expert
 from monitor.forecast.issue import is_ready
 from monitor.forecast.state import BASIS_NAMES, DIVERGED, EXPERT_NAMES, NO_PREDICT
@@ -109,7 +110,7 @@ def status_of(
     )
 
 
-def forecast_of(channels: Channels, name: str) -> Forecast | None:
+def forecast_of(channels: Channels, predicts: Predicts, name: str) -> Forecast | None:
     row = channels.rows[name]
     model, memory = channels.table[row]["model"], channels.memory(row)
     if not model["has_forecast"]:
@@ -117,7 +118,7 @@ def forecast_of(channels: Channels, name: str) -> Forecast | None:
     start, horizon = model["forecast"].item()
     value, low, high = memory[start : start + 3 * horizon].reshape(3, horizon).copy()
     times = model["time"] + model["cadence"] * np.arange(1, horizon + 1)
-    predict = channels.predict_at(name, times)
+    predict = predicts.at(name, times)
     return Forecast(float(model["issued"]), times, value, low, high, predict)
 
 

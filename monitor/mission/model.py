@@ -120,12 +120,15 @@ class Mission:
         for name, channel in self.channels.items():
             modes = (mode for limits in channel.limit_sets for mode in limits.when)
             ties.append({name, *channel.sum, *modes})
-        shards: dict[str, set[str]] = {}
+        leaders: dict[str, str] = {}  # union-find, led by the first name in sorting order
+
+        def leader_of(name: str) -> str:
+            while (leader := leaders.setdefault(name, name)) != name:
+                leaders[name] = leaders[leader]
+                name = leader
+            return name
+
         for tie in ties:
-            largest, *others = sorted((shards.setdefault(n, {n}) for n in tie), key=len)[::-1]
-            for other in others:
-                if other is not largest:
-                    largest |= other
-                    shards.update(dict.fromkeys(other, largest))
-        firsts = {id(shard): shard for shard in shards.values()}
-        return {name: first for s in firsts.values() for first in [min(s)] for name in s}
+            tied = set(map(leader_of, tie))
+            leaders.update(dict.fromkeys(tied, min(tied)))
+        return {name: leader_of(name) for name in leaders}
