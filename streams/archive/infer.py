@@ -1,4 +1,4 @@
-"""What an archive says about its channels: units, cadence and which ones count."""
+"""What an archive says about its channels: units, cadence, gaps and which ones count."""
 
 import re
 
@@ -9,6 +9,10 @@ from monitor.mission import Channel, Mission
 from monitor.times import Duration
 from streams.archive.archive import Archive
 
+BRIDGED_STEPS = 200  # longer than most losses of signal, in cadences
+
+_RARE_GAPS = 3
+_STRETCH_STEPS = 3000
 _OPENING_SAMPLES = 5000
 _SAMPLES_IN_ALL = 4_000_000
 _COUNTING_NAME = re.compile(r"count|cnt|total$|uptime", re.IGNORECASE)
@@ -25,7 +29,8 @@ def infer_mission(archive: Archive) -> Mission:
 
 
 def infer_channel(name: str, unit: str, times: Floats, values: Floats) -> Channel:
-    return Channel(unit=unit, cadence=cadence_of(times), counter=_is_counter(name, unit, values))
+    cadence, counter = cadence_of(times), _is_counter(name, unit, values)
+    return Channel(unit=unit, cadence=cadence, counter=counter, max_gap=_max_gap(times, cadence))
 
 
 def opening_series(archive: Archive, most: int) -> dict[str, tuple[Floats, Floats]]:
@@ -57,6 +62,15 @@ def cadence_of(times: Floats) -> Duration | None:
     doubt = max(3 * float(usual.std()) / np.sqrt(len(usual)), 3e-7)
     candidates = (round(mean, places) for places in range(7))
     return Duration(next((c for c in candidates if c and abs(c - mean) <= doubt), round(mean, 6)))
+
+
+def _max_gap(times: Floats, cadence: float | None) -> int:
+    """Long enough that recurring gaps seldom end a stretch, as with samples sent on change."""
+    gaps = np.sort(np.diff(times))[::-1] / (cadence or 1.0)
+    gaps = gaps[gaps <= BRIDGED_STEPS]
+    spared = max(_RARE_GAPS, int(gaps.sum() / _STRETCH_STEPS))
+    needed = int(np.ceil(gaps[spared])) if len(gaps) > spared else 0
+    return max(needed, Channel().max_gap)
 
 
 def _is_counter(name: str, unit: str, values: Floats) -> bool:

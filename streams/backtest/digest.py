@@ -4,6 +4,7 @@ from monitor.limits.wording import roughly
 from streams.backtest.run import Backtest
 from streams.backtest.summary import Summary
 
+MOST_NOTICES = 3
 NAMES = {
     "forecast": "Forewarn",
     "offset": "Offset baseline",
@@ -60,4 +61,6 @@ def sentences(backtest: Backtest) -> list[str]:
         for analyser in status.analysers.values()
         if (notice := analyser.get("notice"))
     }
-    return lines + sorted(notices)
+    if len(notices) > MOST_NOTICES:
+        lines.append(f"There are {len(notices)} notices; these are the first.")
+    return lines + sorted(notices)[:MOST_NOTICES]

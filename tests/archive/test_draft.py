@@ -24,6 +24,12 @@ def test_an_even_cadence_is_exact_across_gaps_and_repeats(cadence):
     assert cadence_of(T0 + cadence * steps) == cadence
 
 
+@pytest.mark.parametrize(("every", "max_gap"), [(100, 41), (1000, 12)])
+def test_gaps_are_bridged_only_if_they_keep_recurring(every, max_gap):
+    times = TIMES + 60 * 40 * (np.arange(3000) // every)
+    assert infer_channel("x", "", times, noise()).max_gap == max_gap
+
+
 def test_a_jittered_cadence_is_round():
     assert cadence_of(TIMES + 2 * noise()) == 60
 

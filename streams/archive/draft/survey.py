@@ -9,14 +9,13 @@ from monitor.times import Duration
 from streams.archive.archive import Archive
 from streams.archive.draft.order import ar_order_of
 from streams.archive.draft.period import period_of
-from streams.archive.infer import infer_channel, opening_series
+from streams.archive.infer import BRIDGED_STEPS, infer_channel, opening_series
 from streams.archive.matching import renamed_to
 
 Curve = tuple[Floats, Floats]
 
 _SAMPLES = 50_000
 _FITS_IN_ALL = 1000
-_BRIDGED_STEPS = 200  # longer than most losses of signal, in cadences
 
 
 def survey(archive: Archive, predicts: Archive | None = None) -> dict[str, Channel]:
@@ -37,7 +36,7 @@ def survey(archive: Archive, predicts: Archive | None = None) -> dict[str, Chann
 
 
 def _longest_stretch(times: Floats, values: Floats, cadence: float) -> Curve:
-    cuts = np.flatnonzero(np.diff(times) > _BRIDGED_STEPS * cadence) + 1
+    cuts = np.flatnonzero(np.diff(times) > BRIDGED_STEPS * cadence) + 1
     edges = np.concatenate([[0], cuts, [len(times)]])
     longest = int(np.argmax(np.diff(edges)))
     rows = slice(edges[longest], edges[longest + 1])

@@ -80,6 +80,8 @@ def _table(name: str, channel: Channel, summary: ChannelSummary | None) -> Itera
     for key in ("description", "unit", "cadence", "period", "counter"):
         if value := getattr(channel, key):
             yield f"{key} = {_value(value)}{_gloss(key, channel)}"
+    if channel.max_gap != Channel().max_gap:
+        yield f"max_gap = {channel.max_gap}  # steps; gaps up to this long keep recurring"
     is_numeric = summary is not None and summary.samples > summary.states + summary.invalid
     if is_numeric:
         yield f"ar_order = {channel.ar_order}"
