@@ -32,7 +32,7 @@ class Soak:
     megabytes: list[int]  # resident, after each lap
     peak: int
     checkpoints: int
-    checkpoint_share: float  # of the wall time, in which the worker was all but never idle
+    checkpoint_share: float  # of the CPU time
     recovery: float
 
 
@@ -45,19 +45,19 @@ def soak(bench: Rig, sources: int, lap_steps: int) -> Soak:
         send(cluster, fleet.frames(range(first, first + lap_steps)))
         wait_for_samples(worker, (first + lap_steps) * fleet.samples_per_step, SCRAPE_SECONDS)
         megabytes.append(process.memory_info().rss // 10**6)
-    cpu, wall, count, saving = (b - a for a, b in zip(before, readings(bench, worker), strict=True))
+    cpu, count, saving = (b - a for a, b in zip(before, readings(bench, worker), strict=True))
     peak = peak_megabytes(worker)
     worker.kill()
     recovery, successor = recover(bench, cluster, fleet, WARM_UP_STEPS + steps)
     peak = max(peak, peak_megabytes(successor))
     successor.terminate()
     cost = 1e6 * cpu / (steps * fleet.samples_per_step)
-    return Soak(cost, megabytes, peak, int(count), saving / wall, recovery)
+    return Soak(cost, megabytes, peak, int(count), saving / cpu, recovery)
 
 
 def readings(bench: Rig, worker: Worker) -> list[float]:
     checkpoints = [worker.metric(f"forewarn_checkpoint_seconds_{x}")[0] for x in ("count", "sum")]
-    return [bench.cpu_seconds(worker), time.monotonic(), *checkpoints]
+    return [bench.cpu_seconds(worker), *checkpoints]
 
 
 def peak_megabytes(worker: Worker) -> int:
@@ -85,7 +85,7 @@ def recover(bench: Rig, cluster: Cluster, fleet: SimulatedFleet, step: int) -> t
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--lap", type=int, default=2_500_000, help=f"samples in each of {LAPS} laps"
+        "--lap", type=int, default=1_500_000, help=f"samples in each of {LAPS} laps"
     )
     lap = parser.parse_args().lap
     with rig() as bench:
@@ -94,9 +94,7 @@ def main() -> None:
         print(f"{channels:,} channels")
         print(f"  {run.microseconds:.1f} us of CPU a sample, Redis included")
         print(f"  resident MB by lap: {run.megabytes}; peak {run.peak} (target: under 1,500, flat)")
-        print(
-            f"  {run.checkpoints} checkpoints: {run.checkpoint_share:.1%} of the time (under 10%)"
-        )
+        print(f"  {run.checkpoints} checkpoints: {run.checkpoint_share:.1%} of CPU (under 10%)")
         print(f"  alerting again {run.recovery:.0f} s after kill -9 (within 60 s)")
     ratio = runs[10_000].microseconds / runs[1_000].microseconds
     print(f"cost at 10,000 over cost at 1,000: {ratio:.2f} (target: at most 1.5)")

@@ -223,9 +223,7 @@ class Agent(ABC):
             if self.is_ready:
                 self._joined = time.monotonic()
             if self.app.crashed:
-                raise RuntimeError(
-                    f"the {self.role}'s Faust app crashed"
-                ) from self.app.crash_reason
+                raise RuntimeError(f"the {self.role} crashed") from self.app.crash_reason
             await asyncio.sleep(_PROBE_SECONDS)
 
     def _fail(self, error: Exception) -> None:

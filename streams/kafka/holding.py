@@ -1,14 +1,15 @@
 """A partition in a worker's hands: its shard, its checkpoints and its ledger of alerts."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 
 from aiokafka import ConsumerRecord
 
 from monitor.packing import pack, unpack
 from streams.fleet import Result
-from streams.kafka.checkpoints import Checkpoints
+from streams.kafka.checkpoints import Checkpoints, cut_into_chunks
 from streams.kafka.cluster import Topics
 from streams.kafka.ledger import Ledger
 from streams.kafka.routing import unpack_parcel
@@ -18,7 +19,7 @@ from streams.messages import MessageError, encode
 FORMAT_VERSION = 1
 
 _KIND = "position"
-_WORK_PER_COST = 12.0
+_WORK_PER_COST = 10.0
 _IDLE_WEIGHT = 0.005  # a second of waiting counts as this many of work
 _LONGEST_INTERVAL = 600.0
 
@@ -35,7 +36,8 @@ class Yield:
 class Schedule:
     """A checkpoint is due once the work that a crash would undo is many times its own cost.
 
-    That bounds both the share of time spent on checkpoints and the time to recover.
+    That bounds both the share of time spent on checkpoints and the time to recover. Cost and
+    work are in CPU seconds, so neither an outage nor a busy machine puts a checkpoint off.
     """
 
     shortest: float
@@ -51,9 +53,6 @@ class Schedule:
         is_worth_it = self.work + _IDLE_WEIGHT * age >= _WORK_PER_COST * self.cost
         return is_worth_it or age >= _LONGEST_INTERVAL
 
-    def begin(self, position: int, now: float) -> None:
-        self.position, self.taken, self.work = position, now, 0.0
-
 
 class Holding:
     def __init__(self, partition: int, shard: Shard, topics: Topics, interval: float) -> None:
@@ -67,13 +66,18 @@ class Holding:
         self.schedule.position, self.ledger.floors, self.schedule.cost = stored
         self.shard.restore(parts)
 
-    def snapshot_parts(self, position: int) -> Iterator[tuple[str, bytes]]:
-        yield _KIND, pack(_KIND, FORMAT_VERSION, (position, self.ledger.floors, self.schedule.cost))
-        yield from self.shard.snapshot_parts()
+    def snapshot(self, position: int) -> list[bytes]:
+        """The chunks of a checkpoint that is valid up to `position`."""
+        started = time.thread_time()
+        head = pack(_KIND, FORMAT_VERSION, (position, self.ledger.floors, self.schedule.cost))
+        chunks = list(cut_into_chunks(chain([(_KIND, head)], self.shard.snapshot_parts())))
+        cost = time.thread_time() - started
+        self.schedule = Schedule(self.schedule.shortest, position=position, cost=cost)
+        return chunks
 
     def feed(self, records: list[ConsumerRecord]) -> Yield:
         """Blocks, and may wait for training."""
-        started = time.perf_counter()
+        started = time.thread_time()
         parcels, fed = [], Yield()
         for record in records:
             try:
@@ -83,5 +87,5 @@ class Holding:
         for outcome in self.shard.take(parcels):
             fed.results += outcome.results
             fed.refused += [(error, encode(message)) for message, error in outcome.refusals]
-        self.schedule.work += time.perf_counter() - started
+        self.schedule.work += time.thread_time() - started
         return fed

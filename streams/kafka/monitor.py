@@ -10,7 +10,6 @@ from monitor.errors import FormatError
 from monitor.outputs import Output
 from streams.fleet import Fleet, Result
 from streams.kafka.agent import Agent
-from streams.kafka.checkpoints import cut_into_chunks
 from streams.kafka.holding import Holding, Yield
 from streams.kafka.meters import Meters
 from streams.kafka.records import outgoing_record
@@ -145,10 +144,9 @@ class Monitor(Agent):
                 if position == holding.schedule.position:
                     return
                 await holding.ledger.raise_floors(self.reader)
-                started = time.monotonic()
-                parts = holding.snapshot_parts(position)
-                chunks = await self._off_loop(list, cut_into_chunks(parts))
-                holding.schedule.begin(position, started)
+                chunks = await self._off_loop(holding.snapshot, position)
+            # This counts whatever else the event loop does meanwhile, so it errs on the high side.
+            started = time.thread_time()
             await holding.checkpoints.save(self._archiver, chunks)
-            holding.schedule.cost = time.monotonic() - started
+            holding.schedule.cost += time.thread_time() - started
             self.meters.note_checkpoint(holding.schedule.cost)

@@ -91,12 +91,7 @@ class App(faust.App):
         }
         if not offsets:
             return True
-        try:
-            async with asyncio.timeout(_COMMIT_SECONDS):
-                await self._in_thread(self._thread.client.commit(offsets))
-        except (errors.KafkaError, TimeoutError):
-            return False
-        return True
+        return await self._in_thread(self._thread.try_commit(offsets))
 
     async def join(self) -> None:
         try:
@@ -132,6 +127,7 @@ class _Untouched(faust.Schema):  # type: ignore[type-arg]
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
     app: App
+    _committing: "asyncio.Future[Any] | None" = None
 
     @property
     def client(self) -> AIOKafkaConsumer:
@@ -159,6 +155,15 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         await self.method_queue.stop()
         if self._consumer is not None:
             await close_consumer(self._consumer)
+
+    async def try_commit(self, offsets: Mapping[TopicPartition, int]) -> bool:
+        """Cancelling a commit would orphan a task within aiokafka, so one that is slow runs on."""
+        if (earlier := self._committing) and not await _ends_in_time(earlier):
+            return False
+        commit = self._committing = asyncio.gather(
+            self.client.commit(offsets), return_exceptions=True
+        )
+        return await _ends_in_time(commit) and commit.result()[0] is None
 
     async def fetch(self, topic: str, positions: Mapping[int, int]) -> Fetch:
         client = self.client
@@ -217,3 +222,8 @@ class _Consumer(driver.Consumer):
 
 class _Transport(driver.Transport):
     Consumer = _Consumer
+
+
+async def _ends_in_time(commit: "asyncio.Future[Any]") -> bool:
+    await asyncio.wait([commit], timeout=_COMMIT_SECONDS)
+    return commit.done()

@@ -68,14 +68,17 @@ def test_chandra_through_kafka_gives_the_alerts_of_a_backtest(
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("folder", "files"), [("lightsail2", "*.csv.gz"), ("iss", "*.txt.gz")])
+@pytest.mark.parametrize(
+    ("files", "reading"),
+    [("lightsail2/*.gz", {}), ("iss/*.gz", {"time_unit": "h", "epoch": "2019-01-01"})],
+)
 def test_every_sample_of_a_dirty_archive_is_accounted_for(
-    flight_data, cluster, workers, folder, files
+    flight_data, cluster, workers, files, reading
 ):
-    paths = sorted((flight_data / folder).glob(files))
-    samples = open_archive(paths, ReadOptions()).samples
+    paths = sorted(flight_data.glob(files))
+    samples = open_archive(paths, ReadOptions(**reading)).samples
     worker = workers.start(cluster, "")
-    replay(cluster, *paths)
+    replay(cluster, *paths, *(f"--{k.replace('_', '-')}={v}" for k, v in reading.items()))
     worker.has_taken(samples)
     assert sum(worker.metric("forewarn_samples_total")) == samples
     assert not read_topic(cluster, cluster.topics.rejected)
