@@ -15,7 +15,6 @@ from monitor.outliers.alarm import News
 from monitor.outliers.bins import (
     COLUMNS,
     SCORE,
-    STRETCH,
     USUAL,
     Binner,
     Layout,
@@ -124,9 +123,6 @@ class OutlierAnalyser(Analyser):
         state, news = self._state, []
         bins, watch = state.bins, state.watch
         state.whole = bool(bins[-1, USUAL])
-        resumed = len(bins) > 1 and bins[-1, STRETCH] != bins[-2, STRETCH]
-        if watch and resumed and not state.logbook.event:
-            watch.level.means = []  # the channel may have moved meanwhile
         if watch and state.whole and not watch.outdated:
             news = watch.see(bins, state.logbook, self._settings)
             if watch.outdated:

@@ -160,6 +160,13 @@ class Level(msgspec.Struct):
     means: list[float] = []  # of the newest usual windows, end to end
     value: float = 0.0
 
+    def resume(self, window: Floats) -> None:
+        """After a gap, start afresh if the channel has moved meanwhile."""
+        mean = column_mean(window, VALUE)
+        if not self.means or not min(self.means) <= mean <= max(self.means):
+            self.means = []
+            self.add(window)
+
     def add(self, window: Floats) -> None:
         self.means = [*self.means[1 - LEVEL_BLOCKS :], column_mean(window, VALUE)]
         self.value = median(self.means)

@@ -20,7 +20,10 @@ QUARANTINE = 2  # blocks wait this long, or the onset of a fault would raise its
 MARGIN = 0.2  # the least range of a detector's scores, as a share of its highest
 LOWEST_THRESHOLD = 0.5
 STRAIN = 0.05  # how much one alert raises the threshold
+MOST_STRAIN = math.log(2)  # a fault that keeps coming must not silence itself
 OBVIOUS = 3.0  # a score this high is no fault of the threshold
+MOST_FAULTS = 0.01  # per block of an archive
+CLEAR_FAULT = 2.0  # times the threshold for that budget
 CAUTION = 6  # the threshold is doubled when the stream has given only this many blocks
 
 
@@ -63,7 +66,7 @@ class Calibration(msgspec.Struct):
     def spend(self, score: float) -> None:
         """Count an alert against the budget. Quiet blocks earn it back at the budget's rate."""
         if score < OBVIOUS:
-            self.strain += STRAIN
+            self.strain = min(self.strain + STRAIN, MOST_STRAIN)
 
     def score(self, raw: Floats, settings: OutlierSettings) -> float:
         """The average of the normalised scores, over the threshold."""
@@ -80,6 +83,16 @@ class Calibration(msgspec.Struct):
             for detector, part in zip(DETECTORS, parts.tolist(), strict=True)
             if not math.isnan(part)
         }
+
+
+def without_faults(peaks: Floats, settings: OutlierSettings) -> Floats:
+    """A long archive holds real faults. Leave out the rare events that stand clear of the rest."""
+    lenient = msgspec.structs.replace(settings, budget=MOST_FAULTS)
+    calibration = Calibration(peaks, heard=len(peaks))
+    calibration.fit(lenient)
+    scores = np.array([calibration.score(block, lenient) for block in peaks])
+    event = np.cumsum(scores <= 1)  # the same for a run of high blocks
+    return peaks[(scores <= 1) | ~np.isin(event, event[scores > CLEAR_FAULT])]
 
 
 def tail_quantile(values: Floats, chance: float) -> float:

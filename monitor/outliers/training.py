@@ -25,7 +25,7 @@ from monitor.outliers.bins import (
     column_mean,
     whole_windows,
 )
-from monitor.outliers.calibration import FEWEST_BLOCKS, MEMORY, Calibration
+from monitor.outliers.calibration import FEWEST_BLOCKS, MEMORY, Calibration, without_faults
 from monitor.outliers.clusters import fit_centres
 from monitor.outliers.detectors import Detectors, shape_of
 from monitor.outliers.forest import fit_forest
@@ -81,7 +81,8 @@ def fit_model(
     newest = ends[-MEMORY * layout.span :]
     raw = np.array([detectors.score(layout.window(bins, end), running) for end in newest])
     blocks = np.array_split(raw, max(len(raw) // layout.span, FEWEST_BLOCKS))
-    model = Model(layout, detectors, np.array([np.fmax.reduce(block) for block in blocks]), [])
+    peaks = without_faults(np.array([np.fmax.reduce(block) for block in blocks]), settings)
+    model = Model(layout, detectors, peaks, [])
     model.normal.extend(_marked_patterns(bins, usual, model, settings))
     progress(1.0)
     return model
@@ -93,13 +94,15 @@ def _usual_ends(bins: Floats, layout: Layout) -> Ints:
 
 
 def _set_levels(bins: Floats, ends: Ints, layout: Layout) -> None:
-    """Follow the channel's level as the analyser does, afresh after each long break."""
+    """Follow the channel's level as the analyser does, and check it after each long break."""
     breaks = (np.diff(ends) > 2 * layout.span) | (np.diff(bins[ends, STRETCH]) != 0)
     runs = np.split(ends, np.flatnonzero(breaks) + 1)
+    level = Level()
     for run, limit in zip(runs, [run[0] for run in runs[1:]] + [len(bins)], strict=True):
-        level, starts = Level(), run[:: layout.span]
+        starts = run[:: layout.span]
         for start, stop in zip(starts, [*starts[1:], limit], strict=True):
-            level.add(layout.window(bins, start))
+            follow = level.resume if start == run[0] else level.add
+            follow(layout.window(bins, start))
             bins[start:stop, LEVEL] = level.value
 
 

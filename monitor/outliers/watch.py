@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.outliers.alarm import CALM, Event, News
-from monitor.outliers.bins import FILLED, LEVEL, SCORE, TIME, USUAL, Layout, Level
+from monitor.outliers.bins import FILLED, LEVEL, SCORE, STRETCH, TIME, USUAL, Layout, Level
 from monitor.outliers.calibration import OBVIOUS, Calibration
 from monitor.outliers.detectors import Detectors, shape_of
 from monitor.outliers.normal import Pattern, is_marked, with_patterns
@@ -41,6 +41,7 @@ class Watch(msgspec.Struct):
     calibration: Calibration
     settling: int  # blocks that only calibrate, before alerts are raised
     level: Level = msgspec.field(default_factory=Level)
+    stretch: float = -1.0  # of the newest window
     raw: Floats = msgspec.field(default_factory=_no_scores)  # of the newest window
     block_peaks: Floats = msgspec.field(default_factory=_no_scores)
     block_size: int = 0
@@ -50,8 +51,9 @@ class Watch(msgspec.Struct):
     def see(self, bins: Floats, logbook: Logbook, settings: OutlierSettings) -> list[News]:
         """Score the newest window, which is whole."""
         window = bins[-self.layout.span :]
-        if not self.level.means:
-            self.level.add(window)
+        if window[-1, STRETCH] != self.stretch and not logbook.event:
+            self.level.resume(window)
+        self.stretch = float(window[-1, STRETCH])
         window[-1, LEVEL] = self.level.value
         self.raw = self.detectors.score(window, self.detectors.running(settings.detectors))
         window[-1, SCORE] = score = self.calibration.score(self.raw, settings)

@@ -105,6 +105,13 @@ def test_missing_data_is_a_gap_and_no_outlier(missing):
     ]
 
 
+def test_a_level_that_moved_during_a_long_gap_is_no_outlier():
+    values = orbits(60)
+    values[20 * ORBIT : 30 * ORBIT] = np.nan
+    values[30 * ORBIT :] += 4
+    assert raised_in(run(bumped(values, 50))[0]) == [50]
+
+
 def test_a_window_with_a_gap_has_no_score():
     values = orbits(21)
     values[-20:-10] = np.nan

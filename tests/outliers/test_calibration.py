@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from monitor.outliers.calibration import Calibration, tail_quantile
+from monitor.outliers.calibration import Calibration, tail_quantile, without_faults
 from monitor.outliers.settings import DETECTORS, OutlierSettings
 
 
@@ -23,6 +23,25 @@ def test_one_long_event_in_the_past_counts_once():
     faulty = values.copy()
     faulty[1000:1030] = 1000
     assert tail_quantile(faulty, 0.002) == pytest.approx(tail_quantile(values, 0.002), rel=0.15)
+
+
+def test_clear_faults_are_left_out_of_a_long_archive_and_usual_blocks_are_not():
+    usual = np.random.default_rng(0).normal(5, 1, (2000, len(DETECTORS)))
+    faulty = usual.copy()
+    faulty[[100, 101, 102, 700, 1500]] *= 10
+    assert len(without_faults(usual, OutlierSettings())) == 2000
+    kept = without_faults(faulty, OutlierSettings())
+    assert len(kept) >= 1990
+    assert kept.max() == usual.max()
+
+
+def test_alerts_at_most_double_the_threshold():
+    settings = OutlierSettings()
+    calibration = calibrated(np.random.default_rng(0).random((100, len(DETECTORS))), settings)
+    before = calibration.score(np.full(len(DETECTORS), 2.0), settings)
+    for _ in range(100):
+        calibration.spend(1.5)
+    assert calibration.score(np.full(len(DETECTORS), 2.0), settings) == pytest.approx(before / 2)
 
 
 @pytest.mark.parametrize("budget", [0.002, 0.01])
