@@ -15,7 +15,7 @@ from monitor.outputs import Gauge
 from monitor.packing import pack, unpack
 from monitor.patterns.chart import draw_chart, harmonics_for
 from monitor.patterns.context import Context, context_channels
-from monitor.patterns.cycles import OpenCycle, cycle_at
+from monitor.patterns.cycles import OpenCycle, cycle_at, holes
 from monitor.patterns.memory import Memory
 from monitor.patterns.records import NORMAL, Chart, Cycle, CycleLabel, cycle_record, label_record
 from monitor.patterns.storage import FORMAT_VERSION, Layout, read_model, read_watch
@@ -208,7 +208,8 @@ class PatternAnalyser(Analyser):
     def _chart(self, cycle: OpenCycle) -> Chart | None:
         if not cycle.whole:
             return None
-        values, filled = np.concatenate(cycle.values), np.concatenate(cycle.filled)
+        values = np.concatenate(cycle.values)
+        filled = holes(values, np.concatenate(cycle.filled))
         missing = np.count_nonzero(filled)
         if missing > _MOST_FILLED * len(values) or (np.abs(values) > _LARGEST).any():
             return None

@@ -12,6 +12,7 @@ from monitor.arrays import Bools, Floats
 
 _SLACK = 0.01  # of a step: a time this close below a boundary is on it
 _MOST_PIECES = 256
+_BRIEF = 1 / 32  # of a cycle
 
 
 def cycle_at(time: float, period: float, cadence: float) -> int:
@@ -21,6 +22,16 @@ def cycle_at(time: float, period: float, cadence: float) -> int:
 
 def _steps_left(number: int, time: float, period: float, cadence: float) -> int:
     return math.ceil(((number + 1) * period - time) / cadence - _SLACK)
+
+
+def holes(values: Floats, filled: Bools) -> Bools:
+    """The steps that are really missing. A brief interpolation is only uneven sampling."""
+    brief = int(len(values) * _BRIEF)
+    if not brief or not filled.any():
+        return filled
+    run = np.cumsum(~filled)  # each run of filled steps shares a number
+    is_long = np.bincount(run, weights=filled)[run] > brief
+    return filled & (is_long | np.isnan(values))
 
 
 @dataclass(slots=True)

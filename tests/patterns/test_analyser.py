@@ -165,11 +165,16 @@ def test_a_fault_is_found_though_every_cycle_has_a_dropout():
     assert events(analyser_of().advise(steps), steps) == [(40, "raised", "shape")]
 
 
+def test_unevenly_sampled_cycles_are_still_charted():
+    time, value = telemetry(USUAL[:4])
+    assert len(analyser_of().advise(steps_of(time, value, filled=time % 2 == 1)).records) >= 3
+
+
 def test_the_user_is_told_when_the_cadence_leaves_every_cycle_too_sparse():
     time, value = telemetry(USUAL[:4])
     analyser = analyser_of()
     assert analyser.status()["notice"] is None
-    assert not analyser.advise(steps_of(time, value, filled=time % 2 == 1)).records
+    assert not analyser.advise(steps_of(time, value, filled=time % 8 > 2)).records
     assert "lengthen the cadence" in analyser.status()["notice"]
 
 
