@@ -11,6 +11,7 @@ from tests.standalone.station import CROSSED, HOSTILE, START, WARNED, frames, pr
 def open_channel(page, station, source, channel):
     page.goto(station.url)
     page.get_by_label("Source").select_option(source)
+    expect(page.locator("#channels .origin")).to_have_count(0)  # only this source is listed
     page.locator("#channels .name").get_by_text(channel, exact=True).click()
     expect(page.locator("#heading h2")).to_have_text(channel)
 

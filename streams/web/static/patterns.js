@@ -34,7 +34,7 @@ export function patternsCard(patterns, row, { seen, classes = [], problem }, cho
   const content = seen
     ? h("div.halves", {}, cycleHalf(seen, row, chosen), nearestHalf(seen, classes, row))
     : note(problem ?? (chosen ? "No cycle is on record at that time." : "No whole cycle is on record yet."));
-  return card("patterns", "When did we see this before?", aside + learning, content);
+  return card("patterns", "When did we see this before?", aside + learning, patterns.notice && note(patterns.notice), content);
 }
 
 const middle = (cycle) => (cycle.start + cycle.end) / 2;
