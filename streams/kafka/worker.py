@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import logging
+import sys
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, suppress
@@ -32,6 +33,7 @@ from streams.web.server import Backend, serving
 
 _SUBMIT_SECONDS = 10.0
 _WIND_UP_SECONDS = 15.0
+_SWITCH_SECONDS = 0.001  # a sample passes between threads many times, and each may wait this long
 
 log = logging.getLogger(__name__)
 
@@ -76,6 +78,7 @@ async def work(settings: WorkerSettings, redis_url: str, listener: Listener) -> 
         tasks.create_task(fill_from_kafka(library, cluster, follow=True))
         for agent in agents:
             tasks.create_task(_run(agent))
+        sys.setswitchinterval(_SWITCH_SECONDS)
         gc.freeze()  # spares each full collection the objects of all that has been imported
         await asyncio.Future()
 
