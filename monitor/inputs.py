@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from monitor.arrays import Floats, Ints
+from monitor.errors import ForewarnError
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -25,6 +26,14 @@ class Batch:
 
     def __len__(self) -> int:
         return len(self.time)
+
+    def check(self) -> None:
+        """Kernels trust these shapes, so the engine asks first."""
+        shapes = {np.shape(column) for column in (self.channel, self.time, self.value)}
+        if shapes != {(len(self),)}:
+            raise ForewarnError("a batch's channel, time and value must be equally long arrays")
+        if not 0 <= np.min(self.channel) <= np.max(self.channel) < len(self.names):
+            raise ForewarnError("a batch's channel must hold places in its names")
 
     @classmethod
     def of(

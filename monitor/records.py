@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Floats
+from monitor.errors import FormatError
 from monitor.kernels import view_kernel
 
 Table = NDArray[Any]  # an array of records
@@ -81,6 +82,8 @@ def described(layout: Any) -> np.dtype[Any]:
 
 def copy_by_name(source: Table, target: Table) -> None:
     """Copy the fields that both layouts have."""
+    if source.shape != target.shape:
+        raise FormatError("stored state has arrays of another size than this release's")
     if source.dtype == target.dtype or not target.dtype.names:
         target[...] = source
         return

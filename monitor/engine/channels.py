@@ -83,6 +83,11 @@ class Channels:
             self.configure(name)
         return self.rows[name]
 
+    def known_row(self, name: str) -> int:
+        if name not in self.rows:
+            raise ForewarnError(f"nothing has been received for the channel {name!r}")
+        return self.rows[name]
+
     def configure(self, name: str) -> None:
         """Apply the settings that may change without harm to what was learned."""
         settings, record = self.mission.channel(name), self.table[self.rows[name]]

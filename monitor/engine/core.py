@@ -21,7 +21,7 @@ from monitor.forecast.state import BLEND, EXPERT_NAMES
 from monitor.inputs import Acknowledge, Batch, Finish, Input, Label, Predict, Tick
 from monitor.intake.derived import Sums
 from monitor.intake.silence import pass_time
-from monitor.intake.state import FINISH, LIVE, RECORDED, RELEASE, TEXT
+from monitor.intake.state import FINISH, LIVE, RECORDED, RECORDED_TEXT, RELEASE, TEXT
 from monitor.limits.book import Subject
 from monitor.limits.rules import text_code
 from monitor.limits.state import CLEARED
@@ -94,6 +94,7 @@ class Engine:
             )
         match given:
             case Batch() if len(given):
+                given.check()
                 self._run(self._arrivals(self._sums.with_sums(given)), output)
             case Predict():
                 self._take_predict(given)
@@ -209,7 +210,7 @@ class Engine:
         times, values = np.array(batch.time, np.float64), np.array(batch.value, np.float64)
         if batch.states:
             codes = {text: text_code(text) for text in set(batch.states.values())}
-            kinds[list(batch.states)] = TEXT
+            kinds[list(batch.states)] = RECORDED_TEXT if batch.playback else TEXT
             values[list(batch.states)] = [codes[text] for text in batch.states.values()]
         return Arrivals(rows, kinds, times, values)
 

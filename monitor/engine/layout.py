@@ -8,7 +8,7 @@ import numpy as np
 from monitor.forecast.state import (
     EXPERTS,
     FEATURES,
-    KNOTS,
+    KNOT_POWERS,
     LAST,
     OPEN_PATHS,
     PATHS,
@@ -33,12 +33,12 @@ def shape_of(settings: Channel) -> Shape:
 
 
 def knot_steps(horizon: int) -> list[int]:
-    """Steps spread geometrically over the horizon.
+    """Steps spread about geometrically over the horizon.
 
     >>> knot_steps(36)
-    [1, 2, 3, 6, 11, 20, 36]
+    [1, 2, 3, 6, 12, 21, 36]
     """
-    return sorted({round(horizon ** (knot / (KNOTS - 1))) for knot in range(KNOTS)})
+    return sorted({round(horizon**power) for power in KNOT_POWERS})
 
 
 @lru_cache(maxsize=64)

@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.engine.channels import Channels
-from monitor.forecast.curves import CurveStore, curve_of, spliced, values_at
+from monitor.forecast.curves import CurveStore, bridged, curve_of, spliced, values_at
 from monitor.forecast.state import SLIP_SPAN, Curves
 from monitor.inputs import Predict
 from monitor.records import Table
@@ -51,8 +51,8 @@ class Predicts:
         if not len(new.times) or (is_template and self.has(predict.channel)):
             return
         row = self._channels.row_of(predict.channel)
-        model = self._channels.table[row]["model"]
-        cursor, cadence = model["cursor"], float(model["cadence"])
+        model, grid = self._channels.table[row]["model"], self._channels.table[row]["grid"]
+        cursor, cadence = model["cursor"], float(grid["cadence"])
         old = self.read(row)
         if cursor["is_template"] != is_template:
             old, cursor["covered"] = Curves(np.zeros(0), np.zeros(0)), 0
@@ -63,7 +63,7 @@ class Predicts:
         if model["history"]["end"]:
             oldest = self._channels.memory(row)[model["history"]["times"]["start"]]
             needed_from = oldest - (model["max_shift"] + SLIP_SPAN + 1) * cadence
-        self.write(row, spliced(old, new, cadence, needed_from))
+        self.write(row, bridged(spliced(old, new, cadence, needed_from), grid["max_gap"] * cadence))
         # The line from the old point before the span changes too.
         before = old.times[: old.times.searchsorted(new.times[0], "right")]
         cursor["changed_from"] = min(

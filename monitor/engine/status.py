@@ -81,7 +81,7 @@ def status_of(
     channels: Channels, source: str, name: str, analysers: dict[str, dict[str, Any]]
 ) -> ChannelStatus:
     summaries = np.empty(1, dtype_of(_Summary))
-    _summarise(channels.table, channels.rule_book.rules, channels.rows[name], summaries)
+    _summarise(channels.table, channels.rule_book.rules, channels.known_row(name), summaries)
     time, value, cadence, stale, ready, basis, expert, *fit, counts, bounds = summaries.item()
     shift, scale, offset = map(known, fit)
     return ChannelStatus(
@@ -111,7 +111,7 @@ def status_of(
 
 
 def forecast_of(channels: Channels, predicts: Predicts, name: str) -> Forecast | None:
-    row = channels.rows[name]
+    row = channels.known_row(name)
     model, memory = channels.table[row]["model"], channels.memory(row)
     if not model["has_forecast"]:
         return None

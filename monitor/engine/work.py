@@ -3,12 +3,14 @@
 import math
 from typing import Annotated, NamedTuple
 
+import numpy as np
+
 from monitor.arrays import Floats, Ints
 from monitor.forecast.issue import is_ready, issue_forecast
 from monitor.forecast.learn import learn_step
 from monitor.forecast.predict import predict_at
 from monitor.forecast.state import Curves, Desk
-from monitor.intake.state import CHECK, CHECK_RECORDED, STEP, USE, Item
+from monitor.intake.state import CHECK, STEP, USE, Item
 from monitor.kernels import entry_point, kernel
 from monitor.limits.crossing import look_ahead
 from monitor.limits.events import MOST_PER_ITEM, report
@@ -18,6 +20,7 @@ from monitor.limits.state import (
     CLEARED,
     PREDICT_DIVERGED,
     RAISED,
+    SIGNS,
     STALE,
     Cause,
     Rules,
@@ -53,13 +56,12 @@ class Tracer(NamedTuple):
 def _check_sample(
     channel: ChannelState, rules: Rules, item: Item, events: Table, cause: Cause
 ) -> None:
-    watch, live = channel.watch, item.task != CHECK_RECORDED
-    is_text = item.task not in (CHECK, CHECK_RECORDED)
+    watch, live, is_text = channel.watch, item.task == CHECK, item.is_text
     if watch.mode >= 0:
         note_mode(rules.modes[watch.mode], item.time, item.value, is_text, live)
-    if is_text:
+    if is_text and live:
         watch.time, cause.value = item.time, math.nan
-    if live and channel.silence.stale:
+    if item.is_news and channel.silence.stale:
         channel.silence.stale = False
         report(events, cause, STALE, CLEARED)
     if not is_text:
@@ -99,6 +101,8 @@ def _trace(
     ranges = ranges_at(channel.watch, rules, model.time, model.time)
     for bound in range(BOUND_COUNT):
         row.limit[bound] = ranges.limits[bound]
+        if not ranges.inclusive[bound]:  # the furthest value that is still good
+            row.limit[bound] = np.nextafter(ranges.limits[bound], -SIGNS[bound] * math.inf)
         row.probability[bound] = channel.watch.outlooks[bound].probability
     out = tracer.curves[slot]
     for column in range(len(tracer.steps)):

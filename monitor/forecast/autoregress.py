@@ -8,7 +8,9 @@ from monitor.kernels import kernel, summing_kernel
 from monitor.mission.model import SMALLEST_WINDOW
 from monitor.records import view
 
-ROOT_SHRINK = 0.98
+ROOT_SHRINK = 0.995
+STEPS_PER_WEIGHT = 5  # for the long autoregression, which is refitted every so many steps:
+REFIT_EVERY = 12
 
 
 @summing_kernel
@@ -68,7 +70,7 @@ def _is_stable(weights: Floats, work: Floats) -> bool:
 @kernel
 def _stabilise(weights: Floats, work: Floats) -> None:
     """Draw every root inwards until all are inside the unit circle."""
-    for _ in range(50):
+    for _ in range(100):
         if _is_stable(weights, work):
             return
         shrink = 1.0
@@ -77,6 +79,15 @@ def _stabilise(weights: Floats, work: Floats) -> None:
             weights[lag] *= shrink
     weights[:] = 0.0
     weights[0] = ROOT_SHRINK
+
+
+@summing_kernel
+def _extend(residual: Floats, count: int, weights: Floats, horizon: int) -> None:
+    for index in range(count, count + horizon):
+        coming = 0.0
+        for lag in range(len(weights)):
+            coming += weights[lag] * residual[index - 1 - lag]
+        residual[index] = coming
 
 
 @kernel
@@ -93,12 +104,27 @@ def forecast_adjusted(model: Model, memory: Floats, desk: Desk, out: Floats) -> 
     weights = fit.ar_weights[: model.ar_order]
     _fit(residual[:count], weights, desk.matrix)
     _stabilise(weights, desk.vector)
+    _extend(residual, count, weights, model.horizon)
     for ahead in range(model.horizon):
-        coming = 0.0
-        for lag in range(len(weights)):
-            coming += weights[lag] * residual[count + ahead - 1 - lag]
-        residual[count + ahead] = coming
+        coming = residual[count + ahead]
         if with_predict:
             coming += fit.scale * (planned(model, desk, ahead + 1 - fit.shift) - fit.predict_mean)
         out[ahead] = level + coming
+    return True
+
+
+@kernel
+def forecast_long_autoregression(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
+    """An order high enough to carry on a short cycle whose period nobody has stated."""
+    count, weights = min(model.window, model.history.end), model.cycle.ar_weights
+    if count < STEPS_PER_WEIGHT * len(weights):
+        return False
+    level = _residual_from_mean(model, memory, desk.residual[:count])
+    if model.steps >= model.cycle.next_fit:
+        model.cycle.next_fit = model.steps + REFIT_EVERY
+        _fit(desk.residual[:count], weights, desk.matrix)
+        _stabilise(weights, desk.vector)
+    _extend(desk.residual, count, weights, model.horizon)
+    for ahead in range(model.horizon):
+        out[ahead] = level + desk.residual[count + ahead]
     return True

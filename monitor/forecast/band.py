@@ -36,7 +36,8 @@ def calibrate(knot: Knot, probe: Probe, outcome: float) -> None:
         size = min(size, LARGEST_SURPRISE * max(error_scale(knot), size / 1000))
     knot.calibrated += 1
     knot.recent_error += (size - knot.recent_error) / min(knot.calibrated, RECENT_MEMORY)
-    knot.usual_error += (size - knot.usual_error) / min(knot.calibrated, USUAL_MEMORY)
+    # The large errors of the first forecasts are soon forgotten.
+    knot.usual_error += (size - knot.usual_error) / min((knot.calibrated + 1) / 2, USUAL_MEMORY)
 
 
 @kernel

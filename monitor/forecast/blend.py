@@ -3,13 +3,40 @@
 import math
 
 from monitor.arrays import Floats
-from monitor.forecast.state import BLEND, EXPERTS, LAST, REGRESSION, Desk, Knot, Model, Probe
+from monitor.forecast.predict import follows_predict
+from monitor.forecast.state import (
+    BLEND,
+    EXPERTS,
+    LAST,
+    OFFSET,
+    REGRESSION,
+    Desk,
+    Knot,
+    Model,
+    Probe,
+)
 from monitor.kernels import clip, kernel, summing_kernel
 
 MEMORY = 1000  # scored forecasts
 OUTGROWING = 3.0  # the errors that an expert made while it was learning are soon forgotten
 CAUTION = 0.15  # of an expert's own squared error
+OWN_VERDICT = 8  # scored forecasts
+PATIENCE = 50.0
 WORST_ERROR = 30.0  # usual errors; a larger one would be remembered for too long
+
+
+@kernel
+def fallback_expert(model: Model) -> int:
+    """Whom an expert that abstains is taken to agree with."""
+    return OFFSET if follows_predict(model) else LAST
+
+
+@kernel
+def borrow_weights(knot: Knot, nearer: Knot) -> None:
+    """Far outcomes are slow to come, so until then a nearer knot's verdict is the best guess."""
+    if knot.scored < OWN_VERDICT and nearer.scored > knot.scored:
+        for expert in range(EXPERTS):
+            knot.weights[expert] = nearer.weights[expert]
 
 
 @kernel
@@ -43,7 +70,7 @@ def _shift_weight(knot: Knot, probe: Probe) -> None:
     curvature = own + _caution(knot, best) + _caution(knot, worst) - 2 * products[best, worst]
     if highest > lowest and curvature > 0:
         # Few scores say little, so weight moves slowly at first.
-        moved = min((highest - lowest) / curvature, weights[worst], knot.scored / 50)
+        moved = min((highest - lowest) / curvature, weights[worst], knot.scored / PATIENCE)
         weights[worst] -= moved
         weights[best] += moved
 
@@ -65,7 +92,7 @@ def reweigh(knot: Knot, probe: Probe, outcome: float, desk: Desk) -> None:
     for expert in range(EXPERTS):
         desk.vector[expert] = clip(outcome - probe.forecasts[expert], -worst, worst)
         if not probe.spoke[expert]:
-            knot.weights[LAST] += knot.weights[expert]
+            knot.weights[probe.fallback] += knot.weights[expert]
             knot.weights[expert] = 0.0
     knot.scored += 1
     _note_errors(knot, desk.vector)

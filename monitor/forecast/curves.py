@@ -78,6 +78,17 @@ def _hole_between(earlier: Floats, later: Floats, cadence: float) -> list[Curves
     return [Curves(np.array([(earlier[-1] + later[0]) / 2]), np.array([math.nan]))]
 
 
+def bridged(curve: Curves, longest: float) -> Curves:
+    """Without the holes that are no longer than this, such as a blank cell leaves."""
+    missing = np.isnan(curve.values)
+    if not missing.any():
+        return curve
+    before = np.maximum.accumulate(np.where(missing, -np.inf, curve.times))
+    after = np.minimum.accumulate(np.where(missing, np.inf, curve.times)[::-1])[::-1]
+    kept = ~missing | (after - before > longest)
+    return Curves(curve.times[kept], curve.values[kept])
+
+
 def values_at(curve: Curves, times: Floats) -> Floats:
     """The curve at these times, NaN where it says nothing."""
     if not len(curve.times):

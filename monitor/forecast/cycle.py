@@ -1,13 +1,15 @@
 """The "cycle" expert: the average shape, by phase, of a channel that has a period.
 
-Where there is a predict, it is the shape of what the predict misses.
+Where there is a predict, it is the shape of what the predict misses. With neither a predict nor a
+period, a long autoregression stands in.
 """
 
 import math
 
 from monitor.arrays import Floats
-from monitor.forecast.predict import planned
-from monitor.forecast.state import PREDICT, PREDICT_ENDS, Cycle, Desk, Model
+from monitor.forecast.autoregress import forecast_long_autoregression
+from monitor.forecast.predict import follows_predict, planned_change
+from monitor.forecast.state import Cycle, Desk, Model
 from monitor.kernels import kernel
 from monitor.records import view
 
@@ -56,8 +58,9 @@ def note_cycle(model: Model, memory: Floats, change: float) -> None:
 @kernel
 def forecast_cycle(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
     cycle, profile = model.cycle, view(memory, model.cycle.profile)
-    with_predict = model.basis in (PREDICT, PREDICT_ENDS)
-    if cycle.seen <= cycle.steps or with_predict != model.uses_predict:
+    if not cycle.steps:
+        return not follows_predict(model) and forecast_long_autoregression(model, memory, desk, out)
+    if cycle.seen <= cycle.steps or follows_predict(model) != model.uses_predict:
         return False
     position, surprise = _position(cycle, model.time), cycle.surprise
     for ahead in range(model.horizon):
@@ -65,7 +68,5 @@ def forecast_cycle(model: Model, memory: Floats, desk: Desk, out: Floats) -> boo
         position -= len(profile) if position >= len(profile) else 0
         surprise *= SURPRISE_KEPT
         change = _shape_at(profile, position) + surprise - cycle.above_level
-        if with_predict:
-            change += planned(model, desk, ahead + 1) - planned(model, desk, 0)
-        out[ahead] = model.value + change
+        out[ahead] = model.value + (change + planned_change(model, desk, ahead + 1))
     return True

@@ -3,6 +3,7 @@
 import math
 
 from monitor.forecast.predict import planned
+from monitor.forecast.slip import believed_scale
 from monitor.forecast.state import Desk, Divergence, Model
 from monitor.kernels import clip, kernel
 
@@ -11,6 +12,8 @@ MEMORY = 1000
 DEVIATIONS = 5.0  # of the residual, and at least
 SWING_SHARE = 0.25  # of the predict's recent range, which a poor scale could explain
 RAISE_AFTER = 3  # steps
+MISFIT = 10.0  # times the usual
+MISLEADS_AFTER = 18
 CLEAR_AFTER = 36
 GOOD_FIT = 0.95  # of the variance, over a whole window since the departure
 
@@ -21,9 +24,19 @@ def _distance(model: Model, desk: Desk) -> float:
     low = high = planned(model, desk, 0)
     for step in range(-model.max_shift, model.max_shift + 1):
         low, high = min(low, planned(model, desk, step)), max(high, planned(model, desk, step))
-    # A newer predict may not have the bias that the older one had.
-    value, unbiased = model.value, model.value - model.divergence.usual_residual
-    return min(abs(value - clip(value, low, high)), abs(unbiased - clip(unbiased, low, high)))
+    fit, unbiased = model.adjustment, model.value - model.divergence.usual_residual
+    unscaled = fit.predict_mean + (unbiased - fit.predict_mean) / believed_scale(model)
+    distance = math.inf
+    for value in (model.value, unbiased, unscaled):  # a newer predict may lack the older's bias
+        distance = min(distance, abs(value - clip(value, low, high)))
+    return distance
+
+
+@kernel
+def _misleads(model: Model) -> bool:
+    """Whether, at every allowed shift, the predict's changes are far worse than none at all."""
+    fit, usual = model.adjustment, model.divergence.usual_misfit
+    return fit.least_misfit > max(MISFIT * usual, 2 * fit.recent_motion, (1e-9 * model.value) ** 2)
 
 
 @kernel
@@ -36,10 +49,11 @@ def _note_range(state: Divergence, predict: float) -> None:
 
 
 @kernel
-def _note_residual(state: Divergence, residual: float) -> None:
+def _note_fit(state: Divergence, misfit: float) -> None:
     state.seen += 1
     gain = 1 / min(state.seen, MEMORY)
-    surprise = residual - state.usual_residual
+    state.usual_misfit += gain * (misfit - state.usual_misfit)
+    surprise = state.residual - state.usual_residual
     state.usual_residual += gain * surprise
     state.variance = (1 - gain) * (state.variance + gain * surprise**2)
 
@@ -60,12 +74,17 @@ def judge_predict(model: Model, desk: Desk) -> None:
         1e-9 * abs(model.value),
     )
     distance = _distance(model, desk) if state.seen >= ACQUAINTANCE else 0.0
-    contrary = distance <= tolerance / 2 if state.diverged else distance > tolerance
+    misleading = state.seen >= ACQUAINTANCE and _misleads(model)
+    state.misfit_run = state.misfit_run + 1 if misleading else 0
+    if state.diverged:
+        contrary = distance <= tolerance / 2 and not misleading
+    else:
+        contrary = distance > tolerance or state.misfit_run >= MISLEADS_AFTER
     state.run = state.run + 1 if contrary else 0
     if state.run >= (CLEAR_AFTER if state.diverged else RAISE_AFTER):
         state.diverged, state.run, state.diverged_at = not state.diverged, 0, model.steps
     long_ago = model.steps - state.diverged_at >= model.window
     if state.diverged and long_ago and model.adjustment.explained >= GOOD_FIT:
         forget_predict(state)  # the plan is flown again, at a new scale or offset
-    if not state.diverged and not contrary:
-        _note_residual(state, state.residual)
+    if not (state.diverged or contrary or misleading):
+        _note_fit(state, model.adjustment.least_misfit)

@@ -69,10 +69,11 @@ def describe_without_predict(model: Model, memory: Floats, desk: Desk) -> None:
         own[2], own[3] = half_rise, whole_rise
         own[4] = desk.forecasts[ADJUSTED, step - 1] - now
         own[5] = half_rise * motion.value_held
-        own[6] = own[7] = own[8] = own[9] = own[10] = own[11] = 0.0
-        if desk.spoke[CYCLE]:
+        own[6] = desk.forecasts[CYCLE, step - 1] - now
+        own[7] = own[8] = own[9] = own[10] = own[11] = 0.0
+        if desk.spoke[CYCLE] and period:
             back = math.ceil(step / period) * period
-            own[6], own[7] = desk.forecasts[CYCLE, step - 1] - now, model.cycle.surprise
+            own[7] = model.cycle.surprise
             own[8] = value_ago(model, memory, max(back - step, 0.0)) - now
             own[9] = value_ago(model, memory, back + period - step) - now
             own[10] = value_ago(model, memory, period) - now

@@ -1,7 +1,8 @@
 """Keeps spikes out of the model. A jump that holds or grows is real; one that fades is not."""
 
 from monitor.arrays import Floats
-from monitor.forecast.state import SETTLING, Glitch, Model
+from monitor.forecast.predict import planned
+from monitor.forecast.state import SETTLING, Desk, Glitch, Model
 from monitor.intake.grid import median
 from monitor.kernels import kernel
 from monitor.records import view
@@ -36,7 +37,17 @@ def _note_episode(glitch: Glitch, size: float) -> None:
 
 
 @kernel
-def screen(model: Model, jump: float, planned_jump: float) -> float:
+def _is_planned_nearby(model: Model, desk: Desk, jump: float) -> bool:
+    """An activity may come early or late."""
+    for step in range(-model.max_shift, model.max_shift + 1):
+        planned_jump = planned(model, desk, step) - planned(model, desk, step - 1)
+        if 0 < jump / planned_jump <= 2:
+            return True
+    return False
+
+
+@kernel
+def screen(model: Model, desk: Desk, jump: float, planned_jump: float) -> float:
     """Judge a step's jump from the screened past; `glitch.length` says if it is a glitch.
 
     Returns how far the level has moved for good, if that has just become clear.
@@ -44,7 +55,8 @@ def screen(model: Model, jump: float, planned_jump: float) -> float:
     glitch, deviation = model.glitch, jump - planned_jump
     backlog = model.motion.predict_since_change  # which a held value may catch up with at once
     size = min(abs(jump), abs(deviation), abs(deviation - backlog))
-    if glitch.seen < SETTLING or size <= WILD * glitch.usual_jump:
+    usual = glitch.seen < SETTLING or size <= WILD * glitch.usual_jump
+    if usual or (model.cursor.covered > 0 and _is_planned_nearby(model, desk, jump)):
         ordinary = 0.0 if glitch.length else max(abs(jump), abs(planned_jump))
         _note_jump(glitch, ordinary, model.cycle.steps)
         glitch.length = 0

@@ -10,12 +10,13 @@ from monitor.forecast.divergence import forget_predict, judge_predict
 from monitor.forecast.glitch import clean_start, screen
 from monitor.forecast.history import move_level, remember_step, reread_predict
 from monitor.forecast.motion import come_to_rest, note_motion
-from monitor.forecast.paths import extend_paths
-from monitor.forecast.predict import follow_predict, planned
+from monitor.forecast.paths import close_paths, extend_paths
+from monitor.forecast.predict import follow_predict, follows_predict, planned
 from monitor.forecast.probes import drop_probes, score_probes
 from monitor.forecast.regression import forget_lessons
 from monitor.forecast.slip import follow_slip
 from monitor.forecast.state import (
+    ADJUSTED,
     DIVERGED,
     LAST,
     NO_PREDICT,
@@ -24,7 +25,6 @@ from monitor.forecast.state import (
     PREDICT_ENDS,
     SETTLING,
     TEMPLATE,
-    TREND,
     Curves,
     Desk,
     Model,
@@ -33,12 +33,14 @@ from monitor.intake.state import Item
 from monitor.kernels import kernel
 from monitor.records import view
 
+UNAIDED = 0.5  # of the last value's RMSE: a first guess at the error without a predict
 PREDICT_AWAITED = 100  # steps for which the regression keeps what it learned with a predict
 
 
 @kernel
-def _begin_stretch(model: Model, value: float) -> None:
+def _begin_stretch(model: Model, memory: Floats, value: float) -> None:
     """Windows start afresh; what was learned about the channel stays."""
+    close_paths(model, memory)
     model.age = model.history.end = model.cursor.covered = model.glitch.length = 0
     model.value, model.has_forecast = value, False
     come_to_rest(model.motion)
@@ -63,18 +65,17 @@ def _change_footing(model: Model, with_predict: bool) -> None:
     drop_probes(model)
     for knot in model.knots:
         if not with_predict and knot.scored:
-            products = knot.error_products
-            unaided = math.sqrt(min(products[LAST, LAST], products[TREND, TREND]))
+            unaided = UNAIDED * math.sqrt(knot.error_products[LAST, LAST])
             knot.recent_error = knot.usual_error = max(knot.usual_error, unaided)
         knot.calibrated = min(knot.calibrated, 12)
-        trust_only(knot, OFFSET if with_predict else LAST)
+        trust_only(knot, OFFSET if with_predict else ADJUSTED)
 
 
 @kernel
 def _settle_basis(model: Model, memory: Floats) -> None:
-    had_predict = model.basis in (PREDICT, PREDICT_ENDS)
+    had_predict = follows_predict(model)
     model.basis = _present_basis(model)
-    with_predict = model.basis in (PREDICT, PREDICT_ENDS)
+    with_predict = follows_predict(model)
     if with_predict != had_predict:
         _change_footing(model, with_predict)
     model.steps_without_predict = 0 if with_predict else model.steps_without_predict + 1
@@ -88,7 +89,7 @@ def _settle_basis(model: Model, memory: Floats) -> None:
 
 
 @kernel
-def _planned_change(model: Model, desk: Desk) -> float:
+def _planned_step(model: Model, desk: Desk) -> float:
     trusted = model.cursor.covered and not (model.cursor.is_template or model.divergence.diverged)
     return planned(model, desk, 0) - planned(model, desk, -1) if trusted else 0.0
 
@@ -96,21 +97,21 @@ def _planned_change(model: Model, desk: Desk) -> float:
 @kernel
 def learn_step(model: Model, memory: Floats, curves: Curves, desk: Desk, step: Item) -> None:
     if step.restart:
-        _begin_stretch(model, step.value)
+        _begin_stretch(model, memory, step.value)
     model.steps += 1
     model.age += 1
     model.time = step.time
     predict_outdated = follow_predict(model, curves, desk)
 
     settled = model.glitch.seen == SETTLING  # before that, a spike cannot be told
-    planned_change = level_jump = 0.0
+    planned_step = level_jump = 0.0
     if not step.restart:
-        planned_change = _planned_change(model, desk)
-        level_jump = screen(model, step.value - model.value, planned_change)
+        planned_step = _planned_step(model, desk)
+        level_jump = screen(model, desk, step.value - model.value, planned_step)
     if level_jump:
         move_level(model, memory, level_jump)
         drop_probes(model)
-    value = model.value + planned_change if model.glitch.length else step.value
+    value = model.value + planned_step if model.glitch.length else step.value
     change = value - model.value
     model.value = value
 
@@ -126,16 +127,16 @@ def learn_step(model: Model, memory: Floats, curves: Curves, desk: Desk, step: I
             slide_window(model, memory)
         refit(model, memory, desk)
         if not model.cursor.is_template and settled:
-            judge_predict(model, desk)
             follow_slip(model, memory, desk)
+            judge_predict(model, desk)
     elif model.divergence.diverged:
         forget_predict(model.divergence)
         model.divergence.residual = math.nan
     _settle_basis(model, memory)
 
     if settled:
-        note_motion(model.motion, change, planned_change)
+        note_motion(model.motion, change, planned_step)
         if model.cycle.steps:
-            note_cycle(model, memory, change - planned_change)
+            note_cycle(model, memory, change - planned_step)
     extend_paths(model, memory)
     score_probes(model, desk, not step.filled and not model.glitch.length)

@@ -38,12 +38,12 @@ def note_motion(motion: Motion, value_change: float, predict_change: float) -> N
     motion.predict_since_change = since_change if motion.value_held else 0.0
 
     # Holt's damped trend, in error-correction form.
-    surprise = motion.trend_gap + value_change - DAMPING * motion.trend_slope
+    surprise = motion.trend_gap + change - DAMPING * motion.trend_slope
     motion.trend_gap = (1 - LEVEL_GAIN) * surprise
     motion.trend_slope = DAMPING * motion.trend_slope + SLOPE_GAIN * surprise
 
     # These gains give the least-squares line through the steps so far, up to LINE_STEPS of them.
     count = motion.line_steps = min(motion.line_steps + 1, LINE_STEPS)
-    surprise = motion.line_gap + value_change - motion.line_slope
+    surprise = motion.line_gap + change - motion.line_slope
     motion.line_gap = (1 - 2 * (2 * count - 1) / (count * (count + 1))) * surprise
     motion.line_slope += 6 / (count * (count + 1)) * surprise

@@ -64,3 +64,18 @@ def extend_paths(model: Model, memory: Floats) -> None:
             if ahead == horizon - 1:
                 _keep_path(model, memory, path)
                 paths.issued[slot] = 0
+
+
+@kernel
+def close_paths(model: Model, memory: Floats) -> None:
+    """At a stretch's end, keep the paths that got far enough, holding their last error.
+
+    Otherwise a channel that is only seen in short passes would never be ready.
+    """
+    paths, horizon = model.paths, model.horizon
+    for slot in range(OPEN_PATHS):
+        reached = model.steps - paths.issued[slot]
+        if paths.issued[slot] and 4 * reached >= horizon:
+            path = view(memory, paths.open_forecasts)[slot * horizon :]
+            path[reached:horizon] = path[reached - 1]
+            _keep_path(model, memory, path)

@@ -3,7 +3,16 @@
 import math
 
 from monitor.arrays import Floats
-from monitor.forecast.state import SLIP_SPAN, Curves, Desk, Model, PredictCursor
+from monitor.forecast.motion import DAMPING
+from monitor.forecast.state import (
+    PREDICT,
+    PREDICT_ENDS,
+    SLIP_SPAN,
+    Curves,
+    Desk,
+    Model,
+    PredictCursor,
+)
 from monitor.kernels import kernel
 from monitor.records import view
 
@@ -72,6 +81,15 @@ def read_run(cursor: PredictCursor, curves: Curves, start: float, step: float, o
 
 
 @kernel
+def _carry_on(predict: Floats, last: int) -> None:
+    """Past its end the predict keeps its slope, which dies away."""
+    slope = (predict[last] - predict[last - SLIP_SPAN]) / SLIP_SPAN
+    for index in range(last + 1, len(predict)):
+        slope *= DAMPING
+        predict[index] = predict[index - 1] + slope
+
+
+@kernel
 def follow_predict(model: Model, curves: Curves, desk: Desk) -> bool:
     """Lay the predict around now on the desk. Says if the history's copy of it is out of date."""
     cursor, margin = model.cursor, model.max_shift + SLIP_SPAN
@@ -88,6 +106,8 @@ def follow_predict(model: Model, curves: Curves, desk: Desk) -> bool:
     cursor.covered += 1
     around = desk.predict[: model.horizon + 2 * margin + 1]
     read_run(cursor, curves, model.time - margin * model.cadence, model.cadence, around)
+    if model.time + (model.horizon + margin) * model.cadence > cursor.run_end:
+        _carry_on(around, margin + int((cursor.run_end - model.time) / model.cadence))
     return outdated
 
 
@@ -95,3 +115,15 @@ def follow_predict(model: Model, curves: Curves, desk: Desk) -> bool:
 def planned(model: Model, desk: Desk, step: int) -> float:
     """The predict this many steps from now."""
     return float(desk.predict[model.max_shift + SLIP_SPAN + step])
+
+
+@kernel
+def follows_predict(model: Model) -> bool:
+    """Whether there is a real predict, and it is trusted."""
+    return model.basis in (PREDICT, PREDICT_ENDS)
+
+
+@kernel
+def planned_change(model: Model, desk: Desk, step: int) -> float:
+    """How far a trusted predict moves from now to a step."""
+    return planned(model, desk, step) - planned(model, desk, 0) if follows_predict(model) else 0.0

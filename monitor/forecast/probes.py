@@ -5,7 +5,7 @@ Neighbouring forecasts far ahead err alike, so only a few at a time are kept for
 
 from monitor.arrays import Floats
 from monitor.forecast.band import calibrate
-from monitor.forecast.blend import reweigh
+from monitor.forecast.blend import borrow_weights, fallback_expert, reweigh
 from monitor.forecast.regression import baseline_expert, learn_lesson
 from monitor.forecast.state import (
     EXPERTS,
@@ -22,6 +22,7 @@ from monitor.kernels import kernel
 from monitor.records import view
 
 GOLDEN = 0.6180339887498949
+STRAY = 1.4  # twice the furthest share of the way to the next knot
 
 
 @kernel
@@ -31,6 +32,7 @@ def _fill(model: Model, memory: Floats, desk: Desk, probe: Probe, ahead: int) ->
     for expert in range(EXPERTS):
         probe.forecasts[expert] = desk.forecasts[expert, ahead]
         probe.spoke[expert] = desk.spoke[expert]
+    probe.fallback = fallback_expert(model)
     probe.teaches = desk.spoke[REGRESSION]
     probe.baseline = desk.forecasts[baseline_expert(model), ahead]
     for index in range(SHARED):
@@ -47,13 +49,30 @@ def _next_probe(model: Model, knot: Knot) -> int:
 
 
 @kernel
+def _probed_step(model: Model, index: int) -> int:
+    """Every other probe strays towards a neighbouring knot.
+
+    What holds at one step alone, as is easy to find in a cycle, could not be interpolated.
+    """
+    knot = model.knots[index]
+    knot.launched += 1
+    stray = (knot.launched * GOLDEN % 1 - 0.5) * STRAY * (knot.launched % 2 == 0)
+    neighbour = model.knots[
+        min(index + 1, model.knot_count - 1) if stray > 0 else max(index - 1, 0)
+    ]
+    return int(knot.step + int(abs(stray) * (neighbour.step - knot.step)))
+
+
+@kernel
 def launch_probes(model: Model, memory: Floats, desk: Desk) -> None:
     for index in range(model.knot_count):
         knot: Knot = model.knots[index]
         if model.steps >= knot.next_probe:
             for probe in knot.probes:
                 if not probe.due:
-                    _fill(model, memory, desk, probe, knot.step - 1)
+                    step = _probed_step(model, index)
+                    _fill(model, memory, desk, probe, step - 1)
+                    probe.on_knot = step == knot.step
                     knot.next_probe = _next_probe(model, knot)
                     break
 
@@ -63,11 +82,14 @@ def score_probes(model: Model, desk: Desk, measured: bool) -> None:
     """Learn from the probes now due. They lapse if this step was not really measured."""
     for index in range(model.knot_count):
         knot: Knot = model.knots[index]
+        if index:
+            borrow_weights(knot, model.knots[index - 1])
         for probe in knot.probes:
             if probe.due == model.steps:
                 probe.due = 0
                 if measured:
-                    calibrate(knot, probe, model.value)
+                    if probe.on_knot:
+                        calibrate(knot, probe, model.value)
                     reweigh(knot, probe, model.value, desk)
                     if probe.teaches:
                         learn_lesson(knot, probe, model.value, desk)

@@ -5,12 +5,11 @@ import math
 from monitor.arrays import Floats
 from monitor.forecast.algebra import solve_normal_equations
 from monitor.forecast.features import describe_with_predict, describe_without_predict
+from monitor.forecast.predict import follows_predict
 from monitor.forecast.state import (
     FEATURES,
     LAST,
     OFFSET,
-    PREDICT,
-    PREDICT_ENDS,
     SHARED,
     Desk,
     Knot,
@@ -111,7 +110,7 @@ def baseline_expert(model: Model) -> int:
 @kernel
 def forecast_regression(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
     """Speaks last, since it builds on the other experts' forecasts."""
-    if (model.basis in (PREDICT, PREDICT_ENDS)) != model.uses_predict:
+    if follows_predict(model) != model.uses_predict:
         return False
     if model.uses_predict:
         describe_with_predict(model, desk)

@@ -1,7 +1,8 @@
 """What no forecast may do, whichever expert proposed it."""
 
 from monitor.arrays import Floats
-from monitor.forecast.state import PREDICT, PREDICT_ENDS, Model
+from monitor.forecast.predict import follows_predict
+from monitor.forecast.state import Model
 from monitor.kernels import clip, kernel
 from monitor.records import view
 
@@ -27,5 +28,5 @@ def restrain(model: Model, memory: Floats, forecast: Floats) -> None:
         reached = model.value
         for ahead in range(model.horizon):
             reached = forecast[ahead] = max(reached, forecast[ahead])
-    elif model.motion.value_held and model.basis not in (PREDICT, PREDICT_ENDS):
+    elif model.motion.value_held and not follows_predict(model):
         _invent_no_slope(model, memory, forecast)

@@ -1,8 +1,11 @@
-"""The simple experts: the last value, the offset baseline, a damped trend and a line."""
+"""The simple experts: the last value, the offset baseline, a damped trend and a line.
+
+With a predict to follow, the trend and the line are those of the residual.
+"""
 
 from monitor.arrays import Floats
 from monitor.forecast.motion import DAMPING
-from monitor.forecast.predict import planned
+from monitor.forecast.predict import planned, planned_change
 from monitor.forecast.state import DIVERGED, NO_PREDICT, Desk, Model
 from monitor.kernels import kernel
 
@@ -30,7 +33,7 @@ def forecast_trend(model: Model, memory: Floats, desk: Desk, out: Floats) -> boo
     for ahead in range(model.horizon):
         slope *= DAMPING
         change += slope
-        out[ahead] = model.value + change
+        out[ahead] = model.value + (change + planned_change(model, desk, ahead + 1))
     return True
 
 
@@ -38,5 +41,6 @@ def forecast_trend(model: Model, memory: Floats, desk: Desk, out: Floats) -> boo
 def forecast_line(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
     """A slow, steady drift, which the damped trend would give up on."""
     for ahead in range(model.horizon):
-        out[ahead] = model.value + ((ahead + 1) * model.motion.line_slope - model.motion.line_gap)
+        change = (ahead + 1) * model.motion.line_slope - model.motion.line_gap
+        out[ahead] = model.value + (change + planned_change(model, desk, ahead + 1))
     return True

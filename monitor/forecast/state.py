@@ -14,7 +14,9 @@ BLEND = -1
 BASIS_NAMES = ("no_predict", "predict", "predict_ends", "predict_diverged", "template")
 NO_PREDICT, PREDICT, PREDICT_ENDS, DIVERGED, TEMPLATE = range(len(BASIS_NAMES))
 
-KNOTS = 7  # steps at which forecasts are scored; what they teach is interpolated in between
+# Forecasts are scored around these powers of the horizon; what they teach is interpolated.
+KNOT_POWERS = (0, 0.17, 0.33, 0.5, 0.69, 0.85, 1)
+KNOTS = len(KNOT_POWERS)
 PROBES = 4  # forecasts awaiting their outcome at each knot
 FEATURES = 20
 SHARED = 8  # of those, the leading ones are the same for every step
@@ -22,6 +24,7 @@ MOMENTS = (FEATURES + 1) * (FEATURES + 2) // 2
 PATHS = 128  # past error paths kept
 OPEN_PATHS = 6
 RECENT = 12
+LONG_ORDER = 20  # at most FEATURES, whose working space it shares
 SLIP_SPAN = 3  # steps over which changes are compared to find a slip
 SMOOTHING_STEPS = (3.0, 8.0, 24.0, 100.0, 500.0)
 SETTLING = 8  # steps from which a channel's usual jump is first judged
@@ -67,6 +70,8 @@ class Adjustment(Struct):
     predict_mean: float
     recent_misfit: Span  # for each shift
     slip: int
+    least_misfit: float
+    recent_motion: float  # the misfit of saying that nothing changes
     ar_weights: Annotated[Floats, float, LARGEST_ORDER]
 
 
@@ -106,12 +111,16 @@ class Cycle(Struct):
     seen: int
     above_level: float
     surprise: float
+    ar_weights: Annotated[Floats, float, LONG_ORDER]  # in place of a profile, without a period
+    next_fit: int
 
 
 class Divergence(Struct):
     seen: int
     usual_residual: float
     variance: float
+    usual_misfit: float
+    misfit_run: int
     predict_low: float
     predict_high: float
     run: int
@@ -124,6 +133,8 @@ class Probe(Struct):
     """A forecast for one knot, kept until its outcome is known."""
 
     due: int  # zero: free
+    on_knot: bool  # for the knot's very step, not one nearby
+    fallback: int  # the expert that abstainers stood for
     blend: float
     scale: float
     baseline: float  # what the regression adds to
@@ -137,6 +148,7 @@ class Knot(Struct):
     """All that has been learned about forecasts this many steps ahead."""
 
     step: int
+    launched: int
     next_probe: int
     probes: Annotated[Table, Probe, PROBES]
     lessons: int

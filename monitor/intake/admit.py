@@ -11,7 +11,7 @@ from monitor.intake.state import (
     FINISH,
     LIVE,
     MOST_HELD,
-    NOTE_TEXT,
+    RECORDED_TEXT,
     RELEASE,
     TEXT,
     Queue,
@@ -36,9 +36,12 @@ def _admit_sample(
     order = channel.order
     if not (EARLIEST_TIME <= time <= LATEST_TIME and math.isfinite(value)):
         order.invalid += 1
+    elif kind == RECORDED_TEXT:
+        order.late += 1
+        enqueue(items, queue, CHECK_RECORDED, time, value).is_text = True
     elif kind == TEXT:
-        channel.silence.heard = True
-        enqueue(items, queue, NOTE_TEXT, time, value)
+        item = enqueue(items, queue, CHECK, time, value)
+        item.is_text = item.is_news = channel.silence.heard = True
         order.used += channel.watch.mode >= 0
         order.invalid += channel.watch.mode < 0
     elif kind != LIVE:

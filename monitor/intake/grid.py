@@ -15,6 +15,7 @@ def enqueue(items: Table, queue: Queue, task: int, time: float, value: float) ->
     item: Item = items[queue.size]
     queue.size += 1
     item.task, item.channel, item.time, item.value = task, queue.channel, time, value
+    item.is_text = item.is_news = False
     item.advice, item.predict, item.error = -1, math.nan, math.nan
     return item
 
@@ -45,6 +46,7 @@ def median(values: Floats) -> float:
 def _learn_cadence(grid: Grid, interval: float) -> None:
     if 0 < interval < math.inf:
         grid.intervals[grid.intervals_seen] = interval
+        grid.longest_interval = max(grid.longest_interval, interval)
         grid.intervals_seen += 1
     if grid.intervals_seen == CADENCE_SAMPLES:
         grid.cadence = max(round(median(grid.intervals) * 1e6) / 1e6, 1e-6)

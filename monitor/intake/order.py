@@ -65,9 +65,9 @@ def _take_live(
     order: Order, grid: Grid, items: Table, queue: Queue, time: float, value: float
 ) -> None:
     """A sample far ahead waits: the next one shows whether it was a gap or a wild clock value."""
-    enqueue(items, queue, CHECK, time, value)
+    enqueue(items, queue, CHECK, time, value).is_news = True
     order.behind_run, order.clock_stepped_back = 0, False
-    reach = (grid.max_gap + JITTER) * grid.cadence if grid.cadence else math.inf
+    reach = (grid.max_gap + JITTER) * (grid.cadence or grid.longest_interval)
     if order.suspect and time > order.suspect_time:
         believe_suspect(order, grid, items, queue)
     elif order.suspect and order.suspect_time - time <= reach and time - order.front >= reach:

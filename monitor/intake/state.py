@@ -10,10 +10,10 @@ REMEMBERED = 64  # used samples that a repeat is recognised against
 CADENCE_SAMPLES = 5  # intervals from which an unstated cadence is taken
 
 # What an arrival is.
-LIVE, RECORDED, TEXT, RELEASE, FINISH = range(5)
-# What a work item asks for: a limit check of a live or a recorded sample, noting a text state,
-# passing a used sample on, or a step of the model.
-CHECK, CHECK_RECORDED, NOTE_TEXT, USE, STEP = range(5)
+LIVE, RECORDED, TEXT, RECORDED_TEXT, RELEASE, FINISH = range(6)
+# What a work item asks for: a check of a live or a recorded sample, passing a used sample on,
+# or a step of the model.
+CHECK, CHECK_RECORDED, USE, STEP = range(4)
 
 
 class Order(Struct):
@@ -62,6 +62,7 @@ class Grid(Struct):
     value: float
     sample_time: float  # of the last sample
     sample_value: float
+    longest_interval: float  # stands in for the cadence until then
     intervals_seen: int
     intervals: Annotated[Floats, float, CADENCE_SAMPLES]
 
@@ -73,6 +74,8 @@ class Item(Struct):
     channel: int
     time: float
     value: float
+    is_text: bool  # a check: the value is a text state's code
+    is_news: bool  # a check: the sample ends a silence
     issued: float  # a step: the time of the newest sample used
     rise: float  # a step: its value less the previous step's
     restart: bool

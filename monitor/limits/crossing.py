@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats
 from monitor.forecast.paths import LARGEST, UNIT, errors_at
-from monitor.forecast.state import PATHS, PREDICT, PREDICT_ENDS, Desk, Model
+from monitor.forecast.predict import follows_predict
+from monitor.forecast.state import PATHS, Desk, Model
 from monitor.kernels import clip, kernel
 from monitor.limits.ranges import is_beyond, ranges_at
 from monitor.limits.state import SIGNS, Outlook, Rules, Watch
@@ -51,7 +52,7 @@ def _chance_of_a_new_extreme(model: Model, memory: Floats, sign: float, outlook:
         visits += value == extreme > lowest_since and values[index] != values[index - 1]
         lowest, lowest_since = min(lowest, value), min(lowest_since, value)
     # A plan, or a climb through the counts, may take it further. A mere overshoot does not.
-    has_cause = model.basis in (PREDICT, PREDICT_ENDS) or lowest_since > lowest
+    has_cause = follows_predict(model) or lowest_since > lowest
     driven = has_cause and sign * (outlook.peak - outlook.limit) > 0
     if visits < TURNS_BACK or extreme > sign * outlook.limit or driven:
         return 1.0

@@ -61,7 +61,8 @@ def describe(event: Event, channel: str, unit: str) -> tuple[Subject, State, dic
 
 def _what_happened(event: Event, unit: str) -> str:
     def amount(number: float) -> str:
-        return f"{number:.6g} {unit}".rstrip()
+        digits = 6 if abs(number) < 1e4 else 13  # large values differ in their last digits
+        return f"{number:.{digits}g} {unit}".rstrip()
 
     cleared = event.state == CLEARED
     if event.kind == STALE:

@@ -1,6 +1,7 @@
 """Reads the text of a mission file."""
 
 import math
+import re
 import tomllib
 from typing import Any
 
@@ -26,7 +27,7 @@ def parse_mission(text: str) -> Mission:
     try:
         document = tomllib.loads(text.removeprefix("\ufeff"))
     except tomllib.TOMLDecodeError as error:
-        raise MissionError(f"not valid TOML: {error}") from None
+        raise MissionError(f"not valid TOML: {error}{_quoted_line(text, str(error))}") from None
     check_keys(document, ("version", "defaults", "channels", "groups", "notify"), "")
     if document.get("version", FORMAT_VERSION) != FORMAT_VERSION:
         raise MissionError(
@@ -53,6 +54,12 @@ def parse_mission(text: str) -> Mission:
     _check_groups(mission)
     _check_sums(mission)
     return mission
+
+
+def _quoted_line(text: str, error: str) -> str:
+    """Escaped, since the cause is often a character that cannot be seen."""
+    place = re.search(r"at line (\d+)", error)
+    return ": " + ascii(text.split("\n")[int(place[1]) - 1][:100]) if place else ""
 
 
 def _named_tables(document: Table, section: str) -> dict[str, Table]:
