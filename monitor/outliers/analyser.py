@@ -106,7 +106,7 @@ class OutlierAnalyser(Analyser):
             return Advice()
         findings = self._findings(0, state.owed)
         state.owed = []
-        state.gaps.add(steps)
+        state.gaps.add(steps, self._layout)
         new, rows = state.binner.add(steps, errors, self._layout)
         if len(new):
             bins, known = np.concatenate([state.bins, new]), len(state.bins)

@@ -14,16 +14,16 @@ from monitor.patterns.jit import compiled
 # Bins are the rows of a table with these columns.
 TIME = 0  # of the bin's last step
 STRETCH = 1  # counts the long gaps before the bin
-VALUE = 2  # this and the next three are means over the bin's steps
+VALUE = 2  # this and the next two are means over the bin's steps
 MOVEMENT = 3  # distance from the step before
 SQUARED_ERROR = 4  # of the one-step forecast; NaN where a step had none
-FILLED = 5
+EMPTY = 5  # 1 if every step was interpolated; uneven sampling alone leaves no bin empty
 LEVEL = 6  # this and the next two describe the window that the bin ends
 SCORE = 7
 USUAL = 8  # 1 if the window is whole and raised nothing, and so may be learned from
 COLUMNS = 9
 
-MOST_FILLED = 0.05  # a window with more interpolated steps than this is a gap
+MOST_EMPTY = 0.05  # a window with a larger share of empty bins is a gap
 LEVEL_BLOCKS = 16
 
 
@@ -78,10 +78,11 @@ class Binner(msgspec.Struct):
         table[:, VALUE] = steps.value
         table[:, MOVEMENT] = np.where(age == 0, 0.0, movement)
         table[:, SQUARED_ERROR] = np.where(blind, np.nan, errors**2)
-        table[:, FILLED] = steps.filled
+        table[:, EMPTY] = steps.filled
         stretch = self.stretch + np.cumsum(steps.restart)
         rows = np.flatnonzero((place == layout.hop - 1) & (age >= place))
         bins = _bin_sums(table, place == 0, rows, self.sums) / layout.hop
+        bins[:, EMPTY] = bins[:, EMPTY] == 1
         bins[:, TIME], bins[:, STRETCH] = steps.time[rows], stretch[rows]
 
         self.stretch = int(stretch[-1])
@@ -121,9 +122,9 @@ def whole_windows(bins: Floats, layout: Layout) -> Bools:
     whole = np.zeros(len(bins), np.bool_)
     if len(bins) >= layout.span:
         first = layout.span - 1
-        filled = np.append(0, np.cumsum(np.rint(bins[:, FILLED] * layout.hop)))
+        empty = np.append(0, np.cumsum(bins[:, EMPTY]))
         whole[first:] = (bins[first:, STRETCH] == bins[:-first, STRETCH]) & (
-            filled[layout.span :] - filled[: -layout.span] <= MOST_FILLED * layout.steps
+            empty[layout.span :] - empty[: -layout.span] <= MOST_EMPTY * layout.span
         )
     return whole
 

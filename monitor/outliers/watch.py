@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.outliers.alarm import CALM, Event, News
-from monitor.outliers.bins import FILLED, LEVEL, SCORE, STRETCH, TIME, USUAL, Layout, Level
+from monitor.outliers.bins import EMPTY, LEVEL, SCORE, STRETCH, TIME, USUAL, Layout, Level
 from monitor.outliers.calibration import OBVIOUS, Calibration
 from monitor.outliers.detectors import Detectors, shape_of
 from monitor.outliers.normal import Pattern, is_marked, with_patterns
@@ -15,7 +15,7 @@ from monitor.outliers.settings import DETECTORS, OutlierSettings
 from monitor.outliers.sightings import Sighting, ranked_with, ranks
 
 PAST_EVENTS = 20  # kept for the operator to mark, however old they are
-PATCHED = 2.0  # the score that a window with an interpolated step needs to raise an alert
+PATCHED = 2.0  # the score that a window with an empty bin needs to raise an alert
 
 
 def _no_scores() -> Floats:
@@ -84,7 +84,7 @@ class Watch(msgspec.Struct):
         end = float(window[-1, TIME])
         event, news = logbook.event, []
         marked = is_marked(end, settings.normal_spans, self.layout)
-        odd = score > 1 and (score > PATCHED or not window[:, FILLED].any())
+        odd = score > 1 and (score > PATCHED or not window[:, EMPTY].any())
         if odd and (event is None or event.standing == "familiar"):
             sighting = self._sighting(window, score, settings)
             event = logbook.event = event or Event("familiar", sighting.start, sighting)

@@ -93,7 +93,7 @@ def test_an_alert_open_at_the_end_is_cleared():
     assert (alerts[0].state, alerts[-1].state) == ("raised", "cleared")
 
 
-@pytest.mark.parametrize("missing", [1, 3, 11, 50, 500])
+@pytest.mark.parametrize("missing", [2, 3, 11, 50, 500])
 def test_missing_data_is_a_gap_and_no_outlier(missing):
     values, first = orbits(60), 20 * ORBIT + 3
     values[first : first + missing] = np.nan
@@ -103,6 +103,14 @@ def test_missing_data_is_a_gap_and_no_outlier(missing):
     assert last["recent_gaps"] == [
         {"start": START + (first - 1) * CADENCE, "end": START + (first + missing) * CADENCE}
     ]
+
+
+def test_sparse_sampling_is_scored_and_is_no_gap():
+    values = bumped(orbits(60), 50)
+    values[1::2] = np.nan
+    alerts, last = run(values, NO_LSTM, models={})
+    assert raised_in(alerts) == [50]
+    assert last["gaps"] == 0
 
 
 def test_a_level_that_moved_during_a_long_gap_is_no_outlier():
