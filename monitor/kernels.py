@@ -1,7 +1,7 @@
 """How per-sample code is compiled.
 
 Kernels work in place on records and never allocate, so they are compiled without reference
-counting. Only an entry point can be called from Python.
+counting. Of those, only an entry point can be called from Python.
 """
 
 import hashlib
@@ -38,6 +38,16 @@ def entry_point(function: Function) -> Function:
     digest = hashlib.sha256("".join(_ingredients(function, set())).encode())
     function.__qualname__ += "_" + digest.hexdigest()[:12]
     return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
+
+
+def compiled(function: Function) -> Function:
+    """Compile and cache a function that may allocate. It may call only those in its own file."""
+    return cast(Function, njit(cache=True, nogil=True)(function))
+
+
+def inlined(function: Function) -> Function:
+    """For the body of a `compiled` function's hot loop."""
+    return cast(Function, njit(inline="always")(function))
 
 
 def _ingredients(function: Any, seen: set[object]) -> Iterator[str]:

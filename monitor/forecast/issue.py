@@ -38,7 +38,7 @@ LARGEST_FORECAST = 1e120
 
 @kernel
 def _hear(model: Model, desk: Desk, expert: int, spoke: bool) -> None:
-    """An expert that abstains, or says something impossible, is taken to agree with the fallback."""
+    """An expert that abstains, or says the impossible, is taken to agree with the fallback."""
     forecast = desk.forecasts[expert]
     if spoke:
         for ahead in range(model.horizon):

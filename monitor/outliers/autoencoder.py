@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.patterns.jit import compiled, inlined
+from monitor.kernels import compiled, inlined
 
 
 class Layer(NamedTuple):

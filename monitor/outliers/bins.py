@@ -8,8 +8,8 @@ import numpy as np
 
 from monitor.analyser import Steps
 from monitor.arrays import Bools, Floats, Ints
+from monitor.kernels import compiled
 from monitor.mission import Channel
-from monitor.patterns.jit import compiled
 
 # Bins are the rows of a table with these columns.
 TIME = 0  # of the bin's last step

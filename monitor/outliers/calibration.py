@@ -10,9 +10,9 @@ import msgspec
 import numpy as np
 
 from monitor.arrays import Floats
+from monitor.kernels import compiled
 from monitor.outliers.detectors import RESOLUTION
 from monitor.outliers.settings import DETECTORS, OutlierSettings
-from monitor.patterns.jit import compiled
 
 MEMORY = 2000  # blocks
 FEWEST_BLOCKS = 4  # a detector that has scored fewer does not vote

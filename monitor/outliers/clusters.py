@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.patterns.jit import compiled
+from monitor.kernels import compiled
 
 
 def fit_centres(windows: Floats, clusters: int, seed: int) -> Floats:

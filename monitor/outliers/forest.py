@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Floats, Ints
-from monitor.patterns.jit import compiled
+from monitor.kernels import compiled
 
 
 class Forest(NamedTuple):

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from monitor.arrays import Floats
+from monitor.kernels import compiled
 from monitor.patterns.fourier import evaluate, fit_series
-from monitor.patterns.jit import compiled
 from monitor.patterns.records import Chart
 
 _OUTLINE_POINTS = 128

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.patterns.jit import compiled, inlined
+from monitor.kernels import compiled, inlined
 from monitor.patterns.records import Harmonics
 
 _RIDGE = 1e-12  # two samples cannot tell a cosine from the mean

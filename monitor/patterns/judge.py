@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.patterns.jit import compiled
+from monitor.kernels import compiled
 from monitor.patterns.memory import Comparison, Memory, distances
 from monitor.patterns.records import Chart, Harmonics, Reason
 from monitor.patterns.settings import PatternSettings

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.patterns.jit import compiled, inlined
+from monitor.kernels import compiled, inlined
 from monitor.patterns.records import Harmonics
 
 _BRACKETS_PER_HARMONIC = 4

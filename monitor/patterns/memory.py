@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.patterns.jit import compiled
+from monitor.kernels import compiled
 from monitor.patterns.matching import Matches, match, shifted
 from monitor.patterns.records import Chart, Harmonics
 

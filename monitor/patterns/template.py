@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.arrays import Bools, Floats
+from monitor.kernels import compiled
 from monitor.patterns.fourier import evaluate
-from monitor.patterns.jit import compiled
 from monitor.patterns.records import Harmonics
 
 BEST = 8  # cycles

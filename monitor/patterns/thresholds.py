@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.patterns.jit import compiled
+from monitor.kernels import compiled
 
 HISTORY = 1000  # cycles
 _TAIL = 0.01  # the share of scores above the upper anchor
