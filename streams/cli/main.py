@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 from importlib import import_module
+from io import TextIOWrapper
 
 import typer
 
@@ -52,6 +53,8 @@ def main() -> None:
     # Training runs beside the stream, where a pool of BLAS threads would starve it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     find_room_for_kernels()
+    if isinstance(sys.stdout, TextIOWrapper):  # a name that the terminal cannot show is no error
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()()
     except ForewarnError as error:

@@ -137,6 +137,13 @@ def test_predicts_that_abut_are_joined_and_distant_ones_are_not():
     )
 
 
+def test_a_short_hole_in_a_predict_is_bridged_and_a_long_one_is_not():
+    engine, values = engine_with(), np.arange(100.0)
+    values[[10, *range(40, 60)]] = np.nan
+    engine.feed(predict(values))
+    np.testing.assert_array_equal(engine.predict_at("x", at([10, 39, 50])), [10, 39, np.nan])
+
+
 def test_a_predict_that_comes_late_is_fitted_to_the_past_it_covers():
     engine, values = engine_with(method="adjusted"), flown(501, 6)
     engine.feed(samples(values[:500]))

@@ -252,6 +252,26 @@ def test_a_silent_channel_goes_stale_once_and_recovers():
     assert lives(engine.feed(samples([20.0], 300)).alerts, "stale") == [("cleared", 300)]
 
 
+def test_a_frozen_clock_stays_stale():
+    engine, told = warm('stale_after = "30s"'), []
+    for wall in range(0, 200, 10):
+        told += engine.feed(Tick(wall)).alerts + engine.feed(samples([wall], 299)).alerts
+    assert lives(told, "stale") == [("raised", 299)]
+
+
+@pytest.mark.parametrize("place", [1, 3])
+def test_a_wild_clock_value_before_the_cadence_is_known_makes_nothing_late(place):
+    engine = Engine(Mission())
+    engine.feed(samples(np.zeros(101), steps=np.insert(np.arange(100.0), place, 5000)))
+    assert engine.counts() == Counts(used=100, invalid=1)
+
+
+@pytest.mark.parametrize(("channel", "values"), [([0, 0], [1.0]), ([0, 1], [1.0, 2.0])])
+def test_a_malformed_batch_is_refused(channel, values):
+    with pytest.raises(ForewarnError, match="a batch's channel"):
+        engine_with().feed(Batch(("x",), np.array(channel), at([0, 1]), np.array(values)))
+
+
 def test_a_channel_too_many_is_refused_before_anything_is_taken():
     engine = Engine(Mission(), max_channels=2)
     with pytest.raises(ForewarnError, match="'c' is one channel too many; the limit is 2"):

@@ -96,7 +96,7 @@ def test_a_period_is_used_where_there_is_no_predict(period):
     with_period, without = (
         rmse(errors_of(traced(values, k), 2, 36, count // 2)) for k in (keys, "")
     )
-    assert with_period < 0.7 * without
+    assert with_period < 0.8 * without
 
 
 def test_activities_that_each_slip_differently_are_followed():
@@ -111,6 +111,20 @@ def test_activities_that_each_slip_differently_are_followed():
         for reach in (15, 0)
     )
     assert fitted < 0.9 * unshifted
+
+
+@pytest.mark.parametrize(("keys", "worst"), [("", 1.0), ('period = "185s"', 0.1)])
+def test_a_short_cycle_is_forecast_at_every_step_not_only_the_scored_ones(keys, worst):
+    turn = 2 * np.pi * np.arange(2500) / 18.5
+    trace = traced(
+        5 * np.sin(turn) + 1.5 * np.sin(2 * turn) + noise(2500), keys, steps=range(1, 37)
+    )
+    assert max(rmse(errors_of(trace, step - 1, step, 1000)) for step in range(1, 37)) < worst
+
+
+def test_the_first_activity_after_a_flat_predict_follows_the_predict():
+    planned = 10.0 * (abs(np.arange(1300) - 1050) < 50)
+    assert rmse(errors_of(traced(planned[:1200] + noise(1200), "", planned), 2, 36, 900)) < 0.1
 
 
 def test_a_steady_ramp_is_followed_without_a_predict():

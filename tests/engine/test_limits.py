@@ -75,6 +75,17 @@ def test_a_mode_without_the_limit_ends_its_alert():
     assert engine.status("x").crossings == []
 
 
+@pytest.mark.parametrize(("now", "then"), [("BURN", "IDLE"), (1, 2)])
+def test_a_recorded_mode_is_not_the_present_one(now, then):
+    engine = engine_with(
+        "limits = { warning_high = 8 }\n"
+        'limit_sets = [{ when = { mode = ["BURN", 1] }, warning_high = 50 }]'
+    )
+    engine.feed(Batch.of([("mode", at(0), now), ("mode", at(20), now)]))
+    engine.feed(Batch.of([("mode", at(10), then)], playback=True))
+    assert engine.feed(samples([20], 21)).alerts == []
+
+
 def test_recorded_data_is_judged_by_the_mode_of_its_own_time():
     engine = engine_with(
         "limits = { warning_high = 8 }\n"

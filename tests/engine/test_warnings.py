@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from monitor.engine import Engine
+from monitor.engine import METHODS, Engine
 from monitor.inputs import Acknowledge, Finish, Tick
 from monitor.mission import parse_mission
 from monitor.times import seconds_of
@@ -41,7 +41,7 @@ def test_a_crossing_is_warned_confirmed_and_cleared(height, side, limit):
     assert step_of(raised.crossing_time) == pytest.approx(582, abs=2)
     assert raised.probability >= 0.9
     assert abs(raised.peak - 20) > 10 > abs(raised.value - 20)
-    assert raised.expert in ("adjusted", "offset", "regression")
+    assert raised.expert in METHODS
     assert lives(alerts, "limit") == [("raised", 582), ("cleared", step_of(cleared.time))]
     assert step_of(confirmed.time) == 582
     assert engine.open_alerts() == []
@@ -139,6 +139,54 @@ def test_a_plan_that_is_not_flown_is_distrusted_until_it_fits_again():
     ((state, step),) = lives(engine.feed(samples(values[801:], 801)).alerts, "predict_diverged")
     assert (state, engine.status("x").basis) == ("cleared", "predict")
     assert 900 < step < 970
+
+
+@pytest.mark.parametrize("period", [60, 100, 200])
+def test_a_value_stuck_within_the_predicts_swing_is_a_divergence_throughout(period):
+    steps = np.arange(3600)
+    planned = 5 * np.sin(2 * np.pi * steps / period)
+    engine = engine_with()
+    engine.feed(predict(planned))
+    values = np.where((steps >= 1800) & (steps < 2400), 0, planned) + noise(3600)
+    (_, raised), (_, cleared) = lives(
+        engine.feed(samples(values[:3000])).alerts, "predict_diverged"
+    )
+    assert 1800 < raised < 1860
+    assert 2400 < cleared < 2520
+
+
+@pytest.mark.parametrize(("early", "size"), [(3, 1.0), (0, 1.3)])
+def test_a_first_activity_a_little_off_its_plan_is_no_divergence(early, size):
+    steps = np.arange(1400)
+    shape = (lambda s: 10.0 * (abs(s - 1050) < 50)) if early else (lambda s: hill(s - 400) - 20)
+    engine = engine_with()
+    engine.feed(predict(shape(steps)))
+    assert engine.feed(samples(size * shape(steps + early) + noise(1400))).alerts == []
+
+
+@pytest.mark.parametrize("predict_until", [None, 170])
+def test_a_young_channels_ramp_is_warned_of_with_the_right_time(predict_until):
+    ramp = 30 + 0.05 * (np.arange(200) - 180.5)
+    engine = engine_with(LIMITS)
+    if predict_until:
+        engine.feed(predict(ramp[:predict_until]))
+    warning = engine.feed(samples(ramp + noise(200, 0.01))).alerts[0]
+    assert step_of(warning.time) < 160
+    assert step_of(warning.crossing_time) == pytest.approx(181, abs=4)
+
+
+def test_a_channel_seen_only_in_short_passes_becomes_ready():
+    engine = engine_with(LIMITS)
+    for first in range(0, 8000, 1000):
+        engine.feed(samples(20 + noise(50, seed=first), first))
+    assert engine.status("x").phase == "ready"
+
+
+def test_large_values_are_told_apart_in_messages():
+    (alert,) = (
+        engine_with("limits = { warning_high = 1000000030 }").feed(samples([1e9 + 30.25])).alerts
+    )
+    assert alert.message == "x is above its warning high limit of 1000000030, at 1000000030.25"
 
 
 def test_a_plan_flown_at_a_new_offset_is_trusted_again():

@@ -112,6 +112,7 @@ def test_channels_that_depend_on_one_another_share_a_shard():
         ("[groups.g]", "groups.g: add the key `channels`"),
         ("version = 2", "reads mission files of version 1, not 2"),
         ("[channels.a", "not valid TOML"),
+        ("[defaults]\nhorizon =\xa05", "(at line 2, column 10): 'horizon =\\xa05'"),
     ],
 )
 def test_a_mistake_is_named_with_its_mend(text, message):
