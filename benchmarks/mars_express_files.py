@@ -105,7 +105,9 @@ def _power(
     times = np.arange(start, end, _POWER_CADENCE)
 
     def along(kind: str, column: str) -> Floats:
-        return np.interp(times, tables[kind]["ut_ms"] / 1000, tables[kind][column])
+        stamps, values = tables[kind].select("ut_ms", column).to_numpy().T
+        curve: Floats = np.interp(times, stamps / 1000, values)
+        return curve
 
     def count_of(kind: str, column: str, name: str, delay: float = 0.0) -> Floats:
         sent = tables[kind].filter(pl.col(column) == name)["ut_ms"].to_numpy() / 1000
