@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
-from benchmarks.kafka_rig import MISSION_TEXT, PROBE, WARM_UP_STEPS, SimulatedFleet, rig
+from benchmarks.kafka_rig import GROUPED, MISSION_TEXT, PROBE, WARM_UP_STEPS, SimulatedFleet, rig
 from monitor.alerts import Alert
 from monitor.times import seconds_of
 from streams.kafka.cluster import Cluster
@@ -24,7 +24,7 @@ FRAMES_PER_SECOND = 100
 PROBE_STEPS = 7  # a source's probe passes its limit once in this many frames
 ENSEMBLE = f"""
 [groups.trained]
-channels = {[f"channel_{number:02}" for number in range(24)]}
+channels = {GROUPED}
 ensemble = {{ adopt_after = 300, min_steps = 500 }}
 """
 
@@ -94,14 +94,14 @@ def summary(delays: list[float]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, default=90)
-    parser.add_argument("--training", action="store_true", help="train ensembles meanwhile")
+    parser.add_argument("--seconds", type=int, default=60)
+    parser.add_argument("--training", type=int, default=0, help="ensembles to train at once")
     options = parser.parse_args()
-    fleet, steps = SimulatedFleet(SOURCES), options.seconds * FRAMES_PER_SECOND // SOURCES
+    fleet = SimulatedFleet(SOURCES, options.training)
+    mission = MISSION_TEXT + (ENSEMBLE if options.training else "")
+    steps = options.seconds * FRAMES_PER_SECOND // SOURCES
     with rig() as bench:
-        cluster, worker = bench.warm_worker(
-            fleet, steps, MISSION_TEXT + options.training * ENSEMBLE
-        )
+        cluster, worker = bench.warm_worker(fleet, steps, mission)
         started = bench.cpu_seconds(worker)
         timings = asyncio.run(measure(cluster, fleet, range(WARM_UP_STEPS, WARM_UP_STEPS + steps)))
         cores = (bench.cpu_seconds(worker) - started) / options.seconds

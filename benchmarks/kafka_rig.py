@@ -23,6 +23,7 @@ CHANNELS = 100  # of each source
 WARM_UP_STEPS = 450  # fills the default window
 START = 1_700_000_000.0
 PROBE = "probe"
+GROUPED = [f"grouped_{number:02}" for number in range(24)]
 
 # The defaults otherwise: 31 shifts, AR(3), 36 steps. Only the probe comes near a limit.
 MISSION_TEXT = f"""
@@ -39,10 +40,13 @@ limits = {{ warning_high = 0.5, conformance = 1 }}
 class SimulatedFleet:
     """Noisy sinusoids, each with a predict that is off in time, scale and offset."""
 
-    def __init__(self, sources: int) -> None:
+    def __init__(self, sources: int, with_group: int = 0) -> None:
+        """In the first `with_group` sources, some channels have the names in `GROUPED`."""
         self.sources = [f"sat-{number}" for number in range(sources)]
         self.samples_per_step = sources * CHANNELS
-        self._names = [f"channel_{number:02}" for number in range(CHANNELS)]
+        plain = [f"channel_{number:02}" for number in range(CHANNELS)]
+        self._names = dict.fromkeys(self.sources, plain)
+        self._names |= dict.fromkeys(self.sources[:with_group], GROUPED + plain[len(GROUPED) :])
         self._random = np.random.default_rng(0)
         self._rates = self._random.uniform(0.02, 0.06, CHANNELS)
 
@@ -50,7 +54,7 @@ class SimulatedFleet:
         knots = np.arange(-60.0, steps + 120, 10)
         curves = 0.9 * self._truth(knots[:, None] + 3) + 1
         for source in self.sources:
-            for name, values in zip(self._names, curves.T, strict=True):
+            for name, values in zip(self._names[source], curves.T, strict=True):
                 yield Curve(source, name, (START + knots).tolist(), values.round(3).tolist())
 
     def frames(self, steps: Iterable[int]) -> Iterator[Frame]:
@@ -58,7 +62,7 @@ class SimulatedFleet:
             noise = self._random.normal(0, 0.1, (len(self.sources), CHANNELS))
             rows = (self._truth(np.array([step], float)) + noise).round(3).tolist()
             for source, row in zip(self.sources, rows, strict=True):
-                yield Frame(source, START + step, dict(zip(self._names, row, strict=True)))
+                yield Frame(source, START + step, dict(zip(self._names[source], row, strict=True)))
 
     def single_samples(self, steps: Iterable[int]) -> Iterator[Frame]:
         for frame in self.frames(steps):
