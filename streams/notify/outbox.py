@@ -1,7 +1,6 @@
 """The alert log of a single process, in SQLite."""
 
 import asyncio
-import sqlite3
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +11,7 @@ from typing import Any, Self, TypeVar
 import msgspec
 
 from monitor.alerts import Alert
-from monitor.errors import ForewarnError, FormatError
+from streams.database import explaining, make_durable, make_folder, opening, version_of
 from streams.notify.endpoints import Endpoint
 from streams.notify.log import (
     PAGE_SIZE,
@@ -49,17 +48,15 @@ class Outbox:
     """Keeps each event until every endpoint is past it. Without a folder it lives in memory."""
 
     def __init__(self, folder: Path | None, endpoints: Sequence[Endpoint]) -> None:
-        self._place = str(folder / FILE_NAME) if folder else ":memory:"
-        try:
-            if folder:
-                folder.mkdir(parents=True, exist_ok=True)
-            self._database = sqlite3.connect(self._place, check_same_thread=False)
-            self._prepare()
+        self._path = folder / FILE_NAME if folder else Path(":memory:")
+        if folder:
+            make_folder(folder)
+        with opening(self._path) as self._database:
+            is_new = version_of(self._database, self._path, FORMAT_VERSION) == 0
+            make_durable(self._database)
+            if is_new:
+                self._database.executescript(_SCHEMA)
             self._bookmarks = {e.name: self._find_bookmark(e) for e in endpoints}
-        except (OSError, sqlite3.OperationalError) as error:
-            raise ForewarnError(f"cannot open {self._place}: {error}") from None
-        except sqlite3.DatabaseError as error:
-            raise FormatError(f"{self._place} is damaged ({error}); move it away") from None
         self._thread = ThreadPoolExecutor(1, "outbox")
         self._arrival = asyncio.Event()
         self._next_pruning = time.monotonic() + PRUNE_INTERVAL
@@ -91,7 +88,7 @@ class Outbox:
                 async with asyncio.timeout(READ_WAIT):
                     await arrival.wait()
             return [], position
-        entries = (read_entry(at, written, event, self._place) for at, written, event in rows)
+        entries = (read_entry(at, written, event, str(self._path)) for at, written, event in rows)
         return [entry for entry in entries if entry], rows[-1][0] + 1
 
     async def end(self) -> int:
@@ -103,26 +100,12 @@ class Outbox:
         self._bookmarks[endpoint] = position
 
     async def _in_thread(self, work: Callable[..., Result], *arguments: Any) -> Result:
-        try:
+        with explaining(self._path):
             return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
-        except sqlite3.Error as error:
-            raise ForewarnError(f"cannot use {self._place}: {error}") from None
 
     def _execute(self, statement: str, *parameters: Any) -> list[Any]:
         with self._database:
             return self._database.execute(statement, parameters).fetchall()
-
-    def _prepare(self) -> None:
-        [(version,)] = self._execute("PRAGMA user_version")
-        if version not in (0, FORMAT_VERSION):
-            raise FormatError(
-                f"{self._place} is of format {version}, and this release reads {FORMAT_VERSION}; "
-                "use a newer release"
-            )
-        self._execute("PRAGMA journal_mode = WAL")
-        self._execute("PRAGMA synchronous = FULL")
-        if version == 0:
-            self._database.executescript(_SCHEMA)
 
     def _find_bookmark(self, endpoint: Endpoint) -> int:
         self._execute(

@@ -1,9 +1,7 @@
 """Every finished cycle and label, in one SQLite file. It is a view of the engine's records."""
 
-import sqlite3
 import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -16,6 +14,7 @@ from monitor.outputs import Record
 from monitor.patterns import records
 from monitor.patterns.records import Cycle, CycleLabel, Harmonics, Reason
 from monitor.times import iso
+from streams.database import explaining, opening, version_of
 
 LIBRARY_FILE = "patterns.sqlite"
 FORMAT_VERSION = 1
@@ -87,13 +86,8 @@ class Library:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lock = threading.Lock()
-        with self._explained():
-            self._database = sqlite3.connect(path, timeout=30, check_same_thread=False)
-            try:
-                self._prepare()
-            except BaseException:
-                self._database.close()
-                raise
+        with opening(path, timeout=30) as self._database:
+            self._prepare()
 
     def __enter__(self) -> Self:
         return self
@@ -107,7 +101,7 @@ class Library:
 
     def add(self, source: str, new: Iterable[Record]) -> None:
         """Store cycles and labels, all or none. Other kinds of record are passed over."""
-        with self._lock, self._explained(), self._database:
+        with self._lock, explaining(self.path), self._database:
             for record in new:
                 if record.kind == records.CYCLE:
                     self._add_cycle(source, records.read_cycle(record.data), record.data)
@@ -171,12 +165,7 @@ class Library:
             self._database.executescript(_SCHEMA)
         if self._rows("PRAGMA application_id") != [(_APPLICATION,)]:
             raise FormatError(f"{self.path} is not a pattern library")
-        [(version,)] = self._rows("PRAGMA user_version")
-        if version != FORMAT_VERSION:
-            raise FormatError(
-                f"{self.path} has format version {version} and this release reads version "
-                f"{FORMAT_VERSION}; use the release that wrote it, or a newer one"
-            )
+        version_of(self._database, self.path, FORMAT_VERSION)
 
     def _shelf(self, source: str, channel: str) -> int:
         find = "SELECT shelf FROM shelves WHERE source = ? AND channel = ?"
@@ -202,12 +191,5 @@ class Library:
             self._database.execute("DELETE FROM labels WHERE shelf = ? AND start = ?", key)
 
     def _rows(self, query: str, *arguments: object) -> list[Any]:
-        with self._lock, self._explained():
+        with self._lock, explaining(self.path):
             return self._database.execute(query, arguments).fetchall()
-
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.DatabaseError as error:
-            raise ForewarnError(f"cannot use the pattern library {self.path}: {error}") from None

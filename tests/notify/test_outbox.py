@@ -65,7 +65,7 @@ async def test_an_outbox_of_version_1_is_taken_up_where_it_stopped(receiver, tmp
 def test_an_unknown_version_is_refused_and_left_alone(tmp_path):
     execute(tmp_path, "PRAGMA user_version = 2")
     before = (tmp_path / FILE_NAME).read_bytes()
-    with pytest.raises(FormatError, match=r"outbox\.sqlite is of format 2"):
+    with pytest.raises(FormatError, match=r"outbox\.sqlite has format version 2"):
         Outbox(tmp_path, [])
     assert (tmp_path / FILE_NAME).read_bytes() == before
 
@@ -74,5 +74,5 @@ def test_a_damaged_file_and_a_wrong_folder_are_named(tmp_path):
     (tmp_path / FILE_NAME).write_text("not a database, " * 100)
     with pytest.raises(FormatError, match=r"outbox\.sqlite is damaged"):
         Outbox(tmp_path, [])
-    with pytest.raises(ForewarnError, match="cannot open"):
+    with pytest.raises(ForewarnError, match=r"outbox\.sqlite: it is not a folder"):
         Outbox(tmp_path / FILE_NAME, [])
