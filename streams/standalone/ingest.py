@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -18,6 +19,7 @@ from streams.web.exchange import RequestError, reply
 MAX_MESSAGES = 100_000
 
 _REJECTIONS_SHOWN = 100
+_INDENTED_OBJECT = re.compile(r'\{[ \t\r]*\n\s*"')
 _ARRAY = msgspec.json.Decoder(list[msgspec.Raw])
 
 
@@ -69,15 +71,19 @@ def _split(body: bytes) -> Sequence[bytes | msgspec.Raw]:
     with suppress(ValueError, RecursionError):
         return _ARRAY.decode(body)
     # The standard parser is slower, and also takes bare NaN, a byte-order mark and UTF-16.
-    text = body.decode(json.detect_encoding(body)).strip()
+    # Bytes that are not UTF-8 are carried through, so that they spoil only their own message.
+    text = body.decode(json.detect_encoding(body), "surrogateescape").strip()
     if not text:
         raise RequestError(400, "the body is empty; send a message, an array or JSON Lines")
+    data = text.encode(errors="surrogateescape")
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
         if text.startswith("["):
             raise RequestError(400, f"the array is not JSON: {error}") from None
-        return [line for line in text.encode().splitlines() if line.strip()]
+        if _INDENTED_OBJECT.match(text):
+            return [data]
+        return [line for line in data.splitlines() if line.strip()]
     if isinstance(document, list):
         return [json.dumps(item).encode() for item in document]
-    return [text.encode()]
+    return [data]

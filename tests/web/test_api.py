@@ -143,12 +143,13 @@ def test_a_bad_question_is_told_why(station, route, parameters, status, cause):
         ("labels", {"source": "sat", "channel": "none", "time": 1}, 404, "no channel"),
         ("labels", {"source": "sat", "channel": "temp", "time": "soon"}, 400, "time is 'soon'"),
         ("telemetry", b" \n", 400, "empty"),
-        ("telemetry", b"\xff\xff{", 400, "not UTF-8"),
+        ("telemetry", b"\xff\xff{", 400, "can't decode byte 0xff"),
+        ("telemetry", "{}".encode("utf-16")[:-1], 400, "damaged"),
         ("telemetry", b"[" * 100_000, 400, "not JSON"),
         ("telemetry", b"1\n" * 100_001, 413, "100,000 messages"),
         ("telemetry", b" " * (8 * 2**20 + 1), 413, "8,388,608 bytes"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_bad_body_is_told_why(station, route, body, status, cause):
     reply = station.post(route, body)
@@ -178,6 +179,20 @@ def test_a_compressed_body_is_read_and_capped_by_its_full_size(station):
 
     assert post(json.dumps(frames("zip", [0], temp=1)[0], indent=2).encode()) == 202
     assert post(b" " * 9 * 2**20) == 413
+
+
+def test_a_line_that_is_not_utf8_spoils_only_itself(station):
+    first, last = (json.dumps(frame).encode() for frame in frames("latin", range(2), temp=20.0))
+    body = b"\n".join([first, first.replace(b"temp", b"temp \xb0C"), last])
+    reply = station.post("telemetry", body).json
+    assert (reply["accepted"], [r["message"] for r in reply["rejections"]]) == (2, [2])
+
+
+def test_a_slip_in_an_indented_message_is_placed(station):
+    body = b'{\n  "source": "sat",\n  "time": 1\n  "values": {"temp": 1}\n}'
+    reply = station.post("telemetry", body).json
+    assert reply["rejected"] == 1
+    assert "line 4 column 3" in reply["error"]
 
 
 def test_a_bad_message_is_named_and_its_neighbours_are_kept(station):
