@@ -51,8 +51,7 @@ class RedisReader:
 
     async def sources(self) -> list[Source]:
         """Live sources first, then replays, each by name."""
-        (stored,) = await self._read([("HGETALL", SOURCES)])
-        notes = {k.decode(): msgspec.json.decode(v, type=SourceNote) for k, v in stored.items()}
+        notes = await self._notes()
         channels = await self._read([("ZCARD", SourceKeys(name).ranks) for name in notes])
         shards = await self._shards(list(notes))
         alerts = dict.fromkeys(notes, 0)
@@ -115,12 +114,14 @@ class RedisReader:
         )
 
     async def open_alerts(self, source: str | None, channel: str | None = None) -> list[Alert]:
-        """Unacknowledged first, then by level, then newest first."""
+        """Live sources first, then unacknowledged first, then by level, then newest first."""
+        replays = {name for name, note in (await self._notes()).items() if note.replay}
         shards = await self._shards(await self._names(source))
         hashes = await self._read([("HVALS", SourceKeys(name).alerts(n)) for name, n in shards])
         alerts = _decode_alerts(hashes, channel)
         alerts.sort(key=lambda alert: (alert.raised, alert.alert), reverse=True)
-        return sorted(alerts, key=lambda alert: (alert.acknowledged, _LEVELS.index(alert.level)))
+        alerts.sort(key=lambda a: (a.source in replays, a.acknowledged, _LEVELS.index(a.level)))
+        return alerts
 
     async def events(self, source: str | None, channel: str | None, wanted: int) -> list[Alert]:
         """Recent alert events, newest first, each once. There may be more than `wanted`."""
@@ -144,6 +145,10 @@ class RedisReader:
         )
         rows = dict(zip(wanted, map(iter, replies), strict=True))
         return [msgspec.Raw(row) for source, _ in page if (row := next(rows[source]))]
+
+    async def _notes(self) -> dict[str, SourceNote]:
+        (stored,) = await self._read([("HGETALL", SOURCES)])
+        return {k.decode(): msgspec.json.decode(v, type=SourceNote) for k, v in stored.items()}
 
     async def _names(self, source: str | None) -> list[str]:
         if source is not None:

@@ -79,6 +79,19 @@ def test_stale_warming_up_and_replay_are_marked(page, station):
         expect(page.locator("#heading")).to_contain_text(mark)
 
 
+def test_the_header_tells_of_live_alerts_while_a_busy_replay_is_on_show(page, tmp_path):
+    replayed = frames("old", range(2), **{f"past_{n}": 45.0 for n in range(120)})
+    with run(tmp_path) as station:
+        station.send([{"source": "old", "control": "start_replay"}, *replayed])
+        station.send(frames("live", range(2), temp=35.0))
+        page.goto(station.url)
+        expect(page.locator("#alerts a").first).to_have_text("temp")
+        page.get_by_label("Source").select_option("old")
+        expect(page.locator("#alert-count")).to_have_text("100 of 240")
+        expect(page.locator("#tally")).to_have_text("1 warning")
+        expect(page).to_have_title("(1) Forewarn")
+
+
 def test_hostile_names_stay_text(page, station):
     source = HOSTILE[0]
     station.send(frames(source, range(3), **dict.fromkeys(HOSTILE, 35.0)))

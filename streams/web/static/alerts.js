@@ -18,13 +18,11 @@ const KINDS = {
 
 export const kindOf = (alert) => KINDS[alert.kind] ?? format.sentence(format.words(alert.kind));
 
-export function showAlerts({ body: alerts, total }, sources) {
-  const replays = new Set(sources.filter((source) => source.replay).map((source) => source.source));
+export function showAlerts({ body: alerts, total }, replays) {
   const items = alerts.map((alert) => item(alert, replays.has(alert.source)));
   render(byId("alerts"), items.length ? items : h("li.calm", {}, "No open alerts"));
   const cut = alerts.length < total;
   render(byId("alert-count"), total > 0 && (cut ? `${alerts.length} of ` : "") + format.count(total));
-  showTally(alerts.filter((alert) => !replays.has(alert.source)), cut);
 }
 
 export function showEvents(events) {
@@ -32,13 +30,15 @@ export function showEvents(events) {
   render(byId("events"), notable.length ? notable.map(entry) : h("li", {}, note("None yet.")));
 }
 
-/** Replays are left out: the header and the tab's title speak of the present. */
-function showTally(alerts, cut) {
+/** The header and the tab's title speak of every live source, whichever source is on show. */
+export function showTally({ body: listed, total }, replays) {
+  const alerts = listed.filter((alert) => !replays.has(alert.source));
+  const cut = alerts.length === listed.length && listed.length < total; // replays are listed last
   const marks = ["critical", "warning", "info"].map((level) => {
     const open = alerts.filter((alert) => alert.level === level).length;
     return open > 0 && mark(level, `${open}${cut ? "+" : ""} ${level}${level === "warning" && open > 1 ? "s" : ""}`);
   });
-  render(byId("tally"), alerts.length || cut ? marks : mark("quiet", "No live alerts"));
+  render(byId("tally"), alerts.length ? marks : mark("quiet", "No live alerts"));
   const unseen = alerts.filter((alert) => !alert.acknowledged && alert.level !== "info").length;
   document.title = unseen ? `(${unseen}) Forewarn` : "Forewarn";
 }

@@ -1,6 +1,6 @@
 // Polls the API once a second and hands each answer to its panel.
 
-import { showAlerts, showEvents } from "./alerts.js";
+import { showAlerts, showEvents, showTally } from "./alerts.js";
 import { get, linkTo } from "./api.js";
 import { showChannels } from "./channels.js";
 import { loadDetail } from "./detail.js";
@@ -40,20 +40,23 @@ async function refresh() {
 async function load() {
   const source = byId("source").value;
   const q = byId("search").value.trim();
-  const [sources, channels, alerts, events] = await Promise.all([
+  const [sources, channels, alerts, allAlerts, events] = await Promise.all([
     get("sources"),
     get("channels", { source, q, limit: ROWS }),
     get("alerts", { source, limit: ROWS }),
+    source && get("alerts", { limit: ROWS }),
     get("events", { source, limit: EVENTS }),
   ]);
   // The most urgent channel opens by itself once, and then stays until another is chosen.
   if (!selection() && channels.body.length) history.replaceState(null, "", linkTo(channels.body[0]));
   const selected = selection();
   const showDetail = await loadDetail(selected, () => refreshIn(0));
+  const replays = new Set(sources.body.filter(({ replay }) => replay).map(({ source }) => source));
   return () => {
     showSources(sources.body);
     showChannels(channels, alerts.body, selected, q !== "");
-    showAlerts(alerts, sources.body);
+    showAlerts(alerts, replays);
+    showTally(allAlerts || alerts, replays);
     showEvents(events.body);
     return showDetail();
   };
