@@ -19,7 +19,7 @@ ENV PATH=/opt/forewarn/bin:$PATH \
     PYTHONUNBUFFERED=1
 
 # Compiled now, the kernels cost a starting worker nothing on this kind of processor.
-RUN python -c "from monitor.engine import compile_kernels; compile_kernels()"
+RUN python -m streams.demo.compiling
 
 EXPOSE 8080
 ENTRYPOINT ["forewarn"]

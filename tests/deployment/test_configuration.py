@@ -1,10 +1,14 @@
 import re
 import subprocess
+import sys
 from urllib.parse import urlsplit
 
 import pytest
 import yaml
 
+from monitor.engine.analysers import kinds_in
+from streams.demo.flight import MISSION_FILE
+from streams.mission_file import load_mission
 from tests.deployment.compose import compose_services
 from tests.deployment.dashboards import DATA_SOURCES, INFINITY
 from tests.services.prometheus import PROJECT, promtool
@@ -58,6 +62,13 @@ def test_images_are_pinned_and_ours_is_not_root(services):
     for image in images + re.findall(r"^FROM (\S+)", DOCKERFILE, re.MULTILINE):
         assert re.fullmatch(r"[\w/]+:v?\d+\.\d+\.\d+[\w-]*", image)
     assert int(re.findall(r"^USER (\d+)", DOCKERFILE, re.MULTILINE)[-1]) > 0
+
+
+def test_the_image_compiles_the_kernels_of_every_analyser():
+    [module] = re.findall(r"^RUN python -m (streams\S+)$", DOCKERFILE, re.MULTILINE)
+    subprocess.run([sys.executable, "-m", module], check=True)
+    kinds = {path.parent.name for path in PROJECT.glob("monitor/*/compiling.py")}
+    assert set(kinds_in(load_mission(MISSION_FILE))) == kinds
 
 
 def test_ports_are_on_loopback_and_workers_can_be_scaled(services):
