@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from monitor.mission import Mission
 from streams.archive.archive import Archive
@@ -10,7 +11,7 @@ from streams.archive.findings import listed, log
 
 
 def named_as(archive: Archive, mission: Mission) -> Archive:
-    """The archive with the mission's spellings. Reports mission channels that it lacks."""
+    """The archive with the mission's spellings. Reports, once, the channels that it lacks."""
     derived = {name for name, channel in mission.channels.items() if channel.sum}
     terms = [term for channel in mission.channels.values() for term in channel.sum]
     wanted = dict.fromkeys([*mission.channels, *sorted(mission.mode_channels), *terms])
@@ -18,10 +19,13 @@ def named_as(archive: Archive, mission: Mission) -> Archive:
     context = [name for group in mission.groups.values() for name in group.context]
     archive = renamed_to(renamed_to(archive, context), needed)
     if missing := [name for name in needed if name not in archive.channels]:
-        log.warning(
+        warning = (
             f"the archive has no samples of the mission's {listed(missing)}; "
             f"it holds {listed(archive.names)}"
         )
+        if warning not in archive.warnings:
+            log.warning(warning)
+            archive = replace(archive, warnings=(*archive.warnings, warning))
     return archive
 
 

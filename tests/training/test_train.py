@@ -111,3 +111,8 @@ def test_channels_that_the_files_lack_are_named(folder, caplog):
 def test_a_request_that_cannot_be_met_is_refused(folder, mission, flags, complaint):
     with pytest.raises(ForewarnError, match=complaint):
         train(folder, mission, *flags)
+
+
+def test_a_channel_that_the_files_lack_is_reported_once(folder, caplog):
+    train(folder, CYCLES + '[channels.absent]\ncadence = "10s"\n')
+    assert caplog.text.count("no samples of the mission's 'absent'") == 1
