@@ -23,14 +23,14 @@ from streams.archive.reader import open_archive
 
 CHANNELS = 20
 ROWS_AT_ONCE = 50_000
-FEWER_CHANNELS = {"wide-4.csv": 4, "single.csv": 1}
-LAYOUTS = ("wide.csv", *FEWER_CHANNELS, "long.csv", "shuffled.csv", "wide.parquet", "wide.jsonl")
+OTHER_WIDTHS = {"wide-4.csv": 4, "single.csv": 1, "wide-2500.csv": 2500}
+LAYOUTS = ("wide.csv", *OTHER_WIDTHS, "long.csv", "shuffled.csv", "wide.parquet", "wide.jsonl")
 
 
 def frames(layout: str, samples: int) -> Iterator[pl.DataFrame]:
     """Noisy temperatures, a row a second, with ISO times."""
     random = np.random.default_rng(0)
-    channels = FEWER_CHANNELS.get(layout, CHANNELS)
+    channels = OTHER_WIDTHS.get(layout, CHANNELS)
     rows = samples // channels
     for first in range(0, rows, ROWS_AT_ONCE):
         count = min(ROWS_AT_ONCE, rows - first)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Literal
 
-from streams.archive.timetext import TIME_OF_DAY, match_time, unix_seconds
+from streams.archive.timetext import TIME_OF_DAY, ZONE_ABBREVIATION, match_time, unix_seconds
 
 # "stamp" is a number of the size of a Unix time, and "clock" a time of day with no date.
 Kind = Literal["empty", "time", "stamp", "clock", "number", "text"]
@@ -15,6 +15,7 @@ NUMERIC: tuple[Kind, ...] = ("stamp", "number")
 ABSENT = frozenset(
     {"", "-", "--", "---", "NA", "N/A", "n/a", "<NA>", "NaT", "None", "null", "NULL", "undefined"}
 )
+NAMED_ZONE = re.compile(rf" ({ZONE_ABBREVIATION})(?= \d{{4}}$|$)")
 _NUMBER = re.compile(r"[-+\u2212]?(?:[\d.,]*\d\.?(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)", re.I)
 
 
@@ -33,12 +34,12 @@ def kind_of(cell: str) -> Kind:
         return "stamp" if number >= 1e8 and 1e8 <= unix_seconds(number) < 4.2e9 else "number"
     if match_time(tidy_time(cell)):
         return "time"
-    return "clock" if TIME_OF_DAY.fullmatch(cell) else "text"
+    return "clock" if TIME_OF_DAY.fullmatch(NAMED_ZONE.sub("", cell)) else "text"
 
 
 def tidy_time(cell: str) -> str:
-    """A time without the quotes, brackets and odd spaces that spreadsheets and logs add."""
-    return " ".join(cell.split()).strip("'\"=[]")
+    """A time without the quotes, brackets, odd spaces and zone names that people's tools add."""
+    return " ".join(NAMED_ZONE.sub("", cell).split()).strip("'\"=[]")
 
 
 def commonest_kind(cells: Sequence[str]) -> Kind:

@@ -44,6 +44,8 @@ _PATTERNS = (
 )
 _GRAMMAR = tuple(re.compile(pattern, re.IGNORECASE | re.ASCII) for pattern in _PATTERNS)
 _COMMONEST = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,6})?Z?")
+# These name no one offset, and do not say when the clocks change.
+ZONE_ABBREVIATION = r"[CEW]ES?T|[ECMP][SD]T|[JKIB]ST|MSK|AE[SD]T"
 TIME_OF_DAY = re.compile(rf"(?=\d\d?:){_CLOCK}{_ZONE}", re.IGNORECASE | re.ASCII)
 
 

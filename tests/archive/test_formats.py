@@ -237,3 +237,45 @@ def test_real_exports_are_read_whole(flight_data, path, options, channels, sampl
 def test_a_workbook_may_hold_the_date_and_the_time_apart(read):
     rows = [[moment.date(), moment.time(), *values] for moment, *values in NAIVE.rows()]
     assert samples_of(read(workbook(Data=[["Date", "Time", "temp", "volts"], *rows]))) == EXPECTED
+
+
+def test_two_openc3_targets_with_one_item_name_stay_apart(read):
+    archive = read(
+        "TIME,TARGET,PACKET,TEMP1,VOLTS\n"
+        f"{T0},INST,HEALTH,1.5,\n{T1},INST2,HEALTH,99,\n{T2},INST,POWER,,28\n"
+    )
+    assert samples_of(archive) == {
+        "TEMP1{TARGET=INST}": [(T0, 1.5)],
+        "TEMP1{TARGET=INST2}": [(T1, 99.0)],
+        "VOLTS": [(T2, 28.0)],
+    }
+
+
+@pytest.mark.parametrize(
+    "later",
+    [
+        {"a": 2, "n": 2.5, "in": {"b": None}},
+        {"in": {"b": 1.0}, "n": True, "a": None},
+        {"a": "SAFE", "n": 1, "in": {"b": 1.0}},
+        {"a": 2.5, "n": 1, "in": {"b": 1.0, "new": 7}},
+        {"a": 2.5, "n": [1, 2], "in": 3},
+        {"a": float("nan"), "n": 10**30, "in": {"b": 1.0}},
+        {"new": 1},
+    ],
+)
+@pytest.mark.parametrize("key", ["plain", 'a "quoted" key'])
+def test_json_lines_give_what_an_array_of_their_records_gives(read, later, key):
+    first = {"time": T0, key: 0.5, "a": 1.5, "n": 1, "in": {"b": 0.25}}
+    records = [first, {"time": T1, key: 0.75} | later]
+    as_lines = read("".join(json.dumps(record) + "\n" for record in records))
+    assert repr(samples_of(as_lines)) == repr(samples_of(read(json.dumps(records))))
+
+
+def test_a_very_wide_file_keeps_its_rows_and_line_numbers_across_blocks(read, monkeypatch):
+    monkeypatch.setattr("streams.archive.formats.text.BLOCK_BYTES", 1 << 16)
+    header = "time," + ",".join(f"c{column}" for column in range(600)) + "\n"
+    rows = "".join(f"{1_700_000_000 + row}" + f",{row}.5" * 600 + "\n" for row in range(100))
+    last = [(1.7e9 + row, row + 0.5) for row in range(100)]
+    assert samples_of(read(header + rows))["c599"] == last
+    with pytest.raises(ForewarnError, match="line 102"):
+        read(header + rows + "17 past" + ",1" * 600 + "\n")

@@ -254,3 +254,13 @@ def test_a_real_xtce_database(imported, flight_data):
     ]
     assert mission.channel("Solar_Array_Voltage_2").limits.violations == 2
     assert "Payload_1_Antenna_State: not imported: EnumerationAlarmList" in remarks
+
+
+def test_each_openc3_target_gets_its_own_limits(read, save):
+    packet = "TELEMETRY {} HEALTH BIG_ENDIAN\nAPPEND_ITEM T 8 UINT\nLIMITS DEFAULT 1 ENABLED {}\n"
+    definitions = packet.format("INST", "0 1 2 3") + packet.format("INST2", "0 1 20 30")
+    rows = "".join(f"1700000000,{target},HEALTH,1\n" for target in ("INST", "INST2", "OTHER"))
+    archive = read("TIME,TARGET,PACKET,T\n" + rows)
+    channels = imported_channels(load_database([save(definitions, "tlm.txt")]), archive)
+    highs = {name: channel.limits.warning_high for name, channel in channels.items()}
+    assert highs == {"T{TARGET=INST}": 2, "T{TARGET=INST2}": 20}

@@ -66,7 +66,7 @@ def test_the_calendar_agrees_with_pythons(moments, offset):
 @pytest.mark.parametrize(
     "cell",
     ["2017-366T00:00:00", "2017-000T00:00", "2100-02-29", "2017-13-01", "2017-03-05T24:00:01",
-     "2017-03-05T23:60:00", "2017-03-05T23:59:61", "2017-03-05 23:39 CET", "03/04/2024", ""],
+     "2017-03-05T23:60:00", "2017-03-05T23:59:61", "2017-03-05 23:39 XYZ", "03/04/2024", ""],
 )  # fmt: skip
 def test_what_is_not_a_time_is_refused(cell):
     with pytest.raises(ValueError, match="is not a time"):
@@ -135,3 +135,30 @@ def test_an_unclear_clock_is_refused(read, header, cell, options, message):
 def test_sample_time_outranks_reception_time(read):
     archive = read(f"received,generation_time,temp\n2020-01-01T00:00:00Z,{WRITTEN[0]},1\n")
     assert samples_of(archive) == {"temp": [(T0, 1)]}
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "time,x\n2017-03-06 00:39:10.816 CET,1\n",
+        "2017-03-06 00:39:10.816 CET,1\n",
+        "time;x\n03/06/2017 00:39:10.816 CET;1\n",
+        "date,time,x\n2017-03-06,00:39:10.816 CET,1\n",
+        "time,x\nMon Mar  6 00:39:10.816 CET 2017,1\n",
+    ],
+)
+def test_a_zone_abbreviation_in_the_cells_needs_the_flag(read, written):
+    with pytest.raises(ForewarnError, match="in CET; name the zone with --time-zone"):
+        read(written, date_order="mdy")
+    archive = read(written, date_order="mdy", time_zone="Europe/Berlin")
+    assert list(samples_of(archive).values()) == [[(T0, 1.0)]]
+
+
+def test_an_unknown_word_after_the_time_does_not_turn_values_into_states(read):
+    with pytest.raises(ForewarnError, match="time"):
+        read("time,x\n2017-03-05 23:39:10 NZDT,1\n2017-03-05 23:39:20 NZDT,2\n")
+
+
+def test_a_single_time_with_a_zone_abbreviation_is_refused():
+    with pytest.raises(ValueError, match="is not a time"):
+        parse_time("2017-03-05 23:39 CET")

@@ -14,7 +14,7 @@ from streams.archive.columns.counts import CountedTime, counted_time
 from streams.archive.columns.dateorder import date_order
 from streams.archive.columns.timechoice import is_packed_date
 from streams.archive.columns.timecolumn import written_times
-from streams.archive.columns.zones import to_utc, zone_in_header
+from streams.archive.columns.zones import to_utc, unclear_zone, zone_in_header
 from streams.archive.findings import Findings
 from streams.archive.kinds import NUMERIC
 from streams.archive.options import ReadOptions
@@ -90,7 +90,10 @@ class Clock:
         return seconds
 
     def _of_written(self, texts: pl.Series, frame: pl.DataFrame) -> Floats:
-        return self._in_utc(*written_times(texts, self._order), frame)
+        seconds, has_zone, abbreviation = written_times(texts, self._order)
+        if abbreviation and not self._options.time_zone:
+            raise unclear_zone(abbreviation, self._table.place)
+        return self._in_utc(seconds, has_zone, frame)
 
     def _of_datetimes(self, cells: pl.Series, frame: pl.DataFrame) -> Floats:
         assert isinstance(cells.dtype, pl.Datetime)

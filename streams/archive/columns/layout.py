@@ -36,6 +36,7 @@ _OWNER = words(
     "host hostname instance device deviceid tags"
 )
 _GROUPING = words("target targetname packet packetname subsystem sensor")
+_OPENC3_ORIGIN = ("target", "packet")  # an item's name is unique only within these
 _INFLUX_OWN = ("", "result", "table", "_start", "_stop")
 
 
@@ -182,12 +183,11 @@ def _parts_equal_times(column: Column, clock: Sequence[Column]) -> bool:
 def _wide(
     table: Table, columns: list[Column], clock: Sequence[Column], findings: Findings
 ) -> Layout:
-    if {"target", "packet"} <= {column.key for column in columns}:  # where OpenC3 found each row
-        columns = [column for column in columns if column.key not in ("target", "packet")]
+    is_openc3 = set(_OPENC3_ORIGIN) <= {column.key for column in columns}
     is_pivoted_influx = any(column.header == "_measurement" for column in columns)
 
     def is_label(column: Column) -> bool:
-        if column.header in table.labels:
+        if column.header in table.labels or (is_openc3 and column.key in _OPENC3_ORIGIN):
             return True
         if column.kind in NUMERIC:
             return column.key in _OWNER and (

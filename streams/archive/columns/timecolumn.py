@@ -14,7 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats, Ints
-from streams.archive.kinds import tidy_time
+from streams.archive.kinds import NAMED_ZONE, tidy_time
 from streams.archive.timetext import match_time, seconds_in
 
 Characters = NDArray[np.uint8]  # a row for each position in the text, a column for each time
@@ -26,6 +26,7 @@ _LONGEST = 64
 class WrittenTimes(NamedTuple):
     seconds: Floats  # NaN where the text is not a time
     has_zone: Bools
+    abbreviation: str | None = None  # such as CEST, if a time has one; it is not applied
 
 
 def written_times(texts: pl.Series, order: str | None = None) -> WrittenTimes:
@@ -34,8 +35,8 @@ def written_times(texts: pl.Series, order: str | None = None) -> WrittenTimes:
     if 2 * texts.head(200).n_unique() <= len(texts.head(200)) > 0:  # as with one sample a row
         runs = texts.rle().struct.unnest()
         counts = runs["len"].to_numpy()
-        seconds, has_zone = _leniently(runs["value"], order)
-        return WrittenTimes(seconds.repeat(counts), has_zone.repeat(counts))
+        seconds, has_zone, abbreviation = _leniently(runs["value"], order)
+        return WrittenTimes(seconds.repeat(counts), has_zone.repeat(counts), abbreviation)
     return _leniently(texts, order)
 
 
@@ -43,7 +44,10 @@ def _leniently(texts: pl.Series, order: str | None) -> WrittenTimes:
     times = _by_shape(texts, order)
     if len(failed := np.flatnonzero(np.isnan(times.seconds))):
         tidied = pl.Series(values=map(tidy_time, texts.gather(failed)), dtype=pl.String)
-        times.seconds[failed], times.has_zone[failed] = _by_shape(tidied, order)
+        times.seconds[failed], times.has_zone[failed], _ = _by_shape(tidied, order)
+        mended = texts.gather(failed[~np.isnan(times.seconds[failed])])
+        if named := next(filter(None, map(NAMED_ZONE.search, mended)), None):
+            return times._replace(abbreviation=named[1])
     return times
 
 

@@ -8,10 +8,11 @@ import polars as pl
 from monitor.arrays import Floats
 from monitor.errors import ForewarnError
 from streams.archive.table import Column
+from streams.archive.timetext import ZONE_ABBREVIATION
 
 _ZONE_IN_HEADER = re.compile(
     r"(?:UTC|GMT) ?(?P<offset>[+-]\d\d?(?::?\d\d)?)"
-    r"|(?<![A-Za-z])(?P<name>[CEW]ES?T|[ECMP][SD]T|[JKIB]ST|MSK|AE[SD]T|(?i:local))(?![A-Za-z])"
+    rf"|(?<![A-Za-z])(?P<name>{ZONE_ABBREVIATION}|(?i:local))(?![A-Za-z])"
 )
 
 
@@ -19,11 +20,14 @@ def zone_in_header(columns: list[Column], place: str) -> str | None:
     """An offset that the header states. An abbreviation does not say when the clocks change."""
     stated = _ZONE_IN_HEADER.search(" ".join(f"{c.header} {c.unit}" for c in columns))
     if stated and not stated["offset"]:
-        raise ForewarnError(
-            f"{place}: the times are in {stated['name']}; "
-            "name the zone with --time-zone, such as Europe/Berlin"
-        )
+        raise unclear_zone(stated["name"], place)
     return stated["offset"] if stated else None
+
+
+def unclear_zone(name: str, place: str) -> ForewarnError:
+    return ForewarnError(
+        f"{place}: the times are in {name}; name the zone with --time-zone, such as Europe/Berlin"
+    )
 
 
 def to_utc(local: Floats, zone: str) -> Floats:

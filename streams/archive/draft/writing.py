@@ -100,7 +100,7 @@ def _table(name: str, channel: Channel, summary: ChannelSummary | None) -> Itera
 def _account(summary: ChannelSummary | None) -> str:
     if summary is None:
         return "in the limit database, but not in the archive"
-    parts = [f"{summary.samples:,} samples"]
+    parts = [f"{summary.samples:,} sample{'s' * (summary.samples > 1)}"]
     if summary.low <= summary.high:
         parts.append(f"from {summary.low:.6g} to {summary.high:.6g}")
     if summary.states:

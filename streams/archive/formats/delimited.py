@@ -14,7 +14,7 @@ from monitor.errors import ForewarnError
 from streams.archive.findings import Findings, shown
 from streams.archive.formats.heading import COMMENT, find_heading, typical_rows
 from streams.archive.formats.sources import Source
-from streams.archive.formats.text import text_blocks
+from streams.archive.formats.text import joined, text_blocks
 from streams.archive.kinds import kind_of
 from streams.archive.options import ReadOptions
 from streams.archive.table import NoTableError, Table, numbered, sample_rows
@@ -105,7 +105,13 @@ def _separator(lines: list[str]) -> str:
 
     if len(lines) == 1 and not any(merit(each)[1] for each in _SEPARATORS):  # a header alone
         return next((each for each in _SEPARATORS if each in lines[0]), ",")
-    return max(_SEPARATORS, key=merit)
+    # Spaces would find a time in "2020-06-01 00:00 TAI,1", and make a state of the rest.
+    cut_wrongly = all(_holds_a_separator(cells_of(line, " ")[:100]) for line in lines)
+    return max((each for each in _SEPARATORS if each != " " or not cut_wrongly), key=merit)
+
+
+def _holds_a_separator(cells: list[str]) -> bool:
+    return any(re.search("[,;|][^ ]", cell) and kind_of(cell) == "text" for cell in cells)
 
 
 def _with_broken_header_joined(
@@ -138,7 +144,8 @@ class BlockParser:
         self, blocks: Iterable[bytes], line: int, numeric: Collection[int]
     ) -> Iterator[pl.DataFrame]:
         """A frame for each block. The first block starts at this line of the file."""
-        for raw in _outside_quotes(blocks):
+        at_once = min(1 + self.width // 500, 4)  # each column of each block has a fixed cost
+        for raw in _outside_quotes(joined(blocks, at_once)):
             block = self._tidy(raw, line)
             count = _count(block, b"\n")
             frame = self._quickly(block, line, count, numeric)

@@ -12,6 +12,7 @@ import polars as pl
 from monitor.errors import ForewarnError
 from streams.archive.findings import Findings, shown
 from streams.archive.formats.sources import Source
+from streams.archive.formats.uniform import DEEPEST, KeyPath, series_of, uniform_columns
 from streams.archive.options import ReadOptions
 from streams.archive.table import NoTableError, Table, in_pieces, numbered
 
@@ -36,9 +37,14 @@ def json_tables(
         findings.note(source.place, "JSON Lines")
         line = 1
         for block in blocks:
-            records, lines = _records_in(block, line, source.place, options, findings)
-            yield from _tables(source, records, lines, "line", findings)
-            line += block.count(b"\n")
+            columns = uniform_columns(block)
+            if columns and all(path[0] != "predict" for path, _ in columns):
+                yield _table(source, columns, line, "line")
+                line += len(columns[0][1])
+            else:
+                records, lines = _records_in(block, line, source.place, options, findings)
+                yield from _tables(source, records, lines, "line", findings)
+                line += block.count(b"\n")
         return
     documents = list(_documents(b"".join(blocks).decode(), source.place))
     answers = [each for each in documents if _is_prometheus(each)]
@@ -142,50 +148,42 @@ def _tables(
             where = f"{source.place}, {word} {lines[rows[0]]}"
             findings.tally(where, "left out a predict message", len(rows))
             continue
-        columns: dict[str, pl.Series] = {}
-        labels: list[str] = []
-        for path, cells in _flattened([records[row] for row in rows], ()):
-            is_held = len(path) > 1 and path[0].lower() in (*_VALUE_HOLDERS, *_LABEL_HOLDERS)
-            name = ".".join(path[is_held:])
-            name = ".".join(path) if name in columns else name
-            columns[name] = _series(cells)
-            labels += [name] if is_held and path[0].lower() in _LABEL_HOLDERS else []
-        if not columns:
-            raise NoTableError(f"{source.place}: the JSON objects hold no values")
-        frame = numbered(list(columns.values()), pl.Series([lines[row] for row in rows]))
-        yield Table(
-            source.place, source.stem, list(columns), frame, in_pieces(frame), {}, labels, word
-        )
+        flat = _flattened([records[row] for row in rows], ())
+        columns = ((path, series_of(cells)) for path, cells in flat)
+        yield _table(source, columns, pl.Series([lines[row] for row in rows]), word)
 
 
-def _flattened(
-    records: list[Record], path: tuple[str, ...]
-) -> Iterator[tuple[tuple[str, ...], list[Any]]]:
+def _table(
+    source: Source, columns: Iterable[tuple[KeyPath, pl.Series]], lines: pl.Series | int, word: Any
+) -> Table:
+    named: dict[str, pl.Series] = {}
+    labels: list[str] = []
+    for path, cells in columns:
+        is_held = len(path) > 1 and path[0].lower() in (*_VALUE_HOLDERS, *_LABEL_HOLDERS)
+        name = ".".join(path[is_held:])
+        name = ".".join(path) if name in named else name
+        named[name] = cells
+        labels += [name] if is_held and path[0].lower() in _LABEL_HOLDERS else []
+    if not named:
+        raise NoTableError(f"{source.place}: the JSON objects hold no values")
+    frame = numbered(list(named.values()), lines)
+    return Table(source.place, source.stem, list(named), frame, in_pieces(frame), {}, labels, word)
+
+
+def _flattened(records: list[Record], path: KeyPath) -> Iterator[tuple[KeyPath, list[Any]]]:
     """A column for every key at any depth. The items of a list are keys too: q[0], q[1]."""
     for key in dict.fromkeys(chain.from_iterable(records)):
         cells = [record.get(key) for record in records]
         types = set(map(type, cells))
-        if dict in types and len(path) < 16:
+        if dict in types and len(path) < DEEPEST:
             yield from _flattened([c if type(c) is dict else {} for c in cells], (*path, str(key)))
-        if list in types and len(path) < 16:
+        if list in types and len(path) < DEEPEST:
             items = [enumerate(c) if type(c) is list else () for c in cells]
             yield from _flattened([{f"{key}[{i}]": v for i, v in each} for each in items], path)
         if types & {dict, list}:
             cells = [None if isinstance(cell, dict | list) else cell for cell in cells]
         if types - {dict, list, type(None)} or types == {type(None)}:
             yield (*path, str(key)), cells
-
-
-def _series(cells: list[Any]) -> pl.Series:
-    types = set(map(type, cells)) - {type(None)}
-    for allowed, dtype in (({str}, pl.String), ({int}, pl.Int64), ({int, float}, pl.Float64)):
-        if types <= allowed:
-            try:
-                return pl.Series(values=cells, dtype=dtype)
-            except (TypeError, OverflowError, UnicodeError):
-                break
-    texts = [None if c is None else str(c).encode(errors="replace").decode() for c in cells]
-    return pl.Series(values=texts, dtype=pl.String)
 
 
 def _is_prometheus(document: Any) -> bool:
@@ -216,6 +214,6 @@ def _prometheus_tables(source: Source, answer: Record) -> Iterator[Table]:
         if points := series.values + ([series.value] if series.value else []):
             tags = dict(sorted(series.metric.items()))
             fixed = [pl.repeat(text, len(points), eager=True) for text in (name, *tags.values())]
-            frame = numbered([*(_series(list(c)) for c in zip(*points, strict=True)), *fixed], 1)
+            frame = numbered([*(series_of(list(c)) for c in zip(*points, strict=True)), *fixed], 1)
             header = ["_time", "_value", "_field", *tags]  # as InfluxDB says the same thing
             yield Table(source.place, source.stem, header, frame, in_pieces(frame), labels=tags)

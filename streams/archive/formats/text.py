@@ -2,7 +2,8 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import IO
 
 from monitor.errors import ForewarnError
@@ -41,6 +42,12 @@ def text_blocks(source: Source, encoding: str | None, findings: Findings) -> Ite
 
 def whole_text(source: Source, encoding: str | None, findings: Findings) -> str:
     return b"".join(text_blocks(source, encoding, findings)).decode()
+
+
+def joined(blocks: Iterable[bytes], count: int) -> Iterator[bytes]:
+    """Every `count` blocks as one."""
+    rest = iter(blocks)
+    return (b"".join([first, *islice(rest, count - 1)]) for first in rest)
 
 
 def _wide_encoding(head: bytes) -> str | None:

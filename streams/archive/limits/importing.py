@@ -93,24 +93,37 @@ def imported_channels(database: Database, archive: Archive) -> dict[str, Channel
 def _matches(database: Database, archive: Archive) -> dict[str, list[str]]:
     """The channels of each parameter: several, if labels tell its spacecraft apart."""
     namesakes: dict[str, list[str]] = {}
+    matched: dict[str, list[str]] = {}
     for name in archive.names:
-        namesakes.setdefault(_without_labels(name), []).append(name)
+        if path := _path_by_origin(name, database):
+            matched.setdefault(path, []).append(name)
+        else:
+            namesakes.setdefault(_without_labels(name), []).append(name)
     # OpenC3's full column names start with the target, which a template may leave unnamed.
     aliases = {
         base: [*archive.channels[names[0]].aliases, *re.findall(r"^\S+ (\S+ \S+)$", base)]
         for base, names in namesakes.items()
     }
-    pairs = pair_names(aliases, [*database.parameters, SET_CHANNEL])
+    pairs = pair_names(aliases, {*database.parameters, SET_CHANNEL} - set(matched))
     paths = set(pairs.values())
     by_alias = {
         a: path for path, p in database.parameters.items() if path not in paths for a in p.aliases
     }
     left = {base: each for base, each in aliases.items() if base not in pairs}
     pairs |= {base: by_alias[alias] for base, alias in pair_names(left, by_alias).items()}
-    matched: dict[str, list[str]] = {}
     for base, path in pairs.items():
         matched.setdefault(path, []).extend(namesakes[base])
     return matched
+
+
+def _path_by_origin(name: str, database: Database) -> str | None:
+    """The one parameter that a name such as `TEMP1{TARGET=INST}` can mean."""
+    origin = set(re.findall(r"[{,](?:TARGET|PACKET)(?:_?NAME)?=([^,}]*)", name.upper()))
+    if not origin:
+        return None
+    item = "/" + _without_labels(name).upper()
+    paths = [p for p in database.parameters if p.endswith(item) and origin <= set(p.split("/"))]
+    return paths[0] if len(paths) == 1 else None
 
 
 def _without_labels(name: str) -> str:
