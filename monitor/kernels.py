@@ -2,6 +2,9 @@
 
 Kernels work in place on records and never allocate, so they are compiled without reference
 counting. Of those, only an entry point can be called from Python.
+
+Nothing uses `fastmath`. Regrouped sums differ in their last bits between processors, and even
+between the process that compiled a kernel and one that loaded it, so alerts would too.
 """
 
 import hashlib
@@ -19,12 +22,6 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 def kernel(function: Function) -> Function:
     """Compile a function for other kernels to call."""
     return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
-
-
-def summing_kernel(function: Function) -> Function:
-    """A kernel whose sums may be regrouped, which lets them use vector instructions."""
-    regroup = {"reassoc", "contract", "nsz"}
-    return cast(Function, njit(no_cpython_wrapper=True, fastmath=regroup, **_OPTIONS)(function))
 
 
 def view_kernel(function: Function) -> Function:

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
+from monitor.dot import dot
 from monitor.ensemble.history import RESIDUAL, VALUE, History, append, cut_windows, slot_of
 from monitor.ensemble.members import ORDINARY_SURPRISE, Members
 from monitor.ensemble.rprop import Singles
 from monitor.ensemble.scaling import scale_windows
 from monitor.ensemble.weighting import MEMORY, Scores, await_scores, reweigh, score_step
-from monitor.kernels import clip, entry_point, kernel, summing_kernel
+from monitor.kernels import clip, entry_point, kernel
 
 UNITS_AT_ONCE = 4  # so that the outputs are read and written a quarter as often
 
@@ -92,16 +93,13 @@ def _open_frame(history: History, members: Members, frame: Frame, moment: float)
         _read_out(weights, bias, frame.activations, frame.moves[member])
 
 
-@summing_kernel
+@kernel
 def _activate(weights: Singles, bias: Singles, inputs: Singles, activations: Singles) -> None:
     for unit in range(len(activations)):
-        drive = bias[unit]
-        for place in range(len(inputs)):
-            drive += weights[unit, place] * inputs[place]
-        activations[unit] = np.tanh(drive)
+        activations[unit] = np.tanh(bias[unit] + dot(inputs, weights[unit]))
 
 
-@summing_kernel
+@kernel
 def _read_out(weights: Singles, bias: Singles, activations: Singles, outputs: Singles) -> None:
     for output in range(len(outputs)):
         outputs[output] = bias[output]

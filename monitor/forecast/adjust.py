@@ -7,7 +7,7 @@ a long run cost precision.
 from monitor.arrays import Floats
 from monitor.forecast.predict import planned
 from monitor.forecast.state import Desk, Model
-from monitor.kernels import clip, kernel, summing_kernel
+from monitor.kernels import clip, kernel
 from monitor.mission.model import SMALLEST_WINDOW
 from monitor.records import view
 
@@ -18,7 +18,7 @@ SIGNAL_TO_NOISE = 4.0  # the predict's variance over the residual's, for a scale
 EXTRAPOLATION = 4.0  # how many of its deviations the predict may move before a scale is doubted
 
 
-@summing_kernel
+@kernel
 def _add_step(model: Model, memory: Floats, index: int, sign: float) -> None:
     fit = model.adjustment
     value = view(memory, model.history.values)[index] - fit.value_centre

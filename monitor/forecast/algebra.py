@@ -1,23 +1,14 @@
-"""The little linear algebra that kernels need, without allocation."""
+"""Least squares for kernels, which may not allocate."""
 
 import math
 
 from monitor.arrays import Floats
-from monitor.kernels import summing_kernel
+from monitor.kernels import kernel
 
 DEPENDENT = 1e-12  # a column with less than this share of its own variation adds nothing
 
 
-@summing_kernel
-def dot(left: Floats, right: Floats) -> float:
-    """The sum of products over the length of `left`."""
-    total = 0.0
-    for index in range(len(left)):
-        total += left[index] * right[index]
-    return total
-
-
-@summing_kernel
+@kernel
 def solve_normal_equations(matrix: Floats, vector: Floats, size: int) -> None:
     """Solve in place by Cholesky, from the lower triangle. Dependent columns get zero."""
     for row in range(size):

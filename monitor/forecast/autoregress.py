@@ -1,10 +1,11 @@
 """The "adjusted" expert: the adjusted predict plus an AR(p) forecast of its residual."""
 
 from monitor.arrays import Floats
-from monitor.forecast.algebra import dot, solve_normal_equations
+from monitor.dot import dot
+from monitor.forecast.algebra import solve_normal_equations
 from monitor.forecast.predict import planned
 from monitor.forecast.state import DIVERGED, NO_PREDICT, Desk, Model
-from monitor.kernels import kernel, summing_kernel
+from monitor.kernels import kernel
 from monitor.mission.model import SMALLEST_WINDOW
 from monitor.records import view
 
@@ -13,7 +14,7 @@ STEPS_PER_WEIGHT = 5  # for the long autoregression, which is refitted every so 
 REFIT_EVERY = 12
 
 
-@summing_kernel
+@kernel
 def _residual_from_predict(model: Model, memory: Floats, residual: Floats) -> None:
     fit, first = model.adjustment, model.history.end - len(residual)
     values = view(memory, model.history.values)[first:]
@@ -23,7 +24,7 @@ def _residual_from_predict(model: Model, memory: Floats, residual: Floats) -> No
         residual[index] = (values[index] - value_mean) - scale * (predicts[index] - predict_mean)
 
 
-@summing_kernel
+@kernel
 def _residual_from_mean(model: Model, memory: Floats, residual: Floats) -> float:
     values = view(memory, model.history.values)[model.history.end - len(residual) :]
     newest, total = model.value, 0.0
@@ -81,11 +82,11 @@ def _stabilise(weights: Floats, work: Floats) -> None:
     weights[0] = ROOT_SHRINK
 
 
-@summing_kernel
+@kernel
 def _extend(residual: Floats, count: int, weights: Floats, horizon: int) -> None:
     for index in range(count, count + horizon):
         coming = 0.0
-        for lag in range(len(weights)):
+        for lag in range(len(weights) - 1, -1, -1):  # the newest last, as it is the last known
             coming += weights[lag] * residual[index - 1 - lag]
         residual[index] = coming
 

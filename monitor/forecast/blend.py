@@ -15,7 +15,7 @@ from monitor.forecast.state import (
     Model,
     Probe,
 )
-from monitor.kernels import clip, kernel, summing_kernel
+from monitor.kernels import clip, kernel
 
 MEMORY = 1000  # scored forecasts
 OUTGROWING = 3.0  # the errors that an expert made while it was learning are soon forgotten
@@ -75,7 +75,7 @@ def _shift_weight(knot: Knot, probe: Probe) -> None:
         weights[best] += moved
 
 
-@summing_kernel
+@kernel
 def _note_errors(knot: Knot, errors: Floats) -> None:
     gain = max(OUTGROWING / (knot.scored + OUTGROWING - 1), 1 / MEMORY)
     for expert in range(EXPERTS):
@@ -99,7 +99,7 @@ def reweigh(knot: Knot, probe: Probe, outcome: float, desk: Desk) -> None:
     _shift_weight(knot, probe)
 
 
-@summing_kernel
+@kernel
 def blend(model: Model, desk: Desk, out: Floats) -> None:
     """Combine the experts' changes, with weights interpolated between knots."""
     near, now = model.knots[0], model.value

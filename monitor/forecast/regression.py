@@ -16,7 +16,7 @@ from monitor.forecast.state import (
     Model,
     Probe,
 )
-from monitor.kernels import clip, kernel, summing_kernel
+from monitor.kernels import clip, kernel
 
 MEMORY = 4000  # lessons
 RIDGE = 5.0  # in lessons
@@ -36,7 +36,7 @@ def forget_lessons(knot: Knot) -> None:
         probe.teaches = False
 
 
-@summing_kernel
+@kernel
 def _accumulate(moments: Floats, sample: Floats, weight: float) -> None:
     start = 0
     for row in range(FEATURES + 1):
@@ -76,7 +76,7 @@ def learn_lesson(knot: Knot, probe: Probe, outcome: float, desk: Desk) -> None:
         _solve(knot, desk)
 
 
-@summing_kernel
+@kernel
 def _shared_part(knot: Knot, features: Floats) -> float:
     total = 0.0
     for index in range(SHARED):
@@ -85,7 +85,7 @@ def _shared_part(knot: Knot, features: Floats) -> float:
     return total
 
 
-@summing_kernel
+@kernel
 def _add_between(near: Knot, far: Knot, first: int, desk: Desk, out: Floats) -> None:
     """Add the change for the steps from `first` up to a knot, interpolating the coefficients."""
     near_shared = _shared_part(near, desk.shared_features)
