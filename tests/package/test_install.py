@@ -1,5 +1,6 @@
 """What a user installs, in a new environment outside the checkout, without the extras."""
 
+import filecmp
 import json
 import os
 import subprocess
@@ -52,11 +53,12 @@ def test_a_read_only_install_runs_backtest_and_demo(tmp_path, source):
 
     frame = pl.DataFrame({"time": at(range(700)), "x": plan(range(700)) + noise(700)})
     frame.write_csv(tmp_path / "x.csv")
-    first, second = (call(program, "backtest", "x.csv", "--out", "out", **here) for _ in range(2))
+    first, second = (call(program, "backtest", "x.csv", "--out", out, **here) for out in "ab")
+    assert filecmp.cmp(tmp_path / "a" / "forecasts.csv", tmp_path / "b" / "forecasts.csv", False)
     assert "Compiling" in first.stderr
     assert "Compiling" not in second.stderr
     assert "700 used" in second.stdout
-    assert "Plotly" in (tmp_path / "out" / "report.html").read_text()
+    assert "Plotly" in (tmp_path / "b" / "report.html").read_text()
 
     port = free_port()
 
