@@ -56,6 +56,7 @@ class Station:
         """Recover, then work until the block ends. A failure of the work cancels the block."""
         await self._recover()
         work = asyncio.create_task(self._work())
+        work.add_done_callback(self._turn_away)
         try:
             async with asyncio.TaskGroup() as tasks:
                 # Shielded: cancelling would leave a thread still feeding the fleet.
@@ -123,7 +124,7 @@ class Station:
 
     async def _take_turn(self) -> None:
         """All the requests that have gathered share one write to disk."""
-        requests, self._waiting = self._waiting, []
+        requests = self._waiting.copy()
         entries: list[Entry] = [messages for messages, _ in requests]
         if time.monotonic() >= self._next_tick:
             self._next_tick = time.monotonic() + TICK_INTERVAL
@@ -135,6 +136,15 @@ class Station:
         for (_, done), outcome in zip(requests, outcomes, strict=False):
             if not done.cancelled():
                 done.set_result(outcome.refusals)
+        del self._waiting[: len(requests)]
+
+    def _turn_away(self, work: asyncio.Task[None]) -> None:
+        """Requests outlast the work only if it has failed, as on a full disk. Tell them why."""
+        self._stopping = True
+        if not work.cancelled() and (error := work.exception()):
+            for _, done in self._waiting:
+                if not done.done():
+                    done.set_exception(error)
 
     def _record_and_feed(self, entries: list[Entry]) -> list[Outcome]:
         with self._sinks.metrics.processing.time():

@@ -107,6 +107,18 @@ def test_a_kill_under_load_keeps_all_that_was_accepted_and_leaves_no_process(tmp
         assert len(history) - len(accepted) in (0, 1)  # the last may not have been answered
 
 
+def test_a_write_that_fails_is_answered_and_loses_nothing_accepted(tmp_path):
+    with run(tmp_path, "--data", tmp_path / "data") as station:
+        station.send(frames("sat", range(10), temp=20.0))
+        psutil.Process(station.process.pid).rlimit(psutil.RLIMIT_FSIZE, (400_000, 400_000))
+        reply = station.post("telemetry", frames("sat", range(10, 20_000), temp=20.0))
+        assert reply.status == 503
+        assert station.process.wait(60) == 1
+        assert station.log.read_text().endswith(f"forewarn: {reply.json['error']}\n")
+    with run(tmp_path, "--data", tmp_path / "data") as station:
+        assert station.row("sat", "temp", 10)["counts"]["used"] == 10
+
+
 def test_the_embedded_server_is_brought_back_and_ctrl_c_ends_in_one_line(tmp_path):
     with run(tmp_path) as station:
         station.send(frames("sat", range(30), temp=35.0))
