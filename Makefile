@@ -1,9 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # The demo uses every kind of kernel. Compiled once here, they keep no command waiting.
-COMPILE := $(BIN)/python -c "from streams.demo.flight import MISSION_FILE; \
-	from streams.compiling import ensure_compiled; from streams.mission_file import load_mission; \
-	ensure_compiled(load_mission(MISSION_FILE))"
+COMPILE := $(BIN)/python -m streams.demo.compiling
 
 .PHONY: install demo test test-long lint services
 
