@@ -83,6 +83,7 @@ def blank_record(shape: Shape) -> Table:
 def desk_for(horizon: int, window: int, max_shift: int) -> Desk:
     return Desk(
         predict=np.zeros(horizon + 2 * (max_shift + SLIP_SPAN) + 1),
+        planned_changes=np.zeros(horizon),
         forecasts=np.zeros((EXPERTS, horizon)),
         spoke=np.zeros(EXPERTS, bool),
         shared_features=np.zeros(SHARED),

@@ -6,6 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from monitor.arrays import Floats, Ints
+from monitor.engine.prefetch import fetch_record, fetch_rest
 from monitor.forecast.issue import is_ready, issue_forecast
 from monitor.forecast.learn import learn_step
 from monitor.forecast.predict import predict_at
@@ -157,7 +158,12 @@ def work(
         if model.has_forecast and not item.restart:
             item.error = item.value - view(memory, model.forecast)[0]
         model.cadence, model.has_forecast, cause.time = channel.grid.cadence, False, item.issued
+        following = items[turns[min(done + 1, len(turns) - 1)]].channel
+        if following != item.channel:
+            fetch_record(channels, following)
         learn_step(model, memory, curves, desk, item)
+        if following != item.channel:
+            fetch_rest(channels[following], arena)
         _tell_divergence(channel, events, cause)
         if model.age >= SMALLEST_WINDOW and not item.filled:
             model.issued = item.issued

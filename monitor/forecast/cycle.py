@@ -8,7 +8,7 @@ import math
 
 from monitor.arrays import Floats
 from monitor.forecast.autoregress import forecast_long_autoregression
-from monitor.forecast.predict import follows_predict, planned_change
+from monitor.forecast.predict import follows_predict
 from monitor.forecast.state import Cycle, Desk, Model
 from monitor.kernels import kernel
 from monitor.records import view
@@ -68,5 +68,5 @@ def forecast_cycle(model: Model, memory: Floats, desk: Desk, out: Floats) -> boo
         position -= len(profile) if position >= len(profile) else 0
         surprise *= SURPRISE_KEPT
         change = _shape_at(profile, position) + surprise - cycle.above_level
-        out[ahead] = model.value + (change + planned_change(model, desk, ahead + 1))
+        out[ahead] = model.value + (change + desk.planned_changes[ahead])
     return True

@@ -11,7 +11,7 @@ from monitor.forecast.blend import blend
 from monitor.forecast.cycle import forecast_cycle
 from monitor.forecast.glitch import add_glitch
 from monitor.forecast.paths import ENOUGH, open_path
-from monitor.forecast.predict import follows_predict, planned_change
+from monitor.forecast.predict import follows_predict, lay_out_changes
 from monitor.forecast.probes import launch_probes
 from monitor.forecast.regression import forecast_regression
 from monitor.forecast.restraint import restrain
@@ -39,24 +39,23 @@ LARGEST_FORECAST = 1e120
 @kernel
 def _hear(model: Model, desk: Desk, expert: int, spoke: bool) -> None:
     """An expert that abstains, or says the impossible, is taken to agree with the fallback."""
-    forecast = desk.forecasts[expert]
-    if spoke:
-        for ahead in range(model.horizon):
-            spoke &= abs(forecast[ahead]) < LARGEST_FORECAST
+    forecast, now, possible = desk.forecasts[expert], model.value, 0
+    for ahead in range(model.horizon if spoke else 0):
+        possible += abs(forecast[ahead]) < LARGEST_FORECAST
+    spoke = possible == model.horizon
     if not spoke:
         for ahead in range(model.horizon):
-            forecast[ahead] = model.value + planned_change(model, desk, ahead + 1)
+            forecast[ahead] = now + desk.planned_changes[ahead]
     desk.spoke[expert] = spoke
 
 
 @kernel
 def _ask_experts(model: Model, memory: Floats, desk: Desk, advice: Floats) -> None:
     out = desk.forecasts
-    _hear(model, desk, LAST, forecast_last(model, memory, desk, out[LAST][: model.horizon]))
+    lay_out_changes(model, desk)
+    _hear(model, desk, LAST, forecast_last(model, memory, desk, out[LAST]))
     if follows_predict(model):  # while the predict is flat, ignoring it proves nothing
-        desk.spoke[LAST] = (
-            abs(planned_change(model, desk, model.horizon)) > model.motion.usual_change
-        )
+        desk.spoke[LAST] = abs(desk.planned_changes[model.horizon - 1]) > model.motion.usual_change
     _hear(model, desk, OFFSET, forecast_offset(model, memory, desk, out[OFFSET]))
     _hear(model, desk, TREND, forecast_trend(model, memory, desk, out[TREND]))
     _hear(model, desk, LINE, forecast_line(model, memory, desk, out[LINE]))

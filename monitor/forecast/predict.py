@@ -124,6 +124,8 @@ def follows_predict(model: Model) -> bool:
 
 
 @kernel
-def planned_change(model: Model, desk: Desk, step: int) -> float:
-    """How far a trusted predict moves from now to a step."""
-    return planned(model, desk, step) - planned(model, desk, 0) if follows_predict(model) else 0.0
+def lay_out_changes(model: Model, desk: Desk) -> None:
+    coming, changes = desk.predict[model.max_shift + SLIP_SPAN :], desk.planned_changes
+    now, follows = coming[0], follows_predict(model)
+    for ahead in range(model.horizon):
+        changes[ahead] = coming[ahead + 1] - now if follows else 0.0

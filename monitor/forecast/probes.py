@@ -21,6 +21,7 @@ from monitor.forecast.state import (
 from monitor.kernels import kernel
 from monitor.records import view
 
+EAGER = 100  # probes, after which a near knot makes do with every other step or so
 GOLDEN = 0.6180339887498949
 STRAY = 1.4  # twice the furthest share of the way to the next knot
 
@@ -45,6 +46,8 @@ def _fill(model: Model, memory: Floats, desk: Desk, probe: Probe, ahead: int) ->
 def _next_probe(model: Model, knot: Knot) -> int:
     """Uneven spacing, so that probes cannot lock onto one phase of a cycle."""
     spacing = knot.step / PROBES
+    if knot.step > 1 and knot.launched > EAGER:
+        spacing = max(spacing, 1.1)
     return model.steps + 1 + int(spacing * (0.75 + 0.5 * (model.steps * GOLDEN % 1)))
 
 

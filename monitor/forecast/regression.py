@@ -23,8 +23,6 @@ RIDGE = 5.0  # in lessons
 PRIOR = 2.0  # features share the outcome's unit, so few coefficients should pass this
 HUBER = 30.0  # usual errors beyond which a lesson counts less
 FEATURE_REACH = 20.0  # root mean squares beyond which a feature is not extrapolated
-EARLY_LESSONS = 64  # until then, solve four times as often
-LESSONS_PER_SOLVE = 16
 
 
 @kernel
@@ -47,7 +45,7 @@ def _accumulate(moments: Floats, sample: Floats, weight: float) -> None:
 
 
 @kernel
-def _solve(knot: Knot, desk: Desk) -> None:
+def _solve(knot: Knot, desk: Desk, new_lessons: int) -> None:
     remembered = min(knot.lessons, MEMORY)
     outcome_variance = knot.moments[-1] / remembered
     start = 0
@@ -62,7 +60,7 @@ def _solve(knot: Knot, desk: Desk) -> None:
         knot.coefficients[row] = knot.moments[start + row]
     solve_normal_equations(desk.matrix, knot.coefficients, FEATURES)
     for index in range(len(knot.moments)):
-        knot.moments[index] *= 1 - LESSONS_PER_SOLVE / MEMORY
+        knot.moments[index] *= 1 - new_lessons / MEMORY
 
 
 @kernel
@@ -71,9 +69,9 @@ def learn_lesson(knot: Knot, probe: Probe, outcome: float, desk: Desk) -> None:
     error, bearable = abs(outcome - probe.blend), HUBER * knot.usual_error
     _accumulate(knot.moments, probe.features, bearable / error if error > bearable > 0 else 1.0)
     knot.lessons += 1
-    interval = LESSONS_PER_SOLVE if knot.lessons > EARLY_LESSONS else LESSONS_PER_SOLVE // 4
+    interval = 4 if knot.lessons <= 64 else 16 if knot.lessons <= 256 else 64  # ever less changes
     if knot.lessons % interval == 0:
-        _solve(knot, desk)
+        _solve(knot, desk, interval)
 
 
 @kernel

@@ -5,14 +5,15 @@ With a predict to follow, the trend and the line are those of the residual.
 
 from monitor.arrays import Floats
 from monitor.forecast.motion import DAMPING
-from monitor.forecast.predict import planned, planned_change
-from monitor.forecast.state import DIVERGED, NO_PREDICT, Desk, Model
+from monitor.forecast.state import DIVERGED, NO_PREDICT, SLIP_SPAN, Desk, Model
 from monitor.kernels import kernel
 
 
 @kernel
 def forecast_last(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
-    out[:] = model.value
+    now = model.value
+    for ahead in range(model.horizon):
+        out[ahead] = now
     return True
 
 
@@ -21,9 +22,9 @@ def forecast_offset(model: Model, memory: Floats, desk: Desk, out: Floats) -> bo
     """The predict plus the latest residual."""
     if model.basis in (NO_PREDICT, DIVERGED):
         return False
-    now = planned(model, desk, 0)
+    coming, now = desk.predict[model.max_shift + SLIP_SPAN :], model.value
     for ahead in range(model.horizon):
-        out[ahead] = model.value + (planned(model, desk, ahead + 1) - now)
+        out[ahead] = now + (coming[ahead + 1] - coming[0])
     return True
 
 
@@ -33,14 +34,14 @@ def forecast_trend(model: Model, memory: Floats, desk: Desk, out: Floats) -> boo
     for ahead in range(model.horizon):
         slope *= DAMPING
         change += slope
-        out[ahead] = model.value + (change + planned_change(model, desk, ahead + 1))
+        out[ahead] = model.value + (change + desk.planned_changes[ahead])
     return True
 
 
 @kernel
 def forecast_line(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
     """A slow, steady drift, which the damped trend would give up on."""
+    now, slope, gap = model.value, model.motion.line_slope, model.motion.line_gap
     for ahead in range(model.horizon):
-        change = (ahead + 1) * model.motion.line_slope - model.motion.line_gap
-        out[ahead] = model.value + (change + planned_change(model, desk, ahead + 1))
+        out[ahead] = now + ((ahead + 1) * slope - gap + desk.planned_changes[ahead])
     return True

@@ -221,6 +221,7 @@ class Desk(NamedTuple):
     """Working space that channels use in turn."""
 
     predict: Floats  # from max_shift + SLIP_SPAN steps ago to as far past the horizon
+    planned_changes: Floats  # from now to each step; zero without a predict to follow
     forecasts: Floats  # experts x horizon
     spoke: Bools  # by expert
     shared_features: Floats

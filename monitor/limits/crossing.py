@@ -61,6 +61,17 @@ def _chance_of_a_new_extreme(model: Model, memory: Floats, sign: float, outlook:
 
 
 @kernel
+def _out_of_reach(
+    model: Model, forecast: Floats, desk: Desk, sign: float, reach: float, limit: float
+) -> bool:
+    """Whether not even the worst error seen would do, as is usual. It is quick to tell."""
+    reached = 0
+    for ahead in range(model.horizon):
+        reached += sign * (limit - forecast[ahead]) <= reach * desk.scale[ahead]
+    return reached == 0
+
+
+@kernel
 def look_ahead(
     outlook: Outlook,
     bound: int,
@@ -74,7 +85,14 @@ def look_ahead(
     forecast, sign = view(memory, model.forecast), SIGNS[bound]
     ranges = ranges_at(watch, rules, model.time, model.time)
     reach = model.paths.highest if sign > 0 else -model.paths.lowest
-    desk.crossed[:] = False
+    if watch.ranges.size == 1 and _out_of_reach(
+        model, forecast, desk, sign, reach / UNIT, ranges.limits[bound]
+    ):
+        outlook.probability = outlook.soon_probability = 0.0
+        outlook.time = outlook.earliest = outlook.latest = math.nan
+        return
+    for path in range(PATHS):
+        desk.crossed[path] = False
     crossed, peak = 0, -math.inf
     for ahead in range(model.horizon):
         if watch.ranges.size > 1:

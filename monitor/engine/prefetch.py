@@ -1,0 +1,63 @@
+"""Asks for the next channel's state while this one is worked on. It hides the wait for memory."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.cgutils import get_or_insert_function
+from numba.extending import intrinsic
+
+from monitor.arrays import Floats
+from monitor.kernels import kernel
+from monitor.records import Table, view
+from monitor.state import ChannelState
+
+CACHE_LINE = 64
+MOST_STEPS = 1024  # of the history; the processor streams the rest by itself
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        shape = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        function = get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        for_reading, keep_near, is_data = flag(0), flag(2), flag(1)
+        builder.call(
+            function, [builder.inttoptr(arguments[0], pointer), for_reading, keep_near, is_data]
+        )
+
+    return types.void(types.intp), generate
+
+
+@kernel
+def _fetch(array: Table) -> None:
+    for offset in range(0, array.size * array.itemsize, CACHE_LINE):
+        _prefetch(np.intp(array.ctypes.data) + offset)
+
+
+@kernel
+def fetch_record(channels: Table, row: int) -> None:
+    """All but the regression's sums, most of which this step will not need."""
+    record = channels[row : row + 1].view(np.uint8)
+    done = 0
+    for knot in channels[row].model.knots:
+        sums = np.intp(knot.moments.ctypes.data) - np.intp(record.ctypes.data)
+        _fetch(record[done:sums])
+        done = sums + knot.moments.nbytes
+    _fetch(record[done:])
+
+
+@kernel
+def fetch_rest(channel: ChannelState, arena: Floats) -> None:
+    """What the record, by now fetched, shows the next step to need."""
+    model, memory = channel.model, view(arena, channel.block)
+    first, end = max(model.history.end - min(model.window, MOST_STEPS), 0), model.history.end + 1
+    _fetch(view(memory, model.history.values)[first:end])
+    _fetch(view(memory, model.history.predict)[first : end + 2 * model.max_shift])
+    _fetch(memory[model.paths.open_forecasts.start :])
+    for knot in model.knots:
+        for probe in knot.probes:
+            if probe.due == model.steps + 1:
+                _fetch(knot.moments)
