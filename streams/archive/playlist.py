@@ -17,6 +17,7 @@ from streams.archive.matching import named_as, renamed_to
 
 PIECE_POINTS = 2000
 HOLE_SPACINGS = 12  # a predict is not drawn across a gap of more than this many usual spacings
+_CHANNELS_A_BATCH, _MOST_BATCHES = 64, 16
 _LONGEST_REACH = 2500  # steps: the largest horizon plus the largest shift a mission may set
 
 
@@ -101,10 +102,15 @@ class _PredictQueue:
             self._read_on()
 
     def _read_on(self) -> None:
-        batch = next(self._batches, None)
-        self._read_until = np.inf if batch is None else batch.time[-1]
-        if batch is None:
+        """Many channels make batches short, so several are joined to keep the pieces long."""
+        count = min(1 + len(self._curves) // _CHANNELS_A_BATCH, _MOST_BATCHES)
+        batches = list(itertools.islice(self._batches, count))
+        self._read_until = batches[-1].time[-1] if batches else np.inf
+        if not batches:
             return
+        columns = zip(*((b.channel, b.time, b.value) for b in batches), strict=True)
+        channel, time, value = map(np.concatenate, columns)
+        batch = Batch(batches[0].names, channel, time, value)
         for name, rows in rows_by_channel(batch):
             if curve := self._curves.get(name):
                 for due, points in curve.pieces(batch.time[rows], batch.value[rows]):

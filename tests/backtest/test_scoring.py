@@ -3,10 +3,12 @@
 import numpy as np
 import polars as pl
 import pytest
+from statsmodels.tsa.stattools import acf, q_stat
 
 import forewarn
 from streams.backtest import chunks, run
 from streams.backtest.crossings import Episode, Truth, score_warnings
+from streams.backtest.diagnostics import diagnose
 from streams.backtest.sketch import _thinned
 from tests.engine.support import CADENCE, at, noise, plan
 
@@ -93,6 +95,13 @@ def test_what_counts_as_warned_and_as_true(raised, cleared, warned, true):
     truth = Truth(CADENCE, 36, [at(100)], beyond=[(at(100), at(105))], scored=[(at(0), at(200))])
     score = score_warnings({(0, 2): truth}, {(0, 2): [Episode(at(raised), at(cleared))]})
     assert (score.crossings, score.warned, score.warnings, score.true) == (1, warned, 1, true)
+
+
+def test_diagnostics_agree_with_statsmodels():
+    errors = 3 + np.convolve(noise(500), [1, 0.1])
+    correlation, found = acf(errors, nlags=24)[1:], diagnose(errors)
+    assert found.autocorrelation == pytest.approx(correlation)
+    assert found.ljung_box_p == pytest.approx(q_stat(correlation, len(errors))[1][-1])
 
 
 def test_thinning_keeps_excursions():

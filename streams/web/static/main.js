@@ -15,6 +15,7 @@ const EVENTS = 40;
 let timer;
 let round = 0;
 let lastAnswer = null;
+let openedInCalm = null;
 
 function refreshIn(milliseconds) {
   round += 1; // answers still on their way are now out of date
@@ -47,8 +48,7 @@ async function load() {
     source && get("alerts", { limit: ROWS }),
     get("events", { source, limit: EVENTS }),
   ]);
-  // The most urgent channel opens by itself once, and then stays until another is chosen.
-  if (!selection() && channels.body.length) history.replaceState(null, "", linkTo(channels.body[0]));
+  if (channels.body.length) openMostUrgent(channels.body[0]);
   const selected = selection();
   const showDetail = await loadDetail(selected, () => refreshIn(0));
   const replays = new Set(sources.body.filter(({ replay }) => replay).map(({ source }) => source));
@@ -60,6 +60,15 @@ async function load() {
     showEvents(events.body);
     return showDetail();
   };
+}
+
+// It opens by itself, and stays until another is chosen. One that opened only because all was calm
+// gives way to the first that is not.
+function openMostUrgent(row) {
+  const isCalm = row.state === "ok";
+  if (selection() && (isCalm || location.hash !== openedInCalm)) return;
+  history.replaceState(null, "", linkTo(row));
+  openedInCalm = isCalm ? location.hash : null;
 }
 
 function selection() {
