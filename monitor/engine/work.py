@@ -93,6 +93,17 @@ def _has_bound(channel: ChannelState, rules: Rules, bound: int) -> bool:
 
 
 @kernel
+def _warn_of_crossings(
+    channel: ChannelState, memory: Floats, rules: Rules, desk: Desk, events: Table, cause: Cause
+) -> None:
+    model, watch = channel.model, channel.watch
+    for bound in range(BOUND_COUNT):
+        if _has_bound(channel, rules, bound):
+            look_ahead(watch.outlooks[bound], bound, watch, rules, model, memory, desk)
+            follow_outlook(watch, bound, model, events, cause)
+
+
+@kernel
 def _trace(
     channel: ChannelState, memory: Floats, curves: Curves, rules: Rules, tracer: Tracer, slot: int
 ) -> None:
@@ -140,7 +151,7 @@ def work(
         index = turns[done]
         item: Item = items[index]
         channel: ChannelState = channels[item.channel]
-        model, watch, memory = channel.model, channel.watch, view(arena, channel.block)
+        model, memory = channel.model, view(arena, channel.block)
         cause.item, cause.channel, cause.time, cause.value = (
             index,
             item.channel,
@@ -169,10 +180,8 @@ def work(
             model.issued = item.issued
             advised = advice.shape[1] if item.advice >= 0 else 0
             issue_forecast(model, memory, desk, advice[max(item.advice, 0)][:advised])
-        for bound in range(BOUND_COUNT):
-            if model.has_forecast and is_ready(model) and _has_bound(channel, rules, bound):
-                look_ahead(watch.outlooks[bound], bound, watch, rules, model, memory, desk)
-                follow_outlook(watch, bound, model, events, cause)
+            if is_ready(model):
+                _warn_of_crossings(channel, memory, rules, desk, events, cause)
         if len(tracer.rows):
             _trace(channel, memory, curves, rules, tracer, item.slot)
     return len(turns)
