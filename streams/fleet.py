@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import msgspec
 import numpy as np
-from monitor.engine import Engine
 
+from monitor.engine import Engine
 from monitor.inputs import Acknowledge, Finish, Input, Label, Predict, Tick
 from monitor.mission import Mission
 from monitor.outputs import Output
