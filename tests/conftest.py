@@ -1,17 +1,18 @@
-from importlib.util import find_spec
-
 import pytest
 from hypothesis import settings
 
 from benchmarks.data import FLIGHT_DATA
 
 _SERVICES = ("kafka", "redis", "prometheus", "browser")
-pytest_plugins = [
-    f"tests.services.{name}" for name in _SERVICES if find_spec(f"tests.services.{name}")
-]
+pytest_plugins = [f"tests.services.{name}" for name in _SERVICES]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Compressed bytes hold the time, and parallel workers must agree on every test's name."""
+    return argname if isinstance(val, bytes) else None
 
 
 @pytest.fixture(scope="session")
