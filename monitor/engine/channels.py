@@ -37,11 +37,8 @@ class Channels:
         self.table = self._records  # the rows in use
         self._arena_used = 0
         self._rows_of_names: dict[tuple[str, ...], Ints] = {}
-        everything = [mission.defaults, *mission.channels.values()]
         self.desk = desk_for(
-            max(settings.horizon for settings in everything),
-            max(settings.window for settings in everything),
-            max(settings.max_shift for settings in everything),
+            mission.largest("horizon"), mission.largest("window"), mission.largest("max_shift")
         )
 
     def rows_of(self, names: tuple[str, ...], index: Ints) -> Ints:

@@ -66,8 +66,7 @@ class Passes:
             table(Cause, 1),
             table(Event, EVENTS),
         )
-        settings = (channels.mission.defaults, *channels.mission.channels.values())
-        self._most_per_arrival = (MOST_HELD + 3) * (max(c.max_gap for c in settings) + 4)
+        self._most_per_arrival = (MOST_HELD + 3) * (channels.mission.largest("max_gap") + 4)
 
     def run(self, arrivals: Arrivals) -> Iterator[Piece]:
         while len(arrivals.rows):

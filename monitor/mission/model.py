@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
@@ -95,6 +95,10 @@ class Mission:
 
     def channel(self, name: str) -> Channel:
         return self.channels.get(name, self.defaults)
+
+    def largest(self, key: Literal["horizon", "window", "max_shift", "max_gap"]) -> int:
+        """The most steps that any channel, listed or not, has for a setting."""
+        return max(int(getattr(c, key)) for c in (self.defaults, *self.channels.values()))
 
     def group_of(self, name: str) -> str | None:
         return self._groups_by_channel.get(name)

@@ -72,7 +72,7 @@ def mission_for(archive: Archive, steps: Sequence[int] | None) -> Mission:
 
 
 def steps_for(mission: Mission, wanted: Sequence[int] | None) -> list[int]:
-    horizon = max(channel.horizon for channel in (*mission.channels.values(), mission.defaults))
+    horizon = mission.largest("horizon")
     if wanted is None:
         return [step for step in USUAL_STEPS if step <= horizon]
     if not wanted or min(wanted) < 1 or max(wanted) > horizon:
@@ -116,8 +116,7 @@ class _Scoring:
     def __init__(self, engine: Engine, steps: list[int], warm_up: int, channels: int) -> None:
         self._engine, self._steps = engine, steps
         self._alerts: list[Alert] = []
-        settings = (engine.mission.defaults, *engine.mission.channels.values())
-        self._chunker = Chunker(max(channel.horizon for channel in settings) + LINE_SAMPLES + 1)
+        self._chunker = Chunker(engine.mission.largest("horizon") + LINE_SAMPLES + 1)
         self._accuracy, self._crossings = AccuracyScorer(steps, warm_up), CrossingScorer(warm_up)
         charted = min(steps, key=lambda step: abs(step - CHARTED_STEP))
         self._sketcher = Sketcher(channels, steps.index(charted), charted)
