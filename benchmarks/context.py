@@ -10,18 +10,18 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from benchmarks.data import FLIGHT_DATA
-from monitor.arrays import Floats
-from monitor.context.settings import ContextSettings
-from monitor.context.timeline import Series
-from monitor.context.training import train_model
-from monitor.times import seconds_of
+from monitor.core.arrays import Floats
+from monitor.core.times import seconds_of
+from monitor.mission.plan import ContextSettings
+from monitor.plan.timeline import Series
+from monitor.plan.training import train_model
 from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
 from streams.archive.reader import archive_of, open_archive
-from streams.backtest.run import Options, run_backtest
-from streams.context.reading import read_context, series_of
-from streams.mission_file import load_mission
+from streams.offline.backtest.run import Options, run_backtest
+from streams.offline.plan.reading import read_context, series_of
+from streams.storage.mission_file import load_mission
+from tests.support.data import FLIGHT_DATA
 
 Curves = Mapping[str, Floats]
 

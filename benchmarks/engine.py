@@ -14,10 +14,10 @@ from river.time_series import SNARIMAX
 from statsmodels.tsa.ar_model import AutoReg
 from threadpoolctl import threadpool_limits
 
-from benchmarks.simulated_channels import MISSION, SimulatedChannels
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 from monitor.engine import Engine, compile_kernels
 from monitor.mission import parse_mission
+from tests.support.simulated_channels import MISSION, SimulatedChannels
 
 CHANNELS, STEPS, WARM = 1000, 1000, 500
 SETTINGS = parse_mission(MISSION).defaults

@@ -7,17 +7,17 @@ import numpy as np
 import polars as pl
 from scipy.signal import lfilter
 
-from benchmarks.data import FLIGHT_DATA
-from benchmarks.ensemble_data import chandra_temperatures, iss_voltages
-from benchmarks.ensemble_rig import CADENCE, mission_of, orbits, run
-from monitor.arrays import Floats
-from monitor.ensemble.settings import EnsembleSettings
+from monitor.core.arrays import Floats
 from monitor.mission import Group, Mission
+from monitor.mission.ensemble import EnsembleSettings
 from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
 from streams.archive.reader import archive_of, open_archive
-from streams.backtest.run import Options, run_backtest
-from streams.mission_file import load_mission
+from streams.offline.backtest.run import Options, run_backtest
+from streams.storage.mission_file import load_mission
+from tests.support.data import FLIGHT_DATA
+from tests.support.ensemble_data import chandra_temperatures, iss_voltages
+from tests.support.ensemble_rig import CADENCE, mission_of, orbits, run
 
 FRAMES, CHANNELS = 20_000, 4
 SEEDS = (10, 11, 12)

@@ -11,7 +11,16 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
 from threadpoolctl import threadpool_limits
 
-from benchmarks.ensemble_rig import (
+from monitor.analysers.base import Steps
+from monitor.analysers.ensemble.analyser import EnsembleAnalyser
+from monitor.analysers.ensemble.members import Members
+from monitor.analysers.ensemble.model import Model
+from monitor.analysers.ensemble.rprop import Singles
+from monitor.core.arrays import Floats
+from monitor.core.inputs import Batch
+from monitor.engine import Engine
+from monitor.mission import Channel, Limits, Mission
+from tests.support.ensemble_rig import (
     CADENCE,
     GROUP,
     KEY,
@@ -21,15 +30,6 @@ from benchmarks.ensemble_rig import (
     steps_of,
     train,
 )
-from monitor.analyser import Steps
-from monitor.arrays import Floats
-from monitor.engine import Engine
-from monitor.ensemble.analyser import EnsembleAnalyser
-from monitor.ensemble.members import Members
-from monitor.ensemble.model import Model
-from monitor.ensemble.rprop import Singles
-from monitor.inputs import Batch
-from monitor.mission import Channel, Limits, Mission
 
 CHANNELS, MEMBERS = 24, 10
 KEYS = f"members = {MEMBERS}"

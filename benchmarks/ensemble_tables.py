@@ -6,11 +6,11 @@ import numpy as np
 from river import linear_model, optim, preprocessing
 from sklearn.linear_model import RidgeCV
 
-from benchmarks.ensemble_data import Subsystem, drifted, subsystems
-from benchmarks.ensemble_rig import HORIZON, futures, misses, run, train
-from monitor.arrays import Floats
-from monitor.ensemble.members import chosen
-from monitor.ensemble.model import Model
+from monitor.analysers.ensemble.members import chosen
+from monitor.analysers.ensemble.model import Model
+from monitor.core.arrays import Floats
+from tests.support.ensemble_data import Subsystem, drifted, subsystems
+from tests.support.ensemble_rig import HORIZON, futures, misses, run, train
 
 WINDOW = 20
 FIRST_SCORED = 2 * WINDOW

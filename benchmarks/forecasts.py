@@ -6,18 +6,18 @@ import numpy as np
 import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 
-from benchmarks.data import FLIGHT_DATA
-from monitor.arrays import Floats
-from monitor.limits.state import SIGNS
+from monitor.core.arrays import Floats
+from monitor.limits.schema import SIGNS
 from monitor.mission import Mission, parse_mission
 from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
 from streams.archive.reader import archive_of, open_archive, open_predicts
-from streams.backtest.crossings import Episode, Limit, score_warnings
-from streams.backtest.digest import figures, score_rows
-from streams.backtest.run import Backtest, Options, run_backtest
-from streams.backtest.summary import WarningScore
-from streams.mission_file import load_mission
+from streams.offline.backtest.crossings import Episode, Limit, score_warnings
+from streams.offline.backtest.digest import figures, score_rows
+from streams.offline.backtest.run import Backtest, Options, run_backtest
+from streams.offline.backtest.summary import WarningScore
+from streams.storage.mission_file import load_mission
+from tests.support.data import FLIGHT_DATA
 
 HYSTERESIS = 0.5  # degC
 

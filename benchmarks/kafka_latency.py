@@ -13,11 +13,11 @@ import msgspec
 import numpy as np
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
-from benchmarks.kafka_rig import GROUPED, MISSION_TEXT, PROBE, WARM_UP_STEPS, SimulatedFleet, rig
-from monitor.alerts import Alert
-from monitor.times import seconds_of
+from monitor.core.alert import Alert
+from monitor.core.times import seconds_of
 from streams.kafka.cluster import Cluster
 from streams.messages import Frame, decode, encode
+from tests.support.kafka_rig import GROUPED, MISSION_TEXT, PROBE, WARM_UP_STEPS, SimulatedFleet, rig
 
 SOURCES = 10
 FRAMES_PER_SECOND = 100

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.kafka_rig import (
+from streams.kafka.cluster import Cluster
+from tests.support.kafka_rig import (
     MISSION_TEXT,
     PROBE,
     WARM_UP_STEPS,
@@ -18,9 +19,8 @@ from benchmarks.kafka_rig import (
     send,
     wait_for_samples,
 )
-from streams.kafka.cluster import Cluster
-from tests.kafka.workers import Worker
-from tests.services.kafka import read_topic
+from tests.support.services.kafka import read_topic
+from tests.support.workers import Worker
 
 LAPS = 6
 SCRAPE_SECONDS = 4.0

@@ -8,7 +8,10 @@ from tempfile import TemporaryDirectory
 import faust
 from aiokafka import AIOKafkaConsumer
 
-from benchmarks.kafka_rig import (
+from streams.kafka.cluster import Cluster
+from streams.kafka.logs import quieten_libraries
+from streams.messages import Frame
+from tests.support.kafka_rig import (
     CHANNELS,
     WARM_UP_STEPS,
     Rig,
@@ -17,9 +20,6 @@ from benchmarks.kafka_rig import (
     send,
     wait_for_samples,
 )
-from streams.kafka.cluster import Cluster
-from streams.kafka.logs import quieten_libraries
-from streams.messages import Frame
 
 SOURCES = 10
 FAUST_MESSAGES = 50_000

@@ -18,18 +18,18 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
-from benchmarks.mars_express_files import MARTIAN_YEAR_DAYS, write_challenge
-from monitor.arrays import Floats
-from monitor.context.assessment import averaged_rmse
-from monitor.context.features import Sampled
-from monitor.context.grid import Grid
-from monitor.context.model import ContextModel
-from monitor.context.settings import ContextSettings
-from monitor.context.timeline import Series, Timeline, within
-from monitor.context.training import train_model
+from monitor.core.arrays import Floats
+from monitor.mission.plan import ContextSettings
+from monitor.plan.assessment import averaged_rmse
+from monitor.plan.features import Sampled
+from monitor.plan.grid import Grid
+from monitor.plan.model import ContextModel
+from monitor.plan.timeline import Series, Timeline, within
+from monitor.plan.training import train_model
 from streams.archive.options import ReadOptions
 from streams.archive.reader import open_archive
-from streams.context.reading import read_context, series_of
+from streams.offline.plan.reading import read_context, series_of
+from tests.support.mars_express_files import MARTIAN_YEAR_DAYS, write_challenge
 
 HOUR, STEP = 3600.0, 900.0
 PAPER = ContextSettings(preset="paper", trees=50, holdout=0)

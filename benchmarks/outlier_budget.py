@@ -6,12 +6,12 @@ python -m benchmarks.outlier_budget [--lstm 128,64]
 import argparse
 import time
 
-from benchmarks.events import alert_spans, score_events
-from benchmarks.faults import SHAPES, WHEEL_CADENCE, WHEEL_PERIOD, inject, load_wheel_temperature
 from benchmarks.outliers import mission_with, train, watch
-from monitor.arrays import Floats
-from monitor.outliers.calibration import OBVIOUS
-from monitor.outliers.settings import OutlierSettings
+from monitor.analysers.outliers.calibration import OBVIOUS
+from monitor.core.arrays import Floats
+from monitor.mission.outliers import OutlierSettings
+from tests.support.event_scores import alert_spans, score_events
+from tests.support.faults import SHAPES, WHEEL_CADENCE, WHEEL_PERIOD, inject, load_wheel_temperature
 
 ORBIT = round(WHEEL_PERIOD / WHEEL_CADENCE)  # in steps, as is the year
 YEAR = round(365.25 * 86400 / WHEEL_CADENCE)

@@ -13,16 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.data import FLIGHT_DATA
-from benchmarks.events import Span, Tally, alert_spans, score_events, spans_of
-from monitor.alerts import Alert
-from monitor.arrays import Floats
+from monitor.analysers.outliers.training import train_outliers
+from monitor.core.alert import Alert
+from monitor.core.arrays import Floats
+from monitor.core.inputs import Batch, Finish
 from monitor.engine import Engine
-from monitor.inputs import Batch, Finish
+from monitor.engine.recording import record_steps
 from monitor.mission import Mission, parse_mission
-from monitor.outliers.settings import DETECTORS
-from monitor.outliers.training import train_outliers
-from monitor.recording import record_steps
+from monitor.mission.outliers import DETECTORS
+from tests.support.data import FLIGHT_DATA
+from tests.support.event_scores import Span, Tally, alert_spans, score_events, spans_of
 
 NAME = "channel"
 WINDOW = 64

@@ -12,16 +12,16 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from monitor.analyser import Setting, Steps
-from monitor.arrays import Floats
+from monitor.analysers.base import Setting, Steps
+from monitor.analysers.patterns.analyser import PatternAnalyser
+from monitor.analysers.patterns.chart import draw_chart
+from monitor.analysers.patterns.matching import match
+from monitor.analysers.patterns.records import Chart, Cycle, cycle_record
+from monitor.core.arrays import Floats
+from monitor.core.outputs import Record
 from monitor.mission import parse_mission
-from monitor.outputs import Record
-from monitor.patterns.analyser import PatternAnalyser
-from monitor.patterns.chart import draw_chart
-from monitor.patterns.matching import match
-from monitor.patterns.records import Chart, Cycle, cycle_record
-from streams.patterns.library import LIBRARY_FILE, Library
-from streams.patterns.queries import classes_of, seen_before
+from streams.sinks.library.queries import classes_of, seen_before
+from streams.sinks.library.store import LIBRARY_FILE, Library
 
 DAY, POINTS, HARMONICS = 86_400.0, 43_200, 30
 THRUSTERS, DAYS = 16, 54  # 864 patterns

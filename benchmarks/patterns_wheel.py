@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.events import alert_spans, score_events
-from benchmarks.faults import SHAPES, WHEEL_CADENCE, WHEEL_PERIOD, inject, load_wheel_temperature
-from monitor.alerts import Alert
-from monitor.arrays import Floats
+from monitor.core.alert import Alert
+from monitor.core.arrays import Floats
+from monitor.core.inputs import Batch, Finish, Input
 from monitor.engine import Engine
-from monitor.inputs import Batch, Finish, Input
 from monitor.mission import parse_mission
-from monitor.patterns.settings import PatternSettings
+from monitor.mission.patterns import PatternSettings
+from tests.support.event_scores import alert_spans, score_events
+from tests.support.faults import SHAPES, WHEEL_CADENCE, WHEEL_PERIOD, inject, load_wheel_temperature
 
 STEPS = (1, 3, 12, 36)
 WARM_UP = 500

@@ -9,14 +9,14 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from monitor.core.inputs import Batch
 from monitor.engine import Engine
-from monitor.inputs import Batch
 from monitor.mission import parse_mission
-from streams.compiling import ensure_compiled
+from streams.local.embedded import embedded_redis
+from streams.runtime.compiling import ensure_compiled
 from streams.sinks.live import LiveSinks
-from streams.sinks.redis_client import connect_redis
-from streams.sinks.redis_reader import RedisReader
-from streams.standalone.embedded import embedded_redis
+from streams.sinks.redis.client import connect_redis
+from streams.sinks.redis.reader import RedisReader
 
 RATE = 50_000  # samples a second
 BATCH = 10_000

@@ -9,18 +9,18 @@ from typing import Any
 
 import polars as pl
 
-from monitor.alerts import Alert
+from monitor.core.alert import Alert
+from monitor.core.outputs import Output
 from monitor.engine import Engine
 from monitor.mission import Mission
-from monitor.outputs import Output
 from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
 from streams.archive.reader import archive_of, open_archive, open_predicts
-from streams.backtest.files import FORECAST_COLUMNS, Folder, as_datetime, forecast_table
-from streams.backtest.run import Options, Watcher, mission_for, run_backtest, steps_for
-from streams.backtest.summary import Summary
-from streams.compiling import ensure_compiled
-from streams.models import load_models
+from streams.offline.backtest.files import FORECAST_COLUMNS, Folder, as_datetime, forecast_table
+from streams.offline.backtest.run import Options, Watcher, mission_for, run_backtest, steps_for
+from streams.offline.backtest.summary import Summary
+from streams.runtime.compiling import ensure_compiled
+from streams.storage.models import load_models
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 from grafana.panels import dashboard, graph, heading
 from grafana.queries import API, Columns, Json, api, promql, variable_from_api
 from grafana.tables import alerts_table, channels_table
-from monitor.outputs import BOUND_KEYS, BOUNDS
+from monitor.core.outputs import BOUND_KEYS, BOUNDS
 
 _CHANNEL = {"source": "${source}", "channel": "${channel}"}
 _RANGE = {"from": "${__from}", "to": "${__to}"}

@@ -1,10 +1,10 @@
 import pytest
 from hypothesis import settings
 
-from benchmarks.data import FLIGHT_DATA
+from tests.support.data import FLIGHT_DATA
 
 _SERVICES = ("kafka", "redis", "prometheus", "browser")
-pytest_plugins = [f"tests.services.{name}" for name in _SERVICES]
+pytest_plugins = [f"tests.support.services.{name}" for name in _SERVICES]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")

@@ -7,13 +7,13 @@ from importlib import import_module
 
 import numpy as np
 
-from monitor.analyser import Advice, Analyser, Finding, Setting, Steps
-from monitor.arrays import Floats, Ints
-from monitor.inputs import Predict
-from monitor.intake.state import STEP
+from monitor.analysers.base import Advice, Analyser, Finding, Setting, Steps
+from monitor.core.arrays import Floats, Ints
+from monitor.core.inputs import Predict
+from monitor.core.outputs import Record
+from monitor.core.structs import Table
+from monitor.intake.schema import STEP
 from monitor.mission import Mission
-from monitor.outputs import Record
-from monitor.records import Table
 
 # Imported when first needed, since their libraries are slow to load.
 _CLASSES = {
@@ -78,7 +78,9 @@ class Analysers:
             for key in keys_for(mission, member):
                 if key not in self.by_key:
                     kind, name = key.split("/", 1)
-                    maker = getattr(import_module(f"monitor.{kind}.analyser"), _CLASSES[kind])
+                    maker = getattr(
+                        import_module(f"monitor.analysers.{kind}.analyser"), _CLASSES[kind]
+                    )
                     self.add(key, maker(name, self._setting))
 
     def add(self, key: str, analyser: Analyser) -> None:

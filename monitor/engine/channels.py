@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
-from monitor.engine.layout import blank_record, desk_for, shape_of
-from monitor.errors import ForewarnError
+from monitor.core.arrays import Floats, Ints
+from monitor.core.errors import ForewarnError
+from monitor.core.structs import table
+from monitor.engine.schema import ChannelState
+from monitor.engine.shapes import blank_record, desk_for, shape_of
 from monitor.limits.rules import RuleBook
 from monitor.mission import Mission
-from monitor.records import table
-from monitor.state import ChannelState
 
 REMEMBERED_NAME_LISTS = 256
 

@@ -7,27 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from monitor.alerts import Alert
-from monitor.analyser import Setting
-from monitor.arrays import Floats, Ints
+from monitor.alerts.open import Subject
+from monitor.analysers.base import Setting
+from monitor.core.alert import Alert
+from monitor.core.arrays import Floats, Ints
+from monitor.core.errors import ForewarnError, FormatError
+from monitor.core.inputs import Acknowledge, Batch, Finish, Input, Label, Predict, Tick
+from monitor.core.outputs import ChannelStatus, Counts, Forecast, Gauge, Output
+from monitor.core.packing import pack, unpack
 from monitor.engine import snapshot, status
 from monitor.engine.analysers import Analysers, keys_for, kinds_in
 from monitor.engine.channels import Channels
-from monitor.engine.herald import Herald
+from monitor.engine.emitter import AlertEmitter
 from monitor.engine.passes import Arrivals, Found, Passes, joined
 from monitor.engine.predicts import Predicts
-from monitor.errors import ForewarnError, FormatError
-from monitor.forecast.state import BLEND, EXPERT_NAMES
-from monitor.inputs import Acknowledge, Batch, Finish, Input, Label, Predict, Tick
+from monitor.forecast.schema import BLEND, EXPERT_NAMES
 from monitor.intake.derived import Sums
+from monitor.intake.schema import FINISH, LIVE, RECORDED, RECORDED_TEXT, RELEASE, TEXT
 from monitor.intake.silence import pass_time
-from monitor.intake.state import FINISH, LIVE, RECORDED, RECORDED_TEXT, RELEASE, TEXT
-from monitor.limits.book import Subject
 from monitor.limits.rules import text_code
-from monitor.limits.state import CLEARED
+from monitor.limits.schema import CLEARED
 from monitor.mission import Mission, parse_mission
-from monitor.outputs import ChannelStatus, Counts, Forecast, Gauge, Output
-from monitor.packing import pack, unpack
 
 METHODS = ("blend", *EXPERT_NAMES)
 _ANALYSER_OF_KIND = {"drift": "ensemble", "outlier": "outliers", "pattern": "patterns"}
@@ -71,7 +71,7 @@ class Engine:
             Setting(mission, models or {}, executor, predicts.at, predicts.has)
         )
         self._passes = Passes(channels, predicts, self._analysers, np.array(trace_steps, np.int64))
-        self._sums, self._herald = Sums(mission), Herald(channels, source)
+        self._sums, self._herald = Sums(mission), AlertEmitter(channels, source)
         self._changed = np.zeros(0, bool)  # by row
         self._just_restored = False
 

@@ -6,17 +6,17 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from monitor.analyser import Finding
-from monitor.arrays import Floats, Ints
+from monitor.analysers.base import Finding
+from monitor.core.arrays import Floats, Ints
+from monitor.core.outputs import Record, Samples, Trace
+from monitor.core.structs import Table, dtype_of, table, unpacked
+from monitor.engine.admit import admit
 from monitor.engine.analysers import Analysers, Round
 from monitor.engine.channels import Channels
 from monitor.engine.predicts import Predicts
 from monitor.engine.work import HIGH, LOW, PREDICTED, VALUE, Tracer, TraceRow, work
-from monitor.intake.admit import admit
-from monitor.intake.state import MOST_HELD, STEP, USE, Item, Queue
-from monitor.limits.state import Cause, Event
-from monitor.outputs import Record, Samples, Trace
-from monitor.records import Table, dtype_of, table, unpacked
+from monitor.intake.schema import MOST_HELD, STEP, USE, Item, Queue
+from monitor.limits.schema import Cause, Event
 
 MOST_ITEMS = 1 << 17  # at a time
 EVENTS = 256

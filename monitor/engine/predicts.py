@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.inputs import Predict
+from monitor.core.structs import Table
 from monitor.engine.channels import Channels
 from monitor.forecast.curves import CurveStore, bridged, curve_of, spliced, values_at
-from monitor.forecast.state import SLIP_SPAN, Curves
-from monitor.inputs import Predict
-from monitor.records import Table
+from monitor.forecast.schema import SLIP_SPAN, Curves
 
 
 class Predicts:

@@ -8,10 +8,10 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
-from monitor.arrays import Floats
-from monitor.kernels import kernel
-from monitor.records import Table, view
-from monitor.state import ChannelState
+from monitor.core.arrays import Floats
+from monitor.core.kernels import kernel
+from monitor.core.structs import Table, view
+from monitor.engine.schema import ChannelState
 
 CACHE_LINE = 64
 MOST_STEPS = 1024  # of the history; the processor streams the rest by itself

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from monitor.core.errors import FormatError
+from monitor.core.packing import pack, unpack
+from monitor.core.structs import Table, copy_by_name, describe, described, dtype_of
 from monitor.engine.channels import Channels
-from monitor.engine.layout import shape_of
 from monitor.engine.predicts import Predicts
-from monitor.errors import FormatError
-from monitor.forecast.state import Curves
-from monitor.limits.state import ModeHistory
-from monitor.packing import pack, unpack
-from monitor.records import Table, copy_by_name, describe, described, dtype_of
-from monitor.state import ChannelState
+from monitor.engine.schema import ChannelState
+from monitor.engine.shapes import shape_of
+from monitor.forecast.schema import Curves
+from monitor.limits.schema import ModeHistory
 
 VERSION = 1
 

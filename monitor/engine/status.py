@@ -5,19 +5,18 @@ from typing import Annotated, Any, cast
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats, known
+from monitor.core.kernels import entry_point
+from monitor.core.outputs import BOUNDS, Basis, ChannelStatus, Counts, Crossing, Forecast
+from monitor.core.structs import Struct, Table, dtype_of
 from monitor.engine.channels import Channels
 from monitor.engine.predicts import Predicts
+from monitor.engine.schema import ChannelState
 from monitor.forecast.blend import leading_expert
 from monitor.forecast.issue import is_ready
-from monitor.forecast.state import BASIS_NAMES, DIVERGED, EXPERT_NAMES, NO_PREDICT
-from monitor.kernels import entry_point
+from monitor.forecast.schema import BASIS_NAMES, DIVERGED, EXPERT_NAMES, NO_PREDICT
 from monitor.limits.ranges import ranges_at
-from monitor.limits.state import BOUND_COUNT, RAISED, Rules
-from monitor.limits.wording import known
-from monitor.outputs import BOUNDS, Basis, ChannelStatus, Counts, Crossing, Forecast
-from monitor.records import Struct, Table, dtype_of
-from monitor.state import ChannelState
+from monitor.limits.schema import BOUND_COUNT, RAISED, Rules
 
 
 class _BoundSummary(Struct):

@@ -5,18 +5,20 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
+from monitor.core.arrays import Floats, Ints
+from monitor.core.kernels import entry_point, kernel
+from monitor.core.structs import Struct, Table, view
 from monitor.engine.prefetch import fetch_record, fetch_rest
+from monitor.engine.schema import ChannelState
 from monitor.forecast.issue import is_ready, issue_forecast
 from monitor.forecast.learn import learn_step
 from monitor.forecast.predict import predict_at
-from monitor.forecast.state import Curves, Desk
-from monitor.intake.state import CHECK, STEP, USE, Item
-from monitor.kernels import entry_point, kernel
+from monitor.forecast.schema import Curves, Scratch
+from monitor.intake.schema import CHECK, STEP, USE, Item
 from monitor.limits.crossing import look_ahead
 from monitor.limits.events import MOST_PER_ITEM, report
 from monitor.limits.ranges import note_mode, ranges_at
-from monitor.limits.state import (
+from monitor.limits.schema import (
     BOUND_COUNT,
     CLEARED,
     PREDICT_DIVERGED,
@@ -29,8 +31,6 @@ from monitor.limits.state import (
 from monitor.limits.violation import check_live, check_recorded
 from monitor.limits.warning import follow_outlook
 from monitor.mission.model import SMALLEST_WINDOW
-from monitor.records import Struct, Table, view
-from monitor.state import ChannelState
 
 NOISE = 3.0  # usual one-step errors
 
@@ -94,7 +94,7 @@ def _has_bound(channel: ChannelState, rules: Rules, bound: int) -> bool:
 
 @kernel
 def _warn_of_crossings(
-    channel: ChannelState, memory: Floats, rules: Rules, desk: Desk, events: Table, cause: Cause
+    channel: ChannelState, memory: Floats, rules: Rules, desk: Scratch, events: Table, cause: Cause
 ) -> None:
     model, watch = channel.model, channel.watch
     for bound in range(BOUND_COUNT):
@@ -134,7 +134,7 @@ def work(
     arena: Floats,
     curves: Curves,
     rules: Rules,
-    desk: Desk,
+    desk: Scratch,
     items: Table,
     advice: Floats,
     tracer: Tracer,

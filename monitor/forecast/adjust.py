@@ -4,12 +4,12 @@ The sums are centred, and summed afresh whenever the history slides, so neither 
 a long run cost precision.
 """
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.kernels import clip, kernel
+from monitor.core.structs import view
 from monitor.forecast.predict import planned
-from monitor.forecast.state import Desk, Model
-from monitor.kernels import clip, kernel
+from monitor.forecast.schema import Model, Scratch
 from monitor.mission.model import SMALLEST_WINDOW
-from monitor.records import view
 
 TIE = 1e-9  # of the values' variation: squared errors nearer than this are equal
 SHIFT_GAIN = 0.05  # the share of squared error a shift must save to be believed
@@ -92,7 +92,7 @@ def _best_shift(model: Model, memory: Floats, value_variation: float) -> int:
 
 
 @kernel
-def _guarded_scale(model: Model, memory: Floats, desk: Desk, value_variation: float) -> float:
+def _guarded_scale(model: Model, memory: Floats, desk: Scratch, value_variation: float) -> float:
     """Least squares, drawn towards 1 where the predict was too flat to tell."""
     fit = model.adjustment
     variation, covariation = _moments(model, memory, fit.shift)
@@ -109,7 +109,7 @@ def _guarded_scale(model: Model, memory: Floats, desk: Desk, value_variation: fl
 
 
 @kernel
-def refit(model: Model, memory: Floats, desk: Desk) -> None:
+def refit(model: Model, memory: Floats, desk: Scratch) -> None:
     fit = model.adjustment
     value_variation = fit.sum_value_squared - fit.sum_value**2 / fit.count
     enough = fit.count >= SMALLEST_WINDOW

@@ -2,8 +2,8 @@
 
 import math
 
-from monitor.arrays import Floats
-from monitor.kernels import kernel
+from monitor.core.arrays import Floats
+from monitor.core.kernels import kernel
 
 DEPENDENT = 1e-12  # a column with less than this share of its own variation adds nothing
 

@@ -1,13 +1,13 @@
 """The "adjusted" expert: the adjusted predict plus an AR(p) forecast of its residual."""
 
-from monitor.arrays import Floats
-from monitor.dot import dot
+from monitor.core.arrays import Floats
+from monitor.core.dot import dot
+from monitor.core.kernels import kernel
+from monitor.core.structs import view
 from monitor.forecast.algebra import solve_normal_equations
 from monitor.forecast.predict import planned
-from monitor.forecast.state import DIVERGED, NO_PREDICT, Desk, Model
-from monitor.kernels import kernel
+from monitor.forecast.schema import DIVERGED, NO_PREDICT, Model, Scratch
 from monitor.mission.model import SMALLEST_WINDOW
-from monitor.records import view
 
 ROOT_SHRINK = 0.995
 STEPS_PER_WEIGHT = 5  # for the long autoregression, which is refitted every so many steps:
@@ -92,7 +92,7 @@ def _extend(residual: Floats, count: int, weights: Floats, horizon: int) -> None
 
 
 @kernel
-def forecast_adjusted(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
+def forecast_adjusted(model: Model, memory: Floats, desk: Scratch, out: Floats) -> bool:
     """Without a predict to trust, this is AR(p) around the window's mean."""
     fit = model.adjustment
     with_predict = model.basis not in (NO_PREDICT, DIVERGED) and fit.count >= SMALLEST_WINDOW
@@ -115,7 +115,7 @@ def forecast_adjusted(model: Model, memory: Floats, desk: Desk, out: Floats) -> 
 
 
 @kernel
-def forecast_long_autoregression(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
+def forecast_long_autoregression(model: Model, memory: Floats, desk: Scratch, out: Floats) -> bool:
     """An order high enough to carry on a short cycle whose period nobody has stated."""
     count, weights = min(model.window, model.history.end), model.cycle.ar_weights
     if count < STEPS_PER_WEIGHT * len(weights):

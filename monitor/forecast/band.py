@@ -1,9 +1,9 @@
 """The 90% band, by adaptive conformal prediction on errors divided by their running scale."""
 
-from monitor.arrays import Floats
-from monitor.forecast.state import Desk, Knot, Model, Probe
-from monitor.kernels import kernel
-from monitor.records import view
+from monitor.core.arrays import Floats
+from monitor.core.kernels import kernel
+from monitor.core.structs import view
+from monitor.forecast.schema import Knot, Model, Probe, Scratch
 
 TAIL = 0.05
 FIRST_QUANTILE = 2.0  # mean absolute errors; only a start, which the misses then correct
@@ -41,7 +41,7 @@ def calibrate(knot: Knot, probe: Probe, outcome: float) -> None:
 
 
 @kernel
-def draw_band(model: Model, memory: Floats, desk: Desk) -> None:
+def draw_band(model: Model, memory: Floats, desk: Scratch) -> None:
     """Set the scale and band of every step, interpolating between knots."""
     forecast = view(memory, model.forecast)
     low, high = view(memory, model.low), view(memory, model.high)

@@ -2,20 +2,20 @@
 
 import math
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.kernels import clip, kernel
 from monitor.forecast.predict import follows_predict
-from monitor.forecast.state import (
+from monitor.forecast.schema import (
     BLEND,
     EXPERTS,
     LAST,
     OFFSET,
     REGRESSION,
-    Desk,
     Knot,
     Model,
     Probe,
+    Scratch,
 )
-from monitor.kernels import clip, kernel
 
 MEMORY = 1000  # scored forecasts
 OUTGROWING = 3.0  # the errors that an expert made while it was learning are soon forgotten
@@ -87,7 +87,7 @@ def _note_errors(knot: Knot, errors: Floats) -> None:
 
 
 @kernel
-def reweigh(knot: Knot, probe: Probe, outcome: float, desk: Desk) -> None:
+def reweigh(knot: Knot, probe: Probe, outcome: float, desk: Scratch) -> None:
     worst = WORST_ERROR * max(knot.usual_error, abs(outcome - probe.blend))
     for expert in range(EXPERTS):
         desk.vector[expert] = clip(outcome - probe.forecasts[expert], -worst, worst)
@@ -100,7 +100,7 @@ def reweigh(knot: Knot, probe: Probe, outcome: float, desk: Desk) -> None:
 
 
 @kernel
-def blend(model: Model, desk: Desk, out: Floats) -> None:
+def blend(model: Model, desk: Scratch, out: Floats) -> None:
     """Combine the experts' changes, with weights interpolated between knots."""
     near, now = model.knots[0], model.value
     first = 0

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from monitor.arrays import Floats
-from monitor.errors import ForewarnError
-from monitor.forecast.state import Curves
-from monitor.inputs import Predict
-from monitor.intake.admit import LARGEST_LEARNED
-from monitor.records import Table
+from monitor.core.arrays import Floats
+from monitor.core.errors import ForewarnError
+from monitor.core.inputs import Predict
+from monitor.core.structs import Table
+from monitor.forecast.schema import Curves
+from monitor.intake.schema import LARGEST_LEARNED
 
 MOST_POINTS = 2_000_000  # for one channel; beyond it the earliest go
 

@@ -6,12 +6,12 @@ period, a long autoregression stands in.
 
 import math
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.kernels import kernel
+from monitor.core.structs import view
 from monitor.forecast.autoregress import forecast_long_autoregression
 from monitor.forecast.predict import follows_predict
-from monitor.forecast.state import Cycle, Desk, Model
-from monitor.kernels import kernel
-from monitor.records import view
+from monitor.forecast.schema import Cycle, Model, Scratch
 
 GAIN = 0.3  # of each new cycle
 LEVEL_GAIN = 0.5  # per cycle
@@ -56,7 +56,7 @@ def note_cycle(model: Model, memory: Floats, change: float) -> None:
 
 
 @kernel
-def forecast_cycle(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
+def forecast_cycle(model: Model, memory: Floats, desk: Scratch, out: Floats) -> bool:
     cycle, profile = model.cycle, view(memory, model.cycle.profile)
     if not cycle.steps:
         return not follows_predict(model) and forecast_long_autoregression(model, memory, desk, out)

@@ -2,10 +2,10 @@
 
 import math
 
+from monitor.core.kernels import clip, kernel
+from monitor.forecast.local_lag import believed_scale
 from monitor.forecast.predict import planned
-from monitor.forecast.slip import believed_scale
-from monitor.forecast.state import Desk, Divergence, Model
-from monitor.kernels import clip, kernel
+from monitor.forecast.schema import Divergence, Model, Scratch
 
 ACQUAINTANCE = 50  # steps with a predict before it is judged
 MEMORY = 1000
@@ -19,7 +19,7 @@ GOOD_FIT = 0.95  # of the variance, over a whole window since the departure
 
 
 @kernel
-def _distance(model: Model, desk: Desk) -> float:
+def _distance(model: Model, desk: Scratch) -> float:
     """How far the value is from all that the predict does within the allowed shift."""
     low = high = planned(model, desk, 0)
     for step in range(-model.max_shift, model.max_shift + 1):
@@ -64,7 +64,7 @@ def forget_predict(state: Divergence) -> None:
 
 
 @kernel
-def judge_predict(model: Model, desk: Desk) -> None:
+def judge_predict(model: Model, desk: Scratch) -> None:
     state = model.divergence
     _note_range(state, planned(model, desk, 0))
     state.residual = model.value - planned(model, desk, 0)

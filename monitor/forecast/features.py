@@ -2,12 +2,12 @@
 
 import math
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.kernels import clip, kernel
 from monitor.forecast.history import value_ago
 from monitor.forecast.motion import FAST_LAG, SLOW_LAG
 from monitor.forecast.predict import planned
-from monitor.forecast.state import ADJUSTED, CYCLE, LINE, RECENT, SHARED, Desk, Model, Motion
-from monitor.kernels import clip, kernel
+from monitor.forecast.schema import ADJUSTED, CYCLE, LINE, RECENT, SHARED, Model, Motion, Scratch
 
 FLOOR = 0.15  # of the predict's recent range
 NEW_STATE = 0.2  # likewise
@@ -24,7 +24,7 @@ def _describe_motion(motion: Motion, row: Floats) -> None:
 
 
 @kernel
-def describe_with_predict(model: Model, desk: Desk) -> None:
+def describe_with_predict(model: Model, desk: Scratch) -> None:
     """Features for the coming change of the residual."""
     motion, shift, usual = model.motion, model.adjustment.slip, model.divergence
     _describe_motion(motion, desk.shared_features)
@@ -55,7 +55,7 @@ def describe_with_predict(model: Model, desk: Desk) -> None:
 
 
 @kernel
-def describe_without_predict(model: Model, memory: Floats, desk: Desk) -> None:
+def describe_without_predict(model: Model, memory: Floats, desk: Scratch) -> None:
     """Features for the coming change of the value."""
     motion, period, now = model.motion, model.cycle.steps, model.value
     _describe_motion(motion, desk.shared_features)

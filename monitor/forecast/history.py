@@ -1,10 +1,10 @@
 """The sliding window of a channel's steps and of the predict beside them."""
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.kernels import kernel
+from monitor.core.structs import view
 from monitor.forecast.predict import SAME_TIME, planned, read_run
-from monitor.forecast.state import Curves, Desk, Model
-from monitor.kernels import kernel
-from monitor.records import view
+from monitor.forecast.schema import Curves, Model, Scratch
 
 
 @kernel
@@ -14,7 +14,7 @@ def _move_to_front(array: Floats, start: int) -> None:
 
 
 @kernel
-def remember_step(model: Model, memory: Floats, desk: Desk) -> bool:
+def remember_step(model: Model, memory: Floats, desk: Scratch) -> bool:
     """Append the present step. Says if older ones were dropped to make room."""
     history = model.history
     full = history.end == history.values.size

@@ -4,19 +4,19 @@ An expert is a kernel `(model, memory, desk, out) -> bool`. It writes a value fo
 the horizon into `out` and returns True, or abstains.
 """
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.kernels import kernel
+from monitor.core.structs import view
 from monitor.forecast.autoregress import forecast_adjusted
 from monitor.forecast.band import draw_band
 from monitor.forecast.blend import blend
+from monitor.forecast.constraints import restrain
 from monitor.forecast.cycle import forecast_cycle
-from monitor.forecast.glitch import add_glitch
 from monitor.forecast.paths import ENOUGH, open_path
+from monitor.forecast.pending import launch_probes
 from monitor.forecast.predict import follows_predict, lay_out_changes
-from monitor.forecast.probes import launch_probes
 from monitor.forecast.regression import forecast_regression
-from monitor.forecast.restraint import restrain
-from monitor.forecast.simple import forecast_last, forecast_line, forecast_offset, forecast_trend
-from monitor.forecast.state import (
+from monitor.forecast.schema import (
     ADJUSTED,
     BLEND,
     CYCLE,
@@ -26,18 +26,18 @@ from monitor.forecast.state import (
     OFFSET,
     REGRESSION,
     TREND,
-    Desk,
     Model,
+    Scratch,
 )
-from monitor.kernels import kernel
+from monitor.forecast.simple import forecast_last, forecast_line, forecast_offset, forecast_trend
+from monitor.forecast.spikes import add_glitch
 from monitor.mission.model import SMALLEST_WINDOW
-from monitor.records import view
 
 LARGEST_FORECAST = 1e120
 
 
 @kernel
-def _hear(model: Model, desk: Desk, expert: int, spoke: bool) -> None:
+def _hear(model: Model, desk: Scratch, expert: int, spoke: bool) -> None:
     """An expert that abstains, or says the impossible, is taken to agree with the fallback."""
     forecast, now, possible = desk.forecasts[expert], model.value, 0
     for ahead in range(model.horizon if spoke else 0):
@@ -50,7 +50,7 @@ def _hear(model: Model, desk: Desk, expert: int, spoke: bool) -> None:
 
 
 @kernel
-def _ask_experts(model: Model, memory: Floats, desk: Desk, advice: Floats) -> None:
+def _ask_experts(model: Model, memory: Floats, desk: Scratch, advice: Floats) -> None:
     out = desk.forecasts
     lay_out_changes(model, desk)
     _hear(model, desk, LAST, forecast_last(model, memory, desk, out[LAST]))
@@ -69,7 +69,7 @@ def _ask_experts(model: Model, memory: Floats, desk: Desk, advice: Floats) -> No
 
 
 @kernel
-def _choose(model: Model, desk: Desk, forecast: Floats) -> None:
+def _choose(model: Model, desk: Scratch, forecast: Floats) -> None:
     if model.method == BLEND:
         blend(model, desk, forecast)
         for ahead in range(model.horizon):
@@ -80,7 +80,7 @@ def _choose(model: Model, desk: Desk, forecast: Floats) -> None:
 
 
 @kernel
-def issue_forecast(model: Model, memory: Floats, desk: Desk, advice: Floats) -> None:
+def issue_forecast(model: Model, memory: Floats, desk: Scratch, advice: Floats) -> None:
     """`advice` is an ensemble's forecast, or empty."""
     forecast = view(memory, model.forecast)
     _ask_experts(model, memory, desk, advice)

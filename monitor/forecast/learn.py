@@ -2,20 +2,21 @@
 
 import math
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.kernels import kernel
+from monitor.core.structs import view
 from monitor.forecast.adjust import refit, slide_window, sum_window
 from monitor.forecast.blend import trust_only
 from monitor.forecast.cycle import note_cycle
 from monitor.forecast.divergence import forget_predict, judge_predict
-from monitor.forecast.glitch import clean_start, screen
 from monitor.forecast.history import move_level, remember_step, reread_predict
+from monitor.forecast.local_lag import follow_slip
 from monitor.forecast.motion import come_to_rest, note_motion
 from monitor.forecast.paths import close_paths, extend_paths
+from monitor.forecast.pending import drop_probes, score_probes
 from monitor.forecast.predict import follow_predict, follows_predict, planned
-from monitor.forecast.probes import drop_probes, score_probes
 from monitor.forecast.regression import forget_lessons
-from monitor.forecast.slip import follow_slip
-from monitor.forecast.state import (
+from monitor.forecast.schema import (
     ADJUSTED,
     DIVERGED,
     LAST,
@@ -26,12 +27,11 @@ from monitor.forecast.state import (
     SETTLING,
     TEMPLATE,
     Curves,
-    Desk,
     Model,
+    Scratch,
 )
-from monitor.intake.state import Item
-from monitor.kernels import kernel
-from monitor.records import view
+from monitor.forecast.spikes import clean_start, screen
+from monitor.intake.schema import Item
 
 UNAIDED = 0.5  # of the last value's RMSE: a first guess at the error without a predict
 PREDICT_AWAITED = 100  # steps for which the regression keeps what it learned with a predict
@@ -89,13 +89,13 @@ def _settle_basis(model: Model, memory: Floats) -> None:
 
 
 @kernel
-def _planned_step(model: Model, desk: Desk) -> float:
+def _planned_step(model: Model, desk: Scratch) -> float:
     trusted = model.cursor.covered and not (model.cursor.is_template or model.divergence.diverged)
     return planned(model, desk, 0) - planned(model, desk, -1) if trusted else 0.0
 
 
 @kernel
-def learn_step(model: Model, memory: Floats, curves: Curves, desk: Desk, step: Item) -> None:
+def learn_step(model: Model, memory: Floats, curves: Curves, desk: Scratch, step: Item) -> None:
     if step.restart:
         _begin_stretch(model, memory, step.value)
     model.steps += 1

@@ -1,7 +1,7 @@
 """Running summaries of how a channel and its predict have been moving."""
 
-from monitor.forecast.state import RECENT, SMOOTHING_STEPS, Motion
-from monitor.kernels import kernel
+from monitor.core.kernels import kernel
+from monitor.forecast.schema import RECENT, SMOOTHING_STEPS, Motion
 
 FAST_LAG = 1 - 1 / 4  # what first-order lags of the predict keep from step to step
 SLOW_LAG = 1 - 1 / 12

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arrays import Floats
-from monitor.forecast.state import OPEN_PATHS, PATHS, Desk, Model
-from monitor.kernels import clip, kernel, view_kernel
-from monitor.records import view
+from monitor.core.arrays import Floats
+from monitor.core.kernels import clip, kernel, view_kernel
+from monitor.core.structs import view
+from monitor.forecast.schema import OPEN_PATHS, PATHS, Model, Scratch
 
 UNIT = 256.0  # fixed-point counts in one error scale
 LARGEST = 32000.0
@@ -21,7 +21,7 @@ def errors_at(model: Model, memory: Floats, ahead: int) -> NDArray[np.int16]:
 
 
 @kernel
-def open_path(model: Model, memory: Floats, desk: Desk) -> None:
+def open_path(model: Model, memory: Floats, desk: Scratch) -> None:
     """Keep the present forecast for comparison, if one is due."""
     paths, horizon = model.paths, model.horizon
     if model.steps < paths.next_issue:

@@ -2,19 +2,19 @@
 
 import math
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.kernels import kernel
+from monitor.core.structs import view
 from monitor.forecast.motion import DAMPING
-from monitor.forecast.state import (
+from monitor.forecast.schema import (
     PREDICT,
     PREDICT_ENDS,
     SLIP_SPAN,
     Curves,
-    Desk,
     Model,
     PredictCursor,
+    Scratch,
 )
-from monitor.kernels import kernel
-from monitor.records import view
 
 SAME_TIME = 1e-5  # seconds; Unix times in floating point differ by less through rounding alone
 
@@ -90,7 +90,7 @@ def _carry_on(predict: Floats, last: int) -> None:
 
 
 @kernel
-def follow_predict(model: Model, curves: Curves, desk: Desk) -> bool:
+def follow_predict(model: Model, curves: Curves, desk: Scratch) -> bool:
     """Lay the predict around now on the desk. Says if the history's copy of it is out of date."""
     cursor, margin = model.cursor, model.max_shift + SLIP_SPAN
     was_covered = cursor.covered > 0
@@ -112,7 +112,7 @@ def follow_predict(model: Model, curves: Curves, desk: Desk) -> bool:
 
 
 @kernel
-def planned(model: Model, desk: Desk, step: int) -> float:
+def planned(model: Model, desk: Scratch, step: int) -> float:
     """The predict this many steps from now."""
     return float(desk.predict[model.max_shift + SLIP_SPAN + step])
 
@@ -124,7 +124,7 @@ def follows_predict(model: Model) -> bool:
 
 
 @kernel
-def lay_out_changes(model: Model, desk: Desk) -> None:
+def lay_out_changes(model: Model, desk: Scratch) -> None:
     coming, changes = desk.predict[model.max_shift + SLIP_SPAN :], desk.planned_changes
     now, follows = coming[0], follows_predict(model)
     for ahead in range(model.horizon):

@@ -2,21 +2,21 @@
 
 import math
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.kernels import clip, kernel
 from monitor.forecast.algebra import solve_normal_equations
 from monitor.forecast.features import describe_with_predict, describe_without_predict
 from monitor.forecast.predict import follows_predict
-from monitor.forecast.state import (
+from monitor.forecast.schema import (
     FEATURES,
     LAST,
     OFFSET,
     SHARED,
-    Desk,
     Knot,
     Model,
     Probe,
+    Scratch,
 )
-from monitor.kernels import clip, kernel
 
 MEMORY = 4000  # lessons
 RIDGE = 5.0  # in lessons
@@ -45,7 +45,7 @@ def _accumulate(moments: Floats, sample: Floats, weight: float) -> None:
 
 
 @kernel
-def _solve(knot: Knot, desk: Desk, new_lessons: int) -> None:
+def _solve(knot: Knot, desk: Scratch, new_lessons: int) -> None:
     remembered = min(knot.lessons, MEMORY)
     outcome_variance = knot.moments[-1] / remembered
     start = 0
@@ -64,7 +64,7 @@ def _solve(knot: Knot, desk: Desk, new_lessons: int) -> None:
 
 
 @kernel
-def learn_lesson(knot: Knot, probe: Probe, outcome: float, desk: Desk) -> None:
+def learn_lesson(knot: Knot, probe: Probe, outcome: float, desk: Scratch) -> None:
     probe.features[FEATURES] = outcome - probe.baseline
     error, bearable = abs(outcome - probe.blend), HUBER * knot.usual_error
     _accumulate(knot.moments, probe.features, bearable / error if error > bearable > 0 else 1.0)
@@ -84,7 +84,7 @@ def _shared_part(knot: Knot, features: Floats) -> float:
 
 
 @kernel
-def _add_between(near: Knot, far: Knot, first: int, desk: Desk, out: Floats) -> None:
+def _add_between(near: Knot, far: Knot, first: int, desk: Scratch, out: Floats) -> None:
     """Add the change for the steps from `first` up to a knot, interpolating the coefficients."""
     near_shared = _shared_part(near, desk.shared_features)
     far_shared = _shared_part(far, desk.shared_features)
@@ -106,7 +106,7 @@ def baseline_expert(model: Model) -> int:
 
 
 @kernel
-def forecast_regression(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
+def forecast_regression(model: Model, memory: Floats, desk: Scratch, out: Floats) -> bool:
     """Speaks last, since it builds on the other experts' forecasts."""
     if follows_predict(model) != model.uses_predict:
         return False

@@ -3,14 +3,14 @@
 With a predict to follow, the trend and the line are those of the residual.
 """
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.kernels import kernel
 from monitor.forecast.motion import DAMPING
-from monitor.forecast.state import DIVERGED, NO_PREDICT, SLIP_SPAN, Desk, Model
-from monitor.kernels import kernel
+from monitor.forecast.schema import DIVERGED, NO_PREDICT, SLIP_SPAN, Model, Scratch
 
 
 @kernel
-def forecast_last(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
+def forecast_last(model: Model, memory: Floats, desk: Scratch, out: Floats) -> bool:
     now = model.value
     for ahead in range(model.horizon):
         out[ahead] = now
@@ -18,7 +18,7 @@ def forecast_last(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool
 
 
 @kernel
-def forecast_offset(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
+def forecast_offset(model: Model, memory: Floats, desk: Scratch, out: Floats) -> bool:
     """The predict plus the latest residual."""
     if model.basis in (NO_PREDICT, DIVERGED):
         return False
@@ -29,7 +29,7 @@ def forecast_offset(model: Model, memory: Floats, desk: Desk, out: Floats) -> bo
 
 
 @kernel
-def forecast_trend(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
+def forecast_trend(model: Model, memory: Floats, desk: Scratch, out: Floats) -> bool:
     change, slope = -model.motion.trend_gap, model.motion.trend_slope
     for ahead in range(model.horizon):
         slope *= DAMPING
@@ -39,7 +39,7 @@ def forecast_trend(model: Model, memory: Floats, desk: Desk, out: Floats) -> boo
 
 
 @kernel
-def forecast_line(model: Model, memory: Floats, desk: Desk, out: Floats) -> bool:
+def forecast_line(model: Model, memory: Floats, desk: Scratch, out: Floats) -> bool:
     """A slow, steady drift, which the damped trend would give up on."""
     now, slope, gap = model.value, model.motion.line_slope, model.motion.line_gap
     for ahead in range(model.horizon):

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
-from monitor.inputs import Batch, Predict
-from monitor.kernels import entry_point
+from monitor.core.arrays import Floats, Ints
+from monitor.core.inputs import Batch, Predict
+from monitor.core.kernels import entry_point
 from monitor.mission import Channel, Mission
 
 TOGETHER = 0.75  # of the sum's cadence: how far apart in time its terms may be

@@ -2,10 +2,10 @@
 
 import math
 
-from monitor.arrays import Floats
-from monitor.intake.state import CADENCE_SAMPLES, STEP, USE, Grid, Item, Queue
-from monitor.kernels import kernel
-from monitor.records import Table
+from monitor.core.arrays import Floats
+from monitor.core.kernels import kernel
+from monitor.core.structs import Table
+from monitor.intake.schema import CADENCE_SAMPLES, STEP, USE, Grid, Item, Queue
 
 JITTER = 0.25  # of a cadence: a sample this near its step is used as it is
 

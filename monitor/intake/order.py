@@ -2,10 +2,10 @@
 
 import math
 
+from monitor.core.kernels import kernel
+from monitor.core.structs import Table
 from monitor.intake.grid import JITTER, enqueue, place
-from monitor.intake.state import CHECK, CHECK_RECORDED, MOST_HELD, REMEMBERED, Grid, Order, Queue
-from monitor.kernels import kernel
-from monitor.records import Table
+from monitor.intake.schema import CHECK, CHECK_RECORDED, MOST_HELD, REMEMBERED, Grid, Order, Queue
 
 LASTING_RUN = 5  # rising samples behind the front before the clock may be believed
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from monitor.arrays import Ints
-from monitor.records import Table
+from monitor.core.arrays import Ints
+from monitor.core.structs import Table
 
 STALE_CADENCES = 5
 SHORTEST_STALE_AFTER = 60.0

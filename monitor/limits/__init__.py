@@ -1,1 +1,1 @@
-"""Limit checks, crossing probabilities and the life cycle of alerts."""
+"""Limit checks, and the chance and time of a crossing."""

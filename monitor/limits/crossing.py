@@ -5,14 +5,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arrays import Bools, Floats
+from monitor.core.arrays import Bools, Floats
+from monitor.core.kernels import clip, kernel
+from monitor.core.structs import view
 from monitor.forecast.paths import LARGEST, UNIT, errors_at
 from monitor.forecast.predict import follows_predict
-from monitor.forecast.state import PATHS, Desk, Model
-from monitor.kernels import clip, kernel
+from monitor.forecast.schema import PATHS, Model, Scratch
 from monitor.limits.ranges import is_beyond, ranges_at
-from monitor.limits.state import SIGNS, Outlook, Rules, Watch
-from monitor.records import view
+from monitor.limits.schema import SIGNS, LimitState, Outlook, Rules
 
 SOON = 8  # steps
 TURNS_BACK = 3  # times
@@ -62,7 +62,7 @@ def _chance_of_a_new_extreme(model: Model, memory: Floats, sign: float, outlook:
 
 @kernel
 def _out_of_reach(
-    model: Model, forecast: Floats, desk: Desk, sign: float, reach: float, limit: float
+    model: Model, forecast: Floats, desk: Scratch, sign: float, reach: float, limit: float
 ) -> bool:
     """Whether not even the worst error seen would do, as is usual. It is quick to tell."""
     reached = 0
@@ -75,11 +75,11 @@ def _out_of_reach(
 def look_ahead(
     outlook: Outlook,
     bound: int,
-    watch: Watch,
+    watch: LimitState,
     rules: Rules,
     model: Model,
     memory: Floats,
-    desk: Desk,
+    desk: Scratch,
 ) -> None:
     """Count the paths that pass a limit at any step. Modes are taken to stay as they are."""
     forecast, sign = view(memory, model.forecast), SIGNS[bound]

@@ -2,9 +2,9 @@
 
 import math
 
-from monitor.kernels import kernel
-from monitor.limits.state import BOUND_COUNT, Cause, Event
-from monitor.records import Table
+from monitor.core.kernels import kernel
+from monitor.core.structs import Table
+from monitor.limits.schema import BOUND_COUNT, Cause, Event
 
 MOST_PER_ITEM = 3 * BOUND_COUNT + 1
 

@@ -1,8 +1,16 @@
 """Which limits hold at a sample's time, given the date and the modes then."""
 
-from monitor.kernels import kernel
-from monitor.limits.state import MODE_CHANGES, SIGNS, ModeHistory, ModeTest, Ranges, Rules, Watch
-from monitor.records import Span
+from monitor.core.kernels import kernel
+from monitor.core.structs import Span
+from monitor.limits.schema import (
+    MODE_CHANGES,
+    SIGNS,
+    LimitState,
+    ModeHistory,
+    ModeTest,
+    Ranges,
+    Rules,
+)
 
 
 @kernel
@@ -52,7 +60,7 @@ def _modes_match(rules: Rules, tests: Span, time: float) -> bool:
 
 
 @kernel
-def ranges_at(watch: Watch, rules: Rules, time: float, mode_time: float) -> Ranges:
+def ranges_at(watch: LimitState, rules: Rules, time: float, mode_time: float) -> Ranges:
     """The first set that holds at `time`, with the modes as they were at `mode_time`."""
     ranges: Ranges = rules.ranges[watch.ranges.start]
     for index in range(watch.ranges.start, watch.ranges.start + watch.ranges.size):

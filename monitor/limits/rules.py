@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from monitor.limits.state import ModeHistory, ModeTest, Ranges, Rules
+from monitor.core.outputs import BOUND_KEYS
+from monitor.core.structs import dtype_of, table
+from monitor.limits.schema import ModeHistory, ModeTest, Ranges, Rules
 from monitor.mission import Channel, Condition, Limits, LimitSet, Mission
 from monitor.mission.limits import ModeValue
-from monitor.outputs import BOUND_KEYS
-from monitor.records import dtype_of, table
 
 _Range = tuple[bool, float, float]  # is text, low, high
 _Clause = tuple[list[_Range], bool]  # any of these ranges; negated

@@ -2,22 +2,22 @@
 
 import math
 
-from monitor.kernels import kernel
+from monitor.core.kernels import kernel
+from monitor.core.structs import Table
 from monitor.limits.events import report
 from monitor.limits.ranges import is_beyond
-from monitor.limits.state import (
+from monitor.limits.schema import (
     BOUND_COUNT,
     CLEARED,
     LIMIT,
     RAISED,
     SIGNS,
     Cause,
+    LimitState,
     Ranges,
     Violation,
-    Watch,
 )
 from monitor.limits.warning import follow_violation
-from monitor.records import Table
 
 WELL_INSIDE = 3  # samples in a row inside by more than the noise end an episode
 INSIDE = 12  # as do this many inside at all
@@ -62,7 +62,9 @@ def _tell(violation: Violation, bound: int, playback: bool, events: Table, cause
 
 
 @kernel
-def check_live(watch: Watch, ranges: Ranges, noise: float, events: Table, cause: Cause) -> None:
+def check_live(
+    watch: LimitState, ranges: Ranges, noise: float, events: Table, cause: Cause
+) -> None:
     watch.time, watch.value = cause.time, cause.value
     watch.live_since_recorded += 1
     for bound in range(BOUND_COUNT):
@@ -76,7 +78,9 @@ def check_live(watch: Watch, ranges: Ranges, noise: float, events: Table, cause:
 
 
 @kernel
-def check_recorded(watch: Watch, ranges: Ranges, noise: float, events: Table, cause: Cause) -> None:
+def check_recorded(
+    watch: LimitState, ranges: Ranges, noise: float, events: Table, cause: Cause
+) -> None:
     """Recorded data has alerts of its own, so it neither raises nor clears a live one."""
     watch.live_since_recorded = 0
     for bound in range(BOUND_COUNT):

@@ -2,11 +2,12 @@
 
 import math
 
+from monitor.core.kernels import kernel
+from monitor.core.structs import Table
 from monitor.forecast.blend import leading_expert
-from monitor.forecast.state import Model
-from monitor.kernels import kernel
+from monitor.forecast.schema import Model
 from monitor.limits.events import report
-from monitor.limits.state import (
+from monitor.limits.schema import (
     CLEARED,
     CONFIRMED,
     PREDICTED_CROSSING,
@@ -14,10 +15,9 @@ from monitor.limits.state import (
     UPDATED,
     Cause,
     Event,
+    LimitState,
     Outlook,
-    Watch,
 )
-from monitor.records import Table
 
 MATERIAL_SHARE = 0.25  # of the horizon, by which the crossing time must move
 MATERIAL_STEPS = 2.5  # and at least this many steps
@@ -57,7 +57,9 @@ def _changed_materially(outlook: Outlook, model: Model) -> bool:
 
 
 @kernel
-def follow_outlook(watch: Watch, bound: int, model: Model, events: Table, cause: Cause) -> None:
+def follow_outlook(
+    watch: LimitState, bound: int, model: Model, events: Table, cause: Cause
+) -> None:
     outlook: Outlook = watch.outlooks[bound]
     if watch.live[bound].open or watch.live[bound].beyond:
         outlook.run = 0

@@ -6,9 +6,9 @@ from typing import Literal
 
 import msgspec
 
-from monitor.outputs import BOUND_KEYS
-from monitor.settings import Count, Settings
-from monitor.times import Moment
+from monitor.core.outputs import BOUND_KEYS
+from monitor.core.times import Moment
+from monitor.mission.settings import Count, Settings
 
 BoundKey = Literal["critical_low", "warning_low", "warning_high", "critical_high"]
 ModeValue = float | str | bool

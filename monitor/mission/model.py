@@ -7,14 +7,14 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from monitor.context.settings import ContextSettings
-from monitor.ensemble.settings import EnsembleSettings
+from monitor.core.times import Duration
+from monitor.mission.ensemble import EnsembleSettings
 from monitor.mission.limits import Limits, LimitSet
 from monitor.mission.notify import NotifySettings
-from monitor.outliers.settings import OutlierSettings
-from monitor.patterns.settings import PatternSettings
-from monitor.settings import Count, Settings, Share
-from monitor.times import Duration
+from monitor.mission.outliers import OutlierSettings
+from monitor.mission.patterns import PatternSettings
+from monitor.mission.plan import ContextSettings
+from monitor.mission.settings import Count, Settings, Share
 
 SMALLEST_WINDOW = 25
 LARGEST_ORDER = 12

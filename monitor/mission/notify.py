@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from monitor.alerts import Alert, Kind, Level, State
-from monitor.settings import Settings
-from monitor.times import Duration
+from monitor.core.alert import Alert, Kind, Level, State
+from monitor.core.times import Duration
+from monitor.mission.settings import Settings
 
 _SOME = Meta(min_length=1)
 

@@ -5,11 +5,11 @@ import re
 import tomllib
 from typing import Any
 
-from monitor.errors import MissionError
+from monitor.core.errors import MissionError
+from monitor.core.times import Duration
 from monitor.mission.model import Channel, Group, Mission
 from monitor.mission.notify import NotifySettings
 from monitor.mission.tables import check_keys, convert, place_of
-from monitor.times import Duration
 
 FORMAT_VERSION = 1
 _STEP_KEYS = ("horizon", "window", "max_shift", "max_gap")  # in steps, or as a duration

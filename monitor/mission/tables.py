@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import inspect
 
-from monitor.errors import MissionError
-from monitor.times import Duration, Moment, parse_duration, seconds_of
+from monitor.core.errors import MissionError
+from monitor.core.times import Duration, Moment, parse_duration, seconds_of
 
 Table = TypeVar("Table")
 

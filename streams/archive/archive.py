@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
-from monitor.inputs import Batch
+from monitor.core.arrays import Floats, Ints
+from monitor.core.inputs import Batch
 from streams.archive.store import NO_STATE, SampleStore
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.errors import ForewarnError
-from monitor.times import iso
+from monitor.core.errors import ForewarnError
+from monitor.core.times import iso
 from streams.archive.archive import Archive, ChannelSummary
 from streams.archive.findings import Findings, listed, shown
 from streams.archive.names import distinct

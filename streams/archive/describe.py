@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from monitor.arrays import Floats
-from monitor.times import format_duration, iso
+from monitor.core.arrays import Floats
+from monitor.core.times import format_duration, iso
 from streams.archive.archive import Archive
 from streams.archive.cells import text_cell
 from streams.archive.findings import printable
@@ -40,7 +40,7 @@ def csv_chunks(archive: Archive) -> Iterator[bytes]:
 
 
 def _iso(times: Floats) -> pl.Series:
-    """`monitor.times.iso` for a column, written once for each instant."""
+    """`monitor.core.times.iso` for a column, written once for each instant."""
     is_new = np.append(True, np.diff(times) > 0)
     whole = np.floor(times[is_new])
     micros = whole.astype(np.int64) * 10**6 + np.rint((times[is_new] - whole) * 1e6).astype(

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.times import Duration
 from monitor.mission import Channel, Mission
-from monitor.times import Duration
 from streams.archive.archive import Archive
 
 BRIDGED_STEPS = 200  # longer than most losses of signal, in cadences

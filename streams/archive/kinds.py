@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Literal
 
-from streams.archive.timetext import TIME_OF_DAY, ZONE_ABBREVIATION, match_time, unix_seconds
+from streams.messages.timetext import TIME_OF_DAY, ZONE_ABBREVIATION, match_time, unix_seconds
 
 # "stamp" is a number of the size of a Unix time, and "clock" a time of day with no date.
 Kind = Literal["empty", "time", "stamp", "clock", "number", "text"]

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 from streams.archive.archive import Archive
 from streams.archive.collector import Collector
 from streams.archive.columns.listing import listing_of

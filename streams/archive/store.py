@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arrays import Floats, Ints
-from monitor.errors import ForewarnError
+from monitor.core.arrays import Floats, Ints
+from monitor.core.errors import ForewarnError
 
 NO_STATE = -1
 

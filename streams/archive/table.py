@@ -7,7 +7,7 @@ from typing import Literal
 
 import polars as pl
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 from streams.archive.findings import listed, shown
 from streams.archive.kinds import Kind, commonest_kind
 from streams.archive.names import split_unit, words

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 from streams.archive.options import ReadOptions
 from streams.cli.options import (
     Files,
@@ -15,7 +15,7 @@ from streams.cli.options import (
 from streams.cli.reading import reads_archives
 
 if TYPE_CHECKING:
-    from streams.backtest.run import Backtest
+    from streams.offline.backtest.run import Backtest
 
 _METHODS = "blend, or one expert: adjusted, offset, regression, trend, line, last, cycle, ensemble."
 
@@ -39,11 +39,11 @@ def backtest(
     from rich.progress import Progress
 
     from streams.archive.reader import open_archive, open_predicts
-    from streams.backtest.files import Folder
-    from streams.backtest.run import Options, mission_for, run_backtest, steps_for
-    from streams.compiling import ensure_compiled
-    from streams.mission_file import load_mission
-    from streams.models import load_models
+    from streams.offline.backtest.files import Folder
+    from streams.offline.backtest.run import Options, mission_for, run_backtest, steps_for
+    from streams.runtime.compiling import ensure_compiled
+    from streams.storage.mission_file import load_mission
+    from streams.storage.models import load_models
 
     options = Options(_numbers(steps), method, load_models(models), source, warm_up)
     stated = load_mission(mission) if mission else None
@@ -78,7 +78,7 @@ def _numbers(steps: str | None) -> list[int] | None:
 
 
 def _print(result: "Backtest") -> None:
-    from streams.backtest.digest import score_rows, sentences
+    from streams.offline.backtest.digest import score_rows, sentences
 
     if any(share is not None for share in result.summary.coverage):
         print("RMSE over the baseline's (the offset baseline; with no predict, the last value)")

@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
-from monitor.errors import ForewarnError
-from monitor.times import format_duration, parse_duration
-from streams.capacity import Capacity
+from monitor.core.errors import ForewarnError
+from monitor.core.times import format_duration, parse_duration
 from streams.cli.options import option
+from streams.runtime.capacity import Capacity
 
 MaxSources = Annotated[int, option("max-sources", "Refuse sources past this many.", min=1)]
 MaxChannels = Annotated[

@@ -9,10 +9,10 @@ def demo(port: Port = 8080, host: Host = "127.0.0.1") -> None:
     stop_at_once_on_signal()
     listener = listen(host, port)
 
-    from streams.compiling import ensure_compiled
     from streams.demo.flight import MISSION_FILE
     from streams.demo.show import show
-    from streams.mission_file import load_mission
+    from streams.runtime.compiling import ensure_compiled
+    from streams.storage.mission_file import load_mission
 
     mission = load_mission(MISSION_FILE)
     ensure_compiled(mission)

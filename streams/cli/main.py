@@ -8,8 +8,8 @@ from io import TextIOWrapper
 
 import typer
 
-from monitor.errors import ForewarnError
-from streams.kernel_cache import find_room_for_kernels
+from monitor.core.errors import ForewarnError
+from streams.storage.kernel_cache import find_room_for_kernels
 
 # Each is a function of the same name in the module of the same name.
 COMMANDS = (

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 import msgspec
 import typer
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
+from streams.cli.brokers import Prefix
 from streams.cli.options import option
-from streams.kafka.options import Prefix
 
 if TYPE_CHECKING:
-    from streams.patterns.library import Library, Shelf
+    from streams.sinks.library.store import Library, Shelf
 
 _WHERE = "A pattern library, or its folder: the --out of a backtest or the --data of `run`."
 _REBUILD = "First fill the library, which may be new, from these Kafka brokers."
@@ -33,7 +33,8 @@ def patterns(
 ) -> None:
     """Find the past cycles most like one, or list a channel's classes of cycle."""
     from streams.messages.fields import read_time
-    from streams.patterns import queries, report, terminal
+    from streams.offline.patterns import report, terminal
+    from streams.sinks.library import queries
 
     time = None if at is None else read_time(at, "--at")
     if label is not None and time is None:
@@ -61,7 +62,7 @@ def patterns(
 
 
 def _opened(path: Path, create: bool) -> "Library":
-    from streams.patterns.library import LIBRARY_FILE, Library
+    from streams.sinks.library.store import LIBRARY_FILE, Library
 
     if path.is_dir():
         path /= LIBRARY_FILE
@@ -77,7 +78,7 @@ def _rebuild(library: "Library", kafka: str, prefix: str) -> None:
     import asyncio
 
     from streams.kafka.cluster import Cluster
-    from streams.patterns.rebuild import fill_from_kafka
+    from streams.kafka.library import fill_from_kafka
 
     asyncio.run(fill_from_kafka(library, Cluster.from_environment(kafka, prefix)))
 
@@ -106,7 +107,7 @@ def _some(names: list[str]) -> str:
 
 
 def _label(library: "Library", source: str, channel: str, time: float | None, label: str) -> None:
-    from monitor.patterns.records import CycleLabel, label_record
+    from monitor.analysers.patterns.records import CycleLabel, label_record
     from streams.messages.fields import read_name
 
     start = library.cycle(source, channel, time).chart.start

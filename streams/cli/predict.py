@@ -3,11 +3,11 @@ from typing import Annotated
 
 import typer
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 from streams.archive.options import ReadOptions
+from streams.cli.brokers import OptionalKafka, Prefix
 from streams.cli.options import MissionFile, ModelsFolder, option
 from streams.cli.reading import reads_archives
-from streams.kafka.options import OptionalKafka, Prefix
 
 Context = Annotated[
     list[Path], option("context", "The plan: files, or folders of them.", metavar="FILE...")
@@ -32,10 +32,10 @@ def predict(
     reading: ReadOptions,
 ) -> None:
     """Turn a planned timeline into a predict, with the models from `train --context`."""
-    from monitor.times import iso
-    from streams.context.output import write_predicts
-    from streams.context.predicting import predict_plan
-    from streams.mission_file import load_mission
+    from monitor.core.times import iso
+    from streams.offline.plan.output import write_predicts
+    from streams.offline.plan.predicting import predict_plan
+    from streams.storage.mission_file import load_mission
 
     plan = [*context, *(more_context or ())]
     if out is None and not (kafka and source):

@@ -3,11 +3,11 @@ import secrets
 from datetime import UTC, datetime
 from typing import Annotated
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 from streams.archive.options import ReadOptions
+from streams.cli.brokers import Kafka, Prefix
 from streams.cli.options import Files, OptionalMissionFile, PredictFile, option
 from streams.cli.reading import reads_archives
-from streams.kafka.options import Kafka, Prefix
 
 Source = Annotated[str | None, option("source", "The source's name. Default: a new one each time.")]
 Speed = Annotated[str, option("speed", "Times faster than it happened, such as 60; or max.")]
@@ -33,14 +33,14 @@ def replay(
     from rich.console import Console
     from rich.progress import Progress
 
-    from streams.archive.playlist import playlist
     from streams.archive.reader import open_archive, open_predicts
+    from streams.archive.replay_inputs import replay_inputs
     from streams.cli.stopping import run_until_stopped
     from streams.kafka.cluster import Cluster
     from streams.kafka.replay import play
     from streams.messages import ReplayStart
     from streams.messages.fields import read_name
-    from streams.mission_file import load_mission
+    from streams.storage.mission_file import load_mission
 
     pace = _pace_of(speed)
     cluster = Cluster.from_environment(kafka, prefix)
@@ -49,7 +49,7 @@ def replay(
     archive = open_archive(files, reading)
     for name in archive.names:
         read_name(name, "a channel's name")
-    items = playlist(archive, open_predicts(predict, reading), spacecraft)
+    items = replay_inputs(archive, open_predicts(predict, reading), spacecraft)
 
     async def play_all() -> None:
         console = Console(stderr=True)

@@ -3,8 +3,8 @@ from typing import Annotated
 
 from streams.cli import capacity
 from streams.cli.capacity import KeepReplays, MaxChannels, MaxSources
+from streams.cli.endpoints import Alertmanagers, Webhooks
 from streams.cli.options import Host, MissionFile, OptionalModelsFolder, Port, option
-from streams.notify.options import Alertmanagers, Webhooks
 
 DataFolder = Annotated[
     Path | None, option("data", "Keep state here, so that it survives a restart or a kill.")
@@ -25,9 +25,9 @@ def run(
 ) -> None:
     """Monitor telemetry posted over HTTP: one process, no broker."""
     from streams.cli.stopping import run_until_stopped, stop_at_once_on_signal
-    from streams.mission_file import load_mission
-    from streams.models import load_models
-    from streams.notify.endpoints import find_endpoints
+    from streams.sinks.notify.endpoints import find_endpoints
+    from streams.storage.mission_file import load_mission
+    from streams.storage.models import load_models
     from streams.web.listener import listen
 
     stop_at_once_on_signal()
@@ -37,8 +37,8 @@ def run(
     room = capacity.capacity_of(max_sources, max_channels, keep_replays)
     listener = listen(host, port)
 
-    from streams.compiling import ensure_compiled
-    from streams.standalone.assembly import Setup, serve
+    from streams.local.assembly import Setup, serve
+    from streams.runtime.compiling import ensure_compiled
 
     ensure_compiled(settings)
     run_until_stopped(serve(Setup(settings, listener, data, trained, endpoints, room)))

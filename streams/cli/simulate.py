@@ -1,8 +1,8 @@
 from typing import Annotated
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
+from streams.cli.brokers import OptionalKafka, Prefix
 from streams.cli.options import option
-from streams.kafka.options import OptionalKafka, Prefix
 
 
 def simulate(

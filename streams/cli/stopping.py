@@ -8,7 +8,7 @@ import sys
 from collections.abc import Coroutine
 from typing import Any
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _STOPPED = "forewarn: stopped"

@@ -1,8 +1,8 @@
 from pathlib import Path
 from typing import Annotated
 
-from monitor.ensemble.settings import LARGEST_HIDDEN
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
+from monitor.mission.ensemble import LARGEST_HIDDEN
 from streams.archive.options import ReadOptions
 from streams.cli.options import Files, MissionFile, ModelsFolder, PredictFile, option
 from streams.cli.reading import reads_archives
@@ -35,10 +35,10 @@ def train(
     """Fit ensembles, outlier models, pattern libraries and context models to archives."""
     from streams.archive.matching import named_as
     from streams.archive.reader import open_archive, open_predicts
-    from streams.mission_file import load_mission
-    from streams.models import save_models
-    from streams.training.jobs import analyser_jobs, context_jobs
-    from streams.training.runner import run_jobs
+    from streams.offline.train.jobs import analyser_jobs, context_jobs
+    from streams.offline.train.runner import run_jobs
+    from streams.storage.mission_file import load_mission
+    from streams.storage.models import save_models
 
     sizes = _parse_sizes(search_hidden) if search_hidden is not None else []
     spacecraft = load_mission(mission)

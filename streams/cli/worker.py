@@ -1,11 +1,11 @@
 from typing import Annotated
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 from streams.cli import capacity
+from streams.cli.brokers import Kafka, Prefix
 from streams.cli.capacity import KeepReplays, MaxChannels, MaxSources, capacity_of, seconds_in
+from streams.cli.endpoints import Alertmanagers, Webhooks
 from streams.cli.options import Host, MissionFile, OptionalModelsFolder, Port, option
-from streams.kafka.options import Kafka, Prefix
-from streams.notify.options import Alertmanagers, Webhooks
 
 RedisUrl = Annotated[
     str, option("redis", "redis://HOST:PORT, or rediss:// for TLS.", metavar="URL")
@@ -53,9 +53,9 @@ def worker(
 
     from streams.cli.stopping import run_until_stopped, stop_at_once_on_signal
     from streams.kafka.cluster import Cluster
-    from streams.mission_file import load_mission
-    from streams.models import load_models
-    from streams.notify.endpoints import find_endpoints
+    from streams.sinks.notify.endpoints import find_endpoints
+    from streams.storage.mission_file import load_mission
+    from streams.storage.models import load_models
     from streams.web.listener import listen
 
     stop_at_once_on_signal()
@@ -63,9 +63,9 @@ def worker(
     cluster = Cluster.from_environment(kafka, prefix)
     listener = listen(host, port)
 
-    from streams.compiling import ensure_compiled
     from streams.kafka.settings import WorkerSettings
     from streams.kafka.worker import work
+    from streams.runtime.compiling import ensure_compiled
 
     settings = WorkerSettings(
         mission=spacecraft,

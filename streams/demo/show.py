@@ -4,7 +4,7 @@ import time
 
 from monitor.mission import Mission
 from streams.demo.flight import HISTORY, Flight
-from streams.standalone.assembly import Setup, standalone
+from streams.local.assembly import Setup, standalone
 from streams.web.listener import Listener
 
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 from streams.demo import thermal
 from streams.messages import Curve, Frame
 

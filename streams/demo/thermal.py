@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 
 NODES = ("battery_temp", "camera_temp", "radio_temp", "deck_temp", "radiator_temp", "panel_temp")
 

@@ -11,8 +11,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from monitor.errors import FormatError
-from monitor.packing import pack, unpack
+from monitor.core.errors import FormatError
+from monitor.core.packing import pack, unpack
 from streams.kafka.reader import Reader
 from streams.kafka.sender import Outgoing, Sender
 

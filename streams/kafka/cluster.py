@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 
 _BROKER = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(\d{1,5})")
 _PREFIX = re.compile(r"[A-Za-z0-9._-]{0,100}")

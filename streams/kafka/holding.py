@@ -7,14 +7,14 @@ from itertools import chain
 
 from aiokafka import ConsumerRecord
 
-from monitor.packing import pack, unpack
-from streams.fleet import Result
+from monitor.core.packing import pack, unpack
 from streams.kafka.checkpoints import Checkpoints, cut_into_chunks
 from streams.kafka.cluster import Topics
 from streams.kafka.ledger import Ledger
 from streams.kafka.routing import unpack_parcel
 from streams.kafka.shard import Shard
 from streams.messages import MessageError, encode
+from streams.runtime.pool import Result
 
 FORMAT_VERSION = 1
 

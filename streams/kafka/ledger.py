@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 
 import msgspec
 
-from streams.fleet import Result
 from streams.kafka.reader import Reader
 from streams.kafka.sender import Outgoing
-from streams.notify.log import QUIET_HEADER
+from streams.runtime.pool import Result
+from streams.sinks.notify.log import QUIET_HEADER
 
 _ID_HEADER = "id"
 _CAUSE_HEADER = "input"  # "<partition>:<offset>": it follows from the inputs before this offset

@@ -8,7 +8,7 @@ from prometheus_client import Counter
 
 from streams.kafka.cluster import Topics
 from streams.messages import MessageError
-from streams.sinks.prometheus import Metrics
+from streams.sinks.prometheus.metrics import Metrics
 
 _REMINDER_SECONDS = 60.0
 

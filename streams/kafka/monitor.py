@@ -6,9 +6,8 @@ from collections.abc import Callable, Coroutine
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from monitor.errors import FormatError
-from monitor.outputs import Output
-from streams.fleet import Fleet, Result
+from monitor.core.errors import FormatError
+from monitor.core.outputs import Output
 from streams.kafka.agent import Agent
 from streams.kafka.holding import Holding, Yield
 from streams.kafka.meters import Meters
@@ -19,6 +18,7 @@ from streams.kafka.sender import Outgoing, Sender
 from streams.kafka.settings import WorkerSettings
 from streams.kafka.shard import Shard
 from streams.kafka.transport import Fetch
+from streams.runtime.pool import Fleet, Result
 from streams.sinks.live import LiveSinks
 
 Done = TypeVar("Done")

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 
 import msgspec
 
-from monitor.outputs import Record
+from monitor.core.outputs import Record
 from streams.kafka.cluster import Cluster
 from streams.kafka.logs import quieten_libraries
 from streams.kafka.reader import Reader

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 from aiokafka import ConsumerRecord
 
-from monitor.times import iso
+from monitor.core.times import iso
 from streams.kafka.cluster import Cluster
 from streams.kafka.sender import Outgoing
 from streams.messages import MessageError

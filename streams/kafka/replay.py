@@ -8,8 +8,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from monitor.errors import ForewarnError
-from monitor.inputs import Batch, Predict
+from monitor.core.errors import ForewarnError
+from monitor.core.inputs import Batch, Predict
 from streams.kafka.cluster import Cluster
 from streams.kafka.publisher import publishing
 from streams.messages import ReplayFinish, ReplayStart

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from aiokafka import errors
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 
 Result = TypeVar("Result")
 

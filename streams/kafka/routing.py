@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import msgspec
 
-from monitor.errors import FormatError
+from monitor.core.errors import FormatError
 from monitor.mission import Mission
 from streams.messages import Curve, Frame, Labelling, Message, MessageError
 from streams.messages.model import Value

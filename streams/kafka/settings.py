@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from monitor.mission import Mission
-from streams.fleet import Capacity
 from streams.kafka.cluster import Cluster
-from streams.notify.endpoints import Endpoint
+from streams.runtime.pool import Capacity
+from streams.sinks.notify.endpoints import Endpoint
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import msgspec
 
-from monitor.packing import pack, unpack
-from streams.fleet import Fleet, Outcome
+from monitor.core.packing import pack, unpack
 from streams.kafka.routing import Entry, Layout, Parcel
 from streams.messages import Message
+from streams.runtime.pool import Fleet, Outcome
 
 FORMAT_VERSION = 1
 

@@ -7,7 +7,7 @@ from functools import partial
 from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 from streams.kafka.cluster import Cluster
 from streams.kafka.retrying import persist
 

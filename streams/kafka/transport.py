@@ -20,7 +20,7 @@ from faust.app.base import BootStrategy
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 from streams.kafka.cluster import Cluster
 from streams.kafka.reader import close_consumer
 from streams.kafka.retrying import is_passing, persist

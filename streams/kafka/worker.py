@@ -11,8 +11,10 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from monitor.inputs import Acknowledge, Label
+from monitor.core.inputs import Acknowledge, Label
 from streams.kafka.agent import Agent
+from streams.kafka.alert_log import AlertTopic
+from streams.kafka.library import fill_from_kafka
 from streams.kafka.logs import quieten_libraries
 from streams.kafka.meters import Meters
 from streams.kafka.monitor import Monitor
@@ -22,12 +24,10 @@ from streams.kafka.routing import Layout
 from streams.kafka.sender import Sender
 from streams.kafka.settings import WorkerSettings
 from streams.kafka.topics import ensure_topics
-from streams.notify.dispatch import dispatch
-from streams.notify.topic import AlertTopic
-from streams.patterns.library import LIBRARY_FILE, Library
-from streams.patterns.rebuild import fill_from_kafka
+from streams.sinks.library.store import LIBRARY_FILE, Library
 from streams.sinks.live import LiveSinks
-from streams.sinks.redis_client import connect_redis
+from streams.sinks.notify.dispatch import dispatch
+from streams.sinks.redis.client import connect_redis
 from streams.web.listener import Listener
 from streams.web.server import Backend, serving
 

@@ -6,7 +6,7 @@ from typing import Any, assert_never
 
 import msgspec
 
-from monitor.inputs import Acknowledge, Batch, Finish, Label, Predict
+from monitor.core.inputs import Acknowledge, Batch, Finish, Label, Predict
 from streams.messages.model import (
     Acknowledgement,
     Curve,

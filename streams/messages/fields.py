@@ -4,9 +4,9 @@ import math
 import re
 from functools import lru_cache
 
-from monitor.times import EARLIEST_TIME, LATEST_TIME
-from streams.archive.timetext import parse_time
+from monitor.core.times import EARLIEST_TIME, LATEST_TIME
 from streams.messages.model import MessageError, Value
+from streams.messages.timetext import parse_time
 
 MAX_TEXT = 256  # characters in a name, a state or a label
 

@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from monitor.inputs import Batch
+from monitor.core.inputs import Batch
 from streams.messages.model import Frame, Value
 
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 import msgspec
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 
 Value = float | str  # NaN is a missing value, and text is a state
 

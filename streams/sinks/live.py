@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING, Self
 import msgspec
 from redis.asyncio import Redis
 
-from monitor.alerts import Alert
-from monitor.outputs import Output
-from monitor.packing import pack, unpack
-from streams.sinks.prometheus import Metrics
-from streams.sinks.redis_writer import RedisWriter, Update
+from monitor.core.alert import Alert
+from monitor.core.outputs import Output
+from monitor.core.packing import pack, unpack
+from streams.sinks.engine_view import Shard, Track
+from streams.sinks.prometheus.metrics import Metrics
+from streams.sinks.redis.writer import RedisWriter, Update
 from streams.sinks.rows import describe
-from streams.sinks.shard import Shard, Track
 
 if TYPE_CHECKING:
     from monitor.engine import Engine

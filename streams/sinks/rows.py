@@ -4,11 +4,11 @@ from typing import Any, Literal
 
 import msgspec
 
-from monitor.alerts import Level, Side
-from monitor.outputs import Basis, ChannelStatus, Crossing, Phase
-from monitor.times import iso
+from monitor.core.alert import Level, Side
+from monitor.core.outputs import Basis, ChannelStatus, Crossing, Phase
+from monitor.core.times import iso
 
-LimitState = Literal["critical", "warning", "predicted", "ok"]
+RowState = Literal["critical", "warning", "predicted", "ok"]
 
 _IN_SIGHT = 0.2  # a crossing less likely than this has a time only in name, unless warned of
 _TIER = 1e9  # seconds; further than any horizon, so times never reorder tiers
@@ -27,7 +27,7 @@ class ChannelRow(msgspec.Struct, kw_only=True):
     phase: Phase
     basis: Basis
     replay: bool
-    state: LimitState = "ok"
+    state: RowState = "ok"
     level: Level | None = None
     side: Side | None = None
     limit: float | None = None
@@ -57,7 +57,7 @@ def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
         phase=status.phase,
         basis=status.basis,
         replay=replay,
-        state=_limit_state(status.crossings),
+        state=_row_state(status.crossings),
         shift=status.shift,
         scale=status.scale,
         offset=status.offset,
@@ -105,7 +105,7 @@ def _is_in_sight(crossing: Crossing) -> bool:
     return not crossing.violated and (crossing.warned or crossing.probability >= _IN_SIGHT)
 
 
-def _limit_state(crossings: list[Crossing]) -> LimitState:
+def _row_state(crossings: list[Crossing]) -> RowState:
     if violated := {crossing.level for crossing in crossings if crossing.violated}:
         return "critical" if "critical" in violated else "warning"
     return "predicted" if any(crossing.warned for crossing in crossings) else "ok"

@@ -7,10 +7,10 @@ from collections.abc import Awaitable, Callable
 import msgspec
 from aiohttp import web
 
-from monitor.inputs import Acknowledge, Label
-from monitor.times import seconds_of
+from monitor.core.inputs import Acknowledge, Label
+from monitor.core.times import seconds_of
 from streams.messages.fields import read_name, read_time, shown
-from streams.sinks.redis_reader import Curves, RedisReader
+from streams.sinks.redis.reader import Curves, RedisReader
 from streams.web.exchange import (
     RequestError,
     choice_of,

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import msgspec
 from aiohttp import web
 
-from monitor.times import LATEST_TIME
+from monitor.core.times import LATEST_TIME
 from streams.messages.fields import read_time, shown
 
 Body = TypeVar("Body")

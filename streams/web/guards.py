@@ -7,9 +7,9 @@ from base64 import b64decode
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 from streams.messages import MessageError
-from streams.sinks.redis_client import REDIS_ERRORS
+from streams.sinks.redis.client import REDIS_ERRORS
 from streams.web.exchange import RequestError, reply
 
 MAX_BODY_BYTES = 8 * 2**20

@@ -6,7 +6,7 @@ import os
 import socket
 from dataclasses import dataclass, field
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 
 TOKEN_VARIABLE = "FOREWARN_TOKEN"
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
-from monitor.outputs import BOUND_KEYS
-from monitor.times import iso
-from streams.sinks.redis_layout import FORECAST_COLUMNS, HISTORY_COLUMNS
-from streams.sinks.redis_reader import Curves
+from monitor.core.arrays import Floats, Ints
+from monitor.core.outputs import BOUND_KEYS
+from monitor.core.times import iso
+from streams.sinks.redis.keys import FORECAST_COLUMNS, HISTORY_COLUMNS
+from streams.sinks.redis.reader import Curves
 from streams.sinks.rows import ChannelRow
 
 _GAP_CADENCES = 5

@@ -12,9 +12,9 @@ from aiohttp.http import HttpProcessingError
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from redis.asyncio import Redis
 
-from streams.sinks.prometheus import Metrics
-from streams.sinks.redis_client import REDIS_ERRORS
-from streams.sinks.redis_reader import RedisReader
+from streams.sinks.prometheus.metrics import Metrics
+from streams.sinks.redis.client import REDIS_ERRORS
+from streams.sinks.redis.reader import RedisReader
 from streams.web.api import Api, Submit
 from streams.web.exchange import reply
 from streams.web.guards import MAX_BODY_BYTES, add_headers, guards
@@ -22,7 +22,7 @@ from streams.web.listener import Listener, listen
 from streams.web.page import page_routes
 
 if TYPE_CHECKING:
-    from streams.patterns.library import Library
+    from streams.sinks.library.store import Library
 
 __all__ = ["Backend", "listen", "serving"]
 
@@ -73,7 +73,7 @@ def _build_app(backend: Backend, token: str | None) -> web.Application:
         ]
     )
     if backend.library is not None:
-        from streams.patterns.routes import pattern_routes
+        from streams.web.patterns import pattern_routes
 
         app.add_routes(pattern_routes(backend.library))
     return app

@@ -6,7 +6,7 @@ from tempfile import NamedTemporaryFile
 
 import yaml
 
-from tests.services.prometheus import PROJECT
+from tests.support.services.prometheus import PROJECT
 
 
 def compose_services(**variables):

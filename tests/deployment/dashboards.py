@@ -4,7 +4,7 @@ import json
 
 import yaml
 
-from tests.services.prometheus import PROJECT
+from tests.support.services.prometheus import PROJECT
 
 DASHBOARDS = {
     path.stem: json.loads(path.read_text())

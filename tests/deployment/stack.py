@@ -14,10 +14,10 @@ import yaml
 
 from streams.kafka.cluster import Cluster
 from tests.deployment.compose import compose_services
-from tests.notify.events import SECRET
-from tests.services.processes import FOREWARN, free_port, running, wait_for
-from tests.services.prometheus import PROJECT, Alertmanager, Prometheus, Receiver, get
-from tests.services.redis import RedisServer
+from tests.support.alert_events import SECRET
+from tests.support.services.processes import FOREWARN, free_port, running, wait_for
+from tests.support.services.prometheus import PROJECT, Alertmanager, Prometheus, Receiver, get
+from tests.support.services.redis import RedisServer
 
 TOKEN = (PROJECT / "prometheus/token").read_text().strip()
 

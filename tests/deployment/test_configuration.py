@@ -8,10 +8,10 @@ import yaml
 
 from monitor.engine.analysers import kinds_in
 from streams.demo.flight import MISSION_FILE
-from streams.mission_file import load_mission
+from streams.storage.mission_file import load_mission
 from tests.deployment.compose import compose_services
 from tests.deployment.dashboards import DATA_SOURCES, INFINITY
-from tests.services.prometheus import PROJECT, promtool
+from tests.support.services.prometheus import PROJECT, promtool
 
 FOLDER = PROJECT / "prometheus"
 DOCKERFILE = (PROJECT / "Dockerfile").read_text()

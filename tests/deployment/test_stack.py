@@ -7,14 +7,14 @@ from contextlib import suppress
 import pytest
 from standardwebhooks import Webhook
 
-from monitor.times import iso, seconds_of
+from monitor.core.times import iso, seconds_of
 from tests.deployment.dashboards import QUERIES
 from tests.deployment.stack import running_stack
 from tests.deployment.viewer import Viewer, fields_of
-from tests.notify.events import HOSTILE_NAMES, SECRET
-from tests.services.kafka import produce
-from tests.services.processes import forewarn, wait_for
-from tests.services.prometheus import check_metrics
+from tests.support.alert_events import HOSTILE_NAMES, SECRET
+from tests.support.services.kafka import produce
+from tests.support.services.processes import forewarn, wait_for
+from tests.support.services.prometheus import check_metrics
 
 pytestmark = pytest.mark.timeout(900)  # the first start compiles the kernels
 

@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 from streams.cli.main import COMMANDS
-from tests.services.processes import FOREWARN, forewarn
+from tests.support.services.processes import FOREWARN, forewarn
 
 HEAVY = ("numpy", "numba", "polars", "faust", "aiohttp", "sklearn", "river", "statsmodels", "jax")
 
@@ -43,7 +43,7 @@ def test_ctrl_c_while_compiling_ends_in_one_line(tmp_path):
 def test_with_nowhere_to_cache_kernels_a_temporary_folder_serves(tmp_path):
     (tmp_path / "__pycache__").touch()
     script = (
-        "import os, monitor, streams.kernel_cache as cache;"
+        "import os, monitor, streams.storage.kernel_cache as cache;"
         f"monitor.__file__ = {str(tmp_path / '__init__.py')!r};"
         "cache.find_room_for_kernels(); print(os.listdir(os.environ['TMPDIR']))"
     )

@@ -11,8 +11,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from tests.engine.support import at, noise, plan
-from tests.services.processes import free_port, running, wait_for
+from tests.support.channels import at, noise, plan
+from tests.support.services.processes import free_port, running, wait_for
 
 ROOT = Path(__file__).parents[2]
 

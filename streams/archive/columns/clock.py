@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from monitor.arrays import Bools, Floats
-from monitor.errors import ForewarnError
-from monitor.times import EARLIEST_TIME, LATEST_TIME, iso
+from monitor.core.arrays import Bools, Floats
+from monitor.core.errors import ForewarnError
+from monitor.core.times import EARLIEST_TIME, LATEST_TIME, iso
 from streams.archive import names
 from streams.archive.columns.counts import CountedTime, counted_time
 from streams.archive.columns.dateorder import date_order

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from monitor.arrays import Floats
-from monitor.errors import ForewarnError
-from monitor.times import iso
+from monitor.core.arrays import Floats
+from monitor.core.errors import ForewarnError
+from monitor.core.times import iso
 from streams.archive.findings import Findings, shown
 from streams.archive.kinds import NUMERIC, kind_of
 from streams.archive.names import MISSION_CLOCKS, words
 from streams.archive.options import ReadOptions
 from streams.archive.table import Column, Table
-from streams.archive.timetext import parse_time, unix_ticks
+from streams.messages.timetext import parse_time, unix_ticks
 
 # Each unit as a fraction of whole numbers, so that converting it rounds only once.
 _UNITS = {

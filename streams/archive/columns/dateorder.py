@@ -6,12 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 from streams.archive.columns.timecolumn import written_times
 from streams.archive.findings import Findings, shown
 from streams.archive.kinds import tidy_time
 from streams.archive.table import Column
-from streams.archive.timetext import match_time
+from streams.messages.timetext import match_time
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _IN_HEADER = re.compile(r"\b(d+|m+|y+)\W(d+|m+)\W(d+|y+)\b", re.IGNORECASE)

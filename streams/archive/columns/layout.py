@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 from streams.archive.columns.timechoice import time_columns
 from streams.archive.findings import Findings, listed
 from streams.archive.kinds import NUMERIC

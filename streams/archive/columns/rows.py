@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from monitor.arrays import Bools, Floats, Ints
-from monitor.errors import ForewarnError
+from monitor.core.arrays import Bools, Floats, Ints
+from monitor.core.errors import ForewarnError
 from streams.archive.collector import Collector, Series
 from streams.archive.columns.clock import Clock
 from streams.archive.columns.layout import choose_layout

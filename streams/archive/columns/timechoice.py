@@ -5,14 +5,14 @@ import re
 import numpy as np
 import polars as pl
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 from streams.archive import names
 from streams.archive.columns.timecolumn import written_times
 from streams.archive.findings import Findings
 from streams.archive.kinds import NUMERIC, tidy_time
 from streams.archive.options import ReadOptions
 from streams.archive.table import Column, NoTableError, Table
-from streams.archive.timetext import match_time
+from streams.messages.timetext import match_time
 
 _CALENDAR_PARTS = (
     ("year", "month", "day", "hour", "minute", "second"),

@@ -13,9 +13,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from monitor.arrays import Bools, Floats, Ints
+from monitor.core.arrays import Bools, Floats, Ints
 from streams.archive.kinds import NAMED_ZONE, tidy_time
-from streams.archive.timetext import match_time, seconds_in
+from streams.messages.timetext import match_time, seconds_in
 
 Characters = NDArray[np.uint8]  # a row for each position in the text, a column for each time
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from monitor.arrays import Bools, Floats, Ints
-from monitor.errors import ForewarnError
+from monitor.core.arrays import Bools, Floats, Ints
+from monitor.core.errors import ForewarnError
 from streams.archive.cells import cell_text
 from streams.archive.findings import Findings, shown
 from streams.archive.kinds import ABSENT

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import polars as pl
 
-from monitor.arrays import Floats
-from monitor.errors import ForewarnError
+from monitor.core.arrays import Floats
+from monitor.core.errors import ForewarnError
 from streams.archive.table import Column
-from streams.archive.timetext import ZONE_ABBREVIATION
+from streams.messages.timetext import ZONE_ABBREVIATION
 
 _ZONE_IN_HEADER = re.compile(
     r"(?:UTC|GMT) ?(?P<offset>[+-]\d\d?(?::?\d\d)?)"

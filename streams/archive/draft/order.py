@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from statsmodels.tsa.ar_model import ar_select_order
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 from monitor.mission.model import LARGEST_ORDER
 
 _FEWEST_STEPS = 60

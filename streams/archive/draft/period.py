@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 
 _FEWEST_CYCLES = 5
 _FEWEST_STEPS = 3  # in a period

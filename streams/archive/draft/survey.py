@@ -3,9 +3,9 @@
 import numpy as np
 from msgspec.structs import replace
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.times import Duration
 from monitor.mission import Channel
-from monitor.times import Duration
 from streams.archive.archive import Archive
 from streams.archive.draft.order import ar_order_of
 from streams.archive.draft.period import period_of

@@ -8,9 +8,9 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import fields, replace
 
+from monitor.core.times import Duration, format_duration, iso
 from monitor.mission import Channel, parse_mission
 from monitor.mission.parse import FORMAT_VERSION
-from monitor.times import Duration, format_duration, iso
 from streams.archive.archive import Archive, ChannelSummary
 from streams.archive.findings import printable
 

@@ -10,7 +10,7 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 from streams.archive.findings import Findings, shown
 from streams.archive.formats.heading import COMMENT, find_heading, typical_rows
 from streams.archive.formats.sources import Source

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 from streams.archive.findings import Findings
 from streams.archive.kinds import NUMERIC, Kind, commonest_kind, kind_of
 from streams.archive.names import NOT_A_TIME, PLAIN_TIME, UNIT, tidy_unit, time_rank

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 import polars as pl
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 from streams.archive.findings import Findings, shown
 from streams.archive.formats.sources import Source
 from streams.archive.formats.uniform import DEEPEST, KeyPath, series_of, uniform_columns

@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path, PurePath
 from typing import IO, Any, Literal
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 
 # What a missing, cut or damaged file raises.
 READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 import polars.selectors as cs
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 from streams.archive.findings import Findings, listed
 from streams.archive.formats.heading import find_heading
 from streams.archive.formats.sources import Source, on_disk

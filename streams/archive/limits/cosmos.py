@@ -7,8 +7,8 @@ import math
 import re
 from collections.abc import Iterator
 
+from monitor.core.outputs import BOUND_KEYS
 from monitor.mission import Limits
-from monitor.outputs import BOUND_KEYS
 from streams.archive.limits.model import (
     Comparison,
     Database,

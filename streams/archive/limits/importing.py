@@ -8,7 +8,7 @@ from typing import Any
 
 from msgspec.structs import asdict
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 from monitor.mission import Channel, Condition, LimitSet
 from streams.archive.archive import Archive
 from streams.archive.findings import Findings, listed

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from monitor.errors import ForewarnError
+from monitor.core.errors import ForewarnError
 
 _DEEPEST = 32
 

@@ -1,7 +1,0 @@
-"""Where the flight data is: beside the checkout, unless FOREWARN_FLIGHT_DATA says otherwise."""
-
-import os
-from pathlib import Path
-
-_BESIDE_CHECKOUT = Path(__file__).resolve().parents[2] / "shared" / "data"
-FLIGHT_DATA = Path(os.environ.get("FOREWARN_FLIGHT_DATA", _BESIDE_CHECKOUT))

@@ -1,0 +1,76 @@
+"""Puts a kernel's event into the fields and words of an alert."""
+
+import math
+from typing import Any, cast
+
+from monitor.alerts.open import Subject
+from monitor.core.alert import Kind, State
+from monitor.core.arrays import known
+from monitor.core.outputs import BOUND_KEYS, BOUNDS
+from monitor.core.times import iso, roughly
+from monitor.forecast.schema import EXPERT_NAMES
+from monitor.limits.schema import (
+    CLEARED,
+    CONFIRMED,
+    KIND_NAMES,
+    LIMIT,
+    PREDICTED_CROSSING,
+    STALE,
+    STATE_NAMES,
+    Event,
+)
+
+
+def describe(event: Event, channel: str, unit: str) -> tuple[Subject, State, dict[str, Any]]:
+    details: dict[str, Any] = {"value": known(event.value), "unit": unit}
+    details["message"] = f"{channel} {_what_happened(event, unit)}"
+    rule = ""
+    if event.bound >= 0:
+        rule = BOUND_KEYS[event.bound] + (" playback" if event.playback else "")
+        details["level"], details["side"] = BOUNDS[event.bound]
+        details |= {"limit": float(event.limit), "playback": bool(event.playback)}
+    if math.isfinite(event.peak):
+        details["peak"] = float(event.peak)
+    if event.expert >= 0:
+        details["expert"] = EXPERT_NAMES[event.expert]
+    if math.isfinite(event.probability):
+        details["probability"] = round(float(event.probability), 3)
+    if math.isfinite(event.crossing_time):
+        details["crossing_time"] = iso(event.crossing_time)
+        details["crossing_earliest"] = iso(event.earliest)
+        details["crossing_latest"] = iso(event.latest)
+    if math.isfinite(event.residual):
+        details["evidence"] = {"residual": float(event.residual)}
+    subject = Subject(channel, cast(Kind, KIND_NAMES[event.kind]), rule)
+    return subject, cast(State, STATE_NAMES[event.state]), details
+
+
+def _what_happened(event: Event, unit: str) -> str:
+    def amount(number: float) -> str:
+        digits = 6 if abs(number) < 1e4 else 13  # large values differ in their last digits
+        return f"{number:.{digits}g} {unit}".rstrip()
+
+    cleared = event.state == CLEARED
+    if event.kind == STALE:
+        return "is being received again"
+    if event.kind not in (LIMIT, PREDICTED_CROSSING):
+        if cleared:
+            return "is past its predict" if math.isnan(event.residual) else "fits its predict again"
+        side = "above" if event.residual > 0 else "below"
+        return f"is {amount(abs(event.residual))} {side} its predict, which is no longer trusted"
+
+    level, side = BOUNDS[event.bound]
+    limit = f"its {level} {side} limit of {amount(event.limit)}"
+    past = "above" if side == "high" else "below"
+    if event.kind == LIMIT and event.playback:
+        return f"was {past} {limit} in recorded data, reaching {amount(event.peak)}"
+    if event.kind == LIMIT and cleared:
+        return f"is no longer {past} {limit}; it reached {amount(event.peak)}"
+    if event.kind == LIMIT:
+        return f"is {past} {limit}, at {amount(event.value)}"
+    if cleared:
+        return f"is inside {limit}, and the warning has ended"
+    if event.state == CONFIRMED:
+        return f"has crossed {limit}, as warned"
+    wait = roughly(event.crossing_time - event.time)
+    return f"is forecast to cross {limit} in {wait} ({event.probability:.0%} likely)"

@@ -1,0 +1,1 @@
+"""Ensembles, outlier scores and cycle patterns, and what they share."""

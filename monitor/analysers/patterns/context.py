@@ -1,0 +1,45 @@
+"""A chart's spacecraft context: what related channels did during the cycle."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.analysers.base import Steps
+from monitor.core.arrays import Floats, Ints
+from monitor.mission import Mission
+
+MOST_CHANNELS = 8  # each member of a group keeps its own context, so the cost is quadratic
+
+
+def context_channels(mission: Mission, name: str) -> tuple[str, ...]:
+    """The channel's mode channels, then its group's context channels, then the group itself."""
+    related = [mode for limits in mission.channel(name).limit_sets for mode in limits.when]
+    if (group := mission.group_of(name)) is not None:
+        related += [*mission.groups[group].context, *mission.groups[group].channels]
+    seen = (other for other in related if mission.shard_of(other) == mission.shard_of(name))
+    return tuple(dict.fromkeys(other for other in seen if other != name))[:MOST_CHANNELS]
+
+
+@dataclass(slots=True)
+class Context:
+    """Sums over the open cycle for each of an analyser's channels."""
+
+    sums: Floats
+    counts: Ints
+
+    @classmethod
+    def empty(cls, channels: int) -> "Context":
+        return cls(np.zeros(channels), np.zeros(channels, np.int64))
+
+    def add(self, steps: Steps, rows: slice, start: float, end: float) -> None:
+        time = steps.time[rows]
+        during = (time >= start) & (time < end) & ~steps.filled[rows]
+        channel = steps.channel[rows][during]
+        with np.errstate(over="ignore", invalid="ignore"):
+            np.add.at(self.sums, channel, steps.value[rows][during])  # in order, wherever cut
+        np.add.at(self.counts, channel, 1)
+
+    def means(self, channels: tuple[str, ...]) -> dict[str, float]:
+        """For all but the first channel, which is the cycle's own."""
+        known = np.flatnonzero((self.counts > 0) & np.isfinite(self.sums))
+        return {channels[i]: float(self.sums[i] / self.counts[i]) for i in known if i}

@@ -1,0 +1,82 @@
+"""Charts and labels, and how they leave the engine as records."""
+
+from typing import Any, Literal, TypeVar
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core.arrays import Floats
+from monitor.core.errors import FormatError
+from monitor.core.outputs import Record
+from monitor.core.packing import pack, unpack
+
+Harmonics = NDArray[np.complex128]
+Reason = Literal["shape", "detail", "scale", "offset"]
+
+CYCLE = "cycle"
+LABEL = "cycle_label"
+NORMAL = "normal"
+FORMAT_VERSION = 1
+
+
+class Chart(msgspec.Struct, frozen=True):
+    """The characteristics chart of one cycle. Phases run from 0 to 1 over the period."""
+
+    start: float
+    period: float
+    steps: int
+    mean: float
+    harmonics: Harmonics
+    roughness: float  # root mean square of what the series leaves unexplained
+    blocks: Floats  # in sequence, a row each: level, first phase, last phase, squared residual
+    outline: Floats  # the samples, thinned for drawing: a row of phases and a row of values
+
+
+class Cycle(msgspec.Struct, frozen=True):
+    """A finished cycle with its verdict."""
+
+    channel: str
+    chart: Chart
+    context: dict[str, float]  # means of related channels over the cycle
+    oddness: float | None  # above 1 is odd; None while the channel is still being learned
+    odd: Reason | None
+
+
+class CycleLabel(msgspec.Struct, frozen=True):
+    """An operator's name for the cycle that begins at `start`. An empty name removes it."""
+
+    channel: str
+    start: float
+    label: str
+
+
+Content = TypeVar("Content", Cycle, CycleLabel)
+
+
+def cycle_record(cycle: Cycle) -> Record:
+    key = f"{cycle.channel}@{cycle.chart.start!r}"
+    return Record(CYCLE, key, pack(CYCLE, FORMAT_VERSION, cycle))
+
+
+def label_record(label: CycleLabel) -> Record:
+    return Record(LABEL, f"{label.channel}@{label.start!r}", pack(LABEL, FORMAT_VERSION, label))
+
+
+def read_cycle(data: bytes) -> Cycle:
+    return _read(CYCLE, Cycle, data)
+
+
+def read_label(data: bytes) -> CycleLabel:
+    return _read(LABEL, CycleLabel, data)
+
+
+def _read(kind: str, content: type[Content], data: bytes) -> Content:
+    try:
+        return msgspec.convert(unpack(kind, FORMAT_VERSION, data), content, dec_hook=_as_it_is)
+    except msgspec.ValidationError as error:
+        raise FormatError(f"this {kind} is damaged: {error}") from None
+
+
+def _as_it_is(expected: type, array: Any) -> Any:
+    return array

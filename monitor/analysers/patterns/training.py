@@ -1,0 +1,32 @@
+"""Learns a channel's usual cycles from an archive, so that it is watched from its first cycle."""
+
+from dataclasses import fields
+
+from monitor.analysers.base import Setting, Steps
+from monitor.analysers.fitting import Recording
+from monitor.analysers.patterns.analyser import PatternAnalyser
+from monitor.analysers.patterns.storage import write_model
+from monitor.core.errors import ForewarnError
+from monitor.core.progress import Progress
+from monitor.core.times import format_duration
+from monitor.mission import Mission
+
+_STEPS_AT_ONCE = 20_000
+
+
+def train_patterns(
+    mission: Mission, channel: str, recording: Recording, progress: Progress
+) -> bytes:
+    """The memory and thresholds that streaming the recording would have left."""
+    analyser = PatternAnalyser(channel, Setting(mission, {}, None, recording.predict_at))
+    steps = recording.steps
+    for start in range(0, len(steps), _STEPS_AT_ONCE):
+        rows = slice(start, start + _STEPS_AT_ONCE)
+        analyser.advise(Steps(*(getattr(steps, column.name)[rows] for column in fields(Steps))))
+        progress(min(1.0, rows.stop / len(steps)))
+    if not analyser.watch.memory.size:
+        raise ForewarnError(
+            f"{channel} has no whole cycle of {format_duration(analyser.layout.period)} in these "
+            "files; give more data, or check its period and cadence"
+        )
+    return write_model(analyser.layout, analyser.watch)

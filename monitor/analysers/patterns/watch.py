@@ -1,0 +1,120 @@
+"""What a channel's cycles teach: which are usual, which are odd, and what comes next."""
+
+import math
+from dataclasses import dataclass, field
+
+import msgspec
+import numpy as np
+
+from monitor.analysers.patterns.judge import Judge, Verdict, alike
+from monitor.analysers.patterns.memory import Comparison, Memory
+from monitor.analysers.patterns.records import NORMAL, Chart, Reason
+from monitor.analysers.patterns.template import Template, blend_best
+from monitor.core.arrays import Bools
+from monitor.mission.patterns import PatternSettings
+
+
+class Sighting(msgspec.Struct, frozen=True):
+    """A cycle, and how it fits the nearest usual one: scale x that one, `shift` later, + offset."""
+
+    start: float
+    end: float
+    nearest: float | None = None  # when that one began
+    quality: float | None = None
+    scale: float | None = None
+    offset: float | None = None  # between the means
+    shift: float | None = None  # seconds
+    oddness: float | None = None
+    odd: Reason | None = None
+    like: str | None = None  # the label of a remembered cycle that is like it
+
+
+@dataclass(slots=True)
+class Watch:
+    """The memory, the thresholds and the template of one channel."""
+
+    memory: Memory
+    judge: Judge = field(default_factory=Judge)
+    template: Template | None = None
+    event: int = -1  # the serial of the first of the odd cycles in a row that end with the newest
+    event_from: int = 0  # that cycle's number
+
+    def see(self, chart: Chart, number: int, settings: PatternSettings) -> Sighting:
+        """Judge a finished cycle, and learn from it."""
+        memory = self.memory
+        comparison = memory.compare(chart)
+        # A cycle that is played again must not vouch for itself.
+        vouching = memory.usual[: memory.size] & (memory.number[: memory.size] != number)
+        if not vouching.any():
+            self.event = -1
+            self._adopt(chart, Template(chart.mean, chart.harmonics))
+            memory.add(chart, number, comparison, self.event)
+            return Sighting(chart.start, chart.start + chart.period)
+        verdict = self.judge.verdict(chart, comparison, memory, vouching, settings)
+        raises = verdict.odd is not None and self.event < 0
+        self.judge.keep_budget(raises and self.judge.is_close_call(verdict), settings.false_alarms)
+        if raises:
+            self.event, self.event_from = memory.added, number
+        if verdict.odd:
+            like, usual = self._weigh_odd(comparison, verdict, settings.usual_after)
+        else:
+            like, usual, self.event = None, True, -1
+            self.judge.learn(verdict.scores)
+        sighting = self._sighting(chart, comparison, verdict, like)
+        if usual:
+            self._adopt(chart, _template(chart, comparison, vouching))
+        memory.usual[memory.add(chart, number, comparison, self.event)] = usual
+        return sighting
+
+    def label(self, number: int, label: str) -> list[int]:
+        """Label a cycle and the others of its alert, and return their numbers."""
+        memory = self.memory
+        # A long alert may outlast the memory of its first cycles.
+        in_event = self.event >= 0 and self.event_from <= number <= memory.newest
+        rows = memory.rows_of(memory.newest if in_event else number)
+        for row in rows:
+            memory.label(row, label)
+            memory.usual[row] = label == NORMAL or memory.event[row] < 0
+        if label == NORMAL and self.event in memory.event[rows]:
+            self.event = -1
+        return sorted({number, *memory.number[rows].tolist()})
+
+    def _weigh_odd(
+        self, comparison: Comparison, verdict: Verdict, usual_after: int
+    ) -> tuple[str | None, bool]:
+        """The label an odd cycle takes after, and whether it has become the new normal."""
+        memory = self.memory
+        in_a_row = memory.added - self.event + 1
+        rows = np.flatnonzero(alike(comparison, verdict.thresholds))
+        named = [row for row in rows if memory.labels[row] not in ("", NORMAL)]
+        if named:  # a fault with a name stays a fault
+            return memory.labels[min(named, key=lambda row: comparison.detail[row])], False
+        if in_a_row >= usual_after or (in_a_row == 1 and self.judge.is_close_call(verdict)):
+            self.judge.learn(verdict.scores)
+        return None, max(in_a_row, len(rows) + 1) >= usual_after
+
+    def _adopt(self, chart: Chart, template: Template) -> None:
+        self.judge.level = chart.mean
+        self.template = template
+
+    def _sighting(
+        self, chart: Chart, comparison: Comparison, verdict: Verdict, like: str | None
+    ) -> Sighting:
+        row, (shift, scale, quality) = verdict.nearest, comparison.matches
+        return Sighting(
+            start=chart.start,
+            end=chart.start + chart.period,
+            nearest=int(self.memory.number[row]) * chart.period,
+            quality=float(quality[row]),
+            scale=float(scale[row]),
+            offset=chart.mean - float(self.memory.mean[row]),
+            shift=float(shift[row]) / math.tau * chart.period,
+            oddness=verdict.oddness,
+            odd=verdict.odd,
+            like=like,
+        )
+
+
+def _template(chart: Chart, comparison: Comparison, vouching: Bools) -> Template:
+    harmonics = blend_best(chart.harmonics, comparison.aligned, comparison.detail, vouching)
+    return Template(chart.mean, harmonics)

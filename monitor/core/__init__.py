@@ -1,0 +1,1 @@
+"""What every other package builds on: arrays, times, errors, stored state, inputs and outputs."""

@@ -1,0 +1,110 @@
+"""What an engine can be fed. Wall time and operators' actions are inputs like any other."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from monitor.core.arrays import Floats, Ints
+from monitor.core.errors import ForewarnError
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Batch:
+    """Samples as columns, in order of arrival.
+
+    A value that is missing or is a text state is NaN; `states` holds the text by row.
+    `playback` marks recorded data, which is limit-checked but never learned.
+    """
+
+    names: tuple[str, ...]
+    channel: Ints  # index into `names`
+    time: Floats
+    value: Floats
+    states: Mapping[int, str] = field(default_factory=dict)
+    playback: bool = False
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def check(self) -> None:
+        """Kernels trust these shapes, so the engine asks first."""
+        shapes = {np.shape(column) for column in (self.channel, self.time, self.value)}
+        if shapes != {(len(self),)}:
+            raise ForewarnError("a batch's channel, time and value must be equally long arrays")
+        if not 0 <= np.min(self.channel) <= np.max(self.channel) < len(self.names):
+            raise ForewarnError("a batch's channel must hold places in its names")
+
+    @classmethod
+    def of(
+        cls, samples: Iterable[tuple[str, float, float | str | None]], playback: bool = False
+    ) -> "Batch":
+        """Build a batch from (channel, time, value) rows.
+
+        >>> Batch.of([("temp", 0, 21.5), ("mode", 0, "SAFE")]).states
+        {1: 'SAFE'}
+        """
+        rows = list(samples)
+        index: dict[str, int] = {}
+        channel = [index.setdefault(name, len(index)) for name, _, _ in rows]
+        values = [value for _, _, value in rows]
+        return cls(
+            tuple(index),
+            np.array(channel, np.int64),
+            np.array([time for _, time, _ in rows], np.float64),
+            np.array([None if isinstance(v, str) else v for v in values], np.float64),
+            {row: value for row, value in enumerate(values) if isinstance(value, str)},
+            playback,
+        )
+
+    def take(self, rows: slice | Ints) -> "Batch":
+        """The given rows, in the given order."""
+        states = {}
+        if self.states:
+            taken = np.arange(len(self))[rows]
+            kept = np.flatnonzero(np.isin(taken, list(self.states)))
+            states = {int(new): self.states[int(taken[new])] for new in kept}
+        return Batch(
+            self.names, self.channel[rows], self.time[rows], self.value[rows], states, self.playback
+        )
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Predict:
+    """An expected curve at rising times. It replaces the span it covers; NaN marks a hole."""
+
+    channel: str
+    times: Floats
+    values: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Tick:
+    """The wall clock reads `wall`. Only ticks make a silent channel stale."""
+
+    wall: float
+
+
+@dataclass(frozen=True, slots=True)
+class Acknowledge:
+    """An operator has seen the open alert with this id."""
+
+    alert: str
+    by: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Label:
+    """An operator names what a channel did at `time`. What is labelled "normal" alarms no more."""
+
+    channel: str
+    time: float
+    label: str = "normal"
+
+
+@dataclass(frozen=True, slots=True)
+class Finish:
+    """No more samples follow: use those still held back, and clear every open alert."""
+
+
+Input = Batch | Predict | Tick | Acknowledge | Label | Finish

@@ -1,0 +1,141 @@
+"""What an engine gives back: the result of a feed, and the present state of a channel."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import msgspec
+
+from monitor.core.alert import Alert, Level, Side
+from monitor.core.arrays import Bools, Floats, Ints
+
+# Columns of every four-wide array of limits or probabilities.
+BOUNDS: tuple[tuple[Level, Side], ...] = (
+    ("critical", "low"),
+    ("warning", "low"),
+    ("warning", "high"),
+    ("critical", "high"),
+)
+BOUND_KEYS = tuple(f"{level}_{side}" for level, side in BOUNDS)
+
+Phase = Literal["warming_up", "ready", "stale"]
+Basis = Literal["predict", "template", "no_predict", "predict_ends", "predict_diverged"]
+
+
+class Counts(NamedTuple):
+    """What became of the samples. Each is in exactly one count; `held` ones await their turn."""
+
+    used: int = 0
+    repeated: int = 0
+    late: int = 0
+    invalid: int = 0
+    held: int = 0
+
+
+class Gauge(NamedTuple):
+    """A present-tense number from an analyser, exported as `forewarn_<name>`."""
+
+    name: str
+    help: str
+    labels: dict[str, str]
+    value: float
+
+
+class Record(NamedTuple):
+    """Something an analyser wants kept outside the engine, such as a finished cycle.
+
+    A later record with the same kind, source and key replaces the earlier one.
+    """
+
+    kind: str
+    key: str
+    data: bytes
+
+
+class Crossing(msgspec.Struct, frozen=True):
+    """The outlook for one limit. The times are None when no crossing is in sight."""
+
+    level: Level
+    side: Side
+    limit: float
+    probability: float
+    time: float | None
+    earliest: float | None
+    latest: float | None
+    violated: bool  # the channel is past this limit now
+    warned: bool  # a predicted crossing is open and has not come yet
+
+
+class ChannelStatus(msgspec.Struct, frozen=True, kw_only=True):
+    """A channel now. Times are Unix seconds; what is unknown is None, never NaN."""
+
+    source: str
+    channel: str
+    group: str | None
+    unit: str
+    cadence: float | None
+    time: float | None  # of the newest live sample
+    value: float | None
+    phase: Phase
+    basis: Basis  # what the forecast rests on
+    shift: float | None  # seconds by which telemetry lags the predict
+    scale: float | None
+    offset: float | None
+    expert: str | None
+    crossings: list[Crossing]  # one for each limit in force
+    counts: Counts
+    analysers: dict[str, dict[str, Any]]  # by kind: "ensemble", "outliers", "patterns"
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Forecast:
+    """A channel's latest forecast, a step an entry. `low` to `high` is the 90% band."""
+
+    issued: float
+    time: Floats
+    value: Floats
+    low: Floats
+    high: Floats
+    predict: Floats  # as received, NaN where there is none
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Samples:
+    """The valid live samples that a feed used, each channel's in time order."""
+
+    channel: Ints  # index into `Engine.channels`
+    time: Floats
+    value: Floats
+    predict: Floats  # NaN where there is none
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Trace:
+    """Every step a feed took, a row each, with the forecast it issued for the traced steps."""
+
+    channel: Ints  # index into `Engine.channels`
+    issued: Floats  # time of the newest sample used
+    time: Floats  # of the step on the channel's grid
+    actual: Floats
+    rise: Floats  # since the previous step
+    error: Floats  # of the previous step's forecast for this one
+    predict_now: Floats
+    age: Ints  # steps since the stretch began
+    filled: Bools  # interpolated across a short gap: no forecast is issued or scored
+    ready: Bools  # warm enough to warn
+    cadence: Floats
+    value: Floats  # rows x traced steps, NaN where no forecast was issued
+    low: Floats
+    high: Floats
+    predict: Floats
+    limit: Floats  # rows x BOUNDS, NaN where there is none
+    probability: Floats
+
+
+@dataclass(slots=True)
+class Output:
+    """The result of one feed."""
+
+    alerts: list[Alert] = field(default_factory=list)
+    records: list[Record] = field(default_factory=list)
+    samples: Samples | None = None
+    trace: Trace | None = None  # only from an engine made with `trace_steps`

@@ -1,0 +1,97 @@
+"""What a channel's settings make of its record and its block of memory."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from monitor.core.structs import Table, table
+from monitor.engine.schema import ChannelState
+from monitor.forecast.schema import (
+    EXPERTS,
+    FEATURES,
+    KNOT_POWERS,
+    LAST,
+    OPEN_PATHS,
+    PATHS,
+    SHARED,
+    SLIP_SPAN,
+    Scratch,
+)
+from monitor.mission import Channel
+
+MOST_PHASES = 512  # in a cycle's profile
+
+# What sizes a model and gives its numbers their meaning: cadence, period, horizon, window,
+# largest shift and whether it is a counter. A model outlives any other change of settings.
+Shape = tuple[float, float, int, int, int, bool]
+
+
+def shape_of(settings: Channel) -> Shape:
+    cadence, period = float(settings.cadence or 0), float(settings.period or 0)
+    return cadence, period, settings.horizon, settings.window, settings.max_shift, settings.counter
+
+
+def knot_steps(horizon: int) -> list[int]:
+    """Steps spread about geometrically over the horizon.
+
+    >>> knot_steps(36)
+    [1, 2, 3, 6, 12, 21, 36]
+    """
+    return sorted({round(horizon**power) for power in KNOT_POWERS})
+
+
+@lru_cache(maxsize=64)
+def blank_record(shape: Shape) -> Table:
+    """The record of a channel that has seen nothing."""
+    cadence, period, horizon, window, max_shift, counter = shape
+    blank = table(ChannelState, 1)
+    grid, model, watch = blank["grid"], blank["model"], blank["watch"]
+    grid["cadence"], grid["counter"], grid["sample_time"] = cadence, counter, -math.inf
+    blank["order"]["front"] = -math.inf
+    blank["silence"]["heard_wall"] = blank["silence"]["behind_wall"] = math.nan
+    watch["time"] = watch["value"] = math.nan
+    for field in ("time", "earliest", "latest"):
+        watch["outlooks"][field] = math.nan
+
+    model["horizon"], model["window"], model["max_shift"] = horizon, window, max_shift
+    model["counter"], model["cursor"]["changed_from"] = counter, math.inf
+    model["cycle"]["period"], model["cycle"]["steps"] = period, period and period / cadence
+    steps = knot_steps(horizon)
+    model["knot_count"], model["knots"]["step"][0, : len(steps)] = len(steps), steps
+    model["knots"]["weights"][..., LAST] = 1.0
+
+    kept, shifts = window + max(window // 4, 8), 2 * max_shift + 1
+    history, fit, paths = model["history"], model["adjustment"], model["paths"]
+    sizes = [
+        (history["times"], kept),
+        (history["values"], kept),
+        (history["predict"], kept + 2 * max_shift),
+        *((fit[name], shifts) for name in ("sum_predict", "sum_predict_squared", "sum_product")),
+        (fit["recent_misfit"], shifts),
+        (model["cycle"]["profile"], period and min(int(period / cadence), MOST_PHASES)),
+        (paths["errors"], horizon * PATHS // 4),
+        *((paths[name], horizon * OPEN_PATHS) for name in ("open_forecasts", "open_scales")),
+        *((model[name], horizon) for name in ("forecast", "low", "high")),
+    ]
+    for span, size in sizes:
+        span["start"], span["size"] = blank["block"]["size"], size
+        blank["block"]["size"] += int(size)
+    return blank
+
+
+def desk_for(horizon: int, window: int, max_shift: int) -> Scratch:
+    return Scratch(
+        predict=np.zeros(horizon + 2 * (max_shift + SLIP_SPAN) + 1),
+        planned_changes=np.zeros(horizon),
+        forecasts=np.zeros((EXPERTS, horizon)),
+        spoke=np.zeros(EXPERTS, bool),
+        shared_features=np.zeros(SHARED),
+        step_features=np.zeros((horizon, FEATURES - SHARED)),
+        scale=np.zeros(horizon),
+        residual=np.zeros(window + horizon),
+        matrix=np.zeros((FEATURES, FEATURES)),
+        vector=np.zeros(FEATURES),
+        crossed=np.zeros(PATHS, bool),
+        crossed_by=np.zeros(horizon),
+    )

@@ -1,0 +1,32 @@
+"""What no forecast may do, whichever expert proposed it."""
+
+from monitor.core.arrays import Floats
+from monitor.core.kernels import clip, kernel
+from monitor.core.structs import view
+from monitor.forecast.predict import follows_predict
+from monitor.forecast.schema import Model
+
+HASTE = 2.0  # times the pace at which the window's range was covered
+
+
+@kernel
+def _invent_no_slope(model: Model, memory: Floats, forecast: Floats) -> None:
+    """A value that stands still, as a coarse one does, leaves its range no faster than it came."""
+    values = view(memory, model.history.values)[: model.history.end]
+    low = high = model.value
+    for value in values:
+        low, high = min(low, value), max(high, value)
+    pace = HASTE * (high - low) / len(values)
+    for ahead in range(model.horizon):
+        reach = pace * (ahead + 1)
+        forecast[ahead] = clip(forecast[ahead], low - reach, high + reach)
+
+
+@kernel
+def restrain(model: Model, memory: Floats, forecast: Floats) -> None:
+    if model.counter:
+        reached = model.value
+        for ahead in range(model.horizon):
+            reached = forecast[ahead] = max(reached, forecast[ahead])
+    elif model.motion.value_held and not follows_predict(model):
+        _invent_no_slope(model, memory, forecast)

@@ -1,0 +1,234 @@
+"""What the forecaster remembers of a channel."""
+
+from typing import Annotated, NamedTuple
+
+from monitor.core.arrays import Bools, Floats
+from monitor.core.structs import Span, Struct, Table
+from monitor.mission.model import LARGEST_ORDER
+
+EXPERT_NAMES = ("adjusted", "offset", "regression", "trend", "line", "last", "cycle", "ensemble")
+EXPERTS = len(EXPERT_NAMES)
+ADJUSTED, OFFSET, REGRESSION, TREND, LINE, LAST, CYCLE, ENSEMBLE = range(EXPERTS)
+BLEND = -1
+
+BASIS_NAMES = ("no_predict", "predict", "predict_ends", "predict_diverged", "template")
+NO_PREDICT, PREDICT, PREDICT_ENDS, DIVERGED, TEMPLATE = range(len(BASIS_NAMES))
+
+# Forecasts are scored around these powers of the horizon; what they teach is interpolated.
+KNOT_POWERS = (0, 0.17, 0.33, 0.5, 0.69, 0.85, 1)
+KNOTS = len(KNOT_POWERS)
+PROBES = 4  # forecasts awaiting their outcome at each knot
+FEATURES = 20
+SHARED = 8  # of those, the leading ones are the same for every step
+MOMENTS = (FEATURES + 1) * (FEATURES + 2) // 2
+PATHS = 128  # past error paths kept
+OPEN_PATHS = 6
+RECENT = 12
+LONG_ORDER = 20  # at most FEATURES, whose working space it shares
+SLIP_SPAN = 3  # steps over which changes are compared to find a slip
+SMOOTHING_STEPS = (3.0, 8.0, 24.0, 100.0, 500.0)
+SETTLING = 8  # steps from which a channel's usual jump is first judged
+
+
+class History(Struct):
+    """The latest steps, kept contiguous. `predict` starts `max_shift` steps before `values`."""
+
+    times: Span
+    values: Span
+    predict: Span
+    end: int
+
+
+class PredictCursor(Struct):
+    """Where the channel stands in its predict."""
+
+    points: Span  # in the engine's `Curves`
+    is_template: bool
+    changed_from: float  # the earliest time replaced since the last step, or infinity
+    run_first: int  # the points around now that have no hole between them
+    run_last: int
+    run_end: float
+    point: int  # at or before the earliest time last looked up
+    covered: int  # latest steps that have a predict
+
+
+class Adjustment(Struct):
+    """value = offset + scale * predict(time - shift), and the running sums behind it."""
+
+    count: int
+    value_centre: float
+    predict_centre: float
+    sum_value: float
+    sum_value_squared: float
+    sum_predict: Span  # these three for each shift
+    sum_predict_squared: Span
+    sum_product: Span
+    shift: int
+    scale: float
+    explained: float  # share of the values' variance
+    value_mean: float
+    predict_mean: float
+    recent_misfit: Span  # for each shift
+    slip: int
+    least_misfit: float
+    recent_motion: float  # the misfit of saying that nothing changes
+    ar_weights: Annotated[Floats, float, LARGEST_ORDER]
+
+
+class Glitch(Struct):
+    usual_jump: float
+    first_jumps: Annotated[Floats, float, SETTLING]
+    seen: int
+    episodes: int
+    length: int  # steps of the present glitch
+    run: int  # of those, the latest on one side
+    holding: int  # of those, the latest that did not fade
+    deviation: float
+    fade: float  # of the deviation, in the last step
+
+
+class Motion(Struct):
+    """How the residual has been moving. It is kept as differences, so levels cost no precision."""
+
+    changes: Annotated[Floats, float, RECENT]  # newest first
+    usual_change: float
+    above_average: Annotated[Floats, float, len(SMOOTHING_STEPS)]
+    predict_above_fast: float
+    predict_above_slow: float
+    value_held: bool  # the value did not change in the last step
+    predict_since_change: float
+    trend_gap: float  # the value less the trend's level
+    trend_slope: float
+    line_steps: int
+    line_gap: float
+    line_slope: float
+
+
+class Cycle(Struct):
+    steps: float  # in a period; zero without one
+    period: float
+    profile: Span
+    seen: int
+    above_level: float
+    surprise: float
+    ar_weights: Annotated[Floats, float, LONG_ORDER]  # in place of a profile, without a period
+    next_fit: int
+
+
+class Divergence(Struct):
+    seen: int
+    usual_residual: float
+    variance: float
+    usual_misfit: float
+    misfit_run: int
+    predict_low: float
+    predict_high: float
+    run: int
+    diverged: bool
+    diverged_at: int  # the step
+    residual: float
+
+
+class Probe(Struct):
+    """A forecast for one knot, kept until its outcome is known."""
+
+    due: int  # zero: free
+    on_knot: bool  # for the knot's very step, not one nearby
+    fallback: int  # the expert that abstainers stood for
+    blend: float
+    scale: float
+    baseline: float  # what the regression adds to
+    forecasts: Annotated[Floats, float, EXPERTS]
+    spoke: Annotated[Bools, bool, EXPERTS]
+    teaches: bool  # has features for the regression
+    features: Annotated[Floats, float, FEATURES + 1]  # the last is for the outcome
+
+
+class Knot(Struct):
+    """All that has been learned about forecasts this many steps ahead."""
+
+    step: int
+    launched: int
+    next_probe: int
+    probes: Annotated[Table, Probe, PROBES]
+    lessons: int
+    moments: Annotated[Floats, float, MOMENTS]  # lower triangle over features and outcome
+    coefficients: Annotated[Floats, float, FEATURES]
+    feature_bounds: Annotated[Floats, float, FEATURES]
+    scored: int
+    error_products: Annotated[Floats, float, EXPERTS, EXPERTS]
+    weights: Annotated[Floats, float, EXPERTS]
+    calibrated: int
+    recent_error: float
+    usual_error: float
+    low_quantile: float
+    high_quantile: float
+
+
+class Paths(Struct):
+    """Whole-horizon errors of past forecasts, each in units of the scale it was issued with."""
+
+    errors: Span  # horizon x PATHS, as 16-bit fixed point
+    finished: int
+    lowest: float
+    highest: float
+    open_forecasts: Span  # OPEN_PATHS x horizon; each value gives way to its error
+    open_scales: Span
+    issued: Annotated[Floats, int, OPEN_PATHS]  # the step of issue; zero: free
+    next_issue: int
+
+
+class Model(Struct):
+    horizon: int
+    window: int
+    max_shift: int
+    ar_order: int
+    method: int
+    counter: bool
+    cadence: float
+    steps: int  # ever taken
+    age: int  # steps in this stretch
+    time: float
+    value: float  # with glitches screened out
+    basis: int
+    uses_predict: bool  # the regression was trained with one
+    steps_without_predict: int
+    history: History
+    cursor: PredictCursor
+    adjustment: Adjustment
+    glitch: Glitch
+    motion: Motion
+    cycle: Cycle
+    divergence: Divergence
+    knot_count: int
+    knots: Annotated[Table, Knot, KNOTS]
+    paths: Paths
+    has_forecast: bool
+    issued: float
+    forecast: Span
+    low: Span
+    high: Span
+
+
+class Curves(NamedTuple):
+    """The points of every channel's predict."""
+
+    times: Floats
+    values: Floats
+
+
+class Scratch(NamedTuple):
+    """Working space that channels use in turn."""
+
+    predict: Floats  # from max_shift + SLIP_SPAN steps ago to as far past the horizon
+    planned_changes: Floats  # from now to each step; zero without a predict to follow
+    forecasts: Floats  # experts x horizon
+    spoke: Bools  # by expert
+    shared_features: Floats
+    step_features: Floats  # horizon x the other features
+    scale: Floats  # of the error, by step
+    residual: Floats
+    matrix: Floats
+    vector: Floats
+    crossed: Bools  # by path
+    crossed_by: Floats  # by step

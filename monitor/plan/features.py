@@ -1,0 +1,116 @@
+"""The table of features that trees are grown on: a row for each step."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from monitor.core.arrays import Floats
+from monitor.core.times import format_duration
+from monitor.mission.plan import ContextSettings
+from monitor.plan.grid import Grid
+from monitor.plan.lags import lagged
+from monitor.plan.signals import Habit, Key, Signal, Vocabulary, measure, times_by_subsystem
+from monitor.plan.solar import history_lengths
+from monitor.plan.timeline import Timeline
+
+Table = NDArray[np.float32]
+
+_GROUPS = {
+    "series": "series",
+    "energy": "solar energy",
+    "share": "intervals",
+    "flag": "commands",
+    "latch": "commands",
+}
+_LARGEST = 1e30  # trees work in single precision and refuse infinity
+
+
+class Feature(NamedTuple):
+    name: str
+    group: str
+
+
+class Recipe(Struct, frozen=True):
+    """What training learned about the context itself, so that a plan gets the same features."""
+
+    settings: ContextSettings
+    vocabulary: Vocabulary
+    habits: list[Habit]  # one for each signal
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """A timeline on a grid."""
+
+    timeline: Timeline
+    grid: Grid
+    recipe: Recipe
+    signals: Mapping[Key, Signal]
+
+    @classmethod
+    def for_training(cls, timeline: Timeline, grid: Grid, settings: ContextSettings) -> Self:
+        vocabulary = Vocabulary.of(timeline)
+        measured = dict(measure(timeline, grid, vocabulary, settings))
+        habits = [Habit.of(values, grid.step) for values in measured.values()]
+        return cls._of(timeline, grid, Recipe(settings, vocabulary, habits), measured)
+
+    @classmethod
+    def following(cls, recipe: Recipe, timeline: Timeline, grid: Grid) -> Self:
+        measured = dict(measure(timeline, grid, recipe.vocabulary, recipe.settings))
+        return cls._of(timeline, grid, recipe, measured)
+
+    @classmethod
+    def _of(
+        cls, timeline: Timeline, grid: Grid, recipe: Recipe, measured: Mapping[Key, Floats]
+    ) -> Self:
+        signals = {
+            key: Signal.of(values, grid, habit)
+            for (key, values), habit in zip(measured.items(), recipe.habits, strict=True)
+        }
+        return cls(timeline, grid, recipe, signals)
+
+    def features(self, spare_columns: int = 0) -> tuple[list[Feature], Table]:
+        """The features, and their table with room at its end for further columns."""
+        features, columns = [], []
+        for feature, values in (*self._of_signals(), *self._of_commands()):
+            features.append(feature)
+            columns.append(values)
+        table = np.zeros((len(self.grid), len(columns) + spare_columns), np.float32, order="F")
+        while columns:  # freed as they are copied, so the table is never held twice
+            table[:, len(columns)] = columns.pop()
+        return features, table
+
+    def _of_signals(self) -> Iterator[tuple[Feature, Table]]:
+        step = self.grid.step
+        for key, signal in self.signals.items():
+            group = _GROUPS[key.sort]
+            yield Feature(str(key), group), _single(signal.values)
+            if key.sort == "energy":
+                for length in history_lengths(step):
+                    sums = np.convolve(signal.departures, np.ones(length))[: len(self.grid)]
+                    name = f"{key}, last {format_duration(length * step)}"
+                    yield Feature(name, group), _single(sums + length * signal.mean)
+            if key.sort in ("series", "energy"):
+                for lag in self.recipe.settings.tuning.lags:
+                    averages = lagged(signal.departures, lag, step) + signal.mean
+                    yield Feature(f"{key}, lag {format_duration(lag)}", group), _single(averages)
+
+    def _of_commands(self) -> Iterator[tuple[Feature, Table]]:
+        for name, subsystems in self.recipe.vocabulary.commands.items():
+            by_command = self.timeline.events.get(name, {})
+            by_subsystem = times_by_subsystem(self.timeline, name)
+            for subsystem, commands in subsystems.items():
+                sent = {command: by_command.get(command) for command in commands}
+                if len(commands) > 1:
+                    sent[f"any of {subsystem}"] = by_subsystem.get(subsystem)
+                for label, times in sent.items():
+                    minutes = self.grid.minutes_since(np.empty(0) if times is None else times)
+                    yield Feature(f"{name}: minutes since {label}", "commands"), _single(minutes)
+
+
+def _single(values: Floats) -> Table:
+    return values.clip(-_LARGEST, _LARGEST).astype(np.float32)

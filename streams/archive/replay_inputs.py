@@ -1,0 +1,127 @@
+"""Turns archives into the inputs of an engine, in the order a live system would send them."""
+
+import heapq
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.core.arrays import Floats
+from monitor.core.inputs import Batch, Predict
+from monitor.mission import Mission
+from streams.archive.archive import Archive, rows_by_channel
+from streams.archive.findings import listed, log
+from streams.archive.infer import cadences_in
+from streams.archive.matching import named_as, renamed_to
+
+PIECE_POINTS = 2000
+HOLE_SPACINGS = 12  # a predict is not drawn across a gap of more than this many usual spacings
+_CHANNELS_A_BATCH, _MOST_BATCHES = 64, 16
+_LONGEST_REACH = 2500  # steps: the largest horizon plus the largest shift a mission may set
+
+
+def replay_inputs(
+    archive: Archive, predicts: Archive | None = None, mission: Mission | None = None
+) -> Iterator[Batch | Predict]:
+    """The telemetry in time order, each piece of a predict ahead of the samples that need it."""
+    if mission:
+        archive = named_as(archive, mission)
+    modes = [i for i, name in enumerate(archive.names) if mission and name in mission.mode_channels]
+    queue = _PredictQueue(archive, predicts, mission) if predicts else None
+    for batch in archive.batches():
+        if modes:
+            batch = batch.take(np.lexsort((~np.isin(batch.channel, modes), batch.time)))
+        sent = 0
+        for due, piece in queue.due_by(batch.time[-1]) if queue else ():
+            if (cut := int(batch.time.searchsorted(due))) > sent:
+                yield batch.take(slice(sent, cut))
+                sent = cut
+            yield piece
+        yield batch.take(slice(sent, None)) if sent else batch
+
+
+@dataclass
+class _Curve:
+    """One channel's predict, as far as it has been cut into pieces."""
+
+    longest_gap: float
+    lead: float  # how long before its first new point a piece is sent
+    last: Floats | None = None
+
+    def pieces(self, times: Floats, values: Floats) -> Iterator[tuple[float, Floats]]:
+        """When each piece is due, and its times and values as two rows."""
+        is_last_word = np.append(np.diff(times) > 0, True)
+        points = np.array([times, np.where(np.isfinite(values), values, np.nan)])[:, is_last_word]
+        overlap = 0 if self.last is None else 1
+        if self.last is not None:
+            points = np.hstack([self.last, points])
+        holes = np.flatnonzero(np.diff(points[0]) > self.longest_gap) + 1
+        # The mark stands just before the curve resumes, so it is due when that point is.
+        marks = [points[0, holes] - self.longest_gap / HOLE_SPACINGS, np.full(len(holes), np.nan)]
+        points = np.insert(points, holes, marks, axis=1)
+        self.last = points[:, -1:].copy()
+        for new in range(overlap, points.shape[1], PIECE_POINTS):
+            yield points[0, new] - self.lead, points[:, max(new - 1, 0) : new + PIECE_POINTS].copy()
+
+
+class _PredictQueue:
+    """Reads a predict archive no further ahead than the telemetry needs."""
+
+    def __init__(self, archive: Archive, predicts: Archive, mission: Mission | None) -> None:
+        derived = [name for name, c in mission.channels.items() if c.sum] if mission else []
+        known = dict.fromkeys([*archive.names, *derived])
+        predicts = renamed_to(predicts, known)
+        _report_strays(archive, predicts, [name for name in predicts.names if name not in known])
+        cadences = cadences_in(archive)
+        self._curves = {}
+        for name, spacing in cadences_in(predicts).items():
+            if name in known:
+                settings = mission.channel(name) if mission else None
+                stated = settings.cadence if settings else None
+                step = max(stated or 0.0, cadences.get(name, max(cadences.values()))) or spacing
+                reach = 2 * (settings.horizon + settings.max_shift) if settings else _LONGEST_REACH
+                longest_gap = HOLE_SPACINGS * max(spacing, step, 1e-3)
+                # Drawing the curve up to a time takes the first point beyond that time too.
+                self._curves[name] = _Curve(longest_gap, (reach + 64) * step + longest_gap)
+        self._lead = max((curve.lead for curve in self._curves.values()), default=-np.inf)
+        self._batches = predicts.batches()
+        self._read_until = -np.inf
+        self._waiting: list[tuple[float, int, Predict]] = []
+        self._serial = itertools.count()
+
+    def due_by(self, time: float) -> Iterator[tuple[float, Predict]]:
+        """The pieces that telemetry up to `time` needs, and when each is first needed."""
+        while True:
+            settled = self._read_until - self._lead if self._curves else np.inf
+            while self._waiting and self._waiting[0][0] <= min(time, settled):
+                due, _, piece = heapq.heappop(self._waiting)
+                yield due, piece
+            if settled > time:
+                return
+            self._read_on()
+
+    def _read_on(self) -> None:
+        """Many channels make batches short, so several are joined to keep the pieces long."""
+        count = min(1 + len(self._curves) // _CHANNELS_A_BATCH, _MOST_BATCHES)
+        batches = list(itertools.islice(self._batches, count))
+        self._read_until = batches[-1].time[-1] if batches else np.inf
+        if not batches:
+            return
+        columns = zip(*((b.channel, b.time, b.value) for b in batches), strict=True)
+        channel, time, value = map(np.concatenate, columns)
+        batch = Batch(batches[0].names, channel, time, value)
+        for name, rows in rows_by_channel(batch):
+            if curve := self._curves.get(name):
+                for due, points in curve.pieces(batch.time[rows], batch.value[rows]):
+                    heapq.heappush(self._waiting, (due, next(self._serial), Predict(name, *points)))
+
+
+def _report_strays(archive: Archive, predicts: Archive, strays: list[str]) -> None:
+    if strays:
+        log.warning(
+            f"no telemetry matches the predict of {listed(strays)}; "
+            f"the archive holds {listed(archive.names)}"
+        )
+    if predicts.end < archive.start or predicts.start > archive.end:
+        log.warning("the predicts cover none of the telemetry's time span")

@@ -1,0 +1,168 @@
+"""The alert log on Kafka. Each endpoint is a consumer group, and its bookmarks are the offsets."""
+
+import asyncio
+import logging
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka.errors import IllegalStateError, KafkaError
+
+from streams.sinks.notify.endpoints import Endpoint
+from streams.sinks.notify.log import (
+    PAGE_SIZE,
+    QUIET_HEADER,
+    READ_WAIT,
+    Entry,
+    Serve,
+    first_time_of_interest,
+    read_entry,
+)
+
+RETRY_PAUSE = 1.0
+BROKER_WAIT = 5.0
+
+logger = logging.getLogger(__name__)
+
+_TROUBLE = (KafkaError, IllegalStateError, OSError)  # TimeoutError is an OSError
+_DEFAULTS = {"session_timeout_ms": 15_000, "heartbeat_interval_ms": 1_000}
+_REQUIRED = {
+    "enable_auto_commit": False,
+    "auto_offset_reset": "earliest",
+    "max_partition_fetch_bytes": 128 * 1024,
+    # A reader stands still for as long as its endpoint is down, and must stay in its group.
+    "max_poll_interval_ms": 2**31 - 1,
+}
+
+
+class AlertTopic:
+    def __init__(self, name: str, client_options: Mapping[str, Any]) -> None:
+        """`client_options` are aiokafka's: the brokers, and how to authenticate."""
+        self._name = name
+        self._options = _DEFAULTS | dict(client_options) | _REQUIRED
+
+    async def follow(self, endpoint: Endpoint, serve: Serve) -> None:
+        while True:
+            consumer = AIOKafkaConsumer(
+                group_id=f"{self._name}.notify.{endpoint.name}", **self._options
+            )
+            readers = _Readers(consumer, endpoint, serve)
+            try:
+                consumer.subscribe([self._name], listener=readers)
+                await consumer.start()
+                await readers.supervise()
+            except _TROUBLE as error:
+                logger.warning("%s: cannot read %s: %r", endpoint.name, self._name, error)
+            finally:
+                await readers.stop()
+                with suppress(*_TROUBLE):
+                    async with asyncio.timeout(BROKER_WAIT):
+                        await consumer.stop()
+            await asyncio.sleep(RETRY_PAUSE)
+
+
+class _Readers(ConsumerRebalanceListener):  # type: ignore[misc]
+    """A task for each partition, for as long as the group leaves it with this process."""
+
+    def __init__(self, consumer: AIOKafkaConsumer, endpoint: Endpoint, serve: Serve) -> None:
+        self._consumer = consumer
+        self._endpoint = endpoint
+        self._serve = serve
+        self._tasks: list[asyncio.Task[None]] = []
+
+    async def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
+        self._tasks += [asyncio.create_task(self._read(partition)) for partition in assigned]
+
+    async def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
+        await self.stop()
+
+    async def stop(self) -> None:
+        tasks, self._tasks = self._tasks, []
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def supervise(self) -> None:
+        """Raises what a reader raised."""
+        while True:
+            await asyncio.sleep(RETRY_PAUSE)
+            for task in self._tasks:
+                if task.done():
+                    task.result()
+            if not self._tasks:
+                # aiokafka holds back a group error, and does not rejoin, until somebody polls.
+                await self._consumer.getmany(TopicPartition("", 0))
+
+    async def _read(self, partition: TopicPartition) -> None:
+        cursor = _Cursor(self._consumer, partition)
+        await cursor.open(self._endpoint)
+        await self._serve(cursor)
+
+
+class _Cursor:
+    """Once open it outlasts a broker outage, during which Alertmanager's re-sends go on."""
+
+    def __init__(self, consumer: AIOKafkaConsumer, partition: TopicPartition) -> None:
+        self._consumer = consumer
+        self._partition = partition
+        self._place = f"{partition.topic}, partition {partition.partition}"
+        self.position = self._end = 0
+
+    async def open(self, endpoint: Endpoint) -> None:
+        consumer, partition = self._consumer, self._partition
+        first = (await consumer.beginning_offsets([partition]))[partition]
+        self._end = (await consumer.end_offsets([partition]))[partition]
+        saved = await consumer.committed(partition)
+        if saved is None:
+            since = int(first_time_of_interest(endpoint) * 1000)
+            found = (await consumer.offsets_for_times({partition: since}))[partition]
+            self.position = found.offset if found else self._end
+        elif first <= saved <= self._end:
+            self.position = saved
+        else:
+            problem = "%s: %s no longer holds offset %d; alerts may be lost; going on from %d"
+            logger.error(problem, endpoint.name, self._place, saved, first)
+            self.position = first
+        if self.position != saved:
+            await consumer.commit({partition: self.position})
+        consumer.seek(partition, self.position)
+
+    async def read(self) -> list[Entry]:
+        try:
+            batches = await self._consumer.getmany(
+                self._partition, timeout_ms=int(READ_WAIT * 1000), max_records=PAGE_SIZE
+            )
+        except _TROUBLE as error:
+            logger.warning("cannot read %s: %r", self._place, error)
+            await asyncio.sleep(RETRY_PAUSE)
+            return []
+        records = batches.get(self._partition, [])
+        if records:
+            self.position = records[-1].offset + 1
+        else:
+            await self._skip_markers()
+        entries = (
+            read_entry(record.offset, record.timestamp / 1000, record.value or b"", self._place)
+            for record in records
+            if QUIET_HEADER not in record.headers
+        )
+        return [entry for entry in entries if entry]
+
+    async def end(self) -> int:
+        with suppress(*_TROUBLE):
+            async with asyncio.timeout(BROKER_WAIT):
+                self._end = (await self._consumer.end_offsets([self._partition]))[self._partition]
+        return self._end
+
+    async def save(self, position: int) -> None:
+        # A lost commit only means that the next reader repeats some events.
+        with suppress(*_TROUBLE):
+            async with asyncio.timeout(BROKER_WAIT):
+                await self._consumer.commit({self._partition: position})
+
+    async def _skip_markers(self) -> None:
+        """Transaction markers take up offsets, yet are never handed over as records."""
+        with suppress(*_TROUBLE):
+            async with asyncio.timeout(READ_WAIT):
+                self.position = await self._consumer.position(self._partition)

@@ -1,0 +1,153 @@
+"""The alert log of a single process, in SQLite."""
+
+import asyncio
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import msgspec
+
+from monitor.core.alert import Alert
+from streams.sinks.notify.endpoints import Endpoint
+from streams.sinks.notify.log import (
+    PAGE_SIZE,
+    READ_WAIT,
+    Entry,
+    Serve,
+    first_time_of_interest,
+    read_entry,
+)
+from streams.storage.database import explaining, make_durable, make_folder, opening, version_of
+
+FORMAT_VERSION = 1
+FILE_NAME = "outbox.sqlite"
+KEEP_DELIVERED = 86400.0  # so that a restart's repeats are still known by their ids
+PRUNE_INTERVAL = 600.0
+
+Result = TypeVar("Result")
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE events (
+    position INTEGER PRIMARY KEY AUTOINCREMENT,
+    id TEXT NOT NULL UNIQUE,
+    written REAL NOT NULL,
+    event BLOB NOT NULL
+);
+CREATE TABLE bookmarks (endpoint TEXT PRIMARY KEY, position INTEGER NOT NULL);
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+_END = "SELECT coalesce(max(seq), 0) + 1 FROM sqlite_sequence"
+
+
+class Outbox:
+    """Keeps each event until every endpoint is past it. Without a folder it lives in memory."""
+
+    def __init__(self, folder: Path | None, endpoints: Sequence[Endpoint]) -> None:
+        self._path = folder / FILE_NAME if folder else Path(":memory:")
+        if folder:
+            make_folder(folder)
+        with opening(self._path) as self._database:
+            is_new = version_of(self._database, self._path, FORMAT_VERSION) == 0
+            make_durable(self._database)
+            if is_new:
+                self._database.executescript(_SCHEMA)
+            self._bookmarks = {e.name: self._find_bookmark(e) for e in endpoints}
+        self._thread = ThreadPoolExecutor(1, "outbox")
+        self._arrival = asyncio.Event()
+        self._next_pruning = time.monotonic() + PRUNE_INTERVAL
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._thread.shutdown()
+        self._database.close()
+
+    async def add(self, alerts: Sequence[Alert]) -> None:
+        """On disk when this returns. An event whose id is already there is dropped."""
+        if alerts:
+            await self._in_thread(self._insert, alerts)
+            self._arrival.set()
+            self._arrival = asyncio.Event()
+
+    async def follow(self, endpoint: Endpoint, serve: Serve) -> None:
+        await serve(_Cursor(self, endpoint.name, self._bookmarks[endpoint.name]))
+
+    async def read(self, position: int) -> tuple[list[Entry], int]:
+        """A page of entries from `position` on, and the position after it."""
+        arrival = self._arrival
+        query = "SELECT position, written, event FROM events WHERE position >= ? ORDER BY 1 LIMIT ?"
+        rows = await self._in_thread(self._execute, query, position, PAGE_SIZE)
+        if not rows:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(READ_WAIT):
+                    await arrival.wait()
+            return [], position
+        entries = (read_entry(at, written, event, str(self._path)) for at, written, event in rows)
+        return [entry for entry in entries if entry], rows[-1][0] + 1
+
+    async def end(self) -> int:
+        return int((await self._in_thread(self._execute, _END))[0][0])
+
+    async def save(self, endpoint: str, position: int) -> None:
+        update = "UPDATE bookmarks SET position = ? WHERE endpoint = ?"
+        await self._in_thread(self._execute, update, position, endpoint)
+        self._bookmarks[endpoint] = position
+
+    async def _in_thread(self, work: Callable[..., Result], *arguments: Any) -> Result:
+        with explaining(self._path):
+            return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
+
+    def _execute(self, statement: str, *parameters: Any) -> list[Any]:
+        with self._database:
+            return self._database.execute(statement, parameters).fetchall()
+
+    def _find_bookmark(self, endpoint: Endpoint) -> int:
+        self._execute(
+            "INSERT OR IGNORE INTO bookmarks "
+            f"SELECT ?, coalesce(min(position), ({_END})) FROM events WHERE written >= ?",
+            endpoint.name,
+            first_time_of_interest(endpoint),
+        )
+        query = "SELECT position FROM bookmarks WHERE endpoint = ?"
+        return int(self._execute(query, endpoint.name)[0][0])
+
+    def _insert(self, alerts: Sequence[Alert]) -> None:
+        now = time.time()
+        rows = [{"id": a.id, "written": now, "event": msgspec.json.encode(a)} for a in alerts]
+        with self._database:
+            # Not INSERT OR IGNORE, which would leave holes in the positions.
+            self._database.executemany(
+                "INSERT INTO events (id, written, event) SELECT :id, :written, :event "
+                "WHERE NOT EXISTS (SELECT 1 FROM events WHERE id = :id)",
+                rows,
+            )
+        if time.monotonic() >= self._next_pruning:
+            self._next_pruning = time.monotonic() + PRUNE_INTERVAL
+            self._execute(
+                "DELETE FROM events WHERE position < ? AND written < ?",
+                min(self._bookmarks.values(), default=float("inf")),
+                now - KEEP_DELIVERED,
+            )
+
+
+class _Cursor:
+    def __init__(self, outbox: Outbox, endpoint: str, position: int) -> None:
+        self._outbox = outbox
+        self._endpoint = endpoint
+        self.position = position
+
+    async def read(self) -> list[Entry]:
+        entries, self.position = await self._outbox.read(self.position)
+        return entries
+
+    async def end(self) -> int:
+        return await self._outbox.end()
+
+    async def save(self, position: int) -> None:
+        await self._outbox.save(self._endpoint, position)

@@ -1,0 +1,1 @@
+"""Commands that work on archives: backtest, train and plan, and their reports."""

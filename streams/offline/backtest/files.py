@@ -1,0 +1,85 @@
+"""The folder that a backtest writes."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+import msgspec
+import numpy as np
+import polars as pl
+
+from monitor.core.arrays import Floats
+from monitor.core.outputs import Output, Trace
+from monitor.engine import Engine
+from streams.archive.cells import text_cell
+from streams.offline.backtest.report import write_report
+from streams.offline.backtest.run import Backtest
+from streams.sinks.library.store import LIBRARY_FILE, Library
+
+FORECAST_COLUMNS = ("channel", "issued", "step", "time", "value", "low", "high")
+
+
+def forecast_table(trace: Trace, names: Sequence[str], steps: Sequence[int]) -> pl.DataFrame:
+    """A row for each forecast and step, with times in Unix seconds."""
+    row, column = np.nonzero(~np.isnan(trace.value))
+    step = np.asarray(steps)[column]
+    columns = (
+        pl.Series(names, dtype=pl.String).gather(trace.channel[row]),
+        trace.issued[row],
+        step,
+        trace.time[row] + step * trace.cadence[row],
+        *(curve[row, column] for curve in (trace.value, trace.low, trace.high)),
+    )
+    return pl.DataFrame(dict(zip(FORECAST_COLUMNS, columns, strict=True)))
+
+
+def as_datetime(seconds: Floats | pl.Series) -> pl.Series:
+    return (pl.Series(seconds) * 1e6).round().cast(pl.Int64).cast(pl.Datetime("us", "UTC"))
+
+
+def _as_text(seconds: pl.Series) -> pl.Series:
+    """Like `times.iso`. Channels mostly share their times, so each is written only once."""
+    distinct, places = np.unique(seconds.to_numpy(), return_inverse=True)
+    texts = as_datetime(distinct).dt.strftime("%Y-%m-%dT%H:%M:%S%.6fZ")
+    return texts.str.replace("000Z", "Z", literal=True).gather(places)
+
+
+class Folder:
+    """Writes forecasts and cycles as they come, and the rest at the end."""
+
+    def __init__(self, path: Path, steps: Sequence[int]) -> None:
+        self._path, self._steps = path, steps
+        self._open = ExitStack()
+        self._library: Library | None = None
+
+    def __enter__(self) -> Self:
+        self._path.mkdir(parents=True, exist_ok=True)
+        (self._path / LIBRARY_FILE).unlink(missing_ok=True)
+        self._forecasts = self._open.enter_context((self._path / "forecasts.csv").open("wb"))
+        self._forecasts.write(",".join(FORECAST_COLUMNS).encode() + b"\n")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._open.close()
+
+    def add(self, engine: Engine, output: Output) -> None:
+        if output.trace:
+            names = [text_cell(name) for name in engine.channels]
+            table = forecast_table(output.trace, names, self._steps)
+            table = table.with_columns(
+                issued=_as_text(table["issued"]), time=_as_text(table["time"])
+            )
+            table.write_csv(self._forecasts, include_header=False)
+        if output.records:
+            if self._library is None:
+                self._library = self._open.enter_context(Library(self._path / LIBRARY_FILE))
+            self._library.add(engine.source, output.records)
+
+    def finish(self, backtest: Backtest) -> None:
+        (self._path / "alerts.jsonl").write_bytes(
+            msgspec.json.Encoder().encode_lines(backtest.alerts)
+        )
+        summary = msgspec.json.format(msgspec.json.encode(backtest.summary))
+        (self._path / "summary.json").write_bytes(summary + b"\n")
+        write_report(self._path / "report.html", backtest, self._library)

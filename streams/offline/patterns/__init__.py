@@ -1,0 +1,1 @@
+"""The answers of `forewarn patterns`, for the terminal and as a page."""

@@ -1,0 +1,22 @@
+"""Which context models a mission has, and where each is kept."""
+
+from monitor.mission import Mission
+from monitor.mission.plan import ContextSettings
+
+
+def context_groups(mission: Mission) -> list[str | None]:
+    """The groups that ask for a context model. If none does, None: a model of all channels."""
+    asking: list[str | None] = [
+        name
+        for name, group in mission.groups.items()
+        if group.context or group.context_model != ContextSettings()
+    ]
+    return asking or [None]
+
+
+def model_key(group: str | None) -> str:
+    return "context" if group is None else f"context/{group}"
+
+
+def settings_of(mission: Mission, group: str | None) -> ContextSettings:
+    return ContextSettings() if group is None else mission.groups[group].context_model

@@ -1,0 +1,88 @@
+"""Turns a planned timeline into predicts, with the models of all of a mission's groups."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from monitor.core.arrays import Floats
+from monitor.core.errors import ForewarnError
+from monitor.core.inputs import Predict
+from monitor.mission import Mission
+from monitor.plan.grid import Grid
+from monitor.plan.model import ContextModel
+from monitor.plan.review import review_plan
+from monitor.plan.timeline import Timeline, merged, within
+from streams.archive.options import ReadOptions
+from streams.archive.replay_inputs import HOLE_SPACINGS
+from streams.offline.plan.groups import context_groups, model_key, settings_of
+from streams.offline.plan.reading import read_context
+from streams.storage.models import load_models
+
+log = logging.getLogger(__name__)
+
+_MOST_PLAN_ROWS = 200_000
+_SPARSE_STEPS = 1.5
+
+
+def predict_plan(
+    mission: Mission, folder: Path, context: Sequence[Path], reading: ReadOptions
+) -> list[Predict]:
+    """A predict for each channel, all at the same times. Warnings go to the log."""
+    models = _open_models(mission, folder)
+    wanted = [name for model in models.values() for name in model.recipe.vocabulary.inputs]
+    plan = read_context(context, reading, wanted)
+    for warning in dict.fromkeys(w for model in models.values() for w in review_plan(model, plan)):
+        log.warning(warning)
+    times = _times(plan, list(models.values()))
+    curves: dict[str, Floats] = {}
+    for model in models.values():
+        curves |= model.predict(plan, times)
+    return [Predict(channel, times, values) for channel, values in curves.items()]
+
+
+def _open_models(mission: Mission, folder: Path) -> Mapping[str, ContextModel]:
+    stored, models = load_models(folder), {}
+    groups = {model_key(group): group for group in context_groups(mission)}
+    for key, group in groups.items():
+        if key not in stored:
+            continue
+        try:
+            models[key] = ContextModel.from_bytes(stored[key])
+        except ForewarnError as error:
+            raise ForewarnError(f"{folder}: the model {key}: {error}") from None
+        if _is_outdated(models[key], mission, group):
+            log.warning(f"the mission has changed since {key} was trained; train it again")
+    for key in groups:
+        if key not in models:
+            lack = f"{folder} has no model {key}; `forewarn train --context` makes it"
+            if not models:
+                raise ForewarnError(lack)
+            log.warning(lack)
+    return models
+
+
+def _is_outdated(model: ContextModel, mission: Mission, group: str | None) -> bool:
+    inputs = set(model.recipe.vocabulary.inputs)
+    named = set(() if group is None else mission.groups[group].context)
+    return model.recipe.settings != settings_of(mission, group) or (named or inputs) != inputs
+
+
+def _times(plan: Timeline, models: Sequence[ContextModel]) -> Floats:
+    """The plan's own rows, so that the two files line up, and steps where those are too few."""
+    covered = merged(np.concatenate([model.coverage(plan) for model in models]))
+    step = min(model.step for model in models)
+    used = {name for model in models for name in model.recipe.vocabulary.series}
+    own = max((s.times for n, s in plan.series.items() if n in used), key=len, default=np.empty(0))
+    if len(own) > _MOST_PLAN_ROWS:
+        own = np.empty(0)
+    steps = Grid.covering(covered, step).middles
+    bounds = np.concatenate([[-np.inf], own, [np.inf]])
+    after = np.searchsorted(bounds, steps)
+    sparse = bounds[after] - bounds[after - 1] > _SPARSE_STEPS * step
+    times = np.concatenate([own, steps[sparse], covered.ravel()])
+    # A time inside each long gap comes out as NaN, so that no line is drawn across the gap.
+    gaps = covered.ravel()[1:-1].reshape(-1, 2)
+    holes = gaps[np.ptp(gaps, axis=1) > HOLE_SPACINGS * step].mean(axis=1)
+    return np.union1d(times[within(covered, times)], holes)

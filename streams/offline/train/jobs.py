@@ -1,0 +1,116 @@
+"""Which models a mission asks for, and how each is trained."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.analysers.base import Steps
+from monitor.analysers.fitting import Recording
+from monitor.core.arrays import Ints
+from monitor.core.progress import Progress
+from monitor.engine.analysers import keys_for
+from monitor.engine.recording import record_steps
+from monitor.mission import Mission
+from streams.archive.archive import Archive
+from streams.archive.findings import listed
+from streams.archive.options import ReadOptions
+from streams.archive.replay_inputs import replay_inputs
+from streams.runtime.compiling import ensure_compiled
+
+log = logging.getLogger(__name__)
+
+
+class Job(NamedTuple):
+    name: str
+    run: Callable[[Progress], Mapping[str, bytes]]  # gives models by key
+
+
+def analyser_jobs(
+    mission: Mission, archive: Archive, predicts: Archive | None, hidden_sizes: Sequence[int]
+) -> list[Job]:
+    """A job for each ensemble, outlier model and pattern library that the archive has data for."""
+    watched: dict[str, list[str]] = {}
+    for channel in dict.fromkeys([*_grouped(mission), *mission.channels, *archive.names]):
+        for key in keys_for(mission, channel):
+            watched.setdefault(key, []).append(channel)
+    if not watched:
+        return []
+    channels = list(dict.fromkeys(channel for own in watched.values() for channel in own))
+    ensure_compiled()
+    recording = record_steps(mission, channels, replay_inputs(archive, predicts, mission))
+    rows = _rows_by_channel(recording.steps, channels)
+
+    def train(key: str, progress: Progress) -> dict[str, bytes]:
+        kind, name = key.split("/", 1)
+        own = _excerpt(recording, [rows[channel] for channel in watched[key]])
+        return {key: _trainer(kind, hidden_sizes)(mission, name, own, progress)}
+
+    absent = [key for key, own in watched.items() if not any(len(rows[name]) for name in own)]
+    if absent:
+        log.warning("the files hold no data for %s", listed(absent))
+    return [Job(key, partial(train, key)) for key in watched if key not in absent]
+
+
+def context_jobs(
+    mission: Mission, archive: Archive, context: Sequence[Path], folder: Path, reading: ReadOptions
+) -> list[Job]:
+    if not context:
+        if wanting := [name for name, group in mission.groups.items() if group.context]:
+            log.warning("no context model is trained for %s without --context", listed(wanting))
+        return []
+    from streams.offline.plan.groups import context_groups, model_key
+    from streams.offline.plan.training import train_context
+
+    train = partial(train_context, mission, folder=folder, reading=reading)
+    return [
+        Job(model_key(group), partial(train, group, archive, context))
+        for group in context_groups(mission)
+    ]
+
+
+def _grouped(mission: Mission) -> Iterator[str]:
+    """In each group's own order, which is the order that its ensemble knows them by."""
+    return (channel for group in mission.groups.values() for channel in group.channels)
+
+
+def _rows_by_channel(steps: Steps, channels: Sequence[str]) -> dict[str, Ints]:
+    bounds = np.bincount(steps.channel, minlength=len(channels)).cumsum()[:-1]
+    rows = np.split(np.argsort(steps.channel, kind="stable"), bounds)
+    return dict(zip(channels, rows, strict=True))
+
+
+def _excerpt(recording: Recording, rows_of_channels: list[Ints]) -> Recording:
+    """The recording of some channels alone, numbered anew."""
+    rows = np.concatenate(rows_of_channels)
+    places = np.repeat(np.arange(len(rows_of_channels)), list(map(len, rows_of_channels)))
+    arrival = np.argsort(rows)
+    rows, steps = rows[arrival], recording.steps
+    own = Steps(
+        places[arrival],
+        steps.time[rows],
+        steps.value[rows],
+        steps.restart[rows],
+        steps.filled[rows],
+    )
+    return Recording(own, recording.errors[rows], recording.predict_at)
+
+
+def _trainer(
+    kind: str, hidden_sizes: Sequence[int]
+) -> Callable[[Mission, str, Recording, Progress], bytes]:
+    """Imported only when needed, since their libraries are slow to load."""
+    if kind == "outliers":
+        from monitor.analysers.outliers.training import train_outliers
+
+        return train_outliers
+    if kind == "patterns":
+        from monitor.analysers.patterns.training import train_patterns
+
+        return train_patterns
+    from monitor.analysers.ensemble.training import train_ensemble
+
+    return partial(train_ensemble, hidden_sizes=hidden_sizes)

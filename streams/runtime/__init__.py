@@ -1,0 +1,1 @@
+"""What `run` and `worker` share: the engines of a process, its services and its checkpoints."""

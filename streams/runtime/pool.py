@@ -1,0 +1,285 @@
+"""An engine for each source, fed by messages. Like an engine, a fleet is a deterministic fold."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from monitor.core.inputs import Acknowledge, Finish, Input, Label, Predict, Tick
+from monitor.core.outputs import Output
+from monitor.core.packing import pack, unpack
+from monitor.engine import Engine
+from monitor.mission import Mission
+from streams.messages import (
+    Acknowledgement,
+    Curve,
+    Frame,
+    Labelling,
+    Message,
+    MessageError,
+    ReplayFinish,
+    ReplayStart,
+    Retirement,
+)
+from streams.messages.merging import merge
+from streams.runtime.capacity import Capacity
+
+__all__ = ["Capacity", "Fleet", "Outcome", "Refusal", "Result"]
+
+FORMAT_VERSION = 1
+
+_ROSTER = "fleet"
+_SEPARATOR = "\n"  # between a source and its engine's key; no name holds one
+_UNLIMITED = 2**31  # for the engines: the fleet counts their channels together
+
+
+class Source(msgspec.Struct):
+    """What a fleet knows of a source, beside its engine."""
+
+    replay: bool = False
+    notify: bool = True
+    finished: bool = False
+    sampled: bool = False
+    silent_since: float | None = None  # wall time; kept for replays only
+    channels: set[str] = set()
+
+
+class Result(NamedTuple):
+    """What one engine gave. When `gone`, the fleet has since forgotten that engine."""
+
+    engine: Engine
+    output: Output
+    replay: bool
+    notify: bool
+    gone: bool = False
+
+
+class Refusal(NamedTuple):
+    message: Message
+    error: MessageError
+
+
+@dataclass(slots=True)
+class Outcome:
+    """Results in the order in which they must be acted on, and what was turned away."""
+
+    results: list[Result] = field(default_factory=list)
+    refusals: list[Refusal] = field(default_factory=list)
+
+
+class Fleet:
+    """Not thread-safe, and `feed` may wait for training."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        models: Mapping[str, bytes] | None = None,
+        executor: Executor | None = None,
+        capacity: Capacity | None = None,
+    ) -> None:
+        self.sources: dict[str, Source] = {}
+        self.engines: dict[str, Engine] = {}  # made at a source's first sample or predict
+        self._mission = mission
+        self._models = models or {}
+        self._executor = executor
+        self._capacity = capacity or Capacity()
+        self._channel_count = 0
+        self._waiting: dict[str, list[Frame]] = {}
+        self._outcome = Outcome()
+
+    def feed(self, messages: Iterable[Message]) -> Outcome:
+        """Take messages in order. Each source's adjacent frames reach its engine as one batch."""
+        for message in messages:
+            try:
+                if isinstance(message, Frame):
+                    self._queue(message)
+                else:
+                    self._flush(message.source)
+                    self._apply(message)
+            except MessageError as error:
+                self._outcome.refusals.append(Refusal(message, error))
+        for name in list(self._waiting):
+            self._flush(name)
+        return self._take_outcome()
+
+    def tick(self, wall: float) -> Outcome:
+        """Tell live sources the time, and forget replays that have long been silent."""
+        for name, source in list(self.sources.items()):
+            if not source.replay:
+                self._run(name, Tick(wall))
+            elif source.silent_since is None:
+                source.silent_since = wall
+            elif wall - source.silent_since >= self._capacity.keep_replays:
+                self._remove(name)
+        return self._take_outcome()
+
+    def keep_channels(self, belongs: Callable[[str, str], bool]) -> Outcome:
+        """Forget each channel for which `belongs(source, channel)` is false."""
+        for name, engine in self.engines.items():
+            source = self.sources[name]
+            known = source.channels.union(engine.channels)
+            if strays := sorted(channel for channel in known if not belongs(name, channel)):
+                self._channel_count -= len(source.channels.intersection(strays))
+                source.channels.difference_update(strays)
+                self._report(name, engine.forget(strays))
+        return self._take_outcome()
+
+    def snapshot_parts(self) -> Iterator[tuple[str, bytes]]:
+        """All state as (key, bytes). Nothing may be fed until the last part is taken."""
+        roster = msgspec.to_builtins(self.sources, order="deterministic")
+        yield _ROSTER, pack(_ROSTER, FORMAT_VERSION, [list(self.sources), roster])
+        for name, engine in self.engines.items():
+            for key, data in engine.snapshot_parts():
+                yield name + _SEPARATOR + key, data
+
+    def restore(self, parts: Mapping[str, bytes]) -> None:
+        """Take up a snapshot, in a fleet that has not been fed. Raises `FormatError`."""
+        order, roster = unpack(_ROSTER, FORMAT_VERSION, parts.get(_ROSTER, b""))
+        self.sources = {name: msgspec.convert(roster[name], Source) for name in order}
+        self._channel_count = sum(len(source.channels) for source in self.sources.values())
+        by_source: defaultdict[str, dict[str, bytes]] = defaultdict(dict)
+        for key, data in parts.items():
+            name, separator, engine_key = key.partition(_SEPARATOR)
+            if separator:
+                by_source[name][engine_key] = data
+        for name, engine_parts in by_source.items():
+            self.engines[name] = Engine.restore(
+                self._mission,
+                engine_parts,
+                source=name,
+                models=self._models,
+                executor=self._executor,
+                max_channels=_UNLIMITED,
+            )
+
+    def _queue(self, frame: Frame) -> None:
+        source = self._hear_from(frame.source)
+        if source.finished:  # samples that follow a replay's end are live, and must page
+            source.replay, source.notify, source.finished = False, True, False
+        if not source.channels.issuperset(frame.values):
+            frame = self._within_capacity(source, frame)
+        if not frame.values:
+            return
+        source.sampled = True
+        waiting = self._waiting.get(frame.source)
+        if waiting and waiting[0].playback == frame.playback:
+            waiting.append(frame)
+        else:
+            self._flush(frame.source)
+            self._waiting[frame.source] = [frame]
+
+    def _within_capacity(self, source: Source, frame: Frame) -> Frame:
+        """The part of the frame that there is room for. The rest is refused."""
+        try:
+            self._admit(source, frame.values)
+        except MessageError as error:
+            refused = {n: v for n, v in frame.values.items() if n not in source.channels}
+            kept = {n: v for n, v in frame.values.items() if n in source.channels}
+            refusal = Refusal(msgspec.structs.replace(frame, values=refused), error)
+            self._outcome.refusals.append(refusal)
+            return msgspec.structs.replace(frame, values=kept)
+        return frame
+
+    def _flush(self, name: str) -> None:
+        if frames := self._waiting.pop(name, None):
+            self._ensure_engine(name)
+            self._run(name, merge(frames, self._mission.mode_channels))
+
+    def _apply(self, message: Message) -> None:
+        name = message.source
+        match message:
+            case Curve(channel=channel, times=times, values=values):
+                self._admit(self._hear_from(name), [channel])
+                self._ensure_engine(name)
+                self._run(name, Predict(channel, np.array(times, float), np.array(values, float)))
+            case Acknowledgement():
+                self._run(name, Acknowledge(message.alert, message.by))
+            case Labelling():
+                self._run(name, Label(message.channel, message.time, message.label))
+            case ReplayStart():
+                self._start_replay(name, message.notify)
+            case ReplayFinish() if name in self.sources:
+                self._finish_replay(name)
+            case Retirement() if name in self.sources:
+                self._remove(name)
+
+    def _start_replay(self, name: str, notify: bool) -> None:
+        if (earlier := self.sources.get(name)) and earlier.sampled:
+            if not earlier.replay:
+                raise _not_a_replay(name)
+            self._remove(name)
+        source = self._hear_from(name)
+        source.replay, source.notify, source.finished = True, notify, False
+
+    def _finish_replay(self, name: str) -> None:
+        source = self._hear_from(name)
+        if not source.replay:
+            raise _not_a_replay(name)
+        if not source.finished:
+            source.finished = True
+            self._run(name, Finish())
+
+    def _hear_from(self, name: str) -> Source:
+        if (source := self.sources.get(name)) is None:
+            if len(self.sources) >= self._capacity.sources:
+                raise MessageError(
+                    "too_many_sources",
+                    f"no room for the source {name!r} beside {len(self.sources):,} others; "
+                    "retire one, or raise --max-sources",
+                )
+            source = self.sources[name] = Source()
+        source.silent_since = None
+        return source
+
+    def _admit(self, source: Source, channels: Collection[str]) -> None:
+        """Take on as many of the channels as fit, and raise at the first that does not."""
+        for channel in channels:
+            if channel not in source.channels:
+                if self._channel_count >= self._capacity.channels:
+                    raise MessageError(
+                        "too_many_channels",
+                        f"no room for the channel {channel!r} beside {self._channel_count:,} "
+                        "others; retire a source, or raise --max-channels",
+                    )
+                source.channels.add(channel)
+                self._channel_count += 1
+
+    def _ensure_engine(self, name: str) -> None:
+        if name not in self.engines:
+            self.engines[name] = Engine(
+                self._mission,
+                source=name,
+                models=self._models,
+                executor=self._executor,
+                max_channels=_UNLIMITED,
+            )
+
+    def _run(self, name: str, item: Input) -> None:
+        if name in self.engines:
+            self._report(name, self.engines[name].feed(item))
+
+    def _report(self, name: str, output: Output, gone: bool = False) -> None:
+        source = self.sources[name]
+        result = Result(self.engines[name], output, source.replay, source.notify, gone)
+        self._outcome.results.append(result)
+
+    def _remove(self, name: str) -> None:
+        if name in self.engines:
+            finished = self.sources[name].finished
+            self._report(name, Output() if finished else self.engines[name].feed(Finish()), True)
+            del self.engines[name]
+        self._channel_count -= len(self.sources.pop(name).channels)
+
+    def _take_outcome(self) -> Outcome:
+        outcome, self._outcome = self._outcome, Outcome()
+        return outcome
+
+
+def _not_a_replay(name: str) -> MessageError:
+    return MessageError(
+        "not_a_replay", f"{name!r} is a live source; replay under another name, or retire it first"
+    )

@@ -1,0 +1,195 @@
+"""Every finished cycle and label, in one SQLite file. It is a view of the engine's records."""
+
+import threading
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import msgspec
+import numpy as np
+
+from monitor.analysers.patterns import records
+from monitor.analysers.patterns.records import Cycle, CycleLabel, Harmonics, Reason
+from monitor.core.arrays import Bools, Floats
+from monitor.core.errors import ForewarnError, FormatError
+from monitor.core.outputs import Record
+from monitor.core.times import iso
+from streams.storage.database import explaining, opening, version_of
+
+LIBRARY_FILE = "patterns.sqlite"
+FORMAT_VERSION = 1
+
+_APPLICATION = int.from_bytes(b"FWPL")
+_COMPLEX = "<c16"
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS shelves (
+    shelf INTEGER PRIMARY KEY, source TEXT NOT NULL, channel TEXT NOT NULL, UNIQUE (source, channel)
+);
+-- What a search reads, kept narrow and in order. The whole chart is in `charts`.
+CREATE TABLE IF NOT EXISTS cycles (
+    shelf INTEGER, start REAL, period REAL NOT NULL, mean REAL NOT NULL,
+    roughness REAL NOT NULL, oddness REAL, odd TEXT, harmonics BLOB NOT NULL,
+    PRIMARY KEY (shelf, start)
+) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS charts (
+    shelf INTEGER, start REAL, record BLOB NOT NULL, PRIMARY KEY (shelf, start)
+);
+CREATE TABLE IF NOT EXISTS labels (
+    shelf INTEGER, start REAL, label TEXT NOT NULL, PRIMARY KEY (shelf, start)
+);
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+_SHELF = "shelf = (SELECT shelf FROM shelves WHERE source = ? AND channel = ?)"
+
+
+class NotFoundError(ForewarnError):
+    """The library holds nothing for this source, channel or time."""
+
+
+class Shelf(msgspec.Struct, frozen=True):
+    """What the library holds of one channel. `first` and `last` are when those cycles began."""
+
+    source: str
+    channel: str
+    cycles: int
+    odd: int
+    first: float
+    last: float
+
+
+class Entry(msgspec.Struct, frozen=True):
+    """A cycle in a list."""
+
+    start: float
+    end: float
+    label: str | None
+    odd: Reason | None
+    oddness: float | None
+
+
+class Identities(NamedTuple):
+    """Comparable cycles of one channel, as columns in time order."""
+
+    start: Floats
+    mean: Floats
+    roughness: Floats
+    odd: Bools
+    harmonics: Harmonics
+
+
+class Library:
+    """Opens a library, or creates it. Calls block, and may come from any thread."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lock = threading.Lock()
+        with opening(path, timeout=30) as self._database:
+            self._prepare()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._database.close()
+
+    def add(self, source: str, new: Iterable[Record]) -> None:
+        """Store cycles and labels, all or none. Other kinds of record are passed over."""
+        with self._lock, explaining(self.path), self._database:
+            for record in new:
+                if record.kind == records.CYCLE:
+                    self._add_cycle(source, records.read_cycle(record.data), record.data)
+                elif record.kind == records.LABEL:
+                    self._add_label(source, records.read_label(record.data))
+
+    def channels(self) -> list[Shelf]:
+        rows = self._rows(
+            "SELECT source, channel, count(*), count(odd), min(start), max(start) "
+            "FROM shelves JOIN cycles USING (shelf) GROUP BY source, channel ORDER BY 1, 2"
+        )
+        return [Shelf(*row) for row in rows]
+
+    def entries(
+        self, source: str, channel: str, count: int, only_odd: bool = False, oddest: bool = False
+    ) -> list[Entry]:
+        """The newest cycles, or the oddest."""
+        order = "oddness DESC, start DESC" if oddest else "start DESC"
+        rows = self._rows(
+            "SELECT start, start + period, label, odd, oddness "
+            f"FROM cycles LEFT JOIN labels USING (shelf, start) WHERE {_SHELF} "
+            f"AND (odd IS NOT NULL OR NOT ?) ORDER BY {order} LIMIT ?",
+            *(source, channel, only_odd, count),
+        )
+        return [Entry(*row) for row in rows]
+
+    def cycle(self, source: str, channel: str, time: float | None = None) -> Cycle:
+        """The cycle that holds `time`, or else the newest."""
+        # A start that was written as text and read back may have been rounded down.
+        latest = np.inf if time is None else time + 1e-6
+        rows = self._rows(
+            f"SELECT record FROM charts WHERE {_SHELF} AND start <= ? ORDER BY start DESC LIMIT 1",
+            *(source, channel, latest),
+        )
+        cycle = records.read_cycle(rows[0][0]) if rows else None
+        if cycle and (time is None or time < cycle.chart.start + cycle.chart.period):
+            return cycle
+        when = "" if time is None else f" at {iso(time)}"
+        raise NotFoundError(f"the library has no cycle of {channel!r} from {source!r}{when}")
+
+    def identities(self, source: str, like: Cycle) -> Identities:
+        """The cycles of a channel that were charted with the same period and harmonics as one."""
+        width = len(like.chart.harmonics)
+        rows = self._rows(
+            "SELECT start, mean, roughness, odd IS NOT NULL, harmonics "
+            f"FROM cycles WHERE {_SHELF} AND period = ? AND length(harmonics) = ? ORDER BY start",
+            *(source, like.channel, like.chart.period, like.chart.harmonics.nbytes),
+        )
+        start, mean, roughness, odd = (np.array([row[i] for row in rows]) for i in range(4))
+        harmonics = np.frombuffer(bytearray().join([row[4] for row in rows]), _COMPLEX)
+        return Identities(start, mean, roughness, odd > 0, harmonics.reshape(-1, width))
+
+    def labels(self, source: str, channel: str) -> dict[float, str]:
+        """Operators' labels, by when the cycle began."""
+        return dict(self._rows(f"SELECT start, label FROM labels WHERE {_SHELF}", source, channel))
+
+    def _prepare(self) -> None:
+        if not self._rows("SELECT 1 FROM sqlite_master"):
+            self._database.execute("PRAGMA page_size = 16384")  # several charts to a page
+            self._database.execute("PRAGMA journal_mode = WAL")  # readers never block the writer
+            self._database.executescript(_SCHEMA)
+        if self._rows("PRAGMA application_id") != [(_APPLICATION,)]:
+            raise FormatError(f"{self.path} is not a pattern library")
+        version_of(self._database, self.path, FORMAT_VERSION)
+
+    def _shelf(self, source: str, channel: str) -> int:
+        find = "SELECT shelf FROM shelves WHERE source = ? AND channel = ?"
+        create = "INSERT INTO shelves (source, channel) VALUES (?, ?) RETURNING shelf"
+        found = self._database.execute(find, (source, channel)).fetchall()
+        return int((found or self._database.execute(create, (source, channel)).fetchall())[0][0])
+
+    def _add_cycle(self, source: str, cycle: Cycle, record: bytes) -> None:
+        chart = cycle.chart
+        key = (self._shelf(source, cycle.channel), chart.start)
+        identity = (chart.period, chart.mean, chart.roughness)
+        self._database.execute(
+            "REPLACE INTO cycles VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            (*key, *identity, cycle.oddness, cycle.odd, chart.harmonics.astype(_COMPLEX).tobytes()),
+        )
+        self._database.execute("REPLACE INTO charts VALUES (?, ?, ?)", (*key, record))
+
+    def _add_label(self, source: str, label: CycleLabel) -> None:
+        key = (self._shelf(source, label.channel), label.start)
+        if label.label:
+            self._database.execute("REPLACE INTO labels VALUES (?, ?, ?)", (*key, label.label))
+        else:
+            self._database.execute("DELETE FROM labels WHERE shelf = ? AND start = ?", key)
+
+    def _rows(self, query: str, *arguments: object) -> list[Any]:
+        with self._lock, explaining(self.path):
+            return self._database.execute(query, arguments).fetchall()

@@ -1,0 +1,120 @@
+"""Keeps an Alertmanager told of what is open, through its v2 API."""
+
+import time
+from itertools import islice
+from typing import Any
+
+import msgspec
+
+from monitor.core.alert import Alert
+from monitor.core.times import iso
+from monitor.mission.notify import AlertmanagerRoute
+from streams.sinks.notify.bodies import link_to, title_of
+from streams.sinks.notify.courier import Courier
+from streams.sinks.notify.ledger import Episode, Ledger
+from streams.sinks.notify.log import PAGE_SIZE, Cursor
+
+# An alert outlives this many missed re-sends, so that a restart does not resolve it.
+RESENDS_OF_SLACK = 10
+ALERTS_PER_REQUEST = 200
+
+_ANNOTATED = (
+    "time",
+    "raised",
+    "state",
+    "limit",
+    "value",
+    "peak",
+    "unit",
+    "crossing_time",
+    "crossing_earliest",
+    "crossing_latest",
+    "probability",
+    "acknowledged_by",
+)
+
+
+class AlertmanagerSender:
+    """Alertmanager wants the present, not a backlog, so reading goes on while it is down."""
+
+    def __init__(
+        self, route: AlertmanagerRoute, page_url: str | None, courier: Courier, cursor: Cursor
+    ) -> None:
+        self._page_url = page_url
+        self._courier = courier
+        self._cursor = cursor
+        self._resend = route.resend
+        self._lifetime = RESENDS_OF_SLACK * route.resend
+        self._ledger = Ledger(route, self._lifetime)
+
+    async def run(self) -> None:
+        # What looks open halfway through the history may have cleared long ago.
+        end = await self._cursor.end()
+        while self._cursor.position < end:
+            await self._read()
+        next_resend = 0.0
+        while True:
+            if is_due := time.monotonic() >= next_resend:
+                next_resend = time.monotonic() + self._resend
+                self._ledger.repeat_all(time.time())
+            await self._send()
+            if is_due:
+                await self._cursor.save(self._ledger.bookmark(self._cursor.position))
+            await self._read()
+
+    async def backlog(self) -> int:
+        return len(self._ledger.unsent)
+
+    async def _read(self) -> None:
+        while True:
+            entries = await self._cursor.read()
+            for entry in entries:
+                self._ledger.note(entry, time.time())
+            if len(entries) < PAGE_SIZE:
+                return
+
+    async def _send(self) -> None:
+        unsent = self._ledger.unsent
+        while unsent and not self._courier.pause:
+            episodes = list(islice(unsent, ALERTS_PER_REQUEST))
+            body = msgspec.json.encode([self._postable(e, time.time()) for e in episodes])
+            if not await self._courier.offer(f"{len(episodes)} alerts", body, {}):
+                return
+            for episode in episodes:
+                del unsent[episode]
+
+    def _postable(self, episode: Episode, now: float) -> dict[str, Any]:
+        """Wall times: with sample times, a replayed alert would arrive already resolved."""
+        ends = now + self._lifetime if episode.ended is None else min(episode.ended, now)
+        postable = {
+            "labels": _labels(episode.latest),
+            "annotations": _annotations(episode.latest),
+            "startsAt": iso(min(episode.began, now, ends)),
+            "endsAt": iso(ends),
+        }
+        if self._page_url:
+            postable["generatorURL"] = link_to(episode.latest, self._page_url)
+        return postable
+
+
+def _labels(alert: Alert) -> dict[str, str]:
+    """The identity. With the id in it, resolving one orbit's alert cannot resolve the next's."""
+    labels = {
+        "alertname": "Forewarn" + alert.kind.title().replace("_", ""),
+        "alert_id": alert.alert,
+        "kind": alert.kind,
+        "severity": alert.level,
+        "source": alert.source,
+        "channel": alert.channel,
+    }
+    return labels | {"side": alert.side} if alert.side else labels
+
+
+def _annotations(alert: Alert) -> dict[str, str]:
+    facts = {key: getattr(alert, key) for key in _ANNOTATED} | {
+        "summary": f"{alert.channel} of {alert.source}: {title_of(alert)}",
+        "description": alert.message,
+        "acknowledged": "true" if alert.acknowledged else None,
+        "playback": "true" if alert.playback else None,
+    }
+    return {key: str(value) for key, value in facts.items() if value not in (None, "")}

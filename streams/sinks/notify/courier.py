@@ -1,0 +1,112 @@
+"""Posts to one endpoint, and keeps track of when it may be called again."""
+
+import logging
+import math
+import os
+import time
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import aiohttp
+
+from streams.sinks.notify import retry
+from streams.sinks.notify.endpoints import Endpoint
+from streams.sinks.notify.metrics import Health
+
+logger = logging.getLogger(__name__)
+
+
+class Failure(NamedTuple):
+    cause: str  # free of secrets
+    pause: float = 0.0
+    is_refusal: bool = False
+
+
+class Courier:
+    def __init__(self, endpoint: Endpoint, health: Health) -> None:
+        self._endpoint = endpoint
+        self._health = health
+        self._failures = self._refusals = 0
+        self._ready_at = 0.0
+        headers = {"Content-Type": "application/json", "User-Agent": "Forewarn"}
+        if endpoint.token:
+            headers["Authorization"] = f"Bearer {endpoint.token}"
+        # A pool of its own, so that an endpoint that hangs takes no connection from another.
+        self._session = aiohttp.ClientSession(
+            headers=headers,
+            timeout=aiohttp.ClientTimeout(total=float(endpoint.route.timeout)),
+            cookie_jar=aiohttp.DummyCookieJar(),
+            trust_env=endpoint.url.scheme == "https",  # for HTTPS_PROXY
+        )
+
+    async def close(self) -> None:
+        await self._session.close()
+
+    @property
+    def pause(self) -> float:
+        """Seconds until the endpoint may be called."""
+        return max(self._ready_at - time.monotonic(), 0.0)
+
+    async def offer(self, what: str, body: bytes, headers: Mapping[str, str]) -> bool:
+        """Try once. True when the body is done with: delivered, or refused once too often."""
+        failure = await self._post(body, headers)
+        self._report(failure)
+        if failure is None:
+            self._health.delivered.inc()
+            self._failures = self._refusals = 0
+            return True
+        self._refusals = self._refusals + 1 if failure.is_refusal else 0
+        if self._refusals >= retry.MOST_REFUSALS:
+            logger.error("%s: gave up on %s: %s", self._endpoint.name, what, failure.cause)
+            self._health.refused.inc()
+            self._failures = self._refusals = 0
+            return True
+        self._health.failed.inc()
+        self._failures += 1
+        backoff = retry.backoff(self._failures, self._endpoint.route.max_backoff)
+        self._ready_at = max(self._ready_at, time.monotonic() + max(backoff, failure.pause))
+        return False
+
+    async def _post(self, body: bytes, headers: Mapping[str, str]) -> Failure | None:
+        try:
+            async with self._session.post(
+                self._endpoint.url, data=body, headers=headers, allow_redirects=False
+            ) as answer:
+                return _judge(answer)
+        except TimeoutError:
+            return Failure(f"no answer in {self._endpoint.route.timeout:g} s")
+        except (aiohttp.ClientError, OSError, ValueError) as error:
+            return Failure(_describe(error))
+
+    def _report(self, failure: Failure | None) -> None:
+        """Logs changes only, so that a night's outage is two lines."""
+        cause = failure.cause if failure else None
+        if failure and cause != self._health.trouble:
+            plan = "alerts are kept until a restart" if failure.pause == math.inf else "retrying"
+            logger.warning("%s: %s; %s", self._endpoint.name, cause, plan)
+        elif cause != self._health.trouble:
+            logger.warning("%s: delivering again", self._endpoint.name)
+        self._health.trouble = cause
+
+
+def _judge(answer: aiohttp.ClientResponse) -> Failure | None:
+    status = answer.status
+    if 200 <= status < 300:
+        return None
+    hint = " (redirects are not followed)" if 300 <= status < 400 else ""
+    pause = retry.pause_asked_for(status, answer.headers.get("Retry-After", ""), time.time())
+    return Failure(f"answered {status}{hint}", pause, status in retry.REFUSALS)
+
+
+def _describe(error: Exception) -> str:
+    """Never the error's own text, which may quote the URL."""
+    match error:
+        case aiohttp.ClientConnectorCertificateError():
+            return "its TLS certificate is not trusted"
+        case aiohttp.ClientSSLError():
+            return "the TLS handshake failed"
+        case aiohttp.ClientConnectorDNSError():
+            return "its host name does not resolve"
+        case OSError(errno=int(number)):
+            return os.strerror(number).lower()
+    return f"the request failed ({type(error).__name__})"

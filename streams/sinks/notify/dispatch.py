@@ -1,0 +1,45 @@
+"""The notifier: each endpoint reads the alert log at its own pace, so none delays another."""
+
+import asyncio
+from collections.abc import Sequence
+
+from prometheus_client import CollectorRegistry
+
+from monitor.mission.notify import AlertmanagerRoute
+from streams.sinks.notify.alertmanager import AlertmanagerSender
+from streams.sinks.notify.courier import Courier
+from streams.sinks.notify.endpoints import Endpoint
+from streams.sinks.notify.log import AlertLog, Cursor
+from streams.sinks.notify.metrics import Health, Metrics
+from streams.sinks.notify.webhook import Webhook, WebhookSender
+
+
+async def dispatch(
+    endpoints: Sequence[Endpoint], log: AlertLog, registry: CollectorRegistry | None = None
+) -> None:
+    """Serve the endpoints until cancelled."""
+    metrics = Metrics(registry)
+    async with asyncio.TaskGroup() as tasks:
+        for endpoint in endpoints:
+            tasks.create_task(_serve_endpoint(endpoint, log, Health(metrics, endpoint.name)))
+        await asyncio.Future()
+
+
+async def _serve_endpoint(endpoint: Endpoint, log: AlertLog, health: Health) -> None:
+    courier = Courier(endpoint, health)
+    webhook = Webhook(endpoint, courier)
+
+    async def serve(cursor: Cursor) -> None:
+        sender = (
+            AlertmanagerSender(endpoint.route, endpoint.page_url, courier, cursor)
+            if isinstance(endpoint.route, AlertmanagerRoute)
+            else WebhookSender(webhook, cursor)
+        )
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(health.track_backlog(sender.backlog))
+            await sender.run()
+
+    try:
+        await log.follow(endpoint, serve)
+    finally:
+        await courier.close()

@@ -1,0 +1,92 @@
+"""Folds the log into what Alertmanager has to be told. The clock is an argument."""
+
+from collections import OrderedDict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from monitor.core.alert import Alert
+from monitor.mission.notify import Route
+from streams.sinks.notify.log import Entry
+
+# How long after a clear a repeat of an earlier event is still known for one.
+CLEARS_REMEMBERED = 3600.0
+
+
+@dataclass(slots=True, eq=False)
+class Episode:
+    """An alert at one level, which is one alert to Alertmanager. Times are wall times."""
+
+    latest: Alert
+    position: int  # of its first event
+    began: float
+    ended: float | None = None
+
+
+class Clear(NamedTuple):
+    position: int
+    written: float
+
+
+class Ledger:
+    def __init__(self, route: Route, lifetime: float) -> None:
+        """Alertmanager drops what it has not heard of for `lifetime` seconds."""
+        self._route = route
+        self._lifetime = lifetime
+        self._open: dict[str, Episode] = {}
+        self._ended: list[Episode] = []
+        self._clears: OrderedDict[str, Clear] = OrderedDict()
+        self._echoes: list[range] = []  # from a clear to a repeat that came after it
+        self.unsent: dict[Episode, None] = {}  # in order of change
+
+    def note(self, entry: Entry, now: float) -> None:
+        alert = entry.alert
+        self._forget_clears(before=entry.written - CLEARS_REMEMBERED)
+        if clear := self._clears.get(alert.alert):
+            self._echoes.append(range(clear.position, entry.position + 1))
+            return
+        episode = self._open.get(alert.alert)
+        if episode and alert.state == "raised":
+            return
+        if episode and alert.level != episode.latest.level:
+            self._end(episode, entry.written, now)
+            episode = None
+        if episode is None and self._route.accepts(alert):
+            episode = self._open[alert.alert] = Episode(alert, entry.position, entry.written)
+        if episode:
+            episode.latest = alert
+            self.unsent[episode] = None
+        if alert.state == "cleared":
+            self._clears[alert.alert] = Clear(entry.position, entry.written)
+            if episode:
+                self._end(episode, entry.written, now)
+
+    def repeat_all(self, now: float) -> None:
+        """Mark as unsent what is open, and what Alertmanager might still believe to be open."""
+        self._forget_clears(before=now - CLEARS_REMEMBERED)
+        self._ended = [e for e in self._ended if now - (e.ended or now) < self._lifetime]
+        self.unsent = dict.fromkeys([*self._ended, *self._open.values()])
+
+    def bookmark(self, read_to: int) -> int:
+        """The latest position from which a new ledger comes to the same state."""
+        positions = [episode.position for episode in (*self._open.values(), *self._ended)]
+        positions += [clear.position for clear in self._clears.values()]
+        bookmark = min(positions, default=read_to)
+        # Starting between a clear and its echo would open the alert again, for good.
+        for echo in sorted(self._echoes, key=lambda echo: -echo.stop):
+            if bookmark in echo:
+                bookmark = echo.start
+        self._echoes = [echo for echo in self._echoes if echo.stop > bookmark]
+        return bookmark
+
+    def _end(self, episode: Episode, written: float, now: float) -> None:
+        del self._open[episode.latest.alert]
+        episode.ended = written
+        if now - written < self._lifetime:
+            self._ended.append(episode)
+            self.unsent[episode] = None
+        else:
+            self.unsent.pop(episode, None)
+
+    def _forget_clears(self, before: float) -> None:
+        while self._clears and next(iter(self._clears.values())).written < before:
+            self._clears.popitem(last=False)

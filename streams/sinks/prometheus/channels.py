@@ -1,0 +1,95 @@
+"""Channels and sources in the Prometheus text format.
+
+Ten thousand channels are over a hundred thousand series. Escaping a channel's labels once for all
+its series is several times cheaper than going through the client library's object for each.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+from monitor.core.outputs import ChannelStatus
+from streams.sinks.engine_view import Shard
+from streams.sinks.rows import seconds_to_crossing
+
+_HELP = {
+    "value": "The newest sample.",
+    "sample_age_seconds": "The wall clock less the newest sample's time.",
+    "stale": "1 if the channel has gone silent.",
+    "warming_up": "1 if the channel has too little history to warn.",
+    "fit_shift_seconds": "How far telemetry lags the predict.",
+    "fit_scale": "The fitted scale of the predict.",
+    "fit_offset": "The fitted offset of the predict.",
+    "limit": "A limit in force.",
+    "limit_violated": "1 if the channel is past this limit.",
+    "crossing_probability": "The chance of passing this limit within the horizon.",
+    "seconds_to_crossing": "From the newest sample to the predicted crossing, if one is in sight.",
+    "samples_total": "Samples by what became of them.",
+    "samples_held": "Samples waiting for earlier ones.",
+    "channels": "Channels that this process holds.",
+    "replay": "1 if the source is a replay.",
+    "open_alerts": "Alerts not yet cleared.",
+}
+
+
+def render_channels(statuses: Iterable[ChannelStatus], now: float) -> str:
+    lines: defaultdict[str, list[str]] = defaultdict(list)
+
+    def add(name: str, labels: str, value: float | None) -> None:
+        if value is not None:
+            lines[name].append(f"forewarn_{name}{{{labels}}} {value}\n")
+
+    for status in statuses:
+        channel = _labels({"source": status.source, "channel": status.channel})
+        add("value", channel, status.value)
+        add("sample_age_seconds", channel, None if status.time is None else now - status.time)
+        add("stale", channel, int(status.phase == "stale"))
+        add("warming_up", channel, int(status.phase == "warming_up"))
+        add("fit_shift_seconds", channel, status.shift)
+        add("fit_scale", channel, status.scale)
+        add("fit_offset", channel, status.offset)
+        for crossing in status.crossings:
+            limit = f'{channel},level="{crossing.level}",side="{crossing.side}"'
+            add("limit", limit, crossing.limit)
+            add("limit_violated", limit, int(crossing.violated))
+            add("crossing_probability", limit, crossing.probability)
+            add("seconds_to_crossing", limit, seconds_to_crossing(status, crossing))
+    return "".join(_family(name, _HELP[name], family) for name, family in lines.items())
+
+
+def render_sources(shards: Sequence[Shard]) -> str:
+    """Totals over each source's shards, and what their analysers report."""
+    series: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(int))
+    meanings = dict(_HELP)
+    for shard in shards:
+        source = _labels({"source": shard.source})
+        counts = shard.counts._asdict()
+        series["samples_held"][source] += counts.pop("held")
+        for outcome, count in counts.items():
+            series["samples_total"][f'{source},outcome="{outcome}"'] += count
+        series["channels"][source] += len(shard.tracks)
+        series["replay"][source] = int(shard.replay)
+        kinds = Counter((alert.kind, alert.level) for alert in shard.open_alerts.values())
+        for (kind, level), count in kinds.items():
+            series["open_alerts"][f'{source},kind="{kind}",level="{level}"'] += count
+        for gauge in shard.gauges:
+            meanings[gauge.name] = gauge.help
+            series[gauge.name][_labels({"source": shard.source} | gauge.labels)] = float(
+                gauge.value
+            )
+    return "".join(
+        _family(name, meanings[name], (f"forewarn_{name}{{{k}}} {v}\n" for k, v in values.items()))
+        for name, values in series.items()
+    )
+
+
+def _family(name: str, meaning: str, lines: Iterable[str]) -> str:
+    kind = "counter" if name.endswith("_total") else "gauge"
+    return f"# HELP forewarn_{name} {meaning}\n# TYPE forewarn_{name} {kind}\n{''.join(lines)}"
+
+
+def _labels(labels: Mapping[str, str]) -> str:
+    return ",".join(f'{name}="{_escape(value)}"' for name, value in labels.items())
+
+
+def _escape(text: str) -> str:
+    return text.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")

@@ -1,0 +1,65 @@
+"""The metrics of one process: its pipeline, and the present state of its channels."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterable
+
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+    generate_latest,
+)
+
+from streams.sinks.engine_view import Shard
+from streams.sinks.prometheus.channels import render_channels, render_sources
+
+_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+
+
+class Metrics:
+    """Whoever drives the engines sets the public attributes, and may add to `registry`."""
+
+    def __init__(self, shards: Callable[[], Iterable[Shard]]) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self._shards = shards
+        self.registry = CollectorRegistry()
+        ProcessCollector(namespace="forewarn", registry=self.registry)
+        self.messages = self._counter("messages", "Telemetry messages read.")
+        self.rejected = self._counter("rejected", "Messages refused.", "reason")
+        self.alert_events = self._counter("alert_events", "Alert events.", "kind", "state")
+        self.redis_errors = self._counter("redis_errors", "Failed attempts to write to Redis.")
+        self.processing = self._histogram("processing_seconds", "Time taken over a batch.")
+        self.checkpoints = self._histogram("checkpoint_seconds", "Time taken over a checkpoint.")
+        self.last_checkpoint = self._gauge(
+            "last_checkpoint_timestamp_seconds", "When a checkpoint last finished; 0 before any."
+        )
+        self.consumer_lag = self._gauge(
+            "consumer_lag", "Records not yet read.", "topic", "partition"
+        )
+        self.redis_up = self._gauge("redis_up", "1 if the last write to Redis worked.")
+        self.view_backlog = self._gauge(
+            "view_backlog_channels", "Changed channels waiting for their turn to be published."
+        )
+
+    async def render(self) -> bytes:
+        """The Prometheus text format. Reads no engine, so a scrape never waits for a feed."""
+        shards = list(self._shards())
+        statuses = [t.status for shard in shards for t in shard.tracks.values() if t.status]
+        sources = render_sources(shards)
+        channels = await asyncio.to_thread(render_channels, statuses, time.time())
+        return generate_latest(self.registry) + (sources + channels).encode()
+
+    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        return Counter(name, meaning, labels, namespace="forewarn", registry=self.registry)
+
+    def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
+        return Gauge(name, meaning, labels, namespace="forewarn", registry=self.registry)
+
+    def _histogram(self, name: str, meaning: str) -> Histogram:
+        return Histogram(
+            name, meaning, namespace="forewarn", registry=self.registry, buckets=_SECONDS
+        )

@@ -1,0 +1,1 @@
+"""The view in Redis, which the API and the page read."""

@@ -1,0 +1,64 @@
+"""The keys of the Redis view, and how curves are packed into its values."""
+
+from functools import lru_cache
+from urllib.parse import quote
+
+import msgspec
+import numpy as np
+
+from monitor.core.arrays import Floats
+
+PREFIX = "forewarn:v1"
+SOURCES = f"{PREFIX}:sources"  # hash: source -> SourceNote
+WATCHED = f"{PREFIX}:watched"  # sorted set: JSON [source, channel] by when a chart last asked
+
+HISTORY_COLUMNS = ("time", "value", "predict")
+FORECAST_COLUMNS = ("time", "value", "low", "high", "predict")
+SAMPLE_BYTES = 8 * len(HISTORY_COLUMNS)
+EVENTS_KEPT = 1000
+
+
+class SourceNote(msgspec.Struct):
+    replay: bool
+    updated: float  # wall time
+
+
+class SourceKeys:
+    """Names are percent-encoded, so none can reach another's key.
+
+    >>> SourceKeys("sat:1").history('a"b{c}')
+    'forewarn:v1:source:sat%3A1:history:a%22b%7Bc%7D'
+    """
+
+    def __init__(self, source: str) -> None:
+        self._base = f"{PREFIX}:source:{_escape(source)}"
+        self.rows = f"{self._base}:rows"  # hash: channel -> ChannelRow
+        self.ranks = f"{self._base}:ranks"  # sorted set of channels, most urgent first
+        self.forecasts = f"{self._base}:forecasts"  # hash: channel -> packed FORECAST_COLUMNS
+        self.shards = f"{self._base}:shards"  # set of the numbers that `alerts` and `events` take
+
+    def alerts(self, shard: int) -> str:
+        """A hash of open alerts. Each engine has its own, so that it can replace it whole."""
+        return f"{self._base}:alerts:{shard}"
+
+    def events(self, shard: int) -> str:
+        """A list of recent alert events, newest first. An event may be there twice."""
+        return f"{self._base}:events:{shard}"
+
+    def history(self, channel: str) -> str:
+        """Packed HISTORY_COLUMNS in order of arrival. A sample may be there twice."""
+        return f"{self._base}:history:{_escape(channel)}"
+
+
+def pack_rows(*columns: Floats) -> bytes:
+    """Little-endian doubles, row by row, so that packed pieces join by concatenation."""
+    return np.array(columns, "<f8").tobytes(order="F")
+
+
+def unpack_rows(packed: bytes | None, columns: tuple[str, ...]) -> Floats:
+    return np.frombuffer(packed or b"", "<f8").reshape(-1, len(columns))
+
+
+@lru_cache(maxsize=1 << 15)
+def _escape(name: str) -> str:
+    return quote(name, safe="")

@@ -1,0 +1,175 @@
+"""Reads the view that all workers write."""
+
+import heapq
+import time
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import msgspec
+import numpy as np
+from redis.asyncio import Redis
+
+from monitor.core.alert import Alert
+from monitor.core.arrays import Floats
+from monitor.core.times import iso
+from streams.sinks.redis.keys import (
+    FORECAST_COLUMNS,
+    HISTORY_COLUMNS,
+    SOURCES,
+    WATCHED,
+    SourceKeys,
+    SourceNote,
+    unpack_rows,
+)
+from streams.sinks.rows import ChannelRow
+
+_LEVELS = ("critical", "warning", "info")
+_decode_alert = msgspec.json.Decoder(Alert).decode
+
+
+class Source(msgspec.Struct):
+    source: str
+    replay: bool
+    channels: int
+    alerts: int
+    updated: str
+
+
+@dataclass(frozen=True)
+class Curves:
+    row: ChannelRow
+    history: Floats  # rows of HISTORY_COLUMNS, at rising times
+    forecast: Floats  # rows of FORECAST_COLUMNS
+
+
+class RedisReader:
+    """Where a method takes a source or a channel, None means all of them."""
+
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+
+    async def sources(self) -> list[Source]:
+        """Live sources first, then replays, each by name."""
+        notes = await self._notes()
+        channels = await self._read([("ZCARD", SourceKeys(name).ranks) for name in notes])
+        shards = await self._shards(list(notes))
+        alerts = dict.fromkeys(notes, 0)
+        sizes = await self._read([("HLEN", SourceKeys(name).alerts(n)) for name, n in shards])
+        for (name, _), size in zip(shards, sizes, strict=True):
+            alerts[name] += size
+        found = [
+            Source(name, note.replay, count, alerts[name], iso(note.updated))
+            for (name, note), count in zip(notes.items(), channels, strict=True)
+        ]
+        return sorted(found, key=lambda source: (source.replay, source.source))
+
+    async def channels(
+        self, source: str | None, search: str, offset: int, limit: int
+    ) -> tuple[list[msgspec.Raw], int]:
+        """Rows as JSON, most urgent first, and how many channels hold every word of `search`."""
+        names = await self._names(source)
+        words = search.casefold().split()
+        pipeline = self._redis.pipeline(transaction=False)
+        for name in names:
+            last = -1 if words else offset + limit - 1
+            pipeline.zrange(SourceKeys(name).ranks, 0, last, withscores=True)
+            pipeline.zcard(SourceKeys(name).ranks)
+        replies = await pipeline.execute()
+        ranked = [
+            (rank, name, channel.decode())
+            for name, members in zip(names, replies[::2], strict=True)
+            for channel, rank in members
+        ]
+        for word in words:
+            ranked = [entry for entry in ranked if word in entry[2].casefold()]
+        page = heapq.nsmallest(offset + limit, ranked)[offset:]
+        rows = await self._rows([(name, channel) for _, name, channel in page])
+        return rows, len(ranked) if words else sum(replies[1::2])
+
+    async def sources_with(self, channel: str) -> list[str]:
+        names = await self._names(None)
+        held = await self._read([("HEXISTS", SourceKeys(name).rows, channel) for name in names])
+        return [name for name, has_it in zip(names, held, strict=True) if has_it]
+
+    async def curves(self, source: str, channel: str) -> Curves | None:
+        """Also asks the channel's worker to refresh it ahead of others for a while."""
+        keys = SourceKeys(source)
+        row, history, forecast = await self._read(
+            [
+                ("HGET", keys.rows, channel),
+                ("GET", keys.history(channel)),
+                ("HGET", keys.forecasts, channel),
+            ]
+        )
+        if row is None:
+            return None
+        await self._redis.zadd(WATCHED, {msgspec.json.encode((source, channel)): time.time()})
+        newest_first = unpack_rows(history, HISTORY_COLUMNS)[::-1]
+        _, distinct = np.unique(newest_first[:, 0], return_index=True)
+        return Curves(
+            msgspec.json.decode(row, type=ChannelRow),
+            newest_first[distinct],
+            unpack_rows(forecast, FORECAST_COLUMNS),
+        )
+
+    async def open_alerts(self, source: str | None, channel: str | None = None) -> list[Alert]:
+        """Live sources first, then unacknowledged first, then by level, then newest first."""
+        replays = {name for name, note in (await self._notes()).items() if note.replay}
+        shards = await self._shards(await self._names(source))
+        hashes = await self._read([("HVALS", SourceKeys(name).alerts(n)) for name, n in shards])
+        alerts = _decode_alerts(hashes, channel)
+        alerts.sort(key=lambda alert: (alert.raised, alert.alert), reverse=True)
+        alerts.sort(key=lambda a: (a.source in replays, a.acknowledged, _LEVELS.index(a.level)))
+        return alerts
+
+    async def events(self, source: str | None, channel: str | None, wanted: int) -> list[Alert]:
+        """Recent alert events, newest first, each once. There may be more than `wanted`."""
+        shards = await self._shards(await self._names(source))
+        keys = [SourceKeys(name).events(number) for name, number in shards]
+        if channel is None:  # so only the heads of the liveliest lists are of use
+            heads = await self._read([("LINDEX", key, 0) for key in keys])
+            newest = {k: _decode_alert(h).time for k, h in zip(keys, heads, strict=True) if h}
+            keys = heapq.nlargest(wanted, newest, key=newest.__getitem__)
+        last = 2 * wanted if channel is None else -1  # twice, to allow for repeats
+        lists = await self._read([("LRANGE", key, 0, last) for key in keys])
+        distinct = {event.id: event for event in _decode_alerts(lists, channel)}
+        return sorted(distinct.values(), key=lambda event: event.time, reverse=True)
+
+    async def _rows(self, page: list[tuple[str, str]]) -> list[msgspec.Raw]:
+        wanted: dict[str, list[str]] = {}
+        for source, channel in page:
+            wanted.setdefault(source, []).append(channel)
+        replies = await self._read(
+            [("HMGET", SourceKeys(source).rows, *channels) for source, channels in wanted.items()]
+        )
+        rows = dict(zip(wanted, map(iter, replies), strict=True))
+        return [msgspec.Raw(row) for source, _ in page if (row := next(rows[source]))]
+
+    async def _notes(self) -> dict[str, SourceNote]:
+        (stored,) = await self._read([("HGETALL", SOURCES)])
+        return {k.decode(): msgspec.json.decode(v, type=SourceNote) for k, v in stored.items()}
+
+    async def _names(self, source: str | None) -> list[str]:
+        if source is not None:
+            return [source]
+        (names,) = await self._read([("HKEYS", SOURCES)])
+        return sorted(name.decode() for name in names)
+
+    async def _shards(self, names: list[str]) -> list[tuple[str, int]]:
+        shards = await self._read([("SMEMBERS", SourceKeys(name).shards) for name in names])
+        return [
+            (name, int(number))
+            for name, numbers in zip(names, shards, strict=True)
+            for number in numbers
+        ]
+
+    async def _read(self, commands: list[tuple[Any, ...]]) -> list[Any]:
+        pipeline = self._redis.pipeline(transaction=False)
+        for command in commands:
+            pipeline.execute_command(*command)
+        return await pipeline.execute()
+
+
+def _decode_alerts(lists: list[list[bytes]], channel: str | None) -> list[Alert]:
+    return [a for a in map(_decode_alert, chain(*lists)) if channel in (None, a.channel)]

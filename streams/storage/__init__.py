@@ -1,0 +1,1 @@
+"""Forewarn's own files: the mission, models, SQLite databases and compiled kernels."""

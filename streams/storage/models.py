@@ -1,0 +1,35 @@
+"""The folder of trained models: one file for each key, such as "ensemble/acis"."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from urllib.parse import quote, unquote
+
+from monitor.core.errors import ForewarnError
+
+SUFFIX = ".model"
+
+
+def save_models(folder: Path, models: Mapping[str, bytes]) -> None:
+    """Write each model whole or not at all, and leave the folder's other models alone."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for key, data in models.items():
+            path = folder / (quote(key, safe="") + SUFFIX)
+            partial = path.with_suffix(".partial")
+            partial.write_bytes(data)
+            partial.replace(path)
+    except OSError as error:
+        raise ForewarnError(f"cannot write models to {folder}: {error.strerror}") from None
+
+
+def load_models(folder: Path | str | None) -> dict[str, bytes]:
+    """Every model in the folder by its key; none if there is no folder to read."""
+    if folder is None:
+        return {}
+    try:
+        paths = sorted(path for path in Path(folder).iterdir() if path.suffix == SUFFIX)
+        return {unquote(path.stem): path.read_bytes() for path in paths}
+    except OSError as error:
+        raise ForewarnError(
+            f"cannot read models from {folder}: {error.strerror}; `forewarn train` writes them"
+        ) from None

@@ -1,0 +1,62 @@
+"""The library's part of the HTTP API."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+
+from aiohttp import web
+
+from streams.messages.fields import read_time
+from streams.sinks.library import queries
+from streams.sinks.library.store import Library, NotFoundError
+from streams.web.exchange import RequestError, choice_of, count_of, reply, text_of
+
+Question = Callable[[Library, web.Request], object]
+
+
+def pattern_routes(library: Library) -> list[web.RouteDef]:
+    def answering(question: Question) -> Callable[[web.Request], Awaitable[web.Response]]:
+        async def handler(request: web.Request) -> web.Response:
+            try:
+                return reply(await asyncio.to_thread(question, library, request))
+            except NotFoundError as error:
+                raise RequestError(404, str(error)) from None
+
+        return handler
+
+    return [
+        web.get("/api/v1/patterns", answering(_channels)),
+        web.get("/api/v1/patterns/cycles", answering(_cycles)),
+        web.get("/api/v1/patterns/nearest", answering(_nearest)),
+        web.get("/api/v1/patterns/classes", answering(_classes)),
+    ]
+
+
+def _channels(library: Library, _: web.Request) -> object:
+    return library.channels()
+
+
+def _cycles(library: Library, request: web.Request) -> object:
+    count = count_of(request, "count", 20, 1, 10_000)
+    return library.entries(*_place(request), count, only_odd=_flag(request, "odd"))
+
+
+def _nearest(library: Library, request: web.Request) -> object:
+    text = text_of(request, "time")
+    time = None if text is None else read_time(text)
+    count = count_of(request, "count", 5, 1, 100)
+    return queries.seen_before(library, *_place(request), time, count, _flag(request, "later"))
+
+
+def _classes(library: Library, request: web.Request) -> object:
+    return queries.classes_of(library, *_place(request))
+
+
+def _place(request: web.Request) -> tuple[str, str]:
+    source, channel = text_of(request, "source"), text_of(request, "channel")
+    if source is None or channel is None:
+        raise RequestError(400, "give a source and a channel; /api/v1/patterns lists them")
+    return source, channel
+
+
+def _flag(request: web.Request, name: str) -> bool:
+    return choice_of(request, name, "false", "true") == "true"

@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from streams.archive.draft.order import ar_order_of
+from streams.archive.draft.period import period_of
+from streams.archive.draft.survey import survey
+from streams.archive.infer import cadence_of, infer_channel
+from streams.archive.options import ReadOptions
+from streams.archive.reader import open_archive
+from tests.support.archives import T0
+
+TIMES = T0 + 60.0 * np.arange(3000)
+PHASE = 2 * np.pi * (TIMES - T0) / 5573
+
+
+def noise(seed=0, count=None):
+    return np.random.default_rng(seed).normal(size=count or len(TIMES))
+
+
+@pytest.mark.parametrize("cadence", [0.001, 0.1, 0.25625, 32.8, 328, 86400])
+def test_an_even_cadence_is_exact_across_gaps_and_repeats(cadence):
+    steps = np.r_[0:400, 399, 399, 1000:1500:2, 5000:5400]
+    assert cadence_of(T0 + cadence * steps) == cadence
+
+
+@pytest.mark.parametrize(("every", "max_gap"), [(100, 41), (1000, 12)])
+def test_gaps_are_bridged_only_if_they_keep_recurring(every, max_gap):
+    times = TIMES + 60 * 40 * (np.arange(3000) // every)
+    assert infer_channel("x", "", times, noise()).max_gap == max_gap
+
+
+def test_a_jittered_cadence_is_round():
+    assert cadence_of(TIMES + 2 * noise()) == 60
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "values", "is_counter"),
+    [
+        ("packets", "", np.cumsum(noise() > 0), True),
+        ("sequence", "", np.arange(3000) % 256, True),
+        ("energy_total", "Wh", np.cumsum(noise() ** 2), True),
+        ("temp", "", np.linspace(0, 30, 3000), False),
+        ("temp", "degC", np.arange(3000) // 100, False),
+        ("heater", "", np.arange(3000) // 50 % 2, False),
+        ("counts", "", np.rint(100 + noise()), False),
+        ("flat", "", np.ones(3000), False),
+    ],
+)
+def test_counters_are_told_from_what_merely_rises(name, unit, values, is_counter):
+    assert infer_channel(name, unit, TIMES, values.astype(float)).counter == is_counter
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.sin(PHASE) + 0.3 * noise(),
+        np.sin(PHASE) + 0.1 * np.cumsum(noise()) + np.linspace(0, 50, 3000),
+        np.sin(PHASE) > 0.4,
+        0.6 * np.sin(PHASE) + np.sin(2 * PHASE),
+    ],
+    ids=["noisy", "drifting", "eclipses", "strong harmonic"],
+)
+def test_a_period_is_found_between_the_steps(values):
+    assert period_of(TIMES, values.astype(float), 60) == pytest.approx(5573, rel=0.002)
+
+
+@pytest.mark.parametrize("count", [60, 150, 400, 3000])
+def test_what_does_not_repeat_has_no_period(count):
+    shapes = [np.ones(count), np.arange(count) * 0.1, np.exp(-np.arange(count) / 50)]
+    for seed in range(25):
+        white = noise(seed, count)
+        shapes += [
+            white,
+            white.cumsum(),
+            white.cumsum().cumsum(),
+            lfilter([1], [1, -1.5, 0.7], white),
+        ]
+    assert [period_of(TIMES[:count], values, 60) for values in shapes] == [None] * len(shapes)
+
+
+@pytest.mark.parametrize("weights", [[0.8], [1.2, -0.5], [0.5, 0.1, -0.2, 0.4]])
+def test_the_order_of_an_autoregression_is_recovered(weights):
+    series = 1e6 + lfilter([1], [1, *-np.array(weights)], noise())
+    assert ar_order_of(series, 400, 7) == len(weights)
+
+
+@pytest.mark.parametrize(
+    ("path", "options", "minutes"),
+    [
+        ("lasp", {}, 101),
+        ("iss/S4000007.txt.gz", {"time_unit": "h"}, 93),
+        ("chandra/telemetry.csv.gz", {}, 0),
+    ],
+)
+def test_orbits_are_found_in_flight_data(flight_data, path, options, minutes):
+    channels = survey(open_archive(flight_data / path, ReadOptions(**options))).values()
+    assert {round((channel.period or 0) / 60) for channel in channels} == {minutes}

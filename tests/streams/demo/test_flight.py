@@ -1,0 +1,43 @@
+"""The demo's story, on a hand-driven clock."""
+
+import pytest
+
+from monitor.core.times import seconds_of
+from streams.demo.flight import MISSION_FILE, Flight
+from streams.messages import Curve
+from streams.runtime.pool import Fleet
+from streams.storage.mission_file import load_mission
+
+
+@pytest.mark.parametrize(("now", "start_up"), [(1_800_000_000, 3), (1_800_000_131, 40)])
+async def test_the_story_holds_at_any_point_of_the_orbit_and_after_a_slow_start(now, start_up):
+    fleet, events, predicted = Fleet(load_mission(MISSION_FILE)), [], []
+
+    async def send(messages):
+        curves = [m for m in messages if isinstance(m, Curve) and m.channel == "battery_temp"]
+        predicted.extend(value for curve in curves for value in curve.values)
+        events.extend(a for result in fleet.feed(messages).results for a in result.output.alerts)
+
+    def first(kind, state, channel=None):
+        found = (e for e in events if (e.kind, e.state) == (kind, state))
+        return next(seconds_of(e.time) - live for e in found if channel in (None, e.channel))
+
+    flight, live = Flight("sat", now), now + start_up
+    await flight.send_history(send)
+    await flight.go_live(send, live)
+    engine = fleet.engines["sat"]
+    assert [alert.kind for alert in engine.open_alerts()] in ([], ["drift"])
+    events.clear()
+    await flight.advance(send, live + 420)
+
+    warned, crossed = first("predicted_crossing", "raised"), first("limit", "raised")
+    assert 0 < warned <= crossed - 15
+    assert crossed == first("predicted_crossing", "confirmed", "battery_temp") < 40
+    warning = next(event for event in events if event.kind == "predicted_crossing")
+    assert seconds_of(warning.crossing_time) - live == pytest.approx(crossed, abs=3)
+    assert max(predicted) < warning.limit
+
+    members = engine.status("wheel_current").analysers["ensemble"]["members"]
+    assert any(member["reason"] == "drift" and member["time"] > live for member in members)
+    assert first("outlier", "raised", "array_current") > crossed
+    assert first("pattern", "raised", "array_current") > crossed

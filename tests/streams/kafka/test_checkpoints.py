@@ -1,0 +1,150 @@
+import asyncio
+import random
+
+import pytest
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from monitor.core.errors import FormatError
+from streams.kafka.checkpoints import CHUNK_BYTES, Checkpoints, cut_into_chunks, join_chunks
+from streams.kafka.holding import Holding, Schedule
+from streams.kafka.reader import Reader
+from streams.kafka.routing import Layout, unpack_parcel
+from streams.kafka.sender import Outgoing, Sender
+from streams.kafka.shard import Shard
+from streams.kafka.topics import ensure_topics
+from streams.runtime.pool import Fleet
+from tests.support.data import FIXTURES
+from tests.support.scenario import MISSION, alerts_in
+
+STORED = FIXTURES / "kafka"
+
+
+def state(mark, chunks=3):
+    return {"mark": mark, "bulk": random.Random(mark).randbytes(chunks * CHUNK_BYTES - 1000)}
+
+
+@pytest.fixture
+async def store(cluster):
+    async with Reader(cluster) as reader, Sender(cluster) as sender:
+        yield Store(cluster, reader, sender)
+
+
+class Store:
+    def __init__(self, cluster, reader, sender):
+        self.cluster, self.reader, self.sender = cluster, reader, sender
+        self.topic = cluster.topics.state
+
+    async def make_topic(self):
+        await ensure_topics(self.cluster, [self.cluster.topics.inputs, self.topic])
+
+    async def open(self):
+        """As a new owner would."""
+        checkpoints = Checkpoints(self.topic, 0)
+        return checkpoints, await checkpoints.load(self.reader)
+
+    async def save(self, checkpoints, parts):
+        await checkpoints.save(self.sender, list(cut_into_chunks(parts.items())))
+
+    async def records(self):
+        span = await self.reader.span(self.topic, 0)
+        return [record async for record in self.reader.read(self.topic, 0, span)]
+
+
+def records_of(checkpoints, parts):
+    return checkpoints.records_of(list(cut_into_chunks(parts.items())))
+
+
+@settings(max_examples=20)
+@given(st.lists(st.sampled_from([0, 1, CHUNK_BYTES - 13, CHUNK_BYTES, 2_000_000]), max_size=4))
+def test_parts_of_any_size_fit_records_and_come_back(sizes):
+    parts = {"": b"first"} | {str(n): bytes([n]) * size for n, size in enumerate(sizes)}
+    chunks = list(cut_into_chunks(parts.items()))
+    assert max(map(len, chunks)) <= CHUNK_BYTES
+    assert join_chunks(chunks) == parts
+
+
+async def test_a_half_written_checkpoint_is_passed_over(store, caplog):
+    await store.make_topic()
+    checkpoints, nothing = await store.open()
+    assert nothing is None
+    await store.save(checkpoints, state(b"old"))
+    await store.save(checkpoints, state(b"whole"))
+    await store.sender.deliver(records_of(checkpoints, state(b"half", chunks=20))[:-1])
+    assert (await store.open())[1] == state(b"whole")
+    assert "half-written" in caplog.text
+
+
+async def test_two_owners_writing_at_once_never_mix(store):
+    await store.make_topic()
+    first, second = [records_of((await store.open())[0], state(mark)) for mark in (b"a", b"b")]
+    await store.sender.deliver([first[0], second[0], first[1], first[2], second[1]])
+    assert (await store.open())[1] == state(b"a")
+
+
+async def test_a_restore_reads_only_the_end_of_the_topic(store, monkeypatch):
+    await store.make_topic()
+    checkpoints, _ = await store.open()
+    for number in range(60):
+        await store.save(checkpoints, {"number": bytes([number])})
+    spans, read = [], store.reader.read
+    monkeypatch.setattr(store.reader, "read", lambda *place: spans.append(place[2]) or read(*place))
+    assert (await store.open())[1] == {"number": bytes([59])}
+    assert spans == [range(44, 60)]
+
+
+async def test_compaction_leaves_the_last_whole_checkpoint_and_drops_what_is_spent(store):
+    eager = {"cleanup.policy": "compact", "segment.ms": "100", "min.cleanable.dirty.ratio": "0"}
+    admin = AIOKafkaAdminClient(**store.cluster.client_options)
+    await admin.start()
+    await admin.create_topics([NewTopic(store.topic, 1, 1, topic_configs=eager)])
+    await admin.close()
+    checkpoints, _ = await store.open()
+    for mark, chunks in [(b"a", 5), (b"b", 5), (b"c", 2)]:
+        await store.save(checkpoints, state(mark, chunks))
+    for mark in (b"crash", b"crash again"):
+        checkpoints, _ = await store.open()
+        await store.sender.deliver(records_of(checkpoints, state(mark, 2))[:-1])
+
+    async with asyncio.timeout(120):
+        while sum(bool(record.value) for record in await store.records()) > 4:
+            # A new record closes the segment before it, which can then be compacted.
+            await store.sender.deliver([Outgoing(store.topic, None, b"nudge")])
+            await asyncio.sleep(0.5)
+    assert (await store.open())[1] == state(b"c", 2)
+
+
+async def test_a_checkpoint_and_a_routed_record_of_version_1_still_open(store):
+    await store.make_topic()
+    header, chunk = [(STORED / f"checkpoint-1.{end}").read_bytes() for end in ("header", "chunk")]
+    await store.sender.deliver([Outgoing(store.topic, chunk, b"0/0", 0, (("checkpoint", header),))])
+    shard = Shard(0, Layout(MISSION, 1), Fleet(MISSION))
+    holding = Holding(0, shard, store.cluster.topics, 10)
+    holding.restore(await holding.checkpoints.load(store.reader))
+    assert (holding.schedule.position, holding.ledger.floors) == (7, {0: 3})
+    assert (shard.fleet.sources["old"].replay, shard.fleet.sources["old"].notify) == (True, False)
+
+    outcomes = shard.take([unpack_parcel((STORED / "parcel-1.msgpack").read_bytes())])
+    assert [event["state"] for event in alerts_in(*outcomes)] == ["raised", "cleared"]
+
+
+def test_a_checkpoint_cut_short_is_damaged():
+    with pytest.raises(FormatError, match="damaged"):
+        join_chunks(list(cut_into_chunks(state(b"a").items()))[:-1])
+
+
+@pytest.mark.parametrize(
+    ("cost", "work", "age", "is_due"),
+    [
+        (0.0, 0.0, 9, False),
+        (0.0, 0.0, 10, True),
+        (0.5, 2.0, 60, False),
+        (0.5, 8.0, 60, True),
+        (0.5, 0.0, 600, True),
+    ],
+)
+def test_a_costly_checkpoint_waits_for_work_worth_saving(cost, work, age, is_due):
+    schedule = Schedule(shortest=10, taken=0, position=5, cost=cost, work=work)
+    assert schedule.is_due(6, age) == is_due
+    assert not schedule.is_due(5, age)

@@ -1,0 +1,108 @@
+import csv
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+from playwright.sync_api import expect
+
+from monitor.core.times import seconds_of
+from tests.support.channels import at, noise, plan
+from tests.support.services.processes import forewarn
+
+NAMES = ["<img src=x onerror=alert(1)>", "=1+1", 'a"b{c}', "</script><b>$data"]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("backtest")
+    values = {name: plan(np.arange(900) - 3) + noise(900, seed=n) for n, name in enumerate(NAMES)}
+    pl.DataFrame({"time": at(range(900)), **values}).write_csv(folder / "telemetry.csv")
+    pl.DataFrame({"time": at(range(950)), NAMES[0]: plan(range(950))}).write_csv(
+        folder / "predict.csv"
+    )
+    (folder / "mission.toml").write_text(
+        '[defaults]\ncadence = "10s"\nunit = "<i>V"\nlimits = { warning_high = 25.5 }\n'
+        '[channels."=1+1"]\nperiod = "300s"'
+    )
+    options = ["--mission", "mission.toml", "--predict", "predict.csv", "--steps", "1,12"]
+    done = forewarn("backtest", "telemetry.csv", "--out", "out", *options, cwd=folder)
+    assert done.returncode == 0, done.stderr
+    (folder / "stdout").write_text(done.stdout)
+    return folder
+
+
+def test_it_prints_a_short_table(folder):
+    lines = (folder / "stdout").read_text().splitlines()
+    assert lines[1].split() == ["Steps", "ahead", "1", "12"]
+    assert lines[2].split()[0] == "Forewarn"
+    assert "Channels: 4. Samples: 3,600 used." in lines
+    assert len(lines) < 16
+
+
+def test_forecasts_csv(folder):
+    with (folder / "out" / "forecasts.csv").open(newline="") as file:
+        heading, *rows = csv.reader(file)
+    assert heading == ["channel", "issued", "step", "time", "value", "low", "high"]
+    assert len(rows) == 4 * 2 * (900 - 24)
+    assert {row[0] for row in rows} == {*NAMES, "'=1+1"} - {"=1+1"}
+    assert rows[0][1:4] == ["2023-11-14T22:17:20.000Z", "1", "2023-11-14T22:17:30.000Z"]
+    assert all(seconds_of(row[3]) - seconds_of(row[1]) == 10 * int(row[2]) for row in rows)
+
+
+def test_every_alert_ends_cleared_and_the_summary_counts_them(folder):
+    events = [
+        json.loads(line) for line in (folder / "out" / "alerts.jsonl").read_text().splitlines()
+    ]
+    endings = {event["alert"]: event["state"] for event in events}
+    summary = json.loads((folder / "out" / "summary.json").read_text())
+    assert set(endings.values()) == {"cleared"}
+    assert sum(summary["events"].values()) == len(endings)
+
+
+def test_the_report_draws_offline_zooms_and_keeps_names_as_text(folder, page):
+    page.goto((folder / "out" / "report.html").as_uri())
+    assert sorted(page.locator("#channel option").all_text_contents()) == sorted(NAMES)
+    page.select_option("#channel", label=NAMES[0])
+    for name in ("Telemetry", "Predict", "Forecast", "90% band", "Warning raised"):
+        expect(page.locator("#timeline .legend")).to_contain_text(name)
+    for chart in ("errors", "histogram", "autocorrelation", "leads", "reliability"):
+        assert page.locator(f"#{chart} .point").count() > 0
+    expect(page.locator("#patterns")).to_contain_text("=1+1")
+    assert page.locator("img, i, b").count() == 0
+
+    shown = "document.getElementById('timeline').layout.xaxis.range"
+    whole = page.evaluate(shown)
+    page.locator("#alerts td").last.click()
+    assert page.evaluate(shown)[0] > whole[0]
+
+
+def test_without_a_mission_the_cadence_is_inferred_and_the_horizon_fits_the_steps(folder):
+    done = forewarn("backtest", "telemetry.csv", "--out", "plain", "--steps", "50", cwd=folder)
+    assert "No limits are set" in done.stdout
+    first = (folder / "plain" / "forecasts.csv").read_text().splitlines()[1]
+    assert "2023-11-14T22:17:20.000Z,50,2023-11-14T22:25:40.000Z" in first
+
+
+def test_an_archive_too_short_to_forecast_still_gets_its_files(tmp_path, page):
+    (tmp_path / "short.csv").write_text("time,x\n2024-01-01T00:00:00Z,1\n2024-01-01T00:01:00Z,2\n")
+    done = forewarn("backtest", "short.csv", "--out", "out", cwd=tmp_path)
+    assert "Nothing was scored" in done.stdout
+    page.goto((tmp_path / "out" / "report.html").as_uri())
+    expect(page.locator("#sentences")).to_contain_text("2 used")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--steps", "1,x"], "--steps '1,x': give whole numbers"),
+        (["--steps", "99", "--mission", "mission.toml"], "longest horizon, 36"),
+        (["--method", "ensemble"], "needs `ensemble = { ... }`"),
+        (["--out", "telemetry.csv/out"], "cannot write to telemetry.csv/out"),
+    ],
+)
+def test_a_mistake_ends_in_one_line(folder, options, message):
+    done = forewarn("backtest", "telemetry.csv", "--out", "unused", *options, cwd=folder)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert message in done.stderr
+    assert not (folder / "unused").exists()

@@ -1,0 +1,220 @@
+import asyncio
+import logging
+import ssl
+from itertools import pairwise
+
+import msgspec
+import pytest
+import trustme
+from standardwebhooks import Webhook, WebhookVerificationError
+
+from streams.sinks.notify import retry
+from streams.sinks.notify.log import PAGE_SIZE
+from tests.support.alert_events import SECRET, event, ids_of, notifying, until, webhook_table
+from tests.support.services.processes import free_port
+from tests.support.services.prometheus import Receiver
+
+NEXT_SECRET = "whsec_" + "bmV4dCBzZWNyZXQs" * 3
+
+
+async def test_a_webhook_is_the_signed_event(receiver, monkeypatch):
+    monkeypatch.setenv("SECRET", SECRET)
+    monkeypatch.setenv("TOKEN", "t0ken")
+    alert = event(1, channel="température")
+    table = webhook_table("pager", receiver.url, 'secret_env = "SECRET"', 'token_env = "TOKEN"')
+    async with notifying(table) as (outbox, _):
+        await outbox.add([alert])
+        [call] = await until(lambda: receiver.calls, "the webhook")
+    assert Webhook(SECRET).verify(call.body, call.headers) == {
+        "type": "predicted_crossing.raised",
+        "timestamp": alert.time,
+        "data": msgspec.to_builtins(alert),
+    }
+    assert call.headers["webhook-id"] == alert.id
+    assert call.headers["content-type"] == "application/json"
+    assert call.headers["authorization"] == "Bearer t0ken"
+    with pytest.raises(WebhookVerificationError):
+        Webhook(NEXT_SECRET).verify(call.body, call.headers)
+
+
+async def test_either_secret_verifies_during_a_rotation_whatever_the_id(receiver, monkeypatch):
+    monkeypatch.setenv("SECRET", f"{SECRET} {NEXT_SECRET}")
+    table = webhook_table("pager", receiver.url, 'secret_env = "SECRET"')
+    async with notifying(table) as (outbox, _):
+        await outbox.add([event(1, id="a.b\r\nX-Injected: é")])
+        [call] = await until(lambda: receiver.calls, "the webhook")
+    assert call.headers["webhook-id"].isalnum()
+    for secret in (SECRET, NEXT_SECRET):
+        assert Webhook(secret).verify(call.body, call.headers)["data"]["alert"] == "a1"
+
+
+async def test_retries_keep_id_and_body_are_signed_afresh_and_obey_retry_after(
+    receiver, monkeypatch
+):
+    monkeypatch.setenv("SECRET", SECRET)
+    receiver.script += [(500, {}), (429, {"Retry-After": "2"}), (401, {})]
+    table = webhook_table("pager", receiver.url, 'secret_env = "SECRET"')
+    async with notifying(table) as (outbox, metric):
+        await outbox.add([event(1)])
+        await until(
+            lambda: metric("notifications_total", endpoint="pager", outcome="delivered"), "success"
+        )
+        assert metric("notifications_total", endpoint="pager", outcome="failed") == 3
+        assert metric("notification_failing", endpoint="pager") == 0
+    _, throttled, after, _ = receiver.calls
+    assert after.time - throttled.time >= 2
+    assert after.headers["webhook-timestamp"] > throttled.headers["webhook-timestamp"]
+    assert len({(call.headers["webhook-id"], call.body) for call in receiver.calls}) == 1
+    assert all(Webhook(SECRET).verify(call.body, call.headers) for call in receiver.calls)
+
+
+async def test_pauses_between_attempts_grow(receiver):
+    receiver.script += [(503, {})] * 3
+    async with notifying(f'[notify.webhooks.pager]\nurl = "{receiver.url}"') as (outbox, _):
+        await outbox.add([event(1)])
+        await until(lambda: receiver.accepted, "success")
+    pauses = [later.time - earlier.time for earlier, later in pairwise(receiver.calls)]
+    assert all(pause >= least for pause, least in zip(pauses, [0.25, 0.5, 1], strict=True))
+
+
+def test_backoff_doubles_to_its_cap_with_jitter():
+    for failures, full in [(1, 0.5), (2, 1), (5, 8), (7, 30), (10**6, 30)]:
+        pauses = {retry.backoff(failures, 30) for _ in range(50)}
+        assert len(pauses) > 40
+        assert all(full / 2 <= pause <= full for pause in pauses)
+
+
+@pytest.mark.parametrize(
+    ("header", "seconds"),
+    [
+        ("120", 120),
+        ("1.5", 1.5),
+        ("Thu, 01 Jan 1970 00:01:00 GMT", 45),
+        ("Thu, 01 Jan 1970 00:00:00 GMT", 0),
+        ("9" * 400, 3600),
+        *[(nonsense, 0) for nonsense in ("", "-5", "nan", "inf", "soon", "²")],
+    ],
+)
+def test_retry_after(header, seconds):
+    assert retry.pause_asked_for(503, header, now=15) == seconds
+
+
+@pytest.mark.parametrize("status", [301, 302, 307, 308])
+async def test_a_redirect_is_a_failure_and_is_not_followed(receiver, status):
+    with Receiver() as elsewhere:
+        receiver.script.append((status, {"Location": elsewhere.url}))
+        async with notifying(webhook_table("pager", receiver.url)) as (outbox, _):
+            await outbox.add([event(1)])
+            await until(lambda: receiver.accepted, "the second attempt")
+    assert elsewhere.calls == []
+
+
+async def test_a_request_that_hangs_times_out_and_is_repeated(receiver, caplog):
+    receiver.script.append((None, {}))
+    async with notifying(webhook_table("pager", receiver.url, 'timeout = "1s"')) as (outbox, _):
+        await outbox.add([event(1)])
+        await until(lambda: receiver.accepted, "the second attempt")
+    assert "pager: no answer in 1 s" in caplog.text
+
+
+async def test_dead_endpoints_delay_no_other_and_get_their_backlog_in_order(receiver):
+    alerts = [event(number) for number in range(PAGE_SIZE + 30)]
+    port = free_port()
+    with Receiver() as hanging:
+        hanging.status = None
+        table = (
+            webhook_table("dead", f"http://127.0.0.1:{port}")
+            + webhook_table("hanging", hanging.url, 'timeout = "1h"')
+            + webhook_table("well", receiver.url)
+        )
+        async with notifying(table) as (outbox, metric):
+            await outbox.add(alerts)
+            await until(lambda: receiver.ids == ids_of(alerts), "the endpoint that is well")
+            await until(
+                lambda: metric("notification_backlog", endpoint="dead") == len(alerts), "a backlog"
+            )
+            assert metric("notification_failing", endpoint="dead") == 1
+            with Receiver(port) as returned:
+                await until(lambda: metric("notification_backlog", endpoint="dead") == 0, "its end")
+    assert returned.ids == ids_of(alerts)
+    assert len(hanging.calls) == 1
+
+
+async def test_an_event_that_is_refused_for_itself_does_not_block_the_rest(receiver, caplog):
+    receiver.script += [(413, {})] * retry.MOST_REFUSALS
+    async with notifying(webhook_table("pager", receiver.url)) as (outbox, metric):
+        await outbox.add([event(1), event(2)])
+        await until(lambda: receiver.accepted, "the second event")
+        assert metric("notifications_total", endpoint="pager", outcome="refused") == 1
+    assert receiver.ids == ["e2-raised"]
+    assert "gave up on the event 'e1-raised': answered 413" in caplog.text
+
+
+async def test_gone_stops_the_endpoint_and_keeps_its_backlog_for_a_restart(
+    receiver, tmp_path, caplog
+):
+    receiver.script.append((410, {}))
+    table = webhook_table("pager", receiver.url)
+    async with notifying(table, tmp_path) as (outbox, _):
+        await outbox.add([event(1), event(2)])
+        await until(lambda: "kept until a restart" in caplog.text, "the first attempt")
+        await asyncio.sleep(0.5)
+    assert len(receiver.calls) == 1
+    async with notifying(table, tmp_path):
+        await until(lambda: receiver.ids == ["e1-raised", "e2-raised"], "the backlog")
+
+
+async def test_a_route_gets_only_what_it_asks_for(receiver):
+    filters = ['kinds = ["limit"]', 'levels = ["critical"]', 'channels = ["batt*"]']
+    wanted = {"kind": "limit", "level": "critical"}
+    async with notifying(webhook_table("pager", receiver.url, *filters)) as (outbox, _):
+        await outbox.add([event(1, level="critical"), event(2, kind="limit")])
+        await outbox.add([event(3, channel="wheel", **wanted), event(4, **wanted)])
+        await until(lambda: receiver.accepted, "the one that is wanted")
+    assert receiver.ids == ["e4-raised"]
+
+
+async def test_an_untrusted_certificate_gets_nothing(caplog):
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    trustme.CA().issue_cert("127.0.0.1").configure_cert(tls)
+    with Receiver(tls=tls) as impostor, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("no_proxy", "127.0.0.1")
+        async with notifying(webhook_table("pager", impostor.url)) as (outbox, _):
+            await outbox.add([event(1)])
+            await until(lambda: "certificate is not trusted" in caplog.text, "the refusal")
+    assert impostor.calls == []
+
+
+async def test_https_goes_through_the_proxy(receiver, monkeypatch):
+    for name in ("no_proxy", "NO_PROXY", "HTTPS_PROXY"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("https_proxy", receiver.url)
+    receiver.status = 502
+    target = f"127.0.0.1:{free_port()}"
+    async with notifying(webhook_table("pager", f"https://{target}")) as (outbox, _):
+        await outbox.add([event(1)])
+        await until(lambda: receiver.calls, "the proxy")
+    assert receiver.calls[0].path == target
+
+
+async def test_no_secret_reaches_the_log(receiver, monkeypatch, caplog):
+    caplog.set_level(logging.DEBUG)
+    secret_path = "user:hunter2@127.0.0.1:{}/hunter2?key=hunter2"
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("CLOSED", "http://" + secret_path.format(free_port()))
+    monkeypatch.setenv("FAILING", "http://" + secret_path.format(receiver.url.split(":")[-1]))
+    monkeypatch.setenv("GARBLED", "http://" + secret_path.format(receiver.url.split(":")[-1]))
+    monkeypatch.setenv("SECRET", SECRET)
+    receiver.script.append((500, {"Content-Length": "not a number"}))
+    receiver.status = 500
+    names = ["CLOSED", "FAILING", "GARBLED"]
+    table = "".join(
+        f'[notify.webhooks.{name}]\nurl_env = "{name}"\nsecret_env = "SECRET"\n' for name in names
+    )
+    async with notifying(table) as (outbox, _):
+        await outbox.add([event(1)])
+        await until(lambda: all(f"{name}: " in caplog.text for name in names), "the failures")
+    assert "CLOSED: connection refused" in caplog.text
+    assert "the request failed" in caplog.text
+    assert "hunter2" not in caplog.text
+    assert SECRET.removeprefix("whsec_") not in caplog.text

@@ -1,0 +1,1 @@
+"""What tests and benchmarks share: real services, flight data and simulated channels."""
