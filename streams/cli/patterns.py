@@ -11,7 +11,7 @@ from streams.cli.brokers import Prefix
 from streams.cli.options import option
 
 if TYPE_CHECKING:
-    from streams.sinks.library.store import Library, Shelf
+    from streams.sinks.library.store import ChannelSummary, Library
 
 _WHERE = "A pattern library, or its folder: the --out of a backtest or the --data of `run`."
 _REBUILD = "First fill the library, which may be new, from these Kafka brokers."
@@ -42,13 +42,13 @@ def patterns(
     with _opened(path, create=kafka is not None) as library:
         if kafka:
             _rebuild(library, kafka, prefix)
-        shelves = _shelves(library, source, channel)
-        if len(shelves) != 1:
+        summaries = _summaries(library, source, channel)
+        if len(summaries) != 1:
             if channel or classes or html or time is not None:
-                raise _ambiguous(shelves)
-            _show(shelves if json else terminal.shelves_text(shelves))
+                raise _ambiguous(summaries)
+            _show(summaries if json else terminal.shelves_text(summaries))
             return
-        place = (shelves[0].source, shelves[0].channel)
+        place = (summaries[0].source, summaries[0].channel)
         if label is not None:
             _label(library, *place, time, label)
         answer = queries.seen_before(library, *place, time, nearest, later)
@@ -83,21 +83,23 @@ def _rebuild(library: "Library", kafka: str, prefix: str) -> None:
     asyncio.run(fill_from_kafka(library, Cluster.from_environment(kafka, prefix)))
 
 
-def _shelves(library: "Library", source: str | None, channel: str | None) -> list["Shelf"]:
-    shelves = library.channels()
+def _summaries(
+    library: "Library", source: str | None, channel: str | None
+) -> list["ChannelSummary"]:
+    summaries = library.channels()
     for key, wanted in (("source", source), ("channel", channel)):
-        held = sorted({getattr(shelf, key) for shelf in shelves})
+        held = sorted({getattr(summary, key) for summary in summaries})
         if wanted is not None and wanted not in held:
             raise ForewarnError(f"--{key}: the library has no {wanted!r}; it has {_some(held)}")
-        shelves = [shelf for shelf in shelves if wanted in (None, getattr(shelf, key))]
-    return shelves
+        summaries = [summary for summary in summaries if wanted in (None, getattr(summary, key))]
+    return summaries
 
 
-def _ambiguous(shelves: list["Shelf"]) -> ForewarnError:
-    if not shelves:
+def _ambiguous(summaries: list["ChannelSummary"]) -> ForewarnError:
+    if not summaries:
         return ForewarnError("the library has no cycles yet")
-    key = "channel" if len({shelf.channel for shelf in shelves}) > 1 else "source"
-    names = sorted({getattr(shelf, key) for shelf in shelves})
+    key = "channel" if len({summary.channel for summary in summaries}) > 1 else "source"
+    names = sorted({getattr(summary, key) for summary in summaries})
     return ForewarnError(f"add --{key}; the library has {_some(names)}")
 
 

@@ -37,8 +37,8 @@ def run(
     room = capacity.capacity_of(max_sources, max_channels, keep_replays)
     listener = listen(host, port)
 
-    from streams.local.assembly import Setup, serve
+    from streams.local.assembly import RunConfig, serve
     from streams.runtime.compiling import ensure_compiled
 
     ensure_compiled(settings)
-    run_until_stopped(serve(Setup(settings, listener, data, trained, endpoints, room)))
+    run_until_stopped(serve(RunConfig(settings, listener, data, trained, endpoints, room)))

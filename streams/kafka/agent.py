@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 from faust.types import TP
 
-from streams.kafka.meters import Meters
+from streams.kafka.metrics import KafkaMetrics
 from streams.kafka.reader import Reader
 from streams.kafka.sender import Sender
 from streams.kafka.settings import WorkerSettings
@@ -20,7 +20,6 @@ from streams.kafka.transport import App, Fetch
 _ROUND_SECONDS = 0.02  # polling more often would spend more on polls than on samples
 _PROBE_SECONDS = 1.0
 _HANDOVER_SECONDS = 10.0
-_LEAVING_SECONDS = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -30,10 +29,10 @@ class Agent(ABC):
 
     role: ClassVar[str]
 
-    def __init__(self, settings: WorkerSettings, topic: str, meters: Meters) -> None:
+    def __init__(self, settings: WorkerSettings, topic: str, metrics: KafkaMetrics) -> None:
         self.settings = settings
         self.topic = topic
-        self.meters = meters
+        self.metrics = metrics
         self.reader = Reader(settings.cluster)
         self.sender = Sender(settings.cluster)
         self.positions: dict[int, int] = {}
@@ -57,11 +56,11 @@ class Agent(ABC):
             async for fetch in fetches:
                 await self._consume(fetch)
 
-        self.app.on_partitions_revoked.connect(self._on_revoked)  # type: ignore[arg-type]
-        self.app.on_partitions_assigned.connect(self._on_assigned)  # type: ignore[arg-type]
+        self.app.on_partitions_revoked.connect(self._rebalance_began)  # type: ignore[arg-type]
+        self.app.on_partitions_assigned.connect(self._rebalance_ended)  # type: ignore[arg-type]
 
     @abstractmethod
-    async def take_up(self, partition: int) -> int:
+    async def on_assign(self, partition: int) -> int:
         """Prepare for a partition, which may be held already, and give the offset to read from."""
 
     @abstractmethod
@@ -71,17 +70,17 @@ class Agent(ABC):
         `clocks` has a wall time for each partition that, with this fetch, is read up to that time.
         """
 
-    def give_up(self, partition: int) -> None:
+    def on_revoke(self, partition: int) -> None:
         """Forget a partition that another worker now has."""
         del self.positions[partition], self._progressed[partition]
         self._probes.pop(partition, None)
-        self.meters.forget_lag(self.topic, partition)
+        self.metrics.forget_lag(self.topic, partition)
 
-    def chores(self) -> list[Callable[[], Coroutine[Any, Any, None]]]:
+    def background_tasks(self) -> list[Callable[[], Coroutine[Any, Any, None]]]:
         """Endless tasks that run beside the agent."""
         return [self._follow_assignments, self._probe, self._raise_failure]
 
-    async def wind_up(self) -> bool:
+    async def drain(self) -> bool:
         """Fetch no more, and save what spares the next owner work. False if that failed."""
         self._is_halted = True
         async with self.turn:
@@ -103,13 +102,13 @@ class Agent(ABC):
             try:
                 await self.app.join()
                 async with asyncio.TaskGroup() as group:
-                    tasks = [group.create_task(chore()) for chore in self.chores()]
+                    tasks = [group.create_task(work()) for work in self.background_tasks()]
                     yield
                     for task in tasks:
                         task.cancel()
             finally:
                 self._is_halted = True
-                await self.app.leave(_LEAVING_SECONDS)
+                await self.app.leave()
 
     async def commit(self) -> bool:
         """Tell the group the positions. False if that failed, or this worker has lost its place."""
@@ -179,11 +178,11 @@ class Agent(ABC):
             f"DATA LOST: cannot resume {self.topic}[{partition}] at offset {position:,}: {cause}. "
             f"Going on from {held.start:,}; alerts for the lost records are missing."
         )
-        self.meters.gaps.labels(self.topic).inc()
+        self.metrics.gaps.labels(self.topic).inc()
         self._probes.pop(partition, None)
         return held.start
 
-    async def _on_revoked(self, _: App, revoked: set[TP], **__: Any) -> None:
+    async def _rebalance_began(self, _: App, revoked: set[TP], **__: Any) -> None:
         """Let the fetch in hand finish, so that the next owner sees all that came of it."""
         self._assigned = None
         self._settled.clear()
@@ -192,7 +191,7 @@ class Agent(ABC):
                 if self.positions and not self.has_failed:
                     await self.commit()
 
-    async def _on_assigned(self, _: App, assigned: set[TP], **__: Any) -> None:
+    async def _rebalance_ended(self, _: App, assigned: set[TP], **__: Any) -> None:
         self._assigned = {place.partition for place in assigned}
         self._reassigned.set()
 
@@ -203,9 +202,9 @@ class Agent(ABC):
                 if (assigned := self._assigned) is None or self._is_halted or self.has_failed:
                     continue
                 for partition in self.positions.keys() - assigned:
-                    self.give_up(partition)
+                    self.on_revoke(partition)
                 for partition in sorted(assigned):
-                    position = await self._within_log(partition, await self.take_up(partition))
+                    position = await self._within_log(partition, await self.on_assign(partition))
                     self.positions[partition] = position
                     self._progressed[partition] = time.monotonic()
                 if self._assigned is assigned:
@@ -219,7 +218,7 @@ class Agent(ABC):
             for partition, end in (await self.reader.ends(self.topic, self.positions)).items():
                 if partition in self.positions:
                     self._probes.setdefault(partition, (wall, end))
-                    self.meters.set_lag(self.topic, partition, end - self.positions[partition])
+                    self.metrics.set_lag(self.topic, partition, end - self.positions[partition])
             if self.is_ready:
                 self._joined = time.monotonic()
             if self.app.crashed:

@@ -1,4 +1,4 @@
-"""The alert log on Kafka. Each endpoint is a consumer group, and its bookmarks are the offsets."""
+"""The alert log on Kafka. Each endpoint is a consumer group, with offsets of its own."""
 
 import asyncio
 import logging
@@ -14,7 +14,7 @@ from streams.sinks.notify.log import (
     PAGE_SIZE,
     QUIET_HEADER,
     READ_WAIT,
-    Entry,
+    LoggedEvent,
     Serve,
     first_time_of_interest,
     read_entry,
@@ -95,12 +95,12 @@ class _Readers(ConsumerRebalanceListener):  # type: ignore[misc]
                 await self._consumer.getmany(TopicPartition("", 0))
 
     async def _read(self, partition: TopicPartition) -> None:
-        cursor = _Cursor(self._consumer, partition)
+        cursor = _TopicCursor(self._consumer, partition)
         await cursor.open(self._endpoint)
         await self._serve(cursor)
 
 
-class _Cursor:
+class _TopicCursor:
     """Once open it outlasts a broker outage, during which Alertmanager's re-sends go on."""
 
     def __init__(self, consumer: AIOKafkaConsumer, partition: TopicPartition) -> None:
@@ -128,7 +128,7 @@ class _Cursor:
             await consumer.commit({partition: self.position})
         consumer.seek(partition, self.position)
 
-    async def read(self) -> list[Entry]:
+    async def read(self) -> list[LoggedEvent]:
         try:
             batches = await self._consumer.getmany(
                 self._partition, timeout_ms=int(READ_WAIT * 1000), max_records=PAGE_SIZE

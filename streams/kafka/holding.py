@@ -10,8 +10,8 @@ from aiokafka import ConsumerRecord
 from monitor.core.packing import pack, unpack
 from streams.kafka.checkpoints import Checkpoints, cut_into_chunks
 from streams.kafka.cluster import Topics
-from streams.kafka.ledger import Ledger
-from streams.kafka.routing import unpack_parcel
+from streams.kafka.deduplicator import AlertDeduplicator
+from streams.kafka.routing import unpack_routed
 from streams.kafka.shard import Shard
 from streams.messages import MessageError, encode
 from streams.runtime.pool import Result
@@ -58,18 +58,20 @@ class Holding:
     def __init__(self, partition: int, shard: Shard, topics: Topics, interval: float) -> None:
         self.shard = shard
         self.checkpoints = Checkpoints(topics.state, partition)
-        self.ledger = Ledger(topics.alerts, partition)
+        self.deduplicator = AlertDeduplicator(topics.alerts, partition)
         self.schedule = Schedule(interval)
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         stored = unpack(_KIND, FORMAT_VERSION, parts.get(_KIND, b""))
-        self.schedule.position, self.ledger.floors, self.schedule.cost = stored
+        self.schedule.position, self.deduplicator.low_watermarks, self.schedule.cost = stored
         self.shard.restore(parts)
 
     def snapshot(self, position: int) -> list[bytes]:
         """The chunks of a checkpoint that is valid up to `position`."""
         started = time.thread_time()
-        head = pack(_KIND, FORMAT_VERSION, (position, self.ledger.floors, self.schedule.cost))
+        head = pack(
+            _KIND, FORMAT_VERSION, (position, self.deduplicator.low_watermarks, self.schedule.cost)
+        )
         chunks = list(cut_into_chunks(chain([(_KIND, head)], self.shard.snapshot_parts())))
         cost = time.thread_time() - started
         self.schedule = Schedule(self.schedule.shortest, position=position, cost=cost)
@@ -78,13 +80,13 @@ class Holding:
     def feed(self, records: list[ConsumerRecord]) -> Yield:
         """Blocks, and may wait for training."""
         started = time.thread_time()
-        parcels, fed = [], Yield()
+        batches, fed = [], Yield()
         for record in records:
             try:
-                parcels.append(unpack_parcel(record.value or b""))
+                batches.append(unpack_routed(record.value or b""))
             except MessageError as error:
                 fed.refused.append((error, record.value or b""))
-        for outcome in self.shard.take(parcels):
+        for outcome in self.shard.take(batches):
             fed.results += outcome.results
             fed.refused += [(error, encode(message)) for message, error in outcome.refusals]
         self.schedule.work += time.thread_time() - started

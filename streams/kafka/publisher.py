@@ -12,7 +12,7 @@ from streams.messages import Message, encode, messages_of
 from streams.messages.encoding import Sendable
 from streams.messages.fields import read_name
 
-PATIENCE = 120.0
+TIMEOUT = 120.0
 
 _WAITING_BYTES = 1024**2
 
@@ -46,7 +46,7 @@ async def publishing(cluster: Cluster) -> AsyncIterator[Publisher]:
     """Connect, making the topic if need be. Raises `ForewarnError` if Kafka stays out of reach."""
     quieten_libraries()
     await ensure_topics(cluster, [cluster.topics.telemetry])
-    async with Sender(cluster, PATIENCE) as sender:
+    async with Sender(cluster, TIMEOUT) as sender:
         yield Publisher(cluster, sender)
 
 

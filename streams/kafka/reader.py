@@ -9,17 +9,17 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError, UnknownTopicOrPartitionError
 
 from streams.kafka.cluster import Cluster
-from streams.kafka.retrying import persist
+from streams.kafka.retry import retry
 
 _ANSWER_SECONDS = 10
 _CLOSING_SECONDS = 3
 
 
 class Reader:
-    """Reads one span at a time. With no `patience`, it waits out an outage."""
+    """Reads one span at a time. With no `timeout`, it waits out an outage."""
 
-    def __init__(self, cluster: Cluster, patience: float | None = None) -> None:
-        self._patience = patience
+    def __init__(self, cluster: Cluster, timeout: float | None = None) -> None:
+        self._timeout = timeout
         self._consumer = AIOKafkaConsumer(
             **cluster.client_options,
             auto_offset_reset="none",
@@ -31,7 +31,7 @@ class Reader:
 
     async def __aenter__(self) -> Self:
         try:
-            await persist("connect to Kafka", self._consumer.start, self._patience)
+            await retry("connect to Kafka", self._consumer.start, self._timeout)
         except BaseException:
             await close_consumer(self._consumer)
             raise
@@ -47,7 +47,7 @@ class Reader:
                 raise UnknownTopicOrPartitionError(topic)
             return sorted(numbers)
 
-        return await persist(f"find the topic {topic}", attempt, self._patience)
+        return await retry(f"find the topic {topic}", attempt, self._timeout)
 
     async def starts(self, topic: str, partitions: Iterable[int]) -> dict[int, int]:
         """The oldest offset that each partition still holds."""
@@ -73,7 +73,7 @@ class Reader:
         try:
             while await self._consumer.position(place) < span.stop:
                 fetch = partial(self._fetch, place, span)
-                for record in await persist(f"read {topic}", fetch, self._patience):
+                for record in await retry(f"read {topic}", fetch, self._timeout):
                     if record.offset in span:
                         yield record
         finally:
@@ -97,7 +97,7 @@ class Reader:
             async with asyncio.timeout(_ANSWER_SECONDS):
                 return {place.partition: at for place, at in (await ask(places)).items()}
 
-        return await persist(f"reach {topic}", attempt, self._patience) if places else {}
+        return await retry(f"reach {topic}", attempt, self._timeout) if places else {}
 
 
 async def close_consumer(consumer: AIOKafkaConsumer) -> None:

@@ -11,7 +11,7 @@ from streams.kafka.cluster import Cluster
 from streams.kafka.logs import quieten_libraries
 from streams.kafka.reader import Reader
 from streams.kafka.sender import Outgoing
-from streams.kafka.topics import PATIENCE, ensure_topics
+from streams.kafka.topics import TIMEOUT, ensure_topics
 
 _FOLLOW_SECONDS = 1.0
 
@@ -28,7 +28,7 @@ async def read_records(cluster: Cluster, follow: bool = False) -> AsyncIterator[
     quieten_libraries()
     topic = cluster.topics.records
     positions = dict.fromkeys(range((await ensure_topics(cluster, [topic]))[topic]), 0)
-    async with Reader(cluster, None if follow else PATIENCE) as reader:
+    async with Reader(cluster, None if follow else TIMEOUT) as reader:
         while True:
             for partition, end in (await reader.ends(topic, positions)).items():
                 async for stored in reader.read(topic, partition, range(positions[partition], end)):

@@ -18,12 +18,12 @@ _LONGEST_BYTES = _LONGEST_TEXT // 4 * 3
 
 
 def rejection(
-    cluster: Cluster, error: MessageError, data: bytes, origin: ConsumerRecord | None = None
+    cluster: Cluster, error: MessageError, data: bytes, record: ConsumerRecord | None = None
 ) -> Outgoing:
-    """`origin` is the record that held `data`, if it is known."""
+    """`record` is the one that held `data`, if it is known."""
     body: dict[str, Any] = {"reason": str(error), "cause": error.cause, "time": iso(time.time())}
-    if origin is not None:
-        body |= {"topic": origin.topic, "partition": origin.partition, "offset": origin.offset}
+    if record is not None:
+        body |= {"topic": record.topic, "partition": record.partition, "offset": record.offset}
     return Outgoing(cluster.topics.rejected, msgspec.json.encode(body | _content(data)))
 
 

@@ -8,9 +8,9 @@ from itertools import zip_longest
 from aiokafka import ConsumerRecord
 
 from streams.kafka.agent import Agent
-from streams.kafka.meters import Meters
+from streams.kafka.metrics import KafkaMetrics
 from streams.kafka.rejections import rejection
-from streams.kafka.routing import Entry, Layout, Parcel, pack_parcel
+from streams.kafka.routing import Partitioner, RoutedBatch, RoutedMessage, pack_routed
 from streams.kafka.sender import Outgoing
 from streams.kafka.settings import WorkerSettings
 from streams.kafka.transport import Fetch
@@ -22,14 +22,16 @@ class Router(Agent):
 
     role = "router"
 
-    def __init__(self, settings: WorkerSettings, layout: Layout, meters: Meters) -> None:
-        super().__init__(settings, settings.cluster.topics.telemetry, meters)
-        self._layout = layout
+    def __init__(
+        self, settings: WorkerSettings, partitioner: Partitioner, metrics: KafkaMetrics
+    ) -> None:
+        super().__init__(settings, settings.cluster.topics.telemetry, metrics)
+        self._partitioner = partitioner
         self._inputs = settings.cluster.topics.inputs
-        self._origins = 0
+        self._source_partitions = 0
 
-    async def take_up(self, partition: int) -> int:
-        self._origins = len(await self.reader.partitions(self.topic))
+    async def on_assign(self, partition: int) -> int:
+        self._source_partitions = len(await self.reader.partitions(self.topic))
         known = [await self.app.committed(partition), self.positions.get(partition)]
         if offsets := [offset for offset in known if offset is not None]:
             return max(offsets)
@@ -37,48 +39,52 @@ class Router(Agent):
 
     async def handle(self, fetch: Fetch, clocks: dict[int, float]) -> None:
         entries, rejections = self._route(fetch)
-        parcels = [
+        batches = [
             self._records(partition, share, clocks)
             for partition, share in enumerate(entries)
             if share or clocks
         ]
         # One record a partition at a time: were a later one to land first, the monitor would
         # take the earlier one for a repeat.
-        for wave in zip_longest(*parcels):
+        for wave in zip_longest(*batches):
             await self.sender.deliver([record for record in wave if record is not None])
         await self.sender.deliver(rejections)
         if rejections:  # nothing drops repeats of these, so leave little room for any
             await self.app.commit_offsets({p: span.stop for p, span in fetch.spans.items()})
-        self.meters.messages.inc(sum(map(len, fetch.records.values())))
+        self.metrics.messages.inc(sum(map(len, fetch.records.values())))
 
-    def _route(self, fetch: Fetch) -> tuple[list[list[Entry]], list[Outgoing]]:
-        entries: list[list[Entry]] = [[] for _ in range(self._layout.partitions)]
+    def _route(self, fetch: Fetch) -> tuple[list[list[RoutedMessage]], list[Outgoing]]:
+        entries: list[list[RoutedMessage]] = [[] for _ in range(self._partitioner.partitions)]
         rejections: list[Outgoing] = []
-        origins = [self._decode(records, rejections) for records in fetch.records.values()]
-        # Each origin keeps its order. Where a producer has scattered a source over several,
+        decoded = [self._decode(records, rejections) for records in fetch.records.values()]
+        # Each partition keeps its order. Where a producer has scattered a source over several,
         # merging by sample time mends the order within this fetch.
-        for origin, offset, timestamp, message in heapq.merge(*origins, key=_sample_time):
-            for partition, part in self._layout.split(message):
-                entries[partition].append((origin, offset, timestamp, part))
+        for source_partition, offset, timestamp, message in heapq.merge(*decoded, key=_sample_time):
+            for partition, part in self._partitioner.split(message):
+                entries[partition].append((source_partition, offset, timestamp, part))
         return entries, rejections
 
-    def _decode(self, records: list[ConsumerRecord], rejections: list[Outgoing]) -> Iterator[Entry]:
+    def _decode(
+        self, records: list[ConsumerRecord], rejections: list[Outgoing]
+    ) -> Iterator[RoutedMessage]:
         for record in records:
             data = record.value or b""
             try:
                 yield record.partition, record.offset, record.timestamp, decode(data)
             except MessageError as error:
-                self.meters.note_rejection(error)
+                self.metrics.note_rejection(error)
                 rejections.append(rejection(self.settings.cluster, error, data, record))
 
     def _records(
-        self, partition: int, entries: list[Entry], clocks: dict[int, float]
+        self, partition: int, entries: list[RoutedMessage], clocks: dict[int, float]
     ) -> list[Outgoing]:
-        parcel = Parcel(self._layout.fingerprint, self._origins, entries, clocks)
-        return [Outgoing(self._inputs, data, partition=partition) for data in pack_parcel(parcel)]
+        routed = RoutedBatch(
+            self._partitioner.fingerprint, self._source_partitions, entries, clocks
+        )
+        return [Outgoing(self._inputs, data, partition=partition) for data in pack_routed(routed)]
 
 
-def _sample_time(entry: Entry) -> float:
+def _sample_time(entry: RoutedMessage) -> float:
     match entry[-1]:
         case Frame(time=time):
             return time

@@ -16,20 +16,20 @@ _RECORD_BYTES = 500_000  # exceeded only by a single larger message
 _REMEMBERED_CHANNELS = 1_000_000
 
 
-# A message after its partition ("origin"), offset and timestamp on the telemetry topic.
-Entry = tuple[int, int, int, Message]
+# A message after its source partition, offset and timestamp on the telemetry topic.
+RoutedMessage = tuple[int, int, int, Message]
 
 
-class Parcel(msgspec.Struct, array_like=True, tag=FORMAT_VERSION):
+class RoutedBatch(msgspec.Struct, array_like=True, tag=FORMAT_VERSION):
     """The value of a record on the inputs topic."""
 
-    layout: str  # the fingerprint of the layout that routed it
-    origins: int  # how many partitions the telemetry topic has
-    entries: list[Entry]
-    clocks: dict[int, float]  # by origin: all it had by this wall time has been routed
+    layout: str  # the fingerprint of the partitioner that routed it
+    source_partitions: int  # how many partitions the telemetry topic has
+    entries: list[RoutedMessage]
+    clocks: dict[int, float]  # by source partition: all it had by then is routed
 
 
-class Layout:
+class Partitioner:
     """Spreads channels over partitions, keeping together those that one engine must see."""
 
     def __init__(self, mission: Mission, partitions: int) -> None:
@@ -79,26 +79,26 @@ class Layout:
         return places
 
 
-def pack_parcel(parcel: Parcel) -> Iterator[bytes]:
-    """The parcel as one record, or as several if it is large. Its clocks go in the last."""
-    data = _ENCODER.encode(parcel)
-    if len(data) <= _RECORD_BYTES or len(parcel.entries) == 1:
+def pack_routed(routed: RoutedBatch) -> Iterator[bytes]:
+    """The routed batch as one record, or as several if it is large. Its clocks go in the last."""
+    data = _ENCODER.encode(routed)
+    if len(data) <= _RECORD_BYTES or len(routed.entries) == 1:
         yield data
         return
-    half = len(parcel.entries) // 2
+    half = len(routed.entries) // 2
     replace = msgspec.structs.replace
-    yield from pack_parcel(replace(parcel, entries=parcel.entries[:half], clocks={}))
-    yield from pack_parcel(replace(parcel, entries=parcel.entries[half:]))
+    yield from pack_routed(replace(routed, entries=routed.entries[:half], clocks={}))
+    yield from pack_routed(replace(routed, entries=routed.entries[half:]))
 
 
-def unpack_parcel(data: bytes) -> Parcel:
-    """Raises `FormatError` for a later release's parcel, and `MessageError` for anything else."""
+def unpack_routed(data: bytes) -> RoutedBatch:
+    """Raises `FormatError` for a later release's record, and `MessageError` for anything else."""
     try:
         return _DECODER.decode(data)
     except (ValueError, RecursionError):
         pass
     try:
-        version = msgspec.msgpack.decode(data, type=_AnyParcel).version
+        version = msgspec.msgpack.decode(data, type=_AnyRoutedBatch).version
     except (ValueError, RecursionError):
         version = FORMAT_VERSION
     if version == FORMAT_VERSION:
@@ -109,7 +109,7 @@ def unpack_parcel(data: bytes) -> Parcel:
     )
 
 
-class _AnyParcel(msgspec.Struct, array_like=True):
+class _AnyRoutedBatch(msgspec.Struct, array_like=True):
     """How every version starts."""
 
     version: int
@@ -121,4 +121,4 @@ def _digest(key: bytes) -> bytes:
 
 
 _ENCODER = msgspec.msgpack.Encoder()
-_DECODER = msgspec.msgpack.Decoder(Parcel)
+_DECODER = msgspec.msgpack.Decoder(RoutedBatch)

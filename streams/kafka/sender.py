@@ -10,7 +10,7 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 
 from streams.kafka.cluster import Cluster
-from streams.kafka.retrying import persist
+from streams.kafka.retry import retry
 
 
 class Outgoing(NamedTuple):
@@ -22,11 +22,11 @@ class Outgoing(NamedTuple):
 
 
 class Sender:
-    """With no `patience`, it waits out an outage however long that lasts."""
+    """With no `timeout`, it waits out an outage however long that lasts."""
 
-    def __init__(self, cluster: Cluster, patience: float | None = None) -> None:
+    def __init__(self, cluster: Cluster, timeout: float | None = None) -> None:
         self._cluster = cluster
-        self._patience = patience
+        self._timeout = timeout
         self._producer: AIOKafkaProducer | None = None
         self._turn = asyncio.Lock()
 
@@ -40,7 +40,7 @@ class Sender:
         """Write the records in order. After a failure all are sent again, so some may repeat."""
         if records:
             attempt = partial(self._attempt, records)
-            await persist(f"write to {records[0].topic}", attempt, self._patience)
+            await retry(f"write to {records[0].topic}", attempt, self._timeout)
 
     async def _attempt(self, records: Sequence[Outgoing]) -> None:
         async with self._turn:

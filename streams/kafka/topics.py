@@ -9,9 +9,9 @@ from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
 
 from monitor.core.errors import ForewarnError
 from streams.kafka.cluster import Cluster
-from streams.kafka.retrying import persist
+from streams.kafka.retry import retry
 
-PATIENCE = 15.0
+TIMEOUT = 15.0
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ async def ensure_topics(
     try:
         await _connect(admin, cluster)
         attempt = partial(_ensure, admin, cluster, names, partitions, replicas)
-        return await persist("make the topics", attempt, 4 * PATIENCE)
+        return await retry("make the topics", attempt, 4 * TIMEOUT)
     finally:
         await admin.close()
 
@@ -37,7 +37,7 @@ async def _connect(admin: AIOKafkaAdminClient, cluster: Cluster) -> None:
     client_log.propagate = False
     client_log.addHandler(listener)
     try:
-        await persist("connect", admin.start, PATIENCE)
+        await retry("connect", admin.start, TIMEOUT)
     except ForewarnError:
         raise ForewarnError(
             f"cannot connect to Kafka at {cluster.address} ({listener.cause}); check that it is "

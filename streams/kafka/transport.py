@@ -23,12 +23,13 @@ from faust.types import TP
 from monitor.core.errors import ForewarnError
 from streams.kafka.cluster import Cluster
 from streams.kafka.reader import close_consumer
-from streams.kafka.retrying import is_passing, persist
+from streams.kafka.retry import is_passing, retry
 
 Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.25
 _COMMIT_SECONDS = 5.0
+_LEAVING_SECONDS = 5.0
 _MOST_RECORDS = 10_000  # a partition, in one fetch
 
 
@@ -81,7 +82,7 @@ class App(faust.App):
     async def committed(self, partition: int) -> int | None:
         place = TopicPartition(self.fetches.get_topic_name(), partition)
         ask = partial(self._thread.client.committed, place)
-        offset: int | None = await persist("read the offsets", lambda: self._in_thread(ask()))
+        offset: int | None = await retry("read the offsets", lambda: self._in_thread(ask()))
         return offset
 
     async def commit_offsets(self, positions: Mapping[int, int]) -> bool:
@@ -99,10 +100,10 @@ class App(faust.App):
         except errors.KafkaError as error:
             raise ForewarnError(f"cannot join the group {self.conf.id}: {error}") from error
 
-    async def leave(self, patience: float) -> None:
+    async def leave(self) -> None:
         """Stop and leave the group, so that it need not wait for the session to time out."""
         with suppress(TimeoutError):
-            await asyncio.wait_for(self.stop(), patience)
+            await asyncio.wait_for(self.stop(), _LEAVING_SECONDS)
 
     @property
     def _thread(self) -> "_ConsumerThread":

@@ -14,13 +14,13 @@ from tempfile import TemporaryDirectory
 from monitor.core.inputs import Acknowledge, Label
 from streams.kafka.agent import Agent
 from streams.kafka.alert_log import AlertTopic
+from streams.kafka.forecast_agent import ForecastAgent
 from streams.kafka.library import fill_from_kafka
 from streams.kafka.logs import quieten_libraries
-from streams.kafka.meters import Meters
-from streams.kafka.monitor import Monitor
+from streams.kafka.metrics import KafkaMetrics
 from streams.kafka.publisher import Publisher
 from streams.kafka.router import Router
-from streams.kafka.routing import Layout
+from streams.kafka.routing import Partitioner
 from streams.kafka.sender import Sender
 from streams.kafka.settings import WorkerSettings
 from streams.kafka.topics import ensure_topics
@@ -32,7 +32,7 @@ from streams.web.listener import Listener
 from streams.web.server import Backend, serving
 
 _SUBMIT_SECONDS = 10.0
-_WIND_UP_SECONDS = 15.0
+_DRAIN_SECONDS = 15.0
 _SWITCH_SECONDS = 0.001  # a sample passes between threads many times, and each may wait this long
 
 log = logging.getLogger(__name__)
@@ -52,11 +52,13 @@ async def work(settings: WorkerSettings, redis_url: str, listener: Listener) -> 
         trainer = ThreadPoolExecutor(1, "training")
         stack.callback(trainer.shutdown, wait=False, cancel_futures=True)
 
-        layout = Layout(settings.mission, counts[topics.inputs])
-        meters = Meters(sinks.metrics, topics)
+        partitioner = Partitioner(settings.mission, counts[topics.inputs])
+        metrics = KafkaMetrics(sinks.metrics, topics)
         agents = (
-            Router(settings, layout, meters),
-            Monitor(settings, layout, meters, sinks, trainer, await enter(Sender(cluster))),
+            Router(settings, partitioner, metrics),
+            ForecastAgent(
+                settings, partitioner, metrics, sinks, trainer, await enter(Sender(cluster))
+            ),
         )
         backend = Backend(
             redis=redis,
@@ -89,13 +91,13 @@ async def _run(agent: Agent) -> None:
             await asyncio.Future()
         finally:
             if agent.is_ready:
-                await _wind_up(agent)
+                await _drain(agent)
 
 
-async def _wind_up(agent: Agent) -> None:
+async def _drain(agent: Agent) -> None:
     with suppress(TimeoutError):
-        async with asyncio.timeout(_WIND_UP_SECONDS):
-            if await agent.wind_up():
+        async with asyncio.timeout(_DRAIN_SECONDS):
+            if await agent.drain():
                 return
     log.warning("%s: could not save its place; the next owner will read some again", agent.role)
 
@@ -104,9 +106,9 @@ async def _submit(publisher: Publisher, source: str, _: str, action: Acknowledge
     await publisher.send(source, action)
 
 
-def _stall(agents: Sequence[Agent], patience: float) -> str | None:
+def _stall(agents: Sequence[Agent], timeout: float) -> str | None:
     for agent in agents:
-        if agent.stalled_for > patience:
+        if agent.stalled_for > timeout:
             return f"the {agent.role} has made no progress for {agent.stalled_for:.0f} s"
     return None
 

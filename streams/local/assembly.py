@@ -12,8 +12,8 @@ from streams.local.embedded import embedded_redis
 from streams.local.ingest import ingest_routes
 from streams.local.journal import Journal
 from streams.local.outbox import Outbox
-from streams.local.station import Station
-from streams.runtime.pool import Capacity, Fleet
+from streams.local.runner import LocalRunner
+from streams.runtime.pool import Capacity, EnginePool
 from streams.sinks.library.store import LIBRARY_FILE, Library
 from streams.sinks.live import LiveSinks
 from streams.sinks.notify.dispatch import dispatch
@@ -24,7 +24,7 @@ from streams.web.server import Backend, serving
 
 
 @dataclass(frozen=True)
-class Setup:
+class RunConfig:
     mission: Mission
     listener: Listener
     data: Path | None = None
@@ -35,46 +35,46 @@ class Setup:
 
 @asynccontextmanager
 async def standalone(
-    setup: Setup, preload: Callable[[Station], Awaitable[None]] | None = None
-) -> AsyncIterator[Station]:
+    config: RunConfig, preload: Callable[[LocalRunner], Awaitable[None]] | None = None
+) -> AsyncIterator[LocalRunner]:
     """A monitor that is serving. No request is answered before recovery and `preload` are done."""
     async with AsyncExitStack() as stack:
-        journal = stack.enter_context(Journal(setup.data)) if setup.data else None
+        journal = stack.enter_context(Journal(config.data)) if config.data else None
         embedded = await stack.enter_async_context(embedded_redis())
         redis = await stack.enter_async_context(connect_redis(embedded.url))
         sinks = await stack.enter_async_context(LiveSinks(redis))
-        outbox = stack.enter_context(Outbox(setup.data, setup.endpoints))
-        library = stack.enter_context(Library((setup.data or embedded.scratch) / LIBRARY_FILE))
+        outbox = stack.enter_context(Outbox(config.data, config.endpoints))
+        library = stack.enter_context(Library((config.data or embedded.scratch) / LIBRARY_FILE))
         trainer = ThreadPoolExecutor(1, "training")
         stack.callback(trainer.shutdown, wait=False, cancel_futures=True)
 
         tasks = await stack.enter_async_context(asyncio.TaskGroup())
-        notifier = tasks.create_task(dispatch(setup.endpoints, outbox, sinks.metrics.registry))
+        notifier = tasks.create_task(dispatch(config.endpoints, outbox, sinks.metrics.registry))
         stack.callback(notifier.cancel)
-        fleet = Fleet(setup.mission, setup.models, trainer, setup.capacity)
-        station = Station(fleet, journal, sinks, outbox, library)
-        await stack.enter_async_context(station.running())
+        pool = EnginePool(config.mission, config.models, trainer, config.capacity)
+        runner = LocalRunner(pool, journal, sinks, outbox, library)
+        await stack.enter_async_context(runner.running())
         if preload:
-            await preload(station)
-        await station.settle()
+            await preload(runner)
+        await runner.settle()
 
         backend = Backend(
             redis=redis,
             metrics=sinks.metrics,
-            submit=station.submit,
-            health=station.problem,
-            ready=station.problem,
+            submit=runner.submit,
+            health=runner.problem,
+            ready=runner.problem,
             library=library,
-            routes=ingest_routes(station, sinks.metrics),
+            routes=ingest_routes(runner, sinks.metrics),
         )
-        await stack.enter_async_context(serving(setup.listener, backend))
-        yield station
+        await stack.enter_async_context(serving(config.listener, backend))
+        yield runner
 
 
-async def serve(setup: Setup) -> None:
+async def serve(config: RunConfig) -> None:
     """Until cancelled."""
-    async with standalone(setup):
-        url = setup.listener.url
-        kept = f"State is kept in {setup.data}." if setup.data else "Nothing is kept: see --data."
+    async with standalone(config):
+        url = config.listener.url
+        kept = f"State is kept in {config.data}." if config.data else "Nothing is kept: see --data."
         print(f"Forewarn is at {url}\nPost messages to {url}/api/v1/telemetry\n{kept}", flush=True)
         await asyncio.Future()

@@ -19,7 +19,7 @@ from streams.storage.database import (
 FORMAT_VERSION = 1
 FILE_NAME = "state.sqlite"
 
-Entry = list[Message] | float  # the messages of one request, or a reading of the wall clock
+JournalEntry = list[Message] | float  # the messages of one request, or a reading of the wall clock
 
 _SCHEMA = f"""
 BEGIN;
@@ -28,7 +28,7 @@ CREATE TABLE entries (position INTEGER PRIMARY KEY, entry BLOB NOT NULL);
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
-_DECODER = msgspec.msgpack.Decoder(Entry)
+_DECODER = msgspec.msgpack.Decoder(JournalEntry)
 
 
 class Journal:
@@ -50,7 +50,7 @@ class Journal:
     def __exit__(self, *_: object) -> None:
         self._database.close()
 
-    def append(self, entries: Sequence[Entry]) -> None:
+    def append(self, entries: Sequence[JournalEntry]) -> None:
         rows = [(msgspec.msgpack.encode(entry),) for entry in entries]
         with explaining(self.path), self._database:
             self._database.executemany("INSERT INTO entries (entry) VALUES (?)", rows)
@@ -66,7 +66,7 @@ class Journal:
         with explaining(self.path):
             return dict(self._database.execute("SELECT key, part FROM checkpoint ORDER BY rowid"))
 
-    def entries(self) -> Iterator[Entry]:
+    def entries(self) -> Iterator[JournalEntry]:
         with explaining(self.path):
             for (entry,) in self._database.execute("SELECT entry FROM entries ORDER BY position"):
                 try:

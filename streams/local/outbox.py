@@ -15,7 +15,7 @@ from streams.sinks.notify.endpoints import Endpoint
 from streams.sinks.notify.log import (
     PAGE_SIZE,
     READ_WAIT,
-    Entry,
+    LoggedEvent,
     Serve,
     first_time_of_interest,
     read_entry,
@@ -56,7 +56,7 @@ class Outbox:
             make_durable(self._database)
             if is_new:
                 self._database.executescript(_SCHEMA)
-            self._bookmarks = {e.name: self._find_bookmark(e) for e in endpoints}
+            self._committed = {e.name: self._find_committed(e) for e in endpoints}
         self._thread = ThreadPoolExecutor(1, "outbox")
         self._arrival = asyncio.Event()
         self._next_pruning = time.monotonic() + PRUNE_INTERVAL
@@ -76,9 +76,9 @@ class Outbox:
             self._arrival = asyncio.Event()
 
     async def follow(self, endpoint: Endpoint, serve: Serve) -> None:
-        await serve(_Cursor(self, endpoint.name, self._bookmarks[endpoint.name]))
+        await serve(_OutboxCursor(self, endpoint.name, self._committed[endpoint.name]))
 
-    async def read(self, position: int) -> tuple[list[Entry], int]:
+    async def read(self, position: int) -> tuple[list[LoggedEvent], int]:
         """A page of entries from `position` on, and the position after it."""
         arrival = self._arrival
         query = "SELECT position, written, event FROM events WHERE position >= ? ORDER BY 1 LIMIT ?"
@@ -97,7 +97,7 @@ class Outbox:
     async def save(self, endpoint: str, position: int) -> None:
         update = "UPDATE bookmarks SET position = ? WHERE endpoint = ?"
         await self._in_thread(self._execute, update, position, endpoint)
-        self._bookmarks[endpoint] = position
+        self._committed[endpoint] = position
 
     async def _in_thread(self, work: Callable[..., Result], *arguments: Any) -> Result:
         with explaining(self._path):
@@ -107,7 +107,7 @@ class Outbox:
         with self._database:
             return self._database.execute(statement, parameters).fetchall()
 
-    def _find_bookmark(self, endpoint: Endpoint) -> int:
+    def _find_committed(self, endpoint: Endpoint) -> int:
         self._execute(
             "INSERT OR IGNORE INTO bookmarks "
             f"SELECT ?, coalesce(min(position), ({_END})) FROM events WHERE written >= ?",
@@ -131,18 +131,18 @@ class Outbox:
             self._next_pruning = time.monotonic() + PRUNE_INTERVAL
             self._execute(
                 "DELETE FROM events WHERE position < ? AND written < ?",
-                min(self._bookmarks.values(), default=float("inf")),
+                min(self._committed.values(), default=float("inf")),
                 now - KEEP_DELIVERED,
             )
 
 
-class _Cursor:
+class _OutboxCursor:
     def __init__(self, outbox: Outbox, endpoint: str, position: int) -> None:
         self._outbox = outbox
         self._endpoint = endpoint
         self.position = position
 
-    async def read(self) -> list[Entry]:
+    async def read(self) -> list[LoggedEvent]:
         entries, self.position = await self._outbox.read(self.position)
         return entries
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Capacity:
-    """How much a fleet holds, and for how many seconds it keeps a replay that has gone silent."""
+    """How much a pool holds, and for how many seconds it keeps a replay that has gone silent."""
 
     sources: int = 1_000
     channels: int = 50_000

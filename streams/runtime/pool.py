@@ -1,4 +1,4 @@
-"""An engine for each source, fed by messages. Like an engine, a fleet is a deterministic fold."""
+"""An engine for each source, fed by messages. Like an engine, a pool is a deterministic fold."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
@@ -28,17 +28,17 @@ from streams.messages import (
 from streams.messages.merging import merge
 from streams.runtime.capacity import Capacity
 
-__all__ = ["Capacity", "Fleet", "Outcome", "Refusal", "Result"]
+__all__ = ["Capacity", "EnginePool", "Outcome", "Refusal", "Result"]
 
 FORMAT_VERSION = 1
 
 _ROSTER = "fleet"
 _SEPARATOR = "\n"  # between a source and its engine's key; no name holds one
-_UNLIMITED = 2**31  # for the engines: the fleet counts their channels together
+_UNLIMITED = 2**31  # for the engines: the pool counts their channels together
 
 
-class Source(msgspec.Struct):
-    """What a fleet knows of a source, beside its engine."""
+class SourceState(msgspec.Struct):
+    """What a pool knows of a source, beside its engine."""
 
     replay: bool = False
     notify: bool = True
@@ -49,7 +49,7 @@ class Source(msgspec.Struct):
 
 
 class Result(NamedTuple):
-    """What one engine gave. When `gone`, the fleet has since forgotten that engine."""
+    """What one engine gave. When `gone`, the pool has since forgotten that engine."""
 
     engine: Engine
     output: Output
@@ -71,7 +71,7 @@ class Outcome:
     refusals: list[Refusal] = field(default_factory=list)
 
 
-class Fleet:
+class EnginePool:
     """Not thread-safe, and `feed` may wait for training."""
 
     def __init__(
@@ -81,7 +81,7 @@ class Fleet:
         executor: Executor | None = None,
         capacity: Capacity | None = None,
     ) -> None:
-        self.sources: dict[str, Source] = {}
+        self.sources: dict[str, SourceState] = {}
         self.engines: dict[str, Engine] = {}  # made at a source's first sample or predict
         self._mission = mission
         self._models = models or {}
@@ -137,9 +137,9 @@ class Fleet:
                 yield name + _SEPARATOR + key, data
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
-        """Take up a snapshot, in a fleet that has not been fed. Raises `FormatError`."""
+        """Take up a snapshot, in a pool that has not been fed. Raises `FormatError`."""
         order, roster = unpack(_ROSTER, FORMAT_VERSION, parts.get(_ROSTER, b""))
-        self.sources = {name: msgspec.convert(roster[name], Source) for name in order}
+        self.sources = {name: msgspec.convert(roster[name], SourceState) for name in order}
         self._channel_count = sum(len(source.channels) for source in self.sources.values())
         by_source: defaultdict[str, dict[str, bytes]] = defaultdict(dict)
         for key, data in parts.items():
@@ -172,7 +172,7 @@ class Fleet:
             self._flush(frame.source)
             self._waiting[frame.source] = [frame]
 
-    def _within_capacity(self, source: Source, frame: Frame) -> Frame:
+    def _within_capacity(self, source: SourceState, frame: Frame) -> Frame:
         """The part of the frame that there is room for. The rest is refused."""
         try:
             self._admit(source, frame.values)
@@ -223,7 +223,7 @@ class Fleet:
             source.finished = True
             self._run(name, Finish())
 
-    def _hear_from(self, name: str) -> Source:
+    def _hear_from(self, name: str) -> SourceState:
         if (source := self.sources.get(name)) is None:
             if len(self.sources) >= self._capacity.sources:
                 raise MessageError(
@@ -231,11 +231,11 @@ class Fleet:
                     f"no room for the source {name!r} beside {len(self.sources):,} others; "
                     "retire one, or raise --max-sources",
                 )
-            source = self.sources[name] = Source()
+            source = self.sources[name] = SourceState()
         source.silent_since = None
         return source
 
-    def _admit(self, source: Source, channels: Collection[str]) -> None:
+    def _admit(self, source: SourceState, channels: Collection[str]) -> None:
         """Take on as many of the channels as fit, and raise at the first that does not."""
         for channel in channels:
             if channel not in source.channels:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 class Track:
     """One channel: its last published status and its recent samples, packed."""
 
-    shard: "Shard"
+    shard: "EngineView"
     name: str
     status: ChannelStatus | None = None
     history: bytearray = field(default_factory=bytearray)
@@ -36,7 +36,7 @@ class Track:
         return packed
 
 
-class Shard:
+class EngineView:
     """The channels of one source that one engine holds."""
 
     def __init__(self, engine: "Engine", number: int) -> None:

@@ -17,7 +17,7 @@ from redis.asyncio import Redis
 from monitor.core.alert import Alert
 from monitor.core.outputs import Output
 from monitor.core.packing import pack, unpack
-from streams.sinks.engine_view import Shard, Track
+from streams.sinks.engine_view import EngineView, Track
 from streams.sinks.prometheus.metrics import Metrics
 from streams.sinks.redis.writer import RedisWriter, Update
 from streams.sinks.rows import describe
@@ -40,8 +40,8 @@ class LiveSinks:
     """Use as `async with`; `add` after each feed and `flush` often. Neither waits for Redis."""
 
     def __init__(self, redis: Redis) -> None:
-        self._shards: dict[tuple[str, int], Shard] = {}
-        self._fed: set[Shard] = set()
+        self._shards: dict[tuple[str, int], EngineView] = {}
+        self._fed: set[EngineView] = set()
         self._due: OrderedDict[Track, None] = OrderedDict()
         self._next_flush = 0.0
         self.metrics = Metrics(self._shards.values)
@@ -81,7 +81,7 @@ class LiveSinks:
         self._next_flush = time.monotonic() + FLUSH_INTERVAL
         self._catch_up(busy)
         self._hurry(track for track in self._watched() if track in self._due)
-        turns: dict[Shard, list[Track]] = {}
+        turns: dict[EngineView, list[Track]] = {}
         budget: float = CHANNELS_PER_FLUSH
         while self._due and budget > 0:
             track, _ = self._due.popitem(last=False)
@@ -141,11 +141,11 @@ class LiveSinks:
             for track in shard.take_forgotten():
                 self._due.pop(track, None)
 
-    def _attach(self, engine: "Engine", number: int, replay: bool) -> Shard:
+    def _attach(self, engine: "Engine", number: int, replay: bool) -> EngineView:
         shard = self._shards.get((engine.source, number))
         if shard is None or shard.engine is not engine:
             self.drop(engine.source, number)
-            shard = self._shards[engine.source, number] = Shard(engine, number)
+            shard = self._shards[engine.source, number] = EngineView(engine, number)
             shard.replay = replay
             self._publish_whole(shard)
         shard.replay = replay
@@ -155,7 +155,7 @@ class LiveSinks:
         for shard in self._shards.values():
             self._publish_whole(shard)
 
-    def _publish_whole(self, shard: Shard) -> None:
+    def _publish_whole(self, shard: EngineView) -> None:
         self._writer.put_source(shard.source, shard.replay)
         self._writer.replace_alerts(
             shard.source, shard.number, shard.open_alerts.values(), list(shard.events)

@@ -10,7 +10,7 @@ from aiohttp import web
 from monitor.core.inputs import Acknowledge, Label
 from monitor.core.times import seconds_of
 from streams.messages.fields import read_name, read_time, shown
-from streams.sinks.redis.reader import Curves, RedisReader
+from streams.sinks.redis.reader import ChannelCurves, RedisReader
 from streams.web.exchange import (
     RequestError,
     choice_of,
@@ -20,7 +20,7 @@ from streams.web.exchange import (
     reply,
     text_of,
 )
-from streams.web.series import Series
+from streams.web.series import ChartSeries
 
 Submit = Callable[[str, str, Acknowledge | Label], Awaitable[None]]
 
@@ -73,7 +73,7 @@ class Api:
         to_now = choice_of(request, "align", "none", "now") == "now"
         curves = await self._curves(text_of(request, "source"), text_of(request, "channel"))
         move = time.time() - seconds_of(curves.row.time) if to_now and curves.row.time else 0.0
-        series = Series.cut(curves, start, end, points, move)
+        series = ChartSeries.cut(curves, start, end, points, move)
         return reply(series.as_table() if as_table else series.as_object())
 
     async def _alerts(self, request: web.Request) -> web.Response:
@@ -107,7 +107,7 @@ class Api:
         await self._submit(body.source, body.channel, label)
         return reply({"label": name}, 202)
 
-    async def _curves(self, source: str | None, channel: str | None) -> Curves:
+    async def _curves(self, source: str | None, channel: str | None) -> ChannelCurves:
         """The source may be left out where only one has the channel."""
         if channel is None:
             raise RequestError(400, "name a channel; /api/v1/channels lists them")

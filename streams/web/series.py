@@ -9,7 +9,7 @@ from monitor.core.arrays import Floats, Ints
 from monitor.core.outputs import BOUND_KEYS
 from monitor.core.times import iso
 from streams.sinks.redis.keys import FORECAST_COLUMNS, HISTORY_COLUMNS
-from streams.sinks.redis.reader import Curves
+from streams.sinks.redis.reader import ChannelCurves
 from streams.sinks.rows import ChannelRow
 
 _GAP_CADENCES = 5
@@ -17,14 +17,16 @@ _TABLE_COLUMNS = ("time", "telemetry", "predict", "forecast", "low", "high", *BO
 
 
 @dataclass(frozen=True)
-class Series:
+class ChartSeries:
     row: ChannelRow
     history: Floats
     forecast: Floats
     gaps: Floats  # a time inside each silence, where a chart should lift its pen
 
     @classmethod
-    def cut(cls, curves: Curves, start: float, end: float, points: int, move: float) -> "Series":
+    def cut(
+        cls, curves: ChannelCurves, start: float, end: float, points: int, move: float
+    ) -> "ChartSeries":
         """Add `move` to every time, then keep what lies from `start` to `end`."""
         history = _between(curves.history, start, end, move)
         thinned = thin(history, points)

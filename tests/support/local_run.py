@@ -65,7 +65,7 @@ def _refuse(constant):
     raise AssertionError(f"bare {constant} in JSON")
 
 
-class Station:
+class Server:
     def __init__(self, process, log, port):
         self.process, self.log, self.port = process, log, port
         self.url = f"http://127.0.0.1:{port}"
@@ -123,7 +123,7 @@ def started(folder, *arguments, **options):
             assert process.poll() is None, log.read_text()
             return re.search(r"http://[\w.]+:(\d+)", log.read_text())
 
-        yield Station(process, log, int(wait_for(announced, "the address", 400)[1]))
+        yield Server(process, log, int(wait_for(announced, "the address", 400)[1]))
 
 
 def run(folder, *arguments, mission=MISSION, **options):

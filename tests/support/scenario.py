@@ -11,7 +11,7 @@ import msgspec
 
 from monitor.mission import parse_mission
 from streams.messages import Frame, MessageError, decode, encode
-from streams.runtime.pool import Fleet
+from streams.runtime.pool import EnginePool
 from tests.support.services.kafka import produce, read_topic
 from tests.support.services.processes import wait_for
 
@@ -67,12 +67,12 @@ def published(cluster):
 
 
 def undisturbed(cluster, mission=MISSION):
-    """The alerts of one unbroken fleet that is fed all that the telemetry topic holds."""
+    """The alerts of one unbroken pool that is fed all that the telemetry topic holds."""
     messages = []
     for record in read_topic(cluster, cluster.topics.telemetry):
         with suppress(MessageError):
             messages.append(decode(record.value or b""))
-    return alerts_in(Fleet(mission).feed(messages))
+    return alerts_in(EnginePool(mission).feed(messages))
 
 
 def await_alerts(cluster, expected, timeout=180):

@@ -6,7 +6,7 @@ from html import escape
 from monitor.analysers.patterns.classes import FLAT
 from monitor.core.times import iso
 from streams.sinks.library.queries import Class, Classes, Drawn, SeenBefore, classes_of, seen_before
-from streams.sinks.library.store import Library, Shelf
+from streams.sinks.library.store import ChannelSummary, Library
 
 _MOST_CHANNELS = 24
 _MOST_CLASSES = 8
@@ -35,7 +35,7 @@ def page_of(answer: SeenBefore, classes: Classes) -> str:
     )
 
 
-def _channel_html(library: Library, shelf: Shelf) -> str:
+def _channel_html(library: Library, shelf: ChannelSummary) -> str:
     source, channel = shelf.source, shelf.channel
     oddest = library.entries(source, channel, _ODDEST, only_odd=True, oddest=True)
     times = [entry.start for entry in oddest] or [shelf.last]

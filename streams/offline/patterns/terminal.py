@@ -7,7 +7,7 @@ import numpy as np
 from monitor.analysers.patterns.classes import FLAT
 from monitor.core.times import iso
 from streams.sinks.library.queries import Class, Classes, Drawn, SeenBefore
-from streams.sinks.library.store import Shelf
+from streams.sinks.library.store import ChannelSummary
 
 _BARS = "▁▂▃▄▅▆▇█"
 _SPARK_WIDTH = 16
@@ -15,7 +15,7 @@ _PLOT_WIDTH, _PLOT_HEIGHT = 72, 12
 _MOST_CLASSES = 12
 
 
-def shelves_text(shelves: Iterable[Shelf]) -> str:
+def shelves_text(shelves: Iterable[ChannelSummary]) -> str:
     rows = [
         (each.source, each.channel, each.cycles, each.odd, iso(each.first), iso(each.last))
         for each in shelves

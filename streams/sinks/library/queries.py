@@ -35,7 +35,7 @@ class Drawn(msgspec.Struct, frozen=True, kw_only=True):
     values: list[float]
 
 
-class Subject(Drawn, frozen=True, kw_only=True):
+class QueriedCycle(Drawn, frozen=True, kw_only=True):
     """The cycle asked about."""
 
     oddness: float | None
@@ -59,7 +59,7 @@ class SeenBefore(msgspec.Struct, frozen=True):
     source: str
     channel: str
     cycles: int
-    cycle: Subject
+    cycle: QueriedCycle
     nearest: list[Neighbour]
 
 
@@ -154,9 +154,9 @@ def _typical(held: Identities, rows: Ints) -> int:
     return int(rows[np.argmin(np.abs(spectra - np.median(spectra, axis=0)).sum(axis=1))])
 
 
-def _subject(cycle: Cycle, labels: dict[float, str]) -> Subject:
+def _subject(cycle: Cycle, labels: dict[float, str]) -> QueriedCycle:
     chart = cycle.chart
-    return Subject(
+    return QueriedCycle(
         start=chart.start,
         end=chart.start + chart.period,
         label=labels.get(chart.start),

@@ -49,7 +49,7 @@ class NotFoundError(ForewarnError):
     """The library holds nothing for this source, channel or time."""
 
 
-class Shelf(msgspec.Struct, frozen=True):
+class ChannelSummary(msgspec.Struct, frozen=True):
     """What the library holds of one channel. `first` and `last` are when those cycles began."""
 
     source: str
@@ -60,7 +60,7 @@ class Shelf(msgspec.Struct, frozen=True):
     last: float
 
 
-class Entry(msgspec.Struct, frozen=True):
+class CycleSummary(msgspec.Struct, frozen=True):
     """A cycle in a list."""
 
     start: float
@@ -108,16 +108,16 @@ class Library:
                 elif record.kind == records.LABEL:
                     self._add_label(source, records.read_label(record.data))
 
-    def channels(self) -> list[Shelf]:
+    def channels(self) -> list[ChannelSummary]:
         rows = self._rows(
             "SELECT source, channel, count(*), count(odd), min(start), max(start) "
             "FROM shelves JOIN cycles USING (shelf) GROUP BY source, channel ORDER BY 1, 2"
         )
-        return [Shelf(*row) for row in rows]
+        return [ChannelSummary(*row) for row in rows]
 
     def entries(
         self, source: str, channel: str, count: int, only_odd: bool = False, oddest: bool = False
-    ) -> list[Entry]:
+    ) -> list[CycleSummary]:
         """The newest cycles, or the oddest."""
         order = "oddness DESC, start DESC" if oddest else "start DESC"
         rows = self._rows(
@@ -126,7 +126,7 @@ class Library:
             f"AND (odd IS NOT NULL OR NOT ?) ORDER BY {order} LIMIT ?",
             *(source, channel, only_odd, count),
         )
-        return [Entry(*row) for row in rows]
+        return [CycleSummary(*row) for row in rows]
 
     def cycle(self, source: str, channel: str, time: float | None = None) -> Cycle:
         """The cycle that holds `time`, or else the newest."""

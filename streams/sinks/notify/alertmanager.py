@@ -9,9 +9,9 @@ import msgspec
 from monitor.core.alert import Alert
 from monitor.core.times import iso
 from monitor.mission.notify import AlertmanagerRoute
+from streams.sinks.notify.alertmanager_state import AlertmanagerAlert, AlertmanagerState
 from streams.sinks.notify.bodies import link_to, title_of
-from streams.sinks.notify.courier import Courier
-from streams.sinks.notify.ledger import Episode, Ledger
+from streams.sinks.notify.http import HttpSender
 from streams.sinks.notify.log import PAGE_SIZE, Cursor
 
 # An alert outlives this many missed re-sends, so that a restart does not resolve it.
@@ -38,14 +38,14 @@ class AlertmanagerSender:
     """Alertmanager wants the present, not a backlog, so reading goes on while it is down."""
 
     def __init__(
-        self, route: AlertmanagerRoute, page_url: str | None, courier: Courier, cursor: Cursor
+        self, route: AlertmanagerRoute, page_url: str | None, http: HttpSender, cursor: Cursor
     ) -> None:
         self._page_url = page_url
-        self._courier = courier
+        self._http = http
         self._cursor = cursor
         self._resend = route.resend
         self._lifetime = RESENDS_OF_SLACK * route.resend
-        self._ledger = Ledger(route, self._lifetime)
+        self._state = AlertmanagerState(route, self._lifetime)
 
     async def run(self) -> None:
         # What looks open halfway through the history may have cleared long ago.
@@ -56,34 +56,34 @@ class AlertmanagerSender:
         while True:
             if is_due := time.monotonic() >= next_resend:
                 next_resend = time.monotonic() + self._resend
-                self._ledger.repeat_all(time.time())
+                self._state.repeat_all(time.time())
             await self._send()
             if is_due:
-                await self._cursor.save(self._ledger.bookmark(self._cursor.position))
+                await self._cursor.save(self._state.offset_to_commit(self._cursor.position))
             await self._read()
 
     async def backlog(self) -> int:
-        return len(self._ledger.unsent)
+        return len(self._state.unsent)
 
     async def _read(self) -> None:
         while True:
             entries = await self._cursor.read()
             for entry in entries:
-                self._ledger.note(entry, time.time())
+                self._state.note(entry, time.time())
             if len(entries) < PAGE_SIZE:
                 return
 
     async def _send(self) -> None:
-        unsent = self._ledger.unsent
-        while unsent and not self._courier.pause:
+        unsent = self._state.unsent
+        while unsent and not self._http.pause:
             episodes = list(islice(unsent, ALERTS_PER_REQUEST))
             body = msgspec.json.encode([self._postable(e, time.time()) for e in episodes])
-            if not await self._courier.offer(f"{len(episodes)} alerts", body, {}):
+            if not await self._http.try_send(f"{len(episodes)} alerts", body, {}):
                 return
             for episode in episodes:
                 del unsent[episode]
 
-    def _postable(self, episode: Episode, now: float) -> dict[str, Any]:
+    def _postable(self, episode: AlertmanagerAlert, now: float) -> dict[str, Any]:
         """Wall times: with sample times, a replayed alert would arrive already resolved."""
         ends = now + self._lifetime if episode.ended is None else min(episode.ended, now)
         postable = {

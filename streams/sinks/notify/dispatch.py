@@ -7,10 +7,10 @@ from prometheus_client import CollectorRegistry
 
 from monitor.mission.notify import AlertmanagerRoute
 from streams.sinks.notify.alertmanager import AlertmanagerSender
-from streams.sinks.notify.courier import Courier
 from streams.sinks.notify.endpoints import Endpoint
+from streams.sinks.notify.http import HttpSender
 from streams.sinks.notify.log import AlertLog, Cursor
-from streams.sinks.notify.metrics import Health, Metrics
+from streams.sinks.notify.metrics import Health, NotifierMetrics
 from streams.sinks.notify.webhook import Webhook, WebhookSender
 
 
@@ -18,7 +18,7 @@ async def dispatch(
     endpoints: Sequence[Endpoint], log: AlertLog, registry: CollectorRegistry | None = None
 ) -> None:
     """Serve the endpoints until cancelled."""
-    metrics = Metrics(registry)
+    metrics = NotifierMetrics(registry)
     async with asyncio.TaskGroup() as tasks:
         for endpoint in endpoints:
             tasks.create_task(_serve_endpoint(endpoint, log, Health(metrics, endpoint.name)))
@@ -26,12 +26,12 @@ async def dispatch(
 
 
 async def _serve_endpoint(endpoint: Endpoint, log: AlertLog, health: Health) -> None:
-    courier = Courier(endpoint, health)
-    webhook = Webhook(endpoint, courier)
+    http = HttpSender(endpoint, health)
+    webhook = Webhook(endpoint, http)
 
     async def serve(cursor: Cursor) -> None:
         sender = (
-            AlertmanagerSender(endpoint.route, endpoint.page_url, courier, cursor)
+            AlertmanagerSender(endpoint.route, endpoint.page_url, http, cursor)
             if isinstance(endpoint.route, AlertmanagerRoute)
             else WebhookSender(webhook, cursor)
         )
@@ -42,4 +42,4 @@ async def _serve_endpoint(endpoint: Endpoint, log: AlertLog, health: Health) -> 
     try:
         await log.follow(endpoint, serve)
     finally:
-        await courier.close()
+        await http.close()

@@ -1,4 +1,4 @@
-"""What the notifier needs of a transport: an ordered log of events, and a bookmark per endpoint."""
+"""What the notifier needs of a transport: a log of events, and an offset for each endpoint."""
 
 import logging
 import time
@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 _decode = msgspec.json.Decoder(Alert).decode
 
 
-class Entry(NamedTuple):
+class LoggedEvent(NamedTuple):
     position: int
     written: float  # wall time
     alert: Alert
@@ -33,7 +33,7 @@ class Cursor(Protocol):
 
     position: int  # of the next event to be read
 
-    async def read(self) -> list[Entry]:
+    async def read(self) -> list[LoggedEvent]:
         """Up to `PAGE_SIZE` further events, waiting up to `READ_WAIT` seconds for the first."""
 
     async def end(self) -> int:
@@ -52,7 +52,7 @@ class AlertLog(Protocol):
 
 
 def first_time_of_interest(endpoint: Endpoint) -> float:
-    """The wall time at which an endpoint without a bookmark starts.
+    """The wall time at which an endpoint without a committed offset starts.
 
     Alertmanager must learn all that is still open. A new webhook is spared the mission's
     history, yet misses nothing that was raised while the notifier was starting.
@@ -62,10 +62,10 @@ def first_time_of_interest(endpoint: Endpoint) -> float:
     return time.time() - NEWCOMER_LOOKBACK
 
 
-def read_entry(position: int, written: float, data: bytes, where: str) -> Entry | None:
+def read_entry(position: int, written: float, data: bytes, where: str) -> LoggedEvent | None:
     """The entry, or None for a record that is no alert event: it must not block those behind it."""
     try:
-        return Entry(position, written, _decode(data))
+        return LoggedEvent(position, written, _decode(data))
     except (ValueError, RecursionError) as error:
         logger.error(
             "%s: record %d is not an alert event, so is skipped: %s", where, position, error

@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge
 BACKLOG_INTERVAL = 2.0
 
 
-class Metrics:
+class NotifierMetrics:
     def __init__(self, registry: CollectorRegistry | None) -> None:
         self.requests = Counter(
             "forewarn_notifications",
@@ -33,7 +33,7 @@ class Metrics:
 class Health:
     """One endpoint's share of the metrics."""
 
-    def __init__(self, metrics: Metrics, endpoint: str) -> None:
+    def __init__(self, metrics: NotifierMetrics, endpoint: str) -> None:
         self.delivered = metrics.requests.labels(endpoint, "delivered")
         self.failed = metrics.requests.labels(endpoint, "failed")
         self.refused = metrics.requests.labels(endpoint, "refused")

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 from monitor.core.alert import Alert
 from monitor.mission.notify import WebhookRoute
 from streams.sinks.notify.bodies import slack_body, standard_body
-from streams.sinks.notify.courier import Courier
 from streams.sinks.notify.endpoints import Endpoint
+from streams.sinks.notify.http import HttpSender
 from streams.sinks.notify.log import Cursor
 from streams.sinks.notify.signing import signed_headers
 
@@ -18,9 +18,9 @@ REMEMBERED_IDS = 20_000
 class Webhook:
     """One endpoint, shared by all the parts of the log that this process reads."""
 
-    def __init__(self, endpoint: Endpoint, courier: Courier) -> None:
+    def __init__(self, endpoint: Endpoint, http: HttpSender) -> None:
         self._endpoint = endpoint
-        self._courier = courier
+        self._http = http
         self._turn = asyncio.Lock()
         self._sent: OrderedDict[str, None] = OrderedDict()
 
@@ -44,13 +44,13 @@ class Webhook:
         return standard_body(alert)
 
     async def _attempt(self, event_id: str, body: bytes) -> bool:
-        await asyncio.sleep(self._courier.pause)
+        await asyncio.sleep(self._http.pause)
         headers = signed_headers(event_id, body, self._endpoint.keys, datetime.now(UTC))
-        return await self._courier.offer(f"the event {event_id!r}", body, headers)
+        return await self._http.try_send(f"the event {event_id!r}", body, headers)
 
 
 class WebhookSender:
-    """The bookmark moves only after a delivery, so a kill repeats an event and loses none."""
+    """The offset is committed only after a delivery, so a kill repeats an event and loses none."""
 
     def __init__(self, webhook: Webhook, cursor: Cursor) -> None:
         self._webhook = webhook

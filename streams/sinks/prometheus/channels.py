@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from monitor.core.outputs import ChannelStatus
-from streams.sinks.engine_view import Shard
+from streams.sinks.engine_view import EngineView
 from streams.sinks.rows import seconds_to_crossing
 
 _HELP = {
@@ -56,7 +56,7 @@ def render_channels(statuses: Iterable[ChannelStatus], now: float) -> str:
     return "".join(_family(name, _HELP[name], family) for name, family in lines.items())
 
 
-def render_sources(shards: Sequence[Shard]) -> str:
+def render_sources(shards: Sequence[EngineView]) -> str:
     """Totals over each source's shards, and what their analysers report."""
     series: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(int))
     meanings = dict(_HELP)

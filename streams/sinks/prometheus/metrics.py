@@ -14,7 +14,7 @@ from prometheus_client import (
     generate_latest,
 )
 
-from streams.sinks.engine_view import Shard
+from streams.sinks.engine_view import EngineView
 from streams.sinks.prometheus.channels import render_channels, render_sources
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
@@ -23,7 +23,7 @@ _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 
 class Metrics:
     """Whoever drives the engines sets the public attributes, and may add to `registry`."""
 
-    def __init__(self, shards: Callable[[], Iterable[Shard]]) -> None:
+    def __init__(self, shards: Callable[[], Iterable[EngineView]]) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._shards = shards
         self.registry = CollectorRegistry()

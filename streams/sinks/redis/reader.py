@@ -28,7 +28,7 @@ _LEVELS = ("critical", "warning", "info")
 _decode_alert = msgspec.json.Decoder(Alert).decode
 
 
-class Source(msgspec.Struct):
+class SourceSummary(msgspec.Struct):
     source: str
     replay: bool
     channels: int
@@ -37,7 +37,7 @@ class Source(msgspec.Struct):
 
 
 @dataclass(frozen=True)
-class Curves:
+class ChannelCurves:
     row: ChannelRow
     history: Floats  # rows of HISTORY_COLUMNS, at rising times
     forecast: Floats  # rows of FORECAST_COLUMNS
@@ -49,7 +49,7 @@ class RedisReader:
     def __init__(self, redis: Redis) -> None:
         self._redis = redis
 
-    async def sources(self) -> list[Source]:
+    async def sources(self) -> list[SourceSummary]:
         """Live sources first, then replays, each by name."""
         notes = await self._notes()
         channels = await self._read([("ZCARD", SourceKeys(name).ranks) for name in notes])
@@ -59,7 +59,7 @@ class RedisReader:
         for (name, _), size in zip(shards, sizes, strict=True):
             alerts[name] += size
         found = [
-            Source(name, note.replay, count, alerts[name], iso(note.updated))
+            SourceSummary(name, note.replay, count, alerts[name], iso(note.updated))
             for (name, note), count in zip(notes.items(), channels, strict=True)
         ]
         return sorted(found, key=lambda source: (source.replay, source.source))
@@ -92,7 +92,7 @@ class RedisReader:
         held = await self._read([("HEXISTS", SourceKeys(name).rows, channel) for name in names])
         return [name for name, has_it in zip(names, held, strict=True) if has_it]
 
-    async def curves(self, source: str, channel: str) -> Curves | None:
+    async def curves(self, source: str, channel: str) -> ChannelCurves | None:
         """Also asks the channel's worker to refresh it ahead of others for a while."""
         keys = SourceKeys(source)
         row, history, forecast = await self._read(
@@ -107,7 +107,7 @@ class RedisReader:
         await self._redis.zadd(WATCHED, {msgspec.json.encode((source, channel)): time.time()})
         newest_first = unpack_rows(history, HISTORY_COLUMNS)[::-1]
         _, distinct = np.unique(newest_first[:, 0], return_index=True)
-        return Curves(
+        return ChannelCurves(
             msgspec.json.decode(row, type=ChannelRow),
             newest_first[distinct],
             unpack_rows(forecast, FORECAST_COLUMNS),

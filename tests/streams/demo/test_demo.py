@@ -14,9 +14,9 @@ from tests.support.services.prometheus import check_metrics
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory, browser):
-    with started(tmp_path_factory.mktemp("demo"), "demo") as station:
-        station.began = time.time() - 5
-        yield station
+    with started(tmp_path_factory.mktemp("demo"), "demo") as server:
+        server.began = time.time() - 5
+        yield server
 
 
 def shadowed_flight():

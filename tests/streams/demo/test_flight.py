@@ -5,18 +5,18 @@ import pytest
 from monitor.core.times import seconds_of
 from streams.demo.flight import MISSION_FILE, Flight
 from streams.messages import Curve
-from streams.runtime.pool import Fleet
+from streams.runtime.pool import EnginePool
 from streams.storage.mission_file import load_mission
 
 
 @pytest.mark.parametrize(("now", "start_up"), [(1_800_000_000, 3), (1_800_000_131, 40)])
 async def test_the_story_holds_at_any_point_of_the_orbit_and_after_a_slow_start(now, start_up):
-    fleet, events, predicted = Fleet(load_mission(MISSION_FILE)), [], []
+    pool, events, predicted = EnginePool(load_mission(MISSION_FILE)), [], []
 
     async def send(messages):
         curves = [m for m in messages if isinstance(m, Curve) and m.channel == "battery_temp"]
         predicted.extend(value for curve in curves for value in curve.values)
-        events.extend(a for result in fleet.feed(messages).results for a in result.output.alerts)
+        events.extend(a for result in pool.feed(messages).results for a in result.output.alerts)
 
     def first(kind, state, channel=None):
         found = (e for e in events if (e.kind, e.state) == (kind, state))
@@ -25,7 +25,7 @@ async def test_the_story_holds_at_any_point_of_the_orbit_and_after_a_slow_start(
     flight, live = Flight("sat", now), now + start_up
     await flight.send_history(send)
     await flight.go_live(send, live)
-    engine = fleet.engines["sat"]
+    engine = pool.engines["sat"]
     assert [alert.kind for alert in engine.open_alerts()] in ([], ["drift"])
     events.clear()
     await flight.advance(send, live + 420)

@@ -10,11 +10,11 @@ from monitor.core.errors import FormatError
 from streams.kafka.checkpoints import CHUNK_BYTES, Checkpoints, cut_into_chunks, join_chunks
 from streams.kafka.holding import Holding, Schedule
 from streams.kafka.reader import Reader
-from streams.kafka.routing import Layout, unpack_parcel
+from streams.kafka.routing import Partitioner, unpack_routed
 from streams.kafka.sender import Outgoing, Sender
 from streams.kafka.shard import Shard
 from streams.kafka.topics import ensure_topics
-from streams.runtime.pool import Fleet
+from streams.runtime.pool import EnginePool
 from tests.support.data import FIXTURES
 from tests.support.scenario import MISSION, alerts_in
 
@@ -119,13 +119,13 @@ async def test_a_checkpoint_and_a_routed_record_of_version_1_still_open(store):
     await store.make_topic()
     header, chunk = [(STORED / f"checkpoint-1.{end}").read_bytes() for end in ("header", "chunk")]
     await store.sender.deliver([Outgoing(store.topic, chunk, b"0/0", 0, (("checkpoint", header),))])
-    shard = Shard(0, Layout(MISSION, 1), Fleet(MISSION))
+    shard = Shard(0, Partitioner(MISSION, 1), EnginePool(MISSION))
     holding = Holding(0, shard, store.cluster.topics, 10)
     holding.restore(await holding.checkpoints.load(store.reader))
-    assert (holding.schedule.position, holding.ledger.floors) == (7, {0: 3})
-    assert (shard.fleet.sources["old"].replay, shard.fleet.sources["old"].notify) == (True, False)
+    assert (holding.schedule.position, holding.deduplicator.low_watermarks) == (7, {0: 3})
+    assert (shard.pool.sources["old"].replay, shard.pool.sources["old"].notify) == (True, False)
 
-    outcomes = shard.take([unpack_parcel((STORED / "parcel-1.msgpack").read_bytes())])
+    outcomes = shard.take([unpack_routed((STORED / "parcel-1.msgpack").read_bytes())])
     assert [event["state"] for event in alerts_in(*outcomes)] == ["raised", "cleared"]
 
 

@@ -17,7 +17,7 @@ from tests.support.workers import Workers
 
 async def write(cluster, source, records):
     await ensure_topics(cluster, [cluster.topics.records])
-    async with Sender(cluster, patience=60) as sender:
+    async with Sender(cluster, timeout=60) as sender:
         await sender.deliver([outgoing_record(cluster, source, record) for record in records])
 
 

@@ -10,7 +10,7 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from streams.messages import MAX_BYTES, encode
-from streams.runtime.pool import Fleet
+from streams.runtime.pool import EnginePool
 from tests.support.scenario import (
     MISSION,
     MISSION_TEXT,
@@ -67,7 +67,7 @@ def test_a_source_scattered_over_partitions_is_put_back_in_order(cluster, worker
     for partition in range(3):
         send(cluster, frames(range(partition, 150, 3)), partition=partition)
     worker = workers.start(cluster, MISSION_TEXT)
-    expected = alerts_in(Fleet(MISSION).feed(frames(range(150))))
+    expected = alerts_in(EnginePool(MISSION).feed(frames(range(150))))
     assert by_channel(await_alerts(cluster, expected)) == by_channel(expected)
     worker.until(lambda: worker.metric("forewarn_messages_total") == [150], "the count")
 

@@ -151,7 +151,7 @@ def test_a_bad_option_is_named_in_one_line(archive, option, value):
 
 
 def test_an_absent_broker_is_named(monkeypatch):
-    monkeypatch.setattr(topics, "PATIENCE", 1.0)
+    monkeypatch.setattr(topics, "TIMEOUT", 1.0)
     address = f"127.0.0.1:{free_port()}"
     with pytest.raises(ForewarnError, match=f"cannot connect to Kafka at {address}"):
         make_topics(Cluster(address))

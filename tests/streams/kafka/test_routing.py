@@ -3,22 +3,22 @@ import pytest
 
 from monitor.core.errors import FormatError
 from monitor.mission import parse_mission
-from streams.kafka.routing import Layout, Parcel, pack_parcel, unpack_parcel
+from streams.kafka.routing import Partitioner, RoutedBatch, pack_routed, unpack_routed
 from streams.kafka.shard import Shard
 from streams.messages import Curve, Frame, MessageError, ReplayStart
-from streams.runtime.pool import Fleet
+from streams.runtime.pool import EnginePool
 from tests.support.scenario import MISSION, MISSION_TEXT, START, alerts_in, frame
 
-ONE = Layout(MISSION, 1)
+ONE = Partitioner(MISSION, 1)
 
 
-def parcel(offsets=(), clocks=None, origin=0, origins=1, layout=ONE, later=0):
-    entries = [(origin, at, 1000 + later, frame(at + later)) for at in offsets]
-    return Parcel(layout.fingerprint, origins, entries, clocks or {})
+def routed(offsets=(), clocks=None, source_partition=0, source_partitions=1, layout=ONE, later=0):
+    entries = [(source_partition, at, 1000 + later, frame(at + later)) for at in offsets]
+    return RoutedBatch(layout.fingerprint, source_partitions, entries, clocks or {})
 
 
 def new_shard(layout=ONE, mission=MISSION, partition=0):
-    return Shard(partition, layout, Fleet(mission))
+    return Shard(partition, layout, EnginePool(mission))
 
 
 def stale_channels(outcomes):
@@ -26,7 +26,7 @@ def stale_channels(outcomes):
 
 
 def test_a_frame_is_shared_out_whole_with_tied_channels_together():
-    layout = Layout(parse_mission('[groups.g]\nchannels = ["c1", "c2", "c3", "c4"]'), 6)
+    layout = Partitioner(parse_mission('[groups.g]\nchannels = ["c1", "c2", "c3", "c4"]'), 6)
     whole = frame(0, channels=60)
     shares = dict(layout.split(whole))
     assert sorted(item for share in shares.values() for item in share.values.items()) == sorted(
@@ -39,45 +39,45 @@ def test_a_frame_is_shared_out_whole_with_tied_channels_together():
 
 
 def test_a_channel_keeps_its_partition_from_release_to_release():
-    layout = Layout(MISSION, 6)
+    layout = Partitioner(MISSION, 6)
     assert [layout.partition_of("sat-1", f"c{n}") for n in range(8)] == [1, 0, 1, 0, 3, 2, 2, 0]
 
 
 def test_a_large_parcel_is_split_with_its_clocks_last():
     entries = [(0, at, 0, Curve("s", "c", [0.5] * 20_000, [0.5] * 20_000)) for at in range(5)]
-    pieces = [unpack_parcel(data) for data in pack_parcel(Parcel("", 1, entries, {0: 5.0}))]
+    pieces = [unpack_routed(data) for data in pack_routed(RoutedBatch("", 1, entries, {0: 5.0}))]
     assert [entry for piece in pieces for entry in piece.entries] == entries
     assert [piece.clocks for piece in pieces] == [{}] * 4 + [{0: 5.0}]
 
 
 def test_a_later_release_stops_the_worker_but_a_stray_record_does_not():
     with pytest.raises(FormatError, match="version 2"):
-        unpack_parcel(msgspec.msgpack.encode([2, "layout", "more"]))
+        unpack_routed(msgspec.msgpack.encode([2, "layout", "more"]))
     for stray in (b"", b'{"source": "sat-1"}', msgspec.msgpack.encode([1, "layout"])):
         with pytest.raises(MessageError):
-            unpack_parcel(stray)
+            unpack_routed(stray)
 
 
 def test_what_a_restarted_router_sends_again_is_dropped():
     shard = new_shard()
-    shard.take([parcel(range(10))])
+    shard.take([routed(range(10))])
     restored = new_shard()
     restored.restore(dict(shard.snapshot_parts()))
-    restored.take([parcel(range(5, 15)), parcel(range(8, 12)), parcel(range(15, 20))])
-    assert restored.fleet.engines["sat-1"].counts()[:3] == (20 * 9, 0, 0)
+    restored.take([routed(range(5, 15)), routed(range(8, 12)), routed(range(15, 20))])
+    assert restored.pool.engines["sat-1"].counts()[:3] == (20 * 9, 0, 0)
 
 
 def test_a_telemetry_topic_made_anew_is_not_taken_for_repeats():
     shard = new_shard()
-    shard.take([parcel(range(10)), parcel(range(5), later=10)])
-    assert shard.fleet.engines["sat-1"].counts().used == 15 * 9
+    shard.take([routed(range(10)), routed(range(5), later=10)])
+    assert shard.pool.engines["sat-1"].counts().used == 15 * 9
 
 
 def test_nothing_goes_stale_while_a_router_is_behind():
     shard = new_shard()
-    shard.take([parcel([0], {0: START, 1: START}, origins=2)])
-    assert not stale_channels(shard.take([parcel(clocks={1: START + 7200}, origins=2)]))
-    caught_up = Parcel(
+    shard.take([routed([0], {0: START, 1: START}, source_partitions=2)])
+    assert not stale_channels(shard.take([routed(clocks={1: START + 7200}, source_partitions=2)]))
+    caught_up = RoutedBatch(
         "", 2, [(0, 1, 1000, Frame("sat-1", START + 10, {"c0": 0.0}))], {0: START + 7200}
     )
     assert stale_channels(shard.take([caught_up])) == frame(0).values.keys() - {"c0"}
@@ -85,20 +85,20 @@ def test_nothing_goes_stale_while_a_router_is_behind():
 
 def test_a_clock_that_was_once_wild_does_not_end_staleness():
     shard = new_shard()
-    shard.take([parcel(clocks={0: 2.0 * START}), parcel([0], {0: START})])
-    assert stale_channels(shard.take([parcel(clocks={0: START + 7200})]))
+    shard.take([routed(clocks={0: 2.0 * START}), routed([0], {0: START})])
+    assert stale_channels(shard.take([routed(clocks={0: START + 7200})]))
 
 
 def test_a_channel_that_moves_to_another_partition_is_let_go():
-    before = Layout(MISSION, 2)
+    before = Partitioner(MISSION, 2)
     home = before.partition_of("sat-1", "stuck")
     leader = next(f"c{n}" for n in range(8) if before.partition_of("sat-1", f"c{n}") != home)
     mission = parse_mission(MISSION_TEXT + f'[groups.g]\nchannels = ["{leader}", "stuck"]')
-    after = Layout(mission, 2)
+    after = Partitioner(mission, 2)
     shard = new_shard(after, mission, home)
     entries = [(0, 0, 0, Frame("sat-1", START, {"stuck": 9.0}))]
-    outcomes = shard.take([Parcel(before.fingerprint, 1, entries, {0: START})])
-    outcomes += shard.take([parcel(clocks={0: START + 7200}, layout=after)])
+    outcomes = shard.take([RoutedBatch(before.fingerprint, 1, entries, {0: START})])
+    outcomes += shard.take([routed(clocks={0: START + 7200}, layout=after)])
     assert [(event["kind"], event["state"]) for event in alerts_in(*outcomes)] == [
         ("limit", "raised"),
         ("limit", "cleared"),

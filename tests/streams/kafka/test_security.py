@@ -81,7 +81,7 @@ def test_a_worker_logs_in_to_kafka_and_redis_over_tls(secured, tmp_path):
     ],
 )
 def test_a_failed_login_names_its_cause(secured, monkeypatch, change, cause):
-    monkeypatch.setattr(topics, "PATIENCE", 4.0)
+    monkeypatch.setattr(topics, "TIMEOUT", 4.0)
     address, environment = secured
     with pytest.raises(ForewarnError, match=f"{address}.*{cause}"):
         make_topics(Cluster(address, security=security_of(environment | change)))

@@ -19,8 +19,8 @@ from tests.support.services.processes import forewarn, wait_for
 FIXTURE = FIXTURES / "standalone" / "state-v1.sqlite"
 
 
-def events_of(station, source):
-    return sorted(station.get("events", source=source), key=lambda event: event["id"])
+def events_of(server, source):
+    return sorted(server.get("events", source=source), key=lambda event: event["id"])
 
 
 def without_source(value):
@@ -44,36 +44,36 @@ def test_restarts_and_kills_change_nothing(tmp_path, receiver):
     arguments = ("--data", tmp_path / "data", "--webhook", receiver.url)
     secret = {"FOREWARN_WEBHOOK_SECRET": "whsec_" + "A" * 32}
     options = {"env": os.environ | secret}
-    with run(tmp_path, *arguments, **options) as station:  # ends in a checkpoint
-        station.send([predict("broken"), *frames("broken", range(650), temp=warming)])
-    with run(tmp_path, *arguments, **options) as station:  # ends with entries after it
+    with run(tmp_path, *arguments, **options) as server:  # ends in a checkpoint
+        server.send([predict("broken"), *frames("broken", range(650), temp=warming)])
+    with run(tmp_path, *arguments, **options) as server:  # ends with entries after it
         receiver.status = 503
-        station.send(frames("broken", range(650, WARNED), temp=warming))
-        warning = station.alert("broken", "predicted_crossing", level="warning")
-        assert station.post(f"alerts/{warning['alert']}/acknowledge", {}).status == 202
-        station.process.kill()
+        server.send(frames("broken", range(650, WARNED), temp=warming))
+        warning = server.alert("broken", "predicted_crossing", level="warning")
+        assert server.post(f"alerts/{warning['alert']}/acknowledge", {}).status == 202
+        server.process.kill()
     receiver.status = 204
-    with run(tmp_path, *arguments, **options) as station:
-        kept = {alert["alert"]: alert for alert in station.get("alerts")}
+    with run(tmp_path, *arguments, **options) as server:
+        kept = {alert["alert"]: alert for alert in server.get("alerts")}
         assert kept[warning["alert"]]["acknowledged"]
-        station.send(frames("broken", range(WARNED, CROSSED), temp=warming))
+        server.send(frames("broken", range(WARNED, CROSSED), temp=warming))
 
-        station.send([predict("whole"), *frames("whole", range(WARNED), temp=warming)])
-        twin = station.alert("whole", "predicted_crossing", level="warning")
-        station.post(f"alerts/{twin['alert']}/acknowledge", {})
-        station.send(frames("whole", range(WARNED, CROSSED), temp=warming))
+        server.send([predict("whole"), *frames("whole", range(WARNED), temp=warming)])
+        twin = server.alert("whole", "predicted_crossing", level="warning")
+        server.post(f"alerts/{twin['alert']}/acknowledge", {})
+        server.send(frames("whole", range(WARNED, CROSSED), temp=warming))
 
         for source in ("broken", "whole"):
-            station.row(source, "temp", CROSSED)
+            server.row(source, "temp", CROSSED)
         broken, whole = (
-            station.get("series", source=s, channel="temp") for s in ("broken", "whole")
+            server.get("series", source=s, channel="temp") for s in ("broken", "whole")
         )
         assert len(broken["history"]) == CROSSED
         assert without_source(broken) == without_source(whole)
-        lives = [without_source(events_of(station, source)) for source in ("broken", "whole")]
+        lives = [without_source(events_of(server, source)) for source in ("broken", "whole")]
         assert sorted(map(str, lives[0])) == sorted(map(str, lives[1]))
 
-        ids = {event["id"] for event in events_of(station, "broken")}
+        ids = {event["id"] for event in events_of(server, "broken")}
         assert len(ids) >= 4
 
         def delivered():
@@ -85,53 +85,53 @@ def test_restarts_and_kills_change_nothing(tmp_path, receiver):
 def test_a_kill_under_load_keeps_all_that_was_accepted_and_leaves_no_process(tmp_path):
     accepted = []
 
-    def post_until_refused(station):
+    def post_until_refused(server):
         with suppress(OSError, HTTPException):
             for step in range(10**6):
-                station.send(frames("sat", [step], temp=20.0))
+                server.send(frames("sat", [step], temp=20.0))
                 accepted.append(step)
 
-    with run(tmp_path, "--data", tmp_path / "data") as station:
+    with run(tmp_path, "--data", tmp_path / "data") as server:
         assert "another process is using" in refusal(
             tmp_path, "--data", tmp_path / "data", "--port", 0
         )
-        children = psutil.Process(station.process.pid).children(recursive=True)
+        children = psutil.Process(server.process.pid).children(recursive=True)
         scratch = Path(children[-1].cwd())
-        poster = threading.Thread(target=post_until_refused, args=[station])
+        poster = threading.Thread(target=post_until_refused, args=[server])
         poster.start()
         wait_for(lambda: len(accepted) > 50, "some messages to be accepted")
-        station.process.kill()
+        server.process.kill()
         poster.join()
     wait_for(lambda: not children[-1].is_running() and not scratch.exists(), "Valkey to go")
-    with run(tmp_path, "--data", tmp_path / "data") as station:
-        history = station.get("series", channel="temp", points=20_000)["history"]
+    with run(tmp_path, "--data", tmp_path / "data") as server:
+        history = server.get("series", channel="temp", points=20_000)["history"]
         assert len(history) - len(accepted) in (0, 1)  # the last may not have been answered
 
 
 def test_a_write_that_fails_is_answered_and_loses_nothing_accepted(tmp_path):
-    with run(tmp_path, "--data", tmp_path / "data") as station:
-        station.send(frames("sat", range(10), temp=20.0))
-        psutil.Process(station.process.pid).rlimit(psutil.RLIMIT_FSIZE, (400_000, 400_000))
-        reply = station.post("telemetry", frames("sat", range(10, 20_000), temp=20.0))
+    with run(tmp_path, "--data", tmp_path / "data") as server:
+        server.send(frames("sat", range(10), temp=20.0))
+        psutil.Process(server.process.pid).rlimit(psutil.RLIMIT_FSIZE, (400_000, 400_000))
+        reply = server.post("telemetry", frames("sat", range(10, 20_000), temp=20.0))
         assert reply.status == 503
-        assert station.process.wait(60) == 1
-        assert station.log.read_text().endswith(f"forewarn: {reply.json['error']}\n")
-    with run(tmp_path, "--data", tmp_path / "data") as station:
-        assert station.row("sat", "temp", 10)["counts"]["used"] == 10
+        assert server.process.wait(60) == 1
+        assert server.log.read_text().endswith(f"forewarn: {reply.json['error']}\n")
+    with run(tmp_path, "--data", tmp_path / "data") as server:
+        assert server.row("sat", "temp", 10)["counts"]["used"] == 10
 
 
 def test_the_embedded_server_is_brought_back_and_ctrl_c_ends_in_one_line(tmp_path):
-    with run(tmp_path) as station:
-        station.send(frames("sat", range(30), temp=35.0))
-        before = station.row("sat", "temp", 30)
-        server = psutil.Process(station.process.pid).children(recursive=True)[-1]
+    with run(tmp_path) as server:
+        server.send(frames("sat", range(30), temp=35.0))
+        before = server.row("sat", "temp", 30)
+        server = psutil.Process(server.process.pid).children(recursive=True)[-1]
         server.kill()
         wait_for(lambda: not server.is_running(), "the server to die")
-        assert station.row("sat", "temp", 30) == before
-        said = station.log.read_text()
-        station.process.send_signal(signal.SIGINT)
-        assert station.process.wait(60) == 0
-        assert station.log.read_text() == said + "forewarn: stopped\n"
+        assert server.row("sat", "temp", 30) == before
+        said = server.log.read_text()
+        server.process.send_signal(signal.SIGINT)
+        assert server.process.wait(60) == 0
+        assert server.log.read_text() == said + "forewarn: stopped\n"
 
 
 def test_a_port_in_use_is_one_line(tmp_path):
@@ -150,11 +150,11 @@ def test_a_data_folder_of_version_one_still_opens(tmp_path):
     """Its checkpoint says that the source is a replay, and its entries hold the samples."""
     (tmp_path / "data").mkdir()
     shutil.copy(FIXTURE, tmp_path / "data" / "state.sqlite")
-    with run(tmp_path, "--data", tmp_path / "data") as station:
-        history = station.get("series", source="sat", channel="temp")["history"]
+    with run(tmp_path, "--data", tmp_path / "data") as server:
+        history = server.get("series", source="sat", channel="temp")["history"]
         assert [point["value"] for point in history] == [20.0] * 30 + [35.0] * 10
-        assert station.alert("sat", "limit")["limit"] == 30
-        assert station.get("sources")[0]["replay"]
+        assert server.alert("sat", "limit")["limit"] == 30
+        assert server.get("sources")[0]["replay"]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from monitor.mission import parse_mission
 from streams.messages import Acknowledgement, Curve, Frame, ReplayFinish, ReplayStart, Retirement
-from streams.runtime.pool import Capacity, Fleet
+from streams.runtime.pool import Capacity, EnginePool
 from tests.support.scenario import MISSION, START, alerts_in, by_channel, frames
 
 DAY = 86_400
@@ -22,9 +22,9 @@ def causes(outcome):
     return [error.cause for _, error in outcome.refusals]
 
 
-def reborn(fleet, capacity=None):
-    restored = Fleet(MISSION, capacity=capacity)
-    restored.restore(dict(fleet.snapshot_parts()))
+def reborn(pool, capacity=None):
+    restored = EnginePool(MISSION, capacity=capacity)
+    restored.restore(dict(pool.snapshot_parts()))
     return restored
 
 
@@ -32,46 +32,48 @@ def reborn(fleet, capacity=None):
 @given(st.lists(st.integers(0, 400), max_size=3))
 def test_cuts_and_restores_change_nothing(cuts):
     messages = [ReplayStart("old"), *frames(range(200), ("sat-1", "old")), ReplayFinish("old")]
-    fleet, outcomes = Fleet(MISSION), []
+    pool, outcomes = EnginePool(MISSION), []
     for first, last in zip([0, *sorted(cuts)], [*sorted(cuts), None], strict=True):
-        outcomes.append(fleet.feed(messages[first:last]))
-        fleet = reborn(fleet)
-    expected = alerts_in(Fleet(MISSION).feed(messages))
+        outcomes.append(pool.feed(messages[first:last]))
+        pool = reborn(pool)
+    expected = alerts_in(EnginePool(MISSION).feed(messages))
     assert len(expected) > 50
     assert by_channel(alerts_in(*outcomes)) == by_channel(expected)
 
 
 def test_an_action_comes_between_the_frames_around_it():
-    (raised,) = alerts_in(Fleet(MISSION).feed([hot("s")]))
+    (raised,) = alerts_in(EnginePool(MISSION).feed([hot("s")]))
     cool = [Frame("s", START + 10.0 * step, {"temp": 0.0}) for step in range(1, 20)]
-    outcome = Fleet(MISSION).feed([hot("s"), Acknowledgement("s", raised["alert"]), *cool])
+    outcome = EnginePool(MISSION).feed([hot("s"), Acknowledgement("s", raised["alert"]), *cool])
     assert [state for *_, state in events(outcome)] == ["raised", "acknowledged", "cleared"]
 
 
 def test_playback_is_not_merged_with_live_frames():
     dump = Frame("s", START - 1000.0, {"temp": 9.0}, playback=True)
     live = [Frame("s", START + 10.0 * step, {"temp": 0.0}) for step in range(2)]
-    fleet = Fleet(MISSION)
-    assert alerts_in(fleet.feed([live[0], dump, live[1]]))[0]["playback"]
-    assert fleet.engines["s"].counts().used == 2
+    pool = EnginePool(MISSION)
+    assert alerts_in(pool.feed([live[0], dump, live[1]]))[0]["playback"]
+    assert pool.engines["s"].counts().used == 2
 
 
 def test_a_mode_applies_to_its_own_frame_wherever_it_stands():
     mission = parse_mission(
         '[[channels.temp.limit_sets]]\nwhen = { mode = "SAFE" }\nwarning_high = 5'
     )
-    assert events(Fleet(mission).feed([hot("s", mode="SAFE")])) == [("s", "limit", "raised")]
+    assert events(EnginePool(mission).feed([hot("s", mode="SAFE")])) == [("s", "limit", "raised")]
 
 
 def test_only_live_sources_go_stale():
-    fleet = Fleet(MISSION)
-    fleet.feed([hot("live"), ReplayStart("old"), hot("old")])
-    assert events(fleet.tick(START), fleet.tick(START + 7200)) == [("live", "stale", "raised")]
+    pool = EnginePool(MISSION)
+    pool.feed([hot("live"), ReplayStart("old"), hot("old")])
+    assert events(pool.tick(START), pool.tick(START + 7200)) == [("live", "stale", "raised")]
 
 
 @pytest.mark.parametrize("notify", [False, True])
 def test_a_replay_is_marked_and_its_finish_clears_its_alerts(notify):
-    outcome = Fleet(MISSION).feed([ReplayStart("old", notify), hot("old"), ReplayFinish("old")])
+    outcome = EnginePool(MISSION).feed(
+        [ReplayStart("old", notify), hot("old"), ReplayFinish("old")]
+    )
     assert [state for *_, state in events(outcome)] == ["raised", "cleared"]
     assert {(result.replay, result.notify) for result in outcome.results} == {(True, notify)}
 
@@ -79,41 +81,41 @@ def test_a_replay_is_marked_and_its_finish_clears_its_alerts(notify):
 @pytest.mark.parametrize("ending", [[ReplayFinish("old")], []], ids=["finished", "abandoned"])
 def test_a_silent_replay_expires_with_its_alerts_cleared(ending):
     capacity = Capacity(sources=1, channels=1)
-    fleet = Fleet(MISSION, capacity=capacity)
-    outcomes = [fleet.feed([ReplayStart("old"), hot("old"), *ending]), fleet.tick(0)]
-    fleet = reborn(fleet, capacity)
-    assert not fleet.tick(DAY - 1).results
-    outcomes.append(fleet.tick(DAY))
+    pool = EnginePool(MISSION, capacity=capacity)
+    outcomes = [pool.feed([ReplayStart("old"), hot("old"), *ending]), pool.tick(0)]
+    pool = reborn(pool, capacity)
+    assert not pool.tick(DAY - 1).results
+    outcomes.append(pool.tick(DAY))
     assert [result.gone for result in outcomes[-1].results] == [True]
     assert [state for *_, state in events(*outcomes)] == ["raised", "cleared"]
-    assert len(dict(fleet.snapshot_parts())) == 1
-    assert not fleet.feed([hot("new")]).refusals
+    assert len(dict(pool.snapshot_parts())) == 1
+    assert not pool.feed([hot("new")]).refusals
 
 
 def test_a_second_replay_under_one_name_starts_afresh():
-    fleet, replay = Fleet(MISSION), [ReplayStart("old"), hot("old"), ReplayFinish("old")]
-    assert alerts_in(fleet.feed(replay)) == alerts_in(fleet.feed(replay)) != []
+    pool, replay = EnginePool(MISSION), [ReplayStart("old"), hot("old"), ReplayFinish("old")]
+    assert alerts_in(pool.feed(replay)) == alerts_in(pool.feed(replay)) != []
 
 
 def test_a_replay_cannot_silence_or_finish_a_live_source():
-    fleet = Fleet(MISSION)
-    outcome = fleet.feed([hot("s"), ReplayStart("s"), hot("s", 1), ReplayFinish("s")])
+    pool = EnginePool(MISSION)
+    outcome = pool.feed([hot("s"), ReplayStart("s"), hot("s", 1), ReplayFinish("s")])
     assert causes(outcome) == ["not_a_replay"] * 2
     assert all(result.notify for result in outcome.results)
-    assert len(fleet.engines["s"].open_alerts()) == 1
+    assert len(pool.engines["s"].open_alerts()) == 1
 
 
 def test_samples_after_a_replay_are_live():
-    fleet = Fleet(MISSION)
-    fleet.feed([ReplayStart("s"), hot("s"), ReplayFinish("s")])
-    outcome = fleet.feed([hot("s", 1)])
+    pool = EnginePool(MISSION)
+    pool.feed([ReplayStart("s"), hot("s"), ReplayFinish("s")])
+    outcome = pool.feed([hot("s", 1)])
     assert events(outcome) == [("s", "limit", "raised")]
     assert [(result.replay, result.notify) for result in outcome.results] == [(False, True)]
 
 
 def test_sources_past_the_limit_are_refused_until_one_retires():
-    fleet = Fleet(MISSION, capacity=Capacity(sources=1))
-    outcome = fleet.feed(
+    pool = EnginePool(MISSION, capacity=Capacity(sources=1))
+    outcome = pool.feed(
         [Acknowledgement("none", "a"), hot("a"), hot("b"), Retirement("a"), hot("c")]
     )
     assert [(message, error.cause) for message, error in outcome.refusals] == [
@@ -127,8 +129,8 @@ def test_sources_past_the_limit_are_refused_until_one_retires():
 
 
 def test_channels_past_the_limit_are_refused_and_the_rest_of_the_frame_is_used():
-    fleet = Fleet(MISSION, capacity=Capacity(channels=2))
-    outcome = fleet.feed([hot("s", volts=1.0, amps=2.0), Curve("s", "watts", [1.0], [1.0])])
+    pool = EnginePool(MISSION, capacity=Capacity(channels=2))
+    outcome = pool.feed([hot("s", volts=1.0, amps=2.0), Curve("s", "watts", [1.0], [1.0])])
     assert causes(outcome) == ["too_many_channels"] * 2
     assert outcome.refusals[0].message.values == {"amps": 2.0}
-    assert list(fleet.engines["s"].channels) == ["temp", "volts"]
+    assert list(pool.engines["s"].channels) == ["temp", "volts"]

@@ -11,17 +11,17 @@ from tests.support.services.prometheus import check_metrics
 
 
 @pytest.fixture(scope="module")
-def warned(station):
+def warned(server):
     """A source whose `temp` is about to cross, beside channels in other states."""
     others = {"hot": 45.0, "warm": 35.0, "calm": 20.0}
-    station.send([predict("sat"), *frames("sat", range(WARNED), temp=warming, **others)])
+    server.send([predict("sat"), *frames("sat", range(WARNED), temp=warming, **others)])
     for channel in ("temp", *others):
-        station.row("sat", channel, WARNED)
-    return station
+        server.row("sat", channel, WARNED)
+    return server
 
 
-def test_health(station):
-    assert [station.request("GET", path).status for path in ("/healthz", "/readyz")] == [200, 200]
+def test_health(server):
+    assert [server.request("GET", path).status for path in ("/healthz", "/readyz")] == [200, 200]
 
 
 def test_channels_are_ranked_searched_and_paged(warned):
@@ -71,17 +71,17 @@ def test_an_archive_can_be_drawn_as_a_table_around_now(warned):
     assert sum(row["forecast"] is not None for row in table) == 36
 
 
-def test_an_alert_is_acknowledged_then_comes_true(station):
-    station.send([predict("ack"), *frames("ack", range(WARNED), temp=warming)])
-    name = station.alert("ack", "predicted_crossing", level="warning")["alert"]
-    assert station.post(f"alerts/{name}/acknowledge", {"by": "night shift"}).status == 202
-    station.alert("ack", "predicted_crossing", alert=name, acknowledged=True)
-    station.send(frames("ack", range(WARNED, CROSSED), temp=warming))
-    station.alert("ack", "limit")
-    events = station.get("events", source="ack", channel="temp")
+def test_an_alert_is_acknowledged_then_comes_true(server):
+    server.send([predict("ack"), *frames("ack", range(WARNED), temp=warming)])
+    name = server.alert("ack", "predicted_crossing", level="warning")["alert"]
+    assert server.post(f"alerts/{name}/acknowledge", {"by": "night shift"}).status == 202
+    server.alert("ack", "predicted_crossing", alert=name, acknowledged=True)
+    server.send(frames("ack", range(WARNED, CROSSED), temp=warming))
+    server.alert("ack", "limit")
+    events = server.get("events", source="ack", channel="temp")
     life = [e["state"] for e in reversed(events) if e["alert"] == name and e["state"] != "updated"]
     assert life[:3] == ["raised", "acknowledged", "confirmed"]
-    assert station.get("events", source="ack", to=START) == []
+    assert server.get("events", source="ack", to=START) == []
 
 
 def test_a_replay_is_marked_ranked_last_and_can_be_retired(warned):
@@ -101,15 +101,15 @@ def test_a_replay_is_marked_ranked_last_and_can_be_retired(warned):
     assert warned.ask("series", source="old", channel="hot").status == 404
 
 
-def test_hostile_names_and_invalid_values_come_back_as_they_went(station):
+def test_hostile_names_and_invalid_values_come_back_as_they_went(server):
     source = HOSTILE[0]
-    station.send(frames(source, range(3), **dict.fromkeys(HOSTILE, 35.0)))
-    station.send(frames(source, [3], **dict.fromkeys(HOSTILE, float("nan"))))
+    server.send(frames(source, range(3), **dict.fromkeys(HOSTILE, 35.0)))
+    server.send(frames(source, [3], **dict.fromkeys(HOSTILE, float("nan"))))
     for name in HOSTILE:
-        assert station.row(source, name, 3)["channel"] == name
-        assert station.alert(source, "limit", channel=name)
-        assert [row["channel"] for row in station.get("channels", q=name)] == [name]
-    check_metrics(station.request("GET", "/metrics").body.decode())
+        assert server.row(source, name, 3)["channel"] == name
+        assert server.alert(source, "limit", channel=name)
+        assert [row["channel"] for row in server.get("channels", q=name)] == [name]
+    check_metrics(server.request("GET", "/metrics").body.decode())
 
 
 @pytest.mark.parametrize(
@@ -128,8 +128,8 @@ def test_hostile_names_and_invalid_values_come_back_as_they_went(station):
         ("telemetry", {}, 405, "method not allowed"),
     ],
 )
-def test_a_bad_question_is_told_why(station, route, parameters, status, cause):
-    reply = station.ask(route, **parameters)
+def test_a_bad_question_is_told_why(server, route, parameters, status, cause):
+    reply = server.ask(route, **parameters)
     assert reply.status == status
     assert cause in reply.json["error"]
 
@@ -151,8 +151,8 @@ def test_a_bad_question_is_told_why(station, route, parameters, status, cause):
     ],
     ids=range(11),
 )
-def test_a_bad_body_is_told_why(station, route, body, status, cause):
-    reply = station.post(route, body)
+def test_a_bad_body_is_told_why(server, route, body, status, cause):
+    reply = server.post(route, body)
     assert reply.status == status
     assert cause in reply.json["error"]
 
@@ -166,45 +166,43 @@ LAYOUTS = {
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_every_layout_of_a_body_gives_the_same(station, layout):
-    reply = station.post("telemetry", LAYOUTS[layout](frames(layout, range(3), température=float)))
+def test_every_layout_of_a_body_gives_the_same(server, layout):
+    reply = server.post("telemetry", LAYOUTS[layout](frames(layout, range(3), température=float)))
     assert (reply.status, reply.json) == (202, {"accepted": 3, "rejected": 0, "rejections": []})
-    assert station.row(layout, "température", 3)["value"] == 2
+    assert server.row(layout, "température", 3)["value"] == 2
 
 
-def test_a_compressed_body_is_read_and_capped_by_its_full_size(station):
+def test_a_compressed_body_is_read_and_capped_by_its_full_size(server):
     def post(body):
         zipped = {"Content-Encoding": "gzip"}
-        return station.request("POST", "/api/v1/telemetry", gzip.compress(body), zipped).status
+        return server.request("POST", "/api/v1/telemetry", gzip.compress(body), zipped).status
 
     assert post(json.dumps(frames("zip", [0], temp=1)[0], indent=2).encode()) == 202
     assert post(b" " * 9 * 2**20) == 413
 
 
-def test_a_line_that_is_not_utf8_spoils_only_itself(station):
+def test_a_line_that_is_not_utf8_spoils_only_itself(server):
     first, last = (json.dumps(frame).encode() for frame in frames("latin", range(2), temp=20.0))
     body = b"\n".join([first, first.replace(b"temp", b"temp \xb0C"), last])
-    reply = station.post("telemetry", body).json
+    reply = server.post("telemetry", body).json
     assert (reply["accepted"], [r["message"] for r in reply["rejections"]]) == (2, [2])
 
 
-def test_a_slip_in_an_indented_message_is_placed(station):
+def test_a_slip_in_an_indented_message_is_placed(server):
     body = b'{\n  "source": "sat",\n  "time": 1\n  "values": {"temp": 1}\n}'
-    reply = station.post("telemetry", body).json
+    reply = server.post("telemetry", body).json
     assert reply["rejected"] == 1
     assert "line 4 column 3" in reply["error"]
 
 
-def test_a_bad_message_is_named_and_its_neighbours_are_kept(station):
+def test_a_bad_message_is_named_and_its_neighbours_are_kept(server):
     first, second = frames("mixed", range(2), temp=20.0)
-    reply = station.post("telemetry", [first, first | {"time": "noon"}, second])
+    reply = server.post("telemetry", [first, first | {"time": "noon"}, second])
     assert (reply.status, reply.json["accepted"]) == (400, 2)
     [rejection] = reply.json["rejections"]
     assert (rejection["message"], rejection["cause"]) == (2, "bad_time")
-    station.row("mixed", "temp", 2)
-    assert (
-        b'forewarn_rejected_total{reason="bad_time"} 1' in station.request("GET", "/metrics").body
-    )
+    server.row("mixed", "temp", 2)
+    assert b'forewarn_rejected_total{reason="bad_time"} 1' in server.request("GET", "/metrics").body
 
 
 @pytest.mark.parametrize(
@@ -220,9 +218,9 @@ def test_a_bad_message_is_named_and_its_neighbours_are_kept(station):
         ({"Sec-Fetch-Site": "same-origin", "Host": "[::1]:2"}, 202),
     ],
 )
-def test_another_site_can_change_nothing(station, headers, status):
+def test_another_site_can_change_nothing(server, headers, status):
     body = json.dumps(frames("guarded", [0], temp=1))
-    assert station.request("POST", "/api/v1/telemetry", body, headers).status == status
+    assert server.request("POST", "/api/v1/telemetry", body, headers).status == status
     if status == 403:
         for route in ("labels", "alerts/any/acknowledge"):
-            assert station.request("POST", f"/api/v1/{route}", "{}", headers).status == 403
+            assert server.request("POST", f"/api/v1/{route}", "{}", headers).status == 403

@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streams.sinks.redis.reader import Curves
-from streams.web.series import Series, thin
+from streams.sinks.redis.reader import ChannelCurves
+from streams.web.series import ChartSeries, thin
 
 
 def rows_of(times, values):
@@ -31,7 +31,7 @@ def test_every_one_sample_excursion_survives():
 def test_a_silence_is_a_gap_but_thinning_is_not():
     times = np.r_[0:5000, 6000:9000]
     row = SimpleNamespace(cadence=1.0, limits={})
-    curves = Curves(row, rows_of(times, np.sin(times)), np.empty((0, 5)))
-    series = Series.cut(curves, -np.inf, np.inf, points=100, move=0)
+    curves = ChannelCurves(row, rows_of(times, np.sin(times)), np.empty((0, 5)))
+    series = ChartSeries.cut(curves, -np.inf, np.inf, points=100, move=0)
     assert series.gaps.tolist() == [5499.5]
     assert sum(record["telemetry"] is None for record in series.as_table()) == 1

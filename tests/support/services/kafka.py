@@ -90,7 +90,7 @@ def read_topic(cluster, topic):
     """Every record that the topic holds now, a partition at a time."""
 
     async def read():
-        async with Reader(cluster, patience=60) as reader:
+        async with Reader(cluster, timeout=60) as reader:
             return [
                 record
                 for partition in await reader.partitions(topic)

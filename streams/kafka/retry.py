@@ -24,14 +24,16 @@ _PASSING = (
 log = logging.getLogger(__name__)
 
 
-async def persist(
-    action: str, attempt: Callable[[], Awaitable[Result]], patience: float | None = None
+async def retry(
+    action: str,
+    attempt: Callable[[], Awaitable[Result]],
+    timeout: float | None = None,  # noqa: ASYNC109
 ) -> Result:
-    """Try until it works. After `patience` seconds, or if refused, raise `ForewarnError`."""
+    """Try until it works. After `timeout` seconds, or if refused, raise `ForewarnError`."""
     started = reminded = time.monotonic()
     cause = "no answer"
     try:
-        async with asyncio.timeout(patience):
+        async with asyncio.timeout(timeout):
             while True:
                 try:
                     return await attempt()
@@ -39,14 +41,14 @@ async def persist(
                     if not is_passing(error):
                         raise ForewarnError(f"cannot {action}: {error}") from error
                     cause = str(error) or "no answer"
-                if patience is None and (
+                if timeout is None and (
                     reminded == started or time.monotonic() > reminded + _REMINDER
                 ):
                     reminded = time.monotonic()
                     log.warning("cannot %s (%s); trying until it works", action, cause)
                 await asyncio.sleep(_PAUSE)
     except TimeoutError:
-        raise ForewarnError(f"cannot {action} within {patience:g} s: {cause}") from None
+        raise ForewarnError(f"cannot {action} within {timeout:g} s: {cause}") from None
 
 
 def is_passing(error: BaseException) -> bool:

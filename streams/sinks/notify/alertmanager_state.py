@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from monitor.core.alert import Alert
 from monitor.mission.notify import Route
-from streams.sinks.notify.log import Entry
+from streams.sinks.notify.log import LoggedEvent
 
 # How long after a clear a repeat of an earlier event is still known for one.
 CLEARS_REMEMBERED = 3600.0
 
 
 @dataclass(slots=True, eq=False)
-class Episode:
+class AlertmanagerAlert:
     """An alert at one level, which is one alert to Alertmanager. Times are wall times."""
 
     latest: Alert
@@ -27,18 +27,18 @@ class Clear(NamedTuple):
     written: float
 
 
-class Ledger:
+class AlertmanagerState:
     def __init__(self, route: Route, lifetime: float) -> None:
         """Alertmanager drops what it has not heard of for `lifetime` seconds."""
         self._route = route
         self._lifetime = lifetime
-        self._open: dict[str, Episode] = {}
-        self._ended: list[Episode] = []
+        self._open: dict[str, AlertmanagerAlert] = {}
+        self._ended: list[AlertmanagerAlert] = []
         self._clears: OrderedDict[str, Clear] = OrderedDict()
         self._echoes: list[range] = []  # from a clear to a repeat that came after it
-        self.unsent: dict[Episode, None] = {}  # in order of change
+        self.unsent: dict[AlertmanagerAlert, None] = {}  # in order of change
 
-    def note(self, entry: Entry, now: float) -> None:
+    def note(self, entry: LoggedEvent, now: float) -> None:
         alert = entry.alert
         self._forget_clears(before=entry.written - CLEARS_REMEMBERED)
         if clear := self._clears.get(alert.alert):
@@ -51,7 +51,9 @@ class Ledger:
             self._end(episode, entry.written, now)
             episode = None
         if episode is None and self._route.accepts(alert):
-            episode = self._open[alert.alert] = Episode(alert, entry.position, entry.written)
+            episode = self._open[alert.alert] = AlertmanagerAlert(
+                alert, entry.position, entry.written
+            )
         if episode:
             episode.latest = alert
             self.unsent[episode] = None
@@ -66,19 +68,19 @@ class Ledger:
         self._ended = [e for e in self._ended if now - (e.ended or now) < self._lifetime]
         self.unsent = dict.fromkeys([*self._ended, *self._open.values()])
 
-    def bookmark(self, read_to: int) -> int:
-        """The latest position from which a new ledger comes to the same state."""
+    def offset_to_commit(self, read_to: int) -> int:
+        """The latest position from which a new reader comes to the same state."""
         positions = [episode.position for episode in (*self._open.values(), *self._ended)]
         positions += [clear.position for clear in self._clears.values()]
-        bookmark = min(positions, default=read_to)
+        offset = min(positions, default=read_to)
         # Starting between a clear and its echo would open the alert again, for good.
         for echo in sorted(self._echoes, key=lambda echo: -echo.stop):
-            if bookmark in echo:
-                bookmark = echo.start
-        self._echoes = [echo for echo in self._echoes if echo.stop > bookmark]
-        return bookmark
+            if offset in echo:
+                offset = echo.start
+        self._echoes = [echo for echo in self._echoes if echo.stop > offset]
+        return offset
 
-    def _end(self, episode: Episode, written: float, now: float) -> None:
+    def _end(self, episode: AlertmanagerAlert, written: float, now: float) -> None:
         del self._open[episode.latest.alert]
         episode.ended = written
         if now - written < self._lifetime:

@@ -1,6 +1,6 @@
-"""Drives a fleet from requests and the clock: write each input down, feed it, publish the result.
+"""Drives a pool from requests and the clock: write each input down, feed it, publish the result.
 
-The fleet is deterministic, so after a kill the checkpoint and the entries that follow it give the
+The pool is deterministic, so after a kill the checkpoint and the entries that follow it give the
 same alerts again, with the same ids. The outbox knows which of them it already has.
 """
 
@@ -13,33 +13,33 @@ from itertools import chain
 from monitor.core.errors import ForewarnError, FormatError
 from monitor.core.inputs import Acknowledge, Label
 from monitor.core.outputs import Output
-from streams.local.journal import Entry, Journal
+from streams.local.journal import Journal, JournalEntry
 from streams.local.outbox import Outbox
 from streams.messages import Message, messages_of
-from streams.runtime.pool import Fleet, Outcome, Refusal
+from streams.runtime.pool import EnginePool, Outcome, Refusal
 from streams.sinks.library.store import Library
 from streams.sinks.live import FLUSH_INTERVAL, LiveSinks
 
 TICK_INTERVAL = 1.0
 CHECKPOINT_INTERVAL = 30.0
-CHECKPOINT_SHARE = 0.05  # of the time; large fleets checkpoint less often
+CHECKPOINT_SHARE = 0.05  # of the time; large pools checkpoint less often
 STALL_SECONDS = 120.0
 
 _VIEW = "view"  # the sinks' part of a checkpoint
 
 
-class Station:
+class LocalRunner:
     """Without a journal nothing outlives the process."""
 
     def __init__(
         self,
-        fleet: Fleet,
+        pool: EnginePool,
         journal: Journal | None,
         sinks: LiveSinks,
         outbox: Outbox,
         library: Library,
     ) -> None:
-        self._fleet = fleet
+        self._pool = pool
         self._journal = journal
         self._sinks = sinks
         self._outbox = outbox
@@ -59,7 +59,7 @@ class Station:
         work.add_done_callback(self._turn_away)
         try:
             async with asyncio.TaskGroup() as tasks:
-                # Shielded: cancelling would leave a thread still feeding the fleet.
+                # Shielded: cancelling would leave a thread still feeding the pool.
                 watch = tasks.create_task(_await_shielded(work))
                 yield
                 watch.cancel()
@@ -69,7 +69,7 @@ class Station:
             await work
 
     async def accept(self, messages: list[Message]) -> list[Refusal]:
-        """Returns, with those that the fleet turned away, once the messages are on disk and fed."""
+        """Returns, with those that the pool turned away, once the messages are on disk and fed."""
         if self._stopping:
             raise ForewarnError("the monitor is stopping; send this again once it is back")
         done: asyncio.Future[list[Refusal]] = asyncio.get_running_loop().create_future()
@@ -105,9 +105,9 @@ class Station:
 
     def _restore(self, parts: dict[str, bytes]) -> None:
         view = parts.pop(_VIEW, b"")
-        self._fleet.restore(parts)
-        for source, engine in self._fleet.engines.items():
-            self._sinks.add(engine, Output(), replay=self._fleet.sources[source].replay)
+        self._pool.restore(parts)
+        for source, engine in self._pool.engines.items():
+            self._sinks.add(engine, Output(), replay=self._pool.sources[source].replay)
         self._sinks.restore(view)
 
     async def _work(self) -> None:
@@ -125,7 +125,7 @@ class Station:
     async def _take_turn(self) -> None:
         """All the requests that have gathered share one write to disk."""
         requests = self._waiting.copy()
-        entries: list[Entry] = [messages for messages, _ in requests]
+        entries: list[JournalEntry] = [messages for messages, _ in requests]
         if time.monotonic() >= self._next_tick:
             self._next_tick = time.monotonic() + TICK_INTERVAL
             entries.append(time.time())
@@ -146,14 +146,14 @@ class Station:
                 if not done.done():
                     done.set_exception(error)
 
-    def _record_and_feed(self, entries: list[Entry]) -> list[Outcome]:
+    def _record_and_feed(self, entries: list[JournalEntry]) -> list[Outcome]:
         with self._sinks.metrics.processing.time():
             if self._journal:
                 self._journal.append(entries)
             return [self._feed(entry) for entry in entries]
 
-    def _feed(self, entry: Entry) -> Outcome:
-        return self._fleet.feed(entry) if isinstance(entry, list) else self._fleet.tick(entry)
+    def _feed(self, entry: JournalEntry) -> Outcome:
+        return self._pool.feed(entry) if isinstance(entry, list) else self._pool.tick(entry)
 
     async def _publish(self, outcome: Outcome) -> None:
         for engine, output, replay, notify, gone in outcome.results:
@@ -169,7 +169,7 @@ class Station:
         if self._journal is None:
             return
         started = time.monotonic()
-        parts = chain([(_VIEW, self._sinks.snapshot())], self._fleet.snapshot_parts())
+        parts = chain([(_VIEW, self._sinks.snapshot())], self._pool.snapshot_parts())
         await asyncio.to_thread(self._journal.save_checkpoint, parts)
         took = time.monotonic() - started
         self._next_checkpoint = started + max(CHECKPOINT_INTERVAL, took / CHECKPOINT_SHARE)

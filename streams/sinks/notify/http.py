@@ -22,7 +22,7 @@ class Failure(NamedTuple):
     is_refusal: bool = False
 
 
-class Courier:
+class HttpSender:
     def __init__(self, endpoint: Endpoint, health: Health) -> None:
         self._endpoint = endpoint
         self._health = health
@@ -47,7 +47,7 @@ class Courier:
         """Seconds until the endpoint may be called."""
         return max(self._ready_at - time.monotonic(), 0.0)
 
-    async def offer(self, what: str, body: bytes, headers: Mapping[str, str]) -> bool:
+    async def try_send(self, what: str, body: bytes, headers: Mapping[str, str]) -> bool:
         """Try once. True when the body is done with: delivered, or refused once too often."""
         failure = await self._post(body, headers)
         self._report(failure)

@@ -15,11 +15,11 @@ _CAUSE_HEADER = "input"  # "<partition>:<offset>": it follows from the inputs be
 _REPLAY_HEADER = "replay"
 
 
-class Ledger:
-    """`floors` are offsets on the alerts topic. Events that may yet come again lie after them."""
+class AlertDeduplicator:
+    """Events that may yet come again lie after the `low_watermarks` of the alerts topic."""
 
     def __init__(self, topic: str, partition: int) -> None:
-        self.floors: dict[int, int] = {}
+        self.low_watermarks: dict[int, int] = {}
         self._topic = topic
         self._partition = partition
         self._target = 0
@@ -33,8 +33,8 @@ class Ledger:
         self._written, self._written_until = Counter(), 0
         mine = b"%d:" % self._partition
         for partition, end in (await reader.ends(self._topic, partitions)).items():
-            floor = self.floors.get(partition, 0)
-            span = range(floor if floor <= end else 0, end)
+            low = self.low_watermarks.get(partition, 0)
+            span = range(low if low <= end else 0, end)
             async for record in reader.read(self._topic, partition, span):
                 headers = dict(record.headers)
                 cause = headers.get(_CAUSE_HEADER) or b""
@@ -49,10 +49,10 @@ class Ledger:
             self._written.clear()
         return records
 
-    async def raise_floors(self, reader: Reader) -> None:
+    async def raise_watermarks(self, reader: Reader) -> None:
         """Call while no events are on their way."""
         if not self._written:
-            self.floors |= await reader.ends(self._topic, [self._target])
+            self.low_watermarks |= await reader.ends(self._topic, [self._target])
 
     def _records(self, result: Result, position: int) -> Iterator[Outgoing]:
         for alert in result.output.alerts:

@@ -10,15 +10,15 @@ from monitor.core.errors import FormatError
 from monitor.core.outputs import Output
 from streams.kafka.agent import Agent
 from streams.kafka.holding import Holding, Yield
-from streams.kafka.meters import Meters
+from streams.kafka.metrics import KafkaMetrics
 from streams.kafka.records import outgoing_record
 from streams.kafka.rejections import rejection
-from streams.kafka.routing import Layout
+from streams.kafka.routing import Partitioner
 from streams.kafka.sender import Outgoing, Sender
 from streams.kafka.settings import WorkerSettings
 from streams.kafka.shard import Shard
 from streams.kafka.transport import Fetch
-from streams.runtime.pool import Fleet, Result
+from streams.runtime.pool import EnginePool, Result
 from streams.sinks.live import LiveSinks
 
 Done = TypeVar("Done")
@@ -26,7 +26,7 @@ Done = TypeVar("Done")
 _LOOK_SECONDS = 0.25
 
 
-class Monitor(Agent):
+class ForecastAgent(Agent):
     """It resumes from its checkpoints. Its committed offsets serve only tools that show lag."""
 
     role = "monitor"
@@ -34,15 +34,15 @@ class Monitor(Agent):
     def __init__(
         self,
         settings: WorkerSettings,
-        layout: Layout,
-        meters: Meters,
+        partitioner: Partitioner,
+        metrics: KafkaMetrics,
         sinks: LiveSinks,
         trainer: Executor,
         archiver: Sender,
     ) -> None:
         """`archiver` writes the checkpoints, so that no alert queues behind one."""
-        super().__init__(settings, settings.cluster.topics.inputs, meters)
-        self._layout = layout
+        super().__init__(settings, settings.cluster.topics.inputs, metrics)
+        self._partitioner = partitioner
         self._sinks = sinks
         self._trainer = trainer
         self._archiver = archiver
@@ -51,24 +51,24 @@ class Monitor(Agent):
         # Always the same thread: memory that one thread has freed, another seldom reuses.
         self._engines = ThreadPoolExecutor(1, "engines")
 
-    def chores(self) -> list[Callable[[], Coroutine[Any, Any, None]]]:
-        return [*super().chores(), self._checkpoint_when_due]
+    def background_tasks(self) -> list[Callable[[], Coroutine[Any, Any, None]]]:
+        return [*super().background_tasks(), self._checkpoint_when_due]
 
-    async def take_up(self, partition: int) -> int:
+    async def on_assign(self, partition: int) -> int:
         position = self.positions.get(partition)
         if position is None:
             position = await self._restore(partition)
         # Even one held all along may have had two owners at once, if a worker was frozen.
         holding, inputs = self._holdings[partition], await self.reader.span(self.topic, partition)
-        await holding.ledger.recall(self.reader, range(position, inputs.stop))
-        for source, engine in holding.shard.fleet.engines.items():
+        await holding.deduplicator.recall(self.reader, range(position, inputs.stop))
+        for source, engine in holding.shard.pool.engines.items():
             self._sinks.drop(source, partition)
-            self._sinks.add(engine, Output(), partition, holding.shard.fleet.sources[source].replay)
+            self._sinks.add(engine, Output(), partition, holding.shard.pool.sources[source].replay)
         return position
 
-    def give_up(self, partition: int) -> None:
-        super().give_up(partition)
-        for source in self._holdings.pop(partition).shard.fleet.engines:
+    def on_revoke(self, partition: int) -> None:
+        super().on_revoke(partition)
+        for source in self._holdings.pop(partition).shard.pool.engines:
             self._sinks.drop(source, partition)
 
     async def handle(self, fetch: Fetch, clocks: dict[int, float]) -> None:
@@ -80,11 +80,11 @@ class Monitor(Agent):
             )
             for partition, fed in yields.items():
                 self._show(partition, fed.results)
-            self.meters.processing.observe(time.perf_counter() - started)
+            self.metrics.processing.observe(time.perf_counter() - started)
         self._sinks.flush()
 
-    async def wind_up(self) -> bool:
-        if not await super().wind_up():
+    async def drain(self) -> bool:
+        if not await super().drain():
             return False
         for partition in list(self.positions):
             await self._checkpoint(partition)
@@ -92,8 +92,8 @@ class Monitor(Agent):
 
     async def _restore(self, partition: int) -> int:
         settings = self.settings
-        fleet = Fleet(settings.mission, settings.models, self._trainer, settings.capacity)
-        shard = Shard(partition, self._layout, fleet)
+        pool = EnginePool(settings.mission, settings.models, self._trainer, settings.capacity)
+        shard = Shard(partition, self._partitioner, pool)
         holding = Holding(partition, shard, settings.cluster.topics, settings.checkpoint_every)
         try:
             if (parts := await holding.checkpoints.load(self.reader)) is not None:
@@ -111,12 +111,12 @@ class Monitor(Agent):
 
     def _records(self, partition: int, fed: Yield, position: int) -> list[Outgoing]:
         cluster = self.settings.cluster
-        records = self._holdings[partition].ledger.unwritten(fed.results, position)
+        records = self._holdings[partition].deduplicator.unwritten(fed.results, position)
         for result in fed.results:
             source = result.engine.source
             records += [outgoing_record(cluster, source, r) for r in result.output.records]
         for error, data in fed.refused:
-            self.meters.note_rejection(error)
+            self.metrics.note_rejection(error)
             records.append(rejection(cluster, error, data))
         return records
 
@@ -143,10 +143,10 @@ class Monitor(Agent):
                     return
                 if position == holding.schedule.position:
                     return
-                await holding.ledger.raise_floors(self.reader)
+                await holding.deduplicator.raise_watermarks(self.reader)
                 chunks = await self._off_loop(holding.snapshot, position)
             # This counts whatever else the event loop does meanwhile, so it errs on the high side.
             started = time.thread_time()
             await holding.checkpoints.save(self._archiver, chunks)
             holding.schedule.cost += time.thread_time() - started
-            self.meters.note_checkpoint(holding.schedule.cost)
+            self.metrics.note_checkpoint(holding.schedule.cost)

@@ -15,7 +15,7 @@ _REMINDER_SECONDS = 60.0
 log = logging.getLogger(__name__)
 
 
-class Meters:
+class KafkaMetrics:
     def __init__(self, metrics: Metrics, topics: Topics) -> None:
         self._metrics = metrics
         self._rejected_topic = topics.rejected
