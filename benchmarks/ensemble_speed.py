@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from monitor.analysers.base import Steps
 from monitor.analysers.ensemble.analyser import EnsembleAnalyser
 from monitor.analysers.ensemble.members import Members
-from monitor.analysers.ensemble.model import Model
+from monitor.analysers.ensemble.model import EnsembleModel
 from monitor.analysers.ensemble.rprop import Singles
 from monitor.core.arrays import Floats
 from monitor.core.inputs import Batch
@@ -24,9 +24,9 @@ from tests.support.ensemble_rig import (
     CADENCE,
     GROUP,
     KEY,
+    context_of,
     mission_of,
     orbits,
-    setting_of,
     steps_of,
     train,
 )
@@ -55,18 +55,18 @@ def scikit_networks(members: Members) -> list[MLPRegressor]:
 
 
 def time_inference(model: bytes, values: Floats) -> None:
-    setting = setting_of(mission_of(CHANNELS, f"{KEYS}, grow = false"), model)
+    context = context_of(mission_of(CHANNELS, f"{KEYS}, grow = false"), model)
     whole = steps_of(values[:FRAMES])
     columns = whole.channel, whole.time, whole.value, whole.restart, whole.filled
     frames = [Steps(*parts) for parts in zip(*(np.split(c, FRAMES) for c in columns), strict=True)]
-    members = Model.from_bytes(model).members
+    members = EnsembleModel.from_bytes(model).members
     networks = scikit_networks(members)
     rows = np.random.default_rng(0).normal(size=(FRAMES, members.hidden_weights.shape[2]))
     inputs = rows.astype(np.float32)
 
     def ours(batches: list[Steps]) -> Callable[[], object]:
-        analyser = EnsembleAnalyser(GROUP, setting)
-        return lambda: [analyser.advise(batch) for batch in batches]
+        analyser = EnsembleAnalyser(GROUP, context)
+        return lambda: [analyser.before_forecast(batch) for batch in batches]
 
     def theirs(batches: list[Singles]) -> Callable[[], object]:
         return lambda: [[network.predict(batch) for network in networks] for batch in batches]

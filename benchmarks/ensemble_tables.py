@@ -7,7 +7,7 @@ from river import linear_model, optim, preprocessing
 from sklearn.linear_model import RidgeCV
 
 from monitor.analysers.ensemble.members import chosen
-from monitor.analysers.ensemble.model import Model
+from monitor.analysers.ensemble.model import EnsembleModel
 from monitor.core.arrays import Floats
 from tests.support.ensemble_data import Subsystem, drifted, subsystems
 from tests.support.ensemble_rig import HORIZON, futures, misses, run, train
@@ -75,7 +75,7 @@ def _growth_ratios(subsystem: Subsystem, model: bytes) -> Iterator[str]:
 
 
 def _best_member(stored: bytes) -> bytes:
-    model = Model.from_bytes(stored)
+    model = EnsembleModel.from_bytes(stored)
     best = np.log(model.errors).mean(axis=(1, 2)).argsort()[:1]
     return model._replace(members=chosen(model.members, best), errors=model.errors[best]).to_bytes()
 

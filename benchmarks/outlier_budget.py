@@ -6,7 +6,7 @@ python -m benchmarks.outlier_budget [--lstm 128,64]
 import argparse
 import time
 
-from benchmarks.outliers import mission_with, train, watch
+from benchmarks.outliers import alerts_of, mission_with, train
 from monitor.analysers.outliers.calibration import OBVIOUS
 from monitor.core.arrays import Floats
 from monitor.mission.outliers import OutlierSettings
@@ -32,7 +32,7 @@ def print_alert_rates(models: dict[str, bytes], times: Floats, values: Floats) -
             mission_with(WHEEL_CADENCE, WINDOW, f"budget = {budget}"),
             time.process_time(),
         )
-        alerts = watch(mission, models, times, values)
+        alerts = alerts_of(mission, models, times, values)
         cost = (time.process_time() - started) / len(values) * 1e6
         peaks = [a.evidence["score"] for a in alerts if (a.kind, a.state) == ("outlier", "cleared")]
         obvious = sum(peak > OBVIOUS for peak in peaks)
@@ -46,7 +46,7 @@ def print_faults_found(
     print("degC" + "".join(f"{kind:>9}" for kind in SHAPES) + "    found  other alerts")
     for size in sizes:
         faulty, faults = inject(values, ORBIT, FAULTS, seed=0, size=size)
-        alerts = watch(mission_with(WHEEL_CADENCE, WINDOW, key), models, times, faulty)
+        alerts = alerts_of(mission_with(WHEEL_CADENCE, WINDOW, key), models, times, faulty)
         spans = alert_spans(alerts, "outlier", times)
         # A fault is in view until the window has passed over its end.
         events = [(fault.kind, (fault.start, fault.end + ORBIT - 1)) for fault in faults]

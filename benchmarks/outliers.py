@@ -56,7 +56,9 @@ def train(mission: Mission, times: Floats, values: Floats) -> dict[str, bytes]:
     return {f"outliers/{NAME}": train_outliers(mission, NAME, recording)}
 
 
-def watch(mission: Mission, models: dict[str, bytes], times: Floats, values: Floats) -> list[Alert]:
+def alerts_of(
+    mission: Mission, models: dict[str, bytes], times: Floats, values: Floats
+) -> list[Alert]:
     """What `forewarn backtest` does."""
     engine = Engine(mission, source="benchmark", models=models)
     return engine.feed(_batch(times, values)).alerts + engine.feed(Finish()).alerts
@@ -125,7 +127,7 @@ def main() -> None:
         seconds.append(time.process_time() - started)
         times = _times(channel.test)
         for name, key in variants.items():
-            alerts = watch(mission_with(CADENCE, *keys, key), models, times, channel.test)
+            alerts = alerts_of(mission_with(CADENCE, *keys, key), models, times, channel.test)
             spans = alert_spans(alerts, "outlier", times)
             tallies[name][channel.half] += score_events(spans, channel.events, len(times))
         if not options.quick:

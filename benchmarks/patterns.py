@@ -12,13 +12,13 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from monitor.analysers.base import Setting, Steps
+from monitor.analysers.base import AnalyserContext, Steps
 from monitor.analysers.patterns.analyser import PatternAnalyser
 from monitor.analysers.patterns.chart import draw_chart
 from monitor.analysers.patterns.matching import match
-from monitor.analysers.patterns.records import Chart, Cycle, cycle_record
+from monitor.analysers.patterns.records import Chart, ChartedCycle, cycle_record
 from monitor.core.arrays import Floats
-from monitor.core.outputs import Record
+from monitor.core.outputs import LibraryEntry
 from monitor.mission import parse_mission
 from streams.sinks.library.queries import classes_of, seen_before
 from streams.sinks.library.store import LIBRARY_FILE, Library
@@ -104,7 +104,7 @@ def best_of(correlations: Floats, own: int) -> tuple[int, float]:
 
 def charting(random: np.random.Generator) -> None:
     """Through the analyser, so that cutting, blocks and the record are all counted."""
-    setting = Setting(
+    context = AnalyserContext(
         parse_mission('[defaults]\ncadence = "2s"\nperiod = "1d"'), {}, None, lambda _, t: t
     )
     never = np.zeros(POINTS, np.bool_)
@@ -113,7 +113,9 @@ def charting(random: np.random.Generator) -> None:
     steps = [Steps(never.astype(np.int64), times, values, never, never) for values in days]
 
     def chart_all() -> int:
-        return sum(len(PatternAnalyser("thruster", setting).advise(s).records) for s in steps)
+        return sum(
+            len(PatternAnalyser("thruster", context).before_forecast(s).records) for s in steps
+        )
 
     chart_all()
     seconds, charts = timed(chart_all)
@@ -155,10 +157,10 @@ def searches(search: Search, days: list[Day], count: int) -> Iterator[tuple[floa
 
 
 def querying(random: np.random.Generator) -> None:
-    def records() -> Iterator[Record]:
+    def records() -> Iterator[LibraryEntry]:
         for number in range(LIBRARY_CYCLES):
             values = simulate_day(number % len(BURNS), LIBRARY_POINTS, random).values
-            yield cycle_record(Cycle("thruster", chart_of(values, number), {}, None, None))
+            yield cycle_record(ChartedCycle("thruster", chart_of(values, number), {}, None, None))
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / LIBRARY_FILE

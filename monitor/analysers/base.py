@@ -1,8 +1,8 @@
 """How ensembles, outlier scores and cycle patterns join the pipeline.
 
 An analyser is a deterministic fold over the grid steps of its channels. For each batch the
-engine calls `advise`, forecasts, then calls `review`. Results may not depend on where batches
-are cut or where a snapshot falls.
+engine calls `before_forecast`, forecasts, then calls `after_forecast`. Results may not depend on
+where batches are cut or where a snapshot falls.
 """
 
 from abc import ABC, abstractmethod
@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from monitor.core.alert import Kind, Level, State
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.inputs import Label, Predict
-from monitor.core.outputs import Gauge, Record
+from monitor.core.outputs import Gauge, LibraryEntry
 from monitor.mission import Mission
 
 Result = TypeVar("Result")
@@ -24,13 +24,13 @@ Result = TypeVar("Result")
 class Steps:
     """Finite values on each channel's own grid, in order of arrival.
 
-    Within a stretch a channel's steps are one cadence apart. Counters come as increments.
+    Within a segment a channel's steps are one cadence apart. Counters come as increments.
     """
 
     channel: Ints  # index into the analyser's `channels`
     time: Floats
     value: Floats
-    restart: Bools  # the first step of a stretch: time may have jumped either way
+    restart: Bools  # the first step of a segment: time may have jumped either way
     filled: Bools  # interpolated across a short gap
 
     def __len__(self) -> int:
@@ -55,19 +55,20 @@ class Finding:
 
 
 @dataclass(slots=True)
-class Advice:
+class AnalyserOutput:
     """What an analyser adds to a batch. Rows index the `Steps` it was given."""
 
     findings: list[Finding] = field(default_factory=list)
-    records: list[Record] = field(default_factory=list)
-    # From `advise` only. Steps x horizon, for the blend's "ensemble" expert; a NaN row abstains.
+    records: list[LibraryEntry] = field(default_factory=list)
+    # The rest count only before the forecast.
+    # Steps x horizon, for the blend's "ensemble" expert; a NaN row abstains.
     forecasts: Floats | None = None
-    # From `advise` only. Each takes effect just before its row, unless a real predict has come.
+    # Each takes effect just before its row, unless a real predict has come.
     templates: list[tuple[int, Predict]] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)
-class Setting:
+class AnalyserContext:
     """What the engine lends its analysers."""
 
     mission: Mission
@@ -84,20 +85,20 @@ class Analyser(ABC):
     channels: tuple[str, ...]
 
     @abstractmethod
-    def __init__(self, name: str, setting: Setting) -> None:
+    def __init__(self, name: str, context: AnalyserContext) -> None:
         """`name` is a group or a channel; the analyser's key is "<kind>/<name>"."""
 
-    def advise(self, steps: Steps) -> Advice:
+    def before_forecast(self, steps: Steps) -> AnalyserOutput:
         """See steps before they are forecast."""
-        return Advice()
+        return AnalyserOutput()
 
-    def review(self, steps: Steps, errors: Floats) -> Advice:
+    def after_forecast(self, steps: Steps, errors: Floats) -> AnalyserOutput:
         """See the same steps with the blend's one-step errors, NaN where it gave no forecast."""
-        return Advice()
+        return AnalyserOutput()
 
-    def label(self, label: Label) -> Advice:
+    def label(self, label: Label) -> AnalyserOutput:
         """Take an operator's label. The rows of findings are ignored."""
-        return Advice()
+        return AnalyserOutput()
 
     @abstractmethod
     def status(self) -> dict[str, Any]:

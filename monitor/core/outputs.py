@@ -40,7 +40,7 @@ class Gauge(NamedTuple):
     value: float
 
 
-class Record(NamedTuple):
+class LibraryEntry(NamedTuple):
     """Something an analyser wants kept outside the engine, such as a finished cycle.
 
     A later record with the same kind, source and key replaces the earlier one.
@@ -136,6 +136,6 @@ class Output:
     """The result of one feed."""
 
     alerts: list[Alert] = field(default_factory=list)
-    records: list[Record] = field(default_factory=list)
+    records: list[LibraryEntry] = field(default_factory=list)
     samples: Samples | None = None
     trace: Trace | None = None  # only from an engine made with `trace_steps`

@@ -7,10 +7,10 @@ from importlib import import_module
 
 import numpy as np
 
-from monitor.analysers.base import Advice, Analyser, Finding, Setting, Steps
+from monitor.analysers.base import Analyser, AnalyserContext, AnalyserOutput, Finding, Steps
 from monitor.core.arrays import Floats, Ints
 from monitor.core.inputs import Predict
-from monitor.core.outputs import Record
+from monitor.core.outputs import LibraryEntry
 from monitor.core.structs import Table
 from monitor.intake.schema import STEP
 from monitor.mission import Mission
@@ -41,38 +41,38 @@ def kinds_in(mission: Mission) -> list[str]:
 
 
 @dataclass
-class Round:
+class AnalyserRound:
     """The analysers' part in one batch. Each entry starts with the work item it belongs to."""
 
     shares: list[tuple[Analyser, Ints, Steps]] = field(default_factory=list)
     findings: list[tuple[int, Finding]] = field(default_factory=list)
     templates: list[tuple[int, Predict]] = field(default_factory=list)
-    records: list[Record] = field(default_factory=list)
+    records: list[LibraryEntry] = field(default_factory=list)
     forecasts: Floats = field(default_factory=lambda: np.zeros((1, 0)))
 
-    def take(self, advice: Advice, places: Ints) -> None:
-        self.findings += [(int(places[found.row]), found) for found in advice.findings]
-        self.templates += [(int(places[row]), template) for row, template in advice.templates]
-        self.records += advice.records
+    def take(self, output: AnalyserOutput, places: Ints) -> None:
+        self.findings += [(int(places[found.row]), found) for found in output.findings]
+        self.templates += [(int(places[row]), template) for row, template in output.templates]
+        self.records += output.records
 
-    def review(self, items: Table) -> None:
+    def after_forecast(self, items: Table) -> None:
         for analyser, places, steps in self.shares:
-            self.take(analyser.review(steps, items["error"][places]), places)
+            self.take(analyser.after_forecast(steps, items["error"][places]), places)
 
 
 class Analysers:
-    def __init__(self, setting: Setting) -> None:
-        self._setting = setting
+    def __init__(self, context: AnalyserContext) -> None:
+        self._context = context
         self.by_key: dict[str, Analyser] = {}
         self._watching: dict[str, list[tuple[str, int]]] = defaultdict(list)  # by channel
 
     def on(self, channel: str) -> list[Analyser]:
-        keys = keys_for(self._setting.mission, channel) if self.by_key else []
+        keys = keys_for(self._context.mission, channel) if self.by_key else []
         return [self.by_key[key] for key in keys if key in self.by_key]
 
     def make_for(self, channel: str) -> None:
         """Also makes those of the channel's group, which may watch it for context."""
-        mission = self._setting.mission
+        mission = self._context.mission
         group = mission.group_of(channel)
         for member in mission.groups[group].channels if group is not None else (channel,):
             for key in keys_for(mission, member):
@@ -81,7 +81,7 @@ class Analysers:
                     maker = getattr(
                         import_module(f"monitor.analysers.{kind}.analyser"), _CLASSES[kind]
                     )
-                    self.add(key, maker(name, self._setting))
+                    self.add(key, maker(name, self._context))
 
     def add(self, key: str, analyser: Analyser) -> None:
         self.by_key[key] = analyser
@@ -89,20 +89,20 @@ class Analysers:
             self._watching[channel].append((key, place))
 
     def drop_for(self, channel: str) -> None:
-        for key in keys_for(self._setting.mission, channel):
+        for key in keys_for(self._context.mission, channel):
             for watched in self.by_key.pop(key).channels if key in self.by_key else ():
                 self._watching[watched] = [w for w in self._watching[watched] if w[0] != key]
 
-    def advise(self, items: Table, name_of: Callable[[int], str]) -> Round:
+    def before_forecast(self, items: Table, name_of: Callable[[int], str]) -> AnalyserRound:
         """Show each analyser its steps, and point the items at the forecasts that come back."""
-        this_round, offered = Round(), []
+        this_round, offered = AnalyserRound(), []
         for analyser, places, steps in self._shares(items, name_of) if self.by_key else ():
-            advice = analyser.advise(steps)
+            output = analyser.before_forecast(steps)
             this_round.shares.append((analyser, places, steps))
-            this_round.take(advice, places)
-            if advice.forecasts is not None:
+            this_round.take(output, places)
+            if output.forecasts is not None:
                 offered.append(
-                    (places, self._as_values(advice.forecasts, items, places, steps, analyser))
+                    (places, self._as_values(output.forecasts, items, places, steps, analyser))
                 )
         if offered:
             rows = sum(len(places) for places, _ in offered)
@@ -115,7 +115,7 @@ class Analysers:
         return this_round
 
     def _counters(self, analyser: Analyser) -> list[int]:
-        settings = map(self._setting.mission.channel, analyser.channels)
+        settings = map(self._context.mission.channel, analyser.channels)
         return [place for place, channel in enumerate(settings) if channel.counter]
 
     def _as_values(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from monitor.alerts.open import Subject
-from monitor.analysers.base import Setting
+from monitor.analysers.base import AnalyserContext
 from monitor.core.alert import Alert
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError, FormatError
@@ -68,7 +68,7 @@ class Engine:
         self._channels = channels = Channels(mission, expert, max_channels)
         self._predicts = predicts = Predicts(channels)
         self._analysers = Analysers(
-            Setting(mission, models or {}, executor, predicts.at, predicts.has)
+            AnalyserContext(mission, models or {}, executor, predicts.at, predicts.has)
         )
         self._passes = Passes(channels, predicts, self._analysers, np.array(trace_steps, np.int64))
         self._sums, self._herald = Sums(mission), AlertEmitter(channels, source)
@@ -252,9 +252,9 @@ class Engine:
         if label.channel in self._channels.rows and math.isfinite(label.time):
             self._note_changes(self._channels.rows[label.channel])
             for analyser in self._analysers.on(label.channel):
-                advice = analyser.label(label)
-                output.records += advice.records
-                for finding in advice.findings:
+                analysed = analyser.label(label)
+                output.records += analysed.records
+                for finding in analysed.findings:
                     output.alerts += self._herald.finding(finding)
 
     def _finish(self, output: Output) -> None:

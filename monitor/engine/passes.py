@@ -8,10 +8,10 @@ import numpy as np
 
 from monitor.analysers.base import Finding
 from monitor.core.arrays import Floats, Ints
-from monitor.core.outputs import Record, Samples, Trace
+from monitor.core.outputs import LibraryEntry, Samples, Trace
 from monitor.core.structs import Table, dtype_of, table, unpacked
 from monitor.engine.admit import admit
-from monitor.engine.analysers import Analysers, Round
+from monitor.engine.analysers import AnalyserRound, Analysers
 from monitor.engine.channels import Channels
 from monitor.engine.predicts import Predicts
 from monitor.engine.work import HIGH, LOW, PREDICTED, VALUE, Tracer, TraceRow, work
@@ -43,7 +43,7 @@ class Piece:
     """What came of some arrivals. `happenings` are in the order of their causes."""
 
     happenings: list[Event | Found]
-    records: list[Record]
+    records: list[LibraryEntry]
     samples: Samples
     trace: Trace | None
 
@@ -78,25 +78,25 @@ class Passes:
 
     def _work_through(self, items: Table) -> Piece:
         channels, tracer = self._channels, self._tracer_for(items)
-        advice = self._analysers.advise(items, channels.names.__getitem__)
+        analysed = self._analysers.before_forecast(items, channels.names.__getitem__)
         happenings: list[tuple[int, Any]] = []
         turns, done = self._turns(items), 0
-        turn_of = np.argsort(turns) if advice.templates else turns
-        for place, template in sorted(advice.templates, key=lambda entry: turn_of[entry[0]]):
-            happenings += self._work(items, advice, tracer, turns[done : turn_of[place]])
+        turn_of = np.argsort(turns) if analysed.templates else turns
+        for place, template in sorted(analysed.templates, key=lambda entry: turn_of[entry[0]]):
+            happenings += self._work(items, analysed, tracer, turns[done : turn_of[place]])
             self._predicts.take(template, template_from=float(items["time"][place]))
             done = turn_of[place]
-        happenings += self._work(items, advice, tracer, turns[done:])
-        advice.review(items)
+        happenings += self._work(items, analysed, tracer, turns[done:])
+        analysed.after_forecast(items)
         happenings += [
             (place, Found(finding, float(items["issued"][place])))
-            for place, finding in advice.findings
+            for place, finding in analysed.findings
         ]
         happenings.sort(key=lambda entry: entry[0])
         used = np.flatnonzero(items["task"] == USE)
         return Piece(
             [happening for _, happening in happenings],
-            advice.records,
+            analysed.records,
             Samples(*(items[column][used] for column in ("channel", "time", "value", "predict"))),
             _trace_of(items, tracer) if len(tracer.steps) else None,
         )
@@ -116,9 +116,9 @@ class Passes:
         return np.argsort(lanes.astype(np.uint16), kind="stable")
 
     def _work(
-        self, items: Table, advice: Round, tracer: Tracer, turns: Ints
+        self, items: Table, analysed: AnalyserRound, tracer: Tracer, turns: Ints
     ) -> Iterator[tuple[int, Any]]:
-        channels, forecasts = self._channels, advice.forecasts
+        channels, forecasts = self._channels, analysed.forecasts
         state = channels.table, channels.arena, self._predicts.store.pool, channels.rule_book.rules
         while len(turns):
             done = work(

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from monitor.analysers.base import Steps
-from monitor.analysers.fitting import Recording
+from monitor.analysers.recording import Recording
 from monitor.core.inputs import Finish, Input, Predict
 from monitor.engine import Engine
 from monitor.mission import Channel, Mission

@@ -5,7 +5,7 @@ import logging
 from itertools import groupby
 
 from monitor.core.errors import ForewarnError, FormatError
-from monitor.core.outputs import Record
+from monitor.core.outputs import LibraryEntry
 from streams.kafka.cluster import Cluster
 from streams.kafka.records import read_records
 from streams.sinks.library.store import Library
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 async def fill_from_kafka(library: Library, cluster: Cluster, follow: bool = False) -> None:
     """Store all that the topic holds; with `follow`, go on storing until cancelled."""
-    waiting: asyncio.Queue[tuple[str, Record]] = asyncio.Queue(_MOST_WAITING)
+    waiting: asyncio.Queue[tuple[str, LibraryEntry]] = asyncio.Queue(_MOST_WAITING)
     try:
         async with asyncio.TaskGroup() as tasks:
             storing = tasks.create_task(_keep_storing(library, waiting))
@@ -29,7 +29,7 @@ async def fill_from_kafka(library: Library, cluster: Cluster, follow: bool = Fal
         raise failures.exceptions[0] from None
 
 
-async def _keep_storing(library: Library, waiting: asyncio.Queue[tuple[str, Record]]) -> None:
+async def _keep_storing(library: Library, waiting: asyncio.Queue[tuple[str, LibraryEntry]]) -> None:
     while True:
         batch = [await waiting.get(), *(waiting.get_nowait() for _ in range(waiting.qsize()))]
         await asyncio.to_thread(_store, library, batch)
@@ -37,7 +37,7 @@ async def _keep_storing(library: Library, waiting: asyncio.Queue[tuple[str, Reco
             waiting.task_done()
 
 
-def _store(library: Library, batch: list[tuple[str, Record]]) -> None:
+def _store(library: Library, batch: list[tuple[str, LibraryEntry]]) -> None:
     for source, sourced in groupby(sorted(batch, key=_source), key=_source):
         records = [record for _, record in sourced]
         try:
@@ -46,7 +46,7 @@ def _store(library: Library, batch: list[tuple[str, Record]]) -> None:
             _store_each(library, source, records)
 
 
-def _store_each(library: Library, source: str, records: list[Record]) -> None:
+def _store_each(library: Library, source: str, records: list[LibraryEntry]) -> None:
     for record in records:
         try:
             library.add(source, [record])
@@ -54,5 +54,5 @@ def _store_each(library: Library, source: str, records: list[Record]) -> None:
             log.warning("skipping the record %r of %r: %s", record.key, source, error)
 
 
-def _source(sourced: tuple[str, Record]) -> str:
+def _source(sourced: tuple[str, LibraryEntry]) -> str:
     return sourced[0]

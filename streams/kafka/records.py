@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 
 import msgspec
 
-from monitor.core.outputs import Record
+from monitor.core.outputs import LibraryEntry
 from streams.kafka.cluster import Cluster
 from streams.kafka.logs import quieten_libraries
 from streams.kafka.reader import Reader
@@ -18,12 +18,14 @@ _FOLLOW_SECONDS = 1.0
 log = logging.getLogger(__name__)
 
 
-def outgoing_record(cluster: Cluster, source: str, record: Record) -> Outgoing:
+def outgoing_record(cluster: Cluster, source: str, record: LibraryEntry) -> Outgoing:
     key = msgspec.json.encode((source, record.kind, record.key))
     return Outgoing(cluster.topics.records, record.data, key)
 
 
-async def read_records(cluster: Cluster, follow: bool = False) -> AsyncIterator[tuple[str, Record]]:
+async def read_records(
+    cluster: Cluster, follow: bool = False
+) -> AsyncIterator[tuple[str, LibraryEntry]]:
     """Each (source, record) that the topic holds; with `follow`, those to come as well."""
     quieten_libraries()
     topic = cluster.topics.records
@@ -38,7 +40,7 @@ async def read_records(cluster: Cluster, follow: bool = False) -> AsyncIterator[
                         log.warning("%s: skipping the foreign record %d", topic, stored.offset)
                         continue
                     if stored.value is not None:
-                        yield source, Record(kind, key, stored.value)
+                        yield source, LibraryEntry(kind, key, stored.value)
                 positions[partition] = end
             if not follow:
                 return

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.analysers.base import Setting, Steps
+from monitor.analysers.base import AnalyserContext, Steps
 from monitor.analysers.patterns.analyser import PatternAnalyser
 from monitor.mission import parse_mission
 
@@ -26,7 +26,7 @@ def mission_text(patterns="true", period=PERIOD, more=""):
 
 def analyser_of(models=None, **keys):
     mission = parse_mission(mission_text(**keys))
-    return PatternAnalyser("temp", Setting(mission, models or {}, None, None))
+    return PatternAnalyser("temp", AnalyserContext(mission, models or {}, None, None))
 
 
 def telemetry(shapes, noise=0.03, period=PERIOD, seed=0):
@@ -51,7 +51,7 @@ def part(steps, start, end=None):
 
 
 def records_of(shapes, **options):
-    return analyser_of().advise(steps_of(*telemetry(shapes, **options))).records
+    return analyser_of().before_forecast(steps_of(*telemetry(shapes, **options))).records
 
 
 def middle_of(cycle):

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.analysers.base import Finding, Setting, Steps
+from monitor.analysers.base import AnalyserContext, Finding, Steps
 from monitor.analysers.ensemble.analyser import EnsembleAnalyser
 from monitor.analysers.ensemble.training import train_ensemble
-from monitor.analysers.fitting import Recording
+from monitor.analysers.recording import Recording
 from monitor.core.arrays import Floats
 from monitor.mission import Mission, parse_mission
 
@@ -44,8 +44,10 @@ def no_predict(_: str, times: Floats) -> Floats:
     return np.full(len(times), np.nan)
 
 
-def setting_of(mission: Mission, model: bytes | None = None) -> Setting:
-    return Setting(mission, {KEY: model} if model else {}, None, no_predict, lambda _: False)
+def context_of(mission: Mission, model: bytes | None = None) -> AnalyserContext:
+    return AnalyserContext(
+        mission, {KEY: model} if model else {}, None, no_predict, lambda _: False
+    )
 
 
 def train(values: Floats, keys: str = "") -> bytes:
@@ -54,16 +56,16 @@ def train(values: Floats, keys: str = "") -> bytes:
     return train_ensemble(mission_of(values.shape[1], keys), GROUP, recording, lambda _: None)
 
 
-def stream(values: Floats, setting: Setting) -> Run:
-    analyser = EnsembleAnalyser(GROUP, setting)
-    advice = analyser.advise(steps_of(values))
+def stream(values: Floats, context: AnalyserContext) -> Run:
+    analyser = EnsembleAnalyser(GROUP, context)
+    output = analyser.before_forecast(steps_of(values))
     forecasts = np.full((*values.shape, HORIZON), np.nan)
-    forecasts[np.isfinite(values)] = advice.forecasts
-    return Run(forecasts, advice.findings, analyser)
+    forecasts[np.isfinite(values)] = output.forecasts
+    return Run(forecasts, output.findings, analyser)
 
 
 def run(values: Floats, keys: str = "", model: bytes | None = None) -> Run:
-    return stream(values, setting_of(mission_of(values.shape[1], keys), model))
+    return stream(values, context_of(mission_of(values.shape[1], keys), model))
 
 
 def futures(values: Floats) -> Floats:

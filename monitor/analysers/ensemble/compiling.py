@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.analysers.base import Setting, Steps
+from monitor.analysers.base import AnalyserContext, Steps
 from monitor.analysers.ensemble.analyser import EnsembleAnalyser
 from monitor.mission import parse_mission
 
@@ -18,7 +18,9 @@ def compile_kernels() -> None:
     """Take a very small ensemble through its first training and its first forecasts."""
     mission = parse_mission(_SMALLEST_MISSION)
     analyser = EnsembleAnalyser(
-        "small", Setting(mission, {}, None, lambda _, times: times * np.nan)
+        "small", AnalyserContext(mission, {}, None, lambda _, times: times * np.nan)
     )
     time = np.arange(100.0)
-    analyser.advise(Steps(np.zeros(len(time), np.int64), time, np.sin(time), time == 0, time < 0))
+    analyser.before_forecast(
+        Steps(np.zeros(len(time), np.int64), time, np.sin(time), time == 0, time < 0)
+    )

@@ -15,7 +15,7 @@ TOLERATED_EXCESS = 0.4
 PRIMING_BLOCKS = 50  # calm ones, or a new detector would take a drift under way for normal
 UNSURE_BLOCKS = 25  # on so few, the usual MSE gives way to whatever comes
 SETTLED_BLOCKS = 200  # after so many, the usual MSE is fixed, lest it follow a slow drift
-LARGEST_LESSON = 15.0  # times the usual MSE: the most that one block may teach
+LARGEST_UPDATE = 15.0  # times the usual MSE: the most that one block may teach
 STEPS_PER_BLOCK_OF_TRUST = 50  # of training data: how firmly its validation error is believed
 CALM_RATIO = 3.0  # a block below this shows that a burst of errors is over
 LARGEST_RATIO = 1e6
@@ -40,8 +40,8 @@ class _Detector(PageHinkley):
         return self._sum_increase <= self._min_increase
 
 
-class Watch(msgspec.Struct):
-    """The watch on one channel. It is plain numbers, and goes into a snapshot as it is."""
+class DriftDetector(msgspec.Struct):
+    """One channel's detector. It is plain numbers, and goes into a snapshot as it is."""
 
     usual: list[float]  # MSE at each scored lead; NaN until known
     mean: list[float]  # the same, with the blocks since the last calm one
@@ -51,14 +51,14 @@ class Watch(msgspec.Struct):
     detector: list[float] = msgspec.field(default_factory=lambda: [PRIMING_BLOCKS, 0.0, 0.0, 0.0])
 
     @classmethod
-    def expecting(cls, errors: Floats, steps: int) -> "Watch":
+    def expecting(cls, errors: Floats, steps: int) -> "DriftDetector":
         """Start from the validation errors of a training on so many steps."""
         blocks = min(steps / STEPS_PER_BLOCK_OF_TRUST, SETTLED_BLOCKS / 2)
         return cls(errors.tolist(), errors.tolist(), blocks)
 
-    def rested(self) -> "Watch":
+    def rested(self) -> "DriftDetector":
         """With a new detector, and the same idea of what is usual."""
-        return Watch(self.usual, self.usual.copy(), self.blocks)
+        return DriftDetector(self.usual, self.usual.copy(), self.blocks)
 
     def sees_drift(self, errors: Floats, time: float, threshold: float) -> bool:
         """Take a block's MSE at each scored lead, NaN where it has none."""
@@ -82,7 +82,7 @@ class Watch(msgspec.Struct):
             if math.isnan(mean):
                 self.mean[lead] = error
             elif self.blocks <= SETTLED_BLOCKS and not math.isnan(error):
-                self.mean[lead] += (min(error, LARGEST_LESSON * mean) - mean) / self.blocks
+                self.mean[lead] += (min(error, LARGEST_UPDATE * mean) - mean) / self.blocks
         # Errors that come and go are part of what is usual. Errors that stay are not.
         if worst < CALM_RATIO or self.blocks <= UNSURE_BLOCKS:
             self.usual = self.mean.copy()

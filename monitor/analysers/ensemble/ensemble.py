@@ -5,13 +5,20 @@ from typing import Any
 import numpy as np
 
 from monitor.analysers.ensemble.design import Design
-from monitor.analysers.ensemble.history import History
-from monitor.analysers.ensemble.inference import Arrivals, Frame, forecast_steps, no_frame
+from monitor.analysers.ensemble.history import GroupHistory
+from monitor.analysers.ensemble.inference import (
+    EnsembleFrame,
+    StepsWithPredicts,
+    forecast_steps,
+    no_frame,
+)
 from monitor.analysers.ensemble.members import Members, chosen
 from monitor.analysers.ensemble.weighting import Scores, fresh_scores
 from monitor.core.arrays import Bools, Floats, Ints
 
 RESOLUTION = 1e-3  # in strides: an error below this is rounding
+# As stored, in the order of `EnsembleFrame`.
+_FRAME_KEYS = "span", "ends", "windows", "moves", "inputs", "activations", "voices", "total"
 
 
 class Ensemble:
@@ -30,7 +37,7 @@ class Ensemble:
     def __len__(self) -> int:
         return len(self.errors)
 
-    def forecast(self, history: History, steps: Arrivals, forecasts: Floats) -> None:
+    def forecast(self, history: GroupHistory, steps: StepsWithPredicts, forecasts: Floats) -> None:
         """Add the steps to the history, and write a row of `forecasts` for each that has one."""
         forecast_steps(
             history, self.members, self.scores, self._frame, self._reweigh_every, steps, forecasts
@@ -69,12 +76,13 @@ class Ensemble:
             "errors": self.errors,
             "combine": [self.design.settings.combine, self._reweigh_every],
             "scores": self.scores._asdict(),
-            "frame": self._frame._asdict(),
+            "frame": dict(zip(_FRAME_KEYS, self._frame, strict=True)),
         }
 
     @classmethod
     def from_state(cls, design: Design, state: dict[str, Any]) -> "Ensemble":
         ensemble = cls(design, Members(**state["members"]), state["errors"])
         if state["combine"] == ensemble.state()["combine"]:
-            ensemble.scores, ensemble._frame = Scores(**state["scores"]), Frame(**state["frame"])
+            ensemble.scores = Scores(**state["scores"])
+            ensemble._frame = EnsembleFrame._make(state["frame"][key] for key in _FRAME_KEYS)
         return ensemble

@@ -16,19 +16,21 @@ SILENT_AFTER = 3.5  # cadences without a step
 LARGEST_VALUE = 1e100  # keeps squares, and sums of them, finite
 
 
-class History(NamedTuple):
+class GroupHistory(NamedTuple):
+    """A ring of steps for each channel."""
+
     cadence: Floats  # by channel, like the next two
     first: Ints  # the number of the oldest step kept
     end: Ints  # the number that the next step will get
     time: Floats  # channel x ring, like the next two
-    age: Ints  # steps since the stretch began
+    age: Ints  # steps since the segment began
     filled: Bools
     series: Floats  # channel x (VALUE, RESIDUAL) x ring
 
 
-def empty_history(cadence: Floats, capacity: int) -> History:
+def empty_history(cadence: Floats, capacity: int) -> GroupHistory:
     count = len(cadence)
-    return History(
+    return GroupHistory(
         cadence=cadence,
         first=np.zeros(count, np.int64),
         end=np.zeros(count, np.int64),
@@ -40,12 +42,12 @@ def empty_history(cadence: Floats, capacity: int) -> History:
 
 
 @kernel
-def slot_of(history: History, step: int) -> int:
+def slot_of(history: GroupHistory, step: int) -> int:
     return int(step % history.time.shape[1])
 
 
 @entry_point
-def first_step_from(history: History, channel: int, time: float) -> int:
+def first_step_from(history: GroupHistory, channel: int, time: float) -> int:
     """The number of the channel's first step at or after `time`, whether or not it has come."""
     low, high = history.first[channel], history.end[channel]
     if low < high and history.time[channel, slot_of(history, high - 1)] < time:
@@ -61,7 +63,7 @@ def first_step_from(history: History, channel: int, time: float) -> int:
 
 @kernel
 def append(
-    history: History,
+    history: GroupHistory,
     channel: int,
     time: float,
     value: float,
@@ -86,11 +88,11 @@ def append(
 
 
 @kernel
-def cut_windows(history: History, moment: float, ends: Ints, windows: Floats) -> None:
+def cut_windows(history: GroupHistory, moment: float, ends: Ints, windows: Floats) -> None:
     """Each channel's last steps before `moment`, as channel x series x window.
 
     A window holds the newest level, then the changes that led to it, newest first. What is unknown
-    is NaN: all that precedes the stretch, and all of a channel that has fallen silent.
+    is NaN: all that precedes the segment, and all of a channel that has fallen silent.
     `ends` takes the number of the step that follows each window.
     """
     windows[:] = np.nan
@@ -111,13 +113,13 @@ def cut_windows(history: History, moment: float, ends: Ints, windows: Floats) ->
 
 
 @entry_point
-def cut_rows(history: History, moments: Floats, ends: Ints, windows: Floats) -> None:
+def cut_rows(history: GroupHistory, moments: Floats, ends: Ints, windows: Floats) -> None:
     for row in range(len(moments)):
         cut_windows(history, moments[row], ends[row], windows[row])
 
 
 @entry_point
-def _count_steps(history: History, since: Ints, counts: Ints) -> None:
+def _count_steps(history: GroupHistory, since: Ints, counts: Ints) -> None:
     """How many steps of each series are kept from the numbers `since` on: channel x series."""
     for channel in range(len(since)):
         start = max(history.first[channel], since[channel])
@@ -129,17 +131,17 @@ def _count_steps(history: History, since: Ints, counts: Ints) -> None:
             )
 
 
-def _newest_slots(history: History) -> tuple[Ints, Ints]:
+def _newest_slots(history: GroupHistory) -> tuple[Ints, Ints]:
     return np.arange(len(history.end)), (history.end - 1) % history.time.shape[1]
 
 
-def newest_times(history: History) -> Floats:
+def newest_times(history: GroupHistory) -> Floats:
     """The time of each channel's newest step, if it has had one."""
     times: Floats = history.time[_newest_slots(history)]
     return times
 
 
-def series_to_learn(history: History, since: Ints) -> tuple[Ints, Ints]:
+def series_to_learn(history: GroupHistory, since: Ints) -> tuple[Ints, Ints]:
     """Each channel's series and its count of steps: the residual while the predict mostly holds."""
     counts = np.zeros((len(since), 2), np.int64)
     _count_steps(history, since, counts)

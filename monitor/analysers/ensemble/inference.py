@@ -7,7 +7,7 @@ import numpy as np
 from monitor.analysers.ensemble.history import (
     RESIDUAL,
     VALUE,
-    History,
+    GroupHistory,
     append,
     cut_windows,
     slot_of,
@@ -23,7 +23,7 @@ from monitor.core.kernels import clip, entry_point, kernel
 UNITS_AT_ONCE = 4  # so that the outputs are read and written a quarter as often
 
 
-class Frame(NamedTuple):
+class EnsembleFrame(NamedTuple):
     """What the networks made of the steps before one moment."""
 
     span: Floats  # the time of the newest step they saw, and the time when the frame is over
@@ -32,11 +32,11 @@ class Frame(NamedTuple):
     moves: Singles  # member x (channel, lead), in strides
     inputs: Singles  # this and the rest are room to work in
     activations: Singles
-    voices: Floats  # one step's forecasts: each member's, then the ensemble's
+    forecasts: Floats  # one step's forecasts: each member's, then the ensemble's
     total: Floats
 
 
-class Arrivals(NamedTuple):
+class StepsWithPredicts(NamedTuple):
     """A batch of steps, as in `Steps`, with their predicts."""
 
     channel: Ints
@@ -46,26 +46,26 @@ class Arrivals(NamedTuple):
     filled: Bools
     predict: Floats  # steps x lead, NaN where there is none
 
-    def between(self, start: int, end: int) -> "Arrivals":
-        return Arrivals._make(column[start:end] for column in self)
+    def between(self, start: int, end: int) -> "StepsWithPredicts":
+        return StepsWithPredicts._make(column[start:end] for column in self)
 
 
-def no_frame(members: Members, window: int) -> Frame:
+def no_frame(members: Members, window: int) -> EnsembleFrame:
     count, channels, leads = members.gain.shape
-    return Frame(
+    return EnsembleFrame(
         span=np.zeros(2),
         ends=np.full(channels, -1),
         windows=np.zeros((channels, 2, window)),
         moves=np.zeros_like(members.output_bias),
         inputs=np.zeros(channels * window, np.float32),
         activations=np.zeros_like(members.hidden_bias[0]),
-        voices=np.zeros((count + 1, leads - 1)),
+        forecasts=np.zeros((count + 1, leads - 1)),
         total=np.zeros(leads - 1),
     )
 
 
 @kernel
-def _record(history: History, steps: Arrivals, row: int) -> int:
+def _record(history: GroupHistory, steps: StepsWithPredicts, row: int) -> int:
     return append(
         history,
         steps.channel[row],
@@ -78,7 +78,9 @@ def _record(history: History, steps: Arrivals, row: int) -> int:
 
 
 @kernel
-def _open_frame(history: History, members: Members, frame: Frame, moment: float) -> None:
+def _open_frame(
+    history: GroupHistory, members: Members, frame: EnsembleFrame, moment: float
+) -> None:
     cut_windows(history, moment, frame.ends, frame.windows)
     frame.span[0], frame.span[1] = -np.inf, np.inf
     for channel, end in enumerate(frame.ends):
@@ -125,10 +127,10 @@ def _read_out(weights: Singles, bias: Singles, activations: Singles, outputs: Si
 
 @kernel
 def _ask_members(
-    members: Members, frame: Frame, channel: int, newest: Floats, predict: Floats
+    members: Members, frame: EnsembleFrame, channel: int, newest: Floats, predict: Floats
 ) -> None:
     """Each member's forecast for one channel. One that cannot give the whole horizon gives NaN."""
-    voices, horizon = frame.voices, len(frame.total)
+    forecasts, horizon = frame.forecasts, len(frame.total)
     first = channel * (horizon + 1)
     predict_sum = predict.sum()
     for member in range(len(members.covers)):
@@ -136,7 +138,7 @@ def _ask_members(
         level = frame.windows[channel, series, 0]
         lacks_predict = series == RESIDUAL and not np.isfinite(level + predict_sum)
         if lacks_predict or not members.covers[member, channel]:
-            voices[member] = np.nan
+            forecasts[member] = np.nan
             continue
         shifted = (
             newest[series] - stride * frame.moves[member, first]
@@ -146,29 +148,29 @@ def _ask_members(
         moves = frame.moves[member, first + 1 : first + 1 + horizon]
         gain = members.gain[member, channel, 1:]
         for ahead in range(horizon):
-            voices[member, ahead] = shifted + stride * moves[ahead] + gain[ahead] * bounded
+            forecasts[member, ahead] = shifted + stride * moves[ahead] + gain[ahead] * bounded
         if series == RESIDUAL:
             for ahead in range(horizon):
-                voices[member, ahead] += predict[ahead + 1]
+                forecasts[member, ahead] += predict[ahead + 1]
 
 
 @kernel
-def _combine(weights: Floats, voices: Floats, total: Floats) -> None:
-    """Make the last voice the weighted mean of the members that spoke; NaN if none did."""
+def _combine(weights: Floats, forecasts: Floats, total: Floats) -> None:
+    """Make the last row the weighted mean of the members that gave one; NaN if none did."""
     last = len(weights)
-    voices[last] = 0
+    forecasts[last] = 0
     total[:] = 0
     for member in range(last):
-        if not np.isnan(voices[member, 0]):
+        if not np.isnan(forecasts[member, 0]):
             for ahead in range(len(total)):
-                voices[last, ahead] += weights[member, ahead] * voices[member, ahead]
+                forecasts[last, ahead] += weights[member, ahead] * forecasts[member, ahead]
                 total[ahead] += weights[member, ahead]
     for ahead in range(len(total)):
-        voices[last, ahead] /= total[ahead]
+        forecasts[last, ahead] /= total[ahead]
 
 
 @entry_point
-def record_steps(history: History, steps: Arrivals) -> None:
+def record_steps(history: GroupHistory, steps: StepsWithPredicts) -> None:
     """Keep steps without forecasting."""
     for row in range(len(steps.time)):
         _record(history, steps, row)
@@ -176,12 +178,12 @@ def record_steps(history: History, steps: Arrivals) -> None:
 
 @entry_point
 def forecast_steps(
-    history: History,
+    history: GroupHistory,
     members: Members,
     scores: Scores,
-    frame: Frame,
+    frame: EnsembleFrame,
     reweigh_every: int,
-    steps: Arrivals,
+    steps: StepsWithPredicts,
     forecasts: Floats,
 ) -> None:
     """Keep each step, score what was forecast for it, and forecast on from it.
@@ -203,8 +205,8 @@ def forecast_steps(
         if frame.ends[channel] != step or not frame.span[0] < time < frame.span[1]:
             _open_frame(history, members, frame, time)
         _ask_members(members, frame, channel, newest, steps.predict[row])
-        _combine(scores.weights[channel], frame.voices, frame.total)
+        _combine(scores.weights[channel], frame.forecasts, frame.total)
         if not steps.filled[row]:
-            await_scores(scores, channel, step, frame.voices)
+            await_scores(scores, channel, step, frame.forecasts)
         for ahead in range(forecasts.shape[1]):
-            forecasts[row, ahead] = frame.voices[-1, ahead]
+            forecasts[row, ahead] = frame.forecasts[-1, ahead]

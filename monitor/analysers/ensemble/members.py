@@ -16,8 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.analysers.ensemble.design import Design
-from monitor.analysers.ensemble.lesson import Lesson
-from monitor.analysers.ensemble.network import Examples, fit_network
+from monitor.analysers.ensemble.network import ScaledRows, fit_network
 from monitor.analysers.ensemble.rprop import Singles
 from monitor.analysers.ensemble.scaling import (
     Scaling,
@@ -27,6 +26,7 @@ from monitor.analysers.ensemble.scaling import (
     size_of,
     tamed,
 )
+from monitor.analysers.ensemble.training_set import TrainingSet
 from monitor.core.arrays import Bools, Floats, Ints
 
 ORDINARY_SURPRISE = 3.0  # strides
@@ -56,22 +56,24 @@ def chosen(members: Members, places: Ints) -> Members:
     return Members._make(array[places] for array in members)
 
 
-class Course:
-    """A lesson, scaled for new members to learn."""
+class Trainer:
+    """A training set, scaled for new members to learn."""
 
-    def __init__(self, design: Design, lesson: Lesson, series: Ints, sees_levels: bool) -> None:
-        self._design, self._leads = design, lesson.leads
-        self._scaling = fit_scaling(lesson.windows, series, sees_levels)
-        self._inputs = scale_rows(lesson.windows, self._scaling)
-        changes = tamed(lesson.changes[:, np.arange(len(series)), series])
+    def __init__(
+        self, design: Design, training_set: TrainingSet, series: Ints, sees_levels: bool
+    ) -> None:
+        self._design, self._leads = design, training_set.leads
+        self._scaling = fit_scaling(training_set.windows, series, sees_levels)
+        self._inputs = scale_rows(training_set.windows, self._scaling)
+        changes = tamed(training_set.changes[:, np.arange(len(series)), series])
         self._covers = np.isfinite(changes[:, :, 1]).sum(axis=0) >= design.min_steps // 4
         self._changes = np.where(self._covers[:, None], changes, np.nan)
         self._reach = size_of(self._changes)
         targets = _ratio(self._changes, self._reach).reshape(len(changes), -1)
         rows = self._inputs, np.nan_to_num(targets), np.isfinite(targets)
         self._training, self._validation = (
-            Examples._make(array[part].astype(np.float32) for array in rows)
-            for part in (~lesson.held_out, lesson.held_out)
+            ScaledRows._make(array[part].astype(np.float32) for array in rows)
+            for part in (~training_set.held_out, training_set.held_out)
         )
 
     def train(self, hidden: int, number: int) -> Members:
@@ -104,16 +106,18 @@ class Course:
         return values @ np.array(blend)
 
 
-def validation_errors(design: Design, members: Members, lesson: Lesson) -> Floats:
+def validation_errors(design: Design, members: Members, training_set: TrainingSet) -> Floats:
     """Mean squared errors as member x channel x scored lead; NaN where nothing can be scored."""
-    return mean_of(validation_misses(design, members, lesson) ** 2)
+    return mean_of(validation_misses(design, members, training_set) ** 2)
 
 
-def validation_misses(design: Design, members: Members, lesson: Lesson) -> Floats:
+def validation_misses(design: Design, members: Members, training_set: TrainingSet) -> Floats:
     """Errors as held-out row x member x channel x scored lead."""
     leads = np.append(0, design.scored_leads)
-    windows = lesson.windows[lesson.held_out]
-    changes = lesson.changes[lesson.held_out][..., np.searchsorted(lesson.leads, leads)]
+    windows = training_set.windows[training_set.held_out]
+    changes = training_set.changes[training_set.held_out][
+        ..., np.searchsorted(training_set.leads, leads)
+    ]
     channels = np.arange(len(design.channels))
     by_member = []
     for member in map(Members._make, zip(*members, strict=True)):

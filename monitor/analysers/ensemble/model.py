@@ -11,7 +11,7 @@ from monitor.core.packing import pack, unpack
 KIND, VERSION = "ensemble model", 1
 
 
-class Model(NamedTuple):
+class EnsembleModel(NamedTuple):
     shape: dict[str, Any]  # of the design it was trained for
     members: Members
     errors: Floats  # from validation, as member x channel x scored lead
@@ -21,7 +21,7 @@ class Model(NamedTuple):
         return pack(KIND, VERSION, self._asdict() | {"members": self.members._asdict()})
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> "Model":
+    def from_bytes(cls, data: bytes) -> "EnsembleModel":
         content = unpack(KIND, VERSION, data)
         try:
             model = cls(**content | {"members": Members(**content["members"])})
@@ -43,7 +43,7 @@ class Model(NamedTuple):
         )
 
 
-def _is_sound(model: Model) -> bool:
+def _is_sound(model: EnsembleModel) -> bool:
     """Whether the arrays fit one another. The kernels do not check their bounds."""
     count, hidden = model.members.hidden_bias.shape
     channels, leads = len(model.shape["channels"]), model.shape["horizon"] + 1

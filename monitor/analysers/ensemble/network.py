@@ -12,7 +12,7 @@ DECAY = 3.0  # the weight penalty, in examples' worth of error
 FIRST_DRIVE = 0.3  # of a hidden unit before training: within tanh's straight part
 
 
-class Examples(NamedTuple):
+class ScaledRows(NamedTuple):
     """Scaled rows to learn from. `known` is 1 where a target counts and 0 where it is missing."""
 
     inputs: Singles
@@ -20,7 +20,7 @@ class Examples(NamedTuple):
     known: Singles
 
 
-class Network:
+class Perceptron:
     """The layers are views of one vector, `weights`, so that an optimiser need not know them."""
 
     def __init__(self, inputs: int, hidden: int, outputs: int) -> None:
@@ -40,22 +40,22 @@ class Network:
         outputs += self.output_bias
         return outputs
 
-    def misses(self, activations: Singles, examples: Examples) -> Singles:
+    def misses(self, activations: Singles, examples: ScaledRows) -> Singles:
         misses = self.outputs(activations)
         misses -= examples.targets
         misses *= examples.known
         return misses
 
-    def squared_error(self, examples: Examples) -> float:
+    def squared_error(self, examples: ScaledRows) -> float:
         misses = self.misses(self.activations(examples.inputs), examples)
         return float(np.square(misses, out=misses).sum())
 
-    def gradient(self, examples: Examples) -> Singles:
+    def gradient(self, examples: ScaledRows) -> Singles:
         """Of half the squared error, by back-propagation; laid out like `weights`."""
         activations = self.activations(examples.inputs)
         misses = self.misses(activations, examples)
         blame = (misses @ self.output_weights.T) * (1 - activations * activations)
-        slopes = Network(*self.sizes)
+        slopes = Perceptron(*self.sizes)
         slopes.hidden_weights[:] = blame.T @ examples.inputs
         slopes.hidden_bias[:] = blame.sum(axis=0)
         slopes.output_weights[:] = activations.T @ misses
@@ -64,13 +64,13 @@ class Network:
 
 
 def fit_network(
-    training: Examples, validation: Examples, hidden: int, random: np.random.Generator
-) -> Network:
+    training: ScaledRows, validation: ScaledRows, hidden: int, random: np.random.Generator
+) -> Perceptron:
     """Train by RPROP and keep the epoch that did best on the validation examples."""
     inputs, outputs = training.inputs.shape[1], training.targets.shape[1]
-    network = Network(inputs, hidden, outputs)
+    network = Perceptron(inputs, hidden, outputs)
     network.hidden_weights[:] = random.normal(0, FIRST_DRIVE * inputs**-0.5, (hidden, inputs))
-    penalty = Network(*network.sizes)
+    penalty = Perceptron(*network.sizes)
     penalty.hidden_weights[:] = DECAY * outputs
     penalty.output_weights[:] = DECAY
     rprop = Rprop(network.weights)

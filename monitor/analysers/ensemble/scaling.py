@@ -9,7 +9,7 @@ from monitor.core.arrays import Floats, Ints
 from monitor.core.kernels import clip, entry_point, kernel
 
 LARGEST_INPUT = 8.0
-USUAL_SHARE, GLITCH = 0.98, 4.0  # a glitch is so many times larger than this share of values
+USUAL_SHARE, SPIKE = 0.98, 4.0  # a spike is so many times larger than this share of values
 LEVEL_EMPHASIS = 2.0  # a channel has one level among many changes
 
 
@@ -23,10 +23,10 @@ class Scaling(NamedTuple):
 
 
 def bound_of(values: Floats) -> Floats:
-    """The size beyond which a value is a glitch, for each column. NaN is ignored."""
+    """The size beyond which a value is a spike, for each column. NaN is ignored."""
     ordered = np.sort(np.abs(values), axis=0)
     rank = (USUAL_SHARE * np.isfinite(values).sum(axis=0, keepdims=True)).astype(np.int64)
-    bound: Floats = GLITCH * np.nan_to_num(np.take_along_axis(ordered, rank, axis=0)[0])
+    bound: Floats = SPIKE * np.nan_to_num(np.take_along_axis(ordered, rank, axis=0)[0])
     return bound
 
 
@@ -43,7 +43,7 @@ def mean_of(values: Floats) -> Floats:
 
 
 def size_of(values: Floats) -> Floats:
-    """Each column's root mean square, which a glitch does not inflate."""
+    """Each column's root mean square, which a spike does not inflate."""
     return np.nan_to_num(np.sqrt(mean_of(tamed(values) ** 2)))
 
 
@@ -55,7 +55,7 @@ def fit_scaling(windows: Floats, series: Ints, sees_levels: bool) -> Scaling:
     centre = np.nan_to_num(np.take_along_axis(np.sort(levels, axis=0), middle, axis=0)[0])
     spread = size_of(levels - centre) / LEVEL_EMPHASIS if sees_levels else np.zeros_like(centre)
     changes = chosen[:, :, 1]
-    usual = size_of(changes)  # zero for a switch, whose rare changes look like glitches
+    usual = size_of(changes)  # zero for a switch, whose rare changes look like spikes
     stride = np.where(usual > 0, usual, np.nan_to_num(np.sqrt(mean_of(changes**2))))
     return Scaling(series, centre, spread, stride)
 

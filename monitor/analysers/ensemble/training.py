@@ -6,21 +6,21 @@ from itertools import starmap
 
 import numpy as np
 
-from monitor.analysers.ensemble.arrivals import with_predicts
 from monitor.analysers.ensemble.design import Design
-from monitor.analysers.ensemble.history import History, empty_history, series_to_learn
+from monitor.analysers.ensemble.history import GroupHistory, empty_history, series_to_learn
 from monitor.analysers.ensemble.inference import record_steps
-from monitor.analysers.ensemble.lesson import prepare_lesson
 from monitor.analysers.ensemble.members import (
-    Course,
     Members,
+    Trainer,
     joined,
     validation_errors,
     validation_misses,
 )
-from monitor.analysers.ensemble.model import Model
+from monitor.analysers.ensemble.model import EnsembleModel
+from monitor.analysers.ensemble.predicts import with_predicts
 from monitor.analysers.ensemble.scaling import mean_of
-from monitor.analysers.fitting import Recording
+from monitor.analysers.ensemble.training_set import prepare_training_set
+from monitor.analysers.recording import Recording
 from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
 from monitor.core.progress import Progress
@@ -45,27 +45,27 @@ def train_ensemble(
             f"the files hold {steps.max()} steps of this group, and an ensemble needs "
             f"{design.min_steps}; give more data, or lower `min_steps`"
         )
-    lesson = prepare_lesson(design, history, history.first, history.first)
-    course = Course(design, lesson, series, sees_levels=True)
+    training_set = prepare_training_set(design, history, history.first, history.first)
+    trainer = Trainer(design, training_set, series, sees_levels=True)
     sizes, count = hidden_sizes or [design.settings.hidden], design.settings.members
 
     def trial(tried: int, hidden: int) -> tuple[float, Members]:
-        recruits = []
+        new = []
         for number in range(count):
-            recruits.append(course.train(hidden, number))
+            new.append(trainer.train(hidden, number))
             progress((tried * count + number + 1) / (len(sizes) * count))
-        members = joined(recruits)
-        error = _ensemble_error(validation_misses(design, members, lesson), members.stride[0])
+        members = joined(new)
+        error = _ensemble_error(validation_misses(design, members, training_set), members.stride[0])
         log.info("%s: %d hidden units give a validation MSE of %.4g", group, hidden, error)
         return error, members
 
     _, best = min(starmap(trial, enumerate(sizes)), key=lambda outcome: outcome[0])
     _report(design, best)
-    errors = validation_errors(design, best, lesson)
-    return Model(design.shape, best, errors, steps * best.covers[0]).to_bytes()
+    errors = validation_errors(design, best, training_set)
+    return EnsembleModel(design.shape, best, errors, steps * best.covers[0]).to_bytes()
 
 
-def _history_of(design: Design, recording: Recording) -> History:
+def _history_of(design: Design, recording: Recording) -> GroupHistory:
     steps, channels = recording.steps, range(len(design.channels))
     history = empty_history(design.cadence, np.bincount(steps.channel, minlength=1).max() + 1)
     record_steps(history, with_predicts(design, steps, recording.predict_at, channels, horizon=0))

@@ -15,11 +15,13 @@ BEST_STANDING = 1e-150  # keeps a faultless member's weight finite
 
 
 class Scores(NamedTuple):
-    """Along a "voice" axis stand the members and, last, the ensemble as a whole."""
+    """Along a "forecaster" axis stand the members and, last, the ensemble as a whole."""
 
     leads: Ints
-    pending: Floats  # channel x ring of coming steps x scored lead x voice: forecasts, or NaN
-    squares: Floats  # channel x scored lead x voice: squared errors, summed until they are taken
+    pending: Floats  # channel x ring of coming steps x scored lead x forecaster: forecasts, or NaN
+    squares: (
+        Floats  # channel x scored lead x forecaster: squared errors, summed until they are taken
+    )
     counts: Floats  # of those errors
     unweighed: Ints  # by channel: steps since the last reweighing
     standing: Floats  # channel x scored lead x member: MSE over the members' mean MSE
@@ -59,27 +61,27 @@ def score_step(scores: Scores, channel: int, step: int, value: float) -> None:
     """Score the forecasts made for this step. A NaN value just drops them."""
     slot = step % scores.pending.shape[1]
     for lead in range(len(scores.leads)):
-        for voice in range(scores.pending.shape[3]):
-            miss = scores.pending[channel, slot, lead, voice] - value
-            scores.pending[channel, slot, lead, voice] = np.nan
+        for member in range(scores.pending.shape[3]):
+            miss = scores.pending[channel, slot, lead, member] - value
+            scores.pending[channel, slot, lead, member] = np.nan
             if not np.isnan(miss):
-                scores.squares[channel, lead, voice] += miss * miss
-                scores.counts[channel, lead, voice] += 1
+                scores.squares[channel, lead, member] += miss * miss
+                scores.counts[channel, lead, member] += 1
 
 
 @kernel
 def await_scores(scores: Scores, channel: int, step: int, forecasts: Floats) -> None:
-    """Keep the forecasts made at this step, as voice x step ahead, until they come due."""
+    """Keep the forecasts made at this step, as forecaster x step ahead, until they come due."""
     for lead in range(len(scores.leads)):
         ahead = scores.leads[lead]
         slot = (step + ahead) % scores.pending.shape[1]
-        for voice in range(len(forecasts)):
-            scores.pending[channel, slot, lead, voice] = forecasts[voice, ahead - 1]
+        for member in range(len(forecasts)):
+            scores.pending[channel, slot, lead, member] = forecasts[member, ahead - 1]
 
 
 @kernel
 def _update_standing(standing: Floats, squares: Floats, counts: Floats, memory: float) -> None:
-    # Errors count relative to one another, so a glitch that fools all members is soon forgotten.
+    # Errors count relative to one another, so a spike that fools all members is soon forgotten.
     if not squares.sum() > 0:
         return
     mean = squares.sum() / counts.sum()

@@ -13,7 +13,7 @@ from monitor.mission import Channel
 
 # Bins are the rows of a table with these columns.
 TIME = 0  # of the bin's last step
-STRETCH = 1  # counts the long gaps before the bin
+SEGMENT = 1  # counts the long gaps before the bin
 VALUE = 2  # this and the next two are means over the bin's steps
 MOVEMENT = 3  # distance from the step before
 SQUARED_ERROR = 4  # of the one-step forecast; NaN where a step had none
@@ -27,8 +27,8 @@ MOST_EMPTY = 0.05  # a window with a larger share of empty bins is a gap
 LEVEL_BLOCKS = 16
 
 
-class Layout(msgspec.Struct, frozen=True):
-    """How a channel is cut up. A model fits only the layout it was trained with."""
+class WindowSpec(msgspec.Struct, frozen=True):
+    """How a channel is cut up. A model fits only the spec it was trained with."""
 
     cadence: float
     hop: int  # steps in a bin
@@ -36,7 +36,7 @@ class Layout(msgspec.Struct, frozen=True):
     points: int
 
     @classmethod
-    def of(cls, channel: Channel) -> "Layout":
+    def of(cls, channel: Channel) -> "WindowSpec":
         assert channel.outliers and channel.cadence
         steps = channel.outliers.window or round((channel.period or 0) / channel.cadence)
         points = min(channel.outliers.points, steps)
@@ -57,50 +57,50 @@ class Layout(msgspec.Struct, frozen=True):
         return bins[end + 1 - self.span : end + 1]
 
 
-class Binner(msgspec.Struct):
+class Binner(msgspec.Struct, rename={"segment": "stretch"}):
     """Holds the bin that is being filled."""
 
     sums: Floats = msgspec.field(default_factory=lambda: np.zeros(COLUMNS))
-    stretch: int = 0
-    age: int = 0  # steps since the stretch began
-    phase: int = 0  # the place in its bin of the stretch's first step
+    segment: int = 0
+    age: int = 0  # steps since the segment began
+    phase: int = 0  # the place in its bin of the segment's first step
     last_value: float = math.nan
     last_filled: bool = False
 
-    def add(self, steps: Steps, errors: Floats, layout: Layout) -> tuple[Floats, Ints]:
+    def add(self, steps: Steps, errors: Floats, spec: WindowSpec) -> tuple[Floats, Ints]:
         """The bins that these steps finish, and the step that finishes each."""
-        age, place = self._count(steps, layout)
+        age, place = self._count(steps, spec)
         movement = np.abs(steps.value - np.append(self.last_value, steps.value[:-1]))
         # A forecast made across a gap, or just after one, is wrong for want of data.
-        blind = steps.filled | np.append(self.last_filled, steps.filled[:-1]) | (age < layout.steps)
+        blind = steps.filled | np.append(self.last_filled, steps.filled[:-1]) | (age < spec.steps)
 
         table = np.zeros((len(steps), COLUMNS))
         table[:, VALUE] = steps.value
         table[:, MOVEMENT] = np.where(age == 0, 0.0, movement)
         table[:, SQUARED_ERROR] = np.where(blind, np.nan, errors**2)
         table[:, EMPTY] = steps.filled
-        stretch = self.stretch + np.cumsum(steps.restart)
-        rows = np.flatnonzero((place == layout.hop - 1) & (age >= place))
-        bins = _bin_sums(table, place == 0, rows, self.sums) / layout.hop
+        segment = self.segment + np.cumsum(steps.restart)
+        rows = np.flatnonzero((place == spec.hop - 1) & (age >= place))
+        bins = _bin_sums(table, place == 0, rows, self.sums) / spec.hop
         bins[:, EMPTY] = bins[:, EMPTY] == 1
-        bins[:, TIME], bins[:, STRETCH] = steps.time[rows], stretch[rows]
+        bins[:, TIME], bins[:, SEGMENT] = steps.time[rows], segment[rows]
 
-        self.stretch = int(stretch[-1])
+        self.segment = int(segment[-1])
         self.last_value, self.last_filled = float(steps.value[-1]), bool(steps.filled[-1])
         return bins, rows
 
-    def _count(self, steps: Steps, layout: Layout) -> tuple[Ints, Ints]:
-        """Each step's age in its stretch, and its place in its bin.
+    def _count(self, steps: Steps, spec: WindowSpec) -> tuple[Ints, Ints]:
+        """Each step's age in its segment, and its place in its bin.
 
         Bins keep time with the clock, so a steady orbit is cut as before when a gap has passed.
         """
         order = np.arange(len(steps))
         first = np.maximum.accumulate(np.where(steps.restart, order, -1))
-        by_clock = (np.rint(steps.time[first] / layout.cadence) % layout.hop).astype(np.int64)
+        by_clock = (np.rint(steps.time[first] / spec.cadence) % spec.hop).astype(np.int64)
         age = np.where(first < 0, self.age + order, order - first)
         phase = np.where(first < 0, self.phase, by_clock)
         self.age, self.phase = int(age[-1]) + 1, int(phase[-1])
-        return age, (age + phase) % layout.hop
+        return age, (age + phase) % spec.hop
 
 
 @compiled
@@ -117,14 +117,14 @@ def _bin_sums(table: Floats, starts_bin: Bools, ends: Ints, sums: Floats) -> Flo
     return bins
 
 
-def whole_windows(bins: Floats, layout: Layout) -> Bools:
+def whole_windows(bins: Floats, spec: WindowSpec) -> Bools:
     """For each bin, whether the window it ends has all its data."""
     whole = np.zeros(len(bins), np.bool_)
-    if len(bins) >= layout.span:
-        first = layout.span - 1
+    if len(bins) >= spec.span:
+        first = spec.span - 1
         empty = np.append(0, np.cumsum(bins[:, EMPTY]))
-        whole[first:] = (bins[first:, STRETCH] == bins[:-first, STRETCH]) & (
-            empty[layout.span :] - empty[: -layout.span] <= MOST_EMPTY * layout.span
+        whole[first:] = (bins[first:, SEGMENT] == bins[:-first, SEGMENT]) & (
+            empty[spec.span :] - empty[: -spec.span] <= MOST_EMPTY * spec.span
         )
     return whole
 
@@ -155,7 +155,7 @@ def column_mean(window: Floats, column: int) -> float:
     return total / known if 2 * known >= len(window) else np.nan
 
 
-class Level(msgspec.Struct):
+class ChannelLevel(msgspec.Struct):
     """Where the channel has lately been. Windows are taken relative to it, so seasons pass."""
 
     means: list[float] = []  # of the newest usual windows, end to end

@@ -19,24 +19,24 @@ FEWEST_BLOCKS = 4  # a detector that has scored fewer does not vote
 QUARANTINE = 2  # blocks wait this long, or the onset of a fault would raise its own threshold
 MARGIN = 0.2  # the least range of a detector's scores, as a share of its highest
 LOWEST_THRESHOLD = 0.5
-STRAIN = 0.05  # how much one alert raises the threshold
-MOST_STRAIN = math.log(2)  # a fault that keeps coming must not silence itself
+BOOST = 0.05  # how much one alert raises the threshold
+MOST_BOOST = math.log(2)  # a fault that keeps coming must not silence itself
 OBVIOUS = 3.0  # a score this high is no fault of the threshold
 MOST_FAULTS = 0.01  # per block of an archive
 CLEAR_FAULT = 2.0  # times the threshold for that budget
 CAUTION = 6  # the threshold is doubled when the stream has given only this many blocks
 
 
-class Calibration(msgspec.Struct):
+class Calibration(msgspec.Struct, rename={"streamed": "heard", "boost": "strain"}):
     """The peaks of the newest usual blocks, and what follows from them."""
 
     peaks: Floats  # blocks x detectors
-    heard: int = 0  # blocks that came from the stream, which an archive may not resemble
+    streamed: int = 0  # blocks that came from the stream, which an archive may not resemble
     waiting: list[Floats] = []
     usual: Floats = msgspec.field(default_factory=lambda: np.full(len(DETECTORS), np.nan))
     scale: Floats = msgspec.field(default_factory=lambda: np.ones(len(DETECTORS)))
     threshold: float = 1.0
-    strain: float = 0.0  # log of the factor by which alerts have raised the threshold
+    boost: float = 0.0  # log of the factor by which alerts have raised the threshold
     unused: int = 0  # blocks added since the last `fit`
 
     def fit(self, settings: OutlierSettings) -> None:
@@ -54,8 +54,8 @@ class Calibration(msgspec.Struct):
 
     def add(self, peaks: Floats, settings: OutlierSettings, at_once: bool = False) -> None:
         """Take in a block that raised no alert."""
-        self.heard += 1
-        self.strain = max(0.0, self.strain - STRAIN * settings.budget)
+        self.streamed += 1
+        self.boost = max(0.0, self.boost - BOOST * settings.budget)
         self.waiting.append(peaks)
         if at_once or len(self.waiting) > QUARANTINE:
             self.peaks = np.vstack([self.peaks[1 - MEMORY :], self.waiting.pop(0)])
@@ -66,13 +66,13 @@ class Calibration(msgspec.Struct):
     def spend(self, score: float) -> None:
         """Count an alert against the budget. Quiet blocks earn it back at the budget's rate."""
         if score < OBVIOUS:
-            self.strain = min(self.strain + STRAIN, MOST_STRAIN)
+            self.boost = min(self.boost + BOOST, MOST_BOOST)
 
     def score(self, raw: Floats, settings: OutlierSettings) -> float:
         """The average of the normalised scores, over the threshold."""
         average = _average(raw, self.usual, self.scale, _power(settings))
-        caution = 1 + CAUTION / max(self.heard, 1)
-        return average / (self.threshold * caution * math.exp(self.strain))
+        caution = 1 + CAUTION / max(self.streamed, 1)
+        return average / (self.threshold * caution * math.exp(self.boost))
 
     def shares(self, raw: Floats, settings: OutlierSettings) -> dict[str, float]:
         """Each voting detector's part of the score."""
@@ -88,7 +88,7 @@ class Calibration(msgspec.Struct):
 def without_faults(peaks: Floats, settings: OutlierSettings) -> Floats:
     """A long archive holds real faults. Leave out the rare events that stand clear of the rest."""
     lenient = msgspec.structs.replace(settings, budget=MOST_FAULTS)
-    calibration = Calibration(peaks, heard=len(peaks))
+    calibration = Calibration(peaks, streamed=len(peaks))
     calibration.fit(lenient)
     scores = np.array([calibration.score(block, lenient) for block in peaks])
     event = np.cumsum(scores <= 1)  # the same for a run of high blocks

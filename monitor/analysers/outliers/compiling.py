@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.analysers.base import Setting, Steps
+from monitor.analysers.base import AnalyserContext, Steps
 from monitor.analysers.outliers.analyser import OutlierAnalyser
 from monitor.analysers.outliers.autoencoder import Autoencoder, Layer
 from monitor.mission import parse_mission
@@ -16,10 +16,12 @@ outliers = { window = 4, learn = 8, trees = 1, detectors = ["kmeans", "forest", 
 
 def compile_kernels() -> None:
     """Take a very small model through training and scoring, without loading JAX."""
-    setting = Setting(parse_mission(_SMALLEST_MISSION), {}, None, lambda _, times: times * np.nan)
+    context = AnalyserContext(
+        parse_mission(_SMALLEST_MISSION), {}, None, lambda _, times: times * np.nan
+    )
     time = 60 * np.arange(50.0)
     steps = Steps(np.zeros(len(time), np.int64), time, np.sin(time), time == 0, time < 0)
-    OutlierAnalyser("wave", setting).review(steps, np.cos(time))
+    OutlierAnalyser("wave", context).after_forecast(steps, np.cos(time))
 
     layer = Layer(np.zeros((2, 8)), np.zeros((2, 8)), np.zeros(8))
     first = layer._replace(from_input=np.zeros((1, 8)))

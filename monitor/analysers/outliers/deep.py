@@ -18,7 +18,7 @@ PATIENCE = 8  # epochs without a better validation loss
 _OPTIMISER = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam())
 
 
-class Network(eqx.Module):
+class LstmNetwork(eqx.Module):
     """Encoder layers, their last state repeated, the mirrored layers, and a linear read-out."""
 
     encoder: list[eqx.nn.LSTMCell]
@@ -58,7 +58,7 @@ def fit_autoencoder(
 ) -> Autoencoder:
     """Minimise the squared error with Adam, and keep the weights that did best on `held_out`."""
     random = np.random.default_rng(seed)
-    network = best = Network(units, jax.random.key(seed))
+    network = best = LstmNetwork(units, jax.random.key(seed))
     state = _OPTIMISER.init(network)
     # Batches have one size whatever the data's length, so JAX compiles once for all channels.
     checks = random.choice(held_out, 4 * BATCH).astype(np.float32)
@@ -85,12 +85,14 @@ def _run_cell(cell: eqx.nn.LSTMCell, sequence: jax.Array) -> jax.Array:
 
 
 @jax.jit
-def _loss(network: Network, windows: jax.Array) -> jax.Array:
+def _loss(network: LstmNetwork, windows: jax.Array) -> jax.Array:
     return jnp.mean((jax.vmap(network)(windows) - windows) ** 2)
 
 
 @jax.jit
-def _update(network: Network, state: Any, batch: jax.Array, rate: float) -> tuple[Network, Any]:
+def _update(
+    network: LstmNetwork, state: Any, batch: jax.Array, rate: float
+) -> tuple[LstmNetwork, Any]:
     direction, state = _OPTIMISER.update(jax.grad(_loss)(network, batch), state)
     return jax.tree.map(lambda weight, d: weight - rate * d, network, direction), state
 

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from monitor.analysers.base import Steps
-from monitor.analysers.outliers.bins import Layout
+from monitor.analysers.outliers.bins import WindowSpec
 
 LISTED = 10
 
@@ -18,12 +18,12 @@ class Gaps(msgspec.Struct):
     recent: list[tuple[float, float]] = []
     last_time: float = math.inf  # of the newest real step
 
-    def add(self, steps: Steps, layout: Layout) -> None:
+    def add(self, steps: Steps, spec: WindowSpec) -> None:
         real = np.flatnonzero(~steps.filled)
         if len(real):
             ends = steps.time[real]
             starts = np.append(self.last_time, ends[:-1])
-            shortest = np.where(steps.restart[real], 0, (layout.hop + 0.5) * layout.cadence)
+            shortest = np.where(steps.restart[real], 0, (spec.hop + 0.5) * spec.cadence)
             found = np.column_stack([starts, ends])[ends - starts > shortest]
             self.count += len(found)
             self.recent = [*self.recent, *map(tuple, found[-LISTED:].tolist())][-LISTED:]

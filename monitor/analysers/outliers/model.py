@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 import msgspec
 import numpy as np
 
-from monitor.analysers.outliers.bins import Layout
+from monitor.analysers.outliers.bins import WindowSpec
 from monitor.analysers.outliers.detectors import Detectors
 from monitor.analysers.outliers.normal import Pattern
 from monitor.core.arrays import Floats
@@ -17,10 +17,10 @@ Stored = TypeVar("Stored")
 MODEL_KIND, MODEL_VERSION = "outlier model", 1
 
 
-class Model(msgspec.Struct, frozen=True):
+class OutlierModel(msgspec.Struct, frozen=True):
     """All that training gives."""
 
-    layout: Layout
+    spec: WindowSpec = msgspec.field(name="layout")
     detectors: Detectors
     peaks: Floats  # of the training data's blocks, from which the threshold starts
     normal: list[Pattern]
@@ -29,7 +29,7 @@ class Model(msgspec.Struct, frozen=True):
         return pack(MODEL_KIND, MODEL_VERSION, self)
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> "Model":
+    def from_bytes(cls, data: bytes) -> "OutlierModel":
         return load(cls, MODEL_KIND, MODEL_VERSION, data)
 
 

@@ -3,7 +3,7 @@
 import msgspec
 import numpy as np
 
-from monitor.analysers.outliers.bins import SCORE, TIME, Layout
+from monitor.analysers.outliers.bins import SCORE, TIME, WindowSpec
 from monitor.analysers.outliers.clusters import nearest
 from monitor.analysers.outliers.detectors import Detectors, shape_of
 from monitor.core.arrays import Floats
@@ -24,16 +24,16 @@ class Pattern(msgspec.Struct, frozen=True):
     size: float  # the largest departure from the usual
 
     @classmethod
-    def of(cls, bins: Floats, layout: Layout, detectors: Detectors) -> "Pattern | None":
+    def of(cls, bins: Floats, spec: WindowSpec, detectors: Detectors) -> "Pattern | None":
         """The pattern in these scored bins, if there is anything odd in them."""
         notable = np.flatnonzero(bins[:, SCORE] > NOTABLE).tolist()
-        ends = [end for end in notable if end >= layout.span - 1]
+        ends = [end for end in notable if end >= spec.span - 1]
         if not ends:
             return None
-        shapes = np.array([shape_of(layout.window(bins, end), layout.points) for end in ends])
+        shapes = np.array([shape_of(spec.window(bins, end), spec.points) for end in ends])
         # It may come again half a bin out of step.
         shapes = np.vstack([shapes, (shapes[1:] + shapes[:-1]) / 2])
-        start, end = bins[[ends[0] + 1 - layout.span, ends[-1]], TIME].tolist()
+        start, end = bins[[ends[0] + 1 - spec.span, ends[-1]], TIME].tolist()
         size = max(map(detectors.departure, shapes))
         return cls(start, end, shapes, float(bins[ends, SCORE].max()), size)
 
@@ -50,6 +50,6 @@ def with_patterns(known: list[Pattern], found: list[Pattern]) -> list[Pattern]:
     ]
 
 
-def is_marked(time: float, spans: list[tuple[float, float]], layout: Layout) -> bool:
+def is_marked(time: float, spans: list[tuple[float, float]], spec: WindowSpec) -> bool:
     """Whether the window that ends at `time` lies within one window of a marked span."""
-    return any(start - layout.seconds <= time <= end + 2 * layout.seconds for start, end in spans)
+    return any(start - spec.seconds <= time <= end + 2 * spec.seconds for start, end in spans)

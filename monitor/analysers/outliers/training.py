@@ -5,20 +5,19 @@ import math
 
 import numpy as np
 
-from monitor.analysers.fitting import Recording
 from monitor.analysers.outliers.autoencoder import Autoencoder
 from monitor.analysers.outliers.bins import (
     COLUMNS,
     LEVEL,
     MOVEMENT,
     SCORE,
-    STRETCH,
+    SEGMENT,
     TIME,
     USUAL,
     VALUE,
     Binner,
-    Layout,
-    Level,
+    ChannelLevel,
+    WindowSpec,
     column_mean,
     whole_windows,
 )
@@ -31,8 +30,9 @@ from monitor.analysers.outliers.calibration import (
 from monitor.analysers.outliers.clusters import fit_centres
 from monitor.analysers.outliers.detectors import Detectors, shape_of
 from monitor.analysers.outliers.forest import fit_forest
-from monitor.analysers.outliers.model import Model
+from monitor.analysers.outliers.model import OutlierModel
 from monitor.analysers.outliers.normal import Pattern, is_marked
+from monitor.analysers.recording import Recording
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.progress import Progress
@@ -54,82 +54,82 @@ def train_outliers(
     mission: Mission, channel: str, recording: Recording, progress: Progress = lambda _: None
 ) -> bytes:
     """The stored model of one channel, for `forewarn train`."""
-    settings, layout = mission.channel(channel).outliers, Layout.of(mission.channel(channel))
+    settings, spec = mission.channel(channel).outliers, WindowSpec.of(mission.channel(channel))
     assert settings
     steps, errors, _ = recording
-    bins = Binner().add(steps, errors, layout)[0] if len(steps) else np.zeros((0, COLUMNS))
-    bins[:, USUAL] = whole_windows(bins, layout)
-    if not can_learn(bins, layout):
+    bins = Binner().add(steps, errors, spec)[0] if len(steps) else np.zeros((0, COLUMNS))
+    bins[:, USUAL] = whole_windows(bins, spec)
+    if not can_learn(bins, spec):
         raise ForewarnError(
             f"{channel} has too little data for an outlier model: it needs {FEWEST_BLOCKS} windows "
-            f"of {layout.steps} steps without gaps; give a longer archive or a shorter window"
+            f"of {spec.steps} steps without gaps; give a longer archive or a shorter window"
         )
-    model = fit_model(bins, layout, settings, progress)
+    model = fit_model(bins, spec, settings, progress)
     if "lstm" in settings.detectors and not model.detectors.autoencoder:
         _log.warning("%s: %s", channel, NO_AUTOENCODER)
     return model.to_bytes()
 
 
-def can_learn(bins: Floats, layout: Layout) -> bool:
-    return len(_usual_ends(bins, layout)) > (FEWEST_BLOCKS - 1) * layout.span
+def can_learn(bins: Floats, spec: WindowSpec) -> bool:
+    return len(_usual_ends(bins, spec)) > (FEWEST_BLOCKS - 1) * spec.span
 
 
 def fit_model(
-    bins: Floats, layout: Layout, settings: OutlierSettings, progress: Progress = lambda _: None
-) -> Model:
+    bins: Floats, spec: WindowSpec, settings: OutlierSettings, progress: Progress = lambda _: None
+) -> OutlierModel:
     """Learn from the usual windows. The newest fifth is held out, to see what fresh data scores."""
-    bins, usual = bins.copy(), _usual_ends(bins, layout)
-    _set_levels(bins, usual, layout)
-    ends = _without_wild(bins, usual, layout, settings.budget)
-    detectors = _fit_detectors(bins, ends, layout, settings)
+    bins, usual = bins.copy(), _usual_ends(bins, spec)
+    _set_levels(bins, usual, spec)
+    ends = _without_wild(bins, usual, spec, settings.budget)
+    detectors = _fit_detectors(bins, ends, spec, settings)
     progress(0.8)
     running = detectors.running(settings.detectors)
-    newest = ends[-MEMORY * layout.span :]
-    raw = np.array([detectors.score(layout.window(bins, end), running) for end in newest])
-    blocks = np.array_split(raw, max(len(raw) // layout.span, FEWEST_BLOCKS))
+    newest = ends[-MEMORY * spec.span :]
+    raw = np.array([detectors.score(spec.window(bins, end), running) for end in newest])
+    blocks = np.array_split(raw, max(len(raw) // spec.span, FEWEST_BLOCKS))
     peaks = without_faults(np.array([np.fmax.reduce(block) for block in blocks]), settings)
-    model = Model(layout, detectors, peaks, [])
+    model = OutlierModel(spec, detectors, peaks, [])
     model.normal.extend(_marked_patterns(bins, usual, model, settings))
     progress(1.0)
     return model
 
 
-def _usual_ends(bins: Floats, layout: Layout) -> Ints:
+def _usual_ends(bins: Floats, spec: WindowSpec) -> Ints:
     """The rows that end usual windows. The first rows' windows began before the table does."""
-    return np.flatnonzero(bins[layout.span - 1 :, USUAL]) + layout.span - 1
+    return np.flatnonzero(bins[spec.span - 1 :, USUAL]) + spec.span - 1
 
 
-def _set_levels(bins: Floats, ends: Ints, layout: Layout) -> None:
+def _set_levels(bins: Floats, ends: Ints, spec: WindowSpec) -> None:
     """Follow the channel's level as the analyser does, and check it after each long break."""
-    breaks = (np.diff(ends) > 2 * layout.span) | (np.diff(bins[ends, STRETCH]) != 0)
+    breaks = (np.diff(ends) > 2 * spec.span) | (np.diff(bins[ends, SEGMENT]) != 0)
     runs = np.split(ends, np.flatnonzero(breaks) + 1)
-    level = Level()
+    level = ChannelLevel()
     for run, limit in zip(runs, [run[0] for run in runs[1:]] + [len(bins)], strict=True):
-        starts = run[:: layout.span]
+        starts = run[:: spec.span]
         for start, stop in zip(starts, [*starts[1:], limit], strict=True):
             follow = level.resume if start == run[0] else level.add
-            follow(layout.window(bins, start))
+            follow(spec.window(bins, start))
             bins[start:stop, LEVEL] = level.value
 
 
-def _without_wild(bins: Floats, ends: Ints, layout: Layout, budget: float) -> Ints:
+def _without_wild(bins: Floats, ends: Ints, spec: WindowSpec, budget: float) -> Ints:
     """Leave out an event that dwarfs all others: one corrupt sample must not blind the model."""
-    values = np.lib.stride_tricks.sliding_window_view(bins[:, VALUE], layout.span)
-    first, levels = ends + 1 - layout.span, bins[ends, LEVEL]
+    values = np.lib.stride_tricks.sliding_window_view(bins[:, VALUE], spec.span)
+    first, levels = ends + 1 - spec.span, bins[ends, LEVEL]
     reach = np.maximum(values.max(axis=1)[first] - levels, levels - values.min(axis=1)[first])
     # An event shorter than a window is seen by up to two windows' worth of windows.
-    suspects = min(2 * max(layout.span, math.ceil(budget * len(ends))), len(ends) // 4)
+    suspects = min(2 * max(spec.span, math.ceil(budget * len(ends))), len(ends) // 4)
     tame = np.sort(reach)[-1 - suspects]
     return ends[reach <= WILD * tame] if tame > _rounding_error(levels) else ends
 
 
 def _fit_detectors(
-    bins: Floats, ends: Ints, layout: Layout, settings: OutlierSettings
+    bins: Floats, ends: Ints, spec: WindowSpec, settings: OutlierSettings
 ) -> Detectors:
     if len(ends) > MOST_WINDOWS:
         ends = np.sort(np.random.default_rng(settings.seed).choice(ends, MOST_WINDOWS, False))
-    windows = [layout.window(bins, end) for end in ends]
-    shapes = np.array([shape_of(window, layout.points) for window in windows])
+    windows = [spec.window(bins, end) for end in ends]
+    shapes = np.array([shape_of(window, spec.points) for window in windows])
     spread = float(shapes.std())
     if spread <= _rounding_error(bins[ends, LEVEL]):  # constant: any visible change is news
         spread = 1e-3 * (float(np.abs(bins[ends, LEVEL]).max()) or 1e-3)
@@ -160,18 +160,18 @@ def _rounding_error(levels: Floats) -> float:
 
 
 def _marked_patterns(
-    bins: Floats, ends: Ints, model: Model, settings: OutlierSettings
+    bins: Floats, ends: Ints, model: OutlierModel, settings: OutlierSettings
 ) -> list[Pattern]:
     """What still scores high at the times that the mission file lists as normal."""
-    layout, detectors, spans = model.layout, model.detectors, settings.normal_spans
-    ends = ends[[is_marked(time, spans, layout) for time in bins[ends, TIME].tolist()]]
+    spec, detectors, spans = model.spec, model.detectors, settings.normal_spans
+    ends = ends[[is_marked(time, spans, spec) for time in bins[ends, TIME].tolist()]]
     if not len(ends):
         return []
-    calibration = Calibration(model.peaks, heard=MEMORY)
+    calibration = Calibration(model.peaks, streamed=MEMORY)
     calibration.fit(settings)
     for end in ends:
-        raw = detectors.score(layout.window(bins, end), detectors.running(settings.detectors))
+        raw = detectors.score(spec.window(bins, end), detectors.running(settings.detectors))
         bins[end, SCORE] = calibration.score(raw, settings)
     runs = np.split(ends, np.flatnonzero(np.diff(ends) > 1) + 1)
-    found = (Pattern.of(bins[r[0] + 1 - layout.span : r[-1] + 1], layout, detectors) for r in runs)
+    found = (Pattern.of(bins[r[0] + 1 - spec.span : r[-1] + 1], spec, detectors) for r in runs)
     return [pattern for pattern in found if pattern]

@@ -21,14 +21,14 @@ def context_channels(mission: Mission, name: str) -> tuple[str, ...]:
 
 
 @dataclass(slots=True)
-class Context:
+class CycleContext:
     """Sums over the open cycle for each of an analyser's channels."""
 
     sums: Floats
     counts: Ints
 
     @classmethod
-    def empty(cls, channels: int) -> "Context":
+    def empty(cls, channels: int) -> "CycleContext":
         return cls(np.zeros(channels), np.zeros(channels, np.int64))
 
     def add(self, steps: Steps, rows: slice, start: float, end: float) -> None:

@@ -53,7 +53,7 @@ class OpenCycle:
         return cls(number, time, steps, whole=time - number * period < 1.5 * cadence)
 
     def resume_at(self, time: float, period: float, cadence: float) -> bool:
-        """Leave a hole up to a new stretch, if that begins later in this cycle."""
+        """Leave a hole up to a new segment, if that begins later in this cycle."""
         left = _steps_left(self.number, time, period, cadence)
         if not 0 < left <= self.missing:
             return False

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.analysers.patterns.memory import Comparison, Memory, distances
+from monitor.analysers.patterns.memory import CycleComparison, Memory, distances
 from monitor.analysers.patterns.records import Chart, Harmonics, Reason
 from monitor.analysers.patterns.thresholds import (
     FEWEST_IN_TAIL,
@@ -62,12 +62,12 @@ class Judge:
     def verdict(
         self,
         chart: Chart,
-        comparison: Comparison,
+        comparison: CycleComparison,
         memory: Memory,
-        vouching: Bools,
+        references: Bools,
         settings: PatternSettings,
     ) -> Verdict:
-        """Test a cycle against the `vouching` rows, of which there is at least one."""
+        """Test a cycle against the `references` rows, of which there is at least one."""
         learning = self.count < settings.warm_up
         if learning:
             thresholds = np.full(len(_TESTS), math.inf)
@@ -78,14 +78,14 @@ class Judge:
         # A channel that drifts slowly is never at an unusual level, whatever its shape.
         drift = abs(chart.mean - self.level)
         nearest, scores = _scores(
-            comparison.shape, comparison.detail, comparison.offset, drift, vouching, thresholds
+            comparison.shape, comparison.detail, comparison.offset, drift, references, thresholds
         )
         if learning:
             return Verdict(nearest, scores, thresholds, None, None)
         ratios = np.minimum(scores / thresholds, _MOST_ODD).tolist()
         odd = next((test for test, ratio in zip(_TESTS, ratios, strict=True) if ratio > 1), None)
         if odd in ("shape", "detail"):
-            scaled = _match_under_scale(chart, comparison, memory, vouching, thresholds)
+            scaled = _match_under_scale(chart, comparison, memory, references, thresholds)
             nearest, odd = (nearest, odd) if scaled is None else (scaled, "scale")
         return Verdict(nearest, scores, thresholds, max(ratios), odd)
 
@@ -107,7 +107,7 @@ class Judge:
         self.margin = min(max(margin, 1.0), _WIDEST_MARGIN)
 
 
-def alike(comparison: Comparison, thresholds: Floats) -> Bools:
+def alike(comparison: CycleComparison, thresholds: Floats) -> Bools:
     """The remembered cycles that would pass this one, were they usual."""
     shape, detail, offset = thresholds
     passes: Bools = comparison.shape <= shape
@@ -116,7 +116,7 @@ def alike(comparison: Comparison, thresholds: Floats) -> Bools:
 
 
 def _match_under_scale(
-    chart: Chart, comparison: Comparison, memory: Memory, vouching: Bools, thresholds: Floats
+    chart: Chart, comparison: CycleComparison, memory: Memory, references: Bools, thresholds: Floats
 ) -> int | None:
     """The usual cycle that matches under the least change of scale, if any matches."""
     _, scale, quality = comparison.matches
@@ -127,7 +127,7 @@ def _match_under_scale(
     room = np.maximum(scale, 1)  # noise grows with the scale
     fits = (shape <= room * thresholds[0]) & (detail <= room * thresholds[1])
     fits &= chart.roughness <= room * (roughness + thresholds[1])
-    fits &= vouching & ((quality >= _SAME_SHAPE) | (scale < _FADED))
+    fits &= references & ((quality >= _SAME_SHAPE) | (scale < _FADED))
     return int(np.argmin(np.where(fits, comparison.shape, math.inf))) if fits.any() else None
 
 
@@ -143,10 +143,15 @@ def _raise_to_floors(thresholds: Floats, harmonics: Harmonics, mean: float) -> N
 
 @compiled
 def _scores(
-    shape: Floats, detail: Floats, offset: Floats, drift: float, vouching: Bools, thresholds: Floats
+    shape: Floats,
+    detail: Floats,
+    offset: Floats,
+    drift: float,
+    references: Bools,
+    thresholds: Floats,
 ) -> tuple[int, Floats]:
     """The row nearest in detail, and each test's least distance among the rows still in play."""
-    in_play, scores = vouching.copy(), np.empty(3)
+    in_play, scores = references.copy(), np.empty(3)
     _, scores[0] = _narrow(in_play, shape, thresholds[0])
     nearest, scores[1] = _narrow(in_play, detail, thresholds[1])
     scores[2] = min(drift, _narrow(in_play, offset, thresholds[2])[1])

@@ -14,7 +14,7 @@ from monitor.core.kernels import compiled
 _RECENT = 16  # cycles that are never forgotten
 
 
-class Comparison(NamedTuple):
+class CycleComparison(NamedTuple):
     """How far a cycle is from each remembered one, once shifted, in the channel's unit."""
 
     matches: Matches
@@ -34,7 +34,7 @@ class Memory:
     number: Ints  # of the cycle
     serial: Ints  # order of arrival, which a clock reset does not disturb
     distinctness: Floats  # the distance to the nearest cycle that came later
-    usual: Bools  # whether it vouches for cycles like it
+    usual: Bools  # whether it is a reference for cycles like it
     event: Ints  # for an odd cycle, the serial of the first cycle of its alert; otherwise -1
     labels: list[str] = field(default_factory=list)
     added: int = 0
@@ -57,14 +57,16 @@ class Memory:
     def size(self) -> int:
         return min(self.added, len(self.mean))
 
-    def compare(self, chart: Chart) -> Comparison:
+    def compare(self, chart: Chart) -> CycleComparison:
         size = self.size
         matches = match(chart.harmonics, self.harmonics[:size])
         aligned = shifted(self.harmonics[:size], matches.shift)
         shape, detail = distances(chart.harmonics, chart.roughness, aligned, self.roughness)
-        return Comparison(matches, aligned, shape, detail, np.abs(self.mean[:size] - chart.mean))
+        return CycleComparison(
+            matches, aligned, shape, detail, np.abs(self.mean[:size] - chart.mean)
+        )
 
-    def add(self, chart: Chart, number: int, comparison: Comparison, event: int) -> int:
+    def add(self, chart: Chart, number: int, comparison: CycleComparison, event: int) -> int:
         """Remember a cycle, in place of the least distinct one if need be, and return its row."""
         row = _make_room(
             self.distinctness, self.serial, self.added, comparison.detail, comparison.offset

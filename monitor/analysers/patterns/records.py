@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from monitor.core.arrays import Floats
 from monitor.core.errors import FormatError
-from monitor.core.outputs import Record
+from monitor.core.outputs import LibraryEntry
 from monitor.core.packing import pack, unpack
 
 Harmonics = NDArray[np.complex128]
@@ -33,7 +33,7 @@ class Chart(msgspec.Struct, frozen=True):
     outline: Floats  # the samples, thinned for drawing: a row of phases and a row of values
 
 
-class Cycle(msgspec.Struct, frozen=True):
+class ChartedCycle(msgspec.Struct, frozen=True):
     """A finished cycle with its verdict."""
 
     channel: str
@@ -51,20 +51,22 @@ class CycleLabel(msgspec.Struct, frozen=True):
     label: str
 
 
-Content = TypeVar("Content", Cycle, CycleLabel)
+Content = TypeVar("Content", ChartedCycle, CycleLabel)
 
 
-def cycle_record(cycle: Cycle) -> Record:
+def cycle_record(cycle: ChartedCycle) -> LibraryEntry:
     key = f"{cycle.channel}@{cycle.chart.start!r}"
-    return Record(CYCLE, key, pack(CYCLE, FORMAT_VERSION, cycle))
+    return LibraryEntry(CYCLE, key, pack(CYCLE, FORMAT_VERSION, cycle))
 
 
-def label_record(label: CycleLabel) -> Record:
-    return Record(LABEL, f"{label.channel}@{label.start!r}", pack(LABEL, FORMAT_VERSION, label))
+def label_record(label: CycleLabel) -> LibraryEntry:
+    return LibraryEntry(
+        LABEL, f"{label.channel}@{label.start!r}", pack(LABEL, FORMAT_VERSION, label)
+    )
 
 
-def read_cycle(data: bytes) -> Cycle:
-    return _read(CYCLE, Cycle, data)
+def read_cycle(data: bytes) -> ChartedCycle:
+    return _read(CYCLE, ChartedCycle, data)
 
 
 def read_label(data: bytes) -> CycleLabel:

@@ -1,11 +1,11 @@
-"""A watch as plain data, for snapshots and trained models."""
+"""A matcher as plain data, for snapshots and trained models."""
 
 from typing import Any, NamedTuple
 
 from monitor.analysers.patterns.judge import Judge
+from monitor.analysers.patterns.matcher import CycleMatcher
 from monitor.analysers.patterns.memory import Memory
 from monitor.analysers.patterns.template import Template
-from monitor.analysers.patterns.watch import Watch
 from monitor.core.errors import FormatError
 from monitor.core.packing import pack, unpack
 
@@ -13,7 +13,7 @@ MODEL = "pattern model"
 FORMAT_VERSION = 1
 
 
-class Layout(NamedTuple):
+class CycleSpec(NamedTuple):
     """The settings that remembered cycles depend on."""
 
     period: float
@@ -23,24 +23,24 @@ class Layout(NamedTuple):
     counter: bool
 
 
-def read_watch(stored: dict[str, Any]) -> Watch:
+def read_matcher(stored: dict[str, Any]) -> CycleMatcher:
     template = Template(**stored["template"]) if stored["template"] else None
     memory, judge = Memory(**stored["memory"]), Judge(**stored["judge"])
-    return Watch(memory, judge, template, stored["event"], stored["event_from"])
+    return CycleMatcher(memory, judge, template, stored["event"], stored["event_from"])
 
 
-def write_model(layout: Layout, watch: Watch) -> bytes:
-    return pack(MODEL, FORMAT_VERSION, {"layout": layout, "watch": watch})
+def write_model(spec: CycleSpec, matcher: CycleMatcher) -> bytes:
+    return pack(MODEL, FORMAT_VERSION, {"layout": spec, "watch": matcher})
 
 
-def read_model(layout: Layout, data: bytes) -> Watch:
+def read_model(spec: CycleSpec, data: bytes) -> CycleMatcher:
     stored = unpack(MODEL, FORMAT_VERSION, data)
-    trained = Layout(*stored["layout"])
+    trained = CycleSpec(*stored["layout"])
     changed = [
-        key for key, old, new in zip(Layout._fields, trained, layout, strict=True) if old != new
+        key for key, old, new in zip(CycleSpec._fields, trained, spec, strict=True) if old != new
     ]
     if changed:
         raise FormatError(f"it was trained with another {changed[0]}; run `forewarn train` again")
-    watch = read_watch(stored["watch"])
-    watch.event = -1
-    return watch
+    matcher = read_matcher(stored["watch"])
+    matcher.event = -1
+    return matcher

@@ -2,10 +2,10 @@
 
 from dataclasses import fields
 
-from monitor.analysers.base import Setting, Steps
-from monitor.analysers.fitting import Recording
+from monitor.analysers.base import AnalyserContext, Steps
 from monitor.analysers.patterns.analyser import PatternAnalyser
 from monitor.analysers.patterns.storage import write_model
+from monitor.analysers.recording import Recording
 from monitor.core.errors import ForewarnError
 from monitor.core.progress import Progress
 from monitor.core.times import format_duration
@@ -18,15 +18,17 @@ def train_patterns(
     mission: Mission, channel: str, recording: Recording, progress: Progress
 ) -> bytes:
     """The memory and thresholds that streaming the recording would have left."""
-    analyser = PatternAnalyser(channel, Setting(mission, {}, None, recording.predict_at))
+    analyser = PatternAnalyser(channel, AnalyserContext(mission, {}, None, recording.predict_at))
     steps = recording.steps
     for start in range(0, len(steps), _STEPS_AT_ONCE):
         rows = slice(start, start + _STEPS_AT_ONCE)
-        analyser.advise(Steps(*(getattr(steps, column.name)[rows] for column in fields(Steps))))
+        analyser.before_forecast(
+            Steps(*(getattr(steps, column.name)[rows] for column in fields(Steps)))
+        )
         progress(min(1.0, rows.stop / len(steps)))
-    if not analyser.watch.memory.size:
+    if not analyser.matcher.memory.size:
         raise ForewarnError(
-            f"{channel} has no whole cycle of {format_duration(analyser.layout.period)} in these "
+            f"{channel} has no whole cycle of {format_duration(analyser.spec.period)} in these "
             "files; give more data, or check its period and cadence"
         )
-    return write_model(analyser.layout, analyser.watch)
+    return write_model(analyser.spec, analyser.matcher)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.analysers.base import Steps
-from monitor.analysers.fitting import Recording
+from monitor.analysers.recording import Recording
 from monitor.core.arrays import Ints
 from monitor.core.progress import Progress
 from monitor.engine.analysers import keys_for
@@ -24,14 +24,14 @@ from streams.runtime.compiling import ensure_compiled
 log = logging.getLogger(__name__)
 
 
-class Job(NamedTuple):
+class ModelJob(NamedTuple):
     name: str
     run: Callable[[Progress], Mapping[str, bytes]]  # gives models by key
 
 
 def analyser_jobs(
     mission: Mission, archive: Archive, predicts: Archive | None, hidden_sizes: Sequence[int]
-) -> list[Job]:
+) -> list[ModelJob]:
     """A job for each ensemble, outlier model and pattern library that the archive has data for."""
     watched: dict[str, list[str]] = {}
     for channel in dict.fromkeys([*_grouped(mission), *mission.channels, *archive.names]):
@@ -52,12 +52,12 @@ def analyser_jobs(
     absent = [key for key, own in watched.items() if not any(len(rows[name]) for name in own)]
     if absent:
         log.warning("the files hold no data for %s", listed(absent))
-    return [Job(key, partial(train, key)) for key in watched if key not in absent]
+    return [ModelJob(key, partial(train, key)) for key in watched if key not in absent]
 
 
 def context_jobs(
     mission: Mission, archive: Archive, context: Sequence[Path], folder: Path, reading: ReadOptions
-) -> list[Job]:
+) -> list[ModelJob]:
     if not context:
         if wanting := [name for name, group in mission.groups.items() if group.context]:
             log.warning("no context model is trained for %s without --context", listed(wanting))
@@ -67,7 +67,7 @@ def context_jobs(
 
     train = partial(train_context, mission, folder=folder, reading=reading)
     return [
-        Job(model_key(group), partial(train, group, archive, context))
+        ModelJob(model_key(group), partial(train, group, archive, context))
         for group in context_groups(mission)
     ]
 

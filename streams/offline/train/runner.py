@@ -11,11 +11,11 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from monitor.core.errors import ForewarnError
 from streams.archive.findings import listed
-from streams.offline.train.jobs import Job
+from streams.offline.train.jobs import ModelJob
 from streams.storage.models import save_models
 
 
-def run_jobs(jobs: Sequence[Job], folder: Path) -> None:
+def run_jobs(jobs: Sequence[ModelJob], folder: Path) -> None:
     """A job that fails does not stop the others; the failure is raised at the end."""
     failures: dict[str, ForewarnError] = {}
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()

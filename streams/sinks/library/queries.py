@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.analysers.patterns import classes
 from monitor.analysers.patterns.matching import Matches, match
-from monitor.analysers.patterns.records import Chart, Cycle, Reason
+from monitor.analysers.patterns.records import Chart, ChartedCycle, Reason
 from monitor.core.arrays import Floats, Ints
 from streams.sinks.library.store import Identities, Library
 
@@ -154,7 +154,7 @@ def _typical(held: Identities, rows: Ints) -> int:
     return int(rows[np.argmin(np.abs(spectra - np.median(spectra, axis=0)).sum(axis=1))])
 
 
-def _subject(cycle: Cycle, labels: dict[float, str]) -> QueriedCycle:
+def _subject(cycle: ChartedCycle, labels: dict[float, str]) -> QueriedCycle:
     chart = cycle.chart
     return QueriedCycle(
         start=chart.start,
@@ -174,7 +174,12 @@ def _subject(cycle: Cycle, labels: dict[float, str]) -> QueriedCycle:
 
 
 def _neighbour(
-    chart: Chart, other: Cycle, labels: dict[float, str], shift: float, scale: float, quality: float
+    chart: Chart,
+    other: ChartedCycle,
+    labels: dict[float, str],
+    shift: float,
+    scale: float,
+    quality: float,
 ) -> Neighbour:
     phases, values = other.chart.outline
     phases = (phases + shift / math.tau) % 1

@@ -9,10 +9,10 @@ import msgspec
 import numpy as np
 
 from monitor.analysers.patterns import records
-from monitor.analysers.patterns.records import Cycle, CycleLabel, Harmonics, Reason
+from monitor.analysers.patterns.records import ChartedCycle, CycleLabel, Harmonics, Reason
 from monitor.core.arrays import Bools, Floats
 from monitor.core.errors import ForewarnError, FormatError
-from monitor.core.outputs import Record
+from monitor.core.outputs import LibraryEntry
 from monitor.core.times import iso
 from streams.storage.database import explaining, opening, version_of
 
@@ -99,7 +99,7 @@ class Library:
         with self._lock:
             self._database.close()
 
-    def add(self, source: str, new: Iterable[Record]) -> None:
+    def add(self, source: str, new: Iterable[LibraryEntry]) -> None:
         """Store cycles and labels, all or none. Other kinds of record are passed over."""
         with self._lock, explaining(self.path), self._database:
             for record in new:
@@ -128,7 +128,7 @@ class Library:
         )
         return [CycleSummary(*row) for row in rows]
 
-    def cycle(self, source: str, channel: str, time: float | None = None) -> Cycle:
+    def cycle(self, source: str, channel: str, time: float | None = None) -> ChartedCycle:
         """The cycle that holds `time`, or else the newest."""
         # A start that was written as text and read back may have been rounded down.
         latest = np.inf if time is None else time + 1e-6
@@ -142,7 +142,7 @@ class Library:
         when = "" if time is None else f" at {iso(time)}"
         raise NotFoundError(f"the library has no cycle of {channel!r} from {source!r}{when}")
 
-    def identities(self, source: str, like: Cycle) -> Identities:
+    def identities(self, source: str, like: ChartedCycle) -> Identities:
         """The cycles of a channel that were charted with the same period and harmonics as one."""
         width = len(like.chart.harmonics)
         rows = self._rows(
@@ -173,7 +173,7 @@ class Library:
         found = self._database.execute(find, (source, channel)).fetchall()
         return int((found or self._database.execute(create, (source, channel)).fetchall())[0][0])
 
-    def _add_cycle(self, source: str, cycle: Cycle, record: bytes) -> None:
+    def _add_cycle(self, source: str, cycle: ChartedCycle, record: bytes) -> None:
         chart = cycle.chart
         key = (self._shelf(source, cycle.channel), chart.start)
         identity = (chart.period, chart.mean, chart.roughness)

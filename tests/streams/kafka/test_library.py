@@ -2,7 +2,7 @@ import asyncio
 import json
 
 from monitor.analysers.patterns.records import CycleLabel, label_record
-from monitor.core.outputs import Record
+from monitor.core.outputs import LibraryEntry
 from streams.kafka.library import fill_from_kafka
 from streams.kafka.records import outgoing_record
 from streams.kafka.sender import Sender
@@ -24,7 +24,7 @@ async def write(cluster, source, records):
 def test_the_command_rebuilds_the_library_that_the_records_made(cluster, tmp_path):
     labels = [label_record(CycleLabel("temp", 0.0, text)) for text in ("brun", "burn")]
     records = [*records_of(["peak", "orbit", "square", "peak"]), *labels]
-    asyncio.run(write(cluster, "sat", [Record("cycle", "torn", b"junk"), *records, *records]))
+    asyncio.run(write(cluster, "sat", [LibraryEntry("cycle", "torn", b"junk"), *records, *records]))
     asyncio.run(write(cluster, "twin", records_of(["dip"] * 2)))
     with Library(tmp_path / "direct.sqlite") as library:
         library.add("sat", records)

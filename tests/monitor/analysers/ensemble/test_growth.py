@@ -81,10 +81,10 @@ def test_one_drifting_channel_among_many_is_found():
     assert [finding.channel for finding in run(values, KEYS).findings[:1]] == ["7"]
 
 
-@pytest.mark.parametrize("glitch", [0, 50, 1e300])
-def test_neither_calm_nor_a_glitch_is_a_drift_or_spoils_a_member(glitch):
+@pytest.mark.parametrize("spike", [0, 50, 1e300])
+def test_neither_calm_nor_a_spike_is_a_drift_or_spoils_a_member(spike):
     values = orbits(2500, 3, seed=1)
-    values[[100, 370, 900], 1] += glitch
+    values[[100, 370, 900], 1] += spike
     result = run(values, KEYS)
     assert result.findings == []
     assert mse(result, values, 1000) < 0.05  # the last value's is 2
@@ -99,16 +99,16 @@ def test_a_constant_channel_is_forecast_as_such_until_it_wakes():
     assert mse(result, values, 1200) < 0.2
 
 
-def test_a_watch_kept_as_numbers_decides_as_rivers_own_detector_does():
+def test_a_detector_kept_as_numbers_decides_as_rivers_own_detector_does():
     ratios = np.exp(np.random.default_rng(0).normal(np.repeat([0, 1.2], 100), 0.5))
-    watch = drift.Watch([1.0], [1.0], drift.SETTLED_BLOCKS)
+    detector = drift.DriftDetector([1.0], [1.0], drift.SETTLED_BLOCKS)
     river = PageHinkley(1, drift.TOLERATED_EXCESS, threshold=10, alpha=1, mode="up")
     for _ in range(drift.PRIMING_BLOCKS):
         river.update(0)
     for ratio in ratios:
-        watch = msgspec.json.decode(msgspec.json.encode(watch), type=drift.Watch)
+        detector = msgspec.json.decode(msgspec.json.encode(detector), type=drift.DriftDetector)
         river.update(np.log(ratio).clip(0, drift.LARGEST_EXCESS))
-        assert watch.sees_drift(np.array([ratio]), 0.0, 10) == river.drift_detected
+        assert detector.sees_drift(np.array([ratio]), 0.0, 10) == river.drift_detected
         if river.drift_detected:
             break
     assert river.drift_detected

@@ -4,17 +4,17 @@ import pytest
 from benchmarks.ensemble_speed import scikit_networks
 from monitor.analysers.ensemble.design import Design
 from monitor.analysers.ensemble.history import VALUE, empty_history
-from monitor.analysers.ensemble.inference import Arrivals, record_steps
-from monitor.analysers.ensemble.lesson import prepare_lesson
+from monitor.analysers.ensemble.inference import StepsWithPredicts, record_steps
 from monitor.analysers.ensemble.members import ORDINARY_SURPRISE
-from monitor.analysers.ensemble.model import Model
-from monitor.analysers.ensemble.network import Examples, Network, fit_network
+from monitor.analysers.ensemble.model import EnsembleModel
+from monitor.analysers.ensemble.network import Perceptron, ScaledRows, fit_network
 from monitor.analysers.ensemble.rprop import FIRST_STEP, GROWTH, SHRINKAGE, Rprop
+from monitor.analysers.ensemble.training_set import prepare_training_set
 from tests.support.ensemble_rig import CADENCE, GROUP, mission_of, orbits, run, steps_of, train
 
 
 def examples(inputs, targets):
-    return Examples(np.float32(inputs), np.float32(targets), np.ones(targets.shape, np.float32))
+    return ScaledRows(np.float32(inputs), np.float32(targets), np.ones(targets.shape, np.float32))
 
 
 def test_rprop_speeds_up_while_the_sign_holds_and_rests_after_it_flips():
@@ -31,7 +31,7 @@ def test_the_gradient_agrees_with_finite_differences():
     random = np.random.default_rng(0)
     rows = examples(random.normal(size=(12, 3)), random.normal(size=(12, 2)))
     rows.known[::3, 0] = 0
-    network = Network(3, 4, 2)
+    network = Perceptron(3, 4, 2)
     network.weights[:] = random.normal(0, 0.5, len(network.weights))
     slopes = []
     for place, weight in enumerate(network.weights.copy()):
@@ -58,7 +58,7 @@ def test_a_network_learns_what_no_line_can():
 def test_the_kernel_forecasts_what_scikit_learn_does_with_the_same_weights():
     values, keys = orbits(500, 2), 'members = 3, hidden = 7, combine = "mean", grow = false'
     stored = train(values, keys)
-    members = Model.from_bytes(stored).members
+    members = EnsembleModel.from_bytes(stored).members
     before, newest = values[-21:-1], values[-1]
     expected = []
     for member, network in enumerate(scikit_networks(members)):
@@ -81,9 +81,9 @@ def test_a_lesson_pairs_each_window_with_what_followed_and_never_spans_a_gap():
     history = empty_history(np.array([CADENCE]), 150)  # the ring has wrapped
     predict = np.full((len(steps), 1), np.nan)
     columns = steps.channel.copy(), steps.time, steps.value, steps.restart, steps.filled
-    record_steps(history, Arrivals(*columns, predict))
-    lesson = prepare_lesson(design, history, history.first, history.first)
-    windows, changes = lesson.windows[:, 0, VALUE], lesson.changes[:, 0, VALUE]
+    record_steps(history, StepsWithPredicts(*columns, predict))
+    training_set = prepare_training_set(design, history, history.first, history.first)
+    windows, changes = training_set.windows[:, 0, VALUE], training_set.changes[:, 0, VALUE]
 
     (row,) = np.flatnonzero(windows[:, 0] == 197**2)
     assert windows[row].tolist() == [197**2, 197**2 - 196**2, 196**2 - 195**2]

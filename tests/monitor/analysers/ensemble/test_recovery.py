@@ -9,7 +9,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from monitor.analysers.ensemble.analyser import EnsembleAnalyser
-from monitor.analysers.ensemble.model import KIND, Model
+from monitor.analysers.ensemble.model import KIND, EnsembleModel
 from monitor.core.errors import FormatError
 from monitor.core.inputs import Batch, Finish
 from monitor.core.packing import pack
@@ -17,14 +17,14 @@ from monitor.engine import Engine
 from monitor.mission import parse_mission
 from tests.support.data import FIXTURES
 from tests.support.drifting import KEYS, MISSION_TEXT, TRAINING_FRAME, frames, rippled, rows_of
-from tests.support.ensemble_rig import GROUP, mission_of, orbits, run, setting_of, steps_of, train
+from tests.support.ensemble_rig import GROUP, context_of, mission_of, orbits, run, steps_of, train
 
 STORED = FIXTURES / "ensemble"
 SMALL = "members = 1, hidden = 4, window = 8, min_steps = 100, history = 200"
 
 
 def restored(snapshot, keys=KEYS, model=None, channels=3):
-    analyser = EnsembleAnalyser(GROUP, setting_of(mission_of(channels, keys), model))
+    analyser = EnsembleAnalyser(GROUP, context_of(mission_of(channels, keys), model))
     analyser.restore(snapshot)
     return analyser
 
@@ -38,12 +38,12 @@ def batch(first, end):
 def test_cuts_and_restores_change_nothing(grown, restores):
     steps = steps_of(rippled())
     cuts = np.random.default_rng(0).integers(0, len(steps), 150)
-    analyser = EnsembleAnalyser(GROUP, setting_of(mission_of(3, KEYS)))
+    analyser = EnsembleAnalyser(GROUP, context_of(mission_of(3, KEYS)))
     forecasts, findings, phases = [], [], set()
     for start, end in pairwise([0, 0, *np.sort(cuts), len(steps)]):
-        advice = analyser.advise(rows_of(steps, slice(start, end)))
-        forecasts.append(advice.forecasts)
-        findings += [(start + f.row, f.state, f.evidence) for f in advice.findings]
+        output = analyser.before_forecast(rows_of(steps, slice(start, end)))
+        forecasts.append(output.forecasts)
+        findings += [(start + f.row, f.state, f.evidence) for f in output.findings]
         phases.add(analyser.status()["phase"])
         if restores:
             analyser = restored(analyser.snapshot())
@@ -102,14 +102,14 @@ def test_a_changed_window_starts_afresh_and_clears_the_open_drift():
     keys = f"{KEYS}, window = 10"
     analyser = restored(restored(snapshot, keys).snapshot(), keys)
     assert analyser.status()["phase"] == "gathering"
-    findings = analyser.advise(steps_of(orbits(5, 3), 1000)).findings
+    findings = analyser.before_forecast(steps_of(orbits(5, 3), 1000)).findings
     assert [(f.state, f.channel) for f in findings] == [("cleared", "0")]
 
 
 def test_freezing_keeps_the_members_and_drops_the_one_in_training():
     snapshot = run(rippled()[:TRAINING_FRAME], KEYS).analyser.snapshot()
     analyser = restored(snapshot, f'{KEYS}, grow = false, combine = "mean"')
-    analyser.advise(steps_of(rippled()[TRAINING_FRAME:], TRAINING_FRAME))
+    analyser.before_forecast(steps_of(rippled()[TRAINING_FRAME:], TRAINING_FRAME))
     weights = [member["weight"] for member in analyser.status()["members"]]
     assert weights == pytest.approx([1 / 3] * 3)
 
@@ -128,7 +128,7 @@ def test_a_model_for_other_settings_is_left_unused_with_a_notice(model):
 
 
 def test_a_damaged_model_is_refused_by_name(model):
-    sound = Model.from_bytes(model)
+    sound = EnsembleModel.from_bytes(model)
     short = sound._replace(members=sound.members._replace(gain=sound.members.gain[..., :5]))
     for damaged in (model[:-100], short.to_bytes(), pack(KIND, 1, {})):
         with pytest.raises(FormatError, match="ensemble/group: this ensemble model is damaged"):
@@ -145,6 +145,6 @@ def test_a_version_1_snapshot_taken_during_training_still_goes_on():
     analyser = restored((STORED / "state-v1.bin").read_bytes(), SMALL, channels=1)
     assert analyser.status()["phase"] == "growing"
     values = orbits(400, 1)
-    forecasts = analyser.advise(steps_of(values[210:], 210)).forecasts
+    forecasts = analyser.before_forecast(steps_of(values[210:], 210)).forecasts
     assert [member["reason"] for member in analyser.status()["members"]] == ["start", "more_data"]
     assert np.abs(forecasts[100] - values[311:347, 0]).max() < 0.4

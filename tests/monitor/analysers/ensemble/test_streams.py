@@ -15,12 +15,12 @@ from tests.support.drifting import KEYS, rippled, rows_of
 from tests.support.ensemble_rig import (
     CADENCE,
     GROUP,
+    context_of,
     futures,
     misses,
     mission_of,
     orbits,
     run,
-    setting_of,
     steps_of,
     stream,
 )
@@ -32,8 +32,8 @@ def rmse(result, values, first, channel):
     return np.sqrt(np.mean(misses(result.forecasts, values, first)[:, channel] ** 2))
 
 
-def advise(steps, mission, model=None):
-    return EnsembleAnalyser(GROUP, setting_of(mission, model)).advise(steps).forecasts
+def forecasts_of(steps, mission, model=None):
+    return EnsembleAnalyser(GROUP, context_of(mission, model)).before_forecast(steps).forecasts
 
 
 def test_a_forecast_uses_its_own_newest_value_and_nothing_later(grown):
@@ -49,15 +49,15 @@ def test_a_forecast_uses_its_own_newest_value_and_nothing_later(grown):
 def test_the_order_of_channels_within_a_frame_does_not_matter(model):
     steps = steps_of(orbits(100, 3))
     order = np.lexsort((np.random.default_rng(0).random(len(steps)), steps.time))
-    shuffled = advise(rows_of(steps, order), mission_of(3, KEYS), model)
-    np.testing.assert_array_equal(shuffled, advise(steps, mission_of(3, KEYS), model)[order])
+    shuffled = forecasts_of(rows_of(steps, order), mission_of(3, KEYS), model)
+    np.testing.assert_array_equal(shuffled, forecasts_of(steps, mission_of(3, KEYS), model)[order])
 
 
 def test_a_channel_that_arrives_late_sees_nothing_of_the_others_future(model):
     steps = steps_of(orbits(100, 3))
     order = np.argsort(steps.channel == 2, kind="stable")
-    late = advise(rows_of(steps, order), mission_of(3, FIXED), model)[-100:]
-    np.testing.assert_array_equal(late, advise(steps, mission_of(3, FIXED), model)[2::3])
+    late = forecasts_of(rows_of(steps, order), mission_of(3, FIXED), model)[-100:]
+    np.testing.assert_array_equal(late, forecasts_of(steps, mission_of(3, FIXED), model)[2::3])
 
 
 def test_one_channel_foretells_another():
@@ -92,7 +92,7 @@ def test_each_channel_is_forecast_in_its_own_steps():
     values = orbits(1800, 2)
     steps = steps_of(values)
     steps = rows_of(steps, (steps.channel == 0) | (steps.time % 30 == 0))
-    slow = advise(steps, mission)[steps.channel == 1]
+    slow = forecasts_of(steps, mission)[steps.channel == 1]
     errors = (slow - futures(values[::3])[:, 1, :20])[450:-20]
     assert np.sqrt(np.mean(errors**2)) < 0.25
 
@@ -103,16 +103,16 @@ def test_a_long_horizon_is_covered_to_its_end():
         groups.group = { channels = ["0"], ensemble = { members = 1 } }
     """)
     values = orbits(1200, 1, period=200)
-    forecasts = advise(steps_of(values), mission)
+    forecasts = forecasts_of(steps_of(values), mission)
     assert np.abs(forecasts[1040] - values[1041:1191, 0]).max() < 0.4
 
 
 def test_it_goes_on_after_the_clock_is_reset(model):
     first, second = steps_of(orbits(300, 3), first_frame=5000), steps_of(orbits(100, 3))
-    analyser = EnsembleAnalyser(GROUP, setting_of(mission_of(3, FIXED), model))
-    analyser.advise(first)
-    afresh = advise(second, mission_of(3, FIXED), model)
-    np.testing.assert_array_equal(analyser.advise(second).forecasts, afresh)
+    analyser = EnsembleAnalyser(GROUP, context_of(mission_of(3, FIXED), model))
+    analyser.before_forecast(first)
+    afresh = forecasts_of(second, mission_of(3, FIXED), model)
+    np.testing.assert_array_equal(analyser.before_forecast(second).forecasts, afresh)
 
 
 @pytest.mark.parametrize(("offset", "scale"), [(1e9, 1), (0, 1e-12), (0, 1e30)])
@@ -129,10 +129,10 @@ def planned(keys, known_until):
     def predict_at(_, times):
         return np.interp(times / CADENCE, range(known_until), plan[:known_until], right=np.nan)
 
-    setting = dataclasses.replace(
-        setting_of(mission_of(1, keys)), predict_at=predict_at, has_predict=lambda _: True
+    context = dataclasses.replace(
+        context_of(mission_of(1, keys)), predict_at=predict_at, has_predict=lambda _: True
     )
-    return stream(values, setting), values
+    return stream(values, context), values
 
 
 def test_a_channel_with_a_predict_is_learned_on_the_residual():
@@ -162,7 +162,7 @@ def test_any_stream_gives_whole_finite_rows_or_none(seed, restarts, size):
     value = size * random.uniform(-1, 1, count) ** random.choice([1, 101])
     steps = Steps(channel, time, value, restart, random.random(count) < 0.1)
     mission = mission_of(3, "members = 1, hidden = 2, min_steps = 50, history = 200")
-    forecasts = advise(steps, mission)
+    forecasts = forecasts_of(steps, mission)
     assert (np.isfinite(forecasts).all(axis=1) | np.isnan(forecasts).all(axis=1)).all()
 
 

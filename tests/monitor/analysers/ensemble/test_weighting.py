@@ -4,14 +4,14 @@ import pytest
 from monitor.analysers.ensemble.design import Design
 from monitor.analysers.ensemble.ensemble import Ensemble
 from monitor.analysers.ensemble.members import chosen
-from monitor.analysers.ensemble.model import Model
+from monitor.analysers.ensemble.model import EnsembleModel
 from tests.support.drifting import KEYS
 from tests.support.ensemble_rig import GROUP, mission_of, orbits, run
 
 
 def with_a_bad_member(stored, errors):
     """The second member's forecasts are five strides too high."""
-    model = Model.from_bytes(stored)
+    model = EnsembleModel.from_bytes(stored)
     model.members.output_bias[1].reshape(3, -1)[:, 1:] += 5
     model.errors[:] = np.array(errors)[:, None, None]
     return model.to_bytes()
@@ -42,7 +42,7 @@ def test_dynamic_weights_are_renewed_only_every_so_many_steps(model):
 
 
 def test_a_forecast_is_the_weighted_sum_of_the_members(model):
-    both, values = Model.from_bytes(with_a_bad_member(model, [3, 1])), orbits(50, 3)
+    both, values = EnsembleModel.from_bytes(with_a_bad_member(model, [3, 1])), orbits(50, 3)
     keys = f'{KEYS}, combine = "weighted"'
     alone = [
         both._replace(members=chosen(both.members, [place]), errors=both.errors[[place]])
@@ -53,7 +53,7 @@ def test_a_forecast_is_the_weighted_sum_of_the_members(model):
 
 
 def test_the_least_useful_member_retires_but_not_the_newest_or_a_channels_only_one(model):
-    members = chosen(Model.from_bytes(model).members, np.zeros(4, int))
+    members = chosen(EnsembleModel.from_bytes(model).members, np.zeros(4, int))
     members.covers[1:, 2] = False
     errors = np.ones((4, 3, 3)) * np.array([50, 1, 2, 99])[:, None, None]
     ensemble = Ensemble(Design.of(mission_of(3, KEYS), GROUP), members, errors)

@@ -6,7 +6,7 @@ from monitor.mission.outliers import DETECTORS, OutlierSettings
 
 
 def calibrated(peaks, settings):
-    calibration = Calibration(peaks, heard=len(peaks))
+    calibration = Calibration(peaks, streamed=len(peaks))
     calibration.fit(settings)
     return calibration
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from sklearn.cluster import KMeans
 from sklearn.ensemble import IsolationForest
 
-from monitor.analysers.outliers.bins import COLUMNS, VALUE, Layout, to_points
+from monitor.analysers.outliers.bins import COLUMNS, VALUE, WindowSpec, to_points
 from monitor.analysers.outliers.clusters import fit_centres, nearest
-from monitor.analysers.outliers.deep import Network, fit_autoencoder
+from monitor.analysers.outliers.deep import LstmNetwork, fit_autoencoder
 from monitor.analysers.outliers.forest import fit_forest, isolation
 from monitor.mission import parse_mission
 
@@ -30,7 +30,7 @@ def test_isolation_score():
 
 
 def test_reconstruction_error_of_the_papers_network():
-    network, window = Network((128, 64), jax.random.key(0)), FRESH[0]
+    network, window = LstmNetwork((128, 64), jax.random.key(0)), FRESH[0]
     stored = network.as_arrays()
     assert [len(layer.from_hidden) for layer in stored.encoder + stored.decoder] == [
         128,
@@ -38,7 +38,7 @@ def test_reconstruction_error_of_the_papers_network():
         64,
         128,
     ]
-    misses = np.asarray(jax.jit(Network.__call__)(network, window.astype(np.float32))) - window
+    misses = np.asarray(jax.jit(LstmNetwork.__call__)(network, window.astype(np.float32))) - window
     assert stored.error(window) == pytest.approx(np.sqrt(np.mean(misses**2)), rel=1e-5)
 
 
@@ -59,11 +59,11 @@ def test_points_are_means_over_equal_parts_of_the_window(points, more):
 @pytest.mark.parametrize(
     ("keys", "expected"),
     [
-        ('cadence = "30s"\nperiod = "6.75h"\noutliers = true', Layout(30, 30, 27, 27)),
-        ('cadence = "10min"\nperiod = "101min"\noutliers = true', Layout(600, 1, 10, 10)),
-        ('cadence = "1s"\noutliers = { window = 64 }', Layout(1, 2, 32, 27)),
-        ('cadence = "1s"\noutliers = { window = "1min", points = 12 }', Layout(1, 5, 12, 12)),
+        ('cadence = "30s"\nperiod = "6.75h"\noutliers = true', WindowSpec(30, 30, 27, 27)),
+        ('cadence = "10min"\nperiod = "101min"\noutliers = true', WindowSpec(600, 1, 10, 10)),
+        ('cadence = "1s"\noutliers = { window = 64 }', WindowSpec(1, 2, 32, 27)),
+        ('cadence = "1s"\noutliers = { window = "1min", points = 12 }', WindowSpec(1, 5, 12, 12)),
     ],
 )
 def test_layout(keys, expected):
-    assert Layout.of(parse_mission(f"[channels.c]\n{keys}").channel("c")) == expected
+    assert WindowSpec.of(parse_mission(f"[channels.c]\n{keys}").channel("c")) == expected

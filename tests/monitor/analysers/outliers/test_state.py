@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.analysers.base import Setting
+from monitor.analysers.base import AnalyserContext
 from monitor.analysers.outliers.analyser import OutlierAnalyser
 from monitor.core.errors import FormatError
 from monitor.core.inputs import Finish, Label
@@ -128,7 +128,7 @@ def test_a_model_of_version_1_is_read():
 
 
 def test_a_snapshot_of_version_1_is_read():
-    analyser = OutlierAnalyser("heater", Setting(mission(), {}, None, None))
+    analyser = OutlierAnalyser("heater", AnalyserContext(mission(), {}, None, None))
     analyser.restore((STORED / "v1.state").read_bytes())
     last = analyser.status()
     assert (last["phase"], last["alerts"], last["normal_patterns"]) == ("scoring", 2, 1)

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor.analysers.base import Steps
-from monitor.analysers.fitting import Recording
 from monitor.analysers.patterns.records import read_cycle, read_label
 from monitor.analysers.patterns.training import train_patterns
+from monitor.analysers.recording import Recording
 from monitor.core.errors import ForewarnError
 from monitor.core.inputs import Label
 from monitor.mission import parse_mission
@@ -30,17 +30,17 @@ USUAL = ["orbit"] * 40
 GROUP = '[groups.bus]\nchannels = ["temp", "pitch"]'
 
 
-def events(advice, steps):
+def events(output, steps):
     """(cycle, state, reason) of each finding."""
     return [
         (int(steps.time[found.row] // PERIOD), found.state, found.evidence["reason"])
-        for found in advice.findings
+        for found in output.findings
     ]
 
 
 def events_of(shapes, **keys):
     steps = steps_of(*telemetry(shapes))
-    return events(analyser_of(**keys).advise(steps), steps)
+    return events(analyser_of(**keys).before_forecast(steps), steps)
 
 
 def split_after(cycle, shapes):
@@ -65,7 +65,7 @@ def test_an_odd_cycle_raises_one_alert_with_its_reason(fault, reason):
 
 def test_the_alert_gives_the_scale_and_the_offset():
     steps = steps_of(*telemetry([*USUAL, "large", "orbit", "high"]))
-    large, _, high = analyser_of(more='unit = "degC"').advise(steps).findings
+    large, _, high = analyser_of(more='unit = "degC"').before_forecast(steps).findings
     assert large.evidence["scale"] == pytest.approx(2, abs=0.05)
     assert high.evidence["offset"] == pytest.approx(3, abs=0.05)
     assert "degC from its nearest match" in high.message
@@ -73,7 +73,7 @@ def test_the_alert_gives_the_scale_and_the_offset():
 
 def test_a_shifted_cycle_is_usual():
     analyser = analyser_of()
-    assert not analyser.advise(steps_of(*telemetry([*USUAL, "late"]))).findings
+    assert not analyser.before_forecast(steps_of(*telemetry([*USUAL, "late"]))).findings
     assert analyser.status()["last"]["shift"] == pytest.approx(2 / (2 * np.pi) * PERIOD, abs=0.3)
 
 
@@ -81,7 +81,7 @@ def test_a_shifted_cycle_is_usual():
 @pytest.mark.parametrize("noise", [0, 0.3])
 def test_steady_cycles_stay_within_the_budget_though_the_period_is_a_little_off(shape, noise):
     steps = steps_of(*telemetry([shape] * 500, noise, period=PERIOD * 1.002))
-    findings = analyser_of().advise(steps).findings
+    findings = analyser_of().before_forecast(steps).findings
     assert sum(found.state == "raised" for found in findings) <= 1
 
 
@@ -95,7 +95,7 @@ def test_wild_samples_do_not_blunt_the_thresholds():
     for cycle in range(30, 80, 10):
         value[int(middle_of(cycle))] = 1e6 * cycle
     steps = steps_of(time, value)
-    assert events(analyser_of().advise(steps), steps)[-1] == (80, "raised", "shape")
+    assert events(analyser_of().before_forecast(steps), steps)[-1] == (80, "raised", "shape")
 
 
 def test_a_lasting_change_is_one_alert_that_clears():
@@ -110,39 +110,39 @@ def test_a_rare_shape_outlives_many_memories_full_of_the_common_one():
 def test_labelling_normal_clears_the_alert_and_silences_the_pattern():
     before, after = split_after(40, [*USUAL, "peak", "orbit", "peak", "orbit", "dip"])
     analyser = analyser_of()
-    [raised] = analyser.advise(before).findings
-    advice = analyser.label(Label("temp", before.time[raised.row]))
-    assert [found.state for found in advice.findings] == ["cleared"]
-    [label] = (read_label(record.data) for record in advice.records)
+    [raised] = analyser.before_forecast(before).findings
+    output = analyser.label(Label("temp", before.time[raised.row]))
+    assert [found.state for found in output.findings] == ["cleared"]
+    [label] = (read_label(record.data) for record in output.records)
     assert (label.start, label.label) == (40 * PERIOD, "normal")
-    assert events(analyser.advise(after), after) == [(44, "raised", "shape")]
+    assert events(analyser.before_forecast(after), after) == [(44, "raised", "shape")]
 
 
 def test_a_label_given_before_the_cycle_ends_counts():
     steps = steps_of(*telemetry([*USUAL, "peak", "orbit", "peak"]))
     cut = int(middle_of(40))
     analyser = analyser_of()
-    analyser.advise(part(steps, 0, cut))
+    analyser.before_forecast(part(steps, 0, cut))
     analyser.label(Label("temp", cut - 1))
-    assert not analyser.advise(part(steps, cut)).findings
+    assert not analyser.before_forecast(part(steps, cut)).findings
 
 
 def test_a_named_fault_never_becomes_usual_and_is_named_in_the_alert():
     before, after = split_after(41, [*USUAL, "peak", "orbit", *["peak"] * 20])
     analyser = analyser_of()
-    analyser.advise(before)
+    analyser.before_forecast(before)
     analyser.label(Label("temp", middle_of(40), "stuck valve"))
-    [raised] = analyser.advise(after).findings
+    [raised] = analyser.before_forecast(after).findings
     assert 'like one labelled "stuck valve"' in raised.message
 
 
 def test_a_long_alert_is_cleared_by_a_label_on_any_of_its_cycles():
     before, after = split_after(41, [*USUAL, "peak", "orbit", *["peak"] * 150])
     analyser = analyser_of(patterns="{memory = 32}")
-    analyser.advise(before)
+    analyser.before_forecast(before)
     analyser.label(Label("temp", middle_of(40), "stuck valve"))
-    analyser.advise(after)
-    forgotten = min(set(range(42, 190)) - set(analyser.watch.memory.number))
+    analyser.before_forecast(after)
+    forgotten = min(set(range(42, 190)) - set(analyser.matcher.memory.number))
     [cleared] = analyser.label(Label("temp", middle_of(forgotten))).findings
     assert cleared.state == "cleared"
 
@@ -155,26 +155,28 @@ def test_missing_data_is_not_an_odd_cycle(missing, skipped, is_bridged):
     value[filled] = np.interp(time[filled], time[~filled], value[~filled])
     analyser = analyser_of()
     steps = steps_of(time, value, filled) if is_bridged else steps_of(time[~filled], value[~filled])
-    assert not analyser.advise(steps).findings
+    assert not analyser.before_forecast(steps).findings
     assert analyser.status()["skipped"] == skipped
 
 
 def test_a_fault_is_found_though_every_cycle_has_a_dropout():
     time, value = telemetry([*USUAL, "peak"])
     steps = steps_of(*(column[abs(time % PERIOD - 45) > 4] for column in (time, value)))
-    assert events(analyser_of().advise(steps), steps) == [(40, "raised", "shape")]
+    assert events(analyser_of().before_forecast(steps), steps) == [(40, "raised", "shape")]
 
 
 def test_unevenly_sampled_cycles_are_still_charted():
     time, value = telemetry(USUAL[:4])
-    assert len(analyser_of().advise(steps_of(time, value, filled=time % 2 == 1)).records) >= 3
+    assert (
+        len(analyser_of().before_forecast(steps_of(time, value, filled=time % 2 == 1)).records) >= 3
+    )
 
 
 def test_the_user_is_told_when_the_cadence_leaves_every_cycle_too_sparse():
     time, value = telemetry(USUAL[:4])
     analyser = analyser_of()
     assert analyser.status()["notice"] is None
-    assert not analyser.advise(steps_of(time, value, filled=time % 8 > 2)).records
+    assert not analyser.before_forecast(steps_of(time, value, filled=time % 8 > 2)).records
     assert "lengthen the cadence" in analyser.status()["notice"]
 
 
@@ -183,7 +185,7 @@ def test_a_clock_jump_costs_only_the_cycles_it_cuts(jump):
     time, value = telemetry(USUAL * 2)
     time[int(middle_of(50)) :] += jump
     analyser = analyser_of()
-    assert not analyser.advise(steps_of(time, value)).findings
+    assert not analyser.before_forecast(steps_of(time, value)).findings
     assert analyser.status()["cycles"] in (78, 79)
 
 
@@ -191,7 +193,7 @@ def test_jitter_neither_splits_nor_drops_cycles():
     time, value = telemetry(USUAL, period=60)
     steps = steps_of(time, value)
     steps.time[:] += np.random.default_rng(0).uniform(-0.2, 0.2, len(time))
-    records = analyser_of(period=60).advise(steps).records
+    records = analyser_of(period=60).before_forecast(steps).records
     assert [read_cycle(record.data).chart.start for record in records][:39] == [*range(0, 2340, 60)]
 
 
@@ -201,15 +203,15 @@ def test_extreme_periods_and_values_give_finite_results(period, size):
     value = size * np.random.default_rng(0).uniform(-1, 1, 400)
     value[-20:] = 1
     analyser = analyser_of(period=period)
-    advice = analyser.advise(steps_of(np.arange(400.0), value))
-    json.dumps([analyser.status(), [found.evidence for found in advice.findings]], allow_nan=False)
+    output = analyser.before_forecast(steps_of(np.arange(400.0), value))
+    json.dumps([analyser.status(), [found.evidence for found in output.findings]], allow_nan=False)
     assert analyser.status()["cycles"]
-    assert all(np.isfinite(predict.values).all() for _, predict in advice.templates)
+    assert all(np.isfinite(predict.values).all() for _, predict in output.templates)
 
 
 def test_templates_reach_far_enough_and_have_less_noise_than_a_cycle():
     steps = steps_of(*telemetry([*USUAL, "peak", "orbit"], noise=0.1))
-    templates = analyser_of().advise(steps).templates
+    templates = analyser_of().before_forecast(steps).templates
     assert len(templates) == 41
     row, predict = templates[-1]  # follows the odd cycle, and must not repeat it
     assert predict.times[0] <= steps.time[row] - 15
@@ -220,14 +222,14 @@ def test_templates_reach_far_enough_and_have_less_noise_than_a_cycle():
 
 def test_alerts_and_templates_can_be_switched_off():
     analyser = analyser_of(patterns="{alerts = false, templates = false}")
-    advice = analyser.advise(steps_of(*telemetry([*USUAL, "peak"])))
-    assert (advice.findings, advice.templates) == ([], [])
-    assert read_cycle(advice.records[-1].data).odd == "shape"
+    output = analyser.before_forecast(steps_of(*telemetry([*USUAL, "peak"])))
+    assert (output.findings, output.templates) == ([], [])
+    assert read_cycle(output.records[-1].data).odd == "shape"
 
 
 def test_a_counter_has_no_template():
-    advice = analyser_of(more="counter = true").advise(steps_of(*telemetry(USUAL)))
-    assert (len(advice.records), advice.templates) == (40, [])
+    output = analyser_of(more="counter = true").before_forecast(steps_of(*telemetry(USUAL)))
+    assert (len(output.records), output.templates) == (40, [])
 
 
 def with_pitch(steps):
@@ -245,7 +247,7 @@ def with_pitch(steps):
 def test_the_chart_holds_the_context_of_the_group():
     analyser = analyser_of(more=GROUP)
     assert analyser.channels == ("temp", "pitch")
-    records = analyser.advise(with_pitch(steps_of(*telemetry(USUAL[:3])))).records
+    records = analyser.before_forecast(with_pitch(steps_of(*telemetry(USUAL[:3])))).records
     pitches = [read_cycle(record.data).context["pitch"] for record in records]
     assert pitches == pytest.approx([0.1, 1.1, 2.1])
 
@@ -264,10 +266,10 @@ def test_cuts_and_snapshots_change_nothing(cuts):
         for start, end in pairwise([0, *sorted(cuts), len(steps)]):
             analyser = analyser_of(**keys)
             analyser.restore(snapshot)
-            advice = analyser.advise(part(steps, start, end))
-            results[0].extend((start + f.row, f.message, f.evidence) for f in advice.findings)
-            results[1].extend(advice.records)
-            results[2].extend((start + row, p.values.tolist()) for row, p in advice.templates)
+            output = analyser.before_forecast(part(steps, start, end))
+            results[0].extend((start + f.row, f.message, f.evidence) for f in output.findings)
+            results[1].extend(output.records)
+            results[2].extend((start + row, p.values.tolist()) for row, p in output.templates)
             snapshot = analyser.snapshot()
         return results, snapshot
 
@@ -279,10 +281,10 @@ def test_cuts_and_snapshots_change_nothing(cuts):
 def test_a_changed_period_starts_afresh_and_clears_the_open_alert():
     before, after = split_after(40, [*USUAL, "peak", *USUAL[:3]])
     old, new = analyser_of(), analyser_of(period=50)
-    old.advise(before)
+    old.before_forecast(before)
     new.restore(old.snapshot())
     assert new.status()["remembered"] == 0
-    assert [found.state for found in new.advise(after).findings] == ["cleared"]
+    assert [found.state for found in new.before_forecast(after).findings] == ["cleared"]
 
 
 def trained(shapes):
@@ -314,4 +316,4 @@ def test_the_stored_formats_of_version_1_still_open():
     restored.restore((STORED / "snapshot-1.bin").read_bytes())
     modelled = analyser_of({"patterns/temp": (STORED / "model-1.bin").read_bytes()}, **keys)
     for analyser in (restored, modelled):
-        assert events(analyser.advise(after), after) == [(40, "raised", "shape")]
+        assert events(analyser.before_forecast(after), after) == [(40, "raised", "shape")]

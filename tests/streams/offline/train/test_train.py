@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from monitor.analysers.ensemble.history import RESIDUAL, VALUE
-from monitor.analysers.ensemble.model import Model
+from monitor.analysers.ensemble.model import EnsembleModel
 from monitor.core.errors import ForewarnError
 from streams.cli.main import build_app
 from streams.storage.models import load_models
@@ -48,7 +48,7 @@ def train(*given, **options):
 
 
 def members(folder):
-    return Model.from_bytes(load_models(folder / "models")[KEY]).members
+    return EnsembleModel.from_bytes(load_models(folder / "models")[KEY]).members
 
 
 def test_a_backtest_starts_warm_from_the_trained_ensemble(folder):

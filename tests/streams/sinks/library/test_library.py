@@ -10,7 +10,7 @@ from aiohttp.test_utils import TestClient, TestServer
 
 from monitor.analysers.patterns.records import CycleLabel, label_record
 from monitor.core.errors import ForewarnError, FormatError
-from monitor.core.outputs import Record
+from monitor.core.outputs import LibraryEntry
 from monitor.core.packing import pack
 from monitor.core.times import iso
 from streams.offline.patterns.report import report_section
@@ -103,20 +103,20 @@ def test_the_name_of_a_fault_stays_off_usual_cycles_and_can_be_removed(library):
 
 def test_records_may_come_twice_and_of_other_kinds(library):
     before = library.channels()
-    library.add("sat", [*records_of(SHAPES), Record("other", "key", b"")])
+    library.add("sat", [*records_of(SHAPES), LibraryEntry("other", "key", b"")])
     assert library.channels() == before
 
 
 @pytest.mark.parametrize("data", [b"junk", pack("cycle", 1, {"channel": "temp"})])
 def test_a_damaged_record_stores_nothing_of_its_batch(library, data):
     with pytest.raises(FormatError, match="damaged"):
-        library.add("other", [*records_of(["orbit"]), Record("cycle", "key", data)])
+        library.add("other", [*records_of(["orbit"]), LibraryEntry("cycle", "key", data)])
     assert [shelf.source for shelf in library.channels()] == ["sat"]
 
 
 def test_cycles_of_an_earlier_period_are_not_compared(library):
     time, value = telemetry(["orbit"] * 3, period=30)
-    library.add("sat", analyser_of(period=30).advise(steps_of(time + 6000, value)).records)
+    library.add("sat", analyser_of(period=30).before_forecast(steps_of(time + 6000, value)).records)
     assert seen_before(library, "sat", "temp").cycles == 3
 
 

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import msgspec
 
-from monitor.analysers.outliers.sightings import Sighting
+from monitor.analysers.outliers.scored_windows import ScoredWindow
 from monitor.core.alert import State
 
 CALM = 0.7  # an event is over when a whole window's length has scored less than this
@@ -14,40 +14,40 @@ WORSE = 2.0  # an alert is updated when its peak has grown this many times
 Standing = Literal["alert", "marked", "familiar"]
 
 
-class News(NamedTuple):
+class Transition(NamedTuple):
     """An alert event, less the step and channel that the analyser gives it."""
 
     state: State
     message: str  # follows the channel's name
-    sighting: Sighting
+    scored: ScoredWindow
 
 
-class Event(msgspec.Struct):
+class OutlierEvent(msgspec.Struct):
     """A run of odd windows. Only one with the standing "alert" has an alert open."""
 
     standing: Standing
     start: float  # of its first window
-    peak: Sighting
+    peak: ScoredWindow
     told: float = 0.0  # the highest score that the operator has been told of
     age: int = 0  # in bins, as is `calm`
     calm: int = 0
 
-    def raised(self, sighting: Sighting) -> list[News]:
-        self.standing, self.peak, self.told = "alert", sighting, sighting.score
-        return [News("raised", f"has an unusual shape: {sighting.describe()}", sighting)]
+    def raised(self, scored: ScoredWindow) -> list[Transition]:
+        self.standing, self.peak, self.told = "alert", scored, scored.score
+        return [Transition("raised", f"has an unusual shape: {scored.describe()}", scored)]
 
-    def updated(self) -> list[News]:
+    def updated(self) -> list[Transition]:
         if self.standing != "alert" or self.peak.score < WORSE * self.told:
             return []
         self.told = self.peak.score
-        return [News("updated", f"has an unusual shape: {self.peak.describe()}", self.peak)]
+        return [Transition("updated", f"has an unusual shape: {self.peak.describe()}", self.peak)]
 
-    def cleared(self, reason: str) -> list[News]:
+    def cleared(self, reason: str) -> list[Transition]:
         if self.standing != "alert":
             return []
-        return [News("cleared", f"{reason}; the peak was {self.peak.describe()}", self.peak)]
+        return [Transition("cleared", f"{reason}; the peak was {self.peak.describe()}", self.peak)]
 
-    def mark(self) -> list[News]:
-        news = self.cleared("was marked as normal")
+    def mark(self) -> list[Transition]:
+        transitions = self.cleared("was marked as normal")
         self.standing = "marked"
-        return news
+        return transitions

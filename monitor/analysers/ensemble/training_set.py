@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.analysers.ensemble.design import Design
-from monitor.analysers.ensemble.history import History, cut_rows
+from monitor.analysers.ensemble.history import GroupHistory, cut_rows
 from monitor.core.arrays import Bools, Floats, Ints
 
 MOST_ROWS = 8000
@@ -14,7 +14,7 @@ PARTS, VALIDATION_PARTS = 10, (3, 8)  # whole runs of rows, as neighbours are ne
 OLD_SHARE = 0.1  # of the rows, at most, may date from before a drift's onset
 
 
-class Lesson(NamedTuple):
+class TrainingSet(NamedTuple):
     """A row for each frame: the windows before it, and what each channel did next."""
 
     leads: Ints  # 0 is the channel's step in the frame itself
@@ -23,7 +23,9 @@ class Lesson(NamedTuple):
     held_out: Bools  # the rows kept for validation
 
 
-def prepare_lesson(design: Design, history: History, start: Ints, onset: Ints) -> Lesson:
+def prepare_training_set(
+    design: Design, history: GroupHistory, start: Ints, onset: Ints
+) -> TrainingSet:
     """Use each channel's steps from the number `start` on, and mostly those from `onset` on."""
     recent = _thinned(_frame_times(history, onset, history.end), MOST_ROWS)
     old = _thinned(_frame_times(history, start, onset), int(OLD_SHARE * len(recent)))
@@ -38,10 +40,10 @@ def prepare_lesson(design: Design, history: History, start: Ints, onset: Ints) -
     )
     part = np.arange(len(recent)) * PARTS // len(recent)
     held_out = np.concatenate([np.zeros(len(old), np.bool_), np.isin(part, VALIDATION_PARTS)])
-    return Lesson(leads, windows, changes, held_out)
+    return TrainingSet(leads, windows, changes, held_out)
 
 
-def _frame_times(history: History, starts: Ints, ends: Ints) -> Floats:
+def _frame_times(history: GroupHistory, starts: Ints, ends: Ints) -> Floats:
     """When frames began: the earliest step in each cadence of the fastest channel."""
     spans = zip(history.time, np.maximum(starts, history.first), ends, strict=True)
     times = np.unique(
@@ -65,7 +67,9 @@ def _leads(design: Design) -> Ints:
     return np.union1d(spaced.round(), design.scored_leads).astype(np.int64)
 
 
-def _changes(history: History, channel: int, moments: Floats, steps: Ints, leads: Ints) -> Floats:
+def _changes(
+    history: GroupHistory, channel: int, moments: Floats, steps: Ints, leads: Ints
+) -> Floats:
     """Rows x series x lead, where `steps` numbers the step that follows each row's window."""
     capacity = history.time.shape[1]
     ahead = steps[:, None] + leads

@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.analysers.base import Steps
 from monitor.analysers.ensemble.design import Design
-from monitor.analysers.ensemble.inference import Arrivals
+from monitor.analysers.ensemble.inference import StepsWithPredicts
 from monitor.core.arrays import Floats
 
 
@@ -16,7 +16,7 @@ def with_predicts(
     predict_at: Callable[[str, Floats], Floats],
     predicted: Iterable[int],
     horizon: int,
-) -> Arrivals:
+) -> StepsWithPredicts:
     """Look up the predicts of the channels `predicted`, from each step to `horizon` steps on."""
     predict = np.full((len(steps), horizon + 1), np.nan)
     for channel in predicted if design.settings.residual else ():
@@ -26,4 +26,6 @@ def with_predicts(
             found = predict_at(design.channels[channel], times.ravel())
             predict[rows] = found.reshape(times.shape)
     columns = steps.channel, steps.time, steps.value, steps.restart, steps.filled, predict
-    return Arrivals._make(map(np.ascontiguousarray, columns))  # one layout, one compilation
+    return StepsWithPredicts._make(
+        map(np.ascontiguousarray, columns)
+    )  # one layout, one compilation

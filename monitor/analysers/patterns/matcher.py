@@ -7,14 +7,14 @@ import msgspec
 import numpy as np
 
 from monitor.analysers.patterns.judge import Judge, Verdict, alike
-from monitor.analysers.patterns.memory import Comparison, Memory
+from monitor.analysers.patterns.memory import CycleComparison, Memory
 from monitor.analysers.patterns.records import NORMAL, Chart, Reason
 from monitor.analysers.patterns.template import Template, blend_best
 from monitor.core.arrays import Bools
 from monitor.mission.patterns import PatternSettings
 
 
-class Sighting(msgspec.Struct, frozen=True):
+class ScoredCycle(msgspec.Struct, frozen=True):
     """A cycle, and how it fits the nearest usual one: scale x that one, `shift` later, + offset."""
 
     start: float
@@ -30,7 +30,7 @@ class Sighting(msgspec.Struct, frozen=True):
 
 
 @dataclass(slots=True)
-class Watch:
+class CycleMatcher:
     """The memory, the thresholds and the template of one channel."""
 
     memory: Memory
@@ -39,18 +39,18 @@ class Watch:
     event: int = -1  # the serial of the first of the odd cycles in a row that end with the newest
     event_from: int = 0  # that cycle's number
 
-    def see(self, chart: Chart, number: int, settings: PatternSettings) -> Sighting:
+    def see(self, chart: Chart, number: int, settings: PatternSettings) -> ScoredCycle:
         """Judge a finished cycle, and learn from it."""
         memory = self.memory
         comparison = memory.compare(chart)
-        # A cycle that is played again must not vouch for itself.
-        vouching = memory.usual[: memory.size] & (memory.number[: memory.size] != number)
-        if not vouching.any():
+        # A cycle that is played again must not be its own reference.
+        references = memory.usual[: memory.size] & (memory.number[: memory.size] != number)
+        if not references.any():
             self.event = -1
             self._adopt(chart, Template(chart.mean, chart.harmonics))
             memory.add(chart, number, comparison, self.event)
-            return Sighting(chart.start, chart.start + chart.period)
-        verdict = self.judge.verdict(chart, comparison, memory, vouching, settings)
+            return ScoredCycle(chart.start, chart.start + chart.period)
+        verdict = self.judge.verdict(chart, comparison, memory, references, settings)
         raises = verdict.odd is not None and self.event < 0
         self.judge.keep_budget(raises and self.judge.is_close_call(verdict), settings.false_alarms)
         if raises:
@@ -60,11 +60,11 @@ class Watch:
         else:
             like, usual, self.event = None, True, -1
             self.judge.learn(verdict.scores)
-        sighting = self._sighting(chart, comparison, verdict, like)
+        scored = self._scored_cycle(chart, comparison, verdict, like)
         if usual:
-            self._adopt(chart, _template(chart, comparison, vouching))
+            self._adopt(chart, _template(chart, comparison, references))
         memory.usual[memory.add(chart, number, comparison, self.event)] = usual
-        return sighting
+        return scored
 
     def label(self, number: int, label: str) -> list[int]:
         """Label a cycle and the others of its alert, and return their numbers."""
@@ -80,7 +80,7 @@ class Watch:
         return sorted({number, *memory.number[rows].tolist()})
 
     def _weigh_odd(
-        self, comparison: Comparison, verdict: Verdict, usual_after: int
+        self, comparison: CycleComparison, verdict: Verdict, usual_after: int
     ) -> tuple[str | None, bool]:
         """The label an odd cycle takes after, and whether it has become the new normal."""
         memory = self.memory
@@ -97,11 +97,11 @@ class Watch:
         self.judge.level = chart.mean
         self.template = template
 
-    def _sighting(
-        self, chart: Chart, comparison: Comparison, verdict: Verdict, like: str | None
-    ) -> Sighting:
+    def _scored_cycle(
+        self, chart: Chart, comparison: CycleComparison, verdict: Verdict, like: str | None
+    ) -> ScoredCycle:
         row, (shift, scale, quality) = verdict.nearest, comparison.matches
-        return Sighting(
+        return ScoredCycle(
             start=chart.start,
             end=chart.start + chart.period,
             nearest=int(self.memory.number[row]) * chart.period,
@@ -115,6 +115,6 @@ class Watch:
         )
 
 
-def _template(chart: Chart, comparison: Comparison, vouching: Bools) -> Template:
-    harmonics = blend_best(chart.harmonics, comparison.aligned, comparison.detail, vouching)
+def _template(chart: Chart, comparison: CycleComparison, references: Bools) -> Template:
+    harmonics = blend_best(chart.harmonics, comparison.aligned, comparison.detail, references)
     return Template(chart.mean, harmonics)

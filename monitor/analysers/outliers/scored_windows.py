@@ -17,7 +17,7 @@ _WORDS = {
 }
 
 
-class Sighting(msgspec.Struct):
+class ScoredWindow(msgspec.Struct):
     """One window, its score and what was expected instead."""
 
     start: float
@@ -44,7 +44,7 @@ class Sighting(msgspec.Struct):
     def describe(self) -> str:
         """The score and its sources, in words.
 
-        >>> Sighting(0, 63, 2.5, {"kmeans": 0.25, "lstm": 0.75}, [], []).describe()
+        >>> ScoredWindow(0, 63, 2.5, {"kmeans": 0.25, "lstm": 0.75}, [], []).describe()
         '2.5 times the threshold (LSTM 75%, k-means 25%)'
         """
         ranked = sorted(self.shares.items(), key=lambda item: -item[1])
@@ -53,13 +53,13 @@ class Sighting(msgspec.Struct):
         return f"{size} times the threshold ({shares})"
 
 
-def ranks(oddest: list[Sighting], start: float, end: float, score: float) -> bool:
+def ranks(oddest: list[ScoredWindow], start: float, end: float, score: float) -> bool:
     """Whether a window belongs among the oddest, which do not overlap."""
     if score <= (oddest[-1].score if len(oddest) == ODDEST else 0):
         return False
     return all(score > other.score for other in oddest if other.overlaps(start, end))
 
 
-def ranked_with(oddest: list[Sighting], sighting: Sighting) -> list[Sighting]:
-    apart = [other for other in oddest if not other.overlaps(sighting.start, sighting.end)]
-    return sorted([*apart, sighting], key=lambda other: -other.score)[:ODDEST]
+def ranked_with(oddest: list[ScoredWindow], scored: ScoredWindow) -> list[ScoredWindow]:
+    apart = [other for other in oddest if not other.overlaps(scored.start, scored.end)]
+    return sorted([*apart, scored], key=lambda other: -other.score)[:ODDEST]

@@ -12,7 +12,7 @@ from monitor.core.times import iso
 KEPT_DRIFTS = 20
 
 
-class Enrolment(msgspec.Struct):
+class MemberInfo(msgspec.Struct):
     id: int
     time: float | None  # when it joined; None if it came from an archive
     reason: Reason
@@ -33,8 +33,8 @@ class Drift(msgspec.Struct):
         return Finding(row, "drift", state, self.channel, message, evidence, level="info")
 
 
-class Logbook(msgspec.Struct):
-    members: list[Enrolment] = []
+class EnsembleLog(msgspec.Struct):
+    members: list[MemberInfo] = []
     drifts: list[Drift] = []  # the latest ones
     drift_count: int = 0
     trained: int = 0  # members so far, which is the next one's id
@@ -43,8 +43,8 @@ class Logbook(msgspec.Struct):
     def open_drift(self) -> Drift | None:
         return self.drifts[-1] if self.drifts and self.drifts[-1].cleared is None else None
 
-    def enrol(self, count: int, time: float | None, reason: Reason, steps: int) -> None:
-        self.members += [Enrolment(self.trained + n, time, reason, steps) for n in range(count)]
+    def add_members(self, count: int, time: float | None, reason: Reason, steps: int) -> None:
+        self.members += [MemberInfo(self.trained + n, time, reason, steps) for n in range(count)]
         self.trained += count
 
     def keep_members(self, places: list[int]) -> list[int]:
