@@ -19,7 +19,7 @@ from streams.archive.reader import archive_of, open_archive, open_predicts
 from streams.offline.backtest.files import FORECAST_COLUMNS, Folder, as_datetime, forecast_table
 from streams.offline.backtest.run import Options, Watcher, mission_for, run_backtest, steps_for
 from streams.offline.backtest.summary import Summary
-from streams.runtime.compiling import ensure_compiled
+from streams.runtime.compiling import prepare
 from streams.storage.models import load_models
 
 
@@ -59,7 +59,7 @@ def backtest(
         if output.trace:
             tables.append(forecast_table(output.trace, engine.channels, scored))
 
-    ensure_compiled()
+    prepare(mission, options.models)
     with ExitStack() as stack:
         folder = stack.enter_context(Folder(Path(out), scored)) if out else None
         watchers: list[Watcher] = [keep, folder.add] if folder else [keep]

@@ -5,19 +5,35 @@ engine calls `before_forecast`, forecasts, then calls `after_forecast`. Results 
 where batches are cut or where a snapshot falls.
 """
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
+
+import numpy as np
 
 from monitor.core.alert import Kind, Level, State
 from monitor.core.arrays import Bools, Floats, Ints
+from monitor.core.errors import FormatError
 from monitor.core.inputs import Label, Predict
 from monitor.core.outputs import Gauge, LibraryEntry
-from monitor.mission import Mission
+from monitor.core.threads import one_blas_thread
+from monitor.mission import Mission, parse_mission
 
-Result = TypeVar("Result")
+TRAINING_SECONDS = 60.0  # of sample time between the start of a training and the use of its result
+
+
+class StoredModel(Protocol):
+    def is_sound(self) -> bool:
+        """Whether its arrays fit one another."""
+
+
+Model = TypeVar("Model", bound=StoredModel)
+Snapshot = TypeVar("Snapshot")
+Trained = TypeVar("Trained")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -78,15 +94,51 @@ class AnalyserContext:
     has_predict: Callable[[str], bool] = lambda _: True  # quick; False if none was ever received
 
 
-class Analyser(ABC):
-    """Watches some channels of one source. The engine makes it at their first sample."""
+class Analyser(ABC, Generic[Model, Snapshot, Trained]):
+    """Watches some channels of one source. The engine makes it at their first sample.
+
+    A damaged model is an error. One trained for other settings is set aside, with a notice. One
+    that a snapshot did not start from replaces what that snapshot has learned.
+    """
 
     kind: ClassVar[str]
+    smallest_mission: ClassVar[str]  # asks for one named "wave", and soon uses all its kernels
     channels: tuple[str, ...]
 
-    @abstractmethod
     def __init__(self, name: str, context: AnalyserContext) -> None:
-        """`name` is a group or a channel; the analyser's key is "<kind>/<name>"."""
+        """`name` is a group or a channel. Call this last: it takes up any model given."""
+        self._context = context
+        self._model_digest: bytes | None = None  # of the model that it started from
+        self._model_notice: str | None = None
+        self._training: Callable[[], Trained] | None = None
+        if (data := context.models.get(f"{self.kind}/{name}")) is not None:
+            model = self.open_model(name, data)
+            if misfit := self._misfit(model):
+                self._model_notice = f"{misfit}; run `forewarn train` again"
+            else:
+                self._model_digest = hashlib.sha256(data).digest()
+                self._start_from(model)
+
+    @classmethod
+    def open_model(cls, name: str, data: bytes) -> Model:
+        try:
+            model = cls._read_model(data)
+            with suppress(AttributeError, LookupError, TypeError, ValueError):
+                if model.is_sound():
+                    return model
+            raise FormatError("this model is damaged: its parts do not fit one another")
+        except FormatError as error:
+            remedy = "to replace it, run `forewarn train` again"
+            raise FormatError(f"{cls.kind}/{name}: {error}; {remedy}") from None
+
+    @classmethod
+    def warm_up(cls) -> None:
+        """Compile its kernels ahead of the stream, which would otherwise wait for them."""
+        mission, time = parse_mission(cls.smallest_mission), 60 * np.arange(100.0)
+        analyser = cls("wave", AnalyserContext(mission, {}, None, lambda _, times: times * np.nan))
+        steps = Steps(np.zeros(len(time), np.int64), time, np.sin(time), time == 0, time < 0)
+        analyser.before_forecast(steps)
+        analyser.after_forecast(steps, np.cos(time))
 
     def before_forecast(self, steps: Steps) -> AnalyserOutput:
         """See steps before they are forecast."""
@@ -113,20 +165,59 @@ class Analyser(ABC):
         """All state, through `monitor.core.packing`. Never waits for training."""
 
     @abstractmethod
+    def alerting(self) -> str | None:
+        """The channel of its open alert. After a restore, the engine clears any other."""
+
     def restore(self, data: bytes) -> None:
-        """Take up a snapshot, or stay fresh if changed settings make it useless."""
+        """Go on from a snapshot, unless the settings or the model have changed."""
+        snapshot = self._read_snapshot(data)
+        if snapshot is None:
+            return
+        digest = self._digest_in(snapshot)
+        if self._model_digest in (None, digest):
+            self._model_digest = digest
+            self._resume(snapshot)
+        else:
+            self._carry_over(snapshot)
+
+    def _start_training(self, work: Callable[[], Trained]) -> None:
+        """Seeded work that runs beside the stream, to be collected at a fixed later step.
+
+        A snapshot keeps the work's inputs, and `_resume` starts it again.
+        """
+        work, executor = one_blas_thread()(work), self._context.executor
+        self._training = executor.submit(work).result if executor else work
+
+    def _collect_training(self) -> Trained:
+        """A fast replay waits here; live data has given the training time enough."""
+        training, self._training = self._training, None
+        assert training
+        return training()
+
+    @staticmethod
+    @abstractmethod
+    def _read_model(data: bytes) -> Model: ...
+
+    @abstractmethod
+    def _misfit(self, model: Model) -> str | None:
+        """Why a model is of no use under these settings, if that is so."""
+
+    @abstractmethod
+    def _start_from(self, model: Model) -> None: ...
+
+    @abstractmethod
+    def _read_snapshot(self, data: bytes) -> Snapshot | None:
+        """None if changed settings make it useless."""
+
+    @abstractmethod
+    def _digest_in(self, snapshot: Snapshot) -> bytes | None:
+        """That of the model which the snapshot started from."""
+
+    @abstractmethod
+    def _resume(self, snapshot: Snapshot) -> None: ...
+
+    def _carry_over(self, snapshot: Snapshot) -> None:
+        """Keep what outlives a change of model."""
 
 
-class Training(Generic[Result]):
-    """Seeded work that runs beside the stream and is collected at a fixed later step.
-
-    A snapshot keeps the work's inputs, and a restore starts it again.
-    """
-
-    def __init__(self, executor: Executor | None, work: Callable[[], Result]) -> None:
-        self._work = work
-        self._future: Future[Result] | None = executor.submit(work) if executor else None
-
-    def collect(self) -> Result:
-        """The result. A fast replay waits here; live data has given it time enough."""
-        return self._future.result() if self._future else self._work()
+AnyAnalyser = Analyser[Any, Any, Any]

@@ -3,48 +3,24 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from importlib import import_module
 
 import numpy as np
 
-from monitor.analysers.base import Analyser, AnalyserContext, AnalyserOutput, Finding, Steps
+from monitor.alerts.open import Subject
+from monitor.analysers.base import AnalyserContext, AnalyserOutput, AnyAnalyser, Finding, Steps
+from monitor.analysers.registry import KINDS, check_models, keys_for, split_key
 from monitor.core.arrays import Floats, Ints
 from monitor.core.inputs import Predict
 from monitor.core.outputs import LibraryEntry
 from monitor.core.structs import Table
 from monitor.intake.schema import STEP
-from monitor.mission import Mission
-
-# Imported when first needed, since their libraries are slow to load.
-_CLASSES = {
-    "ensemble": "EnsembleAnalyser",
-    "outliers": "OutlierAnalyser",
-    "patterns": "PatternAnalyser",
-}
-
-
-def keys_for(mission: Mission, channel: str) -> list[str]:
-    """The analysers that report on a channel."""
-    settings, group = mission.channel(channel), mission.group_of(channel)
-    wanted = {
-        f"ensemble/{group}": group is not None and mission.groups[group].ensemble is not None,
-        f"outliers/{channel}": settings.outliers is not None,
-        f"patterns/{channel}": settings.patterns is not None,
-    }
-    return [key for key, is_wanted in wanted.items() if is_wanted]
-
-
-def kinds_in(mission: Mission) -> list[str]:
-    """The kinds of analyser that a mission uses."""
-    tables = (mission.defaults, *mission.channels.values(), *mission.groups.values())
-    return [kind for kind in _CLASSES if any(getattr(t, kind, None) is not None for t in tables)]
 
 
 @dataclass
 class AnalyserRound:
     """The analysers' part in one batch. Each entry starts with the work item it belongs to."""
 
-    shares: list[tuple[Analyser, Ints, Steps]] = field(default_factory=list)
+    shares: list[tuple[AnyAnalyser, Ints, Steps]] = field(default_factory=list)
     findings: list[tuple[int, Finding]] = field(default_factory=list)
     templates: list[tuple[int, Predict]] = field(default_factory=list)
     records: list[LibraryEntry] = field(default_factory=list)
@@ -62,13 +38,20 @@ class AnalyserRound:
 
 class Analysers:
     def __init__(self, context: AnalyserContext) -> None:
+        check_models(context.mission, context.models)
         self._context = context
-        self.by_key: dict[str, Analyser] = {}
+        self.by_key: dict[str, AnyAnalyser] = {}
         self._watching: dict[str, list[tuple[str, int]]] = defaultdict(list)  # by channel
 
-    def on(self, channel: str) -> list[Analyser]:
+    def on(self, channel: str) -> list[AnyAnalyser]:
         keys = keys_for(self._context.mission, channel) if self.by_key else []
         return [self.by_key[key] for key in keys if key in self.by_key]
+
+    def disowns(self, subject: Subject) -> bool:
+        """Whether an alert's analyser is gone, or has started afresh and knows nothing of it."""
+        kinds = [name for name, kind in KINDS.items() if kind.alert_kind == subject.kind]
+        owners = [analyser for analyser in self.on(subject.channel) if analyser.kind in kinds]
+        return bool(kinds) and all(owner.alerting() != subject.channel for owner in owners)
 
     def make_for(self, channel: str) -> None:
         """Also makes those of the channel's group, which may watch it for context."""
@@ -77,13 +60,10 @@ class Analysers:
         for member in mission.groups[group].channels if group is not None else (channel,):
             for key in keys_for(mission, member):
                 if key not in self.by_key:
-                    kind, name = key.split("/", 1)
-                    maker = getattr(
-                        import_module(f"monitor.analysers.{kind}.analyser"), _CLASSES[kind]
-                    )
-                    self.add(key, maker(name, self._context))
+                    kind, name = split_key(key)
+                    self.add(key, kind.analyser(name, self._context))
 
-    def add(self, key: str, analyser: Analyser) -> None:
+    def add(self, key: str, analyser: AnyAnalyser) -> None:
         self.by_key[key] = analyser
         for place, channel in enumerate(analyser.channels):
             self._watching[channel].append((key, place))
@@ -114,12 +94,12 @@ class Analysers:
                 first += len(places)
         return this_round
 
-    def _counters(self, analyser: Analyser) -> list[int]:
+    def _counters(self, analyser: AnyAnalyser) -> list[int]:
         settings = map(self._context.mission.channel, analyser.channels)
         return [place for place, channel in enumerate(settings) if channel.counter]
 
     def _as_values(
-        self, forecasts: Floats, items: Table, places: Ints, steps: Steps, analyser: Analyser
+        self, forecasts: Floats, items: Table, places: Ints, steps: Steps, analyser: AnyAnalyser
     ) -> Floats:
         """A counter's forecast comes as increments."""
         if counters := self._counters(analyser):
@@ -130,7 +110,7 @@ class Analysers:
 
     def _shares(
         self, items: Table, name_of: Callable[[int], str]
-    ) -> Iterator[tuple[Analyser, Ints, Steps]]:
+    ) -> Iterator[tuple[AnyAnalyser, Ints, Steps]]:
         places = np.flatnonzero(items["task"] == STEP)
         places = places[np.argsort(items["channel"][places], kind="stable")]
         rows, starts = np.unique(items["channel"][places], return_index=True)

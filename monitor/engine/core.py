@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from monitor.alerts.open import Subject
 from monitor.analysers.base import AnalyserContext
+from monitor.analysers.registry import kinds_in
 from monitor.core.alert import Alert
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError, FormatError
@@ -16,7 +16,7 @@ from monitor.core.inputs import Acknowledge, Batch, Finish, Input, Label, Predic
 from monitor.core.outputs import ChannelStatus, Counts, Forecast, Gauge, Output
 from monitor.core.packing import pack, unpack
 from monitor.engine import snapshot, status
-from monitor.engine.analysers import Analysers, keys_for, kinds_in
+from monitor.engine.analysers import Analysers
 from monitor.engine.channels import Channels
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.passes import Arrivals, Found, Passes, joined
@@ -30,7 +30,6 @@ from monitor.limits.schema import CLEARED
 from monitor.mission import Mission, parse_mission
 
 METHODS = ("blend", *EXPERT_NAMES)
-_ANALYSER_OF_KIND = {"drift": "ensemble", "outlier": "outliers", "pattern": "patterns"}
 
 
 def check_method(method: str) -> None:
@@ -90,7 +89,7 @@ class Engine:
         if self._just_restored:
             self._just_restored = False
             output.alerts += self._herald.clear(
-                self._has_lost_its_analyser, "is no longer analysed"
+                self._analysers.disowns, "is no longer analysed as it was"
             )
         match given:
             case Batch() if len(given):
@@ -189,11 +188,6 @@ class Engine:
         engine._sums.restore(head["sums"])
         engine._just_restored = True
         return engine
-
-    def _has_lost_its_analyser(self, subject: Subject) -> bool:
-        kind = _ANALYSER_OF_KIND.get(subject.kind)
-        keys = keys_for(self.mission, subject.channel)
-        return kind is not None and not any(key.startswith(kind) for key in keys)
 
     def _note_changes(self, rows: Ints | int) -> None:
         known = len(self._changed)

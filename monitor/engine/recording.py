@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.analysers.base import Steps
 from monitor.analysers.recording import Recording
+from monitor.analysers.registry import KINDS
 from monitor.core.inputs import Finish, Input, Predict
 from monitor.engine import Engine
 from monitor.mission import Channel, Mission
@@ -42,7 +43,8 @@ def record_steps(mission: Mission, channels: Sequence[str], inputs: Iterable[Inp
 
 def _without_analysers(mission: Mission) -> Mission:
     def plain(channel: Channel) -> Channel:
-        return msgspec.structs.replace(channel, outliers=None, patterns=None)
+        tables = [name for name, kind in KINDS.items() if kind.is_in(channel)]
+        return msgspec.structs.replace(channel, **dict.fromkeys(tables))
 
     return dataclasses.replace(
         mission,

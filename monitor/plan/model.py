@@ -10,6 +10,7 @@ from msgspec import Struct
 from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError, FormatError
 from monitor.core.packing import pack, unpack
+from monitor.core.threads import one_blas_thread
 from monitor.core.times import Duration
 from monitor.mission.plan import Method
 from monitor.plan.drives import Basis, drives_of
@@ -95,6 +96,7 @@ class ContextModel(Struct, frozen=True, eq=False):
         }
 
 
+@one_blas_thread()
 def run_nodes(nodes: Sequence[Node], drives: Table) -> Floats:
     return np.column_stack([node.run(drives) for node in nodes])
 

@@ -10,6 +10,7 @@ import numpy as np
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.progress import Progress
+from monitor.core.threads import one_blas_thread
 from monitor.mission.plan import ContextSettings, Method
 from monitor.plan.assessment import Assessment, Holdout, describe_node
 from monitor.plan.drives import Drives, drives_of, learn_bases
@@ -26,6 +27,7 @@ from monitor.plan.trees import Trees
 _FEWEST_SHARED_STEPS = 20
 
 
+@one_blas_thread()
 def train_model(
     timeline: Timeline,
     telemetry: Mapping[str, Series],

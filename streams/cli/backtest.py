@@ -41,7 +41,7 @@ def backtest(
     from streams.archive.reader import open_archive, open_predicts
     from streams.offline.backtest.files import Folder
     from streams.offline.backtest.run import Options, mission_for, run_backtest, steps_for
-    from streams.runtime.compiling import ensure_compiled
+    from streams.runtime.compiling import prepare
     from streams.storage.mission_file import load_mission
     from streams.storage.models import load_models
 
@@ -50,7 +50,7 @@ def backtest(
     archive, predicts = open_archive(files, reading), open_predicts(predict, reading)
     chosen = stated or mission_for(archive, options.steps)
     options.check(chosen)
-    ensure_compiled()
+    prepare(chosen, options.models)
     console = Console(stderr=True)
     try:
         with (

@@ -38,7 +38,7 @@ def run(
     listener = listen(host, port)
 
     from streams.local.assembly import RunConfig, serve
-    from streams.runtime.compiling import ensure_compiled
+    from streams.runtime.compiling import prepare
 
-    ensure_compiled(settings)
+    prepare(settings, trained)
     run_until_stopped(serve(RunConfig(settings, listener, data, trained, endpoints, room)))

@@ -47,7 +47,7 @@ def train(
     archive = named_as(open_archive(files, reading), spacecraft)
     predicts = open_predicts(predict, reading)
     jobs = [
-        *analyser_jobs(spacecraft, archive, predicts, sizes),
+        *analyser_jobs(spacecraft, archive, predicts, hidden_sizes=sizes),
         *context_jobs(spacecraft, archive, context or [], models, reading),
     ]
     if not jobs:

@@ -65,7 +65,7 @@ def worker(
 
     from streams.kafka.settings import WorkerSettings
     from streams.kafka.worker import work
-    from streams.runtime.compiling import ensure_compiled
+    from streams.runtime.compiling import prepare
 
     settings = WorkerSettings(
         mission=spacecraft,
@@ -79,7 +79,7 @@ def worker(
         checkpoint_every=seconds_in("--checkpoint-every", checkpoint_every),
         stall_after=seconds_in("--stall-after", stall_after),
     )
-    ensure_compiled(spacecraft)
+    prepare(spacecraft, settings.models)
     logging.getLogger("streams.kafka").setLevel(logging.INFO)
     run_until_stopped(work(settings, redis, listener))
 

@@ -1,13 +1,13 @@
 """Compiles kernels before the stream starts, and tells the user about the one-off wait."""
 
 import sys
-from importlib import import_module
+from collections.abc import Mapping
 from typing import Any
 
 from numba.core import event
 
+from monitor.analysers.registry import check_models, kinds_in
 from monitor.engine import compile_kernels
-from monitor.engine.analysers import kinds_in
 from monitor.mission import Mission
 
 
@@ -35,4 +35,10 @@ def ensure_compiled(mission: Mission | None = None) -> None:
     """The engine's kernels, and those of the analysers that a mission uses."""
     compile_kernels()
     for kind in kinds_in(mission) if mission else ():
-        import_module(f"monitor.analysers.{kind}.compiling").compile_kernels()
+        kind.warm_up()
+
+
+def prepare(mission: Mission, models: Mapping[str, bytes]) -> None:
+    """What must succeed before a process says that it is ready."""
+    check_models(mission, models)
+    ensure_compiled(mission)

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 import pytest
 import yaml
 
-from monitor.engine.analysers import kinds_in
+from monitor.analysers.registry import KINDS, kinds_in
 from streams.demo.flight import MISSION_FILE
 from streams.storage.mission_file import load_mission
 from tests.deployment.compose import compose_services
@@ -67,8 +67,7 @@ def test_images_are_pinned_and_ours_is_not_root(services):
 def test_the_image_compiles_the_kernels_of_every_analyser():
     [module] = re.findall(r"^RUN python -m (streams\S+)$", DOCKERFILE, re.MULTILINE)
     subprocess.run([sys.executable, "-m", module], check=True)
-    kinds = {path.parent.name for path in PROJECT.glob("monitor/*/compiling.py")}
-    assert set(kinds_in(load_mission(MISSION_FILE))) == kinds
+    assert kinds_in(load_mission(MISSION_FILE)) == list(KINDS.values())
 
 
 def test_ports_are_on_loopback_and_workers_can_be_scaled(services):

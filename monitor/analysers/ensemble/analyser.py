@@ -1,6 +1,5 @@
 """One group's ensemble in the pipeline: it forecasts, watches its own error, and grows."""
 
-import hashlib
 import math
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,14 +7,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from monitor.analysers.base import (
-    Analyser,
-    AnalyserContext,
-    AnalyserOutput,
-    Finding,
-    Steps,
-    Training,
-)
+from monitor.analysers.base import Analyser, AnalyserContext, AnalyserOutput, Finding, Steps
 from monitor.analysers.ensemble.design import Design
 from monitor.analysers.ensemble.drift import DriftDetector
 from monitor.analysers.ensemble.ensemble import Ensemble
@@ -28,7 +20,6 @@ from monitor.analysers.ensemble.model import EnsembleModel
 from monitor.analysers.ensemble.predicts import with_predicts
 from monitor.analysers.ensemble.weighting import take_ensemble_errors
 from monitor.core.arrays import Floats
-from monitor.core.errors import FormatError
 from monitor.core.outputs import Gauge
 from monitor.core.packing import pack, unpack
 
@@ -41,18 +32,23 @@ USUAL_AGAIN = 1.5  # the error ratio below which a frozen ensemble's drift is ov
 class _Pending(NamedTuple):
     job: TrainingJob
     due: int  # the round that adopts its members
-    training: Training[tuple[Members, Floats]]
 
 
-class EnsembleAnalyser(Analyser):
+class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any], tuple[Members, Floats]]):
     """Kernels do the work of each step. All else happens in rounds, at fixed counts of steps."""
 
     kind = "ensemble"
+    smallest_mission = """
+        defaults = { cadence = "1min", horizon = 1 }
+        [groups.wave]
+        channels = ["wave"]
+        ensemble = { window = 2, hidden = 1, members = 1, min_steps = 50, adopt_after = 1 }
+    """
+    _read_model = staticmethod(EnsembleModel.from_bytes)
 
     def __init__(self, name: str, context: AnalyserContext) -> None:
         self._design = design = Design.of(context.mission, name)
         self.channels = design.channels
-        self._context = context
         self._round_steps = round(ROUND * design.steps_per_frame)
         self._steps_left, self._rounds = self._round_steps, 0
         self._history = empty_history(design.cadence, design.history)
@@ -61,31 +57,18 @@ class EnsembleAnalyser(Analyser):
         self._ensemble: Ensemble | None = None
         self._detectors: list[DriftDetector] = []
         self._pending: _Pending | None = None
-        self._orphan: Drift | None = None  # left open by a snapshot that could not be used
-        self._model_digest: bytes | None = None
-        self._notice: str | None = None
-        if stored := context.models.get(f"{self.kind}/{name}"):
-            self._start_from(stored)
+        super().__init__(name, context)
 
     def before_forecast(self, steps: Steps) -> AnalyserOutput:
         design, context = self._design, self._context
         predicted = [place for place, name in enumerate(self.channels) if context.has_predict(name)]
-        predicted_steps = with_predicts(
-            design, steps, context.predict_at, predicted, design.horizon
-        )
+        every = with_predicts(design, steps, context.predict_at, predicted, design.horizon)
         forecasts = np.full((len(steps), design.horizon), np.nan)
         findings: list[Finding] = []
-        if self._orphan and len(steps):
-            findings += self._clear(self._orphan, 0, steps.time[0], "the ensemble was replaced")
-            self._orphan = None
         start = 0
         while start < len(steps):
             end = min(start + self._steps_left, len(steps))
-            part = (
-                predicted_steps
-                if end - start == len(steps)
-                else predicted_steps.between(start, end)
-            )
+            part = every if end - start == len(steps) else every.between(start, end)
             if self._ensemble:
                 self._ensemble.forecast(self._history, part, forecasts[start:end])
             else:
@@ -152,12 +135,12 @@ class EnsembleAnalyser(Analyser):
 
     def _train(self, job: TrainingJob, due: int) -> None:
         existing = self._ensemble.members if self._ensemble else None
-        work = partial(job.run, self._design, existing)
-        self._pending = _Pending(job, due, Training(self._context.executor, work))
+        self._start_training(partial(job.run, self._design, existing))
+        self._pending = _Pending(job, due)
 
     def _adopt(self, pending: _Pending, row: int, time: float) -> list[Finding]:
         job, self._pending = pending.job, None
-        grown = Ensemble(self._design, *pending.training.collect())
+        grown = Ensemble(self._design, *self._collect_training())
         self._log.add_members(len(job.numbers), time, job.reason, job.steps)
         kept = grown.most_useful(self._design.max_members)
         retired = self._log.keep_members(kept.tolist())
@@ -195,15 +178,13 @@ class EnsembleAnalyser(Analyser):
     def _weights(self) -> list[float]:
         return self._ensemble.weights().tolist() if self._ensemble else []
 
-    def _start_from(self, stored: bytes) -> None:
-        try:
-            model = EnsembleModel.from_bytes(stored)
-        except FormatError as error:
-            raise FormatError(f"{self.kind}/{self._design.group}: {error}") from None
-        self._notice = model.misfit(self._design)
-        if self._notice:
-            return
-        self._model_digest = hashlib.sha256(stored).digest()
+    def alerting(self) -> str | None:
+        return self._log.open_drift.channel if self._log.open_drift else None
+
+    def _misfit(self, model: EnsembleModel) -> str | None:
+        return model.misfit(self._design)
+
+    def _start_from(self, model: EnsembleModel) -> None:
         self._ensemble = Ensemble(self._design, model.members, model.errors)
         self._log.add_members(len(self._ensemble), None, "archive", int(model.steps.max()))
         self._policy.note_learned(model.members.series[0], model.steps)
@@ -223,7 +204,7 @@ class EnsembleAnalyser(Analyser):
             "combine": settings.combine,
             "grow": settings.grow,
             "model": origin if self._ensemble else None,
-            "notice": self._notice,
+            "notice": self._model_notice,
             "members": [msgspec.to_builtins(member) | {"weight": w} for member, w in members],
             "drifts": log.drift_count,
             "retired": log.trained - len(log.members),
@@ -267,22 +248,21 @@ class EnsembleAnalyser(Analyser):
             "history": self._history._asdict(),
             "syllabus": vars(self._policy),
             "logbook": self._log,
-            "orphan": self._orphan,
             "watches": self._detectors,
             "ensemble": self._ensemble.state() if self._ensemble else None,
             "pending": [pending.job.state(), pending.due] if pending else None,
         }
         return pack(KIND, VERSION, state)
 
-    def restore(self, data: bytes) -> None:
-        state = unpack(KIND, VERSION, data)
-        log = msgspec.convert(state["logbook"], EnsembleLog)
-        self._orphan = msgspec.convert(state["orphan"], Drift | None)
-        has_new_model = self._model_digest not in (None, state["model"])
-        if state["basis"] != self._basis() or has_new_model:
-            self._orphan = self._orphan or log.open_drift
-            return
-        self._log, self._model_digest = log, state["model"]
+    def _read_snapshot(self, data: bytes) -> dict[str, Any] | None:
+        state: dict[str, Any] = unpack(KIND, VERSION, data)
+        return state if state["basis"] == self._basis() else None
+
+    def _digest_in(self, state: dict[str, Any]) -> Any:
+        return state["model"]
+
+    def _resume(self, state: dict[str, Any]) -> None:
+        self._log = msgspec.convert(state["logbook"], EnsembleLog)
         self._steps_left, self._rounds = state["clock"]
         self._history = GroupHistory(**state["history"])
         self._policy = RetrainPolicy(**state["syllabus"])

@@ -5,13 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.analysers.base import TRAINING_SECONDS
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import MissionError
 from monitor.mission import Mission
 from monitor.mission.ensemble import EnsembleSettings
 
-TRAINING_ALLOWANCE = 60.0  # seconds of live data that pass before a new member is needed
 FARTHEST_SCORED_LEAD = 36
+
+
+def scored_leads(horizon: int) -> Ints:
+    """The steps ahead at which forecasts are scored: the nearest, a middling one, a far one."""
+    farthest = min(horizon, FARTHEST_SCORED_LEAD)
+    return np.unique([1, round(math.sqrt(farthest)), farthest]).astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +54,7 @@ class Design:
 
     @property
     def adopt_after(self) -> int:
-        return self.settings.adopt_after or math.ceil(TRAINING_ALLOWANCE / self.cadence.min())
+        return self.settings.adopt_after or math.ceil(TRAINING_SECONDS / self.cadence.min())
 
     @property
     def steps_per_frame(self) -> float:
@@ -57,9 +63,7 @@ class Design:
 
     @property
     def scored_leads(self) -> Ints:
-        """The steps ahead at which forecasts are scored: the nearest, a middling one, a far one."""
-        farthest = min(self.horizon, FARTHEST_SCORED_LEAD)
-        return np.unique([1, round(math.sqrt(farthest)), farthest]).astype(np.int64)
+        return scored_leads(self.horizon)
 
     @property
     def shape(self) -> dict[str, object]:

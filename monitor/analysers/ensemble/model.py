@@ -2,8 +2,11 @@
 
 from typing import Any, NamedTuple
 
-from monitor.analysers.ensemble.design import Design
+import numpy as np
+
+from monitor.analysers.ensemble.design import Design, scored_leads
 from monitor.analysers.ensemble.members import Members
+from monitor.analysers.stored import has_form
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import FormatError
 from monitor.core.packing import pack, unpack
@@ -24,13 +27,9 @@ class EnsembleModel(NamedTuple):
     def from_bytes(cls, data: bytes) -> "EnsembleModel":
         content = unpack(KIND, VERSION, data)
         try:
-            model = cls(**content | {"members": Members(**content["members"])})
-            is_sound = _is_sound(model)
-        except (AttributeError, KeyError, TypeError, ValueError):
-            is_sound = False
-        if not is_sound:
-            raise FormatError(f"this {KIND} is damaged; run `forewarn train` again")
-        return model
+            return cls(**content | {"members": Members(**content["members"])})
+        except (KeyError, TypeError):
+            raise FormatError(f"this {KIND} is damaged") from None
 
     def misfit(self, design: Design) -> str | None:
         """Why the model is of no use to this design, if that is so."""
@@ -39,24 +38,24 @@ class EnsembleModel(NamedTuple):
             return None
         return (
             f"the stored ensemble of {design.group} was trained for other settings "
-            f"({', '.join(changed)}), so it is not used; run `forewarn train` again"
+            f"({', '.join(changed)}), so it is not used"
         )
 
-
-def _is_sound(model: EnsembleModel) -> bool:
-    """Whether the arrays fit one another. The kernels do not check their bounds."""
-    count, hidden = model.members.hidden_bias.shape
-    channels, leads = len(model.shape["channels"]), model.shape["horizon"] + 1
-    shapes = [
-        (count, hidden, channels * model.shape["window"]),
-        (count, hidden),
-        (count, hidden, channels * leads),
-        (count, channels * leads),
-        (count, channels, leads),
-        *[(count, channels)] * 5,
-    ]
-    return (
-        [array.shape for array in model.members] == shapes
-        and model.errors.shape[:2] == (count, channels)
-        and set(model.members.series.flat) <= {0, 1}
-    )
+    def is_sound(self) -> bool:
+        count, hidden = self.members.hidden_bias.shape
+        channels, horizon = len(self.shape["channels"]), self.shape["horizon"]
+        forms: list[tuple[Any, ...]] = [
+            (np.float32, count, hidden, channels * self.shape["window"]),
+            (np.float32, None, None),
+            (np.float32, count, hidden, channels * (horizon + 1)),
+            (np.float32, count, channels * (horizon + 1)),
+            (float, count, channels, horizon + 1),
+            *[(dtype, count, channels) for dtype in (bool, np.int64, float, float, float)],
+        ]
+        return (
+            all(has_form(array, *form) for array, form in zip(self.members, forms, strict=True))
+            and has_form(self.errors, float, count, channels, len(scored_leads(horizon)))
+            and has_form(self.steps, np.int64, channels)
+            and set(self.members.series.flat) <= {0, 1}
+            and self.steps.min() >= 0
+        )

@@ -24,11 +24,13 @@ from monitor.analysers.recording import Recording
 from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
 from monitor.core.progress import Progress
+from monitor.core.threads import one_blas_thread
 from monitor.mission import Mission
 
 log = logging.getLogger(__name__)
 
 
+@one_blas_thread()
 def train_ensemble(
     mission: Mission,
     group: str,

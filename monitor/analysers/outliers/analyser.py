@@ -1,6 +1,5 @@
 """Outlier scores as a part of the pipeline: learning, alerts, status and snapshots."""
 
-import hashlib
 import math
 from typing import Any
 
@@ -8,30 +7,24 @@ import msgspec
 import numpy as np
 
 from monitor.analysers.base import (
+    TRAINING_SECONDS,
     Analyser,
     AnalyserContext,
     AnalyserOutput,
     Finding,
     Steps,
-    Training,
 )
-from monitor.analysers.outliers.bins import (
-    COLUMNS,
-    SCORE,
-    USUAL,
-    Binner,
-    WindowSpec,
-    whole_windows,
-)
+from monitor.analysers.outliers.autoencoder import Autoencoder, Layer
+from monitor.analysers.outliers.bins import COLUMNS, SCORE, USUAL, Binner, WindowSpec, whole_windows
 from monitor.analysers.outliers.calibration import Calibration
 from monitor.analysers.outliers.events import Transition
 from monitor.analysers.outliers.gaps import Gaps
-from monitor.analysers.outliers.model import OutlierModel, load
+from monitor.analysers.outliers.model import OutlierModel
 from monitor.analysers.outliers.normal import with_patterns
 from monitor.analysers.outliers.scorer import OutlierLog, OutlierScorer
 from monitor.analysers.outliers.training import NO_AUTOENCODER, can_learn, fit_model
+from monitor.analysers.stored import load
 from monitor.core.arrays import Floats
-from monitor.core.errors import FormatError
 from monitor.core.inputs import Label
 from monitor.core.outputs import Gauge
 from monitor.core.packing import pack
@@ -39,11 +32,10 @@ from monitor.core.packing import pack
 STATE_KIND, STATE_VERSION = "outlier state", 1
 HISTORY = 8192  # bins kept to learn from
 GROWTH = 4  # a model from the stream is fitted again when there is this many times the data
-TRAINING_SECONDS = 60  # of sample time between the start of training and the use of its result
 
 MODEL_MISFITS = (
     "the trained model is for another cadence, window or number of points, so the stream is "
-    "learned instead; run `forewarn train` again"
+    "learned instead"
 )
 NO_WHOLE_WINDOW = "every window so far has had a gap, so none is scored; set a shorter window"
 
@@ -59,8 +51,8 @@ class OutlierState(msgspec.Struct):
     """Everything that a snapshot holds."""
 
     spec: WindowSpec = msgspec.field(name="layout")
-    archive: str  # the digest of the trained model that was given, if any
-    learn_at: float  # how many usual windows start the next training set
+    archive: str  # the digest of the trained model that it started from, if any
+    learn_at: float  # how many usual windows start the next training
     bins: Floats = msgspec.field(default_factory=lambda: np.zeros((0, COLUMNS)))
     whole: bool = True  # whether the newest window had all its data
     usual: int = 0  # windows seen that could be learned from
@@ -70,13 +62,18 @@ class OutlierState(msgspec.Struct):
     scorer: OutlierScorer | None = msgspec.field(default=None, name="watch")
     trained: bool = False  # whether the scorer's model came from an archive
     pending: PendingTraining | None = msgspec.field(default=None, name="lesson")
-    owed: list[Transition] = []  # from a restore, which has no way to say anything
 
 
-class OutlierAnalyser(Analyser):
+class OutlierAnalyser(Analyser[OutlierModel, OutlierState, OutlierModel]):
     """Raises `outlier` alerts for one channel."""
 
     kind = "outliers"
+    smallest_mission = """
+        [channels.wave]
+        cadence = "1min"
+        outliers = { window = 4, learn = 8, trees = 1, detectors = ["kmeans", "forest"] }
+    """
+    _read_model = staticmethod(OutlierModel.from_bytes)
 
     def __init__(self, name: str, context: AnalyserContext) -> None:
         channel = context.mission.channel(name)
@@ -84,35 +81,31 @@ class OutlierAnalyser(Analyser):
         self.channels = (name,)
         self._settings = channel.outliers
         self._spec = spec = WindowSpec.of(channel)
-        self._executor = context.executor
-        self._training: Training[OutlierModel] | None = None
-        self._model_misfits = False
         windows = max(self._settings.learn, self._settings.accept_after + 2) + 1
         self._history = max(HISTORY, windows * spec.span)
+        self._state = OutlierState(spec, "", (self._settings.learn - 1) * spec.span + 1)
+        super().__init__(name, context)
 
-        stored = context.models.get(f"{self.kind}/{name}")
-        digest = hashlib.sha256(stored).hexdigest() if stored else ""
-        self._state = OutlierState(spec, digest, (self._settings.learn - 1) * spec.span + 1)
-        if stored is not None:
-            self._use_archive(stored)
+    @classmethod
+    def warm_up(cls) -> None:
+        """The autoencoder's kernels too, without loading JAX."""
+        super().warm_up()
+        layer = Layer(np.zeros((2, 8)), np.zeros((2, 8)), np.zeros(8))
+        first = layer._replace(from_input=np.zeros((1, 8)))
+        Autoencoder([first], [layer], np.zeros(2), 0.0).error(np.zeros(4))
 
-    def _use_archive(self, stored: bytes) -> None:
-        try:
-            model = OutlierModel.from_bytes(stored)
-        except FormatError as error:
-            raise FormatError(f"{self.kind}/{self.channels[0]}: {error}") from None
-        if model.spec != self._spec:
-            self._model_misfits = True
-            return
+    def _misfit(self, model: OutlierModel) -> str | None:
+        return None if model.spec == self._spec else MODEL_MISFITS
+
+    def _start_from(self, model: OutlierModel) -> None:
         self._adopt(model, trained=True)
-        self._state.learn_at = math.inf
+        self._state.learn_at, self._state.archive = math.inf, (self._model_digest or b"").hex()
 
     def after_forecast(self, steps: Steps, errors: Floats) -> AnalyserOutput:
         state, span = self._state, self._spec.span
         if not len(steps):
             return AnalyserOutput()
-        findings = self._findings(0, state.owed)
-        state.owed = []
+        findings = []
         state.gaps.add(steps, self._spec)
         new, rows = state.binner.add(steps, errors, self._spec)
         if len(new):
@@ -151,21 +144,18 @@ class OutlierAnalyser(Analyser):
             state.pending.wait -= 1
             # Scores of two models are not comparable, so an event ends under the one it began with.
             if state.pending.wait <= 0 and not state.log.event:
-                assert self._training
-                self._adopt(self._training.collect(), trained=False)
-                state.pending = self._training = None
+                self._adopt(self._collect_training(), trained=False)
+                state.pending = None
         elif state.usual >= state.learn_at and can_learn(state.bins, self._spec):
             bin_seconds = self._spec.hop * self._spec.cadence
             state.pending = PendingTraining(
                 state.bins.copy(), math.ceil(TRAINING_SECONDS / bin_seconds) + 1
             )
             state.learn_at = GROWTH * state.usual if state.usual < HISTORY else math.inf
-            self._start_training(state.pending)
+            self._train(state.pending)
 
-    def _start_training(self, pending: PendingTraining) -> None:
-        self._training = Training(
-            self._executor, lambda: fit_model(pending.bins, self._spec, self._settings)
-        )
+    def _train(self, pending: PendingTraining) -> None:
+        self._start_training(lambda: fit_model(pending.bins, self._spec, self._settings))
 
     def _adopt(self, model: OutlierModel, trained: bool) -> None:
         state, old = self._state, self._state.scorer
@@ -210,7 +200,7 @@ class OutlierAnalyser(Analyser):
             "score": score,
             "threshold": 1.0,
             "shares": shares,
-            "alerting": log.event is not None and log.event.standing == "alert",
+            "alerting": self.alerting() is not None,
             "alerts": log.alerts,
             "windows": log.windows,
             "budget": self._settings.budget,
@@ -237,8 +227,8 @@ class OutlierAnalyser(Analyser):
 
     def _notice(self) -> str | None:
         state, scorer = self._state, self._state.scorer
-        if self._model_misfits:
-            return MODEL_MISFITS
+        if self._model_notice:
+            return self._model_notice
         if not state.usual and len(state.bins) > 4 * self._spec.span:
             return NO_WHOLE_WINDOW
         lacks_it = (
@@ -263,18 +253,23 @@ class OutlierAnalyser(Analyser):
     def snapshot(self) -> bytes:
         return pack(STATE_KIND, STATE_VERSION, self._state)
 
-    def restore(self, data: bytes) -> None:
-        old, fresh = load(OutlierState, STATE_KIND, STATE_VERSION, data), self._state
-        if old.spec == fresh.spec and not (fresh.trained and old.archive != fresh.archive):
-            self._state = old
-            if old.pending:
-                self._start_training(old.pending)
-            return
-        if old.log.event:
-            old.owed += old.log.event.cleared("has a new outlier model")
-        fresh.owed = old.owed
-        if old.spec == fresh.spec:  # only the trained model is new
-            old.log.event = None
-            old.log.normal = with_patterns(old.log.normal, fresh.log.normal)
-            fresh.bins, fresh.binner, fresh.gaps = old.bins, old.binner, old.gaps
-            fresh.log = old.log
+    def alerting(self) -> str | None:
+        event = self._state.log.event
+        return self.channels[0] if event and event.standing == "alert" else None
+
+    def _read_snapshot(self, data: bytes) -> OutlierState | None:
+        state = load(OutlierState, STATE_KIND, STATE_VERSION, data)
+        return state if state.spec == self._spec else None
+
+    def _digest_in(self, state: OutlierState) -> bytes | None:
+        return bytes.fromhex(state.archive) or None
+
+    def _resume(self, state: OutlierState) -> None:
+        self._state = state
+        if state.pending:
+            self._train(state.pending)
+
+    def _carry_over(self, old: OutlierState) -> None:
+        fresh = self._state
+        old.log.event, old.log.normal = None, with_patterns(old.log.normal, fresh.log.normal)
+        fresh.bins, fresh.binner, fresh.gaps, fresh.log = old.bins, old.binner, old.gaps, old.log

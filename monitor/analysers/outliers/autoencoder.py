@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.analysers.stored import has_form
 from monitor.core.arrays import Floats
 from monitor.core.kernels import compiled, inlined
 
@@ -21,6 +22,17 @@ class Autoencoder(NamedTuple):
     decoder: list[Layer]
     readout: Floats  # from the last hidden state to a point
     readout_bias: float
+
+    def is_sound(self) -> bool:
+        """Whether each layer takes what the one before it gives."""
+        inputs = 1
+        for layer in (*self.encoder, *self.decoder):
+            units = len(layer.from_hidden)
+            rows = zip(layer, [(inputs,), (units,), ()], strict=True)
+            if not all(has_form(array, float, *count, 4 * units) for array, count in rows):
+                return False
+            inputs = units
+        return has_form(self.readout, float, inputs)
 
     def error(self, window: Floats) -> float:
         """The root-mean-square error of the window's reconstruction."""

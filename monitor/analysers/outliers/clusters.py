@@ -1,9 +1,11 @@
 """The k-means detector: how far a window is from the nearest usual shape."""
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import compiled
+from monitor.core.threads import one_blas_thread
 
 
 def fit_centres(windows: Floats, clusters: int, seed: int) -> Floats:
@@ -13,8 +15,10 @@ def fit_centres(windows: Floats, clusters: int, seed: int) -> Floats:
     distinct = np.unique(windows.round(4), axis=0)
     if len(distinct) <= clusters:
         return distinct
-    means = KMeans(clusters, n_init=1, random_state=seed).fit(windows)
-    # Threads add up in any order; rounding keeps that out of the model.
+    # The import may have loaded another BLAS. OpenMP's limit is this thread's alone.
+    with one_blas_thread(), threadpool_limits(1, "openmp"):
+        means = KMeans(clusters, n_init=1, random_state=seed).fit(windows)
+    # Rounding keeps the last bits, in which processors differ, out of the model.
     return np.asarray(means.cluster_centers_, np.float32).astype(np.float64)
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.analysers.stored import has_form
 from monitor.core.arrays import Floats, Ints
 from monitor.core.kernels import compiled
 
@@ -16,6 +17,18 @@ class Forest(NamedTuple):
     to_right: NDArray[np.int16]  # how many nodes on the right child is; 0 at a leaf
     point: NDArray[np.int16]  # which point of the window a node tests
     number: NDArray[np.float32]  # the split; at a leaf, the path's length over the usual length
+
+    def is_sound(self, points: int) -> bool:
+        """Whether every path stays among the nodes, and ends."""
+        nodes, tests = len(self.number), np.flatnonzero(self.to_right)
+        return (
+            has_form(self.roots, np.int64, None)
+            and has_form(self.number, np.float32, nodes)
+            and all(has_form(column, np.int16, nodes) for column in (self.to_right, self.point))
+            and bool(((self.roots >= 0) & (self.roots < nodes)).all())
+            and bool(((self.to_right[tests] > 0) & (tests + self.to_right[tests] < nodes)).all())
+            and bool(((self.point[tests] >= 0) & (self.point[tests] < points)).all())
+        )
 
 
 def fit_forest(windows: Floats, trees: int, seed: int) -> Forest:

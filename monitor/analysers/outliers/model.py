@@ -1,6 +1,6 @@
-"""A channel's outlier model, and how it and the analyser's state are stored."""
+"""A channel's outlier model, and how it is stored."""
 
-from typing import Any, TypeVar
+import math
 
 import msgspec
 import numpy as np
@@ -8,11 +8,10 @@ import numpy as np
 from monitor.analysers.outliers.bins import WindowSpec
 from monitor.analysers.outliers.detectors import Detectors
 from monitor.analysers.outliers.normal import Pattern
+from monitor.analysers.stored import has_form, load
 from monitor.core.arrays import Floats
-from monitor.core.errors import FormatError
-from monitor.core.packing import pack, unpack
-
-Stored = TypeVar("Stored")
+from monitor.core.packing import pack
+from monitor.mission.outliers import DETECTORS
 
 MODEL_KIND, MODEL_VERSION = "outlier model", 1
 
@@ -32,16 +31,15 @@ class OutlierModel(msgspec.Struct, frozen=True):
     def from_bytes(cls, data: bytes) -> "OutlierModel":
         return load(cls, MODEL_KIND, MODEL_VERSION, data)
 
-
-def load(struct: type[Stored], kind: str, version: int, data: bytes) -> Stored:
-    """Unpack a struct, checking that every field is there and of its type."""
-    try:
-        return msgspec.convert(unpack(kind, version, data), struct, dec_hook=_array)
-    except msgspec.ValidationError as error:
-        raise FormatError(f"this {kind} is damaged: {error}") from None
-
-
-def _array(_: type, value: Any) -> Any:
-    if not isinstance(value, np.ndarray):
-        raise TypeError("expected an array")
-    return value
+    def is_sound(self) -> bool:
+        detectors, points = self.detectors, self.spec.points
+        shapes = [detectors.centres, *(pattern.shapes for pattern in self.normal)]
+        return (
+            0 < detectors.spread < math.inf
+            and 0 <= detectors.movement < math.inf
+            and all(has_form(s, float, None, points) and np.isfinite(s).all() for s in shapes)
+            and has_form(self.peaks, float, None, len(DETECTORS))
+            and len(self.peaks) > 1
+            and detectors.forest.is_sound(points)
+            and (not detectors.autoencoder or detectors.autoencoder.is_sound())
+        )

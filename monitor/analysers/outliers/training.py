@@ -36,6 +36,7 @@ from monitor.analysers.recording import Recording
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.progress import Progress
+from monitor.core.threads import one_blas_thread
 from monitor.mission import Mission
 from monitor.mission.outliers import OutlierSettings
 
@@ -50,6 +51,7 @@ WILD = 5.0
 _log = logging.getLogger(__name__)
 
 
+@one_blas_thread()
 def train_outliers(
     mission: Mission, channel: str, recording: Recording, progress: Progress = lambda _: None
 ) -> bytes:

@@ -1,7 +1,6 @@
 """Charts each finished cycle of a channel, judges it, and offers a template for the next."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import msgspec
@@ -21,14 +20,20 @@ from monitor.analysers.patterns.records import (
     cycle_record,
     label_record,
 )
-from monitor.analysers.patterns.storage import FORMAT_VERSION, CycleSpec, read_matcher, read_model
+from monitor.analysers.patterns.storage import (
+    FORMAT_VERSION,
+    CycleSpec,
+    PatternModel,
+    PatternState,
+    Tally,
+)
 from monitor.analysers.patterns.template import Template
 from monitor.analysers.patterns.wording import evidence_of, message_of
+from monitor.analysers.stored import load
 from monitor.core.alert import State
-from monitor.core.errors import FormatError
 from monitor.core.inputs import Label, Predict
 from monitor.core.outputs import Gauge
-from monitor.core.packing import pack, unpack
+from monitor.core.packing import pack
 
 _SNAPSHOT = "pattern snapshot"
 _MOST_FILLED = 0.25  # a cycle with a larger share of missing steps is a gap, not a pattern
@@ -36,19 +41,12 @@ _SKIPS_AT_THE_START = 2
 _LARGEST = 1e70  # products of four values must stay finite
 
 
-@dataclass(slots=True)
-class Tally:
-    """What became of the cycles. Those skipped had too much missing."""
-
-    cycles: int = 0
-    odd: int = 0
-    skipped: int = 0
-
-
-class PatternAnalyser(Analyser):
+class PatternAnalyser(Analyser[PatternModel, PatternState, None]):
     """Watches the cycles of one channel. Its other `channels` are the charts' context."""
 
     kind = "patterns"
+    smallest_mission = 'defaults = { cadence = "1min", period = "4min" }'
+    _read_model = staticmethod(PatternModel.from_bytes)
 
     def __init__(self, name: str, context: AnalyserContext) -> None:
         channel = context.mission.channel(name)
@@ -63,18 +61,12 @@ class PatternAnalyser(Analyser):
         )
         self._reach = math.ceil(steps) + channel.horizon + 2 * channel.max_shift + 2
         self.matcher = CycleMatcher(Memory.empty(channel.patterns.memory, harmonics))
-        self._model: str | None = None
-        self._notice: str | None = None
-        if model := context.models.get(f"{self.kind}/{name}"):
-            try:
-                self.matcher, self._model = read_model(self.spec, model), "trained"
-            except FormatError as error:
-                self._notice = f"The pattern model of {name} is not used: {error}"
         self._open: OpenCycle | None = None
         self._related = CycleContext.empty(len(self.channels))
         self._tally = Tally()
         self._last: ScoredCycle | None = None
         self._alarm: str | None = None  # the reason that the open alert gives
+        super().__init__(name, context)
 
     def before_forecast(self, steps: Steps) -> AnalyserOutput:
         output = AnalyserOutput()
@@ -121,8 +113,8 @@ class PatternAnalyser(Analyser):
             **msgspec.to_builtins(self._tally),
             "remembered": self.matcher.memory.size,
             "period": self._period,
-            "model": self._model,
-            "notice": self._notice or self._skipping_notice(),
+            "model": self._origin,
+            "notice": self._model_notice or self._skipping_notice(),
             "last": msgspec.to_builtins(self._last),
         }
 
@@ -142,30 +134,58 @@ class PatternAnalyser(Analyser):
     def snapshot(self) -> bytes:
         if self._open:
             self._open.join()
-        state = {
-            "layout": self.spec,
-            "watch": self.matcher,
-            "model": self._model,
-            "open": self._open,
-            "channels": self.channels,
-            "context": self._related,
-            "tally": self._tally,
-            "last": self._last,
-            "alarm": self._alarm,
-        }
+        state = PatternState(
+            spec=self.spec,
+            matcher=self.matcher,
+            model=self._origin,
+            open=self._open,
+            channels=self.channels,
+            context=self._related,
+            tally=self._tally,
+            last=self._last,
+            alarm=self._alarm,
+            digest=self._model_digest,
+        )
         return pack(_SNAPSHOT, FORMAT_VERSION, state)
 
-    def restore(self, data: bytes) -> None:
-        state = unpack(_SNAPSHOT, FORMAT_VERSION, data)
-        self._alarm = state["alarm"]  # even a fresh start has to clear it
-        if CycleSpec(*state["layout"]) != self.spec:
-            return
-        self.matcher, self._model = read_matcher(state["watch"]), state["model"]
-        self._open = OpenCycle(**state["open"]) if state["open"] else None
-        if tuple(state["channels"]) == self.channels:
-            self._related = CycleContext(**state["context"])
-        self._tally = Tally(**state["tally"])
-        self._last = msgspec.convert(state["last"], ScoredCycle) if state["last"] else None
+    @property
+    def _origin(self) -> str | None:
+        return None if self._model_digest is None else "trained"
+
+    def alerting(self) -> str | None:
+        return self._name if self._alarm else None
+
+    def _misfit(self, model: PatternModel) -> str | None:
+        for key, old, new in zip(CycleSpec._fields, model.spec, self.spec, strict=True):
+            if old != new:
+                what = f"The pattern model of {self._name}"
+                return f"{what} is not used: it was trained with another {key}"
+        return None
+
+    def _start_from(self, model: PatternModel) -> None:
+        self.matcher = model.matcher
+        self.matcher.event = -1
+
+    def _read_snapshot(self, data: bytes) -> PatternState | None:
+        state = load(PatternState, _SNAPSHOT, FORMAT_VERSION, data)
+        return state if state.spec == self.spec else None
+
+    def _digest_in(self, state: PatternState) -> bytes | None:
+        if not state.model or state.digest:
+            return state.digest
+        # With no digest to go by, its cycles tell whether it started from this model.
+        is_same = state.matcher.memory.descends_from(self.matcher.memory)
+        return (is_same and self._model_digest) or b""
+
+    def _resume(self, state: PatternState) -> None:
+        self._carry_over(state)
+        self.matcher, self._last = state.matcher, state.last
+        self._alarm = state.alarm if self.matcher.event >= 0 else None
+
+    def _carry_over(self, state: PatternState) -> None:
+        self._open, self._tally = state.open, state.tally
+        if state.channels == self.channels:
+            self._related = state.context
 
     def _skipping_notice(self) -> str | None:
         if self._tally.skipped <= self._tally.cycles + _SKIPS_AT_THE_START:

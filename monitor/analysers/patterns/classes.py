@@ -88,7 +88,7 @@ def _likeness(harmonics: Harmonics, noise: Floats, row: int, rows: Ints) -> Floa
     The 1 / i^2 quality will not do here: it gives a square wave 0.99 against a sine.
     """
     cycle, others = harmonics[row], harmonics[rows]
-    overlap = (shifted(others, match(cycle, others).shift) @ cycle.conj()).real
+    overlap = (shifted(others, match(cycle, others).shift) * cycle.conj()).real.sum(axis=1)
     signals = (_power(cycle) - noise[row]) * (_power(others) - noise[rows])
     likeness: Floats = np.divide(
         overlap * np.abs(overlap), signals, out=np.zeros(len(rows)), where=signals > 0

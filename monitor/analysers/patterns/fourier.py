@@ -11,6 +11,7 @@ import numpy as np
 from monitor.analysers.patterns.records import Harmonics
 from monitor.core.arrays import Floats
 from monitor.core.kernels import compiled, inlined
+from monitor.core.threads import one_blas_thread
 
 _RIDGE = 1e-12  # two samples cannot tell a cosine from the mean
 
@@ -35,6 +36,7 @@ def evaluate(mean: float, harmonics: Harmonics, first: float, step: float, count
 
 
 @lru_cache(maxsize=128)
+@one_blas_thread()
 def _inverse_grams(samples: int, step: float, count: int) -> tuple[Floats, Floats]:
     """For the cosines and for the sines, which are orthogonal about the middle sample."""
     first = -step * (samples - 1) / 2

@@ -91,6 +91,12 @@ class Memory:
         """The number of the cycle that came last."""
         return int(self.number[self.serial.argmax()])
 
+    def descends_from(self, earlier: "Memory") -> bool:
+        """Whether adding cycles to that memory could have made this one. Rows never move."""
+        old = np.flatnonzero(self.serial[: self.size] < earlier.added)
+        same = np.array_equal(self.harmonics[old], earlier.harmonics[old])
+        return same and self.added >= earlier.added
+
     def label(self, row: int, label: str) -> None:
         self.labels[row] = label
         self.distinctness[row] = math.inf if label else 0.0

@@ -1,15 +1,15 @@
 """Charts and labels, and how they leave the engine as records."""
 
-from typing import Any, Literal, TypeVar
+from typing import Literal
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.analysers.stored import load
 from monitor.core.arrays import Floats
-from monitor.core.errors import FormatError
 from monitor.core.outputs import LibraryEntry
-from monitor.core.packing import pack, unpack
+from monitor.core.packing import pack
 
 Harmonics = NDArray[np.complex128]
 Reason = Literal["shape", "detail", "scale", "offset"]
@@ -51,9 +51,6 @@ class CycleLabel(msgspec.Struct, frozen=True):
     label: str
 
 
-Content = TypeVar("Content", ChartedCycle, CycleLabel)
-
-
 def cycle_record(cycle: ChartedCycle) -> LibraryEntry:
     key = f"{cycle.channel}@{cycle.chart.start!r}"
     return LibraryEntry(CYCLE, key, pack(CYCLE, FORMAT_VERSION, cycle))
@@ -66,19 +63,8 @@ def label_record(label: CycleLabel) -> LibraryEntry:
 
 
 def read_cycle(data: bytes) -> ChartedCycle:
-    return _read(CYCLE, ChartedCycle, data)
+    return load(ChartedCycle, CYCLE, FORMAT_VERSION, data)
 
 
 def read_label(data: bytes) -> CycleLabel:
-    return _read(LABEL, CycleLabel, data)
-
-
-def _read(kind: str, content: type[Content], data: bytes) -> Content:
-    try:
-        return msgspec.convert(unpack(kind, FORMAT_VERSION, data), content, dec_hook=_as_it_is)
-    except msgspec.ValidationError as error:
-        raise FormatError(f"this {kind} is damaged: {error}") from None
-
-
-def _as_it_is(expected: type, array: Any) -> Any:
-    return array
+    return load(CycleLabel, LABEL, FORMAT_VERSION, data)

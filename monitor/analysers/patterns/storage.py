@@ -1,13 +1,17 @@
-"""A matcher as plain data, for snapshots and trained models."""
+"""The trained model and the snapshot, as they are stored."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
+import msgspec
+import numpy as np
+
+from monitor.analysers.patterns.context import CycleContext
+from monitor.analysers.patterns.cycles import OpenCycle
 from monitor.analysers.patterns.judge import Judge
-from monitor.analysers.patterns.matcher import CycleMatcher
-from monitor.analysers.patterns.memory import Memory
-from monitor.analysers.patterns.template import Template
-from monitor.core.errors import FormatError
-from monitor.core.packing import pack, unpack
+from monitor.analysers.patterns.matcher import CycleMatcher, ScoredCycle
+from monitor.analysers.stored import has_form, load
+from monitor.core.packing import pack
 
 MODEL = "pattern model"
 FORMAT_VERSION = 1
@@ -23,24 +27,56 @@ class CycleSpec(NamedTuple):
     counter: bool
 
 
-def read_matcher(stored: dict[str, Any]) -> CycleMatcher:
-    template = Template(**stored["template"]) if stored["template"] else None
-    memory, judge = Memory(**stored["memory"]), Judge(**stored["judge"])
-    return CycleMatcher(memory, judge, template, stored["event"], stored["event_from"])
+class PatternModel(msgspec.Struct, rename={"spec": "layout", "matcher": "watch"}):
+    spec: CycleSpec
+    matcher: CycleMatcher
+
+    def to_bytes(self) -> bytes:
+        return pack(MODEL, FORMAT_VERSION, self)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "PatternModel":
+        return load(cls, MODEL, FORMAT_VERSION, data)
+
+    def is_sound(self) -> bool:
+        memory, judge, template = self.matcher.memory, self.matcher.judge, self.matcher.template
+        rows, harmonics = self.spec.memory, self.spec.harmonics
+        numbers = memory.mean, memory.roughness, memory.distinctness
+        return (
+            has_form(memory.harmonics, complex, rows, harmonics)
+            and all(has_form(column, float, rows) for column in numbers)
+            and all(
+                has_form(c, np.int64, rows) for c in (memory.number, memory.serial, memory.event)
+            )
+            and has_form(memory.usual, bool, rows)
+            and len(memory.labels) == rows
+            and 0 <= memory.serial.min() <= memory.serial.max() < memory.added
+            and all(
+                has_form(s, float, *Judge().history.shape) for s in (judge.history, judge.ranked)
+            )
+            and np.array_equal(np.sort(judge.history)[:, ::-1], judge.ranked)
+            and judge.count >= 0
+            and (not template or has_form(template.harmonics, complex, harmonics))
+        )
 
 
-def write_model(spec: CycleSpec, matcher: CycleMatcher) -> bytes:
-    return pack(MODEL, FORMAT_VERSION, {"layout": spec, "watch": matcher})
+@dataclass(slots=True)
+class Tally:
+    """What became of the cycles. Those skipped had too much missing."""
+
+    cycles: int = 0
+    odd: int = 0
+    skipped: int = 0
 
 
-def read_model(spec: CycleSpec, data: bytes) -> CycleMatcher:
-    stored = unpack(MODEL, FORMAT_VERSION, data)
-    trained = CycleSpec(*stored["layout"])
-    changed = [
-        key for key, old, new in zip(CycleSpec._fields, trained, spec, strict=True) if old != new
-    ]
-    if changed:
-        raise FormatError(f"it was trained with another {changed[0]}; run `forewarn train` again")
-    matcher = read_matcher(stored["watch"])
-    matcher.event = -1
-    return matcher
+class PatternState(msgspec.Struct, rename={"spec": "layout", "matcher": "watch"}):
+    spec: CycleSpec
+    matcher: CycleMatcher
+    model: str | None
+    open: OpenCycle | None
+    channels: tuple[str, ...]
+    context: CycleContext
+    tally: Tally
+    last: ScoredCycle | None
+    alarm: str | None
+    digest: bytes | None = None  # the first release stored none

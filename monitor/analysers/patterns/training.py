@@ -4,7 +4,7 @@ from dataclasses import fields
 
 from monitor.analysers.base import AnalyserContext, Steps
 from monitor.analysers.patterns.analyser import PatternAnalyser
-from monitor.analysers.patterns.storage import write_model
+from monitor.analysers.patterns.storage import PatternModel
 from monitor.analysers.recording import Recording
 from monitor.core.errors import ForewarnError
 from monitor.core.progress import Progress
@@ -31,4 +31,4 @@ def train_patterns(
             f"{channel} has no whole cycle of {format_duration(analyser.spec.period)} in these "
             "files; give more data, or check its period and cadence"
         )
-    return write_model(analyser.spec, analyser.matcher)
+    return PatternModel(analyser.spec, analyser.matcher).to_bytes()

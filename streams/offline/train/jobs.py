@@ -10,9 +10,9 @@ import numpy as np
 
 from monitor.analysers.base import Steps
 from monitor.analysers.recording import Recording
+from monitor.analysers.registry import keys_for, split_key
 from monitor.core.arrays import Ints
 from monitor.core.progress import Progress
-from monitor.engine.analysers import keys_for
 from monitor.engine.recording import record_steps
 from monitor.mission import Mission
 from streams.archive.archive import Archive
@@ -30,9 +30,9 @@ class ModelJob(NamedTuple):
 
 
 def analyser_jobs(
-    mission: Mission, archive: Archive, predicts: Archive | None, hidden_sizes: Sequence[int]
+    mission: Mission, archive: Archive, predicts: Archive | None, **options: object
 ) -> list[ModelJob]:
-    """A job for each ensemble, outlier model and pattern library that the archive has data for."""
+    """A job for each analyser that the archive has data for."""
     watched: dict[str, list[str]] = {}
     for channel in dict.fromkeys([*_grouped(mission), *mission.channels, *archive.names]):
         for key in keys_for(mission, channel):
@@ -45,9 +45,10 @@ def analyser_jobs(
     rows = _rows_by_channel(recording.steps, channels)
 
     def train(key: str, progress: Progress) -> dict[str, bytes]:
-        kind, name = key.split("/", 1)
+        kind, name = split_key(key)
         own = _excerpt(recording, [rows[channel] for channel in watched[key]])
-        return {key: _trainer(kind, hidden_sizes)(mission, name, own, progress)}
+        taken = {option: options[option] for option in kind.train_options}
+        return {key: kind.trainer(mission, name, own, progress, **taken)}
 
     absent = [key for key, own in watched.items() if not any(len(rows[name]) for name in own)]
     if absent:
@@ -97,20 +98,3 @@ def _excerpt(recording: Recording, rows_of_channels: list[Ints]) -> Recording:
         steps.filled[rows],
     )
     return Recording(own, recording.errors[rows], recording.predict_at)
-
-
-def _trainer(
-    kind: str, hidden_sizes: Sequence[int]
-) -> Callable[[Mission, str, Recording, Progress], bytes]:
-    """Imported only when needed, since their libraries are slow to load."""
-    if kind == "outliers":
-        from monitor.analysers.outliers.training import train_outliers
-
-        return train_outliers
-    if kind == "patterns":
-        from monitor.analysers.patterns.training import train_patterns
-
-        return train_patterns
-    from monitor.analysers.ensemble.training import train_ensemble
-
-    return partial(train_ensemble, hidden_sizes=hidden_sizes)

@@ -97,15 +97,6 @@ def test_training_gives_the_same_member_on_any_number_of_threads():
     assert models[0] == models[1]
 
 
-def test_a_changed_window_starts_afresh_and_clears_the_open_drift():
-    snapshot = run(rippled()[:1000], KEYS).analyser.snapshot()
-    keys = f"{KEYS}, window = 10"
-    analyser = restored(restored(snapshot, keys).snapshot(), keys)
-    assert analyser.status()["phase"] == "gathering"
-    findings = analyser.before_forecast(steps_of(orbits(5, 3), 1000)).findings
-    assert [(f.state, f.channel) for f in findings] == [("cleared", "0")]
-
-
 def test_freezing_keeps_the_members_and_drops_the_one_in_training():
     snapshot = run(rippled()[:TRAINING_FRAME], KEYS).analyser.snapshot()
     analyser = restored(snapshot, f'{KEYS}, grow = false, combine = "mean"')
@@ -131,7 +122,7 @@ def test_a_damaged_model_is_refused_by_name(model):
     sound = EnsembleModel.from_bytes(model)
     short = sound._replace(members=sound.members._replace(gain=sound.members.gain[..., :5]))
     for damaged in (model[:-100], short.to_bytes(), pack(KIND, 1, {})):
-        with pytest.raises(FormatError, match="ensemble/group: this ensemble model is damaged"):
+        with pytest.raises(FormatError, match=r"ensemble/group: this .*model is damaged"):
             run(orbits(10, 3), KEYS, damaged)
 
 

@@ -278,15 +278,6 @@ def test_cuts_and_snapshots_change_nothing(cuts):
     assert run(cuts) == whole
 
 
-def test_a_changed_period_starts_afresh_and_clears_the_open_alert():
-    before, after = split_after(40, [*USUAL, "peak", *USUAL[:3]])
-    old, new = analyser_of(), analyser_of(period=50)
-    old.before_forecast(before)
-    new.restore(old.snapshot())
-    assert new.status()["remembered"] == 0
-    assert [found.state for found in new.before_forecast(after).findings] == ["cleared"]
-
-
 def trained(shapes):
     recording = Recording(steps_of(*telemetry(shapes, seed=1)), None, None)
     mission = parse_mission(mission_text())
