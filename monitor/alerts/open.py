@@ -1,22 +1,13 @@
 """The open alerts of one source. Gives each event its ids, and lets none out of order."""
 
-import hashlib
-import json
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import msgspec
 
-from monitor.core.alert import Alert, Kind, State
+from monitor.alerts.ids import AlertIds, Subject
+from monitor.core.alert import Alert, State
 from monitor.core.times import iso
-
-
-class Subject(NamedTuple):
-    """At most one alert is open for each subject."""
-
-    channel: str
-    kind: Kind
-    rule: str = ""
 
 
 class _Entry(NamedTuple):
@@ -25,13 +16,10 @@ class _Entry(NamedTuple):
     events: int  # not counting an acknowledgement, which so changes no other event's id
 
 
-def _id_of(*parts: object) -> str:
-    return hashlib.blake2b(json.dumps(parts).encode(), digest_size=12).hexdigest()
-
-
 class OpenAlerts:
     def __init__(self, source: str) -> None:
         self._source = source
+        self.ids = AlertIds(source)
         self._open: dict[Subject, _Entry] = {}
 
     def open_alerts(self) -> list[Alert]:
@@ -46,7 +34,7 @@ class OpenAlerts:
         if entry is None and state != "raised":
             return []
         if entry is None:
-            alert = _id_of(self._source, *subject, moment)
+            alert = self.ids.new(subject, time, details.get("value"), bool(details.get("playback")))
             details |= {"channel": subject.channel, "kind": subject.kind, "source": self._source}
             event = Alert(
                 id=alert + "-0", alert=alert, state=state, time=moment, raised=moment, **details

@@ -3,7 +3,7 @@
 import math
 from typing import Any, cast
 
-from monitor.alerts.open import Subject
+from monitor.alerts.ids import Subject
 from monitor.core.alert import Kind, State
 from monitor.core.arrays import known
 from monitor.core.outputs import BOUND_KEYS, BOUNDS
@@ -17,11 +17,11 @@ from monitor.limits.schema import (
     PREDICTED_CROSSING,
     STALE,
     STATE_NAMES,
-    Event,
+    AlertChange,
 )
 
 
-def describe(event: Event, channel: str, unit: str) -> tuple[Subject, State, dict[str, Any]]:
+def describe(event: AlertChange, channel: str, unit: str) -> tuple[Subject, State, dict[str, Any]]:
     details: dict[str, Any] = {"value": known(event.value), "unit": unit}
     details["message"] = f"{channel} {_what_happened(event, unit)}"
     rule = ""
@@ -45,7 +45,7 @@ def describe(event: Event, channel: str, unit: str) -> tuple[Subject, State, dic
     return subject, cast(State, STATE_NAMES[event.state]), details
 
 
-def _what_happened(event: Event, unit: str) -> str:
+def _what_happened(event: AlertChange, unit: str) -> str:
     def amount(number: float) -> str:
         digits = 6 if abs(number) < 1e4 else 13  # large values differ in their last digits
         return f"{number:.{digits}g} {unit}".rstrip()

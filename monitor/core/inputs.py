@@ -24,6 +24,18 @@ class Batch:
     states: Mapping[int, str] = field(default_factory=dict)
     playback: bool = False
 
+    def __post_init__(self) -> None:
+        """Lists, series and arrays of other types will do as well."""
+        object.__setattr__(self, "names", tuple(self.names))
+        try:
+            object.__setattr__(self, "channel", np.asarray(self.channel))
+            object.__setattr__(self, "time", np.asarray(self.time, np.float64))
+            object.__setattr__(self, "value", np.asarray(self.value, np.float64))
+        except (TypeError, ValueError) as error:
+            raise ForewarnError(
+                f"a batch's time and value must be numbers ({error}); Batch.of also takes text"
+            ) from None
+
     def __len__(self) -> int:
         return len(self.time)
 
@@ -32,7 +44,8 @@ class Batch:
         shapes = {np.shape(column) for column in (self.channel, self.time, self.value)}
         if shapes != {(len(self),)}:
             raise ForewarnError("a batch's channel, time and value must be equally long arrays")
-        if not 0 <= np.min(self.channel) <= np.max(self.channel) < len(self.names):
+        places = self.channel
+        if places.dtype.kind not in "iu" or not 0 <= places.min() <= places.max() < len(self.names):
             raise ForewarnError("a batch's channel must hold places in its names")
 
     @classmethod
@@ -79,6 +92,13 @@ class Predict:
 
 
 @dataclass(frozen=True, slots=True)
+class Heartbeat:
+    """The source sent live samples at `time`, of channels that other engines have."""
+
+    time: float
+
+
+@dataclass(frozen=True, slots=True)
 class Tick:
     """The wall clock reads `wall`. Only ticks make a silent channel stale."""
 
@@ -107,4 +127,4 @@ class Finish:
     """No more samples follow: use those still held back, and clear every open alert."""
 
 
-Input = Batch | Predict | Tick | Acknowledge | Label | Finish
+Input = Batch | Predict | Heartbeat | Tick | Acknowledge | Label | Finish

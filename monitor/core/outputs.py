@@ -119,7 +119,7 @@ class Trace:
     rise: Floats  # since the previous step
     error: Floats  # of the previous step's forecast for this one
     predict_now: Floats
-    age: Ints  # steps since the stretch began
+    age: Ints  # steps since the segment began
     filled: Bools  # interpolated across a short gap: no forecast is issued or scored
     ready: Bools  # warm enough to warn
     cadence: Floats

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.arrays import Floats
-from monitor.core.errors import FormatError
 from monitor.core.kernels import view_kernel
 
 Table = NDArray[Any]  # an array of records
@@ -78,14 +77,3 @@ def described(layout: Any) -> np.dtype[Any]:
     if isinstance(layout, dict):
         return np.dtype([(name, described(field)) for name, field in layout.items()], align=True)
     return np.dtype(str(layout))
-
-
-def copy_by_name(source: Table, target: Table) -> None:
-    """Copy the fields that both layouts have."""
-    if source.shape != target.shape:
-        raise FormatError("stored state has arrays of another size than this release's")
-    if source.dtype == target.dtype or not target.dtype.names:
-        target[...] = source
-        return
-    for name in set(target.dtype.names) & set(source.dtype.names or ()):
-        copy_by_name(source[name], target[name])

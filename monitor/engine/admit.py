@@ -8,15 +8,15 @@ from monitor.core.structs import Table
 from monitor.core.times import EARLIEST_TIME, LATEST_TIME
 from monitor.engine.schema import ChannelState
 from monitor.intake.grid import enqueue
-from monitor.intake.order import believe_suspect, receive, release
+from monitor.intake.order import confirm, receive, receive_text, release
 from monitor.intake.schema import (
     CHECK,
-    CHECK_RECORDED,
+    CHECK_PLAYBACK,
     FINISH,
     LARGEST_LEARNED,
     LIVE,
     MOST_HELD,
-    RECORDED_TEXT,
+    PLAYBACK_TEXT,
     RELEASE,
     TEXT,
     Queue,
@@ -35,20 +35,22 @@ def _admit_sample(
     order = channel.order
     if not (EARLIEST_TIME <= time <= LATEST_TIME and math.isfinite(value)):
         order.invalid += 1
-    elif kind == RECORDED_TEXT:
+    elif kind == PLAYBACK_TEXT:
         order.late += 1
-        enqueue(items, queue, CHECK_RECORDED, time, value).is_text = True
+        enqueue(items, queue, CHECK_PLAYBACK, time, value).is_text = True
     elif kind == TEXT:
-        item = enqueue(items, queue, CHECK, time, value)
-        item.is_text = item.is_news = channel.silence.heard = True
-        order.used += channel.watch.mode >= 0
-        order.invalid += channel.watch.mode < 0
+        if receive_text(order, channel.grid, items, queue, time, value):
+            channel.silence.heard = True
+            order.used += channel.limits.mode >= 0
+            order.invalid += channel.limits.mode < 0
+        else:
+            order.late += 1
     elif kind != LIVE:
         order.late += 1
-        enqueue(items, queue, CHECK_RECORDED, time, value)
+        enqueue(items, queue, CHECK_PLAYBACK, time, value)
     elif abs(value) > LARGEST_LEARNED:
         order.invalid += 1
-        enqueue(items, queue, CHECK if time >= order.front else CHECK_RECORDED, time, value)
+        enqueue(items, queue, CHECK if time >= order.high_water else CHECK_PLAYBACK, time, value)
     elif receive(order, channel.grid, items, queue, time, value):
         channel.silence.heard = True
 
@@ -73,7 +75,7 @@ def admit(
         queue.channel = rows[arrival]
         kind = kinds[arrival]
         if kind == FINISH:
-            believe_suspect(channel.order, channel.grid, items, queue)
+            confirm(channel.order, channel.grid, items, queue)
         if kind in (FINISH, RELEASE):
             release(channel.order, channel.grid, items, queue, math.inf)
         else:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.alerts.open import Subject
+from monitor.alerts.ids import Subject
 from monitor.analysers.base import AnalyserContext, AnalyserOutput, AnyAnalyser, Finding, Steps
 from monitor.analysers.registry import KINDS, check_models, keys_for, split_key
 from monitor.core.arrays import Floats, Ints

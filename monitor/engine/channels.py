@@ -9,8 +9,8 @@ from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.structs import table
 from monitor.engine.schema import ChannelState
-from monitor.engine.shapes import blank_record, desk_for, shape_of
-from monitor.limits.rules import RuleBook
+from monitor.engine.shapes import blank_record, scratch_for, shape_of
+from monitor.limits.rules import MissionRules
 from monitor.mission import Mission
 
 REMEMBERED_NAME_LISTS = 256
@@ -31,13 +31,13 @@ class Channels:
         self.mission, self._method, self._most = mission, method, most
         self.names: list[str] = []
         self.rows: dict[str, int] = {}  # without the channels that were forgotten
-        self.rule_book = RuleBook(mission)
+        self.mission_rules = MissionRules(mission)
         self.arena: Floats = np.zeros(0)
         self._records = table(ChannelState, 0)
         self.table = self._records  # the rows in use
         self._arena_used = 0
         self._rows_of_names: dict[tuple[str, ...], Ints] = {}
-        self.desk = desk_for(
+        self.scratch = scratch_for(
             mission.largest("horizon"), mission.largest("window"), mission.largest("max_shift")
         )
 
@@ -85,24 +85,37 @@ class Channels:
             raise ForewarnError(f"nothing has been received for the channel {name!r}")
         return self.rows[name]
 
+    def newest_time(self, name: str) -> float:
+        """Of its live samples; NaN before the first."""
+        row = self.rows.get(name)
+        return math.nan if row is None else float(self.table["limits"]["time"][row])
+
+    def has_live(self, name: str) -> bool:
+        return not math.isnan(self.newest_time(name))
+
+    def is_awaited(self, name: str) -> bool:
+        """Whether it has had no live sample, and has not been reported for that."""
+        row = self.rows.get(name)
+        return row is None or not (self.has_live(name) or self.table["silence"]["stale"][row])
+
     def configure(self, name: str) -> None:
         """Apply the settings that may change without harm to what was learned."""
         settings, record = self.mission.channel(name), self.table[self.rows[name]]
-        order, model, watch = record["order"], record["model"], record["watch"]
+        order, model, limits = record["order"], record["model"], record["limits"]
         order["wait"], order["playback_depth"] = settings.reorder, settings.playback_depth
         record["silence"]["stale_after"] = settings.stale_after or 0
         record["grid"]["max_gap"] = settings.max_gap
         model["ar_order"], model["method"] = settings.ar_order, self._method
-        watch["ranges"] = self.rule_book.span_of(name)
-        watch["mode"] = self.rule_book.modes.get(name, -1)
+        limits["ranges"] = self.mission_rules.span_of(name)
+        limits["mode"] = self.mission_rules.modes.get(name, -1)
         for key in settings.warnings.__struct_fields__:
-            watch[key] = getattr(settings.warnings, key)
+            limits[key] = getattr(settings.warnings, key)
 
     def forget(self, name: str) -> None:
         """The row stays, but is never stale or due again."""
         record = self.table[self.rows.pop(name)]
-        record["watch"]["time"] = math.nan
-        for count in ("used", "repeated", "late", "invalid", "held", "suspect"):
+        record["limits"]["time"] = math.nan
+        for count in ("used", "repeated", "late", "invalid", "held", "unconfirmed"):
             record["order"][count] = 0
         self._rows_of_names.clear()
 

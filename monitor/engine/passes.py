@@ -16,7 +16,7 @@ from monitor.engine.channels import Channels
 from monitor.engine.predicts import Predicts
 from monitor.engine.work import HIGH, LOW, PREDICTED, VALUE, Tracer, TraceRow, work
 from monitor.intake.schema import MOST_HELD, STEP, USE, Item, Queue
-from monitor.limits.schema import Cause, Event
+from monitor.limits.schema import AlertChange, Cause
 
 MOST_ITEMS = 1 << 17  # at a time
 EVENTS = 256
@@ -42,7 +42,7 @@ class Found(NamedTuple):
 class Piece:
     """What came of some arrivals. `happenings` are in the order of their causes."""
 
-    happenings: list[Event | Found]
+    happenings: list[AlertChange | Found]
     records: list[LibraryEntry]
     samples: Samples
     trace: Trace | None
@@ -64,7 +64,7 @@ class Passes:
         self._queue, self._cause, self._events = (
             table(Queue, 1),
             table(Cause, 1),
-            table(Event, EVENTS),
+            table(AlertChange, EVENTS),
         )
         self._most_per_arrival = (MOST_HELD + 3) * (channels.mission.largest("max_gap") + 4)
 
@@ -107,10 +107,10 @@ class Passes:
         Channels are independent here, except that limits read the modes: those keep their order.
         """
         lanes = items["channel"]
-        if self._channels.rule_book.modes:
-            watch = self._channels.table["watch"]
+        if self._channels.mission_rules.modes:
+            limits = self._channels.table["limits"]
             lanes = np.where(
-                (watch["mode"][lanes] >= 0) | (watch["ranges"]["size"][lanes] > 1), 0, lanes
+                (limits["mode"][lanes] >= 0) | (limits["ranges"]["size"][lanes] > 1), 0, lanes
             )
         # Sixteen bits sort in linear time, and channels that so share a lane stay in order.
         return np.argsort(lanes.astype(np.uint16), kind="stable")
@@ -119,15 +119,20 @@ class Passes:
         self, items: Table, analysed: AnalyserRound, tracer: Tracer, turns: Ints
     ) -> Iterator[tuple[int, Any]]:
         channels, forecasts = self._channels, analysed.forecasts
-        state = channels.table, channels.arena, self._predicts.store.pool, channels.rule_book.rules
+        state = (
+            channels.table,
+            channels.arena,
+            self._predicts.store.pool,
+            channels.mission_rules.rules,
+        )
         while len(turns):
             done = work(
-                *state, channels.desk, items, forecasts, tracer, self._events, self._cause, turns
+                *state, channels.scratch, items, forecasts, tracer, self._events, self._cause, turns
             )
             turns = turns[done:]
             if count := self._cause["events"][0]:
                 for fields_of_event in self._events[:count].tolist():
-                    event = unpacked(Event, fields_of_event)
+                    event = unpacked(AlertChange, fields_of_event)
                     yield event.item, event
 
     def _tracer_for(self, items: Table) -> Tracer:

@@ -9,7 +9,7 @@ from monitor.core.inputs import Predict
 from monitor.core.structs import Table
 from monitor.engine.channels import Channels
 from monitor.forecast.curves import CurveStore, bridged, curve_of, spliced, values_at
-from monitor.forecast.schema import SLIP_SPAN, Curves
+from monitor.forecast.schema import LAG_SPAN, Curves
 
 
 class Predicts:
@@ -62,7 +62,7 @@ class Predicts:
         needed_from = -math.inf
         if model["history"]["end"]:
             oldest = self._channels.memory(row)[model["history"]["times"]["start"]]
-            needed_from = oldest - (model["max_shift"] + SLIP_SPAN + 1) * cadence
+            needed_from = oldest - (model["max_shift"] + LAG_SPAN + 1) * cadence
         self.write(row, bridged(spliced(old, new, cadence, needed_from), grid["max_gap"] * cadence))
         # The line from the old point before the span changes too.
         before = old.times[: old.times.searchsorted(new.times[0], "right")]

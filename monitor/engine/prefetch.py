@@ -42,10 +42,10 @@ def fetch_record(channels: Table, row: int) -> None:
     """All but the regression's sums, most of which this step will not need."""
     record = channels[row : row + 1].view(np.uint8)
     done = 0
-    for knot in channels[row].model.knots:
-        sums = np.intp(knot.moments.ctypes.data) - np.intp(record.ctypes.data)
+    for lead in channels[row].model.leads:
+        sums = np.intp(lead.moments.ctypes.data) - np.intp(record.ctypes.data)
         _fetch(record[done:sums])
-        done = sums + knot.moments.nbytes
+        done = sums + lead.moments.nbytes
     _fetch(record[done:])
 
 
@@ -57,7 +57,7 @@ def fetch_rest(channel: ChannelState, arena: Floats) -> None:
     _fetch(view(memory, model.history.values)[first:end])
     _fetch(view(memory, model.history.predict)[first : end + 2 * model.max_shift])
     _fetch(memory[model.paths.open_forecasts.start :])
-    for knot in model.knots:
-        for probe in knot.probes:
-            if probe.due == model.steps + 1:
-                _fetch(knot.moments)
+    for lead in model.leads:
+        for pending in lead.pending:
+            if pending.due == model.steps + 1:
+                _fetch(lead.moments)

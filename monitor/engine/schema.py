@@ -1,7 +1,7 @@
 """All that kernels know of one channel."""
 
 from monitor.core.structs import Span, Struct
-from monitor.forecast.schema import Model
+from monitor.forecast.schema import Forecaster
 from monitor.intake.schema import Grid, Order, Silence
 from monitor.limits.schema import LimitState
 
@@ -11,5 +11,5 @@ class ChannelState(Struct):
     order: Order
     silence: Silence
     grid: Grid
-    model: Model
-    watch: LimitState
+    model: Forecaster
+    limits: LimitState

@@ -10,12 +10,12 @@ from monitor.engine.schema import ChannelState
 from monitor.forecast.schema import (
     EXPERTS,
     FEATURES,
-    KNOT_POWERS,
+    LAG_SPAN,
     LAST,
+    LEAD_POWERS,
     OPEN_PATHS,
     PATHS,
     SHARED,
-    SLIP_SPAN,
     Scratch,
 )
 from monitor.mission import Channel
@@ -32,13 +32,13 @@ def shape_of(settings: Channel) -> Shape:
     return cadence, period, settings.horizon, settings.window, settings.max_shift, settings.counter
 
 
-def knot_steps(horizon: int) -> list[int]:
+def lead_steps(horizon: int) -> list[int]:
     """Steps spread about geometrically over the horizon.
 
-    >>> knot_steps(36)
+    >>> lead_steps(36)
     [1, 2, 3, 6, 12, 21, 36]
     """
-    return sorted({round(horizon**power) for power in KNOT_POWERS})
+    return sorted({round(horizon**power) for power in LEAD_POWERS})
 
 
 @lru_cache(maxsize=64)
@@ -46,20 +46,20 @@ def blank_record(shape: Shape) -> Table:
     """The record of a channel that has seen nothing."""
     cadence, period, horizon, window, max_shift, counter = shape
     blank = table(ChannelState, 1)
-    grid, model, watch = blank["grid"], blank["model"], blank["watch"]
+    grid, model, limits = blank["grid"], blank["model"], blank["limits"]
     grid["cadence"], grid["counter"], grid["sample_time"] = cadence, counter, -math.inf
-    blank["order"]["front"] = -math.inf
+    blank["order"]["high_water"] = blank["order"]["text_time"] = -math.inf
     blank["silence"]["heard_wall"] = blank["silence"]["behind_wall"] = math.nan
-    watch["time"] = watch["value"] = math.nan
+    limits["time"] = limits["value"] = math.nan
     for field in ("time", "earliest", "latest"):
-        watch["outlooks"][field] = math.nan
+        limits["outlooks"][field] = math.nan
 
     model["horizon"], model["window"], model["max_shift"] = horizon, window, max_shift
     model["counter"], model["cursor"]["changed_from"] = counter, math.inf
     model["cycle"]["period"], model["cycle"]["steps"] = period, period and period / cadence
-    steps = knot_steps(horizon)
-    model["knot_count"], model["knots"]["step"][0, : len(steps)] = len(steps), steps
-    model["knots"]["weights"][..., LAST] = 1.0
+    steps = lead_steps(horizon)
+    model["lead_count"], model["leads"]["step"][0, : len(steps)] = len(steps), steps
+    model["leads"]["weights"][..., LAST] = 1.0
 
     kept, shifts = window + max(window // 4, 8), 2 * max_shift + 1
     history, fit, paths = model["history"], model["adjustment"], model["paths"]
@@ -80,12 +80,12 @@ def blank_record(shape: Shape) -> Table:
     return blank
 
 
-def desk_for(horizon: int, window: int, max_shift: int) -> Scratch:
+def scratch_for(horizon: int, window: int, max_shift: int) -> Scratch:
     return Scratch(
-        predict=np.zeros(horizon + 2 * (max_shift + SLIP_SPAN) + 1),
+        predict=np.zeros(horizon + 2 * (max_shift + LAG_SPAN) + 1),
         planned_changes=np.zeros(horizon),
         forecasts=np.zeros((EXPERTS, horizon)),
-        spoke=np.zeros(EXPERTS, bool),
+        available=np.zeros(EXPERTS, bool),
         shared_features=np.zeros(SHARED),
         step_features=np.zeros((horizon, FEATURES - SHARED)),
         scale=np.zeros(horizon),

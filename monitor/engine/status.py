@@ -3,6 +3,7 @@
 import math
 from typing import Annotated, Any, cast
 
+import msgspec
 import numpy as np
 
 from monitor.core.arrays import Floats, known
@@ -14,9 +15,10 @@ from monitor.engine.predicts import Predicts
 from monitor.engine.schema import ChannelState
 from monitor.forecast.blend import leading_expert
 from monitor.forecast.issue import is_ready
-from monitor.forecast.schema import BASIS_NAMES, DIVERGED, EXPERT_NAMES, NO_PREDICT
+from monitor.forecast.schema import BASIS_NAMES, BLEND, DIVERGED, EXPERT_NAMES, NO_PREDICT
 from monitor.limits.ranges import ranges_at
 from monitor.limits.schema import BOUND_COUNT, RAISED, Rules
+from monitor.mission import Mission
 
 
 class _BoundSummary(Struct):
@@ -50,8 +52,13 @@ class _Summary(Struct):
 def _summarise(channels: Table, rules: Rules, row: int, summaries: Table) -> None:
     channel: ChannelState = channels[row]
     summary: _Summary = summaries[0]
-    model, watch, order, fit = channel.model, channel.watch, channel.order, channel.model.adjustment
-    summary.time, summary.value, summary.cadence = watch.time, watch.value, channel.grid.cadence
+    model, limits, order, fit = (
+        channel.model,
+        channel.limits,
+        channel.order,
+        channel.model.adjustment,
+    )
+    summary.time, summary.value, summary.cadence = limits.time, limits.value, channel.grid.cadence
     summary.stale, summary.ready, summary.basis = (
         channel.silence.stale,
         is_ready(model),
@@ -64,11 +71,11 @@ def _summarise(channels: Table, rules: Rules, row: int, summaries: Table) -> Non
         summary.offset = fit.value_mean - fit.scale * fit.predict_mean
     counts = summary.counts
     counts[0], counts[1], counts[2] = order.used, order.repeated, order.late
-    counts[3], counts[4] = order.invalid, order.held + order.suspect
-    ranges = ranges_at(watch, rules, watch.time, watch.time)
+    counts[3], counts[4] = order.invalid, order.held + order.unconfirmed
+    ranges = ranges_at(limits, rules, limits.time, limits.time)
     for bound in range(BOUND_COUNT):
-        out, outlook = summary.bounds[bound], watch.outlooks[bound]
-        out.violated, out.warned = watch.live[bound].open, outlook.state == RAISED
+        out, outlook = summary.bounds[bound], limits.outlooks[bound]
+        out.violated, out.warned = limits.live[bound].open, outlook.state == RAISED
         out.limit = outlook.limit if out.warned else ranges.limits[bound]
         out.probability, out.time, out.earliest, out.latest = 0.0, math.nan, math.nan, math.nan
         if summary.ready or out.warned:
@@ -80,7 +87,7 @@ def status_of(
     channels: Channels, source: str, name: str, analysers: dict[str, dict[str, Any]]
 ) -> ChannelStatus:
     summaries = np.empty(1, dtype_of(_Summary))
-    _summarise(channels.table, channels.rule_book.rules, channels.known_row(name), summaries)
+    _summarise(channels.table, channels.mission_rules.rules, channels.known_row(name), summaries)
     time, value, cadence, stale, ready, basis, expert, *fit, counts, bounds = summaries.item()
     shift, scale, offset = map(known, fit)
     return ChannelStatus(
@@ -109,6 +116,14 @@ def status_of(
     )
 
 
+def absent_status(mission: Mission, source: str, name: str) -> ChannelStatus:
+    """Of a channel that has no record, since it has never come."""
+    blank = Channels(Mission(mission.defaults, {name: mission.channel(name)}), BLEND, 1)
+    blank.row_of(name)
+    status = status_of(blank, source, name, {})
+    return msgspec.structs.replace(status, phase="stale", group=mission.group_of(name))
+
+
 def forecast_of(channels: Channels, predicts: Predicts, name: str) -> Forecast | None:
     row = channels.known_row(name)
     model, memory = channels.table[row]["model"], channels.memory(row)
@@ -123,7 +138,7 @@ def forecast_of(channels: Channels, predicts: Predicts, name: str) -> Forecast |
 
 def counts_of(channels: Channels) -> Counts:
     order = channels.table["order"]
-    used, repeated, late, invalid, held, suspects = (
-        int(order[field].sum()) for field in (*Counts._fields, "suspect")
+    used, repeated, late, invalid, held, unconfirmed = (
+        int(order[field].sum()) for field in (*Counts._fields, "unconfirmed")
     )
-    return Counts(used, repeated, late, invalid, held + suspects)
+    return Counts(used, repeated, late, invalid, held + unconfirmed)

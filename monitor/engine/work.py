@@ -28,7 +28,7 @@ from monitor.limits.schema import (
     Cause,
     Rules,
 )
-from monitor.limits.violation import check_live, check_recorded
+from monitor.limits.violation import check_live, check_playback
 from monitor.limits.warning import follow_outlook
 from monitor.mission.model import SMALLEST_WINDOW
 
@@ -57,50 +57,55 @@ class Tracer(NamedTuple):
 def _check_sample(
     channel: ChannelState, rules: Rules, item: Item, events: Table, cause: Cause
 ) -> None:
-    watch, live, is_text = channel.watch, item.task == CHECK, item.is_text
-    if watch.mode >= 0:
-        note_mode(rules.modes[watch.mode], item.time, item.value, is_text, live)
+    limits, live, is_text = channel.limits, item.task == CHECK, item.is_text
+    if limits.mode >= 0:
+        note_mode(rules.modes[limits.mode], item, live)
     if is_text and live:
-        watch.time, cause.value = item.time, math.nan
+        limits.time, cause.value = item.time, math.nan
     if item.is_news and channel.silence.stale:
         channel.silence.stale = False
         report(events, cause, STALE, CLEARED)
     if not is_text:
-        ranges = ranges_at(watch, rules, item.time, item.time)
-        noise = NOISE * channel.model.knots[0].usual_error
+        ranges = ranges_at(limits, rules, item.time, item.time)
+        noise = NOISE * channel.model.leads[0].usual_error
         if live:
-            check_live(watch, ranges, noise, events, cause)
+            check_live(limits, ranges, noise, events, cause)
         else:
-            check_recorded(watch, ranges, noise, events, cause)
+            check_playback(limits, ranges, noise, events, cause)
 
 
 @kernel
 def _tell_divergence(channel: ChannelState, events: Table, cause: Cause) -> None:
     divergence = channel.model.divergence
-    if divergence.diverged != channel.watch.diverged:
-        channel.watch.diverged = divergence.diverged
+    if divergence.diverged != channel.limits.diverged:
+        channel.limits.diverged = divergence.diverged
         event = report(events, cause, PREDICT_DIVERGED, RAISED if divergence.diverged else CLEARED)
         event.residual = divergence.residual
 
 
 @kernel
 def _has_bound(channel: ChannelState, rules: Rules, bound: int) -> bool:
-    span = channel.watch.ranges
+    span = channel.limits.ranges
     for index in range(span.start, span.start + span.size):
         if not math.isnan(rules.ranges[index].limits[bound]):
             return True
-    return bool(channel.watch.outlooks[bound].state != CLEARED)
+    return bool(channel.limits.outlooks[bound].state != CLEARED)
 
 
 @kernel
 def _warn_of_crossings(
-    channel: ChannelState, memory: Floats, rules: Rules, desk: Scratch, events: Table, cause: Cause
+    channel: ChannelState,
+    memory: Floats,
+    rules: Rules,
+    scratch: Scratch,
+    events: Table,
+    cause: Cause,
 ) -> None:
-    model, watch = channel.model, channel.watch
+    model, limits = channel.model, channel.limits
     for bound in range(BOUND_COUNT):
         if _has_bound(channel, rules, bound):
-            look_ahead(watch.outlooks[bound], bound, watch, rules, model, memory, desk)
-            follow_outlook(watch, bound, model, events, cause)
+            look_ahead(limits.outlooks[bound], bound, limits, rules, model, memory, scratch)
+            follow_outlook(limits, bound, model, events, cause)
 
 
 @kernel
@@ -110,12 +115,12 @@ def _trace(
     model = channel.model
     row: TraceRow = tracer.rows[slot]
     row.age, row.ready, row.cadence = model.age, is_ready(model), model.cadence
-    ranges = ranges_at(channel.watch, rules, model.time, model.time)
+    ranges = ranges_at(channel.limits, rules, model.time, model.time)
     for bound in range(BOUND_COUNT):
         row.limit[bound] = ranges.limits[bound]
         if not ranges.inclusive[bound]:  # the furthest value that is still good
             row.limit[bound] = np.nextafter(ranges.limits[bound], -SIGNS[bound] * math.inf)
-        row.probability[bound] = channel.watch.outlooks[bound].probability
+        row.probability[bound] = channel.limits.outlooks[bound].probability
     out = tracer.curves[slot]
     for column in range(len(tracer.steps)):
         step = tracer.steps[column]
@@ -134,7 +139,7 @@ def work(
     arena: Floats,
     curves: Curves,
     rules: Rules,
-    desk: Scratch,
+    scratch: Scratch,
     items: Table,
     advice: Floats,
     tracer: Tracer,
@@ -172,16 +177,16 @@ def work(
         following = items[turns[min(done + 1, len(turns) - 1)]].channel
         if following != item.channel:
             fetch_record(channels, following)
-        learn_step(model, memory, curves, desk, item)
+        learn_step(model, memory, curves, scratch, item)
         if following != item.channel:
             fetch_rest(channels[following], arena)
         _tell_divergence(channel, events, cause)
         if model.age >= SMALLEST_WINDOW and not item.filled:
             model.issued = item.issued
             advised = advice.shape[1] if item.advice >= 0 else 0
-            issue_forecast(model, memory, desk, advice[max(item.advice, 0)][:advised])
+            issue_forecast(model, memory, scratch, advice[max(item.advice, 0)][:advised])
             if is_ready(model):
-                _warn_of_crossings(channel, memory, rules, desk, events, cause)
+                _warn_of_crossings(channel, memory, rules, scratch, events, cause)
         if len(tracer.rows):
             _trace(channel, memory, curves, rules, tracer, item.slot)
     return len(turns)

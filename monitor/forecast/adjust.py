@@ -8,7 +8,7 @@ from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
 from monitor.core.structs import view
 from monitor.forecast.predict import planned
-from monitor.forecast.schema import Model, Scratch
+from monitor.forecast.schema import Forecaster, Scratch
 from monitor.mission.model import SMALLEST_WINDOW
 
 TIE = 1e-9  # of the values' variation: squared errors nearer than this are equal
@@ -19,7 +19,7 @@ EXTRAPOLATION = 4.0  # how many of its deviations the predict may move before a 
 
 
 @kernel
-def _add_step(model: Model, memory: Floats, index: int, sign: float) -> None:
+def _add_step(model: Forecaster, memory: Floats, index: int, sign: float) -> None:
     fit = model.adjustment
     value = view(memory, model.history.values)[index] - fit.value_centre
     fit.sum_value += sign * value
@@ -35,7 +35,7 @@ def _add_step(model: Model, memory: Floats, index: int, sign: float) -> None:
 
 
 @kernel
-def sum_window(model: Model, memory: Floats) -> None:
+def sum_window(model: Forecaster, memory: Floats) -> None:
     """Sum the window afresh, around its newest step."""
     fit, end = model.adjustment, model.history.end
     fit.count = min(model.window, model.cursor.covered, end)
@@ -50,7 +50,7 @@ def sum_window(model: Model, memory: Floats) -> None:
 
 
 @kernel
-def slide_window(model: Model, memory: Floats) -> None:
+def slide_window(model: Forecaster, memory: Floats) -> None:
     """Take the newest step into the sums, and the oldest out once the window is full."""
     newest = model.history.end - 1
     _add_step(model, memory, newest, 1.0)
@@ -61,7 +61,7 @@ def slide_window(model: Model, memory: Floats) -> None:
 
 
 @kernel
-def _moments(model: Model, memory: Floats, shift: int) -> tuple[float, float]:
+def _moments(model: Forecaster, memory: Floats, shift: int) -> tuple[float, float]:
     """The shifted predict's sum of squares and its sum of products with the values."""
     fit, slot = model.adjustment, model.max_shift - shift
     total = memory[fit.sum_predict.start + slot]
@@ -71,7 +71,7 @@ def _moments(model: Model, memory: Floats, shift: int) -> tuple[float, float]:
 
 
 @kernel
-def _explained(model: Model, memory: Floats, shift: int) -> float:
+def _explained(model: Forecaster, memory: Floats, shift: int) -> float:
     """The squared error that a line through the shifted predict saves. No upside-down fits."""
     variation, covariation = _moments(model, memory, shift)
     if variation <= 0 or covariation <= 0:
@@ -80,7 +80,7 @@ def _explained(model: Model, memory: Floats, shift: int) -> float:
 
 
 @kernel
-def _best_shift(model: Model, memory: Floats, value_variation: float) -> int:
+def _best_shift(model: Forecaster, memory: Floats, value_variation: float) -> int:
     unshifted = _explained(model, memory, 0)
     best, most = 0, unshifted + SHIFT_GAIN * (value_variation - unshifted)
     for size in range(1, model.max_shift + 1):
@@ -92,7 +92,9 @@ def _best_shift(model: Model, memory: Floats, value_variation: float) -> int:
 
 
 @kernel
-def _guarded_scale(model: Model, memory: Floats, desk: Scratch, value_variation: float) -> float:
+def _guarded_scale(
+    model: Forecaster, memory: Floats, scratch: Scratch, value_variation: float
+) -> float:
     """Least squares, drawn towards 1 where the predict was too flat to tell."""
     fit = model.adjustment
     variation, covariation = _moments(model, memory, fit.shift)
@@ -102,14 +104,14 @@ def _guarded_scale(model: Model, memory: Floats, desk: Scratch, value_variation:
     unexplained = value_variation - scale * covariation
     reach = 0.0
     for step in range(1, model.horizon + 1):
-        reach = max(reach, abs(planned(model, desk, step - fit.shift) - fit.predict_mean))
+        reach = max(reach, abs(planned(model, scratch, step - fit.shift) - fit.predict_mean))
     needed = max(SIGNAL_TO_NOISE * unexplained, fit.count * (reach / EXTRAPOLATION) ** 2)
     trust = variation / max(variation, needed)
     return 1.0 + trust * (clip(scale, 1 / LARGEST_SCALE, LARGEST_SCALE) - 1.0)
 
 
 @kernel
-def refit(model: Model, memory: Floats, desk: Scratch) -> None:
+def refit(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
     fit = model.adjustment
     value_variation = fit.sum_value_squared - fit.sum_value**2 / fit.count
     enough = fit.count >= SMALLEST_WINDOW
@@ -118,4 +120,4 @@ def refit(model: Model, memory: Floats, desk: Scratch) -> None:
     fit.value_mean = fit.value_centre + fit.sum_value / fit.count
     shifted_sum = view(memory, fit.sum_predict)[model.max_shift - fit.shift]
     fit.predict_mean = fit.predict_centre + shifted_sum / fit.count
-    fit.scale = _guarded_scale(model, memory, desk, value_variation) if enough else 1.0
+    fit.scale = _guarded_scale(model, memory, scratch, value_variation) if enough else 1.0

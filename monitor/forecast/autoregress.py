@@ -6,7 +6,7 @@ from monitor.core.kernels import kernel
 from monitor.core.structs import view
 from monitor.forecast.algebra import solve_normal_equations
 from monitor.forecast.predict import planned
-from monitor.forecast.schema import DIVERGED, NO_PREDICT, Model, Scratch
+from monitor.forecast.schema import DIVERGED, NO_PREDICT, Forecaster, Scratch
 from monitor.mission.model import SMALLEST_WINDOW
 
 ROOT_SHRINK = 0.995
@@ -15,7 +15,7 @@ REFIT_EVERY = 12
 
 
 @kernel
-def _residual_from_predict(model: Model, memory: Floats, residual: Floats) -> None:
+def _residual_from_predict(model: Forecaster, memory: Floats, residual: Floats) -> None:
     fit, first = model.adjustment, model.history.end - len(residual)
     values = view(memory, model.history.values)[first:]
     predicts = view(memory, model.history.predict)[first + model.max_shift - fit.shift :]
@@ -25,7 +25,7 @@ def _residual_from_predict(model: Model, memory: Floats, residual: Floats) -> No
 
 
 @kernel
-def _residual_from_mean(model: Model, memory: Floats, residual: Floats) -> float:
+def _residual_from_mean(model: Forecaster, memory: Floats, residual: Floats) -> float:
     values = view(memory, model.history.values)[model.history.end - len(residual) :]
     newest, total = model.value, 0.0
     for index in range(len(residual)):
@@ -92,40 +92,44 @@ def _extend(residual: Floats, count: int, weights: Floats, horizon: int) -> None
 
 
 @kernel
-def forecast_adjusted(model: Model, memory: Floats, desk: Scratch, out: Floats) -> bool:
+def forecast_adjusted(model: Forecaster, memory: Floats, scratch: Scratch, out: Floats) -> bool:
     """Without a predict to trust, this is AR(p) around the window's mean."""
     fit = model.adjustment
     with_predict = model.basis not in (NO_PREDICT, DIVERGED) and fit.count >= SMALLEST_WINDOW
     count = fit.count if with_predict else min(model.window, model.history.end)
-    residual, level = desk.residual, fit.value_mean
+    residual, level = scratch.residual, fit.value_mean
     if with_predict:
         _residual_from_predict(model, memory, residual[:count])
     else:
         level = _residual_from_mean(model, memory, residual[:count])
     weights = fit.ar_weights[: model.ar_order]
-    _fit(residual[:count], weights, desk.matrix)
-    _stabilise(weights, desk.vector)
+    _fit(residual[:count], weights, scratch.matrix)
+    _stabilise(weights, scratch.vector)
     _extend(residual, count, weights, model.horizon)
     for ahead in range(model.horizon):
         coming = residual[count + ahead]
         if with_predict:
-            coming += fit.scale * (planned(model, desk, ahead + 1 - fit.shift) - fit.predict_mean)
+            coming += fit.scale * (
+                planned(model, scratch, ahead + 1 - fit.shift) - fit.predict_mean
+            )
         out[ahead] = level + coming
     return True
 
 
 @kernel
-def forecast_long_autoregression(model: Model, memory: Floats, desk: Scratch, out: Floats) -> bool:
+def forecast_long_autoregression(
+    model: Forecaster, memory: Floats, scratch: Scratch, out: Floats
+) -> bool:
     """An order high enough to carry on a short cycle whose period nobody has stated."""
     count, weights = min(model.window, model.history.end), model.cycle.ar_weights
     if count < STEPS_PER_WEIGHT * len(weights):
         return False
-    level = _residual_from_mean(model, memory, desk.residual[:count])
+    level = _residual_from_mean(model, memory, scratch.residual[:count])
     if model.steps >= model.cycle.next_fit:
         model.cycle.next_fit = model.steps + REFIT_EVERY
-        _fit(desk.residual[:count], weights, desk.matrix)
-        _stabilise(weights, desk.vector)
-    _extend(desk.residual, count, weights, model.horizon)
+        _fit(scratch.residual[:count], weights, scratch.matrix)
+        _stabilise(weights, scratch.vector)
+    _extend(scratch.residual, count, weights, model.horizon)
     for ahead in range(model.horizon):
-        out[ahead] = level + desk.residual[count + ahead]
+        out[ahead] = level + scratch.residual[count + ahead]
     return True

@@ -3,7 +3,7 @@
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import view
-from monitor.forecast.schema import Knot, Model, Probe, Scratch
+from monitor.forecast.schema import Forecaster, LeadTime, PendingForecast, Scratch
 
 TAIL = 0.05
 FIRST_QUANTILE = 2.0  # mean absolute errors; only a start, which the misses then correct
@@ -15,50 +15,50 @@ RESOLUTION = 1e-12  # of the value: the least scale, for a channel that never er
 
 
 @kernel
-def error_scale(knot: Knot) -> float:
-    return (knot.recent_error + knot.usual_error) / 2
+def error_scale(lead: LeadTime) -> float:
+    return (lead.recent_error + lead.usual_error) / 2
 
 
 @kernel
-def calibrate(knot: Knot, probe: Probe, outcome: float) -> None:
-    error = outcome - probe.blend
-    if knot.calibrated:
+def calibrate(lead: LeadTime, pending: PendingForecast, outcome: float) -> None:
+    error = outcome - pending.blend
+    if lead.calibrated:
         # Each miss widens its side and each hit narrows it, in the ratio that holds the tail.
-        gain = QUANTILE_GAIN * (1 + 100 / (knot.calibrated + 25))
-        above = error > knot.high_quantile * probe.scale
-        below = error < -knot.low_quantile * probe.scale
-        knot.high_quantile = max(knot.high_quantile + gain * (above - TAIL), 0.0)
-        knot.low_quantile = max(knot.low_quantile + gain * (below - TAIL), 0.0)
+        gain = QUANTILE_GAIN * (1 + 100 / (lead.calibrated + 25))
+        above = error > lead.high_quantile * pending.scale
+        below = error < -lead.low_quantile * pending.scale
+        lead.high_quantile = max(lead.high_quantile + gain * (above - TAIL), 0.0)
+        lead.low_quantile = max(lead.low_quantile + gain * (below - TAIL), 0.0)
     else:
-        knot.high_quantile = knot.low_quantile = FIRST_QUANTILE
+        lead.high_quantile = lead.low_quantile = FIRST_QUANTILE
     size = abs(error)
-    if error_scale(knot) > 0:
-        size = min(size, LARGEST_SURPRISE * max(error_scale(knot), size / 1000))
-    knot.calibrated += 1
-    knot.recent_error += (size - knot.recent_error) / min(knot.calibrated, RECENT_MEMORY)
+    if error_scale(lead) > 0:
+        size = min(size, LARGEST_SURPRISE * max(error_scale(lead), size / 1000))
+    lead.calibrated += 1
+    lead.recent_error += (size - lead.recent_error) / min(lead.calibrated, RECENT_MEMORY)
     # The large errors of the first forecasts are soon forgotten.
-    knot.usual_error += (size - knot.usual_error) / min((knot.calibrated + 1) / 2, USUAL_MEMORY)
+    lead.usual_error += (size - lead.usual_error) / min((lead.calibrated + 1) / 2, USUAL_MEMORY)
 
 
 @kernel
-def draw_band(model: Model, memory: Floats, desk: Scratch) -> None:
-    """Set the scale and band of every step, interpolating between knots."""
+def draw_band(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
+    """Set the scale and band of every step, interpolating between lead times."""
     forecast = view(memory, model.forecast)
     low, high = view(memory, model.low), view(memory, model.high)
     least = RESOLUTION * abs(model.value) + 1e-100
     scale = below = above = 0.0
     first = 0
-    for index in range(model.knot_count):
-        knot = model.knots[index]
-        if knot.calibrated:
-            far_scale = max(error_scale(knot), least)
-            far_below, far_above = knot.low_quantile * far_scale, knot.high_quantile * far_scale
+    for index in range(model.lead_count):
+        lead = model.leads[index]
+        if lead.calibrated:
+            far_scale = max(error_scale(lead), least)
+            far_below, far_above = lead.low_quantile * far_scale, lead.high_quantile * far_scale
         else:  # nothing has been scored this far ahead yet: let the error grow with the step
-            far_scale = max(scale, model.glitch.usual_jump / 2, least) * knot.step / max(first, 1)
+            far_scale = max(scale, model.spike.usual_jump / 2, least) * lead.step / max(first, 1)
             far_below = far_above = FIRST_QUANTILE * far_scale
-        for ahead in range(first, knot.step):
-            share = (ahead + 1 - first) / (knot.step - first)
-            desk.scale[ahead] = scale + share * (far_scale - scale)
+        for ahead in range(first, lead.step):
+            share = (ahead + 1 - first) / (lead.step - first)
+            scratch.scale[ahead] = scale + share * (far_scale - scale)
             low[ahead] = forecast[ahead] - (below + share * (far_below - below))
             high[ahead] = forecast[ahead] + (above + share * (far_above - above))
-        scale, below, above, first = far_scale, far_below, far_above, knot.step
+        scale, below, above, first = far_scale, far_below, far_above, lead.step

@@ -1,4 +1,4 @@
-"""Weighs the experts at each knot so as to minimise their recent out-of-sample squared error."""
+"""Weighs the experts at each lead time so as to minimise their recent squared error."""
 
 import math
 
@@ -11,9 +11,9 @@ from monitor.forecast.schema import (
     LAST,
     OFFSET,
     REGRESSION,
-    Knot,
-    Model,
-    Probe,
+    Forecaster,
+    LeadTime,
+    PendingForecast,
     Scratch,
 )
 
@@ -26,105 +26,105 @@ WORST_ERROR = 30.0  # usual errors; a larger one would be remembered for too lon
 
 
 @kernel
-def fallback_expert(model: Model) -> int:
+def fallback_expert(model: Forecaster) -> int:
     """Whom an expert that abstains is taken to agree with."""
     return OFFSET if follows_predict(model) else LAST
 
 
 @kernel
-def borrow_weights(knot: Knot, nearer: Knot) -> None:
-    """Far outcomes are slow to come, so until then a nearer knot's verdict is the best guess."""
-    if knot.scored < OWN_VERDICT and nearer.scored > knot.scored:
+def borrow_weights(lead: LeadTime, nearer: LeadTime) -> None:
+    """Far outcomes are slow to come, so until then a nearer verdict is the best guess."""
+    if lead.scored < OWN_VERDICT and nearer.scored > lead.scored:
         for expert in range(EXPERTS):
-            knot.weights[expert] = nearer.weights[expert]
+            lead.weights[expert] = nearer.weights[expert]
 
 
 @kernel
-def trust_only(knot: Knot, expert: int) -> None:
+def trust_only(lead: LeadTime, expert: int) -> None:
     """Forget the scores, and start again from one expert."""
-    knot.scored = 0
-    knot.weights[:] = 0.0
-    knot.weights[expert] = 1.0
+    lead.scored = 0
+    lead.weights[:] = 0.0
+    lead.weights[expert] = 1.0
 
 
 @kernel
-def _caution(knot: Knot, expert: int) -> float:
+def _caution(lead: LeadTime, expert: int) -> float:
     """A penalty on weight. The regression has none: it has already weighed the same evidence."""
-    return 0.0 if expert == REGRESSION else CAUTION * float(knot.error_products[expert, expert])
+    return 0.0 if expert == REGRESSION else CAUTION * float(lead.error_products[expert, expert])
 
 
 @kernel
-def _shift_weight(knot: Knot, probe: Probe) -> None:
+def _shift_weight(lead: LeadTime, pending: PendingForecast) -> None:
     """One exact step of descent on the simplex: from the worst expert in use to the best."""
-    products, weights = knot.error_products, knot.weights
+    products, weights = lead.error_products, lead.weights
     best, worst, lowest, highest = LAST, LAST, math.inf, -math.inf
     for expert in range(EXPERTS):
-        slope = _caution(knot, expert) * weights[expert]
+        slope = _caution(lead, expert) * weights[expert]
         for other in range(EXPERTS):
             slope += products[expert, other] * weights[other]
-        if probe.spoke[expert] and slope < lowest:
+        if pending.available[expert] and slope < lowest:
             best, lowest = expert, slope
         if weights[expert] > 0 and slope > highest:
             worst, highest = expert, slope
     own = products[best, best] + products[worst, worst]
-    curvature = own + _caution(knot, best) + _caution(knot, worst) - 2 * products[best, worst]
+    curvature = own + _caution(lead, best) + _caution(lead, worst) - 2 * products[best, worst]
     if highest > lowest and curvature > 0:
         # Few scores say little, so weight moves slowly at first.
-        moved = min((highest - lowest) / curvature, weights[worst], knot.scored / PATIENCE)
+        moved = min((highest - lowest) / curvature, weights[worst], lead.scored / PATIENCE)
         weights[worst] -= moved
         weights[best] += moved
 
 
 @kernel
-def _note_errors(knot: Knot, errors: Floats) -> None:
-    gain = max(OUTGROWING / (knot.scored + OUTGROWING - 1), 1 / MEMORY)
+def _note_errors(lead: LeadTime, errors: Floats) -> None:
+    gain = max(OUTGROWING / (lead.scored + OUTGROWING - 1), 1 / MEMORY)
     for expert in range(EXPERTS):
         for other in range(EXPERTS):
             product = errors[expert] * errors[other]
-            knot.error_products[expert, other] += gain * (
-                product - knot.error_products[expert, other]
+            lead.error_products[expert, other] += gain * (
+                product - lead.error_products[expert, other]
             )
 
 
 @kernel
-def reweigh(knot: Knot, probe: Probe, outcome: float, desk: Scratch) -> None:
-    worst = WORST_ERROR * max(knot.usual_error, abs(outcome - probe.blend))
+def reweigh(lead: LeadTime, pending: PendingForecast, outcome: float, scratch: Scratch) -> None:
+    worst = WORST_ERROR * max(lead.usual_error, abs(outcome - pending.blend))
     for expert in range(EXPERTS):
-        desk.vector[expert] = clip(outcome - probe.forecasts[expert], -worst, worst)
-        if not probe.spoke[expert]:
-            knot.weights[probe.fallback] += knot.weights[expert]
-            knot.weights[expert] = 0.0
-    knot.scored += 1
-    _note_errors(knot, desk.vector)
-    _shift_weight(knot, probe)
+        scratch.vector[expert] = clip(outcome - pending.forecasts[expert], -worst, worst)
+        if not pending.available[expert]:
+            lead.weights[pending.fallback] += lead.weights[expert]
+            lead.weights[expert] = 0.0
+    lead.scored += 1
+    _note_errors(lead, scratch.vector)
+    _shift_weight(lead, pending)
 
 
 @kernel
-def blend(model: Model, desk: Scratch, out: Floats) -> None:
-    """Combine the experts' changes, with weights interpolated between knots."""
-    near, now = model.knots[0], model.value
+def blend(model: Forecaster, scratch: Scratch, out: Floats) -> None:
+    """Combine the experts' changes, with weights interpolated between lead times."""
+    near, now = model.leads[0], model.value
     first = 0
-    for index in range(model.knot_count):
-        far = model.knots[index]
+    for index in range(model.lead_count):
+        far = model.leads[index]
         for ahead in range(first, far.step):
             share = (ahead + 1 - first) / (far.step - first)
             change = 0.0
             for expert in range(EXPERTS):
                 weight = near.weights[expert] + share * (far.weights[expert] - near.weights[expert])
-                change += weight * (desk.forecasts[expert, ahead] - now)
+                change += weight * (scratch.forecasts[expert, ahead] - now)
             out[ahead] = change
         near, first = far, far.step
 
 
 @kernel
-def leading_expert(model: Model, step: int) -> int:
-    """The expert with most weight at the first knot that reaches a step."""
+def leading_expert(model: Forecaster, step: int) -> int:
+    """The expert with most weight at the first lead time that reaches a step."""
     if model.method != BLEND:
         return model.method
     index = 0
-    while index + 1 < model.knot_count and model.knots[index].step < step:
+    while index + 1 < model.lead_count and model.leads[index].step < step:
         index += 1
-    weights, leader = model.knots[index].weights, LAST
+    weights, leader = model.leads[index].weights, LAST
     for expert in range(EXPERTS):
         if weights[expert] > weights[leader]:
             leader = expert

@@ -4,13 +4,13 @@ from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
 from monitor.core.structs import view
 from monitor.forecast.predict import follows_predict
-from monitor.forecast.schema import Model
+from monitor.forecast.schema import Forecaster
 
 HASTE = 2.0  # times the pace at which the window's range was covered
 
 
 @kernel
-def _invent_no_slope(model: Model, memory: Floats, forecast: Floats) -> None:
+def _invent_no_slope(model: Forecaster, memory: Floats, forecast: Floats) -> None:
     """A value that stands still, as a coarse one does, leaves its range no faster than it came."""
     values = view(memory, model.history.values)[: model.history.end]
     low = high = model.value
@@ -23,7 +23,7 @@ def _invent_no_slope(model: Model, memory: Floats, forecast: Floats) -> None:
 
 
 @kernel
-def restrain(model: Model, memory: Floats, forecast: Floats) -> None:
+def constrain(model: Forecaster, memory: Floats, forecast: Floats) -> None:
     if model.counter:
         reached = model.value
         for ahead in range(model.horizon):

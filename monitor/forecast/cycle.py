@@ -11,7 +11,7 @@ from monitor.core.kernels import kernel
 from monitor.core.structs import view
 from monitor.forecast.autoregress import forecast_long_autoregression
 from monitor.forecast.predict import follows_predict
-from monitor.forecast.schema import Cycle, Model, Scratch
+from monitor.forecast.schema import Cycle, Forecaster, Scratch
 
 GAIN = 0.3  # of each new cycle
 LEVEL_GAIN = 0.5  # per cycle
@@ -37,7 +37,7 @@ def _shape_at(profile: Floats, position: float) -> float:
 
 
 @kernel
-def note_cycle(model: Model, memory: Floats, change: float) -> None:
+def note_cycle(model: Forecaster, memory: Floats, change: float) -> None:
     cycle, profile = model.cycle, view(memory, model.cycle.profile)
     position = _position(cycle, model.time)
     shape = _shape_at(profile, position)
@@ -56,10 +56,12 @@ def note_cycle(model: Model, memory: Floats, change: float) -> None:
 
 
 @kernel
-def forecast_cycle(model: Model, memory: Floats, desk: Scratch, out: Floats) -> bool:
+def forecast_cycle(model: Forecaster, memory: Floats, scratch: Scratch, out: Floats) -> bool:
     cycle, profile = model.cycle, view(memory, model.cycle.profile)
     if not cycle.steps:
-        return not follows_predict(model) and forecast_long_autoregression(model, memory, desk, out)
+        return not follows_predict(model) and forecast_long_autoregression(
+            model, memory, scratch, out
+        )
     if cycle.seen <= cycle.steps or follows_predict(model) != model.uses_predict:
         return False
     position, surprise = _position(cycle, model.time), cycle.surprise
@@ -68,5 +70,5 @@ def forecast_cycle(model: Model, memory: Floats, desk: Scratch, out: Floats) -> 
         position -= len(profile) if position >= len(profile) else 0
         surprise *= SURPRISE_KEPT
         change = _shape_at(profile, position) + surprise - cycle.above_level
-        out[ahead] = model.value + (change + desk.planned_changes[ahead])
+        out[ahead] = model.value + (change + scratch.planned_changes[ahead])
     return True

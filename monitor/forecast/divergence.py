@@ -5,9 +5,9 @@ import math
 from monitor.core.kernels import clip, kernel
 from monitor.forecast.local_lag import believed_scale
 from monitor.forecast.predict import planned
-from monitor.forecast.schema import Divergence, Model, Scratch
+from monitor.forecast.schema import Divergence, Forecaster, Scratch
 
-ACQUAINTANCE = 50  # steps with a predict before it is judged
+JUDGED_AFTER = 50  # steps with a predict before it is judged
 MEMORY = 1000
 DEVIATIONS = 5.0  # of the residual, and at least
 SWING_SHARE = 0.25  # of the predict's recent range, which a poor scale could explain
@@ -19,11 +19,14 @@ GOOD_FIT = 0.95  # of the variance, over a whole window since the departure
 
 
 @kernel
-def _distance(model: Model, desk: Scratch) -> float:
+def _distance(model: Forecaster, scratch: Scratch) -> float:
     """How far the value is from all that the predict does within the allowed shift."""
-    low = high = planned(model, desk, 0)
+    low = high = planned(model, scratch, 0)
     for step in range(-model.max_shift, model.max_shift + 1):
-        low, high = min(low, planned(model, desk, step)), max(high, planned(model, desk, step))
+        low, high = (
+            min(low, planned(model, scratch, step)),
+            max(high, planned(model, scratch, step)),
+        )
     fit, unbiased = model.adjustment, model.value - model.divergence.usual_residual
     unscaled = fit.predict_mean + (unbiased - fit.predict_mean) / believed_scale(model)
     distance = math.inf
@@ -33,7 +36,7 @@ def _distance(model: Model, desk: Scratch) -> float:
 
 
 @kernel
-def _misleads(model: Model) -> bool:
+def _misleads(model: Forecaster) -> bool:
     """Whether, at every allowed shift, the predict's changes are far worse than none at all."""
     fit, usual = model.adjustment, model.divergence.usual_misfit
     return fit.least_misfit > max(MISFIT * usual, 2 * fit.recent_motion, (1e-9 * model.value) ** 2)
@@ -64,17 +67,17 @@ def forget_predict(state: Divergence) -> None:
 
 
 @kernel
-def judge_predict(model: Model, desk: Scratch) -> None:
+def judge_predict(model: Forecaster, scratch: Scratch) -> None:
     state = model.divergence
-    _note_range(state, planned(model, desk, 0))
-    state.residual = model.value - planned(model, desk, 0)
+    _note_range(state, planned(model, scratch, 0))
+    state.residual = model.value - planned(model, scratch, 0)
     tolerance = max(
         DEVIATIONS * math.sqrt(state.variance),
         SWING_SHARE * (state.predict_high - state.predict_low),
         1e-9 * abs(model.value),
     )
-    distance = _distance(model, desk) if state.seen >= ACQUAINTANCE else 0.0
-    misleading = state.seen >= ACQUAINTANCE and _misleads(model)
+    distance = _distance(model, scratch) if state.seen >= JUDGED_AFTER else 0.0
+    misleading = state.seen >= JUDGED_AFTER and _misleads(model)
     state.misfit_run = state.misfit_run + 1 if misleading else 0
     if state.diverged:
         contrary = distance <= tolerance / 2 and not misleading

@@ -4,7 +4,7 @@ from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import view
 from monitor.forecast.predict import SAME_TIME, planned, read_run
-from monitor.forecast.schema import Curves, Model, Scratch
+from monitor.forecast.schema import Curves, Forecaster, Scratch
 
 
 @kernel
@@ -14,7 +14,7 @@ def _move_to_front(array: Floats, start: int) -> None:
 
 
 @kernel
-def remember_step(model: Model, memory: Floats, desk: Scratch) -> bool:
+def remember_step(model: Forecaster, memory: Floats, scratch: Scratch) -> bool:
     """Append the present step. Says if older ones were dropped to make room."""
     history = model.history
     full = history.end == history.values.size
@@ -27,14 +27,14 @@ def remember_step(model: Model, memory: Floats, desk: Scratch) -> bool:
     view(memory, history.times)[history.end] = model.time
     view(memory, history.values)[history.end] = model.value
     if model.cursor.covered:
-        newest = planned(model, desk, model.max_shift)
+        newest = planned(model, scratch, model.max_shift)
         view(memory, history.predict)[history.end + 2 * model.max_shift] = newest
     history.end += 1
     return full
 
 
 @kernel
-def reread_predict(model: Model, memory: Floats, curves: Curves) -> None:
+def reread_predict(model: Forecaster, memory: Floats, curves: Curves) -> None:
     """Replace the history's copy of the predict, and count the steps it now covers."""
     cursor, end, reach = model.cursor, model.history.end, model.max_shift
     times, predict = view(memory, model.history.times), view(memory, model.history.predict)
@@ -49,7 +49,7 @@ def reread_predict(model: Model, memory: Floats, curves: Curves) -> None:
 
 
 @kernel
-def move_level(model: Model, memory: Floats, jump: float) -> None:
+def move_level(model: Forecaster, memory: Floats, jump: float) -> None:
     """Carry the past over to a new level, so that a lasting jump is not taken for motion."""
     values = view(memory, model.history.values)
     for index in range(model.history.end):
@@ -58,7 +58,7 @@ def move_level(model: Model, memory: Floats, jump: float) -> None:
 
 
 @kernel
-def value_ago(model: Model, memory: Floats, steps: float) -> float:
+def value_ago(model: Forecaster, memory: Floats, steps: float) -> float:
     """The value some steps ago, between steps too; the present one if that is out of reach."""
     whole = int(steps)
     index = model.history.end - 1 - whole

@@ -1,6 +1,6 @@
 """Issues a channel's forecast: asks the experts, blends them and draws the band.
 
-An expert is a kernel `(model, memory, desk, out) -> bool`. It writes a value for each step of
+An expert is a kernel `(model, memory, scratch, out) -> bool`. It writes a value for each step of
 the horizon into `out` and returns True, or abstains.
 """
 
@@ -10,10 +10,10 @@ from monitor.core.structs import view
 from monitor.forecast.autoregress import forecast_adjusted
 from monitor.forecast.band import draw_band
 from monitor.forecast.blend import blend
-from monitor.forecast.constraints import restrain
+from monitor.forecast.constraints import constrain
 from monitor.forecast.cycle import forecast_cycle
 from monitor.forecast.paths import ENOUGH, open_path
-from monitor.forecast.pending import launch_probes
+from monitor.forecast.pending import launch_pending
 from monitor.forecast.predict import follows_predict, lay_out_changes
 from monitor.forecast.regression import forecast_regression
 from monitor.forecast.schema import (
@@ -26,76 +26,80 @@ from monitor.forecast.schema import (
     OFFSET,
     REGRESSION,
     TREND,
-    Model,
+    Forecaster,
     Scratch,
 )
 from monitor.forecast.simple import forecast_last, forecast_line, forecast_offset, forecast_trend
-from monitor.forecast.spikes import add_glitch
+from monitor.forecast.spikes import add_spike
 from monitor.mission.model import SMALLEST_WINDOW
 
 LARGEST_FORECAST = 1e120
 
 
 @kernel
-def _hear(model: Model, desk: Scratch, expert: int, spoke: bool) -> None:
+def _validate(model: Forecaster, scratch: Scratch, expert: int, available: bool) -> None:
     """An expert that abstains, or says the impossible, is taken to agree with the fallback."""
-    forecast, now, possible = desk.forecasts[expert], model.value, 0
-    for ahead in range(model.horizon if spoke else 0):
+    forecast, now, possible = scratch.forecasts[expert], model.value, 0
+    for ahead in range(model.horizon if available else 0):
         possible += abs(forecast[ahead]) < LARGEST_FORECAST
-    spoke = possible == model.horizon
-    if not spoke:
+    available = possible == model.horizon
+    if not available:
         for ahead in range(model.horizon):
-            forecast[ahead] = now + desk.planned_changes[ahead]
-    desk.spoke[expert] = spoke
+            forecast[ahead] = now + scratch.planned_changes[ahead]
+    scratch.available[expert] = available
 
 
 @kernel
-def _ask_experts(model: Model, memory: Floats, desk: Scratch, advice: Floats) -> None:
-    out = desk.forecasts
-    lay_out_changes(model, desk)
-    _hear(model, desk, LAST, forecast_last(model, memory, desk, out[LAST]))
+def _ask_experts(model: Forecaster, memory: Floats, scratch: Scratch, advice: Floats) -> None:
+    out = scratch.forecasts
+    lay_out_changes(model, scratch)
+    _validate(model, scratch, LAST, forecast_last(model, memory, scratch, out[LAST]))
     if follows_predict(model):  # while the predict is flat, ignoring it proves nothing
-        desk.spoke[LAST] = abs(desk.planned_changes[model.horizon - 1]) > model.motion.usual_change
-    _hear(model, desk, OFFSET, forecast_offset(model, memory, desk, out[OFFSET]))
-    _hear(model, desk, TREND, forecast_trend(model, memory, desk, out[TREND]))
-    _hear(model, desk, LINE, forecast_line(model, memory, desk, out[LINE]))
-    _hear(model, desk, ADJUSTED, forecast_adjusted(model, memory, desk, out[ADJUSTED]))
-    _hear(model, desk, CYCLE, forecast_cycle(model, memory, desk, out[CYCLE]))
-    _hear(model, desk, REGRESSION, forecast_regression(model, memory, desk, out[REGRESSION]))
+        scratch.available[LAST] = (
+            abs(scratch.planned_changes[model.horizon - 1]) > model.motion.usual_change
+        )
+    _validate(model, scratch, OFFSET, forecast_offset(model, memory, scratch, out[OFFSET]))
+    _validate(model, scratch, TREND, forecast_trend(model, memory, scratch, out[TREND]))
+    _validate(model, scratch, LINE, forecast_line(model, memory, scratch, out[LINE]))
+    _validate(model, scratch, ADJUSTED, forecast_adjusted(model, memory, scratch, out[ADJUSTED]))
+    _validate(model, scratch, CYCLE, forecast_cycle(model, memory, scratch, out[CYCLE]))
+    _validate(
+        model, scratch, REGRESSION, forecast_regression(model, memory, scratch, out[REGRESSION])
+    )
     for ahead in range(min(len(advice), model.horizon)):
         out[ENSEMBLE, ahead] = advice[ahead]
-    # Ensembles see unscreened values, so during a glitch they build on it.
-    _hear(model, desk, ENSEMBLE, len(advice) >= model.horizon and not model.glitch.length)
+    # Ensembles see unscreened values, so during a spike they build on it.
+    _validate(model, scratch, ENSEMBLE, len(advice) >= model.horizon and not model.spike.length)
 
 
 @kernel
-def _choose(model: Model, desk: Scratch, forecast: Floats) -> None:
+def _choose(model: Forecaster, scratch: Scratch, forecast: Floats) -> None:
     if model.method == BLEND:
-        blend(model, desk, forecast)
+        blend(model, scratch, forecast)
         for ahead in range(model.horizon):
             forecast[ahead] += model.value
     else:
         for ahead in range(model.horizon):
-            forecast[ahead] = desk.forecasts[model.method, ahead]
+            forecast[ahead] = scratch.forecasts[model.method, ahead]
 
 
 @kernel
-def issue_forecast(model: Model, memory: Floats, desk: Scratch, advice: Floats) -> None:
+def issue_forecast(model: Forecaster, memory: Floats, scratch: Scratch, advice: Floats) -> None:
     """`advice` is an ensemble's forecast, or empty."""
     forecast = view(memory, model.forecast)
-    _ask_experts(model, memory, desk, advice)
-    _choose(model, desk, forecast)
-    restrain(model, memory, forecast)
-    if model.glitch.length:
-        add_glitch(model.glitch, forecast)
-    draw_band(model, memory, desk)
-    if not model.glitch.length:
-        launch_probes(model, memory, desk)
-        open_path(model, memory, desk)
+    _ask_experts(model, memory, scratch, advice)
+    _choose(model, scratch, forecast)
+    constrain(model, memory, forecast)
+    if model.spike.length:
+        add_spike(model.spike, forecast)
+    draw_band(model, memory, scratch)
+    if not model.spike.length:
+        launch_pending(model, memory, scratch)
+        open_path(model, memory, scratch)
     model.has_forecast = True
 
 
 @kernel
-def is_ready(model: Model) -> bool:
+def is_ready(model: Forecaster) -> bool:
     """Whether the channel has seen enough of its own errors to warn."""
     return model.age >= SMALLEST_WINDOW and model.paths.finished >= ENOUGH

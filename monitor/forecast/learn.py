@@ -10,12 +10,12 @@ from monitor.forecast.blend import trust_only
 from monitor.forecast.cycle import note_cycle
 from monitor.forecast.divergence import forget_predict, judge_predict
 from monitor.forecast.history import move_level, remember_step, reread_predict
-from monitor.forecast.local_lag import follow_slip
+from monitor.forecast.local_lag import follow_local_lag
 from monitor.forecast.motion import come_to_rest, note_motion
 from monitor.forecast.paths import close_paths, extend_paths
-from monitor.forecast.pending import drop_probes, score_probes
+from monitor.forecast.pending import drop_pending, score_pending
 from monitor.forecast.predict import follow_predict, follows_predict, planned
-from monitor.forecast.regression import forget_lessons
+from monitor.forecast.regression import forget_examples
 from monitor.forecast.schema import (
     ADJUSTED,
     DIVERGED,
@@ -27,7 +27,7 @@ from monitor.forecast.schema import (
     SETTLING,
     TEMPLATE,
     Curves,
-    Model,
+    Forecaster,
     Scratch,
 )
 from monitor.forecast.spikes import clean_start, screen
@@ -38,17 +38,17 @@ PREDICT_AWAITED = 100  # steps for which the regression keeps what it learned wi
 
 
 @kernel
-def _begin_stretch(model: Model, memory: Floats, value: float) -> None:
+def _begin_segment(model: Forecaster, memory: Floats, value: float) -> None:
     """Windows start afresh; what was learned about the channel stays."""
     close_paths(model, memory)
-    model.age = model.history.end = model.cursor.covered = model.glitch.length = 0
+    model.age = model.history.end = model.cursor.covered = model.spike.length = 0
     model.value, model.has_forecast = value, False
     come_to_rest(model.motion)
-    drop_probes(model)
+    drop_pending(model)
 
 
 @kernel
-def _present_basis(model: Model) -> int:
+def _present_basis(model: Forecaster) -> int:
     cursor = model.cursor
     if not cursor.covered:
         return NO_PREDICT
@@ -60,63 +60,65 @@ def _present_basis(model: Model) -> int:
 
 
 @kernel
-def _change_footing(model: Model, with_predict: bool) -> None:
+def _change_basis(model: Forecaster, with_predict: bool) -> None:
     """The predict has come or gone, so the experts' scores no longer hold."""
-    drop_probes(model)
-    for knot in model.knots:
-        if not with_predict and knot.scored:
-            unaided = UNAIDED * math.sqrt(knot.error_products[LAST, LAST])
-            knot.recent_error = knot.usual_error = max(knot.usual_error, unaided)
-        knot.calibrated = min(knot.calibrated, 12)
-        trust_only(knot, OFFSET if with_predict else ADJUSTED)
+    drop_pending(model)
+    for lead in model.leads:
+        if not with_predict and lead.scored:
+            unaided = UNAIDED * math.sqrt(lead.error_products[LAST, LAST])
+            lead.recent_error = lead.usual_error = max(lead.usual_error, unaided)
+        lead.calibrated = min(lead.calibrated, 12)
+        trust_only(lead, OFFSET if with_predict else ADJUSTED)
 
 
 @kernel
-def _settle_basis(model: Model, memory: Floats) -> None:
+def _settle_basis(model: Forecaster, memory: Floats) -> None:
     had_predict = follows_predict(model)
     model.basis = _present_basis(model)
     with_predict = follows_predict(model)
     if with_predict != had_predict:
-        _change_footing(model, with_predict)
+        _change_basis(model, with_predict)
     model.steps_without_predict = 0 if with_predict else model.steps_without_predict + 1
     settled = with_predict or model.steps_without_predict > PREDICT_AWAITED
     if settled and with_predict != model.uses_predict:
         model.uses_predict, model.cycle.seen = with_predict, 0
         view(memory, model.cycle.profile)[:] = 0.0
         come_to_rest(model.motion)
-        for knot in model.knots:
-            forget_lessons(knot)
+        for lead in model.leads:
+            forget_examples(lead)
 
 
 @kernel
-def _planned_step(model: Model, desk: Scratch) -> float:
+def _planned_step(model: Forecaster, scratch: Scratch) -> float:
     trusted = model.cursor.covered and not (model.cursor.is_template or model.divergence.diverged)
-    return planned(model, desk, 0) - planned(model, desk, -1) if trusted else 0.0
+    return planned(model, scratch, 0) - planned(model, scratch, -1) if trusted else 0.0
 
 
 @kernel
-def learn_step(model: Model, memory: Floats, curves: Curves, desk: Scratch, step: Item) -> None:
+def learn_step(
+    model: Forecaster, memory: Floats, curves: Curves, scratch: Scratch, step: Item
+) -> None:
     if step.restart:
-        _begin_stretch(model, memory, step.value)
+        _begin_segment(model, memory, step.value)
     model.steps += 1
     model.age += 1
     model.time = step.time
-    predict_outdated = follow_predict(model, curves, desk)
+    predict_outdated = follow_predict(model, curves, scratch)
 
-    settled = model.glitch.seen == SETTLING  # before that, a spike cannot be told
+    settled = model.spike.seen == SETTLING  # before that, a spike cannot be told
     planned_step = level_jump = 0.0
     if not step.restart:
-        planned_step = _planned_step(model, desk)
-        level_jump = screen(model, desk, step.value - model.value, planned_step)
+        planned_step = _planned_step(model, scratch)
+        level_jump = screen(model, scratch, step.value - model.value, planned_step)
     if level_jump:
         move_level(model, memory, level_jump)
-        drop_probes(model)
-    value = model.value + planned_step if model.glitch.length else step.value
+        drop_pending(model)
+    value = model.value + planned_step if model.spike.length else step.value
     change = value - model.value
     model.value = value
 
-    slid = remember_step(model, memory, desk)
-    if not settled and model.glitch.seen == SETTLING:
+    slid = remember_step(model, memory, scratch)
+    if not settled and model.spike.seen == SETTLING:
         clean_start(model, memory)
     if predict_outdated:
         reread_predict(model, memory, curves)
@@ -125,10 +127,10 @@ def learn_step(model: Model, memory: Floats, curves: Curves, desk: Scratch, step
             sum_window(model, memory)
         else:
             slide_window(model, memory)
-        refit(model, memory, desk)
+        refit(model, memory, scratch)
         if not model.cursor.is_template and settled:
-            follow_slip(model, memory, desk)
-            judge_predict(model, desk)
+            follow_local_lag(model, memory, scratch)
+            judge_predict(model, scratch)
     elif model.divergence.diverged:
         forget_predict(model.divergence)
         model.divergence.residual = math.nan
@@ -139,4 +141,4 @@ def learn_step(model: Model, memory: Floats, curves: Curves, desk: Scratch, step
         if model.cycle.steps:
             note_cycle(model, memory, change - planned_step)
     extend_paths(model, memory)
-    score_probes(model, desk, not step.filled and not model.glitch.length)
+    score_pending(model, scratch, not step.filled and not model.spike.length)

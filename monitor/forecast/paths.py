@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel, view_kernel
 from monitor.core.structs import view
-from monitor.forecast.schema import OPEN_PATHS, PATHS, Model, Scratch
+from monitor.forecast.schema import OPEN_PATHS, PATHS, Forecaster, Scratch
 
 UNIT = 256.0  # fixed-point counts in one error scale
 LARGEST = 32000.0
@@ -14,14 +14,14 @@ ENOUGH = 10  # paths before a probability is worth a warning
 
 
 @view_kernel
-def errors_at(model: Model, memory: Floats, ahead: int) -> NDArray[np.int16]:
+def errors_at(model: Forecaster, memory: Floats, ahead: int) -> NDArray[np.int16]:
     """Every kept path's error at one step."""
     errors = view(memory, model.paths.errors).view(np.int16)
     return errors[ahead * PATHS : ahead * PATHS + min(model.paths.finished, PATHS)]
 
 
 @kernel
-def open_path(model: Model, memory: Floats, desk: Scratch) -> None:
+def open_path(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
     """Keep the present forecast for comparison, if one is due."""
     paths, horizon = model.paths, model.horizon
     if model.steps < paths.next_issue:
@@ -33,12 +33,12 @@ def open_path(model: Model, memory: Floats, desk: Scratch) -> None:
             forecast = view(memory, model.forecast)
             for ahead in range(horizon):
                 view(memory, paths.open_forecasts)[slot * horizon + ahead] = forecast[ahead]
-                view(memory, paths.open_scales)[slot * horizon + ahead] = desk.scale[ahead]
+                view(memory, paths.open_scales)[slot * horizon + ahead] = scratch.scale[ahead]
             return
 
 
 @kernel
-def _keep_path(model: Model, memory: Floats, errors: Floats) -> None:
+def _keep_path(model: Forecaster, memory: Floats, errors: Floats) -> None:
     paths = model.paths
     column = paths.finished % PATHS
     paths.finished += 1
@@ -52,7 +52,7 @@ def _keep_path(model: Model, memory: Floats, errors: Floats) -> None:
 
 
 @kernel
-def extend_paths(model: Model, memory: Floats) -> None:
+def extend_paths(model: Forecaster, memory: Floats) -> None:
     """Compare the open forecasts with the present step."""
     paths, horizon = model.paths, model.horizon
     for slot in range(OPEN_PATHS):
@@ -67,8 +67,8 @@ def extend_paths(model: Model, memory: Floats) -> None:
 
 
 @kernel
-def close_paths(model: Model, memory: Floats) -> None:
-    """At a stretch's end, keep the paths that got far enough, holding their last error.
+def close_paths(model: Forecaster, memory: Floats) -> None:
+    """At a segment's end, keep the paths that got far enough, holding their last error.
 
     Otherwise a channel that is only seen in short passes would never be ready.
     """

@@ -7,11 +7,11 @@ from monitor.core.kernels import kernel
 from monitor.core.structs import view
 from monitor.forecast.motion import DAMPING
 from monitor.forecast.schema import (
+    LAG_SPAN,
     PREDICT,
     PREDICT_ENDS,
-    SLIP_SPAN,
     Curves,
-    Model,
+    Forecaster,
     PredictCursor,
     Scratch,
 )
@@ -83,16 +83,16 @@ def read_run(cursor: PredictCursor, curves: Curves, start: float, step: float, o
 @kernel
 def _carry_on(predict: Floats, last: int) -> None:
     """Past its end the predict keeps its slope, which dies away."""
-    slope = (predict[last] - predict[last - SLIP_SPAN]) / SLIP_SPAN
+    slope = (predict[last] - predict[last - LAG_SPAN]) / LAG_SPAN
     for index in range(last + 1, len(predict)):
         slope *= DAMPING
         predict[index] = predict[index - 1] + slope
 
 
 @kernel
-def follow_predict(model: Model, curves: Curves, desk: Scratch) -> bool:
-    """Lay the predict around now on the desk. Says if the history's copy of it is out of date."""
-    cursor, margin = model.cursor, model.max_shift + SLIP_SPAN
+def follow_predict(model: Forecaster, curves: Curves, scratch: Scratch) -> bool:
+    """Lay the predict around now in the scratch. Says if the history's copy is out of date."""
+    cursor, margin = model.cursor, model.max_shift + LAG_SPAN
     was_covered = cursor.covered > 0
     changed = cursor.changed_from < math.inf
     looked_to = model.time + margin * model.cadence
@@ -104,7 +104,7 @@ def follow_predict(model: Model, curves: Curves, desk: Scratch) -> bool:
             cursor.covered = 0
             return False
     cursor.covered += 1
-    around = desk.predict[: model.horizon + 2 * margin + 1]
+    around = scratch.predict[: model.horizon + 2 * margin + 1]
     read_run(cursor, curves, model.time - margin * model.cadence, model.cadence, around)
     if model.time + (model.horizon + margin) * model.cadence > cursor.run_end:
         _carry_on(around, margin + int((cursor.run_end - model.time) / model.cadence))
@@ -112,20 +112,20 @@ def follow_predict(model: Model, curves: Curves, desk: Scratch) -> bool:
 
 
 @kernel
-def planned(model: Model, desk: Scratch, step: int) -> float:
+def planned(model: Forecaster, scratch: Scratch, step: int) -> float:
     """The predict this many steps from now."""
-    return float(desk.predict[model.max_shift + SLIP_SPAN + step])
+    return float(scratch.predict[model.max_shift + LAG_SPAN + step])
 
 
 @kernel
-def follows_predict(model: Model) -> bool:
+def follows_predict(model: Forecaster) -> bool:
     """Whether there is a real predict, and it is trusted."""
     return model.basis in (PREDICT, PREDICT_ENDS)
 
 
 @kernel
-def lay_out_changes(model: Model, desk: Scratch) -> None:
-    coming, changes = desk.predict[model.max_shift + SLIP_SPAN :], desk.planned_changes
+def lay_out_changes(model: Forecaster, scratch: Scratch) -> None:
+    coming, changes = scratch.predict[model.max_shift + LAG_SPAN :], scratch.planned_changes
     now, follows = coming[0], follows_predict(model)
     for ahead in range(model.horizon):
         changes[ahead] = coming[ahead + 1] - now if follows else 0.0

@@ -1,4 +1,4 @@
-"""The "regression" expert: an online ridge regression of the coming change, at each knot."""
+"""The "regression" expert: an online ridge regression of the coming change, at each lead time."""
 
 import math
 
@@ -12,26 +12,26 @@ from monitor.forecast.schema import (
     LAST,
     OFFSET,
     SHARED,
-    Knot,
-    Model,
-    Probe,
+    Forecaster,
+    LeadTime,
+    PendingForecast,
     Scratch,
 )
 
-MEMORY = 4000  # lessons
-RIDGE = 5.0  # in lessons
+MEMORY = 4000  # examples
+RIDGE = 5.0  # in examples
 PRIOR = 2.0  # features share the outcome's unit, so few coefficients should pass this
-HUBER = 30.0  # usual errors beyond which a lesson counts less
+HUBER = 30.0  # usual errors beyond which a example counts less
 FEATURE_REACH = 20.0  # root mean squares beyond which a feature is not extrapolated
 
 
 @kernel
-def forget_lessons(knot: Knot) -> None:
-    knot.lessons = 0
-    knot.moments[:] = 0.0
-    knot.coefficients[:] = 0.0
-    for probe in knot.probes:
-        probe.teaches = False
+def forget_examples(lead: LeadTime) -> None:
+    lead.examples = 0
+    lead.moments[:] = 0.0
+    lead.coefficients[:] = 0.0
+    for pending in lead.pending:
+        pending.has_features = False
 
 
 @kernel
@@ -45,52 +45,54 @@ def _accumulate(moments: Floats, sample: Floats, weight: float) -> None:
 
 
 @kernel
-def _solve(knot: Knot, desk: Scratch, new_lessons: int) -> None:
-    remembered = min(knot.lessons, MEMORY)
-    outcome_variance = knot.moments[-1] / remembered
+def _solve(lead: LeadTime, scratch: Scratch, new_examples: int) -> None:
+    remembered = min(lead.examples, MEMORY)
+    outcome_variance = lead.moments[-1] / remembered
     start = 0
     for row in range(FEATURES):
         for column in range(row + 1):
-            desk.matrix[row, column] = knot.moments[start + column]
+            scratch.matrix[row, column] = lead.moments[start + column]
         start += row + 1
-        knot.feature_bounds[row] = FEATURE_REACH * math.sqrt(desk.matrix[row, row] / remembered)
-        desk.matrix[row, row] *= 1 + RIDGE / remembered
-        desk.matrix[row, row] += outcome_variance / PRIOR**2
+        lead.feature_bounds[row] = FEATURE_REACH * math.sqrt(scratch.matrix[row, row] / remembered)
+        scratch.matrix[row, row] *= 1 + RIDGE / remembered
+        scratch.matrix[row, row] += outcome_variance / PRIOR**2
     for row in range(FEATURES):
-        knot.coefficients[row] = knot.moments[start + row]
-    solve_normal_equations(desk.matrix, knot.coefficients, FEATURES)
-    for index in range(len(knot.moments)):
-        knot.moments[index] *= 1 - new_lessons / MEMORY
+        lead.coefficients[row] = lead.moments[start + row]
+    solve_normal_equations(scratch.matrix, lead.coefficients, FEATURES)
+    for index in range(len(lead.moments)):
+        lead.moments[index] *= 1 - new_examples / MEMORY
 
 
 @kernel
-def learn_lesson(knot: Knot, probe: Probe, outcome: float, desk: Scratch) -> None:
-    probe.features[FEATURES] = outcome - probe.baseline
-    error, bearable = abs(outcome - probe.blend), HUBER * knot.usual_error
-    _accumulate(knot.moments, probe.features, bearable / error if error > bearable > 0 else 1.0)
-    knot.lessons += 1
-    interval = 4 if knot.lessons <= 64 else 16 if knot.lessons <= 256 else 64  # ever less changes
-    if knot.lessons % interval == 0:
-        _solve(knot, desk, interval)
+def learn_example(
+    lead: LeadTime, pending: PendingForecast, outcome: float, scratch: Scratch
+) -> None:
+    pending.features[FEATURES] = outcome - pending.baseline
+    error, bearable = abs(outcome - pending.blend), HUBER * lead.usual_error
+    _accumulate(lead.moments, pending.features, bearable / error if error > bearable > 0 else 1.0)
+    lead.examples += 1
+    interval = 4 if lead.examples <= 64 else 16 if lead.examples <= 256 else 64
+    if lead.examples % interval == 0:
+        _solve(lead, scratch, interval)
 
 
 @kernel
-def _shared_part(knot: Knot, features: Floats) -> float:
+def _shared_part(lead: LeadTime, features: Floats) -> float:
     total = 0.0
     for index in range(SHARED):
-        bound = knot.feature_bounds[index]
-        total += knot.coefficients[index] * clip(features[index], -bound, bound)
+        bound = lead.feature_bounds[index]
+        total += lead.coefficients[index] * clip(features[index], -bound, bound)
     return total
 
 
 @kernel
-def _add_between(near: Knot, far: Knot, first: int, desk: Scratch, out: Floats) -> None:
-    """Add the change for the steps from `first` up to a knot, interpolating the coefficients."""
-    near_shared = _shared_part(near, desk.shared_features)
-    far_shared = _shared_part(far, desk.shared_features)
+def _add_between(near: LeadTime, far: LeadTime, first: int, scratch: Scratch, out: Floats) -> None:
+    """Add the change for the steps from `first` to a lead time, interpolating coefficients."""
+    near_shared = _shared_part(near, scratch.shared_features)
+    far_shared = _shared_part(far, scratch.shared_features)
     for ahead in range(first, far.step):
         near_change, far_change = near_shared, far_shared
-        features = desk.step_features[ahead]
+        features = scratch.step_features[ahead]
         for index in range(FEATURES - SHARED):
             bound = far.feature_bounds[SHARED + index]
             feature = clip(features[index], -bound, bound)
@@ -101,24 +103,24 @@ def _add_between(near: Knot, far: Knot, first: int, desk: Scratch, out: Floats) 
 
 
 @kernel
-def baseline_expert(model: Model) -> int:
+def baseline_expert(model: Forecaster) -> int:
     return OFFSET if model.uses_predict else LAST
 
 
 @kernel
-def forecast_regression(model: Model, memory: Floats, desk: Scratch, out: Floats) -> bool:
-    """Speaks last, since it builds on the other experts' forecasts."""
+def forecast_regression(model: Forecaster, memory: Floats, scratch: Scratch, out: Floats) -> bool:
+    """Comes last, since it builds on the other experts' forecasts."""
     if follows_predict(model) != model.uses_predict:
         return False
     if model.uses_predict:
-        describe_with_predict(model, desk)
+        describe_with_predict(model, scratch)
     else:
-        describe_without_predict(model, memory, desk)
-    baseline = desk.forecasts[baseline_expert(model)]
+        describe_without_predict(model, memory, scratch)
+    baseline = scratch.forecasts[baseline_expert(model)]
     for ahead in range(model.horizon):
         out[ahead] = baseline[ahead]
-    _add_between(model.knots[0], model.knots[0], 0, desk, out)
-    for index in range(1, model.knot_count):
-        near = model.knots[index - 1]
-        _add_between(near, model.knots[index], near.step, desk, out)
+    _add_between(model.leads[0], model.leads[0], 0, scratch, out)
+    for index in range(1, model.lead_count):
+        near = model.leads[index - 1]
+        _add_between(near, model.leads[index], near.step, scratch, out)
     return True

@@ -4,6 +4,7 @@ from typing import Annotated, NamedTuple
 
 from monitor.core.arrays import Bools, Floats
 from monitor.core.structs import Span, Struct, Table
+from monitor.forecast.feature_names import WITH_PREDICT, MotionFeatures
 from monitor.mission.model import LARGEST_ORDER
 
 EXPERT_NAMES = ("adjusted", "offset", "regression", "trend", "line", "last", "cycle", "ensemble")
@@ -15,18 +16,19 @@ BASIS_NAMES = ("no_predict", "predict", "predict_ends", "predict_diverged", "tem
 NO_PREDICT, PREDICT, PREDICT_ENDS, DIVERGED, TEMPLATE = range(len(BASIS_NAMES))
 
 # Forecasts are scored around these powers of the horizon; what they teach is interpolated.
-KNOT_POWERS = (0, 0.17, 0.33, 0.5, 0.69, 0.85, 1)
-KNOTS = len(KNOT_POWERS)
-PROBES = 4  # forecasts awaiting their outcome at each knot
-FEATURES = 20
-SHARED = 8  # of those, the leading ones are the same for every step
+LEAD_POWERS = (0, 0.17, 0.33, 0.5, 0.69, 0.85, 1)
+LEAD_TIMES = len(LEAD_POWERS)
+PENDING = 4  # forecasts awaiting their outcome at each lead time
+FEATURES = len(WITH_PREDICT)
+SHARED = len(MotionFeatures._fields)  # of those, the leading ones are the same for every step
 MOMENTS = (FEATURES + 1) * (FEATURES + 2) // 2
 PATHS = 128  # past error paths kept
 OPEN_PATHS = 6
 RECENT = 12
 LONG_ORDER = 20  # at most FEATURES, whose working space it shares
-SLIP_SPAN = 3  # steps over which changes are compared to find a slip
+LAG_SPAN = 3  # steps over which changes are compared to find the local lag
 SMOOTHING_STEPS = (3.0, 8.0, 24.0, 100.0, 500.0)
+MEAN_3, MEAN_8, MEAN_24, MEAN_100, MEAN_500 = range(len(SMOOTHING_STEPS))
 SETTLING = 8  # steps from which a channel's usual jump is first judged
 
 
@@ -69,18 +71,18 @@ class Adjustment(Struct):
     value_mean: float
     predict_mean: float
     recent_misfit: Span  # for each shift
-    slip: int
+    local_lag: int
     least_misfit: float
     recent_motion: float  # the misfit of saying that nothing changes
     ar_weights: Annotated[Floats, float, LARGEST_ORDER]
 
 
-class Glitch(Struct):
+class Spike(Struct):
     usual_jump: float
     first_jumps: Annotated[Floats, float, SETTLING]
     seen: int
     episodes: int
-    length: int  # steps of the present glitch
+    length: int  # steps of the present spike
     run: int  # of those, the latest on one side
     holding: int  # of those, the latest that did not fade
     deviation: float
@@ -129,29 +131,29 @@ class Divergence(Struct):
     residual: float
 
 
-class Probe(Struct):
-    """A forecast for one knot, kept until its outcome is known."""
+class PendingForecast(Struct):
+    """A forecast for one lead time, kept until its outcome is known."""
 
     due: int  # zero: free
-    on_knot: bool  # for the knot's very step, not one nearby
+    on_lead: bool  # for the lead time's very step, not one nearby
     fallback: int  # the expert that abstainers stood for
     blend: float
     scale: float
     baseline: float  # what the regression adds to
     forecasts: Annotated[Floats, float, EXPERTS]
-    spoke: Annotated[Bools, bool, EXPERTS]
-    teaches: bool  # has features for the regression
+    available: Annotated[Bools, bool, EXPERTS]
+    has_features: bool  # has features for the regression
     features: Annotated[Floats, float, FEATURES + 1]  # the last is for the outcome
 
 
-class Knot(Struct):
+class LeadTime(Struct):
     """All that has been learned about forecasts this many steps ahead."""
 
     step: int
     launched: int
-    next_probe: int
-    probes: Annotated[Table, Probe, PROBES]
-    lessons: int
+    next_launch: int
+    pending: Annotated[Table, PendingForecast, PENDING]
+    examples: int
     moments: Annotated[Floats, float, MOMENTS]  # lower triangle over features and outcome
     coefficients: Annotated[Floats, float, FEATURES]
     feature_bounds: Annotated[Floats, float, FEATURES]
@@ -178,7 +180,7 @@ class Paths(Struct):
     next_issue: int
 
 
-class Model(Struct):
+class Forecaster(Struct):
     horizon: int
     window: int
     max_shift: int
@@ -187,21 +189,21 @@ class Model(Struct):
     counter: bool
     cadence: float
     steps: int  # ever taken
-    age: int  # steps in this stretch
+    age: int  # steps in this segment
     time: float
-    value: float  # with glitches screened out
+    value: float  # with spikes screened out
     basis: int
     uses_predict: bool  # the regression was trained with one
     steps_without_predict: int
     history: History
     cursor: PredictCursor
     adjustment: Adjustment
-    glitch: Glitch
+    spike: Spike
     motion: Motion
     cycle: Cycle
     divergence: Divergence
-    knot_count: int
-    knots: Annotated[Table, Knot, KNOTS]
+    lead_count: int
+    leads: Annotated[Table, LeadTime, LEAD_TIMES]
     paths: Paths
     has_forecast: bool
     issued: float
@@ -220,10 +222,10 @@ class Curves(NamedTuple):
 class Scratch(NamedTuple):
     """Working space that channels use in turn."""
 
-    predict: Floats  # from max_shift + SLIP_SPAN steps ago to as far past the horizon
+    predict: Floats  # from max_shift + LAG_SPAN steps ago to as far past the horizon
     planned_changes: Floats  # from now to each step; zero without a predict to follow
     forecasts: Floats  # experts x horizon
-    spoke: Bools  # by expert
+    available: Bools  # by expert
     shared_features: Floats
     step_features: Floats  # horizon x the other features
     scale: Floats  # of the error, by step

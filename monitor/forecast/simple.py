@@ -6,11 +6,11 @@ With a predict to follow, the trend and the line are those of the residual.
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.forecast.motion import DAMPING
-from monitor.forecast.schema import DIVERGED, NO_PREDICT, SLIP_SPAN, Model, Scratch
+from monitor.forecast.schema import DIVERGED, LAG_SPAN, NO_PREDICT, Forecaster, Scratch
 
 
 @kernel
-def forecast_last(model: Model, memory: Floats, desk: Scratch, out: Floats) -> bool:
+def forecast_last(model: Forecaster, memory: Floats, scratch: Scratch, out: Floats) -> bool:
     now = model.value
     for ahead in range(model.horizon):
         out[ahead] = now
@@ -18,30 +18,30 @@ def forecast_last(model: Model, memory: Floats, desk: Scratch, out: Floats) -> b
 
 
 @kernel
-def forecast_offset(model: Model, memory: Floats, desk: Scratch, out: Floats) -> bool:
+def forecast_offset(model: Forecaster, memory: Floats, scratch: Scratch, out: Floats) -> bool:
     """The predict plus the latest residual."""
     if model.basis in (NO_PREDICT, DIVERGED):
         return False
-    coming, now = desk.predict[model.max_shift + SLIP_SPAN :], model.value
+    coming, now = scratch.predict[model.max_shift + LAG_SPAN :], model.value
     for ahead in range(model.horizon):
         out[ahead] = now + (coming[ahead + 1] - coming[0])
     return True
 
 
 @kernel
-def forecast_trend(model: Model, memory: Floats, desk: Scratch, out: Floats) -> bool:
+def forecast_trend(model: Forecaster, memory: Floats, scratch: Scratch, out: Floats) -> bool:
     change, slope = -model.motion.trend_gap, model.motion.trend_slope
     for ahead in range(model.horizon):
         slope *= DAMPING
         change += slope
-        out[ahead] = model.value + (change + desk.planned_changes[ahead])
+        out[ahead] = model.value + (change + scratch.planned_changes[ahead])
     return True
 
 
 @kernel
-def forecast_line(model: Model, memory: Floats, desk: Scratch, out: Floats) -> bool:
+def forecast_line(model: Forecaster, memory: Floats, scratch: Scratch, out: Floats) -> bool:
     """A slow, steady drift, which the damped trend would give up on."""
     now, slope, gap = model.value, model.motion.line_slope, model.motion.line_gap
     for ahead in range(model.horizon):
-        out[ahead] = now + ((ahead + 1) * slope - gap + desk.planned_changes[ahead])
+        out[ahead] = now + ((ahead + 1) * slope - gap + scratch.planned_changes[ahead])
     return True

@@ -15,7 +15,7 @@ def enqueue(items: Table, queue: Queue, task: int, time: float, value: float) ->
     item: Item = items[queue.size]
     queue.size += 1
     item.task, item.channel, item.time, item.value = task, queue.channel, time, value
-    item.is_text = item.is_news = False
+    item.is_text = item.is_news = item.restart = False
     item.advice, item.predict, item.error = -1, math.nan, math.nan
     return item
 
@@ -72,7 +72,7 @@ def _advance(grid: Grid, items: Table, queue: Queue, time: float, value: float) 
 
 @kernel
 def place(grid: Grid, items: Table, queue: Queue, time: float, value: float) -> None:
-    """Use a sample that is later than all before it in the stretch."""
+    """Use a sample that is later than all before it in the segment."""
     enqueue(items, queue, USE, time, value)
     interval = time - grid.sample_time
     if grid.cadence == 0:

@@ -11,10 +11,10 @@ REMEMBERED = 64  # used samples that a repeat is recognised against
 CADENCE_SAMPLES = 5  # intervals from which an unstated cadence is taken
 
 # What an arrival is.
-LIVE, RECORDED, TEXT, RECORDED_TEXT, RELEASE, FINISH = range(6)
+LIVE, PLAYBACK, TEXT, PLAYBACK_TEXT, RELEASE, FINISH = range(6)
 # What a work item asks for: a check of a live or a recorded sample, passing a used sample on,
 # or a step of the model.
-CHECK, CHECK_RECORDED, USE, STEP = range(4)
+CHECK, CHECK_PLAYBACK, USE, STEP = range(4)
 
 
 class Order(Struct):
@@ -22,17 +22,18 @@ class Order(Struct):
 
     wait: float
     playback_depth: float
-    front: float  # the latest time accepted
+    high_water: float  # the latest time accepted
     held: int
     held_times: Annotated[Floats, float, MOST_HELD]
     held_values: Annotated[Floats, float, MOST_HELD]
     used_times: Annotated[Floats, float, REMEMBERED]
     used_values: Annotated[Floats, float, REMEMBERED]
     placed: int  # samples that have passed through that ring
-    suspect: bool  # a sample far ahead of the front awaits the next one's verdict
-    suspect_time: float
-    suspect_value: float
-    behind_run: int  # rising samples behind the front, with no live one between
+    unconfirmed: bool  # a sample far ahead of the high-water mark awaits the next one's verdict
+    unconfirmed_time: float
+    unconfirmed_value: float
+    text_time: float  # of the newest live text
+    behind_run: int  # rising samples behind the high-water mark, with no live one between
     behind_time: float
     clock_stepped_back: bool  # ticks have shown that run to keep pace with the wall clock
     used: int
@@ -47,7 +48,7 @@ class Silence(Struct):
     stale_after: float  # zero: by the cadence
     heard: bool  # since the last tick
     heard_wall: float
-    behind_wall: float  # when a tick first saw the run behind the front, or NaN
+    behind_wall: float  # when a tick first saw the run behind the high-water mark, or NaN
     behind_time: float  # where that run then stood
     stale: bool
 
@@ -58,7 +59,7 @@ class Grid(Struct):
     cadence: float  # zero until known
     max_gap: int
     counter: bool
-    running: bool  # within a stretch
+    running: bool  # within a segment
     time: float  # of the last step
     value: float
     sample_time: float  # of the last sample
@@ -79,7 +80,7 @@ class Item(Struct):
     is_news: bool  # a check: the sample ends a silence
     issued: float  # a step: the time of the newest sample used
     rise: float  # a step: its value less the previous step's
-    restart: bool
+    restart: bool  # a step begins a segment; a check is the first since the clock was reset
     filled: bool
     advice: int  # a step: its row among the ensembles' forecasts, or -1
     slot: int  # a step: its row in the trace

@@ -18,17 +18,19 @@ def pass_time(channels: Table, wall: float) -> tuple[Ints, Ints]:
     quiet = wall - silence["heard_wall"]
 
     by_cadence = np.maximum(STALE_CADENCES * cadence, SHORTEST_STALE_AFTER)
-    patience = np.where(silence["stale_after"] > 0, silence["stale_after"], by_cadence)
+    timeout = np.where(silence["stale_after"] > 0, silence["stale_after"], by_cadence)
     # With no cadence yet there is no telling what is overdue, and before any sample, nothing is.
-    expected = ((cadence > 0) | (silence["stale_after"] > 0)) & ~np.isnan(channels["watch"]["time"])
-    newly_stale = expected & (quiet > patience) & ~silence["stale"]
+    expected = ((cadence > 0) | (silence["stale_after"] > 0)) & ~np.isnan(
+        channels["limits"]["time"]
+    )
+    newly_stale = expected & (quiet > timeout) & ~silence["stale"]
     silence["stale"] |= newly_stale
 
     # A dump races through its past. A clock that stepped back keeps pace with the wall.
     behind = order["behind_run"] > 0
     elapsed = wall - silence["behind_wall"]
     advance = order["behind_time"] - silence["behind_time"]
-    judged = behind & (elapsed >= patience)
+    judged = behind & (elapsed >= timeout)
     order["clock_stepped_back"] |= judged & (advance > elapsed / 2) & (advance < elapsed * 2)
     timed_anew = judged | np.isnan(silence["behind_wall"])
     silence["behind_wall"][timed_anew] = wall

@@ -10,7 +10,7 @@ from monitor.core.kernels import clip, kernel
 from monitor.core.structs import view
 from monitor.forecast.paths import LARGEST, UNIT, errors_at
 from monitor.forecast.predict import follows_predict
-from monitor.forecast.schema import PATHS, Model, Scratch
+from monitor.forecast.schema import PATHS, Forecaster, Scratch
 from monitor.limits.ranges import is_beyond, ranges_at
 from monitor.limits.schema import SIGNS, LimitState, Outlook, Rules
 
@@ -37,7 +37,9 @@ def _step_when(crossed_by: Floats, count: float) -> int:
 
 
 @kernel
-def _chance_of_a_new_extreme(model: Model, memory: Floats, sign: float, outlook: Outlook) -> float:
+def _chance_of_a_new_extreme(
+    model: Forecaster, memory: Floats, sign: float, outlook: Outlook
+) -> float:
     """An upper bound, for a channel that keeps turning back at the very same value.
 
     Such a channel is quantised or saturated, so errors made from lower down do not carry over.
@@ -62,12 +64,12 @@ def _chance_of_a_new_extreme(model: Model, memory: Floats, sign: float, outlook:
 
 @kernel
 def _out_of_reach(
-    model: Model, forecast: Floats, desk: Scratch, sign: float, reach: float, limit: float
+    model: Forecaster, forecast: Floats, scratch: Scratch, sign: float, reach: float, limit: float
 ) -> bool:
     """Whether not even the worst error seen would do, as is usual. It is quick to tell."""
     reached = 0
     for ahead in range(model.horizon):
-        reached += sign * (limit - forecast[ahead]) <= reach * desk.scale[ahead]
+        reached += sign * (limit - forecast[ahead]) <= reach * scratch.scale[ahead]
     return reached == 0
 
 
@@ -75,53 +77,53 @@ def _out_of_reach(
 def look_ahead(
     outlook: Outlook,
     bound: int,
-    watch: LimitState,
+    limits: LimitState,
     rules: Rules,
-    model: Model,
+    model: Forecaster,
     memory: Floats,
-    desk: Scratch,
+    scratch: Scratch,
 ) -> None:
     """Count the paths that pass a limit at any step. Modes are taken to stay as they are."""
     forecast, sign = view(memory, model.forecast), SIGNS[bound]
-    ranges = ranges_at(watch, rules, model.time, model.time)
+    ranges = ranges_at(limits, rules, model.time, model.time)
     reach = model.paths.highest if sign > 0 else -model.paths.lowest
-    if watch.ranges.size == 1 and _out_of_reach(
-        model, forecast, desk, sign, reach / UNIT, ranges.limits[bound]
+    if limits.ranges.size == 1 and _out_of_reach(
+        model, forecast, scratch, sign, reach / UNIT, ranges.limits[bound]
     ):
         outlook.probability = outlook.soon_probability = 0.0
         outlook.time = outlook.earliest = outlook.latest = math.nan
         return
     for path in range(PATHS):
-        desk.crossed[path] = False
+        scratch.crossed[path] = False
     crossed, peak = 0, -math.inf
     for ahead in range(model.horizon):
-        if watch.ranges.size > 1:
-            ranges = ranges_at(watch, rules, model.time + (ahead + 1) * model.cadence, model.time)
+        if limits.ranges.size > 1:
+            ranges = ranges_at(limits, rules, model.time + (ahead + 1) * model.cadence, model.time)
         peak = max(peak, sign * forecast[ahead])
         room = UNIT * sign * (ranges.limits[bound] - forecast[ahead])
-        if room <= reach * desk.scale[ahead]:
-            margin = math.floor(clip(room / desk.scale[ahead], -LARGEST - 1, LARGEST))
+        if room <= reach * scratch.scale[ahead]:
+            margin = math.floor(clip(room / scratch.scale[ahead], -LARGEST - 1, LARGEST))
             margin -= room == 0 and is_beyond(ranges, bound, forecast[ahead])
             before = crossed
             crossed = _mark_crossed(
-                desk.crossed, errors_at(model, memory, ahead), int(sign), margin
+                scratch.crossed, errors_at(model, memory, ahead), int(sign), margin
             )
             if crossed > before:
                 outlook.limit = ranges.limits[bound]
-        desk.crossed_by[ahead] = crossed
+        scratch.crossed_by[ahead] = crossed
 
     # One more path than was seen might always go the other way.
     paths = min(model.paths.finished, PATHS) + 1
     outlook.probability = crossed / paths
-    outlook.soon_probability = desk.crossed_by[min(SOON, model.horizon) - 1] / paths
+    outlook.soon_probability = scratch.crossed_by[min(SOON, model.horizon) - 1] / paths
     outlook.peak = sign * peak
-    if outlook.probability > watch.clear_at:
+    if outlook.probability > limits.clear_at:
         most = _chance_of_a_new_extreme(model, memory, sign, outlook)
         outlook.probability = min(outlook.probability, most)
         outlook.soon_probability = min(outlook.soon_probability, most)
     outlook.time = outlook.earliest = outlook.latest = math.nan
     if crossed:
         now, cadence = model.time, model.cadence
-        outlook.earliest = now + cadence * _step_when(desk.crossed_by, EARLIEST * crossed)
-        outlook.time = now + cadence * _step_when(desk.crossed_by, LIKELIEST * crossed)
-        outlook.latest = now + cadence * _step_when(desk.crossed_by, LATEST * crossed)
+        outlook.earliest = now + cadence * _step_when(scratch.crossed_by, EARLIEST * crossed)
+        outlook.time = now + cadence * _step_when(scratch.crossed_by, LIKELIEST * crossed)
+        outlook.latest = now + cadence * _step_when(scratch.crossed_by, LATEST * crossed)

@@ -4,14 +4,14 @@ import math
 
 from monitor.core.kernels import kernel
 from monitor.core.structs import Table
-from monitor.limits.schema import BOUND_COUNT, Cause, Event
+from monitor.limits.schema import BOUND_COUNT, AlertChange, Cause
 
 MOST_PER_ITEM = 3 * BOUND_COUNT + 1
 
 
 @kernel
-def report(events: Table, cause: Cause, kind: int, state: int) -> Event:
-    event: Event = events[cause.events]
+def report(events: Table, cause: Cause, kind: int, state: int) -> AlertChange:
+    event: AlertChange = events[cause.events]
     cause.events += 1
     event.item, event.channel, event.kind, event.state = cause.item, cause.channel, kind, state
     event.time, event.value = cause.time, cause.value

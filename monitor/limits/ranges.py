@@ -2,6 +2,7 @@
 
 from monitor.core.kernels import kernel
 from monitor.core.structs import Span
+from monitor.intake.schema import Item
 from monitor.limits.schema import (
     MODE_CHANGES,
     SIGNS,
@@ -25,15 +26,32 @@ def _entry_at(history: ModeHistory, time: float) -> int:
 
 
 @kernel
-def note_mode(history: ModeHistory, time: float, value: float, is_text: bool, live: bool) -> None:
-    found = _entry_at(history, time)
-    if found < 0 or history.entries[found].value != value:
-        change = history.entries[1 + history.changes % MODE_CHANGES]
-        change.time, change.value, change.is_text = time, value, is_text
-        history.changes += 1
-    if live or history.changes == 1:
-        newest = history.entries[0]
-        newest.time, newest.value, newest.is_text = time, value, is_text
+def _note_change(history: ModeHistory, time: float, value: float, is_text: bool) -> None:
+    """Once there is no room, the earliest change gives way."""
+    slot = 1 + history.changes
+    if slot > MODE_CHANGES:
+        slot = 1
+        for index in range(2, 1 + MODE_CHANGES):
+            if history.entries[index].time < history.entries[slot].time:
+                slot = index
+    change = history.entries[slot]
+    change.time, change.value, change.is_text = time, value, is_text
+    history.changes += 1
+
+
+@kernel
+def note_mode(history: ModeHistory, item: Item, live: bool) -> None:
+    if item.restart:  # the clock was reset, so the times that were noted mean nothing now
+        history.changes = 0
+    newest, is_first = history.entries[0], history.changes == 0
+    if live and not is_first and item.time < newest.time:
+        # Either time may be the wrong one, so each value goes on holding from its own.
+        _note_change(history, newest.time, newest.value, newest.is_text)
+    found = _entry_at(history, item.time)
+    if found < 0 or history.entries[found].value != item.value:
+        _note_change(history, item.time, item.value, item.is_text)
+    if live or is_first:
+        newest.time, newest.value, newest.is_text = item.time, item.value, item.is_text
 
 
 @kernel
@@ -60,10 +78,10 @@ def _modes_match(rules: Rules, tests: Span, time: float) -> bool:
 
 
 @kernel
-def ranges_at(watch: LimitState, rules: Rules, time: float, mode_time: float) -> Ranges:
+def ranges_at(limits: LimitState, rules: Rules, time: float, mode_time: float) -> Ranges:
     """The first set that holds at `time`, with the modes as they were at `mode_time`."""
-    ranges: Ranges = rules.ranges[watch.ranges.start]
-    for index in range(watch.ranges.start, watch.ranges.start + watch.ranges.size):
+    ranges: Ranges = rules.ranges[limits.ranges.start]
+    for index in range(limits.ranges.start, limits.ranges.start + limits.ranges.size):
         ranges = rules.ranges[index]
         if ranges.start <= time < ranges.until and _modes_match(rules, ranges.tests, mode_time):
             break

@@ -23,7 +23,7 @@ def text_code(text: str) -> float:
     return float(int.from_bytes(hashlib.blake2b(plain, digest_size=6).digest()))
 
 
-class RuleBook:
+class MissionRules:
     """The rules of every channel in a mission, and where to find each channel's."""
 
     def __init__(self, mission: Mission) -> None:

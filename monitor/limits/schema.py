@@ -46,7 +46,7 @@ class ModeValue(Struct):
 
 
 class ModeHistory(Struct):
-    """The newest sample of a mode channel, then a ring of its changes."""
+    """The newest sample of a mode channel, then its latest changes in no order."""
 
     changes: int
     entries: Annotated[Table, ModeValue, 1 + MODE_CHANGES]
@@ -95,13 +95,13 @@ class LimitState(Struct):
     time: float  # of the newest live sample
     value: float
     live: Annotated[Table, Violation, BOUND_COUNT]
-    recorded: Annotated[Table, Violation, BOUND_COUNT]
-    live_since_recorded: int
+    playback: Annotated[Table, Violation, BOUND_COUNT]
+    live_since_playback: int
     outlooks: Annotated[Table, Outlook, BOUND_COUNT]
     diverged: bool  # as last told
 
 
-class Event(Struct):
+class AlertChange(Struct):
     item: int
     channel: int
     kind: int

@@ -63,26 +63,26 @@ def _tell(violation: Violation, bound: int, playback: bool, events: Table, cause
 
 @kernel
 def check_live(
-    watch: LimitState, ranges: Ranges, noise: float, events: Table, cause: Cause
+    limits: LimitState, ranges: Ranges, noise: float, events: Table, cause: Cause
 ) -> None:
-    watch.time, watch.value = cause.time, cause.value
-    watch.live_since_recorded += 1
+    limits.time, limits.value = cause.time, cause.value
+    limits.live_since_playback += 1
     for bound in range(BOUND_COUNT):
-        violation, recorded = watch.live[bound], watch.recorded[bound]
+        violation, playback = limits.live[bound], limits.playback[bound]
         if _check(violation, ranges, bound, cause.value, noise):
             _tell(violation, bound, False, events, cause)
-            follow_violation(watch.outlooks[bound], bound, violation.open, events, cause)
-        if recorded.open and watch.live_since_recorded >= DUMP_OVER:
-            recorded.open, recorded.beyond = False, 0
-            _tell(recorded, bound, True, events, cause)
+            follow_violation(limits.outlooks[bound], bound, violation.open, events, cause)
+        if playback.open and limits.live_since_playback >= DUMP_OVER:
+            playback.open, playback.beyond = False, 0
+            _tell(playback, bound, True, events, cause)
 
 
 @kernel
-def check_recorded(
-    watch: LimitState, ranges: Ranges, noise: float, events: Table, cause: Cause
+def check_playback(
+    limits: LimitState, ranges: Ranges, noise: float, events: Table, cause: Cause
 ) -> None:
     """Recorded data has alerts of its own, so it neither raises nor clears a live one."""
-    watch.live_since_recorded = 0
+    limits.live_since_playback = 0
     for bound in range(BOUND_COUNT):
-        if _check(watch.recorded[bound], ranges, bound, cause.value, noise):
-            _tell(watch.recorded[bound], bound, True, events, cause)
+        if _check(limits.playback[bound], ranges, bound, cause.value, noise):
+            _tell(limits.playback[bound], bound, True, events, cause)

@@ -5,7 +5,7 @@ import math
 from monitor.core.kernels import kernel
 from monitor.core.structs import Table
 from monitor.forecast.blend import leading_expert
-from monitor.forecast.schema import Model
+from monitor.forecast.schema import Forecaster
 from monitor.limits.events import report
 from monitor.limits.schema import (
     CLEARED,
@@ -13,8 +13,8 @@ from monitor.limits.schema import (
     PREDICTED_CROSSING,
     RAISED,
     UPDATED,
+    AlertChange,
     Cause,
-    Event,
     LimitState,
     Outlook,
 )
@@ -26,7 +26,7 @@ QUIET_STEPS = 6  # between one event and an update
 
 
 @kernel
-def _tell(outlook: Outlook, bound: int, state: int, events: Table, cause: Cause) -> Event:
+def _tell(outlook: Outlook, bound: int, state: int, events: Table, cause: Cause) -> AlertChange:
     event = report(events, cause, PREDICTED_CROSSING, state)
     event.bound, event.limit, event.probability = bound, outlook.limit, outlook.probability
     outlook.state = RAISED if state == UPDATED else state
@@ -36,7 +36,7 @@ def _tell(outlook: Outlook, bound: int, state: int, events: Table, cause: Cause)
 
 @kernel
 def _warn(
-    outlook: Outlook, bound: int, state: int, model: Model, events: Table, cause: Cause
+    outlook: Outlook, bound: int, state: int, model: Forecaster, events: Table, cause: Cause
 ) -> None:
     event = _tell(outlook, bound, state, events, cause)
     event.crossing_time, event.peak = outlook.time, outlook.peak
@@ -46,7 +46,7 @@ def _warn(
 
 
 @kernel
-def _changed_materially(outlook: Outlook, model: Model) -> bool:
+def _changed_materially(outlook: Outlook, model: Forecaster) -> bool:
     if outlook.quiet_steps < QUIET_STEPS or math.isnan(outlook.time):
         return False
     moved = abs(outlook.time - outlook.told_time) / model.cadence
@@ -58,23 +58,24 @@ def _changed_materially(outlook: Outlook, model: Model) -> bool:
 
 @kernel
 def follow_outlook(
-    watch: LimitState, bound: int, model: Model, events: Table, cause: Cause
+    limits: LimitState, bound: int, model: Forecaster, events: Table, cause: Cause
 ) -> None:
-    outlook: Outlook = watch.outlooks[bound]
-    if watch.live[bound].open or watch.live[bound].beyond:
+    outlook: Outlook = limits.outlooks[bound]
+    if limits.live[bound].open or limits.live[bound].beyond:
         outlook.run = 0
     elif outlook.state == CLEARED:
         # While there is time to wait for more certainty, waiting spares false warnings.
         due = (
-            outlook.probability >= watch.raise_at or outlook.soon_probability >= watch.raise_soon_at
+            outlook.probability >= limits.raise_at
+            or outlook.soon_probability >= limits.raise_soon_at
         )
         outlook.run = outlook.run + 1 if due else 0
-        if outlook.run >= watch.raise_after:
+        if outlook.run >= limits.raise_after:
             _warn(outlook, bound, RAISED, model, events, cause)
     else:
-        outlook.run = outlook.run + 1 if outlook.probability <= watch.clear_at else 0
+        outlook.run = outlook.run + 1 if outlook.probability <= limits.clear_at else 0
         outlook.quiet_steps += 1
-        if outlook.run >= watch.clear_after:
+        if outlook.run >= limits.clear_after:
             _tell(outlook, bound, CLEARED, events, cause)
         elif not outlook.run and _changed_materially(outlook, model):
             _warn(outlook, bound, UPDATED, model, events, cause)

@@ -10,6 +10,7 @@ from msgspec import Meta
 from monitor.core.times import Duration
 from monitor.mission.ensemble import EnsembleSettings
 from monitor.mission.limits import Limits, LimitSet
+from monitor.mission.names import Lookalikes
 from monitor.mission.notify import NotifySettings
 from monitor.mission.outliers import OutlierSettings
 from monitor.mission.patterns import PatternSettings
@@ -52,7 +53,7 @@ class Channel(Settings, frozen=True, kw_only=True):
     limits: Limits = Limits()
     limit_sets: tuple[LimitSet, ...] = ()
     warnings: Warnings = Warnings()
-    max_gap: Annotated[int, Meta(ge=1, le=1000)] = 12  # a longer gap starts a new stretch
+    max_gap: Annotated[int, Meta(ge=1, le=1000)] = 12  # a longer gap starts a new segment
     reorder: Duration = Duration(0)  # how long a sample waits for earlier ones
     playback_depth: Duration = Duration(30 * 86400)  # older than this is a clock reset
     stale_after: Duration | None = None  # None: five cadences, and at least a minute
@@ -103,9 +104,25 @@ class Mission:
     def group_of(self, name: str) -> str | None:
         return self._groups_by_channel.get(name)
 
-    def shard_of(self, name: str) -> str:
+    def partition_key(self, name: str) -> str:
         """A key shared by all channels that one engine must see together."""
-        return self._shards.get(name, name)
+        meant = self.meant_by(name) or name
+        return self._partition_keys.get(meant, meant)
+
+    def meant_by(self, name: str) -> str | None:
+        """The mission's name for a channel that may be spelt otherwise, if it has one."""
+        return name if name in self.channels else self._lookalikes.meant_by(name)
+
+    @cached_property
+    def received(self) -> tuple[str, ...]:
+        """The channels that the mission needs its sources to send."""
+        terms = [term for channel in self.channels.values() for term in channel.sum]
+        named = dict.fromkeys([*self.channels, *sorted(self.mode_channels), *terms])
+        return tuple(name for name in named if not self.channel(name).sum)
+
+    @cached_property
+    def context_channels(self) -> tuple[str, ...]:
+        return tuple(name for group in self.groups.values() for name in group.context)
 
     @cached_property
     def mode_channels(self) -> frozenset[str]:
@@ -115,11 +132,15 @@ class Mission:
         )
 
     @cached_property
+    def _lookalikes(self) -> Lookalikes:
+        return Lookalikes([*self.received, *self.context_channels])
+
+    @cached_property
     def _groups_by_channel(self) -> dict[str, str]:
         return {member: name for name, group in self.groups.items() for member in group.channels}
 
     @cached_property
-    def _shards(self) -> dict[str, str]:
+    def _partition_keys(self) -> dict[str, str]:
         ties = [set(group.channels) for group in self.groups.values()]
         for name, channel in self.channels.items():
             modes = (mode for limits in channel.limit_sets for mode in limits.when)

@@ -37,11 +37,13 @@ class Partitioner:
         self._mission = mission
         self._places: dict[str, dict[str, int]] = {}
         self._remembered = 0
-        tied = {n: shard for n in sorted(mission.channels) if (shard := mission.shard_of(n)) != n}
+        tied = {
+            n: shard for n in sorted(mission.channels) if (shard := mission.partition_key(n)) != n
+        }
         self.fingerprint = _digest(msgspec.json.encode((partitions, tied))).hex()
 
     def partition_of(self, source: str, channel: str) -> int:
-        key = f"{source}\n{self._mission.shard_of(channel)}".encode()
+        key = f"{source}\n{self._mission.partition_key(channel)}".encode()
         return int.from_bytes(_digest(key)) % self.partitions
 
     def split(self, message: Message) -> list[tuple[int, Message]]:

@@ -16,7 +16,9 @@ def context_channels(mission: Mission, name: str) -> tuple[str, ...]:
     related = [mode for limits in mission.channel(name).limit_sets for mode in limits.when]
     if (group := mission.group_of(name)) is not None:
         related += [*mission.groups[group].context, *mission.groups[group].channels]
-    seen = (other for other in related if mission.shard_of(other) == mission.shard_of(name))
+    seen = (
+        other for other in related if mission.partition_key(other) == mission.partition_key(name)
+    )
     return tuple(dict.fromkeys(other for other in seen if other != name))[:MOST_CHANNELS]
 
 

@@ -10,6 +10,7 @@ from msgspec.structs import asdict
 
 from monitor.core.errors import ForewarnError
 from monitor.mission import Channel, Condition, LimitSet
+from monitor.mission.names import pair_names
 from streams.archive.archive import Archive
 from streams.archive.findings import Findings, listed
 from streams.archive.formats.sources import sources_in
@@ -18,7 +19,6 @@ from streams.archive.limits.cosmos import SET_CHANNEL, read_cosmos
 from streams.archive.limits.model import Comparison, Database, Parameter
 from streams.archive.limits.xtce import read_xtce
 from streams.archive.limits.xtce_tree import parse_xtce
-from streams.archive.matching import pair_names
 
 _XML = re.compile(r"\s*<[^%]")
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", re.IGNORECASE)

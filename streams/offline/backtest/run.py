@@ -17,6 +17,7 @@ from monitor.engine.core import check_method
 from monitor.mission import Mission
 from streams.archive.archive import Archive
 from streams.archive.infer import infer_mission
+from streams.archive.matching import named_as
 from streams.archive.replay_inputs import replay_inputs
 from streams.offline.backtest.accuracy import FORECASTERS, LINE_SAMPLES, AccuracyScorer, mean_ratio
 from streams.offline.backtest.chunks import Chunk, Chunker
@@ -102,6 +103,8 @@ def run_backtest(
     engine = Engine(
         mission, options.source, models=options.models, method=options.method, trace_steps=steps
     )
+    archive = named_as(archive, mission)
+    engine.spellings.hear(archive.names)
     scoring = _Scoring(engine, steps, options.warm_up, len(archive.names))
     for given in chain(_in_slices(replay_inputs(archive, predicts, mission)), [Finish()]):
         output = engine.feed(given)

@@ -12,9 +12,9 @@ import polars as pl
 from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
 from monitor.core.times import iso
+from monitor.mission.names import pair_names
 from monitor.plan.timeline import Spans, Timeline
 from streams.archive.columns.values import read_cell
-from streams.archive.matching import pair_names
 from streams.archive.options import ReadOptions
 from streams.archive.reader import read_table
 

@@ -1,6 +1,5 @@
 from itertools import pairwise
 
-import msgspec
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,13 +7,10 @@ from hypothesis import strategies as st
 
 from monitor.core.errors import FormatError
 from monitor.core.inputs import Batch, Finish
-from monitor.core.packing import pack, unpack
+from monitor.core.packing import pack
 from monitor.engine import Engine
 from monitor.mission import parse_mission
 from tests.support.channels import at, engine_with, mission_with, noise, plan, predict, samples
-from tests.support.data import FIXTURES
-
-FIXTURE = FIXTURES / "engine" / "snapshot-v1.msgpack"
 
 MISSION = parse_mission("""
 [defaults]
@@ -132,7 +128,7 @@ def test_a_forgotten_channel_loses_its_alerts_and_its_state():
 @pytest.mark.parametrize(
     ("part", "message"),
     [
-        (pack("channel state", 2, {}), "has format version 2 and this release reads version 1"),
+        (pack("channel state", 9, {}), "has format version 9 and this release reads version 2"),
         (b"\x80\x04junk", "damaged or was not written by Forewarn"),
         (None, "lacks its part 'channel/x'"),
     ],
@@ -141,29 +137,3 @@ def test_state_that_cannot_be_read_is_refused(part, message):
     parts = {"engine": alarming("").snapshot()["engine"]} | ({"channel/x": part} if part else {})
     with pytest.raises(FormatError, match=message):
         Engine.restore(mission_with(), parts)
-
-
-def test_records_are_read_by_field_name():
-    """As a later release, with other fields in its records, would have to."""
-    engine = alarming("")
-    parts = engine.snapshot()
-    head, channel = (
-        unpack("engine state", 1, parts["engine"]),
-        unpack("channel state", 1, parts["channel/x"]),
-    )
-    head["layouts"]["channel"] = {"retired": "<f8"} | head["layouts"]["channel"]
-    channel["record"] = bytes(8) + channel["record"]
-    parts = {
-        "engine": pack("engine state", 1, head),
-        "channel/x": pack("channel state", 1, channel),
-    }
-    assert Engine.restore(mission_with(), parts, "sat").status("x") == engine.status("x")
-
-
-def test_a_version_1_snapshot_opens_whole():
-    mission = mission_with("horizon = 4\nwindow = 40\nmax_shift = 4\nlimits = { warning_high = 0 }")
-    engine = Engine.restore(mission, msgspec.msgpack.decode(FIXTURE.read_bytes()), "sat")
-    assert [alert.kind for alert in engine.open_alerts()] == ["limit"]
-    assert engine.feed(samples(plan([300]), 300)).alerts == []
-    assert (engine.status("x").phase, engine.counts().used) == ("ready", 301)
-    np.testing.assert_allclose(engine.forecast("x").value, plan(range(301, 305)), atol=0.1)

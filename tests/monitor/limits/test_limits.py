@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from monitor.core.inputs import Batch
@@ -94,3 +95,35 @@ def test_recorded_data_is_judged_by_the_mode_of_its_own_time():
     engine.feed(Batch.of([("mode", at(0), "BURN"), ("mode", at(20), "IDLE"), ("x", at(30), 1)]))
     alerts = engine.feed(samples([20, 20], steps=[10, 25], playback=True)).alerts
     assert lives(alerts, "limit") == [("raised", 25)]
+
+
+RELAXED = (
+    "limits = { critical_high = 30 }\n"
+    'limit_sets = [{ when = { mode = ["SAFE", 1] }, critical_high = 60 }]'
+)
+
+
+@pytest.mark.parametrize(("normal", "safe"), [("NORMAL", "SAFE"), (0, 1)])
+@pytest.mark.parametrize("live_steps", [[20], [0, 20], range(21)])
+@pytest.mark.parametrize("late", [[10], [5, 10], np.arange(10, 19, 0.1)])
+def test_late_modes_hide_no_live_alarm(normal, safe, live_steps, late):
+    engine = engine_with(RELAXED)
+    engine.feed(Batch.of(("mode", at(step), normal) for step in live_steps))
+    values = [(safe, normal)[count % 2] for count in range(len(late))][::-1]
+    engine.feed(Batch.of(zip(["mode"] * len(late), at(late) + 0.01, values, strict=True)))
+    assert lives(engine.feed(samples([45], 21)).alerts, "limit") == [("raised", 21)]
+
+
+def test_late_text_is_counted_as_late_and_winds_nothing_back():
+    engine = engine_with(RELAXED)
+    engine.feed(Batch.of([("mode", at(20), "NORMAL"), ("mode", at(10), "SAFE")]))
+    assert (engine.status("mode").time, engine.counts()[:3]) == (at(20), (1, 0, 1))
+
+
+@pytest.mark.parametrize(("normal", "safe"), [("NORMAL", "SAFE"), (0, 1)])
+def test_modes_from_before_a_clock_reset_hide_no_alarm(normal, safe):
+    engine = engine_with(RELAXED)
+    for modes in ([normal] * 10 + [safe] * 10, [normal] * 8):
+        engine.feed(Batch.of(("mode", at(step), normal) for step in range(70)))
+        engine.feed(Batch.of(("mode", 10.0 * step, mode) for step, mode in enumerate(modes)))
+    assert [alert.limit for alert in engine.feed(Batch.of([("x", 150.0, 45)])).alerts] == [30]

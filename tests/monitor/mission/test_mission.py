@@ -32,10 +32,10 @@ def test_a_version_1_file_opens_whole():
 
 def test_channels_that_depend_on_one_another_share_a_shard():
     mission = load_mission(FIXTURE)
-    assert {mission.shard_of(name) for name in ("battery", "current", "mode", "margin")} == {
+    assert {mission.partition_key(name) for name in ("battery", "current", "mode", "margin")} == {
         "battery"
     }
-    assert [mission.shard_of(name) for name in ("wheel", "unlisted")] == ["wheel", "unlisted"]
+    assert [mission.partition_key(name) for name in ("wheel", "unlisted")] == ["wheel", "unlisted"]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,8 @@ import pytest
 
 from monitor.core.inputs import Batch, Predict
 from monitor.mission import parse_mission
-from streams.archive.matching import named_as, pair_names
+from monitor.mission.names import pair_names
+from streams.archive.matching import named_as
 from streams.archive.reader import archive_of
 from streams.archive.replay_inputs import PIECE_POINTS, replay_inputs
 from tests.support.archives import T0
