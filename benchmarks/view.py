@@ -14,9 +14,10 @@ from monitor.engine import Engine
 from monitor.mission import parse_mission
 from streams.local.embedded import embedded_redis
 from streams.runtime.compiling import ensure_compiled
-from streams.sinks.live import LiveSinks
-from streams.sinks.redis.client import connect_redis
+from streams.sinks.base import FeedResult
 from streams.sinks.redis.reader import RedisReader
+from streams.sinks.view import ViewSink
+from tests.support.sinks import sink_context
 
 RATE = 50_000  # samples a second
 BATCH = 10_000
@@ -42,7 +43,7 @@ def batches(channels: int) -> Iterator[Batch]:
 
 
 async def stream(
-    engine: Engine, sinks: LiveSinks, feed: Iterator[Batch], seconds: int
+    engine: Engine, view: ViewSink, feed: Iterator[Batch], seconds: int
 ) -> Counter[str]:
     """Paced, since the view's work is bounded by the second and not by the sample."""
     costs: Counter[str] = Counter()
@@ -52,9 +53,8 @@ async def stream(
         with charged(costs, "engine"):
             output = engine.feed(batch)
         with charged(costs, "view"):
-            sinks.add(engine, output)
-            sinks.flush()
-            await sinks.written()
+            await view.write([FeedResult(engine.source, 0, engine, output)])
+            await view.written()
             await asyncio.sleep(started + number * BATCH / RATE - time.monotonic())
     return costs
 
@@ -63,16 +63,16 @@ async def measure(channels: int) -> str:
     engine, feed = Engine(MISSION, source="sat"), batches(channels)
     async with (
         embedded_redis() as server,
-        connect_redis(server.url) as redis,
-        LiveSinks(redis) as sinks,
+        sink_context(server.url, server.scratch) as context,
+        (view := ViewSink(context)).running(),
     ):
-        await stream(engine, sinks, feed, WARM_UP)
-        costs = await stream(engine, sinks, feed, SECONDS)
+        await stream(engine, view, feed, WARM_UP)
+        costs = await stream(engine, view, feed, SECONDS)
         gc.collect()  # or a full collection may land in one of the two single readings
         with charged(costs, "scrape"):
-            await sinks.metrics.render()
+            await context.metrics.render()
         with charged(costs, "search"):
-            await RedisReader(redis).channels(None, "_00", 0, 100)
+            await RedisReader(context.redis).channels(None, "_00", 0, 100)
     each = [f"{costs[name] / 1e3 / (SECONDS * RATE):.2f} µs" for name in ("engine", "view")]
     once = [f"{costs[name] / 1e6:.0f} ms" for name in ("scrape", "search")]
     return f"| {channels:,} | {' | '.join(each + once)} |"

@@ -9,6 +9,7 @@ from io import TextIOWrapper
 import typer
 
 from monitor.core.errors import ForewarnError
+from streams.cli.options import ignore_service_links
 from streams.storage.kernel_cache import find_room_for_kernels
 
 # Each is a function of the same name in the module of the same name.
@@ -52,6 +53,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, _interrupt)  # commands with something to tidy set their own
     # Training runs beside the stream, where a pool of BLAS threads would starve it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    ignore_service_links()
     find_room_for_kernels()
     if isinstance(sys.stdout, TextIOWrapper):  # a name that the terminal cannot show is no error
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,15 +1,42 @@
 """Options that several commands share. Each can also come from a FOREWARN_* variable."""
 
+import os
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from monitor.core.errors import ForewarnError
+from monitor.core.times import format_duration, parse_duration
+from streams.runtime.config import Capacity
 
 
 def option(name: str, help_text: str, **details: Any) -> Any:
     """The option --NAME, which FOREWARN_NAME also sets."""
     variable = "FOREWARN_" + name.upper().replace("-", "_")
     return typer.Option(f"--{name}", envvar=variable, help=help_text, **details)
+
+
+def ignore_service_links() -> None:
+    """Kubernetes and Docker set NAME_PORT=tcp://... for each service, such as one named forewarn.
+
+    No option is named like their other variables, which a test checks.
+    """
+    for name, value in list(os.environ.items()):
+        if re.fullmatch(r"FOREWARN_(\w+_)?PORT", name) and re.match(r"(tcp|udp|sctp)://", value):
+            del os.environ[name]
+
+
+def seconds_in(flag: str, duration: str) -> float:
+    try:
+        return float(parse_duration(duration))
+    except ValueError as error:
+        raise ForewarnError(f"{flag}: {error}") from None
+
+
+def capacity_of(sources: int, channels: int, keep_replays: str) -> Capacity:
+    return Capacity(sources, channels, seconds_in("--keep-replays", keep_replays))
 
 
 Files = Annotated[list[Path], typer.Argument(help="Telemetry archives.", metavar="FILE...")]
@@ -20,3 +47,32 @@ ModelsFolder = Annotated[Path, option("models", "The folder of trained models.")
 OptionalModelsFolder = Annotated[Path | None, option("models", "The folder of trained models.")]
 Port = Annotated[int, option("port", "HTTP port.", min=0, max=65535)]
 Host = Annotated[str, option("host", "Address to listen on; beyond loopback it needs a token.")]
+
+_BROKERS = "Kafka brokers, separated by commas."
+Kafka = Annotated[str, option("kafka", _BROKERS, metavar="HOST:PORT")]
+OptionalKafka = Annotated[str | None, option("kafka", _BROKERS, metavar="HOST:PORT")]
+Prefix = Annotated[
+    str, option("prefix", "Put before every topic, group and Redis key, to share servers.")
+]
+
+Webhooks = Annotated[
+    list[str] | None,
+    option(
+        "webhook",
+        "Post every alert event here, signed with FOREWARN_WEBHOOK_SECRET. May be repeated.",
+        metavar="URL",
+    ),
+]
+Alertmanagers = Annotated[
+    list[str] | None,
+    option("alertmanager", "Send alerts to this Alertmanager. May be repeated.", metavar="URL"),
+]
+
+MaxSources = Annotated[int, option("max-sources", "Refuse sources past this many.", min=1)]
+MaxChannels = Annotated[
+    int, option("max-channels", "Refuse channels past this many; on Kafka, a partition.", min=1)
+]
+KeepReplays = Annotated[str, option("keep-replays", "Forget a replay this long after its end.")]
+MAX_SOURCES = Capacity.sources
+MAX_CHANNELS = Capacity.channels
+KEEP_REPLAYS = format_duration(Capacity.keep_replays)

@@ -7,8 +7,7 @@ import msgspec
 import typer
 
 from monitor.core.errors import ForewarnError
-from streams.cli.brokers import Prefix
-from streams.cli.options import option
+from streams.cli.options import Prefix, option
 
 if TYPE_CHECKING:
     from streams.sinks.library.store import ChannelSummary, Library
@@ -18,6 +17,7 @@ _REBUILD = "First fill the library, which may be new, from these Kafka brokers."
 
 
 def patterns(
+    invocation: typer.Context,
     path: Annotated[Path, typer.Argument(help=_WHERE, metavar="LIBRARY")],
     channel: Annotated[str | None, option("channel", "Needed if there are several.")] = None,
     source: Annotated[str | None, option("source", "Needed if there are several.")] = None,
@@ -39,6 +39,9 @@ def patterns(
     time = None if at is None else read_time(at, "--at")
     if label is not None and time is None:
         raise ForewarnError("--label needs --at, a time in the cycle to label")
+    if kafka and _is_from_variable(invocation, "kafka") and _has_another_writer(path):
+        typer.echo(f"{path} is not a copy of Kafka's library; give --kafka to mix them", err=True)
+        kafka = None
     with _opened(path, create=kafka is not None) as library:
         if kafka:
             _rebuild(library, kafka, prefix)
@@ -61,6 +64,19 @@ def patterns(
         _show(answer if json else terminal.seen_before_text(answer))
 
 
+def _is_from_variable(invocation: typer.Context, name: str) -> bool:
+    source = invocation.get_parameter_source(name)
+    return source is not None and source.name == "ENVIRONMENT"
+
+
+def _has_another_writer(path: Path) -> bool:
+    """Whether this is the library of a backtest or of `run`."""
+    from streams.sinks.library.store import LIBRARY_FILE
+
+    folder = path.parent if path.name == LIBRARY_FILE else path
+    return any((folder / name).is_file() for name in ("summary.json", "state.sqlite"))
+
+
 def _opened(path: Path, create: bool) -> "Library":
     from streams.sinks.library.store import LIBRARY_FILE, Library
 
@@ -78,9 +94,10 @@ def _rebuild(library: "Library", kafka: str, prefix: str) -> None:
     import asyncio
 
     from streams.kafka.cluster import Cluster
-    from streams.kafka.library import fill_from_kafka
+    from streams.kafka.records import read_records
+    from streams.sinks.library.sink import fill
 
-    asyncio.run(fill_from_kafka(library, Cluster.from_environment(kafka, prefix)))
+    asyncio.run(fill(library, read_records(Cluster.from_environment(kafka, prefix))))
 
 
 def _summaries(

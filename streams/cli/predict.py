@@ -5,8 +5,7 @@ import typer
 
 from monitor.core.errors import ForewarnError
 from streams.archive.options import ReadOptions
-from streams.cli.brokers import OptionalKafka, Prefix
-from streams.cli.options import MissionFile, ModelsFolder, option
+from streams.cli.options import MissionFile, ModelsFolder, OptionalKafka, Prefix, option
 from streams.cli.reading import reads_archives
 
 Context = Annotated[
@@ -50,10 +49,10 @@ def predict(
         typer.echo(f"{made}: wrote {out}", err=True)
     if kafka and source:
         from streams.kafka.cluster import Cluster
-        from streams.kafka.publisher import publish
+        from streams.kafka.publisher import send_inputs
 
         cluster = Cluster.from_environment(kafka, prefix)
-        publish(cluster, source, predicts)
+        send_inputs(cluster, source, predicts)
         typer.echo(f"{made}: sent to {cluster.topics.telemetry} for {source}", err=True)
     elif kafka:
         typer.echo("Nothing was sent to Kafka, as that needs --source NAME", err=True)

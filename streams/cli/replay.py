@@ -5,8 +5,7 @@ from typing import Annotated
 
 from monitor.core.errors import ForewarnError
 from streams.archive.options import ReadOptions
-from streams.cli.brokers import Kafka, Prefix
-from streams.cli.options import Files, OptionalMissionFile, PredictFile, option
+from streams.cli.options import Files, Kafka, OptionalMissionFile, PredictFile, Prefix, option
 from streams.cli.reading import reads_archives
 
 Source = Annotated[str | None, option("source", "The source's name. Default: a new one each time.")]
@@ -35,7 +34,7 @@ def replay(
 
     from streams.archive.reader import open_archive, open_predicts
     from streams.archive.replay_inputs import replay_inputs
-    from streams.cli.stopping import run_until_stopped
+    from streams.cli.lifecycle import run_until_stopped
     from streams.kafka.cluster import Cluster
     from streams.kafka.replay import play
     from streams.messages import ReplayStart

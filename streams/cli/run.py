@@ -1,10 +1,22 @@
 from pathlib import Path
 from typing import Annotated
 
-from streams.cli import capacity
-from streams.cli.capacity import KeepReplays, MaxChannels, MaxSources
-from streams.cli.endpoints import Alertmanagers, Webhooks
-from streams.cli.options import Host, MissionFile, OptionalModelsFolder, Port, option
+from streams.cli.options import (
+    KEEP_REPLAYS,
+    MAX_CHANNELS,
+    MAX_SOURCES,
+    Alertmanagers,
+    Host,
+    KeepReplays,
+    MaxChannels,
+    MaxSources,
+    MissionFile,
+    OptionalModelsFolder,
+    Port,
+    Webhooks,
+    capacity_of,
+    option,
+)
 
 DataFolder = Annotated[
     Path | None, option("data", "Keep state here, so that it survives a restart or a kill.")
@@ -19,26 +31,16 @@ def run(
     models: OptionalModelsFolder = None,
     webhook: Webhooks = None,
     alertmanager: Alertmanagers = None,
-    max_sources: MaxSources = capacity.MAX_SOURCES,
-    max_channels: MaxChannels = capacity.MAX_CHANNELS,
-    keep_replays: KeepReplays = capacity.KEEP_REPLAYS,
+    max_sources: MaxSources = MAX_SOURCES,
+    max_channels: MaxChannels = MAX_CHANNELS,
+    keep_replays: KeepReplays = KEEP_REPLAYS,
 ) -> None:
     """Monitor telemetry posted over HTTP: one process, no broker."""
-    from streams.cli.stopping import run_until_stopped, stop_at_once_on_signal
-    from streams.sinks.notify.endpoints import find_endpoints
-    from streams.storage.mission_file import load_mission
-    from streams.storage.models import load_models
-    from streams.web.listener import listen
+    from streams.cli.lifecycle import run_until_stopped, start_up
 
-    stop_at_once_on_signal()
-    settings = load_mission(mission)
-    endpoints = find_endpoints(settings.notify, webhook, alertmanager)
-    trained = load_models(models)
-    room = capacity.capacity_of(max_sources, max_channels, keep_replays)
-    listener = listen(host, port)
+    capacity = capacity_of(max_sources, max_channels, keep_replays)
+    config = start_up(mission, host, port, models, capacity, webhook, alertmanager)
 
-    from streams.local.assembly import RunConfig, serve
-    from streams.runtime.compiling import prepare
+    from streams.local.assembly import serve
 
-    prepare(settings, trained)
-    run_until_stopped(serve(RunConfig(settings, listener, data, trained, endpoints, room)))
+    run_until_stopped(serve(config, data))

@@ -1,8 +1,7 @@
 from typing import Annotated
 
 from monitor.core.errors import ForewarnError
-from streams.cli.brokers import OptionalKafka, Prefix
-from streams.cli.options import option
+from streams.cli.options import OptionalKafka, Prefix, option
 
 
 def simulate(
@@ -25,7 +24,7 @@ def simulate(
     if kafka is None:
         raise ForewarnError("give --kafka HOST:PORT; `forewarn demo` needs no broker")
 
-    from streams.cli.stopping import run_until_stopped
+    from streams.cli.lifecycle import run_until_stopped
     from streams.demo.feed import feed_kafka
     from streams.kafka.cluster import Cluster
 

@@ -1,11 +1,25 @@
 from typing import Annotated
 
 from monitor.core.errors import ForewarnError
-from streams.cli import capacity
-from streams.cli.brokers import Kafka, Prefix
-from streams.cli.capacity import KeepReplays, MaxChannels, MaxSources, capacity_of, seconds_in
-from streams.cli.endpoints import Alertmanagers, Webhooks
-from streams.cli.options import Host, MissionFile, OptionalModelsFolder, Port, option
+from streams.cli.options import (
+    KEEP_REPLAYS,
+    MAX_CHANNELS,
+    MAX_SOURCES,
+    Alertmanagers,
+    Host,
+    Kafka,
+    KeepReplays,
+    MaxChannels,
+    MaxSources,
+    MissionFile,
+    OptionalModelsFolder,
+    Port,
+    Prefix,
+    Webhooks,
+    capacity_of,
+    option,
+    seconds_in,
+)
 
 RedisUrl = Annotated[
     str, option("redis", "redis://HOST:PORT, or rediss:// for TLS.", metavar="URL")
@@ -44,44 +58,32 @@ def worker(
     session_timeout: SessionTimeout = "10s",
     checkpoint_every: CheckpointEvery = "10s",
     stall_after: StallAfter = "60s",
-    max_sources: MaxSources = capacity.MAX_SOURCES,
-    max_channels: MaxChannels = capacity.MAX_CHANNELS,
-    keep_replays: KeepReplays = capacity.KEEP_REPLAYS,
+    max_sources: MaxSources = MAX_SOURCES,
+    max_channels: MaxChannels = MAX_CHANNELS,
+    keep_replays: KeepReplays = KEEP_REPLAYS,
 ) -> None:
     """Monitor the telemetry on Kafka. Start more workers to share the load."""
     import logging
 
-    from streams.cli.stopping import run_until_stopped, stop_at_once_on_signal
+    from streams.cli.lifecycle import run_until_stopped, start_up
     from streams.kafka.cluster import Cluster
-    from streams.sinks.notify.endpoints import find_endpoints
-    from streams.storage.mission_file import load_mission
-    from streams.storage.models import load_models
-    from streams.web.listener import listen
-
-    stop_at_once_on_signal()
-    spacecraft = load_mission(mission)
-    cluster = Cluster.from_environment(kafka, prefix)
-    listener = listen(host, port)
-
     from streams.kafka.settings import WorkerSettings
-    from streams.kafka.worker import work
-    from streams.runtime.compiling import prepare
 
     settings = WorkerSettings(
-        mission=spacecraft,
-        models=load_models(models),
-        capacity=capacity_of(max_sources, max_channels, keep_replays),
-        endpoints=find_endpoints(spacecraft.notify, webhook, alertmanager),
-        cluster=cluster,
+        cluster=Cluster.from_environment(kafka, prefix),
         partitions=partitions,
         replicas=replicas,
         session_timeout=_session_seconds(session_timeout),
         checkpoint_every=seconds_in("--checkpoint-every", checkpoint_every),
         stall_after=seconds_in("--stall-after", stall_after),
     )
-    prepare(spacecraft, settings.models)
+    capacity = capacity_of(max_sources, max_channels, keep_replays)
+    config = start_up(mission, host, port, models, capacity, webhook, alertmanager)
+
+    from streams.kafka.worker import work
+
     logging.getLogger("streams.kafka").setLevel(logging.INFO)
-    run_until_stopped(work(settings, redis, listener))
+    run_until_stopped(work(config, settings, redis))
 
 
 def _session_seconds(duration: str) -> float:

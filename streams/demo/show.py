@@ -2,22 +2,22 @@
 
 import time
 
-from monitor.mission import Mission
 from streams.demo.flight import HISTORY, Flight
-from streams.local.assembly import RunConfig, standalone
-from streams.web.listener import Listener
+from streams.local.assembly import standalone
+from streams.runtime.config import RunConfig
 
 
-async def show(mission: Mission, listener: Listener) -> None:
+async def show(config: RunConfig) -> None:
     """Until cancelled."""
     print(f"Learning from {HISTORY // 60} minutes of a simulated spacecraft...", flush=True)
     flight = Flight("demo-sat", time.time())
-    config = RunConfig(mission, listener)
-    async with standalone(config, lambda runner: flight.send_history(runner.accept)) as runner:
+    async with standalone(
+        config, preload=lambda runner: flight.send_history(runner.submit)
+    ) as runner:
         print(
-            f"Open {listener.url}\n"
+            f"Open {config.listener.url}\n"
             "battery_temp is about to be warned of, and crosses its limit half a minute later.\n"
             "That happens again every few minutes. Ctrl-C stops the demo.",
             flush=True,
         )
-        await flight.follow_clock(runner.accept)
+        await flight.follow_clock(runner.submit)

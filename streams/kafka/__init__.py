@@ -1,4 +1,4 @@
 """The deployment on Kafka.
 
-telemetry -> router -> forewarn.inputs -> monitor -> forewarn.alerts, .records and .state
+telemetry -> router -> forewarn.inputs -> forecast agent -> forewarn.alerts, .records and .state
 """

@@ -1,21 +1,22 @@
-"""What the router and the monitor share: a Faust agent that keeps its own place in a topic."""
+"""What the router and the forecast agent share: a Faust agent that keeps its own offsets."""
 
 import asyncio
 import logging
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterable, AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterable, AsyncIterator, Coroutine
 from contextlib import asynccontextmanager, suppress
 from typing import Any, ClassVar
 
 from faust.types import TP
 
+from streams.kafka.faust_app import App, Fetch
 from streams.kafka.metrics import KafkaMetrics
 from streams.kafka.reader import Reader
 from streams.kafka.sender import Sender
 from streams.kafka.settings import WorkerSettings
-from streams.kafka.transport import App, Fetch
+from streams.sinks.base import in_background
 
 _ROUND_SECONDS = 0.02  # polling more often would spend more on polls than on samples
 _PROBE_SECONDS = 1.0
@@ -76,9 +77,9 @@ class Agent(ABC):
         self._probes.pop(partition, None)
         self.metrics.forget_lag(self.topic, partition)
 
-    def background_tasks(self) -> list[Callable[[], Coroutine[Any, Any, None]]]:
+    def background_tasks(self) -> list[Coroutine[Any, Any, None]]:
         """Endless tasks that run beside the agent."""
-        return [self._follow_assignments, self._probe, self._raise_failure]
+        return [self._follow_assignments(), self._probe(), self._raise_failure()]
 
     async def drain(self) -> bool:
         """Fetch no more, and save what spares the next owner work. False if that failed."""
@@ -101,11 +102,8 @@ class Agent(ABC):
         async with self.reader, self.sender:
             try:
                 await self.app.join()
-                async with asyncio.TaskGroup() as group:
-                    tasks = [group.create_task(work()) for work in self.background_tasks()]
+                async with in_background(*self.background_tasks()):
                     yield
-                    for task in tasks:
-                        task.cancel()
             finally:
                 self._is_halted = True
                 await self.app.leave()

@@ -4,11 +4,13 @@ import asyncio
 import logging
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
-from aiokafka.errors import IllegalStateError, KafkaError
 
+from streams.kafka.reader import close_consumer
+from streams.kafka.retry import KAFKA_ERRORS, PAUSE, Reminder, retry
 from streams.sinks.notify.endpoints import Endpoint
 from streams.sinks.notify.log import (
     PAGE_SIZE,
@@ -20,12 +22,10 @@ from streams.sinks.notify.log import (
     read_entry,
 )
 
-RETRY_PAUSE = 1.0
 BROKER_WAIT = 5.0
 
 logger = logging.getLogger(__name__)
 
-_TROUBLE = (KafkaError, IllegalStateError, OSError)  # TimeoutError is an OSError
 _DEFAULTS = {"session_timeout_ms": 15_000, "heartbeat_interval_ms": 1_000}
 _REQUIRED = {
     "enable_auto_commit": False,
@@ -43,23 +43,21 @@ class AlertTopic:
         self._options = _DEFAULTS | dict(client_options) | _REQUIRED
 
     async def follow(self, endpoint: Endpoint, serve: Serve) -> None:
-        while True:
-            consumer = AIOKafkaConsumer(
-                group_id=f"{self._name}.notify.{endpoint.name}", **self._options
-            )
-            readers = _Readers(consumer, endpoint, serve)
-            try:
-                consumer.subscribe([self._name], listener=readers)
-                await consumer.start()
-                await readers.supervise()
-            except _TROUBLE as error:
-                logger.warning("%s: cannot read %s: %r", endpoint.name, self._name, error)
-            finally:
-                await readers.stop()
-                with suppress(*_TROUBLE):
-                    async with asyncio.timeout(BROKER_WAIT):
-                        await consumer.stop()
-            await asyncio.sleep(RETRY_PAUSE)
+        # A refusal must not stop the worker, whose alerts wait in the topic meanwhile.
+        attempt = partial(self._follow, endpoint, serve)
+        await retry(f"read {self._name} for {endpoint.name}", attempt, even_if_refused=True)
+
+    async def _follow(self, endpoint: Endpoint, serve: Serve) -> None:
+        group = f"{self._name}.notify.{endpoint.name}"
+        consumer = AIOKafkaConsumer(group_id=group, **self._options)
+        readers = _Readers(consumer, endpoint, serve)
+        try:
+            consumer.subscribe([self._name], listener=readers)
+            await consumer.start()
+            await readers.supervise()
+        finally:
+            await readers.stop()
+            await close_consumer(consumer)
 
 
 class _Readers(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -86,7 +84,7 @@ class _Readers(ConsumerRebalanceListener):  # type: ignore[misc]
     async def supervise(self) -> None:
         """Raises what a reader raised."""
         while True:
-            await asyncio.sleep(RETRY_PAUSE)
+            await asyncio.sleep(PAUSE)
             for task in self._tasks:
                 if task.done():
                     task.result()
@@ -107,6 +105,7 @@ class _TopicCursor:
         self._consumer = consumer
         self._partition = partition
         self._place = f"{partition.topic}, partition {partition.partition}"
+        self._reminder = Reminder()
         self.position = self._end = 0
 
     async def open(self, endpoint: Endpoint) -> None:
@@ -133,9 +132,9 @@ class _TopicCursor:
             batches = await self._consumer.getmany(
                 self._partition, timeout_ms=int(READ_WAIT * 1000), max_records=PAGE_SIZE
             )
-        except _TROUBLE as error:
-            logger.warning("cannot read %s: %r", self._place, error)
-            await asyncio.sleep(RETRY_PAUSE)
+        except KAFKA_ERRORS as error:
+            self._reminder.warn(f"cannot read {self._place}: {error!r}")
+            await asyncio.sleep(PAUSE)
             return []
         records = batches.get(self._partition, [])
         if records:
@@ -150,19 +149,19 @@ class _TopicCursor:
         return [entry for entry in entries if entry]
 
     async def end(self) -> int:
-        with suppress(*_TROUBLE):
+        with suppress(*KAFKA_ERRORS):
             async with asyncio.timeout(BROKER_WAIT):
                 self._end = (await self._consumer.end_offsets([self._partition]))[self._partition]
         return self._end
 
     async def save(self, position: int) -> None:
         # A lost commit only means that the next reader repeats some events.
-        with suppress(*_TROUBLE):
+        with suppress(*KAFKA_ERRORS):
             async with asyncio.timeout(BROKER_WAIT):
                 await self._consumer.commit({self._partition: position})
 
     async def _skip_markers(self) -> None:
         """Transaction markers take up offsets, yet are never handed over as records."""
-        with suppress(*_TROUBLE):
+        with suppress(*KAFKA_ERRORS):
             async with asyncio.timeout(READ_WAIT):
                 self.position = await self._consumer.position(self._partition)

@@ -7,7 +7,7 @@ import msgspec
 
 from streams.kafka.reader import Reader
 from streams.kafka.sender import Outgoing
-from streams.runtime.pool import Result
+from streams.sinks.base import FeedResult
 from streams.sinks.notify.log import QUIET_HEADER
 
 _ID_HEADER = "id"
@@ -42,7 +42,7 @@ class AlertDeduplicator:
                     self._written[headers[_ID_HEADER]] += 1
                     self._written_until = max(self._written_until, until)
 
-    def unwritten(self, results: Iterable[Result], position: int) -> list[Outgoing]:
+    def unwritten(self, results: Iterable[FeedResult], position: int) -> list[Outgoing]:
         """Records for the events that are new. The results are of the inputs up to `position`."""
         records = [record for result in results for record in self._records(result, position)]
         if position >= self._written_until:
@@ -54,7 +54,7 @@ class AlertDeduplicator:
         if not self._written:
             self.low_watermarks |= await reader.ends(self._topic, [self._target])
 
-    def _records(self, result: Result, position: int) -> Iterator[Outgoing]:
+    def _records(self, result: FeedResult, position: int) -> Iterator[Outgoing]:
         for alert in result.output.alerts:
             event = alert.id.encode()
             if self._written[event] > 0:

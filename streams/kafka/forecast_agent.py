@@ -2,26 +2,22 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Coroutine
-from concurrent.futures import Executor, ThreadPoolExecutor
-from typing import Any, TypeVar
+from collections.abc import Coroutine
+from itertools import chain
+from typing import Any
 
 from monitor.core.errors import FormatError
-from monitor.core.outputs import Output
 from streams.kafka.agent import Agent
-from streams.kafka.holding import Holding, Yield
+from streams.kafka.faust_app import Fetch
 from streams.kafka.metrics import KafkaMetrics
+from streams.kafka.partition import PartitionProcessor
 from streams.kafka.records import outgoing_record
 from streams.kafka.rejections import rejection
 from streams.kafka.routing import Partitioner
 from streams.kafka.sender import Outgoing, Sender
 from streams.kafka.settings import WorkerSettings
-from streams.kafka.shard import Shard
-from streams.kafka.transport import Fetch
-from streams.runtime.pool import EnginePool, Result
-from streams.sinks.live import LiveSinks
-
-Done = TypeVar("Done")
+from streams.runtime.services import Services
+from streams.sinks.base import FeedResult, Placement
 
 _LOOK_SECONDS = 0.25
 
@@ -36,52 +32,51 @@ class ForecastAgent(Agent):
         settings: WorkerSettings,
         partitioner: Partitioner,
         metrics: KafkaMetrics,
-        sinks: LiveSinks,
-        trainer: Executor,
-        archiver: Sender,
+        services: Services,
+        checkpoint_sender: Sender,
     ) -> None:
-        """`archiver` writes the checkpoints, so that no alert queues behind one."""
+        """Checkpoints have a sender of their own, so that no alert queues behind one."""
         super().__init__(settings, settings.cluster.topics.inputs, metrics)
         self._partitioner = partitioner
-        self._sinks = sinks
-        self._trainer = trainer
-        self._archiver = archiver
-        self._holdings: dict[int, Holding] = {}
+        self._placement = Placement(partitioner.partitions, partitioner.partition_of)
+        self._services = services
+        self._checkpoint_sender = checkpoint_sender
+        self._processors: dict[int, PartitionProcessor] = {}
+        self._recovered_at: dict[int, int] = {}  # no earlier owner can have read further
         self._saving = asyncio.Lock()
-        # Always the same thread: memory that one thread has freed, another seldom reuses.
-        self._engines = ThreadPoolExecutor(1, "engines")
 
-    def background_tasks(self) -> list[Callable[[], Coroutine[Any, Any, None]]]:
-        return [*super().background_tasks(), self._checkpoint_when_due]
+    def background_tasks(self) -> list[Coroutine[Any, Any, None]]:
+        return [*super().background_tasks(), self._checkpoint_when_due()]
 
     async def on_assign(self, partition: int) -> int:
         position = self.positions.get(partition)
         if position is None:
             position = await self._restore(partition)
         # Even one held all along may have had two owners at once, if a worker was frozen.
-        holding, inputs = self._holdings[partition], await self.reader.span(self.topic, partition)
-        await holding.deduplicator.recall(self.reader, range(position, inputs.stop))
-        for source, engine in holding.shard.pool.engines.items():
-            self._sinks.drop(source, partition)
-            self._sinks.add(engine, Output(), partition, holding.shard.pool.sources[source].replay)
+        processor = self._processors[partition]
+        end = self._recovered_at[partition] = (await self.reader.span(self.topic, partition)).stop
+        await processor.deduplicator.recall(self.reader, range(position, end))
+        self._services.on_assign(processor.pool)
         return position
 
     def on_revoke(self, partition: int) -> None:
         super().on_revoke(partition)
-        for source in self._holdings.pop(partition).shard.pool.engines:
-            self._sinks.drop(source, partition)
+        del self._processors[partition]
+        self._recovered_at.pop(partition, None)
+        self._services.on_revoke(partition)
 
     async def handle(self, fetch: Fetch, clocks: dict[int, float]) -> None:
+        results = {}
         if fetch.records:
-            started = time.perf_counter()
-            yields = await self._off_loop(self._feed, fetch)
-            await self.sender.deliver(
-                [r for p, fed in yields.items() for r in self._records(p, fed, fetch.spans[p].stop)]
-            )
-            for partition, fed in yields.items():
-                self._show(partition, fed.results)
-            self.metrics.processing.observe(time.perf_counter() - started)
-        self._sinks.flush()
+            with self._services.metrics.processing.time():
+                results = await self._services.on_engine_thread(self._feed, fetch)
+                records = (self._records(p, fed, fetch.spans[p].stop) for p, fed in results.items())
+                await self.sender.deliver(list(chain(*records)))
+        await self._services.publish(list(chain(*results.values())))
+        for partition, end in list(self._recovered_at.items()):
+            if fetch.spans[partition].stop >= end:
+                del self._recovered_at[partition]
+                self._services.on_recovered(partition, self._placement)
 
     async def drain(self) -> bool:
         if not await super().drain():
@@ -91,46 +86,37 @@ class ForecastAgent(Agent):
         return True
 
     async def _restore(self, partition: int) -> int:
-        settings = self.settings
-        pool = EnginePool(settings.mission, settings.models, self._trainer, settings.capacity)
-        shard = Shard(partition, self._partitioner, pool)
-        holding = Holding(partition, shard, settings.cluster.topics, settings.checkpoint_every)
+        topics, interval = self.settings.cluster.topics, self.settings.checkpoint_every
+        pool = self._services.new_pool(partition)
+        processor = PartitionProcessor(pool, self._partitioner, topics, interval)
         try:
-            if (parts := await holding.checkpoints.load(self.reader)) is not None:
-                await self._off_loop(holding.restore, parts)
+            if (parts := await processor.checkpoints.load(self.reader)) is not None:
+                await self._services.on_engine_thread(processor.restore, parts)
         except FormatError as error:
-            raise FormatError(f"{holding.checkpoints} was left as it is: {error}") from None
-        self._holdings[partition] = holding
-        return holding.schedule.position
+            raise FormatError(f"{processor.checkpoints} was left as it is: {error}") from None
+        self._processors[partition] = processor
+        return processor.schedule.position
 
-    async def _off_loop(self, work: Callable[[Any], Done], argument: Any) -> Done:
-        return await asyncio.get_running_loop().run_in_executor(self._engines, work, argument)
+    def _feed(self, fetch: Fetch) -> dict[int, list[FeedResult]]:
+        held = self._processors
+        return {p: held[p].feed(held[p].unpack(records)) for p, records in fetch.records.items()}
 
-    def _feed(self, fetch: Fetch) -> dict[int, Yield]:
-        return {p: self._holdings[p].feed(records) for p, records in fetch.records.items()}
-
-    def _records(self, partition: int, fed: Yield, position: int) -> list[Outgoing]:
-        cluster = self.settings.cluster
-        records = self._holdings[partition].deduplicator.unwritten(fed.results, position)
-        for result in fed.results:
-            source = result.engine.source
-            records += [outgoing_record(cluster, source, r) for r in result.output.records]
-        for error, data in fed.refused:
+    def _records(self, partition: int, results: list[FeedResult], position: int) -> list[Outgoing]:
+        """What goes on Kafka: new alert events, entries of the library, and rejections."""
+        cluster, processor = self.settings.cluster, self._processors[partition]
+        records = processor.deduplicator.unwritten(results, position)
+        for result in results:
+            records += [outgoing_record(cluster, result.source, r) for r in result.output.records]
+        for data, error in processor.take_refusals():
             self.metrics.note_rejection(error)
             records.append(rejection(cluster, error, data))
         return records
-
-    def _show(self, partition: int, results: list[Result]) -> None:
-        for result in results:
-            self._sinks.add(result.engine, result.output, partition, result.replay)
-            if result.gone:
-                self._sinks.drop(result.engine.source, partition, forget=True)
 
     async def _checkpoint_when_due(self) -> None:
         while True:
             await asyncio.sleep(_LOOK_SECONDS)
             now = time.monotonic()
-            schedules = {p: self._holdings[p].schedule for p in self.positions}
+            schedules = {p: self._processors[p].schedule for p in self.positions}
             due = [(s.taken, p) for p, s in schedules.items() if s.is_due(self.positions[p], now)]
             if due and self.is_ready and await self.is_still_member():
                 await self._checkpoint(min(due)[1])
@@ -138,15 +124,14 @@ class ForecastAgent(Agent):
     async def _checkpoint(self, partition: int) -> None:
         async with self._saving:
             async with self.turn:
-                holding, position = self._holdings.get(partition), self.positions.get(partition)
-                if self.has_failed or holding is None or position is None:
+                processor, position = self._processors.get(partition), self.positions.get(partition)
+                if self.has_failed or processor is None or position is None:
                     return
-                if position == holding.schedule.position:
+                if position == processor.schedule.position:
                     return
-                await holding.deduplicator.raise_watermarks(self.reader)
-                chunks = await self._off_loop(holding.snapshot, position)
+                await processor.deduplicator.raise_watermarks(self.reader)
+                chunks = await self._services.on_engine_thread(processor.snapshot, position)
             # This counts whatever else the event loop does meanwhile, so it errs on the high side.
-            started = time.thread_time()
-            await holding.checkpoints.save(self._archiver, chunks)
-            holding.schedule.cost += time.thread_time() - started
-            self.metrics.note_checkpoint(holding.schedule.cost)
+            with processor.schedule.saving():
+                await processor.checkpoints.save(self._checkpoint_sender, chunks)
+            self._services.metrics.note_checkpoint(processor.schedule.cost)

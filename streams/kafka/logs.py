@@ -8,7 +8,7 @@ from aiokafka.errors import KafkaError
 def quieten_libraries() -> None:
     """In an outage they report ten times a second. Forewarn says it once a minute instead."""
     # Faust logs under the module of each subclass.
-    for name in ("aiokafka", "streams.kafka.transport"):
+    for name in ("aiokafka", "streams.kafka.faust_app"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     for name in ("faust", "mode"):
         logging.getLogger(name).setLevel(logging.ERROR)

@@ -50,7 +50,7 @@ async def publishing(cluster: Cluster) -> AsyncIterator[Publisher]:
         yield Publisher(cluster, sender)
 
 
-def publish(cluster: Cluster, source: str, items: Iterable[Sendable]) -> None:
+def send_inputs(cluster: Cluster, source: str, items: Iterable[Sendable]) -> None:
     """Send the items, and return once Kafka has them."""
 
     async def send_all() -> None:

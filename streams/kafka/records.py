@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
 
 import msgspec
 
@@ -12,26 +11,28 @@ from streams.kafka.logs import quieten_libraries
 from streams.kafka.reader import Reader
 from streams.kafka.sender import Outgoing
 from streams.kafka.topics import TIMEOUT, ensure_topics
+from streams.sinks.base import LibraryLog
 
 _FOLLOW_SECONDS = 1.0
+_PAGE_SIZE = 2000
+_KEY = msgspec.json.Decoder(tuple[str, str, str])
 
 log = logging.getLogger(__name__)
 
 
-def outgoing_record(cluster: Cluster, source: str, record: LibraryEntry) -> Outgoing:
-    key = msgspec.json.encode((source, record.kind, record.key))
-    return Outgoing(cluster.topics.records, record.data, key)
+def outgoing_record(cluster: Cluster, source: str, entry: LibraryEntry) -> Outgoing:
+    key = msgspec.json.encode((source, entry.kind, entry.key))
+    return Outgoing(cluster.topics.records, entry.data, key)
 
 
-async def read_records(
-    cluster: Cluster, follow: bool = False
-) -> AsyncIterator[tuple[str, LibraryEntry]]:
-    """Each (source, record) that the topic holds; with `follow`, those to come as well."""
+async def read_records(cluster: Cluster, follow: bool = False) -> LibraryLog:
+    """All that the topic holds; with `follow`, what is to come as well."""
     quieten_libraries()
     topic = cluster.topics.records
     positions = dict.fromkeys(range((await ensure_topics(cluster, [topic]))[topic]), 0)
     async with Reader(cluster, None if follow else TIMEOUT) as reader:
         while True:
+            page = []
             for partition, end in (await reader.ends(topic, positions)).items():
                 async for stored in reader.read(topic, partition, range(positions[partition], end)):
                     try:
@@ -40,11 +41,13 @@ async def read_records(
                         log.warning("%s: skipping the foreign record %d", topic, stored.offset)
                         continue
                     if stored.value is not None:
-                        yield source, LibraryEntry(kind, key, stored.value)
+                        page.append((source, LibraryEntry(kind, key, stored.value)))
+                    if len(page) == _PAGE_SIZE:
+                        yield page
+                        page = []
                 positions[partition] = end
+            if page:
+                yield page
             if not follow:
                 return
             await asyncio.sleep(_FOLLOW_SECONDS)
-
-
-_KEY = msgspec.json.Decoder(tuple[str, str, str])

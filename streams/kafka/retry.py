@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
@@ -10,47 +11,58 @@ from aiokafka import errors
 
 from monitor.core.errors import ForewarnError
 
-Result = TypeVar("Result")
+Done = TypeVar("Done")
 
-_PAUSE = 0.5
-_REMINDER = 60.0
+PAUSE = 0.5
+KAFKA_ERRORS = (errors.KafkaError, OSError)  # TimeoutError is an OSError
+
+_REMINDER_SECONDS = 60.0
 _PASSING = (
     errors.KafkaTimeoutError,
     errors.OutOfOrderSequenceNumber,  # these two are mended by a new producer
     errors.UnknownProducerId,
-    OSError,  # includes time-outs
+    OSError,
 )
 
 log = logging.getLogger(__name__)
 
 
-async def retry(
-    action: str,
-    attempt: Callable[[], Awaitable[Result]],
-    timeout: float | None = None,  # noqa: ASYNC109
-) -> Result:
-    """Try until it works. After `timeout` seconds, or if refused, raise `ForewarnError`."""
-    started = reminded = time.monotonic()
-    cause = "no answer"
-    try:
-        async with asyncio.timeout(timeout):
-            while True:
-                try:
-                    return await attempt()
-                except (errors.KafkaError, OSError) as error:
-                    if not is_passing(error):
-                        raise ForewarnError(f"cannot {action}: {error}") from error
-                    cause = str(error) or "no answer"
-                if timeout is None and (
-                    reminded == started or time.monotonic() > reminded + _REMINDER
-                ):
-                    reminded = time.monotonic()
-                    log.warning("cannot %s (%s); trying until it works", action, cause)
-                await asyncio.sleep(_PAUSE)
-    except TimeoutError:
-        raise ForewarnError(f"cannot {action} within {timeout:g} s: {cause}") from None
+class Reminder:
+    """Logs a trouble that goes on, once a minute."""
+
+    _next = -math.inf
+
+    def warn(self, message: str) -> None:
+        if time.monotonic() >= self._next:
+            self._next = time.monotonic() + _REMINDER_SECONDS
+            log.warning(message)
 
 
 def is_passing(error: BaseException) -> bool:
     """Whether trying again may help."""
     return isinstance(error, _PASSING) or getattr(error, "retriable", False)
+
+
+async def retry(
+    action: str,
+    attempt: Callable[[], Awaitable[Done]],
+    timeout: float | None = None,  # noqa: ASYNC109
+    *,
+    even_if_refused: bool = False,
+) -> Done:
+    """Try until it works. After `timeout` seconds, or if refused, raise `ForewarnError`."""
+    cause, reminder = "no answer", Reminder()
+    try:
+        async with asyncio.timeout(timeout):
+            while True:
+                try:
+                    return await attempt()
+                except KAFKA_ERRORS as error:
+                    if not (even_if_refused or is_passing(error)):
+                        raise ForewarnError(f"cannot {action}: {error}") from error
+                    cause = str(error) or "no answer"
+                if timeout is None:
+                    reminder.warn(f"cannot {action} ({cause}); trying until it works")
+                await asyncio.sleep(PAUSE)
+    except TimeoutError:
+        raise ForewarnError(f"cannot {action} within {timeout:g} s: {cause}") from None

@@ -8,17 +8,17 @@ from itertools import zip_longest
 from aiokafka import ConsumerRecord
 
 from streams.kafka.agent import Agent
+from streams.kafka.faust_app import Fetch
 from streams.kafka.metrics import KafkaMetrics
 from streams.kafka.rejections import rejection
 from streams.kafka.routing import Partitioner, RoutedBatch, RoutedMessage, pack_routed
 from streams.kafka.sender import Outgoing
 from streams.kafka.settings import WorkerSettings
-from streams.kafka.transport import Fetch
 from streams.messages import Frame, MessageError, ReplayFinish, decode
 
 
 class Router(Agent):
-    """It keeps no state but its committed offsets. Monitors drop what it sends twice."""
+    """It keeps no state but its committed offsets. What it sends twice is dropped later."""
 
     role = "router"
 
@@ -44,8 +44,8 @@ class Router(Agent):
             for partition, share in enumerate(entries)
             if share or clocks
         ]
-        # One record a partition at a time: were a later one to land first, the monitor would
-        # take the earlier one for a repeat.
+        # One record a partition at a time: were a later one to land first, the earlier one would
+        # be taken for a repeat.
         for wave in zip_longest(*batches):
             await self.sender.deliver([record for record in wave if record is not None])
         await self.sender.deliver(rejections)

@@ -27,7 +27,7 @@ FILE_NAME = "outbox.sqlite"
 KEEP_DELIVERED = 86400.0  # so that a restart's repeats are still known by their ids
 PRUNE_INTERVAL = 600.0
 
-Result = TypeVar("Result")
+Done = TypeVar("Done")
 
 _SCHEMA = f"""
 BEGIN;
@@ -99,7 +99,7 @@ class Outbox:
         await self._in_thread(self._execute, update, position, endpoint)
         self._committed[endpoint] = position
 
-    async def _in_thread(self, work: Callable[..., Result], *arguments: Any) -> Result:
+    async def _in_thread(self, work: Callable[..., Done], *arguments: Any) -> Done:
         with explaining(self._path):
             return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
 

@@ -11,45 +11,39 @@ from contextlib import asynccontextmanager, suppress
 from itertools import chain
 
 from monitor.core.errors import ForewarnError, FormatError
-from monitor.core.inputs import Acknowledge, Label
-from monitor.core.outputs import Output
 from streams.local.journal import Journal, JournalEntry
 from streams.local.outbox import Outbox
-from streams.messages import Message, messages_of
-from streams.runtime.pool import EnginePool, Outcome, Refusal
-from streams.sinks.library.store import Library
-from streams.sinks.live import FLUSH_INTERVAL, LiveSinks
+from streams.messages import Message, MessageError
+from streams.runtime.schedule import CheckpointSchedule
+from streams.runtime.services import Services
+from streams.sinks.base import FeedResult, Placement, in_background
+from streams.sinks.view import FLUSH_INTERVAL
 
 TICK_INTERVAL = 1.0
 CHECKPOINT_INTERVAL = 30.0
-CHECKPOINT_SHARE = 0.05  # of the time; large pools checkpoint less often
 STALL_SECONDS = 120.0
 
-_VIEW = "view"  # the sinks' part of a checkpoint
+_VIEW = "view"  # the view's part of a checkpoint
+_ONE_PARTITION = Placement(1, lambda source, channel: 0)
 
 
 class LocalRunner:
     """Without a journal nothing outlives the process."""
 
-    def __init__(
-        self,
-        pool: EnginePool,
-        journal: Journal | None,
-        sinks: LiveSinks,
-        outbox: Outbox,
-        library: Library,
-    ) -> None:
-        self._pool = pool
+    takes_telemetry = True
+
+    def __init__(self, services: Services, journal: Journal | None, outbox: Outbox) -> None:
+        self._services = services
         self._journal = journal
-        self._sinks = sinks
         self._outbox = outbox
-        self._library = library
-        self._waiting: list[tuple[list[Message], asyncio.Future[list[Refusal]]]] = []
+        self._pool = services.new_pool(0)
+        self._schedule = CheckpointSchedule(CHECKPOINT_INTERVAL)
+        self._position = 0  # entries fed since the start
+        self._waiting: list[tuple[list[Message], asyncio.Future[list[MessageError]]]] = []
         self._arrival = asyncio.Event()
         self._stopping = False
         self._last_turn = time.monotonic()
         self._next_tick = self._last_turn + TICK_INTERVAL
-        self._next_checkpoint = self._last_turn + CHECKPOINT_INTERVAL
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -58,64 +52,61 @@ class LocalRunner:
         work = asyncio.create_task(self._work())
         work.add_done_callback(self._turn_away)
         try:
-            async with asyncio.TaskGroup() as tasks:
-                # Shielded: cancelling would leave a thread still feeding the pool.
-                watch = tasks.create_task(_await_shielded(work))
+            # Shielded: cancelling would leave a thread still feeding the pool.
+            async with in_background(_await_shielded(work)):
                 yield
-                watch.cancel()
         finally:
             self._stopping = True
             self._arrival.set()
             await work
 
-    async def accept(self, messages: list[Message]) -> list[Refusal]:
-        """Returns, with those that the pool turned away, once the messages are on disk and fed."""
+    async def submit(self, messages: list[Message]) -> list[MessageError]:
+        """Returns, with the pool's refusals, once the messages are on disk and fed."""
         if self._stopping:
             raise ForewarnError("the monitor is stopping; send this again once it is back")
-        done: asyncio.Future[list[Refusal]] = asyncio.get_running_loop().create_future()
+        done: asyncio.Future[list[MessageError]] = asyncio.get_running_loop().create_future()
         self._waiting.append((messages, done))
         self._arrival.set()
         return await done
 
-    async def submit(self, source: str, _: str, action: Acknowledge | Label) -> None:
-        await self.accept(list(messages_of(source, action)))
-
     async def settle(self) -> None:
-        """Return once the view shows what has been accepted, as far as one flush can."""
+        """Return once the view shows what has been submitted, as far as one flush can."""
         await asyncio.sleep(FLUSH_INTERVAL)
-        await self.accept([])
-        await self._sinks.written()
+        await self.submit([])
+        await self._services.view.written()
 
-    def problem(self) -> str | None:
+    def why_unhealthy(self) -> str | None:
         stalled = time.monotonic() - self._last_turn
         return f"no progress for {stalled:.0f} s" if stalled > STALL_SECONDS else None
 
+    def why_not_ready(self) -> None:
+        """It has recovered before it serves."""
+
     async def _recover(self) -> None:
-        if self._journal is None:
-            return
-        if parts := self._journal.checkpoint():
+        if self._journal:
             try:
-                self._restore(parts)
+                self._restore(self._journal.checkpoint())
             except FormatError as error:
                 raise FormatError(f"{self._journal.path}: {error}") from None
-        for entry in self._journal.entries():
-            await self._publish(self._feed(entry))
-            self._sinks.flush()
+            for entry in self._journal.entries():
+                await self._publish(self._feed(entry))
+                self._pool.take_refusals()  # they were answered at the time
+        self._services.on_recovered(0, _ONE_PARTITION)
         self._last_turn = time.monotonic()
 
     def _restore(self, parts: dict[str, bytes]) -> None:
-        view = parts.pop(_VIEW, b"")
-        self._pool.restore(parts)
-        for source, engine in self._pool.engines.items():
-            self._sinks.add(engine, Output(), replay=self._pool.sources[source].replay)
-        self._sinks.restore(view)
+        if parts:
+            view = parts.pop(_VIEW, b"")
+            self._pool.restore(parts)
+            self._services.on_assign(self._pool)
+            self._services.view.restore(view)
 
     async def _work(self) -> None:
         while self._waiting or not self._stopping:
             self._arrival.clear()
             await self._take_turn()
             self._last_turn = time.monotonic()
-            if self._last_turn >= self._next_checkpoint:
+            if self._schedule.is_due(self._position, self._last_turn):
                 await self._checkpoint()
             with suppress(TimeoutError):
                 async with asyncio.timeout(FLUSH_INTERVAL / 2):
@@ -129,13 +120,11 @@ class LocalRunner:
         if time.monotonic() >= self._next_tick:
             self._next_tick = time.monotonic() + TICK_INTERVAL
             entries.append(time.time())
-        outcomes = await asyncio.to_thread(self._record_and_feed, entries) if entries else []
-        for outcome in outcomes:
-            await self._publish(outcome)
-        self._sinks.flush()
-        for (_, done), outcome in zip(requests, outcomes, strict=False):
+        results, refusals = await self._services.on_engine_thread(self._record_and_feed, entries)
+        await self._publish(results)
+        for (_, done), refused in zip(requests, refusals, strict=False):
             if not done.cancelled():
-                done.set_result(outcome.refusals)
+                done.set_result(refused)
         del self._waiting[: len(requests)]
 
     def _turn_away(self, work: asyncio.Task[None]) -> None:
@@ -146,35 +135,41 @@ class LocalRunner:
                 if not done.done():
                     done.set_exception(error)
 
-    def _record_and_feed(self, entries: list[JournalEntry]) -> list[Outcome]:
-        with self._sinks.metrics.processing.time():
+    def _record_and_feed(
+        self, entries: list[JournalEntry]
+    ) -> tuple[list[FeedResult], list[list[MessageError]]]:
+        """The results of all the entries, and the refusals of each."""
+        if not entries:
+            return [], []
+        results, refusals = [], []
+        with self._services.metrics.processing.time():
             if self._journal:
                 self._journal.append(entries)
-            return [self._feed(entry) for entry in entries]
+            for entry in entries:
+                results += self._feed(entry)
+                refusals.append([error for _, error in self._pool.take_refusals()])
+        return results, refusals
 
-    def _feed(self, entry: JournalEntry) -> Outcome:
-        return self._pool.feed(entry) if isinstance(entry, list) else self._pool.tick(entry)
+    def _feed(self, entry: JournalEntry) -> list[FeedResult]:
+        self._position += 1
+        with self._schedule.working():
+            return self._pool.feed(entry) if isinstance(entry, list) else self._pool.tick(entry)
 
-    async def _publish(self, outcome: Outcome) -> None:
-        for engine, output, replay, notify, gone in outcome.results:
-            self._sinks.add(engine, output, replay=replay)
-            if gone:
-                self._sinks.drop(engine.source, forget=True)
-            if notify:
-                await self._outbox.add(output.alerts)
-            if output.records:
-                await asyncio.to_thread(self._library.add, engine.source, output.records)
+    async def _publish(self, results: list[FeedResult]) -> None:
+        await self._outbox.add([alert for r in results if r.notify for alert in r.output.alerts])
+        await self._services.publish(results)
 
     async def _checkpoint(self) -> None:
-        if self._journal is None:
-            return
-        started = time.monotonic()
-        parts = chain([(_VIEW, self._sinks.snapshot())], self._pool.snapshot_parts())
-        await asyncio.to_thread(self._journal.save_checkpoint, parts)
-        took = time.monotonic() - started
-        self._next_checkpoint = started + max(CHECKPOINT_INTERVAL, took / CHECKPOINT_SHARE)
-        self._sinks.metrics.checkpoints.observe(took)
-        self._sinks.metrics.last_checkpoint.set_to_current_time()
+        if self._journal:
+            self._schedule.begin(self._position)
+            with self._schedule.saving():
+                view = self._services.view.snapshot()
+            await self._services.on_engine_thread(self._save, self._journal, view)
+            self._services.metrics.note_checkpoint(self._schedule.cost)
+
+    def _save(self, journal: Journal, view: bytes) -> None:
+        with self._schedule.saving():
+            journal.save_checkpoint(chain([(_VIEW, view)], self._pool.snapshot_parts()))
 
 
 async def _await_shielded(task: asyncio.Task[None]) -> None:

@@ -6,7 +6,7 @@ from typing import Any, assert_never
 
 import msgspec
 
-from monitor.core.inputs import Acknowledge, Batch, Finish, Label, Predict
+from monitor.core.inputs import Batch, Predict
 from streams.messages.model import (
     Acknowledgement,
     Curve,
@@ -19,7 +19,7 @@ from streams.messages.model import (
     Value,
 )
 
-Sendable = Batch | Predict | Acknowledge | Label | Finish
+Sendable = Batch | Predict
 
 # These keep a message well within the size limit.
 _FRAME_CHANNELS = 2_000
@@ -37,12 +37,6 @@ def messages_of(source: str, item: Sendable) -> Iterator[Message]:
                 piece = slice(first, first + _CURVE_POINTS + 1)
                 if times := item.times[piece].tolist():
                     yield Curve(source, item.channel, times, item.values[piece].tolist())
-        case Acknowledge():
-            yield Acknowledgement(source, item.alert, item.by)
-        case Label():
-            yield Labelling(source, item.channel, item.time, item.label)
-        case Finish():
-            yield ReplayFinish(source)
 
 
 def encode(message: Message) -> bytes:

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import msgspec
@@ -26,9 +25,8 @@ from streams.messages import (
     Retirement,
 )
 from streams.messages.merging import merge
-from streams.runtime.capacity import Capacity
-
-__all__ = ["Capacity", "EnginePool", "Outcome", "Refusal", "Result"]
+from streams.runtime.config import Capacity
+from streams.sinks.base import FeedResult
 
 FORMAT_VERSION = 1
 
@@ -48,31 +46,13 @@ class SourceState(msgspec.Struct):
     channels: set[str] = set()
 
 
-class Result(NamedTuple):
-    """What one engine gave. When `gone`, the pool has since forgotten that engine."""
-
-    engine: Engine
-    output: Output
-    replay: bool
-    notify: bool
-    gone: bool = False
-
-
 class Refusal(NamedTuple):
     message: Message
     error: MessageError
 
 
-@dataclass(slots=True)
-class Outcome:
-    """Results in the order in which they must be acted on, and what was turned away."""
-
-    results: list[Result] = field(default_factory=list)
-    refusals: list[Refusal] = field(default_factory=list)
-
-
 class EnginePool:
-    """Not thread-safe, and `feed` may wait for training."""
+    """Not thread-safe, and `feed` may wait for training. Results are to be acted on in order."""
 
     def __init__(
         self,
@@ -80,7 +60,9 @@ class EnginePool:
         models: Mapping[str, bytes] | None = None,
         executor: Executor | None = None,
         capacity: Capacity | None = None,
+        partition: int = 0,
     ) -> None:
+        self.partition = partition
         self.sources: dict[str, SourceState] = {}
         self.engines: dict[str, Engine] = {}  # made at a source's first sample or predict
         self._mission = mission
@@ -89,9 +71,10 @@ class EnginePool:
         self._capacity = capacity or Capacity()
         self._channel_count = 0
         self._waiting: dict[str, list[Frame]] = {}
-        self._outcome = Outcome()
+        self._results: list[FeedResult] = []
+        self._refusals: list[Refusal] = []
 
-    def feed(self, messages: Iterable[Message]) -> Outcome:
+    def feed(self, messages: Iterable[Message]) -> list[FeedResult]:
         """Take messages in order. Each source's adjacent frames reach its engine as one batch."""
         for message in messages:
             try:
@@ -101,12 +84,12 @@ class EnginePool:
                     self._flush(message.source)
                     self._apply(message)
             except MessageError as error:
-                self._outcome.refusals.append(Refusal(message, error))
+                self._refusals.append(Refusal(message, error))
         for name in list(self._waiting):
             self._flush(name)
-        return self._take_outcome()
+        return self._take_results()
 
-    def tick(self, wall: float) -> Outcome:
+    def tick(self, wall: float) -> list[FeedResult]:
         """Tell live sources the time, and forget replays that have long been silent."""
         for name, source in list(self.sources.items()):
             if not source.replay:
@@ -115,9 +98,9 @@ class EnginePool:
                 source.silent_since = wall
             elif wall - source.silent_since >= self._capacity.keep_replays:
                 self._remove(name)
-        return self._take_outcome()
+        return self._take_results()
 
-    def keep_channels(self, belongs: Callable[[str, str], bool]) -> Outcome:
+    def keep_channels(self, belongs: Callable[[str, str], bool]) -> list[FeedResult]:
         """Forget each channel for which `belongs(source, channel)` is false."""
         for name, engine in self.engines.items():
             source = self.sources[name]
@@ -125,8 +108,17 @@ class EnginePool:
             if strays := sorted(channel for channel in known if not belongs(name, channel)):
                 self._channel_count -= len(source.channels.intersection(strays))
                 source.channels.difference_update(strays)
-                self._report(name, engine.forget(strays))
-        return self._take_outcome()
+                self._results.append(self._result(name, engine.forget(strays)))
+        return self._take_results()
+
+    def take_refusals(self) -> list[Refusal]:
+        """What has been turned away since the last call."""
+        refusals, self._refusals = self._refusals, []
+        return refusals
+
+    def held(self) -> list[FeedResult]:
+        """An empty result for each engine."""
+        return [self._result(name, Output()) for name in self.engines]
 
     def snapshot_parts(self) -> Iterator[tuple[str, bytes]]:
         """All state as (key, bytes). Nothing may be fed until the last part is taken."""
@@ -180,7 +172,7 @@ class EnginePool:
             refused = {n: v for n, v in frame.values.items() if n not in source.channels}
             kept = {n: v for n, v in frame.values.items() if n in source.channels}
             refusal = Refusal(msgspec.structs.replace(frame, values=refused), error)
-            self._outcome.refusals.append(refusal)
+            self._refusals.append(refusal)
             return msgspec.structs.replace(frame, values=kept)
         return frame
 
@@ -204,7 +196,7 @@ class EnginePool:
                 self._start_replay(name, message.notify)
             case ReplayFinish() if name in self.sources:
                 self._finish_replay(name)
-            case Retirement() if name in self.sources:
+            case Retirement():
                 self._remove(name)
 
     def _start_replay(self, name: str, notify: bool) -> None:
@@ -260,23 +252,23 @@ class EnginePool:
 
     def _run(self, name: str, item: Input) -> None:
         if name in self.engines:
-            self._report(name, self.engines[name].feed(item))
+            self._results.append(self._result(name, self.engines[name].feed(item)))
 
-    def _report(self, name: str, output: Output, gone: bool = False) -> None:
-        source = self.sources[name]
-        result = Result(self.engines[name], output, source.replay, source.notify, gone)
-        self._outcome.results.append(result)
+    def _result(self, name: str, output: Output) -> FeedResult:
+        source, engine = self.sources[name], self.engines.get(name)
+        return FeedResult(name, self.partition, engine, output, source.replay, source.notify)
 
     def _remove(self, name: str) -> None:
-        if name in self.engines:
-            finished = self.sources[name].finished
-            self._report(name, Output() if finished else self.engines[name].feed(Finish()), True)
-            del self.engines[name]
-        self._channel_count -= len(self.sources.pop(name).channels)
+        """Sinks are told even of a source that is unknown here, as they may remember it."""
+        source, engine = self.sources.pop(name, SourceState()), self.engines.pop(name, None)
+        output = engine.feed(Finish()) if engine and not source.finished else Output()
+        gone = FeedResult(name, self.partition, None, output, source.replay, source.notify)
+        self._results.append(gone)
+        self._channel_count -= len(source.channels)
 
-    def _take_outcome(self) -> Outcome:
-        outcome, self._outcome = self._outcome, Outcome()
-        return outcome
+    def _take_results(self) -> list[FeedResult]:
+        results, self._results = self._results, []
+        return results
 
 
 def _not_a_replay(name: str) -> MessageError:

@@ -1,1 +1,1 @@
-"""The present state of every channel, kept in Redis and offered to Prometheus."""
+"""Where the engines' results go: Redis and Prometheus, the pattern library, and notifications."""

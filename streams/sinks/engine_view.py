@@ -1,4 +1,4 @@
-"""What the sinks remember of one engine: enough to answer a scrape and to refill an empty Redis."""
+"""What the view remembers of one engine: enough to answer a scrape and to refill an empty Redis."""
 
 from collections import deque
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 class Track:
     """One channel: its last published status and its recent samples, packed."""
 
-    shard: "EngineView"
+    view: "EngineView"
     name: str
     status: ChannelStatus | None = None
     history: bytearray = field(default_factory=bytearray)
@@ -39,11 +39,11 @@ class Track:
 class EngineView:
     """The channels of one source that one engine holds."""
 
-    def __init__(self, engine: "Engine", number: int) -> None:
+    def __init__(self, engine: "Engine", partition: int, replay: bool) -> None:
         self.engine = engine
         self.source: str = engine.source
-        self.number = number
-        self.replay = False
+        self.partition = partition
+        self.replay = replay
         self.tracks: dict[str, Track] = {}
         self.open_alerts = {alert.alert: alert for alert in engine.open_alerts()}
         self.events: deque[Alert] = deque(maxlen=EVENTS_KEPT)

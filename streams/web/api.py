@@ -7,8 +7,8 @@ from collections.abc import Awaitable, Callable
 import msgspec
 from aiohttp import web
 
-from monitor.core.inputs import Acknowledge, Label
 from monitor.core.times import seconds_of
+from streams.messages import Acknowledgement, Labelling, Message, MessageError
 from streams.messages.fields import read_name, read_time, shown
 from streams.sinks.redis.reader import ChannelCurves, RedisReader
 from streams.web.exchange import (
@@ -22,16 +22,16 @@ from streams.web.exchange import (
 )
 from streams.web.series import ChartSeries
 
-Submit = Callable[[str, str, Acknowledge | Label], Awaitable[None]]
+Submit = Callable[[list[Message]], Awaitable[list[MessageError]]]
 
 _MOST_ROWS = 100_000
 
 
-class _Acknowledging(msgspec.Struct):
+class _AcknowledgeBody(msgspec.Struct):
     by: str = ""
 
 
-class _Labelling(msgspec.Struct):
+class _LabelBody(msgspec.Struct):
     source: str
     channel: str
     time: str | float
@@ -91,20 +91,20 @@ class Api:
 
     async def _acknowledge(self, request: web.Request) -> web.Response:
         wanted = request.match_info["alert"]
-        by = (await read_body(request, _Acknowledging)).by
+        by = (await read_body(request, _AcknowledgeBody)).by
         for alert in await self._view.open_alerts(None):
             if alert.alert == wanted:
-                action = Acknowledge(wanted, by and read_name(by, "by"))
-                await self._submit(alert.source, alert.channel, action)
+                name = by and read_name(by, "by")
+                await self._submit([Acknowledgement(alert.source, wanted, name)])
                 return reply({"alert": wanted}, 202)
         raise RequestError(404, f"no open alert has {shown(wanted)} in its `alert` field")
 
     async def _label(self, request: web.Request) -> web.Response:
-        body = await read_body(request, _Labelling)
+        body = await read_body(request, _LabelBody)
         name = body.label and read_name(body.label, "label")
-        label = Label(body.channel, read_time(body.time), name)
+        label = Labelling(body.source, body.channel, read_time(body.time), name)
         await self._curves(body.source, body.channel)
-        await self._submit(body.source, body.channel, label)
+        await self._submit([label])
         return reply({"label": name}, 202)
 
     async def _curves(self, source: str | None, channel: str | None) -> ChannelCurves:

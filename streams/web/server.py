@@ -1,49 +1,52 @@
 """The HTTP server that `demo`, `run` and `worker` share."""
 
 import logging
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import NamedTuple, Protocol
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
-from redis.asyncio import Redis
 
+from streams.messages import Message, MessageError
+from streams.sinks.library.store import Library
 from streams.sinks.prometheus.metrics import Metrics
-from streams.sinks.redis.client import REDIS_ERRORS
+from streams.sinks.redis.client import REDIS_ERRORS, RedisStore
 from streams.sinks.redis.reader import RedisReader
-from streams.web.api import Api, Submit
+from streams.web.api import Api
 from streams.web.exchange import reply
 from streams.web.guards import MAX_BODY_BYTES, add_headers, guards
-from streams.web.listener import Listener, listen
+from streams.web.ingest import ingest_routes
+from streams.web.listener import Listener
 from streams.web.page import page_routes
-
-if TYPE_CHECKING:
-    from streams.sinks.library.store import Library
-
-__all__ = ["Backend", "listen", "serving"]
+from streams.web.patterns import pattern_routes
 
 log = logging.getLogger(__name__)
-
-Check = Callable[[], str | None]  # gives the problem, or None if all is well
 
 _SHUTDOWN_SECONDS = 2.0
 
 
-@dataclass(frozen=True, kw_only=True)
-class Backend:
+class Transport(Protocol):
     """What the server needs from whoever drives the engines."""
 
-    redis: Redis
+    @property
+    def takes_telemetry(self) -> bool: ...
+
+    async def submit(self, messages: list[Message]) -> list[MessageError]:
+        """Append to the input log. Returns once that is durable, with any refusals known so far."""
+
+    def why_unhealthy(self) -> str | None: ...
+
+    def why_not_ready(self) -> str | None: ...
+
+
+class Backend(NamedTuple):
+    redis: RedisStore
     metrics: Metrics
-    submit: Submit  # returns once the action is durable
-    health: Check
-    ready: Check
-    library: "Library | None" = None
-    routes: Sequence[web.RouteDef] = ()
+    library: Library
+    transport: Transport
 
 
 @asynccontextmanager
@@ -67,29 +70,27 @@ def _build_app(backend: Backend, token: str | None) -> web.Application:
             web.get("/healthz", partial(_health, backend)),
             web.get("/readyz", partial(_readiness, backend)),
             web.get("/metrics", partial(_metrics, backend)),
-            *Api(RedisReader(backend.redis), backend.submit).routes(),
+            *Api(RedisReader(backend.redis), backend.transport.submit).routes(),
             *page_routes(),
-            *backend.routes,
+            *pattern_routes(backend.library),
         ]
     )
-    if backend.library is not None:
-        from streams.web.patterns import pattern_routes
-
-        app.add_routes(pattern_routes(backend.library))
+    if backend.transport.takes_telemetry:
+        app.add_routes(ingest_routes(backend.transport.submit, backend.metrics))
     return app
 
 
 async def _health(backend: Backend, _: web.Request) -> web.Response:
     """Redis has no say here: restarting a worker would not bring it back."""
-    return _verdict(backend.health())
+    return _verdict(backend.transport.why_unhealthy())
 
 
 async def _readiness(backend: Backend, _: web.Request) -> web.Response:
     try:
-        await backend.redis.ping()
+        await backend.redis.client.ping()
     except REDIS_ERRORS:
         return _verdict("Redis is unreachable")
-    return _verdict(backend.ready() or backend.health())
+    return _verdict(backend.transport.why_not_ready() or backend.transport.why_unhealthy())
 
 
 def _verdict(problem: str | None) -> web.Response:

@@ -45,11 +45,11 @@ def send(cluster, messages, **options):
     produce(cluster, map(encode, messages), **options)
 
 
-def alerts_in(*outcomes):
+def alerts_in(*feeds):
     return [
         json.loads(msgspec.json.encode(alert))
-        for outcome in outcomes
-        for result in outcome.results
+        for results in feeds
+        for result in results
         for alert in result.output.alerts
     ]
 

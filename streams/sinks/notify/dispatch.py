@@ -2,16 +2,29 @@
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import AbstractAsyncContextManager
 
 from prometheus_client import CollectorRegistry
 
 from monitor.mission.notify import AlertmanagerRoute
+from streams.sinks.base import Sink, SinkContext, in_background
 from streams.sinks.notify.alertmanager import AlertmanagerSender
 from streams.sinks.notify.endpoints import Endpoint
 from streams.sinks.notify.http import HttpSender
 from streams.sinks.notify.log import AlertLog, Cursor
 from streams.sinks.notify.metrics import Health, NotifierMetrics
 from streams.sinks.notify.webhook import Webhook, WebhookSender
+
+
+class NotifySink(Sink):
+    """It follows the alert log, so that an event outlasts both this process and an outage."""
+
+    def __init__(self, context: SinkContext) -> None:
+        self._context = context
+
+    def running(self) -> AbstractAsyncContextManager[None]:
+        given = self._context
+        return in_background(dispatch(given.endpoints, given.alert_log, given.metrics.registry))
 
 
 async def dispatch(

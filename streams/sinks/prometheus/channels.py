@@ -56,26 +56,24 @@ def render_channels(statuses: Iterable[ChannelStatus], now: float) -> str:
     return "".join(_family(name, _HELP[name], family) for name, family in lines.items())
 
 
-def render_sources(shards: Sequence[EngineView]) -> str:
-    """Totals over each source's shards, and what their analysers report."""
+def render_sources(views: Sequence[EngineView]) -> str:
+    """Totals over each source's partitions, and what their analysers report."""
     series: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(int))
     meanings = dict(_HELP)
-    for shard in shards:
-        source = _labels({"source": shard.source})
-        counts = shard.counts._asdict()
+    for view in views:
+        source = _labels({"source": view.source})
+        counts = view.counts._asdict()
         series["samples_held"][source] += counts.pop("held")
         for outcome, count in counts.items():
             series["samples_total"][f'{source},outcome="{outcome}"'] += count
-        series["channels"][source] += len(shard.tracks)
-        series["replay"][source] = int(shard.replay)
-        kinds = Counter((alert.kind, alert.level) for alert in shard.open_alerts.values())
+        series["channels"][source] += len(view.tracks)
+        series["replay"][source] = int(view.replay)
+        kinds = Counter((alert.kind, alert.level) for alert in view.open_alerts.values())
         for (kind, level), count in kinds.items():
             series["open_alerts"][f'{source},kind="{kind}",level="{level}"'] += count
-        for gauge in shard.gauges:
+        for gauge in view.gauges:
             meanings[gauge.name] = gauge.help
-            series[gauge.name][_labels({"source": shard.source} | gauge.labels)] = float(
-                gauge.value
-            )
+            series[gauge.name][_labels({"source": view.source} | gauge.labels)] = float(gauge.value)
     return "".join(
         _family(name, meanings[name], (f"forewarn_{name}{{{k}}} {v}\n" for k, v in values.items()))
         for name, values in series.items()

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from prometheus_client import (
     CollectorRegistry,
@@ -23,9 +23,9 @@ _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 
 class Metrics:
     """Whoever drives the engines sets the public attributes, and may add to `registry`."""
 
-    def __init__(self, shards: Callable[[], Iterable[EngineView]]) -> None:
+    def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
-        self._shards = shards
+        self.views: Iterable[EngineView] = ()
         self.registry = CollectorRegistry()
         ProcessCollector(namespace="forewarn", registry=self.registry)
         self.messages = self._counter("messages", "Telemetry messages read.")
@@ -45,11 +45,15 @@ class Metrics:
             "view_backlog_channels", "Changed channels waiting for their turn to be published."
         )
 
+    def note_checkpoint(self, seconds: float) -> None:
+        self.checkpoints.observe(seconds)
+        self.last_checkpoint.set_to_current_time()
+
     async def render(self) -> bytes:
         """The Prometheus text format. Reads no engine, so a scrape never waits for a feed."""
-        shards = list(self._shards())
-        statuses = [t.status for shard in shards for t in shard.tracks.values() if t.status]
-        sources = render_sources(shards)
+        views = list(self.views)
+        statuses = [t.status for view in views for t in view.tracks.values() if t.status]
+        sources = render_sources(views)
         channels = await asyncio.to_thread(render_channels, statuses, time.time())
         return generate_latest(self.registry) + (sources + channels).encode()
 

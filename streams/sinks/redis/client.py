@@ -1,6 +1,6 @@
 """Connects to Redis, or says in one line why it cannot."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 from typing import Any
 
@@ -10,11 +10,33 @@ from redis.backoff import NoBackoff
 from redis.exceptions import AuthenticationError, RedisError
 
 from monitor.core.errors import ForewarnError
+from streams.sinks.redis.keys import SourceKeys
+
+Command = tuple[Any, ...]
 
 REDIS_ERRORS = (RedisError, OSError)
 
 _TIMEOUT = 5.0
 _URL_FORM = "redis://[:PASSWORD@]HOST:PORT, or rediss://... for TLS"
+
+
+class RedisStore:
+    """One deployment's keys in a Redis that others may share. No prefix holds a colon."""
+
+    def __init__(self, client: Redis, prefix: str = "") -> None:
+        self.client = client
+        self.root = f"{prefix}forewarn:v1"
+        self.sources = f"{self.root}:sources"  # hash: source -> SourceNote
+        self.watched = f"{self.root}:watched"  # sorted set: JSON [source, channel] by when charted
+
+    def keys_of(self, source: str) -> SourceKeys:
+        return SourceKeys(self.root, source)
+
+    async def execute(self, commands: Iterable[Command], atomic: bool = False) -> list[Any]:
+        pipeline = self.client.pipeline(transaction=atomic)
+        for command in commands:
+            pipeline.execute_command(*command)
+        return await pipeline.execute()
 
 
 @asynccontextmanager

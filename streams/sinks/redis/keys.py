@@ -8,10 +8,6 @@ import numpy as np
 
 from monitor.core.arrays import Floats
 
-PREFIX = "forewarn:v1"
-SOURCES = f"{PREFIX}:sources"  # hash: source -> SourceNote
-WATCHED = f"{PREFIX}:watched"  # sorted set: JSON [source, channel] by when a chart last asked
-
 HISTORY_COLUMNS = ("time", "value", "predict")
 FORECAST_COLUMNS = ("time", "value", "low", "high", "predict")
 SAMPLE_BYTES = 8 * len(HISTORY_COLUMNS)
@@ -26,24 +22,24 @@ class SourceNote(msgspec.Struct):
 class SourceKeys:
     """Names are percent-encoded, so none can reach another's key.
 
-    >>> SourceKeys("sat:1").history('a"b{c}')
+    >>> SourceKeys("forewarn:v1", "sat:1").history('a"b{c}')
     'forewarn:v1:source:sat%3A1:history:a%22b%7Bc%7D'
     """
 
-    def __init__(self, source: str) -> None:
-        self._base = f"{PREFIX}:source:{_escape(source)}"
+    def __init__(self, root: str, source: str) -> None:
+        self._base = f"{root}:source:{_escape(source)}"
         self.rows = f"{self._base}:rows"  # hash: channel -> ChannelRow
         self.ranks = f"{self._base}:ranks"  # sorted set of channels, most urgent first
         self.forecasts = f"{self._base}:forecasts"  # hash: channel -> packed FORECAST_COLUMNS
-        self.shards = f"{self._base}:shards"  # set of the numbers that `alerts` and `events` take
+        self.partitions = f"{self._base}:shards"  # set of those that have `alerts` and `events`
 
-    def alerts(self, shard: int) -> str:
+    def alerts(self, partition: int) -> str:
         """A hash of open alerts. Each engine has its own, so that it can replace it whole."""
-        return f"{self._base}:alerts:{shard}"
+        return f"{self._base}:alerts:{partition}"
 
-    def events(self, shard: int) -> str:
+    def events(self, partition: int) -> str:
         """A list of recent alert events, newest first. An event may be there twice."""
-        return f"{self._base}:events:{shard}"
+        return f"{self._base}:events:{partition}"
 
     def history(self, channel: str) -> str:
         """Packed HISTORY_COLUMNS in order of arrival. A sample may be there twice."""

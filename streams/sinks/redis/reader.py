@@ -4,21 +4,17 @@ import heapq
 import time
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
 
 import msgspec
 import numpy as np
-from redis.asyncio import Redis
 
 from monitor.core.alert import Alert
 from monitor.core.arrays import Floats
 from monitor.core.times import iso
+from streams.sinks.redis.client import RedisStore
 from streams.sinks.redis.keys import (
     FORECAST_COLUMNS,
     HISTORY_COLUMNS,
-    SOURCES,
-    WATCHED,
-    SourceKeys,
     SourceNote,
     unpack_rows,
 )
@@ -46,17 +42,19 @@ class ChannelCurves:
 class RedisReader:
     """Where a method takes a source or a channel, None means all of them."""
 
-    def __init__(self, redis: Redis) -> None:
+    def __init__(self, redis: RedisStore) -> None:
         self._redis = redis
+        self._keys = redis.keys_of
+        self._read = redis.execute
 
     async def sources(self) -> list[SourceSummary]:
         """Live sources first, then replays, each by name."""
         notes = await self._notes()
-        channels = await self._read([("ZCARD", SourceKeys(name).ranks) for name in notes])
-        shards = await self._shards(list(notes))
+        channels = await self._read([("ZCARD", self._keys(name).ranks) for name in notes])
+        partitions = await self._partitions(list(notes))
         alerts = dict.fromkeys(notes, 0)
-        sizes = await self._read([("HLEN", SourceKeys(name).alerts(n)) for name, n in shards])
-        for (name, _), size in zip(shards, sizes, strict=True):
+        sizes = await self._read([("HLEN", self._keys(name).alerts(n)) for name, n in partitions])
+        for (name, _), size in zip(partitions, sizes, strict=True):
             alerts[name] += size
         found = [
             SourceSummary(name, note.replay, count, alerts[name], iso(note.updated))
@@ -70,11 +68,11 @@ class RedisReader:
         """Rows as JSON, most urgent first, and how many channels hold every word of `search`."""
         names = await self._names(source)
         words = search.casefold().split()
-        pipeline = self._redis.pipeline(transaction=False)
+        pipeline = self._redis.client.pipeline(transaction=False)
         for name in names:
             last = -1 if words else offset + limit - 1
-            pipeline.zrange(SourceKeys(name).ranks, 0, last, withscores=True)
-            pipeline.zcard(SourceKeys(name).ranks)
+            pipeline.zrange(self._keys(name).ranks, 0, last, withscores=True)
+            pipeline.zcard(self._keys(name).ranks)
         replies = await pipeline.execute()
         ranked = [
             (rank, name, channel.decode())
@@ -89,12 +87,12 @@ class RedisReader:
 
     async def sources_with(self, channel: str) -> list[str]:
         names = await self._names(None)
-        held = await self._read([("HEXISTS", SourceKeys(name).rows, channel) for name in names])
+        held = await self._read([("HEXISTS", self._keys(name).rows, channel) for name in names])
         return [name for name, has_it in zip(names, held, strict=True) if has_it]
 
     async def curves(self, source: str, channel: str) -> ChannelCurves | None:
         """Also asks the channel's worker to refresh it ahead of others for a while."""
-        keys = SourceKeys(source)
+        keys = self._keys(source)
         row, history, forecast = await self._read(
             [
                 ("HGET", keys.rows, channel),
@@ -104,7 +102,8 @@ class RedisReader:
         )
         if row is None:
             return None
-        await self._redis.zadd(WATCHED, {msgspec.json.encode((source, channel)): time.time()})
+        watched = {msgspec.json.encode((source, channel)): time.time()}
+        await self._redis.client.zadd(self._redis.watched, watched)
         newest_first = unpack_rows(history, HISTORY_COLUMNS)[::-1]
         _, distinct = np.unique(newest_first[:, 0], return_index=True)
         return ChannelCurves(
@@ -116,8 +115,8 @@ class RedisReader:
     async def open_alerts(self, source: str | None, channel: str | None = None) -> list[Alert]:
         """Live sources first, then unacknowledged first, then by level, then newest first."""
         replays = {name for name, note in (await self._notes()).items() if note.replay}
-        shards = await self._shards(await self._names(source))
-        hashes = await self._read([("HVALS", SourceKeys(name).alerts(n)) for name, n in shards])
+        partitions = await self._partitions(await self._names(source))
+        hashes = await self._read([("HVALS", self._keys(name).alerts(n)) for name, n in partitions])
         alerts = _decode_alerts(hashes, channel)
         alerts.sort(key=lambda alert: (alert.raised, alert.alert), reverse=True)
         alerts.sort(key=lambda a: (a.source in replays, a.acknowledged, _LEVELS.index(a.level)))
@@ -125,8 +124,8 @@ class RedisReader:
 
     async def events(self, source: str | None, channel: str | None, wanted: int) -> list[Alert]:
         """Recent alert events, newest first, each once. There may be more than `wanted`."""
-        shards = await self._shards(await self._names(source))
-        keys = [SourceKeys(name).events(number) for name, number in shards]
+        partitions = await self._partitions(await self._names(source))
+        keys = [self._keys(name).events(number) for name, number in partitions]
         if channel is None:  # so only the heads of the liveliest lists are of use
             heads = await self._read([("LINDEX", key, 0) for key in keys])
             newest = {k: _decode_alert(h).time for k, h in zip(keys, heads, strict=True) if h}
@@ -141,34 +140,28 @@ class RedisReader:
         for source, channel in page:
             wanted.setdefault(source, []).append(channel)
         replies = await self._read(
-            [("HMGET", SourceKeys(source).rows, *channels) for source, channels in wanted.items()]
+            [("HMGET", self._keys(source).rows, *channels) for source, channels in wanted.items()]
         )
         rows = dict(zip(wanted, map(iter, replies), strict=True))
         return [msgspec.Raw(row) for source, _ in page if (row := next(rows[source]))]
 
     async def _notes(self) -> dict[str, SourceNote]:
-        (stored,) = await self._read([("HGETALL", SOURCES)])
+        (stored,) = await self._read([("HGETALL", self._redis.sources)])
         return {k.decode(): msgspec.json.decode(v, type=SourceNote) for k, v in stored.items()}
 
     async def _names(self, source: str | None) -> list[str]:
         if source is not None:
             return [source]
-        (names,) = await self._read([("HKEYS", SOURCES)])
+        (names,) = await self._read([("HKEYS", self._redis.sources)])
         return sorted(name.decode() for name in names)
 
-    async def _shards(self, names: list[str]) -> list[tuple[str, int]]:
-        shards = await self._read([("SMEMBERS", SourceKeys(name).shards) for name in names])
+    async def _partitions(self, names: list[str]) -> list[tuple[str, int]]:
+        partitions = await self._read([("SMEMBERS", self._keys(name).partitions) for name in names])
         return [
             (name, int(number))
-            for name, numbers in zip(names, shards, strict=True)
+            for name, numbers in zip(names, partitions, strict=True)
             for number in numbers
         ]
-
-    async def _read(self, commands: list[tuple[Any, ...]]) -> list[Any]:
-        pipeline = self._redis.pipeline(transaction=False)
-        for command in commands:
-            pipeline.execute_command(*command)
-        return await pipeline.execute()
 
 
 def _decode_alerts(lists: list[list[bytes]], channel: str | None) -> list[Alert]:

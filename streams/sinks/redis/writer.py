@@ -4,26 +4,23 @@ import asyncio
 import logging
 import time
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
 from typing import Any
 
 import msgspec
 from prometheus_client import Counter
-from redis.asyncio import Redis
+from redis.exceptions import WatchError
 
 from monitor.core.alert import Alert
 from monitor.core.outputs import Forecast
 from streams.sinks.engine_view import Track
-from streams.sinks.redis.client import REDIS_ERRORS
+from streams.sinks.redis.client import REDIS_ERRORS, Command, RedisStore
 from streams.sinks.redis.keys import (
     EVENTS_KEPT,
     FORECAST_COLUMNS,
-    PREFIX,
     SAMPLE_BYTES,
-    SOURCES,
-    WATCHED,
     SourceKeys,
     SourceNote,
     pack_rows,
@@ -32,7 +29,8 @@ from streams.sinks.rows import ChannelRow, rank
 
 log = logging.getLogger(__name__)
 
-Command = tuple[Any, ...]
+# Given a source and its partitions and channels in Redis, says which of them to remove.
+Strays = Callable[[str, list[int], list[str]], tuple[list[int], list[str]]]
 Update = tuple[ChannelRow, Forecast | None]
 
 _PROBE_INTERVAL = 1.0
@@ -46,43 +44,56 @@ class RedisWriter:
     """While Redis is away only removals are kept. `refill` is called when it is back or empty."""
 
     def __init__(
-        self, redis: Redis, refill: Callable[[], None], errors: Counter, depth: int
+        self,
+        redis: RedisStore,
+        refill: Callable[[], None],
+        strays: Strays,
+        errors: Counter,
+        depth: int,
     ) -> None:
         self.up = True
         self.depth = depth  # samples of history to keep for each channel
         self.watched: list[tuple[str, str]] = []  # (source, channel) open in somebody's chart
         self._redis = redis
         self._refill = refill
+        self._strays = strays
         self._errors = errors
-        self._marker = f"{PREFIX}:writer:{uuid.uuid4().hex}"
+        self._marker = f"{redis.root}:writer:{uuid.uuid4().hex}"
         self._queue: list[Command] = []
-        self._thinned: set[str] = set()  # sources that have lost a shard
+        self._thinned: set[str] = set()  # sources that may have no partition left
+        self._is_sweep_due = False
         self._closing = False
         self._wake = asyncio.Event()
         self._in_order = asyncio.Lock()
 
-    def put_events(self, source: str, shard: int, events: Sequence[Alert]) -> None:
-        keys = SourceKeys(source)
+    def put_events(self, source: str, partition: int, events: Sequence[Alert]) -> None:
         newest = {event.alert: event for event in events}.values()
         if cleared := [event.alert for event in newest if event.state == "cleared"]:
-            self._put("HDEL", keys.alerts(shard), *cleared)
-        self._put_open(keys, shard, [event for event in newest if event.state != "cleared"])
-        self._put_recent(keys.events(shard), events)
+            self._put("HDEL", self._redis.keys_of(source).alerts(partition), *cleared)
+        self.put_open(source, partition, [event for event in newest if event.state != "cleared"])
+        self.put_recent(source, partition, events)
 
-    def replace_alerts(
-        self, source: str, shard: int, open_alerts: Iterable[Alert], recent: Sequence[Alert]
+    def put_open(
+        self, source: str, partition: int, alerts: Iterable[Alert], replace: bool = False
     ) -> None:
-        keys = SourceKeys(source)
-        self._put("SADD", keys.shards, shard)
-        self._put("DEL", keys.alerts(shard))
-        self._put_open(keys, shard, open_alerts)
-        self._put_recent(keys.events(shard), recent)
+        keys = self._redis.keys_of(source)
+        self._put("SADD", keys.partitions, partition)
+        if replace:
+            self._put("DEL", keys.alerts(partition))
+        if fields := [(alert.alert, _encode(alert)) for alert in alerts]:
+            self._put("HSET", keys.alerts(partition), *chain(*fields))
+
+    def put_recent(self, source: str, partition: int, events: Sequence[Alert]) -> None:
+        if events:
+            key = self._redis.keys_of(source).events(partition)
+            self._put("LPUSH", key, *map(_encode, events[-EVENTS_KEPT:]))
+            self._put("LTRIM", key, 0, EVENTS_KEPT - 1)
 
     def put_source(self, source: str, replay: bool) -> None:
-        self._put("HSET", SOURCES, source, _encode(SourceNote(replay, time.time())))
+        self._put("HSET", self._redis.sources, source, _encode(SourceNote(replay, time.time())))
 
     def put_channels(self, source: str, updates: Sequence[Update]) -> None:
-        keys = SourceKeys(source)
+        keys = self._redis.keys_of(source)
         rows, ranks, forecasts = [], [], []
         for row, forecast in updates:
             rows.append((row.channel, _encode(row)))
@@ -93,22 +104,20 @@ class RedisWriter:
         self._put("ZADD", keys.ranks, *chain(*ranks))
 
     def put_histories(self, source: str, tracks: Iterable[Track]) -> None:
-        keys = SourceKeys(source)
+        keys = self._redis.keys_of(source)
         for track in tracks:
             if packed := track.take_unwritten():
                 self._put("APPEND", keys.history(track.name), packed)
 
-    def forget(self, source: str, shard: int, channels: Sequence[str]) -> None:
+    def forget(self, source: str, partitions: Sequence[int], channels: Sequence[str]) -> None:
         """Queued even while Redis is away, since no refill would remove these."""
-        keys = SourceKeys(source)
-        self._queue += [
-            ("UNLINK", keys.alerts(shard), keys.events(shard), *map(keys.history, channels)),
-            ("SREM", keys.shards, shard),
-        ]
-        if channels:
-            self._queue += [("HDEL", key, *channels) for key in (keys.rows, keys.forecasts)]
-            self._queue.append(("ZREM", keys.ranks, *channels))
+        self._queue += _removals(self._redis.keys_of(source), partitions, channels)
         self._thinned.add(source)
+        self._wake.set()
+
+    def sweep(self) -> None:
+        """Have `strays` look over all that Redis holds, as soon as Redis can be reached."""
+        self._is_sweep_due = True
         self._wake.set()
 
     async def run(self) -> None:
@@ -133,26 +142,46 @@ class RedisWriter:
     async def write(self) -> None:
         """Send what is queued."""
         async with self._in_order:
-            if self.up and self._queue:
-                await self._write()
+            try:
+                if self.up:
+                    await self._send()
+                if self.up and self._is_sweep_due:
+                    await self._sweep()
+            except REDIS_ERRORS as error:
+                self._fail(error)
 
-    async def _write(self) -> None:
+    async def _send(self) -> None:
         commands, self._queue = self._queue, []
         thinned = set(self._thinned)
         try:
             await self._trim(commands, await self._execute(commands))
-            await self._unlist_empty(thinned)
-        except REDIS_ERRORS as error:
+        except REDIS_ERRORS:
             self._queue[:0] = commands
-            self._fail(error)
+            raise
+        for source in thinned:
+            await self._unlist_if_empty(source)
+
+    async def _sweep(self) -> None:
+        """If this is cut short, the refill that follows asks for another."""
+        self._is_sweep_due = False
+        (names,) = await self._execute([("HKEYS", self._redis.sources)])
+        for source in map(bytes.decode, names):
+            keys = self._redis.keys_of(source)
+            numbers, rows = await self._execute(
+                [("SMEMBERS", keys.partitions), ("HKEYS", keys.rows)]
+            )
+            strays = self._strays(source, list(map(int, numbers)), list(map(bytes.decode, rows)))
+            if any(strays) or not numbers:
+                self.forget(source, *strays)
+            await self._send()  # so that no alert waits for the end of the sweep
 
     async def probe(self) -> None:
         """Renew a marker, whose absence shows that Redis has lost what was written."""
         commands: list[Command] = [
             ("EXISTS", self._marker),
             ("SET", self._marker, 1, "EX", _MARKER_SECONDS),
-            ("ZREMRANGEBYSCORE", WATCHED, "-inf", time.time() - _WATCH_SECONDS),
-            ("ZRANGE", WATCHED, 0, -1),
+            ("ZREMRANGEBYSCORE", self._redis.watched, "-inf", time.time() - _WATCH_SECONDS),
+            ("ZRANGE", self._redis.watched, 0, -1),
         ]
         try:
             intact, _, _, watched = await self._execute(commands)
@@ -176,10 +205,7 @@ class RedisWriter:
 
     async def _execute(self, commands: Sequence[Command]) -> list[Any]:
         """As one transaction, so that a reader never sees alerts half replaced."""
-        pipeline = self._redis.pipeline(transaction=True)
-        for command in commands:
-            pipeline.execute_command(*command)
-        return await pipeline.execute()
+        return await self._redis.execute(commands, atomic=True)
 
     async def _trim(self, commands: Sequence[Command], replies: Sequence[Any]) -> None:
         """Cut histories back once they are twice too long, which keeps the copying linear."""
@@ -193,26 +219,38 @@ class RedisWriter:
             tails = await self._execute([("GETRANGE", key, -size, -1) for key in long])
             await self._execute([("SET", *pair) for pair in zip(long, tails, strict=True)])
 
-    async def _unlist_empty(self, sources: set[str]) -> None:
-        """Should another worker join a source just now, its next flush lists the source again."""
-        for source in sources:
+    async def _unlist_if_empty(self, source: str) -> None:
+        """Remove what is left of a source with no partition, unless a worker joins it meanwhile."""
+        keys = self._redis.keys_of(source)
+        with suppress(WatchError):
+            async with self._redis.client.pipeline() as pipeline:
+                await pipeline.watch(keys.partitions)
+                if not await pipeline.exists(keys.partitions):
+                    (rows,) = await self._execute([("HKEYS", keys.rows)])
+                    pipeline.multi()
+                    for command in _removals(keys, (), list(map(bytes.decode, rows))):
+                        pipeline.execute_command(*command)
+                    pipeline.hdel(self._redis.sources, source)
+                    await pipeline.execute()
             self._thinned.discard(source)
-            if not await self._redis.exists(SourceKeys(source).shards):
-                await self._execute([("HDEL", SOURCES, source)])
-
-    def _put_open(self, keys: SourceKeys, shard: int, alerts: Iterable[Alert]) -> None:
-        if fields := [(alert.alert, _encode(alert)) for alert in alerts]:
-            self._put("HSET", keys.alerts(shard), *chain(*fields))
-
-    def _put_recent(self, key: str, events: Sequence[Alert]) -> None:
-        if events:
-            self._put("LPUSH", key, *map(_encode, events[-EVENTS_KEPT:]))
-            self._put("LTRIM", key, 0, EVENTS_KEPT - 1)
 
     def _put(self, *command: Any) -> None:
         if self.up:
             self._queue.append(command)
             self._wake.set()
+
+
+def _removals(
+    keys: SourceKeys, partitions: Sequence[int], channels: Sequence[str]
+) -> Iterator[Command]:
+    for partition in partitions:
+        yield "UNLINK", keys.alerts(partition), keys.events(partition)
+        yield "SREM", keys.partitions, partition
+    if channels:
+        yield "UNLINK", *map(keys.history, channels)
+        yield "HDEL", keys.rows, *channels
+        yield "HDEL", keys.forecasts, *channels
+        yield "ZREM", keys.ranks, *channels
 
 
 def _pack_forecast(forecast: Forecast | None) -> bytes:

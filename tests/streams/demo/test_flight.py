@@ -16,7 +16,7 @@ async def test_the_story_holds_at_any_point_of_the_orbit_and_after_a_slow_start(
     async def send(messages):
         curves = [m for m in messages if isinstance(m, Curve) and m.channel == "battery_temp"]
         predicted.extend(value for curve in curves for value in curve.values)
-        events.extend(a for result in pool.feed(messages).results for a in result.output.alerts)
+        events.extend(a for result in pool.feed(messages) for a in result.output.alerts)
 
     def first(kind, state, channel=None):
         found = (e for e in events if (e.kind, e.state) == (kind, state))

@@ -77,7 +77,7 @@ async def test_replays_repeats_history_and_junk_page_nobody(cluster, receiver, c
     assert "record 3 is not an alert event" in caplog.text
 
 
-async def test_a_bookmark_outside_the_topic_is_reported_and_what_is_there_is_sent(
+async def test_an_offset_outside_the_topic_is_reported_and_what_is_there_is_sent(
     cluster, receiver, caplog
 ):
     await write(cluster, [event(1)])

@@ -8,11 +8,10 @@ from hypothesis import strategies as st
 
 from monitor.core.errors import FormatError
 from streams.kafka.checkpoints import CHUNK_BYTES, Checkpoints, cut_into_chunks, join_chunks
-from streams.kafka.holding import Holding, Schedule
+from streams.kafka.partition import PartitionProcessor
 from streams.kafka.reader import Reader
 from streams.kafka.routing import Partitioner, unpack_routed
 from streams.kafka.sender import Outgoing, Sender
-from streams.kafka.shard import Shard
 from streams.kafka.topics import ensure_topics
 from streams.runtime.pool import EnginePool
 from tests.support.data import FIXTURES
@@ -119,32 +118,16 @@ async def test_a_checkpoint_and_a_routed_record_of_version_1_still_open(store):
     await store.make_topic()
     header, chunk = [(STORED / f"checkpoint-1.{end}").read_bytes() for end in ("header", "chunk")]
     await store.sender.deliver([Outgoing(store.topic, chunk, b"0/0", 0, (("checkpoint", header),))])
-    shard = Shard(0, Partitioner(MISSION, 1), EnginePool(MISSION))
-    holding = Holding(0, shard, store.cluster.topics, 10)
-    holding.restore(await holding.checkpoints.load(store.reader))
-    assert (holding.schedule.position, holding.deduplicator.low_watermarks) == (7, {0: 3})
-    assert (shard.pool.sources["old"].replay, shard.pool.sources["old"].notify) == (True, False)
+    pool = EnginePool(MISSION)
+    processor = PartitionProcessor(pool, Partitioner(MISSION, 1), store.cluster.topics, 10)
+    processor.restore(await processor.checkpoints.load(store.reader))
+    assert (processor.schedule.position, processor.deduplicator.low_watermarks) == (7, {0: 3})
+    assert (pool.sources["old"].replay, pool.sources["old"].notify) == (True, False)
 
-    outcomes = shard.take([unpack_routed((STORED / "parcel-1.msgpack").read_bytes())])
-    assert [event["state"] for event in alerts_in(*outcomes)] == ["raised", "cleared"]
+    results = processor.feed([unpack_routed((STORED / "parcel-1.msgpack").read_bytes())])
+    assert [event["state"] for event in alerts_in(results)] == ["raised", "cleared"]
 
 
 def test_a_checkpoint_cut_short_is_damaged():
     with pytest.raises(FormatError, match="damaged"):
         join_chunks(list(cut_into_chunks(state(b"a").items()))[:-1])
-
-
-@pytest.mark.parametrize(
-    ("cost", "work", "age", "is_due"),
-    [
-        (0.0, 0.0, 9, False),
-        (0.0, 0.0, 10, True),
-        (0.5, 2.0, 60, False),
-        (0.5, 8.0, 60, True),
-        (0.5, 0.0, 600, True),
-    ],
-)
-def test_a_costly_checkpoint_waits_for_work_worth_saving(cost, work, age, is_due):
-    schedule = Schedule(shortest=10, taken=0, position=5, cost=cost, work=work)
-    assert schedule.is_due(6, age) == is_due
-    assert not schedule.is_due(5, age)

@@ -3,11 +3,11 @@ import json
 
 from monitor.analysers.patterns.records import CycleLabel, label_record
 from monitor.core.outputs import LibraryEntry
-from streams.kafka.library import fill_from_kafka
-from streams.kafka.records import outgoing_record
+from streams.kafka.records import outgoing_record, read_records
 from streams.kafka.sender import Sender
 from streams.kafka.topics import ensure_topics
 from streams.sinks.library.queries import seen_before
+from streams.sinks.library.sink import fill
 from streams.sinks.library.store import LIBRARY_FILE, Library
 from tests.support.cycles import middle_of, mission_text, records_of, telemetry
 from tests.support.services.kafka import produce
@@ -49,7 +49,7 @@ async def test_a_follower_stores_records_as_they_come(cluster, tmp_path):
             return lambda: sum(shelf.cycles for shelf in library.channels()) == count
 
         await write(cluster, "sat", [first])
-        following = asyncio.create_task(fill_from_kafka(library, cluster, follow=True))
+        following = asyncio.create_task(fill(library, read_records(cluster, follow=True)))
         await asyncio.to_thread(wait_for, holds(1), "the first cycle")
         await write(cluster, "sat", later)
         await asyncio.to_thread(wait_for, holds(3), "the later cycles")

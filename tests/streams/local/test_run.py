@@ -124,9 +124,9 @@ def test_the_embedded_server_is_brought_back_and_ctrl_c_ends_in_one_line(tmp_pat
     with run(tmp_path) as server:
         server.send(frames("sat", range(30), temp=35.0))
         before = server.row("sat", "temp", 30)
-        server = psutil.Process(server.process.pid).children(recursive=True)[-1]
-        server.kill()
-        wait_for(lambda: not server.is_running(), "the server to die")
+        valkey = psutil.Process(server.process.pid).children(recursive=True)[-1]
+        valkey.kill()
+        wait_for(lambda: not valkey.is_running(), "the server to die")
         assert server.row("sat", "temp", 30) == before
         said = server.log.read_text()
         server.process.send_signal(signal.SIGINT)

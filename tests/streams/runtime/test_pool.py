@@ -4,7 +4,8 @@ from hypothesis import strategies as st
 
 from monitor.mission import parse_mission
 from streams.messages import Acknowledgement, Curve, Frame, ReplayFinish, ReplayStart, Retirement
-from streams.runtime.pool import Capacity, EnginePool
+from streams.runtime.config import Capacity
+from streams.runtime.pool import EnginePool
 from tests.support.scenario import MISSION, START, alerts_in, by_channel, frames
 
 DAY = 86_400
@@ -14,12 +15,12 @@ def hot(source, step=0, **others):
     return Frame(source, START + 10.0 * step, {"temp": 9.0} | others)
 
 
-def events(*outcomes):
-    return [(event["source"], event["kind"], event["state"]) for event in alerts_in(*outcomes)]
+def events(*feeds):
+    return [(event["source"], event["kind"], event["state"]) for event in alerts_in(*feeds)]
 
 
-def causes(outcome):
-    return [error.cause for _, error in outcome.refusals]
+def causes(refusals):
+    return [error.cause for _, error in refusals]
 
 
 def reborn(pool, capacity=None):
@@ -32,20 +33,20 @@ def reborn(pool, capacity=None):
 @given(st.lists(st.integers(0, 400), max_size=3))
 def test_cuts_and_restores_change_nothing(cuts):
     messages = [ReplayStart("old"), *frames(range(200), ("sat-1", "old")), ReplayFinish("old")]
-    pool, outcomes = EnginePool(MISSION), []
+    pool, feeds = EnginePool(MISSION), []
     for first, last in zip([0, *sorted(cuts)], [*sorted(cuts), None], strict=True):
-        outcomes.append(pool.feed(messages[first:last]))
+        feeds.append(pool.feed(messages[first:last]))
         pool = reborn(pool)
     expected = alerts_in(EnginePool(MISSION).feed(messages))
     assert len(expected) > 50
-    assert by_channel(alerts_in(*outcomes)) == by_channel(expected)
+    assert by_channel(alerts_in(*feeds)) == by_channel(expected)
 
 
 def test_an_action_comes_between_the_frames_around_it():
     (raised,) = alerts_in(EnginePool(MISSION).feed([hot("s")]))
     cool = [Frame("s", START + 10.0 * step, {"temp": 0.0}) for step in range(1, 20)]
-    outcome = EnginePool(MISSION).feed([hot("s"), Acknowledgement("s", raised["alert"]), *cool])
-    assert [state for *_, state in events(outcome)] == ["raised", "acknowledged", "cleared"]
+    results = EnginePool(MISSION).feed([hot("s"), Acknowledgement("s", raised["alert"]), *cool])
+    assert [state for *_, state in events(results)] == ["raised", "acknowledged", "cleared"]
 
 
 def test_playback_is_not_merged_with_live_frames():
@@ -71,25 +72,26 @@ def test_only_live_sources_go_stale():
 
 @pytest.mark.parametrize("notify", [False, True])
 def test_a_replay_is_marked_and_its_finish_clears_its_alerts(notify):
-    outcome = EnginePool(MISSION).feed(
+    results = EnginePool(MISSION).feed(
         [ReplayStart("old", notify), hot("old"), ReplayFinish("old")]
     )
-    assert [state for *_, state in events(outcome)] == ["raised", "cleared"]
-    assert {(result.replay, result.notify) for result in outcome.results} == {(True, notify)}
+    assert [state for *_, state in events(results)] == ["raised", "cleared"]
+    assert {(result.replay, result.notify) for result in results} == {(True, notify)}
 
 
 @pytest.mark.parametrize("ending", [[ReplayFinish("old")], []], ids=["finished", "abandoned"])
 def test_a_silent_replay_expires_with_its_alerts_cleared(ending):
     capacity = Capacity(sources=1, channels=1)
     pool = EnginePool(MISSION, capacity=capacity)
-    outcomes = [pool.feed([ReplayStart("old"), hot("old"), *ending]), pool.tick(0)]
+    feeds = [pool.feed([ReplayStart("old"), hot("old"), *ending]), pool.tick(0)]
     pool = reborn(pool, capacity)
-    assert not pool.tick(DAY - 1).results
-    outcomes.append(pool.tick(DAY))
-    assert [result.gone for result in outcomes[-1].results] == [True]
-    assert [state for *_, state in events(*outcomes)] == ["raised", "cleared"]
+    assert not pool.tick(DAY - 1)
+    feeds.append(pool.tick(DAY))
+    assert [result.engine is None for result in feeds[-1]] == [True]
+    assert [state for *_, state in events(*feeds)] == ["raised", "cleared"]
     assert len(dict(pool.snapshot_parts())) == 1
-    assert not pool.feed([hot("new")]).refusals
+    pool.feed([hot("new")])
+    assert not pool.take_refusals()
 
 
 def test_a_second_replay_under_one_name_starts_afresh():
@@ -99,29 +101,29 @@ def test_a_second_replay_under_one_name_starts_afresh():
 
 def test_a_replay_cannot_silence_or_finish_a_live_source():
     pool = EnginePool(MISSION)
-    outcome = pool.feed([hot("s"), ReplayStart("s"), hot("s", 1), ReplayFinish("s")])
-    assert causes(outcome) == ["not_a_replay"] * 2
-    assert all(result.notify for result in outcome.results)
+    results = pool.feed([hot("s"), ReplayStart("s"), hot("s", 1), ReplayFinish("s")])
+    assert causes(pool.take_refusals()) == ["not_a_replay"] * 2
+    assert all(result.notify for result in results)
     assert len(pool.engines["s"].open_alerts()) == 1
 
 
 def test_samples_after_a_replay_are_live():
     pool = EnginePool(MISSION)
     pool.feed([ReplayStart("s"), hot("s"), ReplayFinish("s")])
-    outcome = pool.feed([hot("s", 1)])
-    assert events(outcome) == [("s", "limit", "raised")]
-    assert [(result.replay, result.notify) for result in outcome.results] == [(False, True)]
+    results = pool.feed([hot("s", 1)])
+    assert events(results) == [("s", "limit", "raised")]
+    assert [(result.replay, result.notify) for result in results] == [(False, True)]
 
 
 def test_sources_past_the_limit_are_refused_until_one_retires():
     pool = EnginePool(MISSION, capacity=Capacity(sources=1))
-    outcome = pool.feed(
+    results = pool.feed(
         [Acknowledgement("none", "a"), hot("a"), hot("b"), Retirement("a"), hot("c")]
     )
-    assert [(message, error.cause) for message, error in outcome.refusals] == [
+    assert [(message, error.cause) for message, error in pool.take_refusals()] == [
         (hot("b"), "too_many_sources")
     ]
-    assert [(source, state) for source, _, state in events(outcome)] == [
+    assert [(source, state) for source, _, state in events(results)] == [
         ("a", "raised"),
         ("a", "cleared"),
         ("c", "raised"),
@@ -130,7 +132,8 @@ def test_sources_past_the_limit_are_refused_until_one_retires():
 
 def test_channels_past_the_limit_are_refused_and_the_rest_of_the_frame_is_used():
     pool = EnginePool(MISSION, capacity=Capacity(channels=2))
-    outcome = pool.feed([hot("s", volts=1.0, amps=2.0), Curve("s", "watts", [1.0], [1.0])])
-    assert causes(outcome) == ["too_many_channels"] * 2
-    assert outcome.refusals[0].message.values == {"amps": 2.0}
+    pool.feed([hot("s", volts=1.0, amps=2.0), Curve("s", "watts", [1.0], [1.0])])
+    refusals = pool.take_refusals()
+    assert causes(refusals) == ["too_many_channels"] * 2
+    assert refusals[0].message.values == {"amps": 2.0}
     assert list(pool.engines["s"].channels) == ["temp", "volts"]

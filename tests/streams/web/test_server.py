@@ -1,21 +1,24 @@
 from base64 import b64encode
 from contextlib import asynccontextmanager
+from types import SimpleNamespace
 
 import aiohttp
 import pytest
 
 from streams.sinks.prometheus.metrics import Metrics
-from streams.sinks.redis.client import connect_redis
-from streams.web.server import Backend, listen, serving
+from streams.sinks.redis.client import RedisStore, connect_redis
+from streams.web.listener import listen
+from streams.web.server import Backend, serving
 
 
 @asynccontextmanager
 async def client(redis_url, health=lambda: None, ready=lambda: None):
     listener = listen("127.0.0.1", 0)
     async with connect_redis(redis_url) as redis:
-        backend = Backend(
-            redis=redis, metrics=Metrics(list), submit=None, health=health, ready=ready
+        transport = SimpleNamespace(
+            takes_telemetry=False, submit=None, why_unhealthy=health, why_not_ready=ready
         )
+        backend = Backend(RedisStore(redis), Metrics(), None, transport)
         async with serving(listener, backend), aiohttp.ClientSession(listener.url) as session:
             yield session
 

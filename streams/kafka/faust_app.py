@@ -25,7 +25,7 @@ from streams.kafka.cluster import Cluster
 from streams.kafka.reader import close_consumer
 from streams.kafka.retry import is_passing, retry
 
-Result = TypeVar("Result")
+Done = TypeVar("Done")
 
 _POLL_SECONDS = 0.25
 _COMMIT_SECONDS = 5.0
@@ -110,7 +110,7 @@ class App(faust.App):
         thread: _ConsumerThread = self.consumer._thread  # type: ignore[attr-defined]
         return thread
 
-    async def _in_thread(self, work: Coroutine[Any, Any, Result]) -> Result:
+    async def _in_thread(self, work: Coroutine[Any, Any, Done]) -> Done:
         running = asyncio.run_coroutine_threadsafe(work, self._thread.thread_loop)
         return await asyncio.wrap_future(running)
 

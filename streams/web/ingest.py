@@ -11,9 +11,9 @@ from typing import NamedTuple
 import msgspec
 from aiohttp import web
 
-from streams.local.runner import LocalRunner
 from streams.messages import Message, MessageError, decode
 from streams.sinks.prometheus.metrics import Metrics
+from streams.web.api import Submit
 from streams.web.exchange import RequestError, reply
 
 MAX_MESSAGES = 100_000
@@ -28,16 +28,16 @@ class _Rejection(NamedTuple):
     error: MessageError
 
 
-def ingest_routes(runner: LocalRunner, metrics: Metrics) -> list[web.RouteDef]:
-    return [web.post("/api/v1/telemetry", partial(_ingest, runner, metrics))]
+def ingest_routes(submit: Submit, metrics: Metrics) -> list[web.RouteDef]:
+    return [web.post("/api/v1/telemetry", partial(_ingest, submit, metrics))]
 
 
-async def _ingest(runner: LocalRunner, metrics: Metrics, request: web.Request) -> web.Response:
+async def _ingest(submit: Submit, metrics: Metrics, request: web.Request) -> web.Response:
     """A bad message does not hold back the good ones beside it."""
     messages, rejections = await asyncio.to_thread(_read, await request.read())
     total = len(messages) + len(rejections)
     if messages:
-        rejections += [_Rejection(None, error) for _, error in await runner.accept(messages)]
+        rejections += [_Rejection(None, error) for error in await submit(messages)]
     metrics.messages.inc(total)
     for _, error in rejections:
         metrics.rejected.labels(error.cause).inc()

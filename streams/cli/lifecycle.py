@@ -1,4 +1,4 @@
-"""Runs a long-lived command until Ctrl-C or SIGTERM, and ends it in one line."""
+"""Starts a long-lived command, runs it until Ctrl-C or SIGTERM, and ends it in one line."""
 
 import asyncio
 import logging
@@ -6,15 +6,44 @@ import os
 import signal
 import sys
 from collections.abc import Coroutine
+from pathlib import Path
 from typing import Any
 
 from monitor.core.errors import ForewarnError
+from streams.runtime.config import Capacity, RunConfig
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _STOPPED = "forewarn: stopped"
 
 
-def stop_at_once_on_signal() -> None:
+def start_up(
+    mission_file: Path,
+    host: str,
+    port: int,
+    models: Path | None = None,
+    capacity: Capacity | None = None,
+    webhooks: list[str] | None = None,
+    alertmanagers: list[str] | None = None,
+) -> RunConfig:
+    """What `run`, `demo` and `worker` do first."""
+    _stop_at_once_on_signal()
+    from streams.sinks.notify.endpoints import find_endpoints
+    from streams.storage.mission_file import load_mission
+    from streams.storage.models import load_models
+    from streams.web.listener import listen
+
+    mission = load_mission(mission_file)
+    endpoints = find_endpoints(mission.notify, webhooks, alertmanagers)
+    trained = load_models(models)
+    listener = listen(host, port)
+
+    from streams.runtime.compiling import prepare  # slow, so after all that may be refused
+
+    prepare(mission, trained)
+    return RunConfig(mission, listener, trained, endpoints, capacity or Capacity())
+
+
+def _stop_at_once_on_signal() -> None:
     """For start-up, when there is nothing to tidy and the compiler would garble an interrupt."""
 
     def stop(*_: object) -> None:

@@ -1,0 +1,122 @@
+"""One partition of the inputs topic as a deterministic fold: routed batches in, results out."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
+
+import msgspec
+from aiokafka import ConsumerRecord
+
+from monitor.core.packing import pack, unpack
+from streams.kafka.checkpoints import Checkpoints, cut_into_chunks
+from streams.kafka.cluster import Topics
+from streams.kafka.deduplicator import AlertDeduplicator
+from streams.kafka.routing import Partitioner, RoutedBatch, RoutedMessage, unpack_routed
+from streams.messages import Message, MessageError, encode
+from streams.runtime.pool import EnginePool
+from streams.runtime.schedule import CheckpointSchedule
+from streams.sinks.base import FeedResult
+
+FORMAT_VERSION = 1
+
+_POSITION, _PROGRESS = "position", "shard"  # the stored names of its parts of a checkpoint
+_CLOCK_RESET_SECONDS = 3600.0  # a clock that goes back further was wrong before
+
+
+class _Progress(msgspec.Struct):
+    newest: dict[int, tuple[int, int]] = {}  # by source partition: last offset, greatest timestamp
+    clocks: dict[int, float] = {}
+    wall: float = -math.inf
+    layout: str = ""
+
+
+class PartitionProcessor:
+    """Feeds a pool each routed message once, and ticks it when every router has caught up."""
+
+    def __init__(
+        self, pool: EnginePool, partitioner: Partitioner, topics: Topics, checkpoint_every: float
+    ) -> None:
+        self.pool = pool
+        self.checkpoints = Checkpoints(topics.state, pool.partition)
+        self.deduplicator = AlertDeduplicator(topics.alerts, pool.partition)
+        self.schedule = CheckpointSchedule(checkpoint_every)
+        self._partitioner = partitioner
+        self._progress = _Progress()
+        self._unreadable: list[tuple[bytes, MessageError]] = []
+
+    def unpack(self, records: Iterable[ConsumerRecord]) -> Iterator[RoutedBatch]:
+        for record in records:
+            try:
+                yield unpack_routed(record.value or b"")
+            except MessageError as error:
+                self._unreadable.append((record.value or b"", error))
+
+    def feed(self, batches: Iterable[RoutedBatch]) -> list[FeedResult]:
+        """Blocks, and may wait for training."""
+        results = []
+        waiting: list[Message] = []
+        with self.schedule.working():
+            for batch in batches:
+                if self._takes_new_layout(batch):
+                    results += self.pool.feed(waiting) + self.pool.keep_channels(self._belongs)
+                    waiting = []
+                waiting += self._unseen(batch.entries)
+                if self._advances_clock(batch):
+                    results += self.pool.feed(waiting) + self.pool.tick(self._progress.wall)
+                    waiting = []
+            return results + self.pool.feed(waiting)
+
+    def take_refusals(self) -> list[tuple[bytes, MessageError]]:
+        unreadable, self._unreadable = self._unreadable, []
+        return unreadable + [(encode(m), error) for m, error in self.pool.take_refusals()]
+
+    def snapshot(self, position: int) -> list[bytes]:
+        """The chunks of a checkpoint that is valid up to `position`."""
+        head = (position, self.deduplicator.low_watermarks, self.schedule.cost)
+        own = [
+            (_POSITION, pack(_POSITION, FORMAT_VERSION, head)),
+            (_PROGRESS, pack(_PROGRESS, FORMAT_VERSION, self._progress)),
+        ]
+        self.schedule.begin(position)
+        with self.schedule.saving():
+            return list(cut_into_chunks(chain(own, self.pool.snapshot_parts())))
+
+    def restore(self, parts: Mapping[str, bytes]) -> None:
+        head = unpack(_POSITION, FORMAT_VERSION, parts.get(_POSITION, b""))
+        self.schedule.position, self.deduplicator.low_watermarks, self.schedule.cost = head
+        progress = unpack(_PROGRESS, FORMAT_VERSION, parts.get(_PROGRESS, b""))
+        self._progress = msgspec.convert(progress, _Progress)
+        self.pool.restore(parts)
+
+    def _unseen(self, entries: list[RoutedMessage]) -> Iterator[Message]:
+        """A restarted router sends some again. A low offset with a new timestamp is no repeat:
+        the telemetry topic was made anew."""
+        newest = self._progress.newest
+        for source_partition, offset, timestamp, message in entries:
+            last_offset, last_timestamp = newest.get(source_partition, (-1, -1))
+            if timestamp > last_timestamp:
+                newest[source_partition] = offset, timestamp
+                yield message
+            elif offset > last_offset:
+                newest[source_partition] = offset, last_timestamp
+                yield message
+
+    def _advances_clock(self, batch: RoutedBatch) -> bool:
+        """The wall time is that of the source partition which is furthest behind."""
+        if not batch.clocks:
+            return False
+        progress = self._progress
+        progress.clocks |= batch.clocks
+        wall = min(progress.clocks.get(p, -math.inf) for p in range(batch.source_partitions))
+        if wall == -math.inf or 0 <= progress.wall - wall < _CLOCK_RESET_SECONDS:
+            return False
+        progress.wall = wall
+        return True
+
+    def _takes_new_layout(self, batch: RoutedBatch) -> bool:
+        """Whether, from this batch on, routers use this worker's changed mission file."""
+        earlier, self._progress.layout = self._progress.layout, batch.layout
+        return earlier != batch.layout == self._partitioner.fingerprint
+
+    def _belongs(self, source: str, channel: str) -> bool:
+        return self._partitioner.partition_of(source, channel) == self.pool.partition

@@ -1,0 +1,30 @@
+"""What `run`, `demo` and `worker` are all told at their start."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # `--help` reads the defaults here, and must stay quick
+    from monitor.mission import Mission
+    from streams.sinks.notify.endpoints import Endpoint
+    from streams.web.listener import Listener
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """How much a pool holds, and for how many seconds it keeps a replay that has gone silent."""
+
+    sources: int = 1_000
+    channels: int = 50_000
+    keep_replays: float = 86_400.0
+
+
+@dataclass(frozen=True)
+class RunConfig:
+    mission: Mission
+    listener: Listener
+    models: Mapping[str, bytes] = field(default_factory=dict)
+    endpoints: Sequence[Endpoint] = ()
+    capacity: Capacity = Capacity()

@@ -1,0 +1,78 @@
+"""What a sink is, what it is made from, and what it is given."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from monitor.core.outputs import LibraryEntry, Output
+from monitor.engine import Engine
+from streams.sinks.library.store import Library
+from streams.sinks.notify.endpoints import Endpoint
+from streams.sinks.notify.log import AlertLog
+from streams.sinks.prometheus.metrics import Metrics
+from streams.sinks.redis.client import RedisStore
+
+LibraryLog = AsyncIterator[list[tuple[str, LibraryEntry]]]  # pages of (source, entry)
+
+
+class FeedResult(NamedTuple):
+    """What came of feeding one source's engine in one partition."""
+
+    source: str
+    partition: int
+    engine: Engine | None  # None once the source is gone for good
+    output: Output
+    replay: bool = False
+    notify: bool = True
+
+
+class Placement(NamedTuple):
+    """How channels are spread over the partitions of the input log."""
+
+    partitions: int
+    partition_of: Callable[[str, str], int]  # of a source and a channel
+
+
+@dataclass(frozen=True, kw_only=True)
+class SinkContext:
+    redis: RedisStore
+    metrics: Metrics
+    library: Library
+    endpoints: Sequence[Endpoint]
+    alert_log: AlertLog
+    library_log: LibraryLog | None  # every process's entries, where there are several processes
+
+
+class Sink(Protocol):
+    """A sink takes this process's results in `write`, or follows a log while it is `running`.
+
+    After a kill the same results come again, and must do no harm.
+    """
+
+    def running(self) -> AbstractAsyncContextManager[None]:
+        """Entered before any other call, and left after the last."""
+        return nullcontext()
+
+    async def write(self, results: Sequence[FeedResult]) -> None:
+        """Called often, even with no results. Engines may be read, and wait meanwhile."""
+
+    def on_assign(self, partition: int, restored: Sequence[FeedResult]) -> None:
+        """The partition is this process's. Its engines may be behind what others have shown."""
+
+    def on_recovered(self, partition: int, placement: Placement) -> None:
+        """Its engines have caught up, so a source or channel that they lack is gone."""
+
+    def on_revoke(self, partition: int) -> None:
+        """Another process now has the partition."""
+
+
+@asynccontextmanager
+async def in_background(*work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
+    """Run the work until the block ends. A failure cancels the block, and is raised from it."""
+    async with asyncio.TaskGroup() as group:
+        tasks = [group.create_task(each) for each in work]
+        yield
+        for task in tasks:
+            task.cancel()

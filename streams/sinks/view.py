@@ -1,0 +1,244 @@
+"""The present state of every channel, in Redis and on `/metrics`.
+
+Alerts go out at once. Channels take turns at a bounded rate, so the cost of the view does not grow
+with the rate of telemetry. Redis and Prometheus are one sink because they share those turns.
+"""
+
+import asyncio
+import time
+from collections import OrderedDict
+from collections.abc import AsyncIterator, Iterable, Sequence
+from contextlib import asynccontextmanager, suppress
+
+import msgspec
+
+from monitor.core.alert import Alert
+from monitor.core.packing import pack, unpack
+from monitor.engine import Engine
+from streams.sinks.base import FeedResult, Placement, Sink, SinkContext
+from streams.sinks.engine_view import EngineView, Track
+from streams.sinks.redis.writer import RedisWriter, Update
+from streams.sinks.rows import describe
+
+FORMAT_VERSION = 1
+FLUSH_INTERVAL = 0.5
+CHANNELS_PER_FLUSH = 250
+HISTORY_SAMPLES = 2_000_000  # shared by all channels of the process, within these bounds:
+SHALLOWEST, DEEPEST = 300, 50_000
+
+_KIND = "view"
+_FIRST_TURN_COST = 0.25  # so that the view fills sooner after a start
+_CLOSING_SECONDS = 3.0
+
+
+class ViewSink(Sink):
+    """It never waits for Redis.
+
+    Nothing expires there, since silence must not look like an all-clear. Only a partition's owner
+    removes what Redis holds for it, and only once it has recovered.
+    """
+
+    def __init__(self, context: SinkContext) -> None:
+        self._views: dict[tuple[str, int], EngineView] = {}
+        self._fed: set[EngineView] = set()
+        self._due: OrderedDict[Track, None] = OrderedDict()
+        self._next_flush = 0.0
+        self._recovering: set[int] = set()
+        self._recovered: set[int] = set()
+        self._placement: Placement | None = None
+        metrics = self._metrics = context.metrics
+        self._writer = RedisWriter(
+            context.redis, self._refill, self._strays, metrics.redis_errors, DEEPEST
+        )
+        metrics.views = self._views.values()
+        metrics.redis_up.set_function(lambda: self._writer.up)
+        metrics.view_backlog.set_function(lambda: len(self._due))
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        await self._writer.probe()
+        writing = asyncio.create_task(self._writer.run())
+        try:
+            yield
+        finally:
+            for partition in self._recovered | {partition for _, partition in self._views}:
+                self.on_revoke(partition)
+            self._writer.close()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(writing, _CLOSING_SECONDS)
+
+    async def write(self, results: Sequence[FeedResult]) -> None:
+        for result in results:
+            self._add(result)
+        if time.monotonic() >= self._next_flush:
+            self._next_flush = time.monotonic() + FLUSH_INTERVAL
+            self._flush()
+
+    def on_assign(self, partition: int, restored: Sequence[FeedResult]) -> None:
+        self._recovered.discard(partition)
+        self._recovering.add(partition)
+        for result in restored:
+            self._add(result)
+
+    def on_recovered(self, partition: int, placement: Placement) -> None:
+        self._recovering.discard(partition)
+        self._recovered.add(partition)
+        self._placement = placement
+        for view in self._views_of(partition):
+            self._publish_state(view)
+        self._writer.sweep()
+
+    def on_revoke(self, partition: int) -> None:
+        """Redis keeps the partition's channels for their next owner."""
+        self._recovering.discard(partition)
+        self._recovered.discard(partition)
+        for view in self._views_of(partition):
+            view.sort_samples(self._writer.depth)
+            self._writer.put_histories(view.source, view.tracks.values())
+            self._detach(view)
+
+    async def written(self) -> None:
+        """Return once what has been published is in Redis, or has failed to get there."""
+        await self._writer.write()
+
+    def snapshot(self) -> bytes:
+        """The recent history and alert events, which no engine keeps. No feed may be running."""
+        self._read_engines()
+        views = [
+            (*key, list(view.events), {name: t.history for name, t in view.tracks.items()})
+            for key, view in self._views.items()
+        ]
+        return pack(_KIND, FORMAT_VERSION, views)
+
+    def restore(self, data: bytes) -> None:
+        """Take up a snapshot, once its engines have been assigned."""
+        self._read_engines()
+        for source, partition, events, histories in unpack(_KIND, FORMAT_VERSION, data):
+            if view := self._views.get((source, partition)):
+                view.events.extend(msgspec.convert(events, list[Alert]))
+                for name in histories.keys() & view.tracks.keys():
+                    view.tracks[name].extend(histories[name], self._writer.depth)
+                self._publish_whole(view)
+
+    def _add(self, result: FeedResult) -> None:
+        source, partition, engine, output, replay, _ = result
+        for event in output.alerts:
+            self._metrics.alert_events.labels(event.kind, event.state).inc()
+        if engine is None:
+            self._forget(source, partition)
+            return
+        view = self._attach(engine, partition, replay)
+        self._fed.add(view)
+        if output.samples is not None and len(output.samples.time):
+            view.unsorted.append(output.samples)
+        if output.alerts:
+            view.note(output.alerts)
+            self._writer.put_events(source, partition, output.alerts)
+            self._hurry(view.tracks[e.channel] for e in output.alerts if e.channel in view.tracks)
+
+    def _flush(self) -> None:
+        """Publish the channels whose turn it is."""
+        self._read_engines()
+        self._hurry(track for track in self._watched() if track in self._due)
+        turns: dict[EngineView, list[Track]] = {}
+        budget: float = CHANNELS_PER_FLUSH
+        while self._due and budget > 0:
+            track, _ = self._due.popitem(last=False)
+            if track.view.partition not in self._recovering:  # or an older row replaces a newer
+                budget -= 1 if track.status else _FIRST_TURN_COST
+                turns.setdefault(track.view, []).append(track)
+        for view, tracks in turns.items():
+            self._writer.put_channels(view.source, [_update(track) for track in tracks])
+            self._writer.put_histories(view.source, tracks)
+            self._writer.put_source(view.source, view.replay)
+
+    def _read_engines(self) -> None:
+        channels = sum(len(view.engine.channels) for view in self._views.values())
+        depth = min(max(HISTORY_SAMPLES // max(channels, 1), SHALLOWEST), DEEPEST)
+        self._writer.depth = depth
+        while self._fed:
+            view = self._fed.pop()
+            self._queue(view.read_engine(depth))
+            for track in view.take_forgotten():
+                self._due.pop(track, None)
+
+    def _attach(self, engine: Engine, partition: int, replay: bool) -> EngineView:
+        view = self._views.get((engine.source, partition))
+        if view is None:
+            view = self._views[engine.source, partition] = EngineView(engine, partition, replay)
+            self._publish_whole(view)
+        view.replay = replay
+        return view
+
+    def _detach(self, view: EngineView) -> None:
+        del self._views[view.source, view.partition]
+        self._fed.discard(view)
+        for track in view.tracks.values():
+            self._due.pop(track, None)
+
+    def _forget(self, source: str, partition: int) -> None:
+        if view := self._views.get((source, partition)):
+            self._detach(view)
+            self._writer.forget(source, [partition], view.engine.channels)
+        else:
+            self._writer.sweep()
+
+    def _strays(
+        self, source: str, partitions: list[int], channels: list[str]
+    ) -> tuple[list[int], list[str]]:
+        """Of what Redis holds for a source, that which this process would hold and does not."""
+        if self._placement is None:
+            return [], []
+        count, partition_of = self._placement
+
+        def is_stray(channel: str) -> bool:
+            home = partition_of(source, channel)
+            view = self._views.get((source, home))
+            return home in self._recovered and not (view and channel in view.engine.watched)
+
+        # Modulo, for those of an earlier deployment that had more partitions.
+        mine = [partition for partition in partitions if partition % count in self._recovered]
+        return [p for p in mine if (source, p) not in self._views], list(filter(is_stray, channels))
+
+    def _refill(self) -> None:
+        for view in self._views.values():
+            self._publish_whole(view)
+        self._writer.sweep()  # it may have come back from an old backup
+
+    def _publish_whole(self, view: EngineView) -> None:
+        self._writer.put_recent(view.source, view.partition, list(view.events))
+        for track in view.tracks.values():
+            track.unwritten = len(track.history)
+        self._publish_state(view)
+
+    def _publish_state(self, view: EngineView) -> None:
+        is_current = view.partition not in self._recovering
+        self._writer.put_source(view.source, view.replay)
+        self._writer.put_open(view.source, view.partition, view.open_alerts.values(), is_current)
+        self._queue(view.tracks.values())
+
+    def _views_of(self, partition: int) -> list[EngineView]:
+        return [view for view in self._views.values() if view.partition == partition]
+
+    def _watched(self) -> list[Track]:
+        return [
+            view.tracks[channel]
+            for source, channel in self._writer.watched
+            for view in self._views.values()
+            if view.source == source and channel in view.tracks
+        ]
+
+    def _queue(self, tracks: Iterable[Track]) -> None:
+        for track in tracks:
+            self._due[track] = None
+
+    def _hurry(self, tracks: Iterable[Track]) -> None:
+        for track in tracks:
+            self._due[track] = None
+            self._due.move_to_end(track, last=False)
+
+
+def _update(track: Track) -> Update:
+    engine = track.view.engine
+    track.status = engine.status(track.name)
+    return describe(track.status, track.view.replay), engine.forecast(track.name)

@@ -1,0 +1,341 @@
+import asyncio
+import math
+import signal
+import time
+
+import numpy as np
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from monitor.core.inputs import Batch, Predict
+from monitor.core.outputs import Output
+from monitor.engine import Engine
+from monitor.mission import parse_mission
+from streams.sinks import view
+from streams.sinks.base import FeedResult, Placement
+from streams.sinks.redis.reader import RedisReader
+from streams.sinks.view import ViewSink
+from tests.support.data import FIXTURES
+from tests.support.local_run import HOSTILE, MISSION, START, WARNED, warming
+from tests.support.services.prometheus import check_metrics
+from tests.support.sinks import sink_context
+
+TWO = Placement(2, lambda source, channel: int(channel == "theirs"))
+
+
+class Rig:
+    def __init__(self, context):
+        self.context, self.sink = context, ViewSink(context)
+        self.redis, self.view = context.redis.client, RedisReader(context.redis)
+        self.engines = {}
+
+    async def feed(self, steps, channels, source="sat", partition=0):
+        rows = [
+            (name, START + 10 * step, value(step) if callable(value) else value)
+            for step in steps
+            for name, value in channels.items()
+        ]
+        engine = self.engine(source, partition)
+        await self.write(FeedResult(source, partition, engine, engine.feed(Batch.of(rows))))
+
+    async def write(self, result):
+        """Between two flushes."""
+        self.sink._next_flush = math.inf
+        await self.sink.write([result])
+
+    async def retire(self, source, partition=0):
+        await self.write(FeedResult(source, partition, None, Output()))
+
+    def engine(self, source="sat", partition=0):
+        return self.engines.setdefault(
+            (source, partition), Engine(parse_mission(MISSION), source=source)
+        )
+
+    def assign(self, partition, snapshot=None):
+        """As its new owner, with the source "sat" restored from the snapshot."""
+        self.sink.on_revoke(partition)
+        restored = []
+        if snapshot:
+            engine = Engine.restore(parse_mission(MISSION), snapshot, source="sat")
+            self.engines["sat", partition] = engine
+            restored.append(FeedResult("sat", partition, engine, Output()))
+        self.sink.on_assign(partition, restored)
+
+    async def flush(self):
+        self.sink._next_flush = 0
+        await self.sink.write([])
+
+    async def publish(self):
+        await self.flush()
+        await self.sink.written()
+
+    async def alarmed(self):
+        return sorted((alert.source, alert.channel) for alert in await self.view.open_alerts(None))
+
+    async def values(self, channel, source="sat"):
+        curves = await self.view.curves(source, channel)
+        return curves.history[:, 1].tolist() if curves else None
+
+    async def metrics(self):
+        families = text_string_to_metric_families((await self.context.metrics.render()).decode())
+        return {(s.name, *s.labels.values()): s.value for f in families for s in f.samples}
+
+    async def until(self, name, value):
+        async with asyncio.timeout(60):
+            while self.context.metrics.registry.get_sample_value(name) != value:
+                await asyncio.sleep(0.05)
+
+
+@pytest.fixture
+async def rig(redis_url, tmp_path):
+    async with sink_context(redis_url, tmp_path) as context, (rig := Rig(context)).sink.running():
+        yield rig
+
+
+async def test_redis_and_the_metrics_hold_the_engines_forecast(rig):
+    steps = np.arange(900)
+    curve = np.array([warming(step) - 2 for step in steps])
+    rig.engine().feed(Predict("temp", START + 10.0 * steps, curve))
+    await rig.feed(range(WARNED), {"temp": warming})
+    await rig.publish()
+    curves, forecast = await rig.view.curves("sat", "temp"), rig.engine().forecast("temp")
+    expected = np.c_[forecast.time, forecast.value, forecast.low, forecast.high, forecast.predict]
+    np.testing.assert_array_equal(curves.forecast, expected)
+    status, metrics = rig.engine().status("temp"), await rig.metrics()
+    crossing = next(c for c in status.crossings if c.level == "warning")
+    limit = ("sat", "temp", "warning", "high")
+    assert metrics["forewarn_seconds_to_crossing", *limit] == crossing.time - status.time
+    assert metrics["forewarn_crossing_probability", *limit] == crossing.probability
+    assert metrics["forewarn_fit_offset", "sat", "temp"] == status.offset
+    assert metrics["forewarn_samples_total", "sat", "used"] == WARNED
+    assert metrics["forewarn_open_alerts", "sat", "predicted_crossing", "warning"] == 1
+
+
+async def test_alerts_need_no_flush(rig):
+    await rig.feed([0], {"temp": 35.0})
+    await rig.sink.written()
+    assert [alert.kind for alert in await rig.view.open_alerts(None)] == ["limit"]
+    await rig.feed(range(1, 20), {"temp": 20.0})
+    await rig.sink.written()
+    assert await rig.view.open_alerts(None) == []
+
+
+async def test_channels_take_turns_and_an_alert_goes_first(rig, monkeypatch):
+    names = [f"c{number:02}" for number in range(40)]
+    await rig.feed([0], dict.fromkeys(names, 1.0))
+    await rig.publish()
+    monkeypatch.setattr(view, "CHANNELS_PER_FLUSH", 10)
+    await rig.feed([1], dict.fromkeys(names, 2.0) | {"c39": 35.0})
+    await rig.publish()
+    assert await rig.values("c39") == [1, 35]
+    assert sum([len(await rig.values(name)) == 2 for name in names]) == 10
+    for _ in range(3):
+        await rig.publish()
+    assert [await rig.values(name) for name in names[:-1]] == [[1, 2]] * 39
+
+
+async def test_a_channel_open_in_a_chart_does_not_wait_its_turn(rig, monkeypatch):
+    names = [f"c{number:03}" for number in range(400)]
+    await rig.feed([0], dict.fromkeys(names, 1.0))
+    await rig.publish()
+    monkeypatch.setattr(view, "CHANNELS_PER_FLUSH", 1)
+    await rig.feed([1], dict.fromkeys(names, 2.0))
+    for _ in range(300):
+        if await rig.values("c399") == [1, 2]:
+            return
+        await asyncio.sleep(0.05)
+        await rig.publish()
+    pytest.fail("the watched channel was not hurried")
+
+
+async def test_history_is_bounded_and_keeps_the_newest(rig, monkeypatch):
+    monkeypatch.setattr(view, "DEEPEST", 50)
+    for first in range(0, 600, 20):
+        await rig.feed(range(first, first + 20), {"temp": lambda step: step / 100})
+        await rig.publish()
+    kept = await rig.values("temp")
+    assert 50 <= len(kept) <= 100
+    assert kept == [step / 100 for step in range(600 - len(kept), 600)]
+
+
+async def test_redis_dies_and_comes_back_empty(rig, redis_server):
+    await rig.feed(range(5), {"quiet": 1.0, "temp": 20.0})
+    await rig.publish()
+    redis_server.stop()
+    await rig.feed(range(5, 10), {"temp": 35.0})
+    await rig.publish()
+    metrics = await rig.metrics()
+    assert (metrics["forewarn_redis_up",], metrics["forewarn_value", "sat", "temp"]) == (0, 35)
+    redis_server.start()
+    await rig.until("forewarn_redis_up", 1)
+    await rig.publish()
+    assert await rig.values("quiet") == [1] * 5
+    assert await rig.values("temp") == [20] * 5 + [35] * 5
+    assert await rig.view.open_alerts("sat") == rig.engine().open_alerts() != []
+
+
+async def test_an_emptied_redis_is_noticed_without_any_error(rig):
+    await rig.feed(range(3), {"temp": 35.0})
+    await rig.publish()
+    await rig.redis.flushall()
+    await rig.until("forewarn_view_backlog_channels", 1)
+    await rig.publish()
+    assert await rig.values("temp") == [35] * 3
+
+
+async def test_a_frozen_redis_holds_nothing_up_and_then_catches_up(rig, redis_server):
+    await rig.feed([0], {"temp": 35.0, "gone": 1.0}, partition=0)
+    await rig.feed([0], {"temp": 1.0}, source="retired")
+    await rig.publish()
+    redis_server.process.send_signal(signal.SIGSTOP)
+    await rig.until("forewarn_redis_up", 0)
+    await rig.feed(range(1, 20), {"temp": 20.0})
+    await rig.retire("retired")
+    await rig.publish()
+    redis_server.process.send_signal(signal.SIGCONT)
+    await rig.until("forewarn_redis_up", 1)
+    await rig.publish()
+    assert await rig.values("temp") == [35] + [20] * 19
+    assert await rig.view.open_alerts(None) == []
+    assert [source.source for source in await rig.view.sources()] == ["sat"]
+
+
+async def test_a_new_owner_replaces_only_its_own_alerts_and_doubles_no_history(rig):
+    await rig.feed(range(3), {"mine": 20.0}, partition=0)
+    checkpoint = rig.engine().snapshot()
+    await rig.feed([3], {"mine": 35.0}, partition=0)
+    await rig.feed([3], {"theirs": 35.0}, partition=1)
+    rig.assign(0, checkpoint)
+    rig.sink.on_recovered(0, TWO)
+    await rig.publish()
+    assert [alert.channel for alert in await rig.view.open_alerts("sat")] == ["theirs"]
+    await rig.feed([3], {"mine": 35.0}, partition=0)
+    await rig.publish()
+    assert await rig.values("mine") == [20, 20, 20, 35]
+    assert len(await rig.view.events("sat", "mine", 100)) == 1
+
+
+async def test_until_it_has_recovered_a_new_owner_takes_nothing_back(rig):
+    await rig.feed(range(3), {"mine": 20.0})
+    checkpoint = rig.engine().snapshot()
+    await rig.feed([3], {"mine": 35.0})
+    await rig.feed([3, 4], {"mine": 35.0}, source="young")
+    await rig.publish()
+    rig.assign(0, checkpoint)
+    rig.sink.on_recovered(1, TWO)
+    await rig.publish()
+    assert await rig.alarmed() == [("sat", "mine"), ("young", "mine")]
+    assert (await rig.view.curves("sat", "mine")).row.state == "warning"
+    assert await rig.values("mine", "young") == [35, 35]
+
+
+async def test_an_owner_removes_what_is_gone_from_its_own_partitions_only(rig):
+    await rig.feed([0, 1], {"mine": 35.0})
+    checkpoint = rig.engine().snapshot()
+    await rig.feed([2, 3], {"dropped": 35.0})
+    await rig.feed([0, 1], {"theirs": 35.0}, partition=1)
+    await rig.feed([0, 1], {"mine": 35.0}, source="gone")
+    await rig.feed([0, 1], {"theirs": 35.0}, source="gone", partition=4)
+    await rig.publish()
+    for partition in (1, 4):
+        rig.sink.on_revoke(partition)
+    rig.assign(0, checkpoint)
+    rig.sink.on_recovered(0, TWO)
+    await rig.publish()
+    assert await rig.alarmed() == [("sat", "mine"), ("sat", "theirs")]
+    assert [await rig.values(name) for name in ("mine", "theirs", "dropped")] == [
+        [35, 35],
+        [35, 35],
+        None,
+    ]
+    assert [source.source for source in await rig.view.sources()] == ["sat"]
+    assert await rig.redis.keys("*:gone:*") == []
+
+
+async def test_what_is_gone_leaves_even_if_redis_was_away_at_the_time(rig, redis_server):
+    await rig.feed([0, 1], {"mine": 35.0})
+    await rig.publish()
+    redis_server.process.send_signal(signal.SIGSTOP)
+    rig.assign(0)
+    rig.sink.on_recovered(0, TWO)
+    await rig.until("forewarn_redis_up", 0)
+    redis_server.process.send_signal(signal.SIGCONT)
+    await rig.until("forewarn_redis_up", 1)
+    await rig.publish()
+    assert await rig.redis.keys("forewarn:v1:source*") == []
+
+
+@pytest.mark.parametrize("prefix", ["", "trial."])
+async def test_every_key_starts_with_the_prefix(redis_url, tmp_path, prefix):
+    async with sink_context(redis_url, tmp_path, prefix=prefix) as context:
+        async with (rig := Rig(context)).sink.running():
+            await rig.feed([0, 1], {"temp": 35.0})
+            await rig.publish()
+            assert await rig.values("temp") == [35, 35]
+        keys = {key.decode() for key in await rig.redis.keys() if b":writer:" not in key}
+    own = ("rows", "ranks", "forecasts", "shards", "alerts:0", "events:0", "history:temp")
+    names = ["sources", "watched", *(f"source:sat:{name}" for name in own)]
+    assert keys == {f"{prefix}forewarn:v1:{name}" for name in names}
+
+
+async def test_forgetting_takes_one_partition_at_a_time_and_leaves_no_key(rig):
+    await rig.feed([0, 1], {"first": 35.0}, partition=0)
+    await rig.feed([0, 1], {"second": 35.0}, partition=1)
+    await rig.publish()
+    await rig.retire("sat", 0)
+    await rig.publish()
+    assert (await rig.values("first"), await rig.values("second")) == (None, [35, 35])
+    await rig.retire("sat", 1)
+    await rig.publish()
+    assert await rig.redis.keys("forewarn:v1:source*") == []
+
+
+async def test_a_channel_that_moves_away_leaves_the_metrics_and_stays_in_redis(rig, monkeypatch):
+    await rig.feed([0, 1], {"stays": 1.0, "moves": 1.0})
+    await rig.publish()
+    monkeypatch.setattr(view, "CHANNELS_PER_FLUSH", 1)
+    await rig.feed([2], {"stays": 1.0, "moves": 1.0})
+    await rig.publish()
+    await rig.write(FeedResult("sat", 0, rig.engine(), rig.engine().forget(["moves"])))
+    await rig.publish()
+    assert [key[2] for key in await rig.metrics() if key[0] == "forewarn_value"] == ["stays"]
+    assert await rig.values("moves") == [1, 1]
+
+
+@pytest.mark.parametrize("turns", range(12))
+async def test_closing_at_any_point_of_a_write_ends_and_loses_no_history(
+    redis_url, tmp_path, turns
+):
+    async with sink_context(redis_url, tmp_path) as context, asyncio.timeout(60):
+        async with (rig := Rig(context)).sink.running():
+            await rig.feed([0, 1], {"temp": 35.0})
+            await rig.flush()
+            await rig.feed([2], {"temp": 35.0})
+            for _ in range(turns):
+                await asyncio.sleep(0)
+        assert await rig.values("temp") == [35] * 3
+
+
+async def test_a_snapshot_of_version_one_gives_back_history_and_events(rig):
+    rig.engine().feed(Batch.of([("temp", START, 20.0)]))
+    await rig.write(FeedResult("sat", 0, rig.engine(), Output()))
+    rig.sink.restore((FIXTURES / "sinks/view-v1.bin").read_bytes())
+    await rig.publish()
+    assert await rig.values("temp") == [20, 20, 35]
+    assert [event.kind for event in await rig.view.events("sat", "temp", 10)] == ["limit"]
+
+
+async def test_hostile_names_stay_text_in_keys_and_labels(rig):
+    sources = (*HOSTILE, "a", "a:history:b", "line\nbreak")
+    for number, source in enumerate(sources):
+        await rig.feed([0, 1], dict.fromkeys((*HOSTILE, "b:rows", "rows"), float(number)), source)
+    await rig.publish()
+    metrics = await rig.metrics()
+    for number, source in enumerate(sources):
+        for channel in (*HOSTILE, "b:rows", "rows"):
+            assert await rig.values(channel, source) == [number] * 2
+            assert metrics["forewarn_value", source, channel] == number
+    assert not set(b"".join(await rig.redis.keys())) & set(b'<>"{}*\\ \n')
+    check_metrics((await rig.context.metrics.render()).decode())
+    age = metrics["forewarn_sample_age_seconds", "a", "rows"]
+    assert age == pytest.approx(time.time() - START, abs=300)
