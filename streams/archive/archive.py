@@ -11,7 +11,7 @@ from streams.archive.store import NO_STATE, SampleStore
 
 
 @dataclass(frozen=True)
-class ChannelSummary:
+class ChannelStats:
     unit: str
     samples: int
     states: int  # samples that are text
@@ -28,7 +28,7 @@ class ChannelSummary:
 class Archive:
     """The samples of one or more files, and what was understood about them."""
 
-    channels: Mapping[str, ChannelSummary]
+    channels: Mapping[str, ChannelStats]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     _store: SampleStore

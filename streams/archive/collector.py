@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.core.errors import ForewarnError
 from monitor.core.times import iso
-from streams.archive.archive import Archive, ChannelSummary
+from streams.archive.archive import Archive, ChannelStats
 from streams.archive.findings import Findings, listed, shown
 from streams.archive.names import distinct
 from streams.archive.store import NO_STATE, Samples, SampleStore
@@ -96,7 +96,7 @@ class Collector:
             start, end, low, high = self._spans[:, number].tolist()
             unit = self._units.get(number, "")
             aliases = tuple(filter(None, (series.name, series.header)))
-            channels[name] = ChannelSummary(
+            channels[name] = ChannelStats(
                 unit,
                 samples,
                 states,

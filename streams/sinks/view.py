@@ -85,6 +85,8 @@ class ViewSink(Sink):
         self._recovered.add(partition)
         self._placement = placement
         for view in self._views_of(partition):
+            for name in view.engine.watched:  # for the sweep, which may not read engines
+                view.track(name)
             self._publish_state(view)
         self._writer.sweep()
 
@@ -179,7 +181,7 @@ class ViewSink(Sink):
     def _forget(self, source: str, partition: int) -> None:
         if view := self._views.get((source, partition)):
             self._detach(view)
-            self._writer.forget(source, [partition], view.engine.channels)
+            self._writer.forget(source, [partition], [*{*view.engine.channels, *view.tracks}])
         else:
             self._writer.sweep()
 
@@ -194,7 +196,7 @@ class ViewSink(Sink):
         def is_stray(channel: str) -> bool:
             home = partition_of(source, channel)
             view = self._views.get((source, home))
-            return home in self._recovered and not (view and channel in view.engine.watched)
+            return home in self._recovered and not (view and channel in view.tracks)
 
         # Modulo, for those of an earlier deployment that had more partitions.
         mine = [partition for partition in partitions if partition % count in self._recovered]

@@ -11,7 +11,7 @@ from msgspec.structs import fields, replace
 from monitor.core.times import Duration, format_duration, iso
 from monitor.mission import Channel, parse_mission
 from monitor.mission.parse import FORMAT_VERSION
-from streams.archive.archive import Archive, ChannelSummary
+from streams.archive.archive import Archive, ChannelStats
 from streams.archive.findings import printable
 
 _PREAMBLE = """\
@@ -73,7 +73,7 @@ def _combined(surveyed: Channel | None, imported: Channel | None) -> Channel:
     )
 
 
-def _table(name: str, channel: Channel, summary: ChannelSummary | None) -> Iterator[str]:
+def _table(name: str, channel: Channel, summary: ChannelStats | None) -> Iterator[str]:
     path = f"channels.{_key(name)}"
     yield f"[{path}]"
     yield f"# {_account(summary)}"
@@ -97,7 +97,7 @@ def _table(name: str, channel: Channel, summary: ChannelSummary | None) -> Itera
             yield f"{key} = {_value(stated[key])}{remark}"
 
 
-def _account(summary: ChannelSummary | None) -> str:
+def _account(summary: ChannelStats | None) -> str:
     if summary is None:
         return "in the limit database, but not in the archive"
     parts = [f"{summary.samples:,} sample{'s' * (summary.samples > 1)}"]

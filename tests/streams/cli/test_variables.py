@@ -48,7 +48,7 @@ def test_a_worker_starts_among_services_named_after_it(cluster, tmp_path, redis_
 
 def test_any_other_bad_port_is_still_refused():
     done = forewarn("demo", env=os.environ | {"FOREWARN_PORT": "eighty"})
-    assert (done.returncode, "eighty" in done.stderr) == (2, True)
+    assert (done.returncode, "FOREWARN_PORT" in done.stderr) == (2, True)
 
 
 def test_no_option_has_the_name_of_a_link_that_cannot_be_told_by_its_value():
