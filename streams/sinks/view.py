@@ -169,6 +169,7 @@ class ViewSink(Sink):
         if view is None:
             view = self._views[engine.source, partition] = EngineView(engine, partition, replay)
             self._publish_whole(view)
+            self._next_flush = 0.0  # the API refuses to label a channel that it cannot yet see
         view.replay = replay
         return view
 

@@ -39,7 +39,7 @@ class Rig:
         await self.write(FeedResult(source, partition, engine, engine.feed(Batch.of(rows))))
 
     async def write(self, result):
-        """Between two flushes."""
+        """With no flush due."""
         self.sink._next_flush = math.inf
         await self.sink.write([result])
 
@@ -118,6 +118,12 @@ async def test_alerts_need_no_flush(rig):
     await rig.feed(range(1, 20), {"temp": 20.0})
     await rig.sink.written()
     assert await rig.view.open_alerts(None) == []
+
+
+async def test_a_new_source_waits_for_no_flush(rig):
+    await rig.feed([0, 1], {"temp": 20.0})
+    await rig.sink.written()
+    assert await rig.values("temp") == [20, 20]
 
 
 async def test_channels_take_turns_and_an_alert_goes_first(rig, monkeypatch):
