@@ -87,7 +87,7 @@ class ForecastAgent(Agent):
 
     async def _restore(self, partition: int) -> int:
         topics, interval = self.settings.cluster.topics, self.settings.checkpoint_every
-        pool = self._services.new_pool(partition)
+        pool = self._services.new_pool(partition, self._placement)
         processor = PartitionProcessor(pool, self._partitioner, topics, interval)
         try:
             if (parts := await processor.checkpoints.load(self.reader)) is not None:

@@ -58,7 +58,7 @@ class PartitionProcessor:
         with self.schedule.working():
             for batch in batches:
                 if self._takes_new_layout(batch):
-                    results += self.pool.feed(waiting) + self.pool.keep_channels(self._belongs)
+                    results += self.pool.feed(waiting) + self.pool.forget_strays()
                     waiting = []
                 waiting += self._unseen(batch.entries)
                 if self._advances_clock(batch):
@@ -117,6 +117,3 @@ class PartitionProcessor:
         """Whether, from this batch on, routers use this worker's changed mission file."""
         earlier, self._progress.layout = self._progress.layout, batch.layout
         return earlier != batch.layout == self._partitioner.fingerprint
-
-    def _belongs(self, source: str, channel: str) -> bool:
-        return self._partitioner.partition_of(source, channel) == self.pool.partition

@@ -14,7 +14,7 @@ from streams.kafka.rejections import rejection
 from streams.kafka.routing import Partitioner, RoutedBatch, RoutedMessage, pack_routed
 from streams.kafka.sender import Outgoing
 from streams.kafka.settings import WorkerSettings
-from streams.messages import Frame, MessageError, ReplayFinish, decode
+from streams.messages import Frame, Message, MessageError, ReplayFinish, decode
 
 
 class Router(Agent):
@@ -29,6 +29,7 @@ class Router(Agent):
         self._partitioner = partitioner
         self._inputs = settings.cluster.topics.inputs
         self._source_partitions = 0
+        self._announced: set[str] = set()  # the sources that every partition has lately heard of
 
     async def on_assign(self, partition: int) -> int:
         self._source_partitions = len(await self.reader.partitions(self.topic))
@@ -38,6 +39,8 @@ class Router(Agent):
         return (await self.reader.span(self.topic, partition)).start
 
     async def handle(self, fetch: Fetch, clocks: dict[int, float]) -> None:
+        if clocks:
+            self._announced.clear()
         entries, rejections = self._route(fetch)
         batches = [
             self._records(partition, share, clocks)
@@ -60,9 +63,23 @@ class Router(Agent):
         # Each partition keeps its order. Where a producer has scattered a source over several,
         # merging by sample time mends the order within this fetch.
         for source_partition, offset, timestamp, message in heapq.merge(*decoded, key=_sample_time):
-            for partition, part in self._partitioner.split(message):
+            for partition, part in self._shares(message):
                 entries[partition].append((source_partition, offset, timestamp, part))
         return entries, rejections
+
+    def _shares(self, message: Message) -> list[tuple[int, Message]]:
+        """Once a second, partitions with no share in a live frame get an empty one.
+
+        They would not otherwise know that its source is talking, and their channels are missing.
+        """
+        shares = self._partitioner.split(message)
+        if not isinstance(message, Frame):
+            self._announced.discard(message.source)  # it may have been retired
+        elif not message.playback and message.source not in self._announced:
+            self._announced.add(message.source)
+            others = set(range(self._partitioner.partitions)).difference(dict(shares))
+            shares += [(partition, Frame(message.source, message.time, {})) for partition in others]
+        return shares
 
     def _decode(
         self, records: list[ConsumerRecord], rejections: list[Outgoing]

@@ -16,7 +16,7 @@ from streams.local.outbox import Outbox
 from streams.messages import Message, MessageError
 from streams.runtime.schedule import CheckpointSchedule
 from streams.runtime.services import Services
-from streams.sinks.base import FeedResult, Placement, in_background
+from streams.sinks.base import ONE_PARTITION, FeedResult, in_background
 from streams.sinks.view import FLUSH_INTERVAL
 
 TICK_INTERVAL = 1.0
@@ -24,7 +24,6 @@ CHECKPOINT_INTERVAL = 30.0
 STALL_SECONDS = 120.0
 
 _VIEW = "view"  # the view's part of a checkpoint
-_ONE_PARTITION = Placement(1, lambda source, channel: 0)
 
 
 class LocalRunner:
@@ -36,7 +35,7 @@ class LocalRunner:
         self._services = services
         self._journal = journal
         self._outbox = outbox
-        self._pool = services.new_pool(0)
+        self._pool = services.new_pool(0, ONE_PARTITION)
         self._schedule = CheckpointSchedule(CHECKPOINT_INTERVAL)
         self._position = 0  # entries fed since the start
         self._waiting: list[tuple[list[Message], asyncio.Future[list[MessageError]]]] = []
@@ -91,7 +90,7 @@ class LocalRunner:
             for entry in self._journal.entries():
                 await self._publish(self._feed(entry))
                 self._pool.take_refusals()  # they were answered at the time
-        self._services.on_recovered(0, _ONE_PARTITION)
+        self._services.on_recovered(0, ONE_PARTITION)
         self._last_turn = time.monotonic()
 
     def _restore(self, parts: dict[str, bytes]) -> None:

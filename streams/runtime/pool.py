@@ -1,14 +1,15 @@
 """An engine for each source, fed by messages. Like an engine, a pool is a deterministic fold."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 
-from monitor.core.inputs import Acknowledge, Finish, Input, Label, Predict, Tick
+from monitor.core.inputs import Acknowledge, Finish, Heartbeat, Input, Label, Predict, Tick
 from monitor.core.outputs import Output
 from monitor.core.packing import pack, unpack
 from monitor.engine import Engine
@@ -26,7 +27,7 @@ from streams.messages import (
 )
 from streams.messages.merging import merge
 from streams.runtime.config import Capacity
-from streams.sinks.base import FeedResult
+from streams.sinks.base import ONE_PARTITION, FeedResult, Placement
 
 FORMAT_VERSION = 1
 
@@ -61,8 +62,9 @@ class EnginePool:
         executor: Executor | None = None,
         capacity: Capacity | None = None,
         partition: int = 0,
+        placement: Placement = ONE_PARTITION,
     ) -> None:
-        self.partition = partition
+        self.partition, self._placement = partition, placement
         self.sources: dict[str, SourceState] = {}
         self.engines: dict[str, Engine] = {}  # made at a source's first sample or predict
         self._mission = mission
@@ -100,12 +102,12 @@ class EnginePool:
                 self._remove(name)
         return self._take_results()
 
-    def keep_channels(self, belongs: Callable[[str, str], bool]) -> list[FeedResult]:
-        """Forget each channel for which `belongs(source, channel)` is false."""
+    def forget_strays(self) -> list[FeedResult]:
+        """Forget the channels that belong to other partitions."""
         for name, engine in self.engines.items():
             source = self.sources[name]
-            known = source.channels.union(engine.channels)
-            if strays := sorted(channel for channel in known if not belongs(name, channel)):
+            known = source.channels.union(engine.watched)
+            if strays := sorted(channel for channel in known if not self._belongs(name, channel)):
                 self._channel_count -= len(source.channels.intersection(strays))
                 source.channels.difference_update(strays)
                 self._results.append(self._result(name, engine.forget(strays)))
@@ -139,30 +141,38 @@ class EnginePool:
             if separator:
                 by_source[name][engine_key] = data
         for name, engine_parts in by_source.items():
-            self.engines[name] = Engine.restore(
-                self._mission,
-                engine_parts,
-                source=name,
-                models=self._models,
-                executor=self._executor,
-                max_channels=_UNLIMITED,
-            )
+            self.engines[name] = Engine.restore(self._mission, engine_parts, **self._options(name))
 
     def _queue(self, frame: Frame) -> None:
         source = self._hear_from(frame.source)
         if source.finished:  # samples that follow a replay's end are live, and must page
             source.replay, source.notify, source.finished = False, True, False
+        source.sampled = True
         if not source.channels.issuperset(frame.values):
             frame = self._within_capacity(source, frame)
+            self._introduce(frame)
         if not frame.values:
+            self._beat(frame)
             return
-        source.sampled = True
         waiting = self._waiting.get(frame.source)
         if waiting and waiting[0].playback == frame.playback:
             waiting.append(frame)
         else:
             self._flush(frame.source)
             self._waiting[frame.source] = [frame]
+
+    def _introduce(self, frame: Frame) -> None:
+        """Names that come together are matched together, as those of a file are."""
+        if any(self._mission.meant_by(name) not in (None, name) for name in frame.values):
+            self._flush(frame.source)
+            self._engine_of(frame.source).spellings.hear(frame.values)
+
+    def _beat(self, frame: Frame) -> None:
+        """A frame with no values here still shows that its source is talking."""
+        if self._mission.received and not (frame.playback or self.sources[frame.source].replay):
+            self._flush(frame.source)
+            self._engine_of(frame.source)
+            self._run(frame.source, Heartbeat(frame.time))
 
     def _within_capacity(self, source: SourceState, frame: Frame) -> Frame:
         """The part of the frame that there is room for. The rest is refused."""
@@ -178,15 +188,14 @@ class EnginePool:
 
     def _flush(self, name: str) -> None:
         if frames := self._waiting.pop(name, None):
-            self._ensure_engine(name)
-            self._run(name, merge(frames, self._mission.mode_channels))
+            self._run(name, merge(frames, self._engine_of(name).spellings.modes))
 
     def _apply(self, message: Message) -> None:
         name = message.source
         match message:
             case Curve(channel=channel, times=times, values=values):
                 self._admit(self._hear_from(name), [channel])
-                self._ensure_engine(name)
+                self._engine_of(name)
                 self._run(name, Predict(channel, np.array(times, float), np.array(values, float)))
             case Acknowledgement():
                 self._run(name, Acknowledge(message.alert, message.by))
@@ -240,15 +249,22 @@ class EnginePool:
                 source.channels.add(channel)
                 self._channel_count += 1
 
-    def _ensure_engine(self, name: str) -> None:
+    def _engine_of(self, name: str) -> Engine:
         if name not in self.engines:
-            self.engines[name] = Engine(
-                self._mission,
-                source=name,
-                models=self._models,
-                executor=self._executor,
-                max_channels=_UNLIMITED,
-            )
+            self.engines[name] = Engine(self._mission, **self._options(name))
+        return self.engines[name]
+
+    def _options(self, name: str) -> dict[str, Any]:
+        return {
+            "source": name,
+            "models": self._models,
+            "executor": self._executor,
+            "max_channels": _UNLIMITED,
+            "watches": partial(self._belongs, name),
+        }
+
+    def _belongs(self, source: str, channel: str) -> bool:
+        return self._placement.partition_of(source, channel) == self.partition
 
     def _run(self, name: str, item: Input) -> None:
         if name in self.engines:

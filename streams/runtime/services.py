@@ -34,9 +34,11 @@ class Services:
         # Always the same thread: memory that one thread has freed, another seldom reuses.
         self._engines = ThreadPoolExecutor(1, "engines")
 
-    def new_pool(self, partition: int) -> EnginePool:
+    def new_pool(self, partition: int, placement: Placement) -> EnginePool:
         config = self.config
-        return EnginePool(config.mission, config.models, self.trainer, config.capacity, partition)
+        return EnginePool(
+            config.mission, config.models, self.trainer, config.capacity, partition, placement
+        )
 
     async def on_engine_thread(self, work: Callable[..., Done], *arguments: Any) -> Done:
         return await asyncio.get_running_loop().run_in_executor(self._engines, work, *arguments)

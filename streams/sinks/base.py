@@ -35,6 +35,9 @@ class Placement(NamedTuple):
     partition_of: Callable[[str, str], int]  # of a source and a channel
 
 
+ONE_PARTITION = Placement(1, lambda source, channel: 0)
+
+
 @dataclass(frozen=True, kw_only=True)
 class SinkContext:
     redis: RedisStore

@@ -9,7 +9,7 @@ from itertools import product
 from aiokafka import AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
-from streams.messages import MAX_BYTES, encode
+from streams.messages import MAX_BYTES, Frame, encode
 from streams.runtime.pool import EnginePool
 from tests.support.scenario import (
     MISSION,
@@ -18,6 +18,7 @@ from tests.support.scenario import (
     await_alerts,
     by_channel,
     frames,
+    published,
     send,
     undisturbed,
 )
@@ -102,3 +103,21 @@ def test_bad_messages_are_set_aside_with_their_reasons_and_bytes(cluster, worker
     assert routed[5]["truncated"]
     assert {e["cause"] for e in rejected if e not in routed} == {"bad_shape", "too_many_sources"}
     assert worker.status("/healthz") == 200
+
+
+def test_another_spelling_is_watched_and_what_never_comes_is_missed(cluster, workers):
+    missing = [f"tank_{number}" for number in range(6)]  # so some are alone in their partitions
+    mission = '[defaults]\nstale_after = "2s"\n' + "".join(f"[channels.{n}]\n" for n in missing)
+    mission += '[channels.batt_temp]\nstale_after = "1h"\nlimits = { critical_high = 40 }'
+    worker = workers.start(cluster, mission).ready()
+    send(cluster, [Frame("sat-1", 1e9, {"BATT_TEMP": 55.0})])
+    expected = {"batt_temp": "warming_up"} | dict.fromkeys(missing, "stale")
+
+    def phases():
+        return {row["channel"]: row["phase"] for row in worker.get("/api/v1/channels")}
+
+    worker.until(lambda: phases() == expected, "every channel to be shown")
+    assert sorted((event["channel"], event["kind"]) for event in published(cluster)) == [
+        ("batt_temp", "limit"),
+        *((name, "stale") for name in missing),
+    ]

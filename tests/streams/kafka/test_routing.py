@@ -9,6 +9,7 @@ from streams.kafka.partition import PartitionProcessor
 from streams.kafka.routing import Partitioner, RoutedBatch, pack_routed, unpack_routed
 from streams.messages import Curve, Frame, MessageError, ReplayStart
 from streams.runtime.pool import EnginePool
+from streams.sinks.base import Placement
 from tests.support.scenario import MISSION, MISSION_TEXT, START, alerts_in, frame
 
 ONE = Partitioner(MISSION, 1)
@@ -22,7 +23,9 @@ def routed(
 
 
 def new_processor(partitioner=ONE, mission=MISSION, partition=0):
-    return PartitionProcessor(EnginePool(mission, partition=partition), partitioner, Topics(), 10)
+    placement = Placement(partitioner.partitions, partitioner.partition_of)
+    pool = EnginePool(mission, partition=partition, placement=placement)
+    return PartitionProcessor(pool, partitioner, Topics(), 10)
 
 
 def stale_channels(results):

@@ -137,3 +137,17 @@ def test_channels_past_the_limit_are_refused_and_the_rest_of_the_frame_is_used()
     assert causes(refusals) == ["too_many_channels"] * 2
     assert refusals[0].message.values == {"amps": 2.0}
     assert list(pool.engines["s"].channels) == ["temp", "volts"]
+
+
+def test_rival_spellings_in_one_frame_are_told_apart_at_once():
+    pool = EnginePool(parse_mission("[channels.temp]\nlimits = { warning_high = 5 }"))
+    assert events(pool.feed([Frame("sat", START, {"TEMP": 9.0, "temp": 0.0})])) == []
+    assert list(pool.engines["sat"].channels) == ["TEMP", "temp"]
+
+
+def test_a_mode_spelt_otherwise_still_applies_to_its_own_frame():
+    sets = 'limit_sets = [{ when = { mode = "BURN" }, warning_high = 5 }]'
+    pool = EnginePool(parse_mission(f"[channels.x]\n{sets}"))
+    assert events(pool.feed([Frame("sat", START, {"X": 9.0, "MODE": "burn"})])) == [
+        ("sat", "limit", "raised")
+    ]
