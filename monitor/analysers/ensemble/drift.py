@@ -3,8 +3,6 @@
 import math
 
 import msgspec
-from river.drift import PageHinkley
-from river.stats import Mean
 
 from monitor.core.arrays import Floats
 
@@ -22,24 +20,6 @@ LARGEST_RATIO = 1e6
 RECENT_SHARE = 0.2  # of each block in the reported error ratio
 
 
-class _Detector(PageHinkley):
-    """River's Page-Hinkley test for a rise, able to give and take its state as numbers."""
-
-    def __init__(self, threshold: float, state: list[float]) -> None:
-        super().__init__(1, TOLERATED_EXCESS, threshold, alpha=1.0, mode="up")
-        count, mean, self._sum_increase, self._min_increase = state
-        self._x_mean = Mean()
-        self._x_mean.update(mean, count)
-
-    @property
-    def state(self) -> list[float]:
-        return [self._x_mean.n, self._x_mean.get(), self._sum_increase, self._min_increase]
-
-    @property
-    def is_at_rest(self) -> bool:
-        return self._sum_increase <= self._min_increase
-
-
 class DriftDetector(msgspec.Struct):
     """One channel's detector. It is plain numbers, and goes into a snapshot as it is."""
 
@@ -48,7 +28,8 @@ class DriftDetector(msgspec.Struct):
     blocks: float  # how many that rests on
     onset: float | None = None  # the time of the first block since the detector was last at rest
     ratio: float = 1.0  # recent MSE over the usual
-    detector: list[float] = msgspec.field(default_factory=lambda: [PRIMING_BLOCKS, 0.0, 0.0, 0.0])
+    page_hinkley: list[float] = msgspec.field(
+ default_factory=lambda: [float(PRIMING_BLOCKS), 0.0, 0.0, 0.0], name="detector")
 
     @classmethod
     def expecting(cls, errors: Floats, steps: int) -> "DriftDetector":
@@ -57,21 +38,28 @@ class DriftDetector(msgspec.Struct):
         return cls(errors.tolist(), errors.tolist(), blocks)
 
     def rested(self) -> "DriftDetector":
-        """With a new detector, and the same idea of what is usual."""
+        """With a new test, and the same idea of what is usual."""
         return DriftDetector(self.usual, self.usual.copy(), self.blocks)
 
     def sees_drift(self, errors: Floats, time: float, threshold: float) -> bool:
         """Take a block's MSE at each scored lead, NaN where it has none."""
         ratio = self._compare(errors.tolist())
         self.ratio += RECENT_SHARE * (ratio - self.ratio)
-        detector = _Detector(threshold, self.detector)
-        detector.update(min(math.log(max(ratio, 1.0)), LARGEST_EXCESS))
-        self.detector = detector.state
-        if detector.is_at_rest:
+        rise = self._rise(min(math.log(max(ratio, 1.0)), LARGEST_EXCESS))
+        if rise <= 0:
             self.onset = None
         elif self.onset is None:
             self.onset = time
-        return detector.drift_detected
+        return rise > threshold
+
+    def _rise(self, excess: float) -> float:
+        """A step of the Page-Hinkley test: how far the summed excess is above its lowest."""
+        count, mean, total, lowest = self.page_hinkley
+        count += 1
+        mean += 1 / count * (excess - mean)
+        total = total + (excess - mean) - TOLERATED_EXCESS
+        self.page_hinkley = [count, mean, total, min(lowest, total)]
+        return total - lowest
 
     def _compare(self, errors: list[float]) -> float:
         """The worst ratio of these errors to the usual ones, which learn from them while young."""
