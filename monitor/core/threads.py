@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 _lock = threading.Lock()
 _holders = 0
@@ -24,7 +24,7 @@ def one_blas_thread() -> Iterator[None]:
     with _lock:
         for library in _libraries(len(sys.modules)):
             _limits_before.setdefault(library.filepath, (library, library.num_threads))
-            library.set_num_threads(1)
+            _set_limit(library, 1)
         _holders += 1
     try:
         yield
@@ -33,7 +33,14 @@ def one_blas_thread() -> Iterator[None]:
             _holders -= 1
             while not _holders and _limits_before:
                 _, (library, limit) = _limits_before.popitem()
-                library.set_num_threads(limit)
+                _set_limit(library, limit)
+
+
+def _set_limit(library: Any, limit: int) -> None:
+    # Threadpoolctl silently ignores every thread but the one that set OpenBLAS's limit before.
+    OpenBLASController.clear_controlling_thread(force=True)
+    library.set_num_threads(limit)
+    OpenBLASController.clear_controlling_thread()
 
 
 @lru_cache(maxsize=1)
