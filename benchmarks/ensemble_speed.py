@@ -1,19 +1,15 @@
 """The cost of a frame beside scikit-learn's, and the wait for an alert while a member trains."""
 
 import time
-import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from itertools import takewhile
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.neural_network import MLPRegressor
 from threadpoolctl import threadpool_limits
 
 from monitor.analysers.base import Steps
 from monitor.analysers.ensemble.analyser import EnsembleAnalyser
-from monitor.analysers.ensemble.members import Members
 from monitor.analysers.ensemble.model import EnsembleModel
 from monitor.analysers.ensemble.rprop import Singles
 from monitor.core.arrays import Floats
@@ -30,6 +26,7 @@ from tests.support.ensemble_rig import (
     steps_of,
     train,
 )
+from tests.support.scikit_networks import scikit_networks
 
 CHANNELS, MEMBERS = 24, 10
 KEYS = f"members = {MEMBERS}"
@@ -37,21 +34,6 @@ FRAMES, REPEATS = 400, 7
 PACE = 0.1  # seconds between frames in the latency run, as in the paper's fastest data
 ADOPT_AFTER = 600  # frames: the default at that pace
 TRAINING_FROM = 2000  # the frame at which the history is full, and twice what the members had
-
-
-def scikit_networks(members: Members) -> list[MLPRegressor]:
-    """The same weights, in the same precision."""
-    networks = []
-    for member in map(Members._make, zip(*members, strict=True)):
-        network = MLPRegressor(
-            hidden_layer_sizes=member.hidden_bias.shape, activation="tanh", max_iter=1
-        )
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            network.fit(member.hidden_weights[:2], member.output_weights[:2])  # only for its shape
-        network.coefs_ = [member.hidden_weights.T.copy(), member.output_weights]
-        network.intercepts_ = [member.hidden_bias, member.output_bias]
-        networks.append(network)
-    return networks
 
 
 def time_inference(model: bytes, values: Floats) -> None:

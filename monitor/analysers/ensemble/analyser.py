@@ -59,6 +59,11 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any], tuple[Members, Fl
         self._pending: _Pending | None = None
         super().__init__(name, context)
 
+    @classmethod
+    def warm_up(cls) -> None:
+        super().warm_up()
+        RetrainPolicy.blank(1).start_over(empty_history(np.ones(1), 1), 0.0)  # as at a drift
+
     def before_forecast(self, steps: Steps) -> AnalyserOutput:
         design, context = self._design, self._context
         predicted = [place for place, name in enumerate(self.channels) if context.has_predict(name)]
@@ -127,6 +132,8 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any], tuple[Members, Fl
     def _reason_to_train(self) -> Reason | None:
         if self._ensemble and not self._design.settings.grow:
             return None
+        if self._ensemble and not self._log.open_drift:
+            self._policy.follow_silence(self._design, self._history)
         if self._policy.progress(self._design, self._history) < 1:
             return None
         if not self._ensemble:

@@ -29,7 +29,8 @@ class DriftDetector(msgspec.Struct):
     onset: float | None = None  # the time of the first block since the detector was last at rest
     ratio: float = 1.0  # recent MSE over the usual
     page_hinkley: list[float] = msgspec.field(
- default_factory=lambda: [float(PRIMING_BLOCKS), 0.0, 0.0, 0.0], name="detector")
+        default_factory=lambda: [float(PRIMING_BLOCKS), 0.0, 0.0, 0.0], name="detector"
+    )
 
     @classmethod
     def expecting(cls, errors: Floats, steps: int) -> "DriftDetector":

@@ -6,7 +6,13 @@ from typing import Any, Literal
 import numpy as np
 
 from monitor.analysers.ensemble.design import Design
-from monitor.analysers.ensemble.history import GroupHistory, first_step_from, series_to_learn
+from monitor.analysers.ensemble.history import (
+    SILENT_AFTER,
+    GroupHistory,
+    first_step_from,
+    newest_times,
+    series_to_learn,
+)
 from monitor.analysers.ensemble.members import Members, Trainer, joined, validation_errors
 from monitor.analysers.ensemble.training_set import prepare_training_set
 from monitor.core.arrays import Floats, Ints
@@ -69,6 +75,16 @@ class RetrainPolicy:
     def follow_clock(self, history: GroupHistory) -> None:
         """A clock that went back may have erased the steps up to the onset, and beyond."""
         np.minimum(self.onset, history.end, out=self.onset)
+
+    def follow_silence(self, design: Design, history: GroupHistory) -> None:
+        """A long silence begins a regime, in which the others must do without that channel."""
+        times = newest_times(history)
+        silent = (times.max() - times > SILENT_AFTER * design.cadence) & (self.onset < history.end)
+        for time in np.nextafter(np.sort(times[silent])[::-1], np.inf).tolist():
+            firsts = [first_step_from(history, c, time) for c in range(len(times))]
+            if (history.end - firsts).max() >= design.min_steps:
+                return self.start_over(history, time)
+        return None
 
     def progress(self, design: Design, history: GroupHistory) -> float:
         """The share of the data for the next member that has gathered; from 1 on, it is due."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.analysers.ensemble.design import Design
 from monitor.analysers.ensemble.history import GroupHistory, cut_rows
+from monitor.analysers.ensemble.spikes import without_spikes
 from monitor.core.arrays import Bools, Floats, Ints
 
 MOST_ROWS = 8000
@@ -27,6 +28,7 @@ def prepare_training_set(
     design: Design, history: GroupHistory, start: Ints, onset: Ints
 ) -> TrainingSet:
     """Use each channel's steps from the number `start` on, and mostly those from `onset` on."""
+    history = without_spikes(history, onset)
     recent = _thinned(_frame_times(history, onset, history.end), MOST_ROWS)
     old = _thinned(_frame_times(history, start, onset), int(OLD_SHARE * len(recent)))
     moments = np.concatenate([old, recent])

@@ -31,7 +31,7 @@ from monitor.core.packing import pack
 
 STATE_KIND, STATE_VERSION = "outlier state", 1
 HISTORY = 8192  # bins kept to learn from
-GROWTH = 4  # a model from the stream is fitted again when there is this many times the data
+GROWTH = 4.0  # a model from the stream is fitted again when there is this many times the data
 
 MODEL_MISFITS = (
     "the trained model is for another cadence, window or number of points, so the stream is "
@@ -83,7 +83,7 @@ class OutlierAnalyser(Analyser[OutlierModel, OutlierState, OutlierModel]):
         self._spec = spec = WindowSpec.of(channel)
         windows = max(self._settings.learn, self._settings.accept_after + 2) + 1
         self._history = max(HISTORY, windows * spec.span)
-        self._state = OutlierState(spec, "", (self._settings.learn - 1) * spec.span + 1)
+        self._state = OutlierState(spec, "", (self._settings.learn - 1) * spec.span + 1.0)
         super().__init__(name, context)
 
     @classmethod
@@ -136,7 +136,7 @@ class OutlierAnalyser(Analyser[OutlierModel, OutlierState, OutlierModel]):
         spec, bins = self._spec, self._state.bins
         count = self._settings.accept_after * spec.span * 3 // 4
         bins[np.flatnonzero(whole_windows(bins, spec))[-count:], USUAL] = 1
-        self._state.pending, self._state.learn_at = None, 0
+        self._state.pending, self._state.learn_at = None, 0.0
 
     def _learn(self) -> None:
         state = self._state

@@ -33,6 +33,7 @@ from monitor.analysers.outliers.forest import fit_forest
 from monitor.analysers.outliers.model import OutlierModel
 from monitor.analysers.outliers.normal import Pattern, is_marked
 from monitor.analysers.recording import Recording
+from monitor.analysers.wild import WILD, ranges_away
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.progress import Progress
@@ -46,7 +47,7 @@ NO_AUTOENCODER = (
 )
 HELD_OUT = 0.2
 MOST_WINDOWS = 20_000  # a longer archive is sampled
-WILD = 5.0
+DWARFS = 5.0  # times the reach of all other events
 
 _log = logging.getLogger(__name__)
 
@@ -81,8 +82,9 @@ def fit_model(
 ) -> OutlierModel:
     """Learn from the usual windows. The newest fifth is held out, to see what fresh data scores."""
     bins, usual = bins.copy(), _usual_ends(bins, spec)
+    usual = _without_wild(bins, usual, spec)
     _set_levels(bins, usual, spec)
-    ends = _without_wild(bins, usual, spec, settings.budget)
+    ends = _without_lone_event(bins, usual, spec, settings.budget)
     detectors = _fit_detectors(bins, ends, spec, settings)
     progress(0.8)
     running = detectors.running(settings.detectors)
@@ -114,7 +116,14 @@ def _set_levels(bins: Floats, ends: Ints, spec: WindowSpec) -> None:
             bins[start:stop, LEVEL] = level.value
 
 
-def _without_wild(bins: Floats, ends: Ints, spec: WindowSpec, budget: float) -> Ints:
+def _without_wild(bins: Floats, ends: Ints, spec: WindowSpec) -> Ints:
+    """Leave out the windows that hold a wild value, if enough others remain."""
+    seen = np.append(0, np.cumsum(ranges_away(bins[:, VALUE], bins[ends, VALUE]) > WILD))
+    tame = ends[seen[ends + 1] == seen[ends + 1 - spec.span]]
+    return tame if len(tame) > (FEWEST_BLOCKS - 1) * spec.span else ends
+
+
+def _without_lone_event(bins: Floats, ends: Ints, spec: WindowSpec, budget: float) -> Ints:
     """Leave out an event that dwarfs all others: one corrupt sample must not blind the model."""
     values = np.lib.stride_tricks.sliding_window_view(bins[:, VALUE], spec.span)
     first, levels = ends + 1 - spec.span, bins[ends, LEVEL]
@@ -122,7 +131,7 @@ def _without_wild(bins: Floats, ends: Ints, spec: WindowSpec, budget: float) -> 
     # An event shorter than a window is seen by up to two windows' worth of windows.
     suspects = min(2 * max(spec.span, math.ceil(budget * len(ends))), len(ends) // 4)
     tame = np.sort(reach)[-1 - suspects]
-    return ends[reach <= WILD * tame] if tame > _rounding_error(levels) else ends
+    return ends[reach <= DWARFS * tame] if tame > _rounding_error(levels) else ends
 
 
 def _fit_detectors(

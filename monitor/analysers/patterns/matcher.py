@@ -59,7 +59,8 @@ class CycleMatcher:
             like, usual = self._weigh_odd(comparison, verdict, settings.usual_after)
         else:
             like, usual, self.event = None, True, -1
-            self.judge.learn(verdict.scores)
+            if verdict.oddness is not None or not memory.is_dwarfed_by(chart):
+                self.judge.learn(verdict.scores)
         scored = self._scored_cycle(chart, comparison, verdict, like)
         if usual:
             self._adopt(chart, _template(chart, comparison, references))

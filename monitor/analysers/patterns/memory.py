@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.analysers.patterns.matching import Matches, match, shifted
 from monitor.analysers.patterns.records import Chart, Harmonics
+from monitor.analysers.wild import WILD
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.kernels import compiled
 
@@ -90,6 +91,11 @@ class Memory:
     def newest(self) -> int:
         """The number of the cycle that came last."""
         return int(self.number[self.serial.argmax()])
+
+    def is_dwarfed_by(self, chart: Chart) -> bool:
+        """Whether a cycle is wild beside these, so that its scores would blunt the thresholds."""
+        sizes = np.abs(self.harmonics[: self.size]).sum(axis=1) + self.roughness[: self.size]
+        return bool(np.abs(chart.harmonics).sum() + chart.roughness > WILD * np.median(sizes) > 0)
 
     def descends_from(self, earlier: "Memory") -> bool:
         """Whether adding cycles to that memory could have made this one. Rows never move."""

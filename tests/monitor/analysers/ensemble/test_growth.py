@@ -61,7 +61,9 @@ def test_the_size_is_capped():
     result = run(rippled(), f"{KEYS}, max_members = 2")
     status = result.analyser.status()
     assert (len(status["members"]), status["retired"]) == (2, 2)
-    assert result.findings[-1].evidence["retired"] in (0, 1, 2)
+    before = run(rippled()[:TRAINING_FRAME], f"{KEYS}, max_members = 2").analyser.status()
+    [left] = {m["id"] for m in before["members"]} - {m["id"] for m in status["members"]}
+    assert result.findings[-1].evidence["retired"] == left
     assert reasons(result)[-1] == "drift"
 
 
@@ -84,10 +86,33 @@ def test_one_drifting_channel_among_many_is_found():
 @pytest.mark.parametrize("spike", [0, 50, 1e300])
 def test_neither_calm_nor_a_spike_is_a_drift_or_spoils_a_member(spike):
     values = orbits(2500, 3, seed=1)
-    values[[100, 370, 900], 1] += spike
+    values[[100, 170, 900], 1] += spike
     result = run(values, KEYS)
     assert result.findings == []
     assert mse(result, values, 1000) < 0.05  # the last value's is 2
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("spike", [30, -300, 65535, -1e300])
+@pytest.mark.parametrize("at", [[0, 70, 199], [60, 61, 62, 170, 171], range(100, 115), [398, 399]])
+def test_spikes_of_any_size_anywhere_in_a_training_set_spoil_no_member(at, spike):
+    values = orbits(900, 3, seed=1)
+    values[at, 1] += spike
+    assert mse(run(values, KEYS), values, 600) < 0.05
+
+
+def test_a_fill_value_is_never_learned_however_often_it_comes():
+    values = orbits(900, 3, seed=1)
+    values[5:400:20, 1] = 65535
+    assert mse(run(values, KEYS), values, 600) < 0.05
+
+
+def test_a_pulse_that_keeps_coming_is_learned_and_is_no_drift():
+    values = orbits(1500, 1, seed=1)
+    values[::15] += 20
+    result = run(values, KEYS)
+    assert result.findings == []
+    assert mse(result, values, 1000) < 5  # missing every pulse would give 27
 
 
 def test_a_constant_channel_is_forecast_as_such_until_it_wakes():

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from benchmarks.ensemble_speed import scikit_networks
 from monitor.analysers.ensemble.design import Design
 from monitor.analysers.ensemble.history import VALUE, empty_history
 from monitor.analysers.ensemble.inference import StepsWithPredicts, record_steps
@@ -11,6 +10,7 @@ from monitor.analysers.ensemble.network import Perceptron, ScaledRows, fit_netwo
 from monitor.analysers.ensemble.rprop import FIRST_STEP, GROWTH, SHRINKAGE, Rprop
 from monitor.analysers.ensemble.training_set import prepare_training_set
 from tests.support.ensemble_rig import CADENCE, GROUP, mission_of, orbits, run, steps_of, train
+from tests.support.scikit_networks import scikit_networks
 
 
 def examples(inputs, targets):

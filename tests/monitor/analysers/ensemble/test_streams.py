@@ -68,11 +68,11 @@ def test_one_channel_foretells_another():
 
 
 def test_the_others_go_on_when_a_channel_falls_silent():
-    values = orbits(2000, 3)
+    values = orbits(1500, 3)
     values[800:, 2] = np.nan
     result = run(values, KEYS)
     assert np.isfinite(result.forecasts[800:, :2]).all()
-    assert rmse(result, values, 1600, 0) < 0.3  # once a member has learned to do without it
+    assert rmse(result, values, 1300, 0) < 0.25  # the last value's is 1.5
 
 
 def test_a_channel_that_joins_late_gets_a_member():

@@ -12,6 +12,7 @@ from monitor.analysers.patterns.training import train_patterns
 from monitor.analysers.recording import Recording
 from monitor.core.errors import ForewarnError
 from monitor.core.inputs import Label
+from monitor.core.packing import pack, unpack
 from monitor.mission import parse_mission
 from tests.support.cycles import (
     PERIOD,
@@ -308,3 +309,22 @@ def test_the_stored_formats_of_version_1_still_open():
     modelled = analyser_of({"patterns/temp": (STORED / "model-1.bin").read_bytes()}, **keys)
     for analyser in (restored, modelled):
         assert events(analyser.before_forecast(after), after) == [(40, "raised", "shape")]
+
+
+def test_a_retrained_model_is_what_a_restored_analyser_remembers():
+    old, new = analyser_of(trained(USUAL[:5])), analyser_of(trained(USUAL))
+    new.restore(old.snapshot())
+    assert (old.status()["remembered"], new.status()["remembered"]) == (5, 40)
+
+
+@pytest.mark.parametrize(("given", "remembered"), [(USUAL, 43), (["square"] * 30, 30)])
+def test_a_snapshot_without_a_digest_yields_only_to_a_model_it_did_not_start_from(
+    given, remembered
+):
+    old = analyser_of(trained(USUAL))
+    old.before_forecast(steps_of(*telemetry(USUAL[:3])))
+    state = unpack("pattern snapshot", 1, old.snapshot())
+    del state["digest"]
+    new = analyser_of(trained(given))
+    new.restore(pack("pattern snapshot", 1, state))
+    assert new.status()["remembered"] == remembered
