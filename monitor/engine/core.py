@@ -166,6 +166,7 @@ class Engine:
             self._changed[self._channels.rows[name]] = False
             self._channels.forget(name)
             self._analysers.drop_for(name)
+        output.alerts += self._emitter.clear(self._analysers.disowns, "is no longer analysed")
         return output
 
     def snapshot(self) -> dict[str, bytes]:

@@ -1,11 +1,13 @@
 """What every analyser in the registry promises. A new kind needs an entry in `TABLES`."""
 
 import json
+import re
 import subprocess
 import sys
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
+from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -19,6 +21,7 @@ from monitor.engine import Engine
 from monitor.engine.recording import record_steps
 from monitor.mission import parse_mission
 from streams.runtime.compiling import prepare
+from streams.storage.models import save_models
 from tests.support.orbits import ORBIT, batch, orbit_of, orbits
 
 # Each kind's part of a mission, and a setting that nothing learned can outlive.
@@ -46,10 +49,14 @@ FAULT_FROM = 30 * ORBIT
 pytestmark = pytest.mark.parametrize("kind", KINDS)
 
 
-def mission_of(kind, changed=False):
+def mission_text(kind, changed=False):
     table, change = TABLES[kind]
     table = table.format(change if changed else "").replace(",  }", " }")
-    return parse_mission(f'defaults = {{ cadence = "1min" }}\n{table}')
+    return f'defaults = {{ cadence = "1min" }}\n{table}'
+
+
+def mission_of(kind, changed=False):
+    return parse_mission(mission_text(kind, changed))
 
 
 def trained_on(kind, values):
@@ -241,3 +248,13 @@ stream({kind!r})
 assert before and signatures() == before, signatures() - before
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_run_with_a_damaged_model_stops_with_one_line(kind, tmp_path):
+    (tmp_path / "mission.toml").write_text(mission_text(kind))
+    save_models(tmp_path, {f"{kind}/heater": b"junk"})
+    options = ["--mission", "mission.toml", "--models", ".", "--port", "0"]
+    program = [Path(sys.executable).with_name("forewarn"), "run", *options]
+    ended = subprocess.run(program, cwd=tmp_path, capture_output=True, text=True, timeout=60)
+    assert ended.returncode == 1
+    assert re.fullmatch(f"forewarn: {kind}/heater: .*damaged.*\n", ended.stderr)

@@ -74,7 +74,7 @@ def test_the_kernel_forecasts_what_scikit_learn_does_with_the_same_weights():
     assert found == pytest.approx(np.mean(expected, axis=0), abs=1e-5)
 
 
-def test_a_lesson_pairs_each_window_with_what_followed_and_never_spans_a_gap():
+def test_a_training_set_pairs_each_window_with_what_followed_and_never_spans_a_gap():
     values = np.arange(300.0)[:, None] ** 2
     values[200:210] = np.nan
     steps, design = steps_of(values), Design.of(mission_of(1, "window = 3"), GROUP)

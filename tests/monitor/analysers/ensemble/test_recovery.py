@@ -89,6 +89,12 @@ def test_a_drift_left_open_at_the_end_of_the_data_is_cleared():
     assert [alert.state for alert in alerts] == ["raised", "cleared"]
 
 
+def test_forgetting_another_channel_of_the_group_clears_its_drift():
+    engine = Engine(parse_mission(MISSION_TEXT))
+    [raised] = engine.feed(batch(0, 1000)).alerts
+    assert [(a.alert, a.state) for a in engine.forget(["2"]).alerts] == [(raised.alert, "cleared")]
+
+
 def test_training_gives_the_same_member_on_any_number_of_threads():
     models = []
     for threads in (1, 2):
