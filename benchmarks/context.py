@@ -19,7 +19,7 @@ from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
 from streams.archive.reader import archive_of, open_archive
 from streams.offline.backtest.run import Options, run_backtest
-from streams.offline.plan.reading import read_context, series_of
+from streams.offline.plan.reading import read_plan, series_of
 from streams.storage.mission_file import load_mission
 from tests.support.data import FLIGHT_DATA
 
@@ -27,7 +27,7 @@ Curves = Mapping[str, Floats]
 
 CHANDRA = FLIGHT_DATA / "chandra"
 CADENCE = 328.0
-JUNE = seconds_of("2017-06-01")  # in the gap between the two stretches
+JUNE = seconds_of("2017-06-01")  # in the gap between the two segments
 MODELS = {
     "default": ContextSettings(),
     "without season": ContextSettings(season=False),
@@ -43,10 +43,10 @@ def read(name: str) -> dict[str, Series]:
 
 def learned(settings: ContextSettings, cut: float, times: Floats) -> Curves:
     """Trained on what came before `cut`, and given only the context from then on."""
-    context = read_context([CHANDRA / "context.csv.gz"], ReadOptions())
+    plan = read_plan([CHANDRA / "context.csv.gz"], ReadOptions())
     telemetry = {name: series.between(0, cut) for name, series in read("telemetry").items()}
-    model, _ = train_model(context.between(0, cut), telemetry, settings, CADENCE)
-    return model.predict(context.between(cut, np.inf), times)
+    model, _ = train_model(plan.between(0, cut), telemetry, settings, CADENCE)
+    return model.predict(plan.between(cut, np.inf), times)
 
 
 def values_at(name: str, times: Floats) -> Curves:
@@ -97,9 +97,9 @@ def july() -> None:
         predicts[name] = learned(settings, JUNE, times)
         print(f"{name}: read, trained and predicted in {time.process_time() - started:.1f} s CPU")
     # Not a test: it shows how much of July these inputs could explain at all.
-    context = read_context([CHANDRA / "context.csv.gz"], ReadOptions())
-    model, _ = train_model(context, read("telemetry"), ContextSettings(holdout=0), CADENCE)
-    predicts["fitted to July too"] = model.predict(context, times)
+    plan = read_plan([CHANDRA / "context.csv.gz"], ReadOptions())
+    model, _ = train_model(plan, read("telemetry"), ContextSettings(holdout=0), CADENCE)
+    predicts["fitted to July too"] = model.predict(plan, times)
     print("Trained on February to April, tested on July: RMSE in degC (over the physics model's)")
     print_errors(times, predicts)
     print("Live warnings in July")

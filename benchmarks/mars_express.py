@@ -22,13 +22,13 @@ from monitor.core.arrays import Floats
 from monitor.mission.plan import ContextSettings
 from monitor.plan.assessment import averaged_rmse
 from monitor.plan.features import Sampled
-from monitor.plan.grid import Grid
-from monitor.plan.model import ContextModel
+from monitor.plan.grid import PlanGrid
+from monitor.plan.model import PlanModel
 from monitor.plan.timeline import Series, Timeline, within
 from monitor.plan.training import train_model
 from streams.archive.options import ReadOptions
 from streams.archive.reader import open_archive
-from streams.offline.plan.reading import read_context, series_of
+from streams.offline.plan.reading import read_plan, series_of
 from tests.support.mars_express_files import MARTIAN_YEAR_DAYS, write_challenge
 
 HOUR, STEP = 3600.0, 900.0
@@ -43,8 +43,8 @@ METHODS = {
 }
 
 
-def read_plan(*folders: Path) -> Timeline:
-    return read_context(folders, ReadOptions()).only(PAPER_INPUTS)
+def read_inputs(*folders: Path) -> Timeline:
+    return read_plan(folders, ReadOptions()).only(PAPER_INPUTS)
 
 
 def read_power(folder: Path) -> dict[str, Series]:
@@ -52,12 +52,14 @@ def read_power(folder: Path) -> dict[str, Series]:
     return series_of(archive, archive.names)
 
 
-def hours_of(plan: Timeline) -> Grid:
+def hours_of(plan: Timeline) -> PlanGrid:
     spans = plan.coverage(PAPER.max_gap)
-    return Grid(np.arange(spans.min() // HOUR, np.ceil(spans.max() / HOUR), dtype=np.int64), HOUR)
+    return PlanGrid(
+        np.arange(spans.min() // HOUR, np.ceil(spans.max() / HOUR), dtype=np.int64), HOUR
+    )
 
 
-def hourly_predictions(model: ContextModel, plan: Timeline, hours: Grid) -> Floats:
+def hourly_predictions(model: PlanModel, plan: Timeline, hours: PlanGrid) -> Floats:
     """By hour and line. Where the plan is silent, the nearest hours fill in."""
     minutes = (hours.starts[:, None] + np.arange(30, HOUR, 60)).ravel()
     minutes_known = minutes[within(model.coverage(plan), minutes)]
@@ -67,7 +69,7 @@ def hourly_predictions(model: ContextModel, plan: Timeline, hours: Grid) -> Floa
     )
 
 
-def hourly_error(predicted: Floats, power: Mapping[str, Series], hours: Grid) -> float:
+def hourly_error(predicted: Floats, power: Mapping[str, Series], hours: PlanGrid) -> float:
     actual = np.column_stack([hours.means(line, PAPER.max_gap) for line in power.values()])
     return averaged_rmse(np.sqrt(np.nanmean((predicted - actual) ** 2, axis=0)))
 
@@ -77,15 +79,15 @@ def _parse_only(folder: Path) -> str:
 
 
 def _features(folder: Path, settings: ContextSettings) -> str:
-    plan = read_plan(folder / "train_set", folder / "test_set")
-    grid = Grid.covering(plan.coverage(settings.max_gap), STEP)
+    plan = read_inputs(folder / "train_set", folder / "test_set")
+    grid = PlanGrid.covering(plan.coverage(settings.max_gap), STEP)
     _, table = Sampled.for_training(plan, grid, settings).features()
     return f"{len(table):,} steps x {table.shape[1]} features"
 
 
 def _targets(folder: Path) -> str:
     power = read_power(folder / "train_set")
-    grid = Grid.covering(next(iter(power.values())).spans(PAPER.max_gap), STEP)
+    grid = PlanGrid.covering(next(iter(power.values())).spans(PAPER.max_gap), STEP)
     targets = [grid.means(line, PAPER.max_gap, STEP / 2) for line in power.values()]
     return f"{len(grid):,} steps x {len(targets)} lines"
 
@@ -120,8 +122,8 @@ def features(folder: Path) -> None:
 def table(folder: Path) -> None:
     print("Averaged RMSE of hourly means (CPU s to train): 3 simulated lines, 30 days, then 10")
     write_challenge(folder, [30, 10], lines=3)
-    flown, power = read_plan(folder / "train_set"), read_power(folder / "train_set")
-    plan, later_power = read_plan(folder / "test_set"), read_power(folder / "test_set")
+    flown, power = read_inputs(folder / "train_set"), read_power(folder / "train_set")
+    plan, later_power = read_inputs(folder / "test_set"), read_power(folder / "test_set")
     hours = hours_of(plan)
     print(f"  {'minutes':24}" + "".join(f"{minutes:>15}" for minutes in RESOLUTIONS))
     results: dict[str, list[tuple[Floats, float]]] = {}
@@ -143,7 +145,7 @@ def table(folder: Path) -> None:
 
 def challenge(folder: Path, submission: Path, settings: ContextSettings = PAPER) -> None:
     """The paper's best method. ESA gives no power for the test year, so the third year scores."""
-    flown, power = read_plan(folder / "train_set"), read_power(folder / "train_set")
+    flown, power = read_inputs(folder / "train_set"), read_power(folder / "train_set")
     settings = replace(settings, holdout=1 / 3)
     model, assessment = train_model(flown, power, settings, STEP, clock=time.monotonic)
     print(f"Trained in {sum(assessment.seconds.values()):.0f} s")
@@ -151,7 +153,7 @@ def challenge(folder: Path, submission: Path, settings: ContextSettings = PAPER)
         for method in holdout.predicted:
             error = averaged_rmse(holdout.rmse(method))
             print(f"  {method}: averaged RMSE {error:.4f} on 15-minute steps of the last third")
-    plan = read_plan(folder / "test_set")
+    plan = read_inputs(folder / "test_set")
     hours = hours_of(plan)
     predicted = pl.DataFrame(hourly_predictions(model, plan, hours), model.channels, orient="row")
     predicted.insert_column(0, pl.Series("ut_ms", hours.numbers * 3_600_000)).write_csv(submission)

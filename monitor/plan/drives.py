@@ -27,7 +27,7 @@ _WILD = 0.001  # a range leaves out this share of values at each end
 _REACH = 3.0  # the line ends this many ranges beyond the trained one
 
 
-class Basis(Struct, frozen=True, eq=False):
+class DriveBasis(Struct, frozen=True, eq=False):
     """The shapes in which one signal may drive a channel."""
 
     signal: int
@@ -42,7 +42,7 @@ class Drives(NamedTuple):
     inputs: list[str]  # of each column
 
 
-def learn_bases(signals: Mapping[Key, Signal]) -> list[Basis]:
+def learn_bases(signals: Mapping[Key, Signal]) -> list[DriveBasis]:
     series = sum(key.sort == "series" for key in signals)
     waves = min(_WAVES, _MOST_WAVES // max(series, 1))
     smooth, switches = [], []
@@ -54,7 +54,7 @@ def learn_bases(signals: Mapping[Key, Signal]) -> list[Basis]:
         if high - low <= 1e-9 * abs(high):
             low, high = values.min(), values.max()
         shapes = _shapes(values, low, high, 1 + waves if key.sort == "series" else 1)
-        basis = Basis(index, low, high, shapes.mean(axis=0))
+        basis = DriveBasis(index, low, high, shapes.mean(axis=0))
         if key.sort in ("series", "energy"):
             smooth.append(basis)
         else:
@@ -63,13 +63,13 @@ def learn_bases(signals: Mapping[Key, Signal]) -> list[Basis]:
     return smooth + [basis for _, basis in switches[:_MOST_SWITCHES]]
 
 
-def drives_of(sampled: Sampled, bases: Sequence[Basis]) -> Drives:
+def drives_of(sampled: Sampled, bases: Sequence[DriveBasis]) -> Drives:
     signals = list(sampled.signals.items())
     width = SHAPES + (1 + len(_LAGS)) * sum(len(basis.means) for basis in bases)
     table = np.ones((len(sampled.grid), width), np.float32)
-    # A context that has its own solar flux says more than the calendar, and may be far from Earth.
-    settings = sampled.recipe.settings
-    seasonal = settings.season and settings.solar.flux not in sampled.recipe.vocabulary.series
+    # A plan that has its own solar flux says more than the calendar, and may be far from Earth.
+    settings = sampled.spec.settings
+    seasonal = settings.season and settings.solar.flux not in sampled.spec.vocabulary.series
     table[:, SEASON] = earth_season(sampled.grid.middles) if seasonal else 0
     families, inputs = [0, 0], ["", "the season" if seasonal else ""]
     for basis in bases:

@@ -1,4 +1,4 @@
-"""Training examples: the steps for which there is both context and telemetry."""
+"""Training examples: the steps for which there is both a plan and telemetry."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,12 +10,12 @@ import numpy as np
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.times import format_duration, iso
-from monitor.plan.grid import RUN_IN, Grid
+from monitor.plan.grid import RUN_IN, PlanGrid
 from monitor.plan.timeline import Series, Spans, Timeline, merged, overlap, within
 
 FEWEST_STEPS = 50
 
-# Nothing is known of the heat stored before the context begins, so its first hours teach little.
+# Nothing is known of the heat stored before the plan begins, so its first hours teach little.
 _SETTLING = 8 * 3600.0
 _MOST_SETTLING_SHARE = 0.05
 _FEW_SAMPLES = 10
@@ -25,7 +25,7 @@ _WILD_RANGES = 10
 @dataclass(frozen=True, eq=False)
 class Examples:
     timeline: Timeline  # what bears on the steps, and no more
-    grid: Grid
+    grid: PlanGrid
     channels: list[str]
     targets: Floats  # by step and channel, standardised; NaN where there is no example
     means: Floats
@@ -44,13 +44,13 @@ class Examples:
         shared = overlap(planned, observed)
         if not len(shared):
             raise ForewarnError(
-                f"the context ({_extent(planned)}) and the telemetry ({_extent(observed)}) "
+                f"the plan ({_extent(planned)}) and the telemetry ({_extent(observed)}) "
                 "have no time in common"
             )
-        grid = Grid.covering(shared, step)
-        stretches = merged(planned, _SETTLING)
-        stretches[:, 0] += np.minimum(_SETTLING, np.ptp(stretches, axis=1) * _MOST_SETTLING_SHARE)
-        usable = within(planned, grid.middles) & within(stretches, grid.middles)
+        grid = PlanGrid.covering(shared, step)
+        segments = merged(planned, _SETTLING)
+        segments[:, 0] += np.minimum(_SETTLING, np.ptp(segments, axis=1) * _MOST_SETTLING_SHARE)
+        usable = within(planned, grid.middles) & within(segments, grid.middles)
         columns = {
             name: np.where(usable, grid.means(series, max_gap, min(max_gap, step / 2)), np.nan)
             for name, series in tamed.items()
@@ -59,13 +59,13 @@ class Examples:
         if not channels:
             raise ForewarnError(
                 f"too little to learn from: a channel needs {FEWEST_STEPS} steps of "
-                f"{format_duration(step)} with context, and they share only {_extent(shared)}"
+                f"{format_duration(step)} with a plan, and they share only {_extent(shared)}"
             )
         # A row beyond each end keeps a slow series, such as a daily one, known up to the ends.
         timeline = timeline.between(grid.starts[0], grid.starts[-1] + RUN_IN / 3)
         for name, series in timeline.series.items():
             if not len(series.times):
-                raise ForewarnError(f"the context has no {name!r} during {_extent(shared)}")
+                raise ForewarnError(f"the plan has no {name!r} during {_extent(shared)}")
         values = np.column_stack([columns[name] for name in channels])
         means, scales = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
         varies = scales > 1e-12 * np.abs(means)

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 from numpy.typing import NDArray
 
 from monitor.core.arrays import Floats
 from monitor.core.times import format_duration
 from monitor.mission.plan import ContextSettings
-from monitor.plan.grid import Grid
+from monitor.plan.grid import PlanGrid
 from monitor.plan.lags import lagged
-from monitor.plan.signals import Habit, Key, Signal, Vocabulary, measure, times_by_subsystem
+from monitor.plan.signals import Key, Signal, SignalStats, Vocabulary, measure, times_by_subsystem
 from monitor.plan.solar import history_lengths
 from monitor.plan.timeline import Timeline
 
@@ -34,12 +34,12 @@ class Feature(NamedTuple):
     group: str
 
 
-class Recipe(Struct, frozen=True):
-    """What training learned about the context itself, so that a plan gets the same features."""
+class FeatureSpec(Struct, frozen=True):
+    """What training learned about its inputs, so that a later plan gets the same features."""
 
     settings: ContextSettings
     vocabulary: Vocabulary
-    habits: list[Habit]  # one for each signal
+    signal_stats: list[SignalStats] = field(name="habits")  # one for each signal; as stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,31 +47,31 @@ class Sampled:
     """A timeline on a grid."""
 
     timeline: Timeline
-    grid: Grid
-    recipe: Recipe
+    grid: PlanGrid
+    spec: FeatureSpec
     signals: Mapping[Key, Signal]
 
     @classmethod
-    def for_training(cls, timeline: Timeline, grid: Grid, settings: ContextSettings) -> Self:
+    def for_training(cls, timeline: Timeline, grid: PlanGrid, settings: ContextSettings) -> Self:
         vocabulary = Vocabulary.of(timeline)
         measured = dict(measure(timeline, grid, vocabulary, settings))
-        habits = [Habit.of(values, grid.step) for values in measured.values()]
-        return cls._of(timeline, grid, Recipe(settings, vocabulary, habits), measured)
+        signal_stats = [SignalStats.of(values, grid.step) for values in measured.values()]
+        return cls._of(timeline, grid, FeatureSpec(settings, vocabulary, signal_stats), measured)
 
     @classmethod
-    def following(cls, recipe: Recipe, timeline: Timeline, grid: Grid) -> Self:
-        measured = dict(measure(timeline, grid, recipe.vocabulary, recipe.settings))
-        return cls._of(timeline, grid, recipe, measured)
+    def following(cls, spec: FeatureSpec, timeline: Timeline, grid: PlanGrid) -> Self:
+        measured = dict(measure(timeline, grid, spec.vocabulary, spec.settings))
+        return cls._of(timeline, grid, spec, measured)
 
     @classmethod
     def _of(
-        cls, timeline: Timeline, grid: Grid, recipe: Recipe, measured: Mapping[Key, Floats]
+        cls, timeline: Timeline, grid: PlanGrid, spec: FeatureSpec, measured: Mapping[Key, Floats]
     ) -> Self:
         signals = {
-            key: Signal.of(values, grid, habit)
-            for (key, values), habit in zip(measured.items(), recipe.habits, strict=True)
+            key: Signal.of(values, grid, stats)
+            for (key, values), stats in zip(measured.items(), spec.signal_stats, strict=True)
         }
-        return cls(timeline, grid, recipe, signals)
+        return cls(timeline, grid, spec, signals)
 
     def features(self, spare_columns: int = 0) -> tuple[list[Feature], Table]:
         """The features, and their table with room at its end for further columns."""
@@ -95,12 +95,12 @@ class Sampled:
                     name = f"{key}, last {format_duration(length * step)}"
                     yield Feature(name, group), _single(sums + length * signal.mean)
             if key.sort in ("series", "energy"):
-                for lag in self.recipe.settings.tuning.lags:
+                for lag in self.spec.settings.tuning.lags:
                     averages = lagged(signal.departures, lag, step) + signal.mean
                     yield Feature(f"{key}, lag {format_duration(lag)}", group), _single(averages)
 
     def _of_commands(self) -> Iterator[tuple[Feature, Table]]:
-        for name, subsystems in self.recipe.vocabulary.commands.items():
+        for name, subsystems in self.spec.vocabulary.commands.items():
             by_command = self.timeline.events.get(name, {})
             by_subsystem = times_by_subsystem(self.timeline, name)
             for subsystem, commands in subsystems.items():

@@ -11,15 +11,15 @@ from monitor.core.times import format_duration, iso
 from monitor.plan.timeline import Series, Spans, merged, within
 
 DAY = 86400.0
-RUN_IN = 3 * DAY  # lags settle for this long before each stretch
+RUN_IN = 3 * DAY  # lags settle for this long before each segment
 _MOST_STEPS = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class PlanGrid:
     """Step number k lasts from k * step to just before (k + 1) * step."""
 
-    numbers: Ints  # rising, with a jump between stretches
+    numbers: Ints  # rising, with a jump between segments
     step: float
 
     @classmethod
@@ -70,7 +70,7 @@ class Grid:
 class Pieces:
     """A grid's steps cut at further times, so that a curve is straight within each piece."""
 
-    def __init__(self, grid: Grid, *cuts: Floats) -> None:
+    def __init__(self, grid: PlanGrid, *cuts: Floats) -> None:
         self._grid = grid
         starts = grid.starts
         # A stable sort merges runs that are in order already, as all of these are.

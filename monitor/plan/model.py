@@ -1,11 +1,11 @@
-"""A trained context model: what it holds, how it predicts and how it is stored."""
+"""A trained plan model: what it holds, how it predicts and how it is stored."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import msgspec
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 
 from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError, FormatError
@@ -13,37 +13,37 @@ from monitor.core.packing import pack, unpack
 from monitor.core.threads import one_blas_thread
 from monitor.core.times import Duration
 from monitor.mission.plan import Method
-from monitor.plan.drives import Basis, drives_of
-from monitor.plan.features import Recipe, Sampled, Table
-from monitor.plan.grid import RUN_IN, Grid
+from monitor.plan.drives import DriveBasis, drives_of
+from monitor.plan.features import FeatureSpec, Sampled, Table
+from monitor.plan.grid import RUN_IN, PlanGrid
 from monitor.plan.node import Node
 from monitor.plan.timeline import Spans, Timeline, within
 from monitor.plan.trees import Trees
 
-_KIND = "context model"
+_KIND = "context model"  # as stored
 _VERSION = 1
 
 
-class Experience(Struct, frozen=True, eq=False):
-    """What the context held in training."""
+class TrainingRanges(Struct, frozen=True, eq=False):
+    """What the plan held in training."""
 
     ranges: dict[str, tuple[float, float]]  # by series
     labels: dict[str, list[str]]  # the commands or kinds of interval, by input
     tail: Timeline  # its last days, which a plan that follows on starts from
 
 
-class ContextModel(Struct, frozen=True, eq=False):
+class PlanModel(Struct, frozen=True, eq=False):
     """Channels = means + scales * (the nodes' outputs + the average of the methods' trees)."""
 
     channels: list[str]
     means: Floats
     scales: Floats
     step: float
-    recipe: Recipe
-    bases: list[Basis]
+    spec: FeatureSpec = field(name="recipe")  # as stored
+    bases: list[DriveBasis]
     nodes: list[Node]  # one for each channel, or none
     trees: dict[Method, list[Trees]]  # their columns, side by side, are the channels
-    experience: Experience
+    trained_on: TrainingRanges = field(name="experience")
 
     def to_bytes(self) -> bytes:
         return pack(_KIND, _VERSION, self)
@@ -57,7 +57,7 @@ class ContextModel(Struct, frozen=True, eq=False):
 
     def inputs_of(self, plan: Timeline) -> Timeline:
         """The part of a plan that the model reads."""
-        vocabulary = self.recipe.vocabulary
+        vocabulary = self.spec.vocabulary
         missing = [name for name in vocabulary.series if name not in plan.series]
         if missing:
             raise ForewarnError(
@@ -66,11 +66,11 @@ class ContextModel(Struct, frozen=True, eq=False):
             )
         plan = plan.only(vocabulary.inputs)
         series = {name: plan.series[name] for name in vocabulary.series}
-        return msgspec.structs.replace(plan, series=series).holding(self.recipe.settings.hold)
+        return msgspec.structs.replace(plan, series=series).holding(self.spec.settings.hold)
 
     def coverage(self, plan: Timeline) -> Spans:
         """The times that a plan lets the model predict."""
-        spans = self.inputs_of(plan).coverage(self.recipe.settings.max_gap)
+        spans = self.inputs_of(plan).coverage(self.spec.settings.max_gap)
         if not np.ptp(spans, axis=1).any():
             raise ForewarnError("the plan covers no length of time; it needs two rows or more")
         return spans
@@ -78,9 +78,9 @@ class ContextModel(Struct, frozen=True, eq=False):
     def predict(self, plan: Timeline, times: Floats) -> dict[str, Floats]:
         """Each channel at these times; NaN where the plan does not reach."""
         spans = self.coverage(plan)
-        before = self.experience.tail.between(spans[0, 0] - RUN_IN, spans[0, 0])
+        before = self.trained_on.tail.between(spans[0, 0] - RUN_IN, spans[0, 0])
         timeline = Timeline.joined([before, self.inputs_of(plan)])
-        sampled = Sampled.following(self.recipe, timeline, Grid.covering(spans, self.step))
+        sampled = Sampled.following(self.spec, timeline, PlanGrid.covering(spans, self.step))
         values = np.zeros((len(sampled.grid), len(self.channels)))
         if self.nodes:
             values = run_nodes(self.nodes, drives_of(sampled, self.bases).table)

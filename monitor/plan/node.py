@@ -1,13 +1,13 @@
 """The lag model: a channel as one thermal node, which may have a thermostat.
 
-In each step the node moves a share of the way to its drive, a weighted sum of the context. If it
+In each step the node moves a share of the way to its drive, a weighted sum of the inputs. If it
 has then passed the set point, the thermostat takes back a share of the excess:
 
     free  = state + rate * (drive - state)
     state = free + side * grip * max(side * (set_point - free), 0)
 
 `side` is 1 for a heater, -1 for a cooler and 0 for neither, which leaves a linear model. The node
-runs on context alone and never sees the channel's own values, so its errors are a plan's errors.
+runs on the plan alone and never sees the channel's own values, so its errors are a plan's errors.
 """
 
 from typing import Literal

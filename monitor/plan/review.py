@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from monitor.core.times import iso, roughly
-from monitor.plan.model import ContextModel
+from monitor.plan.model import PlanModel
 from monitor.plan.timeline import Series, Spans, Timeline, overlap
 
 _RANGE_SLACK = 0.01  # of the trained range; noise alone sets new records this small
@@ -13,18 +13,18 @@ _MOST_NAMED = 20
 _SPARSE_STEPS = 12
 
 
-def review_plan(model: ContextModel, plan: Timeline) -> Iterator[str]:
+def review_plan(model: PlanModel, plan: Timeline) -> Iterator[str]:
     """A warning for each thing that makes the predict less sure."""
     covered = model.coverage(plan)
-    max_gap = model.recipe.settings.max_gap
-    for name, known in model.experience.labels.items():
+    max_gap = model.spec.settings.max_gap
+    for name, known in model.trained_on.labels.items():
         if name not in plan.events and name not in plan.intervals:
             yield f"the plan has no {name!r}, so the predict assumes that none occur"
         for what, inputs in (("commands", plan.events), ("intervals or states", plan.intervals)):
             if unknown := sorted(set(inputs.get(name, ())) - set(known)):
                 yield f"the plan's {name!r} has {what} not seen in training: {_named(unknown)}"
     for name, series in model.inputs_of(plan).series.items():
-        yield from _outside_range(name, series, *model.experience.ranges[name])
+        yield from _outside_range(name, series, *model.trained_on.ranges[name])
         if _is_irregular(series, model.step):
             yield (
                 f"the plan's {name!r} has few, unevenly spaced rows, which are joined by straight "

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from monitor.core.arrays import Floats
 from monitor.mission.plan import ContextSettings
-from monitor.plan.grid import Grid
+from monitor.plan.grid import PlanGrid
 from monitor.plan.lags import memory_steps
 from monitor.plan.solar import solar_energy
 from monitor.plan.timeline import Labelled, Timeline, spans_of_states, within
@@ -57,7 +57,7 @@ class Vocabulary(Struct, frozen=True):
         return list(dict.fromkeys([*self.series, *self.commands, *self.kinds]))
 
 
-class Habit(Struct, frozen=True):
+class SignalStats(Struct, frozen=True):
     """What a signal did in training, which stands in for it where a plan is silent."""
 
     mean: float
@@ -84,14 +84,14 @@ class Signal:
     mean: float
 
     @classmethod
-    def of(cls, values: Floats, grid: Grid, habit: Habit) -> Self:
+    def of(cls, values: Floats, grid: PlanGrid, stats: SignalStats) -> Self:
         known = np.flatnonzero(~np.isnan(values))
         if not len(known):
-            return cls(values, np.full(len(grid), habit.mean), np.zeros(len(grid)), habit.mean)
+            return cls(values, np.full(len(grid), stats.mean), np.zeros(len(grid)), stats.mean)
         halfway = (grid.numbers[known[1:]] + grid.numbers[known[:-1]]) / 2
         nearest = known[np.searchsorted(halfway, grid.numbers)]
         distance = np.abs(grid.numbers - grid.numbers[nearest]) * grid.step
-        return cls(values, values[nearest], np.exp(-distance / habit.memory), habit.mean)
+        return cls(values, values[nearest], np.exp(-distance / stats.memory), stats.mean)
 
     @property
     def departures(self) -> Floats:
@@ -100,7 +100,7 @@ class Signal:
 
 
 def measure(
-    timeline: Timeline, grid: Grid, vocabulary: Vocabulary, settings: ContextSettings
+    timeline: Timeline, grid: PlanGrid, vocabulary: Vocabulary, settings: ContextSettings
 ) -> Iterator[tuple[Key, Floats]]:
     """Every signal's values, NaN where the timeline does not say."""
     for name in vocabulary.series:
@@ -131,7 +131,7 @@ def times_by_subsystem(timeline: Timeline, name: str) -> dict[str, Floats]:
     return {subsystem: np.sort(np.concatenate(parts)) for subsystem, parts in found.items()}
 
 
-def _latches(times: Mapping[str, Floats], grid: Grid) -> Iterator[tuple[str, Floats]]:
+def _latches(times: Mapping[str, Floats], grid: PlanGrid) -> Iterator[tuple[str, Floats]]:
     """The share of each step for which a command, such as HEATER_ON, is its subsystem's latest."""
     first = min(each.min(initial=np.inf) for each in times.values())
     commanded = within(np.array([[first, np.inf]]), grid.starts + grid.step)

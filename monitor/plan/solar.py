@@ -5,7 +5,7 @@ import numpy as np
 from monitor.core.arrays import Floats
 from monitor.core.times import seconds_of
 from monitor.mission.plan import Solar
-from monitor.plan.grid import DAY, Grid, Pieces
+from monitor.plan.grid import DAY, Pieces, PlanGrid
 from monitor.plan.timeline import Spans, Timeline, merged, within
 
 # The share of the Sun that is seen during an interval of this name.
@@ -40,7 +40,9 @@ def earth_season(times: Floats) -> Floats:
     return np.cos(2 * np.pi * (times - _PERIHELION) / _ANOMALISTIC_YEAR)
 
 
-def solar_energy(timeline: Timeline, grid: Grid, solar: Solar, max_gap: float) -> dict[str, Floats]:
+def solar_energy(
+    timeline: Timeline, grid: PlanGrid, solar: Solar, max_gap: float
+) -> dict[str, Floats]:
     """By surface, each step's integral of max(cos angle, 0) * flux * the share of the Sun seen.
 
     A surface whose angle the timeline lacks is left out. With no flux series, the flux is 1.

@@ -1,4 +1,4 @@
-"""Context as it was flown or is planned: numeric series, point events and intervals."""
+"""A plan, as flown or yet to be: numeric series, point events and intervals."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Self, TypeVar
@@ -16,7 +16,7 @@ Item = TypeVar("Item")
 
 _NEIGHBOURS = np.arange(-5, 6)
 _USUAL_SPACINGS_IN_A_GAP = 2.5
-_LONGEST_SILENCE = 7 * 86400.0  # a timeline that says nothing for longer has two stretches
+_LONGEST_SILENCE = 7 * 86400.0  # a timeline that says nothing for longer has two segments
 _LONGEST_HOLD = 20 * 365 * 86400.0
 _HOLD_SPACING = 300.0
 _INSTANT = 0.001

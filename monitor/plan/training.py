@@ -1,4 +1,4 @@
-"""Learns a context model from telemetry, and scores it on the latest part, held out."""
+"""Learns a plan model from telemetry, and scores it on the latest part, held out."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -18,7 +18,7 @@ from monitor.plan.examples import Examples
 from monitor.plan.features import Feature, Sampled, Table
 from monitor.plan.grid import RUN_IN
 from monitor.plan.growing import Grown, grow_boosted, grow_forest
-from monitor.plan.model import ContextModel, Experience, run_nodes, run_trees, show_nodes
+from monitor.plan.model import PlanModel, TrainingRanges, run_nodes, run_trees, show_nodes
 from monitor.plan.node import Node
 from monitor.plan.node_fit import fit_node
 from monitor.plan.timeline import Series, Timeline
@@ -35,13 +35,13 @@ def train_model(
     step: float,
     progress: Progress = lambda _: None,
     clock: Callable[[], float] = lambda: 0.0,
-) -> tuple[ContextModel, Assessment]:
+) -> tuple[PlanModel, Assessment]:
     """Fit on the early steps and score on the rest; then fit on all of them."""
     work = _Work(progress, clock)
     examples = Examples.of(timeline.holding(settings.hold), telemetry, settings.max_gap, step)
     sampled = Sampled.for_training(examples.timeline, examples.grid, settings)
     if not sampled.signals:
-        raise ForewarnError("the context holds nothing for the time of the telemetry")
+        raise ForewarnError("the plan holds nothing for the time of the telemetry")
     tuning, channels = settings.tuning, examples.channels
     with_nodes = channels if tuning.lag_model else []
     bases = learn_bases(sampled.signals) if with_nodes else []
@@ -62,16 +62,16 @@ def train_model(
         work.finished("scoring", jobs=0)
     fitted = learner.fit(examples.targets, nodes)
 
-    model = ContextModel(
+    model = PlanModel(
         channels=channels,
         means=examples.means,
         scales=examples.scales,
         step=step,
-        recipe=sampled.recipe,
+        spec=sampled.spec,
         bases=bases,
         nodes=fitted.nodes,
         trees=fitted.trees,
-        experience=_experience(examples),
+        trained_on=_training_ranges(examples),
     )
     return model, Assessment(
         channels=channels,
@@ -169,10 +169,10 @@ def _scored(examples: Examples, early: Floats, rows: Ints, trial: _Fitted, table
     )
 
 
-def _experience(examples: Examples) -> Experience:
+def _training_ranges(examples: Examples) -> TrainingRanges:
     timeline = examples.timeline
     end = examples.grid.starts[examples.rows[-1]] + 2 * examples.grid.step
-    return Experience(
+    return TrainingRanges(
         {name: (s.values.min(), s.values.max()) for name, s in timeline.series.items()},
         {
             name: sorted(label for label, rows in labels.items() if len(rows))

@@ -57,7 +57,7 @@ class Trees(Struct, frozen=True, eq=False):
     def predict(self, table: Table) -> Floats:
         used = self.feature[self.left >= 0]
         if ((used < 0) | (used >= table.shape[1])).any():
-            raise FormatError("this context model is damaged; train it again")
+            raise FormatError("this plan model is damaged; train it again")
         sums = np.zeros((len(table), self.value.shape[1]))
         _add_leaves(
             table,

@@ -10,12 +10,12 @@ from monitor.core.times import iso
 from streams.archive.archive import Archive, ChannelStats
 from streams.archive.findings import Findings, listed, shown
 from streams.archive.names import distinct
-from streams.archive.store import NO_STATE, Samples, SampleStore
+from streams.archive.store import NO_STATE, ArchiveSamples, SampleStore
 
 Labels = tuple[tuple[str, str], ...]
 
 
-class Series(NamedTuple):
+class SeriesKey(NamedTuple):
     """A channel as a file identifies it. Labels enter its name only where they tell two apart."""
 
     name: str
@@ -28,8 +28,8 @@ class Collector:
         self.findings = Findings()
         self.samples = 0
         self._store = SampleStore()
-        self._numbers: dict[Series, int] = {}
-        self._spellings: dict[Series, tuple[Series, str]] = {}
+        self._numbers: dict[SeriesKey, int] = {}
+        self._spellings: dict[SeriesKey, tuple[SeriesKey, str]] = {}
         self._units: dict[int, str] = {}
         self._cell_units: dict[int, str] = {}
         self._states: dict[str, int] = {}
@@ -37,10 +37,10 @@ class Collector:
         self._counts = np.zeros((3, 0), np.int64)  # samples, states, invalid
         self._spans = np.zeros((4, 0))  # start, end, low, high
 
-    def channel(self, series: Series, unit: str, place: str) -> int:
+    def channel(self, series: SeriesKey, unit: str, place: str) -> int:
         """The number of a series. Two files that differ in letter case mean the same one."""
         if series not in self._numbers:
-            folded = Series(series.name.casefold(), series.labels)
+            folded = SeriesKey(series.name.casefold(), series.labels)
             known, known_place = self._spellings.setdefault(folded, (series, place))
             if known_place != place:
                 self.findings.note(place, f"{series.name!r} is the channel {known.name!r}")
@@ -66,7 +66,7 @@ class Collector:
     def state(self, text: str) -> int:
         return self._states.setdefault(text, len(self._states))
 
-    def add(self, samples: Samples) -> None:
+    def add(self, samples: ArchiveSamples) -> None:
         self._make_room()
         channel = samples.channel.astype(np.intp)
         not_finite = np.flatnonzero(~np.isfinite(samples.value))
@@ -130,7 +130,7 @@ class Collector:
             self._spans = np.hstack([self._spans, np.tile([[np.inf], [-np.inf]] * 2, new)])
 
 
-def _names(all_series: list[Series]) -> list[str]:
+def _names(all_series: list[SeriesKey]) -> list[str]:
     """A distinct name for each series, as short as will do: `temp`, or `temp{host=a}`."""
     if len(all_series) == 1 and all_series[0].header:
         return [all_series[0].header]

@@ -12,7 +12,7 @@ from streams.archive.archive import Archive
 BRIDGED_STEPS = 200  # longer than most losses of signal, in cadences
 
 _RARE_GAPS = 3
-_STRETCH_STEPS = 3000
+_SEGMENT_STEPS = 3000
 _OPENING_SAMPLES = 5000
 _SAMPLES_IN_ALL = 4_000_000
 _COUNTING_NAME = re.compile(r"count|cnt|total$|uptime", re.IGNORECASE)
@@ -65,10 +65,10 @@ def cadence_of(times: Floats) -> Duration | None:
 
 
 def _max_gap(times: Floats, cadence: float | None) -> int:
-    """Long enough that recurring gaps seldom end a stretch, as with samples sent on change."""
+    """Long enough that recurring gaps seldom end a segment, as with samples sent on change."""
     gaps = np.sort(np.diff(times))[::-1] / (cadence or 1.0)
     gaps = gaps[gaps <= BRIDGED_STEPS]
-    spared = max(_RARE_GAPS, int(gaps.sum() / _STRETCH_STEPS))
+    spared = max(_RARE_GAPS, int(gaps.sum() / _SEGMENT_STEPS))
     needed = int(np.ceil(gaps[spared])) if len(gaps) > spared else 0
     return max(needed, Channel().max_gap)
 

@@ -27,5 +27,5 @@ class ReadOptions:
     loose: bool = False  # not a flag: a named column or sheet may be absent
 
     def loosened(self) -> Self:
-        """The options for predict and context files, which may be laid out another way."""
+        """The options for predict and plan files, which may be laid out another way."""
         return replace(self, loose=True)

@@ -15,15 +15,15 @@ from monitor.core.errors import ForewarnError
 NO_STATE = -1
 
 
-class Samples(NamedTuple):
+class ArchiveSamples(NamedTuple):
     time: Floats
     value: Floats
     channel: NDArray[np.int32]
     state: NDArray[np.int32]  # the number of a text state, or NO_STATE
 
-    def take(self, rows: slice | Ints) -> "Samples":
+    def take(self, rows: slice | Ints) -> "ArchiveSamples":
         time, value, channel, state = self
-        return Samples(time[rows], value[rows], channel[rows], state[rows])
+        return ArchiveSamples(time[rows], value[rows], channel[rows], state[rows])
 
 
 class _Block(NamedTuple):
@@ -31,7 +31,7 @@ class _Block(NamedTuple):
 
     start: float
     number: int
-    place: Samples | tuple[int, int]  # in memory, or at (offset, count) in the temporary file
+    place: ArchiveSamples | tuple[int, int]  # in memory, or (offset, count) in the temporary file
 
 
 class SampleStore:
@@ -39,13 +39,13 @@ class SampleStore:
 
     def __init__(self, run: int = 1 << 20, block: int = 1 << 12, resident: int = 1 << 21) -> None:
         self._run_size, self._block_size, self._room = run, block, resident
-        self._waiting: list[Samples] = []
+        self._waiting: list[ArchiveSamples] = []
         self._waiting_count = 0
         self._blocks: list[_Block] = []
         self._descriptor: int | None = None
         self._spilled = 0
 
-    def add(self, samples: Samples) -> None:
+    def add(self, samples: ArchiveSamples) -> None:
         if len(samples.time) >= 4 * self._block_size and _is_sorted(samples):
             self._close_run()
             self._keep(samples)
@@ -55,11 +55,11 @@ class SampleStore:
         if self._waiting_count >= self._run_size:
             self._close_run()
 
-    def in_order(self, blocks_at_once: int = 32) -> Iterator[Samples]:
+    def in_order(self, blocks_at_once: int = 32) -> Iterator[ArchiveSamples]:
         """All samples by time, then by arrival. No instant is split between two pieces."""
         self._close_run()
         blocks = sorted(self._blocks, key=lambda block: block.start)
-        held: dict[int, Samples] = {}
+        held: dict[int, ArchiveSamples] = {}
         for first in range(0, len(blocks), blocks_at_once):
             after = first + blocks_at_once
             held |= {block.number: self._load(block) for block in blocks[first:after]}
@@ -80,14 +80,14 @@ class SampleStore:
             self._keep(_merged(self._waiting))
             self._waiting, self._waiting_count = [], 0
 
-    def _keep(self, run: Samples) -> None:
+    def _keep(self, run: ArchiveSamples) -> None:
         self._room -= len(run.time)
         for first in range(0, len(run.time), self._block_size):
             block = run.take(slice(first, first + self._block_size))
             place = block if self._room >= 0 else self._spill(block)
             self._blocks.append(_Block(float(block.time[0]), len(self._blocks), place))
 
-    def _spill(self, block: Samples) -> tuple[int, int]:
+    def _spill(self, block: ArchiveSamples) -> tuple[int, int]:
         offset, data = self._spilled, memoryview(b"".join(column.tobytes() for column in block))
         try:
             if self._descriptor is None:
@@ -104,21 +104,21 @@ class SampleStore:
             ) from None
         return offset, len(block.time)
 
-    def _load(self, block: _Block) -> Samples:
-        if isinstance(block.place, Samples):
+    def _load(self, block: _Block) -> ArchiveSamples:
+        if isinstance(block.place, ArchiveSamples):
             return block.place
         assert self._descriptor is not None
         offset, count = block.place
         data = os.pread(self._descriptor, 24 * count, offset)
         time, value = np.frombuffer(data, np.float64, 2 * count).reshape(2, count)
         channel, state = np.frombuffer(data, np.int32, offset=16 * count).reshape(2, count)
-        return Samples(time, value, channel, state)
+        return ArchiveSamples(time, value, channel, state)
 
 
-def _merged(pieces: Sequence[Samples]) -> Samples:
-    samples = Samples(*map(np.concatenate, zip(*pieces, strict=True)))
+def _merged(pieces: Sequence[ArchiveSamples]) -> ArchiveSamples:
+    samples = ArchiveSamples(*map(np.concatenate, zip(*pieces, strict=True)))
     return samples if _is_sorted(samples) else samples.take(np.argsort(samples.time, kind="stable"))
 
 
-def _is_sorted(samples: Samples) -> bool:
+def _is_sorted(samples: ArchiveSamples) -> bool:
     return bool((samples.time[1:] >= samples.time[:-1]).all())

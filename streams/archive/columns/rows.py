@@ -8,21 +8,21 @@ from numpy.typing import NDArray
 
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.errors import ForewarnError
-from streams.archive.collector import Collector, Series
+from streams.archive.collector import Collector, SeriesKey
 from streams.archive.columns.clock import Clock
-from streams.archive.columns.layout import choose_layout
+from streams.archive.columns.roles import choose_roles
 from streams.archive.columns.timechoice import sample_time_columns
 from streams.archive.columns.values import (
+    TextCodes,
     ValueReader,
     Values,
-    Vocabulary,
     holds_commas,
     holds_plain_numbers,
 )
 from streams.archive.findings import Findings, shown
 from streams.archive.names import tidy_name, tidy_unit, words
 from streams.archive.options import ReadOptions
-from streams.archive.store import NO_STATE, Samples
+from streams.archive.store import NO_STATE, ArchiveSamples
 from streams.archive.table import LINE, Table
 
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|avg|median|min|max|count|std", re.I)
@@ -76,21 +76,21 @@ class RowReader:
         self._findings = collector.findings
         times = sample_time_columns(table, options, self._findings)
         self._clock = Clock(table, times, options, self._findings)
-        self._layout = choose_layout(table, times, options, self._findings)
+        self._roles = choose_roles(table, times, options, self._findings)
         self._values = ValueReader(table, options, self._findings, collector.state)
-        self._keys = Vocabulary()
+        self._keys = TextCodes()
         self._calibrated = np.zeros(0, np.int64)  # the keys that have had an engineering value
-        self._channels = np.zeros((0, len(self._layout.names) or 1), np.int32)  # of each key
+        self._channels = np.zeros((0, len(self._roles.names) or 1), np.int32)  # of each key
 
     def read(self) -> None:
-        table, layout = self._table, self._layout
+        table, roles = self._table, self._roles
         for frame in table.frames(self._plain_columns()):
             frame, times = timed_rows(table, self._clock, frame, self._options, self._findings)
             if frame.height:
-                cells = [frame.to_series(column.index) for column in layout.values]
+                cells = [frame.to_series(column.index) for column in roles.values]
                 columns = self._values.read(cells, frame)
                 keys = self._key_numbers(frame)
-                if layout.channel and len(columns) > 1:
+                if roles.channel and len(columns) > 1:
                     columns = [self._best_of(columns, keys, frame)]
                 self._add(frame, times, keys, columns)
 
@@ -115,7 +115,7 @@ class RowReader:
 
     def _plain_columns(self) -> set[int]:
         """Columns that polars may parse as numbers. Near a decimal comma, even 1.234 is unclear."""
-        values = self._layout.values
+        values = self._roles.values
         plain = {column.index for column in values if holds_plain_numbers(column.cells)}
         others = (pl.Series(c.cells, dtype=pl.String) for c in values if c.index not in plain)
         return (
@@ -136,7 +136,7 @@ class RowReader:
                     *np.unique(channel[rows, index], return_index=True), strict=True
                 ):
                     self._collector.unit_in_cell(number, unit, self._table.at(frame, rows[first]))
-        samples = Samples(
+        samples = ArchiveSamples(
             np.repeat(times, len(columns)), value.ravel(), channel.ravel(), state.ravel()
         )
         self._collector.add(
@@ -155,13 +155,13 @@ class RowReader:
             where = self._table.at(frame, nameless[0])
             if not self._options.skip_bad_rows:
                 raise ForewarnError(
-                    f"{where}: {self._layout.channel} is empty; mend it, or give --skip-bad-rows"
+                    f"{where}: {self._roles.channel} is empty; mend it, or give --skip-bad-rows"
                 )
             self._findings.tally(where, "left out a row with no channel name", len(nameless))
         return channel
 
     def _key_numbers(self, frame: pl.DataFrame) -> Ints:
-        parts = [frame.to_series(column.index).cast(pl.String) for column in self._layout.keys]
+        parts = [frame.to_series(column.index).cast(pl.String) for column in self._roles.keys]
         if not parts:
             return np.zeros(frame.height, np.int64)
         joined, *others = (part.fill_null("") if part.has_nulls() else part for part in parts)
@@ -170,19 +170,19 @@ class RowReader:
         return self._keys.numbers(joined)
 
     def _register(self, key: str) -> list[int]:
-        table, layout = self._table, self._layout
-        cells = dict(zip((c.index for c in layout.keys), key.split(_KEY_SEPARATOR), strict=False))
-        labels = tuple((c.name, text) for c in layout.labels if (text := tidy_name(cells[c.index])))
-        unit = tidy_unit(cells[layout.unit.index]) if layout.unit else ""
-        first = layout.values[0]
-        if layout.channel:
-            name = tidy_name(cells[layout.channel.index])
-            found = [(Series(name, labels), unit or first.unit)] if name else []
-        elif layout.names:
+        table, roles = self._table, self._roles
+        cells = dict(zip((c.index for c in roles.keys), key.split(_KEY_SEPARATOR), strict=False))
+        labels = tuple((c.name, text) for c in roles.labels if (text := tidy_name(cells[c.index])))
+        unit = tidy_unit(cells[roles.unit.index]) if roles.unit else ""
+        first = roles.values[0]
+        if roles.channel:
+            name = tidy_name(cells[roles.channel.index])
+            found = [(SeriesKey(name, labels), unit or first.unit)] if name else []
+        elif roles.names:
             found = [
-                (Series(n, labels), c.unit)
-                for n, c in zip(layout.names, layout.values, strict=True)
+                (SeriesKey(n, labels), c.unit)
+                for n, c in zip(roles.names, roles.values, strict=True)
             ]
         else:
-            found = [(Series(table.stem, labels, first.name), unit or first.unit)]
+            found = [(SeriesKey(table.stem, labels, first.name), unit or first.unit)]
         return [self._collector.channel(*each, table.place) for each in found] or [-1]

@@ -145,7 +145,7 @@ class ValueReader:
         rows = (numbers.is_null() & (cells != "")).arg_true().to_numpy().astype(np.int64)
         if not len(rows):
             return Values(value, is_present)
-        which = (distinct := Vocabulary()).numbers(cells.gather(rows))
+        which = (distinct := TextCodes()).numbers(cells.gather(rows))
         read = [read_cell(text, mark) for text in distinct.texts]
         value, is_present, state = value.copy(), is_present.copy(), np.full(len(cells), NO_STATE)
         value[rows] = np.array([cell.value for cell in read])[which]
@@ -181,7 +181,7 @@ class ValueReader:
         return "."
 
 
-class Vocabulary:
+class TextCodes:
     """Numbers the distinct texts of a column in order of first sight, over many frames."""
 
     def __init__(self) -> None:

@@ -14,7 +14,7 @@ _CANDIDATES = 6
 def period_of(times: Floats, values: Floats, cadence: float) -> float | None:
     """The strongest spectral peak at which cycles look alike. A random walk has peaks too.
 
-    `times` must be one stretch, with no gap that is long beside a period.
+    `times` must be one segment, with no gap that is long beside a period.
     """
     step = max(cadence, (times[-1] - times[0]) / _MOST_POINTS)
     grid = np.interp(np.arange(times[0], times[-1], step), times, values)

@@ -29,13 +29,13 @@ def survey(archive: Archive, predicts: Archive | None = None) -> dict[str, Chann
         channel = infer_channel(name, archive.channels[name].unit, times, values)
         is_usable = np.isfinite(values) & np.append(True, np.diff(times) > 0)
         if channel.cadence and is_usable.sum() > 2:
-            curve = _longest_stretch(times[is_usable], values[is_usable], channel.cadence)
+            curve = _longest_segment(times[is_usable], values[is_usable], channel.cadence)
             channel = _with_dynamics(channel, channel.cadence, curve, predicted.get(name), windows)
         channels[name] = channel
     return channels
 
 
-def _longest_stretch(times: Floats, values: Floats, cadence: float) -> Curve:
+def _longest_segment(times: Floats, values: Floats, cadence: float) -> Curve:
     cuts = np.flatnonzero(np.diff(times) > BRIDGED_STEPS * cadence) + 1
     edges = np.concatenate([[0], cuts, [len(times)]])
     longest = int(np.argmax(np.diff(edges)))

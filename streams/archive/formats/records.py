@@ -11,7 +11,7 @@ import polars as pl
 
 from monitor.core.errors import ForewarnError
 from streams.archive.findings import Findings, shown
-from streams.archive.formats.sources import Source
+from streams.archive.formats.sources import SourceFile
 from streams.archive.formats.uniform import DEEPEST, KeyPath, series_of, uniform_columns
 from streams.archive.options import ReadOptions
 from streams.archive.table import NoTableError, Table, in_pieces, numbered
@@ -30,7 +30,7 @@ def is_json(head: bytes) -> bool:
 
 
 def json_tables(
-    source: Source, head: bytes, rest: Iterable[bytes], options: ReadOptions, findings: Findings
+    source: SourceFile, head: bytes, rest: Iterable[bytes], options: ReadOptions, findings: Findings
 ) -> Iterator[Table]:
     blocks = chain([head], rest)
     if _is_one_record_a_line(head):
@@ -138,7 +138,7 @@ def _rows_within(document: Any) -> list[Record] | None:
 
 
 def _tables(
-    source: Source, records: list[Record], lines: Sequence[int], word: Any, findings: Findings
+    source: SourceFile, records: list[Record], lines: Sequence[int], word: Any, findings: Findings
 ) -> Iterator[Table]:
     """A table for the frames and one for the single samples, since a stream may mix them."""
     shapes = [("predict" in r and "channel" in r, "channel" in r and "value" in r) for r in records]
@@ -154,7 +154,10 @@ def _tables(
 
 
 def _table(
-    source: Source, columns: Iterable[tuple[KeyPath, pl.Series]], lines: pl.Series | int, word: Any
+    source: SourceFile,
+    columns: Iterable[tuple[KeyPath, pl.Series]],
+    lines: pl.Series | int,
+    word: Any,
 ) -> Table:
     named: dict[str, pl.Series] = {}
     labels: list[str] = []
@@ -200,7 +203,7 @@ class _PrometheusSeries(msgspec.Struct):
     histograms: list[Any] = []
 
 
-def _prometheus_tables(source: Source, answer: Record) -> Iterator[Table]:
+def _prometheus_tables(source: SourceFile, answer: Record) -> Iterator[Table]:
     if "errorType" in answer:
         raise ForewarnError(f"{source.place}: the query failed: {shown(answer.get('error'))}")
     try:

@@ -9,7 +9,7 @@ import polars.selectors as cs
 from monitor.core.errors import ForewarnError
 from streams.archive.findings import Findings, listed
 from streams.archive.formats.heading import find_heading
-from streams.archive.formats.sources import Source, on_disk
+from streams.archive.formats.sources import SourceFile, on_disk
 from streams.archive.names import distinct
 from streams.archive.options import ReadOptions
 from streams.archive.table import (
@@ -24,7 +24,7 @@ _FRAME = "the data frame"
 _FIRST_ROWS = 1000
 
 
-def parquet_tables(source: Source, findings: Findings) -> Iterator[Table]:
+def parquet_tables(source: SourceFile, findings: Findings) -> Iterator[Table]:
     findings.note(source.place, "Parquet")
     with on_disk(source) as path:
         scan = pl.scan_parquet(path.absolute(), glob=False, hive_partitioning=False)
@@ -105,7 +105,9 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def workbook_tables(source: Source, options: ReadOptions, findings: Findings) -> Iterator[Table]:
+def workbook_tables(
+    source: SourceFile, options: ReadOptions, findings: Findings
+) -> Iterator[Table]:
     """A table for each sheet that holds one."""
     import fastexcel
 

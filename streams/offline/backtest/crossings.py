@@ -23,7 +23,7 @@ _SLACK = 1e-3  # steps; alert times are rounded
 Limit = tuple[int, int]  # the channel's row, and the place among BOUNDS
 
 
-class Episode(NamedTuple):
+class WarningSpan(NamedTuple):
     raised: float
     cleared: float
 
@@ -103,25 +103,29 @@ class CrossingScorer:
         ]
 
 
-def episodes_of(alerts: Iterable[Alert], channels: Sequence[str]) -> dict[Limit, list[Episode]]:
+def warning_spans(
+    alerts: Iterable[Alert], channels: Sequence[str]
+) -> dict[Limit, list[WarningSpan]]:
     rows = {name: row for row, name in enumerate(channels)}
-    episodes = defaultdict(list)
+    spans = defaultdict(list)
     for alert in alerts:
         if alert.kind == "predicted_crossing" and alert.state == "cleared" and alert.side:
             limit = rows[alert.channel], BOUNDS.index((alert.level, alert.side))
-            episodes[limit].append(Episode(seconds_of(alert.raised), seconds_of(alert.time)))
-    return episodes
+            spans[limit].append(WarningSpan(seconds_of(alert.raised), seconds_of(alert.time)))
+    return spans
 
 
 def score_warnings(
-    truths: Mapping[Limit, Truth], episodes: Mapping[Limit, list[Episode]], level: str | None = None
+    truths: Mapping[Limit, Truth],
+    spans: Mapping[Limit, list[WarningSpan]],
+    level: str | None = None,
 ) -> WarningScore:
     crossings = warnings = true = 0
     leads: list[tuple[float, float]] = []  # seconds, steps
     for limit, truth in truths.items():
         if level not in (None, BOUNDS[limit[1]][0]):
             continue
-        raised, cleared = np.reshape(episodes.get(limit, []), (-1, 2)).T
+        raised, cleared = np.reshape(spans.get(limit, []), (-1, 2)).T
         slack = _SLACK * truth.cadence
         crossings += len(truth.crossings)
         for time in truth.crossings:

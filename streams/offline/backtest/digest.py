@@ -35,7 +35,7 @@ def sentences(backtest: Backtest) -> list[str]:
     lines = [f"Channels: {len(summary.channels):,}. Samples: {counts or 'none'}."]
     if not any(sum(channel.scored) for channel in summary.channels.values()):
         lines.append(
-            f"Nothing was scored: no stretch outlasts the warm-up of {summary.warm_up} steps. "
+            f"Nothing was scored: no segment outlasts the warm-up of {summary.warm_up} steps. "
             "See --warm-up, and `cadence` and `max_gap` in the mission file."
         )
     elif not backtest.truths:

@@ -10,10 +10,10 @@ import msgspec
 import numpy as np
 
 from monitor.core.alert import Alert
+from streams.offline.backtest.chart_data import COLUMNS, ChartData
 from streams.offline.backtest.diagnostics import diagnose
 from streams.offline.backtest.digest import NAMES, score_rows, sentences
 from streams.offline.backtest.run import Backtest
-from streams.offline.backtest.sketch import COLUMNS, Sketch
 from streams.offline.patterns.report import report_section
 from streams.sinks.library.store import Library
 
@@ -38,7 +38,7 @@ def _data(backtest: Backtest) -> dict[str, Any]:
     lives: dict[str, dict[str, dict[str, Alert]]] = defaultdict(lambda: defaultdict(dict))
     for event in backtest.alerts:
         lives[event.channel][event.alert][event.state] = event
-    ranked = sorted(backtest.sketches, key=lambda name: -len(lives[name]))
+    ranked = sorted(backtest.charts, key=lambda name: -len(lives[name]))
     summary = backtest.summary
     return {
         "sentences": sentences(backtest),
@@ -53,8 +53,8 @@ def _data(backtest: Backtest) -> dict[str, Any]:
             {
                 "status": backtest.statuses[name],
                 "accuracy": summary.channels[name],
-                "curves": _curves(backtest.sketches[name]),
-                "diagnostics": diagnose(backtest.sketches[name].errors),
+                "curves": _curves(backtest.charts[name]),
+                "diagnostics": diagnose(backtest.charts[name].errors),
                 "alertCount": len(lives[name]),
                 "alerts": list(map(_life, lives[name].values()))[:MOST_ALERTS],
             }
@@ -78,12 +78,12 @@ def _life(events: dict[str, Alert]) -> dict[str, Any]:
     }
 
 
-def _curves(sketch: Sketch) -> dict[str, list[float]]:
-    """A column each, with a blank point between stretches so that no line joins them."""
-    breaks = np.flatnonzero(np.diff(sketch.points[:, -1])) + 1
-    points = np.insert(sketch.points, breaks, np.nan, axis=0)
-    points[:, 0] = np.insert(sketch.points[:, 0], breaks, sketch.points[breaks - 1, 0]) * 1000
-    span = float(np.ptp(sketch.points[:, 1])) or 1.0
+def _curves(chart: ChartData) -> dict[str, list[float]]:
+    """A column each, with a blank point between segments so that no line joins them."""
+    breaks = np.flatnonzero(np.diff(chart.points[:, -1])) + 1
+    points = np.insert(chart.points, breaks, np.nan, axis=0)
+    points[:, 0] = np.insert(chart.points[:, 0], breaks, chart.points[breaks - 1, 0]) * 1000
+    span = float(np.ptp(chart.points[:, 1])) or 1.0
     digits = min(max(5 - int(np.log10(span)), 0), 20)
     return {
         name: column.round(0 if name == "time" else digits).tolist()

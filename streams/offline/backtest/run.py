@@ -20,15 +20,15 @@ from streams.archive.infer import infer_mission
 from streams.archive.matching import named_as
 from streams.archive.replay_inputs import replay_inputs
 from streams.offline.backtest.accuracy import FORECASTERS, LINE_SAMPLES, AccuracyScorer, mean_ratio
+from streams.offline.backtest.chart_data import ChartData, ChartRecorder
 from streams.offline.backtest.chunks import Chunk, Chunker
 from streams.offline.backtest.crossings import (
     CrossingScorer,
     Limit,
     Truth,
-    episodes_of,
     score_warnings,
+    warning_spans,
 )
-from streams.offline.backtest.sketch import Sketch, Sketcher
 from streams.offline.backtest.summary import Summary
 
 SUMMARY_VERSION = 1
@@ -64,7 +64,7 @@ class Backtest:
     alerts: list[Alert]
     statuses: dict[str, ChannelStatus]  # as the data ended
     truths: dict[Limit, Truth]
-    sketches: dict[str, Sketch]
+    charts: dict[str, ChartData]
     charted_step: int
 
 
@@ -128,7 +128,7 @@ class _Scoring:
         self._chunker = Chunker(engine.mission.largest("horizon") + LINE_SAMPLES + 1)
         self._accuracy, self._crossings = AccuracyScorer(steps, warm_up), CrossingScorer(warm_up)
         charted = min(steps, key=lambda step: abs(step - CHARTED_STEP))
-        self._sketcher = Sketcher(channels, steps.index(charted), charted)
+        self._recorder = ChartRecorder(channels, steps.index(charted), charted)
 
     def add(self, _: Engine, output: Output) -> None:
         self._alerts += output.alerts
@@ -140,14 +140,14 @@ class _Scoring:
             horizons = [self._engine.mission.channel(n).horizon for n in self._engine.channels]
             self._accuracy.add(chunk)
             self._crossings.add(chunk, np.array(horizons))
-            self._sketcher.add(chunk)
+            self._recorder.add(chunk)
 
     def finish(self, options: Options) -> Backtest:
         self._score(self._chunker.flush())
         names, truths = self._engine.channels, self._crossings.truths
         channels = {name: self._accuracy.of_channel(row) for row, name in enumerate(names)}
         columns = range(len(self._steps))
-        episodes = episodes_of(self._alerts, names)
+        spans = warning_spans(self._alerts, names)
         brier, brier_of_base_rate = self._crossings.brier()
         summary = Summary(
             version=SUMMARY_VERSION,
@@ -162,9 +162,9 @@ class _Scoring:
                 for name in FORECASTERS
             },
             coverage=[_mean([c.coverage[at] for c in channels.values()]) for at in columns],
-            warnings=score_warnings(truths, episodes),
+            warnings=score_warnings(truths, spans),
             warnings_by_level={
-                level: score_warnings(truths, episodes, level) for level in ("warning", "critical")
+                level: score_warnings(truths, spans, level) for level in ("warning", "critical")
             },
             brier=brier,
             brier_of_base_rate=brier_of_base_rate,
@@ -176,8 +176,8 @@ class _Scoring:
             self._alerts,
             {name: self._engine.status(name) for name in names},
             truths,
-            {names[row]: sketch for row, sketch in self._sketcher.sketches.items()},
-            self._sketcher.step,
+            {names[row]: chart for row, chart in self._recorder.charts.items()},
+            self._recorder.step,
         )
 
 

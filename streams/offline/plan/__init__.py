@@ -1,1 +1,1 @@
-"""Context files in, trained models and predicts out."""
+"""Plan files in, trained models and predicts out."""

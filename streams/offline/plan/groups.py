@@ -1,11 +1,11 @@
-"""Which context models a mission has, and where each is kept."""
+"""Which plan models a mission has, and where each is kept."""
 
 from monitor.mission import Mission
 from monitor.mission.plan import ContextSettings
 
 
-def context_groups(mission: Mission) -> list[str | None]:
-    """The groups that ask for a context model. If none does, None: a model of all channels."""
+def plan_groups(mission: Mission) -> list[str | None]:
+    """The groups that ask for a plan model. If none does, None: a model of all channels."""
     asking: list[str | None] = [
         name
         for name, group in mission.groups.items()

@@ -19,7 +19,7 @@ _SUBSYSTEM_LETTERS = 4
 
 
 def is_telemetry(path: Path) -> bool:
-    """Whether this is a power file, which ESA keeps in one folder with the context."""
+    """Whether this is a power file, which ESA keeps in one folder with the plan."""
     return bool(re.match(r"power(--\d{4}-|-prediction-sample-|\.csv$)", path.name))
 
 

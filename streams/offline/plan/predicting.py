@@ -10,14 +10,14 @@ from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
 from monitor.core.inputs import Predict
 from monitor.mission import Mission
-from monitor.plan.grid import Grid
-from monitor.plan.model import ContextModel
+from monitor.plan.grid import PlanGrid
+from monitor.plan.model import PlanModel
 from monitor.plan.review import review_plan
 from monitor.plan.timeline import Timeline, merged, within
 from streams.archive.options import ReadOptions
 from streams.archive.replay_inputs import HOLE_SPACINGS
-from streams.offline.plan.groups import context_groups, model_key, settings_of
-from streams.offline.plan.reading import read_context
+from streams.offline.plan.groups import model_key, plan_groups, settings_of
+from streams.offline.plan.reading import read_plan
 from streams.storage.models import load_models
 
 log = logging.getLogger(__name__)
@@ -27,12 +27,12 @@ _SPARSE_STEPS = 1.5
 
 
 def predict_plan(
-    mission: Mission, folder: Path, context: Sequence[Path], reading: ReadOptions
+    mission: Mission, folder: Path, plan_files: Sequence[Path], reading: ReadOptions
 ) -> list[Predict]:
     """A predict for each channel, all at the same times. Warnings go to the log."""
     models = _open_models(mission, folder)
-    wanted = [name for model in models.values() for name in model.recipe.vocabulary.inputs]
-    plan = read_context(context, reading, wanted)
+    wanted = [name for model in models.values() for name in model.spec.vocabulary.inputs]
+    plan = read_plan(plan_files, reading, wanted)
     for warning in dict.fromkeys(w for model in models.values() for w in review_plan(model, plan)):
         log.warning(warning)
     times = _times(plan, list(models.values()))
@@ -42,14 +42,14 @@ def predict_plan(
     return [Predict(channel, times, values) for channel, values in curves.items()]
 
 
-def _open_models(mission: Mission, folder: Path) -> Mapping[str, ContextModel]:
+def _open_models(mission: Mission, folder: Path) -> Mapping[str, PlanModel]:
     stored, models = load_models(folder), {}
-    groups = {model_key(group): group for group in context_groups(mission)}
+    groups = {model_key(group): group for group in plan_groups(mission)}
     for key, group in groups.items():
         if key not in stored:
             continue
         try:
-            models[key] = ContextModel.from_bytes(stored[key])
+            models[key] = PlanModel.from_bytes(stored[key])
         except ForewarnError as error:
             raise ForewarnError(f"{folder}: the model {key}: {error}") from None
         if _is_outdated(models[key], mission, group):
@@ -63,21 +63,21 @@ def _open_models(mission: Mission, folder: Path) -> Mapping[str, ContextModel]:
     return models
 
 
-def _is_outdated(model: ContextModel, mission: Mission, group: str | None) -> bool:
-    inputs = set(model.recipe.vocabulary.inputs)
+def _is_outdated(model: PlanModel, mission: Mission, group: str | None) -> bool:
+    inputs = set(model.spec.vocabulary.inputs)
     named = set(() if group is None else mission.groups[group].context)
-    return model.recipe.settings != settings_of(mission, group) or (named or inputs) != inputs
+    return model.spec.settings != settings_of(mission, group) or (named or inputs) != inputs
 
 
-def _times(plan: Timeline, models: Sequence[ContextModel]) -> Floats:
+def _times(plan: Timeline, models: Sequence[PlanModel]) -> Floats:
     """The plan's own rows, so that the two files line up, and steps where those are too few."""
     covered = merged(np.concatenate([model.coverage(plan) for model in models]))
     step = min(model.step for model in models)
-    used = {name for model in models for name in model.recipe.vocabulary.series}
+    used = {name for model in models for name in model.spec.vocabulary.series}
     own = max((s.times for n, s in plan.series.items() if n in used), key=len, default=np.empty(0))
     if len(own) > _MOST_PLAN_ROWS:
         own = np.empty(0)
-    steps = Grid.covering(covered, step).middles
+    steps = PlanGrid.covering(covered, step).middles
     bounds = np.concatenate([[-np.inf], own, [np.inf]])
     after = np.searchsorted(bounds, steps)
     sparse = bounds[after] - bounds[after - 1] > _SPARSE_STEPS * step

@@ -1,4 +1,4 @@
-"""Reads context files of any sort into one timeline."""
+"""Reads plan files of any sort into one timeline."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
@@ -23,9 +23,7 @@ from streams.offline.plan.lists import Listing
 States = dict[str, dict[str, list[float]]]  # when each state was set, by input
 
 
-def read_context(
-    paths: Sequence[Path], reading: ReadOptions, wanted: Sequence[str] = ()
-) -> Timeline:
+def read_plan(paths: Sequence[Path], reading: ReadOptions, wanted: Sequence[str] = ()) -> Timeline:
     """Read files, or folders of them. An input that plainly is a wanted one takes its spelling."""
     files = list(_files(paths))
     parts: list[Timeline] = []
@@ -79,7 +77,7 @@ def _files(paths: Sequence[Path]) -> Iterator[Path]:
             continue
         found = sorted(p for p in path.iterdir() if p.is_file() and not p.name.startswith("."))
         if not (found := [p for p in found if not mars_express.is_telemetry(p)]):
-            raise ForewarnError(f"the folder {path} holds no context files")
+            raise ForewarnError(f"the folder {path} holds no plan files")
         yield from found
 
 

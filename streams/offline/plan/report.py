@@ -53,7 +53,7 @@ def _sections(assessment: Assessment, units: Mapping[str, str]) -> Iterator[str]
 def _errors(assessment: Assessment, holdout: Holdout, units: Mapping[str, str]) -> Iterator[str]:
     yield (
         f"<h2>Error on held-out steps</h2><p>RMSE on the {len(holdout.times):,} steps from "
-        f"{iso(holdout.times[0])} on, predicted from context alone by a model fitted to the "
+        f"{iso(holdout.times[0])} on, predicted from the plan alone by a model fitted to the "
         f"earlier steps. The column “{holdout.whole}” is the whole model, which was then fitted to "
         "all steps and saved.</p>"
     )

@@ -1,4 +1,4 @@
-"""The context part of `forewarn train`."""
+"""The plan part of `forewarn train`."""
 
 import logging
 import time
@@ -21,17 +21,17 @@ from streams.archive.findings import listed
 from streams.archive.options import ReadOptions
 from streams.offline.plan.groups import model_key, settings_of
 from streams.offline.plan.output import write_whole
-from streams.offline.plan.reading import is_numeric, read_context, series_of
+from streams.offline.plan.reading import is_numeric, read_plan, series_of
 from streams.offline.plan.report import render_report
 
 log = logging.getLogger(__name__)
 
 
-def train_context(
+def train_plan_model(
     mission: Mission,
     group: str | None,
     telemetry: Archive,
-    context: Sequence[Path],
+    plan_files: Sequence[Path],
     progress: Progress,
     *,
     folder: Path,
@@ -40,9 +40,9 @@ def train_context(
     """Train one group's model, and write its report into the folder of models."""
     settings = settings_of(mission, group)
     wanted = () if group is None else mission.groups[group].context
-    timeline = _inputs(read_context(context, reading, wanted), wanted, telemetry)
+    timeline = _inputs(read_plan(plan_files, reading, wanted), wanted, telemetry)
     if unheld := [name for name in settings.hold if name not in timeline.series]:
-        raise ForewarnError(f"`hold` names {listed(unheld)}, which the context has no numbers for")
+        raise ForewarnError(f"`hold` names {listed(unheld)}, which the plan has no numbers for")
     targets = series_of(telemetry, _channels(mission, group, telemetry, timeline))
     step = settings.resolution or _resolution(mission, targets)
     model, assessment = train_model(timeline, targets, settings, step, progress, time.monotonic)
@@ -64,7 +64,7 @@ def _inputs(timeline: Timeline, wanted: Sequence[str], telemetry: Archive) -> Ti
     flown = [n for n in missing if n in telemetry.channels and is_numeric(telemetry, n)]
     if missing := [name for name in missing if name not in flown]:
         raise ForewarnError(
-            f"the context files have no {listed(missing)}; they hold {listed(timeline.inputs, 20)}"
+            f"the plan files have no {listed(missing)}; they hold {listed(timeline.inputs, 20)}"
         )
     return Timeline.joined([timeline.only(wanted), Timeline(series_of(telemetry, flown))])
 
@@ -109,7 +109,7 @@ def _log_findings(assessment: Assessment) -> None:
     if assessment.left_out:
         log.warning(
             f"no predict for {listed(assessment.left_out)}: "
-            f"fewer than {FEWEST_STEPS} steps have both telemetry and context"
+            f"fewer than {FEWEST_STEPS} steps have both telemetry and a plan"
         )
     if assessment.wild:
         log.warning(f"wild samples of {listed(assessment.wild)} were left out of training")
@@ -121,4 +121,4 @@ def _log_findings(assessment: Assessment) -> None:
         f"out; a constant gives {averaged_rmse(of_mean):.4g}"
     )
     if poor := [assessment.channels[i] for i in np.flatnonzero(rmse > of_mean)]:
-        log.warning(f"the context predicts {listed(poor)} no better than a constant does")
+        log.warning(f"the plan predicts {listed(poor)} no better than a constant does")

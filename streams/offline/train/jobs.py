@@ -63,13 +63,13 @@ def context_jobs(
         if wanting := [name for name, group in mission.groups.items() if group.context]:
             log.warning("no context model is trained for %s without --context", listed(wanting))
         return []
-    from streams.offline.plan.groups import context_groups, model_key
-    from streams.offline.plan.training import train_context
+    from streams.offline.plan.groups import model_key, plan_groups
+    from streams.offline.plan.training import train_plan_model
 
-    train = partial(train_context, mission, folder=folder, reading=reading)
+    train = partial(train_plan_model, mission, folder=folder, reading=reading)
     return [
         ModelJob(model_key(group), partial(train, group, archive, context))
-        for group in context_groups(mission)
+        for group in plan_groups(mission)
     ]
 
 

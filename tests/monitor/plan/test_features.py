@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from monitor.core.errors import ForewarnError
 from monitor.mission.plan import ContextSettings, Solar
 from monitor.plan.features import Sampled
-from monitor.plan.grid import Grid
+from monitor.plan.grid import PlanGrid
 from monitor.plan.solar import history_lengths, solar_energy
 from monitor.plan.timeline import Series, Timeline
 
@@ -22,7 +22,7 @@ def series(times, values):
 
 
 def grid(steps, step=600.0):
-    return Grid(np.arange(steps), step)
+    return PlanGrid(np.arange(steps), step)
 
 
 def spans(*pairs):
@@ -179,6 +179,6 @@ def test_a_held_series_steps_and_lasts_to_the_end_of_the_plan():
 
 def test_an_absurd_span_of_time_is_refused_before_it_fills_memory():
     with pytest.raises(ForewarnError, match=r"1970-01-01.* to 5138-.* too long"):
-        Grid.covering(spans((0, 1e11)), 60)
+        PlanGrid.covering(spans((0, 1e11)), 60)
     with pytest.raises(ForewarnError, match="held from 1970-01-01"):
         Series.during(spans((0, 1e11)), np.ones(1))

@@ -6,7 +6,7 @@ from monitor.core.packing import pack
 from monitor.core.times import seconds_of
 from monitor.mission import parse_mission
 from monitor.mission.plan import ContextSettings
-from monitor.plan.model import ContextModel
+from monitor.plan.model import PlanModel
 from monitor.plan.node import Node
 from monitor.plan.review import review_plan
 from monitor.plan.timeline import Series, Timeline
@@ -121,7 +121,7 @@ def test_the_methods_are_averaged_and_all_survive_storage():
 
     def predicted(*chosen):
         model, _ = train(channels, methods=chosen, lag_model=False, trees=30, min_leaf=5)
-        stored = ContextModel.from_bytes(model.to_bytes())
+        stored = PlanModel.from_bytes(model.to_bytes())
         return np.array(list(stored.predict(timeline(times, level), times).values()))
 
     each = [predicted(method) for method in methods]
@@ -173,7 +173,7 @@ def test_a_gap_in_the_plan_is_a_hole_in_the_predict(trained):
 
 
 def test_context_and_telemetry_must_share_enough_time():
-    with pytest.raises(ForewarnError, match=r"context \(2024-02-22.*no time in common"):
+    with pytest.raises(ForewarnError, match=r"plan \(2024-02-22.*no time in common"):
         train({"temp": LEVEL}, timeline(*lamp(STEPS, start=LATER)))
     with pytest.raises(ForewarnError, match="needs 50 steps of 10min"):
         train({"temp": LEVEL}, timeline(TIMES[:30], LEVEL[:30]))
@@ -186,7 +186,7 @@ def test_damaged_and_newer_models_are_refused(trained):
         (pack("context model", 2, {}), "format version 2"),
     ):
         with pytest.raises(FormatError, match=cause):
-            ContextModel.from_bytes(data)
+            PlanModel.from_bytes(data)
 
 
 @pytest.mark.parametrize(

@@ -4,13 +4,13 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streams.archive.store import Samples, SampleStore
+from streams.archive.store import ArchiveSamples, SampleStore
 
 
 def samples(times, first=0):
     """Each value is the sample's place in the order of arrival."""
     arrival = first + np.arange(len(times))
-    return Samples(np.array(times, float), arrival * 1.0, *[arrival.astype(np.int32)] * 2)
+    return ArchiveSamples(np.array(times, float), arrival * 1.0, *[arrival.astype(np.int32)] * 2)
 
 
 PIECE = st.lists(st.integers(0, 30), min_size=1, max_size=40)

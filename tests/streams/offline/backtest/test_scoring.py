@@ -7,9 +7,9 @@ from statsmodels.tsa.stattools import acf, q_stat
 
 import forewarn
 from streams.offline.backtest import chunks, run
-from streams.offline.backtest.crossings import Episode, Truth, score_warnings
+from streams.offline.backtest.chart_data import _thinned
+from streams.offline.backtest.crossings import Truth, WarningSpan, score_warnings
 from streams.offline.backtest.diagnostics import diagnose
-from streams.offline.backtest.sketch import _thinned
 from tests.support.channels import CADENCE, at, noise, plan
 
 MISSION = forewarn.parse_mission("""
@@ -93,7 +93,7 @@ def test_the_size_of_chunks_changes_no_score(result, monkeypatch):
 )
 def test_what_counts_as_warned_and_as_true(raised, cleared, warned, true):
     truth = Truth(CADENCE, 36, [at(100)], beyond=[(at(100), at(105))], scored=[(at(0), at(200))])
-    score = score_warnings({(0, 2): truth}, {(0, 2): [Episode(at(raised), at(cleared))]})
+    score = score_warnings({(0, 2): truth}, {(0, 2): [WarningSpan(at(raised), at(cleared))]})
     assert (score.crossings, score.warned, score.warnings, score.true) == (1, warned, 1, true)
 
 

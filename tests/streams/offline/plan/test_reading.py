@@ -5,7 +5,7 @@ import pytest
 
 from monitor.core.errors import ForewarnError
 from streams.archive.options import ReadOptions
-from streams.offline.plan.reading import read_context
+from streams.offline.plan.reading import read_plan
 
 T0 = 1_700_000_000
 
@@ -19,7 +19,7 @@ def read(tmp_path):
             for seconds in sorted(range(0, 1000, 10), reverse=True):
                 text = text.replace(f"@{seconds}", str(T0 + seconds))
             path.write_text(text, "utf-8")
-        return read_context(paths, ReadOptions(), wanted)
+        return read_plan(paths, ReadOptions(), wanted)
 
     return read
 
@@ -109,7 +109,7 @@ def test_mars_express_events_become_shadows_and_counted_events_one_command(read)
 
 
 def test_the_mars_express_files_as_esa_publishes_them(flight_data):
-    found = read_context([flight_data / "mars-express"], ReadOptions())
+    found = read_plan([flight_data / "mars-express"], ReadOptions())
     assert not any(name.startswith("NPWD") for name in found.inputs)
     assert (found.series["sx"].times[0], found.series["sx"].values[0]) == (1219363213, 14.55)
     assert found.series["solarconstantmars"].values[0] == pytest.approx(522.264)

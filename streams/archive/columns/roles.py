@@ -41,7 +41,7 @@ _INFLUX_OWN = ("", "result", "table", "_start", "_stop")
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnRoles:
     """Wide: each of `values` is a channel. Long: a row's sample is the first of them it fills."""
 
     values: Sequence[Column]
@@ -56,23 +56,23 @@ class Layout:
         return [column for column in (self.channel, self.unit, *self.labels) if column]
 
 
-def choose_layout(
+def choose_roles(
     table: Table, clock: Sequence[Column], options: ReadOptions, findings: Findings
-) -> Layout:
+) -> ColumnRoles:
     free = [column for column in table.columns if column not in clock]
     noise = set(_noise(table, free))
     useful = [column for column in free if column not in noise]
     is_influx = any(column.header.lower() in ("_value", "_measurement") for column in free)
-    layout = _influx_long(table, useful) if is_influx else _long(table, useful, clock, options)
-    layout = layout or _wide(table, useful, clock, findings)
-    if layout.channel:
-        values = ", or else ".join(map(str, layout.values))
-        findings.note(table.place, f"one sample a row: channel {layout.channel}, value {values}")
+    roles = _influx_long(table, useful) if is_influx else _long(table, useful, clock, options)
+    roles = roles or _wide(table, useful, clock, findings)
+    if roles.channel:
+        values = ", or else ".join(map(str, roles.values))
+        findings.note(table.place, f"one sample a row: channel {roles.channel}, value {values}")
     else:
-        findings.note(table.place, "a column a channel" if layout.names else "one file a channel")
-    if layout.labels:
-        findings.note(table.place, f"labels: {listed(c.header for c in layout.labels)}")
-    used = {*layout.values, *layout.keys}
+        findings.note(table.place, "a column a channel" if roles.names else "one file a channel")
+    if roles.labels:
+        findings.note(table.place, f"labels: {listed(c.header for c in roles.labels)}")
+    used = {*roles.values, *roles.keys}
     unused = [column for column in free if column not in used and any(column.cells)]
     if unused:
         findings.note(table.place, f"not read as channels: {', '.join(map(str, unused))}")
@@ -80,10 +80,10 @@ def choose_layout(
     if lost := [c for c in unused if c.kind == "number" and c not in noise and c.key not in known]:
         findings.warn(
             table.place,
-            f"values are taken from {layout.values[0]}, not from {' or '.join(map(str, lost))}; "
+            f"values are taken from {roles.values[0]}, not from {' or '.join(map(str, lost))}; "
             "--value-column chooses",
         )
-    return layout
+    return roles
 
 
 def _noise(table: Table, columns: list[Column]) -> Iterable[Column]:
@@ -112,7 +112,7 @@ def _is_yamcs(name: str, headers: set[str]) -> bool:
     return name.startswith("/") or f"{name}_monitoring" in headers
 
 
-def _influx_long(table: Table, columns: list[Column]) -> Layout | None:
+def _influx_long(table: Table, columns: list[Column]) -> ColumnRoles | None:
     """InfluxDB marks its own columns with an underscore. The rest are tags, of any name."""
     own = {column.header.lower(): column for column in table.columns}
     value, channel = own.get("_value"), own.get("_field") or own.get("_measurement")
@@ -120,12 +120,12 @@ def _influx_long(table: Table, columns: list[Column]) -> Layout | None:
         return None
     tags = [c for c in table.columns if c in columns or c.header in table.labels]
     tags = [c for c in tags if c not in (value, channel) and c.header not in ("_start", "_stop")]
-    return Layout([value], channel=channel, labels=tags)
+    return ColumnRoles([value], channel=channel, labels=tags)
 
 
 def _long(
     table: Table, columns: list[Column], clock: Sequence[Column], options: ReadOptions
-) -> Layout | None:
+) -> ColumnRoles | None:
     stated = table.named(options.channel_column, "--channel-column", options.loose)
     value = table.named(options.value_column, "--value-column", options.loose)
     values = [value] if value else _value_columns(columns, stated)
@@ -141,11 +141,11 @@ def _long(
         elif stated:
             raise ForewarnError(f"{table.place}: cannot tell the values; give --value-column")
         else:
-            return Layout([value], [value.name or table.stem]) if value else None
+            return ColumnRoles([value], [value.name or table.stem]) if value else None
     rest = [column for column in others if column not in (channel, *values)]
     owners = [c for c in rest if c.key in _OWNER or (c.key in _GROUPING and c.kind == "text")]
     labels = [column for column in rest if column in owners or column.header in table.labels]
-    return Layout(values, channel=channel, unit=_first(rest, _UNIT), labels=labels)
+    return ColumnRoles(values, channel=channel, unit=_first(rest, _UNIT), labels=labels)
 
 
 def _could_name(column: Column, clock: Sequence[Column]) -> bool:
@@ -182,7 +182,7 @@ def _parts_equal_times(column: Column, clock: Sequence[Column]) -> bool:
 
 def _wide(
     table: Table, columns: list[Column], clock: Sequence[Column], findings: Findings
-) -> Layout:
+) -> ColumnRoles:
     is_openc3 = set(_OPENC3_ORIGIN) <= {column.key for column in columns}
     is_pivoted_influx = any(column.header == "_measurement" for column in columns)
 
@@ -208,10 +208,10 @@ def _wide(
     lone = _first(values, _VALUE)
     filled = [column for column in values if column.header or any(column.cells)] or values
     if lone and all(c is lone or c.key in (*_UNIT, *_QUALITY, *_RAW_VALUE, "id") for c in filled):
-        return Layout([lone], unit=_first(values, _UNIT), labels=labels)
+        return ColumnRoles([lone], unit=_first(values, _UNIT), labels=labels)
     if len(values) == 1 and not values[0].header:
-        return Layout(values, labels=labels)
-    return Layout(values, _channel_names(table, values, filled, findings), labels=labels)
+        return ColumnRoles(values, labels=labels)
+    return ColumnRoles(values, _channel_names(table, values, filled, findings), labels=labels)
 
 
 def _channel_names(
