@@ -1,4 +1,4 @@
-"""A predict learned from Chandra's context, beside the mission's own physics model.
+"""A predict learned from Chandra's plan, beside the mission's own physics model.
 
 python -m benchmarks.context [july] [validation]
 """
@@ -11,46 +11,22 @@ import numpy as np
 import polars as pl
 
 from monitor.core.arrays import Floats
-from monitor.core.times import seconds_of
 from monitor.mission.plan import ContextSettings
-from monitor.plan.timeline import Series
 from monitor.plan.training import train_model
 from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
-from streams.archive.reader import archive_of, open_archive
+from streams.archive.reader import archive_of
 from streams.offline.backtest.run import Options, run_backtest
-from streams.offline.plan.reading import read_plan, series_of
+from streams.offline.plan.reading import read_plan
 from streams.storage.mission_file import load_mission
-from tests.support.data import FLIGHT_DATA
+from tests.support.chandra_plan import CADENCE, CHANDRA, JUNE, Curves, learned, read, values_at
 
-Curves = Mapping[str, Floats]
-
-CHANDRA = FLIGHT_DATA / "chandra"
-CADENCE = 328.0
-JUNE = seconds_of("2017-06-01")  # in the gap between the two segments
 MODELS = {
     "default": ContextSettings(),
     "without season": ContextSettings(season=False),
     "lag model alone": ContextSettings(methods=()),
     "boosting alone": ContextSettings(lag_model=False),
 }
-
-
-def read(name: str) -> dict[str, Series]:
-    archive = open_archive(CHANDRA / f"{name}.csv.gz")
-    return series_of(archive, archive.names)
-
-
-def learned(settings: ContextSettings, cut: float, times: Floats) -> Curves:
-    """Trained on what came before `cut`, and given only the context from then on."""
-    plan = read_plan([CHANDRA / "context.csv.gz"], ReadOptions())
-    telemetry = {name: series.between(0, cut) for name, series in read("telemetry").items()}
-    model, _ = train_model(plan.between(0, cut), telemetry, settings, CADENCE)
-    return model.predict(plan.between(cut, np.inf), times)
-
-
-def values_at(name: str, times: Floats) -> Curves:
-    return {channel: np.interp(times, s.times, s.values) for channel, s in read(name).items()}
 
 
 def print_errors(times: Floats, predicts: Mapping[str, Curves]) -> None:

@@ -12,7 +12,7 @@ from monitor.mission import Mission, parse_mission
 from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
 from streams.archive.reader import archive_of, open_archive, open_predicts
-from streams.offline.backtest.crossings import Episode, Limit, score_warnings
+from streams.offline.backtest.crossings import Limit, WarningSpan, score_warnings
 from streams.offline.backtest.digest import figures, score_rows
 from streams.offline.backtest.run import Backtest, Options, run_backtest
 from streams.offline.backtest.summary import WarningScore
@@ -27,23 +27,23 @@ def show(rows: Iterable[list[str]]) -> None:
         print(f"  {label:<34}" + "".join(f"{cell:>9}" for cell in cells))
 
 
-def offset_episodes(times: Floats, peaks: Floats, limit: float) -> list[Episode]:
+def offset_warnings(times: Floats, peaks: Floats, limit: float) -> list[WarningSpan]:
     """Raised when the forecast's peak passes the limit, and cleared once well inside it."""
-    episodes, raised = [], None
+    spans, raised = [], None
     for time, peak in zip(times.tolist(), peaks.tolist(), strict=True):
         if raised is None and peak > limit:
             raised = time
         elif raised is not None and peak < limit - HYSTERESIS:
-            episodes.append(Episode(raised, time))
+            spans.append(WarningSpan(raised, time))
             raised = None
-    return episodes if raised is None else [*episodes, Episode(raised, times[-1])]
+    return spans if raised is None else [*spans, WarningSpan(raised, times[-1])]
 
 
 def offset_warnings(
     result: Backtest, mission: Mission, telemetry: Archive, predicts: Archive
 ) -> WarningScore:
     names, measured, planned = list(result.statuses), telemetry.series(), predicts.series()
-    episodes: dict[Limit, list[Episode]] = {}
+    spans: dict[Limit, list[WarningSpan]] = {}
     for row, bound in result.truths:
         channel, sign = mission.channel(names[row]), SIGNS[bound]
         times, values = measured[names[row]]
@@ -52,10 +52,10 @@ def offset_warnings(
             np.pad(predict, (0, channel.horizon), "edge"), channel.horizon + 1
         )
         peaks = sign * values - predict + ahead.max(axis=1)
-        episodes[row, bound] = offset_episodes(
+        spans[row, bound] = offset_warnings(
             times, peaks, sign * (channel.limits.bounds[bound] or 0)
         )
-    return score_warnings(result.truths, episodes, "warning")
+    return score_warnings(result.truths, spans, "warning")
 
 
 def warning_row(label: str, score: WarningScore) -> list[str]:

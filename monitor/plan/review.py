@@ -1,9 +1,10 @@
 """Says where a plan asks a model for something that it did not see in training."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
+from monitor.core.text import listed
 from monitor.core.times import iso, roughly
 from monitor.plan.model import PlanModel
 from monitor.plan.timeline import Series, Spans, Timeline, overlap
@@ -22,7 +23,8 @@ def review_plan(model: PlanModel, plan: Timeline) -> Iterator[str]:
             yield f"the plan has no {name!r}, so the predict assumes that none occur"
         for what, inputs in (("commands", plan.events), ("intervals or states", plan.intervals)):
             if unknown := sorted(set(inputs.get(name, ())) - set(known)):
-                yield f"the plan's {name!r} has {what} not seen in training: {_named(unknown)}"
+                named = listed(unknown, _MOST_NAMED)
+                yield f"the plan's {name!r} has {what} not seen in training: {named}"
     for name, series in model.inputs_of(plan).series.items():
         yield from _outside_range(name, series, *model.trained_on.ranges[name])
         if _is_irregular(series, model.step):
@@ -68,8 +70,3 @@ def _total(spans: Spans) -> str:
     length = roughly(float(np.ptp(spans, axis=1).sum()))
     places = f" in {len(spans)} gaps, the first" if len(spans) > 1 else ""
     return f"{length}{places} from {iso(spans[0, 0])}"
-
-
-def _named(labels: Sequence[str]) -> str:
-    rest = f" and {len(labels) - _MOST_NAMED} more" if len(labels) > _MOST_NAMED else ""
-    return ", ".join(map(repr, labels[:_MOST_NAMED])) + rest

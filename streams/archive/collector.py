@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.core.errors import ForewarnError
+from monitor.core.text import listed, shown
 from monitor.core.times import iso
 from streams.archive.archive import Archive, ChannelStats
-from streams.archive.findings import Findings, listed, shown
+from streams.archive.findings import Findings
 from streams.archive.names import distinct
 from streams.archive.store import NO_STATE, ArchiveSamples, SampleStore
 

@@ -2,7 +2,8 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable
+
+from monitor.core.text import listed
 
 log = logging.getLogger("forewarn")
 
@@ -47,23 +48,7 @@ class Findings:
 
 
 def _by_text(places_by_text: dict[str, dict[str, None]]) -> list[str]:
-    return [
-        f"{first}{f' and {len(others)} more' if others else ''}: {text}"
-        for text, (first, *others) in places_by_text.items()
-    ]
-
-
-def listed(names: Iterable[str], most: int = 6) -> str:
-    """A list short enough for a message."""
-    names = list(names)
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(shown, names[:most])) + rest
-
-
-def shown(text: object) -> str:
-    """A user's text, short and on one line."""
-    text = str(text)
-    return repr(text if len(text) <= 70 else text[:67] + "...")
+    return [f"{listed(places, 1, str)}: {text}" for text, places in places_by_text.items()]
 
 
 def printable(line: str) -> str:

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+from monitor.core.text import listed
 from monitor.mission import Mission
 from monitor.mission.names import pair_names
 from streams.archive.archive import Archive
-from streams.archive.findings import listed, log
+from streams.archive.findings import log
 
 
 def named_as(archive: Archive, mission: Mission) -> Archive:

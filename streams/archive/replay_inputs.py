@@ -9,9 +9,10 @@ import numpy as np
 
 from monitor.core.arrays import Floats
 from monitor.core.inputs import Batch, Predict
+from monitor.core.text import listed
 from monitor.mission import Mission
 from streams.archive.archive import Archive, rows_by_channel
-from streams.archive.findings import listed, log
+from streams.archive.findings import log
 from streams.archive.infer import cadences_in
 from streams.archive.matching import named_as, renamed_to
 

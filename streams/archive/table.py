@@ -8,7 +8,7 @@ from typing import Literal
 import polars as pl
 
 from monitor.core.errors import ForewarnError
-from streams.archive.findings import listed, shown
+from monitor.core.text import listed, shown
 from streams.archive.kinds import Kind, commonest_kind
 from streams.archive.names import split_unit, words
 

@@ -7,7 +7,9 @@ import msgspec
 import typer
 
 from monitor.core.errors import ForewarnError
+from monitor.core.text import listed
 from streams.cli.options import Prefix, option
+from streams.storage.files import write_whole
 
 if TYPE_CHECKING:
     from streams.sinks.library.store import ChannelSummary, Library
@@ -57,7 +59,7 @@ def patterns(
         answer = queries.seen_before(library, *place, time, nearest, later)
         kinds = queries.classes_of(library, *place) if classes or html else None
     if html and kinds:
-        _write(html, report.page_of(answer, kinds))
+        write_whole(html, report.page_of(answer, kinds).encode())
     if classes and kinds:
         _show(kinds if json else terminal.classes_text(kinds))
     else:
@@ -121,8 +123,7 @@ def _ambiguous(summaries: list["ChannelSummary"]) -> ForewarnError:
 
 
 def _some(names: list[str]) -> str:
-    more = f" and {len(names) - 8} more" if len(names) > 8 else ""
-    return ", ".join(map(repr, names[:8])) + more or "none"
+    return listed(names, 8) or "none"
 
 
 def _label(library: "Library", source: str, channel: str, time: float | None, label: str) -> None:
@@ -132,13 +133,6 @@ def _label(library: "Library", source: str, channel: str, time: float | None, la
     start = library.cycle(source, channel, time).chart.start
     text = label and read_name(label, "--label")
     library.add(source, [label_record(CycleLabel(channel, start, text))])
-
-
-def _write(path: Path, page: str) -> None:
-    try:
-        path.write_text(page, encoding="utf-8")
-    except OSError as error:
-        raise ForewarnError(f"cannot write {path}: {error.strerror}") from None
 
 
 def _show(answer: object) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from monitor.core.errors import ForewarnError
+from streams.storage.files import write_whole
 
 SUFFIX = ".model"
 
@@ -13,13 +14,10 @@ def save_models(folder: Path, models: Mapping[str, bytes]) -> None:
     """Write each model whole or not at all, and leave the folder's other models alone."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for key, data in models.items():
-            path = folder / (quote(key, safe="") + SUFFIX)
-            partial = path.with_suffix(".partial")
-            partial.write_bytes(data)
-            partial.replace(path)
     except OSError as error:
         raise ForewarnError(f"cannot write models to {folder}: {error.strerror}") from None
+    for key, data in models.items():
+        write_whole(folder / (quote(key, safe="") + SUFFIX), data, follow_link=False)
 
 
 def load_models(folder: Path | str | None) -> dict[str, bytes]:

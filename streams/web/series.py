@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from monitor.core.arrays import Floats, Ints
+from monitor.core.arrays import Floats
 from monitor.core.outputs import BOUND_KEYS
+from monitor.core.thinning import thin
 from monitor.core.times import iso
 from streams.sinks.redis.keys import FORECAST_COLUMNS, HISTORY_COLUMNS
 from streams.sinks.redis.reader import ChannelCurves
@@ -53,24 +54,6 @@ class ChartSeries:
         times = np.concatenate([self.history[:, 0], self.gaps, self.forecast[:, 0]])
         blank = dict.fromkeys(_TABLE_COLUMNS) | self.row.limits
         return [blank | records[index] for index in np.argsort(times, kind="stable")]
-
-
-def thin(rows: Floats, points: int) -> Floats:
-    """At most `points` rows: both ends, and the lowest and highest value of each run between.
-
-    >>> rows = np.c_[np.arange(100), np.zeros(100)]
-    >>> rows[42, 1] = 9
-    >>> thin(rows, 4)[:, 0]
-    array([ 0., 42., 99.])
-    """
-    if len(rows) <= points:
-        return rows
-    width = -(-len(rows) // ((points - 2) // 2))
-    runs = np.pad(rows[:, 1], (0, -len(rows) % width), "edge").reshape(-1, width)
-    starts = np.arange(len(runs)) * width
-    ends = [0, len(rows) - 1]
-    kept: Ints = np.unique(np.r_[ends, starts + runs.argmin(1), starts + runs.argmax(1)])
-    return rows[kept]
 
 
 def _between(rows: Floats, start: float, end: float, move: float) -> Floats:

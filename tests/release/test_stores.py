@@ -121,9 +121,11 @@ def test_the_webhook_gets_what_it_was_owed_and_nothing_twice(store):
 
 def test_the_view_keeps_its_history_and_events(data):
     for channel in CHANNELS:
-        before, now = data.released["series"][channel], data.opened["series"][channel]
-        assert len(before["history"]) > 40
-        assert_kept(before["history"], now["history"], channel)
+        before = data.released["series"][channel]["history"]  # thinned
+        whole = data.client.api("series", source=SOURCE, channel=channel, points=2 * END)["history"]
+        now = {sample["time"]: sample for sample in whole}
+        assert (len(before) > 40, len(now)) == (True, END)
+        assert_kept({sample["time"]: sample for sample in before}, now, channel)
     assert [e["id"] for e in data.opened["events"]] == [e["id"] for e in data.released["events"]]
 
 

@@ -8,8 +8,9 @@ import polars as pl
 
 from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
+from monitor.core.text import shown
 from monitor.core.times import iso
-from streams.archive.findings import Findings, shown
+from streams.archive.findings import Findings
 from streams.archive.kinds import NUMERIC, kind_of
 from streams.archive.names import MISSION_CLOCKS, words
 from streams.archive.options import ReadOptions

@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from monitor.core.errors import ForewarnError
+from monitor.core.text import shown
 from streams.archive.columns.timecolumn import written_times
-from streams.archive.findings import Findings, shown
+from streams.archive.findings import Findings
 from streams.archive.kinds import tidy_time
 from streams.archive.table import Column
 from streams.messages.timetext import match_time

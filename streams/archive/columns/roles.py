@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from monitor.core.errors import ForewarnError
+from monitor.core.text import listed
 from streams.archive.columns.timechoice import time_columns
-from streams.archive.findings import Findings, listed
+from streams.archive.findings import Findings
 from streams.archive.kinds import NUMERIC
 from streams.archive.names import PLAIN_TIME, distinct, tidy_name, time_rank, words
 from streams.archive.options import ReadOptions

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.errors import ForewarnError
+from monitor.core.text import shown
 from streams.archive.collector import Collector, SeriesKey
 from streams.archive.columns.clock import Clock
 from streams.archive.columns.roles import choose_roles
@@ -19,7 +20,7 @@ from streams.archive.columns.values import (
     holds_commas,
     holds_plain_numbers,
 )
-from streams.archive.findings import Findings, shown
+from streams.archive.findings import Findings
 from streams.archive.names import tidy_name, tidy_unit, words
 from streams.archive.options import ReadOptions
 from streams.archive.store import NO_STATE, ArchiveSamples

@@ -11,8 +11,9 @@ import polars as pl
 
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.errors import ForewarnError
+from monitor.core.text import shown
 from streams.archive.cells import cell_text
-from streams.archive.findings import Findings, shown
+from streams.archive.findings import Findings
 from streams.archive.kinds import ABSENT
 from streams.archive.names import UNIT
 from streams.archive.options import ReadOptions

@@ -8,7 +8,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import fields, replace
 
-from monitor.core.times import Duration, format_duration, iso
+from monitor.core.times import Duration, format_duration, iso, roughly
 from monitor.mission import Channel, parse_mission
 from monitor.mission.parse import FORMAT_VERSION
 from streams.archive.archive import Archive, ChannelStats
@@ -110,16 +110,10 @@ def _account(summary: ChannelStats | None) -> str:
 
 def _gloss(key: str, channel: Channel) -> str:
     if key == "cadence" and channel.cadence:
-        return f"  # so the horizon is {_roughly(channel.cadence * channel.horizon)}"
+        return f"  # so the horizon is {roughly(channel.cadence * channel.horizon)}"
     if key == "period" and channel.period and channel.cadence:
-        return f"  # {_roughly(channel.period)}, or {channel.period / channel.cadence:.1f} steps"
+        return f"  # {roughly(channel.period)}, or {channel.period / channel.cadence:.1f} steps"
     return ""
-
-
-def _roughly(seconds: float) -> str:
-    units = (("days", 86400), ("hours", 3600), ("minutes", 60))
-    name, size = next((unit for unit in units if seconds >= 2 * unit[1]), ("seconds", 1))
-    return f"{seconds / size:.4g} {name}"
 
 
 def _stated(table: Struct) -> dict[str, Any]:

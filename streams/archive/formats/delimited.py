@@ -11,7 +11,8 @@ import numpy as np
 import polars as pl
 
 from monitor.core.errors import ForewarnError
-from streams.archive.findings import Findings, shown
+from monitor.core.text import shown
+from streams.archive.findings import Findings
 from streams.archive.formats.heading import COMMENT, find_heading, typical_rows
 from streams.archive.formats.sources import SourceFile
 from streams.archive.formats.text import joined, text_blocks

@@ -10,7 +10,8 @@ import msgspec
 import polars as pl
 
 from monitor.core.errors import ForewarnError
-from streams.archive.findings import Findings, shown
+from monitor.core.text import shown
+from streams.archive.findings import Findings
 from streams.archive.formats.sources import SourceFile
 from streams.archive.formats.uniform import DEEPEST, KeyPath, series_of, uniform_columns
 from streams.archive.options import ReadOptions

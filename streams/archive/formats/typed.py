@@ -7,7 +7,8 @@ import polars as pl
 import polars.selectors as cs
 
 from monitor.core.errors import ForewarnError
-from streams.archive.findings import Findings, listed
+from monitor.core.text import listed
+from streams.archive.findings import Findings
 from streams.archive.formats.heading import find_heading
 from streams.archive.formats.sources import SourceFile, on_disk
 from streams.archive.names import distinct

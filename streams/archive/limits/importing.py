@@ -9,10 +9,11 @@ from typing import Any
 from msgspec.structs import asdict
 
 from monitor.core.errors import ForewarnError
+from monitor.core.text import listed
 from monitor.mission import Channel, Condition, LimitSet
 from monitor.mission.names import pair_names
 from streams.archive.archive import Archive
-from streams.archive.findings import Findings, listed
+from streams.archive.findings import Findings
 from streams.archive.formats.sources import sources_in
 from streams.archive.formats.text import whole_text
 from streams.archive.limits.cosmos import SET_CHANNEL, read_cosmos

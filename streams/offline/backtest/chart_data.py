@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.core.arrays import Floats
+from monitor.core.arrays import Floats, Ints
 from monitor.core.outputs import BOUND_KEYS
+from monitor.core.thinning import thin
 from streams.offline.backtest.chunks import Chunk
 
 POINTS = 120_000  # over all channels
@@ -50,17 +51,12 @@ class ChartRecorder:
             chart = self.charts.setdefault(row, ChartData(np.zeros((0, len(COLUMNS))), np.zeros(0)))
             new[:, -1] = chart.segments + np.cumsum(new[:, -1])
             chart.segments = int(new[-1, -1])
-            chart.points = _thinned(np.concatenate([chart.points, new]), self._budget)
+            joined = np.concatenate([chart.points, new])
+            chart.points = thin(joined, self._budget, _time_in_segments(joined))
             chart.errors = np.r_[chart.errors, new_errors[~np.isnan(new_errors)]][-ERRORS_KEPT:]
 
 
-def _thinned(points: Floats, budget: int) -> Floats:
-    """The lowest and highest point of each slice of time, so that excursions survive."""
-    if len(points) <= budget:
-        return points
-    time, value, segment = points[:, 0], points[:, 1], points[:, -1]
-    lived = np.r_[0, np.cumsum(np.diff(time) * (np.diff(segment) == 0))]  # time, less the gaps
-    slices = (lived / (lived[-1] or 1) * (budget // 2 - 1)).astype(int)
-    order = np.lexsort((value, slices))
-    ends = np.flatnonzero(np.diff(slices, append=-1))
-    return points[np.unique(order[np.r_[0, ends[:-1] + 1, ends]])]
+def _time_in_segments(points: Floats) -> Ints:
+    """Microseconds from the start, less the gaps, which a chart need spend no points on."""
+    steps = np.diff(points[:, 0]) * (np.diff(points[:, -1]) == 0)
+    return np.cumsum(np.r_[0, 1e6 * steps]).astype(np.int64)

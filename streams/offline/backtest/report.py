@@ -1,37 +1,38 @@
-"""Writes `report.html`: one file that needs no network. The page draws itself from its data."""
+"""Writes `report.html`. Its script draws the charts from the data in the page."""
 
 from collections import defaultdict
-from importlib.resources import files
 from pathlib import Path
 from string import Template
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from monitor.core.alert import Alert
+from monitor.core.outputs import ChannelStatus
+from monitor.core.times import iso
 from streams.offline.backtest.chart_data import COLUMNS, ChartData
 from streams.offline.backtest.diagnostics import diagnose
 from streams.offline.backtest.digest import NAMES, score_rows, sentences
 from streams.offline.backtest.run import Backtest
 from streams.offline.patterns.report import report_section
+from streams.offline.reports.page import Html, embedded, json_script, markup, page, table, tag
 from streams.sinks.library.store import Library
 
 MOST_CHANNELS = 100
 MOST_ALERTS = 500  # for each channel
+_STATIC = Path(__file__).with_name("static")
 
 
 def write_report(path: Path, backtest: Backtest, library: Library | None) -> None:
-    static = files("streams.offline.backtest") / "static"
-    page = Template((static / "report.html").read_text("utf-8")).substitute(
-        style=(static / "report.css").read_text("utf-8"),
-        plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
-        script=(static / "report.js").read_text("utf-8"),
-        # With no "<" in it, no channel's name can close the script element.
-        data=msgspec.json.encode(_data(backtest)).decode().replace("<", "\\u003c"),
-        patterns=report_section(library) if library else "",
+    heads, *scores = score_rows(backtest.summary)
+    body = Template((_STATIC / "report.html").read_text("utf-8")).substitute(
+        sentences=markup(*(tag("li", sentence) for sentence in sentences(backtest))),
+        scores=table(heads, scores),
+        step=backtest.charted_step,
     )
-    path.write_text(page, "utf-8")
+    patterns = report_section(library) if library else Html()
+    scripts = json_script("data", _data(backtest)), embedded(_STATIC / "report.js")
+    path.write_text(page("Forewarn backtest", Html(body), patterns, *scripts, plotly=True), "utf-8")
 
 
 def _data(backtest: Backtest) -> dict[str, Any]:
@@ -41,11 +42,8 @@ def _data(backtest: Backtest) -> dict[str, Any]:
     ranked = sorted(backtest.charts, key=lambda name: -len(lives[name]))
     summary = backtest.summary
     return {
-        "sentences": sentences(backtest),
-        "scores": score_rows(summary),
         "names": NAMES,
         "steps": summary.steps,
-        "chartedStep": backtest.charted_step,
         "leadSeconds": summary.warnings.lead_seconds,
         "reliability": summary.reliability,
         "channelCount": len(summary.channels),
@@ -55,27 +53,42 @@ def _data(backtest: Backtest) -> dict[str, Any]:
                 "accuracy": summary.channels[name],
                 "curves": _curves(backtest.charts[name]),
                 "diagnostics": diagnose(backtest.charts[name].errors),
-                "alertCount": len(lives[name]),
-                "alerts": list(map(_life, lives[name].values()))[:MOST_ALERTS],
+                "membersTable": str(_members(backtest.statuses[name])),
+                **_alerts(list(lives[name].values())),
             }
             for name in ranked[:MOST_CHANNELS]
         ],
     }
 
 
-def _life(events: dict[str, Alert]) -> dict[str, Any]:
-    raised = events["raised"]
-    return {
-        "kind": raised.kind,
-        "level": raised.level,
-        "message": raised.message,
-        "value": raised.value,
-        **{
-            state: events[state].time
-            for state in ("raised", "confirmed", "cleared")
-            if state in events
-        },
-    }
+def _alerts(lives: list[dict[str, Alert]]) -> dict[str, Any]:
+    marks, rows = [], []
+    for life in lives[:MOST_ALERTS]:
+        first = life["raised"]
+        times = {state: event.time for state, event in life.items()}
+        raised, *ends = (_minute(times.get(state)) for state in ("raised", "confirmed", "cleared"))
+        marks.append({"kind": first.kind, "value": first.value, **times})
+        rows.append((raised, first.kind, *ends, first.message))
+    heads = ("Raised (UTC)", "Kind", "Confirmed", "Cleared", "Message")
+    return {"alerts": marks, "alertCount": len(lives), "alertsTable": str(table(heads, rows))}
+
+
+def _members(status: ChannelStatus) -> Html:
+    rows = [
+        (
+            m["id"],
+            _minute(m["time"] and iso(m["time"])),
+            m["reason"],
+            m["steps"],
+            f"{m['weight']:.0%}",
+        )
+        for m in status.analysers.get("ensemble", {}).get("members", ())
+    ]
+    return table(("Member", "Joined (UTC)", "Why", "Steps learned from", "Weight"), rows)
+
+
+def _minute(time: str | None) -> str:
+    return time[:16].replace("T", " ") if time else ""
 
 
 def _curves(chart: ChartData) -> dict[str, list[float]]:

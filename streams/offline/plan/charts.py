@@ -1,7 +1,6 @@
 """The charts of a training report. Plotly reads tags in text, so users' names are escaped."""
 
 from collections.abc import Iterable, Mapping
-from html import escape
 
 import numpy as np
 import plotly.graph_objects as go
@@ -9,6 +8,7 @@ import plotly.graph_objects as go
 from monitor.core.arrays import Floats
 from monitor.mission.plan import Method
 from monitor.plan.assessment import Assessment, Holdout, averaged_rmse
+from streams.offline.reports.page import markup
 
 _MOST_POINTS = 2500
 _MOST_CHANNELS = 50
@@ -95,4 +95,4 @@ def _figure(height: int) -> go.Figure:
 
 
 def _plain(names: Iterable[str]) -> list[str]:
-    return [escape(name, quote=False) for name in names]
+    return [str(markup(name)) for name in names]

@@ -1,4 +1,4 @@
-"""Writes predict files and reports."""
+"""Writes predict files."""
 
 import csv
 import gzip
@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.core.errors import ForewarnError
 from monitor.core.inputs import Predict
 from monitor.core.times import iso
 from streams.archive.cells import text_cell
+from streams.storage.files import write_whole
 
 
 def write_predicts(path: Path, predicts: Sequence[Predict]) -> None:
@@ -27,17 +27,3 @@ def write_predicts(path: Path, predicts: Sequence[Predict]) -> None:
             writer.writerow([iso(time), *cells])
     data = text.getvalue().encode()
     write_whole(path, gzip.compress(data, mtime=0) if path.suffix == ".gz" else data)
-
-
-def write_whole(path: Path, data: bytes) -> None:
-    """Replace a file in one move, so that nothing reads half of it."""
-    try:
-        if path.is_symlink() or (path.exists() and not path.is_file()):  # such as /dev/stdout
-            path.write_bytes(data)
-            return
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_name(path.name + ".partial")
-        partial.write_bytes(data)
-        partial.replace(path)
-    except OSError as error:
-        raise ForewarnError(f"cannot write {path}: {error.strerror}") from None

@@ -10,6 +10,7 @@ import numpy as np
 
 from monitor.core.errors import ForewarnError
 from monitor.core.progress import Progress
+from monitor.core.text import listed
 from monitor.mission import Mission
 from monitor.mission.plan import COARSEST_RESOLUTION, FINEST_RESOLUTION
 from monitor.plan.assessment import Assessment, averaged_rmse
@@ -17,12 +18,11 @@ from monitor.plan.examples import FEWEST_STEPS
 from monitor.plan.timeline import Series, Timeline
 from monitor.plan.training import train_model
 from streams.archive.archive import Archive
-from streams.archive.findings import listed
 from streams.archive.options import ReadOptions
 from streams.offline.plan.groups import model_key, settings_of
-from streams.offline.plan.output import write_whole
 from streams.offline.plan.reading import is_numeric, read_plan, series_of
 from streams.offline.plan.report import render_report
+from streams.storage.files import write_whole
 
 log = logging.getLogger(__name__)
 

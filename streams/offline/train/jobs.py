@@ -13,10 +13,10 @@ from monitor.analysers.recording import Recording
 from monitor.analysers.registry import keys_for, split_key
 from monitor.core.arrays import Ints
 from monitor.core.progress import Progress
+from monitor.core.text import listed
 from monitor.engine.recording import record_steps
 from monitor.mission import Mission
 from streams.archive.archive import Archive
-from streams.archive.findings import listed
 from streams.archive.options import ReadOptions
 from streams.archive.replay_inputs import replay_inputs
 from streams.runtime.compiling import ensure_compiled

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from monitor.core.errors import ForewarnError
-from streams.archive.findings import listed
+from monitor.core.text import listed
 from streams.offline.train.jobs import ModelJob
 from streams.storage.models import save_models
 

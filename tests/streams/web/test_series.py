@@ -4,8 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from monitor.core.thinning import thin
 from streams.sinks.redis.reader import ChannelCurves
-from streams.web.series import ChartSeries, thin
+from streams.web.series import ChartSeries
 
 
 def rows_of(times, values):

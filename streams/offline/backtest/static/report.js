@@ -1,4 +1,4 @@
-// Plotly reads markup in its labels, so users' text only ever goes into textContent.
+// Plotly reads markup in its labels, so users' text goes only into textContent, or comes in tables already escaped.
 const data = JSON.parse(document.getElementById("data").textContent);
 const INK = "#1d2733", BLUE = "#1f6fd6", GREY = "#8a97a6";
 const LEVELS = { warning: "#d98a00", critical: "#d0342c" };
@@ -14,19 +14,11 @@ const MARKS = {
 
 const find = (selector) => document.querySelector(selector);
 const utc = (time) => new Date(time).toISOString().slice(0, -1);
-const minute = (time) => (time == null ? "" : utc(time).slice(0, 16).replace("T", " "));
+const minute = (time) => utc(time).slice(0, 16).replace("T", " ");
 const percent = (share) => `${Math.round(100 * share)}%`;
 
 function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
-}
-
-function fillTable(table, rows) {
-  table.replaceChildren(...rows.map((cells, index) => {
-    const row = element("tr");
-    row.append(...cells.map((cell) => element(index ? "td" : "th", cell)));
-    return row;
-  }));
 }
 
 function draw(target, traces, layout = {}) {
@@ -97,13 +89,12 @@ function drawDiagnostics({ diagnostics: found }) {
   });
 }
 
-function showEnsemble(ensemble) {
+function showEnsemble({ status: { analysers: { ensemble } }, membersTable }) {
   find("#ensemble").hidden = !ensemble;
   if (!ensemble) return;
   find("#ensemble .note").textContent =
     `${ensemble.group}: ${ensemble.phase}; drifts: ${ensemble.drifts}; members retired: ${ensemble.retired}`;
-  fillTable(find("#ensemble table"), [["Member", "Joined (UTC)", "Why", "Steps learned from", "Weight"],
-    ...ensemble.members.map((m) => [m.id, minute(m.time && 1000 * m.time), m.reason, m.steps, percent(m.weight)])]);
+  find("#ensemble div").innerHTML = membersTable;
 }
 
 function showOutliers(outliers) {
@@ -123,13 +114,12 @@ function showOutliers(outliers) {
   }
 }
 
-function showAlerts({ alerts, alertCount, status }) {
+function showAlerts({ alerts, alertsTable, alertCount, status }) {
   find("#alerts").hidden = !alerts.length;
   find("#alerts .note").textContent = "click one to zoom to it" +
     (alertCount > alerts.length ? `; these are the first ${alerts.length} of ${alertCount} in alerts.jsonl` : "");
+  find("#alerts .scroll").innerHTML = alertsTable;
   const table = find("#alerts table");
-  fillTable(table, [["Raised (UTC)", "Kind", "Confirmed", "Cleared", "Message"],
-    ...alerts.map((a) => [minute(a.raised), a.kind, minute(a.confirmed), minute(a.cleared), a.message])]);
   alerts.forEach((alert, index) => table.rows[index + 1].addEventListener("click", () => {
     const margin = 100 * 1000 * status.cadence;
     const range = [Date.parse(alert.raised) - margin, Date.parse(alert.cleared) + margin].map(utc);
@@ -146,7 +136,7 @@ function showChannel(channel) {
   drawTimeline(channel);
   drawErrors(channel);
   drawDiagnostics(channel);
-  showEnsemble(status.analysers.ensemble);
+  showEnsemble(channel);
   showOutliers(status.analysers.outliers);
   showAlerts(channel);
 }
@@ -165,13 +155,8 @@ function showWarnings() {
   ], { xaxis: axis("probability given"), yaxis: axis("share that crossed") });
 }
 
-find("#sentences").append(...data.sentences.map((sentence) => element("li", sentence)));
-fillTable(find("#scores"), data.scores);
-find("#timeline-note").textContent =
-  `The forecast and its band were issued ${data.chartedStep} steps earlier. Drag to zoom; double-click to go back.`;
 find("#channel").append(...data.channels.map(({ status }) => element("option", status.channel)));
 find("#channel").addEventListener("change", ({ target }) => showChannel(data.channels[target.selectedIndex]));
 find("#channel-section").hidden = !data.channels.length;
-find("#patterns").hidden = find("#patterns").children.length < 2;
 if (data.channels.length) showChannel(data.channels[0]);
 showWarnings();

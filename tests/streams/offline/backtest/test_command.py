@@ -77,6 +77,22 @@ def test_the_report_draws_offline_zooms_and_keeps_names_as_text(folder, page):
     assert page.evaluate(shown)[0] > whole[0]
 
 
+def test_a_long_archive_is_charted_with_fewer_points_and_all_its_excursions(tmp_path, page):
+    steps = np.r_[0:20_000, 5_000_000:5_020_000]  # the gap must not use up the chart's points
+    values = plan(steps) + noise(len(steps))
+    spikes = {777: 99.0, 12_001: -98.0, 31_313: -99.0, 39_000: 98.0}
+    values[list(spikes)] = list(spikes.values())
+    pl.DataFrame({"time": at(steps), "a": values}).write_csv(tmp_path / "long.csv")
+    forewarn(
+        "backtest", "long.csv", "--out", "out", "--steps", "1", cwd=tmp_path
+    ).check_returncode()
+    page.goto((tmp_path / "out" / "report.html").as_uri())
+    drawn = page.evaluate("timeline.data.find((curve) => curve.name === 'Telemetry').y")
+    assert 15_000 < len(drawn) <= 20_001
+    assert drawn.count(None) == 1
+    assert set(spikes.values()) <= set(drawn)
+
+
 def test_without_a_mission_the_cadence_is_inferred_and_the_horizon_fits_the_steps(folder):
     done = forewarn("backtest", "telemetry.csv", "--out", "plain", "--steps", "50", cwd=folder)
     assert "No limits are set" in done.stdout

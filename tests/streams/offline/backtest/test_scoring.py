@@ -7,7 +7,6 @@ from statsmodels.tsa.stattools import acf, q_stat
 
 import forewarn
 from streams.offline.backtest import chunks, run
-from streams.offline.backtest.chart_data import _thinned
 from streams.offline.backtest.crossings import Truth, WarningSpan, score_warnings
 from streams.offline.backtest.diagnostics import diagnose
 from tests.support.channels import CADENCE, at, noise, plan
@@ -102,11 +101,3 @@ def test_diagnostics_agree_with_statsmodels():
     correlation, found = acf(errors, nlags=24)[1:], diagnose(errors)
     assert found.autocorrelation == pytest.approx(correlation)
     assert found.ljung_box_p == pytest.approx(q_stat(correlation, len(errors))[1][-1])
-
-
-def test_thinning_keeps_excursions():
-    points = np.c_[np.arange(50_000), noise(50_000), np.ones(50_000)]
-    points[[777, 31_313], 1] = 9, -9
-    thinned = _thinned(points, 200)
-    assert len(thinned) <= 200
-    assert {777, 31_313} <= set(thinned[:, 0])

@@ -1,0 +1,1 @@
+"""The shell that the HTML reports share."""

@@ -1,0 +1,25 @@
+"""Files that several layers read or write."""
+
+from importlib.resources import files
+from pathlib import Path
+
+from monitor.core.errors import ForewarnError
+
+
+def plotly_script() -> Path:
+    """The installed copy, so that no page needs a network."""
+    return Path(str(files("plotly"))) / "package_data" / "plotly.min.js"
+
+
+def write_whole(path: Path, data: bytes, *, follow_link: bool = True) -> None:
+    """Replace a file in one move, so that nothing reads half of it."""
+    try:
+        if (follow_link and path.is_symlink()) or (path.exists() and not path.is_file()):
+            path.write_bytes(data)  # such as /dev/stdout
+            return
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(path.name + ".partial")
+        partial.write_bytes(data)
+        partial.replace(path)
+    except OSError as error:
+        raise ForewarnError(f"cannot write {path}: {error.strerror}") from None
