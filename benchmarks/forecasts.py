@@ -27,7 +27,7 @@ def show(rows: Iterable[list[str]]) -> None:
         print(f"  {label:<34}" + "".join(f"{cell:>9}" for cell in cells))
 
 
-def offset_warnings(times: Floats, peaks: Floats, limit: float) -> list[WarningSpan]:
+def offset_spans(times: Floats, peaks: Floats, limit: float) -> list[WarningSpan]:
     """Raised when the forecast's peak passes the limit, and cleared once well inside it."""
     spans, raised = [], None
     for time, peak in zip(times.tolist(), peaks.tolist(), strict=True):
@@ -52,9 +52,7 @@ def offset_warnings(
             np.pad(predict, (0, channel.horizon), "edge"), channel.horizon + 1
         )
         peaks = sign * values - predict + ahead.max(axis=1)
-        spans[row, bound] = offset_warnings(
-            times, peaks, sign * (channel.limits.bounds[bound] or 0)
-        )
+        spans[row, bound] = offset_spans(times, peaks, sign * (channel.limits.bounds[bound] or 0))
     return score_warnings(result.truths, spans, "warning")
 
 

@@ -17,7 +17,7 @@ from streams.archive.findings import Findings
 from streams.archive.formats.delimited import delimited_table
 from streams.archive.formats.influx import influx_tables, is_influx
 from streams.archive.formats.records import is_json, json_tables
-from streams.archive.formats.sources import SourceFile, reading, sources_in
+from streams.archive.formats.sources import Source, reading, sources_in
 from streams.archive.formats.text import text_blocks
 from streams.archive.formats.typed import frame_table, parquet_tables, workbook_tables
 from streams.archive.options import ReadOptions
@@ -78,7 +78,7 @@ def _read(table: Table, options: ReadOptions, collector: Collector) -> None:
             RowReader(part, options, collector).read()
 
 
-def _tables(source: SourceFile, options: ReadOptions, findings: Findings) -> Iterator[Table]:
+def _tables(source: Source, options: ReadOptions, findings: Findings) -> Iterator[Table]:
     if source.kind == "parquet":
         yield from parquet_tables(source, findings)
     elif source.kind == "workbook":

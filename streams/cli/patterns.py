@@ -109,7 +109,8 @@ def _summaries(
     for key, wanted in (("source", source), ("channel", channel)):
         held = sorted({getattr(summary, key) for summary in summaries})
         if wanted is not None and wanted not in held:
-            raise ForewarnError(f"--{key}: the library has no {wanted!r}; it has {_some(held)}")
+            others = listed(held, 8) or "none"
+            raise ForewarnError(f"--{key}: the library has no {wanted!r}; it has {others}")
         summaries = [summary for summary in summaries if wanted in (None, getattr(summary, key))]
     return summaries
 
@@ -119,11 +120,7 @@ def _ambiguous(summaries: list["ChannelSummary"]) -> ForewarnError:
         return ForewarnError("the library has no cycles yet")
     key = "channel" if len({summary.channel for summary in summaries}) > 1 else "source"
     names = sorted({getattr(summary, key) for summary in summaries})
-    return ForewarnError(f"add --{key}; the library has {_some(names)}")
-
-
-def _some(names: list[str]) -> str:
-    return listed(names, 8) or "none"
+    return ForewarnError(f"add --{key}; the library has {listed(names, 8)}")
 
 
 def _label(library: "Library", source: str, channel: str, time: float | None, label: str) -> None:

@@ -14,7 +14,7 @@ from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
 from streams.archive.findings import Findings
 from streams.archive.formats.heading import COMMENT, find_heading, typical_rows
-from streams.archive.formats.sources import SourceFile
+from streams.archive.formats.sources import Source
 from streams.archive.formats.text import joined, text_blocks
 from streams.archive.kinds import kind_of
 from streams.archive.options import ReadOptions
@@ -27,9 +27,7 @@ _HEAD_LINES = (300, 5000)  # the second is for exports that list every channel a
 _LONGEST_CELL_LINES = 50
 
 
-def delimited_table(
-    source: SourceFile, head: bytes, options: ReadOptions, findings: Findings
-) -> Table:
+def delimited_table(source: Source, head: bytes, options: ReadOptions, findings: Findings) -> Table:
     """The table in a text file whose first block is `head`."""
     for most in _HEAD_LINES:
         lines = [line.decode() for line in head.split(b"\n", most)[:-1]]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from streams.archive.findings import Findings
 from streams.archive.formats.delimited import BlockParser, cells_of
-from streams.archive.formats.sources import SourceFile
+from streams.archive.formats.sources import Source
 from streams.archive.options import ReadOptions
 from streams.archive.table import Table, in_pieces
 
@@ -19,7 +19,7 @@ def is_influx(head: bytes) -> bool:
 
 
 def influx_tables(
-    source: SourceFile, blocks: Iterable[bytes], options: ReadOptions, findings: Findings
+    source: Source, blocks: Iterable[bytes], options: ReadOptions, findings: Findings
 ) -> Iterator[Table]:
     findings.note(source.place, "InfluxDB annotated CSV")
     for heading, line, body in _sections(blocks):

@@ -12,7 +12,7 @@ import polars as pl
 from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
 from streams.archive.findings import Findings
-from streams.archive.formats.sources import SourceFile
+from streams.archive.formats.sources import Source
 from streams.archive.formats.uniform import DEEPEST, KeyPath, series_of, uniform_columns
 from streams.archive.options import ReadOptions
 from streams.archive.table import NoTableError, Table, in_pieces, numbered
@@ -31,7 +31,7 @@ def is_json(head: bytes) -> bool:
 
 
 def json_tables(
-    source: SourceFile, head: bytes, rest: Iterable[bytes], options: ReadOptions, findings: Findings
+    source: Source, head: bytes, rest: Iterable[bytes], options: ReadOptions, findings: Findings
 ) -> Iterator[Table]:
     blocks = chain([head], rest)
     if _is_one_record_a_line(head):
@@ -139,7 +139,7 @@ def _rows_within(document: Any) -> list[Record] | None:
 
 
 def _tables(
-    source: SourceFile, records: list[Record], lines: Sequence[int], word: Any, findings: Findings
+    source: Source, records: list[Record], lines: Sequence[int], word: Any, findings: Findings
 ) -> Iterator[Table]:
     """A table for the frames and one for the single samples, since a stream may mix them."""
     shapes = [("predict" in r and "channel" in r, "channel" in r and "value" in r) for r in records]
@@ -155,10 +155,7 @@ def _tables(
 
 
 def _table(
-    source: SourceFile,
-    columns: Iterable[tuple[KeyPath, pl.Series]],
-    lines: pl.Series | int,
-    word: Any,
+    source: Source, columns: Iterable[tuple[KeyPath, pl.Series]], lines: pl.Series | int, word: Any
 ) -> Table:
     named: dict[str, pl.Series] = {}
     labels: list[str] = []
@@ -204,7 +201,7 @@ class _PrometheusSeries(msgspec.Struct):
     histograms: list[Any] = []
 
 
-def _prometheus_tables(source: SourceFile, answer: Record) -> Iterator[Table]:
+def _prometheus_tables(source: Source, answer: Record) -> Iterator[Table]:
     if "errorType" in answer:
         raise ForewarnError(f"{source.place}: the query failed: {shown(answer.get('error'))}")
     try:

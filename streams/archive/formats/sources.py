@@ -34,7 +34,7 @@ _DEEPEST = 8
 
 
 @dataclass(frozen=True)
-class SourceFile:
+class Source:
     """One file's bytes, which can be read any number of times."""
 
     place: str
@@ -45,7 +45,7 @@ class SourceFile:
     path: Path | None = None  # where these very bytes are on disk
 
 
-def sources_in(path: Path) -> Iterator[SourceFile]:
+def sources_in(path: Path) -> Iterator[Source]:
     """The files at a path. Each must be read before the next is asked for."""
     if path.is_dir():
         for file in sorted(path.rglob("*")):
@@ -55,12 +55,12 @@ def sources_in(path: Path) -> Iterator[SourceFile]:
         yield from _unpacked(_file(path))
     else:  # a pipe can be read only once
         pipe = Path("/dev/stdin") if str(path) == "-" else path
-        with on_disk(SourceFile(str(path), path.name, lambda: pipe.open("rb"))) as copy:
+        with on_disk(Source(str(path), path.name, lambda: pipe.open("rb"))) as copy:
             yield from _unpacked(replace(_file(copy), place=str(path), stem="value"))
 
 
 @contextmanager
-def on_disk(source: SourceFile) -> Iterator[Path]:
+def on_disk(source: Source) -> Iterator[Path]:
     """A path to the source's bytes, for readers that must seek."""
     if source.path:
         yield source.path
@@ -81,8 +81,8 @@ def reading(place: str) -> Iterator[None]:
         raise ForewarnError(f"cannot read {place}: {cause}") from None
 
 
-def _file(path: Path) -> SourceFile:
-    return SourceFile(str(path), _stem(path.name), lambda: path.open("rb"), path=path)
+def _file(path: Path) -> Source:
+    return Source(str(path), _stem(path.name), lambda: path.open("rb"), path=path)
 
 
 def _stem(name: str) -> str:
@@ -93,7 +93,7 @@ def _is_hidden(path: PurePath) -> bool:
     return any(part.startswith((".", "__MACOSX", "~$")) for part in path.parts)
 
 
-def _unpacked(source: SourceFile, depth: int = 0) -> Iterator[SourceFile]:
+def _unpacked(source: Source, depth: int = 0) -> Iterator[Source]:
     if depth > _DEEPEST:
         raise ForewarnError(f"{source.place}: packed more than {_DEEPEST} deep; unpack it first")
     with reading(source.place), source.open() as stream:
@@ -117,14 +117,12 @@ def _unpacked(source: SourceFile, depth: int = 0) -> Iterator[SourceFile]:
 
 
 @contextmanager
-def _decompressed(
-    source: SourceFile, decompressor: Callable[[IO[bytes]], Any]
-) -> Iterator[IO[bytes]]:
+def _decompressed(source: Source, decompressor: Callable[[IO[bytes]], Any]) -> Iterator[IO[bytes]]:
     with source.open() as packed, decompressor(packed) as stream:
         yield stream
 
 
-def _members(source: SourceFile, depth: int) -> Iterator[SourceFile]:
+def _members(source: Source, depth: int) -> Iterator[Source]:
     with on_disk(source) as path, reading(source.place), zipfile.ZipFile(path) as archive:
         if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()):
             yield replace(source, kind="workbook", path=path)
@@ -134,7 +132,7 @@ def _members(source: SourceFile, depth: int) -> Iterator[SourceFile]:
             if not member.is_dir() and not _is_hidden(name):
                 place, opener = f"{source.place}:{name}", partial(_member, archive, member)
                 yield from _unpacked(
-                    SourceFile(place, _stem(name.name), opener, is_member=True), depth + 1
+                    Source(place, _stem(name.name), opener, is_member=True), depth + 1
                 )
 
 

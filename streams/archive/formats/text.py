@@ -8,7 +8,7 @@ from typing import IO
 
 from monitor.core.errors import ForewarnError
 from streams.archive.findings import Findings
-from streams.archive.formats.sources import SourceFile, reading
+from streams.archive.formats.sources import Source, reading
 
 BLOCK_BYTES = 1 << 22
 
@@ -21,7 +21,7 @@ _CYRILLIC_WORD = re.compile(rb"\xb0?(?:[\xc0-\xdf\xa8]?[\xe0-\xff\xb8]+|[\xc0-\x
 _OTHER_SCRIPTS = ["cp1250", "gb18030", "cp932", "cp949", "cp950", "cp1251", "cp1253", "cp1252"]
 
 
-def text_blocks(source: SourceFile, encoding: str | None, findings: Findings) -> Iterator[bytes]:
+def text_blocks(source: Source, encoding: str | None, findings: Findings) -> Iterator[bytes]:
     """Blocks that each end with a line feed."""
     with reading(source.place), source.open() as stream:
         head = stream.read(4096)
@@ -40,7 +40,7 @@ def text_blocks(source: SourceFile, encoding: str | None, findings: Findings) ->
             yield block
 
 
-def whole_text(source: SourceFile, encoding: str | None, findings: Findings) -> str:
+def whole_text(source: Source, encoding: str | None, findings: Findings) -> str:
     return b"".join(text_blocks(source, encoding, findings)).decode()
 
 

@@ -10,7 +10,7 @@ from monitor.core.errors import ForewarnError
 from monitor.core.text import listed
 from streams.archive.findings import Findings
 from streams.archive.formats.heading import find_heading
-from streams.archive.formats.sources import SourceFile, on_disk
+from streams.archive.formats.sources import Source, on_disk
 from streams.archive.names import distinct
 from streams.archive.options import ReadOptions
 from streams.archive.table import (
@@ -25,7 +25,7 @@ _FRAME = "the data frame"
 _FIRST_ROWS = 1000
 
 
-def parquet_tables(source: SourceFile, findings: Findings) -> Iterator[Table]:
+def parquet_tables(source: Source, findings: Findings) -> Iterator[Table]:
     findings.note(source.place, "Parquet")
     with on_disk(source) as path:
         scan = pl.scan_parquet(path.absolute(), glob=False, hive_partitioning=False)
@@ -106,9 +106,7 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def workbook_tables(
-    source: SourceFile, options: ReadOptions, findings: Findings
-) -> Iterator[Table]:
+def workbook_tables(source: Source, options: ReadOptions, findings: Findings) -> Iterator[Table]:
     """A table for each sheet that holds one."""
     import fastexcel
 

@@ -20,7 +20,6 @@ COLUMNS = ("time", "telemetry", "predict", "forecast", "low", "high", *BOUND_KEY
 class ChartData:
     points: Floats  # rows x COLUMNS; forecasts stand at the time they were for
     errors: Floats  # the latest, one step ahead
-    segments: int = 0
 
 
 class ChartRecorder:
@@ -49,8 +48,7 @@ class ChartRecorder:
         pieces = zip(np.split(points, starts[1:]), np.split(errors, starts[1:]), strict=True)
         for row, (new, new_errors) in zip(rows.tolist(), pieces, strict=True):
             chart = self.charts.setdefault(row, ChartData(np.zeros((0, len(COLUMNS))), np.zeros(0)))
-            new[:, -1] = chart.segments + np.cumsum(new[:, -1])
-            chart.segments = int(new[-1, -1])
+            new[:, -1] = chart.points[-1:, -1].sum() + np.cumsum(new[:, -1])  # number the segments
             joined = np.concatenate([chart.points, new])
             chart.points = thin(joined, self._budget, _time_in_segments(joined))
             chart.errors = np.r_[chart.errors, new_errors[~np.isnan(new_errors)]][-ERRORS_KEPT:]

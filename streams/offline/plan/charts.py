@@ -7,21 +7,12 @@ import plotly.graph_objects as go
 
 from monitor.core.arrays import Floats
 from monitor.mission.plan import Method
-from monitor.plan.assessment import Assessment, Holdout, averaged_rmse
+from monitor.plan.assessment import Assessment, Holdout
 from streams.offline.reports.page import markup
 
 _MOST_POINTS = 2500
 _MOST_CHANNELS = 50
 _MOST_FEATURES = 20
-
-
-def errors_chart(holdout: Holdout) -> go.Figure:
-    errors = {method: averaged_rmse(holdout.rmse(method)) for method in holdout.predicted}
-    return _bars(errors, "averaged RMSE")
-
-
-def time_chart(assessment: Assessment) -> go.Figure:
-    return _bars(assessment.seconds, "seconds")
 
 
 def holdout_chart(assessment: Assessment, holdout: Holdout) -> go.Figure:
@@ -51,21 +42,17 @@ def holdout_chart(assessment: Assessment, holdout: Holdout) -> go.Figure:
 def influence_chart(assessment: Assessment) -> go.Figure:
     inputs = assessment.nodes[0].influence
     parts = {name: np.array([node.influence[name] for node in assessment.nodes]) for name in inputs}
-    return _shares(assessment.channels, parts)
-
-
-def groups_chart(assessment: Assessment, method: Method) -> go.Figure:
-    return _shares(assessment.channels, assessment.importance_by_group(method))
+    return stacked_shares(assessment.channels, parts)
 
 
 def features_chart(assessment: Assessment, method: Method) -> go.Figure:
     totals = assessment.importance[method].sum(axis=1)
     shares = 100 * totals / (totals.sum() or 1)
     best = [i for i in np.argsort(-shares)[:_MOST_FEATURES] if shares[i] > 0]
-    return _bars({assessment.features[i].name: shares[i] for i in best}, "% of all importance")
+    return bars({assessment.features[i].name: shares[i] for i in best}, "% of all importance")
 
 
-def _bars(values: Mapping[str, float], measure: str) -> go.Figure:
+def bars(values: Mapping[str, float], measure: str) -> go.Figure:
     figure = _figure(110 + 26 * len(values))
     figure.add_bar(
         x=list(values.values()),
@@ -77,7 +64,7 @@ def _bars(values: Mapping[str, float], measure: str) -> go.Figure:
     return figure.update_layout(xaxis_title=measure, yaxis=_NAMES_DOWN)
 
 
-def _shares(channels: list[str], parts: Mapping[str, Floats]) -> go.Figure:
+def stacked_shares(channels: list[str], parts: Mapping[str, Floats]) -> go.Figure:
     figure = _figure(140 + 24 * len(channels))
     for name, values in zip(_plain(parts), parts.values(), strict=True):
         figure.add_bar(x=values, y=_plain(channels), name=name, orientation="h")

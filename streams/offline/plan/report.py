@@ -30,31 +30,33 @@ def _sections(assessment: Assessment, units: Mapping[str, str]) -> Iterator[Html
         yield tag("h2", f"Importance in {method}")
         yield tag("p", f"Genie3: the squared error that splits on a feature remove from {scope}.")
         yield tag("h3", "By feature group")
-        yield _chart(charts.groups_chart(assessment, method))
+        yield _chart(
+            charts.stacked_shares(assessment.channels, assessment.importance_by_group(method))
+        )
         yield tag("h3", "By feature")
         yield _chart(charts.features_chart(assessment, method))
     yield tag("h2", "Training time")
     yield tag("p", f"{sum(assessment.seconds.values()):.1f} s in all.")
-    yield _chart(charts.time_chart(assessment))
+    yield _chart(charts.bars(assessment.seconds, "seconds"))
 
 
 def _errors(assessment: Assessment, holdout: Holdout, units: Mapping[str, str]) -> Iterator[Html]:
     yield tag("h2", "Error on held-out steps")
     yield tag(
         "p",
-        f"RMSE on the {len(holdout.times):,} steps from "
-        f"{iso(holdout.times[0])} on, predicted from the plan alone by a model fitted to the "
-        f"earlier steps. The column “{holdout.whole}” is the whole model, which was then fitted to "
-        "all steps and saved.",
+        f"RMSE on the {len(holdout.times):,} steps from {iso(holdout.times[0])} on, predicted from "
+        f"the plan alone by a model fitted to the earlier steps. The column “{holdout.whole}” is "
+        "the whole model, which was then fitted to all steps and saved.",
     )
     errors = [holdout.rmse(method) for method in holdout.predicted]
     rows = [
         [name, units[name], *(f"{each[column]:.4g}" for each in errors)]
         for column, name in enumerate(assessment.channels)
     ]
-    rows.append(["averaged RMSE", "", *(f"{averaged_rmse(each):.4g}" for each in errors)])
+    averages = dict(zip(holdout.predicted, map(averaged_rmse, errors), strict=True))
+    rows.append(["averaged RMSE", "", *(f"{each:.4g}" for each in averages.values())])
     yield table(["channel", "unit", *holdout.predicted], rows)
-    yield _chart(charts.errors_chart(holdout))
+    yield _chart(charts.bars(averages, "averaged RMSE"))
     yield _chart(charts.holdout_chart(assessment, holdout))
 
 
