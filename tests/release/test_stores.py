@@ -81,7 +81,11 @@ def test_the_mode_still_chooses_the_limit_and_the_sum_goes_on(store):
     assert later["heater_current"]["limits"] == {"warning_high": 2}
     terms = later["heater_current"]["value"] + later["wheel_current"]["value"]
     assert later["total_current"]["value"] == pytest.approx(terms)
-    assert {row["counts"]["used"] for row in later.values()} == {END}
+
+
+def test_no_sample_is_lost_or_read_twice(store):
+    counts = [series["status"]["counts"] for series in store.later["series"].values()]
+    assert {(each["used"], each["repeated"]) for each in counts} == {(END, 0)}
 
 
 @pytest.mark.parametrize("channel", ["tank_pressure", "battery_temp"])

@@ -13,6 +13,9 @@ from tests.support.services.kafka import produce, read_topic
 TOPICS = ["telemetry"]
 TOPICS += [f"forewarn.{name}" for name in ("inputs", "alerts", "rejected", "state", "records")]
 
+_LONG_AGO = 1_700_000_000_000  # milliseconds
+_KEEP = {"retention.ms": "-1"}
+
 
 def send(cluster, messages):
     produce(cluster, [json.dumps(m).encode() for m in messages], cluster.prefix + "telemetry")
@@ -50,16 +53,23 @@ def dump(cluster, path):
 
 
 async def load(cluster, path):
-    """Records keep their offsets. Not their times, or the broker would delete them as too old."""
+    """Records keep their offsets, and are dated before the recording whatever today's clock says.
+
+    A worker would take a known offset with a later time for a topic that was made anew.
+    """
     sizes, offsets, records = msgspec.msgpack.decode(lzma.decompress(path.read_bytes()))
     prefix, brokers = cluster.prefix, {"bootstrap_servers": cluster.address}
     admin = AIOKafkaAdminClient(**brokers)
     await admin.start()
-    await admin.create_topics([NewTopic(prefix + topic, size, 1) for topic, size in sizes.items()])
+    await admin.create_topics(
+        [NewTopic(prefix + topic, size, 1, None, _KEEP) for topic, size in sizes.items()]
+    )
     await admin.close()
     async with AIOKafkaProducer(**brokers, enable_idempotence=True) as producer:
         sent = [
-            await producer.send(prefix + topic, value, key, partition, None, [*map(tuple, headers)])
+            await producer.send(
+                prefix + topic, value, key, partition, _LONG_AGO, [*map(tuple, headers)]
+            )
             for topic, partition, _, key, value, headers in records
         ]
         assert [place.offset for place in await asyncio.gather(*sent)] == [r[2] for r in records]
