@@ -83,8 +83,8 @@ class RetrainPolicy:
         for time in np.nextafter(np.sort(times[silent])[::-1], np.inf).tolist():
             firsts = [first_step_from(history, c, time) for c in range(len(times))]
             if (history.end - firsts).max() >= design.min_steps:
-                return self.start_over(history, time)
-        return None
+                self.start_over(history, time)
+                break
 
     def progress(self, design: Design, history: GroupHistory) -> float:
         """The share of the data for the next member that has gathered; from 1 on, it is due."""

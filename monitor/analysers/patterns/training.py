@@ -1,8 +1,6 @@
 """Learns a channel's usual cycles from an archive, so that it is watched from its first cycle."""
 
-from dataclasses import fields
-
-from monitor.analysers.base import AnalyserContext, Steps
+from monitor.analysers.base import AnalyserContext
 from monitor.analysers.patterns.analyser import PatternAnalyser
 from monitor.analysers.patterns.storage import PatternModel
 from monitor.analysers.recording import Recording
@@ -22,9 +20,7 @@ def train_patterns(
     steps = recording.steps
     for start in range(0, len(steps), _STEPS_AT_ONCE):
         rows = slice(start, start + _STEPS_AT_ONCE)
-        analyser.before_forecast(
-            Steps(*(getattr(steps, column.name)[rows] for column in fields(Steps)))
-        )
+        analyser.before_forecast(steps.take(rows))
         progress(min(1.0, rows.stop / len(steps)))
     if not analyser.matcher.memory.size:
         raise ForewarnError(

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -89,12 +90,5 @@ def _excerpt(recording: Recording, rows_of_channels: list[Ints]) -> Recording:
     rows = np.concatenate(rows_of_channels)
     places = np.repeat(np.arange(len(rows_of_channels)), list(map(len, rows_of_channels)))
     arrival = np.argsort(rows)
-    rows, steps = rows[arrival], recording.steps
-    own = Steps(
-        places[arrival],
-        steps.time[rows],
-        steps.value[rows],
-        steps.restart[rows],
-        steps.filled[rows],
-    )
-    return Recording(own, recording.errors[rows], recording.predict_at)
+    own = replace(recording.steps.take(rows[arrival]), channel=places[arrival])
+    return Recording(own, recording.errors[rows[arrival]], recording.predict_at)
