@@ -109,6 +109,8 @@ class Mission:
         meant = self.meant_by(name) or name
         return self._partition_keys.get(meant, meant)
 
+    shard_of = partition_key  # its name in the first release
+
     def meant_by(self, name: str) -> str | None:
         """The mission's name for a channel that may be spelt otherwise, if it has one."""
         return name if name in self.channels else self._lookalikes.meant_by(name)

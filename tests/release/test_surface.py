@@ -29,10 +29,7 @@ def test_commands_flags_and_their_variables():
 
 
 def test_python_names(tmp_path):
-    found = breaks(released("python"), surface.of_python(tmp_path))
-    assert [each for each in found if "shard_of" not in each] == []
-    if found:
-        pytest.xfail("Mission.shard_of became partition_key, and the released name was not kept")
+    assert breaks(released("python"), surface.of_python(tmp_path)) == []
 
 
 def test_files(tmp_path):
