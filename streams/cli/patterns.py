@@ -41,7 +41,8 @@ def patterns(
     time = None if at is None else read_time(at, "--at")
     if label is not None and time is None:
         raise ForewarnError("--label needs --at, a time in the cycle to label")
-    if kafka and _is_from_variable(invocation, "kafka") and _has_another_writer(path):
+    given = invocation.get_parameter_source("kafka")
+    if given and given.name == "ENVIRONMENT" and _has_another_writer(path):
         typer.echo(f"{path} is not a copy of Kafka's library; give --kafka to mix them", err=True)
         kafka = None
     with _opened(path, create=kafka is not None) as library:
@@ -64,11 +65,6 @@ def patterns(
         _show(kinds if json else terminal.classes_text(kinds))
     else:
         _show(answer if json else terminal.seen_before_text(answer))
-
-
-def _is_from_variable(invocation: typer.Context, name: str) -> bool:
-    source = invocation.get_parameter_source(name)
-    return source is not None and source.name == "ENVIRONMENT"
 
 
 def _has_another_writer(path: Path) -> bool:

@@ -1,22 +1,8 @@
 from pathlib import Path
 from typing import Annotated
 
-from streams.cli.options import (
-    KEEP_REPLAYS,
-    MAX_CHANNELS,
-    MAX_SOURCES,
-    Alertmanagers,
-    Host,
-    KeepReplays,
-    MaxChannels,
-    MaxSources,
-    MissionFile,
-    OptionalModelsFolder,
-    Port,
-    Webhooks,
-    capacity_of,
-    option,
-)
+from streams.cli import options
+from streams.cli.options import capacity_of, option
 
 DataFolder = Annotated[
     Path | None, option("data", "Keep state here, so that it survives a restart or a kill.")
@@ -24,16 +10,16 @@ DataFolder = Annotated[
 
 
 def run(
-    mission: MissionFile,
-    port: Port = 8080,
-    host: Host = "127.0.0.1",
+    mission: options.MissionFile,
+    port: options.Port = 8080,
+    host: options.Host = "127.0.0.1",
     data: DataFolder = None,
-    models: OptionalModelsFolder = None,
-    webhook: Webhooks = None,
-    alertmanager: Alertmanagers = None,
-    max_sources: MaxSources = MAX_SOURCES,
-    max_channels: MaxChannels = MAX_CHANNELS,
-    keep_replays: KeepReplays = KEEP_REPLAYS,
+    models: options.OptionalModelsFolder = None,
+    webhook: options.Webhooks = None,
+    alertmanager: options.Alertmanagers = None,
+    max_sources: options.MaxSources = options.MAX_SOURCES,
+    max_channels: options.MaxChannels = options.MAX_CHANNELS,
+    keep_replays: options.KeepReplays = options.KEEP_REPLAYS,
 ) -> None:
     """Monitor telemetry posted over HTTP: one process, no broker."""
     from streams.cli.lifecycle import run_until_stopped, start_up

@@ -1,25 +1,8 @@
 from typing import Annotated
 
 from monitor.core.errors import ForewarnError
-from streams.cli.options import (
-    KEEP_REPLAYS,
-    MAX_CHANNELS,
-    MAX_SOURCES,
-    Alertmanagers,
-    Host,
-    Kafka,
-    KeepReplays,
-    MaxChannels,
-    MaxSources,
-    MissionFile,
-    OptionalModelsFolder,
-    Port,
-    Prefix,
-    Webhooks,
-    capacity_of,
-    option,
-    seconds_in,
-)
+from streams.cli import options
+from streams.cli.options import capacity_of, option, seconds_in
 
 RedisUrl = Annotated[
     str, option("redis", "redis://HOST:PORT, or rediss:// for TLS.", metavar="URL")
@@ -44,23 +27,23 @@ _SESSION_SECONDS = (6, 30)  # a broker's usual least, and what fits within a req
 
 
 def worker(
-    mission: MissionFile,
-    kafka: Kafka,
+    mission: options.MissionFile,
+    kafka: options.Kafka,
     redis: RedisUrl,
-    port: Port = 8080,
-    host: Host = "127.0.0.1",
-    models: OptionalModelsFolder = None,
-    webhook: Webhooks = None,
-    alertmanager: Alertmanagers = None,
-    prefix: Prefix = "",
+    port: options.Port = 8080,
+    host: options.Host = "127.0.0.1",
+    models: options.OptionalModelsFolder = None,
+    webhook: options.Webhooks = None,
+    alertmanager: options.Alertmanagers = None,
+    prefix: options.Prefix = "",
     partitions: Partitions = 6,
     replicas: Replicas = None,
     session_timeout: SessionTimeout = "10s",
     checkpoint_every: CheckpointEvery = "10s",
     stall_after: StallAfter = "60s",
-    max_sources: MaxSources = MAX_SOURCES,
-    max_channels: MaxChannels = MAX_CHANNELS,
-    keep_replays: KeepReplays = KEEP_REPLAYS,
+    max_sources: options.MaxSources = options.MAX_SOURCES,
+    max_channels: options.MaxChannels = options.MAX_CHANNELS,
+    keep_replays: options.KeepReplays = options.KEEP_REPLAYS,
 ) -> None:
     """Monitor the telemetry on Kafka. Start more workers to share the load."""
     import logging

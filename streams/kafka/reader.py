@@ -49,16 +49,13 @@ class Reader:
 
         return await retry(f"find the topic {topic}", attempt, self._timeout)
 
-    async def starts(self, topic: str, partitions: Iterable[int]) -> dict[int, int]:
-        """The oldest offset that each partition still holds."""
-        return await self._offsets(self._consumer.beginning_offsets, topic, partitions)
-
     async def ends(self, topic: str, partitions: Iterable[int]) -> dict[int, int]:
         """The offset that each partition's next record will have."""
         return await self._offsets(self._consumer.end_offsets, topic, partitions)
 
     async def span(self, topic: str, partition: int) -> range:
-        starts, ends = await self.starts(topic, [partition]), await self.ends(topic, [partition])
+        starts = await self._offsets(self._consumer.beginning_offsets, topic, [partition])
+        ends = await self.ends(topic, [partition])
         return range(starts[partition], ends[partition])
 
     async def read(self, topic: str, partition: int, span: range) -> AsyncIterator[ConsumerRecord]:

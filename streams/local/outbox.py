@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -136,11 +137,11 @@ class Outbox:
             )
 
 
+@dataclass
 class _OutboxCursor:
-    def __init__(self, outbox: Outbox, endpoint: str, position: int) -> None:
-        self._outbox = outbox
-        self._endpoint = endpoint
-        self.position = position
+    _outbox: Outbox
+    _endpoint: str
+    position: int
 
     async def read(self) -> list[LoggedEvent]:
         entries, self.position = await self._outbox.read(self.position)

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,7 +16,7 @@ from streams.sinks.prometheus.metrics import Metrics
 from streams.sinks.redis.client import RedisStore, connect_redis
 from streams.sinks.registry import SINKS
 from streams.sinks.view import ViewSink
-from streams.web.server import Backend, Transport, serving
+from streams.web.server import Transport, serving
 
 Done = TypeVar("Done")
 
@@ -60,11 +60,8 @@ class Services:
         for sink in self.sinks:
             sink.on_revoke(partition)
 
-    @asynccontextmanager
-    async def serving(self, transport: Transport) -> AsyncIterator[None]:
-        backend = Backend(self._context.redis, self.metrics, self._context.library, transport)
-        async with serving(self.config.listener, backend):
-            yield
+    def serving(self, transport: Transport) -> AbstractAsyncContextManager[None]:
+        return serving(self.config.listener, self._context, transport)
 
 
 @asynccontextmanager

@@ -3,16 +3,13 @@
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from monitor.core.alert import Alert
 from monitor.core.outputs import ChannelStatus, Counts, Gauge, Samples
+from monitor.engine import Engine
 from streams.sinks.redis.keys import EVENTS_KEPT, SAMPLE_BYTES, pack_rows
-
-if TYPE_CHECKING:
-    from monitor.engine import Engine
 
 
 @dataclass(slots=True, eq=False)
@@ -39,7 +36,7 @@ class Track:
 class EngineView:
     """The channels of one source that one engine holds."""
 
-    def __init__(self, engine: "Engine", partition: int, replay: bool) -> None:
+    def __init__(self, engine: Engine, partition: int, replay: bool) -> None:
         self.engine = engine
         self.source: str = engine.source
         self.partition = partition

@@ -4,16 +4,15 @@ import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from streams.messages import Message, MessageError
-from streams.sinks.library.store import Library
-from streams.sinks.prometheus.metrics import Metrics
-from streams.sinks.redis.client import REDIS_ERRORS, RedisStore
+from streams.sinks.base import SinkContext
+from streams.sinks.redis.client import REDIS_ERRORS
 from streams.sinks.redis.reader import RedisReader
 from streams.web.api import Api
 from streams.web.exchange import reply
@@ -42,16 +41,11 @@ class Transport(Protocol):
     def why_not_ready(self) -> str | None: ...
 
 
-class Backend(NamedTuple):
-    redis: RedisStore
-    metrics: Metrics
-    library: Library
-    transport: Transport
-
-
 @asynccontextmanager
-async def serving(listener: Listener, backend: Backend) -> AsyncIterator[None]:
-    app = _build_app(backend, listener.token)
+async def serving(
+    listener: Listener, stores: SinkContext, transport: Transport
+) -> AsyncIterator[None]:
+    app = _build_app(stores, transport, listener.token)
     log.addFilter(_is_our_fault)
     runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=_SHUTDOWN_SECONDS)
     await runner.setup()
@@ -62,43 +56,43 @@ async def serving(listener: Listener, backend: Backend) -> AsyncIterator[None]:
         await runner.cleanup()
 
 
-def _build_app(backend: Backend, token: str | None) -> web.Application:
+def _build_app(stores: SinkContext, transport: Transport, token: str | None) -> web.Application:
     app = web.Application(middlewares=guards(token), client_max_size=MAX_BODY_BYTES)
     app.on_response_prepare.append(add_headers)
     app.add_routes(
         [
-            web.get("/healthz", partial(_health, backend)),
-            web.get("/readyz", partial(_readiness, backend)),
-            web.get("/metrics", partial(_metrics, backend)),
-            *Api(RedisReader(backend.redis), backend.transport.submit).routes(),
+            web.get("/healthz", partial(_health, transport)),
+            web.get("/readyz", partial(_readiness, stores, transport)),
+            web.get("/metrics", partial(_metrics, stores)),
+            *Api(RedisReader(stores.redis), transport.submit).routes(),
             *page_routes(),
-            *pattern_routes(backend.library),
+            *pattern_routes(stores.library),
         ]
     )
-    if backend.transport.takes_telemetry:
-        app.add_routes(ingest_routes(backend.transport.submit, backend.metrics))
+    if transport.takes_telemetry:
+        app.add_routes(ingest_routes(transport.submit, stores.metrics))
     return app
 
 
-async def _health(backend: Backend, _: web.Request) -> web.Response:
+async def _health(transport: Transport, _: web.Request) -> web.Response:
     """Redis has no say here: restarting a worker would not bring it back."""
-    return _verdict(backend.transport.why_unhealthy())
+    return _verdict(transport.why_unhealthy())
 
 
-async def _readiness(backend: Backend, _: web.Request) -> web.Response:
+async def _readiness(stores: SinkContext, transport: Transport, _: web.Request) -> web.Response:
     try:
-        await backend.redis.client.ping()
+        await stores.redis.client.ping()
     except REDIS_ERRORS:
         return _verdict("Redis is unreachable")
-    return _verdict(backend.transport.why_not_ready() or backend.transport.why_unhealthy())
+    return _verdict(transport.why_not_ready() or transport.why_unhealthy())
 
 
 def _verdict(problem: str | None) -> web.Response:
     return reply({"error": problem}, 503) if problem else reply({"status": "ok"})
 
 
-async def _metrics(backend: Backend, _: web.Request) -> web.Response:
-    body = await backend.metrics.render()
+async def _metrics(stores: SinkContext, _: web.Request) -> web.Response:
+    body = await stores.metrics.render()
     return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
 

@@ -8,7 +8,7 @@ import pytest
 from streams.sinks.prometheus.metrics import Metrics
 from streams.sinks.redis.client import RedisStore, connect_redis
 from streams.web.listener import listen
-from streams.web.server import Backend, serving
+from streams.web.server import serving
 
 
 @asynccontextmanager
@@ -18,8 +18,11 @@ async def client(redis_url, health=lambda: None, ready=lambda: None):
         transport = SimpleNamespace(
             takes_telemetry=False, submit=None, why_unhealthy=health, why_not_ready=ready
         )
-        backend = Backend(RedisStore(redis), Metrics(), None, transport)
-        async with serving(listener, backend), aiohttp.ClientSession(listener.url) as session:
+        stores = SimpleNamespace(redis=RedisStore(redis), metrics=Metrics(), library=None)
+        async with (
+            serving(listener, stores, transport),
+            aiohttp.ClientSession(listener.url) as session,
+        ):
             yield session
 
 
