@@ -57,6 +57,7 @@ class ForecastAgent(Agent):
         end = self._recovered_at[partition] = (await self.reader.span(self.topic, partition)).stop
         await processor.deduplicator.recall(self.reader, range(position, end))
         self._services.on_assign(processor.pool)
+        self._note_progress(partition, position)
         return position
 
     def on_revoke(self, partition: int) -> None:
@@ -73,10 +74,8 @@ class ForecastAgent(Agent):
                 records = (self._records(p, fed, fetch.spans[p].stop) for p, fed in results.items())
                 await self.sender.deliver(list(chain(*records)))
         await self._services.publish(list(chain(*results.values())))
-        for partition, end in list(self._recovered_at.items()):
-            if fetch.spans[partition].stop >= end:
-                del self._recovered_at[partition]
-                self._services.on_recovered(partition, self._placement)
+        for partition in list(self._recovered_at):
+            self._note_progress(partition, fetch.spans[partition].stop)
 
     async def drain(self) -> bool:
         if not await super().drain():
@@ -84,6 +83,11 @@ class ForecastAgent(Agent):
         for partition in list(self.positions):
             await self._checkpoint(partition)
         return True
+
+    def _note_progress(self, partition: int, position: int) -> None:
+        if position >= self._recovered_at[partition]:
+            del self._recovered_at[partition]
+            self._services.on_recovered(partition, self._placement)
 
     async def _restore(self, partition: int) -> int:
         topics, interval = self.settings.cluster.topics, self.settings.checkpoint_every

@@ -83,7 +83,7 @@ class ViewSink(Sink):
     def on_recovered(self, partition: int, placement: Placement) -> None:
         self._recovering.discard(partition)
         self._recovered.add(partition)
-        self._placement = placement
+        self._placement, self._next_flush = placement, 0.0
         for view in self._views_of(partition):
             for name in view.engine.watched:  # for the sweep, which may not read engines
                 view.track(name)
