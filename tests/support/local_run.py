@@ -18,9 +18,6 @@ cadence = "10s"
 stale_after = "1d"
 unit = "degC"
 limits = { warning_high = 30.0, critical_high = 40.0 }
-
-[channels.silent]
-stale_after = "1s"
 """
 WARNED, CROSSED = 685, 710  # steps at which `warming` has an open warning, and has crossed
 

@@ -4,7 +4,17 @@ import pytest
 from playwright.sync_api import expect
 
 from monitor.core.times import iso
-from tests.support.local_run import CROSSED, HOSTILE, START, WARNED, frames, predict, run, warming
+from tests.support.local_run import (
+    CROSSED,
+    HOSTILE,
+    MISSION,
+    START,
+    WARNED,
+    frames,
+    predict,
+    run,
+    warming,
+)
 from tests.support.services.processes import wait_for
 
 
@@ -68,15 +78,16 @@ def test_a_long_series_keeps_its_one_sample_spike_and_can_be_zoomed(page, server
     wait_for(lambda: neighbour in drawn(page)["Telemetry"], "the zoom to bring every sample")
 
 
-def test_stale_warming_up_and_replay_are_marked(page, server):
-    server.send(frames("marks", range(3), silent=20.0, young=20.0))
-    server.send([{"source": "old", "control": "start_replay"}, *frames("old", [0], past=20.0)])
-    page.goto(server.url)
-    for channel, mark in {"silent": "Stale", "young": "Warming up", "past": "Replay"}.items():
-        item = page.locator("#channels a").filter(has=page.get_by_text(channel, exact=True))
-        expect(item).to_contain_text(mark)
-        item.click()
-        expect(page.locator("#heading")).to_contain_text(mark)
+def test_stale_warming_up_and_replay_are_marked(page, tmp_path):
+    with run(tmp_path, mission=MISSION + '[channels.silent]\nstale_after = "1s"') as server:
+        server.send(frames("marks", range(3), silent=20.0, young=20.0))
+        server.send([{"source": "old", "control": "start_replay"}, *frames("old", [0], past=20.0)])
+        page.goto(server.url)
+        for channel, mark in {"silent": "Stale", "young": "Warming up", "past": "Replay"}.items():
+            item = page.locator("#channels a").filter(has=page.get_by_text(channel, exact=True))
+            expect(item).to_contain_text(mark)
+            item.click()
+            expect(page.locator("#heading")).to_contain_text(mark)
 
 
 def test_the_header_tells_of_live_alerts_while_a_busy_replay_is_on_show(page, tmp_path):
