@@ -1,0 +1,177 @@
+"""Scores warnings against episodes, which are runs of raw samples past a limit.
+
+Times are in seconds, and in order. For a low limit, negate the values, predict and limit.
+
+>>> times = np.arange(100.0)
+>>> values = 50 - abs(times - 50)
+>>> episodes = episodes_of(times, values > 40, horizon=12)
+>>> rise = predicted_rise(times, (times, values), step=1, steps=12)
+>>> score(episodes, baseline_warnings(times, values + rise[:, 5 - 1], 40), step=1, horizon=12)
+Score(episodes=1, warnings=1, true=1, inside=0, lead_seconds=(5.0,), lead_steps=(5.0,))
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.core.alert import Alert
+from monitor.core.arrays import Bools, Floats
+from monitor.core.outputs import BOUNDS
+from monitor.core.times import seconds_of
+
+LEAD_STEPS = 3  # by which a warning must come first
+PATIENCE = 3  # samples in a row without cause, after which a baseline withdraws its warning
+_SLACK = 1e-3  # steps; alert times are rounded
+
+Limit = tuple[str, int]  # the channel, and the place among BOUNDS
+
+
+class Spans(NamedTuple):
+    """Episodes from first sample to last, or warnings from raised to cleared, by their starts."""
+
+    start: Floats
+    end: Floats
+
+    @classmethod
+    def of(cls, pairs: Iterable[tuple[float, float]] = ()) -> "Spans":
+        return cls(*np.array(sorted(pairs), np.float64).reshape(-1, 2).T)
+
+
+@dataclass(frozen=True)
+class Score:
+    """Scores add up, over limits, channels and missions: `sum(scores, Score())`."""
+
+    episodes: int = 0
+    warnings: int = 0  # less those raised inside an episode
+    true: int = 0
+    inside: int = 0
+    lead_seconds: tuple[float, ...] = ()  # of each episode that was warned
+    lead_steps: tuple[float, ...] = ()
+
+    def __add__(self, other: "Score") -> "Score":
+        return Score(*(value + getattr(other, name) for name, value in vars(self).items()))
+
+    @property
+    def warned(self) -> int:
+        return len(self.lead_steps)
+
+    @property
+    def mistakes(self) -> int:
+        """Misses plus false warnings."""
+        return self.episodes - self.warned + self.warnings - self.true
+
+    @property
+    def share_warned(self) -> float | None:
+        return self.warned / self.episodes if self.episodes else None
+
+    @property
+    def share_true(self) -> float | None:
+        return self.true / self.warnings if self.warnings else None
+
+    @property
+    def median_lead_steps(self) -> float | None:
+        return round(float(np.median(self.lead_steps)), 3) if self.warned else None
+
+    @property
+    def median_lead_seconds(self) -> float | None:
+        return round(float(np.median(self.lead_seconds)), 3) if self.warned else None
+
+
+def runs_of(times: Floats, flags: Bools) -> Spans:
+    """The first and last time of each run of flagged samples."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return Spans(times[edges[::2]], times[edges[1::2] - 1])
+
+
+def merged(runs: Spans, horizon: float | Floats) -> Spans:
+    """Runs less than a horizon apart, as one. `horizon` may be given for each run."""
+    if not len(runs.start):
+        return runs
+    end = np.maximum.accumulate(runs.end)
+    first = runs.start - np.r_[-np.inf, end[:-1]] >= np.multiply(horizon, 1 - 1e-9)
+    return Spans(runs.start[first], end[np.r_[first[1:], True]])
+
+
+def episodes_of(times: Floats, beyond: Bools, horizon: float) -> Spans:
+    """`beyond` says which of a channel's valid samples are past the limit."""
+    return merged(runs_of(times, beyond), horizon)
+
+
+def warning_spans(alerts: Iterable[Alert], kind: str = "predicted_crossing") -> dict[Limit, Spans]:
+    """When each alert of this kind was open. One that was never cleared is open for ever."""
+    lives: dict[Limit, dict[str, tuple[float, float]]] = defaultdict(dict)
+    for event in alerts:
+        if event.kind == kind and event.side and event.state in ("raised", "cleared"):
+            level = event.evidence.get("limit_level", event.level)
+            bound = BOUNDS.index((level if level != "info" else "warning", event.side))
+            end = seconds_of(event.time) if event.state == "cleared" else np.inf
+            lives[event.channel, bound][event.alert] = seconds_of(event.raised), end
+    return defaultdict(Spans.of, {limit: Spans.of(each.values()) for limit, each in lives.items()})
+
+
+def score(episodes: Spans, warnings: Spans, step: float | Floats, horizon: float | Floats) -> Score:
+    """One limit's score. `step` may be given for each episode, and `horizon` for each warning.
+
+    An episode is warned if a warning raised 3 steps or more before its first sample was still
+    open. A warning is true if an episode begins while it is open, or within a horizon of its
+    raising. One raised inside an episode counts for nothing.
+    """
+    steps = np.broadcast_to(step, episodes.start.shape)
+    slack = _SLACK * steps
+    following = (episodes.start - slack).searchsorted(warnings.start, "right")
+    counts = warnings.start > np.r_[-np.inf, episodes.end + slack][following]
+    until = np.maximum(warnings.end, warnings.start + horizon)
+    true = counts & (np.r_[episodes.start - slack, np.nan][following] <= until)
+
+    raised, cleared = warnings.start[counts], warnings.end[counts]
+    oldest_open = np.maximum.accumulate(cleared).searchsorted(episodes.start - slack)
+    leads = episodes.start - np.r_[raised, np.inf][oldest_open]
+    warned = leads >= LEAD_STEPS * steps - slack
+    return Score(
+        episodes=len(steps),
+        warnings=len(raised),
+        true=int(true.sum()),
+        inside=len(counts) - len(raised),
+        lead_seconds=tuple(leads[warned].round(3).tolist()),
+        lead_steps=tuple((leads / steps)[warned].round(3).tolist()),
+    )
+
+
+def predicted_rise(
+    times: Floats, predict: tuple[Floats, Floats], step: float, steps: int
+) -> Floats:
+    """The most that the predict rises within 1, 2, ... `steps` steps, a row for each time.
+
+    Added to the values, a column is the peak of the offset baseline at that look-ahead.
+    """
+    ahead = np.interp(times[:, None] + step * np.arange(steps + 1), *predict, np.nan, np.nan)
+    return np.maximum.accumulate(np.nan_to_num(ahead - ahead[:, :1]), axis=1)[:, 1:]
+
+
+def baseline_warnings(times: Floats, peaks: Floats, limit: float, hysteresis: float = 0) -> Spans:
+    """Raised when a forecast's peak passes the limit, and cleared when it has stayed inside.
+
+    It must be inside by `hysteresis`, for PATIENCE samples in a row.
+    """
+    rows = np.arange(len(times))
+    last_past = np.maximum.accumulate(np.where(peaks > limit, rows, -1))
+    last_near = np.maximum.accumulate(np.where(peaks > limit - hysteresis, rows, -PATIENCE))
+    last_calm = np.maximum.accumulate(np.where(rows - last_near >= PATIENCE, rows, -1))
+    edges = np.flatnonzero(np.diff(last_past > last_calm, prepend=False, append=False))
+    return Spans(times[edges[::2]], np.r_[times, np.inf][edges[1::2]])
+
+
+def at_equal_lead(scores: Mapping[int, Score], lead_steps: float) -> int | None:
+    """Of a baseline's scores by look-ahead, the one whose median lead is nearest to this.
+
+    Of those equally near, its best. None if the baseline never warned in time.
+    """
+    ranks = {
+        ahead: (abs(each.median_lead_steps - lead_steps), each.mistakes)
+        for ahead, each in scores.items()
+        if each.median_lead_steps is not None
+    }
+    return min(ranks, key=ranks.__getitem__, default=None)
