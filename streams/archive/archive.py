@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.core.arrays import Floats, Ints
+from monitor.core.errors import ForewarnError
 from monitor.core.inputs import Batch
-from streams.archive.store import NO_STATE, SampleStore
+from streams.archive.store import NO_STATE, ArchiveSamples, ArrivalStore, SampleStore
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Archive:
     _store: SampleStore
     _positions: Ints  # of each of the store's channels in `names`
     _states: Sequence[str]
+    _arrivals: ArrivalStore | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -58,11 +60,26 @@ class Archive:
     def batches(self) -> Iterator[Batch]:
         """Every sample in time order, equal times in file order. No instant spans two batches."""
         names = self.names
-        for time, value, channel, state in self._store.in_order():
-            rows = np.flatnonzero(state != NO_STATE)
-            texts = map(self._states.__getitem__, state[rows].tolist())
-            states = dict(zip(rows.tolist(), texts, strict=True))
-            yield Batch(names, self._positions[channel], time, value, states)
+        return (self._batch(names, samples) for samples in self._store.in_order())
+
+    @property
+    def has_arrivals(self) -> bool:
+        """Whether it was read with a column of reception times."""
+        return self._arrivals is not None
+
+    def arrivals(self) -> Iterator[tuple[float, Batch]]:
+        """Each time of reception, in order, and the samples received then, in file order."""
+        if self._arrivals is None:
+            raise ForewarnError("the order of reception is not known; give --received-column")
+        names = self.names
+        return ((time, self._batch(names, samples)) for time, samples in self._arrivals.in_order())
+
+    def _batch(self, names: tuple[str, ...], samples: ArchiveSamples) -> Batch:
+        time, value, channel, state = samples
+        rows = np.flatnonzero(state != NO_STATE)
+        texts = map(self._states.__getitem__, state[rows].tolist())
+        states = dict(zip(rows.tolist(), texts, strict=True))
+        return Batch(names, self._positions[channel], time, value, states)
 
     def series(
         self, names: Iterable[str] | None = None, most: int | None = None

@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
 from monitor.core.text import listed, shown
 from monitor.core.times import iso
 from streams.archive.archive import Archive, ChannelStats
+from streams.archive.choice import ChannelChoice, Labels
 from streams.archive.findings import Findings
 from streams.archive.names import distinct
-from streams.archive.store import NO_STATE, ArchiveSamples, SampleStore
+from streams.archive.options import ReadOptions
+from streams.archive.store import NO_STATE, ArchiveSamples, ArrivalStore, SampleStore
 
-Labels = tuple[tuple[str, str], ...]
+LEFT_OUT = -1  # in place of the number of a channel that was not asked for
 
 
 class SeriesKey(NamedTuple):
@@ -25,9 +28,12 @@ class SeriesKey(NamedTuple):
 
 
 class Collector:
-    def __init__(self) -> None:
+    def __init__(self, options: ReadOptions) -> None:
         self.findings = Findings()
+        self.choice = ChannelChoice(options)
         self.samples = 0
+        self.passed_over = 0  # how often a channel was left out
+        self._arrivals = ArrivalStore() if options.received_column else None
         self._store = SampleStore()
         self._numbers: dict[SeriesKey, int] = {}
         self._spellings: dict[SeriesKey, tuple[SeriesKey, str]] = {}
@@ -38,8 +44,16 @@ class Collector:
         self._counts = np.zeros((3, 0), np.int64)  # samples, states, invalid
         self._spans = np.zeros((4, 0))  # start, end, low, high
 
+    def admits(self, name: str, labels: Labels | None = (), header: str | None = None) -> bool:
+        """Whether a channel was asked for. A reader may ask first, to spare itself the work."""
+        is_admitted = self.choice.admits(name, labels, header)
+        self.passed_over += not is_admitted
+        return is_admitted
+
     def channel(self, series: SeriesKey, unit: str, place: str) -> int:
         """The number of a series. Two files that differ in letter case mean the same one."""
+        if not self.admits(*series):
+            return LEFT_OUT
         if series not in self._numbers:
             folded = SeriesKey(series.name.casefold(), series.labels)
             known, known_place = self._spellings.setdefault(folded, (series, place))
@@ -67,7 +81,8 @@ class Collector:
     def state(self, text: str) -> int:
         return self._states.setdefault(text, len(self._states))
 
-    def add(self, samples: ArchiveSamples) -> None:
+    def add(self, samples: ArchiveSamples, received: Floats | None = None) -> None:
+        """Samples with no time of reception count as received when they were taken."""
         self._make_room()
         channel = samples.channel.astype(np.intp)
         not_finite = np.flatnonzero(~np.isfinite(samples.value))
@@ -85,6 +100,8 @@ class Collector:
         np.minimum.at(self._spans[2], channel[finite], samples.value[finite])
         np.maximum.at(self._spans[3], channel[finite], samples.value[finite])
         self._store.add(samples)
+        if self._arrivals:
+            self._arrivals.add(samples, samples.time if received is None else received)
         self.samples += len(channel)
 
     def finish(self, place: str) -> Archive:
@@ -118,12 +135,25 @@ class Collector:
                 )
         if empty := {series.name for series in self._numbers} - {series.name for series in kept}:
             self.findings.note("columns with no values", listed(sorted(empty)))
+        self._report_choice(place)
         warnings = self.findings.warnings
         if not channels:
             raise ForewarnError("; ".join([f"found no samples in {place}", *warnings[:1]]))
         self.findings.log_warnings()
         positions = np.cumsum(has_samples) - 1
-        return Archive(channels, self.findings.notes, warnings, self._store, positions, texts)
+        notes = self.findings.notes
+        return Archive(channels, notes, warnings, self._store, positions, texts, self._arrivals)
+
+    def _report_choice(self, place: str) -> None:
+        left_out = self.choice.left_out
+        if left_out and not self.samples:
+            raise ForewarnError(
+                f"{place}: --channels and --exclude leave no samples; it holds {listed(left_out)}"
+            )
+        if left_out:
+            self.findings.note("left out as asked", listed(left_out))
+        for pattern in self.choice.unmatched:
+            self.findings.warn(place, f"{pattern} matches no channel")
 
     def _make_room(self) -> None:
         if new := len(self._numbers) - self._counts.shape[1]:

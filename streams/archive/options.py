@@ -15,6 +15,9 @@ class ReadOptions:
     time_column: str | None = None
     channel_column: str | None = None
     value_column: str | None = None
+    received_column: str | None = None
+    channels: list[str] | None = None
+    exclude: list[str] | None = None
     columns: str | None = None
     time_unit: TimeUnit | None = None
     epoch: str | None = None
@@ -28,4 +31,4 @@ class ReadOptions:
 
     def loosened(self) -> Self:
         """The options for predict and plan files, which may be laid out another way."""
-        return replace(self, loose=True)
+        return replace(self, loose=True, received_column=None, channels=None, exclude=None)

@@ -28,19 +28,20 @@ def open_archive(
     paths: Iterable[Path | str] | Path | str, options: ReadOptions | None = None
 ) -> Archive:
     """Read files, folders and zip archives through, so that any fault shows before work starts."""
-    options, collector = options or ReadOptions(), Collector()
+    options = options or ReadOptions()
+    collector = Collector(options)
     given = [Path(paths)] if isinstance(paths, Path | str) else [Path(path) for path in paths]
     for source in chain.from_iterable(map(sources_in, given)):
-        before = collector.samples
+        before = collector.samples, collector.passed_over
         try:
             with reading(source.place):
                 for table in _tables(source, options, collector.findings):
                     _read(table, options, collector)
-            if collector.samples == before:
+            if (collector.samples, collector.passed_over) == before:
                 raise NoTableError(f"{source.place}: it holds no samples")
         except NoTableError as error:
             # One empty day among many, or a README in a zip archive, need not stop the rest.
-            if collector.samples > before or (len(given) == 1 and not source.is_member):
+            if collector.samples > before[0] or (len(given) == 1 and not source.is_member):
                 raise
             collector.findings.warn("left out a file", str(error))
     return collector.finish(", ".join(map(str, given)))
@@ -52,9 +53,10 @@ def open_predicts(path: Path | str | None, options: ReadOptions | None = None) -
 
 def archive_of(frame: Any, options: ReadOptions | None = None) -> Archive:
     """A polars or pandas data frame as an archive. A pandas index may hold the times."""
-    collector = Collector()
+    options = options or ReadOptions()
+    collector = Collector(options)
     table = frame_table(frame, collector.findings)
-    _read(table, options or ReadOptions(), collector)
+    _read(table, options, collector)
     return collector.finish(table.place)
 
 
@@ -74,7 +76,8 @@ def read_table(path: Path, options: ReadOptions | None = None) -> tuple[pl.DataF
 
 def _read(table: Table, options: ReadOptions, collector: Collector) -> None:
     if table.sample.height:
-        for part in [table] if options.time_column else side_by_side(table):
+        is_whole = options.time_column or options.received_column
+        for part in [table] if is_whole else side_by_side(table):
             RowReader(part, options, collector).read()
 
 

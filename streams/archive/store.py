@@ -4,6 +4,7 @@ import os
 import tempfile
 import weakref
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -122,3 +123,22 @@ def _merged(pieces: Sequence[ArchiveSamples]) -> ArchiveSamples:
 
 def _is_sorted(samples: ArchiveSamples) -> bool:
     return bool((samples.time[1:] >= samples.time[:-1]).all())
+
+
+class ArrivalStore:
+    """Samples in order of reception: two stores that sort alike, one holding the sample times."""
+
+    def __init__(self) -> None:
+        self._values, self._times = SampleStore(), SampleStore()
+
+    def add(self, samples: ArchiveSamples, received: Floats) -> None:
+        self._values.add(samples._replace(time=received))
+        self._times.add(samples._replace(time=received, value=samples.time))
+
+    def in_order(self) -> Iterator[tuple[float, ArchiveSamples]]:
+        """Each time of reception and its samples, in the order in which they were added."""
+        for values, times in zip(self._values.in_order(), self._times.in_order(), strict=True):
+            samples = values._replace(time=times.value)
+            cuts = np.flatnonzero(np.diff(values.time)) + 1
+            for first, after in pairwise([0, *cuts.tolist(), len(values.time)]):
+                yield float(values.time[first]), samples.take(slice(first, after))

@@ -25,7 +25,12 @@ class Clock:
     """Reads the times of a table's frames from one column, or from several that make one."""
 
     def __init__(
-        self, table: Table, columns: list[Column], options: ReadOptions, findings: Findings
+        self,
+        table: Table,
+        columns: list[Column],
+        options: ReadOptions,
+        findings: Findings,
+        role: str = "time",
     ) -> None:
         self.columns = columns
         self._table, self._options, self._findings = table, options, findings
@@ -40,7 +45,7 @@ class Clock:
                 table.place, f"{first} holds dates, so --epoch and --time-unit are unused"
             )
         meaning = self._counted or "as written"
-        findings.note(table.place, f"time: {' and '.join(map(str, columns))}, {meaning}")
+        findings.note(table.place, f"{role}: {' and '.join(map(str, columns))}, {meaning}")
         if scale := {"tai", "tt", "tdb", "gps"}.intersection(names.words(first.header)):
             findings.warn(table.place, f"{min(scale).upper()} times are read as UTC, unconverted")
 

@@ -60,7 +60,8 @@ class ColumnRoles:
 def choose_roles(
     table: Table, clock: Sequence[Column], options: ReadOptions, findings: Findings
 ) -> ColumnRoles:
-    free = [column for column in table.columns if column not in clock]
+    received = table.named(options.received_column, "--received-column", options.loose)
+    free = [column for column in table.columns if column not in (*clock, received)]
     noise = set(_noise(table, free))
     useful = [column for column in free if column not in noise]
     is_influx = any(column.header.lower() in ("_value", "_measurement") for column in free)

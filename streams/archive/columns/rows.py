@@ -1,6 +1,7 @@
 """Turns the rows of a table into samples. A row that gives none is refused or accounted for."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -9,9 +10,10 @@ from numpy.typing import NDArray
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
-from streams.archive.collector import Collector, SeriesKey
+from streams.archive.collector import LEFT_OUT, Collector, SeriesKey
 from streams.archive.columns.clock import Clock
-from streams.archive.columns.roles import choose_roles
+from streams.archive.columns.reception import Reception, point_out_reception, received_column
+from streams.archive.columns.roles import ColumnRoles, choose_roles
 from streams.archive.columns.timechoice import sample_time_columns
 from streams.archive.columns.values import (
     TextCodes,
@@ -28,6 +30,7 @@ from streams.archive.table import LINE, Table
 
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|avg|median|min|max|count|std", re.I)
 _KEY_SEPARATOR = "\x1f"
+_NAMELESS = LEFT_OUT - 1
 
 
 def timed_rows(
@@ -77,7 +80,12 @@ class RowReader:
         self._findings = collector.findings
         times = sample_time_columns(table, options, self._findings)
         self._clock = Clock(table, times, options, self._findings)
-        self._roles = choose_roles(table, times, options, self._findings)
+        self._reception = None
+        if received := received_column(table, options):
+            self._reception = Reception(table, received, self._clock, options, self._findings)
+        else:
+            point_out_reception(table, times, self._findings)
+        self._roles = self._chosen(choose_roles(table, times, options, self._findings))
         self._values = ValueReader(table, options, self._findings, collector.state)
         self._keys = TextCodes()
         self._calibrated = np.zeros(0, np.int64)  # the keys that have had an engineering value
@@ -85,6 +93,8 @@ class RowReader:
 
     def read(self) -> None:
         table, roles = self._table, self._roles
+        if not roles.values:
+            return
         for frame in table.frames(self._plain_columns()):
             frame, times = timed_rows(table, self._clock, frame, self._options, self._findings)
             if frame.height:
@@ -94,6 +104,14 @@ class RowReader:
                 if roles.channel and len(columns) > 1:
                     columns = [self._best_of(columns, keys, frame)]
                 self._add(frame, times, keys, columns)
+
+    def _chosen(self, roles: ColumnRoles) -> ColumnRoles:
+        """Columns that were not asked for are not even parsed, so no fault in them matters."""
+        if not roles.names:
+            return roles
+        named = zip(roles.names, roles.values, strict=True)
+        kept = {name: column for name, column in named if self._collector.admits(name, None)}
+        return replace(roles, names=list(kept), values=list(kept.values()))
 
     def _best_of(self, columns: list[Values], keys: Ints, frame: pl.DataFrame) -> Values:
         """Each row's first value. Raw counts never fill a gap among engineering values."""
@@ -136,23 +154,27 @@ class RowReader:
                 for number, first in zip(
                     *np.unique(channel[rows, index], return_index=True), strict=True
                 ):
-                    self._collector.unit_in_cell(number, unit, self._table.at(frame, rows[first]))
+                    if number >= 0:
+                        where = self._table.at(frame, rows[first])
+                        self._collector.unit_in_cell(number, unit, where)
         samples = ArchiveSamples(
             np.repeat(times, len(columns)), value.ravel(), channel.ravel(), state.ravel()
         )
-        self._collector.add(
-            samples if is_present.all() else samples.take(np.flatnonzero(is_present))
-        )
+        kept = slice(None) if is_present.all() else np.flatnonzero(is_present)
+        received = None
+        if self._reception:
+            received = np.repeat(self._reception.read(frame, times), len(columns))[kept]
+        self._collector.add(samples.take(kept), received)
 
     def _channel_numbers(
         self, frame: pl.DataFrame, keys: Ints, is_present: Bools
     ) -> NDArray[np.int32]:
-        """The channel of each cell; negative on a row that should name its channel and does not."""
+        """The channel of each cell; negative if it is left out, or if its row names none."""
         texts = self._keys.texts or [""]
         if new := [self._register(key) for key in texts[len(self._channels) :]]:
             self._channels = np.vstack([self._channels, np.array(new, np.int32)])
         channel = self._channels.take(keys, axis=0)
-        if len(nameless := np.flatnonzero((channel[:, 0] < 0) & is_present[:, 0])):
+        if len(nameless := np.flatnonzero((channel[:, 0] == _NAMELESS) & is_present[:, 0])):
             where = self._table.at(frame, nameless[0])
             if not self._options.skip_bad_rows:
                 raise ForewarnError(
@@ -186,4 +208,4 @@ class RowReader:
             ]
         else:
             found = [(SeriesKey(table.stem, labels, first.name), unit or first.unit)]
-        return [self._collector.channel(*each, table.place) for each in found] or [-1]
+        return [self._collector.channel(*each, table.place) for each in found] or [_NAMELESS]

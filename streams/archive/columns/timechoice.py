@@ -45,7 +45,8 @@ def time_columns(table: Table) -> list[Column]:
 
 def sample_time_columns(table: Table, options: ReadOptions, findings: Findings) -> list[Column]:
     """The column of sample times, or the several that make one between them."""
-    candidates = time_columns(table)
+    received = table.named(options.received_column, "--received-column", options.loose)
+    candidates = [column for column in time_columns(table) if column is not received]
     chosen = table.named(options.time_column, "--time-column", options.loose)
     if not chosen and not candidates and (parts := _calendar_parts(table)):
         return parts

@@ -1,0 +1,69 @@
+"""The time at which each row reached the ground, where a table gives it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from shlex import quote
+
+import numpy as np
+import polars as pl
+
+from monitor.core.arrays import Floats
+from monitor.core.errors import ForewarnError
+from streams.archive.columns.clock import Clock
+from streams.archive.findings import Findings
+from streams.archive.names import words
+from streams.archive.options import ReadOptions
+from streams.archive.table import Column, Table
+
+_RECEPTION_WORDS = frozenset(
+    words(
+        "ert rct received receive reception receipt recv rcvd rx arrival arrived ingest ingested "
+        "posted acquisition downlink downlinked ground"
+    )
+)
+
+
+def received_column(table: Table, options: ReadOptions) -> Column | None:
+    column = table.named(options.received_column, "--received-column", options.loose)
+    if column and column.kind in ("text", "clock"):
+        raise ForewarnError(f"{table.place}: --received-column: {column} holds no dates")
+    return column
+
+
+def point_out_reception(table: Table, clock: Sequence[Column], findings: Findings) -> None:
+    for column in table.columns:
+        is_named = _RECEPTION_WORDS.intersection(words(column.header))
+        if is_named and column.kind in ("time", "stamp") and column not in clock:
+            findings.note(
+                table.place,
+                f"{column} looks like a reception time; to backtest in that order, "
+                f"give --received-column {quote(column.header)}",
+            )
+            return
+
+
+class Reception:
+    """Reads a column of reception times."""
+
+    def __init__(
+        self, table: Table, column: Column, clock: Clock, options: ReadOptions, findings: Findings
+    ) -> None:
+        self._table, self._findings = table, findings
+        options = options.loosened()
+        if column.kind == "stamp" and (options.epoch or options.time_unit):
+            # The ground may keep Unix time while the spacecraft counts from its own epoch.
+            taken = clock.read(table.sample)
+
+            def delay(each: ReadOptions) -> float:
+                delays = np.abs(Clock(table, [column], each, Findings()).read(table.sample) - taken)
+                return float(np.median(np.nan_to_num(delays, nan=np.inf)))
+
+            options = min(options, replace(options, epoch=None, time_unit=None), key=delay)
+        self._clock = Clock(table, [column], options, findings, "received")
+
+    def read(self, frame: pl.DataFrame, times: Floats) -> Floats:
+        received = self._clock.read(frame)
+        if len(unknown := np.flatnonzero(np.isnan(received))):
+            what = "a row has no readable reception time, so it counts as received when taken"
+            self._findings.tally(self._table.at(frame, unknown[0]), what, len(unknown))
+        return np.where(np.isnan(received), times, received)
