@@ -5,7 +5,14 @@ from typing import Any, Literal
 import msgspec
 
 Kind = Literal[
-    "predicted_crossing", "limit", "stale", "predict_diverged", "drift", "outlier", "pattern"
+    "predicted_crossing",
+    "limit",
+    "stale",
+    "predict_diverged",
+    "drift",
+    "outlier",
+    "pattern",
+    "stuck",
 ]
 State = Literal["raised", "updated", "confirmed", "acknowledged", "cleared"]
 Level = Literal["info", "warning", "critical"]
@@ -37,5 +44,9 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     playback: bool = False  # found in recorded data, not the present
     acknowledged: bool = False
     acknowledged_by: str = ""
+    shelved: bool = False  # an operator has silenced the channel: recorded, and pages nobody
+    returns: int = 0  # how often the channel has come back past the limit since it was raised
+    description: str = ""  # the channel's, from the mission file
+    procedure: str = ""  # likewise: a link to what to do, or its name
     message: str = ""
     evidence: dict[str, Any] = {}

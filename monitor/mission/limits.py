@@ -25,8 +25,11 @@ class Limits(Settings, frozen=True, kw_only=True):
     inclusive: bool | dict[BoundKey, bool] = True
     violations: Count = 1  # samples in a row past a bound before it alarms
     conformance: Count | None = None  # samples in a row back inside before it clears
+    deadband: float | None = None  # how far inside a sample must be to count as back
 
     def __post_init__(self) -> None:
+        if self.deadband is not None and not 0 <= self.deadband < math.inf:
+            raise ValueError(f"deadband is {self.deadband:g}; give a finite number, zero or more")
         stated = [(k, v) for k, v in zip(BOUND_KEYS, self.bounds, strict=True) if v is not None]
         for key, value in stated:
             if not math.isfinite(value):
@@ -47,6 +50,23 @@ class Limits(Settings, frozen=True, kw_only=True):
         if isinstance(self.inclusive, bool):
             return self.inclusive
         return all(flag for name, flag in self.inclusive.items() if name == key)
+
+
+class States(Settings, frozen=True, kw_only=True):
+    """The states of a channel that alarm. Text matches in any letter case."""
+
+    warning: tuple[ModeValue, ...] = ()
+    critical: tuple[ModeValue, ...] = ()
+
+    def __post_init__(self) -> None:
+        critical = set(map(_plain, self.critical))
+        for state in self.warning:
+            if _plain(state) in critical:
+                raise ValueError(f"{state!r} is both a warning and critical; list it once")
+
+
+def _plain(state: ModeValue) -> ModeValue:
+    return state.strip().casefold() if isinstance(state, str) else state
 
 
 class Condition(Settings, frozen=True, kw_only=True):

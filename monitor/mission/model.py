@@ -9,7 +9,7 @@ from msgspec import Meta
 
 from monitor.core.times import Duration
 from monitor.mission.ensemble import EnsembleSettings
-from monitor.mission.limits import Limits, LimitSet
+from monitor.mission.limits import Limits, LimitSet, States
 from monitor.mission.names import Lookalikes
 from monitor.mission.notify import NotifySettings
 from monitor.mission.outliers import OutlierSettings
@@ -38,11 +38,24 @@ class Warnings(Settings, frozen=True, kw_only=True):
                 )
 
 
+class Rate(Settings, frozen=True, kw_only=True):
+    """A derived channel: how much another changes in a unit of time."""
+
+    of: Annotated[str, Meta(min_length=1)]
+    per: Duration = Duration(1)
+    over: Duration = Duration(0)  # the least time that a change is measured over
+
+    def __post_init__(self) -> None:
+        if not self.per:
+            raise ValueError("per must be longer than zero")
+
+
 class Channel(Settings, frozen=True, kw_only=True):
     """One channel's settings, with the defaults applied."""
 
     unit: str = ""
     description: str = ""
+    procedure: str = ""  # a link to what to do on an alarm, or its name
     cadence: Duration | None = None  # None: taken from the first samples
     horizon: Annotated[int, Meta(ge=1, le=2000)] = 36
     window: Annotated[int, Meta(ge=SMALLEST_WINDOW, le=100_000)] = 400
@@ -52,6 +65,8 @@ class Channel(Settings, frozen=True, kw_only=True):
     counter: bool = False
     limits: Limits = Limits()
     limit_sets: tuple[LimitSet, ...] = ()
+    states: States | None = None
+    stuck_after: Duration | None = None  # of samples that are all the same
     warnings: Warnings = Warnings()
     max_gap: Annotated[int, Meta(ge=1, le=1000)] = 12  # a longer gap starts a new segment
     reorder: Duration = Duration(0)  # how long a sample waits for earlier ones
@@ -59,13 +74,16 @@ class Channel(Settings, frozen=True, kw_only=True):
     stale_after: Duration | None = None  # None: five cadences, and at least a minute
     sum: dict[str, float] = {}  # a derived channel: weight by term
     plus: float = 0.0
+    rate: Rate | None = None
     outliers: OutlierSettings | None = None
     patterns: PatternSettings | None = None  # on by default where there is a period
 
     def __post_init__(self) -> None:
-        for key in ("cadence", "period", "stale_after"):
+        for key in ("cadence", "period", "stale_after", "stuck_after"):
             if getattr(self, key) == 0:
                 raise ValueError(f"{key} must be longer than zero")
+        if self.sum and self.rate:
+            raise ValueError("give either sum or rate; the rate of a sum is a channel of its own")
         if self.cadence is None and (self.period or self.outliers):
             raise ValueError('period and outliers need a cadence; add one, such as cadence = "10s"')
         if self.period and self.cadence and self.period < 2 * self.cadence:
@@ -74,6 +92,11 @@ class Channel(Settings, frozen=True, kw_only=True):
             raise ValueError('patterns need a period; add one, such as period = "101min"')
         if self.outliers and not (self.period or self.outliers.window):
             raise ValueError("outliers need a period, or a window: outliers = { window = 64 }")
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The channels that it is derived from, if any."""
+        return (self.rate.of,) if self.rate else tuple(self.sum)
 
 
 class Group(Settings, frozen=True, kw_only=True):
@@ -118,9 +141,9 @@ class Mission:
     @cached_property
     def received(self) -> tuple[str, ...]:
         """The channels that the mission needs its sources to send."""
-        terms = [term for channel in self.channels.values() for term in channel.sum]
+        terms = [term for channel in self.channels.values() for term in channel.terms]
         named = dict.fromkeys([*self.channels, *sorted(self.mode_channels), *terms])
-        return tuple(name for name in named if not self.channel(name).sum)
+        return tuple(name for name in named if not self.channel(name).terms)
 
     @cached_property
     def context_channels(self) -> tuple[str, ...]:
@@ -146,7 +169,7 @@ class Mission:
         ties = [set(group.channels) for group in self.groups.values()]
         for name, channel in self.channels.items():
             modes = (mode for limits in channel.limit_sets for mode in limits.when)
-            ties.append({name, *channel.sum, *modes})
+            ties.append({name, *channel.terms, *modes})
         leaders: dict[str, str] = {}  # union-find, led by the first name in sorting order
 
         def leader_of(name: str) -> str:

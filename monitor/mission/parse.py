@@ -52,7 +52,7 @@ def parse_mission(text: str) -> Mission:
         convert(document.get("notify", {}), NotifySettings, "notify"),
     )
     _check_groups(mission)
-    _check_sums(mission)
+    _check_derived(mission)
     return mission
 
 
@@ -78,7 +78,7 @@ def _over(defaults: Table, table: Table) -> Table:
 
 def _unlisted_channel(defaults: Table) -> Channel:
     """The defaults, less what only makes sense once a channel adds its cadence or period."""
-    for key in ("sum", "limit_sets"):
+    for key in ("sum", "rate", "limit_sets"):
         if key in defaults:
             raise MissionError(f"defaults.{key}: set this on each channel that needs it")
     for key in (*_STEP_KEYS, "period"):
@@ -101,6 +101,8 @@ def _channel(table: Table, place: str) -> Channel:
     table = _in_steps(table, _STEP_KEYS, cadence, place)
     if isinstance(table.get("outliers"), dict):
         table["outliers"] = _in_steps(table["outliers"], ("window",), cadence, f"{place}.outliers")
+    if table.get("stuck_after") is False:  # for a channel that rests, against the defaults
+        del table["stuck_after"]
     if isinstance(table.get("sum"), list):
         table["sum"] = dict.fromkeys(convert(table["sum"], list[str], f"{place}.sum"), 1.0)
     return convert(table, Channel, place)
@@ -141,14 +143,15 @@ def _check_groups(mission: Mission) -> None:
                 raise MissionError(f"{place}.ensemble: give {member!r} a cadence")
 
 
-def _check_sums(mission: Mission) -> None:
+def _check_derived(mission: Mission) -> None:
     for name in mission.channels:
-        reached, frontier = set(), list(mission.channel(name).sum)
+        reached, frontier = set(), list(mission.channel(name).terms)
         while frontier:
             term = frontier.pop()
             if term == name:
+                key = "rate" if mission.channel(name).rate else "sum"
                 place = place_of("channels", name)
-                raise MissionError(f"{place}.sum: the sum includes itself; remove the loop")
+                raise MissionError(f"{place}.{key}: the {key} includes itself; remove the loop")
             if term not in reached:
                 reached.add(term)
-                frontier.extend(mission.channel(term).sum)
+                frontier.extend(mission.channel(term).terms)

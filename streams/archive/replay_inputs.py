@@ -70,7 +70,7 @@ class _PredictQueue:
     """Reads a predict archive no further ahead than the telemetry needs."""
 
     def __init__(self, archive: Archive, predicts: Archive, mission: Mission | None) -> None:
-        derived = [name for name, c in mission.channels.items() if c.sum] if mission else []
+        derived = [name for name, c in mission.channels.items() if c.terms] if mission else []
         known = dict.fromkeys([*archive.names, *derived])
         predicts = renamed_to(predicts, known)
         _report_strays(archive, predicts, [name for name in predicts.names if name not in known])
