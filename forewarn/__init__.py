@@ -3,7 +3,7 @@
 from forewarn.frames import BacktestResult, backtest
 from monitor.core.alert import Alert
 from monitor.core.errors import ForewarnError
-from monitor.core.inputs import Acknowledge, Batch, Finish, Label, Predict, Tick
+from monitor.core.inputs import Acknowledge, Batch, Contacts, Finish, Label, Predict, Tick
 from monitor.engine import Engine
 from monitor.mission import Mission, parse_mission
 from streams.storage.mission_file import load_mission
@@ -14,6 +14,7 @@ __all__ = [
     "Alert",
     "BacktestResult",
     "Batch",
+    "Contacts",
     "Engine",
     "Finish",
     "ForewarnError",

@@ -38,13 +38,14 @@ class AlertIds:
         self._source = source
         self._raisings: dict[str, _Raisings] = {}
 
-    def new(self, subject: Subject, time: float, value: float | None, playback: bool) -> str:
+    def new(self, subject: Subject, time: float, value: float | None, playback: bool) -> str | None:
+        """None for what a dump has shown before: one that is sent again must not page again."""
         past = self._raisings.setdefault(subject.channel, _Raisings())
         parts = (self._source, *subject, iso(time))
         plain, past.count = _hash(*parts), past.count + 1
         if plain in past.latest:
-            if playback:  # a dump that is sent again must not page again
-                return plain if past.latest[plain] == value else _hash(*parts, "value", value)
+            if playback:
+                return None if past.latest[plain] == value else _hash(*parts, "value", value)
             return _hash(*parts, past.count)
         if not playback and past.forgotten_from <= time < past.forgotten_until:
             return _hash(*parts, past.count)

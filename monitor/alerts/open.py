@@ -35,6 +35,8 @@ class OpenAlerts:
             return []
         if entry is None:
             alert = self.ids.new(subject, time, details.get("value"), bool(details.get("playback")))
+            if alert is None:
+                return []
             details |= {"channel": subject.channel, "kind": subject.kind, "source": self._source}
             event = Alert(
                 id=alert + "-0", alert=alert, state=state, time=moment, raised=moment, **details

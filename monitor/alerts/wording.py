@@ -9,6 +9,7 @@ from monitor.core.arrays import known
 from monitor.core.outputs import BOUND_KEYS, BOUNDS
 from monitor.core.times import iso, roughly
 from monitor.forecast.schema import EXPERT_NAMES
+from monitor.intake.link import Link
 from monitor.limits.schema import (
     CLEARED,
     CONFIRMED,
@@ -45,6 +46,22 @@ def describe(event: AlertChange, channel: str, unit: str) -> tuple[Subject, Stat
     return subject, cast(State, STATE_NAMES[event.state]), details
 
 
+def against_contacts(event: AlertChange, message: str, link: Link) -> dict[str, Any]:
+    """Where a predicted crossing falls in the contact plan, if there is one."""
+    present, coming = link.latest_contact(event.time), link.next_contact(event.time)
+    if coming is None:
+        return {"next_contact": None, "before_next_contact": None}
+    before = bool(event.crossing_time < coming[0])
+    when = f"{'before' if before else 'after'} the next contact begins at {iso(coming[0])}"
+    if present and event.crossing_time <= present[1]:
+        when = "within this contact"
+    return {
+        "message": f"{message}, {when}",
+        "next_contact": iso(coming[0]),
+        "before_next_contact": before,
+    }
+
+
 def _what_happened(event: AlertChange, unit: str) -> str:
     def amount(number: float) -> str:
         digits = 6 if abs(number) < 1e4 else 13  # large values differ in their last digits
@@ -68,6 +85,8 @@ def _what_happened(event: AlertChange, unit: str) -> str:
         return f"is no longer {past} {limit}; it reached {amount(event.peak)}"
     if event.kind == LIMIT:
         return f"is {past} {limit}, at {amount(event.value)}"
+    if event.unheard:
+        return f"crossed {limit} at {iso(event.crossing_time)}, as warned; a dump has shown it"
     if cleared:
         return f"is inside {limit}, and the warning has ended"
     if event.state == CONFIRMED:

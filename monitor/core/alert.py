@@ -36,6 +36,8 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     crossing_time: str | None = None
     crossing_earliest: str | None = None
     crossing_latest: str | None = None
+    next_contact: str | None = None  # its start, where there is a contact plan
+    before_next_contact: bool | None = None  # whether the crossing comes before that
     probability: float | None = None
     value: float | None = None  # the channel's present value
     peak: float | None = None  # the forecast's extreme, or the worst value seen past a limit

@@ -1,6 +1,7 @@
 """Short names for the array types used throughout. In arrays, what is unknown is NaN."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,3 +13,12 @@ Bools = NDArray[np.bool_]
 
 def known(number: float) -> float | None:
     return float(number) if math.isfinite(number) else None
+
+
+def with_room(array: NDArray[Any], needed: int) -> NDArray[Any]:
+    """The array, or a longer one that starts with it."""
+    if needed <= len(array):
+        return array
+    larger = np.zeros(max(needed, len(array) * 3 // 2), array.dtype)
+    larger.view(np.uint8)[: array.nbytes] = array.view(np.uint8)
+    return larger

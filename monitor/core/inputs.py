@@ -1,7 +1,7 @@
 """What an engine can be fed. Wall time and operators' actions are inputs like any other."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,7 +14,8 @@ class Batch:
     """Samples as columns, in order of arrival.
 
     A value that is missing or is a text state is NaN; `states` holds the text by row.
-    `playback` marks recorded data, which is limit-checked but never learned.
+    `playback` marks a recorder's dump, whose alerts say so. `history` marks an archive, which is
+    learned and alerts nobody.
     """
 
     names: tuple[str, ...]
@@ -23,6 +24,7 @@ class Batch:
     value: Floats
     states: Mapping[int, str] = field(default_factory=dict)
     playback: bool = False
+    history: bool = False
 
     def __post_init__(self) -> None:
         """Lists, series and arrays of other types will do as well."""
@@ -77,9 +79,8 @@ class Batch:
             taken = np.arange(len(self))[rows]
             kept = np.flatnonzero(np.isin(taken, list(self.states)))
             states = {int(new): self.states[int(taken[new])] for new in kept}
-        return Batch(
-            self.names, self.channel[rows], self.time[rows], self.value[rows], states, self.playback
-        )
+        columns = {name: getattr(self, name)[rows] for name in ("channel", "time", "value")}
+        return replace(self, states=states, **columns)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -96,6 +97,13 @@ class Heartbeat:
     """The source sent live samples at `time`, of channels that other engines have."""
 
     time: float
+
+
+@dataclass(frozen=True, slots=True)
+class Contacts:
+    """When the source is to be heard, as (start, end). It replaces the plan from its first on."""
+
+    windows: Sequence[tuple[float, float]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,4 +135,4 @@ class Finish:
     """No more samples follow: use those still held back, and clear every open alert."""
 
 
-Input = Batch | Predict | Heartbeat | Tick | Acknowledge | Label | Finish
+Input = Batch | Predict | Contacts | Heartbeat | Tick | Acknowledge | Label | Finish

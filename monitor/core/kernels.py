@@ -8,11 +8,14 @@ between the process that compiled a kernel and one that loaded it, so alerts wou
 """
 
 import hashlib
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
+
+from monitor.core.arrays import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -50,7 +53,9 @@ def inlined(function: Function) -> Function:
 def _ingredients(function: Any, seen: set[object]) -> Iterator[str]:
     """The code of a function and of every kernel it reaches, and the constants they read."""
     code = function.__code__
-    yield repr((code.co_code, code.co_consts, code.co_names))
+    # The types too: numba cannot read a cache that names a class which has been renamed.
+    types = [getattr(hint, "__name__", "") for hint in function.__annotations__.values()]
+    yield repr((code.co_code, code.co_consts, code.co_names, types))
     for name in code.co_names:
         found = function.__globals__.get(name)
         if isinstance(found, int | float | tuple | np.ndarray):
@@ -63,3 +68,16 @@ def _ingredients(function: Any, seen: set[object]) -> Iterator[str]:
 @kernel
 def clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
+
+
+@kernel
+def median(values: Floats) -> float:
+    """The upper median of a few values."""
+    for candidate in values:
+        below = equal = 0
+        for other in values:
+            below += other < candidate
+            equal += other == candidate
+        if below <= len(values) // 2 < below + equal:
+            return float(candidate)
+    return math.nan

@@ -1,9 +1,10 @@
 """What an engine gives back: the result of a feed, and the present state of a channel."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import msgspec
+import numpy as np
 
 from monitor.core.alert import Alert, Level, Side
 from monitor.core.arrays import Bools, Floats, Ints
@@ -18,6 +19,15 @@ BOUNDS: tuple[tuple[Level, Side], ...] = (
 BOUND_KEYS = tuple(f"{level}_{side}" for level, side in BOUNDS)
 
 Phase = Literal["warming_up", "ready", "stale"]
+ObstacleCause = Literal[
+    "no_limits",
+    "never_received",
+    "no_numbers",
+    "only_late",
+    "repeated_times",
+    "warming_up",
+    "stale",
+]
 Basis = Literal["predict", "template", "no_predict", "predict_ends", "predict_diverged"]
 
 
@@ -65,6 +75,23 @@ class Crossing(msgspec.Struct, frozen=True):
     warned: bool  # a predicted crossing is open and has not come yet
 
 
+class Obstacle(msgspec.Struct, frozen=True):
+    """Why a channel cannot warn."""
+
+    cause: ObstacleCause
+    reason: str
+    remedy: str
+
+
+class GapScore(msgspec.Struct, frozen=True):
+    """How the last forecast before a gap has fared against the samples that came since."""
+
+    issued: float
+    samples: int
+    rmse: float
+    coverage: float  # the share inside its 90% band
+
+
 class ChannelStatus(msgspec.Struct, frozen=True, kw_only=True):
     """A channel now. Times are Unix seconds; what is unknown is None, never NaN."""
 
@@ -84,6 +111,10 @@ class ChannelStatus(msgspec.Struct, frozen=True, kw_only=True):
     crossings: list[Crossing]  # one for each limit in force
     counts: Counts
     analysers: dict[str, dict[str, Any]]  # by kind: "ensemble", "outliers", "patterns"
+    cannot_warn: Obstacle | None = None
+    next_contact: float | None = None  # its start, where there is a contact plan
+    awaiting_dump: bool = False  # a gap is open, and dumps have filled earlier ones
+    last_gap: GapScore | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -100,7 +131,7 @@ class Forecast:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Samples:
-    """The valid live samples that a feed used, each channel's in time order."""
+    """The valid samples that a feed used. Those from dumps come in no order, and may repeat."""
 
     channel: Ints  # index into `Engine.channels`
     time: Floats
@@ -139,3 +170,13 @@ class Output:
     records: list[LibraryEntry] = field(default_factory=list)
     samples: Samples | None = None
     trace: Trace | None = None  # only from an engine made with `trace_steps`
+
+
+Columns = TypeVar("Columns", Samples, Trace)
+
+
+def joined(parts: list[Columns]) -> Columns:
+    if len(parts) == 1:
+        return parts[0]
+    names = [column.name for column in fields(parts[0])]
+    return type(parts[0])(*(np.concatenate([getattr(p, name) for p in parts]) for name in names))

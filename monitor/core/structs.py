@@ -42,6 +42,13 @@ def dtype_of(struct: type[Struct]) -> np.dtype[Any]:
     return _DTYPES[struct]
 
 
+def bytes_of(struct: type[Struct], name: str) -> tuple[int, int]:
+    """Where a field starts and ends within a record."""
+    fields: Any = dtype_of(struct).fields
+    dtype, start = fields[name]
+    return start, start + dtype.itemsize
+
+
 def table(struct: type[Struct], rows: int) -> Table:
     return np.zeros(rows, dtype_of(struct))
 

@@ -13,7 +13,6 @@ from monitor.core.arrays import Floats, Ints
 from monitor.core.inputs import Predict
 from monitor.core.outputs import LibraryEntry
 from monitor.core.structs import Table
-from monitor.intake.schema import STEP
 
 
 @dataclass
@@ -90,7 +89,7 @@ class Analysers:
             first = 0
             for places, forecasts in offered:
                 this_round.forecasts[first : first + len(places), : forecasts.shape[1]] = forecasts
-                items["advice"][places] = np.arange(first, first + len(places))
+                items["offer"][places] = np.arange(first, first + len(places))
                 first += len(places)
         return this_round
 
@@ -111,7 +110,7 @@ class Analysers:
     def _shares(
         self, items: Table, name_of: Callable[[int], str]
     ) -> Iterator[tuple[AnyAnalyser, Ints, Steps]]:
-        places = np.flatnonzero(items["task"] == STEP)
+        places = np.flatnonzero(items["analysed"])
         places = places[np.argsort(items["channel"][places], kind="stable")]
         rows, starts = np.unique(items["channel"][places], return_index=True)
         parts: dict[str, list[tuple[int, Ints]]] = defaultdict(list)
@@ -127,5 +126,5 @@ class Analysers:
             analyser, value = self.by_key[key], items["value"][own]
             if counters := self._counters(analyser):
                 value = np.where(np.isin(channel, counters), items["rise"][own], value)
-            restart, filled = items["restart"][own], items["filled"][own]
+            restart, filled = items["restart"][own] | items["jumps"][own], items["filled"][own]
             yield analyser, own, Steps(channel, items["time"][own], value, restart, filled)

@@ -5,23 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from monitor.core.arrays import Floats, Ints
+from monitor.core.arrays import Floats, Ints, with_room
 from monitor.core.errors import ForewarnError
 from monitor.core.structs import table
 from monitor.engine.schema import ChannelState
 from monitor.engine.shapes import blank_record, scratch_for, shape_of
 from monitor.limits.rules import MissionRules
-from monitor.mission import Mission
+from monitor.mission import Channel, Mission
 
 REMEMBERED_NAME_LISTS = 256
-
-
-def _with_room(array: Any, needed: int) -> Any:
-    if needed <= len(array):
-        return array
-    larger = np.zeros(max(needed, len(array) * 3 // 2), array.dtype)
-    larger.view(np.uint8)[: array.nbytes] = array.view(np.uint8)
-    return larger
 
 
 class Channels:
@@ -63,9 +55,9 @@ class Channels:
             raise ForewarnError(f"{new[-1]!r} is one channel too many; the limit is {self._most}")
         blanks = (blank_record(shape_of(self.mission.channel(name))) for name in new)
         size = sum(int(blank["block"]["size"][0]) for blank in blanks)
-        self._records = _with_room(self._records, len(self.names) + len(new))
+        self._records = with_room(self._records, len(self.names) + len(new))
         self.table = self._records[: len(self.names)]
-        self.arena = _with_room(self.arena, self._arena_used + size)
+        self.arena = with_room(self.arena, self._arena_used + size)
 
     def row_of(self, name: str) -> int:
         if name not in self.rows:
@@ -101,15 +93,23 @@ class Channels:
     def configure(self, name: str) -> None:
         """Apply the settings that may change without harm to what was learned."""
         settings, record = self.mission.channel(name), self.table[self.rows[name]]
-        order, model, limits = record["order"], record["model"], record["limits"]
+        order, limits = record["order"], record["limits"]
         order["wait"], order["playback_depth"] = settings.reorder, settings.playback_depth
         record["silence"]["stale_after"] = settings.stale_after or 0
-        record["grid"]["max_gap"] = settings.max_gap
-        model["ar_order"], model["method"] = settings.ar_order, self._method
+        record["rhythm"]["on_change"] = settings.on_change
+        record["backfill"]["enabled"] = settings.learn_playback
+        self.configure_model(record, settings)
         limits["ranges"] = self.mission_rules.span_of(name)
         limits["mode"] = self.mission_rules.modes.get(name, -1)
         for key in settings.warnings.__struct_fields__:
             limits[key] = getattr(settings.warnings, key)
+
+    def configure_model(self, record: Any, settings: Channel) -> None:
+        record["grid"]["max_gap"], record["grid"]["inferred"] = (
+            settings.max_gap,
+            not settings.cadence,
+        )
+        record["model"]["ar_order"], record["model"]["method"] = settings.ar_order, self._method
 
     def forget(self, name: str) -> None:
         """The row stays, but is never stale or due again."""

@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from monitor.analysers.base import AnalyserContext
@@ -13,26 +14,49 @@ from monitor.analysers.registry import kinds_in
 from monitor.core.alert import Alert
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError, FormatError
-from monitor.core.inputs import Acknowledge, Batch, Finish, Heartbeat, Input, Label, Predict, Tick
+from monitor.core.inputs import (
+    Acknowledge,
+    Batch,
+    Contacts,
+    Finish,
+    Heartbeat,
+    Input,
+    Label,
+    Predict,
+    Tick,
+)
 from monitor.core.outputs import ChannelStatus, Counts, Forecast, Gauge, Output
 from monitor.core.packing import pack
 from monitor.engine import snapshot, status
 from monitor.engine.analysers import Analysers
 from monitor.engine.channels import Channels
+from monitor.engine.driver import Arrivals, Driver
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.migrations import description
-from monitor.engine.passes import Arrivals, Found, Passes, joined
 from monitor.engine.predicts import Predicts
+from monitor.engine.silences import Silences
+from monitor.engine.spares import Spares
+from monitor.forecast.paths import ENOUGH
 from monitor.forecast.schema import BLEND, EXPERT_NAMES
-from monitor.intake.absence import Absences
 from monitor.intake.derived import Sums
-from monitor.intake.schema import FINISH, LIVE, PLAYBACK, PLAYBACK_TEXT, RELEASE, TEXT
+from monitor.intake.link import Link
+from monitor.intake.schema import (
+    CATCH_UP,
+    FINISH,
+    HISTORY,
+    LIVE,
+    PLAYBACK,
+    PLAYBACK_TEXT,
+    RELEASE,
+    TEXT,
+)
 from monitor.intake.silence import pass_time
 from monitor.intake.spellings import Spellings
 from monitor.limits.rules import text_code
 from monitor.limits.schema import CLEARED
 from monitor.mission import Mission, parse_mission
 
+BURST = 200_000  # about a second's work
 METHODS = ("blend", *EXPERT_NAMES)
 
 
@@ -50,6 +74,7 @@ class Engine:
     `method` runs one expert alone instead of the blend. `trace_steps` asks for a record of each
     forecast at those steps. `models` are from `forewarn train`, and `executor` runs training.
     Where engines share a source, `watches` says which of the mission's channels are this one's.
+    `burst` is how many samples of a dump may be learned at once, among all channels.
     """
 
     def __init__(
@@ -63,6 +88,7 @@ class Engine:
         trace_steps: Sequence[int] = (),
         max_channels: int = 100_000,
         watches: Callable[[str], bool] = lambda _: True,
+        burst: int = BURST,
     ) -> None:
         check_method(method)
         if any(step < 1 for step in trace_steps):
@@ -71,15 +97,17 @@ class Engine:
         self._has_analysers = bool(kinds_in(mission))
         expert = BLEND if method == "blend" else EXPERT_NAMES.index(method)
         self._channels = channels = Channels(mission, expert, max_channels)
-        self._predicts = predicts = Predicts(channels)
+        self._spares = spares = Spares(channels)
+        self._predicts = predicts = Predicts(channels, spares)
         self._analysers = Analysers(
             AnalyserContext(mission, models or {}, executor, predicts.at, predicts.has)
         )
-        self._passes = Passes(channels, predicts, self._analysers, np.array(trace_steps, np.int64))
         self.spellings, self._sums = Spellings(mission), Sums(mission)
-        self._absences = Absences(mission, lambda name: channels.is_awaited(name) and watches(name))
-        self._emitter = AlertEmitter(channels, self._absences, source)
-        self._newly_absent: list[str] = []
+        self._emitter = emitter = AlertEmitter(channels, source)
+        self._silences = Silences(channels, emitter, watches)
+        self._absences, steps = self._silences.absences, np.array(trace_steps, np.int64)
+        self._driver = Driver(channels, spares, predicts, self._analysers, emitter, steps, burst)
+        self._shown_absent: set[str] = set()
         self._strays: list[str] = []  # restored, but no longer channels under this mission
         self._changed = np.zeros(0, bool)  # by row
         self._just_restored = False
@@ -108,7 +136,10 @@ class Engine:
                 for batch in self.spellings.respell(given):
                     self._take_batch(self._sums.with_sums(batch), output)
             case Heartbeat(time):
-                self._absences.source_time = time
+                self._emitter.link.hear(time)
+            case Contacts():
+                self._emitter.link.take_plan(given)
+                self._changed[:] = True
             case Predict(channel):
                 self._take_predict(replace(given, channel=self.spellings.channel_of(channel)))
             case Tick(wall) if math.isfinite(wall):
@@ -123,15 +154,25 @@ class Engine:
 
     def status(self, name: str) -> ChannelStatus:
         if name in self._absences.names and name not in self._channels.rows:
-            return status.absent_status(self.mission, self.source, name)
+            return status.absent_status(self.mission, self.source, name, self._emitter.link)
         analysers = {analyser.kind: analyser.status() for analyser in self._analysers.on(name)}
-        return status.status_of(self._channels, self.source, name, analysers)
+        return status.status_of(self._channels, self.source, name, analysers, self._emitter.link)
 
     def forecast(self, name: str) -> Forecast | None:
-        """None until the channel has 25 steps in its present segment."""
+        """None until the channel has taken 25 steps."""
         if name in self._absences.names:
             return None
         return status.forecast_of(self._channels, self._predicts, name)
+
+    def kept_forecast(self, name: str) -> Forecast | None:
+        """The last forecast before the channel's latest gap, once something has come since."""
+        if name in self._absences.names:
+            return None
+        return status.kept_forecast_of(self._channels, self._spares, self._predicts, name)
+
+    def contacts(self) -> list[tuple[float, float]]:
+        """The start and end of each planned contact."""
+        return list(self._emitter.link.contacts)
 
     def predict_at(self, name: str, times: Floats) -> Floats:
         return self._predicts.at(name, times)
@@ -150,10 +191,11 @@ class Engine:
         """The channels whose status may have changed since the last call."""
         rows = np.flatnonzero(self._changed).tolist()
         self._changed[:] = False
-        absent, self._newly_absent = self._newly_absent, []
-        return [self.channels[row] for row in rows] + [
-            n for n in absent if n in self._absences.names
-        ]
+        absent = self._absences.names - self._shown_absent
+        self._shown_absent = set(self._absences.names)
+        return [
+            self.channels[row] for row in rows if self.channels[row] in self._channels.rows
+        ] + sorted(absent)
 
     def forget(self, names: Iterable[str]) -> Output:
         """Stop watching these channels, and clear their alerts."""
@@ -164,6 +206,7 @@ class Engine:
         self._absences.forget(gone)
         for name in gone & self._channels.rows.keys():
             self._changed[self._channels.rows[name]] = False
+            self._spares.release(self._channels.rows[name])
             self._channels.forget(name)
             self._analysers.drop_for(name)
         output.alerts += self._emitter.clear(self._analysers.disowns, "is no longer analysed")
@@ -179,13 +222,17 @@ class Engine:
             "layouts": description(),
             "names": sorted(self.spellings.heard),
             "absences": self._absences.snapshot(),
+            "link": self._emitter.link,
             "ids": self._emitter.open.ids.snapshot(),
             "alerts": self._emitter.open.snapshot(),
             "sums": self._sums.snapshot(),
         }
         yield "engine", pack("engine state", snapshot.VERSION, head)
         for name in self._channels.rows:
-            yield f"channel/{name}", snapshot.store_channel(self._channels, self._predicts, name)
+            yield (
+                f"channel/{name}",
+                snapshot.store_channel(self._channels, self._spares, self._predicts, name),
+            )
         for key, analyser in sorted(self._analysers.by_key.items()):
             yield key, analyser.snapshot()
 
@@ -202,7 +249,9 @@ class Engine:
 
         engine = cls(mission, source, **options)
         head = snapshot.read_head(part("engine"))
-        reader = snapshot.ChannelReader(engine._channels, engine._predicts, head["layouts"])
+        reader = snapshot.ChannelReader(
+            engine._channels, engine._spares, engine._predicts, head["layouts"]
+        )
         engine._channels.reserve(head["channels"])
         for name in head["channels"]:
             reader.restore(name, part(f"channel/{name}"))
@@ -225,8 +274,8 @@ class Engine:
         else:
             ids.restore(head["ids"])
             self._absences.restore(head["absences"])
+            self._emitter.link = msgspec.convert(head["link"], Link)
         self.spellings.hear(heard)
-        self._newly_absent = sorted(self._absences.names)
         self._strays = [name for name in self.channels if self.spellings.channel_of(name) != name]
         self._strays += self._absences.names.difference(self.mission.received)
 
@@ -239,67 +288,58 @@ class Engine:
         self._changed[rows] = True
 
     def _take_batch(self, batch: Batch, output: Output) -> None:
-        rows, absences = self._channels.rows_of(batch.names, batch.channel), self._absences
-        if not batch.playback:
-            absences.source_time = float(batch.time[-1])
-        if absences.names:
-            self._hand_over(absences.names.intersection(batch.names))
-        kinds = np.full(len(batch), PLAYBACK if batch.playback else LIVE)
+        known = len(self.channels)
+        rows = self._channels.rows_of(batch.names, batch.channel)
+        is_live = not (batch.playback or batch.history)
+        if is_live:
+            self._emitter.link.hear(float(batch.time[-1]))
+        if self._absences.names:
+            self._silences.hand_over(set(batch.names))
+        kinds = np.full(len(batch), LIVE if is_live else HISTORY if batch.history else PLAYBACK)
         # Copies, so that the kernel meets one kind of array and is compiled once.
         times, values = np.array(batch.time, np.float64), np.array(batch.value, np.float64)
-        if batch.states:
+        if batch.history:
+            self._rewind_the_young(np.unique(rows[np.isfinite(values)]))
+        elif batch.states:
             codes = {text: text_code(text) for text in set(batch.states.values())}
-            kinds[list(batch.states)] = PLAYBACK_TEXT if batch.playback else TEXT
+            kinds[list(batch.states)] = TEXT if is_live else PLAYBACK_TEXT
             values[list(batch.states)] = [codes[text] for text in batch.states.values()]
-        self._run(Arrivals(rows, kinds, times, values), output)
+        self._note_changes(rows)
+        self._driver.run(Arrivals(rows, kinds, times, values), output, known)
 
-    def _hand_over(self, absent: set[str]) -> None:
-        """An absent channel that has a record is stale like any other, until a sample comes."""
-        for name in absent & self._channels.rows.keys():
-            self._channels.table["silence"]["stale"][self._channels.rows[name]] = True
-            self._absences.names.remove(name)
-
-    def _run(self, arrivals: Arrivals, output: Output) -> None:
-        self._note_changes(arrivals.rows)
-        pieces = list(self._passes.run(arrivals))
-        for piece in pieces:
-            output.records += piece.records
-            for happening in piece.happenings:
-                if isinstance(happening, Found):
-                    output.alerts += self._emitter.finding(*happening)
-                else:
-                    output.alerts += self._emitter.event(happening)
-        if pieces:
-            output.samples = joined([piece.samples for piece in pieces])
-        if traces := [piece.trace for piece in pieces if piece.trace]:
-            output.trace = joined(traces)
+    def _rewind_the_young(self, rows: Ints) -> None:
+        """History may come after live samples. A model with little to lose starts again from it."""
+        order, model = self._channels.table["order"], self._channels.table["model"]
+        young = (model["steps"] <= model["window"]) | (model["paths"]["finished"] < ENOUGH)
+        first = (order["placed"] > 0) & (order["history_until"] == -math.inf)
+        for row in rows[(young & first)[rows]].tolist():
+            self._spares.rewind_to_the_start(row)
 
     def _order(self, rows: Ints, kind: int, output: Output) -> None:
         """Send these channels an arrival that is an order, not a sample."""
-        nothing = np.zeros(len(rows))
-        self._run(Arrivals(rows, np.full(len(rows), kind), nothing, nothing), output)
+        if len(rows):
+            nothing = np.zeros(len(rows))
+            self._note_changes(rows)
+            arrivals = Arrivals(rows, np.full(len(rows), kind), nothing, nothing)
+            self._driver.run(arrivals, output, len(self.channels))
 
     def _take_predict(self, predict: Predict) -> None:
         self._predicts.take(predict)
         if predict.channel in self._channels.rows:
             self._note_changes(self._channels.rows[predict.channel])
-            self._hand_over(self._absences.names & {predict.channel})
+            self._silences.hand_over({predict.channel})
         for summed in self._sums.predicts_after(predict, self._predicts.times_of, self.predict_at):
             self._take_predict(summed)
 
     def _tick(self, wall: float, output: Output) -> None:
-        due, newly_stale = pass_time(self._channels.table, wall)
-        self._order(due, RELEASE, output)
-        self._note_changes(newly_stale)
-        for row in newly_stale.tolist():
-            output.alerts += self._emitter.silence(self.channels[row])
-        for name in self._absences.pass_time(wall):
-            output.alerts += self._emitter.absence(name)
-            self._hand_over({name})
-            if name in self._channels.rows:
-                self._note_changes(self._channels.rows[name])
-            else:
-                self._newly_absent.append(name)
+        overdue = pass_time(self._channels.table, self._emitter.link, wall)
+        self._order(overdue.held, RELEASE, output)
+        self._order(overdue.dumped, CATCH_UP, output)
+        alerts = self._silences.report(overdue, wall)
+        output.alerts += alerts
+        rows = self._channels.rows
+        for name in {alert.channel for alert in alerts} & rows.keys():
+            self._note_changes(rows[name])
 
     def _label(self, label: Label, output: Output) -> None:
         if label.channel in self._channels.rows and math.isfinite(label.time):
@@ -314,6 +354,7 @@ class Engine:
         self._order(np.array(list(self._channels.rows.values()), np.int64), FINISH, output)
         output.alerts += self._emitter.clear(bool, "has come to the end of its data")
         self._absences.finish()
+        self._emitter.link = Link()
         table = self._channels.table
         table["silence"]["stale"] = table["limits"]["diverged"] = False
         table["limits"]["live"]["open"] = table["limits"]["playback"]["open"] = False

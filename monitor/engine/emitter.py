@@ -5,41 +5,50 @@ from collections.abc import Callable
 
 from monitor.alerts.ids import Subject
 from monitor.alerts.open import OpenAlerts
-from monitor.alerts.wording import describe
+from monitor.alerts.wording import against_contacts, describe
 from monitor.analysers.base import Finding
 from monitor.core.alert import Alert
 from monitor.core.times import iso
 from monitor.engine.channels import Channels
-from monitor.intake.absence import Absences
-from monitor.limits.schema import AlertChange
+from monitor.intake.link import Link
+from monitor.limits.schema import PREDICTED_CROSSING, RAISED, UPDATED, AlertChange
 
 
 class AlertEmitter:
     """An event that no sample caused takes the time of its channel's newest, or its source's."""
 
-    def __init__(self, channels: Channels, absences: Absences, source: str) -> None:
-        self._channels, self._absences = channels, absences
+    def __init__(self, channels: Channels, source: str) -> None:
+        self._channels, self.link = channels, Link()
         self.open = OpenAlerts(source)
 
     def event(self, event: AlertChange) -> list[Alert]:
         name = self._channels.names[event.channel]
         subject, state, details = describe(event, name, self._unit(name))
+        if event.kind == PREDICTED_CROSSING and event.state in (RAISED, UPDATED):
+            details |= against_contacts(event, details["message"], self.link)
         return self.open.enter(subject, state, event.time, **details)
 
-    def finding(self, finding: Finding, time: float | None = None) -> list[Alert]:
+    def finding(
+        self, finding: Finding, time: float | None = None, playback: bool = False
+    ) -> list[Alert]:
         return self.open.enter(
             Subject(finding.channel, finding.kind, finding.rule),
             finding.state,
             self._newest_time(finding.channel) if time is None else time,
             level=finding.level,
+            playback=playback,
             unit=self._unit(finding.channel),
             message=finding.message,
             **({"evidence": finding.evidence} if finding.evidence else {}),
         )
 
-    def silence(self, name: str) -> list[Alert]:
+    def silence(self, name: str, wall: float) -> list[Alert]:
         message = f"{name} has been silent since its sample of {iso(self._newest_time(name))}"
-        return self.finding(Finding(0, "stale", "raised", name, message))
+        evidence = {}
+        if missed := self.link.missed_contact(wall):
+            message += f"; nothing has come in the contact planned from {iso(missed[0])}"
+            evidence = {"missed_contact": {"start": iso(missed[0]), "end": iso(missed[1])}}
+        return self.finding(Finding(0, "stale", "raised", name, message, evidence))
 
     def absence(self, name: str) -> list[Alert]:
         message = (
@@ -52,15 +61,15 @@ class AlertEmitter:
         return self.open.acknowledge(alert, by, self._newest_time)
 
     def clear(self, chosen: Callable[[Subject], bool], why: str) -> list[Alert]:
-        events = []
-        for subject in self.open.subjects(chosen):
-            time, message = self._newest_time(subject.channel), f"{subject.channel} {why}"
-            events += self.open.enter(subject, "cleared", time, message=message)
-        return events
+        return [event for subject in self.open.subjects(chosen) for event in self.end(subject, why)]
+
+    def end(self, subject: Subject, why: str) -> list[Alert]:
+        time, message = self._newest_time(subject.channel), f"{subject.channel} {why}"
+        return self.open.enter(subject, "cleared", time, message=message)
 
     def _unit(self, name: str) -> str:
         return self._channels.mission.channel(name).unit
 
     def _newest_time(self, name: str) -> float:
-        times = self._channels.newest_time(name), self._absences.source_time
+        times = self._channels.newest_time(name), self.link.time
         return next((time for time in times if time is not None and math.isfinite(time)), 0.0)

@@ -49,8 +49,25 @@ def _text_was_live(record: Table) -> None:
     )
 
 
+def _all_steps_were_measured(record: Table) -> None:
+    record["model"]["measured"] = record["model"]["steps"]
+
+
+def _was_sampled_evenly(record: Table) -> None:
+    record["rhythm"]["was_even"] = record["grid"]["cadence"] > 0
+
+
+def _warnings_were_just_raised(record: Table) -> None:
+    record["limits"]["outlooks"]["raised_time"] = record["limits"]["time"][:, None]
+
+
 # By the path of a new field: sets it in a record that was stored without it.
-HOOKS: dict[str, Callable[[Table], None]] = {"order.text_time": _text_was_live}
+HOOKS: dict[str, Callable[[Table], None]] = {
+    "order.text_time": _text_was_live,
+    "model.measured": _all_steps_were_measured,
+    "rhythm.was_even": _was_sampled_evenly,
+    "limits.outlooks.raised_time": _warnings_were_just_raised,
+}
 
 _BY_EXPERT = ("weights", "error_products", "pending.forecasts", "pending.available")
 _BY_FEATURE = ("moments", "coefficients", "feature_bounds", "pending.features")
@@ -100,6 +117,7 @@ class RecordMigration:
             new["block"] = block
             return
         self.copy_parts(old, new, self._plain)
+        new["model"]["cursor"]["points"] = old["model"]["cursor"]["points"]
         for path in self._spans:
             (start, size), (old_start, old_size) = _at(new, path).item(), _at(old, path).item()
             if size != old_size:
@@ -175,7 +193,7 @@ def _fields(dtype: np.dtype[Any], parent: str = "") -> Iterator[tuple[str, bool]
 
 def _is_in_block(span: str) -> bool:
     """Other spans point into tables that channels share, and are found anew."""
-    return span not in ("block", "model.cursor.points", "limits.ranges")
+    return span.startswith("model.") and span != "model.cursor.points"
 
 
 def _within(path: str, parts: Sequence[str] | frozenset[str]) -> bool:

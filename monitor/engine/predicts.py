@@ -1,6 +1,7 @@
 """Each channel's predict or template, by name."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,13 +9,14 @@ from monitor.core.arrays import Floats
 from monitor.core.inputs import Predict
 from monitor.core.structs import Table
 from monitor.engine.channels import Channels
+from monitor.engine.spares import Spares
 from monitor.forecast.curves import CurveStore, bridged, curve_of, spliced, values_at
 from monitor.forecast.schema import LAG_SPAN, Curves
 
 
 class Predicts:
-    def __init__(self, channels: Channels) -> None:
-        self._channels = channels
+    def __init__(self, channels: Channels, spares: Spares) -> None:
+        self._channels, self._spares = channels, spares
         self.store = CurveStore()
 
     @property
@@ -51,22 +53,35 @@ class Predicts:
         if not len(new.times) or (is_template and self.has(predict.channel)):
             return
         row = self._channels.row_of(predict.channel)
-        model, grid = self._channels.table[row]["model"], self._channels.table[row]["grid"]
-        cursor, cadence = model["cursor"], float(grid["cadence"])
-        old = self.read(row)
-        if cursor["is_template"] != is_template:
-            old, cursor["covered"] = Curves(np.zeros(0), np.zeros(0)), 0
-        elif template_from is not None and cursor["covered"]:
+        channel, old = self._channels.table[row], self.read(row)
+        model, cadence = channel["model"], float(channel["grid"]["cadence"])
+        is_other_kind = model["cursor"]["is_template"] != is_template
+        if is_other_kind:
+            old = Curves(np.zeros(0), np.zeros(0))
+        elif template_from is not None and model["cursor"]["covered"]:
             coming = new.times >= min(template_from - cadence / 2, new.times[-1])
             new = Curves(new.times[coming], new.values[coming])
-        needed_from = -math.inf
-        if model["history"]["end"]:
-            oldest = self._channels.memory(row)[model["history"]["times"]["start"]]
-            needed_from = oldest - (model["max_shift"] + LAG_SPAN + 1) * cadence
-        self.write(row, bridged(spliced(old, new, cadence, needed_from), grid["max_gap"] * cadence))
+        models = self._models_of(row)
+        oldest = min(_oldest_time(*each) for each in models)
+        needed_from = oldest - (model["max_shift"] + LAG_SPAN + 1) * cadence
+        longest_hole = channel["grid"]["max_gap"] * cadence
+        self.write(row, bridged(spliced(old, new, cadence, needed_from), longest_hole))
         # The line from the old point before the span changes too.
         before = old.times[: old.times.searchsorted(new.times[0], "right")]
-        cursor["changed_from"] = min(
-            cursor["changed_from"], before[-1] if len(before) else -math.inf
-        )
-        cursor["is_template"] = is_template
+        changed_from = before[-1] if len(before) else -math.inf
+        for cursor in (each["cursor"] for each, _ in models):
+            cursor["changed_from"] = min(cursor["changed_from"], changed_from)
+            cursor["points"], cursor["is_template"] = model["cursor"]["points"], is_template
+            cursor["covered"] *= not is_other_kind
+
+    def _models_of(self, row: int) -> list[tuple[Any, Floats]]:
+        """Each model that reads the channel's predict, with its memory."""
+        spares, channel = self._spares, self._channels.table[row]
+        copies = (spares.spare.records[copy] for copy in spares.copies(row).values())
+        models = [(copy["model"], spares.memory_at(copy["block"])) for copy in copies]
+        return [(channel["model"], self._channels.memory(row)), *models]
+
+
+def _oldest_time(model: Any, memory: Floats) -> float:
+    history = model["history"]
+    return float(memory[history["times"]["start"]]) if history["end"] else -math.inf

@@ -49,6 +49,10 @@ def blank_record(shape: Shape) -> Table:
     grid, model, limits = blank["grid"], blank["model"], blank["limits"]
     grid["cadence"], grid["counter"], grid["sample_time"] = cadence, counter, -math.inf
     blank["order"]["high_water"] = blank["order"]["text_time"] = -math.inf
+    blank["order"]["doubted_time"] = blank["order"]["history_until"] = -math.inf
+    backfill = blank["backfill"]
+    backfill["rewound"] = backfill["trial"] = -1
+    backfill["given_up_until"] = backfill["dumped_time"] = blank["rhythm"]["time"] = -math.inf
     blank["silence"]["heard_wall"] = blank["silence"]["behind_wall"] = math.nan
     limits["time"] = limits["value"] = math.nan
     for field in ("time", "earliest", "latest"):

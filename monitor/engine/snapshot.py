@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from monitor.core.arrays import Floats
 from monitor.core.errors import FormatError
 from monitor.core.packing import pack, unpack
 from monitor.core.structs import Table
@@ -12,12 +13,21 @@ from monitor.engine.channels import Channels
 from monitor.engine.migrations import RecordMigration
 from monitor.engine.predicts import Predicts
 from monitor.engine.shapes import shape_of
+from monitor.engine.spares import Spares
 from monitor.forecast.schema import Curves
 
 VERSION = 2
 
 # What outlives a change of the model's shape.
-_KEPT = ("order", "silence", "limits", "grid.sample_time", "model.cursor.is_template")
+_KEPT = (
+    "order",
+    "rhythm",
+    "passes",
+    "silence",
+    "limits",
+    "grid.sample_time",
+    "model.cursor.is_template",
+)
 
 # Version 1 did not name its experts and features.
 _MOTION_1 = "change previous_change earlier_change clipped_change above_3_step_mean \
@@ -46,48 +56,71 @@ def read_head(data: bytes) -> dict[str, Any]:
     return head
 
 
-def store_channel(channels: Channels, predicts: Predicts, name: str) -> bytes:
-    row, modes = channels.rows[name], channels.mission_rules.rules.modes
-    record = channels.table[row : row + 1].view(np.uint8).copy().view(channels.table.dtype)
+def _stored(record: Table, memory: Floats) -> dict[str, Any]:
+    record = record.view(np.uint8).copy().view(record.dtype)
     # Places in shared tables depend on the other channels, and are found anew on restore.
     record["block"]["start"] = record["model"]["cursor"]["points"]["start"] = 0
-    mode = channels.mission_rules.modes.get(name)
-    content = {
+    record["backfill"]["log"], record["kept"]["curves"] = ((0, 0), 0, 0, 0), (0, 0)
+    record["backfill"]["rewound"] = record["backfill"]["trial"] = -1
+    return {"record": record.view(np.uint8).data, "memory": memory.view(np.uint8).data}
+
+
+def store_channel(channels: Channels, spares: Spares, predicts: Predicts, name: str) -> bytes:
+    row, modes = channels.rows[name], channels.mission_rules.rules.modes
+    channel, mode = channels.table[row], channels.mission_rules.modes.get(name)
+    content = _stored(channels.table[row : row + 1], channels.memory(row)) | {
         "shape": shape_of(channels.mission.channel(name)),
-        "record": record.view(np.uint8).data,
-        "memory": channels.memory(row).view(np.uint8).data,
         "predict": tuple(predicts.read(row)),
         "mode": None if mode is None else modes[mode : mode + 1].tobytes(),
     }
+    if channel["kept"]["curves"]["size"]:
+        content["kept"] = spares.memory_at(channel["kept"]["curves"])
+    if channel["backfill"]["open"]:
+        content["log"], records = spares.read_log(row), spares.spare.records
+        content["copies"] = {
+            lane: _stored(records[copy : copy + 1], spares.memory_at(records[copy]["block"]))
+            for lane, copy in spares.copies(row).items()
+            if lane == "rewound" or channel["backfill"]["trying"]
+        }
     return pack("channel state", VERSION, content)
 
 
 class ChannelReader:
     def __init__(
-        self, channels: Channels, predicts: Predicts, stored_layouts: dict[str, Any]
+        self, channels: Channels, spares: Spares, predicts: Predicts, layouts: dict[str, Any]
     ) -> None:
-        self._channels, self._predicts = channels, predicts
-        self._migration = RecordMigration(stored_layouts)
+        self._channels, self._spares, self._predicts = channels, spares, predicts
+        self._migration = RecordMigration(layouts)
 
     def restore(self, name: str, data: bytes) -> None:
         """A model of another shape starts afresh; the counts, alerts and predict stay."""
         channels, migration = self._channels, self._migration
         stored = unpack("channel state", VERSION, data, {1: dict})
-        row = channels.row_of(name)
-        record, old = channels.table[row : row + 1], _read(stored["record"], migration.channel)
-        if tuple(stored["shape"]) == shape_of(channels.mission.channel(name)):
-            if len(stored["memory"]) != 8 * old["block"]["size"][0]:
-                raise FormatError(f"the stored state of {name!r} is damaged")
-            migration.copy_all(old, np.frombuffer(stored["memory"]), record, channels.memory(row))
+        row, settings = channels.row_of(name), channels.mission.channel(name)
+        record = channels.table[row : row + 1]
+        if tuple(stored["shape"]) == shape_of(settings):
+            self._copy(stored, record, channels.memory(row), name)
+            for lane, copy in stored.get("copies", {}).items():
+                self._copy(copy, *self._spares.add_copy(row, lane), name)
+            if "log" in stored:
+                self._spares.write_log(row, stored["log"])
+            if "kept" in stored:
+                self._spares.keep(row, stored["kept"])
         else:
-            migration.copy_parts(old, record, _KEPT)
+            migration.copy_parts(_read(stored["record"], migration.channel), record, _KEPT)
             record["model"]["cursor"]["changed_from"] = -math.inf
         channels.configure(name)
         self._predicts.write(row, Curves(*stored["predict"]))
         if (mode := channels.mission_rules.modes.get(name)) is not None and stored["mode"]:
-            channels.mission_rules.rules.modes[mode : mode + 1] = _read(
-                stored["mode"], migration.mode
-            )
+            modes = channels.mission_rules.rules.modes
+            modes[mode : mode + 1] = _read(stored["mode"], migration.mode)
+
+    def _copy(self, stored: dict[str, Any], record: Table, memory: Floats, name: str) -> None:
+        old = _read(stored["record"], self._migration.channel)
+        if len(stored["memory"]) != 8 * old["block"]["size"][0]:
+            raise FormatError(f"the stored state of {name!r} is damaged")
+        self._migration.copy_all(old, np.frombuffer(stored["memory"]), record, memory)
+        self._channels.configure_model(record[0], self._channels.mission.channel(name))
 
 
 def _read(data: bytes, dtype: np.dtype[Any]) -> Table:

@@ -8,14 +8,26 @@ import numpy as np
 
 from monitor.core.arrays import Floats, known
 from monitor.core.kernels import entry_point
-from monitor.core.outputs import BOUNDS, Basis, ChannelStatus, Counts, Crossing, Forecast
+from monitor.core.outputs import (
+    BOUNDS,
+    Basis,
+    ChannelStatus,
+    Counts,
+    Crossing,
+    Forecast,
+    GapScore,
+    Phase,
+)
 from monitor.core.structs import Struct, Table, dtype_of
 from monitor.engine.channels import Channels
+from monitor.engine.obstacles import Standing, obstacle_of
 from monitor.engine.predicts import Predicts
 from monitor.engine.schema import ChannelState
+from monitor.engine.spares import Spares
 from monitor.forecast.blend import leading_expert
 from monitor.forecast.issue import is_ready
 from monitor.forecast.schema import BASIS_NAMES, BLEND, DIVERGED, EXPERT_NAMES, NO_PREDICT
+from monitor.intake.link import Link
 from monitor.limits.ranges import ranges_at
 from monitor.limits.schema import BOUND_COUNT, RAISED, Rules
 from monitor.mission import Mission
@@ -44,6 +56,13 @@ class _Summary(Struct):
     shift: float
     scale: float
     offset: float
+    steps: int
+    paths: int
+    awaiting_dump: bool
+    gap_issued: float
+    gap_samples: int
+    gap_rmse: float
+    gap_coverage: float
     counts: Annotated[Floats, int, len(Counts._fields)]
     bounds: Annotated[Table, _BoundSummary, BOUND_COUNT]
 
@@ -69,6 +88,11 @@ def _summarise(channels: Table, rules: Rules, row: int, summaries: Table) -> Non
     if model.basis not in (NO_PREDICT, DIVERGED):
         summary.shift, summary.scale = fit.shift * model.cadence, fit.scale
         summary.offset = fit.value_mean - fit.scale * fit.predict_mean
+    summary.steps, summary.paths, kept = model.measured, model.paths.finished, channel.kept
+    summary.awaiting_dump = channel.backfill.open and order.sends_dumps
+    summary.gap_issued, summary.gap_samples = kept.issued, kept.samples
+    summary.gap_rmse = math.sqrt(kept.squared_error / kept.samples)
+    summary.gap_coverage = kept.inside / kept.samples
     counts = summary.counts
     counts[0], counts[1], counts[2] = order.used, order.repeated, order.late
     counts[3], counts[4] = order.invalid, order.held + order.unconfirmed
@@ -84,21 +108,28 @@ def _summarise(channels: Table, rules: Rules, row: int, summaries: Table) -> Non
 
 
 def status_of(
-    channels: Channels, source: str, name: str, analysers: dict[str, dict[str, Any]]
+    channels: Channels, source: str, name: str, analysers: dict[str, dict[str, Any]], link: Link
 ) -> ChannelStatus:
     summaries = np.empty(1, dtype_of(_Summary))
     _summarise(channels.table, channels.mission_rules.rules, channels.known_row(name), summaries)
-    time, value, cadence, stale, ready, basis, expert, *fit, counts, bounds = summaries.item()
-    shift, scale, offset = map(known, fit)
+    time, value, cadence, stale, ready, basis, expert, *rest, counts, bounds = summaries.item()
+    (shift, scale, offset), (steps, paths, awaiting_dump), gap = (
+        map(known, rest[:3]),
+        rest[3:6],
+        rest[6:],
+    )
+    settings, counts = channels.mission.channel(name), Counts(*counts.tolist())
+    phase: Phase = "stale" if stale else "ready" if ready else "warming_up"
+    contact = link.next_contact(link.time or -math.inf)
     return ChannelStatus(
         source=source,
         channel=name,
         group=channels.mission.group_of(name),
-        unit=channels.mission.channel(name).unit,
+        unit=settings.unit,
         cadence=cadence or None,
         time=known(time),
         value=known(value),
-        phase="stale" if stale else "ready" if ready else "warming_up",
+        phase=phase,
         basis=cast(Basis, BASIS_NAMES[basis]),
         shift=shift,
         scale=scale,
@@ -111,16 +142,22 @@ def status_of(
             )
             if not math.isnan(limit)
         ],
-        counts=Counts(*counts.tolist()),
+        counts=counts,
         analysers=analysers,
+        cannot_warn=obstacle_of(
+            settings, Standing(phase, counts, cadence, steps, paths, not math.isnan(time))
+        ),
+        next_contact=contact and contact[0],
+        awaiting_dump=awaiting_dump,
+        last_gap=GapScore(*gap) if gap[1] else None,
     )
 
 
-def absent_status(mission: Mission, source: str, name: str) -> ChannelStatus:
+def absent_status(mission: Mission, source: str, name: str, link: Link) -> ChannelStatus:
     """Of a channel that has no record, since it has never come."""
     blank = Channels(Mission(mission.defaults, {name: mission.channel(name)}), BLEND, 1)
     blank.row_of(name)
-    status = status_of(blank, source, name, {})
+    status = status_of(blank, source, name, {}, link)
     return msgspec.structs.replace(status, phase="stale", group=mission.group_of(name))
 
 
@@ -130,10 +167,22 @@ def forecast_of(channels: Channels, predicts: Predicts, name: str) -> Forecast |
     if not model["has_forecast"]:
         return None
     start, horizon = model["forecast"].item()
-    value, low, high = memory[start : start + 3 * horizon].reshape(3, horizon).copy()
-    times = model["time"] + model["cadence"] * np.arange(1, horizon + 1)
-    predict = predicts.at(name, times)
-    return Forecast(float(model["issued"]), times, value, low, high, predict)
+    return _forecast(model, memory[start : start + 3 * horizon], predicts, name)
+
+
+def kept_forecast_of(
+    channels: Channels, spares: Spares, predicts: Predicts, name: str
+) -> Forecast | None:
+    kept = channels.table[channels.known_row(name)]["kept"]
+    if not kept["cadence"]:
+        return None
+    return _forecast(kept, spares.memory_at(kept["curves"]), predicts, name)
+
+
+def _forecast(timing: Any, curves: Floats, predicts: Predicts, name: str) -> Forecast:
+    value, low, high = curves.reshape(3, -1).copy()
+    times = timing["time"] + timing["cadence"] * np.arange(1, len(value) + 1)
+    return Forecast(float(timing["issued"]), times, value, low, high, predicts.at(name, times))
 
 
 def counts_of(channels: Channels) -> Counts:

@@ -1,20 +1,20 @@
 """The second pass over a batch: work items in, forecasts and events out."""
 
 import math
-from typing import Annotated, NamedTuple
-
-import numpy as np
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.kernels import entry_point, kernel
-from monitor.core.structs import Struct, Table, view
+from monitor.core.structs import Table, view
 from monitor.engine.prefetch import fetch_record, fetch_rest
-from monitor.engine.schema import ChannelState
+from monitor.engine.schema import ChannelState, Spare, copy_model
+from monitor.engine.trace import Tracer, trace_step
+from monitor.forecast.band import draw_band
 from monitor.forecast.issue import is_ready, issue_forecast
+from monitor.forecast.kept import judge_forecast, keep_forecast
 from monitor.forecast.learn import learn_step
 from monitor.forecast.predict import predict_at
 from monitor.forecast.schema import Curves, Scratch
-from monitor.intake.schema import CHECK, STEP, USE, Item
+from monitor.intake.schema import CHECK, COPY, PRESENT, REWOUND, STEP, USE, Item
 from monitor.limits.crossing import look_ahead
 from monitor.limits.events import MOST_PER_ITEM, report
 from monitor.limits.ranges import note_mode, ranges_at
@@ -23,34 +23,14 @@ from monitor.limits.schema import (
     CLEARED,
     PREDICT_DIVERGED,
     RAISED,
-    SIGNS,
     STALE,
     Cause,
     Rules,
 )
 from monitor.limits.violation import check_live, check_playback
 from monitor.limits.warning import follow_outlook
-from monitor.mission.model import SMALLEST_WINDOW
 
 NOISE = 3.0  # usual one-step errors
-
-VALUE, LOW, HIGH, PREDICTED = range(4)
-
-
-class TraceRow(Struct):
-    age: int
-    ready: bool
-    cadence: float
-    limit: Annotated[Floats, float, BOUND_COUNT]
-    probability: Annotated[Floats, float, BOUND_COUNT]
-
-
-class Tracer(NamedTuple):
-    """A row for each step of the batch, or none at all."""
-
-    steps: Ints
-    rows: Table
-    curves: Floats  # rows x (VALUE, LOW, HIGH, PREDICTED) x steps
 
 
 @kernel
@@ -58,20 +38,22 @@ def _check_sample(
     channel: ChannelState, rules: Rules, item: Item, events: Table, cause: Cause
 ) -> None:
     limits, live, is_text = channel.limits, item.task == CHECK, item.is_text
+    if item.quiet:
+        return
     if limits.mode >= 0:
         note_mode(rules.modes[limits.mode], item, live)
     if is_text and live:
         limits.time, cause.value = item.time, math.nan
-    if item.is_news and channel.silence.stale:
+    if live and item.is_news and channel.silence.stale:
         channel.silence.stale = False
         report(events, cause, STALE, CLEARED)
     if not is_text:
         ranges = ranges_at(limits, rules, item.time, item.time)
         noise = NOISE * channel.model.leads[0].usual_error
         if live:
-            check_live(limits, ranges, noise, events, cause)
+            check_live(limits, ranges, item, noise, events, cause)
         else:
-            check_playback(limits, ranges, noise, events, cause)
+            check_playback(limits, ranges, item, noise, events, cause)
 
 
 @kernel
@@ -93,55 +75,67 @@ def _has_bound(channel: ChannelState, rules: Rules, bound: int) -> bool:
 
 
 @kernel
-def _warn_of_crossings(
+def _raise_alerts(
     channel: ChannelState,
     memory: Floats,
     rules: Rules,
     scratch: Scratch,
+    item: Item,
     events: Table,
     cause: Cause,
 ) -> None:
+    """Follow a present model that has changed."""
     model, limits = channel.model, channel.limits
-    for bound in range(BOUND_COUNT):
+    _tell_divergence(channel, events, cause)
+    for bound in range(BOUND_COUNT if model.has_forecast and is_ready(model) else 0):
         if _has_bound(channel, rules, bound):
-            look_ahead(limits.outlooks[bound], bound, limits, rules, model, memory, scratch)
-            follow_outlook(limits, bound, model, events, cause)
+            outlook = limits.outlooks[bound]
+            look_ahead(outlook, bound, limits, rules, model, memory, scratch, item.unheard)
+            follow_outlook(limits, bound, model, item, events, cause)
 
 
 @kernel
-def _trace(
-    channel: ChannelState, memory: Floats, curves: Curves, rules: Rules, tracer: Tracer, slot: int
+def _use_sample(
+    channel: ChannelState, memory: Floats, spare: Spare, curves: Curves, item: Item
 ) -> None:
-    model = channel.model
-    row: TraceRow = tracer.rows[slot]
-    row.age, row.ready, row.cadence = model.age, is_ready(model), model.cadence
-    ranges = ranges_at(channel.limits, rules, model.time, model.time)
-    for bound in range(BOUND_COUNT):
-        row.limit[bound] = ranges.limits[bound]
-        if not ranges.inclusive[bound]:  # the furthest value that is still good
-            row.limit[bound] = np.nextafter(ranges.limits[bound], -SIGNS[bound] * math.inf)
-        row.probability[bound] = channel.limits.outlooks[bound].probability
-    out = tracer.curves[slot]
-    for column in range(len(tracer.steps)):
-        step = tracer.steps[column]
-        if step <= model.horizon and model.has_forecast:
-            out[VALUE, column] = view(memory, model.forecast)[step - 1]
-            out[LOW, column] = view(memory, model.low)[step - 1]
-            out[HIGH, column] = view(memory, model.high)[step - 1]
-        if not model.cursor.is_template:
-            then = model.time + step * model.cadence
-            out[PREDICTED, column] = predict_at(model.cursor, curves, then)
+    model, kept = channel.model, channel.kept
+    if not model.cursor.is_template:
+        item.predict = predict_at(model.cursor, curves, item.time)
+    if kept.curves.size:
+        if item.restart or (item.lane != PRESENT and item.time > model.issued):
+            keep_forecast(kept, spare.memory, model, memory)
+        judge_forecast(kept, spare.memory, item.time, item.value)
+
+
+@kernel
+def _spare_row(channel: ChannelState, lane: int) -> int:
+    return channel.backfill.rewound if lane == REWOUND else channel.backfill.trial
+
+
+@kernel
+def _copy(channels: Table, arena: Floats, spare: Spare, item: Item) -> None:
+    channel: ChannelState = channels[item.channel]
+    cursor, (records, memory) = channel.model.cursor, spare
+    source, target = _spare_row(channel, item.from_lane), _spare_row(channel, item.lane)
+    if item.from_lane == PRESENT:
+        copy_model(channels, arena, item.channel, records, memory, target)
+    elif item.lane == PRESENT:
+        records[source].model.cursor.points.start = cursor.points.start
+        copy_model(records, memory, source, channels, arena, item.channel)
+    else:
+        copy_model(records, memory, source, records, memory, target)
 
 
 @entry_point
 def work(
     channels: Table,
     arena: Floats,
+    spare: Spare,
     curves: Curves,
     rules: Rules,
     scratch: Scratch,
     items: Table,
-    advice: Floats,
+    offered: Floats,
     tracer: Tracer,
     events: Table,
     causes: Table,
@@ -153,40 +147,39 @@ def work(
     for done in range(len(turns)):
         if cause.events + MOST_PER_ITEM > len(events):
             return done
-        index = turns[done]
-        item: Item = items[index]
+        item: Item = items[turns[done]]
         channel: ChannelState = channels[item.channel]
         model, memory = channel.model, view(arena, channel.block)
-        cause.item, cause.channel, cause.time, cause.value = (
-            index,
-            item.channel,
-            item.time,
-            item.value,
-        )
-        if item.task not in (USE, STEP):
+        cause.item, cause.channel = turns[done], item.channel
+        cause.time, cause.value = item.time, item.value
+        if item.task == USE:
+            _use_sample(channel, memory, spare, curves, item)
+            continue
+        if item.task == COPY:
+            _copy(channels, arena, spare, item)
+            cause.time, cause.value = model.issued, channel.limits.value
+            if item.lane == PRESENT and model.has_forecast:
+                draw_band(model, memory, scratch)
+        elif item.task == STEP:
+            if item.lane != PRESENT:
+                copy: ChannelState = spare.records[_spare_row(channel, item.lane)]
+                copy.model.cursor.points.start = (
+                    model.cursor.points.start
+                )  # the pool may have moved
+                model, memory = copy.model, view(spare.memory, copy.block)
+            following = items[turns[min(done + 1, len(turns) - 1)]].channel
+            if following != item.channel:
+                fetch_record(channels, following)
+            learn_step(model, memory, curves, scratch, item)
+            if following != item.channel:
+                fetch_rest(channels[following], arena)
+            issue_forecast(model, memory, scratch, item, offered)
+            cause.time = item.issued
+        else:
             _check_sample(channel, rules, item, events, cause)
             continue
-        if not model.cursor.is_template and (item.task == USE or len(tracer.rows)):
-            item.predict = predict_at(model.cursor, curves, item.time)
-        if item.task == USE:
-            continue
-
-        if model.has_forecast and not item.restart:
-            item.error = item.value - view(memory, model.forecast)[0]
-        model.cadence, model.has_forecast, cause.time = channel.grid.cadence, False, item.issued
-        following = items[turns[min(done + 1, len(turns) - 1)]].channel
-        if following != item.channel:
-            fetch_record(channels, following)
-        learn_step(model, memory, curves, scratch, item)
-        if following != item.channel:
-            fetch_rest(channels[following], arena)
-        _tell_divergence(channel, events, cause)
-        if model.age >= SMALLEST_WINDOW and not item.filled:
-            model.issued = item.issued
-            advised = advice.shape[1] if item.advice >= 0 else 0
-            issue_forecast(model, memory, scratch, advice[max(item.advice, 0)][:advised])
-            if is_ready(model):
-                _warn_of_crossings(channel, memory, rules, scratch, events, cause)
-        if len(tracer.rows):
-            _trace(channel, memory, curves, rules, tracer, item.slot)
+        if item.lane == PRESENT and not item.quiet:
+            _raise_alerts(channel, memory, rules, scratch, item, events, cause)
+        if len(tracer.rows) and item.lane == PRESENT and item.task == STEP:
+            trace_step(channel, memory, curves, rules, tracer, item)
     return len(turns)

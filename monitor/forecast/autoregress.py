@@ -97,6 +97,8 @@ def forecast_adjusted(model: Forecaster, memory: Floats, scratch: Scratch, out: 
     fit = model.adjustment
     with_predict = model.basis not in (NO_PREDICT, DIVERGED) and fit.count >= SMALLEST_WINDOW
     count = fit.count if with_predict else min(model.window, model.history.end)
+    if count < SMALLEST_WINDOW:
+        return False
     residual, level = scratch.residual, fit.value_mean
     if with_predict:
         _residual_from_predict(model, memory, residual[:count])

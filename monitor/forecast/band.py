@@ -4,6 +4,7 @@ from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import view
 from monitor.forecast.schema import Forecaster, LeadTime, PendingForecast, Scratch
+from monitor.mission.model import SMALLEST_WINDOW
 
 TAIL = 0.05
 FIRST_QUANTILE = 2.0  # mean absolute errors; only a start, which the misses then correct
@@ -46,12 +47,13 @@ def draw_band(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
     forecast = view(memory, model.forecast)
     low, high = view(memory, model.low), view(memory, model.high)
     least = RESOLUTION * abs(model.value) + 1e-100
+    caution = max(2 - model.age / SMALLEST_WINDOW, 1.0)  # just after a gap, motion is a guess
     scale = below = above = 0.0
     first = 0
     for index in range(model.lead_count):
         lead = model.leads[index]
         if lead.calibrated:
-            far_scale = max(error_scale(lead), least)
+            far_scale = max(caution * error_scale(lead), least)
             far_below, far_above = lead.low_quantile * far_scale, lead.high_quantile * far_scale
         else:  # nothing has been scored this far ahead yet: let the error grow with the step
             far_scale = max(scale, model.spike.usual_jump / 2, least) * lead.step / max(first, 1)

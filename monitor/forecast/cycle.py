@@ -37,11 +37,16 @@ def _shape_at(profile: Floats, position: float) -> float:
 
 
 @kernel
+def cycle_shape(model: Forecaster, memory: Floats, time: float) -> float:
+    return _shape_at(view(memory, model.cycle.profile), _position(model.cycle, time))
+
+
+@kernel
 def note_cycle(model: Forecaster, memory: Floats, change: float) -> None:
     cycle, profile = model.cycle, view(memory, model.cycle.profile)
     position = _position(cycle, model.time)
     shape = _shape_at(profile, position)
-    cycle.above_level = cycle.above_level + change if model.age > 1 else shape
+    cycle.above_level += change
     surprise = cycle.above_level - shape
     # The first cycles are averaged evenly, and before the first is complete the level is unknown.
     cycles = int(cycle.seen / cycle.steps)

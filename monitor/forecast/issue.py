@@ -31,6 +31,7 @@ from monitor.forecast.schema import (
 )
 from monitor.forecast.simple import forecast_last, forecast_line, forecast_offset, forecast_trend
 from monitor.forecast.spikes import add_spike
+from monitor.intake.schema import Item
 from monitor.mission.model import SMALLEST_WINDOW
 
 LARGEST_FORECAST = 1e120
@@ -50,7 +51,7 @@ def _validate(model: Forecaster, scratch: Scratch, expert: int, available: bool)
 
 
 @kernel
-def _ask_experts(model: Forecaster, memory: Floats, scratch: Scratch, advice: Floats) -> None:
+def _ask_experts(model: Forecaster, memory: Floats, scratch: Scratch, offered: Floats) -> None:
     out = scratch.forecasts
     lay_out_changes(model, scratch)
     _validate(model, scratch, LAST, forecast_last(model, memory, scratch, out[LAST]))
@@ -66,10 +67,10 @@ def _ask_experts(model: Forecaster, memory: Floats, scratch: Scratch, advice: Fl
     _validate(
         model, scratch, REGRESSION, forecast_regression(model, memory, scratch, out[REGRESSION])
     )
-    for ahead in range(min(len(advice), model.horizon)):
-        out[ENSEMBLE, ahead] = advice[ahead]
+    for ahead in range(min(len(offered), model.horizon)):
+        out[ENSEMBLE, ahead] = offered[ahead]
     # Ensembles see unscreened values, so during a spike they build on it.
-    _validate(model, scratch, ENSEMBLE, len(advice) >= model.horizon and not model.spike.length)
+    _validate(model, scratch, ENSEMBLE, len(offered) >= model.horizon and not model.spike.length)
 
 
 @kernel
@@ -84,16 +85,23 @@ def _choose(model: Forecaster, scratch: Scratch, forecast: Floats) -> None:
 
 
 @kernel
-def issue_forecast(model: Forecaster, memory: Floats, scratch: Scratch, advice: Floats) -> None:
-    """`advice` is an ensemble's forecast, or empty."""
-    forecast = view(memory, model.forecast)
-    _ask_experts(model, memory, scratch, advice)
+def issue_forecast(
+    model: Forecaster, memory: Floats, scratch: Scratch, step: Item, offered: Floats
+) -> None:
+    """`offered` holds the ensembles' forecasts. None is issued from a step that was bridged."""
+    if model.measured < SMALLEST_WINDOW or step.filled:
+        return
+    forecast, model.issued = view(memory, model.forecast), step.issued
+    length = offered.shape[1] if step.offer >= 0 else 0
+    _ask_experts(model, memory, scratch, offered[max(step.offer, 0)][:length])
     _choose(model, scratch, forecast)
     constrain(model, memory, forecast)
     if model.spike.length:
         add_spike(model.spike, forecast)
     draw_band(model, memory, scratch)
-    if not model.spike.length:
+    # The first steps of a segment are unlike the rest, and teach only where segments are short.
+    is_typical = model.age >= SMALLEST_WINDOW or 0 < model.last_age < 4 * SMALLEST_WINDOW
+    if is_typical and not model.spike.length:
         launch_pending(model, memory, scratch)
         open_path(model, memory, scratch)
     model.has_forecast = True
@@ -102,4 +110,4 @@ def issue_forecast(model: Forecaster, memory: Floats, scratch: Scratch, advice: 
 @kernel
 def is_ready(model: Forecaster) -> bool:
     """Whether the channel has seen enough of its own errors to warn."""
-    return model.age >= SMALLEST_WINDOW and model.paths.finished >= ENOUGH
+    return model.measured >= SMALLEST_WINDOW and model.paths.finished >= ENOUGH

@@ -7,8 +7,9 @@ from monitor.core.kernels import kernel
 from monitor.core.structs import view
 from monitor.forecast.adjust import refit, slide_window, sum_window
 from monitor.forecast.blend import trust_only
-from monitor.forecast.cycle import note_cycle
+from monitor.forecast.cycle import cycle_shape, note_cycle
 from monitor.forecast.divergence import forget_predict, judge_predict
+from monitor.forecast.gaps import change_cadence, cross_gap
 from monitor.forecast.history import move_level, remember_step, reread_predict
 from monitor.forecast.local_lag import follow_local_lag
 from monitor.forecast.motion import come_to_rest, note_motion
@@ -19,6 +20,7 @@ from monitor.forecast.regression import forget_examples
 from monitor.forecast.schema import (
     ADJUSTED,
     DIVERGED,
+    LAG_SPAN,
     LAST,
     NO_PREDICT,
     OFFSET,
@@ -38,13 +40,21 @@ PREDICT_AWAITED = 100  # steps for which the regression keeps what it learned wi
 
 
 @kernel
-def _begin_segment(model: Forecaster, memory: Floats, value: float) -> None:
+def _begin_segment(
+    model: Forecaster, memory: Floats, curves: Curves, scratch: Scratch, step: Item
+) -> None:
     """Windows start afresh; what was learned about the channel stays."""
-    close_paths(model, memory)
+    if step.gap:
+        cross_gap(model, memory, curves, scratch, step)
+    else:
+        close_paths(model, memory)
+        come_to_rest(model.motion)
+        drop_pending(model)
+        if 0 < model.cadence != step.cadence:
+            change_cadence(model, step.cadence)
+    model.last_age = model.age
     model.age = model.history.end = model.cursor.covered = model.spike.length = 0
-    model.value, model.has_forecast = value, False
-    come_to_rest(model.motion)
-    drop_pending(model)
+    model.value = step.value
 
 
 @kernel
@@ -95,14 +105,38 @@ def _planned_step(model: Forecaster, scratch: Scratch) -> float:
 
 
 @kernel
+def _fit_predict(
+    model: Forecaster, memory: Floats, scratch: Scratch, is_rewritten: bool, settled: bool
+) -> None:
+    if model.cursor.covered:
+        if is_rewritten:
+            sum_window(model, memory)
+        else:
+            slide_window(model, memory)
+        refit(model, memory, scratch)
+        if not model.cursor.is_template and settled:
+            if model.age > LAG_SPAN:
+                follow_local_lag(model, memory, scratch)
+            judge_predict(model, scratch)
+    elif model.divergence.diverged:
+        forget_predict(model.divergence)
+        model.divergence.residual = math.nan
+
+
+@kernel
 def learn_step(
     model: Forecaster, memory: Floats, curves: Curves, scratch: Scratch, step: Item
 ) -> None:
     if step.restart:
-        _begin_segment(model, memory, step.value)
+        _begin_segment(model, memory, curves, scratch, step)
+    elif model.has_forecast:
+        step.error = step.value - view(memory, model.forecast)[0]
     model.steps += 1
+    model.measured += 1
     model.age += 1
-    model.time = step.time
+    model.time, model.cadence, model.has_forecast = step.time, step.cadence, False
+    if model.age > 2 * model.heard_ahead:
+        model.heard_ahead = 0
     predict_outdated = follow_predict(model, curves, scratch)
 
     settled = model.spike.seen == SETTLING  # before that, a spike cannot be told
@@ -122,23 +156,15 @@ def learn_step(
         clean_start(model, memory)
     if predict_outdated:
         reread_predict(model, memory, curves)
-    if model.cursor.covered:
-        if slid or predict_outdated or level_jump or not settled:
-            sum_window(model, memory)
-        else:
-            slide_window(model, memory)
-        refit(model, memory, scratch)
-        if not model.cursor.is_template and settled:
-            follow_local_lag(model, memory, scratch)
-            judge_predict(model, scratch)
-    elif model.divergence.diverged:
-        forget_predict(model.divergence)
-        model.divergence.residual = math.nan
+    is_rewritten = slid or predict_outdated or level_jump != 0 or not settled
+    _fit_predict(model, memory, scratch, is_rewritten, settled)
     _settle_basis(model, memory)
 
-    if settled:
+    if settled and not step.gap:
         note_motion(model.motion, change, planned_step)
         if model.cycle.steps:
+            if step.restart:
+                model.cycle.above_level = cycle_shape(model, memory, model.time)
             note_cycle(model, memory, change - planned_step)
     extend_paths(model, memory)
-    score_pending(model, scratch, not step.filled and not model.spike.length)
+    score_pending(model, scratch, not (step.filled or model.spike.length), 0.0)

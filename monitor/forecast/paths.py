@@ -29,7 +29,8 @@ def open_path(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
     for slot in range(OPEN_PATHS):
         if not paths.issued[slot]:
             paths.issued[slot] = model.steps
-            paths.next_issue = model.steps + (horizon + OPEN_PATHS - 1) // OPEN_PATHS
+            heard = min(horizon, model.heard_ahead or horizon)
+            paths.next_issue = model.steps + (heard + OPEN_PATHS - 1) // OPEN_PATHS
             forecast = view(memory, model.forecast)
             for ahead in range(horizon):
                 view(memory, paths.open_forecasts)[slot * horizon + ahead] = forecast[ahead]
@@ -68,10 +69,7 @@ def extend_paths(model: Forecaster, memory: Floats) -> None:
 
 @kernel
 def close_paths(model: Forecaster, memory: Floats) -> None:
-    """At a segment's end, keep the paths that got far enough, holding their last error.
-
-    Otherwise a channel that is only seen in short passes would never be ready.
-    """
+    """Where nothing leads on, keep the paths that got far enough, holding their last error."""
     paths, horizon = model.paths, model.horizon
     for slot in range(OPEN_PATHS):
         reached = model.steps - paths.issued[slot]

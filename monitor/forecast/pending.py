@@ -3,6 +3,8 @@
 Neighbouring forecasts far ahead err alike, so only a few at a time are kept for each lead time.
 """
 
+import math
+
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import view
@@ -22,6 +24,7 @@ from monitor.forecast.schema import (
 )
 
 EAGER = 100  # forecasts, after which a near lead time makes do with every other step or so
+NEVER_MEASURED = 4  # forecasts in a row, after which a lead time makes do with bridged steps
 GOLDEN = 0.6180339887498949
 STRAY = 1.4  # twice the furthest share of the way to the next lead time
 
@@ -47,7 +50,7 @@ def _fill(
 @kernel
 def _next_launch(model: Forecaster, lead: LeadTime) -> int:
     """Uneven spacing, so that scored forecasts cannot lock onto one phase of a cycle."""
-    spacing = lead.step / PENDING
+    spacing = min(lead.step, model.heard_ahead or lead.step) / PENDING
     if lead.step > 1 and lead.launched > EAGER:
         spacing = max(spacing, 1.1)
     return model.steps + 1 + int(spacing * (0.75 + 0.5 * (model.steps * GOLDEN % 1)))
@@ -83,8 +86,24 @@ def launch_pending(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
 
 
 @kernel
-def score_pending(model: Forecaster, scratch: Scratch, measured: bool) -> None:
-    """Learn from the forecasts now due. They lapse if this step was not really measured."""
+def _score(
+    lead: LeadTime, pending: PendingForecast, outcome: float, doubt: float, scratch: Scratch
+) -> None:
+    if pending.on_lead:
+        error = outcome - pending.blend
+        widened = pending.blend + math.hypot(error, doubt) * (1 - 2 * (lead.calibrated % 2))
+        calibrate(lead, pending, widened if doubt else outcome)
+    reweigh(lead, pending, outcome, scratch)
+    if pending.has_features:
+        learn_example(lead, pending, outcome, scratch)
+
+
+@kernel
+def score_pending(model: Forecaster, scratch: Scratch, measured: bool, doubt: float) -> None:
+    """Learn from the forecasts now due. `doubt` is the deviation of a step that was bridged.
+
+    They lapse at a step that was not measured, unless their lead time gets no others.
+    """
     for index in range(model.lead_count):
         lead: LeadTime = model.leads[index]
         if index:
@@ -92,12 +111,10 @@ def score_pending(model: Forecaster, scratch: Scratch, measured: bool) -> None:
         for pending in lead.pending:
             if pending.due == model.steps:
                 pending.due = 0
-                if measured:
-                    if pending.on_lead:
-                        calibrate(lead, pending, model.value)
-                    reweigh(lead, pending, model.value, scratch)
-                    if pending.has_features:
-                        learn_example(lead, pending, model.value, scratch)
+                if not model.spike.length:
+                    lead.unmeasured = 0 if measured else lead.unmeasured + 1
+                    if measured or lead.unmeasured > NEVER_MEASURED:
+                        _score(lead, pending, model.value, doubt, scratch)
 
 
 @kernel

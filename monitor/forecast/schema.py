@@ -160,6 +160,7 @@ class LeadTime(Struct):
     scored: int
     error_products: Annotated[Floats, float, EXPERTS, EXPERTS]
     weights: Annotated[Floats, float, EXPERTS]
+    unmeasured: int  # forecasts in a row whose step fell in a gap
     calibrated: int
     recent_error: float
     usual_error: float
@@ -189,7 +190,11 @@ class Forecaster(Struct):
     counter: bool
     cadence: float
     steps: int  # ever taken
+    measured: int  # of those, the ones not within a long gap
     age: int  # steps in this segment
+    last_age: int  # steps in the one before
+    heard_ahead: int  # how many steps of a horizon are heard, if only some are
+    wander: float  # the variance that an unseen step adds
     time: float
     value: float  # with spikes screened out
     basis: int
@@ -210,6 +215,18 @@ class Forecaster(Struct):
     forecast: Span
     low: Span
     high: Span
+
+
+class KeptForecast(Struct):
+    """The last forecast before a gap, and how it has fared against the samples since."""
+
+    curves: Span  # value, low and high, in the spare memory
+    issued: float
+    time: float  # of the step before its first
+    cadence: float  # zero: none is kept
+    samples: int
+    squared_error: float
+    inside: int
 
 
 class Curves(NamedTuple):

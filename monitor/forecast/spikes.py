@@ -1,11 +1,10 @@
 """Keeps spikes out of the model. A jump that holds or grows is real; one that fades is not."""
 
 from monitor.core.arrays import Floats
-from monitor.core.kernels import kernel
+from monitor.core.kernels import kernel, median
 from monitor.core.structs import view
 from monitor.forecast.predict import planned
 from monitor.forecast.schema import SETTLING, Forecaster, Scratch, Spike
-from monitor.intake.grid import median
 
 WILD = 4.0  # times the largest recent jump
 MEMORY = 1000.0  # steps over which a jump is forgotten, and at least

@@ -1,5 +1,6 @@
 """Notices the channels that a mission lists and a talking source has never sent."""
 
+import math
 import zlib
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +10,8 @@ from monitor.mission import Channel, Mission
 
 
 def _timeout(channel: Channel) -> float:
+    if channel.on_change:
+        return math.inf
     return channel.stale_after or max(STALE_CADENCES * (channel.cadence or 0), SHORTEST_STALE_AFTER)
 
 
@@ -17,21 +20,18 @@ class Absences:
 
     def __init__(self, mission: Mission, is_awaited: Callable[[str], bool]) -> None:
         self.names: set[str] = set()
-        self.source_time: float | None = None  # of the source's latest live sample
         self._mission = mission
         self._is_awaited = is_awaited
         self._first_wall: float | None = None
         self._next_due = 0.0  # seconds after the first wall time
 
     def pass_time(self, wall: float) -> list[str]:
-        """The channels that have now been awaited for too long."""
-        if self.source_time is None:
-            return []
+        """The channels that have now been awaited for too long. Call once the source is heard."""
         if self._first_wall is None:
             self._first_wall = wall
         waited, overdue = wall - self._first_wall, []
         if waited > self._next_due:
-            looked_until, self._next_due = self._next_due, float("inf")
+            looked_until, self._next_due = self._next_due, math.inf
             for name in self._mission.received:
                 timeout = _timeout(self._mission.channel(name))
                 if timeout >= waited:
@@ -47,13 +47,13 @@ class Absences:
 
     def finish(self) -> None:
         self.forget(set(self.names))
-        self.source_time = self._first_wall = None
+        self._first_wall = None
 
     def snapshot(self) -> Any:
-        return sorted(self.names), self.source_time, self._first_wall, self._fingerprint()
+        return sorted(self.names), self._first_wall, self._fingerprint()
 
     def restore(self, stored: Any) -> None:
-        names, self.source_time, first_wall, fingerprint = stored
+        names, first_wall, fingerprint = stored
         self.names = set(names)
         if fingerprint == self._fingerprint():  # a newly listed channel gets its full time
             self._first_wall = first_wall

@@ -59,7 +59,7 @@ class Sums:
             rows = np.flatnonzero(terms >= 0)
             sums = np.full((len(rows), 2), np.nan)
             weights, spread = np.array([*channel.sum.values()]), TOGETHER * (channel.cadence or 0.0)
-            waiting = self._waiting[name][int(batch.playback)]
+            waiting = self._waiting[name][int(batch.playback or batch.history)]
             _add_up(
                 terms[rows], batch.time[rows], batch.value[rows], weights, spread, waiting, sums
             )
@@ -105,4 +105,5 @@ def _inserted(batch: Batch, places: Ints, name: str, times: Floats, values: Floa
         np.insert(batch.value, places, values),
         {row + int(places.searchsorted(row, "right")): s for row, s in batch.states.items()},
         batch.playback,
+        batch.history,
     )

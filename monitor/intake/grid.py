@@ -2,10 +2,10 @@
 
 import math
 
-from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import Table
-from monitor.intake.schema import CADENCE_SAMPLES, STEP, USE, Grid, Item, Queue
+from monitor.intake.rate import follow_rate
+from monitor.intake.schema import STEP, Grid, Item, Queue
 
 JITTER = 0.25  # of a cadence: a sample this near its step is used as it is
 
@@ -15,8 +15,9 @@ def enqueue(items: Table, queue: Queue, task: int, time: float, value: float) ->
     item: Item = items[queue.size]
     queue.size += 1
     item.task, item.channel, item.time, item.value = task, queue.channel, time, value
-    item.is_text = item.is_news = item.restart = False
-    item.advice, item.predict, item.error = -1, math.nan, math.nan
+    item.lane, item.quiet, item.unheard = queue.lane, queue.quiet, queue.unheard
+    item.is_text = item.is_news = item.is_lone = item.restart = item.analysed = False
+    item.offer, item.predict, item.error = -1, math.nan, math.nan
     return item
 
 
@@ -24,32 +25,11 @@ def enqueue(items: Table, queue: Queue, task: int, time: float, value: float) ->
 def _step(grid: Grid, items: Table, queue: Queue, time: float, value: float, issued: float) -> Item:
     item = enqueue(items, queue, STEP, time, value)
     item.issued, item.restart, item.filled = issued, not grid.running, False
+    item.cadence, item.gap, item.analysed, item.jumps = grid.cadence, 0, queue.analysed, False
+    item.awaits_dump = queue.awaits_dump
     item.rise = value - grid.value if grid.running else 0.0
     grid.running, grid.time, grid.value = True, time, value
     return item
-
-
-@kernel
-def median(values: Floats) -> float:
-    """The upper median of a few values."""
-    for candidate in values:
-        below = equal = 0
-        for other in values:
-            below += other < candidate
-            equal += other == candidate
-        if below <= len(values) // 2 < below + equal:
-            return float(candidate)
-    return math.nan
-
-
-@kernel
-def _learn_cadence(grid: Grid, interval: float) -> None:
-    if 0 < interval < math.inf:
-        grid.intervals[grid.intervals_seen] = interval
-        grid.longest_interval = max(grid.longest_interval, interval)
-        grid.intervals_seen += 1
-    if grid.intervals_seen == CADENCE_SAMPLES:
-        grid.cadence = max(round(median(grid.intervals) * 1e6) / 1e6, 1e-6)
 
 
 @kernel
@@ -71,18 +51,21 @@ def _advance(grid: Grid, items: Table, queue: Queue, time: float, value: float) 
 
 
 @kernel
+def reach(grid: Grid) -> float:
+    """The longest interval between samples that is not a gap."""
+    return (grid.max_gap + JITTER) * (max(grid.cadence, grid.spacing) or grid.longest_interval)
+
+
+@kernel
 def place(grid: Grid, items: Table, queue: Queue, time: float, value: float) -> None:
     """Use a sample that is later than all before it in the segment."""
-    enqueue(items, queue, USE, time, value)
-    interval = time - grid.sample_time
-    if grid.cadence == 0:
-        _learn_cadence(grid, interval)
-    if interval > (grid.max_gap + JITTER) * grid.cadence:
+    interval, gap = time - grid.sample_time, 0
+    if follow_rate(grid, interval) or (grid.counter and value < grid.sample_value):
         grid.running = False
-    if grid.counter and value < grid.sample_value:
-        grid.running = False
+    if grid.running and interval > (grid.max_gap + JITTER) * grid.cadence:
+        grid.running, gap = False, round((time - grid.time) / grid.cadence)
     if grid.running:
         _advance(grid, items, queue, time, value)
     elif grid.cadence > 0:
-        _step(grid, items, queue, time, value, time)
+        _step(grid, items, queue, time, value, time).gap = gap
     grid.sample_time, grid.sample_value = time, value

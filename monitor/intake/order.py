@@ -4,17 +4,28 @@ import math
 
 from monitor.core.kernels import kernel
 from monitor.core.structs import Table
-from monitor.intake.grid import JITTER, enqueue, place
-from monitor.intake.schema import CHECK, CHECK_PLAYBACK, MOST_HELD, REMEMBERED, Grid, Order, Queue
+from monitor.intake.grid import enqueue, reach
+from monitor.intake.passes import is_like_the_last_gap
+from monitor.intake.schema import (
+    CHECK,
+    CHECK_PLAYBACK,
+    MOST_HELD,
+    REMEMBERED,
+    USE,
+    Grid,
+    Order,
+    Passes,
+    Queue,
+)
 
 LASTING_RUN = 5  # rising samples behind the high-water mark before the clock may be believed
 
 
 @kernel
-def release(order: Order, grid: Grid, items: Table, queue: Queue, until: float) -> None:
+def release(order: Order, items: Table, queue: Queue, until: float) -> None:
     """Use the held samples up to a time, and the earliest in any case if there is no room."""
     while order.held and (order.held_times[0] <= until or order.held == MOST_HELD):
-        place(grid, items, queue, order.held_times[0], order.held_values[0])
+        enqueue(items, queue, USE, order.held_times[0], order.held_values[0])
         order.used_times[order.placed % REMEMBERED] = order.held_times[0]
         order.used_values[order.placed % REMEMBERED] = order.held_values[0]
         order.placed += 1
@@ -26,7 +37,7 @@ def release(order: Order, grid: Grid, items: Table, queue: Queue, until: float) 
 
 
 @kernel
-def _hold(order: Order, grid: Grid, items: Table, queue: Queue, time: float, value: float) -> None:
+def _hold(order: Order, items: Table, queue: Queue, time: float, value: float) -> None:
     slot = order.held
     while slot and order.held_times[slot - 1] > time:
         order.held_times[slot] = order.held_times[slot - 1]
@@ -35,14 +46,14 @@ def _hold(order: Order, grid: Grid, items: Table, queue: Queue, time: float, val
     order.held_times[slot], order.held_values[slot] = time, value
     order.held += 1
     order.high_water = max(order.high_water, time)
-    release(order, grid, items, queue, order.high_water - order.wait)
+    release(order, items, queue, order.high_water - order.wait)
 
 
 @kernel
-def confirm(order: Order, grid: Grid, items: Table, queue: Queue) -> None:
+def confirm(order: Order, items: Table, queue: Queue) -> None:
     if order.unconfirmed:
         order.unconfirmed = False
-        _hold(order, grid, items, queue, order.unconfirmed_time, order.unconfirmed_value)
+        _hold(order, items, queue, order.unconfirmed_time, order.unconfirmed_value)
 
 
 @kernel
@@ -61,29 +72,43 @@ def _earlier_value(order: Order, grid: Grid, time: float) -> float:
 
 
 @kernel
+def _is_expected_gap(order: Order, passes: Passes, jump: float) -> bool:
+    """Whether the wall clock, or the channel's earlier passes, vouch for a jump ahead."""
+    as_before = order.sends_dumps and is_like_the_last_gap(passes, jump)
+    return as_before or order.quiet_for / 2 <= jump <= 2 * order.quiet_for
+
+
+@kernel
+def _bears_out_the_doubted(order: Order, time: float, near: float) -> bool:
+    """Whether what followed a doubted sample raced ahead, so was a dump among live samples."""
+    since = time - order.doubted_time
+    return 0 < since <= near and order.high_water - order.doubted_at > 2 * since
+
+
+@kernel
 def _take_live(
-    order: Order, grid: Grid, items: Table, queue: Queue, time: float, value: float
+    order: Order, passes: Passes, near: float, items: Table, queue: Queue, time: float, value: float
 ) -> None:
     """A sample far ahead waits: the next one shows whether it was a gap or a wild clock value."""
     order.behind_run, order.clock_stepped_back = 0, False
-    reach = (grid.max_gap + JITTER) * (grid.cadence or grid.longest_interval)
     if order.unconfirmed and time > order.unconfirmed_time:
-        confirm(order, grid, items, queue)
-    elif (
-        order.unconfirmed
-        and order.unconfirmed_time - time <= reach
-        and time - order.high_water >= reach
-    ):
-        _hold(order, grid, items, queue, time, value)
-        confirm(order, grid, items, queue)
+        confirm(order, items, queue)
+    elif order.unconfirmed and order.unconfirmed_time - time <= near <= time - order.high_water:
+        _hold(order, items, queue, time, value)
+        confirm(order, items, queue)
         return
     elif order.unconfirmed:
-        order.unconfirmed = False
-        order.invalid += 1
-    if time - order.high_water >= reach:
-        order.unconfirmed, order.unconfirmed_time, order.unconfirmed_value = True, time, value
+        order.unconfirmed, order.invalid = False, order.invalid + 1
+        order.doubted_time, order.doubted_at = order.unconfirmed_time, order.high_water
+    jump, borne_out = time - order.high_water, _bears_out_the_doubted(order, time, near)
+    if borne_out:
+        order.sends_dumps, passes.gap = True, order.doubted_time - order.doubted_at
+        order.doubted_time = -math.inf
+    if jump < near or borne_out or _is_expected_gap(order, passes, jump):
+        _hold(order, items, queue, time, value)
     else:
-        _hold(order, grid, items, queue, time, value)
+        order.unconfirmed, order.unconfirmed_time, order.unconfirmed_value = True, time, value
+    order.quiet_for = 0.0
 
 
 @kernel
@@ -97,10 +122,9 @@ def _clock_went_back(order: Order, time: float, newest: float) -> bool:
 
 
 @kernel
-def _follow_clock_back(order: Order, grid: Grid, items: Table, queue: Queue, time: float) -> None:
-    release(order, grid, items, queue, math.inf)
-    order.high_water, order.placed = time, 0
-    grid.running, grid.sample_time, order.text_time = False, -math.inf, -math.inf
+def _follow_clock_back(order: Order, items: Table, queue: Queue, time: float) -> None:
+    release(order, items, queue, math.inf)
+    order.high_water, order.placed, order.text_time = time, 0, -math.inf
 
 
 @kernel
@@ -111,7 +135,7 @@ def receive_text(
     newest = max(order.text_time, grid.sample_time)
     is_reset = time < newest and _clock_went_back(order, time, newest)
     if is_reset:
-        _follow_clock_back(order, grid, items, queue, time)
+        _follow_clock_back(order, items, queue, time)
     is_live = is_reset or time >= newest
     check = enqueue(items, queue, CHECK if is_live else CHECK_PLAYBACK, time, code)
     check.is_text, check.is_news, check.restart = True, is_live, is_reset
@@ -121,8 +145,26 @@ def receive_text(
 
 
 @kernel
-def receive(
+def receive_history(
     order: Order, grid: Grid, items: Table, queue: Queue, time: float, value: float
+) -> bool:
+    """Take a sample from an archive, and say if it is behind live ones, as a dump is."""
+    order.history_until = max(order.history_until, time)
+    first_live = order.unconfirmed_time if order.unconfirmed else math.inf
+    if order.placed or order.held or time >= first_live:
+        order.late += 1
+        return True
+    if time > grid.sample_time:
+        order.high_water, order.used = time, order.used + 1
+        enqueue(items, queue, USE, time, value).quiet = True
+    else:
+        order.repeated += 1
+    return False
+
+
+@kernel
+def receive(
+    order: Order, passes: Passes, grid: Grid, items: Table, queue: Queue, time: float, value: float
 ) -> bool:
     """Take a finite sample, and say if it is live."""
     earlier = _earlier_value(order, grid, time)
@@ -135,12 +177,13 @@ def receive(
         return False
     is_behind = time < grid.sample_time
     if is_behind:
-        if not _clock_went_back(order, time, order.high_water):
+        only_history_so_far = not (order.placed or order.held or order.unconfirmed)
+        if not (only_history_so_far or _clock_went_back(order, time, order.high_water)):
             order.late += 1
-            enqueue(items, queue, CHECK_PLAYBACK, time, value)
+            enqueue(items, queue, CHECK_PLAYBACK, time, value).is_news = True
             return False
-        _follow_clock_back(order, grid, items, queue, time)
+        _follow_clock_back(order, items, queue, time)
     check = enqueue(items, queue, CHECK, time, value)
     check.is_news, check.restart = True, is_behind
-    _take_live(order, grid, items, queue, time, value)
+    _take_live(order, passes, reach(grid), items, queue, time, value)
     return True

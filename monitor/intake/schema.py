@@ -3,18 +3,26 @@
 from typing import Annotated
 
 from monitor.core.arrays import Floats
-from monitor.core.structs import Struct
+from monitor.core.structs import Span, Struct
 
 LARGEST_LEARNED = 1e100  # squares of larger values would overflow the sums
 MOST_HELD = 16  # samples waiting to be put in order
 REMEMBERED = 64  # used samples that a repeat is recognised against
 CADENCE_SAMPLES = 5  # intervals from which an unstated cadence is taken
+AWAITED_GAPS = 3  # a gap's dump is awaited until this many more have opened
 
-# What an arrival is.
-LIVE, PLAYBACK, TEXT, PLAYBACK_TEXT, RELEASE, FINISH = range(6)
-# What a work item asks for: a check of a live or a recorded sample, passing a used sample on,
-# or a step of the model.
-CHECK, CHECK_PLAYBACK, USE, STEP = range(4)
+# What an arrival is. The last three are orders, not samples.
+LIVE, PLAYBACK, TEXT, PLAYBACK_TEXT, HISTORY, RELEASE, CATCH_UP, FINISH = range(8)
+
+# What a work item asks for: a check of a live or a playback sample, passing a used sample on,
+# a step of a model, or a copy of one model over another.
+CHECK, CHECK_PLAYBACK, USE, STEP, COPY = range(5)
+
+# A channel's models: the one that forecasts, and the two that `backfill.py` describes.
+PRESENT, REWOUND, TRIAL = range(3)
+
+# What a kernel, which may not allocate, has stopped to ask for.
+NOTHING, GAP_ROOM, LOG_ROOM, TRIAL_ROOM = range(4)
 
 
 class Order(Struct):
@@ -32,6 +40,11 @@ class Order(Struct):
     unconfirmed: bool  # a sample far ahead of the high-water mark awaits the next one's verdict
     unconfirmed_time: float
     unconfirmed_value: float
+    doubted_time: float  # of the last such sample that was taken for a wild clock value
+    doubted_at: float  # where the high-water mark then stood
+    quiet_for: float  # wall seconds without a live sample, at the last tick
+    sends_dumps: bool
+    history_until: float
     text_time: float  # of the newest live text
     behind_run: int  # rising samples behind the high-water mark, with no live one between
     behind_time: float
@@ -42,12 +55,34 @@ class Order(Struct):
     invalid: int
 
 
+class Passes(Struct):
+    """When a channel has been heard, in seconds of sample time."""
+
+    start: float  # of the present pass
+    length: float  # of the one before
+    gap: float  # between the two
+    regular: bool  # that gap was like the one before it
+
+
+class Rhythm(Struct):
+    """Tells a channel that is sent when it changes from one that is sampled evenly."""
+
+    on_change: bool  # as the mission says
+    time: float  # of the last live sample
+    interval: float
+    uneven: int  # intervals in a row that were unlike the one before
+    was_even: bool
+    longest: float  # of the recent uneven ones
+
+
 class Silence(Struct):
     """Wall-clock bookkeeping, advanced by ticks."""
 
     stale_after: float  # zero: by the cadence
     heard: bool  # since the last tick
     heard_wall: float
+    dumping: bool  # since the last tick
+    dumping_wall: float
     behind_wall: float  # when a tick first saw the run behind the high-water mark, or NaN
     behind_time: float  # where that run then stood
     stale: bool
@@ -57,6 +92,11 @@ class Grid(Struct):
     """Turns ordered samples into evenly spaced steps."""
 
     cadence: float  # zero until known
+    inferred: bool
+    spacing: float  # of the samples, while they are slower than a stated cadence
+    slow_run: int  # intervals in a row
+    fast_run: int
+    fast_span: float
     max_gap: int
     counter: bool
     running: bool  # within a segment
@@ -66,7 +106,45 @@ class Grid(Struct):
     sample_value: float
     longest_interval: float  # stands in for the cadence until then
     intervals_seen: int
-    intervals: Annotated[Floats, float, CADENCE_SAMPLES]
+    intervals: Annotated[Floats, float, CADENCE_SAMPLES]  # the latest, as a ring
+
+
+class SampleLog(Struct):
+    """Samples in time order, with room kept where the last one went in.
+
+    Dumps come in runs, forwards or backwards, so an insertion seldom moves anything.
+    """
+
+    pairs: Span  # time and value, in the spare memory
+    first: int  # the samples are those from `first` to `room`, then from `rest` to the end
+    room: int
+    rest: int
+
+
+class Backfill(Struct):
+    """What a channel keeps while a gap may yet be filled by a dump."""
+
+    enabled: bool
+    armed: bool  # the present arrival may open a gap, so there is room for one
+    open: bool
+    rewound: int  # rows among the spare records, or -1
+    trial: int
+    trying: bool
+    log: SampleLog
+    credit: int  # samples that may be learned before the next arrival
+    gaps: int  # since it was opened
+    gap_starts: Annotated[Floats, float, AWAITED_GAPS]
+    gaps_without_dump: int
+    given_up_until: float  # holes that start before this are no longer awaited
+    dumped_time: float  # of the last sample from a dump
+    dump_interval: float
+    dump_spacing: float
+    backwards: bool  # the dump comes newest first
+    reached_live: bool
+    from_history: bool
+    live_run: int  # live samples since the dump's last
+    unlearned: int  # dumped samples that the present model has not had
+    analysers_ahead: bool  # they have seen steps after the rewound model's
 
 
 class Item(Struct):
@@ -76,20 +154,39 @@ class Item(Struct):
     channel: int
     time: float
     value: float
+    lane: int  # which model it is for
+    from_lane: int  # a copy
     is_text: bool  # a check: the value is a text state's code
-    is_news: bool  # a check: the sample ends a silence
+    is_news: bool  # a check: the sample was not seen before
+    is_lone: bool  # a check: it comes after a long silence, or one may follow it
+    restart: bool  # a step begins a segment, a check follows a clock reset, a use ends a gap
+    filled: bool
+    quiet: bool  # from history, which alerts nobody
+    awaits_dump: bool  # a step or a copy: more of the last gap may yet be dumped
+    analysed: bool  # a step: the analysers are to see it
+    jumps: bool  # a step: it does not follow the last one that they saw
     issued: float  # a step: the time of the newest sample used
     rise: float  # a step: its value less the previous step's
-    restart: bool  # a step begins a segment; a check is the first since the clock was reset
-    filled: bool
-    advice: int  # a step: its row among the ensembles' forecasts, or -1
+    cadence: float
+    gap: int  # a step that restarts: how many steps it is after the last, or zero if unknown
+    unheard: int  # steps ahead for which the channel may not be heard again
+    offer: int  # a step: its row among the ensembles' forecasts, or -1
     slot: int  # a step: its row in the trace
     predict: float  # filled in by the forecast pass
     error: float
 
 
 class Queue(Struct):
-    """Where the next item goes, and whose it is."""
+    """Where the next item goes, and what it inherits."""
 
     size: int
     channel: int
+    lane: int
+    quiet: bool
+    analysed: bool
+    awaits_dump: bool
+    unheard: int
+    catching_up: bool  # the channel's last arrival has more work to give
+    needs: int
+    channels: int  # seen so far; they share the burst
+    burst: int  # dumped samples that may be learned between two live frames

@@ -1,32 +1,60 @@
 """What the passing of wall time shows: silent channels, and clocks that stepped back."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from monitor.core.arrays import Ints
+from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.structs import Table
+from monitor.intake.link import Link
 
 STALE_CADENCES = 5
 SHORTEST_STALE_AFTER = 60.0
+DUMP_ENDS_AFTER = 60.0  # seconds with nothing live or dumped
 
 
-def pass_time(channels: Table, wall: float) -> tuple[Ints, Ints]:
-    """Advance to `wall`. Returns the rows whose held samples are due, and those newly stale."""
-    silence, order, cadence = channels["silence"], channels["order"], channels["grid"]["cadence"]
-    heard = silence["heard"] | np.isnan(silence["heard_wall"])
+class Overdue(NamedTuple):
+    """Rows of channels."""
+
+    held: Ints  # their held samples are due
+    dumped: Ints  # they have dumped samples left to learn, and nothing comes to pace that
+    stale: Ints  # newly
+    unchanged: Ints  # sent on change, and no longer stale now that their source talks
+
+
+def pass_time(channels: Table, link: Link, wall: float) -> Overdue:
+    silence, order, rhythm = channels["silence"], channels["order"], channels["rhythm"]
+    vouched = rhythm["on_change"] & link.pass_time(wall)
+    heard = silence["heard"] | vouched | np.isnan(silence["heard_wall"])
     silence["heard_wall"][heard] = wall
     silence["heard"] = False
-    quiet = wall - silence["heard_wall"]
+    order["quiet_for"] = quiet = wall - silence["heard_wall"]
 
-    by_cadence = np.maximum(STALE_CADENCES * cadence, SHORTEST_STALE_AFTER)
+    usual = np.maximum(channels["grid"]["cadence"], channels["grid"]["spacing"])
+    usual = np.maximum(usual, np.maximum(rhythm["longest"], rhythm["on_change"] * link.interval))
+    by_cadence = np.maximum(STALE_CADENCES * usual, SHORTEST_STALE_AFTER)
     timeout = np.where(silence["stale_after"] > 0, silence["stale_after"], by_cadence)
     # With no cadence yet there is no telling what is overdue, and before any sample, nothing is.
-    expected = ((cadence > 0) | (silence["stale_after"] > 0)) & ~np.isnan(
-        channels["limits"]["time"]
+    sampled = ~np.isnan(channels["limits"]["time"])
+    expected = sampled & (
+        (channels["grid"]["cadence"] > 0) | (silence["stale_after"] > 0) | rhythm["on_change"]
     )
-    newly_stale = expected & (quiet > timeout) & ~silence["stale"]
-    silence["stale"] |= newly_stale
+    overdue = expected & (np.minimum(quiet, wall - link.silence_counts_from(wall)) > timeout)
+    if (missed := link.missed_contact(wall)) and wall > missed[1]:
+        overdue |= sampled
+    newly_stale, unchanged = overdue & ~silence["stale"], vouched & sampled & silence["stale"]
+    silence["stale"] = (silence["stale"] | newly_stale) & ~unchanged
 
-    # A dump races through its past. A clock that stepped back keeps pace with the wall.
+    _time_the_late(channels, heard, timeout, wall)
+    held = (order["held"] > 0) & (quiet >= order["wait"])
+    return Overdue(
+        *map(np.flatnonzero, (held, _left_to_learn(channels, wall), newly_stale, unchanged))
+    )
+
+
+def _time_the_late(channels: Table, heard: Bools, timeout: Floats, wall: float) -> None:
+    """A dump races through its past. A clock that stepped back keeps pace with the wall."""
+    silence, order = channels["silence"], channels["order"]
     behind = order["behind_run"] > 0
     elapsed = wall - silence["behind_wall"]
     advance = order["behind_time"] - silence["behind_time"]
@@ -37,5 +65,13 @@ def pass_time(channels: Table, wall: float) -> tuple[Ints, Ints]:
     silence["behind_time"][timed_anew] = order["behind_time"][timed_anew]
     silence["behind_wall"][~behind | heard] = np.nan
 
-    due = (order["held"] > 0) & (quiet >= order["wait"])
-    return np.flatnonzero(due), np.flatnonzero(newly_stale)
+
+def _left_to_learn(channels: Table, wall: float) -> Bools:
+    silence, backfill = channels["silence"], channels["backfill"]
+    if not backfill["open"].any():
+        return backfill["open"].copy()
+    silence["dumping_wall"][silence["dumping"]] = wall
+    silence["dumping"] = False
+    idle = wall - np.maximum(silence["heard_wall"], silence["dumping_wall"]) >= DUMP_ENDS_AFTER
+    left: Bools = backfill["open"] & idle & ((backfill["unlearned"] > 0) | backfill["trying"])
+    return left

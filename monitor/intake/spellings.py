@@ -35,6 +35,11 @@ class Spellings:
 
     def respell(self, batch: Batch) -> Iterator[Batch]:
         """The batch under the mission's names, cut wherever a rival name changes the pairing."""
+        if batch.history:  # an archive's spellings are no rivals of the live ones
+            own = Spellings(self._mission)
+            own.hear(batch.names)
+            yield own._renamed(batch)
+            return
         done = 0
         if not self.heard.issuperset(batch.names):
             places, firsts = np.unique(batch.channel, return_index=True)

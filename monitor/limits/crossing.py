@@ -14,7 +14,7 @@ from monitor.forecast.schema import PATHS, Forecaster, Scratch
 from monitor.limits.ranges import is_beyond, ranges_at
 from monitor.limits.schema import SIGNS, LimitState, Outlook, Rules
 
-SOON = 8  # steps
+SOON = 8  # steps, beyond any for which the channel will not be heard
 TURNS_BACK = 3  # times
 EARLIEST, LIKELIEST, LATEST = 0.05, 0.5, 0.95  # of the paths that cross
 
@@ -82,6 +82,7 @@ def look_ahead(
     model: Forecaster,
     memory: Floats,
     scratch: Scratch,
+    unheard: int,
 ) -> None:
     """Count the paths that pass a limit at any step. Modes are taken to stay as they are."""
     forecast, sign = view(memory, model.forecast), SIGNS[bound]
@@ -115,7 +116,7 @@ def look_ahead(
     # One more path than was seen might always go the other way.
     paths = min(model.paths.finished, PATHS) + 1
     outlook.probability = crossed / paths
-    outlook.soon_probability = scratch.crossed_by[min(SOON, model.horizon) - 1] / paths
+    outlook.soon_probability = scratch.crossed_by[min(SOON + unheard, model.horizon) - 1] / paths
     outlook.peak = sign * peak
     if outlook.probability > limits.clear_at:
         most = _chance_of_a_new_extreme(model, memory, sign, outlook)

@@ -15,7 +15,7 @@ def report(events: Table, cause: Cause, kind: int, state: int) -> AlertChange:
     cause.events += 1
     event.item, event.channel, event.kind, event.state = cause.item, cause.channel, kind, state
     event.time, event.value = cause.time, cause.value
-    event.bound, event.expert, event.playback = -1, -1, False
+    event.bound, event.expert, event.playback, event.unheard = -1, -1, False, False
     event.limit = event.peak = event.probability = event.residual = math.nan
     event.crossing_time = event.earliest = event.latest = math.nan
     return event

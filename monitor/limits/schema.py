@@ -79,6 +79,7 @@ class Outlook(Struct):
     peak: float
     state: int  # CLEARED, RAISED or CONFIRMED
     run: int  # steps in a row that speak for changing the state
+    raised_time: float
     told_time: float
     told_probability: float
     quiet_steps: int
@@ -108,6 +109,7 @@ class AlertChange(Struct):
     state: int
     bound: int
     playback: bool
+    unheard: bool  # the crossing came while the channel was not heard
     time: float
     value: float
     limit: float

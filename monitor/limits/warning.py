@@ -6,6 +6,7 @@ from monitor.core.kernels import kernel
 from monitor.core.structs import Table
 from monitor.forecast.blend import leading_expert
 from monitor.forecast.schema import Forecaster
+from monitor.intake.schema import COPY, Item
 from monitor.limits.events import report
 from monitor.limits.schema import (
     CLEARED,
@@ -58,9 +59,11 @@ def _changed_materially(outlook: Outlook, model: Forecaster) -> bool:
 
 @kernel
 def follow_outlook(
-    limits: LimitState, bound: int, model: Forecaster, events: Table, cause: Cause
+    limits: LimitState, bound: int, model: Forecaster, item: Item, events: Table, cause: Cause
 ) -> None:
+    """A model that has just learned a dump is believed at once: the pass may be ending."""
     outlook: Outlook = limits.outlooks[bound]
+    at_once = item.task == COPY
     if limits.live[bound].open or limits.live[bound].beyond:
         outlook.run = 0
     elif outlook.state == CLEARED:
@@ -70,12 +73,14 @@ def follow_outlook(
             or outlook.soon_probability >= limits.raise_soon_at
         )
         outlook.run = outlook.run + 1 if due else 0
-        if outlook.run >= limits.raise_after:
+        if outlook.run >= (1 if at_once else limits.raise_after):
+            outlook.raised_time = cause.time
             _warn(outlook, bound, RAISED, model, events, cause)
     else:
         outlook.run = outlook.run + 1 if outlook.probability <= limits.clear_at else 0
         outlook.quiet_steps += 1
-        if outlook.run >= limits.clear_after:
+        # Whether a crossing in the last gap came true, only the dump can say.
+        if outlook.run >= (1 if at_once else limits.clear_after) and not item.awaits_dump:
             _tell(outlook, bound, CLEARED, events, cause)
         elif not outlook.run and _changed_materially(outlook, model):
             _warn(outlook, bound, UPDATED, model, events, cause)
@@ -90,4 +95,16 @@ def follow_violation(
         event = _tell(outlook, bound, CONFIRMED if began else CLEARED, events, cause)
         if began:
             event.probability = 1.0
+            event.crossing_time = event.earliest = event.latest = cause.time
+
+
+@kernel
+def follow_playback(limits: LimitState, bound: int, events: Table, cause: Cause) -> None:
+    """A violation in a dump settles a warning that was raised before it."""
+    outlook: Outlook = limits.outlooks[bound]
+    if outlook.state == RAISED and cause.time > outlook.raised_time:
+        for state in (CONFIRMED, CLEARED):
+            event = _tell(outlook, bound, state, events, cause)
+            event.time, event.value = max(limits.time, cause.time), limits.value
+            event.probability, event.unheard = 1.0, True
             event.crossing_time = event.earliest = event.latest = cause.time

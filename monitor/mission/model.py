@@ -63,6 +63,8 @@ class Channel(Settings, frozen=True, kw_only=True):
     ar_order: Annotated[int, Meta(ge=1, le=LARGEST_ORDER)] = 3
     period: Duration | None = None
     counter: bool = False
+    on_change: bool = False  # silence means no change
+    learn_playback: bool = True
     limits: Limits = Limits()
     limit_sets: tuple[LimitSet, ...] = ()
     states: States | None = None

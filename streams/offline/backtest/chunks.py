@@ -5,8 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from monitor.core.arrays import Bools, Ints
-from monitor.core.outputs import Trace
-from monitor.engine.passes import joined
+from monitor.core.outputs import Trace, joined
 
 CHUNK_ROWS = 500_000
 

@@ -31,9 +31,10 @@ def test_an_id_that_was_unique_is_the_released_one_even_after_a_reset():
     assert engine.feed(boot(1)).alerts[0].id == "f5d1cb89334bddd054569ea6-0"
 
 
-def test_a_dump_that_comes_twice_repeats_its_ids_and_another_does_not():
+def test_a_dump_that_comes_twice_alerts_once_and_another_alerts_again():
     engine = engine_with(LIMIT)
     first, again, other = (
-        engine.feed(samples([value, 1], playback=True)).alerts[0].id for value in (9, 9, 10)
+        engine.feed(samples([value, 1], playback=True)).alerts for value in (9, 9, 10)
     )
-    assert first == again != other
+    assert (len(first), again, len(other)) == (2, [], 2)
+    assert first[0].id != other[0].id

@@ -68,12 +68,14 @@ def test_a_crossing_that_moves_is_updated_once():
 def test_silence_never_clears_an_alert():
     engine, warning = warned_engine()
     events = [alert for wall in range(0, 90_000, 1000) for alert in engine.feed(Tick(wall)).alerts]
-    events += engine.feed(samples([20.0] * 10, first=9000)).alerts
+    events += engine.feed(samples([20.0], first=9000)).alerts
     assert [(alert.kind, alert.state) for alert in events] == [
         ("stale", "raised"),
         ("stale", "cleared"),
     ]
     assert engine.open_alerts() == [warning]
+    later = engine.feed(samples([20.0] * 9, first=9001)).alerts
+    assert lives(later, "predicted_crossing") == [("cleared", 9005)]  # by the samples, not the gap
 
 
 def test_an_acknowledgement_is_told_once_and_sticks():

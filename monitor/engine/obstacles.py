@@ -1,0 +1,87 @@
+"""Says why a channel cannot warn, and what would mend that."""
+
+import math
+from typing import NamedTuple
+
+from monitor.core.outputs import Counts, Obstacle, Phase
+from monitor.core.times import roughly
+from monitor.forecast.paths import ENOUGH
+from monitor.forecast.schema import OPEN_PATHS
+from monitor.mission import Channel
+from monitor.mission.model import SMALLEST_WINDOW
+
+
+class Standing(NamedTuple):
+    """How far a channel has come."""
+
+    phase: Phase
+    counts: Counts
+    cadence: float
+    steps: int
+    paths: int
+    has_live: bool
+
+
+def warm_up_steps(horizon: int) -> int:
+    """About how many steps a channel needs before it can warn."""
+    return SMALLEST_WINDOW + horizon + (ENOUGH - 1) * math.ceil(horizon / OPEN_PATHS)
+
+
+def obstacle_of(settings: Channel, standing: Standing) -> Obstacle | None:
+    stated = (settings.limits, *settings.limit_sets)
+    if all(bound is None for limits in stated for bound in limits.bounds):
+        return Obstacle("no_limits", "It has no limits.", "Give it `limits` in the mission file.")
+    if standing.phase == "ready":
+        return None
+    if cause := _lack_of_samples(standing):
+        return cause
+    if standing.phase == "stale":
+        return Obstacle(
+            "stale",
+            "It has fallen silent, so its forecast is no longer renewed.",
+            "If that is expected, send a contact plan, or set `on_change` or `stale_after`.",
+        )
+    return _warming_up(settings, standing)
+
+
+def _lack_of_samples(standing: Standing) -> Obstacle | None:
+    used, repeated, late, invalid, held = standing.counts
+    if not any(standing.counts):
+        return Obstacle(
+            "never_received",
+            "No sample of it has come.",
+            "Check that its source sends it, spelt as in the mission file.",
+        )
+    if invalid > used + repeated + late + held:
+        return Obstacle(
+            "no_numbers",
+            f"{invalid:,} of its samples were text, missing or invalid, and {used:,} were usable.",
+            "Send it as a number with a valid time; only numbers can be forecast.",
+        )
+    if late and not standing.has_live:
+        return Obstacle(
+            "only_late",
+            "All its samples have been marked as playback.",
+            "Send its present samples without `playback`.",
+        )
+    if repeated > 2 * (used + held) and standing.phase != "stale":
+        return Obstacle(
+            "repeated_times",
+            f"{repeated:,} of its samples repeated an earlier time, and {used:,} were usable.",
+            "Give each sample a time of its own, with more digits if need be.",
+        )
+    return None
+
+
+def _warming_up(settings: Channel, standing: Standing) -> Obstacle:
+    needed = warm_up_steps(settings.horizon)
+    left = max(
+        needed - standing.steps, (ENOUGH - standing.paths) * settings.horizon // OPEN_PATHS, 1
+    )
+    wait = f", or about {roughly(left * standing.cadence)} of data" if standing.cadence else ""
+    shorter = " or shorten its `horizon`" if left > warm_up_steps(Channel().horizon) else ""
+    return Obstacle(
+        "warming_up",
+        f"It is learning its own errors, and needs about {left:,} more steps{wait}.",
+        f"Wait, or start it from an archive with --history{shorter}.",
+    )

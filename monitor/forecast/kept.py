@@ -1,0 +1,28 @@
+"""Keeps the forecast from the end of a pass, and judges it when the data comes."""
+
+from monitor.core.arrays import Floats
+from monitor.core.kernels import kernel
+from monitor.core.structs import view
+from monitor.forecast.schema import Forecaster, KeptForecast
+
+
+@kernel
+def keep_forecast(kept: KeptForecast, spare: Floats, model: Forecaster, memory: Floats) -> None:
+    if model.has_forecast and (kept.issued != model.issued or not kept.cadence):
+        kept.issued, kept.time, kept.cadence = model.issued, model.time, model.cadence
+        kept.samples, kept.squared_error, kept.inside = 0, 0.0, 0
+        curves, issued = view(spare, kept.curves), memory[model.forecast.start :]
+        for index in range(len(curves)):
+            curves[index] = issued[index]
+
+
+@kernel
+def judge_forecast(kept: KeptForecast, spare: Floats, time: float, value: float) -> None:
+    """Against the step nearest to a sample."""
+    curves, horizon = view(spare, kept.curves), kept.curves.size // 3
+    steps = (time - kept.time) / kept.cadence
+    if 0.5 < steps < horizon + 0.5:
+        ahead = int(steps - 0.5)
+        kept.samples += 1
+        kept.squared_error += (value - curves[ahead]) ** 2
+        kept.inside += curves[horizon + ahead] <= value <= curves[2 * horizon + ahead]
