@@ -33,7 +33,7 @@ class Archive:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     _store: SampleStore
-    _positions: Ints  # of each of the store's channels in `names`
+    _positions: Ints  # of each of the store's channels in `names`; negative if it was left out
     _states: Sequence[str]
     _arrivals: ArrivalStore | None = None
 
@@ -60,7 +60,7 @@ class Archive:
     def batches(self) -> Iterator[Batch]:
         """Every sample in time order, equal times in file order. No instant spans two batches."""
         names = self.names
-        return (self._batch(names, samples) for samples in self._store.in_order())
+        return filter(len, (self._batch(names, samples) for samples in self._store.in_order()))
 
     @property
     def has_arrivals(self) -> bool:
@@ -72,14 +72,19 @@ class Archive:
         if self._arrivals is None:
             raise ForewarnError("the order of reception is not known; give --received-column")
         names = self.names
-        return ((time, self._batch(names, samples)) for time, samples in self._arrivals.in_order())
+        batches = ((time, self._batch(names, each)) for time, each in self._arrivals.in_order())
+        return ((time, batch) for time, batch in batches if len(batch))
 
     def _batch(self, names: tuple[str, ...], samples: ArchiveSamples) -> Batch:
-        time, value, channel, state = samples
+        positions = self._positions[samples.channel]
+        if positions.min() < 0:
+            kept = np.flatnonzero(positions >= 0)
+            samples, positions = samples.take(kept), positions[kept]
+        time, value, _, state = samples
         rows = np.flatnonzero(state != NO_STATE)
         texts = map(self._states.__getitem__, state[rows].tolist())
         states = dict(zip(rows.tolist(), texts, strict=True))
-        return Batch(names, self._positions[channel], time, value, states)
+        return Batch(names, positions, time, value, states)
 
     def series(
         self, names: Iterable[str] | None = None, most: int | None = None

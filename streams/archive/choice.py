@@ -21,8 +21,8 @@ class ChannelChoice:
     """
 
     def __init__(self, options: ReadOptions) -> None:
-        self._wanted = [_Pattern("--channels", text) for text in _split(options.channels)]
-        self._barred = [_Pattern("--exclude", text) for text in _split(options.exclude)]
+        self._wanted = [_Pattern("--channels", text) for text in patterns_in(options.channels)]
+        self._barred = [_Pattern("--exclude", text) for text in patterns_in(options.exclude)]
         self.left_out: dict[str, None] = {}
 
     def admits(self, name: str, labels: Labels | None = (), header: str | None = None) -> bool:
@@ -50,25 +50,25 @@ class _Pattern:
         self._labels = labelled[2].split(",") if labelled else []
 
     def matches(self, names: Sequence[str], labels: Labels | None, unsure: bool) -> bool:
-        if not any(_is_like(name, self._whole) for name in names):
-            if not self._labels or not any(_is_like(name, self._name) for name in names):
+        if not any(is_like(name, self._whole) for name in names):
+            if not self._labels or not any(is_like(name, self._name) for name in names):
                 return False
             if labels is None:
                 return unsure
             written = [f"{key}={value}" for key, value in labels]
-            if not all(any(_is_like(each, label) for each in written) for label in self._labels):
+            if not all(any(is_like(each, label) for each in written) for label in self._labels):
                 return False
         self.has_matched = True
         return True
 
 
-def _is_like(name: str, pattern: str) -> bool:
+def is_like(name: str, pattern: str) -> bool:
     """Whatever the letter case, and by the end of a path such as /SAT/EPS/VBAT too."""
     regex = ".*".join(map(re.escape, pattern.casefold().split("*")))
     names = (name, name.rpartition("/")[2]) if name.startswith("/") else (name,)
     return any(re.fullmatch(regex, n.casefold()) or loosely(n) == loosely(pattern) for n in names)
 
 
-def _split(lists: Iterable[str] | None) -> list[str]:
+def patterns_in(lists: Iterable[str] | None) -> list[str]:
     parts = (part.strip() for each in lists or () for part in _COMMA_OUTSIDE_BRACES.split(each))
     return [part for part in parts if part]

@@ -11,6 +11,7 @@ from monitor.core.text import listed, shown
 from monitor.core.times import iso
 from streams.archive.archive import Archive, ChannelStats
 from streams.archive.choice import ChannelChoice, Labels
+from streams.archive.clashes import Clashes
 from streams.archive.findings import Findings
 from streams.archive.names import distinct
 from streams.archive.options import ReadOptions
@@ -31,14 +32,16 @@ class Collector:
     def __init__(self, options: ReadOptions) -> None:
         self.findings = Findings()
         self.choice = ChannelChoice(options)
+        self.clashes = Clashes()
         self.samples = 0
-        self.passed_over = 0  # how often a channel was left out
+        self._passed_over = 0  # how often a channel was left out
         self._arrivals = ArrivalStore() if options.received_column else None
         self._store = SampleStore()
         self._numbers: dict[SeriesKey, int] = {}
         self._spellings: dict[SeriesKey, tuple[SeriesKey, str]] = {}
         self._units: dict[int, str] = {}
         self._cell_units: dict[int, str] = {}
+        self._faults: dict[int, str] = {}
         self._states: dict[str, int] = {}
         self._first_states: dict[int, tuple[int, float]] = {}  # by channel: which, and when
         self._counts = np.zeros((3, 0), np.int64)  # samples, states, invalid
@@ -47,7 +50,7 @@ class Collector:
     def admits(self, name: str, labels: Labels | None = (), header: str | None = None) -> bool:
         """Whether a channel was asked for. A reader may ask first, to spare itself the work."""
         is_admitted = self.choice.admits(name, labels, header)
-        self.passed_over += not is_admitted
+        self._passed_over += not is_admitted
         return is_admitted
 
     def channel(self, series: SeriesKey, unit: str, place: str) -> int:
@@ -73,15 +76,21 @@ class Collector:
         """Take the unit of a value such as "3.3 V". Dashboards rescale these from row to row."""
         self._units.setdefault(channel, unit)
         if (earlier := self._cell_units.setdefault(channel, unit)) != unit:
-            raise ForewarnError(
+            self.spoil(
+                channel,
                 f"{where}: a value is in {unit} and others of its channel are in {earlier}; "
-                'export plain numbers (in Grafana, turn "Formatted data" off)'
+                'export plain numbers (from Grafana, with "Formatted data" off)',
             )
+
+    def spoil(self, channel: int, fault: str) -> None:
+        """Leave out a channel that cannot be read rightly. The others are none the worse."""
+        if channel != LEFT_OUT:
+            self._faults.setdefault(channel, fault)
 
     def state(self, text: str) -> int:
         return self._states.setdefault(text, len(self._states))
 
-    def add(self, samples: ArchiveSamples, received: Floats | None = None) -> None:
+    def add(self, samples: ArchiveSamples, place: str, received: Floats | None = None) -> None:
         """Samples with no time of reception count as received when they were taken."""
         self._make_room()
         channel = samples.channel.astype(np.intp)
@@ -94,8 +103,11 @@ class Collector:
             counts += np.bincount(group, minlength=len(counts))
         for row in states[np.unique(channel[states], return_index=True)[1]]:
             self._first_states.setdefault(channel[row], (samples.state[row], samples.time[row]))
-        np.minimum.at(self._spans[0], channel, samples.time)
-        np.maximum.at(self._spans[1], channel, samples.time)
+        spans = np.tile([[np.inf], [-np.inf]], self._spans.shape[1])
+        np.minimum.at(spans[0], channel, samples.time)
+        np.maximum.at(spans[1], channel, samples.time)
+        self.clashes.cover(place, spans, self._spans)
+        self._spans[:2] = np.minimum(self._spans[0], spans[0]), np.maximum(self._spans[1], spans[1])
         finite = np.isfinite(samples.value) if len(not_finite) else slice(None)
         np.minimum.at(self._spans[2], channel[finite], samples.value[finite])
         np.maximum.at(self._spans[3], channel[finite], samples.value[finite])
@@ -107,6 +119,10 @@ class Collector:
     def finish(self, place: str) -> Archive:
         self._make_room()
         has_samples, texts = self._counts[0] > 0, list(self._states)
+        for series, number in self._numbers.items():
+            if number in self._faults:
+                has_samples[number] = False
+                self.findings.warn(f"left out {shown(series.name)}", self._faults[number])
         kept = {series: number for series, number in self._numbers.items() if has_samples[number]}
         channels = {}
         for name, (series, number) in zip(_names(list(kept)), kept.items(), strict=True):
@@ -133,20 +149,23 @@ class Collector:
                     f"{shown(texts[state])} at {iso(time)} is not a number, "
                     f"and is kept as a text state ({states:,} in all)",
                 )
-        if empty := {series.name for series in self._numbers} - {series.name for series in kept}:
+        sound = {series.name for series, n in self._numbers.items() if n not in self._faults}
+        if empty := sound - {series.name for series in kept}:
             self.findings.note("columns with no values", listed(sorted(empty)))
         self._report_choice(place)
+        names = dict(zip(kept.values(), channels, strict=True))
+        self.clashes.report(self._store.in_order(), names, self.findings)
         warnings = self.findings.warnings
         if not channels:
             raise ForewarnError("; ".join([f"found no samples in {place}", *warnings[:1]]))
         self.findings.log_warnings()
-        positions = np.cumsum(has_samples) - 1
+        positions = np.where(has_samples, np.cumsum(has_samples) - 1, LEFT_OUT)
         notes = self.findings.notes
         return Archive(channels, notes, warnings, self._store, positions, texts, self._arrivals)
 
     def _report_choice(self, place: str) -> None:
         left_out = self.choice.left_out
-        if left_out and not self.samples:
+        if left_out and not (self.samples or self._faults):
             raise ForewarnError(
                 f"{place}: --channels and --exclude leave no samples; it holds {listed(left_out)}"
             )
@@ -154,6 +173,11 @@ class Collector:
             self.findings.note("left out as asked", listed(left_out))
         for pattern in self.choice.unmatched:
             self.findings.warn(place, f"{pattern} matches no channel")
+
+    @property
+    def progress(self) -> tuple[int, int, int]:
+        """Changes whenever a table turns out to hold telemetry, wanted and sound or not."""
+        return self.samples, self._passed_over, len(self._faults)
 
     def _make_room(self) -> None:
         if new := len(self._numbers) - self._counts.shape[1]:

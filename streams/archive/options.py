@@ -15,6 +15,7 @@ class ReadOptions:
     time_column: str | None = None
     channel_column: str | None = None
     value_column: str | None = None
+    label_column: str | None = None
     received_column: str | None = None
     channels: list[str] | None = None
     exclude: list[str] | None = None
@@ -24,6 +25,7 @@ class ReadOptions:
     time_zone: str | None = None
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
+    hex: list[str] | None = None
     encoding: str | None = None
     sheet: str | None = None
     skip_bad_rows: bool = False

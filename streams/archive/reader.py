@@ -32,16 +32,18 @@ def open_archive(
     collector = Collector(options)
     given = [Path(paths)] if isinstance(paths, Path | str) else [Path(path) for path in paths]
     for source in chain.from_iterable(map(sources_in, given)):
-        before = collector.samples, collector.passed_over
+        before = collector.progress
         try:
             with reading(source.place):
                 for table in _tables(source, options, collector.findings):
                     _read(table, options, collector)
-            if (collector.samples, collector.passed_over) == before:
-                raise NoTableError(f"{source.place}: it holds no samples")
+            if collector.progress == before:
+                causes = [w for w in collector.findings.warnings if source.place in w]
+                hint = f" ({causes[0]})" if causes else ""
+                raise NoTableError(f"{source.place}: it holds no samples{hint}")
         except NoTableError as error:
             # One empty day among many, or a README in a zip archive, need not stop the rest.
-            if collector.samples > before[0] or (len(given) == 1 and not source.is_member):
+            if collector.progress != before or (len(given) == 1 and not source.is_member):
                 raise
             collector.findings.warn("left out a file", str(error))
     return collector.finish(", ".join(map(str, given)))
@@ -78,7 +80,12 @@ def _read(table: Table, options: ReadOptions, collector: Collector) -> None:
     if table.sample.height:
         is_whole = options.time_column or options.received_column
         for part in [table] if is_whole else side_by_side(table):
-            RowReader(part, options, collector).read()
+            try:
+                RowReader(part, options, collector).read()
+            except NoTableError as error:
+                if not table.has_siblings:
+                    raise
+                collector.findings.warn("left out a sheet", str(error))
 
 
 def _tables(source: Source, options: ReadOptions, findings: Findings) -> Iterator[Table]:

@@ -36,6 +36,11 @@ class Column:
         """The name in lower case without punctuation, for looking up."""
         return "".join(words(self.name))
 
+    @property
+    def text(self) -> pl.Expr:
+        """Its stripped cells, in one of the table's frames."""
+        return pl.nth(self.index).cast(pl.String).str.strip_chars()
+
     def __str__(self) -> str:
         return shown(self.header) if self.header else f"column {self.index + 1}"
 
@@ -52,6 +57,7 @@ class Table:
     labels: Collection[str] = ()  # headers of columns known to say whose a row is
     row_word: Literal["line", "row", "record"] = "row"
     origin: Literal["semicolons", "workbook", "other"] = "other"
+    has_siblings: bool = False  # it is one sheet of several
 
     @cached_property
     def columns(self) -> list[Column]:

@@ -1,5 +1,9 @@
 """One small archive, which the tests write in many ways."""
 
+import io
+
+import xlsxwriter
+
 T0 = 1488757150.816  # 2017-03-05T23:39:10.816Z
 T1, T2 = 1488757478.816, 1488757806.816
 
@@ -29,3 +33,13 @@ def samples_of(archive):
 
 def lines(header, template, rows=ROWS):
     return "".join([header and header + "\n", *(template.format(*row) + "\n" for row in rows)])
+
+
+def workbook(**sheets):
+    options = {"default_date_format": "yyyy-mm-dd hh:mm:ss"}
+    with xlsxwriter.Workbook(data := io.BytesIO(), options) as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            for index, row in enumerate(rows):
+                sheet.write_row(index, 0, row)
+    return data.getvalue()

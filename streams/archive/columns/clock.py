@@ -8,11 +8,13 @@ import polars as pl
 
 from monitor.core.arrays import Bools, Floats
 from monitor.core.errors import ForewarnError
+from monitor.core.text import shown
 from monitor.core.times import EARLIEST_TIME, LATEST_TIME, iso
 from streams.archive import names
-from streams.archive.columns.counts import CountedTime, counted_time
+from streams.archive.columns.counts import CountedTime, counted_time, epoch_of
 from streams.archive.columns.dateorder import date_order
-from streams.archive.columns.timechoice import is_packed_date
+from streams.archive.columns.elapsed import ElapsedTime
+from streams.archive.columns.timechoice import holds_days, is_packed_date
 from streams.archive.columns.timecolumn import written_times
 from streams.archive.columns.zones import to_utc, unclear_zone, zone_in_header
 from streams.archive.findings import Findings
@@ -36,15 +38,18 @@ class Clock:
         self._table, self._options, self._findings = table, options, findings
         first = columns[0]
         self._counted: CountedTime | None = None
+        self._elapsed: ElapsedTime | None = None
         is_stated = options.time_unit or options.epoch
         is_number = len(columns) == 1 and first.kind in NUMERIC
-        if is_number and (is_stated or not is_packed_date(first)):
+        if first.kind == "clock" or holds_days(first):
+            self._elapsed = ElapsedTime(self._stated_epoch())
+        elif is_number and (is_stated or not is_packed_date(first)):
             self._counted = counted_time(table, first, options, findings)
         elif is_stated and not options.loose:
             findings.warn(
                 table.place, f"{first} holds dates, so --epoch and --time-unit are unused"
             )
-        meaning = self._counted or "as written"
+        meaning = self._counted or self._elapsed or "as written"
         findings.note(table.place, f"{role}: {' and '.join(map(str, columns))}, {meaning}")
         if scale := {"tai", "tt", "tdb", "gps"}.intersection(names.words(first.header)):
             findings.warn(table.place, f"{min(scale).upper()} times are read as UTC, unconverted")
@@ -52,7 +57,13 @@ class Clock:
     def read(self, frame: pl.DataFrame) -> Floats:
         """Unix seconds, and NaN where there is no time."""
         cells = self._cells(frame)
-        if isinstance(cells.dtype, pl.Datetime):
+        if self._elapsed:
+            seconds = self._elapsed.read(cells)
+            if self._elapsed.midnights:
+                self._findings.warn(
+                    self._table.place, "where the clock starts again, a new day is taken to begin"
+                )
+        elif isinstance(cells.dtype, pl.Datetime):
             seconds = self._of_datetimes(cells, frame)
         elif self._counted and (cells.dtype.is_numeric() or self._counted.epoch):
             seconds = self._counted.read(cells)
@@ -64,11 +75,21 @@ class Clock:
             self._findings.tally(where, "a time is near zero, so it is read as 1970", len(early))
         return np.where((seconds >= EARLIEST_TIME) & (seconds <= LATEST_TIME), seconds, np.nan)
 
+    def _stated_epoch(self) -> float:
+        if self._options.epoch:
+            return epoch_of(self._options.epoch)
+        column = self.columns[-1]
+        example = shown(next(filter(None, column.cells)))
+        raise ForewarnError(
+            f"{self._table.place}: {column} holds times such as {example}, "
+            "and no column holds their dates; give --epoch, the UTC time from which they count"
+        )
+
     def _cells(self, frame: pl.DataFrame) -> pl.Series:
         """The times as written."""
         if len(self.columns) == 1:
             return frame.to_series(self.columns[0].index)
-        parts = [pl.nth(column.index).cast(pl.String).str.strip_chars() for column in self.columns]
+        parts = [column.text for column in self.columns]
         if self.columns[1].kind == "clock":
             date = parts[0].str.replace(r" 00:00:00(\.0+)?$", "")
             return frame.select(date + " " + parts[1]).to_series()

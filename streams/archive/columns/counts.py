@@ -104,7 +104,7 @@ def counted_time(
     if epoch and epoch.lower() in _DAY_COUNTS:
         return CountedTime(*_UNITS[unit or "d"], _DAY_COUNTS[epoch.lower()] * 86400)
     if epoch:
-        return CountedTime(*_UNITS[unit or "s"], _epoch(epoch))
+        return CountedTime(*_UNITS[unit or "s"], epoch_of(epoch))
     if options.time_unit:
         return CountedTime(*_UNITS[options.time_unit])
     is_mission_clock = MISSION_CLOCKS.intersection(said) and "unix" not in said
@@ -125,7 +125,7 @@ def counted_time(
     return CountedTime(*size, is_guessed=seconds >= 1e8)
 
 
-def _epoch(text: str) -> float:
+def epoch_of(text: str) -> float:
     try:
         return 0.0 if text.lower() == "unix" else parse_time(text)
     except ValueError as error:

@@ -28,7 +28,7 @@ def listing_of(
     }
     timed = [names[main.columns[0].index], *others]
     texts = [
-        pl.nth(column.index).cast(pl.String).str.strip_chars().replace("", None).alias(name)
+        column.text.replace("", None).alias(name)
         for column, name in zip(table.columns, names, strict=True)
         if column not in main.columns and name not in timed
     ]

@@ -46,13 +46,18 @@ class Reception:
     """Reads a column of reception times."""
 
     def __init__(
-        self, table: Table, column: Column, clock: Clock, options: ReadOptions, findings: Findings
+        self,
+        table: Table,
+        column: Column,
+        clock: Sequence[Column],
+        options: ReadOptions,
+        findings: Findings,
     ) -> None:
         self._table, self._findings = table, findings
         options = options.loosened()
         if column.kind == "stamp" and (options.epoch or options.time_unit):
             # The ground may keep Unix time while the spacecraft counts from its own epoch.
-            taken = clock.read(table.sample)
+            taken = Clock(table, list(clock), options, Findings()).read(table.sample)
 
             def delay(each: ReadOptions) -> float:
                 delays = np.abs(Clock(table, [column], each, Findings()).read(table.sample) - taken)

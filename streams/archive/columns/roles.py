@@ -2,42 +2,39 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from itertools import pairwise
+from dataclasses import dataclass, field, replace
+from shlex import quote
 
 from monitor.core.errors import ForewarnError
 from monitor.core.text import listed
+from streams.archive.columns.keys import (
+    could_name,
+    is_fixed_by,
+    named_by_row,
+    names_channels,
+    parts_equal_times,
+    takes_turns,
+    tells_rows_apart,
+)
 from streams.archive.columns.timechoice import time_columns
 from streams.archive.findings import Findings
 from streams.archive.kinds import NUMERIC
-from streams.archive.names import PLAIN_TIME, distinct, tidy_name, time_rank, words
+from streams.archive.names import PLAIN_TIME, distinct, tidy_name, time_rank
 from streams.archive.options import ReadOptions
 from streams.archive.table import Column, Table
+from streams.archive.vocabulary import (
+    BOOKKEEPING,
+    CHANNEL,
+    GROUPING,
+    OPENC3_ORIGIN,
+    OWNER,
+    QUALITY,
+    RAW_VALUE,
+    SURELY_CHANNEL,
+    UNIT,
+    VALUE,
+)
 
-# Column names, in lower case without punctuation. Where several fit, the earliest is taken.
-_SURELY_CHANNEL = words(
-    "channelid channel channelname chan mnemonic msid parameter parametername parameterid param "
-    "paramname metric metricname kanal"
-)
-_CHANNEL = _SURELY_CHANNEL + words(
-    "field itemname item signal signalname variable series point pointname tagname name sensor "
-    "sensorname sensorid measurement key tag id"
-)
-_VALUE = words(
-    "eu engvalue engineeringvalue eng euvalue calibratedvalue calibrated convertedvalue converted "
-    "value val values reading measurement wert messwert valeur valor"
-)
-_RAW_VALUE = words("dn rawvalue raw")
-_UNIT = words("unit units uom einheit")
-_QUALITY = words("quality status flag flags valid validity")
-_BOOKKEEPING = words("id packet sessionid dssid vcid apid sclk spsc sourcevcfc")
-# These say whose a row is. Two spacecraft in one file must not be merged into one channel.
-_OWNER = words(
-    "source satellite sat satid satelliteid spacecraft spacecraftid scid norad noradid vehicle "
-    "host hostname instance device deviceid tags"
-)
-_GROUPING = words("target targetname packet packetname subsystem sensor")
-_OPENC3_ORIGIN = ("target", "packet")  # an item's name is unique only within these
 _INFLUX_OWN = ("", "result", "table", "_start", "_stop")
 
 
@@ -63,28 +60,59 @@ def choose_roles(
     received = table.named(options.received_column, "--received-column", options.loose)
     free = [column for column in table.columns if column not in (*clock, received)]
     noise = set(_noise(table, free))
-    useful = [column for column in free if column not in noise]
+    stated = table.named(options.label_column, "--label-column", options.loose)
+    useful = [column for column in free if column not in noise and column is not stated]
     is_influx = any(column.header.lower() in ("_value", "_measurement") for column in free)
     roles = _influx_long(table, useful) if is_influx else _long(table, useful, clock, options)
     roles = roles or _wide(table, useful, clock, findings)
+    if stated and stated not in roles.keys:
+        roles = replace(roles, labels=[*roles.labels, stated])
     if roles.channel:
+        roles = _with_telling_label(roles, useful, clock)
         values = ", or else ".join(map(str, roles.values))
         findings.note(table.place, f"one sample a row: channel {roles.channel}, value {values}")
     else:
         findings.note(table.place, "a column a channel" if roles.names else "one file a channel")
     if roles.labels:
-        findings.note(table.place, f"labels: {listed(c.header for c in roles.labels)}")
+        findings.note(table.place, f"labels: {listed(map(label_name, roles.labels))}")
     used = {*roles.values, *roles.keys}
     unused = [column for column in free if column not in used and any(column.cells)]
     if unused:
         findings.note(table.place, f"not read as channels: {', '.join(map(str, unused))}")
-    known = (*_QUALITY, *_RAW_VALUE, *_BOOKKEEPING)
-    if lost := [c for c in unused if c.kind == "number" and c not in noise and c.key not in known]:
+    known = (*QUALITY, *RAW_VALUE, *BOOKKEEPING)
+    lost = [c for c in unused if c.kind == "number" and c not in noise and c.key not in known]
+    if lost := [
+        c for c in lost if c.header or not (roles.channel and is_fixed_by(c, roles.channel))
+    ]:
         findings.warn(
             table.place,
             f"values are taken from {roles.values[0]}, not from {' or '.join(map(str, lost))}; "
             "--value-column chooses",
         )
+    return roles
+
+
+def label_name(column: Column) -> str:
+    return column.name or f"column {column.index + 1}"
+
+
+def label_advice(table: Table, clock: Sequence[Column], roles: ColumnRoles) -> str | None:
+    """What to do if a column of whole numbers tells series apart. It might also be a counter."""
+    for column in table.columns:
+        is_whole = column not in (*clock, *roles.keys) and "".join(column.cells).isdigit()
+        if is_whole and len(table.columns) > 2 and tells_rows_apart(column, [*clock, *roles.keys]):
+            name = quote(column.header or str(column.index + 1))
+            return f"if {column} tells series apart, give --label-column {name}"
+    return None
+
+
+def _with_telling_label(
+    roles: ColumnRoles, columns: list[Column], clock: Sequence[Column]
+) -> ColumnRoles:
+    for column in columns:
+        is_free = column.kind == "text" and column not in (*roles.keys, *roles.values)
+        if is_free and tells_rows_apart(column, [*clock, *roles.keys]):
+            return replace(roles, labels=[*roles.labels, column])
     return roles
 
 
@@ -95,6 +123,8 @@ def _noise(table: Table, columns: list[Column]) -> Iterable[Column]:
         is_copy = time_rank(column.header) <= PLAIN_TIME or column.key.endswith("timeseconds")
         if column.kind == "time" or is_copy:
             yield column
+    spelt = [column.header for column in columns if column.kind != "time"]
+    is_all_paired = [f"{name}_RAW" for name in spelt[::2]] == spelt[1::2]
     for column in columns:
         header = column.header.lower()
         base, _, suffix = header.rpartition("_")
@@ -105,7 +135,7 @@ def _noise(table: Table, columns: list[Column]) -> Iterable[Column]:
             or header == "playback"  # a flag of our own messages
             # Yamcs can add a raw value and an alarm state beside each parameter.
             or (base in headers and suffix == "monitoring")
-            or (base in headers and suffix == "raw" and _is_yamcs(base, headers))
+            or (base in headers and suffix == "raw" and (is_all_paired or _is_yamcs(base, headers)))
         ):
             yield column
 
@@ -134,83 +164,74 @@ def _long(
     others = [column for column in columns if column not in values and column is not stated]
     channel = stated
     if values and not stated:
-        channel = _first((column for column in others if _could_name(column, clock)), _CHANNEL)
+        channel = _first((column for column in others if could_name(column, clock)), CHANNEL)
     if not (channel and values):
-        texts = [stated] if stated else [column for column in others if column.kind == "text"]
+        texts = (
+            [stated]
+            if stated
+            else [
+                column
+                for column in others
+                if column.kind == "text" and column.header not in table.labels
+            ]
+        )
         values = values or [column for column in others if column.kind in NUMERIC]
-        if len(values) == len(texts) == 1 and (stated or _names_channels(texts[0], clock)):
+        if len(values) == len(texts) == 1 and (stated or names_channels(texts[0], clock)):
             channel = texts[0]
+        elif not value and (found := named_by_row(columns, clock)) and stated in (None, found[0]):
+            channel, values = found[0], [found[1]]
         elif stated:
             raise ForewarnError(f"{table.place}: cannot tell the values; give --value-column")
         else:
             return ColumnRoles([value], [value.name or table.stem]) if value else None
     rest = [column for column in others if column not in (channel, *values)]
-    owners = [c for c in rest if c.key in _OWNER or (c.key in _GROUPING and c.kind == "text")]
+    owners = [c for c in rest if c.key in OWNER or (c.key in GROUPING and c.kind == "text")]
     labels = [column for column in rest if column in owners or column.header in table.labels]
-    return ColumnRoles(values, channel=channel, unit=_first(rest, _UNIT), labels=labels)
-
-
-def _could_name(column: Column, clock: Sequence[Column]) -> bool:
-    """Numbers may name channels, but an `id` that never repeats only numbers the rows."""
-    if column.kind not in NUMERIC or column.key in _SURELY_CHANNEL:
-        return True
-    repeats = 2 * len(set(column.cells)) <= len(column.cells)
-    is_whole = "".join(column.cells).isdigit()
-    return is_whole and (repeats or _parts_equal_times(column, clock))
+    return ColumnRoles(values, channel=channel, unit=_first(rest, UNIT), labels=labels)
 
 
 def _value_columns(columns: list[Column], channel: Column | None) -> list[Column]:
     """The engineering value; then, as in AMPCS, a state's name; then the raw value."""
     columns = [column for column in columns if column is not channel]
     named = (c for c in columns if c.key != "measurement" or c.kind in NUMERIC)
-    value, raw = _first(named, _VALUE), _first(columns, _RAW_VALUE)
+    value, raw = _first(named, VALUE), _first(columns, RAW_VALUE)
     state = _first(columns, ["status"]) if raw and _first(columns, ["channelid"]) else None
     return [column for column in (value, state, raw) if column]
-
-
-def _names_channels(column: Column, clock: Sequence[Column]) -> bool:
-    """Whether a text column takes turns among names, unlike a slowly changing state."""
-    if column.key in _CHANNEL or (not column.header and len(set(column.cells)) == 1):
-        return True
-    changes = sum(before != after for before, after in pairwise(column.cells))
-    takes_turns = changes > 0.6 * len(column.cells) > 2 * len(set(column.cells))
-    return _parts_equal_times(column, clock) or (takes_turns and not column.header)
-
-
-def _parts_equal_times(column: Column, clock: Sequence[Column]) -> bool:
-    times = list(zip(*(each.cells for each in clock), strict=True))
-    return len(set(zip(times, column.cells, strict=True))) >= 1.5 * len(set(times))
 
 
 def _wide(
     table: Table, columns: list[Column], clock: Sequence[Column], findings: Findings
 ) -> ColumnRoles:
-    is_openc3 = set(_OPENC3_ORIGIN) <= {column.key for column in columns}
+    is_openc3 = set(OPENC3_ORIGIN) <= {column.key for column in columns}
     is_pivoted_influx = any(column.header == "_measurement" for column in columns)
 
     def is_label(column: Column) -> bool:
-        if column.header in table.labels or (is_openc3 and column.key in _OPENC3_ORIGIN):
+        if column.header in table.labels or (is_openc3 and column.key in OPENC3_ORIGIN):
             return True
         if column.kind in NUMERIC:
-            return column.key in _OWNER and (
-                column.key.endswith("id") or _parts_equal_times(column, clock)
+            return column.key in OWNER and (
+                column.key.endswith("id") or parts_equal_times(column, clock)
             )
-        if column.key in (*_OWNER, *_SURELY_CHANNEL, "name") or (
+        if column.key in (*OWNER, *SURELY_CHANNEL, "name") or (
             is_pivoted_influx and not table.labels
         ):
             return True
-        return column.key in _CHANNEL and _parts_equal_times(column, clock)
+        if column.key in CHANNEL and takes_turns(column):
+            return True
+        return column.key in CHANNEL and parts_equal_times(column, clock)
 
     labels = [column for column in columns if is_label(column)]
+    texts = (column for column in columns if column.kind == "text" and column not in labels)
+    labels += [column for column in texts if tells_rows_apart(column, [*clock, *labels])][:1]
     values = [column for column in columns if column not in labels]
     if not values:
         values, labels = labels, []
     if not values:
         raise ForewarnError(f"{table.place}: it has times, and no column of values")
-    lone = _first(values, _VALUE)
+    lone = _first(values, VALUE)
     filled = [column for column in values if column.header or any(column.cells)] or values
-    if lone and all(c is lone or c.key in (*_UNIT, *_QUALITY, *_RAW_VALUE, "id") for c in filled):
-        return ColumnRoles([lone], unit=_first(values, _UNIT), labels=labels)
+    if lone and all(c is lone or c.key in (*UNIT, *QUALITY, *RAW_VALUE, "id") for c in filled):
+        return ColumnRoles([lone], unit=_first(values, UNIT), labels=labels)
     if len(values) == 1 and not values[0].header:
         return ColumnRoles(values, labels=labels)
     return ColumnRoles(values, _channel_names(table, values, filled, findings), labels=labels)
@@ -227,6 +248,12 @@ def _channel_names(
         name or (table.stem if is_lone and c is filled[0] else f"{table.stem}_{c.index + 1}")
         for name, c in zip(names, columns, strict=True)
     ]
+    if table.header and (unnamed := [str(column) for column in filled if not column.header]):
+        findings.warn(
+            table.place,
+            f"the header has no name for {listed(unnamed, show=str)}; "
+            "check that its names are over the right columns",
+        )
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         findings.warn(table.place, f"several columns are named {listed(repeated)}; numbered them")
     return distinct(names)

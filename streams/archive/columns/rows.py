@@ -10,10 +10,13 @@ from numpy.typing import NDArray
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
+from streams.archive.clashes import may_repeat
 from streams.archive.collector import LEFT_OUT, Collector, SeriesKey
 from streams.archive.columns.clock import Clock
+from streams.archive.columns.filldown import fill_down_rewrites
+from streams.archive.columns.hexadecimal import hexadecimal_rewrites
 from streams.archive.columns.reception import Reception, point_out_reception, received_column
-from streams.archive.columns.roles import ColumnRoles, choose_roles
+from streams.archive.columns.roles import ColumnRoles, choose_roles, label_advice, label_name
 from streams.archive.columns.timechoice import sample_time_columns
 from streams.archive.columns.values import (
     TextCodes,
@@ -82,10 +85,15 @@ class RowReader:
         self._clock = Clock(table, times, options, self._findings)
         self._reception = None
         if received := received_column(table, options):
-            self._reception = Reception(table, received, self._clock, options, self._findings)
+            self._reception = Reception(table, received, times, options, self._findings)
         else:
             point_out_reception(table, times, self._findings)
-        self._roles = self._chosen(choose_roles(table, times, options, self._findings))
+        self._roles = roles = self._chosen(choose_roles(table, times, options, self._findings))
+        self._rewrites = (
+            fill_down_rewrites(table, roles, self._findings),
+            hexadecimal_rewrites(table, roles, options, self._findings) if roles.values else {},
+        )
+        self._has_repeats = False
         self._values = ValueReader(table, options, self._findings, collector.state)
         self._keys = TextCodes()
         self._calibrated = np.zeros(0, np.int64)  # the keys that have had an engineering value
@@ -98,9 +106,14 @@ class RowReader:
         for frame in table.frames(self._plain_columns()):
             frame, times = timed_rows(table, self._clock, frame, self._options, self._findings)
             if frame.height:
+                for rewrites in filter(None, self._rewrites):
+                    frame = frame.with_columns(*rewrites.values())
                 cells = [frame.to_series(column.index) for column in roles.values]
                 columns = self._values.read(cells, frame)
                 keys = self._key_numbers(frame)
+                self._watch_for_repeats(times, keys)
+                if roles.channel and (faults := [each.fault for each in columns if each.fault]):
+                    raise ForewarnError(faults[0])  # the column is all that the table holds
                 if roles.channel and len(columns) > 1:
                     columns = [self._best_of(columns, keys, frame)]
                 self._add(frame, times, keys, columns)
@@ -112,6 +125,12 @@ class RowReader:
         named = zip(roles.names, roles.values, strict=True)
         kept = {name: column for name, column in named if self._collector.admits(name, None)}
         return replace(roles, names=list(kept), values=list(kept.values()))
+
+    def _watch_for_repeats(self, times: Floats, keys: Ints) -> None:
+        if not self._has_repeats and may_repeat(times, keys):
+            self._has_repeats = True
+            advice = label_advice(self._table, self._clock.columns, self._roles)
+            self._collector.clashes.suspect(self._table.place, advice)
 
     def _best_of(self, columns: list[Values], keys: Ints, frame: pl.DataFrame) -> Values:
         """Each row's first value. Raw counts never fill a gap among engineering values."""
@@ -136,6 +155,7 @@ class RowReader:
         """Columns that polars may parse as numbers. Near a decimal comma, even 1.234 is unclear."""
         values = self._roles.values
         plain = {column.index for column in values if holds_plain_numbers(column.cells)}
+        plain = plain.difference(*self._rewrites)
         others = (pl.Series(c.cells, dtype=pl.String) for c in values if c.index not in plain)
         return (
             set() if self._options.decimal == "comma" or any(map(holds_commas, others)) else plain
@@ -148,6 +168,9 @@ class RowReader:
         value = np.column_stack([column.value for column in columns])
         state = np.full(value.shape, NO_STATE, np.int32)
         for index, column in enumerate(columns):
+            if column.fault:
+                for number in np.unique(channel[:, index]).tolist():
+                    self._collector.spoil(number, column.fault)
             if column.state is not None:
                 state[:, index] = column.state
             for unit, rows in column.units:
@@ -164,7 +187,7 @@ class RowReader:
         received = None
         if self._reception:
             received = np.repeat(self._reception.read(frame, times), len(columns))[kept]
-        self._collector.add(samples.take(kept), received)
+        self._collector.add(samples.take(kept), self._table.place, received)
 
     def _channel_numbers(
         self, frame: pl.DataFrame, keys: Ints, is_present: Bools
@@ -195,7 +218,9 @@ class RowReader:
     def _register(self, key: str) -> list[int]:
         table, roles = self._table, self._roles
         cells = dict(zip((c.index for c in roles.keys), key.split(_KEY_SEPARATOR), strict=False))
-        labels = tuple((c.name, text) for c in roles.labels if (text := tidy_name(cells[c.index])))
+        labels = tuple(
+            (label_name(c), text) for c in roles.labels if (text := tidy_name(cells[c.index]))
+        )
         unit = tidy_unit(cells[roles.unit.index]) if roles.unit else ""
         first = roles.values[0]
         if roles.channel:

@@ -6,10 +6,11 @@ import numpy as np
 import polars as pl
 
 from monitor.core.errors import ForewarnError
+from monitor.core.text import shown
 from streams.archive import names
 from streams.archive.columns.timecolumn import written_times
 from streams.archive.findings import Findings
-from streams.archive.kinds import NUMERIC, tidy_time
+from streams.archive.kinds import NUMERIC, is_time_of_day, kind_of, tidy_time
 from streams.archive.options import ReadOptions
 from streams.archive.table import Column, NoTableError, Table
 from streams.messages.timetext import match_time
@@ -51,7 +52,7 @@ def sample_time_columns(table: Table, options: ReadOptions, findings: Findings) 
     if not chosen and not candidates and (parts := _calendar_parts(table)):
         return parts
     if not chosen:
-        chosen = _likeliest(table, candidates)
+        chosen = _likeliest(table, candidates, options, findings)
         rivals = [column for column in candidates if column is not chosen]
         is_contested = any(names.time_rank(rival.header) != names.OTHER_TIME for rival in rivals)
         if is_contested and table.header and names.time_rank(chosen.header) > names.PLAIN_TIME:
@@ -60,10 +61,27 @@ def sample_time_columns(table: Table, options: ReadOptions, findings: Findings) 
                 f"times are taken from {chosen}, not from {' or '.join(map(str, rivals[:4]))}; "
                 "--time-column chooses",
             )
-    return _date_and_time(table, chosen, candidates)
+    columns = _date_and_time(table, chosen, candidates)
+    if (
+        len(columns) == 1
+        and chosen.kind == "text"
+        and set(map(kind_of, chosen.cells)) <= {"text", "empty"}
+    ):
+        raise ForewarnError(_unknown_form(table, chosen))
+    return columns
 
 
-def _likeliest(table: Table, candidates: list[Column]) -> Column:
+def _unknown_form(table: Table, column: Column) -> str:
+    return (
+        f"{table.place}: {shown(next(filter(None, column.cells)))} in {column} is not a time in "
+        "any known form; write times as 2017-03-05T23:39:10Z or, if another column holds them, "
+        "name it with --time-column"
+    )
+
+
+def _likeliest(
+    table: Table, candidates: list[Column], options: ReadOptions, findings: Findings
+) -> Column:
     """A plain "time" outranks the rest even if it only counts, unless there are written times."""
     ranked = sorted(table.columns, key=lambda column: names.time_rank(column.header))
     rank = names.time_rank(ranked[0].header)
@@ -76,21 +94,49 @@ def _likeliest(table: Table, candidates: list[Column]) -> Column:
     if rank <= names.SOME_TIME:
         return ranked[0]
     for column in table.columns[:2]:
-        if column.kind in ("number", "clock"):
+        if column.kind == "clock":
             return column
+        if column.kind == "number" and _runs_one_way(column):
+            return column
+        if column.kind == "number" and (options.epoch or options.time_unit):
+            findings.warn(
+                table.place,
+                f"times are taken from {column}, though it rises and falls; --time-column chooses",
+            )
+            return column
+        if _may_be_times(column) and not holds_days(column):  # so its neighbour is no clock
+            raise NoTableError(_unknown_form(table, column))
+        if column.kind == "number":
+            break
     raise NoTableError(f"{table.place}: found no column of times; give --time-column")
+
+
+def _runs_one_way(column: Column) -> bool:
+    numbers = pl.Series(column.cells).str.replace(",", ".").cast(pl.Float64, strict=False)
+    steps = np.diff(numbers.drop_nulls().to_numpy())
+    return bool(min((steps > 0).sum(), (steps < 0).sum()) <= 0.2 * len(steps))
+
+
+def _may_be_times(column: Column) -> bool:
+    """Text with digits that seldom repeats, unlike the names of channels."""
+    cells = [cell for cell in column.cells if cell]
+    has_digits = all(re.search(r"\d\D+\d|^\d", cell) for cell in cells)
+    return column.kind == "text" and has_digits and 2 * len(set(cells)) > len(cells)
+
+
+def holds_days(column: Column) -> bool:
+    """The first half of "12 days, 3:00:10", where commas part the cells."""
+    return all(re.fullmatch(r"-?\d+ days?", cell) for cell in column.cells)
 
 
 def _date_and_time(table: Table, chosen: Column, candidates: list[Column]) -> list[Column]:
     """The chosen column, or two where the date and the time of day stand apart."""
     dates = [column for column in (chosen, *candidates) if _holds_only_dates(column)]
-    clocks = [column for column in (chosen, *table.columns) if column.kind == "clock"]
+    clocks = [column for column in (chosen, *table.columns) if _holds_times_of_day(column)]
     if dates and clocks and (chosen is dates[0] or chosen is clocks[0]):
         return [dates[0], clocks[0]]
-    if chosen.kind == "clock":
-        raise ForewarnError(
-            f"{table.place}: {chosen} holds times of day, and no column holds their dates"
-        )
+    if chosen.kind == "clock" and chosen.index and holds_days(table.columns[chosen.index - 1]):
+        return [table.columns[chosen.index - 1], chosen]
     if dates and chosen is dates[0] and 2 * len(set(chosen.cells)) <= len(chosen.cells):
         for other in table.columns:
             if other.kind == "number" and other.key in ("time", "hour", "seconds", "utc", "ut"):
@@ -99,6 +145,10 @@ def _date_and_time(table: Table, chosen: Column, candidates: list[Column]) -> li
                     "such as 23:39:10; give --time-column, --time-unit and --epoch"
                 )
     return [chosen]
+
+
+def _holds_times_of_day(column: Column) -> bool:
+    return column.kind == "clock" and any(map(is_time_of_day, column.cells))
 
 
 def _holds_only_dates(column: Column) -> bool:

@@ -20,7 +20,13 @@ from streams.archive.options import ReadOptions
 from streams.archive.store import NO_STATE
 from streams.archive.table import Table
 
-_WORDS = {"true": 1.0, "false": 0.0, "∞": math.inf, "-∞": -math.inf, "-nan(ind)": math.nan}
+_WORDS = {"true": 1.0, "false": 0.0, "∞": math.inf, "-∞": -math.inf}
+# As OpenC3 quotes them, and as C libraries print them.
+_NOT_FINITE = re.compile(
+    r"""['"]?(?P<sign>[-+]?)(?:(?P<infinite>inf(inity)?|1\.#inf0*)"""
+    r"""|nan(\(\w*\))?|1\.#(ind|[qs]nan)0*)['"]?""",
+    re.IGNORECASE,
+)
 _FAILED_FORMULA = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?)(?P<digits>\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|[\d.,]*\d\.?)"
@@ -52,6 +58,7 @@ class Values(NamedTuple):
     is_present: Bools
     state: Ints | None = None
     units: Sequence[tuple[str, Ints]] = ()  # written in the cells, and on which rows
+    fault: str | None = None  # why the column cannot be read, and where
 
 
 def read_cell(text: str, mark: str = ".") -> Cell:
@@ -66,6 +73,8 @@ def read_cell(text: str, mark: str = ".") -> Cell:
     plain = re.sub(r"^\((\d[^()]*)\)$", r"-\1", plain.removeprefix("'"))
     if plain.lower() in _WORDS:
         return Cell(_WORDS[plain.lower()])
+    if special := _NOT_FINITE.fullmatch(plain):
+        return Cell(float(special["sign"] + "inf") if special["infinite"] else math.nan)
     if _FAILED_FORMULA.fullmatch(plain):
         return Cell()
     if re.fullmatch(r"0[xX][0-9a-fA-F]{1,32}", plain):
@@ -136,7 +145,10 @@ class ValueReader:
         ]
 
     def _of_text(self, cells: pl.Series, frame: pl.DataFrame) -> Values:
-        mark, plain = self._mark(cells, frame), cells
+        try:
+            mark, plain = self._mark(cells, frame), cells
+        except ForewarnError as error:
+            return Values(np.full(len(cells), np.nan), np.zeros(len(cells), bool), fault=str(error))
         if mark == ",":
             self._findings.note(self._table.place, "decimal commas")
             has_point = cells.str.contains(".", literal=True).fill_null(False)

@@ -16,6 +16,7 @@ from streams.archive.findings import Findings
 from streams.archive.formats.heading import COMMENT, find_heading, typical_rows
 from streams.archive.formats.sources import Source
 from streams.archive.formats.text import joined, text_blocks
+from streams.archive.formats.yamcs import MonitoredRows
 from streams.archive.kinds import kind_of
 from streams.archive.options import ReadOptions
 from streams.archive.table import NoTableError, Table, numbered, sample_rows
@@ -41,7 +42,10 @@ def delimited_table(source: Source, head: bytes, options: ReadOptions, findings:
     rows = _with_broken_header_joined(lines, rows, separator)
     heading = find_heading(rows, source.place, options, findings)
     has_spare = any(len(row) == heading.width + 1 for row in rows[heading.start :])
-    parser = BlockParser(source.place, separator, heading.width, has_spare, options, findings)
+    monitored = MonitoredRows.under(heading.header)
+    parser = BlockParser(
+        source.place, separator, heading.width, has_spare, options, findings, monitored
+    )
 
     def frames(numeric: Collection[int]) -> Iterator[pl.DataFrame]:
         blocks = text_blocks(source, options.encoding, findings)
@@ -50,6 +54,8 @@ def delimited_table(source: Source, head: bytes, options: ReadOptions, findings:
 
     opening = head.split(b"\n", heading.start + sample_rows(heading.width))[heading.start : -1]
     sample = [cells_of(line.decode(), separator) for line in opening]
+    if monitored:
+        sample = list(map(monitored.aligned, sample))
     return Table(
         source.place,
         source.stem,
@@ -140,6 +146,7 @@ class BlockParser:
     has_spare: bool  # rows end with a separator that the header lacks
     options: ReadOptions
     findings: Findings
+    monitored: MonitoredRows | None = None
 
     def frames(
         self, blocks: Iterable[bytes], line: int, numeric: Collection[int]
@@ -173,6 +180,8 @@ class BlockParser:
         self, block: bytes, line: int, count: int, numeric: Collection[int]
     ) -> pl.DataFrame | None:
         separator = self.separator.encode()
+        if self.monitored and (separator * 2 in block or separator + b"\n" in block):
+            return None
         if b'"' in block and separator != b" " and separator + b' "' in block:
             return None
         schema = {str(i): pl.Float64 if i in numeric else pl.String for i in range(self.width)}
@@ -194,7 +203,8 @@ class BlockParser:
         reader = csv.reader(text, delimiter=self.separator, skipinitialspace=True)
         rows, lines, number = [], [], line
         try:
-            for row in reader:
+            for written in reader:
+                row = self.monitored.aligned(written) if self.monitored and written else written
                 if fault := self._fault_in(row):
                     self._refuse(number, fault)
                 else:

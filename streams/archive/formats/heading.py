@@ -19,6 +19,7 @@ _COMMENT = re.compile(COMMENT)
 _HEADER_MARK = re.compile(r"^(?:#+|%|//|!)\s*")
 # ESA WebMUST: "CADC1002 - AVG - 1 Non [OPSSAT]", where the brackets hold the mission.
 _WEBMUST_NAME = re.compile(r"(\S+)(?: - (\w+) - [^[]*)? \[[^]]*]")
+_INSTANTS = ("time", "stamp")
 _AMPCS_COLUMNS = (
     "recordType,sessionId,sessionHost,channelId,dssId,vcid,name,module,ert,scet,lst,sclk,dn,eu,"
     "status,dnAlarmState,euAlarmState,realtime,type"
@@ -57,12 +58,21 @@ def find_heading(
     found = _header_row(rows, data, anchor, kinds)
     if found is None:
         start = _first_of_unbroken(rows, data[0], width)
-        header = _given_header(options, width, place)
+        header = _given_header(options, width, place, kinds[-1] == "empty")
         if header is None and rows[start][0] == "Eha":
             header = _ampcs_header(kinds, place, findings)
         heading = Heading(header, start, width)
     else:
-        heading = _under_header(rows, found, kinds)
+        header = _unmarked(rows[found])
+        if shifted := _shifted(header, kinds, body):
+            header = _given_header(options, len(shifted), place) or shifted
+            if header is shifted:
+                findings.warn(
+                    place,
+                    "the header is short of a name, so its names are taken to be those of the "
+                    "last columns; if not, name every column with --columns",
+                )
+        heading = _under_header(header, rows, found, kinds)
     if titles := sum(map(any, rows[: heading.start if found is None else found])):
         findings.note(place, f"skipped {titles} title or comment line{'s' * (titles > 1)}")
     return heading
@@ -142,8 +152,23 @@ def _first_of_unbroken(rows: Sequence[Row], first: int, width: int) -> int:
     return first
 
 
-def _under_header(rows: Sequence[Row], found: int, kinds: list[Kind]) -> Heading:
-    header = _unmarked(rows[found])
+def _shifted(header: list[str], kinds: list[Kind], body: Sequence[Row]) -> list[str] | None:
+    """The header moved right, if it leaves out the time in front, or R's row names."""
+    names = header[: max(index + 1 for index, name in enumerate(header) if name)]
+    missing = max(index + 1 for index, kind in enumerate(kinds) if kind != "empty") - len(names)
+    times = [index for index, name in enumerate(names) if time_rank(name) != NOT_A_TIME]
+    if kinds[:2] == ["time", "clock"]:
+        return ["date", "time", *names] if missing == 2 and 0 not in times else None
+    if missing != 1 or not names[0] or kinds[0] == "empty":
+        return None
+    if any(kinds[i] not in _INSTANTS and kinds[i + 1] in _INSTANTS for i in times):
+        return ["", *names]
+    is_count = kinds[0] == "number" and len({row[0] for row in body}) == len(body) and not times
+    is_time = is_count or kinds[0] in (*_INSTANTS, "clock")
+    return ["time", *names] if is_time and 0 not in times else None
+
+
+def _under_header(header: list[str], rows: Sequence[Row], found: int, kinds: list[Kind]) -> Heading:
     if kinds[:2] == ["time", "clock"] and len(header) == len(kinds) - 1:
         header.insert(0, "date")  # spaces part the columns, and also the date from the time
     units, start = dict[int, str](), found + 1
@@ -186,12 +211,16 @@ def _webmust_names(header: list[str], titles: Sequence[Row]) -> tuple[list[str],
     ], units
 
 
-def _given_header(options: ReadOptions, width: int, place: str) -> list[str] | None:
+def _given_header(
+    options: ReadOptions, width: int, place: str, is_last_empty: bool = False
+) -> list[str] | None:
     if options.columns is None:
         return None
     names = options.columns.split(",")
     if len(names) == width:
         return names
+    if len(names) == width - 1 and is_last_empty:
+        return [*names, ""]
     if options.loose:
         return None
     raise ForewarnError(f"{place}: --columns gives {len(names)} names, for {width} columns")

@@ -12,12 +12,11 @@ import polars as pl
 from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
 from streams.archive.findings import Findings
+from streams.archive.formats.documents import Record, records_of, rows_within
 from streams.archive.formats.sources import Source
 from streams.archive.formats.uniform import DEEPEST, KeyPath, series_of, uniform_columns
 from streams.archive.options import ReadOptions
 from streams.archive.table import NoTableError, Table, in_pieces, numbered
-
-Record = dict[str, Any]
 
 _REMARKS = rb"(?:\s*(?:#|//|```).*\n)*\s*"
 _START = re.compile(_REMARKS + rb'(?P<line>(?:\{\s*["}]|\[\s*[]{[]).*)')
@@ -51,9 +50,9 @@ def json_tables(
     answers = [each for each in documents if _is_prometheus(each)]
     findings.note(source.place, "a Prometheus query's answer" if answers else "JSON")
     for answer in answers:
-        yield from _prometheus_tables(source, answer)
+        yield from _prometheus_tables(source, answer, findings)
     others = (each for each in documents if not _is_prometheus(each))
-    records = [record for each in others for record in _records_of(each, source.place)]
+    records = [record for each in others for record in records_of(each, source.place)]
     yield from _tables(source, records, range(1, len(records) + 1), "record", findings)
 
 
@@ -63,7 +62,7 @@ def _is_one_record_a_line(head: bytes) -> bool:
         first = json.loads(start["line"]) if start else None
     except (ValueError, RecursionError):
         return False
-    return isinstance(first, dict) and not _is_prometheus(first) and _rows_within(first) is None
+    return isinstance(first, dict) and not _is_prometheus(first) and rows_within(first) is None
 
 
 def _records_in(
@@ -110,32 +109,6 @@ def _documents(text: str, place: str) -> Iterator[Any]:
         except (ValueError, RecursionError):
             raise ForewarnError(f"{place}: the JSON is nested too deep or too long") from None
         yield document
-
-
-def _records_of(document: Any, place: str) -> list[Record]:
-    rows = document if isinstance(document, list) else _rows_within(document) or [document]
-    if not all(isinstance(row, dict) for row in rows):
-        raise NoTableError(f"{place}: the JSON is not a list of objects, each with a time")
-    return rows
-
-
-def _rows_within(document: Any) -> list[Record] | None:
-    """The records of a document that wraps a list of them, or that holds a list per column."""
-    if not isinstance(document, dict):
-        return None
-    lists = {key: value for key, value in document.items() if isinstance(value, list) and value}
-    if isinstance(document.get("columns"), list) and "data" in lists:  # pandas's "split"
-        return [dict(zip(document["columns"], row, strict=False)) for row in lists["data"]]
-    if len(lists) == 1 and isinstance((rows := next(iter(lists.values())))[0], dict):
-        return rows
-    parts = list(document.values())
-    if parts and all(
-        isinstance(p, dict) and p and p.keys() == parts[0].keys() for p in parts
-    ):  # pandas's default
-        return [{"": row} | {key: part[row] for key, part in document.items()} for row in parts[0]]
-    if len(lists) == len(document) > 1 and len(set(map(len, lists.values()))) == 1:
-        return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
-    return None
 
 
 def _tables(
@@ -201,7 +174,7 @@ class _PrometheusSeries(msgspec.Struct):
     histograms: list[Any] = []
 
 
-def _prometheus_tables(source: Source, answer: Record) -> Iterator[Table]:
+def _prometheus_tables(source: Source, answer: Record, findings: Findings) -> Iterator[Table]:
     if "errorType" in answer:
         raise ForewarnError(f"{source.place}: the query failed: {shown(answer.get('error'))}")
     try:
@@ -211,7 +184,7 @@ def _prometheus_tables(source: Source, answer: Record) -> Iterator[Table]:
     for series in result:
         name = series.metric.pop("__name__", source.stem)
         if series.histograms:
-            raise ForewarnError(f"{source.place}: {shown(name)} is a histogram; query a quantile")
+            findings.warn(source.place, f"left out the histogram {shown(name)}; query a quantile")
         if points := series.values + ([series.value] if series.value else []):
             tags = dict(sorted(series.metric.items()))
             fixed = [pl.repeat(text, len(points), eager=True) for text in (name, *tags.values())]

@@ -134,7 +134,16 @@ def workbook_tables(source: Source, options: ReadOptions, findings: Findings) ->
         frame = frame.filter(~pl.first().str.contains(r"^(#\s|//)").fill_null(False))
         stem = name if len(filled) > 1 else source.stem
         pieces = in_pieces(frame)
-        yield Table(place, stem, heading.header, frame, pieces, heading.units, origin="workbook")
+        yield Table(
+            place,
+            stem,
+            heading.header,
+            frame,
+            pieces,
+            heading.units,
+            origin="workbook",
+            has_siblings=len(filled) > 1,
+        )
 
 
 def _cells(book: Any, sheet: str) -> pl.DataFrame:

@@ -11,12 +11,22 @@ from urllib.parse import urlencode
 import pandas as pd
 import polars as pl
 import pytest
-import xlsxwriter
 
 from monitor.core.errors import ForewarnError
 from streams.archive.options import ReadOptions
 from streams.archive.reader import archive_of, open_archive, open_predicts, read_table
-from tests.support.archives import CLEAN, EXPECTED, LONG_ROWS, ROWS, T0, T1, T2, lines, samples_of
+from tests.support.archives import (
+    CLEAN,
+    EXPECTED,
+    LONG_ROWS,
+    ROWS,
+    T0,
+    T1,
+    T2,
+    lines,
+    samples_of,
+    workbook,
+)
 from tests.support.services.prometheus import Prometheus, get
 
 FRAME = pl.read_csv(CLEAN.encode(), try_parse_dates=True)
@@ -32,16 +42,6 @@ def zipped(members):
 
 def parquet(frame):
     frame.write_parquet(data := io.BytesIO())
-    return data.getvalue()
-
-
-def workbook(**sheets):
-    options = {"default_date_format": "yyyy-mm-dd hh:mm:ss"}
-    with xlsxwriter.Workbook(data := io.BytesIO(), options) as book:
-        for name, rows in sheets.items():
-            sheet = book.add_worksheet(name)
-            for index, row in enumerate(rows):
-                sheet.write_row(index, 0, row)
     return data.getvalue()
 
 
