@@ -12,6 +12,7 @@ from streams.archive.archive import Archive
 BRIDGED_STEPS = 200  # longer than most losses of signal, in cadences
 
 _RARE_GAPS = 3
+_RUN_STEPS = 20  # so many in a row at another spacing are another rate, not gaps
 _SEGMENT_STEPS = 3000
 _OPENING_SAMPLES = 5000
 _SAMPLES_IN_ALL = 4_000_000
@@ -62,6 +63,17 @@ def cadence_of(times: Floats) -> Duration | None:
     doubt = max(3 * float(usual.std()) / np.sqrt(len(usual)), 3e-7)
     candidates = (round(mean, places) for places in range(7))
     return Duration(next((c for c in candidates if c and abs(c - mean) <= doubt), round(mean, 6)))
+
+
+def is_steady(times: Floats, cadence: float | None) -> bool:
+    """Whether most samples keep to the cadence, and none keep to another for long."""
+    steps = np.diff(times)
+    steps = steps[steps >= 1e-6]
+    if not cadence or np.mean(np.abs(steps - cadence) <= 0.4 * cadence) <= 0.6:
+        return False
+    whole_runs = len(steps) // _RUN_STEPS * _RUN_STEPS
+    runs = steps[:whole_runs].reshape(-1, _RUN_STEPS) / cadence
+    return not ((runs > 1.75).all(axis=1) | (runs < 1 / 1.75).all(axis=1)).any()
 
 
 def _max_gap(times: Floats, cadence: float | None) -> int:

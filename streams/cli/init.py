@@ -21,7 +21,8 @@ def init(
     from streams.archive.draft.survey import survey
     from streams.archive.draft.writing import mission_text
     from streams.archive.findings import log, printable
-    from streams.archive.limits.importing import imported_channels, load_database
+    from streams.archive.limits.importing import imported_channels
+    from streams.archive.limits.loading import load_database
     from streams.archive.limits.model import Database
     from streams.archive.reader import open_archive, open_predicts
 

@@ -9,7 +9,7 @@ from monitor.mission import Channel
 from streams.archive.archive import Archive
 from streams.archive.draft.order import ar_order_of
 from streams.archive.draft.period import period_of
-from streams.archive.infer import BRIDGED_STEPS, infer_channel, opening_series
+from streams.archive.infer import BRIDGED_STEPS, infer_channel, is_steady, opening_series
 from streams.archive.matching import renamed_to
 
 Curve = tuple[Floats, Floats]
@@ -31,6 +31,8 @@ def survey(archive: Archive, predicts: Archive | None = None) -> dict[str, Chann
         if channel.cadence and is_usable.sum() > 2:
             curve = _longest_segment(times[is_usable], values[is_usable], channel.cadence)
             channel = _with_dynamics(channel, channel.cadence, curve, predicted.get(name), windows)
+        if not (channel.period or is_steady(times, channel.cadence)):  # a period needs a cadence
+            channel = Channel(unit=channel.unit, counter=channel.counter)
         channels[name] = channel
     return channels
 

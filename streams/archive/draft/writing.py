@@ -18,16 +18,14 @@ _PREAMBLE = """\
 # A Forewarn mission, drafted from {samples:,} samples between
 # {start} and {end}.
 #
-# cadence   the usual time between samples; forecasts advance by one cadence a step
+# cadence   set where samples are evenly spaced; without it, steps follow the samples
 # period    set where cycles repeat; it turns on cycle templates and pattern matching
 # counter   set where values only rise or reset; their increments are forecast
 # ar_order  chosen by the Bayesian information criterion, with statsmodels
 # limits    a channel warns only of the limits it has: warning_low, warning_high,
 #           critical_low and critical_high
+# horizon   left out, since stating one turns off warnings from the long outlook
 version = {version}
-
-[defaults]
-horizon = {horizon}  # steps ahead; a duration such as "3h" works too
 """
 _REMARKS = {
     "inclusive": "whether a value equal to the limit is still good",
@@ -48,7 +46,6 @@ def mission_text(
         start=iso(archive.start),
         end=iso(archive.end),
         version=FORMAT_VERSION,
-        horizon=Channel().horizon,
     )
     if remarks:
         text += "\n# From the import of limits:\n"
@@ -70,24 +67,25 @@ def _combined(surveyed: Channel | None, imported: Channel | None) -> Channel:
         description=imported.description,
         limits=imported.limits,
         limit_sets=imported.limit_sets,
+        states=imported.states,
     )
 
 
 def _table(name: str, channel: Channel, summary: ChannelStats | None) -> Iterator[str]:
     path = f"channels.{_key(name)}"
     yield f"[{path}]"
-    yield f"# {_account(summary)}"
-    for key in ("description", "unit", "cadence", "period", "counter"):
+    yield "# from an alarm on a change" if channel.rate else f"# {_account(summary)}"
+    for key in ("description", "unit", "cadence", "period", "counter", "states", "rate"):
         if value := getattr(channel, key):
             yield f"{key} = {_value(value)}{_gloss(key, channel)}"
     if channel.max_gap != Channel().max_gap:
         yield f"max_gap = {channel.max_gap}  # steps; gaps up to this long keep recurring"
     is_numeric = summary is not None and summary.samples > summary.states + summary.invalid
-    if is_numeric:
+    if is_numeric and channel.cadence:
         yield f"ar_order = {channel.ar_order}"
     if any(bound is not None for bound in channel.limits.bounds):
         yield f"limits = {_value(channel.limits)}"
-    elif is_numeric and not channel.limit_sets:
+    elif is_numeric and not (channel.limit_sets or channel.states):
         yield "# limits = { warning_high = ..., critical_high = ... }"
     for limit_set in channel.limit_sets:
         yield f"\n[[{path}.limit_sets]]  # the first set that matches replaces `limits`"
@@ -109,8 +107,6 @@ def _account(summary: ChannelStats | None) -> str:
 
 
 def _gloss(key: str, channel: Channel) -> str:
-    if key == "cadence" and channel.cadence:
-        return f"  # so the horizon is {roughly(channel.cadence * channel.horizon)}"
     if key == "period" and channel.period and channel.cadence:
         return f"  # {roughly(channel.period)}, or {channel.period / channel.cadence:.1f} steps"
     return ""
@@ -130,7 +126,7 @@ def _value(value: Any) -> str:
             return _value(_stated(value))
         case dict():
             return "{ " + ", ".join(f"{_key(k)} = {_value(v)}" for k, v in value.items()) + " }"
-        case list():
+        case list() | tuple():
             return f"[{', '.join(map(_value, value))}]"
         case bool() | str():
             return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,57 +1,30 @@
-"""Loads limit databases, and fits their parameters to an archive's channels."""
+"""Fits the parameters of a limit database to an archive's channels."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from pathlib import Path
+from functools import cache
 from typing import Any
 
 from msgspec.structs import asdict
 
-from monitor.core.errors import ForewarnError
 from monitor.core.text import listed
+from monitor.core.times import Duration, format_duration
 from monitor.mission import Channel, Condition, LimitSet
+from monitor.mission.model import Rate
 from monitor.mission.names import pair_names
 from streams.archive.archive import Archive
-from streams.archive.findings import Findings
-from streams.archive.formats.sources import sources_in
-from streams.archive.formats.text import whole_text
-from streams.archive.limits.cosmos import SET_CHANNEL, read_cosmos
-from streams.archive.limits.model import Comparison, Database, Parameter
-from streams.archive.limits.xtce import read_xtce
-from streams.archive.limits.xtce_tree import parse_xtce
+from streams.archive.infer import cadences_in
+from streams.archive.limits.cosmos import SET_CHANNEL
+from streams.archive.limits.model import Comparison, Database, Parameter, Span
+from streams.archive.names import distinct
 
-_XML = re.compile(r"\s*<[^%]")
-_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", re.IGNORECASE)
 _BOUNDS = {
     ">": ("above", max),
     ">=": ("at_least", max),
     "<": ("below", min),
     "<=": ("at_most", min),
 }
-
-
-def load_database(paths: Iterable[Path]) -> Database:
-    """Files, folders or zip archives of XTCE and COSMOS definitions, told apart by content."""
-    database, findings, roots = Database(), Findings(), []
-    for source in (source for path in paths for source in sources_in(path)):
-        with source.open() as stream:
-            declared = _DECLARED_ENCODING.match(stream.read(200))
-        text = whole_text(source, declared and declared[1].decode(), findings)
-        if _XML.match(text):
-            if not source.is_member or "SpaceSystem" in text:
-                roots.append(parse_xtce(text, source.place))
-            continue
-        if not source.is_member and not re.search(
-            r"(?im)^\s*(LIMITS|\w*ITEM|\w*TELEMETRY)\s", text
-        ):
-            raise ForewarnError(f"{source.place}: neither XTCE nor a COSMOS telemetry definition")
-        read_cosmos(text, source.place, database)
-    read_xtce(roots, database)
-    database.remarks[:0] = findings.warnings
-    if not any(parameter.has_limits for parameter in database.parameters.values()):
-        database.remarks.append("found no limits to import")
-    return database
 
 
 def imported_channels(database: Database, archive: Archive) -> dict[str, Channel]:
@@ -66,10 +39,18 @@ def imported_channels(database: Database, archive: Archive) -> dict[str, Channel
         ]
 
     channels = {}
-    limited = [parameter for parameter in database.parameters.values() if parameter.has_limits]
-    modes = {test.path for each in limited for mode in each.modes for test in mode.when}
+    cadences = cache(lambda: cadences_in(archive))
+    limited = [parameter for parameter in database.parameters.values() if parameter.has_alarms]
+    holders = [*limited, *(each.change[1] for each in limited if each.change)]
+    modes = {
+        test.path
+        for each in holders
+        if each.has_limits
+        for mode in each.modes
+        for test in mode.when
+    }
     for path, parameter in database.parameters.items():
-        for name in names_of(path) if path in matched or parameter.has_limits else ():
+        for name in names_of(path) if path in matched or parameter.has_alarms else ():
             paths = (test.path for mode in parameter.modes for test in mode.when)
             names = {mode: _of_same_owner(name, names_of(mode)) for mode in paths}
             channels[name] = Channel(
@@ -77,7 +58,20 @@ def imported_channels(database: Database, archive: Archive) -> dict[str, Channel
                 description=parameter.description,
                 limits=parameter.limits,
                 limit_sets=tuple(_limit_sets(parameter, names)) if parameter.has_limits else (),
+                states=parameter.alarming_states,
             )
+            if parameter.change:
+                span, change = parameter.change
+                cadence = cadences().get(name) if span.samples else None
+                if rate := _rate(name, span, cadence, database):
+                    base = _without_labels(name)
+                    wanted = f"{base}_rate{name.removeprefix(base)}"
+                    taken = {*archive.names, *channels, *uses}
+                    channels[distinct([*taken, wanted])[-1]] = Channel(
+                        rate=rate,
+                        limits=change.limits,
+                        limit_sets=tuple(_limit_sets(change, names)),
+                    )
     if absent := [names_of(each.path)[0] for each in limited if each.path not in matched]:
         database.remarks.append(
             f"no one channel of the archive matches {listed(absent, 20)}; "
@@ -89,6 +83,21 @@ def imported_channels(database: Database, archive: Archive) -> dict[str, Channel
             "until such a channel has a sample, the default limits apply"
         )
     return channels
+
+
+def _rate(name: str, span: Span, cadence: float | None, database: Database) -> Rate | None:
+    """A mission's rates are in time, so a change from sample to sample needs the cadence."""
+    if not span.samples:
+        return Rate(of=name, over=Duration(span.seconds))
+    if not cadence:
+        database.leave_out(name, "its change a sample, since the archive shows no cadence for it")
+        return None
+    per = Duration(round(span.samples * cadence, 6))
+    database.remarks.append(
+        f"{name}: its change over {span.samples} sample{'s' * (span.samples > 1)} is imported as "
+        f"a change in {format_duration(per)}, by the archive's cadence"
+    )
+    return Rate(of=name, per=per, over=per if span.samples > 1 else Duration(0))
 
 
 def _matches(database: Database, archive: Archive) -> dict[str, list[str]]:

@@ -2,12 +2,15 @@
 
 import math
 import operator
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from monitor.mission import Limits
+from monitor.mission.limits import States
+from streams.archive.columns.values import read_cell
 
+Level = Literal["warning", "critical"]
 Operator = Literal["==", "!=", "<", "<=", ">", ">="]
 ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
@@ -39,6 +42,13 @@ class ModeLimits:
     limits: Limits
 
 
+class Span(NamedTuple):
+    """What a change is measured over. With no `samples`, it is a change a second."""
+
+    seconds: float = 0.0
+    samples: int = 0
+
+
 @dataclass
 class Parameter:
     path: str  # such as /SAT/EPS/VBAT
@@ -47,6 +57,8 @@ class Parameter:
     description: str = ""
     limits: Limits = field(default_factory=Limits)
     modes: list[ModeLimits] = field(default_factory=list)
+    states: dict[float | str, Level] = field(default_factory=dict)  # those that alarm
+    change: "tuple[Span, Parameter] | None" = None  # and the limits on that change
 
     @property
     def name(self) -> str:
@@ -56,6 +68,29 @@ class Parameter:
     def has_limits(self) -> bool:
         all_limits = (self.limits, *(mode.limits for mode in self.modes))
         return any(bound is not None for limits in all_limits for bound in limits.bounds)
+
+    @property
+    def has_alarms(self) -> bool:
+        return self.has_limits or bool(self.states or self.change)
+
+    @property
+    def alarming_states(self) -> States | None:
+        def at(level: Level) -> tuple[float | str, ...]:
+            return tuple(state for state, each in self.states.items() if each == level)
+
+        return States(warning=at("warning"), critical=at("critical")) if self.states else None
+
+    def alarm_on(self, state: Iterable[float | str], level: Level | None) -> None:
+        """Set the level of a state, given by name and by number, since exports hold either."""
+        for spelling in state:
+            same = [each for each in self.states if _folded(each) == _folded(spelling)]
+            self.states = {each: held for each, held in self.states.items() if each not in same}
+            if level:
+                self.states[spelling] = level
+
+
+def _folded(state: float | str) -> float | str:
+    return state.strip().casefold() if isinstance(state, str) else state
 
 
 @dataclass
@@ -78,6 +113,12 @@ def limits_of(
         return Limits(**values, inclusive=inclusive, violations=violations, conformance=conformance)  # type: ignore[arg-type]
     except ValueError as error:
         raise UnsupportedError(str(error).partition(";")[0]) from None
+
+
+def as_exported(text: str) -> float | str:
+    """What the archive reader makes of the same text."""
+    cell = read_cell(text)
+    return text if math.isnan(cell.value) else cell.value
 
 
 def number_in(text: str, what: str) -> float:

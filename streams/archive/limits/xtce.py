@@ -1,35 +1,38 @@
-"""Reads the alarm ranges of XTCE 1.1 to 1.3.
+"""Reads the alarms of XTCE 1.1 to 1.3: on values, on their change and on states."""
 
-The standard can be read two ways where a value equals a bound. We follow Yamcs: inclusive and
-exclusive describe the range that the numbers enclose, so maxInclusive="5" alarms above 5.
-"""
-
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from xml.etree.ElementTree import Element
 
 from monitor.mission import Limits
 from streams.archive.limits.model import (
     Database,
+    Level,
     ModeLimits,
     Parameter,
     UnsupportedError,
+    as_exported,
     count_in,
     limits_of,
-    number_in,
 )
-from streams.archive.limits.xtce_context import alternatives
-from streams.archive.limits.xtce_tree import Definition, Tree, inherited
+from streams.archive.limits.xtce_context import Alternatives, alternatives, states_of
+from streams.archive.limits.xtce_ranges import Bound, Say, change_bounds, static_bounds
+from streams.archive.limits.xtce_tree import ELEMENTS, Definition, Tree, inherited
 
-Bound = tuple[float, bool]  # its value, and whether that value is still good
-Say = Callable[[str], None]
-
-# XTCE has five levels and a mission two. Each of ours takes the first of these that is still free.
-_LEVELS = {
-    "critical": ("CriticalRange", "DistressRange", "SevereRange"),
-    "warning": ("WarningRange", "WatchRange", "DistressRange"),
+_KNOWN = (
+    "StaticAlarmRanges",
+    "ChangeAlarmRanges",
+    "EnumerationAlarmList",
+    "ContextMatch",
+    "AncillaryDataSet",
+)
+_STATE_LEVELS: dict[str, Level | None] = {
+    "normal": None,
+    "watch": "warning",
+    "warning": "warning",
+    "distress": "critical",
+    "critical": "critical",
+    "severe": "critical",
 }
-_NOT_ALARMS = ("StaticAlarmRanges", "ContextMatch", "AncillaryDataSet")
 
 
 def read_xtce(roots: Iterable[Element], database: Database) -> None:
@@ -66,88 +69,100 @@ def _add_alarms(
 ) -> None:
     defaults = inherited(types, "DefaultAlarm")[:1]
     contexts = inherited(types, "ContextAlarmList/ContextAlarm")
-    if (defaults or contexts) and types[0].element.tag == "ArrayParameterType":
+    is_array = ELEMENTS in parameter.path or any(
+        t.element.tag == "ArrayParameterType" for t in types
+    )
+    if (defaults or contexts) and is_array:
         database.leave_out(parameter.path, "the alarms on the elements of an array")
         return
+    change = Parameter(parameter.path)
     for number, alarm in enumerate([*defaults, *contexts], 1 - len(defaults)):
         place = f"{parameter.path}, context alarm {number}" if number else parameter.path
         remarks: list[str] = []
         try:
-            limits = _limits(alarm.element, remarks.append)
-            if number:
-                match = alarm.element.find("ContextMatch")
-                if match is None:
-                    raise UnsupportedError("it has no ContextMatch")
-                name, found = alarm.element.get("name", ""), alternatives(match, alarm.system, tree)
-                parameter.modes += [ModeLimits(name, when, limits) for when in found]
-            else:
-                parameter.limits = limits
+            contexts_met = _contexts(alarm, tree) if number else None
+            limits, change_limits = _limits(alarm.element, parameter, change, remarks.append)
+            for holder, held in ((parameter, limits), (change, change_limits)):
+                if contexts_met is None:
+                    holder.limits = held
+                else:
+                    name = alarm.element.get("name", "")
+                    holder.modes += [ModeLimits(name, when, held) for when in contexts_met]
+            if not number:
+                _add_states(parameter, alarm.element, states_of(types), remarks.append)
+            elif parameter.states or alarm.element.find("EnumerationAlarmList") is not None:
+                remarks.append(
+                    "not imported: its alarms on states; the default's hold in every mode"
+                )
         except UnsupportedError as error:
             remarks.append(f"not imported: {error}")
         database.remarks += [f"{place}: {remark}" for remark in dict.fromkeys(remarks)]
+    if not change.has_limits:
+        parameter.change = None
 
 
-def _limits(alarm: Element, say: Say) -> Limits:
-    if alarm.get("disabled") in ("true", "1"):
+def _contexts(alarm: Definition, tree: Tree) -> Alternatives:
+    match = alarm.element.find("ContextMatch")
+    if match is None:
+        raise UnsupportedError("it has no ContextMatch")
+    return alternatives(match, alarm.system, tree)
+
+
+def _is_disabled(alarm: Element) -> bool:
+    return alarm.get("disabled") in ("true", "1")
+
+
+def _limits(
+    alarm: Element, parameter: Parameter, change: Parameter, say: Say
+) -> tuple[Limits, Limits]:
+    """The limits on the value, and those on its change."""
+    if _is_disabled(alarm):
         say("not imported: the alarm is disabled")
-        return Limits()
+        return Limits(), Limits()
     for child in alarm:
-        if child.tag not in _NOT_ALARMS:
+        if child.tag not in _KNOWN:
             say(f"not imported: {child.tag}")
     bounds: dict[str, Bound] = {}
     for ranges in alarm.findall("StaticAlarmRanges"):
-        for side, by_level in _sides(ranges, say).items():
-            bounds |= _two_levels(side, by_level, say)
+        bounds |= static_bounds(ranges, say)
     stated = alarm.get("minConformance")
-    return limits_of(
-        bounds,
-        count_in(alarm.get("minViolations", "1"), "minViolations"),
-        count_in(stated, "minConformance") if stated else None,
-    )
+    violations = count_in(alarm.get("minViolations", "1"), "minViolations")
+    counts = violations, count_in(stated, "minConformance") if stated else None
+    on_change = Limits()
+    for ranges in alarm.findall("ChangeAlarmRanges"):
+        try:
+            span, found = change_bounds(ranges, say)
+            if parameter.change and parameter.change[0] != span:
+                raise UnsupportedError("ChangeAlarmRanges over another span than the first one's")
+            if not found:
+                raise UnsupportedError("ChangeAlarmRanges, which has no usable bound")
+            on_change, parameter.change = limits_of(found, *counts), (span, change)
+        except UnsupportedError as error:
+            say(f"not imported: {error}")
+    return limits_of(bounds, *counts), on_change
 
 
-def _sides(ranges: Element, say: Say) -> dict[str, dict[str, Bound]]:
-    """The low and the high bound of each level."""
-    form = ranges.get("rangeForm", "outside")
-    if form not in ("outside", "inside"):
-        raise UnsupportedError(f"rangeForm is {form!r}")
-    sides: dict[str, dict[str, Bound]] = {"low": {}, "high": {}}
-    for level in ranges:
-        low, high = _bound(level, "min"), _bound(level, "max")
-        if form == "inside":
-            if low and high:
-                say(
-                    f'not imported: {level.tag} with rangeForm="inside", which alarms between '
-                    f"{low[0]:g} and {high[0]:g}"
-                )
-                continue
-            # The numbers enclose the alarm here, so all above a minimum is too high.
-            high, low = (bound and (bound[0], not bound[1]) for bound in (low, high))
-        for side, bound in (("low", low), ("high", high)):
-            if bound:
-                sides[side][level.tag] = bound
-    return sides
-
-
-def _bound(level: Element, end: str) -> Bound | None:
-    for kind in ("Inclusive", "Exclusive"):
-        if (text := level.get(end + kind)) is not None:
-            number = number_in(text, f"{end}{kind} of {level.tag}")
-            return (number, kind == "Inclusive") if math.isfinite(number) else None
-    return None
-
-
-def _two_levels(side: str, free: dict[str, Bound], say: Say) -> dict[str, Bound]:
-    bounds, outwards = dict[str, Bound](), 1 if side == "high" else -1
-    for level, tags in _LEVELS.items():
-        if tag := next((tag for tag in tags if tag in free), None):
-            bound = free.pop(tag)
-            if any(outwards * (bound[0] - worse[0]) > 0 for worse in bounds.values()):
-                say(f"not imported: the {side} bound of {tag}, which lies beyond the critical one")
-                continue
-            bounds[f"{level}_{side}"] = bound
-            if tag != tags[0]:
-                say(f"{tag} is imported as {level}")
-    for tag, (value, _) in free.items():
-        say(f"not imported: the {side} bound of {tag}, {value:g}; a mission has only two levels")
-    return bounds
+def _add_states(parameter: Parameter, alarm: Element, states: dict[str, float], say: Say) -> None:
+    if _is_disabled(alarm):
+        return
+    levels = dict.fromkeys(states, alarm.get("defaultAlarmLevel", "normal"))
+    spelt = {
+        key: label
+        for label, number in states.items()
+        for key in (number, as_exported(label.casefold()))
+    }
+    for each in reversed(alarm.findall("EnumerationAlarmList/EnumerationAlarm")):  # the first wins
+        text = each.get("enumerationLabel") or each.get("enumerationValue", "")  # as in XTCE 1.1
+        if label := spelt.get(as_exported(text.casefold())):
+            levels[label] = each.get("alarmLevel", "")
+        else:
+            say(f"not imported: the alarm on {text!r}, which is none of its states")
+    for label, level in levels.items():
+        if level.lower() not in _STATE_LEVELS:
+            say(f"not imported: the alarm on {label!r}, whose level is {level!r}")
+        elif ours := _STATE_LEVELS[level.lower()]:
+            parameter.alarm_on((as_exported(label), states[label]), ours)
+            if ours != level.lower():
+                say(f"the level {level} is imported as {ours}")
+    if parameter.states and (parameter.limits.violations > 1 or parameter.limits.conformance):
+        say("not imported: minViolations and minConformance; a state alarms at once")

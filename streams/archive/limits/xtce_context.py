@@ -1,16 +1,15 @@
 """Turns the ContextMatch of an XTCE alarm into comparisons on mode channels."""
 
 import itertools
-import math
 from typing import cast
 from xml.etree.ElementTree import Element
 
-from streams.archive.columns.values import read_cell
 from streams.archive.limits.model import (
     ORDERINGS,
     Comparison,
     Operator,
     UnsupportedError,
+    as_exported,
     number_in,
 )
 from streams.archive.limits.xtce_tree import Definition, Tree, inherited
@@ -57,13 +56,13 @@ def _comparison(element: Element, system: str, tree: Tree) -> Comparison:
         inherited(types, ".//DefaultCalibrator") or inherited(types, ".//ContextCalibrator")
     ):
         raise UnsupportedError(f"its context looks at the raw value of {reference}")
-    return _on_values(path or reference, cast(Operator, test), value.strip(), _states(types))
+    return _on_values(path or reference, cast(Operator, test), value.strip(), states_of(types))
 
 
 def _on_values(path: str, test: Operator, text: str, states: dict[str, float]) -> Comparison:
     """Exports give a state by name or by number, so a comparison on one lists both."""
     folded = {label.casefold(): number for label, number in states.items()}
-    value = folded.get(text.casefold(), _as_exported(text))
+    value = folded.get(text.casefold(), as_exported(text))
     if test in ORDERINGS:
         bound = value if isinstance(value, float) else number_in(text, "its context's value")
         if not states:
@@ -73,17 +72,11 @@ def _on_values(path: str, test: Operator, text: str, states: dict[str, float]) -
         return Comparison(path, test, (value,))
     else:
         numbers = [value]
-    labels = [_as_exported(label) for label, number in states.items() if number in numbers]
+    labels = [as_exported(label) for label, number in states.items() if number in numbers]
     return Comparison(path, test, tuple(dict.fromkeys([*labels, *numbers])))
 
 
-def _as_exported(text: str) -> float | str:
-    """What the archive reader makes of the same text."""
-    cell = read_cell(text)
-    return text if math.isnan(cell.value) else cell.value
-
-
-def _states(types: list[Definition]) -> dict[str, float]:
+def states_of(types: list[Definition]) -> dict[str, float]:
     if types and types[0].element.tag == "BooleanParameterType":
         kind = types[0].element
         return {kind.get("zeroStringValue", "False"): 0.0, kind.get("oneStringValue", "True"): 1.0}

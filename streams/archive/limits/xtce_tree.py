@@ -9,6 +9,7 @@ from defusedxml.ElementTree import fromstring
 
 from monitor.core.errors import ForewarnError
 
+ELEMENTS = "[]"  # in the path of a member of an array's elements: wheels[].temp
 _DEEPEST = 32
 
 
@@ -56,7 +57,13 @@ class Tree:
             self.parameters |= dict(self._members(path, parameter))
 
     def parameter_path(self, reference: str, system: str) -> str | None:
-        return _resolve(reference, system, self.parameters)
+        """Yamcs also takes a member of an aggregate after a slash, as in status/mode."""
+        parts = reference.split("/")
+        spellings = (
+            "/".join([*parts[:first], ".".join(parts[first:])])
+            for first in reversed(range(len(parts)))
+        )
+        return next(filter(None, (_resolve(s, system, self.parameters) for s in spellings)), None)
 
     def types_of(self, parameter: Definition) -> list[Definition]:
         """A parameter's type, then each type that it inherits from."""
@@ -73,12 +80,13 @@ class Tree:
         self, path: str, parameter: Definition, within: tuple[Element, ...] = ()
     ) -> Iterator[tuple[str, Definition]]:
         """The members of an aggregate are parameters too, named as Yamcs does: power.volts."""
-        for kind in self.types_of(parameter)[:1]:
-            if kind.element not in within and len(within) < 8:
-                for element in kind.element.findall("MemberList/Member"):
-                    name, member = f"{path}.{element.get('name')}", Definition(element, kind.system)
-                    yield name, member
-                    yield from self._members(name, member, (*within, kind.element))
+        types = self.types_of(parameter)
+        path += ELEMENTS * any(kind.element.tag == "ArrayParameterType" for kind in types)
+        for member in inherited(types, "MemberList/Member"):
+            if member.element not in within and len(within) < 8:
+                name = f"{path}.{member.element.get('name')}"
+                yield name, member
+                yield from self._members(name, member, (*within, member.element))
 
 
 def inherited(types: list[Definition], query: str) -> list[Definition]:

@@ -1,13 +1,17 @@
+import tomllib
+
 import numpy as np
+import polars as pl
 import pytest
 from scipy.signal import lfilter
 
 from streams.archive.draft.order import ar_order_of
 from streams.archive.draft.period import period_of
 from streams.archive.draft.survey import survey
+from streams.archive.draft.writing import mission_text
 from streams.archive.infer import cadence_of, infer_channel
 from streams.archive.options import ReadOptions
-from streams.archive.reader import open_archive
+from streams.archive.reader import archive_of, open_archive
 from tests.support.archives import T0
 
 TIMES = T0 + 60.0 * np.arange(3000)
@@ -96,3 +100,21 @@ def test_the_order_of_an_autoregression_is_recovered(weights):
 def test_orbits_are_found_in_flight_data(flight_data, path, options, minutes):
     channels = survey(open_archive(flight_data / path, ReadOptions(**options))).values()
     assert {round((channel.period or 0) / 60) for channel in channels} == {minutes}
+
+
+@pytest.mark.parametrize(
+    ("steps", "cadence"),
+    [
+        (np.full(600, 10.0), 10),
+        (np.tile([*[10.0] * 59, 5100], 10), 10),
+        (10.0 * np.random.default_rng(0).geometric(0.8, 600), 10),
+        (np.r_[np.full(500, 1.0), np.full(100, 30.0)], None),
+        (np.random.default_rng(0).exponential(10, 600), None),
+    ],
+    ids=["even", "passes", "dropouts", "two rates", "irregular"],
+)
+def test_a_draft_states_no_horizon_and_only_a_cadence_that_holds(steps, cadence):
+    archive = archive_of(pl.DataFrame({"time": T0 + steps.cumsum(), "x": noise(0, len(steps))}))
+    draft = tomllib.loads(mission_text(archive, survey(archive), {}))
+    assert draft["channels"]["x"].get("cadence") == (cadence and f"{cadence}s")
+    assert "horizon" not in repr(draft)

@@ -2,8 +2,11 @@ import pytest
 
 from monitor.core.errors import ForewarnError
 from monitor.mission import Condition, Limits, LimitSet, parse_mission
+from monitor.mission.limits import States
+from monitor.mission.model import Rate
 from streams.archive.draft.writing import mission_text
-from streams.archive.limits.importing import imported_channels, load_database
+from streams.archive.limits.importing import imported_channels
+from streams.archive.limits.loading import load_database
 from tests.support.archives import T0
 
 NAMESPACES = [
@@ -43,7 +46,10 @@ def imported(save, read):
     """The mission as `init` writes it and a command reads it back, and the remarks as one text."""
 
     def imported(database, header="temp,mode"):
-        archive = read(f"time,{header}\n{T0}" + ",1" * len(header.split(",")) + "\n")
+        archive = read(
+            f"time,{header}\n"
+            + "".join(f"{T0 + step}" + ",1" * len(header.split(",")) + "\n" for step in (0, 10))
+        )
         database = load_database([save(database, "limits")])
         text = mission_text(archive, {}, imported_channels(database, archive), database.remarks)
         return parse_mission(text), "\n".join(database.remarks)
@@ -235,7 +241,7 @@ def test_cosmos_limits_are_violated_by_a_value_equal_to_them(imported):
         "line 7 (TEMP): not imported: LIMITS_RESPONSE",
         "line 9 (VOLTS): not imported: the set DEFAULT, which is DISABLED",
         "line 12 (AMPS): not imported: critical_low (4) is above warning_low (3)",
-        "line 14 (MODE): not imported: the alarm on the state BAD",
+        "line 6 (TEMP): TVAC and DEFAULT each keep their own persistence",
         "not imported: the limits come from a Ruby template",
     ],
 )
@@ -253,7 +259,8 @@ def test_a_real_xtce_database(imported, flight_data):
         ({"battery_charge_mode": ["DISCHARGE", 0]}, 12.6),
     ]
     assert mission.channel("Solar_Array_Voltage_2").limits.violations == 2
-    assert "Payload_1_Antenna_State: not imported: EnumerationAlarmList" in remarks
+    assert mission.channel("Payload_1_Antenna_State").states == States(critical=("FAILED", 5))
+    assert "Antenna_State, context alarm 1: not imported: its alarms on states" in remarks
 
 
 def test_each_openc3_target_gets_its_own_limits(read, save):
@@ -264,3 +271,171 @@ def test_each_openc3_target_gets_its_own_limits(read, save):
     channels = imported_channels(load_database([save(definitions, "tlm.txt")]), archive)
     highs = {name: channel.limits.warning_high for name, channel in channels.items()}
     assert highs == {"T{TARGET=INST}": 2, "T{TARGET=INST2}": 20}
+
+
+def cosmos(*lines):
+    return "\n".join(["TELEMETRY SAT HK BIG_ENDIAN", "APPEND_ITEM TEMP 16 UINT", *lines, ""])
+
+
+FLIGHT, LOOSE = "LIMITS DEFAULT 1 ENABLED -10 0 40 50", "LIMITS DEFAULT 1 ENABLED -80 -70 120 150"
+NEXT_ITEM = ("APPEND_ITEM VOLTS 16 UINT", FLIGHT)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["<% if flight %>", FLIGHT, "<% else %>", LOOSE, "<% end %>"],
+        ["<%- unless flight -%>", LOOSE, "<%- end -%>"],
+        ["<% case model", "when 'end' %>", LOOSE, "<% end # if %>"],
+        ["<% if a %>", "<% if b %>", "<% end %>", LOOSE, "<% end %>"],
+        ["<% sets.each do |s| %>", LOOSE, "<% end %>"],
+        ["<% sets.each { |s| %>", LOOSE, "<% } %>"],
+        ["<% for s in sets do %>", LOOSE, "<% end %>"],
+        [f"<% if bench %>{LOOSE}<% end %>"],
+        ["LIMITS DEFAULT 1 ENABLED 0 1 2 <% if bench %>9<% end %>"],
+        ["<% if a %>", "SELECT_ITEM TEMP", "<% end %>", LOOSE],
+        ["<% if a %>", "STATE HOT 1 RED", "<% end %>"],
+    ],
+)
+def test_no_branch_of_a_template_is_taken_for_the_flight_limits(imported, lines):
+    mission, remarks = imported(cosmos(*lines, *NEXT_ITEM), "temp,volts")
+    assert (mission.channel("temp").limits, mission.channel("temp").states) == (Limits(), None)
+    assert "(TEMP): not imported: the limits come from a Ruby template" in remarks
+    assert mission.channel("volts").limits.bounds == (-10, 0, 40, 50)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["<% x = 1 if flight %>", "<%# if %>", "<% h = {a: 1}; if x then y end %>"],
+        ["GENERIC_READ_CONVERSION_START", "item = 1", "table = [1]", "GENERIC_READ_CONVERSION_END"],
+        [
+            "generic_write_conversion_start FLOAT 32",
+            "limits = 1 \\",
+            "generic_write_conversion_end",
+        ],
+    ],
+)
+def test_code_is_not_read_as_keywords(imported, lines):
+    mission, remarks = imported(cosmos(*lines, FLIGHT))
+    assert (mission.channel("temp").limits.bounds, remarks) == ((-10, 0, 40, 50), "")
+
+
+def test_a_deleted_item_has_no_limits(imported):
+    mission, _ = imported(cosmos(FLIGHT, *NEXT_ITEM, "SELECT_TELEMETRY SAT HK", "DELETE_ITEM temp"))
+    assert list(mission.channels) == ["VOLTS"]
+
+
+def test_cosmos_state_colours_become_states(imported):
+    states = ("OK 0 GREEN", "IDLE 1", "standby 2 yellow", "SAFE 0x3 RED", "ERROR ANY RED")
+    mission, remarks = imported(cosmos(*(f"STATE {state}" for state in states)))
+    expected = States(warning=("STANDBY", 2), critical=("SAFE", 3, "ERROR"))
+    assert (mission.channel("temp").states, remarks) == (expected, "")
+
+
+def test_the_files_of_a_folder_that_are_skipped_are_named(save, tmp_path):
+    others = {
+        "a.xml": "<html/>",
+        "b.rb": "item = 1\nlimits = 2\n",
+        "c.png": b"\x89PNG\x81\x82\x83\x84",
+    }
+    for name, content in {"tlm.txt": cosmos(FLIGHT), **others}.items():
+        save(content, f"db/{name}")
+    database = load_database([tmp_path / "db"])
+    assert list(database.parameters) == ["/SAT/HK/TEMP"]
+    assert [remark.partition(": skipped")[0] for remark in database.remarks] == [
+        str(tmp_path / "db" / name) for name in others
+    ]
+
+
+def with_state_alarms(alarms, attributes=""):
+    listed = f"<EnumerationAlarmList>{alarms}</EnumerationAlarmList>"
+    listed = f"<DefaultAlarm {attributes}>{listed}</DefaultAlarm>"
+    return xtce("").replace(b"</EnumerationList>", b"</EnumerationList>" + listed.encode())
+
+
+@pytest.mark.parametrize(
+    ("state", "attributes", "states", "remark"),
+    [
+        ('enumerationLabel="SAFE" alarmLevel="critical"', "", States(critical=("SAFE", 1)), ""),
+        (
+            'enumerationValue="1" alarmLevel="watch"',
+            "",
+            States(warning=("SAFE", 1)),
+            "watch is imported as",
+        ),
+        (
+            'enumerationLabel="SAFE" alarmLevel="normal"',
+            'defaultAlarmLevel="warning"',
+            States(warning=("OFF", 0, "SCIENCE", 2)),
+            "",
+        ),
+        ('enumerationLabel="LOST" alarmLevel="critical"', "", None, "none of its states"),
+        ('enumerationLabel="SAFE" alarmLevel="critical"', 'disabled="true"', None, "disabled"),
+    ],
+)
+def test_xtce_enumeration_alarms_become_states(imported, state, attributes, states, remark):
+    mission, remarks = imported(with_state_alarms(f"<EnumerationAlarm {state}/>", attributes))
+    assert mission.channel("mode").states == states
+    assert remark in remarks if remark else not remarks
+
+
+@pytest.mark.parametrize(
+    ("attributes", "bounds", "rate", "limits", "remark"),
+    [
+        ("", 'maxInclusive="2"', Rate(of="temp"), (-2, 2), ""),
+        (
+            'spanOfInterestInSeconds="30"',
+            'minInclusive="-1" maxInclusive="2"',
+            Rate(of="temp", over=30),
+            (-1, 2),
+            "",
+        ),
+        (
+            'changeType="changePerSample"',
+            'maxInclusive="2"',
+            Rate(of="temp", per=10),
+            (-2, 2),
+            "a change in 10s",
+        ),
+        (
+            'changeType="changePerSample" spanOfInterestInSamples="3"',
+            'maxInclusive="2"',
+            Rate(of="temp", per=30, over=30),
+            (-2, 2),
+            "over 3 samples",
+        ),
+        ("", 'minInclusive="1" maxInclusive="2"', Rate(of="temp"), (-2, 2), "as slow as 1"),
+        ('changeBasis="percentageChange"', 'maxInclusive="2"', None, (None, None), "per cent"),
+    ],
+)
+def test_xtce_change_alarms_become_rates(imported, attributes, bounds, rate, limits, remark):
+    change = f"<ChangeAlarmRanges {attributes}><WarningRange {bounds}/></ChangeAlarmRanges>"
+    both = alarm('<WarningRange maxInclusive="9"/>').replace("</Default", change + "</Default")
+    mission, remarks = imported(xtce(both))
+    derived = mission.channel("temp_rate")
+    assert (derived.rate, derived.limits.bounds[1:3]) == (rate, limits)
+    assert mission.channel("temp").limits == Limits(warning_high=9)
+    assert remark in remarks if remark else not remarks
+
+
+def test_a_change_alarm_may_depend_on_a_mode_and_takes_no_channels_name(imported):
+    alarms = context(compare("Mode", "==", "SAFE")).replace("Static", "Change")
+    mission, _ = imported(xtce(alarms), "temp,mode,temp_rate")
+    expected = LimitSet(when={"mode": ["SAFE", 1]}, warning_low=-9, warning_high=9, violations=2)
+    assert mission.channel("temp_rate (2)").limit_sets == (expected,)
+
+
+def test_members_of_aggregates_are_followed_or_named(imported):
+    types = """<AggregateParameterType name="S">
+    <MemberList><Member name="mode" typeRef="Modes"/></MemberList>
+    </AggregateParameterType>
+    <AggregateParameterType name="W"><MemberList><Member name="t" typeRef="Base"/></MemberList>
+    </AggregateParameterType><ArrayParameterType name="Ws" arrayTypeRef="W"/></ParameterTypeSet>
+    <ParameterSet><Parameter name="status" parameterTypeRef="S"/>
+    <Parameter name="wheels" parameterTypeRef="Ws"/>"""
+    database = xtce(context(compare("status/mode", "==", "SAFE")))
+    database = database.replace(b"</ParameterTypeSet>\n    <ParameterSet>", types.encode(), 1)
+    mission, remarks = imported(database, "temp,status.mode")
+    assert mission.channel("temp").limit_sets[0].when == {"status.mode": ["SAFE", 1]}
+    assert remarks == "/Sat/wheels[].t: not imported: the alarms on the elements of an array"

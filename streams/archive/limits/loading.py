@@ -1,0 +1,61 @@
+"""Loads limit databases, and tells their formats apart."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from monitor.core.errors import ForewarnError
+from streams.archive.findings import Findings
+from streams.archive.formats.sources import Source, sources_in
+from streams.archive.formats.text import whole_text
+from streams.archive.limits.cosmos import read_cosmos
+from streams.archive.limits.model import Database
+from streams.archive.limits.xtce import read_xtce
+from streams.archive.limits.xtce_tree import parse_xtce
+
+_XML = re.compile(r"\s*<[^%]")
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", re.IGNORECASE)
+_MAYBE_COSMOS = re.compile(r"(?im)^\s*(LIMITS|\w*ITEM|\w*TELEMETRY)\s")
+# Among other files, prose and scripts must not pass for definitions.
+_COSMOS = re.compile(
+    r"(?im)^\s*(TELEMETRY\s.*_ENDIAN|SELECT_(TELEMETRY|ITEM)\s|LIMITS\s.*ABLED|LIMITS_GROUP\s"
+    r"|(APPEND_)?(ID_|ARRAY_)?ITEM\s+[^\s=].*\s(U?INT|FLOAT|STRING|BLOCK|DERIVED)\b)"
+)
+_NEITHER = "neither XTCE nor a COSMOS telemetry definition"
+
+
+def load_database(paths: Iterable[Path]) -> Database:
+    """Files, folders or zip archives of XTCE and COSMOS definitions, told apart by content."""
+    database, findings, roots, skipped = Database(), Findings(), [], []
+    for source in (source for path in paths for source in sources_in(path)):
+        text = _text_of(source, findings)
+        if _XML.match(text):
+            if not source.is_member or "SpaceSystem" in text:
+                roots.append(parse_xtce(text, source.place))
+                continue
+        elif (_COSMOS if source.is_member else _MAYBE_COSMOS).search(text):
+            read_cosmos(text, source.place, database)
+            continue
+        if not source.is_member:
+            raise ForewarnError(f"{source.place}: {_NEITHER}")
+        skipped.append(source.place)
+    database.remarks += [f"{place}: skipped: {_NEITHER}" for place in skipped]
+    read_xtce(roots, database)
+    database.remarks[:0] = findings.warnings
+    if not any(parameter.has_alarms for parameter in database.parameters.values()):
+        database.remarks.append("found no limits to import")
+    return database
+
+
+def _text_of(source: Source, findings: Findings) -> str:
+    """Nothing, for a picture or a workbook."""
+    with source.open() as stream:
+        head = stream.read(200)
+    if (
+        source.kind != "text"
+        or b"\0\0\0\0" in head
+        or head.startswith((b"\x89PNG", b"%PDF", b"\xff\xd8"))
+    ):
+        return ""
+    declared = _DECLARED_ENCODING.match(head)
+    return whole_text(source, declared and declared[1].decode(), findings)
