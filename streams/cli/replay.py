@@ -1,7 +1,10 @@
 import math
 import secrets
 from datetime import UTC, datetime
+from functools import partial
 from typing import Annotated
+
+import typer
 
 from monitor.core.errors import ForewarnError
 from streams.archive.options import ReadOptions
@@ -12,6 +15,10 @@ Source = Annotated[str | None, option("source", "The source's name. Default: a n
 Speed = Annotated[str, option("speed", "Times faster than it happened, such as 60; or max.")]
 Notify = Annotated[
     bool, option("notify", "Send this replay's alerts to webhooks and Alertmanager.")
+]
+# Not FOREWARN_HISTORY, which names the files of `run --history`.
+History = Annotated[
+    bool, typer.Option("--history", help="Teach the live --source this archive. It alerts nobody.")
 ]
 
 
@@ -25,6 +32,7 @@ def replay(
     notify: Notify = False,
     mission: OptionalMissionFile = None,
     prefix: Prefix = "",
+    history: History = False,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -37,25 +45,29 @@ def replay(
     from streams.cli.lifecycle import run_until_stopped
     from streams.kafka.cluster import Cluster
     from streams.kafka.replay import play
-    from streams.messages import ReplayStart
     from streams.messages.fields import read_name
+    from streams.messages.model import ArchiveUse
     from streams.storage.mission_file import load_mission
 
     pace = _pace_of(speed)
     cluster = Cluster.from_environment(kafka, prefix)
-    start = ReplayStart(_new_name() if source is None else read_name(source, "--source"), notify)
+    if history and (source is None or notify):
+        raise ForewarnError("--history needs --source, the live source's name, and no --notify")
+    name = _new_name() if source is None else read_name(source, "--source")
     spacecraft = load_mission(mission) if mission else None
     archive = open_archive(files, reading)
-    for name in archive.names:
-        read_name(name, "a channel's name")
+    for channel in archive.names:
+        read_name(channel, "a channel's name")
     items = replay_inputs(archive, open_predicts(predict, reading), spacecraft)
 
     async def play_all() -> None:
         console = Console(stderr=True)
         with Progress(console=console, transient=not console.is_terminal) as progress:
             bar = progress.add_task("Replaying", total=archive.samples)
-            await play(cluster, start, items, pace, lambda count: progress.advance(bar, count))
-        print(f"Sent {archive.samples:,} samples to {cluster.topics.telemetry} as {start.source}")
+            advance = partial(progress.advance, bar)
+            use: ArchiveUse = "history" if history else "replay"
+            await play(cluster, name, items, pace, advance, notify=notify, archive=use)
+        print(f"Sent {archive.samples:,} samples to {cluster.topics.telemetry} as {name}")
 
     run_until_stopped(play_all())
 

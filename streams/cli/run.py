@@ -1,14 +1,30 @@
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
+from monitor.core.errors import ForewarnError
+from streams.archive.options import ReadOptions
 from streams.cli import options
 from streams.cli.options import capacity_of, option
+from streams.cli.reading import reads_archives
 
 DataFolder = Annotated[
     Path | None, option("data", "Keep state here, so that it survives a restart or a kill.")
 ]
+History = Annotated[
+    list[Path] | None,
+    option("history", "Learn from these archives first. They alert nobody.", metavar="FILE..."),
+]
+# An option takes one value, so in `--history A B` the rest arrive as arguments.
+MoreHistory = Annotated[list[Path] | None, typer.Argument(help="More history.", metavar="FILE")]
+Source = Annotated[
+    str | None, option("source", "Whose history it is. Default: the first source to send.")
+]
 
 
+@reads_archives
 def run(
     mission: options.MissionFile,
     port: options.Port = 8080,
@@ -20,13 +36,34 @@ def run(
     max_sources: options.MaxSources = options.MAX_SOURCES,
     max_channels: options.MaxChannels = options.MAX_CHANNELS,
     keep_replays: options.KeepReplays = options.KEEP_REPLAYS,
+    history: History = None,
+    more_history: MoreHistory = None,
+    source: Source = None,
+    predict: options.PredictFile = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Monitor telemetry posted over HTTP: one process, no broker."""
     from streams.cli.lifecycle import run_until_stopped, start_up
 
+    if more_history and not history:
+        raise ForewarnError(f"to learn from {more_history[0]}, put --history before it")
     capacity = capacity_of(max_sources, max_channels, keep_replays)
     config = start_up(mission, host, port, models, capacity, webhook, alertmanager)
 
     from streams.local.assembly import serve
 
-    run_until_stopped(serve(config, data))
+    if not history:
+        return run_until_stopped(serve(config, data))
+
+    from streams.archive.reader import open_archive, open_predicts
+    from streams.archive.replay_inputs import replay_inputs
+    from streams.local.history import learn_history
+    from streams.messages.fields import read_name
+
+    archive = open_archive([*history, *(more_history or ())], reading)
+    for channel in archive.names:
+        read_name(channel, "a channel's name")
+    items = replay_inputs(archive, open_predicts(predict, reading), config.mission)
+    name = source and read_name(source, "--source")
+    return run_until_stopped(serve(config, data, partial(learn_history, items, name)))

@@ -11,8 +11,6 @@ from streams.messages import Message
 MISSION_FILE = Path(__file__).with_name("mission.toml")
 
 HISTORY = 2700  # seconds; enough for every detector to have learned
-FAULTS_BEGIN = -150  # seconds from the end of the history
-FIRST_CHARGE = 2  # seconds from the start of the live flight
 
 _PREDICT_EVERY = 60
 _STEPS_A_BATCH = 600
@@ -21,12 +19,15 @@ Send = Callable[[list[Message]], Awaitable[object]]
 
 
 class Flight:
+    faults_begin = -150  # seconds from the end of the history
+    first_charge = 2  # seconds from the start of the live flight
+
     def __init__(self, source: str, now: float) -> None:
         self._history_end = int(now)
         start = self._history_end - HISTORY
         # The charges of the history fall so that the battery has cooled by its end.
-        charge = start + (HISTORY + FIRST_CHARGE + 30) % CHARGE_EVERY
-        self._craft = Spacecraft(source, start, charge, self._history_end + FAULTS_BEGIN)
+        charge = start + (HISTORY + self.first_charge + 30) % CHARGE_EVERY
+        self._craft = Spacecraft(source, start, charge, self._history_end + self.faults_begin)
         self._predict_due = start
 
     async def send_history(self, send: Send) -> None:
@@ -34,7 +35,7 @@ class Flight:
 
     async def go_live(self, send: Send, now: float) -> None:
         """Plan the first charge only now, so that it comes as soon however long the start took."""
-        self._craft.next_charge = int(now) + FIRST_CHARGE
+        self._craft.next_charge = int(now) + self.first_charge
         self._predict_due = self._craft.time
         await self.advance(send, now)
 

@@ -1,23 +1,30 @@
-"""The demo: the one-process monitor, fed by the simulated spacecraft."""
+"""The demo: the one-process monitor, fed by two simulated spacecraft."""
 
+import asyncio
 import time
 
 from streams.demo.flight import HISTORY, Flight
+from streams.demo.passes import EVERY, LASTS, PassFlight
 from streams.local.assembly import standalone
+from streams.local.runner import LocalRunner
 from streams.runtime.config import RunConfig
 
 
 async def show(config: RunConfig) -> None:
     """Until cancelled."""
-    print(f"Learning from {HISTORY // 60} minutes of a simulated spacecraft...", flush=True)
-    flight = Flight("demo-sat", time.time())
-    async with standalone(
-        config, preload=lambda runner: flight.send_history(runner.submit)
-    ) as runner:
+    print(f"Learning from {HISTORY // 60} minutes of two simulated spacecraft...", flush=True)
+    flights = PassFlight("pass-sat", time.time()), Flight("demo-sat", time.time())
+
+    async def preload(runner: LocalRunner) -> None:
+        for flight in flights:
+            await flight.send_history(runner.submit)
+
+    async with standalone(config, preload=preload) as runner:
         print(
             f"Open {config.listener.url}\n"
             "battery_temp is about to be warned of, and crosses its limit half a minute later.\n"
+            f"pass-sat is heard for {LASTS} s in {EVERY}, and dumps the rest from its recorder.\n"
             "That happens again every few minutes. Ctrl-C stops the demo.",
             flush=True,
         )
-        await flight.follow_clock(runner.submit)
+        await asyncio.gather(*(flight.follow_clock(runner.submit) for flight in flights))

@@ -1,4 +1,4 @@
-"""Plays an archive onto the telemetry topic, as a source of its own."""
+"""Plays an archive onto the telemetry topic, as a replay or as a live source's history."""
 
 import asyncio
 import math
@@ -12,7 +12,8 @@ from monitor.core.errors import ForewarnError
 from monitor.core.inputs import Batch, Predict
 from streams.kafka.cluster import Cluster
 from streams.kafka.publisher import publishing
-from streams.messages import ReplayFinish, ReplayStart
+from streams.messages import ReplayFinish, ReplayStart, messages_of
+from streams.messages.model import ArchiveUse
 
 _PIECE_SAMPLES = 20_000
 _PIECE_SECONDS = 0.02  # samples due this close together are sent together
@@ -23,24 +24,27 @@ _FAREWELL_SECONDS = 5.0
 
 async def play(
     cluster: Cluster,
-    start: ReplayStart,
+    source: str,
     items: Iterable[Batch | Predict],
     speed: float,
     on_samples: Callable[[int], None],
+    *,
+    notify: bool = False,
+    archive: ArchiveUse = "replay",
 ) -> None:
     """Send the items at `speed` times their own pace. An interrupted replay is finished too."""
-    pacer = Pacer(speed)
+    pacer, is_replay = Pacer(speed), archive == "replay"
     async with publishing(cluster) as publisher:
-        await publisher.send_messages([start])
-        finish = [ReplayFinish(start.source)]
+        await publisher.send_messages([ReplayStart(source, notify, archive)] if is_replay else [])
+        finish = [ReplayFinish(source, archive)] if is_replay else []
         try:
             for item in items:
                 if isinstance(item, Predict):
-                    await publisher.send(start.source, item)
+                    await publisher.send_messages(messages_of(source, item, archive))
                     continue
                 for due, piece in pacer.pieces(item):
                     await pacer.wait_until(due)
-                    await publisher.send(start.source, piece)
+                    await publisher.send_messages(messages_of(source, piece, archive))
                     on_samples(len(piece))
         except BaseException:
             with suppress(TimeoutError, ForewarnError):

@@ -75,7 +75,7 @@ class Router(Agent):
         shares = self._partitioner.split(message)
         if not isinstance(message, Frame):
             self._announced.discard(message.source)  # it may have been retired
-        elif not message.playback and message.source not in self._announced:
+        elif not (message.playback or message.archive) and message.source not in self._announced:
             self._announced.add(message.source)
             others = set(range(self._partitioner.partitions)).difference(dict(shares))
             shares += [(partition, Frame(message.source, message.time, {})) for partition in others]

@@ -9,6 +9,7 @@ from monitor.core.errors import FormatError
 from monitor.mission import Mission
 from streams.messages import Curve, Frame, Labelling, Message, MessageError
 from streams.messages.model import Value
+from streams.runtime.archives import routed_as
 
 FORMAT_VERSION = 1
 
@@ -43,7 +44,7 @@ class Partitioner:
         self.fingerprint = _digest(msgspec.json.encode((partitions, tied))).hex()
 
     def partition_of(self, source: str, channel: str) -> int:
-        key = f"{source}\n{self._mission.partition_key(channel)}".encode()
+        key = f"{routed_as(source)}\n{self._mission.partition_key(channel)}".encode()
         return int.from_bytes(_digest(key)) % self.partitions
 
     def split(self, message: Message) -> list[tuple[int, Message]]:
@@ -62,7 +63,7 @@ class Partitioner:
         for name, value in frame.values.items():
             shares[places[name]][name] = value
         return [
-            (partition, Frame(frame.source, frame.time, share, frame.playback))
+            (partition, Frame(frame.source, frame.time, share, frame.playback, frame.archive))
             for partition, share in enumerate(shares)
             if share
         ]

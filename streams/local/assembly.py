@@ -12,12 +12,14 @@ from streams.local.runner import LocalRunner
 from streams.runtime.config import RunConfig
 from streams.runtime.services import services
 
+Preload = Callable[[LocalRunner], Awaitable[None]]
+
 
 @asynccontextmanager
 async def standalone(
     config: RunConfig,
     data: Path | None = None,
-    preload: Callable[[LocalRunner], Awaitable[None]] | None = None,
+    preload: Preload | None = None,
 ) -> AsyncIterator[LocalRunner]:
     """A monitor that is serving. No request is answered before recovery and `preload` are done."""
     async with AsyncExitStack() as stack:
@@ -37,9 +39,9 @@ async def standalone(
         yield runner
 
 
-async def serve(config: RunConfig, data: Path | None) -> None:
+async def serve(config: RunConfig, data: Path | None, preload: Preload | None = None) -> None:
     """Until cancelled."""
-    async with standalone(config, data):
+    async with standalone(config, data, preload):
         url = config.listener.url
         kept = f"State is kept in {data}." if data else "Nothing is kept: see --data."
         print(f"Forewarn is at {url}\nPost messages to {url}/api/v1/telemetry\n{kept}", flush=True)

@@ -74,6 +74,9 @@ class LocalRunner:
         await self.submit([])
         await self._services.view.written()
 
+    def live_sources(self) -> list[str]:
+        return [name for name, source in self._pool.sources.items() if not source.replay]
+
     def why_unhealthy(self) -> str | None:
         stalled = time.monotonic() - self._last_turn
         return f"no progress for {stalled:.0f} s" if stalled > STALL_SECONDS else None

@@ -4,6 +4,7 @@ from streams.messages.decoding import MAX_BYTES, decode
 from streams.messages.encoding import encode, messages_of
 from streams.messages.model import (
     Acknowledgement,
+    ContactPlan,
     Curve,
     Frame,
     Labelling,
@@ -17,6 +18,7 @@ from streams.messages.model import (
 __all__ = [
     "MAX_BYTES",
     "Acknowledgement",
+    "ContactPlan",
     "Curve",
     "Frame",
     "Labelling",

@@ -11,6 +11,8 @@ import msgspec
 from streams.messages.fields import MAX_TEXT, read_name, read_time, read_value, shown
 from streams.messages.model import (
     Acknowledgement,
+    ArchiveUse,
+    ContactPlan,
     Curve,
     Frame,
     Labelling,
@@ -36,7 +38,7 @@ def decode(data: bytes) -> Message:
     """Read one message, or raise `MessageError`. Keys that are not known are ignored.
 
     >>> decode(b'{"source": "sat-1", "time": 10, "channel": "temp", "value": 24.9}')
-    Frame(source='sat-1', time=10.0, values={'temp': 24.9}, playback=False)
+    Frame(source='sat-1', time=10.0, values={'temp': 24.9}, playback=False, archive='')
     """
     document = _parse(data)
     if not isinstance(document, dict):
@@ -87,7 +89,13 @@ def _frame(source: str, document: Document) -> Frame:
             read_name(name, "a channel's name")
     if set(map(type, values.values())) != {float}:
         values = {name: read_value(value, name) for name, value in values.items()}
-    return Frame(source, read_time(document.get("time")), values, _flag(document, "playback"))
+    return Frame(
+        source,
+        read_time(document.get("time")),
+        values,
+        _flag(document, "playback"),
+        _archive(document),
+    )
 
 
 def _all_printable(names: Document) -> bool:
@@ -97,7 +105,13 @@ def _all_printable(names: Document) -> bool:
 def _sample(source: str, document: Document) -> Frame:
     channel = read_name(document.get("channel"), "channel")
     values = {channel: read_value(document["value"], channel)}
-    return Frame(source, read_time(document.get("time")), values, _flag(document, "playback"))
+    return Frame(
+        source,
+        read_time(document.get("time")),
+        values,
+        _flag(document, "playback"),
+        _archive(document),
+    )
 
 
 def _curve(source: str, document: Document) -> Curve:
@@ -118,7 +132,13 @@ def _curve(source: str, document: Document) -> Curve:
     for at, (earlier, later) in enumerate(pairwise(seconds), 1):
         if later <= earlier:
             raise MessageError("bad_predict", f"predict.times[{at}] is not later than the last")
-    return Curve(source, channel, seconds, [_predicted(value, channel) for value in values])
+    return Curve(
+        source,
+        channel,
+        seconds,
+        [_predicted(value, channel) for value in values],
+        _archive(document),
+    )
 
 
 def _predicted(value: object, channel: str) -> float:
@@ -139,12 +159,32 @@ def _labelling(source: str, document: Document) -> Labelling:
     return Labelling(source, channel, read_time(document.get("time")), label)
 
 
+def _contact_plan(source: str, document: Document) -> ContactPlan:
+    contacts, windows = document["contacts"], []
+    if not isinstance(contacts, list) or not all(isinstance(each, dict) for each in contacts):
+        raise MessageError(
+            "bad_contacts", "contacts must be an array of objects with `start` and `end`"
+        )
+    for at, contact in enumerate(contacts):
+        start, end = (read_time(contact.get(k), f"contacts[{at}].{k}") for k in ("start", "end"))
+        if end <= start:
+            raise MessageError("bad_contacts", f"contacts[{at}].end is not later than its start")
+        windows.append((start, end))
+    return ContactPlan(source, windows)
+
+
+def _archive(document: Document) -> ArchiveUse:
+    """Any other value is some producer's own key, and is ignored as those are."""
+    use = document.get("archive")
+    return "history" if use == "history" else "replay" if use == "replay" else ""
+
+
 def _control(source: str, document: Document) -> Message:
     match document["control"]:
         case "start_replay":
-            return ReplayStart(source, _flag(document, "notify"))
+            return ReplayStart(source, _flag(document, "notify"), _archive(document))
         case "finish_replay":
-            return ReplayFinish(source)
+            return ReplayFinish(source, _archive(document))
         case "retire":
             return Retirement(source)
     raise MessageError(
@@ -166,5 +206,6 @@ _READERS: dict[str, Callable[[str, Document], Message]] = {
     "predict": _curve,
     "acknowledge": _acknowledgement,
     "set_label": _labelling,
+    "contacts": _contact_plan,
     "control": _control,
 }

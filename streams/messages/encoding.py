@@ -9,6 +9,8 @@ import msgspec
 from monitor.core.inputs import Batch, Predict
 from streams.messages.model import (
     Acknowledgement,
+    ArchiveUse,
+    ContactPlan,
     Curve,
     Frame,
     Labelling,
@@ -17,6 +19,7 @@ from streams.messages.model import (
     ReplayStart,
     Retirement,
     Value,
+    archive_of,
 )
 
 Sendable = Batch | Predict
@@ -26,17 +29,17 @@ _FRAME_CHANNELS = 2_000
 _CURVE_POINTS = 20_000
 
 
-def messages_of(source: str, item: Sendable) -> Iterator[Message]:
+def messages_of(source: str, item: Sendable, archive: ArchiveUse = "") -> Iterator[Message]:
     """The messages that bring `item` to the engine of `source`."""
     match item:
         case Batch():
-            yield from _frames(source, item)
+            yield from _frames(source, item, archive)
         case Predict():
             # Pieces share their end points, so that no span is left uncovered between them.
             for first in range(0, max(len(item.times) - 1, 1), _CURVE_POINTS):
                 piece = slice(first, first + _CURVE_POINTS + 1)
                 if times := item.times[piece].tolist():
-                    yield Curve(source, item.channel, times, item.values[piece].tolist())
+                    yield Curve(source, item.channel, times, item.values[piece].tolist(), archive)
 
 
 def encode(message: Message) -> bytes:
@@ -45,7 +48,8 @@ def encode(message: Message) -> bytes:
     >>> encode(Frame("sat-1", 10.0, {"temp": math.nan, "mode": "SAFE"}))
     b'{"source":"sat-1","time":10.0,"values":{"temp":null,"mode":"SAFE"}}'
     """
-    return msgspec.json.encode({"source": message.source} | _body(message))
+    mark = {"archive": use} if (use := archive_of(message)) else {}
+    return msgspec.json.encode({"source": message.source} | _body(message) | mark)
 
 
 def _body(message: Message) -> dict[str, Any]:
@@ -57,6 +61,8 @@ def _body(message: Message) -> dict[str, Any]:
         case Curve():
             curve = {"times": message.times, "values": message.values}
             return {"channel": message.channel, "predict": curve}
+        case ContactPlan():
+            return {"contacts": [{"start": start, "end": end} for start, end in message.windows]}
         case Acknowledgement():
             return {"acknowledge": message.alert, "by": message.by}
         case Labelling():
@@ -77,7 +83,7 @@ def _written(value: Value) -> Value:
     return str(value) if math.isinf(value) else float(value)
 
 
-def _frames(source: str, batch: Batch) -> Iterator[Frame]:
+def _frames(source: str, batch: Batch, archive: ArchiveUse) -> Iterator[Frame]:
     """Each run of rows that share a time becomes a frame."""
     values: list[Value] = batch.value.tolist()
     for row, state in batch.states.items():
@@ -89,7 +95,7 @@ def _frames(source: str, batch: Batch) -> Iterator[Frame]:
             yield frame
             frame = None
         if frame is None:
-            frame = Frame(source, time, {}, batch.playback)
+            frame = Frame(source, time, {}, batch.playback, archive)
         frame.values[name] = value
     if frame is not None:
         yield frame

@@ -10,7 +10,7 @@ from streams.messages.model import Frame, Value
 
 
 def merge(frames: Sequence[Frame], mode_channels: Set[str]) -> Batch:
-    """One batch of frames that share a source and a playback mark.
+    """One batch of frames that share a source and their marks.
 
     Within each frame the mode channels come first, as they choose the limits of the others.
     """
@@ -32,6 +32,7 @@ def merge(frames: Sequence[Frame], mode_channels: Set[str]) -> Batch:
         np.array(values, np.float64),
         states,
         frames[0].playback,
+        frames[0].archive == "history",
     )
 
 

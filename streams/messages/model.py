@@ -8,6 +8,9 @@ from monitor.core.errors import ForewarnError
 
 Value = float | str  # NaN is a missing value, and text is a state
 
+# What a message from a file is part of, so that it cannot be taken for a live source's own.
+ArchiveUse = Literal["", "history", "replay"]
+
 Cause = Literal[
     "too_large",
     "too_deep",
@@ -17,6 +20,7 @@ Cause = Literal[
     "bad_time",
     "bad_value",
     "bad_predict",
+    "bad_contacts",
     "too_many_sources",
     "too_many_channels",
     "not_a_replay",
@@ -41,6 +45,7 @@ class Frame(_Message, frozen=True, tag=0):
     time: float
     values: dict[str, Value]
     playback: bool = False
+    archive: ArchiveUse = ""
 
 
 class Curve(_Message, frozen=True, tag=1):
@@ -49,6 +54,7 @@ class Curve(_Message, frozen=True, tag=1):
     channel: str
     times: list[float]
     values: list[float]
+    archive: ArchiveUse = ""
 
 
 class Acknowledgement(_Message, frozen=True, tag=2):
@@ -70,14 +76,36 @@ class ReplayStart(_Message, frozen=True, tag=4):
     """What follows from this source is an archive. It pages nobody unless `notify` is set."""
 
     notify: bool = False
+    archive: ArchiveUse = ""
 
 
 class ReplayFinish(_Message, frozen=True, tag=5):
     """The archive has ended."""
+
+    archive: ArchiveUse = ""
 
 
 class Retirement(_Message, frozen=True, tag=6):
     """The source is gone for good: clear its alerts and forget it."""
 
 
-Message = Frame | Curve | Acknowledgement | Labelling | ReplayStart | ReplayFinish | Retirement
+class ContactPlan(_Message, frozen=True, tag=7):
+    """When the source is to be heard, as start and end."""
+
+    windows: list[tuple[float, float]]
+
+
+Message = (
+    ContactPlan
+    | Frame
+    | Curve
+    | Acknowledgement
+    | Labelling
+    | ReplayStart
+    | ReplayFinish
+    | Retirement
+)
+
+
+def archive_of(message: Message) -> ArchiveUse:
+    return getattr(message, "archive", "")

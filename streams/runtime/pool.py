@@ -9,13 +9,23 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from monitor.core.inputs import Acknowledge, Finish, Heartbeat, Input, Label, Predict, Tick
+from monitor.core.inputs import (
+    Acknowledge,
+    Contacts,
+    Finish,
+    Heartbeat,
+    Input,
+    Label,
+    Predict,
+    Tick,
+)
 from monitor.core.outputs import Output
 from monitor.core.packing import pack, unpack
 from monitor.engine import Engine
 from monitor.mission import Mission
 from streams.messages import (
     Acknowledgement,
+    ContactPlan,
     Curve,
     Frame,
     Labelling,
@@ -26,6 +36,8 @@ from streams.messages import (
     Retirement,
 )
 from streams.messages.merging import merge
+from streams.messages.model import archive_of
+from streams.runtime.archives import UNCLAIMED, beside
 from streams.runtime.config import Capacity
 from streams.sinks.base import ONE_PARTITION, FeedResult, Placement
 
@@ -79,6 +91,8 @@ class EnginePool:
     def feed(self, messages: Iterable[Message]) -> list[FeedResult]:
         """Take messages in order. Each source's adjacent frames reach its engine as one batch."""
         for message in messages:
+            if archive_of(message) == "replay":
+                message = self._kept_apart(message)
             try:
                 if isinstance(message, Frame):
                     self._queue(message)
@@ -150,12 +164,13 @@ class EnginePool:
         source.sampled = True
         if not source.channels.issuperset(frame.values):
             frame = self._within_capacity(source, frame)
-            self._introduce(frame)
+            if frame.archive != "history":
+                self._introduce(frame)
         if not frame.values:
             self._beat(frame)
             return
         waiting = self._waiting.get(frame.source)
-        if waiting and waiting[0].playback == frame.playback:
+        if waiting and (waiting[0].playback, waiting[0].archive) == (frame.playback, frame.archive):
             waiting.append(frame)
         else:
             self._flush(frame.source)
@@ -169,7 +184,9 @@ class EnginePool:
 
     def _beat(self, frame: Frame) -> None:
         """A frame with no values here still shows that its source is talking."""
-        if self._mission.received and not (frame.playback or self.sources[frame.source].replay):
+        if self._mission.received and not (
+            frame.playback or frame.archive or self.sources[frame.source].replay
+        ):
             self._flush(frame.source)
             self._engine_of(frame.source)
             self._run(frame.source, Heartbeat(frame.time))
@@ -197,6 +214,10 @@ class EnginePool:
                 self._admit(self._hear_from(name), [channel])
                 self._engine_of(name)
                 self._run(name, Predict(channel, np.array(times, float), np.array(values, float)))
+            case ContactPlan():
+                self._hear_from(name)
+                self._engine_of(name)
+                self._run(name, Contacts(message.windows))
             case Acknowledgement():
                 self._run(name, Acknowledge(message.alert, message.by))
             case Labelling():
@@ -213,7 +234,7 @@ class EnginePool:
             if not earlier.replay:
                 raise _not_a_replay(name)
             self._remove(name)
-        source = self._hear_from(name)
+        source = self._hear_from(name, is_live=False)
         source.replay, source.notify, source.finished = True, notify, False
 
     def _finish_replay(self, name: str) -> None:
@@ -224,7 +245,24 @@ class EnginePool:
             source.finished = True
             self._run(name, Finish())
 
-    def _hear_from(self, name: str) -> SourceState:
+    def _kept_apart(self, message: Message) -> Message:
+        source = self.sources.get(message.source)
+        if source and source.sampled and not source.replay:
+            return msgspec.structs.replace(message, source=beside(message.source))
+        return message
+
+    def _claim_history(self, name: str) -> None:
+        self._flush(UNCLAIMED)
+        if learned := self.engines.get(UNCLAIMED):
+            channels, options = self.sources[UNCLAIMED].channels, self._options(name)
+            self.engines[name] = Engine.restore(self._mission, learned.snapshot(), **options)
+            self.sources[name] = SourceState(channels=set(channels))
+            self._channel_count += len(channels)
+            self._remove(UNCLAIMED)
+
+    def _hear_from(self, name: str, is_live: bool = True) -> SourceState:
+        if name not in self.sources and is_live and UNCLAIMED in self.sources:
+            self._claim_history(name)
         if (source := self.sources.get(name)) is None:
             if len(self.sources) >= self._capacity.sources:
                 raise MessageError(

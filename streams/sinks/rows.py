@@ -5,7 +5,7 @@ from typing import Any, Literal
 import msgspec
 
 from monitor.core.alert import Level, Side
-from monitor.core.outputs import Basis, ChannelStatus, Crossing, Phase
+from monitor.core.outputs import Basis, ChannelStatus, Crossing, Obstacle, Phase
 from monitor.core.times import iso
 
 RowState = Literal["critical", "warning", "predicted", "ok"]
@@ -43,6 +43,10 @@ class ChannelRow(msgspec.Struct, kw_only=True):
     limits: dict[str, float]
     counts: dict[str, int]
     analysers: dict[str, dict[str, Any]]
+    cannot_warn: Obstacle | None = None
+    next_contact: str | None = None
+    awaiting_dump: bool = False
+    last_gap: dict[str, Any] | None = None
 
 
 def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
@@ -65,7 +69,12 @@ def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
         limits={f"{c.level}_{c.side}": c.limit for c in status.crossings},
         counts=status.counts._asdict(),
         analysers=status.analysers,
+        cannot_warn=status.cannot_warn,
+        next_contact=_iso_or_none(status.next_contact),
+        awaiting_dump=status.awaiting_dump,
     )
+    if gap := status.last_gap:
+        row.last_gap = msgspec.structs.asdict(gap) | {"issued": iso(gap.issued)}
     if status.crossings:
         crossing = min(status.crossings, key=_precedence)
         row.level, row.side, row.limit = crossing.level, crossing.side, crossing.limit

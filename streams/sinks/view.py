@@ -244,4 +244,5 @@ class ViewSink(Sink):
 def _update(track: Track) -> Update:
     engine = track.view.engine
     track.status = engine.status(track.name)
-    return describe(track.status, track.view.replay), engine.forecast(track.name)
+    kept = engine.kept_forecast(track.name) if track.status.last_gap else None
+    return describe(track.status, track.view.replay), engine.forecast(track.name), kept

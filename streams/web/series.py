@@ -22,6 +22,7 @@ class ChartSeries:
     row: ChannelRow
     history: Floats
     forecast: Floats
+    kept: Floats
     gaps: Floats  # a time inside each silence, where a chart should lift its pen
 
     @classmethod
@@ -32,7 +33,8 @@ class ChartSeries:
         history = _between(curves.history, start, end, move)
         thinned = thin(history, points)
         gaps = _gaps(history[:, 0], thinned[:, 0], curves.row.cadence)
-        return cls(curves.row, thinned, _between(curves.forecast, start, end, move), gaps)
+        forecast, kept = (_between(c, start, end, move) for c in (curves.forecast, curves.kept))
+        return cls(curves.row, thinned, forecast, kept, gaps)
 
     def as_object(self) -> dict[str, Any]:
         return {
@@ -41,6 +43,7 @@ class ChartSeries:
             "status": self.row,
             "history": _records(self.history, HISTORY_COLUMNS),
             "forecast": _records(self.forecast, FORECAST_COLUMNS),
+            "kept_forecast": _records(self.kept, FORECAST_COLUMNS),
             "gaps": [iso(time) for time in self.gaps.tolist()],
         }
 

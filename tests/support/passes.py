@@ -1,11 +1,13 @@
 """Simulated spacecraft that are heard in passes, and the orders in which their dumps come."""
 
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import numpy as np
 
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.inputs import Batch
+from streams.messages import Message, messages_of
 
 START, ORBIT, CONTACT = 1_767_225_600.0, 5700.0, 600.0
 
@@ -105,3 +107,34 @@ def crossings(times: Floats, beyond: Bools, apart: float) -> Floats:
     """The first time of each run of samples past a limit; runs less than `apart` apart are one."""
     past = times[beyond]
     return past[np.diff(past, prepend=-np.inf) >= apart]
+
+
+MISSION_TEXT = """
+[channels.temp]
+cadence = "30s"
+horizon = "95min"
+period = "95min"
+stale_after = "1d"
+patterns = false
+limits = { warning_high = 30 }
+"""
+
+
+def as_frames(batch: Batch, order=in_pieces, is_marked=True) -> list[Message]:
+    heard = as_heard(batch, in_contact(batch), order, is_marked)
+    return [m for _, pieces in heard for piece in pieces for m in messages_of("sat", piece)]
+
+
+def within_a_dump(frames: list[Message], share: float) -> int:
+    """A place between two dumped frames."""
+    start = int(share * len(frames))
+    return next(
+        at for at in range(start, len(frames)) if frames[at - 9].playback and frames[at].playback
+    )
+
+
+def write_csv(batch: Batch, path: Path) -> Path:
+    path.write_text(
+        "time,TEMP\n" + "".join(f"{t},{v}\n" for t, v in zip(batch.time, batch.value, strict=True))
+    )
+    return path

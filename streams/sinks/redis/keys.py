@@ -30,6 +30,7 @@ class SourceKeys:
         self._base = f"{root}:source:{_escape(source)}"
         self.rows = f"{self._base}:rows"  # hash: channel -> ChannelRow
         self.ranks = f"{self._base}:ranks"  # sorted set of channels, most urgent first
+        self.kept = f"{self._base}:kept"  # like `forecasts`: the last one before a gap
         self.forecasts = f"{self._base}:forecasts"  # hash: channel -> packed FORECAST_COLUMNS
         self.partitions = f"{self._base}:shards"  # set of those that have `alerts` and `events`
 

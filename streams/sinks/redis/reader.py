@@ -37,6 +37,7 @@ class ChannelCurves:
     row: ChannelRow
     history: Floats  # rows of HISTORY_COLUMNS, at rising times
     forecast: Floats  # rows of FORECAST_COLUMNS
+    kept: Floats  # likewise: the last forecast before a gap
 
 
 class RedisReader:
@@ -93,11 +94,12 @@ class RedisReader:
     async def curves(self, source: str, channel: str) -> ChannelCurves | None:
         """Also asks the channel's worker to refresh it ahead of others for a while."""
         keys = self._keys(source)
-        row, history, forecast = await self._read(
+        row, history, forecast, kept = await self._read(
             [
                 ("HGET", keys.rows, channel),
                 ("GET", keys.history(channel)),
                 ("HGET", keys.forecasts, channel),
+                ("HGET", keys.kept, channel),
             ]
         )
         if row is None:
@@ -110,6 +112,7 @@ class RedisReader:
             msgspec.json.decode(row, type=ChannelRow),
             newest_first[distinct],
             unpack_rows(forecast, FORECAST_COLUMNS),
+            unpack_rows(kept, FORECAST_COLUMNS),
         )
 
     async def open_alerts(self, source: str | None, channel: str | None = None) -> list[Alert]:

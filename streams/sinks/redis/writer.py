@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 # Given a source and its partitions and channels in Redis, says which of them to remove.
 Strays = Callable[[str, list[int], list[str]], tuple[list[int], list[str]]]
-Update = tuple[ChannelRow, Forecast | None]
+Update = tuple[ChannelRow, Forecast | None, Forecast | None]  # the last is from before a gap
 
 _PROBE_INTERVAL = 1.0
 _WATCH_SECONDS = 30.0
@@ -95,7 +95,9 @@ class RedisWriter:
     def put_channels(self, source: str, updates: Sequence[Update]) -> None:
         keys = self._redis.keys_of(source)
         rows, ranks, forecasts = [], [], []
-        for row, forecast in updates:
+        for row, forecast, kept in updates:
+            if kept:
+                self._put("HSET", keys.kept, row.channel, _pack_forecast(kept))
             rows.append((row.channel, _encode(row)))
             ranks.append((rank(row), row.channel))
             forecasts.append((row.channel, _pack_forecast(forecast)))
@@ -250,6 +252,7 @@ def _removals(
         yield "UNLINK", *map(keys.history, channels)
         yield "HDEL", keys.rows, *channels
         yield "HDEL", keys.forecasts, *channels
+        yield "HDEL", keys.kept, *channels
         yield "ZREM", keys.ranks, *channels
 
 

@@ -47,6 +47,7 @@ function summary(row) {
   if (coming) return `${format.sentence(when)} · ${format.chance(row.probability)}`;
   if (row.state === "predicted") return `${format.sentence(row.level)} ${row.side} warned of`;
   if (row.value == null) return "No valid value";
+  if (row.limit != null && row.cannot_warn) return "Within limits · cannot warn yet";
   return row.limit == null ? "No limits set" : "Within limits";
 }
 

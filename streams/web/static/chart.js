@@ -26,7 +26,7 @@ function fromAxisTime(text) {
   return format.seconds(`${date}T${time.length === 2 ? `${time}:00` : time}Z`);
 }
 
-function traces({ history, forecast, gaps, status }) {
+function traces({ history, forecast, kept_forecast: kept, gaps, status }) {
   const past = [...history, ...gaps.map((time) => ({ time }))];
   past.sort((a, b) => format.seconds(a.time) - format.seconds(b.time));
   const line = (name, points, key, style, more = {}) => ({
@@ -48,6 +48,7 @@ function traces({ history, forecast, gaps, status }) {
     line("Band low", ahead, "low", edge),
     line("Band high", ahead, "high", edge, { fill: "tonexty", fillcolor: colour("forecast", "40") }),
     line("Predict", [...past, ...forecast], "predict", { color: colour("predict"), width: 1.6, dash: "dot" }),
+    ...(kept.length ? [line("Forecast before the gap", kept, "value", { color: colour("forecast"), width: 1.6, dash: "dot" })] : []),
     line("Forecast", ahead, "value", { color: colour("forecast"), width: 2.2 }),
     line("Telemetry", past, "value", { color: colour("text"), width: 2 }, sparse && { mode: "lines+markers", marker: { size: 4 } }),
     line("Crossing", status.crossing_time ? [{ time: status.crossing_time, value: status.limit }] : [], "value", {}, {

@@ -38,17 +38,19 @@ function verdict(row, horizon) {
   const limit = `${row.level} ${row.side} (${format.limit(row.limit, row.unit)})`;
   const wait = row.seconds_to_crossing != null && format.duration(row.seconds_to_crossing);
   const stale = row.phase === "stale" && "The channel has gone silent; this is its last known state.";
+  const obstacle = row.cannot_warn && `${row.cannot_warn.reason} ${row.cannot_warn.remedy}`;
   if (row.state === "warning" || row.state === "critical") {
     const headline = wait ? `Past its ${row.state} limit` : `Past ${limit}`;
     return [row.state, headline, stale || (wait ? `Crosses ${limit} in ${wait}.` : "Out of limits now.")];
   }
-  if (stale) return ["warning", "No recent samples", stale];
+  if (stale && !wait) return ["warning", "No recent samples", row.time ? `${stale} ${row.cannot_warn?.remedy ?? ""}` : obstacle];
+  if (stale) return [row.level, "No recent samples", `${stale} ${format.sentence(limit)} was expected at ${format.clock(row.crossing_time, row.time)} UTC.`];
   if (row.state === "predicted") {
     return [row.level, wait ? `Crossing in ${wait}` : "Crossing warned of", format.sentence(limit)];
   }
-  if (row.value == null) return ["quiet", "No valid value", "Missing values and text states are not judged."];
+  if (row.value == null) return ["quiet", "No valid value", obstacle ?? "Missing values and text states are not judged."];
   if (row.phase === "warming_up") {
-    return ["info", "Warming up", "Limits are checked already. Warnings begin once there is enough history."];
+    return ["info", "Warming up", `Limits are checked already. ${obstacle ?? ""}`];
   }
   if (row.limit == null) return ["quiet", "No limits set", "Add limits to the mission file to be warned."];
   if (wait) return ["info", `May cross in ${wait}`, `${format.sentence(limit)}; no warning yet`];
@@ -56,7 +58,7 @@ function verdict(row, horizon) {
 }
 
 function crossingFacts(row) {
-  if (row.phase !== "ready" || row.probability == null) return null;
+  if (row.phase === "warming_up" || row.probability == null || (row.phase === "stale" && !row.crossing_time)) return null;
   const at = (time) => (time ? format.clock(time, row.time) : "later");
   return facts({
     "Expected, UTC": row.crossing_time && at(row.crossing_time),
@@ -66,6 +68,7 @@ function crossingFacts(row) {
 }
 
 export function forecastCard(row) {
+  const gap = row.last_gap;
   const lag = row.shift < 0 ? "early" : "late";
   const { used, ...others } = row.counts;
   const setAside = Object.entries(others).filter(([, amount]) => amount > 0);
@@ -77,6 +80,9 @@ export function forecastCard(row) {
       Offset: row.offset != null && `${format.number(row.offset)} ${format.unit(row.unit)}`,
       "Leading expert": row.expert && format.words(row.expert),
       Cadence: row.cadence && format.duration(row.cadence),
+      "Next contact, UTC": row.next_contact && format.clock(row.next_contact, row.time),
+      Dump: row.awaiting_dump && "awaited",
+      "Forecast before the gap": gap && `${format.number(gap.rmse)} ${format.unit(row.unit)} RMSE, ${Math.round(100 * gap.coverage)}% in its band`,
       "Samples used": format.count(used),
       ...Object.fromEntries(setAside.map(([fate, amount]) => [format.sentence(fate), format.count(amount)])),
     }),

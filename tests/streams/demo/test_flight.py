@@ -4,6 +4,7 @@ import pytest
 
 from monitor.core.times import seconds_of
 from streams.demo.flight import MISSION_FILE, Flight
+from streams.demo.passes import PassFlight
 from streams.messages import Curve
 from streams.runtime.pool import EnginePool
 from streams.storage.mission_file import load_mission
@@ -41,3 +42,22 @@ async def test_the_story_holds_at_any_point_of_the_orbit_and_after_a_slow_start(
     assert any(member["reason"] == "drift" and member["time"] > live for member in members)
     assert first("outlier", "raised", "array_current") > crossed
     assert first("pattern", "raised", "array_current") > crossed
+
+
+async def test_the_second_satellite_is_warned_of_though_heard_only_in_passes():
+    pool, events, now = EnginePool(load_mission(MISSION_FILE)), [], 1_800_000_000
+
+    async def send(messages):
+        results = pool.feed(messages) + pool.tick(flight._craft.time)
+        events.extend(a for result in results for a in result.output.alerts)
+
+    flight = PassFlight("sat", now)
+    await flight.send_history(send)
+    assert events == []
+    await flight.go_live(send, now)
+    for second in range(1, 240):
+        await flight.advance(send, now + second)
+    story = [(e.kind, e.state) for e in events if e.channel == "battery_temp"]
+    assert story[0] == ("predicted_crossing", "raised") and ("limit", "raised") in story
+    assert {event.kind for event in events} == {"predicted_crossing", "limit"}
+    assert pool.engines["sat"].status("battery_temp").last_gap.rmse < 0.5

@@ -1,9 +1,11 @@
+import msgspec
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor.mission import parse_mission
 from streams.messages import Acknowledgement, Curve, Frame, ReplayFinish, ReplayStart, Retirement
+from streams.runtime.archives import UNCLAIMED
 from streams.runtime.config import Capacity
 from streams.runtime.pool import EnginePool
 from tests.support.scenario import MISSION, START, alerts_in, by_channel, frames
@@ -151,3 +153,29 @@ def test_a_mode_spelt_otherwise_still_applies_to_its_own_frame():
     assert events(pool.feed([Frame("sat", START, {"X": 9.0, "MODE": "burn"})])) == [
         ("sat", "limit", "raised")
     ]
+
+
+def marked(message, archive):
+    return msgspec.structs.replace(message, archive=archive)
+
+
+def test_a_replay_under_a_live_sources_name_is_kept_apart_and_pages_nobody():
+    pool = EnginePool(MISSION)
+    pool.feed([Frame("sat", START, {"temp": 0.0})])
+    replay = [ReplayStart("sat"), hot("sat", 1), ReplayFinish("sat")]
+    results = pool.feed([*(marked(message, "replay") for message in replay), hot("sat", 2)])
+    told = [(a.source, a.state, r.notify) for r in results for a in r.output.alerts]
+    assert told == [
+        ("sat (replay)", "raised", False),
+        ("sat (replay)", "cleared", False),
+        ("sat", "raised", True),
+    ]
+
+
+def test_history_without_a_source_goes_to_the_first_live_one():
+    pool = EnginePool(MISSION)
+    assert events(pool.feed(marked(f, "history") for f in frames(range(200), [UNCLAIMED]))) == []
+    pool = reborn(pool)
+    pool.feed([ReplayStart("old"), *frames([200], ["old", "sat-1", "sat-2"])])
+    phases = {name: engine.status("c0").phase for name, engine in pool.engines.items()}
+    assert phases == {"old": "warming_up", "sat-1": "ready", "sat-2": "warming_up"}
