@@ -64,8 +64,9 @@ def local() -> Iterator[Transport]:
 
 @contextmanager
 def kafka() -> Iterator[Transport]:
-    with rig() as (cluster, workers):
-        workers.start(cluster, MISSION).ready()
+    with rig() as services:
+        cluster = services.broker.new_cluster()
+        services.workers.start(cluster, MISSION).ready()
 
         def alarms() -> list[float]:
             records = (

@@ -163,7 +163,7 @@ def admit(
         if queue.catching_up or arrival == len(rows):
             return arrival
         channel: ChannelState = channels[rows[arrival]]
-        if queue.size + MOST_SAMPLES * (channel.grid.max_gap + 4) > len(items):
+        if queue.size + MOST_SAMPLES * queue.most_per_sample > len(items):
             return arrival
         kind, first = kinds[arrival], queue.size
         queue.channel, queue.channels = rows[arrival], max(queue.channels, rows[arrival] + 1)

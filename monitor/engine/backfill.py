@@ -208,20 +208,42 @@ def _advance_trial(channels: Table, spare: Spare, items: Table, queue: Queue) ->
 
 
 @kernel
+def _has_credit(channel: ChannelState) -> bool:
+    return channel.backfill.credit > 0 or count(channel.backfill.log) > MOST_LOGGED
+
+
+@kernel
+def _rewound_to(channel: ChannelState, spare: Spare) -> float:
+    """Infinite for a channel that is not learning from dumps."""
+    if not (channel.backfill.open and channel.order.sends_dumps):
+        return math.inf
+    return float(spare.records[channel.backfill.rewound].grid.sample_time)
+
+
+@kernel
+def _advance_hindmost(channels: Table, spare: Spare, items: Table, queue: Queue) -> bool:
+    """An ensemble reads its channels side by side, so their rewound models keep abreast."""
+    own, hindmost = queue.channel, math.inf
+    for _ in range(channels[own].backfill.peers):
+        hindmost = min(hindmost, _rewound_to(channels[queue.channel], spare))
+        queue.channel = channels[queue.channel].backfill.next_peer
+    advanced = False
+    for _ in range(channels[own].backfill.peers):
+        channel: ChannelState = channels[queue.channel]
+        time, is_full = _rewound_to(channel, spare), count(channel.backfill.log) > MOST_LOGGED
+        if not advanced and time < math.inf and (time == hindmost or is_full):
+            advanced = _has_credit(channel) and _advance_rewound(channels, spare, items, queue)
+        queue.channel = channel.backfill.next_peer
+    return advanced
+
+
+@kernel
 def catch_up(channels: Table, spare: Spare, items: Table, queue: Queue) -> None:
     """Learn from the log while there is credit. `queue.catching_up` says if room ran out first."""
     channel: ChannelState = channels[queue.channel]
-    backfill = channel.backfill
-    queue.catching_up = False
-    while backfill.open and channel.order.sends_dumps:
-        if backfill.credit <= 0 and count(backfill.log) <= MOST_LOGGED:
-            return
-        if queue.size + channel.grid.max_gap + 4 > len(items):
-            queue.catching_up = True
-            return
-        if not (
-            _advance_rewound(channels, spare, items, queue)
-            or _advance_trial(channels, spare, items, queue)
-        ):
-            queue.catching_up = queue.needs == TRIAL_ROOM
-            return
+    while queue.size + queue.most_per_sample <= len(items):
+        if not _advance_hindmost(channels, spare, items, queue):
+            may_try = _rewound_to(channel, spare) < math.inf and _has_credit(channel)
+            if not (may_try and _advance_trial(channels, spare, items, queue)):
+                queue.catching_up = queue.needs == TRIAL_ROOM
+                return

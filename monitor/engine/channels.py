@@ -99,10 +99,18 @@ class Channels:
         record["rhythm"]["on_change"] = settings.on_change
         record["backfill"]["enabled"] = settings.learn_playback
         self.configure_model(record, settings)
+        self._link_peers(name)
         limits["ranges"] = self.mission_rules.span_of(name)
         limits["mode"] = self.mission_rules.modes.get(name, -1)
         for key in settings.warnings.__struct_fields__:
             limits[key] = getattr(settings.warnings, key)
+
+    def _link_peers(self, name: str) -> None:
+        group = self.mission.groups.get(self.mission.group_of(name) or "")
+        peers = group.channels if group and group.ensemble else (name,)
+        rows = [self.rows[peer] for peer in peers if peer in self.rows]
+        backfill = self.table["backfill"]
+        backfill["peers"][rows], backfill["next_peer"][rows] = len(rows), rows[1:] + rows[:1]
 
     def configure_model(self, record: Any, settings: Channel) -> None:
         record["grid"]["max_gap"], record["grid"]["inferred"] = (
@@ -118,6 +126,7 @@ class Channels:
         for count in ("used", "repeated", "late", "invalid", "held", "unconfirmed"):
             record["order"][count] = 0
         self._rows_of_names.clear()
+        self._link_peers(name)
 
     def memory(self, row: int) -> Floats:
         start, size = self.table["block"][row].item()

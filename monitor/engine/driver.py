@@ -56,7 +56,8 @@ class Driver:
         self._queues, self._cause = table(Queue, 1), table(Cause, 1)
         self._queue, self._events = self._queues[0], table(AlertChange, EVENTS)
         self._queue["burst"] = burst
-        self._most_per_arrival = MOST_SAMPLES * (channels.mission.largest("max_gap") + 4)
+        self._queue["most_per_sample"] = most = channels.mission.largest("max_gap") + 4
+        self._most_per_arrival = MOST_SAMPLES * most
 
     def run(self, arrivals: Arrivals, output: Output, known: int) -> None:
         """Add what comes of the arrivals to `output`. `known` channels were there before them."""

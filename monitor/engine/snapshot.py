@@ -62,6 +62,7 @@ def _stored(record: Table, memory: Floats) -> dict[str, Any]:
     record["block"]["start"] = record["model"]["cursor"]["points"]["start"] = 0
     record["backfill"]["log"], record["kept"]["curves"] = ((0, 0), 0, 0, 0), (0, 0)
     record["backfill"]["rewound"] = record["backfill"]["trial"] = -1
+    record["backfill"]["next_peer"] = 0
     return {"record": record.view(np.uint8).data, "memory": memory.view(np.uint8).data}
 
 

@@ -125,6 +125,8 @@ class Backfill(Struct):
     """What a channel keeps while a gap may yet be filled by a dump."""
 
     enabled: bool
+    peers: int  # the channels of its ensemble, itself included, as a ring of rows
+    next_peer: int
     armed: bool  # the present arrival may open a gap, so there is room for one
     open: bool
     rewound: int  # rows among the spare records, or -1
@@ -188,5 +190,6 @@ class Queue(Struct):
     unheard: int
     catching_up: bool  # the channel's last arrival has more work to give
     needs: int
+    most_per_sample: int  # items
     channels: int  # seen so far; they share the burst
     burst: int  # dumped samples that may be learned between two live frames

@@ -2,7 +2,6 @@ from pathlib import Path
 from typing import Annotated
 
 from monitor.core.errors import ForewarnError
-from monitor.mission.ensemble import LARGEST_HIDDEN
 from streams.archive.options import ReadOptions
 from streams.cli.options import Files, MissionFile, ModelsFolder, PredictFile, option
 from streams.cli.reading import reads_archives
@@ -65,6 +64,8 @@ def _parse_sizes(text: str) -> list[int]:
     >>> _parse_sizes("8,24"), _parse_sizes("8:24:8")
     ([8, 24], [8, 16, 24])
     """
+    from monitor.mission.ensemble import LARGEST_HIDDEN
+
     try:
         numbers = [int(part) for part in text.split(":" if ":" in text else ",")]
     except ValueError:

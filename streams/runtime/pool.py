@@ -100,7 +100,8 @@ class EnginePool:
                     self._flush(message.source)
                     self._apply(message)
             except MessageError as error:
-                self._refusals.append(Refusal(message, error))
+                if not isinstance(message, Frame) or message.values:  # else nothing is lost
+                    self._refusals.append(Refusal(message, error))
         for name in list(self._waiting):
             self._flush(name)
         return self._take_results()
