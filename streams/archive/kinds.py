@@ -19,7 +19,7 @@ ABSENT = frozenset(
 NAMED_ZONE = re.compile(rf" ({ZONE_ABBREVIATION})(?= \d{{4}}$|$)")
 # 12 days, 3:00:10.25 and 012/03:00:10 and T+291:00:10, then ISO 8601's P12DT3H10.25S.
 ELAPSED = (
-    r"(?:T?\+|(?P<minus>T?-))?(?:(?P<days>\d+)(?: ?(?:days?|d),? ?\+?|[/ .T])|(?P<padded>\d{3}):)?"
+    r"(?:T?\+|(?P<minus>T?-))?(?:(?P<days>\d+)(?:\s?(?:days?|d),?\s?\+?|[/\s.T])|(?P<padded>\d{3}):)?"
     r"(?P<hours>\d+):(?P<minutes>[0-5]\d):(?P<seconds>[0-5]\d(?:[.,]\d+)?)",
     r"(?P<minus>-)?P(?:(?P<days>\d+)D)?T(?:(?P<hours>\d+)H)?(?:(?P<minutes>\d+)M)?"
     r"(?:(?P<seconds>\d+(?:[.,]\d+)?)S)?",

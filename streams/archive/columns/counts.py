@@ -89,6 +89,11 @@ def counted_time(
     """Flags decide first, then the header, then the size of the numbers."""
     cells = [cell for cell in column.cells if kind_of(cell) in NUMERIC]
     typical = CountedTime(1, 1).read(pl.Series(sorted(cells, key=len)[len(cells) // 2 :][:1]))[0]
+    if np.isnan(typical) and cells[0].count(",") + cells[0].count(".") > 1:
+        raise ForewarnError(
+            f"{table.place}: {shown(cells[0])} in {column} is not a time; "
+            "save times without thousands separators"
+        )
     if len(set(cells)) < len(cells) and all(map(_ROUNDED.fullmatch, cells)):
         raise ForewarnError(
             f"{table.place}: times such as {cells[0]} in {column} have lost their last digits, "

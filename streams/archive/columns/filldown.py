@@ -19,7 +19,7 @@ def fill_down_rewrites(table: Table, roles: ColumnRoles, findings: Findings) -> 
     owners: dict[Column, set[str]] = defaultdict(set)
     last = table.sample.clear()
     for frame in table.frames(()):
-        rows = pl.concat([last, frame], how="vertical_relaxed")
+        rows = pl.concat([last, frame.filter(labels[0].text != "")], how="vertical_relaxed")
         for column in roles.values:
             text = column.text.fill_null("")
             is_new = (text != text.shift(fill_value="")) & (text != "")

@@ -75,6 +75,7 @@ def choose_roles(
         findings.note(table.place, "a column a channel" if roles.names else "one file a channel")
     if roles.labels:
         findings.note(table.place, f"labels: {listed(map(label_name, roles.labels))}")
+    _check_monitoring(table, findings)
     used = {*roles.values, *roles.keys}
     unused = [column for column in free if column not in used and any(column.cells)]
     if unused:
@@ -90,6 +91,17 @@ def choose_roles(
             "--value-column chooses",
         )
     return roles
+
+
+def _check_monitoring(table: Table, findings: Findings) -> None:
+    """An edited export of Yamcs's can no longer be realigned."""
+    others = [column for column in table.columns if not column.key.endswith("monitoring")]
+    if len(others) < len(table.columns) and any("IN_LIMITS" in column.cells for column in others):
+        findings.warn(
+            table.place,
+            "IN_LIMITS stands outside the monitoring columns, so cells may be under the wrong "
+            "names; export without those columns",
+        )
 
 
 def label_name(column: Column) -> str:
@@ -123,7 +135,7 @@ def _noise(table: Table, columns: list[Column]) -> Iterable[Column]:
         is_copy = time_rank(column.header) <= PLAIN_TIME or column.key.endswith("timeseconds")
         if column.kind == "time" or is_copy:
             yield column
-    spelt = [column.header for column in columns if column.kind != "time"]
+    spelt = [column.header for column in columns if column.header and column.kind != "time"]
     is_all_paired = [f"{name}_RAW" for name in spelt[::2]] == spelt[1::2]
     for column in columns:
         header = column.header.lower()

@@ -180,7 +180,7 @@ class BlockParser:
         self, block: bytes, line: int, count: int, numeric: Collection[int]
     ) -> pl.DataFrame | None:
         separator = self.separator.encode()
-        if self.monitored and (separator * 2 in block or separator + b"\n" in block):
+        if self.monitored and any(separator + end in block for end in (separator, b"\n", b'""')):
             return None
         if b'"' in block and separator != b" " and separator + b' "' in block:
             return None
@@ -208,7 +208,7 @@ class BlockParser:
                 if fault := self._fault_in(row):
                     self._refuse(number, fault)
                 else:
-                    if any(row) and 1 < len(row) < self.width:
+                    if any(row) and not self.monitored and 1 < len(row) < self.width:
                         self._report_short(number)
                     rows.append(row[: self.width])
                     lines.append(number)

@@ -13,6 +13,8 @@ class MonitoredRows:
     @classmethod
     def under(cls, header: Sequence[str] | None) -> Self | None:
         names = [name.upper() for name in (header or ())[1:]]
+        while names and not names[-1]:  # a separator at the end of each line
+            names.pop()
         for suffixes in (("", "_MONITORING"), ("", "_RAW", "_MONITORING")):
             size = len(suffixes)
             if names and names == [name + end for name in names[::size] for end in suffixes]:

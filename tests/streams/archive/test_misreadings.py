@@ -288,7 +288,8 @@ def test_a_wrapper_does_not_rename_columns_that_have_names(read):
 
 
 @pytest.mark.parametrize("suffixes", [("", "_MONITORING"), ("", "_RAW", "_MONITORING")])
-def test_yamcs_rows_lack_the_monitoring_cell_of_an_absent_value(read, suffixes):
+@pytest.mark.parametrize(("quote", "tail"), [("", ""), ('"', ""), ("", "\t")])
+def test_yamcs_rows_lack_the_monitoring_cell_of_an_absent_value(read, suffixes, quote, tail):
     content = "\t".join(["Time", *(f"/S/{name}{end}" for name in "ABC" for end in suffixes)]) + "\n"
     expected = {f"/S/{name}": [] for name in "ABC"}
     for row in range(1, 8):
@@ -301,8 +302,14 @@ def test_yamcs_rows_lack_the_monitoring_cell_of_an_absent_value(read, suffixes):
                 else [""] * (len(suffixes) - 1)
             )
             expected[name] += [float(f"{bit}.{row}")] * is_present
-        content += "\t".join(cells) + "\n"
-    assert (values_of(archive := read(content)), archive.warnings) == (expected, ())
+        content += "\t".join(f"{quote}{cell}{quote}" for cell in cells) + "\n"
+    archive = read(content.replace("\n", tail + "\n"))
+    assert (values_of(archive), archive.warnings) == (expected, ())
+
+
+def test_yamcs_rows_that_cannot_be_realigned_are_reported(read):
+    content = f"Time,A,A_MONITORING,B,B_MONITORING,note\n{MARCH},,2,IN_LIMITS,,x\n"
+    assert "cells may be under the wrong names" in read(content).warnings[0]
 
 
 def test_raw_columns_are_left_out_only_if_every_parameter_has_one(read):
@@ -313,6 +320,7 @@ def test_raw_columns_are_left_out_only_if_every_parameter_has_one(read):
 def test_openc3_fill_down_makes_no_false_channels(read):
     packets = ["ADCS", "HEALTH"] * 3
     content = timed("TIME,TARGET,PACKET,T,X", ["INST"] * 6, packets, ["", 1, 1, 1, 1, 3], "556677")
+    content = content.replace(",6\n", ",6\n,,,,\n")
     assert values_of(archive := read(content)) == {"X": [5, 6, 7], "T": [1, 1, 3]}
     assert "Fill Down" in archive.warnings[0]
     alike = timed("TIME,TARGET,PACKET,T", ["A", "B"] * 2, ["HEALTH"] * 4, "1111")

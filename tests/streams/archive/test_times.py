@@ -119,6 +119,7 @@ def test_a_stated_clock_is_followed(read, header, cell, options):
     ("header", "cell", "options", "message"),
     [
         ("time", "5592.0013", {}, "--time-unit.*--epoch"),
+        ("time", "1,709,251,200,000", {}, "without thousands separators"),
         ("sclk", "605144350.8", {}, "--epoch"),
         ("time", "23:39:10", {}, "no column holds their dates"),
         ("Time (CET)", "2017-03-05 10:00", {}, "--time-zone"),
