@@ -35,7 +35,7 @@ def shadowed_flight():
 def test_the_page_opens_on_the_battery_and_shows_the_ensemble(page, demo):
     page.goto(demo.url)
     expect(page.locator("#heading h2")).to_have_text("battery_temp")
-    page.locator("#channels").get_by_text("wheel_current").click()
+    page.locator("#channels a", has_text="demo-sat").get_by_text("wheel_current").click()
     expect(page.locator("#cards")).to_contain_text("Ensemble of wheel")
     assert page.locator(".members .bar").count() >= 3
 
