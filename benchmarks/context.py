@@ -16,7 +16,8 @@ from monitor.plan.training import train_model
 from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
 from streams.archive.reader import archive_of
-from streams.offline.backtest.run import Options, run_backtest
+from streams.offline.backtest.options import Options
+from streams.offline.backtest.run import run_backtest
 from streams.offline.plan.reading import read_plan
 from streams.storage.mission_file import load_mission
 from tests.support.chandra_plan import CADENCE, CHANDRA, JUNE, Curves, learned, read, values_at

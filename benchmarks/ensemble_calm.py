@@ -13,7 +13,8 @@ from monitor.mission.ensemble import EnsembleSettings
 from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
 from streams.archive.reader import archive_of, open_archive
-from streams.offline.backtest.run import Options, run_backtest
+from streams.offline.backtest.options import Options
+from streams.offline.backtest.run import run_backtest
 from streams.storage.mission_file import load_mission
 from tests.support.data import FLIGHT_DATA
 from tests.support.ensemble_data import chandra_temperatures, iss_voltages

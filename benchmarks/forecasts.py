@@ -1,20 +1,28 @@
 """Accuracy and warnings with default settings, beside the baselines."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
-from numpy.lib.stride_tricks import sliding_window_view
 
 from monitor.core.arrays import Floats
-from monitor.limits.schema import SIGNS
 from monitor.mission import Mission, parse_mission
 from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
 from streams.archive.reader import archive_of, open_archive, open_predicts
-from streams.offline.backtest.crossings import Limit, WarningSpan, score_warnings
+from streams.offline.backtest.crossings import warning_score
 from streams.offline.backtest.digest import figures, score_rows
-from streams.offline.backtest.run import Backtest, Options, run_backtest
+from streams.offline.backtest.episodes import (
+    Score,
+    at_equal_lead,
+    baseline_warnings,
+    episodes_of,
+    predicted_rise,
+    score,
+)
+from streams.offline.backtest.options import Options
+from streams.offline.backtest.run import Backtest, run_backtest
 from streams.offline.backtest.summary import WarningScore
 from streams.storage.mission_file import load_mission
 from tests.support.data import FLIGHT_DATA
@@ -27,33 +35,23 @@ def show(rows: Iterable[list[str]]) -> None:
         print(f"  {label:<34}" + "".join(f"{cell:>9}" for cell in cells))
 
 
-def offset_spans(times: Floats, peaks: Floats, limit: float) -> list[WarningSpan]:
-    """Raised when the forecast's peak passes the limit, and cleared once well inside it."""
-    spans, raised = [], None
-    for time, peak in zip(times.tolist(), peaks.tolist(), strict=True):
-        if raised is None and peak > limit:
-            raised = time
-        elif raised is not None and peak < limit - HYSTERESIS:
-            spans.append(WarningSpan(raised, time))
-            raised = None
-    return spans if raised is None else [*spans, WarningSpan(raised, times[-1])]
-
-
-def offset_warnings(
-    result: Backtest, mission: Mission, telemetry: Archive, predicts: Archive
-) -> WarningScore:
-    names, measured, planned = list(result.statuses), telemetry.series(), predicts.series()
-    spans: dict[Limit, list[WarningSpan]] = {}
-    for row, bound in result.truths:
-        channel, sign = mission.channel(names[row]), SIGNS[bound]
-        times, values = measured[names[row]]
-        predict = sign * np.interp(times, *planned[names[row]])
-        ahead = sliding_window_view(
-            np.pad(predict, (0, channel.horizon), "edge"), channel.horizon + 1
-        )
-        peaks = sign * values - predict + ahead.max(axis=1)
-        spans[row, bound] = offset_spans(times, peaks, sign * (channel.limits.bounds[bound] or 0))
-    return score_warnings(result.truths, spans, "warning")
+def offset_warnings(result: Backtest, mission: Mission, predicts: Archive, lead: float) -> Score:
+    """At the warning limits, looking as far ahead as gives this median lead."""
+    scores: dict[int, Score] = defaultdict(Score)
+    for name, (predict_times, predict) in predicts.series().items():
+        channel, (times, values) = mission.channel(name), result.truth.series(name)
+        step = channel.cadence or 0.0
+        for sign, limit in ((-1, channel.limits.warning_low), (1, channel.limits.warning_high)):
+            if limit is not None:
+                horizon = channel.horizon * step
+                episodes = episodes_of(times, sign * values > sign * limit, horizon)
+                rises = predicted_rise(
+                    times, (predict_times, sign * predict), step, channel.horizon
+                )
+                for ahead, rise in enumerate(rises.T, 1):
+                    spans = baseline_warnings(times, sign * values + rise, sign * limit, HYSTERESIS)
+                    scores[ahead] += score(episodes, spans, step, horizon)
+    return scores[at_equal_lead(scores, lead) or 1]
 
 
 def warning_row(label: str, score: WarningScore) -> list[str]:
@@ -81,13 +79,15 @@ def chandra() -> None:
         [f"{name}, inside the band", *figures(s.coverage, ".1%")]
         for name, s in summary.channels.items()
     )
+    lead = summary.warnings_by_level["warning"].median_lead_steps or 0
     print("Chandra: warnings at the warning limits")
     show(
         [
             ["", "warned", "true", "warned", "true", "sum", "lead"],
             warning_row("Forewarn", summary.warnings_by_level["warning"]),
             warning_row(
-                "Offset baseline, hysteresis", offset_warnings(result, mission, telemetry, predicts)
+                "Offset baseline, hysteresis",
+                warning_score([offset_warnings(result, mission, predicts, lead)]),
             ),
         ]
     )

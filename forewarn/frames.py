@@ -10,14 +10,17 @@ from typing import Any
 import polars as pl
 
 from monitor.core.alert import Alert
+from monitor.core.errors import ForewarnError
 from monitor.core.outputs import Output
 from monitor.engine import Engine
 from monitor.mission import Mission
 from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
 from streams.archive.reader import archive_of, open_archive, open_predicts
+from streams.offline.backtest.contacts import Window, contacts_of, read_contacts
 from streams.offline.backtest.files import FORECAST_COLUMNS, Folder, as_datetime, forecast_table
-from streams.offline.backtest.run import Options, Watcher, mission_for, run_backtest, steps_for
+from streams.offline.backtest.options import Options, mission_for, steps_for
+from streams.offline.backtest.run import Watcher, run_backtest
 from streams.offline.backtest.summary import Summary
 from streams.runtime.compiling import prepare
 from streams.storage.models import load_models
@@ -39,24 +42,33 @@ def backtest(
     method: str = "blend",
     models: Path | str | None = None,
     out: Path | str | None = None,
+    contacts: Any = None,
+    dumps: bool = True,
+    received_column: str | None = None,
 ) -> BacktestResult:
     """Forecast telemetry as if it were live, and score the result.
 
     `telemetry` and `predict` are each a polars or pandas data frame, or a file's path. With
     `out`, the files of `forewarn backtest` are written there too.
+
+    `contacts` is a file, a frame with the columns start and end, or pairs of times. Samples then
+    arrive live within them and, unless `dumps` is false, the rest early in the next. Or they
+    arrive in the order of `received_column`.
     """
-    options = Options(steps, method, load_models(models))
-    archive = _archive(telemetry)
+    options = Options(steps, method, load_models(models), contacts=_windows(contacts), dumps=dumps)
+    archive = _archive(telemetry, ReadOptions(received_column=received_column))
     is_file = predict is None or isinstance(predict, str | PathLike)
     predicts = (
-        open_predicts(predict and Path(predict), ReadOptions()) if is_file else _archive(predict)
+        open_predicts(predict and Path(predict), ReadOptions())
+        if is_file
+        else _archive(predict, ReadOptions())
     )
     mission = mission or mission_for(archive, steps)
-    options.check(mission)
+    options.check(mission, archive)
     scored, tables = steps_for(mission, steps), []
 
     def keep(engine: Engine, output: Output) -> None:
-        if output.trace:
+        if output.trace and len(output.trace.time):
             tables.append(forecast_table(output.trace, engine.channels, scored))
 
     prepare(mission, options.models)
@@ -71,7 +83,17 @@ def backtest(
     return BacktestResult(result.summary, result.alerts, forecasts.with_columns(**times))
 
 
-def _archive(given: Any) -> Archive:
+def _archive(given: Any, options: ReadOptions) -> Archive:
     if isinstance(given, str | PathLike):
-        return open_archive([Path(given)], ReadOptions())
-    return archive_of(given, ReadOptions())
+        return open_archive([Path(given)], options)
+    return archive_of(given, options)
+
+
+def _windows(contacts: Any) -> list[Window] | None:
+    if isinstance(contacts, str | PathLike):
+        return read_contacts(Path(contacts), ReadOptions())
+    if hasattr(contacts, "columns"):
+        if not {"start", "end"} <= set(contacts.columns):
+            raise ForewarnError("contacts: a data frame needs the columns start and end")
+        return contacts_of(zip(contacts["start"], contacts["end"], strict=True))
+    return None if contacts is None else contacts_of(contacts)

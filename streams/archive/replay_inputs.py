@@ -29,7 +29,7 @@ def replay_inputs(
     if mission:
         archive = named_as(archive, mission)
     modes = [i for i, name in enumerate(archive.names) if mission and name in mission.mode_channels]
-    queue = _PredictQueue(archive, predicts, mission) if predicts else None
+    queue = PredictQueue(archive, predicts, mission) if predicts else None
     for batch in archive.batches():
         if modes:
             batch = batch.take(np.lexsort((~np.isin(batch.channel, modes), batch.time)))
@@ -66,7 +66,7 @@ class _Curve:
             yield points[0, new] - self.lead, points[:, max(new - 1, 0) : new + PIECE_POINTS].copy()
 
 
-class _PredictQueue:
+class PredictQueue:
     """Reads a predict archive no further ahead than the telemetry needs."""
 
     def __init__(self, archive: Archive, predicts: Archive, mission: Mission | None) -> None:

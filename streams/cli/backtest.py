@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 from monitor.core.errors import ForewarnError
 from streams.archive.options import ReadOptions
 from streams.cli.options import (
+    ContactsFile,
     Files,
+    NoDumps,
     OptionalMissionFile,
     OptionalModelsFolder,
     PredictFile,
@@ -17,6 +19,8 @@ from streams.cli.reading import reads_archives
 if TYPE_CHECKING:
     from streams.offline.backtest.run import Backtest
 
+MOST_TROUBLES = 5
+_WARM_UP = "Steps of each stretch to leave out of the accuracy after the warm-up."
 _METHODS = "blend, or one expert: adjusted, offset, regression, trend, line, last, cycle, ensemble."
 
 
@@ -30,7 +34,10 @@ def backtest(
     steps: Annotated[str | None, option("steps", "Steps ahead to score [1,3,12,36].")] = None,
     method: Annotated[str, option("method", _METHODS)] = "blend",
     source: Annotated[str, option("source", "The source named in alerts.")] = "backtest",
-    warm_up: Annotated[int, option("warm-up", "Steps of each stretch left unscored.")] = 500,
+    warm_up: Annotated[int, option("warm-up", _WARM_UP)] = 500,
+    contacts: ContactsFile = None,
+    no_dumps: NoDumps = False,
+    no_forecasts: Annotated[bool, option("no-forecasts", "Leave out forecasts.csv.")] = False,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -39,28 +46,35 @@ def backtest(
     from rich.progress import Progress
 
     from streams.archive.reader import open_archive, open_predicts
+    from streams.offline.backtest.contacts import read_contacts
     from streams.offline.backtest.files import Folder
-    from streams.offline.backtest.run import Options, mission_for, run_backtest, steps_for
+    from streams.offline.backtest.options import Options, mission_for, steps_for
+    from streams.offline.backtest.run import run_backtest
     from streams.runtime.compiling import prepare
     from streams.storage.mission_file import load_mission
     from streams.storage.models import load_models
 
-    options = Options(_numbers(steps), method, load_models(models), source, warm_up)
+    windows = read_contacts(contacts, reading) if contacts else None
+    options = Options(
+        _numbers(steps), method, load_models(models), source, warm_up, windows, not no_dumps
+    )
     stated = load_mission(mission) if mission else None
     archive, predicts = open_archive(files, reading), open_predicts(predict, reading)
     chosen = stated or mission_for(archive, options.steps)
-    options.check(chosen)
+    options.check(chosen, archive)
     prepare(chosen, options.models)
     console = Console(stderr=True)
     try:
         with (
-            Folder(out, steps_for(chosen, options.steps)) as folder,
+            Folder(out, steps_for(chosen, options.steps), not no_forecasts) as folder,
             Progress(console=console, transient=True, disable=not console.is_terminal) as progress,
         ):
             task = progress.add_task("Forecasting", total=archive.samples)
             watchers = (
                 folder.add,
-                lambda engine, _: progress.update(task, completed=sum(engine.counts())),
+                lambda _, output: progress.advance(
+                    task, len(output.samples.time) if output.samples else 0
+                ),
             )
             result = run_backtest(archive, predicts, chosen, options, watchers)
             folder.finish(result)
@@ -78,10 +92,10 @@ def _numbers(steps: str | None) -> list[int] | None:
 
 
 def _print(result: "Backtest") -> None:
-    from streams.offline.backtest.digest import score_rows, sentences
+    from streams.offline.backtest.digest import score_rows, sentences, troubles
 
-    if any(share is not None for share in result.summary.coverage):
+    if any(share is not None for share in result.summary.all_forecasts.coverage):
         print("RMSE over the baseline's (the offset baseline; with no predict, the last value)")
         for label, *cells in score_rows(result.summary):
             print(f"  {label:<20}" + "".join(f"{cell:>8}" for cell in cells))
-    print("\n".join(sentences(result)))
+    print("\n".join(sentences(result) + troubles(result.summary, MOST_TROUBLES)))

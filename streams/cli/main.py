@@ -17,6 +17,7 @@ COMMANDS = (
     "demo",
     "inspect",
     "init",
+    "check",
     "backtest",
     "train",
     "predict",

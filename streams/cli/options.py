@@ -43,6 +43,10 @@ Files = Annotated[list[Path], typer.Argument(help="Telemetry archives.", metavar
 MissionFile = Annotated[Path, option("mission", "The mission file.")]
 OptionalMissionFile = Annotated[Path | None, option("mission", "The mission file.")]
 PredictFile = Annotated[Path | None, option("predict", "Predicts: time and a column per channel.")]
+ContactsFile = Annotated[
+    Path | None, option("contacts", "Start and end of each contact: feed samples as they arrived.")
+]
+NoDumps = Annotated[bool, option("no-dumps", "With --contacts: what is not heard never comes.")]
 ModelsFolder = Annotated[Path, option("models", "The folder of trained models.")]
 OptionalModelsFolder = Annotated[Path | None, option("models", "The folder of trained models.")]
 Port = Annotated[int, option("port", "HTTP port.", min=0, max=65535)]

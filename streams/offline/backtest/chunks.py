@@ -1,13 +1,20 @@
 """Regroups the engine's trace by channel, in chunks, so that scoring needs bounded memory."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from monitor.core.arrays import Bools, Ints
+from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.outputs import Trace, joined
+from monitor.intake.grid import JITTER
 
 CHUNK_ROWS = 500_000
+LINE_SAMPLES = 12
+
+_AGES = np.arange(LINE_SAMPLES) - (LINE_SAMPLES - 1) / 2  # newest first, about the middle
 
 
 def rows_of(trace: Trace, rows: Ints | Bools | slice) -> Trace:
@@ -20,36 +27,71 @@ class Chunk:
 
     trace: Trace
     new: Bools
+    names: Sequence[str]
 
-    def pairs(self, steps: int | Ints, warm_up: int) -> tuple[Ints, Ints]:
-        """Rows that issued a forecast after the warm-up, and the new rows that many steps on."""
-        trace = self.trace
-        target = np.flatnonzero(self.new & ~trace.filled & (trace.age - steps > warm_up))
-        issue = target - (steps if isinstance(steps, int) else steps[target])
-        measured = ~trace.filled[issue]
-        return issue[measured], target[measured]
+    def channels(self, rows: Ints) -> Iterator[tuple[str, slice]]:
+        """Each channel among these rising rows, and its part of them."""
+        channel = self.trace.channel[rows]
+        cuts = np.flatnonzero(np.diff(channel, prepend=-1, append=-1)).tolist()
+        return ((self.names[channel[first]], slice(first, end)) for first, end in pairwise(cuts))
+
+    @cached_property
+    def place(self) -> Ints:
+        """How many rows of the same channel come before each."""
+        return _since(np.diff(self.trace.channel, prepend=-1) != 0)
+
+    @cached_property
+    def unbroken(self) -> Ints:
+        """How many of those lead up to it a step at a time, with no gap or change of cadence."""
+        steps = np.diff(self.trace.time, prepend=-np.inf) / self.trace.cadence
+        return _since((self.place == 0) | (np.abs(steps - 1) > 2 * JITTER))
+
+    @cached_property
+    def line(self) -> tuple[Floats, Floats]:
+        """The present level and slope of a line through the last steps; flat if they are few."""
+        actual, enough = self.trace.actual, self.unbroken >= LINE_SAMPLES - 1
+        middle = np.convolve(actual, np.full(LINE_SAMPLES, 1 / LINE_SAMPLES))[: len(actual)]
+        slope = np.convolve(actual, -_AGES / (_AGES**2).sum())[: len(actual)]
+        return np.where(enough, middle + slope * _AGES[-1], actual), np.where(enough, slope, 0.0)
+
+
+def _since(starts: Bools) -> Ints:
+    rows = np.arange(len(starts))
+    return rows - np.maximum.accumulate(np.where(starts, rows, 0))
+
+
+class Traces:
+    """Gathers small traces until they are worth handling."""
+
+    def __init__(self, enough: int) -> None:
+        self._enough, self._rows = enough, 0
+        self._parts: list[Trace] = []
+
+    def add(self, trace: Trace) -> bool:
+        """Says if there is enough. Each trace's arrays take the memory of some fifty rows."""
+        if len(trace.time):
+            self._parts.append(trace)
+            self._rows += len(trace.time) + 50
+        return self._rows >= self._enough
+
+    def take(self) -> Trace | None:
+        parts, self._parts, self._rows = self._parts, [], 0
+        return joined(parts) if parts else None
 
 
 class Chunker:
     def __init__(self, overlap: int) -> None:
-        self._overlap = overlap
+        self._overlap, self._waiting = overlap, Traces(CHUNK_ROWS)
         self._tail: list[Trace] = []
-        self._waiting: list[Trace] = []
-        self._waiting_rows = 0
+        self.add = self._waiting.add
 
-    def add(self, trace: Trace) -> Chunk | None:
-        self._waiting.append(trace)
-        self._waiting_rows += len(trace.time)
-        return self.flush() if self._waiting_rows >= CHUNK_ROWS else None
-
-    def flush(self) -> Chunk | None:
-        if not self._waiting_rows:
+    def flush(self, names: Sequence[str]) -> Chunk | None:
+        if not (trace := self._waiting.take()):
             return None
-        trace = joined(self._tail + self._waiting)
+        count, trace = len(trace.time), joined([*self._tail, trace])
         order = np.argsort(trace.channel, kind="stable")
-        chunk = Chunk(rows_of(trace, order), order >= len(order) - self._waiting_rows)
+        chunk = Chunk(rows_of(trace, order), order >= len(order) - count, names)
         channel = chunk.trace.channel
         from_end = channel.searchsorted(channel, "right") - np.arange(len(channel))
         self._tail = [rows_of(chunk.trace, from_end <= self._overlap)]
-        self._waiting, self._waiting_rows = [], 0
         return chunk

@@ -1,156 +1,133 @@
-"""Finds the real crossings, and scores warnings and probabilities against them."""
+"""Scores the engine's warnings and trend notices, and the sweep's, against every episode."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from monitor.core.alert import Alert
-from monitor.core.arrays import Bools, Floats, Ints
-from monitor.core.outputs import BOUNDS
-from monitor.core.times import seconds_of
-from monitor.limits.schema import SIGNS
+from monitor.core.arrays import Floats
+from monitor.mission import Mission
+from streams.archive.infer import cadence_of
 from streams.offline.backtest.chunks import Chunk
-from streams.offline.backtest.summary import Reliability, WarningScore
+from streams.offline.backtest.episodes import Limit, Score, Spans, merged, score, warning_spans
+from streams.offline.backtest.summary import CurvePoint, Outcomes, WarningScore
+from streams.offline.backtest.sweep import Sweep
+from streams.offline.backtest.truth import Truth
 
-INSIDE_BEFORE = 12  # samples inside a limit, after which passing it is a crossing
-LEAD_STEPS = 3  # by which a warning must come first
-BINS = 10
-_SLACK = 1e-3  # steps; alert times are rounded
-
-Limit = tuple[int, int]  # the channel's row, and the place among BOUNDS
+_OPENING = 5000  # samples
 
 
-class WarningSpan(NamedTuple):
-    raised: float
-    cleared: float
+class Cadences:
+    """How long each channel's step was, at any time."""
 
+    def __init__(self, truth: Truth, mission: Mission) -> None:
+        self._truth, self._mission = truth, mission
+        self._changes: dict[str, list[tuple[float, float]]] = defaultdict(list)
 
-@dataclass
-class Truth:
-    """What one channel did about one limit."""
-
-    cadence: float
-    horizon: int
-    crossings: list[float] = field(default_factory=list)
-    # The first and last times of each run of samples past the limit, or of steps that are scored.
-    beyond: list[tuple[float, float]] = field(default_factory=list)
-    scored: list[tuple[float, float]] = field(default_factory=list)
-
-
-def _runs(flags: Bools, channel: Ints) -> Iterable[tuple[int, int]]:
-    joined = flags[1:] & flags[:-1] & (channel[1:] == channel[:-1])
-    firsts, lasts = flags & ~np.r_[False, joined], flags & ~np.r_[joined, False]
-    return zip(np.flatnonzero(firsts).tolist(), np.flatnonzero(lasts).tolist(), strict=True)
-
-
-class CrossingScorer:
-    def __init__(self, warm_up: int) -> None:
-        self._warm_up = warm_up
-        self.truths: dict[Limit, Truth] = {}
-        self._bins = np.zeros((4, BINS))  # forecasts, probability, outcomes, squared error
-
-    def add(self, chunk: Chunk, horizons: Ints) -> None:
-        """`horizons` is by channel."""
+    def add(self, chunk: Chunk) -> None:
         trace = chunk.trace
-        for bound, sign in enumerate(SIGNS):
-            limited = ~np.isnan(trace.limit[:, bound])
-            if not limited.any():
-                continue
-            beyond = sign * (trace.actual - trace.limit[:, bound]) > 0
-            so_far = np.cumsum(beyond)
-            scored = chunk.new & limited & (trace.age > self._warm_up)
+        changed = (chunk.place == 0) | (trace.cadence != np.roll(trace.cadence, 1))
+        for row in np.flatnonzero(chunk.new & changed).tolist():
+            self._changes[chunk.names[trace.channel[row]]] += [
+                (trace.time[row], trace.cadence[row])
+            ]
 
-            def truth(row: int, bound: int = bound) -> Truth:
-                channel = int(trace.channel[row])
-                blank = Truth(float(trace.cadence[row]), int(horizons[channel]))
-                return self.truths.setdefault((channel, bound), blank)
+    def at(self, name: str, times: Floats) -> Floats:
+        if not self._changes[name]:  # the engine never took a step
+            opening = self._truth.series(name)[0][:_OPENING]
+            self._changes[name] = [
+                (0, self._mission.channel(name).cadence or cadence_of(opening) or 1)
+            ]
+        since, cadence = np.array(self._changes[name], np.float64).T
+        return np.asarray(cadence[(since.searchsorted(times, "right") - 1).clip(0)])
 
-            for first, last in _runs(scored, trace.channel):
-                truth(first).scored.append((trace.issued[first], trace.issued[last]))
-            for first, last in _runs(beyond & chunk.new, trace.channel):
-                truth(first).beyond.append((trace.issued[first], trace.issued[last]))
-                if scored[first] and so_far[first] - so_far[first - 1 - INSIDE_BEFORE] == 1:
-                    truth(first).crossings.append(trace.issued[first])
 
-            issue, target = chunk.pairs(horizons[trace.channel], self._warm_up)
-            # Only where the next sample past the limit would count as a crossing.
-            asked = (
-                limited[issue]
-                & trace.ready[issue]
-                & (so_far[issue] == so_far[issue - INSIDE_BEFORE])
+class Crossings:
+    """Made once the engine has finished."""
+
+    def __init__(
+        self, truth: Truth, mission: Mission, cadences: Cadences, alerts: list[Alert]
+    ) -> None:
+        self._mission, self._cadences, self._alerts = mission, cadences, alerts
+        self._episodes = {
+            limit: merged(runs, self._horizon(limit[0], runs.start))
+            for limit, runs in truth.runs.items()
+        }
+        self._warnings = warning_spans(alerts)
+
+    @cached_property
+    def warnings(self) -> dict[Limit, Score]:
+        return self._scores(self._warnings)
+
+    @cached_property
+    def trends(self) -> dict[Limit, Score]:
+        return self._scores(self._notices)
+
+    def first_crossings(self) -> dict[Limit, Score]:
+        """The first episode of each limit, and its notice of either kind."""
+        scores = {}
+        for limit, episodes in self._episodes.items():
+            first, notices = Spans(episodes.start[:1], episodes.end[:1]), self._notices.get(limit)
+            spans = [*zip(*self._warnings[limit], strict=True), *zip(*notices or (), strict=True)]
+            before = Spans.of(span for span in spans if span[0] < first.start[0])
+            scores[limit] = self._score(limit, before, first)
+        return scores
+
+    def curve(self, sweep: Sweep, forecaster: str) -> dict[float, Score]:
+        """Over all limits, by setting."""
+        settings = sweep.settings(forecaster)
+        scores: list[list[Score]] = [[] for _ in settings]
+        for limit in sorted(sweep.limits() | self._episodes.keys()):
+            found = [self._score(limit, spans) for spans in sweep.warnings(forecaster, limit)]
+            silent = self._score(limit, Spans.of())
+            for place, each in enumerate(scores):
+                each.append(found[place] if place < len(found) else silent)
+        return dict(sorted(zip(settings, map(total, scores), strict=True)))
+
+    @cached_property
+    def _notices(self) -> dict[Limit, Spans]:
+        """A trend notice that gives way to a warning stands for as long as that does."""
+        notices = {}
+        for limit, trends in warning_spans(self._alerts, "trend").items():
+            raised, cleared = self._warnings[limit]
+            step = self._cadences.at(limit[0], trends.end)
+            latest = raised.searchsorted(trends.end + step, "right")
+            notices[limit] = Spans(
+                trends.start, np.fmax(trends.end, np.r_[np.nan, cleared][latest])
             )
-            issue, target = issue[asked], target[asked]
-            self._add_probabilities(trace.probability[issue, bound], so_far[target] > so_far[issue])
+        return notices
 
-    def _add_probabilities(self, probability: Floats, came: Bools) -> None:
-        bins = np.minimum((probability * BINS).astype(int), BINS - 1)
-        for row, weights in enumerate((None, probability, came, (probability - came) ** 2)):
-            self._bins[row] += np.bincount(bins, weights, BINS)
+    def _scores(self, spans: Mapping[Limit, Spans]) -> dict[Limit, Score]:
+        limits = sorted(spans.keys() | self._episodes.keys())
+        return {limit: self._score(limit, spans.get(limit) or Spans.of()) for limit in limits}
 
-    def brier(self) -> tuple[float | None, float | None]:
-        """The Brier score, and that of always giving the base rate."""
-        count, _, came, squared = self._bins.sum(axis=1).tolist()
-        return (squared / count, came / count * (1 - came / count)) if count else (None, None)
+    def _score(self, limit: Limit, spans: Spans, episodes: Spans | None = None) -> Score:
+        name, episodes = limit[0], episodes or self._episodes.get(limit) or Spans.of()
+        step = self._cadences.at(name, episodes.start)
+        return score(episodes, spans, step, self._horizon(name, spans.start))
 
-    def reliability(self) -> list[Reliability]:
-        return [
-            Reliability(probability / count, came / count, int(count))
-            for count, probability, came, _ in self._bins.T.tolist()
-            if count
-        ]
+    def _horizon(self, name: str, times: Floats) -> Floats:
+        return self._mission.channel(name).horizon * self._cadences.at(name, times)
 
 
-def warning_spans(
-    alerts: Iterable[Alert], channels: Sequence[str]
-) -> dict[Limit, list[WarningSpan]]:
-    rows = {name: row for row, name in enumerate(channels)}
-    spans = defaultdict(list)
-    for alert in alerts:
-        if alert.kind == "predicted_crossing" and alert.state == "cleared" and alert.side:
-            limit = rows[alert.channel], BOUNDS.index((alert.level, alert.side))
-            spans[limit].append(WarningSpan(seconds_of(alert.raised), seconds_of(alert.time)))
-    return spans
+def total(scores: Iterable[Score]) -> Score:
+    return sum(scores, Score())
 
 
-def score_warnings(
-    truths: Mapping[Limit, Truth],
-    spans: Mapping[Limit, list[WarningSpan]],
-    level: str | None = None,
-) -> WarningScore:
-    crossings = warnings = true = 0
-    leads: list[tuple[float, float]] = []  # seconds, steps
-    for limit, truth in truths.items():
-        if level not in (None, BOUNDS[limit[1]][0]):
-            continue
-        raised, cleared = np.reshape(spans.get(limit, []), (-1, 2)).T
-        slack = _SLACK * truth.cadence
-        crossings += len(truth.crossings)
-        for time in truth.crossings:
-            latest = raised.searchsorted(time - LEAD_STEPS * truth.cadence + slack) - 1
-            if latest >= 0 and cleared[latest] >= time - slack:
-                leads.append((time - raised[latest], (time - raised[latest]) / truth.cadence))
-        counted = _overlaps(truth.scored, raised - slack, raised + slack)
-        until = np.maximum(cleared, raised + truth.horizon * truth.cadence)
-        warnings += int(counted.sum())
-        true += int((counted & _overlaps(truth.beyond, raised - slack, until + slack)).sum())
-    seconds, steps = np.median(leads, axis=0).round(3).tolist() if leads else (None, None)
+def warning_score(scores: Iterable[Score]) -> WarningScore:
+    found = total(scores)
     return WarningScore(
-        crossings=crossings,
-        warned=len(leads),
-        warnings=warnings,
-        true=true,
-        share_warned=len(leads) / crossings if crossings else None,
-        share_true=true / warnings if warnings else None,
-        median_lead_steps=steps,
-        median_lead_seconds=seconds,
-        lead_seconds=[round(float(lead), 3) for lead, _ in leads],
+        **_fields(found), lead_seconds=list(found.lead_seconds), inside=found.inside
     )
 
 
-def _overlaps(spans: list[tuple[float, float]], starts: Floats, ends: Floats) -> Bools:
-    """Whether each interval touches any of the ordered spans."""
-    firsts, lasts = np.reshape(spans, (-1, 2)).T
-    return np.asarray(firsts.searchsorted(ends, "right") > lasts.searchsorted(starts, "left"))
+def curve_point(setting: float, found: Score) -> CurvePoint:
+    return CurvePoint(**_fields(found), setting=setting)
+
+
+def _fields(found: Score) -> dict[str, Any]:
+    shared = [name for name in Outcomes.__struct_fields__ if name != "crossings"]
+    return {"crossings": found.episodes} | {name: getattr(found, name) for name in shared}

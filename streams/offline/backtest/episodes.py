@@ -13,20 +13,21 @@ Score(episodes=1, warnings=1, true=1, inside=0, lead_seconds=(5.0,), lead_steps=
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from monitor.core.alert import Alert
-from monitor.core.arrays import Bools, Floats
+from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.outputs import BOUNDS
 from monitor.core.times import seconds_of
 
 LEAD_STEPS = 3  # by which a warning must come first
-PATIENCE = 3  # samples in a row without cause, after which a baseline withdraws its warning
+PATIENCE = 12  # samples in a row without cause, after which a baseline withdraws its warning
 _SLACK = 1e-3  # steps; alert times are rounded
 
 Limit = tuple[str, int]  # the channel, and the place among BOUNDS
+Setting = TypeVar("Setting", int, float)
 
 
 class Spans(NamedTuple):
@@ -102,14 +103,15 @@ def episodes_of(times: Floats, beyond: Bools, horizon: float) -> Spans:
 
 def warning_spans(alerts: Iterable[Alert], kind: str = "predicted_crossing") -> dict[Limit, Spans]:
     """When each alert of this kind was open. One that was never cleared is open for ever."""
-    lives: dict[Limit, dict[str, tuple[float, float]]] = defaultdict(dict)
-    for event in alerts:
-        if event.kind == kind and event.side and event.state in ("raised", "cleared"):
+    events = [event for event in alerts if event.kind == kind]
+    ends = {event.alert: seconds_of(event.time) for event in events if event.state == "cleared"}
+    lives: dict[Limit, list[tuple[float, float]]] = defaultdict(list)
+    for event in events:
+        if event.state == "raised" and event.side:
             level = event.evidence.get("limit_level", event.level)
             bound = BOUNDS.index((level if level != "info" else "warning", event.side))
-            end = seconds_of(event.time) if event.state == "cleared" else np.inf
-            lives[event.channel, bound][event.alert] = seconds_of(event.raised), end
-    return defaultdict(Spans.of, {limit: Spans.of(each.values()) for limit, each in lives.items()})
+            lives[event.channel, bound] += [(seconds_of(event.time), ends.get(event.alert, np.inf))]
+    return defaultdict(Spans.of, {limit: Spans.of(each) for limit, each in lives.items()})
 
 
 def score(episodes: Spans, warnings: Spans, step: float | Floats, horizon: float | Floats) -> Score:
@@ -141,14 +143,24 @@ def score(episodes: Spans, warnings: Spans, step: float | Floats, horizon: float
 
 
 def predicted_rise(
-    times: Floats, predict: tuple[Floats, Floats], step: float, steps: int
+    times: Floats, predict: tuple[Floats, Floats], step: float | Floats, steps: int | Ints
 ) -> Floats:
     """The most that the predict rises within 1, 2, ... `steps` steps, a row for each time.
 
-    Added to the values, a column is the peak of the offset baseline at that look-ahead.
+    Added to the values, a column is the peak of the offset baseline at that look-ahead. `steps`
+    may instead list the look-aheads, and `step` may be given for each time.
     """
-    ahead = np.interp(times[:, None] + step * np.arange(steps + 1), *predict, np.nan, np.nan)
-    return np.maximum.accumulate(np.nan_to_num(ahead - ahead[:, :1]), axis=1)[:, 1:]
+    counts = np.r_[0, steps] if isinstance(steps, np.ndarray) else np.arange(steps + 1)
+    ahead = np.interp(times + step * counts[:, None], *predict, np.nan, np.nan)
+    return np.maximum.accumulate(np.nan_to_num(ahead - ahead[0]))[1:].T
+
+
+def spans_between(times: Floats, raises: Bools, clears: Bools) -> Spans:
+    """Warnings that are raised and cleared at these samples. Where both are set, it clears."""
+    telling = raises | clears
+    edges = np.flatnonzero(np.diff(~clears[telling], prepend=False, append=False))
+    times = np.append(times[telling], np.inf)
+    return Spans(times[edges[::2]], times[edges[1::2]])
 
 
 def baseline_warnings(times: Floats, peaks: Floats, limit: float, hysteresis: float = 0) -> Spans:
@@ -157,14 +169,11 @@ def baseline_warnings(times: Floats, peaks: Floats, limit: float, hysteresis: fl
     It must be inside by `hysteresis`, for PATIENCE samples in a row.
     """
     rows = np.arange(len(times))
-    last_past = np.maximum.accumulate(np.where(peaks > limit, rows, -1))
     last_near = np.maximum.accumulate(np.where(peaks > limit - hysteresis, rows, -PATIENCE))
-    last_calm = np.maximum.accumulate(np.where(rows - last_near >= PATIENCE, rows, -1))
-    edges = np.flatnonzero(np.diff(last_past > last_calm, prepend=False, append=False))
-    return Spans(times[edges[::2]], np.r_[times, np.inf][edges[1::2]])
+    return spans_between(times, peaks > limit, rows - last_near >= PATIENCE)
 
 
-def at_equal_lead(scores: Mapping[int, Score], lead_steps: float) -> int | None:
+def at_equal_lead(scores: Mapping[Setting, Score], lead_steps: float) -> Setting | None:
     """Of a baseline's scores by look-ahead, the one whose median lead is nearest to this.
 
     Of those equally near, its best. None if the baseline never warned in time.

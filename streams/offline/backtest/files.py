@@ -13,10 +13,13 @@ from monitor.core.arrays import Floats
 from monitor.core.outputs import Output, Trace
 from monitor.engine import Engine
 from streams.archive.cells import text_cell
+from streams.offline.backtest.chunks import Traces
 from streams.offline.backtest.report import write_report
 from streams.offline.backtest.run import Backtest
 from streams.sinks.library.store import LIBRARY_FILE, Library
 
+WRITTEN_ROWS = 20_000  # of the trace, at least
+FORECASTS_FILE = "forecasts.csv"
 FORECAST_COLUMNS = ("channel", "issued", "step", "time", "value", "low", "high")
 
 
@@ -48,35 +51,44 @@ def _as_text(seconds: pl.Series) -> pl.Series:
 class Folder:
     """Writes forecasts and cycles as they come, and the rest at the end."""
 
-    def __init__(self, path: Path, steps: Sequence[int]) -> None:
-        self._path, self._steps = path, steps
-        self._open = ExitStack()
+    def __init__(self, path: Path, steps: Sequence[int], forecasts: bool = True) -> None:
+        self._path, self._steps, self._wants_forecasts = path, steps, forecasts
+        self._open, self._waiting = ExitStack(), Traces(WRITTEN_ROWS)
+        self._names: Sequence[str] = ()
         self._library: Library | None = None
 
     def __enter__(self) -> Self:
         self._path.mkdir(parents=True, exist_ok=True)
         (self._path / LIBRARY_FILE).unlink(missing_ok=True)
-        self._forecasts = self._open.enter_context((self._path / "forecasts.csv").open("wb"))
-        self._forecasts.write(",".join(FORECAST_COLUMNS).encode() + b"\n")
+        if self._wants_forecasts:
+            self._forecasts = self._open.enter_context((self._path / FORECASTS_FILE).open("wb"))
+            self._forecasts.write(",".join(FORECAST_COLUMNS).encode() + b"\n")
+        else:  # an earlier backtest's would pass for this one's
+            (self._path / FORECASTS_FILE).unlink(missing_ok=True)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._open.close()
 
     def add(self, engine: Engine, output: Output) -> None:
-        if output.trace:
-            names = [text_cell(name) for name in engine.channels]
-            table = forecast_table(output.trace, names, self._steps)
-            table = table.with_columns(
-                issued=_as_text(table["issued"]), time=_as_text(table["time"])
-            )
-            table.write_csv(self._forecasts, include_header=False)
+        self._names = engine.channels
+        if output.trace and self._wants_forecasts and self._waiting.add(output.trace):
+            self._write_forecasts()
         if output.records:
             if self._library is None:
                 self._library = self._open.enter_context(Library(self._path / LIBRARY_FILE))
             self._library.add(engine.source, output.records)
 
+    def _write_forecasts(self) -> None:
+        if trace := self._waiting.take():
+            table = forecast_table(trace, [text_cell(name) for name in self._names], self._steps)
+            table = table.with_columns(
+                issued=_as_text(table["issued"]), time=_as_text(table["time"])
+            )
+            table.write_csv(self._forecasts, include_header=False)
+
     def finish(self, backtest: Backtest) -> None:
+        self._write_forecasts()
         (self._path / "alerts.jsonl").write_bytes(
             msgspec.json.Encoder().encode_lines(backtest.alerts)
         )

@@ -10,16 +10,22 @@ import numpy as np
 from monitor.core.alert import Alert
 from monitor.core.outputs import ChannelStatus
 from monitor.core.times import iso
-from streams.offline.backtest.chart_data import COLUMNS, ChartData
+from streams.offline.backtest.accuracy import geometric_mean
+from streams.offline.backtest.chart_data import COLUMNS, MOST_POINTS, ChartData, outline
 from streams.offline.backtest.diagnostics import diagnose
-from streams.offline.backtest.digest import NAMES, score_rows, sentences
+from streams.offline.backtest.digest import NAMES, score_rows, sentences, troubles
 from streams.offline.backtest.run import Backtest
+from streams.offline.backtest.summary import ChannelSummary, Summary
 from streams.offline.patterns.report import report_section
 from streams.offline.reports.page import Html, embedded, json_script, markup, page, table, tag
 from streams.sinks.library.store import Library
 
 MOST_CHANNELS = 100
+MOST_RANKED = 1000
+MOST_TROUBLES = 10
+MOST_SAMPLES = 100_000  # over all charts of raw samples
 MOST_ALERTS = 500  # for each channel
+_SCRIPTS = ("report.js", "overview.js")
 _STATIC = Path(__file__).with_name("static")
 
 
@@ -27,11 +33,12 @@ def write_report(path: Path, backtest: Backtest, library: Library | None) -> Non
     heads, *scores = score_rows(backtest.summary)
     body = Template((_STATIC / "report.html").read_text("utf-8")).substitute(
         sentences=markup(*(tag("li", sentence) for sentence in sentences(backtest))),
+        troubles=markup(*(tag("li", each) for each in troubles(backtest.summary, MOST_TROUBLES))),
         scores=table(heads, scores),
         step=backtest.charted_step,
     )
     patterns = report_section(library) if library else Html()
-    scripts = json_script("data", _data(backtest)), embedded(_STATIC / "report.js")
+    scripts = json_script("data", _data(backtest)), *(embedded(_STATIC / name) for name in _SCRIPTS)
     path.write_text(page("Forewarn backtest", Html(body), patterns, *scripts, plotly=True), "utf-8")
 
 
@@ -39,26 +46,64 @@ def _data(backtest: Backtest) -> dict[str, Any]:
     lives: dict[str, dict[str, dict[str, Alert]]] = defaultdict(lambda: defaultdict(dict))
     for event in backtest.alerts:
         lives[event.channel][event.alert][event.state] = event
-    ranked = sorted(backtest.charts, key=lambda name: -len(lives[name]))
     summary = backtest.summary
+    ranked = sorted(summary.channels, key=lambda n: _badness(summary.channels[n]), reverse=True)
+    charted = [name for name in ranked if name in backtest.charts][:MOST_CHANNELS]
+    points = min(MOST_SAMPLES // max(len(charted), 1), MOST_POINTS // 4)
+    remedies = {advice.channel: advice.key for advice in reversed(summary.advice)}
     return {
         "names": NAMES,
         "steps": summary.steps,
-        "leadSeconds": summary.warnings.lead_seconds,
         "reliability": summary.reliability,
+        "warnings": summary.warnings,
+        "curves": summary.curves,
+        "baselines": summary.baselines,
+        "ranking": [_ranked(summary, name, remedies.get(name)) for name in ranked[:MOST_RANKED]],
         "channelCount": len(summary.channels),
         "channels": [
             {
                 "status": backtest.statuses[name],
-                "accuracy": summary.channels[name],
+                "accuracy": summary.channels[name].all_forecasts,
+                "samples": _samples(backtest, name, points),
                 "curves": _curves(backtest.charts[name]),
                 "diagnostics": diagnose(backtest.charts[name].errors),
                 "membersTable": str(_members(backtest.statuses[name])),
                 **_alerts(list(lives[name].values())),
             }
-            for name in ranked[:MOST_CHANNELS]
+            for name in charted
         ],
     }
+
+
+def _badness(channel: ChannelSummary) -> tuple[float, ...]:
+    warnings = channel.warnings
+    mistakes = warnings.crossings - warnings.warned + warnings.warnings - warnings.true
+    return mistakes, sum(channel.events.values()), geometric_mean(channel.all_forecasts.ratio) or 0
+
+
+def _ranked(summary: Summary, name: str, key: str | None) -> dict[str, Any]:
+    channel, obstacle = summary.channels[name], summary.cannot_warn.get(name)
+    warnings = channel.warnings
+    return {
+        "name": name,
+        "crossings": warnings.crossings,
+        "missed": warnings.crossings - warnings.warned,
+        "false": warnings.warnings - warnings.true,
+        "lead": warnings.median_lead_seconds,
+        "alerts": sum(channel.events.values()) / summary.days if summary.days else None,
+        "ratio": geometric_mean(channel.all_forecasts.ratio),
+        "scored": channel.extent.share_scored,
+        "note": f"Cannot warn. {obstacle.reason}" if obstacle else f"Try {key}" if key else "",
+    }
+
+
+def _samples(backtest: Backtest, name: str, points: int) -> dict[str, list[float]] | None:
+    """The raw samples, where the steps do not show them: they came faster, or were not heard."""
+    extent = backtest.summary.channels[name].extent
+    if extent.samples <= 1.05 * extent.steps:
+        return None
+    times, values = outline(backtest.truth, name, points).T
+    return {"time": (1000 * times).round().tolist(), "value": values.tolist()}
 
 
 def _alerts(lives: list[dict[str, Alert]]) -> dict[str, Any]:

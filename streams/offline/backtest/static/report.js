@@ -5,6 +5,8 @@ const LEVELS = { warning: "#d98a00", critical: "#d0342c" };
 const FORECASTERS = { forecast: BLUE, offset: INK, predict: GREY, straight_line: "#8d5fd3", last_value: "#2a9d8f" };
 const MARKS = {
   predicted_crossing: ["Warning raised", "triangle-up", LEVELS.warning],
+  trend: ["Trend notice", "triangle-up-open", BLUE],
+  stuck: ["Stuck", "line-ew-open", INK],
   limit: ["Limit passed", "x", LEVELS.critical],
   predict_diverged: ["Predict diverged", "diamond", "#8d5fd3"],
   drift: ["Drift", "square", "#2a9d8f"],
@@ -26,7 +28,7 @@ function draw(target, traces, layout = {}) {
   Plotly.newPlot(target, traces, { ...frame, ...layout }, { responsive: true, displayModeBar: false });
 }
 
-function drawTimeline({ curves, alerts }) {
+function drawTimeline({ curves, alerts, samples }) {
   const x = curves.time.map(utc);
   const line = (key, name, style, more = {}) =>
     (curves[key] ? [{ x, y: curves[key], name, mode: "lines", line: style, ...more }] : []);
@@ -42,6 +44,9 @@ function drawTimeline({ curves, alerts }) {
     };
   });
   draw("timeline", [
+    ...(samples ? [{
+      x: samples.time.map(utc), y: samples.value, name: "All samples", mode: "markers", marker: { color: GREY, size: 2.5 },
+    }] : []),
     band(curves, x),
     ...line("predict", "Predict", { color: GREY, width: 1, dash: "dot" }),
     ...line("forecast", "Forecast", { color: BLUE, width: 1 }),
@@ -141,22 +146,7 @@ function showChannel(channel) {
   showAlerts(channel);
 }
 
-function showWarnings() {
-  find("#warnings").hidden = !data.reliability.length;
-  draw("leads", [{ x: data.leadSeconds.map((s) => s / 60), type: "histogram", nbinsx: 30, marker: { color: BLUE } }],
-    { xaxis: { title: { text: "minutes" }, rangemode: "tozero" }, yaxis: { title: { text: "crossings" } }, bargap: 0.05 });
-  const axis = (text) => ({ title: { text }, range: [-0.03, 1.03], tickformat: ".0%" });
-  draw("reliability", [
-    { x: [0, 1], y: [0, 1], mode: "lines", line: { color: GREY, dash: "dot" }, hoverinfo: "skip" },
-    {
-      x: data.reliability.map((bin) => bin.probability), y: data.reliability.map((bin) => bin.observed),
-      text: data.reliability.map((bin) => `${bin.forecasts} forecasts`), mode: "lines+markers", line: { color: BLUE },
-    },
-  ], { xaxis: axis("probability given"), yaxis: axis("share that crossed") });
-}
-
 find("#channel").append(...data.channels.map(({ status }) => element("option", status.channel)));
 find("#channel").addEventListener("change", ({ target }) => showChannel(data.channels[target.selectedIndex]));
 find("#channel-section").hidden = !data.channels.length;
 if (data.channels.length) showChannel(data.channels[0]);
-showWarnings();

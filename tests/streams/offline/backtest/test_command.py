@@ -37,7 +37,8 @@ def test_it_prints_a_short_table(folder):
     assert lines[1].split() == ["Steps", "ahead", "1", "12"]
     assert lines[2].split()[0] == "Forewarn"
     assert "Channels: 4. Samples: 3,600 used." in lines
-    assert len(lines) < 16
+    assert any(line.startswith("Offset baseline at equal lead") for line in lines)
+    assert len(lines) < 24
 
 
 def test_forecasts_csv(folder):
@@ -66,7 +67,7 @@ def test_the_report_draws_offline_zooms_and_keeps_names_as_text(folder, page):
     page.select_option("#channel", label=NAMES[0])
     for name in ("Telemetry", "Predict", "Forecast", "90% band", "Warning raised"):
         expect(page.locator("#timeline .legend")).to_contain_text(name)
-    for chart in ("errors", "histogram", "autocorrelation", "leads", "reliability"):
+    for chart in ("errors", "histogram", "autocorrelation", "leads", "reliability", "trade"):
         assert page.locator(f"#{chart} .point").count() > 0
     expect(page.locator("#patterns")).to_contain_text("=1+1")
     assert page.locator("img, i, b").count() == 0
@@ -75,6 +76,30 @@ def test_the_report_draws_offline_zooms_and_keeps_names_as_text(folder, page):
     whole = page.evaluate(shown)
     page.locator("#alerts td").last.click()
     assert page.evaluate(shown)[0] > whole[0]
+
+
+def test_the_report_ranks_the_channels_and_leads_to_each(folder, page):
+    page.goto((folder / "out" / "report.html").as_uri())
+    for name in ("Forewarn", "Offset baseline", "Straight line", "As raised"):
+        expect(page.locator("#warned-by-lead .legend")).to_contain_text(name)
+    page.get_by_role("button", name="RMSE ratio").click()
+    ratios = page.locator("#ranking td:nth-child(7)").all_text_contents()
+    assert ratios == sorted(ratios, reverse=True)
+    names = page.locator("#ranking td button")
+    assert sorted(names.all_text_contents()) == sorted(NAMES)
+    names.last.click()
+    expect(page.locator("#channel")).to_have_value(NAMES[0])  # the one with a predict does best
+
+
+def test_forecasts_can_be_left_out(folder, tmp_path):
+    (tmp_path / "forecasts.csv").write_text("from an earlier backtest")
+    options = ["--out", tmp_path, "--no-forecasts"]
+    forewarn("backtest", "telemetry.csv", *options, cwd=folder).check_returncode()
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "alerts.jsonl",
+        "report.html",
+        "summary.json",
+    }
 
 
 def test_a_long_archive_is_charted_with_fewer_points_and_all_its_excursions(tmp_path, page):
@@ -113,6 +138,8 @@ def test_an_archive_too_short_to_forecast_still_gets_its_files(tmp_path, page):
     [
         (["--steps", "1,x"], "--steps '1,x': give whole numbers"),
         (["--steps", "99", "--mission", "mission.toml"], "longest horizon, 36"),
+        (["--no-dumps"], "--no-dumps needs --contacts"),
+        (["--contacts", "predict.csv"], "needs two columns of times, start and end"),
         (["--method", "ensemble"], "needs `ensemble = { ... }`"),
         (["--out", "telemetry.csv/out"], "cannot write to telemetry.csv/out"),
     ],

@@ -60,9 +60,9 @@ def test_it_agrees_with_the_definitions_read_word_for_word():
 
 
 def test_a_baseline_holds_its_warning_through_a_brief_dip():
-    peaks = np.isin(TIMES, [10, 13, 30, 199]) + 0.8 * (TIMES == 32)
-    assert pairs(baseline_warnings(TIMES, peaks, 0.9)) == [(10, 16), (30, 33), (199, np.inf)]
-    assert pairs(baseline_warnings(TIMES, peaks, 0.9, hysteresis=0.2))[1] == (30, 35)
+    peaks = np.isin(TIMES, [10, 22, 50, 199]) + 0.8 * (TIMES == 52)
+    assert pairs(baseline_warnings(TIMES, peaks, 0.9)) == [(10, 34), (50, 62), (199, np.inf)]
+    assert pairs(baseline_warnings(TIMES, peaks, 0.9, hysteresis=0.2))[1] == (50, 64)
 
 
 def test_the_offset_baseline_is_matched_by_its_median_lead():

@@ -7,23 +7,37 @@ from statsmodels.tsa.stattools import acf, q_stat
 
 import forewarn
 from streams.offline.backtest import chunks, run
-from streams.offline.backtest.crossings import Truth, WarningSpan, score_warnings
+from streams.offline.backtest.accuracy import mean_ratio
 from streams.offline.backtest.diagnostics import diagnose
-from tests.support.channels import CADENCE, at, noise, plan
+from streams.offline.backtest.episodes import (
+    Score,
+    baseline_warnings,
+    episodes_of,
+    predicted_rise,
+    score,
+    warning_spans,
+)
+from streams.offline.backtest.summary import Accuracy
+from tests.support.channels import CADENCE, at, noise, plan, rmse
 
 MISSION = forewarn.parse_mission("""
 [defaults]
 cadence = "10s"
 limits = { warning_high = 25.5 }
 """)
+HORIZON = 36 * CADENCE
 STEPS = np.r_[0:1500, 5000:6200]
 AGE = np.r_[1:1501, 1:1201]
 VALUES = {"a": plan(STEPS - 4) + noise(2700), "b": plan(STEPS * 1.1) + noise(2700, seed=1)}
 
 
+def backtest_of(times, predict=None, **values):
+    return forewarn.backtest(pl.DataFrame({"time": times, **values}), MISSION, predict=predict)
+
+
 def backtested():
     predict = pl.DataFrame({"time": at(range(6300)), "a": plan(range(6300))})
-    return forewarn.backtest(pl.DataFrame({"time": at(STEPS), **VALUES}), MISSION, predict=predict)
+    return backtest_of(at(STEPS), predict, **VALUES)
 
 
 @pytest.fixture(scope="module")
@@ -60,40 +74,111 @@ def test_accuracy_and_coverage(result, name, column, step):
     assert scored.coverage[column] == pytest.approx(inside.mean())
 
 
-def test_crossings_are_counted_after_twelve_samples_inside(result):
-    expected = sum(
-        AGE[i] > 500 and values[i] > 25.5 >= values[i - 12 : i].max()
-        for values in VALUES.values()
-        for i in range(12, 2700)
-    )
-    assert result.summary.warnings.crossings == expected > 10
+def test_every_forecast_is_scored_beside_those_after_the_warm_up(result):
+    own = result.forecasts.filter(channel="b", step=3)
+    outcome = dict(zip(at(STEPS), VALUES["b"], strict=True))
+    pairs = zip(own["time"].dt.epoch("s"), own["value"], strict=True)
+    errors = [value - outcome[time] for time, value in pairs if time in outcome]
+    channel = result.summary.channels["b"]
+    assert channel.all_forecasts.scored[1] == len(errors) > channel.scored[1] + 900
+    assert channel.all_forecasts.rmse["forecast"][1] == pytest.approx(rmse(np.array(errors)))
+    assert channel.extent.share_scored == pytest.approx((2700 - 24 - 2) / 2700)
+
+
+def episodes_in(name):
+    return episodes_of(at(STEPS), VALUES[name] > 25.5, HORIZON)
+
+
+def test_every_episode_and_every_warning_is_scored(result):
+    spans, found = warning_spans(result.alerts), result.summary.warnings
+    expected = sum((score(episodes_in(n), spans[n, 2], CADENCE, HORIZON) for n in VALUES), Score())
+    assert (found.crossings, found.warned) == (expected.episodes, expected.warned)
+    assert found.true == expected.true > 10
+    assert found.warnings + found.inside == result.summary.events["predicted_crossing"]
     assert 0 < result.summary.brier < result.summary.brier_of_base_rate
+
+
+def test_the_offset_baselines_curve_and_its_point_at_equal_lead():
+    times, values = at(STEPS), VALUES["a"]
+    curve = at(range(6300)), plan(range(6300))
+    predict = pl.DataFrame({"time": curve[0], "a": curve[1]})
+    summary = backtest_of(times, a=values, predict=predict).summary
+    rises = predicted_rise(times, curve, CADENCE, 36).T
+    for point, rise in zip(summary.curves["offset"], rises, strict=True):
+        spans = baseline_warnings(times, values + rise, 25.5)
+        slow = score(episodes_in("a"), spans, CADENCE, HORIZON)
+        assert (point.warned, point.warnings, point.true) == (slow.warned, slow.warnings, slow.true)
+        assert point.median_lead_steps == slow.median_lead_steps
+    matched = summary.baselines["offset"].median_lead_steps
+    assert matched == pytest.approx(summary.warnings.median_lead_steps, abs=1)
+
+
+def test_a_higher_threshold_warns_less_and_later(result):
+    curve = result.summary.curves["forecast"]
+    for count in ("warnings", "warned"):
+        assert (np.diff([getattr(point, count) for point in curve]) <= 0).all()
+    assert curve[0].median_lead_steps > curve[-1].median_lead_steps
+
+
+def test_reliability_in_tenths():
+    engine = forewarn.Engine(MISSION, trace_steps=[1])
+    trace = engine.feed(
+        forewarn.Batch(["b"], [0] * 1500, at(range(1500)), VALUES["b"][:1500])
+    ).trace
+    beyond = VALUES["b"][:1500] > 25.5
+    rows = [i for i in range(1500 - 28) if trace.ready[i] and not beyond[i - 35 : i + 1].any()]
+    stated = trace.probability[rows, 2]
+    came = np.array([beyond[i + 1 : i + 37].any() for i in rows])
+    for tenth in backtest_of(at(range(1500)), b=VALUES["b"][:1500]).summary.reliability:
+        own = np.minimum(stated * 10, 9).astype(int) == tenth.tenth
+        assert tenth.forecasts == own.sum()
+        assert (tenth.probability, tenth.observed) == pytest.approx(
+            (stated[own].mean(), came[own].mean())
+        )
 
 
 def test_the_size_of_chunks_changes_no_score(result, monkeypatch):
     monkeypatch.setattr(chunks, "CHUNK_ROWS", 100)
     monkeypatch.setattr(run, "SLICE", 77)
-    chunked = backtested().summary
-    assert chunked.warnings == result.summary.warnings
-    assert chunked.brier == pytest.approx(result.summary.brier)
-    assert chunked.ratios["forecast"] == pytest.approx(result.summary.ratios["forecast"])
+    chunked, whole = backtested().summary, result.summary
+    assert (chunked.warnings, chunked.curves) == (whole.warnings, whole.curves)
+    assert chunked.brier == pytest.approx(whole.brier)
+    for name, ratios in whole.all_forecasts.ratios.items():
+        assert chunked.all_forecasts.ratios[name] == pytest.approx(ratios)
 
 
-@pytest.mark.parametrize(
-    ("raised", "cleared", "warned", "true"),
-    [
-        (97, 110, 1, 1),
-        (98, 110, 0, 1),  # too late to count
-        (20, 100, 1, 1),  # open for longer than a horizon
-        (64, 70, 0, 1),  # cleared, but the limit was passed within a horizon of its raising
-        (63, 70, 0, 0),
-        (106, 120, 0, 0),
-    ],
-)
-def test_what_counts_as_warned_and_as_true(raised, cleared, warned, true):
-    truth = Truth(CADENCE, 36, [at(100)], beyond=[(at(100), at(105))], scored=[(at(0), at(200))])
-    score = score_warnings({(0, 2): truth}, {(0, 2): [WarningSpan(at(raised), at(cleared))]})
-    assert (score.crossings, score.warned, score.warnings, score.true) == (1, warned, 1, true)
+def test_spikes_between_steps_are_crossings_that_were_missed():
+    values = 20 + noise(20_000)
+    values[2003::1000] = 30
+    summary = backtest_of(at(np.arange(20_000) / 10), x=values).summary
+    assert (summary.warnings.crossings, summary.warnings.warned) == (18, 0)
+    assert summary.events["limit"] == 18
+
+
+def test_short_passes_are_scored():
+    steps = (np.arange(120) + 1140 * np.arange(20)[:, None]).ravel()
+    summary = backtest_of(at(steps), x=16 + 10 * np.sin(steps / 25) + noise(2400)).summary
+    found = summary.warnings
+    assert found.warnings + found.inside == summary.events["predicted_crossing"] > 5
+    assert found.crossings == summary.events["limit"]
+    assert summary.extent.share_scored > 0.95
+
+
+def test_a_lead_is_counted_in_the_steps_of_its_time():
+    times = at(0) + np.r_[0:600, 600 + 30 * np.arange(700)]
+    values = 20 + (times - times[0]) / 3000 + noise(1300, 0.002)
+    inferred = forewarn.parse_mission("[defaults]\nlimits = { warning_high = 25.5 }")
+    found = forewarn.backtest(pl.DataFrame({"time": times, "x": values}), inferred).summary.warnings
+    assert (found.crossings, found.warned) == (1, 1)
+    assert found.median_lead_steps == pytest.approx(found.median_lead_seconds / 30)
+
+
+def test_a_channel_that_only_the_baseline_gets_right_counts_against_the_forecast():
+    def scored(error, baseline):
+        return Accuracy([1], "offset", {"forecast": [error], "offset": [baseline]}, [], [])
+
+    channels = [scored(1.0, 2.0), scored(0.1, 0.0), scored(0.0, 0.0), scored(None, None)]
+    assert mean_ratio(channels, "forecast", 0) == pytest.approx(50**0.5)
 
 
 def test_diagnostics_agree_with_statsmodels():

@@ -1,0 +1,101 @@
+"""`forewarn check`."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.core.errors import ForewarnError
+from monitor.core.text import listed
+from monitor.core.times import roughly
+from streams.archive.options import ReadOptions
+from streams.cli.options import ContactsFile, NoDumps, OptionalModelsFolder, PredictFile
+from streams.cli.reading import reads_archives
+
+if TYPE_CHECKING:
+    from monitor.core.outputs import Obstacle
+    from monitor.mission import Mission
+
+MOST_NAMED = 20  # channels in a sentence
+
+
+@reads_archives
+def check(
+    mission: Annotated[Path, typer.Argument(help="The mission file.", metavar="MISSION")],
+    files: Annotated[
+        list[Path] | None, typer.Argument(help="Telemetry to try it on.", metavar="[FILE...]")
+    ] = None,
+    predict: PredictFile = None,
+    models: OptionalModelsFolder = None,
+    contacts: ContactsFile = None,
+    no_dumps: NoDumps = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Validate a mission file, and say which channels cannot warn and why."""
+    from monitor.analysers.registry import check_models
+    from streams.archive.reader import open_archive, open_predicts
+    from streams.offline.backtest.contacts import read_contacts
+    from streams.offline.backtest.obstacles import obstacle_in_settings
+    from streams.offline.backtest.options import Options
+    from streams.offline.backtest.run import run_backtest
+    from streams.runtime.compiling import prepare
+    from streams.storage.mission_file import load_mission
+    from streams.storage.models import load_models
+
+    stated, trained = load_mission(mission), load_models(models)
+    check_models(stated, trained)
+    if not files and (predict or contacts or no_dumps):
+        raise ForewarnError("--predict, --contacts and --no-dumps need telemetry files to go with")
+    print(f"{mission} is valid.")
+    if files:
+        windows = read_contacts(contacts, reading) if contacts else None
+        options = Options([1], models=trained, contacts=windows, dumps=not no_dumps)
+        archive, predicts = open_archive(files, reading), open_predicts(predict, reading)
+        options.check(stated, archive)
+        prepare(stated, trained)
+        summary = run_backtest(archive, predicts, stated, options).summary
+        able = {n: c for n, c in summary.channels.items() if n not in summary.cannot_warn}
+        _print_obstacles(len(able), summary.cannot_warn)
+        if slow := [name for name, channel in able.items() if channel.extent.share_ready < 0.5]:
+            print(
+                f"{listed(slow, MOST_NAMED)} warmed up for over half of these files. "
+                "Start from an archive with --history, or shorten `horizon`."
+            )
+        for advice in summary.advice:
+            if advice.problem == "short_horizon" and advice.channel in able:
+                print(f"{listed([advice.channel])}: {advice.finding} {advice.remedy}")
+    else:
+        found = {n: o for n, c in stated.channels.items() if (o := obstacle_in_settings(c))}
+        _print_obstacles(len(stated.channels) - len(found), found)
+        for sentence in _reaches(stated, [name for name in stated.channels if name not in found]):
+            print(sentence)
+        if unlisted := obstacle_in_settings(stated.defaults):
+            print(f"A channel that is not listed cannot warn. {unlisted.reason}")
+        else:
+            print("A channel that is not listed can warn, by the limits in [defaults].")
+
+
+def _print_obstacles(able: int, obstacles: "dict[str, Obstacle]") -> None:
+    from streams.offline.backtest.obstacles import obstacle_sentences
+
+    print(f"Channels that can warn: {able:,} of {able + len(obstacles):,}.")
+    for sentence in obstacle_sentences(obstacles, len(obstacles)):
+        print(sentence)
+
+
+def _reaches(mission: "Mission", names: list[str]) -> Iterator[str]:
+    """How long channels take to warm up, and how far ahead they then forecast."""
+    from monitor.engine.obstacles import warm_up_steps
+
+    alike: dict[str, list[str]] = defaultdict(list)
+    for name in names:
+        cadence, horizon = mission.channel(name).cadence, mission.channel(name).horizon
+        wait, reach = (
+            roughly(steps * cadence) if cadence else f"{steps:,} steps"
+            for steps in (warm_up_steps(horizon), horizon)
+        )
+        alike[f"can warn after about {wait} of data, with a horizon of {reach}"].append(name)
+    return (f"{listed(each, MOST_NAMED)} {words}." for words, each in alike.items())

@@ -1,0 +1,155 @@
+"""Finds the channels that do badly or make noise, and the mission key to try for each."""
+
+from collections.abc import Iterator, Mapping
+from math import tau
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.core.arrays import Floats
+from monitor.core.times import format_duration
+from monitor.mission import Channel, Mission
+from streams.archive.draft.period import period_of
+from streams.archive.infer import cadence_of, infer_channel
+from streams.offline.backtest.accuracy import geometric_mean
+from streams.offline.backtest.chart_data import outline
+from streams.offline.backtest.summary import Advice, ChannelSummary
+from streams.offline.backtest.truth import Truth
+
+WORSE = 1.05  # times the baseline's RMSE
+FEWEST_SCORED = 100
+NOISY = 5  # alerts in all, and
+NOISY_A_DAY = 1.0
+MOST_ADVISED = 50  # channels, for each problem
+_OPENING = 20_000  # samples that are searched for a cause
+
+
+class Remedy(NamedTuple):
+    key: str
+    text: str
+
+
+_BY_KIND = {
+    "limit": Remedy(
+        "deadband",
+        "If it hovers at a limit, give its `limits` a `deadband` wider than its noise.",
+    ),
+    "predicted_crossing": Remedy(
+        "raise_at", "Try a higher `raise_at` and `raise_soon_at` in its `warnings`."
+    ),
+    "stale": Remedy("stale_after", "Lengthen `stale_after`, or set `on_change` if it is sent so."),
+    "stuck": Remedy("stuck_after", "Lengthen `stuck_after`."),
+    "predict_diverged": Remedy(
+        "max_shift", "It often leaves its predict. If activities slip, raise `max_shift`."
+    ),
+    "drift": Remedy("drift_threshold", "Raise `drift_threshold` in its group's `ensemble`."),
+    "outlier": Remedy("budget", "Lower `budget` in its `outliers`."),
+    "pattern": Remedy("false_alarms", "Lower `false_alarms` in its `patterns`."),
+    "trend": Remedy("period", "If it swings slowly rather than drifts, state its `period`."),
+}
+_WINDOW = Remedy("window", "No cause stands out. Try a shorter `window`, which forgets sooner.")
+
+
+def noise_of(channel: ChannelSummary) -> dict[str, int]:
+    """Alerts by kind. Warnings count if false, and a crossing that was foreseen may alarm once."""
+    warnings, trends = channel.warnings, channel.trends
+    return channel.events | {
+        "predicted_crossing": warnings.warnings - warnings.true,
+        "trend": trends.warnings - trends.true,
+        "limit": max(channel.events.get("limit", 0) - warnings.warned, 0),
+    }
+
+
+def advise(
+    channels: Mapping[str, ChannelSummary],
+    mission: Mission,
+    truth: Truth,
+    days: float,
+) -> Iterator[Advice]:
+    """The worst of each problem first."""
+    ratios = {
+        name: geometric_mean(channel.all_forecasts.ratio) or 0.0
+        for name, channel in channels.items()
+        if max(channel.all_forecasts.scored) >= FEWEST_SCORED
+    }
+    for name in _worst(ratios, WORSE):
+        remedy = _misreading(name, mission.channel(name), truth) or _mismatch(
+            mission.channel(name), channels[name], *_opening(truth, name)
+        )
+        finding = f"Its RMSE is {ratios[name]:.2f} times the baseline's."
+        yield Advice(name, "worse_than_baseline", finding, *remedy)
+
+    noises = {name: noise_of(channel) for name, channel in channels.items()}
+    totals = {name: sum(kinds.values()) for name, kinds in noises.items()}
+    for name in _worst(totals, max(NOISY, NOISY_A_DAY * days)):
+        kind = max(noises[name], key=noises[name].__getitem__)
+        finding = (
+            f"It raised {sum(channels[name].events.values()):,} alerts, "
+            f"{channels[name].events[kind]:,} of them {kind}."
+        )
+        cause = (
+            _misreading(name, mission.channel(name), truth)
+            if kind not in ("stale", "stuck")
+            else None
+        )
+        yield Advice(name, "noisy", finding, *(cause or _BY_KIND.get(kind, _WINDOW)))
+
+    unreached = {
+        name: 1 - silence.scored / silence.samples
+        for name, channel in channels.items()
+        if (silence := channel.loss_of_signal) and silence.silences
+    }
+    for name in _worst(unreached, 0.5):
+        finding = f"Its forecast reached only {1 - unreached[name]:.0%} of the silences."
+        remedy = Remedy("horizon", "Lengthen `horizon` to span the time between contacts.")
+        yield Advice(name, "short_horizon", finding, *remedy)
+
+
+def _worst(badness: Mapping[str, float], least: float) -> list[str]:
+    bad = [name for name in badness if badness[name] >= least]
+    return sorted(bad, key=lambda name: -badness[name])[:MOST_ADVISED]
+
+
+def _opening(truth: Truth, name: str) -> tuple[Floats, Floats]:
+    times, values = truth.series(name)
+    return times[:_OPENING], values[:_OPENING]
+
+
+def _misreading(name: str, settings: Channel, truth: Truth) -> Remedy | None:
+    """Values that do not mean what they are taken to."""
+    times, values = _opening(truth, name)
+    if len(values) < FEWEST_SCORED or getattr(settings, "wrap", None):
+        return None
+    jumps = np.abs(np.diff(values))
+    for turn in (360, tau):
+        wraps, is_smooth = (
+            jumps > 0.9 * turn,
+            not ((jumps > 0.1 * turn) & (jumps < 0.9 * turn)).any(),
+        )
+        if wraps.any() and is_smooth and np.ptp(values) <= 1.001 * turn:
+            return Remedy("wrap", f"It looks like an angle: set `wrap = {turn:.7g}`.")
+    whole = outline(truth, name, _OPENING)[:, 1]
+    for extreme in (whole.max(), whole.min()):
+        rest = whole[whole != extreme]
+        is_far = len(rest) and 0 < 3 * np.ptp(rest) < np.abs(rest - extreme).min()
+        if is_far and len(rest) > len(whole) / 4:
+            advice = f"If {extreme:.10g} means no reading, set `fill = [{extreme:.10g}]`."
+            return Remedy("fill", advice)
+    if not settings.counter and infer_channel(name, settings.unit, times, values).counter:
+        return Remedy("counter", "It only rises, but for resets: set `counter = true`.")
+    return None
+
+
+def _mismatch(settings: Channel, channel: ChannelSummary, times: Floats, values: Floats) -> Remedy:
+    """Settings that do not suit the channel."""
+    spacing = cadence_of(times)
+    if not spacing:
+        return _WINDOW
+    if settings.cadence and not 1 / 1.5 < spacing / settings.cadence < 1.5:
+        return Remedy("cadence", f'Set `cadence = "{format_duration(spacing)}"`, as it is sampled.')
+    if channel.events.get("predict_diverged"):
+        return _BY_KIND["predict_diverged"]
+    is_whole = times[-1] - times[0] < 2 * spacing * len(times)
+    if is_whole and not settings.period and (period := period_of(times, values, spacing)):
+        return Remedy("period", f'It repeats: set `period = "{format_duration(period)}"`.')
+    return _WINDOW

@@ -1,0 +1,167 @@
+"""Shows each scorer what the engine gives, and gathers their results into the summary."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+
+import msgspec
+import numpy as np
+
+from monitor.core.alert import Alert
+from monitor.core.inputs import Finish, Input, Predict
+from monitor.core.outputs import BOUNDS, ChannelStatus, Output
+from monitor.core.times import iso, seconds_of
+from monitor.engine import Engine
+from streams.archive.archive import Archive
+from streams.offline.backtest.accuracy import AccuracyScorer, mean_accuracy
+from streams.offline.backtest.advice import advise
+from streams.offline.backtest.chart_data import ChartRecorder
+from streams.offline.backtest.chunks import LINE_SAMPLES, Chunker
+from streams.offline.backtest.crossings import Cadences, Crossings, curve_point, warning_score
+from streams.offline.backtest.episodes import Limit, Score, at_equal_lead
+from streams.offline.backtest.obstacles import obstacles_in
+from streams.offline.backtest.options import Options, steps_for
+from streams.offline.backtest.predicts import Predicts
+from streams.offline.backtest.reliability import ReliabilityScorer
+from streams.offline.backtest.silences import SilenceScorer, over_channels
+from streams.offline.backtest.summary import ChannelSummary, CurvePoint, Extent, Summary
+from streams.offline.backtest.sweep import Sweep
+from streams.offline.backtest.truth import Truth
+
+SUMMARY_VERSION = 1
+CHARTED_STEP = 12
+DAY = 86_400
+
+
+class Scoring:
+    def __init__(self, engine: Engine, archive: Archive, options: Options) -> None:
+        mission = engine.mission
+        self._engine, self._archive, self._options = engine, archive, options
+        self._steps = steps = steps_for(mission, options.steps)
+        self.truth = truth = Truth(archive, mission)
+        self.alerts: list[Alert] = []
+        self.delay = 0.0  # seconds for which the samples now being fed were on their way
+        self._as_known: list[Alert] = []  # warnings and notices, timed as the ground had them
+        self._predicts, self._cadences = Predicts(mission), Cadences(truth, mission)
+        self._accuracy = AccuracyScorer(truth, mission, steps, options.warm_up)
+        self._reliability = ReliabilityScorer(truth, mission)
+        self._sweep, self.silences = Sweep(mission, self._predicts), SilenceScorer(truth)
+        charted = min(steps, key=lambda step: abs(step - CHARTED_STEP))
+        self.recorder = ChartRecorder(len(archive.names), steps.index(charted), charted)
+        self._overlap = max(charted, LINE_SAMPLES + self._sweep.memory)
+        self._chunker = Chunker(self._overlap)
+
+    def add(self, given: Input, output: Output) -> None:
+        is_last = isinstance(given, Finish)
+        if isinstance(given, Predict):
+            self._predicts.add(given)
+        self.alerts += output.alerts
+        for alert in output.alerts:
+            # The end of the data clears every alert, but withdraws no warning.
+            if alert.kind in ("predicted_crossing", "trend") and not (
+                is_last and alert.state == "cleared"
+            ):
+                self._as_known.append(_delayed(alert, self.delay))
+        if (output.trace and self._chunker.add(output.trace)) or is_last:
+            self._score_chunk()
+
+    def _score_chunk(self) -> None:
+        if chunk := self._chunker.flush(self._engine.channels):
+            scorers = self._accuracy, self._reliability, self._sweep, self._cadences, self.recorder
+            for scorer in scorers:
+                scorer.add(chunk)
+            for name, part in chunk.channels(np.arange(len(chunk.new))):
+                self._predicts.drop_before(name, chunk.trace.time[part][-self._overlap :].min())
+
+    def summary(self, statuses: Mapping[str, ChannelStatus]) -> Summary:
+        options, archive, mission = self._options, self._archive, self._engine.mission
+        crossings = Crossings(self.truth, mission, self._cadences, self._as_known)
+        raised = [alert for alert in self.alerts if alert.state == "raised"]
+        channels = self._channels(crossings, raised)
+        events = dict(Counter(str(alert.kind) for alert in raised))
+        days = (archive.end - archive.start) / DAY
+        settled = mean_accuracy(channels.values(), len(self._steps))
+        warnings = warning_score(crossings.warnings.values())
+        curves, baselines = self._curves(crossings, warnings.median_lead_steps)
+        brier, brier_of_base_rate = self._reliability.brier()
+        return Summary(
+            version=SUMMARY_VERSION,
+            source=options.source,
+            method=options.method,
+            warm_up=options.warm_up,
+            steps=self._steps,
+            order=options.order_of(archive),
+            days=days,
+            samples=self._engine.counts()._asdict(),
+            extent=self._extent(*channels),
+            events=events,
+            alerts_per_day={kind: count / days for kind, count in events.items() if days},
+            all_forecasts=mean_accuracy(
+                [channel.all_forecasts for channel in channels.values()], len(self._steps)
+            ),
+            ratios=settled.ratios,
+            coverage=settled.coverage,
+            loss_of_signal=over_channels(
+                [c.loss_of_signal for c in channels.values() if c.loss_of_signal]
+            ),
+            warnings=warnings,
+            warnings_by_level={
+                level: warning_score(
+                    each for (_, b), each in crossings.warnings.items() if BOUNDS[b][0] == level
+                )
+                for level in ("warning", "critical")
+            },
+            trends=warning_score(crossings.trends.values()),
+            first_crossings=warning_score(crossings.first_crossings().values()),
+            baselines=baselines,
+            curves=curves,
+            brier=brier,
+            brier_of_base_rate=brier_of_base_rate,
+            reliability=self._reliability.reliability(),
+            cannot_warn=obstacles_in(mission, statuses, archive.names),
+            advice=list(advise(channels, mission, self.truth, days)),
+            channels=channels,
+        )
+
+    def _channels(self, crossings: Crossings, raised: list[Alert]) -> dict[str, ChannelSummary]:
+        events: dict[str, Counter[str]] = defaultdict(Counter)
+        for alert in raised:
+            events[alert.channel][alert.kind] += 1
+        unheard = (name for name, count in self.truth.counts.items() if count)
+        return {
+            name: ChannelSummary(
+                **msgspec.structs.asdict(self._accuracy.of_channel(name, after_warm_up=True)),
+                all_forecasts=self._accuracy.of_channel(name, after_warm_up=False),
+                extent=self._extent(name),
+                warnings=warning_score(_of_channel(crossings.warnings, name)),
+                trends=warning_score(_of_channel(crossings.trends, name)),
+                events=dict(events[name]),
+                loss_of_signal=self.silences.of_channel(name),
+            )
+            for name in dict.fromkeys([*self._engine.channels, *unheard])
+        }
+
+    def _extent(self, *names: str) -> Extent:
+        steps, scored, ready = sum((self._accuracy.tallies[n] for n in names), np.zeros(3)).tolist()
+        samples = sum(self.truth.counts.get(name, 0) for name in names)
+        return Extent(samples, int(steps), scored / max(steps, 1), ready / max(steps, 1))
+
+    def _curves(
+        self, crossings: Crossings, lead: float | None
+    ) -> tuple[dict[str, list[CurvePoint]], dict[str, CurvePoint]]:
+        """Each forecaster's curve, and each baseline's point on it at this median lead."""
+        curves, matched = {}, {}
+        for name in ("forecast", *["offset"] * self._sweep.has_predict, "straight_line"):
+            scores = crossings.curve(self._sweep, name)
+            curves[name] = [curve_point(*each) for each in scores.items()]
+            if name != "forecast" and (ahead := lead and at_equal_lead(scores, lead)):
+                matched[name] = curve_point(ahead, scores[ahead])
+        return curves, matched
+
+
+def _of_channel(scores: Mapping[Limit, Score], name: str) -> list[Score]:
+    return [scores[name, bound] for bound in range(len(BOUNDS)) if (name, bound) in scores]
+
+
+def _delayed(alert: Alert, delay: float) -> Alert:
+    time = iso(seconds_of(alert.time) + delay) if delay else alert.time
+    return msgspec.structs.replace(alert, time=time)

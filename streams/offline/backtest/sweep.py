@@ -1,0 +1,115 @@
+"""The warnings that would have come at other thresholds, and from baselines at each look-ahead.
+
+Settings are nested: what warns at one also warns at all that are more eager. So a step needs only
+one number, its *strength*, which is how many settings warn there. Only its changes are kept.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core.arrays import Floats, Ints
+from monitor.limits.schema import SIGNS
+from monitor.mission import Mission
+from streams.offline.backtest.chunks import Chunk
+from streams.offline.backtest.episodes import PATIENCE, Limit, Spans, predicted_rise, spans_between
+from streams.offline.backtest.predicts import Predicts
+
+THRESHOLDS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98)
+MOST_LOOK_AHEADS = 48
+_CALM = -1  # the strength at which a probability's warning clears
+_BLOCK = 20_000  # rows
+
+
+def look_aheads(horizon: int) -> Ints:
+    """Every step of a short horizon, and a geometric choice from a long one."""
+    if horizon <= MOST_LOOK_AHEADS:
+        return np.arange(1, horizon + 1)
+    return np.unique(np.geomspace(1, horizon, MOST_LOOK_AHEADS).round()).astype(np.int64)
+
+
+class Sweep:
+    def __init__(self, mission: Mission, predicts: Predicts) -> None:
+        self._rule, self._predicts = mission.defaults.warnings, predicts
+        self._aheads = look_aheads(mission.largest("horizon"))
+        self.memory = max(self._rule.raise_after, self._rule.clear_after, PATIENCE)  # steps
+        self._changes: dict[tuple[str, Limit], list[tuple[Floats, NDArray[np.int8]]]] = defaultdict(
+            list
+        )
+        self.has_predict = False
+
+    def settings(self, forecaster: str) -> list[float]:
+        """The most eager first."""
+        return list(THRESHOLDS) if forecaster == "forecast" else self._aheads[::-1].tolist()
+
+    def add(self, chunk: Chunk) -> None:
+        trace, (level, slope) = chunk.trace, chunk.line
+        for bound, sign in enumerate(SIGNS):
+            room = sign * (trace.limit[:, bound] - trace.actual)
+            if np.isnan(room).all():
+                continue
+            self._keep(chunk, "forecast", bound, self._by_probability(chunk, bound, room))
+            line = self._by_line(sign * (trace.limit[:, bound] - level), sign * slope)
+            line[room < 0] = len(self._aheads)
+            offset = self._by_predict(chunk, sign, room, line.copy())
+            for name, strength in (("straight_line", line), ("offset", offset)):
+                self._keep(chunk, name, bound, _recent(np.maximum, chunk, strength, PATIENCE))
+
+    def warnings(self, forecaster: str, limit: Limit) -> Iterator[Spans]:
+        """At each of its settings in turn, until one never warns."""
+        if changes := self._changes.get((forecaster, limit)):
+            times, strength = map(np.concatenate, zip(*changes, strict=True))
+            for place in range(strength.max()):
+                clears = strength == _CALM if forecaster == "forecast" else strength <= place
+                yield spans_between(times, strength > place, clears)
+
+    def limits(self) -> set[Limit]:
+        return {limit for _, limit in self._changes}
+
+    def _by_probability(self, chunk: Chunk, bound: int, room: Floats) -> Ints:
+        """As in the engine, a warning ends with the crossing, or when its chance stays low."""
+        chance, rule = np.where(chunk.trace.ready, chunk.trace.probability[:, bound], 0), self._rule
+        lasting = _recent(np.minimum, chunk, chance, rule.raise_after)
+        calm = _recent(np.maximum, chunk, chance, rule.clear_after) <= rule.clear_at
+        return np.where(calm | (room < 0), _CALM, np.searchsorted(THRESHOLDS, lasting, "right"))
+
+    def _by_line(self, room: Floats, slope: Floats) -> Ints:
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            steps = np.where(room < 0, 0, np.where(slope > 0, room / slope, np.inf))
+        return len(self._aheads) - self._aheads.searchsorted(steps, "right")
+
+    def _by_predict(self, chunk: Chunk, sign: float, room: Floats, strength: Ints) -> Ints:
+        """`strength` stands where there is no predict: the last value could never warn."""
+        trace = chunk.trace
+        covered = np.flatnonzero(~np.isnan(trace.predict_now + room))
+        for name, part in chunk.channels(covered):
+            if (curve := self._predicts.curve(name)) is None:
+                continue
+            self.has_predict, rows, predict = True, covered[part], (curve[0], sign * curve[1])
+            strength[rows] = 0
+            present = np.interp(trace.time[rows], *predict)
+            near = rows[present + room[rows] < np.fmax.reduce(predict[1])]
+            for block in np.array_split(near, 1 + len(near) // _BLOCK):
+                rise = predicted_rise(
+                    trace.time[block], predict, trace.cadence[block], self._aheads
+                )
+                strength[block] = (rise > room[block, None]).sum(axis=1)
+        return strength
+
+    def _keep(self, chunk: Chunk, forecaster: str, bound: int, strength: Ints) -> None:
+        at_rest = _CALM if forecaster == "forecast" else 0
+        before = np.where(chunk.place > 0, np.roll(strength, 1), at_rest)
+        rows = np.flatnonzero(chunk.new & (strength != before))
+        for name, part in chunk.channels(rows):
+            change = chunk.trace.issued[rows[part]], strength[rows[part]].astype(np.int8)
+            self._changes[forecaster, (name, bound)].append(change)
+
+
+def _recent(extreme: np.ufunc, chunk: Chunk, column: np.ndarray, steps: int) -> np.ndarray:
+    """The least or greatest of each channel's last few rows."""
+    result = column.copy()
+    for back in range(1, min(steps, len(column))):
+        extreme(result[back:], column[:-back], out=result[back:], where=chunk.place[back:] >= back)
+    return result

@@ -1,0 +1,63 @@
+"""What really happened: all of an archive's valid samples, whether or not the engine hears them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from monitor.core.arrays import Bools, Floats
+from monitor.core.inputs import Batch
+from monitor.intake.derived import Sums
+from monitor.intake.schema import LARGEST_LEARNED
+from monitor.mission import Mission
+from streams.archive.archive import Archive, rows_by_channel
+from streams.archive.replay_inputs import replay_inputs
+from streams.offline.backtest.episodes import Limit, Spans, runs_of
+from streams.offline.backtest.judge import Judge, is_valid
+from streams.offline.backtest.series_file import SeriesFile
+
+
+class Truth:
+    def __init__(self, archive: Archive, mission: Mission) -> None:
+        """The archive must have the mission's spellings."""
+        derived = set(mission.channels).difference(mission.received)
+        room = {name: stats.samples for name, stats in archive.channels.items()}
+        self._file = SeriesFile(room | dict.fromkeys(sorted(derived), 2 * archive.samples))
+        self.series, self.counts = self._file.series, self._file.counts
+        self._pieces: dict[Limit, list[Spans]] = defaultdict(list)
+        self._unfinished: set[Limit] = set()
+        judge, sums = Judge(mission), Sums(mission)
+        for batch in map(sums.with_sums, _batches(replay_inputs(archive, None, mission))):
+            judge.note_modes(batch)
+            for name, rows in rows_by_channel(batch):
+                rows = rows[is_valid(mission.channel(name), batch.value[rows])]
+                times, values = batch.time[rows], batch.value[rows]
+                if len(rows):
+                    self._note_runs(name, times, judge.beyond(name, times, values))
+                    usable = np.abs(values) <= LARGEST_LEARNED
+                    self._file.append(name, times[usable], values[usable])
+        # Of samples past each limit that was ever passed.
+        self.runs = {
+            limit: Spans(*map(np.concatenate, zip(*pieces, strict=True)))
+            for limit, pieces in self._pieces.items()
+        }
+        self._pieces.clear()
+
+    def _note_runs(self, name: str, times: Floats, beyond: Bools) -> None:
+        for bound, flags in enumerate(beyond.T):
+            limit = name, bound
+            goes_on = limit in self._unfinished
+            self._unfinished.discard(limit)
+            if flags.any():
+                runs = runs_of(times, flags)
+                if goes_on and flags[0]:
+                    self._pieces[limit][-1].end[-1] = runs.end[0]
+                    runs = Spans(runs.start[1:], runs.end[1:])
+                if len(runs.start):
+                    self._pieces[limit].append(runs)
+                if flags[-1]:
+                    self._unfinished.add(limit)
+
+
+def _batches(inputs: Iterable[object]) -> Iterator[Batch]:
+    return (given for given in inputs if isinstance(given, Batch))

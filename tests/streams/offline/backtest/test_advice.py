@@ -1,0 +1,56 @@
+"""Each channel that does badly or makes noise is named, with the key that mends it."""
+
+import numpy as np
+import polars as pl
+
+import forewarn
+from tests.support.channels import at, noise, plan
+
+STEPS = np.arange(3000)
+
+
+def summary_of(keys, values):
+    mission = forewarn.parse_mission(f'[channels.x]\ncadence = "10s"\n{keys}')
+    return forewarn.backtest(pl.DataFrame({"time": at(STEPS), "x": values}), mission).summary
+
+
+def keys_in(summary):
+    return {advice.key for advice in summary.advice}
+
+
+def test_crossings_that_are_foreseen_are_not_noise():
+    summary = summary_of("limits = { warning_high = 4 }", 5 * np.sin(STEPS / 23) + noise(3000))
+    assert summary.events["limit"] > 15
+    assert summary.alerts_per_day["limit"] == summary.events["limit"] / (29_990 / 86_400)
+    assert not summary.advice
+
+
+def test_a_channel_that_hovers_at_its_limit():
+    limits = "limits = { warning_high = 0.1, conformance = 1 }"
+    assert keys_in(summary_of(limits, noise(3000))) == {"deadband"}
+
+
+def test_a_fill_value():
+    values = np.where(STEPS % 300 == 299, 65535, plan(STEPS) + noise(3000))
+    summary = summary_of("limits = { warning_high = 40 }", values)
+    assert keys_in(summary) == {"fill"}
+    assert "`fill = [65535]`" in summary.advice[0].remedy
+
+
+def test_the_end_of_a_long_ramp_is_no_fill_value():
+    values = np.round(STEPS / 1000 + noise(3000), 1)
+    assert keys_in(summary_of("limits = { warning_high = 2.5, conformance = 1 }", values)) == {
+        "deadband"
+    }
+
+
+def test_an_angle():
+    angles = (3 * np.sin(STEPS / 23) + noise(3000, 1.0)) % 360
+    assert keys_in(summary_of("limits = { warning_high = 5 }", angles)) == {"wrap"}
+
+
+def test_a_forecast_that_is_worse_than_the_baseline():
+    walk = pl.DataFrame({"time": at(STEPS), "x": noise(3000).cumsum()})
+    [advice] = forewarn.backtest(walk, method="line").summary.advice
+    assert (advice.channel, advice.problem) == ("x", "worse_than_baseline")
+    assert not forewarn.backtest(walk, method="last").summary.advice
