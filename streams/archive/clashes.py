@@ -127,5 +127,8 @@ class _Count:
         if 5 * self.repeats[channel] < self.samples[channel]:
             return None
         is_whole = ~self._is_fractional[:, channel]
-        grains = (name for name, whole in zip(_GRAINS, is_whole, strict=True) if whole)
-        return next((g for g in grains if _GRAINS[g] == self._shortest_step[channel]), None)
+        grains = [name for name, whole in zip(_GRAINS, is_whole, strict=True) if whole]
+        # Short bursts leave no two minutes in a row, but nearly every sample repeats a time.
+        is_crowded = "minute" in grains and self.repeats[channel] >= 0.75 * self.samples[channel]
+        adjacent = (grain for grain in grains if _GRAINS[grain] == self._shortest_step[channel])
+        return next(adjacent, "minute" if is_crowded else None)

@@ -108,7 +108,8 @@ def _is_hex(series: _Series) -> bool:
     if series.is_padded:
         return bool(mixed) or is_even
     if all(map(_EXPONENT.fullmatch, lettered)):
-        return is_even and (series.is_named_raw or (min(widths) > 3 and lettered != cells))
+        is_unlikely = lettered != cells or any(cell[:2].isdigit() for cell in lettered)  # as 16E1
+        return is_even and (series.is_named_raw or (min(widths) > 3 and is_unlikely))
     if series.is_named_raw:
         return bool(mixed) or is_even
     units = {match and match[1] for match in map(_WITH_UNIT.fullmatch, mixed)}

@@ -1,5 +1,6 @@
 """Finds the records in a JSON document, however it wraps them."""
 
+from itertools import chain
 from typing import Any
 
 from streams.archive.kinds import kind_of
@@ -47,7 +48,9 @@ def _series_within(wrapper: Record) -> list[Record] | None:
     }
     if not lists or any(time_rank(key) <= PLAIN_TIME for key in wrapper):
         return None
-    texts = {key: value for key, value in wrapper.items() if isinstance(value, str) and words(key)}
+    nested = (value.items() for value in wrapper.values() if isinstance(value, dict))
+    stated = chain(*nested, wrapper.items())
+    texts = {key: value for key, value in stated if isinstance(value, str) and words(key)}
     shared = {key: text for key, text in texts.items() if "".join(words(key)) in (*UNIT, *OWNER)}
     ends = {words(key)[-1]: text for key, text in texts.items()}
     end = next((end for end in (*CHANNEL, "target") if end in ends), None)

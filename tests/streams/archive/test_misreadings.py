@@ -37,6 +37,7 @@ def advised(message, flag):
         ("t", "0619 0620 06E1 06E9"),
         ("t", "06d1 06d2"),
         ("t", "1619 16E1 16E9"),
+        ("t", "16E1 17D2"),
         ("t", "1A2B 1A2C 1B00"),
         ("t", "9C 99 A5"),
         ("t", "7 1F 3E8 FA0 12"),
@@ -155,6 +156,11 @@ def test_times_that_were_cut_are_reported(read, grain, size):
     assert f"27 of 30 are not; the times look cut to the {grain}" in warning
 
 
+def test_bursts_cut_to_the_minute_are_reported(read):
+    rows = [(MARCH + row // 10 * 5700, row / 8) for row in range(30)]
+    assert "look cut to the minute" in read(lines("time,x", "{},{}", rows)).warnings[0]
+
+
 def test_a_text_column_of_any_name_keeps_series_apart(read):
     rows = [(MARCH + row // 2, "AB"[row % 2], row % 2, 7) for row in range(6)]
     assert (
@@ -271,6 +277,7 @@ DOT_NET = [{"ObsTime": f"/Date({round(t * 1000)}-0500)/", "EUValue": v} for t, v
         ([[{"parameter": name, "tags": ["x"], "samples": RECORDS} for name in "AB"]], "AB"),
         ([{"results": [{"id": name, "data": POINTS} for name in "AB"]}], "AB"),
         ([[{"target": "A", "datapoints": [point[::-1] for point in POINTS]}]], "A"),
+        ([{"meta": {"name": name}, "data": RECORDS} for name in "AB"], "AB"),
         ([{"A": RECORDS, "B": RECORDS}], "AB"),
     ],
 )
