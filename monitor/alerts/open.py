@@ -1,6 +1,6 @@
 """The open alerts of one source. Gives each event its ids, and lets none out of order."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import msgspec
@@ -8,6 +8,8 @@ import msgspec
 from monitor.alerts.ids import AlertIds, Subject
 from monitor.core.alert import Alert, State
 from monitor.core.times import iso
+from monitor.mission import Mission
+from monitor.mission.names import matches
 
 
 class _Entry(NamedTuple):
@@ -17,13 +19,20 @@ class _Entry(NamedTuple):
 
 
 class OpenAlerts:
-    def __init__(self, source: str) -> None:
-        self._source = source
+    def __init__(self, source: str, mission: Mission) -> None:
+        self._source, self._mission = source, mission
+        self.shelved: tuple[str, ...] = ()  # patterns of channels
         self.ids = AlertIds(source)
         self._open: dict[Subject, _Entry] = {}
 
     def open_alerts(self) -> list[Alert]:
         return [entry.newest for entry in self._open.values()]
+
+    def __contains__(self, subject: Subject) -> bool:
+        return subject in self._open
+
+    def newest(self, subject: Subject) -> Alert:
+        return self._open[subject].newest
 
     def subjects(self, chosen: Callable[[Subject], bool]) -> list[Subject]:
         return sorted(filter(chosen, self._open))
@@ -33,11 +42,14 @@ class OpenAlerts:
         entry, moment = self._open.get(subject), iso(time)
         if entry is None and state != "raised":
             return []
+        settings = self._mission.channel(subject.channel)
+        details |= {"description": settings.description, "procedure": settings.procedure}
         if entry is None:
             alert = self.ids.new(subject, time, details.get("value"), bool(details.get("playback")))
             if alert is None:
                 return []
             details |= {"channel": subject.channel, "kind": subject.kind, "source": self._source}
+            details["shelved"] = matches(subject.channel, self.shelved)
             event = Alert(
                 id=alert + "-0", alert=alert, state=state, time=moment, raised=moment, **details
             )
@@ -72,8 +84,29 @@ class OpenAlerts:
                 return [event]
         return []
 
+    def shelve(self, patterns: Iterable[str], time_of: Callable[[str], float]) -> list[Alert]:
+        """An event for each open alert that goes on a shelf or comes off one.
+
+        One that has paged nobody yet comes off as `raised`, which is what a pager listens for.
+        """
+        self.shelved, events = tuple(patterns), []
+        for subject, (_, newest, count) in self._open.items():
+            if (shelved := matches(subject.channel, self.shelved)) != newest.shelved:
+                event = msgspec.structs.replace(
+                    newest,
+                    id=f"{newest.alert}-{count}",
+                    state="updated" if shelved or newest.paged_before else "raised",
+                    time=iso(time_of(subject.channel)),
+                    shelved=shelved,
+                    paged_before=shelved,
+                )
+                self._open[subject] = _Entry(subject, event, count + 1)
+                events.append(event)
+        return events
+
     def snapshot(self) -> Any:
         return list(self._open.values())
 
-    def restore(self, entries: Any) -> None:
+    def restore(self, entries: Any, shelved: Iterable[str]) -> None:
+        self.shelved = tuple(shelved)
         self._open = {entry.subject: entry for entry in msgspec.convert(entries, list[_Entry])}

@@ -17,7 +17,10 @@ from monitor.limits.schema import (
     LIMIT,
     PREDICTED_CROSSING,
     STALE,
+    STATE_LEVELS,
     STATE_NAMES,
+    STUCK,
+    UPDATED,
     AlertChange,
 )
 
@@ -30,6 +33,10 @@ def describe(event: AlertChange, channel: str, unit: str) -> tuple[Subject, Stat
         rule = BOUND_KEYS[event.bound] + (" playback" if event.playback else "")
         details["level"], details["side"] = BOUNDS[event.bound]
         details |= {"limit": float(event.limit), "playback": bool(event.playback)}
+    if event.kind == LIMIT:
+        details["returns"] = event.returns
+    if event.kind == STUCK:
+        details["evidence"] = {"since": iso(event.since)}
     if math.isfinite(event.peak):
         details["peak"] = float(event.peak)
     if event.expert >= 0:
@@ -44,6 +51,39 @@ def describe(event: AlertChange, channel: str, unit: str) -> tuple[Subject, Stat
         details["evidence"] = {"residual": float(event.residual)}
     subject = Subject(channel, cast(Kind, KIND_NAMES[event.kind]), rule)
     return subject, cast(State, STATE_NAMES[event.state]), details
+
+
+def state_subject(event: AlertChange, channel: str) -> Subject:
+    rule = f"{STATE_LEVELS[event.level]}_state" + (" playback" if event.playback else "")
+    return Subject(channel, "limit", rule)
+
+
+def describe_state(event: AlertChange, channel: str, state: str) -> tuple[State, dict[str, Any]]:
+    """`state` is the one that alarms, or that did."""
+    level = STATE_LEVELS[event.level]
+    if event.playback:
+        happened = f"was {state} in recorded data, a {level} state"
+    elif event.state == CLEARED:
+        happened = f"is no longer {state}"
+    else:
+        happened = f"is {state}, a {level} state"
+    return cast(State, STATE_NAMES[event.state]), {
+        "level": level,
+        "value": known(event.value),
+        "playback": bool(event.playback),
+        "message": f"{channel} {happened}",
+        "evidence": {"state": state},
+    }
+
+
+def amount(number: float, unit: str) -> str:
+    digits = 6 if abs(number) < 1e4 else 13  # large values differ in their last digits
+    return f"{number:.{digits}g} {unit}".rstrip()
+
+
+def violation(level: str, side: str, limit: float, value: float, unit: str) -> str:
+    past = "above" if side == "high" else "below"
+    return f"is {past} its {level} {side} limit of {amount(limit, unit)}, at {amount(value, unit)}"
 
 
 def against_contacts(event: AlertChange, message: str, link: Link) -> dict[str, Any]:
@@ -63,28 +103,25 @@ def against_contacts(event: AlertChange, message: str, link: Link) -> dict[str, 
 
 
 def _what_happened(event: AlertChange, unit: str) -> str:
-    def amount(number: float) -> str:
-        digits = 6 if abs(number) < 1e4 else 13  # large values differ in their last digits
-        return f"{number:.{digits}g} {unit}".rstrip()
-
     cleared = event.state == CLEARED
     if event.kind == STALE:
         return "is being received again"
+    if event.kind == STUCK and cleared:
+        return f"is moving again, at {amount(event.value, unit)}"
+    if event.kind == STUCK:
+        return f"has been stuck at {amount(event.value, unit)} since {iso(event.since)}"
     if event.kind not in (LIMIT, PREDICTED_CROSSING):
         if cleared:
             return "is past its predict" if math.isnan(event.residual) else "fits its predict again"
         side = "above" if event.residual > 0 else "below"
-        return f"is {amount(abs(event.residual))} {side} its predict, which is no longer trusted"
+        return (
+            f"is {amount(abs(event.residual), unit)} {side} its predict, which is no longer trusted"
+        )
 
     level, side = BOUNDS[event.bound]
-    limit = f"its {level} {side} limit of {amount(event.limit)}"
-    past = "above" if side == "high" else "below"
-    if event.kind == LIMIT and event.playback:
-        return f"was {past} {limit} in recorded data, reaching {amount(event.peak)}"
-    if event.kind == LIMIT and cleared:
-        return f"is no longer {past} {limit}; it reached {amount(event.peak)}"
+    limit = f"its {level} {side} limit of {amount(event.limit, unit)}"
     if event.kind == LIMIT:
-        return f"is {past} {limit}, at {amount(event.value)}"
+        return _course_of_violation(event, limit, unit)
     if event.unheard:
         return f"crossed {limit} at {iso(event.crossing_time)}, as warned; a dump has shown it"
     if cleared:
@@ -93,3 +130,17 @@ def _what_happened(event: AlertChange, unit: str) -> str:
         return f"has crossed {limit}, as warned"
     wait = roughly(event.crossing_time - event.time)
     return f"is forecast to cross {limit} in {wait} ({event.probability:.0%} likely)"
+
+
+def _course_of_violation(event: AlertChange, limit: str, unit: str) -> str:
+    level, side = BOUNDS[event.bound]
+    past = f"{'above' if side == 'high' else 'below'} {limit}"
+    value, peak = amount(event.value, unit), amount(event.peak, unit)
+    if event.playback:
+        return f"was {past} in recorded data, reaching {peak}"
+    if event.state == CLEARED:
+        returns = f", and came back {event.returns:,} times" if event.returns > 1 else ""
+        return f"is no longer {past}; it reached {peak}{returns}"
+    if event.state == UPDATED:
+        return f"{'now stays' if event.has_stayed else 'keeps coming back'} {past}, at {value}"
+    return violation(level, side, event.limit, event.value, unit)

@@ -47,8 +47,14 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     acknowledged: bool = False
     acknowledged_by: str = ""
     shelved: bool = False  # an operator has silenced the channel: recorded, and pages nobody
+    paged_before: bool = False  # it is shelved, but had gone out before that
     returns: int = 0  # how often the channel has come back past the limit since it was raised
     description: str = ""  # the channel's, from the mission file
     procedure: str = ""  # likewise: a link to what to do, or its name
     message: str = ""
     evidence: dict[str, Any] = {}
+
+    @property
+    def pages(self) -> bool:
+        """A shelf holds back everything but the clear that a pager is waiting for."""
+        return not self.shelved or (self.paged_before and self.state == "cleared")

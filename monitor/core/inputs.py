@@ -122,6 +122,13 @@ class Acknowledge:
 
 
 @dataclass(frozen=True, slots=True)
+class Shelved:
+    """From now on these channels' alerts are shelved, and no others. `*` and `?` are wild."""
+
+    channels: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class Label:
     """An operator names what a channel did at `time`. What is labelled "normal" alarms no more."""
 
@@ -135,4 +142,4 @@ class Finish:
     """No more samples follow: use those still held back, and clear every open alert."""
 
 
-Input = Batch | Predict | Contacts | Heartbeat | Tick | Acknowledge | Label | Finish
+Input = Batch | Predict | Contacts | Heartbeat | Tick | Acknowledge | Shelved | Label | Finish

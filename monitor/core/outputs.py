@@ -111,6 +111,10 @@ class ChannelStatus(msgspec.Struct, frozen=True, kw_only=True):
     crossings: list[Crossing]  # one for each limit in force
     counts: Counts
     analysers: dict[str, dict[str, Any]]  # by kind: "ensemble", "outliers", "patterns"
+    text: str | None = None  # the newest sample, if that was text; `value` is then None
+    invalid: bool = False  # that text came from a numeric sensor
+    state_level: Level | None = None  # of an open alarm on its state
+    stuck: bool = False
     cannot_warn: Obstacle | None = None
     next_contact: float | None = None  # its start, where there is a contact plan
     awaiting_dump: bool = False  # a gap is open, and dumps have filled earlier ones

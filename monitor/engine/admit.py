@@ -62,13 +62,19 @@ def _receive(
     channel: ChannelState, items: Table, queue: Queue, kind: int, time: float, value: float
 ) -> None:
     order, grid = channel.order, channel.grid
+    has_states = channel.limits.mode >= 0 or channel.limits.states.listed.size > 0
     if not (EARLIEST_TIME <= time <= LATEST_TIME and math.isfinite(value)):
         order.invalid += 1
+    elif kind == TEXT and order.used and not has_states:
+        # A numeric sensor has failed. It does not count as heard, so it will go stale.
+        order.invalid += 1
+        if time >= order.high_water:
+            enqueue(items, queue, CHECK, time, value).is_text = True
     elif kind == TEXT:
         if receive_text(order, grid, items, queue, time, value):
             channel.silence.heard = True
-            order.used += channel.limits.mode >= 0
-            order.invalid += channel.limits.mode < 0
+            order.used += has_states
+            order.invalid += not has_states
         else:
             order.late += 1
     elif kind in (PLAYBACK, PLAYBACK_TEXT):
@@ -131,6 +137,7 @@ def _follow_up(channels: Table, spare: Spare, items: Table, queue: Queue, first:
     channel: ChannelState = channels[queue.channel]
     for index in range(first, queue.size):
         item: Item = items[index]
+        item.cadence = max(channel.grid.cadence, channel.grid.spacing)
         if item.task == USE:
             _use_live(channels, spare, items, queue, item)
         elif item.task == CHECK_PLAYBACK and item.is_news:

@@ -1,6 +1,7 @@
 """The table of channels: a record each, and a block each in one arena."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from monitor.core.structs import table
 from monitor.engine.schema import ChannelState
 from monitor.engine.shapes import blank_record, scratch_for, shape_of
 from monitor.limits.rules import MissionRules
+from monitor.limits.schema import CLEARED
 from monitor.mission import Channel, Mission
 
 REMEMBERED_NAME_LISTS = 256
@@ -23,6 +25,7 @@ class Channels:
         self.mission, self._method, self._most = mission, method, most
         self.names: list[str] = []
         self.rows: dict[str, int] = {}  # without the channels that were forgotten
+        self.texts: dict[str, str] = {}  # each channel's newest live text
         self.mission_rules = MissionRules(mission)
         self.arena: Floats = np.zeros(0)
         self._records = table(ChannelState, 0)
@@ -102,6 +105,9 @@ class Channels:
         self._link_peers(name)
         limits["ranges"] = self.mission_rules.span_of(name)
         limits["mode"] = self.mission_rules.modes.get(name, -1)
+        limits["states"]["listed"] = self.mission_rules.states_of(settings)
+        limits["stillness"]["stuck_after"] = settings.stuck_after or 0
+        limits["stillness"]["period"] = settings.period or 0
         for key in settings.warnings.__struct_fields__:
             limits[key] = getattr(settings.warnings, key)
 
@@ -119,12 +125,28 @@ class Channels:
         )
         record["model"]["ar_order"], record["model"]["method"] = settings.ar_order, self._method
 
+    def note_texts(self, rows: Ints, texts: Mapping[int, str], codes: Floats) -> None:
+        """After a live batch, keep the words behind the codes that the kernel has taken."""
+        places = np.sort(list(texts))
+        for place in places[self.table["limits"]["text"][rows[places]] == codes[places]].tolist():
+            self.texts[self.names[rows[place]]] = texts[place]
+
+    def close_alerts(self) -> None:
+        """Make the kernels agree that no alert is open."""
+        limits = self.table["limits"]
+        self.table["silence"]["stale"] = limits["diverged"] = limits["stillness"]["open"] = False
+        limits["outlooks"]["state"] = CLEARED
+        for data in ("live", "playback"):
+            limits[data]["open"] = limits["states"][data]["open"] = False
+            limits[data]["chatter"] = 0
+
     def forget(self, name: str) -> None:
         """The row stays, but is never stale or due again."""
         record = self.table[self.rows.pop(name)]
         record["limits"]["time"] = math.nan
         for count in ("used", "repeated", "late", "invalid", "held", "unconfirmed"):
             record["order"][count] = 0
+        self.texts.pop(name, None)
         self._rows_of_names.clear()
         self._link_peers(name)
 

@@ -23,6 +23,7 @@ from monitor.core.inputs import (
     Input,
     Label,
     Predict,
+    Shelved,
     Tick,
 )
 from monitor.core.outputs import ChannelStatus, Counts, Forecast, Gauge, Output
@@ -33,12 +34,13 @@ from monitor.engine.channels import Channels
 from monitor.engine.driver import Arrivals, Driver
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.migrations import description
+from monitor.engine.outdated import end_outdated
 from monitor.engine.predicts import Predicts
 from monitor.engine.silences import Silences
 from monitor.engine.spares import Spares
 from monitor.forecast.paths import ENOUGH
 from monitor.forecast.schema import BLEND, EXPERT_NAMES
-from monitor.intake.derived import Sums
+from monitor.intake.derived import Derived
 from monitor.intake.link import Link
 from monitor.intake.schema import (
     CATCH_UP,
@@ -53,7 +55,6 @@ from monitor.intake.schema import (
 from monitor.intake.silence import pass_time
 from monitor.intake.spellings import Spellings
 from monitor.limits.rules import text_code
-from monitor.limits.schema import CLEARED
 from monitor.mission import Mission, parse_mission
 
 BURST = 200_000  # about a second's work
@@ -102,7 +103,7 @@ class Engine:
         self._analysers = Analysers(
             AnalyserContext(mission, models or {}, executor, predicts.at, predicts.has)
         )
-        self.spellings, self._sums = Spellings(mission), Sums(mission)
+        self.spellings, self._derived = Spellings(mission), Derived(mission)
         self._emitter = emitter = AlertEmitter(channels, source)
         self._silences = Silences(channels, emitter, watches)
         self._absences, steps = self._silences.absences, np.array(trace_steps, np.int64)
@@ -130,11 +131,12 @@ class Engine:
             output.alerts += self._emitter.clear(
                 self._analysers.disowns, "is no longer analysed as it was"
             )
+            output.alerts += end_outdated(self._channels, self._emitter)
         match given:
             case Batch() if len(given):
                 given.check()
                 for batch in self.spellings.respell(given):
-                    self._take_batch(self._sums.with_sums(batch), output)
+                    self._take_batch(self._derived.added_to(batch), output)
             case Heartbeat(time):
                 self._emitter.link.hear(time)
             case Contacts():
@@ -146,6 +148,8 @@ class Engine:
                 self._tick(wall, output)
             case Acknowledge(alert, by):
                 output.alerts += self._emitter.acknowledge(alert, by)
+            case Shelved(channels):
+                output.alerts += self._emitter.shelve(channels)
             case Label(channel):
                 self._label(replace(given, channel=self.spellings.channel_of(channel)), output)
             case Finish():
@@ -225,7 +229,8 @@ class Engine:
             "link": self._emitter.link,
             "ids": self._emitter.open.ids.snapshot(),
             "alerts": self._emitter.open.snapshot(),
-            "sums": self._sums.snapshot(),
+            "shelved": self._emitter.open.shelved,
+            "sums": self._derived.snapshot(),
         }
         yield "engine", pack("engine state", snapshot.VERSION, head)
         for name in self._channels.rows:
@@ -259,8 +264,8 @@ class Engine:
         for key, analyser in engine._analysers.by_key.items():
             if key in parts:
                 analyser.restore(parts[key])
-        engine._emitter.open.restore(head["alerts"])
-        engine._sums.restore(head["sums"])
+        engine._emitter.open.restore(head["alerts"], head.get("shelved", ()))
+        engine._derived.restore(head["sums"])
         engine._restore_names(head)
         engine._just_restored = True
         return engine
@@ -306,6 +311,8 @@ class Engine:
             values[list(batch.states)] = [codes[text] for text in batch.states.values()]
         self._note_changes(rows)
         self._driver.run(Arrivals(rows, kinds, times, values), output, known)
+        if is_live and batch.states:
+            self._channels.note_texts(rows, batch.states, values)
 
     def _rewind_the_young(self, rows: Ints) -> None:
         """History may come after live samples. A model with little to lose starts again from it."""
@@ -328,7 +335,9 @@ class Engine:
         if predict.channel in self._channels.rows:
             self._note_changes(self._channels.rows[predict.channel])
             self._silences.hand_over({predict.channel})
-        for summed in self._sums.predicts_after(predict, self._predicts.times_of, self.predict_at):
+        for summed in self._derived.predicts_after(
+            predict, self._predicts.times_of, self.predict_at
+        ):
             self._take_predict(summed)
 
     def _tick(self, wall: float, output: Output) -> None:
@@ -355,14 +364,11 @@ class Engine:
         output.alerts += self._emitter.clear(bool, "has come to the end of its data")
         self._absences.finish()
         self._emitter.link = Link()
-        table = self._channels.table
-        table["silence"]["stale"] = table["limits"]["diverged"] = False
-        table["limits"]["live"]["open"] = table["limits"]["playback"]["open"] = False
-        table["limits"]["outlooks"]["state"] = CLEARED
+        self._channels.close_alerts()
 
 
 def compile_kernels() -> None:
     """Compile the engine's kernels, or load them from the cache."""
-    engine = Engine(parse_mission("[channels.total]\nsum = ['part']"))
+    engine = Engine(parse_mission("[channels]\ntotal.sum = ['part']\nspeed.rate.of = 'part'"))
     engine.feed(Batch.of([("part", 0.0, 0.0)]))
     engine.status("total")

@@ -1,17 +1,24 @@
 """Turns what happened to a channel into alert events."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from monitor.alerts.ids import Subject
 from monitor.alerts.open import OpenAlerts
-from monitor.alerts.wording import against_contacts, describe
+from monitor.alerts.wording import (
+    against_contacts,
+    describe,
+    describe_state,
+    state_subject,
+    violation,
+)
 from monitor.analysers.base import Finding
 from monitor.core.alert import Alert
+from monitor.core.outputs import BOUND_KEYS, BOUNDS
 from monitor.core.times import iso
 from monitor.engine.channels import Channels
 from monitor.intake.link import Link
-from monitor.limits.schema import PREDICTED_CROSSING, RAISED, UPDATED, AlertChange
+from monitor.limits.schema import CLEARED, PREDICTED_CROSSING, RAISED, STATE, UPDATED, AlertChange
 
 
 class AlertEmitter:
@@ -19,10 +26,12 @@ class AlertEmitter:
 
     def __init__(self, channels: Channels, source: str) -> None:
         self._channels, self.link = channels, Link()
-        self.open = OpenAlerts(source)
+        self.open = OpenAlerts(source, channels.mission)
 
     def event(self, event: AlertChange) -> list[Alert]:
         name = self._channels.names[event.channel]
+        if event.kind == STATE:
+            return self._state_event(event, name)
         subject, state, details = describe(event, name, self._unit(name))
         if event.kind == PREDICTED_CROSSING and event.state in (RAISED, UPDATED):
             details |= against_contacts(event, details["message"], self.link)
@@ -31,6 +40,11 @@ class AlertEmitter:
     def finding(
         self, finding: Finding, time: float | None = None, playback: bool = False
     ) -> list[Alert]:
+        message = finding.message
+        is_settled = finding.state == "cleared" and finding.kind in ("outlier", "pattern")
+        if is_settled and Subject(finding.channel, "stuck") in self.open:
+            # To an analyser a value that stays frozen becomes the new normal.
+            message = f"{finding.channel} is stuck, and that alert takes the place of this one"
         return self.open.enter(
             Subject(finding.channel, finding.kind, finding.rule),
             finding.state,
@@ -38,7 +52,7 @@ class AlertEmitter:
             level=finding.level,
             playback=playback,
             unit=self._unit(finding.channel),
-            message=finding.message,
+            message=message,
             **({"evidence": finding.evidence} if finding.evidence else {}),
         )
 
@@ -60,12 +74,44 @@ class AlertEmitter:
     def acknowledge(self, alert: str, by: str) -> list[Alert]:
         return self.open.acknowledge(alert, by, self._newest_time)
 
+    def shelve(self, patterns: Iterable[str]) -> list[Alert]:
+        return self.open.shelve(patterns, self._newest_time)
+
+    def violation(self, subject: Subject, limit: float, value: float) -> list[Alert]:
+        """Raise a limit alert on the channel's newest sample."""
+        name, (level, side) = subject.channel, BOUNDS[BOUND_KEYS.index(subject.rule)]
+        message = f"{name} {violation(level, side, limit, value, self._unit(name))}"
+        figures = {"level": level, "side": side, "limit": limit, "value": value, "peak": value}
+        time = self._newest_time(name)
+        return self.open.enter(
+            subject, "raised", time, unit=self._unit(name), message=message, **figures
+        )
+
     def clear(self, chosen: Callable[[Subject], bool], why: str) -> list[Alert]:
         return [event for subject in self.open.subjects(chosen) for event in self.end(subject, why)]
 
     def end(self, subject: Subject, why: str) -> list[Alert]:
         time, message = self._newest_time(subject.channel), f"{subject.channel} {why}"
-        return self.open.enter(subject, "cleared", time, message=message)
+        return self.open.enter(subject, "cleared", time, message=message, **self._returns(subject))
+
+    def _returns(self, subject: Subject) -> dict[str, int]:
+        """Not every return is told, so the alert's newest event may be behind."""
+        row = self._channels.rows.get(subject.channel)
+        if subject.kind != "limit" or subject.rule not in BOUND_KEYS or row is None:
+            return {}
+        returns = self._channels.table["limits"]["live"]["returns"]
+        return {"returns": int(returns[row, BOUND_KEYS.index(subject.rule)])}
+
+    def _state_event(self, event: AlertChange, name: str) -> list[Alert]:
+        subject = state_subject(event, name)
+        if event.state != CLEARED:
+            alarming = self._channels.mission_rules.state_names[event.listed_state]
+        elif subject in self.open:
+            alarming = self.open.newest(subject).evidence["state"]
+        else:  # it was in a dump that had been seen before
+            return []
+        state, details = describe_state(event, name, alarming)
+        return self.open.enter(subject, state, event.time, **details)
 
     def _unit(self, name: str) -> str:
         return self._channels.mission.channel(name).unit

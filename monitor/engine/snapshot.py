@@ -74,6 +74,8 @@ def store_channel(channels: Channels, spares: Spares, predicts: Predicts, name: 
         "predict": tuple(predicts.read(row)),
         "mode": None if mode is None else modes[mode : mode + 1].tobytes(),
     }
+    if channel["limits"]["text"]:
+        content["text"] = channels.texts.get(name)
     if channel["kept"]["curves"]["size"]:
         content["kept"] = spares.memory_at(channel["kept"]["curves"])
     if channel["backfill"]["open"]:
@@ -111,6 +113,8 @@ class ChannelReader:
             migration.copy_parts(_read(stored["record"], migration.channel), record, _KEPT)
             record["model"]["cursor"]["changed_from"] = -math.inf
         channels.configure(name)
+        if text := stored.get("text"):
+            channels.texts[name] = text
         self._predicts.write(row, Curves(*stored["predict"]))
         if (mode := channels.mission_rules.modes.get(name)) is not None and stored["mode"]:
             modes = channels.mission_rules.rules.modes

@@ -29,7 +29,8 @@ from monitor.forecast.issue import is_ready
 from monitor.forecast.schema import BASIS_NAMES, BLEND, DIVERGED, EXPERT_NAMES, NO_PREDICT
 from monitor.intake.link import Link
 from monitor.limits.ranges import ranges_at
-from monitor.limits.schema import BOUND_COUNT, RAISED, Rules
+from monitor.limits.schema import BOUND_COUNT, RAISED, STATE_LEVELS, Rules
+from monitor.limits.states import LEVEL_COUNT
 from monitor.mission import Mission
 
 
@@ -41,6 +42,13 @@ class _BoundSummary(Struct):
     latest: float
     violated: bool
     warned: bool
+
+
+class _Condition(Struct):
+    is_text: bool
+    invalid: bool
+    stuck: bool
+    state_level: int  # -1 with no alarm on its state
 
 
 class _Summary(Struct):
@@ -63,6 +71,7 @@ class _Summary(Struct):
     gap_samples: int
     gap_rmse: float
     gap_coverage: float
+    condition: _Condition
     counts: Annotated[Floats, int, len(Counts._fields)]
     bounds: Annotated[Table, _BoundSummary, BOUND_COUNT]
 
@@ -93,6 +102,12 @@ def _summarise(channels: Table, rules: Rules, row: int, summaries: Table) -> Non
     summary.gap_issued, summary.gap_samples = kept.issued, kept.samples
     summary.gap_rmse = math.sqrt(kept.squared_error / kept.samples)
     summary.gap_coverage = kept.inside / kept.samples
+    condition = summary.condition
+    condition.is_text, condition.invalid = limits.text != 0, limits.invalid
+    condition.stuck, condition.state_level = limits.stillness.open, -1
+    for level in range(LEVEL_COUNT):
+        if limits.states.live[level].open:
+            condition.state_level = level
     counts = summary.counts
     counts[0], counts[1], counts[2] = order.used, order.repeated, order.late
     counts[3], counts[4] = order.invalid, order.held + order.unconfirmed
@@ -113,6 +128,7 @@ def status_of(
     summaries = np.empty(1, dtype_of(_Summary))
     _summarise(channels.table, channels.mission_rules.rules, channels.known_row(name), summaries)
     time, value, cadence, stale, ready, basis, expert, *rest, counts, bounds = summaries.item()
+    is_text, invalid, stuck, state_level = rest.pop()
     (shift, scale, offset), (steps, paths, awaiting_dump), gap = (
         map(known, rest[:3]),
         rest[3:6],
@@ -128,7 +144,7 @@ def status_of(
         unit=settings.unit,
         cadence=cadence or None,
         time=known(time),
-        value=known(value),
+        value=None if is_text else known(value),
         phase=phase,
         basis=cast(Basis, BASIS_NAMES[basis]),
         shift=shift,
@@ -144,6 +160,10 @@ def status_of(
         ],
         counts=counts,
         analysers=analysers,
+        text=channels.texts.get(name) if is_text else None,
+        invalid=invalid,
+        state_level=STATE_LEVELS[state_level] if state_level >= 0 else None,
+        stuck=stuck,
         cannot_warn=obstacle_of(
             settings, Standing(phase, counts, cadence, steps, paths, not math.isnan(time))
         ),

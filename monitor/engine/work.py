@@ -27,10 +27,10 @@ from monitor.limits.schema import (
     Cause,
     Rules,
 )
+from monitor.limits.states import check_state
+from monitor.limits.stuck import check_stuck
 from monitor.limits.violation import check_live, check_playback
 from monitor.limits.warning import follow_outlook
-
-NOISE = 3.0  # usual one-step errors
 
 
 @kernel
@@ -42,18 +42,27 @@ def _check_sample(
         return
     if limits.mode >= 0:
         note_mode(rules.modes[limits.mode], item, live)
-    if is_text and live:
-        limits.time, cause.value = item.time, math.nan
+    if live:
+        limits.text, limits.invalid = item.value if is_text else 0.0, is_text and not item.is_news
+    if is_text:
+        cause.value = math.nan
+    if is_text and live and item.is_news:
+        limits.time = item.time
     if live and item.is_news and channel.silence.stale:
         channel.silence.stale = False
         report(events, cause, STALE, CLEARED)
-    if not is_text:
-        ranges = ranges_at(limits, rules, item.time, item.time)
-        noise = NOISE * channel.model.leads[0].usual_error
-        if live:
-            check_live(limits, ranges, item, noise, events, cause)
-        else:
-            check_playback(limits, ranges, item, noise, events, cause)
+    ranges = ranges_at(limits, rules, item.time, item.time)
+    if limits.states.listed.size:
+        check_state(limits.states, rules, ranges, item, events, cause)
+    if is_text:
+        return
+    error, still = channel.model.leads[0].usual_error, limits.stillness
+    if live:
+        check_live(limits, ranges, item, error, events, cause)
+    else:
+        check_playback(limits, ranges, item, error, events, cause)
+    if live and item.is_news and (still.stuck_after or still.period):
+        check_stuck(still, item, channel.rhythm.on_change, events, cause)
 
 
 @kernel

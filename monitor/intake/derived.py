@@ -1,4 +1,4 @@
-"""Channels that are a weighted sum of others."""
+"""Channels that are a weighted sum of others, or another's rate of change."""
 
 import math
 from collections.abc import Callable
@@ -43,30 +43,64 @@ def _add_up(
                 waiting[term, 0] = math.nan
 
 
-class Sums:
+@entry_point
+def _differentiate(
+    times: Floats,
+    values: Floats,
+    is_recorded: bool,
+    over: float,
+    is_counter: bool,
+    anchors: Floats,
+    rates: Floats,
+) -> None:
+    """Give the time and the change a second at each sample that is `over` from the last one used.
+
+    `anchors` holds the time and value of that one: for live samples, and for those behind them.
+    """
+    for sample in range(len(times)):
+        time, value = times[sample], values[sample]
+        anchor = anchors[1 if is_recorded or time < anchors[0, 0] else 0]
+        span = time - anchor[0]
+        if not math.isfinite(time + value) or span == 0 or abs(span) < over:
+            continue
+        rate = (value - anchor[1]) / span
+        if not (math.isnan(rate) or (is_counter and rate < 0)):
+            rates[sample, 0], rates[sample, 1] = time, rate
+        anchor[0], anchor[1] = time, value
+
+
+class Derived:
     def __init__(self, mission: Mission) -> None:
-        terms = {name: tuple(c.sum) for name, c in mission.channels.items() if c.sum}
+        self._mission = mission
+        terms = {name: c.terms for name, c in mission.channels.items() if c.terms}
         ordered = [name for name in TopologicalSorter(terms).static_order() if name in terms]
-        self._sums: dict[str, Channel] = {name: mission.channel(name) for name in ordered}
+        self._derived: dict[str, Channel] = {name: mission.channel(name) for name in ordered}
         # Live and recorded terms wait apart.
         self._waiting = {name: np.full((2, len(terms[name]), 2), np.nan) for name in ordered}
 
-    def with_sums(self, batch: Batch) -> Batch:
-        """The batch with each sum right after the sample that completes it."""
-        for name, channel in self._sums.items():
-            places = {term: place for place, term in enumerate(channel.sum)}
+    def added_to(self, batch: Batch) -> Batch:
+        """The batch with each derived sample right after the one that completes it."""
+        for name, channel in self._derived.items():
+            places = {term: place for place, term in enumerate(channel.terms)}
             terms = np.array([places.get(n, -1) for n in batch.names], np.int64)[batch.channel]
             rows = np.flatnonzero(terms >= 0)
-            sums = np.full((len(rows), 2), np.nan)
-            weights, spread = np.array([*channel.sum.values()]), TOGETHER * (channel.cadence or 0.0)
-            waiting = self._waiting[name][int(batch.playback or batch.history)]
-            _add_up(
-                terms[rows], batch.time[rows], batch.value[rows], weights, spread, waiting, sums
-            )
-            done = ~np.isnan(sums[:, 0])
+            made = np.full((len(rows), 2), np.nan)
+            times, values, waiting = batch.time[rows], batch.value[rows], self._waiting[name]
+            is_recorded = batch.playback or batch.history
+            if rate := channel.rate:
+                over, is_counter = float(rate.over), self._mission.channel(rate.of).counter
+                _differentiate(times, values, is_recorded, over, is_counter, waiting[:, 0], made)
+                made[:, 1] *= rate.per
+            else:
+                weights = np.array([*channel.sum.values()])
+                spread = TOGETHER * (channel.cadence or 0.0)
+                _add_up(
+                    terms[rows], times, values, weights, spread, waiting[int(is_recorded)], made
+                )
+            done = ~np.isnan(made[:, 0])
             if done.any():
-                values = sums[done, 1] + channel.plus
-                batch = _inserted(batch, rows[done] + 1, name, sums[done, 0], values)
+                values = made[done, 1] + channel.plus
+                batch = _inserted(batch, rows[done] + 1, name, made[done, 0], values)
         return batch
 
     def predicts_after(
@@ -77,7 +111,7 @@ class Sums:
     ) -> list[Predict]:
         """New predicts for the sums that a channel is a term of, over the span it just renewed."""
         renewed = []
-        for name, channel in self._sums.items():
+        for name, channel in self._derived.items():
             if predict.channel in channel.sum and len(predict.times):
                 times = np.unique(np.concatenate([points_of(term) for term in channel.sum]))
                 times = times[(times >= predict.times[0]) & (times <= predict.times[-1])]
@@ -88,11 +122,13 @@ class Sums:
         return renewed
 
     def snapshot(self) -> Any:
-        return {name: (list(self._sums[name].sum), held) for name, held in self._waiting.items()}
+        return {
+            name: (list(self._derived[name].terms), held) for name, held in self._waiting.items()
+        }
 
     def restore(self, stored: Any) -> None:
         for name, (terms, waiting) in stored.items():
-            if name in self._sums and terms == list(self._sums[name].sum):
+            if name in self._derived and terms == list(self._derived[name].terms):
                 self._waiting[name] = waiting
 
 

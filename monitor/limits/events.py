@@ -4,9 +4,9 @@ import math
 
 from monitor.core.kernels import kernel
 from monitor.core.structs import Table
-from monitor.limits.schema import BOUND_COUNT, AlertChange, Cause
+from monitor.limits.schema import BOUND_COUNT, STATE_LEVELS, AlertChange, Cause
 
-MOST_PER_ITEM = 3 * BOUND_COUNT + 1
+MOST_PER_ITEM = 3 * BOUND_COUNT + 2 * len(STATE_LEVELS) + 2
 
 
 @kernel
@@ -18,4 +18,5 @@ def report(events: Table, cause: Cause, kind: int, state: int) -> AlertChange:
     event.bound, event.expert, event.playback, event.unheard = -1, -1, False, False
     event.limit = event.peak = event.probability = event.residual = math.nan
     event.crossing_time = event.earliest = event.latest = math.nan
+    event.returns, event.has_stayed = 0, False
     return event

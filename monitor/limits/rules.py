@@ -3,15 +3,16 @@
 import hashlib
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from monitor.core.outputs import BOUND_KEYS
 from monitor.core.structs import dtype_of, table
-from monitor.limits.schema import ModeHistory, ModeTest, Ranges, Rules
+from monitor.limits.schema import STATE_LEVELS, ListedState, ModeHistory, ModeTest, Ranges, Rules
 from monitor.mission import Channel, Condition, Limits, LimitSet, Mission
-from monitor.mission.limits import ModeValue
+from monitor.mission.limits import ModeValue, States
 
 _Range = tuple[bool, float, float]  # is text, low, high
 _Clause = tuple[list[_Range], bool]  # any of these ranges; negated
@@ -30,18 +31,36 @@ class MissionRules:
         self.modes = {name: index for index, name in enumerate(sorted(mission.mode_channels))}
         self._ranges: list[tuple[Any, ...]] = []
         self._tests: list[tuple[Any, ...]] = []
+        self._states: list[tuple[bool, float, int]] = []
+        self.state_names: list[str] = []  # as the mission spells each of the rules' states
+        self._state_spans: dict[States | None, tuple[int, int]] = {None: (0, 0)}
         self._default_span = self._add_channel(mission.defaults)
         self._spans = {name: self._add_channel(c) for name, c in mission.channels.items()}
         self.rules = Rules(
             np.array(self._ranges, dtype_of(Ranges)),
             np.array(self._tests, dtype_of(ModeTest)),
             table(ModeHistory, len(self.modes)),
+            np.array(self._states, dtype_of(ListedState)),
         )
 
     def span_of(self, name: str) -> tuple[int, int]:
         return self._spans.get(name, self._default_span)
 
+    def states_of(self, channel: Channel) -> tuple[int, int]:
+        return self._state_spans[channel.states]
+
+    def _add_states(self, states: States) -> None:
+        first = len(self._states)
+        for level, key in enumerate(STATE_LEVELS):
+            for state in getattr(states, key):
+                for is_text, value in _forms_of(state):
+                    self._states.append((is_text, value, level))
+                    self.state_names.append(_spelt(state))
+        self._state_spans[states] = first, len(self._states) - first
+
     def _add_channel(self, channel: Channel) -> tuple[int, int]:
+        if channel.states and channel.states not in self._state_spans:
+            self._add_states(channel.states)
         for limits in (*channel.limit_sets, channel.limits):
             self._add_ranges(limits)
         count = len(channel.limit_sets) + 1
@@ -64,11 +83,24 @@ class MissionRules:
                 [limits.includes(key) for key in BOUND_KEYS],
                 limits.violations,
                 limits.conformance or 0,
+                limits.deadband or 0.0,
                 start,
                 until,
                 (first_test, len(self._tests) - first_test),
             )
         )
+
+
+def _spelt(state: ModeValue) -> str:
+    return f"{state:.15g}" if isinstance(state, float) else str(state)
+
+
+def _forms_of(state: ModeValue) -> Iterator[tuple[bool, float]]:
+    """Whether it is text, and its value. Readers turn "3" and "true" into numbers, or may not."""
+    text = _spelt(state).strip().casefold()
+    yield True, text_code(text)
+    with suppress(ValueError):
+        yield False, float({"true": "1", "false": "0"}.get(text, text))
 
 
 def _clauses(condition: ModeValue | list[ModeValue] | Condition) -> Iterator[_Clause]:

@@ -2,6 +2,7 @@
 
 from typing import Annotated, NamedTuple
 
+from monitor.core.alert import Level
 from monitor.core.arrays import Bools, Floats
 from monitor.core.outputs import BOUNDS
 from monitor.core.structs import Span, Struct, Table
@@ -9,11 +10,13 @@ from monitor.core.structs import Span, Struct, Table
 BOUND_COUNT = len(BOUNDS)
 SIGNS = tuple(1.0 if side == "high" else -1.0 for _, side in BOUNDS)  # the way out of each bound
 MODE_CHANGES = 64
+STATE_LEVELS: tuple[Level, ...] = ("warning", "critical")
 
-KIND_NAMES = ("limit", "predicted_crossing", "stale", "predict_diverged")
-LIMIT, PREDICTED_CROSSING, STALE, PREDICT_DIVERGED = range(len(KIND_NAMES))
+KIND_NAMES = ("limit", "predicted_crossing", "stale", "predict_diverged", "stuck", "limit")
+LIMIT, PREDICTED_CROSSING, STALE, PREDICT_DIVERGED, STUCK, STATE = range(len(KIND_NAMES))
 STATE_NAMES = ("cleared", "raised", "updated", "confirmed")
 CLEARED, RAISED, UPDATED, CONFIRMED = range(len(STATE_NAMES))
+NO_CHANGE = -1
 
 
 class Ranges(Struct):
@@ -23,6 +26,7 @@ class Ranges(Struct):
     inclusive: Annotated[Bools, bool, BOUND_COUNT]
     violations: int
     conformance: int  # zero: judged by the channel's noise
+    deadband: float
     start: float
     until: float
     tests: Span
@@ -52,10 +56,29 @@ class ModeHistory(Struct):
     entries: Annotated[Table, ModeValue, 1 + MODE_CHANGES]
 
 
+class ListedState(Struct):
+    is_text: bool  # the value is then the text's code
+    value: float
+    level: int  # in STATE_LEVELS
+
+
 class Rules(NamedTuple):
     ranges: Table
     tests: Table
     modes: Table
+    states: Table
+
+
+class Chatter(Struct):
+    """The lulls between a channel's runs past one limit. Depths are how far inside it went."""
+
+    has_alarmed: bool
+    time: float  # of the last sample past the limit
+    run: int  # samples in a row that were, by then
+    margin: float  # of the last sample inside
+    depth: float  # of the present lull
+    longest: float  # of the lulls that were chatter; zero if there has been none
+    deepest: float
 
 
 class Violation(Struct):
@@ -65,6 +88,38 @@ class Violation(Struct):
     inside: int
     well_inside: int  # by more than the noise
     worst: float
+    returns: int  # since it opened
+    has_stayed: bool  # past the limit for a long run, since it opened
+    chatter: Chatter
+
+
+class StateAlarm(Struct):
+    open: bool
+    within: int  # samples in a row in a state of this level
+    without: int
+    value: float  # of the state last told of
+
+
+class StateAlarms(Struct):
+    listed: Span  # in the rules
+    live: Annotated[Table, StateAlarm, len(STATE_LEVELS)]
+    playback: Annotated[Table, StateAlarm, len(STATE_LEVELS)]
+    live_since_playback: int
+
+
+class Stillness(Struct):
+    """For how long a channel has sent one number. Lengths are in seconds for which it was heard."""
+
+    stuck_after: float  # zero: by the period, if it has one
+    period: float
+    seen: bool
+    open: bool
+    time: float  # of the last sample
+    value: float
+    since: float  # when it took that value
+    rest: float
+    longest_rest: float  # of those that raised no alert
+    moving: float
 
 
 class Outlook(Struct):
@@ -98,6 +153,10 @@ class LimitState(Struct):
     live: Annotated[Table, Violation, BOUND_COUNT]
     playback: Annotated[Table, Violation, BOUND_COUNT]
     live_since_playback: int
+    text: float  # the code of the newest live sample if that was text, or else zero
+    invalid: bool  # that text came from a numeric sensor
+    states: StateAlarms
+    stillness: Stillness
     outlooks: Annotated[Table, Outlook, BOUND_COUNT]
     diverged: bool  # as last told
 
@@ -120,6 +179,11 @@ class AlertChange(Struct):
     latest: float
     expert: int
     residual: float
+    returns: int
+    has_stayed: bool  # the update says that a chattering channel now stays past its limit
+    level: int  # of a state, in STATE_LEVELS
+    listed_state: int  # in the rules
+    since: float  # when a stuck channel took its value
 
 
 class Cause(Struct):

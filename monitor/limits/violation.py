@@ -5,15 +5,25 @@ import math
 from monitor.core.kernels import kernel
 from monitor.core.structs import Table
 from monitor.intake.dumps import DUMP_OVER
-from monitor.intake.schema import Item
+from monitor.intake.schema import CHECK, Item
+from monitor.limits.chatter import (
+    DEEPER,
+    forget,
+    has_outlasted,
+    note_beyond,
+    note_inside,
+    note_return,
+)
 from monitor.limits.events import report
 from monitor.limits.ranges import is_beyond
 from monitor.limits.schema import (
     BOUND_COUNT,
     CLEARED,
     LIMIT,
+    NO_CHANGE,
     RAISED,
     SIGNS,
+    UPDATED,
     Cause,
     LimitState,
     Ranges,
@@ -21,71 +31,123 @@ from monitor.limits.schema import (
 )
 from monitor.limits.warning import follow_playback, follow_violation
 
+NOISE = 3.0  # usual one-step errors
 WELL_INSIDE = 3  # samples in a row inside by more than the noise end an episode
 INSIDE = 12  # as do this many inside at all
+WIDE_DEADBAND = 3.0  # times the noise; one sample across such a band is no fluke
+TELL_RETURNS = 4  # an update at this many returns, and at each power of it
+STAYS = 12  # samples in a row past the limit, after which it is no longer chatter
 
 
 @kernel
-def _has_ended(violation: Violation, ranges: Ranges, bound: int, is_lone: bool) -> bool:
+def _has_ended(violation: Violation, ranges: Ranges, bound: int, item: Item, noise: float) -> bool:
     if math.isnan(ranges.limits[bound]):
         return True
     if ranges.conformance:
         return violation.inside >= ranges.conformance
-    return is_lone or violation.well_inside >= WELL_INSIDE or violation.inside >= INSIDE
+    if item.is_lone:
+        return violation.inside > 0
+    if ranges.deadband > violation.chatter.deepest:  # it is wide enough, so it alone decides
+        return violation.inside >= (1 if ranges.deadband > WIDE_DEADBAND * noise else WELL_INSIDE)
+    return violation.well_inside >= WELL_INSIDE or (
+        violation.inside >= INSIDE and has_outlasted(violation.chatter, item.time, item.cadence)
+    )
 
 
 @kernel
-def _check(violation: Violation, ranges: Ranges, bound: int, item: Item, noise: float) -> bool:
-    """Count a sample, and say if it opened or closed the violation."""
-    sign, was_open, value = SIGNS[bound], violation.open, item.value
-    if is_beyond(ranges, bound, value):
-        first = not (violation.open or violation.beyond)
-        if first or sign * (value - violation.worst) > 0:
-            violation.worst = value
-        violation.limit = ranges.limits[bound]
-        violation.beyond += 1
-        violation.inside = violation.well_inside = 0
-        violation.open |= violation.beyond >= ranges.violations
-    else:
-        clear_of_noise = sign * (ranges.limits[bound] - value) > noise
-        violation.beyond = 0
-        violation.inside += 1
-        violation.well_inside = violation.well_inside + 1 if clear_of_noise else 0
-        violation.open &= not _has_ended(violation, ranges, bound, item.is_lone)
-    return violation.open != was_open
+def _is_power(count: int, base: int) -> bool:
+    power = base
+    while power < count:
+        power *= base
+    return power == count
 
 
 @kernel
-def _tell(violation: Violation, bound: int, playback: bool, events: Table, cause: Cause) -> None:
-    event = report(events, cause, LIMIT, RAISED if violation.open else CLEARED)
-    event.bound, event.playback = bound, playback
+def _count_beyond(
+    violation: Violation, ranges: Ranges, bound: int, item: Item, error: float
+) -> int:
+    was_open, value = violation.open, item.value
+    if not (was_open or violation.beyond) or SIGNS[bound] * (value - violation.worst) > 0:
+        violation.worst = value
+    violation.limit = ranges.limits[bound]
+    violation.beyond += 1
+    violation.inside = violation.well_inside = 0
+    if violation.beyond < ranges.violations:
+        return NO_CHANGE
+    has_come_back = violation.beyond == ranges.violations
+    if has_come_back:
+        note_return(violation.chatter, was_open, item.time, item.cadence, error)
+    note_beyond(violation.chatter, item.time, violation.beyond)
+    if not was_open:
+        violation.open, violation.returns, violation.has_stayed = True, 0, False
+        return RAISED
+    violation.returns += has_come_back
+    is_news = has_come_back and _is_power(violation.returns, TELL_RETURNS)
+    if violation.beyond >= STAYS and not (violation.has_stayed or has_come_back):
+        violation.has_stayed, is_news = True, violation.returns >= TELL_RETURNS
+    return UPDATED if is_news and item.task == CHECK and not ranges.conformance else NO_CHANGE
+
+
+@kernel
+def _check(violation: Violation, ranges: Ranges, bound: int, item: Item, error: float) -> int:
+    """Count a sample, and give the change to tell of. `error` is the usual one-step error."""
+    if is_beyond(ranges, bound, item.value):
+        return _count_beyond(violation, ranges, bound, item, error)
+    margin, noise = SIGNS[bound] * (ranges.limits[bound] - item.value), NOISE * error
+    violation.beyond = 0
+    if violation.chatter.has_alarmed:
+        note_inside(violation.chatter, margin)
+    if not violation.open:
+        return NO_CHANGE
+    # By the threshold, as 30 - 29.7 is not quite 0.3.
+    threshold = ranges.limits[bound] - SIGNS[bound] * ranges.deadband
+    is_inside = SIGNS[bound] * (threshold - item.value) >= 0
+    is_well_inside = is_inside and margin > max(noise, DEEPER * violation.chatter.deepest)
+    violation.inside = violation.inside + 1 if is_inside else 0
+    violation.well_inside = violation.well_inside + 1 if is_well_inside else 0
+    violation.open = not _has_ended(violation, ranges, bound, item, noise)
+    return NO_CHANGE if violation.open else CLEARED
+
+
+@kernel
+def _tell(
+    violation: Violation, bound: int, change: int, playback: bool, events: Table, cause: Cause
+) -> None:
+    event = report(events, cause, LIMIT, change)
+    event.bound, event.playback, event.returns = bound, playback, violation.returns
     event.limit, event.peak = violation.limit, violation.worst
+    event.has_stayed = change == UPDATED and violation.beyond == STAYS
 
 
 @kernel
 def check_live(
-    limits: LimitState, ranges: Ranges, item: Item, noise: float, events: Table, cause: Cause
+    limits: LimitState, ranges: Ranges, item: Item, error: float, events: Table, cause: Cause
 ) -> None:
     limits.time, limits.value = cause.time, cause.value
     limits.live_since_playback += 1
     for bound in range(BOUND_COUNT):
         violation, playback = limits.live[bound], limits.playback[bound]
-        if _check(violation, ranges, bound, item, noise):
-            _tell(violation, bound, False, events, cause)
+        change = _check(violation, ranges, bound, item, error)
+        if change != NO_CHANGE:
+            _tell(violation, bound, change, False, events, cause)
+        if change in (RAISED, CLEARED):
             follow_violation(limits.outlooks[bound], bound, violation.open, events, cause)
-        if playback.open and limits.live_since_playback >= DUMP_OVER:
-            playback.open, playback.beyond = False, 0
-            _tell(playback, bound, True, events, cause)
+        if limits.live_since_playback >= DUMP_OVER:
+            forget(playback.chatter)  # so that a dump which is sent again gives the same alerts
+            if playback.open:
+                playback.open, playback.beyond = False, 0
+                _tell(playback, bound, CLEARED, True, events, cause)
 
 
 @kernel
 def check_playback(
-    limits: LimitState, ranges: Ranges, item: Item, noise: float, events: Table, cause: Cause
+    limits: LimitState, ranges: Ranges, item: Item, error: float, events: Table, cause: Cause
 ) -> None:
     """Recorded data has alerts of its own, so it neither raises nor clears a live one."""
     limits.live_since_playback = 0
     for bound in range(BOUND_COUNT):
-        if _check(limits.playback[bound], ranges, bound, item, noise):
-            _tell(limits.playback[bound], bound, True, events, cause)
-            if limits.playback[bound].open:
-                follow_playback(limits, bound, events, cause)
+        change = _check(limits.playback[bound], ranges, bound, item, error)
+        if change != NO_CHANGE:
+            _tell(limits.playback[bound], bound, change, True, events, cause)
+        if change == RAISED:
+            follow_playback(limits, bound, events, cause)

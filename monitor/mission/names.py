@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from fnmatch import fnmatchcase
 
 
 class Lookalikes:
@@ -46,6 +47,11 @@ def pair_names(aliases: Mapping[str, Sequence[str]], wanted: Iterable[str]) -> d
                     pairs[name] = other
                     free.remove(other)
     return pairs
+
+
+def matches(name: str, patterns: Iterable[str] | None) -> bool:
+    """Only `*` and `?` are wild: brackets are common in channel names, as in "temp[3]"."""
+    return patterns is None or any(fnmatchcase(name, p.replace("[", "[[]")) for p in patterns)
 
 
 def loosely(name: str) -> str:

@@ -1,13 +1,13 @@
 """The `notify` table: where alerts are sent. Secrets stay in the variables that it names."""
 
 import re
-from fnmatch import fnmatchcase
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from monitor.core.alert import Alert, Kind, Level, State
 from monitor.core.times import Duration
+from monitor.mission.names import matches
 from monitor.mission.settings import Settings
 
 _SOME = Meta(min_length=1)
@@ -40,10 +40,11 @@ class Route(Settings, frozen=True, kw_only=True):
 
     def accepts(self, alert: Alert) -> bool:
         return (
-            (self.kinds is None or alert.kind in self.kinds)
+            alert.pages
+            and (self.kinds is None or alert.kind in self.kinds)
             and (self.levels is None or alert.level in self.levels)
-            and _matches(alert.channel, self.channels)
-            and _matches(alert.source, self.sources)
+            and matches(alert.channel, self.channels)
+            and matches(alert.source, self.sources)
             and (self.playback or not alert.playback)
         )
 
@@ -84,8 +85,3 @@ class NotifySettings(Settings, frozen=True, kw_only=True):
 
 def _is_variable_name(text: str) -> bool:
     return text.isascii() and text.isidentifier() and not text.startswith("whsec_")
-
-
-def _matches(name: str, patterns: tuple[str, ...] | None) -> bool:
-    """Only `*` and `?` are wild: brackets are common in channel names, as in "temp[3]"."""
-    return patterns is None or any(fnmatchcase(name, p.replace("[", "[[]")) for p in patterns)

@@ -5,6 +5,8 @@ import re
 import tomllib
 from typing import Any
 
+import msgspec
+
 from monitor.core.errors import MissionError
 from monitor.core.times import Duration
 from monitor.mission.model import Channel, Group, Mission
@@ -101,10 +103,11 @@ def _channel(table: Table, place: str) -> Channel:
     table = _in_steps(table, _STEP_KEYS, cadence, place)
     if isinstance(table.get("outliers"), dict):
         table["outliers"] = _in_steps(table["outliers"], ("window",), cadence, f"{place}.outliers")
-    if table.get("stuck_after") is False:  # for a channel that rests, against the defaults
-        del table["stuck_after"]
     if isinstance(table.get("sum"), list):
         table["sum"] = dict.fromkeys(convert(table["sum"], list[str], f"{place}.sum"), 1.0)
+    if table.get("stuck_after") is False:
+        channel = convert(table | {"stuck_after": None}, Channel, place)
+        return msgspec.structs.replace(channel, stuck_after=Duration(math.inf))
     return convert(table, Channel, place)
 
 

@@ -8,7 +8,7 @@ from monitor.core.alert import Level, Side
 from monitor.core.outputs import Basis, ChannelStatus, Crossing, Obstacle, Phase
 from monitor.core.times import iso
 
-RowState = Literal["critical", "warning", "predicted", "ok"]
+RowState = Literal["critical", "warning", "predicted", "invalid", "stuck", "ok"]
 
 _IN_SIGHT = 0.2  # a crossing less likely than this has a time only in name, unless warned of
 _TIER = 1e9  # seconds; further than any horizon, so times never reorder tiers
@@ -24,6 +24,7 @@ class ChannelRow(msgspec.Struct, kw_only=True):
     cadence: float | None
     time: str | None
     value: float | None
+    text: str | None = None  # the newest sample, if that was text
     phase: Phase
     basis: Basis
     replay: bool
@@ -58,10 +59,11 @@ def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
         cadence=status.cadence,
         time=_iso_or_none(status.time),
         value=status.value,
+        text=status.text,
         phase=status.phase,
         basis=status.basis,
         replay=replay,
-        state=_row_state(status.crossings),
+        state=_row_state(status),
         shift=status.shift,
         scale=status.scale,
         offset=status.offset,
@@ -75,7 +77,9 @@ def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
     )
     if gap := status.last_gap:
         row.last_gap = msgspec.structs.asdict(gap) | {"issued": iso(gap.issued)}
-    if status.crossings:
+    if status.state_level and status.state_level == row.state:
+        row.level = status.state_level
+    elif status.crossings:
         crossing = min(status.crossings, key=_precedence)
         row.level, row.side, row.limit = crossing.level, crossing.side, crossing.limit
         if not crossing.violated:
@@ -102,7 +106,7 @@ def rank(row: ChannelRow) -> float:
         row.state == "warning",
         row.state == "predicted",
         row.seconds_to_crossing is not None,
-        row.phase == "stale",
+        row.phase == "stale" or row.state in ("invalid", "stuck"),
         True,
     )
     tier = tiers.index(True) + len(tiers) * row.replay
@@ -114,9 +118,12 @@ def _is_in_sight(crossing: Crossing) -> bool:
     return not crossing.violated and (crossing.warned or crossing.probability >= _IN_SIGHT)
 
 
-def _row_state(crossings: list[Crossing]) -> RowState:
-    if violated := {crossing.level for crossing in crossings if crossing.violated}:
+def _row_state(status: ChannelStatus) -> RowState:
+    crossings = status.crossings
+    if violated := {status.state_level, *(c.level for c in crossings if c.violated)} - {None}:
         return "critical" if "critical" in violated else "warning"
+    if status.invalid or status.stuck:
+        return "invalid" if status.invalid else "stuck"
     return "predicted" if any(crossing.warned for crossing in crossings) else "ok"
 
 

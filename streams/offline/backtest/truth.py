@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.core.arrays import Bools, Floats
 from monitor.core.inputs import Batch
-from monitor.intake.derived import Sums
+from monitor.intake.derived import Derived
 from monitor.intake.schema import LARGEST_LEARNED
 from monitor.mission import Mission
 from streams.archive.archive import Archive, rows_by_channel
@@ -26,8 +26,8 @@ class Truth:
         self.series, self.counts = self._file.series, self._file.counts
         self._pieces: dict[Limit, list[Spans]] = defaultdict(list)
         self._unfinished: set[Limit] = set()
-        judge, sums = Judge(mission), Sums(mission)
-        for batch in map(sums.with_sums, _batches(replay_inputs(archive, None, mission))):
+        judge, derived = Judge(mission), Derived(mission)
+        for batch in map(derived.added_to, _batches(replay_inputs(archive, None, mission))):
             judge.note_modes(batch)
             for name, rows in rows_by_channel(batch):
                 rows = rows[is_valid(mission.channel(name), batch.value[rows])]

@@ -47,10 +47,12 @@ class AlertmanagerState:
         episode = self._open.get(alert.alert)
         if episode and alert.state == "raised":
             return
-        if episode and alert.level != episode.latest.level:
+        if episode and (alert.shelved or alert.level != episode.latest.level):
             self._end(episode, entry.written, now)
             episode = None
-        if episode is None and self._route.accepts(alert):
+        if episode is None and not alert.shelved and self._route.accepts(alert):
+            if alert.state != "raised":
+                self._drop_ended(alert)
             episode = self._open[alert.alert] = AlertmanagerAlert(
                 alert, entry.position, entry.written
             )
@@ -88,6 +90,14 @@ class AlertmanagerState:
             self.unsent[episode] = None
         else:
             self.unsent.pop(episode, None)
+
+    def _drop_ended(self, alert: Alert) -> None:
+        """Back from a shelf it has its old labels, so repeating the old end would resolve it."""
+        for episode in self._ended:
+            if (episode.latest.alert, episode.latest.level) == (alert.alert, alert.level):
+                self._ended.remove(episode)
+                self.unsent.pop(episode, None)
+                return
 
     def _forget_clears(self, before: float) -> None:
         while self._clears and next(iter(self._clears.values())).written < before:

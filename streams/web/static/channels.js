@@ -34,19 +34,23 @@ function item(row, finding, selected, manySources) {
 
 function toneOf(row) {
   if (row.state === "predicted") return row.level;
+  if (row.state === "invalid" || row.state === "stuck") return "warning";
   return row.state === "ok" ? "quiet" : row.state;
 }
 
 function summary(row) {
   const coming = row.seconds_to_crossing != null;
   const when = coming && `${row.level} ${row.side} in ${format.duration(row.seconds_to_crossing)}`;
+  if (row.state === "invalid") return `Invalid: sends ${row.text}`;
+  if (row.state === "stuck") return "Stuck";
   if (row.state === "critical" || row.state === "warning") {
+    if (!row.side) return `In a ${row.level} state`;
     return coming ? `Past limit · ${when}` : `Past ${row.level} ${row.side}`;
   }
   if (row.phase === "stale") return "No recent samples";
   if (coming) return `${format.sentence(when)} · ${format.chance(row.probability)}`;
   if (row.state === "predicted") return `${format.sentence(row.level)} ${row.side} warned of`;
-  if (row.value == null) return "No valid value";
+  if (row.value == null) return row.text ?? "No valid value";
   if (row.limit != null && row.cannot_warn) return "Within limits · cannot warn yet";
   return row.limit == null ? "No limits set" : "Within limits";
 }

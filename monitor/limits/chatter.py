@@ -1,0 +1,50 @@
+"""Tells a channel that keeps coming back past a limit from one whose excursions are separate.
+
+A lull is the time between two runs past the limit. Once a lull has proved to be mere chatter,
+the alarm stays open until the channel has gone much further inside, or stayed much longer.
+"""
+
+from monitor.core.kernels import kernel
+from monitor.limits.schema import Chatter
+
+EPISODE_STEPS = 36  # a shorter lull is always chatter
+LONGEST_LULL = 3600.0  # seconds; a longer one is chatter only by its steps
+HOVERING = 20.0  # usual one-step errors; a lull that goes no deeper has not left the limit
+SPIKE_SAMPLES = 2
+LONGER, DEEPER = 4.0, 2.0  # than any lull so far, for the chatter to be over
+
+
+@kernel
+def forget(chatter: Chatter) -> None:
+    chatter.has_alarmed = False
+    chatter.longest = chatter.deepest = 0.0
+
+
+@kernel
+def note_inside(chatter: Chatter, margin: float) -> None:
+    chatter.margin, chatter.depth = margin, max(chatter.depth, margin)
+
+
+@kernel
+def note_return(chatter: Chatter, was_open: bool, time: float, step: float, error: float) -> None:
+    """Judge the lull that has just ended."""
+    lull = abs(time - chatter.time)  # a dump may come newest first
+    is_spike = chatter.run <= SPIKE_SAMPLES and chatter.margin >= chatter.depth / 2
+    is_noise = lull <= LONGEST_LULL and (is_spike or chatter.depth <= HOVERING * error)
+    if chatter.has_alarmed and (lull < EPISODE_STEPS * step or is_noise):
+        chatter.longest = max(chatter.longest, lull)
+        chatter.deepest = max(chatter.deepest, chatter.depth)
+    elif not was_open:
+        forget(chatter)
+
+
+@kernel
+def note_beyond(chatter: Chatter, time: float, run: int) -> None:
+    chatter.has_alarmed, chatter.time, chatter.run, chatter.depth = True, time, run, 0.0
+
+
+@kernel
+def has_outlasted(chatter: Chatter, time: float, step: float) -> bool:
+    """Whether the present lull is too long to be one more."""
+    hold = max(EPISODE_STEPS * step, min(LONGER * chatter.longest, LONGEST_LULL))
+    return chatter.longest == 0 or abs(time - chatter.time) >= hold

@@ -1,0 +1,70 @@
+"""Checks a channel's state against those that the mission calls a warning or critical."""
+
+from monitor.core.kernels import kernel
+from monitor.core.structs import Span, Table
+from monitor.intake.dumps import DUMP_OVER
+from monitor.intake.schema import CHECK, Item
+from monitor.limits.events import report
+from monitor.limits.schema import (
+    CLEARED,
+    NO_CHANGE,
+    RAISED,
+    STATE,
+    STATE_LEVELS,
+    UPDATED,
+    Cause,
+    Ranges,
+    Rules,
+    StateAlarm,
+    StateAlarms,
+)
+
+LEVEL_COUNT = len(STATE_LEVELS)
+
+
+@kernel
+def _listed_as(rules: Rules, listed: Span, item: Item) -> int:
+    """The sample's place among the rules' states, or -1."""
+    for index in range(listed.start, listed.start + listed.size):
+        if rules.states[index].is_text == item.is_text and rules.states[index].value == item.value:
+            return index
+    return -1
+
+
+@kernel
+def _count(alarm: StateAlarm, ranges: Ranges, is_in: bool, value: float) -> int:
+    """Count a sample that is or is not in a state of this level. Gives the change to tell of."""
+    alarm.within = alarm.within + 1 if is_in else 0
+    alarm.without = 0 if is_in else alarm.without + 1
+    if alarm.open and alarm.without >= max(ranges.conformance, 1):
+        alarm.open = False
+        return CLEARED
+    if alarm.within < ranges.violations or (alarm.open and value == alarm.value):
+        return NO_CHANGE
+    change = UPDATED if alarm.open else RAISED
+    alarm.open, alarm.value = True, value
+    return change
+
+
+@kernel
+def _tell(change: int, level: int, found: int, playback: bool, events: Table, cause: Cause) -> None:
+    event = report(events, cause, STATE, change)
+    event.level, event.listed_state, event.playback = level, found, playback
+
+
+@kernel
+def check_state(
+    states: StateAlarms, rules: Rules, ranges: Ranges, item: Item, events: Table, cause: Cause
+) -> None:
+    """A state says what it is, so by default its alarm neither waits nor lingers."""
+    live, found = item.task == CHECK, _listed_as(rules, states.listed, item)
+    states.live_since_playback = states.live_since_playback + 1 if live else 0
+    for level in range(LEVEL_COUNT):
+        recorded: StateAlarm = states.playback[level]
+        is_in = found >= 0 and rules.states[found].level == level
+        change = _count(states.live[level] if live else recorded, ranges, is_in, item.value)
+        if change != NO_CHANGE:
+            _tell(change, level, found, not live, events, cause)
+        if recorded.open and states.live_since_playback >= DUMP_OVER:
+            recorded.open, recorded.within = False, 0
+            _tell(CLEARED, level, -1, True, events, cause)

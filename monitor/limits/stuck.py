@@ -1,0 +1,43 @@
+"""Notices a sensor that goes on sending the very same number."""
+
+from monitor.core.kernels import kernel
+from monitor.core.structs import Table
+from monitor.intake.schema import Item
+from monitor.limits.events import report
+from monitor.limits.schema import CLEARED, RAISED, STUCK, Cause, Stillness
+
+GAP_STEPS = 12  # what a sensor did during a longer silence is not known
+LIVELY_CYCLES = 2.0  # for which a cyclic channel must have kept moving
+BRIEF_REST = 0.125  # of a cycle
+
+
+@kernel
+def _is_stuck(still: Stillness) -> bool:
+    """With no `stuck_after`, only a cyclic channel that has never rested can be told to be."""
+    if still.stuck_after:
+        return still.rest >= still.stuck_after
+    is_lively = (
+        still.moving >= LIVELY_CYCLES * still.period
+        and still.longest_rest < BRIEF_REST * still.period
+    )
+    return is_lively and still.rest >= still.period
+
+
+@kernel
+def check_stuck(still: Stillness, item: Item, on_change: bool, events: Table, cause: Cause) -> None:
+    heard = max(item.time - still.time, 0.0) if still.seen else 0.0
+    if heard > GAP_STEPS * item.cadence > 0 and not on_change:
+        heard = item.cadence
+    if still.seen and item.value == still.value:
+        still.rest += heard
+        if not still.open and _is_stuck(still):
+            still.open = True
+            report(events, cause, STUCK, RAISED).since = still.since
+    else:
+        if still.open:
+            report(events, cause, STUCK, CLEARED).since = still.since
+        else:
+            still.moving += still.rest + heard
+            still.longest_rest = max(still.longest_rest, still.rest)
+        still.open, still.rest, still.value, still.since = False, 0.0, item.value, item.time
+    still.seen, still.time = True, item.time
