@@ -71,6 +71,12 @@ def clip(value: float, low: float, high: float) -> float:
 
 
 @kernel
+def short_way(change: float, wrap: float) -> float:
+    """The change of an angle, the short way round. Where `wrap` is zero, the change itself."""
+    return change - wrap * np.rint(change / wrap) if wrap else change
+
+
+@kernel
 def median(values: Floats) -> float:
     """The upper median of a few values."""
     for candidate in values:

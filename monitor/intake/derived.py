@@ -9,7 +9,8 @@ import numpy as np
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.inputs import Batch, Predict
-from monitor.core.kernels import entry_point
+from monitor.core.kernels import entry_point, short_way
+from monitor.intake.readings import Readings, as_read
 from monitor.mission import Channel, Mission
 
 TOGETHER = 0.75  # of the sum's cadence: how far apart in time its terms may be
@@ -50,6 +51,7 @@ def _differentiate(
     is_recorded: bool,
     over: float,
     is_counter: bool,
+    wrap: float,
     anchors: Floats,
     rates: Floats,
 ) -> None:
@@ -63,7 +65,7 @@ def _differentiate(
         span = time - anchor[0]
         if not math.isfinite(time + value) or span == 0 or abs(span) < over:
             continue
-        rate = (value - anchor[1]) / span
+        rate = short_way(value - anchor[1], wrap) / span
         if not (math.isnan(rate) or (is_counter and rate < 0)):
             rates[sample, 0], rates[sample, 1] = time, rate
         anchor[0], anchor[1] = time, value
@@ -75,11 +77,13 @@ class Derived:
         terms = {name: c.terms for name, c in mission.channels.items() if c.terms}
         ordered = [name for name in TopologicalSorter(terms).static_order() if name in terms]
         self._derived: dict[str, Channel] = {name: mission.channel(name) for name in ordered}
+        self._readings = Readings(mission)
         # Live and recorded terms wait apart.
         self._waiting = {name: np.full((2, len(terms[name]), 2), np.nan) for name in ordered}
 
     def added_to(self, batch: Batch) -> Batch:
-        """The batch with each derived sample right after the one that completes it."""
+        """The batch as read, with each derived sample right after the one that completes it."""
+        batch = self._readings.of(batch)
         for name, channel in self._derived.items():
             places = {term: place for place, term in enumerate(channel.terms)}
             terms = np.array([places.get(n, -1) for n in batch.names], np.int64)[batch.channel]
@@ -88,8 +92,9 @@ class Derived:
             times, values, waiting = batch.time[rows], batch.value[rows], self._waiting[name]
             is_recorded = batch.playback or batch.history
             if rate := channel.rate:
-                over, is_counter = float(rate.over), self._mission.channel(rate.of).counter
-                _differentiate(times, values, is_recorded, over, is_counter, waiting[:, 0], made)
+                of, over = self._mission.channel(rate.of), float(rate.over)
+                wrap, anchors = float(of.wrap or 0), waiting[:, 0]
+                _differentiate(times, values, is_recorded, over, of.counter, wrap, anchors, made)
                 made[:, 1] *= rate.per
             else:
                 weights = np.array([*channel.sum.values()])
@@ -99,7 +104,7 @@ class Derived:
                 )
             done = ~np.isnan(made[:, 0])
             if done.any():
-                values = made[done, 1] + channel.plus
+                values = as_read(channel, made[done, 1] + channel.plus)
                 batch = _inserted(batch, rows[done] + 1, name, made[done, 0], values)
         return batch
 

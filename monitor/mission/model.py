@@ -1,5 +1,6 @@
 """Channels, groups and the mission that holds them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -38,6 +39,17 @@ class Warnings(Settings, frozen=True, kw_only=True):
                 )
 
 
+class Valid(Settings, frozen=True, kw_only=True):
+    """The values that a sensor can truly give, both ends included."""
+
+    min: float = -math.inf
+    max: float = math.inf
+
+    def __post_init__(self) -> None:
+        if not self.min <= self.max:
+            raise ValueError(f"min ({self.min:g}) must not be above max ({self.max:g})")
+
+
 class Rate(Settings, frozen=True, kw_only=True):
     """A derived channel: how much another changes in a unit of time."""
 
@@ -63,6 +75,9 @@ class Channel(Settings, frozen=True, kw_only=True):
     ar_order: Annotated[int, Meta(ge=1, le=LARGEST_ORDER)] = 3
     period: Duration | None = None
     counter: bool = False
+    fill: tuple[float, ...] = ()  # values that stand for "no reading"
+    valid: Valid = Valid()
+    wrap: float | None = None  # one turn of an angle
     on_change: bool = False  # silence means no change
     learn_playback: bool = True
     limits: Limits = Limits()
@@ -84,6 +99,8 @@ class Channel(Settings, frozen=True, kw_only=True):
         for key in ("cadence", "period", "stale_after", "stuck_after"):
             if getattr(self, key) == 0:
                 raise ValueError(f"{key} must be longer than zero")
+        if self.wrap is not None and not 0 < self.wrap < math.inf:
+            raise ValueError(f"wrap is {self.wrap:g}; give the size of one turn, such as 360")
         if self.sum and self.rate:
             raise ValueError("give either sum or rate; the rate of a sum is a channel of its own")
         if self.cadence is None and (self.period or self.outliers):
@@ -94,6 +111,23 @@ class Channel(Settings, frozen=True, kw_only=True):
             raise ValueError('patterns need a period; add one, such as period = "101min"')
         if self.outliers and not (self.period or self.outliers.window):
             raise ValueError("outliers need a period, or a window: outliers = { window = 64 }")
+
+    @property
+    def turn(self) -> tuple[float, float] | None:
+        """The turn that an angle is read in. None if it has no limits, and so is left as sent."""
+        if not self.wrap:
+            return None
+        bounds = [limits.bounds for limits in (self.limits, *self.limit_sets)]
+        lows = [bound for each in bounds for bound in each[:2] if bound is not None]
+        highs = [bound for each in bounds for bound in each[2:] if bound is not None]
+        if lows and highs:
+            start = (min(lows) + max(highs) - self.wrap) / 2
+        elif lows or highs:  # one side does not say where the circle is cut
+            is_signed = min(lows) < 0 if lows else max(highs) < self.wrap / 2
+            start = -self.wrap / 2 if is_signed else 0.0
+        else:
+            return None
+        return start, start + self.wrap
 
     @property
     def terms(self) -> tuple[str, ...]:

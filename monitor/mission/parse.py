@@ -103,6 +103,10 @@ def _channel(table: Table, place: str) -> Channel:
     table = _in_steps(table, _STEP_KEYS, cadence, place)
     if isinstance(table.get("outliers"), dict):
         table["outliers"] = _in_steps(table["outliers"], ("window",), cadence, f"{place}.outliers")
+    if isinstance(table.get("fill"), int | float):
+        table["fill"] = [table["fill"]]
+    if table.get("wrap") is False:  # for a channel that is no angle, against the defaults
+        del table["wrap"]
     if isinstance(table.get("sum"), list):
         table["sum"] = dict.fromkeys(convert(table["sum"], list[str], f"{place}.sum"), 1.0)
     if table.get("stuck_after") is False:

@@ -71,7 +71,9 @@ def errors_at(trial: Trial, column: int) -> tuple[Floats, Floats, Floats]:
     series, trace = trial.series, trial.trace
     due = trace.time + STEPS[column] * trace.cadence
     nearest = np.interp(due, series.times, np.arange(len(series.times))).round().astype(int)
-    kept = trace.ready & np.isfinite(trace.value[:, column]) & (series.times[nearest] > trace.issued)
+    kept = (
+        trace.ready & np.isfinite(trace.value[:, column]) & (series.times[nearest] > trace.issued)
+    )
     kept &= abs(series.times[nearest] - due) <= trace.cadence / 2
     last = np.interp(trace.issued, series.times, series.values)
     baseline = last + np.nan_to_num(trace.predict[:, column] - trace.predict_now)
@@ -99,7 +101,9 @@ def baseline_scores(trial: Trial, hysteresis: float = 0.0) -> dict[int, Score]:
         for times, values in series.predicts:
             known = series.times >= times[0]
             curve = (times, sign * values)
-            rise[known] = episodes.predicted_rise(series.times[known], curve, series.cadence, HORIZON)
+            rise[known] = episodes.predicted_rise(
+                series.times[known], curve, series.cadence, HORIZON
+            )
         limit, slack = sign * trial.limits[bound], hysteresis * float(series.values.std())
         for ahead in scores:
             peaks = sign * series.values + rise[:, ahead - 1]

@@ -1,0 +1,60 @@
+"""Reads values as the mission says: fill and impossible values are invalid, and angles wrap."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from monitor.core.arrays import Floats
+from monitor.core.inputs import Batch
+from monitor.mission import Channel, Mission
+
+
+def in_turn(settings: Channel, values: Floats) -> Floats:
+    """Angles within the turn that holds the channel's limits. Other values as they are."""
+    if settings.turn is None:
+        return values
+    start, end = settings.turn
+    with np.errstate(invalid="ignore"):
+        return np.asarray(values - (end - start) * np.floor((values - start) / (end - start)))
+
+
+def as_read(settings: Channel, values: Floats) -> Floats:
+    """NaN for each invalid value.
+
+    >>> as_read(Channel(fill=(-999,)), np.array([21.5, -999]))
+    array([21.5,  nan])
+    """
+    with np.errstate(over="ignore"):  # a fill value may have passed through single precision
+        fill = np.r_[settings.fill, np.array(settings.fill, np.float32)]
+    valid = (settings.valid.min <= values) & (values <= settings.valid.max)
+    return in_turn(settings, np.where(valid & ~np.isin(values, fill), values, np.nan))
+
+
+class Readings:
+    def __init__(self, mission: Mission) -> None:
+        # Channels that are read alike are read together.
+        self._ways: list[Channel] = []
+        places = {_way(Channel()): -1}
+
+        def place_of(settings: Channel) -> int:
+            if _way(settings) not in places:
+                places[_way(settings)] = len(self._ways)
+                self._ways.append(settings)
+            return places[_way(settings)]
+
+        self._unlisted = place_of(mission.defaults)
+        self._places = {name: place_of(each) for name, each in mission.channels.items()}
+
+    def of(self, batch: Batch) -> Batch:
+        if not self._ways:
+            return batch
+        places = np.array([self._places.get(name, self._unlisted) for name in batch.names])
+        ways, values = places[batch.channel], batch.value.copy()
+        for place in np.unique(places[places >= 0]).tolist():
+            rows = np.flatnonzero(ways == place)
+            values[rows] = as_read(self._ways[place], values[rows])
+        return replace(batch, value=values)
+
+
+def _way(settings: Channel) -> object:
+    return settings.fill, settings.valid, settings.turn
