@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from monitor.alerts.ids import AlertIds, Subject
-from monitor.core.alert import Alert, State
+from monitor.core.alert import MANY, Alert, State
 from monitor.core.times import iso
 from monitor.mission import Mission
 from monitor.mission.names import matches
@@ -49,7 +49,7 @@ class OpenAlerts:
             if alert is None:
                 return []
             details |= {"channel": subject.channel, "kind": subject.kind, "source": self._source}
-            details["shelved"] = matches(subject.channel, self.shelved)
+            details["shelved"] = self._is_shelved(subject, details.get("evidence", {}))
             event = Alert(
                 id=alert + "-0", alert=alert, state=state, time=moment, raised=moment, **details
             )
@@ -91,7 +91,7 @@ class OpenAlerts:
         """
         self.shelved, events = tuple(patterns), []
         for subject, (_, newest, count) in self._open.items():
-            if (shelved := matches(subject.channel, self.shelved)) != newest.shelved:
+            if (shelved := self._is_shelved(subject, newest.evidence)) != newest.shelved:
                 event = msgspec.structs.replace(
                     newest,
                     id=f"{newest.alert}-{count}",
@@ -103,6 +103,12 @@ class OpenAlerts:
                 self._open[subject] = _Entry(subject, event, count + 1)
                 events.append(event)
         return events
+
+    def _is_shelved(self, subject: Subject, evidence: dict[str, Any]) -> bool:
+        """An alert about many channels is shelved when all of them are."""
+        listed = evidence.get("channels", ()) if subject.channel == MANY else ()
+        names = listed if listed and len(listed) == evidence.get("count") else [subject.channel]
+        return all(matches(name, self.shelved) for name in names)
 
     def snapshot(self) -> Any:
         return list(self._open.values())

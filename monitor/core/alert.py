@@ -18,6 +18,8 @@ State = Literal["raised", "updated", "confirmed", "acknowledged", "cleared"]
 Level = Literal["info", "warning", "critical"]
 Side = Literal["low", "high"]
 
+MANY = "*"  # the `channel` of an alert about channels that fell silent together
+
 
 class Alert(msgspec.Struct, frozen=True, kw_only=True):
     """One event in the life of an alert. Times are sample times in ISO 8601 UTC."""
@@ -58,3 +60,11 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     def pages(self) -> bool:
         """A shelf holds back everything but the clear that a pager is waiting for."""
         return not self.shelved or (self.paged_before and self.state == "cleared")
+
+    def channels(self, *lists: str) -> list[str]:
+        """Its channel and, if it stands for many, those under these keys of its evidence."""
+        if self.channel != MANY:
+            return [self.channel]
+        listed = (self.evidence.get(key) for key in lists or ("channels",))
+        names = [name for each in listed if isinstance(each, list) for name in each]
+        return [MANY, *(name for name in names if isinstance(name, str))]

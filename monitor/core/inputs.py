@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from monitor.core.arrays import Floats, Ints
+from monitor.core.census import Census
 from monitor.core.errors import ForewarnError
 
 
@@ -142,4 +143,6 @@ class Finish:
     """No more samples follow: use those still held back, and clear every open alert."""
 
 
-Input = Batch | Predict | Contacts | Heartbeat | Tick | Acknowledge | Shelved | Label | Finish
+Input = (
+    Batch | Predict | Census | Contacts | Heartbeat | Tick | Acknowledge | Shelved | Label | Finish
+)

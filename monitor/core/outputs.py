@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.core.alert import Alert, Level, Side
 from monitor.core.arrays import Bools, Floats, Ints
+from monitor.core.census import Share
 
 # Columns of every four-wide array of limits or probabilities.
 BOUNDS: tuple[tuple[Level, Side], ...] = (
@@ -174,6 +175,7 @@ class Output:
     records: list[LibraryEntry] = field(default_factory=list)
     samples: Samples | None = None
     trace: Trace | None = None  # only from an engine made with `trace_steps`
+    census: Share | None = None  # only from a `shared` engine, when it has changed
 
 
 Columns = TypeVar("Columns", Samples, Trace)

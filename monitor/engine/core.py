@@ -9,10 +9,12 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from monitor.alerts.gathering import Gathering
 from monitor.analysers.base import AnalyserContext
 from monitor.analysers.registry import kinds_in
 from monitor.core.alert import Alert
 from monitor.core.arrays import Floats, Ints
+from monitor.core.census import Census
 from monitor.core.errors import ForewarnError, FormatError
 from monitor.core.inputs import (
     Acknowledge,
@@ -74,7 +76,8 @@ class Engine:
 
     `method` runs one expert alone instead of the blend. `trace_steps` asks for a record of each
     forecast at those steps. `models` are from `forewarn train`, and `executor` runs training.
-    Where engines share a source, `watches` says which of the mission's channels are this one's.
+    Where engines share a source, `watches` says which of the mission's channels are this one's,
+    and each is `shared`: one of them is to be fed every `Output.census`, and tells of silences.
     `burst` is how many samples of a dump may be learned at once, among all channels.
     """
 
@@ -89,6 +92,7 @@ class Engine:
         trace_steps: Sequence[int] = (),
         max_channels: int = 100_000,
         watches: Callable[[str], bool] = lambda _: True,
+        shared: bool = False,
         burst: int = BURST,
     ) -> None:
         check_method(method)
@@ -105,7 +109,7 @@ class Engine:
         )
         self.spellings, self._derived = Spellings(mission), Derived(mission)
         self._emitter = emitter = AlertEmitter(channels, source)
-        self._silences = Silences(channels, emitter, watches)
+        self._silences = Silences(channels, emitter, watches, shared)
         self._absences, steps = self._silences.absences, np.array(trace_steps, np.int64)
         self._driver = Driver(channels, spares, predicts, self._analysers, emitter, steps, burst)
         self._shown_absent: set[str] = set()
@@ -146,6 +150,8 @@ class Engine:
                 self._take_predict(replace(given, channel=self.spellings.channel_of(channel)))
             case Tick(wall) if math.isfinite(wall):
                 self._tick(wall, output)
+            case Census():
+                output.alerts += self._silences.judge(given)
             case Acknowledge(alert, by):
                 output.alerts += self._emitter.acknowledge(alert, by)
             case Shelved(channels):
@@ -227,6 +233,7 @@ class Engine:
             "names": sorted(self.spellings.heard),
             "absences": self._absences.snapshot(),
             "link": self._emitter.link,
+            "gathering": self._silences.gathering,
             "ids": self._emitter.open.ids.snapshot(),
             "alerts": self._emitter.open.snapshot(),
             "shelved": self._emitter.open.shelved,
@@ -280,6 +287,7 @@ class Engine:
             ids.restore(head["ids"])
             self._absences.restore(head["absences"])
             self._emitter.link = msgspec.convert(head["link"], Link)
+            self._silences.gathering = msgspec.convert(head.get("gathering", {}), Gathering)
         self.spellings.hear(heard)
         self._strays = [name for name in self.channels if self.spellings.channel_of(name) != name]
         self._strays += self._absences.names.difference(self.mission.received)
@@ -344,10 +352,10 @@ class Engine:
         overdue = pass_time(self._channels.table, self._emitter.link, wall)
         self._order(overdue.held, RELEASE, output)
         self._order(overdue.dumped, CATCH_UP, output)
-        alerts = self._silences.report(overdue, wall)
-        output.alerts += alerts
+        self._silences.report(overdue, wall, output)
+        self._note_changes(np.concatenate([overdue.stale, overdue.unchanged]))
         rows = self._channels.rows
-        for name in {alert.channel for alert in alerts} & rows.keys():
+        for name in {alert.channel for alert in output.alerts} & rows.keys():
             self._note_changes(rows[name])
 
     def _label(self, label: Label, output: Output) -> None:
@@ -361,8 +369,8 @@ class Engine:
 
     def _finish(self, output: Output) -> None:
         self._order(np.array(list(self._channels.rows.values()), np.int64), FINISH, output)
+        output.alerts += self._silences.finish()
         output.alerts += self._emitter.clear(bool, "has come to the end of its data")
-        self._absences.finish()
         self._emitter.link = Link()
         self._channels.close_alerts()
 

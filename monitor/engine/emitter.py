@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from typing import Any
 
 from monitor.alerts.ids import Subject
 from monitor.alerts.open import OpenAlerts
@@ -13,12 +14,19 @@ from monitor.alerts.wording import (
     violation,
 )
 from monitor.analysers.base import Finding
-from monitor.core.alert import Alert
+from monitor.core.alert import Alert, State
 from monitor.core.outputs import BOUND_KEYS, BOUNDS
-from monitor.core.times import iso
 from monitor.engine.channels import Channels
 from monitor.intake.link import Link
-from monitor.limits.schema import CLEARED, PREDICTED_CROSSING, RAISED, STATE, UPDATED, AlertChange
+from monitor.limits.schema import (
+    CLEARED,
+    PREDICTED_CROSSING,
+    RAISED,
+    STALE,
+    STATE,
+    UPDATED,
+    AlertChange,
+)
 
 
 class AlertEmitter:
@@ -27,6 +35,7 @@ class AlertEmitter:
     def __init__(self, channels: Channels, source: str) -> None:
         self._channels, self.link = channels, Link()
         self.open = OpenAlerts(source, channels.mission)
+        self.on_return: Callable[[str, float], list[Alert]] = lambda channel, time: []
 
     def event(self, event: AlertChange) -> list[Alert]:
         name = self._channels.names[event.channel]
@@ -35,7 +44,8 @@ class AlertEmitter:
         subject, state, details = describe(event, name, self._unit(name))
         if event.kind == PREDICTED_CROSSING and event.state in (RAISED, UPDATED):
             details |= against_contacts(event, details["message"], self.link)
-        return self.open.enter(subject, state, event.time, **details)
+        alerts = self.open.enter(subject, state, event.time, **details)
+        return alerts + self.on_return(name, event.time) if event.kind == STALE else alerts
 
     def finding(
         self, finding: Finding, time: float | None = None, playback: bool = False
@@ -56,20 +66,14 @@ class AlertEmitter:
             **({"evidence": finding.evidence} if finding.evidence else {}),
         )
 
-    def silence(self, name: str, wall: float) -> list[Alert]:
-        message = f"{name} has been silent since its sample of {iso(self._newest_time(name))}"
-        evidence = {}
-        if missed := self.link.missed_contact(wall):
-            message += f"; nothing has come in the contact planned from {iso(missed[0])}"
-            evidence = {"missed_contact": {"start": iso(missed[0]), "end": iso(missed[1])}}
-        return self.finding(Finding(0, "stale", "raised", name, message, evidence))
-
-    def absence(self, name: str) -> list[Alert]:
-        message = (
-            f"{name} is in the mission file but has not come, though its source is sending; "
-            "check that both spell it alike"
-        )
-        return self.finding(Finding(0, "stale", "raised", name, message))
+    def silence(
+        self, subject: Subject, state: State, time: float | None, details: dict[str, Any]
+    ) -> list[Alert]:
+        time = self._newest_time(subject.channel) if time is None else time
+        unit = "" if subject.rule else self._unit(subject.channel)
+        alerts = self.open.enter(subject, state, time, unit=unit, **details)
+        # With other channels in it, a silence may have come onto a shelf or off one.
+        return alerts + self.shelve(self.open.shelved) if state == "updated" else alerts
 
     def acknowledge(self, alert: str, by: str) -> list[Alert]:
         return self.open.acknowledge(alert, by, self._newest_time)

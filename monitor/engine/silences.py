@@ -1,12 +1,17 @@
 """Turns the passing of wall time into alerts about channels that are silent or have never come."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from monitor.alerts.gathering import Change, Gathering, GroupChange
 from monitor.alerts.ids import Subject
-from monitor.core.alert import Alert
-from monitor.core.outputs import BOUND_KEYS
+from monitor.alerts.silence_wording import describe_group, describe_own, newest_time
+from monitor.core.alert import MANY, Alert
+from monitor.core.arrays import known
+from monitor.core.census import Census, Share
+from monitor.core.outputs import BOUND_KEYS, Output
+from monitor.engine.census import CensusTaker
 from monitor.engine.channels import Channels
 from monitor.engine.emitter import AlertEmitter
 from monitor.intake.absence import Absences
@@ -15,10 +20,16 @@ from monitor.limits.schema import CLEARED, RAISED
 
 
 class Silences:
+    """A lone engine judges its own census. A `shared` one hands it out, and one judges them all."""
+
     def __init__(
-        self, channels: Channels, emitter: AlertEmitter, watches: Callable[[str], bool]
+        self,
+        channels: Channels,
+        emitter: AlertEmitter,
+        watches: Callable[[str], bool],
+        shared: bool,
     ) -> None:
-        self._channels, self._emitter = channels, emitter
+        self._channels, self._emitter, self._shared = channels, emitter, shared
         self.absences = Absences(
             channels.mission, lambda name: channels.is_awaited(name) and watches(name)
         )
@@ -26,25 +37,96 @@ class Silences:
         self._has_on_change = any(
             c.on_change for c in (mission.defaults, *mission.channels.values())
         )
+        self.gathering = Gathering()
+        self._census = CensusTaker(channels, self.absences)
+        self._is_first_tick = True
+        if not shared:
+            emitter.on_return = lambda name, time: self._tell(self.gathering.hear(name), time)
 
-    def report(self, overdue: Overdue, wall: float) -> list[Alert]:
+    def report(self, overdue: Overdue, wall: float, output: Output) -> None:
         emitter, names, link = self._emitter, self._channels.names, self._emitter.link
-        alerts = [a for row in overdue.stale.tolist() for a in emitter.silence(names[row], wall)]
+        stale = [names[row] for row in overdue.stale.tolist()]
         for row in overdue.unchanged.tolist():
-            alerts += emitter.end(Subject(names[row], "stale"), "has a source that talks again")
+            subject = Subject(names[row], "stale")
+            output.alerts += emitter.end(subject, "has a source that talks again")
         if link.time is not None and link.silence_counts_from(wall) < wall:
-            for name in self.absences.pass_time(wall):
-                alerts += emitter.absence(name)
-                self.hand_over({name})
+            absent = self.absences.pass_time(wall)
+            self.hand_over(set(absent))
+            stale += absent
+        if self._shared:
+            output.census = self._count(overdue, wall)
+        elif not self.gathering.is_idle or stale or self._any_stale():
+            share = self._count(overdue, wall)
+            output.alerts += self.judge(Census(wall, {} if share is None else {0: share}))
+        output.alerts += self._raise_the_ungrouped(stale, wall)
         if link.time is not None and self._has_on_change:
-            alerts += self._end_overtaken_warnings(link.time)
-        return alerts
+            output.alerts += self._end_overtaken_warnings(link.time)
+
+    def judge(self, census: Census) -> list[Alert]:
+        return self._tell(self.gathering.take(census))
+
+    def finish(self) -> list[Alert]:
+        silences, self.gathering = self.gathering.silences, Gathering()
+        self.absences.finish()
+        self._census = CensusTaker(self._channels, self.absences)
+        ended = {"message": "the data of these channels has come to its end"}
+        return [
+            a
+            for s in silences
+            for a in self._emitter.silence(_subject(s.number), "cleared", None, ended)
+        ]
 
     def hand_over(self, names: set[str]) -> None:
         """An absent channel that has a record is stale like any other, until a sample comes."""
         for name in names & self.absences.names & self._channels.rows.keys():
             self._channels.table["silence"]["stale"][self._channels.rows[name]] = True
             self.absences.names.remove(name)
+
+    def _any_stale(self) -> bool:
+        return bool(self.absences.names or self._channels.table["silence"]["stale"].any())
+
+    def _count(self, overdue: Overdue, wall: float) -> Share | None:
+        share = self._census.take(overdue.timing, self._emitter.link, wall)
+        if not share:
+            return share
+        told, settings = self._told() - self.gathering.alone.keys(), self._channels.mission.channel
+        return {n: quiet for n, quiet in share.items() if settings(n).group_stale and n not in told}
+
+    def _told(self) -> set[str]:
+        """The channels that have a stale alert of their own here."""
+        subjects = self._emitter.open.subjects(lambda s: s.kind == "stale" and not s.rule)
+        return {subject.channel for subject in subjects}
+
+    def _raise_the_ungrouped(self, stale: list[str], wall: float) -> list[Alert]:
+        channels, alerts = self._channels, []
+        if self._is_first_tick:  # under an earlier mission file, some may have been grouped
+            self._is_first_tick, flags = False, channels.table["silence"]["stale"]
+            known_stale = {name for name, row in channels.rows.items() if flags[row]}
+            stale = stale + sorted((known_stale | self.absences.names) - self._told() - set(stale))
+        for name in stale:
+            if not channels.mission.channel(name).group_stale:
+                alerts += self._raise_own(name, known(channels.newest_time(name)), wall)
+        return alerts
+
+    def _raise_own(self, name: str, time: float | None, wall: float) -> list[Alert]:
+        details = describe_own(name, time, self._emitter.link.missed_contact(wall))
+        return self._emitter.silence(Subject(name, "stale"), "raised", time, details)
+
+    def _tell(self, changes: Iterable[Change], heard: float | None = None) -> list[Alert]:
+        emitter, alerts = self._emitter, []
+        for change in changes:
+            wall = self.gathering.wall
+            if isinstance(change, GroupChange):
+                details = describe_group(change, emitter.link.missed_contact(wall))
+                time = newest_time(change) if change.state == "raised" else heard
+                alerts += emitter.silence(
+                    _subject(change.silence.number), change.state, time, details
+                )
+            elif change.state == "raised":
+                alerts += self._raise_own(change.channel, change.quiet.time, wall)
+            else:
+                alerts += emitter.end(Subject(change.channel, "stale"), "is being received again")
+        return alerts
 
     def _end_overtaken_warnings(self, now: float) -> list[Alert]:
         """A channel that is sent on change and stays silent has not crossed."""
@@ -60,3 +142,7 @@ class Silences:
             subject = Subject(self._channels.names[row], "predicted_crossing", BOUND_KEYS[bound])
             alerts += self._emitter.end(subject, "has not changed, and the warning has ended")
         return alerts
+
+
+def _subject(number: int) -> Subject:
+    return Subject(MANY, "stale", f"silence {number}")

@@ -8,8 +8,10 @@ from typing import Any
 from monitor.intake.silence import SHORTEST_STALE_AFTER, STALE_CADENCES
 from monitor.mission import Channel, Mission
 
+_MOMENT = 2.5  # seconds
 
-def _timeout(channel: Channel) -> float:
+
+def absence_timeout(channel: Channel) -> float:
     if channel.on_change:
         return math.inf
     return channel.stale_after or max(STALE_CADENCES * (channel.cadence or 0), SHORTEST_STALE_AFTER)
@@ -33,13 +35,23 @@ class Absences:
         if waited > self._next_due:
             looked_until, self._next_due = self._next_due, math.inf
             for name in self._mission.received:
-                timeout = _timeout(self._mission.channel(name))
+                timeout = absence_timeout(self._mission.channel(name))
                 if timeout >= waited:
                     self._next_due = min(self._next_due, timeout)
                 elif timeout >= looked_until and name not in self.names and self._is_awaited(name):
                     overdue.append(name)
         self.names.update(overdue)
         return overdue
+
+    def late(self, wall: float) -> list[str]:
+        """Those that will be overdue in a moment, as another engine's may be already."""
+        waited = -math.inf if self._first_wall is None else wall - self._first_wall
+        if waited + _MOMENT < self._next_due:
+            return []
+        timeouts = ((n, absence_timeout(self._mission.channel(n))) for n in self._mission.received)
+        return [
+            n for n, due in timeouts if waited <= due <= waited + _MOMENT and self._is_awaited(n)
+        ]
 
     def forget(self, names: set[str]) -> None:
         self.names -= names

@@ -13,6 +13,14 @@ SHORTEST_STALE_AFTER = 60.0
 DUMP_ENDS_AFTER = 60.0  # seconds with nothing live or dumped
 
 
+class Timing(NamedTuple):
+    """Seconds, for every channel."""
+
+    silent_for: Floats  # not counting a planned silence; zero where no sample is expected
+    usual: Floats  # between two samples
+    timeout: Floats
+
+
 class Overdue(NamedTuple):
     """Rows of channels."""
 
@@ -20,6 +28,7 @@ class Overdue(NamedTuple):
     dumped: Ints  # they have dumped samples left to learn, and nothing comes to pace that
     stale: Ints  # newly
     unchanged: Ints  # sent on change, and no longer stale now that their source talks
+    timing: Timing
 
 
 def pass_time(channels: Table, link: Link, wall: float) -> Overdue:
@@ -39,7 +48,8 @@ def pass_time(channels: Table, link: Link, wall: float) -> Overdue:
     expected = sampled & (
         (channels["grid"]["cadence"] > 0) | (silence["stale_after"] > 0) | rhythm["on_change"]
     )
-    overdue = expected & (np.minimum(quiet, wall - link.silence_counts_from(wall)) > timeout)
+    silent_for = expected * np.minimum(quiet, wall - link.silence_counts_from(wall))
+    overdue = silent_for > timeout
     if (missed := link.missed_contact(wall)) and wall > missed[1]:
         overdue |= sampled
     newly_stale, unchanged = overdue & ~silence["stale"], vouched & sampled & silence["stale"]
@@ -47,9 +57,8 @@ def pass_time(channels: Table, link: Link, wall: float) -> Overdue:
 
     _time_the_late(channels, heard, timeout, wall)
     held = (order["held"] > 0) & (quiet >= order["wait"])
-    return Overdue(
-        *map(np.flatnonzero, (held, _left_to_learn(channels, wall), newly_stale, unchanged))
-    )
+    rows = map(np.flatnonzero, (held, _left_to_learn(channels, wall), newly_stale, unchanged))
+    return Overdue._make((*rows, Timing(silent_for, usual, timeout)))
 
 
 def _time_the_late(channels: Table, heard: Bools, timeout: Floats, wall: float) -> None:

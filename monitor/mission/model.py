@@ -89,6 +89,7 @@ class Channel(Settings, frozen=True, kw_only=True):
     reorder: Duration = Duration(0)  # how long a sample waits for earlier ones
     playback_depth: Duration = Duration(30 * 86400)  # older than this is a clock reset
     stale_after: Duration | None = None  # None: five cadences, and at least a minute
+    group_stale: bool = True  # one alert with the others, if ten or more fall silent together
     sum: dict[str, float] = {}  # a derived channel: weight by term
     plus: float = 0.0
     rate: Rate | None = None

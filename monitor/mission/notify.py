@@ -43,10 +43,13 @@ class Route(Settings, frozen=True, kw_only=True):
             alert.pages
             and (self.kinds is None or alert.kind in self.kinds)
             and (self.levels is None or alert.level in self.levels)
-            and matches(alert.channel, self.channels)
+            and self._watches(alert.channels("channels", "returned"))
             and matches(alert.source, self.sources)
             and (self.playback or not alert.playback)
         )
+
+    def _watches(self, names: list[str]) -> bool:
+        return any(matches(name, self.channels) for name in names)
 
 
 class WebhookRoute(Route, frozen=True, kw_only=True):
@@ -57,7 +60,14 @@ class WebhookRoute(Route, frozen=True, kw_only=True):
     states: Annotated[tuple[State, ...], _SOME] | None = None
 
     def accepts(self, alert: Alert) -> bool:
-        return super().accepts(alert) and (self.states is None or alert.state in self.states)
+        return super().accepts(alert) and (self.states is None or self._state(alert) in self.states)
+
+    def _state(self, alert: Alert) -> State:
+        """The update by which its first channel joins a silence is, to this endpoint, the raise."""
+        if alert.state != "updated" or "updated" in (self.states or ()):
+            return alert.state
+        earlier = set(alert.channels("channels", "returned")) - set(alert.channels("joined")[1:])
+        return alert.state if self._watches(list(earlier)) else "raised"
 
 
 class AlertmanagerRoute(Route, frozen=True, kw_only=True):

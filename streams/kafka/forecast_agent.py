@@ -106,9 +106,9 @@ class ForecastAgent(Agent):
         return {p: held[p].feed(held[p].unpack(records)) for p, records in fetch.records.items()}
 
     def _records(self, partition: int, results: list[FeedResult], position: int) -> list[Outgoing]:
-        """What goes on Kafka: new alert events, entries of the library, and rejections."""
+        """What goes on Kafka: new alert events, silent channels, library entries and rejections."""
         cluster, processor = self.settings.cluster, self._processors[partition]
-        records = processor.deduplicator.unwritten(results, position)
+        records = processor.deduplicator.unwritten(results, position) + processor.take_reports()
         for result in results:
             records += [outgoing_record(cluster, result.source, r) for r in result.output.records]
         for data, error in processor.take_refusals():

@@ -11,8 +11,16 @@ from monitor.core.packing import pack, unpack
 from streams.kafka.checkpoints import Checkpoints, cut_into_chunks
 from streams.kafka.cluster import Topics
 from streams.kafka.deduplicator import AlertDeduplicator
-from streams.kafka.routing import Partitioner, RoutedBatch, RoutedMessage, unpack_routed
-from streams.messages import Message, MessageError, encode
+from streams.kafka.roll_call import CLOCK_RESET_SECONDS, JUDGE, Report, RollCall, reports_of
+from streams.kafka.routing import (
+    Partitioner,
+    RoutedBatch,
+    RoutedMessage,
+    pack_routed,
+    unpack_routed,
+)
+from streams.kafka.sender import Outgoing
+from streams.messages import Message, MessageError, Retirement, encode
 from streams.runtime.pool import EnginePool
 from streams.runtime.schedule import CheckpointSchedule
 from streams.sinks.base import FeedResult
@@ -20,7 +28,6 @@ from streams.sinks.base import FeedResult
 FORMAT_VERSION = 1
 
 _POSITION, _PROGRESS = "position", "shard"  # the stored names of its parts of a checkpoint
-_CLOCK_RESET_SECONDS = 3600.0  # a clock that goes back further was wrong before
 
 
 class _Progress(msgspec.Struct):
@@ -28,6 +35,7 @@ class _Progress(msgspec.Struct):
     clocks: dict[int, float] = {}
     wall: float = -math.inf
     layout: str = ""
+    roll_call: RollCall = msgspec.field(default_factory=RollCall)
 
 
 class PartitionProcessor:
@@ -42,6 +50,9 @@ class PartitionProcessor:
         self.schedule = CheckpointSchedule(checkpoint_every)
         self._partitioner = partitioner
         self._progress = _Progress()
+        self._inputs = topics.inputs
+        self._reports: list[Report] = []
+        self._has_ticked = False  # since the reports were last taken
         self._unreadable: list[tuple[bytes, MessageError]] = []
 
     def unpack(self, records: Iterable[ConsumerRecord]) -> Iterator[RoutedBatch]:
@@ -57,18 +68,31 @@ class PartitionProcessor:
         waiting: list[Message] = []
         with self.schedule.working():
             for batch in batches:
+                if batch.report:
+                    results += self.pool.feed(waiting) + self._call_the_roll(batch.report)
+                    waiting = []
+                    continue
                 if self._takes_new_layout(batch):
                     results += self.pool.feed(waiting) + self.pool.forget_strays()
                     waiting = []
-                waiting += self._unseen(batch.entries)
+                waiting += map(self._noting_retirement, self._unseen(batch.entries))
                 if self._advances_clock(batch):
-                    results += self.pool.feed(waiting) + self.pool.tick(self._progress.wall)
+                    results += self.pool.feed(waiting) + self._tick()
                     waiting = []
             return results + self.pool.feed(waiting)
 
     def take_refusals(self) -> list[tuple[bytes, MessageError]]:
         unreadable, self._unreadable = self._unreadable, []
         return unreadable + [(encode(m), error) for m, error in self.pool.take_refusals()]
+
+    def take_reports(self) -> list[Outgoing]:
+        """What the judge is to be told, before the position moves on."""
+        reports, self._reports = self._reports, []
+        if self._has_ticked and self._partitioner.partitions > 1:
+            reports.append(Report(self.pool.partition, self._progress.wall))
+        self._has_ticked = False
+        batches = (RoutedBatch(self._progress.layout, 0, [], {}, report) for report in reports)
+        return [Outgoing(self._inputs, d, partition=JUDGE) for b in batches for d in pack_routed(b)]
 
     def snapshot(self, position: int) -> list[bytes]:
         """The chunks of a checkpoint that is valid up to `position`."""
@@ -87,6 +111,25 @@ class PartitionProcessor:
         progress = unpack(_PROGRESS, FORMAT_VERSION, parts.get(_PROGRESS, b""))
         self._progress = msgspec.convert(progress, _Progress)
         self.pool.restore(parts)
+
+    def _tick(self) -> list[FeedResult]:
+        results = self.pool.tick(self._progress.wall)
+        self._reports += reports_of(results, self._progress.wall)
+        self._has_ticked = True
+        return results
+
+    def _call_the_roll(self, report: Report) -> list[FeedResult]:
+        roll_call, now = self._progress.roll_call, self._progress.wall
+        roll_call.note(report, now)
+        complete = (
+            roll_call.take(self._partitioner.partitions, now) if report.source is None else ()
+        )
+        return [result for wall, shares in complete for result in self.pool.judge(wall, shares)]
+
+    def _noting_retirement(self, message: Message) -> Message:
+        if isinstance(message, Retirement):
+            self._progress.roll_call.retire(message.source, self._progress.wall)
+        return message
 
     def _unseen(self, entries: list[RoutedMessage]) -> Iterator[Message]:
         """A restarted router sends some again. A low offset with a new timestamp is no repeat:
@@ -108,7 +151,7 @@ class PartitionProcessor:
         progress = self._progress
         progress.clocks |= batch.clocks
         wall = min(progress.clocks.get(p, -math.inf) for p in range(batch.source_partitions))
-        if wall == -math.inf or 0 <= progress.wall - wall < _CLOCK_RESET_SECONDS:
+        if wall == -math.inf or 0 <= progress.wall - wall < CLOCK_RESET_SECONDS:
             return False
         progress.wall = wall
         return True

@@ -7,6 +7,7 @@ import msgspec
 
 from monitor.core.errors import FormatError
 from monitor.mission import Mission
+from streams.kafka.roll_call import Report
 from streams.messages import Curve, Frame, Labelling, Message, MessageError
 from streams.messages.model import Value
 from streams.runtime.archives import routed_as
@@ -28,6 +29,7 @@ class RoutedBatch(msgspec.Struct, array_like=True, tag=FORMAT_VERSION):
     source_partitions: int  # how many partitions the telemetry topic has
     entries: list[RoutedMessage]
     clocks: dict[int, float]  # by source partition: all it had by then is routed
+    report: Report | None = None  # in a record of its own, from another partition
 
 
 class Partitioner:
@@ -85,7 +87,7 @@ class Partitioner:
 def pack_routed(routed: RoutedBatch) -> Iterator[bytes]:
     """The routed batch as one record, or as several if it is large. Its clocks go in the last."""
     data = _ENCODER.encode(routed)
-    if len(data) <= _RECORD_BYTES or len(routed.entries) == 1:
+    if len(data) <= _RECORD_BYTES or len(routed.entries) <= 1:
         yield data
         return
     half = len(routed.entries) // 2

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
+from monitor.core.census import Census, Share
 from monitor.core.inputs import (
     Acknowledge,
     Contacts,
@@ -116,6 +117,15 @@ class EnginePool:
             elif wall - source.silent_since >= self._capacity.keep_replays:
                 self._remove(name)
         return self._take_results()
+
+    def judge(self, wall: float, shares: Mapping[str, Mapping[int, Share]]) -> list[FeedResult]:
+        """Raise and clear the stale alerts of every partition, from these shares of each source."""
+        for name, changed in shares.items():
+            if any(changed.values()):
+                self.sources.setdefault(name, SourceState())
+                self._engine_of(name)
+        fed = {n: e.feed(Census(wall, shares.get(n, {}))) for n, e in self.engines.items()}
+        return [self._result(name, output) for name, output in fed.items() if output.alerts]
 
     def forget_strays(self) -> list[FeedResult]:
         """Forget the channels that belong to other partitions."""
@@ -299,6 +309,7 @@ class EnginePool:
             "models": self._models,
             "executor": self._executor,
             "max_channels": _UNLIMITED,
+            "shared": self._placement.partitions > 1,
             "watches": partial(self._belongs, name),
         }
 

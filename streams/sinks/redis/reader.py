@@ -168,4 +168,4 @@ class RedisReader:
 
 
 def _decode_alerts(lists: list[list[bytes]], channel: str | None) -> list[Alert]:
-    return [a for a in map(_decode_alert, chain(*lists)) if channel in (None, a.channel)]
+    return [a for a in map(_decode_alert, chain(*lists)) if not channel or channel in a.channels()]
