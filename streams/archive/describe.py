@@ -8,9 +8,9 @@ import polars as pl
 from monitor.core.arrays import Floats
 from monitor.core.times import format_duration, iso
 from streams.archive.archive import Archive
-from streams.archive.cells import text_cell
 from streams.archive.findings import printable
 from streams.archive.infer import cadences_in
+from streams.storage.cells import text_cell
 
 
 def description(archive: Archive) -> str:

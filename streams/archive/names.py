@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from streams.archive.cells import cell_text
+from streams.storage.cells import cell_text
 
 _PREFIXED = r"[pnuµμmcdhkKMG]?(?:V|A|W|Wh|Ah|J|N|Nm|Nms|Pa|bar|Hz|T|g|m|s|rad|K|C|Ω|ohms?|l|L|Gy)"
 _PLAIN = (

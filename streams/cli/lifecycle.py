@@ -1,7 +1,6 @@
 """Starts a long-lived command, runs it until Ctrl-C or SIGTERM, and ends it in one line."""
 
 import asyncio
-import logging
 import os
 import signal
 import sys
@@ -10,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from monitor.core.errors import ForewarnError
+from streams.cli.logs import last_words, start_logging
 from streams.runtime.config import Capacity, RunConfig
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
-_STOPPED = "forewarn: stopped"
 
 
 def start_up(
@@ -24,6 +23,7 @@ def start_up(
     capacity: Capacity | None = None,
     webhooks: list[str] | None = None,
     alertmanagers: list[str] | None = None,
+    keep_events: float = RunConfig.keep_events,
 ) -> RunConfig:
     """What `run`, `demo` and `worker` do first."""
     _stop_at_once_on_signal()
@@ -40,14 +40,14 @@ def start_up(
     from streams.runtime.compiling import prepare  # slow, so after all that may be refused
 
     prepare(mission, trained)
-    return RunConfig(mission, listener, trained, endpoints, capacity or Capacity())
+    return RunConfig(mission, listener, trained, endpoints, capacity or Capacity(), keep_events)
 
 
 def _stop_at_once_on_signal() -> None:
     """For start-up, when there is nothing to tidy and the compiler would garble an interrupt."""
 
     def stop(*_: object) -> None:
-        os.write(2, f"{_STOPPED}\n".encode())
+        os.write(2, f"{last_words('stopped')}\n".encode())
         os._exit(0)
 
     for number in _SIGNALS:
@@ -56,11 +56,11 @@ def _stop_at_once_on_signal() -> None:
 
 def run_until_stopped(work: Coroutine[Any, Any, None]) -> None:
     """The first signal cancels `work`, which may then tidy up; a second ends the process."""
-    logging.basicConfig(format="forewarn: %(message)s")
+    start_logging()  # unless the command has
     try:
         asyncio.run(_cancel_on_signal(work))
     except* (asyncio.CancelledError, KeyboardInterrupt):
-        print(_STOPPED, file=sys.stderr)
+        print(last_words("stopped"), file=sys.stderr)
     except* ForewarnError as failures:
         raise _first(failures) from None
 

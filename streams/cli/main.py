@@ -1,14 +1,17 @@
 """The `forewarn` command."""
 
+import logging
 import os
 import signal
 import sys
 from importlib import import_module
 from io import TextIOWrapper
+from typing import Annotated
 
 import typer
 
 from monitor.core.errors import ForewarnError
+from streams.cli.logs import last_words
 from streams.cli.options import ignore_service_links
 from streams.storage.kernel_cache import find_room_for_kernels
 
@@ -30,6 +33,23 @@ COMMANDS = (
 INTERRUPTED = 130
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"forewarn {version('forewarn')}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option(
+    "--version", help="Print the version.", callback=_print_version, is_eager=True
+)
+
+
+def _before_any_command(version: Annotated[bool, _VERSION] = False) -> None:
+    pass
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
         help="Says which limit will be crossed, when and how likely.",
@@ -38,6 +58,7 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
+    app.callback()(_before_any_command)
     for name in COMMANDS:
         app.command(name)(getattr(import_module(f"streams.cli.{name}"), name))
     return app
@@ -61,4 +82,4 @@ def main() -> None:
     try:
         build_app()()
     except ForewarnError as error:
-        sys.exit(f"forewarn: {error}")
+        sys.exit(last_words(str(error), logging.ERROR))

@@ -3,13 +3,13 @@
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from monitor.core.errors import ForewarnError
 from monitor.core.times import format_duration, parse_duration
-from streams.runtime.config import Capacity
+from streams.runtime.config import Capacity, RunConfig
 
 
 def option(name: str, help_text: str, **details: Any) -> Any:
@@ -77,6 +77,15 @@ MaxChannels = Annotated[
     int, option("max-channels", "Refuse channels past this many; on Kafka, a partition.", min=1)
 ]
 KeepReplays = Annotated[str, option("keep-replays", "Forget a replay this long after its end.")]
+KeepEvents = Annotated[str, option("keep-events", "Keep alert events in the history this long.")]
+LogFormat = Annotated[
+    Literal["text", "json"], option("log-format", "Of the log, on standard error.")
+]
+LogLevel = Annotated[
+    Literal["debug", "info", "warning", "error"],
+    option("log-level", "The least that is logged.", case_sensitive=False),
+]
+KEEP_EVENTS = format_duration(RunConfig.keep_events)
 MAX_SOURCES = Capacity.sources
 MAX_CHANNELS = Capacity.channels
 KEEP_REPLAYS = format_duration(Capacity.keep_replays)

@@ -7,7 +7,8 @@ import typer
 from monitor.core.errors import ForewarnError
 from streams.archive.options import ReadOptions
 from streams.cli import options
-from streams.cli.options import capacity_of, option
+from streams.cli.logs import start_logging
+from streams.cli.options import capacity_of, option, seconds_in
 from streams.cli.reading import reads_archives
 
 DataFolder = Annotated[
@@ -42,14 +43,19 @@ def run(
     predict: options.PredictFile = None,
     *,
     reading: ReadOptions,
+    keep_events: options.KeepEvents = options.KEEP_EVENTS,
+    log_format: options.LogFormat = "text",
+    log_level: options.LogLevel = "info",
 ) -> None:
     """Monitor telemetry posted over HTTP: one process, no broker."""
     from streams.cli.lifecycle import run_until_stopped, start_up
 
     if more_history and not history:
         raise ForewarnError(f"to learn from {more_history[0]}, put --history before it")
+    start_logging(log_format, log_level)
     capacity = capacity_of(max_sources, max_channels, keep_replays)
-    config = start_up(mission, host, port, models, capacity, webhook, alertmanager)
+    keep = seconds_in("--keep-events", keep_events)
+    config = start_up(mission, host, port, models, capacity, webhook, alertmanager, keep)
 
     from streams.local.assembly import serve
 

@@ -2,6 +2,7 @@ from typing import Annotated
 
 from monitor.core.errors import ForewarnError
 from streams.cli import options
+from streams.cli.logs import start_logging
 from streams.cli.options import capacity_of, option, seconds_in
 
 RedisUrl = Annotated[
@@ -44,14 +45,16 @@ def worker(
     max_sources: options.MaxSources = options.MAX_SOURCES,
     max_channels: options.MaxChannels = options.MAX_CHANNELS,
     keep_replays: options.KeepReplays = options.KEEP_REPLAYS,
+    keep_events: options.KeepEvents = options.KEEP_EVENTS,
+    log_format: options.LogFormat = "text",
+    log_level: options.LogLevel = "info",
 ) -> None:
     """Monitor the telemetry on Kafka. Start more workers to share the load."""
-    import logging
-
     from streams.cli.lifecycle import run_until_stopped, start_up
     from streams.kafka.cluster import Cluster
     from streams.kafka.settings import WorkerSettings
 
+    start_logging(log_format, log_level)
     settings = WorkerSettings(
         cluster=Cluster.from_environment(kafka, prefix),
         partitions=partitions,
@@ -61,11 +64,11 @@ def worker(
         stall_after=seconds_in("--stall-after", stall_after),
     )
     capacity = capacity_of(max_sources, max_channels, keep_replays)
-    config = start_up(mission, host, port, models, capacity, webhook, alertmanager)
+    keep = seconds_in("--keep-events", keep_events)
+    config = start_up(mission, host, port, models, capacity, webhook, alertmanager, keep)
 
     from streams.kafka.worker import work
 
-    logging.getLogger("streams.kafka").setLevel(logging.INFO)
     run_until_stopped(work(config, settings, redis))
 
 

@@ -26,6 +26,7 @@ BROKER_WAIT = 5.0
 
 logger = logging.getLogger(__name__)
 
+_NO_OFFSET = -1
 _DEFAULTS = {"session_timeout_ms": 15_000, "heartbeat_interval_ms": 1_000}
 _REQUIRED = {
     "enable_auto_commit": False,
@@ -106,19 +107,23 @@ class _TopicCursor:
         self._partition = partition
         self._place = f"{partition.topic}, partition {partition.partition}"
         self._reminder = Reminder()
-        self.position = self._end = 0
+        self.position = self.critical_until = self._end = 0
 
     async def open(self, endpoint: Endpoint) -> None:
         consumer, partition = self._consumer, self._partition
         first = (await consumer.beginning_offsets([partition]))[partition]
         self._end = (await consumer.end_offsets([partition]))[partition]
-        saved = await consumer.committed(partition)
-        if saved is None:
+        # `consumer.committed` would leave out the text that is kept with the offset.
+        committed = await consumer._coordinator.fetch_committed_offsets([partition])
+        saved, note = committed.get(partition, (_NO_OFFSET, ""))
+        if saved == _NO_OFFSET:
             since = int(first_time_of_interest(endpoint) * 1000)
             found = (await consumer.offsets_for_times({partition: since}))[partition]
             self.position = found.offset if found else self._end
         elif first <= saved <= self._end:
             self.position = saved
+            if note and note.isdecimal() and int(note) <= self._end:
+                self.critical_until = int(note)
         else:
             problem = "%s: %s no longer holds offset %d; alerts may be lost; going on from %d"
             logger.error(problem, endpoint.name, self._place, saved, first)
@@ -154,11 +159,11 @@ class _TopicCursor:
                 self._end = (await self._consumer.end_offsets([self._partition]))[self._partition]
         return self._end
 
-    async def save(self, position: int) -> None:
+    async def save(self, position: int, critical_until: int = 0) -> None:
         # A lost commit only means that the next reader repeats some events.
         with suppress(*KAFKA_ERRORS):
             async with asyncio.timeout(BROKER_WAIT):
-                await self._consumer.commit({self._partition: position})
+                await self._consumer.commit({self._partition: (position, str(critical_until))})
 
     async def _skip_markers(self) -> None:
         """Transaction markers take up offsets, yet are never handed over as records."""

@@ -10,9 +10,10 @@ from streams.kafka.sender import Outgoing
 from streams.sinks.base import FeedResult
 from streams.sinks.notify.log import QUIET_HEADER
 
+REPLAY_HEADER = ("replay", b"1")
+
 _ID_HEADER = "id"
 _CAUSE_HEADER = "input"  # "<partition>:<offset>": it follows from the inputs before this offset
-_REPLAY_HEADER = "replay"
 
 
 class AlertDeduplicator:
@@ -62,7 +63,7 @@ class AlertDeduplicator:
                 continue
             headers = [(_ID_HEADER, event), (_CAUSE_HEADER, b"%d:%d" % (self._partition, position))]
             if result.replay:
-                headers.append((_REPLAY_HEADER, b"1"))
+                headers.append(REPLAY_HEADER)
             if not result.notify:
                 headers.append(QUIET_HEADER)
             value, key = msgspec.json.encode(alert), alert.alert.encode()

@@ -53,6 +53,17 @@ class Reader:
         """The offset that each partition's next record will have."""
         return await self._offsets(self._consumer.end_offsets, topic, partitions)
 
+    async def offsets_at(self, topic: str, partitions: list[int], wall: float) -> dict[int, int]:
+        """Of each partition's first record since that time, or else of its end."""
+
+        async def ask(places: list[TopicPartition]) -> dict[TopicPartition, int]:
+            ends = await self._consumer.end_offsets(places)
+            times = dict.fromkeys(places, max(int(wall * 1000), 0))
+            found = await self._consumer.offsets_for_times(times)
+            return {p: found[p].offset if found[p] else ends[p] for p in places}
+
+        return await self._offsets(ask, topic, partitions)
+
     async def span(self, topic: str, partition: int) -> range:
         starts = await self._offsets(self._consumer.beginning_offsets, topic, [partition])
         ends = await self.ends(topic, [partition])

@@ -4,6 +4,7 @@ import asyncio
 import gc
 import logging
 import sys
+import time
 from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from tempfile import TemporaryDirectory
 
 from streams.kafka.agent import Agent
 from streams.kafka.alert_log import AlertTopic
+from streams.kafka.events import read_events
 from streams.kafka.forecast_agent import ForecastAgent
 from streams.kafka.logs import quieten_libraries
 from streams.kafka.metrics import KafkaMetrics
@@ -74,6 +76,7 @@ async def work(config: RunConfig, settings: WorkerSettings, redis_url: str) -> N
                 folder=Path(stack.enter_context(TemporaryDirectory(prefix="forewarn-"))),
                 alert_log=AlertTopic(topics.alerts, cluster.client_options | session),
                 library_log=read_records(cluster, follow=True),
+                event_log=read_events(cluster, time.time() - config.keep_events),
                 prefix=cluster.prefix,
             )
         )

@@ -43,6 +43,9 @@ PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
 _END = "SELECT coalesce(max(seq), 0) + 1 FROM sqlite_sequence"
+_PAGE = "SELECT position, written, event FROM events WHERE position >= ? ORDER BY 1 LIMIT ?"
+_BOOKMARK = "SELECT position FROM bookmarks WHERE endpoint = ?"
+_CRITICAL = " critical"  # after an endpoint's name, which holds no space: its second bookmark
 
 
 class Outbox:
@@ -77,28 +80,36 @@ class Outbox:
             self._arrival = asyncio.Event()
 
     async def follow(self, endpoint: Endpoint, serve: Serve) -> None:
-        await serve(_OutboxCursor(self, endpoint.name, self._committed[endpoint.name]))
+        name = endpoint.name
+        ahead = await self._in_thread(self._execute, _BOOKMARK, name + _CRITICAL)
+        await serve(_OutboxCursor(self, name, self._committed[name], ahead[0][0] if ahead else 0))
 
     async def read(self, position: int) -> tuple[list[LoggedEvent], int]:
         """A page of entries from `position` on, and the position after it."""
         arrival = self._arrival
-        query = "SELECT position, written, event FROM events WHERE position >= ? ORDER BY 1 LIMIT ?"
-        rows = await self._in_thread(self._execute, query, position, PAGE_SIZE)
+        rows = await self._in_thread(self._execute, _PAGE, position, PAGE_SIZE)
         if not rows:
             with suppress(TimeoutError):
                 async with asyncio.timeout(READ_WAIT):
                     await arrival.wait()
             return [], position
-        entries = (read_entry(at, written, event, str(self._path)) for at, written, event in rows)
-        return [entry for entry in entries if entry], rows[-1][0] + 1
+        return self._entries(rows), rows[-1][0] + 1
+
+    async def everything(self) -> list[LoggedEvent]:
+        return self._entries(await self._in_thread(self._execute, _PAGE, 0, -1))
 
     async def end(self) -> int:
         return int((await self._in_thread(self._execute, _END))[0][0])
 
-    async def save(self, endpoint: str, position: int) -> None:
-        update = "UPDATE bookmarks SET position = ? WHERE endpoint = ?"
-        await self._in_thread(self._execute, update, position, endpoint)
+    async def save(self, endpoint: str, position: int, critical_until: int = 0) -> None:
+        update = "INSERT OR REPLACE INTO bookmarks VALUES (?, ?), (?, ?)"
+        marks = endpoint, position, endpoint + _CRITICAL, critical_until
+        await self._in_thread(self._execute, update, *marks)
         self._committed[endpoint] = position
+
+    def _entries(self, rows: list[Any]) -> list[LoggedEvent]:
+        entries = (read_entry(at, written, event, str(self._path)) for at, written, event in rows)
+        return [entry for entry in entries if entry]
 
     async def _in_thread(self, work: Callable[..., Done], *arguments: Any) -> Done:
         with explaining(self._path):
@@ -115,8 +126,7 @@ class Outbox:
             endpoint.name,
             first_time_of_interest(endpoint),
         )
-        query = "SELECT position FROM bookmarks WHERE endpoint = ?"
-        return int(self._execute(query, endpoint.name)[0][0])
+        return int(self._execute(_BOOKMARK, endpoint.name)[0][0])
 
     def _insert(self, alerts: Sequence[Alert]) -> None:
         now = time.time()
@@ -142,6 +152,7 @@ class _OutboxCursor:
     _outbox: Outbox
     _endpoint: str
     position: int
+    critical_until: int
 
     async def read(self) -> list[LoggedEvent]:
         entries, self.position = await self._outbox.read(self.position)
@@ -150,5 +161,5 @@ class _OutboxCursor:
     async def end(self) -> int:
         return await self._outbox.end()
 
-    async def save(self, position: int) -> None:
-        await self._outbox.save(self._endpoint, position)
+    async def save(self, position: int, critical_until: int = 0) -> None:
+        await self._outbox.save(self._endpoint, position, critical_until)

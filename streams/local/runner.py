@@ -17,6 +17,7 @@ from streams.messages import Message, MessageError
 from streams.runtime.schedule import CheckpointSchedule
 from streams.runtime.services import Services
 from streams.sinks.base import ONE_PARTITION, FeedResult, in_background
+from streams.sinks.history.store import Entry
 from streams.sinks.view import FLUSH_INTERVAL
 
 TICK_INTERVAL = 1.0
@@ -90,11 +91,22 @@ class LocalRunner:
                 self._restore(self._journal.checkpoint())
             except FormatError as error:
                 raise FormatError(f"{self._journal.path}: {error}") from None
+            if self._services.history.was_blank:
+                await self._begin_the_history()
             for entry in self._journal.entries():
                 await self._publish(self._feed(entry))
                 self._pool.take_refusals()  # they were answered at the time
         self._services.on_recovered(0, ONE_PARTITION)
         self._last_turn = time.monotonic()
+
+    async def _begin_the_history(self) -> None:
+        """From the events that a folder without a history still holds."""
+        shown = self._services.view.recent_events()
+        replays = {event.source for event, replay in shown if replay}
+        entries = [Entry(event, None, replay) for event, replay in shown]
+        for _, written, event in await self._outbox.everything():
+            entries.append(Entry(event, written, event.source in replays))
+        await asyncio.to_thread(self._services.history.add, entries)
 
     def _restore(self, parts: dict[str, bytes]) -> None:
         if parts:

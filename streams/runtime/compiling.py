@@ -1,5 +1,6 @@
 """Compiles kernels before the stream starts, and tells the user about the one-off wait."""
 
+import logging
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -10,6 +11,12 @@ from monitor.analysers.registry import check_models, kinds_in
 from monitor.engine import compile_kernels
 from monitor.mission import Mission
 
+log = logging.getLogger(__name__)
+
+_NOTICE = (
+    "Compiling kernels for this machine. This takes up to a minute, and only on the first run."
+)
+
 
 class _Announcer(event.Listener):  # type: ignore[misc]
     announced = False
@@ -17,12 +24,10 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     def on_start(self, _: Any) -> None:
         if not self.announced:
             self.announced = True
-            print(
-                "Compiling kernels for this machine. "
-                "This takes up to a minute, and only on the first run.",
-                file=sys.stderr,
-                flush=True,
-            )
+            if log.hasHandlers():
+                log.info(_NOTICE)
+            else:
+                print(_NOTICE, file=sys.stderr, flush=True)
 
     def on_end(self, _: Any) -> None:
         pass

@@ -28,3 +28,4 @@ class RunConfig:
     models: Mapping[str, bytes] = field(default_factory=dict)
     endpoints: Sequence[Endpoint] = ()
     capacity: Capacity = Capacity()
+    keep_events: float = 90 * 86_400.0

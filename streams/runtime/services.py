@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 from streams.runtime.config import RunConfig
 from streams.runtime.pool import EnginePool
 from streams.sinks.base import FeedResult, LibraryLog, Placement, SinkContext
+from streams.sinks.history.follower import EventLog, Follower
+from streams.sinks.history.store import HISTORY_FILE, History
 from streams.sinks.library.store import LIBRARY_FILE, Library
 from streams.sinks.notify.log import AlertLog
 from streams.sinks.prometheus.metrics import Metrics
@@ -27,6 +29,7 @@ class Services:
     def __init__(self, config: RunConfig, context: SinkContext) -> None:
         self.config = config
         self.metrics = context.metrics
+        self.history = context.history
         self.sinks = [make(context) for make in SINKS]
         self.view = next(sink for sink in self.sinks if isinstance(sink, ViewSink))
         self.trainer = ThreadPoolExecutor(1, "training")
@@ -72,14 +75,18 @@ async def services(
     folder: Path,
     alert_log: AlertLog,
     library_log: LibraryLog | None = None,
+    event_log: EventLog | None = None,
     prefix: str = "",
 ) -> AsyncIterator[Services]:
-    """`folder` is for the pattern library, and `prefix` goes before every key in Redis."""
+    """`folder` is for the library and the history; `prefix` goes before every key in Redis."""
     async with AsyncExitStack() as stack:
+        history = stack.enter_context(History(folder / HISTORY_FILE, config.keep_events))
         context = SinkContext(
             redis=RedisStore(await stack.enter_async_context(connect_redis(redis_url)), prefix),
             metrics=Metrics(),
             library=stack.enter_context(Library(folder / LIBRARY_FILE)),
+            history=history,
+            history_follower=Follower(history, event_log),
             endpoints=config.endpoints,
             alert_log=alert_log,
             library_log=library_log,

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, Protocol
 
 from monitor.core.outputs import LibraryEntry, Output
 from monitor.engine import Engine
+from streams.sinks.history.follower import Follower
+from streams.sinks.history.store import History
 from streams.sinks.library.store import Library
 from streams.sinks.notify.endpoints import Endpoint
 from streams.sinks.notify.log import AlertLog
@@ -43,6 +45,8 @@ class SinkContext:
     redis: RedisStore
     metrics: Metrics
     library: Library
+    history: History
+    history_follower: Follower
     endpoints: Sequence[Endpoint]
     alert_log: AlertLog
     library_log: LibraryLog | None  # every process's entries, where there are several processes

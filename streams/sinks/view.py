@@ -103,6 +103,10 @@ class ViewSink(Sink):
         """Return once what has been published is in Redis, or has failed to get there."""
         await self._writer.write()
 
+    def recent_events(self) -> list[tuple[Alert, bool]]:
+        """Each source's oldest first, with whether it is a replay."""
+        return [(event, view.replay) for view in self._views.values() for event in view.events]
+
     def snapshot(self) -> bytes:
         """The recent history and alert events, which no engine keeps. No feed may be running."""
         self._read_engines()

@@ -1,6 +1,5 @@
 """The routes under /api/v1 that read the Redis view, and those by which an operator acts."""
 
-import math
 import time
 from collections.abc import Awaitable, Callable
 
@@ -49,7 +48,6 @@ class Api:
             web.get("/api/v1/channels", self._channels),
             web.get("/api/v1/series", self._series),
             web.get("/api/v1/alerts", self._alerts),
-            web.get("/api/v1/events", self._events),
             web.post("/api/v1/alerts/{alert}/acknowledge", self._acknowledge),
             web.post("/api/v1/labels", self._label),
         ]
@@ -81,13 +79,6 @@ class Api:
         source, channel = text_of(request, "source"), text_of(request, "channel")
         alerts = await self._view.open_alerts(source, channel)
         return reply(alerts[:limit], headers={"X-Total-Count": str(len(alerts))})
-
-    async def _events(self, request: web.Request) -> web.Response:
-        start, end = range_of(request)
-        limit = count_of(request, "limit", 1000, 1, _MOST_ROWS)
-        source, channel = text_of(request, "source"), text_of(request, "channel")
-        events = await self._view.events(source, channel, limit if end == math.inf else _MOST_ROWS)
-        return reply([event for event in events if start <= seconds_of(event.time) <= end][:limit])
 
     async def _acknowledge(self, request: web.Request) -> web.Response:
         wanted = request.match_info["alert"]

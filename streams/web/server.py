@@ -15,8 +15,10 @@ from streams.sinks.base import SinkContext
 from streams.sinks.redis.client import REDIS_ERRORS
 from streams.sinks.redis.reader import RedisReader
 from streams.web.api import Api
+from streams.web.audit import audit
 from streams.web.exchange import reply
 from streams.web.guards import MAX_BODY_BYTES, add_headers, guards
+from streams.web.history import HistoryApi
 from streams.web.ingest import ingest_routes
 from streams.web.listener import Listener
 from streams.web.page import page_routes
@@ -57,7 +59,7 @@ async def serving(
 
 
 def _build_app(stores: SinkContext, transport: Transport, token: str | None) -> web.Application:
-    app = web.Application(middlewares=guards(token), client_max_size=MAX_BODY_BYTES)
+    app = web.Application(middlewares=[audit(), *guards(token)], client_max_size=MAX_BODY_BYTES)
     app.on_response_prepare.append(add_headers)
     app.add_routes(
         [
@@ -65,6 +67,7 @@ def _build_app(stores: SinkContext, transport: Transport, token: str | None) -> 
             web.get("/readyz", partial(_readiness, stores, transport)),
             web.get("/metrics", partial(_metrics, stores)),
             *Api(RedisReader(stores.redis), transport.submit).routes(),
+            *HistoryApi(stores.history, stores.history_follower).routes(),
             *page_routes(),
             *pattern_routes(stores.library),
         ]

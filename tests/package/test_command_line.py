@@ -2,6 +2,8 @@ import os
 import signal
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 from streams.cli.main import COMMANDS
 from tests.support.services.processes import FOREWARN, forewarn
@@ -51,3 +53,9 @@ def test_with_nowhere_to_cache_kernels_a_temporary_folder_serves(tmp_path):
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     assert "forewarn-kernels-" in printed
     assert not list(tmp_path.glob("forewarn-kernels-*"))
+
+
+def test_the_version_is_the_packages():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    done = forewarn("--version")
+    assert (done.returncode, done.stdout) == (0, f"forewarn {project['version']}\n")

@@ -12,13 +12,13 @@ import polars as pl
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
-from streams.archive.cells import cell_text
 from streams.archive.findings import Findings
 from streams.archive.kinds import ABSENT
 from streams.archive.names import UNIT
 from streams.archive.options import ReadOptions
 from streams.archive.store import NO_STATE
 from streams.archive.table import Table
+from streams.storage.cells import cell_text
 
 _WORDS = {"true": 1.0, "false": 0.0, "∞": math.inf, "-∞": -math.inf}
 # As OpenC3 quotes them, and as C libraries print them.

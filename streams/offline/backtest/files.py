@@ -12,11 +12,11 @@ import polars as pl
 from monitor.core.arrays import Floats
 from monitor.core.outputs import Output, Trace
 from monitor.engine import Engine
-from streams.archive.cells import text_cell
 from streams.offline.backtest.chunks import Traces
 from streams.offline.backtest.report import write_report
 from streams.offline.backtest.run import Backtest
 from streams.sinks.library.store import LIBRARY_FILE, Library
+from streams.storage.cells import text_cell
 
 WRITTEN_ROWS = 20_000  # of the trace, at least
 FORECASTS_FILE = "forecasts.csv"

@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.core.inputs import Predict
 from monitor.core.times import iso
-from streams.archive.cells import text_cell
+from streams.storage.cells import text_cell
 from streams.storage.files import write_whole
 
 

@@ -1,7 +1,6 @@
 """Keeps an Alertmanager told of what is open, through its v2 API."""
 
 import time
-from itertools import islice
 from typing import Any
 
 import msgspec
@@ -10,13 +9,14 @@ from monitor.core.alert import Alert
 from monitor.core.times import iso
 from monitor.mission.notify import AlertmanagerRoute
 from streams.sinks.notify.alertmanager_state import AlertmanagerAlert, AlertmanagerState
-from streams.sinks.notify.bodies import link_to, title_of
+from streams.sinks.notify.bodies import is_link, link_to, subject_of, title_of
 from streams.sinks.notify.http import HttpSender
 from streams.sinks.notify.log import PAGE_SIZE, Cursor
 
 # An alert outlives this many missed re-sends, so that a restart does not resolve it.
 RESENDS_OF_SLACK = 10
 ALERTS_PER_REQUEST = 200
+CHANNELS_NAMED = 500
 
 _ANNOTATED = (
     "time",
@@ -31,6 +31,7 @@ _ANNOTATED = (
     "crossing_latest",
     "probability",
     "acknowledged_by",
+    "procedure",
 )
 
 
@@ -76,7 +77,8 @@ class AlertmanagerSender:
     async def _send(self) -> None:
         unsent = self._state.unsent
         while unsent and not self._http.pause:
-            episodes = list(islice(unsent, ALERTS_PER_REQUEST))
+            episodes = sorted(unsent, key=lambda e: e.latest.level != "critical")
+            del episodes[ALERTS_PER_REQUEST:]
             body = msgspec.json.encode([self._postable(e, time.time()) for e in episodes])
             if not await self._http.try_send(f"{len(episodes)} alerts", body, {}):
                 return
@@ -112,8 +114,11 @@ def _labels(alert: Alert) -> dict[str, str]:
 
 def _annotations(alert: Alert) -> dict[str, str]:
     facts = {key: getattr(alert, key) for key in _ANNOTATED} | {
-        "summary": f"{alert.channel} of {alert.source}: {title_of(alert)}",
+        "summary": f"{subject_of(alert)} of {alert.source}: {title_of(alert)}",
         "description": alert.message,
+        "channel_description": alert.description,
+        "channels": ", ".join(alert.channels()[1 : 1 + CHANNELS_NAMED]),
+        "runbook_url": alert.procedure if is_link(alert.procedure) else None,
         "acknowledged": "true" if alert.acknowledged else None,
         "playback": "true" if alert.playback else None,
     }

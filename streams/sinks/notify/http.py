@@ -6,8 +6,10 @@ import os
 import time
 from collections.abc import Mapping
 from typing import NamedTuple
+from urllib.request import getproxies, proxy_bypass
 
 import aiohttp
+from yarl import URL
 
 from streams.sinks.notify import retry
 from streams.sinks.notify.endpoints import Endpoint
@@ -26,7 +28,9 @@ class HttpSender:
     def __init__(self, endpoint: Endpoint, health: Health) -> None:
         self._endpoint = endpoint
         self._health = health
-        self._failures = self._refusals = 0
+        self._failures = 0
+        self._refusals: dict[str, int] = {}  # in a row, by what was sent
+        self._proxy = _proxy_for(endpoint.url)
         self._ready_at = 0.0
         headers = {"Content-Type": "application/json", "User-Agent": "Forewarn"}
         if endpoint.token:
@@ -36,7 +40,6 @@ class HttpSender:
             headers=headers,
             timeout=aiohttp.ClientTimeout(total=float(endpoint.route.timeout)),
             cookie_jar=aiohttp.DummyCookieJar(),
-            trust_env=endpoint.url.scheme == "https",  # for HTTPS_PROXY
         )
 
     async def close(self) -> None:
@@ -51,16 +54,18 @@ class HttpSender:
         """Try once. True when the body is done with: delivered, or refused once too often."""
         failure = await self._post(body, headers)
         self._report(failure)
+        refusals = self._refusals.pop(what, 0) + 1
         if failure is None:
             self._health.delivered.inc()
-            self._failures = self._refusals = 0
+            self._failures = 0
             return True
-        self._refusals = self._refusals + 1 if failure.is_refusal else 0
-        if self._refusals >= retry.MOST_REFUSALS:
+        if failure.is_refusal and refusals >= retry.MOST_REFUSALS:
             logger.error("%s: gave up on %s: %s", self._endpoint.name, what, failure.cause)
             self._health.refused.inc()
-            self._failures = self._refusals = 0
+            self._failures = 0
             return True
+        if failure.is_refusal:
+            self._refusals[what] = refusals
         self._health.failed.inc()
         self._failures += 1
         backoff = retry.backoff(self._failures, self._endpoint.route.max_backoff)
@@ -70,7 +75,11 @@ class HttpSender:
     async def _post(self, body: bytes, headers: Mapping[str, str]) -> Failure | None:
         try:
             async with self._session.post(
-                self._endpoint.url, data=body, headers=headers, allow_redirects=False
+                self._endpoint.url,
+                data=body,
+                headers=headers,
+                allow_redirects=False,
+                proxy=self._proxy,
             ) as answer:
                 return _judge(answer)
         except TimeoutError:
@@ -87,6 +96,14 @@ class HttpSender:
         elif cause != self._health.trouble:
             logger.warning("%s: delivering again", self._endpoint.name)
         self._health.trouble = cause
+
+
+def _proxy_for(url: URL) -> str | None:
+    """HTTPS_PROXY. aiohttp's `trust_env` would find it, but also sends the logins in ~/.netrc."""
+    proxy = getproxies().get("https")
+    if url.scheme != "https" or not proxy or proxy_bypass(url.host or ""):
+        return None
+    return proxy if "://" in proxy else f"http://{proxy}"
 
 
 def _judge(answer: aiohttp.ClientResponse) -> Failure | None:

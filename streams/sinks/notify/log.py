@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import msgspec
 
 from monitor.core.alert import Alert
+from monitor.core.times import seconds_of
 from monitor.mission.notify import AlertmanagerRoute
 from streams.sinks.notify.endpoints import Endpoint
 
@@ -32,6 +33,7 @@ class Cursor(Protocol):
     """One endpoint's way through one ordered part of the log. It rides out outages by itself."""
 
     position: int  # of the next event to be read
+    critical_until: int  # as last saved: critical events before it went ahead of the rest
 
     async def read(self) -> list[LoggedEvent]:
         """Up to `PAGE_SIZE` further events, waiting up to `READ_WAIT` seconds for the first."""
@@ -39,7 +41,7 @@ class Cursor(Protocol):
     async def end(self) -> int:
         """The position that the next event to be written will take."""
 
-    async def save(self, position: int) -> None:
+    async def save(self, position: int, critical_until: int = 0) -> None:
         """Have this endpoint's next cursor start at `position`."""
 
 
@@ -65,7 +67,9 @@ def first_time_of_interest(endpoint: Endpoint) -> float:
 def read_entry(position: int, written: float, data: bytes, where: str) -> LoggedEvent | None:
     """The entry, or None for a record that is no alert event: it must not block those behind it."""
     try:
-        return LoggedEvent(position, written, _decode(data))
+        alert = _decode(data)
+        seconds_of(alert.time)
+        return LoggedEvent(position, written, alert)
     except (ValueError, RecursionError) as error:
         logger.error(
             "%s: record %d is not an alert event, so is skipped: %s", where, position, error

@@ -1,4 +1,4 @@
-"""Delivers events to a webhook one at a time, in the order of the log."""
+"""Delivers events to a webhook one at a time: critical ones first, each alert's in order."""
 
 import asyncio
 from collections import OrderedDict
@@ -6,13 +6,15 @@ from datetime import UTC, datetime
 
 from monitor.core.alert import Alert
 from monitor.mission.notify import WebhookRoute
+from streams.sinks.notify.backlog import Backlog
 from streams.sinks.notify.bodies import slack_body, standard_body
 from streams.sinks.notify.endpoints import Endpoint
 from streams.sinks.notify.http import HttpSender
-from streams.sinks.notify.log import Cursor
+from streams.sinks.notify.log import READ_WAIT, Cursor
 from streams.sinks.notify.signing import signed_headers
 
 REMEMBERED_IDS = 20_000
+READ_AHEAD = 50_000  # events held in memory; a critical one further back waits to be read
 
 
 class Webhook:
@@ -27,26 +29,27 @@ class Webhook:
     def wants(self, alert: Alert) -> bool:
         return self._endpoint.route.accepts(alert) and alert.id not in self._sent
 
-    async def deliver(self, alert: Alert) -> None:
-        """Returns when the event is done with, however long that takes."""
-        body = self._body(alert)
+    async def try_next(self, backlog: Backlog) -> None:
+        """One attempt. The event is chosen last, since a critical one may come during a pause."""
         async with self._turn:
-            while not await self._attempt(alert.id, body):
-                pass
-        self._sent[alert.id] = None
-        if len(self._sent) > REMEMBERED_IDS:
-            self._sent.popitem(last=False)
+            await asyncio.sleep(self._http.pause)
+            entry = backlog.next()
+            if entry and (entry.alert.id in self._sent or await self._attempt(entry.alert)):
+                backlog.remove(entry)
+                self._sent[entry.alert.id] = None
+                if len(self._sent) > REMEMBERED_IDS:
+                    self._sent.popitem(last=False)
 
     def _body(self, alert: Alert) -> bytes:
         match self._endpoint.route:
             case WebhookRoute(format="slack"):
                 return slack_body(alert, self._endpoint.page_url)
-        return standard_body(alert)
+        return standard_body(alert, self._endpoint.page_url)
 
-    async def _attempt(self, event_id: str, body: bytes) -> bool:
-        await asyncio.sleep(self._http.pause)
-        headers = signed_headers(event_id, body, self._endpoint.keys, datetime.now(UTC))
-        return await self._http.try_send(f"the event {event_id!r}", body, headers)
+    async def _attempt(self, alert: Alert) -> bool:
+        body = self._body(alert)
+        headers = signed_headers(alert.id, body, self._endpoint.keys, datetime.now(UTC))
+        return await self._http.try_send(f"the event {alert.id!r}", body, headers)
 
 
 class WebhookSender:
@@ -55,21 +58,41 @@ class WebhookSender:
     def __init__(self, webhook: Webhook, cursor: Cursor) -> None:
         self._webhook = webhook
         self._cursor = cursor
-        self._done = cursor.position
+        self._backlog = Backlog(cursor.critical_until)
+        self._read_to = cursor.position
+        self._has_read = asyncio.Event()
 
     async def run(self) -> None:
-        while True:
-            for entry in await self._cursor.read():
-                if self._webhook.wants(entry.alert):
-                    self._done = entry.position
-                    await self._webhook.deliver(entry.alert)
-                    await self._advance(entry.position + 1)
-            await self._advance(self._cursor.position)
+        saved = self._progress()
+        end = await self._cursor.end()
+        while self._read_to < end and len(self._backlog) < READ_AHEAD:
+            await self._read()
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._read_ahead())
+            while True:
+                self._has_read.clear()
+                if (progress := self._progress()) != saved:
+                    saved = progress
+                    await self._cursor.save(*progress)
+                if self._backlog:
+                    await self._webhook.try_next(self._backlog)
+                else:
+                    await self._has_read.wait()
 
     async def backlog(self) -> int:
-        return max(await self._cursor.end() - self._done, 0)
+        return max(await self._cursor.end() - self._read_to, 0) + len(self._backlog)
 
-    async def _advance(self, position: int) -> None:
-        if position != self._done:
-            self._done = position
-            await self._cursor.save(position)
+    def _progress(self) -> tuple[int, int]:
+        oldest = self._backlog.oldest()
+        return oldest.position if oldest else self._read_to, self._backlog.critical_until
+
+    async def _read_ahead(self) -> None:
+        while True:
+            await (self._read() if len(self._backlog) < READ_AHEAD else asyncio.sleep(READ_WAIT))
+
+    async def _read(self) -> None:
+        for entry in await self._cursor.read():
+            if self._webhook.wants(entry.alert):
+                self._backlog.add(entry)
+        self._read_to = self._cursor.position
+        self._has_read.set()

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 from monitor.mission import parse_mission
-from streams.archive.cells import cell_text, text_cell
 from streams.cli.main import build_app
+from streams.storage.cells import cell_text, text_cell
 from tests.support.archives import CLEAN, T0, samples_of
 from tests.support.services.processes import FOREWARN
 

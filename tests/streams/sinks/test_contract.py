@@ -12,7 +12,10 @@ from streams.messages import Frame, Retirement
 from streams.runtime.pool import EnginePool
 from streams.sinks import view
 from streams.sinks.base import Placement
+from streams.sinks.history.queries import Query, find_events
+from streams.sinks.history.sink import HistorySink
 from streams.sinks.library.sink import LibrarySink
+from streams.sinks.log import LogSink
 from streams.sinks.notify.dispatch import NotifySink
 from streams.sinks.redis.reader import RedisReader
 from streams.sinks.registry import SINKS
@@ -38,6 +41,15 @@ async def in_the_library(rig):
     return [summary.cycles for summary in rig.context.library.channels()]
 
 
+async def in_the_history(rig):
+    return sorted(event.id for event in find_events(rig.context.history, Query(), 1000))
+
+
+async def in_the_log(rig):
+    records = (r for r in rig.caplog.records if r.name == "streams.sinks.log")
+    return sorted({record.fields["event"]["id"] for record in records})
+
+
 async def at_the_webhook(rig):
     return sorted(c.json["data"]["id"] for c in rig.receiver.calls if c.status == 204)
 
@@ -54,6 +66,8 @@ def cycle_count(results):
 SHOWN = {
     view.ViewSink: (in_redis, event_ids),
     LibrarySink: (in_the_library, cycle_count),
+    HistorySink: (in_the_history, event_ids),
+    LogSink: (in_the_log, event_ids),
     NotifySink: (at_the_webhook, event_ids),
 }
 
@@ -61,8 +75,9 @@ SHOWN = {
 class Rig:
     """Drives one sink as a transport does."""
 
-    def __init__(self, kind, context, receiver):
+    def __init__(self, kind, context, receiver, caplog):
         self.sink, self.context, self.receiver = kind(context), context, receiver
+        self.caplog = caplog
         self._look, self._expect = SHOWN[kind]
 
     async def feed(self, pool, messages):
@@ -88,12 +103,14 @@ class Rig:
 
 
 @pytest.fixture
-def running(kind, redis_url, tmp_path, receiver):
+def running(kind, redis_url, tmp_path, receiver, caplog):
+    caplog.set_level("DEBUG", "streams.sinks.log")
+
     @asynccontextmanager
     async def run():
         endpoints = endpoints_of(webhook_table("pager", receiver.url))
         async with sink_context(redis_url, tmp_path, endpoints) as context:
-            rig = Rig(kind, context, receiver)
+            rig = Rig(kind, context, receiver, caplog)
             async with rig.sink.running():
                 yield rig
 

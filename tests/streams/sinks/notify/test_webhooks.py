@@ -1,5 +1,6 @@
 import asyncio
 import logging
+import os
 import ssl
 from itertools import pairwise
 
@@ -10,8 +11,17 @@ from standardwebhooks import Webhook, WebhookVerificationError
 
 from streams.sinks.notify import retry
 from streams.sinks.notify.log import PAGE_SIZE
-from tests.support.alert_events import SECRET, event, ids_of, notifying, until, webhook_table
-from tests.support.services.processes import free_port
+from tests.support.alert_events import (
+    SECRET,
+    endpoints_of,
+    event,
+    ids_of,
+    notifying,
+    until,
+    webhook_table,
+)
+from tests.support.local_run import MISSION, frames, run
+from tests.support.services.processes import free_port, wait_for
 from tests.support.services.prometheus import Receiver
 
 NEXT_SECRET = "whsec_" + "bmV4dCBzZWNyZXQs" * 3
@@ -218,3 +228,61 @@ async def test_no_secret_reaches_the_log(receiver, monkeypatch, caplog):
     assert "the request failed" in caplog.text
     assert "hunter2" not in caplog.text
     assert SECRET.removeprefix("whsec_") not in caplog.text
+
+
+@pytest.mark.parametrize("token", ["", 'token_env = "TOKEN"'])
+def test_logins_in_netrc_are_neither_sent_nor_in_the_way(token, tmp_path):
+    """In a process of its own, as aiohttp reads the trusted certificates when it is imported."""
+    authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(tls)
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    (tmp_path / "netrc").write_text("default login someone password hunter2")
+    files = {"NETRC": str(tmp_path / "netrc"), "SSL_CERT_FILE": str(tmp_path / "ca.pem")}
+    environment = os.environ | files | {"TOKEN": "t0ken", "no_proxy": "127.0.0.1"}
+    with Receiver(tls=tls) as secure:
+        mission = MISSION + webhook_table("pager", secure.url, token)
+        with run(tmp_path, mission=mission, env=environment) as server:
+            server.send(frames("sat", [0], temp=35.0))
+            [call] = wait_for(lambda: secure.calls, "the webhook")
+    assert call.headers.get("authorization") == ("Bearer t0ken" if token else None)
+
+
+def test_a_filter_by_channel_follows_a_silence_that_holds_the_channel(receiver):
+    def silence(number, state, **evidence):
+        return event(1, state, id=f"s{number}", kind="stale", channel="*", evidence=evidence)
+
+    life = [
+        silence(0, "raised", channels=["a", "b"]),
+        silence(1, "updated", channels=["a", "b", "c"], joined=["c"]),
+        silence(2, "updated", channels=["c"], returned=["a", "b"]),
+        silence(3, "cleared", channels=["a", "b", "c"]),
+    ]
+    wanted = {
+        'channels = ["a"]': ["s0", "s1", "s2", "s3"],
+        'channels = ["c"]': ["s1", "s2", "s3"],
+        'channels = ["d"]': [],
+        'channels = ["c"]\nstates = ["raised"]': ["s1"],
+        'states = ["raised"]': ["s0"],
+    }
+    for filters, ids in wanted.items():
+        [endpoint] = endpoints_of(webhook_table("pager", receiver.url, filters))
+        assert ids_of(filter(endpoint.route.accepts, life)) == ids
+
+
+async def test_every_kind_of_endpoint_is_told_what_the_channel_is_and_where_to_look(receiver):
+    procedure, chart = "https://wiki.example/p?a=1&b", "http://127.0.0.1:1/#source=sat-1&channel=a"
+    alert = event(1, channel="a", description="Battery <1>", procedure=procedure)
+    with Receiver() as chat, Receiver() as manager:
+        table = '[notify]\npage_url = "http://127.0.0.1:1"\n' + webhook_table("pager", receiver.url)
+        table += webhook_table("chat", chat.url, 'format = "slack"')
+        table += f'[notify.alertmanagers.main]\nurl = "{manager.url}"'
+        async with notifying(table) as (outbox, _):
+            await outbox.add([alert])
+            await until(lambda: receiver.calls and chat.calls and manager.calls, "all three")
+    body, text, [posted] = (each.calls[0].json for each in (receiver, chat, manager))
+    assert (body["chart_url"], body["data"]["procedure"]) == (chart, procedure)
+    assert "`Battery &lt;1&gt;`" in text["text"]
+    assert "<https://wiki.example/p?a=1&amp;b|Open the procedure>" in text["text"]
+    notes = posted["annotations"]
+    assert (notes["channel_description"], notes["runbook_url"]) == ("Battery <1>", procedure)
+    assert posted["generatorURL"] == chart

@@ -1,0 +1,49 @@
+"""Keeps a history up with a log that other processes write to."""
+
+import asyncio
+from collections.abc import AsyncGenerator
+from contextlib import aclosing, suppress
+
+from streams.sinks.history.store import Entry, History
+
+EventLog = AsyncGenerator[list[Entry], None]  # pages; an empty one each time it reaches the end
+
+_LOOK_SECONDS = 1.0
+_CATCH_UP_SECONDS = 0.3
+
+
+class Follower:
+    """Without a log, the history is this process's own and is always complete."""
+
+    def __init__(self, history: History, log: EventLog | None) -> None:
+        self.is_shared = log is not None
+        self._history, self._log = history, log
+        self._is_rebuilt = log is None
+        self._wanted = asyncio.Event()
+        self._next_round = asyncio.Event()  # set when a read that has yet to begin has ended
+
+    async def run(self) -> None:
+        if self._log:
+            async with aclosing(self._log) as log:
+                await self._follow(log)
+
+    async def _follow(self, log: EventLog) -> None:
+        while True:
+            ended, self._next_round = self._next_round, asyncio.Event()
+            self._wanted.clear()
+            while page := await anext(log):
+                await asyncio.to_thread(self._history.add, page)
+            self._is_rebuilt = True
+            ended.set()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_LOOK_SECONDS):
+                    await self._wanted.wait()
+
+    async def catch_up(self) -> bool:
+        """Briefly wait for what has just been logged. False until the log has once been read."""
+        if self.is_shared:
+            self._wanted.set()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_CATCH_UP_SECONDS):
+                    await self._next_round.wait()
+        return self._is_rebuilt

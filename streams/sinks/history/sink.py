@@ -1,0 +1,44 @@
+"""Keeps the history of alert events filled, and within its age."""
+
+import asyncio
+import time
+from collections.abc import Sequence
+from contextlib import AbstractAsyncContextManager, suppress
+
+from streams.sinks.base import FeedResult, Sink, SinkContext, in_background
+from streams.sinks.history.store import Entry
+from streams.sinks.redis.client import REDIS_ERRORS
+from streams.sinks.redis.keys import EVENTS_KEPT
+from streams.sinks.redis.reader import RedisReader
+
+PRUNE_INTERVAL = 600.0
+
+
+class HistorySink(Sink):
+    """Where there are several processes, any answers for all, so each follows the alert log."""
+
+    def __init__(self, context: SinkContext) -> None:
+        self._history, self._follower = context.history, context.history_follower
+        self._view = RedisReader(context.redis)
+
+    def running(self) -> AbstractAsyncContextManager[None]:
+        return in_background(self._follower.run(), self._borrow_the_newest(), self._prune())
+
+    async def write(self, results: Sequence[FeedResult]) -> None:
+        written = None if self._follower.is_shared else time.time()  # or the log's is the true one
+        if entries := [Entry(e, written, r.replay) for r in results for e in r.output.alerts]:
+            await asyncio.to_thread(self._history.add, entries)
+
+    async def _borrow_the_newest(self) -> None:
+        """A rebuild comes to the newest events last, and they are the ones that are asked for."""
+        if self._follower.is_shared:
+            with suppress(*REDIS_ERRORS):
+                for source in await self._view.sources():
+                    events = await self._view.events(source.source, None, EVENTS_KEPT)
+                    entries = [Entry(event, None, source.replay) for event in reversed(events)]
+                    await asyncio.to_thread(self._history.add, entries)
+
+    async def _prune(self) -> None:
+        while True:
+            await asyncio.to_thread(self._history.prune)
+            await asyncio.sleep(min(PRUNE_INTERVAL, max(self._history.keep, 1.0)))

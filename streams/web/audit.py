@@ -1,0 +1,75 @@
+"""Logs what operators do through the API, and what was sent to it and refused."""
+
+import logging
+import time
+from collections import Counter
+from contextlib import suppress
+
+import msgspec
+from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
+
+log = logging.getLogger(__name__)
+
+LINES_A_MINUTE = 10  # of refusals, for each route and status
+
+_DATA_ROUTES = ("/api/v1/telemetry", "/api/v2/write")
+_LONGEST_QUOTE = 1000
+
+
+def audit() -> Middleware:
+    refusals = _Refusals()
+
+    @web.middleware
+    async def record(request: web.Request, handler: Handler) -> web.StreamResponse:
+        response = await handler(request)
+        if request.method not in ("GET", "HEAD", "OPTIONS"):
+            if response.status >= 400:
+                refusals.note(request, response)
+            elif request.path not in _DATA_ROUTES:
+                body = (await request.read())[:_LONGEST_QUOTE].decode(errors="replace")
+                fields = {"action": _facts(request, response) | {"body": body}}
+                log.info("operator: %s %s", _line(request), body, extra={"fields": fields})
+        return response
+
+    return record
+
+
+class _Refusals:
+    """A producer that is wrong in every message must not bury the alarms."""
+
+    def __init__(self) -> None:
+        self._minute = 0.0
+        self._counts: Counter[tuple[object, int]] = Counter()
+
+    def note(self, request: web.Request, response: web.StreamResponse) -> None:
+        if time.monotonic() - self._minute >= 60:
+            self._minute, self._counts = time.monotonic(), Counter()
+        key = request.match_info.route.resource, response.status
+        self._counts[key] += 1
+        if self._counts[key] <= LINES_A_MINUTE:
+            reason = _reason(response)
+            more = "; no more of these this minute" * (self._counts[key] == LINES_A_MINUTE)
+            fields = {"rejection": _facts(request, response) | {"reason": reason}}
+            log.warning("rejected %s: %s%s", _line(request), reason, more, extra={"fields": fields})
+
+
+def _line(request: web.Request) -> str:
+    """Without the query, which may hold a secret."""
+    return f"{request.method} {request.path[:_LONGEST_QUOTE]} from {request.remote}"
+
+
+def _facts(request: web.Request, response: web.StreamResponse) -> dict[str, object]:
+    path, client = request.path[:_LONGEST_QUOTE], request.remote
+    return {"method": request.method, "path": path, "client": client, "status": response.status}
+
+
+def _reason(response: web.StreamResponse) -> str:
+    if response.status not in (404, 405):  # whose messages quote the query
+        with suppress(ValueError, TypeError, KeyError):
+            body = msgspec.json.decode(getattr(response, "body", b""))
+            others = body.get("rejected", 1) - 1
+            return str(body["error"])[:_LONGEST_QUOTE] + (
+                f" (and {others:,} more)" if others > 0 else ""
+            )
+    return response.reason
