@@ -129,13 +129,7 @@ class Engine:
         return rows | self._absences.names if self._absences.names else rows
 
     def feed(self, given: Input) -> Output:
-        output = self.forget(self._strays) if self._strays else Output()
-        if self._just_restored:
-            self._just_restored = False
-            output.alerts += self._emitter.clear(
-                self._analysers.disowns, "is no longer analysed as it was"
-            )
-            output.alerts += end_outdated(self._channels, self._emitter)
+        output = self._end_what_no_longer_applies()
         match given:
             case Batch() if len(given):
                 given.check()
@@ -276,6 +270,17 @@ class Engine:
         engine._restore_names(head)
         engine._just_restored = True
         return engine
+
+    def _end_what_no_longer_applies(self) -> Output:
+        """At the first feed after a restore, as the mission may have changed."""
+        output = self.forget(self._strays) if self._strays else Output()
+        if self._just_restored:
+            self._just_restored = False
+            output.alerts += self._emitter.clear(
+                self._analysers.disowns, "is no longer analysed as it was"
+            )
+            output.alerts += end_outdated(self._channels, self._emitter)
+        return output
 
     def _restore_names(self, head: dict[str, Any]) -> None:
         ids, heard = self._emitter.open.ids, head.get("names")

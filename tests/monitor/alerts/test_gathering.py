@@ -40,7 +40,7 @@ def test_partitions_give_the_very_events_that_one_engine_does():
 
 
 def test_nine_are_too_few_and_ten_are_enough_while_the_source_talks(rig):
-    told = fly(rig(QUICK), range(20), lambda s: ALL[9:] if 5 <= s < 15 else ALL)
+    told = fly(rig(QUICK), range(20), lambda s: ALL[9:] if 5 <= s < 15 else ALL, restart_every=3)
     assert sorted(told) == own(8, "raised", ALL[:9]) + own(15, "cleared", ALL[:9])
     told = fly(rig(QUICK), range(20), lambda s: ALL[10:] if 5 <= s < 15 else ALL)
     assert told == [(8, "raised", "*", 10), (15, "cleared", "*", 10)]
