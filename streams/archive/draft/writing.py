@@ -12,6 +12,7 @@ from monitor.core.times import Duration, format_duration, iso, roughly
 from monitor.mission import Channel, parse_mission
 from monitor.mission.parse import FORMAT_VERSION
 from streams.archive.archive import Archive, ChannelStats
+from streams.archive.draft.suggestions import Suggestion, suggestions_for
 from streams.archive.findings import printable
 
 _PREAMBLE = """\
@@ -25,6 +26,8 @@ _PREAMBLE = """\
 # limits    a channel warns only of the limits it has: warning_low, warning_high,
 #           critical_low and critical_high
 # horizon   left out, since stating one turns off warnings from the long outlook
+#
+# A key after a # is a suggestion. Check it against what you know, then take the # off.
 version = {version}
 """
 _REMARKS = {
@@ -50,9 +53,11 @@ def mission_text(
     if remarks:
         text += "\n# From the import of limits:\n"
         text += "".join(f"# - {printable(remark)}\n" for remark in remarks)
+    suggested = suggestions_for(archive)
     for name in {**surveyed, **imported}:
         channel = _combined(surveyed.get(name), imported.get(name))
-        text += "".join(f"\n{line}" for line in _table(name, channel, archive.channels.get(name)))
+        lines = _table(name, channel, archive.channels.get(name), suggested.get(name, ()))
+        text += "".join(f"\n{line}" for line in lines)
         text += "\n"
     parse_mission(text)  # never print a file that would be refused
     return text
@@ -71,7 +76,9 @@ def _combined(surveyed: Channel | None, imported: Channel | None) -> Channel:
     )
 
 
-def _table(name: str, channel: Channel, summary: ChannelStats | None) -> Iterator[str]:
+def _table(
+    name: str, channel: Channel, summary: ChannelStats | None, suggested: Sequence[Suggestion]
+) -> Iterator[str]:
     path = f"channels.{_key(name)}"
     yield f"[{path}]"
     yield "# from an alarm on a change" if channel.rate else f"# {_account(summary)}"
@@ -83,6 +90,8 @@ def _table(name: str, channel: Channel, summary: ChannelStats | None) -> Iterato
     is_numeric = summary is not None and summary.samples > summary.states + summary.invalid
     if is_numeric and channel.cadence:
         yield f"ar_order = {channel.ar_order}"
+    for key, value, reason in suggested:
+        yield f"# {key} = {_value(value)}  # {reason}"
     if any(bound is not None for bound in channel.limits.bounds):
         yield f"limits = {_value(channel.limits)}"
     elif is_numeric and not (channel.limit_sets or channel.states):

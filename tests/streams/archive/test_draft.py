@@ -1,3 +1,4 @@
+import re
 import tomllib
 
 import numpy as np
@@ -5,6 +6,7 @@ import polars as pl
 import pytest
 from scipy.signal import lfilter
 
+from monitor.mission import Channel, parse_mission
 from streams.archive.draft.order import ar_order_of
 from streams.archive.draft.period import period_of
 from streams.archive.draft.survey import survey
@@ -118,3 +120,51 @@ def test_a_draft_states_no_horizon_and_only_a_cadence_that_holds(steps, cadence)
     draft = tomllib.loads(mission_text(archive, survey(archive), {}))
     assert draft["channels"]["x"].get("cadence") == (cadence and f"{cadence}s")
     assert "horizon" not in repr(draft)
+
+
+def on_change(values, deadband):
+    sent = [0]
+    for row, value in enumerate(values):
+        sent += [row] * bool(abs(value - values[sent[-1]]) >= deadband)
+    return TIMES[sent], values[sent]
+
+
+TEMP = 20 + np.sin(PHASE) + 0.05 * noise()
+UNEVEN = T0 + np.random.default_rng(1).exponential(60, 3000).cumsum()
+TWO_RATES = T0 + np.repeat([1.0, 30.0], 1500).cumsum()
+ROW = np.arange(3000)
+SUGGESTED = {
+    "a fill": (TIMES, np.where(ROW // 3 == 99, 65535, TEMP), {"fill": [65535]}),
+    "fills for half the time": (TIMES, np.where(ROW % 200 < 100, -999, TEMP), {"fill": [-999]}),
+    "an unusual fill": (TIMES, np.where(ROW // 5 == 99, -1234.5, TEMP), {"fill": [-1234.5]}),
+    "wild values": (
+        TIMES,
+        np.where(ROW % 999 == 1, ROW * 1e4, TEMP),
+        {"valid": {"min": -100, "max": 200}},
+    ),
+    "a turning angle": (TIMES, (ROW * 1.7 + noise() / 9) % 360, {"wrap": 360}),
+    "an angle near zero": (TIMES, (TEMP - 20) % 360, {"wrap": 360}),
+    "radians": (TIMES, PHASE % (2 * np.pi) - np.pi, {"wrap": 2 * np.pi}),
+    "a deadband": (*on_change(noise().cumsum(), 5), {"on_change": True}),
+    "a flag": (UNEVEN[:9], ROW[:9] % 2.0, {"on_change": True}),
+    "nothing odd": (TIMES, TEMP, {}),
+    "a dead bus": (TIMES, np.where(ROW // 9 == 99, 0, 28 + noise() / 1000), {}),
+    "a step": (TIMES, TEMP + 15 * (ROW > 2980), {}),
+    "a byte's whole range": (TIMES, ROW % 256.0, {}),
+    "a disk that is emptied": (TIMES, 60 + ROW % 250.0, {}),
+    "noise over a turn": (TIMES, np.random.default_rng(0).uniform(0, 360, 3000), {}),
+    "uneven samples": (UNEVEN, TEMP, {}),
+    "a counter at two rates": (TWO_RATES, ROW * 1.0, {}),
+}
+
+
+@pytest.mark.parametrize("case", SUGGESTED)
+def test_a_draft_suggests_keys_that_work_once_uncommented(case):
+    times, values, expected = SUGGESTED[case]
+    text = mission_text(
+        archive_of(pl.DataFrame({"time": times, "x": values})), {"x": Channel()}, {}
+    )
+    assert tomllib.loads(text)["channels"]["x"] == {}
+    followed = re.sub(r"(?m)^# (?=(fill|valid|wrap|on_change) =)", "", text)
+    assert tomllib.loads(followed)["channels"]["x"] == expected
+    assert (parse_mission(followed).channel("x") != Channel()) == bool(expected)
