@@ -92,7 +92,8 @@ def _table(
         yield f"ar_order = {channel.ar_order}"
     for key, value, reason in suggested:
         yield f"# {key} = {_value(value)}  # {reason}"
-    if any(bound is not None for bound in channel.limits.bounds):
+    has_bounds = any(bound is not None for bound in channel.limits.bounds)
+    if has_bounds or (channel.states and _stated(channel.limits)):  # states count violations too
         yield f"limits = {_value(channel.limits)}"
     elif is_numeric and not (channel.limit_sets or channel.states):
         yield "# limits = { warning_high = ..., critical_high = ... }"

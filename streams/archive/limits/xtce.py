@@ -164,5 +164,3 @@ def _add_states(parameter: Parameter, alarm: Element, states: dict[str, float], 
             parameter.alarm_on((as_exported(label), states[label]), ours)
             if ours != level.lower():
                 say(f"the level {level} is imported as {ours}")
-    if parameter.states and (parameter.limits.violations > 1 or parameter.limits.conformance):
-        say("not imported: minViolations and minConformance; a state alarms at once")

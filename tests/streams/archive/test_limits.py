@@ -380,6 +380,12 @@ def test_xtce_enumeration_alarms_become_states(imported, state, attributes, stat
     assert remark in remarks if remark else not remarks
 
 
+def test_a_state_keeps_its_persistence(imported):
+    state = '<EnumerationAlarm enumerationLabel="SAFE" alarmLevel="critical"/>'
+    mission, remarks = imported(with_state_alarms(state, 'minViolations="3"'))
+    assert (mission.channel("mode").limits, remarks) == (Limits(violations=3), "")
+
+
 @pytest.mark.parametrize(
     ("attributes", "bounds", "rate", "limits", "remark"),
     [
