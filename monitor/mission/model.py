@@ -153,6 +153,8 @@ class Mission:
     channels: Mapping[str, Channel] = field(default_factory=dict)
     groups: Mapping[str, Group] = field(default_factory=dict)
     notify: NotifySettings = field(default_factory=NotifySettings)
+    # What it was parsed from, as JSON, for the input log. Without `notify`: a URL can be a secret.
+    rules: str = field(default="", compare=False, repr=False)
 
     def channel(self, name: str) -> Channel:
         return self.channels.get(name, self.defaults)

@@ -1,5 +1,6 @@
 """Reads the text of a mission file."""
 
+import json
 import math
 import re
 import tomllib
@@ -30,6 +31,19 @@ def parse_mission(text: str) -> Mission:
         document = tomllib.loads(text.removeprefix("\ufeff"))
     except tomllib.TOMLDecodeError as error:
         raise MissionError(f"not valid TOML: {error}{_quoted_line(text, str(error))}") from None
+    return _mission_of(document)
+
+
+def parse_rules(rules: str) -> Mission:
+    """The mission whose `rules` these are, less its `notify`. Raises `MissionError`."""
+    try:
+        document = json.loads(rules)
+    except (ValueError, RecursionError) as error:
+        raise MissionError(f"the rules of a mission are JSON: {error}") from None
+    return _mission_of(convert(document, Table, "the mission"))
+
+
+def _mission_of(document: Table) -> Mission:
     check_keys(document, ("version", "defaults", "channels", "groups", "notify"), "")
     if document.get("version", FORMAT_VERSION) != FORMAT_VERSION:
         raise MissionError(
@@ -52,6 +66,7 @@ def parse_mission(text: str) -> Mission:
         },
         groups,
         convert(document.get("notify", {}), NotifySettings, "notify"),
+        json.dumps({k: v for k, v in document.items() if k != "notify"}, default=str),
     )
     _check_groups(mission)
     _check_derived(mission)

@@ -40,7 +40,8 @@ def start_up(
     from streams.runtime.compiling import prepare  # slow, so after all that may be refused
 
     prepare(mission, trained)
-    return RunConfig(mission, listener, trained, endpoints, capacity or Capacity(), keep_events)
+    capacity = capacity or Capacity()
+    return RunConfig(mission, listener, trained, endpoints, capacity, keep_events, mission_file)
 
 
 def _stop_at_once_on_signal() -> None:
@@ -52,6 +53,7 @@ def _stop_at_once_on_signal() -> None:
 
     for number in _SIGNALS:
         signal.signal(number, stop)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
 
 
 def run_until_stopped(work: Coroutine[Any, Any, None]) -> None:

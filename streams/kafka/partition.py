@@ -11,6 +11,7 @@ from monitor.core.packing import pack, unpack
 from streams.kafka.checkpoints import Checkpoints, cut_into_chunks
 from streams.kafka.cluster import Topics
 from streams.kafka.deduplicator import AlertDeduplicator
+from streams.kafka.missions import announced
 from streams.kafka.roll_call import CLOCK_RESET_SECONDS, JUDGE, Report, RollCall, reports_of
 from streams.kafka.routing import (
     Partitioner,
@@ -71,6 +72,9 @@ class PartitionProcessor:
                 if batch.report:
                     results += self.pool.feed(waiting) + self._call_the_roll(batch.report)
                     waiting = []
+                    continue
+                if batch.mission is not None:
+                    waiting.append(announced(batch.mission, self._partitioner.mission))
                     continue
                 if self._takes_new_layout(batch):
                     results += self.pool.feed(waiting) + self.pool.forget_strays()

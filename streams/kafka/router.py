@@ -10,11 +10,12 @@ from aiokafka import ConsumerRecord
 from streams.kafka.agent import Agent
 from streams.kafka.faust_app import Fetch
 from streams.kafka.metrics import KafkaMetrics
+from streams.kafka.missions import follow
 from streams.kafka.rejections import rejection
 from streams.kafka.routing import Partitioner, RoutedBatch, RoutedMessage, pack_routed
 from streams.kafka.sender import Outgoing
 from streams.kafka.settings import WorkerSettings
-from streams.messages import Frame, Message, MessageError, ReplayFinish, decode
+from streams.messages import Frame, Message, MessageError, Reload, ReplayFinish, decode
 
 
 class Router(Agent):
@@ -87,7 +88,9 @@ class Router(Agent):
         for record in records:
             data = record.value or b""
             try:
-                yield record.partition, record.offset, record.timestamp, decode(data)
+                if isinstance(message := decode(data), Reload):
+                    follow(self._partitioner, message)
+                yield record.partition, record.offset, record.timestamp, message
             except MessageError as error:
                 self.metrics.note_rejection(error)
                 rejections.append(rejection(self.settings.cluster, error, data, record))

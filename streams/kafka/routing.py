@@ -30,6 +30,7 @@ class RoutedBatch(msgspec.Struct, array_like=True, tag=FORMAT_VERSION):
     entries: list[RoutedMessage]
     clocks: dict[int, float]  # by source partition: all it had by then is routed
     report: Report | None = None  # in a record of its own, from another partition
+    mission: bytes | None = None  # in a record of its own, from a worker that starts
 
 
 class Partitioner:
@@ -37,7 +38,7 @@ class Partitioner:
 
     def __init__(self, mission: Mission, partitions: int) -> None:
         self.partitions = partitions
-        self._mission = mission
+        self.mission = mission
         self._places: dict[str, dict[str, int]] = {}
         self._remembered = 0
         tied = {
@@ -46,8 +47,12 @@ class Partitioner:
         self.fingerprint = _digest(msgspec.json.encode((partitions, tied))).hex()
 
     def partition_of(self, source: str, channel: str) -> int:
-        key = f"{routed_as(source)}\n{self._mission.partition_key(channel)}".encode()
+        key = f"{routed_as(source)}\n{self.mission.partition_key(channel)}".encode()
         return int.from_bytes(_digest(key)) % self.partitions
+
+    def respell(self, mission: Mission) -> None:
+        """Take a mission that keeps the same channels together, but may know other spellings."""
+        self.mission, self._places, self._remembered = mission, {}, 0
 
     def split(self, message: Message) -> list[tuple[int, Message]]:
         """The part of a message that each partition needs."""

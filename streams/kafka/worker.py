@@ -8,6 +8,7 @@ import time
 from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -17,6 +18,7 @@ from streams.kafka.events import read_events
 from streams.kafka.forecast_agent import ForecastAgent
 from streams.kafka.logs import quieten_libraries
 from streams.kafka.metrics import KafkaMetrics
+from streams.kafka.missions import announcement, why_restart
 from streams.kafka.publisher import Publisher
 from streams.kafka.records import read_records
 from streams.kafka.router import Router
@@ -82,12 +84,15 @@ async def work(config: RunConfig, settings: WorkerSettings, redis_url: str) -> N
         )
         partitioner = Partitioner(config.mission, counts[topics.inputs])
         metrics = KafkaMetrics(shared.metrics, topics)
+        sender = await enter(Sender(cluster))
         agents = (
             Router(settings, partitioner, metrics),
-            ForecastAgent(settings, partitioner, metrics, shared, await enter(Sender(cluster))),
+            ForecastAgent(settings, partitioner, metrics, shared, sender),
         )
         publisher = Publisher(cluster, await enter(Sender(cluster, _SUBMIT_SECONDS)))
-        await enter(shared.serving(KafkaTransport(publisher, agents, settings.stall_after)))
+        await sender.deliver(announcement(topics.inputs, partitioner))
+        transport = KafkaTransport(publisher, agents, settings.stall_after)
+        await enter(shared.serving(transport, partial(why_restart, partitioner)))
         print(f"Forewarn is at {config.listener.url}, reading {topics.telemetry}", flush=True)
 
         sys.setswitchinterval(_SWITCH_SECONDS)

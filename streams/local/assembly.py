@@ -9,6 +9,7 @@ from streams.local.embedded import embedded_redis
 from streams.local.journal import Journal
 from streams.local.outbox import Outbox
 from streams.local.runner import LocalRunner
+from streams.messages import Reload
 from streams.runtime.config import RunConfig
 from streams.runtime.services import services
 
@@ -32,6 +33,8 @@ async def standalone(
         )
         runner = LocalRunner(shared, journal, outbox)
         await enter(runner.running())
+        # Recovery ran under the mission in the journal. The file may have changed since.
+        await runner.submit([Reload("*", config.mission.rules)])
         if preload:
             await preload(runner)
         await runner.settle()

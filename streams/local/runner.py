@@ -74,6 +74,7 @@ class LocalRunner:
         await asyncio.sleep(FLUSH_INTERVAL)
         await self.submit([])
         await self._services.view.written()
+        await self._services.shelves.write()
 
     def live_sources(self) -> list[str]:
         return [name for name, source in self._pool.sources.items() if not source.replay]

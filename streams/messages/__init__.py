@@ -10,9 +10,12 @@ from streams.messages.model import (
     Labelling,
     Message,
     MessageError,
+    Reload,
     ReplayFinish,
     ReplayStart,
     Retirement,
+    Shelving,
+    Unshelving,
 )
 
 __all__ = [
@@ -24,9 +27,12 @@ __all__ = [
     "Labelling",
     "Message",
     "MessageError",
+    "Reload",
     "ReplayFinish",
     "ReplayStart",
     "Retirement",
+    "Shelving",
+    "Unshelving",
     "decode",
     "encode",
     "messages_of",

@@ -18,9 +18,12 @@ from streams.messages.model import (
     Labelling,
     Message,
     MessageError,
+    Reload,
     ReplayFinish,
     ReplayStart,
     Retirement,
+    Shelving,
+    Unshelving,
 )
 
 MAX_BYTES = 1_048_576
@@ -179,6 +182,11 @@ def _archive(document: Document) -> ArchiveUse:
     return "history" if use == "history" else "replay" if use == "replay" else ""
 
 
+def _shelving(source: str, document: Document) -> Shelving:
+    names = {key: read_name(document.get(key), key) for key in ("id", "channel", "by", "reason")}
+    return Shelving(source, until=read_time(document.get("until"), "until"), **names)
+
+
 def _control(source: str, document: Document) -> Message:
     match document["control"]:
         case "start_replay":
@@ -187,9 +195,18 @@ def _control(source: str, document: Document) -> Message:
             return ReplayFinish(source, _archive(document))
         case "retire":
             return Retirement(source)
+        case "shelve":
+            return _shelving(source, document)
+        case "unshelve":
+            return Unshelving(source, read_name(document.get("id"), "id"))
+        case "reload" if isinstance(rules := document.get("rules"), str) and rules.isascii():
+            return Reload(source, rules)
+        case "reload":
+            raise MessageError("bad_mission", "to reload, use POST /api/v1/reload or SIGHUP")
     raise MessageError(
         "bad_shape",
-        f"control is {shown(document['control'])}; use start_replay, finish_replay or retire",
+        f"control is {shown(document['control'])}; "
+        "use start_replay, finish_replay, retire, shelve or unshelve",
     )
 
 

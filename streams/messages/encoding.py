@@ -15,14 +15,18 @@ from streams.messages.model import (
     Frame,
     Labelling,
     Message,
+    Reload,
     ReplayFinish,
     ReplayStart,
     Retirement,
+    Shelving,
+    Unshelving,
     Value,
     archive_of,
 )
 
 Sendable = Batch | Predict
+_Control = ReplayStart | ReplayFinish | Retirement | Shelving | Unshelving | Reload
 
 # These keep a message well within the size limit.
 _FRAME_CHANNELS = 2_000
@@ -68,12 +72,23 @@ def _body(message: Message) -> dict[str, Any]:
         case Labelling():
             time = float(message.time)
             return {"channel": message.channel, "time": time, "set_label": message.label}
+    return _control(message)
+
+
+def _control(message: _Control) -> dict[str, Any]:
+    match message:
         case ReplayStart():
             return {"control": "start_replay", "notify": message.notify}
         case ReplayFinish():
             return {"control": "finish_replay"}
         case Retirement():
             return {"control": "retire"}
+        case Shelving():
+            return {"control": "shelve"} | msgspec.structs.asdict(message)
+        case Unshelving():
+            return {"control": "unshelve", "id": message.id}
+        case Reload():
+            return {"control": "reload", "rules": message.rules}
     assert_never(message)
 
 

@@ -21,6 +21,8 @@ Cause = Literal[
     "bad_value",
     "bad_predict",
     "bad_contacts",
+    "bad_shelf",
+    "bad_mission",
     "too_many_sources",
     "too_many_channels",
     "not_a_replay",
@@ -95,6 +97,28 @@ class ContactPlan(_Message, frozen=True, tag=7):
     windows: list[tuple[float, float]]
 
 
+class Shelving(_Message, frozen=True, tag=8):
+    """Alerts page nobody until a wall time. In `source` and `channel`, `*` and `?` are wild."""
+
+    id: str
+    channel: str
+    until: float
+    by: str
+    reason: str
+
+
+class Unshelving(_Message, frozen=True, tag=9):
+    """A shelf ends early. It has the shelf's `source`, so that it cannot overtake it."""
+
+    id: str
+
+
+class Reload(_Message, frozen=True, tag=10):
+    """From here on every source is watched under this mission."""
+
+    rules: str  # as in `Mission.rules`
+
+
 Message = (
     ContactPlan
     | Frame
@@ -104,6 +128,9 @@ Message = (
     | ReplayStart
     | ReplayFinish
     | Retirement
+    | Shelving
+    | Unshelving
+    | Reload
 )
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # `--help` reads the defaults here, and must stay quick
+    from pathlib import Path
+
     from monitor.mission import Mission
     from streams.sinks.notify.endpoints import Endpoint
     from streams.web.listener import Listener
@@ -29,3 +31,4 @@ class RunConfig:
     endpoints: Sequence[Endpoint] = ()
     capacity: Capacity = Capacity()
     keep_events: float = 90 * 86_400.0
+    mission_file: Path | None = None

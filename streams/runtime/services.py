@@ -3,24 +3,30 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
+from monitor.mission import Mission
 from streams.runtime.config import RunConfig
+from streams.runtime.operated import OperatedPool
 from streams.runtime.pool import EnginePool
-from streams.sinks.base import FeedResult, LibraryLog, Placement, SinkContext
+from streams.runtime.reloading import Reloader, WhyRestart
+from streams.sinks.base import FeedResult, LibraryLog, Placement, SinkContext, in_background
 from streams.sinks.history.follower import EventLog, Follower
 from streams.sinks.history.store import HISTORY_FILE, History
 from streams.sinks.library.store import LIBRARY_FILE, Library
 from streams.sinks.notify.log import AlertLog
 from streams.sinks.prometheus.metrics import Metrics
 from streams.sinks.redis.client import RedisStore, connect_redis
+from streams.sinks.redis.shelves import ShelfList
 from streams.sinks.registry import SINKS
 from streams.sinks.view import ViewSink
 from streams.web.server import Transport, serving
 
 Done = TypeVar("Done")
+
+_LISTS_SHELVES = 0  # the partition; all have the same ones
 
 
 class Services:
@@ -33,15 +39,19 @@ class Services:
         self.sinks = [make(context) for make in SINKS]
         self.view = next(sink for sink in self.sinks if isinstance(sink, ViewSink))
         self.trainer = ThreadPoolExecutor(1, "training")
+        self.shelves = ShelfList(context.redis)
         self._context = context
+        self._pools: dict[int, OperatedPool] = {}
+        self._recovered: set[int] = set()
         # Always the same thread: memory that one thread has freed, another seldom reuses.
         self._engines = ThreadPoolExecutor(1, "engines")
 
     def new_pool(self, partition: int, placement: Placement) -> EnginePool:
         config = self.config
-        return EnginePool(
+        pool = self._pools[partition] = OperatedPool(
             config.mission, config.models, self.trainer, config.capacity, partition, placement
         )
+        return pool
 
     async def on_engine_thread(self, work: Callable[..., Done], *arguments: Any) -> Done:
         return await asyncio.get_running_loop().run_in_executor(self._engines, work, *arguments)
@@ -50,21 +60,42 @@ class Services:
         """Call often, while no engine is being fed, and only with alerts that are in the log."""
         for sink in self.sinks:
             await sink.write(results)
+        self._show_shelves()
 
     def on_assign(self, pool: EnginePool) -> None:
         for sink in self.sinks:
             sink.on_assign(pool.partition, pool.held())
+        self._recovered.discard(pool.partition)
+        self._show_shelves()
 
     def on_recovered(self, partition: int, placement: Placement) -> None:
         for sink in self.sinks:
             sink.on_recovered(partition, placement)
+        self._recovered.add(partition)
+        self._show_shelves()
 
     def on_revoke(self, partition: int) -> None:
         for sink in self.sinks:
             sink.on_revoke(partition)
+        self._pools.pop(partition, None)
+        self._recovered.discard(partition)
+        self._show_shelves()
 
-    def serving(self, transport: Transport) -> AbstractAsyncContextManager[None]:
-        return serving(self.config.listener, self._context, transport)
+    @asynccontextmanager
+    async def serving(
+        self, transport: Transport, why_restart: WhyRestart = lambda _: None
+    ) -> AsyncIterator[None]:
+        reloader = Reloader(self.config, transport.submit, self._mission_in_force, why_restart)
+        server = serving(self.config.listener, self._context, transport, reloader.reload)
+        async with reloader.on_hangup(), server:
+            yield
+
+    def _mission_in_force(self) -> Mission:
+        return next((pool.mission for pool in self._pools.values()), self.config.mission)
+
+    def _show_shelves(self) -> None:
+        is_ours = _LISTS_SHELVES in self._recovered
+        self.shelves.show(self._pools[_LISTS_SHELVES].shelves if is_ours else None)
 
 
 @asynccontextmanager
@@ -95,4 +126,6 @@ async def services(
         stack.callback(opened.trainer.shutdown, wait=False, cancel_futures=True)
         for sink in opened.sinks:
             await stack.enter_async_context(sink.running())
+        await stack.enter_async_context(in_background(opened.shelves.run()))
+        stack.callback(opened.shelves.close)
         yield opened

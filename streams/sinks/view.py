@@ -167,6 +167,7 @@ class ViewSink(Sink):
             self._queue(view.read_engine(depth))
             for track in view.take_forgotten():
                 self._due.pop(track, None)
+                self._writer.sweep()
 
     def _attach(self, engine: Engine, partition: int, replay: bool) -> EngineView:
         view = self._views.get((engine.source, partition))
@@ -174,6 +175,9 @@ class ViewSink(Sink):
             view = self._views[engine.source, partition] = EngineView(engine, partition, replay)
             self._publish_whole(view)
             self._next_flush = 0.0  # the API refuses to label a channel that it cannot yet see
+        elif view.engine is not engine:  # after a reload, which numbers the channels anew
+            view.sort_samples(self._writer.depth)
+            view.engine = engine
         view.replay = replay
         return view
 

@@ -14,6 +14,7 @@ from streams.messages import Message, MessageError
 from streams.sinks.base import SinkContext
 from streams.sinks.redis.client import REDIS_ERRORS
 from streams.sinks.redis.reader import RedisReader
+from streams.sinks.redis.shelves import ShelfList
 from streams.web.api import Api
 from streams.web.audit import audit
 from streams.web.exchange import reply
@@ -23,6 +24,7 @@ from streams.web.ingest import ingest_routes
 from streams.web.listener import Listener
 from streams.web.page import page_routes
 from streams.web.patterns import pattern_routes
+from streams.web.shift import ReloadMission, ShiftApi
 
 log = logging.getLogger(__name__)
 
@@ -45,9 +47,9 @@ class Transport(Protocol):
 
 @asynccontextmanager
 async def serving(
-    listener: Listener, stores: SinkContext, transport: Transport
+    listener: Listener, stores: SinkContext, transport: Transport, reload: ReloadMission
 ) -> AsyncIterator[None]:
-    app = _build_app(stores, transport, listener.token)
+    app = _build_app(stores, transport, reload, listener.token)
     log.addFilter(_is_our_fault)
     runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=_SHUTDOWN_SECONDS)
     await runner.setup()
@@ -58,7 +60,10 @@ async def serving(
         await runner.cleanup()
 
 
-def _build_app(stores: SinkContext, transport: Transport, token: str | None) -> web.Application:
+def _build_app(
+    stores: SinkContext, transport: Transport, reload: ReloadMission, token: str | None
+) -> web.Application:
+    view = RedisReader(stores.redis)
     app = web.Application(middlewares=[audit(), *guards(token)], client_max_size=MAX_BODY_BYTES)
     app.on_response_prepare.append(add_headers)
     app.add_routes(
@@ -66,7 +71,8 @@ def _build_app(stores: SinkContext, transport: Transport, token: str | None) -> 
             web.get("/healthz", partial(_health, transport)),
             web.get("/readyz", partial(_readiness, stores, transport)),
             web.get("/metrics", partial(_metrics, stores)),
-            *Api(RedisReader(stores.redis), transport.submit).routes(),
+            *Api(view, transport.submit).routes(),
+            *ShiftApi(view, ShelfList(stores.redis), transport.submit, reload).routes(),
             *HistoryApi(stores.history, stores.history_follower).routes(),
             *page_routes(),
             *pattern_routes(stores.library),

@@ -13,8 +13,8 @@ from tests.support.services.processes import FOREWARN, free_port, running, wait_
 
 
 class Worker:
-    def __init__(self, process, port, log):
-        self.process = process
+    def __init__(self, process, port, log, mission_file):
+        self.process, self.mission_file = process, mission_file
         self.url = f"http://127.0.0.1:{port}"
         self._log = log
 
@@ -33,9 +33,10 @@ class Worker:
         with urlopen(self.url + path, timeout=30) as response:
             return json.load(response)
 
-    def post(self, path, body):
+    def post(self, path, body, method="POST"):
         headers = {"Content-Type": "application/json"}
-        urlopen(Request(self.url + path, json.dumps(body).encode(), headers), timeout=30).close()
+        request = Request(self.url + path, json.dumps(body).encode(), headers, method=method)
+        urlopen(request, timeout=30).close()
 
     def metric(self, name, **labels):
         """The values of the series that have these labels."""
@@ -95,4 +96,4 @@ class Workers(ExitStack):
         command += ["--kafka", cluster.address, "--prefix", cluster.prefix, *options]
         process = self.enter_context(running(command, log, env=os.environ | (environment or {})))
         self.callback(process.kill)
-        return Worker(process, port, log)
+        return Worker(process, port, log, mission)

@@ -26,8 +26,8 @@ class Truth:
         self.series, self.counts = self._file.series, self._file.counts
         self._pieces: dict[Limit, list[Spans]] = defaultdict(list)
         self._unfinished: set[Limit] = set()
-        judge, derived = Judge(mission), Derived(mission)
-        for batch in map(derived.added_to, _batches(replay_inputs(archive, None, mission))):
+        judge, with_derived = Judge(mission), Derived(mission).added_to
+        for batch in map(with_derived, _batches(replay_inputs(archive, None, mission))):
             judge.note_modes(batch)
             for name, rows in rows_by_channel(batch):
                 rows = rows[is_valid(mission.channel(name), batch.value[rows])]

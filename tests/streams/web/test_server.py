@@ -18,9 +18,15 @@ async def client(redis_url, health=lambda: None, ready=lambda: None):
         transport = SimpleNamespace(
             takes_telemetry=False, submit=None, why_unhealthy=health, why_not_ready=ready
         )
-        stores = SimpleNamespace(redis=RedisStore(redis), metrics=Metrics(), library=None)
+        stores = SimpleNamespace(
+            redis=RedisStore(redis),
+            metrics=Metrics(),
+            library=None,
+            history=None,
+            history_follower=None,
+        )
         async with (
-            serving(listener, stores, transport),
+            serving(listener, stores, transport, reload=None),
             aiohttp.ClientSession(listener.url) as session,
         ):
             yield session

@@ -91,3 +91,11 @@ def test_a_restart_from_the_bookmark_changes_nothing(drawn, data):
     unbroken = told(state_of(log, now=log[-1].written))
     assert told(state_of(log[offset_to_commit:], now=log[-1].written)) == unbroken
     assert {alert for (alert, _), (_, ended) in unbroken.items() if ended is None} == still_open
+
+
+def test_a_shelf_resolves_an_alert_and_its_end_fires_it_again():
+    shelved = event(1, "updated", shelved=True, paged_before=True)
+    log = log_of((0, event(1)), (1, event(2, shelved=True)), (5, shelved))
+    assert told(state_of(log, now=6)) == {("a1", "warning"): (0, 5)}
+    log += [LoggedEvent(3, 9, event(1, "updated")), LoggedEvent(4, 9, event(2))]
+    assert [(e.began, e.ended) for e in state_of(log, now=10).unsent] == [(9, None)] * 2

@@ -1,0 +1,90 @@
+"""Reads the mission file again, on request or on SIGHUP, and puts it in the input log."""
+
+import asyncio
+import logging
+import signal
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+
+from monitor.core.errors import ForewarnError, MissionError
+from monitor.core.text import listed
+from monitor.engine.shapes import shape_of
+from monitor.mission import Mission
+from streams.messages import Reload
+from streams.runtime.compiling import prepare
+from streams.runtime.config import RunConfig
+from streams.sinks.base import in_background
+from streams.storage.mission_file import load_mission
+from streams.web.api import Submit
+from streams.web.exchange import RequestError
+
+WhyRestart = Callable[[Mission], str | None]  # what a transport cannot change while it runs
+
+_KEPT = "the mission in force stays"
+
+log = logging.getLogger(__name__)
+
+
+class Reloader:
+    """A file is taken whole or not at all."""
+
+    def __init__(
+        self,
+        config: RunConfig,
+        submit: Submit,
+        in_force: Callable[[], Mission],
+        why_restart: WhyRestart,
+    ) -> None:
+        self._config, self._submit = config, submit
+        self._in_force, self._why_restart = in_force, why_restart
+        self._turn = asyncio.Lock()
+
+    async def reload(self) -> list[str]:
+        """Gives the channels that must learn afresh, or raises `RequestError`."""
+        async with self._turn:
+            mission = await asyncio.to_thread(self._read)
+            relearning = _relearning(self._in_force(), mission)
+            if refusals := await self._submit([Reload("*", mission.rules)]):
+                raise RequestError(400, f"{refusals[0]}; {_KEPT}")
+        afresh = f"; learning afresh: {listed(relearning)}" if relearning else ""
+        log.info("reloaded %s%s", self._config.mission_file, afresh)
+        return relearning
+
+    @asynccontextmanager
+    async def on_hangup(self) -> AsyncIterator[None]:
+        loop, asked = asyncio.get_running_loop(), asyncio.Event()
+        loop.add_signal_handler(signal.SIGHUP, asked.set)
+        try:
+            async with in_background(self._reload_when(asked)):
+                yield
+        finally:
+            loop.remove_signal_handler(signal.SIGHUP)
+            signal.signal(signal.SIGHUP, signal.SIG_IGN)  # the last checkpoint is yet to be taken
+
+    async def _reload_when(self, asked: asyncio.Event) -> None:
+        while await asked.wait():
+            asked.clear()
+            try:
+                await self.reload()
+            except (RequestError, ForewarnError) as error:
+                log.error("not reloaded: %s", error)
+
+    def _read(self) -> Mission:
+        config = self._config
+        try:
+            if config.mission_file is None:
+                raise MissionError("this process was not started from a mission file")
+            mission = load_mission(config.mission_file)
+            is_rerouted = mission.notify != config.mission.notify
+            if why := "[notify] has changed" if is_rerouted else self._why_restart(mission):
+                raise RequestError(409, f"{why}, which needs a restart; {_KEPT}")
+            prepare(mission, config.models)  # here, so that no sample waits for the compiler
+        except ForewarnError as error:
+            raise RequestError(400, f"{error}; {_KEPT}") from None
+        return mission
+
+
+def _relearning(old: Mission, new: Mission) -> list[str]:
+    """`*` stands for the channels that neither mission lists."""
+    names = dict.fromkeys([*old.channels, *new.channels, "*"])
+    return [name for name in names if shape_of(old.channel(name)) != shape_of(new.channel(name))]

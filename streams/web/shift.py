@@ -1,0 +1,128 @@
+"""The routes by which an operator shelves alarms, acknowledges many, and reloads the mission."""
+
+import asyncio
+import time
+import uuid
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+import msgspec
+from aiohttp import web
+
+from monitor.core.alert import Alert, Kind, Level
+from monitor.core.times import parse_duration
+from monitor.mission.names import matches
+from streams.messages import Acknowledgement, Message, Shelving, Unshelving
+from streams.messages.fields import read_name, shown
+from streams.sinks.redis.client import REDIS_ERRORS
+from streams.sinks.redis.reader import RedisReader
+from streams.sinks.redis.shelves import Shelf, ShelfList
+from streams.web.api import Submit
+from streams.web.exchange import RequestError, read_body, reply
+
+ReloadMission = Callable[[], Awaitable[list[str]]]
+
+LONGEST_SHELF = 366 * 86400.0
+
+_LOOKS, _LOOK_SECONDS = 100, 0.05
+
+
+# A misspelt filter must not widen what these act on, so unknown keys are refused.
+class _ShelfBody(msgspec.Struct, forbid_unknown_fields=True):
+    length: str | float = msgspec.field(name="for")
+    by: str
+    reason: str
+    source: str | None = None
+    channel: str | None = None
+
+
+class _AcknowledgeBody(msgspec.Struct, forbid_unknown_fields=True):
+    source: str = "*"
+    channel: str = "*"
+    kind: Kind | None = None
+    level: Level | None = None
+    alerts: set[str] | None = None
+    by: str = ""
+
+    def covers(self, alert: Alert) -> bool:
+        return (
+            matches(alert.source, [self.source])
+            and any(matches(name, [self.channel]) for name in alert.channels())
+            and self.kind in (None, alert.kind)
+            and self.level in (None, alert.level)
+            and (self.alerts is None or alert.alert in self.alerts)
+        )
+
+
+class ShiftApi:
+    def __init__(
+        self, view: RedisReader, shelves: ShelfList, submit: Submit, reload: ReloadMission
+    ) -> None:
+        self._view, self._shelves = view, shelves
+        self._submit, self._reload = submit, reload
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get("/api/v1/shelves", self._list),
+            web.post("/api/v1/shelves", self._shelve),
+            web.delete("/api/v1/shelves/{id}", self._unshelve),
+            web.post("/api/v1/alerts/acknowledge", self._acknowledge),
+            web.post("/api/v1/reload", self._reload_mission),
+        ]
+
+    async def _list(self, _: web.Request) -> web.Response:
+        return reply(await self._shelves.read())
+
+    async def _shelve(self, request: web.Request) -> web.Response:
+        body = await read_body(request, _ShelfBody)
+        if body.source is None and body.channel is None:
+            raise RequestError(400, 'give a source or a channel; "*" is all of them')
+        order = Shelving(
+            read_name("*" if body.source is None else body.source, "source"),
+            uuid.uuid4().hex[:16],
+            read_name("*" if body.channel is None else body.channel, "channel"),
+            round(time.time() + _seconds_in(body.length), 3),
+            read_name(body.by.strip(), "by"),
+            read_name(body.reason.strip(), "reason"),
+        )
+        await self._order(order, order.id, is_listed=True)
+        return reply(Shelf.of(order), 202)
+
+    async def _unshelve(self, request: web.Request) -> web.Response:
+        wanted = request.match_info["id"]
+        for shelf in await self._shelves.read():
+            if shelf.id == wanted:
+                await self._order(Unshelving(shelf.source, wanted), wanted, is_listed=False)
+                return reply(shelf, 202)
+        raise RequestError(404, f"no shelf has the id {shown(wanted)}; it may have ended")
+
+    async def _acknowledge(self, request: web.Request) -> web.Response:
+        body = await read_body(request, _AcknowledgeBody)
+        by = body.by and read_name(body.by, "by")
+        alerts = await self._view.open_alerts(None)
+        chosen = [alert for alert in alerts if body.covers(alert) and not alert.acknowledged]
+        await self._submit([Acknowledgement(alert.source, alert.alert, by) for alert in chosen])
+        return reply({"acknowledged": len(chosen), "alerts": [a.alert for a in chosen]}, 202)
+
+    async def _reload_mission(self, _: web.Request) -> web.Response:
+        return reply({"status": "reloaded", "relearning": await self._reload()}, 202)
+
+    async def _order(self, order: Message, shelf_id: str, is_listed: bool) -> None:
+        """Once in the log it will take effect. The wait is so that a GET which follows agrees."""
+        if refusals := await self._submit([order]):
+            raise refusals[0]
+        with suppress(*REDIS_ERRORS):
+            for _ in range(_LOOKS):
+                if any(each.id == shelf_id for each in await self._shelves.read()) == is_listed:
+                    return
+                await asyncio.sleep(_LOOK_SECONDS)
+
+
+def _seconds_in(length: str | float) -> float:
+    try:
+        seconds = parse_duration(length) if isinstance(length, str) else length
+    except ValueError as error:
+        raise RequestError(400, f"for: {error}") from None
+    if not 0 < seconds <= LONGEST_SHELF:
+        raise RequestError(400, f'for is {shown(length)}; give a time such as "8h", up to a year')
+    return seconds
