@@ -5,10 +5,9 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from monitor.core.arrays import Floats, known
+from monitor.core.arrays import Floats, Ints, known
 from monitor.mission import Mission
 from streams.offline.backtest.chunks import Chunk
-from streams.offline.backtest.judge import around
 from streams.offline.backtest.summary import Accuracy, MeanAccuracy
 from streams.offline.backtest.truth import Truth
 
@@ -51,6 +50,15 @@ def mean_accuracy(channels: Collection[Accuracy], columns: int) -> MeanAccuracy:
     )
 
 
+def around(angles: Floats, middle: Floats | float, wrap: float) -> Floats:
+    """Each angle as it is nearest to `middle`.
+
+    >>> around(np.array([358.0, 3.0]), 0, 360)
+    array([-2.,  3.])
+    """
+    return np.asarray(angles - wrap * np.round((angles - middle) / wrap))
+
+
 def samples_near(
     times: Floats, values: Floats, due: Floats, reach: Floats, after: Floats
 ) -> Floats:
@@ -85,7 +93,7 @@ class AccuracyScorer:
                 ready = chunk.trace.ready[block]
                 self.tallies[name] += len(block), scored[0].any(axis=0).sum(), ready.sum()
 
-    def _scores(self, chunk: Chunk, name: str, rows: np.ndarray) -> Floats:
+    def _scores(self, chunk: Chunk, name: str, rows: Ints) -> Floats:
         """(Each forecaster's squared error, then band hits) x steps x rows; NaN if not scored."""
         trace, (times, values) = chunk.trace, self._truth.series(name)
         value, predict = trace.value[rows].T, trace.predict[rows].T
@@ -105,7 +113,7 @@ class AccuracyScorer:
             level + slope * self._steps,
         )
         errors = np.array([forecast - outcome for forecast in (*forecasts, predict)])
-        if wrap := getattr(self._mission.channel(name), "wrap", None):
+        if wrap := self._mission.channel(name).wrap:
             errors, outcome = around(errors, 0.0, wrap), around(outcome, value, wrap)
         errors[np.abs(errors) <= ROUNDING * np.abs(outcome)] = 0.0
         inside = (outcome >= trace.low[rows].T) & (outcome <= trace.high[rows].T)

@@ -20,6 +20,7 @@ WORSE = 1.05  # times the baseline's RMSE
 FEWEST_SCORED = 100
 NOISY = 5  # alerts in all, and
 NOISY_A_DAY = 1.0
+MANY_MISSES = 5  # and more than were warned
 MOST_ADVISED = 50  # channels, for each problem
 _OPENING = 20_000  # samples that are searched for a cause
 
@@ -47,6 +48,9 @@ _BY_KIND = {
     "pattern": Remedy("false_alarms", "Lower `false_alarms` in its `patterns`."),
     "trend": Remedy("period", "If it swings slowly rather than drifts, state its `period`."),
 }
+_EAGER = Remedy(
+    "raise_at", "Unless they are sudden jumps, try a lower `raise_at` in its `warnings`."
+)
 _WINDOW = Remedy("window", "No cause stands out. Try a shorter `window`, which forgets sooner.")
 
 
@@ -77,11 +81,11 @@ def advise(
             mission.channel(name), channels[name], *_opening(truth, name)
         )
         finding = f"Its RMSE is {ratios[name]:.2f} times the baseline's."
-        yield Advice(name, "worse_than_baseline", finding, *remedy)
+        yield Advice(name, "worse_than_baseline", finding, *(remedy or _WINDOW))
 
     noises = {name: noise_of(channel) for name, channel in channels.items()}
     totals = {name: sum(kinds.values()) for name, kinds in noises.items()}
-    for name in _worst(totals, max(NOISY, NOISY_A_DAY * days)):
+    for name in (noisy := _worst(totals, max(NOISY, NOISY_A_DAY * days))):
         kind = max(noises[name], key=noises[name].__getitem__)
         finding = (
             f"It raised {sum(channels[name].events.values()):,} alerts, "
@@ -93,6 +97,19 @@ def advise(
             else None
         )
         yield Advice(name, "noisy", finding, *(cause or _BY_KIND.get(kind, _WINDOW)))
+
+    missed = {
+        name: found.crossings - found.warned
+        for name, channel in channels.items()
+        if 2 * (found := channel.warnings).warned < found.crossings and name not in noisy
+    }
+    for name in _worst(missed, MANY_MISSES):
+        settings, crossings = mission.channel(name), channels[name].warnings.crossings
+        remedy = _misreading(name, settings, truth) or _mismatch(
+            settings, channels[name], *_opening(truth, name)
+        )
+        finding = f"{missed[name]:,} of its {crossings:,} crossings came with no warning."
+        yield Advice(name, "unwarned", finding, *(remedy or _EAGER))
 
     unreached = {
         name: 1 - silence.scored / silence.samples
@@ -118,7 +135,7 @@ def _opening(truth: Truth, name: str) -> tuple[Floats, Floats]:
 def _misreading(name: str, settings: Channel, truth: Truth) -> Remedy | None:
     """Values that do not mean what they are taken to."""
     times, values = _opening(truth, name)
-    if len(values) < FEWEST_SCORED or getattr(settings, "wrap", None):
+    if len(values) < FEWEST_SCORED or settings.wrap:
         return None
     jumps = np.abs(np.diff(values))
     for turn in (360, tau):
@@ -140,11 +157,13 @@ def _misreading(name: str, settings: Channel, truth: Truth) -> Remedy | None:
     return None
 
 
-def _mismatch(settings: Channel, channel: ChannelSummary, times: Floats, values: Floats) -> Remedy:
+def _mismatch(
+    settings: Channel, channel: ChannelSummary, times: Floats, values: Floats
+) -> Remedy | None:
     """Settings that do not suit the channel."""
     spacing = cadence_of(times)
     if not spacing:
-        return _WINDOW
+        return None
     if settings.cadence and not 1 / 1.5 < spacing / settings.cadence < 1.5:
         return Remedy("cadence", f'Set `cadence = "{format_duration(spacing)}"`, as it is sampled.')
     if channel.events.get("predict_diverged"):
@@ -152,4 +171,4 @@ def _mismatch(settings: Channel, channel: ChannelSummary, times: Floats, values:
     is_whole = times[-1] - times[0] < 2 * spacing * len(times)
     if is_whole and not settings.period and (period := period_of(times, values, spacing)):
         return Remedy("period", f'It repeats: set `period = "{format_duration(period)}"`.')
-    return _WINDOW
+    return None

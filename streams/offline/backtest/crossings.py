@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,6 +40,8 @@ class Cadences:
             self._changes[name] = [
                 (0, self._mission.channel(name).cadence or cadence_of(opening) or 1)
             ]
+        if len(self._changes[name]) == 1:
+            return np.full(len(times), self._changes[name][0][1], np.float64)
         since, cadence = np.array(self._changes[name], np.float64).T
         return np.asarray(cadence[(since.searchsorted(times, "right") - 1).clip(0)])
 
@@ -51,28 +52,21 @@ class Crossings:
     def __init__(
         self, truth: Truth, mission: Mission, cadences: Cadences, alerts: list[Alert]
     ) -> None:
-        self._mission, self._cadences, self._alerts = mission, cadences, alerts
+        self._mission, self._cadences = mission, cadences
         self._episodes = {
             limit: merged(runs, self._horizon(limit[0], runs.start))
             for limit, runs in truth.runs.items()
         }
-        self._warnings = warning_spans(alerts)
-
-    @cached_property
-    def warnings(self) -> dict[Limit, Score]:
-        return self._scores(self._warnings)
-
-    @cached_property
-    def trends(self) -> dict[Limit, Score]:
-        return self._scores(self._notices)
+        self._warnings, self._notices = warning_spans(alerts), warning_spans(alerts, "trend")
+        self.warnings, self.trends = self._scores(self._warnings), self._scores(self._notices)
 
     def first_crossings(self) -> dict[Limit, Score]:
         """The first episode of each limit, and its notice of either kind."""
         scores = {}
         for limit, episodes in self._episodes.items():
-            first, notices = Spans(episodes.start[:1], episodes.end[:1]), self._notices.get(limit)
-            spans = [*zip(*self._warnings[limit], strict=True), *zip(*notices or (), strict=True)]
-            before = Spans.of(span for span in spans if span[0] < first.start[0])
+            first = Spans(episodes.start[:1], episodes.end[:1])
+            spans = np.hstack([self._warnings[limit], self._notices[limit]]).T.tolist()
+            before = Spans.of((raised, end) for raised, end in spans if raised < first.start[0])
             scores[limit] = self._score(limit, before, first)
         return scores
 
@@ -86,19 +80,6 @@ class Crossings:
             for place, each in enumerate(scores):
                 each.append(found[place] if place < len(found) else silent)
         return dict(sorted(zip(settings, map(total, scores), strict=True)))
-
-    @cached_property
-    def _notices(self) -> dict[Limit, Spans]:
-        """A trend notice that gives way to a warning stands for as long as that does."""
-        notices = {}
-        for limit, trends in warning_spans(self._alerts, "trend").items():
-            raised, cleared = self._warnings[limit]
-            step = self._cadences.at(limit[0], trends.end)
-            latest = raised.searchsorted(trends.end + step, "right")
-            notices[limit] = Spans(
-                trends.start, np.fmax(trends.end, np.r_[np.nan, cleared][latest])
-            )
-        return notices
 
     def _scores(self, spans: Mapping[Limit, Spans]) -> dict[Limit, Score]:
         limits = sorted(spans.keys() | self._episodes.keys())

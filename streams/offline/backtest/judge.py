@@ -1,4 +1,4 @@
-"""Judges raw samples by the mission's rules, as the engine does, but a column at a time."""
+"""Finds the samples that are past their limits, as the engine does, but a column at a time."""
 
 import numpy as np
 
@@ -7,26 +7,13 @@ from monitor.core.inputs import Batch
 from monitor.core.structs import Table
 from monitor.limits.rules import MissionRules, text_code
 from monitor.limits.schema import SIGNS
-from monitor.mission import Channel, Mission
+from monitor.mission import Mission
 from streams.archive.archive import rows_by_channel
-
-
-def is_valid(settings: Channel, values: Floats) -> Bools:
-    return np.isfinite(values)
-
-
-def around(values: Floats, middle: Floats | float, wrap: Floats | float) -> Floats:
-    """Each angle as it is nearest to `middle`. Where `wrap` is zero, the value itself.
-
-    >>> around(np.array([358.0, 358.0]), 0, np.array([360, 0]))
-    array([ -2., 358.])
-    """
-    return np.asarray(values - wrap * np.round((values - middle) / np.where(wrap, wrap, np.inf)))
 
 
 class Judge:
     def __init__(self, mission: Mission) -> None:
-        self._mission, self._rules = mission, MissionRules(mission)
+        self._rules = MissionRules(mission)
         # Each mode's samples: times, values or text codes, and whether they are text.
         self._modes = [np.array([[-np.inf], [np.nan], [0.0]]) for _ in self._rules.modes]
 
@@ -41,7 +28,7 @@ class Judge:
         self._modes = [samples[:, -1:] for samples in self._modes]
         for name, rows in rows_by_channel(batch):
             if (mode := self._rules.modes.get(name)) is not None:
-                rows = rows[is_text[rows] | is_valid(self._mission.channel(name), values[rows])]
+                rows = rows[np.isfinite(values[rows])]
                 new = batch.time[rows], values[rows], is_text[rows]
                 self._modes[mode] = np.hstack([self._modes[mode], new])
 

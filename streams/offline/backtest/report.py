@@ -1,5 +1,6 @@
 """Writes `report.html`. Its script draws the charts from the data in the page."""
 
+import re
 from collections import defaultdict
 from pathlib import Path
 from string import Template
@@ -33,13 +34,19 @@ def write_report(path: Path, backtest: Backtest, library: Library | None) -> Non
     heads, *scores = score_rows(backtest.summary)
     body = Template((_STATIC / "report.html").read_text("utf-8")).substitute(
         sentences=markup(*(tag("li", sentence) for sentence in sentences(backtest))),
-        troubles=markup(*(tag("li", each) for each in troubles(backtest.summary, MOST_TROUBLES))),
+        troubles=markup(*map(_item, troubles(backtest.summary, MOST_TROUBLES))),
         scores=table(heads, scores),
         step=backtest.charted_step,
     )
     patterns = report_section(library) if library else Html()
     scripts = json_script("data", _data(backtest)), *(embedded(_STATIC / name) for name in _SCRIPTS)
     path.write_text(page("Forewarn backtest", Html(body), patterns, *scripts, plotly=True), "utf-8")
+
+
+def _item(sentence: str) -> Html:
+    """With the mission keys set as code."""
+    parts = re.split(r"`([a-z_]+(?: = [^`]+)?)`", sentence)
+    return tag("li", *(tag("code", part) if odd % 2 else part for odd, part in enumerate(parts)))
 
 
 def _data(backtest: Backtest) -> dict[str, Any]:

@@ -29,7 +29,6 @@ from streams.offline.backtest.truth import Truth
 
 SUMMARY_VERSION = 1
 CHARTED_STEP = 12
-DAY = 86_400
 
 
 class Scoring:
@@ -78,7 +77,7 @@ class Scoring:
         raised = [alert for alert in self.alerts if alert.state == "raised"]
         channels = self._channels(crossings, raised)
         events = dict(Counter(str(alert.kind) for alert in raised))
-        days = (archive.end - archive.start) / DAY
+        days = self.truth.days
         settled = mean_accuracy(channels.values(), len(self._steps))
         warnings = warning_score(crossings.warnings.values())
         curves, baselines = self._curves(crossings, warnings.median_lead_steps)

@@ -8,9 +8,8 @@ import numpy as np
 from monitor.core.arrays import Floats
 from monitor.core.outputs import Forecast
 from monitor.engine import Engine
-from streams.offline.backtest.accuracy import ROUNDING, geometric_mean, ratio_of
+from streams.offline.backtest.accuracy import ROUNDING, around, geometric_mean, ratio_of
 from streams.offline.backtest.arrival import Silence
-from streams.offline.backtest.judge import around
 from streams.offline.backtest.summary import SilenceScore
 from streams.offline.backtest.truth import Truth
 
@@ -54,7 +53,7 @@ def _sums(
     )
     predict = engine.predict_at(name, np.r_[forecast.issued, times])
     errors = np.array([value, now + np.nan_to_num(predict[1:] - predict[0])]) - values
-    if wrap := getattr(engine.mission.channel(name), "wrap", None):
+    if wrap := engine.mission.channel(name).wrap:
         errors, values = around(errors, 0.0, wrap), around(values, value, wrap)
     errors[np.abs(errors) <= ROUNDING * np.abs(values)] = 0.0
     inside = np.count_nonzero((low <= values) & (values <= high))

@@ -13,24 +13,30 @@ from monitor.mission import Mission
 from streams.archive.archive import Archive, rows_by_channel
 from streams.archive.replay_inputs import replay_inputs
 from streams.offline.backtest.episodes import Limit, Spans, runs_of
-from streams.offline.backtest.judge import Judge, is_valid
+from streams.offline.backtest.judge import Judge
 from streams.offline.backtest.series_file import SeriesFile
+
+DAY = 86_400
+LONGEST_HOLE = 7  # days; a longer one counts as no more, or it would thin out the alerts a day
 
 
 class Truth:
     def __init__(self, archive: Archive, mission: Mission) -> None:
         """The archive must have the mission's spellings."""
-        derived = set(mission.channels).difference(mission.received)
+        made = [name for name, channel in mission.channels.items() if channel.terms]
         room = {name: stats.samples for name, stats in archive.channels.items()}
-        self._file = SeriesFile(room | dict.fromkeys(sorted(derived), 2 * archive.samples))
+        self._file = SeriesFile(room | dict.fromkeys(made, 2 * archive.samples))
         self.series, self.counts = self._file.series, self._file.counts
+        self.days = 0.0  # that the archive covers
         self._pieces: dict[Limit, list[Spans]] = defaultdict(list)
         self._unfinished: set[Limit] = set()
-        judge, with_derived = Judge(mission), Derived(mission).added_to
-        for batch in map(with_derived, _batches(replay_inputs(archive, None, mission))):
+        judge, derived, latest = Judge(mission), Derived(mission), archive.start
+        for batch in map(derived.added_to, _batches(replay_inputs(archive, None, mission))):
             judge.note_modes(batch)
+            waits, latest = np.diff(batch.time, prepend=latest), batch.time[-1]
+            self.days += float(np.minimum(waits / DAY, LONGEST_HOLE).sum())
             for name, rows in rows_by_channel(batch):
-                rows = rows[is_valid(mission.channel(name), batch.value[rows])]
+                rows = rows[np.isfinite(batch.value[rows])]
                 times, values = batch.time[rows], batch.value[rows]
                 if len(rows):
                     self._note_runs(name, times, judge.beyond(name, times, values))

@@ -1,4 +1,5 @@
 import json
+import re
 
 import polars as pl
 import pytest
@@ -50,8 +51,9 @@ def test_with_files_it_gives_the_backtests_reasons(folder):
     }
     for name, each in found.items():
         sentence = f"'{name}' cannot warn. {each['reason']} {each['remedy']}"
-        for text in (checked.stdout, printed, (folder / "out" / "report.html").read_text()):
-            assert sentence in text
+        assert sentence in checked.stdout
+        assert sentence in printed
+        assert sentence in re.sub("</?code>", "`", (folder / "out" / "report.html").read_text())
 
 
 def test_an_invalid_mission_fails(folder):

@@ -23,14 +23,15 @@ function drawCurves(target, xKey, yKey, xaxis, yaxis) {
     trace([point], ahead, { showlegend: false, marker: { symbol: "circle-open", size: 12, color: FORECASTERS[key] } }));
   const star = trace([data.warnings], () => "as raised", { name: "As raised", marker: { symbol: "star", size: 14, color: LEVELS.warning } });
   draw(target, [...lines, ...rings, star],
-    { xaxis, yaxis, showlegend: true, legend: { orientation: "h", y: -0.25, font: { size: 10 } } });
+    { xaxis, yaxis, showlegend: true, legend: { orientation: "h", y: -0.2, font: { size: 10 } } });
 }
 
 function showWarnings() {
   const { warnings, reliability } = data;
   find("#warnings").hidden = !(warnings.crossings || warnings.warnings);
   if (find("#warnings").hidden) return;
-  const lead = () => ({ title: { text: "median lead, steps", standoff: 6 }, rangemode: "tozero" });
+  const isWide = [warnings, ...Object.values(data.curves).flat()].some((point) => point.median_lead_steps > 200);
+  const lead = () => ({ title: { text: "median lead, steps", standoff: 6 }, rangemode: "tozero", type: isWide ? "log" : "linear" });
   drawCurves("trade", "share_warned", "share_true", shareAxis("crossings warned"), shareAxis("warnings true"));
   drawCurves("warned-by-lead", "median_lead_steps", "share_warned", lead(), shareAxis("crossings warned"));
   drawCurves("true-by-lead", "median_lead_steps", "share_true", lead(), shareAxis("warnings true"));

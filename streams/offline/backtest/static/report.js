@@ -34,7 +34,7 @@ function drawTimeline({ curves, alerts, samples }) {
     (curves[key] ? [{ x, y: curves[key], name, mode: "lines", line: style, ...more }] : []);
   const limits = Object.keys(curves).filter((key) => key.includes("_")).flatMap((key) =>
     line(key, key, { color: LEVELS[key.split("_")[0]], width: 1, dash: "dash", shape: "hv" },
-      { showlegend: false, hoverinfo: "skip" }));
+      { showlegend: false, hoverinfo: "skip", connectgaps: curves[key].every((limit, i) => (limit === null) === (curves.telemetry[i] === null)) }));
   const telemetryAt = (time) => curves.telemetry[curves.time.findIndex((t) => t >= Date.parse(time))];
   const marks = Object.entries(MARKS).map(([kind, [name, symbol, color]]) => {
     const own = alerts.filter((alert) => alert.kind === kind);

@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+import pytest
 
 import forewarn
 from tests.support.channels import at, noise, plan
@@ -21,7 +22,9 @@ def keys_in(summary):
 def test_crossings_that_are_foreseen_are_not_noise():
     summary = summary_of("limits = { warning_high = 4 }", 5 * np.sin(STEPS / 23) + noise(3000))
     assert summary.events["limit"] > 15
-    assert summary.alerts_per_day["limit"] == summary.events["limit"] / (29_990 / 86_400)
+    assert summary.alerts_per_day["limit"] == pytest.approx(
+        summary.events["limit"] / (29_990 / 86_400)
+    )
     assert not summary.advice
 
 
@@ -35,6 +38,8 @@ def test_a_fill_value():
     summary = summary_of("limits = { warning_high = 40 }", values)
     assert keys_in(summary) == {"fill"}
     assert "`fill = [65535]`" in summary.advice[0].remedy
+    mended = summary_of("limits = { warning_high = 40 }\nfill = [65535]", values)
+    assert (mended.advice, mended.warnings.crossings, mended.extent.samples) == ([], 0, 2990)
 
 
 def test_the_end_of_a_long_ramp_is_no_fill_value():
@@ -47,6 +52,15 @@ def test_the_end_of_a_long_ramp_is_no_fill_value():
 def test_an_angle():
     angles = (3 * np.sin(STEPS / 23) + noise(3000, 1.0)) % 360
     assert keys_in(summary_of("limits = { warning_high = 5 }", angles)) == {"wrap"}
+    mended = summary_of("limits = { warning_low = -9, warning_high = 9 }\nwrap = 360", angles)
+    assert (mended.advice, mended.warnings.crossings) == ([], 0)
+
+
+def test_a_long_hole_does_not_thin_out_the_alerts_a_day():
+    times = at(0) + 3600.0 * np.r_[0:25, 10_000:10_025]
+    assert forewarn.backtest(
+        pl.DataFrame({"time": times, "x": noise(50)})
+    ).summary.days == pytest.approx(9)
 
 
 def test_a_forecast_that_is_worse_than_the_baseline():

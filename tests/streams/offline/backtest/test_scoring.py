@@ -149,10 +149,10 @@ def test_the_size_of_chunks_changes_no_score(result, monkeypatch):
 
 def test_spikes_between_steps_are_crossings_that_were_missed():
     values = 20 + noise(20_000)
-    values[2003::1000] = 30
+    values[2003::1000] += 10
     summary = backtest_of(at(np.arange(20_000) / 10), x=values).summary
     assert (summary.warnings.crossings, summary.warnings.warned) == (18, 0)
-    assert summary.events["limit"] == 18
+    assert [(each.problem, each.key) for each in summary.advice] == [("unwarned", "cadence")]
 
 
 def test_short_passes_are_scored():
@@ -171,6 +171,12 @@ def test_a_lead_is_counted_in_the_steps_of_its_time():
     found = forewarn.backtest(pl.DataFrame({"time": times, "x": values}), inferred).summary.warnings
     assert (found.crossings, found.warned) == (1, 1)
     assert found.median_lead_steps == pytest.approx(found.median_lead_seconds / 30)
+
+
+def test_an_angles_error_is_taken_the_short_way_round():
+    frame = pl.DataFrame({"time": at(range(1000)), "x": 7.0 * np.arange(1000) % 360})
+    summary = forewarn.backtest(frame, forewarn.parse_mission("[defaults]\nwrap = 360")).summary
+    assert summary.channels["x"].rmse["last_value"] == pytest.approx([7, 21, 84, 108])
 
 
 def test_a_channel_that_only_the_baseline_gets_right_counts_against_the_forecast():

@@ -23,6 +23,14 @@ limit_sets = [
   {{ when = {{ mode = {{ other_than = "science" }} }}, from = {iso(at(300))}, critical_low = -2, conformance = 1 }},
   {{ until = {iso(at(50))}, warning_low = 0, conformance = 1 }},
 ]
+[channels.angle]
+wrap = 360
+fill = [0]
+valid = {{ max = 700 }}
+limits = {{ warning_low = -90, warning_high = 45, conformance = 1 }}
+[channels.pace]
+rate = {{ of = "x", per = "10s" }}
+limits = {{ warning_low = -4, conformance = 1 }}
 [channels.total]
 sum = {{ x = 1, load = 2 }}
 limits = {{ warning_high = 6, conformance = 1 }}
@@ -37,6 +45,7 @@ def archive_with(seed):
     columns = {
         "x": values,
         "mode": [mode if step % 7 == 5 else None for step, mode in enumerate(modes)],
+        "angle": 45 * random.integers(-8, 20, 600),
         "load": random.integers(0, 4, 600),
     }
     return archive_of(pl.DataFrame({"time": at(range(600)), **columns}))
@@ -49,7 +58,7 @@ def test_runs_begin_where_the_engine_alarms(seed, monkeypatch):
     alarms = {
         limit: spans.start.tolist() for limit, spans in warning_spans(alerts, "limit").items()
     }
-    assert len(alarms) == 5
+    assert len(alarms) == 8
 
     [whole] = archive.batches()
     instants = np.array_split(np.unique(whole.time), 1 + 40 * seed)
