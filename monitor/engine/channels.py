@@ -1,7 +1,7 @@
 """The table of channels: a record each, and a block each in one arena."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -88,6 +88,12 @@ class Channels:
     def has_live(self, name: str) -> bool:
         return not math.isnan(self.newest_time(name))
 
+    def least_heard(self, most: int | None) -> Iterator[str]:
+        used = self.table["order"]["used"]
+        rows = len(used) - 1 - np.argsort(used[::-1], kind="stable")
+        rows = rows if most is None else rows[used[rows] <= most]
+        return (self.names[row] for row in rows.tolist() if self.rows.get(self.names[row]) == row)
+
     def is_awaited(self, name: str) -> bool:
         """Whether it has had no live sample, and has not been reported for that."""
         row = self.rows.get(name)
@@ -143,7 +149,7 @@ class Channels:
     def forget(self, name: str) -> None:
         """The row stays, but is never stale or due again."""
         record = self.table[self.rows.pop(name)]
-        record["limits"]["time"] = math.nan
+        record["limits"]["time"], record["model"]["cursor"]["points"] = math.nan, (0, 0)
         for count in ("used", "repeated", "late", "invalid", "held", "unconfirmed"):
             record["order"][count] = 0
         self.texts.pop(name, None)

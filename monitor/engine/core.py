@@ -188,6 +188,20 @@ class Engine:
     def counts(self) -> Counts:
         return status.counts_of(self._channels)
 
+    def has_heard(self, name: str) -> bool:
+        return self._channels.has_live(name)
+
+    def least_heard(self, most: int | None = None) -> Iterator[str]:
+        """Channels by how many samples they have used, up to `most`; of equals, the newest."""
+        return self._channels.least_heard(most)
+
+    def predict_points(self, name: str, times: Sequence[float]) -> tuple[int, int]:
+        """How many the channel's predict has, and about how many it would need with these."""
+        return self._predicts.points_with(self.spellings.channel_of(name), times)
+
+    def all_predict_points(self) -> int:
+        return self._predicts.all_points()
+
     def gauges(self) -> list[Gauge]:
         return [gauge for each in self._analysers.by_key.values() for gauge in each.gauges()]
 

@@ -1,6 +1,7 @@
 """Each channel's predict or template, by name."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,20 @@ class Predicts:
         if not self.has(name):
             return np.zeros(0)
         return self.read(self._channels.rows[name]).times
+
+    def points_with(self, name: str, times: Sequence[float]) -> tuple[int, int]:
+        """Points before the newest sample are soon let go, and so count only as held."""
+        old = self.times_of(name)
+        if not (len(old) and len(times)):
+            return len(old), len(old) + len(times)
+        newest = self._channels.newest_time(name)
+        past = 0 if math.isnan(newest) else old.searchsorted(min(newest, times[0]))
+        replaced = old.searchsorted(times[-1], "right") - old.searchsorted(times[0])
+        return len(old), int(len(old) - past - replaced + len(times))
+
+    def all_points(self) -> int:
+        is_template = self._channels.table["model"]["cursor"]["is_template"]
+        return int(self._points["size"].sum(where=~is_template))
 
     def take(self, predict: Predict, template_from: float | None = None) -> None:
         """A template replaces only what is to come, and gives way for good to a real predict."""

@@ -10,6 +10,7 @@ import typer
 from monitor.core.errors import ForewarnError
 from monitor.core.times import format_duration, parse_duration
 from streams.runtime.config import Capacity, RunConfig
+from streams.storage.memory import memory_limit
 
 
 def option(name: str, help_text: str, **details: Any) -> Any:
@@ -35,8 +36,18 @@ def seconds_in(flag: str, duration: str) -> float:
         raise ForewarnError(f"{flag}: {error}") from None
 
 
-def capacity_of(sources: int, channels: int, keep_replays: str) -> Capacity:
-    return Capacity(sources, channels, seconds_in("--keep-replays", keep_replays))
+def capacity_of(
+    sources: int, channels: int, keep_replays: str, memory: str | None, cycles: int, pools: int = 1
+) -> Capacity:
+    """`pools` is how many a process is expected to hold."""
+    most = memory_limit() // 4 // pools if memory is None else _bytes_in("--max-memory", memory)
+    return Capacity(sources, channels, seconds_in("--keep-replays", keep_replays), most, cycles)
+
+
+def _bytes_in(flag: str, size: str) -> int:
+    if not (match := re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([KMGT])(I?)B?", size.upper())):
+        raise ForewarnError(f"{flag}: {size!r} is not a size, such as 500MB or 2GiB")
+    return int(float(match[1]) * (1024 if match[3] else 1000) ** ("KMGT".index(match[2]) + 1))
 
 
 Files = Annotated[list[Path], typer.Argument(help="Telemetry archives.", metavar="FILE...")]
@@ -76,6 +87,18 @@ MaxSources = Annotated[int, option("max-sources", "Refuse sources past this many
 MaxChannels = Annotated[
     int, option("max-channels", "Refuse channels past this many; on Kafka, a partition.", min=1)
 ]
+MaxMemory = Annotated[
+    str | None,
+    option(
+        "max-memory",
+        "Refuse channels, or predicts, past this size; on Kafka, a partition's. "
+        "Default: a quarter of the memory.",
+        metavar="SIZE",
+    ),
+]
+KeepCycles = Annotated[
+    int, option("keep-cycles", "Keep this many unlabelled cycles in the pattern library.", min=0)
+]
 KeepReplays = Annotated[str, option("keep-replays", "Forget a replay this long after its end.")]
 KeepEvents = Annotated[str, option("keep-events", "Keep alert events in the history this long.")]
 LogFormat = Annotated[
@@ -87,5 +110,6 @@ LogLevel = Annotated[
 ]
 KEEP_EVENTS = format_duration(RunConfig.keep_events)
 MAX_SOURCES = Capacity.sources
+KEEP_CYCLES = Capacity.cycles
 MAX_CHANNELS = Capacity.channels
 KEEP_REPLAYS = format_duration(Capacity.keep_replays)

@@ -43,6 +43,8 @@ def run(
     predict: options.PredictFile = None,
     *,
     reading: ReadOptions,
+    max_memory: options.MaxMemory = None,
+    keep_cycles: options.KeepCycles = options.KEEP_CYCLES,
     keep_events: options.KeepEvents = options.KEEP_EVENTS,
     log_format: options.LogFormat = "text",
     log_level: options.LogLevel = "info",
@@ -53,7 +55,7 @@ def run(
     if more_history and not history:
         raise ForewarnError(f"to learn from {more_history[0]}, put --history before it")
     start_logging(log_format, log_level)
-    capacity = capacity_of(max_sources, max_channels, keep_replays)
+    capacity = capacity_of(max_sources, max_channels, keep_replays, max_memory, keep_cycles)
     keep = seconds_in("--keep-events", keep_events)
     config = start_up(mission, host, port, models, capacity, webhook, alertmanager, keep)
 

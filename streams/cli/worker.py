@@ -24,6 +24,7 @@ StallAfter = Annotated[
     str, option("stall-after", "Fail /healthz after this long with no progress.")
 ]
 
+_PARTITIONS_A_WORKER = 6
 _SESSION_SECONDS = (6, 30)  # a broker's usual least, and what fits within a request's time-out
 
 
@@ -45,6 +46,8 @@ def worker(
     max_sources: options.MaxSources = options.MAX_SOURCES,
     max_channels: options.MaxChannels = options.MAX_CHANNELS,
     keep_replays: options.KeepReplays = options.KEEP_REPLAYS,
+    max_memory: options.MaxMemory = None,
+    keep_cycles: options.KeepCycles = options.KEEP_CYCLES,
     keep_events: options.KeepEvents = options.KEEP_EVENTS,
     log_format: options.LogFormat = "text",
     log_level: options.LogLevel = "info",
@@ -63,7 +66,14 @@ def worker(
         checkpoint_every=seconds_in("--checkpoint-every", checkpoint_every),
         stall_after=seconds_in("--stall-after", stall_after),
     )
-    capacity = capacity_of(max_sources, max_channels, keep_replays)
+    capacity = capacity_of(
+        max_sources,
+        max_channels,
+        keep_replays,
+        max_memory,
+        keep_cycles,
+        min(partitions, _PARTITIONS_A_WORKER),
+    )
     keep = seconds_in("--keep-events", keep_events)
     config = start_up(mission, host, port, models, capacity, webhook, alertmanager, keep)
 

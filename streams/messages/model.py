@@ -25,6 +25,8 @@ Cause = Literal[
     "bad_mission",
     "too_many_sources",
     "too_many_channels",
+    "too_many_points",
+    "set_aside",
     "not_a_replay",
 ]
 

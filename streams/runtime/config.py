@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -21,6 +22,8 @@ class Capacity:
     sources: int = 1_000
     channels: int = 50_000
     keep_replays: float = 86_400.0
+    memory: int = sys.maxsize  # bytes for the channels' models, and as many for their predicts
+    cycles: int = 500_000  # in the pattern library, which all pools share
 
 
 @dataclass(frozen=True)

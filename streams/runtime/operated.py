@@ -82,7 +82,7 @@ class OperatedPool(EnginePool):
         self._run(name, Shelved(_channels_on(self.shelves, name)))
 
     def _shelve(self, shelves: Shelves) -> None:
-        self._flush_all()
+        self.flush()
         before, self.shelves = self.shelves, shelves
         for name in self.engines:
             self._tell_of_shelves(name, before)
@@ -101,18 +101,15 @@ class OperatedPool(EnginePool):
 
     def _reload(self, mission: Mission) -> None:
         """As a restart would: each engine is restored under the new mission."""
-        self._flush_all()
+        self.flush()
         old, self._mission = self._mission, mission
+        self._room.recount(mission)
         dropped = [n for n, c in old.channels.items() if c.terms and not mission.channel(n).terms]
         for name, engine in self.engines.items():
             self.engines[name] = Engine.restore(mission, engine.snapshot(), **self._options(name))
             # Any input has it clear the alerts that no longer apply.
             self._run(name, Shelved(_channels_on(self.shelves, name)))
             self._results.append(self._result(name, self.engines[name].forget(dropped)))
-
-    def _flush_all(self) -> None:
-        for name in list(self._waiting):
-            self._flush(name)
 
 
 def _channels_on(shelves: Shelves, source: str) -> tuple[str, ...]:

@@ -40,6 +40,7 @@ from streams.messages.merging import merge
 from streams.messages.model import archive_of
 from streams.runtime.archives import UNCLAIMED, beside
 from streams.runtime.config import Capacity
+from streams.runtime.room import Room, SourceState
 from streams.sinks.base import ONE_PARTITION, FeedResult, Placement
 
 FORMAT_VERSION = 1
@@ -47,17 +48,6 @@ FORMAT_VERSION = 1
 _ROSTER = "fleet"
 _SEPARATOR = "\n"  # between a source and its engine's key; no name holds one
 _UNLIMITED = 2**31  # for the engines: the pool counts their channels together
-
-
-class SourceState(msgspec.Struct):
-    """What a pool knows of a source, beside its engine."""
-
-    replay: bool = False
-    notify: bool = True
-    finished: bool = False
-    sampled: bool = False
-    silent_since: float | None = None  # wall time; kept for replays only
-    channels: set[str] = set()
 
 
 class Refusal(NamedTuple):
@@ -84,7 +74,7 @@ class EnginePool:
         self._models = models or {}
         self._executor = executor
         self._capacity = capacity or Capacity()
-        self._channel_count = 0
+        self._room = Room(self._capacity, mission, self)
         self._waiting: dict[str, list[Frame]] = {}
         self._results: list[FeedResult] = []
         self._refusals: list[Refusal] = []
@@ -103,8 +93,7 @@ class EnginePool:
             except MessageError as error:
                 if not isinstance(message, Frame) or message.values:  # else nothing is lost
                     self._refusals.append(Refusal(message, error))
-        for name in list(self._waiting):
-            self._flush(name)
+        self.flush()
         return self._take_results()
 
     def tick(self, wall: float) -> list[FeedResult]:
@@ -115,7 +104,8 @@ class EnginePool:
             elif source.silent_since is None:
                 source.silent_since = wall
             elif wall - source.silent_since >= self._capacity.keep_replays:
-                self._remove(name)
+                self.remove(name)
+        self._room.mark_strays(wall)
         return self._take_results()
 
     def judge(self, wall: float, shares: Mapping[str, Mapping[int, Share]]) -> list[FeedResult]:
@@ -130,13 +120,29 @@ class EnginePool:
     def forget_strays(self) -> list[FeedResult]:
         """Forget the channels that belong to other partitions."""
         for name, engine in self.engines.items():
-            source = self.sources[name]
-            known = source.channels.union(engine.watched)
+            known = self.sources[name].channels.union(engine.watched)
             if strays := sorted(channel for channel in known if not self._belongs(name, channel)):
-                self._channel_count -= len(source.channels.intersection(strays))
-                source.channels.difference_update(strays)
-                self._results.append(self._result(name, engine.forget(strays)))
+                self.forget(name, strays)
         return self._take_results()
+
+    def flush(self) -> None:
+        """Feed the frames that are waiting. The results of this and the next two come later."""
+        for name in list(self._waiting):
+            self._flush(name)
+
+    def forget(self, name: str, channels: Collection[str]) -> None:
+        self._room.release(name, channels)
+        self._results.append(self._result(name, self.engines[name].forget(channels)))
+
+    def remove(self, name: str) -> None:
+        """Sinks are told even of a source that is unknown here, as they may remember it."""
+        self._flush(name)
+        if name in self.sources:
+            self._room.release(name, self.sources[name].channels)
+        source, engine = self.sources.pop(name, SourceState()), self.engines.pop(name, None)
+        output = engine.feed(Finish()) if engine and not source.finished else Output()
+        gone = FeedResult(name, self.partition, None, output, source.replay, source.notify)
+        self._results.append(gone)
 
     def take_refusals(self) -> list[Refusal]:
         """What has been turned away since the last call."""
@@ -159,7 +165,7 @@ class EnginePool:
         """Take up a snapshot, in a pool that has not been fed. Raises `FormatError`."""
         order, roster = unpack(_ROSTER, FORMAT_VERSION, parts.get(_ROSTER, b""))
         self.sources = {name: msgspec.convert(roster[name], SourceState) for name in order}
-        self._channel_count = sum(len(source.channels) for source in self.sources.values())
+        self._room.recount(self._mission)
         by_source: defaultdict[str, dict[str, bytes]] = defaultdict(dict)
         for key, data in parts.items():
             name, separator, engine_key = key.partition(_SEPARATOR)
@@ -169,7 +175,7 @@ class EnginePool:
             self.engines[name] = Engine.restore(self._mission, engine_parts, **self._options(name))
 
     def _queue(self, frame: Frame) -> None:
-        source = self._hear_from(frame.source)
+        source = self._hear_from(frame.source, frame.values)
         if source.finished:  # samples that follow a replay's end are live, and must page
             source.replay, source.notify, source.finished = False, True, False
         source.sampled = True
@@ -205,7 +211,7 @@ class EnginePool:
     def _within_capacity(self, source: SourceState, frame: Frame) -> Frame:
         """The part of the frame that there is room for. The rest is refused."""
         try:
-            self._admit(source, frame.values)
+            self._room.admit_channels(frame.source, frame.values)
         except MessageError as error:
             refused = {n: v for n, v in frame.values.items() if n not in source.channels}
             kept = {n: v for n, v in frame.values.items() if n in source.channels}
@@ -222,8 +228,9 @@ class EnginePool:
         name = message.source
         match message:
             case Curve(channel=channel, times=times, values=values):
-                self._admit(self._hear_from(name), [channel])
-                self._engine_of(name)
+                self._hear_from(name, [channel])
+                self._room.admit_channels(name, [channel])
+                self._room.admit_predict(message, self._engine_of(name))
                 self._run(name, Predict(channel, np.array(times, float), np.array(values, float)))
             case ContactPlan():
                 self._hear_from(name)
@@ -238,13 +245,13 @@ class EnginePool:
             case ReplayFinish() if name in self.sources:
                 self._finish_replay(name)
             case Retirement():
-                self._remove(name)
+                self.remove(name)
 
     def _start_replay(self, name: str, notify: bool) -> None:
         if (earlier := self.sources.get(name)) and earlier.sampled:
             if not earlier.replay:
                 raise _not_a_replay(name)
-            self._remove(name)
+            self.remove(name)
         source = self._hear_from(name, is_live=False)
         source.replay, source.notify, source.finished = True, notify, False
 
@@ -268,35 +275,17 @@ class EnginePool:
             channels, options = self.sources[UNCLAIMED].channels, self._options(name)
             self.engines[name] = Engine.restore(self._mission, learned.snapshot(), **options)
             self.sources[name] = SourceState(channels=set(channels))
-            self._channel_count += len(channels)
-            self._remove(UNCLAIMED)
+            self._room.recount(self._mission)
+            self.remove(UNCLAIMED)
 
-    def _hear_from(self, name: str, is_live: bool = True) -> SourceState:
+    def _hear_from(
+        self, name: str, channels: Iterable[str] = (), is_live: bool = True
+    ) -> SourceState:
         if name not in self.sources and is_live and UNCLAIMED in self.sources:
             self._claim_history(name)
-        if (source := self.sources.get(name)) is None:
-            if len(self.sources) >= self._capacity.sources:
-                raise MessageError(
-                    "too_many_sources",
-                    f"no room for the source {name!r} beside {len(self.sources):,} others; "
-                    "retire one, or raise --max-sources",
-                )
-            source = self.sources[name] = SourceState()
-        source.silent_since = None
+        source = self.sources.get(name) or self._room.admit_source(name, channels)
+        source.silent_since, source.is_stray = None, False
         return source
-
-    def _admit(self, source: SourceState, channels: Collection[str]) -> None:
-        """Take on as many of the channels as fit, and raise at the first that does not."""
-        for channel in channels:
-            if channel not in source.channels:
-                if self._channel_count >= self._capacity.channels:
-                    raise MessageError(
-                        "too_many_channels",
-                        f"no room for the channel {channel!r} beside {self._channel_count:,} "
-                        "others; retire a source, or raise --max-channels",
-                    )
-                source.channels.add(channel)
-                self._channel_count += 1
 
     def _engine_of(self, name: str) -> Engine:
         if name not in self.engines:
@@ -323,14 +312,6 @@ class EnginePool:
     def _result(self, name: str, output: Output) -> FeedResult:
         source, engine = self.sources[name], self.engines.get(name)
         return FeedResult(name, self.partition, engine, output, source.replay, source.notify)
-
-    def _remove(self, name: str) -> None:
-        """Sinks are told even of a source that is unknown here, as they may remember it."""
-        source, engine = self.sources.pop(name, SourceState()), self.engines.pop(name, None)
-        output = engine.feed(Finish()) if engine and not source.finished else Output()
-        gone = FeedResult(name, self.partition, None, output, source.replay, source.notify)
-        self._results.append(gone)
-        self._channel_count -= len(source.channels)
 
     def _take_results(self) -> list[FeedResult]:
         results, self._results = self._results, []

@@ -1,0 +1,231 @@
+"""What a pool has room for, and who gives way when it is full."""
+
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
+from functools import lru_cache
+from itertools import chain, islice
+from typing import Protocol
+
+import msgspec
+
+from monitor.core.text import listed
+from monitor.engine import Engine
+from monitor.engine.shapes import Shape, blank_record, shape_of
+from monitor.forecast.curves import MOST_POINTS
+from monitor.mission import Mission
+from streams.messages import Curve, MessageError
+from streams.runtime.config import Capacity
+
+BARELY_HEARD = 2  # samples of a channel, at most
+STRAY_AFTER = 60.0  # seconds of silence
+
+_POINT_BYTES = 32  # a time and a value, in a store that may be half empty
+
+log = logging.getLogger(__name__)
+
+
+class SourceState(msgspec.Struct):
+    """What a pool knows of a source, beside its engine."""
+
+    replay: bool = False
+    notify: bool = True
+    finished: bool = False
+    sampled: bool = False
+    silent_since: float | None = None  # wall time; kept for replays, and while the pool is full
+    channels: set[str] = set()
+    is_stray: bool = False  # barely heard, and silent since
+
+
+class Tenants(Protocol):
+    """The pool, as its room sees it."""
+
+    sources: dict[str, SourceState]
+    engines: dict[str, Engine]
+
+    def flush(self) -> None: ...
+    def forget(self, name: str, channels: Collection[str]) -> None: ...
+    def remove(self, name: str) -> None: ...
+
+
+class Room:
+    """Its counts follow from the pool's state, so it has nothing of its own to store."""
+
+    def __init__(self, capacity: Capacity, mission: Mission, pool: Tenants) -> None:
+        self._capacity, self._pool = capacity, pool
+        self.recount(mission)
+
+    def recount(self, mission: Mission) -> None:
+        self._mission = mission
+        self._wanted = frozenset([*mission.channels, *mission.received, *mission.context_channels])
+        self._channels = self._bytes = 0
+        self._listed: Counter[str] = Counter()  # by source, as are the next two
+        self._unlisted: defaultdict[str, set[str]] = defaultdict(set)  # or spelt otherwise
+        self._points: dict[str, int] = {}
+        for name, source in self._pool.sources.items():
+            self._count(name, source.channels, 1)
+
+    def admit_source(self, name: str, channels: Iterable[str]) -> SourceState:
+        """Raises `MessageError` if there is no room, and nobody gives way."""
+        sources = self._pool.sources
+        if len(sources) >= self._capacity.sources:
+            if (loser := self._lesser_source(channels)) is None:
+                raise MessageError(
+                    "too_many_sources",
+                    f"no room for the source {name!r} beside {len(sources):,} others; "
+                    "retire one, or raise --max-sources",
+                )
+            log.warning("forgetting the source %r to make room for %r", loser, name)
+            self._pool.remove(loser)
+        sources[name] = SourceState()
+        return sources[name]
+
+    def admit_channels(self, name: str, channels: Iterable[str]) -> None:
+        """Take on as many as there is room for, and raise `MessageError` if any is left out."""
+        known = self._pool.sources[name].channels
+        new = [channel for channel in channels if channel not in known]
+        if self._channels + len(new) > self._capacity.channels or not self._has_memory_for(new):
+            self._pool.flush()
+            engine = self._pool.engines.get(name)
+            needed = [each for each in new if self._is_needed(each, engine)]
+            self._displace_for(name, needed, is_needed=True)
+            self._take_what_fits(name, needed)
+            self._displace_for(name, [each for each in new if each not in known], is_needed=False)
+        self._take_what_fits(name, new)
+        if left := [channel for channel in new if channel not in known]:
+            raise self._no_room_for(left[0])
+
+    def admit_predict(self, curve: Curve, engine: Engine) -> None:
+        """Raises `MessageError`, where the engine would drop the earliest points to fit it in."""
+        held, kept = engine.predict_points(curve.channel, curve.times)
+        self._points.pop(curve.source, None)
+        for name in self._pool.engines.keys() - self._points.keys():
+            self._points[name] = self._pool.engines[name].all_predict_points()
+        total = sum(self._points.values()) + kept - held
+        del self._points[curve.source]  # about to change
+        if kept > MOST_POINTS:
+            why = f"it would hold over {MOST_POINTS:,} points; send later ones nearer their time"
+        elif kept > held and total * _POINT_BYTES > self._capacity.memory:
+            why = f"predicts would hold {total:,} points; send fewer ahead, or raise --max-memory"
+        else:
+            return
+        raise MessageError("too_many_points", f"no room for a predict of {curve.channel!r}: {why}")
+
+    def release(self, name: str, channels: Iterable[str]) -> None:
+        source = self._pool.sources[name]
+        gone = source.channels.intersection(channels)
+        source.channels -= gone
+        self._count(name, gone, -1)
+        self._points.pop(name, None)
+
+    def mark_strays(self, wall: float) -> None:
+        if len(self._pool.sources) < self._capacity.sources:
+            return
+        for name, source in self._pool.sources.items():
+            if source.replay or source.is_stray:
+                continue
+            if source.silent_since is None:
+                source.silent_since = wall
+            elif wall - source.silent_since >= STRAY_AFTER:
+                is_alarming, used = self._worth(name)
+                source.is_stray = not is_alarming and used <= BARELY_HEARD * len(source.channels)
+                source.silent_since = wall
+
+    def _lesser_source(self, channels: Iterable[str]) -> str | None:
+        """A stray; or, for a source with a channel of the mission's, one with none."""
+        sources = self._pool.sources
+        stray = next((name for name, source in sources.items() if source.is_stray), None)
+        if stray is not None or not any(map(self._mission.meant_by, channels)):
+            return stray
+        unlisted = [n for n in reversed(sources) if not (self._listed[n] or sources[n].replay)]
+        self._pool.flush()
+        return min(unlisted, key=self._worth, default=None)
+
+    def _worth(self, name: str) -> tuple[bool, int]:
+        engine = self._pool.engines.get(name)
+        return (bool(_alarming(engine)), engine.counts().used) if engine else (False, 0)
+
+    def _is_needed(self, channel: str, engine: Engine | None) -> bool:
+        """Whether the mission lists it, and it is not one more spelling of what has come."""
+        if channel in self._wanted:
+            return True
+        meant = self._mission.meant_by(channel)
+        return meant is not None and not (engine and engine.has_heard(meant))
+
+    def _displace_for(self, name: str, new: list[str], is_needed: bool) -> None:
+        """A needed channel takes the place of any unlisted one, the least heard first. Any other
+        displaces only those barely heard, of another source that holds over half of all."""
+        unlisted = {n: len(names) for n, names in self._unlisted.items() if names}
+        for holder in sorted(unlisted, key=lambda each: (-unlisted[each], each)):
+            short = self._shortfall(new)
+            if not is_needed:
+                short = min(short, 0 if holder == name else unlisted[holder] - self._channels // 2)
+            if short <= 0:
+                return
+            if losers := list(islice(self._lesser_channels(holder, is_needed), short)):
+                log.warning("forgetting %s of %r to make room", listed(losers), holder)
+                self._pool.forget(holder, losers)
+
+    def _lesser_channels(self, name: str, at_any_cost: bool) -> Iterable[str]:
+        if (engine := self._pool.engines.get(name)) is None:
+            return ()
+        alarming, unlisted = _alarming(engine), self._unlisted[name]
+        ranked = engine.least_heard(None if at_any_cost else BARELY_HEARD)
+        quiet = (each for each in ranked if each in unlisted and each not in alarming)
+        return chain(quiet, sorted(alarming & unlisted) if at_any_cost else ())
+
+    def _shortfall(self, new: list[str]) -> int:
+        """How many unlisted channels would have to go for these to fit."""
+        lacking = self._bytes + sum(map(self._size, new)) - self._capacity.memory
+        for_memory = -(-lacking // _bytes_of(shape_of(self._mission.defaults)))
+        return max(self._channels + len(new) - self._capacity.channels, for_memory) if new else 0
+
+    def _take_what_fits(self, name: str, channels: list[str]) -> None:
+        known = self._pool.sources[name].channels
+        for channel in channels:
+            if self._channels >= self._capacity.channels:
+                return
+            if channel not in known and self._has_memory_for([channel]):
+                known.add(channel)
+                self._count(name, [channel], 1)
+
+    def _has_memory_for(self, new: list[str]) -> bool:
+        return self._bytes + sum(map(self._size, new)) <= self._capacity.memory
+
+    def _no_room_for(self, channel: str) -> MessageError:
+        if self._channels >= self._capacity.channels:
+            remedy = "retire a source, or raise --max-channels"
+        else:
+            taken, needed = self._bytes / 1e6, self._size(channel) / 1e6
+            remedy = (
+                f"they take {taken:,.1f} MB and it needs {needed:.2f} MB; "
+                "retire a source, shorten window and horizon, or raise --max-memory"
+            )
+        return MessageError(
+            "too_many_channels",
+            f"no room for the channel {channel!r} beside {self._channels:,} others; {remedy}",
+        )
+
+    def _count(self, name: str, channels: Collection[str], sign: int) -> None:
+        self._channels += sign * len(channels)
+        self._bytes += sign * sum(map(self._size, channels))
+        self._listed[name] += sign * sum(map(bool, map(self._mission.meant_by, channels)))
+        unlisted = self._unlisted[name]
+        change = unlisted.update if sign > 0 else unlisted.difference_update
+        change(channel for channel in channels if channel not in self._wanted)
+        if not self._pool.sources[name].channels:
+            del self._listed[name], self._unlisted[name]
+
+    def _size(self, channel: str) -> int:
+        meant = self._mission.meant_by(channel) or channel
+        return _bytes_of(shape_of(self._mission.channel(meant)))
+
+
+@lru_cache(maxsize=1024)
+def _bytes_of(shape: Shape) -> int:
+    blank = blank_record(shape)
+    return blank.nbytes + 8 * int(blank["block"]["size"][0])
+
+
+def _alarming(engine: Engine) -> set[str]:
+    return {alert.channel for alert in engine.open_alerts() if alert.kind != "stale"}

@@ -1,0 +1,132 @@
+import pytest
+
+from monitor.core.errors import ForewarnError
+from monitor.mission import parse_mission
+from streams.cli.options import capacity_of
+from streams.messages import Curve, Frame, Retirement
+from streams.runtime import room
+from streams.runtime.config import Capacity
+from streams.runtime.pool import EnginePool
+from tests.support.scenario import START, alerts_in
+
+MISSION = parse_mission("[channels.temp]\nlimits = { warning_high = 5 }")
+
+
+def junk(source, count, step=0, name="junk{}"):
+    return Frame(source, START + step, {name.format(number): 1.0 for number in range(count)})
+
+
+def hot(source, step=9, name="temp"):
+    return Frame(source, START + step, {name: 9.0})
+
+
+def raised(results):
+    found = [e for e in alerts_in(results) if (e["kind"], e["state"]) == ("limit", "raised")]
+    return [(event["source"], event["channel"]) for event in found]
+
+
+def causes(pool):
+    return [error.cause for _, error in pool.take_refusals()]
+
+
+def reborn(pool, capacity):
+    restored = EnginePool(MISSION, capacity=capacity)
+    restored.restore(dict(pool.snapshot_parts()))
+    return restored
+
+
+@pytest.mark.parametrize("source", ["sat", "other"])
+@pytest.mark.parametrize("spelling", ["temp", "TEMP"])
+def test_a_listed_channel_takes_the_place_of_the_least_heard(source, spelling):
+    capacity = Capacity(channels=3)
+    pool = EnginePool(MISSION, capacity=capacity)
+    pool.feed([junk("sat", 5), Frame("sat", START + 1, {"junk0": 1.0, "junk2": 1.0})])
+    pool = reborn(pool, capacity)
+    assert raised(pool.feed([hot(source, name=spelling)])) == [(source, "temp")]
+    assert pool.sources["sat"].channels - {spelling} == {"junk0", "junk2"}
+    pool.feed([junk("sat", 3, step=20)])
+    assert [list(message.values) for message, _ in pool.take_refusals()] == [["junk1"]]
+
+
+def test_a_listed_channel_is_admitted_before_the_junk_in_its_frame():
+    pool = EnginePool(MISSION, capacity=Capacity(channels=2))
+    frame = Frame("sat", START, junk("sat", 5).values | {"temp": 9.0})
+    assert raised(pool.feed([frame])) == [("sat", "temp")]
+
+
+def test_junk_that_looks_like_a_listed_name_gives_way_to_it():
+    pool = EnginePool(MISSION, capacity=Capacity(channels=4))
+    assert raised(pool.feed([junk("a", 9, name="/{}/temp"), hot("b")])) == [("b", "temp")]
+
+
+def test_one_sources_junk_leaves_others_half_of_the_room():
+    pool = EnginePool(MISSION, capacity=Capacity(channels=10))
+    pool.feed([junk("flood", 50), junk("real", 8), junk("flood", 50, step=1)])
+    assert [len(source.channels) for source in pool.sources.values()] == [5, 5]
+
+
+def test_unlisted_channels_that_keep_coming_give_way_to_no_other_unlisted_one():
+    pool = EnginePool(MISSION, capacity=Capacity(channels=10))
+    pool.feed([*(junk("large", 10, step) for step in range(5)), junk("late", 2)])
+    assert causes(pool) == ["too_many_channels"]
+
+
+def test_a_source_of_the_missions_channels_takes_the_place_of_one_without():
+    pool = EnginePool(MISSION, capacity=Capacity(sources=2))
+    results = pool.feed([junk("a", 1), junk("a", 1, 1), junk("b", 1), junk("c", 1), hot("sat")])
+    assert (raised(results), list(pool.sources)) == ([("sat", "temp")], ["a", "sat"])
+    assert causes(pool) == ["too_many_sources"]
+
+
+def test_a_source_heard_once_gives_way_after_a_silence_unless_it_is_in_alarm():
+    capacity = Capacity(sources=3)
+    pool = EnginePool(MISSION, capacity=capacity)
+    steady = [Frame("steady", START + step, {"temp": 0.0}) for step in range(5)]
+    pool.feed([*steady, hot("alarming"), Frame("once", START, {"temp": 0.0}), hot("new")])
+    assert causes(pool) == ["too_many_sources"]
+    pool.tick(START), pool.tick(START + room.STRAY_AFTER)
+    pool = reborn(pool, capacity)
+    assert raised(pool.feed([hot("new"), hot("newer")])) == [("new", "temp")]
+    assert list(pool.sources) == ["steady", "alarming", "new"]
+
+
+def test_channels_too_large_for_memory_are_refused_before_any_is_made():
+    mission = parse_mission("defaults.window = 100000\n[channels.temp.limits]\nwarning_high = 5")
+    pool = EnginePool(mission, capacity=Capacity(memory=10_000_000))
+    assert raised(pool.feed([junk("sat", 20_000), hot("sat")])) == [("sat", "temp")]
+    [(refused, error)] = pool.take_refusals()
+    assert len(refused.values) == 20_000 - 3
+    assert "--max-memory" in str(error)
+
+
+def curve(source, first, count=3000):
+    return Curve(source, "temp", [START + first + n for n in range(count)], [0.0] * count)
+
+
+def test_predicts_past_the_memory_are_refused_but_may_be_replaced():
+    capacity = Capacity(memory=250_000)
+    pool = EnginePool(MISSION, capacity=capacity)
+    pool.feed([curve("a", 0), curve("b", 0)])
+    pool = reborn(pool, capacity)
+    pool.feed([curve("a", 0), curve("a", 3000)])
+    assert [(m.times[0], e.cause) for m, e in pool.take_refusals()] == [
+        (START + 3000, "too_many_points")
+    ]
+    pool.feed([Retirement("b"), curve("a", 3000)])
+    assert not causes(pool)
+
+
+def test_a_predict_far_ahead_does_not_push_out_the_present(monkeypatch):
+    monkeypatch.setattr(room, "MOST_POINTS", 5000)
+    pool = EnginePool(MISSION)
+    pool.feed([curve("a", 0), curve("a", 3000)])
+    assert causes(pool) == ["too_many_points"]
+    pool.feed([hot("a", 2000), curve("a", 3000)])
+    assert not causes(pool)
+
+
+def test_a_size_has_a_unit():
+    assert capacity_of(1, 1, "1d", "1.5 GB", 1).memory == 1_500_000_000
+    assert capacity_of(1, 1, "1d", "2Mi", 1).memory == 2 << 20
+    with pytest.raises(ForewarnError, match="--max-memory: '500' is not a size"):
+        capacity_of(1, 1, "1d", "500", 1)
