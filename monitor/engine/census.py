@@ -5,8 +5,12 @@ import math
 import numpy as np
 
 from monitor.alerts.gathering import SLOWEST
+from monitor.core.arrays import with_room
 from monitor.core.census import Quiet, Share
+from monitor.core.kernels import entry_point
+from monitor.core.structs import Struct, Table, table
 from monitor.engine.channels import Channels
+from monitor.engine.schema import ChannelState
 from monitor.intake.absence import Absences, absence_timeout
 from monitor.intake.link import Link
 from monitor.intake.silence import SHORTEST_STALE_AFTER, STALE_CADENCES, Timing
@@ -16,58 +20,78 @@ _LONGEST_SLACK = 60.0
 _REPEAT_SECONDS = 300.0  # in case a share was lost on its way
 
 
+class _Entry(Struct):
+    """A `Quiet`, for a channel that is counted."""
+
+    row: int
+    since: float
+    time: float
+    beat: float
+    timeout: float
+    stale: bool
+    late: bool
+    cut_off: bool
+
+
+@entry_point
+def _count(
+    channels: Table, timings: Table, entries: Table, notice: float, link: tuple[float, float, float]
+) -> int:
+    wall, heard, interval = link
+    # What is sent together can be heard on either side of a tick.
+    tick, count = max(min(np.rint(interval), notice), 1.0) + _TICK_JITTER, 0
+    for row in range(len(channels)):
+        channel: ChannelState = channels[row]
+        timing: Timing = timings[row]
+        silent_for, usual, timeout = timing.silent_for, timing.usual, timing.timeout
+        is_slow = 3 * silent_for > timeout and (silent_for > usual or usual >= timeout)
+        late = channel.silence.stale or (silent_for > notice and is_slow)
+        if late or (silent_for > notice and wall - heard > max(notice, timeout / (2 * SLOWEST))):
+            entry: _Entry = entries[count]
+            entry.row, entry.since, entry.time = (
+                row,
+                channel.silence.heard_wall,
+                channel.limits.time,
+            )
+            entry.beat = max(usual, min(timeout / STALE_CADENCES, _LONGEST_SLACK)) + tick
+            entry.timeout, entry.stale, entry.late = timeout, channel.silence.stale, late
+            entry.cut_off = heard <= entry.since + entry.beat
+            count += 1
+    return count
+
+
 class CensusTaker:
     def __init__(self, channels: Channels, absences: Absences) -> None:
         self._channels, self._absences = channels, absences
+        self._entries = table(_Entry, 0)
         self._last: object = None
         mission = channels.mission
         stated = (c.stale_after for c in (mission.defaults, *mission.channels.values()))
         # No channel of the source, in whichever engine, goes stale sooner than twice this.
         self._notice = min([SHORTEST_STALE_AFTER, *filter(None, stated)]) / 2
 
-    def take(self, timing: Timing, link: Link, wall: float) -> Share | None:
+    def take(self, timings: Table, link: Link, wall: float) -> Share | None:
         """None if it is what it last was."""
-        table, (silent_for, usual, timeout) = self._channels.table, timing
-        stale, since = table["silence"]["stale"], table["silence"]["heard_wall"]
+        channels = self._channels.table
+        entries = self._entries = with_room(self._entries, len(channels))
         heard = -math.inf if link.heard_wall is None else link.heard_wall
-        noticed = silent_for > self._notice
-        late = stale | noticed & (3 * silent_for > timeout) & (
-            (silent_for > usual) | (usual >= timeout)
-        )
-        with_source = noticed & (wall - heard > np.maximum(self._notice, timeout / (2 * SLOWEST)))
-        rows = np.flatnonzero(late | with_source)
-        columns = np.empty((0, 0))
-        if len(rows):
-            slack = np.minimum(timeout / STALE_CADENCES, _LONGEST_SLACK)
-            # What is sent together can be heard on either side of a tick.
-            tick = max(min(round(link.interval), self._notice), 1.0) + _TICK_JITTER
-            beat = np.maximum(usual, slack) + tick
-            facts = (
-                since,
-                table["limits"]["time"],
-                beat,
-                timeout,
-                stale,
-                late,
-                heard <= since + beat,
-            )
-            columns = np.array([rows, *(each[rows] for each in facts)]).T
+        count = _count(channels, timings, entries, self._notice, (wall, heard, link.interval))
+        counted = entries.view(np.uint8)[: count * entries.itemsize].tobytes() if count else b""
         absent, awaited = sorted(self._absences.names), self._absences.late(wall)
-        content = columns.tobytes(), absent, awaited, wall // _REPEAT_SECONDS
+        content = counted, absent, awaited, wall // _REPEAT_SECONDS
         if content == self._last:
             return None
         self._last = content
         share = {name: self._never_come(name, False) for name in awaited}
         share |= {name: self._never_come(name, True) for name in absent}
-        return share | self._share_of(columns.tolist())
+        return share | self._share_of(entries[:count])
 
-    def _share_of(self, table: list[list[float]]) -> Share:
+    def _share_of(self, entries: Table) -> Share:
         share = {}
-        for row, since, time, beat, timeout, *flags in table:
-            name = self._channels.names[int(row)]
+        for row, *facts in entries.tolist():
+            name, quiet = self._channels.names[row], Quiet(*facts)
             if self._channels.rows.get(name) == row:  # or it has been forgotten
-                quiet = Quiet(since, time, beat, timeout, *map(bool, flags))
-                share[name] = self._never_come(name, True) if math.isnan(time) else quiet
+                share[name] = self._never_come(name, True) if math.isnan(facts[1]) else quiet
         return share
 
     def _never_come(self, name: str, stale: bool) -> Quiet:

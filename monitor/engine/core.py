@@ -40,6 +40,7 @@ from monitor.engine.outdated import end_outdated
 from monitor.engine.predicts import Predicts
 from monitor.engine.silences import Silences
 from monitor.engine.spares import Spares
+from monitor.engine.ticks import NOTHING_DUE
 from monitor.forecast.paths import ENOUGH
 from monitor.forecast.schema import BLEND, EXPERT_NAMES
 from monitor.intake.derived import Derived
@@ -54,7 +55,6 @@ from monitor.intake.schema import (
     RELEASE,
     TEXT,
 )
-from monitor.intake.silence import pass_time
 from monitor.intake.spellings import Spellings
 from monitor.limits.rules import text_code
 from monitor.mission import Mission, parse_mission
@@ -143,7 +143,7 @@ class Engine:
             case Predict(channel):
                 self._take_predict(replace(given, channel=self.spellings.channel_of(channel)))
             case Tick(wall) if math.isfinite(wall):
-                self._tick(wall, output)
+                self._tick(float(wall), output)
             case Census():
                 output.alerts += self._silences.judge(given)
             case Acknowledge(alert, by):
@@ -368,14 +368,15 @@ class Engine:
             self._take_predict(summed)
 
     def _tick(self, wall: float, output: Output) -> None:
-        overdue = pass_time(self._channels.table, self._emitter.link, wall)
-        self._order(overdue.held, RELEASE, output)
-        self._order(overdue.dumped, CATCH_UP, output)
+        overdue = self._silences.ticker.pass_time(self._emitter.link, wall)
+        if overdue is not NOTHING_DUE:
+            self._order(overdue.held, RELEASE, output)
+            self._order(overdue.dumped, CATCH_UP, output)
+            self._note_changes(np.concatenate([overdue.stale, overdue.unchanged]))
         self._silences.report(overdue, wall, output)
-        self._note_changes(np.concatenate([overdue.stale, overdue.unchanged]))
-        rows = self._channels.rows
-        for name in {alert.channel for alert in output.alerts} & rows.keys():
-            self._note_changes(rows[name])
+        for alert in output.alerts:
+            if alert.channel in self._channels.rows:
+                self._note_changes(self._channels.rows[alert.channel])
 
     def _label(self, label: Label, output: Output) -> None:
         if label.channel in self._channels.rows and math.isfinite(label.time):

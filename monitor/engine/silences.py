@@ -14,8 +14,8 @@ from monitor.core.outputs import BOUND_KEYS, Output
 from monitor.engine.census import CensusTaker
 from monitor.engine.channels import Channels
 from monitor.engine.emitter import AlertEmitter
+from monitor.engine.ticks import Overdue, Ticker
 from monitor.intake.absence import Absences
-from monitor.intake.silence import Overdue
 from monitor.limits.schema import CLEARED, RAISED
 
 
@@ -37,7 +37,7 @@ class Silences:
         self._has_on_change = any(
             c.on_change for c in (mission.defaults, *mission.channels.values())
         )
-        self.gathering = Gathering()
+        self.gathering, self.ticker = Gathering(), Ticker(channels)
         self._census = CensusTaker(channels, self.absences)
         self._is_first_tick = True
         if not shared:
@@ -50,13 +50,13 @@ class Silences:
             subject = Subject(names[row], "stale")
             output.alerts += emitter.end(subject, "has a source that talks again")
         if link.time is not None and link.silence_counts_from(wall) < wall:
-            absent = self.absences.pass_time(wall)
-            self.hand_over(set(absent))
-            stale += absent
+            if absent := self.absences.pass_time(wall):
+                self.hand_over(set(absent))
+                stale += absent
         if self._shared:
-            output.census = self._count(overdue, wall)
+            output.census = self._count(wall)
         elif not self.gathering.is_idle or stale or self._any_stale():
-            share = self._count(overdue, wall)
+            share = self._count(wall)
             output.alerts += self.judge(Census(wall, {} if share is None else {0: share}))
         output.alerts += self._raise_the_ungrouped(stale, wall)
         if link.time is not None and self._has_on_change:
@@ -85,8 +85,8 @@ class Silences:
     def _any_stale(self) -> bool:
         return bool(self.absences.names or self._channels.table["silence"]["stale"].any())
 
-    def _count(self, overdue: Overdue, wall: float) -> Share | None:
-        share = self._census.take(overdue.timing, self._emitter.link, wall)
+    def _count(self, wall: float) -> Share | None:
+        share = self._census.take(self.ticker.timings, self._emitter.link, wall)
         if not share:
             return share
         told, settings = self._told() - self.gathering.alone.keys(), self._channels.mission.channel

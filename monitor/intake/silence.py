@@ -1,86 +1,75 @@
 """What the passing of wall time shows: silent channels, and clocks that stepped back."""
 
+import math
 from typing import NamedTuple
 
-import numpy as np
-
-from monitor.core.arrays import Bools, Floats, Ints
-from monitor.core.structs import Table
-from monitor.intake.link import Link
+from monitor.core.kernels import kernel
+from monitor.core.structs import Struct
+from monitor.intake.schema import Backfill, Grid, Order, Rhythm, Silence
 
 STALE_CADENCES = 5
 SHORTEST_STALE_AFTER = 60.0
 DUMP_ENDS_AFTER = 60.0  # seconds with nothing live or dumped
 
 
-class Timing(NamedTuple):
-    """Seconds, for every channel."""
+class Moment(NamedTuple):
+    """A tick, and what is known of the source at it."""
 
-    silent_for: Floats  # not counting a planned silence; zero where no sample is expected
-    usual: Floats  # between two samples
-    timeout: Floats
-
-
-class Overdue(NamedTuple):
-    """Rows of channels."""
-
-    held: Ints  # their held samples are due
-    dumped: Ints  # they have dumped samples left to learn, and nothing comes to pace that
-    stale: Ints  # newly
-    unchanged: Ints  # sent on change, and no longer stale now that their source talks
-    timing: Timing
+    wall: float
+    counts_from: float  # a planned silence does not count
+    interval: float  # at which the source is heard
+    talking: bool  # since the last tick
+    contact_missed: bool
 
 
-def pass_time(channels: Table, link: Link, wall: float) -> Overdue:
-    silence, order, rhythm = channels["silence"], channels["order"], channels["rhythm"]
-    vouched = rhythm["on_change"] & link.pass_time(wall)
-    heard = silence["heard"] | vouched | np.isnan(silence["heard_wall"])
-    silence["heard_wall"][heard] = wall
-    silence["heard"] = False
-    order["quiet_for"] = quiet = wall - silence["heard_wall"]
+class Timing(Struct):
+    """Seconds, as of the last tick."""
 
-    usual = np.maximum(channels["grid"]["cadence"], channels["grid"]["spacing"])
-    usual = np.maximum(usual, np.maximum(rhythm["longest"], rhythm["on_change"] * link.interval))
-    by_cadence = np.maximum(STALE_CADENCES * usual, SHORTEST_STALE_AFTER)
-    timeout = np.where(silence["stale_after"] > 0, silence["stale_after"], by_cadence)
+    silent_for: float  # zero where no sample is expected
+    usual: float  # between two samples
+    timeout: float
+
+
+@kernel
+def note_hearing(silence: Silence, order: Order, vouched: bool, wall: float) -> bool:
+    """Says if the channel was heard since the last tick, or `vouched` for by its source."""
+    heard = silence.heard or vouched or math.isnan(silence.heard_wall)
+    if heard:
+        silence.heard_wall = wall
+    if silence.dumping:
+        silence.dumping_wall = wall
+    silence.heard = silence.dumping = False
+    order.quiet_for = wall - silence.heard_wall
+    return heard
+
+
+@kernel
+def time_silence(
+    timing: Timing, silence: Silence, rhythm: Rhythm, grid: Grid, sampled: bool, now: Moment
+) -> None:
+    timing.usual = max(grid.cadence, grid.spacing, rhythm.longest, rhythm.on_change * now.interval)
+    by_cadence = max(STALE_CADENCES * timing.usual, SHORTEST_STALE_AFTER)
+    timing.timeout = silence.stale_after if silence.stale_after > 0 else by_cadence
     # With no cadence yet there is no telling what is overdue, and before any sample, nothing is.
-    sampled = ~np.isnan(channels["limits"]["time"])
-    expected = sampled & (
-        (channels["grid"]["cadence"] > 0) | (silence["stale_after"] > 0) | rhythm["on_change"]
-    )
-    silent_for = expected * np.minimum(quiet, wall - link.silence_counts_from(wall))
-    overdue = silent_for > timeout
-    if (missed := link.missed_contact(wall)) and wall > missed[1]:
-        overdue |= sampled
-    newly_stale, unchanged = overdue & ~silence["stale"], vouched & sampled & silence["stale"]
-    silence["stale"] = (silence["stale"] | newly_stale) & ~unchanged
-
-    _time_the_late(channels, heard, timeout, wall)
-    held = (order["held"] > 0) & (quiet >= order["wait"])
-    rows = map(np.flatnonzero, (held, _left_to_learn(channels, wall), newly_stale, unchanged))
-    return Overdue._make((*rows, Timing(silent_for, usual, timeout)))
+    expected = sampled and (grid.cadence > 0 or silence.stale_after > 0 or rhythm.on_change)
+    timing.silent_for = now.wall - max(silence.heard_wall, now.counts_from) if expected else 0.0
 
 
-def _time_the_late(channels: Table, heard: Bools, timeout: Floats, wall: float) -> None:
+@kernel
+def time_the_late(silence: Silence, order: Order, heard: bool, timeout: float, wall: float) -> None:
     """A dump races through its past. A clock that stepped back keeps pace with the wall."""
-    silence, order = channels["silence"], channels["order"]
-    behind = order["behind_run"] > 0
-    elapsed = wall - silence["behind_wall"]
-    advance = order["behind_time"] - silence["behind_time"]
-    judged = behind & (elapsed >= timeout)
-    order["clock_stepped_back"] |= judged & (advance > elapsed / 2) & (advance < elapsed * 2)
-    timed_anew = judged | np.isnan(silence["behind_wall"])
-    silence["behind_wall"][timed_anew] = wall
-    silence["behind_time"][timed_anew] = order["behind_time"][timed_anew]
-    silence["behind_wall"][~behind | heard] = np.nan
+    behind, elapsed = order.behind_run > 0, wall - silence.behind_wall
+    judged = behind and elapsed >= timeout
+    if judged and elapsed / 2 < order.behind_time - silence.behind_time < elapsed * 2:
+        order.clock_stepped_back = True
+    if judged or math.isnan(silence.behind_wall):
+        silence.behind_wall, silence.behind_time = wall, order.behind_time
+    if heard or not behind:
+        silence.behind_wall = math.nan
 
 
-def _left_to_learn(channels: Table, wall: float) -> Bools:
-    silence, backfill = channels["silence"], channels["backfill"]
-    if not backfill["open"].any():
-        return backfill["open"].copy()
-    silence["dumping_wall"][silence["dumping"]] = wall
-    silence["dumping"] = False
-    idle = wall - np.maximum(silence["heard_wall"], silence["dumping_wall"]) >= DUMP_ENDS_AFTER
-    left: Bools = backfill["open"] & idle & ((backfill["unlearned"] > 0) | backfill["trying"])
-    return left
+@kernel
+def has_dump_left(silence: Silence, backfill: Backfill, wall: float) -> bool:
+    """Whether dumped samples are left to learn, and nothing comes to pace that."""
+    idle = wall - max(silence.heard_wall, silence.dumping_wall) >= DUMP_ENDS_AFTER
+    return backfill.open and idle and (backfill.unlearned > 0 or backfill.trying)
