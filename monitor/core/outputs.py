@@ -18,6 +18,7 @@ BOUNDS: tuple[tuple[Level, Side], ...] = (
     ("critical", "high"),
 )
 BOUND_KEYS = tuple(f"{level}_{side}" for level, side in BOUNDS)
+IN_SIGHT = 0.2  # a crossing less likely than this has a time only in name, unless warned of
 
 Phase = Literal["warming_up", "ready", "stale"]
 ObstacleCause = Literal[

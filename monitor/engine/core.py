@@ -33,6 +33,7 @@ from monitor.core.packing import pack
 from monitor.engine import snapshot, status
 from monitor.engine.analysers import Analysers
 from monitor.engine.channels import Channels
+from monitor.engine.digest import NO_DIGEST, Digest, digest_of
 from monitor.engine.driver import Arrivals, Driver
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.migrations import description
@@ -115,6 +116,7 @@ class Engine:
         self._shown_absent: set[str] = set()
         self._strays: list[str] = []  # restored, but no longer channels under this mission
         self._changed = np.zeros(0, bool)  # by row
+        self._edition = 0  # rises with every change to a channel
         self._just_restored = False
 
     @property
@@ -139,7 +141,7 @@ class Engine:
                 self._emitter.link.hear(time)
             case Contacts():
                 self._emitter.link.take_plan(given)
-                self._changed[:] = True
+                self._note_changes(slice(None))
             case Predict(channel):
                 self._take_predict(replace(given, channel=self.spellings.channel_of(channel)))
             case Tick(wall) if math.isfinite(wall):
@@ -215,6 +217,12 @@ class Engine:
             self.channels[row] for row in rows if self.channels[row] in self._channels.rows
         ] + sorted(absent)
 
+    def digest(self, earlier: Digest = NO_DIGEST) -> Digest:
+        """Gives `earlier` back if no channel has changed since."""
+        if earlier.edition == self._edition:
+            return earlier
+        return digest_of(self._channels, earlier, self._edition)
+
     def forget(self, names: Iterable[str]) -> Output:
         """Stop watching these channels, and clear their alerts."""
         gone, self._strays = set(names).intersection(self.watched), []
@@ -222,6 +230,7 @@ class Engine:
             self._emitter.clear(lambda s: s.channel in gone, "is no longer watched here")
         )
         self._absences.forget(gone)
+        self._edition += 1
         for name in gone & self._channels.rows.keys():
             self._changed[self._channels.rows[name]] = False
             self._spares.release(self._channels.rows[name])
@@ -311,7 +320,8 @@ class Engine:
         self._strays = [name for name in self.channels if self.spellings.channel_of(name) != name]
         self._strays += self._absences.names.difference(self.mission.received)
 
-    def _note_changes(self, rows: Ints | int) -> None:
+    def _note_changes(self, rows: Ints | int | slice) -> None:
+        self._edition += 1
         known = len(self._changed)
         if known < len(self.channels):
             self._changed = np.pad(self._changed, (0, len(self.channels) - known))
@@ -397,6 +407,10 @@ class Engine:
 
 def compile_kernels() -> None:
     """Compile the engine's kernels, or load them from the cache."""
-    engine = Engine(parse_mission("[channels]\ntotal.sum = ['part']\nspeed.rate.of = 'part'"))
+    engine = Engine(
+        parse_mission("[channels]\ntotal.sum = ['part']\nspeed.rate.of = 'part'"), shared=True
+    )
     engine.feed(Batch.of([("part", 0.0, 0.0)]))
+    engine.feed(Tick(0.0))
     engine.status("total")
+    engine.digest()

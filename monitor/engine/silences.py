@@ -50,9 +50,9 @@ class Silences:
             subject = Subject(names[row], "stale")
             output.alerts += emitter.end(subject, "has a source that talks again")
         if link.time is not None and link.silence_counts_from(wall) < wall:
-            if absent := self.absences.pass_time(wall):
-                self.hand_over(set(absent))
-                stale += absent
+            absent = self.absences.pass_time(wall)
+            self.hand_over(set(absent))
+            stale += absent
         if self._shared:
             output.census = self._count(wall)
         elif not self.gathering.is_idle or stale or self._any_stale():
@@ -78,9 +78,10 @@ class Silences:
 
     def hand_over(self, names: set[str]) -> None:
         """An absent channel that has a record is stale like any other, until a sample comes."""
-        for name in names & self.absences.names & self._channels.rows.keys():
-            self._channels.table["silence"]["stale"][self._channels.rows[name]] = True
-            self.absences.names.remove(name)
+        for name in names & self.absences.names:
+            if name in self._channels.rows:
+                self._channels.table["silence"]["stale"][self._channels.rows[name]] = True
+                self.absences.names.remove(name)
 
     def _any_stale(self) -> bool:
         return bool(self.absences.names or self._channels.table["silence"]["stale"].any())

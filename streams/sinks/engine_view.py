@@ -1,15 +1,21 @@
 """What the view remembers of one engine: enough to answer a scrape and to refill an empty Redis."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from monitor.core.alert import Alert
+from monitor.core.arrays import Floats
 from monitor.core.outputs import ChannelStatus, Counts, Gauge, Samples
 from monitor.engine import Engine
+from monitor.engine.digest import FIRST_COUNT, NO_DIGEST
+from streams.sinks.newest import freshened_statuses
 from streams.sinks.redis.keys import EVENTS_KEPT, SAMPLE_BYTES, pack_rows
+
+_MOST_UNSORTED = 32  # batches
+_MANY_SAMPLES = 10_000
 
 
 @dataclass(slots=True, eq=False)
@@ -19,6 +25,7 @@ class Track:
     view: "EngineView"
     name: str
     status: ChannelStatus | None = None
+    edition: int = -1  # of the digest when the status was taken
     history: bytearray = field(default_factory=bytearray)
     unwritten: int = 0  # bytes at the end of `history` that Redis has not been given
 
@@ -33,10 +40,18 @@ class Track:
         return packed
 
 
+@dataclass(slots=True)
+class Tally:
+    """What this process has done with a source's samples. It never falls, as a counter may not."""
+
+    counts: Floats = field(default_factory=lambda: np.zeros(len(Counts._fields)))
+    views: int = 0
+
+
 class EngineView:
     """The channels of one source that one engine holds."""
 
-    def __init__(self, engine: Engine, partition: int, replay: bool) -> None:
+    def __init__(self, engine: Engine, partition: int, replay: bool, tally: Tally) -> None:
         self.engine = engine
         self.source: str = engine.source
         self.partition = partition
@@ -44,9 +59,11 @@ class EngineView:
         self.tracks: dict[str, Track] = {}
         self.open_alerts = {alert.alert: alert for alert in engine.open_alerts()}
         self.events: deque[Alert] = deque(maxlen=EVENTS_KEPT)
-        self.counts = Counts()
+        self.digest = NO_DIGEST
+        self.tally = tally
+        self.counts: Floats = np.zeros(len(Counts._fields))  # the engine's, as last tallied
         self.gauges: list[Gauge] = []
-        self.unsorted: list[Samples] = []
+        self._unsorted: list[Samples] = []
 
     def track(self, name: str) -> Track:
         return self.tracks.get(name) or self.tracks.setdefault(name, Track(self, name))
@@ -59,22 +76,49 @@ class EngineView:
             else:
                 self.open_alerts[event.alert] = event
 
-    def read_engine(self, depth: int) -> list[Track]:
-        """Catch up with the engine, keeping `depth` samples a channel. Returns what changed."""
-        self.sort_samples(depth)
-        self.counts = self.engine.counts()
-        self.gauges = self.engine.gauges()
-        return [self.track(name) for name in self.engine.take_changed()]
+    def add_samples(self, samples: Samples, depth: int) -> None:
+        self._unsorted.append(samples)
+        if len(self._unsorted) > _MOST_UNSORTED or len(samples.time) > _MANY_SAMPLES:
+            self.sort_samples(depth)
 
-    def take_forgotten(self) -> list[Track]:
-        """Remove the tracks of channels that have moved to another engine."""
-        return [self.tracks.pop(name) for name in self.tracks.keys() - self.engine.watched]
+    def follow(self, engine: Engine, depth: int) -> None:
+        """After a reload, which numbers the channels anew."""
+        self.sort_samples(depth)
+        self.engine, self.digest = engine, NO_DIGEST
+
+    def read_digest(self) -> list[Track] | None:
+        """The channels that have more news than a sample. None if none has changed at all."""
+        earlier, self.digest = self.digest, self.engine.digest(self.digest)
+        self.gauges = self.engine.gauges()
+        if self.digest is earlier:
+            return None
+        before, self.counts = self.counts, self.digest.newest[:, FIRST_COUNT:].sum(axis=0)
+        self.tally.counts += np.maximum(self.counts - before, 0)
+        names = map(self.engine.channels.__getitem__, self.digest.news)
+        return [self.tracks[name] for name in names if name in self.tracks]
+
+    def read_roster(self, depth: int) -> tuple[list[Track], list[Track]]:
+        """The channels that are new, and those that have moved to another engine."""
+        watched = self.engine.watched
+        if self.tracks.keys() == watched:
+            return [], []
+        self.sort_samples(depth)
+        new = [self.track(name) for name in watched if name not in self.tracks]
+        return new, [self.tracks.pop(name) for name in self.tracks.keys() - watched]
+
+    def statuses(self) -> Iterator[ChannelStatus]:
+        """As they are at this call. The iterator may be used on any thread."""
+        statuses = [track.status for track in self.tracks.values() if track.status]
+        return freshened_statuses(statuses, self.engine.channels[:], self.digest.newest)
+
+    def take_changed(self) -> list[Track]:
+        return [self.tracks[name] for name in self.engine.take_changed() if name in self.tracks]
 
     def sort_samples(self, depth: int) -> None:
         """Deal the samples that have come since the last call to their channels' histories."""
-        if not self.unsorted:
+        if not self._unsorted:
             return
-        batches, self.unsorted = self.unsorted, []
+        batches, self._unsorted = self._unsorted, []
         channel, *columns = (
             np.concatenate([getattr(batch, column) for batch in batches])
             for column in ("channel", "time", "value", "predict")

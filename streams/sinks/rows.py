@@ -5,12 +5,11 @@ from typing import Any, Literal
 import msgspec
 
 from monitor.core.alert import Level, Side
-from monitor.core.outputs import Basis, ChannelStatus, Crossing, Obstacle, Phase
+from monitor.core.outputs import IN_SIGHT, Basis, ChannelStatus, Crossing, Obstacle, Phase
 from monitor.core.times import iso
 
 RowState = Literal["critical", "warning", "predicted", "invalid", "stuck", "ok"]
 
-_IN_SIGHT = 0.2  # a crossing less likely than this has a time only in name, unless warned of
 _TIER = 1e9  # seconds; further than any horizon, so times never reorder tiers
 
 
@@ -115,7 +114,7 @@ def rank(row: ChannelRow) -> float:
 
 
 def _is_in_sight(crossing: Crossing) -> bool:
-    return not crossing.violated and (crossing.warned or crossing.probability >= _IN_SIGHT)
+    return not crossing.violated and (crossing.warned or crossing.probability >= IN_SIGHT)
 
 
 def _row_state(status: ChannelStatus) -> RowState:

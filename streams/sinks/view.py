@@ -1,13 +1,14 @@
 """The present state of every channel, in Redis and on `/metrics`.
 
-Alerts go out at once. Channels take turns at a bounded rate, so the cost of the view does not grow
-with the rate of telemetry. Redis and Prometheus are one sink because they share those turns.
+Alerts go out at once, and the newest sample of every channel within a second. For the rest of their
+state channels take turns at a bounded rate, those with news first, so the cost of the view does not
+grow with the rate of telemetry. Redis and Prometheus are one sink because they share those turns.
 """
 
 import asyncio
 import time
-from collections import OrderedDict
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections import OrderedDict, deque
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from contextlib import asynccontextmanager, suppress
 
 import msgspec
@@ -16,18 +17,21 @@ from monitor.core.alert import Alert
 from monitor.core.packing import pack, unpack
 from monitor.engine import Engine
 from streams.sinks.base import FeedResult, Placement, Sink, SinkContext
-from streams.sinks.engine_view import EngineView, Track
+from streams.sinks.engine_view import EngineView, Tally, Track
 from streams.sinks.redis.writer import RedisWriter, Update
 from streams.sinks.rows import describe
 
 FORMAT_VERSION = 1
 FLUSH_INTERVAL = 0.5
 CHANNELS_PER_FLUSH = 250
+CALM_PER_FLUSH = 50  # of those, the ones without news, while samples keep coming
 HISTORY_SAMPLES = 2_000_000  # shared by all channels of the process, within these bounds:
 SHALLOWEST, DEEPEST = 300, 50_000
 
 _KIND = "view"
 _FIRST_TURN_COST = 0.25  # so that the view fills sooner after a start
+_FEW_ENGINES = 100  # of more than these, half are read at each flush
+_LULL_SECONDS = 2.0
 _CLOSING_SECONDS = 3.0
 
 
@@ -40,8 +44,12 @@ class ViewSink(Sink):
 
     def __init__(self, context: SinkContext) -> None:
         self._views: dict[tuple[str, int], EngineView] = {}
-        self._fed: set[EngineView] = set()
-        self._due: OrderedDict[Track, None] = OrderedDict()
+        self._tallies: dict[str, Tally] = {}
+        self._fed: OrderedDict[EngineView, None] = OrderedDict()  # since they were last read
+        self._due: OrderedDict[Track, None] = OrderedDict()  # with news
+        self._changed: OrderedDict[EngineView, None] = OrderedDict()  # with calm channels to come
+        self._calm: deque[Track] = deque()
+        self._last_sample = 0.0
         self._next_flush = 0.0
         self._recovering: set[int] = set()
         self._recovered: set[int] = set()
@@ -78,7 +86,10 @@ class ViewSink(Sink):
         self._recovered.discard(partition)
         self._recovering.add(partition)
         for result in restored:
+            is_new = (result.source, partition) not in self._views
             self._add(result)
+            if is_new and result.engine:  # another process has counted these
+                self._views[result.source, partition].counts += result.engine.counts()
 
     def on_recovered(self, partition: int, placement: Placement) -> None:
         self._recovering.discard(partition)
@@ -87,6 +98,7 @@ class ViewSink(Sink):
         for view in self._views_of(partition):
             for name in view.engine.watched:  # for the sweep, which may not read engines
                 view.track(name)
+            self._writer.put_newest([view])
             self._publish_state(view)
         self._writer.sweep()
 
@@ -109,7 +121,9 @@ class ViewSink(Sink):
 
     def snapshot(self) -> bytes:
         """The recent history and alert events, which no engine keeps. No feed may be running."""
-        self._read_engines()
+        self._read_engines(len(self._fed))
+        for view in self._views.values():
+            view.sort_samples(self._writer.depth)
         views = [
             (*key, list(view.events), {name: t.history for name, t in view.tracks.items()})
             for key, view in self._views.items()
@@ -118,7 +132,9 @@ class ViewSink(Sink):
 
     def restore(self, data: bytes) -> None:
         """Take up a snapshot, once its engines have been assigned."""
-        self._read_engines()
+        for view in self._views.values():
+            view.counts[:] = 0  # a process that has always had them all goes on from its totals
+        self._read_engines(len(self._fed))
         for source, partition, events, histories in unpack(_KIND, FORMAT_VERSION, data):
             if view := self._views.get((source, partition)):
                 view.events.extend(msgspec.convert(events, list[Alert]))
@@ -134,56 +150,93 @@ class ViewSink(Sink):
             self._forget(source, partition)
             return
         view = self._attach(engine, partition, replay)
-        self._fed.add(view)
+        self._fed[view] = None
         if output.samples is not None and len(output.samples.time):
-            view.unsorted.append(output.samples)
+            view.add_samples(output.samples, self._writer.depth)
+            self._last_sample = time.monotonic()
         if output.alerts:
             view.note(output.alerts)
             self._writer.put_events(source, partition, output.alerts)
             self._hurry(view.tracks[e.channel] for e in output.alerts if e.channel in view.tracks)
 
     def _flush(self) -> None:
-        """Publish the channels whose turn it is."""
-        self._read_engines()
-        self._hurry(track for track in self._watched() if track in self._due)
+        """Publish the newest samples, and the channels whose turn it is."""
+        self._read_engines(max(_FEW_ENGINES, (len(self._views) + 1) // 2))
+        self._hurry(t for t in self._watched() if t.edition != t.view.digest.edition)
         turns: dict[EngineView, list[Track]] = {}
-        budget: float = CHANNELS_PER_FLUSH
-        while self._due and budget > 0:
-            track, _ = self._due.popitem(last=False)
+        for track in self._take_turns():
             if track.view.partition not in self._recovering:  # or an older row replaces a newer
-                budget -= 1 if track.status else _FIRST_TURN_COST
                 turns.setdefault(track.view, []).append(track)
         for view, tracks in turns.items():
-            self._writer.put_channels(view.source, [_update(track) for track in tracks])
+            view.sort_samples(self._writer.depth)
+            watched = view.engine.watched  # its roster may not have been read yet
+            self._writer.put_channels(
+                view.source, [_update(t) for t in tracks if t.name in watched]
+            )
             self._writer.put_histories(view.source, tracks)
-            self._writer.put_source(view.source, view.replay)
+        self._writer.put_sources(turns)
 
-    def _read_engines(self) -> None:
-        channels = sum(len(view.engine.channels) for view in self._views.values())
-        depth = min(max(HISTORY_SAMPLES // max(channels, 1), SHALLOWEST), DEEPEST)
-        self._writer.depth = depth
-        while self._fed:
-            view = self._fed.pop()
-            self._queue(view.read_engine(depth))
-            for track in view.take_forgotten():
+    def _take_turns(self) -> Iterator[Track]:
+        budget: float = CHANNELS_PER_FLUSH
+        taken = set()
+        while self._due and budget > 0:
+            track, _ = self._due.popitem(last=False)
+            budget -= 1 if track.status else _FIRST_TURN_COST
+            taken.add(track)
+            yield track
+        if time.monotonic() - self._last_sample < _LULL_SECONDS:
+            budget = min(budget, CALM_PER_FLUSH)
+        while budget > 0 and (self._calm or self._changed):
+            if not self._calm:
+                self._calm += self._changed.popitem(last=False)[0].take_changed()
+            elif (track := self._calm.popleft()) not in taken and self._holds(track):
+                budget -= 1
+                taken.add(track)
+                yield track
+
+    def _holds(self, track: Track) -> bool:
+        view = self._views.get((track.view.source, track.view.partition))
+        return view is not None and view.tracks.get(track.name) is track
+
+    def _read_engines(self, most: int) -> None:
+        changed = []
+        for _ in range(min(most, len(self._fed))):
+            view, _ = self._fed.popitem(last=False)
+            new, gone = view.read_roster(self._writer.depth)
+            self._queue(new)
+            for track in gone:
                 self._due.pop(track, None)
                 self._writer.sweep()
+            if (news := view.read_digest()) is not None:
+                self._queue(news)
+                self._changed[view] = None
+                changed.append(view)
+        if changed:
+            channels = sum(len(view.tracks) for view in self._views.values())
+            self._writer.depth = min(max(HISTORY_SAMPLES // max(channels, 1), SHALLOWEST), DEEPEST)
+            self._writer.put_newest([v for v in changed if v.partition not in self._recovering])
 
     def _attach(self, engine: Engine, partition: int, replay: bool) -> EngineView:
         view = self._views.get((engine.source, partition))
         if view is None:
-            view = self._views[engine.source, partition] = EngineView(engine, partition, replay)
+            tally = self._tallies.setdefault(engine.source, Tally())
+            tally.views += 1
+            view = EngineView(engine, partition, replay, tally)
+            self._views[engine.source, partition] = view
             self._publish_whole(view)
             self._next_flush = 0.0  # the API refuses to label a channel that it cannot yet see
-        elif view.engine is not engine:  # after a reload, which numbers the channels anew
-            view.sort_samples(self._writer.depth)
-            view.engine = engine
+        elif view.engine is not engine:
+            view.follow(engine, self._writer.depth)
         view.replay = replay
         return view
 
     def _detach(self, view: EngineView) -> None:
         del self._views[view.source, view.partition]
-        self._fed.discard(view)
+        self._fed.pop(view, None)
+        self._changed.pop(view, None)
+        view.tally.views -= 1
+        if not view.tally.views:
+            del self._tallies[view.source]
         for track in view.tracks.values():
             self._due.pop(track, None)
 
@@ -218,13 +271,14 @@ class ViewSink(Sink):
 
     def _publish_whole(self, view: EngineView) -> None:
         self._writer.put_recent(view.source, view.partition, list(view.events))
+        view.sort_samples(self._writer.depth)
         for track in view.tracks.values():
             track.unwritten = len(track.history)
         self._publish_state(view)
 
     def _publish_state(self, view: EngineView) -> None:
         is_current = view.partition not in self._recovering
-        self._writer.put_source(view.source, view.replay)
+        self._writer.put_sources([view])
         self._writer.put_open(view.source, view.partition, view.open_alerts.values(), is_current)
         self._queue(view.tracks.values())
 
@@ -251,6 +305,6 @@ class ViewSink(Sink):
 
 def _update(track: Track) -> Update:
     engine = track.view.engine
-    track.status = engine.status(track.name)
+    track.status, track.edition = engine.status(track.name), track.view.digest.edition
     kept = engine.kept_forecast(track.name) if track.status.last_gap else None
     return describe(track.status, track.view.replay), engine.forecast(track.name), kept

@@ -62,7 +62,7 @@ class Worker:
 
     def has_taken(self, samples):
         """Wait until it accounts for this many samples."""
-        self.until(lambda: sum(self.metric("forewarn_samples_total")) >= samples, "the samples")
+        self.until(lambda: sum(self.metric("forewarn_samples_ever")) >= samples, "the samples")
 
     def kill(self):
         self.process.kill()

@@ -7,7 +7,7 @@ its series is several times cheaper than going through the client library's obje
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
-from monitor.core.outputs import ChannelStatus
+from monitor.core.outputs import ChannelStatus, Counts
 from streams.sinks.engine_view import EngineView
 from streams.sinks.rows import seconds_to_crossing
 
@@ -24,6 +24,7 @@ _HELP = {
     "crossing_probability": "The chance of passing this limit within the horizon.",
     "seconds_to_crossing": "From the newest sample to the predicted crossing, if one is in sight.",
     "samples_total": "Samples by what became of them.",
+    "samples_ever": "The same for the channels held now, with what earlier owners counted.",
     "samples_held": "Samples waiting for earlier ones.",
     "channels": "Channels that this process holds.",
     "replay": "1 if the source is a replay.",
@@ -62,10 +63,14 @@ def render_sources(views: Sequence[EngineView]) -> str:
     meanings = dict(_HELP)
     for view in views:
         source = _labels({"source": view.source})
-        counts = view.counts._asdict()
-        series["samples_held"][source] += counts.pop("held")
-        for outcome, count in counts.items():
-            series["samples_total"][f'{source},outcome="{outcome}"'] += count
+        for outcome, count, tallied in zip(
+            Counts._fields, view.counts.tolist(), view.tally.counts.tolist(), strict=True
+        ):
+            if outcome == "held":
+                series["samples_held"][source] += count
+            else:
+                series["samples_total"][f'{source},outcome="{outcome}"'] = tallied
+                series["samples_ever"][f'{source},outcome="{outcome}"'] += count
         series["channels"][source] += len(view.tracks)
         series["replay"][source] = int(view.replay)
         kinds = Counter((alert.kind, alert.level) for alert in view.open_alerts.values())

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Iterable
+from itertools import chain
 
 from prometheus_client import (
     CollectorRegistry,
@@ -52,7 +53,7 @@ class Metrics:
     async def render(self) -> bytes:
         """The Prometheus text format. Reads no engine, so a scrape never waits for a feed."""
         views = list(self.views)
-        statuses = [t.status for view in views for t in view.tracks.values() if t.status]
+        statuses = chain.from_iterable([view.statuses() for view in views])
         sources = render_sources(views)
         channels = await asyncio.to_thread(render_channels, statuses, time.time())
         return generate_latest(self.registry) + (sources + channels).encode()

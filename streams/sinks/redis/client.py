@@ -27,6 +27,7 @@ class RedisStore:
         self.client = client
         self.root = f"{prefix}forewarn:v1"
         self.sources = f"{self.root}:sources"  # hash: source -> SourceNote
+        self.newest = f"{self.root}:newest"  # hash: `engine_field` -> its channels' newest samples
         self.watched = f"{self.root}:watched"  # sorted set: JSON [source, channel] by when charted
 
     def keys_of(self, source: str) -> SourceKeys:

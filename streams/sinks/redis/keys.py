@@ -47,6 +47,10 @@ class SourceKeys:
         return f"{self._base}:history:{_escape(channel)}"
 
 
+def engine_field(source: str, partition: int) -> str:
+    return f"{partition}:{source}"
+
+
 def pack_rows(*columns: Floats) -> bytes:
     """Little-endian doubles, row by row, so that packed pieces join by concatenation."""
     return np.array(columns, "<f8").tobytes(order="F")

@@ -11,16 +11,19 @@ import numpy as np
 from monitor.core.alert import Alert
 from monitor.core.arrays import Floats
 from monitor.core.times import iso
+from streams.sinks.newest import freshened_row, unpack_newest
 from streams.sinks.redis.client import RedisStore
 from streams.sinks.redis.keys import (
     FORECAST_COLUMNS,
     HISTORY_COLUMNS,
     SourceNote,
+    engine_field,
     unpack_rows,
 )
 from streams.sinks.rows import ChannelRow
 
 _LEVELS = ("critical", "warning", "info")
+_decode_row = msgspec.json.Decoder(ChannelRow).decode
 _decode_alert = msgspec.json.Decoder(Alert).decode
 
 
@@ -65,8 +68,8 @@ class RedisReader:
 
     async def channels(
         self, source: str | None, search: str, offset: int, limit: int
-    ) -> tuple[list[msgspec.Raw], int]:
-        """Rows as JSON, most urgent first, and how many channels hold every word of `search`."""
+    ) -> tuple[list[ChannelRow], int]:
+        """Rows, most urgent first, and how many channels hold every word of `search`."""
         names = await self._names(source)
         words = search.casefold().split()
         pipeline = self._redis.client.pipeline(transaction=False)
@@ -106,10 +109,11 @@ class RedisReader:
             return None
         watched = {msgspec.json.encode((source, channel)): time.time()}
         await self._redis.client.zadd(self._redis.watched, watched)
+        newest = (await self._newest({source: [channel]})).get((source, channel))
         newest_first = unpack_rows(history, HISTORY_COLUMNS)[::-1]
         _, distinct = np.unique(newest_first[:, 0], return_index=True)
         return ChannelCurves(
-            msgspec.json.decode(row, type=ChannelRow),
+            freshened_row(_decode_row(row), newest),
             newest_first[distinct],
             unpack_rows(forecast, FORECAST_COLUMNS),
             unpack_rows(kept, FORECAST_COLUMNS),
@@ -138,7 +142,7 @@ class RedisReader:
         distinct = {event.id: event for event in _decode_alerts(lists, channel)}
         return sorted(distinct.values(), key=lambda event: event.time, reverse=True)
 
-    async def _rows(self, page: list[tuple[str, str]]) -> list[msgspec.Raw]:
+    async def _rows(self, page: list[tuple[str, str]]) -> list[ChannelRow]:
         wanted: dict[str, list[str]] = {}
         for source, channel in page:
             wanted.setdefault(source, []).append(channel)
@@ -146,7 +150,22 @@ class RedisReader:
             [("HMGET", self._keys(source).rows, *channels) for source, channels in wanted.items()]
         )
         rows = dict(zip(wanted, map(iter, replies), strict=True))
-        return [msgspec.Raw(row) for source, _ in page if (row := next(rows[source]))]
+        newest = await self._newest(wanted)
+        found = ((key, next(rows[key[0]])) for key in page)
+        return [freshened_row(_decode_row(row), newest.get(key)) for key, row in found if row]
+
+    async def _newest(self, wanted: dict[str, list[str]]) -> dict[tuple[str, str], list[float]]:
+        """By source and channel."""
+        if not (engines := await self._partitions(list(wanted))):
+            return {}
+        fields = [engine_field(*engine) for engine in engines]
+        (stored,) = await self._read([("HMGET", self._redis.newest, *fields)])
+        return {
+            (source, channel): newest
+            for (source, _), packed in zip(engines, stored, strict=True)
+            if packed
+            for channel, newest in unpack_newest(packed, set(wanted[source])).items()
+        }
 
     async def _notes(self) -> dict[str, SourceNote]:
         (stored,) = await self._read([("HGETALL", self._redis.sources)])

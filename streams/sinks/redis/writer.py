@@ -15,7 +15,8 @@ from redis.exceptions import WatchError
 
 from monitor.core.alert import Alert
 from monitor.core.outputs import Forecast
-from streams.sinks.engine_view import Track
+from streams.sinks.engine_view import EngineView, Track
+from streams.sinks.newest import pack_newest
 from streams.sinks.redis.client import REDIS_ERRORS, Command, RedisStore
 from streams.sinks.redis.keys import (
     EVENTS_KEPT,
@@ -23,6 +24,7 @@ from streams.sinks.redis.keys import (
     SAMPLE_BYTES,
     SourceKeys,
     SourceNote,
+    engine_field,
     pack_rows,
 )
 from streams.sinks.rows import ChannelRow, rank
@@ -89,8 +91,21 @@ class RedisWriter:
             self._put("LPUSH", key, *map(_encode, events[-EVENTS_KEPT:]))
             self._put("LTRIM", key, 0, EVENTS_KEPT - 1)
 
-    def put_source(self, source: str, replay: bool) -> None:
-        self._put("HSET", self._redis.sources, source, _encode(SourceNote(replay, time.time())))
+    def put_sources(self, views: Iterable[EngineView]) -> None:
+        now, replays = time.time(), {view.source: view.replay for view in views}
+        if notes := [(name, _encode(SourceNote(replay, now))) for name, replay in replays.items()]:
+            self._put("HSET", self._redis.sources, *chain(*notes))
+
+    def put_newest(self, views: Sequence[EngineView]) -> None:
+        fields: list[str | bytes] = []
+        for view in views:
+            packed = pack_newest(
+                view.engine.channels[: len(view.digest.newest)], view.digest.newest
+            )
+            fields += engine_field(view.source, view.partition), packed
+        if fields:
+            self._put("HSET", self._redis.newest, *fields)
+            self.put_sources(views)
 
     def put_channels(self, source: str, updates: Sequence[Update]) -> None:
         keys = self._redis.keys_of(source)
@@ -101,9 +116,10 @@ class RedisWriter:
             rows.append((row.channel, _encode(row)))
             ranks.append((rank(row), row.channel))
             forecasts.append((row.channel, _pack_forecast(forecast)))
-        self._put("HSET", keys.rows, *chain(*rows))
-        self._put("HSET", keys.forecasts, *chain(*forecasts))
-        self._put("ZADD", keys.ranks, *chain(*ranks))
+        if updates:
+            self._put("HSET", keys.rows, *chain(*rows))
+            self._put("HSET", keys.forecasts, *chain(*forecasts))
+            self._put("ZADD", keys.ranks, *chain(*ranks))
 
     def put_histories(self, source: str, tracks: Iterable[Track]) -> None:
         keys = self._redis.keys_of(source)
@@ -114,6 +130,7 @@ class RedisWriter:
     def forget(self, source: str, partitions: Sequence[int], channels: Sequence[str]) -> None:
         """Queued even while Redis is away, since no refill would remove these."""
         self._queue += _removals(self._redis.keys_of(source), partitions, channels)
+        self._queue += [("HDEL", self._redis.newest, engine_field(source, p)) for p in partitions]
         self._thinned.add(source)
         self._wake.set()
 

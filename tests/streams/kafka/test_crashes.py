@@ -92,7 +92,7 @@ def test_a_killed_worker_repeats_no_alert(cluster, workers):
     last = workers.start(cluster, MISSION_TEXT)
     last.has_taken(450 * 9)
     assert by_channel(published(cluster)) == by_channel(undisturbed(cluster))
-    assert sum(last.metric("forewarn_samples_total", outcome="used")) == 450 * 9
+    assert sum(last.metric("forewarn_samples_ever", outcome="used")) == 450 * 9
 
 
 def test_a_kill_while_an_ensemble_trains_changes_no_alert(cluster, workers):

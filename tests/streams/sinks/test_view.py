@@ -9,6 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.core.inputs import Batch, Predict
 from monitor.core.outputs import Output
+from monitor.core.times import iso
 from monitor.engine import Engine
 from monitor.mission import parse_mission
 from streams.sinks import view
@@ -280,7 +281,7 @@ async def test_every_key_starts_with_the_prefix(redis_url, tmp_path, prefix):
             assert await rig.values("temp") == [35, 35]
         keys = {key.decode() for key in await rig.redis.keys() if b":writer:" not in key}
     own = ("rows", "ranks", "forecasts", "shards", "alerts:0", "events:0", "history:temp")
-    names = ["sources", "watched", *(f"source:sat:{name}" for name in own)]
+    names = ["sources", "newest", "watched", *(f"source:sat:{name}" for name in own)]
     assert keys == {f"{prefix}forewarn:v1:{name}" for name in names}
 
 
@@ -345,3 +346,44 @@ async def test_hostile_names_stay_text_in_keys_and_labels(rig):
     check_metrics((await rig.context.metrics.render()).decode())
     age = metrics["forewarn_sample_age_seconds", "a", "rows"]
     assert age == pytest.approx(time.time() - START, abs=300)
+
+
+async def test_every_newest_sample_shows_though_few_channels_have_had_a_turn(rig, monkeypatch):
+    names = [f"c{number:02}" for number in range(40)]
+    await rig.feed([0], dict.fromkeys(names, 1.0))
+    await rig.publish()
+    monkeypatch.setattr(view, "CALM_PER_FLUSH", 1)
+    await rig.feed([1], dict.fromkeys(names, 2.0))
+    await rig.publish()
+    rows, _ = await rig.view.channels("sat", "", 0, 100)
+    shown = {(row.value, row.time, row.counts["used"]) for row in rows}
+    assert (len(rows), shown) == (40, {(2, iso(START + 10), 2)})
+    metrics = await rig.metrics()
+    assert {metrics["forewarn_value", "sat", name] for name in names} == {2}
+    assert sum([len(await rig.values(name)) == 2 for name in names]) == 1
+
+
+async def test_a_channel_with_news_and_no_alert_does_not_wait_among_the_calm(rig, monkeypatch):
+    names = [f"c{number:02}" for number in range(40)]
+    await rig.feed(range(3), dict.fromkeys(names, 1.0))
+    await rig.publish()
+    monkeypatch.setattr(view, "CALM_PER_FLUSH", 0)
+    await rig.feed([3], dict.fromkeys(names, 1.0) | {"c39": "OPEN CIRCUIT"})
+    await rig.publish()
+    assert (await rig.view.curves("sat", "c39")).row.state == "invalid"
+
+
+async def test_the_count_of_samples_neither_falls_nor_leaps_in_a_rebalance(rig):
+    async def used():
+        await rig.publish()
+        return (await rig.metrics())["forewarn_samples_total", "sat", "used"]
+
+    await rig.feed(range(100), {"mine": 20.0})
+    await rig.feed(range(10), {"theirs": 20.0}, partition=1)
+    checkpoint, counts = rig.engine().snapshot(), [await used()]
+    rig.sink.on_revoke(0)
+    counts.append(await used())
+    rig.assign(0, checkpoint)
+    counts.append(await used())
+    await rig.feed(range(100, 103), {"mine": 20.0})
+    assert [*counts, await used()] == [110, 110, 110, 113]
