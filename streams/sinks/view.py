@@ -132,8 +132,8 @@ class ViewSink(Sink):
 
     def restore(self, data: bytes) -> None:
         """Take up a snapshot, once its engines have been assigned."""
-        for view in self._views.values():
-            view.counts[:] = 0  # a process that has always had them all goes on from its totals
+        for each in self._views.values():
+            each.counts[:] = 0  # a process that has always had them all goes on from its totals
         self._read_engines(len(self._fed))
         for source, partition, events, histories in unpack(_KIND, FORMAT_VERSION, data):
             if view := self._views.get((source, partition)):
