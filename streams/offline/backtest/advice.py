@@ -98,10 +98,22 @@ def advise(
         )
         yield Advice(name, "noisy", finding, *(cause or _BY_KIND.get(kind, _WINDOW)))
 
+    unreached = {
+        name: 1 - silence.scored / silence.samples
+        for name, channel in channels.items()
+        if (silence := channel.loss_of_signal) and silence.silences
+    }
+    for name in (short := _worst(unreached, 0.5)):
+        finding = f"Its forecast reached only {1 - unreached[name]:.0%} of the silences."
+        remedy = Remedy("horizon", "Lengthen `horizon` to span the time between contacts.")
+        yield Advice(name, "short_horizon", finding, *remedy)
+
     missed = {
         name: found.crossings - found.warned
         for name, channel in channels.items()
-        if 2 * (found := channel.warnings).warned < found.crossings and name not in noisy
+        if 2 * (found := channel.warnings).warned < found.crossings
+        and channel.extent.share_ready
+        and name not in noisy + short
     }
     for name in _worst(missed, MANY_MISSES):
         settings, crossings = mission.channel(name), channels[name].warnings.crossings
@@ -110,16 +122,6 @@ def advise(
         )
         finding = f"{missed[name]:,} of its {crossings:,} crossings came with no warning."
         yield Advice(name, "unwarned", finding, *(remedy or _EAGER))
-
-    unreached = {
-        name: 1 - silence.scored / silence.samples
-        for name, channel in channels.items()
-        if (silence := channel.loss_of_signal) and silence.silences
-    }
-    for name in _worst(unreached, 0.5):
-        finding = f"Its forecast reached only {1 - unreached[name]:.0%} of the silences."
-        remedy = Remedy("horizon", "Lengthen `horizon` to span the time between contacts.")
-        yield Advice(name, "short_horizon", finding, *remedy)
 
 
 def _worst(badness: Mapping[str, float], least: float) -> list[str]:

@@ -89,9 +89,8 @@ class Folder:
 
     def finish(self, backtest: Backtest) -> None:
         self._write_forecasts()
-        (self._path / "alerts.jsonl").write_bytes(
-            msgspec.json.Encoder().encode_lines(backtest.alerts)
-        )
+        with (self._path / "alerts.jsonl").open("wb") as file:
+            file.writelines(msgspec.json.encode(alert) + b"\n" for alert in backtest.alerts)
         summary = msgspec.json.format(msgspec.json.encode(backtest.summary))
         (self._path / "summary.json").write_bytes(summary + b"\n")
         write_report(self._path / "report.html", backtest, self._library)

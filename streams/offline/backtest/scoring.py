@@ -162,5 +162,6 @@ def _of_channel(scores: Mapping[Limit, Score], name: str) -> list[Score]:
 
 
 def _delayed(alert: Alert, delay: float) -> Alert:
-    time = iso(seconds_of(alert.time) + delay) if delay else alert.time
-    return msgspec.structs.replace(alert, time=time)
+    if not delay:
+        return alert
+    return msgspec.structs.replace(alert, time=iso(seconds_of(alert.time) + delay))
