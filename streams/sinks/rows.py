@@ -20,6 +20,8 @@ class ChannelRow(msgspec.Struct, kw_only=True):
     channel: str
     group: str | None
     unit: str
+    description: str = ""
+    procedure: str = ""
     cadence: float | None
     time: str | None
     value: float | None
@@ -127,13 +129,13 @@ def _row_state(status: ChannelStatus) -> RowState:
 
 
 def _precedence(crossing: Crossing) -> tuple[int, float]:
-    """A warning of what is to come, else the worst violation, else the nearest or likeliest."""
+    """The worst level that is passed or warned of, else the nearest or likeliest limit."""
     critical = crossing.level == "critical"
     if crossing.violated:
-        return 1, -critical
+        return (0 if critical else 3), 0.0
     if crossing.time is not None and _is_in_sight(crossing):
-        return (0 if crossing.warned else 2), crossing.time
-    return 3, critical - 2 * crossing.probability
+        return (2 - critical if crossing.warned else 4), crossing.time
+    return 5, critical - 2 * crossing.probability
 
 
 def _iso_or_none(time: float | None) -> str | None:

@@ -307,4 +307,6 @@ def _update(track: Track) -> Update:
     engine = track.view.engine
     track.status, track.edition = engine.status(track.name), track.view.digest.edition
     kept = engine.kept_forecast(track.name) if track.status.last_gap else None
-    return describe(track.status, track.view.replay), engine.forecast(track.name), kept
+    row, settings = describe(track.status, track.view.replay), engine.mission.channel(track.name)
+    row.description, row.procedure = settings.description, settings.procedure
+    return row, engine.forecast(track.name), kept

@@ -120,13 +120,15 @@ class RedisReader:
         )
 
     async def open_alerts(self, source: str | None, channel: str | None = None) -> list[Alert]:
-        """Live sources first, then unacknowledged first, then by level, then newest first."""
+        """Live before replays, shelved last, then unacknowledged first, by level, and newest."""
         replays = {name for name, note in (await self._notes()).items() if note.replay}
         partitions = await self._partitions(await self._names(source))
         hashes = await self._read([("HVALS", self._keys(name).alerts(n)) for name, n in partitions])
         alerts = _decode_alerts(hashes, channel)
         alerts.sort(key=lambda alert: (alert.raised, alert.alert), reverse=True)
-        alerts.sort(key=lambda a: (a.source in replays, a.acknowledged, _LEVELS.index(a.level)))
+        alerts.sort(
+            key=lambda a: (a.source in replays, a.shelved, a.acknowledged, _LEVELS.index(a.level))
+        )
         return alerts
 
     async def events(self, source: str | None, channel: str | None, wanted: int) -> list[Alert]:

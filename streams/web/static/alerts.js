@@ -1,75 +1,117 @@
-// Open alerts, their tally in the header, and the log of recent events.
+// Open alerts as one card a channel, their tally in the header, and the log of recent events.
 
 import { acknowledge, label, linkTo } from "./api.js";
 import { byId, h, render } from "./dom.js";
 import * as format from "./format.js";
-import { mark, note } from "./widgets.js";
+import { askToShelve } from "./shelves.js";
+import { channelLink, kindOf, LEVELS, mark, note, procedure } from "./widgets.js";
 
-const EVENTS_SHOWN = 12;
-const KINDS = {
-  predicted_crossing: "Predicted crossing",
-  limit: "Out of limits",
-  stale: "Stale",
-  predict_diverged: "Predict diverged",
-  drift: "Drift",
-  outlier: "Outlier",
-  pattern: "Unusual pattern",
-};
+const CHANNELS_LISTED = 200;
+const GRAVITY = ["predicted_crossing", "stale", "stuck", "limit"]; // rising; other kinds come last
 
-export const kindOf = (alert) => KINDS[alert.kind] ?? format.sentence(format.words(alert.kind));
+const isUnseen = (alert) => !alert.acknowledged && !alert.shelved;
 
-export function showAlerts({ body: alerts, total }, replays) {
-  const items = alerts.map((alert) => item(alert, replays.has(alert.source)));
+/** A channel's alerts are one event to an operator. Each card's worst alert comes first. */
+function cardsOf(alerts) {
+  const cards = new Map();
+  for (const alert of alerts) {
+    const key = alert.channel === "*" ? alert.alert : linkTo(alert);
+    cards.set(key, [...(cards.get(key) ?? []), alert]);
+  }
+  const gravity = ({ kind }) => GRAVITY.indexOf(kind);
+  const worstFirst = (a, b) =>
+    LEVELS.indexOf(a.level) - LEVELS.indexOf(b.level) || a.playback - b.playback || gravity(b) - gravity(a);
+  return [...cards].map(([key, members]) => ({ key, members: members.sort(worstFirst) }));
+}
+
+export function showAlerts({ body: alerts, total }, replays, source) {
+  const cards = cardsOf(alerts);
+  const items = cards.map((card) => item(card, replays.has(card.members[0].source)));
   render(byId("alerts"), items.length ? items : h("li.calm", {}, "No open alerts"));
   const cut = alerts.length < total;
   render(byId("alert-count"), total > 0 && (cut ? `${alerts.length} of ` : "") + format.count(total));
+
+  // Only what is on show, where that is all: an alarm that came a moment ago has not been seen.
+  const filter = cut ? { source: source || "*" } : { alerts: alerts.filter(isUnseen).map(({ alert }) => alert) };
+  const several = cards.filter(({ members }) => members.some(isUnseen)).length > 1;
+  Object.assign(byId("acknowledge-all"), { hidden: !several, onclick: () => acknowledgeFrom(byId("alerts"), filter) });
 }
 
 export function showEvents(events) {
-  const notable = events.filter((event) => event.state !== "updated").slice(0, EVENTS_SHOWN);
-  render(byId("events"), notable.length ? notable.map(entry) : h("li", {}, note("None yet.")));
+  render(byId("events"), events.length ? events.map(entry) : h("li", {}, note("None yet.")));
 }
 
-/** The header and the tab's title speak of every live source, whichever source is on show. */
+/**
+ * The header and the tab's title speak of every live source, whichever source is on show.
+ * Says whether a critical alarm waits to be acknowledged.
+ */
 export function showTally({ body: listed, total }, replays) {
-  const alerts = listed.filter((alert) => !replays.has(alert.source));
-  const cut = alerts.length === listed.length && listed.length < total; // replays are listed last
-  const marks = ["critical", "warning", "info"].map((level) => {
-    const open = alerts.filter((alert) => alert.level === level).length;
+  const live = listed.filter((alert) => !replays.has(alert.source));
+  const cut = live.length === listed.length && listed.length < total; // replays are listed last
+  const cards = cardsOf(live.filter((alert) => !alert.shelved));
+  const marks = LEVELS.map((level) => {
+    const open = cards.filter(({ members }) => members[0].level === level).length;
     return open > 0 && mark(level, `${open}${cut ? "+" : ""} ${level}${level === "warning" && open > 1 ? "s" : ""}`);
   });
-  render(byId("tally"), alerts.length ? marks : mark("quiet", "No live alerts"));
-  const unseen = alerts.filter((alert) => !alert.acknowledged && alert.level !== "info").length;
-  document.title = unseen ? `(${unseen}) Forewarn` : "Forewarn";
+  const shelved = cardsOf(live).length - cards.length;
+  render(byId("tally"), live.length ? marks : mark("quiet", "No live alerts"), shelved > 0 && mark("quiet", `${shelved} shelved`));
+  const unseen = cardsOf(live.filter((alert) => isUnseen(alert) && alert.level !== "info"));
+  document.title = unseen.length ? `(${unseen.length}) Forewarn` : "Forewarn";
+  return unseen.some(({ members }) => members[0].level === "critical");
 }
 
-function item(alert, replay) {
-  const moment = momentOf(alert);
-  const level = alert.level === "critical" ? " · critical" : "";
+function item({ key, members }, replay) {
+  const [worst] = members;
+  const waiting = members.filter((alert) => !alert.acknowledged);
+  const odd = members.find((alert) => momentOf(alert) != null);
+  const isPassed = ({ level, side }) => members.some((a) => a.kind === "limit" && !a.playback && a.level === level && a.side === side);
+  const hasComeTrue = (alert) => alert.state === "confirmed" || (alert.kind === "predicted_crossing" && isPassed(alert));
+  const isImplied = ({ kind, side }) => kind === "limit" && worst.kind === "limit" && side && side === worst.side && !worst.playback;
+  const others = members.slice(1).filter((alert) => !hasComeTrue(alert) && (alert.playback || !isImplied(alert)));
+  const raised = members.map((alert) => alert.raised).sort()[0];
+  const returns = Math.max(...members.map((alert) => alert.returns));
+  const by = members.find((alert) => alert.acknowledged_by)?.acknowledged_by;
+  const filter = { alerts: waiting.map(({ alert }) => alert) };
+  const button = (text, onclick) => h("button", { "data-key": text, onclick }, text);
   return h(
-    `li.alert.${alert.level}.${alert.acknowledged ? "acknowledged" : ""}`,
-    { "data-key": alert.alert },
+    `li.alert.${worst.shelved ? "quiet" : worst.level}.${waiting.length ? "" : "acknowledged"}`,
+    { "data-key": key, tabindex: -1 },
     h(
       "div.row", {},
-      h("span.kind", {}, alert.state === "confirmed" ? "Warning came true" : kindOf(alert), level),
-      h("time.note", { title: "Raised, UTC" }, format.clock(alert.raised)),
+      h("span.kind", {}, worst.state === "confirmed" ? "Warning came true" : kindOf(worst), worst.level === "critical" && " · critical"),
+      h("time.note", { title: "Raised, UTC" }, format.clock(raised)),
     ),
+    h("div.row", {}, channelLink(worst, worst.kind === "pattern" ? momentOf(worst) : null), h("span.note.name", {}, worst.source)),
+    worst.description && note(worst.description),
+    h("p.message", {}, messageOf(worst)),
+    others.map((alert) => h(`p.message.lesser.${alert.level}`, {}, h("b", {}, kindOf(alert)), " ", messageOf(alert))),
+    worst.channel === "*" && channelsOf(worst),
     h(
-      "div.row", {},
-      h("a.name", { href: linkTo(alert, alert.kind === "pattern" ? moment : null) }, alert.channel),
-      h("span.note.name", {}, alert.source),
-    ),
-    h("p.message", {}, messageOf(alert)),
-    h(
-      "div.actions", {},
-      alert.acknowledged
-        ? mark("quiet", "Acknowledged")
-        : h("button", { onclick: () => acknowledge(alert) }, "Acknowledge"),
-      moment != null && h("button", { onclick: () => label(alert, moment, "normal") }, "Mark as normal"),
+      "div.actions", { "data-key": "actions" },
+      waiting.length > 0
+        ? button("Acknowledge", ({ target }) => acknowledgeFrom(target.closest("li"), filter))
+        : mark("quiet", by ? `Acknowledged by ${by}` : "Acknowledged"),
+      worst.shelved ? mark("quiet", "Shelved") : button("Shelve", () => askToShelve(worst)),
+      odd && button("Mark as normal", () => label(odd, momentOf(odd), "normal")),
+      procedure(worst),
+      members.some(hasComeTrue) && worst.state !== "confirmed" && mark("quiet", "Warning came true"),
+      returns > 0 && mark("quiet", `Came back ${format.counted(returns, "time")}`),
       replay && mark("replay", "Replay"),
-      alert.playback && mark("replay", "Playback"),
+      worst.playback && mark("replay", "Playback"),
     ),
   );
+}
+
+/** The button is about to go, and the keyboard must not lose its place. */
+function acknowledgeFrom(place, filter) {
+  place.focus({ preventScroll: true });
+  return acknowledge(filter);
+}
+
+function channelsOf({ source, evidence: { channels = [], count } }) {
+  const links = channels.slice(0, CHANNELS_LISTED).map((channel) => h("li", {}, channelLink({ source, channel })));
+  const rest = count > links.length && h("li.note", {}, `and ${format.count(count - links.length)} more`);
+  return channels.length > 0 && h("details", { "data-key": "channels" }, h("summary", {}, "Which channels"), h("ul", {}, links, rest));
 }
 
 /** A warning's own message counts from when it was written, which soon misleads. */
@@ -86,13 +128,14 @@ function momentOf({ kind, evidence, raised }) {
   return (format.seconds(evidence.cycle_start) + format.seconds(evidence.cycle_end)) / 2;
 }
 
+export const toneOfEvent = ({ state, level, shelved }) => (["raised", "confirmed"].includes(state) && !shelved ? level : "quiet");
+
 function entry(event) {
-  const tone = event.state === "raised" || event.state === "confirmed" ? event.level : "quiet";
   return h(
-    `li.event.${tone}`,
+    `li.event.${toneOfEvent(event)}`,
     { "data-key": event.id, title: event.message },
     h("time", {}, format.clock(event.time)),
-    h("a.name", { href: linkTo(event) }, event.channel),
+    channelLink(event),
     h("span.what", {}, `${kindOf(event)}: ${event.state}`),
   );
 }

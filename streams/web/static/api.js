@@ -6,17 +6,27 @@ const TIMEOUT_MS = 8000;
 const TOAST_MS = 5000;
 let toastTimer;
 
-/** Gives {body, total}. The body is null if there is no such thing. */
+/** Gives {body, total, headers}. The body is null if there is no such thing. */
 export async function get(path, parameters = {}) {
-  const given = Object.entries(parameters).filter(([, value]) => value != null && value !== "");
-  const response = await call(`${path}?${new URLSearchParams(given)}`);
-  if (response.status === 404) return { body: null, total: 0 };
-  return { body: await bodyOf(response), total: Number(response.headers.get("X-Total-Count")) };
+  const response = await call(withQuery(path, parameters));
+  const { headers } = response;
+  if (response.status === 404) return { body: null, total: 0, headers };
+  return { body: await bodyOf(response), total: Number(headers.get("X-Total-Count")), headers };
 }
 
-export function acknowledge(alert) {
-  return act(`alerts/${encodeURIComponent(alert.alert)}/acknowledge`, {}, "Acknowledged.");
+export function withQuery(path, parameters) {
+  const given = Object.entries(parameters).filter(([, value]) => value != null && value !== "");
+  return `${path}?${new URLSearchParams(given)}`;
 }
+
+/** Those that `filter` matches: {alerts: [id]} or {source}. */
+export function acknowledge(filter) {
+  const done = ({ acknowledged }) => (acknowledged === 1 ? "Acknowledged." : `Acknowledged ${acknowledged} alerts.`);
+  return act("alerts/acknowledge", { ...filter, by: byId("operator").value.trim() }, done);
+}
+
+export const shelve = (shelf) => send("shelves", shelf);
+export const unshelve = ({ id }) => act(`shelves/${encodeURIComponent(id)}`, undefined, "The shelf has ended.", "DELETE");
 
 export function label({ source, channel }, time, name) {
   const done = { normal: "Marked as normal: the like of it will not alarm again.", "": "Label removed." };
@@ -29,15 +39,22 @@ export function linkTo({ source, channel }, cycle) {
   return `#${new URLSearchParams({ source, channel, ...(cycle != null && { cycle }) })}`;
 }
 
-async function act(path, body, done) {
+async function act(path, body, done, method) {
   try {
-    const headers = { "Content-Type": "application/json" };
-    await bodyOf(await call(path, { method: "POST", headers, body: JSON.stringify(body) }));
-    toast(done, "ok");
+    const answer = await send(path, body, method);
+    toast(typeof done === "function" ? done(answer) : done, "ok");
   } catch (error) {
     toast(`That may not have been done: ${error.message}.`, "critical");
   }
-  dispatchEvent(new Event("acted"));
+}
+
+async function send(path, body, method = "POST") {
+  const headers = { "Content-Type": "application/json" };
+  try {
+    return await bodyOf(await call(path, { method, headers, body: JSON.stringify(body) }));
+  } finally {
+    dispatchEvent(new Event("acted"));
+  }
 }
 
 async function call(path, options = {}) {
@@ -56,7 +73,7 @@ async function bodyOf(response) {
   throw new Error(refusal.error ?? `the server answered ${response.status}`);
 }
 
-function toast(text, tone) {
+export function toast(text, tone) {
   Object.assign(byId("toast"), { textContent: text, className: tone, hidden: false });
   clearTimeout(toastTimer);
   toastTimer = setTimeout(() => (byId("toast").hidden = true), TOAST_MS);

@@ -1,10 +1,9 @@
 // The ranked list of channels.
 
-import { kindOf } from "./alerts.js";
 import { linkTo } from "./api.js";
 import { byId, h, render } from "./dom.js";
 import * as format from "./format.js";
-import { mark, marksOf, reading } from "./widgets.js";
+import { kindOf, mark, marksOf, reading } from "./widgets.js";
 
 // Alerts that a row's own state does not tell of.
 const FINDINGS = new Set(["outlier", "pattern", "drift", "predict_diverged"]);
@@ -20,7 +19,7 @@ function item(row, finding, selected, manySources) {
   const current = row.source === selected?.source && row.channel === selected?.channel;
   const link = h(
     `a.channel.${toneOf(row)}`,
-    { href: linkTo(row), "aria-current": current && "true", title: row.channel },
+    { href: linkTo(row), "aria-current": current && "true", title: [row.channel, row.description].filter(Boolean).join(": ") },
     h("div.row", {}, h("span.name", {}, row.channel), reading(row)),
     h(
       "div.row", {},
@@ -33,7 +32,7 @@ function item(row, finding, selected, manySources) {
 }
 
 function toneOf(row) {
-  if (row.state === "predicted") return row.level;
+  if (row.state === "predicted" || row.state === "warning") return row.level;
   if (row.state === "invalid" || row.state === "stuck") return "warning";
   return row.state === "ok" ? "quiet" : row.state;
 }

@@ -25,6 +25,7 @@ export function h(selector, attributes = {}, ...children) {
  * keeps focus, selection and half-typed text. A node with a data-key only ever stands for that key.
  */
 export function render(parent, ...children) {
+  const focused = document.activeElement;
   const keyed = new Map([...parent.children].filter(keyOf).map((node) => [keyOf(node), node]));
   const wanted = present(children).map((child) => (child instanceof Node ? child : new Text(child)));
   wanted.forEach((node, index) => {
@@ -34,6 +35,7 @@ export function render(parent, ...children) {
     if (kept !== here) parent.insertBefore(kept, here ?? null);
   });
   while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
+  if (document.activeElement !== focused && focused?.isConnected) focused.focus({ preventScroll: true }); // it was moved
 }
 
 function morph(old, node) {
@@ -41,7 +43,9 @@ function morph(old, node) {
     if (old.data !== node.data) old.data = node.data;
     return old;
   }
-  for (const name of old.getAttributeNames()) if (!node.hasAttribute(name)) old.removeAttribute(name);
+  for (const name of old.getAttributeNames()) {
+    if (!node.hasAttribute(name) && name !== "open") old.removeAttribute(name); // the user opens a <details>
+  }
   for (const { name, value } of node.attributes) {
     if (old.getAttribute(name) !== value) old.setAttribute(name, value);
   }

@@ -6,14 +6,21 @@ import { showChannels } from "./channels.js";
 import { loadDetail } from "./detail.js";
 import { byId, h, render } from "./dom.js";
 import * as format from "./format.js";
+import "./keys.js";
+import { recall, remember } from "./settings.js";
+import { showShelves } from "./shelves.js";
+import { soundIf } from "./sound.js";
+import { currentView, refreshView, showCurrentView } from "./views.js";
 
 const REFRESH_MS = 1000;
 const TYPING_MS = 150;
 const ROWS = 100;
-const EVENTS = 40;
+const EVENTS = 12;
+const NOTABLE = "raised,confirmed,acknowledged,cleared";
 
 let timer;
 let round = 0;
+let isWaiting = false; // for the timer, not for an answer
 let lastAnswer = null;
 let openedInCalm = null;
 
@@ -21,10 +28,14 @@ function refreshIn(milliseconds) {
   round += 1; // answers still on their way are now out of date
   clearTimeout(timer);
   timer = setTimeout(refresh, milliseconds);
+  isWaiting = true;
 }
 
 async function refresh() {
   const mine = round;
+  isWaiting = false;
+  showCurrentView();
+  refreshView();
   try {
     const show = await load();
     if (mine !== round) return;
@@ -41,22 +52,25 @@ async function refresh() {
 async function load() {
   const source = byId("source").value;
   const q = byId("search").value.trim();
-  const [sources, channels, alerts, allAlerts, events] = await Promise.all([
+  const [sources, channels, alerts, allAlerts, events, shelves] = await Promise.all([
     get("sources"),
     get("channels", { source, q, limit: ROWS }),
     get("alerts", { source, limit: ROWS }),
     source && get("alerts", { limit: ROWS }),
-    get("events", { source, limit: EVENTS }),
+    get("events", { source, limit: EVENTS, state: NOTABLE, count: false }),
+    get("shelves"),
   ]);
-  if (channels.body.length) openMostUrgent(channels.body[0]);
+  const isLive = currentView() === "live";
+  if (isLive && channels.body.length) openMostUrgent(channels.body[0]);
   const selected = selection();
-  const showDetail = await loadDetail(selected, () => refreshIn(0));
+  const showDetail = isLive ? await loadDetail(selected, () => refreshIn(0)) : () => {};
   const replays = new Set(sources.body.filter(({ replay }) => replay).map(({ source }) => source));
   return () => {
     showSources(sources.body);
     showChannels(channels, alerts.body, selected, q !== "");
-    showAlerts(alerts, replays);
-    showTally(allAlerts || alerts, replays);
+    showAlerts(alerts, replays, source);
+    soundIf(showTally(allAlerts || alerts, replays));
+    showShelves(shelves.body ?? []);
     showEvents(events.body);
     return showDetail();
   };
@@ -87,13 +101,22 @@ function showClock() {
   byId("clock").textContent = `${format.dateAndTime(Date.now() / 1000)} UTC`;
 }
 
-addEventListener("hashchange", () => refreshIn(0));
+addEventListener("hashchange", () => {
+  refreshIn(0);
+  showCurrentView();
+  if (selection() && matchMedia("(max-width: 760px)").matches) document.querySelector("main").scrollIntoView();
+});
 addEventListener("acted", () => refreshIn(TYPING_MS));
 byId("search").addEventListener("input", () => refreshIn(TYPING_MS));
 byId("source").addEventListener("change", () => {
-  history.replaceState(null, "", "#");
+  if (currentView() === "live") history.replaceState(null, "", "#");
   refreshIn(0);
 });
+byId("operator").value = recall("operator");
+byId("operator").addEventListener("input", ({ target }) => remember("operator", target.value));
+new Worker(new URL("static/ticker.js", location.origin + location.pathname)).onmessage = () => {
+  if (document.hidden && isWaiting) refreshIn(0);
+};
 setInterval(showClock, 250);
 showClock();
 refreshIn(0);

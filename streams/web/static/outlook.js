@@ -2,7 +2,7 @@
 
 import { byId, h, render } from "./dom.js";
 import * as format from "./format.js";
-import { card, facts, mark, marksOf, note, reading } from "./widgets.js";
+import { card, facts, mark, marksOf, note, procedure, reading } from "./widgets.js";
 
 const BASES = {
   predict: "The predict, refitted to the telemetry at every sample",
@@ -26,6 +26,7 @@ export function showOutlook({ status: row }, horizon) {
       "div", {},
       h("div.actions", {}, h("h2", {}, row.channel), marksOf(row), basis && mark(...basis)),
       note([row.source, row.group, sampled].filter(Boolean).join(" · ")),
+      (row.description || row.procedure) && h("p.about", {}, row.description, " ", procedure(row)),
     ),
     reading(row),
   );
@@ -41,7 +42,7 @@ function verdict(row, horizon) {
   const obstacle = row.cannot_warn && `${row.cannot_warn.reason} ${row.cannot_warn.remedy}`;
   if (row.state === "warning" || row.state === "critical") {
     const headline = wait ? `Past its ${row.state} limit` : `Past ${limit}`;
-    return [row.state, headline, stale || (wait ? `Crosses ${limit} in ${wait}.` : "Out of limits now.")];
+    return [row.level ?? row.state, headline, stale || (wait ? `Crosses ${limit} in ${wait}.` : "Out of limits now.")];
   }
   if (stale && !wait) return ["warning", "No recent samples", row.time ? `${stale} ${row.cannot_warn?.remedy ?? ""}` : obstacle];
   if (stale) return [row.level, "No recent samples", `${stale} ${format.sentence(limit)} was expected at ${format.clock(row.crossing_time, row.time)} UTC.`];

@@ -1,8 +1,23 @@
 // Small parts that several panels share.
 
+import { linkTo } from "./api.js";
 import { h } from "./dom.js";
 import * as format from "./format.js";
 
+export const KINDS = {
+  predicted_crossing: "Predicted crossing",
+  limit: "Out of limits",
+  stale: "Stale",
+  stuck: "Stuck",
+  trend: "Trend",
+  predict_diverged: "Predict diverged",
+  drift: "Drift",
+  outlier: "Outlier",
+  pattern: "Unusual pattern",
+};
+export const LEVELS = ["critical", "warning", "info"];
+
+export const kindOf = ({ kind }) => KINDS[kind] ?? format.sentence(format.words(kind));
 export const mark = (tone, text) => h(`span.mark.${tone}`, {}, text);
 export const note = (...text) => h("p.note", {}, ...text);
 
@@ -49,6 +64,20 @@ function scale(values) {
   return (value) => (most > least ? ((value - least) / (most - least)) * 100 : 50).toFixed(2);
 }
 
+/** A link only if it is a web address, so that no mission file can plant a script. */
+export function procedure({ procedure: text }) {
+  if (!/^https?:\/\/\S+$/i.test(text ?? "")) return text && h("span.note", {}, `Procedure: ${text}`);
+  return h("a.link", { href: text, target: "_blank", rel: "noopener noreferrer" }, "Procedure");
+}
+
+/** The channel of an alert, as a link to its chart. One about many opens the first of them. */
+export function channelLink({ source, channel, evidence }, cycle) {
+  if (channel !== "*") return h("a.name", { href: linkTo({ source, channel }, cycle) }, channel);
+  const first = evidence?.channels?.[0];
+  if (!first) return h("span.name", {}, "Many channels");
+  return h("a.name", { href: linkTo({ source, channel: first }) }, format.counted(evidence.count, "channel"));
+}
+
 export function reading(row) {
   return h("span.reading", {}, format.number(row.value), " ", h("small", {}, format.unit(row.unit)));
 }
@@ -59,4 +88,9 @@ export function marksOf(row) {
     row.phase === "warming_up" && row.value != null && mark("info", "Warming up"),
     row.replay && mark("replay", "Replay"),
   ];
+}
+
+export function rebuildingNote(headers) {
+  const text = "This worker is still reading the history from Kafka, so older events may be missing.";
+  return headers.has("X-History-Rebuilding") && h("p.mark.warning", {}, text);
 }
