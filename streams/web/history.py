@@ -51,7 +51,9 @@ class HistoryApi:
             following = following.update_query(after=events[limit - 1].id)
             headers["Link"] = f'<?{following.raw_query_string}>; rel="next"'
         if is_counted:
-            total = await asyncio.to_thread(count_events, self._history, query)
+            total = len(events)
+            if total > limit or offset or after:
+                total = await asyncio.to_thread(count_events, self._history, query)
             headers["X-Total-Count"] = str(total)
         return reply(events[:limit], headers=headers)
 
