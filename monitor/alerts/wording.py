@@ -23,6 +23,7 @@ from monitor.limits.schema import (
     UPDATED,
     AlertChange,
 )
+from monitor.outlook.schema import Notice
 
 
 def describe(event: AlertChange, channel: str, unit: str) -> tuple[Subject, State, dict[str, Any]]:
@@ -86,7 +87,7 @@ def violation(level: str, side: str, limit: float, value: float, unit: str) -> s
     return f"is {past} its {level} {side} limit of {amount(limit, unit)}, at {amount(value, unit)}"
 
 
-def against_contacts(event: AlertChange, message: str, link: Link) -> dict[str, Any]:
+def against_contacts(event: AlertChange | Notice, message: str, link: Link) -> dict[str, Any]:
     """Where a predicted crossing falls in the contact plan, if there is one."""
     present, coming = link.latest_contact(event.time), link.next_contact(event.time)
     if coming is None:

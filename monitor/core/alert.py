@@ -13,6 +13,7 @@ Kind = Literal[
     "outlier",
     "pattern",
     "stuck",
+    "trend",
 ]
 State = Literal["raised", "updated", "confirmed", "acknowledged", "cleared"]
 Level = Literal["info", "warning", "critical"]

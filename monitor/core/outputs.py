@@ -31,6 +31,7 @@ ObstacleCause = Literal[
     "stale",
 ]
 Basis = Literal["predict", "template", "no_predict", "predict_ends", "predict_diverged"]
+FarBasis = Literal["trend", "cycle", "predict"]
 
 
 class Counts(NamedTuple):
@@ -94,6 +95,27 @@ class GapScore(msgspec.Struct, frozen=True):
     coverage: float  # the share inside its 90% band
 
 
+class FarCrossing(msgspec.Struct, frozen=True):
+    """A crossing that the long outlook expects. `earliest` to `latest` is its 90% range."""
+
+    level: Level
+    side: Side
+    limit: float
+    probability: float
+    time: float
+    earliest: float
+    latest: float
+    basis: FarBasis
+    alert: Literal["trend", "predicted_crossing"] | None  # what the outlook has raised for it
+
+
+class OutlookSummary(msgspec.Struct, frozen=True):
+    issued: float  # the time of the newest sample used
+    reach: float  # seconds ahead
+    periods: list[float]  # found in the stream, in seconds, shortest first
+    crossings: list[FarCrossing]  # soonest first
+
+
 class ChannelStatus(msgspec.Struct, frozen=True, kw_only=True):
     """A channel now. Times are Unix seconds; what is unknown is None, never NaN."""
 
@@ -121,6 +143,7 @@ class ChannelStatus(msgspec.Struct, frozen=True, kw_only=True):
     next_contact: float | None = None  # its start, where there is a contact plan
     awaiting_dump: bool = False  # a gap is open, and dumps have filled earlier ones
     last_gap: GapScore | None = None
+    outlook: OutlookSummary | None = None  # only for a channel with limits
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -133,6 +156,36 @@ class Forecast:
     low: Floats
     high: Floats
     predict: Floats  # as received, NaN where there is none
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Envelope:
+    """The lowest and highest value in bins of the past, oldest and widest first."""
+
+    start: Floats
+    end: Floats
+    low: Floats
+    high: Floats
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class FarForecast:
+    """The envelope to come, from `low` to `high`, with the outer edges of their 90% bands."""
+
+    time: Floats
+    low: Floats
+    high: Floats
+    band_low: Floats
+    band_high: Floats
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class LongOutlook:
+    """A channel at every time scale."""
+
+    summary: OutlookSummary
+    envelope: Envelope
+    forecast: FarForecast
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -63,6 +63,21 @@ def roughly(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
+def roughly_between(seconds: float, least: float, most: float) -> str:
+    """A duration and its range, in one unit.
+
+    >>> roughly_between(259_200, 180_000, 430_000), roughly_between(1500, 1130, 2250)
+    ('3 days (2.1 to 5)', '25 min (19 to 38)')
+    """
+    units = (("days", 86400), ("h", 3600), ("min", 60))
+    unit, size = next((each for each in units if seconds >= 2 * each[1]), ("s", 1))
+    middle, low, high = (
+        f"{each / size:.0f}" if each >= 10 * size else f"{each / size:.2g}"
+        for each in (seconds, least, most)
+    )
+    return f"{middle} {unit} ({low} to {high})"
+
+
 def iso(time: float) -> str:
     """Write a time in ISO 8601, to the millisecond, or the microsecond where that differs.
 

@@ -28,7 +28,7 @@ from monitor.core.inputs import (
     Shelved,
     Tick,
 )
-from monitor.core.outputs import ChannelStatus, Counts, Forecast, Gauge, Output
+from monitor.core.outputs import ChannelStatus, Counts, Forecast, Gauge, LongOutlook, Output
 from monitor.core.packing import pack
 from monitor.engine import snapshot, status
 from monitor.engine.analysers import Analysers
@@ -38,6 +38,7 @@ from monitor.engine.driver import Arrivals, Driver
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.migrations import description
 from monitor.engine.outdated import end_outdated
+from monitor.engine.outlooks import Outlooks
 from monitor.engine.predicts import Predicts
 from monitor.engine.silences import Silences
 from monitor.engine.spares import Spares
@@ -59,6 +60,7 @@ from monitor.intake.schema import (
 from monitor.intake.spellings import Spellings
 from monitor.limits.rules import text_code
 from monitor.mission import Mission, parse_mission
+from monitor.outlook.stored import LAYOUT
 
 BURST = 200_000  # about a second's work
 METHODS = ("blend", *EXPERT_NAMES)
@@ -105,6 +107,7 @@ class Engine:
         self._channels = channels = Channels(mission, expert, max_channels)
         self._spares = spares = Spares(channels)
         self._predicts = predicts = Predicts(channels, spares)
+        self._outlooks = Outlooks(channels, predicts, enabled=expert == BLEND)
         self._analysers = Analysers(
             AnalyserContext(mission, models or {}, executor, predicts.at, predicts.has)
         )
@@ -112,7 +115,9 @@ class Engine:
         self._emitter = emitter = AlertEmitter(channels, source)
         self._silences = Silences(channels, emitter, watches, shared)
         self._absences, steps = self._silences.absences, np.array(trace_steps, np.int64)
-        self._driver = Driver(channels, spares, predicts, self._analysers, emitter, steps, burst)
+        self._driver = Driver(
+            channels, spares, predicts, self._analysers, self._outlooks, emitter, steps, burst
+        )
         self._shown_absent: set[str] = set()
         self._strays: list[str] = []  # restored, but no longer channels under this mission
         self._changed = np.zeros(0, bool)  # by row
@@ -162,7 +167,8 @@ class Engine:
         if name in self._absences.names and name not in self._channels.rows:
             return status.absent_status(self.mission, self.source, name, self._emitter.link)
         analysers = {analyser.kind: analyser.status() for analyser in self._analysers.on(name)}
-        return status.status_of(self._channels, self.source, name, analysers, self._emitter.link)
+        near = status.status_of(self._channels, self.source, name, analysers, self._emitter.link)
+        return status.with_outlook(near, self._outlooks.summary(name))
 
     def forecast(self, name: str) -> Forecast | None:
         """None until the channel has taken 25 steps."""
@@ -175,6 +181,12 @@ class Engine:
         if name in self._absences.names:
             return None
         return status.kept_forecast_of(self._channels, self._spares, self._predicts, name)
+
+    def outlook(self, name: str) -> LongOutlook | None:
+        """The envelope so far and to come. None for a channel without limits or samples."""
+        if name not in self._absences.names:
+            self._channels.known_row(name)
+        return self._outlooks.outlook(name)
 
     def contacts(self) -> list[tuple[float, float]]:
         """The start and end of each planned contact."""
@@ -254,6 +266,8 @@ class Engine:
             "ids": self._emitter.open.ids.snapshot(),
             "alerts": self._emitter.open.snapshot(),
             "shelved": self._emitter.open.shelved,
+            "stories": self._emitter.stories.snapshot(),
+            "outlook_layout": LAYOUT,
             "sums": self._derived.snapshot(),
         }
         yield "engine", pack("engine state", snapshot.VERSION, head)
@@ -262,6 +276,8 @@ class Engine:
                 f"channel/{name}",
                 snapshot.store_channel(self._channels, self._spares, self._predicts, name),
             )
+            if ladder := self._outlooks.store(name):
+                yield f"outlook/{name}", ladder
         for key, analyser in sorted(self._analysers.by_key.items()):
             yield key, analyser.snapshot()
 
@@ -284,6 +300,10 @@ class Engine:
         engine._channels.reserve(head["channels"])
         for name in head["channels"]:
             reader.restore(name, part(f"channel/{name}"))
+        for name in head["channels"]:
+            if ladder := parts.get(f"outlook/{name}"):
+                engine._outlooks.restore(name, ladder, head["outlook_layout"])
+        engine._emitter.stories.restore(head.get("stories", []))
         engine._note_changes(np.arange(len(engine.channels)))
         for key, analyser in engine._analysers.by_key.items():
             if key in parts:
@@ -369,6 +389,7 @@ class Engine:
 
     def _take_predict(self, predict: Predict) -> None:
         self._predicts.take(predict)
+        self._outlooks.note_predict(predict.channel)
         if predict.channel in self._channels.rows:
             self._note_changes(self._channels.rows[predict.channel])
             self._silences.hand_over({predict.channel})
@@ -403,14 +424,15 @@ class Engine:
         output.alerts += self._emitter.clear(bool, "has come to the end of its data")
         self._emitter.link = Link()
         self._channels.close_alerts()
+        self._outlooks.end_stories()
 
 
 def compile_kernels() -> None:
     """Compile the engine's kernels, or load them from the cache."""
-    engine = Engine(
-        parse_mission("[channels]\ntotal.sum = ['part']\nspeed.rate.of = 'part'"), shared=True
-    )
+    derived = "[channels]\ntotal.sum = ['part']\nspeed.rate.of = 'part'\n"
+    engine = Engine(parse_mission(derived + "total.limits.warning_high = 1"), shared=True)
     engine.feed(Batch.of([("part", 0.0, 0.0)]))
     engine.feed(Tick(0.0))
     engine.status("total")
     engine.digest()
+    engine.outlook("total")

@@ -7,18 +7,22 @@ import numpy as np
 
 from monitor.analysers.base import Finding
 from monitor.core.arrays import Floats, Ints
+from monitor.core.inputs import Predict
 from monitor.core.outputs import Output, Samples, joined
 from monitor.core.structs import Table, dtype_of, table, unpacked
 from monitor.engine.admit import MOST_SAMPLES, admit
 from monitor.engine.analysers import AnalyserRound, Analysers
 from monitor.engine.channels import Channels
 from monitor.engine.emitter import AlertEmitter
+from monitor.engine.outlooks import Outlooks
 from monitor.engine.predicts import Predicts
 from monitor.engine.spares import Spares
 from monitor.engine.trace import Tracer, TraceRow, trace_of, tracer_for
 from monitor.engine.work import work
+from monitor.forecast.found_period import FoundCycle
 from monitor.intake.schema import NOTHING, PRESENT, USE, Item, Queue
 from monitor.limits.schema import AlertChange, Cause
+from monitor.outlook.schema import Notice
 
 MOST_ITEMS = 1 << 17  # at a time
 EVENTS = 256
@@ -46,12 +50,13 @@ class Driver:
         spares: Spares,
         predicts: Predicts,
         analysers: Analysers,
+        outlooks: Outlooks,
         emitter: AlertEmitter,
         trace_steps: Ints,
         burst: int,
     ) -> None:
         self._channels, self._spares, self._predicts = channels, spares, predicts
-        self._analysers, self._emitter = analysers, emitter
+        self._analysers, self._outlooks, self._emitter = analysers, outlooks, emitter
         self._untraced = Tracer(trace_steps, table(TraceRow, 0), np.zeros((0, 4, 0)))
         self._queues, self._cause = table(Queue, 1), table(Cause, 1)
         self._queue, self._events = self._queues[0], table(AlertChange, EVENTS)
@@ -94,14 +99,20 @@ class Driver:
 
     def _work_through(self, items: Table, tracer: Tracer, output: Output) -> None:
         analysed = self._analysers.before_forecast(items, self._channels.names.__getitem__)
-        happenings: list[tuple[int, AlertChange | Found]] = []
+        happenings: list[tuple[int, AlertChange | Found | Notice]] = []
         turns, done = self._turns(items), 0
-        turn_of = np.argsort(turns) if analysed.templates else turns
-        for place, template in sorted(analysed.templates, key=lambda entry: turn_of[entry[0]]):
+        surveyed = self._outlooks.survey(items, turns)
+        templates: list[tuple[int, Predict | FoundCycle]] = [*analysed.templates, *surveyed.cycles]
+        turn_of = np.argsort(turns) if templates else turns
+        for place, template in sorted(templates, key=lambda entry: turn_of[entry[0]]):
             happenings += self._work(items, analysed, tracer, turns[done : turn_of[place]])
-            self._predicts.take(template, template_from=float(items["time"][place]))
+            if isinstance(template, FoundCycle):
+                self._predicts.take_cycle(template, float(items["time"][place]))
+            else:
+                self._predicts.take(template, template_from=float(items["time"][place]))
             done = turn_of[place]
         happenings += self._work(items, analysed, tracer, turns[done:])
+        happenings += surveyed.notices
         analysed.after_forecast(items)
         for place, finding in analysed.findings:
             issued, lane, quiet = items[["issued", "lane", "quiet"]][place].item()
@@ -111,6 +122,8 @@ class Driver:
         for _, happening in sorted(happenings, key=lambda entry: entry[0]):
             if isinstance(happening, Found):
                 output.alerts += self._emitter.finding(*happening)
+            elif isinstance(happening, Notice):
+                output.alerts += self._emitter.notice(happening)
             else:
                 output.alerts += self._emitter.event(happening)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from monitor.alerts.ids import Subject
 from monitor.alerts.open import OpenAlerts
+from monitor.alerts.stories import Stories, describe_notice
 from monitor.alerts.wording import (
     against_contacts,
     describe,
@@ -27,6 +28,7 @@ from monitor.limits.schema import (
     UPDATED,
     AlertChange,
 )
+from monitor.outlook.schema import LIKELY, SURE, Notice
 
 
 class AlertEmitter:
@@ -35,6 +37,7 @@ class AlertEmitter:
     def __init__(self, channels: Channels, source: str) -> None:
         self._channels, self.link = channels, Link()
         self.open = OpenAlerts(source, channels.mission)
+        self.stories = Stories(self.open)
         self.on_return: Callable[[str, float], list[Alert]] = lambda channel, time: []
 
     def event(self, event: AlertChange) -> list[Alert]:
@@ -42,10 +45,19 @@ class AlertEmitter:
         if event.kind == STATE:
             return self._state_event(event, name)
         subject, state, details = describe(event, name, self._unit(name))
+        if not self.stories.admits(subject, state):
+            return []
         if event.kind == PREDICTED_CROSSING and event.state in (RAISED, UPDATED):
             details |= against_contacts(event, details["message"], self.link)
         alerts = self.open.enter(subject, state, event.time, **details)
         return alerts + self.on_return(name, event.time) if event.kind == STALE else alerts
+
+    def notice(self, notice: Notice) -> list[Alert]:
+        name = self._channels.names[notice.channel]
+        details = describe_notice(notice, name, self._unit(name))
+        if notice.tier in (LIKELY, SURE):
+            details |= against_contacts(notice, details["message"], self.link)
+        return self.stories.tell(notice, name, details)
 
     def finding(
         self, finding: Finding, time: float | None = None, playback: bool = False

@@ -118,6 +118,7 @@ class RecordMigration:
             return
         self.copy_parts(old, new, self._plain)
         new["model"]["cursor"]["points"] = old["model"]["cursor"]["points"]
+        new["model"]["cycle"]["profile"]["size"] = old["model"]["cycle"]["profile"]["size"]
         for path in self._spans:
             (start, size), (old_start, old_size) = _at(new, path).item(), _at(old, path).item()
             if size != old_size:

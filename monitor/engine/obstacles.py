@@ -28,8 +28,7 @@ def warm_up_steps(horizon: int) -> int:
 
 
 def obstacle_of(settings: Channel, standing: Standing) -> Obstacle | None:
-    stated = (settings.limits, *settings.limit_sets)
-    if all(bound is None for limits in stated for bound in limits.bounds):
+    if not settings.has_limits:
         return Obstacle("no_limits", "It has no limits.", "Give it `limits` in the mission file.")
     if standing.phase == "ready":
         return None

@@ -21,7 +21,7 @@ def end_outdated(channels: Channels, emitter: AlertEmitter) -> list[Alert]:
             alerts += _end_stuck(emitter, subject, limits["stillness"])
         elif subject.kind == "limit" and alert.side is None:
             alerts += _end_state(channels, emitter, subject, limits["states"])
-        elif subject.kind in ("limit", "predicted_crossing") and alert.side:
+        elif subject.kind in ("limit", "predicted_crossing", "trend") and alert.side:
             alerts += _end_limit(channels, emitter, subject, limits)
     return alerts
 
@@ -61,6 +61,8 @@ def _end_limit(
     elif size == 1:
         why += " to none"
     alerts = emitter.end(subject, f"has this alert cleared because {why}")
+    if subject.kind == "trend":
+        return alerts
     if subject.kind == "predicted_crossing":
         outlook = limits["outlooks"][bound]
         outlook["state"], outlook["run"], outlook["probability"] = CLEARED, 0, 0.0

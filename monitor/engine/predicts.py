@@ -12,6 +12,7 @@ from monitor.core.structs import Table
 from monitor.engine.channels import Channels
 from monitor.engine.spares import Spares
 from monitor.forecast.curves import CurveStore, bridged, curve_of, spliced, values_at
+from monitor.forecast.found_period import FoundCycle, adopt_period, sharpened
 from monitor.forecast.schema import LAG_SPAN, Curves
 
 
@@ -88,6 +89,15 @@ class Predicts:
             cursor["changed_from"] = min(cursor["changed_from"], changed_from)
             cursor["points"], cursor["is_template"] = model["cursor"]["points"], is_template
             cursor["covered"] *= not is_other_kind
+
+    def take_cycle(self, found: FoundCycle, since: float) -> None:
+        """A period found in the stream serves as a stated one does, with a template and a cycle."""
+        row = self._channels.rows[found.channel]
+        models = self._models_of(row)
+        template = sharpened(found, *models[0], self.read(row))
+        self.take(Predict(found.channel, *template), template_from=since)
+        for model, memory in models:
+            adopt_period(model, memory, found.period, template)
 
     def _models_of(self, row: int) -> list[tuple[Any, Floats]]:
         """Each model that reads the channel's predict, with its memory."""

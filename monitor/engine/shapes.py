@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.core.structs import Table, table
 from monitor.engine.schema import ChannelState
+from monitor.forecast.found_period import FOUND_PHASES
 from monitor.forecast.schema import (
     EXPERTS,
     FEATURES,
@@ -66,6 +67,7 @@ def blank_record(shape: Shape) -> Table:
     model["leads"]["weights"][..., LAST] = 1.0
 
     kept, shifts = window + max(window // 4, 8), 2 * max_shift + 1
+    phases = min(int(period / cadence), MOST_PHASES) if period else FOUND_PHASES
     history, fit, paths = model["history"], model["adjustment"], model["paths"]
     sizes = [
         (history["times"], kept),
@@ -73,7 +75,7 @@ def blank_record(shape: Shape) -> Table:
         (history["predict"], kept + 2 * max_shift),
         *((fit[name], shifts) for name in ("sum_predict", "sum_predict_squared", "sum_product")),
         (fit["recent_misfit"], shifts),
-        (model["cycle"]["profile"], period and min(int(period / cadence), MOST_PHASES)),
+        (model["cycle"]["profile"], phases),
         (paths["errors"], horizon * PATHS // 4),
         *((paths[name], horizon * OPEN_PATHS) for name in ("open_forecasts", "open_scales")),
         *((model[name], horizon) for name in ("forecast", "low", "high")),
@@ -81,6 +83,7 @@ def blank_record(shape: Shape) -> Table:
     for span, size in sizes:
         span["start"], span["size"] = blank["block"]["size"], size
         blank["block"]["size"] += int(size)
+    model["cycle"]["profile"]["size"] *= bool(period)  # until one is found
     return blank
 
 

@@ -15,6 +15,7 @@ from monitor.core.outputs import (
     Crossing,
     Forecast,
     GapScore,
+    OutlookSummary,
     Phase,
 )
 from monitor.core.structs import dtype_of
@@ -78,6 +79,23 @@ def status_of(
         awaiting_dump=awaiting_dump,
         last_gap=GapScore(*gap) if gap[1] else None,
     )
+
+
+def with_outlook(status: ChannelStatus, outlook: OutlookSummary | None) -> ChannelStatus:
+    """A warning that only the outlook holds shows among the crossings like any other."""
+    if outlook is None:
+        return status
+    warned = {(c.level, c.side): c for c in outlook.crossings if c.alert == "predicted_crossing"}
+
+    def shown(near: Crossing) -> Crossing:
+        far = warned.get((near.level, near.side))
+        if far is None or near.warned or near.violated:
+            return near
+        timing = far.probability, far.time, far.earliest, far.latest
+        return Crossing(far.level, far.side, far.limit, *timing, violated=False, warned=True)
+
+    crossings = list(map(shown, status.crossings))
+    return msgspec.structs.replace(status, crossings=crossings, outlook=outlook)
 
 
 def absent_status(mission: Mission, source: str, name: str, link: Link) -> ChannelStatus:

@@ -20,7 +20,7 @@ SURPRISE_KEPT = 0.9  # per step
 
 @kernel
 def _position(cycle: Cycle, time: float) -> float:
-    turns = time / cycle.period
+    turns = (time - cycle.origin) / cycle.period
     return (turns - math.floor(turns)) * cycle.profile.size
 
 

@@ -109,6 +109,7 @@ class Motion(Struct):
 class Cycle(Struct):
     steps: float  # in a period; zero without one
     period: float
+    origin: float  # a time of phase zero
     profile: Span
     seen: int
     above_level: float

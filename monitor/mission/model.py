@@ -20,6 +20,7 @@ from monitor.mission.settings import Count, Settings, Share
 
 SMALLEST_WINDOW = 25
 LARGEST_ORDER = 12
+LONGEST_HORIZON = 2000  # steps; the outlook serves a longer one
 
 
 class Warnings(Settings, frozen=True, kw_only=True):
@@ -69,7 +70,9 @@ class Channel(Settings, frozen=True, kw_only=True):
     description: str = ""
     procedure: str = ""  # a link to what to do on an alarm, or its name
     cadence: Duration | None = None  # None: taken from the first samples
-    horizon: Annotated[int, Meta(ge=1, le=2000)] = 36
+    horizon: Annotated[int, Meta(ge=1, le=LONGEST_HORIZON)] = 36
+    outlook: bool = True
+    far_horizon: Duration | None = None  # within which the outlook may warn; None: at any distance
     window: Annotated[int, Meta(ge=SMALLEST_WINDOW, le=100_000)] = 400
     max_shift: Annotated[int, Meta(ge=0, le=500)] = 15
     ar_order: Annotated[int, Meta(ge=1, le=LARGEST_ORDER)] = 3
@@ -134,6 +137,11 @@ class Channel(Settings, frozen=True, kw_only=True):
     def terms(self) -> tuple[str, ...]:
         """The channels that it is derived from, if any."""
         return (self.rate.of,) if self.rate else tuple(self.sum)
+
+    @property
+    def has_limits(self) -> bool:
+        stated = (self.limits, *self.limit_sets)
+        return any(bound is not None for limits in stated for bound in limits.bounds)
 
 
 class Group(Settings, frozen=True, kw_only=True):

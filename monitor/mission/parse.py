@@ -9,8 +9,8 @@ from typing import Any
 import msgspec
 
 from monitor.core.errors import MissionError
-from monitor.core.times import Duration
-from monitor.mission.model import Channel, Group, Mission
+from monitor.core.times import Duration, format_duration
+from monitor.mission.model import LONGEST_HORIZON, Channel, Group, Mission
 from monitor.mission.notify import NotifySettings
 from monitor.mission.tables import check_keys, convert, place_of
 
@@ -103,6 +103,7 @@ def _unlisted_channel(defaults: Table) -> Channel:
             convert(defaults[key], Duration, f"defaults.{key}")
     table = dict(defaults)
     if "cadence" not in table:
+        table = _with_far_horizon(table, None, "defaults")
         in_steps = {k: v for k, v in table.items() if k not in _STEP_KEYS or not isinstance(v, str)}
         table = {k: v for k, v in in_steps.items() if k not in ("period", "outliers")}
     if "period" not in table:
@@ -115,7 +116,7 @@ def _unlisted_channel(defaults: Table) -> Channel:
 def _channel(table: Table, place: str) -> Channel:
     table = _switched(_switched({"patterns": "period" in table} | table, "patterns"), "outliers")
     cadence = table.get("cadence") and convert(table["cadence"], Duration, f"{place}.cadence")
-    table = _in_steps(table, _STEP_KEYS, cadence, place)
+    table = _in_steps(_with_far_horizon(table, cadence, place), _STEP_KEYS, cadence, place)
     if isinstance(table.get("outliers"), dict):
         table["outliers"] = _in_steps(table["outliers"], ("window",), cadence, f"{place}.outliers")
     if isinstance(table.get("fill"), int | float):
@@ -134,6 +135,21 @@ def _switched(table: Table, key: str) -> Table:
     """`key = true` means a table of default settings, and `key = false` means none."""
     value = table.get(key)
     return table | {key: {} if value else None} if isinstance(value, bool) else table
+
+
+def _with_far_horizon(table: Table, cadence: float | None, place: str) -> Table:
+    """A stated horizon bounds warnings. One too long for the near forecast is the outlook's."""
+    horizon, seconds = table.get("horizon"), 0.0
+    if horizon is None:
+        return table
+    if isinstance(horizon, str):
+        seconds = convert(horizon, Duration, f"{place}.horizon")
+    elif cadence and isinstance(horizon, int):
+        seconds = horizon * cadence
+    if seconds <= LONGEST_HORIZON * (cadence or 0) * (1 + 1e-13):
+        return {"far_horizon": "0s"} | table
+    near = {key: value for key, value in table.items() if key != "horizon"}
+    return {"far_horizon": format_duration(seconds)} | near
 
 
 def _in_steps(table: Table, keys: tuple[str, ...], cadence: float | None, place: str) -> Table:

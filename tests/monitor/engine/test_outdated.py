@@ -38,7 +38,8 @@ def test_a_change_to_another_limit_leaves_it_open():
 
 def test_a_warning_of_a_limit_that_has_moved_clears_too():
     ramp = 20 + 0.02 * np.arange(520) + noise(520, 0.01)
-    (warning,), engine = restored(ramp[:490], "warning_high = 50")
-    (cleared,) = engine.feed(samples(ramp[490:], 490)).alerts
+    (trend, warning), engine = restored(ramp[:490], "warning_high = 50")
+    cleared, ended = engine.feed(samples(ramp[490:], 490)).alerts
+    assert (trend.kind, ended.alert, ended.message) == ("trend", trend.alert, cleared.message)
     assert (warning.kind, cleared.alert) == ("predicted_crossing", warning.alert)
     assert "limit changed from 30 to 50" in cleared.message

@@ -85,7 +85,9 @@ def test_a_channel_that_moves_between_two_counts_learns_not_to_warn(high):
 
 def test_a_quantised_climb_is_still_warned_of():
     climb = np.round(0.05 * np.arange(1200) + noise(1200, 0.1))
-    alerts = engine_with("limits = { warning_high = 50.2 }").feed(samples(climb)).alerts
+    alerts = (
+        engine_with("horizon = 36\nlimits = { warning_high = 50.2 }").feed(samples(climb)).alerts
+    )
     (_, raised), (_, confirmed) = lives(alerts, "predicted_crossing")
     assert 20 < confirmed - raised < 45
 

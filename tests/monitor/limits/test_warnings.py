@@ -11,6 +11,7 @@ from streams.archive.replay_inputs import replay_inputs
 from tests.support.channels import at, engine_with, lives, noise, plan, predict, samples, step_of
 
 LIMITS = "limits = { warning_high = 30.0, critical_high = 40.0, warning_low = 10.0 }"
+LIMITS += "\noutlook = false"  # which would warn first; these are the near forecast's warnings
 
 
 def hill(steps, height=12.0):

@@ -83,7 +83,7 @@ def test_channels_that_depend_on_one_another_share_a_shard():
             '[channels.a]\ncadence = "1s"\nperiod = "0s"',
             "channels.a: period must be longer than zero",
         ),
-        ('[channels.a]\nhorizon = "3h"', "channels.a.horizon: a duration needs a cadence"),
+        ('[channels.a]\nwindow = "3h"', "channels.a.window: a duration needs a cadence"),
         ('[defaults]\nhorizon = "soon"', "defaults.horizon: 'soon' is not a duration"),
         ('[defaults]\nperiod = "often"', "defaults.period: 'often' is not a duration"),
         ("[channels.a]\nwindow = 10", "channels.a.window: expected a whole number >= 25"),

@@ -1,0 +1,54 @@
+"""Gives a model that was told no period the one that has been found in its stream."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from monitor.core.arrays import Floats
+from monitor.forecast.schema import Curves
+
+FOUND_PHASES = 128  # in the profile; every model without a stated period has room for them
+SAME = 0.1  # of a period: a smaller change keeps the profile
+
+
+class FoundCycle(NamedTuple):
+    channel: str
+    period: float  # zero, with an empty template, once it is lost
+    drift: float  # from one cycle to the next
+    template: Curves  # the coming cycles, with their corners rounded by wide bins
+
+
+def sharpened(found: FoundCycle, model: Any, memory: Floats, previous: Curves) -> Curves:
+    """The median of the window's last two cycles and the previous template's, where they reach."""
+    history, (times, rough) = model["history"], found.template
+    window = Curves(*(memory[history[n]["start"] :][: history["end"]] for n in Curves._fields))
+    latest = np.maximum(np.ceil((times - model["time"]) / (found.period or 1)), 1)
+
+    def repeated(curve: Curves, back: Floats) -> Floats:
+        if not len(curve.times):
+            return rough
+        values = np.interp(times - back * found.period, *curve, np.nan, np.nan)
+        return np.where(np.isnan(values), rough, values + back * found.drift)
+
+    last, earlier = repeated(window, latest), repeated(window, latest + 1)
+    lower, upper = np.minimum(last, earlier), np.maximum(last, earlier)
+    return Curves(times, np.minimum(np.maximum(repeated(previous, latest), lower), upper))
+
+
+def adopt_period(model: Any, memory: Floats, period: float, template: Curves) -> None:
+    """The template seeds a new profile. A period of zero ends the old one."""
+    cycle, now, cadence = model["cycle"], float(model["time"]), float(model["cadence"])
+    old, steps = float(cycle["period"]), period / cadence if cadence else 0.0
+    if steps < 2:
+        cycle["period"] = cycle["steps"] = cycle["profile"]["size"] = 0
+    elif abs(period - old) < SAME * old and abs(steps - cycle["steps"]) < SAME * steps:
+        phase = (now - cycle["origin"]) / old % 1
+        cycle["origin"], cycle["period"], cycle["steps"] = now - phase * period, period, steps
+    elif template.times[0] <= now:
+        start, size = int(cycle["profile"]["start"]), min(int(steps), FOUND_PHASES)
+        shape = np.interp(now + period * np.arange(size) / size, *template)
+        if np.isfinite(shape).all():
+            memory[start : start + size] = shape - shape[0]
+            cycle["profile"]["size"], cycle["seen"] = size, int(steps) + 1
+            cycle["origin"], cycle["period"], cycle["steps"] = now, period, steps
+            cycle["above_level"] = cycle["surprise"] = 0.0

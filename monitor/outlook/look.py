@@ -1,0 +1,124 @@
+"""Asks each time scale that is due what it sees, and keeps the likeliest sight of each limit."""
+
+import math
+
+import numpy as np
+
+from monitor.core.arrays import Floats
+from monitor.core.kernels import kernel
+from monitor.limits.schema import BOUND_COUNT, SIGNS
+from monitor.outlook.cycles import see_cycle
+from monitor.outlook.ladder import look_afresh
+from monitor.outlook.periods import follow_period
+from monitor.outlook.planned import explains, note_residual, see_predict
+from monitor.outlook.schema import (
+    BLOCKS,
+    HIGH,
+    LOW,
+    RUNGS,
+    WIDTHS,
+    Ladder,
+    Sight,
+    Workspace,
+)
+from monitor.outlook.trend import fit_trend, may_reach, see_trend
+
+LOOK_EVERY = 8  # samples
+SMALLEST_BLOCK, LARGEST_BLOCK = 2, 7  # bins; the next rung goes on from eight
+FEWEST_STEPS = 64  # in a trend
+SCANNED_POINTS = 32  # of a predict, for each sample
+NOTABLE = 0.2  # a chance, or a fall in one
+
+
+@kernel
+def is_due(ladder: Ladder) -> bool:
+    """Every few samples, and more often while a slowly sampled channel has a crossing in sight."""
+    waited = ladder.samples - ladder.looked_sample
+    return waited >= LOOK_EVERY or (waited >= 2 and ladder.time >= ladder.next_look)
+
+
+@kernel
+def _keep_likelier(kept: Sight, seen: Sight) -> None:
+    if seen.chance > kept.chance:
+        kept.chance, kept.time, kept.in_reach = seen.chance, seen.time, seen.in_reach
+        kept.earliest, kept.latest, kept.floor = seen.earliest, seen.latest, seen.floor
+        kept.basis, kept.rung, kept.span = seen.basis, seen.rung, seen.span
+        kept.block_bins = seen.block_bins
+
+
+@kernel
+def _look_from(ladder: Ladder, rung: int, bound: int, work: Workspace) -> None:
+    story, seen, sign = ladder.stories[bound], work.sight, SIGNS[bound]
+    side, limit, state = HIGH if sign > 0 else LOW, sign * story.limit, ladder.rungs[rung]
+    farthest = ladder.highest if sign > 0 else -ladder.lowest
+    if not limit - farthest < 2 * (ladder.highest - ladder.lowest):
+        return
+    planned_until = ladder.fit.end if explains(ladder.fit, sign) else -math.inf
+    if state.period and ladder.time + state.period > planned_until:
+        see_cycle(ladder, rung, side, limit, work, seen)
+        if seen.time > planned_until:
+            _keep_likelier(story.sight, seen)
+    for size in range(SMALLEST_BLOCK, LARGEST_BLOCK + 1):
+        if (
+            BLOCKS * size * WIDTHS[rung] >= FEWEST_STEPS * ladder.spacing
+            and may_reach(ladder, rung, size, side, limit)
+            and fit_trend(ladder, rung, size, side, work, work.trend)
+        ):
+            see_trend(ladder, rung, size, side, limit, work.trend, seen)
+            if seen.time > planned_until and seen.span >= FEWEST_STEPS * ladder.spacing:
+                _keep_likelier(story.sight, seen)
+
+
+@kernel
+def _ask_rung(ladder: Ladder, rung: int, work: Workspace) -> None:
+    ladder.rungs[rung].next_look = ladder.time + WIDTHS[rung] / 4
+    for story in ladder.stories:
+        if story.sight.rung == rung:
+            story.sight.chance = 0.0
+    if 1.3 * WIDTHS[rung] >= ladder.spacing:
+        follow_period(ladder, rung, work)
+        for bound in range(BOUND_COUNT):
+            _look_from(ladder, rung, bound, work)
+    elif rung < ladder.finest:
+        ladder.rungs[rung].period = 0.0
+
+
+@kernel
+def _scan(ladder: Ladder, times: Floats, values: Floats, work: Workspace) -> None:
+    coming = int(np.searchsorted(times, ladder.time, "right"))
+    ladder.fit.next_scan = ladder.samples + (len(times) - coming) // SCANNED_POINTS
+    ladder.fit.end = times[-1] if coming < len(times) else -math.inf
+    for bound in range(BOUND_COUNT):
+        story, sign = ladder.stories[bound], SIGNS[bound]
+        if story.sight.rung == RUNGS:
+            story.sight.chance = 0.0
+        if not math.isnan(story.limit):
+            limit = sign * story.limit
+            see_predict(ladder, times[coming:], values[coming:], sign, limit, work.sight)
+            _keep_likelier(story.sight, work.sight)
+
+
+@kernel
+def look(ladder: Ladder, times: Floats, values: Floats, predict: float, work: Workspace) -> None:
+    """`times` and `values` are the channel's predict, and `predict` is its present value or NaN."""
+    now, stories = ladder.time, ladder.stories
+    chances = (
+        stories[0].sight.chance,
+        stories[1].sight.chance,
+        stories[2].sight.chance,
+        stories[3].sight.chance,
+    )
+    if not math.isnan(predict):
+        note_residual(ladder.fit, predict, ladder.value)
+    if len(times) and ladder.samples >= ladder.fit.next_scan:
+        _scan(ladder, times, values, work)
+    for rung in range(RUNGS):
+        if now >= ladder.rungs[rung].next_look:
+            _ask_rung(ladder, rung, work)
+    ladder.looked_sample, ladder.next_look = ladder.samples, math.inf
+    for bound in range(BOUND_COUNT):
+        sight = stories[bound].sight
+        if sight.chance < chances[bound] - NOTABLE:
+            look_afresh(ladder)  # another scale may still see it
+        if sight.chance > NOTABLE and sight.rung < RUNGS:
+            ladder.next_look = min(ladder.next_look, ladder.rungs[sight.rung].next_look)
