@@ -10,12 +10,12 @@ from monitor.core.errors import ForewarnError
 from monitor.core.text import listed, shown
 from monitor.core.times import iso
 from streams.archive.archive import Archive, ChannelStats
-from streams.archive.choice import ChannelChoice, Labels
 from streams.archive.clashes import Clashes
 from streams.archive.findings import Findings
 from streams.archive.names import distinct
 from streams.archive.options import ReadOptions
 from streams.archive.store import NO_STATE, ArchiveSamples, ArrivalStore, SampleStore
+from streams.wire.choice import ChannelChoice, Labels
 
 LEFT_OUT = -1  # in place of the number of a channel that was not asked for
 
@@ -31,7 +31,7 @@ class SeriesKey(NamedTuple):
 class Collector:
     def __init__(self, options: ReadOptions) -> None:
         self.findings = Findings()
-        self.choice = ChannelChoice(options)
+        self.choice = ChannelChoice(options.channels, options.exclude)
         self.clashes = Clashes()
         self.samples = 0
         self._passed_over = 0  # how often a channel was left out

@@ -3,13 +3,15 @@
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
+from streams.wire.packets.options import PacketOptions
+
 TimeUnit = Literal["d", "h", "min", "s", "ms", "us", "ns"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions:
+class ReadOptions(PacketOptions):
     """Each field is the command-line flag of the same name. `None` means: work it out."""
 
     time_column: str | None = None
@@ -21,7 +23,6 @@ class ReadOptions:
     exclude: list[str] | None = None
     columns: str | None = None
     time_unit: TimeUnit | None = None
-    epoch: str | None = None
     time_zone: str | None = None
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
@@ -33,4 +34,5 @@ class ReadOptions:
 
     def loosened(self) -> Self:
         """The options for predict and plan files, which may be laid out another way."""
-        return replace(self, loose=True, received_column=None, channels=None, exclude=None)
+        plain = replace(self, xtce=None, epoch=None) if self.xtce else self
+        return replace(plain, loose=True, received_column=None, channels=None, exclude=None)

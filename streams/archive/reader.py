@@ -16,6 +16,7 @@ from streams.archive.columns.sides import side_by_side
 from streams.archive.findings import Findings
 from streams.archive.formats.delimited import delimited_table
 from streams.archive.formats.influx import influx_tables, is_influx
+from streams.archive.formats.packets import PacketReader
 from streams.archive.formats.records import is_json, json_tables
 from streams.archive.formats.sources import Source, reading, sources_in
 from streams.archive.formats.text import text_blocks
@@ -30,13 +31,17 @@ def open_archive(
     """Read files, folders and zip archives through, so that any fault shows before work starts."""
     options = options or ReadOptions()
     collector = Collector(options)
+    packets = options.xtce and PacketReader(options.xtce, options, collector)
     given = [Path(paths)] if isinstance(paths, Path | str) else [Path(path) for path in paths]
     for source in chain.from_iterable(map(sources_in, given)):
         before = collector.progress
         try:
             with reading(source.place):
-                for table in _tables(source, options, collector.findings):
-                    _read(table, options, collector)
+                if packets:
+                    packets.read(source)
+                else:
+                    for table in _tables(source, options, collector.findings):
+                        _read(table, options, collector)
             if collector.progress == before:
                 causes = [w for w in collector.findings.warnings if source.place in w]
                 hint = f" ({causes[0]})" if causes else ""

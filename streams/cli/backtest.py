@@ -45,6 +45,7 @@ def backtest(
     from rich.console import Console
     from rich.progress import Progress
 
+    from streams.archive.draft.unwritten import with_limits
     from streams.archive.reader import open_archive, open_predicts
     from streams.offline.backtest.contacts import read_contacts
     from streams.offline.backtest.files import Folder
@@ -60,7 +61,7 @@ def backtest(
     )
     stated = load_mission(mission) if mission else None
     archive, predicts = open_archive(files, reading), open_predicts(predict, reading)
-    chosen = stated or mission_for(archive, options.steps)
+    chosen = stated or with_limits(mission_for(archive, options.steps), archive, reading.xtce)
     options.check(chosen, archive)
     prepare(chosen, options.models)
     console = Console(stderr=True)

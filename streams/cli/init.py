@@ -26,6 +26,7 @@ def init(
     from streams.archive.limits.model import Database
     from streams.archive.reader import open_archive, open_predicts
 
+    limits = limits or ([reading.xtce] if reading.xtce else None)
     database = load_database(limits) if limits else Database()
     archive = open_archive(files, reading)
     imported = imported_channels(database, archive)

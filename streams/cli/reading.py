@@ -1,13 +1,7 @@
 """The flags of every command that reads archives."""
 
-import functools
-import inspect
-from collections.abc import Callable
-from dataclasses import fields
-from typing import Annotated, Any
-
 from streams.archive.options import ReadOptions
-from streams.cli.options import option
+from streams.cli.flags import as_flags
 
 _HELP = {
     "time_column": "The column of sample times, by name or number.",
@@ -28,30 +22,13 @@ _HELP = {
     "sheet": "The one sheet of a workbook to read.",
     "skip_bad_rows": "Count and leave out rows that cannot be read, instead of stopping.",
 }
+PACKET_HELP = {
+    "xtce": "Read CCSDS space packets, by this XTCE database.",
+    "packet_time": "The fields of a packet's time, such as DOY:d,MSEC:ms or COARSE:s,FINE:1/256.",
+    "apids": "Read only the packets of these APIDs, such as 11,32-47.",
+    "exclude_apids": "Leave out the packets of these APIDs.",
+    "packet_prefix": "How many bytes to skip before each packet.",
+    "root_container": "The container with which every packet begins. Default: found.",
+}
 
-
-def reads_archives(command: Callable[..., None]) -> Callable[..., None]:
-    """Show a command's `reading: ReadOptions` parameter as one flag for each option."""
-
-    @functools.wraps(command)
-    def with_flags(**arguments: Any) -> None:
-        reading = ReadOptions(**{name: arguments.pop(name) for name in _HELP})
-        command(**arguments, reading=reading)
-
-    own = inspect.signature(command, eval_str=True).parameters.values()
-    flags = [
-        inspect.Parameter(
-            field.name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=field.default,
-            annotation=Annotated[
-                field.type, option(field.name.replace("_", "-"), _HELP[field.name])
-            ],
-        )
-        for field in fields(ReadOptions)
-        if field.name in _HELP
-    ]
-    parameters = [*(parameter for parameter in own if parameter.name != "reading"), *flags]
-    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return with_flags
+reads_archives = as_flags("reading", ReadOptions, _HELP | PACKET_HELP)

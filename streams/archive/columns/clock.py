@@ -11,7 +11,7 @@ from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
 from monitor.core.times import EARLIEST_TIME, LATEST_TIME, iso
 from streams.archive import names
-from streams.archive.columns.counts import CountedTime, counted_time, epoch_of
+from streams.archive.columns.counts import CountedTime, counted_time
 from streams.archive.columns.dateorder import date_order
 from streams.archive.columns.elapsed import ElapsedTime
 from streams.archive.columns.timechoice import holds_days, is_packed_date
@@ -21,6 +21,7 @@ from streams.archive.findings import Findings
 from streams.archive.kinds import NUMERIC
 from streams.archive.options import ReadOptions
 from streams.archive.table import Column, Table
+from streams.wire.clocks import epoch_of
 
 
 class Clock:

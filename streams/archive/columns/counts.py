@@ -15,18 +15,9 @@ from streams.archive.kinds import NUMERIC, kind_of
 from streams.archive.names import MISSION_CLOCKS, words
 from streams.archive.options import ReadOptions
 from streams.archive.table import Column, Table
-from streams.messages.timetext import parse_time, unix_ticks
+from streams.messages.timetext import unix_ticks
+from streams.wire.clocks import DAY_COUNTS, UNITS, epoch_of
 
-# Each unit as a fraction of whole numbers, so that converting it rounds only once.
-_UNITS = {
-    "d": (86400, 1),
-    "h": (3600, 1),
-    "min": (60, 1),
-    "s": (1, 1),
-    "ms": (1, 10**3),
-    "us": (1, 10**6),
-    "ns": (1, 10**9),
-}
 _SPELLINGS = {
     "d": ("day", "days"),
     "h": ("hr", "hrs", "hour", "hours"),
@@ -37,7 +28,6 @@ _SPELLINGS = {
     "ns": ("nanos", "nanoseconds"),
 }
 _UNIT_OF_WORD = {word: unit for unit, others in _SPELLINGS.items() for word in (unit, *others)}
-_DAY_COUNTS = {"mjd": -40587.0, "jd": -2440587.5, "excel": -25569.0}  # day zero, in Unix days
 _ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
 _YEAR_2000, _YEAR_2040 = 946684800, 2208988800
 
@@ -50,8 +40,8 @@ class CountedTime:
     is_guessed: bool = False  # Unix time, told by the size of the numbers
 
     def __str__(self) -> str:
-        unit = next(name for name, size in _UNITS.items() if size == (self.seconds, self.ticks))
-        named = [name for name, day in _DAY_COUNTS.items() if day * 86400 == self.epoch]
+        unit = next(name for name, size in UNITS.items() if size == (self.seconds, self.ticks))
+        named = [name for name, day in DAY_COUNTS.items() if day * 86400 == self.epoch]
         epoch = f"the {named[0]} epoch" if named else iso(self.epoch)
         return f"{unit} since {epoch}" if self.epoch else f"{unit} since 1970"
 
@@ -106,14 +96,14 @@ def counted_time(
     if not (epoch or unit) and table.origin == "workbook" and 20_000 < typical < 80_000:
         findings.warn(table.place, f"{column} is taken to hold Excel's day numbers")
         epoch = "excel"
-    if epoch and epoch.lower() in _DAY_COUNTS:
-        return CountedTime(*_UNITS[unit or "d"], _DAY_COUNTS[epoch.lower()] * 86400)
+    if epoch and epoch.lower() in DAY_COUNTS:
+        return CountedTime(*UNITS[unit or "d"], DAY_COUNTS[epoch.lower()] * 86400)
     if epoch:
-        return CountedTime(*_UNITS[unit or "s"], epoch_of(epoch))
+        return CountedTime(*UNITS[unit or "s"], epoch_of(epoch))
     if options.time_unit:
-        return CountedTime(*_UNITS[options.time_unit])
+        return CountedTime(*UNITS[options.time_unit])
     is_mission_clock = MISSION_CLOCKS.intersection(said) and "unix" not in said
-    size = _UNITS[unit] if unit else (1, unix_ticks(typical))
+    size = UNITS[unit] if unit else (1, unix_ticks(typical))
     seconds = typical * size[0] / size[1]
     if (is_mission_clock and seconds >= 1e8) or (not unit and column.kind != "stamp"):
         raise ForewarnError(
@@ -128,10 +118,3 @@ def counted_time(
             "if it is a mission clock, give --epoch",
         )
     return CountedTime(*size, is_guessed=seconds >= 1e8)
-
-
-def epoch_of(text: str) -> float:
-    try:
-        return 0.0 if text.lower() == "unix" else parse_time(text)
-    except ValueError as error:
-        raise ForewarnError(f"--epoch: {error}, or give mjd, jd or excel") from None

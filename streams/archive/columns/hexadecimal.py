@@ -8,13 +8,13 @@ from typing import NamedTuple
 import polars as pl
 
 from monitor.core.text import listed
-from streams.archive.choice import is_like, patterns_in
 from streams.archive.columns.roles import ColumnRoles
 from streams.archive.findings import Findings
 from streams.archive.kinds import ABSENT
 from streams.archive.names import words
 from streams.archive.options import ReadOptions
 from streams.archive.table import Column, Table
+from streams.wire.choice import is_like, patterns_in
 
 _HEX = re.compile(r"[0-9A-Fa-f]{1,15}")
 _EXPONENT = re.compile(r"\d+[eEdD]\d+")

@@ -55,7 +55,7 @@ def mission_text(
         text += "".join(f"# - {printable(remark)}\n" for remark in remarks)
     suggested = suggestions_for(archive)
     for name in {**surveyed, **imported}:
-        channel = _combined(surveyed.get(name), imported.get(name))
+        channel = combined(surveyed.get(name), imported.get(name))
         lines = _table(name, channel, archive.channels.get(name), suggested.get(name, ()))
         text += "".join(f"\n{line}" for line in lines)
         text += "\n"
@@ -63,7 +63,7 @@ def mission_text(
     return text
 
 
-def _combined(surveyed: Channel | None, imported: Channel | None) -> Channel:
+def combined(surveyed: Channel | None, imported: Channel | None) -> Channel:
     if not (surveyed and imported):
         return surveyed or imported or Channel()
     return replace(

@@ -37,7 +37,10 @@ def delimited_table(source: Source, head: bytes, options: ReadOptions, findings:
         if any(kind_of(cell) in ("time", "stamp") for row in rows[-3:] for cell in row):
             break
     if b"\0" in head[:2048] and not typical_rows(rows):
-        raise NoTableError(f"{source.place}: not text, nor Parquet, a workbook, gzip or zip")
+        raise NoTableError(
+            f"{source.place}: not text, nor Parquet, a workbook, gzip or zip; "
+            "for CCSDS packets, give --xtce"
+        )
     findings.note(source.place, f"cells parted by {_SEPARATORS.get(separator, repr(separator))}")
     rows = _with_broken_header_joined(lines, rows, separator)
     heading = find_heading(rows, source.place, options, findings)

@@ -14,15 +14,14 @@ from monitor.core.text import shown
 from streams.archive.findings import Findings
 from streams.archive.formats.documents import Record, records_of, rows_within
 from streams.archive.formats.sources import Source
-from streams.archive.formats.uniform import DEEPEST, KeyPath, series_of, uniform_columns
+from streams.archive.formats.uniform import series_of, uniform_columns
 from streams.archive.options import ReadOptions
 from streams.archive.table import NoTableError, Table, in_pieces, numbered
+from streams.wire.nesting import KeyPath, flattened, is_label, key_name
 
 _REMARKS = rb"(?:\s*(?:#|//|```).*\n)*\s*"
 _START = re.compile(_REMARKS + rb'(?P<line>(?:\{\s*["}]|\[\s*[]{[]).*)')
 _BETWEEN_DOCUMENTS = re.compile(r"(?:[\s,]+|(?:#|//|```).*)*")
-_VALUE_HOLDERS = ("values", "fields", "data", "telemetry")  # their keys are the channels' names
-_LABEL_HOLDERS = ("tags", "labels")
 
 
 def is_json(head: bytes) -> bool:
@@ -122,7 +121,7 @@ def _tables(
             where = f"{source.place}, {word} {lines[rows[0]]}"
             findings.tally(where, "left out a predict message", len(rows))
             continue
-        flat = _flattened([records[row] for row in rows], ())
+        flat = flattened([records[row] for row in rows])
         columns = ((path, series_of(cells)) for path, cells in flat)
         yield _table(source, columns, pl.Series([lines[row] for row in rows]), word)
 
@@ -133,31 +132,14 @@ def _table(
     named: dict[str, pl.Series] = {}
     labels: list[str] = []
     for path, cells in columns:
-        is_held = len(path) > 1 and path[0].lower() in (*_VALUE_HOLDERS, *_LABEL_HOLDERS)
-        name = ".".join(path[is_held:])
+        name = key_name(path)
         name = ".".join(path) if name in named else name
         named[name] = cells
-        labels += [name] if is_held and path[0].lower() in _LABEL_HOLDERS else []
+        labels += [name] if is_label(path) else []
     if not named:
         raise NoTableError(f"{source.place}: the JSON objects hold no values")
     frame = numbered(list(named.values()), lines)
     return Table(source.place, source.stem, list(named), frame, in_pieces(frame), {}, labels, word)
-
-
-def _flattened(records: list[Record], path: KeyPath) -> Iterator[tuple[KeyPath, list[Any]]]:
-    """A column for every key at any depth. The items of a list are keys too: q[0], q[1]."""
-    for key in dict.fromkeys(chain.from_iterable(records)):
-        cells = [record.get(key) for record in records]
-        types = set(map(type, cells))
-        if dict in types and len(path) < DEEPEST:
-            yield from _flattened([c if type(c) is dict else {} for c in cells], (*path, str(key)))
-        if list in types and len(path) < DEEPEST:
-            items = [enumerate(c) if type(c) is list else () for c in cells]
-            yield from _flattened([{f"{key}[{i}]": v for i, v in each} for each in items], path)
-        if types & {dict, list}:
-            cells = [None if isinstance(cell, dict | list) else cell for cell in cells]
-        if types - {dict, list, type(None)} or types == {type(None)}:
-            yield (*path, str(key)), cells
 
 
 def _is_prometheus(document: Any) -> bool:

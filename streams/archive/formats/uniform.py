@@ -8,9 +8,8 @@ import msgspec
 import numpy as np
 import polars as pl
 
-KeyPath = tuple[str, ...]
+from streams.wire.nesting import DEEPEST, KeyPath
 
-DEEPEST = 16  # keys below this are not read
 _Scalar = str | int | float | bool | None
 
 

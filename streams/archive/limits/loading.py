@@ -11,7 +11,7 @@ from streams.archive.formats.text import whole_text
 from streams.archive.limits.cosmos import read_cosmos
 from streams.archive.limits.model import Database
 from streams.archive.limits.xtce import read_xtce
-from streams.archive.limits.xtce_tree import parse_xtce
+from streams.wire.xtce import parse_xtce
 
 _XML = re.compile(r"\s*<[^%]")
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", re.IGNORECASE)

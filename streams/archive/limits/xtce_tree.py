@@ -2,12 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
-
-from monitor.core.errors import ForewarnError
+from xml.etree.ElementTree import Element
 
 ELEMENTS = "[]"  # in the path of a member of an array's elements: wheels[].temp
 _DEEPEST = 32
@@ -19,21 +14,6 @@ class Definition:
 
     element: Element
     system: str
-
-
-def parse_xtce(text: str, place: str) -> Element:
-    """The root, with namespaces dropped since each version of XTCE has its own."""
-    try:
-        root: Element = fromstring(text.lstrip())
-    except DefusedXmlException:
-        raise ForewarnError(f"{place}: XML entities are not allowed; write them out") from None
-    except ParseError as error:
-        raise ForewarnError(f"{place}: not valid XML: {error}") from None
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
-    if root.tag != "SpaceSystem":
-        raise ForewarnError(f"{place}: not XTCE: the root element is {root.tag}, not SpaceSystem")
-    return root
 
 
 class Tree:

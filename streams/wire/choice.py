@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Sequence
 
 from monitor.mission.names import loosely
-from streams.archive.options import ReadOptions
 
 Labels = tuple[tuple[str, str], ...]
 
@@ -15,14 +14,14 @@ _LABELLED = re.compile(r"(.+)\{(.*=.*)}")
 class ChannelChoice:
     """Only `*` is special in a pattern, since names such as q[0] hold brackets.
 
-    >>> choice = ChannelChoice(ReadOptions(channels=["batt*,q[0]"], exclude=["*_raw"]))
+    >>> choice = ChannelChoice(channels=["batt*,q[0]"], exclude=["*_raw"])
     >>> [choice.admits(name) for name in ("BATT_V", "batt_raw", "q[0]", "q0")]
     [True, False, True, False]
     """
 
-    def __init__(self, options: ReadOptions) -> None:
-        self._wanted = [_Pattern("--channels", text) for text in patterns_in(options.channels)]
-        self._barred = [_Pattern("--exclude", text) for text in patterns_in(options.exclude)]
+    def __init__(self, channels: list[str] | None, exclude: list[str] | None) -> None:
+        self._wanted = [_Pattern("--channels", text) for text in patterns_in(channels)]
+        self._barred = [_Pattern("--exclude", text) for text in patterns_in(exclude)]
         self.left_out: dict[str, None] = {}
 
     def admits(self, name: str, labels: Labels | None = (), header: str | None = None) -> bool:

@@ -1,0 +1,1 @@
+"""What ground systems write, read the same way from a file as from a live feed."""

@@ -1,0 +1,1 @@
+"""CCSDS space packets, described by an XTCE database."""
