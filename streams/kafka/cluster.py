@@ -31,11 +31,14 @@ class Cluster:
     address: str
     prefix: str = ""
     security: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    flag: str = field(default="--kafka", repr=False, compare=False)  # that gave the address
 
     def __post_init__(self) -> None:
         for broker in self._brokers:
             if not (match := _BROKER.fullmatch(broker)) or not 0 < int(match[2]) < 65536:
-                raise ForewarnError(f"--kafka: {broker!r} is not HOST:PORT, like 127.0.0.1:9092")
+                raise ForewarnError(
+                    f"{self.flag}: {broker!r} is not HOST:PORT, like 127.0.0.1:9092"
+                )
         if not _PREFIX.fullmatch(self.prefix):
             raise ForewarnError("--prefix: use up to 100 letters, digits, '.', '_' and '-'")
 
@@ -61,40 +64,48 @@ class Cluster:
         return [broker.strip() for broker in self.address.split(",")]
 
 
-def security_of(environment: Mapping[str, str]) -> dict[str, Any]:
+def security_of(environment: Mapping[str, str], stem: str = "FOREWARN_KAFKA_") -> dict[str, Any]:
     """Client arguments. A password is sent over TLS unless the protocol is set otherwise."""
-    settings = {
-        name.removeprefix("FOREWARN_KAFKA_"): value
-        for name, value in environment.items()
-        if name.startswith("FOREWARN_KAFKA_") and value
-    }
+    settings = _settings(environment, stem)
     has_login = bool(settings.keys() & {"USERNAME", "PASSWORD"})
     has_certificate = bool(settings.keys() & {"CA_FILE", "CERT_FILE"})
     implied = "SASL_SSL" if has_login else "SSL" if has_certificate else "PLAINTEXT"
-    protocol = _choice(settings, "PROTOCOL", _PROTOCOLS, implied)
+    protocol = _choice(settings, stem, "PROTOCOL", _PROTOCOLS, implied)
     security: dict[str, Any] = {"security_protocol": protocol}
     if protocol.endswith("SSL"):
-        security["ssl_context"] = _tls_context(settings)
+        security["ssl_context"] = tls_context(environment, stem)
     if protocol.startswith("SASL"):
         for key in ("USERNAME", "PASSWORD"):
             if key not in settings:
-                raise ForewarnError(f"logging in to Kafka needs FOREWARN_KAFKA_{key} too")
+                raise ForewarnError(f"logging in to Kafka needs {stem}{key} too")
         security |= {
-            "sasl_mechanism": _choice(settings, "MECHANISM", _MECHANISMS, _MECHANISMS[0]),
+            "sasl_mechanism": _choice(settings, stem, "MECHANISM", _MECHANISMS, _MECHANISMS[0]),
             "sasl_plain_username": settings["USERNAME"],
             "sasl_plain_password": settings["PASSWORD"],
         }
     return security
 
 
-def _choice(settings: Mapping[str, str], key: str, choices: tuple[str, ...], default: str) -> str:
+def _settings(environment: Mapping[str, str], stem: str) -> dict[str, str]:
+    return {
+        name.removeprefix(stem): value
+        for name, value in environment.items()
+        if name.startswith(stem) and value
+    }
+
+
+def _choice(
+    settings: Mapping[str, str], stem: str, key: str, choices: tuple[str, ...], default: str
+) -> str:
     choice = settings.get(key, default).upper()
     if choice not in choices:
-        raise ForewarnError(f"FOREWARN_KAFKA_{key} is {choice!r}; use {', '.join(choices)}")
+        raise ForewarnError(f"{stem}{key} is {choice!r}; use {', '.join(choices)}")
     return choice
 
 
-def _tls_context(settings: Mapping[str, str]) -> ssl.SSLContext:
+def tls_context(environment: Mapping[str, str], stem: str) -> ssl.SSLContext:
+    """By the variables that begin with `stem` and end in CA_FILE, CERT_FILE and KEY_FILE."""
+    settings = _settings(environment, stem)
     key = "CA_FILE"
     try:
         context = ssl.create_default_context(cafile=settings.get(key))
@@ -102,6 +113,6 @@ def _tls_context(settings: Mapping[str, str]) -> ssl.SSLContext:
             context.load_cert_chain(settings[key], settings.get("KEY_FILE"))
     except OSError as error:
         raise ForewarnError(
-            f"FOREWARN_KAFKA_{key}: cannot use {settings.get(key)}: {error.strerror}"
+            f"{stem}{key}: cannot use {settings.get(key)}: {error.strerror}"
         ) from None
     return context

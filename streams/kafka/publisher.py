@@ -8,8 +8,8 @@ from streams.kafka.cluster import Cluster
 from streams.kafka.logs import quieten_libraries
 from streams.kafka.sender import Outgoing, Sender
 from streams.kafka.topics import ensure_topics
-from streams.messages import Message, encode, messages_of
-from streams.messages.encoding import Sendable
+from streams.messages import Message, messages_of
+from streams.messages.encoding import Sendable, encode_in_pieces
 from streams.messages.fields import read_name
 
 TIMEOUT = 120.0
@@ -32,9 +32,9 @@ class Publisher:
         waiting, size = [], 0
         for message in messages:
             read_name(message.source, "the source")
-            value = encode(message)
-            waiting.append(Outgoing(self._topic, value, message.source.encode()))
-            size += len(value)
+            for value in encode_in_pieces(message):
+                waiting.append(Outgoing(self._topic, value, message.source.encode()))
+                size += len(value)
             if size >= _WAITING_BYTES:
                 await self._sender.deliver(waiting)
                 waiting, size = [], 0

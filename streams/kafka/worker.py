@@ -43,7 +43,7 @@ class KafkaTransport:
     publisher: Publisher
     agents: Sequence[Agent]
     stall_after: float
-    takes_telemetry: bool = False
+    counts_messages: bool = True
 
     async def submit(self, messages: list[Message]) -> list[MessageError]:
         """What is refused later goes to the topic of rejections."""

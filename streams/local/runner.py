@@ -30,7 +30,7 @@ _VIEW = "view"  # the view's part of a checkpoint
 class LocalRunner:
     """Without a journal nothing outlives the process."""
 
-    takes_telemetry = True
+    counts_messages = False
 
     def __init__(self, services: Services, journal: Journal | None, outbox: Outbox) -> None:
         self._services = services

@@ -43,7 +43,7 @@ def decode(data: bytes) -> Message:
     >>> decode(b'{"source": "sat-1", "time": 10, "channel": "temp", "value": 24.9}')
     Frame(source='sat-1', time=10.0, values={'temp': 24.9}, playback=False, archive='')
     """
-    document = _parse(data)
+    document = parse_json(data)
     if not isinstance(document, dict):
         raise MessageError("bad_shape", f"a message is one JSON object, not {shown(document)}")
     keys = document.keys() & _READERS.keys()
@@ -55,7 +55,7 @@ def decode(data: bytes) -> Message:
     return _READERS[keys.pop()](read_name(document.get("source"), "source"), document)
 
 
-def _parse(data: bytes) -> object:
+def parse_json(data: bytes) -> object:
     if len(data) > MAX_BYTES:
         raise MessageError(
             "too_large", f"the message has {len(data):,} bytes; split it to fit {MAX_BYTES:,}"

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from typing import Any, assert_never
 
 import msgspec
+from msgspec.structs import replace
 
 from monitor.core.inputs import Batch, Predict
+from streams.messages.decoding import MAX_FRAME_CHANNELS
 from streams.messages.model import (
     Acknowledgement,
     ArchiveUse,
@@ -31,6 +33,7 @@ _Control = ReplayStart | ReplayFinish | Retirement | Shelving | Unshelving | Rel
 # These keep a message well within the size limit.
 _FRAME_CHANNELS = 2_000
 _CURVE_POINTS = 20_000
+_PIECE_BYTES = 900_000
 
 
 def messages_of(source: str, item: Sendable, archive: ArchiveUse = "") -> Iterator[Message]:
@@ -54,6 +57,23 @@ def encode(message: Message) -> bytes:
     """
     mark = {"archive": use} if (use := archive_of(message)) else {}
     return msgspec.json.encode({"source": message.source} | _body(message) | mark)
+
+
+def encode_in_pieces(message: Message) -> Iterator[bytes]:
+    """As `encode`, but a frame or a predict that is too large for one message is halved."""
+    data = encode(message)
+    match message:
+        case Frame(values=values) if len(data) > _PIECE_BYTES or len(values) > MAX_FRAME_CHANNELS:
+            cells, middle = list(values.items()), len(values) // 2
+            for half in (cells[:middle], cells[middle:]):
+                yield from encode_in_pieces(replace(message, values=dict(half)))
+        case Curve(times=times, values=points) if len(data) > _PIECE_BYTES:
+            for part in (slice(len(times) // 2 + 1), slice(len(times) // 2, None)):
+                yield from encode_in_pieces(
+                    replace(message, times=times[part], values=points[part])
+                )
+        case _:
+            yield data
 
 
 def _body(message: Message) -> dict[str, Any]:

@@ -78,11 +78,11 @@ def _require_token(token: str) -> Middleware:
 
 
 def _offered(request: web.Request) -> bytes:
-    """The bearer token, or the password that a browser has asked its user for."""
+    """The bearer token (`Token` to InfluxDB's clients), or the password given to a browser."""
     scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
     offered = credentials.strip().encode(errors="surrogateescape")
     if scheme.lower() != "basic":
-        return offered if scheme.lower() == "bearer" else b""
+        return offered if scheme.lower() in ("bearer", "token") else b""
     try:
         return b64decode(offered).partition(b":")[2]
     except ValueError:

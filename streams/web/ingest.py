@@ -1,12 +1,12 @@
-"""POST /api/v1/telemetry: one message, an array of them, or JSON Lines."""
+"""Takes telemetry: JSON messages at /api/v1/telemetry, and line protocol at /api/v2/write."""
 
 import asyncio
 import json
 import re
+import time
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 from aiohttp import web
@@ -14,7 +14,8 @@ from aiohttp import web
 from streams.messages import Message, MessageError, decode
 from streams.sinks.prometheus.metrics import Metrics
 from streams.web.api import Submit
-from streams.web.exchange import RequestError, reply
+from streams.web.exchange import RequestError, choice_of, reply, text_of
+from streams.wire.line_protocol import PRECISIONS, Write, points_in
 
 MAX_MESSAGES = 100_000
 
@@ -24,34 +25,76 @@ _ARRAY = msgspec.json.Decoder(list[msgspec.Raw])
 
 
 class _Rejection(NamedTuple):
-    number: int | None  # the message's place in the body, from 1, if it could not be read
+    number: int | None  # its place or line in the body, from 1, if it could not be read
     error: MessageError
 
 
-def ingest_routes(submit: Submit, metrics: Metrics) -> list[web.RouteDef]:
-    return [web.post("/api/v1/telemetry", partial(_ingest, submit, metrics))]
-
-
-async def _ingest(submit: Submit, metrics: Metrics, request: web.Request) -> web.Response:
+class Ingest:
     """A bad message does not hold back the good ones beside it."""
-    messages, rejections = await asyncio.to_thread(_read, await request.read())
-    total = len(messages) + len(rejections)
-    if messages:
-        rejections += [_Rejection(None, error) for error in await submit(messages)]
-    metrics.messages.inc(total)
-    for _, error in rejections:
-        metrics.rejected.labels(error.cause).inc()
-    body = {
-        "accepted": total - len(rejections),
-        "rejected": len(rejections),
-        "rejections": [
-            {"message": number, "cause": error.cause, "reason": str(error)}
-            for number, error in rejections[:_REJECTIONS_SHOWN]
-        ],
-    }
-    if rejections:
-        return reply({"error": str(rejections[0].error)} | body, 400)
-    return reply(body, 202)
+
+    def __init__(self, submit: Submit, metrics: Metrics, counted_later: bool) -> None:
+        self._submit, self._metrics, self._counted_later = submit, metrics, counted_later
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.post("/api/v1/telemetry", self._telemetry),
+            web.post("/api/v2/write", self._write),
+        ]
+
+    async def _telemetry(self, request: web.Request) -> web.Response:
+        outcome = await self._take(*await asyncio.to_thread(_read, await request.read()))
+        if outcome["rejected"]:
+            return reply({"error": outcome["rejections"][0]["reason"]} | outcome, 400)
+        return reply(outcome, 202)
+
+    async def _write(self, request: web.Request) -> web.Response:
+        """It answers as InfluxDB does, whose clients show `message` and do not retry a 400."""
+        write = Write(
+            source=text_of(request, "bucket") or "default",
+            now=time.time(),
+            precision=text_of(request, "precision")
+            and choice_of(request, "precision", *PRECISIONS),
+            source_tag=text_of(request, "source_tag") or Write.source_tag,
+            playback=choice_of(request, "playback", "false", "true") == "true",
+        )
+        read = await asyncio.to_thread(_read_points, await request.read(), write)
+        outcome = await self._take(*read)
+        if not outcome["rejected"]:
+            return web.Response(status=204)
+        first = outcome["rejections"][0]
+        error = (f"line {first['message']}: " if first["message"] else "") + first["reason"]
+        return reply({"error": error, "code": "invalid", "message": error} | outcome, 400)
+
+    async def _take(self, messages: list[Message], unread: list[_Rejection]) -> dict[str, Any]:
+        total = len(messages) + len(unread)
+        refusals = await self._submit(messages) if messages else []
+        rejections = unread + [_Rejection(None, error) for error in refusals]
+        self._metrics.messages.inc(len(unread) if self._counted_later else total)
+        for _, error in rejections:
+            self._metrics.rejected.labels(error.cause).inc()
+        return {
+            "accepted": total - len(rejections),
+            "rejected": len(rejections),
+            "rejections": [
+                {"message": number, "cause": error.cause, "reason": str(error)}
+                for number, error in rejections[:_REJECTIONS_SHOWN]
+            ],
+        }
+
+
+def _read_points(body: bytes, write: Write) -> tuple[list[Message], list[_Rejection]]:
+    messages: list[Message] = []
+    rejections = []
+    for count, (line, point) in enumerate(points_in(body), 1):
+        if count > MAX_MESSAGES:
+            raise RequestError(413, f"the body has over {MAX_MESSAGES:,} points; send it in pieces")
+        try:
+            if isinstance(point, MessageError):
+                raise point
+            messages.append(write.frame(point))
+        except MessageError as error:
+            rejections.append(_Rejection(line, error))
+    return messages, rejections
 
 
 def _read(body: bytes) -> tuple[list[Message], list[_Rejection]]:

@@ -20,7 +20,7 @@ from streams.web.audit import audit
 from streams.web.exchange import reply
 from streams.web.guards import MAX_BODY_BYTES, add_headers, guards
 from streams.web.history import HistoryApi
-from streams.web.ingest import ingest_routes
+from streams.web.ingest import Ingest
 from streams.web.listener import Listener
 from streams.web.page import page_routes
 from streams.web.patterns import pattern_routes
@@ -35,7 +35,8 @@ class Transport(Protocol):
     """What the server needs from whoever drives the engines."""
 
     @property
-    def takes_telemetry(self) -> bool: ...
+    def counts_messages(self) -> bool:
+        """Whether what is submitted gets counted when it is read from the input log."""
 
     async def submit(self, messages: list[Message]) -> list[MessageError]:
         """Append to the input log. Returns once that is durable, with any refusals known so far."""
@@ -74,12 +75,11 @@ def _build_app(
             *Api(view, transport.submit).routes(),
             *ShiftApi(view, ShelfList(stores.redis), transport.submit, reload).routes(),
             *HistoryApi(stores.history, stores.history_follower).routes(),
+            *Ingest(transport.submit, stores.metrics, transport.counts_messages).routes(),
             *page_routes(),
             *pattern_routes(stores.library),
         ]
     )
-    if transport.takes_telemetry:
-        app.add_routes(ingest_routes(transport.submit, stores.metrics))
     return app
 
 

@@ -16,7 +16,7 @@ async def client(redis_url, health=lambda: None, ready=lambda: None):
     listener = listen("127.0.0.1", 0)
     async with connect_redis(redis_url) as redis:
         transport = SimpleNamespace(
-            takes_telemetry=False, submit=None, why_unhealthy=health, why_not_ready=ready
+            counts_messages=False, submit=None, why_unhealthy=health, why_not_ready=ready
         )
         stores = SimpleNamespace(
             redis=RedisStore(redis),
