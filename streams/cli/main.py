@@ -15,7 +15,7 @@ from streams.cli.logs import last_words
 from streams.cli.options import ignore_service_links
 from streams.storage.kernel_cache import find_room_for_kernels
 
-# Each is a function of the same name in the module of the same name.
+# Each is a function, or a group of them, of the same name in the module of the same name.
 COMMANDS = (
     "demo",
     "inspect",
@@ -27,6 +27,7 @@ COMMANDS = (
     "patterns",
     "run",
     "worker",
+    "bridge",
     "replay",
     "simulate",
 )
@@ -60,7 +61,11 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_before_any_command)
     for name in COMMANDS:
-        app.command(name)(getattr(import_module(f"streams.cli.{name}"), name))
+        command = getattr(import_module(f"streams.cli.{name}"), name)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
     return app
 
 

@@ -1,0 +1,142 @@
+"""JSON or bare values from an MQTT broker. A message is acknowledged once it is delivered."""
+
+import asyncio
+import os
+import re
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from functools import partial
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage, MQTTv5, MQTTv311, topic_matches_sub
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
+from monitor.core.errors import ForewarnError
+from streams.bridges.documents import DocumentReader, Origin
+from streams.bridges.feed import Arrival, Feed, Handover, OutageError, address_in
+from streams.kafka.cluster import tls_context
+from streams.messages import Message
+
+SESSION_SECONDS = 7 * 86_400  # how long the broker is asked to keep messages for an absent bridge
+
+_LEVEL = r"(?:[^/+#{}\x00]*|\+|\{source})"
+_FILTER = re.compile(rf"(?:{_LEVEL}/)*(?:{_LEVEL}|#)")
+_IN_FLIGHT = 20_000
+_KEEPALIVE_SECONDS = 15
+_AT_ONCE = 200
+
+Received = tuple[MQTTMessage, float]
+
+
+class MqttFeed(Feed):
+    def __init__(
+        self,
+        broker: str,
+        topics: Sequence[str],
+        client_id: str,
+        version: str,
+        reader: DocumentReader,
+    ) -> None:
+        scheme, _, address = broker.rpartition("://")
+        if scheme not in ("", "mqtt", "mqtts") or "@" in address:
+            raise ForewarnError(
+                "--broker: give HOST:PORT, or mqtts://HOST:PORT for TLS; "
+                "a login goes in FOREWARN_MQTT_USERNAME and FOREWARN_MQTT_PASSWORD"
+            )
+        self._address = address_in(address, "--broker")
+        self._tls = tls_context(os.environ, "FOREWARN_MQTT_") if scheme == "mqtts" else None
+        for topic in topics:
+            if not topic or not _FILTER.fullmatch(topic):
+                raise ForewarnError(f"--topic: {topic!r} is not a filter, like sats/{{source}}/#")
+        self._filters = {topic.replace("{source}", "+"): topic.split("/") for topic in topics}
+        self.name = f"{', '.join(self._filters)} on {broker}"
+        self._client_id = client_id
+        self._is_version_5 = version == "5"
+        self._reader = reader
+
+    @asynccontextmanager
+    async def connect(self) -> AsyncIterator[AsyncIterator[Arrival]]:
+        inbox: Handover[Received] = Handover(2 * _IN_FLIGHT)
+        granted: Handover[None] = Handover(1)
+        client = self._client(inbox, granted)
+        await asyncio.to_thread(self._open, client)
+        client.loop_start()
+        try:
+            await asyncio.wait_for(granted.take(1), _KEEPALIVE_SECONDS)
+            yield self._arrivals(client, inbox)
+        finally:
+            client.disconnect()
+            await asyncio.to_thread(client.loop_stop)
+
+    async def confirm(self, receipts: list[Any]) -> None:
+        """Each goes to the connection that it came by, and is dropped if that has ended."""
+        for client, received in receipts:
+            for number, quality in received if client.is_connected() else ():
+                client.ack(number, quality)
+
+    def _client(self, inbox: Handover[Received], granted: Handover[None]) -> Client:
+        client = Client(
+            CallbackAPIVersion.VERSION2,
+            self._client_id,
+            clean_session=None if self._is_version_5 else False,
+            protocol=MQTTv5 if self._is_version_5 else MQTTv311,
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
+        if username := os.environ.get("FOREWARN_MQTT_USERNAME"):
+            client.username_pw_set(username, os.environ.get("FOREWARN_MQTT_PASSWORD"))
+        if self._tls:
+            client.tls_set_context(self._tls)
+
+        def fail(cause: str) -> None:
+            granted.fail(cause)
+            inbox.fail(cause)
+
+        def on_connect(_: Client, __: Any, ___: Any, reason: Any, ____: Any) -> None:
+            if reason.is_failure:
+                fail(f"{reason}; check FOREWARN_MQTT_USERNAME, its password and --mqtt-version")
+            else:
+                client.subscribe([(topic, 1) for topic in self._filters])
+
+        def on_subscribe(_: Client, __: Any, ___: Any, reasons: Any, ____: Any) -> None:
+            if refusals := [reason for reason in reasons if reason.is_failure]:
+                fail(f"the subscription was refused: {refusals[0]}")
+            granted.put(None)
+
+        client.on_connect, client.on_subscribe = on_connect, on_subscribe
+        client.on_disconnect = lambda *_: fail("the connection has ended")
+        client.on_message = lambda _, __, message: inbox.put((message, time.time()))
+        return client
+
+    def _open(self, client: Client) -> None:
+        connect = partial(client.connect, *self._address, _KEEPALIVE_SECONDS)
+        if self._is_version_5:
+            asked = Properties(PacketTypes.CONNECT)
+            asked.SessionExpiryInterval, asked.ReceiveMaximum = SESSION_SECONDS, _IN_FLIGHT
+            connect = partial(connect, clean_start=False, properties=asked)
+        try:
+            connect()
+        except UnicodeError:
+            raise OutageError("that is not a host's name") from None
+
+    async def _arrivals(self, client: Client, inbox: Handover[Received]) -> AsyncIterator[Arrival]:
+        while True:
+            received = await inbox.take(_AT_ONCE)
+            messages: list[Message] = []
+            for message, when in received:
+                # A retained value was published at some time unknown.
+                origin = self._origin(message.topic, None if message.retain else when)
+                messages += self._reader.messages(bytes(message.payload), origin)
+            yield Arrival(messages, (client, [(each.mid, each.qos) for each, _ in received]))
+
+    def _origin(self, topic: str, time: float | None) -> Origin:
+        """A lone value is named by its whole topic, whose end a mission's name may match."""
+        path = "/" + topic.lstrip("/")
+        for subscribed, levels in self._filters.items():
+            if "{source}" in levels and topic_matches_sub(subscribed, topic):
+                source = topic.split("/")[levels.index("{source}")]
+                return Origin(topic, source, time, path, source)
+        return Origin(topic, topic, time, path, path.split("/")[1])

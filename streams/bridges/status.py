@@ -1,0 +1,92 @@
+"""How a bridge is doing: in its log, its health check and its metrics."""
+
+import logging
+from collections import defaultdict
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Literal, get_args
+
+from aiohttp import web
+from prometheus_client import (
+    CONTENT_TYPE_PLAIN_0_0_4,
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    disable_created_metrics,
+    generate_latest,
+)
+
+from streams.kafka.retry import Reminder
+from streams.web.exchange import reply
+from streams.web.guards import guards
+from streams.web.listener import Listener
+
+Side = Literal["feed", "destination"]
+
+log = logging.getLogger(__name__)
+
+
+class Status:
+    def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.registry = CollectorRegistry()
+        self.read = self._counter("samples_read", "Samples taken from the feed.")
+        self.delivered = self._counter("samples_delivered", "Samples handed to the destination.")
+        self.waiting = self._gauge("samples_waiting", "Samples read and not yet delivered.")
+        self.last_read = self._gauge("last_read_timestamp_seconds", "When a sample last came.")
+        self._up = self._gauge("up", "1 while the side is connected.", "side")
+        self._outages = self._counter("outages", "Times that a side was lost.", "side")
+        self._problems = self._counter("problems", "What was left out, or was odd.", "reason")
+        self._reminders: defaultdict[str, Reminder] = defaultdict(Reminder)
+        self._troubles: dict[Side, str] = {}
+        for side in get_args(Side):
+            self._troubles[side] = f"the {side} is not yet connected"
+            self._up.labels(side)
+            self._outages.labels(side)
+
+    @property
+    def trouble(self) -> str:
+        return "; ".join(self._troubles.values())
+
+    def note_up(self, side: Side, name: str) -> None:
+        self._up.labels(side).set(1)
+        if self._troubles.pop(side, None):
+            self._reminders.pop(side, None)
+            log.info("the %s is up: %s", side, name)
+
+    def note_down(self, side: Side, name: str, error: Exception) -> None:
+        self._up.labels(side).set(0)
+        self._outages.labels(side).inc(side not in self._troubles)
+        self._troubles[side] = f"the {side} is down: {name}: {str(error) or 'no answer'}"
+        self._reminders[side].warn(f"{self._troubles[side]}; trying until it works")
+
+    def note_problem(self, reason: str, words: str, count: int = 1) -> None:
+        """Count it, and log one a minute for each reason."""
+        self._problems.labels(reason).inc(count)
+        self._reminders[reason].warn(words)
+
+    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        return Counter(name, meaning, labels, namespace="forewarn_bridge", registry=self.registry)
+
+    def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
+        return Gauge(name, meaning, labels, namespace="forewarn_bridge", registry=self.registry)
+
+
+@asynccontextmanager
+async def serving(status: Status, listener: Listener) -> AsyncIterator[None]:
+    async def health(_: web.Request) -> web.Response:
+        return reply({"error": status.trouble}, 503) if status.trouble else reply({"status": "ok"})
+
+    async def metrics(_: web.Request) -> web.Response:
+        headers = {"Content-Type": CONTENT_TYPE_PLAIN_0_0_4}
+        return web.Response(body=generate_latest(status.registry), headers=headers)
+
+    app = web.Application(middlewares=guards(listener.token))
+    app.add_routes([web.get("/healthz", health), web.get("/metrics", metrics)])
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        await web.SockSite(runner, listener.socket).start()
+        yield
+    finally:
+        await runner.cleanup()

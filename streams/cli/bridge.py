@@ -1,0 +1,215 @@
+"""`forewarn bridge`: a command for each kind of feed."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from monitor.core.errors import ForewarnError
+from streams.bridges.options import BridgeOptions, JsonLayout
+from streams.cli.flags import as_flags
+from streams.cli.options import option
+from streams.cli.reading import PACKET_HELP
+from streams.wire.extras import require_extra
+from streams.wire.packets.options import PacketOptions
+
+if TYPE_CHECKING:
+    from streams.bridges.feed import Feed
+    from streams.bridges.status import Status
+
+bridge = typer.Typer(help="Carry a ground system's feed to a monitor.", no_args_is_help=True)
+
+_shared_flags = as_flags(
+    "options",
+    BridgeOptions,
+    {
+        "to": "Deliver to this `forewarn run` or worker, with FOREWARN_TOKEN if that is set.",
+        "kafka": "Deliver to the telemetry topic on these brokers: HOST:PORT, with commas.",
+        "prefix": "The workers' --prefix.",
+        "channels": "Carry only these channels, such as 'batt*,mode'. May be repeated.",
+        "exclude": "Leave out these channels, such as '*_raw'. May be repeated.",
+        "playback": "Mark everything as a recorder's dump.",
+        "buffer": "How many samples to hold while the destination is away.",
+        "port": "HTTP port of /healthz and /metrics. Default: any free one.",
+        "host": "Address of that port; beyond loopback it needs a token.",
+        "log_format": "How to write the log.",
+        "log_level": "The least that is logged.",
+    },
+)
+_json_flags = as_flags(
+    "layout",
+    JsonLayout,
+    {
+        "source": "The source of every message; with --source-key, of those that lack it.",
+        "source_key": "Where the source is, such as header.spacecraft. Default: source.",
+        "time_key": "Where the time is. Default: time, timestamp or the like.",
+        "values_key": "The object that holds the values. Default: every other key is one.",
+        "channel_key": "With one sample a message, where its channel is. Default: channel.",
+        "value_key": "With one sample a message, where its value is. Default: value.",
+        "playback_key": "A key that is true in a recorder's dump. Default: playback.",
+        "time_unit": "What numeric times count. Default: s, ms, us or ns, by their size.",
+        "epoch": "When a numeric clock read zero. Default: 1970.",
+    },
+)
+_EPOCH_HELP = {"epoch": "When the packets' clock read zero, such as 1958-01-01; or unix."}
+
+
+@bridge.command()
+@_shared_flags
+@as_flags("packets", PacketOptions, PACKET_HELP | _EPOCH_HELP)
+def ccsds(
+    udp: Annotated[str | None, option("udp", "Listen for datagrams on [HOST:]PORT.")] = None,
+    tcp: Annotated[str | None, option("tcp", "Connect to a server at HOST:PORT.")] = None,
+    tcp_listen: Annotated[str | None, option("tcp-listen", "Take senders on [HOST:]PORT.")] = None,
+    source: Annotated[str | None, option("source", "Default: the XTCE file's name.")] = None,
+    playback_apids: Annotated[
+        str | None, option("playback-apids", "The APIDs of a recorder's dumps.")
+    ] = None,
+    *,
+    packets: PacketOptions,
+    options: BridgeOptions,
+) -> None:
+    """CCSDS space packets over UDP or TCP, decoded by an XTCE database."""
+    require_extra("ccsds")
+    from streams.bridges import ccsds
+    from streams.bridges.feed import address_in
+    from streams.messages.fields import read_name
+    from streams.wire.packets.header import apids_in
+
+    ways = [("--udp", udp, ccsds.UdpFeed), ("--tcp", tcp, ccsds.TcpFeed)]
+    ways += [("--tcp-listen", tcp_listen, ccsds.TcpListenerFeed)]
+    given = [(make, address_in(text, flag)) for flag, text, make in ways if text]
+    if len(given) != 1 or packets.xtce is None:
+        raise ForewarnError("give --xtce FILE, and one of --udp, --tcp and --tcp-listen")
+    [(make, address)], xtce = given, packets.xtce
+    name = read_name(xtce.stem if source is None else source, "--source")
+    dumps = apids_in(playback_apids, "--playback-apids")
+    _carry(
+        options, lambda status, _: make(address, ccsds.Packets(xtce, packets, name, dumps, status))
+    )
+
+
+@bridge.command()
+@_shared_flags
+@_json_flags
+def mqtt(
+    topic: Annotated[
+        list[str], option("topic", "A filter, such as 'sats/{source}/#'. May be repeated.")
+    ],
+    broker: Annotated[str, option("broker", "HOST:PORT, or mqtts://HOST:PORT.")] = "127.0.0.1:1883",
+    client_id: Annotated[
+        str | None, option("client-id", "Default: made from the topics and the destination.")
+    ] = None,
+    mqtt_version: Annotated[Literal["5", "3.1.1"], option("mqtt-version", "The protocol.")] = "5",
+    *,
+    layout: JsonLayout,
+    options: BridgeOptions,
+) -> None:
+    """JSON or bare values from an MQTT broker."""
+    require_extra("mqtt")
+    from streams.bridges.documents import DocumentReader
+    from streams.bridges.mqtt import MqttFeed
+
+    def feed(status: "Status", destination: str) -> "Feed":
+        session = client_id or _identity(topic, destination)
+        return MqttFeed(broker, topic, session, mqtt_version, DocumentReader(layout, status))
+
+    _carry(options, feed)
+
+
+@bridge.command()
+@_shared_flags
+@_json_flags
+def kafka(
+    topic: Annotated[list[str], option("topic", "A topic of yours. May be repeated.")],
+    brokers: Annotated[
+        str | None, option("from", "The brokers that have it. Default: those of --kafka.")
+    ] = None,
+    group: Annotated[
+        str | None, option("group", "Default: made from the topics and the destination.")
+    ] = None,
+    start: Annotated[
+        Literal["earliest", "latest"], option("start", "Where a new group begins.")
+    ] = "earliest",
+    *,
+    layout: JsonLayout,
+    options: BridgeOptions,
+) -> None:
+    """Any JSON on Kafka topics of your own."""
+    from streams.bridges.documents import DocumentReader
+    from streams.bridges.topics import TopicFeed
+    from streams.kafka.cluster import Cluster, security_of
+
+    if not (address := brokers or options.kafka):
+        raise ForewarnError("give --from HOST:PORT: the brokers that have your topic")
+    is_shared = address == options.kafka  # otherwise the monitor's login is not sent there
+    security = security_of(os.environ, "FOREWARN_KAFKA_" if is_shared else "FOREWARN_FROM_KAFKA_")
+    cluster = Cluster(address, options.prefix, security, "--kafka" if is_shared else "--from")
+
+    def feed(status: "Status", destination: str) -> "Feed":
+        if is_shared and (own := set(topic) & set(cluster.topics)):
+            raise ForewarnError(
+                f"--topic: {min(own)} is also one of Forewarn's topics; "
+                "give the bridge and the workers a --prefix"
+            )
+        name = group or cluster.group(f"bridge.{_identity(topic, destination)}")
+        return TopicFeed(cluster, topic, name, start, DocumentReader(layout, status))
+
+    _carry(options, feed)
+
+
+@bridge.command()
+@_shared_flags
+def yamcs(
+    instance: Annotated[str, option("instance", "The Yamcs instance.")],
+    url: Annotated[str, option("url", "The Yamcs server.")] = "http://127.0.0.1:8090",
+    processor: Annotated[str, option("processor", "The processor to follow.")] = "realtime",
+    source: Annotated[str | None, option("source", "Default: the instance's name.")] = None,
+    bookmark: Annotated[
+        Path | None, option("bookmark", "A file that keeps the bridge's place while it is stopped.")
+    ] = None,
+    *,
+    options: BridgeOptions,
+) -> None:
+    """The parameters of a Yamcs processor."""
+    require_extra("yamcs")
+    from streams.bridges.yamcs import Processor, YamcsFeed
+    from streams.messages.fields import read_name
+    from streams.wire.choice import ChannelChoice
+
+    followed = Processor(url, instance, processor)
+    name = read_name(instance if source is None else source, "--source")
+    choice = ChannelChoice(options.channels, options.exclude)
+    _carry(options, lambda status, _: YamcsFeed(followed, name, choice.admits, bookmark, status))
+
+
+def _identity(topics: list[str], destination: str) -> str:
+    """The same command finds its place again, and one for another monitor does not take it."""
+    from hashlib import sha256
+
+    return "forewarn" + sha256(f"{sorted(topics)} {destination}".encode()).hexdigest()[:12]
+
+
+def _carry(options: BridgeOptions, make_feed: Callable[["Status", str], "Feed"]) -> None:
+    from streams.bridges.destinations import destination_of
+    from streams.bridges.loop import Bridge
+    from streams.bridges.status import Status, serving
+    from streams.cli.lifecycle import run_until_stopped
+    from streams.cli.logs import start_logging
+    from streams.web.listener import listen
+
+    async def work() -> None:
+        status = Status()
+        destination = destination_of(options, status)
+        carrier = Bridge(make_feed(status, destination.name), destination, status, options)
+        listener = listen(options.host, options.port)
+        async with serving(status, listener):
+            print(f"The bridge's /healthz and /metrics are at {listener.url}", flush=True)
+            await carrier.run()
+
+    if not 0 <= options.port <= 65535:
+        raise ForewarnError("--port: give a port from 0 to 65535")
+    start_logging(options.log_format, options.log_level)
+    run_until_stopped(work())
