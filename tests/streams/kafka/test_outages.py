@@ -35,7 +35,8 @@ def test_the_broker_is_killed_and_restarts(tmp_path, workers):
         send(cluster, frames(range(2000, 2200)))
         assert_nothing_lost(cluster)
         worker.until(lambda: worker.status("/healthz") == 200, "health to return")
-        assert len(worker.log.splitlines()) < 40
+        not_alerts = [line for line in worker.log.splitlines() if " forewarn: sat-1: " not in line]
+        assert len(not_alerts) < 40
 
         broker.kill()
         worker.terminate()

@@ -38,6 +38,8 @@ def test_each_loss_of_signal_is_two_webhooks_and_last_nights_alarm_is_kept(tmp_p
         wait_for(lambda: {row["phase"] for row in server.get("channels")} == {"stale"}, "phases")
         assert server.post(f"alerts/{silence['alert']}/acknowledge", {"by": "ana"}).status == 202
         wait_for(lambda: len(silences()) == 2, "the acknowledgement")
+        (tmp_path / "mission.toml").write_text(MISSION.replace("24", "23"))
+        assert server.post("reload", {}).status == 202
         server.process.kill()
     with run(tmp_path, *options, mission=MISSION) as server:
         for number in (1, 2):

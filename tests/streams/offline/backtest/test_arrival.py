@@ -93,6 +93,18 @@ def test_only_a_contact_that_is_missed_alarms(result):
     assert forewarn.backtest(missed, MISSION, contacts=PLAN).summary.events["stale"] == 1
 
 
+def test_a_missed_contact_is_one_alert_for_all_its_channels(tmp_path):
+    names = [f"c{number:02}" for number in range(12)]
+    missed = FRAME.filter(~pl.col("time").is_between(*PLAN[2]), pl.col("time") < PLAN[4][1])
+    wide = missed.select("time", **dict.fromkeys(names, "temp"))
+    mission = forewarn.parse_mission('[defaults]\ncadence = "30s"')
+    alerts = forewarn.backtest(wide, mission, contacts=PLAN, out=tmp_path).alerts
+    assert [(a.state, a.channel, a.evidence["channels"]) for a in alerts if a.kind == "stale"] == [
+        ("raised", "*", names),
+        ("cleared", "*", names),
+    ]
+
+
 def test_a_horizon_that_falls_short_of_the_next_contact_is_pointed_out():
     summary = forewarn.backtest(FRAME, forewarn.parse_mission(KEYS), contacts=PLAN).summary
     assert ("short_horizon", "horizon") in [(each.problem, each.key) for each in summary.advice]
