@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from dataclasses import asdict
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -9,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from monitor.core.alert import Alert
-from monitor.core.outputs import ChannelStatus
-from monitor.core.times import iso
+from monitor.core.outputs import ChannelStatus, LongOutlook
+from monitor.core.times import iso, roughly_between
 from streams.offline.backtest.accuracy import geometric_mean
 from streams.offline.backtest.chart_data import COLUMNS, MOST_POINTS, ChartData, outline
 from streams.offline.backtest.diagnostics import diagnose
@@ -27,6 +28,7 @@ MOST_TROUBLES = 10
 MOST_SAMPLES = 100_000  # over all charts of raw samples
 MOST_ALERTS = 500  # for each channel
 _SCRIPTS = ("report.js", "overview.js")
+_EXPECTED = ("Channel", "Limit", "Expected (UTC)", "In (90% range)", "Chance", "From its")
 _STATIC = Path(__file__).with_name("static")
 
 
@@ -35,6 +37,7 @@ def write_report(path: Path, backtest: Backtest, library: Library | None) -> Non
     body = Template((_STATIC / "report.html").read_text("utf-8")).substitute(
         sentences=markup(*(tag("li", sentence) for sentence in sentences(backtest))),
         troubles=markup(*map(_item, troubles(backtest.summary, MOST_TROUBLES))),
+        expected=table(_EXPECTED, _expected(backtest.summary)),
         scores=table(heads, scores),
         step=backtest.charted_step,
     )
@@ -71,6 +74,7 @@ def _data(backtest: Backtest) -> dict[str, Any]:
             {
                 "status": backtest.statuses[name],
                 "accuracy": summary.channels[name].all_forecasts,
+                "far": _far(backtest.outlook(name)),
                 "samples": _samples(backtest, name, points),
                 "curves": _curves(backtest.charts[name]),
                 "diagnostics": diagnose(backtest.charts[name].errors),
@@ -80,6 +84,27 @@ def _data(backtest: Backtest) -> dict[str, Any]:
             for name in charted
         ],
     }
+
+
+def _expected(summary: Summary) -> list[tuple[str, ...]]:
+    """The crossings that the outlook expected as the data ended, soonest first."""
+    rows: list[tuple[str, ...]] = []
+    for name, channel in summary.channels.items():
+        if outlook := channel.outlook:
+            for each in outlook.crossings:
+                waits = (
+                    max(t - outlook.issued, 0) for t in (each.time, each.earliest, each.latest)
+                )
+                limit = f"{each.level} {each.side}, {each.limit:.10g}"
+                when = _minute(iso(each.time)), roughly_between(*waits)
+                rows.append((name, limit, *when, f"{each.probability:.0%}", each.basis))
+    return sorted(rows, key=lambda row: row[2])[:MOST_RANKED]
+
+
+def _far(outlook: LongOutlook | None) -> dict[str, list[float]] | None:
+    if outlook is None or not len(outlook.forecast.time):
+        return None
+    return {key: column.tolist() for key, column in asdict(outlook.forecast).items()}
 
 
 def _badness(channel: ChannelSummary) -> tuple[float, ...]:

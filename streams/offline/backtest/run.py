@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from monitor.core.alert import Alert
 from monitor.core.inputs import Batch, Finish, Input
-from monitor.core.outputs import ChannelStatus, Output
+from monitor.core.outputs import ChannelStatus, LongOutlook, Output
 from monitor.engine import Engine
 from monitor.mission import Mission
 from streams.archive.archive import Archive
@@ -32,6 +32,7 @@ class Backtest:
     truth: Truth
     charts: dict[str, ChartData]
     charted_step: int
+    outlook: Callable[[str], LongOutlook | None]  # of a channel, as the data ended
 
 
 def run_backtest(
@@ -74,6 +75,7 @@ def run_backtest(
         scoring.truth,
         charts.charts,
         charts.step,
+        engine.outlook,
     )
 
 

@@ -75,7 +75,7 @@ class Scoring:
         options, archive, mission = self._options, self._archive, self._engine.mission
         crossings = Crossings(self.truth, mission, self._cadences, self._as_known)
         raised = [alert for alert in self.alerts if alert.state == "raised"]
-        channels = self._channels(crossings, raised)
+        channels = self._channels(crossings, raised, statuses)
         events = dict(Counter(str(alert.kind) for alert in raised))
         days = self.truth.days
         settled = mean_accuracy(channels.values(), len(self._steps))
@@ -121,7 +121,9 @@ class Scoring:
             channels=channels,
         )
 
-    def _channels(self, crossings: Crossings, raised: list[Alert]) -> dict[str, ChannelSummary]:
+    def _channels(
+        self, crossings: Crossings, raised: list[Alert], statuses: Mapping[str, ChannelStatus]
+    ) -> dict[str, ChannelSummary]:
         events: dict[str, Counter[str]] = defaultdict(Counter)
         for alert in raised:
             events[alert.channel][alert.kind] += 1
@@ -135,6 +137,7 @@ class Scoring:
                 trends=warning_score(_of_channel(crossings.trends, name)),
                 events=dict(events[name]),
                 loss_of_signal=self.silences.of_channel(name),
+                outlook=statuses[name].outlook if name in statuses else None,
             )
             for name in dict.fromkeys([*self._engine.channels, *unheard])
         }

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from monitor.core.outputs import Obstacle
+from monitor.core.outputs import Obstacle, OutlookSummary
 
 Order = Literal["time", "reception", "contacts", "contacts_without_dumps"]
 
@@ -89,6 +89,7 @@ class ChannelSummary(Accuracy, frozen=True):
     trends: WarningScore
     events: dict[str, int]
     loss_of_signal: SilenceScore | None
+    outlook: OutlookSummary | None  # as the data ended
 
 
 class Summary(Struct, frozen=True):

@@ -99,5 +99,6 @@ function showRanking() {
 }
 
 find("#troubles").hidden = !find("#troubles li");
+find("#outlook").hidden = !find("#outlook td");
 showWarnings();
 showRanking();

@@ -28,7 +28,7 @@ function draw(target, traces, layout = {}) {
   Plotly.newPlot(target, traces, { ...frame, ...layout }, { responsive: true, displayModeBar: false });
 }
 
-function drawTimeline({ curves, alerts, samples }) {
+function drawTimeline({ curves, alerts, samples, far }) {
   const x = curves.time.map(utc);
   const line = (key, name, style, more = {}) =>
     (curves[key] ? [{ x, y: curves[key], name, mode: "lines", line: style, ...more }] : []);
@@ -51,8 +51,27 @@ function drawTimeline({ curves, alerts, samples }) {
     ...line("predict", "Predict", { color: GREY, width: 1, dash: "dot" }),
     ...line("forecast", "Forecast", { color: BLUE, width: 1 }),
     ...line("telemetry", "Telemetry", { color: INK, width: 1.4 }),
+    ...(far ? farForecast(far, curves) : []),
     ...limits, ...marks,
   ], { showlegend: true, legend: { orientation: "h", y: 1.08 }, xaxis: { type: "date", title: { text: "UTC" } } });
+}
+
+// The envelope to come and its band, with the last limits carried on beside them.
+function farForecast(far, curves) {
+  const x = far.time.map((seconds) => utc(1000 * seconds));
+  const together = { legendgroup: "outlook", showlegend: false };
+  const limits = Object.keys(curves).filter((key) => key.includes("_")).map((key) => ({
+    x: [x[0], x.at(-1)], y: [curves[key].at(-1), curves[key].at(-1)], mode: "lines", hoverinfo: "skip", ...together,
+    line: { color: LEVELS[key.split("_")[0]], width: 1, dash: "dash" },
+  }));
+  return [
+    { ...band({ low: far.band_low, high: far.band_high }, x), fillcolor: "#2a9d8f22", ...together },
+    {
+      ...band(far, x), name: "Outlook", mode: "lines", line: { color: "#2a9d8f", width: 1 }, fillcolor: "#2a9d8f44",
+      ...together, showlegend: true,
+    },
+    ...limits,
+  ];
 }
 
 // One closed shape for each unbroken run, since a fill between two lines would bridge the gaps.

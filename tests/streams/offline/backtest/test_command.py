@@ -91,6 +91,24 @@ def test_the_report_ranks_the_channels_and_leads_to_each(folder, page):
     expect(page.locator("#channel")).to_have_value(NAMES[0])  # the one with a predict does best
 
 
+def test_the_report_shows_a_crossing_that_is_expected_after_the_data_ends(tmp_path, page):
+    steps = np.arange(8000)
+    tank = pl.DataFrame({"time": at(steps), "tank": 210 - steps / 900 + noise(8000)})
+    tank.write_csv(tmp_path / "tank.csv")
+    (tmp_path / "m.toml").write_text("[defaults]\nlimits = { warning_low = 200 }")
+    options = ["--mission", "m.toml", "--out", "out", "--no-forecasts"]
+    forewarn("backtest", "tank.csv", *options, cwd=tmp_path).check_returncode()
+    page.goto((tmp_path / "out" / "report.html").as_uri())
+    name, limit, when, *_ = page.locator("#outlook td").all_inner_texts()
+    assert (name, limit) == ("tank", "warning low, 200")
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    [expected] = summary["channels"]["tank"]["outlook"]["crossings"]
+    assert (
+        at(8000) < seconds_of(when) == expected["time"] // 60 * 60 < at(9000)
+    )  # noise comes first
+    expect(page.locator("#timeline .legend")).to_contain_text("Outlook")
+
+
 def test_forecasts_can_be_left_out(folder, tmp_path):
     (tmp_path / "forecasts.csv").write_text("from an earlier backtest")
     options = ["--out", tmp_path, "--no-forecasts"]

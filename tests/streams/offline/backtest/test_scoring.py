@@ -173,6 +173,14 @@ def test_a_lead_is_counted_in_the_steps_of_its_time():
     assert found.median_lead_steps == pytest.approx(found.median_lead_seconds / 30)
 
 
+def test_a_trend_notice_is_scored_apart_and_gives_a_ramp_its_first_notice():
+    steps = np.arange(12_000)
+    summary = backtest_of(at(steps), x=20 + steps / 2000 + noise(12_000)).summary
+    assert summary.trends.true == summary.trends.warnings == summary.events["trend"] == 1
+    assert summary.first_crossings.lead_seconds == summary.trends.lead_seconds[:1]
+    assert summary.first_crossings.median_lead_steps > max(summary.warnings.lead_seconds) / CADENCE
+
+
 def test_an_angles_error_is_taken_the_short_way_round():
     frame = pl.DataFrame({"time": at(range(1000)), "x": 7.0 * np.arange(1000) % 360})
     summary = forewarn.backtest(frame, forewarn.parse_mission("[defaults]\nwrap = 360")).summary
