@@ -44,7 +44,13 @@ def note_beyond(chatter: Chatter, time: float, run: int) -> None:
 
 
 @kernel
-def has_outlasted(chatter: Chatter, time: float, step: float) -> bool:
+def has_grazed(chatter: Chatter, excess: float, noise: float) -> bool:
+    """Whether noise alone took the channel past its limit, as it will again unless it moves."""
+    return chatter.run <= SPIKE_SAMPLES and excess <= DEEPER * noise
+
+
+@kernel
+def has_outlasted(chatter: Chatter, grazed: bool, time: float, step: float) -> bool:
     """Whether the present lull is too long to be one more."""
-    hold = max(EPISODE_STEPS * step, min(LONGER * chatter.longest, LONGEST_LULL))
-    return chatter.longest == 0 or abs(time - chatter.time) >= hold
+    hold = LONGEST_LULL if grazed else min(LONGER * chatter.longest, LONGEST_LULL)
+    return hold == 0 or abs(time - chatter.time) >= max(hold, EPISODE_STEPS * step)

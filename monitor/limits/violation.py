@@ -9,6 +9,7 @@ from monitor.intake.schema import CHECK, Item
 from monitor.limits.chatter import (
     DEEPER,
     forget,
+    has_grazed,
     has_outlasted,
     note_beyond,
     note_inside,
@@ -40,6 +41,11 @@ STAYS = 12  # samples in a row past the limit, after which it is no longer chatt
 
 
 @kernel
+def _has_grazed(violation: Violation, noise: float) -> bool:
+    return has_grazed(violation.chatter, abs(violation.worst - violation.limit), noise)
+
+
+@kernel
 def _has_ended(violation: Violation, ranges: Ranges, bound: int, item: Item, noise: float) -> bool:
     if math.isnan(ranges.limits[bound]):
         return True
@@ -49,9 +55,9 @@ def _has_ended(violation: Violation, ranges: Ranges, bound: int, item: Item, noi
         return violation.inside > 0
     if ranges.deadband > violation.chatter.deepest:  # it is wide enough, so it alone decides
         return violation.inside >= (1 if ranges.deadband > WIDE_DEADBAND * noise else WELL_INSIDE)
-    return violation.well_inside >= WELL_INSIDE or (
-        violation.inside >= INSIDE and has_outlasted(violation.chatter, item.time, item.cadence)
-    )
+    grazed = _has_grazed(violation, noise)
+    is_over = has_outlasted(violation.chatter, grazed, item.time, item.cadence)
+    return violation.well_inside >= WELL_INSIDE or (violation.inside >= INSIDE and is_over)
 
 
 @kernel
@@ -102,7 +108,8 @@ def _check(violation: Violation, ranges: Ranges, bound: int, item: Item, error: 
     # By the threshold, as 30 - 29.7 is not quite 0.3.
     threshold = ranges.limits[bound] - SIGNS[bound] * ranges.deadband
     is_inside = SIGNS[bound] * (threshold - item.value) >= 0
-    is_well_inside = is_inside and margin > max(noise, DEEPER * violation.chatter.deepest)
+    deepest = max(violation.chatter.deepest, noise if _has_grazed(violation, noise) else 0.0)
+    is_well_inside = is_inside and margin > max(noise, DEEPER * deepest)
     violation.inside = violation.inside + 1 if is_inside else 0
     violation.well_inside = violation.well_inside + 1 if is_well_inside else 0
     violation.open = not _has_ended(violation, ranges, bound, item, noise)

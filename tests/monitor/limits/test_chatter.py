@@ -55,9 +55,9 @@ def test_a_deadband_that_spikes_leap_is_no_worse_than_none():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_slow_ramp_through_noise_is_at_most_three_alarms(seed):
+def test_a_slow_ramp_through_noise_is_one_alarm(seed):
     values = (200.4 - 4.1e-5 * np.arange(20_000) + noise(20_000, 0.05, seed)).round(1)
-    assert 1 <= len(raisings(alarms(values, "warning_low = 200"))) <= 3
+    assert len(raisings(alarms(values, "warning_low = 200"))) == 1
 
 
 @pytest.mark.parametrize(
@@ -93,6 +93,13 @@ def test_chatter_ends_at_once_far_inside_and_in_the_end_near_the_limit(after, cl
     assert lives(alerts, "limit")[-1] == ("cleared", cleared)
     limits = [alert for alert in alerts if alert.kind == "limit"]
     assert [alert.returns for alert in limits] == [0, 4, 16, 64, 99]
+
+
+def test_a_graze_stays_open_while_the_channel_hovers_and_clears_once_it_leaves():
+    values = np.r_[np.minimum(29.85 + noise(300, 0.08), 29.99), [29] * 5]
+    values[200] = 30.05
+    alerts = engine_with(HIGH).feed(samples(values)).alerts
+    assert lives(alerts, "limit") == [("raised", 200), ("cleared", 302)]
 
 
 def test_a_chattering_channel_that_then_stays_past_says_so_once():
