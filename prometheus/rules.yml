@@ -47,6 +47,14 @@ groups:
         annotations:
           summary: Records of {{ $labels.topic }} expired before they were read.
 
+      - alert: ForewarnEngineFailing
+        expr: >
+          increase(forewarn_engine_failures_total[30m]) > 0
+          or (forewarn_engine_failures_total > 0 unless forewarn_engine_failures_total offset 30m)
+        labels: { severity: critical }
+        annotations:
+          summary: An input made an engine of {{ $labels.instance }} fail; its log says what was set aside.
+
       - alert: ForewarnMessagesRejected
         expr: >
           sum by (reason) (

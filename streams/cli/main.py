@@ -26,6 +26,7 @@ COMMANDS = (
     "predict",
     "patterns",
     "run",
+    "backup",
     "worker",
     "bridge",
     "replay",

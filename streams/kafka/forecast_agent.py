@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Coroutine
-from itertools import chain
+from itertools import chain, count
 from typing import Any
 
 from monitor.core.errors import FormatError
@@ -13,10 +13,12 @@ from streams.kafka.metrics import KafkaMetrics
 from streams.kafka.partition import PartitionProcessor
 from streams.kafka.records import outgoing_record
 from streams.kafka.rejections import rejection
+from streams.kafka.rewind import rewind
 from streams.kafka.routing import Partitioner
 from streams.kafka.sender import Outgoing, Sender
 from streams.kafka.settings import WorkerSettings
 from streams.runtime.services import Services
+from streams.runtime.suspicion import EngineError
 from streams.sinks.base import FeedResult, Placement
 
 _LOOK_SECONDS = 0.25
@@ -67,11 +69,13 @@ class ForecastAgent(Agent):
         self._services.on_revoke(partition)
 
     async def handle(self, fetch: Fetch, clocks: dict[int, float]) -> None:
-        results = {}
+        results: dict[int, list[FeedResult]] = {}
         if fetch.records:
             with self._services.metrics.processing.time():
-                results = await self._services.on_engine_thread(self._feed, fetch)
-                records = (self._records(p, fed, fetch.spans[p].stop) for p, fed in results.items())
+                results, failures = await self._services.on_engine_thread(self._feed, fetch)
+                for partition, error in failures.items():
+                    results[partition] = await self._feed_again(partition, fetch, error)
+                records = (self._records(p, fed, fetch) for p, fed in results.items())
                 await self.sender.deliver(list(chain(*records)))
         await self._services.publish(list(chain(*results.values())))
         for partition in list(self._recovered_at):
@@ -90,9 +94,7 @@ class ForecastAgent(Agent):
             self._services.on_recovered(partition, self._placement)
 
     async def _restore(self, partition: int) -> int:
-        topics, interval = self.settings.cluster.topics, self.settings.checkpoint_every
-        pool = self._services.new_pool(partition, self._placement)
-        processor = PartitionProcessor(pool, self._partitioner, topics, interval)
+        processor = self._new_processor(partition)
         try:
             if (parts := await processor.checkpoints.load(self.reader)) is not None:
                 await self._services.on_engine_thread(processor.restore, parts)
@@ -101,19 +103,56 @@ class ForecastAgent(Agent):
         self._processors[partition] = processor
         return processor.schedule.position
 
-    def _feed(self, fetch: Fetch) -> dict[int, list[FeedResult]]:
-        held = self._processors
-        return {p: held[p].feed(held[p].unpack(records)) for p, records in fetch.records.items()}
+    def _new_processor(self, partition: int) -> PartitionProcessor:
+        topics, interval = self.settings.cluster.topics, self.settings.checkpoint_every
+        pool = self._services.new_pool(partition, self._placement)
+        return PartitionProcessor(pool, self._partitioner, topics, interval)
 
-    def _records(self, partition: int, results: list[FeedResult], position: int) -> list[Outgoing]:
+    def _feed(self, fetch: Fetch) -> tuple[dict[int, list[FeedResult]], dict[int, EngineError]]:
+        results, failures = {}, {}
+        for partition, records in fetch.records.items():
+            processor = self._processors[partition]
+            try:
+                results[partition] = processor.feed(processor.unpack(records))
+            except EngineError as error:
+                failures[partition] = error
+        return results, failures
+
+    async def _feed_again(
+        self, partition: int, fetch: Fetch, error: EngineError
+    ) -> list[FeedResult]:
+        services, topics, span = (
+            self._services,
+            self.settings.cluster.topics,
+            fetch.spans[partition],
+        )
+        place = f"{self.topic}[{partition}], offsets {span.start} to {span.stop - 1}"
+        suspicion, tries = services.suspicion_in(partition), count()
+        while True:
+            suspicion.before_rewind(error, rewinds := next(tries), place)
+            failed, fresh = self._processors[partition], self._new_processor(partition)
+            await rewind(failed, fresh, span.start, self.reader, topics, services)
+            self._processors[partition] = fresh
+            suspicion.after_rewind(error, rewinds)
+            held, batches = fresh.pool.held(), fresh.unpack(fetch.records[partition])
+            try:
+                results = await services.on_engine_thread(fresh.feed, batches)
+            except EngineError as again:
+                error = again
+            else:
+                suspicion.note_success()
+                return held + results
+
+    def _records(self, partition: int, results: list[FeedResult], fetch: Fetch) -> list[Outgoing]:
         """What goes on Kafka: new alert events, silent channels, library entries and rejections."""
         cluster, processor = self.settings.cluster, self._processors[partition]
+        position = fetch.spans[partition].stop
         records = processor.deduplicator.unwritten(results, position) + processor.take_reports()
         for result in results:
             records += [outgoing_record(cluster, result.source, r) for r in result.output.records]
-        for data, error in processor.take_refusals():
-            self.metrics.note_rejection(error)
-            records.append(rejection(cluster, error, data))
+        for rejected in processor.take_refusals(fetch.records[partition]):
+            self.metrics.note_rejection(rejected)
+            records.append(rejection(cluster, rejected))
         return records
 
     async def _checkpoint_when_due(self) -> None:

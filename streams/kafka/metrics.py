@@ -1,14 +1,17 @@
 """The pipeline's metrics, as the agents use them."""
 
+import logging
 from collections import defaultdict
 from contextlib import suppress
 
 from prometheus_client import Counter
 
 from streams.kafka.cluster import Topics
+from streams.kafka.rejections import Rejected
 from streams.kafka.retry import Reminder
-from streams.messages import MessageError
 from streams.sinks.prometheus.metrics import Metrics
+
+log = logging.getLogger(__name__)
 
 
 class KafkaMetrics:
@@ -26,11 +29,16 @@ class KafkaMetrics:
         for topic in (topics.telemetry, topics.inputs):
             self.gaps.labels(topic)
 
-    def note_rejection(self, error: MessageError) -> None:
-        """Count it, and log one a minute for each cause."""
+    def note_rejection(self, rejected: Rejected) -> None:
+        """Count it, and log each failure of an engine, but otherwise one a minute for a cause."""
+        error, _, place = rejected
         self._metrics.rejected.labels(error.cause).inc()
-        message = f"rejected a message: {error} (all are on {self._rejected_topic})"
-        self._reminders[error.cause].warn(message)
+        where = f" of {place}" if place else ""
+        message = f"rejected a message{where}: {error} (all are on {self._rejected_topic})"
+        if error.cause == "set_aside" and error.__cause__:
+            log.error(message)
+        else:
+            self._reminders[error.cause].warn(message)
 
     def set_lag(self, topic: str, partition: int, records: int) -> None:
         self._metrics.consumer_lag.labels(topic, partition).set(max(records, 0))

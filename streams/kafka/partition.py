@@ -12,6 +12,7 @@ from streams.kafka.checkpoints import Checkpoints, cut_into_chunks
 from streams.kafka.cluster import Topics
 from streams.kafka.deduplicator import AlertDeduplicator
 from streams.kafka.missions import announced
+from streams.kafka.rejections import Place, Rejected
 from streams.kafka.roll_call import CLOCK_RESET_SECONDS, JUDGE, Report, RollCall, reports_of
 from streams.kafka.routing import (
     Partitioner,
@@ -22,6 +23,7 @@ from streams.kafka.routing import (
 )
 from streams.kafka.sender import Outgoing
 from streams.messages import Message, MessageError, Retirement, encode
+from streams.runtime.origins import Origins
 from streams.runtime.pool import EnginePool
 from streams.runtime.schedule import CheckpointSchedule
 from streams.sinks.base import FeedResult
@@ -51,17 +53,17 @@ class PartitionProcessor:
         self.schedule = CheckpointSchedule(checkpoint_every)
         self._partitioner = partitioner
         self._progress = _Progress()
-        self._inputs = topics.inputs
+        self._telemetry, self._inputs = topics.telemetry, topics.inputs
         self._reports: list[Report] = []
         self._has_ticked = False  # since the reports were last taken
-        self._unreadable: list[tuple[bytes, MessageError]] = []
+        self._unreadable: list[Rejected] = []
 
     def unpack(self, records: Iterable[ConsumerRecord]) -> Iterator[RoutedBatch]:
         for record in records:
             try:
                 yield unpack_routed(record.value or b"")
             except MessageError as error:
-                self._unreadable.append((record.value or b"", error))
+                self._unreadable.append(Rejected.of(record, error))
 
     def feed(self, batches: Iterable[RoutedBatch]) -> list[FeedResult]:
         """Blocks, and may wait for training."""
@@ -85,9 +87,18 @@ class PartitionProcessor:
                     waiting = []
             return results + self.pool.feed(waiting)
 
-    def take_refusals(self) -> list[tuple[bytes, MessageError]]:
-        unreadable, self._unreadable = self._unreadable, []
-        return unreadable + [(encode(m), error) for m, error in self.pool.take_refusals()]
+    def take_refusals(self, records: Iterable[ConsumerRecord]) -> list[Rejected]:
+        """`records` are those fed since the last call, and are read again to find the offsets."""
+        rejected, self._unreadable = self._unreadable, []
+        if refusals := self.pool.take_refusals():
+            origins = Origins(
+                (Place(self._telemetry, partition, offset), message)
+                for batch in self.unpack(records)
+                for partition, offset, _, message in batch.entries
+            )
+            rejected += [Rejected(error, encode(m), origins.take(m)) for m, error in refusals]
+            self._unreadable = []
+        return rejected
 
     def take_reports(self) -> list[Outgoing]:
         """What the judge is to be told, before the position moves on."""

@@ -2,7 +2,7 @@
 
 import base64
 import time
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import msgspec
 from aiokafka import ConsumerRecord
@@ -17,13 +17,29 @@ _LONGEST_TEXT = 950_000
 _LONGEST_BYTES = _LONGEST_TEXT // 4 * 3
 
 
-def rejection(
-    cluster: Cluster, error: MessageError, data: bytes, record: ConsumerRecord | None = None
-) -> Outgoing:
-    """`record` is the one that held `data`, if it is known."""
+class Place(NamedTuple):
+    topic: str
+    partition: int
+    offset: int
+
+    def __str__(self) -> str:
+        return f"{self.topic}[{self.partition}] at offset {self.offset}"
+
+
+class Rejected(NamedTuple):
+    error: MessageError
+    data: bytes
+    place: Place | None
+
+    @classmethod
+    def of(cls, record: ConsumerRecord, error: MessageError) -> Self:
+        return cls(error, record.value or b"", Place(record.topic, record.partition, record.offset))
+
+
+def rejection(cluster: Cluster, rejected: Rejected) -> Outgoing:
+    error, data, place = rejected
     body: dict[str, Any] = {"reason": str(error), "cause": error.cause, "time": iso(time.time())}
-    if record is not None:
-        body |= {"topic": record.topic, "partition": record.partition, "offset": record.offset}
+    body |= place._asdict() if place else {}
     return Outgoing(cluster.topics.rejected, msgspec.json.encode(body | _content(data)))
 
 

@@ -11,8 +11,8 @@ from streams.kafka.agent import Agent
 from streams.kafka.faust_app import Fetch
 from streams.kafka.metrics import KafkaMetrics
 from streams.kafka.missions import follow
-from streams.kafka.rejections import rejection
-from streams.kafka.routing import Partitioner, RoutedBatch, RoutedMessage, pack_routed
+from streams.kafka.rejections import Rejected, rejection
+from streams.kafka.routing import SURELY_FITS, Partitioner, RoutedBatch, RoutedMessage, pack_routed
 from streams.kafka.sender import Outgoing
 from streams.kafka.settings import WorkerSettings
 from streams.messages import Frame, Message, MessageError, Reload, ReplayFinish, decode
@@ -90,10 +90,12 @@ class Router(Agent):
             try:
                 if isinstance(message := decode(data), Reload):
                     follow(self._partitioner, message)
+                if len(data) > SURELY_FITS:
+                    self._partitioner.check_fit(message)
                 yield record.partition, record.offset, record.timestamp, message
             except MessageError as error:
-                self.metrics.note_rejection(error)
-                rejections.append(rejection(self.settings.cluster, error, data, record))
+                self.metrics.note_rejection(rejected := Rejected.of(record, error))
+                rejections.append(rejection(self.settings.cluster, rejected))
 
     def _records(
         self, partition: int, entries: list[RoutedMessage], clocks: dict[int, float]

@@ -13,7 +13,9 @@ from streams.messages.model import Value
 from streams.runtime.archives import routed_as
 
 FORMAT_VERSION = 1
+SURELY_FITS = 400_000  # bytes of JSON; packing makes a message at most 4.5 times as long
 
+_MOST_PACKED_BYTES = 2_000_000  # of a message, so that its record is within 2 MiB
 _RECORD_BYTES = 500_000  # exceeded only by a single larger message
 _REMEMBERED_CHANNELS = 1_000_000
 
@@ -61,6 +63,13 @@ class Partitioner:
         if isinstance(message, Curve | Labelling):
             return [(self.partition_of(message.source, message.channel), message)]
         return [(partition, message) for partition in range(self.partitions)]
+
+    def check_fit(self, message: Message) -> None:
+        """Raises `MessageError` if a part of it would outgrow a record."""
+        size = max((len(_ENCODER.encode(part)) for _, part in self.split(message)), default=0)
+        if size > _MOST_PACKED_BYTES:
+            reason = f"the message grows to {size:,} bytes when routed; send it in smaller pieces"
+            raise MessageError("too_large", reason)
 
     def _split_frame(self, frame: Frame) -> list[tuple[int, Message]]:
         places = self._places_for(frame)

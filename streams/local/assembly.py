@@ -28,6 +28,7 @@ async def standalone(
         journal = stack.enter_context(Journal(data)) if data else None
         outbox = stack.enter_context(Outbox(data, config.endpoints))
         redis_url, scratch = await enter(embedded_redis())
+        journal = journal or stack.enter_context(Journal(scratch, is_kept=False))
         shared = await enter(
             services(config, redis_url=redis_url, folder=data or scratch, alert_log=outbox)
         )

@@ -1,11 +1,13 @@
 """What survives a kill: the last checkpoint, and every input accepted since."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
 import msgspec
 
+from streams.local.locks import Turns, sole_use
 from streams.messages import Message
 from streams.storage.database import (
     damaged,
@@ -28,27 +30,36 @@ CREATE TABLE entries (position INTEGER PRIMARY KEY, entry BLOB NOT NULL);
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+_FLEETING = "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF"
 _DECODER = msgspec.msgpack.Decoder(JournalEntry)
 
 
 class Journal:
     """Each write is one transaction, on disk when it returns. One process at a time may open it."""
 
-    def __init__(self, folder: Path) -> None:
-        self.path = folder / FILE_NAME
+    def __init__(self, folder: Path, is_kept: bool = True) -> None:
+        """One that is not kept serves only to rebuild an engine that has failed."""
+        self.path, self.is_kept = folder / FILE_NAME, is_kept
         make_folder(folder)
-        with opening(self.path, timeout=2) as self._database:
-            self._database.execute("PRAGMA locking_mode = EXCLUSIVE")
-            is_new = version_of(self._database, self.path, FORMAT_VERSION) == 0
-            make_durable(self._database)
-            # Either takes the lock, which is then held until the end.
-            self._database.executescript(_SCHEMA if is_new else "BEGIN EXCLUSIVE; COMMIT;")
+        with ExitStack() as stack:
+            stack.enter_context(sole_use(self.path))
+            self.turns = stack.enter_context(Turns(folder))
+            with opening(self.path, timeout=2) as self._database:
+                is_new = version_of(self._database, self.path, FORMAT_VERSION) == 0
+                if is_kept:
+                    make_durable(self._database)
+                else:
+                    self._database.executescript(_FLEETING)
+                if is_new:
+                    self._database.executescript(_SCHEMA)
+            stack.callback(self._database.close)
+            self._open = stack.pop_all()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._database.close()
+        self._open.close()
 
     def append(self, entries: Sequence[JournalEntry]) -> None:
         rows = [(msgspec.msgpack.encode(entry),) for entry in entries]

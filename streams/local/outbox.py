@@ -1,6 +1,7 @@
 """The alert log of a single process, in SQLite."""
 
 import asyncio
+import sqlite3
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -145,6 +146,15 @@ class Outbox:
                 min(self._committed.values(), default=float("inf")),
                 now - KEEP_DELIVERED,
             )
+
+
+def note_deliveries(live: sqlite3.Connection, copy: sqlite3.Connection) -> int:
+    """Mark in a copy of the outbox what has been delivered since. Gives how much has not."""
+    [(end,)] = copy.execute(_END)
+    marks = [(name, min(at, end)) for name, at in live.execute("SELECT * FROM bookmarks")]
+    with copy:
+        copy.executemany("INSERT OR REPLACE INTO bookmarks VALUES (?, ?)", marks)
+    return int(end - min((at for name, at in marks if not name.endswith(_CRITICAL)), default=end))
 
 
 @dataclass

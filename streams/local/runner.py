@@ -5,17 +5,20 @@ same alerts again, with the same ids. The outbox knows which of them it already 
 """
 
 import asyncio
+import logging
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from itertools import chain
+from itertools import chain, count, islice
 
 from monitor.core.errors import ForewarnError, FormatError
 from streams.local.journal import Journal, JournalEntry
 from streams.local.outbox import Outbox
 from streams.messages import Message, MessageError
+from streams.runtime.origins import Origins
 from streams.runtime.schedule import CheckpointSchedule
 from streams.runtime.services import Services
+from streams.runtime.suspicion import EngineError
 from streams.sinks.base import ONE_PARTITION, FeedResult, in_background
 from streams.sinks.history.store import Entry
 from streams.sinks.view import FLUSH_INTERVAL
@@ -26,13 +29,13 @@ STALL_SECONDS = 120.0
 
 _VIEW = "view"  # the view's part of a checkpoint
 
+log = logging.getLogger(__name__)
+
 
 class LocalRunner:
-    """Without a journal nothing outlives the process."""
-
     counts_messages = False
 
-    def __init__(self, services: Services, journal: Journal | None, outbox: Outbox) -> None:
+    def __init__(self, services: Services, journal: Journal, outbox: Outbox) -> None:
         self._services = services
         self._journal = journal
         self._outbox = outbox
@@ -87,16 +90,15 @@ class LocalRunner:
         """It has recovered before it serves."""
 
     async def _recover(self) -> None:
-        if self._journal:
-            try:
-                self._restore(self._journal.checkpoint())
-            except FormatError as error:
-                raise FormatError(f"{self._journal.path}: {error}") from None
-            if self._services.history.was_blank:
-                await self._begin_the_history()
-            for entry in self._journal.entries():
-                await self._publish(self._feed(entry))
-                self._pool.take_refusals()  # they were answered at the time
+        try:
+            self._restore(self._journal.checkpoint())
+        except FormatError as error:
+            raise FormatError(f"{self._journal.path}: {error}") from None
+        if self._services.history.was_blank:
+            await self._begin_the_history()
+        for entry in self._journal.entries():
+            await self._publish(self._feed(entry))
+            self._take_refusals(entry)  # they were answered at the time
         self._services.on_recovered(0, ONE_PARTITION)
         self._last_turn = time.monotonic()
 
@@ -119,14 +121,16 @@ class LocalRunner:
     async def _work(self) -> None:
         while self._waiting or not self._stopping:
             self._arrival.clear()
-            await self._take_turn()
+            async with self._journal.turns.turn():
+                await self._take_turn()
             self._last_turn = time.monotonic()
             if self._schedule.is_due(self._position, self._last_turn):
                 await self._checkpoint()
             with suppress(TimeoutError):
                 async with asyncio.timeout(FLUSH_INTERVAL / 2):
                     await self._arrival.wait()
-        await self._checkpoint()
+        if self._journal.is_kept:
+            await self._checkpoint()
 
     async def _take_turn(self) -> None:
         """All the requests that have gathered share one write to disk."""
@@ -158,33 +162,64 @@ class LocalRunner:
             return [], []
         results, refusals = [], []
         with self._services.metrics.processing.time():
-            if self._journal:
-                self._journal.append(entries)
+            self._journal.append(entries)
             for entry in entries:
                 results += self._feed(entry)
-                refusals.append([error for _, error in self._pool.take_refusals()])
+                refusals.append(self._take_refusals(entry))
         return results, refusals
 
     def _feed(self, entry: JournalEntry) -> list[FeedResult]:
-        self._position += 1
-        with self._schedule.working():
-            return self._pool.feed(entry) if isinstance(entry, list) else self._pool.tick(entry)
+        suspicion, held, tries = self._pool.suspicion, [], count()
+        while True:
+            try:
+                with self._schedule.working():
+                    results = self._feed_once(entry)
+            except EngineError as error:
+                place = f"a request of {len(entry):,}" if isinstance(entry, list) else "a tick"
+                suspicion.before_rewind(error, rewinds := next(tries), place)
+                held = self._rewind()
+                suspicion.after_rewind(error, rewinds)
+            else:
+                suspicion.note_success()
+                self._position += 1
+                return held + results
+
+    def _feed_once(self, entry: JournalEntry) -> list[FeedResult]:
+        return self._pool.feed(entry) if isinstance(entry, list) else self._pool.tick(entry)
+
+    def _rewind(self) -> list[FeedResult]:
+        """Make the pool anew, as it stood before the entry in hand."""
+        self._pool = self._services.new_pool(0, ONE_PARTITION)
+        if parts := self._journal.checkpoint():
+            self._pool.restore(parts)
+        for entry in islice(self._journal.entries(), self._position - self._schedule.position):
+            self._feed_once(entry)
+            self._pool.take_refusals()
+        return self._pool.held()
+
+    def _take_refusals(self, entry: JournalEntry) -> list[MessageError]:
+        refusals = self._pool.take_refusals()
+        origins = Origins(enumerate(entry if refusals and isinstance(entry, list) else ()))
+        for message, error in refusals:
+            error.index = origins.take(message)
+            if error.__cause__:
+                log.error("%s", error)
+        return [error for _, error in refusals]
 
     async def _publish(self, results: list[FeedResult]) -> None:
         await self._outbox.add([alert for r in results if r.notify for alert in r.output.alerts])
         await self._services.publish(results)
 
     async def _checkpoint(self) -> None:
-        if self._journal:
-            self._schedule.begin(self._position)
-            with self._schedule.saving():
-                view = self._services.view.snapshot()
-            await self._services.on_engine_thread(self._save, self._journal, view)
-            self._services.metrics.note_checkpoint(self._schedule.cost)
+        self._schedule.begin(self._position)
+        with self._schedule.saving():  # a journal that no restart will read needs no view
+            view = self._services.view.snapshot() if self._journal.is_kept else b""
+        await self._services.on_engine_thread(self._save, view)
+        self._services.metrics.note_checkpoint(self._schedule.cost)
 
-    def _save(self, journal: Journal, view: bytes) -> None:
+    def _save(self, view: bytes) -> None:
         with self._schedule.saving():
-            journal.save_checkpoint(chain([(_VIEW, view)], self._pool.snapshot_parts()))
+            self._journal.save_checkpoint(chain([(_VIEW, view)], self._pool.snapshot_parts()))
 
 
 async def _await_shielded(task: asyncio.Task[None]) -> None:

@@ -37,6 +37,7 @@ class MessageError(ForewarnError):
     def __init__(self, cause: Cause, reason: str) -> None:
         super().__init__(reason)
         self.cause = cause
+        self.index: int | None = None  # of the message among those submitted with it
 
 
 class _Message(msgspec.Struct, frozen=True, array_like=True, gc=False):

@@ -9,9 +9,10 @@ from typing import Any, TypeVar
 
 from monitor.mission import Mission
 from streams.runtime.config import RunConfig
-from streams.runtime.operated import OperatedPool
+from streams.runtime.guarded import GuardedPool
 from streams.runtime.pool import EnginePool
 from streams.runtime.reloading import Reloader, WhyRestart
+from streams.runtime.suspicion import Suspicion
 from streams.sinks.base import FeedResult, LibraryLog, Placement, SinkContext, in_background
 from streams.sinks.history.follower import EventLog, Follower
 from streams.sinks.history.store import HISTORY_FILE, History
@@ -41,17 +42,22 @@ class Services:
         self.trainer = ThreadPoolExecutor(1, "training")
         self.shelves = ShelfList(context.redis)
         self._context = context
-        self._pools: dict[int, OperatedPool] = {}
+        self._pools: dict[int, GuardedPool] = {}
         self._recovered: set[int] = set()
         # Always the same thread: memory that one thread has freed, another seldom reuses.
         self._engines = ThreadPoolExecutor(1, "engines")
 
-    def new_pool(self, partition: int, placement: Placement) -> EnginePool:
-        config = self.config
-        pool = self._pools[partition] = OperatedPool(
-            config.mission, config.models, self.trainer, config.capacity, partition, placement
+    def new_pool(self, partition: int, placement: Placement) -> GuardedPool:
+        """One that replaces another of this process keeps its suspects."""
+        config, old = self.config, self._pools.get(partition)
+        pool = self._pools[partition] = GuardedPool(
+            *(config.mission, config.models, self.trainer, config.capacity, partition, placement),
+            suspicion=old.suspicion if old else Suspicion(self.metrics.engine_failures.inc),
         )
         return pool
+
+    def suspicion_in(self, partition: int) -> Suspicion:
+        return self._pools[partition].suspicion
 
     async def on_engine_thread(self, work: Callable[..., Done], *arguments: Any) -> Done:
         return await asyncio.get_running_loop().run_in_executor(self._engines, work, *arguments)

@@ -54,11 +54,13 @@ def explaining(path: Path) -> Iterator[None]:
         if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
             raise damaged(path, error) from None
         if code == sqlite3.SQLITE_BUSY:
-            raise ForewarnError(
-                f"another process is using {path}; stop it, or choose another folder"
-            ) from None
+            raise in_use(path) from None
         raise ForewarnError(f"cannot use {path}: {error}") from None
 
 
 def damaged(path: Path, error: Exception) -> FormatError:
     return FormatError(f"{path} is damaged ({error}); put back a copy, or move it to start afresh")
+
+
+def in_use(path: Path) -> ForewarnError:
+    return ForewarnError(f"another process is using {path}; stop it, or choose another folder")

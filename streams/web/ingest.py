@@ -25,7 +25,7 @@ _ARRAY = msgspec.json.Decoder(list[msgspec.Raw])
 
 
 class _Rejection(NamedTuple):
-    number: int | None  # its place or line in the body, from 1, if it could not be read
+    number: int | None  # its place or line in the body, from 1
     error: MessageError
 
 
@@ -42,7 +42,8 @@ class Ingest:
         ]
 
     async def _telemetry(self, request: web.Request) -> web.Response:
-        outcome = await self._take(*await asyncio.to_thread(_read, await request.read()))
+        messages, unread = await asyncio.to_thread(_read, await request.read())
+        outcome = await self._take(messages, unread, _places(len(messages), unread))
         if outcome["rejected"]:
             return reply({"error": outcome["rejections"][0]["reason"]} | outcome, 400)
         return reply(outcome, 202)
@@ -65,10 +66,14 @@ class Ingest:
         error = (f"line {first['message']}: " if first["message"] else "") + first["reason"]
         return reply({"error": error, "code": "invalid", "message": error} | outcome, 400)
 
-    async def _take(self, messages: list[Message], unread: list[_Rejection]) -> dict[str, Any]:
+    async def _take(
+        self, messages: list[Message], unread: list[_Rejection], numbers: Sequence[int]
+    ) -> dict[str, Any]:
         total = len(messages) + len(unread)
         refusals = await self._submit(messages) if messages else []
-        rejections = unread + [_Rejection(None, error) for error in refusals]
+        rejections = unread + [
+            _Rejection(None if e.index is None else numbers[e.index], e) for e in refusals
+        ]
         self._metrics.messages.inc(len(unread) if self._counted_later else total)
         for _, error in rejections:
             self._metrics.rejected.labels(error.cause).inc()
@@ -82,9 +87,15 @@ class Ingest:
         }
 
 
-def _read_points(body: bytes, write: Write) -> tuple[list[Message], list[_Rejection]]:
+def _places(read: int, unread: list[_Rejection]) -> Sequence[int]:
+    """In the body, of the messages that were read."""
+    places, taken = range(1, read + len(unread) + 1), {number for number, _ in unread}
+    return [place for place in places if place not in taken] if taken else places
+
+
+def _read_points(body: bytes, write: Write) -> tuple[list[Message], list[_Rejection], list[int]]:
     messages: list[Message] = []
-    rejections = []
+    rejections, lines = [], []
     for count, (line, point) in enumerate(points_in(body), 1):
         if count > MAX_MESSAGES:
             raise RequestError(413, f"the body has over {MAX_MESSAGES:,} points; send it in pieces")
@@ -92,9 +103,10 @@ def _read_points(body: bytes, write: Write) -> tuple[list[Message], list[_Reject
             if isinstance(point, MessageError):
                 raise point
             messages.append(write.frame(point))
+            lines.append(line)
         except MessageError as error:
             rejections.append(_Rejection(line, error))
-    return messages, rejections
+    return messages, rejections, lines
 
 
 def _read(body: bytes) -> tuple[list[Message], list[_Rejection]]:

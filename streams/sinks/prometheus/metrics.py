@@ -31,6 +31,7 @@ class Metrics:
         ProcessCollector(namespace="forewarn", registry=self.registry)
         self.messages = self._counter("messages", "Telemetry messages read.")
         self.rejected = self._counter("rejected", "Messages refused.", "reason")
+        self.engine_failures = self._counter("engine_failures", "Inputs that made an engine fail.")
         self.alert_events = self._counter("alert_events", "Alert events.", "kind", "state")
         self.redis_errors = self._counter("redis_errors", "Failed attempts to write to Redis.")
         self.processing = self._histogram("processing_seconds", "Time taken over a batch.")

@@ -1,0 +1,17 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def backup(
+    data: Annotated[Path, typer.Argument(help="The folder of `run --data`.")],
+    to: Annotated[Path, typer.Argument(help="A new folder for the copy.")],
+) -> None:
+    """Copy the state of `run`, even while it runs."""
+    from streams.local.backup import back_up
+
+    undelivered = back_up(data, to)
+    print(f"Copied {data} to {to}. To restore it, give a copy of that folder as --data.")
+    if undelivered:
+        print(f"An endpoint had yet to take {undelivered:,} events; a restored copy sends it them.")

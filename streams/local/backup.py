@@ -1,0 +1,89 @@
+"""Copies a data folder as it stands at one moment, while `run` goes on writing to it."""
+
+import os
+import shutil
+import sqlite3
+import tempfile
+import time
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from monitor.core.errors import ForewarnError
+from streams.local import journal, outbox
+from streams.local.locks import LONGEST_PAUSE, Turns
+from streams.sinks.history.store import HISTORY_FILE
+from streams.sinks.library.store import LIBRARY_FILE
+from streams.storage.database import explaining, make_folder, opening
+
+DELIVERY_WAIT = 5.0
+
+_FILES = (journal.FILE_NAME, outbox.FILE_NAME, HISTORY_FILE, LIBRARY_FILE)
+_TRIES = 20
+_LOOK_SECONDS = 0.05
+
+
+def back_up(data: Path, to: Path) -> int:
+    """`to` appears whole or not at all. Gives how many of its events some endpoint still awaits."""
+    if not (data / journal.FILE_NAME).is_file():
+        raise ForewarnError(f"{data} has no {journal.FILE_NAME}; give the folder of `run --data`")
+    if to.exists() and (not to.is_dir() or any(to.iterdir())):
+        raise ForewarnError(f"{to} is there already; give a new or an empty folder")
+    make_folder(to.parent)
+    try:
+        with tempfile.TemporaryDirectory(".partial", f"{to.name}.", to.parent) as scratch:
+            (copy := Path(scratch) / "copy").mkdir()
+            shutil.copymode(data, copy)
+            undelivered = _copy(data, copy)
+            _sync(copy)
+            copy.rename(to)
+        _sync(to.parent)
+    except OSError as error:
+        raise ForewarnError(f"cannot write {to}: {error.strerror}") from None
+    return undelivered
+
+
+def _copy(data: Path, copy: Path) -> int:
+    with ExitStack() as stack:
+        databases = {}
+        for name in _FILES:
+            if (data / name).is_file():
+                with opening(data / name) as database:
+                    databases[name] = stack.enter_context(closing(database))
+        _hold_one_moment(data, databases)
+        for name, database in databases.items():
+            with explaining(copy / name), closing(sqlite3.connect(copy / name)) as copied:
+                database.backup(copied)
+            database.rollback()
+        if (live := databases.get(outbox.FILE_NAME)) is None:
+            return 0
+        path = copy / outbox.FILE_NAME
+        with explaining(path), closing(sqlite3.connect(path)) as copied:
+            deadline = time.monotonic() + DELIVERY_WAIT
+            while (left := outbox.note_deliveries(live, copied)) and time.monotonic() < deadline:
+                time.sleep(_LOOK_SECONDS)
+            return left
+
+
+def _hold_one_moment(data: Path, databases: dict[str, sqlite3.Connection]) -> None:
+    """A transaction that has read sees nothing that is written later, and holds up no writer."""
+    with Turns(data) as turns:
+        for _ in range(_TRIES):
+            with turns.between_turns():
+                began = time.monotonic()
+                for name, database in databases.items():
+                    with explaining(data / name):
+                        database.rollback()
+                        database.execute("BEGIN")
+                        database.execute("SELECT 1 FROM sqlite_master").fetchall()
+                if time.monotonic() - began < LONGEST_PAUSE / 2:
+                    return
+            time.sleep(LONGEST_PAUSE)
+    raise ForewarnError(f"the databases in {data} answer too slowly to be copied at one moment")
+
+
+def _sync(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
