@@ -1,9 +1,8 @@
 """Turns any JSON into messages, for MQTT and for a user's own Kafka topics."""
 
+import json
 import re
 from typing import Any, NamedTuple
-
-import msgspec
 
 from monitor.core.text import listed
 from streams.bridges.options import JsonLayout
@@ -18,11 +17,11 @@ from streams.wire.nesting import KeyPath, flattened, is_label, key_name
 
 _USUAL_KEYS = {
     "source": ("source",),
-    "time": ("time", "timestamp", "@timestamp", "ts", "t", "_time", "datetime", "utc", "scet"),
+    "time": ("time", "timestamp", "@timestamp", "ts", "_time", "datetime", "utc", "scet"),
     "channel": ("channel",),
     "playback": ("playback",),
 }
-_BARE_STATE = re.compile(rb"\s*[A-Za-z][\w .:/+-]{0,63}\s*")
+_BARE_STATE = re.compile(rb"\s*[A-Za-z][\w.:/+-]{0,63}\s*")
 
 
 class Origin(NamedTuple):
@@ -74,7 +73,7 @@ class DocumentReader:
         if isinstance(record.get("predict"), dict) and "times" in record["predict"]:
             source = layout.source or record.get("source", origin.source)
             curve = {"channel": record.get("channel"), "predict": record["predict"]}
-            return decode(msgspec.json.encode({"source": source} | curve))
+            return decode(json.dumps({"source": source} | curve).encode())
         cells = {path: column[0] for path, column in flattened([record])}
         stated = _take(cells, "source", layout.source_key)
         time = self._time(_take(cells, "time", layout.time_key), cells, origin)
@@ -109,7 +108,8 @@ class DocumentReader:
     def _values(self, cells: dict[KeyPath, Any], origin: Origin) -> tuple[dict[str, Any], str]:
         """They, and whose they are if nothing says."""
         layout, source = self._layout, origin.source
-        labels = [(key_name(p), str(cells.pop(p))) for p in list(cells) if is_label(p)]
+        tags = {path: cells.pop(path) for path in list(cells) if is_label(path)}
+        labels = [(key_name(path), str(tag)) for path, tag in tags.items() if tag is not None]
         held = _beneath(cells, layout.value_key or "value")
         channel = _take(cells, "channel", layout.channel_key) if held else None
         if layout.value_key and not held:

@@ -11,6 +11,7 @@ from itertools import count
 from msgspec.structs import replace
 
 from monitor.core.errors import ForewarnError
+from monitor.core.text import listed
 from streams.bridges.destinations import Destination
 from streams.bridges.feed import Arrival, Feed, OutageError
 from streams.bridges.options import BridgeOptions
@@ -42,6 +43,8 @@ class Bridge:
         self._admits = lru_cache(100_000)(ChannelChoice(options.channels, options.exclude).admits)
         self._held: deque[tuple[Arrival, int]] = deque()  # each with its number of samples
         self._samples = 0
+        self._grace = FLUSH_SECONDS
+        self._has_chosen = False
         self._changed = asyncio.Condition()
         status.waiting.set_function(lambda: self._samples)
 
@@ -50,7 +53,11 @@ class Bridge:
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._keep_delivering())
-                await self._keep_reading()
+                try:
+                    await self._keep_reading()
+                except asyncio.CancelledError:
+                    await self._flush()
+                    raise
         finally:
             await self._destination.close()
             if self._samples:
@@ -75,8 +82,12 @@ class Bridge:
                 await self._hold(Arrival([*filter(None, map(self._chosen, messages))], receipt))
         except asyncio.CancelledError:
             # The feed is still connected here, so that what is delivered can be confirmed.
-            await self._until(lambda: not self._held, FLUSH_SECONDS)
+            await self._flush()
             raise
+
+    async def _flush(self) -> None:
+        seconds, self._grace = self._grace, 0.0
+        await self._until(lambda: not self._held, seconds)
 
     async def _hold(self, arrival: Arrival) -> None:
         samples = sum(len(each.values) for each in arrival.messages if isinstance(each, Frame))
@@ -99,6 +110,10 @@ class Bridge:
         values = message.values
         if options.channels or options.exclude:
             values = {name: value for name, value in values.items() if self._admits(name)}
+            self._has_chosen |= bool(values)
+            if not self._has_chosen:
+                words = f"--channels and --exclude leave out all so far: {listed(message.values)}"
+                self._status.note_problem("none_chosen", words)
         playback = message.playback or options.playback
         return replace(message, values=values, playback=playback) if values else None
 

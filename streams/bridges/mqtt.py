@@ -24,6 +24,7 @@ SESSION_SECONDS = 7 * 86_400  # how long the broker is asked to keep messages fo
 
 _LEVEL = r"(?:[^/+#{}\x00]*|\+|\{source})"
 _FILTER = re.compile(rf"(?:{_LEVEL}/)*(?:{_LEVEL}|#)")
+_ENDS_IN_PORT = re.compile(r"(^|:)\d+$")
 _IN_FLIGHT = 20_000
 _KEEPALIVE_SECONDS = 15
 _AT_ONCE = 200
@@ -46,6 +47,8 @@ class MqttFeed(Feed):
                 "--broker: give HOST:PORT, or mqtts://HOST:PORT for TLS; "
                 "a login goes in FOREWARN_MQTT_USERNAME and FOREWARN_MQTT_PASSWORD"
             )
+        if not _ENDS_IN_PORT.search(address):
+            address += ":8883" if scheme == "mqtts" else ":1883"
         self._address = address_in(address, "--broker")
         self._tls = tls_context(os.environ, "FOREWARN_MQTT_") if scheme == "mqtts" else None
         for topic in topics:

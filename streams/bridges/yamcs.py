@@ -154,13 +154,11 @@ class YamcsFeed(Feed):
     def _frames(self, delivery: Iterable[Any]) -> Iterator[Frame]:
         by_time: defaultdict[float, dict[str, Any]] = defaultdict(dict)
         for value in delivery:
-            if (validity := value.validity_status) in ("NOT_RECEIVED", "EXPIRED"):
-                continue
-            time = value.generation_time.timestamp()
-            for path, [cell] in flattened([{value.name: value.eng_value}]):
-                name, cell = ".".join(path), math.nan if validity == "INVALID" else cell
-                if not isinstance(cell, bytes | datetime) and self._is_new((name, time, cell)):
+            try:
+                for name, time, cell in filter(self._is_new, _samples(value)):
                     by_time[time][name] = cell
+            except (ValueError, OverflowError) as error:  # the client's, for a time in the value
+                self._status.note_problem("bad_value", f"left out {value.name}: {error}")
         for time in sorted(by_time):
             try:
                 yield frame_of(self._source, time, by_time[time], playback=False)
@@ -175,6 +173,15 @@ class YamcsFeed(Feed):
         if len(self._recent) > _REMEMBERED_VALUES:
             self._recent.popitem(last=False)
         return True
+
+
+def _samples(value: Any) -> Iterator[tuple[str, float, object]]:
+    """One, or one for each member of an aggregate or an array."""
+    if (validity := value.validity_status) not in ("NOT_RECEIVED", "EXPIRED"):
+        time = value.generation_time.timestamp()
+        for path, [cell] in flattened([{value.name: value.eng_value}]):
+            if not isinstance(cell, bytes | datetime):
+                yield ".".join(path), time, math.nan if validity == "INVALID" else cell
 
 
 def _close(client: Any, subscription: Any) -> None:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -182,6 +183,7 @@ def yamcs(
     followed = Processor(url, instance, processor)
     name = read_name(instance if source is None else source, "--source")
     choice = ChannelChoice(options.channels, options.exclude)
+    options = replace(options, channels=None)  # a chosen aggregate brings all of its members
     _carry(options, lambda status, _: YamcsFeed(followed, name, choice.admits, bookmark, status))
 
 

@@ -1,5 +1,6 @@
 """Opens an XTCE document, for its limits or for its packets."""
 
+import re
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
@@ -7,10 +8,14 @@ from defusedxml.ElementTree import fromstring
 
 from monitor.core.errors import ForewarnError
 
+DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", re.IGNORECASE)
+
 
 def parse_xtce(text: str | bytes, place: str) -> Element:
     """The root, with namespaces dropped since each version of XTCE has its own."""
     try:
+        if isinstance(text, bytes) and (declared := DECLARED_ENCODING.match(text)):
+            text = text.decode(declared[1].decode())  # the parser knows few encodings
         root: Element = fromstring(text.lstrip())
     except DefusedXmlException:
         raise ForewarnError(f"{place}: XML entities are not allowed; write them out") from None

@@ -11,10 +11,9 @@ from streams.archive.formats.text import whole_text
 from streams.archive.limits.cosmos import read_cosmos
 from streams.archive.limits.model import Database
 from streams.archive.limits.xtce import read_xtce
-from streams.wire.xtce import parse_xtce
+from streams.wire.xtce import DECLARED_ENCODING, parse_xtce
 
 _XML = re.compile(r"\s*<[^%]")
-_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", re.IGNORECASE)
 _MAYBE_COSMOS = re.compile(r"(?im)^\s*(LIMITS|\w*ITEM|\w*TELEMETRY)\s")
 # Among other files, prose and scripts must not pass for definitions.
 _COSMOS = re.compile(
@@ -57,5 +56,5 @@ def _text_of(source: Source, findings: Findings) -> str:
         or head.startswith((b"\x89PNG", b"%PDF", b"\xff\xd8"))
     ):
         return ""
-    declared = _DECLARED_ENCODING.match(head)
+    declared = DECLARED_ENCODING.match(head)
     return whole_text(source, declared and declared[1].decode(), findings)

@@ -5,10 +5,14 @@ and passes over entries that it does not know, so that every field after them wo
 """
 
 import posixpath
+import warnings
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
-from xml.etree.ElementTree import Element, SubElement
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from lxml import etree
+from space_packet_parser.xtce.definitions import TAG_NAME_TO_PARAMETER_TYPE_OBJECT
 
 from monitor.core.text import listed
 
@@ -18,11 +22,12 @@ _REFERENCES = {
     "parameterRef": "ParameterSet",
     "containerRef": "ContainerSet",
 }
-_KINDS = ("Integer", "Float", "Enumerated", "Boolean", "String", "Binary")
-_TYPES = {f"{kind}ParameterType" for kind in (*_KINDS, "AbsoluteTime", "RelativeTime")}
-_INTEGERS = ("unsigned", "signed", "twosComplement", "twosCompliment")
-_FLOATS = ("IEEE754_1985", "IEEE754", "IEEE-754", "MILSTD_1750A", "MIL-1750A")
-_DEFAULT_BITS = {"IntegerDataEncoding": "8", "FloatDataEncoding": "32"}
+_CALIBRATORS = ("DefaultCalibrator", "ContextCalibratorList")
+_DEFAULTS = {  # the library needs a size, and takes a spline of no order as steps
+    "IntegerDataEncoding": {"sizeInBits": "8"},
+    "FloatDataEncoding": {"sizeInBits": "32"},
+    "SplineCalibrator": {"order": "1"},
+}
 
 
 class Jump(NamedTuple):
@@ -51,16 +56,19 @@ def prune(root: Element) -> Pruned:
     """Change the document in place, and say what was taken from it."""
     types, parameters, containers = _merge_systems(root)
     pruned = Pruned()
-    types[:] = filter(_is_readable, types)
+    for element in types.iter():
+        element.attrib = _DEFAULTS.get(element.tag, {}) | element.attrib
+    refused = [kind for kind in types if not _is_readable(kind)]
+    raw = {kind.get("name") for kind in refused if _is_readable_raw(kind)}
+    types[:] = [kind for kind in types if kind not in refused or kind.get("name") in raw]
     readable = {kind.get("name") for kind in types}
-    by_formula = {kind.get("name") for kind in types if _drop_formulas(kind)}
     parameters[:] = [each for each in parameters if each.get("parameterTypeRef") in readable]
     pruned.uncalibrated = {
-        each.attrib["name"] for each in parameters if each.get("parameterTypeRef") in by_formula
+        each.attrib["name"] for each in parameters if each.get("parameterTypeRef") in raw
     }
     if pruned.uncalibrated:
         names = listed(sorted(pruned.uncalibrated))
-        pruned.remarks.append(f"left out {names}: MathOperationCalibrator is not supported")
+        pruned.remarks.append(f"left out {names}: their calibrators are not supported")
     known = {each.attrib["name"] for each in parameters}
     for container in containers:
         pruned.extra_entries[container.attrib["name"]] = _prune_entries(container, known)
@@ -104,24 +112,19 @@ def _resolved(reference: str, system: str, members: dict[str, Element]) -> str:
 
 
 def _is_readable(kind: Element) -> bool:
-    encoding = next((each for each in kind.iter() if each.tag.endswith("DataEncoding")), None)
-    if kind.tag not in _TYPES or encoding is None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            TAG_NAME_TO_PARAMETER_TYPE_OBJECT[kind.tag].from_xml(etree.fromstring(tostring(kind)))
+    except Exception:  # the library has no one kind of error
         return False
-    if encoding.tag in _DEFAULT_BITS:
-        encoding.attrib.setdefault("sizeInBits", _DEFAULT_BITS[encoding.tag])
-        return encoding.get("encoding", "unsigned") in (*_INTEGERS, *_FLOATS)
     return True
 
 
-def _drop_formulas(kind: Element) -> bool:
-    """Whether it had any. Its field can then be passed over, but its value is a raw count."""
-    has_any = False
-    for encoding in list(kind.iter()):
-        for child in encoding.findall("*") if encoding.tag in _DEFAULT_BITS else ():
-            if child.find(".//MathOperationCalibrator") is not None:
-                encoding.remove(child)
-                has_any = True
-    return has_any
+def _is_readable_raw(kind: Element) -> bool:
+    """Drop its calibrators. Its field may then be passed over, so that the next is in place."""
+    for element in list(kind.iter()):
+        element[:] = [child for child in element if child.tag not in _CALIBRATORS]
+    return _is_readable(kind)
 
 
 def _prune_entries(container: Element, parameters: set[str]) -> dict[int, Jump | Unsupported]:

@@ -14,6 +14,7 @@ from monitor.core.times import iso
 from monitor.mission import parse_mission
 from streams.archive.options import ReadOptions
 from streams.archive.reader import open_archive, open_predicts
+from streams.wire.packets.database import PacketDatabase
 from tests.support.archives import samples_of
 from tests.support.packets import (
     JPSS_TIME,
@@ -169,7 +170,7 @@ def test_what_the_library_passes_over_never_shifts_a_value(decode, rest, volts, 
     expected = {"EXPOSURE": [(T0, 3.0)]} | ({"VOLTS": [(T0, volts)]} if volts else {})
     assert samples_of(archive) == expected
     formula, *others = archive.warnings
-    assert "left out 'FORMULA': MathOperationCalibrator" in formula
+    assert "left out 'FORMULA': their calibrators" in formula
     assert [words in warning for warning in others] == ([True] if words else [])
 
 
@@ -186,6 +187,18 @@ def test_space_systems_within_may_reuse_names(decode):
         "MODE": "SAFE",
         "/Sat/TEMP": 20,
     }
+
+
+def test_a_spline_is_linear_unless_it_says_otherwise_and_names_may_be_in_any_encoding(decode):
+    database = xtce().replace(' order="1"', "").replace("UTF-8", "GBK").replace("SCIENCE", "科学")
+    samples = samples_of(decode([power(0)], database.encode("gbk")))
+    assert (samples["VOLTS"], samples["MODE"]) == ([(T0, 5.0)], [(T0, "科学")])
+
+
+def test_a_database_written_for_yamcs_loads(flight_data):
+    database = PacketDatabase(flight_data / "formats/bogussat-xtce.xml")
+    assert database.root.name == "CCSDSPacket"
+    assert "SunSensorLevel" in database.parameters  # of a space system two levels down
 
 
 def test_each_kind_of_packet_may_have_a_time_of_its_own(decode):

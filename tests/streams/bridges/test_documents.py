@@ -2,12 +2,14 @@ import json
 import math
 
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 from streams.archive.reader import open_archive
 from streams.bridges.documents import DocumentReader, Origin
 from streams.bridges.options import JsonLayout
 from streams.bridges.status import Status
-from streams.messages import Curve, Frame
+from streams.messages import Curve, Frame, decode, encode
 from tests.support.archives import T0, samples_of
 
 ORIGIN = Origin("a topic", "topic", 99.0, "/sat/temp", "sat")
@@ -26,7 +28,7 @@ def read(payload, **layout):
         ({"source": "a", "time": T0, "values": {"x": 1}}, {}, Frame("a", T0, {"x": 1})),
         ({"time": T0, "channel": "x", "value": "2", "unit": "V"}, {}, Frame("topic", T0, {"x": 2})),
         ({"ts": T0, "x": True, "playback": True}, {}, Frame("topic", T0, {"x": 1}, True)),
-        ({"t": T0, "x": 1, "rec": 1}, {"playback_key": "rec"}, Frame("topic", T0, {"x": 1}, True)),
+        ({"ts": T0, "x": 1, "rec": 1}, {"playback_key": "rec"}, Frame("topic", T0, {"x": 1}, True)),
         ({"Timestamp": "2017:064:23:39:10.816", "x": 1}, {}, Frame("topic", T0, {"x": 1})),
         ({"time": "1488757150816000", "x": 1}, {"source": "b"}, Frame("b", T0, {"x": 1})),
         ({"source": "a", "x": 1}, {"source": "b"}, Frame("b", 99.0, {"x": 1})),
@@ -78,6 +80,7 @@ def test_a_null_is_an_invalid_sample():
     ("payload", "layout", "words"),
     [
         (b'{"x": ', {}, "not JSON"),
+        (b"no sensor found", {}, "not JSON"),
         (b"\xff\x00\x01", {}, "not JSON"),
         (b"[" * 999, {}, "nests more than"),
         ({"time": "noon", "x": 1}, {}, "time is 'noon'"),
@@ -96,3 +99,19 @@ def test_what_cannot_be_read_is_left_out_and_explained(payload, layout, words, c
 
 def test_a_bad_record_spares_the_others_of_its_batch():
     assert read([{"time": "noon", "x": 1}, {"time": T0, "x": 2}]) == [Frame("topic", T0, {"x": 2})]
+
+
+keys = st.sampled_from(["source", "time", "channel", "value", "tags", "predict", "times", "", "x"])
+scalars = (
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text("1a\n\ud800", max_size=3)
+)
+documents = st.recursive(scalars, lambda d: st.lists(d) | st.dictionaries(keys, d), max_leaves=8)
+
+
+@settings(max_examples=200)
+@given(documents)
+@example({"channel": "\ud800", "predict": {"times": [1], "values": [1]}})
+@example({"time": 10**400, "x": 10**400})
+def test_no_payload_stops_a_bridge_or_gives_what_a_monitor_refuses(document):
+    for message in read(document):
+        assert encode(decode(encode(message))) == encode(message)

@@ -135,3 +135,8 @@ async def test_what_is_too_large_for_one_message_arrives_in_pieces(inbox):
     *frames, first, second = inbox.messages
     assert [name for frame in frames for name in frame.values] == list(values)
     assert first.times + second.times[1:] == times
+
+
+async def test_a_choice_that_leaves_nothing_says_so(caplog):
+    async with bridging(Counting(1), Switched(), channels=["y"]):
+        await until(lambda: "leave out all so far: 'x', 'x_raw'" in caplog.text)

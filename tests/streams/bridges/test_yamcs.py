@@ -22,7 +22,8 @@ def command(yamcs, inbox, *others):
 def test_values_come_with_their_generation_times_and_validity(bridges, inbox):
     cells = {TEMP: 24.9, "/SAT/mode": "SAFE", "/SAT/adcs": {"q": [0.5, 1.0]}, "/SAT/image": b"ab"}
     with Yamcs([*cells, "/SAT/x_raw", "/yamcs/jvm/memory"], key="k3y") as yamcs:
-        arguments = command(yamcs, inbox, "--exclude", "*_raw")
+        arguments = command(yamcs, inbox, "--channels", "temp,mode,adcs,image,*_raw,memory")
+        arguments += ["--exclude", "*_raw"]
         bridge = bridges.start(*arguments, FOREWARN_YAMCS_API_KEY="k3y").healthy()
         assert yamcs.subscribed == list(cells)
         yamcs.process(*(value(name, START, cell) for name, cell in cells.items()))
