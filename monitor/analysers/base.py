@@ -6,6 +6,7 @@ where batches are cut or where a snapshot falls.
 """
 
 import hashlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
@@ -15,15 +16,16 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
+from monitor.analysers.training import FAILED, LoggedTraining, Training
 from monitor.core.alert import Kind, Level, State
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.errors import FormatError
 from monitor.core.inputs import Label, Predict
 from monitor.core.outputs import Gauge, LibraryEntry
-from monitor.core.threads import one_blas_thread
 from monitor.mission import Mission, parse_mission
 
 TRAINING_SECONDS = 60.0  # of sample time between the start of a training and the use of its result
+TRAINING_FAILED = "its last training failed, and the log says why; it tries again with more data"
 
 
 class StoredModel(Protocol):
@@ -33,7 +35,6 @@ class StoredModel(Protocol):
 
 Model = TypeVar("Model", bound=StoredModel)
 Snapshot = TypeVar("Snapshot")
-Trained = TypeVar("Trained")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -95,9 +96,10 @@ class AnalyserContext:
     executor: Executor | None  # for training; None trains in the caller's thread
     predict_at: Callable[[str, Floats], Floats]  # received predicts only, NaN where none
     has_predict: Callable[[str], bool] = lambda _: True  # quick; False if none was ever received
+    waits_for_training: bool = True  # otherwise each training's model comes as an input
 
 
-class Analyser(ABC, Generic[Model, Snapshot, Trained]):
+class Analyser(ABC, Generic[Model, Snapshot]):
     """Watches some channels of one source. The engine makes it at their first sample.
 
     A damaged model is an error. One trained for other settings is set aside, with a notice. One
@@ -113,7 +115,8 @@ class Analyser(ABC, Generic[Model, Snapshot, Trained]):
         self._context = context
         self._model_digest: bytes | None = None  # of the model that it started from
         self._model_notice: str | None = None
-        self._training: Callable[[], Trained] | None = None
+        self._failure_notice: str | None = None
+        self.training: Training | LoggedTraining | None = None
         if (data := context.models.get(f"{self.kind}/{name}")) is not None:
             model = self.open_model(name, data)
             if misfit := self._misfit(model):
@@ -183,19 +186,36 @@ class Analyser(ABC, Generic[Model, Snapshot, Trained]):
         else:
             self._carry_over(snapshot)
 
-    def _start_training(self, work: Callable[[], Trained]) -> None:
-        """Seeded work that runs beside the stream, to be collected at a fixed later step.
+    def leeway(self) -> float:
+        """Seconds of samples in which no training that has yet to start can fall due."""
+        return math.inf
 
-        A snapshot keeps the work's inputs, and `_resume` starts it again.
+    @staticmethod
+    def fit(job: bytes) -> bytes:
+        """The model of a job that was given to `_start_training`. It may run in another process."""
+        raise NotImplementedError
+
+    def _start_training(self, job: Callable[[], bytes]) -> None:
+        """Seeded work that runs beside the stream, to be collected from a fixed later step on.
+
+        A snapshot keeps what the job is made of, and `_resume` starts it again.
         """
-        work, executor = one_blas_thread()(work), self._context.executor
-        self._training = executor.submit(work).result if executor else work
+        if self._context.waits_for_training:
+            self.training = Training(self.fit, job, self._context.executor)
+        else:
+            self.training = LoggedTraining(job)
 
-    def _collect_training(self) -> Trained:
-        """A fast replay waits here; live data has given the training time enough."""
-        training, self._training = self._training, None
+    @property
+    def _is_trained(self) -> bool:
+        return self.training is not None and self.training.is_ready
+
+    def _collect_training(self) -> bytes | None:
+        """The model, once it `_is_trained`. None if the training failed."""
+        training, self.training = self.training, None
         assert training
-        return training()
+        model = training.collect()
+        self._failure_notice = TRAINING_FAILED if model == FAILED else None
+        return None if model == FAILED else model
 
     @staticmethod
     @abstractmethod
@@ -223,4 +243,4 @@ class Analyser(ABC, Generic[Model, Snapshot, Trained]):
         """Keep what outlives a change of model."""
 
 
-AnyAnalyser = Analyser[Any, Any, Any]
+AnyAnalyser = Analyser[Any, Any]

@@ -139,10 +139,32 @@ class Label:
 
 
 @dataclass(frozen=True, slots=True)
+class Trained:
+    """A piece of the model from a training, for an engine that does not wait for its own."""
+
+    analyser: str  # its key
+    job: bytes  # the training's id
+    digest: bytes  # of the whole model
+    piece: int
+    pieces: int
+    data: bytes
+
+
+@dataclass(frozen=True, slots=True)
 class Finish:
     """No more samples follow: use those still held back, and clear every open alert."""
 
 
 Input = (
-    Batch | Predict | Census | Contacts | Heartbeat | Tick | Acknowledge | Shelved | Label | Finish
+    Batch
+    | Predict
+    | Census
+    | Contacts
+    | Heartbeat
+    | Tick
+    | Acknowledge
+    | Shelved
+    | Label
+    | Trained
+    | Finish
 )

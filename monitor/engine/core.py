@@ -27,6 +27,7 @@ from monitor.core.inputs import (
     Predict,
     Shelved,
     Tick,
+    Trained,
 )
 from monitor.core.outputs import ChannelStatus, Counts, Forecast, Gauge, LongOutlook, Output
 from monitor.core.packing import pack
@@ -43,6 +44,7 @@ from monitor.engine.predicts import Predicts
 from monitor.engine.silences import Silences
 from monitor.engine.spares import Spares
 from monitor.engine.ticks import NOTHING_DUE
+from monitor.engine.trainings import Trainings
 from monitor.forecast.paths import ENOUGH
 from monitor.forecast.schema import BLEND, EXPERT_NAMES
 from monitor.intake.derived import Derived
@@ -79,6 +81,7 @@ class Engine:
 
     `method` runs one expert alone instead of the blend. `trace_steps` asks for a record of each
     forecast at those steps. `models` are from `forewarn train`, and `executor` runs training.
+    Unless it `waits_for_training`, the caller runs its `trainings`, and feeds it their models.
     Where engines share a source, `watches` says which of the mission's channels are this one's,
     and each is `shared`: one of them is to be fed every `Output.census`, and tells of silences.
     `burst` is how many samples of a dump may be learned at once, among all channels.
@@ -97,6 +100,7 @@ class Engine:
         watches: Callable[[str], bool] = lambda _: True,
         shared: bool = False,
         burst: int = BURST,
+        waits_for_training: bool = True,
     ) -> None:
         check_method(method)
         if any(step < 1 for step in trace_steps):
@@ -109,8 +113,11 @@ class Engine:
         self._predicts = predicts = Predicts(channels, spares)
         self._outlooks = Outlooks(channels, predicts, enabled=expert == BLEND)
         self._analysers = Analysers(
-            AnalyserContext(mission, models or {}, executor, predicts.at, predicts.has)
+            AnalyserContext(
+                mission, models or {}, executor, predicts.at, predicts.has, waits_for_training
+            )
         )
+        self.trainings = Trainings(self._analysers)
         self.spellings, self._derived = Spellings(mission), Derived(mission)
         self._emitter = emitter = AlertEmitter(channels, source)
         self._silences = Silences(channels, emitter, watches, shared)
@@ -139,9 +146,7 @@ class Engine:
         output = self._end_what_no_longer_applies()
         match given:
             case Batch() if len(given):
-                given.check()
-                for batch in self.spellings.respell(given):
-                    self._take_batch(self._derived.added_to(batch), output)
+                self._take_samples(given, output)
             case Heartbeat(time):
                 self._emitter.link.hear(time)
             case Contacts():
@@ -159,6 +164,8 @@ class Engine:
                 output.alerts += self._emitter.shelve(channels)
             case Label(channel):
                 self._label(replace(given, channel=self.spellings.channel_of(channel)), output)
+            case Trained():
+                self.trainings.take(given)
             case Finish():
                 self._finish(output)
         return output
@@ -280,6 +287,7 @@ class Engine:
                 yield f"outlook/{name}", ladder
         for key, analyser in sorted(self._analysers.by_key.items()):
             yield key, analyser.snapshot()
+        yield from self.trainings.snapshot_parts()
 
     @classmethod
     def restore(
@@ -308,6 +316,7 @@ class Engine:
         for key, analyser in engine._analysers.by_key.items():
             if key in parts:
                 analyser.restore(parts[key])
+        engine.trainings.restore(parts)
         engine._emitter.open.restore(head["alerts"], head.get("shelved", ()))
         engine._derived.restore(head["sums"])
         engine._restore_names(head)
@@ -348,6 +357,11 @@ class Engine:
             for name in self.channels[known:] if self._has_analysers else ():
                 self._analysers.make_for(name)
         self._changed[rows] = True
+
+    def _take_samples(self, given: Batch, output: Output) -> None:
+        given.check()
+        for batch in self.spellings.respell(given):
+            self._take_batch(self._derived.added_to(batch), output)
 
     def _take_batch(self, batch: Batch, output: Output) -> None:
         known = len(self.channels)

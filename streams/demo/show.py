@@ -7,7 +7,10 @@ from streams.demo.flight import HISTORY, Flight
 from streams.demo.passes import EVERY, LASTS, PassFlight
 from streams.local.assembly import standalone
 from streams.local.runner import LocalRunner
+from streams.messages import Message
 from streams.runtime.config import RunConfig
+
+_AT_A_TIME = 18  # too few frames for a training to start and fall due, so no model is late
 
 
 async def show(config: RunConfig) -> None:
@@ -16,8 +19,13 @@ async def show(config: RunConfig) -> None:
     flights = PassFlight("pass-sat", time.time()), Flight("demo-sat", time.time())
 
     async def preload(runner: LocalRunner) -> None:
-        for flight in flights:
-            await flight.send_history(runner.submit)
+        async def send(messages: list[Message]) -> None:
+            for first in range(0, len(messages), _AT_A_TIME):
+                await runner.submit(messages[first : first + _AT_A_TIME])
+                await runner.trained()
+
+        await flights[0].send_history(runner.submit)  # as history, which is held for its models
+        await flights[1].send_history(send)
 
     async with standalone(config, preload=preload) as runner:
         print(

@@ -21,6 +21,7 @@ from streams.sinks.base import in_background
 _ROUND_SECONDS = 0.02  # polling more often would spend more on polls than on samples
 _PROBE_SECONDS = 1.0
 _HANDOVER_SECONDS = 10.0
+_WATCHED_SECONDS = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,7 @@ class Agent(ABC):
         self.sender = Sender(settings.cluster)
         self.positions: dict[int, int] = {}
         self.turn = asyncio.Lock()  # held while the positions and the state behind them may differ
+        self.held_at: dict[int, int] = {}  # by partition: from where not all is yet acted on
         self.has_failed = False
         self.app = App(settings.cluster, self.role, topic, settings.session_timeout, self._poll)
         self._assigned: set[int] | None = None  # None during a rebalance
@@ -47,6 +49,7 @@ class Agent(ABC):
         self._failures: asyncio.Queue[Exception] = asyncio.Queue()
         self._is_halted = False
         self._polled = 0.0
+        self._watched_until = -math.inf
         self._confirmed = -math.inf  # when the group last took a commit
         self._progressed: dict[int, float] = {}
         self._joined = time.monotonic()
@@ -75,6 +78,7 @@ class Agent(ABC):
         """Forget a partition that another worker now has."""
         del self.positions[partition], self._progressed[partition]
         self._probes.pop(partition, None)
+        self.held_at.pop(partition, None)
         self.metrics.forget_lag(self.topic, partition)
 
     def background_tasks(self) -> list[Coroutine[Any, Any, None]]:
@@ -108,10 +112,14 @@ class Agent(ABC):
                 self._is_halted = True
                 await self.app.leave()
 
+    def note_watcher(self) -> None:
+        """An archive's sender keeps pace by the committed offsets, so commit every fetch."""
+        self._watched_until = time.monotonic() + _WATCHED_SECONDS
+
     async def commit(self) -> bool:
         """Tell the group the positions. False if that failed, or this worker has lost its place."""
         asked = time.monotonic()
-        if accepted := await self.app.commit_offsets(self.positions):
+        if accepted := await self.app.commit_offsets(self.positions | self.held_at):
             self._confirmed = asked
         return accepted
 
@@ -163,6 +171,8 @@ class Agent(ABC):
                 del self._probes[partition]
             if span or partition in clocks:
                 self._progressed[partition] = time.monotonic()
+        if time.monotonic() < self._watched_until and any(fetch.spans.values()):
+            await self.commit()
 
     async def _within_log(self, partition: int, position: int) -> int:
         held = await self.reader.span(self.topic, partition)

@@ -14,9 +14,10 @@ from streams.kafka.partition import PartitionProcessor
 from streams.kafka.records import outgoing_record
 from streams.kafka.rejections import rejection
 from streams.kafka.rewind import rewind
-from streams.kafka.routing import Partitioner
+from streams.kafka.routing import Partitioner, RoutedBatch, pack_routed
 from streams.kafka.sender import Outgoing, Sender
 from streams.kafka.settings import WorkerSettings
+from streams.messages import ModelPiece
 from streams.runtime.services import Services
 from streams.runtime.suspicion import EngineError
 from streams.sinks.base import FeedResult, Placement
@@ -25,7 +26,7 @@ _LOOK_SECONDS = 0.25
 
 
 class ForecastAgent(Agent):
-    """It resumes from its checkpoints. Its committed offsets serve only tools that show lag."""
+    """It resumes from its checkpoints. Its committed offsets serve only to show its lag."""
 
     role = "monitor"
 
@@ -37,7 +38,7 @@ class ForecastAgent(Agent):
         services: Services,
         checkpoint_sender: Sender,
     ) -> None:
-        """Checkpoints have a sender of their own, so that no alert queues behind one."""
+        """Checkpoints and models have a sender of their own, so that no alert queues behind one."""
         super().__init__(settings, settings.cluster.topics.inputs, metrics)
         self._partitioner = partitioner
         self._placement = Placement(partitioner.partitions, partitioner.partition_of)
@@ -48,7 +49,8 @@ class ForecastAgent(Agent):
         self._saving = asyncio.Lock()
 
     def background_tasks(self) -> list[Coroutine[Any, Any, None]]:
-        return [*super().background_tasks(), self._checkpoint_when_due()]
+        training = self._services.trainer.run(self._log_model)
+        return [*super().background_tasks(), self._checkpoint_when_due(), training]
 
     async def on_assign(self, partition: int) -> int:
         position = self.positions.get(partition)
@@ -78,6 +80,7 @@ class ForecastAgent(Agent):
                 records = (self._records(p, fed, fetch) for p, fed in results.items())
                 await self.sender.deliver(list(chain(*records)))
         await self._services.publish(list(chain(*results.values())))
+        self._note_archives(fetch)
         for partition in list(self._recovered_at):
             self._note_progress(partition, fetch.spans[partition].stop)
 
@@ -87,6 +90,25 @@ class ForecastAgent(Agent):
         for partition in list(self.positions):
             await self._checkpoint(partition)
         return True
+
+    def _note_archives(self, fetch: Fetch) -> None:
+        for partition, span in fetch.spans.items():
+            processor = self._processors[partition]
+            if processor.is_watched or partition in self.held_at:
+                processor.is_watched = False
+                self.note_watcher()
+            if processor.pool.is_holding:
+                self.held_at.setdefault(partition, span.start)
+            else:
+                self.held_at.pop(partition, None)
+
+    async def _log_model(self, partition: int, pieces: list[ModelPiece]) -> None:
+        """Even if the partition has moved meanwhile: that may spare its new owner the training."""
+        for piece in pieces:
+            (data,) = pack_routed(
+                RoutedBatch(self._partitioner.fingerprint, 0, [], {}, model=piece)
+            )
+            await self._checkpoint_sender.deliver([Outgoing(self.topic, data, partition=partition)])
 
     def _note_progress(self, partition: int, position: int) -> None:
         if position >= self._recovered_at[partition]:

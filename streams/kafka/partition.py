@@ -23,8 +23,8 @@ from streams.kafka.routing import (
 )
 from streams.kafka.sender import Outgoing
 from streams.messages import Message, MessageError, Retirement, encode
+from streams.runtime.holding import HoldingPool
 from streams.runtime.origins import Origins
-from streams.runtime.pool import EnginePool
 from streams.runtime.schedule import CheckpointSchedule
 from streams.sinks.base import FeedResult
 
@@ -45,12 +45,13 @@ class PartitionProcessor:
     """Feeds a pool each routed message once, and ticks it when every router has caught up."""
 
     def __init__(
-        self, pool: EnginePool, partitioner: Partitioner, topics: Topics, checkpoint_every: float
+        self, pool: HoldingPool, partitioner: Partitioner, topics: Topics, checkpoint_every: float
     ) -> None:
         self.pool = pool
         self.checkpoints = Checkpoints(topics.state, pool.partition)
         self.deduplicator = AlertDeduplicator(topics.alerts, pool.partition)
         self.schedule = CheckpointSchedule(checkpoint_every)
+        self.is_watched = False  # by an archive's sender, since this was last reset
         self._partitioner = partitioner
         self._progress = _Progress()
         self._telemetry, self._inputs = topics.telemetry, topics.inputs
@@ -66,7 +67,6 @@ class PartitionProcessor:
                 self._unreadable.append(Rejected.of(record, error))
 
     def feed(self, batches: Iterable[RoutedBatch]) -> list[FeedResult]:
-        """Blocks, and may wait for training."""
         results = []
         waiting: list[Message] = []
         with self.schedule.working():
@@ -78,6 +78,10 @@ class PartitionProcessor:
                 if batch.mission is not None:
                     waiting.append(announced(batch.mission, self._partitioner.mission))
                     continue
+                if batch.model:
+                    waiting.append(batch.model)
+                    continue
+                self.is_watched |= batch.is_watched
                 if self._takes_new_layout(batch):
                     results += self.pool.feed(waiting) + self.pool.forget_strays()
                     waiting = []

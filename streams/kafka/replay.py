@@ -12,6 +12,7 @@ from monitor.core.errors import ForewarnError
 from monitor.core.inputs import Batch, Predict
 from streams.kafka.cluster import Cluster
 from streams.kafka.publisher import publishing
+from streams.kafka.throttle import throttled
 from streams.messages import ReplayFinish, ReplayStart, messages_of
 from streams.messages.model import ArchiveUse
 
@@ -32,25 +33,29 @@ async def play(
     notify: bool = False,
     archive: ArchiveUse = "replay",
 ) -> None:
-    """Send the items at `speed` times their own pace. An interrupted replay is finished too."""
+    """Send the items at `speed` times their own pace, or at the workers' if that is slower.
+
+    An interrupted replay is finished too.
+    """
     pacer, is_replay = Pacer(speed), archive == "replay"
-    async with publishing(cluster) as publisher:
+    async with publishing(cluster) as publisher, throttled(cluster, publisher, source) as throttle:
         await publisher.send_messages([ReplayStart(source, notify, archive)] if is_replay else [])
         finish = [ReplayFinish(source, archive)] if is_replay else []
         try:
             for item in items:
                 if isinstance(item, Predict):
-                    await publisher.send_messages(messages_of(source, item, archive))
+                    await throttle.send(messages_of(source, item, archive))
                     continue
                 for due, piece in pacer.pieces(item):
                     await pacer.wait_until(due)
-                    await publisher.send_messages(messages_of(source, piece, archive))
+                    await throttle.send(messages_of(source, piece, archive))
                     on_samples(len(piece))
         except BaseException:
             with suppress(TimeoutError, ForewarnError):
                 await asyncio.wait_for(publisher.send_messages(finish), _FAREWELL_SECONDS)
             raise
         await publisher.send_messages(finish)
+        await throttle.catch_up()
 
 
 class Pacer:

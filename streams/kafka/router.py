@@ -16,6 +16,7 @@ from streams.kafka.routing import SURELY_FITS, Partitioner, RoutedBatch, RoutedM
 from streams.kafka.sender import Outgoing
 from streams.kafka.settings import WorkerSettings
 from streams.messages import Frame, Message, MessageError, Reload, ReplayFinish, decode
+from streams.messages.model import archive_of
 
 
 class Router(Agent):
@@ -30,6 +31,7 @@ class Router(Agent):
         self._partitioner = partitioner
         self._inputs = settings.cluster.topics.inputs
         self._source_partitions = 0
+        self._has_archive = False  # in the fetch in hand
         self._announced: set[str] = set()  # the sources that every partition has lately heard of
 
     async def on_assign(self, partition: int) -> int:
@@ -42,11 +44,14 @@ class Router(Agent):
     async def handle(self, fetch: Fetch, clocks: dict[int, float]) -> None:
         if clocks:
             self._announced.clear()
+        self._has_archive = False
         entries, rejections = self._route(fetch)
+        if self._has_archive:
+            self.note_watcher()
         batches = [
             self._records(partition, share, clocks)
             for partition, share in enumerate(entries)
-            if share or clocks
+            if share or clocks or self._has_archive
         ]
         # One record a partition at a time: were a later one to land first, the earlier one would
         # be taken for a repeat.
@@ -74,6 +79,8 @@ class Router(Agent):
         They would not otherwise know that its source is talking, and their channels are missing.
         """
         shares = self._partitioner.split(message)
+        if archive_of(message):
+            self._has_archive = True
         if not isinstance(message, Frame):
             self._announced.discard(message.source)  # it may have been retired
         elif not (message.playback or message.archive) and message.source not in self._announced:
@@ -101,7 +108,11 @@ class Router(Agent):
         self, partition: int, entries: list[RoutedMessage], clocks: dict[int, float]
     ) -> list[Outgoing]:
         routed = RoutedBatch(
-            self._partitioner.fingerprint, self._source_partitions, entries, clocks
+            self._partitioner.fingerprint,
+            self._source_partitions,
+            entries,
+            clocks,
+            is_watched=self._has_archive,
         )
         return [Outgoing(self._inputs, data, partition=partition) for data in pack_routed(routed)]
 

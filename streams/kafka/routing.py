@@ -8,7 +8,7 @@ import msgspec
 from monitor.core.errors import FormatError
 from monitor.mission import Mission
 from streams.kafka.roll_call import Report
-from streams.messages import Curve, Frame, Labelling, Message, MessageError
+from streams.messages import Curve, Frame, Labelling, Message, MessageError, ModelPiece
 from streams.messages.model import Value
 from streams.runtime.archives import routed_as
 
@@ -33,6 +33,8 @@ class RoutedBatch(msgspec.Struct, array_like=True, tag=FORMAT_VERSION):
     clocks: dict[int, float]  # by source partition: all it had by then is routed
     report: Report | None = None  # in a record of its own, from another partition
     mission: bytes | None = None  # in a record of its own, from a worker that starts
+    model: ModelPiece | None = None  # in a record of its own, from the partition's worker
+    is_watched: bool = False  # an archive's sender is waiting to see it committed
 
 
 class Partitioner:

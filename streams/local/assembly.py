@@ -12,6 +12,7 @@ from streams.local.runner import LocalRunner
 from streams.messages import Reload
 from streams.runtime.config import RunConfig
 from streams.runtime.services import services
+from streams.sinks.base import in_background
 
 Preload = Callable[[LocalRunner], Awaitable[None]]
 
@@ -36,6 +37,7 @@ async def standalone(
         await enter(runner.running())
         # Recovery ran under the mission in the journal. The file may have changed since.
         await runner.submit([Reload("*", config.mission.rules)])
+        await enter(in_background(shared.trainer.run(lambda _, model: runner.submit([*model]))))
         if preload:
             await preload(runner)
         await runner.settle()

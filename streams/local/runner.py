@@ -14,7 +14,7 @@ from itertools import chain, count, islice
 from monitor.core.errors import ForewarnError, FormatError
 from streams.local.journal import Journal, JournalEntry
 from streams.local.outbox import Outbox
-from streams.messages import Message, MessageError
+from streams.messages import Message, MessageError, ModelPiece
 from streams.runtime.origins import Origins
 from streams.runtime.schedule import CheckpointSchedule
 from streams.runtime.services import Services
@@ -27,6 +27,7 @@ TICK_INTERVAL = 1.0
 CHECKPOINT_INTERVAL = 30.0
 STALL_SECONDS = 120.0
 
+_LOOK_SECONDS = 0.05
 _VIEW = "view"  # the view's part of a checkpoint
 
 log = logging.getLogger(__name__)
@@ -70,7 +71,15 @@ class LocalRunner:
         done: asyncio.Future[list[MessageError]] = asyncio.get_running_loop().create_future()
         self._waiting.append((messages, done))
         self._arrival.set()
-        return await done
+        refusals = await done
+        while self._pool.holds_any(messages) and not self._stopping:  # noqa: ASYNC110
+            await asyncio.sleep(_LOOK_SECONDS)  # an archive's sender keeps pace with its training
+        return refusals
+
+    async def trained(self) -> None:
+        """Return once no training is awaited."""
+        while await self._services.on_engine_thread(any, self._pool.awaited()):  # noqa: ASYNC110
+            await asyncio.sleep(_LOOK_SECONDS)
 
     async def settle(self) -> None:
         """Return once the view shows what has been submitted, as far as one flush can."""
@@ -141,6 +150,9 @@ class LocalRunner:
             entries.append(time.time())
         results, refusals = await self._services.on_engine_thread(self._record_and_feed, entries)
         await self._publish(results)
+        for entry, refused in zip(entries, refusals, strict=True):
+            if refused and not _has_sender(entry):
+                log.error("a message that was held for a training was refused: %s", refused[0])
         for (_, done), refused in zip(requests, refusals, strict=False):
             if not done.cancelled():
                 done.set_result(refused)
@@ -220,6 +232,11 @@ class LocalRunner:
     def _save(self, view: bytes) -> None:
         with self._schedule.saving():
             self._journal.save_checkpoint(chain([(_VIEW, view)], self._pool.snapshot_parts()))
+
+
+def _has_sender(entry: JournalEntry) -> bool:
+    """Who hears of what is refused."""
+    return isinstance(entry, list) and not any(isinstance(each, ModelPiece) for each in entry)
 
 
 async def _await_shielded(task: asyncio.Task[None]) -> None:

@@ -17,6 +17,7 @@ from streams.messages.model import (
     Frame,
     Labelling,
     Message,
+    ModelPiece,
     Reload,
     ReplayFinish,
     ReplayStart,
@@ -92,6 +93,8 @@ def _body(message: Message) -> dict[str, Any]:
         case Labelling():
             time = float(message.time)
             return {"channel": message.channel, "time": time, "set_label": message.label}
+        case ModelPiece():  # `decode` takes none; this only names it in a rejection
+            return {"trained": message.analyser}
     return _control(message)
 
 

@@ -122,6 +122,17 @@ class Reload(_Message, frozen=True, tag=10):
     rules: str  # as in `Mission.rules`
 
 
+class ModelPiece(_Message, frozen=True, tag=12):
+    """A `Trained` input. Only Forewarn writes it, straight to the input log: it has no JSON."""
+
+    analyser: str
+    job: bytes
+    digest: bytes
+    piece: int
+    pieces: int
+    data: bytes
+
+
 Message = (
     ContactPlan
     | Frame
@@ -134,6 +145,7 @@ Message = (
     | Shelving
     | Unshelving
     | Reload
+    | ModelPiece
 )
 
 

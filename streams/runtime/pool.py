@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from concurrent.futures import Executor
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,6 +18,7 @@ from monitor.core.inputs import (
     Label,
     Predict,
     Tick,
+    Trained,
 )
 from monitor.core.outputs import Output
 from monitor.core.packing import pack, unpack
@@ -32,6 +32,7 @@ from streams.messages import (
     Labelling,
     Message,
     MessageError,
+    ModelPiece,
     ReplayFinish,
     ReplayStart,
     Retirement,
@@ -56,23 +57,22 @@ class Refusal(NamedTuple):
 
 
 class EnginePool:
-    """Not thread-safe, and `feed` may wait for training. Results are to be acted on in order."""
+    """Not thread-safe. Results are to be acted on in order."""
 
     def __init__(
         self,
         mission: Mission,
         models: Mapping[str, bytes] | None = None,
-        executor: Executor | None = None,
         capacity: Capacity | None = None,
         partition: int = 0,
         placement: Placement = ONE_PARTITION,
+        waits_for_training: bool = True,
     ) -> None:
         self.partition, self._placement = partition, placement
         self.sources: dict[str, SourceState] = {}
         self.engines: dict[str, Engine] = {}  # made at a source's first sample or predict
         self._mission = mission
-        self._models = models or {}
-        self._executor = executor
+        self._models, self._waits_for_training = models or {}, waits_for_training
         self._capacity = capacity or Capacity()
         self._room = Room(self._capacity, mission, self)
         self._waiting: dict[str, list[Frame]] = {}
@@ -240,6 +240,8 @@ class EnginePool:
                 self._run(name, Acknowledge(message.alert, message.by))
             case Labelling():
                 self._run(name, Label(message.channel, message.time, message.label))
+            case ModelPiece():
+                self._run(name, Trained(*msgspec.structs.astuple(message)[1:]))
             case ReplayStart():
                 self._start_replay(name, message.notify)
             case ReplayFinish() if name in self.sources:
@@ -296,7 +298,7 @@ class EnginePool:
         return {
             "source": name,
             "models": self._models,
-            "executor": self._executor,
+            "waits_for_training": self._waits_for_training,
             "max_channels": _UNLIMITED,
             "shared": self._placement.partitions > 1,
             "watches": partial(self._belongs, name),

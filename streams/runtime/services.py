@@ -1,4 +1,4 @@
-"""All that a process runs beside its transport: the engines' threads, the sinks and the server."""
+"""All that a process runs beside its transport: the engines, the trainer, sinks and the server."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
@@ -9,10 +9,11 @@ from typing import Any, TypeVar
 
 from monitor.mission import Mission
 from streams.runtime.config import RunConfig
-from streams.runtime.guarded import GuardedPool
+from streams.runtime.holding import HoldingPool
 from streams.runtime.pool import EnginePool
 from streams.runtime.reloading import Reloader, WhyRestart
 from streams.runtime.suspicion import Suspicion
+from streams.runtime.trainer import Trainer
 from streams.sinks.base import FeedResult, LibraryLog, Placement, SinkContext, in_background
 from streams.sinks.history.follower import EventLog, Follower
 from streams.sinks.history.store import HISTORY_FILE, History
@@ -39,19 +40,19 @@ class Services:
         self.history = context.history
         self.sinks = [make(context) for make in SINKS]
         self.view = next(sink for sink in self.sinks if isinstance(sink, ViewSink))
-        self.trainer = ThreadPoolExecutor(1, "training")
+        self.trainer = Trainer(self._recovered_pools, self.on_engine_thread, self.metrics.registry)
         self.shelves = ShelfList(context.redis)
         self._context = context
-        self._pools: dict[int, GuardedPool] = {}
+        self._pools: dict[int, HoldingPool] = {}
         self._recovered: set[int] = set()
         # Always the same thread: memory that one thread has freed, another seldom reuses.
         self._engines = ThreadPoolExecutor(1, "engines")
 
-    def new_pool(self, partition: int, placement: Placement) -> GuardedPool:
+    def new_pool(self, partition: int, placement: Placement) -> HoldingPool:
         """One that replaces another of this process keeps its suspects."""
         config, old = self.config, self._pools.get(partition)
-        pool = self._pools[partition] = GuardedPool(
-            *(config.mission, config.models, self.trainer, config.capacity, partition, placement),
+        pool = self._pools[partition] = HoldingPool(
+            *(config.mission, config.models, config.capacity, partition, placement),
             suspicion=old.suspicion if old else Suspicion(self.metrics.engine_failures.inc),
         )
         return pool
@@ -96,6 +97,9 @@ class Services:
         async with reloader.on_hangup(), server:
             yield
 
+    def _recovered_pools(self) -> list[HoldingPool]:
+        return [self._pools[partition] for partition in sorted(self._recovered)]
+
     def _mission_in_force(self) -> Mission:
         return next((pool.mission for pool in self._pools.values()), self.config.mission)
 
@@ -129,7 +133,6 @@ async def services(
             library_log=library_log,
         )
         opened = Services(config, context)
-        stack.callback(opened.trainer.shutdown, wait=False, cancel_futures=True)
         for sink in opened.sinks:
             await stack.enter_async_context(sink.running())
         await stack.enter_async_context(in_background(opened.shelves.run()))

@@ -11,15 +11,19 @@ from monitor.analysers.base import Analyser, AnalyserContext, AnalyserOutput, Fi
 from monitor.analysers.ensemble.design import Design
 from monitor.analysers.ensemble.drift import DriftDetector
 from monitor.analysers.ensemble.ensemble import Ensemble
-from monitor.analysers.ensemble.growth import Reason, RetrainPolicy, TrainingJob
+from monitor.analysers.ensemble.growth import (
+    Reason,
+    RetrainPolicy,
+    TrainingJob,
+    fit_job,
+    read_grown,
+)
 from monitor.analysers.ensemble.history import GroupHistory, empty_history, newest_times
 from monitor.analysers.ensemble.inference import record_steps
 from monitor.analysers.ensemble.log import Drift, EnsembleLog
-from monitor.analysers.ensemble.members import Members
 from monitor.analysers.ensemble.model import EnsembleModel
 from monitor.analysers.ensemble.predicts import with_predicts
 from monitor.analysers.ensemble.weighting import take_ensemble_errors
-from monitor.core.arrays import Floats
 from monitor.core.outputs import Gauge
 from monitor.core.packing import pack, unpack
 
@@ -31,10 +35,10 @@ USUAL_AGAIN = 1.5  # the error ratio below which a frozen ensemble's drift is ov
 
 class _Pending(NamedTuple):
     job: TrainingJob
-    due: int  # the round that adopts its members
+    due: int  # the first round that may adopt its members
 
 
-class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any], tuple[Members, Floats]]):
+class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any]]):
     """Kernels do the work of each step. All else happens in rounds, at fixed counts of steps."""
 
     kind = "ensemble"
@@ -45,6 +49,7 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any], tuple[Members, Fl
         ensemble = { window = 2, hidden = 1, members = 1, min_steps = 50, adopt_after = 1 }
     """
     _read_model = staticmethod(EnsembleModel.from_bytes)
+    fit = staticmethod(fit_job)
 
     def __init__(self, name: str, context: AnalyserContext) -> None:
         self._design = design = Design.of(context.mission, name)
@@ -88,14 +93,23 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any], tuple[Members, Fl
         self._steps_left, self._rounds = self._round_steps, self._rounds + 1
         self._policy.follow_clock(self._history)
         findings = self._detect_drift(self._ensemble, row, time) if self._ensemble else []
-        if self._pending and self._rounds >= self._pending.due:
+        if self._pending and self._rounds >= self._pending.due and self._is_trained:
             findings += self._adopt(self._pending, row, time)
         if not self._pending and (reason := self._reason_to_train()):
             count = self._design.settings.members if reason == "start" else 1
             numbers = [self._log.trained + number for number in range(count)]
-            due = self._rounds + math.ceil(self._design.adopt_after / ROUND)
+            due = self._rounds + self._rounds_to_adopt()
             self._train(self._policy.next_job(self._history, reason, numbers), due)
         return findings
+
+    def _rounds_to_adopt(self) -> int:
+        return math.ceil(self._design.adopt_after / ROUND)
+
+    def leeway(self) -> float:
+        """A training may start with the next step."""
+        if self._ensemble and not self._design.settings.grow:
+            return math.inf
+        return (self._rounds_to_adopt() * ROUND - 2) * float(self._design.cadence.min())
 
     def _detect_drift(self, ensemble: Ensemble, row: int, time: float) -> list[Finding]:
         """Show each channel's detector its latest errors, and raise or clear the group's drift."""
@@ -142,12 +156,14 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any], tuple[Members, Fl
 
     def _train(self, job: TrainingJob, due: int) -> None:
         existing = self._ensemble.members if self._ensemble else None
-        self._start_training(partial(job.run, self._design, existing))
+        self._start_training(partial(job.packed, self._design, existing))
         self._pending = _Pending(job, due)
 
     def _adopt(self, pending: _Pending, row: int, time: float) -> list[Finding]:
         job, self._pending = pending.job, None
-        grown = Ensemble(self._design, *self._collect_training())
+        if not (trained := self._collect_training()):
+            return []
+        grown = Ensemble(self._design, *read_grown(trained))
         self._log.add_members(len(job.numbers), time, job.reason, job.steps)
         kept = grown.most_useful(self._design.max_members)
         retired = self._log.keep_members(kept.tolist())
@@ -211,7 +227,7 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any], tuple[Members, Fl
             "combine": settings.combine,
             "grow": settings.grow,
             "model": origin if self._ensemble else None,
-            "notice": self._model_notice,
+            "notice": self._failure_notice or self._model_notice,
             "members": [msgspec.to_builtins(member) | {"weight": w} for member, w in members],
             "drifts": log.drift_count,
             "retired": log.trained - len(log.members),

@@ -16,6 +16,10 @@ from monitor.analysers.ensemble.history import (
 from monitor.analysers.ensemble.members import Members, Trainer, joined, validation_errors
 from monitor.analysers.ensemble.training_set import prepare_training_set
 from monitor.core.arrays import Floats, Ints
+from monitor.core.packing import pack, unpack
+from monitor.mission.ensemble import EnsembleSettings
+
+_JOB, _GROWN = ("ensemble job", 1), ("grown ensemble", 1)
 
 Reason = Literal["archive", "start", "drift", "more_data"]
 
@@ -42,6 +46,10 @@ class TrainingJob:
         members = joined([existing, *new] if existing else new)
         return members, validation_errors(design, members, training_set)
 
+    def packed(self, design: Design, existing: Members | None) -> bytes:
+        """For `fit_job`."""
+        return pack(*_JOB, (self.state(), vars(design), existing))
+
     def state(self) -> dict[str, Any]:
         return vars(self) | {"history": self.history._asdict()}
 
@@ -49,6 +57,19 @@ class TrainingJob:
     def from_state(cls, state: dict[str, Any]) -> "TrainingJob":
         state = state | {"history": GroupHistory(**state["history"])}
         return cls(**state)
+
+
+def fit_job(job: bytes) -> bytes:
+    state, sizes, existing = unpack(*_JOB, job)
+    sizes |= {"settings": EnsembleSettings(**sizes["settings"])}
+    grown = TrainingJob.from_state(state).run(Design(**sizes), existing and Members(*existing))
+    return pack(*_GROWN, grown)
+
+
+def read_grown(data: bytes) -> tuple[Members, Floats]:
+    """What `fit_job` gave."""
+    members, errors = unpack(*_GROWN, data)
+    return Members(*members), errors
 
 
 @dataclass(eq=False)

@@ -1,6 +1,7 @@
 """Outlier scores as a part of the pipeline: learning, alerts, status and snapshots."""
 
 import math
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -22,7 +23,7 @@ from monitor.analysers.outliers.gaps import Gaps
 from monitor.analysers.outliers.model import OutlierModel
 from monitor.analysers.outliers.normal import with_patterns
 from monitor.analysers.outliers.scorer import OutlierLog, OutlierScorer
-from monitor.analysers.outliers.training import NO_AUTOENCODER, can_learn, fit_model
+from monitor.analysers.outliers.training import NO_AUTOENCODER, can_learn, fit_job, pack_job
 from monitor.analysers.stored import load
 from monitor.core.arrays import Floats
 from monitor.core.inputs import Label
@@ -64,7 +65,7 @@ class OutlierState(msgspec.Struct):
     pending: PendingTraining | None = msgspec.field(default=None, name="lesson")
 
 
-class OutlierAnalyser(Analyser[OutlierModel, OutlierState, OutlierModel]):
+class OutlierAnalyser(Analyser[OutlierModel, OutlierState]):
     """Raises `outlier` alerts for one channel."""
 
     kind = "outliers"
@@ -74,6 +75,7 @@ class OutlierAnalyser(Analyser[OutlierModel, OutlierState, OutlierModel]):
         outliers = { window = 4, learn = 8, trees = 1, detectors = ["kmeans", "forest"] }
     """
     _read_model = staticmethod(OutlierModel.from_bytes)
+    fit = staticmethod(fit_job)
 
     def __init__(self, name: str, context: AnalyserContext) -> None:
         channel = context.mission.channel(name)
@@ -136,26 +138,36 @@ class OutlierAnalyser(Analyser[OutlierModel, OutlierState, OutlierModel]):
         spec, bins = self._spec, self._state.bins
         count = self._settings.accept_after * spec.span * 3 // 4
         bins[np.flatnonzero(whole_windows(bins, spec))[-count:], USUAL] = 1
-        self._state.pending, self._state.learn_at = None, 0.0
+        self._state.pending, self._state.learn_at, self.training = None, 0.0, None
 
     def _learn(self) -> None:
         state = self._state
         if state.pending:
             state.pending.wait -= 1
             # Scores of two models are not comparable, so an event ends under the one it began with.
-            if state.pending.wait <= 0 and not state.log.event:
-                self._adopt(self._collect_training(), trained=False)
+            if state.pending.wait <= 0 and not state.log.event and self._is_trained:
                 state.pending = None
+                if model := self._collect_training():
+                    self._adopt(OutlierModel.from_bytes(model), trained=False)
+                else:
+                    state.learn_at = min(state.learn_at, 2.0 * state.usual)
         elif state.usual >= state.learn_at and can_learn(state.bins, self._spec):
-            bin_seconds = self._spec.hop * self._spec.cadence
-            state.pending = PendingTraining(
-                state.bins.copy(), math.ceil(TRAINING_SECONDS / bin_seconds) + 1
-            )
+            state.pending = PendingTraining(state.bins.copy(), self._bins_to_adopt())
             state.learn_at = GROWTH * state.usual if state.usual < HISTORY else math.inf
             self._train(state.pending)
 
     def _train(self, pending: PendingTraining) -> None:
-        self._start_training(lambda: fit_model(pending.bins, self._spec, self._settings))
+        self._start_training(partial(pack_job, pending.bins, self._spec, self._settings))
+
+    def _bins_to_adopt(self) -> int:
+        return math.ceil(TRAINING_SECONDS / (self._spec.hop * self._spec.cadence)) + 1
+
+    def leeway(self) -> float:
+        """A training starts once enough is usual, or once an event has lasted too long."""
+        state, spec = self._state, self._spec
+        age = state.log.event.age if state.log.event else 0
+        to_start = min(state.learn_at - state.usual, self._settings.accept_after * spec.span - age)
+        return ((max(to_start, 1) + self._bins_to_adopt() - 1) * spec.hop - 1) * spec.cadence
 
     def _adopt(self, model: OutlierModel, trained: bool) -> None:
         state, old = self._state, self._state.scorer
@@ -227,8 +239,8 @@ class OutlierAnalyser(Analyser[OutlierModel, OutlierState, OutlierModel]):
 
     def _notice(self) -> str | None:
         state, scorer = self._state, self._state.scorer
-        if self._model_notice:
-            return self._model_notice
+        if notice := self._failure_notice or self._model_notice:
+            return notice
         if not state.usual and len(state.bins) > 4 * self._spec.span:
             return NO_WHOLE_WINDOW
         lacks_it = (

@@ -36,6 +36,7 @@ from monitor.analysers.recording import Recording
 from monitor.analysers.wild import WILD, ranges_away
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError
+from monitor.core.packing import pack, unpack
 from monitor.core.progress import Progress
 from monitor.core.threads import one_blas_thread
 from monitor.mission import Mission
@@ -48,6 +49,8 @@ NO_AUTOENCODER = (
 HELD_OUT = 0.2
 MOST_WINDOWS = 20_000  # a longer archive is sampled
 DWARFS = 5.0  # times the reach of all other events
+
+_JOB = "outlier job", 1
 
 _log = logging.getLogger(__name__)
 
@@ -71,6 +74,16 @@ def train_outliers(
     if "lstm" in settings.detectors and not model.detectors.autoencoder:
         _log.warning("%s: %s", channel, NO_AUTOENCODER)
     return model.to_bytes()
+
+
+def pack_job(bins: Floats, spec: WindowSpec, settings: OutlierSettings) -> bytes:
+    """For `fit_job`, which learns from the stream."""
+    return pack(*_JOB, (bins, spec, settings))
+
+
+def fit_job(job: bytes) -> bytes:
+    bins, spec, settings = unpack(*_JOB, job)
+    return fit_model(bins, WindowSpec(**spec), OutlierSettings(**settings)).to_bytes()
 
 
 def can_learn(bins: Floats, spec: WindowSpec) -> bool:

@@ -41,7 +41,7 @@ _SKIPS_AT_THE_START = 2
 _LARGEST = 1e70  # products of four values must stay finite
 
 
-class PatternAnalyser(Analyser[PatternModel, PatternState, None]):
+class PatternAnalyser(Analyser[PatternModel, PatternState]):
     """Watches the cycles of one channel. Its other `channels` are the charts' context."""
 
     kind = "patterns"

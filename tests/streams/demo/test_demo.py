@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from streams.demo.flight import Flight
-from streams.messages import encode
+from streams.messages import ReplayStart, encode
 from tests.support.local_run import started
 from tests.support.services.processes import wait_for
 from tests.support.services.prometheus import check_metrics
@@ -20,8 +20,11 @@ def demo(tmp_path_factory, browser):
 
 
 def shadowed_flight():
-    """The messages of a flight that ends just after a shadow has fallen on its array."""
-    messages = []
+    """The messages of a flight that ends just after a shadow has fallen on its array.
+
+    It comes all at once, so as a replay: live samples would not wait for its model.
+    """
+    messages = [ReplayStart("shadowed")]
 
     async def keep(batch):
         messages.extend(batch)

@@ -1,6 +1,7 @@
 """Workers die, freeze, come and go. The alerts are those of a run that nothing disturbed."""
 
 import base64
+from functools import partial
 from urllib.parse import quote
 
 from monitor.mission import parse_mission
@@ -9,6 +10,7 @@ from streams.messages import Frame
 from tests.support import drifting
 from tests.support.scenario import (
     MISSION_TEXT,
+    as_logged,
     await_alerts,
     by_channel,
     frames,
@@ -20,6 +22,7 @@ from tests.support.scenario import (
 )
 from tests.support.services.kafka import make_topics, read_topic
 from tests.support.services.processes import wait_for
+from tests.support.training import frozen_trainer
 
 SECRET = {"FOREWARN_WEBHOOK_SECRET": "whsec_" + base64.b64encode(bytes(24)).decode()}
 
@@ -96,27 +99,40 @@ def test_a_killed_worker_repeats_no_alert(cluster, workers):
 
 
 def test_a_kill_while_an_ensemble_trains_changes_no_alert(cluster, workers):
-    def is_training(worker):
-        return worker.metric("forewarn_ensemble_training", group="group") == [1]
-
     def saved_chunks():
         return [len(record.value or b"") for record in read_topic(cluster, cluster.topics.state)]
 
-    # The second group's state is larger than a record.
-    mission_text = drifting.MISSION_TEXT.replace("defaults = {", 'defaults = { stale_after = "1h",')
-    mission_text += (
-        '[groups.large]\nchannels = ["copy"]\nensemble = { members = 1, history = 20000 }'
-    )
-    telemetry = [Frame("sat-1", at, row | {"copy": row["1"]}) for at, row in drifting.frames()]
-    send(cluster, telemetry[: drifting.TRAINING_FRAME])
-    worker = workers.start(cluster, mission_text)
-    worker.has_taken(4 * drifting.TRAINING_FRAME)
-    worker.until(lambda: is_training(worker), "a member to be in training")
-    worker.until(lambda: CHUNK_BYTES in saved_chunks()[:-1], "a checkpoint of several records")
-    worker.kill()
+    def feed(worker, first, last):
+        send(cluster, telemetry[first:last])
+        worker.has_taken(4 * last)
 
-    send(cluster, telemetry[drifting.TRAINING_FRAME :])
-    workers.start(cluster, mission_text)
-    expected = undisturbed(cluster, parse_mission(mission_text))
+    def await_models(worker, count):
+        trained = partial(worker.metric, "forewarn_trainings_total", outcome="trained")
+        worker.until(lambda: trained() == [count], "the trainings")
+        worker.until(lambda: worker.metric("forewarn_trainings_awaited") == [0], "their models")
+
+    # The second group's state is larger than a record, and so is its model.
+    mission_text = drifting.MISSION_TEXT.replace("defaults = {", 'defaults = { stale_after = "1h",')
+    mission_text += """[groups.large]
+    channels = ["copy"]
+    ensemble = { members = 5, hidden = 512, window = 100, history = 20000, grow = false }
+    """
+    mission = parse_mission(mission_text)
+    telemetry = [Frame("sat-1", at, row | {"copy": row["1"]}) for at, row in drifting.frames()]
+    worker = workers.start(cluster, mission_text)
+    for first, last, trainings in [(0, 220, 1), (220, 420, 3), (420, 640, 3)]:
+        feed(worker, first, last)
+        await_models(worker, trainings)
+    with frozen_trainer(worker.process):
+        feed(worker, 640, drifting.TRAINING_FRAME)
+        worker.until(lambda: worker.metric("forewarn_trainings_awaited") == [1], "a training")
+        worker.until(lambda: CHUNK_BYTES in saved_chunks()[:-1], "a checkpoint of several records")
+        worker.kill()
+
+    heir = workers.start(cluster, mission_text)
+    await_models(heir, 1)
+    feed(heir, drifting.TRAINING_FRAME, drifting.FRAMES)
+    assert heir.metric("forewarn_ensemble_members", group="large") == [5]
+    expected = as_logged(cluster, mission)
     assert [e["state"] for e in expected if e["kind"] == "drift"][:2] == ["raised", "cleared"]
     assert by_channel(await_alerts(cluster, expected)) == by_channel(expected)

@@ -121,7 +121,7 @@ def test_an_interrupted_replay_is_still_finished(cluster, archive, tmp_path):
         wait_for(lambda: len(sent(cluster)) == 2, "the first frame")
         process.send_signal(signal.SIGINT)
         process.wait(60)
-    assert sent(cluster)[-1] == ReplayFinish("slow")
+    assert sent(cluster)[-1] == ReplayFinish("slow", "replay")
     assert "Traceback" not in (tmp_path / "replay.log").read_text()
 
 

@@ -1,0 +1,223 @@
+"""A pool that never waits for a training: each model reaches it through the input log.
+
+Live samples go on meanwhile, and a model that is late is adopted late. An archive must give the
+alerts of its backtest, so its messages are held until the models that it awaits have come.
+"""
+
+import logging
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import msgspec
+
+from monitor.analysers.registry import kinds_in
+from monitor.analysers.training import LoggedTraining
+from monitor.core.packing import pack, unpack
+from monitor.mission import Mission
+from streams.messages import (
+    ContactPlan,
+    Curve,
+    Frame,
+    Message,
+    ModelPiece,
+    Reload,
+    ReplayFinish,
+    ReplayStart,
+    Retirement,
+)
+from streams.messages.model import archive_of
+from streams.runtime.archives import UNCLAIMED, beside
+from streams.runtime.guarded import GuardedPool
+from streams.runtime.suspicion import Suspicion
+from streams.sinks.base import FeedResult
+
+FORMAT_VERSION = 1
+MOST_HELD = 1_000_000  # values of one source; a sender that keeps pace never comes near
+
+_HOLDS = "holds"  # its part of a checkpoint; the first release wrote none
+_ASK = -1.0  # a leeway that has run out
+
+Held = Frame | Curve | ReplayFinish
+
+log = logging.getLogger(__name__)
+
+
+class _Hold(msgspec.Struct):
+    """The engine is asked only when the leeway runs out, so batching cannot move a hold."""
+
+    messages: list[Held] = []  # only in a checkpoint
+    leeway: float = _ASK  # seconds of samples that may yet be fed
+    time: float = 0.0  # of the last frame fed
+    channels: set[str] = set()  # of the frames fed
+    values: int = 0  # how many are held
+    is_given_up: bool = False
+
+
+class HoldingPool(GuardedPool):
+    def __init__(self, *arguments: Any, suspicion: Suspicion | None = None, **options: Any) -> None:
+        suspicion = Suspicion() if suspicion is None else suspicion
+        super().__init__(*arguments, suspicion=suspicion, waits_for_training=False, **options)
+        self._holds: dict[str, _Hold] = {}  # for each source that is being fed an archive
+        self._held: dict[str, deque[Held]] = {}  # none is empty
+        self._passed: list[Message] = []  # and not yet fed
+        self._fed: list[FeedResult] = []
+        self._analysed: tuple[Mission | None, bool] = None, False
+
+    @property
+    def is_holding(self) -> bool:
+        return bool(self._held)
+
+    def holds_any(self, messages: Iterable[Message]) -> bool:
+        """Whether the frames among these, which it has been fed, may still be held."""
+        frames = (m for m in messages if isinstance(m, Frame)) if self._held else ()
+        return any(
+            frame.source in self._held
+            or (frame.archive == "replay" and beside(frame.source) in self._held)
+            for frame in frames
+        )
+
+    def awaited(self) -> Iterator[tuple[str, str, LoggedTraining]]:
+        """Each training whose model has yet to come, after its source and its analyser's key."""
+        for name, engine in self.engines.items():
+            for key, training in engine.trainings.awaited():
+                yield name, key, training
+
+    def has_analysers(self) -> bool:
+        if self._analysed[0] is not self._mission:
+            self._analysed = self._mission, bool(kinds_in(self._mission))
+        return self._analysed[1]
+
+    def feed(self, messages: Iterable[Message]) -> list[FeedResult]:
+        is_wary = bool(self._holds) or self.has_analysers()
+        for message in messages:
+            if is_wary or isinstance(message, Reload):
+                is_wary = True
+                self._take(message)
+            else:
+                self._passed.append(message)
+        return self._take_fed()
+
+    def tick(self, wall: float) -> list[FeedResult]:
+        for name in list(self._holds):
+            if name not in self._held and name not in self.sources:
+                del self._holds[name]
+            elif name in self._held and name in self.sources:
+                self.sources[name].silent_since = None
+            self._resume(name)  # a reload may have ended what it awaited
+        return self._take_fed() + super().tick(wall)
+
+    def snapshot_parts(self) -> Iterator[tuple[str, bytes]]:
+        yield from super().snapshot_parts()
+        holds = {
+            name: msgspec.structs.replace(hold, messages=list(self._held.get(name, ())))
+            for name, hold in self._holds.items()
+        }
+        yield _HOLDS, pack(_HOLDS, FORMAT_VERSION, holds)
+
+    def restore(self, parts: Mapping[str, bytes]) -> None:
+        super().restore(parts)
+        if _HOLDS in parts:
+            holds = unpack(_HOLDS, FORMAT_VERSION, parts[_HOLDS])
+            self._holds = msgspec.convert(holds, dict[str, _Hold])
+            for name, hold in self._holds.items():
+                if hold.messages:
+                    self._held[name], hold.messages = deque(hold.messages), []
+
+    def _take(self, message: Message) -> None:
+        if archive_of(message) == "replay":
+            source = self.sources.get(message.source)
+            if not source or not source.sampled or source.finished:
+                self._feed_passed()  # which may make it a live source
+            message = self._kept_apart(message)
+        name = message.source
+        if isinstance(message, Held) and self._is_to_keep_pace(message):
+            self._hold(message)
+            return
+        if self._holds and isinstance(message, Held | ContactPlan | ReplayStart | Retirement):
+            self._release(name)
+            if name not in self.sources:  # so it may be about to claim that history
+                self._release(UNCLAIMED)
+        self._passed.append(message)
+        if isinstance(message, ModelPiece) and name in self._held:
+            self._resume(name)
+        elif isinstance(message, Reload | ReplayStart | ReplayFinish | Retirement):
+            self._feed_passed()  # they decide what is held next
+            for hold in self._holds.values() if isinstance(message, Reload) else ():
+                hold.leeway = _ASK
+
+    def _is_to_keep_pace(self, message: Held) -> bool:
+        """Whether it is of an archive that analysers learn from."""
+        if not (message.source in self._holds or self.has_analysers()):
+            return False
+        if archive_of(message):
+            return True
+        source = self.sources.get(message.source)
+        if not source or not source.replay or source.finished:
+            return False
+        held = self._held.get(message.source)
+        return not (held and isinstance(held[-1], ReplayFinish))
+
+    def _hold(self, message: Held) -> None:
+        name = message.source
+        hold, was_open = self._holds.setdefault(name, _Hold()), name not in self._held
+        self._held.setdefault(name, deque()).append(message)
+        hold.values += _size(message)
+        if hold.values > MOST_HELD:
+            log.warning(
+                f"over {MOST_HELD:,} values of {name!r} await a training, so they go on without "
+                "it; alerts may differ from a backtest's"
+            )
+            hold.is_given_up = True
+        if was_open or hold.is_given_up:
+            self._resume(name)
+
+    def _resume(self, name: str) -> None:
+        """Pass on what is held, for as long as no training is awaited."""
+        while held := self._held.get(name):
+            hold, message = self._holds[name], held[0]
+            step = abs(message.time - hold.time) if isinstance(message, Frame) else 0.0
+            if not hold.is_given_up and (step > hold.leeway or isinstance(message, ReplayFinish)):
+                self._feed_passed()
+                trainings = self.engines[name].trainings if name in self.engines else None
+                if trainings and any(trainings.awaited()):
+                    return
+                hold.leeway = trainings.leeway() if trainings else _ASK
+            hold.leeway -= step
+            self._pass_next(name)
+
+    def _release(self, name: str) -> None:
+        """What comes next must neither wait nor overtake."""
+        while name in self._held:
+            self._pass_next(name)
+        self._holds.pop(name, None)
+
+    def _pass_next(self, name: str) -> None:
+        hold, held = self._holds[name], self._held[name]
+        self._passed.append(message := held.popleft())
+        hold.values -= _size(message)
+        if not held:
+            del self._held[name]
+        if isinstance(message, ReplayFinish):
+            self._feed_passed()
+        elif isinstance(message, Frame):
+            hold.time = message.time
+            if not hold.channels.issuperset(message.values):  # there may be a new analyser
+                self._feed_passed()
+                admitted = self.sources[name].channels if name in self.sources else set()
+                hold.channels |= admitted.intersection(message.values)
+                hold.leeway = _ASK
+
+    def _feed_passed(self) -> None:
+        if passed := self._passed:
+            self._passed = []
+            self._fed += super().feed(passed)
+
+    def _take_fed(self) -> list[FeedResult]:
+        self._feed_passed()
+        fed, self._fed = self._fed, []
+        return fed
+
+
+def _size(message: Held) -> int:
+    return 0 if isinstance(message, ReplayFinish) else len(message.values)

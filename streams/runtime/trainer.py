@@ -1,0 +1,112 @@
+"""Takes up the trainings that the pools await, one at a time, and puts each model in the log."""
+
+import asyncio
+import hashlib
+import logging
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+from prometheus_client import CollectorRegistry, Counter, Gauge
+
+from monitor.analysers.training import FAILED
+from streams.messages import ModelPiece
+from streams.runtime.holding import HoldingPool
+from streams.runtime.training_process import TrainingError, TrainingProcess
+from streams.sinks.base import in_background
+
+PIECE_BYTES = 900_000  # within a record of Kafka's usual size
+_LOOK_SECONDS = 0.2
+_COUNT_SECONDS = 1.0
+_IDLE_SECONDS = 300.0  # after which the process gives its memory back
+
+Answer = TypeVar("Answer")
+Append = Callable[[int, list[ModelPiece]], Awaitable[object]]  # to a partition's input log
+
+log = logging.getLogger(__name__)
+
+
+class Job(NamedTuple):
+    partition: int
+    source: str
+    analyser: str
+    id: bytes
+    data: bytes
+
+    def pieces(self, model: bytes) -> list[ModelPiece]:
+        head = self.source, self.analyser, self.id, hashlib.sha256(model).digest()
+        starts = range(0, max(len(model), 1), PIECE_BYTES)
+        return [
+            ModelPiece(*head, number, len(starts), model[start : start + PIECE_BYTES])
+            for number, start in enumerate(starts)
+        ]
+
+
+def take_job(pools: Sequence[HoldingPool]) -> Job | None:
+    """The next that nobody has taken, a live source's before a replay's."""
+    free = [(pool, *each) for pool in pools for each in pool.awaited() if not each[-1].is_taken]
+    if not free:
+        return None
+    pool, source, key, training = min(free, key=lambda each: each[0].sources[each[1]].replay)
+    training.is_taken = True
+    return Job(pool.partition, source, key, training.id, training.job())
+
+
+def _count_awaited(pools: Sequence[HoldingPool]) -> int:
+    return sum(1 for pool in pools for _ in pool.awaited())
+
+
+class Trainer:
+    """`pools` gives those that have caught up with their logs, which may hold models already."""
+
+    def __init__(
+        self,
+        pools: Callable[[], Sequence[HoldingPool]],
+        on_engine_thread: Callable[..., Awaitable[Any]],
+        registry: CollectorRegistry,
+    ) -> None:
+        self._pools, self._on_engine_thread = pools, on_engine_thread
+        self._process = TrainingProcess()
+        self._awaited = Gauge(
+            "forewarn_trainings_awaited", "Trainings under way or in line.", registry=registry
+        )
+        self._ended = Counter(
+            "forewarn_trainings", "Trainings that ended.", ["outcome"], registry=registry
+        )
+        for outcome in ("trained", "failed"):
+            self._ended.labels(outcome)
+
+    async def run(self, append: Append) -> None:
+        """Until cancelled."""
+        last_job = time.monotonic()
+        try:
+            while True:
+                if job := await self._ask(take_job):
+                    async with in_background(self._keep_count()):
+                        await append(job.partition, job.pieces(await self._train(job)))
+                    last_job = time.monotonic()
+                    continue
+                self._awaited.set(await self._ask(_count_awaited))
+                if time.monotonic() - last_job > _IDLE_SECONDS:
+                    await self._process.stop()
+                await asyncio.sleep(_LOOK_SECONDS)
+        finally:
+            await self._process.stop()
+
+    async def _ask(self, question: Callable[[Sequence[HoldingPool]], Answer]) -> Answer:
+        pools = [pool for pool in self._pools() if pool.has_analysers()]
+        return await self._on_engine_thread(question, pools) if pools else question(pools)
+
+    async def _keep_count(self) -> None:
+        while True:
+            self._awaited.set(await self._ask(_count_awaited))
+            await asyncio.sleep(_COUNT_SECONDS)
+
+    async def _train(self, job: Job) -> bytes:
+        try:
+            model = await self._process.fit(job.analyser, job.data)
+        except TrainingError as error:
+            log.error("%s: could not train %s: %s", job.source, job.analyser, error)
+            model = FAILED
+        self._ended.labels("failed" if model == FAILED else "trained").inc()
+        return model
