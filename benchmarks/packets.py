@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from statistics import median
 
 from space_packet_parser import ccsds_generator, load_xtce
 
@@ -13,7 +14,7 @@ from streams.messages import encode
 from streams.wire.line_protocol import Point, Write, points_in
 from tests.support.data import FLIGHT_DATA
 
-ROUNDS = 7
+ROUNDS = 11
 DATA, XTCE = FLIGHT_DATA / "packets/jpss1.pkts", FLIGHT_DATA / "packets/jpss1.xml"
 OPTIONS = ReadOptions(xtce=XTCE, packet_time="DOY:d,MSEC:ms,USEC:us", epoch="1958-01-01")
 
@@ -42,32 +43,30 @@ def line_protocol(body: bytes) -> int:
     return sum(len(write.frame(p).values) for _, p in points_in(body) if isinstance(p, Point))
 
 
-def least_microseconds(ways: dict[str, Callable[[], int]]) -> dict[str, float]:
-    """For each thing that a way counts. They take turns, so that a busy spell falls on all."""
-    least = dict.fromkeys(ways, float("inf"))
-    for _ in range(ROUNDS):
-        for name, way in ways.items():
-            began = time.process_time()
-            count = way()
-            least[name] = min(least[name], (time.process_time() - began) / count * 1e6)
-    return least
+def microseconds(way: Callable[[], int]) -> float:
+    """Of CPU, for each thing that the way counts."""
+    began = time.process_time()
+    count = way()
+    return (time.process_time() - began) / count * 1e6
 
 
 def main() -> None:
     datagrams = list(map(bytes, ccsds_generator(DATA.read_bytes())))
-    costs = least_microseconds(
-        {
-            "Bare `space_packet_parser`": bare,
-            "A file, read into an archive": archive,
-            "A bridge, from datagram to JSON": lambda: bridge(datagrams),
-        }
-    )
-    print("| Way | CPU µs a packet | Ratio |\n|---|--:|--:|")
-    for name, cost in costs.items():
-        print(f"| {name} | {cost:.1f} | {cost / next(iter(costs.values())):.2f} |")
+    ways = {
+        "Bare `space_packet_parser`": bare,
+        "A file, read into an archive": archive,
+        "A bridge, from datagram to JSON": lambda: bridge(datagrams),
+    }
+    # Each is compared within its round, since a shared machine's speed drifts.
+    rounds = [[microseconds(way) for way in ways.values()] for _ in range(ROUNDS)]
+    print("| Way | CPU µs a packet | Ratio | Range |\n|---|--:|--:|--:|")
+    for at, name in enumerate(ways):
+        cost, ratios = median(r[at] for r in rounds), [r[at] / r[0] for r in rounds]
+        span = f"{min(ratios):.2f} to {max(ratios):.2f}"
+        print(f"| {name} | {cost:.1f} | {median(ratios):.2f} | {span} |")
     fields = ",".join(f"channel_{number}={number}.125" for number in range(20))
     body = "".join(f"eps,host=gs1 {fields} {1_700_000_000 + n}000000000\n" for n in range(2000))
-    [cost] = least_microseconds({"": lambda: line_protocol(body.encode())}).values()
+    cost = median(microseconds(lambda: line_protocol(body.encode())) for _ in range(ROUNDS))
     print(f"Line protocol: {cost:.1f} CPU µs a sample")
 
 

@@ -13,7 +13,11 @@ from xml.etree.ElementTree import tostring
 from space_packet_parser import XtcePacketDefinition
 from space_packet_parser.xtce.calibrators import SplineCalibrator, SplinePoint
 from space_packet_parser.xtce.containers import SequenceContainer
-from space_packet_parser.xtce.parameter_types import BinaryParameterType
+from space_packet_parser.xtce.parameter_types import (
+    BinaryParameterType,
+    FloatParameterType,
+    IntegerParameterType,
+)
 
 from monitor.core.errors import ForewarnError
 from monitor.core.text import listed
@@ -26,12 +30,18 @@ Entry = Any  # one of the library's parameters, a `Jump` or an `Unsupported`
 _HEADER_BITS = 8 * HEADER_BYTES
 
 
+@dataclass(frozen=True, slots=True)
+class Field:
+    name: str
+    read: Callable[[Any], Any]  # the library's, which takes a packet
+
+
 @dataclass(frozen=True)
 class Container:
     """`entries` are its own. `fields` are all that a packet has once those are read."""
 
     name: str
-    entries: list[Entry]
+    entries: list[Field | Jump | Unsupported]
     fields: list[str]
     criteria: list[Any]
     is_abstract: bool
@@ -70,7 +80,8 @@ class PacketDatabase:
             bits += _size(entry)
         criteria, containers = source.restriction_criteria, self._definition.containers
         inheritors = [self._container(containers[n], [*fields], bits) for n in source.inheritors]
-        return Container(source.name, entries, [*fields], criteria, source.abstract, inheritors)
+        own = [e if isinstance(e, Jump | Unsupported) else _field(e) for e in entries]
+        return Container(source.name, own, [*fields], criteria, source.abstract, inheritors)
 
     def _entries(self, source: Any, *, is_included: bool = False) -> Iterator[Entry]:
         """In order, with those of the containers that it includes."""
@@ -127,6 +138,13 @@ def _loaded(document: bytes, place: str) -> Any:
     if not definition.containers:
         raise ForewarnError(f"{place}: it has no SequenceContainer, so it describes no packets")
     return definition
+
+
+def _field(parameter: Any) -> Field:
+    """A number's type only hands on to its encoding, and calls are most of the cost."""
+    kind = parameter.parameter_type
+    is_number = isinstance(kind, IntegerParameterType | FloatParameterType)
+    return Field(parameter.name, (kind.encoding if is_number else kind).parse_value)
 
 
 def _size(entry: Entry) -> float:

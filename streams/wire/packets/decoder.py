@@ -11,11 +11,11 @@ from monitor.core.times import EARLIEST_TIME, LATEST_TIME
 from streams.messages.model import Value
 from streams.wire.frames import value_of
 from streams.wire.packets.clock import PacketClock
-from streams.wire.packets.database import Container, PacketDatabase
+from streams.wire.packets.database import Container, Field, PacketDatabase
 from streams.wire.packets.header import COUNTS, IDLE_APID, apid_of, apids_in, count_of
 from streams.wire.packets.options import PacketOptions
 from streams.wire.packets.problems import Problem, Report
-from streams.wire.packets.pruning import Jump, Unsupported
+from streams.wire.packets.pruning import Jump
 
 _FIELD_ERRORS = (ValueError, KeyError, ArithmeticError, CalibrationError, ComparisonError)
 
@@ -102,9 +102,9 @@ class PacketDecoder:
         """Whether all were read."""
         for entry in container.entries:
             start = packet._parsing_pos
-            if not isinstance(entry, tuple):
+            if isinstance(entry, Field):
                 try:
-                    entry.parse(packet)
+                    packet[entry.name] = entry.read(packet)
                 except _FIELD_ERRORS:
                     if packet._parsing_pos == start:
                         raise _LeftOutError("short_packet") from None
@@ -113,7 +113,7 @@ class PacketDecoder:
                         self._report("bad_value", entry.name, 1)
             elif isinstance(entry, Jump):
                 packet._parsing_pos = entry.bits + (0 if entry.is_absolute else start)
-            elif isinstance(entry, Unsupported):
+            else:
                 self._report("unsupported", entry.what, 1)
                 return False
         return True
