@@ -13,6 +13,7 @@ from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
 from streams.archive.findings import Findings
 from streams.archive.formats.documents import Record, records_of, rows_within
+from streams.archive.formats.sizes import whole
 from streams.archive.formats.sources import Source
 from streams.archive.formats.uniform import series_of, uniform_columns
 from streams.archive.options import ReadOptions
@@ -45,7 +46,7 @@ def json_tables(
                 yield from _tables(source, records, lines, "line", findings)
                 line += block.count(b"\n")
         return
-    documents = list(_documents(b"".join(blocks).decode(), source.place))
+    documents = list(_documents(whole(source.place, blocks).decode(), source.place))
     answers = [each for each in documents if _is_prometheus(each)]
     findings.note(source.place, "a Prometheus query's answer" if answers else "JSON")
     for answer in answers:

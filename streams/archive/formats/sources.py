@@ -16,6 +16,7 @@ from pathlib import Path, PurePath
 from typing import IO, Any, Literal
 
 from monitor.core.errors import ForewarnError
+from streams.archive.formats import sizes
 
 # What a missing, cut or damaged file raises.
 READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
@@ -43,6 +44,7 @@ class Source:
     kind: Literal["text", "parquet", "workbook"] = "text"
     is_member: bool = False  # of a folder or a zip archive, so perhaps not telemetry at all
     path: Path | None = None  # where these very bytes are on disk
+    allowance: int = sizes.LEAST_ALLOWANCE  # bytes that it may unpack to
 
 
 def sources_in(path: Path) -> Iterator[Source]:
@@ -79,10 +81,16 @@ def reading(place: str) -> Iterator[None]:
     except READ_ERRORS as error:
         cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
         raise ForewarnError(f"cannot read {place}: {cause}") from None
+    except MemoryError:
+        raise sizes.too_large(place, "none is left") from None
 
 
 def _file(path: Path) -> Source:
-    return Source(str(path), _stem(path.name), lambda: path.open("rb"), path=path)
+    with reading(str(path)):
+        allowance = sizes.allowance_for(path.stat().st_size)
+    return Source(
+        str(path), _stem(path.name), lambda: path.open("rb"), path=path, allowance=allowance
+    )
 
 
 def _stem(name: str) -> str:
@@ -101,6 +109,8 @@ def _unpacked(source: Source, depth: int = 0) -> Iterator[Source]:
     mark = head[:3] + b"9" + head[4:] if head.startswith(b"BZh") else head  # any block size
     for magic, decompressor in _DECOMPRESSORS.items():
         if mark.startswith(magic):
+            with reading(source.place), source.open() as packed, decompressor(packed) as stream:
+                sizes.check_stream(source.place, packed, stream, source.allowance)
             opener = partial(_decompressed, source, decompressor)
             yield from _unpacked(replace(source, open=opener, path=None), depth + 1)
             return
@@ -124,16 +134,19 @@ def _decompressed(source: Source, decompressor: Callable[[IO[bytes]], Any]) -> I
 
 def _members(source: Source, depth: int) -> Iterator[Source]:
     with on_disk(source) as path, reading(source.place), zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())  # no more can be read
+        sizes.check_unpacked(source.place, size, source.allowance)
         if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()):
+            sizes.check_workbook(source.place, archive)
             yield replace(source, kind="workbook", path=path)
             return
         for member in sorted(archive.infolist(), key=lambda member: member.filename):
             name = PurePath(member.filename)
             if not member.is_dir() and not _is_hidden(name):
                 place, opener = f"{source.place}:{name}", partial(_member, archive, member)
-                yield from _unpacked(
-                    Source(place, _stem(name.name), opener, is_member=True), depth + 1
-                )
+                share = source.allowance * member.file_size // max(size, 1)
+                inner = Source(place, _stem(name.name), opener, is_member=True, allowance=share)
+                yield from _unpacked(inner, depth + 1)
 
 
 def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:

@@ -8,6 +8,7 @@ from typing import IO
 
 from monitor.core.errors import ForewarnError
 from streams.archive.findings import Findings
+from streams.archive.formats.sizes import check_line, whole
 from streams.archive.formats.sources import Source, reading
 
 BLOCK_BYTES = 1 << 22
@@ -27,7 +28,7 @@ def text_blocks(source: Source, encoding: str | None, findings: Findings) -> Ite
         head = stream.read(4096)
         stated = _wide_encoding(head) or (None if head.startswith(codecs.BOM_UTF8) else encoding)
         code_page = None
-        for block in _whole_lines(_chunks(head, stream, stated, source.place)):
+        for block in _whole_lines(_chunks(head, stream, stated, source.place), source.place):
             if not block.isascii():
                 if not _is_utf8(block):
                     code_page = code_page or _code_page(block, source.place)
@@ -41,7 +42,7 @@ def text_blocks(source: Source, encoding: str | None, findings: Findings) -> Ite
 
 
 def whole_text(source: Source, encoding: str | None, findings: Findings) -> str:
-    return b"".join(text_blocks(source, encoding, findings)).decode()
+    return whole(source.place, text_blocks(source, encoding, findings)).decode()
 
 
 def joined(blocks: Iterable[bytes], count: int) -> Iterator[bytes]:
@@ -76,10 +77,11 @@ def _chunks(head: bytes, stream: IO[bytes], encoding: str | None, place: str) ->
         raise ForewarnError(f"{place}: not valid {encoding} ({cause}); check --encoding") from None
 
 
-def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+def _whole_lines(chunks: Iterator[bytes], place: str) -> Iterator[bytes]:
     unfinished: list[bytes] = []
-    was_cut_after_return = False
+    was_cut_after_return, start = False, b""
     for chunk in chunks:
+        start = start or chunk[:4096]
         if was_cut_after_return:
             chunk = chunk.removeprefix(b"\n")
         was_cut_after_return = chunk.endswith(b"\r")
@@ -89,6 +91,7 @@ def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
             yield b"".join([*unfinished, memoryview(chunk)[:end]])
             unfinished.clear()
         unfinished.append(chunk[end:])
+        check_line(place, start, sum(map(len, unfinished)))
     if last := b"".join(unfinished).rstrip(b"\x1a\x00"):  # DOS's end mark, or a logger's padding
         yield last + b"\n"
 

@@ -1,6 +1,7 @@
 """Tables whose cells have types already: Parquet, workbooks and data frames."""
 
 from collections.abc import Collection, Iterator
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -10,6 +11,7 @@ from monitor.core.errors import ForewarnError
 from monitor.core.text import listed
 from streams.archive.findings import Findings
 from streams.archive.formats.heading import find_heading
+from streams.archive.formats.sizes import whole
 from streams.archive.formats.sources import Source, on_disk
 from streams.archive.names import distinct
 from streams.archive.options import ReadOptions
@@ -111,7 +113,7 @@ def workbook_tables(source: Source, options: ReadOptions, findings: Findings) ->
     import fastexcel
 
     with source.open() as stream:
-        data = stream.read()
+        data = whole(source.place, iter(partial(stream.read, 1 << 22), b""))
     try:
         book = fastexcel.read_excel(data)
         names = [name for name in book.sheet_names if name == options.sheet]
