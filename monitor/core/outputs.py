@@ -56,7 +56,8 @@ class Gauge(NamedTuple):
 class LibraryEntry(NamedTuple):
     """Something an analyser wants kept outside the engine, such as a finished cycle.
 
-    A later record with the same kind, source and key replaces the earlier one.
+    A later record with the same kind, source and key replaces the earlier one. One with no data
+    removes it.
     """
 
     kind: str

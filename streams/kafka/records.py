@@ -9,9 +9,9 @@ from monitor.core.outputs import LibraryEntry
 from streams.kafka.cluster import Cluster
 from streams.kafka.logs import quieten_libraries
 from streams.kafka.reader import Reader
-from streams.kafka.sender import Outgoing
+from streams.kafka.sender import Outgoing, Sender
 from streams.kafka.topics import TIMEOUT, ensure_topics
-from streams.sinks.base import LibraryLog
+from streams.sinks.base import LibraryLog, LibraryPage
 
 _FOLLOW_SECONDS = 1.0
 _PAGE_SIZE = 2000
@@ -22,7 +22,13 @@ log = logging.getLogger(__name__)
 
 def outgoing_record(cluster: Cluster, source: str, entry: LibraryEntry) -> Outgoing:
     key = msgspec.json.encode((source, entry.kind, entry.key))
-    return Outgoing(cluster.topics.records, entry.data, key)
+    return Outgoing(cluster.topics.records, entry.data or None, key)
+
+
+async def write_records(cluster: Cluster, sender: Sender, page: LibraryPage) -> None:
+    for first in range(0, len(page), _PAGE_SIZE):
+        some = page[first : first + _PAGE_SIZE]
+        await sender.deliver([outgoing_record(cluster, *entry) for entry in some])
 
 
 async def read_records(cluster: Cluster, follow: bool = False) -> LibraryLog:
@@ -40,8 +46,7 @@ async def read_records(cluster: Cluster, follow: bool = False) -> LibraryLog:
                     except ValueError:
                         log.warning("%s: skipping the foreign record %d", topic, stored.offset)
                         continue
-                    if stored.value is not None:
-                        page.append((source, LibraryEntry(kind, key, stored.value)))
+                    page.append((source, LibraryEntry(kind, key, stored.value or b"")))
                     if len(page) == _PAGE_SIZE:
                         yield page
                         page = []
@@ -50,4 +55,5 @@ async def read_records(cluster: Cluster, follow: bool = False) -> LibraryLog:
                 yield page
             if not follow:
                 return
+            yield []
             await asyncio.sleep(_FOLLOW_SECONDS)

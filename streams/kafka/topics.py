@@ -13,6 +13,8 @@ from streams.kafka.retry import retry
 
 TIMEOUT = 15.0
 
+_DENIALS = (errors.TopicAuthorizationFailedError, errors.ClusterAuthorizationFailedError)
+
 log = logging.getLogger(__name__)
 
 
@@ -41,7 +43,7 @@ async def _connect(admin: AIOKafkaAdminClient, cluster: Cluster) -> None:
     except ForewarnError:
         raise ForewarnError(
             f"cannot connect to Kafka at {cluster.address} ({listener.cause}); check that it is "
-            "running, and FOREWARN_KAFKA_* if it needs TLS or a login"
+            "running, and FOREWARN_KAFKA_* if it needs TLS, a login or a client certificate"
         ) from None
     finally:
         client_log.removeHandler(listener)
@@ -69,12 +71,19 @@ async def _ensure(
     counts = await _partition_counts(admin)
     if missing := [name for name in names if name not in counts]:
         replicas = replicas or min(3, len((await admin.describe_cluster())["brokers"]))
+        log.info("making %s, with a replication factor of %d", ", ".join(missing), replicas)
         spread = dict.fromkeys((topics.inputs, topics.state), counts.get(topics.inputs, partitions))
         wanted = [
             NewTopic(name, spread.get(name, 1), replicas, None, _settings(cluster, name, replicas))
             for name in missing
         ]
-        _check((await admin.create_topics(wanted)).topic_errors)
+        try:
+            _check((await admin.create_topics(wanted)).topic_errors)
+        except _DENIALS:
+            raise ForewarnError(
+                f"Kafka neither lists {', '.join(missing)} nor lets this login make them; "
+                "make them, and grant the rights in docs/operations.md"
+            ) from None
         counts = await _partition_counts(admin)
     if not counts.keys() >= set(names):
         raise errors.LeaderNotAvailableError("the new topics are not yet listed")
@@ -84,6 +93,11 @@ async def _ensure(
             await admin.create_partitions({topics.state: NewPartitions(counts[topics.inputs])})
         except errors.InvalidPartitionsError:
             log.info("another worker has added them")
+        except _DENIALS:
+            raise ForewarnError(
+                f"{topics.state} needs {counts[topics.inputs]} partitions, as {topics.inputs} has; "
+                "add them, or grant this login Alter on it"
+            ) from None
         raise errors.LeaderNotAvailableError("the new partitions are not yet listed")
     return {name: counts[name] for name in names}
 
@@ -111,6 +125,8 @@ def _settings(cluster: Cluster, name: str, replicas: int) -> Mapping[str, str]:
         topics.alerts: {"retention.ms": "-1"},
         # Only closed segments are compacted, so they are kept short.
         topics.state: compact | {"segment.bytes": str(128 * 1024**2), "segment.ms": "3600000"},
-        topics.records: compact,
+        topics.records: compact | {"segment.bytes": str(128 * 1024**2), "segment.ms": "86400000"},
     }
-    return {"min.insync.replicas": str(min(2, replicas))} | particular.get(name, {})
+    # Fewer than all, or writes would stop whenever one broker restarts.
+    in_sync = max(1, min(2, replicas - 1))
+    return {"min.insync.replicas": str(in_sync)} | particular.get(name, {})

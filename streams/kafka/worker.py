@@ -9,8 +9,6 @@ from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from streams.kafka.agent import Agent
 from streams.kafka.alert_log import AlertTopic
@@ -20,9 +18,10 @@ from streams.kafka.logs import quieten_libraries
 from streams.kafka.metrics import KafkaMetrics
 from streams.kafka.missions import announcement, why_restart
 from streams.kafka.publisher import Publisher
-from streams.kafka.records import read_records
+from streams.kafka.records import read_records, write_records
 from streams.kafka.router import Router
 from streams.kafka.routing import Partitioner
+from streams.kafka.scratch import scratch_folder
 from streams.kafka.sender import Sender
 from streams.kafka.settings import WorkerSettings
 from streams.kafka.topics import ensure_topics
@@ -71,20 +70,21 @@ async def work(config: RunConfig, settings: WorkerSettings, redis_url: str) -> N
     session = {"session_timeout_ms": int(settings.session_timeout * 1000)}
     async with AsyncExitStack() as stack:
         enter = stack.enter_async_context
+        sender = await enter(Sender(cluster))
         shared = await enter(
             services(
                 config,
                 redis_url=redis_url,
-                folder=Path(stack.enter_context(TemporaryDirectory(prefix="forewarn-"))),
+                folder=stack.enter_context(scratch_folder()),
                 alert_log=AlertTopic(topics.alerts, cluster.client_options | session),
                 library_log=read_records(cluster, follow=True),
+                append_to_library_log=partial(write_records, cluster, sender),
                 event_log=read_events(cluster, time.time() - config.keep_events),
                 prefix=cluster.prefix,
             )
         )
         partitioner = Partitioner(config.mission, counts[topics.inputs])
         metrics = KafkaMetrics(shared.metrics, topics)
-        sender = await enter(Sender(cluster))
         agents = (
             Router(settings, partitioner, metrics),
             ForecastAgent(settings, partitioner, metrics, shared, sender),

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
+from monitor.analysers.patterns.records import forget_record
 from monitor.core.census import Census, Share
 from monitor.core.inputs import (
     Acknowledge,
@@ -104,7 +105,7 @@ class EnginePool:
             elif source.silent_since is None:
                 source.silent_since = wall
             elif wall - source.silent_since >= self._capacity.keep_replays:
-                self.remove(name)
+                self._retire(name)
         self._room.mark_strays(wall)
         return self._take_results()
 
@@ -247,7 +248,15 @@ class EnginePool:
             case ReplayFinish() if name in self.sources:
                 self._finish_replay(name)
             case Retirement():
-                self.remove(name)
+                self._retire(name)
+
+    def _retire(self, name: str) -> None:
+        """A replay takes its cycles out of the library with it."""
+        if (engine := self.engines.get(name)) and self.sources[name].replay:
+            cyclic = sorted(each for each in engine.watched if self._mission.channel(each).period)
+            if records := list(map(forget_record, cyclic)):
+                self._results.append(self._result(name, Output(records=records)))
+        self.remove(name)
 
     def _start_replay(self, name: str, notify: bool) -> None:
         if (earlier := self.sources.get(name)) and earlier.sampled:

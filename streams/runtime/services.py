@@ -14,7 +14,14 @@ from streams.runtime.pool import EnginePool
 from streams.runtime.reloading import Reloader, WhyRestart
 from streams.runtime.suspicion import Suspicion
 from streams.runtime.trainer import Trainer
-from streams.sinks.base import FeedResult, LibraryLog, Placement, SinkContext, in_background
+from streams.sinks.base import (
+    FeedResult,
+    LibraryAppend,
+    LibraryLog,
+    Placement,
+    SinkContext,
+    in_background,
+)
 from streams.sinks.history.follower import EventLog, Follower
 from streams.sinks.history.store import HISTORY_FILE, History
 from streams.sinks.library.store import LIBRARY_FILE, Library
@@ -116,6 +123,7 @@ async def services(
     folder: Path,
     alert_log: AlertLog,
     library_log: LibraryLog | None = None,
+    append_to_library_log: LibraryAppend | None = None,
     event_log: EventLog | None = None,
     prefix: str = "",
 ) -> AsyncIterator[Services]:
@@ -131,6 +139,8 @@ async def services(
             endpoints=config.endpoints,
             alert_log=alert_log,
             library_log=library_log,
+            append_to_library_log=append_to_library_log,
+            keep_cycles=config.capacity.cycles,
         )
         opened = Services(config, context)
         for sink in opened.sinks:

@@ -1,7 +1,8 @@
 """What a sink is, what it is made from, and what it is given."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
+import sys
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -16,7 +17,9 @@ from streams.sinks.notify.log import AlertLog
 from streams.sinks.prometheus.metrics import Metrics
 from streams.sinks.redis.client import RedisStore
 
-LibraryLog = AsyncIterator[list[tuple[str, LibraryEntry]]]  # pages of (source, entry)
+LibraryPage = list[tuple[str, LibraryEntry]]  # each entry after its source
+LibraryLog = AsyncIterator[LibraryPage]  # an empty page marks its end so far
+LibraryAppend = Callable[[LibraryPage], Awaitable[None]]
 
 
 class FeedResult(NamedTuple):
@@ -50,6 +53,8 @@ class SinkContext:
     endpoints: Sequence[Endpoint]
     alert_log: AlertLog
     library_log: LibraryLog | None  # every process's entries, where there are several processes
+    append_to_library_log: LibraryAppend | None = None
+    keep_cycles: int = sys.maxsize
 
 
 class Sink(Protocol):

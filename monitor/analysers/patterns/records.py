@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from monitor.analysers.stored import load
 from monitor.core.arrays import Floats
+from monitor.core.errors import FormatError
 from monitor.core.outputs import LibraryEntry
 from monitor.core.packing import pack
 
@@ -16,6 +17,7 @@ Reason = Literal["shape", "detail", "scale", "offset"]
 
 CYCLE = "cycle"
 LABEL = "cycle_label"
+FORGET = "forget_cycles"  # all of a channel that have no label; the key is its name
 NORMAL = "normal"
 FORMAT_VERSION = 1
 
@@ -51,14 +53,30 @@ class CycleLabel(msgspec.Struct, frozen=True):
     label: str
 
 
+def key_of(channel: str, start: float) -> str:
+    return f"{channel}@{start!r}"
+
+
+def place_of(key: str) -> tuple[str, float]:
+    channel, _, start = key.rpartition("@")
+    try:
+        return channel, float(start)
+    except ValueError:
+        raise FormatError(f"{key!r} is not a channel and a time") from None
+
+
+def forget_record(channel: str) -> LibraryEntry:
+    return LibraryEntry(FORGET, channel, pack(FORGET, FORMAT_VERSION, channel))
+
+
 def cycle_record(cycle: ChartedCycle) -> LibraryEntry:
-    key = f"{cycle.channel}@{cycle.chart.start!r}"
+    key = key_of(cycle.channel, cycle.chart.start)
     return LibraryEntry(CYCLE, key, pack(CYCLE, FORMAT_VERSION, cycle))
 
 
 def label_record(label: CycleLabel) -> LibraryEntry:
     return LibraryEntry(
-        LABEL, f"{label.channel}@{label.start!r}", pack(LABEL, FORMAT_VERSION, label)
+        LABEL, key_of(label.channel, label.start), pack(LABEL, FORMAT_VERSION, label)
     )
 
 

@@ -1,4 +1,4 @@
-"""Every finished cycle and label, in one SQLite file. It is a view of the engine's records."""
+"""Finished cycles and labels, in one SQLite file. It is a view of the engine's records."""
 
 import threading
 from collections.abc import Iterable
@@ -43,6 +43,10 @@ PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
 _SHELF = "shelf = (SELECT shelf FROM shelves WHERE source = ? AND channel = ?)"
+_UNLABELLED = (
+    "NOT EXISTS (SELECT 1 FROM labels WHERE labels.shelf = charts.shelf "
+    "AND labels.start = charts.start)"
+)
 
 
 class NotFoundError(ForewarnError):
@@ -103,10 +107,32 @@ class Library:
         """Store cycles and labels, all or none. Other kinds of record are passed over."""
         with self._lock, explaining(self.path), self._database:
             for record in new:
-                if record.kind == records.CYCLE:
+                if record.kind == records.CYCLE and record.data:
                     self._add_cycle(source, records.read_cycle(record.data), record.data)
-                elif record.kind == records.LABEL:
+                elif record.kind == records.CYCLE:
+                    channel, start = records.place_of(record.key)
+                    self._delete(source, channel, [start])
+                elif record.kind == records.LABEL and record.data:
                     self._add_label(source, records.read_label(record.data))
+
+    def unlabelled(self) -> dict[tuple[str, str], int]:
+        """How many such cycles each source and channel has."""
+        rows = self._rows(
+            "SELECT source, channel, count(*) FROM shelves JOIN charts USING (shelf) "
+            f"WHERE {_UNLABELLED} GROUP BY shelf"
+        )
+        return {(source, channel): count for source, channel, count in rows}
+
+    def drop_oldest(self, source: str, channel: str, keep: int) -> list[float]:
+        """Remove a channel's unlabelled cycles but for the newest few, and give their starts."""
+        with self._lock, explaining(self.path), self._database:
+            rows = self._database.execute(
+                f"SELECT start FROM charts WHERE {_SHELF} AND {_UNLABELLED} "
+                "ORDER BY start DESC LIMIT -1 OFFSET ?",
+                (source, channel, keep),
+            )
+            self._delete(source, channel, starts := [start for (start,) in rows])
+        return starts
 
     def channels(self) -> list[ChannelSummary]:
         rows = self._rows(
@@ -182,6 +208,17 @@ class Library:
             (*key, *identity, cycle.oddness, cycle.odd, chart.harmonics.astype(_COMPLEX).tobytes()),
         )
         self._database.execute("REPLACE INTO charts VALUES (?, ?, ?)", (*key, record))
+
+    def _delete(self, source: str, channel: str, starts: list[float]) -> None:
+        places = [(source, channel, start) for start in starts]
+        for table in ("cycles", "charts"):
+            self._database.executemany(f"DELETE FROM {table} WHERE {_SHELF} AND start = ?", places)
+        self._database.execute(
+            f"DELETE FROM shelves WHERE {_SHELF} "
+            "AND NOT EXISTS (SELECT 1 FROM charts WHERE charts.shelf = shelves.shelf) "
+            "AND NOT EXISTS (SELECT 1 FROM labels WHERE labels.shelf = shelves.shelf)",
+            (source, channel),
+        )
 
     def _add_label(self, source: str, label: CycleLabel) -> None:
         key = (self._shelf(source, label.channel), label.start)

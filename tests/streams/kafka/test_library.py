@@ -1,7 +1,7 @@
 import asyncio
 import json
 
-from monitor.analysers.patterns.records import CycleLabel, label_record
+from monitor.analysers.patterns.records import CycleLabel, forget_record, label_record
 from monitor.core.outputs import LibraryEntry
 from streams.kafka.records import outgoing_record, read_records
 from streams.kafka.sender import Sender
@@ -10,7 +10,7 @@ from streams.sinks.library.queries import seen_before
 from streams.sinks.library.sink import fill
 from streams.sinks.library.store import LIBRARY_FILE, Library
 from tests.support.cycles import middle_of, mission_text, records_of, telemetry
-from tests.support.services.kafka import produce
+from tests.support.services.kafka import produce, read_topic
 from tests.support.services.processes import forewarn, wait_for
 from tests.support.workers import Workers
 
@@ -77,3 +77,19 @@ def test_a_worker_serves_its_cycles_and_labels_again_after_a_crash(cluster, tmp_
         first.kill()
         second = workers.start(cluster, mission_text())
         assert second.until(lambda: nearest_label(second) == ["burn"], "the rebuilt library")
+
+
+def test_a_worker_prunes_the_topic_and_so_every_later_copy(cluster, tmp_path, workers):
+    cycles = records_of(["peak"] * 6)
+    asyncio.run(write(cluster, "sat", [*cycles, label_record(CycleLabel("temp", 0.0, "burn"))]))
+    asyncio.run(write(cluster, "old", [*cycles, forget_record("temp")]))
+
+    def compacted():
+        newest = {r.key: r.value for r in read_topic(cluster, cluster.topics.records)}
+        return [key for key, value in newest.items() if value is not None]
+
+    worker = workers.start(cluster, mission_text(), "--keep-cycles", 2)
+    worker.until(lambda: len(compacted()) == 4, "three cycles and a label to be left")
+    with Library(tmp_path / LIBRARY_FILE) as library:
+        asyncio.run(fill(library, read_records(cluster)))
+        assert [(s.source, s.cycles, s.first) for s in library.channels()] == [("sat", 3, 0.0)]

@@ -3,7 +3,8 @@ import asyncio
 import pytest
 
 from monitor.core.errors import ForewarnError
-from streams.kafka.topics import ensure_topics
+from streams.kafka.cluster import Cluster
+from streams.kafka.topics import _settings, ensure_topics
 from tests.support.services.kafka import make_topics, produce
 
 
@@ -22,3 +23,11 @@ def test_topics_keep_their_partitions_but_the_state_topic_grows_to_match(cluster
 async def test_more_replicas_than_brokers_is_refused_with_the_reason(cluster):
     with pytest.raises(ForewarnError, match=r"cannot make the topics.*replication factor"):
         await ensure_topics(cluster, cluster.topics, replicas=3)
+
+
+@pytest.mark.parametrize(("replicas", "in_sync"), [(1, "1"), (2, "1"), (3, "2"), (5, "2")])
+def test_writes_outlast_the_restart_of_any_one_broker(replicas, in_sync):
+    cluster = Cluster("127.0.0.1:9092")
+    assert {_settings(cluster, t, replicas)["min.insync.replicas"] for t in cluster.topics} == {
+        in_sync
+    }
