@@ -105,9 +105,10 @@ class Agent(ABC):
         """At work in its group. A failure cancels the block, and is raised from it."""
         async with self.reader, self.sender:
             try:
-                await self.app.join()
-                async with in_background(*self.background_tasks()):
-                    yield
+                async with in_background(self.app.raise_denial()):
+                    await self.app.join()
+                    async with in_background(*self.background_tasks()):
+                        yield
             finally:
                 self._is_halted = True
                 await self.app.leave()

@@ -29,6 +29,7 @@ Done = TypeVar("Done")
 
 _POLL_SECONDS = 0.25
 _COMMIT_SECONDS = 5.0
+_DENIAL_SECONDS = 1.0
 _LEAVING_SECONDS = 5.0
 _MOST_RECORDS = 10_000  # a partition, in one fetch
 
@@ -99,6 +100,17 @@ class App(faust.App):
             await self.start()
         except errors.KafkaError as error:
             raise ForewarnError(f"cannot join the group {self.conf.id}: {error}") from error
+
+    async def raise_denial(self) -> None:
+        """aiokafka keeps it for the next poll, and a member that has never joined does not poll."""
+        while True:
+            await asyncio.sleep(_DENIAL_SECONDS)
+            coordinator = getattr(self._thread._consumer, "_coordinator", None)
+            error = getattr(coordinator, "_pending_exception", None)
+            if isinstance(error, errors.GroupAuthorizationFailedError):
+                raise ForewarnError(
+                    f"cannot join the group {self.conf.id}: grant this login Read on it"
+                )
 
     async def leave(self) -> None:
         """Stop and leave the group, so that it need not wait for the session to time out."""

@@ -77,7 +77,7 @@ def test_a_worker_that_may_not_join_its_groups_exits_and_says_so(secured, worker
     rights = [right for right in documented_rights() if right.resource != "group"]
     cluster, environment = secured.new_cluster("PLAIN", rights)
     worker = workers.start(cluster, MISSION_TEXT, environment=environment)
-    assert worker.process.wait(120) == 1
+    assert worker.process.wait(60) == 1
     assert "cannot join the group" in worker.log.splitlines()[-1]
     assert "Traceback" not in worker.log
 
