@@ -10,6 +10,7 @@ tests:
       - { series: 'forewarn_messages_total{instance="a"}', values: 0+60x60 }
       - { series: 'forewarn_consumer_lag{topic="telemetry"}', values: 3x56 5000x2 3 }
       - { series: 'forewarn_input_gaps_total{topic="telemetry"}', values: 1x60 }
+      - { series: 'forewarn_engine_failures_total{instance="a"}', values: 2x60 }
       - { series: 'forewarn_rejected_total{reason="json"}', values: 4x60 }
       - { series: 'forewarn_samples_total{instance="a", source="s", outcome="used"}', values: 0+600x60 }
       - { series: 'forewarn_samples_total{instance="a", source="s", outcome="late"}', values: 0+6x60 }
@@ -36,6 +37,7 @@ tests:
       - { series: 'forewarn_messages_total{instance="a"}', values: 7x60 }
       - { series: 'forewarn_consumer_lag{topic="telemetry"}', values: 0+100x60 }
       - { series: 'forewarn_input_gaps_total{topic="telemetry"}', values: _x55 1x5 }
+      - { series: 'forewarn_engine_failures_total{instance="a"}', values: 0x55 2x5 }
       - { series: 'forewarn_rejected_total{reason="old"}', values: 0+1x60 }
       - { series: 'forewarn_rejected_total{reason="new"}', values: _x55 1x5 }
       - { series: 'forewarn_samples_total{instance="a", source="s", outcome="used"}', values: 0+60x60 }
@@ -53,6 +55,7 @@ tests:
           - { labels: '{alertname="ForewarnNoTelemetry"}', value: 1 }
           - { labels: '{alertname="ForewarnFallingBehind"}', value: 1 }
           - { labels: '{alertname="ForewarnInputLost"}', value: 1 }
+          - { labels: '{alertname="ForewarnEngineFailing"}', value: 1 }
           - { labels: '{alertname="ForewarnMessagesRejected"}', value: 2 }
           - { labels: '{alertname="ForewarnSamplesLate"}', value: 1 }
           - { labels: '{alertname="ForewarnCheckpointsStalled"}', value: 1 }
