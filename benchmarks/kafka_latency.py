@@ -46,7 +46,7 @@ def frame_stamp(data: bytes) -> Stamp | None:
 
 def alert_stamp(data: bytes) -> Stamp | None:
     alert = msgspec.json.decode(data, type=Alert)
-    is_probe = (alert.channel, alert.kind, alert.state) == (PROBE, "limit", "raised")
+    is_probe = alert.channel.startswith(PROBE) and (alert.kind, alert.state) == ("limit", "raised")
     return (alert.source, seconds_of(alert.time)) if is_probe else None
 
 

@@ -40,29 +40,34 @@ limits = {{ warning_high = 0.5, conformance = 1 }}
 class SimulatedFleet:
     """Noisy sinusoids, each with a predict that is off in time, scale and offset."""
 
-    def __init__(self, sources: int, with_group: int = 0) -> None:
+    def __init__(
+        self, sources: int, with_group: int = 0, channels: int = CHANNELS, cadence: float = 1.0
+    ) -> None:
         """In the first `with_group` sources, some channels have the names in `GROUPED`."""
         self.sources = [f"sat-{number}" for number in range(sources)]
-        self.samples_per_step = sources * CHANNELS
-        plain = [f"channel_{number:02}" for number in range(CHANNELS)]
+        self.samples_per_step, self.cadence = sources * channels, cadence
+        plain = [f"channel_{number:02}" for number in range(channels)]
         self._names = dict.fromkeys(self.sources, plain)
         self._names |= dict.fromkeys(self.sources[:with_group], GROUPED + plain[len(GROUPED) :])
         self._random = np.random.default_rng(0)
-        self._rates = self._random.uniform(0.02, 0.06, CHANNELS)
+        self._rates = self._random.uniform(0.02, 0.06, channels)
 
     def predicts(self, steps: int) -> Iterator[Message]:
         knots = np.arange(-60.0, steps + 120, 10)
         curves = 0.9 * self._truth(knots[:, None] + 3) + 1
         for source in self.sources:
             for name, values in zip(self._names[source], curves.T, strict=True):
-                yield Curve(source, name, (START + knots).tolist(), values.round(3).tolist())
+                yield Curve(
+                    source, name, (START + knots * self.cadence).tolist(), values.round(3).tolist()
+                )
 
     def frames(self, steps: Iterable[int]) -> Iterator[Frame]:
         for step in steps:
-            noise = self._random.normal(0, 0.1, (len(self.sources), CHANNELS))
+            noise = self._random.normal(0, 0.1, (len(self.sources), len(self._rates)))
             rows = (self._truth(np.array([step], float)) + noise).round(3).tolist()
             for source, row in zip(self.sources, rows, strict=True):
-                yield Frame(source, START + step, dict(zip(self._names[source], row, strict=True)))
+                values = dict(zip(self._names[source], row, strict=True))
+                yield Frame(source, START + step * self.cadence, values)
 
     def single_samples(self, steps: Iterable[int]) -> Iterator[Frame]:
         for frame in self.frames(steps):

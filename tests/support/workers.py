@@ -38,10 +38,13 @@ class Worker:
         request = Request(self.url + path, json.dumps(body).encode(), headers, method=method)
         urlopen(request, timeout=30).close()
 
+    def scrape(self):
+        with urlopen(self.url + "/metrics", timeout=30) as response:
+            return response.read().decode()
+
     def metric(self, name, **labels):
         """The values of the series that have these labels."""
-        with urlopen(self.url + "/metrics", timeout=30) as response:
-            lines = [line for line in response.read().decode().split("\n") if line.startswith(name)]
+        lines = [line for line in self.scrape().split("\n") if line.startswith(name)]
         return [
             sample.value
             for family in text_string_to_metric_families("\n".join(lines))
@@ -85,14 +88,14 @@ class Workers(ExitStack):
 
     def __init__(self, folder, redis_url, *options):
         super().__init__()
-        self._folder = folder
+        self._folder, self.program = folder, FOREWARN
         self._options = ["--redis", redis_url, *options]
 
     def start(self, cluster, mission_text, *options, environment=None):
         port = free_port()
         mission, log = self._folder / f"{port}.toml", self._folder / f"worker-{port}.log"
         mission.write_text(mission_text)
-        command = [FOREWARN, "worker", "--mission", mission, "--port", port, *self._options]
+        command = [self.program, "worker", "--mission", mission, "--port", port, *self._options]
         command += ["--kafka", cluster.address, "--prefix", cluster.prefix, *options]
         process = self.enter_context(running(command, log, env=os.environ | (environment or {})))
         self.callback(process.kill)
