@@ -8,8 +8,8 @@ import asyncio
 import multiprocessing
 import time
 from collections.abc import Iterator
+from ctypes import c_double
 from dataclasses import dataclass, field
-from multiprocessing.sharedctypes import Synchronized
 from pathlib import Path
 
 import msgspec
@@ -130,7 +130,7 @@ async def stream(cluster: Cluster, worker: Worker, run: Run, seconds: int) -> No
         alerts.cancel()
 
 
-def bare_consumer(cluster: Cluster, cpu: "Synchronized[float]") -> None:
+def bare_consumer(cluster: Cluster, cpu: c_double) -> None:
     async def consume() -> None:
         async with AIOKafkaConsumer(cluster.topics.telemetry, **cluster.client_options) as consumer:
             started = time.process_time()
@@ -159,7 +159,7 @@ def measure(bench: Rig, load: Load, seconds: int, silence: bool) -> None:
     run = Run(load, fleet, range(WARM_UP_STEPS, WARM_UP_STEPS + seconds // load.cadence))
     cluster, worker = bench.warm_worker(fleet, len(run.steps), mission)
     spawning = multiprocessing.get_context("spawn")
-    floor = spawning.Process(target=bare_consumer, args=(cluster, cpu := spawning.Value("d")))
+    floor = spawning.Process(target=bare_consumer, args=(cluster, cpu := spawning.RawValue("d")))
     floor.start()
     time.sleep(5)
     started = bench.cpu_seconds(worker)
