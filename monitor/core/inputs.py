@@ -44,11 +44,11 @@ class Batch:
 
     def check(self) -> None:
         """Kernels trust these shapes, so the engine asks first."""
-        shapes = {np.shape(column) for column in (self.channel, self.time, self.value)}
-        if shapes != {(len(self),)}:
-            raise ForewarnError("a batch's channel, time and value must be equally long arrays")
         places = self.channel
-        if places.dtype.kind not in "iu" or not 0 <= places.min() <= places.max() < len(self.names):
+        if not places.shape == self.time.shape == self.value.shape == (places.size,):
+            raise ForewarnError("a batch's channel, time and value must be equally long arrays")
+        # Unsigned, a negative place is a huge one.
+        if places.dtype.kind not in "iu" or places.astype(np.uint64).max() >= len(self.names):
             raise ForewarnError("a batch's channel must hold places in its names")
 
     @classmethod

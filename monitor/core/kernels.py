@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit
+from numba import njit, typeof
 
 from monitor.core.arrays import Floats
 
@@ -38,6 +38,23 @@ def entry_point(function: Function) -> Function:
     digest = hashlib.sha256("".join(_ingredients(function, set())).encode())
     function.__qualname__ += "_" + digest.hexdigest()[:12]
     return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
+
+
+def undispatched(entry: Function) -> Function:
+    """An entry point that skips numba's look at its arguments, which can outweigh a small batch.
+
+    So every call must give the very types of the first, and arrays that are contiguous.
+    """
+    dispatcher: Any = entry
+    overload = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal overload
+        if overload is None:
+            overload = dispatcher.compile(tuple(map(typeof, arguments)))
+        return overload(*arguments)
+
+    return cast(Function, call) if hasattr(entry, "py_func") else entry
 
 
 def compiled(function: Function) -> Function:

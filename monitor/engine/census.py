@@ -7,7 +7,7 @@ import numpy as np
 from monitor.alerts.gathering import SLOWEST
 from monitor.core.arrays import with_room
 from monitor.core.census import Quiet, Share
-from monitor.core.kernels import entry_point
+from monitor.core.kernels import entry_point, undispatched
 from monitor.core.structs import Struct, Table, table
 from monitor.engine.channels import Channels
 from monitor.engine.schema import ChannelState
@@ -33,6 +33,7 @@ class _Entry(Struct):
     cut_off: bool
 
 
+@undispatched
 @entry_point
 def _count(
     channels: Table, timings: Table, entries: Table, notice: float, link: tuple[float, float, float]

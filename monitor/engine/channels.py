@@ -40,15 +40,15 @@ class Channels:
         """The row for each sample of a batch. Only a channel with a sample is added."""
         rows = self._rows_of_names.get(names)
         if rows is None:
+            rows = np.array([self.rows.get(name, -1) for name in names], np.int64)
+            missing = list(dict.fromkeys(index[rows[index] < 0].tolist()))
+            if missing:
+                self.reserve([names[place] for place in missing])
+                rows[missing] = [self.row_of(names[place]) for place in missing]
             if len(self._rows_of_names) >= REMEMBERED_NAME_LISTS:
                 self._rows_of_names.clear()
-            rows = self._rows_of_names[names] = np.array([self.rows.get(n, -1) for n in names])
-        found: Ints = rows[index]
-        if found.min() >= 0:
-            return found
-        missing = list(dict.fromkeys(index[found < 0].tolist()))
-        self.reserve([names[place] for place in missing])
-        rows[missing] = [self.row_of(names[place]) for place in missing]
+            if rows.min() >= 0:
+                self._rows_of_names[names] = rows
         return rows[index]
 
     def reserve(self, names: list[str]) -> None:

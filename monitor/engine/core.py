@@ -371,9 +371,10 @@ class Engine:
             self._emitter.link.hear(float(batch.time[-1]))
         if self._absences.names:
             self._silences.hand_over(set(batch.names))
-        kinds = np.full(len(batch), LIVE if is_live else HISTORY if batch.history else PLAYBACK)
+        kinds = np.empty(len(rows), np.int64)
+        kinds.fill(LIVE if is_live else HISTORY if batch.history else PLAYBACK)
         # Copies, so that the kernel meets one kind of array and is compiled once.
-        times, values = np.array(batch.time, np.float64), np.array(batch.value, np.float64)
+        times, values = batch.time.copy(), batch.value.copy()
         if batch.history:
             self._rewind_the_young(np.unique(rows[np.isfinite(values)]))
         elif batch.states:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Bools, Floats
-from monitor.core.kernels import entry_point, kernel
+from monitor.core.kernels import entry_point, kernel, undispatched
 from monitor.core.outputs import IN_SIGHT, Counts
 from monitor.core.structs import Table, table
 from monitor.engine.channels import Channels
@@ -50,6 +50,7 @@ def _mark(summary: Summary, text: float, marks: Floats) -> None:
     marks[0], marks[1], marks[2], marks[3] = flags, text, limits, moving
 
 
+@undispatched
 @entry_point
 def _digest(
     channels: Table, rules: Rules, summaries: Table, newest: Floats, marks: Floats, news: Bools

@@ -27,12 +27,22 @@ from monitor.outlook.schema import Notice
 MOST_ITEMS = 1 << 17  # at a time
 EVENTS = 256
 
+_SAMPLE_FIELDS = ("channel", "time", "value", "predict")
+
 
 class Arrivals(NamedTuple):
     rows: Ints
     kinds: Ints
     times: Floats
     values: Floats
+
+    def after(self, taken: int) -> "Arrivals":
+        if taken == len(self.rows):
+            return _NO_ARRIVALS
+        return Arrivals._make(column[taken:] for column in self)  # type: ignore[index]
+
+
+_NO_ARRIVALS = Arrivals(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
 class Found(NamedTuple):
@@ -58,8 +68,9 @@ class Driver:
         self._channels, self._spares, self._predicts = channels, spares, predicts
         self._analysers, self._outlooks, self._emitter = analysers, outlooks, emitter
         self._untraced = Tracer(trace_steps, table(TraceRow, 0), np.zeros((0, 4, 0)))
-        self._queues, self._cause = table(Queue, 1), table(Cause, 1)
-        self._queue, self._events = self._queues[0], table(AlertChange, EVENTS)
+        self._queues, self._causes = table(Queue, 1), table(Cause, 1)
+        self._queue, self._cause = self._queues[0], self._causes[0]
+        self._events = table(AlertChange, EVENTS)
         self._queue["burst"] = burst
         self._queue["most_per_sample"] = most = channels.mission.largest("max_gap") + 4
         self._most_per_arrival = MOST_SAMPLES * most
@@ -79,10 +90,8 @@ class Driver:
             steps = self._untraced.steps
             tracer = tracer_for(items, steps) if len(steps) else self._untraced
             self._work_through(items, tracer, output)
-            used = np.flatnonzero(items["task"] == USE)
-            samples.append(
-                Samples(*(items[n][used] for n in ("channel", "time", "value", "predict")))
-            )
+            used = (items["task"] == USE).nonzero()[0]
+            samples.append(Samples(*[items[name][used] for name in _SAMPLE_FIELDS]))
             traces += [trace_of(items, tracer)] if len(steps) else []
         output.samples, output.trace = joined(samples), joined(traces) if traces else None
         self._spares.take_back()
@@ -92,7 +101,7 @@ class Driver:
         queue, queue["size"] = self._queue, 0
         while True:
             taken = admit(self._channels.table, self._spares.spare, *arrivals, items, self._queues)
-            arrivals = Arrivals(*(column[taken:] for column in arrivals))  # type: ignore[arg-type]
+            arrivals = arrivals.after(taken)
             if queue["needs"] == NOTHING:
                 return arrivals
             self._spares.provide(int(queue["channel"]), int(queue["needs"]))
@@ -139,7 +148,7 @@ class Driver:
                 (limits["mode"][lanes] >= 0) | (limits["ranges"]["size"][lanes] > 1), 0, lanes
             )
         # Sixteen bits sort in linear time, and channels that so share a lane stay in order.
-        return np.argsort(lanes.astype(np.uint16), kind="stable")
+        return lanes.astype(np.uint16).argsort(kind="stable")
 
     def _work(
         self, items: Table, analysed: AnalyserRound, tracer: Tracer, turns: Ints
@@ -154,10 +163,17 @@ class Driver:
         )
         while len(turns):
             done = work(
-                *state, channels.scratch, items, forecasts, tracer, self._events, self._cause, turns
+                *state,
+                channels.scratch,
+                items,
+                forecasts,
+                tracer,
+                self._events,
+                self._causes,
+                turns,
             )
             turns = turns[done:]
-            if count := self._cause["events"][0]:
+            if count := self._cause["events"]:
                 for fields_of_event in self._events[:count].tolist():
                     event = unpacked(AlertChange, fields_of_event)
                     yield event.item, event

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Bools, Ints, with_room
-from monitor.core.kernels import entry_point
+from monitor.core.kernels import entry_point, undispatched
 from monitor.core.structs import Table, table
 from monitor.engine.channels import Channels
 from monitor.engine.schema import ChannelState
@@ -33,6 +33,7 @@ class Overdue(NamedTuple):
 NOTHING_DUE = Overdue._make(np.zeros((len(Overdue._fields), 0), np.int64))
 
 
+@undispatched
 @entry_point
 def _pass_time(channels: Table, timings: Table, due: Bools, now: Moment) -> bool:
     any_due = False

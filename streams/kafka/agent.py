@@ -18,7 +18,6 @@ from streams.kafka.sender import Sender
 from streams.kafka.settings import WorkerSettings
 from streams.sinks.base import in_background
 
-_ROUND_SECONDS = 0.02  # polling more often would spend more on polls than on samples
 _PROBE_SECONDS = 1.0
 _HANDOVER_SECONDS = 10.0
 _WATCHED_SECONDS = 5.0
@@ -30,6 +29,7 @@ class Agent(ABC):
     """Handles one fetch at a time. A partition's position moves only once its output is safe."""
 
     role: ClassVar[str]
+    round_seconds: ClassVar[float]  # a round costs as much as hundreds of samples
 
     def __init__(self, settings: WorkerSettings, topic: str, metrics: KafkaMetrics) -> None:
         self.settings = settings
@@ -137,7 +137,7 @@ class Agent(ABC):
         with suppress(TimeoutError):
             async with asyncio.timeout(1):
                 await self._handled.wait()
-        await asyncio.sleep(self._polled + _ROUND_SECONDS - time.monotonic())
+        await asyncio.sleep(self._polled + self.round_seconds - time.monotonic())
         async with self.turn:
             positions = dict(self.positions)
         self._polled = time.monotonic()

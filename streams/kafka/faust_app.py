@@ -31,6 +31,7 @@ _POLL_SECONDS = 0.25
 _COMMIT_SECONDS = 5.0
 _DENIAL_SECONDS = 1.0
 _LEAVING_SECONDS = 5.0
+_BACKLOG_RECORDS = 1000
 _MOST_RECORDS = 10_000  # a partition, in one fetch
 
 
@@ -191,6 +192,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             for place, position in places.items():
                 if assignment.state_value(place)._position != position:
                     client.seek(place, position)
+            client.resume(*client.paused())
             with client._subscription.fetch_context():
                 most = _MOST_RECORDS * len(places)
                 found = await client._fetcher.fetched_records(places, _POLL_SECONDS, most)
@@ -204,6 +206,9 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             raise ForewarnError(f"cannot read {topic}: {error}") from error
         if not assignment.active:
             return Fetch()
+        # aiokafka would fetch ahead at once, and what it brought would be a round old when used.
+        if 0 < sum(map(len, found.values())) < _BACKLOG_RECORDS:
+            client.pause(*places)
         return Fetch(
             {
                 p.partition: range(at, assignment.state_value(p).position)

@@ -29,6 +29,7 @@ class ForecastAgent(Agent):
     """It resumes from its checkpoints. Its committed offsets serve only to show its lag."""
 
     role = "monitor"
+    round_seconds = 0.03  # the routers set its pace
 
     def __init__(
         self,

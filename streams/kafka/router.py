@@ -23,6 +23,7 @@ class Router(Agent):
     """It keeps no state but its committed offsets. What it sends twice is dropped later."""
 
     role = "router"
+    round_seconds = 0.07
 
     def __init__(
         self, settings: WorkerSettings, partitioner: Partitioner, metrics: KafkaMetrics

@@ -17,8 +17,14 @@ def merge(frames: Sequence[Frame], mode_channels: Set[str]) -> Batch:
     tables = [frame.values for frame in frames]
     if mode_channels:
         tables = [_modes_first(table, mode_channels) for table in tables]
-    names = list(chain.from_iterable(tables))
-    index = {name: number for number, name in enumerate(dict.fromkeys(names))}
+    if len(frames) == 1:  # as live frames mostly come
+        names = tuple(tables[0])
+        places, times = np.arange(len(names)), np.array([frames[0].time] * len(names), np.float64)
+    else:
+        named = list(chain.from_iterable(tables))
+        index = {name: number for number, name in enumerate(dict.fromkeys(named))}
+        names, places = tuple(index), np.fromiter(map(index.__getitem__, named), np.int64)
+        times = np.array([frame.time for frame in frames], np.float64).repeat([*map(len, tables)])
     values = list(chain.from_iterable(map(dict.values, tables)))
     states = {}
     if str in set(map(type, values)):
@@ -26,9 +32,9 @@ def merge(frames: Sequence[Frame], mode_channels: Set[str]) -> Batch:
         for row in states:
             values[row] = np.nan
     return Batch(
-        tuple(index),
-        np.fromiter(map(index.__getitem__, names), np.int64, len(names)),
-        np.repeat(np.array([frame.time for frame in frames], np.float64), list(map(len, tables))),
+        names,
+        places,
+        times,
         np.array(values, np.float64),
         states,
         frames[0].playback,
