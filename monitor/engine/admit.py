@@ -3,7 +3,7 @@
 import math
 
 from monitor.core.arrays import Floats, Ints
-from monitor.core.kernels import entry_point, kernel, undispatched
+from monitor.core.kernels import entry_point, kernel
 from monitor.core.structs import Table
 from monitor.core.times import EARLIEST_TIME, LATEST_TIME
 from monitor.engine.backfill import catch_up, close, hurry, log_dumped, log_live, open_gap
@@ -150,7 +150,6 @@ def _follow_up(channels: Table, spare: Spare, items: Table, queue: Queue, first:
             item.is_lone = on_change or channel.rhythm.interval > reach(channel.grid) > 0
 
 
-@undispatched
 @entry_point
 def admit(
     channels: Table,

@@ -1,14 +1,14 @@
 """The supervisor: makes the analysers a mission asks for, and routes each channel's steps."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from monitor.alerts.ids import Subject
 from monitor.analysers.base import AnalyserContext, AnalyserOutput, AnyAnalyser, Finding, Steps
-from monitor.analysers.registry import KINDS, check_models, keys_for, split_key
+from monitor.analysers.registry import KINDS, check_models, keys_for, kinds_in, split_key
 from monitor.core.arrays import Floats, Ints
 from monitor.core.inputs import Predict
 from monitor.core.outputs import LibraryEntry
@@ -38,7 +38,7 @@ class AnalyserRound:
 class Analysers:
     def __init__(self, context: AnalyserContext) -> None:
         check_models(context.mission, context.models)
-        self._context = context
+        self._context, self._are_wanted = context, bool(kinds_in(context.mission))
         self.by_key: dict[str, AnyAnalyser] = {}
         self._watching: dict[str, list[tuple[str, int]]] = defaultdict(list)  # by channel
 
@@ -52,7 +52,11 @@ class Analysers:
         owners = [analyser for analyser in self.on(subject.channel) if analyser.kind in kinds]
         return bool(kinds) and all(owner.alerting() != subject.channel for owner in owners)
 
-    def make_for(self, channel: str) -> None:
+    def make_for_all(self, channels: Iterable[str]) -> None:
+        for channel in channels if self._are_wanted else ():
+            self._make_for(channel)
+
+    def _make_for(self, channel: str) -> None:
         """Also makes those of the channel's group, which may watch it for context."""
         mission = self._context.mission
         group = mission.group_of(channel)

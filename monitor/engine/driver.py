@@ -8,6 +8,7 @@ import numpy as np
 from monitor.analysers.base import Finding
 from monitor.core.arrays import Floats, Ints
 from monitor.core.inputs import Predict
+from monitor.core.kernels import undispatched
 from monitor.core.outputs import Output, Samples, joined
 from monitor.core.structs import Table, dtype_of, table, unpacked
 from monitor.engine.admit import MOST_SAMPLES, admit
@@ -27,6 +28,7 @@ from monitor.outlook.schema import Notice
 MOST_ITEMS = 1 << 17  # at a time
 EVENTS = 256
 
+_admit, _work = undispatched(admit), undispatched(work)
 _SAMPLE_FIELDS = ("channel", "time", "value", "predict")
 
 
@@ -100,7 +102,7 @@ class Driver:
         """Fill the items, and give the arrivals that are left."""
         queue, queue["size"] = self._queue, 0
         while True:
-            taken = admit(self._channels.table, self._spares.spare, *arrivals, items, self._queues)
+            taken = _admit(self._channels.table, self._spares.spare, *arrivals, items, self._queues)
             arrivals = arrivals.after(taken)
             if queue["needs"] == NOTHING:
                 return arrivals
@@ -162,7 +164,7 @@ class Driver:
             channels.mission_rules.rules,
         )
         while len(turns):
-            done = work(
+            done = _work(
                 *state,
                 channels.scratch,
                 items,

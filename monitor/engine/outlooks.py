@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from monitor.core.arrays import Ints, with_room
+from monitor.core.kernels import undispatched
 from monitor.core.outputs import BOUNDS, FarBasis, FarCrossing, LongOutlook, OutlookSummary
 from monitor.core.structs import Table, table, unpacked
 from monitor.engine.channels import Channels
@@ -35,6 +36,7 @@ SURE_AT_IF_ASKED = 0.85  # where a long horizon is stated, and so an early warni
 LONGEST_REACH = 180 * 86400.0
 _ALERTS = (None, "trend", "predicted_crossing")  # by tier
 _BLANK = blank_ladder()
+_survey = undispatched(survey)
 
 
 @dataclass
@@ -60,7 +62,7 @@ class Outlooks:
             rules = rules._replace(modes=rules.modes.copy())
         state = channels.table, self._ladders, self._places, self._predicts.store.pool, rules
         while self._used and len(turns):
-            turns = turns[survey(*state, items, turns, self._works) :]
+            turns = turns[_survey(*state, items, turns, self._works) :]
             if count := work["notice_count"]:
                 notices = (unpacked(Notice, each) for each in work["notices"][:count].tolist())
                 surveyed.notices += [(notice.item, notice) for notice in notices]

@@ -6,7 +6,7 @@ It reads of a channel only what no item changes, so where a batch is cut cannot 
 import math
 
 from monitor.core.arrays import Ints
-from monitor.core.kernels import entry_point, kernel, undispatched
+from monitor.core.kernels import entry_point, kernel
 from monitor.core.structs import Table, view
 from monitor.engine.schema import ChannelState
 from monitor.forecast.predict import predict_at
@@ -60,7 +60,6 @@ def _take(
         draw_template(ladder, points > 0, work)
 
 
-@undispatched
 @entry_point
 def survey(
     channels: Table,

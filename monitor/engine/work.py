@@ -3,7 +3,7 @@
 import math
 
 from monitor.core.arrays import Floats, Ints
-from monitor.core.kernels import entry_point, kernel, undispatched
+from monitor.core.kernels import entry_point, kernel
 from monitor.core.structs import Table, view
 from monitor.engine.prefetch import fetch_record, fetch_rest
 from monitor.engine.schema import ChannelState, Spare, copy_model
@@ -135,7 +135,6 @@ def _copy(channels: Table, arena: Floats, spare: Spare, item: Item) -> None:
         copy_model(records, memory, source, records, memory, target)
 
 
-@undispatched
 @entry_point
 def work(
     channels: Table,
