@@ -41,7 +41,7 @@ class Arrivals(NamedTuple):
     def after(self, taken: int) -> "Arrivals":
         if taken == len(self.rows):
             return _NO_ARRIVALS
-        return Arrivals._make(column[taken:] for column in self)  # type: ignore[index]
+        return Arrivals._make(column[taken:] for column in self)
 
 
 _NO_ARRIVALS = Arrivals(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
