@@ -95,13 +95,14 @@ def test_bad_messages_are_set_aside_with_their_reasons_and_bytes(cluster, worker
     worker.until(lambda: sum(worker.metric("forewarn_rejected_total")) == 8, "the count")
     rejected = [json.loads(r.value) for r in read_topic(cluster, cluster.topics.rejected)]
     routed = [entry for entry in rejected if entry.get("topic") == cluster.topics.telemetry]
-    assert [entry["offset"] for entry in routed] == list(range(50, 56))
+    assert [entry["offset"] for entry in routed] == list(range(50, 57))
     assert (routed[0]["cause"], routed[0]["message"]) == ("not_json", "{not json")
     assert "column 2" in routed[0]["reason"]
     assert base64.b64decode(routed[1]["message_base64"]) == bad[1]
     assert (routed[5]["cause"], routed[5]["size"]) == ("too_large", len(too_large))
     assert routed[5]["truncated"]
-    assert {e["cause"] for e in rejected if e not in routed} == {"bad_shape", "too_many_sources"}
+    assert routed[6]["cause"] == "too_many_sources"
+    assert [entry["cause"] for entry in rejected if entry not in routed] == ["bad_shape"]
     assert worker.status("/healthz") == 200
 
 
