@@ -23,6 +23,7 @@ from streams.messages import Curve, Frame, Message
 
 SMALLEST_PORTION, LARGEST_PORTION = 1_000, 30_000  # values
 _PORTION_SECONDS = 0.6  # the longest that a live sample should wait behind one
+_GROWTH = 1.25  # slow, as samples cost many times more once a new model scores them
 _LOOK_SECONDS = 0.02
 _COMPLAIN_AFTER = 30.0
 _ROLES = "router", "monitor"
@@ -34,9 +35,9 @@ def next_portion(values: int, seconds: float) -> int:
     """After a portion of so many values that took so long.
 
     >>> next_portion(4_000, 0.1), next_portion(4_000, 1.2), next_portion(4_000, 60)
-    (8000, 2000, 1000)
+    (5000, 2000, 1000)
     """
-    fitting = values * min(_PORTION_SECONDS / seconds, 2)
+    fitting = values * min(_PORTION_SECONDS / seconds, _GROWTH)
     return round(min(max(fitting, SMALLEST_PORTION), LARGEST_PORTION))
 
 

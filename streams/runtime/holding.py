@@ -135,7 +135,10 @@ class HoldingPool(GuardedPool):
             self._hold(message)
             return
         if self._holds and isinstance(message, Held | ContactPlan | ReplayStart | Retirement):
+            is_interrupted = name in self._holds and isinstance(message, Frame)
             self._release(name)
+            if is_interrupted:  # the source is live, so holding more history would only slow it
+                self._holds[name] = _Hold(is_given_up=True)
             if name not in self.sources:  # so it may be about to claim that history
                 self._release(UNCLAIMED)
         self._passed.append(message)

@@ -100,6 +100,8 @@ def test_history_is_learned_as_in_a_backtest_until_a_live_sample_comes():
     (event,) = alerts_in(pool.feed([*history[:1000], alarm("sat", 1000)]))
     assert (event["kind"], pool.is_holding) == ("limit", False)
     assert pool.engines["sat"].status("copy").counts.used == 1000
+    pool.feed(history[1000:])
+    assert not pool.is_holding
 
 
 @pytest.mark.parametrize("seed", range(3))
