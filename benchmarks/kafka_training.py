@@ -19,6 +19,7 @@ from aiokafka import AIOKafkaProducer
 from benchmarks.kafka_latency import Stamp, alert_stamp, listen
 from streams.kafka.cluster import Cluster
 from streams.messages import encode
+from streams.sinks.base import in_background
 from tests.support.kafka_rig import (
     CHANNELS,
     MISSION_TEXT,
@@ -106,19 +107,19 @@ async def measure(
     cluster: Cluster, worker: Worker, fleet: SimulatedFleet, archive: Path, seconds: int
 ) -> None:
     watch = Watch()
-    watching = asyncio.gather(
+    watching = in_background(
         listen(cluster, cluster.topics.alerts, alert_stamp, watch.produced, watch.delays),
         watch.produce(cluster, fleet),
         watch.check_health(worker),
     )
     print("| While | Seconds | Alarms | Median | p99 | Latest | `/healthz` well | Slowest |")
     print("|---|--:|--:|--:|--:|--:|--:|--:|")
-    await watch.during("Nothing else happens", asyncio.sleep(QUIET_SECONDS))
-    await watch.during(f"{fleet.samples_per_step:,} channels train", asyncio.sleep(seconds))
-    await watch.during("and `replay` runs", replay(cluster, archive))
-    history = archive, "--history", "--source", fleet.sources[0]
-    await watch.during("and `replay --history` runs", replay(cluster, *history))
-    watching.cancel()
+    async with watching:
+        await watch.during("Nothing else happens", asyncio.sleep(QUIET_SECONDS))
+        await watch.during(f"{fleet.samples_per_step:,} channels train", asyncio.sleep(seconds))
+        await watch.during("and `replay` runs", replay(cluster, archive))
+        history = archive, "--history", "--source", fleet.sources[0]
+        await watch.during("and `replay --history` runs", replay(cluster, *history))
 
 
 def main() -> None:
