@@ -20,6 +20,7 @@ PIECE_POINTS = 2000
 HOLE_SPACINGS = 12  # a predict is not drawn across a gap of more than this many usual spacings
 _CHANNELS_A_BATCH, _MOST_BATCHES = 64, 16
 _LONGEST_REACH = 2500  # steps: the largest horizon plus the largest shift a mission may set
+_OUTLOOK_LEAD, _OUTLOOK_POINTS = 30 * 86400.0, 50_000  # of a predict, held for the long outlook
 
 
 def replay_inputs(
@@ -84,7 +85,10 @@ class PredictQueue:
                 reach = 2 * (settings.horizon + settings.max_shift) if settings else _LONGEST_REACH
                 longest_gap = HOLE_SPACINGS * max(spacing, step, 1e-3)
                 # Drawing the curve up to a time takes the first point beyond that time too.
-                self._curves[name] = _Curve(longest_gap, (reach + 64) * step + longest_gap)
+                lead = (reach + 64) * step + longest_gap
+                if settings and settings.outlook and settings.has_limits:
+                    lead = max(lead, min(_OUTLOOK_LEAD, _OUTLOOK_POINTS * spacing))
+                self._curves[name] = _Curve(longest_gap, lead)
         self._lead = max((curve.lead for curve in self._curves.values()), default=-np.inf)
         self._batches = predicts.batches()
         self._read_until = -np.inf

@@ -32,7 +32,9 @@ async def show(config: RunConfig) -> None:
             f"Open {config.listener.url}\n"
             "battery_temp is about to be warned of, and crosses its limit half a minute later.\n"
             f"pass-sat is heard for {LASTS} s in {EVERY}, and dumps the rest from its recorder.\n"
-            "That happens again every few minutes. Ctrl-C stops the demo.",
+            "That happens again every few minutes.\n"
+            "tank_pressure leaks slowly, and reaches its limit in a quarter of an hour.\n"
+            "Ctrl-C stops the demo.",
             flush=True,
         )
         await asyncio.gather(*(flight.follow_clock(runner.submit) for flight in flights))

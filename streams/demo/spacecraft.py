@@ -23,6 +23,9 @@ PREDICT_SCALE, PREDICT_OFFSET = 0.85, -1.5
 WEAR_TAKES = 600  # seconds for the wheel's bearing to degrade fully
 SHADOW_EVERY = 8  # orbits, once the faults have begun
 
+TANK_FULL, TANK_LEAK = 230.0, 30 / 3600  # bar, and bar a second
+REFILL_EVERY = 4200
+
 _PREDICTED = ("battery_temp", "camera_temp", "radio_temp", "deck_temp")
 _SETTLING = 600
 
@@ -39,6 +42,7 @@ class Spacecraft:
         self._actual = self._planned = np.full(len(thermal.NODES), 10.0)
         self._unmodelled = np.zeros(len(thermal.NODES))  # watts that no predict knows of
         self._wheel_temp = 24.0
+        self._filled, self._gauge_noise = time, np.random.default_rng(1)
         while self.time < time:
             self.step()
 
@@ -52,7 +56,7 @@ class Spacecraft:
             self.next_charge += CHARGE_EVERY
         readings = self._actual + self._noise.normal(0, 0.04, len(thermal.NODES))
         values = dict(zip(thermal.NODES, readings.tolist(), strict=True))
-        values |= self._power() | self._wheel()
+        values |= self._power() | self._wheel() | self._tank()
         return Frame(self.source, float(self.time), {k: round(v, 3) for k, v in values.items()})
 
     def predicts(self) -> list[Curve]:
@@ -97,6 +101,11 @@ class Spacecraft:
             "array_current": current + self._noise.normal(0, 0.05),
             "bus_voltage": 27.4 + 0.17 * current + self._noise.normal(0, 0.02),
         }
+
+    def _tank(self) -> dict[str, float]:
+        """A leak far too slow for the near forecast to see."""
+        pressure = TANK_FULL - TANK_LEAK * ((self.time - self._filled) % REFILL_EVERY)
+        return {"tank_pressure": pressure + self._gauge_noise.normal(0, 0.05)}
 
     def _wheel(self) -> dict[str, float]:
         wear = min(max((self.time - self._faults_from) / WEAR_TAKES, 0.0), 1.0)

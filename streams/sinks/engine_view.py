@@ -16,6 +16,7 @@ from streams.sinks.redis.keys import EVENTS_KEPT, SAMPLE_BYTES, pack_rows
 
 _MOST_UNSORTED = 32  # batches
 _MANY_SAMPLES = 10_000
+_CONTACTS_SHOWN = 48
 
 
 @dataclass(slots=True, eq=False)
@@ -63,6 +64,7 @@ class EngineView:
         self.tally = tally
         self.counts: Floats = np.zeros(len(Counts._fields))  # the engine's, as last tallied
         self.gauges: list[Gauge] = []
+        self.contacts: list[tuple[float, float]] = []
         self._unsorted: list[Samples] = []
 
     def track(self, name: str) -> Track:
@@ -110,6 +112,12 @@ class EngineView:
         """As they are at this call. The iterator may be used on any thread."""
         statuses = [track.status for track in self.tracks.values() if track.status]
         return freshened_statuses(statuses, self.engine.channels[:], self.digest.newest)
+
+    def read_contacts(self, tracks: Iterable[Track]) -> None:
+        """Keep the next few that end after these channels' newest sample."""
+        times = [track.status.time for track in tracks if track.status and track.status.time]
+        now = max(times, default=-np.inf)
+        self.contacts = [each for each in self.engine.contacts() if each[1] > now][:_CONTACTS_SHOWN]
 
     def take_changed(self) -> list[Track]:
         return [self.tracks[name] for name in self.engine.take_changed() if name in self.tracks]

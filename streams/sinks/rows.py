@@ -5,12 +5,42 @@ from typing import Any, Literal
 import msgspec
 
 from monitor.core.alert import Level, Side
-from monitor.core.outputs import IN_SIGHT, Basis, ChannelStatus, Crossing, Obstacle, Phase
+from monitor.core.outputs import (
+    IN_SIGHT,
+    Basis,
+    ChannelStatus,
+    Crossing,
+    Obstacle,
+    OutlookSummary,
+    Phase,
+)
 from monitor.core.times import iso
 
 RowState = Literal["critical", "warning", "predicted", "invalid", "stuck", "ok"]
 
 _TIER = 1e9  # seconds; further than any horizon, so times never reorder tiers
+# The ranks of channels that expect a crossing: in each tier, all but the last.
+EXPECTING = [(tier * _TIER, (tier + 1) * _TIER - 2) for tier in range(12)]
+
+
+class CrossingRow(msgspec.Struct):
+    level: Level
+    side: Side
+    limit: float
+    probability: float
+    seconds_to_crossing: float
+    crossing_time: str
+    crossing_earliest: str
+    crossing_latest: str
+    basis: str
+    alert: str | None
+
+
+class OutlookRow(msgspec.Struct):
+    issued: str
+    reach: float
+    periods: list[float]
+    crossings: list[CrossingRow]
 
 
 class ChannelRow(msgspec.Struct, kw_only=True):
@@ -49,6 +79,7 @@ class ChannelRow(msgspec.Struct, kw_only=True):
     next_contact: str | None = None
     awaiting_dump: bool = False
     last_gap: dict[str, Any] | None = None
+    outlook: OutlookRow | None = None
 
 
 def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
@@ -75,6 +106,7 @@ def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
         cannot_warn=status.cannot_warn,
         next_contact=_iso_or_none(status.next_contact),
         awaiting_dump=status.awaiting_dump,
+        outlook=_outlook_row(status.outlook) if status.outlook else None,
     )
     if gap := status.last_gap:
         row.last_gap = msgspec.structs.asdict(gap) | {"issued": iso(gap.issued)}
@@ -91,6 +123,17 @@ def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
             row.crossing_earliest = _iso_or_none(crossing.earliest)
             row.crossing_latest = _iso_or_none(crossing.latest)
     return row
+
+
+def _outlook_row(outlook: OutlookSummary) -> OutlookRow:
+    crossings = [
+        CrossingRow(
+            *(far.level, far.side, far.limit, far.probability, far.time - outlook.issued),
+            *(iso(far.time), iso(far.earliest), iso(far.latest), far.basis, far.alert),
+        )
+        for far in outlook.crossings
+    ]
+    return OutlookRow(iso(outlook.issued), outlook.reach, outlook.periods, crossings)
 
 
 def seconds_to_crossing(status: ChannelStatus, crossing: Crossing) -> float | None:
@@ -112,7 +155,9 @@ def rank(row: ChannelRow) -> float:
     )
     tier = tiers.index(True) + len(tiers) * row.replay
     wait = row.seconds_to_crossing
-    return tier * _TIER + (_TIER - 1 if wait is None else min(wait, _TIER - 1))
+    if wait is None and row.outlook and row.outlook.crossings:
+        wait = row.outlook.crossings[0].seconds_to_crossing
+    return tier * _TIER + (_TIER - 1 if wait is None else min(wait, _TIER - 2))
 
 
 def _is_in_sight(crossing: Crossing) -> bool:

@@ -162,7 +162,8 @@ class ViewSink(Sink):
     def _flush(self) -> None:
         """Publish the newest samples, and the channels whose turn it is."""
         self._read_engines(max(_FEW_ENGINES, (len(self._views) + 1) // 2))
-        self._hurry(t for t in self._watched() if t.edition != t.view.digest.edition)
+        watched_tracks = self._tracks(self._writer.watched)
+        self._hurry(t for t in watched_tracks if t.edition != t.view.digest.edition)
         turns: dict[EngineView, list[Track]] = {}
         for track in self._take_turns():
             if track.view.partition not in self._recovering:  # or an older row replaces a newer
@@ -174,7 +175,16 @@ class ViewSink(Sink):
                 view.source, [_update(t) for t in tracks if t.name in watched]
             )
             self._writer.put_histories(view.source, tracks)
+            view.read_contacts(tracks)
         self._writer.put_sources(turns)
+        for track in self._tracks(self._writer.outlooks_wanted):
+            engine, is_current = track.view.engine, track.view.partition not in self._recovering
+            if (
+                is_current
+                and track.name in engine.watched
+                and (drawn := engine.outlook(track.name))
+            ):
+                self._writer.put_outlook(track.view.source, track.name, drawn)
 
     def _take_turns(self) -> Iterator[Track]:
         budget: float = CHANNELS_PER_FLUSH
@@ -285,10 +295,10 @@ class ViewSink(Sink):
     def _views_of(self, partition: int) -> list[EngineView]:
         return [view for view in self._views.values() if view.partition == partition]
 
-    def _watched(self) -> list[Track]:
+    def _tracks(self, channels: list[tuple[str, str]]) -> list[Track]:
         return [
             view.tracks[channel]
-            for source, channel in self._writer.watched
+            for source, channel in channels
             for view in self._views.values()
             if view.source == source and channel in view.tracks
         ]

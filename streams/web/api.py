@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 import msgspec
 from aiohttp import web
 
-from monitor.core.times import seconds_of
+from monitor.core.times import iso, seconds_of
 from streams.messages import Acknowledgement, Labelling, Message, MessageError
 from streams.messages.fields import read_name, read_time, shown
 from streams.sinks.redis.reader import ChannelCurves, RedisReader
@@ -19,6 +19,7 @@ from streams.web.exchange import (
     reply,
     text_of,
 )
+from streams.web.outlook import OutlookSeries, coming_crossings
 from streams.web.series import ChartSeries
 
 Submit = Callable[[list[Message]], Awaitable[list[MessageError]]]
@@ -47,6 +48,8 @@ class Api:
             web.get("/api/v1/sources", self._sources),
             web.get("/api/v1/channels", self._channels),
             web.get("/api/v1/series", self._series),
+            web.get("/api/v1/outlook", self._outlook),
+            web.get("/api/v1/timeline", self._timeline),
             web.get("/api/v1/alerts", self._alerts),
             web.post("/api/v1/alerts/{alert}/acknowledge", self._acknowledge),
             web.post("/api/v1/labels", self._label),
@@ -68,11 +71,35 @@ class Api:
         start, end = range_of(request)
         points = count_of(request, "points", 1000, 4, 20_000)
         as_table = choice_of(request, "format", "object", "table") == "table"
-        to_now = choice_of(request, "align", "none", "now") == "now"
-        curves = await self._curves(text_of(request, "source"), text_of(request, "channel"))
-        move = time.time() - seconds_of(curves.row.time) if to_now and curves.row.time else 0.0
+        curves, move = await self._aligned(request)
         series = ChartSeries.cut(curves, start, end, points, move)
         return reply(series.as_table() if as_table else series.as_object())
+
+    async def _outlook(self, request: web.Request) -> web.Response:
+        start, end = range_of(request)
+        as_table = choice_of(request, "format", "object", "table") == "table"
+        curves, move = await self._aligned(request)
+        series = OutlookSeries(curves.row, *await self._view.outlook(curves.row))
+        series = series.cut(start, end, move)
+        return reply(series.as_table() if as_table else series.as_object())
+
+    async def _timeline(self, request: web.Request) -> web.Response:
+        source, limit = text_of(request, "source"), count_of(request, "limit", 1000, 1, _MOST_ROWS)
+        crossings = coming_crossings(await self._view.expecting(source, limit))[:limit]
+        contacts = [
+            {"source": name, "start": iso(start), "end": iso(end)}
+            for name, planned in sorted((await self._view.contacts()).items())
+            for start, end in planned
+            if source in (None, name)
+        ]
+        return reply({"crossings": crossings, "contacts": contacts})
+
+    async def _aligned(self, request: web.Request) -> tuple[ChannelCurves, float]:
+        """The channel asked for, and the seconds to add to its times."""
+        to_now = choice_of(request, "align", "none", "now") == "now"
+        curves = await self._curves(text_of(request, "source"), text_of(request, "channel"))
+        newest = curves.row.time
+        return curves, time.time() - seconds_of(newest) if to_now and newest else 0.0
 
     async def _alerts(self, request: web.Request) -> web.Response:
         limit = count_of(request, "limit", _MOST_ROWS, 1, _MOST_ROWS)

@@ -41,18 +41,18 @@ class ChartSeries:
             "source": self.row.source,
             "channel": self.row.channel,
             "status": self.row,
-            "history": _records(self.history, HISTORY_COLUMNS),
-            "forecast": _records(self.forecast, FORECAST_COLUMNS),
-            "kept_forecast": _records(self.kept, FORECAST_COLUMNS),
+            "history": records_of(self.history, HISTORY_COLUMNS),
+            "forecast": records_of(self.forecast, FORECAST_COLUMNS),
+            "kept_forecast": records_of(self.kept, FORECAST_COLUMNS),
             "gaps": [iso(time) for time in self.gaps.tolist()],
         }
 
     def as_table(self) -> list[dict[str, Any]]:
         """One list in time order with every column in every row, which is what Grafana takes."""
         records = [
-            *_records(self.history, ("time", "telemetry", "predict")),
-            *_records(self.gaps[:, None], ("time",)),
-            *_records(self.forecast, ("time", "forecast", "low", "high", "predict")),
+            *records_of(self.history, ("time", "telemetry", "predict")),
+            *records_of(self.gaps[:, None], ("time",)),
+            *records_of(self.forecast, ("time", "forecast", "low", "high", "predict")),
         ]
         times = np.concatenate([self.history[:, 0], self.gaps, self.forecast[:, 0]])
         blank = dict.fromkeys(_TABLE_COLUMNS) | self.row.limits
@@ -72,5 +72,5 @@ def _gaps(times: Floats, kept: Floats, cadence: float | None) -> Floats:
     return middles[np.unique(np.searchsorted(kept, middles), return_index=True)[1]]
 
 
-def _records(rows: Floats, columns: tuple[str, ...]) -> list[dict[str, Any]]:
+def records_of(rows: Floats, columns: tuple[str, ...]) -> list[dict[str, Any]]:
     return [dict(zip(columns, (iso(time), *rest), strict=True)) for time, *rest in rows.tolist()]

@@ -23,6 +23,10 @@ _HELP = {
     "limit_violated": "1 if the channel is past this limit.",
     "crossing_probability": "The chance of passing this limit within the horizon.",
     "seconds_to_crossing": "From the newest sample to the predicted crossing, if one is in sight.",
+    "outlook_reach_seconds": "How far ahead the long outlook looks.",
+    "outlook_probability": "The chance of the crossing that the long outlook expects.",
+    "outlook_seconds_to_crossing": "From the newest sample to that crossing.",
+    "period_seconds": "The shortest period found in the channel.",
     "samples_total": "Samples by what became of them.",
     "samples_ever": "The same for the channels held now, with what earlier owners counted.",
     "samples_held": "Samples waiting for earlier ones.",
@@ -54,6 +58,13 @@ def render_channels(statuses: Iterable[ChannelStatus], now: float) -> str:
             add("limit_violated", limit, int(crossing.violated))
             add("crossing_probability", limit, crossing.probability)
             add("seconds_to_crossing", limit, seconds_to_crossing(status, crossing))
+        if outlook := status.outlook:
+            add("outlook_reach_seconds", channel, outlook.reach)
+            add("period_seconds", channel, min(outlook.periods, default=None))
+            for far in outlook.crossings:
+                limit = f'{channel},level="{far.level}",side="{far.side}"'
+                add("outlook_probability", limit, far.probability)
+                add("outlook_seconds_to_crossing", limit, far.time - outlook.issued)
     return "".join(_family(name, _HELP[name], family) for name, family in lines.items())
 
 

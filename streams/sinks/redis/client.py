@@ -29,6 +29,7 @@ class RedisStore:
         self.sources = f"{self.root}:sources"  # hash: source -> SourceNote
         self.newest = f"{self.root}:newest"  # hash: `engine_field` -> its channels' newest samples
         self.watched = f"{self.root}:watched"  # sorted set: JSON [source, channel] by when charted
+        self.outlooks_wanted = f"{self.root}:outlooks"  # like `watched`
 
     def keys_of(self, source: str) -> SourceKeys:
         return SourceKeys(self.root, source)

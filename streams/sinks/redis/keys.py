@@ -10,6 +10,8 @@ from monitor.core.arrays import Floats
 
 HISTORY_COLUMNS = ("time", "value", "predict")
 FORECAST_COLUMNS = ("time", "value", "low", "high", "predict")
+ENVELOPE_COLUMNS = ("start", "end", "low", "high")
+FAR_COLUMNS = ("time", "low", "high", "band_low", "band_high")
 SAMPLE_BYTES = 8 * len(HISTORY_COLUMNS)
 EVENTS_KEPT = 1000
 
@@ -17,6 +19,7 @@ EVENTS_KEPT = 1000
 class SourceNote(msgspec.Struct):
     replay: bool
     updated: float  # wall time
+    contacts: list[tuple[float, float]] = []  # the next few that are planned
 
 
 class SourceKeys:
@@ -41,6 +44,10 @@ class SourceKeys:
     def events(self, partition: int) -> str:
         """A list of recent alert events, newest first. An event may be there twice."""
         return f"{self._base}:events:{partition}"
+
+    def outlook(self, channel: str) -> str:
+        """Packed ENVELOPE_COLUMNS and FAR_COLUMNS as a MessagePack pair. Only while asked for."""
+        return f"{self._base}:outlook:{_escape(channel)}"
 
     def history(self, channel: str) -> str:
         """Packed HISTORY_COLUMNS in order of arrival. A sample may be there twice."""

@@ -1,5 +1,6 @@
 """Reads the view that all workers write."""
 
+import asyncio
 import heapq
 import time
 from dataclasses import dataclass
@@ -14,16 +15,19 @@ from monitor.core.times import iso
 from streams.sinks.newest import freshened_row, unpack_newest
 from streams.sinks.redis.client import RedisStore
 from streams.sinks.redis.keys import (
+    ENVELOPE_COLUMNS,
+    FAR_COLUMNS,
     FORECAST_COLUMNS,
     HISTORY_COLUMNS,
     SourceNote,
     engine_field,
     unpack_rows,
 )
-from streams.sinks.rows import ChannelRow
+from streams.sinks.rows import EXPECTING, ChannelRow
 
 _LEVELS = ("critical", "warning", "info")
 _decode_row = msgspec.json.Decoder(ChannelRow).decode
+_OUTLOOK_TRIES, _OUTLOOK_PAUSE = 40, 0.1
 _decode_alert = msgspec.json.Decoder(Alert).decode
 
 
@@ -118,6 +122,41 @@ class RedisReader:
             unpack_rows(forecast, FORECAST_COLUMNS),
             unpack_rows(kept, FORECAST_COLUMNS),
         )
+
+    async def outlook(self, row: ChannelRow) -> tuple[Floats, Floats]:
+        """Rows of ENVELOPE_COLUMNS and FAR_COLUMNS, which are empty if no worker answers.
+
+        Workers draw only the outlooks that are asked for, so the first request waits for one.
+        """
+        packed, key = [b"", b""], self._keys(row.source).outlook(row.channel)
+        wanted = msgspec.json.encode((row.source, row.channel))
+        for _ in range(_OUTLOOK_TRIES if row.outlook else 0):
+            ask = ("ZADD", self._redis.outlooks_wanted, time.time(), wanted)
+            if found := (await self._read([ask, ("GET", key)]))[1]:
+                packed = msgspec.msgpack.decode(found)
+                break
+            await asyncio.sleep(_OUTLOOK_PAUSE)
+        return unpack_rows(packed[0], ENVELOPE_COLUMNS), unpack_rows(packed[1], FAR_COLUMNS)
+
+    async def expecting(self, source: str | None, limit: int) -> list[ChannelRow]:
+        """The channels that expect a crossing, near or far: in each state, the soonest."""
+        asked = [(name, ranks) for name in await self._names(source) for ranks in EXPECTING]
+        replies = await self._read(
+            [
+                ("ZRANGEBYSCORE", self._keys(n).ranks, *ranks, "LIMIT", 0, limit)
+                for n, ranks in asked
+            ]
+        )
+        page = [
+            (name, channel.decode())
+            for (name, _), channels in zip(asked, replies, strict=True)
+            for channel in channels
+        ]
+        return await self._rows(page)
+
+    async def contacts(self) -> dict[str, list[tuple[float, float]]]:
+        """The next planned contacts of each source."""
+        return {name: note.contacts for name, note in (await self._notes()).items()}
 
     async def open_alerts(self, source: str | None, channel: str | None = None) -> list[Alert]:
         """Live before replays, shelved last, then unacknowledged first, by level, and newest."""

@@ -14,12 +14,14 @@ from prometheus_client import Counter
 from redis.exceptions import WatchError
 
 from monitor.core.alert import Alert
-from monitor.core.outputs import Forecast
+from monitor.core.outputs import Forecast, LongOutlook
 from streams.sinks.engine_view import EngineView, Track
 from streams.sinks.newest import pack_newest
 from streams.sinks.redis.client import REDIS_ERRORS, Command, RedisStore
 from streams.sinks.redis.keys import (
+    ENVELOPE_COLUMNS,
     EVENTS_KEPT,
+    FAR_COLUMNS,
     FORECAST_COLUMNS,
     SAMPLE_BYTES,
     SourceKeys,
@@ -37,6 +39,7 @@ Update = tuple[ChannelRow, Forecast | None, Forecast | None]  # the last is from
 
 _PROBE_INTERVAL = 1.0
 _WATCH_SECONDS = 30.0
+_OUTLOOK_SECONDS = 5
 _MARKER_SECONDS = 3600
 _REMOVALS = ("UNLINK", "HDEL", "SREM", "ZREM")
 _encode = msgspec.json.encode
@@ -56,6 +59,7 @@ class RedisWriter:
         self.up = True
         self.depth = depth  # samples of history to keep for each channel
         self.watched: list[tuple[str, str]] = []  # (source, channel) open in somebody's chart
+        self.outlooks_wanted: list[tuple[str, str]] = []
         self._redis = redis
         self._refill = refill
         self._strays = strays
@@ -92,9 +96,18 @@ class RedisWriter:
             self._put("LTRIM", key, 0, EVENTS_KEPT - 1)
 
     def put_sources(self, views: Iterable[EngineView]) -> None:
-        now, replays = time.time(), {view.source: view.replay for view in views}
-        if notes := [(name, _encode(SourceNote(replay, now))) for name, replay in replays.items()]:
+        now, latest = time.time(), {view.source: view for view in views}
+        if notes := [
+            (n, _encode(SourceNote(v.replay, now, v.contacts))) for n, v in latest.items()
+        ]:
             self._put("HSET", self._redis.sources, *chain(*notes))
+
+    def put_outlook(self, source: str, channel: str, outlook: LongOutlook) -> None:
+        """It expires, since it is renewed only while somebody asks for it."""
+        parts = (outlook.envelope, ENVELOPE_COLUMNS), (outlook.forecast, FAR_COLUMNS)
+        packed = [pack_rows(*(getattr(part, name) for name in names)) for part, names in parts]
+        key = self._redis.keys_of(source).outlook(channel)
+        self._put("SET", key, msgspec.msgpack.encode(packed), "EX", _OUTLOOK_SECONDS)
 
     def put_newest(self, views: Sequence[EngineView]) -> None:
         fields: list[str | bytes] = []
@@ -199,15 +212,19 @@ class RedisWriter:
         commands: list[Command] = [
             ("EXISTS", self._marker),
             ("SET", self._marker, 1, "EX", _MARKER_SECONDS),
-            ("ZREMRANGEBYSCORE", self._redis.watched, "-inf", time.time() - _WATCH_SECONDS),
-            ("ZRANGE", self._redis.watched, 0, -1),
         ]
+        for key in (self._redis.watched, self._redis.outlooks_wanted):
+            commands += [("ZREMRANGEBYSCORE", key, "-inf", time.time() - _WATCH_SECONDS)]
+            commands += [("ZRANGE", key, 0, -1)]
         try:
-            intact, _, _, watched = await self._execute(commands)
+            intact, _, _, watched, _, wanted = await self._execute(commands)
         except REDIS_ERRORS as error:
             self._fail(error)
             return
-        self.watched = [msgspec.json.decode(entry, type=tuple[str, str]) for entry in watched]
+        self.watched, self.outlooks_wanted = (
+            [msgspec.json.decode(entry, type=tuple[str, str]) for entry in entries]
+            for entries in (watched, wanted)
+        )
         if not self.up:
             log.warning("Redis is back; refilling it")
         if not (intact and self.up):

@@ -2,6 +2,7 @@
 
 import { linkTo } from "./api.js";
 import { byId, h, render } from "./dom.js";
+import { noticeOf } from "./far.js";
 import * as format from "./format.js";
 import { kindOf, mark, marksOf, reading } from "./widgets.js";
 
@@ -50,6 +51,8 @@ function summary(row) {
   if (coming) return `${format.sentence(when)} · ${format.chance(row.probability)}`;
   if (row.state === "predicted") return `${format.sentence(row.level)} ${row.side} warned of`;
   if (row.value == null) return row.text ?? "No valid value";
+  const notice = noticeOf(row);
+  if (notice) return `Trend: ${notice.level} ${notice.side} in ${format.duration(notice.seconds_to_crossing)}`;
   if (row.limit != null && row.cannot_warn) return "Within limits · cannot warn yet";
   return row.limit == null ? "No limits set" : "Within limits";
 }

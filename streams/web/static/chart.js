@@ -1,6 +1,7 @@
 // The main chart. Plotly reads its labels as markup, so no user's text is ever handed to it.
 
 import { byId } from "./dom.js";
+import { envelopeRuns } from "./far.js";
 import * as format from "./format.js";
 
 const STYLE = getComputedStyle(document.documentElement);
@@ -13,7 +14,7 @@ const CONFIG = { displayModeBar: false, responsive: true, doubleClick: false, sh
 export async function drawChart(series, range, onZoom) {
   const chart = byId("chart");
   if (chart.querySelector(".zoombox")) return; // a redraw would end the user's drag
-  await Plotly.react(chart, traces(series), layout(series, range), CONFIG);
+  await Plotly.react(chart, [...farTraces(series), ...traces(series)], layout(series, range), CONFIG);
   chart.removeAllListeners("plotly_relayout");
   chart.on("plotly_relayout", (change) => {
     const ends = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
@@ -60,12 +61,32 @@ function traces({ history, forecast, kept_forecast: kept, gaps, status }) {
   ];
 }
 
+/** The envelope so far, and the one to come within its band. */
+function farTraces({ far }) {
+  if (!far) return [];
+  const area = (name, runs, low, high, fillcolor, line) => {
+    const outline = (run) => [...run.map((point) => [point.time, point[high]]), ...run.toReversed().map((point) => [point.time, point[low]]), []];
+    const corners = runs.flatMap(outline);
+    return {
+      name, fillcolor, line, mode: "lines", fill: "toself", hoverinfo: "skip",
+      x: corners.map(([time]) => (time ? axisTime(time) : null)),
+      y: corners.map(([, value]) => value ?? null),
+    };
+  };
+  return [
+    area("Envelope", envelopeRuns(far.envelope), "low", "high", colour("muted", "55"), { color: colour("muted"), width: 1 }),
+    area("Far band", [far.forecast], "band_low", "band_high", colour("forecast", "26"), { width: 0 }),
+    area("Far forecast", [far.forecast], "low", "high", colour("forecast", "55"), { color: colour("forecast"), width: 1.6 }),
+  ];
+}
+
 function layout(series, range) {
-  const [bottom, top] = valueRange(series);
+  const [bottom, top] = valueRange(series, range);
   const parts = [
     ...limitParts(series.status.limits, bottom, top),
     ...presentParts(series.status, range),
     ...crossingParts(series.status, range),
+    ...farCrossings(series).flatMap((crossing) => crossingParts({ ...series.status, ...crossing }, range)),
   ];
   const axis = { gridcolor: colour("line", "99"), zeroline: false, automargin: true };
   return {
@@ -84,8 +105,9 @@ function layout(series, range) {
 }
 
 /** The curves, and the limits near them. A far limit would flatten the curves, so it is left out. */
-function valueRange({ history, forecast, status }) {
-  const values = [...history, ...forecast]
+function valueRange({ history, forecast, status, far }, range) {
+  const farPoints = far ? [...envelopeRuns(far.envelope).flat(), ...far.forecast] : [];
+  const values = [...history, ...forecast, ...farPoints.filter(({ time }) => within(time, range))]
     .flatMap((point) => [point.value, point.predict, point.low, point.high])
     .filter((value) => value != null);
   const limits = Object.values(status.limits);
@@ -127,6 +149,12 @@ function presentParts({ time, phase, replay }, range) {
     { type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: colour("muted", "99"), width: 1 } },
     { text: phase === "stale" || replay ? "last sample" : "now", x, yref: "paper", y: 1, yanchor: "bottom" },
   ];
+}
+
+/** Those that the channel's row does not show already. */
+function farCrossings({ far, status }) {
+  const isShown = ({ level, side }) => status.crossing_time && level === status.level && side === status.side;
+  return far ? (status.outlook?.crossings ?? []).filter((crossing) => !isShown(crossing)) : [];
 }
 
 function crossingParts(status, range) {

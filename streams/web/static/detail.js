@@ -4,6 +4,7 @@ import { get, linkTo } from "./api.js";
 import { drawChart } from "./chart.js";
 import { byId, h, render } from "./dom.js";
 import { ensembleCard } from "./ensemble.js";
+import { longRange, longSpans, noticeOf, WHOLE } from "./far.js";
 import * as format from "./format.js";
 import { outliersCard } from "./outliers.js";
 import { forecastCard, showOutlook } from "./outlook.js";
@@ -13,7 +14,7 @@ const SPANS = [4, 20, 100, Infinity]; // how far back to look, in horizons
 const POINTS = 1500;
 const USUAL_HORIZON = 36; // steps; until there is a forecast to measure
 
-let view = {}; // of one channel: {key, span, zoom, newest, horizon, forecasting}
+let view = {}; // of one channel: {key, span, longSpan, zoom, newest, horizon, forecasting}
 
 /** Loads a channel, and gives a function that shows it. `changed` is called when the view changes. */
 export async function loadDetail(selected, changed) {
@@ -23,6 +24,7 @@ export async function loadDetail(selected, changed) {
   const series = await loadSeries(selected, shown);
   if (!series) return () => showEmpty("No such channel", `${selected.source} has not sent ${selected.channel}.`);
   const row = series.status;
+  if (shown.longSpan && row.outlook) series.far = (await get("outlook", { source: row.source, channel: row.channel })).body;
   const { ensemble, outliers, patterns } = row.analysers;
   const cycles = patterns && (await loadPatterns(row, selected.cycle).catch((error) => ({ problem: error.message })));
   const choose = (change) => {
@@ -33,7 +35,7 @@ export async function loadDetail(selected, changed) {
     byId("empty").hidden = true;
     byId("detail").hidden = false;
     showOutlook(series, shown.forecasting && shown.horizon);
-    showSpans(shown, choose);
+    showSpans(shown, row, choose);
     render(
       byId("cards"),
       forecastCard(row),
@@ -49,6 +51,9 @@ export async function loadDetail(selected, changed) {
 async function loadSeries(selected, shown) {
   const expected = shown.newest;
   const series = await fetchSeries(selected, shown);
+  // A channel opens on its long view if that is where its crossing lies.
+  const notice = series && shown.longSpan === undefined && noticeOf(series.status);
+  shown.longSpan ??= notice && notice.seconds_to_crossing > 2 * shown.horizon ? WHOLE : 0;
   const settled = shown.newest == null || Math.abs(shown.newest - expected) <= shown.horizon;
   return settled ? series : fetchSeries(selected, shown);
 }
@@ -66,22 +71,25 @@ async function fetchSeries({ source, channel }, shown) {
   return series;
 }
 
-const startOf = ({ newest, span, horizon }) => newest - span * horizon;
+const startOf = ({ newest, span, longSpan, horizon }) => newest - (longSpan || span * horizon);
 
-function rangeOf(shown, { history }) {
+function rangeOf(shown, { history, status, far }) {
   if (shown.zoom) return shown.zoom;
+  if (far) return longRange(shown.longSpan, status, far.envelope);
   if (shown.newest == null) return [Date.now() / 1000 - 60, Date.now() / 1000];
   const start = Number.isFinite(shown.span) ? startOf(shown) : format.seconds(history[0]?.time ?? shown.newest);
   return [start, shown.newest + shown.horizon * 1.05];
 }
 
-function showSpans(shown, choose) {
-  const button = (span) => h(
-    "button",
-    { "aria-pressed": String(span === shown.span && !shown.zoom), onclick: () => choose({ span, zoom: null }) },
-    Number.isFinite(span) ? format.duration(span * shown.horizon) : "All",
-  );
-  render(byId("spans"), shown.horizon && SPANS.map(button));
+function showSpans(shown, row, choose) {
+  const button = (name, view) => {
+    const isChosen = !shown.zoom && Object.entries(view).every(([key, value]) => shown[key] === value);
+    return h("button", { "aria-pressed": String(isChosen), onclick: () => choose({ ...view, zoom: null }) }, name);
+  };
+  const near = (span) => button(Number.isFinite(span) ? format.duration(span * shown.horizon) : "All", { span, longSpan: 0 });
+  const long = (longSpan) => button(longSpan === WHOLE ? "Outlook" : format.duration(longSpan), { longSpan });
+  render(byId("spans"), shown.horizon && [SPANS.map(near), longSpans(row, 1.5 * SPANS.at(-2) * shown.horizon).map(long)]);
+  byId("legend").classList.toggle("long", Boolean(shown.longSpan));
 }
 
 function showEmpty(title, text) {

@@ -11,6 +11,7 @@ import { recall, remember } from "./settings.js";
 import { showShelves } from "./shelves.js";
 import { soundIf } from "./sound.js";
 import { currentView, refreshView, showCurrentView } from "./views.js";
+import { showTimeline, TIMELINE_ROWS } from "./timeline.js";
 
 const REFRESH_MS = 1000;
 const TYPING_MS = 150;
@@ -52,7 +53,8 @@ async function refresh() {
 async function load() {
   const source = byId("source").value;
   const q = byId("search").value.trim();
-  const [sources, channels, alerts, allAlerts, events, shelves] = await Promise.all([
+  const [timeline, sources, channels, alerts, allAlerts, events, shelves] = await Promise.all([
+    get("timeline", { source, limit: TIMELINE_ROWS + 1 }),
     get("sources"),
     get("channels", { source, q, limit: ROWS }),
     get("alerts", { source, limit: ROWS }),
@@ -67,6 +69,7 @@ async function load() {
   const replays = new Set(sources.body.filter(({ replay }) => replay).map(({ source }) => source));
   return () => {
     showSources(sources.body);
+    showTimeline(timeline.body);
     showChannels(channels, alerts.body, selected, q !== "");
     showAlerts(alerts, replays, source);
     soundIf(showTally(allAlerts || alerts, replays));

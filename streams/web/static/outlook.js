@@ -1,6 +1,7 @@
 // The selected channel in words: its value, what is coming, and what the forecast rests on.
 
 import { byId, h, render } from "./dom.js";
+import { noticeOf, noticeText } from "./far.js";
 import * as format from "./format.js";
 import { card, facts, mark, marksOf, note, procedure, reading } from "./widgets.js";
 
@@ -50,6 +51,8 @@ function verdict(row, horizon) {
     return [row.level, wait ? `Crossing in ${wait}` : "Crossing warned of", format.sentence(limit)];
   }
   if (row.value == null) return ["quiet", "No valid value", obstacle ?? "Missing values and text states are not judged."];
+  const notice = !wait && noticeOf(row);
+  if (notice) return ["info", `Heading for a limit in ${format.duration(notice.seconds_to_crossing)}`, noticeText(notice, row)];
   if (row.phase === "warming_up") {
     return ["info", "Warming up", `Limits are checked already. ${obstacle ?? ""}`];
   }
@@ -59,6 +62,7 @@ function verdict(row, horizon) {
 }
 
 function crossingFacts(row) {
+  if (!row.crossing_time && noticeOf(row)) return null;
   if (row.phase === "warming_up" || row.probability == null || (row.phase === "stale" && !row.crossing_time)) return null;
   const at = (time) => (time ? format.clock(time, row.time) : "later");
   return facts({
@@ -81,6 +85,8 @@ export function forecastCard(row) {
       Offset: row.offset != null && `${format.number(row.offset)} ${format.unit(row.unit)}`,
       "Leading expert": row.expert && format.words(row.expert),
       Cadence: row.cadence && format.duration(row.cadence),
+      "Outlook reaches": row.outlook?.reach > 0 && format.duration(row.outlook.reach),
+      "Periods found": row.outlook?.periods.map(format.duration).join(", "),
       "Next contact, UTC": row.next_contact && format.clock(row.next_contact, row.time),
       Dump: row.awaiting_dump && "awaited",
       "Forecast before the gap": gap && `${format.number(gap.rmse)} ${format.unit(row.unit)} RMSE, ${Math.round(100 * gap.coverage)}% in its band`,
