@@ -1,7 +1,7 @@
 """The long outlook's leads, false notices and cost, beside Prometheus's `predict_linear`."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,19 +9,19 @@ import polars as pl
 
 from monitor.core.arrays import Floats
 from monitor.core.inputs import Predict
-from monitor.core.structs import dtype_of
 from monitor.core.times import format_duration, roughly
 from monitor.engine import Engine, compile_kernels
 from monitor.engine.shapes import blank_record, shape_of
 from monitor.mission import parse_mission
-from monitor.outlook.schema import Ladder
+from monitor.outlook.schema import LADDER_BYTES
 from tests.support import slow_channels as slow
-from tests.support.data import DATA
+from tests.support.data import FLIGHT_DATA
 from tests.support.simulated_channels import MISSION, SimulatedChannels
 from tests.support.slow_channels import DAY, HOUR, MINUTE, Series, Told, lead, notices
 
 WINDOWS = (10 * MINUTE, HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY)
 PENDING = 5  # evaluations for which the rule must hold, as with `for: 5m`
+EPISODE = 12 * HOUR  # a notice raised between two crossings this close counts for nothing
 CALM_CHANNELS, CALM_DAYS = 60, 5
 SEEDS = range(100, 103)  # none of these, nor the calm channels' seeds, was used for tuning
 CHANDRA_LIMITS = {
@@ -44,9 +44,10 @@ def predict_linear(series: Series, window: float, ahead: float) -> list[Told]:
         return np.asarray((sums[last + 1] - sums[first]) / (last + 1 - first))
 
     wide = age.astype(np.longdouble)
-    spread = np.where(last > first, mean(wide**2) - mean(wide) ** 2, np.nan)
-    slope = (mean(wide * values) - mean(wide) * mean(values)) / spread
-    expected = mean(values) + slope * (age[last] + ahead - mean(wide)) + series.values.mean()
+    centre, level = mean(wide), mean(values)
+    spread = np.where(last > first, mean(wide**2) - centre**2, np.nan)
+    slope = (mean(wide * values) - centre * level) / spread
+    expected = level + slope * (age[last] + ahead - centre) + series.values.mean()
     holds = ((expected < series.low) | (expected > series.high)) & ~series.beyond[last]
     edges = np.flatnonzero(np.diff(np.r_[False, holds, False])).reshape(-1, 2)
     times = np.r_[series.times[last], np.inf]
@@ -58,7 +59,9 @@ def predict_linear(series: Series, window: float, ahead: float) -> list[Told]:
 
 
 def leads() -> None:
-    bench = pl.read_csv(DATA / "low-orbit/battery-discharge-bench.csv.gz", try_parse_dates=True)
+    bench = pl.read_csv(
+        FLIGHT_DATA / "low-orbit/battery-discharge-bench.csv.gz", try_parse_dates=True
+    )
     cases = {
         "slow leak": [slow.leak(seed) for seed in SEEDS],
         "with an orbital swing": [slow.leak(seed, swing=1.0) for seed in SEEDS],
@@ -72,7 +75,7 @@ def leads() -> None:
             row += f"   [{format_duration(window)}] {least_lead(runs, told)}"
         print(row)
     stated = 'cadence = "30s"\nperiod = "95min"'
-    rows = {
+    rows: dict[str, Callable[[Series], list[Told]]] = {
         "period found": lambda run: notices(run.alerts()),
         "period stated": lambda run: notices(run.alerts(stated)),
         "predict_linear [10min]": lambda run: predict_linear(run, 10 * MINUTE, 10 * MINUTE),
@@ -130,7 +133,9 @@ def score(runs: Sequence[Series], told: Sequence[list[Told]], quiet: float) -> S
     total = np.zeros(len(Score._fields), int)
     for run, each in zip(runs, told, strict=True):
         beyond = np.r_[run.times[run.beyond], np.nan]
-        came = [(n, beyond[np.searchsorted(beyond, n.raised, "right")]) for n in each]
+        nexts = np.searchsorted(beyond, [n.raised for n in each], "right")
+        is_inside = np.diff(beyond, prepend=-np.inf)[nexts] < EPISODE
+        came = [(n, beyond[at]) for n, at, no in zip(each, nexts, is_inside, strict=True) if not no]
         # A notice is of the next crossing only, so one that an earlier crossing met earns no lead.
         ahead = np.array(
             [lead([n for n, at in came if at == c], c) for c in first_crossings(run, quiet)]
@@ -155,18 +160,18 @@ def far_notices(run: Series, predicts: Sequence[Predict] = ()) -> list[Told]:
         sent = due
     alerts += engine.feed(run.part(slice(sent, None)).batch()).alerts
     far = {alert.alert for alert in alerts if alert.state == "raised" and alert.evidence}
-    return notices([alert for alert in alerts if alert.alert in far])
+    return list(notices([alert for alert in alerts if alert.alert in far]))
 
 
 def against_lines(runs: Sequence[Series], quiet: float, ahead: float) -> None:
-    for window in WINDOWS[1:]:
+    for window in WINDOWS[2:]:
         told = [predict_linear(run, window, ahead) for run in runs]
         print(f"  predict_linear [{format_duration(window)}]", score(runs, told, quiet)[:6])
 
 
 def flight_data() -> None:
     print("\n3. Flight data:", ", ".join(Score._fields))
-    path = DATA / "lasp/wheel-temperature.csv.gz"
+    path = FLIGHT_DATA / "lasp/wheel-temperature.csv.gz"
     wheel = pl.read_csv(path, has_header=False, try_parse_dates=True)
     series = Series(seconds(wheel), wheel[:, 1].to_numpy())
     runs = [series._replace(low=at) for at in WHEEL_LOWS]
@@ -175,7 +180,7 @@ def flight_data() -> None:
     against_lines(runs, 14 * DAY, 14 * DAY)
 
     def read(pattern: str) -> list[pl.DataFrame]:
-        paths = sorted((DATA / "chandra").glob(pattern))
+        paths = sorted((FLIGHT_DATA / "chandra").glob(pattern))
         return [pl.read_csv(path, try_parse_dates=True) for path in paths]
 
     (flown,) = read("telemetry.csv.gz")
@@ -217,7 +222,7 @@ def costs() -> None:
         row = "   ".join(f"{a:.2f} {b:.2f} {b / a - 1:+.0%}" for a, b in np.min(trials, axis=0).T)
         print(f"{frames} frames a batch, {'with' if planned else 'no'} predicts: {row}")
     blank = blank_record(shape_of(parse_mission(MISSION).defaults))
-    near, far = blank.itemsize + 8 * int(blank["block"]["size"][0]), dtype_of(Ladder).itemsize
+    near, far = blank.itemsize + 8 * int(blank["block"]["size"][0]), LADDER_BYTES
     print(f"bytes a channel: {near} and {far} more, {far / near:+.0%}")
 
 

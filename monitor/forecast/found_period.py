@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Floats
+from monitor.forecast.gaps import KEPT_SCORES
 from monitor.forecast.schema import Curves
 
 FOUND_PHASES = 128  # in the profile; every model without a stated period has room for them
@@ -52,3 +53,5 @@ def adopt_period(model: Any, memory: Floats, period: float, template: Curves) ->
             cycle["profile"]["size"], cycle["seen"] = size, int(steps) + 1
             cycle["origin"], cycle["period"], cycle["steps"] = now, period, steps
             cycle["above_level"] = cycle["surprise"] = 0.0
+            for count in ("scored", "calibrated"):  # what the experts did without it counts little
+                model["leads"][count] = np.minimum(model["leads"][count], KEPT_SCORES)

@@ -8,8 +8,8 @@ import math
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel, median
-from monitor.outlook.ladder import middle
-from monitor.outlook.schema import BINS, RUNGS, WIDTHS, Ladder, Workspace
+from monitor.outlook.ladder import extreme, middle
+from monitor.outlook.schema import BINS, HIGH, LOW, RUNGS, WIDTHS, Ladder, Workspace
 
 SHORTEST, LONGEST = 5, 40  # bins
 FEWEST_CYCLES = 2.25
@@ -19,6 +19,7 @@ DIP = 0.25  # of the mean over all shorter lags
 PLAIN_DIP = 0.03  # believed at once; any other must be found twice running
 SWINGING = 0.25  # of all movement, the least that goes against the drift
 SPIKE = 3.0  # mean changes from bin to bin
+ALIVE = 0.4  # of the oldest cycle's swing, the least for the newest
 SAME = 0.06  # of a period
 SEARCH_BINS, SEARCH_SAMPLES = 8, 128  # between searches
 
@@ -116,14 +117,27 @@ def _measure(series: Floats, lag: float, changes: Floats) -> tuple[float, float]
 
 
 @kernel
-def _is_alias(ladder: Ladder, rung: int, period: float) -> bool:
-    """Bins about as long as a known period beat against it, and its multiples repeat too."""
+def _swing(cycle: Floats) -> float:
+    lowest, highest = math.inf, -math.inf
+    for value in cycle:
+        if not math.isnan(value):
+            lowest, highest = min(lowest, value), max(highest, value)
+    return highest - lowest
+
+
+@kernel
+def _is_genuine(ladder: Ladder, rung: int, series: Floats, lag: float) -> bool:
+    """A cycle that has died away also repeats, as do a shorter one's multiples and its beats."""
+    bins, head = math.ceil(lag), ladder.heads[rung]
+    swing, width = _swing(series[-bins:]), 0.0
+    for index in range(head - bins, head):
+        width += max(extreme(ladder, rung, index, HIGH) + extreme(ladder, rung, index, LOW), 0.0)
     for finer in range(max(rung - 3, 0), rung):
-        known = ladder.rungs[finer].period
-        is_multiple = 1.5 < period / known < 4.5 and abs((period / known + 0.5) % 1 - 0.5) < SAME
-        if is_multiple or WIDTHS[rung] / 3 < known < SHORTEST * WIDTHS[rung]:
-            return True
-    return False
+        known = ladder.rungs[finer].period / WIDTHS[rung]
+        is_multiple = 1.5 < lag / known < 4.5 and abs((lag / known + 0.5) % 1 - 0.5) < SAME
+        if is_multiple or (1 / 3 < known < SHORTEST and swing < width / bins):
+            return False
+    return swing > ALIVE * _swing(series[:bins])
 
 
 @kernel
@@ -146,8 +160,8 @@ def follow_period(ladder: Ladder, rung: int, work: Workspace) -> None:
         lag, depth = _first_dip(series)
         if not lag and _drop_spikes(series):
             lag, depth = _first_dip(series)
-    period = lag and _sharpened(series, lag) * WIDTHS[rung]
-    period = 0.0 if _is_alias(ladder, rung, period) else period
+    lag = lag and _sharpened(series, lag)
+    period = lag * WIDTHS[rung] if lag and _is_genuine(ladder, rung, series, lag) else 0.0
     is_known = min(abs(period - state.proposed), abs(period - state.period)) < SAME * period
     if period and (is_known or depth < PLAIN_DIP):
         state.period = period

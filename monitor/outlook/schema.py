@@ -4,7 +4,7 @@ import math
 from typing import Annotated
 
 from monitor.core.arrays import Floats, Ints
-from monitor.core.structs import Struct, Table, table
+from monitor.core.structs import Struct, Table, dtype_of, table
 from monitor.limits.schema import BOUND_COUNT
 
 RUNGS = 10  # with bins from 4 seconds to 12 days wide
@@ -129,7 +129,7 @@ class Trend(Struct):
     decay: float  # of the slope
     rise: float  # over the span
     jitter: float  # the variance of the change from one block to the next
-    falters: bool  # the newest block has fallen short
+    vigour: float  # one, or less if the newest blocks have fallen short
 
 
 class Notice(Struct):
@@ -171,6 +171,9 @@ class Workspace(Struct):
     template_size: int
     template_times: Annotated[Floats, float, TEMPLATE_POINTS]
     template_values: Annotated[Floats, float, TEMPLATE_POINTS]
+
+
+LADDER_BYTES = dtype_of(Ladder).itemsize
 
 
 def blank_ladder() -> Table:

@@ -31,7 +31,7 @@ CHANCE_SLOPE = 3.5  # standard errors: a slope that wander alone reaches now and
 CHANCE_BEND = 2.0
 RATE_ERROR = 0.2  # of the rise to come, since real rates are not constant
 PERSISTENCE = 0.6  # a trend of age T lasts a further h with chance (T / (T + h)) ** this
-FALTERING = 0.5  # of the chance
+FALTERING, STALLED = 0.3, 0.15  # of the chance, once the newest block falls short, and then two
 FARTHEST = 2 * REACH  # for a story that has begun
 
 
@@ -115,6 +115,16 @@ def _bend(ages: Floats, peaks: Floats, chance_bend: float) -> tuple[float, float
 
 
 @kernel
+def _has_stalled(ages: Floats, peaks: Floats) -> bool:
+    """Whether the newest two blocks lack most of the rise that the oldest led one to expect."""
+    jitter = _bend(ages[:FEWEST_BLOCKS], peaks[:FEWEST_BLOCKS], CHANCE_BEND)[2]
+    slope = _line(ages[:FEWEST_BLOCKS], peaks[:FEWEST_BLOCKS])[2]
+    expected = slope * (ages[-3] - ages[-1])
+    lacking = expected - (peaks[-1] - peaks[-3])
+    return bool(lacking > max(0.75 * expected, 3 * math.sqrt(jitter)))
+
+
+@kernel
 def fit_trend(
     ladder: Ladder, rung: int, size: int, side: int, work: Workspace, trend: Trend
 ) -> bool:
@@ -134,7 +144,9 @@ def fit_trend(
     if decay > trend.decay and abs(slope) < abs(trend.slope):
         trend.slope, trend.decay = slope, decay
     others = math.sqrt(max(trend.jitter * (count - 3) - surprise**2, 0.0) / (count - 4))
-    trend.falters = surprise < -max(3 * others, 0.3 * abs(trend.slope))
+    trend.vigour = FALTERING if surprise < -max(3 * others, 0.3 * abs(trend.slope)) else 1.0
+    if _has_stalled(ages, peaks):
+        trend.vigour = STALLED
     age, level, late = _line(ages[count // 2 :], peaks[count // 2 :])
     scatter = math.sqrt(trend.jitter)
     level = clip(level + late * (age - ages[-1]), peaks[-1] - scatter, peaks[-1] + scatter)
@@ -204,9 +216,9 @@ def see_trend(
     ample = wait + max(wait, 1.0)
     margin = credence(trend) * rise_by(trend, ample) - gap
     chance = normal_below(margin / error_by(trend, ample)) * min(1.0, 2 * credence(trend))
-    chance *= (age / (age + wait)) ** PERSISTENCE * (FALTERING if trend.falters else 1.0)
+    chance *= (age / (age + wait)) ** PERSISTENCE * trend.vigour
     head = ladder.heads[rung]
-    sight.floor = -peak(ladder, rung, head - 3 * size, head - size, 1 - side) - trend.rise / 8
+    sight.floor = -peak(ladder, rung, head - 3 * size, head - size - 1, 1 - side) - trend.rise / 8
     if chance < 0.1 or SIDE_SIGNS[side] * ladder.value < sight.floor < math.inf:
         return
     now, block = ladder.time, trend.block

@@ -13,7 +13,8 @@ from monitor.core.text import listed
 from monitor.engine import Engine
 from monitor.engine.shapes import Shape, blank_record, shape_of
 from monitor.forecast.curves import MOST_POINTS
-from monitor.mission import Mission
+from monitor.mission import Channel, Mission
+from monitor.outlook.schema import LADDER_BYTES
 from streams.messages import Curve, MessageError
 from streams.runtime.config import Capacity
 
@@ -177,7 +178,7 @@ class Room:
     def _shortfall(self, new: list[str]) -> int:
         """How many unlisted channels would have to go for these to fit."""
         lacking = self._bytes + sum(map(self._size, new)) - self._capacity.memory
-        for_memory = -(-lacking // _bytes_of(shape_of(self._mission.defaults)))
+        for_memory = -(-lacking // _bytes_of(self._mission.defaults))
         return max(self._channels + len(new) - self._capacity.channels, for_memory) if new else 0
 
     def _take_what_fits(self, name: str, channels: list[str]) -> None:
@@ -218,11 +219,16 @@ class Room:
 
     def _size(self, channel: str) -> int:
         meant = self._mission.meant_by(channel) or channel
-        return _bytes_of(shape_of(self._mission.channel(meant)))
+        return _bytes_of(self._mission.channel(meant))
+
+
+def _bytes_of(settings: Channel) -> int:
+    has_ladder = settings.outlook and settings.has_limits
+    return _model_bytes(shape_of(settings)) + has_ladder * LADDER_BYTES
 
 
 @lru_cache(maxsize=1024)
-def _bytes_of(shape: Shape) -> int:
+def _model_bytes(shape: Shape) -> int:
     blank = blank_record(shape)
     return blank.nbytes + 8 * int(blank["block"]["size"][0])
 
