@@ -8,13 +8,14 @@ from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.limits.schema import BOUND_COUNT, SIGNS
 from monitor.outlook.cycles import see_cycle
-from monitor.outlook.ladder import look_afresh
-from monitor.outlook.periods import follow_period
-from monitor.outlook.planned import explains, note_residual, see_predict
+from monitor.outlook.ladder import look_afresh, peak
+from monitor.outlook.periods import follow_period, periodic_rung
+from monitor.outlook.planned import comes_near, explains, note_residual, see_predict
 from monitor.outlook.schema import (
     BLOCKS,
     HIGH,
     LOW,
+    REST,
     RUNGS,
     WIDTHS,
     Ladder,
@@ -24,9 +25,10 @@ from monitor.outlook.schema import (
 from monitor.outlook.trend import fit_trend, may_reach, see_trend
 
 LOOK_EVERY = 8  # samples
+RUNG_EVERY = 15  # steps, at least, unless the rung has a crossing in sight
 SMALLEST_BLOCK, LARGEST_BLOCK = 2, 7  # bins; the next rung goes on from eight
 FEWEST_STEPS = 64  # in a trend
-SCANNED_POINTS = 32  # of a predict, for each sample
+SCANNED_POINTS = 16  # of a predict, for each sample
 NOTABLE = 0.2  # a chance, or a fall in one
 
 
@@ -34,7 +36,7 @@ NOTABLE = 0.2  # a chance, or a fall in one
 def is_due(ladder: Ladder) -> bool:
     """Every few samples, and more often while a slowly sampled channel has a crossing in sight."""
     waited = ladder.samples - ladder.looked_sample
-    return waited >= LOOK_EVERY or (waited >= 2 and ladder.time >= ladder.next_look)
+    return waited >= LOOK_EVERY or (waited >= 4 and ladder.time >= ladder.next_look)
 
 
 @kernel
@@ -47,21 +49,38 @@ def _keep_likelier(kept: Sight, seen: Sight) -> None:
 
 
 @kernel
+def _is_upswing(ladder: Ladder, rung: int, side: int, span: float) -> bool:
+    """Whether a rise is shorter than two of a known period, and no higher than the last cycle's."""
+    periodic = periodic_rung(ladder, span / 2)
+    if periodic < 0:
+        return False
+    bins, head = int(ladder.rungs[periodic].period / WIDTHS[periodic]), ladder.heads[periodic]
+    newest = peak(ladder, rung, ladder.heads[rung] - 1, ladder.heads[rung], side)
+    return newest <= peak(ladder, periodic, head - 3 * bins // 2 - 1, head - bins // 2, side)
+
+
+@kernel
 def _look_from(ladder: Ladder, rung: int, bound: int, work: Workspace) -> None:
+    """What could not be told is not worked out: most of these tests only save time."""
     story, seen, sign = ladder.stories[bound], work.sight, SIGNS[bound]
-    side, limit, state = HIGH if sign > 0 else LOW, sign * story.limit, ladder.rungs[rung]
+    side, limit, period = HIGH if sign > 0 else LOW, sign * story.limit, ladder.rungs[rung].period
     farthest = ladder.highest if sign > 0 else -ladder.lowest
     if not limit - farthest < 2 * (ladder.highest - ladder.lowest):
         return
+    now, rest = ladder.time, ladder.time - story.last_beyond
     planned_until = ladder.fit.end if explains(ladder.fit, sign) else -math.inf
-    if state.period and ladder.time + state.period > planned_until:
+    if period and now + period > planned_until and rest + period >= REST:
         see_cycle(ladder, rung, side, limit, work, seen)
         if seen.time > planned_until:
             _keep_likelier(story.sight, seen)
     for size in range(SMALLEST_BLOCK, LARGEST_BLOCK + 1):
+        span = BLOCKS * size * WIDTHS[rung]
         if (
-            BLOCKS * size * WIDTHS[rung] >= FEWEST_STEPS * ladder.spacing
+            FEWEST_STEPS * ladder.spacing <= span <= 2 * (now - ladder.first_time)
+            and now + span > planned_until
+            and rest > min(span / 2, REST / 2)
             and may_reach(ladder, rung, size, side, limit)
+            and not _is_upswing(ladder, rung, side, span)
             and fit_trend(ladder, rung, size, side, work, work.trend)
         ):
             see_trend(ladder, rung, size, side, limit, work.trend, seen)
@@ -71,7 +90,7 @@ def _look_from(ladder: Ladder, rung: int, bound: int, work: Workspace) -> None:
 
 @kernel
 def _ask_rung(ladder: Ladder, rung: int, work: Workspace) -> None:
-    ladder.rungs[rung].next_look = ladder.time + WIDTHS[rung] / 4
+    ladder.rungs[rung].next_look = ladder.time + max(WIDTHS[rung] / 4, RUNG_EVERY * ladder.spacing)
     for story in ladder.stories:
         if story.sight.rung == rung:
             story.sight.chance = 0.0
@@ -88,12 +107,15 @@ def _scan(ladder: Ladder, times: Floats, values: Floats, work: Workspace) -> Non
     coming = int(np.searchsorted(times, ladder.time, "right"))
     ladder.fit.next_scan = ladder.samples + (len(times) - coming) // SCANNED_POINTS
     ladder.fit.end = times[-1] if coming < len(times) else -math.inf
+    lowest, highest = math.inf, -math.inf
+    for value in values[coming:]:
+        lowest, highest = value if value < lowest else lowest, value if value > highest else highest
     for bound in range(BOUND_COUNT):
         story, sign = ladder.stories[bound], SIGNS[bound]
         if story.sight.rung == RUNGS:
             story.sight.chance = 0.0
-        if not math.isnan(story.limit):
-            limit = sign * story.limit
+        limit = sign * story.limit
+        if comes_near(ladder.fit, highest if sign > 0 else lowest, sign, limit):
             see_predict(ladder, times[coming:], values[coming:], sign, limit, work.sight)
             _keep_likelier(story.sight, work.sight)
 
@@ -118,7 +140,9 @@ def look(ladder: Ladder, times: Floats, values: Floats, predict: float, work: Wo
     ladder.looked_sample, ladder.next_look = ladder.samples, math.inf
     for bound in range(BOUND_COUNT):
         sight = stories[bound].sight
-        if sight.chance < chances[bound] - NOTABLE:
+        if stories[bound].tier and sight.chance < chances[bound] - NOTABLE:
             look_afresh(ladder)  # another scale may still see it
-        if sight.chance > NOTABLE and sight.rung < RUNGS:
-            ladder.next_look = min(ladder.next_look, ladder.rungs[sight.rung].next_look)
+        if sight.chance > 2 * NOTABLE and sight.rung < RUNGS:
+            state = ladder.rungs[sight.rung]
+            state.next_look = min(state.next_look, now + WIDTHS[sight.rung] / 4)
+            ladder.next_look = min(ladder.next_look, state.next_look)

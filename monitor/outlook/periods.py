@@ -7,7 +7,7 @@ nothing to it, and wander makes it grow with the lag, so only a true repeat make
 import math
 
 from monitor.core.arrays import Floats
-from monitor.core.kernels import kernel, median
+from monitor.core.kernels import clip, kernel, median
 from monitor.outlook.ladder import extreme, middle
 from monitor.outlook.schema import BINS, HIGH, LOW, RUNGS, WIDTHS, Ladder, Workspace
 
@@ -21,7 +21,8 @@ SWINGING = 0.25  # of all movement, the least that goes against the drift
 SPIKE = 3.0  # mean changes from bin to bin
 ALIVE = 0.4  # of the oldest cycle's swing, the least for the newest
 SAME = 0.06  # of a period
-SEARCH_BINS, SEARCH_SAMPLES = 8, 128  # between searches
+SEARCH_BINS = 8  # between searches, at least
+EAGER, PATIENT = 128, 640  # samples between them: while a channel is young, and later
 
 
 @kernel
@@ -144,10 +145,8 @@ def _is_genuine(ladder: Ladder, rung: int, series: Floats, lag: float) -> bool:
 def follow_period(ladder: Ladder, rung: int, work: Workspace) -> None:
     """Search again if it is time. A search sees only the latest cycles, so it follows a change."""
     state, head = ladder.rungs[rung], ladder.heads[rung]
-    if (
-        head - state.searched_bin < SEARCH_BINS
-        or ladder.samples - state.searched_sample < SEARCH_SAMPLES
-    ):
+    pause = clip(ladder.samples // 8, EAGER, PATIENT)
+    if head - state.searched_bin < SEARCH_BINS or ladder.samples - state.searched_sample < pause:
         return
     state.searched_bin, state.searched_sample = head, ladder.samples
     size = filled = 0

@@ -56,14 +56,20 @@ def explains(fit: PredictFit, sign: float) -> bool:
 
 
 @kernel
+def comes_near(fit: PredictFit, farthest: float, sign: float, limit: float) -> bool:
+    """Whether a predict's farthest value is within its band of a signed limit."""
+    return (
+        fit.count >= FEWEST and sign * corrected(fit, farthest) + BAND * predict_error(fit) > limit
+    )
+
+
+@kernel
 def see_predict(
     ladder: Ladder, times: Floats, values: Floats, sign: float, limit: float, sight: Sight
 ) -> None:
     """Where the coming points of a predict meet a signed limit."""
     fit, now = ladder.fit, ladder.time
     sight.chance, sight.time, sight.earliest = 0.0, math.inf, math.inf
-    if fit.count < FEWEST:
-        return
     error, best, nearest = predict_error(fit), -math.inf, now
     base, scale = sign * corrected(fit, 0.0) - limit, sign * (1 + _excess_scale(fit))
     margin, last_time, last = BAND * error, now, sign * ladder.value - limit

@@ -19,9 +19,10 @@ _BLANK = blank_ladder()
 
 def store(ladders: Table) -> bytes:
     """Of the one ladder in `ladders`. Empty bins, which are most of a young one's, are left out."""
-    bins = ladders["bins"].reshape(-1)
+    raw = ladders.view(np.uint8)
+    bins = raw[_HEAD:].view(np.float64)
     filled = bins > EMPTY
-    parts = ladders.view(np.uint8)[:_HEAD], np.packbits(filled), bins[filled].view(np.uint8)
+    parts = raw[:_HEAD], np.packbits(filled), bins[filled].view(np.uint8)
     return pack(_KIND, VERSION, [part.data for part in parts])
 
 

@@ -12,6 +12,7 @@ from monitor.outlook.schema import (
     BLOCKS,
     LIKELY,
     PREDICT,
+    REST,
     SURE,
     TREND,
     UNTOLD,
@@ -22,7 +23,6 @@ from monitor.outlook.schema import (
 )
 
 LIKELY_AT, DOUBTED_AT, UNSURE_AT = 0.65, 0.3, 0.55  # chances
-REST = 12 * 3600.0  # a crossing sooner than this after the last is left to the near forecast
 MOVED = 0.3  # of the wait
 NEARER = 3.0  # times
 REFUTING_LOOKS = 3
