@@ -14,7 +14,7 @@ from monitor.alerts.wording import amount
 from monitor.core.alert import Alert, State
 from monitor.core.outputs import BOUND_KEYS, BOUNDS
 from monitor.core.times import iso, roughly_between
-from monitor.outlook.schema import ARRIVED, BASIS_NAMES, LIKELY, SURE, Notice
+from monitor.outlook.schema import ARRIVED, BASIS_NAMES, LIKELY, SURE, SUREST, Notice
 
 _GROUNDS = ("at this rate", "if its cycle repeats", "by its predict")  # by basis
 _TIMES = ("crossing_time", "crossing_earliest", "crossing_latest")
@@ -89,18 +89,18 @@ def describe_notice(notice: Notice, channel: str, unit: str) -> dict[str, Any]:
         return details | {"message": f"{channel} {ending} {limit}"}
     times_told = notice.crossing_time, notice.earliest, notice.latest
     wait = roughly_between(*(max(time - notice.time, 0.0) for time in times_told))
-    grounds = _GROUNDS[notice.basis]
+    grounds, chance = _GROUNDS[notice.basis], min(notice.chance, SUREST)
     message = (
         f"{channel}: {grounds} it reaches {figure} in {wait}; that is its {level} {side} limit"
     )
     if notice.tier == SURE:
-        odds = f"{grounds}, {notice.chance:.0%} likely"
+        odds = f"{grounds}, {chance:.0%} likely"
         message = f"{channel} is forecast to cross {limit} in {wait}, {odds}"
     return (
         details
         | dict(zip(_TIMES, map(iso, times_told), strict=True))
         | {
-            "probability": round(notice.chance, 3),
+            "probability": round(chance, 3),
             "message": message,
             "evidence": {
                 "basis": BASIS_NAMES[notice.basis],

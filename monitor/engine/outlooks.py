@@ -23,6 +23,7 @@ from monitor.outlook.schema import (
     ARRIVED,
     BASIS_NAMES,
     REACH,
+    SUREST,
     UNTOLD,
     Ladder,
     Notice,
@@ -162,7 +163,7 @@ def _crossings(stories: Table, now: float) -> list[FarCrossing]:
     for bound in np.flatnonzero((sights["chance"] >= DOUBTED_AT) | (stories["tier"] > 0)).tolist():
         story, sight = stories[bound], sights[bound]
         chance, *times = sight[["chance", "time", "earliest", "latest"]].item()
-        tier = int(story["tier"])
+        tier, chance = int(story["tier"]), min(chance, SUREST)
         if tier == ARRIVED or (tier == UNTOLD and (story["beyond_run"] or not sight["in_reach"])):
             continue
         if not chance:

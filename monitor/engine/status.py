@@ -82,14 +82,14 @@ def status_of(
 
 
 def with_outlook(status: ChannelStatus, outlook: OutlookSummary | None) -> ChannelStatus:
-    """A warning that only the outlook holds shows among the crossings like any other."""
+    """The outlook's soonest warning shows among the crossings, unless it would hide a near one."""
     if outlook is None:
         return status
-    warned = {(c.level, c.side): c for c in outlook.crossings if c.alert == "predicted_crossing"}
+    warned = (each for each in outlook.crossings if each.alert == "predicted_crossing")
+    far = None if any(each.warned for each in status.crossings) else next(warned, None)
 
     def shown(near: Crossing) -> Crossing:
-        far = warned.get((near.level, near.side))
-        if far is None or near.warned or near.violated:
+        if far is None or (far.level, far.side) != (near.level, near.side) or near.violated:
             return near
         timing = far.probability, far.time, far.earliest, far.latest
         return Crossing(far.level, far.side, far.limit, *timing, violated=False, warned=True)

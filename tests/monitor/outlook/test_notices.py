@@ -6,6 +6,7 @@ import pytest
 from monitor.core.inputs import Batch, Contacts, Predict
 from monitor.core.times import seconds_of
 from monitor.engine import Engine
+from monitor.mission import parse_mission
 from tests.support.channels import noise
 from tests.support.slow_channels import (
     DAY,
@@ -172,6 +173,17 @@ def test_a_crossing_in_every_orbit_is_left_to_the_near_forecast():
     assert len(told) > 25
     assert {notice.kind for notice in told} == {"predicted_crossing"}
     assert max(notice.latest - notice.raised for notice in told) <= 36 * 30
+
+
+def test_a_far_warning_shows_in_the_status_but_hides_no_nearer_one():
+    values = 20 + 0.1 * np.maximum(np.arange(900) - 600, 0)
+    series = sampled(values, 10.0)
+    engine = Engine(parse_mission("[defaults]\nlimits = { warning_high = 30, critical_high = 40 }"))
+    engine.feed(Predict("x", series.times, values))
+    for part in (slice(400), slice(400, 690)):
+        engine.feed(series.part(part).batch())
+        assert [crossing.warned for crossing in engine.status("x").crossings] == [True, False]
+        assert len(engine.open_alerts()) == 2
 
 
 def test_a_notice_says_where_it_falls_in_the_contact_plan():
