@@ -131,7 +131,7 @@ class Trend(Struct):
     decay: float  # of the slope
     rise: float  # over the span
     jitter: float  # the variance of the change from one block to the next
-    vigour: float  # one, or less if the newest blocks have fallen short
+    has_stalled: bool
 
 
 class Notice(Struct):

@@ -31,7 +31,7 @@ CHANCE_SLOPE = 3.5  # standard errors: a slope that wander alone reaches now and
 CHANCE_BEND = 2.0
 RATE_ERROR = 0.2  # of the rise to come, since real rates are not constant
 PERSISTENCE = 0.6  # a trend of age T lasts a further h with chance (T / (T + h)) ** this
-FALTERING, STALLED = 0.3, 0.15  # of the chance, once the newest block falls short, and then two
+STALLED = 0.25  # of the chance
 FARTHEST = 2 * REACH  # for a story that has begun
 
 
@@ -94,34 +94,36 @@ def _beyond_chance(effect: float, chance_variance: float) -> float:
 
 
 @kernel
-def _bend(ages: Floats, peaks: Floats, chance_bend: float) -> tuple[float, float, float, float]:
-    """From the two halves: the present slope, its decay, the jitter and the newest surprise."""
+def _bend(ages: Floats, peaks: Floats, chance_bend: float) -> tuple[float, float, float]:
+    """From the two halves: the present slope, its decay and the jitter."""
     count, half, slope = len(ages), len(ages) // 2, _line(ages, peaks)[2]
     early_age, _, early = _line(ages[: half + 1], peaks[: half + 1])
     late_age, _, late = _line(ages[half:], peaks[half:])
-    squares = surprise = 0.0
+    squares = 0.0
     for index in range(1, count):
         step = ages[index - 1] - ages[index]
         surprise = peaks[index] - peaks[index - 1] - (early if index <= half else late) * step
-        surprise /= math.sqrt(max(step, 1.0))
-        squares += surprise**2
+        squares += surprise**2 / max(step, 1.0)
     jitter = squares / (count - 3)
     share = _beyond_chance(late - early, chance_bend**2 * 4 * WANDER * jitter / count)
     early, late = slope + share * (early - slope), slope + share * (late - slope)
     if early * late > 0 and abs(late) < abs(early):
         decay = math.log(early / late) / (early_age - late_age)
-        return late * math.exp(-decay * late_age), decay, jitter, surprise
-    return late if early * late >= 0 or late > 0 else 0.0, 0.0, jitter, surprise
+        return late * math.exp(-decay * late_age), decay, jitter
+    return late if early * late >= 0 or late > 0 else 0.0, 0.0, jitter
 
 
 @kernel
 def _has_stalled(ages: Floats, peaks: Floats) -> bool:
-    """Whether the newest two blocks lack most of the rise that the oldest led one to expect."""
-    jitter = _bend(ages[:FEWEST_BLOCKS], peaks[:FEWEST_BLOCKS], CHANCE_BEND)[2]
-    slope = _line(ages[:FEWEST_BLOCKS], peaks[:FEWEST_BLOCKS])[2]
-    expected = slope * (ages[-3] - ages[-1])
-    lacking = expected - (peaks[-1] - peaks[-3])
-    return bool(lacking > max(0.75 * expected, 3 * math.sqrt(jitter)))
+    """Whether the newest block or two lack much of the rise that those before them kept up."""
+    first = max(len(ages) - 2 - FEWEST_BLOCKS, 0)
+    slope = _line(ages[first:-2], peaks[first:-2])[2]
+    noise = 3 * math.sqrt(_bend(ages[first:-2], peaks[first:-2], CHANCE_BEND)[2])
+    for blocks, share in ((1, 0.4), (2, 0.5)):
+        expected = slope * (ages[-1 - blocks] - ages[-1])
+        if expected - (peaks[-1] - peaks[-1 - blocks]) > max(share * expected, noise):
+            return True
+    return False
 
 
 @kernel
@@ -138,15 +140,12 @@ def fit_trend(
     trend.block = size * WIDTHS[rung]
     trend.span = min(ages[0] + 1, (ladder.time - ladder.first_time) / trend.block)
     trend.rise = _line(ages, peaks)[2] * trend.span
-    trend.slope, trend.decay, trend.jitter, surprise = _bend(ages, peaks, CHANCE_BEND)
+    trend.slope, trend.decay, trend.jitter = _bend(ages, peaks, CHANCE_BEND)
     # A flat start hides the slowing of a rise that began within the span.
-    slope, decay, _, _ = _bend(ages[newer:], peaks[newer:], 2 * CHANCE_BEND)
+    slope, decay, _ = _bend(ages[newer:], peaks[newer:], 2 * CHANCE_BEND)
     if decay > trend.decay and abs(slope) < abs(trend.slope):
         trend.slope, trend.decay = slope, decay
-    others = math.sqrt(max(trend.jitter * (count - 3) - surprise**2, 0.0) / (count - 4))
-    trend.vigour = FALTERING if surprise < -max(3 * others, 0.3 * abs(trend.slope)) else 1.0
-    if _has_stalled(ages, peaks):
-        trend.vigour = STALLED
+    trend.has_stalled = _has_stalled(ages, peaks)
     age, level, late = _line(ages[count // 2 :], peaks[count // 2 :])
     scatter = math.sqrt(trend.jitter)
     level = clip(level + late * (age - ages[-1]), peaks[-1] - scatter, peaks[-1] + scatter)
@@ -216,7 +215,7 @@ def see_trend(
     ample = wait + max(wait, 1.0)
     margin = credence(trend) * rise_by(trend, ample) - gap
     chance = normal_below(margin / error_by(trend, ample)) * min(1.0, 2 * credence(trend))
-    chance *= (age / (age + wait)) ** PERSISTENCE * trend.vigour
+    chance *= (age / (age + wait)) ** PERSISTENCE * (STALLED if trend.has_stalled else 1.0)
     head = ladder.heads[rung]
     sight.floor = -peak(ladder, rung, head - 3 * size, head - size - 1, 1 - side) - trend.rise / 8
     if chance < 0.1 or SIDE_SIGNS[side] * ladder.value < sight.floor < math.inf:

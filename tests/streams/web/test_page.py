@@ -58,7 +58,8 @@ def test_a_warning_is_drawn_acknowledged_and_comes_true(page, server):
     expect(page.locator("#alerts")).to_contain_text("Acknowledged")
     assert server.alert("sat", "predicted_crossing")["acknowledged"]
     server.send(frames("sat", range(WARNED, CROSSED), temp=warming))
-    expect(page.locator("#outlook strong")).to_contain_text("Past warning high")
+    expect(page.locator("#outlook strong")).to_contain_text("Past its warning limit")
+    expect(page.locator("#outlook")).to_contain_text("Crosses critical high (40 °C) in 14 min")
     expect(page.locator("#events")).to_contain_text("Predicted crossing: confirmed")
 
 
