@@ -2,6 +2,7 @@
 
 import base64
 from functools import partial
+from operator import itemgetter
 from urllib.parse import quote
 
 from monitor.mission import parse_mission
@@ -74,7 +75,8 @@ def test_kills_a_freeze_and_scaling_lose_nothing(cluster, workers, receiver):
     assert {"raised", "confirmed", "acknowledged", "cleared"} <= {e["state"] for e in expected}
     assert by_channel(without_repeats(await_alerts(cluster, expected))) == by_channel(expected)
     wait_for(lambda: len(set(receiver.ids)) >= len(expected), "the webhooks")
-    assert by_channel(without_repeats(receiver.events)) == by_channel(expected)
+    by_alert = partial(sorted, key=itemgetter("alert"))  # critical alerts overtake the others
+    assert by_alert(without_repeats(receiver.events)) == by_alert(expected)
     wait_for(lambda: [a["acknowledged"] for a in stuck_alerts(fourth)] == [True], "the view")
 
 
