@@ -83,9 +83,9 @@ def leads() -> None:
     for name, tell in rows.items():
         found, raised = [], 0
         for run in map(slow.eclipses, SEEDS):
-            told = tell(run)
-            found += [lead(told, crossing) for crossing in first_crossings(run, HOUR)]
-            raised += len(told)
+            heard = tell(run)
+            found += [lead(heard, crossing) for crossing in first_crossings(run, HOUR)]
+            raised += len(heard)
         print(
             f"eclipses, {name:23} {np.count_nonzero(found)} of {len(found)} warned by {raised}, "
             f"least {min(found):.0f} s, median {np.median(found):.0f} s"

@@ -137,14 +137,12 @@ def test_a_rise_that_ends_by_its_nature_gets_no_notice(values):
 
 @pytest.mark.parametrize(("refilled", "within"), [(False, 9 * HOUR), (True, 5 * HOUR)])
 def test_a_leak_that_is_stopped_ends_its_story(refilled, within):
-    """A plateau takes the coarsest scale two of its blocks to see, so the trend lasts longer."""
     series, stop = leak(step=30.0, days=3.5), START + 2.5 * DAY
     after = series.times > stop
     level = 210.0 if refilled else 201.1
     series.values[after] = (level + noise(after.sum())).round(1)
     trend, warning = notices(series.alerts())
-    assert stop < warning.cleared < stop + within
-    assert warning.cleared <= trend.cleared < stop + (within if refilled else 2 * within)
+    assert stop < warning.cleared <= trend.cleared < stop + within
 
 
 def test_a_long_predict_is_read_to_its_end_and_a_new_one_withdraws_the_notice():
