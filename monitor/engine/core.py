@@ -206,6 +206,10 @@ class Engine:
     def counts(self) -> Counts:
         return status.counts_of(self._channels)
 
+    def sends_dumps(self) -> bool:
+        """Whether late samples have been filling the gaps of any channel."""
+        return bool(self._channels.table["order"]["sends_dumps"].any())
+
     def has_heard(self, name: str) -> bool:
         return self._channels.has_live(name)
 

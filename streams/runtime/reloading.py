@@ -6,6 +6,8 @@ import signal
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
+from prometheus_client import Gauge
+
 from monitor.core.errors import ForewarnError, MissionError
 from monitor.core.text import listed
 from monitor.engine.shapes import shape_of
@@ -34,18 +36,25 @@ class Reloader:
         submit: Submit,
         in_force: Callable[[], Mission],
         why_restart: WhyRestart,
+        refused: Gauge,
     ) -> None:
         self._config, self._submit = config, submit
         self._in_force, self._why_restart = in_force, why_restart
+        self._refused = refused
         self._turn = asyncio.Lock()
 
     async def reload(self) -> list[str]:
         """Gives the channels that must learn afresh, or raises `RequestError`."""
         async with self._turn:
-            mission = await asyncio.to_thread(self._read)
-            relearning = _relearning(self._in_force(), mission)
-            if refusals := await self._submit([Reload("*", mission.rules)]):
-                raise RequestError(400, f"{refusals[0]}; {_KEPT}")
+            try:
+                mission = await asyncio.to_thread(self._read)
+                relearning = _relearning(self._in_force(), mission)
+                if refusals := await self._submit([Reload("*", mission.rules)]):
+                    raise RequestError(400, f"{refusals[0]}; {_KEPT}")
+            except (RequestError, ForewarnError):
+                self._refused.set(1)
+                raise
+            self._refused.set(0)
         afresh = f"; learning afresh: {listed(relearning)}" if relearning else ""
         log.info("reloaded %s%s", self._config.mission_file, afresh)
         return relearning

@@ -99,7 +99,13 @@ class Services:
     async def serving(
         self, transport: Transport, why_restart: WhyRestart = lambda _: None
     ) -> AsyncIterator[None]:
-        reloader = Reloader(self.config, transport.submit, self._mission_in_force, why_restart)
+        reloader = Reloader(
+            self.config,
+            transport.submit,
+            self._mission_in_force,
+            why_restart,
+            self.metrics.reload_refused,
+        )
         server = serving(self.config.listener, self._context, transport, reloader.reload)
         async with reloader.on_hangup(), server:
             yield

@@ -61,6 +61,7 @@ class EngineView:
         self.open_alerts = {alert.alert: alert for alert in engine.open_alerts()}
         self.events: deque[Alert] = deque(maxlen=EVENTS_KEPT)
         self.digest = NO_DIGEST
+        self.sends_dumps = False
         self.tally = tally
         self.counts: Floats = np.zeros(len(Counts._fields))  # the engine's, as last tallied
         self.gauges: list[Gauge] = []
@@ -94,6 +95,7 @@ class EngineView:
         self.gauges = self.engine.gauges()
         if self.digest is earlier:
             return None
+        self.sends_dumps = self.engine.sends_dumps()
         before, self.counts = self.counts, self.digest.newest[:, FIRST_COUNT:].sum(axis=0)
         self.tally.counts += np.maximum(self.counts - before, 0)
         names = map(self.engine.channels.__getitem__, self.digest.news)

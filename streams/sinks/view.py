@@ -145,7 +145,7 @@ class ViewSink(Sink):
     def _add(self, result: FeedResult) -> None:
         source, partition, engine, output, replay, _ = result
         for event in output.alerts:
-            self._metrics.alert_events.labels(event.kind, event.state).inc()
+            self._metrics.note_event(event, replay)
         if engine is None:
             self._forget(source, partition)
             return

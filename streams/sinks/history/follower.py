@@ -18,7 +18,7 @@ class Follower:
     def __init__(self, history: History, log: EventLog | None) -> None:
         self.is_shared = log is not None
         self._history, self._log = history, log
-        self._is_rebuilt = log is None
+        self.is_rebuilt = log is None
         self._wanted = asyncio.Event()
         self._next_round = asyncio.Event()  # set when a read that has yet to begin has ended
 
@@ -33,7 +33,7 @@ class Follower:
             self._wanted.clear()
             while page := await anext(log):
                 await asyncio.to_thread(self._history.add, page)
-            self._is_rebuilt = True
+            self.is_rebuilt = True
             ended.set()
             with suppress(TimeoutError):
                 async with asyncio.timeout(_LOOK_SECONDS):
@@ -46,4 +46,4 @@ class Follower:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_CATCH_UP_SECONDS):
                     await self._next_round.wait()
-        return self._is_rebuilt
+        return self.is_rebuilt

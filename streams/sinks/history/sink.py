@@ -20,6 +20,7 @@ class HistorySink(Sink):
     def __init__(self, context: SinkContext) -> None:
         self._history, self._follower = context.history, context.history_follower
         self._view = RedisReader(context.redis)
+        context.metrics.history_rebuilding.set_function(lambda: not self._follower.is_rebuilt)
 
     def running(self) -> AbstractAsyncContextManager[None]:
         return in_background(self._follower.run(), self._borrow_the_newest(), self._prune())

@@ -5,7 +5,7 @@ its series is several times cheaper than going through the client library's obje
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from monitor.core.outputs import ChannelStatus, Counts
 from streams.sinks.engine_view import EngineView
@@ -32,6 +32,10 @@ _HELP = {
     "samples_held": "Samples waiting for earlier ones.",
     "channels": "Channels that this process holds.",
     "replay": "1 if the source is a replay.",
+    "sends_dumps": "1 if late samples have been filling the source's gaps, as a recorder's do.",
+    "next_contact_timestamp_seconds": "When the next planned contact starts.",
+    "between_contacts": "1 if no planned contact is under way, and one is to come.",
+    "contact_missed": "1 while a stale alert says that a planned contact brought nothing.",
     "open_alerts": "Alerts not yet cleared.",
 }
 
@@ -68,7 +72,7 @@ def render_channels(statuses: Iterable[ChannelStatus], now: float) -> str:
     return "".join(_family(name, _HELP[name], family) for name, family in lines.items())
 
 
-def render_sources(views: Sequence[EngineView]) -> str:
+def render_sources(views: Sequence[EngineView], now: float) -> str:
     """Totals over each source's partitions, and what their analysers report."""
     series: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(int))
     meanings = dict(_HELP)
@@ -84,6 +88,8 @@ def render_sources(views: Sequence[EngineView]) -> str:
                 series["samples_ever"][f'{source},outcome="{outcome}"'] += count
         series["channels"][source] += len(view.tracks)
         series["replay"][source] = int(view.replay)
+        for name, value in _link_gauges(view, now):
+            series[name][source] = max(series[name][source], value)
         kinds = Counter((alert.kind, alert.level) for alert in view.open_alerts.values())
         for (kind, level), count in kinds.items():
             series["open_alerts"][f'{source},kind="{kind}",level="{level}"'] += count
@@ -94,6 +100,17 @@ def render_sources(views: Sequence[EngineView]) -> str:
         _family(name, meanings[name], (f"forewarn_{name}{{{k}}} {v}\n" for k, v in values.items()))
         for name, values in series.items()
     )
+
+
+def _link_gauges(view: EngineView, now: float) -> Iterator[tuple[str, float]]:
+    coming = next((start for start, _ in view.contacts if start > now), None)
+    in_contact = any(start <= now <= end for start, end in view.contacts)
+    missed = any("missed_contact" in alert.evidence for alert in view.open_alerts.values())
+    yield "sends_dumps", int(view.sends_dumps)
+    yield "between_contacts", int(coming is not None and not in_contact)
+    yield "contact_missed", int(missed)
+    if coming is not None:
+        yield "next_contact_timestamp_seconds", coming
 
 
 def _family(name: str, meaning: str, lines: Iterable[str]) -> str:

@@ -3,7 +3,8 @@
 import asyncio
 import time
 from collections.abc import Iterable
-from itertools import chain
+from itertools import chain, product
+from typing import get_args
 
 from prometheus_client import (
     CollectorRegistry,
@@ -15,10 +16,12 @@ from prometheus_client import (
     generate_latest,
 )
 
+from monitor.core.alert import Alert, Kind
 from streams.sinks.engine_view import EngineView
 from streams.sinks.prometheus.channels import render_channels, render_sources
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+_ALARM_LEVELS = ("warning", "critical")
 
 
 class Metrics:
@@ -32,7 +35,12 @@ class Metrics:
         self.messages = self._counter("messages", "Telemetry messages read.")
         self.rejected = self._counter("rejected", "Messages refused.", "reason")
         self.engine_failures = self._counter("engine_failures", "Inputs that made an engine fail.")
-        self.alert_events = self._counter("alert_events", "Alert events.", "kind", "state")
+        self._alert_events = self._counter("alert_events", "Alert events.", "kind", "state")
+        self._alarms = self._counter(
+            "alarms", "Live alerts raised, but for shelved ones and those at info.", "kind", "level"
+        )
+        for labels in product(get_args(Kind), _ALARM_LEVELS):  # or increase() misses the first
+            self._alarms.labels(*labels)
         self.redis_errors = self._counter("redis_errors", "Failed attempts to write to Redis.")
         self.processing = self._histogram("processing_seconds", "Time taken over a batch.")
         self.checkpoints = self._histogram("checkpoint_seconds", "Time taken over a checkpoint.")
@@ -46,6 +54,17 @@ class Metrics:
         self.view_backlog = self._gauge(
             "view_backlog_channels", "Changed channels waiting for their turn to be published."
         )
+        self.reload_refused = self._gauge(
+            "reload_refused", "1 if the mission file was refused when it was last read again."
+        )
+        self.history_rebuilding = self._gauge(
+            "history_rebuilding", "1 until the history of alert events has been read back."
+        )
+
+    def note_event(self, event: Alert, replay: bool) -> None:
+        self._alert_events.labels(event.kind, event.state).inc()
+        if event.state == "raised" and event.level in _ALARM_LEVELS and event.pages and not replay:
+            self._alarms.labels(event.kind, event.level).inc()
 
     def note_checkpoint(self, seconds: float) -> None:
         self.checkpoints.observe(seconds)
@@ -53,10 +72,10 @@ class Metrics:
 
     async def render(self) -> bytes:
         """The Prometheus text format. Reads no engine, so a scrape never waits for a feed."""
-        views = list(self.views)
+        views, now = list(self.views), time.time()
         statuses = chain.from_iterable([view.statuses() for view in views])
-        sources = render_sources(views)
-        channels = await asyncio.to_thread(render_channels, statuses, time.time())
+        sources = render_sources(views, now)
+        channels = await asyncio.to_thread(render_channels, statuses, now)
         return generate_latest(self.registry) + (sources + channels).encode()
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:

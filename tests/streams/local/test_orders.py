@@ -91,6 +91,7 @@ def test_the_mission_is_reloaded_whole_or_not_at_all(tmp_path):
         server.process.send_signal(signal.SIGHUP)
         wait_for(lambda: "not reloaded: [notify]" in server.log.read_text(), "the refusal")
         assert server.row("sat", "temp", 20)["limits"] == {"warning_high": 30}
+        assert b"forewarn_reload_refused 1" in server.request("GET", "/metrics").body
 
         file.write_text(with_limit(35))
         server.process.send_signal(signal.SIGHUP)
@@ -99,6 +100,7 @@ def test_the_mission_is_reloaded_whole_or_not_at_all(tmp_path):
 
         file.write_text(with_limit(25).partition("[channels.filling]")[0] + "horizon = 9")
         assert server.post("reload", b"").json["relearning"] == ["frozen"]
+        assert b"forewarn_reload_refused 0" in server.request("GET", "/metrics").body
         server.send(troubled("sat", range(20, 25)))
         assert open_alarms(server, "sat", ALARMS - {"filling"})["temp"]["limit"] == 25
         assert server.row("sat", "temp", 25)["limits"] == {"warning_high": 25}

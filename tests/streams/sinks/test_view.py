@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from monitor.core.inputs import Batch, Predict
+from monitor.core.inputs import Batch, Contacts, Predict, Shelved, Tick
 from monitor.core.outputs import Output
 from monitor.core.times import iso
 from monitor.engine import Engine
@@ -18,6 +18,7 @@ from streams.sinks.redis.reader import RedisReader
 from streams.sinks.view import ViewSink
 from tests.support.data import FIXTURES
 from tests.support.local_run import HOSTILE, MISSION, START, WARNED, warming
+from tests.support.passes import as_heard, in_contact, low_orbit
 from tests.support.services.prometheus import check_metrics
 from tests.support.sinks import sink_context
 
@@ -38,6 +39,11 @@ class Rig:
         ]
         engine = self.engine(source, partition)
         await self.write(FeedResult(source, partition, engine, engine.feed(Batch.of(rows))))
+
+    async def give(self, given, source="sat", replay=False):
+        engine = self.engine(source)
+        await self.write(FeedResult(source, 0, engine, engine.feed(given), replay))
+        await self.flush()
 
     async def write(self, result):
         """With no flush due."""
@@ -387,3 +393,47 @@ async def test_the_count_of_samples_neither_falls_nor_leaps_in_a_rebalance(rig):
     counts.append(await used())
     await rig.feed(range(100, 103), {"mine": 20.0})
     assert [*counts, await used()] == [110, 110, 110, 113]
+
+
+async def test_the_metrics_follow_a_contact_plan_and_a_missed_contact(rig):
+    async def shown():
+        metrics = await rig.metrics()
+        names = ("next_contact_timestamp_seconds", "between_contacts", "contact_missed")
+        return [metrics.get((f"forewarn_{name}", "sat")) for name in names]
+
+    now = round(time.time())
+    await rig.give(Batch.of([("temp", now - 900, 20.0)]))
+    await rig.give(Tick(now - 900))
+    assert await shown() == [None, 0, 0]
+    await rig.give(Contacts([(now - 600, now - 300), (now + 3000, now + 3600)]))
+    assert await shown() == [now + 3000, 1, 0]
+    await rig.give(Tick(now))
+    assert await shown() == [now + 3000, 1, 1]
+    await rig.give(Contacts([(now - 10, now + 600), (now + 6000, now + 6600)]))
+    await rig.give(Batch.of([("temp", now - 890, 20.0)]))
+    await rig.give(Tick(now + 1))
+    assert await shown() == [now + 6000, 0, 0]
+
+
+async def test_only_late_samples_that_fill_a_gap_count_as_dumps(rig):
+    flight = low_orbit(step=10, orbits=3)
+    for _, pieces in as_heard(flight, in_contact(flight), is_marked=False):
+        for piece in pieces:
+            await rig.give(piece, "recorder")
+    for step in range(50):
+        swapped = [("temp", START + 10 * step - lag, 20.0) for lag in (0, 5)]
+        await rig.give(Batch.of(swapped), "scattered")
+    metrics = await rig.metrics()
+    for source, sends_dumps in [("recorder", 1), ("scattered", 0)]:
+        assert metrics["forewarn_samples_total", source, "late"] > 40
+        assert metrics["forewarn_sends_dumps", source] == sends_dumps
+
+
+async def test_alarms_are_counted_from_zero_without_replays_and_shelved_ones(rig):
+    counted = ("forewarn_alarms_total", "limit", "warning")
+    assert (await rig.metrics())[counted] == 0
+    await rig.give(Shelved(("*",)), "shelved")
+    for source in ("live", "replay", "shelved"):
+        await rig.give(Batch.of([("temp", START, 31.0)]), source, replay=source == "replay")
+    metrics = await rig.metrics()
+    assert (metrics[counted], metrics["forewarn_alert_events_total", "limit", "raised"]) == (1, 3)
