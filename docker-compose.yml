@@ -1,4 +1,5 @@
 # Forewarn on Kafka, fed by a simulated spacecraft. docs/deployment.md describes it.
+# Docker gives its proxy settings to every container, so each health check turns the proxy off.
 
 x-token: &token ${FOREWARN_TOKEN:-forewarn-on-loopback}
 
@@ -36,7 +37,7 @@ x-worker: &worker
       - CMD
       - python
       - -c
-      - import urllib.request as r; r.urlopen("http://127.0.0.1:8080/healthz")
+      - import urllib.request as r; r.build_opener(r.ProxyHandler({})).open("http://127.0.0.1:8080/healthz")
     interval: 10s
     timeout: 10s
     start_period: 3m
@@ -109,7 +110,7 @@ services:
       - ./prometheus/rules.yml:/etc/prometheus/rules.yml:ro
       - prometheus:/prometheus
     healthcheck:
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
+      test: [CMD, wget, -Y, "off", -q, -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
       interval: 10s
 
   alertmanager:
@@ -124,7 +125,7 @@ services:
       - ./prometheus/alertmanager.yml:/etc/alertmanager/alertmanager.yml:ro
       - alertmanager:/alertmanager
     healthcheck:
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:9093/-/ready"]
+      test: [CMD, wget, -Y, "off", -q, -O, /dev/null, "http://127.0.0.1:9093/-/ready"]
       interval: 10s
 
   grafana:
@@ -132,6 +133,7 @@ services:
     restart: unless-stopped
     environment:
       FOREWARN_TOKEN: *token
+      NO_PROXY: prometheus,web,${NO_PROXY:-} # the plugin's download may still need the proxy
       GF_PLUGINS_PREINSTALL_SYNC: yesoreyeram-infinity-datasource@3.11.1
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer
@@ -148,7 +150,7 @@ services:
       prometheus: { condition: service_healthy }
       web: { condition: service_healthy }
     healthcheck:
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:3000/api/health"]
+      test: [CMD, wget, -Y, "off", -q, -O, /dev/null, "http://127.0.0.1:3000/api/health"]
       interval: 10s
       start_period: 2m
 

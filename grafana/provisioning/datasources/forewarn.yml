@@ -19,6 +19,7 @@ datasources:
     jsonData:
       auth_method: bearerToken
       allowedHosts: [http://web:8080]
+      proxy_type: none # or a proxy named in the environment would be sent the token
       timeoutInSeconds: 10
     secureJsonData:
       bearerToken: $FOREWARN_TOKEN
