@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The demo uses every kind of kernel. Compiled once here, they keep no command waiting.
 COMPILE := $(BIN)/python -m streams.demo.compiling
+DISPLAY_MODULES := tests/deployment/display/node_modules
 
 .PHONY: install demo test test-long lint services
 
@@ -13,7 +14,7 @@ demo: install
 test: .venv/.installed-dev services lint
 	$(BIN)/pytest -m "not long" --numprocesses 2 --dist loadfile --durations 10
 
-test-long: .venv/.installed-dev services
+test-long: .venv/.installed-dev services $(DISPLAY_MODULES)/.installed
 	$(BIN)/pytest -m long
 
 lint: .venv/.installed-dev
@@ -37,3 +38,8 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[deep,dev]"
 	$(COMPILE)
 	touch $@ .venv/.installed
+
+$(DISPLAY_MODULES)/.installed: tests/deployment/display/package.json
+	scripts/install-services node
+	cd $(<D) && npm install --no-package-lock --ignore-scripts --no-audit --no-fund
+	touch $@

@@ -1,10 +1,19 @@
 """Every spacecraft at once: what needs attention, and how soon."""
 
-from grafana.panels import dashboard, graph, heading, stat
+from grafana.panels import colour, dashboard, graph, heading, stat
 from grafana.queries import Json, promql, promql_now
-from grafana.tables import alerts_table, channels_table
+from grafana.tables import (
+    alerts_table,
+    channels_table,
+    crossings_table,
+    noisiest_table,
+    shelves_table,
+)
 
 _MOST_LINES = 10
+_ALARMS = "round(sum by (level) (increase(forewarn_alarms_total[10m])))"
+_MISSED = "max by (source) (forewarn_contact_missed)"
+_NEXT_CONTACT = "min by (source) (forewarn_next_contact_timestamp_seconds) - time()"
 
 
 def fleet() -> Json:
@@ -13,6 +22,8 @@ def fleet() -> Json:
             stat("Critical alerts", _live_total('forewarn_open_alerts{level="critical"}'), "red"),
             stat("Warnings", _live_total('forewarn_open_alerts{level="warning"}'), "orange"),
             stat("Stale channels", _live_total("forewarn_stale"), "purple"),
+            stat("Missed contacts", _live_total(_MISSED), "red"),
+            stat("Next contact in", promql_now(f"min({_NEXT_CONTACT})"), unit="s"),
             stat("Warming up", _live_total("forewarn_warming_up"), "blue"),
             stat("Channels", promql_now("sum(forewarn_channels)")),
             stat("Sources", promql_now("count(count by (source) (forewarn_channels))")),
@@ -26,6 +37,31 @@ def fleet() -> Json:
                 _leading("forewarn_crossing_probability"),
                 unit="percentunit",
             ),
+        ],
+        heading("Further ahead"),
+        [crossings_table({})],
+        [
+            graph(
+                "Soonest in the outlook",
+                _leading("forewarn_outlook_seconds_to_crossing", "min"),
+                unit="s",
+            ),
+            graph(
+                "Time to the next contact",
+                promql(f"bottomk({_MOST_LINES}, {_NEXT_CONTACT})", "{{source}}"),
+                unit="s",
+            ),
+        ],
+        heading("Alarm load"),
+        [
+            graph(
+                "Alarms in ten minutes",
+                promql(_ALARMS, "{{level}}"),
+                stacked=True,
+                overrides={"critical": colour("red"), "warning": colour("orange")},
+            ),
+            noisiest_table(),
+            shelves_table(),
         ],
         heading("Inside the limits, but unusual"),
         [

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from grafana.channel import channel
 from grafana.fleet import fleet
+from grafana.outlook import outlook
 from grafana.pipeline import pipeline
 
 FOLDER = Path(__file__).with_name("dashboards")
@@ -13,7 +14,7 @@ FOLDER = Path(__file__).with_name("dashboards")
 def dashboard_files() -> dict[Path, str]:
     return {
         FOLDER / f"{build.__name__}.json": json.dumps(build(), indent=2) + "\n"
-        for build in (fleet, channel, pipeline)
+        for build in (fleet, channel, outlook, pipeline)
     }
 
 

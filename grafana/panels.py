@@ -55,14 +55,18 @@ def heading(title: str) -> list[Json]:
     return [{"type": "row", "title": title, "collapsed": False, "panels": [], "gridPos": {"h": 1}}]
 
 
+def colour(name: str) -> Json:
+    """Overrides for a series."""
+    return {"color": {"mode": "fixed", "fixedColor": name}}
+
+
 def coloured_words(**colours: str) -> Json:
     """Overrides for a column of words."""
     options = {word: {"color": colour} for word, colour in colours.items()}
     return {
         "mappings": [{"type": "value", "options": options}],
         "custom.cellOptions": {"type": "color-text"},
-        "color": {"mode": "fixed", "fixedColor": "text"},
-    }
+    } | colour("text")
 
 
 def dashboard(

@@ -3,12 +3,17 @@
 from grafana.panels import dashboard, graph, heading, stat
 from grafana.queries import Json, promql, promql_now
 
+_WORKERS_UP = 'sum(up{job="forewarn"}) or vector(0)'
+# A stopped container leaves Docker's DNS, so its `up` vanishes and never reads 0.
+_MOST_WORKERS = 'max_over_time(count(up{job="forewarn"})[1h:15s])'
+_WORKERS_DOWN = f"clamp_min({_MOST_WORKERS} - ({_WORKERS_UP}), 0)"
+
 
 def pipeline() -> Json:
     rows = [
         [
-            stat("Workers up", promql_now('sum(up{job="forewarn"}) or vector(0)')),
-            stat("Workers down", promql_now('sum(1 - up{job="forewarn"})'), "red"),
+            stat("Workers up", promql_now(_WORKERS_UP)),
+            stat("Workers down", promql_now(_WORKERS_DOWN), "red"),
             stat("Without Redis", promql_now("sum(1 - forewarn_redis_up)"), "red"),
             stat(
                 "Failing endpoints",
@@ -30,7 +35,11 @@ def pipeline() -> Json:
             graph("Time over a batch", *_quantiles("processing_seconds"), unit="s"),
             graph("Cores in use", _rate("process_cpu_seconds_total", "instance")),
             graph("Memory", _total("process_resident_memory_bytes", "instance"), unit="bytes"),
+        ],
+        [
             graph("Channels", _total("channels", "instance"), stacked=True),
+            graph("Trainings awaited", _total("trainings_awaited", "instance")),
+            graph("Trainings a second", _rate("trainings_total", "outcome")),
         ],
         [
             graph(

@@ -9,6 +9,7 @@ Columns = Mapping[str, tuple[str, ColumnType]]  # by heading: the API's key, and
 
 PROMETHEUS = {"type": "prometheus", "uid": "forewarn-prometheus"}
 API = {"type": "yesoreyeram-infinity-datasource", "uid": "forewarn-api"}
+RANGE = {"from": "${__from}", "to": "${__to}"}
 
 
 def promql(expression: str, legend: str) -> Json:
@@ -50,5 +51,5 @@ def variable_from_api(name: str, path: str, parameters: Mapping[str, str]) -> Js
         "label": name.capitalize(),
         "datasource": API,
         "query": {"refId": "variable", "queryType": "infinity", "infinityQuery": query},
-        "refresh": 1,  # when the dashboard loads
+        "refresh": 2,  # with the time range, so a source that comes later is listed
     }

@@ -29,3 +29,7 @@ def queries_of(name):
 
 
 QUERIES = [(name, title, query) for name in DASHBOARDS for title, query in queries_of(name)]
+
+
+def query_of(dashboard, title):
+    return next(q for name, t, q in QUERIES if name == dashboard and t.startswith(title))

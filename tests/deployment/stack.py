@@ -9,6 +9,7 @@ import shutil
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from urllib.parse import urlencode
+from urllib.request import Request, urlopen
 
 import yaml
 
@@ -20,6 +21,7 @@ from tests.support.services.prometheus import PROJECT, Alertmanager, Prometheus,
 from tests.support.services.redis import RedisServer
 
 TOKEN = (PROJECT / "prometheus/token").read_text().strip()
+_SIGNED_IN = {"Authorization": f"Bearer {TOKEN}"}
 
 
 @dataclass
@@ -31,8 +33,11 @@ class Stack:
     receiver: Receiver
 
     def get(self, path, parameters=()):
-        url = f"{self.url}{path}?{urlencode(parameters)}"
-        return get(url, {"Authorization": f"Bearer {TOKEN}"})
+        return get(f"{self.url}{path}?{urlencode(parameters)}", _SIGNED_IN)
+
+    def post(self, path, body):
+        request = Request(f"{self.url}/api/v1/{path}", json.dumps(body).encode(), _SIGNED_IN)
+        urlopen(request, timeout=30).close()
 
     def api(self, path, **parameters):
         return json.loads(self.get(f"/api/v1/{path}", parameters))

@@ -1,39 +1,29 @@
-import json
-import random
 import re
 import time
-from contextlib import suppress
 
 import pytest
+from prometheus_client import generate_latest
 from standardwebhooks import Webhook
 
 from monitor.core.times import iso, seconds_of
-from tests.deployment.dashboards import QUERIES
-from tests.deployment.stack import running_stack
-from tests.deployment.viewer import Viewer, fields_of
+from streams.bridges.status import Status
+from tests.deployment.dashboards import query_of
+from tests.deployment.flights import (
+    PLAN,
+    WARNED_AT,
+    fly,
+    give_every_panel_something,
+    measured,
+    unfilled_fields,
+)
+from tests.deployment.viewer import Viewer
 from tests.support.alert_events import HOSTILE_NAMES, SECRET
-from tests.support.services.kafka import produce
 from tests.support.services.processes import forewarn, wait_for
 from tests.support.services.prometheus import check_metrics
 
 pytestmark = pytest.mark.timeout(900)  # the first start compiles the kernels
 
-# battery_temp rests at 20, then climbs past its warning limit of 30 and returns, a step a second.
-PLAN = [20.0] * 600 + [32 - abs(step) * 0.3 for step in range(-40, 40)] + [20.0] * 120
-WARNED_AT = 620
 MARCH_2017 = 1488757150.0
-
-
-def measured(step):
-    return PLAN[step] + random.Random(step).gauss(0, 0.03)
-
-
-def fly(stack, source, start, steps, channels=("battery_temp",)):
-    predict = {"times": [start + step for step in range(len(PLAN))], "values": PLAN}
-    messages = [{"channel": channel, "predict": predict} for channel in channels]
-    messages += [{"time": start + s, "values": dict.fromkeys(channels, measured(s))} for s in steps]
-    encoded = [json.dumps({"source": source} | message).encode() for message in messages]
-    produce(stack.cluster, encoded, key=source.encode())
 
 
 def replay(stack, folder, source, *flags):
@@ -44,18 +34,6 @@ def replay(stack, folder, source, *flags):
     where = ["--kafka", stack.cluster.address, "--prefix", stack.cluster.prefix]
     result = forewarn("replay", archive, "--source", source, *where, *flags)
     assert result.returncode == 0, result.stderr
-
-
-def query_of(dashboard, title):
-    return next(q for name, t, q in QUERIES if name == dashboard and t.startswith(title))
-
-
-@pytest.fixture(scope="module")
-def stack(tmp_path_factory, broker):
-    with running_stack(tmp_path_factory.mktemp("stack"), broker.new_cluster()) as stack:
-        produce(stack.cluster, [b"not a message"])
-        wait_for(lambda: stack.prometheus.query("forewarn_rejected_total"), "a scrape")
-        yield stack
 
 
 def test_a_predicted_crossing_is_scraped_reaches_alertmanager_and_resolves(stack):
@@ -84,22 +62,8 @@ def test_a_predicted_crossing_is_scraped_reaches_alertmanager_and_resolves(stack
 
 
 def test_every_query_returns_the_fields_that_its_panel_names(stack):
-    fly(stack, "sat-2", time.time() - WARNED_AT, range(WARNED_AT))
-    # No one channel has a warning, all four limits, a period and an ensemble.
-    simulated = ("bus_voltage", "array_current", "wheel_temp")
-    viewed = [("sat-2", "battery_temp"), *(("demo-sat", channel) for channel in simulated)]
-    missing = [(f"{name}: {title}", query, fields_of(query)) for name, title, query in QUERIES]
-
-    def all_have_come():
-        for _, query, fields in missing:
-            for source, channel in viewed:
-                if fields:
-                    fields -= Viewer(stack, source, channel).filled_fields(query)
-        return not any(fields for _, _, fields in missing)
-
-    with suppress(TimeoutError):
-        wait_for(all_have_come, "every field", timeout=180)
-    assert [(title, fields) for title, _, fields in missing if fields] == []
+    give_every_panel_something(stack)
+    assert unfilled_fields(stack) == []
 
 
 def test_promtool_passes_the_metrics_and_the_rules_name_only_metrics_that_exist(stack):
@@ -108,11 +72,12 @@ def test_promtool_passes_the_metrics_and_the_rules_name_only_metrics_that_exist(
     check_metrics(metrics)
 
     def evaluated_rules():
-        rules = stack.prometheus.api("rules")["groups"][0]["rules"]
+        rules = [r for group in stack.prometheus.api("rules")["groups"] for r in group["rules"]]
         return all(rule["health"] == "ok" for rule in rules) and rules
 
     rules = wait_for(evaluated_rules, "every rule to evaluate")
     named = {name for rule in rules for name in re.findall(r"forewarn_\w+", rule["query"])}
+    metrics += generate_latest(Status().registry).decode()  # a bridge's
     assert named - set(re.findall(r"^# TYPE (\w+)", metrics, re.MULTILINE)) == set()
 
 
