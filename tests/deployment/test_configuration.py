@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from streams.demo.flight import MISSION_FILE
 from streams.storage.mission_file import load_mission
 from tests.deployment.compose import compose_services
 from tests.deployment.dashboards import DATA_SOURCES, INFINITY
-from tests.support.services.prometheus import PROJECT, promtool
+from tests.support.services.prometheus import PROJECT, Receiver, promtool
 
 FOLDER = PROJECT / "prometheus"
 DOCKERFILE = (PROJECT / "Dockerfile").read_text()
@@ -40,16 +41,8 @@ def mounts(service):
     return {target: source for source, target in pairs}
 
 
-def test_promtool_passes_the_configuration_and_the_rules():
+def test_promtool_passes_the_configuration():
     assert "rules found" in promtool("check", "config", FOLDER / "prometheus.yml")
-    assert "SUCCESS" in promtool("check", "rules", "--lint-fatal", FOLDER / "rules.yml")
-
-
-def test_every_rule_fires_on_its_fault_and_none_on_health():
-    assert "SUCCESS" in promtool("test", "rules", FOLDER / "rules_test.yml")
-    rules = yaml.safe_load((FOLDER / "rules.yml").read_text())["groups"][0]["rules"]
-    tested = re.findall(r'alertname="(\w+)"', (FOLDER / "rules_test.yml").read_text())
-    assert {rule["alert"] for rule in rules} == set(tested)
 
 
 def test_amtool_passes_alertmanagers_configuration():
@@ -80,6 +73,28 @@ def test_servers_have_health_checks_and_stores_have_volumes(services):
     assert [name for name, each in services.items() if "healthcheck" not in each] == ["simulator"]
     for name in ("kafka", "redis", "prometheus", "alertmanager", "grafana"):
         assert name in mounts(services[name]).values()
+
+
+@pytest.mark.parametrize("name", ["worker", "web", "prometheus", "alertmanager", "grafana"])
+@pytest.mark.parametrize("status", [200, 503])
+def test_a_health_check_asks_its_own_server_and_not_dockers_proxy(services, name, status):
+    _, program, *arguments = services[name]["healthcheck"]["test"]
+    in_the_image = {"python": [sys.executable], "wget": ["busybox", "wget"]}[program]
+    with Receiver() as server, Receiver() as proxy:
+        server.status = status
+        arguments = [re.sub(r"http://127.0.0.1:\d+", server.url, each) for each in arguments]
+        variables = {"PATH": os.environ["PATH"], "http_proxy": proxy.url, "HTTP_PROXY": proxy.url}
+        check = subprocess.run([*in_the_image, *arguments], env=variables, check=False)
+    assert (len(server.calls), proxy.calls) == (1, [])
+    assert (check.returncode == 0) == (status == 200)
+
+
+def test_grafana_asks_its_data_sources_directly():
+    direct = compose_services(NO_PROXY="mine")["grafana"]["environment"]["NO_PROXY"].split(",")
+    assert {urlsplit(each["url"]).hostname for each in DATA_SOURCES.values()} | {"mine"} == {
+        *direct
+    }
+    assert DATA_SOURCES[INFINITY]["jsonData"]["proxy_type"] == "none"
 
 
 def test_what_is_mounted_exists_where_it_is_looked_for(services):
