@@ -106,7 +106,7 @@ def main() -> None:
         timings = asyncio.run(measure(cluster, fleet, range(WARM_UP_STEPS, WARM_UP_STEPS + steps)))
         cores = (bench.cpu_seconds(worker) - started) / options.seconds
         members = sum(worker.metric("forewarn_ensemble_members"))
-    print(f"produce to alert: {summary(timings.to_alert)} (target: p99 under 250 ms)")
+    print(f"produce to alert: {summary(timings.to_alert)}")
     print(f"produce to a bare consumer: {summary(timings.to_consumer)}")
     print(f"{timings.probes:,} alerts were due; {members:.0f} ensemble members joined meanwhile")
     print(f"the worker and Redis used {cores:.2f} of a core")

@@ -93,11 +93,11 @@ def main() -> None:
     for channels, run in runs.items():
         print(f"{channels:,} channels")
         print(f"  {run.microseconds:.1f} us of CPU a sample, Redis included")
-        print(f"  resident MB by lap: {run.megabytes}; peak {run.peak} (target: under 1,500, flat)")
+        print(f"  resident MB by lap: {run.megabytes}; peak {run.peak}")
         print(f"  {run.checkpoints} checkpoints: {run.checkpoint_share:.1%} of CPU (under 10%)")
         print(f"  alerting again {run.recovery:.0f} s after kill -9 (within 60 s)")
     ratio = runs[10_000].microseconds / runs[1_000].microseconds
-    print(f"cost at 10,000 over cost at 1,000: {ratio:.2f} (target: at most 1.5)")
+    print(f"cost at 10,000 over cost at 1,000: {ratio:.2f}")
 
 
 if __name__ == "__main__":

@@ -97,14 +97,14 @@ def main() -> None:
     quieten_libraries()
     print(f"{SOURCES * CHANNELS:,} channels; CPU of the worker and the Redis server")
     with rig() as bench, TemporaryDirectory() as folder:
-        for name, shape, steps, target in (
-            (f"{CHANNELS} samples a message", SimulatedFleet.frames, 3000, 50_000),
-            ("one sample a message", SimulatedFleet.single_samples, 800, 15_000),
+        for name, shape, steps in (
+            (f"{CHANNELS} samples a message", SimulatedFleet.frames, 3000),
+            ("one sample a message", SimulatedFleet.single_samples, 800),
         ):
             rate, checkpoints = worker_rate(bench, shape, steps)
             print(
                 f"worker, {name}: {rate:,.0f} samples per CPU second "
-                f"(target {target:,}; {checkpoints} checkpoints taken)"
+                f"({checkpoints} checkpoints taken)"
             )
         floor = bench.broker.new_cluster()
         send(

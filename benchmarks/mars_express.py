@@ -83,7 +83,7 @@ def _in_own_process(job: Callable[..., object], *arguments: object) -> object:
 
 
 def features(folder: Path) -> None:
-    print("Four simulated Martian years, from files to steps of 15 min (target: 60 s and 4 GB)")
+    print("Four simulated Martian years, from files to steps of 15 min")
     _in_own_process(write_challenge, folder, [MARTIAN_YEAR_DAYS] * 4)
     jobs = {
         "baseline: only parse the context": (_parse_only, folder),

@@ -119,7 +119,7 @@ def charting(random: np.random.Generator) -> None:
 
     chart_all()
     seconds, charts = timed(chart_all)
-    print(f"{charts} charts of {POINTS:,} points: {seconds:.3f} s (target 0.2, the paper 85)\n")
+    print(f"{charts} charts of {POINTS:,} points: {seconds:.3f} s (the paper 85)\n")
 
 
 def matching(random: np.random.Generator) -> None:
@@ -135,7 +135,7 @@ def matching(random: np.random.Generator) -> None:
         if thruster == 0:
             trials[methods[1]] += searches(by_stepping(days), days, DIRECT_SAMPLE)
             trials[methods[2]] += searches(by_cross_correlation(days), days, DIRECT_SAMPLE)
-    print(f"{len(every_chart)} patterns, each against its thruster's (target 1 s, the paper 344)")
+    print(f"{len(every_chart)} patterns, each against its thruster's (the paper 344 s)")
     print(f"{'method':24}{'searched':>9}{'s for all':>11}{'right kind':>12}{'shift error':>13}")
     for method, results in trials.items():
         seconds, right, error = np.mean(results, axis=0)
@@ -168,7 +168,7 @@ def querying(random: np.random.Generator) -> None:
             library.add("sat", records())
         with Library(path) as library:
             seconds, answer = timed(lambda: seen_before(library, "sat", "thruster"))
-            print(f"a query over {answer.cycles:,} cycles in SQLite: {seconds:.2f} s (target 1)")
+            print(f"a query over {answer.cycles:,} cycles in SQLite: {seconds:.2f} s")
             seconds, found = timed(lambda: classes_of(library, "sat", "thruster"))
             print(f"sorting them into {len(found.classes)} classes: {seconds:.2f} s")
         print(f"the library takes {path.stat().st_size / LIBRARY_CYCLES:,.0f} bytes a cycle")

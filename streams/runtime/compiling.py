@@ -14,7 +14,7 @@ from monitor.mission import Mission
 log = logging.getLogger(__name__)
 
 _NOTICE = (
-    "Compiling kernels for this machine. This takes up to a minute, and only on the first run."
+    "Compiling kernels for this machine. This takes a few minutes, and only on the first run."
 )
 
 

@@ -9,6 +9,7 @@ import pytest
 import forewarn
 from monitor.mission import Channel, Group, Limits, LimitSet, parse_mission
 from monitor.mission.model import Warnings
+from streams.cli.reference import reference
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -52,3 +53,12 @@ def test_the_mission_page_has_valid_examples_and_every_key():
     tables = (Channel, Group, Limits, LimitSet, Warnings)
     keys = {key for table in tables for key in table.__struct_encode_fields__}
     assert [key for key in keys if not re.search(rf"`{key}`|^{key} =", text, re.MULTILINE)] == []
+
+
+def test_the_command_reference_is_that_of_the_code():
+    assert (ROOT / "docs" / "commands.md").read_text() == reference()
+
+
+def test_the_readme_leads_to_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [page.name for page in (ROOT / "docs").glob("*.md") if page.name not in readme] == []

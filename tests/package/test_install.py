@@ -13,6 +13,7 @@ import pytest
 
 from tests.support.channels import at, noise, plan
 from tests.support.services.processes import free_port, running, wait_for
+from tests.support.tutorial import follow_the_tutorial
 
 ROOT = Path(__file__).parents[2]
 
@@ -39,11 +40,20 @@ def forbid_writing_beside(code):
             module.with_name("__pycache__").touch()
 
 
-@pytest.mark.timeout(900)
-@pytest.mark.parametrize("source", [wheel, pytest.param(git_url, marks=pytest.mark.long)])
-def test_a_read_only_install_runs_backtest_and_demo(tmp_path, source):
+@pytest.mark.timeout(1200)
+@pytest.mark.parametrize(
+    ("source", "python"),
+    [
+        (wheel, sys.executable),
+        pytest.param(git_url, sys.executable, marks=pytest.mark.long),
+        pytest.param(wheel, "python3.13", marks=pytest.mark.long),
+        pytest.param(git_url, "python3.13", marks=pytest.mark.long),
+    ],
+    ids=lambda each: getattr(each, "__name__", None) or Path(each).name,
+)
+def test_a_read_only_install_runs_backtest_the_tutorial_and_the_demo(tmp_path, source, python):
     home = tmp_path / "venv"
-    call(sys.executable, "-m", "venv", home)
+    call(python, "-m", "venv", home)
     pinned = ["--constraint", ROOT / "constraints.txt"]
     call(home / "bin" / "pip", "install", "--quiet", "--no-compile", *pinned, source(tmp_path))
     forbid_writing_beside(next(home.glob("lib/*/site-packages")))
@@ -59,6 +69,8 @@ def test_a_read_only_install_runs_backtest_and_demo(tmp_path, source):
     assert "Compiling" not in second.stderr
     assert "700 used" in second.stdout
     assert "Plotly" in (tmp_path / "b" / "report.html").read_text()
+
+    follow_the_tutorial(program, tmp_path, environment)
 
     port = free_port()
 
