@@ -23,6 +23,7 @@ from monitor.outlook.schema import (
 )
 
 LIKELY_AT, DOUBTED_AT, UNSURE_AT = 0.65, 0.3, 0.55  # chances
+FAR = 1.5  # near horizons; a trend any sooner would add little to the near forecast
 MOVED = 0.3  # of the wait
 NEARER = 3.0  # times
 REFUTING_LOOKS = 3
@@ -100,7 +101,7 @@ def _earned_tier(ladder: Ladder, story: Story, until: float) -> int:
     is_first = rest >= REST or (sight.basis == TREND and rest >= sight.span)
     if sight.chance >= ladder.sure_at and wait <= ladder.sure_within and is_first:
         return SURE
-    is_far = wait > ladder.near_steps * (ladder.cadence or ladder.spacing)
+    is_far = wait > FAR * ladder.near_steps * (ladder.cadence or ladder.spacing)
     return LIKELY if is_far and rest >= REST and now >= story.quiet_until else UNTOLD
 
 
