@@ -29,6 +29,9 @@ def warm_up_steps(horizon: int) -> int:
 
 def obstacle_of(settings: Channel, standing: Standing) -> Obstacle | None:
     if not settings.has_limits:
+        if settings.states:
+            remedy = "Nothing is needed: a listed state alarms as soon as it comes."
+            return Obstacle("no_limits", "Its states are watched, but cannot be forecast.", remedy)
         return Obstacle("no_limits", "It has no limits.", "Give it `limits` in the mission file.")
     if standing.phase == "ready":
         return None

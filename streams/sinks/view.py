@@ -6,9 +6,10 @@ grow with the rate of telemetry. Redis and Prometheus are one sink because they 
 """
 
 import asyncio
+import math
 import time
-from collections import OrderedDict, deque
-from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from collections import OrderedDict
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 
 import msgspec
@@ -20,6 +21,7 @@ from streams.sinks.base import FeedResult, Placement, Sink, SinkContext
 from streams.sinks.engine_view import EngineView, Tally, Track
 from streams.sinks.redis.writer import RedisWriter, Update
 from streams.sinks.rows import describe
+from streams.sinks.turns import Turns
 
 FORMAT_VERSION = 1
 FLUSH_INTERVAL = 0.5
@@ -29,7 +31,6 @@ HISTORY_SAMPLES = 2_000_000  # shared by all channels of the process, within the
 SHALLOWEST, DEEPEST = 300, 50_000
 
 _KIND = "view"
-_FIRST_TURN_COST = 0.25  # so that the view fills sooner after a start
 _FEW_ENGINES = 100  # of more than these, half are read at each flush
 _LULL_SECONDS = 2.0
 _CLOSING_SECONDS = 3.0
@@ -46,9 +47,7 @@ class ViewSink(Sink):
         self._views: dict[tuple[str, int], EngineView] = {}
         self._tallies: dict[str, Tally] = {}
         self._fed: OrderedDict[EngineView, None] = OrderedDict()  # since they were last read
-        self._due: OrderedDict[Track, None] = OrderedDict()  # with news
-        self._changed: OrderedDict[EngineView, None] = OrderedDict()  # with calm channels to come
-        self._calm: deque[Track] = deque()
+        self._turns = Turns()
         self._last_sample = 0.0
         self._next_flush = 0.0
         self._recovering: set[int] = set()
@@ -60,7 +59,7 @@ class ViewSink(Sink):
         )
         metrics.views = self._views.values()
         metrics.redis_up.set_function(lambda: self._writer.up)
-        metrics.view_backlog.set_function(lambda: len(self._due))
+        metrics.view_backlog.set_function(lambda: self._turns.backlog)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -157,15 +156,18 @@ class ViewSink(Sink):
         if output.alerts:
             view.note(output.alerts)
             self._writer.put_events(source, partition, output.alerts)
-            self._hurry(view.tracks[e.channel] for e in output.alerts if e.channel in view.tracks)
+            self._turns.hurry(
+                view.tracks[e.channel] for e in output.alerts if e.channel in view.tracks
+            )
 
     def _flush(self) -> None:
         """Publish the newest samples, and the channels whose turn it is."""
         self._read_engines(max(_FEW_ENGINES, (len(self._views) + 1) // 2))
         watched_tracks = self._tracks(self._writer.watched)
-        self._hurry(t for t in watched_tracks if t.edition != t.view.digest.edition)
+        self._turns.hurry(t for t in watched_tracks if t.edition != t.view.digest.edition)
         turns: dict[EngineView, list[Track]] = {}
-        for track in self._take_turns():
+        is_lull = time.monotonic() - self._last_sample >= _LULL_SECONDS
+        for track in self._turns.take(CHANNELS_PER_FLUSH, math.inf if is_lull else CALM_PER_FLUSH):
             if track.view.partition not in self._recovering:  # or an older row replaces a newer
                 turns.setdefault(track.view, []).append(track)
         for view, tracks in turns.items():
@@ -178,48 +180,25 @@ class ViewSink(Sink):
             view.read_contacts(tracks)
         self._writer.put_sources(turns)
         for track in self._tracks(self._writer.outlooks_wanted):
-            engine, is_current = track.view.engine, track.view.partition not in self._recovering
-            if (
-                is_current
-                and track.name in engine.watched
-                and (drawn := engine.outlook(track.name))
-            ):
-                self._writer.put_outlook(track.view.source, track.name, drawn)
+            self._draw_outlook(track)
 
-    def _take_turns(self) -> Iterator[Track]:
-        budget: float = CHANNELS_PER_FLUSH
-        taken = set()
-        while self._due and budget > 0:
-            track, _ = self._due.popitem(last=False)
-            budget -= 1 if track.status else _FIRST_TURN_COST
-            taken.add(track)
-            yield track
-        if time.monotonic() - self._last_sample < _LULL_SECONDS:
-            budget = min(budget, CALM_PER_FLUSH)
-        while budget > 0 and (self._calm or self._changed):
-            if not self._calm:
-                self._calm += self._changed.popitem(last=False)[0].take_changed()
-            elif (track := self._calm.popleft()) not in taken and self._holds(track):
-                budget -= 1
-                taken.add(track)
-                yield track
-
-    def _holds(self, track: Track) -> bool:
-        view = self._views.get((track.view.source, track.view.partition))
-        return view is not None and view.tracks.get(track.name) is track
+    def _draw_outlook(self, track: Track) -> None:
+        engine, is_current = track.view.engine, track.view.partition not in self._recovering
+        if is_current and track.name in engine.watched and (drawn := engine.outlook(track.name)):
+            self._writer.put_outlook(track.view.source, track.name, drawn)
 
     def _read_engines(self, most: int) -> None:
         changed = []
         for _ in range(min(most, len(self._fed))):
             view, _ = self._fed.popitem(last=False)
             new, gone = view.read_roster(self._writer.depth)
-            self._queue(new)
-            for track in gone:
-                self._due.pop(track, None)
+            self._turns.queue(new)
+            if gone:
+                self._turns.drop(gone)
                 self._writer.sweep()
             if (news := view.read_digest()) is not None:
-                self._queue(news)
-                self._changed[view] = None
+                self._turns.queue(news)
+                self._turns.queue_the_calm(view)
                 changed.append(view)
         if changed:
             channels = sum(len(view.tracks) for view in self._views.values())
@@ -243,12 +222,10 @@ class ViewSink(Sink):
     def _detach(self, view: EngineView) -> None:
         del self._views[view.source, view.partition]
         self._fed.pop(view, None)
-        self._changed.pop(view, None)
+        self._turns.drop_view(view)
         view.tally.views -= 1
         if not view.tally.views:
             del self._tallies[view.source]
-        for track in view.tracks.values():
-            self._due.pop(track, None)
 
     def _forget(self, source: str, partition: int) -> None:
         if view := self._views.get((source, partition)):
@@ -290,7 +267,7 @@ class ViewSink(Sink):
         is_current = view.partition not in self._recovering
         self._writer.put_sources([view])
         self._writer.put_open(view.source, view.partition, view.open_alerts.values(), is_current)
-        self._queue(view.tracks.values())
+        self._turns.queue(view.tracks.values())
 
     def _views_of(self, partition: int) -> list[EngineView]:
         return [view for view in self._views.values() if view.partition == partition]
@@ -302,15 +279,6 @@ class ViewSink(Sink):
             for view in self._views.values()
             if view.source == source and channel in view.tracks
         ]
-
-    def _queue(self, tracks: Iterable[Track]) -> None:
-        for track in tracks:
-            self._due[track] = None
-
-    def _hurry(self, tracks: Iterable[Track]) -> None:
-        for track in tracks:
-            self._due[track] = None
-            self._due.move_to_end(track, last=False)
 
 
 def _update(track: Track) -> Update:

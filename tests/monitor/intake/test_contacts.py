@@ -90,6 +90,7 @@ LIMITS = "limits = { warning_high = 30 }"
     ("keys", "inputs", "cause", "words"),
     [
         ("", [samples(noise(200))], "no_limits", "`limits`"),
+        ("states.critical = [7]", [samples(noise(200))], "no_limits", "Nothing is needed"),
         (LIMITS, [samples(noise(15))], "warming_up", "100 more steps, or about 17 min"),
         (LIMITS, [Batch.of(("x", t, "OFF") for t in range(9))], "no_numbers", "9 of its samples"),
         (LIMITS, [samples(noise(200), playback=True)], "only_late", "without `playback`"),
