@@ -32,7 +32,8 @@ def test_every_one_sample_excursion_survives():
 def test_a_silence_is_a_gap_but_thinning_is_not():
     times = np.r_[0:5000, 6000:9000]
     row = SimpleNamespace(cadence=1.0, limits={})
-    curves = ChannelCurves(row, rows_of(times, np.sin(times)), np.empty((0, 5)))
+    no_forecast = np.empty((0, 5))
+    curves = ChannelCurves(row, rows_of(times, np.sin(times)), no_forecast, no_forecast)
     series = ChartSeries.cut(curves, -np.inf, np.inf, points=100, move=0)
     assert series.gaps.tolist() == [5499.5]
     assert sum(record["telemetry"] is None for record in series.as_table()) == 1
