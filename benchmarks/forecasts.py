@@ -1,140 +1,153 @@
-"""Accuracy and warnings with default settings, beside the baselines."""
+"""Accuracy, warnings and probabilities on every real mission, beside the baselines.
 
-from collections import defaultdict
+Each mission is run with evidence weights that were fitted without its spacecraft.
+"""
+
+import argparse
+import json
+import subprocess
+import time
 from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
-import polars as pl
 
+from benchmarks.forecast_weights import blind_weights, gather, starting_from
 from monitor.core.arrays import Floats
-from monitor.mission import Mission, parse_mission
-from streams.archive.archive import Archive
-from streams.archive.options import ReadOptions
-from streams.archive.reader import archive_of, open_archive, open_predicts
-from streams.offline.backtest.crossings import warning_score
-from streams.offline.backtest.digest import figures, score_rows
-from streams.offline.backtest.episodes import (
-    Score,
-    at_equal_lead,
-    baseline_warnings,
-    episodes_of,
-    predicted_rise,
-    score,
+from streams.offline.backtest.episodes import Score, at_equal_lead
+from tests.support.missions import WITH_PREDICT, WITHOUT_PREDICT
+from tests.support.trials import (
+    HORIZON,
+    STEPS,
+    Trial,
+    baseline_scores,
+    errors_at,
+    reliability,
+    rmse_ratios,
+    run_trial,
+    trial_limits,
+    warning_score,
 )
-from streams.offline.backtest.options import Options
-from streams.offline.backtest.run import Backtest, run_backtest
-from streams.offline.backtest.summary import WarningScore
-from streams.storage.mission_file import load_mission
-from tests.support.data import FLIGHT_DATA
 
-HYSTERESIS = 0.5  # degC
+HYSTERESES = (0.0, 0.05)  # in deviations of the channel
+PEER_WINDOW = 200  # steps that statsforecast is given
+PEER_TIMES = 10  # for each mission
+FEWEST_STATED = 500  # probabilities in a tenth, for one mission's gap there to be quoted
+Table = list[list[str]]
 
 
-def show(rows: Iterable[list[str]]) -> None:
+def show(title: str, rows: Table) -> None:
+    print(f"\n{title}")
     for label, *cells in rows:
-        print(f"  {label:<34}" + "".join(f"{cell:>9}" for cell in cells))
+        print(f"  {label:<44}" + "".join(f"{cell:>12}" for cell in cells))
 
 
-def offset_warnings(result: Backtest, mission: Mission, predicts: Archive, lead: float) -> Score:
-    """At the warning limits, looking as far ahead as gives this median lead."""
-    scores: dict[int, Score] = defaultdict(Score)
-    for name, (predict_times, predict) in predicts.series().items():
-        channel, (times, values) = mission.channel(name), result.truth.series(name)
-        step = channel.cadence or 0.0
-        for sign, limit in ((-1, channel.limits.warning_low), (1, channel.limits.warning_high)):
-            if limit is not None:
-                horizon = channel.horizon * step
-                episodes = episodes_of(times, sign * values > sign * limit, horizon)
-                rises = predicted_rise(
-                    times, (predict_times, sign * predict), step, channel.horizon
-                )
-                for ahead, rise in enumerate(rises.T, 1):
-                    spans = baseline_warnings(times, sign * values + rise, sign * limit, HYSTERESIS)
-                    scores[ahead] += score(episodes, spans, step, horizon)
-    return scores[at_equal_lead(scores, lead) or 1]
+def figures(values: Iterable[float]) -> list[str]:
+    return [f"{value:.2f}" for value in values]
 
 
-def warning_row(label: str, score: WarningScore) -> list[str]:
-    shares = [score.share_warned, score.share_true]
-    counts = [f"{score.warned}/{score.crossings}", f"{score.true}/{score.warnings}"]
-    total = sum(share or 0 for share in shares)
-    return [label, *counts, *figures(shares, ".1%"), f"{total:.3f}", f"{score.median_lead_steps:g}"]
+def geometric_mean(ratios: Floats) -> Floats:
+    return np.asarray(np.exp(np.nanmean(np.log(ratios), axis=0)))
 
 
-def chandra() -> None:
-    folder = FLIGHT_DATA / "chandra"
-    mission = load_mission(folder / "mission.toml")
-    telemetry = open_archive([folder / "telemetry.csv.gz"], ReadOptions())
-    predicts = open_predicts(folder / "predict.csv.gz", ReadOptions())
-    assert predicts
-    result = run_backtest(telemetry, predicts, mission, Options())
-    summary = result.summary
-    print("Chandra: RMSE over the offset baseline's")
-    show(score_rows(summary))
-    for method in ("adjusted", "regression"):
-        alone = run_backtest(telemetry, predicts, mission, Options(method=method)).summary
-        show([[f"--method {method}", *figures(alone.ratios["forecast"], ".2f")]])
-    show([name, *figures(scored.ratio, ".2f")] for name, scored in summary.channels.items())
-    show(
-        [f"{name}, inside the band", *figures(s.coverage, ".1%")]
-        for name, s in summary.channels.items()
-    )
-    lead = summary.warnings_by_level["warning"].median_lead_steps or 0
-    print("Chandra: warnings at the warning limits")
-    show(
-        [
-            ["", "warned", "true", "warned", "true", "sum", "lead"],
-            warning_row("Forewarn", summary.warnings_by_level["warning"]),
-            warning_row(
-                "Offset baseline, hysteresis",
-                warning_score([offset_warnings(result, mission, predicts, lead)]),
-            ),
-        ]
-    )
-    print(f"  Brier score: {summary.brier:.4f}; base rate {summary.brier_of_base_rate:.4f}")
-    print("Chandra without its predict: RMSE over the last value's")
-    show(score_rows(run_backtest(telemetry, None, mission, Options()).summary))
+def accuracy_row(label: str, ratios: Floats) -> list[str]:
+    """`ratios` is channels x steps."""
+    by_step, worst = geometric_mean(ratios), np.nanmax(ratios)
+    return [label, str(len(ratios)), *figures([*by_step, float(geometric_mean(by_step)), worst])]
 
 
-def lasp() -> None:
-    telemetry = open_archive([FLIGHT_DATA / "lasp" / "wheel-temperature.csv.gz"], ReadOptions())
-    for label, keys in (("with its period", 'period = "101min"'), ("with no period", "")):
-        mission = parse_mission(f'[defaults]\ncadence = "10min"\n{keys}')
-        summary = run_backtest(telemetry, None, mission, Options()).summary
-        overall = np.exp(np.log(np.array(summary.ratios["forecast"], float)).mean())
-        print(f"LASP, {label}: RMSE over the last value's, {overall:.3f} over the steps")
-        show(score_rows(summary))
+def warning_row(label: str, score: Score) -> list[str]:
+    shares = (f"{share or 0:.0%}" for share in (score.share_warned, score.share_true))
+    lead = f"{score.median_lead_steps or 0:.0f}"
+    return [label, str(score.episodes), *shares, str(score.mistakes), lead]
 
 
-def heated(starts: Floats, lengths: Floats, count: int) -> Floats:
-    """A simulated box that warms during each activity and cools after it."""
-    steps = np.arange(count)[:, None]
-    on, off = (np.clip(steps - edge, 0, None) for edge in (starts, starts + lengths))
-    return np.asarray(10 + 12 * (np.exp(-off / 15) - np.exp(-on / 15)).sum(axis=1))
+def baseline_rows(trials: list[Trial], lead: float) -> Table:
+    rows = []
+    for hysteresis in HYSTERESES:
+        each = [baseline_scores(trial, hysteresis) for trial in trials]
+        scores = {ahead: sum((one[ahead] for one in each), Score()) for ahead in each[0]}
+        if ahead := at_equal_lead(scores, lead):
+            rows.append(warning_row(f"  offset baseline, hysteresis {hysteresis}", scores[ahead]))
+    return rows
 
 
-def slips() -> None:
-    random, count = np.random.default_rng(0), 20_000
-    starts = np.cumsum(random.uniform(90, 170, count // 120)).round()
-    lengths = random.uniform(20, 60, len(starts)).round()
-    times = 1.7e9 + 60.0 * np.arange(count)
-    predicts = archive_of(
-        pl.DataFrame({"time": times, "box": heated(starts, lengths, count)}), ReadOptions()
-    )
-    for together in (20, 5, 1):
-        slip = np.repeat(random.integers(-15, 16, len(starts)), together)[: len(starts)]
-        values = 1.1 * heated(starts + slip, lengths, count) + 2 + random.normal(0, 0.1, count)
-        telemetry = archive_of(pl.DataFrame({"time": times, "box": values}), ReadOptions())
-        print(f"Simulated activities that slip by up to 15 steps, {together} at a time: RMSE")
-        for method in ("adjusted", "blend"):
-            for reach in (0, 15):
-                mission = parse_mission(f'[defaults]\ncadence = "60s"\nmax_shift = {reach}')
-                scored = run_backtest(telemetry, predicts, mission, Options(method=method)).summary
-                errors = figures(scored.channels["box"].rmse["forecast"], ".2f")
-                show([[f"{method}, max_shift = {reach}", *errors]])
+def sample_for_peers(trials: list[Trial]) -> list[tuple[Floats, Floats, Floats, Floats]]:
+    """Windows of the residual, what it went on to be, Forewarn's forecast of it, and a scale."""
+    random = np.random.default_rng(0)
+    samples: list[tuple[Floats, Floats, Floats, Floats]] = []
+    for place in random.permutation(len(trials) * PEER_TIMES) % len(trials):
+        trial = trials[place]
+        trace, steps = trial.trace, np.array(STEPS)
+        residual = trace.actual - np.nan_to_num(trace.predict_now)
+        is_whole = np.r_[trace.age[HORIZON:] > PEER_WINDOW + HORIZON, np.zeros(HORIZON, bool)]
+        rows = np.flatnonzero(is_whole & trace.ready & np.isfinite(trace.value[:, 0]))
+        scale = np.sqrt([np.mean(errors_at(trial, c)[2] ** 2) for c in range(len(STEPS))])
+        if len(rows) and scale.all() and len(samples) < PEER_TIMES:
+            row = int(random.choice(rows))
+            planned = np.nan_to_num(trace.predict[row])
+            came, ours = trace.actual[row + steps] - planned, trace.value[row] - planned
+            samples.append((residual[row + 1 - PEER_WINDOW : row + 1], came, ours, scale))
+    return samples
+
+
+def peer_rows(samples: list[tuple[Floats, ...]], python: str, our_seconds: float) -> Table:
+    windows, came, ours, scale = map(np.array, zip(*samples, strict=True))
+    asked = json.dumps({"windows": windows.tolist(), "horizon": HORIZON})
+    command = [python, "-P", str(Path(__file__).with_name("statsforecast_peers.py"))]
+    answer = subprocess.run(command, input=asked, stdout=subprocess.PIPE, text=True, check=True)
+    forecasts = {"Forewarn": (ours, our_seconds)}
+    for name, peer in json.loads(answer.stdout).items():
+        forecasts[name] = np.array(peer["forecasts"])[:, np.array(STEPS) - 1], peer["seconds"]
+
+    def error(forecast: Floats) -> Floats:
+        return np.asarray(np.sqrt(np.mean(((forecast - came) / scale) ** 2, axis=0)))
+
+    return [
+        [name, *figures(error(forecast) / error(windows[:, -1:])), f"{1e6 * seconds:,.0f}"]
+        for name, (forecast, seconds) in forecasts.items()
+    ]
+
+
+def main(peers: str | None) -> None:
+    cases, steps = gather(), [str(step) for step in STEPS]
+    accuracy = [["", "channels", *steps, "mean", "worst"]]
+    warnings = [["", "episodes", "warned", "true", "mistakes", "lead", "worst gap"]]
+    unaided, samples, tenths, seconds, count = [], [], np.zeros((3, 10)), 0.0, 0
+    for mission, load in (WITH_PREDICT | WITHOUT_PREDICT).items():
+        prepare, channels = starting_from(blind_weights(cases, mission)), load()
+        began = time.process_time()
+        runs = [[run_trial(s, each, prepare=prepare) for each in trial_limits(s)] for s in channels]
+        seconds += time.process_time() - began
+        trials, firsts = [trial for run in runs for trial in run], [run[0] for run in runs]
+        count += sum(len(trial.trace.time) for trial in trials)
+
+        ratios = np.array([rmse_ratios(trial) for trial in firsts])
+        accuracy.append(accuracy_row(mission, ratios))
+        score, sums = sum(map(warning_score, trials), Score()), sum(map(reliability, trials))
+        stated, expected, came = np.asarray(sums)
+        gap = (abs(came - expected) / np.maximum(stated, 1))[stated >= FEWEST_STATED].max()
+        warnings.append([*warning_row(mission, score), f"{gap:.2f}"])
+        if mission in WITH_PREDICT:
+            warnings += baseline_rows(trials, score.median_lead_steps or 0)
+        else:
+            unaided.append(ratios)
+        tenths += sums
+        samples += sample_for_peers(firsts)
+
+    accuracy.append(accuracy_row("All without a predict", np.vstack(unaided)))
+    show("RMSE over the offset baseline's, which without a predict is the last value", accuracy)
+    show("Warnings. The last value never warns, so its mistakes are the episodes", warnings)
+    stated, expected, came = tenths
+    rates = zip(stated, expected / stated, came / stated, strict=True)
+    rows = [[f"{n:,.0f} probabilities", *figures(pair)] for n, *pair in rates]
+    show("Each tenth of the range, over all missions", [["", "stated", "observed"], *rows])
+    if peers:
+        rows = [["", *steps, "CPU, us"], *peer_rows(list(samples), peers, seconds / count)]
+        show(f"RMSE over the baseline's at {len(samples)} sampled times", rows)
 
 
 if __name__ == "__main__":
-    chandra()
-    lasp()
-    slips()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers", metavar="PYTHON", help="a Python that has statsforecast")
+    main(parser.parse_args().peers)

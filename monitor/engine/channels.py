@@ -129,6 +129,7 @@ class Channels:
             settings.max_gap,
             not settings.cadence,
         )
+        record["grid"]["wrap"] = record["model"]["cursor"]["wrap"] = settings.wrap or 0
         record["model"]["ar_order"], record["model"]["method"] = settings.ar_order, self._method
 
     def note_texts(self, rows: Ints, texts: Mapping[int, str], codes: Floats) -> None:

@@ -55,7 +55,8 @@ def blank_record(shape: Shape) -> Table:
     backfill["rewound"] = backfill["trial"] = -1
     backfill["given_up_until"] = backfill["dumped_time"] = blank["rhythm"]["time"] = -math.inf
     blank["silence"]["heard_wall"] = blank["silence"]["behind_wall"] = math.nan
-    limits["time"] = limits["value"] = math.nan
+    limits["time"] = limits["value"] = limits["used_value"] = math.nan
+    limits["count_size"], limits["outlooks"]["calibration"]["crossed_time"] = math.inf, -math.inf
     for field in ("time", "earliest", "latest"):
         limits["outlooks"][field] = math.nan
 
@@ -95,6 +96,7 @@ def scratch_for(horizon: int, window: int, max_shift: int) -> Scratch:
         available=np.zeros(EXPERTS, bool),
         shared_features=np.zeros(SHARED),
         step_features=np.zeros((horizon, FEATURES - SHARED)),
+        departure=np.zeros(horizon),
         scale=np.zeros(horizon),
         residual=np.zeros(window + horizon),
         matrix=np.zeros((FEATURES, FEATURES)),

@@ -8,13 +8,13 @@ from monitor.core.structs import Table, view
 from monitor.engine.prefetch import fetch_record, fetch_rest
 from monitor.engine.schema import ChannelState, Spare, copy_model
 from monitor.engine.trace import Tracer, trace_step
-from monitor.forecast.band import draw_band
-from monitor.forecast.issue import is_ready, issue_forecast
+from monitor.forecast.issue import is_ready, issue_forecast, lay_out_forecast
 from monitor.forecast.kept import judge_forecast, keep_forecast
 from monitor.forecast.learn import learn_step
 from monitor.forecast.predict import predict_at
 from monitor.forecast.schema import Curves, Scratch
 from monitor.intake.schema import CHECK, COPY, PRESENT, REWOUND, STEP, USE, Item
+from monitor.limits.counts import note_sample
 from monitor.limits.crossing import look_ahead
 from monitor.limits.events import MOST_PER_ITEM, report
 from monitor.limits.ranges import note_mode, ranges_at
@@ -162,13 +162,14 @@ def work(
         cause.item, cause.channel = turns[done], item.channel
         cause.time, cause.value = item.time, item.value
         if item.task == USE:
+            note_sample(channel.limits, rules, item)
             _use_sample(channel, memory, spare, curves, item)
             continue
         if item.task == COPY:
             _copy(channels, arena, spare, item)
             cause.time, cause.value = model.issued, channel.limits.value
             if item.lane == PRESENT and model.has_forecast:
-                draw_band(model, memory, scratch)
+                lay_out_forecast(model, memory, curves, scratch)
         elif item.task == STEP:
             if item.lane != PRESENT:
                 copy: ChannelState = spare.records[_spare_row(channel, item.lane)]

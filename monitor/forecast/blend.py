@@ -19,7 +19,7 @@ from monitor.forecast.schema import (
 
 MEMORY = 1000  # scored forecasts
 OUTGROWING = 3.0  # the errors that an expert made while it was learning are soon forgotten
-CAUTION = 0.15  # of an expert's own squared error
+CAUTION = 0.35  # of an expert's own squared error
 OWN_VERDICT = 8  # scored forecasts
 PATIENCE = 50.0
 WORST_ERROR = 30.0  # usual errors; a larger one would be remembered for too long

@@ -6,13 +6,15 @@ from monitor.core.structs import view
 from monitor.forecast.predict import follows_predict
 from monitor.forecast.schema import Forecaster
 
-HASTE = 2.0  # times the pace at which the window's range was covered
+HASTE = 2.0  # times the pace at which the recent range was covered
+RECENT_HORIZONS = 3  # or two periods
 
 
 @kernel
 def _invent_no_slope(model: Forecaster, memory: Floats, forecast: Floats) -> None:
     """A value that stands still, as a coarse one does, leaves its range no faster than it came."""
-    values = view(memory, model.history.values)[: model.history.end]
+    end, recent = model.history.end, max(RECENT_HORIZONS * model.horizon, 2 * model.cycle.steps)
+    values = view(memory, model.history.values)[max(end - int(recent), 0) : end]
     low = high = model.value
     for value in values:
         low, high = min(low, value), max(high, value)

@@ -5,7 +5,7 @@ import math
 from monitor.core.kernels import clip, kernel
 from monitor.forecast.local_lag import believed_scale
 from monitor.forecast.predict import planned
-from monitor.forecast.schema import Divergence, Forecaster, Scratch
+from monitor.forecast.schema import LAG_SPAN, Divergence, Forecaster, Scratch
 
 JUDGED_AFTER = 50  # steps with a predict before it is judged
 MEMORY = 1000
@@ -16,6 +16,9 @@ MISFIT = 10.0  # times the usual
 MISLEADS_AFTER = 18
 CLEAR_AFTER = 36
 GOOD_FIT = 0.95  # of the variance, over a whole window since the departure
+LEEWAY = 1.2  # changes that nearly all come true are believed whole
+FLOWN_KEPT = 0.98  # from step to step
+FLOWN_UNTESTED = 0.2  # of a diverged predict's changes, while it has been too flat to tell
 
 
 @kernel
@@ -62,8 +65,20 @@ def _note_fit(state: Divergence, misfit: float) -> None:
 
 
 @kernel
+def weigh_predict(model: Forecaster, scratch: Scratch, change: float) -> None:
+    """Regress the value's changes on the predict's. `change` is over the last LAG_SPAN steps."""
+    state = model.divergence
+    planned_change = planned(model, scratch, 0) - planned(model, scratch, -LAG_SPAN)
+    state.flown = FLOWN_KEPT * state.flown + change * planned_change
+    state.planned = FLOWN_KEPT * state.planned + planned_change**2
+    prior = state.usual_misfit + 1e-200
+    believed = (state.flown + FLOWN_UNTESTED * prior) / (state.planned + prior)
+    state.doubt = 1 - clip(LEEWAY * believed, 0.0, 1.0) if state.diverged else 0.0
+
+
+@kernel
 def forget_predict(state: Divergence) -> None:
-    state.diverged, state.run, state.seen = False, 0, 0
+    state.diverged, state.doubt, state.run, state.seen = False, 0.0, 0, 0
 
 
 @kernel

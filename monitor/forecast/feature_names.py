@@ -20,7 +20,6 @@ class PredictFeatures(NamedTuple):
     """For each step: the predict may be too large or small, early or late, quick or sluggish."""
 
     planned_change: float
-    planned_distance: float
     lag_effect: float
     slope_change: float
     fast_lag_change: float
@@ -31,6 +30,7 @@ class PredictFeatures(NamedTuple):
     change_near_floor: float  # it may err differently there, as where a heater cuts in
     backlog: float  # a quantised or held value catches up with the predict in jumps
     change_while_held: float
+    above_100_step_mean: float
 
 
 class PastFeatures(NamedTuple):
@@ -41,11 +41,11 @@ class PastFeatures(NamedTuple):
     short_rise: float
     long_rise: float
     autoregression_change: float
-    rise_while_held: float
+    past_turn: float  # how far the short rise would go beyond where the channel has been turning
     cycle_change: float
     cycle_surprise: float
     then_last_cycle: float
-    then_two_cycles_ago: float
+    then_cycles_ago: float  # when the steps fell at most nearly the same phases
     now_last_cycle: float
     now_whole_cycles_ago: float
 

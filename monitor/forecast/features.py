@@ -22,10 +22,12 @@ from monitor.forecast.schema import (
     Motion,
     Scratch,
 )
+from monitor.forecast.turns import usual_turn
 
 FLOOR = 0.15  # of the predict's recent range
 NEW_STATE = 0.2  # likewise
 KINK_STEPS = 3  # further ahead, kinks are scored too rarely to learn from
+REPEATS_TRIED = 12
 
 
 @kernel
@@ -54,7 +56,7 @@ def _describe_motion(motion: Motion, above_usual: float, row: Floats) -> None:
 def describe_with_predict(model: Forecaster, scratch: Scratch) -> None:
     """Features for the coming change of the residual."""
     motion, lag, usual = model.motion, model.adjustment.local_lag, model.divergence
-    excess = usual.residual - usual.usual_residual
+    excess = 0.0 if usual.diverged else usual.residual - usual.usual_residual
     _describe_motion(motion, excess, scratch.shared_features)
     swing = usual.predict_high - usual.predict_low
     floor = usual.predict_low + FLOOR * swing
@@ -69,7 +71,6 @@ def describe_with_predict(model: Forecaster, scratch: Scratch) -> None:
         kink = then - 2 * before + planned(model, scratch, step - 2) if step <= KINK_STEPS else 0.0
         features = PredictFeatures(
             planned_change=change,
-            planned_distance=abs(change),
             lag_effect=lagged_change - change,
             slope_change=(planned(model, scratch, step + 1) - before) / 2 - slope_now,
             fast_lag_change=fast - motion.predict_above_fast,
@@ -80,8 +81,24 @@ def describe_with_predict(model: Forecaster, scratch: Scratch) -> None:
             change_near_floor=min(then, floor) - min(now, floor),
             backlog=motion.predict_since_change,
             change_while_held=change * motion.value_held,
+            above_100_step_mean=motion.above_average[MEAN_100],
         )
         _put(scratch.step_features[step - 1], features)
+
+
+@kernel
+def _nearest_repeat(model: Forecaster) -> float:
+    """The steps in a number of cycles, beyond the horizon's, that is most nearly whole.
+
+    A sharp edge in a cycle is blurred where the past must be read between steps.
+    """
+    period = model.cycle.steps
+    first = best = (math.ceil(model.horizon / period) + 1) * period
+    for more in range(1, min(REPEATS_TRIED, int((model.window - first) / period))):
+        steps = first + more * period
+        if abs(steps - round(steps)) < abs(best - round(best)) - 0.01:
+            best = steps
+    return best
 
 
 @kernel
@@ -94,12 +111,15 @@ def describe_without_predict(model: Forecaster, memory: Floats, scratch: Scratch
         long_rise += motion.changes[lag]
         short_rise += motion.changes[lag] * (lag < RECENT // 2)
     cyclic = scratch.available[CYCLE] and period > 0
+    repeat = _nearest_repeat(model) if cyclic else 0.0
+    trough, peak = usual_turn(model.turns, -1.0, now), usual_turn(model.turns, 1.0, now)
     for step in range(1, model.horizon + 1):
+        onward = now + step * short_rise / (RECENT // 2)
         then_last = then_earlier = now_last = now_whole = now
         if cyclic:
             back = math.ceil(step / period) * period
             then_last = value_ago(model, memory, max(back - step, 0.0))
-            then_earlier = value_ago(model, memory, back + period - step)
+            then_earlier = value_ago(model, memory, repeat - step)
             now_last, now_whole = value_ago(model, memory, period), value_ago(model, memory, back)
         features = PastFeatures(
             line_change=scratch.forecasts[LINE, step - 1] - now,
@@ -107,11 +127,11 @@ def describe_without_predict(model: Forecaster, memory: Floats, scratch: Scratch
             short_rise=short_rise,
             long_rise=long_rise,
             autoregression_change=scratch.forecasts[ADJUSTED, step - 1] - now,
-            rise_while_held=short_rise * motion.value_held,
+            past_turn=0.0 if cyclic else onward - clip(onward, trough, peak),
             cycle_change=scratch.forecasts[CYCLE, step - 1] - now,
             cycle_surprise=model.cycle.surprise if cyclic else 0.0,
             then_last_cycle=then_last - now,
-            then_two_cycles_ago=then_earlier - now,
+            then_cycles_ago=then_earlier - now,
             now_last_cycle=now_last - now,
             now_whole_cycles_ago=now_whole - now,
         )

@@ -14,7 +14,7 @@ from monitor.forecast.cycle import cycle_shape, note_cycle
 from monitor.forecast.motion import note_motion
 from monitor.forecast.paths import extend_paths
 from monitor.forecast.pending import score_pending
-from monitor.forecast.predict import follows_predict, predict_at
+from monitor.forecast.predict import follows_predict, planned_between
 from monitor.forecast.schema import SETTLING, SMOOTHING_STEPS, Curves, Forecaster, Scratch
 from monitor.intake.schema import Item
 
@@ -22,12 +22,6 @@ REMEMBERED_STEPS = int(max(SMOOTHING_STEPS))
 MOST_STEPS = 20_000
 WANDER_GAIN = 0.25  # of each pass
 KEPT_SCORES = 12
-
-
-@kernel
-def _planned(model: Forecaster, curves: Curves, start: float, end: float) -> float:
-    change = predict_at(model.cursor, curves, end) - predict_at(model.cursor, curves, start)
-    return change if follows_predict(model) and math.isfinite(change) else 0.0
 
 
 @kernel
@@ -61,7 +55,7 @@ def _settle_forecasts(
     start, value, steps = model.time, model.value, min(gap - 1, model.horizon)
     for step in range(1, steps + 1):
         time = start + step * model.cadence
-        known = _planned(model, curves, start, time) + _cyclic(model, memory, start, time)
+        known = planned_between(model, curves, start, time) + _cyclic(model, memory, start, time)
         model.steps, model.value = model.steps + 1, value + known + step * drift
         extend_paths(model, memory)
         score_pending(model, scratch, False, math.sqrt(model.wander * step * (1 - step / gap)))
@@ -79,7 +73,7 @@ def _keep_moving(
     steps = min(step.gap, max(REMEMBERED_STEPS, int(2 * cycle.steps)), MOST_STEPS)
     for back in range(steps - 1, -1, -1):
         model.time = step.time - back * model.cadence
-        planned = _planned(model, curves, model.time - model.cadence, model.time)
+        planned = planned_between(model, curves, model.time - model.cadence, model.time)
         change = drift
         if cycle.steps:
             shape = cycle_shape(model, memory, model.time)
@@ -94,7 +88,7 @@ def cross_gap(
     model: Forecaster, memory: Floats, curves: Curves, scratch: Scratch, step: Item
 ) -> None:
     """Up to and including the motion of the step that ends it."""
-    known = _planned(model, curves, model.time, step.time)
+    known = planned_between(model, curves, model.time, step.time)
     known += _cyclic(model, memory, model.time, step.time)
     drift = (step.value - model.value - known) / step.gap
     _note_pass(model, memory, step.gap)

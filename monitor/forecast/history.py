@@ -3,7 +3,7 @@
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import view
-from monitor.forecast.predict import SAME_TIME, planned, read_run
+from monitor.forecast.predict import SAME_TIME, planned, read_run, unwind
 from monitor.forecast.schema import Curves, Forecaster, Scratch
 
 
@@ -46,15 +46,17 @@ def reread_predict(model: Forecaster, memory: Floats, curves: Curves) -> None:
         cursor.covered += times[index] >= begins
     coming = predict[reach + end : 2 * reach + end]
     read_run(cursor, curves, model.time + model.cadence, model.cadence, coming)
+    if cursor.wrap:
+        unwind(predict[: 2 * reach + end], reach + end - 1, model.value, cursor.wrap)
 
 
 @kernel
-def move_level(model: Forecaster, memory: Floats, jump: float) -> None:
+def move_level(model: Forecaster, memory: Floats, level: float) -> None:
     """Carry the past over to a new level, so that a lasting jump is not taken for motion."""
     values = view(memory, model.history.values)
     for index in range(model.history.end):
-        values[index] += jump
-    model.value += jump
+        values[index] = (values[index] - model.value) + level
+    model.value = level
 
 
 @kernel

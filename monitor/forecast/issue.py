@@ -14,8 +14,9 @@ from monitor.forecast.constraints import constrain
 from monitor.forecast.cycle import forecast_cycle
 from monitor.forecast.paths import ENOUGH, open_path
 from monitor.forecast.pending import launch_pending
-from monitor.forecast.predict import follows_predict, lay_out_changes
+from monitor.forecast.predict import follows_predict, lay_out_changes, planned_between
 from monitor.forecast.regression import forecast_regression
+from monitor.forecast.restraint import restrain
 from monitor.forecast.schema import (
     ADJUSTED,
     BLEND,
@@ -26,11 +27,13 @@ from monitor.forecast.schema import (
     OFFSET,
     REGRESSION,
     TREND,
+    Curves,
     Forecaster,
     Scratch,
 )
 from monitor.forecast.simple import forecast_last, forecast_line, forecast_offset, forecast_trend
 from monitor.forecast.spikes import add_spike
+from monitor.forecast.turns import has_overrun
 from monitor.intake.schema import Item
 from monitor.mission.model import SMALLEST_WINDOW
 
@@ -55,10 +58,8 @@ def _ask_experts(model: Forecaster, memory: Floats, scratch: Scratch, offered: F
     out = scratch.forecasts
     lay_out_changes(model, scratch)
     _validate(model, scratch, LAST, forecast_last(model, memory, scratch, out[LAST]))
-    if follows_predict(model):  # while the predict is flat, ignoring it proves nothing
-        scratch.available[LAST] = (
-            abs(scratch.planned_changes[model.horizon - 1]) > model.motion.usual_change
-        )
+    # Weight won while a predict is flat or poor would cost dearly at its next large move.
+    scratch.available[LAST] = not follows_predict(model)
     _validate(model, scratch, OFFSET, forecast_offset(model, memory, scratch, out[OFFSET]))
     _validate(model, scratch, TREND, forecast_trend(model, memory, scratch, out[TREND]))
     _validate(model, scratch, LINE, forecast_line(model, memory, scratch, out[LINE]))
@@ -79,6 +80,10 @@ def _choose(model: Forecaster, scratch: Scratch, forecast: Floats) -> None:
         blend(model, scratch, forecast)
         for ahead in range(model.horizon):
             forecast[ahead] += model.value
+        if has_overrun(model) and not follows_predict(model):  # the usual turn is not coming
+            for ahead in range(model.horizon):
+                forecast[ahead] = scratch.forecasts[TREND, ahead]
+        restrain(model, scratch, forecast)
     else:
         for ahead in range(model.horizon):
             forecast[ahead] = scratch.forecasts[model.method, ahead]
@@ -105,6 +110,15 @@ def issue_forecast(
         launch_pending(model, memory, scratch)
         open_path(model, memory, scratch)
     model.has_forecast = True
+
+
+@kernel
+def lay_out_forecast(model: Forecaster, memory: Floats, curves: Curves, scratch: Scratch) -> None:
+    """Put back in the scratch what issuing the present forecast left there for its warnings."""
+    draw_band(model, memory, scratch)
+    for ahead in range(model.horizon):
+        then = model.time + (ahead + 1) * model.cadence
+        scratch.planned_changes[ahead] = planned_between(model, curves, model.time, then)
 
 
 @kernel

@@ -3,19 +3,19 @@
 import math
 
 from monitor.core.arrays import Floats
-from monitor.core.kernels import kernel
+from monitor.core.kernels import kernel, short_way
 from monitor.core.structs import view
 from monitor.forecast.adjust import refit, slide_window, sum_window
 from monitor.forecast.blend import trust_only
 from monitor.forecast.cycle import cycle_shape, note_cycle
-from monitor.forecast.divergence import forget_predict, judge_predict
-from monitor.forecast.gaps import change_cadence, cross_gap
-from monitor.forecast.history import move_level, remember_step, reread_predict
+from monitor.forecast.divergence import forget_predict, judge_predict, weigh_predict
+from monitor.forecast.gaps import KEPT_SCORES, change_cadence, cross_gap
+from monitor.forecast.history import move_level, remember_step, reread_predict, value_ago
 from monitor.forecast.local_lag import follow_local_lag
 from monitor.forecast.motion import come_to_rest, note_motion
 from monitor.forecast.paths import close_paths, extend_paths
-from monitor.forecast.pending import drop_pending, score_pending
-from monitor.forecast.predict import follow_predict, follows_predict, planned
+from monitor.forecast.pending import drop_pending, move_pending, score_pending
+from monitor.forecast.predict import discount_predict, follow_predict, follows_predict, planned
 from monitor.forecast.regression import forget_examples
 from monitor.forecast.schema import (
     ADJUSTED,
@@ -33,6 +33,7 @@ from monitor.forecast.schema import (
     Scratch,
 )
 from monitor.forecast.spikes import clean_start, screen
+from monitor.forecast.turns import note_turns
 from monitor.intake.schema import Item
 
 UNAIDED = 0.5  # of the last value's RMSE: a first guess at the error without a predict
@@ -70,22 +71,31 @@ def _present_basis(model: Forecaster) -> int:
 
 
 @kernel
+def _widen_band(model: Forecaster) -> None:
+    """To what may be expected without a predict to trust."""
+    for lead in model.leads:
+        if lead.scored:
+            unaided = UNAIDED * math.sqrt(lead.error_products[LAST, LAST])
+            lead.recent_error = lead.usual_error = max(lead.usual_error, unaided)
+        lead.calibrated = min(lead.calibrated, KEPT_SCORES)
+
+
+@kernel
 def _change_basis(model: Forecaster, with_predict: bool) -> None:
     """The predict has come or gone, so the experts' scores no longer hold."""
     drop_pending(model)
     for lead in model.leads:
-        if not with_predict and lead.scored:
-            unaided = UNAIDED * math.sqrt(lead.error_products[LAST, LAST])
-            lead.recent_error = lead.usual_error = max(lead.usual_error, unaided)
-        lead.calibrated = min(lead.calibrated, 12)
+        lead.calibrated = min(lead.calibrated, KEPT_SCORES)
         trust_only(lead, OFFSET if with_predict else ADJUSTED)
 
 
 @kernel
 def _settle_basis(model: Forecaster, memory: Floats) -> None:
-    had_predict = follows_predict(model)
+    had_predict, was_trusted = follows_predict(model), model.basis in (PREDICT, PREDICT_ENDS)
     model.basis = _present_basis(model)
     with_predict = follows_predict(model)
+    if was_trusted and model.basis not in (PREDICT, PREDICT_ENDS):
+        _widen_band(model)
     if with_predict != had_predict:
         _change_basis(model, with_predict)
     model.steps_without_predict = 0 if with_predict else model.steps_without_predict + 1
@@ -100,8 +110,9 @@ def _settle_basis(model: Forecaster, memory: Floats) -> None:
 
 @kernel
 def _planned_step(model: Forecaster, scratch: Scratch) -> float:
-    trusted = model.cursor.covered and not (model.cursor.is_template or model.divergence.diverged)
-    return planned(model, scratch, 0) - planned(model, scratch, -1) if trusted else 0.0
+    if not model.cursor.covered or model.cursor.is_template:
+        return 0.0
+    return (1 - model.divergence.doubt) * (planned(model, scratch, 0) - planned(model, scratch, -1))
 
 
 @kernel
@@ -118,15 +129,32 @@ def _fit_predict(
             if model.age > LAG_SPAN:
                 follow_local_lag(model, memory, scratch)
             judge_predict(model, scratch)
+            if model.age > LAG_SPAN + 1:
+                weigh_predict(model, scratch, model.value - value_ago(model, memory, LAG_SPAN))
+            if model.divergence.doubt:
+                discount_predict(model, scratch)
     elif model.divergence.diverged:
         forget_predict(model.divergence)
         model.divergence.residual = math.nan
 
 
 @kernel
+def _follow_wrap(model: Forecaster, memory: Floats, value: float) -> bool:
+    """Move all that is remembered of an angle into the turn that it is now read in."""
+    turns = (value - model.value) - short_way(value - model.value, model.cursor.wrap)
+    if turns:
+        move_level(model, memory, model.value + turns)
+        move_pending(model, memory, turns)
+        view(memory, model.forecast)[0] += turns
+        model.turns.extreme += turns
+    return turns != 0
+
+
+@kernel
 def learn_step(
     model: Forecaster, memory: Floats, curves: Curves, scratch: Scratch, step: Item
 ) -> None:
+    has_wrapped = _follow_wrap(model, memory, step.value)
     if step.restart:
         _begin_segment(model, memory, curves, scratch, step)
     elif model.has_forecast:
@@ -138,14 +166,16 @@ def learn_step(
     if model.age > 2 * model.heard_ahead:
         model.heard_ahead = 0
     predict_outdated = follow_predict(model, curves, scratch)
+    predict_outdated |= has_wrapped and model.cursor.covered > 0
 
     settled = model.spike.seen == SETTLING  # before that, a spike cannot be told
-    planned_step = level_jump = 0.0
+    planned_step, level = 0.0, model.value
     if not step.restart:
         planned_step = _planned_step(model, scratch)
-        level_jump = screen(model, scratch, step.value - model.value, planned_step)
-    if level_jump:
-        move_level(model, memory, level_jump)
+        level = screen(model, scratch, step.value, planned_step)
+    is_new_level = level != model.value
+    if is_new_level:
+        move_level(model, memory, level)
         drop_pending(model)
     value = model.value + planned_step if model.spike.length else step.value
     change = value - model.value
@@ -156,7 +186,7 @@ def learn_step(
         clean_start(model, memory)
     if predict_outdated:
         reread_predict(model, memory, curves)
-    is_rewritten = slid or predict_outdated or level_jump != 0 or not settled
+    is_rewritten = slid or predict_outdated or is_new_level or not settled
     _fit_predict(model, memory, scratch, is_rewritten, settled)
     _settle_basis(model, memory)
 
@@ -166,5 +196,6 @@ def learn_step(
             if step.restart:
                 model.cycle.above_level = cycle_shape(model, memory, model.time)
             note_cycle(model, memory, change - planned_step)
+    note_turns(model)
     extend_paths(model, memory)
     score_pending(model, scratch, not (step.filled or model.spike.length), 0.0)

@@ -9,6 +9,7 @@ LEVEL_GAIN = 0.5
 SLOPE_GAIN = 0.1
 DAMPING = 0.97
 LINE_STEPS = 100
+UNREST_STEPS = 16
 
 
 @kernel
@@ -27,6 +28,7 @@ def note_motion(motion: Motion, value_change: float, predict_change: float) -> N
         motion.changes[lag] = motion.changes[lag - 1]
     motion.changes[0] = change
     motion.usual_change += (abs(change) - motion.usual_change) / 100
+    motion.unrest += (change**2 - motion.unrest) / UNREST_STEPS
     for index in range(len(SMOOTHING_STEPS)):
         kept = 1 - 1 / SMOOTHING_STEPS[index]
         motion.above_average[index] = kept * (motion.above_average[index] + change)
@@ -34,6 +36,7 @@ def note_motion(motion: Motion, value_change: float, predict_change: float) -> N
     motion.predict_above_fast = FAST_LAG * (motion.predict_above_fast + predict_change)
     motion.predict_above_slow = SLOW_LAG * (motion.predict_above_slow + predict_change)
     motion.value_held = value_change == 0
+    motion.held_steps = motion.held_steps + 1 if motion.value_held else 0
     since_change = motion.predict_since_change + predict_change
     motion.predict_since_change = since_change if motion.value_held else 0.0
 

@@ -11,7 +11,9 @@ from monitor.core.structs import view
 from monitor.forecast.band import calibrate
 from monitor.forecast.blend import borrow_weights, fallback_expert, reweigh
 from monitor.forecast.regression import baseline_expert, learn_example
+from monitor.forecast.restraint import judge_departure
 from monitor.forecast.schema import (
+    BLEND,
     EXPERTS,
     FEATURES,
     PENDING,
@@ -38,6 +40,8 @@ def _fill(
     for expert in range(EXPERTS):
         pending.forecasts[expert] = scratch.forecasts[expert, ahead]
         pending.available[expert] = scratch.available[expert]
+    pending.departure = scratch.departure[ahead] if model.method == BLEND else 0.0
+    pending.unrest = model.motion.unrest * (ahead + 1)
     pending.fallback = fallback_expert(model)
     pending.has_features = scratch.available[REGRESSION]
     pending.baseline = scratch.forecasts[baseline_expert(model), ahead]
@@ -87,13 +91,18 @@ def launch_pending(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
 
 @kernel
 def _score(
-    lead: LeadTime, pending: PendingForecast, outcome: float, doubt: float, scratch: Scratch
+    lead: LeadTime,
+    pending: PendingForecast,
+    outcome: float,
+    doubt: float,
+    scratch: Scratch,
 ) -> None:
     if pending.on_lead:
         error = outcome - pending.blend
         widened = pending.blend + math.hypot(error, doubt) * (1 - 2 * (lead.calibrated % 2))
         calibrate(lead, pending, widened if doubt else outcome)
     reweigh(lead, pending, outcome, scratch)
+    judge_departure(lead, pending, outcome)
     if pending.has_features:
         learn_example(lead, pending, outcome, scratch)
 
@@ -115,6 +124,21 @@ def score_pending(model: Forecaster, scratch: Scratch, measured: bool, doubt: fl
                     lead.unmeasured = 0 if measured else lead.unmeasured + 1
                     if measured or lead.unmeasured > NEVER_MEASURED:
                         _score(lead, pending, model.value, doubt, scratch)
+
+
+@kernel
+def move_pending(model: Forecaster, memory: Floats, jump: float) -> None:
+    """Carry all forecasts still awaiting an outcome over to a new level."""
+    for lead in model.leads:
+        for pending in lead.pending:
+            pending.blend += jump
+            pending.baseline += jump
+            for expert in range(EXPERTS):
+                pending.forecasts[expert] += jump
+    paths, horizon = view(memory, model.paths.open_forecasts), model.horizon
+    for slot, issued in enumerate(model.paths.issued):
+        for ahead in range(model.steps - issued if issued else horizon, horizon):
+            paths[slot * horizon + ahead] += jump
 
 
 @kernel

@@ -3,10 +3,11 @@
 import math
 
 from monitor.core.arrays import Floats
-from monitor.core.kernels import kernel
+from monitor.core.kernels import kernel, short_way
 from monitor.core.structs import view
 from monitor.forecast.motion import DAMPING
 from monitor.forecast.schema import (
+    DIVERGED,
     LAG_SPAN,
     PREDICT,
     PREDICT_ENDS,
@@ -42,7 +43,7 @@ def predict_at(cursor: PredictCursor, curves: Curves, time: float) -> float:
     if point < 0 or point == len(times) - 1:
         return math.nan
     share = (time - times[point]) / (times[point + 1] - times[point])
-    return float(values[point] + share * (values[point + 1] - values[point]))
+    return float(values[point] + share * short_way(values[point + 1] - values[point], cursor.wrap))
 
 
 @kernel
@@ -77,7 +78,19 @@ def read_run(cursor: PredictCursor, curves: Curves, start: float, step: float, o
             out[index] = values[point]
         else:
             share = (time - times[point]) / (times[point + 1] - times[point])
-            out[index] = values[point] + share * (values[point + 1] - values[point])
+            out[index] = values[point] + share * short_way(
+                values[point + 1] - values[point], cursor.wrap
+            )
+
+
+@kernel
+def unwind(angles: Floats, place: int, near: float, wrap: float) -> None:
+    """Make angles continuous, and bring the one at `place` within half a turn of `near`."""
+    for index in range(1, len(angles)):
+        angles[index] = angles[index - 1] + short_way(angles[index] - angles[index - 1], wrap)
+    turns = near - angles[place] - short_way(near - angles[place], wrap)
+    for index in range(len(angles)):
+        angles[index] += turns
 
 
 @kernel
@@ -106,7 +119,10 @@ def follow_predict(model: Forecaster, curves: Curves, scratch: Scratch) -> bool:
     cursor.covered += 1
     around = scratch.predict[: model.horizon + 2 * margin + 1]
     read_run(cursor, curves, model.time - margin * model.cadence, model.cadence, around)
-    if model.time + (model.horizon + margin) * model.cadence > cursor.run_end:
+    if cursor.wrap:
+        unwind(around, margin, model.value, cursor.wrap)
+    ends = model.time + (model.horizon + margin) * model.cadence > cursor.run_end
+    if ends and not cursor.is_template:  # whose last slope may be mere noise
         _carry_on(around, margin + int((cursor.run_end - model.time) / model.cadence))
     return outdated
 
@@ -119,8 +135,29 @@ def planned(model: Forecaster, scratch: Scratch, step: int) -> float:
 
 @kernel
 def follows_predict(model: Forecaster) -> bool:
-    """Whether there is a real predict, and it is trusted."""
-    return model.basis in (PREDICT, PREDICT_ENDS)
+    """Whether there is a real predict. One that has diverged is followed in part."""
+    return model.basis in (PREDICT, PREDICT_ENDS, DIVERGED)
+
+
+@kernel
+def planned_between(model: Forecaster, curves: Curves, start: float, end: float) -> float:
+    change = predict_at(model.cursor, curves, end) - predict_at(model.cursor, curves, start)
+    believed = (1 - model.divergence.doubt) * short_way(change, model.cursor.wrap)
+    return believed if follows_predict(model) and math.isfinite(change) else 0.0
+
+
+@kernel
+def is_informed(model: Forecaster) -> bool:
+    """Whether the forecast knows of turns to come, from a trusted predict or a cycle."""
+    return model.basis in (PREDICT, PREDICT_ENDS) or 0 < model.cycle.steps < model.cycle.seen
+
+
+@kernel
+def discount_predict(model: Forecaster, scratch: Scratch) -> None:
+    """Shrink its changes to the share of them that is believed."""
+    now, believed = planned(model, scratch, 0), 1 - model.divergence.doubt
+    for index in range(model.horizon + 2 * (model.max_shift + LAG_SPAN) + 1):
+        scratch.predict[index] = now + believed * (scratch.predict[index] - now)
 
 
 @kernel

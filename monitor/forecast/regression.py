@@ -19,10 +19,11 @@ from monitor.forecast.schema import (
 )
 
 MEMORY = 4000  # examples
-RIDGE = 5.0  # in examples
+RIDGE = 6.0  # in examples, at one step
+RIDGE_GROWTH = 0.35  # a power of the step, since far examples overlap and so say less
 PRIOR = 2.0  # features share the outcome's unit, so few coefficients should pass this
-HUBER = 30.0  # usual errors beyond which a example counts less
-FEATURE_REACH = 20.0  # root mean squares beyond which a feature is not extrapolated
+HUBER = 30.0  # usual errors beyond which an example counts less
+FEATURE_REACH = 8.0  # root mean squares beyond which a feature is not extrapolated
 
 
 @kernel
@@ -54,7 +55,7 @@ def _solve(lead: LeadTime, scratch: Scratch, new_examples: int) -> None:
             scratch.matrix[row, column] = lead.moments[start + column]
         start += row + 1
         lead.feature_bounds[row] = FEATURE_REACH * math.sqrt(scratch.matrix[row, row] / remembered)
-        scratch.matrix[row, row] *= 1 + RIDGE / remembered
+        scratch.matrix[row, row] *= 1 + RIDGE * lead.step**RIDGE_GROWTH / remembered
         scratch.matrix[row, row] += outcome_variance / PRIOR**2
     for row in range(FEATURES):
         lead.coefficients[row] = lead.moments[start + row]

@@ -29,6 +29,7 @@ LONG_ORDER = 20  # at most FEATURES, whose working space it shares
 LAG_SPAN = 3  # steps over which changes are compared to find the local lag
 SMOOTHING_STEPS = (3.0, 8.0, 24.0, 100.0, 500.0)
 MEAN_3, MEAN_8, MEAN_24, MEAN_100, MEAN_500 = range(len(SMOOTHING_STEPS))
+TURNS = 16  # peaks kept, and as many troughs
 SETTLING = 8  # steps from which a channel's usual jump is first judged
 
 
@@ -52,6 +53,7 @@ class PredictCursor(Struct):
     run_end: float
     point: int  # at or before the earliest time last looked up
     covered: int  # latest steps that have a predict
+    wrap: float  # one turn of an angle, or zero
 
 
 class Adjustment(Struct):
@@ -87,6 +89,20 @@ class Spike(Struct):
     holding: int  # of those, the latest that did not fade
     deviation: float
     fade: float  # of the deviation, in the last step
+    absurd: bool  # the present spike is out of all proportion to the value
+    value: float  # of the last step, unscreened
+    lasting: float  # how much more often than is usual its wild jumps have held
+    level_jump: float  # the last that held, and
+    level_step: int
+
+
+class Turns(Struct):
+    rising: bool
+    extreme: float  # of the present swing
+    step: int  # of the last turn
+    spread: float  # the usual distance from the mean
+    counts: Annotated[Floats, int, 2]  # of troughs and of peaks
+    values: Annotated[Floats, float, 2, TURNS]  # the latest of each, as a ring
 
 
 class Motion(Struct):
@@ -94,10 +110,12 @@ class Motion(Struct):
 
     changes: Annotated[Floats, float, RECENT]  # newest first
     usual_change: float
+    unrest: float  # the mean square of the latest changes
     above_average: Annotated[Floats, float, len(SMOOTHING_STEPS)]
     predict_above_fast: float
     predict_above_slow: float
     value_held: bool  # the value did not change in the last step
+    held_steps: int
     predict_since_change: float
     trend_gap: float  # the value less the trend's level
     trend_slope: float
@@ -130,6 +148,9 @@ class Divergence(Struct):
     diverged: bool
     diverged_at: int  # the step
     residual: float
+    flown: float  # recent products of the value's changes and the predict's
+    planned: float  # and squares of the predict's
+    doubt: float  # the share of the predict's changes that is not believed
 
 
 class PendingForecast(Struct):
@@ -140,6 +161,8 @@ class PendingForecast(Struct):
     fallback: int  # the expert that abstainers stood for
     blend: float
     scale: float
+    departure: float  # of the blend from the baseline, before restraint
+    unrest: float  # the mean square of a walk this far, in steps like the latest
     baseline: float  # what the regression adds to
     forecasts: Annotated[Floats, float, EXPERTS]
     available: Annotated[Bools, bool, EXPERTS]
@@ -161,6 +184,8 @@ class LeadTime(Struct):
     scored: int
     error_products: Annotated[Floats, float, EXPERTS, EXPERTS]
     weights: Annotated[Floats, float, EXPERTS]
+    staked: float  # recent squared departures from the baseline
+    paid: float  # and their products with what was needed
     unmeasured: int  # forecasts in a row whose step fell in a gap
     calibrated: int
     recent_error: float
@@ -206,6 +231,7 @@ class Forecaster(Struct):
     adjustment: Adjustment
     spike: Spike
     motion: Motion
+    turns: Turns
     cycle: Cycle
     divergence: Divergence
     lead_count: int
@@ -246,6 +272,7 @@ class Scratch(NamedTuple):
     available: Bools  # by expert
     shared_features: Floats
     step_features: Floats  # horizon x the other features
+    departure: Floats  # of the blend from the baseline, by step
     scale: Floats  # of the error, by step
     residual: Floats
     matrix: Floats

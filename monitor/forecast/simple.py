@@ -6,7 +6,7 @@ With a predict to follow, the trend and the line are those of the residual.
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.forecast.motion import DAMPING
-from monitor.forecast.schema import DIVERGED, LAG_SPAN, NO_PREDICT, Forecaster, Scratch
+from monitor.forecast.schema import LAG_SPAN, NO_PREDICT, Forecaster, Scratch
 
 
 @kernel
@@ -20,7 +20,7 @@ def forecast_last(model: Forecaster, memory: Floats, scratch: Scratch, out: Floa
 @kernel
 def forecast_offset(model: Forecaster, memory: Floats, scratch: Scratch, out: Floats) -> bool:
     """The predict plus the latest residual."""
-    if model.basis in (NO_PREDICT, DIVERGED):
+    if model.basis == NO_PREDICT:
         return False
     coming, now = scratch.predict[model.max_shift + LAG_SPAN :], model.value
     for ahead in range(model.horizon):

@@ -1,4 +1,4 @@
-"""Keeps spikes out of the model. A jump that holds or grows is real; one that fades is not."""
+"""Keeps wild jumps out of the model: as a spike if they fade, and as a new level if they hold."""
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel, median
@@ -11,8 +11,13 @@ MEMORY = 1000.0  # steps over which a jump is forgotten, and at least
 MEMORY_CYCLES = 4.0
 GROWTH = 1.25  # moderate spikes that keep coming are how the channel behaves
 MODERATE = 20.0
+ABSURD = 30.0  # times the value itself, plus ten of its jumps
 HOLDS_AFTER = 3  # steps
 LONGEST = 36
+ALIKE = 0.25  # of a jump's size
+RECURS_WITHIN = 100  # steps, or two periods
+LASTING = 0.7  # the share of wild jumps that hold, until the channel shows its own
+LASTING_GAIN = 0.25
 
 
 @kernel
@@ -28,11 +33,34 @@ def _note_jump(spike: Spike, size: float, cycle_steps: float) -> None:
 
 @kernel
 def _note_episode(spike: Spike, size: float) -> None:
-    if spike.usual_jump == 0 and spike.episodes:
+    if spike.usual_jump == 0 and spike.episodes and not spike.absurd:
         spike.usual_jump = size
     elif size < MODERATE * spike.usual_jump:
         spike.usual_jump *= GROWTH
     spike.episodes += 1
+
+
+@kernel
+def _note_end(spike: Spike, has_lasted: bool) -> None:
+    spike.lasting += LASTING_GAIN * (has_lasted - LASTING - spike.lasting)
+    spike.length = 0
+
+
+@kernel
+def _is_like_the_last(spike: Spike, jump: float) -> bool:
+    return abs(abs(jump) - abs(spike.level_jump)) < ALIKE * abs(spike.level_jump)
+
+
+@kernel
+def _note_level(model: Forecaster, jump: float) -> None:
+    """Jumps that keep coming are how the channel moves. One that undoes the last is no new one."""
+    spike = model.spike
+    if jump * spike.level_jump < 0 and _is_like_the_last(spike, jump):
+        return
+    is_soon = model.steps - spike.level_step < max(RECURS_WITHIN, 2 * model.cycle.steps)
+    if (spike.level_jump and is_soon) or abs(jump) < MODERATE * spike.usual_jump:
+        spike.usual_jump = max(spike.usual_jump, abs(jump) / 2)
+    spike.level_jump, spike.level_step = jump, model.steps
 
 
 @kernel
@@ -46,22 +74,8 @@ def _is_planned_nearby(model: Forecaster, scratch: Scratch, jump: float) -> bool
 
 
 @kernel
-def screen(model: Forecaster, scratch: Scratch, jump: float, planned_jump: float) -> float:
-    """Judge a step's jump from the screened past; `spike.length` says if it is a spike.
-
-    Returns how far the level has moved for good, if that has just become clear.
-    """
-    spike, deviation = model.spike, jump - planned_jump
-    backlog = model.motion.predict_since_change  # which a held value may catch up with at once
-    size = min(abs(jump), abs(deviation), abs(deviation - backlog))
-    usual = spike.seen < SETTLING or size <= WILD * spike.usual_jump
-    if usual or (model.cursor.covered > 0 and _is_planned_nearby(model, scratch, jump)):
-        ordinary = 0.0 if spike.length else max(abs(jump), abs(planned_jump))
-        _note_jump(spike, ordinary, model.cycle.steps)
-        spike.length = 0
-        return 0.0
-    if not spike.length:
-        _note_episode(spike, size)
+def _goes_on(spike: Spike, deviation: float, is_frozen: bool) -> bool:
+    """Count a step of a spike, and say if it is still one. A fill value is, however long."""
     earlier = spike.deviation
     same_side = spike.length > 0 and deviation * earlier > 0
     fading = abs(deviation) < abs(earlier) - 2 * spike.usual_jump
@@ -69,11 +83,39 @@ def screen(model: Forecaster, scratch: Scratch, jump: float, planned_jump: float
     spike.holding = spike.holding + 1 if same_side and not fading else 1
     spike.length += 1
     spike.deviation, spike.fade = deviation, max(abs(earlier / deviation) - 1, 0.0)
-    if spike.holding < HOLDS_AFTER and spike.length < LONGEST:
-        return 0.0
-    spike.length = 0
-    spike.usual_jump = max(spike.usual_jump, abs(deviation - earlier), size / 2)
-    return earlier
+    is_fill = spike.absurd and is_frozen
+    return is_fill or (spike.holding < HOLDS_AFTER and spike.length < LONGEST)
+
+
+@kernel
+def screen(model: Forecaster, scratch: Scratch, value: float, planned_jump: float) -> float:
+    """Judge a step's jump from the screened past; `spike.length` says if it is a spike.
+
+    Returns the level to go on from: the model's value, unless that has just moved for good.
+    """
+    spike, jump = model.spike, value - model.value
+    deviation, earlier, is_frozen = jump - planned_jump, spike.deviation, value == spike.value
+    backlog = model.motion.predict_since_change  # which a held value may catch up with at once
+    size, spike.value = min(abs(jump), abs(deviation), abs(deviation - backlog)), value
+    usual = spike.seen < SETTLING or size <= WILD * spike.usual_jump
+    if usual or (model.cursor.covered > 0 and _is_planned_nearby(model, scratch, jump)):
+        ordinary = 0.0 if spike.length else max(abs(jump), abs(planned_jump))
+        _note_jump(spike, ordinary, model.cycle.steps)
+        if spike.length:
+            _note_end(spike, False)
+        return model.value
+    spike.absurd = size > ABSURD * (abs(model.value) + 10 * spike.usual_jump) > 0
+    if not spike.length:
+        _note_episode(spike, size)
+        if _is_like_the_last(spike, deviation) and not spike.absurd:  # a wrap, or a dropout's end
+            _note_level(model, deviation)
+            return model.value if size <= WILD * spike.usual_jump else value - planned_jump
+    if _goes_on(spike, deviation, is_frozen):
+        return model.value
+    _note_end(spike, True)
+    spike.usual_jump = max(spike.usual_jump, abs(deviation - earlier))
+    _note_level(model, earlier)
+    return value - planned_jump - (deviation - earlier)
 
 
 @kernel
@@ -89,8 +131,8 @@ def clean_start(model: Forecaster, memory: Floats) -> None:
 
 @kernel
 def add_spike(spike: Spike, forecast: Floats) -> None:
-    """A lone wild value counts for nothing. More on one side go on fading as they have been."""
-    if spike.run > 1:
-        fade = spike.fade or 1 / LONGEST
-        for ahead in range(len(forecast)):
-            forecast[ahead] += spike.deviation * max(1 - fade * (ahead + 1), 0.0)
+    """A first wild value counts as far as such values have lasted. More hold, or go on fading."""
+    share = 1.0 if spike.run > 1 else 0.0 if spike.absurd else LASTING + spike.lasting
+    fade = spike.fade if spike.run > 1 and spike.holding == 1 else 0.0
+    for ahead in range(len(forecast)):
+        forecast[ahead] += share * spike.deviation * max(1 - fade * (ahead + 1), 0.0)

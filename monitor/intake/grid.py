@@ -2,7 +2,7 @@
 
 import math
 
-from monitor.core.kernels import kernel
+from monitor.core.kernels import kernel, short_way
 from monitor.core.structs import Table
 from monitor.intake.rate import follow_rate
 from monitor.intake.schema import STEP, Grid, Item, Queue
@@ -27,7 +27,7 @@ def _step(grid: Grid, items: Table, queue: Queue, time: float, value: float, iss
     item.issued, item.restart, item.filled = issued, not grid.running, False
     item.cadence, item.gap, item.analysed, item.jumps = grid.cadence, 0, queue.analysed, False
     item.awaits_dump = queue.awaits_dump
-    item.rise = value - grid.value if grid.running else 0.0
+    item.rise = short_way(value - grid.value, grid.wrap) if grid.running else 0.0
     grid.running, grid.time, grid.value = True, time, value
     return item
 
@@ -45,7 +45,7 @@ def _advance(grid: Grid, items: Table, queue: Queue, time: float, value: float) 
         if due >= time - tolerance:
             _step(grid, items, queue, time, value, time)
             break
-        between = value + (grid.sample_value - value) * (time - due) / interval
+        between = value + short_way(grid.sample_value - value, grid.wrap) * (time - due) / interval
         item = _step(grid, items, queue, due, between, time)
         item.filled = due + grid.cadence <= time + tolerance
 

@@ -99,6 +99,7 @@ class Grid(Struct):
     fast_span: float
     max_gap: int
     counter: bool
+    wrap: float  # one turn of an angle, or zero
     running: bool  # within a segment
     time: float  # of the last step
     value: float

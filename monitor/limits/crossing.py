@@ -1,4 +1,7 @@
-"""The chance and time of a crossing: the forecast plus each past error path, against a limit."""
+"""The chance and time of a crossing: the forecast plus each past error path, against a limit.
+
+The paths that cross give the time. Their share is part of the evidence for the chance.
+"""
 
 import math
 
@@ -9,13 +12,20 @@ from monitor.core.arrays import Bools, Floats
 from monitor.core.kernels import clip, kernel
 from monitor.core.structs import view
 from monitor.forecast.paths import LARGEST, UNIT, errors_at
-from monitor.forecast.predict import follows_predict
 from monitor.forecast.schema import PATHS, Forecaster, Scratch
+from monitor.forecast.turns import is_breaking_out
+from monitor.limits.calibration import (
+    SUREST,
+    gather_evidence,
+    make_claim,
+    probability_of,
+    settle_claims,
+)
+from monitor.limits.counts import edge_of
 from monitor.limits.ranges import is_beyond, ranges_at
 from monitor.limits.schema import SIGNS, LimitState, Outlook, Rules
 
 SOON = 8  # steps, beyond any for which the channel will not be heard
-TURNS_BACK = 3  # times
 EARLIEST, LIKELIEST, LATEST = 0.05, 0.5, 0.95  # of the paths that cross
 
 
@@ -34,32 +44,6 @@ def _step_when(crossed_by: Floats, count: float) -> int:
     while crossed_by[step - 1] < count:
         step += 1
     return step
-
-
-@kernel
-def _chance_of_a_new_extreme(
-    model: Forecaster, memory: Floats, sign: float, outlook: Outlook
-) -> float:
-    """An upper bound, for a channel that keeps turning back at the very same value.
-
-    Such a channel is quantised or saturated, so errors made from lower down do not carry over.
-    """
-    values = view(memory, model.history.values)[: model.history.end]
-    extreme = lowest = lowest_since = sign * values[0]
-    visits = 1
-    for index in range(1, len(values)):
-        value = sign * values[index]
-        if value > extreme:
-            extreme, lowest_since, visits = value, value, 1
-        visits += value == extreme > lowest_since and values[index] != values[index - 1]
-        lowest, lowest_since = min(lowest, value), min(lowest_since, value)
-    # A plan, or a climb through the counts, may take it further. A mere overshoot does not.
-    has_cause = follows_predict(model) or lowest_since > lowest
-    driven = has_cause and sign * (outlook.peak - outlook.limit) > 0
-    if visits < TURNS_BACK or extreme > sign * outlook.limit or driven:
-        return 1.0
-    coming_visits = max(1.0, visits * model.horizon / len(values))
-    return coming_visits / (2 * (visits + coming_visits))  # Jeffreys' prior
 
 
 @kernel
@@ -87,44 +71,56 @@ def look_ahead(
     """Count the paths that pass a limit at any step. Modes are taken to stay as they are."""
     forecast, sign = view(memory, model.forecast), SIGNS[bound]
     ranges = ranges_at(limits, rules, model.time, model.time)
+    edge, is_inside = (
+        edge_of(limits, ranges, bound),
+        not is_beyond(ranges, bound, limits.used_value),
+    )
     reach = model.paths.highest if sign > 0 else -model.paths.lowest
+    settle_claims(outlook.calibration, model)
+    outlook.probability = outlook.soon_probability = 0.0
+    outlook.time = outlook.earliest = outlook.latest = math.nan
     if limits.ranges.size == 1 and _out_of_reach(
-        model, forecast, scratch, sign, reach / UNIT, ranges.limits[bound]
+        model, forecast, scratch, sign, reach / UNIT, edge
     ):
-        outlook.probability = outlook.soon_probability = 0.0
-        outlook.time = outlook.earliest = outlook.latest = math.nan
         return
     for path in range(PATHS):
         scratch.crossed[path] = False
-    crossed, peak = 0, -math.inf
+    crossed, crossed_edge = 0, edge
+    peak = margin = baseline_margin = -math.inf
     for ahead in range(model.horizon):
         if limits.ranges.size > 1:
             ranges = ranges_at(limits, rules, model.time + (ahead + 1) * model.cadence, model.time)
-        peak = max(peak, sign * forecast[ahead])
-        room = UNIT * sign * (ranges.limits[bound] - forecast[ahead])
-        if room <= reach * scratch.scale[ahead]:
-            margin = math.floor(clip(room / scratch.scale[ahead], -LARGEST - 1, LARGEST))
-            margin -= room == 0 and is_beyond(ranges, bound, forecast[ahead])
-            before = crossed
-            crossed = _mark_crossed(
-                scratch.crossed, errors_at(model, memory, ahead), int(sign), margin
-            )
+            edge = edge_of(limits, ranges, bound)
+        peak, per_scale = max(peak, sign * forecast[ahead]), sign / scratch.scale[ahead]
+        excess = (forecast[ahead] - edge) * per_scale
+        if -UNIT * excess <= reach:
+            baseline = model.value + scratch.planned_changes[ahead]
+            margin = max(margin, excess)
+            baseline_margin = max(baseline_margin, (baseline - edge) * per_scale)
+            room = math.floor(clip(-UNIT * excess, -LARGEST - 1, LARGEST))
+            room -= excess == 0 and is_beyond(ranges, bound, forecast[ahead])
+            before, errors = crossed, errors_at(model, memory, ahead)
+            crossed = _mark_crossed(scratch.crossed, errors, int(sign), room)
             if crossed > before:
-                outlook.limit = ranges.limits[bound]
+                outlook.limit, crossed_edge = ranges.limits[bound], edge
         scratch.crossed_by[ahead] = crossed
-
-    # One more path than was seen might always go the other way.
-    paths = min(model.paths.finished, PATHS) + 1
-    outlook.probability = crossed / paths
-    outlook.soon_probability = scratch.crossed_by[min(SOON + unheard, model.horizon) - 1] / paths
     outlook.peak = sign * peak
-    if outlook.probability > limits.clear_at:
-        most = _chance_of_a_new_extreme(model, memory, sign, outlook)
-        outlook.probability = min(outlook.probability, most)
-        outlook.soon_probability = min(outlook.soon_probability, most)
-    outlook.time = outlook.earliest = outlook.latest = math.nan
-    if crossed:
-        now, cadence = model.time, model.cadence
-        outlook.earliest = now + cadence * _step_when(scratch.crossed_by, EARLIEST * crossed)
-        outlook.time = now + cadence * _step_when(scratch.crossed_by, LIKELIEST * crossed)
-        outlook.latest = now + cadence * _step_when(scratch.crossed_by, LATEST * crossed)
+    if not crossed:
+        return
+
+    calibration, evidence = outlook.calibration, scratch.vector
+    share = (crossed + 0.5) / (min(model.paths.finished, PATHS) + 1)
+    gather_evidence(
+        calibration, model, sign, crossed_edge, share, margin, baseline_margin, evidence
+    )
+    if is_inside and not model.spike.length:
+        make_claim(calibration, model, evidence)
+    outlook.probability = probability_of(calibration, evidence)
+    if margin > 0 and is_breaking_out(model, sign):  # nothing in its past speaks against it
+        outlook.probability = max(outlook.probability, min(share, SUREST))
+    soon = scratch.crossed_by[min(SOON + unheard, model.horizon) - 1]
+    outlook.soon_probability = outlook.probability * soon / crossed
+    now, cadence = model.time, model.cadence
+    outlook.earliest = now + cadence * _step_when(scratch.crossed_by, EARLIEST * crossed)
+    outlook.time = now + cadence * _step_when(scratch.crossed_by, LIKELIEST * crossed)
+    outlook.latest = now + cadence * _step_when(scratch.crossed_by, LATEST * crossed)

@@ -6,10 +6,12 @@ from monitor.core.alert import Level
 from monitor.core.arrays import Bools, Floats
 from monitor.core.outputs import BOUNDS
 from monitor.core.structs import Span, Struct, Table
+from monitor.limits.evidence import Evidence
 
 BOUND_COUNT = len(BOUNDS)
 SIGNS = tuple(1.0 if side == "high" else -1.0 for _, side in BOUNDS)  # the way out of each bound
 MODE_CHANGES = 64
+CLAIMS = 4  # awaiting their outcome at each limit
 STATE_LEVELS: tuple[Level, ...] = ("warning", "critical")
 
 KIND_NAMES = ("limit", "predicted_crossing", "stale", "predict_diverged", "stuck", "limit")
@@ -122,6 +124,24 @@ class Stillness(Struct):
     moving: float
 
 
+class Claim(Struct):
+    """The evidence for a probability that was given, kept until its outcome is known."""
+
+    open: bool
+    time: float
+    step: int
+    evidence: Annotated[Floats, float, len(Evidence._fields)]
+
+
+class Calibration(Struct):
+    crossed_time: float  # of the last sample past the limit
+    made: int  # claims, of which the latest are kept as a ring
+    corrections: Annotated[Floats, float, len(Evidence._fields)]  # to the usual weights
+    settled: int
+    usual_evidence: Annotated[Floats, float, len(Evidence._fields)]
+    claims: Annotated[Table, Claim, CLAIMS]
+
+
 class Outlook(Struct):
     """The chance of crossing one limit within the horizon, and the warning about it."""
 
@@ -138,6 +158,7 @@ class Outlook(Struct):
     told_time: float
     told_probability: float
     quiet_steps: int
+    calibration: Calibration
 
 
 class LimitState(Struct):
@@ -159,6 +180,8 @@ class LimitState(Struct):
     stillness: Stillness
     outlooks: Annotated[Table, Outlook, BOUND_COUNT]
     diverged: bool  # as last told
+    used_value: float  # of the last sample that was learned
+    count_size: float  # the least change between two such
 
 
 class AlertChange(Struct):

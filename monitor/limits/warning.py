@@ -7,6 +7,7 @@ from monitor.core.structs import Table
 from monitor.forecast.blend import leading_expert
 from monitor.forecast.schema import Forecaster
 from monitor.intake.schema import COPY, Item
+from monitor.limits.calibration import horizons_since_crossing
 from monitor.limits.events import report
 from monitor.limits.schema import (
     CLEARED,
@@ -23,6 +24,7 @@ from monitor.limits.schema import (
 MATERIAL_SHARE = 0.25  # of the horizon, by which the crossing time must move
 MATERIAL_STEPS = 2.5  # and at least this many steps
 MATERIAL_PROBABILITY = 0.3
+AFTERMATH = 2 / 3  # of the horizon
 QUIET_STEPS = 6  # between one event and an update
 
 
@@ -58,6 +60,17 @@ def _changed_materially(outlook: Outlook, model: Forecaster) -> bool:
 
 
 @kernel
+def _is_due(limits: LimitState, outlook: Outlook, model: Forecaster) -> bool:
+    """While there is time to wait for more certainty, waiting spares false warnings."""
+    if model.spike.length:
+        return False
+    # A value that has only just come back inside is known to be near, and may be on its way.
+    is_news = horizons_since_crossing(outlook.calibration, model) >= AFTERMATH
+    is_close = is_news and outlook.soon_probability >= limits.raise_soon_at
+    return is_close or outlook.probability >= limits.raise_at
+
+
+@kernel
 def follow_outlook(
     limits: LimitState, bound: int, model: Forecaster, item: Item, events: Table, cause: Cause
 ) -> None:
@@ -67,12 +80,7 @@ def follow_outlook(
     if limits.live[bound].open or limits.live[bound].beyond:
         outlook.run = 0
     elif outlook.state == CLEARED:
-        # While there is time to wait for more certainty, waiting spares false warnings.
-        due = (
-            outlook.probability >= limits.raise_at
-            or outlook.soon_probability >= limits.raise_soon_at
-        )
-        outlook.run = outlook.run + 1 if due else 0
+        outlook.run = outlook.run + 1 if _is_due(limits, outlook, model) else 0
         if outlook.run >= (1 if at_once else limits.raise_after):
             outlook.raised_time = cause.time
             _warn(outlook, bound, RAISED, model, events, cause)

@@ -28,8 +28,8 @@ class Warnings(Settings, frozen=True, kw_only=True):
 
     raise_at: Share = 0.9  # of a crossing within the horizon
     raise_soon_at: Share = 0.4  # of one within the next 8 steps
-    clear_at: Share = 0.15
-    raise_after: Count = 2  # steps in a row
+    clear_at: Share = 0.05
+    raise_after: Count = 1  # steps in a row
     clear_after: Count = 6
 
     def __post_init__(self) -> None:

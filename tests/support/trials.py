@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from tests.support.missions import Series
 
 STEPS = (1, 3, 12, 36)
 HORIZON = 36
+LOOK_AHEADS = (*range(3, HORIZON + 1), 42, 50, 60, 72, 90, 120)  # the long outlook warns early too
+NO_LIMITS = np.zeros(0)
 # Each set gives the four limits of one run, as quantiles of the channel's values.
 TRIAL_QUANTILES = ((0.02, 0.1, 0.9, 0.98), (0.05, 0.25, 0.75, 0.95))
 
@@ -41,16 +44,23 @@ class Trial:
         return episodes.score(self.episodes(bound), warnings, step, HORIZON * step)
 
 
+def trial_limits(series: Series) -> Floats:
+    return np.quantile(series.values, TRIAL_QUANTILES)
+
+
+def engine_for(series: Series, limits: Floats, **options: Any) -> Engine:
+    stated = ", ".join(f"{k} = {v!r}" for k, v in zip(BOUND_KEYS, limits.tolist(), strict=False))
+    keys = f'cadence = "{series.cadence:g}s"\nlimits = {{ {stated} }}\n{series.keys}'
+    return Engine(parse_mission(f"[channels.x]\n{keys}"), **options)
+
+
 def run_trial(
     series: Series,
-    quantiles: tuple[float, ...] = (),
+    limits: Floats = NO_LIMITS,
     method: str = "blend",
     prepare: Callable[[Engine], None] = lambda _: None,
 ) -> Trial:
-    limits = np.quantile(series.values, quantiles)
-    stated = ", ".join(f"{k} = {v!r}" for k, v in zip(BOUND_KEYS, limits.tolist(), strict=False))
-    keys = f'cadence = "{series.cadence:g}s"\nlimits = {{ {stated} }}\n{series.keys}'
-    engine = Engine(parse_mission(f"[channels.x]\n{keys}"), method=method, trace_steps=STEPS)
+    engine = engine_for(series, limits, method=method, trace_steps=STEPS)
     prepare(engine)
     starts = [series.times.searchsorted(times[0]) for times, _ in series.predicts[1:]]
     outputs = []
@@ -95,14 +105,14 @@ def warning_score(trial: Trial) -> Score:
 
 def baseline_scores(trial: Trial, hysteresis: float = 0.0) -> dict[int, Score]:
     """The offset baseline's warnings at each look-ahead. `hysteresis` is in deviations."""
-    series, scores = trial.series, dict.fromkeys(range(3, HORIZON + 1), Score())
+    series, scores = trial.series, dict.fromkeys(LOOK_AHEADS, Score())
     for bound, sign in enumerate(SIGNS):
-        rise = np.zeros((len(series.times), HORIZON))
+        rise = np.zeros((len(series.times), LOOK_AHEADS[-1]))
         for times, values in series.predicts:
             known = series.times >= times[0]
             curve = (times, sign * values)
             rise[known] = episodes.predicted_rise(
-                series.times[known], curve, series.cadence, HORIZON
+                series.times[known], curve, series.cadence, LOOK_AHEADS[-1]
             )
         limit, slack = sign * trial.limits[bound], hysteresis * float(series.values.std())
         for ahead in scores:

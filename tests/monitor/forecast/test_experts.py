@@ -96,7 +96,7 @@ def test_a_period_is_used_where_there_is_no_predict(period):
     with_period, without = (
         rmse(errors_of(traced(values, k), 2, 36, count // 2)) for k in (keys, "")
     )
-    assert with_period < 0.8 * without
+    assert with_period < 0.7 * without
 
 
 def test_activities_that_each_slip_differently_are_followed():

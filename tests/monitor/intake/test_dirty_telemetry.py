@@ -77,10 +77,9 @@ def test_a_coarsely_quantised_channel_invents_no_slope():
 @pytest.mark.parametrize(
     "high", [noise(4000) > 0, np.arange(4000) % 23 < 9, np.arange(4000) % 90 < 30]
 )
-def test_a_channel_that_moves_between_two_counts_learns_not_to_warn(high):
+def test_a_channel_that_moves_between_two_counts_never_warns(high):
     engine = engine_with("limits = { warning_low = 19.9, warning_high = 21.1 }")
-    engine.feed(samples(20.0 + high[:300]))  # by when it has turned back three times
-    assert engine.feed(samples(20.0 + high[300:], 300)).alerts[:1] == []
+    assert engine.feed(samples(20.0 + high)).alerts[:1] == []
 
 
 def test_a_quantised_climb_is_still_warned_of():

@@ -8,7 +8,18 @@ from monitor.mission import parse_mission
 from streams.archive.options import ReadOptions
 from streams.archive.reader import open_archive, open_predicts
 from streams.archive.replay_inputs import replay_inputs
-from tests.support.channels import at, engine_with, lives, noise, plan, predict, samples, step_of
+from tests.support.channels import (
+    at,
+    engine_with,
+    errors_of,
+    lives,
+    noise,
+    plan,
+    predict,
+    rmse,
+    samples,
+    step_of,
+)
 
 LIMITS = "limits = { warning_high = 30.0, critical_high = 40.0, warning_low = 10.0 }"
 LIMITS += "\noutlook = false"  # which would warn first; these are the near forecast's warnings
@@ -118,9 +129,12 @@ def test_the_probability_is_of_crossing_at_any_step(kind):
     beyond = np.cumsum(values > 2.2)
     asked = np.flatnonzero(values[:-36] <= 2.2)[1000:]
     came, given = beyond[asked + 36] > beyond[asked], trace.probability[asked, 2]
-    uncertain = (given > 0.2) & (given < 0.8)
-    assert uncertain.sum() > 5000
-    assert given[uncertain].mean() == pytest.approx(came[uncertain].mean(), abs=0.08)
+    # Tenth by tenth, so that errors of opposite sign cannot cancel.
+    tenths = (10 * given).astype(int)
+    stated, excess = np.bincount(tenths), np.bincount(tenths, given - came)
+    assert stated[2:8].sum() > 5000
+    assert abs(excess[2:8]).sum() / stated[2:8].sum() < 0.07
+    assert abs(excess).sum() / stated.sum() < 0.07
 
 
 def test_a_plan_that_is_not_flown_is_distrusted_until_it_fits_again():
@@ -133,15 +147,22 @@ def test_a_plan_that_is_not_flown_is_distrusted_until_it_fits_again():
     assert (state, engine.status("x").basis) == ("raised", "predict_diverged")
     assert 600 < step < 630
 
-    untrusting = Engine.restore(engine.mission, engine.snapshot())
-    untrusting.feed(predict(np.full(30, 99.0), first=820))
-    for each in (engine, untrusting):
-        each.feed(samples(values[800:801], 800))
-    np.testing.assert_array_equal(engine.forecast("x").value, untrusting.forecast("x").value)
-
-    ((state, step),) = lives(engine.feed(samples(values[801:], 801)).alerts, "predict_diverged")
+    ((state, step),) = lives(engine.feed(samples(values[800:], 800)).alerts, "predict_diverged")
     assert (state, engine.status("x").basis) == ("cleared", "predict")
     assert 900 < step < 970
+
+
+@pytest.mark.parametrize("flown", [1, 0])
+def test_a_diverged_predict_is_followed_as_far_as_its_changes_still_come_true(flown):
+    """Whether it is merely offset or abandoned, the wrong choice would err by the whole swing."""
+    steps = np.arange(1100)
+    planned, left = plan(steps), np.clip((steps - 600) / 20, 0, 1)
+    values = planned - left * (15 + (1 - flown) * (planned - 20)) + noise(1100)
+    engine = engine_with(trace_steps=(12,))
+    engine.feed(predict(plan(range(1200))))
+    errors = errors_of(engine.feed(samples(values[:950])).trace, 0, 12, 700)
+    assert engine.status("x").basis == "predict_diverged"
+    assert rmse(errors) < 0.1 * rmse(planned[712:950] - planned[700:938])
 
 
 @pytest.mark.parametrize("period", [60, 100, 200])
@@ -229,5 +250,5 @@ def test_a_limit_that_tightens_on_a_date_is_warned_of():
     )
     alerts = engine.feed(samples(20 + noise(601))).alerts
     assert seconds_of("2023-11-14T23:53:20Z") == at(600)
-    assert lives(alerts, "predicted_crossing") == [("raised", 565), ("confirmed", 600)]
+    assert lives(alerts, "predicted_crossing") == [("raised", 600 - 36), ("confirmed", 600)]
     assert (alerts[0].limit, step_of(alerts[0].crossing_time)) == (15, 600)

@@ -1,0 +1,33 @@
+"""What raw samples tell a warning: how coarse the value's counts are, and when it last crossed."""
+
+import math
+
+from monitor.core.kernels import kernel
+from monitor.intake.schema import Item
+from monitor.limits.ranges import is_beyond, ranges_at
+from monitor.limits.schema import BOUND_COUNT, SIGNS, LimitState, Ranges, Rules
+
+MOST_COUNTS = 1e6  # to a limit; finer ones are as good as none
+SLACK = 1e-6  # of a count, for rounding
+
+
+@kernel
+def note_sample(limits: LimitState, rules: Rules, item: Item) -> None:
+    change, limits.used_value = abs(item.value - limits.used_value), item.value
+    if 0 < change < limits.count_size:
+        limits.count_size = change
+    ranges = ranges_at(limits, rules, item.time, item.time)
+    for bound in range(BOUND_COUNT):
+        if is_beyond(ranges, bound, item.value):
+            limits.outlooks[bound].calibration.crossed_time = item.time
+
+
+@kernel
+def edge_of(limits: LimitState, ranges: Ranges, bound: int) -> float:
+    """What a path must pass: halfway from the last count inside a limit to the first past it."""
+    sign, limit = SIGNS[bound], float(ranges.limits[bound])
+    counts = sign * (limit - limits.used_value) / limits.count_size
+    if math.isinf(limits.count_size) or not abs(counts) < MOST_COUNTS:
+        return limit
+    inside = math.floor(counts + (SLACK if ranges.inclusive[bound] else -SLACK))
+    return limits.used_value + sign * limits.count_size * (inside + 0.5)
