@@ -153,6 +153,12 @@ def is_informed(model: Forecaster) -> bool:
 
 
 @kernel
+def has_found_period(model: Forecaster) -> bool:
+    """Whether its period was found in the stream. A stated one has no origin."""
+    return model.cycle.origin != 0
+
+
+@kernel
 def discount_predict(model: Forecaster, scratch: Scratch) -> None:
     """Shrink its changes to the share of them that is believed."""
     now, believed = planned(model, scratch, 0), 1 - model.divergence.doubt

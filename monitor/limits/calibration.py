@@ -7,9 +7,9 @@ import math
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
-from monitor.forecast.predict import follows_predict, is_informed
+from monitor.forecast.predict import follows_predict, has_found_period, is_informed
 from monitor.forecast.schema import Forecaster
-from monitor.forecast.turns import count_turns
+from monitor.forecast.turns import CLEAR, count_turns, is_breaking_out
 from monitor.limits.evidence import WEIGHTS, Evidence
 from monitor.limits.schema import CLAIMS, Calibration
 
@@ -19,6 +19,7 @@ SLOWEST = 1 / 6
 UNUSUAL = 10.0  # the squared distance from the usual evidence at which a step is halved
 USUAL_MEMORY = 200  # claims
 SUREST = 0.99
+NEARLY_ALL = 0.9
 LARGEST_MARGIN = 50.0
 STEADY_STEPS = 150  # without a turn, at which a channel is half steady
 HELD_STEPS = 12
@@ -51,8 +52,8 @@ def gather_evidence(
     odds, informed = math.log(path_share / (1 - path_share)), 1.0 * is_informed(model)
     turns, straight = count_turns(model, sign, edge), model.steps - model.turns.step
     steady = straight / (straight + STEADY_STEPS) if model.turns.counts[int(sign > 0)] else 1.0
-    # A period that was found, not stated, has an origin. It may be too loose to time the turns.
-    untold = 1.0 if model.cycle.origin and not follows_predict(model) else 1 - informed
+    # A found period may be too loose to time the turns.
+    untold = 1.0 if has_found_period(model) and not follows_predict(model) else 1 - informed
     margin, baseline_margin = _tamed(margin), _tamed(baseline_margin)
     evidence = Evidence(
         always=1.0,
@@ -80,6 +81,18 @@ def probability_of(calibration: Calibration, evidence: Floats) -> float:
     for index in range(len(_WEIGHTS)):
         odds += (_WEIGHTS[index] + calibration.corrections[index]) * evidence[index]
     return min(1 / (1 + math.exp(-odds)), SUREST)
+
+
+@kernel
+def paths_stand(calibration: Calibration, model: Forecaster, sign: float, share: float) -> bool:
+    """Whether the paths' share is a floor. The weights are fitted to everyday swings, not these."""
+    if is_breaking_out(model, sign):
+        return True
+    if not 0 < model.cycle.steps < model.cycle.seen:
+        return False
+    is_odd_cycle = sign * model.cycle.surprise > CLEAR * model.leads[0].usual_error
+    has_crossed = calibration.crossed_time > -math.inf
+    return not has_found_period(model) or (is_odd_cycle and has_crossed and share > NEARLY_ALL)
 
 
 @kernel

@@ -13,11 +13,11 @@ from monitor.core.kernels import clip, kernel
 from monitor.core.structs import view
 from monitor.forecast.paths import LARGEST, UNIT, errors_at
 from monitor.forecast.schema import PATHS, Forecaster, Scratch
-from monitor.forecast.turns import is_breaking_out
 from monitor.limits.calibration import (
     SUREST,
     gather_evidence,
     make_claim,
+    paths_stand,
     probability_of,
     settle_claims,
 )
@@ -116,7 +116,7 @@ def look_ahead(
     if is_inside and not model.spike.length:
         make_claim(calibration, model, evidence)
     outlook.probability = probability_of(calibration, evidence)
-    if margin > 0 and is_breaking_out(model, sign):  # nothing in its past speaks against it
+    if margin > 0 and paths_stand(calibration, model, sign, share):
         outlook.probability = max(outlook.probability, min(share, SUREST))
     soon = scratch.crossed_by[min(SOON + unheard, model.horizon) - 1]
     outlook.soon_probability = outlook.probability * soon / crossed

@@ -149,4 +149,4 @@ def test_each_heavy_eclipse_is_warned_of(seed):
     score = score_of(situations.eclipses(seed), 25.5, 'period = "1900s"', "low")
     assert (score.episodes, score.warned) == (10, 10)
     assert score.mistakes <= 1  # in the very first, nothing says that the fall will end
-    assert score.median_lead_steps >= 6
+    assert score.median_lead_steps >= 8
