@@ -86,7 +86,8 @@ class PredictQueue:
                 longest_gap = HOLE_SPACINGS * max(spacing, step, 1e-3)
                 # Drawing the curve up to a time takes the first point beyond that time too.
                 lead = (reach + 64) * step + longest_gap
-                if settings and settings.outlook and settings.has_limits:
+                # A replay knows no mission, and must give the alerts of a backtest.
+                if settings is None or (settings.outlook and settings.has_limits):
                     lead = max(lead, min(_OUTLOOK_LEAD, _OUTLOOK_POINTS * spacing))
                 self._curves[name] = _Curve(longest_gap, lead)
         self._lead = max((curve.lead for curve in self._curves.values()), default=-np.inf)
