@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 
 from tests.support.channels import at, noise, plan
-from tests.support.services.processes import free_port, running, wait_for
+from tests.support.services.processes import FOREWARN, free_port, running, wait_for
 from tests.support.tutorial import follow_the_tutorial
 
 ROOT = Path(__file__).parents[2]
@@ -40,17 +40,14 @@ def forbid_writing_beside(code):
             module.with_name("__pycache__").touch()
 
 
+def test_the_tutorial_gives_the_output_that_it_shows(tmp_path):
+    assert "forewarn: stopped" in follow_the_tutorial(FOREWARN, tmp_path, dict(os.environ))
+
+
+@pytest.mark.long
 @pytest.mark.timeout(1200)
-@pytest.mark.parametrize(
-    ("source", "python"),
-    [
-        (wheel, sys.executable),
-        pytest.param(git_url, sys.executable, marks=pytest.mark.long),
-        pytest.param(wheel, "python3.13", marks=pytest.mark.long),
-        pytest.param(git_url, "python3.13", marks=pytest.mark.long),
-    ],
-    ids=lambda each: getattr(each, "__name__", None) or Path(each).name,
-)
+@pytest.mark.parametrize("python", [sys.executable, "python3.13"], ids=["this", "3.13"])
+@pytest.mark.parametrize("source", [wheel, git_url])
 def test_a_read_only_install_runs_backtest_the_tutorial_and_the_demo(tmp_path, source, python):
     home = tmp_path / "venv"
     call(python, "-m", "venv", home)
