@@ -12,7 +12,7 @@ demo: install
 	$(BIN)/forewarn demo
 
 test: .venv/.installed-dev services lint
-	$(BIN)/pytest -m "not long" --numprocesses 2 --dist loadfile --durations 10
+	$(BIN)/pytest -m "not long" --numprocesses 3 --dist loadfile --durations 10
 
 test-long: .venv/.installed-dev services $(DISPLAY_MODULES)/.installed
 	$(BIN)/pytest -m long

@@ -6,6 +6,7 @@ import json
 import subprocess
 from itertools import product
 
+import pytest
 from aiokafka import AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
@@ -43,6 +44,7 @@ def with_java(cluster, lines, codec, key):
     subprocess.run(command, input=b"\n".join(keyed), check=True, timeout=120)
 
 
+@pytest.mark.long
 def test_three_producers_and_four_codecs_keyed_or_not(cluster, workers):
     ways = product(
         (with_aiokafka, with_kcat, with_java), ("gzip", "snappy", "lz4", "zstd"), ("key", None)

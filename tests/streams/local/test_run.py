@@ -82,6 +82,7 @@ def test_restarts_and_kills_change_nothing(tmp_path, receiver):
         wait_for(delivered, "every event to reach the webhook")
 
 
+@pytest.mark.long
 def test_a_kill_under_load_keeps_all_that_was_accepted_and_leaves_no_process(tmp_path):
     accepted = []
 
