@@ -103,12 +103,14 @@ async def watch(worker: Worker, run: Run) -> None:
     while True:
         asked = time.monotonic()
         rows = await asyncio.to_thread(worker.get, f"/api/v1/channels?source={source}&limit=50")
-        run.note_behind("API", min(seconds_of(row["time"]) for row in rows), asked)
+        shown = [seconds_of(row["time"]) for row in rows if row["time"]]
+        run.note_behind("API", min(shown, default=START), asked)
         if (asked := time.monotonic()) >= next_scrape:
             wall, next_scrape = time.time(), asked + SCRAPE_SECONDS
             name = f'forewarn_sample_age_seconds{{source="{source}"'
             lines = (await asyncio.to_thread(worker.scrape)).split(name)[1:]
-            oldest = max(float(line.split("\n", 1)[0].rpartition(" ")[2]) for line in lines)
+            ages = [float(line.split("\n", 1)[0].rpartition(" ")[2]) for line in lines]
+            oldest = max(ages, default=wall - START)
             run.note_behind("/metrics", wall - oldest, asked)
         await asyncio.sleep(1.13)
 
@@ -160,8 +162,9 @@ def measure(bench: Rig, load: Load, seconds: int, silence: bool) -> None:
     cluster, worker = bench.warm_worker(fleet, len(run.steps), mission)
     spawning = multiprocessing.get_context("spawn")
     floor = spawning.Process(target=bare_consumer, args=(cluster, cpu := spawning.RawValue("d")))
+    floor.daemon = True
     floor.start()
-    time.sleep(5)
+    time.sleep(8)  # the view catches up with the warm-up
     started = bench.cpu_seconds(worker)
     asyncio.run(stream(cluster, worker, run, seconds))
     samples, used = len(run.steps) * fleet.samples_per_step, bench.cpu_seconds(worker) - started
