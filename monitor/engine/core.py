@@ -46,7 +46,7 @@ from monitor.intake.derived import Derived
 from monitor.intake.spellings import Spellings
 from monitor.mission import Mission, parse_mission
 
-BURST = 200_000  # about a second's work
+BURST = 100_000  # under a second's work
 METHODS = ("blend", *EXPERT_NAMES)
 
 

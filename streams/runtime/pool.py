@@ -24,6 +24,7 @@ from monitor.core.inputs import (
 from monitor.core.outputs import Output
 from monitor.core.packing import pack, unpack
 from monitor.engine import Engine
+from monitor.engine.core import BURST
 from monitor.mission import Mission
 from streams.messages import (
     Acknowledgement,
@@ -310,6 +311,7 @@ class EnginePool:
             "waits_for_training": self._waits_for_training,
             "max_channels": _UNLIMITED,
             "shared": self._placement.partitions > 1,
+            "burst": BURST // self._placement.partitions,  # one worker may hold them all
             "watches": partial(self._belongs, name),
         }
 
