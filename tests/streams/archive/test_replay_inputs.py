@@ -26,6 +26,8 @@ def test_predicts_come_in_joined_pieces_ahead_of_need(mission, reach, spacing):
     predicts = archive(np.arange(0, 50_000, spacing), TEMP=None, other=None)
     name = "Temp" if mission else "temp"
     sent, samples, newest = [], 0, T0
+    # With no mission it may have limits, and then the outlook reads 50,000 points ahead.
+    furthest = 7000 if mission or spacing > 1 else 50_000 * spacing + 1
     for item in replay_inputs(telemetry, predicts, mission):
         if isinstance(item, Batch):
             samples, newest = samples + len(item), item.time[-1]
@@ -33,7 +35,7 @@ def test_predicts_come_in_joined_pieces_ahead_of_need(mission, reach, spacing):
         elif item.channel == name:
             assert len(item.times) <= PIECE_POINTS + 1
             assert not sent or item.times[0] == sent[-1].times[-1]
-            assert item.times[0] < newest + 10 * 7000
+            assert item.times[0] < newest + 10 * furthest
             sent.append(item)
     assert samples == 80_000
     times = np.unique(np.concatenate([piece.times for piece in sent]))
