@@ -19,8 +19,8 @@ _NEXT_CONTACT = "min by (source) (forewarn_next_contact_timestamp_seconds) - tim
 def fleet() -> Json:
     rows = [
         [
-            stat("Critical alerts", _live_total('forewarn_open_alerts{level="critical"}'), "red"),
-            stat("Warnings", _live_total('forewarn_open_alerts{level="warning"}'), "orange"),
+            stat("Critical alerts", _unshelved("critical"), "red"),
+            stat("Warnings", _unshelved("warning"), "orange"),
             stat("Stale channels", _live_total("forewarn_stale"), "purple"),
             stat("Missed contacts", _live_total(_MISSED), "red"),
             stat("Next contact in", promql_now(f"min({_NEXT_CONTACT})"), unit="s"),
@@ -83,6 +83,10 @@ def _live_total(series: str) -> Json:
     return promql_now(
         f"sum({series} unless on (source) forewarn_replay == 1) or 0 * count(forewarn_channels)"
     )
+
+
+def _unshelved(level: str) -> Json:
+    return _live_total(f'(forewarn_open_alerts{{level="{level}"}} - forewarn_shelved_alerts)')
 
 
 def _leading(metric: str, extreme: str = "max") -> Json:

@@ -4,7 +4,7 @@ Ten thousand channels are over a hundred thousand series. Escaping a channel's l
 its series is several times cheaper than going through the client library's object for each.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from monitor.core.outputs import ChannelStatus, Counts
@@ -37,6 +37,7 @@ _HELP = {
     "between_contacts": "1 if no planned contact is under way, and one is to come.",
     "contact_missed": "1 while a stale alert says that a planned contact brought nothing.",
     "open_alerts": "Alerts not yet cleared.",
+    "shelved_alerts": "Those of the open alerts that are shelved.",
 }
 
 
@@ -90,9 +91,10 @@ def render_sources(views: Sequence[EngineView], now: float) -> str:
         series["replay"][source] = int(view.replay)
         for name, value in _link_gauges(view, now):
             series[name][source] = max(series[name][source], value)
-        kinds = Counter((alert.kind, alert.level) for alert in view.open_alerts.values())
-        for (kind, level), count in kinds.items():
-            series["open_alerts"][f'{source},kind="{kind}",level="{level}"'] += count
+        for alert in view.open_alerts.values():
+            labels = f'{source},kind="{alert.kind}",level="{alert.level}"'
+            series["open_alerts"][labels] += 1
+            series["shelved_alerts"][labels] += alert.shelved
         for gauge in view.gauges:
             meanings[gauge.name] = gauge.help
             series[gauge.name][_labels({"source": view.source} | gauge.labels)] = float(gauge.value)

@@ -437,3 +437,6 @@ async def test_alarms_are_counted_from_zero_without_replays_and_shelved_ones(rig
         await rig.give(Batch.of([("temp", START, 31.0)]), source, replay=source == "replay")
     metrics = await rig.metrics()
     assert (metrics[counted], metrics["forewarn_alert_events_total", "limit", "raised"]) == (1, 3)
+    for source, shelved in [("live", 0), ("shelved", 1)]:
+        assert metrics["forewarn_open_alerts", source, "limit", "warning"] == 1
+        assert metrics["forewarn_shelved_alerts", source, "limit", "warning"] == shelved
