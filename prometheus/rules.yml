@@ -201,11 +201,12 @@ groups:
           runbook: docs/runbooks.md#forewarnbridgefeeddown
           summary: The bridge {{ $labels.instance }} cannot reach its feed.
 
-      # The reasons left out are usual on a radio link, or with a database of only some packets.
+      # The reasons left out are usual on a radio link, with a database of only some packets, or
+      # with bare values, which take the broker's time and are delivered.
       - alert: ForewarnBridgeDropping
         expr: >
           rate(forewarn_bridge_problems_total{
-            reason!~"sequence_gap|missing_packet|out_of_sequence|long_packet|unknown_apid"
+            reason!~"sequence_gap|missing_packet|out_of_sequence|long_packet|unknown_apid|broker_time"
           }[5m]) > 0
         for: 10m
         labels: { severity: warning }

@@ -30,6 +30,7 @@ tests:
       - { series: 'forewarn_bridge_up{side="feed"}', values: 1x57 0x2 }
       - { series: 'forewarn_bridge_up{side="destination"}', values: 1x60 }
       - { series: 'forewarn_bridge_problems_total{reason="sequence_gap"}', values: 0+1x60 }
+      - { series: 'forewarn_bridge_problems_total{reason="broker_time"}', values: 0+60x60 }
       - { series: 'forewarn_bridge_problems_total{reason="short_packet"}', values: 0x57 1x2 }
     promql_expr_test:
       - { expr: 'ALERTS{alertstate="firing"}', eval_time: 60m, exp_samples: [] }
