@@ -2,13 +2,11 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AbstractAsyncContextManager
 from typing import Literal, get_args
 
 from aiohttp import web
 from prometheus_client import (
-    CONTENT_TYPE_PLAIN_0_0_4,
     CollectorRegistry,
     Counter,
     Gauge,
@@ -17,8 +15,7 @@ from prometheus_client import (
 )
 
 from streams.kafka.retry import Reminder
-from streams.web.exchange import reply
-from streams.web.guards import guards
+from streams.web.hosting import health_reply, hosting, metrics_reply
 from streams.web.listener import Listener
 
 Side = Literal["feed", "destination"]
@@ -72,21 +69,11 @@ class Status:
         return Gauge(name, meaning, labels, namespace="forewarn_bridge", registry=self.registry)
 
 
-@asynccontextmanager
-async def serving(status: Status, listener: Listener) -> AsyncIterator[None]:
+def serving(status: Status, listener: Listener) -> AbstractAsyncContextManager[None]:
     async def health(_: web.Request) -> web.Response:
-        return reply({"error": status.trouble}, 503) if status.trouble else reply({"status": "ok"})
+        return health_reply(status.trouble)
 
     async def metrics(_: web.Request) -> web.Response:
-        headers = {"Content-Type": CONTENT_TYPE_PLAIN_0_0_4}
-        return web.Response(body=generate_latest(status.registry), headers=headers)
+        return metrics_reply(generate_latest(status.registry))
 
-    app = web.Application(middlewares=guards(listener.token))
-    app.add_routes([web.get("/healthz", health), web.get("/metrics", metrics)])
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
-    await runner.setup()
-    try:
-        await web.SockSite(runner, listener.socket).start()
-        yield
-    finally:
-        await runner.cleanup()
+    return hosting(listener, [web.get("/healthz", health), web.get("/metrics", metrics)])
