@@ -11,6 +11,7 @@ from streams.messages import Acknowledgement, Labelling, Message, MessageError
 from streams.messages.fields import read_name, read_time, shown
 from streams.sinks.redis.reader import ChannelCurves, RedisReader
 from streams.web.exchange import (
+    MOST_ROWS,
     RequestError,
     choice_of,
     count_of,
@@ -23,8 +24,6 @@ from streams.web.outlook import OutlookSeries, coming_crossings
 from streams.web.series import ChartSeries
 
 Submit = Callable[[list[Message]], Awaitable[list[MessageError]]]
-
-_MOST_ROWS = 100_000
 
 
 class _AcknowledgeBody(msgspec.Struct):
@@ -63,7 +62,7 @@ class Api:
             text_of(request, "source"),
             text_of(request, "q") or "",
             count_of(request, "offset", 0, 0, 10**9),
-            count_of(request, "limit", _MOST_ROWS, 1, _MOST_ROWS),
+            count_of(request, "limit", MOST_ROWS, 1, MOST_ROWS),
         )
         return reply(rows, headers={"X-Total-Count": str(total)})
 
@@ -84,7 +83,7 @@ class Api:
         return reply(series.as_table() if as_table else series.as_object())
 
     async def _timeline(self, request: web.Request) -> web.Response:
-        source, limit = text_of(request, "source"), count_of(request, "limit", 1000, 1, _MOST_ROWS)
+        source, limit = text_of(request, "source"), count_of(request, "limit", 1000, 1, MOST_ROWS)
         crossings = coming_crossings(await self._view.expecting(source, limit))[:limit]
         contacts = [
             {"source": name, "start": iso(start), "end": iso(end)}
@@ -102,7 +101,7 @@ class Api:
         return curves, time.time() - seconds_of(newest) if to_now and newest else 0.0
 
     async def _alerts(self, request: web.Request) -> web.Response:
-        limit = count_of(request, "limit", _MOST_ROWS, 1, _MOST_ROWS)
+        limit = count_of(request, "limit", MOST_ROWS, 1, MOST_ROWS)
         source, channel = text_of(request, "source"), text_of(request, "channel")
         alerts = await self._view.open_alerts(source, channel)
         return reply(alerts[:limit], headers={"X-Total-Count": str(len(alerts))})

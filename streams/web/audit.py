@@ -9,6 +9,8 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
+from streams.web.guards import SAFE_METHODS
+
 log = logging.getLogger(__name__)
 
 LINES_A_MINUTE = 10  # of refusals, for each route and status
@@ -23,7 +25,7 @@ def audit() -> Middleware:
     @web.middleware
     async def record(request: web.Request, handler: Handler) -> web.StreamResponse:
         response = await handler(request)
-        if request.method not in ("GET", "HEAD", "OPTIONS"):
+        if request.method not in SAFE_METHODS:
             if response.status >= 400:
                 refusals.note(request, response)
             elif request.path not in _DATA_ROUTES:
@@ -49,7 +51,9 @@ class _Refusals:
         self._counts[key] += 1
         if self._counts[key] <= LINES_A_MINUTE:
             reason = _reason(response)
-            more = "; no more of these this minute" * (self._counts[key] == LINES_A_MINUTE)
+            more = "; more like it go unlogged for the rest of this minute" * (
+                self._counts[key] == LINES_A_MINUTE
+            )
             fields = {"rejection": _facts(request, response) | {"reason": reason}}
             log.warning("rejected %s: %s%s", _line(request), reason, more, extra={"fields": fields})
 

@@ -12,6 +12,8 @@ from streams.messages.fields import read_time, shown
 
 Body = TypeVar("Body")
 
+MOST_ROWS = 100_000  # in one JSON reply
+
 # As seconds this is the year 5138, and as milliseconds 1973.
 _MILLISECONDS_FROM = 1e11
 
@@ -52,6 +54,11 @@ def choice_of(request: web.Request, name: str, *choices: str) -> str:
     if choice not in choices:
         raise RequestError(400, f"{name} is {shown(choice)}; use {' or '.join(choices)}")
     return choice
+
+
+def flag_of(request: web.Request, name: str, default: bool = False) -> bool:
+    choices = ("true", "false") if default else ("false", "true")
+    return choice_of(request, name, *choices) == "true"
 
 
 def count_of(request: web.Request, name: str, default: int, least: int, most: int) -> int:

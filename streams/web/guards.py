@@ -13,9 +13,9 @@ from streams.sinks.redis.client import REDIS_ERRORS
 from streams.web.exchange import RequestError, reply
 
 MAX_BODY_BYTES = 8 * 2**20
+SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 
 _OPEN_PATHS = ("/healthz", "/readyz")
-_SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 _HEADERS = {
     # Plotly sets inline styles. No script may be inline, and nothing may come from elsewhere.
     "Content-Security-Policy": (
@@ -108,7 +108,7 @@ def _is_local_name(host: str) -> bool:
 
 @web.middleware
 async def _refuse_cross_site(request: web.Request, handler: Handler) -> web.StreamResponse:
-    if request.method not in _SAFE_METHODS and _is_cross_site(request):
+    if request.method not in SAFE_METHODS and _is_cross_site(request):
         raise RequestError(403, "a page from another site may not change anything here")
     return await handler(request)
 

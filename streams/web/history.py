@@ -15,11 +15,19 @@ from streams.sinks.history.queries import Query, count_events, find_events
 from streams.sinks.history.spreadsheet import HEADER, csv_rows
 from streams.sinks.history.store import History
 from streams.sinks.history.summary import summarise
-from streams.web.exchange import RequestError, choice_of, count_of, range_of, reply, text_of
+from streams.web.exchange import (
+    MOST_ROWS,
+    RequestError,
+    choice_of,
+    count_of,
+    flag_of,
+    range_of,
+    reply,
+    text_of,
+)
 
 SHIFT_SECONDS = 12 * 3600.0
 
-_MOST_ROWS = 100_000
 _ENDLESS = 10**12
 _CSV_PAGE = 2_000
 _CSV_HEADERS = {
@@ -42,8 +50,8 @@ class HistoryApi:
         usual = "csv" if request.headers.get("Accept", "").startswith("text/csv") else "json"
         if choice_of(request, "format", *dict.fromkeys([usual, "json", "csv"])) == "csv":
             return await self._export(request, query, offset, after)
-        limit = count_of(request, "limit", 1000, 1, _MOST_ROWS)
-        is_counted = choice_of(request, "count", "true", "false") == "true"
+        limit = count_of(request, "limit", 1000, 1, MOST_ROWS)
+        is_counted = flag_of(request, "count", default=True)
         headers = await self._catch_up()
         events = await self._find(query, limit + 1, offset, after)
         if len(events) > limit:

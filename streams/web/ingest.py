@@ -14,7 +14,7 @@ from aiohttp import web
 from streams.messages import Message, MessageError, decode
 from streams.sinks.prometheus.metrics import Metrics
 from streams.web.api import Submit
-from streams.web.exchange import RequestError, choice_of, reply, text_of
+from streams.web.exchange import RequestError, choice_of, flag_of, reply, text_of
 from streams.wire.line_protocol import PRECISIONS, Write, points_in
 
 MAX_MESSAGES = 100_000
@@ -56,7 +56,7 @@ class Ingest:
             precision=text_of(request, "precision")
             and choice_of(request, "precision", *PRECISIONS),
             source_tag=text_of(request, "source_tag") or Write.source_tag,
-            playback=choice_of(request, "playback", "false", "true") == "true",
+            playback=flag_of(request, "playback"),
         )
         read = await asyncio.to_thread(_read_points, await request.read(), write)
         outcome = await self._take(*read)
@@ -88,7 +88,7 @@ class Ingest:
 
 
 def _places(read: int, unread: list[_Rejection]) -> Sequence[int]:
-    """In the body, of the messages that were read."""
+    """Where in the body, counting from 1, each message that was read stood."""
     places, taken = range(1, read + len(unread) + 1), {number for number, _ in unread}
     return [place for place in places if place not in taken] if taken else places
 

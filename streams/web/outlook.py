@@ -11,7 +11,7 @@ from monitor.core.outputs import BOUND_KEYS
 from monitor.core.times import iso
 from streams.sinks.redis.keys import FAR_COLUMNS
 from streams.sinks.rows import ChannelRow, CrossingRow
-from streams.web.series import records_of
+from streams.web.series import moved_and_cut, records_of
 
 _FAR_TABLE_COLUMNS = ("time", "far_low", "far_high", "band_low", "band_high")
 _TABLE_COLUMNS = ("time", "low", "high", *_FAR_TABLE_COLUMNS[1:], *BOUND_KEYS)
@@ -25,13 +25,12 @@ class OutlookSeries:
 
     def cut(self, start: float, end: float, move: float) -> "OutlookSeries":
         """Add `move` to every time, then keep what lies from `start` to `end`."""
-        envelope, forecast = self.envelope.copy(), self.forecast.copy()
+        envelope = self.envelope.copy()
         envelope[:, :2] += move
-        forecast[:, 0] += move
         return OutlookSeries(
             self.row,
             envelope[(start <= envelope[:, 1]) & (envelope[:, 0] <= end)],
-            forecast[(start <= forecast[:, 0]) & (forecast[:, 0] <= end)],
+            moved_and_cut(self.forecast, start, end, move),
         )
 
     def as_object(self) -> dict[str, Any]:

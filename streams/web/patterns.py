@@ -8,7 +8,7 @@ from aiohttp import web
 from streams.messages.fields import read_time
 from streams.sinks.library import queries
 from streams.sinks.library.store import Library, NotFoundError
-from streams.web.exchange import RequestError, choice_of, count_of, reply, text_of
+from streams.web.exchange import RequestError, count_of, flag_of, reply, text_of
 
 Question = Callable[[Library, web.Request], object]
 
@@ -37,14 +37,14 @@ def _channels(library: Library, _: web.Request) -> object:
 
 def _cycles(library: Library, request: web.Request) -> object:
     count = count_of(request, "count", 20, 1, 10_000)
-    return library.entries(*_place(request), count, only_odd=_flag(request, "odd"))
+    return library.entries(*_place(request), count, only_odd=flag_of(request, "odd"))
 
 
 def _nearest(library: Library, request: web.Request) -> object:
     text = text_of(request, "time")
     time = None if text is None else read_time(text)
     count = count_of(request, "count", 5, 1, 100)
-    return queries.seen_before(library, *_place(request), time, count, _flag(request, "later"))
+    return queries.seen_before(library, *_place(request), time, count, flag_of(request, "later"))
 
 
 def _classes(library: Library, request: web.Request) -> object:
@@ -56,7 +56,3 @@ def _place(request: web.Request) -> tuple[str, str]:
     if source is None or channel is None:
         raise RequestError(400, "give a source and a channel; /api/v1/patterns lists them")
     return source, channel
-
-
-def _flag(request: web.Request, name: str) -> bool:
-    return choice_of(request, name, "false", "true") == "true"

@@ -30,10 +30,12 @@ class ChartSeries:
         cls, curves: ChannelCurves, start: float, end: float, points: int, move: float
     ) -> "ChartSeries":
         """Add `move` to every time, then keep what lies from `start` to `end`."""
-        history = _between(curves.history, start, end, move)
+        history = moved_and_cut(curves.history, start, end, move)
         thinned = thin(history, points)
         gaps = _gaps(history[:, 0], thinned[:, 0], curves.row.cadence)
-        forecast, kept = (_between(c, start, end, move) for c in (curves.forecast, curves.kept))
+        forecast, kept = (
+            moved_and_cut(c, start, end, move) for c in (curves.forecast, curves.kept)
+        )
         return cls(curves.row, thinned, forecast, kept, gaps)
 
     def as_object(self) -> dict[str, Any]:
@@ -59,7 +61,7 @@ class ChartSeries:
         return [blank | records[index] for index in np.argsort(times, kind="stable")]
 
 
-def _between(rows: Floats, start: float, end: float, move: float) -> Floats:
+def moved_and_cut(rows: Floats, start: float, end: float, move: float) -> Floats:
     rows = rows.copy()
     rows[:, 0] += move
     return rows[(start <= rows[:, 0]) & (rows[:, 0] <= end)]

@@ -24,7 +24,7 @@ ReloadMission = Callable[[], Awaitable[list[str]]]
 
 LONGEST_SHELF = 366 * 86400.0
 
-_LOOKS, _LOOK_SECONDS = 100, 0.05
+_POLLS, _POLL_SECONDS = 100, 0.05
 
 
 # A misspelt filter must not widen what these act on, so unknown keys are refused.
@@ -112,10 +112,10 @@ class ShiftApi:
         if refusals := await self._submit([order]):
             raise refusals[0]
         with suppress(*REDIS_ERRORS):
-            for _ in range(_LOOKS):
+            for _ in range(_POLLS):
                 if any(each.id == shelf_id for each in await self._shelves.read()) == is_listed:
                     return
-                await asyncio.sleep(_LOOK_SECONDS)
+                await asyncio.sleep(_POLL_SECONDS)
 
 
 def _seconds_in(length: str | float) -> float:
@@ -124,5 +124,7 @@ def _seconds_in(length: str | float) -> float:
     except ValueError as error:
         raise RequestError(400, f"for: {error}") from None
     if not 0 < seconds <= LONGEST_SHELF:
-        raise RequestError(400, f'for is {shown(length)}; give a time such as "8h", up to a year')
+        raise RequestError(
+            400, f'for is {shown(length)}; give a duration such as "8h", up to a year'
+        )
     return seconds

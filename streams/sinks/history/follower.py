@@ -8,7 +8,7 @@ from streams.sinks.history.store import Entry, History
 
 EventLog = AsyncGenerator[list[Entry], None]  # pages; an empty one each time it reaches the end
 
-_LOOK_SECONDS = 1.0
+_POLL_SECONDS = 1.0
 _CATCH_UP_SECONDS = 0.3
 
 
@@ -36,7 +36,7 @@ class Follower:
             self.is_rebuilt = True
             ended.set()
             with suppress(TimeoutError):
-                async with asyncio.timeout(_LOOK_SECONDS):
+                async with asyncio.timeout(_POLL_SECONDS):
                     await self._wanted.wait()
 
     async def catch_up(self) -> bool:
