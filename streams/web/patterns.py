@@ -37,7 +37,7 @@ def _channels(library: Library, _: web.Request) -> object:
 
 def _cycles(library: Library, request: web.Request) -> object:
     count = count_of(request, "count", 20, 1, 10_000)
-    return library.entries(*_place(request), count, only_odd=flag_of(request, "odd"))
+    return library.summaries(*_place(request), count, only_odd=flag_of(request, "odd"))
 
 
 def _nearest(library: Library, request: web.Request) -> object:

@@ -32,7 +32,7 @@ def page_of(answer: SeenBefore, classes: Classes) -> str:
 
 def _channel_html(library: Library, summary: ChannelSummary) -> Html:
     source, channel = summary.source, summary.channel
-    oddest = library.entries(source, channel, _ODDEST, only_odd=True, oddest=True)
+    oddest = library.summaries(source, channel, _ODDEST, only_odd=True, oddest=True)
     times = [entry.start for entry in oddest] or [summary.last]
     return markup(
         tag("h3", channel),

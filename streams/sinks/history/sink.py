@@ -23,14 +23,14 @@ class HistorySink(Sink):
         context.metrics.history_rebuilding.set_function(lambda: not self._follower.is_rebuilt)
 
     def running(self) -> AbstractAsyncContextManager[None]:
-        return in_background(self._follower.run(), self._borrow_the_newest(), self._prune())
+        return in_background(self._follower.run(), self._add_newest_from_redis(), self._prune())
 
     async def write(self, results: Sequence[FeedResult]) -> None:
         written = None if self._follower.is_shared else time.time()  # or the log's is the true one
         if entries := [Entry(e, written, r.replay) for r in results for e in r.output.alerts]:
             await asyncio.to_thread(self._history.add, entries)
 
-    async def _borrow_the_newest(self) -> None:
+    async def _add_newest_from_redis(self) -> None:
         """A rebuild comes to the newest events last, and they are the ones that are asked for."""
         if self._follower.is_shared:
             with suppress(*REDIS_ERRORS):

@@ -105,7 +105,7 @@ def seen_before(
     for row in _best_first(chart, held, matches, candidates)[:count]:
         other = library.cycle(source, channel, held.start[row])
         nearest.append(_neighbour(chart, other, labels, *(float(fit[row]) for fit in matches)))
-    return SeenBefore(source, channel, len(held.start), _subject(cycle, labels), nearest)
+    return SeenBefore(source, channel, len(held.start), _queried(cycle, labels), nearest)
 
 
 def classes_of(library: Library, source: str, channel: str) -> Classes:
@@ -154,7 +154,7 @@ def _typical(held: Identities, rows: Ints) -> int:
     return int(rows[np.argmin(np.abs(spectra - np.median(spectra, axis=0)).sum(axis=1))])
 
 
-def _subject(cycle: ChartedCycle, labels: dict[float, str]) -> QueriedCycle:
+def _queried(cycle: ChartedCycle, labels: dict[float, str]) -> QueriedCycle:
     chart = cycle.chart
     return QueriedCycle(
         start=chart.start,

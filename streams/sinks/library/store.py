@@ -21,6 +21,7 @@ FORMAT_VERSION = 1
 
 _APPLICATION = int.from_bytes(b"FWPL")
 _COMPLEX = "<c16"
+# In this stored format a `shelf` is a channel's number. It has nothing to do with shelved alerts.
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS shelves (
@@ -42,7 +43,7 @@ PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
-_SHELF = "shelf = (SELECT shelf FROM shelves WHERE source = ? AND channel = ?)"
+_PLACE = "shelf = (SELECT shelf FROM shelves WHERE source = ? AND channel = ?)"
 _UNLABELLED = (
     "NOT EXISTS (SELECT 1 FROM labels WHERE labels.shelf = charts.shelf "
     "AND labels.start = charts.start)"
@@ -116,7 +117,7 @@ class Library:
                     self._add_label(source, records.read_label(record.data))
 
     def unlabelled(self) -> dict[tuple[str, str], int]:
-        """How many such cycles each source and channel has."""
+        """How many cycles without a label each source and channel has."""
         rows = self._rows(
             "SELECT source, channel, count(*) FROM shelves JOIN charts USING (shelf) "
             f"WHERE {_UNLABELLED} GROUP BY shelf"
@@ -127,7 +128,7 @@ class Library:
         """Remove a channel's unlabelled cycles but for the newest few, and give their starts."""
         with self._lock, explaining(self.path), self._database:
             rows = self._database.execute(
-                f"SELECT start FROM charts WHERE {_SHELF} AND {_UNLABELLED} "
+                f"SELECT start FROM charts WHERE {_PLACE} AND {_UNLABELLED} "
                 "ORDER BY start DESC LIMIT -1 OFFSET ?",
                 (source, channel, keep),
             )
@@ -141,14 +142,14 @@ class Library:
         )
         return [ChannelSummary(*row) for row in rows]
 
-    def entries(
+    def summaries(
         self, source: str, channel: str, count: int, only_odd: bool = False, oddest: bool = False
     ) -> list[CycleSummary]:
         """The newest cycles, or the oddest."""
         order = "oddness DESC, start DESC" if oddest else "start DESC"
         rows = self._rows(
             "SELECT start, start + period, label, odd, oddness "
-            f"FROM cycles LEFT JOIN labels USING (shelf, start) WHERE {_SHELF} "
+            f"FROM cycles LEFT JOIN labels USING (shelf, start) WHERE {_PLACE} "
             f"AND (odd IS NOT NULL OR NOT ?) ORDER BY {order} LIMIT ?",
             *(source, channel, only_odd, count),
         )
@@ -159,7 +160,7 @@ class Library:
         # A start that was written as text and read back may have been rounded down.
         latest = np.inf if time is None else time + 1e-6
         rows = self._rows(
-            f"SELECT record FROM charts WHERE {_SHELF} AND start <= ? ORDER BY start DESC LIMIT 1",
+            f"SELECT record FROM charts WHERE {_PLACE} AND start <= ? ORDER BY start DESC LIMIT 1",
             *(source, channel, latest),
         )
         cycle = records.read_cycle(rows[0][0]) if rows else None
@@ -173,7 +174,7 @@ class Library:
         width = len(like.chart.harmonics)
         rows = self._rows(
             "SELECT start, mean, roughness, odd IS NOT NULL, harmonics "
-            f"FROM cycles WHERE {_SHELF} AND period = ? AND length(harmonics) = ? ORDER BY start",
+            f"FROM cycles WHERE {_PLACE} AND period = ? AND length(harmonics) = ? ORDER BY start",
             *(source, like.channel, like.chart.period, like.chart.harmonics.nbytes),
         )
         start, mean, roughness, odd = (np.array([row[i] for row in rows]) for i in range(4))
@@ -182,7 +183,7 @@ class Library:
 
     def labels(self, source: str, channel: str) -> dict[float, str]:
         """Operators' labels, by when the cycle began."""
-        return dict(self._rows(f"SELECT start, label FROM labels WHERE {_SHELF}", source, channel))
+        return dict(self._rows(f"SELECT start, label FROM labels WHERE {_PLACE}", source, channel))
 
     def _prepare(self) -> None:
         if not self._rows("SELECT 1 FROM sqlite_master"):
@@ -193,7 +194,7 @@ class Library:
             raise FormatError(f"{self.path} is not a pattern library")
         version_of(self._database, self.path, FORMAT_VERSION)
 
-    def _shelf(self, source: str, channel: str) -> int:
+    def _channel_number(self, source: str, channel: str) -> int:
         find = "SELECT shelf FROM shelves WHERE source = ? AND channel = ?"
         create = "INSERT INTO shelves (source, channel) VALUES (?, ?) RETURNING shelf"
         found = self._database.execute(find, (source, channel)).fetchall()
@@ -201,7 +202,7 @@ class Library:
 
     def _add_cycle(self, source: str, cycle: ChartedCycle, record: bytes) -> None:
         chart = cycle.chart
-        key = (self._shelf(source, cycle.channel), chart.start)
+        key = (self._channel_number(source, cycle.channel), chart.start)
         identity = (chart.period, chart.mean, chart.roughness)
         self._database.execute(
             "REPLACE INTO cycles VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
@@ -212,16 +213,16 @@ class Library:
     def _delete(self, source: str, channel: str, starts: list[float]) -> None:
         places = [(source, channel, start) for start in starts]
         for table in ("cycles", "charts"):
-            self._database.executemany(f"DELETE FROM {table} WHERE {_SHELF} AND start = ?", places)
+            self._database.executemany(f"DELETE FROM {table} WHERE {_PLACE} AND start = ?", places)
         self._database.execute(
-            f"DELETE FROM shelves WHERE {_SHELF} "
+            f"DELETE FROM shelves WHERE {_PLACE} "
             "AND NOT EXISTS (SELECT 1 FROM charts WHERE charts.shelf = shelves.shelf) "
             "AND NOT EXISTS (SELECT 1 FROM labels WHERE labels.shelf = shelves.shelf)",
             (source, channel),
         )
 
     def _add_label(self, source: str, label: CycleLabel) -> None:
-        key = (self._shelf(source, label.channel), label.start)
+        key = (self._channel_number(source, label.channel), label.start)
         if label.label:
             self._database.execute("REPLACE INTO labels VALUES (?, ?, ?)", (*key, label.label))
         else:

@@ -77,25 +77,25 @@ class AlertmanagerSender:
     async def _send(self) -> None:
         unsent = self._state.unsent
         while unsent and not self._http.pause:
-            episodes = sorted(unsent, key=lambda e: e.latest.level != "critical")
-            del episodes[ALERTS_PER_REQUEST:]
-            body = msgspec.json.encode([self._postable(e, time.time()) for e in episodes])
-            if not await self._http.try_send(f"{len(episodes)} alerts", body, {}):
+            batch = sorted(unsent, key=lambda e: e.latest.level != "critical")
+            del batch[ALERTS_PER_REQUEST:]
+            body = msgspec.json.encode([self._postable(e, time.time()) for e in batch])
+            if not await self._http.try_send(f"{len(batch)} alerts", body, {}):
                 return
-            for episode in episodes:
-                del unsent[episode]
+            for tracked in batch:
+                del unsent[tracked]
 
-    def _postable(self, episode: AlertmanagerAlert, now: float) -> dict[str, Any]:
+    def _postable(self, tracked: AlertmanagerAlert, now: float) -> dict[str, Any]:
         """Wall times: with sample times, a replayed alert would arrive already resolved."""
-        ends = now + self._lifetime if episode.ended is None else min(episode.ended, now)
+        ends = now + self._lifetime if tracked.ended is None else min(tracked.ended, now)
         postable = {
-            "labels": _labels(episode.latest),
-            "annotations": _annotations(episode.latest),
-            "startsAt": iso(min(episode.began, now, ends)),
+            "labels": _labels(tracked.latest),
+            "annotations": _annotations(tracked.latest),
+            "startsAt": iso(min(tracked.began, now, ends)),
             "endsAt": iso(ends),
         }
         if self._page_url:
-            postable["generatorURL"] = link_to(episode.latest, self._page_url)
+            postable["generatorURL"] = link_to(tracked.latest, self._page_url)
         return postable
 
 

@@ -44,25 +44,25 @@ class AlertmanagerState:
         if clear := self._clears.get(alert.alert):
             self._echoes.append(range(clear.position, entry.position + 1))
             return
-        episode = self._open.get(alert.alert)
-        if episode and alert.state == "raised":
+        tracked = self._open.get(alert.alert)
+        if tracked and alert.state == "raised":
             return
-        if episode and (alert.shelved or alert.level != episode.latest.level):
-            self._end(episode, entry.written, now)
-            episode = None
-        if episode is None and not alert.shelved and self._route.accepts(alert):
+        if tracked and (alert.shelved or alert.level != tracked.latest.level):
+            self._end(tracked, entry.written, now)
+            tracked = None
+        if tracked is None and not alert.shelved and self._route.accepts(alert):
             if alert.state != "raised":
                 self._drop_ended(alert)
-            episode = self._open[alert.alert] = AlertmanagerAlert(
+            tracked = self._open[alert.alert] = AlertmanagerAlert(
                 alert, entry.position, entry.written
             )
-        if episode:
-            episode.latest = alert
-            self.unsent[episode] = None
+        if tracked:
+            tracked.latest = alert
+            self.unsent[tracked] = None
         if alert.state == "cleared":
             self._clears[alert.alert] = Clear(entry.position, entry.written)
-            if episode:
-                self._end(episode, entry.written, now)
+            if tracked:
+                self._end(tracked, entry.written, now)
 
     def repeat_all(self, now: float) -> None:
         """Mark as unsent what is open, and what Alertmanager might still believe to be open."""
@@ -72,7 +72,7 @@ class AlertmanagerState:
 
     def offset_to_commit(self, read_to: int) -> int:
         """The latest position from which a new reader comes to the same state."""
-        positions = [episode.position for episode in (*self._open.values(), *self._ended)]
+        positions = [tracked.position for tracked in (*self._open.values(), *self._ended)]
         positions += [clear.position for clear in self._clears.values()]
         offset = min(positions, default=read_to)
         # Starting between a clear and its echo would open the alert again, for good.
@@ -82,21 +82,21 @@ class AlertmanagerState:
         self._echoes = [echo for echo in self._echoes if echo.stop > offset]
         return offset
 
-    def _end(self, episode: AlertmanagerAlert, written: float, now: float) -> None:
-        del self._open[episode.latest.alert]
-        episode.ended = written
+    def _end(self, tracked: AlertmanagerAlert, written: float, now: float) -> None:
+        del self._open[tracked.latest.alert]
+        tracked.ended = written
         if now - written < self._lifetime:
-            self._ended.append(episode)
-            self.unsent[episode] = None
+            self._ended.append(tracked)
+            self.unsent[tracked] = None
         else:
-            self.unsent.pop(episode, None)
+            self.unsent.pop(tracked, None)
 
     def _drop_ended(self, alert: Alert) -> None:
         """Back from a shelf it has its old labels, so repeating the old end would resolve it."""
-        for episode in self._ended:
-            if (episode.latest.alert, episode.latest.level) == (alert.alert, alert.level):
-                self._ended.remove(episode)
-                self.unsent.pop(episode, None)
+        for tracked in self._ended:
+            if (tracked.latest.alert, tracked.latest.level) == (alert.alert, alert.level):
+                self._ended.remove(tracked)
+                self.unsent.pop(tracked, None)
                 return
 
     def _forget_clears(self, before: float) -> None:

@@ -22,7 +22,7 @@ def page(source, records):
 
 
 def numbers(library, source):
-    return sorted(round(entry.start / PERIOD) for entry in library.entries(source, "temp", 99))
+    return sorted(round(entry.start / PERIOD) for entry in library.summaries(source, "temp", 99))
 
 
 def test_the_fullest_channels_lose_their_oldest_but_not_their_labelled(library):
