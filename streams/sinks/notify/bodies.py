@@ -41,7 +41,9 @@ def title_of(alert: Alert) -> str:
     """The alert in our own words, with nothing that a user wrote."""
     title = alert.kind.replace("_", " ")
     if alert.side and alert.limit is not None:
-        return f"{title} ({alert.level} {alert.side}, {alert.limit:.10g})"
+        level = alert.evidence.get("limit_level")  # a trend's own level is info
+        level = level if level in ("warning", "critical") else alert.level
+        return f"{title} ({level} {alert.side}, {alert.limit:.10g})"
     return title
 
 

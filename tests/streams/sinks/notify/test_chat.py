@@ -40,6 +40,11 @@ def test_a_clear_promises_no_crossing_and_recorded_data_is_marked():
     assert "in recorded data" in text
 
 
+def test_a_trend_names_the_limit_that_it_is_heading_for():
+    trend = event(1, kind="trend", level="info", evidence={"limit_level": "critical"})
+    assert text_of(trend).startswith("*INFO*: trend (critical high, 33)")
+
+
 @pytest.mark.parametrize("name", HOSTILE_NAMES + CHAT_MARKUP)
 def test_a_hostile_name_reads_as_it_was_written(name):
     written = dict.fromkeys(("channel", "source", "message", "acknowledged_by"), name)
