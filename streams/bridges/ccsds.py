@@ -29,6 +29,10 @@ _SO_RCVBUFFORCE = 33  # Linux: past net.core.rmem_max, for a process that is all
 _DATAGRAM_OVERHEAD = 64
 _AT_ONCE = 4_096  # bytes decoded between two looks at the socket
 _CONNECT_SECONDS = 10.0
+_OVERFLOW = (
+    "dropping datagrams, since they come faster than they are delivered; "
+    "check the destination, or raise --buffer to ride out longer outages"
+)
 _KEEPALIVE = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
 
 log = logging.getLogger(__name__)
@@ -105,7 +109,7 @@ class UdpFeed(Feed):
                     self._datagrams.append(datagram)
                     self._bytes += len(datagram) + _DATAGRAM_OVERHEAD
                 else:
-                    self._packets.status.note_problem("overflow", "no room: dropping datagrams")
+                    self._packets.status.note_problem("overflow", _OVERFLOW)
 
     async def _arrivals(self) -> AsyncIterator[Arrival]:
         framer = self._packets.new_framer()
@@ -181,7 +185,7 @@ def _bound(address: Address, kind: socket.SocketKind) -> socket.socket:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, kind == socket.SOCK_STREAM)
         listener.bind(found)
     except (OSError, UnicodeError) as error:
-        cause = getattr(error, "strerror", "that is not a host's name").lower()
+        cause = getattr(error, "strerror", "that is not a valid host name").lower()
         raise ForewarnError("cannot listen on {}:{}: {}".format(*address, cause)) from None
     listener.setblocking(False)
     return listener

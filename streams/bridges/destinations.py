@@ -90,9 +90,8 @@ class HttpDestination:
                 answer = _Answer()
         # Only the monitor's own count shows delivery: a proxy's login page answers 200 too.
         if answer.rejected is None:
-            raise OutageError(
-                f"HTTP {response.status}: {answer.error or 'not a monitor answering'}"
-            )
+            cause = answer.error or "the answer is not Forewarn's; check the URL given to --to"
+            raise OutageError(f"HTTP {response.status}: {cause}")
         if answer.rejected:
             words = f"the monitor refused a message: {answer.error}"
             self._status.note_problem("refused", words, answer.rejected)

@@ -106,7 +106,7 @@ class DocumentReader:
         return self._epoch + number * seconds / ticks
 
     def _values(self, cells: dict[KeyPath, Any], origin: Origin) -> tuple[dict[str, Any], str]:
-        """They, and whose they are if nothing says."""
+        """The values by channel, and their source if the message states none."""
         layout, source = self._layout, origin.source
         tags = {path: cells.pop(path) for path in list(cells) if is_label(path)}
         labels = [(key_name(path), str(tag)) for path, tag in tags.items() if tag is not None]

@@ -55,7 +55,7 @@ class Handover(Generic[Item]):
     def put(self, item: Item) -> None:
         """Once it is full the connection counts as lost, so that the feed sends the rest again."""
         if len(self._items) >= self._capacity:
-            self.fail("the bridge has fallen behind it")
+            self.fail("the bridge has fallen behind the feed, and reconnects to get the rest")
         elif self._failure is None:
             self._items.append(item)
             self._wake()

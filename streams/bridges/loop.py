@@ -112,8 +112,8 @@ class Bridge:
             values = {name: value for name, value in values.items() if self._admits(name)}
             self._has_chosen |= bool(values)
             if not self._has_chosen:
-                words = f"--channels and --exclude leave out all so far: {listed(message.values)}"
-                self._status.note_problem("none_chosen", words)
+                words = "--channels and --exclude have let no channel through; the feed has"
+                self._status.note_problem("none_chosen", f"{words} {listed(message.values)}")
         playback = message.playback or options.playback
         return replace(message, values=values, playback=playback) if values else None
 

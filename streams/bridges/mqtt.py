@@ -123,7 +123,7 @@ class MqttFeed(Feed):
         try:
             connect()
         except UnicodeError:
-            raise OutageError("that is not a host's name") from None
+            raise OutageError("that is not a valid host name") from None
 
     async def _arrivals(self, client: Client, inbox: Handover[Received]) -> AsyncIterator[Arrival]:
         while True:

@@ -109,7 +109,9 @@ class YamcsFeed(Feed):
         names = [parameter.qualified_name for parameter in listing]
         chosen = [name for name in names if not name.startswith("/yamcs/") and self._admits(name)]
         if not chosen:
-            raise OutageError(f"none of its {len(names):,} parameters is chosen; see --channels")
+            raise OutageError(
+                f"--channels and --exclude leave none of its {len(names):,} parameters"
+            )
         return chosen
 
     async def _arrivals(
@@ -141,7 +143,9 @@ class YamcsFeed(Feed):
             if inbox.has_failed:
                 raise
             # An archive that refuses must not keep live values from the monitor.
-            words = f"what came since {iso(self._reached or since)} was not replayed: {error}"
+            words = (
+                f"Yamcs's archive did not fill the gap since {iso(self._reached or since)}: {error}"
+            )
             self._status.note_problem("not_replayed", words)
 
     def _arrival(self, deliveries: list[Any]) -> Arrival:

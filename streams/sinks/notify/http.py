@@ -91,7 +91,9 @@ class HttpSender:
         """Logs changes only, so that a night's outage is two lines."""
         cause = failure.cause if failure else None
         if failure and cause != self._health.trouble:
-            plan = "alerts are kept until a restart" if failure.pause == math.inf else "retrying"
+            plan = "retrying"
+            if failure.pause == math.inf:
+                plan = "nothing more is sent to it until Forewarn restarts; its events are kept"
             logger.warning("%s: %s; %s", self._endpoint.name, cause, plan)
         elif cause != self._health.trouble:
             logger.warning("%s: delivering again", self._endpoint.name)

@@ -139,4 +139,4 @@ async def test_what_is_too_large_for_one_message_arrives_in_pieces(inbox):
 
 async def test_a_choice_that_leaves_nothing_says_so(caplog):
     async with bridging(Counting(1), Switched(), channels=["y"]):
-        await until(lambda: "leave out all so far: 'x', 'x_raw'" in caplog.text)
+        await until(lambda: "no channel through; the feed has 'x', 'x_raw'" in caplog.text)

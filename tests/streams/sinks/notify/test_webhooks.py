@@ -167,7 +167,7 @@ async def test_gone_stops_the_endpoint_and_keeps_its_backlog_for_a_restart(
     table = webhook_table("pager", receiver.url)
     async with notifying(table, tmp_path) as (outbox, _):
         await outbox.add([event(1), event(2)])
-        await until(lambda: "kept until a restart" in caplog.text, "the first attempt")
+        await until(lambda: "until Forewarn restarts" in caplog.text, "the first attempt")
         await asyncio.sleep(0.5)
     assert len(receiver.calls) == 1
     async with notifying(table, tmp_path):
