@@ -98,7 +98,7 @@ class ForecastAgent(Agent):
             if processor.is_watched or partition in self.held_at:
                 processor.is_watched = False
                 self.note_watcher()
-            if processor.pool.is_holding:
+            if processor.pool.holds.is_holding:
                 self.held_at.setdefault(partition, span.start)
             else:
                 self.held_at.pop(partition, None)
@@ -157,7 +157,7 @@ class ForecastAgent(Agent):
             await rewind(failed, fresh, span.start, self.reader, topics, services)
             self._processors[partition] = fresh
             suspicion.after_rewind(error, rewinds)
-            held, batches = fresh.pool.held(), fresh.unpack(fetch.records[partition])
+            held, batches = fresh.pool.fleet.empty_results(), fresh.unpack(fetch.records[partition])
             try:
                 results = await services.on_engine_thread(fresh.feed, batches)
             except EngineError as again:

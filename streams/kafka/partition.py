@@ -23,7 +23,7 @@ from streams.kafka.routing import (
 )
 from streams.kafka.sender import Outgoing
 from streams.messages import Message, MessageError, Retirement, encode
-from streams.runtime.holding import HoldingPool
+from streams.runtime.logged import LoggedPool
 from streams.runtime.origins import Origins
 from streams.runtime.schedule import CheckpointSchedule
 from streams.sinks.base import FeedResult
@@ -45,7 +45,7 @@ class PartitionProcessor:
     """Feeds a pool each routed message once, and ticks it when every router has caught up."""
 
     def __init__(
-        self, pool: HoldingPool, partitioner: Partitioner, topics: Topics, checkpoint_every: float
+        self, pool: LoggedPool, partitioner: Partitioner, topics: Topics, checkpoint_every: float
     ) -> None:
         self.pool = pool
         self.checkpoints = Checkpoints(topics.state, pool.partition)
@@ -83,7 +83,7 @@ class PartitionProcessor:
                     continue
                 self.is_watched |= batch.is_watched
                 if self._takes_new_layout(batch):
-                    results += self.pool.feed(waiting) + self.pool.forget_strays()
+                    results += self.pool.feed(waiting) + self.pool.fleet.forget_moved_channels()
                     waiting = []
                 waiting += map(self._noting_retirement, self._unseen(batch.entries))
                 if self._advances_clock(batch):
@@ -143,7 +143,7 @@ class PartitionProcessor:
         complete = (
             roll_call.take(self._partitioner.partitions, now) if report.source is None else ()
         )
-        return [result for wall, shares in complete for result in self.pool.judge(wall, shares)]
+        return [each for wall, shares in complete for each in self.pool.fleet.judge(wall, shares)]
 
     def _noting_retirement(self, message: Message) -> Message:
         if isinstance(message, Retirement):

@@ -72,13 +72,13 @@ class LocalRunner:
         self._waiting.append((messages, done))
         self._arrival.set()
         refusals = await done
-        while self._pool.holds_any(messages) and not self._stopping:  # noqa: ASYNC110
+        while self._pool.holds.has_any_of(messages) and not self._stopping:  # noqa: ASYNC110
             await asyncio.sleep(_LOOK_SECONDS)  # an archive's sender keeps pace with its training
         return refusals
 
     async def trained(self) -> None:
         """Return once no training is awaited."""
-        while await self._services.on_engine_thread(any, self._pool.awaited()):  # noqa: ASYNC110
+        while await self._services.on_engine_thread(any, self._pool.fleet.awaited()):  # noqa: ASYNC110
             await asyncio.sleep(_LOOK_SECONDS)
 
     async def settle(self) -> None:
@@ -89,7 +89,7 @@ class LocalRunner:
         await self._services.shelves.write()
 
     def live_sources(self) -> list[str]:
-        return [name for name, source in self._pool.sources.items() if not source.replay]
+        return [name for name, source in self._pool.fleet.sources.items() if not source.replay]
 
     def why_unhealthy(self) -> str | None:
         stalled = time.monotonic() - self._last_turn
@@ -207,7 +207,7 @@ class LocalRunner:
         for entry in islice(self._journal.entries(), self._position - self._schedule.position):
             self._feed_once(entry)
             self._pool.take_refusals()
-        return self._pool.held()
+        return self._pool.fleet.empty_results()
 
     def _take_refusals(self, entry: JournalEntry) -> list[MessageError]:
         refusals = self._pool.take_refusals()

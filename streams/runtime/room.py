@@ -1,4 +1,4 @@
-"""What a pool has room for, and who gives way when it is full."""
+"""What a fleet has room for, and who gives way when it is full."""
 
 import logging
 from collections import Counter, defaultdict
@@ -27,19 +27,19 @@ log = logging.getLogger(__name__)
 
 
 class SourceState(msgspec.Struct):
-    """What a pool knows of a source, beside its engine."""
+    """What a fleet knows of a source, beside its engine."""
 
     replay: bool = False
     notify: bool = True
     finished: bool = False
     sampled: bool = False
-    silent_since: float | None = None  # wall time; kept for replays, and while the pool is full
+    silent_since: float | None = None  # wall time; kept for replays, and while the fleet is full
     channels: set[str] = set()
     is_stray: bool = False  # barely heard, and silent since
 
 
 class Tenants(Protocol):
-    """The pool, as its room sees it."""
+    """The fleet, as its room sees it."""
 
     sources: dict[str, SourceState]
     engines: dict[str, Engine]
@@ -50,10 +50,10 @@ class Tenants(Protocol):
 
 
 class Room:
-    """Its counts follow from the pool's state, so it has nothing of its own to store."""
+    """Its counts follow from the fleet's state, so it has nothing of its own to store."""
 
-    def __init__(self, capacity: Capacity, mission: Mission, pool: Tenants) -> None:
-        self._capacity, self._pool = capacity, pool
+    def __init__(self, capacity: Capacity, mission: Mission, fleet: Tenants) -> None:
+        self._capacity, self._fleet = capacity, fleet
         self.recount(mission)
 
     def recount(self, mission: Mission) -> None:
@@ -63,12 +63,12 @@ class Room:
         self._listed: Counter[str] = Counter()  # by source, as are the next two
         self._unlisted: defaultdict[str, set[str]] = defaultdict(set)  # or spelt otherwise
         self._points: dict[str, int] = {}
-        for name, source in self._pool.sources.items():
+        for name, source in self._fleet.sources.items():
             self._count(name, source.channels, 1)
 
     def admit_source(self, name: str, channels: Iterable[str]) -> SourceState:
         """Raises `MessageError` if there is no room, and nobody gives way."""
-        sources = self._pool.sources
+        sources = self._fleet.sources
         if len(sources) >= self._capacity.sources:
             if (loser := self._lesser_source(channels)) is None:
                 raise MessageError(
@@ -77,17 +77,17 @@ class Room:
                     "retire one, or raise --max-sources",
                 )
             log.warning("forgetting the source %r to make room for %r", loser, name)
-            self._pool.remove(loser)
+            self._fleet.remove(loser)
         sources[name] = SourceState()
         return sources[name]
 
     def admit_channels(self, name: str, channels: Iterable[str]) -> None:
         """Take on as many as there is room for, and raise `MessageError` if any is left out."""
-        known = self._pool.sources[name].channels
+        known = self._fleet.sources[name].channels
         new = [channel for channel in channels if channel not in known]
         if self._channels + len(new) > self._capacity.channels or not self._has_memory_for(new):
-            self._pool.flush()
-            engine = self._pool.engines.get(name)
+            self._fleet.flush()
+            engine = self._fleet.engines.get(name)
             needed = [each for each in new if self._is_needed(each, engine)]
             self._displace_for(name, needed, is_needed=True)
             self._take_what_fits(name, needed)
@@ -100,8 +100,8 @@ class Room:
         """Raises `MessageError`, where the engine would drop the earliest points to fit it in."""
         held, kept = engine.predict_points(curve.channel, curve.times)
         self._points.pop(curve.source, None)
-        for name in self._pool.engines.keys() - self._points.keys():
-            self._points[name] = self._pool.engines[name].all_predict_points()
+        for name in self._fleet.engines.keys() - self._points.keys():
+            self._points[name] = self._fleet.engines[name].all_predict_points()
         total = sum(self._points.values()) + kept - held
         del self._points[curve.source]  # about to change
         if kept > MOST_POINTS:
@@ -113,16 +113,16 @@ class Room:
         raise MessageError("too_many_points", f"no room for a predict of {curve.channel!r}: {why}")
 
     def release(self, name: str, channels: Iterable[str]) -> None:
-        source = self._pool.sources[name]
+        source = self._fleet.sources[name]
         gone = source.channels.intersection(channels)
         source.channels -= gone
         self._count(name, gone, -1)
         self._points.pop(name, None)
 
     def mark_strays(self, wall: float) -> None:
-        if len(self._pool.sources) < self._capacity.sources:
+        if len(self._fleet.sources) < self._capacity.sources:
             return
-        for name, source in self._pool.sources.items():
+        for name, source in self._fleet.sources.items():
             if source.replay or source.is_stray:
                 continue
             if source.silent_since is None:
@@ -134,16 +134,16 @@ class Room:
 
     def _lesser_source(self, channels: Iterable[str]) -> str | None:
         """A stray; or, for a source with a channel of the mission's, one with none."""
-        sources = self._pool.sources
+        sources = self._fleet.sources
         stray = next((name for name, source in sources.items() if source.is_stray), None)
         if stray is not None or not any(map(self._mission.meant_by, channels)):
             return stray
         unlisted = [n for n in reversed(sources) if not (self._listed[n] or sources[n].replay)]
-        self._pool.flush()
+        self._fleet.flush()
         return min(unlisted, key=self._worth, default=None)
 
     def _worth(self, name: str) -> tuple[bool, int]:
-        engine = self._pool.engines.get(name)
+        engine = self._fleet.engines.get(name)
         return (bool(_alarming(engine)), engine.counts().used) if engine else (False, 0)
 
     def _is_needed(self, channel: str, engine: Engine | None) -> bool:
@@ -165,10 +165,10 @@ class Room:
                 return
             if losers := list(islice(self._lesser_channels(holder, is_needed), short)):
                 log.warning("forgetting %s of %r to make room", listed(losers), holder)
-                self._pool.forget(holder, losers)
+                self._fleet.forget(holder, losers)
 
     def _lesser_channels(self, name: str, at_any_cost: bool) -> Iterable[str]:
-        if (engine := self._pool.engines.get(name)) is None:
+        if (engine := self._fleet.engines.get(name)) is None:
             return ()
         alarming, unlisted = _alarming(engine), self._unlisted[name]
         ranked = engine.least_heard(None if at_any_cost else BARELY_HEARD)
@@ -182,7 +182,7 @@ class Room:
         return max(self._channels + len(new) - self._capacity.channels, for_memory) if new else 0
 
     def _take_what_fits(self, name: str, channels: list[str]) -> None:
-        known = self._pool.sources[name].channels
+        known = self._fleet.sources[name].channels
         for channel in channels:
             if self._channels >= self._capacity.channels:
                 return
@@ -214,7 +214,7 @@ class Room:
         unlisted = self._unlisted[name]
         change = unlisted.update if sign > 0 else unlisted.difference_update
         change(channel for channel in channels if channel not in self._wanted)
-        if not self._pool.sources[name].channels:
+        if not self._fleet.sources[name].channels:
             del self._listed[name], self._unlisted[name]
 
     def _size(self, channel: str) -> int:

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 from monitor.mission import Mission
 from streams.runtime.config import RunConfig
-from streams.runtime.holding import HoldingPool
-from streams.runtime.pool import EnginePool
+from streams.runtime.fleet import Fleet
+from streams.runtime.logged import LoggedPool
 from streams.runtime.reloading import Reloader, WhyRestart
 from streams.runtime.suspicion import Suspicion
 from streams.runtime.trainer import Trainer
@@ -47,20 +47,20 @@ class Services:
         self.history = context.history
         self.sinks = [make(context) for make in SINKS]
         self.view = next(sink for sink in self.sinks if isinstance(sink, ViewSink))
-        self.trainer = Trainer(self._recovered_pools, self.on_engine_thread, self.metrics.registry)
+        self.trainer = Trainer(self._recovered_fleets, self.on_engine_thread, self.metrics.registry)
         self.shelves = ShelfList(context.redis)
         self._context = context
-        self._pools: dict[int, HoldingPool] = {}
+        self._pools: dict[int, LoggedPool] = {}
         self._recovered: set[int] = set()
         # Always the same thread: memory that one thread has freed, another seldom reuses.
         self._engines = ThreadPoolExecutor(1, "engines")
 
-    def new_pool(self, partition: int, placement: Placement) -> HoldingPool:
+    def new_pool(self, partition: int, placement: Placement) -> LoggedPool:
         """One that replaces another of this process keeps its suspects."""
         config, old = self.config, self._pools.get(partition)
-        pool = self._pools[partition] = HoldingPool(
-            *(config.mission, config.models, config.capacity, partition, placement),
-            suspicion=old.suspicion if old else Suspicion(self.metrics.engine_failures.inc),
+        suspicion = old.suspicion if old else Suspicion(self.metrics.engine_failures.inc)
+        pool = self._pools[partition] = LoggedPool(
+            config.mission, config.models, config.capacity, partition, placement, suspicion
         )
         return pool
 
@@ -76,9 +76,9 @@ class Services:
             await sink.write(results)
         self._show_shelves()
 
-    def on_assign(self, pool: EnginePool) -> None:
+    def on_assign(self, pool: LoggedPool) -> None:
         for sink in self.sinks:
-            sink.on_assign(pool.partition, pool.held())
+            sink.on_assign(pool.partition, pool.fleet.empty_results())
         self._recovered.discard(pool.partition)
         self._show_shelves()
 
@@ -110,15 +110,15 @@ class Services:
         async with reloader.on_hangup(), server:
             yield
 
-    def _recovered_pools(self) -> list[HoldingPool]:
-        return [self._pools[partition] for partition in sorted(self._recovered)]
+    def _recovered_fleets(self) -> list[Fleet]:
+        return [self._pools[partition].fleet for partition in sorted(self._recovered)]
 
     def _mission_in_force(self) -> Mission:
-        return next((pool.mission for pool in self._pools.values()), self.config.mission)
+        return next((pool.fleet.mission for pool in self._pools.values()), self.config.mission)
 
     def _show_shelves(self) -> None:
         is_ours = _LISTS_SHELVES in self._recovered
-        self.shelves.show(self._pools[_LISTS_SHELVES].shelves if is_ours else None)
+        self.shelves.show(self._pools[_LISTS_SHELVES].fleet.shelves.by_id if is_ours else None)
 
 
 @asynccontextmanager

@@ -18,7 +18,7 @@ class EngineError(ForewarnError):
     def __init__(self, error: Exception, source: str | None = None) -> None:
         whose = "an engine" if source is None else f"the engine of {source!r}"
         super().__init__(f"{whose} failed with {described(error)}")
-        self.source = source
+        self.cause, self.source = error, source
 
 
 class Suspicion:
@@ -45,7 +45,7 @@ class Suspicion:
         """Raises if rewinding has not helped."""
         self.count_failure()
         self._is_general = False
-        log.error("%s at %s; going back to the checkpoint", error, place, exc_info=error.__cause__)
+        log.error("%s at %s; going back to the checkpoint", error, place, exc_info=error.cause)
         if rewinds >= _MOST_REWINDS:
             raise ForewarnError(f"{error} at {place}, whatever is set aside") from error
 
@@ -58,5 +58,5 @@ class Suspicion:
         self._is_general = False
 
 
-def described(error: BaseException) -> str:
+def described(error: Exception) -> str:
     return f"{type(error).__name__}: {error}".removesuffix(": ")[:300]

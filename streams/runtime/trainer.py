@@ -1,4 +1,4 @@
-"""Takes up the trainings that the pools await, one at a time, and puts each model in the log."""
+"""Takes up the trainings that the fleets await, one at a time, and puts each model in the log."""
 
 import asyncio
 import hashlib
@@ -11,7 +11,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge
 
 from monitor.analysers.training import FAILED
 from streams.messages import ModelPiece
-from streams.runtime.holding import HoldingPool
+from streams.runtime.fleet import Fleet
 from streams.runtime.training_process import TrainingError, TrainingProcess
 from streams.sinks.base import in_background
 
@@ -42,30 +42,30 @@ class Job(NamedTuple):
         ]
 
 
-def take_job(pools: Sequence[HoldingPool]) -> Job | None:
+def take_job(fleets: Sequence[Fleet]) -> Job | None:
     """The next that nobody has taken, a live source's before a replay's."""
-    free = [(pool, *each) for pool in pools for each in pool.awaited() if not each[-1].is_taken]
+    free = [(fleet, *each) for fleet in fleets for each in fleet.awaited() if not each[-1].is_taken]
     if not free:
         return None
-    pool, source, key, training = min(free, key=lambda each: each[0].sources[each[1]].replay)
+    fleet, source, key, training = min(free, key=lambda each: each[0].sources[each[1]].replay)
     training.is_taken = True
-    return Job(pool.partition, source, key, training.id, training.job())
+    return Job(fleet.partition, source, key, training.id, training.job())
 
 
-def _count_awaited(pools: Sequence[HoldingPool]) -> int:
-    return sum(1 for pool in pools for _ in pool.awaited())
+def _count_awaited(fleets: Sequence[Fleet]) -> int:
+    return sum(1 for fleet in fleets for _ in fleet.awaited())
 
 
 class Trainer:
-    """`pools` gives those that have caught up with their logs, which may hold models already."""
+    """`fleets` gives those that have caught up with their logs, which may hold models already."""
 
     def __init__(
         self,
-        pools: Callable[[], Sequence[HoldingPool]],
+        fleets: Callable[[], Sequence[Fleet]],
         on_engine_thread: Callable[..., Awaitable[Any]],
         registry: CollectorRegistry,
     ) -> None:
-        self._pools, self._on_engine_thread = pools, on_engine_thread
+        self._fleets, self._on_engine_thread = fleets, on_engine_thread
         self._process = TrainingProcess()
         self._awaited = Gauge(
             "forewarn_trainings_awaited", "Trainings under way or in line.", registry=registry
@@ -93,9 +93,9 @@ class Trainer:
         finally:
             await self._process.stop()
 
-    async def _ask(self, question: Callable[[Sequence[HoldingPool]], Answer]) -> Answer:
-        pools = [pool for pool in self._pools() if pool.has_analysers()]
-        return await self._on_engine_thread(question, pools) if pools else question(pools)
+    async def _ask(self, question: Callable[[Sequence[Fleet]], Answer]) -> Answer:
+        fleets = [fleet for fleet in self._fleets() if fleet.has_analysers]
+        return await self._on_engine_thread(question, fleets) if fleets else question(fleets)
 
     async def _keep_count(self) -> None:
         while True:

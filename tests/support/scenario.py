@@ -13,7 +13,7 @@ from monitor.mission import parse_mission
 from streams.kafka.partition import PartitionProcessor
 from streams.kafka.routing import Partitioner
 from streams.messages import Frame, MessageError, decode, encode
-from streams.runtime.holding import HoldingPool
+from streams.runtime.logged import LoggedPool
 from streams.runtime.pool import EnginePool
 from streams.sinks.base import Placement
 from tests.support.services.kafka import produce, read_topic
@@ -85,7 +85,7 @@ def as_logged(cluster, mission, partitions=3):
     placement = Placement(partitions, partitioner.partition_of)
     records = read_topic(cluster, cluster.topics.inputs)
     for partition in range(partitions):
-        pool = HoldingPool(mission, partition=partition, placement=placement)
+        pool = LoggedPool(mission, partition=partition, placement=placement)
         processor = PartitionProcessor(pool, partitioner, cluster.topics, 10)
         own = (record for record in records if record.partition == partition)
         feeds.append(alerts_in(processor.feed(processor.unpack(own))))

@@ -91,7 +91,7 @@ class Partitioned:
 
     def phase(self, name):
         pool = self.processors[self._partitioner.partition_of("sat", name)].pool
-        return pool.engines["sat"].status(name).phase
+        return pool.fleet.engines["sat"].status(name).phase
 
     def _processor(self, partition):
         placement = Placement(self._partitioner.partitions, self._partitioner.partition_of)

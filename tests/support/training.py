@@ -44,7 +44,7 @@ def replayed(source, archive="replay"):
 
 def next_model(pool):
     """What a trainer would put in the pool's log next."""
-    job = take_job([pool])
+    job = take_job([pool.fleet])
     return job.pieces(run(split_key(job.analyser)[0].analyser.fit, job.data)) if job else []
 
 

@@ -26,7 +26,7 @@ async def test_the_story_holds_at_any_point_of_the_orbit_and_after_a_slow_start(
     flight, live = Flight("sat", now), now + start_up
     await flight.send_history(send)
     await flight.go_live(send, live)
-    engine = pool.engines["sat"]
+    engine = pool.fleet.engines["sat"]
     (trend,) = (alert for alert in engine.open_alerts() if alert.kind != "drift")
     assert (trend.kind, trend.channel) == ("trend", "tank_pressure")
     assert seconds_of(trend.crossing_time) - now == pytest.approx(900, abs=30)
@@ -62,4 +62,4 @@ async def test_the_second_satellite_is_warned_of_though_heard_only_in_passes():
     story = [(e.kind, e.state) for e in events if e.channel == "battery_temp"]
     assert story[0] == ("predicted_crossing", "raised") and ("limit", "raised") in story
     assert {event.kind for event in events} == {"trend", "predicted_crossing", "limit"}
-    assert pool.engines["sat"].status("battery_temp").last_gap.rmse < 0.5
+    assert pool.fleet.engines["sat"].status("battery_temp").last_gap.rmse < 0.5

@@ -122,7 +122,7 @@ async def test_a_checkpoint_and_a_routed_record_of_version_1_still_open(store):
     processor = PartitionProcessor(pool, Partitioner(MISSION, 1), store.cluster.topics, 10)
     processor.restore(await processor.checkpoints.load(store.reader))
     assert (processor.schedule.position, processor.deduplicator.low_watermarks) == (7, {0: 3})
-    assert (pool.sources["old"].replay, pool.sources["old"].notify) == (True, False)
+    assert (pool.fleet.sources["old"].replay, pool.fleet.sources["old"].notify) == (True, False)
 
     results = processor.feed([unpack_routed((STORED / "parcel-1.msgpack").read_bytes())])
     assert [event["state"] for event in alerts_in(results)] == ["raised", "cleared"]

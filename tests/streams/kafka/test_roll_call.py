@@ -51,7 +51,7 @@ def test_a_report_that_crosses_a_retirement_does_not_bring_the_source_back():
     flown.send([Retirement("sat")], START + 12)
     flown.held.clear()
     fly(flown, range(13, 20), lambda s: [])
-    assert (flown.events, flown.processors[0].pool.sources) == ([], {})
+    assert (flown.events, flown.processors[0].pool.fleet.sources) == ([], {})
 
 
 def test_a_clock_that_was_once_wild_does_not_end_the_roll_call():

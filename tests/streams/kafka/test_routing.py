@@ -80,13 +80,13 @@ def test_what_a_restarted_router_sends_again_is_dropped():
     restored = new_processor()
     restored.restore(join_chunks(processor.snapshot(1)))
     restored.feed([routed(range(5, 15)), routed(range(8, 12)), routed(range(15, 20))])
-    assert restored.pool.engines["sat-1"].counts()[:3] == (20 * 9, 0, 0)
+    assert restored.pool.fleet.engines["sat-1"].counts()[:3] == (20 * 9, 0, 0)
 
 
 def test_a_telemetry_topic_made_anew_is_not_taken_for_repeats():
     processor = new_processor()
     processor.feed([routed(range(10)), routed(range(5), later=10)])
-    assert processor.pool.engines["sat-1"].counts().used == 15 * 9
+    assert processor.pool.fleet.engines["sat-1"].counts().used == 15 * 9
 
 
 def test_nothing_goes_stale_while_a_router_is_behind():

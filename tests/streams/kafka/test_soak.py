@@ -17,7 +17,7 @@ from msgspec.structs import replace
 from monitor.mission import parse_mission
 from streams.kafka.routing import unpack_routed
 from streams.messages import Frame, Reload, Retirement, Shelving, Unshelving, decode
-from streams.runtime.operated import OperatedPool
+from streams.runtime.pool import EnginePool
 from tests.support import passes, training
 from tests.support.scenario import (
     alerts_in,
@@ -159,7 +159,7 @@ def test_no_alert_is_lost_or_changed(cluster, workers):
     mission = parse_mission(MISSIONS[0])
     telemetry = [decode(record.value) for record in read_topic(cluster, cluster.topics.telemetry)]
     assert any(isinstance(message, Frame) and message.playback for message in telemetry)
-    certain = whatever_the_timing(alerts_in(OperatedPool(mission).feed(telemetry)))
+    certain = whatever_the_timing(alerts_in(EnginePool(mission).feed(telemetry)))
     await_alerts(cluster, certain)
     logged = as_logged(cluster, mission)
     await_alerts(cluster, logged)

@@ -7,7 +7,7 @@ import psutil
 
 from streams.local.journal import Journal
 from streams.messages import Frame, encode
-from streams.runtime.holding import HoldingPool
+from streams.runtime.logged import LoggedPool
 from streams.runtime.pool import EnginePool
 from tests.support.local_run import run
 from tests.support.scenario import alerts_in
@@ -63,19 +63,19 @@ def test_recovery_takes_models_from_the_journal_and_a_kill_leaves_no_trainer(tmp
         wait_for(lambda: has_ended(trainer), "the trainer to end")
 
     with Journal(data) as journal:
-        pool = HoldingPool(MISSION)
+        pool = LoggedPool(MISSION)
         if parts := journal.checkpoint():
             pool.restore(parts)
         for entry in journal.entries():
             pool.feed(entry) if isinstance(entry, list) else pool.tick(entry)
-    awaited = len(list(pool.awaited()))
+    awaited = len(list(pool.fleet.awaited()))
     assert awaited
 
     with run(tmp_path, "--data", data, mission=MISSION_TEXT) as server:
         await_models(server, awaited)
         assert set(before) <= set(ids(server, "sat"))
         assert {a["id"] for a in server.get("alerts")} == {
-            alert.id for alert in pool.engines["sat"].open_alerts()
+            alert.id for alert in pool.fleet.engines["sat"].open_alerts()
         }
 
 

@@ -56,7 +56,7 @@ def test_playback_is_not_merged_with_live_frames():
     live = [Frame("s", START + 10.0 * step, {"temp": 0.0}) for step in range(2)]
     pool = EnginePool(MISSION)
     assert alerts_in(pool.feed([live[0], dump, live[1]]))[0]["playback"]
-    assert pool.engines["s"].counts().used == 2
+    assert pool.fleet.engines["s"].counts().used == 2
 
 
 def test_a_mode_applies_to_its_own_frame_wherever_it_stands():
@@ -91,7 +91,7 @@ def test_a_silent_replay_expires_with_its_alerts_cleared(ending):
     feeds.append(pool.tick(DAY))
     assert [result.engine is None for result in feeds[-1]] == [True]
     assert [state for *_, state in events(*feeds)] == ["raised", "cleared"]
-    assert len(dict(pool.snapshot_parts())) == 1
+    assert list(dict(pool.snapshot_parts())) == ["orders", "fleet"]
     pool.feed([hot("new")])
     assert not pool.take_refusals()
 
@@ -106,7 +106,7 @@ def test_a_replay_cannot_silence_or_finish_a_live_source():
     results = pool.feed([hot("s"), ReplayStart("s"), hot("s", 1), ReplayFinish("s")])
     assert causes(pool.take_refusals()) == ["not_a_replay"] * 2
     assert all(result.notify for result in results)
-    assert len(pool.engines["s"].open_alerts()) == 1
+    assert len(pool.fleet.engines["s"].open_alerts()) == 1
 
 
 def test_samples_after_a_replay_are_live():
@@ -138,13 +138,13 @@ def test_channels_past_the_limit_are_refused_and_the_rest_of_the_frame_is_used()
     refusals = pool.take_refusals()
     assert causes(refusals) == ["too_many_channels"] * 2
     assert refusals[0].message.values == {"amps": 2.0}
-    assert list(pool.engines["s"].channels) == ["temp", "volts"]
+    assert list(pool.fleet.engines["s"].channels) == ["temp", "volts"]
 
 
 def test_rival_spellings_in_one_frame_are_told_apart_at_once():
     pool = EnginePool(parse_mission("[channels.temp]\nlimits = { warning_high = 5 }"))
     assert events(pool.feed([Frame("sat", START, {"TEMP": 9.0, "temp": 0.0})])) == []
-    assert list(pool.engines["sat"].channels) == ["TEMP", "temp"]
+    assert list(pool.fleet.engines["sat"].channels) == ["TEMP", "temp"]
 
 
 def test_a_mode_spelt_otherwise_still_applies_to_its_own_frame():
@@ -177,5 +177,5 @@ def test_history_without_a_source_goes_to_the_first_live_one():
     assert events(pool.feed(marked(f, "history") for f in frames(range(200), [UNCLAIMED]))) == []
     pool = reborn(pool)
     pool.feed([ReplayStart("old"), *frames([200], ["old", "sat-1", "sat-2"])])
-    phases = {name: engine.status("c0").phase for name, engine in pool.engines.items()}
+    phases = {name: engine.status("c0").phase for name, engine in pool.fleet.engines.items()}
     assert phases == {"old": "warming_up", "sat-1": "ready", "sat-2": "warming_up"}

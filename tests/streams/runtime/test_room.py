@@ -43,7 +43,7 @@ def test_a_listed_channel_takes_the_place_of_the_least_heard(source, spelling):
     pool.feed([junk("sat", 5), Frame("sat", START + 1, {"junk0": 1.0, "junk2": 1.0})])
     pool = reborn(pool, capacity)
     assert raised(pool.feed([hot(source, name=spelling)])) == [(source, "temp")]
-    assert pool.sources["sat"].channels - {spelling} == {"junk0", "junk2"}
+    assert pool.fleet.sources["sat"].channels - {spelling} == {"junk0", "junk2"}
     pool.feed([junk("sat", 3, step=20)])
     assert [list(message.values) for message, _ in pool.take_refusals()] == [["junk1"]]
 
@@ -62,7 +62,7 @@ def test_junk_that_looks_like_a_listed_name_gives_way_to_it():
 def test_one_sources_junk_leaves_others_half_of_the_room():
     pool = EnginePool(MISSION, capacity=Capacity(channels=10))
     pool.feed([junk("flood", 50), junk("real", 8), junk("flood", 50, step=1)])
-    assert [len(source.channels) for source in pool.sources.values()] == [5, 5]
+    assert [len(source.channels) for source in pool.fleet.sources.values()] == [5, 5]
 
 
 def test_unlisted_channels_that_keep_coming_give_way_to_no_other_unlisted_one():
@@ -74,7 +74,7 @@ def test_unlisted_channels_that_keep_coming_give_way_to_no_other_unlisted_one():
 def test_a_source_of_the_missions_channels_takes_the_place_of_one_without():
     pool = EnginePool(MISSION, capacity=Capacity(sources=2))
     results = pool.feed([junk("a", 1), junk("a", 1, 1), junk("b", 1), junk("c", 1), hot("sat")])
-    assert (raised(results), list(pool.sources)) == ([("sat", "temp")], ["a", "sat"])
+    assert (raised(results), list(pool.fleet.sources)) == ([("sat", "temp")], ["a", "sat"])
     assert causes(pool) == ["too_many_sources"]
 
 
@@ -87,7 +87,7 @@ def test_a_source_heard_once_gives_way_after_a_silence_unless_it_is_in_alarm():
     pool.tick(START), pool.tick(START + room.STRAY_AFTER)
     pool = reborn(pool, capacity)
     assert raised(pool.feed([hot("new"), hot("newer")])) == [("new", "temp")]
-    assert list(pool.sources) == ["steady", "alarming", "new"]
+    assert list(pool.fleet.sources) == ["steady", "alarming", "new"]
 
 
 def test_channels_too_large_for_memory_are_refused_before_any_is_made():

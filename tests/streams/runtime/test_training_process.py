@@ -6,16 +6,16 @@ import pytest
 
 from monitor.analysers.registry import split_key
 from monitor.analysers.training import run
-from streams.runtime.holding import HoldingPool
+from streams.runtime.logged import LoggedPool
 from streams.runtime.trainer import take_job
 from streams.runtime.training_process import TrainingError, TrainingProcess
 from tests.support.training import MISSION, learnable, trainer_of
 
 
 def test_it_gives_the_bits_of_a_backtest_and_outlives_a_bad_job_and_a_kill():
-    pool = HoldingPool(MISSION)
+    pool = LoggedPool(MISSION)
     pool.feed(learnable("sat")[:400])
-    jobs = [take_job([pool]) for _ in range(2)]
+    jobs = [take_job([pool.fleet]) for _ in range(2)]
     expected = [run(split_key(job.analyser)[0].analyser.fit, job.data) for job in jobs]
 
     async def train():

@@ -88,7 +88,7 @@ class Rig:
 
     def assign(self):
         pool = EnginePool(MISSION)
-        self.sink.on_assign(0, pool.held())
+        self.sink.on_assign(0, pool.fleet.empty_results())
         self.sink.on_recovered(0, Placement(1, lambda *_: 0))
         return pool
 

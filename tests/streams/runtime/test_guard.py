@@ -4,11 +4,11 @@ from monitor.engine import Engine
 from monitor.engine.emitter import AlertEmitter
 from monitor.mission import parse_mission
 from streams.messages import Curve, Frame, Reload, Retirement
-from streams.runtime import guarded
-from streams.runtime.guarded import GuardedPool
+from streams.runtime import failures
+from streams.runtime.logged import LoggedPool
 from streams.runtime.origins import Origins
 from streams.runtime.pool import EnginePool
-from streams.runtime.suspicion import EngineError, Suspicion
+from streams.runtime.suspicion import EngineError
 from tests.support.failing import POISON, failing
 from tests.support.scenario import START, alerts_in, by_channel
 
@@ -25,7 +25,7 @@ def frame(step, source="sat", **values):
 
 
 def wary(parts=None):
-    pool = GuardedPool(MISSION, suspicion=Suspicion())
+    pool = LoggedPool(MISSION)
     if parts:
         pool.restore(parts)
     else:
@@ -59,13 +59,13 @@ def test_alerts_are_those_of_a_stream_that_never_had_the_sample(size):
 @pytest.mark.parametrize("pardon", ["an hour", "a reload", "retirement"])
 def test_a_channel_that_keeps_failing_is_set_aside_across_a_restore_until(pardon):
     pool = wary()
-    pool.feed([frame(step, c=POISON) for step in range(guarded.MOST_FAILURES)])
+    pool.feed([frame(step, c=POISON) for step in range(failures.MOST_FAILURES)])
     pool = wary(dict(pool.snapshot_parts()))
     results = pool.feed([frame(5, a=9.0, c=POISON)])
     assert [event["channel"] for event in alerts_in(results)] == ["a"]
     assert refused(pool) == [(50, ["c"], "set_aside")]
     if pardon == "an hour":
-        pool.tick(0.0), pool.tick(guarded.REMEMBERED_FOR)
+        pool.tick(0.0), pool.tick(failures.REMEMBERED_FOR)
     else:
         pool.feed([Reload("*", MISSION.rules) if pardon == "a reload" else Retirement("sat")])
     events = alerts_in(pool.feed([frame(6, c=9.0)]))
@@ -94,7 +94,7 @@ def test_a_channel_whose_state_is_at_fault_starts_afresh_and_alarms_again(monkey
     results = pool.feed([*map(frame, range(4)), frame(4, c=9.0)])
     assert refused(pool) == [(30, ["c"], "set_aside")]
     assert [(e["channel"], e["state"]) for e in alerts_in(results)] == [("c", "raised")]
-    assert [sum(pool.engines["sat"].status(name).counts) for name in "bc"] == [5, 1]
+    assert [sum(pool.fleet.engines["sat"].status(name).counts) for name in "bc"] == [5, 1]
 
 
 def test_a_channel_that_fails_a_tick_starts_afresh_and_the_others_go_stale(monkeypatch):
@@ -110,7 +110,7 @@ def test_a_predict_that_fails_is_set_aside_whole(monkeypatch):
     pool, curve = wary(), Curve("sat", "a", [START, START + 10], [1.0, 1.0])
     assert len(alerts_in(pool.feed([frame(0), curve, frame(1, a=9.0)]))) == 1
     assert [message for message, _ in pool.take_refusals()] == [curve]
-    assert pool.engines["sat"].all_predict_points() == 0
+    assert pool.fleet.engines["sat"].all_predict_points() == 0
 
 
 def test_a_suspect_is_cleared_once_no_rewind_can_meet_its_failure():

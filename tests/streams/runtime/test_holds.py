@@ -13,8 +13,8 @@ from monitor.core.inputs import Batch, Trained
 from monitor.engine import Engine
 from monitor.mission import parse_mission
 from streams.messages import Curve, Frame, Reload, Retirement, Shelving
-from streams.runtime import holding, trainer
-from streams.runtime.holding import HoldingPool
+from streams.runtime import holds, trainer
+from streams.runtime.logged import LoggedPool
 from streams.runtime.pool import EnginePool
 from streams.runtime.trainer import take_job
 from tests.support.scenario import alerts_in, by_channel
@@ -25,7 +25,7 @@ BOTH_TRAIN = 400  # frames, by which both analysers' first models are overdue
 
 
 def restored(pool):
-    heir = HoldingPool(MISSION)
+    heir = LoggedPool(MISSION)
     heir.restore(dict(pool.snapshot_parts()))
     return heir
 
@@ -40,12 +40,12 @@ def train_all(pool):
 
 
 def shown(pool, field="phase", source="sat"):
-    status = pool.engines[source].status
+    status = pool.fleet.engines[source].status
     return status("0").analysers["ensemble"][field], status("copy").analysers["outliers"][field]
 
 
 def learned(pool, source="sat"):
-    parts = pool.engines[source].snapshot()
+    parts = pool.fleet.engines[source].snapshot()
     return parts["ensemble/group"], parts["outliers/copy"]
 
 
@@ -62,7 +62,7 @@ def backtest():
 
 
 def test_a_limit_alarm_comes_while_models_are_overdue_and_they_are_adopted_late():
-    pool, frames = HoldingPool(MISSION), learnable("sat")
+    pool, frames = LoggedPool(MISSION), learnable("sat")
     (event,) = alerts_in(pool.feed([*frames[:BOTH_TRAIN], alarm("sat", BOTH_TRAIN)]))
     assert (event["kind"], shown(pool)) == ("limit", ("training", "training"))
     train_all(pool)
@@ -71,7 +71,7 @@ def test_a_limit_alarm_comes_while_models_are_overdue_and_they_are_adopted_late(
 
 
 def test_live_models_that_come_in_time_give_the_backtests_alerts():
-    pool, frames, results = HoldingPool(MISSION), learnable("sat"), []
+    pool, frames, results = LoggedPool(MISSION), learnable("sat"), []
     for first in range(0, len(frames), 5):
         results += pool.feed(frames[first : first + 5]) + train_all(pool)[0]
     assert learned(pool) == backtest()[1]
@@ -80,28 +80,28 @@ def test_live_models_that_come_in_time_give_the_backtests_alerts():
 
 @pytest.mark.parametrize("archive", ["replay", ""])
 def test_a_replay_is_held_for_its_models_and_a_live_source_is_not(archive):
-    pool, (start, *rest) = HoldingPool(MISSION), replayed("sat", archive)
+    pool, (start, *rest) = LoggedPool(MISSION), replayed("sat", archive)
     predict = Curve("sat", "probe", [0.0, 1.0], [0.0, 0.0], archive)
     events = alerts_in(pool.feed([start, predict, *rest, alarm("live", 0)]))
-    assert ([event["source"] for event in events], pool.is_holding) == (["live"], True)
-    assert (pool.holds_any(rest), pool.holds_any([alarm("live", 0)])) == (True, False)
+    assert ([event["source"] for event in events], pool.holds.is_holding) == (["live"], True)
+    assert (pool.holds.has_any_of(rest), pool.holds.has_any_of([alarm("live", 0)])) == (True, False)
     assert by_channel(alerts_in(train_all(pool)[0])) == backtest()[0]
-    assert (learned(pool), pool.is_holding) == (backtest()[1], False)
+    assert (learned(pool), pool.holds.is_holding) == (backtest()[1], False)
 
 
 def test_history_is_learned_as_in_a_backtest_until_a_live_sample_comes():
-    history, pool, waiting = learnable("sat", "history"), HoldingPool(MISSION), EnginePool(MISSION)
+    history, pool, waiting = learnable("sat", "history"), LoggedPool(MISSION), EnginePool(MISSION)
     waiting.feed(history[:1000])
     pool.feed(history[:1000])
     train_all(pool)
     assert learned(pool) == learned(waiting)
 
-    pool = HoldingPool(MISSION)
+    pool = LoggedPool(MISSION)
     (event,) = alerts_in(pool.feed([*history[:1000], alarm("sat", 1000)]))
-    assert (event["kind"], pool.is_holding) == ("limit", False)
-    assert pool.engines["sat"].status("copy").counts.used == 1000
+    assert (event["kind"], pool.holds.is_holding) == ("limit", False)
+    assert pool.fleet.engines["sat"].status("copy").counts.used == 1000
     pool.feed(history[1000:])
-    assert not pool.is_holding
+    assert not pool.holds.is_holding
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -109,7 +109,7 @@ def test_the_log_alone_decides_the_alerts(seed, monkeypatch):
     """Models come at random and in pieces, among shelves and reloads. A pool that is given the
     log in other batches, and is restored between them, trains nothing and gives the same."""
     monkeypatch.setattr(trainer, "PIECE_BYTES", 5000)
-    chance, pool = random.Random(seed), HoldingPool(MISSION)
+    chance, pool = random.Random(seed), LoggedPool(MISSION)
     other = parse_mission(MISSION_TEXT.replace("trees = 9", "trees = 8"))
     live, old = learnable("sat"), replayed("old")
     log, results, on_its_way = [], [], []
@@ -126,32 +126,32 @@ def test_the_log_alone_decides_the_alerts(seed, monkeypatch):
     expected = alerts_in(results)
     assert {event["source"] for event in expected} == {"sat", "old"}
 
-    heir, events = HoldingPool(MISSION), []
+    heir, events = LoggedPool(MISSION), []
     while log:
         count = chance.randrange(1, 150)
         events += alerts_in(heir.feed(log[:count]))
         heir, log = restored(heir), log[count:]
     assert by_channel(events) == by_channel(expected)
-    assert [learned(heir, name) for name in pool.engines] == [
-        learned(pool, name) for name in pool.engines
+    assert [learned(heir, name) for name in pool.fleet.engines] == [
+        learned(pool, name) for name in pool.fleet.engines
     ]
 
 
 def test_a_model_of_other_settings_is_passed_over_and_trained_again():
-    pool = HoldingPool(MISSION)
+    pool = LoggedPool(MISSION)
     pool.feed(learnable("sat")[:BOTH_TRAIN])
     models = next_model(pool) + next_model(pool)
     pool.feed([Reload("*", parse_mission(MISSION_TEXT.replace("trees = 9", "trees = 8")).rules)])
     pool.feed(models)
-    assert [key for _, key, _ in pool.awaited()] == ["outliers/copy"]
-    assert take_job([pool]).analyser == "outliers/copy"
+    assert [key for _, key, _ in pool.fleet.awaited()] == ["outliers/copy"]
+    assert take_job([pool.fleet]).analyser == "outliers/copy"
 
 
 def test_a_reload_that_ends_the_training_lets_a_replay_go_on():
-    pool = HoldingPool(MISSION)
+    pool = LoggedPool(MISSION)
     pool.feed([*replayed("sat"), Reload("*", parse_mission("").rules)])
     pool.tick(0.0)
-    assert (pool.is_holding, pool.sources["sat"].finished) == (False, True)
+    assert (pool.holds.is_holding, pool.fleet.sources["sat"].finished) == (False, True)
 
 
 def test_a_training_in_a_checkpoint_of_an_engine_that_waited_is_taken_up():
@@ -165,16 +165,16 @@ def test_a_training_in_a_checkpoint_of_an_engine_that_waited_is_taken_up():
 
 
 def test_a_live_source_is_trained_before_a_replay():
-    pool = HoldingPool(MISSION)
+    pool = LoggedPool(MISSION)
     pool.feed([*replayed("old"), *learnable("sat")[:BOTH_TRAIN]])
-    assert [take_job([pool]).source for _ in range(3)] == ["sat", "sat", "old"]
+    assert [take_job([pool.fleet]).source for _ in range(3)] == ["sat", "sat", "old"]
 
 
 def test_a_failed_training_is_shown_and_tried_again_with_more_data():
-    pool, frames = HoldingPool(MISSION), learnable("sat")
+    pool, frames = LoggedPool(MISSION), learnable("sat")
     pool.feed(frames[:300])
     for _ in range(2):
-        pool.feed(take_job([pool]).pieces(FAILED))
+        pool.feed(take_job([pool.fleet]).pieces(FAILED))
     pool.feed(frames[300:340])
     assert shown(pool, "notice") == (TRAINING_FAILED, TRAINING_FAILED)
     pool.feed(frames[340:650])
@@ -193,24 +193,24 @@ def test_a_held_sample_that_makes_the_engine_fail_is_set_aside(monkeypatch):
 
     monkeypatch.setattr(Engine, "feed", failing)
     messages[BOTH_TRAIN].values["probe"] = 666.0
-    pool = HoldingPool(MISSION)
+    pool = LoggedPool(MISSION)
     pool.suspicion.suspect("sat")
     pool.feed(messages[: BOTH_TRAIN + 10])
     train_all(pool)
     assert [message.values for message, _ in pool.take_refusals()] == [{"probe": 666.0}]
-    assert not pool.is_holding
+    assert not pool.holds.is_holding
 
 
 def test_only_so_much_is_held(monkeypatch, caplog):
-    monkeypatch.setattr(holding, "MOST_HELD", 1000)
-    pool = HoldingPool(MISSION)
+    monkeypatch.setattr(holds, "MOST_HELD", 1000)
+    pool = LoggedPool(MISSION)
     pool.feed(replayed("sat"))
-    assert (pool.is_holding, pool.sources["sat"].finished) == (False, True)
+    assert (pool.holds.is_holding, pool.fleet.sources["sat"].finished) == (False, True)
     assert caplog.text.count("alerts may differ from a backtest's") == 1
 
 
 def test_live_samples_after_a_held_replay_page_at_once():
-    pool = HoldingPool(MISSION)
+    pool = LoggedPool(MISSION)
     *_, last = pool.feed([*replayed("sat"), replace(alarm("sat", 0), time=2e9)])
     assert ([alert.kind for alert in last.output.alerts], last.notify) == (["limit"], True)
 
@@ -228,7 +228,7 @@ def test_version_1_of_the_stored_parts_opens():
     training.take(Trained("key", training.id, b"digest", 1, 2, b"second"))
     assert training.collect() == b"first, second"
 
-    pool = HoldingPool(MISSION)
+    pool = LoggedPool(MISSION)
     pool.restore(
         dict(pool.snapshot_parts()) | {"holds": (FIXTURES / "holds-v1.msgpack").read_bytes()}
     )

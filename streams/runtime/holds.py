@@ -1,20 +1,16 @@
-"""A pool that never waits for a training: each model reaches it through the input log.
+"""Holds an archive's messages back from a pool, until the models that it awaits have come.
 
-Live samples go on meanwhile, and a model that is late is adopted late. An archive must give the
-alerts of its backtest, so its messages are held until the models that it awaits have come.
+Live samples never wait for a training, and a model that is late is adopted late. But an archive
+must give the alerts of its backtest, where every model comes on time.
 """
 
 import logging
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import msgspec
 
-from monitor.analysers.registry import kinds_in
-from monitor.analysers.training import LoggedTraining
 from monitor.core.packing import pack, unpack
-from monitor.mission import Mission
 from streams.messages import (
     ContactPlan,
     Curve,
@@ -28,8 +24,7 @@ from streams.messages import (
 )
 from streams.messages.model import archive_of
 from streams.runtime.archives import UNCLAIMED, beside
-from streams.runtime.guarded import GuardedPool
-from streams.runtime.suspicion import Suspicion
+from streams.runtime.fleet import Fleet
 from streams.sinks.base import FeedResult
 
 FORMAT_VERSION = 1
@@ -54,22 +49,22 @@ class _Hold(msgspec.Struct):
     is_given_up: bool = False
 
 
-class HoldingPool(GuardedPool):
-    def __init__(self, *arguments: Any, suspicion: Suspicion | None = None, **options: Any) -> None:
-        suspicion = Suspicion() if suspicion is None else suspicion
-        super().__init__(*arguments, suspicion=suspicion, waits_for_training=False, **options)
+class Holds:
+    """Messages reach the fleet by way of `feed_on`."""
+
+    def __init__(self, fleet: Fleet, feed_on: Callable[[list[Message]], list[FeedResult]]) -> None:
+        self._fleet, self._feed_on = fleet, feed_on
         self._holds: dict[str, _Hold] = {}  # for each source that is being fed an archive
         self._held: dict[str, deque[Held]] = {}  # none is empty
         self._passed: list[Message] = []  # and not yet fed
         self._fed: list[FeedResult] = []
-        self._analysed: tuple[Mission | None, bool] = None, False
 
     @property
     def is_holding(self) -> bool:
         return bool(self._held)
 
-    def holds_any(self, messages: Iterable[Message]) -> bool:
-        """Whether the frames among these, which it has been fed, may still be held."""
+    def has_any_of(self, messages: Iterable[Message]) -> bool:
+        """Whether the frames among these, which have been fed, may still be held."""
         frames = (m for m in messages if isinstance(m, Frame)) if self._held else ()
         return any(
             frame.source in self._held
@@ -77,19 +72,8 @@ class HoldingPool(GuardedPool):
             for frame in frames
         )
 
-    def awaited(self) -> Iterator[tuple[str, str, LoggedTraining]]:
-        """Each training whose model has yet to come, after its source and its analyser's key."""
-        for name, engine in self.engines.items():
-            for key, training in engine.trainings.awaited():
-                yield name, key, training
-
-    def has_analysers(self) -> bool:
-        if self._analysed[0] is not self._mission:
-            self._analysed = self._mission, bool(kinds_in(self._mission))
-        return self._analysed[1]
-
     def feed(self, messages: Iterable[Message]) -> list[FeedResult]:
-        is_wary = bool(self._holds) or self.has_analysers()
+        is_wary = bool(self._holds) or self._fleet.has_analysers
         for message in messages:
             if is_wary or isinstance(message, Reload):
                 is_wary = True
@@ -98,17 +82,17 @@ class HoldingPool(GuardedPool):
                 self._passed.append(message)
         return self._take_fed()
 
-    def tick(self, wall: float) -> list[FeedResult]:
+    def review(self) -> list[FeedResult]:
+        """Before a tick. A source whose messages are held does not count as silent."""
         for name in list(self._holds):
-            if name not in self._held and name not in self.sources:
+            if name not in self._held and name not in self._fleet.sources:
                 del self._holds[name]
-            elif name in self._held and name in self.sources:
-                self.sources[name].silent_since = None
+            elif name in self._held and name in self._fleet.sources:
+                self._fleet.sources[name].silent_since = None
             self._resume(name)  # a reload may have ended what it awaited
-        return self._take_fed() + super().tick(wall)
+        return self._take_fed()
 
     def snapshot_parts(self) -> Iterator[tuple[str, bytes]]:
-        yield from super().snapshot_parts()
         holds = {
             name: msgspec.structs.replace(hold, messages=list(self._held.get(name, ())))
             for name, hold in self._holds.items()
@@ -116,7 +100,6 @@ class HoldingPool(GuardedPool):
         yield _HOLDS, pack(_HOLDS, FORMAT_VERSION, holds)
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
-        super().restore(parts)
         if _HOLDS in parts:
             holds = unpack(_HOLDS, FORMAT_VERSION, parts[_HOLDS])
             self._holds = msgspec.convert(holds, dict[str, _Hold])
@@ -126,10 +109,10 @@ class HoldingPool(GuardedPool):
 
     def _take(self, message: Message) -> None:
         if archive_of(message) == "replay":
-            source = self.sources.get(message.source)
+            source = self._fleet.sources.get(message.source)
             if not source or not source.sampled or source.finished:
                 self._feed_passed()  # which may make it a live source
-            message = self._kept_apart(message)
+            message = self._fleet.kept_apart(message)
         name = message.source
         if isinstance(message, Held) and self._is_to_keep_pace(message):
             self._hold(message)
@@ -139,7 +122,7 @@ class HoldingPool(GuardedPool):
             self._release(name)
             if is_interrupted:  # the source is live, so holding more history would only slow it
                 self._holds[name] = _Hold(is_given_up=True)
-            if name not in self.sources:  # so it may be about to claim that history
+            if name not in self._fleet.sources:  # so it may be about to claim that history
                 self._release(UNCLAIMED)
         self._passed.append(message)
         if isinstance(message, ModelPiece) and name in self._held:
@@ -151,11 +134,11 @@ class HoldingPool(GuardedPool):
 
     def _is_to_keep_pace(self, message: Held) -> bool:
         """Whether it is of an archive that analysers learn from."""
-        if not (message.source in self._holds or self.has_analysers()):
+        if not (message.source in self._holds or self._fleet.has_analysers):
             return False
         if archive_of(message):
             return True
-        source = self.sources.get(message.source)
+        source = self._fleet.sources.get(message.source)
         if not source or not source.replay or source.finished:
             return False
         held = self._held.get(message.source)
@@ -182,7 +165,8 @@ class HoldingPool(GuardedPool):
             step = abs(message.time - hold.time) if isinstance(message, Frame) else 0.0
             if not hold.is_given_up and (step > hold.leeway or isinstance(message, ReplayFinish)):
                 self._feed_passed()
-                trainings = self.engines[name].trainings if name in self.engines else None
+                engine = self._fleet.engines.get(name)
+                trainings = engine.trainings if engine else None
                 if trainings and any(trainings.awaited()):
                     return
                 hold.leeway = trainings.leeway() if trainings else _ASK
@@ -207,14 +191,14 @@ class HoldingPool(GuardedPool):
             hold.time = message.time
             if not hold.channels.issuperset(message.values):  # there may be a new analyser
                 self._feed_passed()
-                admitted = self.sources[name].channels if name in self.sources else set()
-                hold.channels |= admitted.intersection(message.values)
+                if source := self._fleet.sources.get(name):
+                    hold.channels |= source.channels.intersection(message.values)
                 hold.leeway = _ASK
 
     def _feed_passed(self) -> None:
         if passed := self._passed:
             self._passed = []
-            self._fed += super().feed(passed)
+            self._fed += self._feed_on(passed)
 
     def _take_fed(self) -> list[FeedResult]:
         self._feed_passed()

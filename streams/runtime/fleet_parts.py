@@ -1,0 +1,69 @@
+"""A fleet as it is stored: its orders, its roster of sources, and the parts of each engine."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import msgspec
+
+from monitor.core.errors import ForewarnError, FormatError
+from monitor.core.packing import pack, unpack
+from monitor.engine import Engine
+from monitor.mission import Mission
+from monitor.mission.parse import parse_rules
+from streams.messages import Shelving
+from streams.runtime.room import SourceState
+from streams.runtime.shelves import Shelves
+
+ORDERS_VERSION = 1
+ROSTER_VERSION = 1
+
+_ORDERS = "orders"  # the mission and the shelves; the first release wrote none
+_ROSTER = "fleet"
+_SEPARATOR = "\n"  # between a source and its engine's key; no name holds one
+
+
+class StoredFleet(NamedTuple):
+    mission: Mission
+    shelves: Shelves
+    sources: dict[str, SourceState]
+    engines: dict[str, dict[str, bytes]]  # the parts of each
+
+
+def pack_fleet(
+    mission: Mission,
+    shelves: Shelves,
+    sources: Mapping[str, SourceState],
+    engines: Mapping[str, Engine],
+) -> Iterator[tuple[str, bytes]]:
+    yield _ORDERS, pack(_ORDERS, ORDERS_VERSION, (mission.rules, shelves.by_id))
+    roster = msgspec.to_builtins(sources, order="deterministic")
+    yield _ROSTER, pack(_ROSTER, ROSTER_VERSION, [list(sources), roster])
+    for name, engine in engines.items():
+        for key, data in engine.snapshot_parts():
+            yield name + _SEPARATOR + key, data
+
+
+def unpack_fleet(parts: Mapping[str, bytes], mission: Mission) -> StoredFleet:
+    """`mission` serves where none is stored. Raises `FormatError`."""
+    shelves = Shelves()
+    if _ORDERS in parts:
+        rules, by_id = unpack(_ORDERS, ORDERS_VERSION, parts[_ORDERS])
+        shelves = Shelves(msgspec.convert(by_id, dict[str, Shelving]))
+        if rules not in ("", mission.rules):
+            mission = _stored_mission(rules)
+    order, roster = unpack(_ROSTER, ROSTER_VERSION, parts.get(_ROSTER, b""))
+    sources = {name: msgspec.convert(roster[name], SourceState) for name in order}
+    engines: defaultdict[str, dict[str, bytes]] = defaultdict(dict)
+    for key, data in parts.items():
+        name, separator, engine_key = key.partition(_SEPARATOR)
+        if separator:
+            engines[name][engine_key] = data
+    return StoredFleet(mission, shelves, sources, engines)
+
+
+def _stored_mission(rules: str) -> Mission:
+    try:
+        return parse_rules(rules)
+    except ForewarnError as error:
+        raise FormatError(f"the stored mission cannot be read: {error}") from None
