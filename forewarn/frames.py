@@ -16,9 +16,9 @@ from monitor.engine import Engine
 from monitor.mission import Mission
 from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
-from streams.archive.reader import archive_of, open_archive, open_predicts
+from streams.archive.reader import archive_of, open_archive
 from streams.offline.backtest.contacts import Window, contacts_of, read_contacts
-from streams.offline.backtest.files import FORECAST_COLUMNS, Folder, as_datetime, forecast_table
+from streams.offline.backtest.files import FORECAST_COLUMNS, Folder, forecast_table
 from streams.offline.backtest.options import Options, mission_for, steps_for
 from streams.offline.backtest.run import Watcher, run_backtest
 from streams.offline.backtest.summary import Summary
@@ -57,12 +57,7 @@ def backtest(
     """
     options = Options(steps, method, load_models(models), contacts=_windows(contacts), dumps=dumps)
     archive = _archive(telemetry, ReadOptions(received_column=received_column))
-    is_file = predict is None or isinstance(predict, str | PathLike)
-    predicts = (
-        open_predicts(predict and Path(predict), ReadOptions())
-        if is_file
-        else _archive(predict, ReadOptions())
-    )
+    predicts = None if predict is None else _archive(predict, ReadOptions())
     mission = mission or mission_for(archive, steps)
     options.check(mission, archive)
     scored, tables = steps_for(mission, steps), []
@@ -79,8 +74,9 @@ def backtest(
         if folder:
             folder.finish(result)
     forecasts = pl.concat(tables) if tables else pl.DataFrame(schema=FORECAST_COLUMNS)
-    times = {name: as_datetime(forecasts[name].cast(pl.Float64)) for name in ("issued", "time")}
-    return BacktestResult(result.summary, result.alerts, forecasts.with_columns(**times))
+    micros = (pl.col("issued", "time").cast(pl.Float64) * 1e6).round().cast(pl.Int64)
+    forecasts = forecasts.with_columns(micros.cast(pl.Datetime("us", "UTC")))
+    return BacktestResult(result.summary, result.alerts, forecasts)
 
 
 def _archive(given: Any, options: ReadOptions) -> Archive:

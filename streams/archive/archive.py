@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -118,3 +119,16 @@ def rows_by_channel(batch: Batch) -> Iterator[tuple[str, Ints]]:
     ends = np.cumsum(counts)
     for index in np.flatnonzero(counts):
         yield batch.names[index], order[ends[index] - counts[index] : ends[index]]
+
+
+def concatenated(batches: Sequence[Batch]) -> Batch:
+    """Batches of one archive, as one."""
+    starts = accumulate(map(len, batches), initial=0)
+    states = {
+        start + row: text
+        for start, batch in zip(starts, batches, strict=False)
+        for row, text in batch.states.items()
+    }
+    columns = zip(*((b.channel, b.time, b.value) for b in batches), strict=True)
+    channel, time, value = map(np.concatenate, columns)
+    return Batch(batches[0].names, channel, time, value, states)

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from monitor.core.arrays import Floats
+from monitor.core.text import aligned, printable
 from monitor.core.times import format_duration, iso
 from streams.archive.archive import Archive
-from streams.archive.findings import printable
 from streams.archive.infer import cadences_in
 from streams.storage.cells import text_cell
 
@@ -19,7 +19,7 @@ def description(archive: Archive) -> str:
         f"{archive.samples:,} samples of {count:,} channel{'s' * (count > 1)}, "
         f"from {iso(archive.start)} to {iso(archive.end)}",
         "",
-        *_aligned(_channel_rows(archive)),
+        *aligned(_without_empty_columns(_channel_rows(archive))),
         "",
         "Understood:",
         *(f"  {note}" for note in archive.notes),
@@ -35,19 +35,21 @@ def csv_chunks(archive: Archive) -> Iterator[bytes]:
         value = pl.Series(batch.value).cast(pl.String)
         if batch.states:
             value = value.scatter(list(batch.states), list(map(text_cell, batch.states.values())))
-        columns = {"time": _iso(batch.time), "channel": names.gather(batch.channel), "value": value}
+        columns = {
+            "time": iso_texts(batch.time),
+            "channel": names.gather(batch.channel),
+            "value": value,
+        }
         yield pl.DataFrame(columns).write_csv(include_header=False).encode()
 
 
-def _iso(times: Floats) -> pl.Series:
-    """`monitor.core.times.iso` for a column, written once for each instant."""
-    is_new = np.append(True, np.diff(times) > 0)
-    whole = np.floor(times[is_new])
-    micros = whole.astype(np.int64) * 10**6 + np.rint((times[is_new] - whole) * 1e6).astype(
-        np.int64
-    )
+def iso_texts(times: Floats) -> pl.Series:
+    """`iso` for a column. Channels mostly share their times, so each is written only once."""
+    instants, places = np.unique(times, return_inverse=True)
+    whole = np.floor(instants)
+    micros = whole.astype(np.int64) * 10**6 + np.rint((instants - whole) * 1e6).astype(np.int64)
     texts = pl.Series(micros).cast(pl.Datetime("us")).dt.to_string("%Y-%m-%dT%H:%M:%S%.6fZ")
-    return texts.str.replace("000Z", "Z", literal=True).gather(np.cumsum(is_new) - 1)
+    return texts.str.replace("000Z", "Z", literal=True).gather(places)
 
 
 def _channel_rows(archive: Archive) -> Iterator[Sequence[str]]:
@@ -65,8 +67,5 @@ def _channel_rows(archive: Archive) -> Iterator[Sequence[str]]:
         )
 
 
-def _aligned(rows: Iterable[Sequence[str]]) -> list[str]:
-    """A table without its empty columns."""
-    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
-    widths = [max(map(len, column)) for column in columns]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in zip(*columns, strict=True)]
+def _without_empty_columns(rows: Iterable[Sequence[str]]) -> Iterable[Sequence[str]]:
+    return zip(*(column for column in zip(*rows, strict=True) if any(column[1:])), strict=True)

@@ -3,7 +3,7 @@
 import logging
 from collections import defaultdict
 
-from monitor.core.text import listed
+from monitor.core.text import listed, printable
 
 log = logging.getLogger("forewarn")
 
@@ -49,8 +49,3 @@ class Findings:
 
 def _by_text(places_by_text: dict[str, dict[str, None]]) -> list[str]:
     return [f"{listed(places, 1, str)}: {text}" for text, places in places_by_text.items()]
-
-
-def printable(line: str) -> str:
-    """A file's text must not be able to drive the terminal."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in line)

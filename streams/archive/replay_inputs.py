@@ -11,7 +11,7 @@ from monitor.core.arrays import Floats
 from monitor.core.inputs import Batch, Predict
 from monitor.core.text import listed
 from monitor.mission import Mission
-from streams.archive.archive import Archive, rows_by_channel
+from streams.archive.archive import Archive, concatenated, rows_by_channel
 from streams.archive.findings import log
 from streams.archive.infer import cadences_in
 from streams.archive.matching import named_as, renamed_to
@@ -114,9 +114,7 @@ class PredictQueue:
         self._read_until = batches[-1].time[-1] if batches else np.inf
         if not batches:
             return
-        columns = zip(*((b.channel, b.time, b.value) for b in batches), strict=True)
-        channel, time, value = map(np.concatenate, columns)
-        batch = Batch(batches[0].names, channel, time, value)
+        batch = concatenated(batches)
         for name, rows in rows_by_channel(batch):
             if curve := self._curves.get(name):
                 for due, points in curve.pieces(batch.time[rows], batch.value[rows]):

@@ -20,7 +20,6 @@ def init(
     """Print a mission file for the channels of an archive."""
     from streams.archive.draft.survey import survey
     from streams.archive.draft.writing import mission_text
-    from streams.archive.findings import log, printable
     from streams.archive.limits.importing import imported_channels
     from streams.archive.limits.loading import load_database
     from streams.archive.limits.model import Database
@@ -30,8 +29,7 @@ def init(
     database = load_database(limits) if limits else Database()
     archive = open_archive(files, reading)
     imported = imported_channels(database, archive)
-    for remark in database.remarks:
-        log.warning(printable(remark))
+    database.log_remarks()
     surveyed = survey(archive, open_predicts(predict, reading))
     text = mission_text(archive, surveyed, imported, database.remarks)
     sys.stdout.buffer.write(text.encode())

@@ -7,6 +7,7 @@ import queue
 import threading
 from contextlib import suppress
 
+from monitor.core.text import printable
 from monitor.core.times import iso
 
 _WAITING_LINES = 100_000
@@ -15,9 +16,7 @@ _CLOSING_SECONDS = 2.0
 
 class TextFormatter(logging.Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
-        """Nothing that a user wrote can begin a line of its own, or steer the terminal."""
-        message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in record.message)
-        return f"{_time_of(record)} {record.levelname} forewarn: {message}"
+        return f"{_time_of(record)} {record.levelname} forewarn: {printable(record.message)}"
 
 
 class JsonFormatter(logging.Formatter):

@@ -1,6 +1,7 @@
 """Opens an XTCE document, for its limits or for its packets."""
 
 import re
+from collections.abc import Container
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
@@ -26,3 +27,18 @@ def parse_xtce(text: str | bytes, place: str) -> Element:
     if root.tag != "SpaceSystem":
         raise ForewarnError(f"{place}: not XTCE: the root element is {root.tag}, not SpaceSystem")
     return root
+
+
+def resolve(reference: str, system: str, known: Container[str]) -> str | None:
+    """The known path meant. A relative one is tried in its own system, then in each above."""
+    bases = [""] if reference.startswith("/") else system.split("/")
+    for depth in range(len(bases), 0, -1):
+        parts = bases[1:depth]
+        for part in reference.strip().split("/"):
+            if part == "..":
+                parts = parts[:-1]
+            elif part not in ("", "."):
+                parts.append(part)
+        if (path := "/" + "/".join(parts)) in known:
+            return path
+    return None

@@ -6,7 +6,6 @@ from pathlib import Path
 from monitor.mission import Mission
 from streams.archive.archive import Archive
 from streams.archive.draft.writing import combined
-from streams.archive.findings import log, printable
 from streams.archive.limits.importing import imported_channels
 from streams.archive.limits.loading import load_database
 
@@ -20,6 +19,5 @@ def with_limits(inferred: Mission, archive: Archive, xtce: Path | None) -> Missi
     for name, channel in imported_channels(database, archive).items():
         if (channel.rate.of if channel.rate else name) in inferred.channels:
             channels[name] = combined(channels.get(name), channel)
-    for remark in database.remarks:
-        log.warning(printable(remark))
+    database.log_remarks()
     return replace(inferred, channels=channels)

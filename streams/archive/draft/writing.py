@@ -8,12 +8,12 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import fields, replace
 
+from monitor.core.text import printable
 from monitor.core.times import Duration, format_duration, iso, roughly
 from monitor.mission import Channel, parse_mission
 from monitor.mission.parse import FORMAT_VERSION
 from streams.archive.archive import Archive, ChannelStats
 from streams.archive.draft.suggestions import Suggestion, suggestions_for
-from streams.archive.findings import printable
 
 _PREAMBLE = """\
 # A Forewarn mission, drafted from {samples:,} samples between

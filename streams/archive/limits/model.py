@@ -6,9 +6,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from monitor.core.text import printable
 from monitor.mission import Limits
 from monitor.mission.limits import States
 from streams.archive.columns.values import read_cell
+from streams.archive.findings import log
 
 Level = Literal["warning", "critical"]
 Operator = Literal["==", "!=", "<", "<=", ">", ">="]
@@ -97,6 +99,10 @@ def _folded(state: float | str) -> float | str:
 class Database:
     parameters: dict[str, Parameter] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)  # what was not imported, or not as it stood
+
+    def log_remarks(self) -> None:
+        for remark in self.remarks:
+            log.warning(printable(remark))
 
     def leave_out(self, place: str, what: object) -> None:
         self.remarks.append(f"{place}: not imported: {what}")

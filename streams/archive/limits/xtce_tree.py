@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
+from streams.wire.xtce import resolve
+
 ELEMENTS = "[]"  # in the path of a member of an array's elements: wheels[].temp
 _DEEPEST = 32
 
@@ -43,7 +45,7 @@ class Tree:
             "/".join([*parts[:first], ".".join(parts[first:])])
             for first in reversed(range(len(parts)))
         )
-        return next(filter(None, (_resolve(s, system, self.parameters) for s in spellings)), None)
+        return next(filter(None, (resolve(s, system, self.parameters) for s in spellings)), None)
 
     def types_of(self, parameter: Definition) -> list[Definition]:
         """A parameter's type, then each type that it inherits from."""
@@ -51,7 +53,7 @@ class Tree:
         while len(chain) < _DEEPEST:
             keys = ("parameterTypeRef", "typeRef", "baseType", "arrayTypeRef")
             reference = next(filter(None, map(holder.element.get, keys)), "")
-            if not (path := _resolve(reference, holder.system, self._types)):
+            if not (path := resolve(reference, holder.system, self._types)):
                 break
             chain.append(holder := self._types[path])
         return chain
@@ -75,18 +77,3 @@ def inherited(types: list[Definition], query: str) -> list[Definition]:
         if found := kind.element.findall(query):
             return [Definition(element, kind.system) for element in found]
     return []
-
-
-def _resolve(reference: str, system: str, known: dict[str, Definition]) -> str | None:
-    """A relative reference is tried in its own space system, then in each one above."""
-    bases = [""] if reference.startswith("/") else system.split("/")
-    for depth in range(len(bases), 0, -1):
-        parts = bases[1:depth]
-        for part in reference.strip().split("/"):
-            if part == "..":
-                parts = parts[:-1]
-            elif part not in ("", "."):
-                parts.append(part)
-        if (path := "/" + "/".join(parts)) in known:
-            return path
-    return None

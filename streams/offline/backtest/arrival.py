@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, groupby
+from itertools import groupby
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from monitor.core.arrays import Bools
 from monitor.core.inputs import Batch, Contacts, Input, Predict, Tick
 from monitor.intake.silence import SHORTEST_STALE_AFTER
 from monitor.mission import Mission
-from streams.archive.archive import Archive
+from streams.archive.archive import Archive, concatenated
 from streams.archive.replay_inputs import PredictQueue, replay_inputs
 from streams.offline.backtest.contacts import Window
 
@@ -80,7 +80,7 @@ def as_received(
     for _, group in groupby(archive.arrivals(), lambda each: each[0] // clock.interval):
         walls, batches = zip(*group, strict=True)
         yield from clock.run_to(walls[0])
-        batch = _joined([_modes_first(each, is_mode) for each in batches])
+        batch = concatenated([_modes_first(each, is_mode) for each in batches])
         yield from (piece for _, piece in queue.due_by(batch.time.max())) if queue else ()
         yield Received(max(walls[-1] - float(batch.time.max()), 0.0))
         yield batch
@@ -155,15 +155,3 @@ def _modes_first(batch: Batch, is_mode: Bools) -> Batch:
         return batch
     frame = np.cumsum(np.diff(batch.time, prepend=np.nan) != 0)
     return batch.take(np.lexsort((~is_mode[batch.channel], frame)))
-
-
-def _joined(batches: list[Batch]) -> Batch:
-    starts = accumulate(map(len, batches), initial=0)
-    states = {
-        start + row: text
-        for start, batch in zip(starts, batches, strict=False)
-        for row, text in batch.states.items()
-    }
-    columns = zip(*((b.channel, b.time, b.value) for b in batches), strict=True)
-    channel, time, value = map(np.concatenate, columns)
-    return Batch(batches[0].names, channel, time, value, states)

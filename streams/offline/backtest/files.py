@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from monitor.core.arrays import Floats
 from monitor.core.outputs import Output, Trace
 from monitor.engine import Engine
+from streams.archive.describe import iso_texts
 from streams.offline.backtest.chunks import Traces
 from streams.offline.backtest.report import write_report
 from streams.offline.backtest.run import Backtest
@@ -35,17 +35,6 @@ def forecast_table(trace: Trace, names: Sequence[str], steps: Sequence[int]) -> 
         *(curve[row, column] for curve in (trace.value, trace.low, trace.high)),
     )
     return pl.DataFrame(dict(zip(FORECAST_COLUMNS, columns, strict=True)))
-
-
-def as_datetime(seconds: Floats | pl.Series) -> pl.Series:
-    return (pl.Series(seconds) * 1e6).round().cast(pl.Int64).cast(pl.Datetime("us", "UTC"))
-
-
-def _as_text(seconds: pl.Series) -> pl.Series:
-    """Like `times.iso`. Channels mostly share their times, so each is written only once."""
-    distinct, places = np.unique(seconds.to_numpy(), return_inverse=True)
-    texts = as_datetime(distinct).dt.strftime("%Y-%m-%dT%H:%M:%S%.6fZ")
-    return texts.str.replace("000Z", "Z", literal=True).gather(places)
 
 
 class Folder:
@@ -82,10 +71,8 @@ class Folder:
     def _write_forecasts(self) -> None:
         if trace := self._waiting.take():
             table = forecast_table(trace, [text_cell(name) for name in self._names], self._steps)
-            table = table.with_columns(
-                issued=_as_text(table["issued"]), time=_as_text(table["time"])
-            )
-            table.write_csv(self._forecasts, include_header=False)
+            times = {name: iso_texts(table[name].to_numpy()) for name in ("issued", "time")}
+            table.with_columns(**times).write_csv(self._forecasts, include_header=False)
 
     def finish(self, backtest: Backtest) -> None:
         self._write_forecasts()

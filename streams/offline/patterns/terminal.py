@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from monitor.analysers.patterns.classes import FLAT
+from monitor.core.text import aligned
 from monitor.core.times import iso
 from streams.sinks.library.queries import Class, Classes, Drawn, SeenBefore
 from streams.sinks.library.store import ChannelSummary
@@ -92,6 +93,4 @@ def _sparkline(shape: Class) -> str:
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    cells = [heads, *([str(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+    return "\n".join(aligned([heads, *rows]))

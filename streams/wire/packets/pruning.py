@@ -4,7 +4,6 @@ The library takes one space system, refuses a whole document for one type that i
 and passes over entries that it does not know, so that every field after them would be misread.
 """
 
-import posixpath
 import warnings
 from collections import Counter
 from dataclasses import dataclass, field
@@ -15,6 +14,7 @@ from lxml import etree
 from space_packet_parser.xtce.definitions import TAG_NAME_TO_PARAMETER_TYPE_OBJECT
 
 from monitor.core.text import listed
+from streams.wire.xtce import resolve
 
 _SETS = ("ParameterTypeSet", "ParameterSet", "ContainerSet")
 _REFERENCES = {
@@ -93,22 +93,14 @@ def _merge_systems(root: Element) -> list[Element]:
     for system, path in systems:
         for element in system.iterfind("TelemetryMetaData//*"):
             for key in _REFERENCES.keys() & element.attrib.keys():
-                element.set(key, _resolved(element.attrib[key], path, found[_REFERENCES[key]]))
+                members = found[_REFERENCES[key]]
+                if meant := resolve(element.attrib[key], path, members):
+                    element.set(key, members[meant].attrib["name"])
     root.clear()
     metadata = SubElement(root, "TelemetryMetaData")
     for name, members in found.items():
         SubElement(metadata, name).extend(members.values())
     return list(metadata)
-
-
-def _resolved(reference: str, system: str, members: dict[str, Element]) -> str:
-    """A reference is looked for in its own system, and then in each one above."""
-    folders = [] if reference.startswith("/") else system.split("/")
-    for depth in range(len(folders), -1, -1):
-        path = posixpath.normpath("/".join([*folders[:depth], reference]))
-        if path in members:
-            return members[path].attrib["name"]
-    return reference
 
 
 def _is_readable(kind: Element) -> bool:
