@@ -19,7 +19,8 @@ from monitor.core.arrays import Floats
 from monitor.core.outputs import BOUND_KEYS
 from monitor.core.times import seconds_of
 from monitor.limits.schema import SIGNS
-from streams.offline.backtest.episodes import Spans, episodes_of
+from streams.offline.backtest.episodes import Spans
+from tests.support.baselines import episodes_of
 from tests.support.data import FLIGHT_DATA
 
 QUANTILES = ((0.01, 0.1, 0.9, 0.99), (None, None, 0.5, None))  # for each of BOUND_KEYS

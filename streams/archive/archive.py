@@ -1,6 +1,6 @@
 """An archive once it has been read."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
@@ -87,17 +87,14 @@ class Archive:
         states = dict(zip(rows.tolist(), texts, strict=True))
         return Batch(names, positions, time, value, states)
 
-    def series(
-        self, names: Iterable[str] | None = None, most: int | None = None
-    ) -> dict[str, tuple[Floats, Floats]]:
-        """Times and values in memory: the first `most` of each of the named channels."""
-        chosen = self.names if names is None else names
-        wanted = {name: min(self.channels[name].samples, most or np.inf) for name in chosen}
+    def series(self, most: int) -> dict[str, tuple[Floats, Floats]]:
+        """Times and values in memory: the first `most` of each channel."""
+        wanted = {name: min(channel.samples, most) for name, channel in self.channels.items()}
         pieces: dict[str, list[Floats]] = {name: [] for name in wanted}
         for batch in self.batches():
             for name, rows in rows_by_channel(batch):
                 if name in wanted:
-                    rows = rows[: int(wanted[name])]
+                    rows = rows[: wanted[name]]
                     pieces[name].append(np.array([batch.time[rows], batch.value[rows]]))
                     wanted[name] -= len(rows)
                     if not wanted[name]:
@@ -107,7 +104,7 @@ class Archive:
         return {name: tuple(np.hstack(parts)) for name, parts in pieces.items()}
 
     def renamed(self, new_names: Mapping[str, str]) -> "Archive":
-        channels = {new_names.get(name, name): summary for name, summary in self.channels.items()}
+        channels = {new_names.get(name, name): stats for name, stats in self.channels.items()}
         return replace(self, channels=channels)
 
 

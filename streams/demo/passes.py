@@ -31,6 +31,8 @@ class PassFlight(Flight):
             self._recorder.append(msgspec.structs.replace(frame, playback=True))
             return predicts
         dumped, self._recorder = self._recorder[:DUMPED_A_SECOND], self._recorder[DUMPED_A_SECOND:]
-        starts = (frame.time + EVERY * number for number in range(PLANNED if into == 0 else 0))
+        if into:
+            return [*predicts, frame, *dumped]
+        starts = (frame.time + EVERY * number for number in range(PLANNED))
         plan = ContactPlan(frame.source, [(start, start + LASTS) for start in starts])
-        return [*[plan] * (into == 0), *predicts, frame, *dumped]
+        return [plan, *predicts, frame, *dumped]

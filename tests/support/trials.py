@@ -15,6 +15,7 @@ from monitor.limits.schema import SIGNS
 from monitor.mission import parse_mission
 from streams.offline.backtest import episodes
 from streams.offline.backtest.episodes import Score, Spans
+from tests.support.baselines import baseline_warnings, episodes_of
 from tests.support.missions import Series
 
 STEPS = (1, 3, 12, 36)
@@ -37,7 +38,7 @@ class Trial:
 
     def episodes(self, bound: int) -> Spans:
         span = HORIZON * self.series.cadence
-        return episodes.episodes_of(self.series.times, self.beyond(bound), span)
+        return episodes_of(self.series.times, self.beyond(bound), span)
 
     def score(self, bound: int, warnings: Spans) -> Score:
         step = self.series.cadence
@@ -117,7 +118,7 @@ def baseline_scores(trial: Trial, hysteresis: float = 0.0) -> dict[int, Score]:
         limit, slack = sign * trial.limits[bound], hysteresis * float(series.values.std())
         for ahead in scores:
             peaks = sign * series.values + rise[:, ahead - 1]
-            spans = episodes.baseline_warnings(series.times, peaks, limit, slack)
+            spans = baseline_warnings(series.times, peaks, limit, slack)
             scores[ahead] += trial.score(bound, spans)
     return scores
 

@@ -2,11 +2,7 @@
 
 Times are in seconds, and in order. For a low limit, negate the values, predict and limit.
 
->>> times = np.arange(100.0)
->>> values = 50 - abs(times - 50)
->>> episodes = episodes_of(times, values > 40, horizon=12)
->>> rise = predicted_rise(times, (times, values), step=1, steps=12)
->>> score(episodes, baseline_warnings(times, values + rise[:, 5 - 1], 40), step=1, horizon=12)
+>>> score(Spans.of([(41, 59)]), Spans.of([(36, 60)]), step=1, horizon=12)
 Score(episodes=1, warnings=1, true=1, inside=0, lead_seconds=(5.0,), lead_steps=(5.0,))
 """
 
@@ -96,11 +92,6 @@ def merged(runs: Spans, horizon: float | Floats) -> Spans:
     return Spans(runs.start[first], end[np.r_[first[1:], True]])
 
 
-def episodes_of(times: Floats, beyond: Bools, horizon: float) -> Spans:
-    """`beyond` says which of a channel's valid samples are past the limit."""
-    return merged(runs_of(times, beyond), horizon)
-
-
 def warning_spans(alerts: Iterable[Alert], kind: str = "predicted_crossing") -> dict[Limit, Spans]:
     """When each alert of this kind was open. One that was never cleared is open for ever."""
     events = [event for event in alerts if event.kind == kind]
@@ -161,16 +152,6 @@ def spans_between(times: Floats, raises: Bools, clears: Bools) -> Spans:
     edges = np.flatnonzero(np.diff(~clears[telling], prepend=False, append=False))
     times = np.append(times[telling], np.inf)
     return Spans(times[edges[::2]], times[edges[1::2]])
-
-
-def baseline_warnings(times: Floats, peaks: Floats, limit: float, hysteresis: float = 0) -> Spans:
-    """Raised when a forecast's peak passes the limit, and cleared when it has stayed inside.
-
-    It must be inside by `hysteresis`, for PATIENCE samples in a row.
-    """
-    rows = np.arange(len(times))
-    last_near = np.maximum.accumulate(np.where(peaks > limit - hysteresis, rows, -PATIENCE))
-    return spans_between(times, peaks > limit, rows - last_near >= PATIENCE)
 
 
 def at_equal_lead(scores: Mapping[Setting, Score], lead_steps: float) -> Setting | None:

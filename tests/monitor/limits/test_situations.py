@@ -5,6 +5,7 @@ import pytest
 
 from streams.offline.backtest import episodes
 from tests.support import situations
+from tests.support.baselines import episodes_of
 from tests.support.channels import (
     CADENCE,
     at,
@@ -30,7 +31,7 @@ def raised(alerts, kind="predicted_crossing"):
 def score_of(values, limit, keys="", side="high"):
     alerts = alerts_of(values, f"warning_{side} = {limit}", keys)
     beyond = values > limit if side == "high" else values < limit
-    real = episodes.episodes_of(at(range(len(values))), beyond, 36 * CADENCE)
+    real = episodes_of(at(range(len(values))), beyond, 36 * CADENCE)
     warnings = episodes.warning_spans(alerts)["x", 2 if side == "high" else 1]
     return episodes.score(real, warnings, CADENCE, 36 * CADENCE)
 

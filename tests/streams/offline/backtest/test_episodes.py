@@ -5,11 +5,10 @@ from streams.offline.backtest.episodes import (
     Score,
     Spans,
     at_equal_lead,
-    baseline_warnings,
-    episodes_of,
     predicted_rise,
     score,
 )
+from tests.support.baselines import baseline_warnings, episodes_of
 
 TIMES = np.arange(200.0)
 
