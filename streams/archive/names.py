@@ -13,7 +13,7 @@ _PLAIN = (
     r"|hours?|d|days?|[vma]{1,2}[da]c|utc?|gmt)"
 )
 _TERM = rf"(?:{_PREFIXED}|{_PLAIN})(?:\^?-?\d|[²³])?"
-UNIT = re.compile(rf"(?:{_TERM}|1(?=/))(?:[/*·. -]{_TERM})*")
+KNOWN_UNIT = re.compile(rf"(?:{_TERM}|1(?=/))(?:[/*·. -]{_TERM})*")
 _NO_UNIT = re.compile(r"\d+|AVG|MIN|MAX|STDDEV")  # an index, or one of OpenC3's reductions
 _BRACKETED = re.compile(
     r"(?P<name>.*\S)(?P<gap>\s*)(?:\[(?P<square>[^][]*)]|\((?P<round>[^()]*)\))"
@@ -60,7 +60,7 @@ def split_unit(header: str) -> tuple[str, str]:
     if match := _BRACKETED.fullmatch(header):
         unit = (match["square"] or match["round"] or "").strip()
         is_set_apart = match["square"] is not None and match["gap"]
-        if (is_set_apart or UNIT.fullmatch(unit)) and not _NO_UNIT.fullmatch(unit):
+        if (is_set_apart or KNOWN_UNIT.fullmatch(unit)) and not _NO_UNIT.fullmatch(unit):
             return match["name"], tidy_unit(unit)
     return header, ""
 

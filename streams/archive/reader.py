@@ -18,9 +18,9 @@ from streams.archive.formats.delimited import delimited_table
 from streams.archive.formats.influx import influx_tables, is_influx
 from streams.archive.formats.packets import PacketReader
 from streams.archive.formats.records import is_json, json_tables
-from streams.archive.formats.sources import Source, reading, sources_in
 from streams.archive.formats.text import text_blocks
 from streams.archive.formats.typed import frame_table, parquet_tables, workbook_tables
+from streams.archive.formats.unpacking import InputFile, files_in, reading
 from streams.archive.options import ReadOptions
 from streams.archive.table import NoTableError, Table
 
@@ -33,22 +33,22 @@ def open_archive(
     collector = Collector(options)
     packets = options.xtce and PacketReader(options.xtce, options, collector)
     given = [Path(paths)] if isinstance(paths, Path | str) else [Path(path) for path in paths]
-    for source in chain.from_iterable(map(sources_in, given)):
+    for file in chain.from_iterable(map(files_in, given)):
         before = collector.progress
         try:
-            with reading(source.place):
+            with reading(file.place):
                 if packets:
-                    packets.read(source)
+                    packets.read(file)
                 else:
-                    for table in _tables(source, options, collector.findings):
+                    for table in _tables(file, options, collector.findings):
                         _read(table, options, collector)
             if collector.progress == before:
-                causes = [w for w in collector.findings.warnings if source.place in w]
+                causes = [w for w in collector.findings.warnings if file.place in w]
                 hint = f" ({causes[0]})" if causes else ""
-                raise NoTableError(f"{source.place}: it holds no samples{hint}")
+                raise NoTableError(f"{file.place}: it holds no samples{hint}")
         except NoTableError as error:
             # One empty day among many, or a README in a zip archive, need not stop the rest.
-            if collector.progress != before or (len(given) == 1 and not source.is_member):
+            if collector.progress != before or (len(given) == 1 and not file.is_member):
                 raise
             collector.findings.warn("left out a file", str(error))
     return collector.finish(", ".join(map(str, given)))
@@ -73,7 +73,7 @@ def read_table(path: Path, options: ReadOptions | None = None) -> tuple[pl.DataF
     Time columns come first, as Unix seconds. The others are stripped text, or null.
     """
     options, findings = options or ReadOptions(), Findings()
-    tables = (table for source in sources_in(path) for table in _tables(source, options, findings))
+    tables = (table for file in files_in(path) for table in _tables(file, options, findings))
     listings = [listing_of(table, options, findings) for table in tables]
     if not listings:
         raise ForewarnError(f"{path}: it holds no table")
@@ -93,19 +93,19 @@ def _read(table: Table, options: ReadOptions, collector: Collector) -> None:
                 collector.findings.warn("left out a sheet", str(error))
 
 
-def _tables(source: Source, options: ReadOptions, findings: Findings) -> Iterator[Table]:
-    if source.kind == "parquet":
-        yield from parquet_tables(source, findings)
-    elif source.kind == "workbook":
-        yield from workbook_tables(source, options, findings)
+def _tables(file: InputFile, options: ReadOptions, findings: Findings) -> Iterator[Table]:
+    if file.kind == "parquet":
+        yield from parquet_tables(file, findings)
+    elif file.kind == "workbook":
+        yield from workbook_tables(file, options, findings)
     else:
-        blocks = text_blocks(source, options.encoding, findings)
+        blocks = text_blocks(file, options.encoding, findings)
         head = next(blocks, b"")
         if not head.strip():
-            raise NoTableError(f"{source.place}: the file is empty")
+            raise NoTableError(f"{file.place}: the file is empty")
         if is_json(head):
-            yield from json_tables(source, head, blocks, options, findings)
+            yield from json_tables(file, head, blocks, options, findings)
         elif is_influx(head):
-            yield from influx_tables(source, chain([head], blocks), options, findings)
+            yield from influx_tables(file, chain([head], blocks), options, findings)
         else:
-            yield delimited_table(source, head, options, findings)
+            yield delimited_table(file, head, options, findings)

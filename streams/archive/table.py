@@ -12,6 +12,7 @@ from monitor.core.text import listed, shown
 from streams.archive.kinds import Kind, commonest_kind
 from streams.archive.names import split_unit, words
 
+RowWord = Literal["line", "row", "record"]  # what a message calls a row
 LINE = "line"  # the last column of every frame; the others are known by position
 
 
@@ -55,7 +56,7 @@ class Table:
     frames: Callable[[Collection[int]], Iterator[pl.DataFrame]]
     units: Mapping[int, str] = field(default_factory=dict)  # stated outside the header
     labels: Collection[str] = ()  # headers of columns known to say whose a row is
-    row_word: Literal["line", "row", "record"] = "row"
+    row_word: RowWord = "row"
     origin: Literal["semicolons", "workbook", "other"] = "other"
     has_siblings: bool = False  # it is one sheet of several
 

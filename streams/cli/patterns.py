@@ -52,7 +52,7 @@ def patterns(
         if len(summaries) != 1:
             if channel or classes or html or time is not None:
                 raise _ambiguous(summaries)
-            _show(summaries if json else terminal.shelves_text(summaries))
+            _show(summaries if json else terminal.channels_text(summaries))
             return
         place = (summaries[0].source, summaries[0].channel)
         if label is not None:

@@ -14,7 +14,7 @@ from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
 from streams.archive.findings import Findings
 from streams.archive.kinds import ABSENT
-from streams.archive.names import UNIT
+from streams.archive.names import KNOWN_UNIT
 from streams.archive.options import ReadOptions
 from streams.archive.store import NO_STATE
 from streams.archive.table import Table
@@ -99,7 +99,9 @@ def _is_unit(match: re.Match[str]) -> bool:
     """Whether what follows the number is nothing or a unit. "2B" is a name, such as of a side."""
     unit = match["unit"]
     is_name = len(unit) == 1 and unit.isalpha() and not match["gap"] and match["digits"].isdigit()
-    return not unit or (UNIT.fullmatch(unit) is not None and not is_name and not match["minus"])
+    return not unit or (
+        KNOWN_UNIT.fullmatch(unit) is not None and not is_name and not match["minus"]
+    )
 
 
 def _of_numbers(cells: pl.Series) -> Values:

@@ -77,17 +77,17 @@ def combined(surveyed: Channel | None, imported: Channel | None) -> Channel:
 
 
 def _table(
-    name: str, channel: Channel, summary: ChannelStats | None, suggested: Sequence[Suggestion]
+    name: str, channel: Channel, stats: ChannelStats | None, suggested: Sequence[Suggestion]
 ) -> Iterator[str]:
     path = f"channels.{_key(name)}"
     yield f"[{path}]"
-    yield "# from an alarm on a change" if channel.rate else f"# {_account(summary)}"
+    yield "# from an alarm on a change" if channel.rate else f"# {_account(stats)}"
     for key in ("description", "unit", "cadence", "period", "counter", "states", "rate"):
         if value := getattr(channel, key):
             yield f"{key} = {_value(value)}{_gloss(key, channel)}"
     if channel.max_gap != Channel().max_gap:
         yield f"max_gap = {channel.max_gap}  # steps; gaps up to this long keep recurring"
-    is_numeric = summary is not None and summary.samples > summary.states + summary.invalid
+    is_numeric = stats is not None and stats.samples > stats.states + stats.invalid
     if is_numeric and channel.cadence:
         yield f"ar_order = {channel.ar_order}"
     for key, value, reason in suggested:
@@ -105,14 +105,14 @@ def _table(
             yield f"{key} = {_value(stated[key])}{remark}"
 
 
-def _account(summary: ChannelStats | None) -> str:
-    if summary is None:
+def _account(stats: ChannelStats | None) -> str:
+    if stats is None:
         return "in the limit database, but not in the archive"
-    parts = [f"{summary.samples:,} sample{'s' * (summary.samples > 1)}"]
-    if summary.low <= summary.high:
-        parts.append(f"from {summary.low:.6g} to {summary.high:.6g}")
-    if summary.states:
-        parts.append(f"{summary.states:,} of them text states")
+    parts = [f"{stats.samples:,} sample{'s' * (stats.samples > 1)}"]
+    if stats.low <= stats.high:
+        parts.append(f"from {stats.low:.6g} to {stats.high:.6g}")
+    if stats.states:
+        parts.append(f"{stats.states:,} of them text states")
     return ", ".join(parts)
 
 

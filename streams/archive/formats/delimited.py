@@ -14,8 +14,8 @@ from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
 from streams.archive.findings import Findings
 from streams.archive.formats.heading import COMMENT, find_heading, typical_rows
-from streams.archive.formats.sources import Source
 from streams.archive.formats.text import joined, text_blocks
+from streams.archive.formats.unpacking import InputFile
 from streams.archive.formats.yamcs import MonitoredRows
 from streams.archive.kinds import kind_of
 from streams.archive.options import ReadOptions
@@ -28,7 +28,9 @@ _HEAD_LINES = (300, 5000)  # the second is for exports that list every channel a
 _LONGEST_CELL_LINES = 50
 
 
-def delimited_table(source: Source, head: bytes, options: ReadOptions, findings: Findings) -> Table:
+def delimited_table(
+    file: InputFile, head: bytes, options: ReadOptions, findings: Findings
+) -> Table:
     """The table in a text file whose first block is `head`."""
     for most in _HEAD_LINES:
         lines = [line.decode() for line in head.split(b"\n", most)[:-1]]
@@ -38,20 +40,20 @@ def delimited_table(source: Source, head: bytes, options: ReadOptions, findings:
             break
     if b"\0" in head[:2048] and not typical_rows(rows):
         raise NoTableError(
-            f"{source.place}: not text, nor Parquet, a workbook, gzip or zip; "
+            f"{file.place}: not text, nor Parquet, a workbook, gzip or zip; "
             "for CCSDS packets, give --xtce"
         )
-    findings.note(source.place, f"cells parted by {_SEPARATORS.get(separator, repr(separator))}")
+    findings.note(file.place, f"cells parted by {_SEPARATORS.get(separator, repr(separator))}")
     rows = _with_broken_header_joined(lines, rows, separator)
-    heading = find_heading(rows, source.place, options, findings)
+    heading = find_heading(rows, file.place, options, findings)
     has_spare = any(len(row) == heading.width + 1 for row in rows[heading.start :])
     monitored = MonitoredRows.under(heading.header)
     parser = BlockParser(
-        source.place, separator, heading.width, has_spare, options, findings, monitored
+        file.place, separator, heading.width, has_spare, options, findings, monitored
     )
 
     def frames(numeric: Collection[int]) -> Iterator[pl.DataFrame]:
-        blocks = text_blocks(source, options.encoding, findings)
+        blocks = text_blocks(file, options.encoding, findings)
         first = next(blocks).split(b"\n", heading.start)[-1]
         return parser.frames(chain([first], blocks), heading.start + 1, numeric)
 
@@ -60,8 +62,8 @@ def delimited_table(source: Source, head: bytes, options: ReadOptions, findings:
     if monitored:
         sample = list(map(monitored.aligned, sample))
     return Table(
-        source.place,
-        source.stem,
+        file.place,
+        file.stem,
         heading.header,
         sample_of(sample, heading.width),
         frames,

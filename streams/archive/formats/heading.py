@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from monitor.core.errors import ForewarnError
 from streams.archive.findings import Findings
 from streams.archive.kinds import NUMERIC, Kind, commonest_kind, kind_of
-from streams.archive.names import NOT_A_TIME, PLAIN_TIME, UNIT, tidy_unit, time_rank
+from streams.archive.names import KNOWN_UNIT, NOT_A_TIME, PLAIN_TIME, tidy_unit, time_rank
 from streams.archive.options import ReadOptions
 from streams.archive.table import NoTableError
 
@@ -131,7 +131,7 @@ def _upper_of_two(rows: Sequence[Row], index: int, kinds: list[Kind]) -> int:
 
 def _holds_units(row: Row) -> bool:
     units = [tidy_unit(cell) for cell in row[1:]]
-    return 2 * sum(not unit or bool(UNIT.fullmatch(unit)) for unit in units) >= len(units)
+    return 2 * sum(not unit or bool(KNOWN_UNIT.fullmatch(unit)) for unit in units) >= len(units)
 
 
 def _could_be_header(row: Row, anchor: int, filled: int, kinds: list[Kind]) -> bool:

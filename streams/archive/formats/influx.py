@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from streams.archive.findings import Findings
 from streams.archive.formats.delimited import BlockParser, cells_of
-from streams.archive.formats.sources import Source
+from streams.archive.formats.unpacking import InputFile
 from streams.archive.options import ReadOptions
 from streams.archive.table import Table, in_pieces
 
@@ -19,21 +19,19 @@ def is_influx(head: bytes) -> bool:
 
 
 def influx_tables(
-    source: Source, blocks: Iterable[bytes], options: ReadOptions, findings: Findings
+    file: InputFile, blocks: Iterable[bytes], options: ReadOptions, findings: Findings
 ) -> Iterator[Table]:
-    findings.note(source.place, "InfluxDB annotated CSV")
+    findings.note(file.place, "InfluxDB annotated CSV")
     for heading, line, body in _sections(blocks):
         separator = heading[3].decode()
         header = cells_of(heading[2].decode(), separator)
         notes = [cells_of(note, separator) for note in heading[1].decode().splitlines()]
         groups = next((note for note in notes if note[0] == "#group"), [])
         tags = [name for name, flag in zip(header, groups, strict=False) if flag.lower() == "true"]
-        parser = BlockParser(source.place, separator, len(header), False, options, findings)
+        parser = BlockParser(file.place, separator, len(header), False, options, findings)
         for frame in parser.frames([body], line, ()):
             pieces = in_pieces(frame)
-            yield Table(
-                source.place, source.stem, header, frame, pieces, labels=tags, row_word="line"
-            )
+            yield Table(file.place, file.stem, header, frame, pieces, labels=tags, row_word="line")
 
 
 def _sections(blocks: Iterable[bytes]) -> Iterator[tuple[re.Match[bytes], int, bytes]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.core.text import listed
 from streams.archive.collector import Collector, SeriesKey
-from streams.archive.formats.sources import Source
+from streams.archive.formats.unpacking import InputFile
 from streams.archive.store import NO_STATE, ArchiveSamples
 from streams.archive.table import NoTableError
 from streams.wire.extras import require_extra
@@ -40,22 +40,22 @@ class PacketReader:
         for remark in self._database.remarks:
             collector.findings.warn(str(xtce), remark)
 
-    def read(self, source: Source) -> None:
+    def read(self, file: InputFile) -> None:
         packets = 0
-        with source.open() as stream:
+        with file.open() as stream:
             block = stream.read(_BLOCK_BYTES)
-            self._check_start(block, source.place)
+            self._check_start(block, file.place)
             while block:
                 framed = self._framer.feed(block)
-                self._add(framed, source.place)
+                self._add(framed, file.place)
                 packets += len(framed)
                 block = stream.read(_BLOCK_BYTES)
         self._framer.finish()
         findings, root = self._collector.findings, self._database.root.name
-        findings.note(source.place, f"{packets:,} CCSDS packets, read from the container {root}")
+        findings.note(file.place, f"{packets:,} CCSDS packets, read from the container {root}")
         for problem, counts in self._problems.items():
             where = f" ({listed(counts, 6, str)})" if any(counts) else ""
-            findings.warn(source.place, f"{MEANINGS[problem]}: {counts.total():,}{where}")
+            findings.warn(file.place, f"{MEANINGS[problem]}: {counts.total():,}{where}")
         self._problems.clear()
 
     def _check_start(self, block: bytes, place: str) -> None:

@@ -14,10 +14,10 @@ from monitor.core.text import shown
 from streams.archive.findings import Findings
 from streams.archive.formats.documents import Record, records_of, rows_within
 from streams.archive.formats.sizes import whole
-from streams.archive.formats.sources import Source
-from streams.archive.formats.uniform import series_of, uniform_columns
+from streams.archive.formats.uniform import typed_column, uniform_columns
+from streams.archive.formats.unpacking import InputFile
 from streams.archive.options import ReadOptions
-from streams.archive.table import NoTableError, Table, in_pieces, numbered
+from streams.archive.table import NoTableError, RowWord, Table, in_pieces, numbered
 from streams.wire.nesting import KeyPath, flattened, is_label, key_name
 
 _REMARKS = rb"(?:\s*(?:#|//|```).*\n)*\s*"
@@ -30,30 +30,30 @@ def is_json(head: bytes) -> bool:
 
 
 def json_tables(
-    source: Source, head: bytes, rest: Iterable[bytes], options: ReadOptions, findings: Findings
+    file: InputFile, head: bytes, rest: Iterable[bytes], options: ReadOptions, findings: Findings
 ) -> Iterator[Table]:
     blocks = chain([head], rest)
     if _is_one_record_a_line(head):
-        findings.note(source.place, "JSON Lines")
+        findings.note(file.place, "JSON Lines")
         line = 1
         for block in blocks:
             columns = uniform_columns(block)
             if columns and all(path[0] != "predict" for path, _ in columns):
-                yield _table(source, columns, line, "line")
+                yield _table(file, columns, line, "line")
                 line += len(columns[0][1])
             else:
-                records, lines = _records_in(block, line, source.place, options, findings)
-                yield from _tables(source, records, lines, "line", findings)
+                records, lines = _records_in(block, line, file.place, options, findings)
+                yield from _tables(file, records, lines, "line", findings)
                 line += block.count(b"\n")
         return
-    documents = list(_documents(whole(source.place, blocks).decode(), source.place))
+    documents = list(_documents(whole(file.place, blocks).decode(), file.place))
     answers = [each for each in documents if _is_prometheus(each)]
-    findings.note(source.place, "a Prometheus query's answer" if answers else "JSON")
+    findings.note(file.place, "a Prometheus query's answer" if answers else "JSON")
     for answer in answers:
-        yield from _prometheus_tables(source, answer, findings)
+        yield from _prometheus_tables(file, answer, findings)
     others = (each for each in documents if not _is_prometheus(each))
-    records = [record for each in others for record in records_of(each, source.place)]
-    yield from _tables(source, records, range(1, len(records) + 1), "record", findings)
+    records = [record for each in others for record in records_of(each, file.place)]
+    yield from _tables(file, records, range(1, len(records) + 1), "record", findings)
 
 
 def _is_one_record_a_line(head: bytes) -> bool:
@@ -112,23 +112,26 @@ def _documents(text: str, place: str) -> Iterator[Any]:
 
 
 def _tables(
-    source: Source, records: list[Record], lines: Sequence[int], word: Any, findings: Findings
+    file: InputFile, records: list[Record], lines: Sequence[int], word: RowWord, findings: Findings
 ) -> Iterator[Table]:
     """A table for the frames and one for the single samples, since a stream may mix them."""
     shapes = [("predict" in r and "channel" in r, "channel" in r and "value" in r) for r in records]
     for shape in dict.fromkeys(shapes):
         rows = [row for row, each in enumerate(shapes) if each == shape]
         if shape[0]:
-            where = f"{source.place}, {word} {lines[rows[0]]}"
+            where = f"{file.place}, {word} {lines[rows[0]]}"
             findings.tally(where, "left out a predict message", len(rows))
             continue
         flat = flattened([records[row] for row in rows])
-        columns = ((path, series_of(cells)) for path, cells in flat)
-        yield _table(source, columns, pl.Series([lines[row] for row in rows]), word)
+        columns = ((path, typed_column(cells)) for path, cells in flat)
+        yield _table(file, columns, pl.Series([lines[row] for row in rows]), word)
 
 
 def _table(
-    source: Source, columns: Iterable[tuple[KeyPath, pl.Series]], lines: pl.Series | int, word: Any
+    file: InputFile,
+    columns: Iterable[tuple[KeyPath, pl.Series]],
+    lines: pl.Series | int,
+    word: RowWord,
 ) -> Table:
     named: dict[str, pl.Series] = {}
     labels: list[str] = []
@@ -138,9 +141,9 @@ def _table(
         named[name] = cells
         labels += [name] if is_label(path) else []
     if not named:
-        raise NoTableError(f"{source.place}: the JSON objects hold no values")
+        raise NoTableError(f"{file.place}: the JSON objects hold no values")
     frame = numbered(list(named.values()), lines)
-    return Table(source.place, source.stem, list(named), frame, in_pieces(frame), {}, labels, word)
+    return Table(file.place, file.stem, list(named), frame, in_pieces(frame), {}, labels, word)
 
 
 def _is_prometheus(document: Any) -> bool:
@@ -157,20 +160,22 @@ class _PrometheusSeries(msgspec.Struct):
     histograms: list[Any] = []
 
 
-def _prometheus_tables(source: Source, answer: Record, findings: Findings) -> Iterator[Table]:
+def _prometheus_tables(file: InputFile, answer: Record, findings: Findings) -> Iterator[Table]:
     if "errorType" in answer:
-        raise ForewarnError(f"{source.place}: the query failed: {shown(answer.get('error'))}")
+        raise ForewarnError(f"{file.place}: the query failed: {shown(answer.get('error'))}")
     try:
         result = msgspec.convert(answer.get("data", answer).get("result"), list[_PrometheusSeries])
     except msgspec.ValidationError as error:
-        raise ForewarnError(f"{source.place}: not the answer to a range query: {error}") from None
+        raise ForewarnError(f"{file.place}: not the answer to a range query: {error}") from None
     for series in result:
-        name = series.metric.pop("__name__", source.stem)
+        name = series.metric.pop("__name__", file.stem)
         if series.histograms:
-            findings.warn(source.place, f"left out the histogram {shown(name)}; query a quantile")
+            findings.warn(file.place, f"left out the histogram {shown(name)}; query a quantile")
         if points := series.values + ([series.value] if series.value else []):
             tags = dict(sorted(series.metric.items()))
             fixed = [pl.repeat(text, len(points), eager=True) for text in (name, *tags.values())]
-            frame = numbered([*(series_of(list(c)) for c in zip(*points, strict=True)), *fixed], 1)
+            frame = numbered(
+                [*(typed_column(list(c)) for c in zip(*points, strict=True)), *fixed], 1
+            )
             header = ["_time", "_value", "_field", *tags]  # as InfluxDB says the same thing
-            yield Table(source.place, source.stem, header, frame, in_pieces(frame), labels=tags)
+            yield Table(file.place, file.stem, header, frame, in_pieces(frame), labels=tags)

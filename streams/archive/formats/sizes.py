@@ -31,8 +31,8 @@ def largest_document() -> int:
 def check_unpacked(place: str, size: int, allowance: int) -> None:
     if size > allowance:
         raise ForewarnError(
-            f"{place}: it unpacks to over {_shown(allowance)}, far more than telemetry of its size "
-            "would; if that is right, unpack it first"
+            f"{place}: it unpacks to over {_megabytes(allowance)}, far more than telemetry of its "
+            "size would; if that is right, unpack it first"
         )
 
 
@@ -51,13 +51,13 @@ def check_line(place: str, start: bytes, size: int) -> None:
         check_document(place, size)
     elif size > LONGEST_LINE:
         raise ForewarnError(
-            f"{place}: a line is over {_shown(LONGEST_LINE)} long, so it is no table"
+            f"{place}: a line is over {_megabytes(LONGEST_LINE)} long, so it is no table"
         )
 
 
 def check_document(place: str, size: int) -> None:
     if size > largest_document():
-        raise too_large(place, f"it is read whole, and is over {_shown(largest_document())}")
+        raise too_large(place, f"it is read whole, and is over {_megabytes(largest_document())}")
 
 
 def whole(place: str, pieces: Iterable[bytes]) -> bytes:
@@ -71,7 +71,7 @@ def whole(place: str, pieces: Iterable[bytes]) -> bytes:
 def check_workbook(place: str, archive: zipfile.ZipFile) -> None:
     """Its reader is native code, which would end the process rather than raise an error."""
     if (size := sum(member.file_size for member in archive.infolist())) > 2 * largest_document():
-        raise too_large(place, f"the workbook unpacks to {_shown(size)}")
+        raise too_large(place, f"the workbook unpacks to {_megabytes(size)}")
     for member in archive.infolist():
         if member.filename.startswith("xl/worksheets/") and not member.flag_bits & 1:  # encrypted
             with archive.open(member) as sheet:
@@ -101,5 +101,5 @@ def _extent(sheet: IO[bytes]) -> tuple[int, int]:
     return rows, max((reduce(lambda n, c: 26 * n + c - 64, name, 0) for name in names), default=0)
 
 
-def _shown(size: int) -> str:
+def _megabytes(size: int) -> str:
     return f"{size / 1e6:,.0f} MB"

@@ -9,7 +9,7 @@ from typing import IO
 from monitor.core.errors import ForewarnError
 from streams.archive.findings import Findings
 from streams.archive.formats.sizes import check_line, whole
-from streams.archive.formats.sources import Source, reading
+from streams.archive.formats.unpacking import InputFile, reading
 
 BLOCK_BYTES = 1 << 22
 
@@ -22,18 +22,18 @@ _CYRILLIC_WORD = re.compile(rb"\xb0?(?:[\xc0-\xdf\xa8]?[\xe0-\xff\xb8]+|[\xc0-\x
 _OTHER_SCRIPTS = ["cp1250", "gb18030", "cp932", "cp949", "cp950", "cp1251", "cp1253", "cp1252"]
 
 
-def text_blocks(source: Source, encoding: str | None, findings: Findings) -> Iterator[bytes]:
+def text_blocks(file: InputFile, encoding: str | None, findings: Findings) -> Iterator[bytes]:
     """Blocks that each end with a line feed."""
-    with reading(source.place), source.open() as stream:
+    with reading(file.place), file.open() as stream:
         head = stream.read(4096)
         stated = _wide_encoding(head) or (None if head.startswith(codecs.BOM_UTF8) else encoding)
         code_page = None
-        for block in _whole_lines(_chunks(head, stream, stated, source.place), source.place):
+        for block in _whole_lines(_chunks(head, stream, stated, file.place), file.place):
             if not block.isascii():
                 if not _is_utf8(block):
-                    code_page = code_page or _code_page(block, source.place)
+                    code_page = code_page or _code_page(block, file.place)
                     findings.warn(
-                        source.place,
+                        file.place,
                         f"not UTF-8, so read as {code_page}; if names look wrong, give --encoding",
                     )
                     block = _transcoded(block, code_page)
@@ -41,8 +41,8 @@ def text_blocks(source: Source, encoding: str | None, findings: Findings) -> Ite
             yield block
 
 
-def whole_text(source: Source, encoding: str | None, findings: Findings) -> str:
-    return whole(source.place, text_blocks(source, encoding, findings)).decode()
+def whole_text(file: InputFile, encoding: str | None, findings: Findings) -> str:
+    return whole(file.place, text_blocks(file, encoding, findings)).decode()
 
 
 def joined(blocks: Iterable[bytes], count: int) -> Iterator[bytes]:

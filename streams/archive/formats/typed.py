@@ -12,7 +12,7 @@ from monitor.core.text import listed
 from streams.archive.findings import Findings
 from streams.archive.formats.heading import find_heading
 from streams.archive.formats.sizes import whole
-from streams.archive.formats.sources import Source, on_disk
+from streams.archive.formats.unpacking import InputFile, on_disk
 from streams.archive.names import distinct
 from streams.archive.options import ReadOptions
 from streams.archive.table import (
@@ -27,11 +27,11 @@ _FRAME = "the data frame"
 _FIRST_ROWS = 1000
 
 
-def parquet_tables(source: Source, findings: Findings) -> Iterator[Table]:
-    findings.note(source.place, "Parquet")
-    with on_disk(source) as path:
+def parquet_tables(file: InputFile, findings: Findings) -> Iterator[Table]:
+    findings.note(file.place, "Parquet")
+    with on_disk(file) as path:
         scan = pl.scan_parquet(path.absolute(), glob=False, hive_partitioning=False)
-        yield _lazy_table(scan, source.place, source.stem, findings)
+        yield _lazy_table(scan, file.place, file.stem, findings)
 
 
 def frame_table(frame: Any, findings: Findings) -> Table:
@@ -108,24 +108,24 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def workbook_tables(source: Source, options: ReadOptions, findings: Findings) -> Iterator[Table]:
+def workbook_tables(file: InputFile, options: ReadOptions, findings: Findings) -> Iterator[Table]:
     """A table for each sheet that holds one."""
     import fastexcel
 
-    with source.open() as stream:
-        data = whole(source.place, iter(partial(stream.read, 1 << 22), b""))
+    with file.open() as stream:
+        data = whole(file.place, iter(partial(stream.read, 1 << 22), b""))
     try:
         book = fastexcel.read_excel(data)
         names = [name for name in book.sheet_names if name == options.sheet]
         if options.sheet and not names and not options.loose:
             sheets = listed(book.sheet_names)
-            raise ForewarnError(f"{source.place}: --sheet {options.sheet}: there are only {sheets}")
+            raise ForewarnError(f"{file.place}: --sheet {options.sheet}: there are only {sheets}")
         sheets_read = {name: _cells(book, name) for name in names or book.sheet_names}
     except fastexcel.FastExcelError as error:
-        raise _unreadable(source.place, error) from None
+        raise _unreadable(file.place, error) from None
     filled = {name: cells for name, cells in sheets_read.items() if not cells.is_empty()}
     for name, cells in filled.items():
-        place = f"{source.place}, sheet {name}"
+        place = f"{file.place}, sheet {name}"
         rows = [[(cell or "").strip() for cell in row] for row in cells.head(_FIRST_ROWS).rows()]
         try:
             heading = find_heading(rows, place, options, findings)
@@ -134,7 +134,7 @@ def workbook_tables(source: Source, options: ReadOptions, findings: Findings) ->
             continue
         frame = numbered(cells[heading.start :].get_columns(), heading.start + 1)
         frame = frame.filter(~pl.first().str.contains(r"^(#\s|//)").fill_null(False))
-        stem = name if len(filled) > 1 else source.stem
+        stem = name if len(filled) > 1 else file.stem
         pieces = in_pieces(frame)
         yield Table(
             place,

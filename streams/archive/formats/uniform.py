@@ -23,7 +23,7 @@ def uniform_columns(block: bytes) -> list[tuple[KeyPath, pl.Series]] | None:
     return list(_columns(records, first, ())) if len(records) == block.count(b"\n") else None
 
 
-def series_of(cells: list[Any]) -> pl.Series:
+def typed_column(cells: list[Any]) -> pl.Series:
     """Whole numbers, numbers or text: the first that holds every cell."""
     types = set(map(type, cells)) - {type(None)}
     for allowed, dtype in (({str}, pl.String), ({int}, pl.Int64), ({int, float}, pl.Float64)):
@@ -60,4 +60,4 @@ def _columns(
             numbers = np.fromiter(cells, np.float64, len(records))  # only a null gives NaN
             yield (*path, key), pl.Series(values=numbers, nan_to_null=True)
         else:
-            yield (*path, key), series_of(list(cells))
+            yield (*path, key), typed_column(list(cells))

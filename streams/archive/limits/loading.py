@@ -6,8 +6,8 @@ from pathlib import Path
 
 from monitor.core.errors import ForewarnError
 from streams.archive.findings import Findings
-from streams.archive.formats.sources import Source, sources_in
 from streams.archive.formats.text import whole_text
+from streams.archive.formats.unpacking import InputFile, files_in
 from streams.archive.limits.cosmos import read_cosmos
 from streams.archive.limits.model import Database
 from streams.archive.limits.xtce import read_xtce
@@ -26,18 +26,18 @@ _NEITHER = "neither XTCE nor a COSMOS telemetry definition"
 def load_database(paths: Iterable[Path]) -> Database:
     """Files, folders or zip archives of XTCE and COSMOS definitions, told apart by content."""
     database, findings, roots, skipped = Database(), Findings(), [], []
-    for source in (source for path in paths for source in sources_in(path)):
-        text = _text_of(source, findings)
+    for file in (file for path in paths for file in files_in(path)):
+        text = _text_of(file, findings)
         if _XML.match(text):
-            if not source.is_member or "SpaceSystem" in text:
-                roots.append(parse_xtce(text, source.place))
+            if not file.is_member or "SpaceSystem" in text:
+                roots.append(parse_xtce(text, file.place))
                 continue
-        elif (_COSMOS if source.is_member else _MAYBE_COSMOS).search(text):
-            read_cosmos(text, source.place, database)
+        elif (_COSMOS if file.is_member else _MAYBE_COSMOS).search(text):
+            read_cosmos(text, file.place, database)
             continue
-        if not source.is_member:
-            raise ForewarnError(f"{source.place}: {_NEITHER}")
-        skipped.append(source.place)
+        if not file.is_member:
+            raise ForewarnError(f"{file.place}: {_NEITHER}")
+        skipped.append(file.place)
     database.remarks += [f"{place}: skipped: {_NEITHER}" for place in skipped]
     read_xtce(roots, database)
     database.remarks[:0] = findings.warnings
@@ -46,15 +46,15 @@ def load_database(paths: Iterable[Path]) -> Database:
     return database
 
 
-def _text_of(source: Source, findings: Findings) -> str:
+def _text_of(file: InputFile, findings: Findings) -> str:
     """Nothing, for a picture or a workbook."""
-    with source.open() as stream:
+    with file.open() as stream:
         head = stream.read(200)
     if (
-        source.kind != "text"
+        file.kind != "text"
         or b"\0\0\0\0" in head
         or head.startswith((b"\x89PNG", b"%PDF", b"\xff\xd8"))
     ):
         return ""
     declared = DECLARED_ENCODING.match(head)
-    return whole_text(source, declared and declared[1].decode(), findings)
+    return whole_text(file, declared and declared[1].decode(), findings)

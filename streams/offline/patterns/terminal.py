@@ -16,10 +16,10 @@ _PLOT_WIDTH, _PLOT_HEIGHT = 72, 12
 _MOST_CLASSES = 12
 
 
-def shelves_text(shelves: Iterable[ChannelSummary]) -> str:
+def channels_text(channels: Iterable[ChannelSummary]) -> str:
     rows = [
         (each.source, each.channel, each.cycles, each.odd, iso(each.first), iso(each.last))
-        for each in shelves
+        for each in channels
     ]
     return _table(("source", "channel", "cycles", "odd", "first", "last"), rows)
 

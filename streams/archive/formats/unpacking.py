@@ -35,7 +35,7 @@ _DEEPEST = 8
 
 
 @dataclass(frozen=True)
-class Source:
+class InputFile:
     """One file's bytes, which can be read any number of times."""
 
     place: str
@@ -47,28 +47,28 @@ class Source:
     allowance: int = sizes.LEAST_ALLOWANCE  # bytes that it may unpack to
 
 
-def sources_in(path: Path) -> Iterator[Source]:
+def files_in(path: Path) -> Iterator[InputFile]:
     """The files at a path. Each must be read before the next is asked for."""
     if path.is_dir():
-        for file in sorted(path.rglob("*")):
-            if file.is_file() and not _is_hidden(file.relative_to(path)):
-                yield from _unpacked(replace(_file(file), is_member=True))
+        for inner in sorted(path.rglob("*")):
+            if inner.is_file() and not _is_hidden(inner.relative_to(path)):
+                yield from _unpacked(replace(_at(inner), is_member=True))
     elif path.is_file():
-        yield from _unpacked(_file(path))
+        yield from _unpacked(_at(path))
     else:  # a pipe can be read only once
         pipe = Path("/dev/stdin") if str(path) == "-" else path
-        with on_disk(Source(str(path), path.name, lambda: pipe.open("rb"))) as copy:
-            yield from _unpacked(replace(_file(copy), place=str(path), stem="value"))
+        with on_disk(InputFile(str(path), path.name, lambda: pipe.open("rb"))) as copy:
+            yield from _unpacked(replace(_at(copy), place=str(path), stem="value"))
 
 
 @contextmanager
-def on_disk(source: Source) -> Iterator[Path]:
-    """A path to the source's bytes, for readers that must seek."""
-    if source.path:
-        yield source.path
+def on_disk(file: InputFile) -> Iterator[Path]:
+    """A path to the file's bytes, for readers that must seek."""
+    if file.path:
+        yield file.path
         return
     with tempfile.NamedTemporaryFile() as copy:
-        with reading(source.place), source.open() as stream:
+        with reading(file.place), file.open() as stream:
             shutil.copyfileobj(stream, copy)
             copy.flush()
         yield Path(copy.name)
@@ -85,10 +85,10 @@ def reading(place: str) -> Iterator[None]:
         raise sizes.too_large(place, "none is left") from None
 
 
-def _file(path: Path) -> Source:
+def _at(path: Path) -> InputFile:
     with reading(str(path)):
         allowance = sizes.allowance_for(path.stat().st_size)
-    return Source(
+    return InputFile(
         str(path), _stem(path.name), lambda: path.open("rb"), path=path, allowance=allowance
     )
 
@@ -101,51 +101,51 @@ def _is_hidden(path: PurePath) -> bool:
     return any(part.startswith((".", "__MACOSX", "~$")) for part in path.parts)
 
 
-def _unpacked(source: Source, depth: int = 0) -> Iterator[Source]:
+def _unpacked(file: InputFile, depth: int = 0) -> Iterator[InputFile]:
     if depth > _DEEPEST:
-        raise ForewarnError(f"{source.place}: packed more than {_DEEPEST} deep; unpack it first")
-    with reading(source.place), source.open() as stream:
+        raise ForewarnError(f"{file.place}: packed more than {_DEEPEST} deep; unpack it first")
+    with reading(file.place), file.open() as stream:
         head = stream.read(512)
     mark = head[:3] + b"9" + head[4:] if head.startswith(b"BZh") else head  # any block size
     for magic, decompressor in _DECOMPRESSORS.items():
         if mark.startswith(magic):
-            with reading(source.place), source.open() as packed, decompressor(packed) as stream:
-                sizes.check_stream(source.place, packed, stream, source.allowance)
-            opener = partial(_decompressed, source, decompressor)
-            yield from _unpacked(replace(source, open=opener, path=None), depth + 1)
+            with reading(file.place), file.open() as packed, decompressor(packed) as stream:
+                sizes.check_stream(file.place, packed, stream, file.allowance)
+            opener = partial(_decompressed, file, decompressor)
+            yield from _unpacked(replace(file, open=opener, path=None), depth + 1)
             return
     if head.startswith(_ZIP):
-        yield from _members(source, depth)
+        yield from _members(file, depth)
     elif head.startswith(_PARQUET):
-        yield replace(source, kind="parquet")
+        yield replace(file, kind="parquet")
     elif head.startswith(_OLD_EXCEL):
-        yield replace(source, kind="workbook")
+        yield replace(file, kind="workbook")
     elif head[257:262] == b"ustar":
-        raise ForewarnError(f"{source.place}: this is a tar archive; unpack it and give the folder")
+        raise ForewarnError(f"{file.place}: this is a tar archive; unpack it and give the folder")
     else:
-        yield source
+        yield file
 
 
 @contextmanager
-def _decompressed(source: Source, decompressor: Callable[[IO[bytes]], Any]) -> Iterator[IO[bytes]]:
-    with source.open() as packed, decompressor(packed) as stream:
+def _decompressed(file: InputFile, decompressor: Callable[[IO[bytes]], Any]) -> Iterator[IO[bytes]]:
+    with file.open() as packed, decompressor(packed) as stream:
         yield stream
 
 
-def _members(source: Source, depth: int) -> Iterator[Source]:
-    with on_disk(source) as path, reading(source.place), zipfile.ZipFile(path) as archive:
+def _members(file: InputFile, depth: int) -> Iterator[InputFile]:
+    with on_disk(file) as path, reading(file.place), zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())  # no more can be read
-        sizes.check_unpacked(source.place, size, source.allowance)
+        sizes.check_unpacked(file.place, size, file.allowance)
         if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()):
-            sizes.check_workbook(source.place, archive)
-            yield replace(source, kind="workbook", path=path)
+            sizes.check_workbook(file.place, archive)
+            yield replace(file, kind="workbook", path=path)
             return
         for member in sorted(archive.infolist(), key=lambda member: member.filename):
             name = PurePath(member.filename)
             if not member.is_dir() and not _is_hidden(name):
-                place, opener = f"{source.place}:{name}", partial(_member, archive, member)
-                share = source.allowance * member.file_size // max(size, 1)
-                inner = Source(place, _stem(name.name), opener, is_member=True, allowance=share)
+                place, opener = f"{file.place}:{name}", partial(_member, archive, member)
+                share = file.allowance * member.file_size // max(size, 1)
+                inner = InputFile(place, _stem(name.name), opener, is_member=True, allowance=share)
                 yield from _unpacked(inner, depth + 1)
 
 
