@@ -31,9 +31,10 @@ class SeriesKey(NamedTuple):
 class Collector:
     def __init__(self, options: ReadOptions) -> None:
         self.findings = Findings()
-        self.choice = ChannelChoice(options.channels, options.exclude)
+        self._choice = ChannelChoice(options.channels, options.exclude)
         self.clashes = Clashes()
         self.samples = 0
+        self._left_out: dict[str, None] = {}
         self._passed_over = 0  # how often a channel was left out
         self._arrivals = ArrivalStore() if options.received_column else None
         self._store = SampleStore()
@@ -49,8 +50,10 @@ class Collector:
 
     def admits(self, name: str, labels: Labels | None = (), header: str | None = None) -> bool:
         """Whether a channel was asked for. A reader may ask first, to spare itself the work."""
-        is_admitted = self.choice.admits(name, labels, header)
-        self._passed_over += not is_admitted
+        is_admitted = self._choice.admits(name, labels, header)
+        if not is_admitted:
+            self._left_out[name] = None
+            self._passed_over += 1
         return is_admitted
 
     def channel(self, series: SeriesKey, unit: str, place: str) -> int:
@@ -164,14 +167,14 @@ class Collector:
         return Archive(channels, notes, warnings, self._store, positions, texts, self._arrivals)
 
     def _report_choice(self, place: str) -> None:
-        left_out = self.choice.left_out
+        left_out = self._left_out
         if left_out and not (self.samples or self._faults):
             raise ForewarnError(
                 f"{place}: --channels and --exclude leave no samples; it holds {listed(left_out)}"
             )
         if left_out:
             self.findings.note("left out as asked", listed(left_out))
-        for pattern in self.choice.unmatched:
+        for pattern in self._choice.unmatched:
             self.findings.warn(place, f"{pattern} matches no channel")
 
     @property

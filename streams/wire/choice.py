@@ -22,17 +22,13 @@ class ChannelChoice:
     def __init__(self, channels: list[str] | None, exclude: list[str] | None) -> None:
         self._wanted = [_Pattern("--channels", text) for text in patterns_in(channels)]
         self._barred = [_Pattern("--exclude", text) for text in patterns_in(exclude)]
-        self.left_out: dict[str, None] = {}
 
     def admits(self, name: str, labels: Labels | None = (), header: str | None = None) -> bool:
         """`header` is another name for it. With `labels` unknown: whether any could be admitted."""
         names = [name, header] if header else [name]
         wanted = [each.matches(names, labels, unsure=True) for each in self._wanted]
         barred = [each.matches(names, labels, unsure=False) for each in self._barred]
-        if any(barred) or (wanted and not any(wanted)):
-            self.left_out[name] = None
-            return False
-        return True
+        return not any(barred) and (any(wanted) or not wanted)
 
     @property
     def unmatched(self) -> list[str]:

@@ -1,10 +1,13 @@
 """Choosing channels, and the order of reception."""
 
+import tracemalloc
+
 import pytest
 
 from monitor.core.errors import ForewarnError
 from streams.archive.options import ReadOptions
 from streams.archive.reader import open_archive, open_predicts
+from streams.wire.choice import ChannelChoice
 from tests.support.archives import CLEAN, EXPECTED, LONG_ROWS, T0, lines, samples_of
 
 
@@ -79,3 +82,13 @@ def test_reception_may_be_on_another_clock_than_the_samples(read, received):
         f"met,rx,x\n5,{received},1\n", received_column="rx", time_column="met", epoch="2024-03-01"
     )
     assert arrivals_of(archive) == [(MARCH + 60, [(MARCH + 5, 1)])]
+
+
+def test_a_choice_keeps_no_names_as_a_bridge_has_one_for_months():
+    choice = ChannelChoice(["batt*"], None)
+    assert not choice.admits("first")
+    tracemalloc.start()
+    admitted = sum(choice.admits(f"junk {number:0200}") for number in range(2000))
+    kept, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert (admitted, kept < 100_000) == (0, True)
