@@ -1,6 +1,7 @@
 """One small archive, which the tests write in many ways."""
 
 import io
+import zipfile
 
 import xlsxwriter
 
@@ -42,4 +43,11 @@ def workbook(**sheets):
             sheet = book.add_worksheet(name)
             for index, row in enumerate(rows):
                 sheet.write_row(index, 0, row)
+    return data.getvalue()
+
+
+def zipped(members):
+    with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
     return data.getvalue()

@@ -23,20 +23,28 @@ def rows_within(document: Any) -> list[Record] | None:
     if not isinstance(document, dict):
         return None
     lists = {key: value for key, value in document.items() if isinstance(value, list) and value}
-    if isinstance(document.get("columns"), list) and "data" in lists:  # pandas's "split"
+    if _is_split(lists):
         return [dict(zip(document["columns"], row, strict=False)) for row in lists["data"]]
     if series := _series_within(document):
         return series
     if len(lists) == 1 and isinstance((rows := next(iter(lists.values())))[0], dict):
         return rows
     parts = list(document.values())
-    if parts and all(
-        isinstance(p, dict) and p and p.keys() == parts[0].keys() for p in parts
-    ):  # pandas's default
+    # By default pandas writes an object for each column, keyed by row.
+    if parts and all(isinstance(p, dict) and p and p.keys() == parts[0].keys() for p in parts):
         return [{"": row} | {key: part[row] for key, part in document.items()} for row in parts[0]]
     if len(lists) == len(document) > 1 and len(set(map(len, lists.values()))) == 1:
         return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
     return None
+
+
+def _is_split(lists: dict[str, list[Any]]) -> bool:
+    """As pandas's orient="split": the columns' names, and then a list for each row."""
+    return (
+        lists.keys() >= {"columns", "data"}
+        and not any(isinstance(name, dict | list) for name in lists["columns"])
+        and all(isinstance(row, list) for row in lists["data"])
+    )
 
 
 def _series_within(wrapper: Record) -> list[Record] | None:

@@ -5,7 +5,6 @@ import gzip
 import io
 import json
 import lzma
-import zipfile
 from urllib.parse import urlencode
 
 import pandas as pd
@@ -26,18 +25,13 @@ from tests.support.archives import (
     lines,
     samples_of,
     workbook,
+    zipped,
 )
 from tests.support.services.prometheus import Prometheus, get
 
 FRAME = pl.read_csv(CLEAN.encode(), try_parse_dates=True)
+RECORDS = [dict(zip(FRAME.columns, row, strict=True)) for row in ROWS]
 NAIVE = FRAME.with_columns(pl.col("time").dt.replace_time_zone(None))
-
-
-def zipped(members):
-    with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return data.getvalue()
 
 
 def parquet(frame):
@@ -81,6 +75,11 @@ FORMATS = {
     ),
     "JSON array": json.dumps([{"t": t, "temp": a, "volts": b} for t, a, b in ROWS], indent=2),
     "JSON columns": json.dumps(dict(zip(FRAME.columns, zip(*ROWS, strict=True), strict=True))),
+    "JSON, split": json.dumps({"columns": FRAME.columns, "data": ROWS}),
+    "JSON records below their names": json.dumps({"columns": FRAME.columns, "data": RECORDS}),
+    "JSON records below their types": json.dumps(
+        {"columns": [{"name": name} for name in FRAME.columns], "data": RECORDS}
+    ),
     "JSON from pandas": pd.read_csv(io.StringIO(CLEAN)).to_json(),
     "Prometheus": json.dumps(PROMETHEUS),
     "Prometheus, indented": json.dumps(PROMETHEUS, indent=1),

@@ -1,24 +1,16 @@
 import bz2
 import gzip
-import io
-import zipfile
 
 import pytest
 
 from monitor.core.errors import ForewarnError
 from streams.archive.formats import sizes
 from streams.archive.reader import open_archive
+from tests.support.archives import zipped
 
 MB = 1_000_000
 ROWS = b"time,temp\n1700000000,1\n1700000010,2\n"
 SHEET = "xl/worksheets/sheet1.xml"
-
-
-def zipped(members):
-    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, data in members.items():
-            archive.writestr(name, data)
-    return packed.getvalue()
 
 
 def workbook(sheet):
