@@ -50,11 +50,12 @@ def read_contacts(path: Path, options: ReadOptions) -> list[Window]:
         again, [main, *_] = read_table(path, replace(options, time_column=name))
         return again[main]
 
-    for name in (start, end):
-        if (missing := times_in(name).is_null()).any():
+    columns = {name: times_in(name) for name in (start, end)}
+    for name, times in columns.items():
+        if (missing := times.is_null()).any():
             number = missing.arg_true()[0] + 1
             raise ForewarnError(f"{path}: contact {number} has no time in {shown(name)}")
-    return contacts_of(zip(times_in(start), times_in(end), strict=True), str(path))
+    return contacts_of(zip(*columns.values(), strict=True), str(path))
 
 
 def contacts_of(pairs: Iterable[tuple[Time, Time]], place: str = "contacts") -> list[Window]:
@@ -96,8 +97,9 @@ def check_contacts(contacts: list[Window], archive: Archive) -> None:
 
 def _seconds(time: Time) -> float:
     if isinstance(time, datetime):
-        return seconds_of(time)
-    seconds = parse_time(time) if isinstance(time, str) else float(time)
-    if not np.isfinite(seconds):
+        seconds = seconds_of(time)
+    else:
+        seconds = parse_time(time) if isinstance(time, str) else float(time)
+    if not np.isfinite(seconds):  # as with pandas's NaT
         raise ValueError(time)
     return seconds

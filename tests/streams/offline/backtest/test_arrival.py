@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 
@@ -194,3 +195,9 @@ def test_a_bad_list_of_contacts(text, message, tmp_path):
     (tmp_path / "c.csv").write_text(text)
     with pytest.raises(forewarn.ForewarnError, match=message):
         forewarn.backtest(FRAME, MISSION, contacts=tmp_path / "c.csv")
+
+
+def test_a_frame_of_contacts_that_lacks_a_time_is_refused():
+    start, end = pd.to_datetime(["2024-01-01", "2024-01-02"]), pd.to_datetime(["2024-01-03", None])
+    with pytest.raises(forewarn.ForewarnError, match=r"contact 2 is .*NaT.*give its start and end"):
+        forewarn.backtest(pl.DataFrame(), contacts=pd.DataFrame({"start": start, "end": end}))
