@@ -8,6 +8,7 @@ import msgspec
 from monitor.core.errors import ForewarnError
 from monitor.engine.core import check_method
 from monitor.mission import Mission
+from monitor.mission.model import LONGEST_HORIZON
 from streams.archive.archive import Archive
 from streams.archive.infer import infer_mission
 from streams.offline.backtest.chunks import LINE_SAMPLES
@@ -40,7 +41,7 @@ class Options:
         check_method(self.method)
         steps_for(mission, self.steps)
         if self.warm_up <= LINE_SAMPLES:
-            raise ForewarnError(f"the warm-up must be more than {LINE_SAMPLES} steps")
+            raise ForewarnError(f"--warm-up must be more than {LINE_SAMPLES} steps")
         if self.method == "ensemble" and not any(g.ensemble for g in mission.groups.values()):
             raise ForewarnError(
                 "the method ensemble needs `ensemble = { ... }` on a mission's group"
@@ -49,6 +50,8 @@ class Options:
 
 def mission_for(archive: Archive, steps: Sequence[int] | None) -> Mission:
     """An inferred mission whose horizon reaches the steps asked for."""
+    if steps and max(steps) > LONGEST_HORIZON:
+        raise ForewarnError(f"steps must be from 1 to {LONGEST_HORIZON:,}, the longest horizon")
     inferred = infer_mission(archive)
     channels = {
         name: msgspec.structs.replace(channel, horizon=max(channel.horizon, *(steps or [1])))

@@ -156,6 +156,7 @@ def test_an_archive_too_short_to_forecast_still_gets_its_files(tmp_path, page):
     [
         (["--steps", "1,x"], "--steps '1,x': give whole numbers"),
         (["--steps", "99", "--mission", "mission.toml"], "longest horizon, 36"),
+        (["--steps", "1000000"], "steps must be from 1 to 2,000"),
         (["--no-dumps"], "--no-dumps needs --contacts"),
         (["--contacts", "predict.csv"], "needs two columns of times, start and end"),
         (["--method", "ensemble"], "needs `ensemble = { ... }`"),
