@@ -71,10 +71,10 @@ class Clashes:
             findings.warn(
                 " and ".join(places[:2]),
                 f"different values of {listed((names[c] for c in channels), 3)} overlap, with the "
-                f"same times from {iso(count.first[channels].min())}. Only one sample a time is "
-                "used, so "
+                f"same times from {iso(count.first[channels].min())}. A channel takes one sample "
+                "for each time, so "
                 f"{count.repeats[channels].sum():,} of {count.samples[channels].sum():,} "
-                f"are not{cause}",
+                f"are not used{cause}",
             )
 
     def _places(self, channel: int, time: float) -> tuple[str, ...]:

@@ -20,8 +20,15 @@ if TYPE_CHECKING:
     from streams.offline.backtest.run import Backtest
 
 MOST_TROUBLES = 5
-_WARM_UP = "Steps of each stretch to leave out of the accuracy after the warm-up."
-_METHODS = "blend, or one expert: adjusted, offset, regression, trend, line, last, cycle, ensemble."
+_SCORES = (
+    "RMSE as a ratio to the offset baseline's (with no predict, the last value's). Lower is better."
+)
+_WARM_UP = "How many steps after a start or a gap the row 'After the warm-up' leaves out."
+_STEPS = "The steps ahead to score. Default: those of 1,3,12,36 that are within the horizon."
+_METHODS = (
+    "Forecast with the blend of all experts, or with one alone: "
+    "adjusted, offset, regression, trend, line, last, cycle or ensemble."
+)
 
 
 @reads_archives
@@ -31,7 +38,7 @@ def backtest(
     mission: OptionalMissionFile = None,
     predict: PredictFile = None,
     models: OptionalModelsFolder = None,
-    steps: Annotated[str | None, option("steps", "Steps ahead to score [1,3,12,36].")] = None,
+    steps: Annotated[str | None, option("steps", _STEPS)] = None,
     method: Annotated[str, option("method", _METHODS)] = "blend",
     source: Annotated[str, option("source", "The source named in alerts.")] = "backtest",
     warm_up: Annotated[int, option("warm-up", _WARM_UP)] = 500,
@@ -96,7 +103,7 @@ def _print(result: "Backtest") -> None:
     from streams.offline.backtest.digest import score_rows, sentences, troubles
 
     if any(share is not None for share in result.summary.all_forecasts.coverage):
-        print("RMSE over the baseline's (the offset baseline; with no predict, the last value)")
+        print(_SCORES)
         for label, *cells in score_rows(result.summary):
             print(f"  {label:<20}" + "".join(f"{cell:>8}" for cell in cells))
     print("\n".join(sentences(result) + troubles(result.summary, MOST_TROUBLES)))

@@ -14,4 +14,4 @@ def backup(
     undelivered = back_up(data, to)
     print(f"Copied {data} to {to}. To restore it, give a copy of that folder as --data.")
     if undelivered:
-        print(f"An endpoint had yet to take {undelivered:,} events; a restored copy sends it them.")
+        print(f"{undelivered:,} alert events were not yet delivered; a restored copy sends them.")

@@ -36,7 +36,7 @@ _shared_flags = as_flags(
         "port": "HTTP port of /healthz and /metrics. Default: any free one.",
         "host": "Address of that port; beyond loopback it needs a token.",
         "log_format": "How to write the log.",
-        "log_level": "The least that is logged.",
+        "log_level": "The lowest level that is logged.",
     },
 )
 _json_flags = as_flags(
@@ -64,7 +64,9 @@ def ccsds(
     udp: Annotated[str | None, option("udp", "Listen for datagrams on [HOST:]PORT.")] = None,
     tcp: Annotated[str | None, option("tcp", "Connect to a server at HOST:PORT.")] = None,
     tcp_listen: Annotated[str | None, option("tcp-listen", "Take senders on [HOST:]PORT.")] = None,
-    source: Annotated[str | None, option("source", "Default: the XTCE file's name.")] = None,
+    source: Annotated[
+        str | None, option("source", "The source's name. Default: the XTCE file's.")
+    ] = None,
     playback_apids: Annotated[
         str | None, option("playback-apids", "The APIDs of a recorder's dumps.")
     ] = None,
@@ -101,9 +103,12 @@ def mqtt(
     ],
     broker: Annotated[str, option("broker", "HOST:PORT, or mqtts://HOST:PORT.")] = "127.0.0.1:1883",
     client_id: Annotated[
-        str | None, option("client-id", "Default: made from the topics and the destination.")
+        str | None,
+        option("client-id", "The MQTT session. Default: made from the topics and the destination."),
     ] = None,
-    mqtt_version: Annotated[Literal["5", "3.1.1"], option("mqtt-version", "The protocol.")] = "5",
+    mqtt_version: Annotated[
+        Literal["5", "3.1.1"], option("mqtt-version", "The version of MQTT to speak.")
+    ] = "5",
     *,
     layout: JsonLayout,
     options: BridgeOptions,
@@ -126,10 +131,11 @@ def mqtt(
 def kafka(
     topic: Annotated[list[str], option("topic", "A topic of yours. May be repeated.")],
     brokers: Annotated[
-        str | None, option("from", "The brokers that have it. Default: those of --kafka.")
+        str | None, option("from", "The brokers that have that topic. Default: those of --kafka.")
     ] = None,
     group: Annotated[
-        str | None, option("group", "Default: made from the topics and the destination.")
+        str | None,
+        option("group", "The consumer group. Default: made from the topics and the destination."),
     ] = None,
     start: Annotated[
         Literal["earliest", "latest"], option("start", "Where a new group begins.")
@@ -167,7 +173,9 @@ def yamcs(
     instance: Annotated[str, option("instance", "The Yamcs instance.")],
     url: Annotated[str, option("url", "The Yamcs server.")] = "http://127.0.0.1:8090",
     processor: Annotated[str, option("processor", "The processor to follow.")] = "realtime",
-    source: Annotated[str | None, option("source", "Default: the instance's name.")] = None,
+    source: Annotated[
+        str | None, option("source", "The source's name. Default: the instance's.")
+    ] = None,
     bookmark: Annotated[
         Path | None, option("bookmark", "A file that keeps the bridge's place while it is stopped.")
     ] = None,

@@ -61,8 +61,8 @@ def check(
         _print_obstacles(len(able), summary.cannot_warn)
         if slow := [name for name, channel in able.items() if channel.extent.share_ready < 0.5]:
             print(
-                f"{listed(slow, MOST_NAMED)} warmed up for over half of these files. "
-                "Start from an archive with --history, or shorten `horizon`."
+                f"{listed(slow, MOST_NAMED)} could not warn for over half of the time, while "
+                "warming up. Give `run` an archive with --history, or shorten `horizon`."
             )
         for advice in summary.advice:
             if advice.problem == "short_horizon" and advice.channel in able:
@@ -75,7 +75,7 @@ def check(
         if unlisted := obstacle_in_settings(stated.defaults):
             print(f"A channel that is not listed cannot warn. {unlisted.reason}")
         else:
-            print("A channel that is not listed can warn, by the limits in [defaults].")
+            print("A channel that is not listed can warn, of the limits in [defaults].")
 
 
 def _print_obstacles(able: int, obstacles: "dict[str, Obstacle]") -> None:

@@ -53,11 +53,20 @@ def _bytes_in(flag: str, size: str) -> int:
 Files = Annotated[list[Path], typer.Argument(help="Telemetry archives.", metavar="FILE...")]
 MissionFile = Annotated[Path, option("mission", "The mission file.")]
 OptionalMissionFile = Annotated[Path | None, option("mission", "The mission file.")]
-PredictFile = Annotated[Path | None, option("predict", "Predicts: time and a column per channel.")]
-ContactsFile = Annotated[
-    Path | None, option("contacts", "Start and end of each contact: feed samples as they arrived.")
+PredictFile = Annotated[
+    Path | None,
+    option("predict", "A file of expected values: a time, and a column for each channel."),
 ]
-NoDumps = Annotated[bool, option("no-dumps", "With --contacts: what is not heard never comes.")]
+ContactsFile = Annotated[
+    Path | None,
+    option(
+        "contacts",
+        "A file with the start and end of each contact. Samples outside them come later, in dumps.",
+    ),
+]
+NoDumps = Annotated[
+    bool, option("no-dumps", "With --contacts: samples outside the contacts never arrive.")
+]
 ModelsFolder = Annotated[Path, option("models", "The folder of trained models.")]
 OptionalModelsFolder = Annotated[Path | None, option("models", "The folder of trained models.")]
 Port = Annotated[int, option("port", "HTTP port.", min=0, max=65535)]
@@ -67,7 +76,10 @@ _BROKERS = "Kafka brokers, separated by commas."
 Kafka = Annotated[str, option("kafka", _BROKERS, metavar="HOST:PORT")]
 OptionalKafka = Annotated[str | None, option("kafka", _BROKERS, metavar="HOST:PORT")]
 Prefix = Annotated[
-    str, option("prefix", "Put before every topic, group and Redis key, to share servers.")
+    str,
+    option(
+        "prefix", "Put before every topic, group and Redis key, so that monitors can share servers."
+    ),
 ]
 
 Webhooks = Annotated[
@@ -85,14 +97,20 @@ Alertmanagers = Annotated[
 
 MaxSources = Annotated[int, option("max-sources", "Refuse sources past this many.", min=1)]
 MaxChannels = Annotated[
-    int, option("max-channels", "Refuse channels past this many; on Kafka, a partition.", min=1)
+    int,
+    option(
+        "max-channels",
+        "Refuse channels past this many. On Kafka, the count is for each partition.",
+        min=1,
+    ),
 ]
 MaxMemory = Annotated[
     str | None,
     option(
         "max-memory",
-        "Refuse channels, or predicts, past this size; on Kafka, a partition's. "
-        "Default: a quarter of the memory.",
+        "Refuse new channels once their models take this much memory, and predicts likewise. "
+        "Default: a quarter of the memory. On Kafka, the size is for each partition, and the "
+        "default is divided by --partitions, up to 6.",
         metavar="SIZE",
     ),
 ]
@@ -102,11 +120,12 @@ KeepCycles = Annotated[
 KeepReplays = Annotated[str, option("keep-replays", "Forget a replay this long after its end.")]
 KeepEvents = Annotated[str, option("keep-events", "Keep alert events in the history this long.")]
 LogFormat = Annotated[
-    Literal["text", "json"], option("log-format", "Of the log, on standard error.")
+    Literal["text", "json"],
+    option("log-format", "How to write the log, which goes to standard error."),
 ]
 LogLevel = Annotated[
     Literal["debug", "info", "warning", "error"],
-    option("log-level", "The least that is logged.", case_sensitive=False),
+    option("log-level", "The lowest level that is logged.", case_sensitive=False),
 ]
 KEEP_EVENTS = format_duration(RunConfig.keep_events)
 MAX_SOURCES = Capacity.sources

@@ -21,9 +21,15 @@ _REBUILD = "First fill the library, which may be new, from these Kafka brokers."
 def patterns(
     invocation: typer.Context,
     path: Annotated[Path, typer.Argument(help=_WHERE, metavar="LIBRARY")],
-    channel: Annotated[str | None, option("channel", "Needed if there are several.")] = None,
-    source: Annotated[str | None, option("source", "Needed if there are several.")] = None,
-    at: Annotated[str | None, option("at", "A time in the cycle; else the newest.")] = None,
+    channel: Annotated[
+        str | None, option("channel", "The channel, if the library has several.")
+    ] = None,
+    source: Annotated[
+        str | None, option("source", "The source, if the library has several.")
+    ] = None,
+    at: Annotated[
+        str | None, option("at", "A time in the cycle to look up. Default: the newest cycle.")
+    ] = None,
     nearest: Annotated[int, option("nearest", "How many cycles to show.", min=1, max=100)] = 5,
     later: Annotated[bool, option("later", "Search the cycles after it too.")] = False,
     classes: Annotated[bool, option("classes", "Show the channel's classes instead.")] = False,

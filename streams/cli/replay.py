@@ -18,7 +18,11 @@ Notify = Annotated[
 ]
 # Not FOREWARN_HISTORY, which names the files of `run --history`.
 History = Annotated[
-    bool, typer.Option("--history", help="Teach the live --source this archive. It alerts nobody.")
+    bool,
+    typer.Option(
+        "--history",
+        help="Send it as the past of the live --source, to be learned without raising alerts.",
+    ),
 ]
 
 

@@ -1,3 +1,4 @@
+import logging
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +12,8 @@ from streams.cli.logs import start_logging
 from streams.cli.options import capacity_of, option, seconds_in
 from streams.cli.reading import reads_archives
 
+log = logging.getLogger(__name__)
+
 DataFolder = Annotated[
     Path | None, option("data", "Keep state here, so that it survives a restart or a kill.")
 ]
@@ -20,6 +23,7 @@ History = Annotated[
 ]
 # An option takes one value, so in `--history A B` the rest arrive as arguments.
 MoreHistory = Annotated[list[Path] | None, typer.Argument(help="More history.", metavar="FILE")]
+HistoryPredict = Annotated[Path | None, option("predict", "A file of predicts for the --history.")]
 Source = Annotated[
     str | None, option("source", "Whose history it is. Default: the first source to send.")
 ]
@@ -40,7 +44,7 @@ def run(
     history: History = None,
     more_history: MoreHistory = None,
     source: Source = None,
-    predict: options.PredictFile = None,
+    predict: HistoryPredict = None,
     *,
     reading: ReadOptions,
     max_memory: options.MaxMemory = None,
@@ -55,6 +59,8 @@ def run(
     if more_history and not history:
         raise ForewarnError(f"to learn from {more_history[0]}, put --history before it")
     start_logging(log_format, log_level)
+    if (predict or source) and not history:  # no error: they may be variables for another command
+        log.warning("--predict and --source describe --history, and are not used without it")
     capacity = capacity_of(max_sources, max_channels, keep_replays, max_memory, keep_cycles)
     keep = seconds_in("--keep-events", keep_events)
     config = start_up(mission, host, port, models, capacity, webhook, alertmanager, keep)

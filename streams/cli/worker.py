@@ -12,10 +12,14 @@ Partitions = Annotated[
     int, option("partitions", "How many workers can share the load; fixed at first start.", min=1)
 ]
 Replicas = Annotated[
-    int | None, option("replicas", "Copies of each new topic. Default: one a broker, to 3.", min=1)
+    int | None,
+    option("replicas", "Copies of each new topic. Default: one for each broker, up to 3.", min=1),
 ]
 SessionTimeout = Annotated[
-    str, option("session-timeout", "How long the others wait for a silent worker.")
+    str,
+    option(
+        "session-timeout", "How long a worker may be silent before others take over its partitions."
+    ),
 ]
 CheckpointEvery = Annotated[
     str, option("checkpoint-every", "The least time between a partition's checkpoints.")

@@ -31,8 +31,8 @@ async def show(config: RunConfig) -> None:
         print(
             f"Open {config.listener.url}\n"
             "battery_temp is about to be warned of, and crosses its limit half a minute later.\n"
-            f"pass-sat is heard for {LASTS} s in {EVERY}, and dumps the rest from its recorder.\n"
             "That happens again every few minutes.\n"
+            f"pass-sat is heard for {LASTS} s in every {EVERY}, and its recorder dumps the rest.\n"
             "tank_pressure leaks slowly, and reaches its limit in a quarter of an hour.\n"
             "Ctrl-C stops the demo.",
             flush=True,

@@ -9,4 +9,6 @@ _MODULES = {"ccsds": "space_packet_parser", "mqtt": "paho", "yamcs": "yamcs"}
 
 def require_extra(extra: str) -> None:
     if find_spec(_MODULES[extra]) is None:
-        raise ForewarnError(f"this needs the {extra} extra: pip install 'forewarn[{extra}]'")
+        raise ForewarnError(
+            f"this command needs the {extra} extra: pip install 'forewarn[{extra}]'"
+        )

@@ -72,7 +72,9 @@ def choose_roles(
         values = ", or else ".join(map(str, roles.values))
         findings.note(table.place, f"one sample a row: channel {roles.channel}, value {values}")
     else:
-        findings.note(table.place, "a column a channel" if roles.names else "one file a channel")
+        findings.note(
+            table.place, "each column is a channel" if roles.names else "it holds one channel"
+        )
     if roles.labels:
         findings.note(table.place, f"labels: {listed(map(label_name, roles.labels))}")
     _check_monitoring(table, findings)
@@ -88,7 +90,7 @@ def choose_roles(
         findings.warn(
             table.place,
             f"values are taken from {roles.values[0]}, not from {' or '.join(map(str, lost))}; "
-            "--value-column chooses",
+            "if that is wrong, give --value-column",
         )
     return roles
 
@@ -193,7 +195,9 @@ def _long(
         elif not value and (found := named_by_row(columns, clock)) and stated in (None, found[0]):
             channel, values = found[0], [found[1]]
         elif stated:
-            raise ForewarnError(f"{table.place}: cannot tell the values; give --value-column")
+            raise ForewarnError(
+                f"{table.place}: cannot tell which column holds the values; give --value-column"
+            )
         else:
             return ColumnRoles([value], [value.name or table.stem]) if value else None
     rest = [column for column in others if column not in (channel, *values)]
@@ -267,7 +271,9 @@ def _channel_names(
             "check that its names are over the right columns",
         )
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        findings.warn(table.place, f"several columns are named {listed(repeated)}; numbered them")
+        findings.warn(
+            table.place, f"several columns are named {listed(repeated)}; the repeats are numbered"
+        )
     return distinct(names)
 
 

@@ -59,7 +59,7 @@ def sample_time_columns(table: Table, options: ReadOptions, findings: Findings) 
             findings.warn(
                 table.place,
                 f"times are taken from {chosen}, not from {' or '.join(map(str, rivals[:4]))}; "
-                "--time-column chooses",
+                "if that is wrong, give --time-column",
             )
     columns = _date_and_time(table, chosen, candidates)
     if (
@@ -101,7 +101,8 @@ def _likeliest(
         if column.kind == "number" and (options.epoch or options.time_unit):
             findings.warn(
                 table.place,
-                f"times are taken from {column}, though it rises and falls; --time-column chooses",
+                f"times are taken from {column}, though it rises and falls; "
+                "if that is wrong, give --time-column",
             )
             return column
         if _may_be_times(column) and not holds_days(column):  # so its neighbour is no clock

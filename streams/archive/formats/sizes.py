@@ -51,7 +51,7 @@ def check_line(place: str, start: bytes, size: int) -> None:
         check_document(place, size)
     elif size > LONGEST_LINE:
         raise ForewarnError(
-            f"{place}: a line is over {_megabytes(LONGEST_LINE)} long, so it is no table"
+            f"{place}: a line is over {_megabytes(LONGEST_LINE)} long, so this is not a table"
         )
 
 

@@ -62,7 +62,7 @@ def sentences(backtest: Backtest) -> list[str]:
         if (notice := analyser.get("notice"))
     }
     if len(notices) > MOST_NOTICES:
-        lines.append(f"There are {len(notices)} notices; these are the first.")
+        lines.append(f"The analysers made {len(notices)} remarks; here are {MOST_NOTICES}.")
     return lines + sorted(notices)[:MOST_NOTICES]
 
 
@@ -82,8 +82,8 @@ def _extent(summary: Summary) -> str:
     if not extent.share_scored:
         return "Nothing was scored for accuracy: no forecast was issued and met by a later sample."
     return (
-        f"Scored: every crossing and warning, and forecasts at {extent.share_scored:.1%} of "
-        f"{extent.steps:,} steps. Warm enough to warn at {extent.share_ready:.1%}."
+        f"Of {extent.steps:,} steps, {extent.share_scored:.1%} had a forecast to score, and "
+        f"{extent.share_ready:.1%} could warn. Every crossing and warning is scored."
     )
 
 
@@ -99,7 +99,10 @@ def _warnings(summary: Summary) -> Iterator[str]:
     )
     if first.crossings:
         lead = f", a median of {_lead(first)} ahead" if first.warned else ""
-        yield f"Notice of each limit's first crossing: {first.warned} of {first.crossings}{lead}."
+        yield (
+            "Limits whose first crossing had a warning or a trend notice: "
+            f"{first.warned} of {first.crossings}{lead}."
+        )
     if warnings.inside:
         yield (
             "Runs past a limit that are less than a horizon apart are one crossing. "
@@ -117,7 +120,10 @@ def _warnings(summary: Summary) -> Iterator[str]:
     if trends.warnings:
         yield f"Trend notices true: {trends.true} of {trends.warnings}."
     if summary.brier_of_base_rate:
-        yield f"Brier score: {summary.brier:.4f} (base rate: {summary.brier_of_base_rate:.4f})."
+        yield (
+            f"Brier score of the probabilities: {summary.brier:.4f}. Lower is better, and always "
+            f"giving the base rate scores {summary.brier_of_base_rate:.4f}."
+        )
 
 
 def _lead(score: Outcomes) -> str:

@@ -153,7 +153,7 @@ def test_files_that_overlap_are_reported_only_if_they_differ(save, cells, is_rep
 def test_times_that_were_cut_are_reported(read, grain, size):
     rows = [(MARCH + row // 10 * size, row / 8) for row in range(30)]
     [warning] = read(lines("time,x", "{},{}", rows)).warnings
-    assert f"27 of 30 are not; the times look cut to the {grain}" in warning
+    assert f"27 of 30 are not used; the times look cut to the {grain}" in warning
 
 
 def test_bursts_cut_to_the_minute_are_reported(read):

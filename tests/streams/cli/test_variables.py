@@ -70,3 +70,8 @@ def test_the_brokers_variable_fills_no_library_of_a_backtest_or_of_run(tmp_path,
     assert ("give --kafka" if beside else "is not HOST:PORT") in by_variable.stderr
     by_flag = forewarn("patterns", tmp_path, "--kafka", "no address", env=environment)
     assert "is not HOST:PORT" in by_flag.stderr
+
+
+def test_run_says_that_it_ignores_a_predict_without_history():
+    done = forewarn("run", "--mission", "absent.toml", "--predict", "predict.csv")
+    assert "--predict and --source describe --history, and are not used" in done.stderr
