@@ -3,6 +3,7 @@
 import os
 import tempfile
 import weakref
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,8 +13,11 @@ from numpy.typing import NDArray
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError
+from monitor.core.times import iso
+from streams.storage.memory import memory_limit
 
 NO_STATE = -1
+_BYTES_IN_AN_INSTANT = 400  # of memory for each sample, as an instant is always handled whole
 
 
 class ArchiveSamples(NamedTuple):
@@ -44,7 +48,9 @@ class SampleStore:
         self._waiting_count = 0
         self._blocks: list[_Block] = []
         self._descriptor: int | None = None
+        self._most_at_once = memory_limit() // _BYTES_IN_AN_INSTANT
         self._spilled = 0
+        self._crowded: Counter[float] = Counter()  # samples, of instants that fill whole blocks
 
     def add(self, samples: ArchiveSamples) -> None:
         if len(samples.time) >= 4 * self._block_size and _is_sorted(samples):
@@ -85,8 +91,18 @@ class SampleStore:
         self._room -= len(run.time)
         for first in range(0, len(run.time), self._block_size):
             block = run.take(slice(first, first + self._block_size))
+            if block.time[0] == block.time[-1] and len(block.time) == self._block_size:
+                self._count_crowded(float(block.time[0]))
             place = block if self._room >= 0 else self._spill(block)
             self._blocks.append(_Block(float(block.time[0]), len(self._blocks), place))
+
+    def _count_crowded(self, time: float) -> None:
+        self._crowded[time] += self._block_size
+        if self._crowded[time] > self._most_at_once:
+            raise ForewarnError(
+                f"over {self._most_at_once:,} samples have the time {iso(time)}, too many for "
+                "this memory; check that the right column is the time, and is written in full"
+            )
 
     def _spill(self, block: ArchiveSamples) -> tuple[int, int]:
         offset, data = self._spilled, memoryview(b"".join(column.tobytes() for column in block))

@@ -14,6 +14,7 @@ from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
 from streams.archive.findings import Findings
 from streams.archive.formats.heading import COMMENT, find_heading, typical_rows
+from streams.archive.formats.sizes import check_width
 from streams.archive.formats.text import joined, text_blocks
 from streams.archive.formats.unpacking import InputFile
 from streams.archive.formats.yamcs import MonitoredRows
@@ -34,6 +35,7 @@ def delimited_table(
     """The table in a text file whose first block is `head`."""
     for most in _HEAD_LINES:
         lines = [line.decode() for line in head.split(b"\n", most)[:-1]]
+        check_width(file.place, max(lines, key=len, default=""))
         separator = _separator(lines)
         rows = [cells_of(line, separator) for line in lines]
         if any(kind_of(cell) in ("time", "stamp") for row in rows[-3:] for cell in row):

@@ -10,6 +10,7 @@ from monitor.core.errors import ForewarnError
 from streams.storage.memory import memory_limit
 
 LONGEST_LINE = 16_000_000  # bytes, of text that is neither JSON nor XML
+MOST_COLUMNS = 200_000
 LEAST_ALLOWANCE = 250_000_000  # bytes that any file may unpack to
 MOST_GROWTH = 500  # beyond that, times its size; telemetry seldom packs to a fiftieth
 
@@ -52,6 +53,14 @@ def check_line(place: str, start: bytes, size: int) -> None:
     elif size > LONGEST_LINE:
         raise ForewarnError(
             f"{place}: a line is over {_megabytes(LONGEST_LINE)} long, so this is not a table"
+        )
+
+
+def check_width(place: str, line: str) -> None:
+    """By whichever separator would give it the most cells."""
+    if max(len(line.split()), *(line.count(each) + 1 for each in ",;\t|")) > MOST_COLUMNS:
+        raise ForewarnError(
+            f"{place}: a line has over {MOST_COLUMNS:,} cells; give a row for each time or sample"
         )
 
 

@@ -4,6 +4,7 @@ import gzip
 import pytest
 
 from monitor.core.errors import ForewarnError
+from streams.archive import store
 from streams.archive.formats import sizes
 from streams.archive.reader import open_archive
 from tests.support.archives import zipped
@@ -54,6 +55,18 @@ def test_what_is_read_whole_must_fit_the_memory(tmp_path, monkeypatch, data):
     monkeypatch.setattr(sizes, "memory_limit", lambda: 16 * MB)
     with pytest.raises(ForewarnError, match="given: too large for this memory"):
         opened(tmp_path, data)
+
+
+def test_a_line_of_millions_of_cells_is_refused(tmp_path):
+    with pytest.raises(ForewarnError, match="given: a line has over 200,000 cells"):
+        opened(tmp_path, gzip.compress(b"1," * MB + b"1\n"))
+
+
+def test_the_samples_of_one_instant_must_fit_the_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "memory_limit", lambda: 8 * MB)
+    assert opened(tmp_path, ROWS + b"1700000020,3\n" * 19_000).samples == 19_002
+    with pytest.raises(ForewarnError, match="20,000 samples have the time 2023-11-14T22:13:40"):
+        opened(tmp_path, gzip.compress(ROWS + b"1700000020,3\n" * 30_000))
 
 
 def test_rows_need_not_fit_the_memory(tmp_path, monkeypatch):
