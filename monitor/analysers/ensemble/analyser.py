@@ -23,6 +23,7 @@ from monitor.analysers.ensemble.inference import record_steps
 from monitor.analysers.ensemble.log import Drift, EnsembleLog
 from monitor.analysers.ensemble.model import EnsembleModel
 from monitor.analysers.ensemble.predicts import with_predicts
+from monitor.analysers.ensemble.report import EnsembleReport
 from monitor.analysers.ensemble.weighting import take_ensemble_errors
 from monitor.core.outputs import Gauge
 from monitor.core.packing import pack, unpack
@@ -106,7 +107,7 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any]]):
         return math.ceil(self._design.adopt_after / ROUND)
 
     def leeway(self) -> float:
-        """A training may start with the next step."""
+        """Only the wait before adoption, since a training may start with the very next step."""
         if self._ensemble and not self._design.settings.grow:
             return math.inf
         return (self._rounds_to_adopt() * ROUND - 2) * float(self._design.cadence.min())
@@ -126,7 +127,8 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any]]):
             if settings.grow or ratio >= USUAL_AGAIN:
                 return []
             self._detectors = [detector.rested() for detector in self._detectors]
-            return self._clear(drift, row, time, "the forecast error is as usual again")
+            drift.cleared = time
+            return [self._report().cleared(drift, row, "the forecast error is as usual again")]
         if not drifted:
             return []
         worst = max(drifted, key=lambda channel: self._detectors[channel].ratio)
@@ -136,12 +138,7 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any]]):
         # The onset is a guess, and often early: half of a training set must follow the detection.
         half_set = self._design.min_steps / 2 * self._design.cadence[worst]
         self._policy.start_over(self._history, max(drift.onset, time - half_set))
-        remedy = "a new member will learn it" if settings.grow else "the ensemble may not grow"
-        message = (
-            f"{drift.channel} behaves differently: the forecast's mean squared error is "
-            f"{drift.error_ratio:.1f} times the usual; {remedy}"
-        )
-        return [drift.finding(row, message, self._evidence())]
+        return [self._report().raised(drift, row)]
 
     def _reason_to_train(self) -> Reason | None:
         if self._ensemble and not self._design.settings.grow:
@@ -176,9 +173,9 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any]]):
         drift = self._log.open_drift
         if job.reason != "drift" or not drift:
             return []
-        drift.member = job.numbers[0]
+        drift.member, drift.cleared = job.numbers[0], time
         outcome = f"member {drift.member} has learned it from {job.steps} steps"
-        return self._clear(drift, row, time, outcome, retired[0] if retired else None)
+        return [self._report().cleared(drift, row, outcome, retired[0] if retired else None)]
 
     def _new_detectors(self, ensemble: Ensemble, steps: int) -> list[DriftDetector]:
         """Expect the newest member's validation error, or what was usual if that is more."""
@@ -186,20 +183,6 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any]]):
         if self._detectors:
             usual = np.fmax(usual, [detector.usual for detector in self._detectors])
         return [DriftDetector.expecting(errors, steps) for errors in usual]
-
-    def _clear(
-        self, drift: Drift, row: int, time: float, outcome: str, retired: int | None = None
-    ) -> list[Finding]:
-        drift.cleared = float(time)
-        evidence = self._evidence() | {"member": drift.member, "retired": retired}
-        return [drift.finding(row, f"{drift.channel} drifted, and {outcome}", evidence)]
-
-    def _evidence(self) -> dict[str, Any]:
-        weights = [round(weight, 4) for weight in self._weights()]
-        return {"group": self._design.group, "members": len(weights), "weights": weights}
-
-    def _weights(self) -> list[float]:
-        return self._ensemble.weights().tolist() if self._ensemble else []
 
     def alerting(self) -> str | None:
         return self._log.open_drift.channel if self._log.open_drift else None
@@ -213,54 +196,18 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any]]):
         self._policy.note_learned(model.members.series[0], model.steps)
         self._detectors = self._new_detectors(self._ensemble, int(model.steps.max()))
 
-    def status(self) -> dict[str, Any]:
-        log, settings = self._log, self._design.settings
-        origin = "trained" if self._model_digest else "stream"
-        members = zip(log.members, self._weights(), strict=True)
-        gathering = self._phase() == "gathering" or (self._phase() == "drifting" and settings.grow)
-        progress = self._policy.progress(self._design, self._history) if gathering else 1.0
-        return {
-            "group": self._design.group,
-            "channels": list(self.channels),
-            "phase": self._phase(),
-            "progress": min(progress, 1.0),
-            "combine": settings.combine,
-            "grow": settings.grow,
-            "model": origin if self._ensemble else None,
-            "notice": self._failure_notice or self._model_notice,
-            "members": [msgspec.to_builtins(member) | {"weight": w} for member, w in members],
-            "drifts": log.drift_count,
-            "retired": log.trained - len(log.members),
-            "recent_drifts": msgspec.to_builtins(log.drifts),
-        }
+    def _report(self) -> EnsembleReport:
+        weights = self._ensemble.weights().tolist() if self._ensemble else []
+        return EnsembleReport(self._design, self._log, weights, self._pending is not None)
 
-    def _phase(self) -> str:
-        if self._pending:
-            return "growing" if self._ensemble else "training"
-        if self._log.open_drift:
-            return "drifting"
-        return "ready" if self._ensemble else "gathering"
+    def status(self) -> dict[str, Any]:
+        report = self._report()
+        progress = self._policy.progress(self._design, self._history) if report.awaits_data else 1.0
+        origin = "trained" if self._model_digest else "stream"
+        return report.status(progress, origin, self._failure_notice or self._model_notice)
 
     def gauges(self) -> list[Gauge]:
-        def gauge(name: str, meaning: str, value: float, **labels: str) -> Gauge:
-            labels = {"group": self._design.group} | labels
-            return Gauge(f"ensemble_{name}", meaning, labels, float(value))
-
-        weights, drifting = self._weights(), self._log.open_drift is not None
-        return [
-            gauge("members", "Networks in the ensemble.", len(weights)),
-            gauge("drifts", "Drifts found so far.", self._log.drift_count),
-            gauge("drifting", "1 while a drift alert is open.", drifting),
-            gauge("training", "1 while new members are awaited.", self._pending is not None),
-            *(
-                gauge("weight", "A member's share; 0 is the oldest.", weight, member=str(place))
-                for place, weight in enumerate(weights)
-            ),
-            *(
-                gauge("error_ratio", "Recent MSE over the usual.", detector.ratio, channel=channel)
-                for channel, detector in zip(self.channels, self._detectors, strict=False)
-            ),
-        ]
+        return self._report().gauges([detector.ratio for detector in self._detectors])
 
     def snapshot(self) -> bytes:
         pending = self._pending

@@ -1,13 +1,8 @@
-"""Who the members are and which drifts there have been: what operators are told."""
-
-from typing import Any
+"""Who the members are and which drifts there have been."""
 
 import msgspec
 
-from monitor.analysers.base import Finding
 from monitor.analysers.ensemble.growth import Reason
-from monitor.core.alert import State
-from monitor.core.times import iso
 
 KEPT_DRIFTS = 20
 
@@ -26,11 +21,6 @@ class Drift(msgspec.Struct):
     error_ratio: float
     member: int | None = None  # trained in answer to it
     cleared: float | None = None
-
-    def finding(self, row: int, message: str, evidence: dict[str, Any]) -> Finding:
-        state: State = "raised" if self.cleared is None else "cleared"
-        evidence = {"onset": iso(self.onset), "error_ratio": self.error_ratio} | evidence
-        return Finding(row, "drift", state, self.channel, message, evidence, level="info")
 
 
 class EnsembleLog(msgspec.Struct):
