@@ -14,7 +14,7 @@ FEWEST = 10  # channels that share an alert
 SLOWEST = 10  # a silent source's channel is counted at once if its time-out is within this factor
 
 
-class Silence(msgspec.Struct):
+class SharedSilence(msgspec.Struct):
     """Channels that fell silent together."""
 
     number: int  # among the source's open ones
@@ -26,7 +26,7 @@ class Silence(msgspec.Struct):
 
 class GroupChange(NamedTuple):
     state: State
-    silence: Silence
+    silence: SharedSilence
     joined: tuple[str, ...] = ()
 
 
@@ -43,7 +43,7 @@ class Gathering(msgspec.Struct):
     """Each change that it yields is to be used before the next is asked for."""
 
     shares: dict[int, Share] = {}
-    silences: list[Silence] = []
+    silences: list[SharedSilence] = []
     alone: Share = {}  # those with an alert of their own
     spared: dict[str, float] = {}  # left over from a silence, with this wall time to come by
     wall: float = -math.inf
@@ -92,7 +92,7 @@ class Gathering(msgspec.Struct):
         }
         self._look_again(*self.spared.values(), *(silence.settles for silence in self.silences))
 
-    def _release(self, silence: Silence, back: list[str]) -> Iterator[Change]:
+    def _release(self, silence: SharedSilence, back: list[str]) -> Iterator[Change]:
         """Slow channels come back later than quick ones, so the rest are given their time-out."""
         for name in back:
             del silence.silent[name]
@@ -139,7 +139,7 @@ class Gathering(msgspec.Struct):
         else:
             taken = {silence.number for silence in self.silences}
             number = next(n for n in itertools.count(1) if n not in taken)
-            self.silences.append(Silence(number, first, company))
+            self.silences.append(SharedSilence(number, first, company))
             yield GroupChange("raised", self.silences[-1])
 
     def _goes_with(self, first: Quiet, name: str, other: Quiet) -> bool:

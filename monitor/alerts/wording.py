@@ -11,6 +11,7 @@ from monitor.core.times import iso, roughly
 from monitor.forecast.schema import EXPERT_NAMES
 from monitor.intake.link import Link
 from monitor.limits.schema import (
+    ALERT_STATES,
     CLEARED,
     CONFIRMED,
     KIND_NAMES,
@@ -18,7 +19,6 @@ from monitor.limits.schema import (
     PREDICTED_CROSSING,
     STALE,
     STATE_LEVELS,
-    STATE_NAMES,
     STUCK,
     UPDATED,
     AlertChange,
@@ -26,7 +26,9 @@ from monitor.limits.schema import (
 from monitor.outlook.schema import Notice
 
 
-def describe(event: AlertChange, channel: str, unit: str) -> tuple[Subject, State, dict[str, Any]]:
+def describe_event(
+    event: AlertChange, channel: str, unit: str
+) -> tuple[Subject, State, dict[str, Any]]:
     details: dict[str, Any] = {"value": known(event.value), "unit": unit}
     details["message"] = f"{channel} {_what_happened(event, unit)}"
     rule = ""
@@ -51,7 +53,7 @@ def describe(event: AlertChange, channel: str, unit: str) -> tuple[Subject, Stat
     if math.isfinite(event.residual):
         details["evidence"] = {"residual": float(event.residual)}
     subject = Subject(channel, cast(Kind, KIND_NAMES[event.kind]), rule)
-    return subject, cast(State, STATE_NAMES[event.state]), details
+    return subject, cast(State, ALERT_STATES[event.state]), details
 
 
 def state_subject(event: AlertChange, channel: str) -> Subject:
@@ -68,7 +70,7 @@ def describe_state(event: AlertChange, channel: str, state: str) -> tuple[State,
         happened = f"is no longer {state}"
     else:
         happened = f"is {state}, a {level} state"
-    return cast(State, STATE_NAMES[event.state]), {
+    return cast(State, ALERT_STATES[event.state]), {
         "level": level,
         "value": known(event.value),
         "playback": bool(event.playback),

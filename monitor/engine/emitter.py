@@ -9,7 +9,7 @@ from monitor.alerts.open import OpenAlerts
 from monitor.alerts.stories import Stories, describe_notice
 from monitor.alerts.wording import (
     against_contacts,
-    describe,
+    describe_event,
     describe_state,
     state_subject,
     violation,
@@ -44,7 +44,7 @@ class AlertEmitter:
         name = self._channels.names[event.channel]
         if event.kind == STATE:
             return self._state_event(event, name)
-        subject, state, details = describe(event, name, self._unit(name))
+        subject, state, details = describe_event(event, name, self._unit(name))
         if not self.stories.admits(subject, state):
             return []
         if event.kind == PREDICTED_CROSSING and event.state in (RAISED, UPDATED):

@@ -12,7 +12,7 @@ from monitor.engine.channels import Channels
 from monitor.engine.schema import ChannelState
 from monitor.intake.link import Link
 from monitor.intake.silence import (
-    Moment,
+    SourceTick,
     Timing,
     has_dump_left,
     note_hearing,
@@ -35,7 +35,7 @@ NOTHING_DUE = Overdue._make(np.zeros((len(Overdue._fields), 0), np.int64))
 
 @undispatched
 @entry_point
-def _pass_time(channels: Table, timings: Table, due: Bools, now: Moment) -> bool:
+def _pass_time(channels: Table, timings: Table, due: Bools, now: SourceTick) -> bool:
     any_due = False
     for row in range(len(channels)):
         channel: ChannelState = channels[row]
@@ -70,7 +70,7 @@ class Ticker:
             self._due = np.zeros((len(channels), len(Overdue._fields)), bool)
         talking, missed = link.pass_time(wall), link.missed_contact(wall)
         is_missed = missed is not None and wall > missed[1]
-        now = Moment(wall, link.silence_counts_from(wall), link.interval, talking, is_missed)
+        now = SourceTick(wall, link.silence_counts_from(wall), link.interval, talking, is_missed)
         if _pass_time(channels, self.timings, self._due, now):
             return Overdue._make(map(np.flatnonzero, self._due.T))
         return NOTHING_DUE

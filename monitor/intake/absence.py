@@ -8,7 +8,9 @@ from typing import Any
 from monitor.intake.silence import SHORTEST_STALE_AFTER, STALE_CADENCES
 from monitor.mission import Channel, Mission
 
-_MOMENT = 2.5  # seconds
+_NEARLY_DUE = (
+    2.5  # seconds before a time-out; engines of one source tick at slightly different times
+)
 
 
 def absence_timeout(channel: Channel) -> float:
@@ -46,11 +48,13 @@ class Absences:
     def late(self, wall: float) -> list[str]:
         """Those that will be overdue in a moment, as another engine's may be already."""
         waited = -math.inf if self._first_wall is None else wall - self._first_wall
-        if waited + _MOMENT < self._next_due:
+        if waited + _NEARLY_DUE < self._next_due:
             return []
         timeouts = ((n, absence_timeout(self._mission.channel(n))) for n in self._mission.received)
         return [
-            n for n, due in timeouts if waited <= due <= waited + _MOMENT and self._is_awaited(n)
+            n
+            for n, due in timeouts
+            if waited <= due <= waited + _NEARLY_DUE and self._is_awaited(n)
         ]
 
     def forget(self, names: set[str]) -> None:

@@ -12,7 +12,7 @@ SHORTEST_STALE_AFTER = 60.0
 DUMP_ENDS_AFTER = 60.0  # seconds with nothing live or dumped
 
 
-class Moment(NamedTuple):
+class SourceTick(NamedTuple):
     """A tick, and what is known of the source at it."""
 
     wall: float
@@ -45,7 +45,7 @@ def note_hearing(silence: Silence, order: Order, vouched: bool, wall: float) -> 
 
 @kernel
 def time_silence(
-    timing: Timing, silence: Silence, rhythm: Rhythm, grid: Grid, sampled: bool, now: Moment
+    timing: Timing, silence: Silence, rhythm: Rhythm, grid: Grid, sampled: bool, now: SourceTick
 ) -> None:
     timing.usual = max(grid.cadence, grid.spacing, rhythm.longest, rhythm.on_change * now.interval)
     by_cadence = max(STALE_CADENCES * timing.usual, SHORTEST_STALE_AFTER)

@@ -16,8 +16,8 @@ STATE_LEVELS: tuple[Level, ...] = ("warning", "critical")
 
 KIND_NAMES = ("limit", "predicted_crossing", "stale", "predict_diverged", "stuck", "limit")
 LIMIT, PREDICTED_CROSSING, STALE, PREDICT_DIVERGED, STUCK, STATE = range(len(KIND_NAMES))
-STATE_NAMES = ("cleared", "raised", "updated", "confirmed")
-CLEARED, RAISED, UPDATED, CONFIRMED = range(len(STATE_NAMES))
+ALERT_STATES = ("cleared", "raised", "updated", "confirmed")
+CLEARED, RAISED, UPDATED, CONFIRMED = range(len(ALERT_STATES))
 NO_CHANGE = -1
 
 
@@ -45,7 +45,7 @@ class ModeTest(Struct):
     ends_clause: bool
 
 
-class ModeValue(Struct):
+class ModeSample(Struct):
     time: float
     value: float
     is_text: bool
@@ -55,7 +55,7 @@ class ModeHistory(Struct):
     """The newest sample of a mode channel, then its latest changes in no order."""
 
     changes: int
-    entries: Annotated[Table, ModeValue, 1 + MODE_CHANGES]
+    entries: Annotated[Table, ModeSample, 1 + MODE_CHANGES]
 
 
 class ListedState(Struct):

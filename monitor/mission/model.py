@@ -16,7 +16,7 @@ from monitor.mission.notify import NotifySettings
 from monitor.mission.outliers import OutlierSettings
 from monitor.mission.patterns import PatternSettings
 from monitor.mission.plan import ContextSettings
-from monitor.mission.settings import Count, Settings, Share
+from monitor.mission.settings import Count, Probability, Settings
 
 SMALLEST_WINDOW = 25
 LARGEST_ORDER = 12
@@ -26,9 +26,9 @@ LONGEST_HORIZON = 2000  # steps; the outlook serves a longer one
 class Warnings(Settings, frozen=True, kw_only=True):
     """When a crossing's probability raises and clears a warning."""
 
-    raise_at: Share = 0.9  # of a crossing within the horizon
-    raise_soon_at: Share = 0.4  # of one within the next 8 steps
-    clear_at: Share = 0.05
+    raise_at: Probability = 0.9  # of a crossing within the horizon
+    raise_soon_at: Probability = 0.4  # of one within the next 8 steps
+    clear_at: Probability = 0.05
     raise_after: Count = 1  # steps in a row
     clear_after: Count = 6
 

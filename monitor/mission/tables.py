@@ -1,4 +1,4 @@
-"""Turns a TOML table into its settings class, with errors that name the key and the mend."""
+"""Turns a TOML table into its settings class, with errors that name the key and say what to change."""
 
 import difflib
 import json
@@ -14,7 +14,7 @@ from msgspec import inspect
 from monitor.core.errors import MissionError
 from monitor.core.times import Duration, Moment, parse_duration, seconds_of
 
-Table = TypeVar("Table")
+Wanted = TypeVar("Wanted")
 
 _TOML_WORDS = {
     "`object`": "a table",
@@ -27,13 +27,13 @@ _TOML_WORDS = {
 }
 
 
-def convert(table: Any, settings: type[Table], place: str) -> Table:
+def convert(table: Any, settings: type[Wanted], place: str) -> Wanted:
     """Validate `table`, which stands at `place` in the file."""
     _check_nested_keys(table, _type_info(settings), place)
     return _converted(table, settings, place)
 
 
-def _converted(table: Any, settings: type[Table], place: str) -> Table:
+def _converted(table: Any, settings: type[Wanted], place: str) -> Wanted:
     try:
         return msgspec.convert(table, settings, dec_hook=_decode_time)
     except msgspec.ValidationError as error:

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.analysers.outliers.bins import WindowSpec
 from monitor.analysers.outliers.detectors import Detectors
-from monitor.analysers.outliers.normal import Pattern
+from monitor.analysers.outliers.normal import NormalPattern
 from monitor.analysers.stored import has_form, load
 from monitor.core.arrays import Floats
 from monitor.core.packing import pack
@@ -22,7 +22,7 @@ class OutlierModel(msgspec.Struct, frozen=True):
     spec: WindowSpec = msgspec.field(name="layout")
     detectors: Detectors
     peaks: Floats  # of the training data's blocks, from which the threshold starts
-    normal: list[Pattern]
+    normal: list[NormalPattern]
 
     def to_bytes(self) -> bytes:
         return pack(MODEL_KIND, MODEL_VERSION, self)

@@ -14,7 +14,7 @@ EDGE_TOLERANCE = 0.25  # of the pattern's size: a window that sees only its edge
 WORST = 3.0  # a window that scores this many times the pattern's peak is something else
 
 
-class Pattern(msgspec.Struct, frozen=True):
+class NormalPattern(msgspec.Struct, frozen=True):
     """The windows that passed over something odd, and the highest score among them."""
 
     start: float
@@ -24,7 +24,7 @@ class Pattern(msgspec.Struct, frozen=True):
     size: float  # the largest departure from the usual
 
     @classmethod
-    def of(cls, bins: Floats, spec: WindowSpec, detectors: Detectors) -> "Pattern | None":
+    def of(cls, bins: Floats, spec: WindowSpec, detectors: Detectors) -> "NormalPattern | None":
         """The pattern in these scored bins, if there is anything odd in them."""
         notable = np.flatnonzero(bins[:, SCORE] > NOTABLE).tolist()
         ends = [end for end in notable if end >= spec.span - 1]
@@ -43,7 +43,7 @@ class Pattern(msgspec.Struct, frozen=True):
         return score <= WORST * max(self.peak, 1.0) and nearest(self.shapes, shape)[1] <= allowed
 
 
-def with_patterns(known: list[Pattern], found: list[Pattern]) -> list[Pattern]:
+def with_patterns(known: list[NormalPattern], found: list[NormalPattern]) -> list[NormalPattern]:
     """A pattern may be marked twice, or found again by each training; keep it once."""
     return known + [
         new for new in found if not any(p.start <= new.start and new.end <= p.end for p in known)

@@ -18,7 +18,7 @@ from monitor.analysers.outliers.bins import (
 from monitor.analysers.outliers.calibration import OBVIOUS, Calibration
 from monitor.analysers.outliers.detectors import Detectors, shape_of
 from monitor.analysers.outliers.events import CALM, OutlierEvent, Transition
-from monitor.analysers.outliers.normal import Pattern, is_marked, with_patterns
+from monitor.analysers.outliers.normal import NormalPattern, is_marked, with_patterns
 from monitor.analysers.outliers.scored_windows import ScoredWindow, ranked_with, ranks
 from monitor.core.arrays import Floats
 from monitor.mission.outliers import DETECTORS, OutlierSettings
@@ -36,7 +36,7 @@ class OutlierLog(msgspec.Struct):
 
     event: OutlierEvent | None = None
     past_events: list[Floats] = []  # the bins of each
-    normal: list[Pattern] = []
+    normal: list[NormalPattern] = []
     oddest: list[ScoredWindow] = []
     alerts: int = 0
     windows: int = 0
@@ -159,11 +159,11 @@ class OutlierScorer(msgspec.Struct, rename={"spec": "layout", "segment": "stretc
             log.event = None
 
     def _remember(self, bins: Floats, log: OutlierLog) -> None:
-        if pattern := Pattern.of(bins, self.spec, self.detectors):
+        if pattern := NormalPattern.of(bins, self.spec, self.detectors):
             log.normal = with_patterns(log.normal, [pattern])
             _show_as(True, log.oddest, pattern.start, pattern.end)
 
-    def _is_familiar(self, window: Floats, score: float, patterns: list[Pattern]) -> bool:
+    def _is_familiar(self, window: Floats, score: float, patterns: list[NormalPattern]) -> bool:
         shape = shape_of(window, self.spec.points)
         departure = self.detectors.departure(shape)
         usual = np.nan_to_num(self.calibration.usual[DETECTORS.index("kmeans")])

@@ -31,7 +31,7 @@ from monitor.analysers.outliers.clusters import fit_centres
 from monitor.analysers.outliers.detectors import Detectors, shape_of
 from monitor.analysers.outliers.forest import fit_forest
 from monitor.analysers.outliers.model import OutlierModel
-from monitor.analysers.outliers.normal import Pattern, is_marked
+from monitor.analysers.outliers.normal import NormalPattern, is_marked
 from monitor.analysers.recording import Recording
 from monitor.analysers.wild import WILD, ranges_away
 from monitor.core.arrays import Floats, Ints
@@ -185,7 +185,7 @@ def _rounding_error(levels: Floats) -> float:
 
 def _marked_patterns(
     bins: Floats, ends: Ints, model: OutlierModel, settings: OutlierSettings
-) -> list[Pattern]:
+) -> list[NormalPattern]:
     """What still scores high at the times that the mission file lists as normal."""
     spec, detectors, spans = model.spec, model.detectors, settings.normal_spans
     ends = ends[[is_marked(time, spans, spec) for time in bins[ends, TIME].tolist()]]
@@ -197,5 +197,7 @@ def _marked_patterns(
         raw = detectors.score(spec.window(bins, end), detectors.running(settings.detectors))
         bins[end, SCORE] = calibration.score(raw, settings)
     runs = np.split(ends, np.flatnonzero(np.diff(ends) > 1) + 1)
-    found = (Pattern.of(bins[r[0] + 1 - spec.span : r[-1] + 1], spec, detectors) for r in runs)
+    found = (
+        NormalPattern.of(bins[r[0] + 1 - spec.span : r[-1] + 1], spec, detectors) for r in runs
+    )
     return [pattern for pattern in found if pattern]
