@@ -11,8 +11,7 @@ from threadpoolctl import threadpool_limits
 from monitor.analysers.base import Steps
 from monitor.analysers.ensemble.analyser import EnsembleAnalyser
 from monitor.analysers.ensemble.model import EnsembleModel
-from monitor.analysers.ensemble.rprop import Singles
-from monitor.core.arrays import Floats
+from monitor.core.arrays import Floats, Singles
 from monitor.core.inputs import Batch
 from monitor.engine import Engine
 from monitor.mission import Channel, Limits, Mission

@@ -6,10 +6,9 @@ from typing import Any
 from monitor.alerts.gathering import GroupChange
 from monitor.core.text import listed
 from monitor.core.times import iso
+from monitor.intake.link import Contact
 
 _LIST_BYTES = 250_000  # of each list, so that an event always fits a record on Kafka
-
-Contact = tuple[float, float]
 
 
 def describe_own(name: str, time: float | None, missed: Contact | None) -> dict[str, Any]:

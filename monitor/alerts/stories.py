@@ -12,9 +12,9 @@ from monitor.alerts.ids import Subject
 from monitor.alerts.open import OpenAlerts
 from monitor.alerts.wording import amount
 from monitor.core.alert import Alert, State
-from monitor.core.outputs import BOUND_KEYS, BOUNDS
+from monitor.core.outputs import BOUND_KEYS, BOUNDS, SUREST
 from monitor.core.times import iso, roughly_between
-from monitor.outlook.schema import ARRIVED, BASIS_NAMES, LIKELY, SURE, SUREST, Notice
+from monitor.outlook.schema import ARRIVED, BASIS_NAMES, LIKELY, SURE, Notice
 
 _GROUNDS = ("at this rate", "if its cycle repeats", "by its predict")  # by basis
 _TIMES = ("crossing_time", "crossing_earliest", "crossing_latest")

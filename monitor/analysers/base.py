@@ -61,7 +61,7 @@ class Steps:
 class Finding:
     """An alert event. The engine gives it its ids, and its time from the step at `row`.
 
-    One alert at a time is open for a kind, channel and rule.
+    One alert at a time is open for a kind and channel.
     """
 
     row: int
@@ -71,7 +71,6 @@ class Finding:
     message: str
     evidence: dict[str, Any] = field(default_factory=dict)
     level: Level = "warning"
-    rule: str = ""
 
 
 @dataclass(slots=True)

@@ -19,6 +19,7 @@ BOUNDS: tuple[tuple[Level, Side], ...] = (
 )
 BOUND_KEYS = tuple(f"{level}_{side}" for level, side in BOUNDS)
 IN_SIGHT = 0.2  # a crossing less likely than this has a time only in name, unless warned of
+SUREST = 0.99  # no forecast crossing is given a higher probability
 
 Phase = Literal["warming_up", "ready", "stale"]
 ObstacleCause = Literal[

@@ -4,11 +4,12 @@ import math
 import re
 from datetime import UTC, datetime, timedelta
 
+DAY = 86400.0
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 EARLIEST_TIME = (datetime(1, 1, 2, tzinfo=UTC) - EPOCH).total_seconds()
 LATEST_TIME = (datetime(9999, 1, 1, tzinfo=UTC) - EPOCH).total_seconds()
 
-_UNIT_SECONDS = {"d": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 0.001}
+_UNIT_SECONDS = {"d": DAY, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 0.001}
 _UNIT_SPELLINGS = {"day": "d", "days": "d", "hr": "h", "m": "min", "sec": "s"}
 _TERM = re.compile(r"\s*(\d+(?:\.\d*)?|\.\d+)\s*([a-z]+)\s*")
 
@@ -69,7 +70,7 @@ def roughly_between(seconds: float, least: float, most: float) -> str:
     >>> roughly_between(259_200, 180_000, 430_000), roughly_between(1500, 1130, 2250)
     ('3 days (2.1 to 5)', '25 min (19 to 38)')
     """
-    units = (("days", 86400), ("h", 3600), ("min", 60))
+    units = (("days", DAY), ("h", 3600), ("min", 60))
     unit, size = next((each for each in units if seconds >= 2 * each[1]), ("s", 1))
     middle, low, high = (
         f"{each / size:.0f}" if each >= 10 * size else f"{each / size:.2g}"

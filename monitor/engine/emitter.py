@@ -68,7 +68,7 @@ class AlertEmitter:
             # To an analyser a value that stays frozen becomes the new normal.
             message = f"{finding.channel} is stuck, and that alert takes the place of this one"
         return self.open.enter(
-            Subject(finding.channel, finding.kind, finding.rule),
+            Subject(finding.channel, finding.kind),
             finding.state,
             self._newest_time(finding.channel) if time is None else time,
             level=finding.level,

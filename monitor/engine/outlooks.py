@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.core.arrays import Ints, with_room
 from monitor.core.kernels import undispatched
-from monitor.core.outputs import BOUNDS, FarBasis, FarCrossing, LongOutlook, OutlookSummary
+from monitor.core.outputs import BOUNDS, SUREST, FarBasis, FarCrossing, LongOutlook, OutlookSummary
 from monitor.core.structs import Table, table, unpacked
 from monitor.engine.channels import Channels
 from monitor.engine.predicts import Predicts
@@ -23,7 +23,6 @@ from monitor.outlook.schema import (
     ARRIVED,
     BASIS_NAMES,
     REACH,
-    SUREST,
     UNTOLD,
     Ladder,
     Notice,

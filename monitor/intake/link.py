@@ -10,13 +10,15 @@ from monitor.core.inputs import Contacts
 
 MOST_CONTACTS = 10_000
 
+Contact = tuple[float, float]  # start and end
+
 
 class Link(msgspec.Struct):
     time: float | None = None  # of the latest live sample
     heard: bool = False  # since the last tick
     heard_wall: float | None = None
     interval: float = 0.0  # wall seconds between the last two ticks by which it had been heard
-    contacts: list[tuple[float, float]] = []  # start and end, in order
+    contacts: list[Contact] = []  # in order
 
     def hear(self, time: float) -> None:
         self.time, self.heard = time, True
@@ -31,7 +33,7 @@ class Link(msgspec.Struct):
 
     def take_plan(self, plan: Contacts) -> None:
         """It replaces the contacts that end after its first begins; an empty one, all of them."""
-        new: list[tuple[float, float]] = []
+        new: list[Contact] = []
         for start, end in sorted(plan.windows):
             if not -math.inf < start < end < math.inf:
                 raise ForewarnError(f"a contact from {start} to {end} must end after it starts")
@@ -42,12 +44,12 @@ class Link(msgspec.Struct):
         kept = [contact for contact in self.contacts if new and contact[1] < new[0][0]]
         self.contacts = (kept + new)[-MOST_CONTACTS:]
 
-    def latest_contact(self, time: float) -> tuple[float, float] | None:
+    def latest_contact(self, time: float) -> Contact | None:
         """The one in progress, or else the last to have ended."""
         index = bisect.bisect(self.contacts, (time, math.inf))
         return self.contacts[index - 1] if index else None
 
-    def next_contact(self, time: float) -> tuple[float, float] | None:
+    def next_contact(self, time: float) -> Contact | None:
         index = bisect.bisect(self.contacts, (time, math.inf))
         return self.contacts[index] if index < len(self.contacts) else None
 
@@ -58,7 +60,7 @@ class Link(msgspec.Struct):
             return wall
         return -math.inf if latest is None else latest[0]
 
-    def missed_contact(self, wall: float) -> tuple[float, float] | None:
+    def missed_contact(self, wall: float) -> Contact | None:
         """The latest contact, if nothing has been heard since it began."""
         latest = self.latest_contact(wall)
         return latest if latest and (self.heard_wall or -math.inf) < latest[0] else None

@@ -7,6 +7,7 @@ import math
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
+from monitor.core.outputs import SUREST
 from monitor.forecast.predict import follows_predict, has_found_period, is_informed
 from monitor.forecast.schema import Forecaster
 from monitor.forecast.turns import CLEAR, count_turns, is_breaking_out
@@ -18,7 +19,6 @@ HALVED_AFTER = 300  # claims, until
 SLOWEST = 1 / 6
 UNUSUAL = 10.0  # the squared distance from the usual evidence at which a step is halved
 USUAL_MEMORY = 200  # claims
-SUREST = 0.99
 NEARLY_ALL = 0.9
 LARGEST_MARGIN = 50.0
 STEADY_STEPS = 150  # without a turn, at which a channel is half steady

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from monitor.core.arrays import Bools, Floats
 from monitor.core.kernels import clip, kernel
+from monitor.core.outputs import SUREST
 from monitor.core.structs import view
 from monitor.forecast.paths import LARGEST, UNIT, errors_at
 from monitor.forecast.schema import PATHS, Forecaster, Scratch
 from monitor.limits.calibration import (
-    SUREST,
     gather_evidence,
     make_claim,
     paths_stand,

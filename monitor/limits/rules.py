@@ -12,7 +12,7 @@ from monitor.core.outputs import BOUND_KEYS
 from monitor.core.structs import dtype_of, table
 from monitor.limits.schema import STATE_LEVELS, ListedState, ModeHistory, ModeTest, Ranges, Rules
 from monitor.mission import Channel, Condition, Limits, LimitSet, Mission
-from monitor.mission.limits import ModeValue, States
+from monitor.mission.limits import ModeValue, States, plain_state, spelt
 
 _Range = tuple[bool, float, float]  # is text, low, high
 _Clause = tuple[list[_Range], bool]  # any of these ranges; negated
@@ -20,7 +20,7 @@ _Clause = tuple[list[_Range], bool]  # any of these ranges; negated
 
 def text_code(text: str) -> float:
     """A number that stands for a text state, whatever its letter case."""
-    plain = text.strip().casefold().encode(errors="replace")
+    plain = plain_state(text).encode(errors="replace")
     return float(int.from_bytes(hashlib.blake2b(plain, digest_size=6).digest()))
 
 
@@ -55,7 +55,7 @@ class MissionRules:
             for state in getattr(states, key):
                 for is_text, value in _forms_of(state):
                     self._states.append((is_text, value, level))
-                    self.state_names.append(_spelt(state))
+                    self.state_names.append(spelt(state))
         self._state_spans[states] = first, len(self._states) - first
 
     def _add_channel(self, channel: Channel) -> tuple[int, int]:
@@ -92,13 +92,9 @@ class MissionRules:
         )
 
 
-def _spelt(state: ModeValue) -> str:
-    return f"{state:.15g}" if isinstance(state, float) else str(state)
-
-
 def _forms_of(state: ModeValue) -> Iterator[tuple[bool, float]]:
     """Whether it is text, and its value. Readers turn "3" and "true" into numbers, or may not."""
-    text = _spelt(state).strip().casefold()
+    text = plain_state(state)
     yield True, text_code(text)
     with suppress(ValueError):
         yield False, float({"true": "1", "false": "0"}.get(text, text))

@@ -59,14 +59,19 @@ class States(Settings, frozen=True, kw_only=True):
     critical: tuple[ModeValue, ...] = ()
 
     def __post_init__(self) -> None:
-        critical = set(map(_plain, self.critical))
+        critical = set(map(plain_state, self.critical))
         for state in self.warning:
-            if _plain(state) in critical:
+            if plain_state(state) in critical:
                 raise ValueError(f"{state!r} is both a warning and critical; list it once")
 
 
-def _plain(state: ModeValue) -> ModeValue:
-    return state.strip().casefold() if isinstance(state, str) else state
+def spelt(state: ModeValue) -> str:
+    return f"{state:.15g}" if isinstance(state, float) else str(state)
+
+
+def plain_state(state: ModeValue) -> str:
+    """The form in which states are compared."""
+    return spelt(state).strip().casefold()
 
 
 class Condition(Settings, frozen=True, kw_only=True):

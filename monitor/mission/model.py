@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from monitor.core.times import Duration
+from monitor.core.times import DAY, Duration
 from monitor.mission.ensemble import EnsembleSettings
 from monitor.mission.limits import Limits, LimitSet, States
 from monitor.mission.names import Lookalikes
@@ -90,7 +90,7 @@ class Channel(Settings, frozen=True, kw_only=True):
     warnings: Warnings = Warnings()
     max_gap: Annotated[int, Meta(ge=1, le=1000)] = 12  # a longer gap starts a new segment
     reorder: Duration = Duration(0)  # how long a sample waits for earlier ones
-    playback_depth: Duration = Duration(30 * 86400)  # older than this is a clock reset
+    playback_depth: Duration = Duration(30 * DAY)  # older than this is a clock reset
     stale_after: Duration | None = None  # None: five cadences, and at least a minute
     group_stale: bool = True  # one alert with the others, if ten or more fall silent together
     sum: dict[str, float] = {}  # a derived channel: weight by term

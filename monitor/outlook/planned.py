@@ -4,6 +4,7 @@ import math
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
+from monitor.core.times import DAY
 from monitor.outlook.ladder import normal_below
 from monitor.outlook.schema import BAND, PREDICT, RUNGS, Ladder, PredictFit, Sight
 
@@ -12,7 +13,6 @@ FEWEST = 16
 EXPLAINED = 0.75  # of the channel's variance
 PLAN_KEPT = 0.97  # the chance that a plan is still the one being flown a day later
 LEAST_KEPT = 0.75
-DAY = 86400.0
 
 
 @kernel

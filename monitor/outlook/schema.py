@@ -20,7 +20,6 @@ SIDE_SIGNS = (-1.0, 1.0)
 
 REACH = 0.4  # of the time for which a trend has lasted
 REST = 12 * 3600.0  # a crossing sooner than this after the last is left to the near forecast
-SUREST = 0.99  # no chance is told as higher
 BAND = 1.645  # standard deviations either side of a 90% band
 TEMPLATE_POINTS = 1024
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from monitor.core.arrays import Floats, Ints
-from monitor.plan.features import Sampled, Table
+from monitor.core.arrays import Floats, Ints, Singles
+from monitor.plan.features import Sampled
 from monitor.plan.lags import lagged
 from monitor.plan.signals import Key, Signal
 from monitor.plan.solar import earth_season
@@ -37,7 +37,7 @@ class DriveBasis(Struct, frozen=True, eq=False):
 
 
 class Drives(NamedTuple):
-    table: Table  # a constant, the season, then the shapes of the signals
+    table: Singles  # a constant, the season, then the shapes of the signals
     families: Ints  # of each column; a family's weights share one prior
     inputs: list[str]  # of each column
 

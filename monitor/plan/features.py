@@ -6,9 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from msgspec import Struct, field
-from numpy.typing import NDArray
 
-from monitor.core.arrays import Floats
+from monitor.core.arrays import Floats, Singles
 from monitor.core.times import format_duration
 from monitor.mission.plan import ContextSettings
 from monitor.plan.grid import PlanGrid
@@ -16,8 +15,6 @@ from monitor.plan.lags import lagged
 from monitor.plan.signals import Key, Signal, SignalStats, Vocabulary, measure, times_by_subsystem
 from monitor.plan.solar import history_lengths
 from monitor.plan.timeline import Timeline
-
-Table = NDArray[np.float32]
 
 _GROUPS = {
     "series": "series",
@@ -73,7 +70,7 @@ class Sampled:
         }
         return cls(timeline, grid, spec, signals)
 
-    def features(self, spare_columns: int = 0) -> tuple[list[Feature], Table]:
+    def features(self, spare_columns: int = 0) -> tuple[list[Feature], Singles]:
         """The features, and their table with room at its end for further columns."""
         features, columns = [], []
         for feature, values in (*self._of_signals(), *self._of_commands()):
@@ -84,7 +81,7 @@ class Sampled:
             table[:, len(columns)] = columns.pop()
         return features, table
 
-    def _of_signals(self) -> Iterator[tuple[Feature, Table]]:
+    def _of_signals(self) -> Iterator[tuple[Feature, Singles]]:
         step = self.grid.step
         for key, signal in self.signals.items():
             group = _GROUPS[key.sort]
@@ -99,7 +96,7 @@ class Sampled:
                     averages = lagged(signal.departures, lag, step) + signal.mean
                     yield Feature(f"{key}, lag {format_duration(lag)}", group), _single(averages)
 
-    def _of_commands(self) -> Iterator[tuple[Feature, Table]]:
+    def _of_commands(self) -> Iterator[tuple[Feature, Singles]]:
         for name, subsystems in self.spec.vocabulary.commands.items():
             by_command = self.timeline.events.get(name, {})
             by_subsystem = times_by_subsystem(self.timeline, name)
@@ -112,5 +109,5 @@ class Sampled:
                     yield Feature(f"{name}: minutes since {label}", "commands"), _single(minutes)
 
 
-def _single(values: Floats) -> Table:
+def _single(values: Floats) -> Singles:
     return values.clip(-_LARGEST, _LARGEST).astype(np.float32)

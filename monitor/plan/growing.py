@@ -8,9 +8,8 @@ import xgboost
 from sklearn.ensemble import RandomForestRegressor
 from threadpoolctl import threadpool_info
 
-from monitor.core.arrays import Floats
+from monitor.core.arrays import Floats, Singles
 from monitor.mission.plan import ContextSettings
-from monitor.plan.features import Table
 from monitor.plan.trees import Trees
 
 # The paper's values.
@@ -26,7 +25,7 @@ class Grown(NamedTuple):
     importance: Floats  # Genie3, by feature and channel: the squared error its splits remove
 
 
-def grow_forest(table: Table, targets: Floats, settings: ContextSettings, step: float) -> Grown:
+def grow_forest(table: Singles, targets: Floats, settings: ContextSettings, step: float) -> Grown:
     """One forest for all the columns of `targets`."""
     tuning = settings.tuning
     forest = RandomForestRegressor(
@@ -44,7 +43,7 @@ def grow_forest(table: Table, targets: Floats, settings: ContextSettings, step: 
     )
 
 
-def grow_boosted(table: Table, target: Floats, settings: ContextSettings) -> Grown:
+def grow_boosted(table: Singles, target: Floats, settings: ContextSettings) -> Grown:
     """Boost for as many rounds as helped on the latest rows, then boost again on all rows."""
     tuning = settings.tuning
     start = float(target.mean())

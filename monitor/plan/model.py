@@ -7,14 +7,14 @@ import msgspec
 import numpy as np
 from msgspec import Struct, field
 
-from monitor.core.arrays import Floats
+from monitor.core.arrays import Floats, Singles
 from monitor.core.errors import ForewarnError, FormatError
 from monitor.core.packing import pack, unpack
 from monitor.core.threads import one_blas_thread
 from monitor.core.times import Duration
 from monitor.mission.plan import Method
 from monitor.plan.drives import DriveBasis, drives_of
-from monitor.plan.features import FeatureSpec, Sampled, Table
+from monitor.plan.features import FeatureSpec, Sampled
 from monitor.plan.grid import RUN_IN, PlanGrid
 from monitor.plan.node import Node
 from monitor.plan.timeline import Spans, Timeline, within
@@ -97,16 +97,16 @@ class PlanModel(Struct, frozen=True, eq=False):
 
 
 @one_blas_thread()
-def run_nodes(nodes: Sequence[Node], drives: Table) -> Floats:
+def run_nodes(nodes: Sequence[Node], drives: Singles) -> Floats:
     return np.column_stack([node.run(drives) for node in nodes])
 
 
-def show_nodes(table: Table, outputs: Floats) -> None:
+def show_nodes(table: Singles, outputs: Floats) -> None:
     """Put the nodes' outputs in the table's spare columns, for the trees to split on."""
     table[:, table.shape[1] - outputs.shape[1] :] = outputs
 
 
-def run_trees(trees: Mapping[Method, Sequence[Trees]], table: Table) -> dict[Method, Floats]:
+def run_trees(trees: Mapping[Method, Sequence[Trees]], table: Singles) -> dict[Method, Floats]:
     return {
         method: np.hstack([each.predict(table) for each in parts])
         for method, parts in trees.items()

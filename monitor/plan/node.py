@@ -15,9 +15,8 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
-from monitor.core.arrays import Floats, Ints
+from monitor.core.arrays import Floats, Ints, Singles
 from monitor.core.kernels import entry_point, kernel
-from monitor.plan.features import Table
 
 Side = Literal[-1, 0, 1]
 
@@ -35,10 +34,10 @@ class Node(Struct, frozen=True, eq=False):
     parameters: Floats
     side: Side
 
-    def run(self, drives: Table) -> Floats:
+    def run(self, drives: Singles) -> Floats:
         return self.run_with_slopes(drives, np.empty(0, np.int64))[0]
 
-    def run_with_slopes(self, drives: Table, rows: Ints) -> tuple[Floats, Floats]:
+    def run_with_slopes(self, drives: Singles, rows: Ints) -> tuple[Floats, Floats]:
         """The output in every step, and its slope by each parameter in these rising rows."""
         drive = drives @ self.parameters[:-OWN_PARAMETERS].astype(np.float32)
         output, slopes = np.empty(len(drives)), np.empty((len(rows), len(self.parameters)))
@@ -64,8 +63,8 @@ def _soft_corner(excess: float) -> tuple[float, float]:
 
 @entry_point
 def _run(
-    drive: Table,
-    drives: Table,
+    drive: Singles,
+    drives: Singles,
     parameters: Floats,
     side: int,
     rows: Ints,

@@ -3,9 +3,9 @@
 import numpy as np
 
 from monitor.core.arrays import Floats
-from monitor.core.times import seconds_of
+from monitor.core.times import DAY, seconds_of
 from monitor.mission.plan import Solar
-from monitor.plan.grid import DAY, Pieces, PlanGrid
+from monitor.plan.grid import Pieces, PlanGrid
 from monitor.plan.timeline import Spans, Timeline, merged, within
 
 # The share of the Sun that is seen during an interval of this name.

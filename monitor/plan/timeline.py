@@ -8,7 +8,7 @@ from msgspec import Struct, structs
 
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.errors import ForewarnError
-from monitor.core.times import iso
+from monitor.core.times import DAY, iso
 
 Spans = Floats  # a (start, end) in each row
 Labelled = dict[str, dict[str, Floats]]  # by input, then by command or kind of interval
@@ -16,8 +16,8 @@ Item = TypeVar("Item")
 
 _NEIGHBOURS = np.arange(-5, 6)
 _USUAL_SPACINGS_IN_A_GAP = 2.5
-_LONGEST_SILENCE = 7 * 86400.0  # a timeline that says nothing for longer has two segments
-_LONGEST_HOLD = 20 * 365 * 86400.0
+_LONGEST_SILENCE = 7 * DAY  # a timeline that says nothing for longer has two segments
+_LONGEST_HOLD = 20 * 365 * DAY
 _HOLD_SPACING = 300.0
 _INSTANT = 0.001
 

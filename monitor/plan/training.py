@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.core.arrays import Floats, Ints
+from monitor.core.arrays import Floats, Ints, Singles
 from monitor.core.errors import ForewarnError
 from monitor.core.progress import Progress
 from monitor.core.threads import one_blas_thread
@@ -15,7 +15,7 @@ from monitor.mission.plan import ContextSettings, Method
 from monitor.plan.assessment import Assessment, Holdout, describe_node
 from monitor.plan.drives import Drives, drives_of, learn_bases
 from monitor.plan.examples import Examples
-from monitor.plan.features import Feature, Sampled, Table
+from monitor.plan.features import Feature, Sampled
 from monitor.plan.grid import RUN_IN
 from monitor.plan.growing import Grown, grow_boosted, grow_forest
 from monitor.plan.model import PlanModel, TrainingRanges, run_nodes, run_trees, show_nodes
@@ -121,7 +121,7 @@ class _Fitted(NamedTuple):
 class _Learner:
     settings: ContextSettings
     step: float
-    table: Table
+    table: Singles
     drives: Drives
     work: _Work
 
@@ -153,7 +153,9 @@ class _Learner:
         return grown
 
 
-def _scored(examples: Examples, early: Floats, rows: Ints, trial: _Fitted, table: Table) -> Holdout:
+def _scored(
+    examples: Examples, early: Floats, rows: Ints, trial: _Fitted, table: Singles
+) -> Holdout:
     base = trial.outputs[rows]
     by_method = {m: base + values for m, values in run_trees(trial.trees, table[rows]).items()}
     predicted = {"training mean": np.broadcast_to(np.nanmean(early, axis=0), base.shape)}

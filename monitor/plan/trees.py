@@ -7,10 +7,9 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from monitor.core.arrays import Bools, Floats
+from monitor.core.arrays import Bools, Floats, Singles
 from monitor.core.errors import FormatError
 from monitor.core.kernels import entry_point
-from monitor.plan.features import Table
 
 Indices = NDArray[np.int32]
 
@@ -24,7 +23,7 @@ class Trees(Struct, frozen=True, eq=False):
     feature: Indices
     threshold: Floats
     missing_left: Bools
-    value: Table  # a column for each channel that the trees predict
+    value: Singles  # a column for each channel that the trees predict
 
     def __post_init__(self) -> None:
         # These may come from a file, and the kernel follows them without looking.
@@ -54,7 +53,7 @@ class Trees(Struct, frozen=True, eq=False):
             np.concatenate([part.value for part in parts]),
         )
 
-    def predict(self, table: Table) -> Floats:
+    def predict(self, table: Singles) -> Floats:
         used = self.feature[self.left >= 0]
         if ((used < 0) | (used >= table.shape[1])).any():
             raise FormatError("this plan model is damaged; train it again")
@@ -75,14 +74,14 @@ class Trees(Struct, frozen=True, eq=False):
 
 @entry_point
 def _add_leaves(
-    table: Table,
+    table: Singles,
     roots: Indices,
     left: Indices,
     right: Indices,
     feature: Indices,
     threshold: Floats,
     missing_left: Bools,
-    value: Table,
+    value: Singles,
     sums: Floats,
 ) -> None:
     for root in roots:

@@ -13,10 +13,9 @@ from monitor.analysers.ensemble.history import (
     slot_of,
 )
 from monitor.analysers.ensemble.members import ORDINARY_SURPRISE, Members
-from monitor.analysers.ensemble.rprop import Singles
 from monitor.analysers.ensemble.scaling import scale_windows
 from monitor.analysers.ensemble.weighting import MEMORY, Scores, await_scores, reweigh, score_step
-from monitor.core.arrays import Bools, Floats, Ints
+from monitor.core.arrays import Bools, Floats, Ints, Singles
 from monitor.core.dot import dot
 from monitor.core.kernels import clip, entry_point, kernel
 

@@ -17,7 +17,6 @@ import numpy as np
 
 from monitor.analysers.ensemble.design import Design
 from monitor.analysers.ensemble.network import ScaledRows, fit_network
-from monitor.analysers.ensemble.rprop import Singles
 from monitor.analysers.ensemble.scaling import (
     Scaling,
     fit_scaling,
@@ -27,7 +26,7 @@ from monitor.analysers.ensemble.scaling import (
     tamed,
 )
 from monitor.analysers.ensemble.training_set import TrainingSet
-from monitor.core.arrays import Bools, Floats, Ints
+from monitor.core.arrays import Bools, Floats, Ints, Singles
 
 ORDINARY_SURPRISE = 3.0  # strides
 GAIN_PRIOR = 5  # rows' worth of belief that a surprise is there to stay

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.analysers.ensemble.rprop import Rprop, Singles
+from monitor.analysers.ensemble.rprop import Rprop
+from monitor.core.arrays import Singles
 
 MOST_EPOCHS = 200
 PATIENCE = 15  # epochs without a better validation error

@@ -1,9 +1,8 @@
 """Resilient propagation (Riedmiller and Braun, 1993), without weight backtracking."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Singles = NDArray[np.float32]
+from monitor.core.arrays import Singles
 
 GROWTH, SHRINKAGE = 1.2, 0.5
 FIRST_STEP, SMALLEST_STEP, LARGEST_STEP = 0.003, 1e-6, 0.1

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.analysers.ensemble.rprop import Singles
-from monitor.core.arrays import Floats, Ints
+from monitor.core.arrays import Floats, Ints, Singles
 from monitor.core.kernels import clip, entry_point, kernel
 
 LARGEST_INPUT = 8.0
