@@ -93,7 +93,7 @@ class MissionRules:
 
 
 def _forms_of(state: ModeValue) -> Iterator[tuple[bool, float]]:
-    """Whether it is text, and its value. Readers turn "3" and "true" into numbers, or may not."""
+    """Each way it may arrive, as (is text, value): "3" and "true" come as text or as numbers."""
     text = plain_state(state)
     yield True, text_code(text)
     with suppress(ValueError):
@@ -117,8 +117,5 @@ def _clauses(condition: ModeValue | list[ModeValue] | Condition) -> Iterator[_Cl
 
 
 def _equal_to(values: ModeValue | list[ModeValue]) -> list[_Range]:
-    ranges = []
-    for value in values if isinstance(values, list) else [values]:
-        number = text_code(value) if isinstance(value, str) else float(value)
-        ranges.append((isinstance(value, str), number, number))
-    return ranges
+    listed = values if isinstance(values, list) else [values]
+    return [(is_text, code, code) for value in listed for is_text, code in _forms_of(value)]
