@@ -1,7 +1,12 @@
-"""A ladder as stored bytes. Fields are read by name, so a new one starts at its blank value."""
+"""A ladder as stored bytes.
+
+Fields are read by name, so a new one starts at its blank value. So would one that is renamed: that
+takes a new `VERSION` and a migration.
+"""
 
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from monitor.core.errors import FormatError
@@ -15,6 +20,7 @@ LAYOUT = {name: field for name, field in describe(dtype_of(Ladder)).items() if n
 _KIND = "outlook"
 _HEAD = bytes_of(Ladder, "bins")[0]  # the bins come last
 _BLANK = blank_ladder()
+_ENCODED_LAYOUT = msgspec.msgpack.encode(LAYOUT)  # unlike dicts, these differ if the order does
 
 
 def store(ladders: Table) -> bytes:
@@ -30,7 +36,7 @@ def restore(data: bytes, layout: Any) -> Table:
     """`layout` is the `LAYOUT` of the release that stored it."""
     head, mask, extremes = unpack(_KIND, VERSION, data)
     ladders, filled = _BLANK.copy(), np.unpackbits(np.frombuffer(mask, np.uint8)).astype(bool)
-    dtype = None if layout == LAYOUT else described(layout)
+    dtype = None if msgspec.msgpack.encode(layout) == _ENCODED_LAYOUT else described(layout)
     sizes = _HEAD if dtype is None else dtype.itemsize, RUNGS * BINS * 2, 8 * filled.sum()
     if (len(head), len(filled), len(extremes)) != sizes:
         raise FormatError("a stored outlook is damaged")

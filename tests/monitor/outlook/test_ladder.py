@@ -131,6 +131,13 @@ def test_a_stored_ladder_is_read_by_name_and_refused_if_cut_short():
         stored.restore(pack("outlook", 1, [head[:-1], mask, extremes]), layout)
 
 
+def test_a_ladder_whose_fields_were_stored_in_another_order_is_read_by_name():
+    swapped = {"lowest": "highest", "highest": "lowest"}
+    layout = {swapped.get(name, name): field for name, field in stored.LAYOUT.items()}
+    ladder = stored.restore(stored.store(blank_ladder()), layout)[0]
+    assert (ladder["lowest"], ladder["highest"]) == (-np.inf, np.inf)
+
+
 @pytest.mark.parametrize(
     ("keys", "steps", "far"),
     [
