@@ -10,7 +10,7 @@ import msgspec
 
 from monitor.alerts.ids import Subject
 from monitor.alerts.open import OpenAlerts
-from monitor.alerts.wording import amount
+from monitor.alerts.wording import amount, its_limit
 from monitor.core.alert import Alert, State
 from monitor.core.outputs import BOUND_KEYS, BOUNDS, SUREST
 from monitor.core.times import iso, roughly_between
@@ -58,7 +58,9 @@ class Stories:
                 hold.confirmed, events = True, enter(warning, "confirmed", time, **details)
             return events + enter(trend, "confirmed", time, **info)
         if hold and not self._holds.pop(warning).near:
-            events = enter(warning, "cleared", time, **details)
+            doubt = "; this is no longer sure enough for a warning" if notice.tier == LIKELY else ""
+            ended = details | {"message": details["message"] + doubt}
+            events = enter(warning, "cleared", time, **ended)
         return events + enter(trend, "raised" if notice.tier == LIKELY else "cleared", time, **info)
 
     def snapshot(self) -> Any:
@@ -76,8 +78,7 @@ class Stories:
 
 def describe_notice(notice: Notice, channel: str, unit: str) -> dict[str, Any]:
     level, side = BOUNDS[notice.bound]
-    figure = amount(notice.limit, unit)
-    limit = f"its {level} {side} limit of {figure}"
+    limit = its_limit(level, side, notice.limit, unit)
     details = {"level": level, "side": side, "limit": notice.limit, "unit": unit}
     details["value"] = notice.value
     if notice.tier == ARRIVED:
@@ -90,9 +91,8 @@ def describe_notice(notice: Notice, channel: str, unit: str) -> dict[str, Any]:
     times_told = notice.crossing_time, notice.earliest, notice.latest
     wait = roughly_between(*(max(time - notice.time, 0.0) for time in times_told))
     grounds, chance = _GROUNDS[notice.basis], min(notice.chance, SUREST)
-    message = (
-        f"{channel}: {grounds} it reaches {figure} in {wait}; that is its {level} {side} limit"
-    )
+    reaches = f"{grounds} it reaches {amount(notice.limit, unit)} in {wait}"
+    message = f"{channel} is heading for its {level} {side} limit: {reaches}"
     if notice.tier == SURE:
         odds = f"{grounds}, {chance:.0%} likely"
         message = f"{channel} is forecast to cross {limit} in {wait}, {odds}"

@@ -16,7 +16,7 @@ from monitor.limits.schema import (
     CONFIRMED,
     KIND_NAMES,
     LIMIT,
-    PREDICTED_CROSSING,
+    PREDICT_DIVERGED,
     STALE,
     STATE_LEVELS,
     STUCK,
@@ -24,6 +24,8 @@ from monitor.limits.schema import (
     AlertChange,
 )
 from monitor.outlook.schema import Notice
+
+_PAST = {"low": "below", "high": "above"}
 
 
 def describe_event(
@@ -84,9 +86,12 @@ def amount(number: float, unit: str) -> str:
     return f"{number:.{digits}g} {unit}".rstrip()
 
 
+def its_limit(level: str, side: str, limit: float, unit: str) -> str:
+    return f"its {level} {side} limit of {amount(limit, unit)}"
+
+
 def violation(level: str, side: str, limit: float, value: float, unit: str) -> str:
-    past = "above" if side == "high" else "below"
-    return f"is {past} its {level} {side} limit of {amount(limit, unit)}, at {amount(value, unit)}"
+    return f"is {_PAST[side]} {its_limit(level, side, limit, unit)}, at {amount(value, unit)}"
 
 
 def against_contacts(event: AlertChange | Notice, message: str, link: Link) -> dict[str, Any]:
@@ -113,20 +118,14 @@ def _what_happened(event: AlertChange, unit: str) -> str:
         return f"is moving again, at {amount(event.value, unit)}"
     if event.kind == STUCK:
         return f"has been stuck at {amount(event.value, unit)} since {iso(event.since)}"
-    if event.kind not in (LIMIT, PREDICTED_CROSSING):
-        if cleared:
-            return "is past its predict" if math.isnan(event.residual) else "fits its predict again"
-        side = "above" if event.residual > 0 else "below"
-        return (
-            f"is {amount(abs(event.residual), unit)} {side} its predict, which is no longer trusted"
-        )
+    if event.kind == PREDICT_DIVERGED:
+        return _course_of_divergence(event, unit)
 
-    level, side = BOUNDS[event.bound]
-    limit = f"its {level} {side} limit of {amount(event.limit, unit)}"
+    limit = its_limit(*BOUNDS[event.bound], event.limit, unit)
     if event.kind == LIMIT:
         return _course_of_violation(event, limit, unit)
     if event.unheard:
-        return f"crossed {limit} at {iso(event.crossing_time)}, as warned; a dump has shown it"
+        return f"crossed {limit} at {iso(event.crossing_time)}, as warned; recorded data shows it"
     if cleared:
         return f"is inside {limit}, and the warning has ended"
     if event.state == CONFIRMED:
@@ -135,14 +134,28 @@ def _what_happened(event: AlertChange, unit: str) -> str:
     return f"is forecast to cross {limit} in {wait} ({event.probability:.0%} likely)"
 
 
+def _course_of_divergence(event: AlertChange, unit: str) -> str:
+    if event.state != CLEARED:
+        distance, side = amount(abs(event.residual), unit), "high" if event.residual > 0 else "low"
+        return (
+            f"is {distance} {_PAST[side]} its predict, which is no longer trusted; "
+            "check that the plan is being flown, or send a new predict"
+        )
+    if math.isnan(event.residual):
+        return "has no predict for this time, so it is no longer compared with one"
+    return "fits its predict again"
+
+
 def _course_of_violation(event: AlertChange, limit: str, unit: str) -> str:
     level, side = BOUNDS[event.bound]
-    past = f"{'above' if side == 'high' else 'below'} {limit}"
+    past = f"{_PAST[side]} {limit}"
     value, peak = amount(event.value, unit), amount(event.peak, unit)
     if event.playback:
         return f"was {past} in recorded data, reaching {peak}"
     if event.state == CLEARED:
-        returns = f", and came back {event.returns:,} times" if event.returns > 1 else ""
+        returns = (
+            f", and crossed the limit again {event.returns:,} times" if event.returns > 1 else ""
+        )
         return f"is no longer {past}; it reached {peak}{returns}"
     if event.state == UPDATED:
         return f"{'now stays' if event.has_stayed else 'keeps coming back'} {past}, at {value}"

@@ -174,7 +174,9 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any]]):
         if job.reason != "drift" or not drift:
             return []
         drift.member, drift.cleared = job.numbers[0], time
-        outcome = f"member {drift.member} has learned it from {job.steps} steps"
+        outcome = (
+            f"the ensemble's new member {drift.member} has learned that from {job.steps} steps"
+        )
         return [self._report().cleared(drift, row, outcome, retired[0] if retired else None)]
 
     def _new_detectors(self, ensemble: Ensemble, steps: int) -> list[DriftDetector]:

@@ -21,9 +21,9 @@ class EnsembleReport(NamedTuple):
     is_training: bool
 
     def raised(self, drift: Drift, row: int) -> Finding:
-        remedy = "a new member will learn it"
+        remedy = "the ensemble will train a new member on this behaviour"
         if not self.design.settings.grow:
-            remedy = "the ensemble may not grow"
+            remedy = "the ensemble has grow = false, so it will not learn this behaviour"
         message = (
             f"{drift.channel} behaves differently: the forecast's mean squared error is "
             f"{drift.error_ratio:.1f} times the usual; {remedy}"

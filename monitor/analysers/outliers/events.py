@@ -34,18 +34,28 @@ class OutlierEvent(msgspec.Struct):
 
     def raised(self, scored: ScoredWindow) -> list[Transition]:
         self.standing, self.peak, self.told = "alert", scored, scored.score
-        return [Transition("raised", f"has an unusual shape: {scored.describe()}", scored)]
+        return [
+            Transition("raised", f"has an unusual shape: it scores {scored.describe()}", scored)
+        ]
 
     def updated(self) -> list[Transition]:
         if self.standing != "alert" or self.peak.score < WORSE * self.told:
             return []
         self.told = self.peak.score
-        return [Transition("updated", f"has an unusual shape: {self.peak.describe()}", self.peak)]
+        return [
+            Transition(
+                "updated", f"has an unusual shape: it scores {self.peak.describe()}", self.peak
+            )
+        ]
 
     def cleared(self, reason: str) -> list[Transition]:
         if self.standing != "alert":
             return []
-        return [Transition("cleared", f"{reason}; the peak was {self.peak.describe()}", self.peak)]
+        return [
+            Transition(
+                "cleared", f"{reason}; at its worst it scored {self.peak.describe()}", self.peak
+            )
+        ]
 
     def mark(self) -> list[Transition]:
         transitions = self.cleared("was marked as normal")

@@ -121,7 +121,10 @@ class OutlierScorer(msgspec.Struct, rename={"spec": "layout", "segment": "stretc
         if event.calm >= span:
             reason = "has its usual shape again"
         elif event.age >= settings.accept_after * span:
-            reason = f"has been unusual for {settings.accept_after} windows and is learned afresh"
+            reason = (
+                f"has been unusual for {settings.accept_after} windows, "
+                "so that is taken as its new normal and learned afresh"
+            )
             self.outdated = True
         else:
             return event.updated() if event.age % span == 0 else []
