@@ -40,12 +40,15 @@ Change = GroupChange | OwnChange
 
 
 class Gathering(msgspec.Struct):
-    """Each change that it yields is to be used before the next is asked for."""
+    """Sorts a source's stale channels into shared silences and lone ones. It is stored as it is.
+
+    A change that it yields refers to its live state, so use each before asking for the next.
+    """
 
     shares: dict[int, Share] = {}
     silences: list[SharedSilence] = []
     alone: Share = {}  # those with an alert of their own
-    spared: dict[str, float] = {}  # left over from a silence, with this wall time to come by
+    spared: dict[str, float] = {}  # still silent when theirs ended; no alert until this wall time
     wall: float = -math.inf
     due: float = math.inf  # the wall time at which to look again, if nothing changes
 

@@ -11,7 +11,7 @@ class Quiet(msgspec.Struct, frozen=True, array_like=True):
 
     since: float  # the wall time at which it was last heard
     time: float | None  # of its newest sample; None if it has never come
-    beat: float  # it stopped within this long of `since`
+    beat: float  # how long after `since` its next sample was due, with some slack
     timeout: float
     stale: bool
     late: bool  # stale, or well on the way

@@ -18,7 +18,7 @@ BOUNDS: tuple[tuple[Level, Side], ...] = (
     ("critical", "high"),
 )
 BOUND_KEYS = tuple(f"{level}_{side}" for level, side in BOUNDS)
-IN_SIGHT = 0.2  # a crossing less likely than this has a time only in name, unless warned of
+IN_SIGHT = 0.2  # a less likely crossing is given no time, unless a warning of it is open
 SUREST = 0.99  # no forecast crossing is given a higher probability
 
 Phase = Literal["warming_up", "ready", "stale"]
@@ -67,7 +67,7 @@ class LibraryEntry(NamedTuple):
 
 
 class Crossing(msgspec.Struct, frozen=True):
-    """The outlook for one limit. The times are None when no crossing is in sight."""
+    """The near forecast for one limit. The times are None when no crossing is in sight."""
 
     level: Level
     side: Side

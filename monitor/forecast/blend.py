@@ -20,8 +20,8 @@ from monitor.forecast.schema import (
 MEMORY = 1000  # scored forecasts
 OUTGROWING = 3.0  # the errors that an expert made while it was learning are soon forgotten
 CAUTION = 0.35  # of an expert's own squared error
-OWN_VERDICT = 8  # scored forecasts
-PATIENCE = 50.0
+OWN_VERDICT = 8  # scored forecasts, before which a lead time borrows a nearer one's weights
+PATIENCE = 50.0  # scored forecasts, before all the weight may move in one step
 WORST_ERROR = 30.0  # usual errors; a larger one would be remembered for too long
 
 

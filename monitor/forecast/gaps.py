@@ -21,7 +21,7 @@ from monitor.intake.schema import Item
 REMEMBERED_STEPS = int(max(SMOOTHING_STEPS))
 MOST_STEPS = 20_000
 WANDER_GAIN = 0.25  # of each pass
-KEPT_SCORES = 12
+KEPT_SCORES = 12  # how many scored forecasts the past counts for, once the ground has changed
 
 
 @kernel

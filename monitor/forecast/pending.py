@@ -27,7 +27,7 @@ from monitor.forecast.schema import (
 
 EAGER = 100  # forecasts, after which a near lead time makes do with every other step or so
 NEVER_MEASURED = 4  # forecasts in a row, after which a lead time makes do with bridged steps
-GOLDEN = 0.6180339887498949
+GOLDEN = 0.6180339887498949  # its multiples spread evenly over 0 to 1, and never repeat
 STRAY = 1.4  # twice the furthest share of the way to the next lead time
 
 

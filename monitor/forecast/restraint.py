@@ -10,7 +10,7 @@ from monitor.forecast.schema import Forecaster, LeadTime, PendingForecast, Scrat
 
 KEPT = 1 - 1 / 15  # from one scored forecast to the next
 CREDIT = 6.0  # departures that are taken to have paid in full
-LEEWAY = 1.1
+LEEWAY = 1.1  # departures that have nearly paid in full are not held back
 SURPRISE = 5.0  # times the movement; a larger outcome counts for less
 
 

@@ -92,8 +92,8 @@ class Spike(Struct):
     absurd: bool  # the present spike is out of all proportion to the value
     value: float  # of the last step, unscreened
     lasting: float  # how much more often than is usual its wild jumps have held
-    level_jump: float  # the last that held, and
-    level_step: int
+    level_jump: float  # the last that held
+    level_step: int  # when it came
 
 
 class Turns(Struct):
@@ -166,7 +166,7 @@ class PendingForecast(Struct):
     baseline: float  # what the regression adds to
     forecasts: Annotated[Floats, float, EXPERTS]
     available: Annotated[Bools, bool, EXPERTS]
-    has_features: bool  # has features for the regression
+    has_features: bool  # so the regression can learn from it
     features: Annotated[Floats, float, FEATURES + 1]  # the last is for the outcome
 
 

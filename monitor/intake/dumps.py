@@ -7,10 +7,9 @@ from monitor.intake.grid import JITTER
 from monitor.intake.schema import AWAITED_GAPS, Backfill, Grid
 
 NEXT = 1.5  # spacings within which a sample is the very next one
-PAUSED = 3  # live samples in a row
-DUMP_OVER = 12
-LONGEST_WAIT = 1024
-WORTH_A_TRIAL = 0.25  # of the log
+# Live samples in a row after which a dump has paused, has ended, or is not coming at all.
+PAUSED, DUMP_OVER, LONGEST_WAIT = 3, 12, 1024
+WORTH_A_TRIAL = 0.25  # the share of the log that must be new, if the dump has only paused
 
 
 @kernel

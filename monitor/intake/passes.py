@@ -4,7 +4,7 @@ from monitor.core.kernels import kernel
 from monitor.intake.schema import Grid, Passes
 
 SHORTEST_PASS = 2  # steps; anything less is just slow sampling
-ALIKE = 16.0  # times, since passes are missed
+ALIKE = 16.0  # the factor by which two gaps may differ; it is wide because passes are missed
 
 
 @kernel

@@ -10,7 +10,7 @@ SLOWER_AFTER = 8  # intervals in a row
 FASTER_AFTER = 16
 BURST = 3  # steps; a faster run that is over sooner changes nothing
 ALIKE = 0.25  # of the longer of two intervals
-UNEVEN_AFTER = 16
+UNEVEN_AFTER = 16  # unlike intervals in a row, for a channel that was once sampled evenly
 
 
 @kernel

@@ -18,7 +18,7 @@ LIVE, PLAYBACK, TEXT, PLAYBACK_TEXT, HISTORY, RELEASE, CATCH_UP, FINISH = range(
 # a step of a model, or a copy of one model over another.
 CHECK, CHECK_PLAYBACK, USE, STEP, COPY = range(5)
 
-# A channel's models: the one that forecasts, and the two that `backfill.py` describes.
+# A channel's models: the one that forecasts, and the two that `engine/backfill.py` describes.
 PRESENT, REWOUND, TRIAL = range(3)
 
 # What a kernel, which may not allocate, has stopped to ask for.
@@ -28,7 +28,7 @@ NOTHING, GAP_ROOM, LOG_ROOM, TRIAL_ROOM = range(4)
 class Order(Struct):
     """Puts a channel's samples in time order and accounts for each."""
 
-    wait: float
+    wait: float  # the mission's `reorder`
     playback_depth: float
     high_water: float  # the latest time accepted
     held: int
@@ -44,7 +44,7 @@ class Order(Struct):
     doubted_at: float  # where the high-water mark then stood
     quiet_for: float  # wall seconds without a live sample, at the last tick
     sends_dumps: bool
-    history_until: float
+    history_until: float  # the latest time that came from an archive
     text_time: float  # of the newest live text
     behind_run: int  # rising samples behind the high-water mark, with no live one between
     behind_time: float
@@ -132,7 +132,7 @@ class Backfill(Struct):
     open: bool
     rewound: int  # rows among the spare records, or -1
     trial: int
-    trying: bool
+    trying: bool  # the trial model is at work
     log: SampleLog
     credit: int  # samples that may be learned before the next arrival
     gaps: int  # since it was opened
@@ -143,7 +143,7 @@ class Backfill(Struct):
     dump_interval: float
     dump_spacing: float
     backwards: bool  # the dump comes newest first
-    reached_live: bool
+    reached_live: bool  # it has come as far as the start of the present pass
     from_history: bool
     live_run: int  # live samples since the dump's last
     unlearned: int  # dumped samples that the present model has not had

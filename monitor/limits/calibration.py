@@ -1,6 +1,7 @@
 """Weighs the evidence for a crossing into a probability, and corrects the weights by outcomes.
 
 It is a logistic regression for each limit, which starts from what real missions have shown.
+A *claim* is one probability's evidence, kept for a horizon to see whether the crossing came.
 """
 
 import math
@@ -15,14 +16,14 @@ from monitor.limits.evidence import WEIGHTS, Evidence
 from monitor.limits.schema import CLAIMS, Calibration
 
 WEIGHT_RATE, BIAS_RATE = 0.08, 0.04  # of learning, at first
-HALVED_AFTER = 300  # claims, until
-SLOWEST = 1 / 6
+HALVED_AFTER = 300  # settled claims, by which those rates have halved
+SLOWEST = 1 / 6  # the least share of them that is left
 UNUSUAL = 10.0  # the squared distance from the usual evidence at which a step is halved
 USUAL_MEMORY = 200  # claims
-NEARLY_ALL = 0.9
-LARGEST_MARGIN = 50.0
+NEARLY_ALL = 0.9  # of the error paths
+LARGEST_MARGIN = 50.0  # error scales
 STEADY_STEPS = 150  # without a turn, at which a channel is half steady
-HELD_STEPS = 12
+HELD_STEPS = 12  # the unit in which a value's standing still is counted
 _WEIGHTS = tuple(WEIGHTS)
 _BIAS = Evidence._fields.index("always")
 

@@ -10,7 +10,7 @@ from monitor.limits.schema import Chatter
 EPISODE_STEPS = 36  # a shorter lull is always chatter
 LONGEST_LULL = 3600.0  # seconds; a longer one is chatter only by its steps
 HOVERING = 20.0  # usual one-step errors; a lull that goes no deeper has not left the limit
-SPIKE_SAMPLES = 2
+SPIKE_SAMPLES = 2  # a run past the limit that is no longer than this may be a spike
 LONGER, DEEPER = 4.0, 2.0  # than any lull so far, for the chatter to be over
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 class Evidence(NamedTuple):
     """Margins are in error scales, and positive past the limit. Counts are taken as log(1 + n)."""
 
-    always: float
+    always: float  # 1, so that its weight is the bias
     path_odds: float  # the log odds of the error paths that cross
     path_odds_for: float  # the same where positive, since the paths are often too sure
     path_odds_steady: float  # and that again, as far as the channel has long gone without turning
@@ -14,11 +14,11 @@ class Evidence(NamedTuple):
     value_margin: float  # of the last value
     informed: float  # by a trusted predict or a period. If so, the next two count:
     informed_margin: float
-    baseline_margin: float
+    baseline_margin: float  # of the last value plus the predict's changes
     turned_short: float  # these three count unless a predict or a stated period times the turns
     turned_past: float
-    always_turned: float
-    crossed_lately: float
+    always_turned: float  # the three are `TurnCounts`: short, past and safe
+    crossed_lately: float  # 1 just after a crossing, and a half one horizon later
     held: float  # for how long the value has stood still
 
 

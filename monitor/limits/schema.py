@@ -14,6 +14,7 @@ MODE_CHANGES = 64
 CLAIMS = 4  # awaiting their outcome at each limit
 STATE_LEVELS: tuple[Level, ...] = ("warning", "critical")
 
+# A state alarm, `STATE`, goes out as an alert of the kind "limit".
 KIND_NAMES = ("limit", "predicted_crossing", "stale", "predict_diverged", "stuck", "limit")
 LIMIT, PREDICTED_CROSSING, STALE, PREDICT_DIVERGED, STUCK, STATE = range(len(KIND_NAMES))
 ALERT_STATES = ("cleared", "raised", "updated", "confirmed")
@@ -121,7 +122,7 @@ class Stillness(Struct):
     since: float  # when it took that value
     rest: float
     longest_rest: float  # of those that raised no alert
-    moving: float
+    moving: float  # in all, with those rests
 
 
 class Claim(Struct):
@@ -143,7 +144,10 @@ class Calibration(Struct):
 
 
 class Outlook(Struct):
-    """The chance of crossing one limit within the horizon, and the warning about it."""
+    """The chance of crossing one limit within the horizon, and the warning about it.
+
+    This is the near forecast's. It has nothing to do with the long outlook in `monitor.outlook`.
+    """
 
     limit: float
     probability: float
@@ -155,9 +159,9 @@ class Outlook(Struct):
     state: int  # CLEARED, RAISED or CONFIRMED
     run: int  # steps in a row that speak for changing the state
     raised_time: float
-    told_time: float
+    told_time: float  # the crossing time in the alert's newest event
     told_probability: float
-    quiet_steps: int
+    quiet_steps: int  # since that event
     calibration: Calibration
 
 
@@ -185,13 +189,15 @@ class LimitState(Struct):
 
 
 class AlertChange(Struct):
+    """An event as a kernel writes it. Fields that do not apply are NaN or -1, or are not read."""
+
     item: int
     channel: int
     kind: int
     state: int
     bound: int
     playback: bool
-    unheard: bool  # the crossing came while the channel was not heard
+    unheard: bool  # the crossing came between passes, and a dump has shown it
     time: float
     value: float
     limit: float

@@ -24,7 +24,7 @@ from monitor.limits.schema import (
 MATERIAL_SHARE = 0.25  # of the horizon, by which the crossing time must move
 MATERIAL_STEPS = 2.5  # and at least this many steps
 MATERIAL_PROBABILITY = 0.3
-AFTERMATH = 2 / 3  # of the horizon
+AFTERMATH = 2 / 3  # of the horizon: so soon after a crossing, `raise_soon_at` does not apply
 QUIET_STEPS = 6  # between one event and an update
 
 

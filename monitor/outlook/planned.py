@@ -9,10 +9,10 @@ from monitor.outlook.ladder import normal_below
 from monitor.outlook.schema import BAND, PREDICT, RUNGS, Ladder, PredictFit, Sight
 
 MEMORY, RECENT = 256, 16  # looks
-FEWEST = 16
+FEWEST = 16  # looks with a predict, before it is believed
 EXPLAINED = 0.75  # of the channel's variance
 PLAN_KEPT = 0.97  # the chance that a plan is still the one being flown a day later
-LEAST_KEPT = 0.75
+LEAST_KEPT = 0.75  # however far ahead
 
 
 @kernel

@@ -1,4 +1,9 @@
-"""What the outlook remembers of a channel. Times and durations are in seconds."""
+"""What the outlook remembers of a channel. Times and durations are in seconds.
+
+A *ladder* keeps the channel's extremes in bins, with one *rung* for each width of bin. Every few
+samples a *look* asks the rungs and the predict for a *sight*: a crossing that is coming. Each limit
+has a *story*, which keeps the likeliest sight and decides when to give *notice* of it.
+"""
 
 import math
 from typing import Annotated
@@ -18,7 +23,7 @@ EMPTY = -math.inf
 LOW, HIGH = range(2)
 SIDE_SIGNS = (-1.0, 1.0)
 
-REACH = 0.4  # of the time for which a trend has lasted
+REACH = 0.4  # how far ahead a trend is believed, as a share of the time for which it has lasted
 REST = 12 * 3600.0  # a crossing sooner than this after the last is left to the near forecast
 BAND = 1.645  # standard deviations either side of a 90% band
 TEMPLATE_POINTS = 1024
@@ -73,7 +78,7 @@ class Story(Struct):
     doubted_since: float
     floor: float
     refuted: int  # looks in a row that leave no room for doubt
-    quiet_until: float
+    quiet_until: float  # after it was withdrawn, it is not told as LIKELY again before this
 
 
 class PredictFit(Struct):
@@ -94,20 +99,20 @@ class Ladder(Struct):
     # From the mission.
     cadence: float  # zero if it states none
     near_steps: int
-    sure_within: float
-    sure_at: float
-    serves_template: bool
-    is_retired: bool
+    sure_within: float  # a crossing further ahead is never more than LIKELY
+    sure_at: float  # the chance from which it is SURE
+    serves_template: bool  # a found period may go to the near forecast
+    is_retired: bool  # the mission no longer wants it, and it is kept only to end its stories
 
     samples: int  # that were the newest when they came
     time: float  # of the last of those
     value: float
     live_time: float
-    spacing: float
+    spacing: float  # the usual time between samples
     first_time: float
     lowest: float
     highest: float
-    wild_run: int
+    wild_run: int  # samples in a row far outside the range seen
     finest: int  # the first rung that is fed
     looked_sample: int
     next_look: float
@@ -116,7 +121,7 @@ class Ladder(Struct):
     rungs: Annotated[Table, Rung, RUNGS]
     fit: PredictFit
     next_template: float
-    is_serving: bool
+    is_serving: bool  # the near forecast has a template from it
     bins: Annotated[Floats, float, RUNGS, BINS, 2]  # a ring for each rung
 
 

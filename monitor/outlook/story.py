@@ -22,12 +22,13 @@ from monitor.outlook.schema import (
     Workspace,
 )
 
-LIKELY_AT, DOUBTED_AT, UNSURE_AT = 0.65, 0.3, 0.55  # chances
+# Chances. A story begins at the first. It is in doubt below the second, or if SURE, the third.
+LIKELY_AT, DOUBTED_AT, UNSURE_AT = 0.65, 0.3, 0.55
 FAR = 1.5  # near horizons; a trend any sooner would add little to the near forecast
-MOVED = 0.3  # of the wait
-NEARER = 3.0  # times
+MOVED = 0.3  # of the wait: a crossing time that moves so much is told again
+NEARER = 3.0  # as is one whose wait has shrunk by this factor
 REFUTING_LOOKS = 3
-PLAN_PATIENCE = 3600.0
+PLAN_PATIENCE = 3600.0  # the longest that a story from a predict stays in doubt
 
 
 @kernel

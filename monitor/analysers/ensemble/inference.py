@@ -139,9 +139,8 @@ def _ask_members(
         if lacks_predict or not members.covers[member, channel]:
             forecasts[member] = np.nan
             continue
-        shifted = (
-            newest[series] - stride * frame.moves[member, first]
-        )  # the level plus the surprise
+        # The level plus the surprise.
+        shifted = newest[series] - stride * frame.moves[member, first]
         surprise = shifted - level
         bounded = clip(surprise, -ORDINARY_SURPRISE * stride, ORDINARY_SURPRISE * stride)
         moves = frame.moves[member, first + 1 : first + 1 + horizon]

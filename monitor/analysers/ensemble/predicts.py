@@ -26,6 +26,5 @@ def with_predicts(
             found = predict_at(design.channels[channel], times.ravel())
             predict[rows] = found.reshape(times.shape)
     columns = steps.channel, steps.time, steps.value, steps.restart, steps.filled, predict
-    return StepsWithPredicts._make(
-        map(np.ascontiguousarray, columns)
-    )  # one layout, one compilation
+    # Arrays of another layout would make numba compile the kernels again.
+    return StepsWithPredicts._make(map(np.ascontiguousarray, columns))

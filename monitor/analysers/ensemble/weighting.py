@@ -19,9 +19,7 @@ class Scores(NamedTuple):
 
     leads: Ints
     pending: Floats  # channel x ring of coming steps x scored lead x forecaster: forecasts, or NaN
-    squares: (
-        Floats  # channel x scored lead x forecaster: squared errors, summed until they are taken
-    )
+    squares: Floats  # channel x scored lead x forecaster: summed squared errors, until taken
     counts: Floats  # of those errors
     unweighed: Ints  # by channel: steps since the last reweighing
     standing: Floats  # channel x scored lead x member: MSE over the members' mean MSE

@@ -10,7 +10,7 @@ from monitor.core.alert import State
 CALM = 0.7  # an event is over when a whole window's length has scored less than this
 WORSE = 2.0  # an alert is updated when its peak has grown this many times
 
-# marked: by the operator; familiar: like a pattern that was
+# "marked" as normal by an operator, or "familiar": like something that was marked before.
 Standing = Literal["alert", "marked", "familiar"]
 
 

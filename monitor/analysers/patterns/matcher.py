@@ -36,7 +36,7 @@ class CycleMatcher:
     memory: Memory
     judge: Judge = field(default_factory=Judge)
     template: Template | None = None
-    event: int = -1  # the serial of the first of the odd cycles in a row that end with the newest
+    event: int = -1  # the serial of the cycle that began the present run of odd ones, or -1
     event_from: int = 0  # that cycle's number
 
     def see(self, chart: Chart, number: int, settings: PatternSettings) -> ScoredCycle:
