@@ -12,7 +12,7 @@ from monitor.core.outputs import BOUND_KEYS
 from monitor.core.structs import dtype_of, table
 from monitor.limits.schema import STATE_LEVELS, ListedState, ModeHistory, ModeTest, Ranges, Rules
 from monitor.mission import Channel, Condition, Limits, LimitSet, Mission
-from monitor.mission.limits import ModeValue, States, plain_state, spelt
+from monitor.mission.limits import ModeValue, States, as_numeral, plain_state, spelt
 
 _Range = tuple[bool, float, float]  # is text, low, high
 _Clause = tuple[list[_Range], bool]  # any of these ranges; negated
@@ -94,10 +94,9 @@ class MissionRules:
 
 def _forms_of(state: ModeValue) -> Iterator[tuple[bool, float]]:
     """Each way it may arrive, as (is text, value): "3" and "true" come as text or as numbers."""
-    text = plain_state(state)
-    yield True, text_code(text)
+    yield True, text_code(spelt(state))
     with suppress(ValueError):
-        yield False, float({"true": "1", "false": "0"}.get(text, text))
+        yield False, float(as_numeral(state))
 
 
 def _clauses(condition: ModeValue | list[ModeValue] | Condition) -> Iterator[_Clause]:

@@ -59,9 +59,9 @@ class States(Settings, frozen=True, kw_only=True):
     critical: tuple[ModeValue, ...] = ()
 
     def __post_init__(self) -> None:
-        critical = set(map(plain_state, self.critical))
+        critical = set(map(as_numeral, self.critical))
         for state in self.warning:
-            if plain_state(state) in critical:
+            if as_numeral(state) in critical:
                 raise ValueError(f"{state!r} is both a warning and critical; list it once")
 
 
@@ -72,6 +72,12 @@ def spelt(state: ModeValue) -> str:
 def plain_state(state: ModeValue) -> str:
     """The form in which states are compared."""
     return spelt(state).strip().casefold()
+
+
+def as_numeral(state: ModeValue) -> str:
+    """The plain form, with true and false as the numbers that they may arrive as."""
+    text = plain_state(state)
+    return {"true": "1", "false": "0"}.get(text, text)
 
 
 class Condition(Settings, frozen=True, kw_only=True):

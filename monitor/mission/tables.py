@@ -1,4 +1,4 @@
-"""Turns a TOML table into its settings class, with errors that name the key and say what to change."""
+"""Turns a TOML table into its settings class, with errors that name the key and the remedy."""
 
 import difflib
 import json
