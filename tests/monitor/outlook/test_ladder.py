@@ -1,5 +1,6 @@
 """The ladder is fed by any route, crosses gaps and outlives restarts."""
 
+import msgspec
 import numpy as np
 import pytest
 
@@ -9,7 +10,9 @@ from monitor.core.packing import pack, unpack
 from monitor.engine import Engine
 from monitor.mission import parse_mission
 from monitor.outlook import stored
-from monitor.outlook.schema import blank_ladder
+from monitor.outlook.curves import envelope_of
+from monitor.outlook.schema import SURE, blank_ladder
+from tests.support.data import FIXTURES
 from tests.support.slow_channels import DAY, HOUR, ORBIT, START, lead, leak, notices
 
 SWINGING = leak(step=30.0, swing=1.0)
@@ -119,6 +122,31 @@ def test_a_channel_without_limits_has_no_outlook():
     assert (engine.outlook("x"), engine.status("x").outlook) == (None, None)
     with pytest.raises(ForewarnError, match="nothing has been received"):
         engine.outlook("y")
+
+
+def fields_of(layout, parent=""):
+    if isinstance(layout, list):
+        return fields_of(layout[0], parent)
+    if not isinstance(layout, dict):
+        return {parent}
+    return {path for name in layout for path in fields_of(layout[name], f"{parent}.{name}")}
+
+
+def test_a_version_1_ladder_opens_whole():
+    """It is of `SWINGING` as far as 2.3 days."""
+    layout, data = msgspec.msgpack.decode((FIXTURES / "outlook" / "ladder-v1.msgpack").read_bytes())
+    assert fields_of(layout) <= fields_of(stored.LAYOUT)  # or one would be blanked in silence
+    ladder, seen = (
+        stored.restore(data, layout)[0],
+        SWINGING.part(SWINGING.times < START + 2.3 * DAY),
+    )
+    assert (ladder["samples"], ladder["time"]) == (len(seen.times), seen.times[-1])
+    past = envelope_of(ladder)
+    assert (past.low.min(), past.high.max()) == (seen.values.min(), seen.values.max())
+    assert ladder["rungs"]["period"].max() == pytest.approx(ORBIT, rel=0.02)
+    (story,) = ladder["stories"][ladder["stories"]["tier"] == SURE]
+    assert story["limit"] == 200
+    assert story["told_earliest"] < SWINGING.crossing < story["told_latest"]
 
 
 def test_a_stored_ladder_is_read_by_name_and_refused_if_cut_short():
