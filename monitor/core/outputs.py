@@ -18,7 +18,7 @@ BOUNDS: tuple[tuple[Level, Side], ...] = (
     ("critical", "high"),
 )
 BOUND_KEYS = tuple(f"{level}_{side}" for level, side in BOUNDS)
-IN_SIGHT = 0.2  # a less likely crossing is given no time, unless a warning of it is open
+IN_SIGHT = 0.2  # a less likely crossing is not shown as coming, unless it is warned of
 SUREST = 0.99  # no forecast crossing is given a higher probability
 
 Phase = Literal["warming_up", "ready", "stale"]

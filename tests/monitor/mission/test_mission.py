@@ -47,6 +47,7 @@ def test_channels_that_depend_on_one_another_share_a_shard():
         ),
         ("[channels.a]\nlimits = { deadband = -1 }", "channels.a.limits: deadband is -1"),
         ("[channels.a]\nstates = { warning = ['x'], critical = ['X'] }", "'x' is both"),
+        ("[channels.a]\nstates = { warning = ['1'], critical = [true] }", "'1' is both"),
         ("[channels.a]\nstates = { severe = ['x'] }", "channels.a.states.severe: unknown key"),
         ("[channels.a]\nstuck_after = 0", "stuck_after must be longer than zero"),
         ("[channels.a]\nrate = { of = 'a' }", "channels.a.rate: the rate includes itself"),
