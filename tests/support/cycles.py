@@ -7,6 +7,7 @@ from monitor.analysers.patterns.analyser import PatternAnalyser
 from monitor.mission import parse_mission
 
 PERIOD = 60.3  # seconds, and steps: not a whole number
+USUAL = ["orbit"] * 40
 SHAPES = {
     "orbit": lambda angle: np.sin(angle) + 0.4 * np.sin(2 * angle + 1),
     "square": lambda angle: np.tanh(8 * np.sin(angle)),
@@ -56,3 +57,22 @@ def records_of(shapes, **options):
 
 def middle_of(cycle):
     return (cycle + 0.5) * PERIOD
+
+
+def events(output, steps):
+    """(cycle, state, reason) of each finding."""
+    return [
+        (int(steps.time[found.row] // PERIOD), found.state, found.evidence["reason"])
+        for found in output.findings
+    ]
+
+
+def events_of(shapes, **keys):
+    steps = steps_of(*telemetry(shapes))
+    return events(analyser_of(**keys).before_forecast(steps), steps)
+
+
+def split_after(cycle, shapes):
+    steps = steps_of(*telemetry(shapes))
+    cut = int(np.searchsorted(steps.time, (cycle + 1) * PERIOD))
+    return part(steps, 0, cut), part(steps, cut)

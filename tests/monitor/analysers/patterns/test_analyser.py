@@ -8,46 +8,22 @@ from hypothesis import strategies as st
 
 from monitor.analysers.base import Steps
 from monitor.analysers.patterns.records import read_cycle, read_label
-from monitor.analysers.patterns.training import train_patterns
-from monitor.analysers.recording import Recording
-from monitor.core.errors import ForewarnError
 from monitor.core.inputs import Label
-from monitor.core.packing import pack, unpack
-from monitor.mission import parse_mission
 from tests.support.cycles import (
     PERIOD,
     SHAPES,
+    USUAL,
     analyser_of,
+    events,
+    events_of,
     middle_of,
-    mission_text,
     part,
+    split_after,
     steps_of,
     telemetry,
 )
-from tests.support.data import FIXTURES
 
-STORED = FIXTURES / "patterns"
-USUAL = ["orbit"] * 40
 GROUP = '[groups.bus]\nchannels = ["temp", "pitch"]'
-
-
-def events(output, steps):
-    """(cycle, state, reason) of each finding."""
-    return [
-        (int(steps.time[found.row] // PERIOD), found.state, found.evidence["reason"])
-        for found in output.findings
-    ]
-
-
-def events_of(shapes, **keys):
-    steps = steps_of(*telemetry(shapes))
-    return events(analyser_of(**keys).before_forecast(steps), steps)
-
-
-def split_after(cycle, shapes):
-    steps = steps_of(*telemetry(shapes))
-    cut = int(np.searchsorted(steps.time, (cycle + 1) * PERIOD))
-    return part(steps, 0, cut), part(steps, cut)
 
 
 @pytest.mark.parametrize(
@@ -277,54 +253,3 @@ def test_cuts_and_snapshots_change_nothing(cuts):
     whole = run([])
     assert whole[0][0]
     assert run(cuts) == whole
-
-
-def trained(shapes):
-    recording = Recording(steps_of(*telemetry(shapes, seed=1)), None, None)
-    mission = parse_mission(mission_text())
-    return {"patterns/temp": train_patterns(mission, "temp", recording, lambda _: None)}
-
-
-def test_a_trained_model_judges_from_the_first_cycle():
-    assert events_of(["peak"], models=trained(USUAL)) == [(0, "raised", "shape")]
-
-
-def test_a_model_for_another_period_is_set_aside_with_the_reason():
-    status = analyser_of(trained(USUAL), period=50).status()
-    assert status["phase"] == "learning"
-    assert "another period" in status["notice"]
-
-
-def test_training_needs_a_whole_cycle():
-    recording = Recording(part(steps_of(*telemetry(USUAL)), 0, 30), None, None)
-    with pytest.raises(ForewarnError, match="temp has no whole cycle"):
-        train_patterns(parse_mission(mission_text()), "temp", recording, lambda _: None)
-
-
-def test_the_stored_formats_of_version_1_still_open():
-    _, after = split_after(39, [*USUAL, "peak"])
-    keys = {"patterns": "{memory = 32}"}
-    restored = analyser_of(**keys)
-    restored.restore((STORED / "snapshot-1.bin").read_bytes())
-    modelled = analyser_of({"patterns/temp": (STORED / "model-1.bin").read_bytes()}, **keys)
-    for analyser in (restored, modelled):
-        assert events(analyser.before_forecast(after), after) == [(40, "raised", "shape")]
-
-
-def test_a_retrained_model_is_what_a_restored_analyser_remembers():
-    old, new = analyser_of(trained(USUAL[:5])), analyser_of(trained(USUAL))
-    new.restore(old.snapshot())
-    assert (old.status()["remembered"], new.status()["remembered"]) == (5, 40)
-
-
-@pytest.mark.parametrize(("given", "remembered"), [(USUAL, 43), (["square"] * 30, 30)])
-def test_a_snapshot_without_a_digest_yields_only_to_a_model_it_did_not_start_from(
-    given, remembered
-):
-    old = analyser_of(trained(USUAL))
-    old.before_forecast(steps_of(*telemetry(USUAL[:3])))
-    state = unpack("pattern snapshot", 1, old.snapshot())
-    del state["digest"]
-    new = analyser_of(trained(given))
-    new.restore(pack("pattern snapshot", 1, state))
-    assert new.status()["remembered"] == remembered
