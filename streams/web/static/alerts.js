@@ -117,7 +117,7 @@ function channelsOf({ source, evidence: { channels = [], count } }) {
 /** A warning's own message counts from when it was written, which soon misleads. */
 function messageOf(alert) {
   if (alert.kind !== "predicted_crossing" || alert.state === "confirmed" || !alert.crossing_time) return alert.message;
-  const limit = `${alert.level} ${alert.side} (${format.limit(alert.limit, alert.unit)})`;
+  const limit = format.limit(alert);
   return `Expected to cross ${limit} at ${format.clock(alert.crossing_time)} UTC.`;
 }
 

@@ -160,7 +160,7 @@ function farCrossings({ far, status }) {
 function crossingParts(status, range) {
   if (!within(status.crossing_time, range)) return [];
   const tone = colour(status.level);
-  const [x0, x1] = [status.crossing_earliest ?? status.crossing_time, status.crossing_latest ?? range[1]].map(axisTime);
+  const [x0, x1] = [status.crossing_earliest, status.crossing_latest].map(axisTime);
   return [
     { type: "line", x0, x1, y0: status.limit, y1: status.limit, line: { color: tone, width: 5 }, opacity: 0.7 },
     {

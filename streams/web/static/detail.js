@@ -1,4 +1,4 @@
-// The middle column: loads the selected channel and shows its outlook, chart and analysers.
+// The middle column: loads the selected channel and shows its verdict, chart and analysers.
 
 import { get, linkTo } from "./api.js";
 import { drawChart } from "./chart.js";
@@ -7,8 +7,8 @@ import { ensembleCard } from "./ensemble.js";
 import { longRange, longSpans, noticeOf, WHOLE } from "./far.js";
 import * as format from "./format.js";
 import { outliersCard } from "./outliers.js";
-import { forecastCard, showOutlook } from "./outlook.js";
 import { loadPatterns, patternsCard } from "./patterns.js";
+import { forecastCard, showVerdict } from "./verdict.js";
 
 const SPANS = [4, 20, 100, Infinity]; // how far back to look, in horizons
 const POINTS = 1500;
@@ -34,7 +34,7 @@ export async function loadDetail(selected, changed) {
   return async () => {
     byId("empty").hidden = true;
     byId("detail").hidden = false;
-    showOutlook(series, shown.forecasting && shown.horizon);
+    showVerdict(series, shown.forecasting && shown.horizon);
     showSpans(shown, row, choose);
     render(
       byId("cards"),

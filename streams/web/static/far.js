@@ -12,7 +12,7 @@ export const noticeOf = (row) => row.outlook?.crossings.find(({ alert }) => aler
 
 export function noticeText(notice, row) {
   const between = [notice.crossing_earliest, notice.crossing_latest].map((time) => format.clock(time, row.time).slice(0, -3));
-  const limit = `${notice.level} ${notice.side} (${format.limit(notice.limit, row.unit)})`;
+  const limit = format.limit({ ...notice, unit: row.unit });
   return `${format.sentence(GROUNDS[notice.basis])} it reaches ${limit} between ${between.join(" and ")} UTC; ${format.chance(notice.probability)} likely.`;
 }
 

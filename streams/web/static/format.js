@@ -26,8 +26,8 @@ export function number(value) {
   return value.toFixed(size >= 1e4 ? 0 : size >= 100 ? 1 : size >= 1 ? 2 : size >= 0.01 || size === 0 ? 3 : 5);
 }
 
-/** A limit, exactly as it was set. */
-export const limit = (value, name) => `${value} ${unit(name)}`.trim();
+/** A limit, exactly as it was set: "warning high (30 °C)". */
+export const limit = (of) => `${of.level} ${of.side} (${`${of.limit} ${unit(of.unit)}`.trim()})`;
 
 /** A probability never reads as certain. */
 export function chance(probability) {

@@ -10,8 +10,8 @@ import "./keys.js";
 import { recall, remember } from "./settings.js";
 import { showShelves } from "./shelves.js";
 import { soundIf } from "./sound.js";
-import { currentView, refreshView, showCurrentView } from "./views.js";
 import { showTimeline, TIMELINE_ROWS } from "./timeline.js";
+import { currentView, refreshView, showCurrentView } from "./views.js";
 
 const REFRESH_MS = 1000;
 const TYPING_MS = 150;

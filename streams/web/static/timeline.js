@@ -27,7 +27,7 @@ export function showTimeline({ crossings, contacts }) {
     const left = wait(source, crossing.crossing_time);
     const passes = contacts.filter((contact) => contact.source === source && wait(source, contact.end) > 0 && wait(source, contact.start) < end);
     const tone = alert === "predicted_crossing" ? level : alert === "trend" ? "info" : "quiet";
-    const title = `${level} ${side} (${format.limit(crossing.limit, crossing.unit)}) at ${format.dateAndTime(crossing.crossing_time)} UTC`;
+    const title = `${format.limit(crossing)} at ${format.dateAndTime(crossing.crossing_time)} UTC`;
     return h(
       `a.lane.${tone}`, { href: linkTo(crossing), title, "data-key": `${linkTo(crossing)} ${level} ${side}` },
       h("span.name", {}, channel, " ", h("small", {}, source)),

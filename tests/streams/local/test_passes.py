@@ -55,6 +55,6 @@ def test_history_pages_nobody_and_the_first_live_sample_finds_the_channel_ready(
 
         server.send([{"source": "sat", "time": START, "values": {"cold": 0}}])
         page.goto(f"{server.url}/#source=sat&channel=cold")
-        expect(page.locator("#outlook")).to_contain_text("115 more steps")
+        expect(page.locator("#verdict")).to_contain_text("115 more steps")
         refused = server.post("telemetry", {"source": "sat", "contacts": [{"start": 5, "end": 5}]})
         assert refused.json["error"] == "contacts[0].end is not later than its start"

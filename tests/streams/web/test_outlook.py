@@ -53,7 +53,7 @@ def test_the_timeline_and_the_metrics_carry_it(creeping):
 def test_the_page_opens_on_the_long_view_and_zooms_back_in(page, creeping):
     page.goto(creeping.url)
     expect(page.locator("#heading h2")).to_have_text(NAME)
-    expect(page.locator("#outlook strong")).to_contain_text("Heading for a limit in 2 h")
+    expect(page.locator("#verdict strong")).to_contain_text("Heading for a limit in 2 h")
     expect(page.locator("#channels .state").first).to_contain_text("Trend: warning high in 2 h")
     expect(page.get_by_role("button", name="Outlook")).to_have_attribute("aria-pressed", "true")
     traces = "document.getElementById('chart').data?.filter(t => t.x.length > 9).map(t => t.name)"

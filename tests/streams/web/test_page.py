@@ -20,7 +20,7 @@ from tests.support.services.processes import wait_for
 
 def open_channel(page, server, source, channel):
     page.goto(server.url)
-    page.get_by_label("Source").select_option(source)
+    page.locator("#source").select_option(source)
     expect(page.locator("#channels .origin")).to_have_count(0)  # only this source is listed
     page.locator("#channels .name").get_by_text(channel, exact=True).click()
     expect(page.locator("#heading h2")).to_have_text(channel)
@@ -44,9 +44,9 @@ def test_a_warning_is_drawn_acknowledged_and_comes_true(page, server):
     row = server.row("sat", "temp", WARNED)
     open_channel(page, server, "sat", "temp")
     expect(page.locator("#channels .name")).to_have_text(["temp", "calm"])
-    expect(page.locator("#outlook strong")).to_contain_text("Crossing in 2 min")
-    expect(page.locator("#outlook")).to_contain_text("Warning high (30 °C)")
-    expect(page.locator("#outlook")).to_contain_text(row["crossing_time"][11:19])
+    expect(page.locator("#verdict strong")).to_contain_text("Crossing in 2 min")
+    expect(page.locator("#verdict")).to_contain_text("Warning high (30 °C)")
+    expect(page.locator("#verdict")).to_contain_text(row["crossing_time"][11:19])
     expect(page.locator("#chart")).to_contain_text("warning high 30")
     chart = drawn(page)
     assert chart["Telemetry"][iso(START + 6800)[:-1]] == warming(680)
@@ -58,8 +58,8 @@ def test_a_warning_is_drawn_acknowledged_and_comes_true(page, server):
     expect(page.locator("#alerts")).to_contain_text("Acknowledged")
     assert server.alert("sat", "predicted_crossing")["acknowledged"]
     server.send(frames("sat", range(WARNED, CROSSED), temp=warming))
-    expect(page.locator("#outlook strong")).to_contain_text("Past its warning limit")
-    expect(page.locator("#outlook")).to_contain_text("Crosses critical high (40 °C) in 14 min")
+    expect(page.locator("#verdict strong")).to_contain_text("Past its warning limit")
+    expect(page.locator("#verdict")).to_contain_text("Crosses critical high (40 °C) in 14 min")
     expect(page.locator("#events")).to_contain_text("Predicted crossing: confirmed")
 
 
@@ -98,7 +98,7 @@ def test_the_header_tells_of_live_alerts_while_a_busy_replay_is_on_show(page, tm
         server.send(frames("live", range(2), temp=35.0))
         page.goto(server.url)
         expect(page.locator("#alerts a").first).to_have_text("temp")
-        page.get_by_label("Source").select_option("old")
+        page.locator("#source").select_option("old")
         expect(page.locator("#alert-count")).to_have_text("100 of 240")
         expect(page.locator("#tally")).to_have_text("1 warning")
         expect(page).to_have_title("(1) Forewarn")
@@ -118,7 +118,7 @@ def test_hostile_names_stay_text(page, server):
 def test_search_among_ten_thousand_channels(page, server):
     server.send(frames("big", [0], **{f"heater_{n:05}": 20.0 for n in range(10_000)}))
     page.goto(server.url)
-    page.get_by_label("Source").select_option("big")
+    page.locator("#source").select_option("big")
     expect(page.locator("#channel-count")).to_contain_text("100 of 10,000 channels")
     page.get_by_label("Search channels").fill("HEAT 9876")
     expect(page.locator("#channels .name")).to_have_text(["heater_09876"])

@@ -18,7 +18,7 @@ const BASIS_MARKS = {
   predict_diverged: ["warning", "Predict diverged"],
 };
 
-export function showOutlook({ status: row }, horizon) {
+export function showVerdict({ status: row }, horizon) {
   const sampled = row.time && `sampled ${format.dateAndTime(row.time)} UTC`;
   const basis = BASIS_MARKS[row.basis];
   render(
@@ -33,11 +33,11 @@ export function showOutlook({ status: row }, horizon) {
   );
   const [tone, headline, more] = verdict(row, horizon);
   const text = h("div", {}, h("strong", {}, headline), note(more));
-  render(byId("outlook"), h(`div.outlook.${tone}`, {}, text, crossingFacts(row)));
+  render(byId("verdict"), h(`div.verdict.${tone}`, {}, text, crossingFacts(row)));
 }
 
 function verdict(row, horizon) {
-  const limit = `${row.level} ${row.side} (${format.limit(row.limit, row.unit)})`;
+  const limit = format.limit(row);
   const wait = row.seconds_to_crossing != null && format.duration(row.seconds_to_crossing);
   const stale = row.phase === "stale" && "The channel has gone silent; this is its last known state.";
   const obstacle = row.cannot_warn && `${row.cannot_warn.reason} ${row.cannot_warn.remedy}`;
@@ -64,7 +64,7 @@ function verdict(row, horizon) {
 function crossingFacts(row) {
   if (!row.crossing_time && noticeOf(row)) return null;
   if (row.phase === "warming_up" || row.probability == null || (row.phase === "stale" && !row.crossing_time)) return null;
-  const at = (time) => (time ? format.clock(time, row.time) : "later");
+  const at = (time) => format.clock(time, row.time);
   return facts({
     "Expected, UTC": row.crossing_time && at(row.crossing_time),
     "Earliest to latest": row.crossing_earliest && `${at(row.crossing_earliest)} – ${at(row.crossing_latest)}`,
@@ -89,7 +89,7 @@ export function forecastCard(row) {
       "Periods found": row.outlook?.periods.map(format.duration).join(", "),
       "Next contact, UTC": row.next_contact && format.clock(row.next_contact, row.time),
       Dump: row.awaiting_dump && "awaited",
-      "Forecast before the gap": gap && `${format.number(gap.rmse)} ${format.unit(row.unit)} RMSE, ${Math.round(100 * gap.coverage)}% in its band`,
+      "Forecast before the gap": gap && `${format.number(gap.rmse)} ${format.unit(row.unit)} RMSE, ${format.percent(gap.coverage)} in its band`,
       "Samples used": format.count(used),
       ...Object.fromEntries(setAside.map(([fate, amount]) => [format.sentence(fate), format.count(amount)])),
     }),
