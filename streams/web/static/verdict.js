@@ -42,6 +42,7 @@ function verdict(row, horizon) {
   const stale = row.phase === "stale" && "The channel has gone silent; this is its last known state.";
   const obstacle = row.cannot_warn && `${row.cannot_warn.reason} ${row.cannot_warn.remedy}`;
   if (row.state === "warning" || row.state === "critical") {
+    if (!row.side) return [row.state, `In a ${row.state} state`, stale || `It is ${row.text ?? row.value}.`];
     const headline = wait ? `Past its ${row.state} limit` : `Past ${limit}`;
     return [row.level ?? row.state, headline, stale || (wait ? `Crosses ${limit} in ${wait}.` : "Out of limits now.")];
   }
@@ -50,7 +51,9 @@ function verdict(row, horizon) {
   if (row.state === "predicted") {
     return [row.level, wait ? `Crossing in ${wait}` : "Crossing warned of", format.sentence(limit)];
   }
-  if (row.value == null) return ["quiet", "No valid value", obstacle ?? "Missing values and text states are not judged."];
+  if (row.state === "invalid") return ["warning", "Invalid", `It sends ${row.text} in place of a number, so its limits cannot be checked.`];
+  if (row.state === "stuck") return ["warning", "Stuck", "Its value has stopped changing, so it may not be the true one."];
+  if (row.value == null) return ["quiet", row.text ?? "No valid value", obstacle ?? "Its limits cannot be checked without a number."];
   const notice = !wait && noticeOf(row);
   if (notice) return ["info", `Heading for a limit in ${format.duration(notice.seconds_to_crossing)}`, noticeText(notice, row)];
   if (row.phase === "warming_up") {
@@ -63,6 +66,7 @@ function verdict(row, horizon) {
 
 function crossingFacts(row) {
   if (!row.crossing_time && noticeOf(row)) return null;
+  if (row.state === "invalid" || row.state === "stuck") return null;
   if (row.phase === "warming_up" || row.probability == null || (row.phase === "stale" && !row.crossing_time)) return null;
   const at = (time) => format.clock(time, row.time);
   return facts({

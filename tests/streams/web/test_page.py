@@ -91,6 +91,25 @@ def test_stale_warming_up_and_replay_are_marked(page, tmp_path):
             expect(page.locator("#heading")).to_contain_text(mark)
 
 
+def test_a_state_and_a_bad_sensor_are_not_called_within_limits(page, tmp_path):
+    mission = MISSION + '[channels.frozen]\nstuck_after = "1min"\n'
+    mission += '[channels.mode]\nstates = { critical = ["SAFE"] }\n'
+    channels = {
+        "mode": "SAFE",
+        "frozen": lambda step: warming(min(step, 250)),
+        "broken": lambda step: warming(step) if step < 250 else "OPEN",
+    }
+    with run(tmp_path, mission=mission) as server:
+        server.send(frames("sat", range(300), **channels))
+        for channel, words in {
+            "mode": ["In a critical state", "It is SAFE."],
+            "frozen": ["Stuck", "has stopped changing"],
+            "broken": ["Invalid", "It sends OPEN"],
+        }.items():
+            page.goto(f"{server.url}/#source=sat&channel={channel}")
+            expect(page.locator("#verdict :is(strong, p)")).to_contain_text(words)
+
+
 def test_the_header_tells_of_live_alerts_while_a_busy_replay_is_on_show(page, tmp_path):
     replayed = frames("old", range(2), **{f"past_{n}": 45.0 for n in range(120)})
     with run(tmp_path) as server:
