@@ -2,6 +2,7 @@
 
 import { acknowledge, label, linkTo } from "./api.js";
 import { byId, h, render } from "./dom.js";
+import { between } from "./far.js";
 import * as format from "./format.js";
 import { askToShelve } from "./shelves.js";
 import { channelLink, kindOf, LEVELS, mark, note, procedure } from "./widgets.js";
@@ -10,6 +11,8 @@ const CHANNELS_LISTED = 200;
 const GRAVITY = ["predicted_crossing", "stale", "stuck", "limit"]; // rising; other kinds come last
 
 const isUnseen = (alert) => !alert.acknowledged && !alert.shelved;
+const isForecast = ({ kind }) => kind === "predicted_crossing" || kind === "trend";
+const limitLevelOf = ({ level, evidence }) => evidence.limit_level ?? level; // a trend's own level is info
 
 /** A channel's alerts are one event to an operator. Each card's worst alert comes first. */
 function cardsOf(alerts) {
@@ -64,11 +67,11 @@ function item({ key, members }, replay) {
   const [worst] = members;
   const waiting = members.filter((alert) => !alert.acknowledged);
   const odd = members.find((alert) => momentOf(alert) != null);
-  const isPassed = ({ level, side }) => members.some((a) => a.kind === "limit" && !a.playback && a.level === level && a.side === side);
-  const hasComeTrue = (alert) => alert.state === "confirmed" || (alert.kind === "predicted_crossing" && isPassed(alert));
+  const passed = members.filter(({ kind, playback }) => kind === "limit" && !playback);
+  const isPassed = (alert) => passed.some(({ level, side }) => level === limitLevelOf(alert) && side === alert.side);
+  const hasComeTrue = (alert) => alert.state === "confirmed" || (isForecast(alert) && isPassed(alert));
   const isImplied = ({ kind, side }) => kind === "limit" && worst.kind === "limit" && side && side === worst.side && !worst.playback;
   const others = members.slice(1).filter((alert) => !hasComeTrue(alert) && (alert.playback || !isImplied(alert)));
-  const raised = members.map((alert) => alert.raised).sort()[0];
   const returns = Math.max(...members.map((alert) => alert.returns));
   const by = members.find((alert) => alert.acknowledged_by)?.acknowledged_by;
   const filter = { alerts: waiting.map(({ alert }) => alert) };
@@ -79,7 +82,7 @@ function item({ key, members }, replay) {
     h(
       "div.row", {},
       h("span.kind", {}, worst.state === "confirmed" ? "Warning came true" : kindOf(worst), worst.level === "critical" && " · critical"),
-      h("time.note", { title: "Raised, UTC" }, format.clock(raised)),
+      h("time.note", { title: "Raised, UTC" }, format.clock(worst.raised)),
     ),
     h("div.row", {}, channelLink(worst, worst.kind === "pattern" ? momentOf(worst) : null), h("span.note.name", {}, worst.source)),
     worst.description && note(worst.description),
@@ -114,11 +117,15 @@ function channelsOf({ source, evidence: { channels = [], count } }) {
   return channels.length > 0 && h("details", { "data-key": "channels" }, h("summary", {}, "Which channels"), h("ul", {}, links, rest));
 }
 
-/** A warning's own message counts from when it was written, which soon misleads. */
+/** A forecast's own message counts from when it was written, which soon misleads. */
 function messageOf(alert) {
-  if (alert.kind !== "predicted_crossing" || alert.state === "confirmed" || !alert.crossing_time) return alert.message;
-  const limit = format.limit(alert);
-  return `Expected to cross ${limit} at ${format.clock(alert.crossing_time)} UTC.`;
+  if (!isForecast(alert) || alert.state === "confirmed" || !alert.crossing_time) return alert.message;
+  const limit = format.limit({ ...alert, level: limitLevelOf(alert) });
+  const crossing = alert.kind === "trend"
+    ? `May reach ${limit} ${between(alert)}`
+    : `Expected to cross ${limit} at ${format.clock(alert.crossing_time)} UTC`;
+  if (!alert.next_contact) return `${crossing}.`;
+  return `${crossing}, ${alert.before_next_contact ? "before" : "after"} contact begins at ${format.clock(alert.next_contact)}.`;
 }
 
 /** A time within what an outlier or pattern alert is about, by which it can be labelled. */

@@ -8,6 +8,7 @@ const STYLE = getComputedStyle(document.documentElement);
 const colour = (name, alpha = "") => STYLE.getPropertyValue(`--${name}`).trim() + alpha;
 // Plotly shows a time without a zone as it stands, which keeps the axis in UTC.
 const axisTime = (time) => format.iso(time).slice(0, -1);
+const FRESH_SECONDS = 5; // beyond a cadence
 const CONFIG = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false };
 
 /** Draws `series` over `range`, a pair of Unix times. Dragging across it calls `onZoom(range)`. */
@@ -142,12 +143,14 @@ function limitParts(limits, bottom, top) {
 
 const within = (time, [start, end]) => time && start <= format.seconds(time) && format.seconds(time) <= end;
 
-function presentParts({ time, phase, replay }, range) {
+function presentParts({ time, phase, replay, cadence }, range) {
   if (!within(time, range)) return [];
+  // Between contacts a channel is not stale, though its newest sample may be hours old.
+  const isFresh = Date.now() / 1000 - format.seconds(time) < FRESH_SECONDS + (cadence ?? 0);
   const x = axisTime(time);
   return [
     { type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: colour("muted", "99"), width: 1 } },
-    { text: phase === "stale" || replay ? "last sample" : "now", x, yref: "paper", y: 1, yanchor: "bottom" },
+    { text: isFresh && phase !== "stale" && !replay ? "now" : "last sample", x, yref: "paper", y: 1, yanchor: "bottom" },
   ];
 }
 

@@ -10,10 +10,15 @@ export const WHOLE = Infinity;
 /** The soonest crossing that the outlook has raised an alert for. */
 export const noticeOf = (row) => row.outlook?.crossings.find(({ alert }) => alert);
 
+/** The range of a far crossing, to the minute. */
+export function between({ crossing_earliest: earliest, crossing_latest: latest }, reference) {
+  const [from, to] = [earliest, latest].map((time) => format.clock(time, reference).slice(0, -3));
+  return `between ${from} and ${to} UTC`;
+}
+
 export function noticeText(notice, row) {
-  const between = [notice.crossing_earliest, notice.crossing_latest].map((time) => format.clock(time, row.time).slice(0, -3));
   const limit = format.limit({ ...notice, unit: row.unit });
-  return `${format.sentence(GROUNDS[notice.basis])} it reaches ${limit} between ${between.join(" and ")} UTC; ${format.chance(notice.probability)} likely.`;
+  return `${format.sentence(GROUNDS[notice.basis])} it reaches ${limit} ${between(notice, row.time)}; ${format.chance(notice.probability)} likely.`;
 }
 
 /** How far back the long views look: those beyond `near` seconds that the history fills. */

@@ -74,6 +74,8 @@ def test_one_event_is_one_card_and_its_row_shows_the_worst_level(page, server, s
     server.send(frames(sat, range(695, 720), temp=warming, heater=20.0))
     expect(card.locator(".kind")).to_have_text(["Out of limits · critical"])
     assert len([a for a in server.get("alerts", source=sat) if a["level"] != "info"]) == 4
+    raised = server.alert(sat, "limit", level="critical")["raised"]
+    expect(card.locator("time")).to_contain_text(raised[11:19])
     expect(page.locator("#channels .critical")).to_contain_text("Past critical high")
     expect(page.locator("#tally")).to_have_text("1 critical")
     for place in (card, page.locator("#heading")):

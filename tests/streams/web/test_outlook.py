@@ -55,6 +55,10 @@ def test_the_page_opens_on_the_long_view_and_zooms_back_in(page, creeping):
     expect(page.locator("#heading h2")).to_have_text(NAME)
     expect(page.locator("#verdict strong")).to_contain_text("Heading for a limit in 2 h")
     expect(page.locator("#channels .state").first).to_contain_text("Trend: warning high in 2 h")
+    expect(page.locator("#alerts .message")).to_contain_text(
+        "May reach warning high (30 °C) between 2017-07-14 1"
+    )
+    expect(page.locator("#chart")).to_contain_text("last sample")  # which came years ago
     expect(page.get_by_role("button", name="Outlook")).to_have_attribute("aria-pressed", "true")
     traces = "document.getElementById('chart').data?.filter(t => t.x.length > 9).map(t => t.name)"
     wait_for(lambda: "Far band" in (page.evaluate(traces) or []), "the far band")
