@@ -36,6 +36,8 @@ export async function loadDetail(selected, changed) {
     byId("detail").hidden = false;
     showVerdict(series, shown.forecasting && shown.horizon);
     showSpans(shown, row, choose);
+    byId("legend").classList.toggle("long", Boolean(series.far));
+    byId("legend").classList.toggle("kept", series.kept_forecast.length > 0);
     render(
       byId("cards"),
       forecastCard(row),
@@ -89,7 +91,6 @@ function showSpans(shown, row, choose) {
   const near = (span) => button(Number.isFinite(span) ? format.duration(span * shown.horizon) : "All", { span, longSpan: 0 });
   const long = (longSpan) => button(longSpan === WHOLE ? "Outlook" : format.duration(longSpan), { longSpan });
   render(byId("spans"), shown.horizon && [SPANS.map(near), longSpans(row, 1.5 * SPANS.at(-2) * shown.horizon).map(long)]);
-  byId("legend").classList.toggle("long", Boolean(shown.longSpan));
 }
 
 function showEmpty(title, text) {

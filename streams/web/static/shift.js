@@ -53,7 +53,7 @@ function warnings({ warnings: { raised, came_true: cameTrue, ended, open, confir
   const rows = confirmed.map((alarm) => [alarm.alert, channelLink(alarm), alarm.source, mark(alarm.level, alarm.level), lead(alarm)]);
   return card(
     "warnings", "Warnings that came true", "",
-    raised > 0 && note(`${cameTrue} of ${raised} raised; ${ended} ended with no crossing, ${open} still open.`),
+    raised > 0 && note(`${cameTrue} of ${raised} came true. Ended with no crossing: ${ended}. Still open: ${open}.`),
     rows.length ? table(["Channel", "Source", "Limit", "Notice"], rows) : !raised && note("None was raised."),
   );
 }

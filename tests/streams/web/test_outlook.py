@@ -65,5 +65,7 @@ def test_the_page_opens_on_the_long_view_and_zooms_back_in(page, creeping):
     assert {"Envelope", "Far forecast"} <= set(page.evaluate(traces))
     expect(page.locator("#timeline a.lane")).to_contain_text([NAME])
     expect(page.locator("#timeline .contact")).to_have_count(1)
+    page.set_viewport_size({"width": 375, "height": 740})
+    assert page.locator("#timeline a.lane .axis").bounding_box()["width"] > 280
     page.locator("#spans button").first.click()
     wait_for(lambda: "Envelope" not in page.evaluate(traces), "the near view")
