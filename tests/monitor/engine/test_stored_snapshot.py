@@ -80,6 +80,12 @@ def test_the_outlook_holds_its_warning_until_the_crossing(engine):
     assert {(e.alert, e.state) for e in ends} == {(alert, "confirmed") for alert in told.values()}
 
 
+def test_the_outlook_withdraws_its_warning_if_the_tank_is_refilled(engine):
+    told = open_ids(engine, "x")
+    events = engine.feed(Batch.of(("x", NOW + 30 * step, 210.0) for step in range(1, 1500))).alerts
+    assert {event.alert for event in events if event.state == "cleared"} == set(told.values())
+
+
 def test_the_rest_of_its_dump_fills_the_gap(engine):
     engine.feed(temp(range(1, 15)))
     assert engine.status("temp").awaiting_dump
