@@ -96,7 +96,7 @@ def _forms_of(state: ModeValue) -> Iterator[tuple[bool, float]]:
     """Each way it may arrive, as (is text, value): "3" and "true" come as text or as numbers."""
     yield True, text_code(spelt(state))
     with suppress(ValueError):
-        yield False, float(as_numeral(state))
+        yield False, float(as_numeral(state) if isinstance(state, str) else state)
 
 
 def _clauses(condition: ModeValue | list[ModeValue] | Condition) -> Iterator[_Clause]:

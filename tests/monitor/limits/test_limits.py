@@ -58,6 +58,7 @@ def limit_in_mode(when, mode):
         ("{ mode = true }", 1, 0),
         ("{ mode = true }", "TRUE", "FALSE"),
         ('{ mode = "3" }', 3, 4),
+        ("{ mode = 0.10000000149011612 }", 0.10000000149011612, 0.1),
         ("{ mode = 3 }", "3", "4"),
         ('{ mode = { other_than = "3" } }', 4, 3),
         ('{ mode = { other_than = ["A", "B"] } }', "C", "B"),
