@@ -14,8 +14,9 @@ from itertools import chain, count, islice
 from monitor.core.errors import ForewarnError, FormatError
 from streams.local.journal import Journal, JournalEntry
 from streams.local.outbox import Outbox
-from streams.messages import Message, MessageError, ModelPiece
-from streams.runtime.origins import Origins
+from streams.local.request import Request
+from streams.messages import Message, MessageError
+from streams.runtime.pool import Refusal
 from streams.runtime.schedule import CheckpointSchedule
 from streams.runtime.services import Services
 from streams.runtime.suspicion import EngineError
@@ -43,7 +44,8 @@ class LocalRunner:
         self._pool = services.new_pool(0, ONE_PARTITION)
         self._schedule = CheckpointSchedule(CHECKPOINT_INTERVAL)
         self._position = 0  # entries fed since the start
-        self._waiting: list[tuple[list[Message], asyncio.Future[list[MessageError]]]] = []
+        self._waiting: list[Request] = []  # for their turn
+        self._unanswered: list[Request] = []  # on disk, but perhaps held by the pool
         self._arrival = asyncio.Event()
         self._stopping = False
         self._last_turn = time.monotonic()
@@ -54,7 +56,7 @@ class LocalRunner:
         """Recover, then work until the block ends. A failure of the work cancels the block."""
         await self._recover()
         work = asyncio.create_task(self._work())
-        work.add_done_callback(self._turn_away)
+        work.add_done_callback(self._answer_the_rest)
         try:
             # Shielded: cancelling would leave a thread still feeding the pool.
             async with in_background(_await_shielded(work)):
@@ -65,16 +67,15 @@ class LocalRunner:
             await work
 
     async def submit(self, messages: list[Message]) -> list[MessageError]:
-        """Returns, with the pool's refusals, once the messages are on disk and fed."""
+        """Returns, with the pool's refusals, once the messages are on disk and fed.
+
+        So the sender of an archive, whose frames may be held, keeps pace with its training.
+        """
         if self._stopping:
             raise ForewarnError("the monitor is stopping; send this again once it is back")
-        done: asyncio.Future[list[MessageError]] = asyncio.get_running_loop().create_future()
-        self._waiting.append((messages, done))
+        self._waiting.append(request := Request(messages))
         self._arrival.set()
-        refusals = await done
-        while self._pool.holds.has_any_of(messages) and not self._stopping:  # noqa: ASYNC110
-            await asyncio.sleep(_LOOK_SECONDS)  # an archive's sender keeps pace with its training
-        return refusals
+        return await request.reply
 
     async def trained(self) -> None:
         """Return once no training is awaited."""
@@ -107,7 +108,7 @@ class LocalRunner:
             await self._begin_the_history()
         for entry in self._journal.entries():
             await self._publish(self._feed(entry))
-            self._take_refusals(entry)  # they were answered at the time
+            self._take_refusals()  # they were answered at the time
         self._services.on_recovered(0, ONE_PARTITION)
         self._last_turn = time.monotonic()
 
@@ -144,41 +145,42 @@ class LocalRunner:
     async def _take_turn(self) -> None:
         """All the requests that have gathered share one write to disk."""
         requests = self._waiting.copy()
-        entries: list[JournalEntry] = [messages for messages, _ in requests]
+        wall = None
         if time.monotonic() >= self._next_tick:
-            self._next_tick = time.monotonic() + TICK_INTERVAL
-            entries.append(time.time())
-        results, refusals = await self._services.on_engine_thread(self._record_and_feed, entries)
+            self._next_tick, wall = time.monotonic() + TICK_INTERVAL, time.time()
+        results = await self._services.on_engine_thread(self._record_and_feed, requests, wall)
         await self._publish(results)
-        for entry, refused in zip(entries, refusals, strict=True):
-            if refused and not _has_sender(entry):
-                log.error("a message that was held for a training was refused: %s", refused[0])
-        for (_, done), refused in zip(requests, refusals, strict=False):
-            if not done.cancelled():
-                done.set_result(refused)
         del self._waiting[: len(requests)]
+        for request in self._unanswered:
+            if not self._pool.holds.has_any_of(request.messages):
+                request.answer()
+        self._unanswered = [request for request in self._unanswered if not request.reply.done()]
 
-    def _turn_away(self, work: asyncio.Task[None]) -> None:
-        """Requests outlast the work only if it has failed, as on a full disk. Tell them why."""
+    def _answer_the_rest(self, work: asyncio.Task[None]) -> None:
+        """Requests still wait for a turn only if the work has failed, as on a full disk."""
         self._stopping = True
         if not work.cancelled() and (error := work.exception()):
-            for _, done in self._waiting:
-                if not done.done():
-                    done.set_exception(error)
+            for request in self._waiting:
+                request.fail(error)
+        for request in self._unanswered:
+            request.answer()
 
-    def _record_and_feed(
-        self, entries: list[JournalEntry]
-    ) -> tuple[list[FeedResult], list[list[MessageError]]]:
-        """The results of all the entries, and the refusals of each."""
-        if not entries:
-            return [], []
-        results, refusals = [], []
+    def _record_and_feed(self, requests: list[Request], wall: float | None) -> list[FeedResult]:
+        """The requests, and then a tick if there is a wall time."""
+        ticks = [] if wall is None else [wall]
+        if not (requests or ticks):
+            return []
+        results = []
         with self._services.metrics.processing.time():
-            self._journal.append(entries)
-            for entry in entries:
-                results += self._feed(entry)
-                refusals.append(self._take_refusals(entry))
-        return results, refusals
+            self._journal.append([*(request.messages for request in requests), *ticks])
+            for request in requests:
+                results += self._feed(request.messages)
+                self._unanswered.append(request)
+                self._assign_refusals()
+            for tick in ticks:
+                results += self._feed(tick)
+                self._assign_refusals()
+        return results
 
     def _feed(self, entry: JournalEntry) -> list[FeedResult]:
         suspicion, held, tries = self._pool.suspicion, [], count()
@@ -209,14 +211,29 @@ class LocalRunner:
             self._pool.take_refusals()
         return self._pool.fleet.empty_results()
 
-    def _take_refusals(self, entry: JournalEntry) -> list[MessageError]:
+    def _take_refusals(self) -> list[Refusal]:
         refusals = self._pool.take_refusals()
-        origins = Origins(enumerate(entry if refusals and isinstance(entry, list) else ()))
-        for message, error in refusals:
-            error.index = origins.take(message)
-            if error.__cause__:
+        for _, error in refusals:
+            if error.__cause__:  # an engine failed, which is for the operator to see too
                 log.error("%s", error)
-        return [error for _, error in refusals]
+        return refusals
+
+    def _assign_refusals(self) -> None:
+        """Each goes to its own sender. A message that was held may be refused in another's turn."""
+        unclaimed = [
+            refusal.error
+            for refusal in self._take_refusals()
+            if not any(request.claims(refusal) for request in reversed(self._unanswered))
+        ]
+        for error in unclaimed:
+            self._services.metrics.rejected.labels(error.cause).inc()
+        if unclaimed:
+            log.error(
+                "%d messages that were held for a training were refused, and their sender has "
+                "not been told. The first: %s",
+                len(unclaimed),
+                unclaimed[0],
+            )
 
     async def _publish(self, results: list[FeedResult]) -> None:
         await self._outbox.add([alert for r in results if r.notify for alert in r.output.alerts])
@@ -232,11 +249,6 @@ class LocalRunner:
     def _save(self, view: bytes) -> None:
         with self._schedule.saving():
             self._journal.save_checkpoint(chain([(_VIEW, view)], self._pool.snapshot_parts()))
-
-
-def _has_sender(entry: JournalEntry) -> bool:
-    """Who hears of what is refused."""
-    return isinstance(entry, list) and not any(isinstance(each, ModelPiece) for each in entry)
 
 
 async def _await_shielded(task: asyncio.Task[None]) -> None:

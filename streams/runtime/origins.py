@@ -16,11 +16,12 @@ class Origins(Generic[Place]):
     def __init__(self, messages: Iterable[tuple[Place, Message]]) -> None:
         self._alike: dict[object, list[tuple[Place, Message]]] = defaultdict(list)
         for place, message in messages:
+            source = routed_as(message.source)
             if isinstance(message, Frame):
                 for name in message.values:
-                    self._alike[message.source, message.time, name].append((place, message))
+                    self._alike[source, message.time, name].append((place, message))
             else:
-                self._alike[message.source, type(message)].append((place, message))
+                self._alike[source, type(message)].append((place, message))
 
     def take(self, refused: Message) -> Place | None:
         """Of the first message like it that no earlier refusal has taken."""

@@ -49,6 +49,17 @@ def test_a_stuck_training_holds_up_a_replay_and_no_alarm(tmp_path):
         wait_for(lambda: ids(server, "old") == expected, "the alerts of a backtest")
 
 
+def test_the_sender_of_a_held_frame_hears_that_it_was_refused(tmp_path):
+    messages = replayed("old")[:400]
+    room = len(messages[-1].values)
+    messages[-1].values["surplus"] = 1.0
+    with run(tmp_path, "--max-channels", room, mission=MISSION_TEXT) as server:
+        reply = server.post("telemetry", [json.loads(encode(message)) for message in messages])
+        assert not shows(server, 'forewarn_trainings_total{outcome="trained"} 0.0')
+    told = [(each["message"], each["cause"]) for each in reply.json["rejections"]]
+    assert (reply.status, told) == (400, [(400, "too_many_channels")])
+
+
 def test_recovery_takes_models_from_the_journal_and_a_kill_leaves_no_trainer(tmp_path):
     frames, data = learnable("sat"), tmp_path / "data"
     with run(tmp_path, "--data", data, mission=MISSION_TEXT) as server:

@@ -125,3 +125,8 @@ def test_a_refusal_is_traced_to_its_own_message_among_like_ones():
     part = Frame("sat", frame(0).time, {"c": POISON})
     origins = Origins(enumerate([frame(0), frame(0, c=POISON), frame(1), frame(0, c=POISON)]))
     assert [origins.take(part) for _ in range(3)] == [1, 3, None]
+
+
+def test_a_refusal_is_traced_whatever_its_source_is_called():
+    message = frame(0, "sat (replay)")
+    assert Origins([(7, message)]).take(message) == 7
