@@ -36,6 +36,7 @@ async def standalone(
         runner = LocalRunner(shared, journal, outbox)
         await enter(runner.running())
         # Recovery ran under the mission in the journal. The file may have changed since.
+        await shared.check_room_for(config.mission)
         await runner.submit([Reload("*", config.mission.rules)])
         await enter(in_background(shared.trainer.run(lambda _, model: runner.submit([*model]))))
         if preload:

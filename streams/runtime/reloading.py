@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import signal
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 
 from prometheus_client import Gauge
@@ -36,18 +36,19 @@ class Reloader:
         submit: Submit,
         in_force: Callable[[], Mission],
         why_restart: WhyRestart,
+        check_room: Callable[[Mission], Awaitable[None]],
         refused: Gauge,
     ) -> None:
         self._config, self._submit = config, submit
         self._in_force, self._why_restart = in_force, why_restart
-        self._refused = refused
+        self._check_room, self._refused = check_room, refused
         self._turn = asyncio.Lock()
 
     async def reload(self) -> list[str]:
         """Gives the channels that must learn afresh, or raises `RequestError`."""
         async with self._turn:
             try:
-                mission = await asyncio.to_thread(self._read)
+                mission = await self._checked_mission()
                 relearning = _relearning(self._in_force(), mission)
                 if refusals := await self._submit([Reload("*", mission.rules)]):
                     raise RequestError(400, f"{refusals[0]}; {_KEPT}")
@@ -78,18 +79,23 @@ class Reloader:
             except (RequestError, ForewarnError) as error:
                 log.error("not reloaded: %s", error)
 
-    def _read(self) -> Mission:
-        config = self._config
+    async def _checked_mission(self) -> Mission:
         try:
-            if config.mission_file is None:
-                raise MissionError("this process was not started from a mission file")
-            mission = load_mission(config.mission_file)
-            is_rerouted = mission.notify != config.mission.notify
-            if why := "[notify] has changed" if is_rerouted else self._why_restart(mission):
-                raise RequestError(409, f"{why}, which needs a restart; {_KEPT}")
-            prepare(mission, config.models)  # here, so that no sample waits for the compiler
+            mission = await asyncio.to_thread(self._read)
+            await self._check_room(mission)
         except ForewarnError as error:
             raise RequestError(400, f"{error}; {_KEPT}") from None
+        return mission
+
+    def _read(self) -> Mission:
+        config = self._config
+        if config.mission_file is None:
+            raise MissionError("this process was not started from a mission file")
+        mission = load_mission(config.mission_file)
+        is_rerouted = mission.notify != config.mission.notify
+        if why := "[notify] has changed" if is_rerouted else self._why_restart(mission):
+            raise RequestError(409, f"{why}, which needs a restart; {_KEPT}")
+        prepare(mission, config.models)  # here, so that no sample waits for the compiler
         return mission
 
 

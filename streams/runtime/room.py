@@ -9,6 +9,7 @@ from typing import Protocol
 
 import msgspec
 
+from monitor.core.errors import MissionError
 from monitor.core.text import listed
 from monitor.engine import Engine
 from monitor.engine.shapes import Shape, blank_record, shape_of
@@ -22,6 +23,7 @@ BARELY_HEARD = 2  # samples of a channel, at most
 STRAY_AFTER = 60.0  # seconds of silence
 
 _POINT_BYTES = 32  # a time and a value, in a store that may be half empty
+_TO_SAVE_MEMORY = "retire a source, shorten window and horizon, or raise --max-memory"
 
 log = logging.getLogger(__name__)
 
@@ -112,6 +114,16 @@ class Room:
             return
         raise MessageError("too_many_points", f"no room for a predict of {curve.channel!r}: {why}")
 
+    def check_mission(self, mission: Mission) -> None:
+        """Raises `MissionError` if under it the channels that are here would outgrow the memory."""
+        channels = chain.from_iterable(source.channels for source in self._fleet.sources.values())
+        needed = sum(_size_under(mission, channel) for channel in channels)
+        if needed > max(self._capacity.memory, self._bytes):
+            raise MissionError(
+                f"under this mission {self._channels:,} channels would take {needed / 1e6:,.1f} MB "
+                f"and there is room for {self._capacity.memory / 1e6:,.1f} MB; {_TO_SAVE_MEMORY}"
+            )
+
     def release(self, name: str, channels: Iterable[str]) -> None:
         source = self._fleet.sources[name]
         gone = source.channels.intersection(channels)
@@ -198,10 +210,7 @@ class Room:
             remedy = "retire a source, or raise --max-channels"
         else:
             taken, needed = self._bytes / 1e6, self._size(channel) / 1e6
-            remedy = (
-                f"they take {taken:,.1f} MB and it needs {needed:.2f} MB; "
-                "retire a source, shorten window and horizon, or raise --max-memory"
-            )
+            remedy = f"they take {taken:,.1f} MB and it needs {needed:.2f} MB; {_TO_SAVE_MEMORY}"
         return MessageError(
             "too_many_channels",
             f"no room for the channel {channel!r} beside {self._channels:,} others; {remedy}",
@@ -218,8 +227,11 @@ class Room:
             del self._listed[name], self._unlisted[name]
 
     def _size(self, channel: str) -> int:
-        meant = self._mission.meant_by(channel) or channel
-        return _bytes_of(self._mission.channel(meant))
+        return _size_under(self._mission, channel)
+
+
+def _size_under(mission: Mission, channel: str) -> int:
+    return _bytes_of(mission.channel(mission.meant_by(channel) or channel))
 
 
 def _bytes_of(settings: Channel) -> int:

@@ -70,6 +70,11 @@ class Services:
     async def on_engine_thread(self, work: Callable[..., Done], *arguments: Any) -> Done:
         return await asyncio.get_running_loop().run_in_executor(self._engines, work, *arguments)
 
+    async def check_room_for(self, mission: Mission) -> None:
+        """Raises `MissionError`. Ask before a reload is logged, as every recovery repeats it."""
+        for pool in list(self._pools.values()):
+            await self.on_engine_thread(pool.fleet.room.check_mission, mission)
+
     async def publish(self, results: Sequence[FeedResult]) -> None:
         """Call often, while no engine is being fed, and only with alerts that are in the log."""
         for sink in self.sinks:
@@ -104,6 +109,7 @@ class Services:
             transport.submit,
             self._mission_in_force,
             why_restart,
+            self.check_room_for,
             self.metrics.reload_refused,
         )
         server = serving(self.config.listener, self._context, transport, reloader.reload)

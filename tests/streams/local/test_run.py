@@ -29,8 +29,8 @@ def without_source(value):
     return json.loads(text, object_hook=lambda o: o | dict.fromkeys({"source", "id", "alert"}))
 
 
-def refusal(tmp_path, *arguments):
-    (tmp_path / "mission.toml").write_text(MISSION)
+def refusal(tmp_path, *arguments, mission=MISSION):
+    (tmp_path / "mission.toml").write_text(mission)
     environment = {k: v for k, v in os.environ.items() if k != "FOREWARN_TOKEN"}
     done = forewarn(
         "run", "--mission", tmp_path / "mission.toml", *arguments, env=environment, timeout=300
@@ -133,6 +133,18 @@ def test_the_embedded_server_is_brought_back_and_ctrl_c_ends_in_one_line(tmp_pat
         server.process.send_signal(signal.SIGINT)
         assert server.process.wait(60) == 0
         assert server.log.read_text() == said + "forewarn: stopped\n"
+
+
+def test_a_mission_too_large_for_the_memory_is_refused_by_a_reload_and_by_a_start(tmp_path):
+    options = "--data", tmp_path / "data", "--max-memory", "10MB"
+    large = MISSION + "window = 100000"
+    with run(tmp_path, *options) as server:
+        server.send(frames("sat", [0], **{f"c{number}": 20.0 for number in range(20)}))
+        (tmp_path / "mission.toml").write_text(large)
+        reply = server.post("reload", {})
+        assert reply.status == 400
+        assert reply.json["error"].endswith("raise --max-memory; the mission in force stays")
+    assert "20 channels would take" in refusal(tmp_path, *options, "--port", 0, mission=large)
 
 
 def test_a_port_in_use_is_one_line(tmp_path):

@@ -99,6 +99,16 @@ def test_channels_too_large_for_memory_are_refused_before_any_is_made():
     assert "--max-memory" in str(error)
 
 
+def test_a_mission_is_refused_only_if_it_makes_the_channels_grow_past_the_memory():
+    small, large = (parse_mission(f"defaults.window = {size}") for size in (1000, 100_000))
+    pool = EnginePool(MISSION, capacity=Capacity(memory=10_000_000))
+    pool.feed([junk("sat", 20)])
+    pool.fleet.room.check_mission(small)
+    with pytest.raises(ForewarnError, match=r"20 channels would take .* room for 10\.0 MB"):
+        pool.fleet.room.check_mission(large)
+    reborn(pool, Capacity(memory=1)).fleet.room.check_mission(MISSION)
+
+
 def curve(source, first, count=3000):
     return Curve(source, "temp", [START + first + n for n in range(count)], [0.0] * count)
 
