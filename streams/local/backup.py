@@ -78,7 +78,10 @@ def _hold_one_moment(data: Path, databases: dict[str, sqlite3.Connection]) -> No
                 if time.monotonic() - began < LONGEST_PAUSE / 2:
                     return
             time.sleep(LONGEST_PAUSE)
-    raise ForewarnError(f"the databases in {data} answer too slowly to be copied at one moment")
+    raise ForewarnError(
+        f"the databases in {data} answer too slowly to be copied at one moment; "
+        "try again when the disk is less busy, or stop `run` and copy the folder"
+    )
 
 
 def _sync(folder: Path) -> None:

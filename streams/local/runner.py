@@ -12,6 +12,7 @@ from contextlib import asynccontextmanager, suppress
 from itertools import chain, count, islice
 
 from monitor.core.errors import ForewarnError, FormatError
+from monitor.core.times import iso
 from streams.local.journal import Journal, JournalEntry
 from streams.local.outbox import Outbox
 from streams.local.request import Request
@@ -183,20 +184,19 @@ class LocalRunner:
         return results
 
     def _feed(self, entry: JournalEntry) -> list[FeedResult]:
-        suspicion, held, tries = self._pool.suspicion, [], count()
+        suspicion, rebuilt, tries = self._pool.suspicion, [], count()
         while True:
             try:
                 with self._schedule.working():
                     results = self._feed_once(entry)
             except EngineError as error:
-                place = f"a request of {len(entry):,}" if isinstance(entry, list) else "a tick"
-                suspicion.before_rewind(error, rewinds := next(tries), place)
-                held = self._rewind()
+                suspicion.before_rewind(error, rewinds := next(tries), _described(entry))
+                rebuilt = self._rewind()
                 suspicion.after_rewind(error, rewinds)
             else:
                 suspicion.note_success()
                 self._position += 1
-                return held + results
+                return rebuilt + results
 
     def _feed_once(self, entry: JournalEntry) -> list[FeedResult]:
         return self._pool.feed(entry) if isinstance(entry, list) else self._pool.tick(entry)
@@ -249,6 +249,12 @@ class LocalRunner:
     def _save(self, view: bytes) -> None:
         with self._schedule.saving():
             self._journal.save_checkpoint(chain([(_VIEW, view)], self._pool.snapshot_parts()))
+
+
+def _described(entry: JournalEntry) -> str:
+    if isinstance(entry, list):
+        return f"a request of {len(entry):,} messages"
+    return f"the clock's tick of {iso(entry)}"
 
 
 async def _await_shielded(task: asyncio.Task[None]) -> None:

@@ -78,7 +78,7 @@ class Room:
                     f"no room for the source {name!r} beside {len(sources):,} others; "
                     "retire one, or raise --max-sources",
                 )
-            log.warning("forgetting the source %r to make room for %r", loser, name)
+            log.warning("--max-sources is reached: forgetting %r to make room for %r", loser, name)
             self._fleet.remove(loser)
         sources[name] = SourceState()
         return sources[name]
@@ -176,7 +176,13 @@ class Room:
             if short <= 0:
                 return
             if losers := list(islice(self._lesser_channels(holder, is_needed), short)):
-                log.warning("forgetting %s of %r to make room", listed(losers), holder)
+                log.warning(
+                    "--max-channels or --max-memory is reached: forgetting %s of %r, "
+                    "which the mission does not list, to make room for channels of %r",
+                    listed(losers),
+                    holder,
+                    name,
+                )
                 self._fleet.forget(holder, losers)
 
     def _lesser_channels(self, name: str, at_any_cost: bool) -> Iterable[str]:

@@ -27,7 +27,7 @@ class Suspicion:
     def __init__(self, count_failure: Callable[[], None] = lambda: None) -> None:
         self.count_failure = count_failure
         self._suspects: dict[str, int] = {}  # with the checkpoints still to be taken
-        self._is_general = False
+        self._is_general = False  # every source is a suspect, until a call succeeds
 
     def __bool__(self) -> bool:
         return self._is_general or bool(self._suspects)
@@ -45,11 +45,15 @@ class Suspicion:
         """Raises if rewinding has not helped."""
         self.count_failure()
         self._is_general = False
-        log.error("%s at %s; going back to the checkpoint", error, place, exc_info=error.cause)
+        log.error("%s at %s; rebuilding from the checkpoint", error, place, exc_info=error.cause)
         if rewinds >= _MOST_REWINDS:
-            raise ForewarnError(f"{error} at {place}, whatever is set aside") from error
+            raise ForewarnError(
+                f"{error} at {place}, even after {rewinds} rebuilds that set aside what they "
+                "could; please report the traceback in the log"
+            ) from error
 
     def after_rewind(self, error: EngineError, rewinds: int) -> None:
+        """Suspect the source that failed; or all, if none is named or that has not helped."""
         if error.source is not None:
             self.suspect(error.source)
         self._is_general = error.source is None or rewinds > 0
