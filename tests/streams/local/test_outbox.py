@@ -62,6 +62,19 @@ async def test_an_outbox_of_version_1_is_taken_up_where_it_stopped(receiver, tmp
     assert (cleared["id"], cleared["limit"]) == ("e1-cleared", 33.0)
 
 
+async def test_version_1_may_say_how_far_critical_events_went_ahead(tmp_path):
+    shutil.copy(VERSION_1, tmp_path / FILE_NAME)
+    execute(tmp_path, "INSERT INTO bookmarks VALUES ('pager critical', 9)")
+    [endpoint], found = endpoints_of(webhook_table("pager", "http://127.0.0.1:9")), []
+
+    async def serve(cursor):
+        found.append(cursor.critical_until)
+
+    with Outbox(tmp_path, [endpoint]) as outbox:
+        await outbox.follow(endpoint, serve)
+    assert found == [9]
+
+
 def test_an_unknown_version_is_refused_and_left_alone(tmp_path):
     execute(tmp_path, "PRAGMA user_version = 2")
     before = (tmp_path / FILE_NAME).read_bytes()

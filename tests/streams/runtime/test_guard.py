@@ -9,6 +9,7 @@ from streams.runtime.logged import LoggedPool
 from streams.runtime.origins import Origins
 from streams.runtime.pool import EnginePool
 from streams.runtime.suspicion import EngineError
+from tests.support.data import FIXTURES
 from tests.support.failing import POISON, failing
 from tests.support.scenario import START, alerts_in, by_channel
 
@@ -70,6 +71,18 @@ def test_a_channel_that_keeps_failing_is_set_aside_across_a_restore_until(pardon
         pool.feed([Reload("*", MISSION.rules) if pardon == "a reload" else Retirement("sat")])
     events = alerts_in(pool.feed([frame(6, c=9.0)]))
     assert ("c", "limit", "raised") in [(e["channel"], e["kind"], e["state"]) for e in events]
+
+
+def test_failures_of_version_1_open():
+    """Channel c has failed three times, and a tick at time 0 came after that."""
+    stored = (FIXTURES / "runtime" / "failures-v1.msgpack").read_bytes()
+    pool = wary(dict(wary().snapshot_parts()) | {"failures": stored})
+    pool.feed([frame(5)])
+    [(message, error)] = pool.take_refusals()
+    assert (list(message.values), "ZeroDivisionError: poisoned" in str(error)) == (["c"], True)
+    pool.tick(failures.REMEMBERED_FOR)
+    pool.feed([frame(6)])
+    assert not pool.take_refusals()
 
 
 def break_on(monkeypatch, is_broken):

@@ -7,6 +7,7 @@ from streams.messages import Curve, Frame, Retirement
 from streams.runtime import room
 from streams.runtime.config import Capacity
 from streams.runtime.pool import EnginePool
+from tests.support.data import FIXTURES
 from tests.support.scenario import START, alerts_in
 
 MISSION = parse_mission("[channels.temp]\nlimits = { warning_high = 5 }")
@@ -88,6 +89,13 @@ def test_a_source_heard_once_gives_way_after_a_silence_unless_it_is_in_alarm():
     pool = reborn(pool, capacity)
     assert raised(pool.feed([hot("new"), hot("newer")])) == [("new", "temp")]
     assert list(pool.fleet.sources) == ["steady", "alarming", "new"]
+
+
+def test_a_stray_in_a_roster_of_version_1_gives_way():
+    pool = EnginePool(MISSION, capacity=Capacity(sources=2))
+    pool.restore({"fleet": (FIXTURES / "runtime" / "roster-v1.msgpack").read_bytes()})
+    pool.feed([junk("new", 1)])
+    assert list(pool.fleet.sources) == ["steady", "new"]
 
 
 def test_channels_too_large_for_memory_are_refused_before_any_is_made():
