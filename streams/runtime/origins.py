@@ -18,7 +18,7 @@ class Origins(Generic[Place]):
         for place, message in messages:
             source = routed_as(message.source)
             if isinstance(message, Frame):
-                for name in message.values:
+                for name in message.values or [None]:
                     self._alike[source, message.time, name].append((place, message))
             else:
                 self._alike[source, type(message)].append((place, message))

@@ -143,3 +143,8 @@ def test_a_refusal_is_traced_to_its_own_message_among_like_ones():
 def test_a_refusal_is_traced_whatever_its_source_is_called():
     message = frame(0, "sat (replay)")
     assert Origins([(7, message)]).take(message) == 7
+
+
+def test_a_refusal_of_a_frame_without_values_is_traced():
+    empty = Frame("sat", START, {})
+    assert Origins(enumerate([frame(0), empty])).take(empty) == 1
