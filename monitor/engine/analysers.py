@@ -1,7 +1,7 @@
 """The supervisor: makes the analysers a mission asks for, and routes each channel's steps."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,7 +23,7 @@ class AnalyserRound:
     findings: list[tuple[int, Finding]] = field(default_factory=list)
     templates: list[tuple[int, Predict]] = field(default_factory=list)
     records: list[LibraryEntry] = field(default_factory=list)
-    forecasts: Floats = field(default_factory=lambda: np.zeros((1, 0)))
+    offers: Floats | None = None  # the ensembles' forecasts
 
     def take(self, output: AnalyserOutput, places: Ints) -> None:
         self.findings += [(int(places[found.row]), found) for found in output.findings]
@@ -76,10 +76,12 @@ class Analysers:
             for watched in self.by_key.pop(key).channels if key in self.by_key else ():
                 self._watching[watched] = [w for w in self._watching[watched] if w[0] != key]
 
-    def before_forecast(self, items: Table, name_of: Callable[[int], str]) -> AnalyserRound:
+    def before_forecast(self, items: Table, names: Sequence[str]) -> AnalyserRound | None:
         """Show each analyser its steps, and point the items at the forecasts that come back."""
+        if not self.by_key:
+            return None
         this_round, offered = AnalyserRound(), []
-        for analyser, places, steps in self._shares(items, name_of) if self.by_key else ():
+        for analyser, places, steps in self._shares(items, names):
             output = analyser.before_forecast(steps)
             this_round.shares.append((analyser, places, steps))
             this_round.take(output, places)
@@ -89,10 +91,12 @@ class Analysers:
                 )
         if offered:
             rows = sum(len(places) for places, _ in offered)
-            this_round.forecasts = np.full((rows, max(f.shape[1] for _, f in offered)), np.nan)
+            offers = this_round.offers = np.full(
+                (rows, max(f.shape[1] for _, f in offered)), np.nan
+            )
             first = 0
             for places, forecasts in offered:
-                this_round.forecasts[first : first + len(places), : forecasts.shape[1]] = forecasts
+                offers[first : first + len(places), : forecasts.shape[1]] = forecasts
                 items["offer"][places] = np.arange(first, first + len(places))
                 first += len(places)
         return this_round
@@ -112,7 +116,7 @@ class Analysers:
         return forecasts
 
     def _shares(
-        self, items: Table, name_of: Callable[[int], str]
+        self, items: Table, names: Sequence[str]
     ) -> Iterator[tuple[AnyAnalyser, Ints, Steps]]:
         places = np.flatnonzero(items["analysed"])
         places = places[np.argsort(items["channel"][places], kind="stable")]
@@ -120,7 +124,7 @@ class Analysers:
         parts: dict[str, list[tuple[int, Ints]]] = defaultdict(list)
         bounds = [*starts.tolist(), len(places)]
         for index, row in enumerate(rows.tolist()):
-            for key, member in self._watching.get(name_of(row), ()):
+            for key, member in self._watching.get(names[row], ()):
                 parts[key].append((member, places[bounds[index] : bounds[index + 1]]))
         for key in sorted(parts):
             members, pieces = zip(*parts[key], strict=True)

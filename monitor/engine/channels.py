@@ -10,7 +10,7 @@ from monitor.core.arrays import Floats, Ints, with_room
 from monitor.core.errors import ForewarnError
 from monitor.core.structs import table
 from monitor.engine.schema import ChannelState
-from monitor.engine.shapes import blank_record, scratch_for, shape_of
+from monitor.engine.shapes import blank_record, shape_of
 from monitor.limits.rules import MissionRules
 from monitor.limits.schema import CLEARED
 from monitor.mission import Channel, Mission
@@ -32,9 +32,6 @@ class Channels:
         self.table = self._records  # the rows in use
         self._arena_used = 0
         self._rows_of_names: dict[tuple[str, ...], Ints] = {}
-        self.scratch = scratch_for(
-            mission.largest("horizon"), mission.largest("window"), mission.largest("max_shift")
-        )
 
     def rows_of(self, names: tuple[str, ...], index: Ints) -> Ints:
         """The row for each sample of a batch. Only a channel with a sample is added."""

@@ -1,4 +1,8 @@
-"""Drives the two kernel passes over arrivals, with the analysers in between."""
+"""Drives the kernels' passes over arrivals, with the analysers in between.
+
+Live, a call may carry only a few samples, and its Python can cost more than its kernels. So what
+is seldom needed is skipped, not done on nothing.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,11 +12,12 @@ import numpy as np
 from monitor.analysers.base import Finding
 from monitor.core.arrays import Floats, Ints
 from monitor.core.inputs import Predict
-from monitor.core.kernels import undispatched
+from monitor.core.kernels import compiled, undispatched
 from monitor.core.outputs import Output, Samples, joined
 from monitor.core.structs import Table, dtype_of, table, unpacked
 from monitor.engine.admit import MOST_SAMPLES, admit
 from monitor.engine.analysers import AnalyserRound, Analysers
+from monitor.engine.bench import Bench, bench_for, sizes_of
 from monitor.engine.channels import Channels
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.outlooks import Outlooks
@@ -22,14 +27,15 @@ from monitor.engine.trace import Tracer, TraceRow, trace_of, tracer_for
 from monitor.engine.work import work
 from monitor.forecast.found_period import FoundCycle
 from monitor.intake.schema import NOTHING, PRESENT, USE, Item, Queue
-from monitor.limits.schema import AlertChange, Cause
+from monitor.limits.schema import AlertChange
 from monitor.outlook.schema import Notice
 
 MOST_ITEMS = 1 << 17  # at a time
-EVENTS = 256
 
 _admit, _work = undispatched(admit), undispatched(work)
-_SAMPLE_FIELDS = ("channel", "time", "value", "predict")
+_ITEM = dtype_of(Item)
+_AS_THEY_CAME = np.arange(MOST_ITEMS)
+_NO_OFFERS = np.zeros((1, 0))
 
 
 class Arrivals(NamedTuple):
@@ -38,14 +44,6 @@ class Arrivals(NamedTuple):
     times: Floats
     values: Floats
 
-    def after(self, taken: int) -> "Arrivals":
-        if taken == len(self.rows):
-            return _NO_ARRIVALS
-        return Arrivals._make(column[taken:] for column in self)
-
-
-_NO_ARRIVALS = Arrivals(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
-
 
 class Found(NamedTuple):
     """An analyser's finding, with the time of its step."""
@@ -53,6 +51,26 @@ class Found(NamedTuple):
     finding: Finding
     time: float
     playback: bool
+
+
+Happening = tuple[int, AlertChange | Found | Notice]  # after the place of its item
+
+
+@undispatched
+@compiled
+def _used(items: Table) -> tuple[Ints, Floats, Floats, Floats]:
+    """The columns of `Samples`."""
+    count = 0
+    for item in items:
+        count += item.task == USE
+    rows, times = np.empty(count, np.int64), np.empty(count)
+    values, predicts, count = np.empty(count), np.empty(count), 0
+    for item in items:
+        if item.task == USE:
+            rows[count], times[count] = item.channel, item.time
+            values[count], predicts[count] = item.value, item.predict
+            count += 1
+    return rows, times, values, predicts
 
 
 class Driver:
@@ -70,66 +88,77 @@ class Driver:
         self._channels, self._spares, self._predicts = channels, spares, predicts
         self._analysers, self._outlooks, self._emitter = analysers, outlooks, emitter
         self._untraced = Tracer(trace_steps, table(TraceRow, 0), np.zeros((0, 4, 0)))
-        self._queues, self._causes = table(Queue, 1), table(Cause, 1)
-        self._queue, self._cause = self._queues[0], self._causes[0]
-        self._events = table(AlertChange, EVENTS)
+        self._is_traced, self._sizes = len(trace_steps) > 0, sizes_of(channels.mission)
+        self._queues = table(Queue, 1)
+        self._queue = self._queues[0]
         self._queue["burst"] = burst
         self._queue["most_per_sample"] = most = channels.mission.largest("max_gap") + 4
         self._most_per_arrival = MOST_SAMPLES * most
 
     def run(self, arrivals: Arrivals, output: Output, known: int) -> None:
         """Add what comes of the arrivals to `output`. `known` channels were there before them."""
-        queue = self._queue
+        self._queue["channels"] = known
         samples = [output.samples] if output.samples else []
         traces = [output.trace] if output.trace else []
-        queue["channels"] = known
-        while len(arrivals.rows) or queue["catching_up"]:
-            room = MOST_ITEMS // 8 if queue["catching_up"] else 0
-            room = max(room, min(4 * len(arrivals.rows), MOST_ITEMS)) + self._most_per_arrival
-            items = np.empty(room, dtype_of(Item))
-            arrivals = self._admit(arrivals, items)
-            items = items[: queue["size"]]
-            steps = self._untraced.steps
-            tracer = tracer_for(items, steps) if len(steps) else self._untraced
-            self._work_through(items, tracer, output)
-            used = (items["task"] == USE).nonzero()[0]
-            samples.append(Samples(*[items[name][used] for name in _SAMPLE_FIELDS]))
-            traces += [trace_of(items, tracer)] if len(steps) else []
+        is_one_frame = len(arrivals.rows) <= known
+        left: Arrivals | None = arrivals
+        while left is not None:
+            items, left = self._admit(left)
+            turns = _AS_THEY_CAME[: len(items)] if is_one_frame else None
+            if turns is None or len(turns) < len(items):
+                turns = self._turns(items)
+            tracer = tracer_for(items, self._untraced.steps) if self._is_traced else self._untraced
+            self._work_through(items, turns, tracer, output)
+            samples.append(Samples(*_used(items)))
+            if self._is_traced:
+                traces.append(trace_of(items, tracer))
         output.samples, output.trace = joined(samples), joined(traces) if traces else None
         self._spares.take_back()
 
-    def _admit(self, arrivals: Arrivals, items: Table) -> Arrivals:
-        """Fill the items, and give the arrivals that are left."""
+    def _admit(self, arrivals: Arrivals) -> tuple[Table, Arrivals | None]:
+        """As many items as are done at a time, and the arrivals left if there is more to come."""
         queue, queue["size"] = self._queue, 0
+        room = MOST_ITEMS // 8 if queue["catching_up"] else 0
+        room = max(room, min(4 * len(arrivals.rows), MOST_ITEMS)) + self._most_per_arrival
+        items = np.empty(room, _ITEM)
         while True:
             taken = _admit(self._channels.table, self._spares.spare, *arrivals, items, self._queues)
-            arrivals = arrivals.after(taken)
+            if taken == len(arrivals.rows) and not queue["catching_up"]:
+                return items[: queue["size"]], None
+            arrivals = Arrivals._make(column[taken:] for column in arrivals)
             if queue["needs"] == NOTHING:
-                return arrivals
+                return items[: queue["size"]], arrivals
             self._spares.provide(int(queue["channel"]), int(queue["needs"]))
 
-    def _work_through(self, items: Table, tracer: Tracer, output: Output) -> None:
-        analysed = self._analysers.before_forecast(items, self._channels.names.__getitem__)
-        happenings: list[tuple[int, AlertChange | Found | Notice]] = []
-        turns, done = self._turns(items), 0
-        surveyed = self._outlooks.survey(items, turns)
-        templates: list[tuple[int, Predict | FoundCycle]] = [*analysed.templates, *surveyed.cycles]
-        turn_of = np.argsort(turns) if templates else turns
-        for place, template in sorted(templates, key=lambda entry: turn_of[entry[0]]):
-            happenings += self._work(items, analysed, tracer, turns[done : turn_of[place]])
-            if isinstance(template, FoundCycle):
-                self._predicts.take_cycle(template, float(items["time"][place]))
-            else:
-                self._predicts.take(template, template_from=float(items["time"][place]))
-            done = turn_of[place]
-        happenings += self._work(items, analysed, tracer, turns[done:])
-        happenings += surveyed.notices
-        analysed.after_forecast(items)
-        for place, finding in analysed.findings:
-            issued, lane, quiet = items[["issued", "lane", "quiet"]][place].item()
-            if not quiet or finding.state == "cleared":
-                happenings.append((place, Found(finding, issued, lane != PRESENT)))
-        output.records += analysed.records
+    def _work_through(self, items: Table, turns: Ints, tracer: Tracer, output: Output) -> None:
+        bench = bench_for(self._sizes)
+        analysed = self._analysers.before_forecast(items, self._channels.names)
+        notices, cycles = self._outlooks.survey(items, turns, bench)
+        offers = _NO_OFFERS if analysed is None or analysed.offers is None else analysed.offers
+        happenings: list[Happening] = []
+        done = 0
+        if templates := [*analysed.templates, *cycles] if analysed else cycles:
+            turn_of = np.argsort(turns)
+            for place, template in sorted(templates, key=lambda entry: turn_of[entry[0]]):
+                happenings += self._work(items, offers, tracer, turns[done : turn_of[place]], bench)
+                self._take_template(template, float(items["time"][place]))
+                done = turn_of[place]
+        happenings += self._work(items, offers, tracer, turns[done:], bench)
+        happenings += notices
+        if analysed:
+            analysed.after_forecast(items)
+            happenings += _findings(analysed, items)
+            output.records += analysed.records
+        if happenings:
+            self._emit(happenings, output)
+
+    def _take_template(self, template: Predict | FoundCycle, time: float) -> None:
+        if isinstance(template, FoundCycle):
+            self._predicts.take_cycle(template, time)
+        else:
+            self._predicts.take(template, template_from=time)
+
+    def _emit(self, happenings: list[Happening], output: Output) -> None:
         for _, happening in sorted(happenings, key=lambda entry: entry[0]):
             if isinstance(happening, Found):
                 output.alerts += self._emitter.finding(*happening)
@@ -153,29 +182,34 @@ class Driver:
         return lanes.astype(np.uint16).argsort(kind="stable")
 
     def _work(
-        self, items: Table, analysed: AnalyserRound, tracer: Tracer, turns: Ints
-    ) -> Iterator[tuple[int, AlertChange]]:
-        channels, forecasts = self._channels, analysed.forecasts
-        state = (
-            channels.table,
-            channels.arena,
-            self._spares.spare,
-            self._predicts.store.pool,
-            channels.mission_rules.rules,
-        )
+        self, items: Table, offers: Floats, tracer: Tracer, turns: Ints, bench: Bench
+    ) -> list[Happening]:
+        channels = self._channels
+        happenings: list[Happening] = []
         while len(turns):
             done = _work(
-                *state,
-                channels.scratch,
+                channels.table,
+                channels.arena,
+                self._spares.spare,
+                self._predicts.store.pool,
+                channels.mission_rules.rules,
+                bench.scratch,
                 items,
-                forecasts,
+                offers,
                 tracer,
-                self._events,
-                self._causes,
+                bench.events,
+                bench.causes,
                 turns,
             )
             turns = turns[done:]
-            if count := self._cause["events"]:
-                for fields_of_event in self._events[:count].tolist():
-                    event = unpacked(AlertChange, fields_of_event)
-                    yield event.item, event
+            if count := bench.cause["events"]:
+                events = (unpacked(AlertChange, each) for each in bench.events[:count].tolist())
+                happenings += [(event.item, event) for event in events]
+        return happenings
+
+
+def _findings(analysed: AnalyserRound, items: Table) -> Iterator[Happening]:
+    for place, finding in analysed.findings:
+        issued, lane, quiet = items[["issued", "lane", "quiet"]][place].item()
+        if not quiet or finding.state == "cleared":
+            yield place, Found(finding, issued, lane != PRESENT)

@@ -1,7 +1,6 @@
 """The ladders of the channels that have limits, and what the engine reads from them."""
 
 import math
-from dataclasses import dataclass, field
 from typing import Any, cast
 
 import numpy as np
@@ -10,6 +9,7 @@ from monitor.core.arrays import Ints, with_room
 from monitor.core.kernels import undispatched
 from monitor.core.outputs import BOUNDS, SUREST, FarBasis, FarCrossing, LongOutlook, OutlookSummary
 from monitor.core.structs import Table, table, unpacked
+from monitor.engine.bench import Bench, bench_for, sizes_of
 from monitor.engine.channels import Channels
 from monitor.engine.predicts import Predicts
 from monitor.engine.survey import survey
@@ -26,7 +26,6 @@ from monitor.outlook.schema import (
     UNTOLD,
     Ladder,
     Notice,
-    Workspace,
     blank_ladder,
 )
 from monitor.outlook.story import DOUBTED_AT
@@ -39,12 +38,8 @@ _BLANK = blank_ladder()
 _survey = undispatched(survey)
 
 
-@dataclass
-class Surveyed:
-    """What came of a pass, each with the place of its item."""
-
-    notices: list[tuple[int, Notice]] = field(default_factory=list)
-    cycles: list[tuple[int, FoundCycle]] = field(default_factory=list)
+Notices = list[tuple[int, Notice]]  # each after the place of its item
+Cycles = list[tuple[int, FoundCycle]]  # likewise
 
 
 class Outlooks:
@@ -52,27 +47,28 @@ class Outlooks:
         self._channels, self._predicts, self._enabled = channels, predicts, enabled
         self._ladders, self._used = table(Ladder, 0), 0
         self._places: Ints = np.zeros(0, np.int64)  # by row; -1 without a ladder
-        self._works = table(Workspace, 1)
 
-    def survey(self, items: Table, turns: Ints) -> Surveyed:
-        self._add_ladders()
-        channels, surveyed, work = self._channels, Surveyed(), self._works[0]
-        rules = channels.mission_rules.rules
+    def survey(self, items: Table, turns: Ints, bench: Bench) -> tuple[Notices, Cycles]:
+        channels, work = self._channels, bench.work
+        if len(self._places) < len(channels.names):
+            self._add_ladders()
+        rules, curves = channels.mission_rules.rules, self._predicts.store.pool
         if len(rules.modes):
             rules = rules._replace(modes=rules.modes.copy())
-        state = channels.table, self._ladders, self._places, self._predicts.store.pool, rules
-        while self._used and len(turns):
-            turns = turns[_survey(*state, items, turns, self._works) :]
-            if count := work["notice_count"]:
-                notices = (unpacked(Notice, each) for each in work["notices"][:count].tolist())
-                surveyed.notices += [(notice.item, notice) for notice in notices]
+        notices: Notices = []
+        cycles: Cycles = []
+        done, count = 0, len(turns) if self._used else 0
+        while done < count:
+            ladders, left = self._ladders, turns[done:]
+            done += _survey(
+                channels.table, ladders, self._places, curves, rules, items, left, bench.works
+            )
+            if noticed := work["notice_count"]:
+                found = (unpacked(Notice, each) for each in work["notices"][:noticed].tolist())
+                notices += [(notice.item, notice) for notice in found]
             if work["has_template"]:
-                size = work["template_size"]
-                curve = (work[name][:size].copy() for name in ("template_times", "template_values"))
-                period, drift = float(work["period"]), float(work["drift"])
-                found = FoundCycle(channels.names[work["channel"]], period, drift, Curves(*curve))
-                surveyed.cycles.append((int(work["item"]), found))
-        return surveyed
+                cycles.append((int(work["item"]), _cycle_in(work, channels.names)))
+        return notices, cycles
 
     def note_predict(self, name: str) -> None:
         if (ladder := self._ladder(name)) is not None:
@@ -105,7 +101,8 @@ class Outlooks:
             return None
         times = self._predicts.times_of(name)
         predict = times, self._predicts.at(name, times)
-        forecast = far_forecast_of(ladders, self._works, summary.reach, predict)
+        works = bench_for(sizes_of(self._channels.mission)).works
+        forecast = far_forecast_of(ladders, works, summary.reach, predict)
         return LongOutlook(summary, envelope_of(ladders[0]), forecast)
 
     def store(self, name: str) -> bytes | None:
@@ -153,6 +150,12 @@ class Outlooks:
         ladders["sure_at"] = SURE_AT if far_horizon is None else SURE_AT_IF_ASKED
         ladders["serves_template"] = not (settings.period or settings.counter)
         ladders["is_retired"] = not self._wants(settings)
+
+
+def _cycle_in(work: Any, names: list[str]) -> FoundCycle:
+    size = work["template_size"]
+    curve = Curves(work["template_times"][:size].copy(), work["template_values"][:size].copy())
+    return FoundCycle(names[work["channel"]], float(work["period"]), float(work["drift"]), curve)
 
 
 def _crossings(stories: Table, now: float) -> list[FarCrossing]:

@@ -3,21 +3,14 @@
 import math
 from functools import lru_cache
 
-import numpy as np
-
 from monitor.core.structs import Table, table
 from monitor.engine.schema import ChannelState
 from monitor.forecast.found_period import FOUND_PHASES
 from monitor.forecast.schema import (
-    EXPERTS,
-    FEATURES,
-    LAG_SPAN,
     LAST,
     LEAD_POWERS,
     OPEN_PATHS,
     PATHS,
-    SHARED,
-    Scratch,
 )
 from monitor.mission import Channel
 
@@ -86,21 +79,3 @@ def blank_record(shape: Shape) -> Table:
         blank["block"]["size"] += int(size)
     model["cycle"]["profile"]["size"] *= bool(period)  # until one is found
     return blank
-
-
-def scratch_for(horizon: int, window: int, max_shift: int) -> Scratch:
-    return Scratch(
-        predict=np.zeros(horizon + 2 * (max_shift + LAG_SPAN) + 1),
-        planned_changes=np.zeros(horizon),
-        forecasts=np.zeros((EXPERTS, horizon)),
-        available=np.zeros(EXPERTS, bool),
-        shared_features=np.zeros(SHARED),
-        step_features=np.zeros((horizon, FEATURES - SHARED)),
-        departure=np.zeros(horizon),
-        scale=np.zeros(horizon),
-        residual=np.zeros(window + horizon),
-        matrix=np.zeros((FEATURES, FEATURES)),
-        vector=np.zeros(FEATURES),
-        crossed=np.zeros(PATHS, bool),
-        crossed_by=np.zeros(horizon),
-    )

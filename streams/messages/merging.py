@@ -9,37 +9,45 @@ from monitor.core.inputs import Batch
 from streams.messages.model import Frame, Value
 
 
+class _Merged(Batch):
+    """Its columns are right as they are made, so nothing converts or checks them."""
+
+    __slots__ = ()
+
+    def __post_init__(self) -> None:
+        pass
+
+    def check(self) -> None:
+        pass
+
+
 def merge(frames: Sequence[Frame], mode_channels: Set[str]) -> Batch:
     """One batch of frames that share a source and their marks.
 
     Within each frame the mode channels come first, as they choose the limits of the others.
     """
-    tables = [frame.values for frame in frames]
-    if mode_channels:
-        tables = [_modes_first(table, mode_channels) for table in tables]
+    first = frames[0]
     if len(frames) == 1:  # as live frames mostly come
-        names = tuple(tables[0])
-        places, times = np.arange(len(names)), np.array([frames[0].time] * len(names), np.float64)
+        table = _modes_first(first.values, mode_channels) if mode_channels else first.values
+        names, values = tuple(table), list(table.values())
+        places, times = np.arange(len(names)), np.empty(len(names))
+        times.fill(first.time)
     else:
+        tables = [frame.values for frame in frames]
+        if mode_channels:
+            tables = [_modes_first(table, mode_channels) for table in tables]
         named = list(chain.from_iterable(tables))
         index = {name: number for number, name in enumerate(dict.fromkeys(named))}
         names, places = tuple(index), np.fromiter(map(index.__getitem__, named), np.int64)
         times = np.array([frame.time for frame in frames], np.float64).repeat([*map(len, tables)])
-    values = list(chain.from_iterable(map(dict.values, tables)))
+        values = list(chain.from_iterable(map(dict.values, tables)))
     states = {}
-    if str in set(map(type, values)):
+    if str in map(type, values):
         states = {row: value for row, value in enumerate(values) if isinstance(value, str)}
         for row in states:
             values[row] = np.nan
-    return Batch(
-        names,
-        places,
-        times,
-        np.array(values, np.float64),
-        states,
-        frames[0].playback,
-        frames[0].archive == "history",
-    )
+    numbers, is_history = np.array(values, np.float64), first.archive == "history"
+    return _Merged(names, places, times, numbers, states, first.playback, is_history)
 
 
 def _modes_first(table: dict[str, Value], mode_channels: Set[str]) -> dict[str, Value]:

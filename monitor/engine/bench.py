@@ -1,0 +1,62 @@
+"""The working space of the kernels. It holds nothing between calls, so engines share it.
+
+That keeps it in the processor's cache, and spares a fleet a copy for each engine.
+"""
+
+import threading
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from monitor.core.structs import Table, table
+from monitor.forecast.schema import EXPERTS, FEATURES, LAG_SPAN, PATHS, SHARED, Scratch
+from monitor.limits.schema import AlertChange, Cause
+from monitor.mission import Mission
+from monitor.outlook.schema import Workspace
+
+EVENTS = 256
+
+Sizes = tuple[int, int, int]  # a mission's largest horizon, window and shift
+
+
+class Bench(NamedTuple):
+    scratch: Scratch
+    events: Table
+    causes: Table
+    cause: Any  # the one record of `causes`
+    works: Table
+    work: Any  # the one record of `works`
+
+
+def sizes_of(mission: Mission) -> Sizes:
+    return mission.largest("horizon"), mission.largest("window"), mission.largest("max_shift")
+
+
+def bench_for(sizes: Sizes) -> Bench:
+    """This thread's."""
+    return _bench(threading.get_ident(), sizes)
+
+
+@lru_cache(maxsize=32)
+def _bench(thread: int, sizes: Sizes) -> Bench:
+    causes, works = table(Cause, 1), table(Workspace, 1)
+    return Bench(_scratch(*sizes), table(AlertChange, EVENTS), causes, causes[0], works, works[0])
+
+
+def _scratch(horizon: int, window: int, max_shift: int) -> Scratch:
+    return Scratch(
+        predict=np.zeros(horizon + 2 * (max_shift + LAG_SPAN) + 1),
+        planned_changes=np.zeros(horizon),
+        forecasts=np.zeros((EXPERTS, horizon)),
+        available=np.zeros(EXPERTS, bool),
+        shared_features=np.zeros(SHARED),
+        step_features=np.zeros((horizon, FEATURES - SHARED)),
+        departure=np.zeros(horizon),
+        scale=np.zeros(horizon),
+        residual=np.zeros(window + horizon),
+        matrix=np.zeros((FEATURES, FEATURES)),
+        vector=np.zeros(FEATURES),
+        crossed=np.zeros(PATHS, bool),
+        crossed_by=np.zeros(horizon),
+    )
