@@ -31,7 +31,7 @@ from monitor.engine import feeding, saving, status
 from monitor.engine.analysers import Analysers
 from monitor.engine.changes import Changes
 from monitor.engine.channels import Channels
-from monitor.engine.digest import NO_DIGEST, Digest, digest_of
+from monitor.engine.digest import Digest
 from monitor.engine.driver import Driver
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.outdated import end_outdated
@@ -134,10 +134,12 @@ class Engine:
 
     def feed(self, given: Input) -> Output:
         workings = self._workings
-        output = self._end_what_no_longer_applies()
+        output = self._end_what_no_longer_applies() if self._just_restored else Output()
         match given:
             case Batch() if len(given):
                 feeding.take_samples(workings, given, output)
+            case Tick(wall) if math.isfinite(wall):
+                feeding.tick(workings, float(wall), output)
             case Heartbeat(time):
                 workings.emitter.link.hear(time)
             case Contacts():
@@ -146,8 +148,6 @@ class Engine:
             case Predict(channel):
                 channel = self.spellings.channel_of(channel)
                 feeding.take_predict(workings, replace(given, channel=channel))
-            case Tick(wall) if math.isfinite(wall):
-                feeding.tick(workings, float(wall), output)
             case Census():
                 output.alerts += workings.silences.judge(given)
             case Acknowledge(alert, by):
@@ -206,10 +206,6 @@ class Engine:
     def counts(self) -> Counts:
         return status.counts_of(self._channels)
 
-    def sends_dumps(self) -> bool:
-        """Whether late samples have been filling the gaps of any channel."""
-        return bool(self._channels.table["order"]["sends_dumps"].any())
-
     def has_heard(self, name: str) -> bool:
         return self._channels.has_live(name)
 
@@ -233,12 +229,15 @@ class Engine:
         """The channels whose status may have changed since the last call."""
         return self._workings.changes.take(self._absent)
 
-    def digest(self, earlier: Digest = NO_DIGEST) -> Digest:
-        """Gives `earlier` back if no channel has changed since."""
+    def renew(self, digest: Digest) -> bool:
+        """Bring a digest of this engine up to date. False if it already was."""
         workings = self._workings
-        if earlier.edition == workings.changes.edition:
-            return earlier
-        return digest_of(workings.channels, earlier, workings.changes.edition)
+        edition = workings.changes.edition, len(workings.silences.absences.names)
+        if digest.edition == edition:
+            return False
+        digest.edition = edition
+        digest.renew(workings.channels)
+        return True
 
     def forget(self, names: Iterable[str]) -> Output:
         """Stop watching these channels, and clear their alerts."""
@@ -279,13 +278,12 @@ class Engine:
     def _end_what_no_longer_applies(self) -> Output:
         """At the first feed after a restore, as the mission may have changed."""
         workings = self._workings
+        self._just_restored = False
         output = self.forget(self._strays) if self._strays else Output()
-        if self._just_restored:
-            self._just_restored = False
-            output.alerts += workings.emitter.clear(
-                workings.analysers.disowns, "is no longer analysed as it was"
-            )
-            output.alerts += end_outdated(workings.channels, workings.emitter)
+        output.alerts += workings.emitter.clear(
+            workings.analysers.disowns, "is no longer analysed as it was"
+        )
+        output.alerts += end_outdated(workings.channels, workings.emitter)
         return output
 
 
@@ -296,5 +294,5 @@ def compile_kernels() -> None:
     engine.feed(Batch.of([("part", 0.0, 0.0)]))
     engine.feed(Tick(0.0))
     engine.status("total")
-    engine.digest()
+    engine.renew(Digest())
     engine.outlook("total")

@@ -1,7 +1,6 @@
 """All of an engine's channels at a glance, for a fraction of the cost of their statuses."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,18 +17,6 @@ FIRST_COUNT = NEWEST_COLUMNS.index(Counts._fields[0])
 
 _PROBABILITY_STEPS = 20
 _MARKS = 4
-
-
-class Digest(NamedTuple):
-    """A row for each of `Engine.channels`."""
-
-    newest: Floats  # of NEWEST_COLUMNS: what every sample changes; NaN where it is unknown
-    marks: Floats  # these stay the same for as long as the channel is as calm or troubled
-    news: list[int]  # the rows whose marks differ from the earlier digest's
-    edition: int  # of the engine
-
-
-NO_DIGEST = Digest(np.zeros((0, len(NEWEST_COLUMNS))), np.zeros((0, _MARKS)), [], -1)
 
 
 @kernel
@@ -54,9 +41,9 @@ def _mark(summary: Summary, text: float, marks: Floats) -> None:
 @entry_point
 def _digest(
     channels: Table, rules: Rules, summaries: Table, newest: Floats, marks: Floats, news: Bools
-) -> bool:
-    """`marks` comes with the earlier ones."""
-    any_news = False
+) -> tuple[bool, bool]:
+    """Says if any channel has news, and if any sends dumps. `marks` comes with the earlier ones."""
+    any_news = sends_dumps = False
     for row in range(len(channels)):
         summarise(channels, rules, row, summaries)
         summary: Summary = summaries[0]
@@ -69,14 +56,31 @@ def _digest(
         _mark(summary, channels[row].limits.text, mark)
         news[row] = before != (mark[0], mark[1], mark[2], mark[3])
         any_news |= news[row]
-    return any_news
+        sends_dumps |= channels[row].order.sends_dumps
+    return any_news, sends_dumps
 
 
-def digest_of(channels: Channels, earlier: Digest, edition: int) -> Digest:
-    rows = len(channels.table)
-    newest, news = np.empty((rows, len(NEWEST_COLUMNS))), np.empty(rows, bool)
-    marks = np.full((rows, _MARKS), np.nan)
-    marks[: len(earlier.marks)] = earlier.marks
-    rules = channels.mission_rules.rules
-    any_news = _digest(channels.table, rules, table(Summary, 1), newest, marks, news)
-    return Digest(newest, marks, np.flatnonzero(news).tolist() if any_news else [], edition)
+class Digest:
+    """A row for each of `Engine.channels`. Its reader keeps it, and has the engine renew it."""
+
+    def __init__(self) -> None:
+        self.edition: object = None  # of the engine
+        self.newest = np.zeros((0, len(NEWEST_COLUMNS)))  # what every sample changes, or NaN
+        self.news: list[int] = []  # the rows whose marks changed at the last renewal
+        self.sends_dumps = False  # late samples have been filling the gaps of some channel
+        self._marks = np.zeros((0, _MARKS))  # the same for as long as a channel is as troubled
+        self._has_news = np.zeros(0, bool)
+        self._summaries = table(Summary, 1)
+
+    def renew(self, channels: Channels) -> None:
+        rows, rules = len(channels.table), channels.mission_rules.rules
+        if new := rows - len(self._marks):
+            self.newest, self._has_news = (
+                np.empty((rows, len(NEWEST_COLUMNS))),
+                np.empty(rows, bool),
+            )
+            self._marks = np.vstack([self._marks, np.full((new, _MARKS), np.nan)])
+        any_news, self.sends_dumps = _digest(
+            channels.table, rules, self._summaries, self.newest, self._marks, self._has_news
+        )
+        self.news = np.flatnonzero(self._has_news).tolist() if any_news else []

@@ -123,12 +123,13 @@ class Driver:
         items = np.empty(room, _ITEM)
         while True:
             taken = _admit(self._channels.table, self._spares.spare, *arrivals, items, self._queues)
-            if taken == len(arrivals.rows) and not queue["catching_up"]:
+            needs = int(queue["needs"])
+            if needs == NOTHING and taken == len(arrivals.rows) and not queue["catching_up"]:
                 return items[: queue["size"]], None
             arrivals = Arrivals._make(column[taken:] for column in arrivals)
-            if queue["needs"] == NOTHING:
+            if needs == NOTHING:
                 return items[: queue["size"]], arrivals
-            self._spares.provide(int(queue["channel"]), int(queue["needs"]))
+            self._spares.provide(int(queue["channel"]), needs)
 
     def _work_through(self, items: Table, turns: Ints, tracer: Tracer, output: Output) -> None:
         bench = bench_for(self._sizes)
@@ -137,7 +138,10 @@ class Driver:
         offers = _NO_OFFERS if analysed is None or analysed.offers is None else analysed.offers
         happenings: list[Happening] = []
         done = 0
-        if templates := [*analysed.templates, *cycles] if analysed else cycles:
+        templates: list[tuple[int, Predict | FoundCycle]] = [*cycles]
+        if analysed:
+            templates[:0] = analysed.templates
+        if templates:
             turn_of = np.argsort(turns)
             for place, template in sorted(templates, key=lambda entry: turn_of[entry[0]]):
                 happenings += self._work(items, offers, tracer, turns[done : turn_of[place]], bench)

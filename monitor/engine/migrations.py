@@ -6,6 +6,7 @@ listed, or no snapshot that has it will open. A new field that may not start bla
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,7 @@ _BY_EXPERT = ("weights", "error_products", "pending.forecasts", "pending.availab
 _BY_FEATURE = ("moments", "coefficients", "feature_bounds", "pending.features")
 
 
+@cache
 def description() -> dict[str, Any]:
     """Stored once with a snapshot, so that its records are read by name, not position."""
     return {

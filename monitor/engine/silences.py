@@ -14,7 +14,7 @@ from monitor.core.outputs import BOUND_KEYS, Output
 from monitor.engine.census import CensusTaker
 from monitor.engine.channels import Channels
 from monitor.engine.emitter import AlertEmitter
-from monitor.engine.ticks import Overdue, Ticker
+from monitor.engine.ticks import NOTHING_DUE, Overdue, Ticker
 from monitor.intake.absence import Absences
 from monitor.limits.schema import CLEARED, RAISED
 
@@ -45,12 +45,14 @@ class Silences:
 
     def report(self, overdue: Overdue, wall: float, output: Output) -> None:
         emitter, names, link = self._emitter, self._channels.names, self._emitter.link
-        stale = [names[row] for row in overdue.stale.tolist()]
-        for row in overdue.unchanged.tolist():
-            subject = Subject(names[row], "stale")
-            output.alerts += emitter.end(subject, "has a source that talks again")
-        if link.time is not None and link.silence_counts_from(wall) < wall:
-            absent = self.absences.pass_time(wall)
+        stale: list[str] = []
+        if overdue is not NOTHING_DUE:
+            stale += [names[row] for row in overdue.stale.tolist()]
+            for row in overdue.unchanged.tolist():
+                subject = Subject(names[row], "stale")
+                output.alerts += emitter.end(subject, "has a source that talks again")
+        is_expected = link.time is not None and self.ticker.now.counts_from < wall
+        if is_expected and (absent := self.absences.pass_time(wall)):
             self.hand_over(set(absent))
             stale += absent
         if self._shared:
@@ -58,7 +60,8 @@ class Silences:
         elif not self.gathering.is_idle or stale or self._any_stale():
             share = self._count(wall)
             output.alerts += self.judge(Census(wall, {} if share is None else {0: share}))
-        output.alerts += self._raise_the_ungrouped(stale, wall)
+        if stale or self._is_first_tick:
+            output.alerts += self._raise_the_ungrouped(stale, wall)
         if link.time is not None and self._has_on_change:
             output.alerts += self._end_overtaken_warnings(link.time)
 

@@ -61,6 +61,7 @@ class Ticker:
     def __init__(self, channels: Channels) -> None:
         self._channels = channels
         self.timings = table(Timing, 0)  # by row
+        self.now = SourceTick(-math.inf, -math.inf, 0.0, False, False)  # the last
         self._due = np.zeros((0, len(Overdue._fields)), bool)
 
     def pass_time(self, link: Link, wall: float) -> Overdue:
@@ -68,9 +69,11 @@ class Ticker:
         if len(self._due) != len(channels):
             self.timings = with_room(self.timings, len(channels))
             self._due = np.zeros((len(channels), len(Overdue._fields)), bool)
-        talking, missed = link.pass_time(wall), link.missed_contact(wall)
-        is_missed = missed is not None and wall > missed[1]
-        now = SourceTick(wall, link.silence_counts_from(wall), link.interval, talking, is_missed)
+        talking, counts_from, is_missed = link.pass_time(wall), -math.inf, False
+        if link.contacts:
+            counts_from, missed = link.silence_counts_from(wall), link.missed_contact(wall)
+            is_missed = missed is not None and wall > missed[1]
+        now = self.now = SourceTick(wall, counts_from, link.interval, talking, is_missed)
         if _pass_time(channels, self.timings, self._due, now):
             return Overdue._make(map(np.flatnonzero, self._due.T))
         return NOTHING_DUE

@@ -90,15 +90,18 @@ class Checkpoints:
 
 
 def cut_into_chunks(parts: Iterable[tuple[str, bytes]]) -> Iterator[bytes]:
-    pending = bytearray()
+    pending: list[memoryview] = []
+    room = CHUNK_BYTES
     for key, data in parts:
         name = key.encode()
-        pending += _SIZES.pack(len(name), len(data)) + name
-        pending += data
-        while len(pending) > CHUNK_BYTES:
-            yield bytes(memoryview(pending)[:CHUNK_BYTES])
-            del pending[:CHUNK_BYTES]
-    yield bytes(pending)
+        for piece in _SIZES.pack(len(name), len(data)) + name, data:
+            rest = memoryview(piece)
+            while len(rest) > room:
+                yield b"".join([*pending, rest[:room]])
+                pending, rest, room = [], rest[room:], CHUNK_BYTES
+            pending.append(rest)
+            room -= len(rest)
+    yield b"".join(pending)
 
 
 def join_chunks(chunks: list[bytes]) -> dict[str, bytes]:

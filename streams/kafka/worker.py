@@ -32,6 +32,7 @@ from streams.sinks.redis.client import connect_redis
 
 _SUBMIT_SECONDS = 10.0
 _DRAIN_SECONDS = 15.0
+_OBJECTS_A_COLLECTION = 20_000  # more than a fetch makes, so that its objects die uncollected
 _SWITCH_SECONDS = 0.001  # a sample passes between threads many times, and each may wait this long
 
 log = logging.getLogger(__name__)
@@ -97,6 +98,7 @@ async def work(config: RunConfig, settings: WorkerSettings, redis_url: str) -> N
 
         sys.setswitchinterval(_SWITCH_SECONDS)
         gc.freeze()  # spares each full collection the objects of all that has been imported
+        gc.set_threshold(_OBJECTS_A_COLLECTION)
         async with asyncio.TaskGroup() as tasks:
             for agent in agents:
                 tasks.create_task(_run(agent))

@@ -1,7 +1,7 @@
 """What the view remembers of one engine: enough to answer a scrape and to refill an empty Redis."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,9 +10,8 @@ from monitor.core.alert import Alert
 from monitor.core.arrays import Floats
 from monitor.core.outputs import ChannelStatus, Counts, Gauge, Samples
 from monitor.engine import Engine
-from monitor.engine.digest import FIRST_COUNT, NO_DIGEST
-from streams.sinks.newest import freshened_statuses
-from streams.sinks.redis.keys import EVENTS_KEPT, SAMPLE_BYTES, pack_rows
+from monitor.engine.digest import FIRST_COUNT, Digest
+from streams.sinks.redis.keys import EVENTS_KEPT, SAMPLE_BYTES, engine_field, pack_rows
 
 _MOST_UNSORTED = 32  # batches
 _MANY_SAMPLES = 10_000
@@ -26,9 +25,15 @@ class Track:
     view: "EngineView"
     name: str
     status: ChannelStatus | None = None
-    edition: int = -1  # of the digest when the status was taken
+    edition: object = None  # of the digest when the status was taken
+    series: tuple[str, list[tuple[str, str]]] | None = None  # what a scrape made of the status
     history: bytearray = field(default_factory=bytearray)
     unwritten: int = 0  # bytes at the end of `history` that Redis has not been given
+
+    def take_status(self) -> ChannelStatus:
+        status = self.status = self.view.engine.status(self.name)
+        self.edition, self.series = self.view.digest.edition, None
+        return status
 
     def extend(self, packed: bytes, depth: int) -> None:
         self.history += packed
@@ -56,12 +61,12 @@ class EngineView:
         self.engine = engine
         self.source: str = engine.source
         self.partition = partition
+        self.field = engine_field(self.source, partition)
         self.replay = replay
         self.tracks: dict[str, Track] = {}
         self.open_alerts = {alert.alert: alert for alert in engine.open_alerts()}
         self.events: deque[Alert] = deque(maxlen=EVENTS_KEPT)
-        self.digest = NO_DIGEST
-        self.sends_dumps = False
+        self.digest = Digest()
         self.tally = tally
         self.counts: Floats = np.zeros(len(Counts._fields))  # the engine's, as last tallied
         self.gauges: list[Gauge] = []
@@ -87,19 +92,19 @@ class EngineView:
     def follow(self, engine: Engine, depth: int) -> None:
         """After a reload, which numbers the channels anew."""
         self.sort_samples(depth)
-        self.engine, self.digest = engine, NO_DIGEST
+        self.tally_up()
+        self.engine, self.digest = engine, Digest()
 
-    def read_digest(self) -> list[Track] | None:
-        """The channels that have more news than a sample. None if none has changed at all."""
-        earlier, self.digest = self.digest, self.engine.digest(self.digest)
-        self.gauges = self.engine.gauges()
-        if self.digest is earlier:
-            return None
-        self.sends_dumps = self.engine.sends_dumps()
-        before, self.counts = self.counts, self.digest.newest[:, FIRST_COUNT:].sum(axis=0)
-        self.tally.counts += np.maximum(self.counts - before, 0)
-        names = map(self.engine.channels.__getitem__, self.digest.news)
-        return [self.tracks[name] for name in names if name in self.tracks]
+    def read_digest(self) -> list[Track]:
+        """Once it has been renewed. Gives the channels that have more news than a sample."""
+        self.gauges, names = self.engine.gauges(), self.engine.channels
+        return [self.tracks[names[row]] for row in self.digest.news if names[row] in self.tracks]
+
+    def tally_up(self) -> None:
+        """Add to the source's tally what the digest has counted since the last call."""
+        if self.digest.edition is not None:
+            before, self.counts = self.counts, self.digest.newest[:, FIRST_COUNT:].sum(axis=0)
+            self.tally.counts += np.maximum(self.counts - before, 0)
 
     def read_roster(self, depth: int) -> tuple[list[Track], list[Track]]:
         """The channels that are new, and those that have moved to another engine."""
@@ -109,11 +114,6 @@ class EngineView:
         self.sort_samples(depth)
         new = [self.track(name) for name in watched if name not in self.tracks]
         return new, [self.tracks.pop(name) for name in self.tracks.keys() - watched]
-
-    def statuses(self) -> Iterator[ChannelStatus]:
-        """As they are at this call. The iterator may be used on any thread."""
-        statuses = [track.status for track in self.tracks.values() if track.status]
-        return freshened_statuses(statuses, self.engine.channels[:], self.digest.newest)
 
     def read_contacts(self, tracks: Iterable[Track]) -> None:
         """Keep the next few that end after these channels' newest sample."""
@@ -129,10 +129,10 @@ class EngineView:
         if not self._unsorted:
             return
         batches, self._unsorted = self._unsorted, []
-        channel, *columns = (
-            np.concatenate([getattr(batch, column) for batch in batches])
-            for column in ("channel", "time", "value", "predict")
+        parts = zip(
+            *[(each.channel, each.time, each.value, each.predict) for each in batches], strict=True
         )
+        channel, *columns = map(np.concatenate, parts)
         order = np.argsort(channel, kind="stable")
         packed = pack_rows(*(column[order] for column in columns))
         counts = np.bincount(channel)

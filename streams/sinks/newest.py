@@ -5,14 +5,14 @@ are published for all channels at once, as an array for each engine.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
 import numpy as np
 
 from monitor.core.arrays import Floats, known
-from monitor.core.outputs import ChannelStatus, Counts
+from monitor.core.outputs import Counts
 from monitor.core.times import iso, seconds_of
 from monitor.engine.digest import FIRST_COUNT, NEWEST_COLUMNS
 from streams.sinks.rows import ChannelRow
@@ -29,16 +29,6 @@ def unpack_newest(packed: bytes, wanted: set[str]) -> dict[str, list[float]]:
     rows = np.frombuffer(numbers, "<f8").reshape(-1, len(NEWEST_COLUMNS))
     found = {name: rows[row].tolist() for row, name in enumerate(names) if name in wanted}
     return {name: newest for name, newest in found.items() if not math.isnan(newest[0])}
-
-
-def freshened_statuses(
-    statuses: list[ChannelStatus], names: Sequence[str], newest: Floats
-) -> Iterator[ChannelStatus]:
-    by_name = dict(zip(names, newest[:, :FIRST_COUNT].tolist(), strict=False))
-    for status in statuses:
-        own = by_name.get(status.channel)
-        is_behind = own and status.time is not None and own[0] > status.time
-        yield msgspec.structs.replace(status, **_fields(own)) if own and is_behind else status
 
 
 def freshened_row(row: ChannelRow, newest: list[float] | None) -> ChannelRow:

@@ -26,7 +26,7 @@ from streams.sinks.turns import Turns
 FORMAT_VERSION = 1
 FLUSH_INTERVAL = 0.5
 CHANNELS_PER_FLUSH = 250
-CALM_PER_FLUSH = 50  # of those, the ones without news, while samples keep coming
+CALM_PER_FLUSH = 20  # of those, the ones without news, while samples keep coming
 HISTORY_SAMPLES = 2_000_000  # shared by all channels of the process, within these bounds:
 SHALLOWEST, DEEPEST = 300, 50_000
 
@@ -194,12 +194,15 @@ class ViewSink(Sink):
             new, gone = view.read_roster(self._writer.depth)
             self._turns.queue(new)
             if gone:
+                view.tally_up()  # while the digest still counts their samples
                 self._turns.drop(gone)
                 self._writer.sweep()
-            if (news := view.read_digest()) is not None:
-                self._turns.queue(news)
+            if view.engine.renew(view.digest):
+                self._turns.queue(view.read_digest())
                 self._turns.queue_the_calm(view)
                 changed.append(view)
+            if gone:
+                view.tally_up()
         if changed:
             channels = sum(len(view.tracks) for view in self._views.values())
             self._writer.depth = min(max(HISTORY_SAMPLES // max(channels, 1), SHALLOWEST), DEEPEST)
@@ -223,6 +226,7 @@ class ViewSink(Sink):
         del self._views[view.source, view.partition]
         self._fed.pop(view, None)
         self._turns.drop_view(view)
+        view.tally_up()
         view.tally.views -= 1
         if not view.tally.views:
             del self._tallies[view.source]
@@ -282,9 +286,8 @@ class ViewSink(Sink):
 
 
 def _update(track: Track) -> Update:
-    engine = track.view.engine
-    track.status, track.edition = engine.status(track.name), track.view.digest.edition
-    kept = engine.kept_forecast(track.name) if track.status.last_gap else None
-    row, settings = describe(track.status, track.view.replay), engine.mission.channel(track.name)
+    engine, status = track.view.engine, track.take_status()
+    kept = engine.kept_forecast(track.name) if status.last_gap else None
+    row, settings = describe(status, track.view.replay), engine.mission.channel(track.name)
     row.description, row.procedure = settings.description, settings.procedure
     return row, engine.forecast(track.name), kept

@@ -131,7 +131,7 @@ class Api:
         holders = [source] if source else await self._view.sources_with(channel)
         if len(holders) > 1:
             raise RequestError(400, f"{len(holders)} sources have {shown(channel)}; name one")
-        if holders and (curves := await self._view.curves(holders[0], channel)):
+        if holders and (curves := await self._view.watch(holders[0], channel)):
             return curves
         place = shown(source) if source else "any source"
         raise RequestError(404, f"no channel {shown(channel)} has been seen from {place}")

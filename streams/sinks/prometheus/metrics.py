@@ -1,9 +1,7 @@
 """The metrics of one process: its pipeline, and the present state of its channels."""
 
-import asyncio
-import time
 from collections.abc import Iterable
-from itertools import chain, product
+from itertools import product
 from typing import get_args
 
 from prometheus_client import (
@@ -18,7 +16,7 @@ from prometheus_client import (
 
 from monitor.core.alert import Alert, Kind
 from streams.sinks.engine_view import EngineView
-from streams.sinks.prometheus.channels import render_channels, render_sources
+from streams.sinks.prometheus.channels import render_views
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 _ALARM_LEVELS = ("warning", "critical")
@@ -71,12 +69,8 @@ class Metrics:
         self.last_checkpoint.set_to_current_time()
 
     async def render(self) -> bytes:
-        """The Prometheus text format. Reads no engine, so a scrape never waits for a feed."""
-        views, now = list(self.views), time.time()
-        statuses = chain.from_iterable([view.statuses() for view in views])
-        sources = render_sources(views, now)
-        channels = await asyncio.to_thread(render_channels, statuses, now)
-        return generate_latest(self.registry) + (sources + channels).encode()
+        """The Prometheus text format. It never waits for a feed."""
+        return generate_latest(self.registry) + await render_views(self.views)
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
         return Counter(name, meaning, labels, namespace="forewarn", registry=self.registry)

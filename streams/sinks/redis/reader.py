@@ -27,7 +27,8 @@ from streams.sinks.rows import EXPECTING, ChannelRow
 
 _LEVELS = ("critical", "warning", "info")
 _decode_row = msgspec.json.Decoder(ChannelRow).decode
-_OUTLOOK_TRIES, _OUTLOOK_PAUSE = 40, 0.1
+_PAUSE = 0.1  # seconds between two looks for what a worker has been asked for
+_OUTLOOK_LOOKS, _CURVES_LOOKS = 40, 20
 _decode_alert = msgspec.json.Decoder(Alert).decode
 
 
@@ -45,6 +46,7 @@ class ChannelCurves:
     history: Floats  # rows of HISTORY_COLUMNS, at rising times
     forecast: Floats  # rows of FORECAST_COLUMNS
     kept: Floats  # likewise: the last forecast before a gap
+    is_behind: bool = False  # the channel has had samples since they were published
 
 
 class RedisReader:
@@ -98,8 +100,23 @@ class RedisReader:
         held = await self._read([("HEXISTS", self._keys(name).rows, channel) for name in names])
         return [name for name, has_it in zip(names, held, strict=True) if has_it]
 
+    async def watch(self, source: str, channel: str) -> ChannelCurves | None:
+        """The curves, which their worker will keep fresh for a while.
+
+        It seldom publishes those of a calm channel unasked, so the first request waits for it.
+        """
+        if (curves := await self.curves(source, channel)) is None:
+            return None
+        watched = {msgspec.json.encode((source, channel)): time.time()}
+        is_first = await self._redis.client.zadd(self._redis.watched, watched)
+        for _ in range(_CURVES_LOOKS if is_first else 0):
+            if curves is None or not curves.is_behind:
+                break
+            await asyncio.sleep(_PAUSE)
+            curves = await self.curves(source, channel)
+        return curves
+
     async def curves(self, source: str, channel: str) -> ChannelCurves | None:
-        """Also asks the channel's worker to refresh it ahead of others for a while."""
         keys = self._keys(source)
         row, history, forecast, kept = await self._read(
             [
@@ -111,16 +128,16 @@ class RedisReader:
         )
         if row is None:
             return None
-        watched = {msgspec.json.encode((source, channel)): time.time()}
-        await self._redis.client.zadd(self._redis.watched, watched)
         newest = (await self._newest({source: [channel]})).get((source, channel))
         newest_first = unpack_rows(history, HISTORY_COLUMNS)[::-1]
         _, distinct = np.unique(newest_first[:, 0], return_index=True)
+        fresh = freshened_row(published := _decode_row(row), newest)
         return ChannelCurves(
-            freshened_row(_decode_row(row), newest),
+            fresh,
             newest_first[distinct],
             unpack_rows(forecast, FORECAST_COLUMNS),
             unpack_rows(kept, FORECAST_COLUMNS),
+            fresh.time != published.time,
         )
 
     async def outlook(self, row: ChannelRow) -> tuple[Floats, Floats]:
@@ -130,12 +147,12 @@ class RedisReader:
         """
         packed, key = [b"", b""], self._keys(row.source).outlook(row.channel)
         wanted = msgspec.json.encode((row.source, row.channel))
-        for _ in range(_OUTLOOK_TRIES if row.outlook else 0):
+        for _ in range(_OUTLOOK_LOOKS if row.outlook else 0):
             ask = ("ZADD", self._redis.outlooks_wanted, time.time(), wanted)
             if found := (await self._read([ask, ("GET", key)]))[1]:
                 packed = msgspec.msgpack.decode(found)
                 break
-            await asyncio.sleep(_OUTLOOK_PAUSE)
+            await asyncio.sleep(_PAUSE)
         return unpack_rows(packed[0], ENVELOPE_COLUMNS), unpack_rows(packed[1], FAR_COLUMNS)
 
     async def expecting(self, source: str | None, limit: int) -> list[ChannelRow]:

@@ -112,10 +112,8 @@ class RedisWriter:
     def put_newest(self, views: Sequence[EngineView]) -> None:
         fields: list[str | bytes] = []
         for view in views:
-            packed = pack_newest(
-                view.engine.channels[: len(view.digest.newest)], view.digest.newest
-            )
-            fields += engine_field(view.source, view.partition), packed
+            newest = view.digest.newest
+            fields += view.field, pack_newest(view.engine.channels[: len(newest)], newest)
         if fields:
             self._put("HSET", self._redis.newest, *fields)
             self.put_sources(views)

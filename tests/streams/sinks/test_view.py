@@ -2,6 +2,7 @@ import asyncio
 import math
 import signal
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from monitor.engine import Engine
 from monitor.mission import parse_mission
 from streams.sinks import view
 from streams.sinks.base import FeedResult, Placement
+from streams.sinks.redis import reader
 from streams.sinks.redis.reader import RedisReader
 from streams.sinks.view import ViewSink
 from tests.support.data import FIXTURES
@@ -153,12 +155,30 @@ async def test_a_channel_open_in_a_chart_does_not_wait_its_turn(rig, monkeypatch
     await rig.publish()
     monkeypatch.setattr(view, "CHANNELS_PER_FLUSH", 1)
     await rig.feed([1], dict.fromkeys(names, 2.0))
-    for _ in range(300):
-        if await rig.values("c399") == [1, 2]:
-            return
+    chart = asyncio.create_task(rig.view.watch("sat", "c399"))
+    while not chart.done():
         await asyncio.sleep(0.05)
         await rig.publish()
-    pytest.fail("the watched channel was not hurried")
+    assert chart.result().history[:, 1].tolist() == [1, 2]
+    assert 2 not in await rig.values("c398")
+
+
+async def test_a_chart_that_no_worker_refreshes_waits_only_once(rig, monkeypatch):
+    await rig.feed([0], {"temp": 1.0})
+    await rig.publish()
+    monkeypatch.setattr(view, "CHANNELS_PER_FLUSH", 0)
+    await rig.feed([1], {"temp": 2.0})
+    await rig.publish()
+    pauses = []
+
+    async def pause(seconds):
+        pauses.append(seconds)
+
+    monkeypatch.setattr(reader, "asyncio", SimpleNamespace(sleep=pause))
+    for _ in range(2):
+        curves = await rig.view.watch("sat", "temp")
+        assert (curves.row.value, curves.history[:, 1].tolist()) == (2, [1])
+        assert sum(pauses) == pytest.approx(2)
 
 
 async def test_history_is_bounded_and_keeps_the_newest(rig, monkeypatch):
