@@ -23,3 +23,8 @@ def with_room(array: NDArray[Any], needed: int) -> NDArray[Any]:
     larger = np.zeros(max(needed, len(array) * 3 // 2), array.dtype)
     larger.view(np.uint8)[: array.nbytes] = array.view(np.uint8)
     return larger
+
+
+def copied(array: NDArray[Any]) -> NDArray[Any]:
+    """As bytes, since numpy copies records a field at a time."""
+    return array.view(np.uint8).copy().view(array.dtype)

@@ -1,12 +1,13 @@
 """The table of channels: a record each, and a block each in one arena."""
 
+import copy
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from monitor.core.arrays import Floats, Ints, with_room
+from monitor.core.arrays import Floats, Ints, copied, with_room
 from monitor.core.errors import ForewarnError
 from monitor.core.structs import table
 from monitor.engine.schema import ChannelState
@@ -153,6 +154,17 @@ class Channels:
         self.texts.pop(name, None)
         self._rows_of_names.clear()
         self._link_peers(name)
+
+    def still(self) -> "Channels":
+        """A copy that is only to be stored."""
+        still, rules = copy.copy(self), copy.copy(self.mission_rules)
+        still.table, still.arena = copied(self.table), self.arena[: self._arena_used].copy()
+        still.names, still.rows, still.texts = self.names[:], dict(self.rows), dict(self.texts)
+        still.mission_rules, rules.rules = (
+            rules,
+            rules.rules._replace(modes=copied(rules.rules.modes)),
+        )
+        return still
 
     def memory(self, row: int) -> Floats:
         start, size = self.table["block"][row].item()

@@ -258,9 +258,10 @@ class Engine:
     def snapshot(self) -> dict[str, bytes]:
         return dict(self.snapshot_parts())
 
-    def snapshot_parts(self) -> Iterator[tuple[str, bytes]]:
-        """The snapshot a part at a time. Feed nothing until the last has been taken."""
-        return saving.parts_of(self._workings)
+    def snapshot_parts(self, at_once: bool = False) -> Iterator[tuple[str, bytes]]:
+        """The snapshot a part at a time. Feed nothing until the last has been taken, unless it
+        is made `at_once`, which needs as much memory again."""
+        return saving.parts_of(self._workings, at_once)
 
     @classmethod
     def restore(

@@ -5,7 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from monitor.core.arrays import Ints, with_room
+from monitor.core.arrays import Ints, copied, with_room
 from monitor.core.kernels import undispatched
 from monitor.core.outputs import BOUNDS, SUREST, FarBasis, FarCrossing, LongOutlook, OutlookSummary
 from monitor.core.structs import Table, table, unpacked
@@ -104,6 +104,13 @@ class Outlooks:
         works = bench_for(sizes_of(self._channels.mission)).works
         forecast = far_forecast_of(ladders, works, summary.reach, predict)
         return LongOutlook(summary, envelope_of(ladders[0]), forecast)
+
+    def still(self, channels: Channels, predicts: Predicts) -> "Outlooks":
+        """A copy that is only to be stored, for such a copy of the channels."""
+        self._add_ladders()
+        still = Outlooks(channels, predicts, self._enabled)
+        still._ladders, still._places = copied(self._ladders[: self._used]), self._places.copy()
+        return still
 
     def store(self, name: str) -> bytes | None:
         ladders = self._ladder(name)

@@ -21,6 +21,12 @@ class Predicts:
         self._channels, self._spares = channels, spares
         self.store = CurveStore()
 
+    def still(self, channels: Channels, spares: Spares) -> "Predicts":
+        """A copy that is only to be stored, for such a copy of the channels."""
+        still = Predicts(channels, spares)
+        still.store.pool = Curves(self.store.pool.times.copy(), self.store.pool.values.copy())
+        return still
+
     @property
     def _points(self) -> Table:
         spans: Table = self._channels.table["model"]["cursor"]["points"]

@@ -1,6 +1,7 @@
 """A whole engine as the parts of a snapshot, and back."""
 
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 import msgspec
@@ -10,13 +11,34 @@ from monitor.alerts.gathering import Gathering
 from monitor.core.errors import FormatError
 from monitor.core.packing import pack
 from monitor.engine import snapshot
+from monitor.engine.channels import Channels
 from monitor.engine.migrations import description
+from monitor.engine.outlooks import Outlooks
+from monitor.engine.predicts import Predicts
+from monitor.engine.spares import Spares
 from monitor.engine.workings import Workings
 from monitor.intake.link import Link
 from monitor.outlook.stored import LAYOUT
 
+Parts = Iterator[tuple[str, bytes]]
 
-def parts_of(workings: Workings) -> Iterator[tuple[str, bytes]]:
+
+def parts_of(workings: Workings, at_once: bool) -> Parts:
+    """Channels take long to pack, and little time to copy. So `at_once`, they are copied."""
+    head, analysed = _head_of(workings), _analysers_parts(workings)
+    channels, spares = workings.channels, workings.spares
+    predicts, outlooks = workings.predicts, workings.outlooks
+    if at_once:
+        analysed, channels = iter(list(analysed)), channels.still()
+        spares = spares.still(channels)
+        predicts = predicts.still(channels, spares)
+        outlooks = outlooks.still(channels, predicts)
+    return chain(
+        [("engine", head)], _channels_parts(channels, spares, predicts, outlooks), analysed
+    )
+
+
+def _head_of(workings: Workings) -> bytes:
     head = {
         "channels": list(workings.channels.rows),
         "layouts": description(),
@@ -31,14 +53,19 @@ def parts_of(workings: Workings) -> Iterator[tuple[str, bytes]]:
         "outlook_layout": LAYOUT,
         "sums": workings.derived.snapshot(),
     }
-    yield "engine", pack("engine state", snapshot.VERSION, head)
-    for name in workings.channels.rows:
-        yield (
-            f"channel/{name}",
-            snapshot.store_channel(workings.channels, workings.spares, workings.predicts, name),
-        )
-        if ladder := workings.outlooks.store(name):
+    return pack("engine state", snapshot.VERSION, head)
+
+
+def _channels_parts(
+    channels: Channels, spares: Spares, predicts: Predicts, outlooks: Outlooks
+) -> Parts:
+    for name in channels.rows:
+        yield f"channel/{name}", snapshot.store_channel(channels, spares, predicts, name)
+        if ladder := outlooks.store(name):
             yield f"outlook/{name}", ladder
+
+
+def _analysers_parts(workings: Workings) -> Parts:
     for key, analyser in sorted(workings.analysers.by_key.items()):
         yield key, analyser.snapshot()
     yield from workings.trainings.snapshot_parts()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.core.arrays import Floats
+from monitor.core.arrays import Floats, copied
 from monitor.core.errors import FormatError
 from monitor.core.packing import pack, unpack
 from monitor.core.structs import Table
@@ -57,7 +57,7 @@ def read_head(data: bytes) -> dict[str, Any]:
 
 
 def _stored(record: Table, memory: Floats) -> dict[str, Any]:
-    record = record.view(np.uint8).copy().view(record.dtype)
+    record = copied(record)
     # Places in shared tables depend on the other channels, and are found anew on restore.
     record["block"]["start"] = record["model"]["cursor"]["points"]["start"] = 0
     record["backfill"]["log"], record["kept"]["curves"] = ((0, 0), 0, 0, 0), (0, 0)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.core.arrays import Floats, with_room
+from monitor.core.arrays import Floats, copied, with_room
 from monitor.core.structs import Table, table
 from monitor.engine.channels import Channels
 from monitor.engine.schema import ChannelState, Spare
@@ -28,6 +28,13 @@ class Spares:
         self._records_used = self._memory_used = 0
         self._free_records: list[int] = []
         self._free_memory: defaultdict[int, list[int]] = defaultdict(list)  # starts, by size
+
+    def still(self, channels: Channels) -> "Spares":
+        """A copy that is only to be stored, for such a copy of the channels."""
+        still = Spares(channels)
+        still.spare = Spare(copied(self.spare.records), self.spare.memory.copy())
+        still._borrowers = set(self._borrowers)
+        return still
 
     def provide(self, row: int, need: int) -> None:
         channel = self._channels.table[row]

@@ -23,6 +23,7 @@ from streams.runtime.suspicion import EngineError
 from streams.sinks.base import FeedResult, Placement
 
 _LOOK_SECONDS = 0.25
+_REST_SECONDS = 0.003  # between a checkpoint's chunks, so that alarms find the interpreter free
 
 
 class ForecastAgent(Agent):
@@ -196,7 +197,11 @@ class ForecastAgent(Agent):
                 if position == processor.schedule.position:
                     return
                 await processor.deduplicator.raise_watermarks(self.reader)
-                chunks = await self._services.on_engine_thread(processor.snapshot, position)
+                snapshot = await self._services.on_engine_thread(processor.snapshot, position)
+            chunks = []
+            while chunk := await self._services.on_engine_thread(processor.next_chunk, snapshot):
+                chunks.append(chunk)
+                await asyncio.sleep(_REST_SECONDS if self.is_ready else 0)
             # This counts whatever else the event loop does meanwhile, so it errs on the high side.
             with processor.schedule.saving():
                 await processor.checkpoints.save(self._checkpoint_sender, chunks)

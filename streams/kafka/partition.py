@@ -113,8 +113,8 @@ class PartitionProcessor:
         batches = (RoutedBatch(self._progress.layout, 0, [], {}, report) for report in reports)
         return [Outgoing(self._inputs, d, partition=JUDGE) for b in batches for d in pack_routed(b)]
 
-    def snapshot(self, position: int) -> list[bytes]:
-        """The chunks of a checkpoint that is valid up to `position`."""
+    def snapshot(self, position: int) -> Iterator[bytes]:
+        """The chunks of a checkpoint that is valid up to `position`. It may be fed meanwhile."""
         head = (position, self.deduplicator.low_watermarks, self.schedule.cost)
         own = [
             (_POSITION, pack(_POSITION, FORMAT_VERSION, head)),
@@ -122,7 +122,11 @@ class PartitionProcessor:
         ]
         self.schedule.begin(position)
         with self.schedule.saving():
-            return list(cut_into_chunks(chain(own, self.pool.snapshot_parts())))
+            return cut_into_chunks(chain(own, self.pool.snapshot_parts(at_once=True)))
+
+    def next_chunk(self, snapshot: Iterator[bytes]) -> bytes | None:
+        with self.schedule.saving():
+            return next(snapshot, None)
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         head = unpack(_POSITION, FORMAT_VERSION, parts.get(_POSITION, b""))

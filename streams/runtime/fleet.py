@@ -195,11 +195,13 @@ class Fleet:
 
     # State is stored.
 
-    def snapshot_parts(self, only: Collection[str] | None = None) -> Iterator[tuple[str, bytes]]:
-        """The state of all sources, or only of some. Nothing may be fed until the last part."""
+    def snapshot_parts(
+        self, only: Collection[str] | None = None, at_once: bool = False
+    ) -> Iterator[tuple[str, bytes]]:
+        """The state of all sources, or only of some. `at_once` is as for an engine."""
         sources = {n: source for n, source in self.sources.items() if only is None or n in only}
         engines = {n: engine for n, engine in self.engines.items() if n in sources}
-        return pack_fleet(self.mission, self.shelves, sources, engines)
+        return pack_fleet(self.mission, self.shelves, sources, engines, at_once)
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         """Under the snapshot's mission, whatever the file says now, so that the inputs after it

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import NamedTuple
 
 import msgspec
@@ -35,13 +36,20 @@ def pack_fleet(
     shelves: Shelves,
     sources: Mapping[str, SourceState],
     engines: Mapping[str, Engine],
+    at_once: bool,
 ) -> Iterator[tuple[str, bytes]]:
-    yield _ORDERS, pack(_ORDERS, ORDERS_VERSION, (mission.rules, shelves.by_id))
     roster = msgspec.to_builtins(sources, order="deterministic")
-    yield _ROSTER, pack(_ROSTER, ROSTER_VERSION, [list(sources), roster])
-    for name, engine in engines.items():
-        for key, data in engine.snapshot_parts():
-            yield name + _SEPARATOR + key, data
+    own = [
+        (_ORDERS, pack(_ORDERS, ORDERS_VERSION, (mission.rules, shelves.by_id))),
+        (_ROSTER, pack(_ROSTER, ROSTER_VERSION, [list(sources), roster])),
+    ]
+    parts = ((name, engine.snapshot_parts(at_once)) for name, engine in engines.items())
+    named = (
+        (name + _SEPARATOR + key, data)
+        for name, its_parts in (list(parts) if at_once else parts)
+        for key, data in its_parts
+    )
+    return chain(own, named)
 
 
 def unpack_fleet(parts: Mapping[str, bytes], mission: Mission) -> StoredFleet:

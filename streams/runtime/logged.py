@@ -6,6 +6,7 @@ The log brings it its models, so it never waits for a training, and can rebuild 
 """
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 
 from monitor.mission import Mission
 from streams.messages import Message
@@ -44,9 +45,9 @@ class LoggedPool:
     def take_refusals(self) -> list[Refusal]:
         return self._pool.take_refusals()
 
-    def snapshot_parts(self) -> Iterator[tuple[str, bytes]]:
-        for layer in self._pool, self._guard, self.holds:
-            yield from layer.snapshot_parts()
+    def snapshot_parts(self, at_once: bool = False) -> Iterator[tuple[str, bytes]]:
+        around = [*self._guard.snapshot_parts(), *self.holds.snapshot_parts()]
+        return chain(self._pool.snapshot_parts(at_once), around)
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         for layer in self._pool, self._guard, self.holds:

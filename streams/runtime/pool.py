@@ -103,9 +103,9 @@ class EnginePool:
         refusals, self._refusals = self._refusals, []
         return refusals
 
-    def snapshot_parts(self) -> Iterator[tuple[str, bytes]]:
-        """All state as (key, bytes). Nothing may be fed until the last part is taken."""
-        return self.fleet.snapshot_parts()
+    def snapshot_parts(self, at_once: bool = False) -> Iterator[tuple[str, bytes]]:
+        """All state as (key, bytes). `at_once` is as for an engine."""
+        return self.fleet.snapshot_parts(at_once=at_once)
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         """Take up a snapshot, in a pool that has not been fed. Raises `FormatError`."""

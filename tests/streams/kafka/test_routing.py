@@ -78,7 +78,7 @@ def test_what_a_restarted_router_sends_again_is_dropped():
     processor = new_processor()
     processor.feed([routed(range(10))])
     restored = new_processor()
-    restored.restore(join_chunks(processor.snapshot(1)))
+    restored.restore(join_chunks(list(processor.snapshot(1))))
     restored.feed([routed(range(5, 15)), routed(range(8, 12)), routed(range(15, 20))])
     assert restored.pool.fleet.engines["sat-1"].counts()[:3] == (20 * 9, 0, 0)
 
