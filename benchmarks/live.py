@@ -164,7 +164,9 @@ def measure(bench: Rig, load: Load, seconds: int, silence: bool) -> None:
     floor = spawning.Process(target=bare_consumer, args=(cluster, cpu := spawning.RawValue("d")))
     floor.daemon = True
     floor.start()
-    time.sleep(8)  # the view catches up with the warm-up
+    time.sleep(3)
+    while any(worker.metric("forewarn_view_backlog_channels")):  # that the warm-up has left
+        time.sleep(3)
     started = bench.cpu_seconds(worker)
     asyncio.run(stream(cluster, worker, run, seconds))
     samples, used = len(run.steps) * fleet.samples_per_step, bench.cpu_seconds(worker) - started

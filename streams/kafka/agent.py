@@ -29,7 +29,7 @@ class Agent(ABC):
     """Handles one fetch at a time. A partition's position moves only once its output is safe."""
 
     role: ClassVar[str]
-    round_seconds: ClassVar[float]  # a round costs as much as hundreds of samples
+    round_seconds: float  # a round costs as much as hundreds of samples
 
     def __init__(self, settings: WorkerSettings, topic: str, metrics: KafkaMetrics) -> None:
         self.settings = settings

@@ -18,12 +18,17 @@ from streams.kafka.settings import WorkerSettings
 from streams.messages import Frame, Message, MessageError, Reload, ReplayFinish, decode
 from streams.messages.model import archive_of
 
+# Rounds are as long as they can be for an alarm to be raised within this time of its sample.
+_ALARM_SECONDS = 0.11
+_VALUE_SECONDS = 25e-6  # about what the engines will take
+_SHORTEST_ROUND = 0.05
+
 
 class Router(Agent):
     """It keeps no state but its committed offsets. What it sends twice is dropped later."""
 
     role = "router"
-    round_seconds = 0.07
+    round_seconds = _ALARM_SECONDS
 
     def __init__(
         self, settings: WorkerSettings, partitioner: Partitioner, metrics: KafkaMetrics
@@ -67,11 +72,14 @@ class Router(Agent):
         entries: list[list[RoutedMessage]] = [[] for _ in range(self._partitioner.partitions)]
         rejections: list[Outgoing] = []
         decoded = [self._decode(records, rejections) for records in fetch.records.values()]
+        values = 0
         # Each partition keeps its order. Where a producer has scattered a source over several,
         # merging by sample time mends the order within this fetch.
         for source_partition, offset, timestamp, message in heapq.merge(*decoded, key=_sample_time):
+            values += len(message.values) if isinstance(message, Frame) else 1
             for partition, part in self._shares(message):
                 entries[partition].append((source_partition, offset, timestamp, part))
+        self.round_seconds = max(_ALARM_SECONDS - values * _VALUE_SECONDS, _SHORTEST_ROUND)
         return entries, rejections
 
     def _shares(self, message: Message) -> list[tuple[int, Message]]:
