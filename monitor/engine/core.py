@@ -291,7 +291,9 @@ class Engine:
 def compile_kernels() -> None:
     """Compile the engine's kernels, or load them from the cache."""
     derived = "[channels]\ntotal.sum = ['part']\nspeed.rate.of = 'part'\n"
-    engine = Engine(parse_mission(derived + "total.limits.warning_high = 1"), shared=True)
+    engine = Engine(
+        parse_mission(derived + "total.limits.warning_high = 1\npart.fill = [1]"), shared=True
+    )
     engine.feed(Batch.of([("part", 0.0, 0.0)]))
     engine.feed(Tick(0.0))
     engine.status("total")

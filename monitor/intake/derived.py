@@ -77,6 +77,7 @@ class Derived:
         terms = {name: c.terms for name, c in mission.channels.items() if c.terms}
         ordered = [name for name in TopologicalSorter(terms).static_order() if name in terms]
         self._derived: dict[str, Channel] = {name: mission.channel(name) for name in ordered}
+        self._terms = {name: frozenset(terms[name]) for name in ordered}
         self._readings = Readings(mission)
         # Live and recorded terms wait apart.
         self._waiting = {name: np.full((2, len(terms[name]), 2), np.nan) for name in ordered}
@@ -85,6 +86,8 @@ class Derived:
         """The batch as read, with each derived sample right after the one that completes it."""
         batch = self._readings.of(batch)
         for name, channel in self._derived.items():
+            if self._terms[name].isdisjoint(batch.names):
+                continue
             places = {term: place for place, term in enumerate(channel.terms)}
             terms = np.array([places.get(n, -1) for n in batch.names], np.int64)[batch.channel]
             rows = np.flatnonzero(terms >= 0)

@@ -1,11 +1,13 @@
 """Reads values as the mission says: fill and impossible values are invalid, and angles wrap."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from monitor.core.arrays import Floats
 from monitor.core.inputs import Batch
+from monitor.core.kernels import compiled
 from monitor.mission import Channel, Mission
 
 
@@ -24,10 +26,29 @@ def as_read(settings: Channel, values: Floats) -> Floats:
     >>> as_read(Channel(fill=(-999,)), np.array([21.5, -999]))
     array([21.5,  nan])
     """
+    numbers = np.ascontiguousarray(values, np.float64)
+    valid = _valid(
+        numbers, float(settings.valid.min), float(settings.valid.max), _fills(settings.fill)
+    )
+    return in_turn(settings, valid)
+
+
+@cache
+def _fills(fill: tuple[float, ...]) -> Floats:
     with np.errstate(over="ignore"):  # a fill value may have passed through single precision
-        fill = np.r_[settings.fill, np.array(settings.fill, np.float32)]
-    valid = (settings.valid.min <= values) & (values <= settings.valid.max)
-    return in_turn(settings, np.where(valid & ~np.isin(values, fill), values, np.nan))
+        return np.array([*fill, *np.array(fill, np.float32)], np.float64)
+
+
+@compiled
+def _valid(values: Floats, least: float, most: float, fills: Floats) -> Floats:
+    valid = np.full(len(values), np.nan)
+    for row, value in enumerate(values):
+        is_valid = least <= value <= most
+        for fill in fills:
+            is_valid &= value != fill
+        if is_valid:
+            valid[row] = value
+    return valid
 
 
 class Readings:
@@ -48,10 +69,12 @@ class Readings:
     def of(self, batch: Batch) -> Batch:
         if not self._ways:
             return batch
-        places = np.array([self._places.get(name, self._unlisted) for name in batch.names])
-        ways, values = places[batch.channel], batch.value.copy()
-        for place in np.unique(places[places >= 0]).tolist():
-            rows = np.flatnonzero(ways == place)
+        places = [self._places.get(name, self._unlisted) for name in batch.names]
+        if not (wanted := set(places) - {-1}):
+            return batch
+        ways, values = np.array(places)[batch.channel], batch.value.copy()
+        for place in wanted:
+            rows = ways == place
             values[rows] = as_read(self._ways[place], values[rows])
         return replace(batch, value=values)
 

@@ -69,63 +69,66 @@ class Binner(msgspec.Struct, rename={"segment": "stretch"}):
 
     def add(self, steps: Steps, errors: Floats, spec: WindowSpec) -> tuple[Floats, Ints]:
         """The bins that these steps finish, and the step that finishes each."""
-        age, place = self._count(steps, spec)
-        movement = np.abs(steps.value - np.append(self.last_value, steps.value[:-1]))
-        # A forecast made across a gap, or just after one, is wrong for want of data.
-        blind = steps.filled | np.append(self.last_filled, steps.filled[:-1]) | (age < spec.steps)
-
-        table = np.zeros((len(steps), COLUMNS))
-        table[:, VALUE] = steps.value
-        table[:, MOVEMENT] = np.where(age == 0, 0.0, movement)
-        table[:, SQUARED_ERROR] = np.where(blind, np.nan, errors**2)
-        table[:, EMPTY] = steps.filled
-        segment = self.segment + np.cumsum(steps.restart)
-        rows = np.flatnonzero((place == spec.hop - 1) & (age >= place))
-        bins = _bin_sums(table, place == 0, rows, self.sums) / spec.hop
-        bins[:, EMPTY] = bins[:, EMPTY] == 1
-        bins[:, TIME], bins[:, SEGMENT] = steps.time[rows], segment[rows]
-
-        self.segment = int(segment[-1])
-        self.last_value, self.last_filled = float(steps.value[-1]), bool(steps.filled[-1])
+        bins, rows, place = _bin_steps(
+            *(steps.time, steps.value, steps.restart, steps.filled, errors, self.sums),
+            (self.segment, self.age, self.phase, self.last_value, self.last_filled),
+            (spec.cadence, spec.hop, spec.steps),
+        )
+        self.segment, self.age, self.phase, self.last_value, self.last_filled = place
         return bins, rows
 
-    def _count(self, steps: Steps, spec: WindowSpec) -> tuple[Ints, Ints]:
-        """Each step's age in its segment, and its place in its bin.
 
-        Bins keep time with the clock, so a steady orbit is cut as before when a gap has passed.
-        """
-        order = np.arange(len(steps))
-        first = np.maximum.accumulate(np.where(steps.restart, order, -1))
-        by_clock = (np.rint(steps.time[first] / spec.cadence) % spec.hop).astype(np.int64)
-        age = np.where(first < 0, self.age + order, order - first)
-        phase = np.where(first < 0, self.phase, by_clock)
-        self.age, self.phase = int(age[-1]) + 1, int(phase[-1])
-        return age, (age + phase) % spec.hop
+Place = tuple[int, int, int, float, bool]  # a binner's fields, after its sums
 
 
 @compiled
-def _bin_sums(table: Floats, starts_bin: Bools, ends: Ints, sums: Floats) -> Floats:
-    """Add up in the order of arrival, so that the cuts between batches change nothing."""
-    bins = np.empty((len(ends), len(sums)))
-    done = 0
-    for row in range(len(table)):
-        for column in range(len(sums)):
-            sums[column] = table[row, column] + (0.0 if starts_bin[row] else sums[column])
-        if done < len(ends) and ends[done] == row:
-            bins[done] = sums
+def _bin_steps(
+    times: Floats,
+    values: Floats,
+    restarts: Bools,
+    filled: Bools,
+    errors: Floats,
+    sums: Floats,
+    place: Place,
+    spec: tuple[float, int, int],
+) -> tuple[Floats, Ints, Place]:
+    """Adds up in the order of arrival, so that the cuts between batches change nothing."""
+    (segment, age, phase, last_value, last_filled), (cadence, hop, window) = place, spec
+    bins, rows, done = np.empty((len(times), COLUMNS)), np.empty(len(times), np.int64), 0
+    for row in range(len(times)):
+        if restarts[row]:  # bins keep time with the clock, so a steady orbit is cut as before
+            segment, age, phase = segment + 1, 0, int(np.rint(times[row] / cadence) % hop)
+        within = (age + phase) % hop
+        if within == 0:
+            sums[:] = 0.0
+        # A forecast made across a gap, or just after one, is wrong for want of data.
+        is_blind = filled[row] or last_filled or age < window
+        sums[VALUE] += values[row]
+        sums[MOVEMENT] += abs(values[row] - last_value) if age else 0.0
+        sums[SQUARED_ERROR] += np.nan if is_blind else errors[row] * errors[row]
+        sums[EMPTY] += filled[row]
+        if within == hop - 1 and age >= within:
+            bins[done], rows[done] = sums / hop, row
+            bins[done, TIME], bins[done, SEGMENT] = times[row], segment
+            bins[done, EMPTY] = sums[EMPTY] == hop
             done += 1
-    return bins
+        age, last_value, last_filled = age + 1, values[row], filled[row]
+    return bins[:done], rows[:done], (segment, age, phase, last_value, last_filled)
 
 
 def whole_windows(bins: Floats, spec: WindowSpec) -> Bools:
     """For each bin, whether the window it ends has all its data."""
-    whole = np.zeros(len(bins), np.bool_)
-    if len(bins) >= spec.span:
-        first = spec.span - 1
-        empty = np.append(0, np.cumsum(bins[:, EMPTY]))
-        whole[first:] = (bins[first:, SEGMENT] == bins[:-first, SEGMENT]) & (
-            empty[spec.span :] - empty[: -spec.span] <= MOST_EMPTY * spec.span
-        )
+    return _whole_windows(bins, spec.span)
+
+
+@compiled
+def _whole_windows(bins: Floats, span: int) -> Bools:
+    whole, empty = np.zeros(len(bins), np.bool_), 0.0
+    for last in range(len(bins)):
+        first = last - span + 1
+        empty += bins[last, EMPTY] - (bins[first - 1, EMPTY] if first > 0 else 0.0)
+        if first >= 0 and bins[first, SEGMENT] == bins[last, SEGMENT]:
+            whole[last] = empty <= MOST_EMPTY * span
     return whole
 
 

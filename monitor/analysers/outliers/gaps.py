@@ -3,7 +3,6 @@
 import math
 
 import msgspec
-import numpy as np
 
 from monitor.analysers.base import Steps
 from monitor.analysers.outliers.bins import WindowSpec
@@ -19,12 +18,11 @@ class Gaps(msgspec.Struct):
     last_time: float = math.inf  # of the newest real step
 
     def add(self, steps: Steps, spec: WindowSpec) -> None:
-        real = np.flatnonzero(~steps.filled)
-        if len(real):
-            ends = steps.time[real]
-            starts = np.append(self.last_time, ends[:-1])
-            shortest = np.where(steps.restart[real], 0, (spec.hop + 0.5) * spec.cadence)
-            found = np.column_stack([starts, ends])[ends - starts > shortest]
-            self.count += len(found)
-            self.recent = [*self.recent, *map(tuple, found[-LISTED:].tolist())][-LISTED:]
-            self.last_time = float(ends[-1])
+        longest_hop = (spec.hop + 0.5) * spec.cadence
+        columns = steps.time.tolist(), steps.restart.tolist(), steps.filled.tolist()
+        for time, restart, filled in zip(*columns, strict=True):
+            if not filled:
+                if time - self.last_time > (0 if restart else longest_hop):
+                    self.count += 1
+                    self.recent = [*self.recent[1 - LISTED :], (self.last_time, time)]
+                self.last_time = time

@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
 import numpy as np
@@ -69,6 +70,24 @@ def undisturbed():
 @given(st.lists(st.integers(0, len(BATCH)), max_size=8), st.booleans())
 def test_cuts_and_restores_change_nothing(undisturbed, cuts, restore):
     assert results(cuts, restore) == undisturbed
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5, 0.66, 0.9])
+def test_a_snapshot_made_at_once_is_not_changed_by_what_follows(share):
+    engine, cut = Engine(MISSION, "sat"), int(share * len(BATCH))
+    engine.feed(predict(plan(range(600))))
+    engine.feed(BATCH.take(slice(cut)))
+    expected, parts = engine.snapshot(), engine.snapshot_parts(at_once=True)
+    engine.feed(predict(1 + plan(range(900))))
+    engine.feed(BATCH.take(slice(cut, None)))
+    engine.forget(["y"])
+    assert dict(parts) == expected != engine.snapshot()
+
+
+def test_engines_on_two_threads_do_not_share_working_space(undisturbed):
+    with ThreadPoolExecutor(2) as threads:
+        found = list(threads.map(lambda cut: results([cut], restore=False), range(0, 2000, 250)))
+    assert found == [undisturbed] * 8
 
 
 def test_a_sample_at_a_time_changes_nothing(undisturbed):
