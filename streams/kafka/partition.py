@@ -147,7 +147,7 @@ class PartitionProcessor:
         complete = (
             roll_call.take(self._partitioner.partitions, now) if report.source is None else ()
         )
-        return [each for wall, shares in complete for each in self.pool.fleet.judge(wall, shares)]
+        return [each for wall, shares in complete for each in self.pool.judge(wall, shares)]
 
     def _noting_retirement(self, message: Message) -> Message:
         if isinstance(message, Retirement):

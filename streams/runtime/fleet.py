@@ -3,7 +3,7 @@
 All that is done to an engine is done here, and leaves a result to be taken later, in order.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -143,14 +143,18 @@ class Fleet:
                 raise EngineError(error, name) from error
             self._results.append(self._result(name, output))
 
-    def judge(self, wall: float, shares: Mapping[str, Mapping[int, Share]]) -> list[FeedResult]:
+    def judge(
+        self, wall: float, shares: Mapping[str, Mapping[int, Share]], but: Container[str] = ()
+    ) -> list[FeedResult]:
         """Raise and clear the stale alerts of every partition, from these shares of each source."""
         for name, changed in shares.items():
             if any(changed.values()):
                 self.sources.setdefault(name, SourceState())
                 self.engine_of(name)
-        fed = {n: e.feed(Census(wall, shares.get(n, {}))) for n, e in self.engines.items()}
-        return [self._result(name, output) for name, output in fed.items() if output.alerts]
+        for name in self.engines:
+            if name not in but:
+                self.run(name, Census(wall, shares.get(name, {})))
+        return [result for result in self.take_results() if result.output.alerts]
 
     def take_results(self) -> list[FeedResult]:
         results, self._results = self._results, []
@@ -181,6 +185,7 @@ class Fleet:
         try:
             new = parse_rules(rules)
             check_models(new, self._models)
+            self.room.check_mission(new)  # a worker that starts has not asked the others
         except ForewarnError as error:
             raise MessageError("bad_mission", str(error)) from None
         self.flush()

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import groupby
 from typing import TypeVar
 
+from monitor.core.census import Share
 from monitor.core.text import listed
 from monitor.core.times import iso
 from streams.messages import Frame, Message, MessageError, Reload, Retirement, Shelving, Unshelving
@@ -29,7 +30,7 @@ log = logging.getLogger(__name__)
 
 
 class Guard:
-    """`feed` and `tick` raise `EngineError` if a source that was not suspected fails."""
+    """`feed`, `tick` and `judge` raise `EngineError` if a source that was not suspected fails."""
 
     def __init__(self, pool: EnginePool, suspicion: Suspicion) -> None:
         self._pool, self._fleet = pool, pool.fleet
@@ -42,6 +43,18 @@ class Guard:
     def tick(self, wall: float) -> list[FeedResult]:
         is_wary = self._suspicion or self._failures
         return _guarded(self._tick_with_care if is_wary else self._pool.tick, wall)
+
+    def judge(self, wall: float, shares: Mapping[str, Mapping[int, Share]]) -> list[FeedResult]:
+        """A count of silent channels that makes an engine fail is passed over."""
+        failed = set()
+        names = sorted({*self._fleet.engines, *shares}) if self._suspicion else []
+        for name in [each for each in names if each in self._suspicion]:
+            if error := Rehearsal(self._pool, [name]).judge(wall, shares.get(name, {})):
+                failed.add(name)
+                self._note_failure(name, (), error)
+                what = f"the silences of {name!r} made the engine fail ({described(error)})"
+                log.error("%s; its stale alerts may be late or missing", what)
+        return self._fleet.judge(wall, shares, but=failed)
 
     def snapshot_parts(self) -> Iterator[tuple[str, bytes]]:
         """Its own, without the pool's."""

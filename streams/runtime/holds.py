@@ -28,7 +28,7 @@ from streams.runtime.fleet import Fleet
 from streams.sinks.base import FeedResult
 
 FORMAT_VERSION = 1
-MOST_HELD = 1_000_000  # values of one source; a sender that keeps pace never comes near
+MOST_HELD = 1_000_000  # values, of all sources together; a sender that keeps pace never comes near
 
 _HOLDS = "holds"  # its part of a checkpoint; the first release wrote none
 _ASK = -1.0  # a leeway that has run out
@@ -149,9 +149,9 @@ class Holds:
         hold, was_open = self._holds.setdefault(name, _Hold()), name not in self._held
         self._held.setdefault(name, deque()).append(message)
         hold.values += _size(message)
-        if hold.values > MOST_HELD:
+        if not hold.is_given_up and sum(each.values for each in self._holds.values()) > MOST_HELD:
             log.warning(
-                f"over {MOST_HELD:,} values of {name!r} await a training, so they go on without "
+                f"over {MOST_HELD:,} values await a training, so those of {name!r} go on without "
                 "it; alerts may differ from a backtest's"
             )
             hold.is_given_up = True

@@ -8,6 +8,7 @@ The log brings it its models, so it never waits for a training, and can rebuild 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 
+from monitor.core.census import Share
 from monitor.mission import Mission
 from streams.messages import Message
 from streams.runtime.config import Capacity
@@ -19,7 +20,7 @@ from streams.sinks.base import ONE_PARTITION, FeedResult, Placement
 
 
 class LoggedPool:
-    """Once `feed` or `tick` has raised `EngineError`, only its `suspicion` is of further use."""
+    """Once it has raised `EngineError`, only its `suspicion` is of further use."""
 
     def __init__(
         self,
@@ -41,6 +42,9 @@ class LoggedPool:
 
     def tick(self, wall: float) -> list[FeedResult]:
         return self.holds.review() + self._guard.tick(wall)
+
+    def judge(self, wall: float, shares: Mapping[str, Mapping[int, Share]]) -> list[FeedResult]:
+        return self._guard.judge(wall, shares)
 
     def take_refusals(self) -> list[Refusal]:
         return self._pool.take_refusals()

@@ -1,7 +1,8 @@
 """Tries messages and ticks on a copy of a few sources, where a failure does no harm."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 
+from monitor.core.census import Share
 from streams.messages import Message
 from streams.runtime.archives import UNCLAIMED, routed_as
 from streams.runtime.pool import EnginePool
@@ -27,6 +28,9 @@ class Rehearsal:
 
     def tick(self, wall: float, afresh: Collection[str] = ()) -> Exception | None:
         return self._try(lambda copy: copy.tick(wall), afresh)
+
+    def judge(self, wall: float, shares: Mapping[int, Share]) -> Exception | None:
+        return self._try(lambda copy: copy.fleet.judge(wall, {self._source: shares}), ())
 
     def _try(
         self, act: Callable[[EnginePool], object], afresh: Collection[str]

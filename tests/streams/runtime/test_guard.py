@@ -1,6 +1,8 @@
 import pytest
 
-from monitor.engine import Engine
+from monitor.alerts.silence_wording import describe_own
+from monitor.core.census import Quiet
+from monitor.engine import Engine, silences
 from monitor.engine.emitter import AlertEmitter
 from monitor.mission import parse_mission
 from streams.messages import Curve, Frame, Reload, Retirement
@@ -148,3 +150,17 @@ def test_a_refusal_is_traced_whatever_its_source_is_called():
 def test_a_refusal_of_a_frame_without_values_is_traced():
     empty = Frame("sat", START, {})
     assert Origins(enumerate([frame(0), empty])).take(empty) == 1
+
+
+def test_a_count_of_silences_that_fails_spares_the_other_sources(monkeypatch, caplog):
+    def describe(name, *rest):
+        return 1 / 0 if name == "bad" else describe_own(name, *rest)
+
+    monkeypatch.setattr(silences, "describe_own", describe)
+    quiet = Quiet(0.0, START, 10.0, 60.0, stale=True, late=True, cut_off=True)
+    shares = {"sat": {1: {"bad": quiet}}, "other": {1: {"good": quiet}}}
+    with pytest.raises(EngineError, match="'sat' failed with ZeroDivisionError"):
+        LoggedPool(MISSION).judge(1000.0, shares)
+    events = alerts_in(wary().judge(1000.0, shares))
+    assert [(e["source"], e["channel"], e["kind"]) for e in events] == [("other", "good", "stale")]
+    assert "the silences of 'sat' made the engine fail" in caplog.text

@@ -209,6 +209,15 @@ def test_only_so_much_is_held(monkeypatch, caplog):
     assert caplog.text.count("alerts may differ from a backtest's") == 1
 
 
+def test_the_bound_on_what_is_held_is_for_all_sources_together(monkeypatch):
+    pool = LoggedPool(MISSION)
+    one = sum(len(getattr(message, "values", ())) for message in replayed("sat"))
+    monkeypatch.setattr(holds, "MOST_HELD", one)
+    pool.feed([message for name in "abcdefgh" for message in replayed(name)])
+    finished = [pool.fleet.sources[name].finished for name in "abcdefgh"]
+    assert (finished[0], finished[-1]) == (False, True)
+
+
 def test_live_samples_after_a_held_replay_page_at_once():
     pool = LoggedPool(MISSION)
     *_, last = pool.feed([*replayed("sat"), replace(alarm("sat", 0), time=2e9)])

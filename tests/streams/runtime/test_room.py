@@ -3,7 +3,7 @@ import pytest
 from monitor.core.errors import ForewarnError
 from monitor.mission import parse_mission
 from streams.cli.options import capacity_of
-from streams.messages import Curve, Frame, Retirement
+from streams.messages import Curve, Frame, Reload, Retirement
 from streams.runtime import room
 from streams.runtime.config import Capacity
 from streams.runtime.pool import EnginePool
@@ -115,6 +115,9 @@ def test_a_mission_is_refused_only_if_it_makes_the_channels_grow_past_the_memory
     with pytest.raises(ForewarnError, match=r"20 channels would take .* room for 10\.0 MB"):
         pool.fleet.room.check_mission(large)
     reborn(pool, Capacity(memory=1)).fleet.room.check_mission(MISSION)
+    pool.feed([Reload("*", large.rules)])  # as a worker that starts with it would announce it
+    assert [error.cause for _, error in pool.take_refusals()] == ["bad_mission"]
+    assert pool.fleet.mission is MISSION
 
 
 def curve(source, first, count=3000):
