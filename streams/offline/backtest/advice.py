@@ -46,7 +46,7 @@ _BY_KIND = {
     "drift": Remedy("drift_threshold", "Raise `drift_threshold` in its group's `ensemble`."),
     "outlier": Remedy("budget", "Lower `budget` in its `outliers`."),
     "pattern": Remedy("false_alarms", "Lower `false_alarms` in its `patterns`."),
-    "trend": Remedy("period", "If it swings slowly rather than drifts, state its `period`."),
+    "trend": Remedy("outlook", "If its slow swings are of no interest, set `outlook = false`."),
 }
 _EAGER = Remedy(
     "raise_at", "Unless they are sudden jumps, try a lower `raise_at` in its `warnings`."
@@ -105,7 +105,11 @@ def advise(
     }
     for name in (short := _worst(unreached, 0.5)):
         finding = f"Its forecast reached only {1 - unreached[name]:.0%} of the silences."
-        remedy = Remedy("horizon", "Lengthen `horizon` to span the time between contacts.")
+        remedy = Remedy(
+            "horizon",
+            "Lengthen `horizon` to span the time between contacts, and state a `cadence` that "
+            "makes that at most 2,000 steps.",
+        )
         yield Advice(name, "short_horizon", finding, *remedy)
 
     missed = {

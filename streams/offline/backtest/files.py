@@ -9,9 +9,11 @@ import msgspec
 import numpy as np
 import polars as pl
 
+from monitor.core.errors import ForewarnError
 from monitor.core.outputs import Output, Trace
 from monitor.engine import Engine
 from streams.archive.describe import iso_texts
+from streams.local import journal
 from streams.offline.backtest.chunks import Traces
 from streams.offline.backtest.report import write_report
 from streams.offline.backtest.run import Backtest
@@ -47,6 +49,11 @@ class Folder:
         self._library: Library | None = None
 
     def __enter__(self) -> Self:
+        if (self._path / journal.FILE_NAME).exists():
+            raise ForewarnError(
+                f"{self._path} is the data folder of `forewarn run`, whose pattern library a "
+                "backtest would replace; choose another folder"
+            )
         self._path.mkdir(parents=True, exist_ok=True)
         (self._path / LIBRARY_FILE).unlink(missing_ok=True)
         if self._wants_forecasts:

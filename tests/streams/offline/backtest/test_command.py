@@ -7,6 +7,8 @@ import pytest
 from playwright.sync_api import expect
 
 from monitor.core.times import seconds_of
+from streams.local import journal
+from streams.sinks.library.store import LIBRARY_FILE
 from tests.support.channels import at, noise, plan
 from tests.support.services.processes import forewarn
 
@@ -168,3 +170,12 @@ def test_a_mistake_ends_in_one_line(folder, options, message):
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
     assert message in done.stderr
     assert not (folder / "unused").exists()
+
+
+def test_the_data_folder_of_a_run_is_refused_and_keeps_its_library(tmp_path):
+    (tmp_path / "x.csv").write_text("time,x\n2024-01-01T00:00:00Z,1\n2024-01-01T00:00:10Z,2\n")
+    for name in (journal.FILE_NAME, LIBRARY_FILE):
+        (tmp_path / name).write_text("kept")
+    done = forewarn("backtest", "x.csv", "--out", ".", cwd=tmp_path)
+    assert (done.returncode, "is the data folder of `forewarn run`" in done.stderr) == (1, True)
+    assert (tmp_path / LIBRARY_FILE).read_text() == "kept"
