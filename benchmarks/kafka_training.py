@@ -16,7 +16,7 @@ import numpy as np
 import polars as pl
 from aiokafka import AIOKafkaProducer
 
-from benchmarks.kafka_latency import Stamp, alert_stamp, listen
+from benchmarks.alarms import Stamp, time_alarms
 from streams.kafka.cluster import Cluster
 from streams.messages import encode
 from streams.sinks.base import in_background
@@ -108,7 +108,7 @@ async def measure(
 ) -> None:
     watch = Watch()
     watching = in_background(
-        listen(cluster, cluster.topics.alerts, alert_stamp, watch.produced, watch.delays),
+        time_alarms(cluster, watch.produced, watch.delays),
         watch.produce(cluster, fleet),
         watch.check_health(worker),
     )
@@ -137,7 +137,6 @@ def main() -> None:
         (awaited,) = worker.metric("forewarn_trainings_awaited")
         scoring = sum(worker.metric("forewarn_outlier_ready"))
     print(f"At the end {trained:.0f} were trained, {scoring:.0f} scored and {awaited:.0f} awaited.")
-    print("Target: no alarm over 2 s late, and `/healthz` always well.")
 
 
 if __name__ == "__main__":

@@ -17,12 +17,12 @@ import numpy as np
 import psutil
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
-from benchmarks.kafka_latency import Stamp, alert_stamp, listen, summary
+from benchmarks.alarms import Stamp, summary, time_alarms
 from monitor.core.times import seconds_of
 from streams.kafka.cluster import Cluster
 from streams.messages import Frame, encode
 from tests.support.kafka_rig import (
-    MISSION_TEXT,
+    GROUPED,
     PROBE,
     START,
     WARM_UP_STEPS,
@@ -35,7 +35,14 @@ from tests.support.workers import Worker
 
 SCRAPE_SECONDS = 15.0
 STALE_AFTER = 45
+LEFT_BY_THE_WARM_UP = "forewarn_view_backlog_channels", "forewarn_trainings_awaited"
 PROBES_A_SECOND = 5
+MISSION = """
+[defaults]
+cadence = {}
+stale_after = {}
+limits = {{ warning_low = -30, warning_high = 30, conformance = 1 }}
+"""
 
 
 @dataclass(frozen=True)
@@ -44,14 +51,27 @@ class Load:
     channels: int
     cadence: int = 1
     single_samples: bool = False
+    analyser: str = field(default="", repr=False)  # the part of a mission that asks for it
 
 
+def _for_each_grouped(settings: str) -> str:
+    return "".join(f"[channels.{name}]\n{settings}\n" for name in GROUPED)
+
+
+_OUTLIERS = 'window = 27, learn = 12, detectors = ["kmeans", "forest", "forecast", "stillness"]'
+_ENSEMBLE = f"[groups.all]\nchannels = {GROUPED}\nensemble = {{ min_steps = 300, grow = false }}"
+_ANALYSERS = {
+    "plain": _for_each_grouped(""),
+    "outliers": _for_each_grouped(f"outliers = {{ {_OUTLIERS} }}"),
+    "patterns": _for_each_grouped('period = "30s"\npatterns = { warm_up = 12 }'),
+    "ensembles": _ENSEMBLE,
+}
 LOADS = {
     "fleet": Load(100, 50),
     "single": Load(1, 2000, single_samples=True),
     "wide": Load(20, 1000),
     "many": Load(1000, 50, cadence=10),
-}
+} | {name: Load(20, len(GROUPED), analyser=text) for name, text in _ANALYSERS.items()}
 
 
 @dataclass
@@ -120,9 +140,7 @@ async def stream(cluster: Cluster, worker: Worker, run: Run, seconds: int) -> No
     run.started = time.monotonic() + 2  # once the listener has found the topic's end
     due = {stamp: run.started + after for stamp, after in run.probes.items()}
     async with asyncio.TaskGroup() as group:
-        alerts = group.create_task(
-            listen(cluster, cluster.topics.alerts, alert_stamp, due, run.to_alert)
-        )
+        alerts = group.create_task(time_alarms(cluster, due, run.to_alert))
         watching = group.create_task(watch(worker, run))
         await produce(cluster, run, messages)
         watching.cancel()
@@ -150,23 +168,24 @@ def share_of_a_core(bench: Rig, worker: Worker, seconds: float = 15.0) -> float:
 
 
 def measure(bench: Rig, load: Load, seconds: int, silence: bool) -> None:
-    fleet = SimulatedFleet(load.sources, channels=load.channels, cadence=load.cadence)
-    mission = MISSION_TEXT.replace('"1s"', f'"{load.cadence}s"').replace('"1h"', f"{STALE_AFTER}")
-    mission = mission.replace("warning_high = 30", "warning_high = 30, conformance = 1")
+    grouped = load.sources if load.analyser else 0
+    fleet = SimulatedFleet(load.sources, grouped, load.channels, load.cadence)
+    mission = MISSION.format(load.cadence, STALE_AFTER if silence else 3600) + load.analyser
     if silence:
         idle = bench.workers.start(bench.broker.new_cluster(), mission).ready()
         time.sleep(3)
         idle_share = share_of_a_core(bench, idle)
         idle.terminate()
     run = Run(load, fleet, range(WARM_UP_STEPS, WARM_UP_STEPS + seconds // load.cadence))
-    cluster, worker = bench.warm_worker(fleet, len(run.steps), mission)
+    cluster, worker = bench.warm_worker(fleet, len(run.steps), mission, "--max-sources", 2000)
     spawning = multiprocessing.get_context("spawn")
     floor = spawning.Process(target=bare_consumer, args=(cluster, cpu := spawning.RawValue("d")))
     floor.daemon = True
     floor.start()
     time.sleep(3)
-    while any(worker.metric("forewarn_view_backlog_channels")):  # that the warm-up has left
+    while any(any(worker.metric(left)) for left in LEFT_BY_THE_WARM_UP):
         time.sleep(3)
+    checkpoints = sum(worker.metric("forewarn_checkpoint_seconds_count"))
     started = bench.cpu_seconds(worker)
     asyncio.run(stream(cluster, worker, run, seconds))
     samples, used = len(run.steps) * fleet.samples_per_step, bench.cpu_seconds(worker) - started
@@ -175,6 +194,8 @@ def measure(bench: Rig, load: Load, seconds: int, silence: bool) -> None:
     print(f"  {1e6 * used / samples:.1f} us a sample, {used / seconds:.2f} of a core", end="")
     print(f"; the bare consumer {1e6 * cpu.value / samples:.1f} us")
     print(f"  {memory / 1000:.0f} kB a channel, with the process's own")
+    checkpoints = sum(worker.metric("forewarn_checkpoint_seconds_count")) - checkpoints
+    print(f"  {checkpoints:.0f} checkpoints of a partition fell within the run")
     print(f"  to an alert: {summary(run.to_alert)}")
     for where, delays in run.behind.items():
         print(f"  {where} behind: median {np.median(delays):.1f} s, most {max(delays):.1f} s")
@@ -188,13 +209,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("loads", nargs="*", default=["fleet", "single"], help=", ".join(LOADS))
     parser.add_argument("--against", type=Path, help="the forewarn command of another release")
-    parser.add_argument("--seconds", type=int, default=40)
+    parser.add_argument("--seconds", type=int, default=60)
     parser.add_argument("--silence", action="store_true", help="then measure the silent sources")
     options = parser.parse_args()
     with rig() as bench:
         for name in options.loads:
             for program in filter(None, (FOREWARN, options.against)):
-                print(f"{LOADS[name]}, {program}", flush=True)
+                print(f"{name}: {LOADS[name]}, {program}", flush=True)
                 bench.workers.program = program
                 measure(bench, LOADS[name], options.seconds, options.silence)
 

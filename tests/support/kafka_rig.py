@@ -85,11 +85,11 @@ class Rig:
     workers: Workers
 
     def warm_worker(
-        self, fleet: SimulatedFleet, steps: int, mission: str = MISSION_TEXT
+        self, fleet: SimulatedFleet, steps: int, mission: str = MISSION_TEXT, *options: object
     ) -> tuple[Cluster, Worker]:
         """A worker with default settings, full windows, and predicts for `steps` further steps."""
         cluster = self.broker.new_cluster()
-        worker = self.workers.start(cluster, mission).ready()
+        worker = self.workers.start(cluster, mission, *options).ready()
         send(cluster, fleet.predicts(WARM_UP_STEPS + steps))
         send(cluster, fleet.frames(range(WARM_UP_STEPS)))
         wait_for_samples(worker, WARM_UP_STEPS * fleet.samples_per_step)
