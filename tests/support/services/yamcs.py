@@ -1,5 +1,7 @@
 """A stand-in for a Yamcs server, which speaks through yamcs-client's own protocol classes."""
 
+from contextlib import suppress
+
 from aiohttp import web
 from yamcs.api.exception_pb2 import ExceptionMessage
 from yamcs.api.websocket_pb2 import ClientMessage, Reply, ServerMessage
@@ -106,7 +108,8 @@ class Yamcs(ThreadedServer):
                 sent.CopyFrom(each)
                 sent.numericId = self.subscribed.index(each.id.name) + 1
                 sent.ClearField("id")
-        await socket.send_bytes(_packed("parameters", data))
+        with suppress(ConnectionError):  # its client has just been killed
+            await socket.send_bytes(_packed("parameters", data))
 
     async def _replay(self, request):
         if not self.has_archive:
