@@ -9,8 +9,6 @@ from streams.sinks.history.follower import EventLog
 from streams.sinks.history.store import Entry
 from streams.sinks.notify.log import read_entry
 
-_PAGE_SIZE = 2000
-
 
 async def read_events(cluster: Cluster, since: float) -> EventLog:
     """From the wall time `since`, and without end."""
@@ -18,17 +16,9 @@ async def read_events(cluster: Cluster, since: float) -> EventLog:
     async with Reader(cluster) as reader:
         positions = await reader.offsets_at(topic, await reader.partitions(topic), since)
         while True:
-            page = []
-            for partition, end in (await reader.ends(topic, positions)).items():
-                start = positions[partition] if positions[partition] <= end else 0  # made anew
-                async for record in reader.read(topic, partition, range(start, end)):
-                    page += _entries(record)
-                    if len(page) == _PAGE_SIZE:
-                        yield page
-                        page = []
-                positions[partition] = end
-            if page:
-                yield page
+            async for records in reader.pages(topic, positions):
+                if page := [entry for record in records for entry in _entries(record)]:
+                    yield page
             yield []
 
 

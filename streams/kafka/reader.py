@@ -11,6 +11,8 @@ from aiokafka.errors import OffsetOutOfRangeError, UnknownTopicOrPartitionError
 from streams.kafka.cluster import Cluster
 from streams.kafka.retry import retry
 
+PAGE_SIZE = 2000  # records
+
 _ANSWER_SECONDS = 10
 _CLOSING_SECONDS = 3
 
@@ -86,6 +88,22 @@ class Reader:
                         yield record
         finally:
             self._consumer.pause(place)
+
+    async def pages(
+        self, topic: str, positions: dict[int, int]
+    ) -> AsyncIterator[list[ConsumerRecord]]:
+        """The records from these offsets to the present ends, where `positions` are then left."""
+        page = []
+        for partition, end in (await self.ends(topic, positions)).items():
+            start = positions[partition] if positions[partition] <= end else 0  # made anew
+            async for record in self.read(topic, partition, range(start, end)):
+                page.append(record)
+                if len(page) == PAGE_SIZE:
+                    yield page
+                    page = []
+            positions[partition] = end
+        if page:
+            yield page
 
     async def _fetch(self, place: TopicPartition, span: range) -> list[ConsumerRecord]:
         position = await self._consumer.position(place)
