@@ -26,12 +26,14 @@ from streams.sinks.turns import Turns
 FORMAT_VERSION = 1
 FLUSH_INTERVAL = 0.5
 CHANNELS_PER_FLUSH = 250
-CALM_PER_FLUSH = 20  # of those, the ones without news, while samples keep coming
+CALM_PER_FLUSH = 20  # of those, the ones without news while samples keep coming; at least
 HISTORY_SAMPLES = 2_000_000  # shared by all channels of the process, within these bounds:
 SHALLOWEST, DEEPEST = 300, 50_000
 
 _KIND = "view"
 _FEW_ENGINES = 100  # of more than these, half are read at each flush
+_CALM_SECONDS = 250.0  # for all to have a turn, before a shallow history at 1 Hz has run out
+_MOST_CALM = 50
 _LULL_SECONDS = 2.0
 _CLOSING_SECONDS = 3.0
 
@@ -48,6 +50,7 @@ class ViewSink(Sink):
         self._tallies: dict[str, Tally] = {}
         self._fed: OrderedDict[EngineView, None] = OrderedDict()  # since they were last read
         self._turns = Turns()
+        self._channels = 0
         self._last_sample = 0.0
         self._next_flush = 0.0
         self._recovering: set[int] = set()
@@ -167,7 +170,9 @@ class ViewSink(Sink):
         self._turns.hurry(t for t in watched_tracks if t.edition != t.view.digest.edition)
         turns: dict[EngineView, list[Track]] = {}
         is_lull = time.monotonic() - self._last_sample >= _LULL_SECONDS
-        for track in self._turns.take(CHANNELS_PER_FLUSH, math.inf if is_lull else CALM_PER_FLUSH):
+        needed = min(int(self._channels * FLUSH_INTERVAL / _CALM_SECONDS), _MOST_CALM)
+        calm = math.inf if is_lull else max(CALM_PER_FLUSH, needed)
+        for track in self._turns.take(CHANNELS_PER_FLUSH, calm):
             if track.view.partition not in self._recovering:  # or an older row replaces a newer
                 turns.setdefault(track.view, []).append(track)
         for view, tracks in turns.items():
@@ -204,7 +209,7 @@ class ViewSink(Sink):
             if gone:
                 view.tally_up()
         if changed:
-            channels = sum(len(view.tracks) for view in self._views.values())
+            channels = self._channels = sum(len(view.tracks) for view in self._views.values())
             self._writer.depth = min(max(HISTORY_SAMPLES // max(channels, 1), SHALLOWEST), DEEPEST)
             self._writer.put_newest([v for v in changed if v.partition not in self._recovering])
 

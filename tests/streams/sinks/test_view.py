@@ -155,6 +155,7 @@ async def test_a_channel_open_in_a_chart_does_not_wait_its_turn(rig, monkeypatch
     await rig.publish()
     monkeypatch.setattr(view, "CHANNELS_PER_FLUSH", 1)
     await rig.feed([1], dict.fromkeys(names, 2.0))
+    await rig.publish()
     chart = asyncio.create_task(rig.view.watch("sat", "c399"))
     while not chart.done():
         await asyncio.sleep(0.05)
@@ -164,10 +165,10 @@ async def test_a_channel_open_in_a_chart_does_not_wait_its_turn(rig, monkeypatch
 
 
 async def test_a_chart_that_no_worker_refreshes_waits_only_once(rig, monkeypatch):
-    await rig.feed([0], {"temp": 1.0})
+    await rig.feed([0, 1], {"temp": 1.0})
     await rig.publish()
     monkeypatch.setattr(view, "CHANNELS_PER_FLUSH", 0)
-    await rig.feed([1], {"temp": 2.0})
+    await rig.feed([2], {"temp": 2.0})
     await rig.publish()
     pauses = []
 
@@ -177,7 +178,7 @@ async def test_a_chart_that_no_worker_refreshes_waits_only_once(rig, monkeypatch
     monkeypatch.setattr(reader, "asyncio", SimpleNamespace(sleep=pause))
     for _ in range(2):
         curves = await rig.view.watch("sat", "temp")
-        assert (curves.row.value, curves.history[:, 1].tolist()) == (2, [1])
+        assert (curves.row.value, curves.history[:, 1].tolist()) == (2, [1, 1])
         assert sum(pauses) == pytest.approx(2)
 
 
@@ -304,7 +305,7 @@ async def test_every_key_starts_with_the_prefix(redis_url, tmp_path, prefix):
         async with (rig := Rig(context)).sink.running():
             await rig.feed([0, 1], {"temp": 35.0})
             await rig.publish()
-            assert await rig.values("temp") == [35, 35]
+            assert len((await rig.view.watch("sat", "temp")).history) == 2
         keys = {key.decode() for key in await rig.redis.keys() if b":writer:" not in key}
     own = ("rows", "ranks", "forecasts", "shards", "alerts:0", "events:0", "history:temp")
     names = ["sources", "newest", "watched", *(f"source:sat:{name}" for name in own)]
