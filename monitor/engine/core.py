@@ -44,7 +44,7 @@ from monitor.engine.workings import Workings
 from monitor.forecast.schema import BLEND, EXPERT_NAMES
 from monitor.intake.derived import Derived
 from monitor.intake.spellings import Spellings
-from monitor.mission import Mission, parse_mission
+from monitor.mission import Mission
 
 BURST = 100_000  # under a second's work
 METHODS = ("blend", *EXPERT_NAMES)
@@ -286,16 +286,3 @@ class Engine:
         )
         output.alerts += end_outdated(workings.channels, workings.emitter)
         return output
-
-
-def compile_kernels() -> None:
-    """Compile the engine's kernels, or load them from the cache."""
-    derived = "[channels]\ntotal.sum = ['part']\nspeed.rate.of = 'part'\n"
-    engine = Engine(
-        parse_mission(derived + "total.limits.warning_high = 1\npart.fill = [1]"), shared=True
-    )
-    engine.feed(Batch.of([("part", 0.0, 0.0)]))
-    engine.feed(Tick(0.0))
-    engine.status("total")
-    engine.renew(Digest())
-    engine.outlook("total")

@@ -17,7 +17,6 @@ from monitor.core.outputs import Output, Samples, joined
 from monitor.core.structs import Table, dtype_of, table, unpacked
 from monitor.engine.admit import MOST_SAMPLES, admit
 from monitor.engine.analysers import AnalyserRound, Analysers
-from monitor.engine.bench import Bench, bench_for, sizes_of
 from monitor.engine.channels import Channels
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.outlooks import Outlooks
@@ -25,6 +24,7 @@ from monitor.engine.predicts import Predicts
 from monitor.engine.spares import Spares
 from monitor.engine.trace import Tracer, TraceRow, trace_of, tracer_for
 from monitor.engine.work import work
+from monitor.engine.workbench import Workbench, sizes_of, workbench_for
 from monitor.forecast.found_period import FoundCycle
 from monitor.intake.schema import NOTHING, PRESENT, USE, Item, Queue
 from monitor.limits.schema import AlertChange
@@ -100,13 +100,12 @@ class Driver:
         self._queue["channels"] = known
         samples = [output.samples] if output.samples else []
         traces = [output.trace] if output.trace else []
-        is_one_frame = len(arrivals.rows) <= known
+        is_one_frame = len(arrivals.rows) <= known  # so sorting by channel would gain little
         left: Arrivals | None = arrivals
         while left is not None:
             items, left = self._admit(left)
-            turns = _AS_THEY_CAME[: len(items)] if is_one_frame else None
-            if turns is None or len(turns) < len(items):
-                turns = self._turns(items)
+            is_in_turn = is_one_frame and len(items) <= len(_AS_THEY_CAME)
+            turns = _AS_THEY_CAME[: len(items)] if is_in_turn else self._turns(items)
             tracer = tracer_for(items, self._untraced.steps) if self._is_traced else self._untraced
             self._work_through(items, turns, tracer, output)
             samples.append(Samples(*_used(items)))
@@ -132,7 +131,7 @@ class Driver:
             self._spares.provide(int(queue["channel"]), needs)
 
     def _work_through(self, items: Table, turns: Ints, tracer: Tracer, output: Output) -> None:
-        bench = bench_for(self._sizes)
+        bench = workbench_for(self._sizes)
         analysed = self._analysers.before_forecast(items, self._channels.names)
         notices, cycles = self._outlooks.survey(items, turns, bench)
         offers = _NO_OFFERS if analysed is None or analysed.offers is None else analysed.offers
@@ -186,7 +185,7 @@ class Driver:
         return lanes.astype(np.uint16).argsort(kind="stable")
 
     def _work(
-        self, items: Table, offers: Floats, tracer: Tracer, turns: Ints, bench: Bench
+        self, items: Table, offers: Floats, tracer: Tracer, turns: Ints, bench: Workbench
     ) -> list[Happening]:
         channels = self._channels
         happenings: list[Happening] = []

@@ -6,9 +6,10 @@ listed, or no snapshot that has it will open. A new field that may not start bla
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from monitor.core.arrays import Floats, Ints
@@ -142,6 +143,16 @@ class RecordMigration:
         for path, hook in self._hooks.items():
             if everything or _within(path, parts):
                 hook(new)
+
+
+def migration_from(stored: dict[str, Any]) -> RecordMigration:
+    """Made once for all the engines of a checkpoint."""
+    return _migration_from(msgspec.msgpack.encode(stored))
+
+
+@lru_cache(maxsize=4)
+def _migration_from(stored: bytes) -> RecordMigration:
+    return RecordMigration(msgspec.msgpack.decode(stored))
 
 
 def _copy_experts(old: Table, new: Table, places: Ints) -> None:

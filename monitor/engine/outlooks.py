@@ -9,10 +9,10 @@ from monitor.core.arrays import Ints, copied, with_room
 from monitor.core.kernels import undispatched
 from monitor.core.outputs import BOUNDS, SUREST, FarBasis, FarCrossing, LongOutlook, OutlookSummary
 from monitor.core.structs import Table, table, unpacked
-from monitor.engine.bench import Bench, bench_for, sizes_of
 from monitor.engine.channels import Channels
 from monitor.engine.predicts import Predicts
 from monitor.engine.survey import survey
+from monitor.engine.workbench import Workbench, sizes_of, workbench_for
 from monitor.forecast.found_period import FoundCycle
 from monitor.forecast.schema import Curves
 from monitor.mission import Channel
@@ -48,7 +48,7 @@ class Outlooks:
         self._ladders, self._used = table(Ladder, 0), 0
         self._places: Ints = np.zeros(0, np.int64)  # by row; -1 without a ladder
 
-    def survey(self, items: Table, turns: Ints, bench: Bench) -> tuple[Notices, Cycles]:
+    def survey(self, items: Table, turns: Ints, bench: Workbench) -> tuple[Notices, Cycles]:
         channels, work = self._channels, bench.work
         if len(self._places) < len(channels.names):
             self._add_ladders()
@@ -101,7 +101,7 @@ class Outlooks:
             return None
         times = self._predicts.times_of(name)
         predict = times, self._predicts.at(name, times)
-        works = bench_for(sizes_of(self._channels.mission)).works
+        works = workbench_for(sizes_of(self._channels.mission)).works
         forecast = far_forecast_of(ladders, works, summary.reach, predict)
         return LongOutlook(summary, envelope_of(ladders[0]), forecast)
 

@@ -10,7 +10,7 @@ from monitor.core.errors import FormatError
 from monitor.core.packing import pack, unpack
 from monitor.core.structs import Table
 from monitor.engine.channels import Channels
-from monitor.engine.migrations import RecordMigration
+from monitor.engine.migrations import migration_from
 from monitor.engine.predicts import Predicts
 from monitor.engine.shapes import shape_of
 from monitor.engine.spares import Spares
@@ -93,7 +93,7 @@ class ChannelReader:
         self, channels: Channels, spares: Spares, predicts: Predicts, layouts: dict[str, Any]
     ) -> None:
         self._channels, self._spares, self._predicts = channels, spares, predicts
-        self._migration = RecordMigration(layouts)
+        self._migration = migration_from(layouts)
 
     def restore(self, name: str, data: bytes) -> None:
         """A model of another shape starts afresh; the counts, alerts and predict stay."""

@@ -10,7 +10,7 @@ from streams.kafka.cluster import Topics
 from streams.kafka.partition import PartitionProcessor
 from streams.kafka.routing import Partitioner, RoutedBatch, pack_routed
 from streams.messages import Frame
-from streams.runtime.pool import EnginePool
+from streams.runtime.logged import LoggedPool
 from streams.sinks.base import Placement
 
 START = 1_700_000_000.0
@@ -76,7 +76,7 @@ class Partitioned:
 
     def checkpoint(self):
         for partition, processor in enumerate(self.processors):
-            self._checkpoints[partition] = join_chunks(processor.snapshot(self._read[partition]))
+            self._checkpoints[partition] = join_chunks([*processor.snapshot(self._read[partition])])
 
     def kill(self, partition):
         processor = self.processors[partition] = self._processor(partition)
@@ -95,7 +95,7 @@ class Partitioned:
 
     def _processor(self, partition):
         placement = Placement(self._partitioner.partitions, self._partitioner.partition_of)
-        pool = EnginePool(self._mission, partition=partition, placement=placement)
+        pool = LoggedPool(self._mission, partition=partition, placement=placement)
         return PartitionProcessor(pool, self._partitioner, Topics(), 10)
 
     def _feed(self, partition):

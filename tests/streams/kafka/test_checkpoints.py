@@ -13,7 +13,7 @@ from streams.kafka.reader import Reader
 from streams.kafka.routing import Partitioner, unpack_routed
 from streams.kafka.sender import Outgoing, Sender
 from streams.kafka.topics import ensure_topics
-from streams.runtime.pool import EnginePool
+from streams.runtime.logged import LoggedPool
 from tests.support.data import FIXTURES
 from tests.support.scenario import MISSION, alerts_in
 
@@ -118,7 +118,7 @@ async def test_a_checkpoint_and_a_routed_record_of_version_1_still_open(store):
     await store.make_topic()
     header, chunk = [(STORED / f"checkpoint-1.{end}").read_bytes() for end in ("header", "chunk")]
     await store.sender.deliver([Outgoing(store.topic, chunk, b"0/0", 0, (("checkpoint", header),))])
-    pool = EnginePool(MISSION)
+    pool = LoggedPool(MISSION)
     processor = PartitionProcessor(pool, Partitioner(MISSION, 1), store.cluster.topics, 10)
     processor.restore(await processor.checkpoints.load(store.reader))
     assert (processor.schedule.position, processor.deduplicator.low_watermarks) == (7, {0: 3})

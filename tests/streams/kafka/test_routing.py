@@ -8,7 +8,7 @@ from streams.kafka.cluster import Topics
 from streams.kafka.partition import PartitionProcessor
 from streams.kafka.routing import Partitioner, RoutedBatch, pack_routed, unpack_routed
 from streams.messages import Curve, Frame, MessageError, ReplayStart
-from streams.runtime.pool import EnginePool
+from streams.runtime.logged import LoggedPool
 from streams.sinks.base import Placement
 from tests.support.scenario import MISSION, MISSION_TEXT, START, alerts_in, frame
 
@@ -24,7 +24,7 @@ def routed(
 
 def new_processor(partitioner=ONE, mission=MISSION, partition=0):
     placement = Placement(partitioner.partitions, partitioner.partition_of)
-    pool = EnginePool(mission, partition=partition, placement=placement)
+    pool = LoggedPool(mission, partition=partition, placement=placement)
     return PartitionProcessor(pool, partitioner, Topics(), 10)
 
 

@@ -20,7 +20,7 @@ EVENTS = 256
 Sizes = tuple[int, int, int]  # a mission's largest horizon, window and shift
 
 
-class Bench(NamedTuple):
+class Workbench(NamedTuple):
     scratch: Scratch
     events: Table
     causes: Table
@@ -33,15 +33,17 @@ def sizes_of(mission: Mission) -> Sizes:
     return mission.largest("horizon"), mission.largest("window"), mission.largest("max_shift")
 
 
-def bench_for(sizes: Sizes) -> Bench:
+def workbench_for(sizes: Sizes) -> Workbench:
     """This thread's."""
-    return _bench(threading.get_ident(), sizes)
+    return _workbench(threading.get_ident(), sizes)
 
 
 @lru_cache(maxsize=32)
-def _bench(thread: int, sizes: Sizes) -> Bench:
+def _workbench(thread: int, sizes: Sizes) -> Workbench:
     causes, works = table(Cause, 1), table(Workspace, 1)
-    return Bench(_scratch(*sizes), table(AlertChange, EVENTS), causes, causes[0], works, works[0])
+    return Workbench(
+        _scratch(*sizes), table(AlertChange, EVENTS), causes, causes[0], works, works[0]
+    )
 
 
 def _scratch(horizon: int, window: int, max_shift: int) -> Scratch:

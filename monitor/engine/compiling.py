@@ -1,0 +1,24 @@
+"""Reaches each of the engine's kernels once, so that no sample waits for the compiler."""
+
+from monitor.core.inputs import Batch, Tick
+from monitor.engine.core import Engine
+from monitor.engine.digest import Digest
+from monitor.mission import parse_mission
+
+_MISSION = """
+[channels]
+part.fill = [1]
+speed.rate.of = "part"
+total.sum = ["part"]
+total.limits.warning_high = 1
+"""
+
+
+def compile_kernels() -> None:
+    """Or load them from the cache."""
+    engine = Engine(parse_mission(_MISSION), shared=True)
+    engine.feed(Batch.of([("part", 0.0, 0.0)]))
+    engine.feed(Tick(0.0))
+    engine.status("total")
+    engine.renew(Digest())
+    engine.outlook("total")
