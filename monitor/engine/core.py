@@ -133,8 +133,7 @@ class Engine:
         return self._workings.silences.absences.names
 
     def feed(self, given: Input) -> Output:
-        workings = self._workings
-        output = self._end_what_no_longer_applies() if self._just_restored else Output()
+        workings, output = self._workings, self._get_ready_for(given)
         match given:
             case Batch() if len(given):
                 feeding.take_samples(workings, given, output)
@@ -162,6 +161,10 @@ class Engine:
             case Finish():
                 feeding.finish(workings, output)
         return output
+
+    def sleeps_through(self, wall: float) -> bool:
+        """If so, nothing could come of a tick at this time, and it counts as fed."""
+        return self._workings.silences.ticker.sleeps_through(wall)
 
     def status(self, name: str) -> ChannelStatus:
         workings = self._workings
@@ -242,6 +245,7 @@ class Engine:
     def forget(self, names: Iterable[str]) -> Output:
         """Stop watching these channels, and clear their alerts."""
         workings = self._workings
+        workings.wake()
         gone, self._strays = set(names).intersection(self.watched), []
         output = Output(
             workings.emitter.clear(lambda s: s.channel in gone, "is no longer watched here")
@@ -261,6 +265,7 @@ class Engine:
     def snapshot_parts(self, at_once: bool = False) -> Iterator[tuple[str, bytes]]:
         """The snapshot a part at a time. Feed nothing until the last has been taken, unless it
         is made `at_once`, which needs as much memory again."""
+        self._workings.wake()
         return saving.parts_of(self._workings, at_once)
 
     @classmethod
@@ -275,6 +280,11 @@ class Engine:
         engine._strays += workings.silences.absences.names.difference(mission.received)
         engine._just_restored = True
         return engine
+
+    def _get_ready_for(self, given: Input) -> Output:
+        if not isinstance(given, Census):  # which reads no channel
+            self._workings.wake()
+        return self._end_what_no_longer_applies() if self._just_restored else Output()
 
     def _end_what_no_longer_applies(self) -> Output:
         """At the first feed after a restore, as the mission may have changed."""

@@ -1,5 +1,6 @@
 """Turns the passing of wall time into alerts about channels that are silent or have never come."""
 
+import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -64,6 +65,10 @@ class Silences:
             output.alerts += self._raise_the_ungrouped(stale, wall)
         if link.time is not None and self._has_on_change:
             output.alerts += self._end_overtaken_warnings(link.time)
+        self.ticker.sleep_until = -math.inf
+        if not link.contacts and (self._shared or self.gathering.is_idle):
+            empty_until = self._census.stays_empty_until(wall, self.ticker.longest_silence)
+            self.ticker.sleep_until = min(empty_until, self.absences.none_until())
 
     def judge(self, census: Census) -> list[Alert]:
         return self._tell(self.gathering.take(census))

@@ -35,8 +35,9 @@ NOTHING_DUE = Overdue._make(np.zeros((len(Overdue._fields), 0), np.int64))
 
 @undispatched
 @entry_point
-def _pass_time(channels: Table, timings: Table, due: Bools, now: SourceTick) -> bool:
-    any_due = False
+def _pass_time(channels: Table, timings: Table, due: Bools, now: SourceTick) -> tuple[bool, float]:
+    """Says if anything is due, and gives the longest silence: infinite unless all is calm."""
+    any_due, longest = False, 0.0
     for row in range(len(channels)):
         channel: ChannelState = channels[row]
         silence, order, timing = channel.silence, channel.order, timings[row]
@@ -54,14 +55,23 @@ def _pass_time(channels: Table, timings: Table, due: Bools, now: SourceTick) -> 
         silence.stale = (silence.stale or stale) and not unchanged
         due[row, 0], due[row, 1], due[row, 2], due[row, 3] = held, dumped, stale, unchanged
         any_due |= held or dumped or stale or unchanged
-    return any_due
+        is_busy = order.held or order.behind_run or channel.backfill.open
+        is_calm = not (is_busy or silence.stale or channel.rhythm.on_change)
+        longest = max(longest, timing.silent_for if is_calm else math.inf)
+    return any_due, math.inf if any_due else longest
 
 
 class Ticker:
+    """Between the samples of a calm source, ticks change only how long it has been quiet. So it
+    may sleep through them, and take just the last before whatever comes next."""
+
     def __init__(self, channels: Channels) -> None:
         self._channels = channels
         self.timings = table(Timing, 0)  # by row
         self.now = SourceTick(-math.inf, -math.inf, 0.0, False, False)  # the last
+        self.longest_silence = math.inf  # at the last tick
+        self.sleep_until = -math.inf
+        self._slept_through: float | None = None
         self._due = np.zeros((0, len(Overdue._fields)), bool)
 
     def pass_time(self, link: Link, wall: float) -> Overdue:
@@ -74,6 +84,16 @@ class Ticker:
             counts_from, missed = link.silence_counts_from(wall), link.missed_contact(wall)
             is_missed = missed is not None and wall > missed[1]
         now = self.now = SourceTick(wall, counts_from, link.interval, talking, is_missed)
-        if _pass_time(channels, self.timings, self._due, now):
-            return Overdue._make(map(np.flatnonzero, self._due.T))
-        return NOTHING_DUE
+        any_due, self.longest_silence = _pass_time(channels, self.timings, self._due, now)
+        self._slept_through = None
+        return Overdue._make(map(np.flatnonzero, self._due.T)) if any_due else NOTHING_DUE
+
+    def sleeps_through(self, wall: float) -> bool:
+        if is_asleep := self.now.wall <= wall < self.sleep_until:
+            self._slept_through = wall
+        return is_asleep
+
+    def wake(self, link: Link) -> None:
+        self.sleep_until = -math.inf
+        if self._slept_through is not None:
+            self.pass_time(link, self._slept_through)

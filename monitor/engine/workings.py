@@ -39,3 +39,6 @@ class Workings:
             self.analysers.make_for_all(self.channels.names[self.analysed :])
             self.analysed = len(self.channels.names)
         self.changes.note(rows)
+
+    def wake(self) -> None:
+        self.silences.ticker.wake(self.emitter.link)

@@ -57,6 +57,16 @@ class Absences:
             if waited <= due <= waited + _NEARLY_DUE and self._is_awaited(n)
         ]
 
+    def none_until(self) -> float:
+        """The wall time before which no channel can be absent or late."""
+        if self.names:
+            return -math.inf
+        return (
+            math.inf
+            if self._first_wall is None
+            else self._first_wall + self._next_due - _NEARLY_DUE
+        )
+
     def forget(self, names: set[str]) -> None:
         self.names -= names
         self._next_due = 0.0

@@ -87,7 +87,8 @@ class EnginePool:
             fleet.shelve(lasting)
         for name, source in list(fleet.sources.items()):
             if not source.replay:
-                fleet.run(name, tick)
+                if (engine := fleet.engines.get(name)) and not engine.sleeps_through(wall):
+                    fleet.run(name, tick)
             elif source.silent_since is None:
                 source.silent_since = wall
             elif wall - source.silent_since >= self._capacity.keep_replays:
