@@ -20,7 +20,7 @@ from streams.messages.model import archive_of
 
 # Rounds are as long as they can be for an alarm to be raised within this time of its sample.
 _ALARM_SECONDS = 0.11
-_VALUE_SECONDS = 25e-6  # about what the engines will take
+_VALUE_SECONDS = 50e-6  # about what the engines take at a step that costs more than most
 _SHORTEST_ROUND = 0.05
 
 
