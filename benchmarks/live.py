@@ -29,6 +29,7 @@ from tests.support.kafka_rig import (
     Rig,
     SimulatedFleet,
     rig,
+    warm_up,
 )
 from tests.support.services.processes import FOREWARN
 from tests.support.workers import Worker
@@ -171,13 +172,13 @@ def measure(bench: Rig, load: Load, seconds: int, silence: bool) -> None:
     grouped = load.sources if load.analyser else 0
     fleet = SimulatedFleet(load.sources, grouped, load.channels, load.cadence)
     mission = MISSION.format(load.cadence, STALE_AFTER if silence else 3600) + load.analyser
-    if silence:
-        idle = bench.workers.start(bench.broker.new_cluster(), mission).ready()
-        time.sleep(3)
-        idle_share = share_of_a_core(bench, idle)
-        idle.terminate()
     run = Run(load, fleet, range(WARM_UP_STEPS, WARM_UP_STEPS + seconds // load.cadence))
-    cluster, worker = bench.warm_worker(fleet, len(run.steps), mission, "--max-sources", 2000)
+    cluster = bench.broker.new_cluster()
+    worker = bench.workers.start(cluster, mission, "--max-sources", 2000).ready()
+    resident = psutil.Process(worker.process.pid).memory_info
+    empty = resident().rss
+    idle_share = share_of_a_core(bench, worker) if silence else None
+    warm_up(cluster, worker, fleet, len(run.steps))
     spawning = multiprocessing.get_context("spawn")
     floor = spawning.Process(target=bare_consumer, args=(cluster, cpu := spawning.RawValue("d")))
     floor.daemon = True
@@ -190,10 +191,10 @@ def measure(bench: Rig, load: Load, seconds: int, silence: bool) -> None:
     asyncio.run(stream(cluster, worker, run, seconds))
     samples, used = len(run.steps) * fleet.samples_per_step, bench.cpu_seconds(worker) - started
     floor.kill()
-    memory = psutil.Process(worker.process.pid).memory_info().rss / fleet.samples_per_step
+    memory = (resident().rss - empty) / fleet.samples_per_step
     print(f"  {1e6 * used / samples:.1f} us a sample, {used / seconds:.2f} of a core", end="")
     print(f"; the bare consumer {1e6 * cpu.value / samples:.1f} us")
-    print(f"  {memory / 1000:.0f} kB a channel, with the process's own")
+    print(f"  {memory / 1000:.0f} kB a channel, beyond the process's own {empty / 1e6:.0f} MB")
     checkpoints = sum(worker.metric("forewarn_checkpoint_seconds_count")) - checkpoints
     print(f"  {checkpoints:.0f} checkpoints of a partition fell within the run")
     print(f"  to an alert: {summary(run.to_alert)}")

@@ -85,14 +85,12 @@ class Rig:
     workers: Workers
 
     def warm_worker(
-        self, fleet: SimulatedFleet, steps: int, mission: str = MISSION_TEXT, *options: object
+        self, fleet: SimulatedFleet, steps: int, mission: str = MISSION_TEXT
     ) -> tuple[Cluster, Worker]:
-        """A worker with default settings, full windows, and predicts for `steps` further steps."""
+        """A worker with default settings that has been through `warm_up`."""
         cluster = self.broker.new_cluster()
-        worker = self.workers.start(cluster, mission, *options).ready()
-        send(cluster, fleet.predicts(WARM_UP_STEPS + steps))
-        send(cluster, fleet.frames(range(WARM_UP_STEPS)))
-        wait_for_samples(worker, WARM_UP_STEPS * fleet.samples_per_step)
+        worker = self.workers.start(cluster, mission).ready()
+        warm_up(cluster, worker, fleet, steps)
         return cluster, worker
 
     def cpu_seconds(self, worker: Worker) -> float:
@@ -111,6 +109,13 @@ def rig() -> Iterator[Rig]:
             Workers(folder, redis.url) as workers,
         ):
             yield Rig(broker, redis, workers)
+
+
+def warm_up(cluster: Cluster, worker: Worker, fleet: SimulatedFleet, steps: int) -> None:
+    """Fill its windows, and give it predicts for `steps` further steps."""
+    send(cluster, fleet.predicts(WARM_UP_STEPS + steps))
+    send(cluster, fleet.frames(range(WARM_UP_STEPS)))
+    wait_for_samples(worker, WARM_UP_STEPS * fleet.samples_per_step)
 
 
 def send(cluster: Cluster, messages: Iterable[Message]) -> None:
