@@ -94,8 +94,8 @@ def main() -> None:
         print(f"{channels:,} channels")
         print(f"  {run.microseconds:.1f} us of CPU a sample, Redis included")
         print(f"  resident MB by lap: {run.megabytes}; peak {run.peak}")
-        print(f"  {run.checkpoints} checkpoints: {run.checkpoint_share:.1%} of CPU (under 10%)")
-        print(f"  alerting again {run.recovery:.0f} s after kill -9 (within 60 s)")
+        print(f"  {run.checkpoints} checkpoints: {run.checkpoint_share:.1%} of CPU")
+        print(f"  alerting again {run.recovery:.0f} s after kill -9")
     ratio = runs[10_000].microseconds / runs[1_000].microseconds
     print(f"cost at 10,000 over cost at 1,000: {ratio:.2f}")
 

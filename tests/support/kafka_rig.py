@@ -21,6 +21,7 @@ from tests.support.workers import Worker, Workers
 
 CHANNELS = 100  # of each source
 WARM_UP_STEPS = 450  # fills the default window
+_STEPS_AT_ONCE = 50
 START = 1_700_000_000.0
 PROBE = "probe"
 GROUPED = [f"grouped_{number:02}" for number in range(24)]
@@ -114,7 +115,9 @@ def rig() -> Iterator[Rig]:
 def warm_up(cluster: Cluster, worker: Worker, fleet: SimulatedFleet, steps: int) -> None:
     """Fill its windows, and give it predicts for `steps` further steps."""
     send(cluster, fleet.predicts(WARM_UP_STEPS + steps))
-    send(cluster, fleet.frames(range(WARM_UP_STEPS)))
+    for first in range(0, WARM_UP_STEPS, _STEPS_AT_ONCE):  # a source at a time is far quicker
+        frames = fleet.frames(range(first, first + _STEPS_AT_ONCE))
+        send(cluster, sorted(frames, key=lambda frame: frame.source))
     wait_for_samples(worker, WARM_UP_STEPS * fleet.samples_per_step)
 
 
