@@ -87,8 +87,8 @@ class CensusTaker:
         share |= {name: self._never_come(name, True) for name in absent}
         return share | self._share_of(entries[:count])
 
-    def stays_empty_until(self, wall: float, longest_silence: float) -> float:
-        """If nothing more is heard, and it is empty now."""
+    def stays_until(self, wall: float, longest_silence: float) -> float:
+        """The wall time before which it cannot change, if nothing more is heard."""
         repeat = (wall // _REPEAT_SECONDS + 1) * _REPEAT_SECONDS
         return min(wall + self._notice - longest_silence - _TICK_JITTER, repeat)
 

@@ -56,9 +56,10 @@ class Silences:
         if is_expected and (absent := self.absences.pass_time(wall)):
             self.hand_over(set(absent))
             stale += absent
+        is_judge = not self._shared and (not self.gathering.is_idle or stale or self._any_stale())
         if self._shared:
             output.census = self._count(wall)
-        elif not self.gathering.is_idle or stale or self._any_stale():
+        elif is_judge:
             share = self._count(wall)
             output.alerts += self.judge(Census(wall, {} if share is None else {0: share}))
         if stale or self._is_first_tick:
@@ -66,9 +67,9 @@ class Silences:
         if link.time is not None and self._has_on_change:
             output.alerts += self._end_overtaken_warnings(link.time)
         self.ticker.sleep_until = -math.inf
-        if not link.contacts and (self._shared or self.gathering.is_idle):
-            empty_until = self._census.stays_empty_until(wall, self.ticker.longest_silence)
-            self.ticker.sleep_until = min(empty_until, self.absences.none_until())
+        if not (link.contacts or is_judge):
+            unchanged = self._census.stays_until(wall, self.ticker.longest_silence)
+            self.ticker.sleep_until = min(unchanged, self.absences.stay_until())
 
     def judge(self, census: Census) -> list[Alert]:
         return self._tell(self.gathering.take(census))

@@ -36,7 +36,10 @@ NOTHING_DUE = Overdue._make(np.zeros((len(Overdue._fields), 0), np.int64))
 @undispatched
 @entry_point
 def _pass_time(channels: Table, timings: Table, due: Bools, now: SourceTick) -> tuple[bool, float]:
-    """Says if anything is due, and gives the longest silence: infinite unless all is calm."""
+    """Says if anything is due, and gives the longest silence that is not yet stale.
+
+    That is infinite if any channel needs every tick.
+    """
     any_due, longest = False, 0.0
     for row in range(len(channels)):
         channel: ChannelState = channels[row]
@@ -56,13 +59,15 @@ def _pass_time(channels: Table, timings: Table, due: Bools, now: SourceTick) -> 
         due[row, 0], due[row, 1], due[row, 2], due[row, 3] = held, dumped, stale, unchanged
         any_due |= held or dumped or stale or unchanged
         is_busy = order.held or order.behind_run or channel.backfill.open
-        is_calm = not (is_busy or silence.stale or channel.rhythm.on_change)
-        longest = max(longest, timing.silent_for if is_calm else math.inf)
+        if is_busy or channel.rhythm.on_change:
+            longest = math.inf
+        elif not silence.stale:
+            longest = max(longest, timing.silent_for)
     return any_due, math.inf if any_due else longest
 
 
 class Ticker:
-    """Between the samples of a calm source, ticks change only how long it has been quiet. So it
+    """While a source is calm, or long silent, ticks change only how long it has been quiet. So it
     may sleep through them, and take just the last before whatever comes next."""
 
     def __init__(self, channels: Channels) -> None:

@@ -57,10 +57,8 @@ class Absences:
             if waited <= due <= waited + _NEARLY_DUE and self._is_awaited(n)
         ]
 
-    def none_until(self) -> float:
-        """The wall time before which no channel can be absent or late."""
-        if self.names:
-            return -math.inf
+    def stay_until(self) -> float:
+        """The wall time before which no more channels can be absent or late."""
         return (
             math.inf
             if self._first_wall is None

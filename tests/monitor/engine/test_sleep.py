@@ -52,3 +52,14 @@ def test_sleeping_through_ticks_changes_nothing(seed, shared):
         if chance.random() < 0.02:
             assert sleeper.snapshot() == awake.snapshot()
     assert (slept > 20) == ("on_change" not in MISSIONS[seed % len(MISSIONS)])
+
+
+def test_a_shared_engine_whose_channels_are_all_stale_sleeps():
+    engine = Engine(parse_mission("defaults.cadence = 10"), "sat", shared=True)
+    engine.feed(Batch.of([("a", START + 10 * step, 0.0) for step in range(5)]))
+    ticks = 0
+    for wall in range(int(START), int(START) + 1000):
+        if not engine.sleeps_through(wall):
+            engine.feed(Tick(wall))
+            ticks += 1
+    assert (engine.status("a").phase, ticks < 100) == ("stale", True)
