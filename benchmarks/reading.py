@@ -32,10 +32,10 @@ def frames(layout: str, samples: int) -> Iterator[pl.DataFrame]:
     random = np.random.default_rng(0)
     channels = OTHER_WIDTHS.get(layout, CHANNELS)
     rows = samples // channels
+    order = random.permutation(rows) if layout == "shuffled.csv" else np.arange(rows)
     for first in range(0, rows, ROWS_AT_ONCE):
         count = min(ROWS_AT_ONCE, rows - first)
-        is_shuffled = layout == "shuffled.csv"
-        seconds = random.integers(0, rows, count) if is_shuffled else first + np.arange(count)
+        seconds = order[first : first + count]
         times = pl.Series("time", 1_488_757_150_816 + 1000 * seconds).cast(pl.Datetime("ms"))
         values = {f"temp_{i}": random.normal(20, 5, count).round(5) for i in range(channels)}
         frame = pl.DataFrame({"time": times, **values})
