@@ -119,6 +119,7 @@ def see_cycle(
         sight.chance = normal_below(best) * cycles / (cycles + DOUBT)
         sight.in_reach = sight.time > now + width
         sight.basis, sight.rung, sight.span, sight.floor = CYCLE, rung, period, -math.inf
+        sight.block_bins = 0
 
 
 @kernel

@@ -93,4 +93,4 @@ def see_predict(
         sight.chance, sight.in_reach = normal_below(best / error) * kept, True
         sight.latest = max(sight.latest, sight.time)
         sight.basis, sight.rung, sight.floor = PREDICT, RUNGS, -math.inf
-        sight.span = times[-1] - now
+        sight.span, sight.block_bins = times[-1] - now, 0
