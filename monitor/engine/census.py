@@ -1,6 +1,7 @@
 """Counts an engine's channels that are stale, or may have fallen silent with a stale one."""
 
 import math
+import zlib
 
 import numpy as np
 
@@ -62,14 +63,18 @@ def _count(
 
 
 class CensusTaker:
-    def __init__(self, channels: Channels, absences: Absences) -> None:
+    def __init__(self, channels: Channels, absences: Absences, source: str) -> None:
         self._channels, self._absences = channels, absences
         self._entries = table(_Entry, 0)
         self._last: object = None
+        self.is_empty = False  # of channels that have come, when it was last taken
+        # So that a fleet's shares are not all repeated at one tick.
+        self._phase = zlib.crc32(source.encode(errors="replace")) % _REPEAT_SECONDS
         mission = channels.mission
         stated = (c.stale_after for c in (mission.defaults, *mission.channels.values()))
         # No channel of the source, in whichever engine, goes stale sooner than twice this.
         self._notice = min([SHORTEST_STALE_AFTER, *filter(None, stated)]) / 2
+        self.bearable = self._notice - _TICK_JITTER  # a shorter silence is surely not counted
 
     def take(self, timings: Table, link: Link, wall: float) -> Share | None:
         """None if it is what it last was."""
@@ -79,7 +84,7 @@ class CensusTaker:
         count = _count(channels, timings, entries, self._notice, (wall, heard, link.interval))
         counted = entries.view(np.uint8)[: count * entries.itemsize].tobytes() if count else b""
         absent, awaited = sorted(self._absences.names), self._absences.late(wall)
-        content = counted, absent, awaited, wall // _REPEAT_SECONDS
+        content, self.is_empty = (counted, absent, awaited, self.repeats_at(wall)), not count
         if content == self._last:
             return None
         self._last = content
@@ -87,10 +92,9 @@ class CensusTaker:
         share |= {name: self._never_come(name, True) for name in absent}
         return share | self._share_of(entries[:count])
 
-    def stays_until(self, wall: float, longest_silence: float) -> float:
-        """The wall time before which it cannot change, if nothing more is heard."""
-        repeat = (wall // _REPEAT_SECONDS + 1) * _REPEAT_SECONDS
-        return min(wall + self._notice - longest_silence - _TICK_JITTER, repeat)
+    def repeats_at(self, wall: float) -> float:
+        """The next wall time at which it is given even if it has not changed."""
+        return ((wall - self._phase) // _REPEAT_SECONDS + 1) * _REPEAT_SECONDS + self._phase
 
     def _share_of(self, entries: Table) -> Share:
         share = {}

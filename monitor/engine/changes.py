@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.core.arrays import Ints
+from monitor.core.arrays import Bools, Ints
 from monitor.engine.channels import Channels
 
 
@@ -10,14 +10,18 @@ class Changes:
     def __init__(self, channels: Channels) -> None:
         self.edition = 0  # rises with every change
         self._channels = channels
-        self._changed = np.zeros(0, bool)  # by row
+        self._changed = np.zeros(0, bool)
         self._shown_absent: set[str] = set()
 
     def note(self, rows: Ints | int | slice) -> None:
         self.edition += 1
+        self.flags()[rows] = True
+
+    def flags(self) -> Bools:
+        """By row. Whoever sets one must raise the edition."""
         if new := len(self._channels.names) - len(self._changed):
             self._changed = np.pad(self._changed, (0, new))
-        self._changed[rows] = True
+        return self._changed
 
     def take(self, absent: set[str]) -> list[str]:
         """Those that have changed, or become `absent`, since the last call."""

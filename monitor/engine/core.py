@@ -110,12 +110,11 @@ class Engine:
             self.spellings,
             Derived(mission),
             emitter,
-            Silences(channels, emitter, watches, shared),
+            Silences(source, channels, emitter, watches, shared),
             Driver(channels, spares, predicts, analysers, outlooks, emitter, steps, burst),
             Changes(channels),
         )
         self._strays: list[str] = []  # restored, but no longer channels under this mission
-        self._just_restored = False
 
     @property
     def channels(self) -> Sequence[str]:
@@ -165,6 +164,10 @@ class Engine:
     def sleeps_through(self, wall: float) -> bool:
         """If so, nothing could come of a tick at this time, and it counts as fed."""
         return self._workings.silences.ticker.sleeps_through(wall)
+
+    def awaits_census(self, wall: float) -> bool:
+        """If not, nothing could come of one in which no share has changed."""
+        return wall >= self._workings.silences.gathering.due
 
     def status(self, name: str) -> ChannelStatus:
         workings = self._workings
@@ -278,18 +281,18 @@ class Engine:
         saving.restore(workings, parts, source)
         engine._strays = [n for n in engine.channels if workings.spellings.channel_of(n) != n]
         engine._strays += workings.silences.absences.names.difference(mission.received)
-        engine._just_restored = True
+        workings.is_just_restored = True
         return engine
 
     def _get_ready_for(self, given: Input) -> Output:
         if not isinstance(given, Census):  # which reads no channel
             self._workings.wake()
-        return self._end_what_no_longer_applies() if self._just_restored else Output()
+        return self._end_what_no_longer_applies() if self._workings.is_just_restored else Output()
 
     def _end_what_no_longer_applies(self) -> Output:
         """At the first feed after a restore, as the mission may have changed."""
         workings = self._workings
-        self._just_restored = False
+        workings.is_just_restored = False
         output = self.forget(self._strays) if self._strays else Output()
         output.alerts += workings.emitter.clear(
             workings.analysers.disowns, "is no longer analysed as it was"

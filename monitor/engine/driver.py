@@ -34,8 +34,8 @@ MOST_ITEMS = 1 << 17  # at a time
 
 _admit, _work = undispatched(admit), undispatched(work)
 _ITEM = dtype_of(Item)
-_AS_THEY_CAME = np.arange(MOST_ITEMS)
-_NO_OFFERS = np.zeros((1, 0))
+AS_THEY_CAME = np.arange(MOST_ITEMS)
+NO_OFFERS = np.zeros((1, 0))
 
 
 class Arrivals(NamedTuple):
@@ -43,6 +43,18 @@ class Arrivals(NamedTuple):
     kinds: Ints
     times: Floats
     values: Floats
+
+    def take(self, places: slice) -> "Arrivals":
+        return Arrivals._make(column[places] for column in self)
+
+
+class Begun(NamedTuple):
+    """Items that a formation has admitted. What its last kernel found is still on the bench."""
+
+    items: Table  # and room for more
+    surveyed: int
+    modes: Table  # as the survey has left them
+    worked: int
 
 
 class Found(NamedTuple):
@@ -87,10 +99,10 @@ class Driver:
     ) -> None:
         self._channels, self._spares, self._predicts = channels, spares, predicts
         self._analysers, self._outlooks, self._emitter = analysers, outlooks, emitter
-        self._untraced = Tracer(trace_steps, table(TraceRow, 0), np.zeros((0, 4, 0)))
-        self._is_traced, self._sizes = len(trace_steps) > 0, sizes_of(channels.mission)
-        self._queues = table(Queue, 1)
-        self._queue = self._queues[0]
+        self.untraced = Tracer(trace_steps, table(TraceRow, 0), np.zeros((0, 4, 0)))
+        self.is_traced, self._sizes = len(trace_steps) > 0, sizes_of(channels.mission)
+        self.queues = table(Queue, 1)
+        self._queue = self.queues[0]
         self._queue["burst"] = burst
         self._queue["most_per_sample"] = most = channels.mission.largest("max_gap") + 4
         self._most_per_arrival = MOST_SAMPLES * most
@@ -104,39 +116,58 @@ class Driver:
         left: Arrivals | None = arrivals
         while left is not None:
             items, left = self._admit(left)
-            is_in_turn = is_one_frame and len(items) <= len(_AS_THEY_CAME)
-            turns = _AS_THEY_CAME[: len(items)] if is_in_turn else self._turns(items)
-            tracer = tracer_for(items, self._untraced.steps) if self._is_traced else self._untraced
+            is_in_turn = is_one_frame and len(items) <= len(AS_THEY_CAME)
+            turns = AS_THEY_CAME[: len(items)] if is_in_turn else self._turns(items)
+            tracer = tracer_for(items, self.untraced.steps) if self.is_traced else self.untraced
             self._work_through(items, turns, tracer, output)
             samples.append(Samples(*_used(items)))
-            if self._is_traced:
+            if self.is_traced:
                 traces.append(trace_of(items, tracer))
         output.samples, output.trace = joined(samples), joined(traces) if traces else None
         self._spares.take_back()
 
+    def go_on(self, begun: Begun, left: Arrivals, output: Output) -> None:
+        """From where a formation has stopped, with the arrivals that it did not admit."""
+        items = begun.items[: self._queue["size"]]
+        self._work_through(items, AS_THEY_CAME[: len(items)], self.untraced, output, begun)
+        output.samples = Samples(*_used(items))
+        if len(left.rows) or self._queue["catching_up"]:
+            self.run(left, output, len(self._channels.names))
+        else:
+            self._spares.take_back()
+
+    def room_for(self, arrivals: int) -> int:
+        """In items."""
+        return min(4 * arrivals, MOST_ITEMS) + self._most_per_arrival
+
+    def workbench(self) -> Workbench:
+        return workbench_for(self._sizes)
+
     def _admit(self, arrivals: Arrivals) -> tuple[Table, Arrivals | None]:
         """As many items as are done at a time, and the arrivals left if there is more to come."""
         queue, queue["size"] = self._queue, 0
-        room = MOST_ITEMS // 8 if queue["catching_up"] else 0
-        room = max(room, min(4 * len(arrivals.rows), MOST_ITEMS)) + self._most_per_arrival
-        items = np.empty(room, _ITEM)
+        fewest = MOST_ITEMS // 32 if queue["catching_up"] else 0
+        items = np.empty(self.room_for(max(len(arrivals.rows), fewest)), _ITEM)
         while True:
-            taken = _admit(self._channels.table, self._spares.spare, *arrivals, items, self._queues)
+            taken = _admit(self._channels.table, self._spares.spare, *arrivals, items, self.queues)
             needs = int(queue["needs"])
             if needs == NOTHING and taken == len(arrivals.rows) and not queue["catching_up"]:
                 return items[: queue["size"]], None
-            arrivals = Arrivals._make(column[taken:] for column in arrivals)
+            arrivals = arrivals.take(slice(taken, None))
             if needs == NOTHING:
                 return items[: queue["size"]], arrivals
             self._spares.provide(int(queue["channel"]), needs)
 
-    def _work_through(self, items: Table, turns: Ints, tracer: Tracer, output: Output) -> None:
-        bench = workbench_for(self._sizes)
+    def _work_through(
+        self, items: Table, turns: Ints, tracer: Tracer, output: Output, begun: Begun | None = None
+    ) -> None:
+        bench = self.workbench()
         analysed = self._analysers.before_forecast(items, self._channels.names)
-        notices, cycles = self._outlooks.survey(items, turns, bench)
-        offers = _NO_OFFERS if analysed is None or analysed.offers is None else analysed.offers
-        happenings: list[Happening] = []
-        done = 0
+        surveyed = (begun.surveyed, begun.modes) if begun and begun.surveyed else None
+        notices, cycles = self._outlooks.survey(items, turns, bench, surveyed)
+        offers = NO_OFFERS if analysed is None or analysed.offers is None else analysed.offers
+        done = begun.worked if begun else 0
+        happenings = _events_on(bench) if done else []
         templates: list[tuple[int, Predict | FoundCycle]] = [*cycles]
         if analysed:
             templates[:0] = analysed.templates
@@ -205,10 +236,15 @@ class Driver:
                 turns,
             )
             turns = turns[done:]
-            if count := bench.cause["events"]:
-                events = (unpacked(AlertChange, each) for each in bench.events[:count].tolist())
-                happenings += [(event.item, event) for event in events]
+            happenings += _events_on(bench)
         return happenings
+
+
+def _events_on(bench: Workbench) -> list[Happening]:
+    if not (count := bench.cause["events"]):
+        return []
+    events = (unpacked(AlertChange, each) for each in bench.events[:count].tolist())
+    return [(event.item, event) for event in events]
 
 
 def _findings(analysed: AnalyserRound, items: Table) -> Iterator[Happening]:

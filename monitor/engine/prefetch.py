@@ -10,11 +10,13 @@ from numba.extending import intrinsic
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
-from monitor.core.structs import Table, view
+from monitor.core.structs import Table, bytes_of, view
 from monitor.engine.schema import ChannelState
 
 CACHE_LINE = 64
 MOST_STEPS = 1024  # of the history; the processor streams the rest by itself
+
+_MODEL_STARTS = bytes_of(ChannelState, "model")[0]
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -35,6 +37,11 @@ def _prefetch(_: Any, address: Any) -> Any:
 def _fetch(array: Table) -> None:
     for offset in range(0, array.size * array.itemsize, CACHE_LINE):
         _prefetch(np.intp(array.ctypes.data) + offset)
+
+
+@kernel
+def fetch_intake(channels: Table, row: int) -> None:
+    _fetch(channels[row : row + 1].view(np.uint8)[:_MODEL_STARTS])
 
 
 @kernel

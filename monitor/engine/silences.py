@@ -1,6 +1,5 @@
 """Turns the passing of wall time into alerts about channels that are silent or have never come."""
 
-import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -25,6 +24,7 @@ class Silences:
 
     def __init__(
         self,
+        source: str,
         channels: Channels,
         emitter: AlertEmitter,
         watches: Callable[[str], bool],
@@ -38,8 +38,8 @@ class Silences:
         self._has_on_change = any(
             c.on_change for c in (mission.defaults, *mission.channels.values())
         )
-        self.gathering, self.ticker = Gathering(), Ticker(channels)
-        self._census = CensusTaker(channels, self.absences)
+        self._source, self._census = source, CensusTaker(channels, self.absences, source)
+        self.gathering, self.ticker = Gathering(), Ticker(channels, self._census.bearable)
         self._is_first_tick = True
         if not shared:
             emitter.on_return = lambda name, time: self._tell(self.gathering.hear(name), time)
@@ -52,7 +52,7 @@ class Silences:
             for row in overdue.unchanged.tolist():
                 subject = Subject(names[row], "stale")
                 output.alerts += emitter.end(subject, "has a source that talks again")
-        is_expected = link.time is not None and self.ticker.now.counts_from < wall
+        is_expected = link.time is not None and self.ticker.counts_from < wall
         if is_expected and (absent := self.absences.pass_time(wall)):
             self.hand_over(set(absent))
             stale += absent
@@ -66,10 +66,14 @@ class Silences:
             output.alerts += self._raise_the_ungrouped(stale, wall)
         if link.time is not None and self._has_on_change:
             output.alerts += self._end_overtaken_warnings(link.time)
-        self.ticker.sleep_until = -math.inf
-        if not (link.contacts or is_judge):
-            unchanged = self._census.stays_until(wall, self.ticker.longest_silence)
-            self.ticker.sleep_until = min(unchanged, self.absences.stay_until())
+        if not is_judge:
+            changes = (
+                self._census.repeats_at(wall),
+                self.absences.stay_until(),
+                link.stays_until(wall),
+            )
+            is_calm = link.time is not None and (self._census.is_empty or not self._shared)
+            self.ticker.rest(min(changes), is_calm)
 
     def judge(self, census: Census) -> list[Alert]:
         return self._tell(self.gathering.take(census))
@@ -77,7 +81,7 @@ class Silences:
     def finish(self) -> list[Alert]:
         silences, self.gathering = self.gathering.silences, Gathering()
         self.absences.finish()
-        self._census = CensusTaker(self._channels, self.absences)
+        self._census = CensusTaker(self._channels, self.absences, self._source)
         ended = {"message": "the data of these channels has come to its end"}
         return [
             a

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Bools, Ints, with_room
-from monitor.core.kernels import entry_point, undispatched
+from monitor.core.kernels import entry_point, kernel, undispatched
 from monitor.core.structs import Table, table
 from monitor.engine.channels import Channels
 from monitor.engine.schema import ChannelState
@@ -15,6 +15,7 @@ from monitor.intake.silence import (
     SourceTick,
     Timing,
     has_dump_left,
+    is_idle,
     note_hearing,
     time_silence,
     time_the_late,
@@ -33,6 +34,12 @@ class Overdue(NamedTuple):
 NOTHING_DUE = Overdue._make(np.zeros((len(Overdue._fields), 0), np.int64))
 
 
+@kernel
+def _needs_every_tick(channel: ChannelState) -> bool:
+    is_busy = channel.order.held or channel.order.behind_run or has_dump_left(channel.backfill)
+    return bool(is_busy or channel.rhythm.on_change)
+
+
 @undispatched
 @entry_point
 def _pass_time(channels: Table, timings: Table, due: Bools, now: SourceTick) -> tuple[bool, float]:
@@ -40,7 +47,7 @@ def _pass_time(channels: Table, timings: Table, due: Bools, now: SourceTick) -> 
 
     That is infinite if any channel needs every tick.
     """
-    any_due, longest = False, 0.0
+    any_due, longest = False, -math.inf
     for row in range(len(channels)):
         channel: ChannelState = channels[row]
         silence, order, timing = channel.silence, channel.order, timings[row]
@@ -53,30 +60,57 @@ def _pass_time(channels: Table, timings: Table, due: Bools, now: SourceTick) -> 
         time_the_late(silence, order, heard, timing.timeout, now.wall)
         overdue = timing.silent_for > timing.timeout or (now.contact_missed and sampled)
         held = order.held > 0 and order.quiet_for >= order.wait
-        dumped = has_dump_left(silence, channel.backfill, now.wall)
+        dumped = has_dump_left(channel.backfill) and is_idle(silence, now.wall)
         stale, unchanged = overdue and not silence.stale, vouched and sampled and silence.stale
         silence.stale = (silence.stale or stale) and not unchanged
         due[row, 0], due[row, 1], due[row, 2], due[row, 3] = held, dumped, stale, unchanged
         any_due |= held or dumped or stale or unchanged
-        is_busy = order.held or order.behind_run or channel.backfill.open
-        if is_busy or channel.rhythm.on_change:
+        if _needs_every_tick(channel):
             longest = math.inf
         elif not silence.stale:
             longest = max(longest, timing.silent_for)
     return any_due, math.inf if any_due else longest
 
 
-class Ticker:
-    """While a source is calm, or long silent, ticks change only how long it has been quiet. So it
-    may sleep through them, and take just the last before whatever comes next."""
+@kernel
+def longest_calm_silence(channels: Table, wall: float) -> float:
+    """What a tick would find, at most. Infinite if any channel is stale or needs every tick."""
+    longest = 0.0
+    for channel in channels:
+        silence = channel.silence
+        if silence.stale or _needs_every_tick(channel):
+            return math.inf
+        is_awaited = not (silence.heard or math.isnan(channel.limits.time))
+        if is_awaited and wall - silence.heard_wall > longest:
+            longest = wall - silence.heard_wall
+    return longest
 
-    def __init__(self, channels: Channels) -> None:
+
+@entry_point
+def note_time(channels: Table, wall: float) -> None:
+    """All that a tick does, if it is known that nothing is due."""
+    for channel in channels:
+        heard = note_hearing(channel.silence, channel.order, False, wall)
+        time_the_late(channel.silence, channel.order, heard, math.inf, wall)
+
+
+_note_time = undispatched(note_time)
+
+
+class Ticker:
+    """While a source is calm, or long silent, ticks change only how long it has been quiet.
+
+    So with nothing heard it may sleep through them, and take just the last before whatever comes
+    next. With only routine frames heard, it may take them in a formation.
+    """
+
+    def __init__(self, channels: Channels, bearable: float) -> None:
         self._channels = channels
+        self.bearable = bearable  # seconds of silence, under which a channel is in no census
         self.timings = table(Timing, 0)  # by row
-        self.now = SourceTick(-math.inf, -math.inf, 0.0, False, False)  # the last
-        self.longest_silence = math.inf  # at the last tick
-        self.sleep_until = -math.inf
-        self._slept_through: float | None = None
+        self.counts_from = -math.inf  # as of the last tick that was fed
+        self._wall = self._sleep_until = self._calm_until = -math.inf
+        self._longest_silence, self._slept_through = math.inf, math.nan
         self._due = np.zeros((0, len(Overdue._fields)), bool)
 
     def pass_time(self, link: Link, wall: float) -> Overdue:
@@ -88,17 +122,40 @@ class Ticker:
         if link.contacts:
             counts_from, missed = link.silence_counts_from(wall), link.missed_contact(wall)
             is_missed = missed is not None and wall > missed[1]
-        now = self.now = SourceTick(wall, counts_from, link.interval, talking, is_missed)
-        any_due, self.longest_silence = _pass_time(channels, self.timings, self._due, now)
-        self._slept_through = None
+        now = SourceTick(wall, counts_from, link.interval, talking, is_missed)
+        any_due, self._longest_silence = _pass_time(channels, self.timings, self._due, now)
+        self._wall, self.counts_from = wall, counts_from
         return Overdue._make(map(np.flatnonzero, self._due.T)) if any_due else NOTHING_DUE
 
+    def rest(self, until: float, is_calm: bool) -> None:
+        """After a tick: before `until`, only a channel's silence could bring anything about."""
+        self._sleep_until = min(until, self._wall + self.bearable - self._longest_silence)
+        self._calm_until = until if is_calm else -math.inf
+
     def sleeps_through(self, wall: float) -> bool:
-        if is_asleep := self.now.wall <= wall < self.sleep_until:
-            self._slept_through = wall
+        if is_asleep := self._wall <= wall < self._sleep_until:
+            self._slept_through = float(wall)
         return is_asleep
 
-    def wake(self, link: Link) -> None:
-        self.sleep_until = -math.inf
-        if self._slept_through is not None:
-            self.pass_time(link, self._slept_through)
+    def is_calm_at(self, wall: float) -> bool:
+        return self._wall <= wall < self._calm_until
+
+    def stays_calm(self, link: Link, wall: float, longest_silence: float) -> bool:
+        """After a formation's pass. If so, the channels have taken the tick."""
+        if longest_silence >= self.bearable:
+            return False
+        link.pass_time(wall)
+        self._wall, self._longest_silence, self._slept_through = wall, longest_silence, math.nan
+        self.rest(self._calm_until, is_calm=True)
+        return True
+
+    def stir(self) -> float:
+        """Before routine frames. Gives the tick that the channels have yet to take, or NaN."""
+        owed, self._slept_through, self._sleep_until = self._slept_through, math.nan, -math.inf
+        return owed
+
+    def wake(self) -> None:
+        """Before anything else."""
+        self._calm_until = -math.inf
+        if not math.isnan(owed := self.stir()):
+            _note_time(self._channels.table, owed)

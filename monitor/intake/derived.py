@@ -78,13 +78,14 @@ class Derived:
         ordered = [name for name in TopologicalSorter(terms).static_order() if name in terms]
         self._derived: dict[str, Channel] = {name: mission.channel(name) for name in ordered}
         self._terms = {name: frozenset(terms[name]) for name in ordered}
-        self._readings = Readings(mission)
+        self.all_terms = frozenset[str]().union(*self._terms.values())
+        self.readings = Readings(mission)
         # Live and recorded terms wait apart.
         self._waiting = {name: np.full((2, len(terms[name]), 2), np.nan) for name in ordered}
 
     def added_to(self, batch: Batch) -> Batch:
         """The batch as read, with each derived sample right after the one that completes it."""
-        batch = self._readings.of(batch)
+        batch = self.readings.of(batch)
         for name, channel in self._derived.items():
             if self._terms[name].isdisjoint(batch.names):
                 continue

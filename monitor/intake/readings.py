@@ -1,11 +1,12 @@
 """Reads values as the mission says: fill and impossible values are invalid, and angles wrap."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from monitor.core.arrays import Floats
+from monitor.core.arrays import Floats, Ints
 from monitor.core.inputs import Batch
 from monitor.core.kernels import compiled
 from monitor.mission import Channel, Mission
@@ -65,18 +66,24 @@ class Readings:
 
         self._unlisted = place_of(mission.defaults)
         self._places = {name: place_of(each) for name, each in mission.channels.items()}
+        self.change_values = bool(self._ways)
 
     def of(self, batch: Batch) -> Batch:
-        if not self._ways:
+        if not self.change_values:
             return batch
-        places = [self._places.get(name, self._unlisted) for name in batch.names]
+        values = self.read(batch.names, batch.channel, batch.value)
+        return batch if values is batch.value else replace(batch, value=values)
+
+    def read(self, names: Sequence[str], channel: Ints, values: Floats) -> Floats:
+        """`channel` has each value's place among the names."""
+        places = [self._places.get(name, self._unlisted) for name in names]
         if not (wanted := set(places) - {-1}):
-            return batch
-        ways, values = np.array(places)[batch.channel], batch.value.copy()
+            return values
+        ways, values = np.array(places)[channel], values.copy()
         for place in wanted:
             rows = ways == place
             values[rows] = as_read(self._ways[place], values[rows])
-        return replace(batch, value=values)
+        return values
 
 
 def _way(settings: Channel) -> object:

@@ -69,7 +69,12 @@ def time_the_late(silence: Silence, order: Order, heard: bool, timeout: float, w
 
 
 @kernel
-def has_dump_left(silence: Silence, backfill: Backfill, wall: float) -> bool:
-    """Whether dumped samples are left to learn, and nothing comes to pace that."""
-    idle = wall - max(silence.heard_wall, silence.dumping_wall) >= DUMP_ENDS_AFTER
-    return backfill.open and idle and (backfill.unlearned > 0 or backfill.trying)
+def has_dump_left(backfill: Backfill) -> bool:
+    """Whether dumped samples are left to learn."""
+    return backfill.open and (backfill.unlearned > 0 or backfill.trying)
+
+
+@kernel
+def is_idle(silence: Silence, wall: float) -> bool:
+    """Whether nothing comes to pace the learning of a dump."""
+    return wall - max(silence.heard_wall, silence.dumping_wall) >= DUMP_ENDS_AFTER

@@ -1,13 +1,23 @@
 """Gives a source's channels the mission's spellings, as their names are first heard."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from monitor.core.inputs import Batch
 from monitor.mission import Mission
 from monitor.mission.names import pair_names
+
+Value = TypeVar("Value")
+
+
+def modes_first(frame: dict[str, Value], modes: Set[str]) -> dict[str, Value]:
+    """A frame's mode channels come first, as they choose the limits of the others."""
+    if len(frame) == 1 or modes.isdisjoint(frame):
+        return frame
+    return {name: value for name, value in frame.items() if name in modes} | frame
 
 
 class Spellings:

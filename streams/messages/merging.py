@@ -6,7 +6,8 @@ from itertools import chain
 import numpy as np
 
 from monitor.core.inputs import Batch
-from streams.messages.model import Frame, Value
+from monitor.intake.spellings import modes_first
+from streams.messages.model import Frame
 
 
 class _Merged(Batch):
@@ -22,20 +23,17 @@ class _Merged(Batch):
 
 
 def merge(frames: Sequence[Frame], mode_channels: Set[str]) -> Batch:
-    """One batch of frames that share a source and their marks.
-
-    Within each frame the mode channels come first, as they choose the limits of the others.
-    """
+    """One batch of frames that share a source and their marks."""
     first = frames[0]
     if len(frames) == 1:  # as live frames mostly come
-        table = _modes_first(first.values, mode_channels) if mode_channels else first.values
+        table = modes_first(first.values, mode_channels) if mode_channels else first.values
         names, values = tuple(table), list(table.values())
         places, times = np.arange(len(names)), np.empty(len(names))
         times.fill(first.time)
     else:
         tables = [frame.values for frame in frames]
         if mode_channels:
-            tables = [_modes_first(table, mode_channels) for table in tables]
+            tables = [modes_first(table, mode_channels) for table in tables]
         named = list(chain.from_iterable(tables))
         index = {name: number for number, name in enumerate(dict.fromkeys(named))}
         names, places = tuple(index), np.fromiter(map(index.__getitem__, named), np.int64)
@@ -48,9 +46,3 @@ def merge(frames: Sequence[Frame], mode_channels: Set[str]) -> Batch:
             values[row] = np.nan
     numbers, is_history = np.array(values, np.float64), first.archive == "history"
     return _Merged(names, places, times, numbers, states, first.playback, is_history)
-
-
-def _modes_first(table: dict[str, Value], mode_channels: Set[str]) -> dict[str, Value]:
-    if len(table) == 1 or mode_channels.isdisjoint(table):
-        return table
-    return {name: value for name, value in table.items() if name in mode_channels} | table

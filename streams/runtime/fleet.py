@@ -14,10 +14,11 @@ from monitor.analysers.registry import check_models, kinds_in
 from monitor.analysers.training import LoggedTraining
 from monitor.core.census import Census, Share
 from monitor.core.errors import ForewarnError
-from monitor.core.inputs import Finish, Input, Shelved
+from monitor.core.inputs import Finish, Input, Shelved, Tick
 from monitor.core.outputs import Output
 from monitor.engine import Engine
 from monitor.engine.core import BURST
+from monitor.engine.formation import Formation, tick_in_formation
 from monitor.mission import Mission
 from monitor.mission.parse import parse_rules
 from streams.messages import Frame, Message, MessageError
@@ -127,8 +128,20 @@ class Fleet:
         self._waiting[frame.source] = [frame]
 
     def flush(self) -> None:
-        for name in list(self._waiting):
-            self.flush_source(name)
+        formation, members = Formation(), []
+        for name, frames in list(self._waiting.items()):
+            is_live = not (frames[0].playback or frames[0].archive == "history")
+            if is_live and formation.join(self.engine_of(name), frames):
+                members.append(name)
+                del self._waiting[name]
+            else:
+                self.flush_source(name)
+        outputs = formation.feed()
+        for name in members:
+            try:
+                self._results.append(self._result(name, next(outputs)))
+            except Exception as error:
+                raise EngineError(error, name) from error
 
     def flush_source(self, name: str) -> None:
         if frames := self._waiting.pop(name, None):
@@ -143,6 +156,17 @@ class Fleet:
                 raise EngineError(error, name) from error
             self._results.append(self._result(name, output))
 
+    def tick(self, wall: float) -> None:
+        """Tell live sources the time."""
+        awake = {
+            name: engine
+            for name, engine in self.engines.items()
+            if not (self.sources[name].replay or engine.sleeps_through(wall))
+        }
+        for name, is_done in zip(awake, tick_in_formation([*awake.values()], wall), strict=True):
+            if not is_done:
+                self.run(name, Tick(wall))
+
     def judge(
         self, wall: float, shares: Mapping[str, Mapping[int, Share]], but: Container[str] = ()
     ) -> list[FeedResult]:
@@ -151,8 +175,8 @@ class Fleet:
             if any(changed.values()):
                 self.sources.setdefault(name, SourceState())
                 self.engine_of(name)
-        for name in self.engines:
-            if name not in but:
+        for name, engine in self.engines.items():
+            if name not in but and (name in shares or engine.awaits_census(wall)):
                 self.run(name, Census(wall, shares.get(name, {})))
         return [result for result in self.take_results() if result.output.alerts]
 

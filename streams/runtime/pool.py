@@ -13,7 +13,6 @@ from monitor.core.inputs import (
     Heartbeat,
     Label,
     Predict,
-    Tick,
     Trained,
 )
 from monitor.mission import Mission
@@ -82,14 +81,12 @@ class EnginePool:
 
     def tick(self, wall: float) -> list[FeedResult]:
         """End the shelves that are over, tell live sources the time, and retire idle replays."""
-        fleet, tick = self.fleet, Tick(wall)
+        fleet = self.fleet
         if (lasting := fleet.shelves.at(wall)) is not fleet.shelves:
             fleet.shelve(lasting)
-        for name, source in list(fleet.sources.items()):
-            if not source.replay:
-                if (engine := fleet.engines.get(name)) and not engine.sleeps_through(wall):
-                    fleet.run(name, tick)
-            elif source.silent_since is None:
+        fleet.tick(wall)
+        for name, source in [each for each in fleet.sources.items() if each[1].replay]:
+            if source.silent_since is None:
                 source.silent_since = wall
             elif wall - source.silent_since >= self._capacity.keep_replays:
                 fleet.retire(name)
