@@ -10,7 +10,7 @@ from monitor.core.structs import Struct, Table
 from monitor.engine.admit import admit
 from monitor.engine.driver import Arrivals
 from monitor.engine.gear import Gear
-from monitor.engine.prefetch import fetch_intake, fetch_record, fetch_rest
+from monitor.engine.prefetch import fetch_intake
 from monitor.engine.survey import survey
 from monitor.engine.ticks import longest_calm_silence, note_time
 from monitor.engine.trace import Tracer
@@ -139,10 +139,8 @@ def feed_each(
         if not _admit(gear, arrivals, first, end, room):
             return engine
         items = room.items[: gear.queues[0].size]
-        fetch_record(gear.channels, arrivals.rows[first])
         if not _survey(gear, items, room):
             return engine
-        fetch_rest(gear.channels[arrivals.rows[first]], gear.arena)
         if not (_work(gear, items, room) and _note_used(items, used, engine, first, end)):
             return engine
     return len(gears)

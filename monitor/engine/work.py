@@ -5,7 +5,7 @@ import math
 from monitor.core.arrays import Floats, Ints
 from monitor.core.kernels import entry_point, kernel
 from monitor.core.structs import Table, view
-from monitor.engine.prefetch import fetch_record, fetch_rest
+from monitor.engine.prefetch import fetch_model
 from monitor.engine.schema import ChannelState, Spare, copy_model
 from monitor.engine.trace import Tracer, trace_step
 from monitor.forecast.issue import is_ready, issue_forecast, lay_out_forecast
@@ -152,7 +152,7 @@ def work(
 ) -> int:
     """Do the items that `turns` lists, until `events` may be full. Returns how many were done."""
     cause: Cause = causes[0]
-    cause.events = 0
+    cause.events, fetched = 0, -1
     for done in range(len(turns)):
         if cause.events + MOST_PER_ITEM > len(events):
             return done
@@ -177,12 +177,10 @@ def work(
                     model.cursor.points.start
                 )  # the pool may have moved
                 model, memory = copy.model, view(spare.memory, copy.block)
-            following = items[turns[min(done + 1, len(turns) - 1)]].channel
-            if following != item.channel:
-                fetch_record(channels, following)
+            elif item.channel != fetched:
+                fetch_model(channels, item.channel, arena)
+                fetched = item.channel
             learn_step(model, memory, curves, scratch, item)
-            if following != item.channel:
-                fetch_rest(channels[following], arena)
             issue_forecast(model, memory, scratch, item, offered)
             cause.time = item.issued
         else:
