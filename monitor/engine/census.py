@@ -62,6 +62,28 @@ def _count(
     return count
 
 
+@undispatched
+@entry_point
+def _next_change(channels: Table, timings: Table, notice: float, link_silent_for: float) -> float:
+    """Seconds until the next of the thresholds in `_count`, or a time-out, is passed."""
+    soonest = math.inf
+    for row in range(len(channels)):
+        timing: Timing = timings[row]
+        if not channels[row].silence.stale:
+            own, timeout = timing.silent_for, timing.timeout
+            for_source = max(notice, timeout / (2 * SLOWEST)) - link_silent_for
+            for left in (
+                notice - own,
+                timeout / 3 - own,
+                timing.usual - own,
+                timeout - own,
+                for_source,
+            ):
+                if left >= -_TICK_JITTER:  # which allows for rounding
+                    soonest = min(soonest, max(left, notice - own))
+    return soonest
+
+
 class CensusTaker:
     def __init__(self, channels: Channels, absences: Absences, source: str) -> None:
         self._channels, self._absences = channels, absences
@@ -91,6 +113,11 @@ class CensusTaker:
         share = {name: self._never_come(name, False) for name in awaited}
         share |= {name: self._never_come(name, True) for name in absent}
         return share | self._share_of(entries[:count])
+
+    def stays_for(self, timings: Table, link: Link, wall: float) -> float:
+        """Seconds in which it cannot change, nor a channel go stale, if nothing is heard."""
+        silent_for = math.inf if link.heard_wall is None else wall - link.heard_wall
+        return _next_change(self._channels.table, timings, self._notice, silent_for) - _TICK_JITTER
 
     def repeats_at(self, wall: float) -> float:
         """The next wall time at which it is given even if it has not changed."""

@@ -27,8 +27,7 @@ def compile_kernels() -> None:
     """Or load them from the cache."""
     engine = Engine(parse_mission(_MISSION), shared=True)
     engine.feed(Batch.of([(name, time, 0.0) for time in (0, 1) for name in ("part", "other")]))
-    for wall in 0.0, 1.0:
-        engine.feed(Tick(wall))
+    engine.feed(Tick(1.0))
     formation = Formation()
     formation.join(engine, [_Frame(2.0, {"other": 0.0})])
     list(formation.feed())

@@ -128,6 +128,11 @@ class Engine:
         return rows | self._absent if self._absent else rows
 
     @property
+    def edition(self) -> object:
+        """It changes whenever a channel's status may have."""
+        return self._workings.changes.edition, len(self._absent)
+
+    @property
     def _absent(self) -> set[str]:
         return self._workings.silences.absences.names
 
@@ -237,30 +242,17 @@ class Engine:
 
     def renew(self, digest: Digest) -> bool:
         """Bring a digest of this engine up to date. False if it already was."""
-        workings = self._workings
-        edition = workings.changes.edition, len(workings.silences.absences.names)
-        if digest.edition == edition:
+        if digest.edition == (edition := self.edition):
             return False
         digest.edition = edition
-        digest.renew(workings.channels)
+        digest.renew(self._workings.channels)
         return True
 
     def forget(self, names: Iterable[str]) -> Output:
         """Stop watching these channels, and clear their alerts."""
-        workings = self._workings
-        workings.wake()
+        self._workings.wake()
         gone, self._strays = set(names).intersection(self.watched), []
-        output = Output(
-            workings.emitter.clear(lambda s: s.channel in gone, "is no longer watched here")
-        )
-        workings.silences.absences.forget(gone)
-        for name in gone & workings.channels.rows.keys():
-            workings.changes.note(workings.channels.rows[name])
-            workings.spares.release(workings.channels.rows[name])
-            workings.channels.forget(name)
-            workings.analysers.drop_for(name)
-        output.alerts += workings.emitter.clear(workings.analysers.disowns, "is no longer analysed")
-        return output
+        return feeding.forget(self._workings, gone)
 
     def snapshot(self) -> dict[str, bytes]:
         return dict(self.snapshot_parts())

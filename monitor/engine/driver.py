@@ -36,6 +36,7 @@ _admit, _work = undispatched(admit), undispatched(work)
 _ITEM = dtype_of(Item)
 AS_THEY_CAME = np.arange(MOST_ITEMS)
 NO_OFFERS = np.zeros((1, 0))
+UNTRACED = Tracer(np.zeros(0, np.int64), table(TraceRow, 0), np.zeros((0, 4, 0)))
 
 
 class Arrivals(NamedTuple):
@@ -99,8 +100,8 @@ class Driver:
     ) -> None:
         self._channels, self._spares, self._predicts = channels, spares, predicts
         self._analysers, self._outlooks, self._emitter = analysers, outlooks, emitter
-        self.untraced = Tracer(trace_steps, table(TraceRow, 0), np.zeros((0, 4, 0)))
-        self.is_traced, self._sizes = len(trace_steps) > 0, sizes_of(channels.mission)
+        self._trace_steps = trace_steps
+        self.is_traced, self.sizes = len(trace_steps) > 0, sizes_of(channels.mission)
         self.queues = table(Queue, 1)
         self._queue = self.queues[0]
         self._queue["burst"] = burst
@@ -118,7 +119,7 @@ class Driver:
             items, left = self._admit(left)
             is_in_turn = is_one_frame and len(items) <= len(AS_THEY_CAME)
             turns = AS_THEY_CAME[: len(items)] if is_in_turn else self._turns(items)
-            tracer = tracer_for(items, self.untraced.steps) if self.is_traced else self.untraced
+            tracer = tracer_for(items, self._trace_steps) if self.is_traced else UNTRACED
             self._work_through(items, turns, tracer, output)
             samples.append(Samples(*_used(items)))
             if self.is_traced:
@@ -129,7 +130,7 @@ class Driver:
     def go_on(self, begun: Begun, left: Arrivals, output: Output) -> None:
         """From where a formation has stopped, with the arrivals that it did not admit."""
         items = begun.items[: self._queue["size"]]
-        self._work_through(items, AS_THEY_CAME[: len(items)], self.untraced, output, begun)
+        self._work_through(items, AS_THEY_CAME[: len(items)], UNTRACED, output, begun)
         output.samples = Samples(*_used(items))
         if len(left.rows) or self._queue["catching_up"]:
             self.run(left, output, len(self._channels.names))
@@ -139,9 +140,6 @@ class Driver:
     def room_for(self, arrivals: int) -> int:
         """In items."""
         return min(4 * arrivals, MOST_ITEMS) + self._most_per_arrival
-
-    def workbench(self) -> Workbench:
-        return workbench_for(self._sizes)
 
     def _admit(self, arrivals: Arrivals) -> tuple[Table, Arrivals | None]:
         """As many items as are done at a time, and the arrivals left if there is more to come."""
@@ -161,7 +159,7 @@ class Driver:
     def _work_through(
         self, items: Table, turns: Ints, tracer: Tracer, output: Output, begun: Begun | None = None
     ) -> None:
-        bench = self.workbench()
+        bench = workbench_for(self.sizes)
         analysed = self._analysers.before_forecast(items, self._channels.names)
         surveyed = (begun.surveyed, begun.modes) if begun and begun.surveyed else None
         notices, cycles = self._outlooks.survey(items, turns, bench, surveyed)

@@ -111,6 +111,18 @@ def take_label(workings: Workings, label: Label, output: Output) -> None:
                 output.alerts += workings.emitter.finding(finding)
 
 
+def forget(workings: Workings, gone: set[str]) -> Output:
+    alerts = workings.emitter.clear(lambda s: s.channel in gone, "is no longer watched here")
+    workings.silences.absences.forget(gone)
+    for name in gone & workings.channels.rows.keys():
+        workings.changes.note(workings.channels.rows[name])
+        workings.spares.release(workings.channels.rows[name])
+        workings.channels.forget(name)
+        workings.analysers.drop_for(name)
+    alerts += workings.emitter.clear(workings.analysers.disowns, "is no longer analysed")
+    return Output(alerts)
+
+
 def finish(workings: Workings, output: Output) -> None:
     _order(workings, np.array(list(workings.channels.rows.values()), np.int64), FINISH, output)
     output.alerts += workings.silences.finish()

@@ -6,18 +6,30 @@ comes of it is the same either way.
 """
 
 import math
+import threading
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from operator import sub
 from typing import Protocol
 
 import numpy as np
 
 from monitor.core.outputs import Output, Samples
 from monitor.core.pinning import Bytes
-from monitor.core.structs import dtype_of, table
+from monitor.core.structs import table
 from monitor.engine.core import Engine
-from monitor.engine.driver import AS_THEY_CAME, MOST_ITEMS, NO_OFFERS, Arrivals, Begun
+from monitor.engine.driver import (
+    AS_THEY_CAME,
+    MOST_ITEMS,
+    NO_OFFERS,
+    UNTRACED,
+    Arrivals,
+    Begun,
+    Driver,
+)
 from monitor.engine.formation_pass import Progress, Room, Used, feed_each, tick_each
 from monitor.engine.gear import PinnedGear
+from monitor.engine.workbench import Sizes, workbench_for
 from monitor.engine.workings import Workings
 from monitor.intake.schema import LIVE, TEXT, Item
 from monitor.intake.spellings import modes_first
@@ -74,7 +86,8 @@ class Formation:
         members, starts = self._members, self._starts
         if not members:
             return
-        arrivals, room, bounds = self._arrivals(), self._room(), np.array(starts)
+        arrivals, bounds = self._arrivals(), np.array(starts)
+        room = _room_for(members[0].driver, max(map(sub, starts[1:], starts)))
         rows, ends = np.empty_like(arrivals.rows), np.empty_like(bounds)
         times, values, predicts = np.empty((3, len(rows)))
         used, gears = Used(rows, times, values, predicts, ends), [m.pinned_gear() for m in members]
@@ -117,12 +130,17 @@ class Formation:
             kinds[list(texts)], values[list(texts)] = TEXT, list(texts.values())
         return Arrivals(np.array(self._rows), kinds, np.array(self._times, np.float64), values)
 
-    def _room(self) -> Room:
-        driver = self._members[0].driver
-        items = np.empty(min(driver.room_for(len(self._rows)), MOST_ITEMS), dtype_of(Item))
-        bench = driver.workbench()
-        shared = bench.works, bench.scratch, bench.events, bench.causes
-        return Room(items, AS_THEY_CAME, *shared, NO_OFFERS, driver.untraced, table(Progress, 1))
+
+def _room_for(driver: Driver, arrivals: int) -> Room:
+    items = min(1 << driver.room_for(arrivals).bit_length(), MOST_ITEMS)
+    return _room(threading.get_ident(), driver.sizes, items)
+
+
+@lru_cache(maxsize=16)
+def _room(thread: int, sizes: Sizes, items: int) -> Room:
+    bench = workbench_for(sizes)
+    shared = bench.works, bench.scratch, bench.events, bench.causes
+    return Room(table(Item, items), AS_THEY_CAME, *shared, NO_OFFERS, UNTRACED, table(Progress, 1))
 
 
 def _go_on_alone(member: Workings, arrivals: Arrivals, room: Room) -> Output:

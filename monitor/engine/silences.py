@@ -66,14 +66,14 @@ class Silences:
             output.alerts += self._raise_the_ungrouped(stale, wall)
         if link.time is not None and self._has_on_change:
             output.alerts += self._end_overtaken_warnings(link.time)
-        if not is_judge:
-            changes = (
-                self._census.repeats_at(wall),
-                self.absences.stay_until(),
-                link.stays_until(wall),
-            )
-            is_calm = link.time is not None and (self._census.is_empty or not self._shared)
-            self.ticker.rest(min(changes), is_calm)
+        if self.ticker.may_rest and not is_judge:
+            self._rest(wall)
+
+    def _rest(self, wall: float) -> None:
+        census, link = self._census, self._emitter.link
+        until = min(census.repeats_at(wall), self.absences.stay_until(wall), link.stays_until(wall))
+        is_calm = link.time is not None and (census.is_empty or not self._shared)
+        self.ticker.rest(until, census.stays_for(self.ticker.timings, link, wall), is_calm)
 
     def judge(self, census: Census) -> list[Alert]:
         return self._tell(self.gathering.take(census))

@@ -42,12 +42,9 @@ def _needs_every_tick(channel: ChannelState) -> bool:
 
 @undispatched
 @entry_point
-def _pass_time(channels: Table, timings: Table, due: Bools, now: SourceTick) -> tuple[bool, float]:
-    """Says if anything is due, and gives the longest silence that is not yet stale.
-
-    That is infinite if any channel needs every tick.
-    """
-    any_due, longest = False, -math.inf
+def _pass_time(channels: Table, timings: Table, due: Bools, now: SourceTick) -> tuple[bool, bool]:
+    """Says if anything is due, and if any channel needs every tick."""
+    any_due = any_busy = False
     for row in range(len(channels)):
         channel: ChannelState = channels[row]
         silence, order, timing = channel.silence, channel.order, timings[row]
@@ -65,11 +62,8 @@ def _pass_time(channels: Table, timings: Table, due: Bools, now: SourceTick) -> 
         silence.stale = (silence.stale or stale) and not unchanged
         due[row, 0], due[row, 1], due[row, 2], due[row, 3] = held, dumped, stale, unchanged
         any_due |= held or dumped or stale or unchanged
-        if _needs_every_tick(channel):
-            longest = math.inf
-        elif not silence.stale:
-            longest = max(longest, timing.silent_for)
-    return any_due, math.inf if any_due else longest
+        any_busy |= _needs_every_tick(channel)
+    return any_due, any_busy
 
 
 @kernel
@@ -110,7 +104,8 @@ class Ticker:
         self.timings = table(Timing, 0)  # by row
         self.counts_from = -math.inf  # as of the last tick that was fed
         self._wall = self._sleep_until = self._calm_until = -math.inf
-        self._longest_silence, self._slept_through = math.inf, math.nan
+        self.may_rest = False  # likewise
+        self._slept_through = math.nan
         self._due = np.zeros((0, len(Overdue._fields)), bool)
 
     def pass_time(self, link: Link, wall: float) -> Overdue:
@@ -123,13 +118,14 @@ class Ticker:
             counts_from, missed = link.silence_counts_from(wall), link.missed_contact(wall)
             is_missed = missed is not None and wall > missed[1]
         now = SourceTick(wall, counts_from, link.interval, talking, is_missed)
-        any_due, self._longest_silence = _pass_time(channels, self.timings, self._due, now)
-        self._wall, self.counts_from = wall, counts_from
+        any_due, any_busy = _pass_time(channels, self.timings, self._due, now)
+        self._wall, self.counts_from, self.may_rest = wall, counts_from, not (any_due or any_busy)
         return Overdue._make(map(np.flatnonzero, self._due.T)) if any_due else NOTHING_DUE
 
-    def rest(self, until: float, is_calm: bool) -> None:
-        """After a tick: before `until`, only a channel's silence could bring anything about."""
-        self._sleep_until = min(until, self._wall + self.bearable - self._longest_silence)
+    def rest(self, until: float, seconds: float, is_calm: bool) -> None:
+        """After a tick. Only a silence could bring anything about before the wall time `until`,
+        and none within so many `seconds`."""
+        self._sleep_until = min(until, self._wall + seconds)
         self._calm_until = until if is_calm else -math.inf
 
     def sleeps_through(self, wall: float) -> bool:
@@ -145,8 +141,8 @@ class Ticker:
         if longest_silence >= self.bearable:
             return False
         link.pass_time(wall)
-        self._wall, self._longest_silence, self._slept_through = wall, longest_silence, math.nan
-        self.rest(self._calm_until, is_calm=True)
+        self._wall, self._slept_through = wall, math.nan
+        self.rest(self._calm_until, self.bearable - longest_silence, is_calm=True)
         return True
 
     def stir(self) -> float:

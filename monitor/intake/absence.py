@@ -57,13 +57,15 @@ class Absences:
             if waited <= due <= waited + _NEARLY_DUE and self._is_awaited(n)
         ]
 
-    def stay_until(self) -> float:
+    def stay_until(self, wall: float) -> float:
         """The wall time before which no more channels can be absent or late."""
-        return (
-            math.inf
-            if self._first_wall is None
-            else self._first_wall + self._next_due - _NEARLY_DUE
-        )
+        if self._first_wall is None:
+            return math.inf
+        waited, due = wall - self._first_wall, self._next_due
+        if waited >= due:  # time is not passed between contacts
+            timeouts = (absence_timeout(self._mission.channel(n)) for n in self._mission.received)
+            due = min((each for each in timeouts if each >= waited), default=math.inf)
+        return self._first_wall + due - _NEARLY_DUE
 
     def forget(self, names: set[str]) -> None:
         self.names -= names

@@ -11,6 +11,7 @@ MISSIONS = [
     "defaults.cadence = 10",
     "defaults.stale_after = 24\nchannels.never.stale_after = 700",
     "defaults.cadence = 10\nchannels.a.reorder = 4\nchannels.b.stale_after = 40",
+    "defaults.stale_after = 180\nchannels.c = { cadence = 70, stale_after = 900 }",
     "channels.a.on_change = true\nchannels.a.limits.warning_high = 2",
 ]
 
@@ -36,7 +37,7 @@ def life(chance):
 
 
 @pytest.mark.parametrize("shared", [False, True])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(15))
 def test_sleeping_through_ticks_changes_nothing(seed, shared):
     mission, chance = parse_mission(MISSIONS[seed % len(MISSIONS)]), random.Random(seed)
     awake, sleeper = (Engine(mission, "sat", shared=shared) for _ in range(2))
@@ -63,3 +64,16 @@ def test_a_shared_engine_whose_channels_are_all_stale_sleeps():
             engine.feed(Tick(wall))
             ticks += 1
     assert (engine.status("a").phase, ticks < 100) == ("stale", True)
+
+
+@pytest.mark.parametrize("plan", [[], [(START + 50 * n, START + 50 * n + 1) for n in (0, 99)]])
+def test_a_source_that_is_silent_but_not_yet_stale_sleeps(plan):
+    engine = Engine(parse_mission('defaults = { cadence = 10, stale_after = "1h" }'), shared=True)
+    engine.feed(Contacts(plan))
+    engine.feed(Batch.of([("a", START + 10 * step, 0.0) for step in range(5)]))
+    ticks = 0
+    for wall in range(int(START), int(START) + 3000):
+        if not engine.sleeps_through(wall):
+            engine.feed(Tick(wall))
+            ticks += 1
+    assert (engine.status("a").phase, ticks < 120) == ("warming_up", True)
