@@ -74,6 +74,6 @@ def serving(status: Status, listener: Listener) -> AbstractAsyncContextManager[N
         return health_reply(status.trouble)
 
     async def metrics(_: web.Request) -> web.Response:
-        return metrics_reply(generate_latest(status.registry))
+        return metrics_reply([generate_latest(status.registry)])
 
     return hosting(listener, [web.get("/healthz", health), web.get("/metrics", metrics)])

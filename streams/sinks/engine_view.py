@@ -25,14 +25,18 @@ class Track:
     view: "EngineView"
     name: str
     status: ChannelStatus | None = None
-    edition: object = None  # of the digest when the status was taken
-    series: tuple[str, list[tuple[str, str]]] | None = None  # what a scrape made of the status
+    edition: object = None  # of the engine when the status was taken
+    series: tuple[bytes, ...] | None = None  # what a scrape made of the status
     history: bytearray = field(default_factory=bytearray)
     unwritten: int = 0  # bytes at the end of `history` that Redis has not been given
 
+    @property
+    def is_behind(self) -> bool:
+        return self.edition != self.view.engine.edition
+
     def take_status(self) -> ChannelStatus:
         status = self.status = self.view.engine.status(self.name)
-        self.edition, self.series = self.view.digest.edition, None
+        self.edition, self.series = self.view.engine.edition, None
         return status
 
     def extend(self, packed: bytes, depth: int) -> None:
@@ -94,6 +98,8 @@ class EngineView:
         self.sort_samples(depth)
         self.tally_up()
         self.engine, self.digest = engine, Digest()
+        for track in self.tracks.values():
+            track.edition = None
 
     def read_digest(self) -> list[Track]:
         """Once it has been renewed. Gives the channels that have more news than a sample."""

@@ -52,6 +52,6 @@ class Turns:
             if not self._calm:
                 view, _ = self._changed.popitem(last=False)
                 self._calm.update(dict.fromkeys(view.take_changed()))
-            elif (track := self._calm.popitem(last=False)[0]) not in taken:
+            elif (track := self._calm.popitem(last=False)[0]) not in taken and track.is_behind:
                 most -= 1
                 yield track

@@ -26,7 +26,7 @@ from streams.sinks.turns import Turns
 FORMAT_VERSION = 1
 FLUSH_INTERVAL = 0.5
 CHANNELS_PER_FLUSH = 250
-CALM_PER_FLUSH = 20  # of those, the ones without news while samples keep coming; at least
+CALM_PER_FLUSH = 10  # of those, the ones without news while samples keep coming; at least
 HISTORY_SAMPLES = 2_000_000  # shared by all channels of the process, within these bounds:
 SHALLOWEST, DEEPEST = 300, 50_000
 
@@ -167,7 +167,7 @@ class ViewSink(Sink):
         """Publish the newest samples, and the channels whose turn it is."""
         self._read_engines(max(_FEW_ENGINES, (len(self._views) + 1) // 2))
         watched_tracks = self._tracks(self._writer.watched)
-        self._turns.hurry(t for t in watched_tracks if t.edition != t.view.digest.edition)
+        self._turns.hurry(t for t in watched_tracks if t.is_behind)
         turns: dict[EngineView, list[Track]] = {}
         is_lull = time.monotonic() - self._last_sample >= _LULL_SECONDS
         needed = min(int(self._channels * FLUSH_INTERVAL / _CALM_SECONDS), _MOST_CALM)

@@ -1,5 +1,6 @@
 """Runs an HTTP server behind the guards. The monitor and the bridges both use it."""
 
+import asyncio
 import logging
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
@@ -38,8 +39,15 @@ def health_reply(problem: str | None) -> web.Response:
     return reply({"error": problem}, 503) if problem else reply({"status": "ok"})
 
 
-def metrics_reply(text: bytes) -> web.Response:
-    return web.Response(body=text, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
+def metrics_reply(pieces: list[bytes]) -> web.Response:
+    async def in_turn() -> AsyncIterator[bytes]:
+        for piece in pieces:
+            yield piece
+            await asyncio.sleep(0)  # a quick reader would otherwise keep all else waiting
+
+    length = str(sum(map(len, pieces)))
+    headers = {"Content-Type": CONTENT_TYPE_PLAIN_0_0_4, "Content-Length": length}
+    return web.Response(body=in_turn(), headers=headers)
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:

@@ -5,23 +5,30 @@ for each. Most of a channel's series change only with its status, so their text 
 """
 
 import asyncio
-import math
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, compress
+from operator import add
 
+import msgspec
 import numpy as np
 
+from monitor.core.arrays import Floats
 from monitor.core.outputs import ChannelStatus, Counts
 from monitor.engine.digest import FIRST_COUNT
 from streams.sinks.engine_view import EngineView, Track
 from streams.sinks.rows import seconds_to_crossing
 
 # A scrape leaves the interpreter free this often, or an alarm would wait for it.
-_WORK_SECONDS, _REST_SECONDS = 0.002, 0.001
-_CHANNELS_AT_A_TIME = 200
+_CHANNELS_AT_A_TIME, _SOURCES_AT_A_TIME, _REST_SECONDS = 400, 50, 0.001
 # In the order of a digest's columns.
 _NEWEST = ("sample_age_seconds", "value", "fit_shift_seconds", "fit_scale", "fit_offset")
+_KEPT = (
+    *("stale", "warming_up", "limit", "limit_violated", "crossing_probability"),
+    *("seconds_to_crossing", "outlook_reach_seconds", "period_seconds", "outlook_probability"),
+    "outlook_seconds_to_crossing",
+)
 
 _HELP = {
     "value": "The newest sample.",
@@ -53,86 +60,101 @@ _HELP = {
 }
 
 
-Lines = defaultdict[str, list[str]]  # by metric
+Lines = defaultdict[str, list[bytes]]  # by metric
 
 
-async def render_views(views: Iterable[EngineView]) -> bytes:
+async def render_views(views: Iterable[EngineView]) -> list[bytes]:
+    """In pieces, since joining those of a large fleet would hold up alarms."""
     by_source: defaultdict[str, list[EngineView]] = defaultdict(list)
     for view in views:
         by_source[view.source].append(view)
-    meanings, lines = dict(_HELP), Lines(list)
-    written: defaultdict[str, list[bytes]] = defaultdict(list)
+    meanings, lines, pieces = dict(_HELP), Lines(list), Lines(list)
+    tracks: list[Track] = []
+    newest: list[Floats] = []
 
-    def write_lines() -> None:
+    async def write_portion() -> None:
+        if tracks:
+            _add_channels(tracks, np.concatenate(newest), lines)
         for name, some in lines.items():
-            written[name].append("".join(some).encode())
+            pieces[name].append(b"".join(some))
+        del tracks[:], newest[:]
         lines.clear()
+        await asyncio.sleep(_REST_SECONDS)
 
-    rest_at = time.monotonic() + _WORK_SECONDS
-    for own in by_source.values():
+    for number, own in enumerate(by_source.values(), 1):
         _add_source(own, lines, meanings)
-        for tracks, newest in _portions(own):
-            _add_channels(tracks, newest, lines)
-            if time.monotonic() >= rest_at:
-                write_lines()
-                await asyncio.sleep(_REST_SECONDS)
-                rest_at = time.monotonic() + _WORK_SECONDS
-    write_lines()
-    families = ([_heading(name, meanings[name]), *parts] for name, parts in written.items())
-    return b"".join(part for family in families for part in family)
+        for some, figures in chain.from_iterable(map(_portions, own)):
+            tracks += some
+            newest.append(figures)
+            if len(tracks) >= _CHANNELS_AT_A_TIME:
+                await write_portion()
+        if number % _SOURCES_AT_A_TIME == 0:
+            await write_portion()
+    await write_portion()
+    return [p for name, some in pieces.items() for p in (_heading(name, meanings[name]), *some)]
 
 
-def _portions(views: list[EngineView]) -> Iterator[tuple[list[Track], dict[str, list[float]]]]:
-    """Channels, with the newest figures of their engine's."""
-    for view in views:
-        rows, tracks = view.digest.newest[:, :FIRST_COUNT].tolist(), list(view.tracks.values())
-        newest = dict(zip(view.engine.channels, rows, strict=False))
-        for first in range(0, len(tracks), _CHANNELS_AT_A_TIME):
-            yield tracks[first : first + _CHANNELS_AT_A_TIME], newest
+def _portions(view: EngineView) -> Iterator[tuple[list[Track], Floats]]:
+    """Channels that have a status, with their newest figures; NaN where the digest has none."""
+    tracks = [track for track in view.tracks.values() if track.status]
+    names, figures = [track.name for track in tracks], view.digest.newest[:, :FIRST_COUNT]
+    if names != view.engine.channels or len(names) != len(figures):
+        rows = dict(zip(view.engine.channels, range(len(figures)), strict=False))
+        figures = np.vstack([figures, np.full(FIRST_COUNT, np.nan)])[
+            [rows.get(n, -1) for n in names]
+        ]
+    else:
+        figures = figures.copy()  # the digest may be renewed during a rest
+    for first in range(0, len(tracks), _CHANNELS_AT_A_TIME):
+        portion = slice(first, first + _CHANNELS_AT_A_TIME)
+        yield tracks[portion], figures[portion]
 
 
-def _add_channels(tracks: list[Track], newest: Mapping[str, list[float]], lines: Lines) -> None:
-    now = time.time()
+def _add_channels(tracks: list[Track], newest: Floats, lines: Lines) -> None:
     for track in tracks:
-        if (status := track.status) is None:
-            continue
-        labels, kept = track.series = track.series or _series_of(status)
-        for name, text in kept:
-            lines[name].append(text)
-        figures = newest.get(track.name)
-        if not (figures and status.time is not None and figures[0] > status.time):
-            own = status.time, status.value, status.shift, status.scale, status.offset
-            figures = [math.nan if figure is None else figure for figure in own]
-        for name, figure in zip(_NEWEST, (now - figures[0], *figures[1:]), strict=True):
-            if math.isfinite(figure):
-                lines[name].append(f"forewarn_{name}{{{labels}}} {figure}\n")
+        if track.status and not track.series:
+            track.series = _series_of(track.status)
+    labels, own, *kept = zip(*[track.series for track in tracks if track.series], strict=True)
+    for name, texts in zip(_KEPT, kept, strict=True):
+        if any(texts):
+            lines[name] += texts
+    published = np.frombuffer(b"".join(own)).reshape(-1, FIRST_COUNT)
+    figures = np.where(newest[:, :1] > published[:, :1], newest, published)
+    figures[:, 0] = time.time() - figures[:, 0]
+    for name, column in zip(_NEWEST, figures.T, strict=True):
+        if (is_known := np.isfinite(column)).any():
+            # Several times quicker than Python's own way of writing floats, and as exact.
+            numbers = msgspec.json.encode(column[is_known].tolist())[1:-1].split(b",")
+            series, start = compress(labels, is_known.tolist()), f"forewarn_{name}".encode()
+            lines[name] += start, (b"\n" + start).join(map(add, series, numbers)), b"\n"
 
 
-def _series_of(status: ChannelStatus) -> tuple[str, list[tuple[str, str]]]:
-    """The channel's labels, and by metric the text of what its next sample will not change."""
-    texts: defaultdict[str, str] = defaultdict(str)
+def _series_of(status: ChannelStatus) -> tuple[bytes, ...]:
+    """The channel's labels, its own figures of `_NEWEST`, and the text of each of `_KEPT`."""
+    texts = dict.fromkeys(_KEPT, "")
 
-    def add(name: str, labels: str, value: float | None) -> None:
+    def write(name: str, labels: str, value: float | None) -> None:
         if value is not None:
             texts[name] += f"forewarn_{name}{{{labels}}} {value}\n"
 
     channel = _labels({"source": status.source, "channel": status.channel})
-    add("stale", channel, int(status.phase == "stale"))
-    add("warming_up", channel, int(status.phase == "warming_up"))
+    write("stale", channel, int(status.phase == "stale"))
+    write("warming_up", channel, int(status.phase == "warming_up"))
     for crossing in status.crossings:
         limit = f'{channel},level="{crossing.level}",side="{crossing.side}"'
-        add("limit", limit, crossing.limit)
-        add("limit_violated", limit, int(crossing.violated))
-        add("crossing_probability", limit, crossing.probability)
-        add("seconds_to_crossing", limit, seconds_to_crossing(status, crossing))
+        write("limit", limit, crossing.limit)
+        write("limit_violated", limit, int(crossing.violated))
+        write("crossing_probability", limit, crossing.probability)
+        write("seconds_to_crossing", limit, seconds_to_crossing(status, crossing))
     if outlook := status.outlook:
-        add("outlook_reach_seconds", channel, outlook.reach)
-        add("period_seconds", channel, min(outlook.periods, default=None))
+        write("outlook_reach_seconds", channel, outlook.reach)
+        write("period_seconds", channel, min(outlook.periods, default=None))
         for far in outlook.crossings:
             limit = f'{channel},level="{far.level}",side="{far.side}"'
-            add("outlook_probability", limit, far.probability)
-            add("outlook_seconds_to_crossing", limit, far.time - outlook.issued)
-    return channel, list(texts.items())
+            write("outlook_probability", limit, far.probability)
+            write("outlook_seconds_to_crossing", limit, far.time - outlook.issued)
+    own = np.array([status.time, status.value, status.shift, status.scale, status.offset], float)
+    return f"{{{channel}}} ".encode(), own.tobytes(), *map(str.encode, texts.values())
 
 
 def _add_source(views: list[EngineView], lines: Lines, meanings: dict[str, str]) -> None:
@@ -161,7 +183,7 @@ def _add_source(views: list[EngineView], lines: Lines, meanings: dict[str, str])
             series["samples_total", f'{source},outcome="{outcome}"'] = total
             series["samples_ever", f'{source},outcome="{outcome}"'] = count
     for (name, labels), value in series.items():
-        lines[name].append(f"forewarn_{name}{{{labels}}} {value}\n")
+        lines[name].append(f"forewarn_{name}{{{labels}}} {value}\n".encode())
 
 
 def _link_gauges(view: EngineView, now: float) -> Iterator[tuple[str, float]]:

@@ -68,9 +68,9 @@ class Metrics:
         self.checkpoints.observe(seconds)
         self.last_checkpoint.set_to_current_time()
 
-    async def render(self) -> bytes:
-        """The Prometheus text format. It never waits for a feed."""
-        return generate_latest(self.registry) + await render_views(self.views)
+    async def render(self) -> list[bytes]:
+        """The Prometheus text format, in pieces. It never waits for a feed."""
+        return [generate_latest(self.registry), *await render_views(self.views)]
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
         return Counter(name, meaning, labels, namespace="forewarn", registry=self.registry)

@@ -85,8 +85,11 @@ class Rig:
         curves = await self.view.curves(source, channel)
         return curves.history[:, 1].tolist() if curves else None
 
+    async def scrape(self):
+        return b"".join(await self.context.metrics.render()).decode()
+
     async def metrics(self):
-        families = text_string_to_metric_families((await self.context.metrics.render()).decode())
+        families = text_string_to_metric_families(await self.scrape())
         return {(s.name, *s.labels.values()): s.value for f in families for s in f.samples}
 
     async def until(self, name, value):
@@ -370,7 +373,7 @@ async def test_hostile_names_stay_text_in_keys_and_labels(rig):
             assert await rig.values(channel, source) == [number] * 2
             assert metrics["forewarn_value", source, channel] == number
     assert not set(b"".join(await rig.redis.keys())) & set(b'<>"{}*\\ \n')
-    check_metrics((await rig.context.metrics.render()).decode())
+    check_metrics(await rig.scrape())
     age = metrics["forewarn_sample_age_seconds", "a", "rows"]
     assert age == pytest.approx(time.time() - START, abs=300)
 
