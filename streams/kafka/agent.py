@@ -11,7 +11,8 @@ from typing import Any, ClassVar
 
 from faust.types import TP
 
-from streams.kafka.faust_app import App, Fetch
+from streams.kafka.faust_app import App
+from streams.kafka.fetcher import Fetch, Fetcher
 from streams.kafka.metrics import KafkaMetrics
 from streams.kafka.reader import Reader
 from streams.kafka.sender import Sender
@@ -37,6 +38,7 @@ class Agent(ABC):
         self.metrics = metrics
         self.reader = Reader(settings.cluster)
         self.sender = Sender(settings.cluster)
+        self.fetcher = Fetcher(settings.cluster, topic)
         self.positions: dict[int, int] = {}
         self.turn = asyncio.Lock()  # held while the positions and the state behind them may differ
         self.held_at: dict[int, int] = {}  # by partition: from where not all is yet acted on
@@ -74,6 +76,9 @@ class Agent(ABC):
         `clocks` has a wall time for each partition that, with this fetch, is read up to that time.
         """
 
+    async def fetch(self, positions: dict[int, int]) -> Fetch:
+        return await self.fetcher.fetch(positions)
+
     def on_revoke(self, partition: int) -> None:
         """Forget a partition that another worker now has."""
         del self.positions[partition], self._progressed[partition]
@@ -103,7 +108,7 @@ class Agent(ABC):
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """At work in its group. A failure cancels the block, and is raised from it."""
-        async with self.reader, self.sender:
+        async with self.reader, self.sender, self.fetcher:
             try:
                 async with in_background(self.app.raise_denial()):
                     await self.app.join()
@@ -141,11 +146,12 @@ class Agent(ABC):
         async with self.turn:
             positions = dict(self.positions)
         self._polled = time.monotonic()
-        if not self.is_ready:
-            return None
-        self._handled.clear()
         try:
-            return await self.app.fetch(positions)
+            await self.app.stay_in_group()
+            if not self.is_ready:
+                return None
+            self._handled.clear()
+            return await self.fetch(positions)
         except Exception as error:
             self._fail(error)
             return None

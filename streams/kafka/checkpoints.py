@@ -2,25 +2,29 @@
 
 A checkpoint is cut into chunks that fit a record. Two sets of keys are written in turn, so
 compaction bounds the topic and never touches the last whole checkpoint while the next is written.
+Chunks are sent as they are made, so only the last can say how many there are.
 """
 
 import logging
 import secrets
 import struct
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from typing import NamedTuple
+
+import msgspec
 
 from monitor.core.errors import FormatError
 from monitor.core.packing import pack, unpack
 from streams.kafka.reader import Reader
-from streams.kafka.sender import Outgoing, Sender
+from streams.kafka.sender import Outgoing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHUNK_BYTES = 900_000
 
 _KIND = "checkpoint"
 _SIZES = struct.Struct("<IQ")  # of a part's key and of its data
+_SENT_TOGETHER = 4  # chunks
 _LOOK_BACK = 16  # records read at a time, going back from the end
 
 log = logging.getLogger(__name__)
@@ -32,7 +36,16 @@ class _Stamp(NamedTuple):
     checkpoint: str
     number: int
     slot: int
-    lengths: list[int]  # chunks in each slot, once this checkpoint is whole
+    lengths: list[int]  # chunks in each slot, once this checkpoint is whole; zeros until then
+
+
+def _read_stamp(header: bytes) -> _Stamp:
+    try:
+        return msgspec.convert(unpack(_KIND, FORMAT_VERSION, header, {1: list}), _Stamp)
+    except (TypeError, msgspec.ValidationError):
+        raise FormatError(
+            f"a chunk's header does not fit format version {FORMAT_VERSION}"
+        ) from None
 
 
 class Checkpoints:
@@ -46,6 +59,7 @@ class Checkpoints:
         """The parts of the newest whole checkpoint. Raises `FormatError` for an unknown version."""
         span = await reader.span(self._topic, self._partition)
         found: defaultdict[str, dict[int, bytes]] = defaultdict(dict)
+        last_stamps: dict[str, _Stamp] = {}
         window = _LOOK_BACK
         while span:
             span, recent = span[:-window], span[-window:]
@@ -55,11 +69,14 @@ class Checkpoints:
             for record in reversed(records):
                 if record.value is None or (header := dict(record.headers).get(_KIND)) is None:
                     continue
-                stamp = _Stamp(*unpack(_KIND, FORMAT_VERSION, header))
+                stamp = _read_stamp(header)
                 chunks = found[stamp.checkpoint]
                 chunks[stamp.number] = record.value
-                if len(chunks) == stamp.lengths[stamp.slot]:
-                    self._free_slot, self._lengths = 1 - stamp.slot, stamp.lengths
+                if any(stamp.lengths):
+                    last_stamps[stamp.checkpoint] = stamp
+                last = last_stamps.get(stamp.checkpoint)
+                if last and len(chunks) == last.lengths[last.slot]:
+                    self._free_slot, self._lengths = 1 - last.slot, last.lengths
                     if len(found) > 1:
                         log.warning("%s: passing over a half-written checkpoint", self)
                     return join_chunks([chunks.pop(number) for number in sorted(chunks)])
@@ -67,23 +84,29 @@ class Checkpoints:
             log.warning("%s: no checkpoint is whole; starting from the oldest input", self)
         return None
 
-    async def save(self, sender: Sender, chunks: list[bytes]) -> None:
-        await sender.deliver(self.records_of(chunks))
-        self._lengths[self._free_slot] = len(chunks)
-        self._free_slot = 1 - self._free_slot
+    async def save(
+        self, chunks: AsyncIterator[bytes], deliver: Callable[[list[Outgoing]], Awaitable[object]]
+    ) -> None:
+        """Before the last chunk go tombstones for those keys of the slot that are left over."""
+        stamp, waiting = _Stamp(secrets.token_hex(8), 0, self._free_slot, [0, 0]), []
+        chunk = await anext(chunks)
+        async for following in chunks:
+            waiting.append(self._record(stamp, chunk))
+            stamp, chunk = stamp._replace(number=stamp.number + 1), following
+            if len(waiting) == _SENT_TOGETHER:
+                await deliver(waiting)
+                waiting = []
+        lengths = list(self._lengths)
+        lengths[stamp.slot] = stamp.number + 1
+        for spent in range(stamp.number + 1, self._lengths[stamp.slot]):
+            waiting.append(self._record(stamp._replace(number=spent), None))
+        await deliver([*waiting, self._record(stamp._replace(lengths=lengths), chunk)])
+        self._free_slot, self._lengths = 1 - stamp.slot, lengths
 
-    def records_of(self, chunks: list[bytes]) -> list[Outgoing]:
-        """The next checkpoint, after tombstones for those keys of its slot that it leaves over."""
-        checkpoint, slot, lengths = secrets.token_hex(8), self._free_slot, list(self._lengths)
-        records = [self._record(number, None) for number in range(len(chunks), lengths[slot])]
-        lengths[slot] = len(chunks)
-        for number, chunk in enumerate(chunks):
-            header = pack(_KIND, FORMAT_VERSION, _Stamp(checkpoint, number, slot, lengths))
-            records.append(self._record(number, chunk)._replace(headers=((_KIND, header),)))
-        return records
-
-    def _record(self, number: int, chunk: bytes | None) -> Outgoing:
-        return Outgoing(self._topic, chunk, b"%d/%d" % (self._free_slot, number), self._partition)
+    def _record(self, stamp: _Stamp, chunk: bytes | None) -> Outgoing:
+        headers = () if chunk is None else ((_KIND, pack(_KIND, FORMAT_VERSION, stamp)),)
+        key = b"%d/%d" % (stamp.slot, stamp.number)
+        return Outgoing(self._topic, chunk, key, self._partition, headers)
 
     def __str__(self) -> str:
         return f"{self._topic}[{self._partition}]"

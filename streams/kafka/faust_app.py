@@ -2,13 +2,15 @@
 
 Faust spends about 100 us on an event, drops events in a rebalance, and seeks to committed offsets
 when it likes. Here an event is a whole fetch, and each fetch starts where the agent has got to, so
-none of that matters. This rests on private hooks: it is why Faust and aiokafka are pinned.
+none of that matters. Faust's own client only keeps the worker in its group, and commits.
+
+This rests on private hooks: it is why Faust and aiokafka are pinned.
 """
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
@@ -22,26 +24,16 @@ from faust.types import TP
 
 from monitor.core.errors import ForewarnError
 from streams.kafka.cluster import Cluster
+from streams.kafka.fetcher import Fetch
 from streams.kafka.reader import close_consumer
 from streams.kafka.retry import is_passing, retry
 
 Done = TypeVar("Done")
 
-_POLL_SECONDS = 0.25
+_SIGN_OF_LIFE_SECONDS = 2.0
 _COMMIT_SECONDS = 5.0
 _DENIAL_SECONDS = 1.0
 _LEAVING_SECONDS = 5.0
-_BACKLOG_RECORDS = 1000
-_MOST_RECORDS = 10_000  # a partition, in one fetch
-
-
-@dataclass(frozen=True, slots=True)
-class Fetch:
-    """What one poll gave, by partition. It may hold no records."""
-
-    spans: dict[int, range] = field(default_factory=dict)  # the offsets covered
-    records: Mapping[int, list[ConsumerRecord]] = field(default_factory=dict)
-    out_of_range: bool = False  # the broker does not hold one of the offsets asked for
 
 
 class _WithoutProducer(BootStrategy):
@@ -75,11 +67,14 @@ class App(faust.App):
         )
         self.cluster = cluster
         self.poll = poll
+        self._next_sign_of_life = 0.0
         self.fetches = self.topic(topic, schema=_Untouched(), acks=False)
 
-    async def fetch(self, positions: Mapping[int, int]) -> Fetch:
-        """Poll, starting each partition at its position."""
-        return await self._in_thread(self._thread.fetch(self.fetches.get_topic_name(), positions))
+    async def stay_in_group(self) -> None:
+        """Call with each poll. Raises `ForewarnError` if the group refuses this member."""
+        if time.monotonic() >= self._next_sign_of_life:
+            self._next_sign_of_life = time.monotonic() + _SIGN_OF_LIFE_SECONDS
+            await self._in_thread(self._thread.show_life())
 
     async def committed(self, partition: int) -> int | None:
         place = TopicPartition(self.fetches.get_topic_name(), partition)
@@ -154,10 +149,8 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             partition_assignment_strategy=[RoundRobinPartitionAssignor],
             enable_auto_commit=False,
             auto_offset_reset="none",
-            isolation_level="read_committed",
-            # While a fetch waits on idle partitions, a busy one on the same broker waits too.
-            fetch_max_wait_ms=100,
-            max_partition_fetch_bytes=256 * 1024,
+            max_partition_fetch_bytes=1,  # it may fetch once before it is paused
+            consumer_timeout_ms=60_000,
             session_timeout_ms=int(self.app.conf.broker_session_timeout * 1000),
             heartbeat_interval_ms=1000,
             rebalance_timeout_ms=30_000,
@@ -179,43 +172,16 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         )
         return await _ends_in_time(commit) and commit.result()[0] is None
 
-    async def fetch(self, topic: str, positions: Mapping[int, int]) -> Fetch:
+    async def show_life(self) -> None:
+        """aiokafka leaves the group if it is never polled, and idles on an error until asked."""
         client = self.client
-        places = {TopicPartition(topic, p): position for p, position in positions.items()}
         try:
-            # After a group error aiokafka idles until someone asks for it, and Faust never does.
             client._coordinator.check_errors()
-            assignment = client._subscription.subscription.assignment
-            if assignment is None or not assignment.active or not places.keys() <= assignment.tps:
-                await asyncio.sleep(_POLL_SECONDS)
-                return Fetch()
-            for place, position in places.items():
-                if assignment.state_value(place)._position != position:
-                    client.seek(place, position)
-            client.resume(*client.paused())
-            with client._subscription.fetch_context():
-                most = _MOST_RECORDS * len(places)
-                found = await client._fetcher.fetched_records(places, _POLL_SECONDS, most)
-        except errors.OffsetOutOfRangeError:
-            return Fetch(out_of_range=True)
-        except errors.NoOffsetForPartitionError:
-            return Fetch()  # the next poll seeks
         except errors.KafkaError as error:
-            if is_passing(error) or type(error) is errors.KafkaError:
-                return Fetch()
-            raise ForewarnError(f"cannot read {topic}: {error}") from error
-        if not assignment.active:
-            return Fetch()
-        # aiokafka would fetch ahead at once, and what it brought would be a round old when used.
-        if 0 < sum(map(len, found.values())) < _BACKLOG_RECORDS:
-            client.pause(*places)
-        return Fetch(
-            {
-                p.partition: range(at, assignment.state_value(p).position)
-                for p, at in places.items()
-            },
-            {place.partition: records for place, records in found.items()},
-        )
+            if not (is_passing(error) or type(error) is errors.KafkaError):
+                raise ForewarnError(f"cannot join the group {self.app.conf.id}: {error}") from error
+        with client._subscription.fetch_context():
+            client.pause(*client.assignment())
 
 
 class _Consumer(driver.Consumer):
@@ -224,12 +190,13 @@ class _Consumer(driver.Consumer):
     def _new_consumer_thread(self) -> _ConsumerThread:
         return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
 
-    async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:  # noqa: ASYNC109
-        fetch = await self.app.poll()
-        if fetch is None or not active_partitions:
-            return {}
-        carrier = min(active_partitions)
-        return {carrier: [ConsumerRecord(*carrier, 0, 0, 0, None, fetch, None, 0, 0, ())]}
+    async def _drain_messages(self, fetcher: mode.ServiceT) -> None:
+        while not (self.should_stop or fetcher.should_stop):
+            if (fetch := await self.app.poll()) is None or not self.flow_active:
+                continue
+            if carrier := min(self._get_active_partitions(), default=None):
+                record = ConsumerRecord(*carrier, 0, 0, 0, None, fetch, None, 0, 0, ())
+                await self.callback(self._to_message(carrier, record))
 
     async def seek_to_committed(self) -> Mapping[TP, int]:
         return {}

@@ -2,13 +2,15 @@
 
 import asyncio
 import time
-from collections.abc import Coroutine
+from collections.abc import AsyncIterator, Coroutine, Iterator
+from functools import partial
 from itertools import chain, count
 from typing import Any
 
 from monitor.core.errors import FormatError
 from streams.kafka.agent import Agent
-from streams.kafka.faust_app import Fetch
+from streams.kafka.fetcher import Fetch
+from streams.kafka.handover import Handover
 from streams.kafka.metrics import KafkaMetrics
 from streams.kafka.partition import PartitionProcessor
 from streams.kafka.records import outgoing_record
@@ -23,6 +25,8 @@ from streams.runtime.suspicion import EngineError
 from streams.sinks.base import FeedResult, Placement
 
 _LOOK_SECONDS = 0.25
+_LONG_COST = 0.2  # of a checkpoint, in CPU seconds
+_TICK_AWAITED_SECONDS = 1.5
 _REST_SECONDS = 0.003  # between a checkpoint's chunks, so that alarms find the interpreter free
 
 
@@ -39,10 +43,11 @@ class ForecastAgent(Agent):
         metrics: KafkaMetrics,
         services: Services,
         checkpoint_sender: Sender,
+        handover: Handover,
     ) -> None:
         """Checkpoints and models have a sender of their own, so that no alert queues behind one."""
         super().__init__(settings, settings.cluster.topics.inputs, metrics)
-        self._partitioner = partitioner
+        self._partitioner, self._handover = partitioner, handover
         self._placement = Placement(partitioner.partitions, partitioner.partition_of)
         self._services = services
         self._checkpoint_sender = checkpoint_sender
@@ -72,6 +77,15 @@ class ForecastAgent(Agent):
         self._recovered_at.pop(partition, None)
         self._services.on_revoke(partition)
 
+    async def fetch(self, positions: dict[int, int]) -> Fetch:
+        if not self._handover.is_sole_router:
+            self._handover.clear()
+            return await self.fetcher.fetch(positions)
+        if self.fetcher.is_at_end and (handed := await self._handover.take(positions)):
+            return handed
+        self._handover.clear()
+        return await self.fetcher.fetch(positions, wait=0)
+
     async def handle(self, fetch: Fetch, clocks: dict[int, float]) -> None:
         results: dict[int, list[FeedResult]] = {}
         if fetch.records:
@@ -80,7 +94,7 @@ class ForecastAgent(Agent):
                 for partition, error in failures.items():
                     results[partition] = await self._feed_again(partition, fetch, error)
                 records = (self._records(p, fed, fetch) for p, fed in results.items())
-                await self.sender.deliver(list(chain(*records)))
+                await self._handover.deliver(self.sender, list(chain(*records)))
         await self._services.publish(list(chain(*results.values())))
         self._note_archives(fetch)
         for partition in list(self._recovered_at):
@@ -186,7 +200,15 @@ class ForecastAgent(Agent):
             schedules = {p: self._processors[p].schedule for p in self.positions}
             due = [(s.taken, p) for p, s in schedules.items() if s.is_due(self.positions[p], now)]
             if due and self.is_ready and await self.is_still_member():
-                await self._checkpoint(min(due)[1])
+                await self._wait_for_a_tick(partition := min(due)[1])
+                await self._checkpoint(partition)
+
+    async def _wait_for_a_tick(self, partition: int) -> None:
+        """A tick makes a checkpoint copy, all at once, the engines that it has not yet reached."""
+        if (processor := self._processors.get(partition)) and processor.schedule.cost > _LONG_COST:
+            wall, deadline = processor.wall, time.monotonic() + _TICK_AWAITED_SECONDS
+            while processor.wall == wall and time.monotonic() < deadline:  # noqa: ASYNC110
+                await asyncio.sleep(self.round_seconds)
 
     async def _checkpoint(self, partition: int) -> None:
         async with self._saving:
@@ -198,11 +220,18 @@ class ForecastAgent(Agent):
                     return
                 await processor.deduplicator.raise_watermarks(self.reader)
                 snapshot = await self._services.on_engine_thread(processor.snapshot, position)
-            chunks = []
-            while chunk := await self._services.on_engine_thread(processor.next_chunk, snapshot):
-                chunks.append(chunk)
-                await asyncio.sleep(_REST_SECONDS if self.is_ready else 0)
-            # This counts whatever else the event loop does meanwhile, so it errs on the high side.
-            with processor.schedule.saving():
-                await processor.checkpoints.save(self._checkpoint_sender, chunks)
+            chunks = self._chunks_of(processor, snapshot)
+            await processor.checkpoints.save(chunks, partial(self._send_chunks, processor))
             self._services.metrics.note_checkpoint(processor.schedule.cost)
+
+    async def _chunks_of(
+        self, processor: PartitionProcessor, snapshot: Iterator[bytes]
+    ) -> AsyncIterator[bytes]:
+        while chunk := await self._services.on_engine_thread(processor.next_chunk, snapshot):
+            yield chunk
+            await asyncio.sleep(_REST_SECONDS if self.is_ready else 0)
+
+    async def _send_chunks(self, processor: PartitionProcessor, records: list[Outgoing]) -> None:
+        # This counts whatever else the event loop does meanwhile, so it errs on the high side.
+        with processor.schedule.saving():
+            await self._checkpoint_sender.deliver(records)

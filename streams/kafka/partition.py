@@ -11,6 +11,7 @@ from monitor.core.packing import pack, unpack
 from streams.kafka.checkpoints import Checkpoints, cut_into_chunks
 from streams.kafka.cluster import Topics
 from streams.kafka.deduplicator import AlertDeduplicator
+from streams.kafka.fetcher import Record
 from streams.kafka.missions import announced
 from streams.kafka.rejections import Place, Rejected
 from streams.kafka.roll_call import CLOCK_RESET_SECONDS, JUDGE, Report, RollCall, reports_of
@@ -59,7 +60,12 @@ class PartitionProcessor:
         self._has_ticked = False  # since the reports were last taken
         self._unreadable: list[Rejected] = []
 
-    def unpack(self, records: Iterable[ConsumerRecord]) -> Iterator[RoutedBatch]:
+    @property
+    def wall(self) -> float:
+        """Of the last tick."""
+        return self._progress.wall
+
+    def unpack(self, records: Iterable[Record | ConsumerRecord]) -> Iterator[RoutedBatch]:
         for record in records:
             try:
                 yield unpack_routed(record.value or b"")
@@ -91,7 +97,7 @@ class PartitionProcessor:
                     waiting = []
             return results + self.pool.feed(waiting)
 
-    def take_refusals(self, records: Iterable[ConsumerRecord]) -> list[Rejected]:
+    def take_refusals(self, records: Iterable[Record | ConsumerRecord]) -> list[Rejected]:
         """`records` are those fed since the last call, and are read again to find the offsets."""
         rejected, self._unreadable = self._unreadable, []
         if refusals := self.pool.take_refusals():

@@ -27,6 +27,7 @@ class Reader:
             auto_offset_reset="none",
             isolation_level="read_committed",
             fetch_max_wait_ms=50,
+            consumer_timeout_ms=10_000,  # how often it wakes with nothing to do
             max_partition_fetch_bytes=4 * 1024**2,
             request_timeout_ms=_ANSWER_SECONDS * 1000,
         )

@@ -9,6 +9,7 @@ from aiokafka import ConsumerRecord
 
 from monitor.core.times import iso
 from streams.kafka.cluster import Cluster
+from streams.kafka.fetcher import Record
 from streams.kafka.sender import Outgoing
 from streams.messages import MessageError
 
@@ -32,7 +33,7 @@ class Rejected(NamedTuple):
     place: Place | None
 
     @classmethod
-    def of(cls, record: ConsumerRecord, error: MessageError) -> Self:
+    def of(cls, record: Record | ConsumerRecord, error: MessageError) -> Self:
         return cls(error, record.value or b"", Place(record.topic, record.partition, record.offset))
 
 

@@ -5,10 +5,9 @@ import math
 from collections.abc import Iterator
 from itertools import zip_longest
 
-from aiokafka import ConsumerRecord
-
 from streams.kafka.agent import Agent
-from streams.kafka.faust_app import Fetch
+from streams.kafka.fetcher import Fetch, Record
+from streams.kafka.handover import Handover
 from streams.kafka.metrics import KafkaMetrics
 from streams.kafka.missions import follow
 from streams.kafka.rejections import Rejected, rejection
@@ -20,7 +19,7 @@ from streams.messages.model import archive_of
 
 # Rounds are as long as they can be for an alarm to be raised within this time of its sample.
 _ALARM_SECONDS = 0.11
-_VALUE_SECONDS = 50e-6  # about what the engines take at a step that costs more than most
+_VALUE_SECONDS = 30e-6  # about what the engines take at a step that costs more than most
 _SHORTEST_ROUND = 0.05
 
 
@@ -31,10 +30,14 @@ class Router(Agent):
     round_seconds = _ALARM_SECONDS
 
     def __init__(
-        self, settings: WorkerSettings, partitioner: Partitioner, metrics: KafkaMetrics
+        self,
+        settings: WorkerSettings,
+        partitioner: Partitioner,
+        metrics: KafkaMetrics,
+        handover: Handover,
     ) -> None:
         super().__init__(settings, settings.cluster.topics.telemetry, metrics)
-        self._partitioner = partitioner
+        self._partitioner, self._handover = partitioner, handover
         self._inputs = settings.cluster.topics.inputs
         self._source_partitions = 0
         self._has_archive = False  # in the fetch in hand
@@ -47,7 +50,12 @@ class Router(Agent):
             return max(offsets)
         return (await self.reader.span(self.topic, partition)).start
 
+    def on_revoke(self, partition: int) -> None:
+        super().on_revoke(partition)
+        self._handover.is_sole_router = False
+
     async def handle(self, fetch: Fetch, clocks: dict[int, float]) -> None:
+        self._handover.is_sole_router = len(self.positions) == self._source_partitions
         if clocks:
             self._announced.clear()
         self._has_archive = False
@@ -62,7 +70,7 @@ class Router(Agent):
         # One record a partition at a time: were a later one to land first, the earlier one would
         # be taken for a repeat.
         for wave in zip_longest(*batches):
-            await self.sender.deliver([record for record in wave if record is not None])
+            await self._handover.deliver(self.sender, [each for each in wave if each is not None])
         await self.sender.deliver(rejections)
         if rejections:  # nothing drops repeats of these, so leave little room for any
             await self.app.commit_offsets({p: span.stop for p, span in fetch.spans.items()})
@@ -98,9 +106,7 @@ class Router(Agent):
             shares += [(partition, Frame(message.source, message.time, {})) for partition in others]
         return shares
 
-    def _decode(
-        self, records: list[ConsumerRecord], rejections: list[Outgoing]
-    ) -> Iterator[RoutedMessage]:
+    def _decode(self, records: list[Record], rejections: list[Outgoing]) -> Iterator[RoutedMessage]:
         for record in records:
             data = record.value or b""
             try:

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
+from aiokafka.structs import RecordMetadata
 
 from streams.kafka.cluster import Cluster
 from streams.kafka.retry import retry
@@ -36,13 +37,14 @@ class Sender:
     async def __aexit__(self, *_: object) -> None:
         await self._disconnect()
 
-    async def deliver(self, records: Sequence[Outgoing]) -> None:
+    async def deliver(self, records: Sequence[Outgoing]) -> list[RecordMetadata]:
         """Write the records in order. After a failure all are sent again, so some may repeat."""
-        if records:
-            attempt = partial(self._attempt, records)
-            await retry(f"write to {records[0].topic}", attempt, self._timeout)
+        if not records:
+            return []
+        attempt = partial(self._attempt, records)
+        return await retry(f"write to {records[0].topic}", attempt, self._timeout)
 
-    async def _attempt(self, records: Sequence[Outgoing]) -> None:
+    async def _attempt(self, records: Sequence[Outgoing]) -> list[RecordMetadata]:
         async with self._turn:
             receipts = []
             try:
@@ -51,8 +53,7 @@ class Sender:
                     receipts.append(
                         await producer.send(topic, value, key, partition, headers=list(headers))
                     )
-                for receipt in receipts:
-                    await receipt
+                return [await receipt for receipt in receipts]
             except BaseException:
                 for receipt in receipts:
                     if not receipt.cancel() and not receipt.cancelled():

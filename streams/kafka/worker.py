@@ -14,6 +14,7 @@ from streams.kafka.agent import Agent
 from streams.kafka.alert_log import AlertTopic
 from streams.kafka.events import read_events
 from streams.kafka.forecast_agent import ForecastAgent
+from streams.kafka.handover import Handover
 from streams.kafka.logs import quieten_libraries
 from streams.kafka.metrics import KafkaMetrics
 from streams.kafka.missions import announcement, why_restart
@@ -86,9 +87,10 @@ async def work(config: RunConfig, settings: WorkerSettings, redis_url: str) -> N
         )
         partitioner = Partitioner(config.mission, counts[topics.inputs])
         metrics = KafkaMetrics(shared.metrics, topics)
+        handover = Handover(topics.inputs)
         agents = (
-            Router(settings, partitioner, metrics),
-            ForecastAgent(settings, partitioner, metrics, shared, sender),
+            Router(settings, partitioner, metrics, handover),
+            ForecastAgent(settings, partitioner, metrics, shared, sender, handover),
         )
         publisher = Publisher(cluster, await enter(Sender(cluster, _SUBMIT_SECONDS)))
         await sender.deliver(announcement(topics.inputs, partitioner))

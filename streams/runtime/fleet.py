@@ -25,7 +25,7 @@ from streams.messages import Frame, Message, MessageError
 from streams.messages.merging import merge
 from streams.runtime.archives import UNCLAIMED, beside
 from streams.runtime.config import Capacity
-from streams.runtime.fleet_parts import pack_fleet, unpack_fleet
+from streams.runtime.fleet_parts import StillEngines, pack_fleet, unpack_fleet
 from streams.runtime.room import Room, SourceState
 from streams.runtime.shelves import Shelves
 from streams.runtime.suspicion import EngineError
@@ -53,6 +53,7 @@ class Fleet:
         self._models, self._waits_for_training = models, waits_for_training
         self._waiting: dict[str, list[Frame]] = {}
         self._results: list[FeedResult] = []
+        self._still = StillEngines({})
 
     # Sources come and go.
 
@@ -74,7 +75,8 @@ class Fleet:
         return replayed
 
     def engine_of(self, name: str) -> Engine:
-        """Made, if the source has none yet."""
+        """To be changed. It is made, if the source has none yet."""
+        self._still.keep(name)
         if name not in self.engines:
             self.engines[name] = Engine(self.mission, **self._options(name))
             if shelved := self.shelves.channels_of(name):
@@ -83,7 +85,7 @@ class Fleet:
 
     def forget(self, name: str, channels: Collection[str]) -> None:
         self.room.release(name, channels)
-        self._results.append(self._result(name, self.engines[name].forget(channels)))
+        self._results.append(self._result(name, self.engine_of(name).forget(channels)))
 
     def start_afresh(self, name: str, channels: Collection[str]) -> None:
         """Forget the channels, both as they are spelt here and as the mission spells them."""
@@ -101,6 +103,7 @@ class Fleet:
     def remove(self, name: str) -> None:
         """Sinks are told even of a source that is unknown here, as they may remember it."""
         self.flush_source(name)
+        self._still.keep(name)
         if name in self.sources:
             self.room.release(name, self.sources[name].channels)
         source, engine = self.sources.pop(name, SourceState()), self.engines.pop(name, None)
@@ -151,7 +154,7 @@ class Fleet:
         """Feed the source's engine, if it has one. Raises `EngineError` if that fails."""
         if name in self.engines:
             try:
-                output = self.engines[name].feed(item)
+                output = self.engine_of(name).feed(item)
             except Exception as error:
                 raise EngineError(error, name) from error
             self._results.append(self._result(name, output))
@@ -159,7 +162,7 @@ class Fleet:
     def tick(self, wall: float) -> None:
         """Tell live sources the time."""
         awake = {
-            name: engine
+            name: self.engine_of(name)
             for name, engine in self.engines.items()
             if not (self.sources[name].replay or engine.sleeps_through(wall))
         }
@@ -227,10 +230,15 @@ class Fleet:
     def snapshot_parts(
         self, only: Collection[str] | None = None, at_once: bool = False
     ) -> Iterator[tuple[str, bytes]]:
-        """The state of all sources, or only of some. `at_once` is as for an engine."""
+        """The state of all sources, or only of some. Feed nothing until the last part is taken,
+        unless it is made `at_once`; but then take it before making another that way."""
         sources = {n: source for n, source in self.sources.items() if only is None or n in only}
         engines = {n: engine for n, engine in self.engines.items() if n in sources}
-        return pack_fleet(self.mission, self.shelves, sources, engines, at_once)
+        if at_once:
+            self._still = StillEngines(engines)
+        lazily = ((name, engine.snapshot_parts()) for name, engine in engines.items())
+        parts = self._still.parts() if at_once else lazily
+        return pack_fleet(self.mission, self.shelves, sources, parts)
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         """Under the snapshot's mission, whatever the file says now, so that the inputs after it

@@ -1,7 +1,7 @@
 """A fleet as it is stored: its orders, its roster of sources, and the parts of each engine."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import msgspec
 from monitor.core.errors import ForewarnError, FormatError
 from monitor.core.packing import pack, unpack
 from monitor.engine import Engine
+from monitor.engine.saving import Parts
 from monitor.mission import Mission
 from monitor.mission.parse import parse_rules
 from streams.messages import Shelving
@@ -31,24 +32,40 @@ class StoredFleet(NamedTuple):
     engines: dict[str, dict[str, bytes]]  # the parts of each
 
 
+class StillEngines:
+    """The parts of engines as they stand now, to be taken while they go on being fed.
+
+    Each is copied at its turn, or when it is about to change. So no pause is long, and the memory
+    of one copy serves for the next.
+    """
+
+    def __init__(self, engines: Mapping[str, Engine]) -> None:
+        self._names, self._uncopied = list(engines), dict(engines)
+        self._copies: dict[str, Parts] = {}
+
+    def keep(self, name: str) -> None:
+        """Call before the engine changes."""
+        if engine := self._uncopied.pop(name, None):
+            self._copies[name] = engine.snapshot_parts(at_once=True)
+
+    def parts(self) -> Iterator[tuple[str, Parts]]:
+        for name in self._names:
+            self.keep(name)
+            yield name, self._copies.pop(name)
+
+
 def pack_fleet(
     mission: Mission,
     shelves: Shelves,
     sources: Mapping[str, SourceState],
-    engines: Mapping[str, Engine],
-    at_once: bool,
-) -> Iterator[tuple[str, bytes]]:
+    engines: Iterable[tuple[str, Parts]],
+) -> Parts:
     roster = msgspec.to_builtins(sources, order="deterministic")
     own = [
         (_ORDERS, pack(_ORDERS, ORDERS_VERSION, (mission.rules, shelves.by_id))),
         (_ROSTER, pack(_ROSTER, ROSTER_VERSION, [list(sources), roster])),
     ]
-    parts = ((name, engine.snapshot_parts(at_once)) for name, engine in engines.items())
-    named = (
-        (name + _SEPARATOR + key, data)
-        for name, its_parts in (list(parts) if at_once else parts)
-        for key, data in its_parts
-    )
+    named = ((name + _SEPARATOR + key, data) for name, parts in engines for key, data in parts)
     return chain(own, named)
 
 

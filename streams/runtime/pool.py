@@ -102,7 +102,7 @@ class EnginePool:
         return refusals
 
     def snapshot_parts(self, at_once: bool = False) -> Iterator[tuple[str, bytes]]:
-        """All state as (key, bytes). `at_once` is as for an engine."""
+        """All state as (key, bytes). `at_once` is as for a fleet."""
         return self.fleet.snapshot_parts(at_once=at_once)
 
     def restore(self, parts: Mapping[str, bytes]) -> None:

@@ -1,5 +1,6 @@
 import asyncio
 import random
+from itertools import chain
 
 import pytest
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
@@ -44,15 +45,35 @@ class Store:
         return checkpoints, await checkpoints.load(self.reader)
 
     async def save(self, checkpoints, parts):
-        await checkpoints.save(self.sender, list(cut_into_chunks(parts.items())))
+        await checkpoints.save(chunks_of(parts), self.sender.deliver)
 
     async def records(self):
         span = await self.reader.span(self.topic, 0)
         return [record async for record in self.reader.read(self.topic, 0, span)]
 
 
-def records_of(checkpoints, parts):
-    return checkpoints.records_of(list(cut_into_chunks(parts.items())))
+async def chunks_of(parts):
+    for chunk in cut_into_chunks(parts.items()):
+        yield chunk
+
+
+async def deliveries_of(checkpoints, parts):
+    deliveries = []
+
+    async def deliver(records):
+        deliveries.append(records)
+
+    await checkpoints.save(chunks_of(parts), deliver)
+    return deliveries
+
+
+async def records_of(checkpoints, parts):
+    return list(chain(*await deliveries_of(checkpoints, parts)))
+
+
+async def test_a_checkpoint_is_sent_a_few_chunks_at_a_time():
+    deliveries = await deliveries_of(Checkpoints("state", 0), state(b"a", chunks=10))
+    assert list(map(len, deliveries)) == [4, 4, 2]
 
 
 @settings(max_examples=20)
@@ -70,14 +91,16 @@ async def test_a_half_written_checkpoint_is_passed_over(store, caplog):
     assert nothing is None
     await store.save(checkpoints, state(b"old"))
     await store.save(checkpoints, state(b"whole"))
-    await store.sender.deliver(records_of(checkpoints, state(b"half", chunks=20))[:-1])
+    await store.sender.deliver((await records_of(checkpoints, state(b"half", chunks=20)))[:-1])
     assert (await store.open())[1] == state(b"whole")
     assert "half-written" in caplog.text
 
 
 async def test_two_owners_writing_at_once_never_mix(store):
     await store.make_topic()
-    first, second = [records_of((await store.open())[0], state(mark)) for mark in (b"a", b"b")]
+    first, second = [
+        await records_of((await store.open())[0], state(mark)) for mark in (b"a", b"b")
+    ]
     await store.sender.deliver([first[0], second[0], first[1], first[2], second[1]])
     assert (await store.open())[1] == state(b"a")
 
@@ -104,7 +127,7 @@ async def test_compaction_leaves_the_last_whole_checkpoint_and_drops_what_is_spe
         await store.save(checkpoints, state(mark, chunks))
     for mark in (b"crash", b"crash again"):
         checkpoints, _ = await store.open()
-        await store.sender.deliver(records_of(checkpoints, state(mark, 2))[:-1])
+        await store.sender.deliver((await records_of(checkpoints, state(mark, 2)))[:-1])
 
     async with asyncio.timeout(120):
         while sum(bool(record.value) for record in await store.records()) > 4:
@@ -126,6 +149,14 @@ async def test_a_checkpoint_and_a_routed_record_of_version_1_still_open(store):
 
     results = processor.feed([unpack_routed((STORED / "parcel-1.msgpack").read_bytes())])
     assert [event["state"] for event in alerts_in(results)] == ["raised", "cleared"]
+
+
+async def test_a_checkpoint_of_version_2_opens(store):
+    await store.make_topic()
+    for number, chunk in enumerate(cut_into_chunks((parts := state(b"a", chunks=2)).items())):
+        headers = (("checkpoint", (STORED / f"checkpoint-2.header-{number}").read_bytes()),)
+        await store.sender.deliver([Outgoing(store.topic, chunk, b"0/%d" % number, 0, headers)])
+    assert (await store.open())[1] == parts
 
 
 def test_a_checkpoint_cut_short_is_damaged():

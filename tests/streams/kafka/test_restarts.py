@@ -2,6 +2,7 @@
 
 import asyncio
 
+import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 
@@ -64,9 +65,10 @@ def test_an_expired_offset_is_reported_loudly_and_work_goes_on(cluster, workers)
     assert worker.metric("forewarn_input_gaps_total", topic=cluster.topics.inputs) == [0]
 
 
-def test_a_checkpoint_of_an_unknown_version_is_refused_and_kept(cluster, workers):
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_checkpoint_that_cannot_be_read_is_refused_and_kept(cluster, workers, version):
     async def write():
-        header = ("checkpoint", pack("checkpoint", 2, "from a later release"))
+        header = ("checkpoint", pack("checkpoint", version, "from a later release"))
         async with Sender(cluster) as sender:
             await sender.deliver([Outgoing(cluster.topics.state, b"new", b"0/0", 1, (header,))])
 
@@ -76,7 +78,7 @@ def test_a_checkpoint_of_an_unknown_version_is_refused_and_kept(cluster, workers
     worker = workers.start(cluster, MISSION_TEXT)
     assert worker.process.wait(240) == 1
     assert f"{cluster.topics.state}[1] was left as it is" in worker.log.splitlines()[-1]
-    assert "version 2" in worker.log
+    assert f"version {version}" in worker.log
     assert "Traceback" not in worker.log
     assert [record.value for record in read_topic(cluster, cluster.topics.state)] == [b"new"]
 

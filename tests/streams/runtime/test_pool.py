@@ -1,3 +1,5 @@
+from itertools import islice
+
 import msgspec
 import pytest
 from hypothesis import given, settings
@@ -179,3 +181,25 @@ def test_history_without_a_source_goes_to_the_first_live_one():
     pool.feed([ReplayStart("old"), *frames([200], ["old", "sat-1", "sat-2"])])
     phases = {name: engine.status("c0").phase for name, engine in pool.fleet.engines.items()}
     assert phases == {"old": "warming_up", "sat-1": "ready", "sat-2": "warming_up"}
+
+
+@pytest.mark.parametrize("taken_first", [0, 4])
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda pool: pool.feed([Frame(source, 40.0, {"a": 9.0}) for source in "xyz"]),
+        lambda pool: pool.feed([Frame("z", 40.0, {"new": 9.0})]),
+        lambda pool: [pool.tick(wall) for wall in (102.0, 103.0, 900.0)],
+        lambda pool: pool.feed([Retirement("z")]),
+        lambda pool: pool.fleet.start_afresh("z", ["a"]),
+    ],
+)
+def test_a_snapshot_made_at_once_is_not_changed_by_what_follows(change, taken_first):
+    pool = EnginePool(parse_mission("defaults = { cadence = 10, limits.warning_high = 5 }"))
+    for step in range(4):
+        pool.feed([Frame(source, 10.0 * step, {"a": 1.0}) for source in "xyz"])
+    expected = dict(pool.snapshot_parts())
+    parts = pool.snapshot_parts(at_once=True)
+    first = dict(islice(parts, taken_first))
+    change(pool)
+    assert first | dict(parts) == expected != dict(pool.snapshot_parts())
