@@ -92,9 +92,9 @@ class Fetcher:
         await asyncio.gather(*pending, return_exceptions=True)
         await self._client.close()
 
-    async def fetch(self, positions: Mapping[int, int], wait: float = WAIT_SECONDS) -> Fetch:
+    async def fetch(self, positions: Mapping[int, int]) -> Fetch:
         """Raises `ForewarnError` if the topic may not be read, or a batch cannot be."""
-        await self._ask(positions, wait)
+        await self._ask(positions)
         spans = {partition: range(at, at) for partition, at in positions.items()}
         found, ends = {}, {}
         for leader in [each for each, asked in self._requests.items() if asked.answers.done()]:
@@ -116,7 +116,7 @@ class Fetcher:
         self.is_at_end = all(span.stop >= ends.get(p, math.inf) for p, span in spans.items())
         return Fetch(spans, found)
 
-    async def _ask(self, positions: Mapping[int, int], wait: float) -> None:
+    async def _ask(self, positions: Mapping[int, int]) -> None:
         """Return once some leader has answered, or it is time that one had."""
         led: defaultdict[int | None, dict[int, int]] = defaultdict(dict)
         for partition, at in positions.items():
@@ -125,7 +125,7 @@ class Fetcher:
             )
             led[leader][partition] = at
         for leader in led.keys() - self._requests.keys():
-            answers = asyncio.create_task(self._request(leader, led[leader], wait))
+            answers = asyncio.create_task(self._request(leader, led[leader]))
             self._requests[leader] = _Request(led[leader], answers)
         if not (tasks := [request.answers for request in self._requests.values()]):
             await asyncio.sleep(WAIT_SECONDS)
@@ -136,15 +136,13 @@ class Fetcher:
         if rest:
             await asyncio.wait(rest, timeout=_STRAGGLER_SECONDS)
 
-    async def _request(
-        self, leader: int | None, positions: dict[int, int], wait: float
-    ) -> list[Any]:
+    async def _request(self, leader: int | None, positions: dict[int, int]) -> list[Any]:
         wanted = [(partition, at, _PARTITION_BYTES) for partition, at in positions.items()]
         # Only the first partition with records is sure to be given an oversized batch.
         self._turn += 1
         first = self._turn % len(wanted)
         topics = [(self._topic, wanted[first:] + wanted[:first])]
-        request = FetchRequest(int(1000 * wait), 1, _RESPONSE_BYTES, READ_COMMITTED, topics)
+        request = FetchRequest(int(1000 * WAIT_SECONDS), 1, _RESPONSE_BYTES, READ_COMMITTED, topics)
         answers = []
         if leader is not None and leader >= 0:
             with suppress(*KAFKA_ERRORS):

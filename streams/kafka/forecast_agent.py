@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Coroutine, Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import chain, count
 from typing import Any
@@ -28,6 +29,10 @@ _LOOK_SECONDS = 0.25
 _LONG_COST = 0.2  # of a checkpoint, in CPU seconds
 _TICK_AWAITED_SECONDS = 1.5
 _REST_SECONDS = 0.003  # between a checkpoint's chunks, so that alarms find the interpreter free
+
+
+class _PartitionGoneError(Exception):
+    """A checkpoint is left half written, rather than race with those of the next owner."""
 
 
 class ForecastAgent(Agent):
@@ -78,13 +83,10 @@ class ForecastAgent(Agent):
         self._services.on_revoke(partition)
 
     async def fetch(self, positions: dict[int, int]) -> Fetch:
-        if not self._handover.is_sole_router:
-            self._handover.clear()
-            return await self.fetcher.fetch(positions)
-        if self.fetcher.is_at_end and (handed := await self._handover.take(positions)):
-            return handed
+        is_expected = self._handover.is_sole_router and self.fetcher.is_at_end
+        handed = await self._handover.take(positions) if is_expected else None
         self._handover.clear()
-        return await self.fetcher.fetch(positions, wait=0)
+        return handed or await self.fetcher.fetch(positions)
 
     async def handle(self, fetch: Fetch, clocks: dict[int, float]) -> None:
         results: dict[int, list[FeedResult]] = {}
@@ -221,13 +223,20 @@ class ForecastAgent(Agent):
                 await processor.deduplicator.raise_watermarks(self.reader)
                 snapshot = await self._services.on_engine_thread(processor.snapshot, position)
             chunks = self._chunks_of(processor, snapshot)
-            await processor.checkpoints.save(chunks, partial(self._send_chunks, processor))
-            self._services.metrics.note_checkpoint(processor.schedule.cost)
+            with suppress(_PartitionGoneError):
+                await processor.checkpoints.save(chunks, partial(self._send_chunks, processor))
+                self._services.metrics.note_checkpoint(processor.schedule.cost)
 
     async def _chunks_of(
         self, processor: PartitionProcessor, snapshot: Iterator[bytes]
     ) -> AsyncIterator[bytes]:
-        while chunk := await self._services.on_engine_thread(processor.next_chunk, snapshot):
+        while True:
+            async with self.turn:  # as this may copy an engine, which no sink may then be reading
+                if self._processors.get(processor.pool.partition) is not processor:
+                    raise _PartitionGoneError
+                chunk = await self._services.on_engine_thread(processor.next_chunk, snapshot)
+            if chunk is None:
+                return
             yield chunk
             await asyncio.sleep(_REST_SECONDS if self.is_ready else 0)
 

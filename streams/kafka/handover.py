@@ -45,7 +45,6 @@ class Handover:
             spans[partition] = range(at, at + len(new))
             if new:
                 found[partition] = new
-        self.clear()
         follows_on = all([each.offset for each in found[p]] == list(spans[p]) for p in found)
         return Fetch(spans, found) if found and follows_on else None
 
