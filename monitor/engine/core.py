@@ -133,6 +133,11 @@ class Engine:
         return self._workings.changes.edition, len(self._absent)
 
     @property
+    def roster_edition(self) -> object:
+        """It changes whenever `watched` has, and is quicker to compare."""
+        return len(self._channels.names), len(self._channels.rows), frozenset(self._absent)
+
+    @property
     def _absent(self) -> set[str]:
         return self._workings.silences.absences.names
 

@@ -76,6 +76,7 @@ class EngineView:
         self.gauges: list[Gauge] = []
         self.contacts: list[tuple[float, float]] = []
         self._unsorted: list[Samples] = []
+        self._roster_edition: object = None
 
     def track(self, name: str) -> Track:
         return self.tracks.get(name) or self.tracks.setdefault(name, Track(self, name))
@@ -97,7 +98,7 @@ class EngineView:
         """After a reload, which numbers the channels anew."""
         self.sort_samples(depth)
         self.tally_up()
-        self.engine, self.digest = engine, Digest()
+        self.engine, self.digest, self._roster_edition = engine, Digest(), None
         for track in self.tracks.values():
             track.edition = None
 
@@ -114,9 +115,9 @@ class EngineView:
 
     def read_roster(self, depth: int) -> tuple[list[Track], list[Track]]:
         """The channels that are new, and those that have moved to another engine."""
-        watched = self.engine.watched
-        if self.tracks.keys() == watched:
+        if (edition := self.engine.roster_edition) == self._roster_edition:
             return [], []
+        watched, self._roster_edition = self.engine.watched, edition
         self.sort_samples(depth)
         new = [self.track(name) for name in watched if name not in self.tracks]
         return new, [self.tracks.pop(name) for name in self.tracks.keys() - watched]
