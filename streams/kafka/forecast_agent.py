@@ -11,6 +11,7 @@ from typing import Any
 from monitor.core.errors import FormatError
 from streams.kafka.agent import Agent
 from streams.kafka.fetcher import Fetch
+from streams.kafka.garbage import collect_garbage
 from streams.kafka.handover import Handover
 from streams.kafka.metrics import KafkaMetrics
 from streams.kafka.partition import PartitionProcessor
@@ -62,7 +63,8 @@ class ForecastAgent(Agent):
 
     def background_tasks(self) -> list[Coroutine[Any, Any, None]]:
         training = self._services.trainer.run(self._log_model)
-        return [*super().background_tasks(), self._checkpoint_when_due(), training]
+        own = self._checkpoint_when_due(), collect_garbage(self._engines), training
+        return [*super().background_tasks(), *own]
 
     async def on_assign(self, partition: int) -> int:
         position = self.positions.get(partition)
@@ -108,6 +110,10 @@ class ForecastAgent(Agent):
         for partition in list(self.positions):
             await self._checkpoint(partition)
         return True
+
+    def _engines(self) -> Iterator[object]:
+        for processor in self._processors.values():
+            yield from list(processor.pool.fleet.engines.values())  # their thread may add to them
 
     def _note_archives(self, fetch: Fetch) -> None:
         for partition, span in fetch.spans.items():

@@ -1,0 +1,55 @@
+import asyncio
+import gc
+import weakref
+
+import pytest
+
+from streams.kafka import garbage
+from streams.sinks.base import in_background
+
+
+class Knot:
+    def __init__(self):
+        self.itself = self
+
+
+@pytest.fixture(autouse=True)
+def only_by_the_clock(monkeypatch):
+    monkeypatch.setattr(garbage, "_YOUNG_SECONDS", 0)
+    gc.disable()
+    yield
+    gc.enable()
+
+
+async def some_turns():
+    for _ in range(5):
+        await asyncio.sleep(0)
+
+
+async def test_the_young_go_at_each_turn_and_the_old_once_enough_engines_have():
+    engines = [Knot() for _ in range(30)]
+    first = weakref.ref(engines[0])
+    async with in_background(garbage.collect_garbage(lambda: engines)):
+        await some_turns()
+        young = weakref.ref(Knot())
+        del engines[:2]
+        await some_turns()
+        assert young() is None
+        assert first() is not None
+        del engines[0]
+        await some_turns()
+        assert first() is None
+        later = weakref.ref(engines.pop())
+        await some_turns()
+        assert later() is not None
+
+
+async def test_the_old_go_in_time_whatever_the_engines_do(monkeypatch):
+    monkeypatch.setattr(garbage, "_FULL_SECONDS", 0)
+    knot = Knot()
+    gc.collect()
+    old = weakref.ref(knot)
+    del knot
+    async with in_background(garbage.collect_garbage(list)):
+        await some_turns()
+    assert old() is None
