@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,8 @@ class Crossings:
 
     def _score(self, limit: Limit, spans: Spans, episodes: Spans | None = None) -> Score:
         name, episodes = limit[0], episodes or self._episodes.get(limit) or Spans.of()
+        if not len(episodes.start):  # as for most limits, at each of many settings
+            return Score(warnings=len(spans.start))
         step = self._cadences.at(name, episodes.start)
         return score(episodes, spans, step, self._horizon(name, spans.start))
 
@@ -95,7 +98,12 @@ class Crossings:
 
 
 def total(scores: Iterable[Score]) -> Score:
-    return sum(scores, Score())
+    """A field at a time, as adding whole scores would copy the leads again for each."""
+    *counts, seconds, steps = zip(
+        *(vars(each).values() for each in (Score(), *scores)), strict=True
+    )
+    episodes, warnings, true, inside = map(sum, counts)
+    return Score(episodes, warnings, true, inside, tuple(chain(*seconds)), tuple(chain(*steps)))
 
 
 def warning_score(scores: Iterable[Score]) -> WarningScore:
