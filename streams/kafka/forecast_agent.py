@@ -11,7 +11,7 @@ from typing import Any
 from monitor.core.errors import FormatError
 from streams.kafka.agent import Agent
 from streams.kafka.fetcher import Fetch
-from streams.kafka.garbage import collect_garbage
+from streams.kafka.garbage import collect_garbage, release_memory
 from streams.kafka.handover import Handover
 from streams.kafka.metrics import KafkaMetrics
 from streams.kafka.partition import PartitionProcessor
@@ -63,7 +63,7 @@ class ForecastAgent(Agent):
 
     def background_tasks(self) -> list[Coroutine[Any, Any, None]]:
         training = self._services.trainer.run(self._log_model)
-        own = self._checkpoint_when_due(), collect_garbage(self._engines), training
+        own = self._checkpoint_when_due(), collect_garbage(self._engines), release_memory(), training
         return [*super().background_tasks(), *own]
 
     async def on_assign(self, partition: int) -> int:

@@ -10,8 +10,11 @@ import gc
 import time
 from collections.abc import Callable, Iterable
 
+from streams.storage.memory import release_free_memory
+
 _YOUNG_SECONDS = 1.0
 _FULL_SECONDS = 1800.0
+_RELEASE_SECONDS = 20.0
 _WORTH_A_PAUSE = 0.1  # engines let go, as a share of those held
 
 
@@ -26,3 +29,10 @@ async def collect_garbage(engines: Callable[[], Iterable[object]]) -> None:
             gc.collect()
         else:
             gc.collect(1)
+
+
+async def release_memory() -> None:
+    """Or a worker would always hold what its largest backlog or checkpoint once needed."""
+    while True:
+        await asyncio.sleep(_RELEASE_SECONDS)
+        await asyncio.to_thread(release_free_memory)

@@ -1,5 +1,6 @@
-"""How much memory this process may use."""
+"""How much memory this process may use, and giving back what it no longer does."""
 
+import ctypes
 import os
 import resource
 from contextlib import suppress
@@ -16,3 +17,9 @@ def memory_limit() -> int:
         with suppress(OSError, ValueError):  # "max" for none
             limits.append(int(Path(name).read_text()))
     return min(limit for limit in limits if limit > 0)
+
+
+def release_free_memory() -> None:
+    """glibc keeps what is freed below anything still in use, however much that is."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

@@ -1,7 +1,9 @@
 import asyncio
 import gc
+import platform
 import weakref
 
+import psutil
 import pytest
 
 from streams.kafka import garbage
@@ -53,3 +55,16 @@ async def test_the_old_go_in_time_whatever_the_engines_do(monkeypatch):
     async with in_background(garbage.collect_garbage(list)):
         await some_turns()
     assert old() is None
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc needs to be asked")
+async def test_memory_freed_among_what_is_kept_goes_back_to_the_system(monkeypatch):
+    monkeypatch.setattr(garbage, "_RELEASE_SECONDS", 0.01)
+    resident = psutil.Process().memory_info
+    blocks = [b"x" * 50_000 for _ in range(2000)]
+    blocks = blocks[::10]
+    before = resident().rss
+    async with in_background(garbage.release_memory()), asyncio.timeout(30):
+        while before - resident().rss < 70e6:
+            await asyncio.sleep(0.01)
+    assert blocks == [b"x" * 50_000] * 200
