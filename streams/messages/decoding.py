@@ -25,6 +25,7 @@ from streams.messages.model import (
     Shelving,
     Unshelving,
 )
+from streams.messages.routine import routine_frame
 
 MAX_BYTES = 1_048_576
 MAX_DEPTH = 16
@@ -43,6 +44,12 @@ def decode(data: bytes) -> Message:
     >>> decode(b'{"source": "sat-1", "time": 10, "channel": "temp", "value": 24.9}')
     Frame(source='sat-1', time=10.0, values={'temp': 24.9}, playback=False, archive='')
     """
+    frame = routine_frame(data) if len(data) <= MAX_BYTES else None
+    return frame if frame and len(frame.values) <= MAX_FRAME_CHANNELS else decode_any(data)
+
+
+def decode_any(data: bytes) -> Message:
+    """Without the short cut for routine frames, which must give the same."""
     document = parse_json(data)
     if not isinstance(document, dict):
         raise MessageError("bad_shape", f"a message is one JSON object, not {shown(document)}")
