@@ -36,7 +36,7 @@ from tests.support.workers import Worker
 
 SCRAPE_SECONDS = 15.0
 STALE_AFTER = 45
-LEFT_BY_THE_WARM_UP = "forewarn_view_backlog_channels", "forewarn_trainings_awaited"
+BACKLOGS = "forewarn_view_backlog_channels", "forewarn_trainings_awaited"
 PROBES_A_SECOND = 5
 MISSION = """
 [defaults]
@@ -168,6 +168,13 @@ def share_of_a_core(bench: Rig, worker: Worker, seconds: float = 15.0) -> float:
     return (bench.cpu_seconds(worker) - started) / seconds
 
 
+def settle(worker: Worker) -> None:
+    """Wait until it has trained all its models, and shown every channel that had news."""
+    time.sleep(3)
+    while any(any(worker.metric(left)) for left in BACKLOGS):
+        time.sleep(3)
+
+
 def measure(bench: Rig, load: Load, seconds: int, silence: bool) -> None:
     grouped = load.sources if load.analyser else 0
     fleet = SimulatedFleet(load.sources, grouped, load.channels, load.cadence)
@@ -183,9 +190,7 @@ def measure(bench: Rig, load: Load, seconds: int, silence: bool) -> None:
     floor = spawning.Process(target=bare_consumer, args=(cluster, cpu := spawning.RawValue("d")))
     floor.daemon = True
     floor.start()
-    time.sleep(3)
-    while any(any(worker.metric(left)) for left in LEFT_BY_THE_WARM_UP):
-        time.sleep(3)
+    settle(worker)
     checkpoints = sum(worker.metric("forewarn_checkpoint_seconds_count"))
     started = bench.cpu_seconds(worker)
     asyncio.run(stream(cluster, worker, run, seconds))
@@ -201,7 +206,8 @@ def measure(bench: Rig, load: Load, seconds: int, silence: bool) -> None:
     for where, delays in run.behind.items():
         print(f"  {where} behind: median {np.median(delays):.1f} s, most {max(delays):.1f} s")
     if silence:
-        time.sleep(STALE_AFTER + 15)
+        time.sleep(STALE_AFTER + 5)
+        settle(worker)
         print(f"  silent: {share_of_a_core(bench, worker):.1%} of a core; idle: {idle_share:.1%}")
     worker.kill()
 
