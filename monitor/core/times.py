@@ -3,6 +3,7 @@
 import math
 import re
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 DAY = 86400.0
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -79,6 +80,7 @@ def roughly_between(seconds: float, least: float, most: float) -> str:
     return f"{middle} {unit} ({low} to {high})"
 
 
+@lru_cache(maxsize=256)  # a frame's channels share their times
 def iso(time: float) -> str:
     """Write a time in ISO 8601, to the millisecond, or the microsecond where that differs.
 

@@ -63,8 +63,8 @@ class ForecastAgent(Agent):
 
     def background_tasks(self) -> list[Coroutine[Any, Any, None]]:
         training = self._services.trainer.run(self._log_model)
-        own = self._checkpoint_when_due(), collect_garbage(self._engines), release_memory(), training
-        return [*super().background_tasks(), *own]
+        tidying = collect_garbage(self._engines), release_memory()
+        return [*super().background_tasks(), self._checkpoint_when_due(), training, *tidying]
 
     async def on_assign(self, partition: int) -> int:
         position = self.positions.get(partition)

@@ -1,4 +1,4 @@
-"""Collects garbage by the clock, so that no collection holds up an alarm for long.
+"""Frees memory by the clock, so that no collection of garbage holds up an alarm for long.
 
 Python collects when the number of objects has grown. A steady fleet only replaces its objects, so
 the young pile up unseen. And an engine is few objects but much memory, so one that a rebalance,

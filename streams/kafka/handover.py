@@ -12,7 +12,8 @@ from contextlib import suppress
 from streams.kafka.fetcher import WAIT_SECONDS, Fetch, Record
 from streams.kafka.sender import Outgoing, Sender
 
-_MOST_KEPT = 4  # records of a partition; an agent that is further behind fetches them
+# Records of a partition, with room for the judge's reports. An agent further behind fetches them.
+_MOST_KEPT = 16
 
 
 class Handover:

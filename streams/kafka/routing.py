@@ -76,7 +76,8 @@ class Partitioner:
     def _split_frame(self, frame: Frame) -> list[tuple[int, Message]]:
         places = self._places_for(frame)
         if len(frame.values) == 1:
-            return [(places[name], frame) for name in frame.values]
+            (name,) = frame.values
+            return [(places[name], frame)]
         shares: list[dict[str, Value]] = [{} for _ in range(self.partitions)]
         for name, value in frame.values.items():
             shares[places[name]][name] = value
