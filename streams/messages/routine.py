@@ -1,6 +1,6 @@
 """Reads the commonest message, samples with no key to spare, in one typed step."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import msgspec
 
@@ -34,9 +34,8 @@ def routine_frame(data: bytes) -> Frame | None:
 
 
 def _frame(sent: _Samples) -> Frame | None:
-    values: dict[str, Any]
     if sent.value is msgspec.UNSET and sent.values is not msgspec.UNSET:
-        values = sent.values
+        values = cast(dict[str, Any], sent.values)
     elif sent.values is msgspec.UNSET and sent.value is not msgspec.UNSET and sent.channel:
         values = {sent.channel: sent.value}
     else:
