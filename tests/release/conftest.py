@@ -1,20 +1,27 @@
 import pytest
 
+from tests.release.spacecraft import RELEASES
 from tests.release.stores import reopened_data, reopened_topics
 
 
+@pytest.fixture(scope="package", params=RELEASES, ids=lambda release: release.name)
+def release(request):
+    return request.param
+
+
 @pytest.fixture(scope="package")
-def data(tmp_path_factory):
-    with reopened_data(tmp_path_factory.mktemp("released-data")) as store:
+def data(release, tmp_path_factory):
+    with reopened_data(release, tmp_path_factory.mktemp("released-data")) as store:
         yield store
 
 
 @pytest.fixture(scope="package")
-def topics(tmp_path_factory, broker):
-    with reopened_topics(tmp_path_factory.mktemp("released-topics"), broker.new_cluster()) as store:
+def topics(release, tmp_path_factory, broker):
+    folder = tmp_path_factory.mktemp("released-topics")
+    with reopened_topics(release, folder, broker.new_cluster()) as store:
         yield store
 
 
 @pytest.fixture(params=["data", "topics"])
-def store(request):
+def store(request, release):
     return request.getfixturevalue(request.param)

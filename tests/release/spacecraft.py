@@ -7,9 +7,29 @@ import csv
 import math
 import random
 from pathlib import Path
+from typing import NamedTuple
 
-RELEASE = Path(__file__).parents[1] / "fixtures" / "release-1"
-MISSION = RELEASE / "mission.toml"
+
+class Release(NamedTuple):
+    name: str
+    partitions: int
+    outages: bool  # whether its stores hold the sources in `SILENT`
+    warned: str  # the channel with an open warning in its stores
+    events: tuple[int, int]  # how many its webhook was owed, and had been given
+
+    @property
+    def folder(self):
+        return Path(__file__).parents[1] / "fixtures" / self.name
+
+    @property
+    def mission(self):
+        return self.folder / "mission.toml"
+
+
+RELEASES = [
+    Release("release-1", 2, outages=False, warned="radiator_temp", events=(3, 2)),
+    Release("release-2", 3, outages=True, warned="battery_temp", events=(6, 8)),
+]
 SOURCE = "sat-1"
 ORBIT = 32  # steps
 
@@ -18,6 +38,9 @@ CHECKPOINT = 1000
 KILLED = 1010  # since the checkpoint only the bus has been heard from, and it has failed
 ODD_ORBIT = range(1040, 1040 + ORBIT)
 END = 1110  # sooner than a channel that had forgotten its past could warn
+
+SILENT = "sat-2", "sat-3"  # they fell silent before the checkpoint, and after it
+CELLS = [f"cell_{number:02}" for number in range(12)]
 
 
 def time_of(step):
@@ -61,6 +84,10 @@ def predict():
     steps = range(-50, END + 100)
     curve = {"times": [*map(time_of, steps)], "values": [*map(battery_predict, steps)]}
     return {"source": SOURCE, "channel": "battery_temp", "predict": curve}
+
+
+def cells(source, step, *more):
+    return {"source": source, "time": time_of(step), "values": dict.fromkeys([*CELLS, *more], 4)}
 
 
 def future():

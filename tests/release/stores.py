@@ -13,7 +13,7 @@ from urllib.parse import urlencode
 from urllib.request import Request, urlopen
 
 from tests.release import topics
-from tests.release.spacecraft import END, MISSION, RELEASE, SOURCE, future, values_at
+from tests.release.spacecraft import END, SILENT, SOURCE, Release, future, values_at
 from tests.support.local_run import started
 from tests.support.services.processes import wait_for
 from tests.support.services.prometheus import Receiver
@@ -75,6 +75,8 @@ class Client:
         return {
             "alerts": self.api("alerts", source=SOURCE),
             "events": self.api("events", source=SOURCE),
+            "outages": [a for name in SILENT for a in self.api("alerts", source=name)],
+            "shelves": self.api("shelves"),
             "series": {name: series(channel=name) for name in CHANNELS},
             "classes": self.api("patterns/classes", **PANEL),
             "metrics": self.request("/metrics")[2],
@@ -82,35 +84,36 @@ class Client:
 
 
 @contextmanager
-def running(folder, receiver):
+def running(release, folder, receiver):
     """`forewarn run` on `folder`/data, with no trained models."""
-    options = ["--mission", MISSION, "--data", folder / "data", "--webhook", receiver.url]
+    options = ["--mission", release.mission, "--data", folder / "data", "--webhook", receiver.url]
     with started(folder, "run", *options, env=os.environ | SECRETS) as server:
         yield Client(server)
 
 
 @contextmanager
-def working(folder, receiver, cluster):
+def working(release, folder, receiver, cluster):
     """`forewarn worker` with the models in `folder`/models, on an empty Redis."""
-    options = ["--models", folder / "models", "--webhook", receiver.url, "--partitions", 2]
-    options += ["--checkpoint-every", "1h"]
+    options = ["--models", folder / "models", "--webhook", receiver.url]
+    options += ["--partitions", release.partitions, "--checkpoint-every", "1h"]
     with RedisServer(folder) as redis, Workers(folder, redis.url, *options) as workers:
-        worker = workers.start(cluster, MISSION.read_text(), environment=SECRETS)
+        worker = workers.start(cluster, release.mission.read_text(), environment=SECRETS)
         yield Client(worker.ready(), cluster)
 
 
-def unpack(name, folder):
-    with tarfile.open(RELEASE / f"{name}.tar.xz") as archive:
+def unpack(release, name, folder):
+    with tarfile.open(release.folder / f"{name}.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     return folder / name
 
 
-def shown_by_release(store):
-    return json.loads(lzma.decompress((RELEASE / f"{store}-shown.json.xz").read_bytes()))
+def shown_by(release, store):
+    return json.loads(lzma.decompress((release.folder / f"{store}-shown.json.xz").read_bytes()))
 
 
 @dataclass
 class Reopened:
+    release: Release
     client: Client
     receiver: Receiver
     released: dict  # what the release showed just before it was killed
@@ -119,21 +122,21 @@ class Reopened:
 
 
 @contextmanager
-def reopened_data(folder):
-    unpack("data", folder)
-    with Receiver() as receiver, running(folder, receiver) as client:
-        yield _fly_on(client, receiver, shown_by_release("data"))
+def reopened_data(release, folder):
+    unpack(release, "data", folder)
+    with Receiver() as receiver, running(release, folder, receiver) as client:
+        yield fly_on(release, client, receiver, shown_by(release, "data"))
 
 
 @contextmanager
-def reopened_topics(folder, cluster):
-    unpack("models", folder)
-    asyncio.run(topics.load(cluster, RELEASE / "topics.msgpack.xz"))
-    with Receiver() as receiver, working(folder, receiver, cluster) as client:
-        yield _fly_on(client, receiver, shown_by_release("topics"))
+def reopened_topics(release, folder, cluster):
+    unpack(release, "models", folder)
+    asyncio.run(topics.load(cluster, release.folder / "topics.msgpack.xz"))
+    with Receiver() as receiver, working(release, folder, receiver, cluster) as client:
+        yield fly_on(release, client, receiver, shown_by(release, "topics"))
 
 
-def _fly_on(client, receiver, released):
+def fly_on(release, client, receiver, released):
     used = {name: each["status"]["counts"]["used"] for name, each in released["series"].items()}
     client.has_used(0, **used)
     wait_for(lambda: client.api("patterns"), "the pattern library")
@@ -141,4 +144,4 @@ def _fly_on(client, receiver, released):
     client.send(future())
     client.has_used(END)
     wait_for(lambda: client.api("patterns/cycles", **PANEL, odd="true"), "the odd orbit")
-    return Reopened(client, receiver, released, opened, client.look())
+    return Reopened(release, client, receiver, released, opened, client.look())

@@ -11,9 +11,7 @@ import forewarn
 from tests.release import topics
 from tests.release.spacecraft import (
     END,
-    MISSION,
     ORBIT,
-    RELEASE,
     SOURCE,
     time_of,
     values_at,
@@ -28,14 +26,39 @@ _QUERIES = {
     "sources": [],
     "channels": ["source", "q", "limit", "offset"],
     "series": ["source", "channel", "from", "to", "points", "format", "align"],
+    "outlook": ["source", "channel", "from", "to", "format", "align"],
+    "timeline": ["source", "limit"],
     "alerts": ["source", "channel", "limit"],
-    "events": ["source", "channel", "from", "to", "limit"],
+    "events": ["source", "channel", "from", "to", "limit", "offset", "after", "format", "kind"],
+    "summary": ["source", "from", "to"],
+    "shelves": [],
     "patterns": [],
     "patterns/cycles": ["source", "channel", "count", "odd"],
     "patterns/nearest": ["source", "channel", "time", "count", "later"],
     "patterns/classes": ["source", "channel"],
 }
 _KEYED_BY_DATA = {"channels", "events", "labels", "context", "shares", "warnings_by_level"}
+# docs/python.md says that these are the only public ones.
+_OF_ENGINE = [
+    "channels",
+    "counts",
+    "feed",
+    "forecast",
+    "forget",
+    "gauges",
+    "mission",
+    "open_alerts",
+    "outlook",
+    "predict_at",
+    "restore",
+    "snapshot",
+    "snapshot_parts",
+    "source",
+    "status",
+    "take_changed",
+    "watched",
+]
+_INTERNAL = ["burst", "shared", "waits_for_training", "watches"]
 
 
 class Surface(defaultdict):
@@ -63,11 +86,11 @@ class Surface(defaultdict):
             elif parameter.default is parameter.empty and "*" not in str(parameter):
                 facts.add(REQUIRED)
 
-    def add_members(self, subject, instance):
+    def add_members(self, subject, instance, only=None):
         """The public fields and methods of an object, less those that any tuple has."""
         inherited = dir(tuple) if isinstance(instance, tuple) else ()
         for name in dir(instance):
-            if not name.startswith("_") and name not in inherited:
+            if not name.startswith("_") and name not in inherited and name in (only or [name]):
                 self[subject].add(name)
                 if inspect.ismethod(member := getattr(instance, name)):
                     self.add_parameters(f"{subject}.{name}", member)
@@ -81,8 +104,8 @@ class Surface(defaultdict):
         return "".join(" ".join([f"{key}:", *sorted(self[key])]) + "\n" for key in sorted(self))
 
 
-def released(part):
-    lines = (RELEASE / "surface" / f"{part}.txt").read_text().splitlines()
+def released(release, part):
+    lines = (release.folder / "surface" / f"{part}.txt").read_text().splitlines()
     return {subject: set(facts.split()) for subject, facts in (x.split(":", 1) for x in lines)}
 
 
@@ -108,10 +131,17 @@ def _output_of(*arguments):
     return done.stdout
 
 
+def _commands_in(help_text):
+    return re.findall(r"^  (\w+)", help_text.partition("Commands:")[2], re.M)
+
+
 def of_commands():
     surface = Surface()
-    for command in re.findall(r"^  (\w+)", _output_of("--help").split("Commands:")[1], re.M):
-        usage, options = _output_of(command, "--help").split("Options:")
+    commands = _commands_in(_output_of("--help"))
+    for command in commands:
+        text = _output_of(*command.split(), "--help")
+        commands += [f"{command} {inner}" for inner in _commands_in(text)]
+        usage, options = text.partition("Commands:")[0].split("Options:")
         surface[f"forewarn {command}"] |= set(re.findall(r"^  ([A-Z]+[.]*) ", usage, re.M))
         for entry in re.split(r"^  (?=--)", options, flags=re.M)[1:]:
             text = " ".join(entry.split())
@@ -136,9 +166,10 @@ def of_python(folder):
     batch = forewarn.Batch.of(("a", time_of(n), values_at(n)["wheel_speed"]) for n in range(50))
     output, status = engine.feed(batch), engine.status("a")
     inputs = [batch, forewarn.Tick(0), forewarn.Acknowledge("", ""), forewarn.Label("a", 0, "")]
-    inputs.append(forewarn.Predict("a", batch.time, batch.value))
-    for each in (*inputs, mission, engine, backtest, backtest.alerts[0]):
+    inputs += [forewarn.Predict("a", batch.time, batch.value), forewarn.Contacts([])]
+    for each in (*inputs, mission, backtest, backtest.alerts[0]):
         surface.add_members(type(each).__name__, each)
+    surface.add_members("Engine", engine, _OF_ENGINE)
     results = {  # by how a program reaches them, since their classes are not exported
         "Engine.feed()": output,
         "Engine.feed().samples": output.samples,
@@ -147,6 +178,10 @@ def of_python(folder):
         "Engine.status().crossings": status.crossings[0],
         "Engine.counts()": engine.counts(),
         "Engine.forecast()": engine.forecast("a"),
+        "Engine.outlook()": engine.outlook("a"),
+        "Engine.outlook().summary": engine.outlook("a").summary,
+        "Engine.outlook().envelope": engine.outlook("a").envelope,
+        "Engine.outlook().forecast": engine.outlook("a").forecast,
         "BacktestResult.summary": backtest.summary,
         "BacktestResult.summary.warnings": backtest.summary.warnings,
         "BacktestResult.summary.channels": backtest.summary.channels["battery_temp"],
@@ -154,16 +189,19 @@ def of_python(folder):
     for subject, result in results.items():
         surface.add_members(subject, result)
     surface["BacktestResult.forecasts"].update(backtest.forecasts.columns)
-    surface["Engine"].discard("may_block")  # only the engine itself has a use for it
+    surface["Engine.feed()"].discard("census")  # of an engine that was `shared`
+    for name in _INTERNAL:
+        surface.pop(f"Engine({name})", None)
+    surface.pop("Engine.snapshot_parts(at_once)", None)
     return surface
 
 
-def of_files(folder):
+def of_files(release, folder):
     """What `backtest` writes, and what `patterns --json` says of it."""
     surface, out = Surface(), folder / "out"
     write_archive(folder, range(400, END))
-    options = ["--mission", MISSION, "--predict", folder / "predict.csv", "--warm-up", 200]
-    options += ["--models", unpack("models", folder), "--out", out]
+    options = ["--mission", release.mission, "--predict", folder / "predict.csv", "--warm-up", 200]
+    options += ["--models", unpack(release, "models", folder), "--out", out]
     _output_of("backtest", folder / "telemetry.csv", *options)
     surface["backtest"].update(path.name for path in out.iterdir())
     columns = (out / "forecasts.csv").read_text().partition("\n")[0].split(",")
@@ -204,6 +242,7 @@ def _of_server(store):
     _add_reply(surface, client, "/api/v1/series", **PANEL, format="table")
     for route, parameters in _QUERIES.items():
         path, query = f"/api/v1/{route}", PANEL if route == "series" or "/" in route else {}
+        query = PANEL | {"channel": "tank_pressure"} if route == "outlook" else query
         usual = _add_reply(surface, client, path, **query)
         for name in parameters:  # one that is heeded refuses nonsense, or finds nothing by it
             status, _, text = client.request(path, **query | {name: "nonsense"})
@@ -214,6 +253,10 @@ def _of_server(store):
     _add_reply(surface, client, "/api/v1/labels", label)
     alert = store.later["alerts"][0]["alert"]
     _add_reply(surface, client, f"/api/v1/alerts/{alert}/acknowledge", {"by": "day shift"})
+    _add_reply(surface, client, "/api/v1/alerts/acknowledge", {"source": "other"})
+    shelf = {"source": "other", "for": "1h", "by": "day shift", "reason": "a trial"}
+    _add_reply(surface, client, "/api/v1/shelves", shelf)
+    _add_reply(surface, client, "/api/v1/reload", {"": ""})
     call = processes.wait_for(lambda: store.receiver.accepted, "a webhook")[0]
     surface["webhook headers"].update(name for name in call.headers if name.startswith("webhook"))
     surface["webhook"].update(json.loads(call.body))

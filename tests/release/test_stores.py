@@ -1,4 +1,4 @@
-"""What the first release stored opens whole. `record.py` says how the stores were made.
+"""What each release stored opens whole. `record.py` says how the stores were made.
 
 Only what was stored is compared exactly, so that the forecaster is free to improve.
 """
@@ -10,12 +10,12 @@ import forewarn
 from tests.release.spacecraft import (
     CHECKPOINT,
     END,
-    MISSION,
     ODD_ORBIT,
     ORBIT,
-    RELEASE,
     SAFE_MODE,
+    SILENT,
     SOURCE,
+    cells,
     time_of,
     values_at,
     write_archive,
@@ -52,11 +52,13 @@ def test_open_alerts_keep_their_ids_and_acknowledgements(store):
         return sorted(alerts, key=lambda alert: alert["channel"])
 
     opened = by_channel(store.opened["alerts"])
-    assert [(a["channel"], a["kind"], a["acknowledged_by"]) for a in opened] == [
-        ("bus_voltage", "limit", "power desk"),  # raised after the checkpoint
-        ("heater_current", "limit", "night shift"),
-        ("radiator_temp", "predicted_crossing", ""),
-    ]
+    assert [(a["channel"], a["kind"], a["acknowledged_by"]) for a in opened] == sorted(
+        [
+            ("bus_voltage", "limit", "power desk"),  # raised after the checkpoint
+            ("heater_current", "limit", "night shift"),
+            (store.release.warned, "predicted_crossing", ""),
+        ]
+    )
     for before, now in zip(by_channel(store.released["alerts"]), opened, strict=True):
         assert_kept(before | {"message": now["message"]}, now)
 
@@ -64,6 +66,20 @@ def test_open_alerts_keep_their_ids_and_acknowledgements(store):
 def test_each_open_alert_later_clears_under_the_same_id(store):
     cleared = {event["alert"] for event in store.later["events"] if event["state"] == "cleared"}
     assert {alert["alert"] for alert in store.released["alerts"]} <= cleared
+
+
+def test_outages_and_shelves_last_and_each_outage_ends_under_its_id(store):
+    before, client = store.released.get("outages", []), store.client
+    assert [a["acknowledged_by"] for a in before] == ["comms desk"] * 4 * store.release.outages
+    assert_kept(before, store.later["outages"])
+    assert_kept(store.released.get("shelves", []), store.later["shelves"])
+    client.send([cells(source, 100, "beacon") for source in SILENT if before])
+
+    def have_ended():
+        cleared = {e["alert"] for e in client.api("events", kind="stale", state="cleared")}
+        return {alert["alert"] for alert in before} <= cleared
+
+    processes.wait_for(have_ended, "the outages to end")
 
 
 @pytest.mark.parametrize("channel", CHANNELS)
@@ -117,7 +133,7 @@ def test_the_pattern_library_keeps_its_classes_and_labels(store):
 
 def test_the_webhook_gets_what_it_was_owed_and_nothing_twice(store):
     receiver, owed = store.receiver, store.released["undelivered"]
-    assert (len(owed), len(store.released["delivered"])) == (3, 2)
+    assert (len(owed), len(store.released["delivered"])) == store.release.events
     processes.wait_for(lambda: any(e["state"] == "cleared" for e in receiver.events), "new events")
     assert sorted(receiver.ids[: len(owed)]) == owed
     assert not {*owed, *store.released["delivered"]} & set(receiver.ids[len(owed) :])
@@ -138,14 +154,14 @@ def test_no_event_is_written_to_the_alerts_topic_again(topics):
     assert len(ids) == len(set(ids)) > 5
 
 
-def test_the_patterns_command_reads_the_library(tmp_path):
-    done = processes.forewarn("patterns", unpack("data", tmp_path), "--classes")
+def test_the_patterns_command_reads_the_library(release, tmp_path):
+    done = processes.forewarn("patterns", unpack(release, "data", tmp_path), "--classes")
     assert "eclipse (31)" in done.stdout, done.stderr
 
 
-def test_trained_models_judge_a_new_source_with_no_training(tmp_path):
-    models = forewarn.load_models(unpack("models", tmp_path))
-    engine = forewarn.Engine(forewarn.load_mission(MISSION), SOURCE, models=models)
+def test_trained_models_judge_a_new_source_with_no_training(release, tmp_path):
+    models = forewarn.load_models(unpack(release, "models", tmp_path))
+    engine = forewarn.Engine(forewarn.load_mission(release.mission), SOURCE, models=models)
     steps = range(ODD_ORBIT.start - 8 * ORBIT, END)  # enough to settle, and too few to learn
     rows = [(name, time_of(n), value) for n in steps for name, value in values_at(n).items()]
     alerts = engine.feed(forewarn.Batch.of(rows)).alerts
@@ -156,11 +172,18 @@ def test_trained_models_judge_a_new_source_with_no_training(tmp_path):
     assert [member["steps"] for member in wheel["ensemble"]["members"]] == [SAFE_MODE] * 3
 
 
-def test_a_plan_model_predicts_what_it_did(tmp_path):
+def test_a_plan_model_predicts_what_it_did(release, tmp_path):
     write_archive(tmp_path, range(SAFE_MODE, CHECKPOINT))
-    options = ["--mission", MISSION, "--models", unpack("models", tmp_path), "--out", "now.csv"]
+    options = [
+        "--mission",
+        release.mission,
+        "--models",
+        unpack(release, "models", tmp_path),
+        "--out",
+        "now.csv",
+    ]
     done = processes.forewarn("predict", *options, "--context", "plan.csv", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    before, now = pl.read_csv(RELEASE / "predict.csv"), pl.read_csv(tmp_path / "now.csv")
+    before, now = pl.read_csv(release.folder / "predict.csv"), pl.read_csv(tmp_path / "now.csv")
     assert now["time"].equals(before["time"])
     assert now["battery_temp"].to_list() == pytest.approx(list(before["battery_temp"]), abs=1e-3)

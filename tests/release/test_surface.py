@@ -1,4 +1,4 @@
-"""What programs could rely on in the first release is still there. More may be added."""
+"""What programs could rely on in each release is still there. More may be added."""
 
 import json
 
@@ -7,7 +7,7 @@ import trustme
 
 import forewarn
 from tests.release import surface
-from tests.release.spacecraft import RELEASE, time_of
+from tests.release.spacecraft import time_of
 from tests.release.stores import PANEL
 from tests.release.surface import breaks, released
 from tests.support.services import processes
@@ -24,28 +24,28 @@ def test_a_removal_or_a_new_demand_is_a_break_and_an_addition_is_not():
     ]
 
 
-def test_commands_flags_and_their_variables():
-    assert breaks(released("commands"), surface.of_commands()) == []
+def test_commands_flags_and_their_variables(release):
+    assert breaks(released(release, "commands"), surface.of_commands()) == []
 
 
-def test_python_names(tmp_path):
-    assert breaks(released("python"), surface.of_python(tmp_path)) == []
+def test_python_names(release, tmp_path):
+    assert breaks(released(release, "python"), surface.of_python(tmp_path)) == []
 
 
-def test_files(tmp_path):
-    assert breaks(released("files"), surface.of_files(tmp_path)) == []
+def test_files(release, tmp_path):
+    assert breaks(released(release, "files"), surface.of_files(release, tmp_path)) == []
 
 
 def test_routes_fields_and_metrics_of_run(data):
-    assert breaks(released("run"), surface.of_run(data)) == []
+    assert breaks(released(data.release, "run"), surface.of_run(data)) == []
 
 
 def test_routes_fields_metrics_and_topics_of_a_worker(topics):
-    assert breaks(released("worker"), surface.of_worker(topics)) == []
+    assert breaks(released(topics.release, "worker"), surface.of_worker(topics)) == []
 
 
-def test_mission_keys():
-    assert forewarn.load_mission(RELEASE / "every-key.toml").channel("battery").horizon == 30
+def test_mission_keys(release):
+    assert forewarn.load_mission(release.folder / "every-key.toml").channel("battery").horizon == 30
     with pytest.raises(forewarn.ForewarnError, match="unknown key"):  # so none was just ignored
         forewarn.parse_mission("[channels.battery]\nno_such_key = 1")
 
