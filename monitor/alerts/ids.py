@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import msgspec
@@ -67,6 +68,22 @@ class AlertIds:
 
     def restore(self, stored: Any) -> None:
         self._raisings = msgspec.convert(stored, dict[str, _Raisings])
+
+
+def merge_stored_ids(snapshots: Iterable[Any]) -> Any:
+    """One snapshot that knows of every id that these do."""
+    merged: dict[str, _Raisings] = {}
+    for stored in snapshots:
+        for channel, past in msgspec.convert(stored, dict[str, _Raisings]).items():
+            both = merged.setdefault(channel, _Raisings())
+            both.count += past.count
+            for (plain, value), time in zip(past.latest.items(), past.times, strict=True):
+                if plain not in both.latest:
+                    both.latest[plain] = value
+                    both.times.append(time)
+            both.forgotten_from = min(both.forgotten_from, past.forgotten_from)
+            both.forgotten_until = max(both.forgotten_until, past.forgotten_until)
+    return merged
 
 
 def _hash(*parts: object) -> str:

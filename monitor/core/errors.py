@@ -11,3 +11,7 @@ class MissionError(ForewarnError):
 
 class FormatError(ForewarnError):
     """Stored state is damaged, or of a format version this release does not know."""
+
+
+def described(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}".removesuffix(": ")[:300]

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from monitor.core.arrays import Floats, Ints
-from monitor.core.census import Census
 from monitor.core.errors import ForewarnError
 
 
@@ -95,7 +94,7 @@ class Predict:
 
 @dataclass(frozen=True, slots=True)
 class Heartbeat:
-    """The source sent live samples at `time`, of channels that other engines have."""
+    """The source sent a live frame at `time`, but none of its values is for the engine."""
 
     time: float
 
@@ -156,15 +155,5 @@ class Finish:
 
 
 Input = (
-    Batch
-    | Predict
-    | Census
-    | Contacts
-    | Heartbeat
-    | Tick
-    | Acknowledge
-    | Shelved
-    | Label
-    | Trained
-    | Finish
+    Batch | Predict | Contacts | Heartbeat | Tick | Acknowledge | Shelved | Label | Trained | Finish
 )

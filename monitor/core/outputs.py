@@ -8,7 +8,6 @@ import numpy as np
 
 from monitor.core.alert import Alert, Level, Side
 from monitor.core.arrays import Bools, Floats, Ints
-from monitor.core.census import Share
 
 # Columns of every four-wide array of limits or probabilities.
 BOUNDS: tuple[tuple[Level, Side], ...] = (
@@ -24,6 +23,7 @@ SUREST = 0.99  # no forecast crossing is given a higher probability
 Phase = Literal["warming_up", "ready", "stale"]
 ObstacleCause = Literal[
     "no_limits",
+    "models_failed",
     "never_received",
     "no_numbers",
     "only_late",
@@ -223,6 +223,13 @@ class Trace:
     probability: Floats
 
 
+class Failure(NamedTuple):
+    """An error that the engine has gone on after."""
+
+    error: Exception
+    sample: tuple[str, float] | None = None  # the channel and time of one whose alarm was not made
+
+
 @dataclass(slots=True)
 class Output:
     """The result of one feed."""
@@ -231,7 +238,7 @@ class Output:
     records: list[LibraryEntry] = field(default_factory=list)
     samples: Samples | None = None
     trace: Trace | None = None  # only from an engine made with `trace_steps`
-    census: Share | None = None  # only from a `shared` engine, when it has changed
+    failures: list[Failure] = field(default_factory=list)  # only from one that `quarantines`
 
 
 Columns = TypeVar("Columns", Samples, Trace)

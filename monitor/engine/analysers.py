@@ -1,8 +1,9 @@
 """The supervisor: makes the analysers a mission asks for, and routes each channel's steps."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +12,16 @@ from monitor.analysers.base import AnalyserContext, AnalyserOutput, AnyAnalyser,
 from monitor.analysers.registry import KINDS, check_models, keys_for, kinds_in, split_key
 from monitor.core.arrays import Floats, Ints
 from monitor.core.inputs import Predict
-from monitor.core.outputs import LibraryEntry
+from monitor.core.outputs import Failure, LibraryEntry
 from monitor.core.structs import Table
+from monitor.engine.quarantine import Quarantine
 
 
 @dataclass
 class AnalyserRound:
     """The analysers' part in one batch. Each entry starts with the work item it belongs to."""
 
-    shares: list[tuple[AnyAnalyser, Ints, Steps]] = field(default_factory=list)
+    shares: list[tuple[str, Ints, Steps]] = field(default_factory=list)
     findings: list[tuple[int, Finding]] = field(default_factory=list)
     templates: list[tuple[int, Predict]] = field(default_factory=list)
     records: list[LibraryEntry] = field(default_factory=list)
@@ -30,13 +32,10 @@ class AnalyserRound:
         self.templates += [(int(places[row]), template) for row, template in output.templates]
         self.records += output.records
 
-    def after_forecast(self, items: Table) -> None:
-        for analyser, places, steps in self.shares:
-            self.take(analyser.after_forecast(steps, items["error"][places]), places)
-
 
 class Analysers:
-    def __init__(self, context: AnalyserContext) -> None:
+    def __init__(self, context: AnalyserContext, quarantine: Quarantine) -> None:
+        self._quarantine = quarantine
         check_models(context.mission, context.models)
         self._context, self._are_wanted = context, bool(kinds_in(context.mission))
         self.by_key: dict[str, AnyAnalyser] = {}
@@ -73,17 +72,17 @@ class Analysers:
 
     def drop_for(self, channel: str) -> None:
         for key in keys_for(self._context.mission, channel):
-            for watched in self.by_key.pop(key).channels if key in self.by_key else ():
-                self._watching[watched] = [w for w in self._watching[watched] if w[0] != key]
+            self._drop(key)
 
     def before_forecast(self, items: Table, names: Sequence[str]) -> AnalyserRound | None:
         """Show each analyser its steps, and point the items at the forecasts that come back."""
-        if not self.by_key:
+        if not self.by_key or self._quarantine.cause:
             return None
         this_round, offered = AnalyserRound(), []
-        for analyser, places, steps in self._shares(items, names):
-            output = analyser.before_forecast(steps)
-            this_round.shares.append((analyser, places, steps))
+        for key, places, steps in self._shares(items, names):
+            analyser = self.by_key[key]
+            output = self._call(key, analyser.before_forecast, steps)
+            this_round.shares.append((key, places, steps))
             this_round.take(output, places)
             if output.forecasts is not None:
                 offered.append(
@@ -101,6 +100,27 @@ class Analysers:
                 first += len(places)
         return this_round
 
+    def after_forecast(self, this_round: AnalyserRound, items: Table) -> None:
+        """Show each analyser the errors of the forecasts for its steps."""
+        for key, places, steps in this_round.shares:
+            if analyser := self.by_key.get(key):
+                output = self._call(key, analyser.after_forecast, steps, items["error"][places])
+                this_round.take(output, places)
+
+    def _call(self, key: str, method: Callable[..., AnalyserOutput], *given: Any) -> AnalyserOutput:
+        """An analyser that fails may be half changed, so it is dropped, to start afresh later."""
+        try:
+            return method(*given)
+        except Exception as error:
+            if not self._quarantine.catches(Failure(error)):
+                raise
+            self._drop(key)
+            return AnalyserOutput()
+
+    def _drop(self, key: str) -> None:
+        for watched in self.by_key.pop(key).channels if key in self.by_key else ():
+            self._watching[watched] = [w for w in self._watching[watched] if w[0] != key]
+
     def _counters(self, analyser: AnyAnalyser) -> list[int]:
         settings = map(self._context.mission.channel, analyser.channels)
         return [place for place, channel in enumerate(settings) if channel.counter]
@@ -115,9 +135,7 @@ class Analysers:
             return np.where(counted, totals, forecasts)
         return forecasts
 
-    def _shares(
-        self, items: Table, names: Sequence[str]
-    ) -> Iterator[tuple[AnyAnalyser, Ints, Steps]]:
+    def _shares(self, items: Table, names: Sequence[str]) -> Iterator[tuple[str, Ints, Steps]]:
         places = np.flatnonzero(items["analysed"])
         places = places[np.argsort(items["channel"][places], kind="stable")]
         rows, starts = np.unique(items["channel"][places], return_index=True)
@@ -135,4 +153,4 @@ class Analysers:
             if counters := self._counters(analyser):
                 value = np.where(np.isin(channel, counters), items["rise"][own], value)
             restart, filled = items["restart"][own] | items["jumps"][own], items["filled"][own]
-            yield analyser, own, Steps(channel, items["time"][own], value, restart, filled)
+            yield key, own, Steps(channel, items["time"][own], value, restart, filled)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.core.arrays import Bools, Ints
+from monitor.core.arrays import Ints
 from monitor.engine.channels import Channels
 
 
@@ -15,13 +15,9 @@ class Changes:
 
     def note(self, rows: Ints | int | slice) -> None:
         self.edition += 1
-        self.flags()[rows] = True
-
-    def flags(self) -> Bools:
-        """By row. Whoever sets one must raise the edition."""
         if new := len(self._channels.names) - len(self._changed):
             self._changed = np.pad(self._changed, (0, new))
-        return self._changed
+        self._changed[rows] = True
 
     def take(self, absent: set[str]) -> list[str]:
         """Those that have changed, or become `absent`, since the last call."""

@@ -23,7 +23,7 @@ class Channels:
     """Channels get their rows in order of first sight."""
 
     def __init__(self, mission: Mission, method: int, most: int) -> None:
-        self.mission, self._method, self._most = mission, method, most
+        self.mission, self.method, self._most = mission, method, most
         self.names: list[str] = []
         self.rows: dict[str, int] = {}  # without the channels that were forgotten
         self.texts: dict[str, str] = {}  # each channel's newest live text
@@ -128,7 +128,7 @@ class Channels:
             not settings.cadence,
         )
         record["grid"]["wrap"] = record["model"]["cursor"]["wrap"] = settings.wrap or 0
-        record["model"]["ar_order"], record["model"]["method"] = settings.ar_order, self._method
+        record["model"]["ar_order"], record["model"]["method"] = settings.ar_order, self.method
 
     def note_texts(self, rows: Ints, texts: Mapping[int, str], codes: Floats) -> None:
         """After a live batch, keep the words behind the codes that the kernel has taken."""
@@ -145,8 +145,15 @@ class Channels:
             limits[data]["open"] = limits["states"][data]["open"] = False
             limits[data]["chatter"] = 0
 
+    def withdraw_forecasts(self) -> None:
+        """No channel has a forecast, or expects a crossing, until its model's next step."""
+        outlooks = self.table["limits"]["outlooks"]
+        self.table["model"]["has_forecast"] = False
+        outlooks["state"], outlooks["probability"] = CLEARED, 0.0
+        outlooks["time"] = outlooks["earliest"] = outlooks["latest"] = math.nan
+
     def forget(self, name: str) -> None:
-        """The row stays, but is never stale or due again."""
+        """The row stays until the engine is next restored, but is never stale or due again."""
         record = self.table[self.rows.pop(name)]
         record["limits"]["time"], record["model"]["cursor"]["points"] = math.nan, (0, 0)
         for count in ("used", "repeated", "late", "invalid", "held", "unconfirmed"):

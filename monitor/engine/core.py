@@ -1,49 +1,34 @@
 """The engine's public face."""
 
-import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
+import msgspec
 import numpy as np
 
 from monitor.analysers.base import AnalyserContext
 from monitor.core.alert import Alert
 from monitor.core.arrays import Floats
-from monitor.core.census import Census
 from monitor.core.errors import ForewarnError
-from monitor.core.inputs import (
-    Acknowledge,
-    Batch,
-    Contacts,
-    Finish,
-    Heartbeat,
-    Input,
-    Label,
-    Predict,
-    Shelved,
-    Tick,
-    Trained,
+from monitor.core.inputs import Input
+from monitor.core.outputs import (
+    ChannelStatus,
+    Counts,
+    Failure,
+    Forecast,
+    Gauge,
+    LongOutlook,
+    Output,
 )
-from monitor.core.outputs import ChannelStatus, Counts, Forecast, Gauge, LongOutlook, Output
-from monitor.engine import feeding, saving, status
-from monitor.engine.analysers import Analysers
-from monitor.engine.changes import Changes
+from monitor.engine import saving, status
 from monitor.engine.channels import Channels
 from monitor.engine.digest import Digest
-from monitor.engine.driver import Driver
 from monitor.engine.emitter import AlertEmitter
-from monitor.engine.outdated import end_outdated
-from monitor.engine.outlooks import Outlooks
-from monitor.engine.predicts import Predicts
-from monitor.engine.silences import Silences
-from monitor.engine.spares import Spares
-from monitor.engine.trainings import Trainings
-from monitor.engine.workings import Workings
+from monitor.engine.engine_state import EngineState
+from monitor.engine.outages import Outages
+from monitor.engine.quarantine import Quarantine
 from monitor.forecast.schema import BLEND, EXPERT_NAMES
-from monitor.intake.derived import Derived
-from monitor.intake.spellings import Spellings
 from monitor.mission import Mission
 
 BURST = 100_000  # under a second's work
@@ -64,8 +49,7 @@ class Engine:
     `method` runs one expert alone instead of the blend. `trace_steps` asks for a record of each
     forecast at those steps. `models` are from `forewarn train`, and `executor` runs training.
     Unless it `waits_for_training`, the caller runs its `trainings`, and feeds it their models.
-    Where engines share a source, `watches` says which of the mission's channels are this one's,
-    and each is `shared`: one of them is to be fed every `Output.census`, and tells of silences.
+    One that `quarantines` goes on with its limit checks when a model fails, and raises no error.
     `burst` is how many samples of a dump may be learned at once, among all channels.
     """
 
@@ -79,42 +63,29 @@ class Engine:
         method: str = "blend",
         trace_steps: Sequence[int] = (),
         max_channels: int = 100_000,
-        watches: Callable[[str], bool] = lambda _: True,
-        shared: bool = False,
         burst: int = BURST,
         waits_for_training: bool = True,
+        quarantines: bool = False,
     ) -> None:
         check_method(method)
         if any(step < 1 for step in trace_steps):
             raise ForewarnError("steps ahead start at 1")
         self.mission, self.source = mission, source
         expert = BLEND if method == "blend" else EXPERT_NAMES.index(method)
-        self._channels = channels = Channels(mission, expert, max_channels)
-        spares, emitter = Spares(channels), AlertEmitter(channels, source)
-        predicts = Predicts(channels, spares)
-        outlooks = Outlooks(channels, predicts, enabled=expert == BLEND)
-        analysers = Analysers(
-            AnalyserContext(
+        self._channels = Channels(mission, expert, max_channels)
+        self._state = state = EngineState(
+            source,
+            self._channels,
+            lambda predicts: AnalyserContext(
                 mission, models or {}, executor, predicts.at, predicts.has, waits_for_training
-            )
+            ),
+            Quarantine(quarantines),
+            self._new_outages,
+            np.array(trace_steps, np.int64),
+            burst,
         )
-        steps = np.array(trace_steps, np.int64)
-        self.trainings, self.spellings = Trainings(analysers), Spellings(mission)
-        self._workings = Workings(
-            channels,
-            spares,
-            predicts,
-            outlooks,
-            analysers,
-            self.trainings,
-            self.spellings,
-            Derived(mission),
-            emitter,
-            Silences(source, channels, emitter, watches, shared),
-            Driver(channels, spares, predicts, analysers, outlooks, emitter, steps, burst),
-            Changes(channels),
-        )
-        self._strays: list[str] = []  # restored, but no longer channels under this mission
+        self.trainings, self.spellings = state.trainings, state.spellings
+        self._unfinished = Output()  # of the feed in hand, or of one that has raised
 
     @property
     def channels(self) -> Sequence[str]:
@@ -130,7 +101,7 @@ class Engine:
     @property
     def edition(self) -> object:
         """It changes whenever a channel's status may have."""
-        return self._workings.changes.edition, len(self._absent)
+        return self._state.changes.edition, len(self._absent)
 
     @property
     def roster_edition(self) -> object:
@@ -139,85 +110,70 @@ class Engine:
 
     @property
     def _absent(self) -> set[str]:
-        return self._workings.silences.absences.names
+        return self._state.outages.absences.names
+
+    @property
+    def unused_rows(self) -> int:
+        """How many of `channels` were forgotten. An engine restored from this one has none."""
+        return len(self._channels.names) - len(self._channels.rows)
+
+    @property
+    def is_quarantined(self) -> bool:
+        return bool(self._state.quarantine.cause)
 
     def feed(self, given: Input) -> Output:
-        workings, output = self._workings, self._get_ready_for(given)
-        match given:
-            case Batch() if len(given):
-                feeding.take_samples(workings, given, output)
-            case Tick(wall) if math.isfinite(wall):
-                feeding.tick(workings, float(wall), output)
-            case Heartbeat(time):
-                workings.emitter.link.hear(time)
-            case Contacts():
-                workings.emitter.link.take_plan(given)
-                workings.note_changes(slice(None))
-            case Predict(channel):
-                channel = self.spellings.channel_of(channel)
-                feeding.take_predict(workings, replace(given, channel=channel))
-            case Census():
-                output.alerts += workings.silences.judge(given)
-            case Acknowledge(alert, by):
-                output.alerts += workings.emitter.acknowledge(alert, by)
-            case Shelved(channels):
-                output.alerts += workings.emitter.shelve(channels)
-            case Label(channel):
-                channel = self.spellings.channel_of(channel)
-                feeding.take_label(workings, replace(given, channel=channel), output)
-            case Trained():
-                self.trainings.take(given)
-            case Finish():
-                feeding.finish(workings, output)
-        return output
+        self._state.take(given, self._unfinished)
+        return self._finish_output()
 
-    def sleeps_through(self, wall: float) -> bool:
-        """If so, nothing could come of a tick at this time, and it counts as fed."""
-        return self._workings.silences.ticker.sleeps_through(wall)
+    def recover(self, error: Exception) -> Output:
+        """Go on in quarantine after `feed` has raised. Gives what had come of that input."""
+        if not self._state.quarantine.catches(Failure(error)):
+            raise error
+        return self._finish_output()
 
-    def awaits_census(self, wall: float) -> bool:
-        """If not, nothing could come of one in which no share has changed."""
-        return wall >= self._workings.silences.gathering.due
+    def end_quarantine(self) -> None:
+        if self.is_quarantined:
+            self._state.resume_models()
 
     def status(self, name: str) -> ChannelStatus:
-        workings = self._workings
-        if name in self._absent and name not in workings.channels.rows:
-            return status.absent_status(self.mission, self.source, name, workings.emitter.link)
-        analysers = {analyser.kind: analyser.status() for analyser in workings.analysers.on(name)}
-        near = status.status_of(
-            workings.channels, self.source, name, analysers, workings.emitter.link
-        )
-        return status.with_outlook(near, workings.outlooks.summary(name))
+        state, link = self._state, self._state.emitter.link
+        if name in self._absent and name not in state.channels.rows:
+            return status.absent_status(self.mission, self.source, name, link)
+        analysers = {analyser.kind: analyser.status() for analyser in state.analysers.on(name)}
+        near = status.status_of(state.channels, self.source, name, analysers, link)
+        if self.is_quarantined:
+            return msgspec.structs.replace(near, cannot_warn=state.quarantine.obstacle())
+        return status.with_outlook(near, state.outlooks.summary(name))
 
     def forecast(self, name: str) -> Forecast | None:
         """None until the channel has taken 25 steps."""
         if name in self._absent:
             return None
-        return status.forecast_of(self._channels, self._workings.predicts, name)
+        return status.forecast_of(self._channels, self._state.predicts, name)
 
     def kept_forecast(self, name: str) -> Forecast | None:
         """The last forecast before the channel's latest gap, once something has come since."""
-        workings = self._workings
+        state = self._state
         if name in self._absent:
             return None
-        return status.kept_forecast_of(workings.channels, workings.spares, workings.predicts, name)
+        return status.kept_forecast_of(state.channels, state.spares, state.predicts, name)
 
     def outlook(self, name: str) -> LongOutlook | None:
         """The envelope so far and to come. None for a channel without limits or samples."""
         if name not in self._absent:
             self._channels.known_row(name)
-        return self._workings.outlooks.outlook(name)
+        return self._state.outlooks.outlook(name)
 
     def contacts(self) -> list[tuple[float, float]]:
         """The start and end of each planned contact."""
-        return list(self._workings.emitter.link.contacts)
+        return list(self._state.emitter.link.contacts)
 
     def predict_at(self, name: str, times: Floats) -> Floats:
-        return self._workings.predicts.at(name, times)
+        return self._state.predicts.at(name, times)
 
     def open_alerts(self) -> list[Alert]:
         """The newest event of each open alert."""
-        return self._workings.emitter.open.open_alerts()
+        return self._state.emitter.open.open_alerts()
 
     def counts(self) -> Counts:
         return status.counts_of(self._channels)
@@ -231,33 +187,29 @@ class Engine:
 
     def predict_points(self, name: str, times: Sequence[float]) -> tuple[int, int]:
         """How many the channel's predict has, and about how many it would need with these."""
-        return self._workings.predicts.points_with(self.spellings.channel_of(name), times)
+        return self._state.predicts.points_with(self.spellings.channel_of(name), times)
 
     def all_predict_points(self) -> int:
-        return self._workings.predicts.all_points()
+        return self._state.predicts.all_points()
 
     def gauges(self) -> list[Gauge]:
-        return [
-            gauge for each in self._workings.analysers.by_key.values() for gauge in each.gauges()
-        ]
+        return [gauge for each in self._state.analysers.by_key.values() for gauge in each.gauges()]
 
     def take_changed(self) -> list[str]:
         """The channels whose status may have changed since the last call."""
-        return self._workings.changes.take(self._absent)
+        return self._state.changes.take(self._absent)
 
     def renew(self, digest: Digest) -> bool:
         """Bring a digest of this engine up to date. False if it already was."""
         if digest.edition == (edition := self.edition):
             return False
         digest.edition = edition
-        digest.renew(self._workings.channels)
+        digest.renew(self._channels, self.is_quarantined)
         return True
 
     def forget(self, names: Iterable[str]) -> Output:
         """Stop watching these channels, and clear their alerts."""
-        self._workings.wake()
-        gone, self._strays = set(names).intersection(self.watched), []
-        return feeding.forget(self._workings, gone)
+        return Output(self._state.forget(set(names).intersection(self.watched)))
 
     def snapshot(self) -> dict[str, bytes]:
         return dict(self.snapshot_parts())
@@ -265,34 +217,28 @@ class Engine:
     def snapshot_parts(self, at_once: bool = False) -> Iterator[tuple[str, bytes]]:
         """The snapshot a part at a time. Feed nothing until the last has been taken, unless it
         is made `at_once`, which needs as much memory again."""
-        self._workings.wake()
-        return saving.parts_of(self._workings, at_once)
+        return saving.parts_of(self._state, at_once)
 
     @classmethod
     def restore(
         cls, mission: Mission, parts: Mapping[str, bytes], source: str = "default", **options: Any
-    ) -> "Engine":
+    ) -> Self:
         """An engine that goes on from a snapshot, keeping what still applies under `mission`."""
         engine = cls(mission, source, **options)
-        workings = engine._workings
-        saving.restore(workings, parts, source)
-        engine._strays = [n for n in engine.channels if workings.spellings.channel_of(n) != n]
-        engine._strays += workings.silences.absences.names.difference(mission.received)
-        workings.is_just_restored = True
+        engine._restore(parts)
         return engine
 
-    def _get_ready_for(self, given: Input) -> Output:
-        if not isinstance(given, Census):  # which reads no channel
-            self._workings.wake()
-        return self._end_what_no_longer_applies() if self._workings.is_just_restored else Output()
+    def _restore(self, parts: Mapping[str, bytes]) -> None:
+        saving.restore(self._state, parts)
 
-    def _end_what_no_longer_applies(self) -> Output:
-        """At the first feed after a restore, as the mission may have changed."""
-        workings = self._workings
-        workings.is_just_restored = False
-        output = self.forget(self._strays) if self._strays else Output()
-        output.alerts += workings.emitter.clear(
-            workings.analysers.disowns, "is no longer analysed as it was"
-        )
-        output.alerts += end_outdated(workings.channels, workings.emitter)
+    def _new_outages(self, channels: Channels, emitter: AlertEmitter) -> Outages:
+        return Outages(channels, emitter)
+
+    def _finish_output(self) -> Output:
+        state, output, self._unfinished = self._state, self._unfinished, Output()
+        if state.quarantine.failures:
+            output.failures, state.quarantine.failures = state.quarantine.failures, []
+            state.emitter.reconcile(self._channels.rows)
+            if self.is_quarantined:
+                output.alerts += state.stop_models()
         return output

@@ -10,33 +10,37 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.analysers.base import Finding
+from monitor.core.alert import Alert
 from monitor.core.arrays import Floats, Ints
 from monitor.core.inputs import Predict
 from monitor.core.kernels import compiled, undispatched
-from monitor.core.outputs import Output, Samples, joined
+from monitor.core.outputs import Failure, Output, Samples, joined
 from monitor.core.structs import Table, dtype_of, table, unpacked
 from monitor.engine.admit import MOST_SAMPLES, admit
 from monitor.engine.analysers import AnalyserRound, Analysers
 from monitor.engine.channels import Channels
 from monitor.engine.emitter import AlertEmitter
-from monitor.engine.outlooks import Outlooks
+from monitor.engine.outages import Outages
+from monitor.engine.outlooks import Cycles, Notices, Outlooks
 from monitor.engine.predicts import Predicts
+from monitor.engine.quarantine import Quarantine
 from monitor.engine.spares import Spares
 from monitor.engine.trace import Tracer, TraceRow, trace_of, tracer_for
 from monitor.engine.work import work
 from monitor.engine.workbench import Workbench, sizes_of, workbench_for
 from monitor.forecast.found_period import FoundCycle
-from monitor.intake.schema import NOTHING, PRESENT, USE, Item, Queue
-from monitor.limits.schema import AlertChange
+from monitor.intake.schema import COPY, NOTHING, PRESENT, STEP, USE, Item, Queue
+from monitor.limits.schema import LIMIT, STALE, STATE, STUCK, AlertChange
 from monitor.outlook.schema import Notice
 
 MOST_ITEMS = 1 << 17  # at a time
 
 _admit, _work = undispatched(admit), undispatched(work)
 _ITEM = dtype_of(Item)
-AS_THEY_CAME = np.arange(MOST_ITEMS)
-NO_OFFERS = np.zeros((1, 0))
-UNTRACED = Tracer(np.zeros(0, np.int64), table(TraceRow, 0), np.zeros((0, 4, 0)))
+_OF_CHECKS = LIMIT, STATE, STUCK, STALE  # kinds of change that no model makes
+_AS_THEY_CAME = np.arange(MOST_ITEMS)
+_NO_OFFERS = np.zeros((1, 0))
+_UNTRACED = Tracer(np.zeros(0, np.int64), table(TraceRow, 0), np.zeros((0, 4, 0)))
 
 
 class Arrivals(NamedTuple):
@@ -47,15 +51,6 @@ class Arrivals(NamedTuple):
 
     def take(self, places: slice) -> "Arrivals":
         return Arrivals._make(column[places] for column in self)
-
-
-class Begun(NamedTuple):
-    """Items that a formation has admitted. What its last kernel found is still on the bench."""
-
-    items: Table  # and room for more
-    surveyed: int
-    modes: Table  # as the survey has left them
-    worked: int
 
 
 class Found(NamedTuple):
@@ -95,15 +90,17 @@ class Driver:
         analysers: Analysers,
         outlooks: Outlooks,
         emitter: AlertEmitter,
+        outages: Outages,
+        quarantine: Quarantine,
         trace_steps: Ints,
         burst: int,
     ) -> None:
         self._channels, self._spares, self._predicts = channels, spares, predicts
         self._analysers, self._outlooks, self._emitter = analysers, outlooks, emitter
-        self._trace_steps = trace_steps
-        self.is_traced, self.sizes = len(trace_steps) > 0, sizes_of(channels.mission)
-        self.queues = table(Queue, 1)
-        self._queue = self.queues[0]
+        self._outages, self._quarantine, self._trace_steps = outages, quarantine, trace_steps
+        self._is_traced, self._sizes = len(trace_steps) > 0, sizes_of(channels.mission)
+        self._queues = table(Queue, 1)
+        self._queue = self._queues[0]
         self._queue["burst"] = burst
         self._queue["most_per_sample"] = most = channels.mission.largest("max_gap") + 4
         self._most_per_arrival = MOST_SAMPLES * most
@@ -117,37 +114,24 @@ class Driver:
         left: Arrivals | None = arrivals
         while left is not None:
             items, left = self._admit(left)
-            is_in_turn = is_one_frame and len(items) <= len(AS_THEY_CAME)
-            turns = AS_THEY_CAME[: len(items)] if is_in_turn else self._turns(items)
-            tracer = tracer_for(items, self._trace_steps) if self.is_traced else UNTRACED
+            is_in_turn = is_one_frame and len(items) <= len(_AS_THEY_CAME)
+            turns = _AS_THEY_CAME[: len(items)] if is_in_turn else self._turns(items)
+            tracer = tracer_for(items, self._trace_steps) if self._is_traced else _UNTRACED
             self._work_through(items, turns, tracer, output)
             samples.append(Samples(*_used(items)))
-            if self.is_traced:
+            if self._is_traced:
                 traces.append(trace_of(items, tracer))
         output.samples, output.trace = joined(samples), joined(traces) if traces else None
         self._spares.take_back()
-
-    def go_on(self, begun: Begun, left: Arrivals, output: Output) -> None:
-        """From where a formation has stopped, with the arrivals that it did not admit."""
-        items = begun.items[: self._queue["size"]]
-        self._work_through(items, AS_THEY_CAME[: len(items)], UNTRACED, output, begun)
-        output.samples = Samples(*_used(items))
-        if len(left.rows) or self._queue["catching_up"]:
-            self.run(left, output, len(self._channels.names))
-        else:
-            self._spares.take_back()
-
-    def room_for(self, arrivals: int) -> int:
-        """In items."""
-        return min(4 * arrivals, MOST_ITEMS) + self._most_per_arrival
 
     def _admit(self, arrivals: Arrivals) -> tuple[Table, Arrivals | None]:
         """As many items as are done at a time, and the arrivals left if there is more to come."""
         queue, queue["size"] = self._queue, 0
         fewest = MOST_ITEMS // 32 if queue["catching_up"] else 0
-        items = np.empty(self.room_for(max(len(arrivals.rows), fewest)), _ITEM)
+        room = min(4 * max(len(arrivals.rows), fewest), MOST_ITEMS) + self._most_per_arrival
+        items = np.empty(room, _ITEM)
         while True:
-            taken = _admit(self._channels.table, self._spares.spare, *arrivals, items, self.queues)
+            taken = _admit(self._channels.table, self._spares.spare, *arrivals, items, self._queues)
             needs = int(queue["needs"])
             if needs == NOTHING and taken == len(arrivals.rows) and not queue["catching_up"]:
                 return items[: queue["size"]], None
@@ -156,16 +140,16 @@ class Driver:
                 return items[: queue["size"]], arrivals
             self._spares.provide(int(queue["channel"]), needs)
 
-    def _work_through(
-        self, items: Table, turns: Ints, tracer: Tracer, output: Output, begun: Begun | None = None
-    ) -> None:
-        bench = workbench_for(self.sizes)
+    def _work_through(self, items: Table, turns: Ints, tracer: Tracer, output: Output) -> None:
+        bench = workbench_for(self._sizes)
         analysed = self._analysers.before_forecast(items, self._channels.names)
-        surveyed = (begun.surveyed, begun.modes) if begun and begun.surveyed else None
-        notices, cycles = self._outlooks.survey(items, turns, bench, surveyed)
-        offers = NO_OFFERS if analysed is None or analysed.offers is None else analysed.offers
-        done = begun.worked if begun else 0
-        happenings = _events_on(bench) if done else []
+        notices: Notices = []
+        cycles: Cycles = []
+        if not self._quarantine.cause:
+            with self._quarantine:
+                notices, cycles = self._outlooks.survey(items, turns, bench)
+        offers = _NO_OFFERS if analysed is None or analysed.offers is None else analysed.offers
+        done, happenings = 0, list[Happening]()
         templates: list[tuple[int, Predict | FoundCycle]] = [*cycles]
         if analysed:
             templates[:0] = analysed.templates
@@ -173,12 +157,13 @@ class Driver:
             turn_of = np.argsort(turns)
             for place, template in sorted(templates, key=lambda entry: turn_of[entry[0]]):
                 happenings += self._work(items, offers, tracer, turns[done : turn_of[place]], bench)
-                self._take_template(template, float(items["time"][place]))
+                with self._quarantine:
+                    self._take_template(template, float(items["time"][place]))
                 done = turn_of[place]
         happenings += self._work(items, offers, tracer, turns[done:], bench)
         happenings += notices
         if analysed:
-            analysed.after_forecast(items)
+            self._analysers.after_forecast(analysed, items)
             happenings += _findings(analysed, items)
             output.records += analysed.records
         if happenings:
@@ -192,12 +177,24 @@ class Driver:
 
     def _emit(self, happenings: list[Happening], output: Output) -> None:
         for _, happening in sorted(happenings, key=lambda entry: entry[0]):
-            if isinstance(happening, Found):
-                output.alerts += self._emitter.finding(*happening)
-            elif isinstance(happening, Notice):
-                output.alerts += self._emitter.notice(happening)
-            else:
-                output.alerts += self._emitter.event(happening)
+            try:
+                output.alerts += self._alerts_of(happening)
+            except Exception as error:
+                sample = None
+                if isinstance(happening, AlertChange) and happening.kind in _OF_CHECKS:
+                    sample = self._channels.names[happening.channel], happening.time
+                if not self._quarantine.catches(Failure(error, sample)):
+                    raise
+
+    def _alerts_of(self, happening: AlertChange | Found | Notice) -> list[Alert]:
+        if isinstance(happening, Found):
+            return self._emitter.finding(*happening)
+        if isinstance(happening, Notice):
+            return self._emitter.notice(happening)
+        alerts = self._emitter.event(happening)
+        if happening.kind == STALE:
+            alerts += self._outages.hear(self._channels.names[happening.channel], happening.time)
+        return alerts
 
     def _turns(self, items: Table) -> Ints:
         """Each channel's items together, which halves the time by keeping its state in cache.
@@ -218,6 +215,8 @@ class Driver:
     ) -> list[Happening]:
         channels = self._channels
         happenings: list[Happening] = []
+        if self._quarantine.cause:
+            turns = turns[~np.isin(items["task"][turns], (STEP, COPY))]
         while len(turns):
             done = _work(
                 channels.table,

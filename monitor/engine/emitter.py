@@ -23,8 +23,8 @@ from monitor.limits.schema import (
     CLEARED,
     PREDICTED_CROSSING,
     RAISED,
-    STALE,
     STATE,
+    STATE_LEVELS,
     UPDATED,
     AlertChange,
 )
@@ -38,7 +38,6 @@ class AlertEmitter:
         self._channels, self.link = channels, Link()
         self.open = OpenAlerts(source, channels.mission)
         self.stories = Stories(self.open)
-        self.on_return: Callable[[str, float], list[Alert]] = lambda channel, time: []
 
     def event(self, event: AlertChange) -> list[Alert]:
         name = self._channels.names[event.channel]
@@ -49,8 +48,7 @@ class AlertEmitter:
             return []
         if event.kind == PREDICTED_CROSSING and event.state in (RAISED, UPDATED):
             details |= against_contacts(event, details["message"], self.link)
-        alerts = self.open.enter(subject, state, event.time, **details)
-        return alerts + self.on_return(name, event.time) if event.kind == STALE else alerts
+        return self.open.enter(subject, state, event.time, **details)
 
     def notice(self, notice: Notice) -> list[Alert]:
         name = self._channels.names[notice.channel]
@@ -78,13 +76,13 @@ class AlertEmitter:
             **({"evidence": finding.evidence} if finding.evidence else {}),
         )
 
-    def silence(
+    def stale(
         self, subject: Subject, state: State, time: float | None, details: dict[str, Any]
     ) -> list[Alert]:
         time = self._newest_time(subject.channel) if time is None else time
         unit = "" if subject.rule else self._unit(subject.channel)
         alerts = self.open.enter(subject, state, time, unit=unit, **details)
-        # With other channels in it, a silence may have come onto a shelf or off one.
+        # With other channels in it, an outage may have come onto a shelf or off one.
         return alerts + self.shelve(self.open.shelved) if state == "updated" else alerts
 
     def acknowledge(self, alert: str, by: str) -> list[Alert]:
@@ -109,6 +107,18 @@ class AlertEmitter:
     def end(self, subject: Subject, why: str) -> list[Alert]:
         time, message = self._newest_time(subject.channel), f"{subject.channel} {why}"
         return self.open.enter(subject, "cleared", time, message=message, **self._returns(subject))
+
+    def reconcile(self, names: Iterable[str]) -> None:
+        """After a failure, make the limit checks agree with the alerts that have been emitted."""
+        for name in names:
+            limits = self._channels.table["limits"][self._channels.rows[name]]
+            limits["stillness"]["open"] = Subject(name, "stuck") in self.open
+            for data, suffix in ("live", ""), ("playback", " playback"):
+                rules = [key + suffix for key in BOUND_KEYS]
+                rules += [f"{level}_state{suffix}" for level in STATE_LEVELS]
+                are_open = [Subject(name, "limit", rule) in self.open for rule in rules]
+                limits[data]["open"] = are_open[: len(BOUND_KEYS)]
+                limits["states"][data]["open"] = are_open[len(BOUND_KEYS) :]
 
     def _returns(self, subject: Subject) -> dict[str, int]:
         """Not every return is told, so the alert's newest event may be behind."""

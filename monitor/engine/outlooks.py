@@ -48,38 +48,25 @@ class Outlooks:
         self._ladders, self._used = table(Ladder, 0), 0
         self._places: Ints = np.zeros(0, np.int64)
 
-    def survey(
-        self, items: Table, turns: Ints, bench: Workbench, begun: tuple[int, Table] | None = None
-    ) -> tuple[Notices, Cycles]:
-        """`begun` has how many turns are done, and the modes since. The bench has the findings."""
-        channels, work, (ladders, places) = self._channels, bench.work, self.ladders()
+    def survey(self, items: Table, turns: Ints, bench: Workbench) -> tuple[Notices, Cycles]:
+        self._add_ladders()
+        channels, work, ladders, places = self._channels, bench.work, self._ladders, self._places
         rules, curves = channels.mission_rules.rules, self._predicts.store.pool
         if len(rules.modes):
-            rules = rules._replace(modes=begun[1] if begun else rules.modes.copy())
+            rules = rules._replace(modes=rules.modes.copy())
         notices: Notices = []
         cycles: Cycles = []
-
-        def take_findings() -> None:
+        while self._used and len(turns):
+            done = _survey(
+                channels.table, ladders, places, curves, rules, items, turns, bench.works
+            )
+            turns = turns[done:]
             if noticed := work["notice_count"]:
                 found = (unpacked(Notice, each) for each in work["notices"][:noticed].tolist())
                 notices.extend((notice.item, notice) for notice in found)
             if work["has_template"]:
                 cycles.append((int(work["item"]), _cycle_in(work, channels.names)))
-
-        if done := begun[0] if begun else 0:
-            take_findings()
-        while self._used and done < len(turns):
-            left = turns[done:]
-            done += _survey(
-                channels.table, ladders, places, curves, rules, items, left, bench.works
-            )
-            take_findings()
         return notices, cycles
-
-    def ladders(self) -> tuple[Table, Ints]:
-        """With each row's place among them, or -1."""
-        self._add_ladders()
-        return self._ladders, self._places
 
     def note_predict(self, name: str) -> None:
         if (ladder := self._ladder(name)) is not None:

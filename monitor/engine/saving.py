@@ -7,51 +7,52 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from monitor.alerts.gathering import Gathering
+from monitor.alerts.grouping import AlertGrouping
 from monitor.core.errors import FormatError
 from monitor.core.packing import pack
 from monitor.engine import snapshot
 from monitor.engine.channels import Channels
+from monitor.engine.engine_state import EngineState
 from monitor.engine.migrations import description
 from monitor.engine.outlooks import Outlooks
 from monitor.engine.predicts import Predicts
 from monitor.engine.spares import Spares
-from monitor.engine.workings import Workings
 from monitor.intake.link import Link
 from monitor.outlook.stored import LAYOUT
+
+HEAD = "engine"  # the part that is not of one channel or analyser
 
 Parts = Iterator[tuple[str, bytes]]
 
 
-def parts_of(workings: Workings, at_once: bool) -> Parts:
+def parts_of(state: EngineState, at_once: bool) -> Parts:
     """Channels take long to pack, and little time to copy. So `at_once`, they are copied."""
-    head, analysed = _head_of(workings), _analysers_parts(workings)
-    channels, spares = workings.channels, workings.spares
-    predicts, outlooks = workings.predicts, workings.outlooks
+    head, analysed = _head_of(state), _analysers_parts(state)
+    channels, spares = state.channels, state.spares
+    predicts, outlooks = state.predicts, state.outlooks
     if at_once:
         analysed, channels = iter(list(analysed)), channels.still()
         spares = spares.still(channels)
         predicts = predicts.still(channels, spares)
         outlooks = outlooks.still(channels, predicts)
-    return chain(
-        [("engine", head)], _channels_parts(channels, spares, predicts, outlooks), analysed
-    )
+    return chain([(HEAD, head)], _channels_parts(channels, spares, predicts, outlooks), analysed)
 
 
-def _head_of(workings: Workings) -> bytes:
+def _head_of(state: EngineState) -> bytes:
     head = {
-        "channels": list(workings.channels.rows),
+        "channels": list(state.channels.rows),
         "layouts": description(),
-        "names": sorted(workings.spellings.heard),
-        "absences": workings.silences.absences.snapshot(),
-        "link": workings.emitter.link,
-        "gathering": workings.silences.gathering,
-        "ids": workings.emitter.open.ids.snapshot(),
-        "alerts": workings.emitter.open.snapshot(),
-        "shelved": workings.emitter.open.shelved,
-        "stories": workings.emitter.stories.snapshot(),
+        "names": sorted(state.spellings.heard),
+        "absences": state.outages.absences.snapshot(),
+        "link": state.emitter.link,
+        "gathering": state.outages.grouping,
+        "ids": state.emitter.open.ids.snapshot(),
+        "alerts": state.emitter.open.snapshot(),
+        "shelved": state.emitter.open.shelved,
+        "stories": state.emitter.stories.snapshot(),
         "outlook_layout": LAYOUT,
-        "sums": workings.derived.snapshot(),
+        "sums": state.derived.snapshot(),
+        "quarantine": state.quarantine.snapshot(),
     }
     return pack("engine state", snapshot.VERSION, head)
 
@@ -65,50 +66,50 @@ def _channels_parts(
             yield f"outlook/{name}", ladder
 
 
-def _analysers_parts(workings: Workings) -> Parts:
-    for key, analyser in sorted(workings.analysers.by_key.items()):
+def _analysers_parts(state: EngineState) -> Parts:
+    for key, analyser in sorted(state.analysers.by_key.items()):
         yield key, analyser.snapshot()
-    yield from workings.trainings.snapshot_parts()
+    yield from state.trainings.snapshot_parts()
 
 
-def restore(workings: Workings, parts: Mapping[str, bytes], source: str) -> None:
-    """Into workings that have not been fed."""
+def restore(state: EngineState, parts: Mapping[str, bytes]) -> None:
+    """Into an engine that has not been fed."""
 
     def part(key: str) -> bytes:
         if key not in parts:
-            raise FormatError(f"the stored state of {source!r} lacks its part {key!r}")
+            raise FormatError(f"the stored state of {state.source!r} lacks its part {key!r}")
         return parts[key]
 
-    head = snapshot.read_head(part("engine"))
-    reader = snapshot.ChannelReader(
-        workings.channels, workings.spares, workings.predicts, head["layouts"]
-    )
-    workings.channels.reserve(head["channels"])
+    head = snapshot.read_head(part(HEAD))
+    reader = snapshot.ChannelReader(state.channels, state.spares, state.predicts, head["layouts"])
+    state.channels.reserve(head["channels"])
     for name in head["channels"]:
         reader.restore(name, part(f"channel/{name}"))
     for name in head["channels"]:
         if ladder := parts.get(f"outlook/{name}"):
-            workings.outlooks.restore(name, ladder, head["outlook_layout"])
-    workings.emitter.stories.restore(head.get("stories", []))
-    workings.note_changes(np.arange(len(workings.channels.names)))
-    for key, analyser in workings.analysers.by_key.items():
+            state.outlooks.restore(name, ladder, head["outlook_layout"])
+    state.emitter.stories.restore(head.get("stories", []))
+    state.note_changes(np.arange(len(state.channels.names)))
+    for key, analyser in state.analysers.by_key.items():
         if key in parts:
             analyser.restore(parts[key])
-    workings.trainings.restore(parts)
-    workings.emitter.open.restore(head["alerts"], head.get("shelved", ()))
-    workings.derived.restore(head["sums"])
-    _restore_names(workings, head)
+    state.trainings.restore(parts)
+    state.emitter.open.restore(head["alerts"], head.get("shelved", ()))
+    state.derived.restore(head["sums"])
+    state.quarantine.restore(head["quarantine"])
+    _restore_names(state, head)
+    state.is_just_restored = True
 
 
-def _restore_names(workings: Workings, head: dict[str, Any]) -> None:
-    ids, heard = workings.emitter.open.ids, head.get("names")
+def _restore_names(state: EngineState, head: dict[str, Any]) -> None:
+    ids, heard = state.emitter.open.ids, head.get("names")
     if heard is None:  # version 1
-        heard = list(filter(workings.channels.has_live, workings.channels.names))
+        heard = list(filter(state.channels.has_live, state.channels.names))
         for name in heard:
-            ids.assume_used(name, workings.channels.newest_time(name))
+            ids.assume_used(name, state.channels.newest_time(name))
     else:
         ids.restore(head["ids"])
-        workings.silences.absences.restore(head["absences"])
-        workings.emitter.link = msgspec.convert(head["link"], Link)
-        workings.silences.gathering = msgspec.convert(head.get("gathering", {}), Gathering)
-    workings.spellings.hear(heard)
+        state.outages.absences.restore(head["absences"])
+        state.emitter.link = msgspec.convert(head["link"], Link)
+        state.outages.grouping = msgspec.convert(head.get("gathering", {}), AlertGrouping)
+    state.spellings.hear(heard)

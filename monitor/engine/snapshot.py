@@ -16,7 +16,7 @@ from monitor.engine.shapes import shape_of
 from monitor.engine.spares import Spares
 from monitor.forecast.schema import Curves
 
-VERSION = 2
+VERSION = 3
 
 # What outlives a change of the model's shape.
 _KEPT = (
@@ -50,9 +50,14 @@ def _head_from_1(head: dict[str, Any]) -> dict[str, Any]:
     return head | {"layouts": head["layouts"] | {"experts": experts, "features": features}}
 
 
+def _head_from_2(head: dict[str, Any]) -> dict[str, Any]:
+    return head | {"quarantine": ("", None)}
+
+
 def read_head(data: bytes) -> dict[str, Any]:
     """The part that is not of one channel or analyser. Older ones lack some keys."""
-    head: dict[str, Any] = unpack("engine state", VERSION, data, {1: _head_from_1})
+    migrations = {1: _head_from_1, 2: _head_from_2}
+    head: dict[str, Any] = unpack("engine state", VERSION, data, migrations)
     return head
 
 
@@ -98,7 +103,7 @@ class ChannelReader:
     def restore(self, name: str, data: bytes) -> None:
         """A model of another shape starts afresh; the counts, alerts and predict stay."""
         channels, migration = self._channels, self._migration
-        stored = unpack("channel state", VERSION, data, {1: dict})
+        stored = unpack("channel state", VERSION, data, {1: dict, 2: dict})
         row, settings = channels.row_of(name), channels.mission.channel(name)
         record = channels.table[row : row + 1]
         if tuple(stored["shape"]) == shape_of(settings):

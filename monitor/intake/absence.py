@@ -8,10 +8,6 @@ from typing import Any
 from monitor.intake.silence import SHORTEST_STALE_AFTER, STALE_CADENCES
 from monitor.mission import Channel, Mission
 
-_NEARLY_DUE = (
-    2.5  # seconds before a time-out; engines of one source tick at slightly different times
-)
-
 
 def absence_timeout(channel: Channel) -> float:
     if channel.on_change:
@@ -44,28 +40,6 @@ class Absences:
                     overdue.append(name)
         self.names.update(overdue)
         return overdue
-
-    def late(self, wall: float) -> list[str]:
-        """Those that will be overdue in a moment, as another engine's may be already."""
-        waited = -math.inf if self._first_wall is None else wall - self._first_wall
-        if waited + _NEARLY_DUE < self._next_due:
-            return []
-        timeouts = ((n, absence_timeout(self._mission.channel(n))) for n in self._mission.received)
-        return [
-            n
-            for n, due in timeouts
-            if waited <= due <= waited + _NEARLY_DUE and self._is_awaited(n)
-        ]
-
-    def stay_until(self, wall: float) -> float:
-        """The wall time before which no more channels can be absent or late."""
-        if self._first_wall is None:
-            return math.inf
-        waited, due = wall - self._first_wall, self._next_due
-        if waited >= due:  # time is not passed between contacts
-            timeouts = (absence_timeout(self._mission.channel(n)) for n in self._mission.received)
-            due = min((each for each in timeouts if each >= waited), default=math.inf)
-        return self._first_wall + due - _NEARLY_DUE
 
     def forget(self, names: set[str]) -> None:
         self.names -= names

@@ -78,7 +78,6 @@ class Derived:
         ordered = [name for name in TopologicalSorter(terms).static_order() if name in terms]
         self._derived: dict[str, Channel] = {name: mission.channel(name) for name in ordered}
         self._terms = {name: frozenset(terms[name]) for name in ordered}
-        self.all_terms = frozenset[str]().union(*self._terms.values())
         self.readings = Readings(mission)
         # Live and recorded terms wait apart.
         self._waiting = {name: np.full((2, len(terms[name]), 2), np.nan) for name in ordered}

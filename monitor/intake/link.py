@@ -60,13 +60,6 @@ class Link(msgspec.Struct):
             return wall
         return -math.inf if latest is None else latest[0]
 
-    def stays_until(self, wall: float) -> float:
-        """When a planned contact next starts or ends."""
-        if (latest := self.latest_contact(wall)) and wall <= latest[1]:
-            return wall if wall == latest[0] else latest[1]  # no silence counts at its very start
-        coming = self.next_contact(wall)
-        return coming[0] if coming else math.inf
-
     def missed_contact(self, wall: float) -> Contact | None:
         """The latest contact, if nothing has been heard since it began."""
         latest = self.latest_contact(wall)

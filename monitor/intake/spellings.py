@@ -37,6 +37,10 @@ class Spellings:
                 if meant := self._mission.meant_by(name):
                     self._add_rival(name, meant)
 
+    def forget(self, names: Iterable[str]) -> None:
+        """Only those that are like none of the mission's names, and so decide no pairing."""
+        self.heard -= {name for name in names if not self._mission.meant_by(name)}
+
     def channel_of(self, name: str) -> str:
         """For what is said about a channel, such as its predict."""
         if name in self.heard:

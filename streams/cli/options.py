@@ -41,7 +41,9 @@ def capacity_of(
 ) -> Capacity:
     """`pools` is how many a process is expected to hold."""
     most = memory_limit() // 4 // pools if memory is None else _bytes_in("--max-memory", memory)
-    return Capacity(sources, channels, seconds_in("--keep-replays", keep_replays), most, cycles)
+    return Capacity(
+        sources, channels, seconds_in("--keep-replays", keep_replays), most, cycles, pools
+    )
 
 
 def _bytes_in(flag: str, size: str) -> int:

@@ -49,6 +49,7 @@ class Agent(ABC):
         self._settled = asyncio.Event()  # the partitions held are those assigned
         self._handled = asyncio.Event()
         self._failures: asyncio.Queue[Exception] = asyncio.Queue()
+        self._preparing: asyncio.Task[None] | None = None
         self._is_halted = False
         self._polled = 0.0
         self._watched_until = -math.inf
@@ -65,6 +66,9 @@ class Agent(ABC):
         self.app.on_partitions_revoked.connect(self._rebalance_began)  # type: ignore[arg-type]
         self.app.on_partitions_assigned.connect(self._rebalance_ended)  # type: ignore[arg-type]
 
+    async def prepare(self, assigned: set[int]) -> None:  # noqa: B027
+        """What must be done before partitions are taken up. The next rebalance cancels it."""
+
     @abstractmethod
     async def on_assign(self, partition: int) -> int:
         """Prepare for a partition, which may be held already, and give the offset to read from."""
@@ -75,6 +79,10 @@ class Agent(ABC):
 
         `clocks` has a wall time for each partition that, with this fetch, is read up to that time.
         """
+
+    def notes(self) -> dict[int, str]:
+        """Text to commit with each partition's offset, for any worker to read."""
+        return {}
 
     async def fetch(self, positions: dict[int, int]) -> Fetch:
         return await self.fetcher.fetch(positions)
@@ -119,13 +127,13 @@ class Agent(ABC):
                 await self.app.leave()
 
     def note_watcher(self) -> None:
-        """An archive's sender keeps pace by the committed offsets, so commit every fetch."""
+        """Somebody is waiting on the committed offsets, so commit every fetch."""
         self._watched_until = time.monotonic() + _WATCHED_SECONDS
 
     async def commit(self) -> bool:
         """Tell the group the positions. False if that failed, or this worker has lost its place."""
         asked = time.monotonic()
-        if accepted := await self.app.commit_offsets(self.positions | self.held_at):
+        if accepted := await self.app.commit_offsets(self.positions | self.held_at, self.notes()):
             self._confirmed = asked
         return accepted
 
@@ -201,6 +209,8 @@ class Agent(ABC):
         """Let the fetch in hand finish, so that the next owner sees all that came of it."""
         self._assigned = None
         self._settled.clear()
+        if self._preparing:
+            self._preparing.cancel()
         with suppress(TimeoutError):
             async with asyncio.timeout(_HANDOVER_SECONDS), self.turn:
                 if self.positions and not self.has_failed:
@@ -218,6 +228,8 @@ class Agent(ABC):
                     continue
                 for partition in self.positions.keys() - assigned:
                     self.on_revoke(partition)
+                if not await self._has_prepared(assigned):
+                    continue
                 for partition in sorted(assigned):
                     position = await self._within_log(partition, await self.on_assign(partition))
                     self.positions[partition] = position
@@ -225,6 +237,17 @@ class Agent(ABC):
                 if self._assigned is assigned:
                     log.info("%s: has partitions %s of %s", self.role, sorted(assigned), self.topic)
                     self._settled.set()
+
+    async def _has_prepared(self, assigned: set[int]) -> bool:
+        preparing = self._preparing = asyncio.create_task(self.prepare(assigned))
+        try:
+            await asyncio.wait([preparing])
+        finally:
+            preparing.cancel()
+            self._preparing = None
+        if not preparing.cancelled():
+            preparing.result()
+        return not preparing.cancelled()
 
     async def _probe(self) -> None:
         """Asking the broker, not the last fetch, for the end means an outage is never idleness."""
@@ -234,7 +257,7 @@ class Agent(ABC):
                 if partition in self.positions:
                     self._probes.setdefault(partition, (wall, end))
                     self.metrics.set_lag(self.topic, partition, end - self.positions[partition])
-            if self.is_ready:
+            if self.is_ready or self._preparing:
                 self._joined = time.monotonic()
             if self.app.crashed:
                 raise RuntimeError(f"the {self.role} crashed") from self.app.crash_reason

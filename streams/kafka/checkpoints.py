@@ -7,23 +7,23 @@ Chunks are sent as they are made, so only the last can say how many there are.
 
 import logging
 import secrets
-import struct
 from collections import defaultdict
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import aclosing, contextmanager
 from typing import NamedTuple
 
 import msgspec
 
 from monitor.core.errors import FormatError
-from monitor.core.packing import pack, unpack
+from monitor.core.packing import Migration, pack, unpack
 from streams.kafka.reader import Reader
+from streams.kafka.routing import SPLIT
 from streams.kafka.sender import Outgoing
+from streams.storage.chunks import join_chunks
 
-FORMAT_VERSION = 2
-CHUNK_BYTES = 900_000
+FORMAT_VERSION = 3
 
 _KIND = "checkpoint"
-_SIZES = struct.Struct("<IQ")  # of a part's key and of its data
 _SENT_TOGETHER = 4  # chunks
 _LOOK_BACK = 16  # records read at a time, going back from the end
 
@@ -37,11 +37,15 @@ class _Stamp(NamedTuple):
     number: int
     slot: int
     lengths: list[int]  # chunks in each slot, once this checkpoint is whole; zeros until then
+    partitions: int  # how many the sources were routed over
+
+
+_MIGRATIONS: dict[int, Migration] = {1: list, 2: lambda stamp: [*stamp, SPLIT]}
 
 
 def _read_stamp(header: bytes) -> _Stamp:
     try:
-        return msgspec.convert(unpack(_KIND, FORMAT_VERSION, header, {1: list}), _Stamp)
+        return msgspec.convert(unpack(_KIND, FORMAT_VERSION, header, _MIGRATIONS), _Stamp)
     except (TypeError, msgspec.ValidationError):
         raise FormatError(
             f"a chunk's header does not fit format version {FORMAT_VERSION}"
@@ -49,29 +53,34 @@ def _read_stamp(header: bytes) -> _Stamp:
 
 
 class Checkpoints:
-    def __init__(self, topic: str, partition: int) -> None:
+    def __init__(self, topic: str, partition: int, partitions: int) -> None:
+        self.partitions = partitions  # those written under another number are passed over
         self._topic = topic
         self._partition = partition
         self._free_slot = 0
         self._lengths = [0, 0]
 
+    async def saved_under(self, reader: Reader) -> int | None:
+        """Its own number of partitions if either of the last two has that, or else the newest's."""
+        found: list[int] = []
+        with self.left_as_they_are():
+            async with aclosing(self._newest_first(reader)) as chunks:
+                async for stamp, _ in chunks:
+                    found += [stamp.partitions] if any(stamp.lengths) else []
+                    if self.partitions in found or len(found) == 2:
+                        break
+        return self.partitions if self.partitions in found else next(iter(found), None)
+
     async def load(self, reader: Reader) -> dict[str, bytes] | None:
         """The parts of the newest whole checkpoint. Raises `FormatError` for an unknown version."""
-        span = await reader.span(self._topic, self._partition)
         found: defaultdict[str, dict[int, bytes]] = defaultdict(dict)
         last_stamps: dict[str, _Stamp] = {}
-        window = _LOOK_BACK
-        while span:
-            span, recent = span[:-window], span[-window:]
-            records = [r async for r in reader.read(self._topic, self._partition, recent)]
-            if len(records) < _LOOK_BACK // 2:
-                window *= 2  # compaction has left few offsets in use
-            for record in reversed(records):
-                if record.value is None or (header := dict(record.headers).get(_KIND)) is None:
+        async with aclosing(self._newest_first(reader)) as newest_first:
+            async for stamp, chunk in newest_first:
+                if stamp.partitions != self.partitions:
                     continue
-                stamp = _read_stamp(header)
                 chunks = found[stamp.checkpoint]
-                chunks[stamp.number] = record.value
+                chunks[stamp.number] = chunk
                 if any(stamp.lengths):
                     last_stamps[stamp.checkpoint] = stamp
                 last = last_stamps.get(stamp.checkpoint)
@@ -88,7 +97,10 @@ class Checkpoints:
         self, chunks: AsyncIterator[bytes], deliver: Callable[[list[Outgoing]], Awaitable[object]]
     ) -> None:
         """Before the last chunk go tombstones for those keys of the slot that are left over."""
-        stamp, waiting = _Stamp(secrets.token_hex(8), 0, self._free_slot, [0, 0]), []
+        stamp, waiting = (
+            _Stamp(secrets.token_hex(8), 0, self._free_slot, [0, 0], self.partitions),
+            [],
+        )
         chunk = await anext(chunks)
         async for following in chunks:
             waiting.append(self._record(stamp, chunk))
@@ -103,6 +115,25 @@ class Checkpoints:
         await deliver([*waiting, self._record(stamp._replace(lengths=lengths), chunk)])
         self._free_slot, self._lengths = 1 - stamp.slot, lengths
 
+    @contextmanager
+    def left_as_they_are(self) -> Iterator[None]:
+        """Names the place in an error from reading them."""
+        try:
+            yield
+        except FormatError as error:
+            raise FormatError(f"{self} was left as it is: {error}") from None
+
+    async def _newest_first(self, reader: Reader) -> AsyncGenerator[tuple[_Stamp, bytes]]:
+        span, window = await reader.span(self._topic, self._partition), _LOOK_BACK
+        while span:
+            span, recent = span[:-window], span[-window:]
+            records = [r async for r in reader.read(self._topic, self._partition, recent)]
+            if len(records) < _LOOK_BACK // 2:
+                window *= 2  # compaction has left few offsets in use
+            for record in reversed(records):
+                if record.value is not None and (header := dict(record.headers).get(_KIND)):
+                    yield _read_stamp(header), record.value
+
     def _record(self, stamp: _Stamp, chunk: bytes | None) -> Outgoing:
         headers = () if chunk is None else ((_KIND, pack(_KIND, FORMAT_VERSION, stamp)),)
         key = b"%d/%d" % (stamp.slot, stamp.number)
@@ -110,40 +141,3 @@ class Checkpoints:
 
     def __str__(self) -> str:
         return f"{self._topic}[{self._partition}]"
-
-
-def cut_into_chunks(parts: Iterable[tuple[str, bytes]]) -> Iterator[bytes]:
-    pending: list[memoryview] = []
-    room = CHUNK_BYTES
-    for key, data in parts:
-        name = key.encode()
-        for piece in _SIZES.pack(len(name), len(data)) + name, data:
-            rest = memoryview(piece)
-            while len(rest) > room:
-                yield b"".join([*pending, rest[:room]])
-                pending, rest, room = [], rest[room:], CHUNK_BYTES
-            pending.append(rest)
-            room -= len(rest)
-    yield b"".join(pending)
-
-
-def join_chunks(chunks: list[bytes]) -> dict[str, bytes]:
-    """The parts again. The list is emptied as it is read, so that they are never held twice."""
-    parts = {}
-    pending = bytearray()
-    chunks.reverse()
-
-    def take(size: int) -> bytes:
-        while len(pending) < size:
-            if not chunks:
-                raise FormatError("this checkpoint is damaged: it ends within a part")
-            pending.extend(chunks.pop())
-        taken = bytes(memoryview(pending)[:size])
-        del pending[:size]
-        return taken
-
-    while pending or chunks:
-        key_size, data_size = _SIZES.unpack(take(_SIZES.size))
-        key = take(key_size).decode(errors="replace")
-        parts[key] = take(data_size)
-    return parts

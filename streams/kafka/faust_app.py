@@ -82,10 +82,11 @@ class App(faust.App):
         offset: int | None = await retry("read the offsets", lambda: self._in_thread(ask()))
         return offset
 
-    async def commit_offsets(self, positions: Mapping[int, int]) -> bool:
+    async def commit_offsets(self, positions: Mapping[int, int], notes: Mapping[int, str]) -> bool:
         """False if it failed, as it does for a member that the group has given up on."""
         offsets = {
-            TopicPartition(self.fetches.get_topic_name(), p): at for p, at in positions.items()
+            TopicPartition(self.fetches.get_topic_name(), p): (at, notes.get(p, ""))
+            for p, at in positions.items()
         }
         if not offsets:
             return True
@@ -163,7 +164,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         if self._consumer is not None:
             await close_consumer(self._consumer)
 
-    async def try_commit(self, offsets: Mapping[TopicPartition, int]) -> bool:
+    async def try_commit(self, offsets: Mapping[TopicPartition, tuple[int, str]]) -> bool:
         """Cancelling a commit would orphan a task within aiokafka, so one that is slow runs on."""
         if (earlier := self._committing) and not await _ends_in_time(earlier):
             return False

@@ -30,7 +30,7 @@ _BACKOFF_SECONDS = 0.1
 _ANSWER_SECONDS = 20
 _PARTITION_BYTES = 256 * 1024  # or one batch, if that is larger
 _RESPONSE_BYTES = 50 * 1024**2
-_MOST_RECORDS = 10_000  # a partition, in one fetch
+MOST_RECORDS = 10_000  # a partition, in one fetch
 
 
 class Record(msgspec.Struct, gc=False):
@@ -161,7 +161,7 @@ class Fetcher:
             place, MemoryRecords(answer[-1]), aborted, start, None, None, True, READ_COMMITTED
         )
         try:
-            records = list(islice(batches, _MOST_RECORDS))
+            records = list(islice(batches, MOST_RECORDS))
         except errors.KafkaError as error:
             raise ForewarnError(
                 f"cannot read {self._topic}[{partition}] at offset "

@@ -1,34 +1,33 @@
 """The agent that feeds the engines, writes their alerts and takes checkpoints."""
 
 import asyncio
+import gc
 import time
 from collections.abc import AsyncIterator, Coroutine, Iterator
 from contextlib import suppress
 from functools import partial
-from itertools import chain, count
+from itertools import chain
 from typing import Any
 
-from monitor.core.errors import FormatError
+import msgspec
+
 from streams.kafka.agent import Agent
 from streams.kafka.fetcher import Fetch
-from streams.kafka.garbage import collect_garbage, release_memory
 from streams.kafka.handover import Handover
 from streams.kafka.metrics import KafkaMetrics
-from streams.kafka.partition import PartitionProcessor
-from streams.kafka.records import outgoing_record
+from streams.kafka.partition import PartitionProcessor, repartitioned
+from streams.kafka.reader import Reader
 from streams.kafka.rejections import rejection
-from streams.kafka.rewind import rewind
-from streams.kafka.routing import Partitioner, RoutedBatch, pack_routed
+from streams.kafka.repartition import Repartition
+from streams.kafka.routing import RoutedBatch, pack_routed, partition_of
 from streams.kafka.sender import Outgoing, Sender
 from streams.kafka.settings import WorkerSettings
 from streams.messages import ModelPiece
 from streams.runtime.services import Services
-from streams.runtime.suspicion import EngineError
-from streams.sinks.base import FeedResult, Placement
+from streams.sinks.base import FeedResult
 
 _LOOK_SECONDS = 0.25
-_LONG_COST = 0.2  # of a checkpoint, in CPU seconds
-_TICK_AWAITED_SECONDS = 1.5
+_COUNT_SECONDS = 5.0  # between two looks at the number of partitions
 _REST_SECONDS = 0.003  # between a checkpoint's chunks, so that alarms find the interpreter free
 
 
@@ -45,7 +44,7 @@ class ForecastAgent(Agent):
     def __init__(
         self,
         settings: WorkerSettings,
-        partitioner: Partitioner,
+        partitions: int,
         metrics: KafkaMetrics,
         services: Services,
         checkpoint_sender: Sender,
@@ -53,8 +52,8 @@ class ForecastAgent(Agent):
     ) -> None:
         """Checkpoints and models have a sender of their own, so that no alert queues behind one."""
         super().__init__(settings, settings.cluster.topics.inputs, metrics)
-        self._partitioner, self._handover = partitioner, handover
-        self._placement = Placement(partitioner.partitions, partitioner.partition_of)
+        self._partitions, self._handover = partitions, handover
+        self._is_in_place = False  # every source is known to be in its partition
         self._services = services
         self._checkpoint_sender = checkpoint_sender
         self._processors: dict[int, PartitionProcessor] = {}
@@ -62,9 +61,26 @@ class ForecastAgent(Agent):
         self._saving = asyncio.Lock()
 
     def background_tasks(self) -> list[Coroutine[Any, Any, None]]:
-        training = self._services.trainer.run(self._log_model)
-        tidying = collect_garbage(self._engines), release_memory()
-        return [*super().background_tasks(), self._checkpoint_when_due(), training, *tidying]
+        own = self._checkpoint_when_due(), self._watch_partitions()
+        return [*super().background_tasks(), *own, self._services.trainer.run(self._log_model)]
+
+    async def prepare(self, assigned: set[int]) -> None:
+        await self._check_partitions()
+        if not self._is_in_place:
+            async with Reader(self.settings.cluster) as reader:
+                move = Repartition(
+                    self.settings.cluster, self._partitions, self._services, reader, self.sender
+                )
+                await move.finish(is_leader=0 in assigned)
+            self._is_in_place = True
+        gc.collect()  # a partition that has gone is few objects, but much memory
+
+    def notes(self) -> dict[int, str]:
+        """What came of the latest reloads."""
+        return {
+            partition: msgspec.json.encode(processor.pool.fleet.history.outcomes).decode()
+            for partition, processor in self._processors.items()
+        }
 
     async def on_assign(self, partition: int) -> int:
         position = self.positions.get(partition)
@@ -94,13 +110,11 @@ class ForecastAgent(Agent):
         results: dict[int, list[FeedResult]] = {}
         if fetch.records:
             with self._services.metrics.processing.time():
-                results, failures = await self._services.on_engine_thread(self._feed, fetch)
-                for partition, error in failures.items():
-                    results[partition] = await self._feed_again(partition, fetch, error)
+                results = await self._services.on_engine_thread(self._feed, fetch)
                 records = (self._records(p, fed, fetch) for p, fed in results.items())
-                await self._handover.deliver(self.sender, list(chain(*records)))
+                await self.sender.deliver(list(chain(*records)))
         await self._services.publish(list(chain(*results.values())))
-        self._note_archives(fetch)
+        self._note_watchers(fetch)
         for partition in list(self._recovered_at):
             self._note_progress(partition, fetch.spans[partition].stop)
 
@@ -111,17 +125,13 @@ class ForecastAgent(Agent):
             await self._checkpoint(partition)
         return True
 
-    def _engines(self) -> Iterator[object]:
-        for processor in self._processors.values():
-            yield from list(processor.pool.fleet.engines.values())  # their thread may add to them
-
-    def _note_archives(self, fetch: Fetch) -> None:
+    def _note_watchers(self, fetch: Fetch) -> None:
         for partition, span in fetch.spans.items():
             processor = self._processors[partition]
             if processor.is_watched or partition in self.held_at:
                 processor.is_watched = False
                 self.note_watcher()
-            if processor.pool.holds.is_holding:
+            if processor.pool.backpressure.is_holding:
                 self.held_at.setdefault(partition, span.start)
             else:
                 self.held_at.pop(partition, None)
@@ -129,77 +139,50 @@ class ForecastAgent(Agent):
     async def _log_model(self, partition: int, pieces: list[ModelPiece]) -> None:
         """Even if the partition has moved meanwhile: that may spare its new owner the training."""
         for piece in pieces:
-            (data,) = pack_routed(
-                RoutedBatch(self._partitioner.fingerprint, 0, [], {}, model=piece)
-            )
+            (data,) = pack_routed(RoutedBatch(self._partitions, model=piece))
             await self._checkpoint_sender.deliver([Outgoing(self.topic, data, partition=partition)])
 
     def _note_progress(self, partition: int, position: int) -> None:
         if position >= self._recovered_at[partition]:
             del self._recovered_at[partition]
-            self._services.on_recovered(partition, self._placement)
+            self._services.on_recovered(
+                partition, lambda source: partition_of(source, self._partitions) == partition
+            )
 
     async def _restore(self, partition: int) -> int:
-        processor = self._new_processor(partition)
-        try:
+        pool, settings = self._services.new_pool(partition), self.settings
+        processor = PartitionProcessor(
+            pool, self._partitions, settings.cluster, settings.checkpoint_every
+        )
+        with processor.checkpoints.left_as_they_are():
             if (parts := await processor.checkpoints.load(self.reader)) is not None:
                 await self._services.on_engine_thread(processor.restore, parts)
-        except FormatError as error:
-            raise FormatError(f"{processor.checkpoints} was left as it is: {error}") from None
         self._processors[partition] = processor
         return processor.schedule.position
 
-    def _new_processor(self, partition: int) -> PartitionProcessor:
-        topics, interval = self.settings.cluster.topics, self.settings.checkpoint_every
-        pool = self._services.new_pool(partition, self._placement)
-        return PartitionProcessor(pool, self._partitioner, topics, interval)
-
-    def _feed(self, fetch: Fetch) -> tuple[dict[int, list[FeedResult]], dict[int, EngineError]]:
-        results, failures = {}, {}
-        for partition, records in fetch.records.items():
-            processor = self._processors[partition]
-            try:
-                results[partition] = processor.feed(processor.unpack(records))
-            except EngineError as error:
-                failures[partition] = error
-        return results, failures
-
-    async def _feed_again(
-        self, partition: int, fetch: Fetch, error: EngineError
-    ) -> list[FeedResult]:
-        services, topics, span = (
-            self._services,
-            self.settings.cluster.topics,
-            fetch.spans[partition],
-        )
-        place = f"{self.topic}[{partition}], offsets {span.start} to {span.stop - 1}"
-        suspicion, tries = services.suspicion_in(partition), count()
-        while True:
-            suspicion.before_rewind(error, rewinds := next(tries), place)
-            failed, fresh = self._processors[partition], self._new_processor(partition)
-            await rewind(failed, fresh, span.start, self.reader, topics, services)
-            self._processors[partition] = fresh
-            suspicion.after_rewind(error, rewinds)
-            held, batches = fresh.pool.fleet.empty_results(), fresh.unpack(fetch.records[partition])
-            try:
-                results = await services.on_engine_thread(fresh.feed, batches)
-            except EngineError as again:
-                error = again
-            else:
-                suspicion.note_success()
-                return held + results
+    def _feed(self, fetch: Fetch) -> dict[int, list[FeedResult]]:
+        return {p: self._processors[p].take(records) for p, records in fetch.records.items()}
 
     def _records(self, partition: int, results: list[FeedResult], fetch: Fetch) -> list[Outgoing]:
-        """What goes on Kafka: new alert events, silent channels, library entries and rejections."""
-        cluster, processor = self.settings.cluster, self._processors[partition]
-        position = fetch.spans[partition].stop
-        records = processor.deduplicator.unwritten(results, position) + processor.take_reports()
-        for result in results:
-            records += [outgoing_record(cluster, result.source, r) for r in result.output.records]
+        """What goes on Kafka: new alert events, library entries and rejections."""
+        processor = self._processors[partition]
+        records = processor.outgoing(results, fetch.spans[partition].stop)
         for rejected in processor.take_refusals(fetch.records[partition]):
             self.metrics.note_rejection(rejected)
-            records.append(rejection(cluster, rejected))
+            records.append(rejection(self.settings.cluster, rejected))
+        if processor.repeats:
+            self.metrics.repeats.inc(processor.repeats)
+            processor.repeats = 0
         return records
+
+    async def _watch_partitions(self) -> None:
+        while True:
+            await asyncio.sleep(_COUNT_SECONDS)
+            await self._check_partitions()
+
+    async def _check_partitions(self) -> None:
+        if (now := len(await self.reader.partitions(self.topic))) > self._partitions:
+            raise repartitioned(self.topic, self._partitions, now)
 
     async def _checkpoint_when_due(self) -> None:
         while True:
@@ -208,15 +191,7 @@ class ForecastAgent(Agent):
             schedules = {p: self._processors[p].schedule for p in self.positions}
             due = [(s.taken, p) for p, s in schedules.items() if s.is_due(self.positions[p], now)]
             if due and self.is_ready and await self.is_still_member():
-                await self._wait_for_a_tick(partition := min(due)[1])
-                await self._checkpoint(partition)
-
-    async def _wait_for_a_tick(self, partition: int) -> None:
-        """A tick makes a checkpoint copy, all at once, the engines that it has not yet reached."""
-        if (processor := self._processors.get(partition)) and processor.schedule.cost > _LONG_COST:
-            wall, deadline = processor.wall, time.monotonic() + _TICK_AWAITED_SECONDS
-            while processor.wall == wall and time.monotonic() < deadline:  # noqa: ASYNC110
-                await asyncio.sleep(self.round_seconds)
+                await self._checkpoint(min(due)[1])
 
     async def _checkpoint(self, partition: int) -> None:
         async with self._saving:
@@ -240,7 +215,9 @@ class ForecastAgent(Agent):
             async with self.turn:  # as this may copy an engine, which no sink may then be reading
                 if self._processors.get(processor.pool.partition) is not processor:
                     raise _PartitionGoneError
-                chunk = await self._services.on_engine_thread(processor.next_chunk, snapshot)
+                chunk = await self._services.on_engine_thread(
+                    processor.schedule.next_chunk, snapshot
+                )
             if chunk is None:
                 return
             yield chunk

@@ -12,8 +12,7 @@ from contextlib import suppress
 from streams.kafka.fetcher import WAIT_SECONDS, Fetch, Record
 from streams.kafka.sender import Outgoing, Sender
 
-# Records of a partition, with room for the judge's reports. An agent further behind fetches them.
-_MOST_KEPT = 16
+_MOST_KEPT = 8  # records of a partition; an agent that is further behind fetches them
 
 
 class Handover:

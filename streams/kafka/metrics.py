@@ -1,6 +1,5 @@
 """The pipeline's metrics, as the agents use them."""
 
-import logging
 from collections import defaultdict
 from contextlib import suppress
 
@@ -11,8 +10,6 @@ from streams.kafka.rejections import Rejected
 from streams.kafka.retry import Reminder
 from streams.sinks.prometheus.metrics import Metrics
 
-log = logging.getLogger(__name__)
-
 
 class KafkaMetrics:
     def __init__(self, metrics: Metrics, topics: Topics) -> None:
@@ -20,6 +17,11 @@ class KafkaMetrics:
         self._rejected_topic = topics.rejected
         self._reminders: defaultdict[str, Reminder] = defaultdict(Reminder)
         self.messages = metrics.messages
+        self.repeats = Counter(
+            "forewarn_repeated_messages",
+            "Messages dropped because a router had sent them before.",
+            registry=metrics.registry,
+        )
         self.gaps = Counter(
             "forewarn_input_gaps",
             "Times that reading could not resume where it had stopped, so that data was lost.",
@@ -30,15 +32,12 @@ class KafkaMetrics:
             self.gaps.labels(topic)
 
     def note_rejection(self, rejected: Rejected) -> None:
-        """Count it, and log each failure of an engine, but otherwise one a minute for a cause."""
+        """Count it, and log one a minute for each cause."""
         error, _, place = rejected
         self._metrics.rejected.labels(error.cause).inc()
         where = f" of {place}" if place else ""
         message = f"rejected a message{where}: {error} (all are on {self._rejected_topic})"
-        if error.cause == "set_aside" and error.__cause__:
-            log.error(message)
-        else:
-            self._reminders[error.cause].warn(message)
+        self._reminders[error.cause].warn(message)
 
     def set_lag(self, topic: str, partition: int, records: int) -> None:
         self._metrics.consumer_lag.labels(topic, partition).set(max(records, 0))

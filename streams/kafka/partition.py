@@ -1,191 +1,166 @@
 """One partition of the inputs topic as a deterministic fold: routed batches in, results out."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 
 import msgspec
 from aiokafka import ConsumerRecord
 
+from monitor.core.errors import ForewarnError
 from monitor.core.packing import pack, unpack
-from streams.kafka.checkpoints import Checkpoints, cut_into_chunks
-from streams.kafka.cluster import Topics
+from streams.kafka.checkpoints import Checkpoints
+from streams.kafka.cluster import Cluster
 from streams.kafka.deduplicator import AlertDeduplicator
 from streams.kafka.fetcher import Record
-from streams.kafka.missions import announced
+from streams.kafka.records import outgoing_record
 from streams.kafka.rejections import Place, Rejected
-from streams.kafka.roll_call import CLOCK_RESET_SECONDS, JUDGE, Report, RollCall, reports_of
-from streams.kafka.routing import (
-    Partitioner,
-    RoutedBatch,
-    RoutedMessage,
-    pack_routed,
-    unpack_routed,
-)
+from streams.kafka.routing import RoutedBatch, RoutedMessage, unpack_routed
 from streams.kafka.sender import Outgoing
-from streams.messages import Message, MessageError, Retirement, encode
+from streams.messages import Message, MessageError, Reload, encode
 from streams.runtime.logged import LoggedPool
 from streams.runtime.origins import Origins
 from streams.runtime.schedule import CheckpointSchedule
 from streams.sinks.base import FeedResult
+from streams.storage.chunks import cut_into_chunks
 
-FORMAT_VERSION = 1
+POSITION_VERSION, PROGRESS_VERSION = 1, 2
+CLOCK_RESET_SECONDS = 3600.0  # a clock that goes back further was wrong before
 
-_POSITION, _PROGRESS = "position", "shard"  # the stored names of its parts of a checkpoint
+POSITION, PROGRESS = "position", "shard"  # the stored names of its parts of a checkpoint
+
+Records = Sequence[Record | ConsumerRecord]
 
 
-class _Progress(msgspec.Struct):
+class Progress(msgspec.Struct):
     newest: dict[int, tuple[int, int]] = {}  # by source partition: last offset, greatest timestamp
     clocks: dict[int, float] = {}
-    wall: float = -math.inf
-    layout: str = ""
-    roll_call: RollCall = msgspec.field(default_factory=RollCall)
+    wall: float = -math.inf  # of the last tick
+    owed: list[Message] = []  # from before a repartition; they come before the next record
+
+
+def repartitioned(topic: str, was: int, now: int) -> ForewarnError:
+    return ForewarnError(
+        f"{topic} now has {now} partitions, and this worker routes over {was}. Start it again: "
+        "once all such workers have stopped, each source moves to its new partition with its state"
+    )
 
 
 class PartitionProcessor:
     """Feeds a pool each routed message once, and ticks it when every router has caught up."""
 
     def __init__(
-        self, pool: LoggedPool, partitioner: Partitioner, topics: Topics, checkpoint_every: float
+        self, pool: LoggedPool, partitions: int, cluster: Cluster, checkpoint_every: float
     ) -> None:
-        self.pool = pool
-        self.checkpoints = Checkpoints(topics.state, pool.partition)
-        self.deduplicator = AlertDeduplicator(topics.alerts, pool.partition)
+        self.pool, self.progress = pool, Progress()
+        self.checkpoints = Checkpoints(cluster.topics.state, pool.partition, partitions)
+        self.deduplicator = AlertDeduplicator(cluster.topics.alerts, pool.partition)
         self.schedule = CheckpointSchedule(checkpoint_every)
-        self.is_watched = False  # by an archive's sender, since this was last reset
-        self._partitioner = partitioner
-        self._progress = _Progress()
-        self._telemetry, self._inputs = topics.telemetry, topics.inputs
-        self._reports: list[Report] = []
-        self._has_ticked = False  # since the reports were last taken
+        self.is_watched = False  # by a sender that waits for a commit, since this was last reset
+        self.repeats = 0  # messages dropped, likewise
+        self._partitions, self._cluster = partitions, cluster
+        self._own_rules = pool.fleet.mission.rules
         self._unreadable: list[Rejected] = []
 
-    @property
-    def wall(self) -> float:
-        """Of the last tick."""
-        return self._progress.wall
-
-    def unpack(self, records: Iterable[Record | ConsumerRecord]) -> Iterator[RoutedBatch]:
-        for record in records:
-            try:
-                yield unpack_routed(record.value or b"")
-            except MessageError as error:
-                self._unreadable.append(Rejected.of(record, error))
+    def take(self, records: Records) -> list[FeedResult]:
+        return self.feed(self._unpack(records))
 
     def feed(self, batches: Iterable[RoutedBatch]) -> list[FeedResult]:
-        results = []
-        waiting: list[Message] = []
+        results, outcomes = [], self.pool.fleet.history.outcomes
+        waiting, self.progress.owed = self.progress.owed, []
         with self.schedule.working():
             for batch in batches:
-                if batch.report:
-                    results += self.pool.feed(waiting) + self._call_the_roll(batch.report)
-                    waiting = []
-                    continue
-                if batch.mission is not None:
-                    waiting.append(announced(batch.mission, self._partitioner.mission))
-                    continue
-                if batch.model:
-                    waiting.append(batch.model)
-                    continue
+                waiting += self._messages_in(batch)
                 self.is_watched |= batch.is_watched
-                if self._takes_new_layout(batch):
-                    results += self.pool.feed(waiting) + self.pool.fleet.forget_moved_channels()
-                    waiting = []
-                waiting += map(self._noting_retirement, self._unseen(batch.entries))
                 if self._advances_clock(batch):
-                    results += self.pool.feed(waiting) + self._tick()
+                    results += self.pool.feed(waiting) + self.pool.tick(self.progress.wall)
                     waiting = []
-            return results + self.pool.feed(waiting)
+            results += self.pool.feed(waiting)
+        self.is_watched |= self.pool.fleet.history.outcomes is not outcomes
+        self.schedule.note(results)
+        return results
 
-    def take_refusals(self, records: Iterable[Record | ConsumerRecord]) -> list[Rejected]:
-        """`records` are those fed since the last call, and are read again to find the offsets."""
+    def outgoing(self, results: list[FeedResult], position: int) -> list[Outgoing]:
+        """The new alert events and library entries of the inputs up to `position`."""
+        records = self.deduplicator.unwritten(results, position)
+        for result in results:
+            for entry in result.output.records:
+                records.append(outgoing_record(self._cluster, result.source, entry))
+        return records
+
+    def take_refusals(self, records: Records) -> list[Rejected]:
+        """`records` are those taken since the last call, and are read again to find the offsets."""
         rejected, self._unreadable = self._unreadable, []
         if refusals := self.pool.take_refusals():
             origins = Origins(
-                (Place(self._telemetry, partition, offset), message)
-                for batch in self.unpack(records)
+                (Place(self._cluster.topics.telemetry, partition, offset), message)
+                for batch in self._unpack(records)
                 for partition, offset, _, message in batch.entries
             )
             rejected += [Rejected(error, encode(m), origins.take(m)) for m, error in refusals]
             self._unreadable = []
         return rejected
 
-    def take_reports(self) -> list[Outgoing]:
-        """What the judge is to be told, before the position moves on."""
-        reports, self._reports = self._reports, []
-        if self._has_ticked and self._partitioner.partitions > 1:
-            reports.append(Report(self.pool.partition, self._progress.wall))
-        self._has_ticked = False
-        batches = (RoutedBatch(self._progress.layout, 0, [], {}, report) for report in reports)
-        return [Outgoing(self._inputs, d, partition=JUDGE) for b in batches for d in pack_routed(b)]
-
     def snapshot(self, position: int) -> Iterator[bytes]:
         """The chunks of a checkpoint that is valid up to `position`. It may be fed meanwhile."""
         head = (position, self.deduplicator.low_watermarks, self.schedule.cost)
         own = [
-            (_POSITION, pack(_POSITION, FORMAT_VERSION, head)),
-            (_PROGRESS, pack(_PROGRESS, FORMAT_VERSION, self._progress)),
+            (POSITION, pack(POSITION, POSITION_VERSION, head)),
+            (PROGRESS, pack(PROGRESS, PROGRESS_VERSION, self.progress)),
         ]
         self.schedule.begin(position)
         with self.schedule.saving():
             return cut_into_chunks(chain(own, self.pool.snapshot_parts(at_once=True)))
 
-    def next_chunk(self, snapshot: Iterator[bytes]) -> bytes | None:
-        with self.schedule.saving():
-            return next(snapshot, None)
-
     def restore(self, parts: Mapping[str, bytes]) -> None:
-        head = unpack(_POSITION, FORMAT_VERSION, parts.get(_POSITION, b""))
+        head = unpack(POSITION, POSITION_VERSION, parts.get(POSITION, b""))
         self.schedule.position, self.deduplicator.low_watermarks, self.schedule.cost = head
-        progress = unpack(_PROGRESS, FORMAT_VERSION, parts.get(_PROGRESS, b""))
-        self._progress = msgspec.convert(progress, _Progress)
+        progress = unpack(PROGRESS, PROGRESS_VERSION, parts.get(PROGRESS, b""), {1: dict})
+        self.progress = msgspec.convert(progress, Progress)
         self.pool.restore(parts)
 
-    def _tick(self) -> list[FeedResult]:
-        results = self.pool.tick(self._progress.wall)
-        self._reports += reports_of(results, self._progress.wall)
-        self._has_ticked = True
-        return results
+    def _unpack(self, records: Records) -> Iterator[RoutedBatch]:
+        for record in records:
+            try:
+                yield self._batch_in(record.value or b"")
+            except MessageError as error:
+                self._unreadable.append(Rejected.of(record, error))
 
-    def _call_the_roll(self, report: Report) -> list[FeedResult]:
-        roll_call, now = self._progress.roll_call, self._progress.wall
-        roll_call.note(report, now)
-        complete = (
-            roll_call.take(self._partitioner.partitions, now) if report.source is None else ()
-        )
-        return [each for wall, shares in complete for each in self.pool.judge(wall, shares)]
+    def _batch_in(self, data: bytes) -> RoutedBatch:
+        batch = unpack_routed(data)
+        if batch.partitions > self._partitions:
+            raise repartitioned(self._cluster.topics.inputs, self._partitions, batch.partitions)
+        if batch.partitions < self._partitions:
+            raise MessageError("bad_shape", "a worker wrote this after partitions had been added")
+        return batch
 
-    def _noting_retirement(self, message: Message) -> Message:
-        if isinstance(message, Retirement):
-            self._progress.roll_call.retire(message.source, self._progress.wall)
-        return message
+    def _messages_in(self, batch: RoutedBatch) -> Iterable[Message]:
+        if said := batch.announcement:
+            rules = zlib.decompress(said.rules).decode() if said.rules else self._own_rules
+            return [Reload("*", rules, said.id, said.is_joining)]
+        return [batch.model] if batch.model else self._unseen(batch.entries)
 
     def _unseen(self, entries: list[RoutedMessage]) -> Iterator[Message]:
         """A restarted router sends some again. A low offset with a new timestamp is no repeat:
         the telemetry topic was made anew."""
-        newest = self._progress.newest
+        newest = self.progress.newest
         for source_partition, offset, timestamp, message in entries:
             last_offset, last_timestamp = newest.get(source_partition, (-1, -1))
-            if timestamp > last_timestamp:
-                newest[source_partition] = offset, timestamp
+            if timestamp > last_timestamp or offset > last_offset:
+                newest[source_partition] = offset, max(timestamp, last_timestamp)
                 yield message
-            elif offset > last_offset:
-                newest[source_partition] = offset, last_timestamp
-                yield message
+            else:
+                self.repeats += 1
 
     def _advances_clock(self, batch: RoutedBatch) -> bool:
         """The wall time is that of the source partition which is furthest behind."""
         if not batch.clocks:
             return False
-        progress = self._progress
+        progress = self.progress
         progress.clocks |= batch.clocks
         wall = min(progress.clocks.get(p, -math.inf) for p in range(batch.source_partitions))
         if wall == -math.inf or 0 <= progress.wall - wall < CLOCK_RESET_SECONDS:
             return False
         progress.wall = wall
         return True
-
-    def _takes_new_layout(self, batch: RoutedBatch) -> bool:
-        """Whether, from this batch on, routers use this worker's changed mission file."""
-        earlier, self._progress.layout = self._progress.layout, batch.layout
-        return earlier != batch.layout == self._partitioner.fingerprint

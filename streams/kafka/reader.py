@@ -1,7 +1,7 @@
 """Reads topics by offset, outside any consumer group."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncGenerator, AsyncIterator, Iterable
 from functools import partial
 from typing import Any, Self
 
@@ -72,7 +72,7 @@ class Reader:
         ends = await self.ends(topic, [partition])
         return range(starts[partition], ends[partition])
 
-    async def read(self, topic: str, partition: int, span: range) -> AsyncIterator[ConsumerRecord]:
+    async def read(self, topic: str, partition: int, span: range) -> AsyncGenerator[ConsumerRecord]:
         """The records that remain within the span of offsets."""
         if not span:
             return

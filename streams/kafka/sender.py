@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple, Self
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaError, UnknownTopicOrPartitionError
 from aiokafka.structs import RecordMetadata
 
 from streams.kafka.cluster import Cluster
@@ -50,6 +50,10 @@ class Sender:
             try:
                 producer = self._producer or await self._connect()
                 for topic, value, key, partition, headers in records:
+                    if partition is not None and partition not in await producer.partitions_for(
+                        topic
+                    ):
+                        raise UnknownTopicOrPartitionError(topic)  # a new producer will know of it
                     receipts.append(
                         await producer.send(topic, value, key, partition, headers=list(headers))
                     )

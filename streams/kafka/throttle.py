@@ -6,19 +6,18 @@ It sends a portion, and waits until both of the workers' groups have committed o
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Iterable, Mapping
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
-from functools import partial
 
-from aiokafka import TopicPartition, errors
-from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.partitioner import DefaultPartitioner
 
 from monitor.core.errors import ForewarnError
 from streams.kafka.cluster import Cluster
+from streams.kafka.groups import ROLES, Groups, watching_groups
 from streams.kafka.publisher import TIMEOUT, Publisher
 from streams.kafka.reader import Reader
-from streams.kafka.retry import Reminder, retry
+from streams.kafka.retry import Reminder
+from streams.kafka.routing import partition_of
 from streams.messages import Curve, Frame, Message
 
 SMALLEST_PORTION, LARGEST_PORTION = 1_000, 30_000  # values
@@ -26,7 +25,6 @@ _PORTION_SECONDS = 0.6  # the longest that a live sample should wait behind one
 _GROWTH = 1.25  # slow, as samples cost many times more once a new model scores them
 _LOOK_SECONDS = 0.02
 _COMPLAIN_AFTER = 30.0
-_ROLES = "router", "monitor"
 
 log = logging.getLogger(__name__)
 
@@ -44,51 +42,38 @@ def next_portion(values: int, seconds: float) -> int:
 class Progress:
     """How far the workers have got with a source's messages."""
 
-    def __init__(self, cluster: Cluster, admin: AIOKafkaAdminClient, reader: Reader) -> None:
-        self._cluster, self._admin, self._reader = cluster, admin, reader
-        self._coordinators: dict[str, int] = {}
-        self._partitions: dict[str, list[int]] = {}
+    def __init__(self, cluster: Cluster, groups: Groups, reader: Reader) -> None:
+        self._cluster, self._groups, self._reader = cluster, groups, reader
+        self._partitions: dict[str, int] = {}  # the source's, by topic
         self._reminder = Reminder()
 
     async def has_workers(self) -> bool:
-        asks = (partial(self._has_members, self._cluster.group(role)) for role in _ROLES)
-        return all([await retry("look for workers", ask, TIMEOUT) for ask in asks])
+        return all([await self._groups.members(role) for role in ROLES])
 
     async def catch_up(self, source: str) -> None:
         """Return once all that has been sent for the source is routed and acted on."""
         topics = self._cluster.topics
         if not self._partitions:
             every = await self._reader.partitions(topics.telemetry)
-            own = DefaultPartitioner()(source.encode(), every, every)
-            inputs = await self._reader.partitions(topics.inputs)
-            self._partitions = {topics.telemetry: [own], topics.inputs: inputs}
-        for role, topic in zip(_ROLES, (topics.telemetry, topics.inputs), strict=True):
-            ends, started = (
-                await self._reader.ends(topic, self._partitions[topic]),
+            self._partitions = {
+                topics.telemetry: DefaultPartitioner()(source.encode(), every, every),
+                topics.inputs: partition_of(
+                    source, len(await self._reader.partitions(topics.inputs))
+                ),
+            }
+        for role, (topic, partition) in zip(ROLES, self._partitions.items(), strict=True):
+            end, started = (
+                (await self._reader.ends(topic, [partition]))[partition],
                 time.monotonic(),
             )
-            is_past = partial(self._is_past, self._cluster.group(role), topic, ends)
-            while not await retry("read the workers' offsets", is_past, TIMEOUT):
+            while not await self._is_past(role, topic, partition, end):
                 if time.monotonic() - started > _COMPLAIN_AFTER:
                     self._reminder.warn("waiting for the workers, which train, lag or have stopped")
                 await asyncio.sleep(_LOOK_SECONDS)
 
-    async def _has_members(self, group: str) -> bool:
-        (answer,) = await self._admin.describe_consumer_groups([group])
-        (described,) = answer.to_object()["groups"]
-        if (error := errors.for_code(described["error_code"])) is not errors.NoError:
-            raise error(group)
-        return bool(described["members"])
-
-    async def _is_past(self, group: str, topic: str, ends: Mapping[int, int]) -> bool:
-        coordinator = self._coordinators.pop(group, None)  # after a failure, it is found anew
-        if coordinator is None:
-            coordinator = await self._admin.find_coordinator(group)
-        places = [TopicPartition(topic, partition) for partition in ends]
-        found = await self._admin.list_consumer_group_offsets(group, coordinator, places)
-        if found:  # a broker that is no longer the coordinator gives nothing
-            self._coordinators[group] = coordinator
-        return all(p in found and max(found[p].offset, 0) >= ends[p.partition] for p in places)
+    async def _is_past(self, role: str, topic: str, partition: int, end: int) -> bool:
+        commit = (await self._groups.commits(role, topic, [partition])).get(partition)
+        return commit is not None and max(commit.offset, 0) >= end
 
 
 class Throttle:
@@ -132,10 +117,5 @@ class Throttle:
 
 @asynccontextmanager
 async def throttled(cluster: Cluster, publisher: Publisher, source: str) -> AsyncIterator[Throttle]:
-    admin = AIOKafkaAdminClient(**cluster.client_options)
-    try:
-        await retry("connect to Kafka", admin.start, TIMEOUT)
-        async with Reader(cluster, TIMEOUT) as reader:
-            yield Throttle(publisher, Progress(cluster, admin, reader), source)
-    finally:
-        await admin.close()
+    async with watching_groups(cluster, TIMEOUT) as groups, Reader(cluster, TIMEOUT) as reader:
+        yield Throttle(publisher, Progress(cluster, groups, reader), source)

@@ -14,15 +14,15 @@ from streams.kafka.agent import Agent
 from streams.kafka.alert_log import AlertTopic
 from streams.kafka.events import read_events
 from streams.kafka.forecast_agent import ForecastAgent
+from streams.kafka.groups import watching_groups
 from streams.kafka.handover import Handover
 from streams.kafka.logs import quieten_libraries
 from streams.kafka.metrics import KafkaMetrics
-from streams.kafka.missions import announcement, why_restart
+from streams.kafka.missions import Missions
 from streams.kafka.publisher import Publisher
 from streams.kafka.records import read_records, write_records
+from streams.kafka.repartition import wait_for_earlier_workers
 from streams.kafka.router import Router
-from streams.kafka.routing import Partitioner
-from streams.kafka.scratch import scratch_folder
 from streams.kafka.sender import Sender
 from streams.kafka.settings import WorkerSettings
 from streams.kafka.topics import ensure_topics
@@ -30,6 +30,7 @@ from streams.messages import Message, MessageError
 from streams.runtime.config import RunConfig
 from streams.runtime.services import services
 from streams.sinks.redis.client import connect_redis
+from streams.storage.scratch import worker_folder
 
 _SUBMIT_SECONDS = 10.0
 _DRAIN_SECONDS = 15.0
@@ -77,7 +78,7 @@ async def work(config: RunConfig, settings: WorkerSettings, redis_url: str) -> N
             services(
                 config,
                 redis_url=redis_url,
-                folder=stack.enter_context(scratch_folder()),
+                folder=stack.enter_context(worker_folder()),
                 alert_log=AlertTopic(topics.alerts, cluster.client_options | session),
                 library_log=read_records(cluster, follow=True),
                 append_to_library_log=partial(write_records, cluster, sender),
@@ -85,23 +86,25 @@ async def work(config: RunConfig, settings: WorkerSettings, redis_url: str) -> N
                 prefix=cluster.prefix,
             )
         )
-        partitioner = Partitioner(config.mission, counts[topics.inputs])
-        metrics = KafkaMetrics(shared.metrics, topics)
-        handover = Handover(topics.inputs)
-        agents = (
-            Router(settings, partitioner, metrics, handover),
-            ForecastAgent(settings, partitioner, metrics, shared, sender, handover),
-        )
+        partitions, groups = counts[topics.inputs], await enter(watching_groups(cluster))
         publisher = Publisher(cluster, await enter(Sender(cluster, _SUBMIT_SECONDS)))
-        await sender.deliver(announcement(topics.inputs, partitioner))
+        missions = Missions(cluster, partitions, shared, groups, sender, publisher)
+        metrics, handover = KafkaMetrics(shared.metrics, topics), Handover(topics.inputs)
+        agents = (
+            Router(settings, partitions, metrics, handover, missions.announce),
+            ForecastAgent(settings, partitions, metrics, shared, sender, handover),
+        )
         transport = KafkaTransport(publisher, agents, settings.stall_after)
-        await enter(shared.serving(transport, partial(why_restart, partitioner)))
+        await enter(shared.serving(transport, missions.apply))
         print(f"Forewarn is at {config.listener.url}, reading {topics.telemetry}", flush=True)
 
+        await wait_for_earlier_workers(cluster, groups, partitions)
+        await missions.note_members()
         sys.setswitchinterval(_SWITCH_SECONDS)
         gc.freeze()  # spares each full collection the objects of all that has been imported
         gc.set_threshold(_OBJECTS_A_COLLECTION)
         async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(missions.report_start())
             for agent in agents:
                 tasks.create_task(_run(agent))
 

@@ -28,12 +28,11 @@ async def standalone(
         enter = stack.enter_async_context
         journal = stack.enter_context(Journal(data)) if data else None
         outbox = stack.enter_context(Outbox(data, config.endpoints))
-        redis_url, scratch = await enter(embedded_redis())
-        journal = journal or stack.enter_context(Journal(scratch, is_kept=False))
+        redis_url, scratch, is_minded = await enter(embedded_redis())
         shared = await enter(
             services(config, redis_url=redis_url, folder=data or scratch, alert_log=outbox)
         )
-        runner = LocalRunner(shared, journal, outbox)
+        runner = LocalRunner(shared, journal, outbox, is_minded)
         await enter(runner.running())
         # Recovery ran under the mission in the journal. The file may have changed since.
         await shared.check_room_for(config.mission)
@@ -42,7 +41,7 @@ async def standalone(
         if preload:
             await preload(runner)
         await runner.settle()
-        await enter(shared.serving(runner))
+        await enter(shared.serving(runner, runner.apply))
         yield runner
 
 

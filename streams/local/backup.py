@@ -3,17 +3,19 @@
 import os
 import shutil
 import sqlite3
-import tempfile
 import time
 from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import BinaryIO
 
 from monitor.core.errors import ForewarnError
 from streams.local import journal, outbox
-from streams.local.locks import LONGEST_PAUSE, Turns
+from streams.local.locks import LONGEST_PAUSE, WriteLock
 from streams.sinks.history.store import HISTORY_FILE
 from streams.sinks.library.store import LIBRARY_FILE
 from streams.storage.database import explaining, make_folder, opening
+from streams.storage.files import explaining_writes, sync_folder
+from streams.storage.scratch import scratch_folder
 
 DELIVERY_WAIT = 5.0
 
@@ -29,16 +31,14 @@ def back_up(data: Path, to: Path) -> int:
     if to.exists() and (not to.is_dir() or any(to.iterdir())):
         raise ForewarnError(f"{to} is there already; give a new or an empty folder")
     make_folder(to.parent)
-    try:
-        with tempfile.TemporaryDirectory(".partial", f"{to.name}.", to.parent) as scratch:
-            (copy := Path(scratch) / "copy").mkdir()
+    with explaining_writes(to):
+        with scratch_folder(to.parent, "forewarn-backup-", ".partial") as scratch:
+            (copy := scratch / "copy").mkdir()
             shutil.copymode(data, copy)
             undelivered = _copy(data, copy)
-            _sync(copy)
+            sync_folder(copy)
             copy.rename(to)
-        _sync(to.parent)
-    except OSError as error:
-        raise ForewarnError(f"cannot write {to}: {error.strerror}") from None
+        sync_folder(to.parent)
     return undelivered
 
 
@@ -49,7 +49,11 @@ def _copy(data: Path, copy: Path) -> int:
             if (data / name).is_file():
                 with opening(data / name) as database:
                     databases[name] = stack.enter_context(closing(database))
-        _hold_one_moment(data, databases)
+        if checkpoint := _hold_one_moment(data, databases):
+            with checkpoint, (copy / Path(checkpoint.name).name).open("wb") as file:
+                shutil.copyfileobj(checkpoint, file)
+                file.flush()
+                os.fsync(file.fileno())
         for name, database in databases.items():
             with explaining(copy / name), closing(sqlite3.connect(copy / name)) as copied:
                 database.backup(copied)
@@ -64,11 +68,14 @@ def _copy(data: Path, copy: Path) -> int:
             return left
 
 
-def _hold_one_moment(data: Path, databases: dict[str, sqlite3.Connection]) -> None:
-    """A transaction that has read sees nothing that is written later, and holds up no writer."""
-    with Turns(data) as turns:
+def _hold_one_moment(data: Path, databases: dict[str, sqlite3.Connection]) -> BinaryIO | None:
+    """A transaction that has read sees nothing that is written later, and holds up no writer.
+
+    Gives the checkpoint of that moment, open, as the next one removes its file.
+    """
+    with WriteLock(data) as lock:
         for _ in range(_TRIES):
-            with turns.between_turns():
+            with lock.for_backup():
                 began = time.monotonic()
                 for name, database in databases.items():
                     with explaining(data / name):
@@ -76,7 +83,8 @@ def _hold_one_moment(data: Path, databases: dict[str, sqlite3.Connection]) -> No
                         database.execute("BEGIN")
                         database.execute("SELECT 1 FROM sqlite_master").fetchall()
                 if time.monotonic() - began < LONGEST_PAUSE / 2:
-                    return
+                    named = journal.checkpoint_file(databases[journal.FILE_NAME])
+                    return _opened(data / named[0]) if named else None
             time.sleep(LONGEST_PAUSE)
     raise ForewarnError(
         f"the databases in {data} answer too slowly to be copied at one moment; "
@@ -84,9 +92,8 @@ def _hold_one_moment(data: Path, databases: dict[str, sqlite3.Connection]) -> No
     )
 
 
-def _sync(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
+def _opened(checkpoint: Path) -> BinaryIO:
     try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+        return checkpoint.open("rb")
+    except OSError as error:
+        raise ForewarnError(f"cannot read {checkpoint}: {error.strerror}") from None

@@ -8,7 +8,7 @@ import asyncio
 import select
 import sys
 import tempfile
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -24,6 +24,7 @@ _START_SECONDS = 60.0
 class Embedded(NamedTuple):
     url: str
     scratch: Path  # a private folder that goes when the server does
+    is_minded: Callable[[], bool]  # if not, a server that stops is not started again
 
 
 @asynccontextmanager
@@ -41,7 +42,9 @@ async def embedded_redis() -> AsyncIterator[Embedded]:
         if not said.endswith(_SOCKET):
             lines = [said, *(await minder.stdout.read()).decode().splitlines()]
             raise ForewarnError(f"cannot start the embedded Valkey server: {lines[-1]}")
-        yield Embedded(f"unix://{quote(said)}", Path(said).parent)
+        yield Embedded(
+            f"unix://{quote(said)}", Path(said).parent, lambda: minder.returncode is None
+        )
     finally:
         minder.stdin.close()
         await minder.wait()

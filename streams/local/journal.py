@@ -1,14 +1,23 @@
-"""What survives a kill: the last checkpoint, and every input accepted since."""
+"""What survives a kill: the last checkpoint, and every input accepted since.
 
-from collections.abc import Iterable, Iterator, Sequence
+The inputs are in a database. A checkpoint is a file beside it, so that it can be written while
+inputs go on coming. It counts from when the database names it.
+"""
+
+import os
+import secrets
+import sqlite3
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
 import msgspec
 
-from streams.local.locks import Turns, sole_use
+from monitor.core.errors import FormatError
+from streams.local.locks import WriteLock, sole_use
 from streams.messages import Message
+from streams.storage.chunks import read_chunks
 from streams.storage.database import (
     damaged,
     explaining,
@@ -17,40 +26,60 @@ from streams.storage.database import (
     opening,
     version_of,
 )
+from streams.storage.files import explaining_writes, sync_folder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "state.sqlite"
 
 JournalEntry = list[Message] | float  # the messages of one request, or a reading of the wall clock
 
+# Version 1 kept the parts of its checkpoint in the first table.
 _SCHEMA = f"""
 BEGIN;
-CREATE TABLE checkpoint (key TEXT PRIMARY KEY, part BLOB NOT NULL);
-CREATE TABLE entries (position INTEGER PRIMARY KEY, entry BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS checkpoint (key TEXT PRIMARY KEY, part BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS entries (position INTEGER PRIMARY KEY, entry BLOB NOT NULL);
+CREATE TABLE checkpoint_file (name TEXT NOT NULL, size INTEGER NOT NULL);
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
-_FLEETING = "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF"
+_CHECKPOINT_FILES = "checkpoint-{}.bin"
 _DECODER = msgspec.msgpack.Decoder(JournalEntry)
+
+
+class NewCheckpoint:
+    """One that is being written. It covers the entries up to `position`."""
+
+    def __init__(self, folder: Path, position: int) -> None:
+        self.path, self.position = folder / _CHECKPOINT_FILES.format(secrets.token_hex(8)), position
+
+    def write(self, chunk: bytes) -> None:
+        """Each goes to disk at once, or the next entry would wait there for them all."""
+        with explaining_writes(self.path), self.path.open("ab") as file:
+            file.write(chunk)
+            file.flush()
+            os.fsync(file.fileno())
+
+
+def checkpoint_file(database: sqlite3.Connection) -> tuple[str, int] | None:
+    """The name and size of the checkpoint that a journal's database counts from, if it has one."""
+    if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'checkpoint_file'").fetchall():
+        return next(database.execute("SELECT name, size FROM checkpoint_file"), None)
+    return None
 
 
 class Journal:
     """Each write is one transaction, on disk when it returns. One process at a time may open it."""
 
-    def __init__(self, folder: Path, is_kept: bool = True) -> None:
-        """One that is not kept serves only to rebuild an engine that has failed."""
-        self.path, self.is_kept = folder / FILE_NAME, is_kept
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / FILE_NAME
         make_folder(folder)
         with ExitStack() as stack:
             stack.enter_context(sole_use(self.path))
-            self.turns = stack.enter_context(Turns(folder))
+            self.lock = stack.enter_context(WriteLock(folder))
             with opening(self.path, timeout=2) as self._database:
-                is_new = version_of(self._database, self.path, FORMAT_VERSION) == 0
-                if is_kept:
-                    make_durable(self._database)
-                else:
-                    self._database.executescript(_FLEETING)
-                if is_new:
+                version = version_of(self._database, self.path, FORMAT_VERSION)
+                make_durable(self._database)
+                if version < FORMAT_VERSION:
                     self._database.executescript(_SCHEMA)
             stack.callback(self._database.close)
             self._open = stack.pop_all()
@@ -66,16 +95,45 @@ class Journal:
         with explaining(self.path), self._database:
             self._database.executemany("INSERT INTO entries (entry) VALUES (?)", rows)
 
-    def save_checkpoint(self, parts: Iterable[tuple[str, bytes]]) -> None:
-        """Replace the checkpoint by one that covers every entry so far, and drop those entries."""
-        with explaining(self.path), self._database:
-            self._database.execute("DELETE FROM checkpoint")
-            self._database.execute("DELETE FROM entries")
-            self._database.executemany("INSERT INTO checkpoint VALUES (?, ?)", parts)
+    def begin_checkpoint(self) -> NewCheckpoint:
+        """It is to cover every entry so far."""
+        with explaining(self.path):
+            [(position,)] = self._database.execute("SELECT coalesce(max(position), 0) FROM entries")
+        return NewCheckpoint(self.path.parent, position)
+
+    def commit_checkpoint(self, new: NewCheckpoint) -> None:
+        """It replaces the last one, and the entries that it covers are dropped."""
+        with explaining_writes(new.path):
+            sync_folder(self.path.parent)
+            row = new.path.name, new.path.stat().st_size
+        with explaining(self.path):
+            with self._database:
+                had_parts = self._database.execute("DELETE FROM checkpoint").rowcount
+                self._database.execute("DELETE FROM checkpoint_file")
+                self._database.execute("DELETE FROM entries WHERE position <= ?", [new.position])
+                self._database.execute("INSERT INTO checkpoint_file VALUES (?, ?)", row)
+            if had_parts:
+                self._database.executescript("VACUUM; PRAGMA wal_checkpoint(TRUNCATE)")
+
+    def remove_all_but(self, kept: NewCheckpoint) -> None:
+        """The checkpoint before it, and any that a kill left half written."""
+        for path in set(self.path.parent.glob(_CHECKPOINT_FILES.format("*"))) - {kept.path}:
+            with explaining_writes(path):
+                path.unlink()
 
     def checkpoint(self) -> dict[str, bytes]:
         with explaining(self.path):
-            return dict(self._database.execute("SELECT key, part FROM checkpoint ORDER BY rowid"))
+            if (named := checkpoint_file(self._database)) is None:
+                return dict(
+                    self._database.execute("SELECT key, part FROM checkpoint ORDER BY rowid")
+                )
+        path = self.path.with_name(named[0])
+        try:
+            if (size := path.stat().st_size) != named[1]:
+                raise damaged(path, ValueError(f"it has {size:,} bytes of {named[1]:,}"))
+            return read_chunks(path)
+        except OSError as error:
+            raise FormatError(f"cannot read its checkpoint {path.name}: {error.strerror}") from None
 
     def entries(self) -> Iterator[JournalEntry]:
         with explaining(self.path):

@@ -14,7 +14,7 @@ from streams.storage.database import in_use
 
 LONGEST_PAUSE = 0.5  # seconds that the monitor waits for a backup, which may itself be stopped
 
-_TURNS_FILE = "turns.lock"
+_LOCK_FILE = "turns.lock"
 _HANDOVER_SECONDS = 2.0
 _RETRY_SECONDS = 0.002
 
@@ -33,11 +33,11 @@ def sole_use(journal: Path) -> Iterator[None]:
         os.close(folder)
 
 
-class Turns:
-    """Between the monitor's turns, its databases all tell of the same inputs."""
+class WriteLock:
+    """While the monitor does not hold it, its databases all tell of the same inputs."""
 
     def __init__(self, folder: Path) -> None:
-        self._file = _open(folder / _TURNS_FILE, os.O_RDONLY | os.O_CREAT)
+        self._file = _open(folder / _LOCK_FILE, os.O_RDONLY | os.O_CREAT)
         self._was_left_waiting = False
 
     def __enter__(self) -> Self:
@@ -47,7 +47,7 @@ class Turns:
         os.close(self._file)
 
     @asynccontextmanager
-    async def turn(self) -> AsyncIterator[None]:
+    async def for_writing(self) -> AsyncIterator[None]:
         deadline = time.monotonic() + (0 if self._was_left_waiting else LONGEST_PAUSE)
         while not (is_ours := _takes(self._file)) and time.monotonic() < deadline:  # noqa: ASYNC110
             await asyncio.sleep(_RETRY_SECONDS)
@@ -58,7 +58,7 @@ class Turns:
             fcntl.flock(self._file, fcntl.LOCK_UN)
 
     @contextmanager
-    def between_turns(self) -> Iterator[None]:
+    def for_backup(self) -> Iterator[None]:
         """The monitor waits for no more than `LONGEST_PAUSE` of this."""
         fcntl.flock(self._file, fcntl.LOCK_EX)
         try:

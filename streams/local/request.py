@@ -4,8 +4,8 @@ import asyncio
 from functools import cached_property
 
 from streams.messages import Message, MessageError
+from streams.runtime.fleet import Refusal
 from streams.runtime.origins import Origins
-from streams.runtime.pool import Refusal
 
 
 class Request:

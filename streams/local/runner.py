@@ -7,23 +7,24 @@ same alerts again, with the same ids. The outbox knows which of them it already 
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
-from itertools import chain, count, islice
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, nullcontext, suppress
+from itertools import chain
 
 from monitor.core.errors import ForewarnError, FormatError
-from monitor.core.times import iso
-from streams.local.journal import Journal, JournalEntry
+from monitor.mission import Mission
+from streams.local.journal import Journal, JournalEntry, NewCheckpoint
 from streams.local.outbox import Outbox
 from streams.local.request import Request
-from streams.messages import Message, MessageError
-from streams.runtime.pool import Refusal
+from streams.messages import Message, MessageError, Reload
+from streams.runtime.reloading import KEPT
 from streams.runtime.schedule import CheckpointSchedule
 from streams.runtime.services import Services
-from streams.runtime.suspicion import EngineError
-from streams.sinks.base import ONE_PARTITION, FeedResult, in_background
+from streams.sinks.base import FeedResult, in_background
 from streams.sinks.history.store import Entry
 from streams.sinks.view import FLUSH_INTERVAL
+from streams.storage.chunks import cut_into_chunks
+from streams.web.exchange import RequestError
 
 TICK_INTERVAL = 1.0
 CHECKPOINT_INTERVAL = 30.0
@@ -38,19 +39,28 @@ log = logging.getLogger(__name__)
 class LocalRunner:
     counts_messages = False
 
-    def __init__(self, services: Services, journal: Journal, outbox: Outbox) -> None:
+    def __init__(
+        self,
+        services: Services,
+        journal: Journal | None,
+        outbox: Outbox,
+        is_redis_minded: Callable[[], bool],
+    ) -> None:
+        self._is_redis_minded = is_redis_minded
         self._services = services
         self._journal = journal
         self._outbox = outbox
-        self._pool = services.new_pool(0, ONE_PARTITION)
+        self._pool = services.new_pool(0)
         self._schedule = CheckpointSchedule(CHECKPOINT_INTERVAL)
         self._position = 0  # entries fed since the start
-        self._waiting: list[Request] = []  # for their turn
+        self._waiting: list[Request] = []  # for the next round
         self._unanswered: list[Request] = []  # on disk, but perhaps held by the pool
         self._arrival = asyncio.Event()
+        self._busy = asyncio.Lock()  # held by a round, or by a checkpoint while it reads the pool
+        self._saving = asyncio.Lock()
         self._stopping = False
-        self._last_turn = time.monotonic()
-        self._next_tick = self._last_turn + TICK_INTERVAL
+        self._last_round = time.monotonic()
+        self._next_tick = self._last_round + TICK_INTERVAL
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -78,6 +88,12 @@ class LocalRunner:
         self._arrival.set()
         return await request.reply
 
+    async def apply(self, mission: Mission) -> list[int]:
+        """Reload, or raise `RequestError`."""
+        if refusals := await self.submit([Reload("*", mission.rules)]):
+            raise RequestError(400, f"{refusals[0]}; {KEPT}")
+        return []
+
     async def trained(self) -> None:
         """Return once no training is awaited."""
         while await self._services.on_engine_thread(any, self._pool.fleet.awaited()):  # noqa: ASYNC110
@@ -94,24 +110,28 @@ class LocalRunner:
         return [name for name, source in self._pool.fleet.sources.items() if not source.replay]
 
     def why_unhealthy(self) -> str | None:
-        stalled = time.monotonic() - self._last_turn
+        if not (self._services.view.is_redis_up or self._is_redis_minded()):
+            return "its private Valkey has stopped, and nothing is left to start it again"
+        stalled = time.monotonic() - self._last_round
         return f"no progress for {stalled:.0f} s" if stalled > STALL_SECONDS else None
 
     def why_not_ready(self) -> None:
         """It has recovered before it serves."""
 
     async def _recover(self) -> None:
-        try:
-            self._restore(self._journal.checkpoint())
-        except FormatError as error:
-            raise FormatError(f"{self._journal.path}: {error}") from None
-        if self._services.history.was_blank:
-            await self._begin_the_history()
-        for entry in self._journal.entries():
-            await self._publish(self._feed(entry))
-            self._take_refusals()  # they were answered at the time
-        self._services.on_recovered(0, ONE_PARTITION)
-        self._last_turn = time.monotonic()
+        self._services.on_assign(self._pool)
+        if journal := self._journal:
+            try:
+                self._restore(journal.checkpoint())
+            except FormatError as error:
+                raise FormatError(f"{journal.path}: {error}") from None
+            if self._services.history.was_blank:
+                await self._begin_the_history()
+            for entry in journal.entries():
+                await self._publish(self._feed(entry))
+                self._pool.take_refusals()  # they were answered at the time
+        self._services.on_recovered(0, lambda source: True)
+        self._last_round = time.monotonic()
 
     async def _begin_the_history(self) -> None:
         """From the events that a folder without a history still holds."""
@@ -130,20 +150,25 @@ class LocalRunner:
             self._services.view.restore(view)
 
     async def _work(self) -> None:
-        while self._waiting or not self._stopping:
-            self._arrival.clear()
-            async with self._journal.turns.turn():
-                await self._take_turn()
-            self._last_turn = time.monotonic()
-            if self._schedule.is_due(self._position, self._last_turn):
-                await self._checkpoint()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(FLUSH_INTERVAL / 2):
-                    await self._arrival.wait()
-        if self._journal.is_kept:
-            await self._checkpoint()
+        async with in_background(self._checkpoint_when_due()):
+            while self._waiting or not self._stopping:
+                self._arrival.clear()
+                async with self._writing():
+                    await self._take_round()
+                self._last_round = time.monotonic()
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(FLUSH_INTERVAL / 2):
+                        await self._arrival.wait()
+            await self._saving.acquire()  # one that has begun is finished
+        if self._journal:
+            await self._checkpoint(self._journal)
 
-    async def _take_turn(self) -> None:
+    @asynccontextmanager
+    async def _writing(self) -> AsyncIterator[None]:
+        async with self._busy, self._journal.lock.for_writing() if self._journal else nullcontext():
+            yield
+
+    async def _take_round(self) -> None:
         """All the requests that have gathered share one write to disk."""
         requests = self._waiting.copy()
         wall = None
@@ -153,12 +178,12 @@ class LocalRunner:
         await self._publish(results)
         del self._waiting[: len(requests)]
         for request in self._unanswered:
-            if not self._pool.holds.has_any_of(request.messages):
+            if not self._pool.backpressure.has_any_of(request.messages):
                 request.answer()
         self._unanswered = [request for request in self._unanswered if not request.reply.done()]
 
     def _answer_the_rest(self, work: asyncio.Task[None]) -> None:
-        """Requests still wait for a turn only if the work has failed, as on a full disk."""
+        """Requests still wait for a round only if the work has failed, as on a full disk."""
         self._stopping = True
         if not work.cancelled() and (error := work.exception()):
             for request in self._waiting:
@@ -173,7 +198,8 @@ class LocalRunner:
             return []
         results = []
         with self._services.metrics.processing.time():
-            self._journal.append([*(request.messages for request in requests), *ticks])
+            if self._journal:
+                self._journal.append([*(request.messages for request in requests), *ticks])
             for request in requests:
                 results += self._feed(request.messages)
                 self._unanswered.append(request)
@@ -184,45 +210,17 @@ class LocalRunner:
         return results
 
     def _feed(self, entry: JournalEntry) -> list[FeedResult]:
-        suspicion, rebuilt, tries = self._pool.suspicion, [], count()
-        while True:
-            try:
-                with self._schedule.working():
-                    results = self._feed_once(entry)
-            except EngineError as error:
-                suspicion.before_rewind(error, rewinds := next(tries), _described(entry))
-                rebuilt = self._rewind()
-                suspicion.after_rewind(error, rewinds)
-            else:
-                suspicion.note_success()
-                self._position += 1
-                return rebuilt + results
-
-    def _feed_once(self, entry: JournalEntry) -> list[FeedResult]:
-        return self._pool.feed(entry) if isinstance(entry, list) else self._pool.tick(entry)
-
-    def _rewind(self) -> list[FeedResult]:
-        """Make the pool anew, as it stood before the entry in hand."""
-        self._pool = self._services.new_pool(0, ONE_PARTITION)
-        if parts := self._journal.checkpoint():
-            self._pool.restore(parts)
-        for entry in islice(self._journal.entries(), self._position - self._schedule.position):
-            self._feed_once(entry)
-            self._pool.take_refusals()
-        return self._pool.fleet.empty_results()
-
-    def _take_refusals(self) -> list[Refusal]:
-        refusals = self._pool.take_refusals()
-        for _, error in refusals:
-            if error.__cause__:  # an engine failed, which is for the operator to see too
-                log.error("%s", error)
-        return refusals
+        with self._schedule.working():
+            results = self._pool.feed(entry) if isinstance(entry, list) else self._pool.tick(entry)
+        self._position += 1
+        self._schedule.note(results)
+        return results
 
     def _assign_refusals(self) -> None:
-        """Each goes to its own sender. A message that was held may be refused in another's turn."""
+        """Each goes to its own sender. A held message may be refused in another's round."""
         unclaimed = [
             refusal.error
-            for refusal in self._take_refusals()
+            for refusal in self._pool.take_refusals()
             if not any(request.claims(refusal) for request in reversed(self._unanswered))
         ]
         for error in unclaimed:
@@ -239,22 +237,38 @@ class LocalRunner:
         await self._outbox.add([alert for r in results if r.notify for alert in r.output.alerts])
         await self._services.publish(results)
 
-    async def _checkpoint(self) -> None:
-        self._schedule.begin(self._position)
-        with self._schedule.saving():  # a journal that no restart will read needs no view
-            view = self._services.view.snapshot() if self._journal.is_kept else b""
-        await self._services.on_engine_thread(self._save, view)
+    async def _checkpoint_when_due(self) -> None:
+        while self._journal:
+            await asyncio.sleep(TICK_INTERVAL)
+            if self._schedule.is_due(self._position, time.monotonic()):
+                async with self._saving:
+                    await self._checkpoint(self._journal)
+
+    async def _checkpoint(self, journal: Journal) -> None:
+        """Rounds go on between its chunks."""
+        run = self._services.on_engine_thread
+        async with self._busy:
+            self._schedule.begin(self._position)
+            with self._schedule.saving():
+                view = self._services.view.snapshot()
+            new, chunks = await run(self._begin_checkpoint, journal, view)
+            del view
+        while True:
+            async with self._busy:  # as this may copy an engine, which no sink may then be reading
+                chunk = await run(self._schedule.next_chunk, chunks)
+            if chunk is None:
+                break
+            await asyncio.to_thread(new.write, chunk)
+        async with self._writing():
+            await run(journal.commit_checkpoint, new)
+        await asyncio.to_thread(journal.remove_all_but, new)
         self._services.metrics.note_checkpoint(self._schedule.cost)
 
-    def _save(self, view: bytes) -> None:
-        with self._schedule.saving():
-            self._journal.save_checkpoint(chain([(_VIEW, view)], self._pool.snapshot_parts()))
-
-
-def _described(entry: JournalEntry) -> str:
-    if isinstance(entry, list):
-        return f"a request of {len(entry):,} messages"
-    return f"the clock's tick of {iso(entry)}"
+    def _begin_checkpoint(
+        self, journal: Journal, view: bytes
+    ) -> tuple[NewCheckpoint, Iterator[bytes]]:
+        parts = chain([(_VIEW, view)], self._pool.snapshot_parts(at_once=True))
+        return journal.begin_checkpoint(), cut_into_chunks(parts)
 
 
 async def _await_shielded(task: asyncio.Task[None]) -> None:

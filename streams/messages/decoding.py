@@ -207,7 +207,9 @@ def _control(source: str, document: Document) -> Message:
         case "unshelve":
             return Unshelving(source, read_name(document.get("id"), "id"))
         case "reload" if isinstance(rules := document.get("rules"), str) and rules.isascii():
-            return Reload(source, rules)
+            return Reload(
+                source, rules, read_name(document["id"], "id") if "id" in document else ""
+            )
         case "reload":
             raise MessageError("bad_mission", "to reload, use POST /api/v1/reload or SIGHUP")
     raise MessageError(

@@ -111,7 +111,8 @@ def _control(message: _Control) -> dict[str, Any]:
         case Unshelving():
             return {"control": "unshelve", "id": message.id}
         case Reload():
-            return {"control": "reload", "rules": message.rules}
+            named = {"id": message.id} if message.id else {}
+            return {"control": "reload", "rules": message.rules} | named
     assert_never(message)
 
 

@@ -1,8 +1,9 @@
-"""Gathers frames into one batch, since an engine's cost is mostly per call."""
+"""Cuts frames, and gathers them into one batch, since an engine has a cost for each call."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Container, Sequence, Set
 from itertools import chain
 
+import msgspec
 import numpy as np
 
 from monitor.core.inputs import Batch
@@ -20,6 +21,11 @@ class _Merged(Batch):
 
     def check(self) -> None:
         pass
+
+
+def part_of(frame: Frame, channels: Container[str]) -> Frame:
+    values = {name: value for name, value in frame.values.items() if name in channels}
+    return msgspec.structs.replace(frame, values=values)
 
 
 def merge(frames: Sequence[Frame], mode_channels: Set[str]) -> Batch:

@@ -120,6 +120,8 @@ class Reload(_Message, frozen=True, tag=10):
     """From here on every source is watched under this mission."""
 
     rules: str  # as in `Mission.rules`
+    id: str = ""  # by which its sender asks what came of it
+    is_joining: bool = False  # from a worker that starts beside others; this has no JSON
 
 
 class ModelPiece(_Message, frozen=True, tag=12):

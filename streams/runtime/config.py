@@ -24,6 +24,7 @@ class Capacity:
     keep_replays: float = 86_400.0
     memory: int = sys.maxsize  # bytes for the channels' models, and as many for their predicts
     cycles: int = 500_000  # in the pattern library, which all pools share
+    partitions: int = 1  # how many pools a process is expected to hold
 
 
 @dataclass(frozen=True)

@@ -3,57 +3,68 @@
 All that is done to an engine is done here, and leaves a result to be taken later, in order.
 """
 
-from collections.abc import Collection, Container, Iterable, Iterator, Mapping
-from functools import partial
-from typing import Any
+import logging
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import msgspec
 
 from monitor.analysers.patterns.records import forget_record
 from monitor.analysers.registry import check_models, kinds_in
 from monitor.analysers.training import LoggedTraining
-from monitor.core.census import Census, Share
-from monitor.core.errors import ForewarnError
+from monitor.core.errors import ForewarnError, described
 from monitor.core.inputs import Finish, Input, Shelved, Tick
-from monitor.core.outputs import Output
+from monitor.core.outputs import Failure, Output
+from monitor.core.text import listed
+from monitor.core.times import iso
 from monitor.engine import Engine
-from monitor.engine.core import BURST
-from monitor.engine.formation import Formation, tick_in_formation
 from monitor.mission import Mission
 from monitor.mission.parse import parse_rules
 from streams.messages import Frame, Message, MessageError
-from streams.messages.merging import merge
+from streams.messages.merging import merge, part_of
 from streams.runtime.archives import UNCLAIMED, beside
 from streams.runtime.config import Capacity
-from streams.runtime.fleet_parts import StillEngines, pack_fleet, unpack_fleet
-from streams.runtime.room import Room, SourceState
+from streams.runtime.fleet_parts import CopyOnWrite, StoredFleet, pack_fleet, unpack_fleet
+from streams.runtime.quota import Quota, SourceState
+from streams.runtime.revisions import MissionHistory
 from streams.runtime.shelves import Shelves
-from streams.runtime.suspicion import EngineError
-from streams.sinks.base import FeedResult, Placement
+from streams.sinks.base import FeedResult
 
-_UNLIMITED = 2**31  # for the engines: the room counts their channels together
+_UNLIMITED = 2**31  # for the engines: the quota counts their channels together
+_MOST_UNUSED = 0.25  # rows of forgotten channels, as a share of an engine's, before it is compacted
+
+log = logging.getLogger(__name__)
+
+
+class Refusal(NamedTuple):
+    message: Message
+    error: MessageError
 
 
 class Fleet:
+    """`options` are for each engine. `elsewhere` gives the bytes that other partitions hold."""
+
     def __init__(
         self,
         mission: Mission,
-        models: Mapping[str, bytes],
         capacity: Capacity,
         partition: int,
-        placement: Placement,
-        waits_for_training: bool,
+        options: Mapping[str, Any],
+        elsewhere: Callable[[], int],
     ) -> None:
-        self.partition, self._placement = partition, placement
+        self.partition = partition
+        self.engine_type: type[Engine] = Engine
+        self.options = {"max_channels": _UNLIMITED, "quarantines": True, **options}
         self.sources: dict[str, SourceState] = {}
         self.engines: dict[str, Engine] = {}  # made at a source's first sample or predict
         self.mission, self.has_analysers = mission, bool(kinds_in(mission))
-        self.shelves = Shelves()
-        self.room = Room(capacity, mission, self)
-        self._models, self._waits_for_training = models, waits_for_training
+        self.history, self.shelves = MissionHistory(), Shelves()
+        self.quota = Quota(capacity, mission, self, elsewhere)
+        self.refusals: list[Refusal] = []  # for the transport to take
         self._waiting: dict[str, list[Frame]] = {}
         self._results: list[FeedResult] = []
-        self._still = StillEngines({})
+        self._last_errors: dict[str, str] = {}  # by source, so that a traceback is logged once
+        self._being_saved = CopyOnWrite({})
 
     # Sources come and go.
 
@@ -63,8 +74,8 @@ class Fleet:
         """Raises `MessageError` if the source is new, and there is no room for it."""
         if name not in self.sources and is_live and UNCLAIMED in self.sources:
             self._claim_history(name)
-        source = self.sources.get(name) or self.room.admit_source(name, channels)
-        source.silent_since, source.is_stray = None, False
+        source = self.sources.get(name) or self.quota.admit_source(name, channels)
+        source.silent_since, source.is_idle = None, False
         return source
 
     def kept_apart(self, replayed: Message) -> Message:
@@ -76,38 +87,31 @@ class Fleet:
 
     def engine_of(self, name: str) -> Engine:
         """To be changed. It is made, if the source has none yet."""
-        self._still.keep(name)
+        self._being_saved.copy(name)
         if name not in self.engines:
-            self.engines[name] = Engine(self.mission, **self._options(name))
+            self.engines[name] = self.engine_type(self.mission, name, **self.options)
             if shelved := self.shelves.channels_of(name):
                 self.run(name, Shelved(shelved))
         return self.engines[name]
 
     def forget(self, name: str, channels: Collection[str]) -> None:
-        self.room.release(name, channels)
-        self._results.append(self._result(name, self.engine_of(name).forget(channels)))
-
-    def start_afresh(self, name: str, channels: Collection[str]) -> None:
-        """Forget the channels, both as they are spelt here and as the mission spells them."""
-        if channels and (engine := self.engines.get(name)):
-            self.forget(name, {*channels, *map(engine.spellings.channel_of, channels)})
-
-    def forget_moved_channels(self) -> list[FeedResult]:
-        """Those that now belong to other partitions."""
-        for name, engine in self.engines.items():
-            known = self.sources[name].channels.union(engine.watched)
-            if moved := sorted(channel for channel in known if not self._belongs(name, channel)):
-                self.forget(name, moved)
-        return self.take_results()
+        """An engine frees the rows of forgotten channels only when it is restored."""
+        self.quota.release(name, channels)
+        engine = self.engine_of(name)
+        self._add_result(name, engine.forget(channels))
+        if engine.unused_rows > _MOST_UNUSED * len(engine.channels):
+            self._restore_engine(name, engine.snapshot())
+            self._add_result(name, Output())
 
     def remove(self, name: str) -> None:
         """Sinks are told even of a source that is unknown here, as they may remember it."""
         self.flush_source(name)
-        self._still.keep(name)
+        self._being_saved.copy(name)
         if name in self.sources:
-            self.room.release(name, self.sources[name].channels)
+            self.quota.release(name, self.sources[name].channels)
         source, engine = self.sources.pop(name, SourceState()), self.engines.pop(name, None)
-        output = engine.feed(Finish()) if engine and not source.finished else Output()
+        output = self._feed(engine, Finish())[0] if engine and not source.finished else Output()
+        self._last_errors.pop(name, None)
         gone = FeedResult(name, self.partition, None, output, source.replay, source.notify)
         self._results.append(gone)
 
@@ -116,7 +120,7 @@ class Fleet:
         if (engine := self.engines.get(name)) and self.sources[name].replay:
             cyclic = sorted(each for each in engine.watched if self.mission.channel(each).period)
             if records := list(map(forget_record, cyclic)):
-                self._results.append(self._result(name, Output(records=records)))
+                self._add_result(name, Output(records=records))
         self.remove(name)
 
     # Engines are fed.
@@ -131,57 +135,34 @@ class Fleet:
         self._waiting[frame.source] = [frame]
 
     def flush(self) -> None:
-        formation, members = Formation(), []
-        for name, frames in list(self._waiting.items()):
-            is_live = not (frames[0].playback or frames[0].archive == "history")
-            if is_live and formation.join(self.engine_of(name), frames):
-                members.append(name)
-                del self._waiting[name]
-            else:
-                self.flush_source(name)
-        outputs = formation.feed()
-        for name in members:
-            try:
-                self._results.append(self._result(name, next(outputs)))
-            except Exception as error:
-                raise EngineError(error, name) from error
+        for name in list(self._waiting):
+            self.flush_source(name)
 
     def flush_source(self, name: str) -> None:
         if frames := self._waiting.pop(name, None):
-            self.run(name, merge(frames, self.engine_of(name).spellings.modes))
+            self._feed_frames(name, frames)
 
-    def run(self, name: str, item: Input) -> None:
-        """Feed the source's engine, if it has one. Raises `EngineError` if that fails."""
-        if name in self.engines:
-            try:
-                output = self.engine_of(name).feed(item)
-            except Exception as error:
-                raise EngineError(error, name) from error
-            self._results.append(self._result(name, output))
+    def run(self, name: str, given: Input) -> Exception | None:
+        """Feed the source's engine, if it has one. Gives the error that stopped it, if one did."""
+        if name not in self.engines:
+            return None
+        output, error = self._feed(self.engine_of(name), given)
+        self._add_result(name, output)
+        return error
 
     def tick(self, wall: float) -> None:
         """Tell live sources the time."""
-        awake = {
-            name: self.engine_of(name)
-            for name, engine in self.engines.items()
-            if not (self.sources[name].replay or engine.sleeps_through(wall))
-        }
-        for name, is_done in zip(awake, tick_in_formation([*awake.values()], wall), strict=True):
-            if not is_done:
-                self.run(name, Tick(wall))
+        tick = Tick(wall)
+        for name in self.engines:
+            if not self.sources[name].replay:
+                self.run(name, tick)
 
-    def judge(
-        self, wall: float, shares: Mapping[str, Mapping[int, Share]], but: Container[str] = ()
-    ) -> list[FeedResult]:
-        """Raise and clear the stale alerts of every partition, from these shares of each source."""
-        for name, changed in shares.items():
-            if any(changed.values()):
-                self.sources.setdefault(name, SourceState())
-                self.engine_of(name)
-        for name, engine in self.engines.items():
-            if name not in but and (name in shares or engine.awaits_census(wall)):
-                self.run(name, Census(wall, shares.get(name, {})))
-        return [result for result in self.take_results() if result.output.alerts]
+    def set_aside(self, message: Message, error: Exception) -> None:
+        what = f"a message for {message.source!r}"
+        if isinstance(message, Frame):
+            what = f"{listed(message.values)} of {message.source!r} at {iso(message.time)}"
+        reason = f"{what} made the engine fail ({described(error)}), and is set aside"
+        self.refusals.append(Refusal(message, MessageError("set_aside", reason)))
 
     def take_results(self) -> list[FeedResult]:
         results, self._results = self._results, []
@@ -189,7 +170,11 @@ class Fleet:
 
     def empty_results(self) -> list[FeedResult]:
         """One for each engine, from which sinks learn what there is."""
-        return [self._result(name, Output()) for name in self.engines]
+        return [self.result_of(name, Output()) for name in self.engines]
+
+    def result_of(self, name: str, output: Output) -> FeedResult:
+        source, engine = self.sources[name], self.engines.get(name)
+        return FeedResult(name, self.partition, engine, output, source.replay, source.notify)
 
     def awaited(self) -> Iterator[tuple[str, str, LoggedTraining]]:
         """Each training whose model has yet to come, after its source and its analyser's key."""
@@ -197,7 +182,7 @@ class Fleet:
             for key, training in engine.trainings.awaited():
                 yield name, key, training
 
-    # Operators give orders.
+    # Operators change the configuration.
 
     def shelve(self, shelves: Shelves) -> None:
         """These take the place of those in force."""
@@ -208,77 +193,121 @@ class Fleet:
                 self.run(name, Shelved(shelved))
 
     def reload(self, rules: str) -> None:
-        """Restore each engine under these rules, as a restart would. Raises `MessageError`."""
-        try:
-            new = parse_rules(rules)
-            check_models(new, self._models)
-            self.room.check_mission(new)  # a worker that starts has not asked the others
-        except ForewarnError as error:
-            raise MessageError("bad_mission", str(error)) from None
+        """Put these rules in force, and end every quarantine. Raises `MessageError`."""
+        new = self.mission if rules == self.mission.rules else self._checked(rules)
         self.flush()
-        derived = [name for name, channel in self.mission.channels.items() if channel.terms]
-        dropped = [name for name in derived if not new.channel(name).terms]
-        self._adopt(new)
-        for name, engine in self.engines.items():
-            self._restore_engine(name, engine.snapshot())
-            # Any input has it clear the alerts that no longer apply.
-            self.run(name, Shelved(self.shelves.channels_of(name)))
-            self._results.append(self._result(name, self.engines[name].forget(dropped)))
+        if new is not self.mission:
+            self._change_mission(new)
+        self.history.note(new.rules, self.partition)
+        for name in [name for name, engine in self.engines.items() if engine.is_quarantined]:
+            self.engine_of(name).end_quarantine()
+            self._add_result(name, Output())
+        self._last_errors.clear()
 
     # State is stored.
 
-    def snapshot_parts(
-        self, only: Collection[str] | None = None, at_once: bool = False
-    ) -> Iterator[tuple[str, bytes]]:
-        """The state of all sources, or only of some. Feed nothing until the last part is taken,
-        unless it is made `at_once`; but then take it before making another that way."""
-        sources = {n: source for n, source in self.sources.items() if only is None or n in only}
-        engines = {n: engine for n, engine in self.engines.items() if n in sources}
+    def snapshot_parts(self, at_once: bool = False) -> Iterator[tuple[str, bytes]]:
+        """Feed nothing until the last part is taken, unless it is made `at_once`; but then take
+        it before making another that way."""
         if at_once:
-            self._still = StillEngines(engines)
-        lazily = ((name, engine.snapshot_parts()) for name, engine in engines.items())
-        parts = self._still.parts() if at_once else lazily
-        return pack_fleet(self.mission, self.shelves, sources, parts)
+            self._being_saved = CopyOnWrite(self.engines)
+        lazily = ((name, engine.snapshot_parts()) for name, engine in self.engines.items())
+        parts = self._being_saved.parts() if at_once else lazily
+        return pack_fleet(self.mission, self.history, self.shelves, self.sources, parts)
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         """Under the snapshot's mission, whatever the file says now, so that the inputs after it
         give the alerts that they gave before. Raises `FormatError`."""
-        stored = unpack_fleet(parts, self.mission)
-        self.sources, self.shelves = stored.sources, stored.shelves
-        self._adopt(stored.mission)
-        for name, engine_parts in stored.engines.items():
-            self._restore_engine(name, engine_parts)
+        self.adopt(unpack_fleet(parts, self.mission))
 
-    def _adopt(self, mission: Mission) -> None:
+    def adopt(self, stored: StoredFleet) -> None:
+        self.sources, self.history, self.shelves = stored.sources, stored.history, stored.shelves
+        self._use(stored.mission)
+        for name in list(stored.engines):
+            self._restore_engine(name, stored.engines.pop(name))
+
+    def _feed_frames(self, name: str, frames: list[Frame]) -> None:
+        """Frames that stop the engine are fed again by halves, to set aside as little as can be."""
+        engine = self.engine_of(name)
+        output, error = self._feed(engine, merge(frames, engine.spellings.modes))
+        self._add_result(name, output)
+        for failure in output.failures:
+            if failure.sample:
+                self.set_aside(_sample_in(frames, engine, *failure.sample), failure.error)
+        if error is None:
+            return
+        first, names = frames[0], list(frames[0].values)
+        if half := len(frames) // 2:
+            self._feed_frames(name, frames[:half])
+            self._feed_frames(name, frames[half:])
+        elif half := len(names) // 2:
+            self._feed_frames(name, [part_of(first, set(names[:half]))])
+            self._feed_frames(name, [part_of(first, set(names[half:]))])
+        else:
+            self.set_aside(first, error)
+
+    def _feed(self, engine: Engine, given: Input) -> tuple[Output, Exception | None]:
+        stopped_by = None
+        try:
+            output = engine.feed(given)
+        except Exception as error:
+            output, stopped_by = engine.recover(error), error
+        for failure in output.failures:
+            self._log_failure(engine, failure)
+        return output, stopped_by
+
+    def _log_failure(self, engine: Engine, failure: Failure) -> None:
+        cause = described(failure.error)
+        if cause != self._last_errors.get(engine.source):
+            self._last_errors[engine.source] = cause
+            what = "only its limits are checked for an hour, or until a reload"
+            if not engine.is_quarantined:
+                what = "a sample is set aside"
+            log.error("%r failed with %s; %s", engine.source, cause, what, exc_info=failure.error)
+
+    def _checked(self, rules: str) -> Mission:
+        try:
+            mission = parse_rules(rules)
+            check_models(mission, self.options["models"])
+            self.quota.check_mission(mission)  # a worker that starts has not asked the others
+        except ForewarnError as error:
+            raise MessageError("bad_mission", str(error)) from None
+        return mission
+
+    def _change_mission(self, new: Mission) -> None:
+        """Restore each engine under it, as a restart would."""
+        derived = [name for name, channel in self.mission.channels.items() if channel.terms]
+        dropped = [name for name in derived if not new.channel(name).terms]
+        self._use(new)
+        for name, engine in self.engines.items():
+            self._restore_engine(name, engine.snapshot())
+            # Any input has it clear the alerts that no longer apply.
+            self.run(name, Shelved(self.shelves.channels_of(name)))
+            self._add_result(name, self.engines[name].forget(dropped))
+
+    def _use(self, mission: Mission) -> None:
         self.mission, self.has_analysers = mission, bool(kinds_in(mission))
-        self.room.recount(mission)
+        self.quota.recount(mission)
 
     def _claim_history(self, name: str) -> None:
         self.flush_source(UNCLAIMED)
         if learned := self.engines.get(UNCLAIMED):
             self._restore_engine(name, learned.snapshot())
             self.sources[name] = SourceState(channels=set(self.sources[UNCLAIMED].channels))
-            self.room.recount(self.mission)
+            self.quota.recount(self.mission)
             self.remove(UNCLAIMED)
             self.run(name, Shelved(self.shelves.channels_of(name)))
 
     def _restore_engine(self, name: str, parts: Mapping[str, bytes]) -> None:
-        self.engines[name] = Engine.restore(self.mission, parts, **self._options(name))
+        self.engines[name] = self.engine_type.restore(self.mission, parts, name, **self.options)
 
-    def _options(self, name: str) -> dict[str, Any]:
-        return {
-            "source": name,
-            "models": self._models,
-            "waits_for_training": self._waits_for_training,
-            "max_channels": _UNLIMITED,
-            "shared": self._placement.partitions > 1,
-            "burst": BURST // self._placement.partitions,  # one worker may hold them all
-            "watches": partial(self._belongs, name),
-        }
+    def _add_result(self, name: str, output: Output) -> None:
+        self._results.append(self.result_of(name, output))
 
-    def _belongs(self, source: str, channel: str) -> bool:
-        return self._placement.partition_of(source, channel) == self.partition
 
-    def _result(self, name: str, output: Output) -> FeedResult:
-        source, engine = self.sources[name], self.engines.get(name)
-        return FeedResult(name, self.partition, engine, output, source.replay, source.notify)
+def _sample_in(frames: list[Frame], engine: Engine, channel: str, time: float) -> Frame:
+    """As it was sent. A derived sample, or one that was held, was in none of these frames."""
+    for frame in (each for each in frames if each.time == time):
+        if names := {name for name in frame.values if engine.spellings.channel_of(name) == channel}:
+            return part_of(frame, names)
+    return Frame(engine.source, time, {channel: float("nan")})

@@ -1,9 +1,9 @@
-"""A fleet as it is stored: its orders, its roster of sources, and the parts of each engine."""
+"""A fleet as it is stored: its configuration, its sources, and the parts of each engine."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -14,25 +14,27 @@ from monitor.engine.saving import Parts
 from monitor.mission import Mission
 from monitor.mission.parse import parse_rules
 from streams.messages import Shelving
-from streams.runtime.room import SourceState
+from streams.runtime.quota import SourceState
+from streams.runtime.revisions import MissionHistory, revision_of
 from streams.runtime.shelves import Shelves
 
-ORDERS_VERSION = 1
+CONFIGURATION_VERSION = 2
 ROSTER_VERSION = 1
 
-_ORDERS = "orders"  # the mission and the shelves; the first release wrote none
+CONFIGURATION = "orders"  # the mission and the shelves; the first release wrote none
 _ROSTER = "fleet"
 _SEPARATOR = "\n"  # between a source and its engine's key; no name holds one
 
 
 class StoredFleet(NamedTuple):
     mission: Mission
+    history: MissionHistory
     shelves: Shelves
     sources: dict[str, SourceState]
     engines: dict[str, dict[str, bytes]]  # the parts of each
 
 
-class StillEngines:
+class CopyOnWrite:
     """The parts of engines as they stand now, to be taken while they go on being fed.
 
     Each is copied at its turn, or when it is about to change. So no pause is long, and the memory
@@ -43,26 +45,30 @@ class StillEngines:
         self._names, self._uncopied = list(engines), dict(engines)
         self._copies: dict[str, Parts] = {}
 
-    def keep(self, name: str) -> None:
+    def copy(self, name: str) -> None:
         """Call before the engine changes."""
         if engine := self._uncopied.pop(name, None):
             self._copies[name] = engine.snapshot_parts(at_once=True)
 
     def parts(self) -> Iterator[tuple[str, Parts]]:
         for name in self._names:
-            self.keep(name)
+            self.copy(name)
             yield name, self._copies.pop(name)
 
 
 def pack_fleet(
     mission: Mission,
+    history: MissionHistory,
     shelves: Shelves,
     sources: Mapping[str, SourceState],
     engines: Iterable[tuple[str, Parts]],
 ) -> Parts:
     roster = msgspec.to_builtins(sources, order="deterministic")
     own = [
-        (_ORDERS, pack(_ORDERS, ORDERS_VERSION, (mission.rules, shelves.by_id))),
+        (
+            CONFIGURATION,
+            pack(CONFIGURATION, CONFIGURATION_VERSION, (mission.rules, shelves.by_id, history)),
+        ),
         (_ROSTER, pack(_ROSTER, ROSTER_VERSION, [list(sources), roster])),
     ]
     named = ((name + _SEPARATOR + key, data) for name, parts in engines for key, data in parts)
@@ -71,9 +77,12 @@ def pack_fleet(
 
 def unpack_fleet(parts: Mapping[str, bytes], mission: Mission) -> StoredFleet:
     """`mission` serves where none is stored. Raises `FormatError`."""
-    shelves = Shelves()
-    if _ORDERS in parts:
-        rules, by_id = unpack(_ORDERS, ORDERS_VERSION, parts[_ORDERS])
+    history, shelves = MissionHistory(), Shelves()
+    if CONFIGURATION in parts:
+        rules, by_id, stored = unpack(
+            CONFIGURATION, CONFIGURATION_VERSION, parts[CONFIGURATION], {1: _with_history}
+        )
+        history = msgspec.convert(stored, MissionHistory)
         shelves = Shelves(msgspec.convert(by_id, dict[str, Shelving]))
         if rules not in ("", mission.rules):
             mission = _stored_mission(rules)
@@ -84,7 +93,11 @@ def unpack_fleet(parts: Mapping[str, bytes], mission: Mission) -> StoredFleet:
         name, separator, engine_key = key.partition(_SEPARATOR)
         if separator:
             engines[name][engine_key] = data
-    return StoredFleet(mission, shelves, sources, engines)
+    return StoredFleet(mission, history, shelves, sources, engines)
+
+
+def _with_history(stored: list[Any]) -> list[Any]:
+    return [*stored, {"revisions": [revision_of(stored[0])]}]
 
 
 def _stored_mission(rules: str) -> Mission:

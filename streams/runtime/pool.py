@@ -1,7 +1,6 @@
 """What each message does to a fleet. Like an engine, a pool is a deterministic fold."""
 
-from collections.abc import Container, Iterable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import msgspec
 import numpy as np
@@ -11,6 +10,7 @@ from monitor.core.inputs import (
     Contacts,
     Finish,
     Heartbeat,
+    Input,
     Label,
     Predict,
     Trained,
@@ -32,16 +32,13 @@ from streams.messages import (
     Shelving,
     Unshelving,
 )
+from streams.messages.merging import part_of
 from streams.messages.model import archive_of
 from streams.runtime.config import Capacity
-from streams.runtime.fleet import Fleet
-from streams.runtime.room import SourceState
-from streams.sinks.base import ONE_PARTITION, FeedResult, Placement
-
-
-class Refusal(NamedTuple):
-    message: Message
-    error: MessageError
+from streams.runtime.fleet import Fleet, Refusal
+from streams.runtime.quota import SourceState
+from streams.runtime.revisions import IN_FORCE, REPLACED
+from streams.sinks.base import FeedResult
 
 
 class EnginePool:
@@ -53,13 +50,12 @@ class EnginePool:
         models: Mapping[str, bytes] | None = None,
         capacity: Capacity | None = None,
         partition: int = 0,
-        placement: Placement = ONE_PARTITION,
+        elsewhere: Callable[[], int] = int,
         waits_for_training: bool = True,
     ) -> None:
         self.partition, self._capacity = partition, capacity or Capacity()
-        self._settings = models or {}, self._capacity, partition, placement, waits_for_training
-        self.fleet = Fleet(mission, *self._settings)
-        self._refusals: list[Refusal] = []
+        options = {"models": models or {}, "waits_for_training": waits_for_training}
+        self.fleet = Fleet(mission, self._capacity, partition, options, elsewhere)
 
     def feed(self, messages: Iterable[Message]) -> list[FeedResult]:
         """Take messages in order. Each source's adjacent frames reach its engine as one batch."""
@@ -90,15 +86,15 @@ class EnginePool:
                 source.silent_since = wall
             elif wall - source.silent_since >= self._capacity.keep_replays:
                 fleet.retire(name)
-        fleet.room.mark_strays(wall)
+        fleet.quota.mark_idle(wall)
         return fleet.take_results()
 
     def refuse(self, message: Message, error: MessageError) -> None:
-        self._refusals.append(Refusal(message, error))
+        self.fleet.refusals.append(Refusal(message, error))
 
     def take_refusals(self) -> list[Refusal]:
         """What has been turned away since the last call."""
-        refusals, self._refusals = self._refusals, []
+        refusals, self.fleet.refusals = self.fleet.refusals, []
         return refusals
 
     def snapshot_parts(self, at_once: bool = False) -> Iterator[tuple[str, bytes]]:
@@ -108,10 +104,6 @@ class EnginePool:
     def restore(self, parts: Mapping[str, bytes]) -> None:
         """Take up a snapshot, in a pool that has not been fed. Raises `FormatError`."""
         self.fleet.restore(parts)
-
-    def blank(self) -> "EnginePool":
-        """A pool like this one that has not been fed."""
-        return EnginePool(self.fleet.mission, *self._settings)
 
     def _take_frame(self, frame: Frame) -> None:
         source = self.fleet.hear_from(frame.source, frame.values)
@@ -130,7 +122,7 @@ class EnginePool:
     def _within_capacity(self, source: SourceState, frame: Frame) -> Frame:
         """The part of the frame that there is room for. The rest is refused."""
         try:
-            self.fleet.room.admit_channels(frame.source, frame.values)
+            self.fleet.quota.admit_channels(frame.source, frame.values)
         except MessageError as error:
             self.refuse(part_of(frame, frame.values.keys() - source.channels), error)
             return part_of(frame, source.channels)
@@ -144,7 +136,7 @@ class EnginePool:
             fleet.engine_of(frame.source).spellings.hear(frame.values)
 
     def _beat(self, source: SourceState, frame: Frame) -> None:
-        """A frame with no values here still shows that its source is talking."""
+        """A frame with no values still shows that its source is talking."""
         fleet = self.fleet
         if fleet.mission.received and not (frame.playback or frame.archive or source.replay):
             fleet.flush_source(frame.source)
@@ -156,17 +148,18 @@ class EnginePool:
         match message:
             case Curve(channel=channel, times=times, values=values):
                 fleet.hear_from(name, [channel])
-                fleet.room.admit_channels(name, [channel])
-                fleet.room.admit_predict(message, fleet.engine_of(name))
-                fleet.run(name, Predict(channel, np.array(times, float), np.array(values, float)))
+                fleet.quota.admit_channels(name, [channel])
+                fleet.quota.admit_predict(message, fleet.engine_of(name))
+                predict = Predict(channel, np.array(times, float), np.array(values, float))
+                self._run(message, predict)
             case ContactPlan():
                 fleet.hear_from(name)
                 fleet.engine_of(name)
-                fleet.run(name, Contacts(message.windows))
+                self._run(message, Contacts(message.windows))
             case Acknowledgement():
-                fleet.run(name, Acknowledge(message.alert, message.by))
+                self._run(message, Acknowledge(message.alert, message.by))
             case Labelling():
-                fleet.run(name, Label(message.channel, message.time, message.label))
+                self._run(message, Label(message.channel, message.time, message.label))
             case ModelPiece():
                 fleet.run(name, Trained(*msgspec.structs.astuple(message)[1:]))
             case ReplayStart():
@@ -179,8 +172,27 @@ class EnginePool:
                 fleet.shelve(fleet.shelves.plus(message))
             case Unshelving():
                 fleet.shelve(fleet.shelves.without(message.id))
-            case Reload() if message.rules != fleet.mission.rules:
-                fleet.reload(message.rules)
+            case Reload():
+                self._reload(message)
+
+    def _run(self, message: Message, given: Input) -> None:
+        if error := self.fleet.run(message.source, given):
+            self.fleet.set_aside(message, error)
+
+    def _reload(self, reload: Reload) -> None:
+        """A worker that joins others with a file that has been replaced does not put it back."""
+        history, outcome = self.fleet.history, IN_FORCE
+        try:
+            if reload.is_joining and history.has_replaced(reload.rules):
+                outcome = REPLACED
+            else:
+                self.fleet.reload(reload.rules)
+        except MessageError as error:
+            outcome = str(error)
+            raise
+        finally:
+            if reload.id:
+                history.note_outcome(reload.id, outcome)
 
     def _start_replay(self, name: str, notify: bool) -> None:
         if (earlier := self.fleet.sources.get(name)) and earlier.sampled:
@@ -197,11 +209,6 @@ class EnginePool:
         if not source.finished:
             source.finished = True
             self.fleet.run(name, Finish())
-
-
-def part_of(frame: Frame, channels: Container[str]) -> Frame:
-    values = {name: value for name, value in frame.values.items() if name in channels}
-    return msgspec.structs.replace(frame, values=values)
 
 
 def _not_a_replay(name: str) -> MessageError:

@@ -6,23 +6,23 @@ import signal
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 
-from prometheus_client import Gauge
-
 from monitor.core.errors import ForewarnError, MissionError
 from monitor.core.text import listed
 from monitor.engine.shapes import shape_of
 from monitor.mission import Mission
-from streams.messages import Reload
 from streams.runtime.compiling import prepare
 from streams.runtime.config import RunConfig
+from streams.runtime.revisions import revision_of
 from streams.sinks.base import in_background
+from streams.sinks.prometheus.metrics import Metrics
 from streams.storage.mission_file import load_mission
-from streams.web.api import Submit
 from streams.web.exchange import RequestError
+from streams.web.shift import Reloaded
 
-WhyRestart = Callable[[Mission], str | None]  # what a transport cannot change while it runs
+# Puts a mission in force. Gives the partitions that have yet to answer, or raises `RequestError`.
+ApplyMission = Callable[[Mission], Awaitable[list[int]]]
 
-_KEPT = "the mission in force stays"
+KEPT = "the mission in force stays"
 
 log = logging.getLogger(__name__)
 
@@ -33,32 +33,33 @@ class Reloader:
     def __init__(
         self,
         config: RunConfig,
-        submit: Submit,
+        apply: ApplyMission,
         in_force: Callable[[], Mission],
-        why_restart: WhyRestart,
         check_room: Callable[[Mission], Awaitable[None]],
-        refused: Gauge,
+        metrics: Metrics,
     ) -> None:
-        self._config, self._submit = config, submit
-        self._in_force, self._why_restart = in_force, why_restart
-        self._check_room, self._refused = check_room, refused
-        self._turn = asyncio.Lock()
+        self._config, self._apply, self._in_force = config, apply, in_force
+        self._check_room, self._refused = check_room, metrics.reload_refused
+        self._lock = asyncio.Lock()
 
-    async def reload(self) -> list[str]:
-        """Gives the channels that must learn afresh, or raises `RequestError`."""
-        async with self._turn:
+    async def reload(self) -> Reloaded:
+        """Raises `RequestError`."""
+        async with self._lock:
             try:
                 mission = await self._checked_mission()
                 relearning = _relearning(self._in_force(), mission)
-                if refusals := await self._submit([Reload("*", mission.rules)]):
-                    raise RequestError(400, f"{refusals[0]}; {_KEPT}")
+                unanswered = await self._apply(mission)
             except (RequestError, ForewarnError):
                 self._refused.set(1)
                 raise
             self._refused.set(0)
+        what = f"{self._config.mission_file}, mission {revision_of(mission.rules)}"
+        if unanswered:
+            log.warning("%s is in the log, but partitions %s have not reached it", what, unanswered)
+            return Reloaded("pending", relearning, unanswered)
         afresh = f"; learning afresh: {listed(relearning)}" if relearning else ""
-        log.info("reloaded %s%s", self._config.mission_file, afresh)
-        return relearning
+        log.info("reloaded %s%s", what, afresh)
+        return Reloaded("reloaded", relearning, [])
 
     @asynccontextmanager
     async def on_hangup(self) -> AsyncIterator[None]:
@@ -84,7 +85,7 @@ class Reloader:
             mission = await asyncio.to_thread(self._read)
             await self._check_room(mission)
         except ForewarnError as error:
-            raise RequestError(400, f"{error}; {_KEPT}") from None
+            raise RequestError(400, f"{error}; {KEPT}") from None
         return mission
 
     def _read(self) -> Mission:
@@ -92,9 +93,8 @@ class Reloader:
         if config.mission_file is None:
             raise MissionError("this process was not started from a mission file")
         mission = load_mission(config.mission_file)
-        is_rerouted = mission.notify != config.mission.notify
-        if why := "[notify] has changed" if is_rerouted else self._why_restart(mission):
-            raise RequestError(409, f"{why}, which needs a restart; {_KEPT}")
+        if mission.notify != config.mission.notify:
+            raise RequestError(409, f"[notify] has changed, which needs a restart; {KEPT}")
         prepare(mission, config.models)  # here, so that no sample waits for the compiler
         return mission
 

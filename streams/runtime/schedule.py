@@ -1,9 +1,12 @@
 """When to take a checkpoint."""
 
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+
+from streams.sinks.base import FeedResult
 
 _WORK_PER_COST = 10.0
 _IDLE_WEIGHT = 0.005  # a second of waiting counts as this many of work
@@ -34,6 +37,15 @@ class CheckpointSchedule:
     def begin(self, position: int) -> None:
         """A checkpoint at this position is about to be taken."""
         self.taken, self.position, self.cost, self.work = time.monotonic(), position, 0.0, 0.0
+
+    def note(self, results: Iterable[FeedResult]) -> None:
+        """A recovery might not meet an engine's failure as it was met, so save soon after one."""
+        if any(result.output.failures for result in results):
+            self.work = math.inf
+
+    def next_chunk(self, chunks: Iterator[bytes]) -> bytes | None:
+        with self.saving():
+            return next(chunks, None)
 
     @contextmanager
     def working(self) -> Iterator[None]:

@@ -11,14 +11,12 @@ from monitor.mission import Mission
 from streams.runtime.config import RunConfig
 from streams.runtime.fleet import Fleet
 from streams.runtime.logged import LoggedPool
-from streams.runtime.reloading import Reloader, WhyRestart
-from streams.runtime.suspicion import Suspicion
+from streams.runtime.reloading import ApplyMission, Reloader
 from streams.runtime.trainer import Trainer
 from streams.sinks.base import (
     FeedResult,
     LibraryAppend,
     LibraryLog,
-    Placement,
     SinkContext,
     in_background,
 )
@@ -31,10 +29,12 @@ from streams.sinks.redis.client import RedisStore, connect_redis
 from streams.sinks.redis.shelves import ShelfList
 from streams.sinks.registry import SINKS
 from streams.sinks.view import ViewSink
+from streams.storage.memory import release_free_memory
 from streams.web.server import Transport, serving
 
 Done = TypeVar("Done")
 
+_RELEASE_SECONDS = 20.0
 _LISTS_SHELVES = 0  # the partition; all have the same ones
 
 
@@ -55,17 +55,13 @@ class Services:
         # Always the same thread: memory that one thread has freed, another seldom reuses.
         self._engines = ThreadPoolExecutor(1, "engines")
 
-    def new_pool(self, partition: int, placement: Placement) -> LoggedPool:
-        """One that replaces another of this process keeps its suspects."""
-        config, old = self.config, self._pools.get(partition)
-        suspicion = old.suspicion if old else Suspicion(self.metrics.engine_failures.inc)
-        pool = self._pools[partition] = LoggedPool(
-            config.mission, config.models, config.capacity, partition, placement, suspicion
-        )
-        return pool
+    def new_pool(self, partition: int) -> LoggedPool:
+        def elsewhere() -> int:
+            others = (pool for pool in list(self._pools.values()) if pool.partition != partition)
+            return sum(pool.fleet.quota.bytes for pool in others)
 
-    def suspicion_in(self, partition: int) -> Suspicion:
-        return self._pools[partition].suspicion
+        config = self.config
+        return LoggedPool(config.mission, config.models, config.capacity, partition, elsewhere)
 
     async def on_engine_thread(self, work: Callable[..., Done], *arguments: Any) -> Done:
         return await asyncio.get_running_loop().run_in_executor(self._engines, work, *arguments)
@@ -73,23 +69,26 @@ class Services:
     async def check_room_for(self, mission: Mission) -> None:
         """Raises `MissionError`. Ask before a reload is logged, as every recovery repeats it."""
         for pool in list(self._pools.values()):
-            await self.on_engine_thread(pool.fleet.room.check_mission, mission)
+            await self.on_engine_thread(pool.fleet.quota.check_mission, mission)
 
     async def publish(self, results: Sequence[FeedResult]) -> None:
         """Call often, while no engine is being fed, and only with alerts that are in the log."""
+        if failures := sum(len(result.output.failures) for result in results):
+            self.metrics.engine_failures.inc(failures)
         for sink in self.sinks:
             await sink.write(results)
         self._show_shelves()
 
     def on_assign(self, pool: LoggedPool) -> None:
+        self._pools[pool.partition] = pool
         for sink in self.sinks:
             sink.on_assign(pool.partition, pool.fleet.empty_results())
         self._recovered.discard(pool.partition)
         self._show_shelves()
 
-    def on_recovered(self, partition: int, placement: Placement) -> None:
+    def on_recovered(self, partition: int, holds: Callable[[str], bool]) -> None:
         for sink in self.sinks:
-            sink.on_recovered(partition, placement)
+            sink.on_recovered(partition, holds)
         self._recovered.add(partition)
         self._show_shelves()
 
@@ -101,20 +100,16 @@ class Services:
         self._show_shelves()
 
     @asynccontextmanager
-    async def serving(
-        self, transport: Transport, why_restart: WhyRestart = lambda _: None
-    ) -> AsyncIterator[None]:
+    async def serving(self, transport: Transport, apply: ApplyMission) -> AsyncIterator[None]:
         reloader = Reloader(
-            self.config,
-            transport.submit,
-            self._mission_in_force,
-            why_restart,
-            self.check_room_for,
-            self.metrics.reload_refused,
+            self.config, apply, self._mission_in_force, self.check_room_for, self.metrics
         )
         server = serving(self.config.listener, self._context, transport, reloader.reload)
         async with reloader.on_hangup(), server:
             yield
+
+    def is_in_force(self, mission: Mission) -> bool:
+        return any(pool.fleet.mission.rules == mission.rules for pool in self._pools.values())
 
     def _recovered_fleets(self) -> list[Fleet]:
         return [self._pools[partition].fleet for partition in sorted(self._recovered)]
@@ -125,6 +120,13 @@ class Services:
     def _show_shelves(self) -> None:
         is_ours = _LISTS_SHELVES in self._recovered
         self.shelves.show(self._pools[_LISTS_SHELVES].fleet.shelves.by_id if is_ours else None)
+
+
+async def _release_memory() -> None:
+    """Or a process would always hold what its largest backlog or checkpoint once needed."""
+    while True:
+        await asyncio.sleep(_RELEASE_SECONDS)
+        await asyncio.to_thread(release_free_memory)
 
 
 @asynccontextmanager
@@ -157,6 +159,6 @@ async def services(
         opened = Services(config, context)
         for sink in opened.sinks:
             await stack.enter_async_context(sink.running())
-        await stack.enter_async_context(in_background(opened.shelves.run()))
+        await stack.enter_async_context(in_background(opened.shelves.run(), _release_memory()))
         stack.callback(opened.shelves.close)
         yield opened

@@ -23,7 +23,7 @@ LibraryAppend = Callable[[LibraryPage], Awaitable[None]]
 
 
 class FeedResult(NamedTuple):
-    """What came of feeding one source's engine in one partition."""
+    """What came of feeding one source's engine."""
 
     source: str
     partition: int
@@ -31,16 +31,6 @@ class FeedResult(NamedTuple):
     output: Output
     replay: bool = False
     notify: bool = True
-
-
-class Placement(NamedTuple):
-    """How channels are spread over the partitions of the input log."""
-
-    partitions: int
-    partition_of: Callable[[str, str], int]  # of a source and a channel
-
-
-ONE_PARTITION = Placement(1, lambda source, channel: 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,8 +63,8 @@ class Sink(Protocol):
     def on_assign(self, partition: int, restored: Sequence[FeedResult]) -> None:
         """The partition is this process's. Its engines may be behind what others have shown."""
 
-    def on_recovered(self, partition: int, placement: Placement) -> None:
-        """Its engines have caught up, so a source or channel that they lack is gone."""
+    def on_recovered(self, partition: int, holds: Callable[[str], bool]) -> None:
+        """Its engines have caught up, so a source that it `holds` and they lack is gone."""
 
     def on_revoke(self, partition: int) -> None:
         """Another process now has the partition."""

@@ -2,14 +2,14 @@
 
 Alerts go out at once, and the newest sample of every channel within a second. For the rest of their
 state channels take turns at a bounded rate, those with news first, so the cost of the view does not
-grow with the rate of telemetry. Redis and Prometheus are one sink because they share those turns.
+grow with the rate of telemetry. Redis and Prometheus are one sink because they share those taken.
 """
 
 import asyncio
 import math
 import time
 from collections import OrderedDict
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 
 import msgspec
@@ -17,11 +17,11 @@ import msgspec
 from monitor.core.alert import Alert
 from monitor.core.packing import pack, unpack
 from monitor.engine import Engine
-from streams.sinks.base import FeedResult, Placement, Sink, SinkContext
-from streams.sinks.engine_view import EngineView, Tally, Track
+from streams.sinks.base import FeedResult, Sink, SinkContext
+from streams.sinks.publish_queue import PublishQueue
 from streams.sinks.redis.writer import RedisWriter, Update
 from streams.sinks.rows import describe
-from streams.sinks.turns import Turns
+from streams.sinks.source_view import SourceView, Track
 
 FORMAT_VERSION = 1
 FLUSH_INTERVAL = 0.5
@@ -46,23 +46,25 @@ class ViewSink(Sink):
     """
 
     def __init__(self, context: SinkContext) -> None:
-        self._views: dict[tuple[str, int], EngineView] = {}
-        self._tallies: dict[str, Tally] = {}
-        self._fed: OrderedDict[EngineView, None] = OrderedDict()  # since they were last read
-        self._turns = Turns()
+        self._views: dict[str, SourceView] = {}
+        self._fed: OrderedDict[SourceView, None] = OrderedDict()  # since they were last read
+        self._queue = PublishQueue()
         self._channels = 0
         self._last_sample = 0.0
         self._next_flush = 0.0
         self._recovering: set[int] = set()
-        self._recovered: set[int] = set()
-        self._placement: Placement | None = None
+        self._recovered: dict[int, Callable[[str], bool]] = {}  # whether each holds a source
         metrics = self._metrics = context.metrics
         self._writer = RedisWriter(
-            context.redis, self._refill, self._strays, metrics.redis_errors, DEEPEST
+            context.redis, self._refill, self._gone, metrics.redis_errors, DEEPEST
         )
         metrics.views = self._views.values()
         metrics.redis_up.set_function(lambda: self._writer.up)
-        metrics.view_backlog.set_function(lambda: self._turns.backlog)
+        metrics.view_backlog.set_function(lambda: self._queue.backlog)
+
+    @property
+    def is_redis_up(self) -> bool:
+        return self._writer.up
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -71,7 +73,9 @@ class ViewSink(Sink):
         try:
             yield
         finally:
-            for partition in self._recovered | {partition for _, partition in self._views}:
+            for partition in self._recovered.keys() | {
+                view.partition for view in self._views.values()
+            }:
                 self.on_revoke(partition)
             self._writer.close()
             with suppress(TimeoutError):
@@ -85,18 +89,17 @@ class ViewSink(Sink):
             self._flush()
 
     def on_assign(self, partition: int, restored: Sequence[FeedResult]) -> None:
-        self._recovered.discard(partition)
+        self._recovered.pop(partition, None)
         self._recovering.add(partition)
         for result in restored:
-            is_new = (result.source, partition) not in self._views
+            is_new = result.source not in self._views
             self._add(result)
             if is_new and result.engine:  # another process has counted these
-                self._views[result.source, partition].counts += result.engine.counts()
+                self._views[result.source].counts += result.engine.counts()
 
-    def on_recovered(self, partition: int, placement: Placement) -> None:
+    def on_recovered(self, partition: int, holds: Callable[[str], bool]) -> None:
         self._recovering.discard(partition)
-        self._recovered.add(partition)
-        self._placement, self._next_flush = placement, 0.0
+        self._recovered[partition], self._next_flush = holds, 0.0
         for view in self._views_of(partition):
             for name in view.engine.watched:  # for the sweep, which may not read engines
                 view.track(name)
@@ -107,7 +110,7 @@ class ViewSink(Sink):
     def on_revoke(self, partition: int) -> None:
         """Redis keeps the partition's channels for their next owner."""
         self._recovering.discard(partition)
-        self._recovered.discard(partition)
+        self._recovered.pop(partition, None)
         for view in self._views_of(partition):
             view.sort_samples(self._writer.depth)
             self._writer.put_histories(view.source, view.tracks.values())
@@ -127,8 +130,8 @@ class ViewSink(Sink):
         for view in self._views.values():
             view.sort_samples(self._writer.depth)
         views = [
-            (*key, list(view.events), {name: t.history for name, t in view.tracks.items()})
-            for key, view in self._views.items()
+            (v.source, v.partition, list(v.events), {n: t.history for n, t in v.tracks.items()})
+            for v in self._views.values()
         ]
         return pack(_KIND, FORMAT_VERSION, views)
 
@@ -137,8 +140,8 @@ class ViewSink(Sink):
         for each in self._views.values():
             each.counts[:] = 0  # a process that has always had them all goes on from its totals
         self._read_engines(len(self._fed))
-        for source, partition, events, histories in unpack(_KIND, FORMAT_VERSION, data):
-            if view := self._views.get((source, partition)):
+        for source, _, events, histories in unpack(_KIND, FORMAT_VERSION, data):
+            if view := self._views.get(source):
                 view.events.extend(msgspec.convert(events, list[Alert]))
                 for name in histories.keys() & view.tracks.keys():
                     view.tracks[name].extend(histories[name], self._writer.depth)
@@ -149,7 +152,7 @@ class ViewSink(Sink):
         for event in output.alerts:
             self._metrics.note_event(event, replay)
         if engine is None:
-            self._forget(source, partition)
+            self._forget(source)
             return
         view = self._attach(engine, partition, replay)
         self._fed[view] = None
@@ -158,8 +161,8 @@ class ViewSink(Sink):
             self._last_sample = time.monotonic()
         if output.alerts:
             view.note(output.alerts)
-            self._writer.put_events(source, partition, output.alerts)
-            self._turns.hurry(
+            self._writer.put_events(source, output.alerts)
+            self._queue.hurry(
                 view.tracks[e.channel] for e in output.alerts if e.channel in view.tracks
             )
 
@@ -167,15 +170,15 @@ class ViewSink(Sink):
         """Publish the newest samples, and the channels whose turn it is."""
         self._read_engines(max(_FEW_ENGINES, (len(self._views) + 1) // 2))
         watched_tracks = self._tracks(self._writer.watched)
-        self._turns.hurry(t for t in watched_tracks if t.is_behind)
-        turns: dict[EngineView, list[Track]] = {}
+        self._queue.hurry(t for t in watched_tracks if t.is_behind)
+        taken: dict[SourceView, list[Track]] = {}
         is_lull = time.monotonic() - self._last_sample >= _LULL_SECONDS
         needed = min(int(self._channels * FLUSH_INTERVAL / _CALM_SECONDS), _MOST_CALM)
         calm = math.inf if is_lull else max(CALM_PER_FLUSH, needed)
-        for track in self._turns.take(CHANNELS_PER_FLUSH, calm):
+        for track in self._queue.take(CHANNELS_PER_FLUSH, calm):
             if track.view.partition not in self._recovering:  # or an older row replaces a newer
-                turns.setdefault(track.view, []).append(track)
-        for view, tracks in turns.items():
+                taken.setdefault(track.view, []).append(track)
+        for view, tracks in taken.items():
             view.sort_samples(self._writer.depth)
             watched = view.engine.watched  # its roster may not have been read yet
             self._writer.put_channels(
@@ -183,7 +186,7 @@ class ViewSink(Sink):
             )
             self._writer.put_histories(view.source, tracks)
             view.read_contacts(tracks)
-        self._writer.put_sources(turns)
+        self._writer.put_sources(taken)
         for track in self._tracks(self._writer.outlooks_wanted):
             self._draw_outlook(track)
 
@@ -197,14 +200,14 @@ class ViewSink(Sink):
         for _ in range(min(most, len(self._fed))):
             view, _ = self._fed.popitem(last=False)
             new, gone = view.read_roster(self._writer.depth)
-            self._turns.queue(new)
+            self._queue.queue(new)
             if gone:
                 view.tally_up()  # while the digest still counts their samples
-                self._turns.drop(gone)
+                self._queue.drop(gone)
                 self._writer.sweep()
             if view.engine.renew(view.digest):
-                self._turns.queue(view.read_digest())
-                self._turns.queue_the_calm(view)
+                self._queue.queue(view.read_digest())
+                self._queue.queue_the_calm(view)
                 changed.append(view)
             if gone:
                 view.tally_up()
@@ -213,13 +216,10 @@ class ViewSink(Sink):
             self._writer.depth = min(max(HISTORY_SAMPLES // max(channels, 1), SHALLOWEST), DEEPEST)
             self._writer.put_newest([v for v in changed if v.partition not in self._recovering])
 
-    def _attach(self, engine: Engine, partition: int, replay: bool) -> EngineView:
-        view = self._views.get((engine.source, partition))
+    def _attach(self, engine: Engine, partition: int, replay: bool) -> SourceView:
+        view = self._views.get(engine.source)
         if view is None:
-            tally = self._tallies.setdefault(engine.source, Tally())
-            tally.views += 1
-            view = EngineView(engine, partition, replay, tally)
-            self._views[engine.source, partition] = view
+            view = self._views[engine.source] = SourceView(engine, partition, replay)
             self._publish_whole(view)
             self._next_flush = 0.0  # the API refuses to label a channel that it cannot yet see
         elif view.engine is not engine:
@@ -227,67 +227,48 @@ class ViewSink(Sink):
         view.replay = replay
         return view
 
-    def _detach(self, view: EngineView) -> None:
-        del self._views[view.source, view.partition]
+    def _detach(self, view: SourceView) -> None:
+        del self._views[view.source]
         self._fed.pop(view, None)
-        self._turns.drop_view(view)
-        view.tally_up()
-        view.tally.views -= 1
-        if not view.tally.views:
-            del self._tallies[view.source]
+        self._queue.drop_view(view)
 
-    def _forget(self, source: str, partition: int) -> None:
-        if view := self._views.get((source, partition)):
+    def _forget(self, source: str) -> None:
+        if view := self._views.get(source):
             self._detach(view)
-            self._writer.forget(source, [partition], [*{*view.engine.channels, *view.tracks}])
-        else:
-            self._writer.sweep()
+            self._writer.forget_source(source, [*{*view.engine.channels, *view.tracks}])
+        self._writer.sweep()
 
-    def _strays(
-        self, source: str, partitions: list[int], channels: list[str]
-    ) -> tuple[list[int], list[str]]:
-        """Of what Redis holds for a source, that which this process would hold and does not."""
-        if self._placement is None:
-            return [], []
-        count, partition_of = self._placement
-
-        def is_stray(channel: str) -> bool:
-            home = partition_of(source, channel)
-            view = self._views.get((source, home))
-            return home in self._recovered and not (view and channel in view.tracks)
-
-        # Modulo, for those of an earlier deployment that had more partitions.
-        mine = [partition for partition in partitions if partition % count in self._recovered]
-        return [p for p in mine if (source, p) not in self._views], list(filter(is_stray, channels))
+    def _gone(self, source: str, channels: list[str]) -> list[str] | None:
+        """Of a source's channels in Redis, those known to be gone. None if it is gone itself."""
+        if not any(holds(source) for holds in self._recovered.values()):
+            return []
+        view = self._views.get(source)
+        return None if view is None else [name for name in channels if name not in view.tracks]
 
     def _refill(self) -> None:
         for view in self._views.values():
             self._publish_whole(view)
         self._writer.sweep()  # it may have come back from an old backup
 
-    def _publish_whole(self, view: EngineView) -> None:
-        self._writer.put_recent(view.source, view.partition, list(view.events))
+    def _publish_whole(self, view: SourceView) -> None:
+        self._writer.put_recent(view.source, list(view.events))
         view.sort_samples(self._writer.depth)
         for track in view.tracks.values():
             track.unwritten = len(track.history)
         self._publish_state(view)
 
-    def _publish_state(self, view: EngineView) -> None:
+    def _publish_state(self, view: SourceView) -> None:
         is_current = view.partition not in self._recovering
         self._writer.put_sources([view])
-        self._writer.put_open(view.source, view.partition, view.open_alerts.values(), is_current)
-        self._turns.queue(view.tracks.values())
+        self._writer.put_open(view.source, view.open_alerts.values(), is_current)
+        self._queue.queue(view.tracks.values())
 
-    def _views_of(self, partition: int) -> list[EngineView]:
+    def _views_of(self, partition: int) -> list[SourceView]:
         return [view for view in self._views.values() if view.partition == partition]
 
     def _tracks(self, channels: list[tuple[str, str]]) -> list[Track]:
-        return [
-            view.tracks[channel]
-            for source, channel in channels
-            for view in self._views.values()
-            if view.source == source and channel in view.tracks
-        ]
+        views = ((self._views.get(source), channel) for source, channel in channels)
+        return [view.tracks[channel] for view, channel in views if view and channel in view.tracks]
 
 
 def _update(track: Track) -> Update:

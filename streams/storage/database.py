@@ -21,9 +21,9 @@ def opening(path: Path, timeout: float = 5.0) -> Iterator[sqlite3.Connection]:
 
 
 def version_of(database: sqlite3.Connection, path: Path, known: int) -> int:
-    """The `known` format version, or 0 for a new file. Any other is refused."""
+    """Its format version, or 0 for a new file. One later than the `known` is refused."""
     [(version,)] = database.execute("PRAGMA user_version")
-    if version not in (0, known):
+    if not 0 <= version <= known:
         raise FormatError(
             f"{path} has format version {version} and this release reads version {known}; "
             "use the release that wrote it, or a newer one"

@@ -1,5 +1,8 @@
 """Files that several layers read or write."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
 
@@ -13,7 +16,7 @@ def plotly_script() -> Path:
 
 def write_whole(path: Path, data: bytes, *, follow_link: bool = True) -> None:
     """Replace a file in one move, so that nothing reads half of it."""
-    try:
+    with explaining_writes(path):
         if (follow_link and path.is_symlink()) or (path.exists() and not path.is_file()):
             path.write_bytes(data)  # such as /dev/stdout
             return
@@ -21,5 +24,20 @@ def write_whole(path: Path, data: bytes, *, follow_link: bool = True) -> None:
         partial = path.with_name(path.name + ".partial")
         partial.write_bytes(data)
         partial.replace(path)
+
+
+def sync_folder(folder: Path) -> None:
+    """Put the names of its files on disk."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def explaining_writes(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise ForewarnError(f"cannot write {path}: {error.strerror}") from None

@@ -5,6 +5,7 @@ import time
 import uuid
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from typing import Literal
 
 import msgspec
 from aiohttp import web
@@ -20,11 +21,18 @@ from streams.sinks.redis.shelves import Shelf, ShelfList
 from streams.web.api import Submit
 from streams.web.exchange import RequestError, read_body, reply
 
-ReloadMission = Callable[[], Awaitable[list[str]]]
-
 LONGEST_SHELF = 366 * 86400.0
 
 _POLLS, _POLL_SECONDS = 100, 0.05
+
+
+class Reloaded(msgspec.Struct):
+    status: Literal["reloaded", "pending"]
+    relearning: list[str]  # channels
+    pending_partitions: list[int]
+
+
+ReloadMission = Callable[[], Awaitable[Reloaded]]
 
 
 # A misspelt filter must not widen what these act on, so unknown keys are refused.
@@ -105,7 +113,7 @@ class ShiftApi:
         return reply({"acknowledged": len(chosen), "alerts": [a.alert for a in chosen]}, 202)
 
     async def _reload_mission(self, _: web.Request) -> web.Response:
-        return reply({"status": "reloaded", "relearning": await self._reload()}, 202)
+        return reply(await self._reload(), 202)
 
     async def _order(self, order: Message, shelf_id: str, is_listed: bool) -> None:
         """Once in the log it will take effect. The wait is so that a GET which follows agrees."""

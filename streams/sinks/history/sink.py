@@ -8,7 +8,6 @@ from contextlib import AbstractAsyncContextManager, suppress
 from streams.sinks.base import FeedResult, Sink, SinkContext, in_background
 from streams.sinks.history.store import Entry
 from streams.sinks.redis.client import REDIS_ERRORS
-from streams.sinks.redis.keys import EVENTS_KEPT
 from streams.sinks.redis.reader import RedisReader
 
 PRUNE_INTERVAL = 600.0
@@ -35,7 +34,7 @@ class HistorySink(Sink):
         if self._follower.is_shared:
             with suppress(*REDIS_ERRORS):
                 for source in await self._view.sources():
-                    events = await self._view.events(source.source, None, EVENTS_KEPT)
+                    events = await self._view.events(source.source)
                     entries = [Entry(event, None, source.replay) for event in reversed(events)]
                     await asyncio.to_thread(self._history.add, entries)
 

@@ -8,7 +8,7 @@ import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import chain, compress
+from itertools import compress
 from operator import add
 
 import msgspec
@@ -17,8 +17,8 @@ import numpy as np
 from monitor.core.arrays import Floats
 from monitor.core.outputs import ChannelStatus, Counts
 from monitor.engine.digest import FIRST_COUNT
-from streams.sinks.engine_view import EngineView, Track
 from streams.sinks.rows import seconds_to_crossing
+from streams.sinks.source_view import SourceView, Track
 
 # A scrape leaves the interpreter free this often, or an alarm would wait for it.
 _CHANNELS_AT_A_TIME, _SOURCES_AT_A_TIME, _REST_SECONDS = 400, 50, 0.001
@@ -51,6 +51,7 @@ _HELP = {
     "samples_held": "Samples waiting for earlier ones.",
     "channels": "Channels that this process holds.",
     "replay": "1 if the source is a replay.",
+    "quarantined": "1 while only the source's limits are checked, as its models have failed.",
     "sends_dumps": "1 if late samples have been filling the source's gaps, as a recorder's do.",
     "next_contact_timestamp_seconds": "When the next planned contact starts.",
     "between_contacts": "1 if no planned contact is under way, and one is to come.",
@@ -63,11 +64,8 @@ _HELP = {
 Lines = defaultdict[str, list[bytes]]  # by metric
 
 
-async def render_views(views: Iterable[EngineView]) -> list[bytes]:
+async def render_views(views: Iterable[SourceView]) -> list[bytes]:
     """In pieces, since joining those of a large fleet would hold up alarms."""
-    by_source: defaultdict[str, list[EngineView]] = defaultdict(list)
-    for view in views:
-        by_source[view.source].append(view)
     meanings, lines, pieces = dict(_HELP), Lines(list), Lines(list)
     tracks: list[Track] = []
     newest: list[Floats] = []
@@ -81,9 +79,9 @@ async def render_views(views: Iterable[EngineView]) -> list[bytes]:
         lines.clear()
         await asyncio.sleep(_REST_SECONDS)
 
-    for number, own in enumerate(by_source.values(), 1):
-        _add_source(own, lines, meanings)
-        for some, figures in chain.from_iterable(map(_portions, own)):
+    for number, view in enumerate(list(views), 1):
+        _add_source(view, lines, meanings)
+        for some, figures in _portions(view):
             tracks += some
             newest.append(figures)
             if len(tracks) >= _CHANNELS_AT_A_TIME:
@@ -94,7 +92,7 @@ async def render_views(views: Iterable[EngineView]) -> list[bytes]:
     return [p for name, some in pieces.items() for p in (_heading(name, meanings[name]), *some)]
 
 
-def _portions(view: EngineView) -> Iterator[tuple[list[Track], Floats]]:
+def _portions(view: SourceView) -> Iterator[tuple[list[Track], Floats]]:
     """Channels that have a status, with their newest figures; NaN where the digest has none."""
     tracks = [track for track in view.tracks.values() if track.status]
     names, figures = [track.name for track in tracks], view.digest.newest[:, :FIRST_COUNT]
@@ -157,26 +155,25 @@ def _series_of(status: ChannelStatus) -> tuple[bytes, ...]:
     return f"{{{channel}}} ".encode(), own.tobytes(), *map(str.encode, texts.values())
 
 
-def _add_source(views: list[EngineView], lines: Lines, meanings: dict[str, str]) -> None:
-    """Totals over one source's partitions, and what their analysers report."""
-    named = {"source": views[0].source}
-    source, now = _labels(named), time.time()
+def _add_source(view: SourceView, lines: Lines, meanings: dict[str, str]) -> None:
+    """Its totals, and what its analysers report."""
+    named = {"source": view.source}
+    source = _labels(named)
     series: defaultdict[tuple[str, str], float] = defaultdict(int)
-    for view in views:
-        view.tally_up()
-        series["channels", source] += len(view.tracks)
-        series["replay", source] = int(view.replay)
-        for name, value in _link_gauges(view, now):
-            series[name, source] = max(series[name, source], value)
-        for alert in view.open_alerts.values():
-            labels = f'{source},kind="{alert.kind}",level="{alert.level}"'
-            series["open_alerts", labels] += 1
-            series["shelved_alerts", labels] += alert.shelved
-        for gauge in view.gauges:
-            meanings[gauge.name] = gauge.help
-            series[gauge.name, _labels(named | gauge.labels)] = float(gauge.value)
-    held, tallied = np.sum([view.counts for view in views], axis=0), views[0].tally.counts
-    for outcome, count, total in zip(Counts._fields, held.tolist(), tallied.tolist(), strict=True):
+    view.tally_up()
+    series["channels", source], series["replay", source] = len(view.tracks), int(view.replay)
+    series["quarantined", source] = int(view.engine.is_quarantined)
+    for name, value in _link_gauges(view, time.time()):
+        series[name, source] = value
+    for alert in view.open_alerts.values():
+        labels = f'{source},kind="{alert.kind}",level="{alert.level}"'
+        series["open_alerts", labels] += 1
+        series["shelved_alerts", labels] += alert.shelved
+    for gauge in view.gauges:
+        meanings[gauge.name] = gauge.help
+        series[gauge.name, _labels(named | gauge.labels)] = float(gauge.value)
+    counts = zip(Counts._fields, view.counts.tolist(), view.totals.tolist(), strict=True)
+    for outcome, count, total in counts:
         if outcome == "held":
             series["samples_held", source] = count
         else:
@@ -186,7 +183,7 @@ def _add_source(views: list[EngineView], lines: Lines, meanings: dict[str, str])
         lines[name].append(f"forewarn_{name}{{{labels}}} {value}\n".encode())
 
 
-def _link_gauges(view: EngineView, now: float) -> Iterator[tuple[str, float]]:
+def _link_gauges(view: SourceView, now: float) -> Iterator[tuple[str, float]]:
     coming = next((start for start, _ in view.contacts if start > now), None)
     in_contact = any(start <= now <= end for start, end in view.contacts)
     missed = any("missed_contact" in alert.evidence for alert in view.open_alerts.values())

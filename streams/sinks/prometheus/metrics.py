@@ -15,8 +15,8 @@ from prometheus_client import (
 )
 
 from monitor.core.alert import Alert, Kind
-from streams.sinks.engine_view import EngineView
 from streams.sinks.prometheus.channels import render_views
+from streams.sinks.source_view import SourceView
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 _ALARM_LEVELS = ("warning", "critical")
@@ -27,7 +27,7 @@ class Metrics:
 
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
-        self.views: Iterable[EngineView] = ()
+        self.views: Iterable[SourceView] = ()
         self.registry = CollectorRegistry()
         ProcessCollector(namespace="forewarn", registry=self.registry)
         self.messages = self._counter("messages", "Telemetry messages read.")
@@ -54,6 +54,10 @@ class Metrics:
         )
         self.reload_refused = self._gauge(
             "reload_refused", "1 if the mission file was refused when it was last read again."
+        )
+        self.mission_file_replaced = self._gauge(
+            "mission_file_replaced",
+            "1 if this worker started with a mission file that had been replaced, and is not used.",
         )
         self.history_rebuilding = self._gauge(
             "history_rebuilding", "1 until the history of alert events has been read back."

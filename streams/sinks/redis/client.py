@@ -27,7 +27,7 @@ class RedisStore:
         self.client = client
         self.root = f"{prefix}forewarn:v1"
         self.sources = f"{self.root}:sources"  # hash: source -> SourceNote
-        self.newest = f"{self.root}:newest"  # hash: `engine_field` -> its channels' newest samples
+        self.newest = f"{self.root}:newest"  # hash: source -> its channels' newest samples
         self.watched = f"{self.root}:watched"  # sorted set: JSON [source, channel] by when charted
         self.outlooks_wanted = f"{self.root}:outlooks"  # like `watched`
 

@@ -35,15 +35,9 @@ class SourceKeys:
         self.ranks = f"{self._base}:ranks"  # sorted set of channels, most urgent first
         self.kept = f"{self._base}:kept"  # like `forecasts`: the last one before a gap
         self.forecasts = f"{self._base}:forecasts"  # hash: channel -> packed FORECAST_COLUMNS
-        self.partitions = f"{self._base}:shards"  # set of those that have `alerts` and `events`
-
-    def alerts(self, partition: int) -> str:
-        """A hash of open alerts. Each engine has its own, so that it can replace it whole."""
-        return f"{self._base}:alerts:{partition}"
-
-    def events(self, partition: int) -> str:
-        """A list of recent alert events, newest first. An event may be there twice."""
-        return f"{self._base}:events:{partition}"
+        self.alerts = f"{self._base}:alerts"  # hash: alert -> its newest event
+        self.events = f"{self._base}:events"  # list, newest first; an event may be there twice
+        self.shards = f"{self._base}:shards"  # of releases 1 and 2: suffixes of the last two
 
     def outlook(self, channel: str) -> str:
         """Packed ENVELOPE_COLUMNS and FAR_COLUMNS as a MessagePack pair. Only while asked for."""
@@ -52,10 +46,6 @@ class SourceKeys:
     def history(self, channel: str) -> str:
         """Packed HISTORY_COLUMNS in order of arrival. A sample may be there twice."""
         return f"{self._base}:history:{_escape(channel)}"
-
-
-def engine_field(source: str, partition: int) -> str:
-    return f"{partition}:{source}"
 
 
 def pack_rows(*columns: Floats) -> bytes:

@@ -20,7 +20,6 @@ from streams.sinks.redis.keys import (
     FORECAST_COLUMNS,
     HISTORY_COLUMNS,
     SourceNote,
-    engine_field,
     unpack_rows,
 )
 from streams.sinks.rows import EXPECTING, ChannelRow
@@ -61,14 +60,10 @@ class RedisReader:
         """Live sources first, then replays, each by name."""
         notes = await self._notes()
         channels = await self._read([("ZCARD", self._keys(name).ranks) for name in notes])
-        partitions = await self._partitions(list(notes))
-        alerts = dict.fromkeys(notes, 0)
-        sizes = await self._read([("HLEN", self._keys(name).alerts(n)) for name, n in partitions])
-        for (name, _), size in zip(partitions, sizes, strict=True):
-            alerts[name] += size
+        alerts = await self._read([("HLEN", self._keys(name).alerts) for name in notes])
         found = [
-            SourceSummary(name, note.replay, count, alerts[name], iso(note.updated))
-            for (name, note), count in zip(notes.items(), channels, strict=True)
+            SourceSummary(name, note.replay, count, alerting, iso(note.updated))
+            for (name, note), count, alerting in zip(notes.items(), channels, alerts, strict=True)
         ]
         return sorted(found, key=lambda source: (source.replay, source.source))
 
@@ -178,26 +173,21 @@ class RedisReader:
     async def open_alerts(self, source: str | None, channel: str | None = None) -> list[Alert]:
         """Live before replays, shelved last, then unacknowledged first, by level, and newest."""
         replays = {name for name, note in (await self._notes()).items() if note.replay}
-        partitions = await self._partitions(await self._names(source))
-        hashes = await self._read([("HVALS", self._keys(name).alerts(n)) for name, n in partitions])
-        alerts = _decode_alerts(hashes, channel)
+        names = await self._names(source)
+        hashes = await self._read([("HVALS", self._keys(name).alerts) for name in names])
+        alerts = [
+            a for a in map(_decode_alert, chain(*hashes)) if not channel or channel in a.channels()
+        ]
         alerts.sort(key=lambda alert: (alert.raised, alert.alert), reverse=True)
         alerts.sort(
             key=lambda a: (a.source in replays, a.shelved, a.acknowledged, _LEVELS.index(a.level))
         )
         return alerts
 
-    async def events(self, source: str | None, channel: str | None, wanted: int) -> list[Alert]:
-        """Recent alert events, newest first, each once. There may be more than `wanted`."""
-        partitions = await self._partitions(await self._names(source))
-        keys = [self._keys(name).events(number) for name, number in partitions]
-        if channel is None:  # so only the heads of the liveliest lists are of use
-            heads = await self._read([("LINDEX", key, 0) for key in keys])
-            newest = {k: _decode_alert(h).time for k, h in zip(keys, heads, strict=True) if h}
-            keys = heapq.nlargest(wanted, newest, key=newest.__getitem__)
-        last = 2 * wanted if channel is None else -1  # twice, to allow for repeats
-        lists = await self._read([("LRANGE", key, 0, last) for key in keys])
-        distinct = {event.id: event for event in _decode_alerts(lists, channel)}
+    async def events(self, source: str) -> list[Alert]:
+        """Its recent alert events, newest first, each once."""
+        (stored,) = await self._read([("LRANGE", self._keys(source).events, 0, -1)])
+        distinct = {event.id: event for event in map(_decode_alert, stored)}
         return sorted(distinct.values(), key=lambda event: event.time, reverse=True)
 
     async def _rows(self, page: list[tuple[str, str]]) -> list[ChannelRow]:
@@ -214,13 +204,12 @@ class RedisReader:
 
     async def _newest(self, wanted: dict[str, list[str]]) -> dict[tuple[str, str], list[float]]:
         """By source and channel."""
-        if not (engines := await self._partitions(list(wanted))):
+        if not wanted:
             return {}
-        fields = [engine_field(*engine) for engine in engines]
-        (stored,) = await self._read([("HMGET", self._redis.newest, *fields)])
+        (stored,) = await self._read([("HMGET", self._redis.newest, *wanted)])
         return {
             (source, channel): newest
-            for (source, _), packed in zip(engines, stored, strict=True)
+            for source, packed in zip(wanted, stored, strict=True)
             if packed
             for channel, newest in unpack_newest(packed, set(wanted[source])).items()
         }
@@ -234,15 +223,3 @@ class RedisReader:
             return [source]
         (names,) = await self._read([("HKEYS", self._redis.sources)])
         return sorted(name.decode() for name in names)
-
-    async def _partitions(self, names: list[str]) -> list[tuple[str, int]]:
-        partitions = await self._read([("SMEMBERS", self._keys(name).partitions) for name in names])
-        return [
-            (name, int(number))
-            for name, numbers in zip(names, partitions, strict=True)
-            for number in numbers
-        ]
-
-
-def _decode_alerts(lists: list[list[bytes]], channel: str | None) -> list[Alert]:
-    return [a for a in map(_decode_alert, chain(*lists)) if not channel or channel in a.channels()]

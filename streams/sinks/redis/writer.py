@@ -11,11 +11,9 @@ from typing import Any
 
 import msgspec
 from prometheus_client import Counter
-from redis.exceptions import WatchError
 
 from monitor.core.alert import Alert
 from monitor.core.outputs import Forecast, LongOutlook
-from streams.sinks.engine_view import EngineView, Track
 from streams.sinks.newest import pack_newest
 from streams.sinks.redis.client import REDIS_ERRORS, Command, RedisStore
 from streams.sinks.redis.keys import (
@@ -26,22 +24,22 @@ from streams.sinks.redis.keys import (
     SAMPLE_BYTES,
     SourceKeys,
     SourceNote,
-    engine_field,
     pack_rows,
 )
 from streams.sinks.rows import ChannelRow, rank
+from streams.sinks.source_view import SourceView, Track
 
 log = logging.getLogger(__name__)
 
-# Given a source and its partitions and channels in Redis, says which of them to remove.
-Strays = Callable[[str, list[int], list[str]], tuple[list[int], list[str]]]
+# Given a source and its channels in Redis, gives those to remove, or None to remove the source.
+Gone = Callable[[str, list[str]], list[str] | None]
 Update = tuple[ChannelRow, Forecast | None, Forecast | None]  # the last is from before a gap
 
 _PROBE_INTERVAL = 1.0
 _WATCH_SECONDS = 30.0
 _OUTLOOK_SECONDS = 5
 _MARKER_SECONDS = 3600
-_REMOVALS = ("UNLINK", "HDEL", "SREM", "ZREM")
+_REMOVALS = ("UNLINK", "HDEL", "ZREM")
 _encode = msgspec.json.encode
 
 
@@ -52,7 +50,7 @@ class RedisWriter:
         self,
         redis: RedisStore,
         refill: Callable[[], None],
-        strays: Strays,
+        gone: Gone,
         errors: Counter,
         depth: int,
     ) -> None:
@@ -62,44 +60,38 @@ class RedisWriter:
         self.outlooks_wanted: list[tuple[str, str]] = []
         self._redis = redis
         self._refill = refill
-        self._strays = strays
+        self._gone = gone
         self._errors = errors
         self._marker = f"{redis.root}:writer:{uuid.uuid4().hex}"
         self._queue: list[Command] = []
-        self._thinned: set[str] = set()  # sources that may have no partition left
         self._is_sweep_due = False
         self._closing = False
         self._wake = asyncio.Event()
         self._in_order = asyncio.Lock()
 
-    def put_events(self, source: str, partition: int, events: Sequence[Alert]) -> None:
+    def put_events(self, source: str, events: Sequence[Alert]) -> None:
         newest = {event.alert: event for event in events}.values()
         if cleared := [event.alert for event in newest if event.state == "cleared"]:
-            self._put("HDEL", self._redis.keys_of(source).alerts(partition), *cleared)
-        self.put_open(source, partition, [event for event in newest if event.state != "cleared"])
-        self.put_recent(source, partition, events)
+            self._put("HDEL", self._redis.keys_of(source).alerts, *cleared)
+        self.put_open(source, [event for event in newest if event.state != "cleared"])
+        self.put_recent(source, events)
 
-    def put_open(
-        self, source: str, partition: int, alerts: Iterable[Alert], replace: bool = False
-    ) -> None:
-        keys = self._redis.keys_of(source)
-        self._put("SADD", keys.partitions, partition)
+    def put_open(self, source: str, alerts: Iterable[Alert], replace: bool = False) -> None:
+        key = self._redis.keys_of(source).alerts
         if replace:
-            self._put("DEL", keys.alerts(partition))
+            self._put("DEL", key)
         if fields := [(alert.alert, _encode(alert)) for alert in alerts]:
-            self._put("HSET", keys.alerts(partition), *chain(*fields))
+            self._put("HSET", key, *chain(*fields))
 
-    def put_recent(self, source: str, partition: int, events: Sequence[Alert]) -> None:
+    def put_recent(self, source: str, events: Sequence[Alert]) -> None:
         if events:
-            key = self._redis.keys_of(source).events(partition)
+            key = self._redis.keys_of(source).events
             self._put("LPUSH", key, *map(_encode, events[-EVENTS_KEPT:]))
             self._put("LTRIM", key, 0, EVENTS_KEPT - 1)
 
-    def put_sources(self, views: Iterable[EngineView]) -> None:
-        now, latest = time.time(), {view.source: view for view in views}
-        if notes := [
-            (n, _encode(SourceNote(v.replay, now, v.contacts))) for n, v in latest.items()
-        ]:
+    def put_sources(self, views: Iterable[SourceView]) -> None:
+        now = time.time()
+        if notes := [(v.source, _encode(SourceNote(v.replay, now, v.contacts))) for v in views]:
             self._put("HSET", self._redis.sources, *chain(*notes))
 
     def put_outlook(self, source: str, channel: str, outlook: LongOutlook) -> None:
@@ -109,11 +101,11 @@ class RedisWriter:
         key = self._redis.keys_of(source).outlook(channel)
         self._put("SET", key, msgspec.msgpack.encode(packed), "EX", _OUTLOOK_SECONDS)
 
-    def put_newest(self, views: Sequence[EngineView]) -> None:
+    def put_newest(self, views: Sequence[SourceView]) -> None:
         fields: list[str | bytes] = []
         for view in views:
             newest = view.digest.newest
-            fields += view.field, pack_newest(view.engine.channels[: len(newest)], newest)
+            fields += view.source, pack_newest(view.engine.channels[: len(newest)], newest)
         if fields:
             self._put("HSET", self._redis.newest, *fields)
             self.put_sources(views)
@@ -138,15 +130,16 @@ class RedisWriter:
             if packed := track.take_unwritten():
                 self._put("APPEND", keys.history(track.name), packed)
 
-    def forget(self, source: str, partitions: Sequence[int], channels: Sequence[str]) -> None:
+    def forget_source(self, source: str, channels: Sequence[str]) -> None:
         """Queued even while Redis is away, since no refill would remove these."""
-        self._queue += _removals(self._redis.keys_of(source), partitions, channels)
-        self._queue += [("HDEL", self._redis.newest, engine_field(source, p)) for p in partitions]
-        self._thinned.add(source)
+        keys = self._redis.keys_of(source)
+        self._queue += _removals(keys, channels)
+        self._queue += [("UNLINK", keys.alerts, keys.events)]
+        self._queue += [("HDEL", key, source) for key in (self._redis.newest, self._redis.sources)]
         self._wake.set()
 
     def sweep(self) -> None:
-        """Have `strays` look over all that Redis holds, as soon as Redis can be reached."""
+        """Have `gone` look over all that Redis holds, as soon as Redis can be reached."""
         self._is_sweep_due = True
         self._wake.set()
 
@@ -182,14 +175,11 @@ class RedisWriter:
 
     async def _send(self) -> None:
         commands, self._queue = self._queue, []
-        thinned = set(self._thinned)
         try:
             await self._trim(commands, await self._execute(commands))
         except REDIS_ERRORS:
             self._queue[:0] = commands
             raise
-        for source in thinned:
-            await self._unlist_if_empty(source)
 
     async def _sweep(self) -> None:
         """If this is cut short, the refill that follows asks for another."""
@@ -197,12 +187,15 @@ class RedisWriter:
         (names,) = await self._execute([("HKEYS", self._redis.sources)])
         for source in map(bytes.decode, names):
             keys = self._redis.keys_of(source)
-            numbers, rows = await self._execute(
-                [("SMEMBERS", keys.partitions), ("HKEYS", keys.rows)]
-            )
-            strays = self._strays(source, list(map(int, numbers)), list(map(bytes.decode, rows)))
-            if any(strays) or not numbers:
-                self.forget(source, *strays)
+            rows, shards = await self._execute([("HKEYS", keys.rows), ("SMEMBERS", keys.shards)])
+            for shard in map(int, shards):
+                old = f"{keys.alerts}:{shard}", f"{keys.events}:{shard}", keys.shards
+                self._queue += [("UNLINK", *old), ("HDEL", self._redis.newest, f"{shard}:{source}")]
+            channels = list(map(bytes.decode, rows))
+            if (gone := self._gone(source, channels)) is None:
+                self.forget_source(source, channels)
+            else:
+                self._queue += _removals(keys, gone)
             await self._send()  # so that no alert waits for the end of the sweep
 
     async def probe(self) -> None:
@@ -253,33 +246,13 @@ class RedisWriter:
             tails = await self._execute([("GETRANGE", key, -size, -1) for key in long])
             await self._execute([("SET", *pair) for pair in zip(long, tails, strict=True)])
 
-    async def _unlist_if_empty(self, source: str) -> None:
-        """Remove what is left of a source with no partition, unless a worker joins it meanwhile."""
-        keys = self._redis.keys_of(source)
-        with suppress(WatchError):
-            async with self._redis.client.pipeline() as pipeline:
-                await pipeline.watch(keys.partitions)
-                if not await pipeline.exists(keys.partitions):
-                    (rows,) = await self._execute([("HKEYS", keys.rows)])
-                    pipeline.multi()
-                    for command in _removals(keys, (), list(map(bytes.decode, rows))):
-                        pipeline.execute_command(*command)
-                    pipeline.hdel(self._redis.sources, source)
-                    await pipeline.execute()
-            self._thinned.discard(source)
-
     def _put(self, *command: Any) -> None:
         if self.up:
             self._queue.append(command)
             self._wake.set()
 
 
-def _removals(
-    keys: SourceKeys, partitions: Sequence[int], channels: Sequence[str]
-) -> Iterator[Command]:
-    for partition in partitions:
-        yield "UNLINK", keys.alerts(partition), keys.events(partition)
-        yield "SREM", keys.partitions, partition
+def _removals(keys: SourceKeys, channels: Sequence[str]) -> Iterator[Command]:
     if channels:
         yield "UNLINK", *map(keys.history, channels)
         yield "HDEL", keys.rows, *channels

@@ -1,4 +1,4 @@
-"""What the view remembers of one engine: enough to answer a scrape and to refill an empty Redis."""
+"""What the view remembers of one source: enough to answer a scrape and to refill an empty Redis."""
 
 from collections import deque
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ from monitor.core.arrays import Floats
 from monitor.core.outputs import ChannelStatus, Counts, Gauge, Samples
 from monitor.engine import Engine
 from monitor.engine.digest import FIRST_COUNT, Digest
-from streams.sinks.redis.keys import EVENTS_KEPT, SAMPLE_BYTES, engine_field, pack_rows
+from streams.sinks.redis.keys import EVENTS_KEPT, SAMPLE_BYTES, pack_rows
 
 _MOST_UNSORTED = 32  # batches
 _MANY_SAMPLES = 10_000
@@ -22,7 +22,7 @@ _CONTACTS_SHOWN = 48
 class Track:
     """One channel: its last published status and its recent samples, packed."""
 
-    view: "EngineView"
+    view: "SourceView"
     name: str
     status: ChannelStatus | None = None
     edition: object = None  # of the engine when the status was taken
@@ -50,28 +50,18 @@ class Track:
         return packed
 
 
-@dataclass(slots=True)
-class Tally:
-    """What this process has done with a source's samples. It never falls, as a counter may not."""
-
-    counts: Floats = field(default_factory=lambda: np.zeros(len(Counts._fields)))
-    views: int = 0
-
-
-class EngineView:
-    """The channels of one source that one engine holds."""
-
-    def __init__(self, engine: Engine, partition: int, replay: bool, tally: Tally) -> None:
+class SourceView:
+    def __init__(self, engine: Engine, partition: int, replay: bool) -> None:
         self.engine = engine
         self.source: str = engine.source
         self.partition = partition
-        self.field = engine_field(self.source, partition)
         self.replay = replay
         self.tracks: dict[str, Track] = {}
         self.open_alerts = {alert.alert: alert for alert in engine.open_alerts()}
         self.events: deque[Alert] = deque(maxlen=EVENTS_KEPT)
         self.digest = Digest()
-        self.tally = tally
+        # What this process has done with its samples. It never falls, as a counter may not.
+        self.totals: Floats = np.zeros(len(Counts._fields))
         self.counts: Floats = np.zeros(len(Counts._fields))  # the engine's, as last tallied
         self.gauges: list[Gauge] = []
         self.contacts: list[tuple[float, float]] = []
@@ -95,7 +85,7 @@ class EngineView:
             self.sort_samples(depth)
 
     def follow(self, engine: Engine, depth: int) -> None:
-        """After a reload, which numbers the channels anew."""
+        """After a restore, which numbers the channels anew."""
         self.sort_samples(depth)
         self.tally_up()
         self.engine, self.digest, self._roster_edition = engine, Digest(), None
@@ -108,13 +98,13 @@ class EngineView:
         return [self.tracks[names[row]] for row in self.digest.news if names[row] in self.tracks]
 
     def tally_up(self) -> None:
-        """Add to the source's tally what the digest has counted since the last call."""
+        """Add to the totals what the digest has counted since the last call."""
         if self.digest.edition is not None:
             before, self.counts = self.counts, self.digest.newest[:, FIRST_COUNT:].sum(axis=0)
-            self.tally.counts += np.maximum(self.counts - before, 0)
+            self.totals += np.maximum(self.counts - before, 0)
 
     def read_roster(self, depth: int) -> tuple[list[Track], list[Track]]:
-        """The channels that are new, and those that have moved to another engine."""
+        """The channels that are new, and those that are gone."""
         if (edition := self.engine.roster_edition) == self._roster_edition:
             return [], []
         watched, self._roster_edition = self.engine.watched, edition

@@ -49,7 +49,7 @@ class _Hold(msgspec.Struct):
     is_given_up: bool = False
 
 
-class Holds:
+class Backpressure:
     """Messages reach the fleet by way of `feed_on`."""
 
     def __init__(self, fleet: Fleet, feed_on: Callable[[list[Message]], list[FeedResult]]) -> None:
@@ -90,6 +90,12 @@ class Holds:
             elif name in self._held and name in self._fleet.sources:
                 self._fleet.sources[name].silent_since = None
             self._resume(name)  # a reload may have ended what it awaited
+        return self._take_fed()
+
+    def release_all(self) -> list[FeedResult]:
+        """Feed all that is held, whatever training it awaits."""
+        for name in list(self._holds):
+            self._release(name)
         return self._take_fed()
 
     def snapshot_parts(self) -> Iterator[tuple[str, bytes]]:

@@ -3,7 +3,7 @@
 from itertools import accumulate, takewhile
 from typing import Any
 
-from monitor.alerts.gathering import GroupChange
+from monitor.alerts.grouping import GroupChange
 from monitor.core.text import listed
 from monitor.core.times import iso
 from monitor.intake.link import Contact
@@ -22,7 +22,7 @@ def describe_own(name: str, time: float | None, missed: Contact | None) -> dict[
 
 
 def describe_group(change: GroupChange, missed: Contact | None) -> dict[str, Any]:
-    silent, returned = sorted(change.silence.silent), sorted(change.silence.returned)
+    silent, returned = sorted(change.outage.silent), sorted(change.outage.returned)
     if change.state == "cleared":
         names = sorted(silent + returned)  # for every endpoint that was told of one of them
         evidence = {"count": len(names), "channels": _fitted(names)}
@@ -47,7 +47,7 @@ def describe_group(change: GroupChange, missed: Contact | None) -> dict[str, Any
 
 
 def newest_time(change: GroupChange) -> float | None:
-    times = (quiet.time for quiet in change.silence.silent.values())
+    times = (quiet.time for quiet in change.outage.silent.values())
     return max((time for time in times if time is not None), default=None)
 
 

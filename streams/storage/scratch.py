@@ -1,24 +1,26 @@
-"""A worker's temporary folder. One that a kill leaves is removed by the next worker to start."""
+"""Temporary folders. One that a kill leaves is removed when the next of its kind is made."""
 
 import fcntl
 import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
-_PREFIX = "forewarn-worker-"
+
+def worker_folder() -> AbstractContextManager[Path]:
+    return scratch_folder(Path(tempfile.gettempdir()), "forewarn-worker-")
 
 
 @contextmanager
-def scratch_folder() -> Iterator[Path]:
-    for left in Path(tempfile.gettempdir()).glob(_PREFIX + "*"):
+def scratch_folder(parent: Path, prefix: str, suffix: str = "") -> Iterator[Path]:
+    for left in parent.glob(f"{prefix}*{suffix}"):
         with suppress(OSError), _locked(left):  # not if it is in use, or another user's
             shutil.rmtree(left)
-    made = Path(tempfile.mkdtemp(prefix="."))  # out of the others' sight until it is locked
+    made = Path(tempfile.mkdtemp(prefix=".", dir=parent))  # out of sight until it is locked
     with _locked(made):
-        folder = made.rename(made.with_name(_PREFIX + made.name[1:]))
+        folder = made.rename(made.with_name(prefix + made.name[1:] + suffix))
         try:
             yield folder
         finally:

@@ -1,92 +1,70 @@
 """Turns the passing of wall time into alerts about channels that are silent or have never come."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
-from monitor.alerts.gathering import Change, Gathering, GroupChange
+from monitor.alerts.grouping import AlertGrouping, Change, GroupChange, QuietChannels
 from monitor.alerts.ids import Subject
-from monitor.alerts.silence_wording import describe_group, describe_own, newest_time
+from monitor.alerts.outage_wording import describe_group, describe_own, newest_time
 from monitor.core.alert import MANY, Alert
 from monitor.core.arrays import known
-from monitor.core.census import Census, Share
-from monitor.core.outputs import BOUND_KEYS, Output
-from monitor.engine.census import CensusTaker
+from monitor.core.outputs import BOUND_KEYS
 from monitor.engine.channels import Channels
 from monitor.engine.emitter import AlertEmitter
+from monitor.engine.quiet import QuietFinder
 from monitor.engine.ticks import NOTHING_DUE, Overdue, Ticker
 from monitor.intake.absence import Absences
 from monitor.limits.schema import CLEARED, RAISED
 
 
-class Silences:
-    """A lone engine judges its own census. A `shared` one hands it out, and one judges them all."""
-
-    def __init__(
-        self,
-        source: str,
-        channels: Channels,
-        emitter: AlertEmitter,
-        watches: Callable[[str], bool],
-        shared: bool,
-    ) -> None:
-        self._channels, self._emitter, self._shared = channels, emitter, shared
-        self.absences = Absences(
-            channels.mission, lambda name: channels.is_awaited(name) and watches(name)
-        )
+class Outages:
+    def __init__(self, channels: Channels, emitter: AlertEmitter) -> None:
+        self._channels, self._emitter = channels, emitter
         mission = channels.mission
+        self.absences = Absences(mission, channels.is_awaited)
+        self.grouping, self.ticker = AlertGrouping(), Ticker(channels)
+        self._finder = QuietFinder(channels)
+        self._quiet: QuietChannels = {}  # those that may be grouped, when last found
         self._has_on_change = any(
             c.on_change for c in (mission.defaults, *mission.channels.values())
         )
-        self._source, self._census = source, CensusTaker(channels, self.absences, source)
-        self.gathering, self.ticker = Gathering(), Ticker(channels, self._census.bearable)
         self._is_first_tick = True
-        if not shared:
-            emitter.on_return = lambda name, time: self._tell(self.gathering.hear(name), time)
 
-    def report(self, overdue: Overdue, wall: float, output: Output) -> None:
+    def report(self, overdue: Overdue, wall: float) -> list[Alert]:
+        """The events that follow from a tick."""
         emitter, names, link = self._emitter, self._channels.names, self._emitter.link
-        stale: list[str] = []
+        alerts, stale = list[Alert](), list[str]()
         if overdue is not NOTHING_DUE:
             stale += [names[row] for row in overdue.stale.tolist()]
             for row in overdue.unchanged.tolist():
-                subject = Subject(names[row], "stale")
-                output.alerts += emitter.end(subject, "has a source that talks again")
+                alerts += emitter.end(Subject(names[row], "stale"), "has a source that talks again")
         is_expected = link.time is not None and self.ticker.counts_from < wall
         if is_expected and (absent := self.absences.pass_time(wall)):
             self.hand_over(set(absent))
             stale += absent
-        is_judge = not self._shared and (not self.gathering.is_idle or stale or self._any_stale())
-        if self._shared:
-            output.census = self._count(wall)
-        elif is_judge:
-            share = self._count(wall)
-            output.alerts += self.judge(Census(wall, {} if share is None else {0: share}))
+        if stale or self.ticker.any_stale or self.absences.names or not self.grouping.is_idle:
+            alerts += self._group(wall)
         if stale or self._is_first_tick:
-            output.alerts += self._raise_the_ungrouped(stale, wall)
+            alerts += self._raise_the_ungrouped(stale, wall)
         if link.time is not None and self._has_on_change:
-            output.alerts += self._end_overtaken_warnings(link.time)
-        if self.ticker.may_rest and not is_judge:
-            self._rest(wall)
+            alerts += self._end_overtaken_warnings(link.time)
+        return alerts
 
-    def _rest(self, wall: float) -> None:
-        census, link = self._census, self._emitter.link
-        until = min(census.repeats_at(wall), self.absences.stay_until(wall), link.stays_until(wall))
-        is_calm = link.time is not None and (census.is_empty or not self._shared)
-        self.ticker.rest(until, census.stays_for(self.ticker.timings, link, wall), is_calm)
-
-    def judge(self, census: Census) -> list[Alert]:
-        return self._tell(self.gathering.take(census))
+    def hear(self, name: str, time: float) -> list[Alert]:
+        """A stale channel has sent a sample, which may end an outage."""
+        self._quiet.pop(name, None)
+        return self._emit(self.grouping.hear(name), time)
 
     def finish(self) -> list[Alert]:
-        silences, self.gathering = self.gathering.silences, Gathering()
+        outages, self.grouping = self.grouping.outages, AlertGrouping()
         self.absences.finish()
-        self._census = CensusTaker(self._channels, self.absences, self._source)
+        self._finder = QuietFinder(self._channels)
         ended = {"message": "the data of these channels has come to its end"}
         return [
-            a
-            for s in silences
-            for a in self._emitter.silence(_subject(s.number), "cleared", None, ended)
+            alert
+            for outage in outages
+            for alert in self._emitter.stale(_subject(outage.number), "cleared", None, ended)
         ]
 
     def hand_over(self, names: set[str]) -> None:
@@ -96,18 +74,23 @@ class Silences:
                 self._channels.table["silence"]["stale"][self._channels.rows[name]] = True
                 self.absences.names.remove(name)
 
-    def _any_stale(self) -> bool:
-        return bool(self.absences.names or self._channels.table["silence"]["stale"].any())
+    def _group(self, wall: float) -> list[Alert]:
+        found = self._finder.find(
+            self.ticker.timings, self.absences.names, self._emitter.link, wall
+        )
+        if found is not None:
+            ungrouped = self._with_own_alert() - self.grouping.alone.keys()
+            self._quiet = {
+                name: quiet
+                for name, quiet in found.items()
+                if self._is_grouped(name) and name not in ungrouped
+            }
+        return self._emit(self.grouping.take(wall, self._quiet, has_changed=found is not None))
 
-    def _count(self, wall: float) -> Share | None:
-        share = self._census.take(self.ticker.timings, self._emitter.link, wall)
-        if not share:
-            return share
-        told, settings = self._told() - self.gathering.alone.keys(), self._channels.mission.channel
-        return {n: quiet for n, quiet in share.items() if settings(n).group_stale and n not in told}
+    def _is_grouped(self, name: str) -> bool:
+        return self._channels.mission.channel(name).group_stale
 
-    def _told(self) -> set[str]:
-        """The channels that have a stale alert of their own here."""
+    def _with_own_alert(self) -> set[str]:
         subjects = self._emitter.open.subjects(lambda s: s.kind == "stale" and not s.rule)
         return {subject.channel for subject in subjects}
 
@@ -116,26 +99,25 @@ class Silences:
         if self._is_first_tick:  # under an earlier mission file, some may have been grouped
             self._is_first_tick, flags = False, channels.table["silence"]["stale"]
             known_stale = {name for name, row in channels.rows.items() if flags[row]}
-            stale = stale + sorted((known_stale | self.absences.names) - self._told() - set(stale))
+            known_stale |= self.absences.names
+            stale = stale + sorted(known_stale - self._with_own_alert() - set(stale))
         for name in stale:
-            if not channels.mission.channel(name).group_stale:
+            if not self._is_grouped(name):
                 alerts += self._raise_own(name, known(channels.newest_time(name)), wall)
         return alerts
 
     def _raise_own(self, name: str, time: float | None, wall: float) -> list[Alert]:
         details = describe_own(name, time, self._emitter.link.missed_contact(wall))
-        return self._emitter.silence(Subject(name, "stale"), "raised", time, details)
+        return self._emitter.stale(Subject(name, "stale"), "raised", time, details)
 
-    def _tell(self, changes: Iterable[Change], heard: float | None = None) -> list[Alert]:
+    def _emit(self, changes: Iterable[Change], heard: float | None = None) -> list[Alert]:
         emitter, alerts = self._emitter, []
         for change in changes:
-            wall = self.gathering.wall
+            wall = self.grouping.wall
             if isinstance(change, GroupChange):
                 details = describe_group(change, emitter.link.missed_contact(wall))
                 time = newest_time(change) if change.state == "raised" else heard
-                alerts += emitter.silence(
-                    _subject(change.silence.number), change.state, time, details
-                )
+                alerts += emitter.stale(_subject(change.outage.number), change.state, time, details)
             elif change.state == "raised":
                 alerts += self._raise_own(change.channel, change.quiet.time, wall)
             else:
@@ -159,4 +141,4 @@ class Silences:
 
 
 def _subject(number: int) -> Subject:
-    return Subject(MANY, "stale", f"silence {number}")
+    return Subject(MANY, "stale", f"silence {number}")  # the word is in stored subjects, and in ids

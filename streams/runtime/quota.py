@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import lru_cache
 from itertools import chain, islice
 from typing import Protocol
@@ -20,7 +20,7 @@ from streams.messages import Curve, MessageError
 from streams.runtime.config import Capacity
 
 BARELY_HEARD = 2  # samples of a channel, at most
-STRAY_AFTER = 60.0  # seconds of silence
+IDLE_AFTER = 60.0  # seconds of silence
 
 _POINT_BYTES = 32  # a time and a value, in a store that may be half empty
 _TO_SAVE_MEMORY = "retire a source, shorten window and horizon, or raise --max-memory"
@@ -37,11 +37,11 @@ class SourceState(msgspec.Struct):
     sampled: bool = False
     silent_since: float | None = None  # wall time; kept for replays, and while the fleet is full
     channels: set[str] = set()
-    is_stray: bool = False  # barely heard, and silent since
+    is_idle: bool = msgspec.field(default=False, name="is_stray")  # barely heard, and silent since
 
 
-class Tenants(Protocol):
-    """The fleet, as its room sees it."""
+class Admitted(Protocol):
+    """The fleet, as its quota sees it."""
 
     sources: dict[str, SourceState]
     engines: dict[str, Engine]
@@ -51,17 +51,25 @@ class Tenants(Protocol):
     def remove(self, name: str) -> None: ...
 
 
-class Room:
+class Quota:
     """Its counts follow from the fleet's state, so it has nothing of its own to store."""
 
-    def __init__(self, capacity: Capacity, mission: Mission, fleet: Tenants) -> None:
-        self._capacity, self._fleet = capacity, fleet
+    def __init__(
+        self, capacity: Capacity, mission: Mission, fleet: Admitted, elsewhere: Callable[[], int]
+    ) -> None:
+        self._capacity, self._fleet, self._elsewhere = capacity, fleet, elsewhere
         self.recount(mission)
+
+    @property
+    def _memory(self) -> int:
+        """A large source may use what the worker's other partitions leave of their shares."""
+        share = self._capacity.memory
+        return max(share, share * self._capacity.partitions - self._elsewhere())
 
     def recount(self, mission: Mission) -> None:
         self._mission = mission
         self._wanted = frozenset([*mission.channels, *mission.received, *mission.context_channels])
-        self._channels = self._bytes = 0
+        self._channels = self.bytes = 0
         self._listed: Counter[str] = Counter()  # by source, as are the next two
         self._unlisted: defaultdict[str, set[str]] = defaultdict(set)  # or spelt otherwise
         self._points: dict[str, int] = {}
@@ -108,7 +116,7 @@ class Room:
         del self._points[curve.source]  # about to change
         if kept > MOST_POINTS:
             why = f"it would hold over {MOST_POINTS:,} points; send later ones nearer their time"
-        elif kept > held and total * _POINT_BYTES > self._capacity.memory:
+        elif kept > held and total * _POINT_BYTES > self._memory:
             why = f"predicts would hold {total:,} points; send fewer ahead, or raise --max-memory"
         else:
             return
@@ -118,10 +126,10 @@ class Room:
         """Raises `MissionError` if under it the channels that are here would outgrow the memory."""
         channels = chain.from_iterable(source.channels for source in self._fleet.sources.values())
         needed = sum(_size_under(mission, channel) for channel in channels)
-        if needed > max(self._capacity.memory, self._bytes):
+        if needed > max(self._memory, self.bytes):
             raise MissionError(
                 f"under this mission {self._channels:,} channels would take {needed / 1e6:,.1f} MB "
-                f"and there is room for {self._capacity.memory / 1e6:,.1f} MB; {_TO_SAVE_MEMORY}"
+                f"and there is room for {self._memory / 1e6:,.1f} MB; {_TO_SAVE_MEMORY}"
             )
 
     def release(self, name: str, channels: Iterable[str]) -> None:
@@ -131,25 +139,25 @@ class Room:
         self._count(name, gone, -1)
         self._points.pop(name, None)
 
-    def mark_strays(self, wall: float) -> None:
+    def mark_idle(self, wall: float) -> None:
         if len(self._fleet.sources) < self._capacity.sources:
             return
         for name, source in self._fleet.sources.items():
-            if source.replay or source.is_stray:
+            if source.replay or source.is_idle:
                 continue
             if source.silent_since is None:
                 source.silent_since = wall
-            elif wall - source.silent_since >= STRAY_AFTER:
+            elif wall - source.silent_since >= IDLE_AFTER:
                 is_alarming, used = self._worth(name)
-                source.is_stray = not is_alarming and used <= BARELY_HEARD * len(source.channels)
+                source.is_idle = not is_alarming and used <= BARELY_HEARD * len(source.channels)
                 source.silent_since = wall
 
     def _lesser_source(self, channels: Iterable[str]) -> str | None:
-        """A stray; or, for a source with a channel of the mission's, one with none."""
+        """An idle one; or, for a source with a channel of the mission's, one with none."""
         sources = self._fleet.sources
-        stray = next((name for name, source in sources.items() if source.is_stray), None)
-        if stray is not None or not any(map(self._mission.meant_by, channels)):
-            return stray
+        idle = next((name for name, source in sources.items() if source.is_idle), None)
+        if idle is not None or not any(map(self._mission.meant_by, channels)):
+            return idle
         unlisted = [n for n in reversed(sources) if not (self._listed[n] or sources[n].replay)]
         self._fleet.flush()
         return min(unlisted, key=self._worth, default=None)
@@ -195,7 +203,7 @@ class Room:
 
     def _shortfall(self, new: list[str]) -> int:
         """How many unlisted channels would have to go for these to fit."""
-        lacking = self._bytes + sum(map(self._size, new)) - self._capacity.memory
+        lacking = self.bytes + sum(map(self._size, new)) - self._memory
         for_memory = -(-lacking // _bytes_of(self._mission.defaults))
         return max(self._channels + len(new) - self._capacity.channels, for_memory) if new else 0
 
@@ -209,13 +217,13 @@ class Room:
                 self._count(name, [channel], 1)
 
     def _has_memory_for(self, new: list[str]) -> bool:
-        return self._bytes + sum(map(self._size, new)) <= self._capacity.memory
+        return self.bytes + sum(map(self._size, new)) <= self._memory
 
     def _no_room_for(self, channel: str) -> MessageError:
         if self._channels >= self._capacity.channels:
             remedy = "retire a source, or raise --max-channels"
         else:
-            taken, needed = self._bytes / 1e6, self._size(channel) / 1e6
+            taken, needed = self.bytes / 1e6, self._size(channel) / 1e6
             remedy = f"they take {taken:,.1f} MB and it needs {needed:.2f} MB; {_TO_SAVE_MEMORY}"
         return MessageError(
             "too_many_channels",
@@ -224,7 +232,7 @@ class Room:
 
     def _count(self, name: str, channels: Collection[str], sign: int) -> None:
         self._channels += sign * len(channels)
-        self._bytes += sign * sum(map(self._size, channels))
+        self.bytes += sign * sum(map(self._size, channels))
         self._listed[name] += sign * sum(map(bool, map(self._mission.meant_by, channels)))
         unlisted = self._unlisted[name]
         change = unlisted.update if sign > 0 else unlisted.difference_update

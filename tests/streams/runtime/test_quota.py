@@ -111,10 +111,10 @@ def test_a_mission_is_refused_only_if_it_makes_the_channels_grow_past_the_memory
     small, large = (parse_mission(f"defaults.window = {size}") for size in (1000, 100_000))
     pool = EnginePool(MISSION, capacity=Capacity(memory=10_000_000))
     pool.feed([junk("sat", 20)])
-    pool.fleet.room.check_mission(small)
+    pool.fleet.quota.check_mission(small)
     with pytest.raises(ForewarnError, match=r"20 channels would take .* room for 10\.0 MB"):
-        pool.fleet.room.check_mission(large)
-    reborn(pool, Capacity(memory=1)).fleet.room.check_mission(MISSION)
+        pool.fleet.quota.check_mission(large)
+    reborn(pool, Capacity(memory=1)).fleet.quota.check_mission(MISSION)
     pool.feed([Reload("*", large.rules)])  # as a worker that starts with it would announce it
     assert [error.cause for _, error in pool.take_refusals()] == ["bad_mission"]
     assert pool.fleet.mission is MISSION

@@ -3,16 +3,16 @@
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator
 
-from streams.sinks.engine_view import EngineView, Track
+from streams.sinks.source_view import SourceView, Track
 
 _FIRST_TURN_COST = 0.25  # so that the view fills sooner after a start
 
 
-class Turns:
+class PublishQueue:
     def __init__(self) -> None:
         self._due: OrderedDict[Track, None] = OrderedDict()
         self._calm: OrderedDict[Track, None] = OrderedDict()
-        self._changed: OrderedDict[EngineView, None] = OrderedDict()  # with calm channels to come
+        self._changed: OrderedDict[SourceView, None] = OrderedDict()  # with calm channels to come
 
     @property
     def backlog(self) -> int:
@@ -27,7 +27,7 @@ class Turns:
             self._due[track] = None
             self._due.move_to_end(track, last=False)
 
-    def queue_the_calm(self, view: EngineView) -> None:
+    def queue_the_calm(self, view: SourceView) -> None:
         """Its engine is asked which they are only when their turn has come."""
         self._changed[view] = None
 
@@ -36,7 +36,7 @@ class Turns:
             self._due.pop(track, None)
             self._calm.pop(track, None)
 
-    def drop_view(self, view: EngineView) -> None:
+    def drop_view(self, view: SourceView) -> None:
         self._changed.pop(view, None)
         self.drop(view.tracks.values())
 

@@ -83,10 +83,10 @@ def test_a_replay_is_held_for_its_models_and_a_live_source_is_not(archive):
     pool, (start, *rest) = LoggedPool(MISSION), replayed("sat", archive)
     predict = Curve("sat", "probe", [0.0, 1.0], [0.0, 0.0], archive)
     events = alerts_in(pool.feed([start, predict, *rest, alarm("live", 0)]))
-    assert ([event["source"] for event in events], pool.holds.is_holding) == (["live"], True)
-    assert (pool.holds.has_any_of(rest), pool.holds.has_any_of([alarm("live", 0)])) == (True, False)
+    assert ([event["source"] for event in events], pool.backpressure.is_holding) == (["live"], True)
+    assert (pool.backpressure.has_any_of(rest), pool.backpressure.has_any_of([alarm("live", 0)])) == (True, False)
     assert by_channel(alerts_in(train_all(pool)[0])) == backtest()[0]
-    assert (learned(pool), pool.holds.is_holding) == (backtest()[1], False)
+    assert (learned(pool), pool.backpressure.is_holding) == (backtest()[1], False)
 
 
 def test_history_is_learned_as_in_a_backtest_until_a_live_sample_comes():
@@ -98,10 +98,10 @@ def test_history_is_learned_as_in_a_backtest_until_a_live_sample_comes():
 
     pool = LoggedPool(MISSION)
     (event,) = alerts_in(pool.feed([*history[:1000], alarm("sat", 1000)]))
-    assert (event["kind"], pool.holds.is_holding) == ("limit", False)
+    assert (event["kind"], pool.backpressure.is_holding) == ("limit", False)
     assert pool.fleet.engines["sat"].status("copy").counts.used == 1000
     pool.feed(history[1000:])
-    assert not pool.holds.is_holding
+    assert not pool.backpressure.is_holding
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -151,7 +151,7 @@ def test_a_reload_that_ends_the_training_lets_a_replay_go_on():
     pool = LoggedPool(MISSION)
     pool.feed([*replayed("sat"), Reload("*", parse_mission("").rules)])
     pool.tick(0.0)
-    assert (pool.holds.is_holding, pool.fleet.sources["sat"].finished) == (False, True)
+    assert (pool.backpressure.is_holding, pool.fleet.sources["sat"].finished) == (False, True)
 
 
 def test_a_training_in_a_checkpoint_of_an_engine_that_waited_is_taken_up():
@@ -198,14 +198,14 @@ def test_a_held_sample_that_makes_the_engine_fail_is_set_aside(monkeypatch):
     pool.feed(messages[: BOTH_TRAIN + 10])
     train_all(pool)
     assert [message.values for message, _ in pool.take_refusals()] == [{"probe": 666.0}]
-    assert not pool.holds.is_holding
+    assert not pool.backpressure.is_holding
 
 
 def test_only_so_much_is_held(monkeypatch, caplog):
     monkeypatch.setattr(holds, "MOST_HELD", 1000)
     pool = LoggedPool(MISSION)
     pool.feed(replayed("sat"))
-    assert (pool.holds.is_holding, pool.fleet.sources["sat"].finished) == (False, True)
+    assert (pool.backpressure.is_holding, pool.fleet.sources["sat"].finished) == (False, True)
     assert caplog.text.count("alerts may differ from a backtest's") == 1
 
 

@@ -1,0 +1,248 @@
+"""The parts of an engine, and what each kind of input does to them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from monitor.analysers.base import AnalyserContext
+from monitor.core.alert import Alert
+from monitor.core.arrays import Ints
+from monitor.core.inputs import (
+    Acknowledge,
+    Batch,
+    Contacts,
+    Finish,
+    Heartbeat,
+    Input,
+    Label,
+    Predict,
+    Shelved,
+    Tick,
+    Trained,
+)
+from monitor.core.outputs import Output
+from monitor.engine.analysers import Analysers
+from monitor.engine.changes import Changes
+from monitor.engine.channels import Channels
+from monitor.engine.driver import Arrivals, Driver
+from monitor.engine.emitter import AlertEmitter
+from monitor.engine.outages import Outages
+from monitor.engine.outdated import end_outdated
+from monitor.engine.outlooks import Outlooks
+from monitor.engine.predicts import Predicts
+from monitor.engine.quarantine import Quarantine
+from monitor.engine.spares import Spares
+from monitor.engine.ticks import NOTHING_DUE
+from monitor.engine.trainings import Trainings
+from monitor.forecast.paths import ENOUGH
+from monitor.forecast.schema import BLEND
+from monitor.intake.derived import Derived
+from monitor.intake.link import Link
+from monitor.intake.schema import (
+    CATCH_UP,
+    FINISH,
+    HISTORY,
+    LIVE,
+    PLAYBACK,
+    PLAYBACK_TEXT,
+    RELEASE,
+    TEXT,
+)
+from monitor.intake.spellings import Spellings
+from monitor.limits.rules import text_code
+
+
+class EngineState:
+    def __init__(
+        self,
+        source: str,
+        channels: Channels,
+        context: Callable[[Predicts], AnalyserContext],
+        quarantine: Quarantine,
+        outages: Callable[[Channels, AlertEmitter], Outages],
+        trace_steps: Ints,
+        burst: int,
+    ) -> None:
+        self.source, self.channels, self.quarantine = source, channels, quarantine
+        self.spellings, self.derived = Spellings(channels.mission), Derived(channels.mission)
+        self.spares, self.emitter = Spares(channels), AlertEmitter(channels, source)
+        self.predicts = Predicts(channels, self.spares)
+        self.outlooks = Outlooks(channels, self.predicts, enabled=channels.method == BLEND)
+        self.analysers = Analysers(context(self.predicts), quarantine)
+        self.trainings = Trainings(self.analysers)
+        self.outages = outages(channels, self.emitter)
+        self.changes = Changes(channels)
+        self.is_just_restored = False
+        self._analysed = 0  # how many channels have been given their analysers
+        self._driver = Driver(
+            channels,
+            self.spares,
+            self.predicts,
+            self.analysers,
+            self.outlooks,
+            self.emitter,
+            self.outages,
+            quarantine,
+            trace_steps,
+            burst,
+        )
+
+    def take(self, given: Input, output: Output) -> None:
+        """Add what comes of an input to `output`."""
+        if self.is_just_restored:
+            output.alerts += self._end_what_no_longer_applies()
+        match given:
+            case Batch() if len(given):
+                self._take_samples(given, output)
+            case Tick(wall) if math.isfinite(wall):
+                self._tick(float(wall), output)
+            case Heartbeat(time):
+                self.emitter.link.hear(time)
+            case Contacts():
+                self.emitter.link.take_plan(given)
+                self.note_changes(slice(None))
+            case Predict(channel):
+                self._take_predict(replace(given, channel=self.spellings.channel_of(channel)))
+            case Acknowledge(alert, by):
+                output.alerts += self.emitter.acknowledge(alert, by)
+            case Shelved(channels):
+                output.alerts += self.emitter.shelve(channels)
+            case Label(channel):
+                self._take_label(replace(given, channel=self.spellings.channel_of(channel)), output)
+            case Trained():
+                self.trainings.take(given)
+            case Finish():
+                self._finish(output)
+
+    def note_changes(self, rows: Ints | int | slice) -> None:
+        """Mark these channels as changed. Any channel that is new gets its analysers."""
+        if self._analysed < len(self.channels.names):
+            self.analysers.make_for_all(self.channels.names[self._analysed :])
+            self._analysed = len(self.channels.names)
+        self.changes.note(rows)
+
+    def forget(self, gone: set[str]) -> list[Alert]:
+        alerts = self.emitter.clear(lambda s: s.channel in gone, "is no longer watched here")
+        self.outages.absences.forget(gone)
+        for name in gone & self.channels.rows.keys():
+            self.changes.note(self.channels.rows[name])
+            self.spares.release(self.channels.rows[name])
+            self.channels.forget(name)
+            self.analysers.drop_for(name)
+        self.spellings.forget(gone)
+        return alerts + self.emitter.clear(self.analysers.disowns, "is no longer analysed")
+
+    def stop_models(self) -> list[Alert]:
+        """At the start of a quarantine. Clears the warnings that can no longer be kept true."""
+        self.channels.withdraw_forecasts()
+        self.outlooks.end_stories()
+        self.changes.note(slice(None))
+        return self.emitter.clear(
+            lambda s: s.kind in ("predicted_crossing", "trend") or self.analysers.disowns(s),
+            "has only its limits checked for now, as its source's models have failed",
+        )
+
+    def resume_models(self) -> None:
+        """End a quarantine. The models have missed samples, so each starts a new segment."""
+        self.quarantine.end()
+        for row in self.channels.rows.values():
+            self.spares.release(row)
+        self.channels.table["grid"]["running"] = False
+        self.analysers.make_for_all(self.channels.rows)
+        self.changes.note(slice(None))
+
+    def _end_what_no_longer_applies(self) -> list[Alert]:
+        """At the first input after a restore, as the mission may have changed."""
+        self.is_just_restored = False
+        gone = {name for name in self.channels.rows if self.spellings.channel_of(name) != name}
+        gone |= self.outages.absences.names.difference(self.channels.mission.received)
+        alerts = self.forget(gone) if gone else []
+        alerts += self.emitter.clear(self.analysers.disowns, "is no longer analysed as it was")
+        return alerts + end_outdated(self.channels, self.emitter)
+
+    def _take_samples(self, given: Batch, output: Output) -> None:
+        given.check()
+        for batch in self.spellings.respell(given):
+            self._take_batch(self.derived.added_to(batch), output)
+
+    def _take_batch(self, batch: Batch, output: Output) -> None:
+        known = len(self.channels.names)
+        rows = self.channels.rows_of(batch.names, batch.channel)
+        is_live = not (batch.playback or batch.history)
+        if is_live:
+            self.emitter.link.hear(batch.time.item(-1))
+        if self.outages.absences.names:
+            self.outages.hand_over(set(batch.names))
+        kinds = np.empty(len(rows), np.int64)
+        kinds.fill(LIVE if is_live else HISTORY if batch.history else PLAYBACK)
+        # Copies, so that the kernel meets one kind of array and is compiled once.
+        times, values = batch.time.copy(), batch.value.copy()
+        if batch.history:
+            self._rewind_the_young(np.unique(rows[np.isfinite(values)]))
+        elif batch.states:
+            codes = {text: text_code(text) for text in set(batch.states.values())}
+            kinds[list(batch.states)] = TEXT if is_live else PLAYBACK_TEXT
+            values[list(batch.states)] = [codes[text] for text in batch.states.values()]
+        self.note_changes(rows)
+        self._driver.run(Arrivals(rows, kinds, times, values), output, known)
+        if is_live and batch.states:
+            self.channels.note_texts(rows, batch.states, values)
+
+    def _rewind_the_young(self, rows: Ints) -> None:
+        """History may come after live samples. A model with little to lose starts again from it."""
+        order, model = self.channels.table["order"], self.channels.table["model"]
+        young = (model["steps"] <= model["window"]) | (model["paths"]["finished"] < ENOUGH)
+        first = (order["placed"] > 0) & (order["history_until"] == -math.inf)
+        for row in rows[(young & first)[rows]].tolist():
+            self.spares.rewind_to_the_start(row)
+
+    def _command(self, rows: Ints, kind: int, output: Output) -> None:
+        """Send these channels an arrival that is a command, not a sample."""
+        if len(rows):
+            nothing = np.zeros(len(rows))
+            self.note_changes(rows)
+            arrivals = Arrivals(rows, np.full(len(rows), kind), nothing, nothing)
+            self._driver.run(arrivals, output, len(self.channels.names))
+
+    def _take_predict(self, predict: Predict) -> None:
+        self.predicts.take(predict)
+        self.outlooks.note_predict(predict.channel)
+        if predict.channel in self.channels.rows:
+            self.note_changes(self.channels.rows[predict.channel])
+            self.outages.hand_over({predict.channel})
+        for summed in self.derived.predicts_after(
+            predict, self.predicts.times_of, self.predicts.at
+        ):
+            self._take_predict(summed)
+
+    def _tick(self, wall: float, output: Output) -> None:
+        if self.quarantine.is_over_at(wall):
+            self.resume_models()
+        overdue = self.outages.ticker.pass_time(self.emitter.link, wall)
+        if overdue is not NOTHING_DUE:
+            self._command(overdue.held, RELEASE, output)
+            self._command(overdue.dumped, CATCH_UP, output)
+            self.note_changes(np.concatenate([overdue.stale, overdue.unchanged]))
+        output.alerts += self.outages.report(overdue, wall)
+        for alert in output.alerts:
+            if alert.channel in self.channels.rows:
+                self.note_changes(self.channels.rows[alert.channel])
+
+    def _take_label(self, label: Label, output: Output) -> None:
+        if label.channel in self.channels.rows and math.isfinite(label.time):
+            self.note_changes(self.channels.rows[label.channel])
+            for analyser in self.analysers.on(label.channel):
+                analysed = analyser.label(label)
+                output.records += analysed.records
+                for finding in analysed.findings:
+                    output.alerts += self.emitter.finding(finding)
+
+    def _finish(self, output: Output) -> None:
+        self._command(np.array(list(self.channels.rows.values()), np.int64), FINISH, output)
+        output.alerts += self.outages.finish()
+        output.alerts += self.emitter.clear(bool, "has come to the end of its data")
+        self.emitter.link = Link()
+        self.channels.close_alerts()
+        self.outlooks.end_stories()
