@@ -33,13 +33,17 @@ FILE_NAME = "state.sqlite"
 
 JournalEntry = list[Message] | float  # the messages of one request, or a reading of the wall clock
 
-# Version 1 kept the parts of its checkpoint in the first table.
+# Version 1 kept the parts of its checkpoint in the first table, and lacked the last. A database of
+# that version stays as it is until its next checkpoint.
+_NAMES_ITS_FILE = f"""
+CREATE TABLE IF NOT EXISTS checkpoint_file (name TEXT NOT NULL, size INTEGER NOT NULL);
+PRAGMA user_version = {FORMAT_VERSION};
+"""
 _SCHEMA = f"""
 BEGIN;
-CREATE TABLE IF NOT EXISTS checkpoint (key TEXT PRIMARY KEY, part BLOB NOT NULL);
-CREATE TABLE IF NOT EXISTS entries (position INTEGER PRIMARY KEY, entry BLOB NOT NULL);
-CREATE TABLE checkpoint_file (name TEXT NOT NULL, size INTEGER NOT NULL);
-PRAGMA user_version = {FORMAT_VERSION};
+CREATE TABLE checkpoint (key TEXT PRIMARY KEY, part BLOB NOT NULL);
+CREATE TABLE entries (position INTEGER PRIMARY KEY, entry BLOB NOT NULL);
+{_NAMES_ITS_FILE}
 COMMIT;
 """
 _CHECKPOINT_FILES = "checkpoint-{}.bin"
@@ -77,9 +81,9 @@ class Journal:
             stack.enter_context(sole_use(self.path))
             self.lock = stack.enter_context(WriteLock(folder))
             with opening(self.path, timeout=2) as self._database:
-                version = version_of(self._database, self.path, FORMAT_VERSION)
+                is_new = version_of(self._database, self.path, FORMAT_VERSION) == 0
                 make_durable(self._database)
-                if version < FORMAT_VERSION:
+                if is_new:
                     self._database.executescript(_SCHEMA)
             stack.callback(self._database.close)
             self._open = stack.pop_all()
@@ -108,6 +112,7 @@ class Journal:
             row = new.path.name, new.path.stat().st_size
         with explaining(self.path):
             with self._database:
+                self._database.executescript(f"BEGIN; {_NAMES_ITS_FILE}")
                 had_parts = self._database.execute("DELETE FROM checkpoint").rowcount
                 self._database.execute("DELETE FROM checkpoint_file")
                 self._database.execute("DELETE FROM entries WHERE position <= ?", [new.position])

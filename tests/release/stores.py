@@ -13,7 +13,7 @@ from urllib.parse import urlencode
 from urllib.request import Request, urlopen
 
 from tests.release import topics
-from tests.release.spacecraft import END, SILENT, SOURCE, Release, future, values_at
+from tests.release.spacecraft import END, SILENT, SOURCE, Release, cells, future, values_at
 from tests.support.local_run import started
 from tests.support.services.processes import wait_for
 from tests.support.services.prometheus import Receiver
@@ -119,6 +119,16 @@ class Reopened:
     released: dict  # what the release showed just before it was killed
     opened: dict  # what is shown now, before any new sample
     later: dict  # and at the end of the spacecraft's future
+
+    def end_outages(self):
+        """Let the silent sources talk, and wait for each of their alerts to clear."""
+        alerts = {alert["alert"] for alert in self.released.get("outages", [])}
+        self.client.send([cells(source, 100, "beacon") for source in SILENT if alerts])
+
+        def cleared():
+            return {e["alert"] for e in self.client.api("events", kind="stale", state="cleared")}
+
+        wait_for(lambda: alerts <= cleared(), "the outages to end")
 
 
 @contextmanager

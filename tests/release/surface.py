@@ -4,6 +4,7 @@ import inspect
 import json
 import re
 from collections import defaultdict
+from functools import cache
 
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -135,6 +136,7 @@ def _commands_in(help_text):
     return re.findall(r"^  (\w+)", help_text.partition("Commands:")[2], re.M)
 
 
+@cache
 def of_commands():
     surface = Surface()
     commands = _commands_in(_output_of("--help"))
@@ -237,6 +239,8 @@ def of_worker(store):
 
 def _of_server(store):
     surface, client = Surface(), store.client
+    _add_reply(surface, client, "/api/v1/alerts")
+    store.end_outages()
     for path in ("/", "/healthz", "/readyz", "/metrics"):
         _add_reply(surface, client, path)
     _add_reply(surface, client, "/api/v1/series", **PANEL, format="table")

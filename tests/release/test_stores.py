@@ -13,9 +13,7 @@ from tests.release.spacecraft import (
     ODD_ORBIT,
     ORBIT,
     SAFE_MODE,
-    SILENT,
     SOURCE,
-    cells,
     time_of,
     values_at,
     write_archive,
@@ -69,17 +67,11 @@ def test_each_open_alert_later_clears_under_the_same_id(store):
 
 
 def test_outages_and_shelves_last_and_each_outage_ends_under_its_id(store):
-    before, client = store.released.get("outages", []), store.client
+    before = store.released.get("outages", [])
     assert [a["acknowledged_by"] for a in before] == ["comms desk"] * 4 * store.release.outages
     assert_kept(before, store.later["outages"])
     assert_kept(store.released.get("shelves", []), store.later["shelves"])
-    client.send([cells(source, 100, "beacon") for source in SILENT if before])
-
-    def have_ended():
-        cleared = {e["alert"] for e in client.api("events", kind="stale", state="cleared")}
-        return {alert["alert"] for alert in before} <= cleared
-
-    processes.wait_for(have_ended, "the outages to end")
+    store.end_outages()
 
 
 @pytest.mark.parametrize("channel", CHANNELS)

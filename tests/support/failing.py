@@ -1,6 +1,12 @@
-"""Makes engines fail part of the way through a batch, in this process or in a command."""
+"""Makes an engine or a worker fail part of the way through its work."""
 
+import os
+import signal
+from itertools import count
 from pathlib import Path
+
+from monitor.engine.emitter import AlertEmitter
+from streams.kafka.checkpoints import Checkpoints
 
 POISON = 666.0
 
@@ -18,12 +24,35 @@ def failing(event):
 
 def poisoned_environment(folder):
     """Variables under which a command's engines fail on an alarm whose value is `POISON`."""
+    return _running_first(folder, "poison()")
+
+
+def killed_environment(folder, checkpoints):
+    """Variables under which a worker is killed once it has saved so many checkpoints."""
+    return _running_first(folder, f"kill_after({checkpoints})")
+
+
+def poison():
+    AlertEmitter.event = failing(AlertEmitter.event)
+
+
+def kill_after(checkpoints):
+    save, saved = Checkpoints.save, count(1)
+
+    async def fatal(*arguments):
+        await save(*arguments)
+        if next(saved) == checkpoints:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    Checkpoints.save = fatal
+
+
+def _running_first(folder, call):
     (site := folder / "site").mkdir(exist_ok=True)
     (site / "sitecustomize.py").write_text(
         "import sys\n"
         "if sys.argv[0].endswith('forewarn'):\n"
-        "    from monitor.engine.emitter import AlertEmitter\n"
-        "    from tests.support.failing import failing\n"
-        "    AlertEmitter.event = failing(AlertEmitter.event)\n"
+        "    from tests.support import failing\n"
+        f"    failing.{call}\n"
     )
     return {"PYTHONPATH": f"{site}:{Path(__file__).parents[2]}"}

@@ -1,17 +1,12 @@
-"""One source's frames and ticks, through a lone engine or through partitions with no broker."""
-
-from types import SimpleNamespace
+"""One source's frames and ticks, through an engine or through a partition with no broker."""
 
 from monitor.core.inputs import Batch, Tick
 from monitor.engine import Engine
 from monitor.mission import parse_mission
-from streams.kafka.checkpoints import join_chunks
-from streams.kafka.cluster import Topics
-from streams.kafka.partition import PartitionProcessor
-from streams.kafka.routing import Partitioner, RoutedBatch, pack_routed
+from streams.kafka.routing import RoutedBatch
 from streams.messages import Frame
-from streams.runtime.logged import LoggedPool
-from streams.sinks.base import Placement
+from streams.storage.chunks import join_chunks
+from tests.support.scenario import new_processor
 
 START = 1_700_000_000.0
 QUICK = '[defaults]\ncadence = "1s"\nstale_after = "3s"\n'
@@ -37,76 +32,30 @@ class Lone:
         return self.engine.status(name).phase
 
 
-class Partitioned:
-    """Each partition reads its own log, unless `held`. A kill takes it back to a checkpoint."""
+class Logged:
+    """Through a partition's log, with no broker. A restart goes by way of a checkpoint."""
 
-    def __init__(self, mission, count=4):
-        self._mission = parse_mission(mission)
-        self._partitioner = Partitioner(self._mission, count)
-        self.processors = [self._processor(partition) for partition in range(count)]
-        self.held = set()
-        self._logs = [[] for _ in range(count)]
-        self._read = [0] * count
-        self._checkpoints = {}
-        self._offset = 0
-        self._events = {}
-
-    @property
-    def events(self):
-        return list(self._events.values())
+    def __init__(self, mission):
+        self._mission, self.events, self._offset = parse_mission(mission), [], 0
+        self.processor = new_processor(self._mission)
 
     def second(self, second, heard):
         frame = Frame("sat", START + second, dict.fromkeys(heard, 1.0))
         self.send([frame] if heard else [], START + second)
 
     def send(self, messages, wall):
-        entries = [[] for _ in self._logs]
-        for message in messages:
-            self._offset += 1
-            shares = dict(self._partitioner.split(message))
-            for partition, share in enumerate(entries):
-                empty = Frame("sat", wall, {})
-                share.append((0, self._offset, 0, shares.get(partition, empty)))
-        for log, share in zip(self._logs, entries, strict=True):
-            log += pack_routed(RoutedBatch(self._partitioner.fingerprint, 1, share, {0: wall}))
-        while unread := [
-            p for p, log in enumerate(self._logs) if self._read[p] < len(log) and p not in self.held
-        ]:
-            self._feed(unread[-1])
-
-    def checkpoint(self):
-        for partition, processor in enumerate(self.processors):
-            self._checkpoints[partition] = join_chunks([*processor.snapshot(self._read[partition])])
-
-    def kill(self, partition):
-        processor = self.processors[partition] = self._processor(partition)
-        if partition in self._checkpoints:
-            processor.restore(self._checkpoints[partition])
-        self._read[partition] = processor.schedule.position
+        entries = [(0, self._offset + n, 0, message) for n, message in enumerate(messages)]
+        self._offset += len(entries)
+        results = self.processor.feed([RoutedBatch(1, 1, entries, {0: wall})])
+        self.events += [event for result in results for event in result.output.alerts]
 
     def restart(self):
-        self.checkpoint()
-        for partition in range(len(self._logs)):
-            self.kill(partition)
+        parts = join_chunks([*self.processor.snapshot(0)])
+        self.processor = new_processor(self._mission)
+        self.processor.restore(parts)
 
     def phase(self, name):
-        pool = self.processors[self._partitioner.partition_of("sat", name)].pool
-        return pool.fleet.engines["sat"].status(name).phase
-
-    def _processor(self, partition):
-        placement = Placement(self._partitioner.partitions, self._partitioner.partition_of)
-        pool = LoggedPool(self._mission, partition=partition, placement=placement)
-        return PartitionProcessor(pool, self._partitioner, Topics(), 10)
-
-    def _feed(self, partition):
-        processor, log = self.processors[partition], self._logs[partition]
-        records = [SimpleNamespace(value=value) for value in log[self._read[partition] :]]
-        self._read[partition] = len(log)
-        for result in processor.feed(processor.unpack(records)):
-            for event in result.output.alerts:
-                assert self._events.setdefault(event.id, event) == event
-        for record in processor.take_reports():
-            self._logs[record.partition].append(record.value)
+        return self.processor.pool.fleet.engines["sat"].status(name).phase
 
 
 def fly(rig, seconds, heard, restart_every=None):

@@ -10,12 +10,11 @@ from contextlib import contextmanager, suppress
 import msgspec
 
 from monitor.mission import parse_mission
+from streams.kafka.cluster import Cluster
 from streams.kafka.partition import PartitionProcessor
-from streams.kafka.routing import Partitioner
 from streams.messages import Frame, MessageError, decode, encode
 from streams.runtime.logged import LoggedPool
 from streams.runtime.pool import EnginePool
-from streams.sinks.base import Placement
 from tests.support.services.kafka import produce, read_topic
 from tests.support.services.processes import wait_for
 
@@ -79,17 +78,18 @@ def undisturbed(cluster, mission=MISSION):
     return alerts_in(EnginePool(mission).feed(messages))
 
 
+def new_processor(mission=MISSION, partition=0, partitions=1):
+    pool = LoggedPool(mission, partition=partition)
+    return PartitionProcessor(pool, partitions, Cluster("127.0.0.1:1"), 10)
+
+
 def as_logged(cluster, mission, partitions=3):
     """The alerts of pools that are fed the inputs topic without a break, models and ticks too."""
-    partitioner, feeds = Partitioner(mission, partitions), []
-    placement = Placement(partitions, partitioner.partition_of)
-    records = read_topic(cluster, cluster.topics.inputs)
+    records, events = read_topic(cluster, cluster.topics.inputs), []
     for partition in range(partitions):
-        pool = LoggedPool(mission, partition=partition, placement=placement)
-        processor = PartitionProcessor(pool, partitioner, cluster.topics, 10)
-        own = (record for record in records if record.partition == partition)
-        feeds.append(alerts_in(processor.feed(processor.unpack(own))))
-    return [event for events in feeds for event in events]
+        own = [record for record in records if record.partition == partition]
+        events += alerts_in(new_processor(mission, partition, partitions).take(own))
+    return events
 
 
 def await_alerts(cluster, expected, timeout=180):

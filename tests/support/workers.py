@@ -36,7 +36,8 @@ class Worker:
     def post(self, path, body, method="POST"):
         headers = {"Content-Type": "application/json"}
         request = Request(self.url + path, json.dumps(body).encode(), headers, method=method)
-        urlopen(request, timeout=30).close()
+        with urlopen(request, timeout=30) as response:
+            return json.load(response)
 
     def scrape(self):
         with urlopen(self.url + "/metrics", timeout=30) as response:

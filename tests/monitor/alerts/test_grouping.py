@@ -1,17 +1,17 @@
-"""Channels that fall silent together: the same from one engine as from several partitions."""
+"""Channels that fall silent together: the same from an engine as through a partition's log."""
 
 import pytest
 
 from monitor.core.inputs import Acknowledge, Batch, Contacts, Finish, Shelved, Tick
 from monitor.engine import Engine
 from monitor.mission import parse_mission
-from tests.support.silences import QUICK, START, Lone, Partitioned, fly, names
+from tests.support.outages import QUICK, START, Logged, Lone, fly, names
 
 ALL = names(40)
 USUAL = '[defaults]\ncadence = "1s"\n'
 
 
-@pytest.fixture(params=[Lone, Partitioned])
+@pytest.fixture(params=[Lone, Logged])
 def rig(request):
     return request.param
 
@@ -31,8 +31,8 @@ def test_each_loss_of_signal_is_one_alert(rig, restart_every):
     assert {flown.phase(name) for name in ALL} == {"stale"}
 
 
-def test_partitions_give_the_very_events_that_one_engine_does():
-    rigs = Lone(QUICK), Partitioned(QUICK)
+def test_a_partition_gives_the_very_events_that_an_engine_does():
+    rigs = Lone(QUICK), Logged(QUICK)
     for flown in rigs:
         fly(flown, range(30), lambda s: ALL[s > 21 :] * (s % 20 < 9))
     assert len(rigs[0].events) == 3
@@ -182,7 +182,7 @@ def test_with_a_plan_only_a_missed_contact_alarms():
 
 def test_an_event_about_very_many_channels_still_fits_a_record():
     many = names(3000, "x" * 200)
-    flown = Partitioned(QUICK + "horizon = 1\nwindow = 25\nmax_shift = 0")
+    flown = Logged(QUICK + "horizon = 1\nwindow = 25\nmax_shift = 0")
     fly(flown, range(6), lambda s: many * (s == 0))
     [event] = flown.events
     assert event.evidence["count"] == 3000

@@ -147,7 +147,7 @@ def test_a_forgotten_channel_loses_its_alerts_and_its_state():
 @pytest.mark.parametrize(
     ("part", "message"),
     [
-        (pack("channel state", 9, {}), "has format version 9 and this release reads version 2"),
+        (pack("channel state", 9, {}), "has format version 9 and this release reads version 3"),
         (b"\x80\x04junk", "damaged or was not written by Forewarn"),
         (None, "lacks its part 'channel/x'"),
     ],

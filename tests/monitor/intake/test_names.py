@@ -86,7 +86,7 @@ def test_a_listed_channel_that_never_comes_goes_stale_until_it_does(sign, planne
 
 @pytest.mark.parametrize("ending", ["finish", "unlist"])
 def test_an_absence_ends_with_the_data_or_the_listing(ending):
-    engine = Engine(MISSION, watches=lambda name: name == "tank")
+    engine = Engine(Mission(MISSION.defaults, {"tank": MISSION.channel("tank")}))
     for given in (Heartbeat(0.0), Tick(0), Tick(9)):
         engine.feed(given)
     if ending == "unlist":

@@ -1,6 +1,7 @@
 import asyncio
 import random
 from itertools import chain
+from types import SimpleNamespace
 
 import pytest
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
@@ -8,13 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor.core.errors import FormatError
-from streams.kafka.checkpoints import CHUNK_BYTES, Checkpoints, cut_into_chunks, join_chunks
-from streams.kafka.partition import PartitionProcessor
+from streams.kafka.checkpoints import Checkpoints
 from streams.kafka.reader import Reader
-from streams.kafka.routing import Partitioner, unpack_routed
+from streams.kafka.routing import SPLIT
 from streams.kafka.sender import Outgoing, Sender
+from streams.kafka.split import SplitProcessor
 from streams.kafka.topics import ensure_topics
 from streams.runtime.logged import LoggedPool
+from streams.storage.chunks import CHUNK_BYTES, cut_into_chunks, join_chunks
 from tests.support.data import FIXTURES
 from tests.support.scenario import MISSION, alerts_in
 
@@ -41,7 +43,7 @@ class Store:
 
     async def open(self):
         """As a new owner would."""
-        checkpoints = Checkpoints(self.topic, 0)
+        checkpoints = Checkpoints(self.topic, 0, 1)
         return checkpoints, await checkpoints.load(self.reader)
 
     async def save(self, checkpoints, parts):
@@ -72,7 +74,7 @@ async def records_of(checkpoints, parts):
 
 
 async def test_a_checkpoint_is_sent_a_few_chunks_at_a_time():
-    deliveries = await deliveries_of(Checkpoints("state", 0), state(b"a", chunks=10))
+    deliveries = await deliveries_of(Checkpoints("state", 0, 1), state(b"a", chunks=10))
     assert list(map(len, deliveries)) == [4, 4, 2]
 
 
@@ -142,12 +144,12 @@ async def test_a_checkpoint_and_a_routed_record_of_version_1_still_open(store):
     header, chunk = [(STORED / f"checkpoint-1.{end}").read_bytes() for end in ("header", "chunk")]
     await store.sender.deliver([Outgoing(store.topic, chunk, b"0/0", 0, (("checkpoint", header),))])
     pool = LoggedPool(MISSION)
-    processor = PartitionProcessor(pool, Partitioner(MISSION, 1), store.cluster.topics, 10)
+    processor = SplitProcessor(pool, 1, store.cluster)
     processor.restore(await processor.checkpoints.load(store.reader))
     assert (processor.schedule.position, processor.deduplicator.low_watermarks) == (7, {0: 3})
     assert (pool.fleet.sources["old"].replay, pool.fleet.sources["old"].notify) == (True, False)
 
-    results = processor.feed([unpack_routed((STORED / "parcel-1.msgpack").read_bytes())])
+    results = processor.take([SimpleNamespace(value=(STORED / "parcel-1.msgpack").read_bytes())])
     assert [event["state"] for event in alerts_in(results)] == ["raised", "cleared"]
 
 
@@ -156,7 +158,20 @@ async def test_a_checkpoint_of_version_2_opens(store):
     for number, chunk in enumerate(cut_into_chunks((parts := state(b"a", chunks=2)).items())):
         headers = (("checkpoint", (STORED / f"checkpoint-2.header-{number}").read_bytes()),)
         await store.sender.deliver([Outgoing(store.topic, chunk, b"0/%d" % number, 0, headers)])
-    assert (await store.open())[1] == parts
+    assert await Checkpoints(store.topic, 0, SPLIT).load(store.reader) == parts
+
+
+async def test_a_checkpoint_under_another_number_of_partitions_leaves_the_last_one_whole(store):
+    await store.make_topic()
+    checkpoints, _ = await store.open()
+    await store.save(checkpoints, state(b"old", 1))
+    for mark in (b"moved", b"moved again"):
+        checkpoints, before = await store.open()
+        assert before == state(b"old", 1)
+        checkpoints.partitions = 2
+        await store.save(checkpoints, state(mark, 1))
+    assert [record.key for record in await store.records()] == [b"0/0", b"1/0", b"1/0"]
+    assert await checkpoints.load(store.reader) == state(b"moved again", 1)
 
 
 def test_a_checkpoint_cut_short_is_damaged():

@@ -5,8 +5,6 @@ from functools import partial
 from operator import itemgetter
 from urllib.parse import quote
 
-import pytest
-
 from monitor.mission import parse_mission
 from streams.kafka.checkpoints import CHUNK_BYTES
 from streams.messages import Frame
@@ -48,7 +46,6 @@ def stuck_alerts(worker):
     return worker.get("/api/v1/alerts?source=sat-1&channel=stuck")
 
 
-@pytest.mark.long
 def test_kills_a_freeze_and_scaling_lose_nothing(cluster, workers, receiver):
     def start():
         return workers.start(cluster, MISSION_TEXT, "--webhook", receiver.url, environment=SECRET)

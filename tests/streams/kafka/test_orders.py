@@ -6,30 +6,13 @@ from urllib.error import HTTPError
 
 import pytest
 
-from monitor.mission import parse_mission
-from streams.kafka.missions import follow, why_restart
-from streams.kafka.routing import Partitioner
-from streams.messages import MessageError, Reload
 from tests.support.orders import ALARMS, MISSION, alarms, heard, troubled
 from tests.support.scenario import published, without_repeats
 from tests.support.services.kafka import produce
 
 SHELF = {"source": "sat-2", "channel": "*", "for": "1h", "by": "ana", "reason": "commissioning"}
 RELAXED = MISSION.replace("warning_high = 30", "warning_high = 35", 1)
-REGROUPED = MISSION + '[groups.power]\nchannels = ["temp", "noisy"]'
-
-
-def test_only_a_mission_that_moves_channels_between_partitions_needs_a_restart():
-    partitioner, regrouped = Partitioner(parse_mission(MISSION), 3), parse_mission(REGROUPED)
-    assert "keep channels together" in why_restart(partitioner, regrouped)
-    assert why_restart(Partitioner(parse_mission(MISSION), 1), regrouped) is None
-    with pytest.raises(MessageError, match="needs a restart"):
-        follow(partitioner, Reload("*", regrouped.rules))
-    follow(partitioner, Reload("*", parse_mission(RELAXED + "[channels.new_one]").rules))
-    for source in "abcdefgh":
-        assert partitioner.partition_of(source, "NEW_ONE") == partitioner.partition_of(
-            source, "new_one"
-        )
+REROUTED = MISSION + '[notify.webhooks.other]\nurl = "http://127.0.0.1:1"'
 
 
 def test_orders_reach_every_partition_and_outlive_a_kill(cluster, workers, receiver):
@@ -46,7 +29,7 @@ def test_orders_reach_every_partition_and_outlive_a_kill(cluster, workers, recei
     send("sat-1", range(20))
     first.until(lambda: heard(receiver, "sat-1").keys() == ALARMS, "the pages")
 
-    first.mission_file.write_text(REGROUPED)
+    first.mission_file.write_text(REROUTED)
     with pytest.raises(HTTPError, match="409") as refusal:
         first.post("/api/v1/reload", {})
     refusal.value.close()

@@ -65,7 +65,7 @@ def test_an_expired_offset_is_reported_loudly_and_work_goes_on(cluster, workers)
     assert worker.metric("forewarn_input_gaps_total", topic=cluster.topics.inputs) == [0]
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [3, 4])
 def test_a_checkpoint_that_cannot_be_read_is_refused_and_kept(cluster, workers, version):
     async def write():
         header = ("checkpoint", pack("checkpoint", version, "from a later release"))

@@ -2,73 +2,63 @@ import msgspec
 import pytest
 
 from monitor.core.errors import FormatError
-from monitor.mission import parse_mission
-from streams.kafka.checkpoints import join_chunks
-from streams.kafka.cluster import Topics
-from streams.kafka.partition import PartitionProcessor
-from streams.kafka.routing import Partitioner, RoutedBatch, pack_routed, unpack_routed
-from streams.messages import Curve, Frame, MessageError, ReplayStart
-from streams.runtime.logged import LoggedPool
-from streams.sinks.base import Placement
-from tests.support.scenario import MISSION, MISSION_TEXT, START, alerts_in, frame
+from streams.kafka.routing import (
+    RoutedBatch,
+    pack_routed,
+    partition_of,
+    partitions_for,
+    unpack_routed,
+)
+from streams.kafka.split import partition_of_channel
+from streams.messages import (
+    Acknowledgement,
+    Curve,
+    Frame,
+    MessageError,
+    Reload,
+    ReplayStart,
+    Unshelving,
+)
+from streams.storage.chunks import join_chunks
+from tests.support.scenario import MISSION, START, alerts_in, frame, new_processor
 
-ONE = Partitioner(MISSION, 1)
 
-
-def routed(
-    offsets=(), clocks=None, source_partition=0, source_partitions=1, partitioner=ONE, later=0
-):
+def routed(offsets=(), clocks=None, source_partition=0, source_partitions=1, later=0):
     entries = [(source_partition, at, 1000 + later, frame(at + later)) for at in offsets]
-    return RoutedBatch(partitioner.fingerprint, source_partitions, entries, clocks or {})
-
-
-def new_processor(partitioner=ONE, mission=MISSION, partition=0):
-    placement = Placement(partitioner.partitions, partitioner.partition_of)
-    pool = LoggedPool(mission, partition=partition, placement=placement)
-    return PartitionProcessor(pool, partitioner, Topics(), 10)
+    return RoutedBatch(1, source_partitions, entries, clocks or {})
 
 
 def stale_channels(results):
     return {event["channel"] for event in alerts_in(results) if event["kind"] == "stale"}
 
 
-def test_a_frame_is_shared_out_whole_with_tied_channels_together():
-    partitioner = Partitioner(parse_mission('[groups.g]\nchannels = ["c1", "c2", "c3", "c4"]'), 6)
-    whole = frame(0, channels=60)
-    shares = dict(partitioner.split(whole))
-    assert sorted(item for share in shares.values() for item in share.values.items()) == sorted(
-        whole.values.items()
-    )
-    assert len(shares) == 6
-    ((partition, _),) = partitioner.split(Curve("sat-1", "c4", [1.0], [1.0]))
-    assert shares[partition].values.keys() >= {"c1", "c2", "c3", "c4"}
-    assert [partition for partition, _ in partitioner.split(ReplayStart("sat-1"))] == list(range(6))
+def test_all_that_is_for_a_source_goes_to_one_partition_and_the_configuration_to_all():
+    own = [frame(0, channels=60), Curve("sat-1", "c4", [1.0], [1.0]), ReplayStart("sat-1")]
+    own.append(Acknowledgement("sat-1 (replay)", "an alert"))
+    assert {tuple(partitions_for(message, 6)) for message in own} == {(partition_of("sat-1", 6),)}
+    for message in (Reload("*", "{}"), Unshelving("sat-1", "a shelf")):
+        assert list(partitions_for(message, 6)) == list(range(6))
 
 
-def test_a_channel_keeps_its_partition_from_release_to_release():
-    partitioner = Partitioner(MISSION, 6)
-    assert [partitioner.partition_of("sat-1", f"c{n}") for n in range(8)] == [
-        1,
-        0,
-        1,
-        0,
-        3,
-        2,
-        2,
-        0,
-    ]
+def test_sources_keep_their_partitions_from_release_to_release():
+    assert [partition_of(f"sat-{n}", 6) for n in range(8)] == [2, 1, 2, 2, 2, 4, 1, 5]
+
+
+def test_the_partitions_that_earlier_releases_gave_channels_are_known():
+    places = [partition_of_channel(MISSION, "sat-1", f"c{n}", 6) for n in range(8)]
+    assert places == [1, 0, 1, 0, 3, 2, 2, 0]
 
 
 def test_a_large_batch_is_split_with_its_clocks_last():
     entries = [(0, at, 0, Curve("s", "c", [0.5] * 20_000, [0.5] * 20_000)) for at in range(5)]
-    pieces = [unpack_routed(data) for data in pack_routed(RoutedBatch("", 1, entries, {0: 5.0}))]
+    pieces = [unpack_routed(data) for data in pack_routed(RoutedBatch(1, 1, entries, {0: 5.0}))]
     assert [entry for piece in pieces for entry in piece.entries] == entries
     assert [piece.clocks for piece in pieces] == [{}] * 4 + [{0: 5.0}]
 
 
 def test_a_later_release_stops_the_worker_but_a_stray_record_does_not():
-    with pytest.raises(FormatError, match="version 2"):
-        unpack_routed(msgspec.msgpack.encode([2, "layout", "more"]))
+    with pytest.raises(FormatError, match="version 3"):
+        unpack_routed(msgspec.msgpack.encode([3, "layout", "more"]))
     for stray in (b"", b'{"source": "sat-1"}', msgspec.msgpack.encode([1, "layout"])):
         with pytest.raises(MessageError):
             unpack_routed(stray)
@@ -96,7 +86,7 @@ def test_nothing_goes_stale_while_a_router_is_behind():
         processor.feed([routed(clocks={1: START + 7200}, source_partitions=2)])
     )
     caught_up = RoutedBatch(
-        "", 2, [(0, 1, 1000, Frame("sat-1", START + 10, {"c0": 0.0}))], {0: START + 7200}
+        1, 2, [(0, 1, 1000, Frame("sat-1", START + 10, {"c0": 0.0}))], {0: START + 7200}
     )
     assert stale_channels(processor.feed([caught_up])) == frame(0).values.keys() - {"c0"}
 
@@ -105,19 +95,3 @@ def test_a_clock_that_was_once_wild_does_not_end_staleness():
     processor = new_processor()
     processor.feed([routed(clocks={0: 2.0 * START}), routed([0], {0: START})])
     assert stale_channels(processor.feed([routed(clocks={0: START + 7200})]))
-
-
-def test_a_channel_that_moves_to_another_partition_is_let_go():
-    before = Partitioner(MISSION, 2)
-    home = before.partition_of("sat-1", "stuck")
-    leader = next(f"c{n}" for n in range(8) if before.partition_of("sat-1", f"c{n}") != home)
-    mission = parse_mission(MISSION_TEXT + f'[groups.g]\nchannels = ["{leader}", "stuck"]')
-    after = Partitioner(mission, 2)
-    processor = new_processor(after, mission, home)
-    entries = [(0, 0, 0, Frame("sat-1", START, {"stuck": 9.0}))]
-    results = processor.feed([RoutedBatch(before.fingerprint, 1, entries, {0: START})])
-    results += processor.feed([routed(clocks={0: START + 7200}, partitioner=after)])
-    assert [(event["kind"], event["state"]) for event in alerts_in(results)] == [
-        ("limit", "raised"),
-        ("limit", "cleared"),
-    ]

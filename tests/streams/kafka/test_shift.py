@@ -8,8 +8,8 @@ from redis import Redis
 from streams.messages import Frame
 from tests.support.alert_events import webhook_table
 from tests.support.kafka_rig import send
+from tests.support.outages import START, names
 from tests.support.services.kafka import read_topic
-from tests.support.silences import START, names
 
 CHANNELS = names(200)
 MISSION = """

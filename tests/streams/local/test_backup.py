@@ -9,7 +9,7 @@ import pytest
 from monitor.core.errors import ForewarnError
 from streams.local.backup import back_up
 from streams.local.journal import Journal
-from streams.local.locks import Turns
+from streams.local.locks import WriteLock
 from tests.support.local_run import frames, run
 from tests.support.services.processes import forewarn, wait_for
 
@@ -79,8 +79,8 @@ def test_a_backup_overwrites_nothing(tmp_path):
 
 async def test_a_backup_that_hangs_does_not_stop_the_monitor(tmp_path):
     taken = 0
-    with Turns(tmp_path) as backup, Turns(tmp_path) as monitor, backup.between_turns():
+    with WriteLock(tmp_path) as backup, WriteLock(tmp_path) as monitor, backup.for_backup():
         for _ in range(1000):  # over the suite's time-out, were each to wait
-            async with monitor.turn():
+            async with monitor.for_writing():
                 taken += 1
     assert taken == 1000

@@ -6,8 +6,8 @@ import re
 import subprocess
 
 from tests.support.local_run import START, Server, frames, run
+from tests.support.outages import names
 from tests.support.services.processes import FOREWARN, free_port, wait_for
-from tests.support.silences import names
 
 MISSION = """
 [defaults]

@@ -13,7 +13,7 @@ from monitor.core.inputs import Batch, Trained
 from monitor.engine import Engine
 from monitor.mission import parse_mission
 from streams.messages import Curve, Frame, Reload, Retirement, Shelving
-from streams.runtime import holds, trainer
+from streams.runtime import backpressure, trainer
 from streams.runtime.logged import LoggedPool
 from streams.runtime.pool import EnginePool
 from streams.runtime.trainer import take_job
@@ -84,7 +84,10 @@ def test_a_replay_is_held_for_its_models_and_a_live_source_is_not(archive):
     predict = Curve("sat", "probe", [0.0, 1.0], [0.0, 0.0], archive)
     events = alerts_in(pool.feed([start, predict, *rest, alarm("live", 0)]))
     assert ([event["source"] for event in events], pool.backpressure.is_holding) == (["live"], True)
-    assert (pool.backpressure.has_any_of(rest), pool.backpressure.has_any_of([alarm("live", 0)])) == (True, False)
+    assert (
+        pool.backpressure.has_any_of(rest),
+        pool.backpressure.has_any_of([alarm("live", 0)]),
+    ) == (True, False)
     assert by_channel(alerts_in(train_all(pool)[0])) == backtest()[0]
     assert (learned(pool), pool.backpressure.is_holding) == (backtest()[1], False)
 
@@ -194,7 +197,6 @@ def test_a_held_sample_that_makes_the_engine_fail_is_set_aside(monkeypatch):
     monkeypatch.setattr(Engine, "feed", failing)
     messages[BOTH_TRAIN].values["probe"] = 666.0
     pool = LoggedPool(MISSION)
-    pool.suspicion.suspect("sat")
     pool.feed(messages[: BOTH_TRAIN + 10])
     train_all(pool)
     assert [message.values for message, _ in pool.take_refusals()] == [{"probe": 666.0}]
@@ -202,7 +204,7 @@ def test_a_held_sample_that_makes_the_engine_fail_is_set_aside(monkeypatch):
 
 
 def test_only_so_much_is_held(monkeypatch, caplog):
-    monkeypatch.setattr(holds, "MOST_HELD", 1000)
+    monkeypatch.setattr(backpressure, "MOST_HELD", 1000)
     pool = LoggedPool(MISSION)
     pool.feed(replayed("sat"))
     assert (pool.backpressure.is_holding, pool.fleet.sources["sat"].finished) == (False, True)
@@ -212,7 +214,7 @@ def test_only_so_much_is_held(monkeypatch, caplog):
 def test_the_bound_on_what_is_held_is_for_all_sources_together(monkeypatch):
     pool = LoggedPool(MISSION)
     one = sum(len(getattr(message, "values", ())) for message in replayed("sat"))
-    monkeypatch.setattr(holds, "MOST_HELD", one)
+    monkeypatch.setattr(backpressure, "MOST_HELD", one)
     pool.feed([message for name in "abcdefgh" for message in replayed(name)])
     finished = [pool.fleet.sources[name].finished for name in "abcdefgh"]
     assert (finished[0], finished[-1]) == (False, True)

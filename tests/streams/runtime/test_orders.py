@@ -6,7 +6,7 @@ from monitor.mission import parse_mission
 from monitor.mission.parse import parse_rules
 from streams.messages import Frame, Reload, Shelving, Unshelving, decode, encode
 from streams.runtime.pool import EnginePool
-from tests.release.spacecraft import RELEASE
+from tests.release.spacecraft import RELEASES
 from tests.support.data import FIXTURES
 from tests.support.scenario import MISSION, MISSION_TEXT, START, alerts_in, by_channel, frames
 
@@ -95,7 +95,7 @@ def test_a_derived_channel_that_is_taken_out_is_forgotten():
 
 
 def test_the_rules_are_the_whole_mission_but_for_where_it_notifies():
-    text = (RELEASE / "every-key.toml").read_text()
+    text = (RELEASES[-1].folder / "every-key.toml").read_text()
     mission = parse_mission(text + '\n[notify.webhooks.x]\nurl = "http://127.0.0.1/secret"')
     again = parse_rules(mission.rules)
     assert "secret" not in mission.rules

@@ -191,7 +191,7 @@ def test_history_without_a_source_goes_to_the_first_live_one():
         lambda pool: pool.feed([Frame("z", 40.0, {"new": 9.0})]),
         lambda pool: [pool.tick(wall) for wall in (102.0, 103.0, 900.0)],
         lambda pool: pool.feed([Retirement("z")]),
-        lambda pool: pool.fleet.start_afresh("z", ["a"]),
+        lambda pool: pool.fleet.forget("z", ["a"]),
     ],
 )
 def test_a_snapshot_made_at_once_is_not_changed_by_what_follows(change, taken_first):

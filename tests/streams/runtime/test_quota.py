@@ -4,7 +4,7 @@ from monitor.core.errors import ForewarnError
 from monitor.mission import parse_mission
 from streams.cli.options import capacity_of
 from streams.messages import Curve, Frame, Reload, Retirement
-from streams.runtime import room
+from streams.runtime import quota
 from streams.runtime.config import Capacity
 from streams.runtime.pool import EnginePool
 from tests.support.data import FIXTURES
@@ -85,7 +85,7 @@ def test_a_source_heard_once_gives_way_after_a_silence_unless_it_is_in_alarm():
     steady = [Frame("steady", START + step, {"temp": 0.0}) for step in range(5)]
     pool.feed([*steady, hot("alarming"), Frame("once", START, {"temp": 0.0}), hot("new")])
     assert causes(pool) == ["too_many_sources"]
-    pool.tick(START), pool.tick(START + room.STRAY_AFTER)
+    pool.tick(START), pool.tick(START + quota.IDLE_AFTER)
     pool = reborn(pool, capacity)
     assert raised(pool.feed([hot("new"), hot("newer")])) == [("new", "temp")]
     assert list(pool.fleet.sources) == ["steady", "alarming", "new"]
@@ -138,7 +138,7 @@ def test_predicts_past_the_memory_are_refused_but_may_be_replaced():
 
 
 def test_a_predict_far_ahead_does_not_push_out_the_present(monkeypatch):
-    monkeypatch.setattr(room, "MOST_POINTS", 5000)
+    monkeypatch.setattr(quota, "MOST_POINTS", 5000)
     pool = EnginePool(MISSION)
     pool.feed([curve("a", 0), curve("a", 3000)])
     assert causes(pool) == ["too_many_points"]

@@ -11,7 +11,6 @@ from monitor.mission import parse_mission
 from streams.messages import Frame, Retirement
 from streams.runtime.pool import EnginePool
 from streams.sinks import view
-from streams.sinks.base import Placement
 from streams.sinks.history.queries import Query, find_events
 from streams.sinks.history.sink import HistorySink
 from streams.sinks.library.sink import LibrarySink
@@ -89,7 +88,7 @@ class Rig:
     def assign(self):
         pool = EnginePool(MISSION)
         self.sink.on_assign(0, pool.fleet.empty_results())
-        self.sink.on_recovered(0, Placement(1, lambda *_: 0))
+        self.sink.on_recovered(0, lambda source: True)
         return pool
 
     async def shows_all(self):

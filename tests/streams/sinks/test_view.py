@@ -14,7 +14,7 @@ from monitor.core.times import iso
 from monitor.engine import Engine
 from monitor.mission import parse_mission
 from streams.sinks import view
-from streams.sinks.base import FeedResult, Placement
+from streams.sinks.base import FeedResult
 from streams.sinks.redis import reader
 from streams.sinks.redis.reader import RedisReader
 from streams.sinks.view import ViewSink
@@ -24,7 +24,10 @@ from tests.support.passes import as_heard, in_contact, low_orbit
 from tests.support.services.prometheus import check_metrics
 from tests.support.sinks import sink_context
 
-TWO = Placement(2, lambda source, channel: int(channel == "theirs"))
+
+def in_first(source):
+    """Whether partition 0 holds it. The other has the rest."""
+    return source != "other"
 
 
 class Rig:
@@ -241,15 +244,15 @@ async def test_a_new_owner_replaces_only_its_own_alerts_and_doubles_no_history(r
     await rig.feed(range(3), {"mine": 20.0}, partition=0)
     checkpoint = rig.engine().snapshot()
     await rig.feed([3], {"mine": 35.0}, partition=0)
-    await rig.feed([3], {"theirs": 35.0}, partition=1)
+    await rig.feed([3], {"theirs": 35.0}, "other", partition=1)
     rig.assign(0, checkpoint)
-    rig.sink.on_recovered(0, TWO)
+    rig.sink.on_recovered(0, in_first)
     await rig.publish()
-    assert [alert.channel for alert in await rig.view.open_alerts("sat")] == ["theirs"]
+    assert await rig.alarmed() == [("other", "theirs")]
     await rig.feed([3], {"mine": 35.0}, partition=0)
     await rig.publish()
     assert await rig.values("mine") == [20, 20, 20, 35]
-    assert len(await rig.view.events("sat", "mine", 100)) == 1
+    assert len(await rig.view.events("sat")) == 1
 
 
 async def test_until_it_has_recovered_a_new_owner_takes_nothing_back(rig):
@@ -259,7 +262,7 @@ async def test_until_it_has_recovered_a_new_owner_takes_nothing_back(rig):
     await rig.feed([3, 4], {"mine": 35.0}, source="young")
     await rig.publish()
     rig.assign(0, checkpoint)
-    rig.sink.on_recovered(1, TWO)
+    rig.sink.on_recovered(1, lambda source: not in_first(source))
     await rig.publish()
     assert await rig.alarmed() == [("sat", "mine"), ("young", "mine")]
     assert (await rig.view.curves("sat", "mine")).row.state == "warning"
@@ -270,22 +273,17 @@ async def test_an_owner_removes_what_is_gone_from_its_own_partitions_only(rig):
     await rig.feed([0, 1], {"mine": 35.0})
     checkpoint = rig.engine().snapshot()
     await rig.feed([2, 3], {"dropped": 35.0})
-    await rig.feed([0, 1], {"theirs": 35.0}, partition=1)
+    await rig.feed([0, 1], {"theirs": 35.0}, "other", partition=1)
     await rig.feed([0, 1], {"mine": 35.0}, source="gone")
-    await rig.feed([0, 1], {"theirs": 35.0}, source="gone", partition=4)
     await rig.publish()
-    for partition in (1, 4):
-        rig.sink.on_revoke(partition)
+    rig.sink.on_revoke(1)
     rig.assign(0, checkpoint)
-    rig.sink.on_recovered(0, TWO)
+    rig.sink.on_recovered(0, in_first)
     await rig.publish()
-    assert await rig.alarmed() == [("sat", "mine"), ("sat", "theirs")]
-    assert [await rig.values(name) for name in ("mine", "theirs", "dropped")] == [
-        [35, 35],
-        [35, 35],
-        None,
-    ]
-    assert [source.source for source in await rig.view.sources()] == ["sat"]
+    assert await rig.alarmed() == [("other", "theirs"), ("sat", "mine")]
+    assert [await rig.values(name) for name in ("mine", "dropped")] == [[35, 35], None]
+    assert await rig.values("theirs", "other") == [35, 35]
+    assert [source.source for source in await rig.view.sources()] == ["other", "sat"]
     assert await rig.redis.keys("*:gone:*") == []
 
 
@@ -294,7 +292,7 @@ async def test_what_is_gone_leaves_even_if_redis_was_away_at_the_time(rig, redis
     await rig.publish()
     redis_server.process.send_signal(signal.SIGSTOP)
     rig.assign(0)
-    rig.sink.on_recovered(0, TWO)
+    rig.sink.on_recovered(0, in_first)
     await rig.until("forewarn_redis_up", 0)
     redis_server.process.send_signal(signal.SIGCONT)
     await rig.until("forewarn_redis_up", 1)
@@ -310,24 +308,28 @@ async def test_every_key_starts_with_the_prefix(redis_url, tmp_path, prefix):
             await rig.publish()
             assert len((await rig.view.watch("sat", "temp")).history) == 2
         keys = {key.decode() for key in await rig.redis.keys() if b":writer:" not in key}
-    own = ("rows", "ranks", "forecasts", "shards", "alerts:0", "events:0", "history:temp")
+    own = ("rows", "ranks", "forecasts", "alerts", "events", "history:temp")
     names = ["sources", "newest", "watched", *(f"source:sat:{name}" for name in own)]
     assert keys == {f"{prefix}forewarn:v1:{name}" for name in names}
 
 
-async def test_forgetting_takes_one_partition_at_a_time_and_leaves_no_key(rig):
-    await rig.feed([0, 1], {"first": 35.0}, partition=0)
-    await rig.feed([0, 1], {"second": 35.0}, partition=1)
+async def test_retiring_leaves_no_key_even_of_a_release_that_split_the_source(rig):
+    await rig.feed([0, 1], {"first": 35.0, "second": 35.0})
     await rig.publish()
-    await rig.retire("sat", 0)
+    old = "forewarn:v1:source:sat"
+    await rig.redis.sadd(f"{old}:shards", 4)
+    await rig.redis.hset(f"{old}:alerts:4", "id", "event")
+    await rig.redis.hset("forewarn:v1:newest", "4:sat", "samples")
+    rig.sink.on_recovered(0, in_first)
     await rig.publish()
-    assert (await rig.values("first"), await rig.values("second")) == (None, [35, 35])
-    await rig.retire("sat", 1)
+    assert await rig.alarmed() == [("sat", "first"), ("sat", "second")]
+    await rig.retire("sat")
     await rig.publish()
-    assert await rig.redis.keys("forewarn:v1:source*") == []
+    assert await rig.redis.keys("forewarn:v1:[sn]*") == []
 
 
-async def test_a_channel_that_moves_away_leaves_the_metrics_and_stays_in_redis(rig, monkeypatch):
+async def test_a_channel_that_is_forgotten_leaves_the_metrics_and_redis(rig, monkeypatch):
+    rig.sink.on_recovered(0, in_first)
     await rig.feed([0, 1], {"stays": 1.0, "moves": 1.0})
     await rig.publish()
     monkeypatch.setattr(view, "CHANNELS_PER_FLUSH", 1)
@@ -336,7 +338,7 @@ async def test_a_channel_that_moves_away_leaves_the_metrics_and_stays_in_redis(r
     await rig.write(FeedResult("sat", 0, rig.engine(), rig.engine().forget(["moves"])))
     await rig.publish()
     assert [key[2] for key in await rig.metrics() if key[0] == "forewarn_value"] == ["stays"]
-    assert await rig.values("moves") == [1, 1]
+    assert await rig.values("moves") is None
 
 
 @pytest.mark.parametrize("turns", range(12))
@@ -359,7 +361,7 @@ async def test_a_snapshot_of_version_one_gives_back_history_and_events(rig):
     rig.sink.restore((FIXTURES / "sinks/view-v1.bin").read_bytes())
     await rig.publish()
     assert await rig.values("temp") == [20, 20, 35]
-    assert [event.kind for event in await rig.view.events("sat", "temp", 10)] == ["limit"]
+    assert [event.kind for event in await rig.view.events("sat")] == ["limit"]
 
 
 async def test_hostile_names_stay_text_in_keys_and_labels(rig):
@@ -404,19 +406,22 @@ async def test_a_channel_with_news_and_no_alert_does_not_wait_among_the_calm(rig
 
 
 async def test_the_count_of_samples_neither_falls_nor_leaps_in_a_rebalance(rig):
+    """It starts from zero with each owner, as a counter does with each process."""
+
     async def used():
         await rig.publish()
-        return (await rig.metrics())["forewarn_samples_total", "sat", "used"]
+        return (await rig.metrics()).get(("forewarn_samples_total", "sat", "used"))
 
     await rig.feed(range(100), {"mine": 20.0})
-    await rig.feed(range(10), {"theirs": 20.0}, partition=1)
     checkpoint, counts = rig.engine().snapshot(), [await used()]
+    rig.sink.on_assign(0, [FeedResult("sat", 0, rig.engine(), Output())])  # it stays here
+    counts.append(await used())
     rig.sink.on_revoke(0)
     counts.append(await used())
     rig.assign(0, checkpoint)
     counts.append(await used())
     await rig.feed(range(100, 103), {"mine": 20.0})
-    assert [*counts, await used()] == [110, 110, 110, 113]
+    assert [*counts, await used()] == [100, 100, None, 0, 3]
 
 
 async def test_the_metrics_follow_a_contact_plan_and_a_missed_contact(rig):

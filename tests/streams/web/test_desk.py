@@ -9,8 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.local_run import frames, run, warming
+from tests.support.outages import names
 from tests.support.services.processes import wait_for
-from tests.support.silences import names
 
 NUMBERS = itertools.count(1)
 PROCEDURE = "https://wiki.example/thermal?a=1"
