@@ -67,7 +67,14 @@ groups:
         labels: { severity: critical }
         annotations:
           runbook: docs/runbooks.md#forewarnenginefailing
-          summary: An input made an engine of {{ $labels.instance }} fail; its log says what was set aside.
+          summary: An input made an engine of {{ $labels.instance }} fail; its log says what came of it.
+
+      - alert: ForewarnSourceQuarantined
+        expr: max by (source) (forewarn_quarantined) == 1
+        labels: { severity: critical }
+        annotations:
+          runbook: docs/runbooks.md#forewarnsourcequarantined
+          summary: The models of {{ $labels.source }} have failed, so its limits are checked but it cannot warn.
 
       - alert: ForewarnMessagesRejected
         expr: >
@@ -97,7 +104,7 @@ groups:
         labels: { severity: critical }
         annotations:
           runbook: docs/runbooks.md#forewarnsamplessetaside
-          summary: A channel that makes its engine fail is set aside, so its limits are not checked.
+          summary: Samples keep making their engine fail and are set aside, so their limits are not checked.
 
       # A recorder's dump counts as late too, and is learned from.
       - alert: ForewarnSamplesLate
@@ -143,6 +150,14 @@ groups:
         annotations:
           runbook: docs/runbooks.md#forewarnreloadrefused
           summary: "{{ $labels.instance }} refused its mission file, so the edit is not in force."
+
+      - alert: ForewarnMissionFileReplaced
+        expr: forewarn_mission_file_replaced == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          runbook: docs/runbooks.md#forewarnmissionfilereplaced
+          summary: "{{ $labels.instance }} was started with an old mission file, and does not use it."
 
       - alert: ForewarnHistoryIncomplete
         expr: forewarn_history_rebuilding == 1

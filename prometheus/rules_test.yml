@@ -25,6 +25,8 @@ tests:
       - { series: 'forewarn_trainings_total{outcome="trained"}', values: 0+1x60 }
       - { series: 'forewarn_trainings_total{outcome="failed"}', values: 1x60 }
       - { series: forewarn_reload_refused, values: 0x57 1x2 }
+      - { series: forewarn_mission_file_replaced, values: 0x57 1x2 }
+      - { series: 'forewarn_quarantined{source="sat"}', values: 0x60 }
       - { series: forewarn_history_rebuilding, values: 0x49 1x10 }
       - { series: 'up{job="forewarn-bridge"}', values: 1x60 }
       - { series: 'forewarn_bridge_up{side="feed"}', values: 1x57 0x2 }
@@ -65,6 +67,8 @@ tests:
       - { series: forewarn_trainings_awaited, values: 3x60 }
       - { series: 'forewarn_trainings_total{outcome="failed"}', values: 0x55 1x4 }
       - { series: forewarn_reload_refused, values: 1x60 }
+      - { series: forewarn_mission_file_replaced, values: 1x60 }
+      - { series: 'forewarn_quarantined{source="sat"}', values: 0x59 1 }
       - { series: forewarn_history_rebuilding, values: 1x60 }
       - { series: 'up{job="forewarn-bridge"}', values: 0x60 }
       - { series: 'forewarn_bridge_up{side="feed"}', values: 0x60 }
@@ -91,6 +95,8 @@ tests:
           - { labels: '{alertname="ForewarnTrainingBehind"}', value: 1 }
           - { labels: '{alertname="ForewarnTrainingFailed"}', value: 1 }
           - { labels: '{alertname="ForewarnReloadRefused"}', value: 1 }
+          - { labels: '{alertname="ForewarnMissionFileReplaced"}', value: 1 }
+          - { labels: '{alertname="ForewarnSourceQuarantined"}', value: 1 }
           - { labels: '{alertname="ForewarnHistoryIncomplete"}', value: 1 }
           - { labels: '{alertname="ForewarnBridgeDown"}', value: 1 }
           - { labels: '{alertname="ForewarnBridgeNotDelivering"}', value: 1 }

@@ -97,7 +97,14 @@ Alertmanagers = Annotated[
     option("alertmanager", "Send alerts to this Alertmanager. May be repeated.", metavar="URL"),
 ]
 
-MaxSources = Annotated[int, option("max-sources", "Refuse sources past this many.", min=1)]
+MaxSources = Annotated[
+    int,
+    option(
+        "max-sources",
+        "Refuse sources past this many. On Kafka, the count is for each partition.",
+        min=1,
+    ),
+]
 MaxChannels = Annotated[
     int,
     option(
@@ -111,8 +118,8 @@ MaxMemory = Annotated[
     option(
         "max-memory",
         "Refuse new channels once their models take this much memory, and predicts likewise. "
-        "Default: a quarter of the memory. On Kafka, the size is for each partition, and the "
-        "default is divided by --partitions, up to 6.",
+        "Default: a quarter of the memory. On Kafka, the size is each partition's share, and the "
+        "default is divided by --partitions, up to 6. One may use what a worker's others leave.",
         metavar="SIZE",
     ),
 ]

@@ -57,7 +57,6 @@ class LocalRunner:
         self._unanswered: list[Request] = []  # on disk, but perhaps held by the pool
         self._arrival = asyncio.Event()
         self._busy = asyncio.Lock()  # held by a round, or by a checkpoint while it reads the pool
-        self._saving = asyncio.Lock()
         self._stopping = False
         self._last_round = time.monotonic()
         self._next_tick = self._last_round + TICK_INTERVAL
@@ -150,18 +149,24 @@ class LocalRunner:
             self._services.view.restore(view)
 
     async def _work(self) -> None:
-        async with in_background(self._checkpoint_when_due()):
-            while self._waiting or not self._stopping:
-                self._arrival.clear()
-                async with self._writing():
-                    await self._take_round()
-                self._last_round = time.monotonic()
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(FLUSH_INTERVAL / 2):
-                        await self._arrival.wait()
-            await self._saving.acquire()  # one that has begun is finished
-        if self._journal:
-            await self._checkpoint(self._journal)
+        journal, saving = self._journal, None
+        while self._waiting or not self._stopping:
+            self._arrival.clear()
+            async with self._writing():
+                await self._take_round()
+            self._last_round = time.monotonic()
+            if saving and saving.done():
+                saving.result()
+                saving = None
+            if journal and not saving and self._schedule.is_due(self._position, self._last_round):
+                saving = asyncio.create_task(self._checkpoint(journal))
+            with suppress(TimeoutError):
+                async with asyncio.timeout(FLUSH_INTERVAL / 2):
+                    await self._arrival.wait()
+        if saving:
+            await saving
+        if journal:
+            await self._checkpoint(journal)
 
     @asynccontextmanager
     async def _writing(self) -> AsyncIterator[None]:
@@ -236,13 +241,6 @@ class LocalRunner:
     async def _publish(self, results: list[FeedResult]) -> None:
         await self._outbox.add([alert for r in results if r.notify for alert in r.output.alerts])
         await self._services.publish(results)
-
-    async def _checkpoint_when_due(self) -> None:
-        while self._journal:
-            await asyncio.sleep(TICK_INTERVAL)
-            if self._schedule.is_due(self._position, time.monotonic()):
-                async with self._saving:
-                    await self._checkpoint(self._journal)
 
     async def _checkpoint(self, journal: Journal) -> None:
         """Rounds go on between its chunks."""

@@ -3,6 +3,7 @@
 import json
 import math
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from itertools import groupby
 
 import pytest
@@ -15,7 +16,7 @@ from streams.kafka import topics
 from streams.kafka.cluster import Cluster
 from streams.kafka.replay import Pacer
 from streams.messages import Curve, Frame, ReplayFinish, ReplayStart, decode
-from tests.support.scenario import MISSION_TEXT, await_alerts, by_channel
+from tests.support.scenario import MISSION_TEXT, await_alerts, by_channel, without_repeats
 from tests.support.services.kafka import make_topics, read_topic
 from tests.support.services.processes import FOREWARN, forewarn, free_port, running, wait_for
 from tests.support.workers import Workers
@@ -38,7 +39,7 @@ def archive(tmp_path):
     return path
 
 
-def test_chandra_through_kafka_gives_the_alerts_of_a_backtest(
+def test_chandra_through_kafka_with_kills_gives_the_alerts_of_a_backtest(
     flight_data, cluster, redis_url, tmp_path
 ):
     chandra = flight_data / "chandra"
@@ -49,11 +50,19 @@ def test_chandra_through_kafka_gives_the_alerts_of_a_backtest(
     expected = [json.loads(line) for line in (tmp_path / "alerts.jsonl").read_text().splitlines()]
     assert {"predicted_crossing", "limit"} <= {event["kind"] for event in expected}
 
-    with Workers(tmp_path, redis_url) as workers:
-        worker = workers.start(cluster, (chandra / "mission.toml").read_text())
-        replay(cluster, *files)
-        worker.has_taken(open_archive(files[:1], ReadOptions()).samples)
-        assert by_channel(await_alerts(cluster, expected)) == by_channel(expected)
+    samples, mission = open_archive(files[:1], ReadOptions()).samples, chandra / "mission.toml"
+    options = "--session-timeout", "6s", "--checkpoint-every", "1s"
+    with Workers(tmp_path, redis_url, *options) as workers, ThreadPoolExecutor(1) as thread:
+        worker = workers.start(cluster, mission.read_text()).ready()
+        replaying = thread.submit(replay, cluster, *files)
+        for share in (0.2, 0.6):
+            worker.has_taken(share * samples)
+            assert sum(worker.metric("forewarn_samples_ever")) < samples
+            worker.kill()
+            worker = workers.start(cluster, mission.read_text())
+        replaying.result()
+        worker.has_taken(samples)
+        assert by_channel(without_repeats(await_alerts(cluster, expected))) == by_channel(expected)
 
         series = "/api/v1/series?source=chandra&channel=1dpamzt"
         last = [message for message in sent(cluster) if isinstance(message, Frame)][-1]

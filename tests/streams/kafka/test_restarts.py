@@ -1,14 +1,16 @@
 """What a worker does with the state, or the lack of it, that it finds at its start."""
 
 import asyncio
+import time
 
 import pytest
-from aiokafka import TopicPartition
+from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 
 from monitor.core.packing import pack
 from streams.kafka.sender import Outgoing, Sender
-from tests.support.scenario import MISSION_TEXT, frames, published, send
+from streams.messages import encode
+from tests.support.scenario import MISSION_TEXT, frame, frames, published, send
 from tests.support.services.kafka import make_topics, read_topic
 
 
@@ -63,6 +65,33 @@ def test_an_expired_offset_is_reported_loudly_and_work_goes_on(cluster, workers)
     assert f"DATA LOST: cannot resume {cluster.topics.telemetry}[0] at offset 10: 40 " in worker.log
     assert worker.metric("forewarn_input_gaps_total", topic=cluster.topics.telemetry) == [1]
     assert worker.metric("forewarn_input_gaps_total", topic=cluster.topics.inputs) == [0]
+
+
+def test_a_record_from_the_future_does_not_hide_a_topic_that_is_made_anew(cluster, workers):
+    async def begin_with_one_from_the_future():
+        async with AIOKafkaProducer(**cluster.client_options) as producer:
+            stamp = int(1000 * (time.time() + 1800))
+            await producer.send_and_wait(
+                cluster.topics.telemetry, encode(frame(0)), timestamp_ms=stamp
+            )
+
+    async def delete():
+        admin = AIOKafkaAdminClient(**cluster.client_options)
+        await admin.start()
+        await admin.delete_topics([cluster.topics.telemetry])
+        await admin.close()
+
+    make_topics(cluster)
+    asyncio.run(begin_with_one_from_the_future())
+    send(cluster, frames(range(1, 20)))
+    worker = workers.start(cluster, MISSION_TEXT)
+    worker.has_taken(20 * 9)
+    worker.terminate()
+    asyncio.run(delete())
+    worker = workers.start(cluster, MISSION_TEXT).ready()
+    send(cluster, frames(range(20, 30)))
+    worker.has_taken(30 * 9)
+    assert worker.metric("forewarn_repeated_messages_total") == [0]
 
 
 @pytest.mark.parametrize("version", [3, 4])

@@ -64,11 +64,12 @@ def test_a_copy_made_under_load_has_its_open_alerts_and_pages_nothing_twice(tmp_
     assert [event["source"] for event in receiver.events[paged:]] == ["new"]
 
 
-def test_a_backup_overwrites_nothing(tmp_path):
+def test_a_backup_overwrites_nothing_and_removes_what_a_killed_one_left(tmp_path):
     with pytest.raises(ForewarnError, match=r"has no state\.sqlite"):
         back_up(tmp_path, tmp_path / "copy")
     with Journal(tmp_path / "data") as journal:
         journal.append([1.0])
+        (tmp_path / "forewarn-backup-killed.partial" / "copy").mkdir(parents=True)
         back_up(tmp_path / "data", tmp_path / "copy")
         with pytest.raises(ForewarnError, match="is there already"):
             back_up(tmp_path / "data", tmp_path / "copy")

@@ -1,7 +1,13 @@
+import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 from typing import get_args
 
+import pytest
+
+from monitor.core.errors import FormatError
+from streams.local.backup import back_up
 from streams.local.journal import FILE_NAME, Journal
 from streams.messages import (
     Acknowledgement,
@@ -18,6 +24,7 @@ from streams.messages import (
     Shelving,
     Unshelving,
 )
+from streams.storage.chunks import cut_into_chunks
 from tests.support.data import FIXTURES
 
 EVERY_MESSAGE = [
@@ -48,3 +55,49 @@ def test_an_entry_of_version_1_with_every_kind_of_message_opens(tmp_path):
     with Journal(tmp_path) as journal:
         assert list(journal.entries()) == [EVERY_MESSAGE]
     assert set(map(type, EVERY_MESSAGE)) == set(get_args(Message))
+
+
+def checkpoint(journal, parts):
+    new = journal.begin_checkpoint()
+    for chunk in cut_into_chunks(parts.items()):
+        new.write(chunk)
+    return new
+
+
+def test_a_checkpoint_counts_once_committed_and_keeps_what_came_meanwhile(tmp_path):
+    with Journal(tmp_path) as journal:
+        journal.append([1.0])
+        journal.commit_checkpoint(checkpoint(journal, {"part": b"first"}))
+        journal.append([2.0])
+        checkpoint(journal, {"part": b"cut short by a kill"})
+    with Journal(tmp_path) as journal:
+        assert (journal.checkpoint(), list(journal.entries())) == ({"part": b"first"}, [2.0])
+        new = checkpoint(journal, {"part": b"second"})
+        journal.append([3.0])
+        journal.commit_checkpoint(new)
+        journal.remove_all_but(new)
+        back_up(tmp_path, tmp_path / "copy")
+    assert list(tmp_path.glob("checkpoint-*")) == [new.path]
+    for folder in (tmp_path, tmp_path / "copy"):
+        with Journal(folder) as journal:
+            assert (journal.checkpoint(), list(journal.entries())) == ({"part": b"second"}, [3.0])
+
+
+@pytest.mark.parametrize("harm", [Path.unlink, lambda path: path.write_bytes(b"short")])
+def test_a_checkpoint_that_is_missing_or_cut_short_is_named(tmp_path, harm):
+    with Journal(tmp_path) as journal:
+        journal.commit_checkpoint(new := checkpoint(journal, {"part": b"whole"}))
+        harm(new.path)
+        with pytest.raises(FormatError, match=new.path.name):
+            journal.checkpoint()
+
+
+def test_a_database_of_version_1_gives_up_its_space_at_the_next_checkpoint(tmp_path):
+    path = Path(shutil.copy(FIXTURES / "standalone" / "state-v1.sqlite", tmp_path / FILE_NAME))
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("INSERT INTO checkpoint VALUES ('bulk', zeroblob(5000000))")
+    with Journal(tmp_path) as journal:
+        parts = journal.checkpoint()
+        journal.commit_checkpoint(checkpoint(journal, parts))
+        assert journal.checkpoint() == parts
+        assert sum(each.stat().st_size for each in tmp_path.glob("state.*")) < 100_000

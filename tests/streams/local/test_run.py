@@ -155,6 +155,19 @@ def test_a_port_in_use_is_one_line(tmp_path):
         assert forewarn("demo", "--port", port).stderr == expected + "\n"
 
 
+def test_it_is_unhealthy_once_nothing_can_bring_its_valkey_back(tmp_path):
+    with run(tmp_path) as server:
+        assert server.request("GET", "/healthz").status == 200
+        children = psutil.Process(server.process.pid).children(recursive=True)
+        scratch = children[-1].cwd()
+        for child in children:
+            child.kill()
+        wait_for(lambda: server.request("GET", "/healthz").status == 503, "it to say so")
+        assert b"Valkey" in server.request("GET", "/healthz").body
+    assert Path(scratch).name.startswith("forewarn-")
+    shutil.rmtree(scratch)
+
+
 def test_listening_beyond_loopback_needs_a_token(tmp_path):
     assert "set FOREWARN_TOKEN" in refusal(tmp_path, "--host", "0.0.0.0", "--port", 0)
 

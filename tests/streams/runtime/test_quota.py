@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import pytest
 
 from monitor.core.errors import ForewarnError
@@ -151,3 +154,30 @@ def test_a_size_has_a_unit():
     assert capacity_of(1, 1, "1d", "2Mi", 1).memory == 2 << 20
     with pytest.raises(ForewarnError, match="--max-memory: '500' is not a size"):
         capacity_of(1, 1, "1d", "500", 1)
+
+
+def test_channels_that_give_way_free_their_memory_at_once():
+    pool, engines = EnginePool(MISSION, capacity=Capacity(channels=21)), []
+    gc.disable()
+    try:
+        pool.feed([hot("a", 0)])
+        for step in range(200):
+            pool.feed([Frame(source, START + step, {f"job_{step}": 1.0}) for source in "ab"])
+            engines += map(weakref.ref, pool.fleet.engines.values())
+        alive = {engine for reference in engines if (engine := reference())}
+    finally:
+        gc.enable()
+    assert alive == set(pool.fleet.engines.values())
+    assert max(len(engine.channels) for engine in alive) < 21
+    assert max(len(engine.spellings.heard) for engine in alive) < 21
+    assert [alert.channel for alert in pool.fleet.engines["a"].open_alerts()] == ["temp"]
+
+
+def test_a_large_source_may_use_what_other_partitions_leave_but_never_their_share():
+    def admitted(elsewhere):
+        capacity = Capacity(memory=1_000_000, partitions=3)
+        pool = EnginePool(MISSION, capacity=capacity, elsewhere=lambda: elsewhere)
+        pool.feed([junk("sat", 200)])
+        return pool.fleet.quota.bytes
+
+    assert [round(admitted(held) / 1e6) for held in (0, 1_000_000, 9_000_000)] == [3, 2, 1]
