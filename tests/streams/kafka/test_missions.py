@@ -12,7 +12,7 @@ from tests.support.scenario import START, published, send
 LOOSE = "defaults = { cadence = 10, stale_after = '1d', limits = { critical_high = 100 } }\n"
 TIGHT = LOOSE.replace("100", "10")
 SUMMED = TIGHT + "[channels.total]\nsum = ['a', 'b']\n[groups.pair]\nchannels = ['a', 'b']"
-SOURCES = [f"sat-{number}" for number in range(11)]
+SOURCES = sorted(f"sat-{number}" for number in range(11))
 
 
 def alarms(worker):
