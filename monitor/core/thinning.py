@@ -17,10 +17,12 @@ def thin(rows: Floats, points: int, along: Ints | None = None) -> Floats:
         return rows
     along = np.arange(len(rows)) if along is None else along
     width = along[-1] // ((points - 2) // 2) + 1
-    starts = np.flatnonzero(np.diff(along // width, prepend=-1))
-    values, kept = rows[:, 1], [np.array([0, len(rows) - 1])]
+    slices = along // width
+    edges = np.concatenate(([0], (slices[1:] != slices[:-1]).nonzero()[0] + 1, [len(rows)]))
+    starts, values, kept = edges[:-1], rows[:, 1], np.zeros(len(rows), bool)
+    kept[0] = kept[-1] = True
     for extreme in (np.minimum, np.maximum):
-        extremes = np.repeat(extreme.reduceat(values, starts), np.diff(starts, append=len(rows)))
-        found = np.flatnonzero((values == extremes) | np.isnan(extremes))
-        kept.append(found[np.searchsorted(found, starts)])
-    return rows.take(np.unique(np.concatenate(kept)), axis=0)
+        extremes = extreme.reduceat(values, starts).repeat(edges[1:] - starts)
+        found = ((values == extremes) | np.isnan(extremes)).nonzero()[0]
+        kept[found[found.searchsorted(starts)]] = True
+    return rows[kept.nonzero()[0]]

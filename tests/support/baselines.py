@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.core.arrays import Bools, Floats
-from streams.offline.backtest.episodes import PATIENCE, Spans, merged, runs_of, spans_between
+from streams.offline.backtest.episodes import PATIENCE, Spans, merged, rows_between, runs_of
 
 
 def episodes_of(times: Floats, beyond: Bools, horizon: float) -> Spans:
@@ -18,4 +18,16 @@ def baseline_warnings(times: Floats, peaks: Floats, limit: float, hysteresis: fl
     """
     rows = np.arange(len(times))
     last_near = np.maximum.accumulate(np.where(peaks > limit - hysteresis, rows, -PATIENCE))
-    return spans_between(times, peaks > limit, rows - last_near >= PATIENCE)
+    raises, clears = np.append(peaks > limit, False), np.append(rows - last_near >= PATIENCE, True)
+    return Spans(*(np.append(times, np.inf)[each] for each in rows_between(raises, clears)))
+
+
+def predicted_rise(
+    times: Floats, predict: tuple[Floats, Floats], step: float, steps: int
+) -> Floats:
+    """The most that the predict rises within 1, 2, ... `steps` steps, a row for each time.
+
+    Added to the values, a column is the peak of the offset baseline at that look-ahead.
+    """
+    ahead = np.interp(times + step * np.arange(steps + 1)[:, None], *predict, np.nan, np.nan)
+    return np.maximum.accumulate(np.nan_to_num(ahead - ahead[0]))[1:].T

@@ -15,7 +15,7 @@ from monitor.limits.schema import SIGNS
 from monitor.mission import parse_mission
 from streams.offline.backtest import episodes
 from streams.offline.backtest.episodes import Score, Spans
-from tests.support.baselines import baseline_warnings, episodes_of
+from tests.support.baselines import baseline_warnings, episodes_of, predicted_rise
 from tests.support.missions import Series
 
 STEPS = (1, 3, 12, 36)
@@ -112,7 +112,7 @@ def baseline_scores(trial: Trial, hysteresis: float = 0.0) -> dict[int, Score]:
         for times, values in series.predicts:
             known = series.times >= times[0]
             curve = (times, sign * values)
-            rise[known] = episodes.predicted_rise(
+            rise[known] = predicted_rise(
                 series.times[known], curve, series.cadence, LOOK_AHEADS[-1]
             )
         limit, slack = sign * trial.limits[bound], hysteresis * float(series.values.std())

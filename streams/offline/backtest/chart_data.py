@@ -33,28 +33,24 @@ class ChartRecorder:
 
     def add(self, chunk: Chunk) -> None:
         trace = chunk.trace
-        forecasts = np.full((len(trace.time), 3), np.nan)
-        target = np.flatnonzero(chunk.unbroken >= self.step)
-        for place, curve in enumerate((trace.value, trace.low, trace.high)):
-            forecasts[target, place] = curve[target - self.step, self._column]
-        columns = (
-            trace.time,
-            trace.actual,
-            trace.predict_now,
-            forecasts,
-            trace.limit,
-            chunk.unbroken == 0,
-        )
-        points, errors = np.column_stack(columns)[chunk.new], trace.error[chunk.new]
-        for name, part in chunk.channels(np.flatnonzero(chunk.new)):
-            new, new_errors = points[part], errors[part]
+        rows = np.flatnonzero(chunk.new)
+        for name, part in chunk.channels(rows):
+            new = slice(rows[part.start], rows[part.stop - 1] + 1)
             chart = self.charts.setdefault(
                 name, ChartData(np.zeros((0, len(COLUMNS))), np.zeros(0))
             )
-            new[:, -1] = chart.points[-1:, -1].sum() + np.cumsum(new[:, -1])  # number the segments
-            joined = np.concatenate([chart.points, new])
-            chart.points = thin(joined, self._budget, _time_in_segments(joined))
-            chart.errors = np.r_[chart.errors, new_errors[~np.isnan(new_errors)]][-ERRORS_KEPT:]
+            kept, unbroken, errors = len(chart.points), chunk.unbroken[new], trace.error[new]
+            points = np.empty((len(COLUMNS), kept + len(unbroken)))
+            points[:, :kept] = chart.points.T
+            points[:3, kept:] = trace.time[new], trace.actual[new], trace.predict_now[new]
+            issued = rows[part] - self.step
+            for place, curve in enumerate((trace.value, trace.low, trace.high), 3):
+                made = curve[np.maximum(issued, 0), self._column]
+                points[place, kept:] = np.where(unbroken >= self.step, made, np.nan)
+            points[6:-1, kept:] = trace.limit[new].T
+            points[-1, kept:] = chart.points[-1:, -1].sum() + np.cumsum(unbroken == 0)
+            chart.points = thin(points.T, self._budget, _time_in_segments(points.T))
+            chart.errors = np.append(chart.errors, errors[~np.isnan(errors)])[-ERRORS_KEPT:]
 
 
 def outline(truth: Truth, name: str, points: int) -> Floats:
@@ -69,4 +65,4 @@ def outline(truth: Truth, name: str, points: int) -> Floats:
 def _time_in_segments(points: Floats) -> Ints:
     """Microseconds from the start, less the gaps, which a chart need spend no points on."""
     steps = np.diff(points[:, 0]) * (np.diff(points[:, -1]) == 0)
-    return np.cumsum(np.r_[0, 1e6 * steps]).astype(np.int64)
+    return np.cumsum(np.append(0, 1e6 * steps)).astype(np.int64)

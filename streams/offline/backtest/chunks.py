@@ -17,8 +17,8 @@ LINE_SAMPLES = 12
 _AGES = np.arange(LINE_SAMPLES) - (LINE_SAMPLES - 1) / 2  # newest first, about the middle
 
 
-def rows_of(trace: Trace, rows: Ints | Bools | slice) -> Trace:
-    return Trace(*(getattr(trace, field.name)[rows] for field in fields(Trace)))
+def rows_of(trace: Trace, rows: Ints) -> Trace:
+    return Trace(*(getattr(trace, field.name).take(rows, axis=0) for field in fields(Trace)))
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,9 @@ class Traces:
             self._rows += len(trace.time) + 50
         return self._rows >= self._enough
 
-    def take(self) -> Trace | None:
+    def take(self) -> list[Trace]:
         parts, self._parts, self._rows = self._parts, [], 0
-        return joined(parts) if parts else None
+        return parts
 
 
 class Chunker:
@@ -86,12 +86,14 @@ class Chunker:
         self.add = self._waiting.add
 
     def flush(self, names: Sequence[str]) -> Chunk | None:
-        if not (trace := self._waiting.take()):
+        if not (parts := self._waiting.take()):
             return None
-        count, trace = len(trace.time), joined([*self._tail, trace])
-        order = np.argsort(trace.channel, kind="stable")
+        count, trace = sum(len(part.time) for part in parts), joined([*self._tail, *parts])
+        parts.clear()
+        # The narrowest type lets numpy use a radix sort.
+        order = np.argsort(trace.channel.astype(np.min_scalar_type(len(names))), kind="stable")
         chunk = Chunk(rows_of(trace, order), order >= len(order) - count, names)
         channel = chunk.trace.channel
         from_end = channel.searchsorted(channel, "right") - np.arange(len(channel))
-        self._tail = [rows_of(chunk.trace, from_end <= self._overlap)]
+        self._tail = [rows_of(chunk.trace, np.flatnonzero(from_end <= self._overlap))]
         return chunk

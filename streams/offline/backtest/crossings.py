@@ -73,14 +73,28 @@ class Crossings:
 
     def curve(self, sweep: Sweep, forecaster: str) -> dict[float, Score]:
         """Over all limits, by setting."""
-        settings = sweep.settings(forecaster)
-        scores: list[list[Score]] = [[] for _ in settings]
-        for limit in sorted(sweep.limits() | self._episodes.keys()):
-            found = [self._score(limit, spans) for spans in sweep.warnings(forecaster, limit)]
-            silent = self._score(limit, Spans.of())
-            for place, each in enumerate(scores):
-                each.append(found[place] if place < len(found) else silent)
-        return dict(sorted(zip(settings, map(total, scores), strict=True)))
+        limits = sorted(sweep.limits() | self._episodes.keys())
+        episodes, changes = [np.zeros((4, 0))], [np.zeros((4, 0))]
+        for number, limit in enumerate(limits):
+            if spans := self._episodes.get(limit):
+                steps = self._cadences.at(limit[0], spans.start)
+                episodes.append(np.array([*spans, steps, np.full(len(steps), number)]))
+            times, strength = sweep.changes(forecaster, limit)
+            horizons = self._horizon(limit[0], times)
+            changes.append(np.array([times, strength, horizons, np.full(len(times), number)]))
+        start, end, steps, of_episode = np.hstack(episodes)
+        times, strengths, horizons, of_change = np.hstack(changes)
+        scores = (
+            score(
+                Spans(start, end),
+                Spans(times[raised], times[cleared]),
+                steps,
+                horizons[raised],
+                (of_episode, of_change[raised]),
+            )
+            for raised, cleared in sweep.warnings(forecaster, strengths.astype(np.int8))
+        )
+        return dict(sorted(zip(sweep.settings(forecaster), scores, strict=True)))
 
     def _scores(self, spans: Mapping[Limit, Spans]) -> dict[Limit, Score]:
         limits = sorted(spans.keys() | self._episodes.keys())
@@ -88,7 +102,7 @@ class Crossings:
 
     def _score(self, limit: Limit, spans: Spans, episodes: Spans | None = None) -> Score:
         name, episodes = limit[0], episodes or self._episodes.get(limit) or Spans.of()
-        if not len(episodes.start):  # as for most limits, at each of many settings
+        if not len(episodes.start):
             return Score(warnings=len(spans.start))
         step = self._cadences.at(name, episodes.start)
         return score(episodes, spans, step, self._horizon(name, spans.start))

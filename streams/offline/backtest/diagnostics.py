@@ -1,15 +1,16 @@
 """Whether a channel's one-step errors look like noise, as they should.
 
-Statsmodels checks these in the tests. Importing it here would add a tenth to a large backtest.
+Statsmodels checks these in the tests. Neither it nor scipy is imported here, to save their time.
 """
+
+import math
 
 import numpy as np
 from msgspec import Struct
-from scipy.special import chdtrc
 
 from monitor.core.arrays import Floats
 
-LAGS = 24
+LAGS = 24  # even, for `_chi_squared_tail`
 FEWEST_ERRORS = 100
 
 
@@ -37,7 +38,13 @@ def diagnose(errors: Floats) -> Diagnostics | None:
         mean=float(errors.mean()),
         deviation=float(errors.std()),
         autocorrelation=correlation.tolist(),
-        ljung_box_p=float(chdtrc(LAGS, ljung_box)),
+        ljung_box_p=_chi_squared_tail(float(ljung_box)),
         bin_centres=(low + (edges[1:] + edges[:-1]) / 2).tolist(),
         bin_counts=counts.tolist(),
     )
+
+
+def _chi_squared_tail(statistic: float) -> float:
+    """P(X > x) with k = LAGS degrees of freedom: exp(-x/2) * sum of (x/2)^i / i! for i < k/2."""
+    half = statistic / 2
+    return math.exp(-half) * sum(half**i / math.factorial(i) for i in range(LAGS // 2))

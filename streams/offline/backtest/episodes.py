@@ -9,9 +9,11 @@ Score(episodes=1, warnings=1, true=1, inside=0, lead_seconds=(5.0,), lead_steps=
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from statistics import median
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.core.alert import Alert
 from monitor.core.arrays import Bools, Floats, Ints
@@ -70,16 +72,22 @@ class Score:
 
     @property
     def median_lead_steps(self) -> float | None:
-        return round(float(np.median(self.lead_steps)), 3) if self.warned else None
+        return round(median(self.lead_steps), 3) if self.warned else None
 
     @property
     def median_lead_seconds(self) -> float | None:
-        return round(float(np.median(self.lead_seconds)), 3) if self.warned else None
+        return round(median(self.lead_seconds), 3) if self.warned else None
+
+
+def _edges(flags: Bools) -> Ints:
+    """The first index of each run of flags and the one after its last, in turn."""
+    padded = np.concatenate(([False], flags, [False]))
+    return np.flatnonzero(padded[1:] != padded[:-1])
 
 
 def runs_of(times: Floats, flags: Bools) -> Spans:
     """The first and last time of each run of flagged samples."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    edges = _edges(flags)
     return Spans(times[edges[::2]], times[edges[1::2] - 1])
 
 
@@ -88,8 +96,8 @@ def merged(runs: Spans, horizon: float | Floats) -> Spans:
     if not len(runs.start):
         return runs
     end = np.maximum.accumulate(runs.end)
-    first = runs.start - np.r_[-np.inf, end[:-1]] >= np.multiply(horizon, 1 - 1e-9)
-    return Spans(runs.start[first], end[np.r_[first[1:], True]])
+    first = runs.start - np.append(-np.inf, end[:-1]) >= np.multiply(horizon, 1 - 1e-9)
+    return Spans(runs.start[first], end[np.append(first[1:], True)])
 
 
 def warning_spans(alerts: Iterable[Alert], kind: str = "predicted_crossing") -> dict[Limit, Spans]:
@@ -105,53 +113,57 @@ def warning_spans(alerts: Iterable[Alert], kind: str = "predicted_crossing") -> 
     return defaultdict(Spans.of, {limit: Spans.of(each) for limit, each in lives.items()})
 
 
-def score(episodes: Spans, warnings: Spans, step: float | Floats, horizon: float | Floats) -> Score:
-    """One limit's score. `step` may be given for each episode, and `horizon` for each warning.
+def score(
+    episodes: Spans,
+    warnings: Spans,
+    step: float | Floats,
+    horizon: float | Floats,
+    limits: tuple[Ints | int, Ints | int] = (0, 0),
+) -> Score:
+    """`step` may be given for each episode, and `horizon` for each warning.
 
     An episode is warned if a warning raised 3 steps or more before its first sample was still
     open. A warning is true if an episode begins while it is open, or within a horizon of its
     raising. One raised inside an episode counts for nothing.
-    """
-    steps = np.broadcast_to(step, episodes.start.shape)
-    slack = _SLACK * steps
-    following = (episodes.start - slack).searchsorted(warnings.start, "right")
-    counts = warnings.start > np.r_[-np.inf, episodes.end + slack][following]
-    until = np.maximum(warnings.end, warnings.start + horizon)
-    true = counts & (np.r_[episodes.start - slack, np.nan][following] <= until)
 
-    raised, cleared = warnings.start[counts], warnings.end[counts]
-    oldest_open = np.maximum.accumulate(cleared).searchsorted(episodes.start - slack)
-    leads = episodes.start - np.r_[raised, np.inf][oldest_open]
-    warned = leads >= LEAD_STEPS * steps - slack
+    To score many limits together, give their spans one limit after another, and in `limits` the
+    number of each episode's limit and of each warning's.
+    """
+    slack = _SLACK * step
+    begins, ends = (_keys(limits[0], at) for at in (episodes.start - slack, episodes.end + slack))
+    until = np.maximum(warnings.end, warnings.start + horizon)
+    raised, cleared, latest = (_keys(limits[1], at) for at in (*warnings, until))
+    following = begins.searchsorted(raised, "right")
+    counts = raised > np.concatenate(([-np.inf], ends))[following]
+    true = counts & (np.concatenate((begins, [np.inf]))[following] <= latest)
+
+    oldest_open = np.maximum.accumulate(cleared[counts]).searchsorted(begins)
+    first = np.concatenate((raised[counts], [np.inf]))[oldest_open]
+    leads = episodes.start - first.imag
+    warned = (first.real == begins.real) & (leads >= LEAD_STEPS * step - slack)
+    counted = int(np.count_nonzero(counts))
     return Score(
-        episodes=len(steps),
-        warnings=len(raised),
-        true=int(true.sum()),
-        inside=len(counts) - len(raised),
+        episodes=len(leads),
+        warnings=counted,
+        true=int(np.count_nonzero(true)),
+        inside=len(counts) - counted,
         lead_seconds=tuple(leads[warned].round(3).tolist()),
-        lead_steps=tuple((leads / steps)[warned].round(3).tolist()),
+        lead_steps=tuple((leads / step)[warned].round(3).tolist()),
     )
 
 
-def predicted_rise(
-    times: Floats, predict: tuple[Floats, Floats], step: float | Floats, steps: int | Ints
-) -> Floats:
-    """The most that the predict rises within 1, 2, ... `steps` steps, a row for each time.
-
-    Added to the values, a column is the peak of the offset baseline at that look-ahead. `steps`
-    may instead list the look-aheads, and `step` may be given for each time.
-    """
-    counts = np.r_[0, steps] if isinstance(steps, np.ndarray) else np.arange(steps + 1)
-    ahead = np.interp(times + step * counts[:, None], *predict, np.nan, np.nan)
-    return np.maximum.accumulate(np.nan_to_num(ahead - ahead[0]))[1:].T
+def _keys(limits: Ints | int, times: Floats) -> NDArray[np.complex128]:
+    """Keys that order by limit and then by time, as numpy orders complex numbers."""
+    keys = np.empty(len(times), np.complex128)
+    keys.real, keys.imag = limits, times
+    return keys
 
 
-def spans_between(times: Floats, raises: Bools, clears: Bools) -> Spans:
-    """Warnings that are raised and cleared at these samples. Where both are set, it clears."""
-    telling = raises | clears
-    edges = np.flatnonzero(np.diff(~clears[telling], prepend=False, append=False))
-    times = np.append(times[telling], np.inf)
-    return Spans(times[edges[::2]], times[edges[1::2]])
+def rows_between(raises: Bools, clears: Bools) -> tuple[Ints, Ints]:
+    """The rows at which warnings are raised and cleared. The last row must clear."""
+    rows = (raises | clears).nonzero()[0]
+    edges = rows[_edges(~clears[rows])]
+    return edges[::2], edges[1::2]
 
 
 def at_equal_lead(scores: Mapping[Setting, Score], lead_steps: float) -> Setting | None:

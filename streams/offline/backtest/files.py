@@ -1,6 +1,6 @@
 """The folder that a backtest writes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -9,8 +9,9 @@ import msgspec
 import numpy as np
 import polars as pl
 
+from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
-from monitor.core.outputs import Output, Trace
+from monitor.core.outputs import Output, Trace, joined
 from monitor.engine import Engine
 from streams.archive.describe import iso_texts
 from streams.local import journal
@@ -25,16 +26,22 @@ FORECASTS_FILE = "forecasts.csv"
 FORECAST_COLUMNS = ("channel", "issued", "step", "time", "value", "low", "high")
 
 
-def forecast_table(trace: Trace, names: Sequence[str], steps: Sequence[int]) -> pl.DataFrame:
-    """A row for each forecast and step, with times in Unix seconds."""
-    row, column = np.nonzero(~np.isnan(trace.value))
-    step = np.asarray(steps)[column]
+def forecast_table(
+    trace: Trace,
+    names: Sequence[str],
+    steps: Sequence[int],
+    written: Callable[[Floats], pl.Series] = pl.Series,
+) -> pl.DataFrame:
+    """A row for each forecast and step. Times are Unix seconds, unless `written` changes them."""
+    cells = np.flatnonzero(~np.isnan(trace.value))
+    rows = pl.Series(cells // len(steps))
+    due = trace.time[:, None] + np.asarray(steps) * trace.cadence[:, None]
     columns = (
-        pl.Series(names, dtype=pl.String).gather(trace.channel[row]),
-        trace.issued[row],
-        step,
-        trace.time[row] + step * trace.cadence[row],
-        *(curve[row, column] for curve in (trace.value, trace.low, trace.high)),
+        pl.Series(names, dtype=pl.String).gather(trace.channel).gather(rows),
+        written(trace.issued).gather(rows),
+        np.tile(steps, len(due))[cells],
+        written(due.take(cells)),
+        *(curve.take(cells) for curve in (trace.value, trace.low, trace.high)),
     )
     return pl.DataFrame(dict(zip(FORECAST_COLUMNS, columns, strict=True)))
 
@@ -76,10 +83,10 @@ class Folder:
             self._library.add(engine.source, output.records)
 
     def _write_forecasts(self) -> None:
-        if trace := self._waiting.take():
-            table = forecast_table(trace, [text_cell(name) for name in self._names], self._steps)
-            times = {name: iso_texts(table[name].to_numpy()) for name in ("issued", "time")}
-            table.with_columns(**times).write_csv(self._forecasts, include_header=False)
+        if parts := self._waiting.take():
+            names = [text_cell(name) for name in self._names]
+            table = forecast_table(joined(parts), names, self._steps, iso_texts)
+            table.write_csv(self._forecasts, include_header=False)
 
     def finish(self, backtest: Backtest) -> None:
         self._write_forecasts()

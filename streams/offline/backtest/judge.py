@@ -10,6 +10,8 @@ from monitor.limits.schema import SIGNS
 from monitor.mission import Mission
 from streams.archive.archive import rows_by_channel
 
+_SIGNS = np.array(SIGNS)[:, None]
+
 
 class Judge:
     def __init__(self, mission: Mission) -> None:
@@ -33,14 +35,14 @@ class Judge:
                 self._modes[mode] = np.hstack([self._modes[mode], new])
 
     def beyond(self, name: str, times: Floats, values: Floats) -> Bools:
-        """Samples x BOUNDS: whether each is past the limit that held at its time."""
+        """BOUNDS x samples: whether each sample is past the limit that held at its time."""
         first, count = self._rules.span_of(name)
         sets = self._rules.rules.ranges[first : first + count]
         chosen = np.full(len(times) if count > 1 else 1, count - 1)
         for place in reversed(range(count - 1)):
             chosen[self._holds(sets[place], times)] = place
-        excess = np.array(SIGNS) * (values[:, None] - sets["limits"][chosen])
-        return np.asarray((excess > 0) | ((excess == 0) & ~sets["inclusive"][chosen]))
+        excess = _SIGNS * (values - sets["limits"][chosen].T)
+        return np.asarray((excess > 0) | ((excess == 0) & ~sets["inclusive"][chosen].T))
 
     def _holds(self, limit_set: Table, times: Floats) -> Bools:
         holds: Bools = (limit_set["start"] <= times) & (times < limit_set["until"])

@@ -8,8 +8,9 @@ import numpy as np
 from monitor.core.arrays import Floats
 from monitor.core.outputs import Forecast
 from monitor.engine import Engine
-from streams.offline.backtest.accuracy import ROUNDING, around, geometric_mean, ratio_of
+from streams.offline.backtest.accuracy import around, geometric_mean, ratio_of
 from streams.offline.backtest.arrival import Silence
+from streams.offline.backtest.kernels import ROUNDING
 from streams.offline.backtest.summary import SilenceScore
 from streams.offline.backtest.truth import Truth
 

@@ -14,13 +14,16 @@ from monitor.core.arrays import Floats, Ints
 from monitor.limits.schema import SIGNS
 from monitor.mission import Mission
 from streams.offline.backtest.chunks import Chunk
-from streams.offline.backtest.episodes import PATIENCE, Limit, Spans, predicted_rise, spans_between
+from streams.offline.backtest.episodes import PATIENCE, Limit, rows_between
+from streams.offline.backtest.kernels import count_look_aheads
 from streams.offline.backtest.predicts import Predicts
 
 THRESHOLDS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98)
 MOST_LOOK_AHEADS = 48
 _CALM = -1  # the strength at which a probability's warning clears
-_BLOCK = 20_000  # rows
+_END = np.array([np.inf]), np.array([_CALM], np.int8)
+
+Strengths = NDArray[np.int8]
 
 
 def look_aheads(horizon: int) -> Ints:
@@ -35,9 +38,7 @@ class Sweep:
         self._rule, self._predicts = mission.defaults.warnings, predicts
         self._aheads = look_aheads(mission.largest("horizon"))
         self.memory = max(self._rule.raise_after, self._rule.clear_after, PATIENCE)  # steps
-        self._changes: dict[tuple[str, Limit], list[tuple[Floats, NDArray[np.int8]]]] = defaultdict(
-            list
-        )
+        self._changes: dict[tuple[str, Limit], list[tuple[Floats, Strengths]]] = defaultdict(list)
         self.has_predict = False
 
     def settings(self, forecaster: str) -> list[float]:
@@ -57,59 +58,73 @@ class Sweep:
             for name, strength in (("straight_line", line), ("offset", offset)):
                 self._keep(chunk, name, bound, _recent(np.maximum, chunk, strength, PATIENCE))
 
-    def warnings(self, forecaster: str, limit: Limit) -> Iterator[Spans]:
-        """At each of its settings in turn, until one never warns."""
-        if changes := self._changes.get((forecaster, limit)):
-            times, strength = map(np.concatenate, zip(*changes, strict=True))
-            for place in range(strength.max()):
-                clears = strength == _CALM if forecaster == "forecast" else strength <= place
-                yield spans_between(times, strength > place, clears)
+    def changes(self, forecaster: str, limit: Limit) -> tuple[Floats, Strengths]:
+        """When the strength changed, and to what. A last change clears at infinity."""
+        parts = [*self._changes.get((forecaster, limit), ()), _END]
+        times, strength = map(np.concatenate, zip(*parts, strict=True))
+        return times, strength
+
+    def warnings(self, forecaster: str, strength: Strengths) -> Iterator[tuple[Ints, Ints]]:
+        """At each setting in turn, the changes at which warnings are raised and cleared."""
+        for place in range(len(self.settings(forecaster))):
+            clears = strength == _CALM if forecaster == "forecast" else strength <= place
+            yield rows_between(strength > place, clears)
 
     def limits(self) -> set[Limit]:
         return {limit for _, limit in self._changes}
 
-    def _by_probability(self, chunk: Chunk, bound: int, room: Floats) -> Ints:
+    def _by_probability(self, chunk: Chunk, bound: int, room: Floats) -> Strengths:
         """As in the engine, a warning ends with the crossing, or when its chance stays low."""
         chance, rule = np.where(chunk.trace.ready, chunk.trace.probability[:, bound], 0), self._rule
-        lasting = _recent(np.minimum, chunk, chance, rule.raise_after)
-        calm = _recent(np.maximum, chunk, chance, rule.clear_after) <= rule.clear_at
-        return np.where(calm | (room < 0), _CALM, np.searchsorted(THRESHOLDS, lasting, "right"))
+        passed = np.add.reduce([chance >= each for each in THRESHOLDS], dtype=np.int8)
+        strength = _recent(np.minimum, chunk, passed, rule.raise_after)
+        calm = _recent(np.minimum, chunk, chance <= rule.clear_at, rule.clear_after)
+        strength[calm | (room < 0)] = _CALM
+        return strength
 
-    def _by_line(self, room: Floats, slope: Floats) -> Ints:
+    def _by_line(self, room: Floats, slope: Floats) -> Strengths:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             steps = np.where(room < 0, 0, np.where(slope > 0, room / slope, np.inf))
-        return len(self._aheads) - self._aheads.searchsorted(steps, "right")
+        strength, near = np.zeros(len(steps), np.int8), steps < self._aheads[-1]
+        strength[near] = len(self._aheads) - self._aheads.searchsorted(steps[near], "right")
+        return strength
 
-    def _by_predict(self, chunk: Chunk, sign: float, room: Floats, strength: Ints) -> Ints:
+    def _by_predict(
+        self, chunk: Chunk, sign: float, room: Floats, strength: Strengths
+    ) -> Strengths:
         """`strength` stands where there is no predict: the last value could never warn."""
         trace = chunk.trace
         covered = np.flatnonzero(~np.isnan(trace.predict_now + room))
         for name, part in chunk.channels(covered):
             if (curve := self._predicts.curve(name)) is None:
                 continue
-            self.has_predict, rows, predict = True, covered[part], (curve[0], sign * curve[1])
+            self.has_predict, rows, predict = (
+                True,
+                covered[part],
+                (curve[0].copy(), sign * curve[1]),
+            )
             strength[rows] = 0
             present = np.interp(trace.time[rows], *predict)
             near = rows[present + room[rows] < np.fmax.reduce(predict[1])]
-            for block in np.array_split(near, 1 + len(near) // _BLOCK):
-                rise = predicted_rise(
-                    trace.time[block], predict, trace.cadence[block], self._aheads
-                )
-                strength[block] = (rise > room[block, None]).sum(axis=1)
+            columns = trace.time, trace.cadence, room
+            strength[near] = count_look_aheads(predict, columns, near, self._aheads)
         return strength
 
-    def _keep(self, chunk: Chunk, forecaster: str, bound: int, strength: Ints) -> None:
+    def _keep(self, chunk: Chunk, forecaster: str, bound: int, strength: Strengths) -> None:
         at_rest = _CALM if forecaster == "forecast" else 0
         before = np.where(chunk.place > 0, np.roll(strength, 1), at_rest)
         rows = np.flatnonzero(chunk.new & (strength != before))
+        times, changed = chunk.trace.issued[rows], strength[rows]
         for name, part in chunk.channels(rows):
-            change = chunk.trace.issued[rows[part]], strength[rows[part]].astype(np.int8)
-            self._changes[forecaster, (name, bound)].append(change)
+            self._changes[forecaster, (name, bound)].append((times[part], changed[part]))
 
 
 def _recent(extreme: np.ufunc, chunk: Chunk, column: np.ndarray, steps: int) -> np.ndarray:
     """The least or greatest of each channel's last few rows."""
-    result = column.copy()
-    for back in range(1, min(steps, len(column))):
-        extreme(result[back:], column[:-back], out=result[back:], where=chunk.place[back:] >= back)
+    result, reach = column.copy(), 1
+    while reach < min(steps, len(column)):  # the reach doubles at each pass
+        back = min(reach, steps - reach)
+        is_own = chunk.place[back:] >= back
+        result[back:] = np.where(is_own, extreme(result[back:], result[:-back]), result[back:])
+        reach += back
     return result

@@ -50,7 +50,7 @@ class Truth:
         self._pieces.clear()
 
     def _note_runs(self, name: str, times: Floats, beyond: Bools) -> None:
-        for bound, flags in enumerate(beyond.T):
+        for bound, flags in enumerate(beyond):
             limit = name, bound
             goes_on = limit in self._unfinished
             self._unfinished.discard(limit)

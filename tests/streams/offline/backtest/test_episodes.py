@@ -5,10 +5,9 @@ from streams.offline.backtest.episodes import (
     Score,
     Spans,
     at_equal_lead,
-    predicted_rise,
     score,
 )
-from tests.support.baselines import baseline_warnings, episodes_of
+from tests.support.baselines import baseline_warnings, episodes_of, predicted_rise
 
 TIMES = np.arange(200.0)
 

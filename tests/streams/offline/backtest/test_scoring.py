@@ -11,12 +11,11 @@ from streams.offline.backtest.accuracy import mean_ratio
 from streams.offline.backtest.diagnostics import diagnose
 from streams.offline.backtest.episodes import (
     Score,
-    predicted_rise,
     score,
     warning_spans,
 )
 from streams.offline.backtest.summary import Accuracy
-from tests.support.baselines import baseline_warnings, episodes_of
+from tests.support.baselines import baseline_warnings, episodes_of, predicted_rise
 from tests.support.channels import CADENCE, at, noise, plan, rmse
 
 MISSION = forewarn.parse_mission("""

@@ -1,0 +1,130 @@
+"""The scorers' loops over one channel's rows. They share a file because numba caches by file."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core.arrays import Floats, Ints
+from monitor.core.kernels import compiled
+
+FORECASTERS = ("forecast", "offset", "last_value", "straight_line", "predict")
+ROUNDING = 1e-12  # of a value: an error this small is none
+BINS = 10  # of probability
+PARTS = 4  # of a horizon, each of which needs a sample for a crossing to have been seen
+
+
+@compiled
+def _count(times: Floats, until: float, guess: int) -> int:
+    """How many of the rising times are at most `until`. Quick if that is `guess` or one more."""
+    low, high = 0, len(times)
+    if guess and times[guess - 1] <= until:
+        low = guess
+        if guess + 1 < high and until < times[guess + 1]:
+            high = guess + 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if times[middle] <= until else (low, middle)
+    return low
+
+
+@compiled
+def score_forecasts(
+    samples: tuple[Floats, Floats],
+    columns: tuple[Floats, ...],
+    curves: tuple[Floats, ...],
+    rows: Ints,
+    steps: Ints,
+    wrap: float,
+) -> tuple[Floats, Floats]:
+    """Scores, and ones where there is a score: (squared errors, then band hits) x steps x rows.
+
+    A forecast is scored against the nearest sample within half a step, if that came after it.
+    """
+    times, values = samples
+    issued, time, cadence, actual, predict_now, level, slope = columns
+    forecast, low, high, predict = curves
+    scores, scored = np.zeros((2, len(FORECASTERS) + 1, len(steps), len(rows)))
+    for column, step in enumerate(steps):
+        heard = later = 0
+        for at, row in enumerate(rows):
+            due, value = time[row] + step * cadence[row], forecast[row, column]
+            heard = _count(times, issued[row], heard)
+            later = _count(times, np.nextafter(due, -np.inf), later)
+            nearest, earlier = min(later, len(times) - 1), max(min(later, len(times) - 1) - 1, 0)
+            if due - times[earlier] < times[nearest] - due:
+                nearest = earlier
+            if abs(times[nearest] - due) > cadence[row] / 2 or nearest < heard or np.isnan(value):
+                continue
+            outcome, now, planned = values[nearest], values[max(heard - 1, 0)], predict[row, column]
+            offset, line = (
+                actual[row] + (planned - predict_now[row]),
+                level[row] + slope[row] * step,
+            )
+            seen = outcome - wrap * np.rint((outcome - value) / wrap) if wrap else outcome
+            for place, each in enumerate(
+                (value, now if np.isnan(offset) else offset, now, line, planned)
+            ):
+                error = each - outcome
+                error -= wrap * np.rint(error / wrap) if wrap else 0.0
+                if not np.isnan(error):
+                    scores[place, column, at] = error**2 if abs(error) > ROUNDING * abs(seen) else 0
+                    scored[place, column, at] = 1.0
+            scores[-1, column, at] = low[row, column] <= seen <= high[row, column]
+            scored[-1, column, at] = 1.0
+    return scores, scored
+
+
+@compiled
+def score_probabilities(
+    times: Floats,
+    runs: tuple[Floats, Floats],
+    columns: tuple[Floats, Floats, Floats],
+    probability: Floats,
+    rows: Ints,
+    steps: int,
+) -> Floats:
+    """By bin: the forecasts, and their sums of probability, outcome and squared error.
+
+    `times` are those of the samples, `runs` those past the limit, and `steps` is the horizon.
+    """
+    (starts, ends), (issued, time, cadence) = runs, columns
+    parts, following = min(steps, PARTS), 0
+    sums, counts = np.zeros((4, BINS)), np.zeros(PARTS + 1, np.int64)
+    for row in rows:
+        now, horizon = issued[row], steps * cadence[row]
+        until = time[row] + horizon + cadence[row] / 2
+        following = _count(starts, now, following)
+        # Only where the next sample past the limit would begin an episode.
+        is_scored = not following or now - ends[following - 1] >= horizon
+        for part in range(parts + 1):
+            counts[part] = _count(times, now + (until - now) * (part / parts), counts[part])
+            is_scored &= not part or counts[part] > counts[part - 1]
+        if is_scored:
+            chance = probability[row]
+            came = 1.0 if following < len(starts) and starts[following] <= until else 0.0
+            for place, term in enumerate((1.0, chance, came, (chance - came) ** 2)):
+                sums[place, min(int(chance * BINS), BINS - 1)] += term
+    return sums
+
+
+@compiled
+def count_look_aheads(
+    predict: tuple[Floats, Floats], columns: tuple[Floats, Floats, Floats], rows: Ints, aheads: Ints
+) -> NDArray[np.int8]:
+    """For each row, within how many of the look-aheads the predict rises by more than the room."""
+    (times, values), (time, cadence, room) = predict, columns
+    found, counts = np.zeros(len(rows), np.int8), np.zeros(len(aheads) + 1, np.int64)
+    for at, row in enumerate(rows):
+        present = np.nan
+        for place in range(len(aheads) + 1):
+            then = time[row] + cadence[row] * (aheads[place - 1] if place else 0)
+            after = counts[place] = _count(times, then, counts[place])
+            value = values[after - 1] if after and times[after - 1] == then else np.nan
+            if 0 < after < len(times) and times[after - 1] < then:
+                slope = (values[after] - values[after - 1]) / (times[after] - times[after - 1])
+                value = slope * (then - times[after - 1]) + values[after - 1]
+            if not place:
+                present = value
+            elif room[row] < 0 or value - present > room[row]:
+                found[at] = len(aheads) + 1 - place
+                break
+    return found
