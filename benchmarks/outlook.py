@@ -1,4 +1,4 @@
-"""The long outlook's leads, false notices and cost, beside Prometheus's `predict_linear`."""
+"""The long outlook's leads, false alerts and cost, beside Prometheus's `predict_linear`."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -13,15 +13,15 @@ from monitor.core.times import format_duration, roughly
 from monitor.engine import Engine, compile_kernels
 from monitor.engine.shapes import blank_record, shape_of
 from monitor.mission import parse_mission
-from monitor.outlook.schema import LADDER_BYTES
+from monitor.outlook.schema import ROLLUPS_BYTES
 from tests.support import slow_channels as slow
 from tests.support.data import FLIGHT_DATA
 from tests.support.simulated_channels import MISSION, SimulatedChannels
-from tests.support.slow_channels import DAY, HOUR, MINUTE, Series, Told, lead, notices
+from tests.support.slow_channels import DAY, HOUR, MINUTE, AlertLife, Series, alert_lives, lead
 
 WINDOWS = (10 * MINUTE, HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY)
 PENDING = 5  # evaluations for which the rule must hold, as with `for: 5m`
-EPISODE = 12 * HOUR  # a notice raised between two crossings this close counts for nothing
+EPISODE = 12 * HOUR  # an alert raised between two crossings this close counts for nothing
 CALM_CHANNELS, CALM_DAYS = 60, 5
 SEEDS = range(100, 103)  # none of these, nor the calm channels' seeds, was used for tuning
 CHANDRA_LIMITS = {
@@ -33,7 +33,7 @@ CHANDRA_LIMITS = {
 WHEEL_LOWS, WHEEL_HIGHS = (21.0, 22.0, 23.0), (24.5, 25.0, 26.0, 27.0, 28.0)
 
 
-def predict_linear(series: Series, window: float, ahead: float) -> list[Told]:
+def predict_linear(series: Series, window: float, ahead: float) -> list[AlertLife]:
     """The firings of `predict_linear(x[window], ahead)` past a limit that `x` is still inside."""
     age, values = series.times - series.times[0], series.values - series.values.mean()
     _, last = np.unique(age // MINUTE, return_index=True)
@@ -52,7 +52,7 @@ def predict_linear(series: Series, window: float, ahead: float) -> list[Told]:
     edges = np.flatnonzero(np.diff(np.r_[False, holds, False])).reshape(-1, 2)
     times = np.r_[series.times[last], np.inf]
     return [
-        Told("trend", times[start + PENDING], times[end], times[start + PENDING] + ahead, 2)
+        AlertLife("trend", times[start + PENDING], times[end], times[start + PENDING] + ahead, 2)
         for start, end in edges
         if end > start + PENDING
     ]
@@ -67,23 +67,23 @@ def leads() -> None:
         "with an orbital swing": [slow.leak(seed, swing=1.0) for seed in SEEDS],
         "battery on the bench": [Series(seconds(bench), bench["voltage_V"].to_numpy(), low=14.0)],
     }
-    print("1. Least lead to the first crossing (and most notices raised before it)")
+    print("1. Least lead to the first crossing (and most alerts raised before it)")
     for name, runs in cases.items():
-        row = f"{name:24} outlook {least_lead(runs, [notices(run.alerts()) for run in runs])}"
+        row = f"{name:24} outlook {least_lead(runs, [alert_lives(run.alerts()) for run in runs])}"
         for window in WINDOWS[:4]:
-            told = [predict_linear(run, window, DAY) for run in runs]
-            row += f"   [{format_duration(window)}] {least_lead(runs, told)}"
+            lives = [predict_linear(run, window, DAY) for run in runs]
+            row += f"   [{format_duration(window)}] {least_lead(runs, lives)}"
         print(row)
     stated = 'cadence = "30s"\nperiod = "95min"'
-    rows: dict[str, Callable[[Series], list[Told]]] = {
-        "period found": lambda run: notices(run.alerts()),
-        "period stated": lambda run: notices(run.alerts(stated)),
+    rows: dict[str, Callable[[Series], list[AlertLife]]] = {
+        "period found": lambda run: alert_lives(run.alerts()),
+        "period stated": lambda run: alert_lives(run.alerts(stated)),
         "predict_linear [10min]": lambda run: predict_linear(run, 10 * MINUTE, 10 * MINUTE),
     }
-    for name, tell in rows.items():
+    for name, lives_of in rows.items():
         found, raised = [], 0
         for run in map(slow.eclipses, SEEDS):
-            heard = tell(run)
+            heard = lives_of(run)
             found += [lead(heard, crossing) for crossing in first_crossings(run, HOUR)]
             raised += len(heard)
         print(
@@ -92,17 +92,18 @@ def leads() -> None:
         )
 
 
-def least_lead(runs: Sequence[Series], told: Sequence[list[Told]]) -> str:
-    pairs = [(run.crossing, each) for run, each in zip(runs, told, strict=True)]
-    most = max(sum(notice.raised < crossing for notice in each) for crossing, each in pairs)
+def least_lead(runs: Sequence[Series], lives: Sequence[list[AlertLife]]) -> str:
+    pairs = [(run.crossing, each) for run, each in zip(runs, lives, strict=True)]
+    most = max(sum(life.raised < crossing for life in each) for crossing, each in pairs)
     return f"{roughly(min(lead(each, crossing) for crossing, each in pairs))} ({most})"
 
 
-def false_notices() -> None:
-    print(f"\n2. False notices in {CALM_CHANNELS * CALM_DAYS} calm channel-days")
+def false_alerts() -> None:
+    print(f"\n2. False alerts in {CALM_CHANNELS * CALM_DAYS} calm channel-days")
     for margin in (1.0, 0.5):
         runs = [slow.calm(1000 + seed, CALM_DAYS, margin) for seed in range(CALM_CHANNELS)]
-        row = f"limits {margin} ranges away: outlook {sum(len(notices(r.alerts())) for r in runs)}"
+        raised = sum(len(alert_lives(run.alerts())) for run in runs)
+        row = f"limits {margin} ranges away: outlook {raised}"
         for window in WINDOWS[:4]:
             count = sum(len(predict_linear(run, window, DAY)) for run in runs)
             row += f"   [{format_duration(window)}] {count}"
@@ -115,7 +116,7 @@ class Score(NamedTuple):
     week: int
     trends: int
     came_while_open: int
-    came_in_time: int  # by the latest time first told
+    came_in_time: int  # by the latest time first estimated
     warnings: int
     true_warnings: int
 
@@ -129,14 +130,14 @@ def first_crossings(series: Series, quiet: float) -> Floats:
     return np.asarray(times[np.diff(times, prepend=series.times[0]) > quiet])
 
 
-def score(runs: Sequence[Series], told: Sequence[list[Told]], quiet: float) -> Score:
+def score(runs: Sequence[Series], lives: Sequence[list[AlertLife]], quiet: float) -> Score:
     total = np.zeros(len(Score._fields), int)
-    for run, each in zip(runs, told, strict=True):
+    for run, each in zip(runs, lives, strict=True):
         beyond = np.r_[run.times[run.beyond], np.nan]
         nexts = np.searchsorted(beyond, [n.raised for n in each], "right")
         is_inside = np.diff(beyond, prepend=-np.inf)[nexts] < EPISODE
         came = [(n, beyond[at]) for n, at, no in zip(each, nexts, is_inside, strict=True) if not no]
-        # A notice is of the next crossing only, so one that an earlier crossing met earns no lead.
+        # An alert is for the next crossing only, so it earns no lead on a later one.
         ahead = np.array(
             [lead([n for n, at in came if at == c], c) for c in first_crossings(run, quiet)]
         )
@@ -150,7 +151,7 @@ def score(runs: Sequence[Series], told: Sequence[list[Told]], quiet: float) -> S
     return Score(*total.tolist())
 
 
-def far_notices(run: Series, predicts: Sequence[Predict] = ()) -> list[Told]:
+def far_lives(run: Series, predicts: Sequence[Predict] = ()) -> list[AlertLife]:
     """The outlook's own, with each predict fed at its first time."""
     engine, alerts, sent = Engine(run.mission()), [], 0
     for predict in predicts:
@@ -160,13 +161,13 @@ def far_notices(run: Series, predicts: Sequence[Predict] = ()) -> list[Told]:
         sent = due
     alerts += engine.feed(run.part(slice(sent, None)).batch()).alerts
     far = {alert.alert for alert in alerts if alert.state == "raised" and alert.evidence}
-    return list(notices([alert for alert in alerts if alert.alert in far]))
+    return list(alert_lives([alert for alert in alerts if alert.alert in far]))
 
 
 def against_lines(runs: Sequence[Series], quiet: float, ahead: float) -> None:
     for window in WINDOWS[2:]:
-        told = [predict_linear(run, window, ahead) for run in runs]
-        print(f"  predict_linear [{format_duration(window)}]", score(runs, told, quiet)[:6])
+        lives = [predict_linear(run, window, ahead) for run in runs]
+        print(f"  predict_linear [{format_duration(window)}]", score(runs, lives, quiet)[:6])
 
 
 def flight_data() -> None:
@@ -176,7 +177,7 @@ def flight_data() -> None:
     series = Series(seconds(wheel), wheel[:, 1].to_numpy())
     runs = [series._replace(low=at) for at in WHEEL_LOWS]
     runs += [series._replace(high=at) for at in WHEEL_HIGHS]
-    print("LASP wheel", score(runs, list(map(far_notices, runs)), 14 * DAY)[:])
+    print("LASP wheel", score(runs, list(map(far_lives, runs)), 14 * DAY)[:])
     against_lines(runs, 14 * DAY, 14 * DAY)
 
     def read(pattern: str) -> list[pl.DataFrame]:
@@ -187,11 +188,11 @@ def flight_data() -> None:
     limits = [(name, at) for name, each in CHANDRA_LIMITS.items() for at in each]
     runs = [Series(seconds(flown), flown[name].to_numpy(), high=at) for name, at in limits]
     for title, tables in (("plans", read("plans/*")), ("hindcast", read("predict.csv.gz"))):
-        told = [
-            far_notices(run, [Predict("x", seconds(t), t[name].to_numpy()) for t in tables])
+        lives = [
+            far_lives(run, [Predict("x", seconds(t), t[name].to_numpy()) for t in tables])
             for run, (name, _) in zip(runs, limits, strict=True)
         ]
-        print(f"Chandra, {title}", score(runs, told, DAY)[:])
+        print(f"Chandra, {title}", score(runs, lives, DAY)[:])
     against_lines(runs, DAY, 2 * DAY)
 
 
@@ -222,13 +223,13 @@ def costs() -> None:
         row = "   ".join(f"{a:.2f} {b:.2f} {b / a - 1:+.0%}" for a, b in np.min(trials, axis=0).T)
         print(f"{frames} frames a batch, {'with' if planned else 'no'} predicts: {row}")
     blank = blank_record(shape_of(parse_mission(MISSION).defaults))
-    near, far = blank.itemsize + 8 * int(blank["block"]["size"][0]), LADDER_BYTES
+    near, far = blank.itemsize + 8 * int(blank["block"]["size"][0]), ROLLUPS_BYTES
     print(f"bytes a channel: {near} and {far} more, {far / near:+.0%}")
 
 
 if __name__ == "__main__":
     compile_kernels()
     leads()
-    false_notices()
+    false_alerts()
     flight_data()
     costs()

@@ -23,7 +23,7 @@ from monitor.limits.schema import (
     UPDATED,
     AlertChange,
 )
-from monitor.outlook.schema import Notice
+from monitor.outlook.schema import Transition
 
 _PAST = {"low": "below", "high": "above"}
 
@@ -94,7 +94,7 @@ def violation(level: str, side: str, limit: float, value: float, unit: str) -> s
     return f"is {_PAST[side]} {its_limit(level, side, limit, unit)}, at {amount(value, unit)}"
 
 
-def against_contacts(event: AlertChange | Notice, message: str, link: Link) -> dict[str, Any]:
+def against_contacts(event: AlertChange | Transition, message: str, link: Link) -> dict[str, Any]:
     """Where a predicted crossing falls in the contact plan, if there is one."""
     present, coming = link.latest_contact(event.time), link.next_contact(event.time)
     if coming is None:

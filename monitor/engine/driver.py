@@ -28,7 +28,7 @@ from monitor.engine.workbench import Workbench, sizes_of, workbench_for
 from monitor.forecast.found_period import FoundCycle
 from monitor.intake.schema import NOTHING, PRESENT, USE, Item, Queue
 from monitor.limits.schema import AlertChange
-from monitor.outlook.schema import Notice
+from monitor.outlook.schema import Transition
 
 MOST_ITEMS = 1 << 17  # at a time
 
@@ -66,7 +66,7 @@ class Found(NamedTuple):
     playback: bool
 
 
-Happening = tuple[int, AlertChange | Found | Notice]  # after the place of its item
+Happening = tuple[int, AlertChange | Found | Transition]  # after the place of its item
 
 
 @undispatched
@@ -162,7 +162,7 @@ class Driver:
         bench = workbench_for(self.sizes)
         analysed = self._analysers.before_forecast(items, self._channels.names)
         surveyed = (begun.surveyed, begun.modes) if begun and begun.surveyed else None
-        notices, cycles = self._outlooks.survey(items, turns, bench, surveyed)
+        transitions, cycles = self._outlooks.update(items, turns, bench, surveyed)
         offers = NO_OFFERS if analysed is None or analysed.offers is None else analysed.offers
         done = begun.worked if begun else 0
         happenings = _events_on(bench) if done else []
@@ -176,7 +176,7 @@ class Driver:
                 self._take_template(template, float(items["time"][place]))
                 done = turn_of[place]
         happenings += self._work(items, offers, tracer, turns[done:], bench)
-        happenings += notices
+        happenings += transitions
         if analysed:
             analysed.after_forecast(items)
             happenings += _findings(analysed, items)
@@ -194,8 +194,8 @@ class Driver:
         for _, happening in sorted(happenings, key=lambda entry: entry[0]):
             if isinstance(happening, Found):
                 output.alerts += self._emitter.finding(*happening)
-            elif isinstance(happening, Notice):
-                output.alerts += self._emitter.notice(happening)
+            elif isinstance(happening, Transition):
+                output.alerts += self._emitter.transition(happening)
             else:
                 output.alerts += self._emitter.event(happening)
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from monitor.alerts.far_alerts import FarAlerts, describe_transition
 from monitor.alerts.ids import Subject
 from monitor.alerts.open import OpenAlerts
-from monitor.alerts.stories import Stories, describe_notice
 from monitor.alerts.wording import (
     against_contacts,
     describe_event,
@@ -28,7 +28,7 @@ from monitor.limits.schema import (
     UPDATED,
     AlertChange,
 )
-from monitor.outlook.schema import LIKELY, SURE, Notice
+from monitor.outlook.schema import LIKELY, SURE, Transition
 
 
 class AlertEmitter:
@@ -37,7 +37,7 @@ class AlertEmitter:
     def __init__(self, channels: Channels, source: str) -> None:
         self._channels, self.link = channels, Link()
         self.open = OpenAlerts(source, channels.mission)
-        self.stories = Stories(self.open)
+        self.far_alerts = FarAlerts(self.open)
         self.on_return: Callable[[str, float], list[Alert]] = lambda channel, time: []
 
     def event(self, event: AlertChange) -> list[Alert]:
@@ -45,19 +45,19 @@ class AlertEmitter:
         if event.kind == STATE:
             return self._state_event(event, name)
         subject, state, details = describe_event(event, name, self._unit(name))
-        if not self.stories.admits(subject, state):
+        if not self.far_alerts.admits(subject, state):
             return []
         if event.kind == PREDICTED_CROSSING and event.state in (RAISED, UPDATED):
             details |= against_contacts(event, details["message"], self.link)
         alerts = self.open.enter(subject, state, event.time, **details)
         return alerts + self.on_return(name, event.time) if event.kind == STALE else alerts
 
-    def notice(self, notice: Notice) -> list[Alert]:
-        name = self._channels.names[notice.channel]
-        details = describe_notice(notice, name, self._unit(name))
-        if notice.tier in (LIKELY, SURE):
-            details |= against_contacts(notice, details["message"], self.link)
-        return self.stories.tell(notice, name, details)
+    def transition(self, transition: Transition) -> list[Alert]:
+        name = self._channels.names[transition.channel]
+        details = describe_transition(transition, name, self._unit(name))
+        if transition.state in (LIKELY, SURE):
+            details |= against_contacts(transition, details["message"], self.link)
+        return self.far_alerts.emit(transition, name, details)
 
     def finding(
         self, finding: Finding, time: float | None = None, playback: bool = False

@@ -129,4 +129,4 @@ def finish(workings: Workings, output: Output) -> None:
     output.alerts += workings.emitter.clear(bool, "has come to the end of its data")
     workings.emitter.link = Link()
     workings.channels.close_alerts()
-    workings.outlooks.end_stories()
+    workings.outlooks.reset_machines()

@@ -10,8 +10,8 @@ from monitor.core.structs import Struct, Table
 from monitor.engine.admit import admit
 from monitor.engine.driver import Arrivals
 from monitor.engine.gear import Gear
+from monitor.engine.outlook_update import update_outlooks
 from monitor.engine.prefetch import fetch_intake
-from monitor.engine.survey import survey
 from monitor.engine.ticks import longest_calm_silence, note_time
 from monitor.engine.trace import Tracer
 from monitor.engine.work import work
@@ -79,10 +79,10 @@ def _survey(gear: Gear, items: Table, room: Room) -> bool:
     for mode in range(len(modes)):
         modes[mode] = rules.modes[mode]
     own = Rules(rules.ranges, rules.tests, modes, rules.states)
-    room.progress[0].surveyed = survey(
+    room.progress[0].surveyed = update_outlooks(
         gear.channels, gear.ladders, gear.places, gear.curves, own, items, turns, room.works
     )
-    return not (room.works[0].notice_count or room.works[0].has_template)
+    return not (room.works[0].transition_count or room.works[0].has_template)
 
 
 @kernel

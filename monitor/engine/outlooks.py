@@ -1,4 +1,4 @@
-"""The ladders of the channels that have limits, and what the engine reads from them."""
+"""The rollups of the channels that have limits, and what the engine reads from them."""
 
 import math
 from typing import Any, cast
@@ -10,138 +10,137 @@ from monitor.core.kernels import undispatched
 from monitor.core.outputs import BOUNDS, SUREST, FarBasis, FarCrossing, LongOutlook, OutlookSummary
 from monitor.core.structs import Table, table, unpacked
 from monitor.engine.channels import Channels
+from monitor.engine.outlook_update import update_outlooks
 from monitor.engine.predicts import Predicts
-from monitor.engine.survey import survey
 from monitor.engine.workbench import Workbench, sizes_of, workbench_for
 from monitor.forecast.found_period import FoundCycle
 from monitor.forecast.schema import Curves
 from monitor.mission import Channel
 from monitor.outlook import stored
-from monitor.outlook.curves import envelope_of, far_forecast_of
-from monitor.outlook.periods import SAME
-from monitor.outlook.schema import (
-    ARRIVED,
-    BASIS_NAMES,
+from monitor.outlook.constants import (
+    DOUBTED_AT,
+    LONGEST_REACH,
     REACH,
-    UNTOLD,
-    Ladder,
-    Notice,
-    blank_ladder,
+    SAME_PERIOD,
+    SURE_AT,
+    SURE_AT_IF_ASKED,
 )
-from monitor.outlook.story import DOUBTED_AT
+from monitor.outlook.curves import envelope_of, far_forecast_of
+from monitor.outlook.schema import ARRIVED, BASIS_NAMES, IDLE, Rollups, Transition, blank_rollups
 
-SURE_AT = 0.9
-SURE_AT_IF_ASKED = 0.85  # where a long horizon is stated, and so an early warning is wanted
-LONGEST_REACH = 180 * 86400.0
-_ALERTS = (None, "trend", "predicted_crossing")  # by tier
-_BLANK = blank_ladder()
-_survey = undispatched(survey)
+_ALERTS = (None, "trend", "predicted_crossing")  # by state
+_BLANK = blank_rollups()
+_update = undispatched(update_outlooks)
 
 
-Notices = list[tuple[int, Notice]]  # each after the place of its item
+Transitions = list[tuple[int, Transition]]  # each after the place of its item
 Cycles = list[tuple[int, FoundCycle]]  # likewise
 
 
 class Outlooks:
     def __init__(self, channels: Channels, predicts: Predicts, enabled: bool) -> None:
         self._channels, self._predicts, self._enabled = channels, predicts, enabled
-        self._ladders, self._used = table(Ladder, 0), 0
+        self._records, self._used = table(Rollups, 0), 0
         self._places: Ints = np.zeros(0, np.int64)
 
-    def survey(
-        self, items: Table, turns: Ints, bench: Workbench, begun: tuple[int, Table] | None = None
-    ) -> tuple[Notices, Cycles]:
-        """`begun` has how many turns are done, and the modes since. The bench has the findings."""
-        channels, work, (ladders, places) = self._channels, bench.work, self.ladders()
+    def update(
+        self, items: Table, order: Ints, bench: Workbench, begun: tuple[int, Table] | None = None
+    ) -> tuple[Transitions, Cycles]:
+        """Take the items in `order`, and return the transitions and found cycles.
+
+        `begun` says how many were already taken, and the modes after them.
+        """
+        channels, work, (records, places) = self._channels, bench.work, self.rollups()
         rules, curves = channels.mission_rules.rules, self._predicts.store.pool
         if len(rules.modes):
             rules = rules._replace(modes=begun[1] if begun else rules.modes.copy())
-        notices: Notices = []
+        transitions: Transitions = []
         cycles: Cycles = []
 
         def take_findings() -> None:
-            if noticed := work["notice_count"]:
-                found = (unpacked(Notice, each) for each in work["notices"][:noticed].tolist())
-                notices.extend((notice.item, notice) for notice in found)
+            if count := work["transition_count"]:
+                rows = work["transitions"][:count].tolist()
+                found = (unpacked(Transition, each) for each in rows)
+                transitions.extend((transition.item, transition) for transition in found)
             if work["has_template"]:
                 cycles.append((int(work["item"]), _cycle_in(work, channels.names)))
 
         if done := begun[0] if begun else 0:
             take_findings()
-        while self._used and done < len(turns):
-            left = turns[done:]
-            done += _survey(
-                channels.table, ladders, places, curves, rules, items, left, bench.works
+        while self._used and done < len(order):
+            left = order[done:]
+            done += _update(
+                channels.table, records, places, curves, rules, items, left, bench.works
             )
             take_findings()
-        return notices, cycles
+        return transitions, cycles
 
-    def ladders(self) -> tuple[Table, Ints]:
-        """With each row's place among them, or -1."""
-        self._add_ladders()
-        return self._ladders, self._places
+    def rollups(self) -> tuple[Table, Ints]:
+        """The table of rollups, and each channel's place in it or -1."""
+        self._add_records()
+        return self._records, self._places
 
     def note_predict(self, name: str) -> None:
-        if (ladder := self._ladder(name)) is not None:
-            ladder["fit"]["next_scan"] = 0
+        if (rollups := self._record_of(name)) is not None:
+            rollups["fit"]["next_scan"] = 0
 
-    def end_stories(self) -> None:
-        """Their alerts have been cleared."""
-        self._ladders["stories"]["tier"] = UNTOLD
+    def reset_machines(self) -> None:
+        """Set every machine to IDLE, once its alerts have been cleared."""
+        self._records["machines"]["state"] = IDLE
 
     def summary(self, name: str) -> OutlookSummary | None:
-        ladders = self._ladder(name)
-        if ladders is None or not (ladder := ladders[0])["samples"] or ladder["is_retired"]:
+        records = self._record_of(name)
+        if records is None or not (rollups := records[0])["samples"] or rollups["is_retired"]:
             return None
-        now, periods = float(ladder["time"]), list[float]()
-        for period in ladder["rungs"]["period"].tolist():
-            if period and not (periods and abs(period - periods[-1]) < SAME * period):
+        now, periods = float(rollups["time"]), list[float]()
+        for period in rollups["resolutions"]["period"].tolist():
+            if period and not (periods and abs(period - periods[-1]) < SAME_PERIOD * period):
                 periods.append(period)
-        crossings = _crossings(ladder["stories"], now)
+        crossings = _crossings(rollups["machines"], now)
         reach = max(
-            min(REACH * (now - float(ladder["first_time"])), LONGEST_REACH),
-            float(ladder["fit"]["end"]) - now,
+            min(REACH * (now - float(rollups["first_time"])), LONGEST_REACH),
+            float(rollups["fit"]["end"]) - now,
             *periods,
             *(crossing.latest - now for crossing in crossings),
         )
         return OutlookSummary(now, reach, periods, crossings)
 
     def outlook(self, name: str) -> LongOutlook | None:
-        ladders, summary = self._ladder(name), self.summary(name)
-        if ladders is None or summary is None:
+        records, summary = self._record_of(name), self.summary(name)
+        if records is None or summary is None:
             return None
         times = self._predicts.times_of(name)
         predict = times, self._predicts.at(name, times)
         works = workbench_for(sizes_of(self._channels.mission)).works
-        forecast = far_forecast_of(ladders, works, summary.reach, predict)
-        return LongOutlook(summary, envelope_of(ladders[0]), forecast)
+        forecast = far_forecast_of(records, works, summary.reach, predict)
+        return LongOutlook(summary, envelope_of(records[0]), forecast)
 
     def still(self, channels: Channels, predicts: Predicts) -> "Outlooks":
         """A copy that is only to be stored, for such a copy of the channels."""
-        self._add_ladders()
+        self._add_records()
         still = Outlooks(channels, predicts, self._enabled)
-        still._ladders, still._places = copied(self._ladders[: self._used]), self._places.copy()
+        still._records, still._places = copied(self._records[: self._used]), self._places.copy()
         return still
 
     def store(self, name: str) -> bytes | None:
-        ladders = self._ladder(name)
-        return None if ladders is None else stored.store(ladders)
+        records = self._record_of(name)
+        return None if records is None else stored.store(records)
 
     def restore(self, name: str, data: bytes, layout: Any) -> None:
-        """A channel that no longer wants its ladder keeps it only to end its stories."""
+        """A channel that no longer wants an outlook keeps it only to clear its alerts."""
         found, settings = stored.restore(data, layout), self._channels.mission.channel(name)
-        if self._ladder(name) is None and found["stories"]["tier"].any():
+        if self._record_of(name) is None and found["machines"]["state"].any():
             self._place([self._channels.rows[name]])
-        if (ladders := self._ladder(name)) is not None:
-            ladders.view(np.uint8)[:] = found.view(np.uint8)
-            self._configure(ladders, settings)
+        if (records := self._record_of(name)) is not None:
+            records.view(np.uint8)[:] = found.view(np.uint8)
+            self._configure(records, settings)
 
-    def _ladder(self, name: str) -> Table | None:
-        self._add_ladders()
+    def _record_of(self, name: str) -> Table | None:
+        self._add_records()
         place = self._places[self._channels.rows[name]] if name in self._channels.rows else -1
-        return None if place < 0 else self._ladders[place : place + 1]
+        return None if place < 0 else self._records[place : place + 1]
 
-    def _add_ladders(self) -> None:
+    def _add_records(self) -> None:
         known, names = len(self._places), self._channels.names
         if known < len(names):
             self._places = np.append(self._places, np.full(len(names) - known, -1))
@@ -149,11 +148,11 @@ class Outlooks:
             self._place([row for row, each in new if self._wants(each)])
 
     def _place(self, rows: list[int]) -> None:
-        self._ladders = with_room(self._ladders, self._used + len(rows))
+        self._records = with_room(self._records, self._used + len(rows))
         for row in rows:
-            ladders = self._ladders[self._used : self._used + 1]
-            ladders.view(np.uint8)[:] = _BLANK.view(np.uint8)
-            self._configure(ladders, self._channels.mission.channel(self._channels.names[row]))
+            records = self._records[self._used : self._used + 1]
+            records.view(np.uint8)[:] = _BLANK.view(np.uint8)
+            self._configure(records, self._channels.mission.channel(self._channels.names[row]))
             self._places[row], self._used = self._used, self._used + 1
 
     def _wants(self, settings: Channel) -> bool:
@@ -161,13 +160,13 @@ class Outlooks:
         is_whole_turn = settings.turn is not None and settings.turn[0] in settings.limits.bounds
         return self._enabled and settings.outlook and settings.has_limits and not is_whole_turn
 
-    def _configure(self, ladders: Table, settings: Channel) -> None:
+    def _configure(self, records: Table, settings: Channel) -> None:
         far_horizon = settings.far_horizon
-        ladders["cadence"], ladders["near_steps"] = settings.cadence or 0, settings.horizon
-        ladders["sure_within"] = math.inf if far_horizon is None else far_horizon
-        ladders["sure_at"] = SURE_AT if far_horizon is None else SURE_AT_IF_ASKED
-        ladders["serves_template"] = not (settings.period or settings.counter)
-        ladders["is_retired"] = not self._wants(settings)
+        records["cadence"], records["near_steps"] = settings.cadence or 0, settings.horizon
+        records["sure_within"] = math.inf if far_horizon is None else far_horizon
+        records["sure_at"] = SURE_AT if far_horizon is None else SURE_AT_IF_ASKED
+        records["serves_template"] = not (settings.period or settings.counter)
+        records["is_retired"] = not self._wants(settings)
 
 
 def _cycle_in(work: Any, names: list[str]) -> FoundCycle:
@@ -176,21 +175,23 @@ def _cycle_in(work: Any, names: list[str]) -> FoundCycle:
     return FoundCycle(names[work["channel"]], float(work["period"]), float(work["drift"]), curve)
 
 
-def _crossings(stories: Table, now: float) -> list[FarCrossing]:
-    """Soonest first. While a story is in doubt, it keeps the time that was last told."""
+def _crossings(machines: Table, now: float) -> list[FarCrossing]:
+    """Soonest first. An alert whose estimate has gone keeps the times last emitted."""
     found = []
-    sights = stories["sight"]
-    for bound in np.flatnonzero((sights["chance"] >= DOUBTED_AT) | (stories["tier"] > 0)).tolist():
-        story, sight = stories[bound], sights[bound]
-        chance, *times = sight[["chance", "time", "earliest", "latest"]].item()
-        tier, chance = int(story["tier"]), min(chance, SUREST)
-        if tier == ARRIVED or (tier == UNTOLD and (story["beyond_run"] or not sight["in_reach"])):
+    estimates = machines["estimate"]
+    is_shown = (estimates["chance"] >= DOUBTED_AT) | (machines["state"] != IDLE)
+    for bound in np.flatnonzero(is_shown).tolist():
+        machine, estimate = machines[bound], estimates[bound]
+        chance, *times = estimate[["chance", "time", "earliest", "latest"]].item()
+        state, chance = int(machine["state"]), min(chance, SUREST)
+        could_raise = estimate["in_reach"] and not machine["beyond_run"]
+        if state == ARRIVED or (state == IDLE and not could_raise):
             continue
         if not chance:
-            times = story[["told_time", "told_earliest", "told_latest"]].item()
+            times = machine[["emitted_time", "emitted_earliest", "emitted_latest"]].item()
         time, earliest, latest = (max(each, now) for each in times)
-        basis = cast(FarBasis, BASIS_NAMES[sight["basis"]])
-        limit, alert = float(story["limit"]), cast(Any, _ALERTS[tier])
+        basis = cast(FarBasis, BASIS_NAMES[estimate["basis"]])
+        limit, alert = float(machine["limit"]), cast(Any, _ALERTS[state])
         found.append(
             FarCrossing(*BOUNDS[bound], limit, chance, time, earliest, latest, basis, alert)
         )

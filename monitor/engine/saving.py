@@ -49,7 +49,7 @@ def _head_of(workings: Workings) -> bytes:
         "ids": workings.emitter.open.ids.snapshot(),
         "alerts": workings.emitter.open.snapshot(),
         "shelved": workings.emitter.open.shelved,
-        "stories": workings.emitter.stories.snapshot(),
+        "stories": workings.emitter.far_alerts.snapshot(),
         "outlook_layout": LAYOUT,
         "sums": workings.derived.snapshot(),
     }
@@ -61,8 +61,8 @@ def _channels_parts(
 ) -> Parts:
     for name in channels.rows:
         yield f"channel/{name}", snapshot.store_channel(channels, spares, predicts, name)
-        if ladder := outlooks.store(name):
-            yield f"outlook/{name}", ladder
+        if rollups := outlooks.store(name):
+            yield f"outlook/{name}", rollups
 
 
 def _analysers_parts(workings: Workings) -> Parts:
@@ -87,9 +87,9 @@ def restore(workings: Workings, parts: Mapping[str, bytes], source: str) -> None
     for name in head["channels"]:
         reader.restore(name, part(f"channel/{name}"))
     for name in head["channels"]:
-        if ladder := parts.get(f"outlook/{name}"):
-            workings.outlooks.restore(name, ladder, head["outlook_layout"])
-    workings.emitter.stories.restore(head.get("stories", []))
+        if rollups := parts.get(f"outlook/{name}"):
+            workings.outlooks.restore(name, rollups, head["outlook_layout"])
+    workings.emitter.far_alerts.restore(head.get("stories", []))
     workings.note_changes(np.arange(len(workings.channels.names)))
     for key, analyser in workings.analysers.by_key.items():
         if key in parts:

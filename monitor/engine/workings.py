@@ -68,7 +68,7 @@ class Workings:
                 self.predicts.store.pool,
                 rules,
                 rules.modes.copy(),
-                *self.outlooks.ladders(),
+                *self.outlooks.rollups(),
                 self.driver.queues,
                 self.changes.flags(),
             )

@@ -1,39 +1,47 @@
-"""Reads a predict to its end, corrected by how the channel has lain against it."""
+"""Estimates crossings from a predict, corrected by the channel's recent offset and scale."""
 
 import math
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
 from monitor.core.times import DAY
-from monitor.outlook.ladder import normal_below
-from monitor.outlook.schema import BAND, PREDICT, RUNGS, Ladder, PredictFit, Sight
-
-MEMORY, RECENT = 256, 16  # looks
-FEWEST = 16  # looks with a predict, before it is believed
-EXPLAINED = 0.75  # of the channel's variance
-PLAN_KEPT = 0.97  # the chance that a plan is still the one being flown a day later
-LEAST_KEPT = 0.75  # however far ahead
+from monitor.outlook.constants import (
+    BAND,
+    DRIFTING,
+    ERROR_PRIOR,
+    EXPLAINED,
+    FEWEST_RESIDUALS,
+    LEAST_KEPT,
+    MOST_SCALE,
+    PLAN_KEPT,
+    RECENT_MEMORY,
+    RESIDUAL_MEMORY,
+    SCALE_PRIOR,
+    SCALE_SHRINKAGE,
+)
+from monitor.outlook.rollups import normal_below
+from monitor.outlook.schema import PREDICT, RESOLUTIONS, FarEstimate, PredictFit, Rollups
 
 
 @kernel
 def note_residual(fit: PredictFit, predict: float, value: float) -> None:
+    """Update the exponentially weighted moments."""
     fit.count += 1
-    gain = 1 / min(fit.count, MEMORY)
+    gain = 1 / min(fit.count, RESIDUAL_MEMORY)
     level, residual = predict - fit.level, value - predict - fit.residual
     fit.level, fit.residual = fit.level + gain * level, fit.residual + gain * residual
     fit.level_variance = (1 - gain) * (fit.level_variance + gain * level**2)
     fit.residual_variance = (1 - gain) * (fit.residual_variance + gain * residual**2)
     fit.covariance = (1 - gain) * (fit.covariance + gain * level * residual)
-    fit.recent_residual += (value - predict - fit.recent_residual) / min(fit.count, RECENT)
+    fit.recent_residual += (value - predict - fit.recent_residual) / min(fit.count, RECENT_MEMORY)
 
 
 @kernel
 def _excess_scale(fit: PredictFit) -> float:
-    """By how much the channel outswings its predict, as far as the noise lets one say."""
-    spread = fit.level_variance + 4 * fit.residual_variance
-    return (
-        clip(fit.covariance / spread, -0.3, 0.3) * fit.count / (fit.count + 32) if spread else 0.0
-    )
+    """The slope of the residual on the predict, shrunk towards zero for noise and few samples."""
+    spread = fit.level_variance + SCALE_SHRINKAGE * fit.residual_variance
+    excess = clip(fit.covariance / spread, -MOST_SCALE, MOST_SCALE) if spread else 0.0
+    return excess * fit.count / (fit.count + SCALE_PRIOR)
 
 
 @kernel
@@ -44,7 +52,8 @@ def corrected(fit: PredictFit, predict: float) -> float:
 @kernel
 def predict_error(fit: PredictFit) -> float:
     variance = max(fit.residual_variance - _excess_scale(fit) * fit.covariance, 0.0)
-    return math.sqrt(variance * (1 + 8 / fit.count) + (fit.recent_residual - fit.residual) ** 2)
+    variance *= 1 + ERROR_PRIOR / fit.count
+    return math.sqrt(variance + (fit.recent_residual - fit.residual) ** 2)
 
 
 @kernel
@@ -52,45 +61,52 @@ def explains(fit: PredictFit, sign: float) -> bool:
     """Whether the predict accounts for the channel's moves, and it is not drifting out from it."""
     drift = sign * (fit.recent_residual - fit.residual)
     fits = fit.residual_variance < (1 - EXPLAINED) * fit.level_variance
-    return fit.count >= FEWEST and fits and drift < 0.8 * math.sqrt(fit.residual_variance)
+    is_steady = drift < DRIFTING * math.sqrt(fit.residual_variance)
+    return fit.count >= FEWEST_RESIDUALS and fits and is_steady
 
 
 @kernel
 def comes_near(fit: PredictFit, farthest: float, sign: float, limit: float) -> bool:
     """Whether a predict's farthest value is within its band of a signed limit."""
-    return (
-        fit.count >= FEWEST and sign * corrected(fit, farthest) + BAND * predict_error(fit) > limit
-    )
+    if fit.count < FEWEST_RESIDUALS:
+        return False
+    return sign * corrected(fit, farthest) + BAND * predict_error(fit) > limit
 
 
 @kernel
-def see_predict(
-    ladder: Ladder, times: Floats, values: Floats, sign: float, limit: float, sight: Sight
+def estimate_by_predict(
+    rollups: Rollups,
+    times: Floats,
+    values: Floats,
+    sign: float,
+    limit: float,
+    estimate: FarEstimate,
 ) -> None:
-    """Where the coming points of a predict meet a signed limit."""
-    fit, now = ladder.fit, ladder.time
-    sight.chance, sight.time, sight.earliest = 0.0, math.inf, math.inf
+    """Estimate when the coming points of a predict meet a signed limit."""
+    fit, now = rollups.fit, rollups.time
+    estimate.chance, estimate.time, estimate.earliest = 0.0, math.inf, math.inf
     error, best, nearest = predict_error(fit), -math.inf, now
     base, scale = sign * corrected(fit, 0.0) - limit, sign * (1 + _excess_scale(fit))
-    margin, last_time, last = BAND * error, now, sign * ladder.value - limit
+    margin, last_time, last = BAND * error, now, sign * rollups.value - limit
     for point in range(len(times)):
         time, excess = times[point], base + scale * values[point]
         if excess > -margin:
             pace = (time - last_time) / (excess - last) if excess > last else 0.0
-            sight.earliest = min(sight.earliest, max(time - (excess + margin) * pace, last_time))
+            entered = max(time - (excess + margin) * pace, last_time)
+            estimate.earliest = min(estimate.earliest, entered)
             if excess > 0:
-                sight.time = min(sight.time, max(time - excess * pace, last_time))
+                estimate.time = min(estimate.time, max(time - excess * pace, last_time))
             if margin >= best < excess:
-                sight.latest = max(time - max(excess - margin, 0.0) * pace, last_time)
+                estimate.latest = max(time - max(excess - margin, 0.0) * pace, last_time)
             if excess > best:
                 best, nearest = excess, time
             if excess > 2 * margin:
                 break
         last_time, last = time, excess
     if best > -margin:
-        sight.time = min(sight.time, nearest)
-        kept = max(PLAN_KEPT ** ((sight.time - now) / DAY), LEAST_KEPT)
-        sight.chance, sight.in_reach = normal_below(best / error) * kept, True
-        sight.latest = max(sight.latest, sight.time)
-        sight.basis, sight.rung, sight.floor = PREDICT, RUNGS, -math.inf
-        sight.span, sight.block_bins = times[-1] - now, 0
+        estimate.time = min(estimate.time, nearest)
+        kept = max(PLAN_KEPT ** ((estimate.time - now) / DAY), LEAST_KEPT)
+        estimate.chance, estimate.in_reach = normal_below(best / error) * kept, True
+        estimate.latest = max(estimate.latest, estimate.time)
+        estimate.basis, estimate.resolution, estimate.floor = PREDICT, RESOLUTIONS, -math.inf
+        estimate.span, estimate.block_bins = times[-1] - now, 0

@@ -1,8 +1,8 @@
-"""What the outlook remembers of a channel. Times and durations are in seconds.
+"""The outlook's state for one channel. Times and durations are in seconds.
 
-A *ladder* keeps the channel's extremes in bins, with one *rung* for each width of bin. Every few
-samples a *look* asks the rungs and the predict for a *sight*: a crossing that is coming. Each limit
-has a *story*, which keeps the likeliest sight and decides when to give *notice* of it.
+`Rollups` keeps the channel's lowest and highest values in bins, at ten resolutions. Every few
+samples the resolutions and the predict are evaluated, and each may give a `FarEstimate` of a coming
+crossing. Each limit's `AlertStateMachine` keeps the likeliest estimate, and emits `Transition`s.
 """
 
 import math
@@ -12,9 +12,9 @@ from monitor.core.arrays import Floats, Ints
 from monitor.core.structs import Struct, Table, dtype_of, table
 from monitor.limits.schema import BOUND_COUNT
 
-RUNGS = 10  # with bins from 4 seconds to 12 days wide
-WIDTHS = tuple(4.0 ** (rung + 1) for rung in range(RUNGS))
-BINS = 96  # kept by each rung
+RESOLUTIONS = 10  # with bins from 4 seconds to 12 days wide
+WIDTHS = tuple(4.0 ** (resolution + 1) for resolution in range(RESOLUTIONS))
+BINS = 96  # kept by each resolution
 BLOCKS = 12  # of bins, through which a trend is fitted
 NEVER = -(2**60)  # a bin's index, or a count of samples
 EMPTY = -math.inf
@@ -23,21 +23,20 @@ EMPTY = -math.inf
 LOW, HIGH = range(2)
 SIDE_SIGNS = (-1.0, 1.0)
 
-REACH = 0.4  # how far ahead a trend is believed, as a share of the time for which it has lasted
-REST = 12 * 3600.0  # a crossing sooner than this after the last is left to the near forecast
-BAND = 1.645  # standard deviations either side of a 90% band
 TEMPLATE_POINTS = 1024
 
 BASIS_NAMES = ("trend", "cycle", "predict")
 TREND, CYCLE, PREDICT = range(len(BASIS_NAMES))
 
-# How far the story of a crossing has come.
-UNTOLD, LIKELY, SURE, ARRIVED = range(4)
+# The states of an `AlertStateMachine`.
+IDLE, LIKELY, SURE, ARRIVED = range(4)
 
 
-class Rung(Struct):
-    next_look: float
-    searched_bin: int  # where the rung and the channel stood at the last search for a period
+class Resolution(Struct):
+    """The schedule of one resolution, and the period found in its bins."""
+
+    next_evaluation: float
+    searched_bin: int  # the newest bin and sample at the last search for a period
     searched_sample: int
     proposed: float  # the period that it found, or zero
     period: float  # zero without one
@@ -45,40 +44,40 @@ class Rung(Struct):
     misfit: float  # the usual difference between them, beyond that
 
 
-class Sight(Struct):
-    """A crossing as one way of forecasting sees it."""
+class FarEstimate(Struct):
+    """A coming crossing, estimated from a trend, a cycle or the predict."""
 
-    chance: float  # zero: none is seen
+    chance: float  # zero if none is expected
     time: float
     earliest: float
     latest: float
-    in_reach: bool  # near enough to begin a story
+    in_reach: bool  # near enough to raise an alert
     basis: int
-    rung: int  # RUNGS for the predict
+    resolution: int  # RESOLUTIONS for the predict
     block_bins: int  # of a trend
-    span: float  # of the past that it rests on
+    span: float  # of the data behind it
     floor: float  # a signed value below this shows at once that the trend has ended
 
 
-class Story(Struct):
-    """One limit's coming crossing, and what has been told of it."""
+class AlertStateMachine(Struct):
+    """The alert state of one limit, its crossing estimate, and the estimate last emitted."""
 
     limit: float
     limit_seen: float  # when it was last in force
     beyond_run: int  # samples
     last_beyond: float
-    sight: Sight  # the likeliest
-    tier: int
+    estimate: FarEstimate  # the likeliest
+    state: int
     began: float
-    told_at: float
-    told_time: float
-    told_earliest: float
-    told_latest: float
+    emitted_at: float
+    emitted_time: float
+    emitted_earliest: float
+    emitted_latest: float
     patience: float  # for which a doubt must last
     doubted_since: float
     floor: float
-    refuted: int  # looks in a row that leave no room for doubt
-    quiet_until: float  # after it was withdrawn, it is not told as LIKELY again before this
+    refuted: int  # evaluations in a row that ruled the crossing out
+    quiet_until: float  # after a withdrawal, LIKELY is not entered again before this
 
 
 class PredictFit(Struct):
@@ -95,14 +94,16 @@ class PredictFit(Struct):
     end: float  # of the predict, at the last scan
 
 
-class Ladder(Struct):
+class Rollups(Struct):
+    """All that the outlook keeps of a channel."""
+
     # From the mission.
     cadence: float  # zero if it states none
     near_steps: int
     sure_within: float  # a crossing further ahead is never more than LIKELY
     sure_at: float  # the chance from which it is SURE
     serves_template: bool  # a found period may go to the near forecast
-    is_retired: bool  # the mission no longer wants it, and it is kept only to end its stories
+    is_retired: bool  # the mission no longer wants it, and it is kept only to clear its alerts
 
     samples: int  # that were the newest when they came
     time: float  # of the last of those
@@ -113,16 +114,16 @@ class Ladder(Struct):
     lowest: float
     highest: float
     wild_run: int  # samples in a row far outside the range seen
-    finest: int  # the first rung that is fed
-    looked_sample: int
-    next_look: float
-    heads: Annotated[Ints, int, RUNGS]  # the index of each rung's newest bin
-    stories: Annotated[Table, Story, BOUND_COUNT]
-    rungs: Annotated[Table, Rung, RUNGS]
+    finest: int  # the first resolution that is fed
+    evaluated_sample: int
+    next_evaluation: float
+    heads: Annotated[Ints, int, RESOLUTIONS]  # the index of each resolution's newest bin
+    machines: Annotated[Table, AlertStateMachine, BOUND_COUNT]
+    resolutions: Annotated[Table, Resolution, RESOLUTIONS]
     fit: PredictFit
     next_template: float
     is_serving: bool  # the near forecast has a template from it
-    bins: Annotated[Floats, float, RUNGS, BINS, 2]  # a ring for each rung
+    bins: Annotated[Floats, float, RESOLUTIONS, BINS, 2]  # a ring for each resolution
 
 
 class Trend(Struct):
@@ -138,14 +139,14 @@ class Trend(Struct):
     has_stalled: bool
 
 
-class Notice(Struct):
-    """A turn in a story, or news within its tier."""
+class Transition(Struct):
+    """A change of alert state, or a revised estimate within one state."""
 
     item: int
     channel: int
     bound: int
     was: int
-    tier: int
+    state: int
     time: float
     value: float
     limit: float
@@ -166,11 +167,11 @@ class Workspace(Struct):
     differences: Annotated[Floats, float, BINS]
     trend: Trend
     trends: Annotated[Table, Trend, 2]  # by side, for drawing
-    sight: Sight
+    estimate: FarEstimate
     item: int
     channel: int
-    notice_count: int
-    notices: Annotated[Table, Notice, 16 * BOUND_COUNT]
+    transition_count: int
+    transitions: Annotated[Table, Transition, 16 * BOUND_COUNT]
     has_template: bool
     period: float  # zero, with an empty template, once it is lost
     drift: float
@@ -179,17 +180,19 @@ class Workspace(Struct):
     template_values: Annotated[Floats, float, TEMPLATE_POINTS]
 
 
-LADDER_BYTES = dtype_of(Ladder).itemsize
+ROLLUPS_BYTES = dtype_of(Rollups).itemsize
 
 
-def blank_ladder() -> Table:
-    ladder = table(Ladder, 1)
-    ladder["time"] = ladder["live_time"] = ladder["next_template"] = ladder["highest"] = -math.inf
-    ladder["first_time"] = ladder["lowest"] = ladder["next_look"] = math.inf
-    ladder["heads"] = ladder["rungs"]["searched_bin"] = NEVER
-    ladder["bins"] = EMPTY
-    ladder["rungs"]["next_look"] = ladder["fit"]["end"] = -math.inf
-    stories = ladder["stories"]
-    stories["limit"] = math.nan
-    stories["last_beyond"] = stories["quiet_until"] = -math.inf
-    return ladder
+def blank_rollups() -> Table:
+    rollups = table(Rollups, 1)
+    rollups["time"] = rollups["live_time"] = rollups["next_template"] = rollups[
+        "highest"
+    ] = -math.inf
+    rollups["first_time"] = rollups["lowest"] = rollups["next_evaluation"] = math.inf
+    rollups["heads"] = rollups["resolutions"]["searched_bin"] = NEVER
+    rollups["bins"] = EMPTY
+    rollups["resolutions"]["next_evaluation"] = rollups["fit"]["end"] = -math.inf
+    machines = rollups["machines"]
+    machines["limit"] = math.nan
+    machines["last_beyond"] = machines["quiet_until"] = -math.inf
+    return rollups

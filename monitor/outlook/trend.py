@@ -8,45 +8,58 @@ import math
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel, median
-from monitor.outlook.ladder import extreme, normal_below, peak
-from monitor.outlook.schema import (
+from monitor.outlook.constants import (
     BAND,
+    BISECTIONS,
+    CHANCE_BEND,
+    CHANCE_LATE_BEND,
+    CHANCE_SLOPE,
+    FARTHEST,
+    FEWEST_BLOCKS,
+    FLOOR_BLOCKS,
+    FULL_CREDENCE,
+    LATEST_BLOCKS,
+    LATEST_WAITS,
+    LEAST_CHANCE,
+    NOISE,
+    PERSISTENCE,
+    RATE_ERROR,
+    REACH,
+    RETREAT,
+    STALL_NOISE,
+    STALL_SHARES,
+    STALLED,
+    STRAY,
+    WANDER,
+)
+from monitor.outlook.extrema import share_that_crossed
+from monitor.outlook.rollups import extreme, normal_below, peak
+from monitor.outlook.schema import (
     BLOCKS,
     EMPTY,
-    REACH,
     SIDE_SIGNS,
     TREND,
     WIDTHS,
-    Ladder,
-    Sight,
+    FarEstimate,
+    Rollups,
     Trend,
     Workspace,
 )
-from monitor.outlook.turns import share_that_went_on
-
-FEWEST_BLOCKS = 7
-STRAY = 5.0  # usual changes, by which a block must stand out from its neighbours to be dropped
-WANDER, NOISE = 0.6, 0.2  # shares of the jitter: one adds up from block to block, one does not
-CHANCE_SLOPE = 3.5  # standard errors: a slope that wander alone reaches now and then
-CHANCE_BEND = 2.0
-RATE_ERROR = 0.2  # of the rise to come, since real rates are not constant
-PERSISTENCE = 0.6  # a trend of age T lasts a further h with chance (T / (T + h)) ** this
-STALLED = 0.25  # of the chance
-FARTHEST = 2 * REACH  # for a story that has begun
+from monitor.signal.spikes import stands_out
 
 
 @kernel
-def _gather(ladder: Ladder, rung: int, size: int, side: int, work: Workspace) -> int:
+def _gather(rollups: Rollups, resolution: int, size: int, side: int, work: Workspace) -> int:
     """The peak of each block and the age of its end, oldest first. The newest has the open bin."""
-    head, width, count = ladder.heads[rung], WIDTHS[rung], 0
+    head, width, count = rollups.heads[resolution], WIDTHS[resolution], 0
     for block in range(BLOCKS - 1, -1, -1):
         first, highest, end = head - size * (block + 1), EMPTY, 0
         for index in range(first, first + size + (block == 0)):
-            found = extreme(ladder, rung, index, side)
+            found = extreme(rollups, resolution, index, side)
             if found > EMPTY:
                 highest, end = max(highest, found), index + 1
         if highest > EMPTY:
-            work.ages[count] = max(ladder.time - end * width, 0.0) / (size * width)
+            work.ages[count] = max(rollups.time - end * width, 0.0) / (size * width)
             work.peaks[count] = highest
             count += 1
     return count
@@ -54,7 +67,10 @@ def _gather(ladder: Ladder, rung: int, size: int, side: int, work: Workspace) ->
 
 @kernel
 def _drop_strays(count: int, work: Workspace) -> int:
-    """Those that hold a spike, or missed the peak. A newest block that has fallen is news."""
+    """Drop blocks that hold a spike or missed the peak, and count the rest.
+
+    The newest is kept if it has fallen, as the trend may have ended.
+    """
     peaks, changes = work.peaks, work.differences[: count - 1]
     for index in range(count - 1):
         changes[index] = abs(peaks[index + 1] - peaks[index])
@@ -66,8 +82,7 @@ def _drop_strays(count: int, work: Workspace) -> int:
         elif index == count - 1:
             is_stray = value - previous > margin > 0
         else:
-            lower, upper = min(previous, peaks[index + 1]), max(previous, peaks[index + 1])
-            is_stray = value > upper + margin or value < lower - margin
+            is_stray = stands_out(previous, value, peaks[index + 1], margin)
         previous = value
         if not is_stray:
             work.ages[kept], peaks[kept] = work.ages[index], value
@@ -118,8 +133,8 @@ def _has_stalled(ages: Floats, peaks: Floats) -> bool:
     """Whether the newest block or two lack much of the rise that those before them kept up."""
     first = max(len(ages) - 2 - FEWEST_BLOCKS, 0)
     slope = _line(ages[first:-2], peaks[first:-2])[2]
-    noise = 3 * math.sqrt(_bend(ages[first:-2], peaks[first:-2], CHANCE_BEND)[2])
-    for blocks, share in ((1, 0.4), (2, 0.5)):
+    noise = STALL_NOISE * math.sqrt(_bend(ages[first:-2], peaks[first:-2], CHANCE_BEND)[2])
+    for blocks, share in STALL_SHARES:
         expected = slope * (ages[-1 - blocks] - ages[-1])
         if expected - (peaks[-1] - peaks[-1 - blocks]) > max(share * expected, noise):
             return True
@@ -128,21 +143,24 @@ def _has_stalled(ages: Floats, peaks: Floats) -> bool:
 
 @kernel
 def fit_trend(
-    ladder: Ladder, rung: int, size: int, side: int, work: Workspace, trend: Trend
+    rollups: Rollups, resolution: int, size: int, side: int, work: Workspace, trend: Trend
 ) -> bool:
-    """Says if there are enough blocks of `size` bins. Only a slowing of the rate is carried on."""
-    count = _gather(ladder, rung, size, side, work)
+    """Fit `trend` to blocks of `size` bins, and say if there were enough.
+
+    A rate that is slowing is extrapolated as slowing. One that is quickening is held.
+    """
+    count = _gather(rollups, resolution, size, side, work)
     if count >= FEWEST_BLOCKS:
         count = _drop_strays(count, work)
     if count < FEWEST_BLOCKS:
         return False
     ages, peaks, newer = work.ages[:count], work.peaks[:count], count - FEWEST_BLOCKS
-    trend.block = size * WIDTHS[rung]
-    trend.span = min(ages[0] + 1, (ladder.time - ladder.first_time) / trend.block)
+    trend.block = size * WIDTHS[resolution]
+    trend.span = min(ages[0] + 1, (rollups.time - rollups.first_time) / trend.block)
     trend.rise = _line(ages, peaks)[2] * trend.span
     trend.slope, trend.decay, trend.jitter = _bend(ages, peaks, CHANCE_BEND)
     # A flat start hides the slowing of a rise that began within the span.
-    slope, decay, _ = _bend(ages[newer:], peaks[newer:], 2 * CHANCE_BEND)
+    slope, decay, _ = _bend(ages[newer:], peaks[newer:], CHANCE_LATE_BEND)
     if decay > trend.decay and abs(slope) < abs(trend.slope):
         trend.slope, trend.decay = slope, decay
     trend.has_stalled = _has_stalled(ages, peaks)
@@ -155,6 +173,7 @@ def fit_trend(
 
 @kernel
 def rise_by(trend: Trend, blocks: float) -> float:
+    """The rise so far ahead: slope * (1 - exp(-decay * blocks)) / decay."""
     if not trend.decay:
         return trend.slope * blocks
     return -trend.slope * math.expm1(-trend.decay * blocks) / trend.decay
@@ -176,7 +195,7 @@ def credence(trend: Trend) -> float:
 @kernel
 def _when(trend: Trend, gap: float, errors: float, early: float, late: float) -> float:
     """When the line plus so many errors has closed the gap, within these times."""
-    for _ in range(16):
+    for _ in range(BISECTIONS):
         blocks = (early + late) / 2
         if rise_by(trend, blocks) + errors * error_by(trend, blocks) >= gap:
             late = blocks
@@ -186,26 +205,35 @@ def _when(trend: Trend, gap: float, errors: float, early: float, late: float) ->
 
 
 @kernel
-def may_reach(ladder: Ladder, rung: int, size: int, side: int, limit: float) -> bool:
-    """False for most channels most of the time, and quick to tell."""
-    head = ladder.heads[rung]
-    newest = peak(ladder, rung, head - size, head, side)
+def may_reach(rollups: Rollups, resolution: int, size: int, side: int, limit: float) -> bool:
+    """A quick test of whether the rise so far could reach a signed limit, to save most fits."""
+    head = rollups.heads[resolution]
+    newest = peak(rollups, resolution, head - size, head, side)
     for block in range(BLOCKS - 1, FEWEST_BLOCKS - 2, -1):
         first = head - size * (block + 1)
-        oldest = peak(ladder, rung, first, first + 2 * size - 1, side)
+        oldest = peak(rollups, resolution, first, first + 2 * size - 1, side)
         if oldest > EMPTY:
-            lower = peak(ladder, rung, first + 2 * size, first + 3 * size - 1, side)
+            lower = peak(rollups, resolution, first + 2 * size, first + 3 * size - 1, side)
             oldest = min(oldest, lower) if lower > EMPTY else oldest
             return oldest < limit and limit - newest < 2 * FARTHEST * (newest - oldest)
     return False
 
 
 @kernel
-def see_trend(
-    ladder: Ladder, rung: int, size: int, side: int, limit: float, trend: Trend, sight: Sight
+def estimate_by_trend(
+    rollups: Rollups,
+    resolution: int,
+    size: int,
+    side: int,
+    limit: float,
+    trend: Trend,
+    estimate: FarEstimate,
 ) -> None:
-    """Where a fitted trend meets a signed limit."""
-    sight.chance, gap = 0.0, max(limit - trend.level, 0.0)
+    """Estimate when a fitted trend meets a signed limit.
+
+    The chance is P(the line reaches it) * P(the trend lasts) * P(such an excursion crosses).
+    """
+    estimate.chance, gap = 0.0, max(limit - trend.level, 0.0)
     if trend.slope <= 0 or trend.rise <= 0:
         return
     age = min(trend.span, trend.rise / trend.slope)  # less than the span if it began within that
@@ -214,16 +242,20 @@ def see_trend(
     wait = _when(trend, gap, 0.0, 0.0, FARTHEST * age)
     ample = wait + max(wait, 1.0)
     margin = credence(trend) * rise_by(trend, ample) - gap
-    chance = normal_below(margin / error_by(trend, ample)) * min(1.0, 2 * credence(trend))
+    chance = normal_below(margin / error_by(trend, ample))
+    chance *= min(1.0, credence(trend) / FULL_CREDENCE)
     chance *= (age / (age + wait)) ** PERSISTENCE * (STALLED if trend.has_stalled else 1.0)
-    head = ladder.heads[rung]
-    sight.floor = -peak(ladder, rung, head - 3 * size, head - size - 1, 1 - side) - trend.rise / 8
-    if chance < 0.1 or SIDE_SIGNS[side] * ladder.value < sight.floor < math.inf:
+    head = rollups.heads[resolution]
+    inner = -peak(rollups, resolution, head - FLOOR_BLOCKS * size, head - size - 1, 1 - side)
+    estimate.floor = inner - RETREAT * trend.rise
+    if chance < LEAST_CHANCE or SIDE_SIGNS[side] * rollups.value < estimate.floor < math.inf:
         return
-    now, block = ladder.time, trend.block
-    sight.chance = chance * share_that_went_on(ladder, rung, side, limit, trend, age * block)
-    sight.time = now + block * wait
-    sight.earliest = now + block * _when(trend, gap, BAND, 0.0, wait)
-    sight.latest = now + block * _when(trend, gap, -BAND, wait, 3 * wait + 2)
-    sight.in_reach = gap > 0 and wait <= REACH * age
-    sight.basis, sight.rung, sight.block_bins, sight.span = TREND, rung, size, age * block
+    now, block = rollups.time, trend.block
+    crossed = share_that_crossed(rollups, resolution, side, limit, trend, age * block)
+    estimate.chance, cap = chance * crossed, LATEST_WAITS * wait + LATEST_BLOCKS
+    estimate.time = now + block * wait
+    estimate.earliest = now + block * _when(trend, gap, BAND, 0.0, wait)
+    estimate.latest = now + block * _when(trend, gap, -BAND, wait, cap)
+    estimate.in_reach = gap > 0 and wait <= REACH * age
+    estimate.basis, estimate.resolution = TREND, resolution
+    estimate.block_bins, estimate.span = size, age * block

@@ -15,7 +15,7 @@ from monitor.engine import Engine
 from monitor.engine.shapes import Shape, blank_record, shape_of
 from monitor.forecast.curves import MOST_POINTS
 from monitor.mission import Channel, Mission
-from monitor.outlook.schema import LADDER_BYTES
+from monitor.outlook.schema import ROLLUPS_BYTES
 from streams.messages import Curve, MessageError
 from streams.runtime.config import Capacity
 
@@ -241,8 +241,8 @@ def _size_under(mission: Mission, channel: str) -> int:
 
 
 def _bytes_of(settings: Channel) -> int:
-    has_ladder = settings.outlook and settings.has_limits
-    return _model_bytes(shape_of(settings)) + has_ladder * LADDER_BYTES
+    has_rollups = settings.outlook and settings.has_limits
+    return _model_bytes(shape_of(settings)) + has_rollups * ROLLUPS_BYTES
 
 
 @lru_cache(maxsize=1024)

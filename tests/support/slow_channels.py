@@ -1,4 +1,4 @@
-"""Simulated channels that change over hours and days, and a way to hear what is said of them."""
+"""Simulated channels that change over hours and days, and a summary of their alerts."""
 
 from typing import NamedTuple
 
@@ -45,23 +45,23 @@ class Series(NamedTuple):
         return Engine(self.mission(keys)).feed(self.batch()).alerts
 
 
-class Told(NamedTuple):
-    """The life of one notice. `cleared` is infinite while it is open."""
+class AlertLife(NamedTuple):
+    """The life of one alert. `cleared` is infinite while it is open."""
 
     kind: str
     raised: float
     cleared: float
-    latest: float  # of the crossing, as first told
+    latest: float  # of the crossing, as first estimated
     events: int
 
 
-def notices(alerts):
+def alert_lives(alerts):
     lives = {}
     for alert in alerts:
         if alert.kind in ("trend", "predicted_crossing"):
             lives.setdefault(alert.alert, []).append(alert)
     return [
-        Told(
+        AlertLife(
             life[0].kind,
             seconds_of(life[0].time),
             seconds_of(life[-1].time) if life[-1].state == "cleared" else np.inf,
@@ -72,9 +72,11 @@ def notices(alerts):
     ]
 
 
-def lead(told, crossing):
-    """Of the earliest notice that was still open at the crossing."""
-    return max((crossing - n.raised for n in told if n.raised < crossing <= n.cleared), default=0.0)
+def lead(lives, crossing):
+    """Of the earliest alert that was still open at the crossing."""
+    return max(
+        (crossing - n.raised for n in lives if n.raised < crossing <= n.cleared), default=0.0
+    )
 
 
 def _noise(seed, size, count):

@@ -4,8 +4,9 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from monitor.analysers.ensemble.history import GroupHistory
-from monitor.analysers.wild import WILD, ranges_away
 from monitor.core.arrays import Bools, Floats, Ints
+from monitor.signal.constants import WILD
+from monitor.signal.spikes import ranges_away
 
 LONGEST_SPIKE = 3  # steps
 SPIKE = 30.0  # times the usual step

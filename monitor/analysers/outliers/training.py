@@ -33,7 +33,6 @@ from monitor.analysers.outliers.forest import fit_forest
 from monitor.analysers.outliers.model import OutlierModel
 from monitor.analysers.outliers.normal import NormalPattern, is_marked
 from monitor.analysers.recording import Recording
-from monitor.analysers.wild import WILD, ranges_away
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.packing import pack, unpack
@@ -41,6 +40,8 @@ from monitor.core.progress import Progress
 from monitor.core.threads import one_blas_thread
 from monitor.mission import Mission
 from monitor.mission.outliers import OutlierSettings
+from monitor.signal.constants import WILD
+from monitor.signal.spikes import ranges_away
 
 NO_AUTOENCODER = (
     "the model has no LSTM autoencoder, and the other detectors run without it; to add it, "

@@ -8,9 +8,9 @@ import numpy as np
 
 from monitor.analysers.patterns.matching import Matches, match, shifted
 from monitor.analysers.patterns.records import Chart, Harmonics
-from monitor.analysers.wild import WILD
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.kernels import compiled
+from monitor.signal.constants import WILD
 
 _RECENT = 16  # cycles that are never forgotten
 

@@ -6,9 +6,9 @@ from msgspec.structs import replace
 from monitor.core.arrays import Floats
 from monitor.core.times import Duration
 from monitor.mission import Channel
+from monitor.signal.spectrum import period_of
 from streams.archive.archive import Archive
 from streams.archive.draft.order import ar_order_of
-from streams.archive.draft.period import period_of
 from streams.archive.infer import BRIDGED_STEPS, infer_channel, is_steady, opening_series
 from streams.archive.matching import renamed_to
 

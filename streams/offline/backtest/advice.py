@@ -9,7 +9,7 @@ import numpy as np
 from monitor.core.arrays import Floats
 from monitor.core.times import format_duration
 from monitor.mission import Channel, Mission
-from streams.archive.draft.period import period_of
+from monitor.signal.spectrum import period_of
 from streams.archive.infer import cadence_of, infer_channel
 from streams.offline.backtest.accuracy import geometric_mean
 from streams.offline.backtest.chart_data import outline

@@ -3,7 +3,7 @@ import pytest
 
 from monitor.engine import Engine
 from tests.support.channels import noise
-from tests.support.slow_channels import DAY, ORBIT, START, Series, eclipses, lead, notices
+from tests.support.slow_channels import DAY, ORBIT, START, Series, alert_lives, eclipses, lead
 
 
 def fed(age, values):
@@ -59,10 +59,10 @@ def test_a_found_period_warns_of_eclipses_as_a_stated_one_does(seed):
     leads = {}
     for name, keys in {"found": "", "stated": 'cadence = "30s"\nperiod = "95min"'}.items():
         alerts = series.alerts(keys)
-        leads[name] = [lead(notices(alerts), crossing) for crossing in crossings]
+        leads[name] = [lead(alert_lives(alerts), crossing) for crossing in crossings]
         if name == "found":
             assert {alert.kind for alert in alerts} == {"predicted_crossing", "limit"}
-            assert len(notices(alerts)) <= 11
+            assert len(alert_lives(alerts)) <= 11
     assert len(crossings) == 10
     assert min(leads["found"]) >= 180
     assert np.median(leads["found"]) >= 0.9 * np.median(leads["stated"])

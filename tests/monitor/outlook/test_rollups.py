@@ -1,4 +1,4 @@
-"""The ladder is fed by any route, crosses gaps and outlives restarts."""
+"""Rollups are fed by any route, cross gaps and outlive restarts."""
 
 import msgspec
 import numpy as np
@@ -11,9 +11,9 @@ from monitor.engine import Engine
 from monitor.mission import parse_mission
 from monitor.outlook import stored
 from monitor.outlook.curves import envelope_of
-from monitor.outlook.schema import SURE, blank_ladder
+from monitor.outlook.schema import SURE, blank_rollups
 from tests.support.data import FIXTURES
-from tests.support.slow_channels import DAY, HOUR, ORBIT, START, lead, leak, notices
+from tests.support.slow_channels import DAY, HOUR, ORBIT, START, alert_lives, lead, leak
 
 SWINGING = leak(step=30.0, swing=1.0)
 
@@ -67,29 +67,29 @@ def test_dumps_show_the_peaks_that_passes_miss(order):
         for batch in (series.part(live[:5]).batch(), sent, sent, series.part(live[5:]).batch()):
             events = [event for event in engine.feed(batch).alerts if event.kind == "trend"]
             alerts += events
-    (trend,) = notices(alerts)
+    (trend,) = alert_lives(alerts)
     assert lead([trend], series.crossing) > 10 * HOUR
     assert (trend.raised - START) % ORBIT < 600  # dated in a pass, not in a dump
     assert [alert.time for alert in alerts] == sorted(alert.time for alert in alerts)
     assert "confirmed" in [alert.state for alert in alerts]
 
 
-def test_history_alerts_nobody_and_lets_the_first_live_samples_give_notice():
+def test_history_alerts_nobody_and_lets_the_first_live_samples_warn():
     series = leak(step=30.0)
     engine, cut = Engine(series.mission()), int(2.2 * DAY / 30)
     assert engine.feed(series.part(slice(cut)).batch(history=True)).alerts == []
     (trend,) = engine.feed(series.part(slice(cut, cut + 10)).batch()).alerts
-    assert (trend.kind, notices([trend])[0].raised >= series.times[cut]) == ("trend", True)
+    assert (trend.kind, alert_lives([trend])[0].raised >= series.times[cut]) == ("trend", True)
 
 
-def test_a_story_outlasts_a_gap():
+def test_an_alert_outlasts_a_gap():
     series = leak(step=30.0)
     heard = series.part(np.abs(series.times - START - 2.3 * DAY) > 3 * HOUR)
-    trend, _ = notices(heard.alerts())[:2]
+    trend, _ = alert_lives(heard.alerts())[:2]
     assert lead([trend], series.crossing) > 16 * HOUR
 
 
-def test_a_checkpoint_without_ladders_gains_them():
+def test_a_checkpoint_without_rollups_gains_them():
     series = leak(step=30.0, days=2.3)
     engine = Engine(series.mission("outlook = false"))
     engine.feed(series.part(slice(500)).batch())
@@ -98,7 +98,7 @@ def test_a_checkpoint_without_ladders_gains_them():
     assert [a.kind for a in engine.feed(series.part(slice(500, None)).batch()).alerts] == ["trend"]
 
 
-def test_turning_the_outlook_off_ends_its_stories():
+def test_turning_the_outlook_off_clears_its_alerts():
     series = leak(step=30.0, days=2.3)
     engine = Engine(series.mission())
     (raised,) = engine.feed(series.part(slice(-1)).batch()).alerts
@@ -107,13 +107,13 @@ def test_turning_the_outlook_off_ends_its_stories():
     assert (cleared.alert, cleared.state, engine.outlook("x")) == (raised.alert, "cleared", None)
 
 
-def test_a_second_replay_of_the_same_times_is_told_afresh():
+def test_a_second_replay_of_the_same_times_alerts_again():
     series = leak(step=30.0, days=2.3)
     engine = Engine(series.mission())
     engine.feed(series.batch())
     assert [alert.state for alert in engine.feed(Finish()).alerts] == ["cleared"]
     earlier = series._replace(times=series.times - 100 * DAY)
-    assert [n.kind for n in notices(engine.feed(earlier.batch()).alerts)] == ["trend"]
+    assert [n.kind for n in alert_lives(engine.feed(earlier.batch()).alerts)] == ["trend"]
 
 
 def test_a_channel_without_limits_has_no_outlook():
@@ -132,38 +132,38 @@ def fields_of(layout, parent=""):
     return {path for name in layout for path in fields_of(layout[name], f"{parent}.{name}")}
 
 
-def test_a_version_1_ladder_opens_whole():
+def test_version_1_rollups_open_whole():
     """It is of `SWINGING` as far as 2.3 days."""
     layout, data = msgspec.msgpack.decode((FIXTURES / "outlook" / "ladder-v1.msgpack").read_bytes())
     assert fields_of(layout) <= fields_of(stored.LAYOUT)  # or one would be blanked in silence
-    ladder, seen = (
+    rollups, seen = (
         stored.restore(data, layout)[0],
         SWINGING.part(SWINGING.times < START + 2.3 * DAY),
     )
-    assert (ladder["samples"], ladder["time"]) == (len(seen.times), seen.times[-1])
-    past = envelope_of(ladder)
+    assert (rollups["samples"], rollups["time"]) == (len(seen.times), seen.times[-1])
+    past = envelope_of(rollups)
     assert (past.low.min(), past.high.max()) == (seen.values.min(), seen.values.max())
-    assert ladder["rungs"]["period"].max() == pytest.approx(ORBIT, rel=0.02)
-    (story,) = ladder["stories"][ladder["stories"]["tier"] == SURE]
-    assert story["limit"] == 200
-    assert story["told_earliest"] < SWINGING.crossing < story["told_latest"]
+    assert rollups["resolutions"]["period"].max() == pytest.approx(ORBIT, rel=0.02)
+    (machine,) = rollups["machines"][rollups["machines"]["state"] == SURE]
+    assert machine["limit"] == 200
+    assert machine["emitted_earliest"] < SWINGING.crossing < machine["emitted_latest"]
 
 
-def test_a_stored_ladder_is_read_by_name_and_refused_if_cut_short():
+def test_stored_rollups_are_read_by_name_and_refused_if_cut_short():
     layout = {"samples": "<i8", "since_dropped": "<f8"}
-    _, mask, extremes = unpack("outlook", 1, stored.store(blank_ladder()))
+    _, mask, extremes = unpack("outlook", 1, stored.store(blank_rollups()))
     head = np.array([(7, 1.5)], list(layout.items())).tobytes()
-    ladder = stored.restore(pack("outlook", 1, [head, mask, extremes]), layout)[0]
-    assert (ladder["samples"], ladder["time"]) == (7, -np.inf)
+    rollups = stored.restore(pack("outlook", 1, [head, mask, extremes]), layout)[0]
+    assert (rollups["samples"], rollups["time"]) == (7, -np.inf)
     with pytest.raises(FormatError, match="outlook is damaged"):
         stored.restore(pack("outlook", 1, [head[:-1], mask, extremes]), layout)
 
 
-def test_a_ladder_whose_fields_were_stored_in_another_order_is_read_by_name():
+def test_rollups_whose_fields_were_stored_in_another_order_are_read_by_name():
     swapped = {"lowest": "highest", "highest": "lowest"}
     layout = {swapped.get(name, name): field for name, field in stored.LAYOUT.items()}
-    ladder = stored.restore(stored.store(blank_ladder()), layout)[0]
-    assert (ladder["lowest"], ladder["highest"]) == (-np.inf, np.inf)
+    rollups = stored.restore(stored.store(blank_rollups()), layout)[0]
+    assert (rollups["lowest"], rollups["highest"]) == (-np.inf, np.inf)
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,25 @@
-"""Finds the period of a channel, if it truly repeats."""
+"""Finds the period of a whole recorded series from its spectrum.
+
+It needs more cycles than `periods.py`, and cannot run in a kernel, but sees through more wander.
+"""
 
 import numpy as np
 
 from monitor.core.arrays import Floats
-
-_FEWEST_CYCLES = 5
-_FEWEST_STEPS = 3  # in a period
-_MOST_POINTS = 1 << 15
-_PADDING = 8
-_CANDIDATES = 6
+from monitor.signal.constants import (
+    ALIKE,
+    ALIKE_FOR_FEW,
+    ALIKE_FOR_SHORT,
+    CANDIDATES,
+    CLIPPED,
+    FEWEST_POINTS,
+    FEWEST_SPECTRAL_CYCLES,
+    FEWEST_STEPS,
+    HARMONIC_GAIN,
+    MOST_POINTS,
+    PADDING,
+    UNLIKE,
+)
 
 
 def period_of(times: Floats, values: Floats, cadence: float) -> float | None:
@@ -16,11 +27,11 @@ def period_of(times: Floats, values: Floats, cadence: float) -> float | None:
 
     `times` must be one segment, with no gap that is long beside a period.
     """
-    step = max(cadence, (times[-1] - times[0]) / _MOST_POINTS)
+    step = max(cadence, (times[-1] - times[0]) / MOST_POINTS)
     grid = np.interp(np.arange(times[0], times[-1], step), times, values)
-    if len(grid) < 10 * _FEWEST_CYCLES:
+    if len(grid) < FEWEST_POINTS:
         return None
-    grid = np.clip(grid, *np.quantile(grid, [0.002, 0.998]))  # a wild sample is not a cycle
+    grid = np.clip(grid, *np.quantile(grid, [CLIPPED, 1 - CLIPPED]))  # a wild sample is not a cycle
     if not 0 < np.ptp(grid) < 1e150:
         return None
     for steps in _spectral_peaks(grid):
@@ -34,9 +45,11 @@ def period_of(times: Floats, values: Floats, cadence: float) -> float | None:
 def _fundamental(grid: Floats, steps: float) -> float:
     """The strongest line may be a harmonic, as when a panel sees the Sun twice an orbit."""
     best = steps
-    for multiple in (steps * k for k in (2, 3, 4) if steps * k * _FEWEST_CYCLES <= len(grid)):
+    for multiple in (
+        steps * k for k in (2, 3, 4) if steps * k * FEWEST_SPECTRAL_CYCLES <= len(grid)
+    ):
         short, long = (1 - _likeness(grid, lag, multiple) for lag in (best, multiple))
-        if long < min(short / 2, short - 0.15):
+        if long < min(short / 2, short - HARMONIC_GAIN):
             best = multiple
     return best
 
@@ -46,21 +59,23 @@ def _repeats(grid: Floats, steps: float) -> bool:
     alike = min(_likeness(grid, cycles * steps, steps) for cycles in (1, 3))
     unlike = min(_likeness(grid, steps / part, steps) for part in (2, 3, 4))
     # Among few cycles, or short ones, a likeness comes more easily by chance.
-    needed = 0.45 + 0.6 * np.sqrt(steps / len(grid)) + 2 / np.sqrt(len(grid))
-    return bool(alike >= needed and unlike < 0.1)
+    needed = (
+        ALIKE + ALIKE_FOR_FEW * np.sqrt(steps / len(grid)) + ALIKE_FOR_SHORT / np.sqrt(len(grid))
+    )
+    return bool(alike >= needed and unlike < UNLIKE)
 
 
 def _spectral_peaks(grid: Floats) -> list[float]:
     """Periods in steps, strongest first. Power is weighed by frequency, or drift would win."""
     index = np.arange(len(grid))
     level = grid - np.polyval(np.polyfit(index, grid, 1), index)
-    size = _PADDING * (1 << (len(grid) - 1).bit_length())
+    size = PADDING * (1 << (len(grid) - 1).bit_length())
     if level.std() <= 1e-9 * np.abs(grid).max():
         return []
     power = np.log(np.abs(np.fft.rfft(level * np.hanning(len(grid)), size)) + 1e-300)
-    bins = np.arange(_FEWEST_CYCLES * size // len(grid) + 1, size // _FEWEST_STEPS)
+    bins = np.arange(FEWEST_SPECTRAL_CYCLES * size // len(grid) + 1, size // FEWEST_STEPS)
     bins = bins[(power[bins] > power[bins - 1]) & (power[bins] >= power[bins + 1])]
-    bins = bins[np.argsort(-(power[bins] + np.log(bins) / 4))][:_CANDIDATES]
+    bins = bins[np.argsort(-(power[bins] + np.log(bins) / 4))][:CANDIDATES]
     before, peak, after = power[bins - 1], power[bins], power[bins + 1]
     summits = bins + 0.5 * (before - after) / (before - 2 * peak + after)
     return list(size / summits)

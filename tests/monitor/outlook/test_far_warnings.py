@@ -1,4 +1,4 @@
-"""What the outlook tells, and when it keeps silent."""
+"""When the outlook raises alerts, and when it does not."""
 
 import numpy as np
 import pytest
@@ -15,15 +15,15 @@ from tests.support.slow_channels import (
     ORBIT,
     START,
     Series,
+    alert_lives,
     calm,
     lead,
     leak,
-    notices,
 )
 
 
 def kinds(series, keys=""):
-    return [notice.kind for notice in notices(series.alerts(keys))]
+    return [life.kind for life in alert_lives(series.alerts(keys))]
 
 
 def sampled(values, step=30.0, size=0.03, seed=0, **limits):
@@ -31,10 +31,10 @@ def sampled(values, step=30.0, size=0.03, seed=0, **limits):
     return Series(START + step * np.arange(len(values)), values, **limits)
 
 
-def test_a_slow_leak_is_one_story_that_sharpens():
+def test_a_slow_leak_is_one_trend_and_a_warning_that_sharpen():
     series = leak(step=5.0)
     alerts = [alert for alert in series.alerts('unit = "bar"') if alert.kind != "limit"]
-    trend, warning = notices(alerts)
+    trend, warning = alert_lives(alerts)
     assert (trend.kind, warning.kind) == ("trend", "predicted_crossing")
     assert lead([trend], series.crossing) > 16 * HOUR > lead([warning], series.crossing) > 6 * HOUR
     assert trend.events <= 3
@@ -55,14 +55,14 @@ def test_a_slow_leak_is_one_story_that_sharpens():
 @pytest.mark.parametrize(("seed", "swing"), [(1, 0.5), (2, 1.0), (3, 2.0)])
 def test_it_is_the_peak_of_an_orbit_that_is_forecast(seed, swing):
     series = leak(seed, 30.0, swing)
-    assert lead(notices(series.alerts()), series.crossing) > 12 * HOUR
+    assert lead(alert_lives(series.alerts()), series.crossing) > 12 * HOUR
 
 
-def test_spikes_neither_hide_a_leak_nor_end_its_story():
+def test_spikes_neither_hide_a_leak_nor_clear_its_alert():
     series = leak(step=30.0)
     crossing, values = series.crossing, series.values.copy()
     values[500::900], values[700::1100] = 0.0, 65535.0
-    assert lead(notices(series._replace(values=values).alerts()), crossing) > 12 * HOUR
+    assert lead(alert_lives(series._replace(values=values).alerts()), crossing) > 12 * HOUR
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,7 @@ def test_a_climb_after_a_change_of_rate_is_warned_of(seed, keys):
     age = np.r_[np.arange(0, 30 * MINUTE), np.arange(30 * MINUTE, 6.5 * HOUR, 30)]
     values = 20 + 2 * np.maximum(age / HOUR - 0.5, 0) + noise(len(age), 0.03, seed)
     series = Series(START + age, values, high=30.0)
-    warnings = [notice for notice in notices(series.alerts(keys)) if notice.kind != "trend"]
+    warnings = [life for life in alert_lives(series.alerts(keys)) if life.kind != "trend"]
     assert lead(warnings, series.crossing) >= 15 * MINUTE
 
 
@@ -99,27 +99,27 @@ def test_a_climb_that_is_sent_on_change_is_warned_of(seed):
         if abs(value - values[sent[-1]]) >= 0.1:
             sent.append(index)
     series = Series(START + age, np.array(values), high=30.0).part(sent)
-    warnings = [notice for notice in notices(series.alerts()) if notice.kind != "trend"]
+    warnings = [life for life in alert_lives(series.alerts()) if life.kind != "trend"]
     assert lead(warnings, series.crossing) >= 15 * MINUTE
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_a_calm_channel_gets_no_notice(seed):
+def test_a_calm_channel_gets_no_alert(seed):
     assert kinds(calm(seed, days=3.0)) == []
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_channel_that_has_turned_short_of_its_limit_gets_no_more_notices(seed):
+def test_a_channel_that_has_turned_short_of_its_limit_gets_no_more_alerts(seed):
     lengths = np.random.default_rng(seed).integers(400, 700, 10)
     sweeps = np.concatenate([np.linspace(60, 86, length) for length in lengths])
-    told = notices(sampled(sweeps, 60.0, seed=seed, high=90.0).alerts())
-    assert [notice for notice in told if notice.raised > START + 60 * lengths[0]] == []
+    lives = alert_lives(sampled(sweeps, 60.0, seed=seed, high=90.0).alerts())
+    assert [life for life in lives if life.raised > START + 60 * lengths[0]] == []
 
 
-def test_but_going_further_than_ever_is_noticed():
+def test_but_going_further_than_ever_is_warned_of():
     sweeps = np.r_[np.tile(np.linspace(60, 75, 300), 5), np.linspace(60, 95, 700)]
     series = sampled(sweeps, 60.0, high=90.0)
-    assert lead(notices(series.alerts()), series.crossing) > HOUR
+    assert lead(alert_lives(series.alerts()), series.crossing) > HOUR
 
 
 @pytest.mark.parametrize(
@@ -131,21 +131,21 @@ def test_but_going_further_than_ever_is_noticed():
     ],
     ids=["settles", "steps", "boots"],
 )
-def test_a_rise_that_ends_by_its_nature_gets_no_notice(values):
+def test_a_rise_that_ends_by_its_nature_gets_no_alert(values):
     assert kinds(sampled(values, high=41.0)) == []
 
 
 @pytest.mark.parametrize(("refilled", "within"), [(False, 9 * HOUR), (True, 5 * HOUR)])
-def test_a_leak_that_is_stopped_ends_its_story(refilled, within):
+def test_a_leak_that_is_stopped_clears_its_alerts(refilled, within):
     series, stop = leak(step=30.0, days=3.5), START + 2.5 * DAY
     after = series.times > stop
     level = 210.0 if refilled else 201.1
     series.values[after] = (level + noise(after.sum())).round(1)
-    trend, warning = notices(series.alerts())
+    trend, warning = alert_lives(series.alerts())
     assert stop < warning.cleared <= trend.cleared < stop + within
 
 
-def test_a_long_predict_is_read_to_its_end_and_a_new_one_withdraws_the_notice():
+def test_a_long_predict_is_read_to_its_end_and_a_new_one_withdraws_the_alert():
     age = np.arange(0, 8 * DAY, 300.0)
     usual = 20 + 3 * np.sin(age / 9000)
     hot = usual + 14 * np.exp(-(((age - 6 * DAY) / (3 * HOUR)) ** 2))
@@ -167,10 +167,10 @@ def test_a_crossing_in_every_orbit_is_left_to_the_near_forecast():
     series = sampled(values, high=30.0)
     engine = Engine(series.mission())
     engine.feed(Predict("x", series.times, values))
-    told = notices(engine.feed(series.batch()).alerts)
-    assert len(told) > 25
-    assert {notice.kind for notice in told} == {"predicted_crossing"}
-    assert max(notice.latest - notice.raised for notice in told) <= 36 * 30
+    lives = alert_lives(engine.feed(series.batch()).alerts)
+    assert len(lives) > 25
+    assert {life.kind for life in lives} == {"predicted_crossing"}
+    assert max(life.latest - life.raised for life in lives) <= 36 * 30
 
 
 def test_a_far_warning_shows_in_the_status_but_hides_no_nearer_one():
@@ -184,7 +184,7 @@ def test_a_far_warning_shows_in_the_status_but_hides_no_nearer_one():
         assert len(engine.open_alerts()) == 2
 
 
-def test_a_notice_says_where_it_falls_in_the_contact_plan():
+def test_a_trend_says_where_it_falls_in_the_contact_plan():
     series = leak(step=30.0, days=2.2)
     engine = Engine(series.mission())
     engine.feed(Contacts([(START + 4 * DAY, START + 4 * DAY + 600)]))
@@ -192,10 +192,10 @@ def test_a_notice_says_where_it_falls_in_the_contact_plan():
     assert trend.before_next_contact
 
 
-def test_only_the_limit_of_the_present_mode_is_told_of():
+def test_only_the_limit_of_the_present_mode_is_warned_of():
     series = leak(step=30.0, days=2.3)
     keys = "[[channels.x.limit_sets]]\nwhen = { venting = 1 }\nwarning_low = 100"
     for venting, expected in ((0.0, ["trend"]), (1.0, [])):
         engine = Engine(series.mission(keys))
         engine.feed(Batch.of([("venting", START, venting)]))
-        assert [n.kind for n in notices(engine.feed(series.batch()).alerts)] == expected
+        assert [n.kind for n in alert_lives(engine.feed(series.batch()).alerts)] == expected

@@ -1,0 +1,117 @@
+"""The lowest and highest value in bins of absolute time, at resolutions a factor of four apart.
+
+Extremes do not depend on the order of samples or on repeats, so dumps need no special care.
+"""
+
+import math
+
+from monitor.core.kernels import kernel
+from monitor.outlook.constants import (
+    FED_WIDTHS,
+    LONGEST_INTERVAL,
+    LONGEST_SPIKE,
+    SPACING_GAIN,
+    SPIKE_WARM_UP,
+)
+from monitor.outlook.schema import BINS, EMPTY, HIGH, LOW, RESOLUTIONS, WIDTHS, Rollups
+
+
+@kernel
+def is_spike(rollups: Rollups, value: float) -> bool:
+    """Whether a value is outside the range seen by more than its width, and has not lasted."""
+    width = rollups.highest - rollups.lowest
+    is_wild = value > rollups.highest + width or value < rollups.lowest - width
+    rollups.wild_run = rollups.wild_run + 1 if is_wild and rollups.samples >= SPIKE_WARM_UP else 0
+    return 0 < rollups.wild_run <= LONGEST_SPIKE
+
+
+@kernel
+def _clear(rollups: Rollups, resolution: int, first: int, last: int) -> None:
+    for index in range(max(first, last - BINS + 1), last + 1):
+        extremes = rollups.bins[resolution, index % BINS]
+        extremes[LOW] = extremes[HIGH] = EMPTY
+
+
+@kernel
+def record(rollups: Rollups, time: float, value: float) -> None:
+    """Widen the bins that hold `time` to take in the value."""
+    rollups.lowest, rollups.highest = min(rollups.lowest, value), max(rollups.highest, value)
+    rollups.first_time = min(rollups.first_time, time)
+    finest_index = math.floor(time / WIDTHS[0])
+    for resolution in range(rollups.finest, RESOLUTIONS):
+        index = finest_index >> 2 * resolution
+        if index > rollups.heads[resolution]:
+            _clear(rollups, resolution, rollups.heads[resolution] + 1, index)
+            rollups.heads[resolution] = index
+        if index > rollups.heads[resolution] - BINS:
+            extremes = rollups.bins[resolution, index % BINS]
+            if -value <= extremes[LOW] and value <= extremes[HIGH]:
+                return  # so it is within every coarser bin too
+            extremes[LOW], extremes[HIGH] = max(extremes[LOW], -value), max(extremes[HIGH], value)
+
+
+@kernel
+def advance(rollups: Rollups, time: float, value: float) -> None:
+    """Take a sample as the newest. Resolutions much finer than the samples are not fed."""
+    interval = time - rollups.time
+    if 0 < interval < math.inf:
+        usual = rollups.spacing or interval
+        rollups.spacing = usual + SPACING_GAIN * (min(interval, LONGEST_INTERVAL * usual) - usual)
+        finest = 0
+        while finest < RESOLUTIONS - 1 and FED_WIDTHS * WIDTHS[finest] < rollups.spacing:
+            finest += 1
+        rollups.finest = finest
+    rollups.time, rollups.value, rollups.samples = time, value, rollups.samples + 1
+
+
+@kernel
+def rewind(rollups: Rollups, time: float) -> None:
+    """Forget all that is later than `time`, after the clock has gone back."""
+    for resolution in range(RESOLUTIONS):
+        index = math.floor(time / WIDTHS[resolution])
+        if index < rollups.heads[resolution]:
+            _clear(rollups, resolution, index, rollups.heads[resolution])
+            rollups.heads[resolution] = rollups.resolutions[resolution].searched_bin = index
+    rollups.next_template = -math.inf
+    for machine in rollups.machines:
+        machine.estimate.chance = 0.0
+        if machine.last_beyond > time:
+            machine.last_beyond = -math.inf
+        machine.quiet_until = min(machine.quiet_until, time)
+
+
+@kernel
+def make_all_due(rollups: Rollups) -> None:
+    """Make every resolution due at the next evaluation."""
+    for resolution in rollups.resolutions:
+        resolution.next_evaluation = -math.inf
+    rollups.fit.next_scan = 0
+
+
+@kernel
+def extreme(rollups: Rollups, resolution: int, index: int, side: int) -> float:
+    """A bin's signed extreme, or EMPTY."""
+    if not rollups.heads[resolution] - BINS < index <= rollups.heads[resolution]:
+        return EMPTY
+    return float(rollups.bins[resolution, index % BINS, side])
+
+
+@kernel
+def middle(rollups: Rollups, resolution: int, index: int) -> float:
+    """The midpoint of a bin's extremes, or NaN if it is empty."""
+    high = extreme(rollups, resolution, index, HIGH)
+    return (high - extreme(rollups, resolution, index, LOW)) / 2
+
+
+@kernel
+def peak(rollups: Rollups, resolution: int, first: int, last: int, side: int) -> float:
+    highest = EMPTY
+    for index in range(first, last + 1):
+        highest = max(highest, extreme(rollups, resolution, index, side))
+    return highest
+
+
+@kernel
+def normal_below(deviations: float) -> float:
+    """The standard normal distribution function."""
+    return 0.5 * math.erfc(-deviations / math.sqrt(2))

@@ -1,0 +1,32 @@
+"""The tuning constants of `monitor.signal`, by stage.
+
+Each comment gives the unit, then the meaning. Unless it names a source, a value was set by
+judgement. None was fitted.
+"""
+
+# The lag at which a series repeats
+SHORTEST_LAG, LONGEST_LAG = 5, 40  # points; other lags are left to other resolutions
+FEWEST_CYCLES = 2.25  # cycles in the series
+SWINGING = 0.25  # of all movement: the least that goes against the drift
+DIP = 0.25  # of the mean variance at shorter lags: the shallowest dip that counts
+DEEPER, DEEPER_BY = 3, 0.02  # a later dip wins if below the first over this factor, less this
+REFINING_CYCLES = 4  # cycles: the largest multiple of the lag that refines it
+FEWEST_PAIRS = 16  # pairs of points at that multiple
+MAD_TO_DEVIATION = 1.48  # standard deviations in a median absolute one; the normal distribution's
+
+# The period of a recorded series, from its spectrum
+FEWEST_POINTS, MOST_POINTS = 50, 1 << 15  # points of the even grid
+CLIPPED = 0.002  # of the values, at either end
+FEWEST_SPECTRAL_CYCLES = 5  # cycles in the series
+FEWEST_STEPS = 3  # steps in a period
+PADDING = 8  # times the series' length: the size of the transform
+CANDIDATES = 6  # peaks that are tried
+HARMONIC_GAIN = 0.15  # correlation: the least that a multiple of the period must add to be taken
+ALIKE = 0.45  # correlation between cycles that a period needs, plus these:
+ALIKE_FOR_FEW, ALIKE_FOR_SHORT = 0.6, 2  # over the square roots of the cycles, and of the points
+UNLIKE = 0.1  # correlation: the most at a half, a third or a quarter of the period
+
+# Spikes and wild values
+SPIKE = 3.0  # mean changes from point to point by which a spike stands out from its neighbours
+WILD = 1000.0  # usual ranges from the median beyond which a value is wild
+MOST_WILD = 0.1  # of a sample, on either side: what is left out of its usual range
