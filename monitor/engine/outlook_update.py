@@ -42,7 +42,8 @@ def _take(
             make_all_due(rollups)
     if rollups.is_retired:
         return
-    is_newest, is_used = is_live or time > rollups.time, not is_spike(rollups, item.value)
+    is_newest = is_live or time > rollups.time
+    is_used = not is_spike(rollups, item.value, is_newest)
     if is_used:
         if is_newest:
             advance(rollups, time, item.value)

@@ -5,12 +5,10 @@ from monitor.core.kernels import kernel, median
 from monitor.core.structs import view
 from monitor.forecast.predict import planned
 from monitor.forecast.schema import SETTLING, Forecaster, Scratch, Spike
+from monitor.signal.constants import JUMP_MEMORY, MODERATE_JUMP, WILD_JUMP
+from monitor.signal.spikes import is_wild_jump, usual_after_jump, usual_after_spike
 
-WILD = 4.0  # times the largest recent jump
-MEMORY = 1000.0  # steps over which a jump is forgotten, and at least
-MEMORY_CYCLES = 4.0
-GROWTH = 1.25  # moderate spikes that keep coming are how the channel behaves
-MODERATE = 20.0  # usual jumps
+MEMORY_CYCLES = 4.0  # over which a jump is forgotten, if that is longer than usual
 ABSURD = 30.0  # times the value itself, plus ten of its jumps
 HOLDS_AFTER = 3  # steps
 LONGEST = 36  # steps, after which a spike is a new level even if it is fading
@@ -27,16 +25,16 @@ def _note_jump(spike: Spike, size: float, cycle_steps: float) -> None:
         spike.usual_jump = 2 * median(spike.first_jumps[: spike.seen + 1])
         spike.seen += 1
     else:
-        kept = 1 - 1 / max(MEMORY, MEMORY_CYCLES * cycle_steps)
-        spike.usual_jump = max(kept * spike.usual_jump, size)
+        memory = max(JUMP_MEMORY, MEMORY_CYCLES * cycle_steps)
+        spike.usual_jump = usual_after_jump(spike.usual_jump, size, memory)
 
 
 @kernel
 def _note_episode(spike: Spike, size: float) -> None:
     if spike.usual_jump == 0 and spike.episodes and not spike.absurd:
         spike.usual_jump = size
-    elif size < MODERATE * spike.usual_jump:
-        spike.usual_jump *= GROWTH
+    else:
+        spike.usual_jump = usual_after_spike(spike.usual_jump, size)
     spike.episodes += 1
 
 
@@ -58,7 +56,7 @@ def _note_level(model: Forecaster, jump: float) -> None:
     if jump * spike.level_jump < 0 and _is_like_the_last(spike, jump):
         return
     is_soon = model.steps - spike.level_step < max(RECURS_WITHIN, 2 * model.cycle.steps)
-    if (spike.level_jump and is_soon) or abs(jump) < MODERATE * spike.usual_jump:
+    if (spike.level_jump and is_soon) or abs(jump) < MODERATE_JUMP * spike.usual_jump:
         spike.usual_jump = max(spike.usual_jump, abs(jump) / 2)
     spike.level_jump, spike.level_step = jump, model.steps
 
@@ -97,7 +95,7 @@ def screen(model: Forecaster, scratch: Scratch, value: float, planned_jump: floa
     deviation, earlier, is_frozen = jump - planned_jump, spike.deviation, value == spike.value
     backlog = model.motion.predict_since_change  # which a held value may catch up with at once
     size, spike.value = min(abs(jump), abs(deviation), abs(deviation - backlog)), value
-    usual = spike.seen < SETTLING or size <= WILD * spike.usual_jump
+    usual = spike.seen < SETTLING or not is_wild_jump(size, spike.usual_jump)
     if usual or (model.cursor.covered > 0 and _is_planned_nearby(model, scratch, jump)):
         ordinary = 0.0 if spike.length else max(abs(jump), abs(planned_jump))
         _note_jump(spike, ordinary, model.cycle.steps)
@@ -109,7 +107,7 @@ def screen(model: Forecaster, scratch: Scratch, value: float, planned_jump: floa
         _note_episode(spike, size)
         if _is_like_the_last(spike, deviation) and not spike.absurd:  # a wrap, or a dropout's end
             _note_level(model, deviation)
-            return model.value if size <= WILD * spike.usual_jump else value - planned_jump
+            return value - planned_jump if is_wild_jump(size, spike.usual_jump) else model.value
     if _goes_on(spike, deviation, is_frozen):
         return model.value
     _note_end(spike, True)
@@ -124,7 +122,7 @@ def clean_start(model: Forecaster, memory: Floats) -> None:
     values = view(memory, model.history.values)[: model.history.end]
     middle = median(values)
     for index in range(len(values)):
-        if abs(values[index] - middle) > WILD * SETTLING * model.spike.usual_jump:
+        if abs(values[index] - middle) > WILD_JUMP * SETTLING * model.spike.usual_jump:
             values[index] = middle
     model.value = values[-1]
 

@@ -14,15 +14,31 @@ from monitor.outlook.constants import (
     SPIKE_WARM_UP,
 )
 from monitor.outlook.schema import BINS, EMPTY, HIGH, LOW, RESOLUTIONS, WIDTHS, Rollups
+from monitor.signal.constants import JUMP_MEMORY
+from monitor.signal.spikes import is_wild_jump, usual_after_jump, usual_after_spike
 
 
 @kernel
-def is_spike(rollups: Rollups, value: float) -> bool:
-    """Whether a value is outside the range seen by more than its width, and has not lasted."""
-    width = rollups.highest - rollups.lowest
-    is_wild = value > rollups.highest + width or value < rollups.lowest - width
-    rollups.wild_run = rollups.wild_run + 1 if is_wild and rollups.samples >= SPIKE_WARM_UP else 0
-    return 0 < rollups.wild_run <= LONGEST_SPIKE
+def is_spike(rollups: Rollups, value: float, is_newest: bool) -> bool:
+    """Whether a value has jumped wildly, and has not yet lasted.
+
+    Late samples are followed apart, since a dump may be interleaved with live samples.
+    """
+    size = abs(value - rollups.value) if rollups.samples else 0.0
+    if not is_newest:
+        size = min(size, abs(value - rollups.late_value))
+    run, usual = rollups.wild_run if is_newest else rollups.late_run, rollups.usual_jump
+    is_wild = rollups.samples >= SPIKE_WARM_UP and is_wild_jump(size, usual)
+    run = run + 1 if is_wild and run < LONGEST_SPIKE else 0
+    if not run:
+        rollups.usual_jump = usual_after_jump(usual, size, JUMP_MEMORY)
+    elif run == 1:
+        rollups.usual_jump = usual_after_spike(usual, size)
+    if is_newest:
+        rollups.wild_run = run
+    else:
+        rollups.late_run, rollups.late_value = run, rollups.late_value if run else value
+    return run > 0
 
 
 @kernel

@@ -113,7 +113,10 @@ class Rollups(Struct):
     first_time: float
     lowest: float
     highest: float
-    wild_run: int  # samples in a row far outside the range seen
+    usual_jump: float
+    wild_run: int  # newest samples in a row that were taken for a spike
+    late_run: int  # likewise, of those that came late
+    late_value: float  # the last of those that was kept
     finest: int  # the first resolution that is fed
     evaluated_sample: int
     next_evaluation: float
@@ -189,6 +192,7 @@ def blank_rollups() -> Table:
         "highest"
     ] = -math.inf
     rollups["first_time"] = rollups["lowest"] = rollups["next_evaluation"] = math.inf
+    rollups["late_value"] = math.inf
     rollups["heads"] = rollups["resolutions"]["searched_bin"] = NEVER
     rollups["bins"] = EMPTY
     rollups["resolutions"]["next_evaluation"] = rollups["fit"]["end"] = -math.inf

@@ -88,7 +88,8 @@ def note_sample(
         is_open = machine.state in (LIKELY, SURE) and time > machine.began and not quiet
         slack = (machine.emitted_earliest - machine.emitted_at) / 2
         slack += EARLY_PATIENCES * machine.patience
-        is_due = is_open and not rollups.wild_run and time >= machine.emitted_earliest - slack
+        is_wild = rollups.late_run if time < rollups.time else rollups.wild_run
+        is_due = is_open and not is_wild and time >= machine.emitted_earliest - slack
         if is_due or machine.beyond_run > LONGEST_SPIKE or time - machine.last_beyond < REST:
             machine.last_beyond = max(machine.last_beyond, time)
             if is_open and ranges.limits[bound] == machine.limit:

@@ -13,6 +13,7 @@ from monitor.core.errors import FormatError
 from monitor.core.packing import pack, unpack
 from monitor.core.structs import Table, bytes_of, describe, described, dtype_of
 from monitor.outlook.schema import BINS, EMPTY, RESOLUTIONS, Rollups, blank_rollups
+from monitor.signal.constants import WILD_JUMP
 
 VERSION = 1
 
@@ -67,6 +68,10 @@ def restore(data: bytes, layout: Any) -> Table:
         records.view(np.uint8)[:_HEAD] = np.frombuffer(head, np.uint8)
     else:
         _copy_by_name(np.frombuffer(head, dtype), records)
+        if "usual_jump" not in layout:  # until it is learned, the range seen bounds a jump
+            records["usual_jump"] = (
+                np.maximum(records["highest"] - records["lowest"], 0) / WILD_JUMP
+            )
     records["bins"][0][filled.reshape(RESOLUTIONS, BINS, 2)] = np.frombuffer(extremes)
     return records
 

@@ -26,7 +26,13 @@ ALIKE = 0.45  # correlation between cycles that a period needs, plus these:
 ALIKE_FOR_FEW, ALIKE_FOR_SHORT = 0.6, 2  # over the square roots of the cycles, and of the points
 UNLIKE = 0.1  # correlation: the most at a half, a third or a quarter of the period
 
-# Spikes and wild values
+# Spikes in a stream. The usual jump is the largest recent one from sample to sample.
+WILD_JUMP = 4.0  # usual jumps: a larger one begins a spike
+JUMP_MEMORY = 1000.0  # samples over which a jump is forgotten
+MODERATE_JUMP = 20.0  # usual jumps: smaller spikes that keep coming are the channel's behaviour,
+JUMP_GROWTH = 1.25  # so each multiplies the usual jump by this
+
+# Spikes and wild values in a recorded series
 SPIKE = 3.0  # mean changes from point to point by which a spike stands out from its neighbours
 WILD = 1000.0  # usual ranges from the median beyond which a value is wild
 MOST_WILD = 0.1  # of a sample, on either side: what is left out of its usual range

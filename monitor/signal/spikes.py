@@ -6,7 +6,24 @@ import numpy as np
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
-from monitor.signal.constants import MOST_WILD, SPIKE
+from monitor.signal.constants import JUMP_GROWTH, MODERATE_JUMP, MOST_WILD, SPIKE, WILD_JUMP
+
+
+@kernel
+def is_wild_jump(size: float, usual: float) -> bool:
+    return size > WILD_JUMP * usual
+
+
+@kernel
+def usual_after_jump(usual: float, size: float, memory: float) -> float:
+    """The usual jump after an accepted one: the largest, forgotten over `memory` samples."""
+    return max((1 - 1 / memory) * usual, size)
+
+
+@kernel
+def usual_after_spike(usual: float, size: float) -> float:
+    """The usual jump once a spike has begun. It grows, until spikes that recur are accepted."""
+    return usual * JUMP_GROWTH if size < MODERATE_JUMP * usual else usual
 
 
 def ranges_away(values: Floats, sample: Floats) -> Floats:

@@ -65,6 +65,13 @@ def test_spikes_neither_hide_a_leak_nor_clear_its_alert():
     assert lead(alert_lives(series._replace(values=values).alerts()), crossing) > 12 * HOUR
 
 
+def test_spikes_smaller_than_the_range_do_not_hide_a_leak():
+    series = leak(step=10.0)
+    crossing, values = series.crossing, series.values.copy()
+    values[500::700] -= 3.0
+    assert lead(alert_lives(series._replace(values=values).alerts()), crossing) > 16 * HOUR
+
+
 @pytest.mark.parametrize(
     ("keys", "expected"),
     [

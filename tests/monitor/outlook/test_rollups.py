@@ -13,7 +13,7 @@ from monitor.outlook import stored
 from monitor.outlook.curves import envelope_of
 from monitor.outlook.schema import SURE, blank_rollups
 from tests.support.data import FIXTURES
-from tests.support.slow_channels import DAY, HOUR, ORBIT, START, alert_lives, lead, leak
+from tests.support.slow_channels import DAY, HOUR, ORBIT, START, Series, alert_lives, lead, leak
 
 SWINGING = leak(step=30.0, swing=1.0)
 
@@ -72,6 +72,16 @@ def test_dumps_show_the_peaks_that_passes_miss(order):
     assert (trend.raised - START) % ORBIT < 600  # dated in a pass, not in a dump
     assert [alert.time for alert in alerts] == sorted(alert.time for alert in alerts)
     assert "confirmed" in [alert.state for alert in alerts]
+
+
+def test_a_dump_between_live_samples_is_not_taken_for_spikes():
+    engine = Engine(SWINGING.mission())
+    engine.feed(Batch.of([("x", START + step, 210.0) for step in range(50)]))
+    for step in range(20):
+        engine.feed(Batch.of([("x", START + 1000 + step, 210.0)]))
+        dumped = Series(np.array([START + 500 + step]), np.array([0.0 if step == 10 else 205.0]))
+        engine.feed(dumped.batch(playback=True))
+    assert engine.outlook("x").envelope.low.min() == 205
 
 
 def test_history_alerts_nobody_and_lets_the_first_live_samples_warn():
