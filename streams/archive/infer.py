@@ -55,7 +55,7 @@ def cadence_of(times: Floats) -> Duration | None:
     steps = steps[steps >= 1e-6]
     if not len(steps):
         return None
-    middle = np.quantile(steps, 0.5, method="lower")
+    middle = np.partition(steps, (len(steps) - 1) // 2)[(len(steps) - 1) // 2]
     usual = steps[np.abs(steps - middle) <= 0.4 * middle]
     mean = float(usual.mean())
     if middle > 0.5 and abs(middle - round(middle)) < 1e-3 and abs(middle - mean) < 0.005 * mean:

@@ -72,7 +72,14 @@ class AccuracyScorer:
     def add(self, chunk: Chunk) -> None:
         trace = chunk.trace
         rows = np.flatnonzero(chunk.new & ~trace.filled)
-        columns = trace.issued, trace.time, trace.cadence, trace.actual, trace.predict_now
+        columns: tuple[Floats, ...] = (
+            trace.issued,
+            trace.time,
+            trace.cadence,
+            trace.actual,
+            trace.predict_now,
+        )
+        columns += chunk.line
         curves = trace.value, trace.low, trace.high, trace.predict
         weights = np.column_stack([np.ones(len(rows)), trace.age[rows] > self._warm_up])
         for name, part in chunk.channels(rows):
@@ -80,11 +87,10 @@ class AccuracyScorer:
             samples, wrap = self._truth.series(name), float(self._mission.channel(name).wrap or 0)
             for first in range(part.start, part.stop if len(samples[0]) else 0, _BLOCK):
                 block = slice(first, min(first + _BLOCK, part.stop))
-                scores, scored = score_forecasts(
-                    samples, columns + chunk.line, curves, rows[block], self._steps, wrap
-                )
-                self._totals[name] += scores @ weights[block], scored @ weights[block]
-                self.tallies[name][1] += np.count_nonzero(scored[0].any(axis=0))
+                out = np.zeros((2, len(FORECASTERS) + 1, len(self._steps), block.stop - first))
+                score_forecasts(samples, columns, curves, rows[block], self._steps, wrap, out)
+                self._totals[name] += out @ weights[block]
+                self.tallies[name][1] += np.count_nonzero(out[1, 0].any(axis=0))
 
     def of_channel(self, name: str, after_warm_up: bool) -> Accuracy:
         sums, counts = self._totals[name][..., int(after_warm_up)]

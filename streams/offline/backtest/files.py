@@ -34,11 +34,11 @@ def forecast_table(
 ) -> pl.DataFrame:
     """A row for each forecast and step. Times are Unix seconds, unless `written` changes them."""
     cells = np.flatnonzero(~np.isnan(trace.value))
-    rows = pl.Series(cells // len(steps))
+    row = cells // len(steps)
     due = trace.time[:, None] + np.asarray(steps) * trace.cadence[:, None]
     columns = (
-        pl.Series(names, dtype=pl.String).gather(trace.channel).gather(rows),
-        written(trace.issued).gather(rows),
+        pl.Series(names, dtype=pl.String).gather(trace.channel[row]),
+        written(trace.issued).gather(row),
         np.tile(steps, len(due))[cells],
         written(due.take(cells)),
         *(curve.take(cells) for curve in (trace.value, trace.low, trace.high)),

@@ -1,10 +1,10 @@
-"""The scorers' loops over one channel's rows. They share a file because numba caches by file."""
+"""The scorers' loops over one channel's rows."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.arrays import Floats, Ints
-from monitor.core.kernels import compiled
+from monitor.core.kernels import entry_point, kernel
 
 FORECASTERS = ("forecast", "offset", "last_value", "straight_line", "predict")
 ROUNDING = 1e-12  # of a value: an error this small is none
@@ -12,11 +12,11 @@ BINS = 10  # of probability
 PARTS = 4  # of a horizon, each of which needs a sample for a crossing to have been seen
 
 
-@compiled
+@kernel
 def _count(times: Floats, until: float, guess: int) -> int:
     """How many of the rising times are at most `until`. Quick if that is `guess` or one more."""
     low, high = 0, len(times)
-    if guess and times[guess - 1] <= until:
+    if 0 < guess <= high and times[guess - 1] <= until:
         low = guess
         if guess + 1 < high and until < times[guess + 1]:
             high = guess + 1
@@ -26,7 +26,7 @@ def _count(times: Floats, until: float, guess: int) -> int:
     return low
 
 
-@compiled
+@entry_point
 def score_forecasts(
     samples: tuple[Floats, Floats],
     columns: tuple[Floats, ...],
@@ -34,15 +34,16 @@ def score_forecasts(
     rows: Ints,
     steps: Ints,
     wrap: float,
-) -> tuple[Floats, Floats]:
-    """Scores, and ones where there is a score: (squared errors, then band hits) x steps x rows.
+    out: Floats,
+) -> None:
+    """Fill the zeros of `out`: (scores, ones where scored) x (errors², band hits) x steps x rows.
 
     A forecast is scored against the nearest sample within half a step, if that came after it.
     """
     times, values = samples
     issued, time, cadence, actual, predict_now, level, slope = columns
     forecast, low, high, predict = curves
-    scores, scored = np.zeros((2, len(FORECASTERS) + 1, len(steps), len(rows)))
+    scores, scored = out[0], out[1]
     for column, step in enumerate(steps):
         heard = later = 0
         for at, row in enumerate(rows):
@@ -70,10 +71,9 @@ def score_forecasts(
                     scored[place, column, at] = 1.0
             scores[-1, column, at] = low[row, column] <= seen <= high[row, column]
             scored[-1, column, at] = 1.0
-    return scores, scored
 
 
-@compiled
+@entry_point
 def score_probabilities(
     times: Floats,
     runs: tuple[Floats, Floats],
@@ -81,14 +81,16 @@ def score_probabilities(
     probability: Floats,
     rows: Ints,
     steps: int,
-) -> Floats:
-    """By bin: the forecasts, and their sums of probability, outcome and squared error.
+    counts: Ints,
+    sums: Floats,
+) -> None:
+    """Add to `sums`, by bin: the forecasts, and their probabilities, outcomes and squared errors.
 
     `times` are those of the samples, `runs` those past the limit, and `steps` is the horizon.
+    `counts` is scratch, of size PARTS + 1.
     """
     (starts, ends), (issued, time, cadence) = runs, columns
     parts, following = min(steps, PARTS), 0
-    sums, counts = np.zeros((4, BINS)), np.zeros(PARTS + 1, np.int64)
     for row in rows:
         now, horizon = issued[row], steps * cadence[row]
         until = time[row] + horizon + cadence[row] / 2
@@ -103,17 +105,23 @@ def score_probabilities(
             came = 1.0 if following < len(starts) and starts[following] <= until else 0.0
             for place, term in enumerate((1.0, chance, came, (chance - came) ** 2)):
                 sums[place, min(int(chance * BINS), BINS - 1)] += term
-    return sums
 
 
-@compiled
+@entry_point
 def count_look_aheads(
-    predict: tuple[Floats, Floats], columns: tuple[Floats, Floats, Floats], rows: Ints, aheads: Ints
-) -> NDArray[np.int8]:
-    """For each row, within how many of the look-aheads the predict rises by more than the room."""
+    predict: tuple[Floats, Floats],
+    columns: tuple[Floats, Floats, Floats],
+    rows: Ints,
+    aheads: Ints,
+    counts: Ints,
+    found: NDArray[np.int8],
+) -> None:
+    """Set `found` to the number of look-aheads within which the predict rises by over the room.
+
+    `counts` is scratch, with a place for the present and for each look-ahead.
+    """
     (times, values), (time, cadence, room) = predict, columns
-    found, counts = np.zeros(len(rows), np.int8), np.zeros(len(aheads) + 1, np.int64)
-    for at, row in enumerate(rows):
+    for row in rows:
         present = np.nan
         for place in range(len(aheads) + 1):
             then = time[row] + cadence[row] * (aheads[place - 1] if place else 0)
@@ -125,6 +133,5 @@ def count_look_aheads(
             if not place:
                 present = value
             elif room[row] < 0 or value - present > room[row]:
-                found[at] = len(aheads) + 1 - place
+                found[row] = len(aheads) + 1 - place
                 break
-    return found

@@ -5,7 +5,7 @@ import numpy as np
 from monitor.mission import Mission
 from streams.offline.backtest.chunks import Chunk
 from streams.offline.backtest.episodes import Spans
-from streams.offline.backtest.kernels import BINS, score_probabilities
+from streams.offline.backtest.kernels import BINS, PARTS, score_probabilities
 from streams.offline.backtest.summary import Reliability
 from streams.offline.backtest.truth import Truth
 
@@ -23,6 +23,7 @@ class ReliabilityScorer:
             (trace.issued, trace.time, trace.cadence),
             chunk.new & trace.ready & ~trace.filled,
         )
+        counts = np.zeros(PARTS + 1, np.int64)
         for bound, limit in enumerate(trace.limit.T):
             rows, chance = (
                 np.flatnonzero(asked & ~np.isnan(limit)),
@@ -30,10 +31,10 @@ class ReliabilityScorer:
             )
             for name, part in chunk.channels(rows):
                 times, steps = self._truth.series(name)[0], self._mission.channel(name).horizon
-                start, end = self._truth.runs.get((name, bound), _NO_RUNS)
+                runs = self._truth.runs.get((name, bound), _NO_RUNS)[:]
                 if len(times):
-                    self._bins += score_probabilities(
-                        times, (start, end), columns, chance, rows[part], int(steps)
+                    score_probabilities(
+                        times, runs, columns, chance, rows[part], int(steps), counts, self._bins
                     )
 
     def brier(self) -> tuple[float | None, float | None]:

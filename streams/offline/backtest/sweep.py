@@ -95,6 +95,7 @@ class Sweep:
         """`strength` stands where there is no predict: the last value could never warn."""
         trace = chunk.trace
         covered = np.flatnonzero(~np.isnan(trace.predict_now + room))
+        columns, counts = (trace.time, trace.cadence, room), np.zeros(len(self._aheads) + 1, int)
         for name, part in chunk.channels(covered):
             if (curve := self._predicts.curve(name)) is None:
                 continue
@@ -106,8 +107,7 @@ class Sweep:
             strength[rows] = 0
             present = np.interp(trace.time[rows], *predict)
             near = rows[present + room[rows] < np.fmax.reduce(predict[1])]
-            columns = trace.time, trace.cadence, room
-            strength[near] = count_look_aheads(predict, columns, near, self._aheads)
+            count_look_aheads(predict, columns, near, self._aheads, counts, strength)
         return strength
 
     def _keep(self, chunk: Chunk, forecaster: str, bound: int, strength: Strengths) -> None:
