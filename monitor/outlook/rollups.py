@@ -1,6 +1,6 @@
 """The lowest and highest value in bins of absolute time, at resolutions a factor of four apart.
 
-Extremes do not depend on the order of samples or on repeats, so dumps need no special care.
+Extremes do not depend on the order of samples or on repeats, so a dump is recorded like live data.
 """
 
 import math

@@ -153,6 +153,7 @@ def test_version_1_rollups_open_whole():
     assert (rollups["samples"], rollups["time"]) == (len(seen.times), seen.times[-1])
     past = envelope_of(rollups)
     assert (past.low.min(), past.high.max()) == (seen.values.min(), seen.values.max())
+    assert rollups["usual_jump"] > 0  # it was not stored, and at zero every change is a spike
     assert rollups["resolutions"]["period"].max() == pytest.approx(ORBIT, rel=0.02)
     (machine,) = rollups["machines"][rollups["machines"]["state"] == SURE]
     assert machine["limit"] == 200
