@@ -21,7 +21,7 @@ from monitor.engine.analysers import AnalyserRound, Analysers
 from monitor.engine.channels import Channels
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.outages import Outages
-from monitor.engine.outlooks import Cycles, Notices, Outlooks
+from monitor.engine.outlooks import Cycles, Outlooks, Transitions
 from monitor.engine.predicts import Predicts
 from monitor.engine.quarantine import Quarantine
 from monitor.engine.spares import Spares
@@ -31,7 +31,7 @@ from monitor.engine.workbench import Workbench, sizes_of, workbench_for
 from monitor.forecast.found_period import FoundCycle
 from monitor.intake.schema import COPY, NOTHING, PRESENT, STEP, USE, Item, Queue
 from monitor.limits.schema import LIMIT, STALE, STATE, STUCK, AlertChange
-from monitor.outlook.schema import Notice
+from monitor.outlook.schema import Transition
 
 MOST_ITEMS = 1 << 17  # at a time
 
@@ -61,7 +61,7 @@ class Found(NamedTuple):
     playback: bool
 
 
-Happening = tuple[int, AlertChange | Found | Notice]  # after the place of its item
+Happening = tuple[int, AlertChange | Found | Transition]  # after the place of its item
 
 
 @undispatched
@@ -143,11 +143,11 @@ class Driver:
     def _work_through(self, items: Table, turns: Ints, tracer: Tracer, output: Output) -> None:
         bench = workbench_for(self._sizes)
         analysed = self._analysers.before_forecast(items, self._channels.names)
-        notices: Notices = []
+        transitions: Transitions = []
         cycles: Cycles = []
         if not self._quarantine.cause:
             with self._quarantine:
-                notices, cycles = self._outlooks.survey(items, turns, bench)
+                transitions, cycles = self._outlooks.update(items, turns, bench)
         offers = _NO_OFFERS if analysed is None or analysed.offers is None else analysed.offers
         done, happenings = 0, list[Happening]()
         templates: list[tuple[int, Predict | FoundCycle]] = [*cycles]
@@ -161,7 +161,7 @@ class Driver:
                     self._take_template(template, float(items["time"][place]))
                 done = turn_of[place]
         happenings += self._work(items, offers, tracer, turns[done:], bench)
-        happenings += notices
+        happenings += transitions
         if analysed:
             self._analysers.after_forecast(analysed, items)
             happenings += _findings(analysed, items)
@@ -186,11 +186,11 @@ class Driver:
                 if not self._quarantine.catches(Failure(error, sample)):
                     raise
 
-    def _alerts_of(self, happening: AlertChange | Found | Notice) -> list[Alert]:
+    def _alerts_of(self, happening: AlertChange | Found | Transition) -> list[Alert]:
         if isinstance(happening, Found):
             return self._emitter.finding(*happening)
-        if isinstance(happening, Notice):
-            return self._emitter.notice(happening)
+        if isinstance(happening, Transition):
+            return self._emitter.transition(happening)
         alerts = self._emitter.event(happening)
         if happening.kind == STALE:
             alerts += self._outages.hear(self._channels.names[happening.channel], happening.time)

@@ -137,7 +137,7 @@ class EngineState:
     def stop_models(self) -> list[Alert]:
         """At the start of a quarantine. Clears the warnings that can no longer be kept true."""
         self.channels.withdraw_forecasts()
-        self.outlooks.end_stories()
+        self.outlooks.reset_machines()
         self.changes.note(slice(None))
         return self.emitter.clear(
             lambda s: s.kind in ("predicted_crossing", "trend") or self.analysers.disowns(s),
@@ -245,4 +245,4 @@ class EngineState:
         output.alerts += self.emitter.clear(bool, "has come to the end of its data")
         self.emitter.link = Link()
         self.channels.close_alerts()
-        self.outlooks.end_stories()
+        self.outlooks.reset_machines()

@@ -49,7 +49,7 @@ def _head_of(state: EngineState) -> bytes:
         "ids": state.emitter.open.ids.snapshot(),
         "alerts": state.emitter.open.snapshot(),
         "shelved": state.emitter.open.shelved,
-        "stories": state.emitter.stories.snapshot(),
+        "stories": state.emitter.far_alerts.snapshot(),
         "outlook_layout": LAYOUT,
         "sums": state.derived.snapshot(),
         "quarantine": state.quarantine.snapshot(),
@@ -62,8 +62,8 @@ def _channels_parts(
 ) -> Parts:
     for name in channels.rows:
         yield f"channel/{name}", snapshot.store_channel(channels, spares, predicts, name)
-        if ladder := outlooks.store(name):
-            yield f"outlook/{name}", ladder
+        if rollups := outlooks.store(name):
+            yield f"outlook/{name}", rollups
 
 
 def _analysers_parts(state: EngineState) -> Parts:
@@ -86,9 +86,9 @@ def restore(state: EngineState, parts: Mapping[str, bytes]) -> None:
     for name in head["channels"]:
         reader.restore(name, part(f"channel/{name}"))
     for name in head["channels"]:
-        if ladder := parts.get(f"outlook/{name}"):
-            state.outlooks.restore(name, ladder, head["outlook_layout"])
-    state.emitter.stories.restore(head.get("stories", []))
+        if rollups := parts.get(f"outlook/{name}"):
+            state.outlooks.restore(name, rollups, head["outlook_layout"])
+    state.emitter.far_alerts.restore(head.get("stories", []))
     state.note_changes(np.arange(len(state.channels.names)))
     for key, analyser in state.analysers.by_key.items():
         if key in parts:

@@ -26,7 +26,7 @@ channels.e = { period = "100s", patterns = true }
 MODELS = [
     (PatternAnalyser, "before_forecast"),
     (PatternAnalyser, "after_forecast"),
-    (Outlooks, "survey"),
+    (Outlooks, "update"),
 ]
 
 
@@ -52,7 +52,7 @@ def warm_pool():
     return pool
 
 
-def quarantined(monkeypatch, owner=Outlooks, method="survey"):
+def quarantined(monkeypatch, owner=Outlooks, method="update"):
     pool = warm_pool()
     with monkeypatch.context() as patch:
         patch.setattr(owner, method, breaking)
@@ -101,7 +101,7 @@ def test_a_warning_that_can_no_longer_be_kept_true_is_cleared_with_the_reason(mo
         Frame("sat", START + 10.0 * n, {"a": 0.02 * n + 0.01 * math.sin(n)}) for n in range(240)
     ]
     assert ("a", "predicted_crossing", "raised") in told(pool.feed(ramp[:-1]))
-    monkeypatch.setattr(Outlooks, "survey", breaking)
+    monkeypatch.setattr(Outlooks, "update", breaking)
     events = alerts_in(pool.feed(ramp[-1:]))
     assert {(e["state"], "models have failed" in e["message"]) for e in events} == {
         ("cleared", True)
@@ -110,7 +110,7 @@ def test_a_warning_that_can_no_longer_be_kept_true_is_cleared_with_the_reason(mo
 
 
 def test_an_engine_in_a_program_raises_what_a_model_raises(monkeypatch):
-    monkeypatch.setattr(Outlooks, "survey", breaking)
+    monkeypatch.setattr(Outlooks, "update", breaking)
     with pytest.raises(ZeroDivisionError):
         Engine(MISSION).feed(Batch.of([("a", START, 0.0)]))
 
@@ -119,7 +119,7 @@ def test_want_of_memory_is_not_taken_for_a_bad_sample(monkeypatch):
     def exhausted(*_):
         raise MemoryError
 
-    monkeypatch.setattr(Outlooks, "survey", exhausted)
+    monkeypatch.setattr(Outlooks, "update", exhausted)
     with pytest.raises(MemoryError):
         LoggedPool(MISSION).feed([frame(0)])
 
