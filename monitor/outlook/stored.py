@@ -15,7 +15,7 @@ from monitor.core.structs import Table, bytes_of, describe, described, dtype_of
 from monitor.outlook.schema import BINS, EMPTY, RESOLUTIONS, Rollups, blank_rollups
 from monitor.signal.constants import WILD_JUMP
 
-VERSION = 1
+VERSION = 2
 
 _STORED_NAMES = {
     "resolution": "rung",
@@ -58,7 +58,7 @@ def store(records: Table) -> bytes:
 
 def restore(data: bytes, layout: Any) -> Table:
     """`layout` is the `LAYOUT` of the release that stored it."""
-    head, mask, extremes = unpack(_KIND, VERSION, data)
+    head, mask, extremes = unpack(_KIND, VERSION, data, {1: list})
     records, filled = _BLANK.copy(), np.unpackbits(np.frombuffer(mask, np.uint8)).astype(bool)
     dtype = None if msgspec.msgpack.encode(layout) == _ENCODED_LAYOUT else described(layout)
     sizes = _HEAD if dtype is None else dtype.itemsize, RESOLUTIONS * BINS * 2, 8 * filled.sum()
