@@ -13,9 +13,10 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit, typeof
+from numba import config, njit, typeof
 
 from monitor.core.arrays import Floats
+from monitor.core.linking import Kernel, KernelCompiler, ProgramCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,7 +25,10 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Compile a function for other kernels to call."""
-    return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    if config.DISABLE_JIT:
+        return function
+    options = {"nopython": True, "no_cpython_wrapper": True, **_OPTIONS}
+    return cast(Function, Kernel(function, {}, options, KernelCompiler))
 
 
 def view_kernel(function: Function) -> Function:
@@ -37,7 +41,8 @@ def entry_point(function: Function) -> Function:
     # Numba's cache watches one file, so the name must change when a kernel elsewhere does.
     digest = hashlib.sha256("".join(_ingredients(function, set())).encode())
     function.__qualname__ += "_" + digest.hexdigest()[:12]
-    return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
+    compiler = njit(cache=True, nogil=True, pipeline_class=ProgramCompiler, **_OPTIONS)
+    return cast(Function, compiler(function))
 
 
 def undispatched(entry: Function) -> Function:
@@ -59,7 +64,7 @@ def undispatched(entry: Function) -> Function:
 
 def compiled(function: Function) -> Function:
     """Compile and cache a function that may allocate. It may call only those in its own file."""
-    return cast(Function, njit(cache=True, nogil=True)(function))
+    return cast(Function, njit(cache=True, nogil=True, no_cfunc_wrapper=True)(function))
 
 
 def inlined(function: Function) -> Function:

@@ -1,8 +1,25 @@
 """Run at install time, so that no command waits for the compiler: the demo uses every kernel."""
 
+import gc
+import logging
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+from monitor.analysers.registry import kinds_in
 from streams.demo.flight import MISSION_FILE
 from streams.runtime.compiling import ensure_compiled
 from streams.storage.mission_file import load_mission
 
+
+def _set_up_second_process() -> None:
+    gc.disable()
+    logging.basicConfig()  # or it would repeat the first one's notice
+
+
 if __name__ == "__main__":
-    ensure_compiled(load_mission(MISSION_FILE))
+    gc.disable()  # the compiler makes millions of objects, and keeps most
+    with ProcessPoolExecutor(1, get_context("spawn"), _set_up_second_process) as second:
+        analysers = [second.submit(kind.warm_up) for kind in kinds_in(load_mission(MISSION_FILE))]
+        ensure_compiled()
+        for outcome in analysers:
+            outcome.result()
