@@ -8,6 +8,7 @@ from sklearn.linear_model import LogisticRegression
 
 from monitor.core.arrays import Floats
 from monitor.core.inputs import Batch, Predict
+from monitor.core.lanes import widened
 from monitor.engine import Engine
 from monitor.limits.evidence import WEIGHTS, Evidence
 from monitor.limits.schema import SIGNS
@@ -27,7 +28,7 @@ def spacecraft_of(mission: str) -> str:
 
 def _calibrations(engine: Engine) -> np.ndarray:
     row = engine._channels.row_of("x")
-    return np.asarray(engine._channels.table["limits"]["outlooks"]["calibration"][row])
+    return np.asarray(engine._channels.table["limits"]["estimates"]["calibration"][row])
 
 
 def starting_from(weights: Floats) -> Callable[[Engine], None]:
@@ -40,22 +41,22 @@ def starting_from(weights: Floats) -> Callable[[Engine], None]:
 
 
 def _cases(series: Series, limits: Floats) -> Cases:
-    """The claims that an engine makes, read from it once a horizon."""
+    """The pending examples of an engine, read from it once a horizon."""
     engine, waiting, seen = engine_for(series, limits), list(series.predicts), []
     for rows in np.array_split(np.arange(len(series.times)), len(series.times) // HORIZON):
         times = series.times[rows]
         while waiting and waiting[0][0][0] <= times[0]:
             engine.feed(Predict("x", *waiting.pop(0)))
         engine.feed(Batch(("x",), np.zeros(len(rows), int), times, series.values[rows]))
-        seen.append(_calibrations(engine)["claims"].copy())
+        seen.append(_calibrations(engine)["pending"].copy())
     evidence, came, span = [], [], (HORIZON + 0.25) * series.cadence
-    for bound, claims in enumerate(np.hstack(seen)):
-        claims = claims[claims["open"]]
-        claims = claims[np.unique(claims["time"], return_index=True)[1]]
-        now, end = (series.times.searchsorted(claims["time"] + t, "right") - 1 for t in (0, span))
-        is_heard = series.times[end] >= claims["time"] + 0.75 * span
+    for bound, examples in enumerate(np.hstack(seen)):
+        examples = examples[examples["open"]]
+        examples = examples[np.unique(examples["time"], return_index=True)[1]]
+        now, end = (series.times.searchsorted(examples["time"] + t, "right") - 1 for t in (0, span))
+        is_heard = series.times[end] >= examples["time"] + 0.75 * span
         so_far = np.cumsum(SIGNS[bound] * (series.values - limits[bound]) > 0)
-        evidence.append(claims["evidence"][is_heard])
+        evidence.append(widened(examples["evidence"][is_heard]))
         came.append((so_far[end] > so_far[now])[is_heard])
     return np.vstack(evidence), np.concatenate(came)
 

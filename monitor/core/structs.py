@@ -16,7 +16,7 @@ Table = NDArray[Any]  # an array of records
 
 
 class Struct:
-    """A field is a bool, int, float, Struct or `Annotated[array type, element type, *shape]`."""
+    """A field is a bool, int, float, Struct or `Annotated[its type, stored type, *shape]`."""
 
 
 Flat = TypeVar("Flat", bound=Struct)

@@ -140,7 +140,7 @@ class Channels:
         """Make the kernels agree that no alert is open."""
         limits = self.table["limits"]
         self.table["silence"]["stale"] = limits["diverged"] = limits["stillness"]["open"] = False
-        limits["outlooks"]["state"] = CLEARED
+        limits["estimates"]["state"] = CLEARED
         for data in ("live", "playback"):
             limits[data]["open"] = limits["states"][data]["open"] = False
             limits[data]["chatter"] = 0

@@ -14,7 +14,7 @@ from monitor.core.outputs import Output
 from monitor.engine.driver import Arrivals
 from monitor.engine.ticks import NOTHING_DUE
 from monitor.engine.workings import Workings
-from monitor.forecast.paths import ENOUGH
+from monitor.forecast.constants import ENOUGH_PATHS
 from monitor.intake.link import Link
 from monitor.intake.schema import (
     CATCH_UP,
@@ -62,7 +62,7 @@ def _take_batch(workings: Workings, batch: Batch, output: Output) -> None:
 def _rewind_the_young(workings: Workings, rows: Ints) -> None:
     """History may come after live samples. A model with little to lose starts again from it."""
     order, model = workings.channels.table["order"], workings.channels.table["model"]
-    young = (model["steps"] <= model["window"]) | (model["paths"]["finished"] < ENOUGH)
+    young = (model["steps"] <= model["window"]) | (model["paths"]["finished"] < ENOUGH_PATHS)
     first = (order["placed"] > 0) & (order["history_until"] == -math.inf)
     for row in rows[(young & first)[rows]].tolist():
         workings.spares.rewind_to_the_start(row)

@@ -6,7 +6,7 @@ listed, or no snapshot that has it will open. A new field that may not start bla
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import msgspec
@@ -14,9 +14,12 @@ import numpy as np
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import FormatError
+from monitor.core.lanes import SHORT_FLOAT, short_floats
 from monitor.core.structs import Span, Table, describe, described, dtype_of
+from monitor.engine.narrowing import NARROWED, narrow_history, narrow_leads, narrow_paths
 from monitor.engine.schema import ChannelState
 from monitor.forecast.feature_names import WITH_PREDICT, WITHOUT_PREDICT
+from monitor.forecast.regression import moment_terms
 from monitor.forecast.schema import EXPERT_NAMES, LAST
 from monitor.limits.schema import ModeHistory
 
@@ -39,6 +42,8 @@ RENAMED = {
     "watch": "limits",
     "limits.recorded": "playback",
     "limits.live_since_recorded": "live_since_playback",
+    "limits.outlooks": "estimates",
+    "limits.estimates.calibration.claims": "pending",
 }
 DROPPED: frozenset[str] = frozenset()
 
@@ -60,15 +65,20 @@ def _was_sampled_evenly(record: Table) -> None:
 
 
 def _warnings_were_just_raised(record: Table) -> None:
-    record["limits"]["outlooks"]["raised_time"] = record["limits"]["time"][:, None]
+    record["limits"]["estimates"]["raised_time"] = record["limits"]["time"][:, None]
+
+
+def _long_autoregression_is_due(record: Table) -> None:
+    record["model"]["cycle"]["next_fit"] = 0
 
 
 # By the path of a new field: sets it in a record that was stored without it.
 HOOKS: dict[str, Callable[[Table], None]] = {
     "order.text_time": _text_was_live,
     "model.measured": _all_steps_were_measured,
+    "model.cycle.ar_level": _long_autoregression_is_due,
     "rhythm.was_even": _was_sampled_evenly,
-    "limits.outlooks.raised_time": _warnings_were_just_raised,
+    "limits.estimates.raised_time": _warnings_were_just_raised,
 }
 
 _BY_EXPERT = ("weights", "error_products", "pending.forecasts", "pending.available")
@@ -101,6 +111,9 @@ class RecordMigration:
             and tuple(map(tuple, stored["features"])) == (WITHOUT_PREDICT, WITH_PREDICT)
         )
         old, new = dict(_fields(self.channel)), dict(_fields(dtype_of(ChannelState)))
+        self._has_doubles = "model.leads.moments_unit" not in old
+        if self._has_doubles:
+            old = {path: is_span for path, is_span in old.items() if not _within(path, NARROWED)}
         if unknown := [path for path in old if path not in new and not _within(path, DROPPED)]:
             raise FormatError(
                 f"stored channels have the field {unknown[0]}, which this release does not know; "
@@ -128,8 +141,19 @@ class RecordMigration:
                 raise _resized(path)
             memory[start : start + size] = old_memory[old_start : old_start + size]
         old_leads, leads = old["model"]["leads"][0], new["model"]["leads"][0]
-        _copy_experts(old_leads, leads, self._experts)
-        _copy_features(old_leads, leads, self._features[int(old["model"]["uses_predict"][0])])
+        features = self._features[int(old["model"]["uses_predict"][0])]
+        arrays = _by_expert(old_leads, self._experts) | _by_feature(old_leads, features)
+        if self._has_doubles:
+            narrow_leads(old_leads, leads, arrays)
+            for narrow in (narrow_history, narrow_paths):
+                narrow(
+                    old["model"][0],
+                    partial(_part, old_memory),
+                    new["model"][0],
+                    partial(_part, memory),
+                )
+        for path, array in arrays.items():
+            _at(leads, path)[...] = array
 
     def copy_parts(self, old: Table, new: Table, parts: Sequence[str]) -> None:
         """Only the fields at or below these paths, none of which is in the block of memory."""
@@ -139,7 +163,9 @@ class RecordMigration:
                 source, target = _at(old, path), _at(new, path)
                 if source.shape != target.shape:
                     raise _resized(path)
-                target[...] = source
+                target[...] = (
+                    short_floats(source) if target.dtype == SHORT_FLOAT != source.dtype else source
+                )
         for path, hook in self._hooks.items():
             if everything or _within(path, parts):
                 hook(new)
@@ -155,31 +181,41 @@ def _migration_from(stored: bytes) -> RecordMigration:
     return RecordMigration(msgspec.msgpack.decode(stored))
 
 
-def _copy_experts(old: Table, new: Table, places: Ints) -> None:
+def _by_expert(old: Table, places: Ints) -> dict[str, Any]:
     """A new expert is taken to have abstained so far. A dropped one's weight is shared out."""
-    known = places >= 0
+    known, count = places >= 0, old["weights"].shape[1]
     places = np.where(known, places, places[LAST])
     weights = old["weights"][:, places] * known
     weights[weights.sum(axis=1) == 0, LAST] = 1.0
-    is_whole = known.sum() == old["weights"].shape[1]
-    new["weights"] = weights if is_whole else weights / weights.sum(axis=1, keepdims=True)
-    new["error_products"] = old["error_products"][:, places][:, :, places]
-    new["pending"]["forecasts"] = old["pending"]["forecasts"][..., places]
-    new["pending"]["available"] = old["pending"]["available"][..., places] * known
-    moved = np.full(old["weights"].shape[1], LAST)
+    moved = np.full(count, LAST)
     moved[places[known]] = np.flatnonzero(known)
-    new["pending"]["fallback"] = moved[old["pending"]["fallback"]]
+    return {
+        "weights": weights
+        if known.sum() == count
+        else weights / weights.sum(axis=1, keepdims=True),
+        "error_products": old["error_products"][:, places][:, :, places],
+        "pending.forecasts": old["pending"]["forecasts"][..., places],
+        "pending.available": old["pending"]["available"][..., places] * known,
+        "pending.fallback": moved[old["pending"]["fallback"]],
+    }
 
 
-def _copy_features(old: Table, new: Table, places: Ints) -> None:
+def _by_feature(old: Table, places: Ints) -> dict[str, Any]:
     """A new feature is taken to have been zero so far."""
-    for name in ("coefficients", "feature_bounds"):
-        new[name] = old[name][:, places] * (places >= 0)
-    places = np.append(places, old["coefficients"].shape[1])  # the outcome comes last
-    new["pending"]["features"] = old["pending"]["features"][..., places] * (places >= 0)
-    rows, columns = (places[index] for index in np.tril_indices(len(places)))
-    later, earlier = np.maximum(rows, columns), np.minimum(rows, columns)
-    new["moments"] = old["moments"][:, later * (later + 1) // 2 + earlier] * (earlier >= 0)
+    paths = ("coefficients", "feature_bounds", "pending.features")
+    arrays = {path: _at(old, path)[..., places] * (places >= 0) for path in paths}
+    terms = old["coefficients"].shape[1] + 1
+    is_triangle = old["moments"].dtype == np.float64  # in versions 1 and 2
+    rows, columns = np.tril_indices(terms) if is_triangle else moment_terms(terms)
+    matrices = np.zeros((len(old), terms + 1, terms + 1))  # a place of -1 finds zeros
+    matrices[:, rows, columns] = matrices[:, columns, rows] = old["moments"]
+    places = np.append(places, terms - 1)  # the outcome comes last
+    rows, columns = moment_terms(len(places))
+    return arrays | {"moments": matrices[:, places[rows], places[columns]]}
+
+
+def _part(memory: Floats, span: Any) -> Floats:
+    return memory[span["start"] :][: span["size"]]
 
 
 def _places(old: Sequence[str], new: Sequence[str]) -> Ints:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from monitor.core.outputs import Counts, Obstacle, Phase
 from monitor.core.times import roughly
-from monitor.forecast.paths import ENOUGH
+from monitor.forecast.constants import ENOUGH_PATHS
 from monitor.forecast.schema import OPEN_PATHS
 from monitor.mission import Channel
 from monitor.mission.model import SMALLEST_WINDOW
@@ -24,7 +24,7 @@ class Standing(NamedTuple):
 
 def warm_up_steps(horizon: int) -> int:
     """About how many steps a channel needs before it can warn."""
-    return SMALLEST_WINDOW + horizon + (ENOUGH - 1) * math.ceil(horizon / OPEN_PATHS)
+    return SMALLEST_WINDOW + horizon + (ENOUGH_PATHS - 1) * math.ceil(horizon / OPEN_PATHS)
 
 
 def obstacle_of(settings: Channel, standing: Standing) -> Obstacle | None:
@@ -78,7 +78,7 @@ def _lack_of_samples(standing: Standing) -> Obstacle | None:
 def _warming_up(settings: Channel, standing: Standing) -> Obstacle:
     needed = warm_up_steps(settings.horizon)
     left = max(
-        needed - standing.steps, (ENOUGH - standing.paths) * settings.horizon // OPEN_PATHS, 1
+        needed - standing.steps, (ENOUGH_PATHS - standing.paths) * settings.horizon // OPEN_PATHS, 1
     )
     wait = f", or about {roughly(left * standing.cadence)} of data" if standing.cadence else ""
     shorter = " or shorten its `horizon`" if left > warm_up_steps(Channel().horizon) else ""

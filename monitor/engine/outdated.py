@@ -64,7 +64,7 @@ def _end_limit(
     if subject.kind == "trend":
         return alerts
     if subject.kind == "predicted_crossing":
-        outlook = limits["outlooks"][bound]
+        outlook = limits["estimates"][bound]
         outlook["state"], outlook["run"], outlook["probability"] = CLEARED, 0, 0.0
         return alerts
     violation = limits["playback" if alert.playback else "live"][bound]

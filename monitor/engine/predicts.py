@@ -13,6 +13,7 @@ from monitor.engine.channels import Channels
 from monitor.engine.spares import Spares
 from monitor.forecast.curves import CurveStore, bridged, curve_of, spliced, values_at
 from monitor.forecast.found_period import FoundCycle, adopt_period, sharpened
+from monitor.forecast.history import window_of
 from monitor.forecast.schema import LAG_SPAN, Curves
 
 
@@ -114,5 +115,4 @@ class Predicts:
 
 
 def _oldest_time(model: Any, memory: Floats) -> float:
-    history = model["history"]
-    return float(memory[history["times"]["start"]]) if history["end"] else -math.inf
+    return float(window_of(model, memory).times[0]) if model["history"]["end"] else -math.inf

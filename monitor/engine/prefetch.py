@@ -15,13 +15,13 @@ from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import Table, bytes_of, view
 from monitor.engine.schema import ChannelState
+from monitor.forecast.schema import LONG_ORDER
 from monitor.limits.schema import LimitState
 
 CACHE_LINE = 64
-MOST_STEPS = 1024  # of the history; the processor streams the rest by itself
 
 _MODEL = bytes_of(ChannelState, "model")
-_OUTLOOKS_START = bytes_of(ChannelState, "limits")[0] + bytes_of(LimitState, "outlooks")[0]
+_ESTIMATES_START = bytes_of(ChannelState, "limits")[0] + bytes_of(LimitState, "estimates")[0]
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -44,7 +44,7 @@ def fetch_intake(channels: Table, row: int) -> None:
     """What a sample needs before it is a step."""
     record = channels[row : row + 1].view(np.uint8)
     _fetch(record[: _MODEL[0]])
-    _fetch(record[_MODEL[1] : _OUTLOOKS_START])
+    _fetch(record[_MODEL[1] : _ESTIMATES_START])
 
 
 @kernel
@@ -57,12 +57,16 @@ def fetch_model(channels: Table, row: int, arena: Floats) -> None:
         _fetch(record[done:sums])
         done = sums + lead.moments.nbytes
     _fetch(record[done:])
-    first, end = max(model.history.end - min(model.window, MOST_STEPS), 0), model.history.end + 1
-    _fetch(view(memory, model.history.values)[first:end])
-    _fetch(view(memory, model.history.predict)[first : end + 2 * model.max_shift])
-    _fetch(view(memory, model.history.times)[end - 1 : end])
-    _fetch(memory[model.adjustment.sum_predict.start : model.cycle.profile.start])
-    _fetch(memory[model.paths.open_forecasts.start :])
+    history, shifts = model.history, 2 * model.max_shift
+    for end, count in ((history.end, LONG_ORDER), (max(history.end - model.window, 0), 0)):
+        _fetch(view(memory, history.values)[max(end - count, 0) : end + 1])
+        _fetch(view(memory, history.predict)[end : end + 1 + shifts * (model.cursor.covered > 0)])
+    if model.cursor.covered:
+        _fetch(memory[model.adjustment.sum_predict.start : model.cycle.profile.start])
+    _fetch(memory[model.forecast.start :])
+    for slot, issued in enumerate(model.paths.issued):
+        place = slot * model.horizon + model.steps - issued
+        _fetch(view(memory, model.paths.open)[place : place + 1])
     for lead in model.leads:
         for pending in lead.pending:
             if pending.due == model.steps + 1:

@@ -49,9 +49,9 @@ def blank_record(shape: Shape) -> Table:
     backfill["given_up_until"] = backfill["dumped_time"] = blank["rhythm"]["time"] = -math.inf
     blank["silence"]["heard_wall"] = blank["silence"]["behind_wall"] = math.nan
     limits["time"] = limits["value"] = limits["used_value"] = math.nan
-    limits["count_size"], limits["outlooks"]["calibration"]["crossed_time"] = math.inf, -math.inf
+    limits["count_size"], limits["estimates"]["calibration"]["crossed_time"] = math.inf, -math.inf
     for field in ("time", "earliest", "latest"):
-        limits["outlooks"][field] = math.nan
+        limits["estimates"][field] = math.nan
 
     model["horizon"], model["window"], model["max_shift"] = horizon, window, max_shift
     model["counter"], model["cursor"]["changed_from"] = counter, math.inf
@@ -60,18 +60,18 @@ def blank_record(shape: Shape) -> Table:
     model["lead_count"], model["leads"]["step"][0, : len(steps)] = len(steps), steps
     model["leads"]["weights"][..., LAST] = 1.0
 
-    kept, shifts = window + max(window // 4, 8), 2 * max_shift + 1
+    kept, shifts = window + max(window // 32, 8), 2 * max_shift + 1
     phases = min(int(period / cadence), MOST_PHASES) if period else FOUND_PHASES
     history, fit, paths = model["history"], model["adjustment"], model["paths"]
     sizes = [
-        (history["times"], kept),
+        (history["phases"], math.ceil(kept / 4)),
         (history["values"], kept),
         (history["predict"], kept + 2 * max_shift),
         *((fit[name], shifts) for name in ("sum_predict", "sum_predict_squared", "sum_product")),
         (fit["recent_misfit"], shifts),
         (model["cycle"]["profile"], phases),
-        (paths["errors"], horizon * PATHS // 4),
-        *((paths[name], horizon * OPEN_PATHS) for name in ("open_forecasts", "open_scales")),
+        (paths["errors"], horizon * PATHS // 8),
+        (paths["open"], horizon * OPEN_PATHS),
         *((model[name], horizon) for name in ("forecast", "low", "high")),
     ]
     for span, size in sizes:

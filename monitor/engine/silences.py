@@ -145,7 +145,7 @@ class Silences:
     def _end_overtaken_warnings(self, now: float) -> list[Alert]:
         """A channel that is sent on change and stays silent has not crossed."""
         table, alerts = self._channels.table, []
-        outlooks = table["limits"]["outlooks"]
+        outlooks = table["limits"]["estimates"]
         due = np.fmax(outlooks["latest"], outlooks["told_time"]) + table["grid"]["cadence"][:, None]
         overtaken = (
             (outlooks["state"] == RAISED) & (due < now) & table["rhythm"]["on_change"][:, None]

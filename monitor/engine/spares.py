@@ -11,6 +11,7 @@ from monitor.core.structs import Table, table
 from monitor.engine.channels import Channels
 from monitor.engine.schema import ChannelState, Spare
 from monitor.engine.shapes import blank_record, shape_of
+from monitor.forecast.history import window_of
 from monitor.intake.sample_log import samples_in
 from monitor.intake.schema import GAP_ROOM, LOG_ROOM
 
@@ -112,10 +113,7 @@ class Spares:
     def rewind_to_the_start(self, row: int) -> None:
         """For history that comes after a channel's first live samples, which its window holds."""
         channel, memory = self._channels.table[row], self._channels.memory(row)
-        history, grid = channel["model"]["history"], channel["grid"]
-        times, values = (
-            memory[history[n]["start"] :][: history["end"]] for n in ("times", "values")
-        )
+        (times, values), grid = window_of(channel["model"], memory), channel["grid"]
         earlier = times < grid["sample_time"]
         newest = (grid["sample_time"], grid["sample_value"])
         self.release(row)

@@ -97,10 +97,10 @@ def summarise(channels: Table, rules: Rules, row: int, summaries: Table) -> None
     counts[3], counts[4] = order.invalid, order.held + order.unconfirmed
     ranges = ranges_at(limits, rules, limits.time, limits.time)
     for bound in range(BOUND_COUNT):
-        out, outlook = summary.bounds[bound], limits.outlooks[bound]
-        out.violated, out.warned = limits.live[bound].open, outlook.state == RAISED
-        out.limit = outlook.limit if out.warned else ranges.limits[bound]
+        out, estimate = summary.bounds[bound], limits.estimates[bound]
+        out.violated, out.warned = limits.live[bound].open, estimate.state == RAISED
+        out.limit = estimate.limit if out.warned else ranges.limits[bound]
         out.probability, out.time, out.earliest, out.latest = 0.0, math.nan, math.nan, math.nan
         if summary.ready or out.warned:
-            out.probability, out.time = outlook.probability, outlook.time
-            out.earliest, out.latest = outlook.earliest, outlook.latest
+            out.probability, out.time = estimate.probability, estimate.time
+            out.earliest, out.latest = estimate.earliest, estimate.latest

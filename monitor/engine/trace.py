@@ -50,7 +50,7 @@ def trace_step(
         row.limit[bound] = ranges.limits[bound]
         if not ranges.inclusive[bound]:  # the furthest value that is still good
             row.limit[bound] = np.nextafter(ranges.limits[bound], -SIGNS[bound] * math.inf)
-        row.probability[bound] = channel.limits.outlooks[bound].probability
+        row.probability[bound] = channel.limits.estimates[bound].probability
     out = tracer.curves[slot]
     for column in range(len(tracer.steps)):
         step = tracer.steps[column]

@@ -30,7 +30,7 @@ from monitor.limits.schema import (
 from monitor.limits.states import check_state
 from monitor.limits.stuck import check_stuck
 from monitor.limits.violation import check_live, check_playback
-from monitor.limits.warning import follow_outlook
+from monitor.limits.warning import follow_estimate
 
 
 @kernel
@@ -80,7 +80,7 @@ def _has_bound(channel: ChannelState, rules: Rules, bound: int) -> bool:
     for index in range(span.start, span.start + span.size):
         if not math.isnan(rules.ranges[index].limits[bound]):
             return True
-    return bool(channel.limits.outlooks[bound].state != CLEARED)
+    return bool(channel.limits.estimates[bound].state != CLEARED)
 
 
 @kernel
@@ -98,9 +98,9 @@ def _raise_alerts(
     _tell_divergence(channel, events, cause)
     for bound in range(BOUND_COUNT if model.has_forecast and is_ready(model) else 0):
         if _has_bound(channel, rules, bound):
-            outlook = limits.outlooks[bound]
-            look_ahead(outlook, bound, limits, rules, model, memory, scratch, item.unheard)
-            follow_outlook(limits, bound, model, item, events, cause)
+            estimate = limits.estimates[bound]
+            look_ahead(estimate, bound, limits, rules, model, memory, scratch, item.unheard)
+            follow_estimate(limits, bound, model, item, events, cause)
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.core.structs import Table, table
-from monitor.forecast.schema import EXPERTS, FEATURES, LAG_SPAN, PATHS, SHARED, Scratch
+from monitor.forecast.schema import EXPERTS, FEATURES, LAG_SPAN, SHARED, Scratch
 from monitor.limits.schema import AlertChange, Cause
 from monitor.mission import Mission
 from monitor.outlook.schema import Workspace
@@ -58,7 +58,7 @@ def _scratch(horizon: int, window: int, max_shift: int) -> Scratch:
         scale=np.zeros(horizon),
         residual=np.zeros(window + horizon),
         matrix=np.zeros((FEATURES, FEATURES)),
-        vector=np.zeros(FEATURES),
-        crossed=np.zeros(PATHS, bool),
+        vector=np.zeros(2 * (FEATURES + 1)),
+        by_shift=np.zeros(2 * max_shift + 1),
         crossed_by=np.zeros(horizon),
     )

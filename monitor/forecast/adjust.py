@@ -1,21 +1,23 @@
 """Fits the predict's time shift, scale and offset to the window (Mackey and Kulikov, 2010).
 
-The sums are centred, and summed afresh whenever the history slides, so neither large values nor
+The sums are centred, and summed afresh a few times a window, so neither large values nor
 a long run cost precision.
 """
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
 from monitor.core.structs import view
-from monitor.forecast.predict import planned
+from monitor.forecast.constants import (
+    EXTRAPOLATION,
+    LARGEST_SCALE,
+    SHIFT_GAIN,
+    SIGNAL_TO_NOISE,
+    STEEPEST,
+    TIE,
+)
+from monitor.forecast.predict import planned_from
 from monitor.forecast.schema import Forecaster, Scratch
 from monitor.mission.model import SMALLEST_WINDOW
-
-TIE = 1e-9  # of the values' variation: squared errors nearer than this are equal
-SHIFT_GAIN = 0.05  # the share of squared error a shift must save to be believed
-LARGEST_SCALE = 4.0
-SIGNAL_TO_NOISE = 4.0  # the predict's variance over the residual's, for a scale to count in full
-EXTRAPOLATION = 4.0  # how many of its deviations the predict may move before a scale is doubted
 
 
 @kernel
@@ -71,23 +73,31 @@ def _moments(model: Forecaster, memory: Floats, shift: int) -> tuple[float, floa
 
 
 @kernel
-def _explained(model: Forecaster, memory: Floats, shift: int) -> float:
+def _explained(variation: float, covariation: float) -> float:
     """The squared error that a line through the shifted predict saves. No upside-down fits."""
-    variation, covariation = _moments(model, memory, shift)
-    if variation <= 0 or covariation <= 0:
-        return 0.0
-    return covariation * min(covariation / variation, 1e12)
+    saved = covariation * min(covariation / variation, STEEPEST)
+    return saved if (variation > 0) & (covariation > 0) else 0.0
 
 
 @kernel
-def _best_shift(model: Forecaster, memory: Floats, value_variation: float) -> int:
-    unshifted = _explained(model, memory, 0)
-    best, most = 0, unshifted + SHIFT_GAIN * (value_variation - unshifted)
-    for size in range(1, model.max_shift + 1):
-        for shift in (size, -size):
-            explained = _explained(model, memory, shift)
-            if explained > most + TIE * value_variation:
-                best, most = shift, explained
+def _best_shift(
+    model: Forecaster, memory: Floats, explained: Floats, value_variation: float
+) -> int:
+    fit, middle = model.adjustment, model.max_shift
+    sums, squares = view(memory, fit.sum_predict), view(memory, fit.sum_predict_squared)
+    products, share, sum_value = view(memory, fit.sum_product), 1 / fit.count, fit.sum_value
+    for slot in range(len(sums)):
+        mean = share * sums[slot]
+        explained[slot] = _explained(
+            squares[slot] - mean * sums[slot], products[slot] - mean * sum_value
+        )
+    best, most = 0, explained[middle] + SHIFT_GAIN * (value_variation - explained[middle])
+    for size in range(1, middle + 1):
+        later, earlier = explained[middle - size], explained[middle + size]
+        if later > most + TIE * value_variation:
+            best, most = size, later
+        if earlier > most + TIE * value_variation:
+            best, most = -size, earlier
     return best
 
 
@@ -102,9 +112,9 @@ def _guarded_scale(
         return 1.0
     scale = covariation / variation
     unexplained = value_variation - scale * covariation
-    reach = 0.0
-    for step in range(1, model.horizon + 1):
-        reach = max(reach, abs(planned(model, scratch, step - fit.shift) - fit.predict_mean))
+    reach, coming = 0.0, planned_from(model, scratch, 1 - fit.shift)
+    for ahead in range(model.horizon):
+        reach = max(reach, abs(coming[ahead] - fit.predict_mean))
     needed = max(SIGNAL_TO_NOISE * unexplained, fit.count * (reach / EXTRAPOLATION) ** 2)
     trust = variation / max(variation, needed)
     return 1.0 + trust * (clip(scale, 1 / LARGEST_SCALE, LARGEST_SCALE) - 1.0)
@@ -115,8 +125,9 @@ def refit(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
     fit = model.adjustment
     value_variation = fit.sum_value_squared - fit.sum_value**2 / fit.count
     enough = fit.count >= SMALLEST_WINDOW
-    fit.shift = _best_shift(model, memory, value_variation) if enough else 0
-    fit.explained = _explained(model, memory, fit.shift) / max(value_variation, 1e-300)
+    fit.shift = _best_shift(model, memory, scratch.by_shift, value_variation) if enough else 0
+    variation, covariation = _moments(model, memory, fit.shift)
+    fit.explained = _explained(variation, covariation) / max(value_variation, 1e-300)
     fit.value_mean = fit.value_centre + fit.sum_value / fit.count
     shifted_sum = view(memory, fit.sum_predict)[model.max_shift - fit.shift]
     fit.predict_mean = fit.predict_centre + shifted_sum / fit.count

@@ -4,8 +4,7 @@ import math
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
-
-DEPENDENT = 1e-12  # a column with less than this share of its own variation adds nothing
+from monitor.forecast.constants import DEPENDENT
 
 
 @kernel

@@ -3,15 +3,19 @@
 from monitor.core.arrays import Floats
 from monitor.core.dot import dot
 from monitor.core.kernels import kernel
+from monitor.core.lanes import load, split_first
 from monitor.core.structs import view
 from monitor.forecast.algebra import solve_normal_equations
-from monitor.forecast.predict import planned
-from monitor.forecast.schema import DIVERGED, NO_PREDICT, Forecaster, Scratch
+from monitor.forecast.constants import (
+    REFIT_EVERY,
+    REFITS_PER_WINDOW,
+    ROOT_SHRINK,
+    SHRINK_ROUNDS,
+    STEPS_PER_WEIGHT,
+)
+from monitor.forecast.predict import planned_from
+from monitor.forecast.schema import ADJUSTED, DIVERGED, LONG_ORDER, NO_PREDICT, Forecaster, Scratch
 from monitor.mission.model import SMALLEST_WINDOW
-
-ROOT_SHRINK = 0.995
-STEPS_PER_WEIGHT = 5  # for the long autoregression, which is refitted every so many steps:
-REFIT_EVERY = 12
 
 
 @kernel
@@ -25,16 +29,18 @@ def _residual_from_predict(model: Forecaster, memory: Floats, residual: Floats) 
 
 
 @kernel
-def _residual_from_mean(model: Forecaster, memory: Floats, residual: Floats) -> float:
+def _residual_from_level(model: Forecaster, memory: Floats, level: float, residual: Floats) -> None:
     values = view(memory, model.history.values)[model.history.end - len(residual) :]
-    newest, total = model.value, 0.0
     for index in range(len(residual)):
-        residual[index] = values[index] - newest
-        total += residual[index]
-    mean = total / len(residual)
-    for index in range(len(residual)):
-        residual[index] -= mean
-    return newest + mean
+        residual[index] = values[index] - level
+
+
+@kernel
+def _mean(model: Forecaster, memory: Floats, count: int) -> float:
+    excess = 0.0
+    for value in view(memory, model.history.values)[model.history.end - count : model.history.end]:
+        excess += value - model.value
+    return model.value + excess / count
 
 
 @kernel
@@ -42,13 +48,13 @@ def _fit(residual: Floats, weights: Floats, matrix: Floats) -> None:
     """Conditional least squares. Each sum of lagged products follows from its neighbour's."""
     order, last = len(weights), len(residual) - 1
     for lag in range(order + 1):
-        total = dot(residual[order:], residual[order - lag :])
+        products = dot(residual[order:], residual[order - lag :])
         if lag:
-            weights[lag - 1] = total
+            weights[lag - 1] = products
         for near in range(order - lag):
-            total += residual[order - 1 - near] * residual[order - 1 - near - lag]
-            total -= residual[last - near] * residual[last - near - lag]
-            matrix[near + lag, near] = total
+            products += residual[order - 1 - near] * residual[order - 1 - near - lag]
+            products -= residual[last - near] * residual[last - near - lag]
+            matrix[near + lag, near] = products
     solve_normal_equations(matrix, weights, order)
 
 
@@ -71,7 +77,7 @@ def _is_stable(weights: Floats, work: Floats) -> bool:
 @kernel
 def _stabilise(weights: Floats, work: Floats) -> None:
     """Draw every root inwards until all are inside the unit circle."""
-    for _ in range(100):
+    for _ in range(SHRINK_ROUNDS):
         if _is_stable(weights, work):
             return
         shrink = 1.0
@@ -83,12 +89,17 @@ def _stabilise(weights: Floats, work: Floats) -> None:
 
 
 @kernel
-def _extend(residual: Floats, count: int, weights: Floats, horizon: int) -> None:
-    for index in range(count, count + horizon):
-        coming = 0.0
-        for lag in range(len(weights) - 1, -1, -1):  # the newest last, as it is the last known
-            coming += weights[lag] * residual[index - 1 - lag]
-        residual[index] = coming
+def _extend(residual: Floats, weights: Floats, work: Floats, out: Floats) -> None:
+    """Carry the residual on. The lanes hold what the steps so far add to each coming one."""
+    for lag in range(LONG_ORDER):
+        work[lag] = weights[lag] if lag < len(weights) else 0.0
+    padded = load(work, 0, LONG_ORDER)
+    coming = padded * 0.0
+    for known in residual[len(residual) - len(weights) :]:
+        coming = split_first(coming)[1] + padded * known
+    for ahead in range(len(out)):
+        value, later = split_first(coming)
+        out[ahead], coming = value, later + padded * value
 
 
 @kernel
@@ -99,22 +110,30 @@ def forecast_adjusted(model: Forecaster, memory: Floats, scratch: Scratch, out: 
     count = fit.count if with_predict else min(model.window, model.history.end)
     if count < SMALLEST_WINDOW:
         return False
-    residual, level = scratch.residual, fit.value_mean
+    weights, order = fit.ar_weights[: model.ar_order], model.ar_order * (1 - 2 * with_predict)
+    is_due = model.steps >= fit.next_fit or order != fit.fitted_order
+    residual = scratch.residual[: count if is_due else len(weights)]
     if with_predict:
-        _residual_from_predict(model, memory, residual[:count])
+        _residual_from_predict(model, memory, residual)
     else:
-        level = _residual_from_mean(model, memory, residual[:count])
-    weights = fit.ar_weights[: model.ar_order]
-    _fit(residual[:count], weights, scratch.matrix)
-    _stabilise(weights, scratch.vector)
-    _extend(residual, count, weights, model.horizon)
+        fit.ar_level = _mean(model, memory, count) if is_due else fit.ar_level
+        _residual_from_level(model, memory, fit.ar_level, residual)
+    if is_due:
+        # Alone, it is the paper's method, which is fitted at every step.
+        wait = count // REFITS_PER_WINDOW if model.method != ADJUSTED else 0
+        fit.next_fit, fit.fitted_order = model.steps + min(wait, REFIT_EVERY), order
+        _fit(residual, weights, scratch.matrix)
+        _stabilise(weights, scratch.vector)
+    _extend(residual, weights, scratch.vector, out[: model.horizon])
+    level, scale, centre = (
+        fit.value_mean if with_predict else fit.ar_level,
+        fit.scale,
+        fit.predict_mean,
+    )
+    coming = planned_from(model, scratch, 1 - fit.shift)
     for ahead in range(model.horizon):
-        coming = residual[count + ahead]
-        if with_predict:
-            coming += fit.scale * (
-                planned(model, scratch, ahead + 1 - fit.shift) - fit.predict_mean
-            )
-        out[ahead] = level + coming
+        planned = scale * (coming[ahead] - centre) if with_predict else 0.0
+        out[ahead] = level + (out[ahead] + planned)
     return True
 
 
@@ -123,15 +142,18 @@ def forecast_long_autoregression(
     model: Forecaster, memory: Floats, scratch: Scratch, out: Floats
 ) -> bool:
     """An order high enough to carry on a short cycle whose period nobody has stated."""
-    count, weights = min(model.window, model.history.end), model.cycle.ar_weights
+    count, weights = min(model.window, model.history.end), model.cycle.ar_weights[:]
     if count < STEPS_PER_WEIGHT * len(weights):
         return False
-    level = _residual_from_mean(model, memory, scratch.residual[:count])
-    if model.steps >= model.cycle.next_fit:
+    is_due = model.steps >= model.cycle.next_fit
+    residual = scratch.residual[: count if is_due else len(weights)]
+    level = model.cycle.ar_level = _mean(model, memory, count) if is_due else model.cycle.ar_level
+    _residual_from_level(model, memory, level, residual)
+    if is_due:
         model.cycle.next_fit = model.steps + REFIT_EVERY
-        _fit(scratch.residual[:count], weights, scratch.matrix)
+        _fit(residual, weights, scratch.matrix)
         _stabilise(weights, scratch.vector)
-    _extend(scratch.residual, count, weights, model.horizon)
+    _extend(residual, weights, scratch.vector, out[: model.horizon])
     for ahead in range(model.horizon):
-        out[ahead] = level + scratch.residual[count + ahead]
+        out[ahead] += level
     return True

@@ -3,16 +3,21 @@
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import view
+from monitor.forecast.constants import (
+    EARLY_GAIN,
+    EARLY_SCORES,
+    FIRST_QUANTILE,
+    LARGEST_SURPRISE,
+    QUANTILE_GAIN,
+    RECENT_ERROR_MEMORY,
+    RESOLUTION,
+    RESTART_WIDTH,
+    SURPRISE_DIVISOR,
+    TAIL,
+    USUAL_ERROR_MEMORY,
+)
 from monitor.forecast.schema import Forecaster, LeadTime, PendingForecast, Scratch
 from monitor.mission.model import SMALLEST_WINDOW
-
-TAIL = 0.05
-FIRST_QUANTILE = 2.0  # mean absolute errors; only a start, which the misses then correct
-QUANTILE_GAIN = 0.1
-RECENT_MEMORY = 12  # scored forecasts
-USUAL_MEMORY = 200
-LARGEST_SURPRISE = 10.0  # scales by which one error may move the running scale
-RESOLUTION = 1e-12  # of the value: the least scale, for a channel that never errs
 
 
 @kernel
@@ -25,20 +30,22 @@ def calibrate(lead: LeadTime, pending: PendingForecast, outcome: float) -> None:
     error = outcome - pending.blend
     if lead.calibrated:
         # Each miss widens its side and each hit narrows it, in the ratio that holds the tail.
-        gain = QUANTILE_GAIN * (1 + 100 / (lead.calibrated + 25))
-        above = error > lead.high_quantile * pending.scale
-        below = error < -lead.low_quantile * pending.scale
+        gain = QUANTILE_GAIN * (1 + EARLY_GAIN / (lead.calibrated + EARLY_SCORES))
+        scale = pending.unit * pending.scale
+        above, below = error > lead.high_quantile * scale, error < -lead.low_quantile * scale
         lead.high_quantile = max(lead.high_quantile + gain * (above - TAIL), 0.0)
         lead.low_quantile = max(lead.low_quantile + gain * (below - TAIL), 0.0)
     else:
         lead.high_quantile = lead.low_quantile = FIRST_QUANTILE
     size = abs(error)
     if error_scale(lead) > 0:
-        size = min(size, LARGEST_SURPRISE * max(error_scale(lead), size / 1000))
+        size = min(size, LARGEST_SURPRISE * max(error_scale(lead), size / SURPRISE_DIVISOR))
     lead.calibrated += 1
-    lead.recent_error += (size - lead.recent_error) / min(lead.calibrated, RECENT_MEMORY)
+    lead.recent_error += (size - lead.recent_error) / min(lead.calibrated, RECENT_ERROR_MEMORY)
     # The large errors of the first forecasts are soon forgotten.
-    lead.usual_error += (size - lead.usual_error) / min((lead.calibrated + 1) / 2, USUAL_MEMORY)
+    lead.usual_error += (size - lead.usual_error) / min(
+        (lead.calibrated + 1) / 2, USUAL_ERROR_MEMORY
+    )
 
 
 @kernel
@@ -47,7 +54,9 @@ def draw_band(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
     forecast = view(memory, model.forecast)
     low, high = view(memory, model.low), view(memory, model.high)
     least = RESOLUTION * abs(model.value) + 1e-100
-    caution = max(2 - model.age / SMALLEST_WINDOW, 1.0)  # just after a gap, motion is a guess
+    caution = max(
+        RESTART_WIDTH - model.age / SMALLEST_WINDOW, 1.0
+    )  # just after a gap, motion is a guess
     scale = below = above = 0.0
     first = 0
     for index in range(model.lead_count):
@@ -58,9 +67,10 @@ def draw_band(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
         else:  # nothing has been scored this far ahead yet: let the error grow with the step
             far_scale = max(scale, model.spike.usual_jump / 2, least) * lead.step / max(first, 1)
             far_below = far_above = FIRST_QUANTILE * far_scale
-        for ahead in range(first, lead.step):
-            share = (ahead + 1 - first) / (lead.step - first)
-            scratch.scale[ahead] = scale + share * (far_scale - scale)
-            low[ahead] = forecast[ahead] - (below + share * (far_below - below))
-            high[ahead] = forecast[ahead] + (above + share * (far_above - above))
+        share, rise = 0.0, 1 / (lead.step - first)
+        for ahead in range(max(first, 0), lead.step):
+            share += rise
+            scratch.scale[ahead] = max(scale + share * (far_scale - scale), least)
+            low[ahead] = forecast[ahead] - max(below + share * (far_below - below), 0.0)
+            high[ahead] = forecast[ahead] + max(above + share * (far_above - above), 0.0)
         scale, below, above, first = far_scale, far_below, far_above, lead.step

@@ -2,8 +2,27 @@
 
 import math
 
+import numpy as np
+
 from monitor.core.arrays import Floats
-from monitor.core.kernels import clip, kernel
+from monitor.core.kernels import kernel
+from monitor.core.lanes import (
+    Lanes,
+    largest_size,
+    load,
+    load_column,
+    store,
+    total,
+    within,
+)
+from monitor.forecast.constants import (
+    BLEND_MEMORY,
+    FULL_MOVE_AFTER,
+    OUTGROWING,
+    OWN_WEIGHTS_AFTER,
+    WEIGHT_PENALTY,
+    WORST_ERROR,
+)
 from monitor.forecast.predict import follows_predict
 from monitor.forecast.schema import (
     BLEND,
@@ -16,13 +35,7 @@ from monitor.forecast.schema import (
     PendingForecast,
     Scratch,
 )
-
-MEMORY = 1000  # scored forecasts
-OUTGROWING = 3.0  # the errors that an expert made while it was learning are soon forgotten
-CAUTION = 0.35  # of an expert's own squared error
-OWN_VERDICT = 8  # scored forecasts, before which a lead time borrows a nearer one's weights
-PATIENCE = 50.0  # scored forecasts, before all the weight may move in one step
-WORST_ERROR = 30.0  # usual errors; a larger one would be remembered for too long
+from monitor.forecast.units import fit_unit
 
 
 @kernel
@@ -34,9 +47,8 @@ def fallback_expert(model: Forecaster) -> int:
 @kernel
 def borrow_weights(lead: LeadTime, nearer: LeadTime) -> None:
     """Far outcomes are slow to come, so until then a nearer verdict is the best guess."""
-    if lead.scored < OWN_VERDICT and nearer.scored > lead.scored:
-        for expert in range(EXPERTS):
-            lead.weights[expert] = nearer.weights[expert]
+    if lead.scored < OWN_WEIGHTS_AFTER and nearer.scored > lead.scored:
+        store(lead.weights, 0, load(nearer.weights, 0, EXPERTS))
 
 
 @kernel
@@ -48,72 +60,82 @@ def trust_only(lead: LeadTime, expert: int) -> None:
 
 
 @kernel
-def _caution(lead: LeadTime, expert: int) -> float:
-    """A penalty on weight. The regression has none: it has already weighed the same evidence."""
-    return 0.0 if expert == REGRESSION else CAUTION * float(lead.error_products[expert, expert])
+def error_square(lead: LeadTime, expert: int) -> float:
+    """An expert's mean squared error, in the lead time's unit."""
+    return np.float64(lead.error_products[expert, expert])
 
 
 @kernel
-def _shift_weight(lead: LeadTime, pending: PendingForecast) -> None:
+def _caution(lead: LeadTime, expert: int) -> float:
+    """A penalty on weight. The regression has none: it has already weighed the same evidence."""
+    return 0.0 if expert == REGRESSION else WEIGHT_PENALTY * error_square(lead, expert)
+
+
+@kernel
+def _shift_weight(lead: LeadTime, pending: PendingForecast, slopes: Floats) -> None:
     """One exact step of descent on the simplex: from the worst expert in use to the best."""
     products, weights = lead.error_products, lead.weights
     best, worst, lowest, highest = LAST, LAST, math.inf, -math.inf
     for expert in range(EXPERTS):
-        slope = _caution(lead, expert) * weights[expert]
-        for other in range(EXPERTS):
-            slope += products[expert, other] * weights[other]
+        slope = slopes[expert] + _caution(lead, expert) * weights[expert]
         if pending.available[expert] and slope < lowest:
             best, lowest = expert, slope
         if weights[expert] > 0 and slope > highest:
             worst, highest = expert, slope
-    own = products[best, best] + products[worst, worst]
-    curvature = own + _caution(lead, best) + _caution(lead, worst) - 2 * products[best, worst]
+    own = error_square(lead, best) + error_square(lead, worst)
+    curvature = own + _caution(lead, best) + _caution(lead, worst) - 2.0 * products[best, worst]
     if highest > lowest and curvature > 0:
         # Few scores say little, so weight moves slowly at first.
-        moved = min((highest - lowest) / curvature, weights[worst], lead.scored / PATIENCE)
+        moved = min((highest - lowest) / curvature, weights[worst], lead.scored / FULL_MOVE_AFTER)
         weights[worst] -= moved
         weights[best] += moved
 
 
 @kernel
-def _note_errors(lead: LeadTime, errors: Floats) -> None:
-    gain = max(OUTGROWING / (lead.scored + OUTGROWING - 1), 1 / MEMORY)
+def _note_errors(lead: LeadTime, errors: Lanes, work: Floats) -> None:
+    """Leaves in `work` each expert's mean product of errors with the blend."""
+    gain = max(OUTGROWING / (lead.scored + OUTGROWING - 1), 1 / BLEND_MEMORY)
+    if lead.scored == 1:
+        lead.error_products[:] = 0.0
+    lead.errors_unit = fit_unit(lead.error_products, lead.errors_unit, largest_size(errors))
+    errors = errors * (1 / lead.errors_unit)
+    store(work, 0, errors)
+    slopes = errors * 0.0
     for expert in range(EXPERTS):
-        for other in range(EXPERTS):
-            product = errors[expert] * errors[other]
-            lead.error_products[expert, other] += gain * (
-                product - lead.error_products[expert, other]
-            )
+        products = load(lead.error_products, expert * EXPERTS, EXPERTS)
+        products = products + (errors * work[expert] - products) * gain
+        store(lead.error_products, expert * EXPERTS, products)
+        slopes = slopes + products * lead.weights[expert]
+    store(work, 0, slopes)
 
 
 @kernel
 def reweigh(lead: LeadTime, pending: PendingForecast, outcome: float, scratch: Scratch) -> None:
     worst = WORST_ERROR * max(lead.usual_error, abs(outcome - pending.blend))
     for expert in range(EXPERTS):
-        scratch.vector[expert] = clip(outcome - pending.forecasts[expert], -worst, worst)
-        if not pending.available[expert]:
+        if not pending.available[expert] and lead.weights[expert]:
             lead.weights[pending.fallback] += lead.weights[expert]
             lead.weights[expert] = 0.0
     lead.scored += 1
-    _note_errors(lead, scratch.vector)
-    _shift_weight(lead, pending)
+    errors = load(pending.forecasts, 0, EXPERTS) * pending.unit - (outcome - pending.baseline)
+    _note_errors(lead, within(errors, worst), scratch.vector)
+    _shift_weight(lead, pending, scratch.vector)
 
 
 @kernel
 def blend(model: Forecaster, scratch: Scratch, out: Floats) -> None:
-    """Combine the experts' changes, with weights interpolated between lead times."""
-    near, now = model.leads[0], model.value
-    first = 0
+    """Combine the experts' forecasts, with weights interpolated between lead times."""
+    weights, now, first = load(model.leads[0].weights, 0, EXPERTS), model.value, 0
     for index in range(model.lead_count):
-        far = model.leads[index]
-        for ahead in range(first, far.step):
-            share = (ahead + 1 - first) / (far.step - first)
-            change = 0.0
-            for expert in range(EXPERTS):
-                weight = near.weights[expert] + share * (far.weights[expert] - near.weights[expert])
-                change += weight * (scratch.forecasts[expert, ahead] - now)
-            out[ahead] = change
-        near, first = far, far.step
+        lead = model.leads[index]
+        far = load(lead.weights, 0, EXPERTS)
+        rise = (far - weights) * (1 / (lead.step - first))
+        for ahead in range(max(first, 0), lead.step):
+            weights = weights + rise
+            out[ahead] = now + total(
+                weights * (load_column(scratch.forecasts, ahead, EXPERTS) - now)
+            )
+        weights, first = far, lead.step
 
 
 @kernel

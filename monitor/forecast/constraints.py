@@ -3,22 +3,23 @@
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
 from monitor.core.structs import view
+from monitor.forecast.constants import RECENT_HORIZONS, RECENT_PERIODS, STILL_PACE
 from monitor.forecast.predict import follows_predict
 from monitor.forecast.schema import Forecaster
-
-HASTE = 2.0  # times the pace at which the recent range was covered
-RECENT_HORIZONS = 3  # or two periods
 
 
 @kernel
 def _invent_no_slope(model: Forecaster, memory: Floats, forecast: Floats) -> None:
     """A value that stands still, as a coarse one does, leaves its range no faster than it came."""
-    end, recent = model.history.end, max(RECENT_HORIZONS * model.horizon, 2 * model.cycle.steps)
+    end, recent = (
+        model.history.end,
+        max(RECENT_HORIZONS * model.horizon, RECENT_PERIODS * model.cycle.steps),
+    )
     values = view(memory, model.history.values)[max(end - int(recent), 0) : end]
     low = high = model.value
     for value in values:
         low, high = min(low, value), max(high, value)
-    pace = HASTE * (high - low) / len(values)
+    pace = STILL_PACE * (high - low) / len(values)
     for ahead in range(model.horizon):
         reach = pace * (ahead + 1)
         forecast[ahead] = clip(forecast[ahead], low - reach, high + reach)

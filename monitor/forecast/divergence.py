@@ -3,33 +3,35 @@
 import math
 
 from monitor.core.kernels import clip, kernel
+from monitor.forecast.constants import (
+    CLEAR_SHARE,
+    DIVERGED_AFTER,
+    DIVERGED_DEVIATIONS,
+    DIVERGENCE_MEMORY,
+    FLOWN_KEPT,
+    FLOWN_LEEWAY,
+    FLOWN_UNTESTED,
+    GOOD_FIT,
+    JUDGED_AFTER,
+    MISLEADING_MISFIT,
+    MISLEADING_MOTION,
+    MISLEADS_AFTER,
+    RANGE_MEMORY,
+    REJOINED_AFTER,
+    ROUNDING,
+    SWING_SHARE,
+)
 from monitor.forecast.local_lag import believed_scale
-from monitor.forecast.predict import planned
+from monitor.forecast.predict import planned, planned_from
 from monitor.forecast.schema import LAG_SPAN, Divergence, Forecaster, Scratch
-
-JUDGED_AFTER = 50  # steps with a predict before it is judged
-MEMORY = 1000
-DEVIATIONS = 5.0  # of the residual, and at least
-SWING_SHARE = 0.25  # of the predict's recent range, which a poor scale could explain
-RAISE_AFTER = 3  # steps
-MISFIT = 10.0  # times the usual squared error of the predict's changes, at which they mislead
-MISLEADS_AFTER = 18  # such steps in a row count as a departure too
-CLEAR_AFTER = 36  # steps
-GOOD_FIT = 0.95  # of the variance, over a whole window since the departure
-LEEWAY = 1.2  # changes that nearly all come true are believed whole
-FLOWN_KEPT = 0.98  # from step to step
-FLOWN_UNTESTED = 0.2  # of a diverged predict's changes, while it has been too flat to tell
 
 
 @kernel
 def _distance(model: Forecaster, scratch: Scratch) -> float:
     """How far the value is from all that the predict does within the allowed shift."""
     low = high = planned(model, scratch, 0)
-    for step in range(-model.max_shift, model.max_shift + 1):
-        low, high = (
-            min(low, planned(model, scratch, step)),
-            max(high, planned(model, scratch, step)),
-        )
+    for predict in planned_from(model, scratch, -model.max_shift)[: 2 * model.max_shift + 1]:
+        low, high = min(low, predict), max(high, predict)
     fit, unbiased = model.adjustment, model.value - model.divergence.usual_residual
     unscaled = fit.predict_mean + (unbiased - fit.predict_mean) / believed_scale(model)
     distance = math.inf
@@ -42,14 +44,18 @@ def _distance(model: Forecaster, scratch: Scratch) -> float:
 def _misleads(model: Forecaster) -> bool:
     """Whether, at every allowed shift, the predict's changes are far worse than none at all."""
     fit, usual = model.adjustment, model.divergence.usual_misfit
-    return fit.least_misfit > max(MISFIT * usual, 2 * fit.recent_motion, (1e-9 * model.value) ** 2)
+    return fit.least_misfit > max(
+        MISLEADING_MISFIT * usual,
+        MISLEADING_MOTION * fit.recent_motion,
+        (ROUNDING * model.value) ** 2,
+    )
 
 
 @kernel
 def _note_range(state: Divergence, predict: float) -> None:
     if not state.seen:
         state.predict_low = state.predict_high = predict
-    fading = (state.predict_high - state.predict_low) / (4 * MEMORY)
+    fading = (state.predict_high - state.predict_low) / RANGE_MEMORY
     state.predict_low = min(state.predict_low + fading, predict)
     state.predict_high = max(state.predict_high - fading, predict)
 
@@ -57,7 +63,7 @@ def _note_range(state: Divergence, predict: float) -> None:
 @kernel
 def _note_fit(state: Divergence, misfit: float) -> None:
     state.seen += 1
-    gain = 1 / min(state.seen, MEMORY)
+    gain = 1 / min(state.seen, DIVERGENCE_MEMORY)
     state.usual_misfit += gain * (misfit - state.usual_misfit)
     surprise = state.residual - state.usual_residual
     state.usual_residual += gain * surprise
@@ -73,7 +79,7 @@ def weigh_predict(model: Forecaster, scratch: Scratch, change: float) -> None:
     state.planned = FLOWN_KEPT * state.planned + planned_change**2
     prior = state.usual_misfit + 1e-200
     believed = (state.flown + FLOWN_UNTESTED * prior) / (state.planned + prior)
-    state.doubt = 1 - clip(LEEWAY * believed, 0.0, 1.0) if state.diverged else 0.0
+    state.doubt = 1 - clip(FLOWN_LEEWAY * believed, 0.0, 1.0) if state.diverged else 0.0
 
 
 @kernel
@@ -87,19 +93,20 @@ def judge_predict(model: Forecaster, scratch: Scratch) -> None:
     _note_range(state, planned(model, scratch, 0))
     state.residual = model.value - planned(model, scratch, 0)
     tolerance = max(
-        DEVIATIONS * math.sqrt(state.variance),
+        DIVERGED_DEVIATIONS * math.sqrt(state.variance),
         SWING_SHARE * (state.predict_high - state.predict_low),
-        1e-9 * abs(model.value),
+        ROUNDING * abs(model.value),
     )
-    distance = _distance(model, scratch) if state.seen >= JUDGED_AFTER else 0.0
+    is_far = state.seen >= JUDGED_AFTER and abs(state.residual) > CLEAR_SHARE * tolerance
+    distance = _distance(model, scratch) if is_far else 0.0  # it is never more than the residual
     misleading = state.seen >= JUDGED_AFTER and _misleads(model)
     state.misfit_run = state.misfit_run + 1 if misleading else 0
     if state.diverged:
-        contrary = distance <= tolerance / 2 and not misleading
+        contrary = distance <= CLEAR_SHARE * tolerance and not misleading
     else:
         contrary = distance > tolerance or state.misfit_run >= MISLEADS_AFTER
     state.run = state.run + 1 if contrary else 0
-    if state.run >= (CLEAR_AFTER if state.diverged else RAISE_AFTER):
+    if state.run >= (REJOINED_AFTER if state.diverged else DIVERGED_AFTER):
         state.diverged, state.run, state.diverged_at = not state.diverged, 0, model.steps
     long_ago = model.steps - state.diverged_at >= model.window
     if state.diverged and long_ago and model.adjustment.explained >= GOOD_FIT:

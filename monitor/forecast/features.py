@@ -4,10 +4,20 @@ import math
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
+from monitor.core.lanes import lanes_of, store
+from monitor.forecast.constants import (
+    CLIPPED_CHANGES,
+    FAST_LAG,
+    FLOOR,
+    KINK_STEPS,
+    NEARER_WHOLE,
+    NEW_STATE,
+    REPEATS_TRIED,
+    SLOW_LAG,
+)
 from monitor.forecast.feature_names import MotionFeatures, PastFeatures, PredictFeatures
 from monitor.forecast.history import value_ago
-from monitor.forecast.motion import FAST_LAG, SLOW_LAG
-from monitor.forecast.predict import planned
+from monitor.forecast.predict import planned, planned_from
 from monitor.forecast.schema import (
     ADJUSTED,
     CYCLE,
@@ -17,23 +27,13 @@ from monitor.forecast.schema import (
     MEAN_24,
     MEAN_100,
     MEAN_500,
+    PER_STEP,
     RECENT,
     Forecaster,
     Motion,
     Scratch,
 )
 from monitor.forecast.turns import usual_turn
-
-FLOOR = 0.15  # of the predict's recent range
-NEW_STATE = 0.2  # likewise
-KINK_STEPS = 3  # further ahead, kinks are scored too rarely to learn from
-REPEATS_TRIED = 12
-
-
-@kernel
-def _put(row: Floats, features: tuple[float, ...]) -> None:
-    for index in range(len(features)):
-        row[index] = features[index]
 
 
 @kernel
@@ -43,13 +43,17 @@ def _describe_motion(motion: Motion, above_usual: float, row: Floats) -> None:
         change=changes[0],
         previous_change=changes[1],
         earlier_change=changes[2],
-        clipped_change=clip(changes[0], -2 * motion.usual_change, 2 * motion.usual_change),
+        clipped_change=clip(
+            changes[0],
+            -CLIPPED_CHANGES * motion.usual_change,
+            CLIPPED_CHANGES * motion.usual_change,
+        ),
         above_3_step_mean=above[MEAN_3],
         above_8_step_mean=above[MEAN_8],
         above_24_step_mean=above[MEAN_24],
         above_usual=above_usual,
     )
-    _put(row, features)
+    store(row, 0, lanes_of(features))
 
 
 @kernel
@@ -63,27 +67,26 @@ def describe_with_predict(model: Forecaster, scratch: Scratch) -> None:
     now = planned(model, scratch, 0)
     slope_now = (planned(model, scratch, 1) - planned(model, scratch, -1)) / 2
     fast, slow, travel = motion.predict_above_fast, motion.predict_above_slow, 0.0
-    for step in range(1, model.horizon + 1):
-        before, then = planned(model, scratch, step - 1), planned(model, scratch, step)
-        fast, slow = FAST_LAG * (fast + then - before), SLOW_LAG * (slow + then - before)
+    predict, lagged = planned_from(model, scratch, -1), planned_from(model, scratch, -lag)
+    for ahead in range(model.horizon):
+        earlier, before, then = predict[ahead], predict[ahead + 1], predict[ahead + 2]
+        fast, slow = FAST_LAG * (fast + (then - before)), SLOW_LAG * (slow + (then - before))
         change, travel = then - now, travel + abs(then - before)
-        lagged_change = planned(model, scratch, step - lag) - planned(model, scratch, -lag)
-        kink = then - 2 * before + planned(model, scratch, step - 2) if step <= KINK_STEPS else 0.0
         features = PredictFeatures(
             planned_change=change,
-            lag_effect=lagged_change - change,
-            slope_change=(planned(model, scratch, step + 1) - before) / 2 - slope_now,
+            lag_effect=lagged[ahead + 1] - lagged[0] - change,
+            slope_change=(predict[ahead + 3] - before) / 2 - slope_now,
             fast_lag_change=fast - motion.predict_above_fast,
             slow_lag_change=slow - motion.predict_above_slow,
             fast_lag_now=motion.predict_above_fast,
-            kink=kink,
+            kink=then - 2 * before + earlier if ahead < KINK_STEPS else 0.0,
             fading_error=excess * travel / (travel + NEW_STATE * swing) if travel else 0.0,
             change_near_floor=min(then, floor) - min(now, floor),
             backlog=motion.predict_since_change,
             change_while_held=change * motion.value_held,
             above_100_step_mean=motion.above_average[MEAN_100],
         )
-        _put(scratch.step_features[step - 1], features)
+        store(scratch.step_features, ahead * PER_STEP, lanes_of(features))
 
 
 @kernel
@@ -96,7 +99,7 @@ def _nearest_repeat(model: Forecaster) -> float:
     first = best = (math.ceil(model.horizon / period) + 1) * period
     for more in range(1, min(REPEATS_TRIED, int((model.window - first) / period))):
         steps = first + more * period
-        if abs(steps - round(steps)) < abs(best - round(best)) - 0.01:
+        if abs(steps - round(steps)) < abs(best - round(best)) - NEARER_WHOLE:
             best = steps
     return best
 
@@ -113,8 +116,10 @@ def describe_without_predict(model: Forecaster, memory: Floats, scratch: Scratch
     cyclic = scratch.available[CYCLE] and period > 0
     repeat = _nearest_repeat(model) if cyclic else 0.0
     trough, peak = usual_turn(model.turns, -1.0, now), usual_turn(model.turns, 1.0, now)
-    for step in range(1, model.horizon + 1):
-        onward = now + step * short_rise / (RECENT // 2)
+    slope = short_rise / (RECENT // 2)
+    for ahead in range(model.horizon):
+        step = ahead + 1
+        onward = now + step * slope
         then_last = then_earlier = now_last = now_whole = now
         if cyclic:
             back = math.ceil(step / period) * period
@@ -122,17 +127,17 @@ def describe_without_predict(model: Forecaster, memory: Floats, scratch: Scratch
             then_earlier = value_ago(model, memory, repeat - step)
             now_last, now_whole = value_ago(model, memory, period), value_ago(model, memory, back)
         features = PastFeatures(
-            line_change=scratch.forecasts[LINE, step - 1] - now,
+            line_change=scratch.forecasts[LINE, ahead] - now,
             above_100_step_mean=motion.above_average[MEAN_100],
             short_rise=short_rise,
             long_rise=long_rise,
-            autoregression_change=scratch.forecasts[ADJUSTED, step - 1] - now,
+            autoregression_change=scratch.forecasts[ADJUSTED, ahead] - now,
             past_turn=0.0 if cyclic else onward - clip(onward, trough, peak),
-            cycle_change=scratch.forecasts[CYCLE, step - 1] - now,
+            cycle_change=scratch.forecasts[CYCLE, ahead] - now,
             cycle_surprise=model.cycle.surprise if cyclic else 0.0,
             then_last_cycle=then_last - now,
             then_cycles_ago=then_earlier - now,
             now_last_cycle=now_last - now,
             now_whole_cycles_ago=now_whole - now,
         )
-        _put(scratch.step_features[step - 1], features)
+        store(scratch.step_features, ahead * PER_STEP, lanes_of(features))

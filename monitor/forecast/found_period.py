@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Floats
-from monitor.forecast.gaps import KEPT_SCORES
+from monitor.forecast.constants import KEPT_SCORES
+from monitor.forecast.history import window_of
 from monitor.forecast.schema import Curves
 
 FOUND_PHASES = 128  # in the profile; every model without a stated period has room for them
@@ -21,8 +22,7 @@ class FoundCycle(NamedTuple):
 
 def sharpened(found: FoundCycle, model: Any, memory: Floats, previous: Curves) -> Curves:
     """The median of the window's last two cycles and the previous template's, where they reach."""
-    history, (times, rough) = model["history"], found.template
-    window = Curves(*(memory[history[n]["start"] :][: history["end"]] for n in Curves._fields))
+    window, (times, rough) = window_of(model, memory), found.template
     latest = np.maximum(np.ceil((times - model["time"]) / (found.period or 1)), 1)
 
     def repeated(curve: Curves, back: Floats) -> Floats:

@@ -10,6 +10,7 @@ import math
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import view
+from monitor.forecast.constants import KEPT_SCORES, MOST_GAP_STEPS, WANDER_GAIN
 from monitor.forecast.cycle import cycle_shape, note_cycle
 from monitor.forecast.motion import note_motion
 from monitor.forecast.paths import extend_paths
@@ -19,9 +20,6 @@ from monitor.forecast.schema import SETTLING, SMOOTHING_STEPS, Curves, Forecaste
 from monitor.intake.schema import Item
 
 REMEMBERED_STEPS = int(max(SMOOTHING_STEPS))
-MOST_STEPS = 20_000
-WANDER_GAIN = 0.25  # of each pass
-KEPT_SCORES = 12  # how many scored forecasts the past counts for, once the ground has changed
 
 
 @kernel
@@ -70,7 +68,7 @@ def _keep_moving(
 ) -> None:
     """Through the end of the gap, as far back as anything remembers."""
     motion, cycle, usual_change = model.motion, model.cycle, model.motion.usual_change
-    steps = min(step.gap, max(REMEMBERED_STEPS, int(2 * cycle.steps)), MOST_STEPS)
+    steps = min(step.gap, max(REMEMBERED_STEPS, int(2 * cycle.steps)), MOST_GAP_STEPS)
     for back in range(steps - 1, -1, -1):
         model.time = step.time - back * model.cadence
         planned = planned_between(model, curves, model.time - model.cadence, model.time)

@@ -10,13 +10,13 @@ from monitor.core.structs import view
 from monitor.forecast.autoregress import forecast_adjusted
 from monitor.forecast.band import draw_band
 from monitor.forecast.blend import blend
+from monitor.forecast.constants import ENOUGH_PATHS, LARGEST_FORECAST, SHORT_SEGMENT
 from monitor.forecast.constraints import constrain
 from monitor.forecast.cycle import forecast_cycle
-from monitor.forecast.paths import ENOUGH, open_path
+from monitor.forecast.paths import open_path
 from monitor.forecast.pending import launch_pending
 from monitor.forecast.predict import follows_predict, lay_out_changes, planned_between
 from monitor.forecast.regression import forecast_regression
-from monitor.forecast.restraint import restrain
 from monitor.forecast.schema import (
     ADJUSTED,
     BLEND,
@@ -31,13 +31,12 @@ from monitor.forecast.schema import (
     Forecaster,
     Scratch,
 )
+from monitor.forecast.shrinkage import shrink
 from monitor.forecast.simple import forecast_last, forecast_line, forecast_offset, forecast_trend
 from monitor.forecast.spikes import add_spike
 from monitor.forecast.turns import has_overrun
 from monitor.intake.schema import Item
 from monitor.mission.model import SMALLEST_WINDOW
-
-LARGEST_FORECAST = 1e120
 
 
 @kernel
@@ -78,12 +77,10 @@ def _ask_experts(model: Forecaster, memory: Floats, scratch: Scratch, offered: F
 def _choose(model: Forecaster, scratch: Scratch, forecast: Floats) -> None:
     if model.method == BLEND:
         blend(model, scratch, forecast)
-        for ahead in range(model.horizon):
-            forecast[ahead] += model.value
         if has_overrun(model) and not follows_predict(model):  # the usual turn is not coming
             for ahead in range(model.horizon):
                 forecast[ahead] = scratch.forecasts[TREND, ahead]
-        restrain(model, scratch, forecast)
+        shrink(model, scratch, forecast)
     else:
         for ahead in range(model.horizon):
             forecast[ahead] = scratch.forecasts[model.method, ahead]
@@ -105,7 +102,9 @@ def issue_forecast(
         add_spike(model.spike, forecast)
     draw_band(model, memory, scratch)
     # The first steps of a segment are unlike the rest, and teach only where segments are short.
-    is_typical = model.age >= SMALLEST_WINDOW or 0 < model.last_age < 4 * SMALLEST_WINDOW
+    is_typical = (
+        model.age >= SMALLEST_WINDOW or 0 < model.last_age < SHORT_SEGMENT * SMALLEST_WINDOW
+    )
     if is_typical and not model.spike.length:
         launch_pending(model, memory, scratch)
         open_path(model, memory, scratch)
@@ -124,4 +123,4 @@ def lay_out_forecast(model: Forecaster, memory: Floats, curves: Curves, scratch:
 @kernel
 def is_ready(model: Forecaster) -> bool:
     """Whether the channel has seen enough of its own errors to warn."""
-    return model.measured >= SMALLEST_WINDOW and model.paths.finished >= ENOUGH
+    return model.measured >= SMALLEST_WINDOW and model.paths.finished >= ENOUGH_PATHS

@@ -6,10 +6,11 @@ from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel, short_way
 from monitor.core.structs import view
 from monitor.forecast.adjust import refit, slide_window, sum_window
-from monitor.forecast.blend import trust_only
+from monitor.forecast.blend import error_square, trust_only
+from monitor.forecast.constants import KEPT_SCORES, PREDICT_AWAITED, SUMS_PER_WINDOW, UNAIDED_ERROR
 from monitor.forecast.cycle import cycle_shape, note_cycle
 from monitor.forecast.divergence import forget_predict, judge_predict, weigh_predict
-from monitor.forecast.gaps import KEPT_SCORES, change_cadence, cross_gap
+from monitor.forecast.gaps import change_cadence, cross_gap
 from monitor.forecast.history import move_level, remember_step, reread_predict, value_ago
 from monitor.forecast.local_lag import follow_local_lag
 from monitor.forecast.motion import come_to_rest, note_motion
@@ -35,9 +36,6 @@ from monitor.forecast.schema import (
 from monitor.forecast.spikes import clean_start, screen
 from monitor.forecast.turns import note_turns
 from monitor.intake.schema import Item
-
-UNAIDED = 0.5  # of the last value's RMSE: a first guess at the error without a predict
-PREDICT_AWAITED = 100  # steps for which the regression keeps what it learned with a predict
 
 
 @kernel
@@ -75,7 +73,7 @@ def _widen_band(model: Forecaster) -> None:
     """To what may be expected without a predict to trust."""
     for lead in model.leads:
         if lead.scored:
-            unaided = UNAIDED * math.sqrt(lead.error_products[LAST, LAST])
+            unaided = UNAIDED_ERROR * lead.errors_unit * math.sqrt(error_square(lead, LAST))
             lead.recent_error = lead.usual_error = max(lead.usual_error, unaided)
         lead.calibrated = min(lead.calibrated, KEPT_SCORES)
 
@@ -144,7 +142,7 @@ def _follow_wrap(model: Forecaster, memory: Floats, value: float) -> bool:
     turns = (value - model.value) - short_way(value - model.value, model.cursor.wrap)
     if turns:
         move_level(model, memory, model.value + turns)
-        move_pending(model, memory, turns)
+        move_pending(model, turns)
         view(memory, model.forecast)[0] += turns
         model.turns.extreme += turns
     return turns != 0
@@ -181,13 +179,16 @@ def learn_step(
     change = value - model.value
     model.value = value
 
-    slid = remember_step(model, memory, scratch)
+    remember_step(model, memory, scratch)
     if not settled and model.spike.seen == SETTLING:
         clean_start(model, memory)
     if predict_outdated:
         reread_predict(model, memory, curves)
-    is_rewritten = slid or predict_outdated or is_new_level or not settled
-    _fit_predict(model, memory, scratch, is_rewritten, settled)
+    is_rewritten = predict_outdated or is_new_level or not settled
+    if is_rewritten or has_wrapped or step.restart:
+        model.adjustment.next_fit = model.cycle.next_fit = 0
+    is_due = model.age % (model.window // SUMS_PER_WINDOW) == 0
+    _fit_predict(model, memory, scratch, is_rewritten or is_due, settled)
     _settle_basis(model, memory)
 
     if settled and not step.gap:

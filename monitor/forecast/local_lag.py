@@ -3,12 +3,10 @@
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import view
+from monitor.forecast.constants import CONVINCING_LAG, MISFIT_KEPT
 from monitor.forecast.history import value_ago
-from monitor.forecast.predict import planned
+from monitor.forecast.predict import planned_from
 from monitor.forecast.schema import LAG_SPAN, Forecaster, Scratch
-
-KEPT = 0.93  # of each shift's misfit, from step to step
-CONVINCING = 0.7  # of the misfit at the window's shift
 
 
 @kernel
@@ -23,13 +21,14 @@ def follow_local_lag(model: Forecaster, memory: Floats, scratch: Scratch) -> Non
     fit, misfits = model.adjustment, view(memory, model.adjustment.recent_misfit)
     scale = believed_scale(model)
     change = model.value - value_ago(model, memory, LAG_SPAN)
+    predict = planned_from(model, scratch, -model.max_shift - LAG_SPAN)
     for slot in range(len(misfits)):
-        step = slot - model.max_shift
-        planned_change = planned(model, scratch, step) - planned(model, scratch, step - LAG_SPAN)
-        misfits[slot] = KEPT * misfits[slot] + (change - scale * planned_change) ** 2
-    fit.local_lag, least = fit.shift, CONVINCING * misfits[model.max_shift - fit.shift]
-    fit.recent_motion, fit.least_misfit = KEPT * fit.recent_motion + change**2, misfits[0]
+        planned_change = predict[slot + LAG_SPAN] - predict[slot]
+        misfits[slot] = MISFIT_KEPT * misfits[slot] + (change - scale * planned_change) ** 2
+    best, least = 0, misfits[0]
     for slot in range(len(misfits)):
-        fit.least_misfit = min(fit.least_misfit, misfits[slot])
         if misfits[slot] < least:
-            fit.local_lag, least = model.max_shift - slot, misfits[slot]
+            best, least = slot, misfits[slot]
+    is_convincing = least < CONVINCING_LAG * misfits[model.max_shift - fit.shift]
+    fit.local_lag = model.max_shift - best if is_convincing else fit.shift
+    fit.recent_motion, fit.least_misfit = MISFIT_KEPT * fit.recent_motion + change**2, least

@@ -1,15 +1,17 @@
 """Running summaries of how a channel and its predict have been moving."""
 
 from monitor.core.kernels import kernel
+from monitor.forecast.constants import (
+    DAMPING,
+    FAST_LAG,
+    LEVEL_GAIN,
+    LINE_STEPS,
+    SLOPE_GAIN,
+    SLOW_LAG,
+    UNREST_STEPS,
+    USUAL_CHANGE_STEPS,
+)
 from monitor.forecast.schema import RECENT, SMOOTHING_STEPS, Motion
-
-FAST_LAG = 1 - 1 / 4  # what first-order lags of the predict keep from step to step
-SLOW_LAG = 1 - 1 / 12
-LEVEL_GAIN = 0.5
-SLOPE_GAIN = 0.1
-DAMPING = 0.97
-LINE_STEPS = 100
-UNREST_STEPS = 16
 
 
 @kernel
@@ -27,7 +29,7 @@ def note_motion(motion: Motion, value_change: float, predict_change: float) -> N
     for lag in range(RECENT - 1, 0, -1):
         motion.changes[lag] = motion.changes[lag - 1]
     motion.changes[0] = change
-    motion.usual_change += (abs(change) - motion.usual_change) / 100
+    motion.usual_change += (abs(change) - motion.usual_change) / USUAL_CHANGE_STEPS
     motion.unrest += (change**2 - motion.unrest) / UNREST_STEPS
     for index in range(len(SMOOTHING_STEPS)):
         kept = 1 - 1 / SMOOTHING_STEPS[index]

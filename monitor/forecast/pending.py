@@ -7,16 +7,29 @@ import math
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
+from monitor.core.lanes import (
+    largest_size,
+    load,
+    load_column,
+    store,
+)
 from monitor.core.structs import view
 from monitor.forecast.band import calibrate
 from monitor.forecast.blend import borrow_weights, fallback_expert, reweigh
+from monitor.forecast.constants import (
+    EAGER_FORECASTS,
+    LEAST_SPACING,
+    NEVER_MEASURED,
+    SPACING_SPREAD,
+    STRAY,
+)
 from monitor.forecast.regression import baseline_expert, learn_example
-from monitor.forecast.restraint import judge_departure
 from monitor.forecast.schema import (
     BLEND,
     EXPERTS,
-    FEATURES,
+    OPEN_PATHS,
     PENDING,
+    PER_STEP,
     REGRESSION,
     SHARED,
     Forecaster,
@@ -24,40 +37,47 @@ from monitor.forecast.schema import (
     PendingForecast,
     Scratch,
 )
+from monitor.forecast.shrinkage import judge_departure
 
-EAGER = 100  # forecasts, after which a near lead time makes do with every other step or so
-NEVER_MEASURED = 4  # forecasts in a row, after which a lead time makes do with bridged steps
 GOLDEN = 0.6180339887498949  # its multiples spread evenly over 0 to 1, and never repeat
-STRAY = 1.4  # twice the furthest share of the way to the next lead time
 
 
 @kernel
 def _fill(
     model: Forecaster, memory: Floats, scratch: Scratch, pending: PendingForecast, ahead: int
 ) -> None:
-    pending.due = model.steps + ahead + 1
-    pending.blend, pending.scale = view(memory, model.forecast)[ahead], scratch.scale[ahead]
-    for expert in range(EXPERTS):
-        pending.forecasts[expert] = scratch.forecasts[expert, ahead]
-        pending.available[expert] = scratch.available[expert]
-    pending.departure = scratch.departure[ahead] if model.method == BLEND else 0.0
-    pending.unrest = model.motion.unrest * (ahead + 1)
-    pending.fallback = fallback_expert(model)
-    pending.has_features = scratch.available[REGRESSION]
+    pending.due, pending.blend = model.steps + ahead + 1, view(memory, model.forecast)[ahead]
+    pending.fallback, pending.has_features = fallback_expert(model), scratch.available[REGRESSION]
     pending.baseline = scratch.forecasts[baseline_expert(model), ahead]
-    for index in range(SHARED):
-        pending.features[index] = scratch.shared_features[index]
-    for index in range(FEATURES - SHARED):
-        pending.features[SHARED + index] = scratch.step_features[ahead, index]
+    for expert in range(EXPERTS):
+        pending.available[expert] = scratch.available[expert]
+    changes = load_column(scratch.forecasts, ahead, EXPERTS) - pending.baseline
+    shared = load(scratch.shared_features, 0, SHARED)
+    own = load(scratch.step_features, ahead * PER_STEP, PER_STEP)
+    departure = scratch.departure[ahead] if model.method == BLEND else 0.0
+    scale, walk = scratch.scale[ahead], math.sqrt(model.motion.unrest * (ahead + 1))
+    size = max(largest_size(shared), largest_size(own)) if pending.has_features else 0.0
+    pending.unit = max(size, largest_size(changes), abs(departure), scale, walk)
+    share = 1 / pending.unit
+    pending.scale, pending.departure, pending.walk = scale * share, departure * share, walk * share
+    store(pending.forecasts, 0, changes * share)
+    if pending.has_features:
+        store(pending.features, 0, shared * share)
+        store(pending.features, SHARED, own * share)
+
+
+@kernel
+def _spread(count: int) -> float:
+    return count * GOLDEN - math.floor(count * GOLDEN)
 
 
 @kernel
 def _next_launch(model: Forecaster, lead: LeadTime) -> int:
     """Uneven spacing, so that scored forecasts cannot lock onto one phase of a cycle."""
     spacing = min(lead.step, model.heard_ahead or lead.step) / PENDING
-    if lead.step > 1 and lead.launched > EAGER:
-        spacing = max(spacing, 1.1)
-    return model.steps + 1 + int(spacing * (0.75 + 0.5 * (model.steps * GOLDEN % 1)))
+    if lead.step > 1 and lead.launched > EAGER_FORECASTS:
+        spacing = max(spacing, LEAST_SPACING)
+    return model.steps + 1 + int(spacing * (1 + SPACING_SPREAD * (_spread(model.steps) - 0.5)))
 
 
 @kernel
@@ -68,7 +88,7 @@ def _launched_step(model: Forecaster, index: int) -> int:
     """
     lead = model.leads[index]
     lead.launched += 1
-    stray = (lead.launched * GOLDEN % 1 - 0.5) * STRAY * (lead.launched % 2 == 0)
+    stray = (_spread(lead.launched) - 0.5) * STRAY * (lead.launched % 2 == 0)
     neighbour = model.leads[
         min(index + 1, model.lead_count - 1) if stray > 0 else max(index - 1, 0)
     ]
@@ -127,18 +147,14 @@ def score_pending(model: Forecaster, scratch: Scratch, measured: bool, doubt: fl
 
 
 @kernel
-def move_pending(model: Forecaster, memory: Floats, jump: float) -> None:
+def move_pending(model: Forecaster, jump: float) -> None:
     """Carry all forecasts still awaiting an outcome over to a new level."""
     for lead in model.leads:
         for pending in lead.pending:
             pending.blend += jump
             pending.baseline += jump
-            for expert in range(EXPERTS):
-                pending.forecasts[expert] += jump
-    paths, horizon = view(memory, model.paths.open_forecasts), model.horizon
-    for slot, issued in enumerate(model.paths.issued):
-        for ahead in range(model.steps - issued if issued else horizon, horizon):
-            paths[slot * horizon + ahead] += jump
+    for slot in range(OPEN_PATHS):
+        model.paths.origins[slot] += jump
 
 
 @kernel

@@ -3,9 +3,9 @@
 import math
 
 from monitor.core.arrays import Floats
-from monitor.core.kernels import kernel, short_way
+from monitor.core.kernels import kernel, short_way, view_kernel
 from monitor.core.structs import view
-from monitor.forecast.motion import DAMPING
+from monitor.forecast.constants import DAMPING, SAME_TIME
 from monitor.forecast.schema import (
     DIVERGED,
     LAG_SPAN,
@@ -17,13 +17,15 @@ from monitor.forecast.schema import (
     Scratch,
 )
 
-SAME_TIME = 1e-5  # seconds; Unix times in floating point differ by less through rounding alone
-
 
 @kernel
 def _point_before(times: Floats, time: float) -> int:
     """The last point at or before a time, or -1."""
     low, high = 0, len(times)
+    if high > 1 and times[0] <= time < times[-1]:  # most predicts are evenly spaced
+        guess = int((time + SAME_TIME - times[0]) / (times[-1] - times[0]) * (high - 1))
+        if 0 <= guess < high - 1 and times[guess] <= time + SAME_TIME < times[guess + 1]:
+            return guess
     while low < high:
         middle = (low + high) // 2
         if times[middle] <= time + SAME_TIME:
@@ -65,22 +67,29 @@ def find_run(cursor: PredictCursor, curves: Curves, time: float) -> bool:
 def read_run(cursor: PredictCursor, curves: Curves, start: float, step: float, out: Floats) -> None:
     """The run at evenly spaced times. Beyond its ends it holds its first or last value."""
     times, values = view(curves.times, cursor.points), view(curves.values, cursor.points)
-    point = cursor.point
+    point, last, wrap = max(cursor.point, 0), cursor.run_last, cursor.wrap
     while point > cursor.run_first and times[point] > start:
         point -= 1
+    while point < last and times[point + 1] <= start + SAME_TIME:
+        point += 1
+    cursor.point = point
+    times, values = times[point : last + 1], values[point : last + 1]
+    on_points = 0
+    for index in range(min(len(out), len(times))):
+        on_points += abs(times[index] - (start + index * step)) <= SAME_TIME
+        out[index] = values[index]
+    if on_points == len(out):
+        return
+    point = 0
     for index in range(len(out)):
         time = start + index * step
-        while point < cursor.run_last and times[point + 1] <= time + SAME_TIME:
+        while point + 1 < len(times) and times[point + 1] <= time + SAME_TIME:
             point += 1
-        if index == 0:
-            cursor.point = point
-        if point == cursor.run_last or time <= times[point] + SAME_TIME:
-            out[index] = values[point]
-        else:
+        value = values[point]
+        if point + 1 < len(times) and time > times[point] + SAME_TIME:
             share = (time - times[point]) / (times[point + 1] - times[point])
-            out[index] = values[point] + share * short_way(
-                values[point + 1] - values[point], cursor.wrap
-            )
+            value += share * short_way(values[point + 1] - value, wrap)
+        out[index] = value
 
 
 @kernel
@@ -133,6 +142,12 @@ def planned(model: Forecaster, scratch: Scratch, step: int) -> float:
     return float(scratch.predict[model.max_shift + LAG_SPAN + step])
 
 
+@view_kernel
+def planned_from(model: Forecaster, scratch: Scratch, step: int) -> Floats:
+    """The predict from this many steps from now. A loop over it is faster than `planned`."""
+    return scratch.predict[model.max_shift + LAG_SPAN + step :]
+
+
 @kernel
 def follows_predict(model: Forecaster) -> bool:
     """Whether there is a real predict. One that has diverged is followed in part."""
@@ -168,7 +183,7 @@ def discount_predict(model: Forecaster, scratch: Scratch) -> None:
 
 @kernel
 def lay_out_changes(model: Forecaster, scratch: Scratch) -> None:
-    coming, changes = scratch.predict[model.max_shift + LAG_SPAN :], scratch.planned_changes
+    coming, changes = planned_from(model, scratch, 0), scratch.planned_changes
     now, follows = coming[0], follows_predict(model)
     for ahead in range(model.horizon):
         changes[ahead] = coming[ahead + 1] - now if follows else 0.0

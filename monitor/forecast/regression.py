@@ -2,28 +2,44 @@
 
 import math
 
-from monitor.core.arrays import Floats
-from monitor.core.kernels import clip, kernel
+import numpy as np
+
+from monitor.core.arrays import Floats, Ints
+from monitor.core.kernels import kernel
+from monitor.core.lanes import (
+    largest_size,
+    load,
+    store,
+    total,
+    within,
+)
 from monitor.forecast.algebra import solve_normal_equations
+from monitor.forecast.constants import (
+    FEATURE_REACH,
+    HUBER,
+    REGRESSION_MEMORY,
+    RIDGE,
+    RIDGE_GROWTH,
+    SOLVE_EVERY,
+    SOLVE_LESS_AFTER,
+    USUAL_COEFFICIENT,
+)
 from monitor.forecast.features import describe_with_predict, describe_without_predict
 from monitor.forecast.predict import follows_predict
 from monitor.forecast.schema import (
+    DIAGONALS,
     FEATURES,
     LAST,
     OFFSET,
+    PER_STEP,
     SHARED,
+    TERMS,
     Forecaster,
     LeadTime,
     PendingForecast,
     Scratch,
 )
-
-MEMORY = 4000  # examples
-RIDGE = 6.0  # in examples, at one step
-RIDGE_GROWTH = 0.35  # a power of the step, since far examples overlap and so say less
-PRIOR = 2.0  # features share the outcome's unit, so few coefficients should pass this
-HUBER = 30.0  # usual errors beyond which an example counts less
-FEATURE_REACH = 8.0  # root mean squares beyond which a feature is not extrapolated
+from monitor.forecast.units import fit_unit
 
 
 @kernel
@@ -35,72 +51,93 @@ def forget_examples(lead: LeadTime) -> None:
         pending.has_features = False
 
 
+def moment_terms(terms: int) -> tuple[Ints, Ints]:
+    """The two terms whose products are summed at each place: the inverse of `moment_place`."""
+    apart, first = np.divmod(np.arange((terms // 2 + 1) * terms), terms)
+    return first, (first + apart) % terms
+
+
 @kernel
-def _accumulate(moments: Floats, sample: Floats, weight: float) -> None:
-    start = 0
-    for row in range(FEATURES + 1):
-        weighted, sums = weight * sample[row], moments[start:]
-        for column in range(row + 1):
-            sums[column] += weighted * sample[column]
-        start += row + 1
+def moment_place(row: int, column: int) -> int:
+    """Of the sum of products of two terms, the later first.
+
+    Diagonal `d` pairs each term with the one `d` after it, round the end, so all are equally long.
+    """
+    apart = row - column
+    return apart * TERMS + column if apart < DIAGONALS else (TERMS - apart) * TERMS + row
+
+
+@kernel
+def _accumulate(
+    lead: LeadTime, pending: PendingForecast, change: float, weight: float, terms: Floats
+) -> None:
+    features = load(pending.features, 0, FEATURES) * pending.unit
+    size = max(largest_size(features), abs(change))
+    unit = lead.moments_unit = fit_unit(lead.moments, lead.moments_unit, size)
+    for start in (0, TERMS):
+        store(terms, start, features * (1 / unit))
+        terms[start + FEATURES] = change / unit
+    weighted = load(terms, 0, TERMS) * weight
+    for apart in range(DIAGONALS):
+        sums = load(lead.moments, apart * TERMS, TERMS)
+        store(lead.moments, apart * TERMS, sums + weighted * load(terms, apart, TERMS))
 
 
 @kernel
 def _solve(lead: LeadTime, scratch: Scratch, new_examples: int) -> None:
-    remembered = min(lead.examples, MEMORY)
-    outcome_variance = lead.moments[-1] / remembered
-    start = 0
+    remembered, matrix, vector = (
+        min(lead.examples, REGRESSION_MEMORY),
+        scratch.matrix,
+        scratch.vector,
+    )
+    ridge = 1 + RIDGE * lead.step**RIDGE_GROWTH / remembered
+    prior = lead.moments[moment_place(FEATURES, FEATURES)] / remembered / USUAL_COEFFICIENT**2
     for row in range(FEATURES):
         for column in range(row + 1):
-            scratch.matrix[row, column] = lead.moments[start + column]
-        start += row + 1
-        lead.feature_bounds[row] = FEATURE_REACH * math.sqrt(scratch.matrix[row, row] / remembered)
-        scratch.matrix[row, row] *= 1 + RIDGE * lead.step**RIDGE_GROWTH / remembered
-        scratch.matrix[row, row] += outcome_variance / PRIOR**2
-    for row in range(FEATURES):
-        lead.coefficients[row] = lead.moments[start + row]
-    solve_normal_equations(scratch.matrix, lead.coefficients, FEATURES)
+            matrix[row, column] = lead.moments[moment_place(row, column)]
+        vector[FEATURES + row] = FEATURE_REACH * math.sqrt(matrix[row, row] / remembered)
+        matrix[row, row] = ridge * matrix[row, row] + prior
+        vector[row] = lead.moments[moment_place(FEATURES, row)]
+    solve_normal_equations(matrix, vector, FEATURES)
+    store(lead.coefficients, 0, load(vector, 0, FEATURES))
+    store(lead.feature_bounds, 0, load(vector, FEATURES, FEATURES))
+    lead.bounds_unit = lead.moments_unit
     for index in range(len(lead.moments)):
-        lead.moments[index] *= 1 - new_examples / MEMORY
+        lead.moments[index] *= 1 - new_examples / REGRESSION_MEMORY
 
 
 @kernel
 def learn_example(
     lead: LeadTime, pending: PendingForecast, outcome: float, scratch: Scratch
 ) -> None:
-    pending.features[FEATURES] = outcome - pending.baseline
     error, bearable = abs(outcome - pending.blend), HUBER * lead.usual_error
-    _accumulate(lead.moments, pending.features, bearable / error if error > bearable > 0 else 1.0)
+    weight = bearable / error if error > bearable > 0 else 1.0
+    _accumulate(lead, pending, outcome - pending.baseline, weight, scratch.vector)
     lead.examples += 1
-    interval = 4 if lead.examples <= 64 else 16 if lead.examples <= 256 else 64
+    interval = SOLVE_EVERY[
+        (lead.examples > SOLVE_LESS_AFTER[0]) + (lead.examples > SOLVE_LESS_AFTER[1])
+    ]
     if lead.examples % interval == 0:
         _solve(lead, scratch, interval)
 
 
 @kernel
-def _shared_part(lead: LeadTime, features: Floats) -> float:
-    total = 0.0
-    for index in range(SHARED):
-        bound = lead.feature_bounds[index]
-        total += lead.coefficients[index] * clip(features[index], -bound, bound)
-    return total
-
-
-@kernel
-def _add_between(near: LeadTime, far: LeadTime, first: int, scratch: Scratch, out: Floats) -> None:
-    """Add the change for the steps from `first` to a lead time, interpolating coefficients."""
-    near_shared = _shared_part(near, scratch.shared_features)
-    far_shared = _shared_part(far, scratch.shared_features)
-    for ahead in range(first, far.step):
-        near_change, far_change = near_shared, far_shared
-        features = scratch.step_features[ahead]
-        for index in range(FEATURES - SHARED):
-            bound = far.feature_bounds[SHARED + index]
-            feature = clip(features[index], -bound, bound)
-            near_change += near.coefficients[SHARED + index] * feature
-            far_change += far.coefficients[SHARED + index] * feature
-        share = (ahead + 1 - first) / (far.step - first)
-        out[ahead] += near_change + share * (far_change - near_change)
+def _apply(model: Forecaster, scratch: Scratch, baseline: Floats, out: Floats) -> None:
+    """Add the changes to the baseline, interpolating coefficients between lead times."""
+    shared = load(scratch.shared_features, 0, SHARED)
+    coefficients, common, first = load(model.leads[0].coefficients, SHARED, PER_STEP), 0.0, 0
+    for index in range(model.lead_count):
+        lead = model.leads[index]
+        bounded = within(shared, load(lead.feature_bounds, 0, SHARED) * lead.bounds_unit)
+        far_common = total(load(lead.coefficients, 0, SHARED) * bounded)
+        far, share = load(lead.coefficients, SHARED, PER_STEP), 1 / (lead.step - first)
+        rise, common_rise = (far - coefficients) * share, (far_common - common) * share
+        bounds = load(lead.feature_bounds, SHARED, PER_STEP) * lead.bounds_unit
+        for ahead in range(max(first, 0), lead.step):
+            coefficients, common = coefficients + rise, common + common_rise
+            features = within(load(scratch.step_features, ahead * PER_STEP, PER_STEP), bounds)
+            out[ahead] = baseline[ahead] + (common + total(coefficients * features))
+        coefficients, common, first = far, far_common, lead.step
 
 
 @kernel
@@ -117,11 +154,5 @@ def forecast_regression(model: Forecaster, memory: Floats, scratch: Scratch, out
         describe_with_predict(model, scratch)
     else:
         describe_without_predict(model, memory, scratch)
-    baseline = scratch.forecasts[baseline_expert(model)]
-    for ahead in range(model.horizon):
-        out[ahead] = baseline[ahead]
-    _add_between(model.leads[0], model.leads[0], 0, scratch, out)
-    for index in range(1, model.lead_count):
-        near = model.leads[index - 1]
-        _add_between(near, model.leads[index], near.step, scratch, out)
+    _apply(model, scratch, scratch.forecasts[baseline_expert(model)], out)
     return True

@@ -2,7 +2,12 @@
 
 from typing import Annotated, NamedTuple
 
-from monitor.core.arrays import Bools, Floats
+import numpy as np
+
+from monitor.core.arrays import Bools, Floats, Singles
+from monitor.core.lanes import (
+    SHORT_FLOAT,
+)
 from monitor.core.structs import Span, Struct, Table
 from monitor.forecast.feature_names import WITH_PREDICT, MotionFeatures
 from monitor.mission.model import LARGEST_ORDER
@@ -21,9 +26,13 @@ LEAD_TIMES = len(LEAD_POWERS)
 PENDING = 4  # forecasts awaiting their outcome at each lead time
 FEATURES = len(WITH_PREDICT)
 SHARED = len(MotionFeatures._fields)  # of those, the leading ones are the same for every step
-MOMENTS = (FEATURES + 1) * (FEATURES + 2) // 2
-PATHS = 128  # past error paths kept
+PER_STEP = FEATURES - SHARED
+TERMS = FEATURES + 1  # of an example: the outcome comes last
+DIAGONALS = TERMS // 2 + 1  # of a symmetric matrix, wrapped round, that hold all of it
+PATHS = 128  # past error paths kept; `limits/crossing.py` counts them as two words of bits
 OPEN_PATHS = 6
+CODES = 127  # of an error either way, in a byte
+PHASES = 2**16  # of a step within a cadence
 RECENT = 12
 LONG_ORDER = 20  # at most FEATURES, whose working space it shares
 LAG_SPAN = 3  # steps over which changes are compared to find the local lag
@@ -36,7 +45,7 @@ SETTLING = 8  # steps from which a channel's usual jump is first judged
 class History(Struct):
     """The latest steps, kept contiguous. `predict` starts `max_shift` steps before `values`."""
 
-    times: Span
+    phases: Span  # where each step fell within a cadence, in 16 bits; see `window_of`
     values: Span
     predict: Span
     end: int
@@ -77,6 +86,9 @@ class Adjustment(Struct):
     least_misfit: float
     recent_motion: float  # the misfit of saying that nothing changes
     ar_weights: Annotated[Floats, float, LARGEST_ORDER]
+    ar_level: float  # what the residual is taken from, without a predict
+    fitted_order: int  # negative with a predict
+    next_fit: int
 
 
 class Spike(Struct):
@@ -133,6 +145,7 @@ class Cycle(Struct):
     above_level: float
     surprise: float
     ar_weights: Annotated[Floats, float, LONG_ORDER]  # in place of a profile, without a period
+    ar_level: float
     next_fit: int
 
 
@@ -157,17 +170,20 @@ class PendingForecast(Struct):
     """A forecast for one lead time, kept until its outcome is known."""
 
     due: int  # zero: free
-    on_lead: bool  # for the lead time's very step, not one nearby
-    fallback: int  # the expert that abstainers stood for
     blend: float
-    scale: float
-    departure: float  # of the blend from the baseline, before restraint
-    unrest: float  # the mean square of a walk this far, in steps like the latest
     baseline: float  # what the regression adds to
-    forecasts: Annotated[Floats, float, EXPERTS]
-    available: Annotated[Bools, bool, EXPERTS]
+    unit: float  # of the numbers that follow
+    scale: Annotated[float, np.float32]
+    departure: Annotated[float, np.float32]  # of the blend from the baseline, before shrinkage
+    walk: Annotated[
+        float, np.float32
+    ]  # the root mean square of a walk this far, in steps like the latest
+    on_lead: bool  # for the lead time's very step, not one nearby
     has_features: bool  # so the regression can learn from it
-    features: Annotated[Floats, float, FEATURES + 1]  # the last is for the outcome
+    fallback: Annotated[int, np.int8]  # the expert that abstainers stood for
+    available: Annotated[Bools, bool, EXPERTS]
+    forecasts: Annotated[Singles, np.float32, EXPERTS]  # less the baseline
+    features: Annotated[Table, SHORT_FLOAT, FEATURES]
 
 
 class LeadTime(Struct):
@@ -178,11 +194,14 @@ class LeadTime(Struct):
     next_launch: int
     pending: Annotated[Table, PendingForecast, PENDING]
     examples: int
-    moments: Annotated[Floats, float, MOMENTS]  # lower triangle over features and outcome
-    coefficients: Annotated[Floats, float, FEATURES]
-    feature_bounds: Annotated[Floats, float, FEATURES]
+    moments: Annotated[Singles, np.float32, DIAGONALS * TERMS]  # see `moment_place`
+    moments_unit: float
+    coefficients: Annotated[Singles, np.float32, FEATURES]
+    feature_bounds: Annotated[Table, SHORT_FLOAT, FEATURES]
+    bounds_unit: float
     scored: int
-    error_products: Annotated[Floats, float, EXPERTS, EXPERTS]
+    error_products: Annotated[Singles, np.float32, EXPERTS, EXPERTS]
+    errors_unit: float
     weights: Annotated[Floats, float, EXPERTS]
     staked: float  # recent squared departures from the baseline
     paid: float  # and their products with what was needed
@@ -197,12 +216,13 @@ class LeadTime(Struct):
 class Paths(Struct):
     """Whole-horizon errors of past forecasts, each in units of the scale it was issued with."""
 
-    errors: Span  # horizon x PATHS, as 16-bit fixed point
+    errors: Span  # horizon x PATHS, a byte each: see `error_code`
     finished: int
-    lowest: float
+    lowest: float  # of those codes
     highest: float
-    open_forecasts: Span  # OPEN_PATHS x horizon; each value gives way to its error
-    open_scales: Span
+    open: Span  # OPEN_PATHS x horizon x (forecast, scale), as singles; see `open_path`
+    origins: Annotated[Floats, float, OPEN_PATHS]
+    units: Annotated[Floats, float, OPEN_PATHS]
     issued: Annotated[Floats, int, OPEN_PATHS]  # the step of issue; zero: free
     next_issue: int
 
@@ -277,5 +297,5 @@ class Scratch(NamedTuple):
     residual: Floats
     matrix: Floats
     vector: Floats
-    crossed: Bools  # by path
+    by_shift: Floats
     crossed_by: Floats  # by step

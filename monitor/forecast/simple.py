@@ -5,8 +5,9 @@ With a predict to follow, the trend and the line are those of the residual.
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
-from monitor.forecast.motion import DAMPING
-from monitor.forecast.schema import LAG_SPAN, NO_PREDICT, Forecaster, Scratch
+from monitor.forecast.constants import DAMPING
+from monitor.forecast.predict import planned_from
+from monitor.forecast.schema import NO_PREDICT, Forecaster, Scratch
 
 
 @kernel
@@ -22,9 +23,10 @@ def forecast_offset(model: Forecaster, memory: Floats, scratch: Scratch, out: Fl
     """The predict plus the latest residual."""
     if model.basis == NO_PREDICT:
         return False
-    coming, now = scratch.predict[model.max_shift + LAG_SPAN :], model.value
+    coming, now = planned_from(model, scratch, 0), model.value
+    planned_now = coming[0]
     for ahead in range(model.horizon):
-        out[ahead] = now + (coming[ahead + 1] - coming[0])
+        out[ahead] = now + (coming[ahead + 1] - planned_now)
     return True
 
 

@@ -1,29 +1,33 @@
 """Weighs the evidence for a crossing into a probability, and corrects the weights by outcomes.
 
 It is a logistic regression for each limit, which starts from what real missions have shown.
-A *claim* is one probability's evidence, kept for a horizon to see whether the crossing came.
+A *pending example* is one probability's evidence, kept for a horizon to see if it came true.
 """
 
 import math
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
+from monitor.core.lanes import lanes_of, load, store
 from monitor.core.outputs import SUREST
 from monitor.forecast.predict import follows_predict, has_found_period, is_informed
 from monitor.forecast.schema import Forecaster
 from monitor.forecast.turns import CLEAR, count_turns, is_breaking_out
+from monitor.limits.constants import (
+    BIAS_RATE,
+    HALVED_AFTER,
+    HELD_STEPS,
+    LARGEST_MARGIN,
+    NEARLY_ALL,
+    SLOWEST,
+    STEADY_STEPS,
+    UNUSUAL,
+    USUAL_MEMORY,
+    WEIGHT_RATE,
+)
 from monitor.limits.evidence import WEIGHTS, Evidence
-from monitor.limits.schema import CLAIMS, Calibration
+from monitor.limits.schema import EVIDENCE, PENDING_EXAMPLES, Calibration
 
-WEIGHT_RATE, BIAS_RATE = 0.08, 0.04  # of learning, at first
-HALVED_AFTER = 300  # settled claims, by which those rates have halved
-SLOWEST = 1 / 6  # the least share of them that is left
-UNUSUAL = 10.0  # the squared distance from the usual evidence at which a step is halved
-USUAL_MEMORY = 200  # claims
-NEARLY_ALL = 0.9  # of the error paths
-LARGEST_MARGIN = 50.0  # error scales
-STEADY_STEPS = 150  # without a turn, at which a channel is half steady
-HELD_STEPS = 12  # the unit in which a value's standing still is counted
 _WEIGHTS = tuple(WEIGHTS)
 _BIAS = Evidence._fields.index("always")
 
@@ -72,8 +76,7 @@ def gather_evidence(
         crossed_lately=1 / (1 + horizons_since_crossing(calibration, model)),
         held=(1 - informed) * math.log(1 + model.motion.held_steps / HELD_STEPS),
     )
-    for index in range(len(evidence)):
-        out[index] = evidence[index]
+    store(out, 0, lanes_of(evidence))
 
 
 @kernel
@@ -97,16 +100,15 @@ def paths_stand(calibration: Calibration, model: Forecaster, sign: float, share:
 
 
 @kernel
-def make_claim(calibration: Calibration, model: Forecaster, evidence: Floats) -> None:
+def keep_example(calibration: Calibration, model: Forecaster, evidence: Floats) -> None:
     """Keep the evidence until its outcome is known, a few times a horizon."""
-    newest = calibration.claims[(calibration.made - 1) % CLAIMS]
-    spacing = (model.horizon / CLAIMS - 0.5) * model.cadence
-    claim = calibration.claims[calibration.made % CLAIMS]
-    if not (claim.open or (newest.open and model.time - newest.time < spacing)):
+    newest = calibration.pending[(calibration.made - 1) % PENDING_EXAMPLES]
+    spacing = (model.horizon / PENDING_EXAMPLES - 0.5) * model.cadence
+    example = calibration.pending[calibration.made % PENDING_EXAMPLES]
+    if not (example.open or (newest.open and model.time - newest.time < spacing)):
         calibration.made += 1
-        claim.open, claim.time, claim.step = True, model.issued, model.steps
-        for index in range(len(claim.evidence)):
-            claim.evidence[index] = evidence[index]
+        example.open, example.time, example.step = True, model.issued, model.steps
+        store(example.evidence, 0, load(evidence, 0, EVIDENCE))
 
 
 @kernel
@@ -127,12 +129,13 @@ def _correct(calibration: Calibration, evidence: Floats, has_crossed: bool) -> N
 
 
 @kernel
-def settle_claims(calibration: Calibration, model: Forecaster) -> None:
-    """A claim lapses unless its whole horizon was heard."""
-    for claim in calibration.claims:
-        waited = model.steps - claim.step
-        if claim.open and not 0 <= waited < model.horizon:
-            claim.open = False
+def settle_examples(calibration: Calibration, model: Forecaster, work: Floats) -> None:
+    """An example lapses unless its whole horizon was heard."""
+    for example in calibration.pending:
+        waited = model.steps - example.step
+        if example.open and not 0 <= waited < model.horizon:
+            example.open = False
             if waited == model.horizon < model.age:
-                has_crossed = claim.time < calibration.crossed_time <= model.issued
-                _correct(calibration, claim.evidence, has_crossed)
+                has_crossed = example.time < calibration.crossed_time <= model.issued
+                store(work, 0, load(example.evidence, 0, EVIDENCE))
+                _correct(calibration, work, has_crossed)

@@ -5,13 +5,16 @@ the alarm stays open until the channel has gone much further inside, or stayed m
 """
 
 from monitor.core.kernels import kernel
+from monitor.limits.constants import (
+    DEEPER,
+    EPISODE_STEPS,
+    HOVERING,
+    LONGER,
+    LONGEST_LULL,
+    SPIKE_DEPTH,
+    SPIKE_SAMPLES,
+)
 from monitor.limits.schema import Chatter
-
-EPISODE_STEPS = 36  # a shorter lull is always chatter
-LONGEST_LULL = 3600.0  # seconds; a longer one is chatter only by its steps
-HOVERING = 20.0  # usual one-step errors; a lull that goes no deeper has not left the limit
-SPIKE_SAMPLES = 2  # a run past the limit that is no longer than this may be a spike
-LONGER, DEEPER = 4.0, 2.0  # than any lull so far, for the chatter to be over
 
 
 @kernel
@@ -29,7 +32,7 @@ def note_inside(chatter: Chatter, margin: float) -> None:
 def note_return(chatter: Chatter, was_open: bool, time: float, step: float, error: float) -> None:
     """Judge the lull that has just ended."""
     lull = abs(time - chatter.time)  # a dump may come newest first
-    is_spike = chatter.run <= SPIKE_SAMPLES and chatter.margin >= chatter.depth / 2
+    is_spike = chatter.run <= SPIKE_SAMPLES and chatter.margin >= SPIKE_DEPTH * chatter.depth
     is_noise = lull <= LONGEST_LULL and (is_spike or chatter.depth <= HOVERING * error)
     if chatter.has_alarmed and (lull < EPISODE_STEPS * step or is_noise):
         chatter.longest = max(chatter.longest, lull)

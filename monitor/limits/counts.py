@@ -4,11 +4,9 @@ import math
 
 from monitor.core.kernels import kernel
 from monitor.intake.schema import Item
+from monitor.limits.constants import MOST_COUNTS, SLACK
 from monitor.limits.ranges import is_beyond, ranges_at
 from monitor.limits.schema import BOUND_COUNT, SIGNS, LimitState, Ranges, Rules
-
-MOST_COUNTS = 1e6  # to a limit; finer ones are as good as none
-SLACK = 1e-6  # of a count, for rounding
 
 
 @kernel
@@ -19,7 +17,7 @@ def note_sample(limits: LimitState, rules: Rules, item: Item) -> None:
     ranges = ranges_at(limits, rules, item.time, item.time)
     for bound in range(BOUND_COUNT):
         if is_beyond(ranges, bound, item.value):
-            limits.outlooks[bound].calibration.crossed_time = item.time
+            limits.estimates[bound].calibration.crossed_time = item.time
 
 
 @kernel

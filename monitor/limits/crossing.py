@@ -6,36 +6,50 @@ The paths that cross give the time. Their share is part of the evidence for the 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from monitor.core.arrays import Bools, Floats
-from monitor.core.kernels import clip, kernel
+from monitor.core.arrays import Floats
+from monitor.core.kernels import kernel
+from monitor.core.lanes import (
+    bits_above,
+    count_bits,
+)
 from monitor.core.outputs import SUREST
 from monitor.core.structs import view
-from monitor.forecast.paths import LARGEST, UNIT, errors_at
-from monitor.forecast.schema import PATHS, Forecaster, Scratch
+from monitor.forecast.constants import LARGEST_ERROR
+from monitor.forecast.paths import coded_error, error_code, kept_errors
+from monitor.forecast.schema import CODES, PATHS, Forecaster, Scratch
 from monitor.limits.calibration import (
     gather_evidence,
-    make_claim,
+    keep_example,
     paths_stand,
     probability_of,
-    settle_claims,
+    settle_examples,
 )
+from monitor.limits.constants import EARLIEST, LATEST, LIKELIEST, SOON
 from monitor.limits.counts import edge_of
 from monitor.limits.ranges import is_beyond, ranges_at
-from monitor.limits.schema import SIGNS, LimitState, Outlook, Rules
-
-SOON = 8  # steps, beyond any for which the channel will not be heard
-EARLIEST, LIKELIEST, LATEST = 0.05, 0.5, 0.95  # of the paths that cross
+from monitor.limits.schema import SIGNS, CrossingEstimate, LimitState, Rules
 
 
 @kernel
-def _mark_crossed(crossed: Bools, errors: NDArray[np.int16], sign: int, margin: int) -> int:
-    count = 0
-    for path in range(len(errors)):
-        crossed[path] |= sign * errors[path] > margin
-        count += crossed[path]
-    return count
+def _first_bits(count: int) -> int:
+    return -1 if count >= 64 else (1 << max(count, 0)) - 1
+
+
+@kernel
+def _count_crossed(model: Forecaster, memory: Floats, sign: float, steps: Floats) -> int:
+    """`steps` holds the error code that a path must exceed, and gets how many have by then."""
+    errors, flip = kept_errors(model, memory), 0 if sign > 0 else -1  # x ^ -1 is -x - 1
+    kept = _first_bits(model.paths.finished), _first_bits(model.paths.finished - 64)
+    first = second = crossed = 0  # a bit for each path that has crossed
+    for ahead in range(model.horizon):
+        if steps[ahead] < CODES:
+            threshold = int(steps[ahead]) ^ flip
+            first |= bits_above(errors, ahead * PATHS, threshold) ^ flip
+            second |= bits_above(errors, ahead * PATHS + 64, threshold) ^ flip
+            crossed = count_bits(first & kept[0]) + count_bits(second & kept[1])
+        steps[ahead] = crossed
+    return crossed
 
 
 @kernel
@@ -59,7 +73,7 @@ def _out_of_reach(
 
 @kernel
 def look_ahead(
-    outlook: Outlook,
+    estimate: CrossingEstimate,
     bound: int,
     limits: LimitState,
     rules: Rules,
@@ -75,52 +89,49 @@ def look_ahead(
         edge_of(limits, ranges, bound),
         not is_beyond(ranges, bound, limits.used_value),
     )
-    reach = model.paths.highest if sign > 0 else -model.paths.lowest
-    settle_claims(outlook.calibration, model)
-    outlook.probability = outlook.soon_probability = 0.0
-    outlook.time = outlook.earliest = outlook.latest = math.nan
-    if limits.ranges.size == 1 and _out_of_reach(
-        model, forecast, scratch, sign, reach / UNIT, edge
-    ):
+    reach = coded_error(model.paths.highest if sign > 0 else -model.paths.lowest)
+    settle_examples(estimate.calibration, model, scratch.vector)
+    estimate.probability = estimate.soon_probability = 0.0
+    estimate.time = estimate.earliest = estimate.latest = math.nan
+    if limits.ranges.size == 1 and _out_of_reach(model, forecast, scratch, sign, reach, edge):
         return
-    for path in range(PATHS):
-        scratch.crossed[path] = False
-    crossed, crossed_edge = 0, edge
+    rooms, varies = scratch.crossed_by, limits.ranges.size > 1
     peak = margin = baseline_margin = -math.inf
     for ahead in range(model.horizon):
-        if limits.ranges.size > 1:
+        if varies:
             ranges = ranges_at(limits, rules, model.time + (ahead + 1) * model.cadence, model.time)
             edge = edge_of(limits, ranges, bound)
         peak, per_scale = max(peak, sign * forecast[ahead]), sign / scratch.scale[ahead]
         excess = (forecast[ahead] - edge) * per_scale
-        if -UNIT * excess <= reach:
+        rooms[ahead] = CODES
+        if -excess <= reach:
             baseline = model.value + scratch.planned_changes[ahead]
             margin = max(margin, excess)
             baseline_margin = max(baseline_margin, (baseline - edge) * per_scale)
-            room = math.floor(clip(-UNIT * excess, -LARGEST - 1, LARGEST))
-            room -= excess == 0 and is_beyond(ranges, bound, forecast[ahead])
-            before, errors = crossed, errors_at(model, memory, ahead)
-            crossed = _mark_crossed(scratch.crossed, errors, int(sign), room)
-            if crossed > before:
-                outlook.limit, crossed_edge = ranges.limits[bound], edge
-        scratch.crossed_by[ahead] = crossed
-    outlook.peak = sign * peak
+            rooms[ahead] = np.floor(error_code(max(-excess, -2 * LARGEST_ERROR)))
+            if excess == 0 and is_beyond(ranges, bound, forecast[ahead]):
+                rooms[ahead] -= 1
+    crossed = _count_crossed(model, memory, sign, scratch.crossed_by)
+    estimate.peak = sign * peak
     if not crossed:
         return
 
-    calibration, evidence = outlook.calibration, scratch.vector
+    if varies:  # the limit is the one that the last path passes
+        last = model.time + _step_when(scratch.crossed_by, crossed) * model.cadence
+        ranges = ranges_at(limits, rules, last, model.time)
+        edge = edge_of(limits, ranges, bound)
+    estimate.limit = ranges.limits[bound]
+    calibration, evidence = estimate.calibration, scratch.vector
     share = (crossed + 0.5) / (min(model.paths.finished, PATHS) + 1)
-    gather_evidence(
-        calibration, model, sign, crossed_edge, share, margin, baseline_margin, evidence
-    )
+    gather_evidence(calibration, model, sign, edge, share, margin, baseline_margin, evidence)
     if is_inside and not model.spike.length:
-        make_claim(calibration, model, evidence)
-    outlook.probability = probability_of(calibration, evidence)
+        keep_example(calibration, model, evidence)
+    estimate.probability = probability_of(calibration, evidence)
     if margin > 0 and paths_stand(calibration, model, sign, share):
-        outlook.probability = max(outlook.probability, min(share, SUREST))
+        estimate.probability = max(estimate.probability, min(share, SUREST))
     soon = scratch.crossed_by[min(SOON + unheard, model.horizon) - 1]
-    outlook.soon_probability = outlook.probability * soon / crossed
+    estimate.soon_probability = estimate.probability * soon / crossed
     now, cadence = model.time, model.cadence
-    outlook.earliest = now + cadence * _step_when(scratch.crossed_by, EARLIEST * crossed)
-    outlook.time = now + cadence * _step_when(scratch.crossed_by, LIKELIEST * crossed)
-    outlook.latest = now + cadence * _step_when(scratch.crossed_by, LATEST * crossed)
+    estimate.earliest = now + cadence * _step_when(scratch.crossed_by, EARLIEST * crossed)
+    estimate.time = now + cadence * _step_when(scratch.crossed_by, LIKELIEST * crossed)
+    estimate.latest = now + cadence * _step_when(scratch.crossed_by, LATEST * crossed)

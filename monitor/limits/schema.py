@@ -2,8 +2,11 @@
 
 from typing import Annotated, NamedTuple
 
+import numpy as np
+
 from monitor.core.alert import Level
-from monitor.core.arrays import Bools, Floats
+from monitor.core.arrays import Bools, Floats, Singles
+from monitor.core.lanes import SHORT_FLOAT
 from monitor.core.outputs import BOUNDS
 from monitor.core.structs import Span, Struct, Table
 from monitor.limits.evidence import Evidence
@@ -11,7 +14,8 @@ from monitor.limits.evidence import Evidence
 BOUND_COUNT = len(BOUNDS)
 SIGNS = tuple(1.0 if side == "high" else -1.0 for _, side in BOUNDS)  # the way out of each bound
 MODE_CHANGES = 64
-CLAIMS = 4  # awaiting their outcome at each limit
+EVIDENCE = len(Evidence._fields)
+PENDING_EXAMPLES = 4  # awaiting their outcome at each limit
 STATE_LEVELS: tuple[Level, ...] = ("warning", "critical")
 
 # A state alarm, `STATE`, goes out as an alert of the kind "limit".
@@ -87,12 +91,12 @@ class Chatter(Struct):
 class Violation(Struct):
     limit: float
     open: bool
+    has_stayed: bool  # past the limit for a long run, since it opened
     beyond: int  # samples in a row past the limit
     inside: int
     well_inside: int  # by more than the noise
     worst: float
     returns: int  # since it opened
-    has_stayed: bool  # past the limit for a long run, since it opened
     chatter: Chatter
 
 
@@ -125,29 +129,26 @@ class Stillness(Struct):
     moving: float  # in all, with those rests
 
 
-class Claim(Struct):
+class PendingExample(Struct):
     """The evidence for a probability that was given, kept until its outcome is known."""
 
     open: bool
     time: float
     step: int
-    evidence: Annotated[Floats, float, len(Evidence._fields)]
+    evidence: Annotated[Table, SHORT_FLOAT, EVIDENCE]
 
 
 class Calibration(Struct):
     crossed_time: float  # of the last sample past the limit
-    made: int  # claims, of which the latest are kept as a ring
-    corrections: Annotated[Floats, float, len(Evidence._fields)]  # to the usual weights
+    made: int  # examples, of which the latest are kept as a ring
+    corrections: Annotated[Singles, np.float32, EVIDENCE]  # to the usual weights
     settled: int
-    usual_evidence: Annotated[Floats, float, len(Evidence._fields)]
-    claims: Annotated[Table, Claim, CLAIMS]
+    usual_evidence: Annotated[Singles, np.float32, EVIDENCE]
+    pending: Annotated[Table, PendingExample, PENDING_EXAMPLES]
 
 
-class Outlook(Struct):
-    """The chance of crossing one limit within the horizon, and the warning about it.
-
-    This is the near forecast's. It has nothing to do with the long outlook in `monitor.outlook`.
-    """
+class CrossingEstimate(Struct):
+    """The chance of crossing one limit within the horizon, and the warning about it."""
 
     limit: float
     probability: float
@@ -182,7 +183,7 @@ class LimitState(Struct):
     invalid: bool  # that text came from a numeric sensor
     states: StateAlarms
     stillness: Stillness
-    outlooks: Annotated[Table, Outlook, BOUND_COUNT]
+    estimates: Annotated[Table, CrossingEstimate, BOUND_COUNT]
     diverged: bool  # as last told
     used_value: float  # of the last sample that was learned
     count_size: float  # the least change between two such

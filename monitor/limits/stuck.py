@@ -3,12 +3,9 @@
 from monitor.core.kernels import kernel
 from monitor.core.structs import Table
 from monitor.intake.schema import Item
+from monitor.limits.constants import BRIEF_REST, GAP_STEPS, LIVELY_CYCLES
 from monitor.limits.events import report
 from monitor.limits.schema import CLEARED, RAISED, STUCK, Cause, Stillness
-
-GAP_STEPS = 12  # what a sensor did during a longer silence is not known
-LIVELY_CYCLES = 2.0  # for which a cyclic channel must have kept moving
-BRIEF_REST = 0.125  # of a cycle
 
 
 @kernel

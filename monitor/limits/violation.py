@@ -7,13 +7,21 @@ from monitor.core.structs import Table
 from monitor.intake.dumps import DUMP_OVER
 from monitor.intake.schema import CHECK, Item
 from monitor.limits.chatter import (
-    DEEPER,
     forget,
     has_grazed,
     has_outlasted,
     note_beyond,
     note_inside,
     note_return,
+)
+from monitor.limits.constants import (
+    DEEPER,
+    INSIDE,
+    NOISE,
+    STAYS,
+    TELL_RETURNS,
+    WELL_INSIDE,
+    WIDE_DEADBAND,
 )
 from monitor.limits.events import report
 from monitor.limits.ranges import is_beyond
@@ -31,13 +39,6 @@ from monitor.limits.schema import (
     Violation,
 )
 from monitor.limits.warning import follow_playback, follow_violation
-
-NOISE = 3.0  # usual one-step errors
-WELL_INSIDE = 3  # samples in a row inside by more than the noise end an episode
-INSIDE = 12  # as do this many inside at all
-WIDE_DEADBAND = 3.0  # times the noise; one sample across such a band is no fluke
-TELL_RETURNS = 4  # an update at this many returns, and at each power of it
-STAYS = 12  # samples in a row past the limit, after which it is no longer chatter
 
 
 @kernel
@@ -138,7 +139,7 @@ def check_live(
         if change != NO_CHANGE:
             _tell(violation, bound, change, False, events, cause)
         if change in (RAISED, CLEARED):
-            follow_violation(limits.outlooks[bound], bound, violation.open, events, cause)
+            follow_violation(limits.estimates[bound], bound, violation.open, events, cause)
         if limits.live_since_playback >= DUMP_OVER:
             forget(playback.chatter)  # so that a dump which is sent again gives the same alerts
             if playback.open:

@@ -1,5 +1,7 @@
 """Records as another release would have stored them."""
 
+import lzma
+
 import msgspec
 import numpy as np
 import pytest
@@ -101,3 +103,18 @@ def test_a_version_1_snapshot_opens_whole():
     assert engine.feed(samples(plan([300]), 300)).alerts == []
     assert (engine.status("x").phase, engine.counts().used) == ("ready", 301)
     np.testing.assert_allclose(engine.forecast("x").value, plan(range(301, 305)), atol=0.1)
+
+
+@pytest.mark.parametrize("basis", ["with_predict", "without_predict"])
+def test_a_model_stored_in_doubles_goes_on_as_it_did_in_its_own_release(basis):
+    """The fixture has a version 2 snapshot after 690 steps, and what that release said next."""
+    stored = lzma.decompress((FIXTURES / "engine" / "models-v2.msgpack.xz").read_bytes())
+    released, values = msgspec.msgpack.decode(stored)[basis], plan(range(900)) + noise(900)
+    engine = Engine.restore(mission_with("limits.warning_high = 24"), released["parts"], "sat")
+    for step, probability in enumerate(released["probabilities"], 690):
+        if curves := released["curves"].get(str(step)):
+            forecast, tolerance = engine.forecast("x"), 0 if step == 690 else 0.02
+            now = [forecast.value, forecast.low, forecast.high]
+            np.testing.assert_allclose(now, curves, rtol=0, atol=tolerance)
+        assert engine.status("x").crossings[0].probability == pytest.approx(probability, abs=0.05)
+        engine.feed(samples(values[step : step + 1], step))

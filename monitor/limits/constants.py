@@ -1,0 +1,56 @@
+"""The tuning constants of limit checks and warnings: each with its unit, grouped by stage.
+
+None was fitted by a program. The weights of the evidence were, and stand in `evidence.py`. Sizes of
+records are in `schema.py`.
+"""
+
+# The end of an alarm. Set by judgement.
+NOISE = 3.0  # usual one-step errors
+WELL_INSIDE = 3  # samples in a row inside by more than the noise end an episode
+INSIDE = 12  # samples in a row inside at all do so too
+WIDE_DEADBAND = 3.0  # times the noise; one sample across such a band is no fluke
+
+# Chatter. Set by judgement, with the data of `benchmarks.chatter` in view.
+EPISODE_STEPS = 36  # steps; a shorter lull is always chatter
+LONGEST_LULL = 3600.0  # seconds; a longer one is chatter only by its steps
+HOVERING = 20.0  # usual one-step errors; a lull that goes no deeper has not left the limit
+SPIKE_SAMPLES = 2  # samples; a run past the limit that is no longer may be a spike
+SPIKE_DEPTH = 0.5  # of the lull's depth, from which a spike must start
+LONGER = 4.0  # times the longest lull so far, for the chatter to be over
+DEEPER = 2.0  # times the deepest, likewise
+TELL_RETURNS = 4  # returns at which there is an update, as at each power of it
+STAYS = 12  # samples in a row past the limit, after which it is no longer chatter
+
+# Stuck sensors. Set by judgement.
+GAP_STEPS = 12  # steps; what a sensor did during a longer silence is not known
+LIVELY_CYCLES = 2.0  # cycles for which a cyclic channel must have kept moving
+BRIEF_REST = 0.125  # of a cycle
+
+# The chance and time of a crossing. Set by judgement, with `benchmarks.forecasts` in view.
+SOON = 8  # steps, beyond any for which the channel will not be heard
+EARLIEST = 0.05  # of the paths that cross, by the earliest time given
+LIKELIEST = 0.5  # by the crossing time
+LATEST = 0.95  # by the latest time
+NEARLY_ALL = 0.9  # of the error paths
+LARGEST_MARGIN = 50.0  # error scales
+STEADY_STEPS = 150  # steps without a turn, at which a channel is half steady
+HELD_STEPS = 12  # steps: the unit in which a value's standing still is counted
+
+# Correcting the weights by outcomes. Likewise.
+WEIGHT_RATE = 0.08  # of learning, an example, at first
+BIAS_RATE = 0.04  # likewise
+HALVED_AFTER = 300  # settled examples, by which those rates have halved
+SLOWEST = 1 / 6  # of those rates: the least that is left
+UNUSUAL = 10.0  # the squared distance from the usual evidence at which a step is halved
+USUAL_MEMORY = 200  # examples
+
+# Warnings. Likewise.
+MATERIAL_SHARE = 0.25  # of the horizon, by which the crossing time must move for an update
+MATERIAL_STEPS = 2.5  # steps by which it must move at least
+MATERIAL_PROBABILITY = 0.3  # or the change in probability
+QUIET_STEPS = 6  # steps between one event and an update
+AFTERMATH = 2 / 3  # of the horizon: so soon after a crossing, `raise_soon_at` does not apply
+
+# Numerical guards, set by the precision of floating point and not by data
+MOST_COUNTS = 1e6  # counts to a limit; finer ones are as good as none
+SLACK = 1e-6  # of a count, for rounding
