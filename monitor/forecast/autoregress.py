@@ -12,6 +12,7 @@ from monitor.forecast.constants import (
     ROOT_SHRINK,
     SHRINK_ROUNDS,
     STEPS_PER_WEIGHT,
+    SUDDEN_CHANGE,
 )
 from monitor.forecast.predict import planned_from
 from monitor.forecast.schema import ADJUSTED, DIVERGED, LONG_ORDER, NO_PREDICT, Forecaster, Scratch
@@ -111,7 +112,8 @@ def forecast_adjusted(model: Forecaster, memory: Floats, scratch: Scratch, out: 
     if count < SMALLEST_WINDOW:
         return False
     weights, order = fit.ar_weights[: model.ar_order], model.ar_order * (1 - 2 * with_predict)
-    is_due = model.steps >= fit.next_fit or order != fit.fitted_order
+    is_sudden = abs(model.motion.changes[0]) > SUDDEN_CHANGE * model.motion.usual_change
+    is_due = is_sudden or model.steps >= fit.next_fit or order != fit.fitted_order
     residual = scratch.residual[: count if is_due else len(weights)]
     if with_predict:
         _residual_from_predict(model, memory, residual)
