@@ -14,6 +14,7 @@ from streams.messages import Frame, Message, encode
 from tests.support import local_run
 from tests.support.kafka_rig import PROBE, START, WARM_UP_STEPS, SimulatedFleet
 from tests.support.local_run import Server
+from tests.support.services.processes import FOREWARN
 
 CHANNELS = 5000
 PROBES_A_SECOND = 5
@@ -50,7 +51,7 @@ def send_probes(server: Server, delays: list[float], stop: threading.Event) -> N
         delays.append(time.monotonic() - due)
 
 
-def measure(folder: Path, sources: int) -> None:
+def measure(program: str | Path, folder: Path, sources: int) -> None:
     fleet, stop = SimulatedFleet(sources, channels=CHANNELS // sources), threading.Event()
     delays: list[float] = []
 
@@ -59,7 +60,9 @@ def measure(folder: Path, sources: int) -> None:
         print(f"  {during}: {summary(delays)}", flush=True)
         delays.clear()
 
-    with local_run.run(folder, "--data", folder / "data", mission=MISSION.format(36, 30)) as server:
+    with local_run.run(
+        folder, "--data", folder / "data", mission=MISSION.format(36, 30), program=program
+    ) as server:
         for first in range(0, WARM_UP_STEPS, 25):
             post(server, fleet.frames(range(first, first + 25)))
         threads = [
@@ -89,11 +92,10 @@ def main() -> None:
     parser.add_argument("--against", type=Path, help="the forewarn command of another release")
     parser.add_argument("--sources", type=int, default=1, help="that share the channels")
     options = parser.parse_args()
-    for program in filter(None, (local_run.FOREWARN, options.against)):
+    for program in filter(None, (FOREWARN, options.against)):
         print(f"{CHANNELS:,} channels of {options.sources} sources at 1 Hz, {program}", flush=True)
-        local_run.FOREWARN = program
         with tempfile.TemporaryDirectory() as folder:
-            measure(Path(folder), options.sources)
+            measure(program, Path(folder), options.sources)
 
 
 if __name__ == "__main__":

@@ -140,17 +140,17 @@ class Channels:
         """Make the kernels agree that no alert is open."""
         limits = self.table["limits"]
         self.table["silence"]["stale"] = limits["diverged"] = limits["stillness"]["open"] = False
-        limits["outlooks"]["state"] = CLEARED
+        limits["estimates"]["state"] = CLEARED
         for data in ("live", "playback"):
             limits[data]["open"] = limits["states"][data]["open"] = False
             limits[data]["chatter"] = 0
 
     def withdraw_forecasts(self) -> None:
         """No channel has a forecast, or expects a crossing, until its model's next step."""
-        outlooks = self.table["limits"]["outlooks"]
+        estimates = self.table["limits"]["estimates"]
         self.table["model"]["has_forecast"] = False
-        outlooks["state"], outlooks["probability"] = CLEARED, 0.0
-        outlooks["time"] = outlooks["earliest"] = outlooks["latest"] = math.nan
+        estimates["state"], estimates["probability"] = CLEARED, 0.0
+        estimates["time"] = estimates["earliest"] = estimates["latest"] = math.nan
 
     def forget(self, name: str) -> None:
         """The row stays until the engine is next restored, but is never stale or due again."""

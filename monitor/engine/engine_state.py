@@ -36,7 +36,7 @@ from monitor.engine.quarantine import Quarantine
 from monitor.engine.spares import Spares
 from monitor.engine.ticks import NOTHING_DUE
 from monitor.engine.trainings import Trainings
-from monitor.forecast.paths import ENOUGH
+from monitor.forecast.constants import ENOUGH_PATHS
 from monitor.forecast.schema import BLEND
 from monitor.intake.derived import Derived
 from monitor.intake.link import Link
@@ -193,7 +193,7 @@ class EngineState:
     def _rewind_the_young(self, rows: Ints) -> None:
         """History may come after live samples. A model with little to lose starts again from it."""
         order, model = self.channels.table["order"], self.channels.table["model"]
-        young = (model["steps"] <= model["window"]) | (model["paths"]["finished"] < ENOUGH)
+        young = (model["steps"] <= model["window"]) | (model["paths"]["finished"] < ENOUGH_PATHS)
         first = (order["placed"] > 0) & (order["history_until"] == -math.inf)
         for row in rows[(young & first)[rows]].tolist():
             self.spares.rewind_to_the_start(row)

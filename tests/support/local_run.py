@@ -111,10 +111,10 @@ class Server:
 
 
 @contextmanager
-def started(folder, *arguments, **options):
+def started(folder, *arguments, program=FOREWARN, **options):
     """The command, on a free port, once it has said where it is."""
     log = folder / f"forewarn-{len(list(folder.glob('*.log')))}.log"
-    with running([FOREWARN, *arguments, "--port", 0], log, **options) as process:
+    with running([program, *arguments, "--port", 0], log, **options) as process:
 
         def announced():
             assert process.poll() is None, log.read_text()
