@@ -84,3 +84,10 @@ def described(layout: Any) -> np.dtype[Any]:
     if isinstance(layout, dict):
         return np.dtype([(name, described(field)) for name, field in layout.items()], align=True)
     return np.dtype(str(layout))
+
+
+def field_at(record: Table, path: str) -> Table:
+    """The column at a path such as "grid.cadence"."""
+    for name in path.split("."):
+        record = record[name]
+    return record

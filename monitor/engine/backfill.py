@@ -53,7 +53,7 @@ def _copy(items: Table, queue: Queue, source: int, target: int) -> Item:
 
 @kernel
 def _most_credit(queue: Queue) -> int:
-    return max(queue.burst // queue.channels, LEAST_CREDIT)
+    return max(queue.burst // (queue.channels - queue.forgotten), LEAST_CREDIT)
 
 
 @kernel

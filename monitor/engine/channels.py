@@ -9,9 +9,9 @@ import numpy as np
 
 from monitor.core.arrays import Floats, Ints, copied, with_room
 from monitor.core.errors import ForewarnError
-from monitor.core.structs import table
+from monitor.core.structs import field_at, table
 from monitor.engine.schema import ChannelState
-from monitor.engine.shapes import blank_record, shape_of
+from monitor.engine.shapes import OUTLIVES_SHAPE, blank_record, shape_of
 from monitor.limits.rules import MissionRules
 from monitor.limits.schema import CLEARED
 from monitor.mission import Channel, Mission
@@ -23,7 +23,7 @@ class Channels:
     """Channels get their rows in order of first sight."""
 
     def __init__(self, mission: Mission, method: int, most: int) -> None:
-        self.mission, self.method, self._most = mission, method, most
+        self.mission, self._method, self._most = mission, method, most
         self.names: list[str] = []
         self.rows: dict[str, int] = {}  # without the channels that were forgotten
         self.texts: dict[str, str] = {}  # each channel's newest live text
@@ -33,6 +33,10 @@ class Channels:
         self.table = self._records  # the rows in use
         self._arena_used = 0
         self._rows_of_names: dict[tuple[str, ...], Ints] = {}
+
+    @property
+    def unused_rows(self) -> int:
+        return len(self.names) - len(self.rows)
 
     def rows_of(self, names: tuple[str, ...], index: Ints) -> Ints:
         """The row for each sample of a batch. Only a channel with a sample is added."""
@@ -66,10 +70,9 @@ class Channels:
             row = self.rows[name] = len(self.names)
             self.names.append(name)
             self.table = self._records[: row + 1]
-            blank = blank_record(shape_of(self.mission.channel(name)))
-            self.table[row : row + 1].view(np.uint8)[:] = blank.view(np.uint8)
+            self._blank(row)
             self.table["block"]["start"][row] = self._arena_used
-            self._arena_used += int(blank["block"]["size"][0])
+            self._arena_used += int(self.table["block"]["size"][row])
             self.configure(name)
         return self.rows[name]
 
@@ -115,6 +118,38 @@ class Channels:
         for key in settings.warnings.__struct_fields__:
             limits[key] = getattr(settings.warnings, key)
 
+    def reconfigure(self, mission: Mission, reshaped: list[int]) -> None:
+        """The models in the `reshaped` rows start afresh."""
+        old, rules = self.mission_rules, MissionRules(mission)
+        self.mission, self.mission_rules = mission, rules
+        for name in old.modes.keys() & rules.modes.keys() & self.rows.keys():
+            rules.rules.modes[rules.modes[name]] = old.rules.modes[old.modes[name]]
+        if reshaped:
+            self._reshape(reshaped)
+        limits = self.table["limits"]  # a forgotten row must not point into the old rules
+        limits["ranges"], limits["mode"], limits["states"]["listed"] = rules.span_of(""), -1, (0, 0)
+        for name in self.rows:
+            self.configure(name)
+
+    def _reshape(self, rows: list[int]) -> None:
+        paths = *OUTLIVES_SHAPE, "model.cursor.points"
+        kept = {path: field_at(self.table, path)[rows] for path in paths}
+        blocks = {row: self.memory(row) for row in set(self.rows.values()).difference(rows)}
+        for row in rows:
+            self._blank(row)
+        for path, column in kept.items():
+            field_at(self.table, path)[rows] = column
+        self.table["model"]["cursor"]["changed_from"][rows] = -math.inf
+        sizes = self.table["block"]["size"]
+        self.table["block"]["start"], self._arena_used = sizes.cumsum() - sizes, int(sizes.sum())
+        self.arena = np.zeros(self._arena_used)
+        for row, memory in blocks.items():
+            self.memory(row)[:] = memory
+
+    def _blank(self, row: int) -> None:
+        blank = blank_record(shape_of(self.mission.channel(self.names[row])))
+        self.table[row : row + 1].view(np.uint8)[:] = blank.view(np.uint8)
+
     def _link_peers(self, name: str) -> None:
         group = self.mission.groups.get(self.mission.group_of(name) or "")
         peers = group.channels if group and group.ensemble else (name,)
@@ -128,7 +163,7 @@ class Channels:
             not settings.cadence,
         )
         record["grid"]["wrap"] = record["model"]["cursor"]["wrap"] = settings.wrap or 0
-        record["model"]["ar_order"], record["model"]["method"] = settings.ar_order, self.method
+        record["model"]["ar_order"], record["model"]["method"] = settings.ar_order, self._method
 
     def note_texts(self, rows: Ints, texts: Mapping[int, str], codes: Floats) -> None:
         """After a live batch, keep the words behind the codes that the kernel has taken."""
@@ -162,16 +197,16 @@ class Channels:
         self._rows_of_names.clear()
         self._link_peers(name)
 
-    def still(self) -> "Channels":
+    def copy(self) -> "Channels":
         """A copy that is only to be stored."""
-        still, rules = copy.copy(self), copy.copy(self.mission_rules)
-        still.table, still.arena = copied(self.table), self.arena[: self._arena_used].copy()
-        still.names, still.rows, still.texts = self.names[:], dict(self.rows), dict(self.texts)
-        still.mission_rules, rules.rules = (
+        other, rules = copy.copy(self), copy.copy(self.mission_rules)
+        other.table, other.arena = copied(self.table), self.arena[: self._arena_used].copy()
+        other.names, other.rows, other.texts = self.names[:], dict(self.rows), dict(self.texts)
+        other.mission_rules, rules.rules = (
             rules,
             rules.rules._replace(modes=copied(rules.rules.modes)),
         )
-        return still
+        return other
 
     def memory(self, row: int) -> Floats:
         start, size = self.table["block"][row].item()

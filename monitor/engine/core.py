@@ -5,9 +5,7 @@ from concurrent.futures import Executor
 from typing import Any, Self
 
 import msgspec
-import numpy as np
 
-from monitor.analysers.base import AnalyserContext
 from monitor.core.alert import Alert
 from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
@@ -22,13 +20,15 @@ from monitor.core.outputs import (
     Output,
 )
 from monitor.engine import saving, status
+from monitor.engine.arrays import StateArrays
 from monitor.engine.channels import Channels
 from monitor.engine.digest import Digest
 from monitor.engine.emitter import AlertEmitter
-from monitor.engine.engine_state import EngineState
+from monitor.engine.engine_state import EngineOptions, EngineState
 from monitor.engine.outages import Outages
-from monitor.engine.quarantine import Quarantine
+from monitor.engine.trainings import Trainings
 from monitor.forecast.schema import BLEND, EXPERT_NAMES
+from monitor.intake.spellings import Spellings
 from monitor.mission import Mission
 
 BURST = 100_000  # under a second's work
@@ -72,20 +72,21 @@ class Engine:
             raise ForewarnError("steps ahead start at 1")
         self.mission, self.source = mission, source
         expert = BLEND if method == "blend" else EXPERT_NAMES.index(method)
-        self._channels = Channels(mission, expert, max_channels)
-        self._state = state = EngineState(
-            source,
-            self._channels,
-            lambda predicts: AnalyserContext(
-                mission, models or {}, executor, predicts.at, predicts.has, waits_for_training
-            ),
-            Quarantine(quarantines),
-            self._new_outages,
-            np.array(trace_steps, np.int64),
-            burst,
+        arrays = StateArrays.blank(mission, expert, max_channels)
+        self._options = EngineOptions(
+            models or {}, executor, trace_steps, burst, waits_for_training, quarantines
         )
-        self.trainings, self.spellings = state.trainings, state.spellings
+        self._state = EngineState(source, arrays, self._options, self._new_outages)
+        self._channels = arrays.channels
         self._unfinished = Output()  # of the feed in hand, or of one that has raised
+
+    @property
+    def trainings(self) -> Trainings:
+        return self._state.trainings
+
+    @property
+    def spellings(self) -> Spellings:
+        return self._state.spellings
 
     @property
     def channels(self) -> Sequence[str]:
@@ -115,7 +116,7 @@ class Engine:
     @property
     def unused_rows(self) -> int:
         """How many of `channels` were forgotten. An engine restored from this one has none."""
-        return len(self._channels.names) - len(self._channels.rows)
+        return self._channels.unused_rows
 
     @property
     def is_quarantined(self) -> bool:
@@ -130,6 +131,13 @@ class Engine:
         if not self._state.quarantine.catches(Failure(error)):
             raise error
         return self._finish_output()
+
+    def reload(self, mission: Mission) -> None:
+        """Go on under another mission, as a `restore` of its snapshot would, but far sooner."""
+        old, self.mission = self._state, mission
+        old.arrays.reconfigure(mission)
+        self._state = EngineState(self.source, old.arrays, self._options, self._new_outages)
+        saving.carry_over(old, self._state)
 
     def end_quarantine(self) -> None:
         if self.is_quarantined:
@@ -204,7 +212,7 @@ class Engine:
         if digest.edition == (edition := self.edition):
             return False
         digest.edition = edition
-        digest.renew(self._channels, self.is_quarantined)
+        digest.renew(self._channels, (self.mission, self.is_quarantined))
         return True
 
     def forget(self, names: Iterable[str]) -> Output:

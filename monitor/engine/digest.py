@@ -70,12 +70,13 @@ class Digest:
         self.sends_dumps = False  # late samples have been filling the gaps of some channel
         self._marks = np.zeros((0, _MARKS))  # the same for as long as a channel is as troubled
         self._has_news = np.zeros(0, bool)
-        self._is_quarantined = False
+        self._common: object = None
         self._summaries = table(Summary, 1)
 
-    def renew(self, channels: Channels, is_quarantined: bool) -> None:
-        if is_quarantined != self._is_quarantined:  # which is news of every channel
-            self._is_quarantined, self._marks[:] = is_quarantined, np.nan
+    def renew(self, channels: Channels, common: object) -> None:
+        """A change in what is `common` to all channels is news of each."""
+        if common != self._common:
+            self._common, self._marks[:] = common, np.nan
         rows, rules = len(channels.table), channels.mission_rules.rules
         if new := rows - len(self._marks):
             self.newest, self._has_news = (

@@ -18,13 +18,11 @@ from monitor.core.outputs import Failure, Output, Samples, joined
 from monitor.core.structs import Table, dtype_of, table, unpacked
 from monitor.engine.admit import MOST_SAMPLES, admit
 from monitor.engine.analysers import AnalyserRound, Analysers
-from monitor.engine.channels import Channels
+from monitor.engine.arrays import StateArrays
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.outages import Outages
-from monitor.engine.outlooks import Cycles, Outlooks, Transitions
-from monitor.engine.predicts import Predicts
+from monitor.engine.outlooks import Cycles, Transitions
 from monitor.engine.quarantine import Quarantine
-from monitor.engine.spares import Spares
 from monitor.engine.trace import Tracer, TraceRow, trace_of, tracer_for
 from monitor.engine.work import work
 from monitor.engine.workbench import Workbench, sizes_of, workbench_for
@@ -84,30 +82,27 @@ def _used(items: Table) -> tuple[Ints, Floats, Floats, Floats]:
 class Driver:
     def __init__(
         self,
-        channels: Channels,
-        spares: Spares,
-        predicts: Predicts,
+        arrays: StateArrays,
         analysers: Analysers,
-        outlooks: Outlooks,
         emitter: AlertEmitter,
         outages: Outages,
         quarantine: Quarantine,
         trace_steps: Ints,
         burst: int,
     ) -> None:
-        self._channels, self._spares, self._predicts = channels, spares, predicts
-        self._analysers, self._outlooks, self._emitter = analysers, outlooks, emitter
+        self._channels, self._spares, self._predicts, self._outlooks, _ = arrays
+        self._analysers, self._emitter, mission = analysers, emitter, arrays.channels.mission
         self._outages, self._quarantine, self._trace_steps = outages, quarantine, trace_steps
-        self._is_traced, self._sizes = len(trace_steps) > 0, sizes_of(channels.mission)
+        self._is_traced, self._sizes = len(trace_steps) > 0, sizes_of(mission)
         self._queues = table(Queue, 1)
         self._queue = self._queues[0]
         self._queue["burst"] = burst
-        self._queue["most_per_sample"] = most = channels.mission.largest("max_gap") + 4
+        self._queue["most_per_sample"] = most = mission.largest("max_gap") + 4
         self._most_per_arrival = MOST_SAMPLES * most
 
     def run(self, arrivals: Arrivals, output: Output, known: int) -> None:
         """Add what comes of the arrivals to `output`. `known` channels were there before them."""
-        self._queue["channels"] = known
+        self._queue["channels"], self._queue["forgotten"] = known, self._channels.unused_rows
         samples = [output.samples] if output.samples else []
         traces = [output.trace] if output.trace else []
         is_one_frame = len(arrivals.rows) <= known  # so sorting by channel would gain little

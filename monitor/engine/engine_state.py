@@ -1,8 +1,10 @@
 """The parts of an engine, and what each kind of input does to them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,20 +26,16 @@ from monitor.core.inputs import (
 )
 from monitor.core.outputs import Output
 from monitor.engine.analysers import Analysers
-from monitor.engine.changes import Changes
+from monitor.engine.arrays import StateArrays
 from monitor.engine.channels import Channels
 from monitor.engine.driver import Arrivals, Driver
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.outages import Outages
 from monitor.engine.outdated import end_outdated
-from monitor.engine.outlooks import Outlooks
-from monitor.engine.predicts import Predicts
 from monitor.engine.quarantine import Quarantine
-from monitor.engine.spares import Spares
 from monitor.engine.ticks import NOTHING_DUE
 from monitor.engine.trainings import Trainings
 from monitor.forecast.constants import ENOUGH_PATHS
-from monitor.forecast.schema import BLEND
 from monitor.intake.derived import Derived
 from monitor.intake.link import Link
 from monitor.intake.schema import (
@@ -54,39 +52,51 @@ from monitor.intake.spellings import Spellings
 from monitor.limits.rules import text_code
 
 
+class EngineOptions(NamedTuple):
+    """As `Engine` takes them."""
+
+    models: Mapping[str, bytes]
+    executor: Executor | None
+    trace_steps: Sequence[int]
+    burst: int
+    waits_for_training: bool
+    quarantines: bool
+
+
 class EngineState:
     def __init__(
         self,
         source: str,
-        channels: Channels,
-        context: Callable[[Predicts], AnalyserContext],
-        quarantine: Quarantine,
+        arrays: StateArrays,
+        options: EngineOptions,
         outages: Callable[[Channels, AlertEmitter], Outages],
-        trace_steps: Ints,
-        burst: int,
     ) -> None:
-        self.source, self.channels, self.quarantine = source, channels, quarantine
-        self.spellings, self.derived = Spellings(channels.mission), Derived(channels.mission)
-        self.spares, self.emitter = Spares(channels), AlertEmitter(channels, source)
-        self.predicts = Predicts(channels, self.spares)
-        self.outlooks = Outlooks(channels, self.predicts, enabled=channels.method == BLEND)
-        self.analysers = Analysers(context(self.predicts), quarantine)
+        self.source, self.arrays, mission = source, arrays, arrays.channels.mission
+        self.channels, self.spares, self.predicts, self.outlooks, self.changes = arrays
+        self.spellings, self.derived = Spellings(mission), Derived(mission)
+        self.emitter = AlertEmitter(self.channels, source)
+        self.outages = outages(self.channels, self.emitter)
+        self.quarantine = Quarantine(options.quarantines)
+        context = AnalyserContext(
+            mission,
+            options.models,
+            options.executor,
+            self.predicts.at,
+            self.predicts.has,
+            options.waits_for_training,
+        )
+        self.analysers = Analysers(context, self.quarantine)
         self.trainings = Trainings(self.analysers)
-        self.outages = outages(channels, self.emitter)
-        self.changes = Changes(channels)
         self.is_just_restored = False
         self._analysed = 0  # how many channels have been given their analysers
         self._driver = Driver(
-            channels,
-            self.spares,
-            self.predicts,
+            arrays,
             self.analysers,
-            self.outlooks,
             self.emitter,
             self.outages,
-            quarantine,
-            trace_steps,
-            burst,
+            self.quarantine,
+            np.array(options.trace_steps, np.int64),
+            options.burst,
         )
 
     def take(self, given: Input, output: Output) -> None:
@@ -119,7 +129,8 @@ class EngineState:
     def note_changes(self, rows: Ints | int | slice) -> None:
         """Mark these channels as changed. Any channel that is new gets its analysers."""
         if self._analysed < len(self.channels.names):
-            self.analysers.make_for_all(self.channels.names[self._analysed :])
+            new = self.channels.names[self._analysed :]
+            self.analysers.make_for_all(name for name in new if name in self.channels.rows)
             self._analysed = len(self.channels.names)
         self.changes.note(rows)
 

@@ -15,7 +15,7 @@ import numpy as np
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import FormatError
 from monitor.core.lanes import SHORT_FLOAT, short_floats
-from monitor.core.structs import Span, Table, describe, described, dtype_of
+from monitor.core.structs import Span, Table, describe, described, dtype_of, field_at
 from monitor.engine.narrowing import NARROWED, narrow_history, narrow_leads, narrow_paths
 from monitor.engine.schema import ChannelState
 from monitor.forecast.feature_names import WITH_PREDICT, WITHOUT_PREDICT
@@ -128,15 +128,21 @@ class RecordMigration:
     def copy_all(self, old: Table, old_memory: Floats, new: Table, memory: Floats) -> None:
         """Into a blank channel of the same shape."""
         if self._is_current:
-            block = new["block"].copy()
-            new[...], memory[:] = old, old_memory
+            block = new["block"].item()
+            new.view(np.uint8)[:], memory[:] = (
+                old.view(np.uint8),
+                old_memory,
+            )
             new["block"] = block
             return
         self.copy_parts(old, new, self._plain)
         new["model"]["cursor"]["points"] = old["model"]["cursor"]["points"]
         new["model"]["cycle"]["profile"]["size"] = old["model"]["cycle"]["profile"]["size"]
         for path in self._spans:
-            (start, size), (old_start, old_size) = _at(new, path).item(), _at(old, path).item()
+            (start, size), (old_start, old_size) = (
+                field_at(new, path).item(),
+                field_at(old, path).item(),
+            )
             if size != old_size:
                 raise _resized(path)
             memory[start : start + size] = old_memory[old_start : old_start + size]
@@ -153,14 +159,14 @@ class RecordMigration:
                     partial(_part, memory),
                 )
         for path, array in arrays.items():
-            _at(leads, path)[...] = array
+            field_at(leads, path)[...] = array
 
     def copy_parts(self, old: Table, new: Table, parts: Sequence[str]) -> None:
         """Only the fields at or below these paths, none of which is in the block of memory."""
         everything = parts is self._plain
         for path in self._plain:
             if everything or _within(path, parts):
-                source, target = _at(old, path), _at(new, path)
+                source, target = field_at(old, path), field_at(new, path)
                 if source.shape != target.shape:
                     raise _resized(path)
                 target[...] = (
@@ -203,7 +209,7 @@ def _by_expert(old: Table, places: Ints) -> dict[str, Any]:
 def _by_feature(old: Table, places: Ints) -> dict[str, Any]:
     """A new feature is taken to have been zero so far."""
     paths = ("coefficients", "feature_bounds", "pending.features")
-    arrays = {path: _at(old, path)[..., places] * (places >= 0) for path in paths}
+    arrays = {path: field_at(old, path)[..., places] * (places >= 0) for path in paths}
     terms = old["coefficients"].shape[1] + 1
     is_triangle = old["moments"].dtype == np.float64  # in versions 1 and 2
     rows, columns = np.tril_indices(terms) if is_triangle else moment_terms(terms)
@@ -248,12 +254,6 @@ def _is_in_block(span: str) -> bool:
 
 def _within(path: str, parts: Sequence[str] | frozenset[str]) -> bool:
     return any(f"{path}.".startswith(f"{part}.") for part in parts)
-
-
-def _at(record: Table, path: str) -> Table:
-    for name in path.split("."):
-        record = record[name]
-    return record
 
 
 def _resized(path: str) -> FormatError:

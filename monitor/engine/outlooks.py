@@ -100,12 +100,12 @@ class Outlooks:
         forecast = far_forecast_of(records, works, summary.reach, predict)
         return LongOutlook(summary, envelope_of(records[0]), forecast)
 
-    def still(self, channels: Channels, predicts: Predicts) -> "Outlooks":
+    def copy(self, channels: Channels, predicts: Predicts) -> "Outlooks":
         """A copy that is only to be stored, for such a copy of the channels."""
         self._add_records()
-        still = Outlooks(channels, predicts, self._enabled)
-        still._records, still._places = copied(self._records[: self._used]), self._places.copy()
-        return still
+        other = Outlooks(channels, predicts, self._enabled)
+        other._records, other._places = copied(self._records[: self._used]), self._places.copy()
+        return other
 
     def store(self, name: str) -> bytes | None:
         records = self._record_of(name)
@@ -119,6 +119,20 @@ class Outlooks:
         if (records := self._record_of(name)) is not None:
             records.view(np.uint8)[:] = found.view(np.uint8)
             self._configure(records, settings)
+
+    def reconfigure(self) -> None:
+        """After the channels. One that no longer wants an outlook keeps it as in `restore`."""
+        self._add_records()
+        new = []
+        for name, row in self._channels.rows.items():
+            settings = self._channels.mission.channel(name)
+            if (records := self._record_of(name)) is None:
+                new += [row] * self._wants(settings)
+            elif self._wants(settings) or records["machines"]["state"].any():
+                self._configure(records, settings)
+            else:
+                self._places[row] = -1
+        self._place(new)
 
     def _record_of(self, name: str) -> Table | None:
         self._add_records()

@@ -22,11 +22,11 @@ class Predicts:
         self._channels, self._spares = channels, spares
         self.store = CurveStore()
 
-    def still(self, channels: Channels, spares: Spares) -> "Predicts":
+    def copy(self, channels: Channels, spares: Spares) -> "Predicts":
         """A copy that is only to be stored, for such a copy of the channels."""
-        still = Predicts(channels, spares)
-        still.store.pool = Curves(self.store.pool.times.copy(), self.store.pool.values.copy())
-        return still
+        other = Predicts(channels, spares)
+        other.store.pool = Curves(self.store.pool.times.copy(), self.store.pool.values.copy())
+        return other
 
     @property
     def _points(self) -> Table:

@@ -16,12 +16,10 @@ from monitor.core.kernels import kernel
 from monitor.core.structs import Table, bytes_of, view
 from monitor.engine.schema import ChannelState
 from monitor.forecast.schema import LONG_ORDER
-from monitor.limits.schema import LimitState
 
 CACHE_LINE = 64
 
 _MODEL = bytes_of(ChannelState, "model")
-_ESTIMATES_START = bytes_of(ChannelState, "limits")[0] + bytes_of(LimitState, "estimates")[0]
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -37,14 +35,6 @@ def _load(_: Any, address: Any) -> Any:
 def _fetch(array: Table) -> None:
     for offset in range(0, array.size * array.itemsize, CACHE_LINE):
         _load(np.intp(array.ctypes.data) + offset)
-
-
-@kernel
-def fetch_intake(channels: Table, row: int) -> None:
-    """What a sample needs before it is a step."""
-    record = channels[row : row + 1].view(np.uint8)
-    _fetch(record[: _MODEL[0]])
-    _fetch(record[_MODEL[1] : _ESTIMATES_START])
 
 
 @kernel

@@ -11,12 +11,9 @@ from monitor.alerts.grouping import AlertGrouping
 from monitor.core.errors import FormatError
 from monitor.core.packing import pack
 from monitor.engine import snapshot
-from monitor.engine.channels import Channels
+from monitor.engine.arrays import StateArrays
 from monitor.engine.engine_state import EngineState
 from monitor.engine.migrations import description
-from monitor.engine.outlooks import Outlooks
-from monitor.engine.predicts import Predicts
-from monitor.engine.spares import Spares
 from monitor.intake.link import Link
 from monitor.outlook.stored import LAYOUT
 
@@ -27,15 +24,33 @@ Parts = Iterator[tuple[str, bytes]]
 
 def parts_of(state: EngineState, at_once: bool) -> Parts:
     """Channels take long to pack, and little time to copy. So `at_once`, they are copied."""
-    head, analysed = _head_of(state), _analysers_parts(state)
-    channels, spares = state.channels, state.spares
-    predicts, outlooks = state.predicts, state.outlooks
-    if at_once:
-        analysed, channels = iter(list(analysed)), channels.still()
-        spares = spares.still(channels)
-        predicts = predicts.still(channels, spares)
-        outlooks = outlooks.still(channels, predicts)
-    return chain([(HEAD, head)], _channels_parts(channels, spares, predicts, outlooks), analysed)
+    rest = iter(list(_analysers_parts(state))) if at_once else _analysers_parts(state)
+    arrays = state.arrays.copy() if at_once else state.arrays
+    return chain([(HEAD, _head_of(state))], _channels_parts(arrays), rest)
+
+
+def restore(state: EngineState, parts: Mapping[str, bytes]) -> None:
+    """Into an engine that has not been fed."""
+
+    def part(key: str) -> bytes:
+        if key not in parts:
+            raise FormatError(f"the stored state of {state.source!r} lacks its part {key!r}")
+        return parts[key]
+
+    head = snapshot.read_head(part(HEAD))
+    reader = snapshot.ChannelReader(state.arrays, head["layouts"])
+    state.channels.reserve(head["channels"])
+    for name in head["channels"]:
+        reader.restore(name, part(f"channel/{name}"))
+    for name in head["channels"]:
+        if rollups := parts.get(f"outlook/{name}"):
+            state.outlooks.restore(name, rollups, head["outlook_layout"])
+    _restore_the_rest(state, head, parts)
+
+
+def carry_over(old: EngineState, new: EngineState) -> None:
+    """Between two that share their arrays."""
+    _restore_the_rest(new, snapshot.read_head(_head_of(old)), dict(_analysers_parts(old)))
 
 
 def _head_of(state: EngineState) -> bytes:
@@ -57,12 +72,10 @@ def _head_of(state: EngineState) -> bytes:
     return pack("engine state", snapshot.VERSION, head)
 
 
-def _channels_parts(
-    channels: Channels, spares: Spares, predicts: Predicts, outlooks: Outlooks
-) -> Parts:
-    for name in channels.rows:
-        yield f"channel/{name}", snapshot.store_channel(channels, spares, predicts, name)
-        if rollups := outlooks.store(name):
+def _channels_parts(arrays: StateArrays) -> Parts:
+    for name in arrays.channels.rows:
+        yield f"channel/{name}", snapshot.store_channel(arrays, name)
+        if rollups := arrays.outlooks.store(name):
             yield f"outlook/{name}", rollups
 
 
@@ -72,22 +85,7 @@ def _analysers_parts(state: EngineState) -> Parts:
     yield from state.trainings.snapshot_parts()
 
 
-def restore(state: EngineState, parts: Mapping[str, bytes]) -> None:
-    """Into an engine that has not been fed."""
-
-    def part(key: str) -> bytes:
-        if key not in parts:
-            raise FormatError(f"the stored state of {state.source!r} lacks its part {key!r}")
-        return parts[key]
-
-    head = snapshot.read_head(part(HEAD))
-    reader = snapshot.ChannelReader(state.channels, state.spares, state.predicts, head["layouts"])
-    state.channels.reserve(head["channels"])
-    for name in head["channels"]:
-        reader.restore(name, part(f"channel/{name}"))
-    for name in head["channels"]:
-        if rollups := parts.get(f"outlook/{name}"):
-            state.outlooks.restore(name, rollups, head["outlook_layout"])
+def _restore_the_rest(state: EngineState, head: dict[str, Any], parts: Mapping[str, bytes]) -> None:
     state.emitter.far_alerts.restore(head.get("stories", []))
     state.note_changes(np.arange(len(state.channels.names)))
     for key, analyser in state.analysers.by_key.items():

@@ -20,6 +20,17 @@ MOST_PHASES = 512  # in a cycle's profile
 # largest shift and whether it is a counter. A model outlives any other change of settings.
 Shape = tuple[float, float, int, int, int, bool]
 
+# What outlives a change of the model's shape.
+OUTLIVES_SHAPE = (
+    "order",
+    "rhythm",
+    "passes",
+    "silence",
+    "limits",
+    "grid.sample_time",
+    "model.cursor.is_template",
+)
+
 
 def shape_of(settings: Channel) -> Shape:
     cadence, period = float(settings.cadence or 0), float(settings.period or 0)

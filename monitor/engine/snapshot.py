@@ -9,25 +9,12 @@ from monitor.core.arrays import Floats, copied
 from monitor.core.errors import FormatError
 from monitor.core.packing import pack, unpack
 from monitor.core.structs import Table
-from monitor.engine.channels import Channels
+from monitor.engine.arrays import StateArrays
 from monitor.engine.migrations import migration_from
-from monitor.engine.predicts import Predicts
-from monitor.engine.shapes import shape_of
-from monitor.engine.spares import Spares
+from monitor.engine.shapes import OUTLIVES_SHAPE, shape_of
 from monitor.forecast.schema import Curves
 
 VERSION = 3
-
-# What outlives a change of the model's shape.
-_KEPT = (
-    "order",
-    "rhythm",
-    "passes",
-    "silence",
-    "limits",
-    "grid.sample_time",
-    "model.cursor.is_template",
-)
 
 # Version 1 did not name its experts and features.
 _MOTION_1 = "change previous_change earlier_change clipped_change above_3_step_mean \
@@ -71,7 +58,8 @@ def _stored(record: Table, memory: Floats) -> dict[str, Any]:
     return {"record": record.view(np.uint8).data, "memory": memory.view(np.uint8).data}
 
 
-def store_channel(channels: Channels, spares: Spares, predicts: Predicts, name: str) -> bytes:
+def store_channel(arrays: StateArrays, name: str) -> bytes:
+    channels, spares, predicts = arrays.channels, arrays.spares, arrays.predicts
     row, modes = channels.rows[name], channels.mission_rules.rules.modes
     channel, mode = channels.table[row], channels.mission_rules.modes.get(name)
     content = _stored(channels.table[row : row + 1], channels.memory(row)) | {
@@ -94,10 +82,8 @@ def store_channel(channels: Channels, spares: Spares, predicts: Predicts, name: 
 
 
 class ChannelReader:
-    def __init__(
-        self, channels: Channels, spares: Spares, predicts: Predicts, layouts: dict[str, Any]
-    ) -> None:
-        self._channels, self._spares, self._predicts = channels, spares, predicts
+    def __init__(self, arrays: StateArrays, layouts: dict[str, Any]) -> None:
+        self._channels, self._spares, self._predicts = arrays[:3]
         self._migration = migration_from(layouts)
 
     def restore(self, name: str, data: bytes) -> None:
@@ -115,7 +101,7 @@ class ChannelReader:
             if "kept" in stored:
                 self._spares.keep(row, stored["kept"])
         else:
-            migration.copy_parts(_read(stored["record"], migration.channel), record, _KEPT)
+            migration.copy_parts(_read(stored["record"], migration.channel), record, OUTLIVES_SHAPE)
             record["model"]["cursor"]["changed_from"] = -math.inf
         channels.configure(name)
         if text := stored.get("text"):

@@ -30,12 +30,12 @@ class Spares:
         self._free_records: list[int] = []
         self._free_memory: defaultdict[int, list[int]] = defaultdict(list)  # starts, by size
 
-    def still(self, channels: Channels) -> "Spares":
+    def copy(self, channels: Channels) -> "Spares":
         """A copy that is only to be stored, for such a copy of the channels."""
-        still = Spares(channels)
-        still.spare = Spare(copied(self.spare.records), self.spare.memory.copy())
-        still._borrowers = set(self._borrowers)
-        return still
+        other = Spares(channels)
+        other.spare = Spare(copied(self.spare.records), self.spare.memory.copy())
+        other._borrowers = set(self._borrowers)
+        return other
 
     def provide(self, row: int, need: int) -> None:
         channel = self._channels.table[row]
@@ -58,7 +58,16 @@ class Spares:
             for row in rows[~(backfill["open"][rows] | backfill["armed"][rows])].tolist():
                 self.release(row)
 
-    def release(self, row: int) -> None:
+    def reconfigure(self) -> None:
+        """After the channels, whose copies take their new settings too."""
+        for row in self._borrowers:
+            settings = self._channels.mission.channel(self._channels.names[row])
+            for copy in self.copies(row).values():
+                self._channels.configure_model(self.spare.records[copy], settings)
+
+    def release(self, row: int, with_kept: bool = False) -> None:
+        if with_kept:
+            self._free(self._channels.table[row]["kept"]["curves"])
         backfill = self._channels.table[row]["backfill"]
         for lane, copy in self.copies(row).items():
             self._free(self.spare.records[copy]["block"])

@@ -193,4 +193,5 @@ class Queue(Struct):
     needs: int
     most_per_sample: int  # items
     channels: int  # seen so far; they share the burst
+    forgotten: int  # of those, the ones that a restored engine would not have
     burst: int  # dumped samples that may be learned between two live frames

@@ -275,12 +275,11 @@ class Fleet:
         return mission
 
     def _change_mission(self, new: Mission) -> None:
-        """Restore each engine under it, as a restart would."""
         derived = [name for name, channel in self.mission.channels.items() if channel.terms]
         dropped = [name for name in derived if not new.channel(name).terms]
         self._use(new)
-        for name, engine in self.engines.items():
-            self._restore_engine(name, engine.snapshot())
+        for name in self.engines:
+            self.engine_of(name).reload(new)
             # Any input has it clear the alerts that no longer apply.
             self.run(name, Shelved(self.shelves.channels_of(name)))
             self._add_result(name, self.engines[name].forget(dropped))

@@ -106,7 +106,7 @@ def test_channels_too_large_for_memory_are_refused_before_any_is_made():
     pool = EnginePool(mission, capacity=Capacity(memory=10_000_000))
     assert raised(pool.feed([junk("sat", 20_000), hot("sat")])) == [("sat", "temp")]
     [(refused, error)] = pool.take_refusals()
-    assert len(refused.values) == 20_000 - 3
+    assert len(refused.values) == 20_000 - 5  # each takes 1.9 MB
     assert "--max-memory" in str(error)
 
 
