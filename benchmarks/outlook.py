@@ -11,7 +11,7 @@ from monitor.core.arrays import Floats
 from monitor.core.inputs import Predict
 from monitor.core.times import format_duration, roughly
 from monitor.engine import Engine, compile_kernels
-from monitor.engine.shapes import blank_record, shape_of
+from monitor.engine.state.shapes import blank_record, shape_of
 from monitor.mission import parse_mission
 from monitor.outlook.schema import ROLLUPS_BYTES
 from tests.support import slow_channels as slow

@@ -2,7 +2,7 @@
 
 from monitor.core.inputs import Batch, Tick
 from monitor.engine.core import Engine
-from monitor.engine.digest import Digest
+from monitor.engine.status.latest import LatestValues
 from monitor.mission import parse_mission
 
 _MISSION = """
@@ -22,5 +22,5 @@ def compile_kernels() -> None:
     engine.feed(Tick(1.0))
     engine.feed(Tick(100.0))  # by which the channels are stale
     engine.status("total")
-    engine.renew(Digest())
+    engine.renew(LatestValues())
     engine.outlook("total")

@@ -19,16 +19,17 @@ from monitor.core.outputs import (
     LongOutlook,
     Output,
 )
-from monitor.engine import saving, status
-from monitor.engine.arrays import StateArrays
-from monitor.engine.channels import Channels
-from monitor.engine.digest import Digest
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.engine_state import EngineOptions, EngineState
-from monitor.engine.outages import Outages
-from monitor.engine.trainings import Trainings
+from monitor.engine.outages.stale_alerts import Outages
+from monitor.engine.state.arrays import StateArrays
+from monitor.engine.state.channels import Channels
+from monitor.engine.status import channel
+from monitor.engine.status.latest import LatestValues
+from monitor.engine.steps.trainings import Trainings
+from monitor.engine.stored import engine_parts
 from monitor.forecast.schema import BLEND, EXPERT_NAMES
-from monitor.intake.spellings import Spellings
+from monitor.intake.aliases import Aliases
 from monitor.mission import Mission
 
 BURST = 100_000  # under a second's work
@@ -85,8 +86,8 @@ class Engine:
         return self._state.trainings
 
     @property
-    def spellings(self) -> Spellings:
-        return self._state.spellings
+    def aliases(self) -> Aliases:
+        return self._state.aliases
 
     @property
     def channels(self) -> Sequence[str]:
@@ -100,12 +101,12 @@ class Engine:
         return rows | self._absent if self._absent else rows
 
     @property
-    def edition(self) -> object:
+    def revision(self) -> object:
         """It changes whenever a channel's status may have."""
-        return self._state.changes.edition, len(self._absent)
+        return self._state.changes.revision, len(self._absent)
 
     @property
-    def roster_edition(self) -> object:
+    def roster_revision(self) -> object:
         """It changes whenever `watched` has, and is quicker to compare."""
         return len(self._channels.names), len(self._channels.rows), frozenset(self._absent)
 
@@ -137,7 +138,7 @@ class Engine:
         old, self.mission = self._state, mission
         old.arrays.reconfigure(mission)
         self._state = EngineState(self.source, old.arrays, self._options, self._new_outages)
-        saving.carry_over(old, self._state)
+        engine_parts.carry_over(old, self._state)
 
     def end_quarantine(self) -> None:
         if self.is_quarantined:
@@ -146,25 +147,25 @@ class Engine:
     def status(self, name: str) -> ChannelStatus:
         state, link = self._state, self._state.emitter.link
         if name in self._absent and name not in state.channels.rows:
-            return status.absent_status(self.mission, self.source, name, link)
+            return channel.absent_status(self.mission, self.source, name, link)
         analysers = {analyser.kind: analyser.status() for analyser in state.analysers.on(name)}
-        near = status.status_of(state.channels, self.source, name, analysers, link)
+        near = channel.status_of(state.channels, self.source, name, analysers, link)
         if self.is_quarantined:
             return msgspec.structs.replace(near, cannot_warn=state.quarantine.obstacle())
-        return status.with_outlook(near, state.outlooks.summary(name))
+        return channel.with_outlook(near, state.outlooks.summary(name))
 
     def forecast(self, name: str) -> Forecast | None:
         """None until the channel has taken 25 steps."""
         if name in self._absent:
             return None
-        return status.forecast_of(self._channels, self._state.predicts, name)
+        return channel.forecast_of(self._channels, self._state.predicts, name)
 
     def kept_forecast(self, name: str) -> Forecast | None:
         """The last forecast before the channel's latest gap, once something has come since."""
         state = self._state
         if name in self._absent:
             return None
-        return status.kept_forecast_of(state.channels, state.spares, state.predicts, name)
+        return channel.kept_forecast_of(state.channels, state.buffer_pool, state.predicts, name)
 
     def outlook(self, name: str) -> LongOutlook | None:
         """The envelope so far and to come. None for a channel without limits or samples."""
@@ -184,7 +185,7 @@ class Engine:
         return self._state.emitter.open.open_alerts()
 
     def counts(self) -> Counts:
-        return status.counts_of(self._channels)
+        return channel.counts_of(self._channels)
 
     def has_heard(self, name: str) -> bool:
         return self._channels.has_live(name)
@@ -195,7 +196,7 @@ class Engine:
 
     def predict_points(self, name: str, times: Sequence[float]) -> tuple[int, int]:
         """How many the channel's predict has, and about how many it would need with these."""
-        return self._state.predicts.points_with(self.spellings.channel_of(name), times)
+        return self._state.predicts.points_with(self.aliases.channel_of(name), times)
 
     def all_predict_points(self) -> int:
         return self._state.predicts.all_points()
@@ -207,12 +208,12 @@ class Engine:
         """The channels whose status may have changed since the last call."""
         return self._state.changes.take(self._absent)
 
-    def renew(self, digest: Digest) -> bool:
-        """Bring a digest of this engine up to date. False if it already was."""
-        if digest.edition == (edition := self.edition):
+    def renew(self, latest: LatestValues) -> bool:
+        """Bring its reader's latest values up to date. False if they already were."""
+        if latest.revision == (revision := self.revision):
             return False
-        digest.edition = edition
-        digest.renew(self._channels, (self.mission, self.is_quarantined))
+        latest.revision = revision
+        latest.renew(self._channels, (self.mission, self.is_quarantined))
         return True
 
     def forget(self, names: Iterable[str]) -> Output:
@@ -225,7 +226,7 @@ class Engine:
     def snapshot_parts(self, at_once: bool = False) -> Iterator[tuple[str, bytes]]:
         """The snapshot a part at a time. Feed nothing until the last has been taken, unless it
         is made `at_once`, which needs as much memory again."""
-        return saving.parts_of(self._state, at_once)
+        return engine_parts.parts_of(self._state, at_once)
 
     @classmethod
     def restore(
@@ -237,7 +238,7 @@ class Engine:
         return engine
 
     def _restore(self, parts: Mapping[str, bytes]) -> None:
-        saving.restore(self._state, parts)
+        engine_parts.restore(self._state, parts)
 
     def _new_outages(self, channels: Channels, emitter: AlertEmitter) -> Outages:
         return Outages(channels, emitter)

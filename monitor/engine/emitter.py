@@ -17,7 +17,7 @@ from monitor.alerts.wording import (
 from monitor.analysers.base import Finding
 from monitor.core.alert import Alert, State
 from monitor.core.outputs import BOUND_KEYS, BOUNDS
-from monitor.engine.channels import Channels
+from monitor.engine.state.channels import Channels
 from monitor.intake.link import Link
 from monitor.limits.schema import (
     CLEARED,

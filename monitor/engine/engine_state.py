@@ -25,17 +25,18 @@ from monitor.core.inputs import (
     Trained,
 )
 from monitor.core.outputs import Output
-from monitor.engine.analysers import Analysers
-from monitor.engine.arrays import StateArrays
-from monitor.engine.channels import Channels
-from monitor.engine.driver import Arrivals, Driver
 from monitor.engine.emitter import AlertEmitter
-from monitor.engine.outages import Outages
-from monitor.engine.outdated import end_outdated
-from monitor.engine.quarantine import Quarantine
-from monitor.engine.ticks import NOTHING_DUE
-from monitor.engine.trainings import Trainings
+from monitor.engine.outages.stale_alerts import Outages
+from monitor.engine.outages.ticks import NOTHING_DUE
+from monitor.engine.state.arrays import StateArrays
+from monitor.engine.state.channels import Channels
+from monitor.engine.steps.analysers import Analysers
+from monitor.engine.steps.driver import Arrivals, Driver
+from monitor.engine.steps.quarantine import Quarantine
+from monitor.engine.steps.trainings import Trainings
+from monitor.engine.stored.outdated import end_outdated
 from monitor.forecast.constants import ENOUGH_PATHS
+from monitor.intake.aliases import Aliases
 from monitor.intake.derived import Derived
 from monitor.intake.link import Link
 from monitor.intake.schema import (
@@ -48,7 +49,6 @@ from monitor.intake.schema import (
     RELEASE,
     TEXT,
 )
-from monitor.intake.spellings import Spellings
 from monitor.limits.rules import text_code
 
 
@@ -72,8 +72,8 @@ class EngineState:
         outages: Callable[[Channels, AlertEmitter], Outages],
     ) -> None:
         self.source, self.arrays, mission = source, arrays, arrays.channels.mission
-        self.channels, self.spares, self.predicts, self.outlooks, self.changes = arrays
-        self.spellings, self.derived = Spellings(mission), Derived(mission)
+        self.channels, self.buffer_pool, self.predicts, self.outlooks, self.changes = arrays
+        self.aliases, self.derived = Aliases(mission), Derived(mission)
         self.emitter = AlertEmitter(self.channels, source)
         self.outages = outages(self.channels, self.emitter)
         self.quarantine = Quarantine(options.quarantines)
@@ -114,13 +114,13 @@ class EngineState:
                 self.emitter.link.take_plan(given)
                 self.note_changes(slice(None))
             case Predict(channel):
-                self._take_predict(replace(given, channel=self.spellings.channel_of(channel)))
+                self._take_predict(replace(given, channel=self.aliases.channel_of(channel)))
             case Acknowledge(alert, by):
                 output.alerts += self.emitter.acknowledge(alert, by)
             case Shelved(channels):
                 output.alerts += self.emitter.shelve(channels)
             case Label(channel):
-                self._take_label(replace(given, channel=self.spellings.channel_of(channel)), output)
+                self._take_label(replace(given, channel=self.aliases.channel_of(channel)), output)
             case Trained():
                 self.trainings.take(given)
             case Finish():
@@ -139,10 +139,10 @@ class EngineState:
         self.outages.absences.forget(gone)
         for name in gone & self.channels.rows.keys():
             self.changes.note(self.channels.rows[name])
-            self.spares.release(self.channels.rows[name])
+            self.buffer_pool.release(self.channels.rows[name])
             self.channels.forget(name)
             self.analysers.drop_for(name)
-        self.spellings.forget(gone)
+        self.aliases.forget(gone)
         return alerts + self.emitter.clear(self.analysers.disowns, "is no longer analysed")
 
     def stop_models(self) -> list[Alert]:
@@ -159,7 +159,7 @@ class EngineState:
         """End a quarantine. The models have missed samples, so each starts a new segment."""
         self.quarantine.end()
         for row in self.channels.rows.values():
-            self.spares.release(row)
+            self.buffer_pool.release(row)
         self.channels.table["grid"]["running"] = False
         self.analysers.make_for_all(self.channels.rows)
         self.changes.note(slice(None))
@@ -167,7 +167,7 @@ class EngineState:
     def _end_what_no_longer_applies(self) -> list[Alert]:
         """At the first input after a restore, as the mission may have changed."""
         self.is_just_restored = False
-        gone = {name for name in self.channels.rows if self.spellings.channel_of(name) != name}
+        gone = {name for name in self.channels.rows if self.aliases.channel_of(name) != name}
         gone |= self.outages.absences.names.difference(self.channels.mission.received)
         alerts = self.forget(gone) if gone else []
         alerts += self.emitter.clear(self.analysers.disowns, "is no longer analysed as it was")
@@ -175,7 +175,7 @@ class EngineState:
 
     def _take_samples(self, given: Batch, output: Output) -> None:
         given.check()
-        for batch in self.spellings.respell(given):
+        for batch in self.aliases.respell(given):
             self._take_batch(self.derived.added_to(batch), output)
 
     def _take_batch(self, batch: Batch, output: Output) -> None:
@@ -207,7 +207,7 @@ class EngineState:
         young = (model["steps"] <= model["window"]) | (model["paths"]["finished"] < ENOUGH_PATHS)
         first = (order["placed"] > 0) & (order["history_until"] == -math.inf)
         for row in rows[(young & first)[rows]].tolist():
-            self.spares.rewind_to_the_start(row)
+            self.buffer_pool.rewind_to_the_start(row)
 
     def _command(self, rows: Ints, kind: int, output: Output) -> None:
         """Send these channels an arrival that is a command, not a sample."""

@@ -88,7 +88,7 @@ def _print_obstacles(able: int, obstacles: "dict[str, Obstacle]") -> None:
 
 def _reaches(mission: "Mission", names: list[str]) -> Iterator[str]:
     """How long channels take to warm up, and how far ahead they then forecast."""
-    from monitor.engine.obstacles import warm_up_steps
+    from monitor.engine.status.not_ready import warm_up_steps
 
     alike: dict[str, list[str]] = defaultdict(list)
     for name in names:

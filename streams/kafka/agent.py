@@ -40,7 +40,7 @@ class Agent(ABC):
         self.sender = Sender(settings.cluster)
         self.fetcher = Fetcher(settings.cluster, topic)
         self.positions: dict[int, int] = {}
-        self.turn = asyncio.Lock()  # held while the positions and the state behind them may differ
+        self.lock = asyncio.Lock()  # held while the positions and the state behind them may differ
         self.held_at: dict[int, int] = {}  # by partition: from where not all is yet acted on
         self.has_failed = False
         self.app = App(settings.cluster, self.role, topic, settings.session_timeout, self._poll)
@@ -101,7 +101,7 @@ class Agent(ABC):
     async def drain(self) -> bool:
         """Fetch no more, and save what spares the next owner work. False if that failed."""
         self._is_halted = True
-        async with self.turn:
+        async with self.lock:
             return await self.commit()
 
     @property
@@ -151,7 +151,7 @@ class Agent(ABC):
             async with asyncio.timeout(1):
                 await self._handled.wait()
         await asyncio.sleep(self._polled + self.round_seconds - time.monotonic())
-        async with self.turn:
+        async with self.lock:
             positions = dict(self.positions)
         self._polled = time.monotonic()
         try:
@@ -165,7 +165,7 @@ class Agent(ABC):
             return None
 
     async def _consume(self, fetch: Fetch) -> None:
-        async with self.turn:
+        async with self.lock:
             starts = {partition: span.start for partition, span in fetch.spans.items()}
             try:
                 if self.is_ready and fetch.out_of_range:
@@ -212,7 +212,7 @@ class Agent(ABC):
         if self._preparing:
             self._preparing.cancel()
         with suppress(TimeoutError):
-            async with asyncio.timeout(_HANDOVER_SECONDS), self.turn:
+            async with asyncio.timeout(_HANDOVER_SECONDS), self.lock:
                 if self.positions and not self.has_failed:
                     await self.commit()
 
@@ -223,7 +223,7 @@ class Agent(ABC):
     async def _follow_assignments(self) -> None:
         while await self._reassigned.wait():
             self._reassigned.clear()
-            async with self.turn:
+            async with self.lock:
                 if (assigned := self._assigned) is None or self._is_halted or self.has_failed:
                     continue
                 for partition in self.positions.keys() - assigned:

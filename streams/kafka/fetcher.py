@@ -73,7 +73,7 @@ class Fetcher:
             request_timeout_ms=_ANSWER_SECONDS * 1000,
         )
         self._requests: dict[int | None, _Request] = {}  # by leader; they may outlast a fetch
-        self._turn = 0
+        self._rotation = 0
         self.is_at_end = False  # of every partition, when it last asked
 
     async def __aenter__(self) -> Self:
@@ -139,8 +139,8 @@ class Fetcher:
     async def _request(self, leader: int | None, positions: dict[int, int]) -> list[Any]:
         wanted = [(partition, at, _PARTITION_BYTES) for partition, at in positions.items()]
         # Only the first partition with records is sure to be given an oversized batch.
-        self._turn += 1
-        first = self._turn % len(wanted)
+        self._rotation += 1
+        first = self._rotation % len(wanted)
         topics = [(self._topic, wanted[first:] + wanted[:first])]
         request = FetchRequest(int(1000 * WAIT_SECONDS), 1, _RESPONSE_BYTES, READ_COMMITTED, topics)
         answers = []

@@ -195,7 +195,7 @@ class ForecastAgent(Agent):
 
     async def _checkpoint(self, partition: int) -> None:
         async with self._saving:
-            async with self.turn:
+            async with self.lock:
                 processor, position = self._processors.get(partition), self.positions.get(partition)
                 if self.has_failed or processor is None or position is None:
                     return
@@ -212,7 +212,7 @@ class ForecastAgent(Agent):
         self, processor: PartitionProcessor, snapshot: Iterator[bytes]
     ) -> AsyncIterator[bytes]:
         while True:
-            async with self.turn:  # as this may copy an engine, which no sink may then be reading
+            async with self.lock:  # as this may copy an engine, which no sink may then be reading
                 if self._processors.get(processor.pool.partition) is not processor:
                     raise _PartitionGoneError
                 chunk = await self._services.on_engine_thread(

@@ -21,7 +21,7 @@ import msgspec
 from aiokafka import ConsumerRecord
 
 from monitor.core.errors import ForewarnError
-from monitor.engine.split import merged
+from monitor.engine.stored.split import merged
 from streams.kafka.checkpoints import Checkpoints
 from streams.kafka.cluster import Cluster
 from streams.kafka.fetcher import MOST_RECORDS

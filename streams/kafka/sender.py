@@ -29,7 +29,7 @@ class Sender:
         self._cluster = cluster
         self._timeout = timeout
         self._producer: AIOKafkaProducer | None = None
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
 
     async def __aenter__(self) -> Self:
         return self
@@ -45,7 +45,7 @@ class Sender:
         return await retry(f"write to {records[0].topic}", attempt, self._timeout)
 
     async def _attempt(self, records: Sequence[Outgoing]) -> list[RecordMetadata]:
-        async with self._turn:
+        async with self._lock:
             receipts = []
             try:
                 producer = self._producer or await self._connect()

@@ -13,7 +13,7 @@ import msgspec
 from monitor.alerts.grouping import QuietChannels
 from monitor.core.outputs import Output
 from monitor.core.packing import unpack
-from monitor.engine.split import Share, SplitEngine
+from monitor.engine.stored.split import Share, SplitEngine
 from monitor.mission import Mission
 from streams.kafka.cluster import Cluster
 from streams.kafka.partition import (

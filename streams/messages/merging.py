@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from monitor.core.inputs import Batch
-from monitor.intake.spellings import modes_first
+from monitor.intake.aliases import modes_first
 from streams.messages.model import Frame
 
 

@@ -229,7 +229,7 @@ class Fleet:
     def _feed_frames(self, name: str, frames: list[Frame]) -> None:
         """Frames that stop the engine are fed again by halves, to set aside as little as can be."""
         engine = self.engine_of(name)
-        output, error = self._feed(engine, merge(frames, engine.spellings.modes))
+        output, error = self._feed(engine, merge(frames, engine.aliases.modes))
         self._add_result(name, output)
         for failure in output.failures:
             if failure.sample:
@@ -307,6 +307,6 @@ class Fleet:
 def _sample_in(frames: list[Frame], engine: Engine, channel: str, time: float) -> Frame:
     """As it was sent. A derived sample, or one that was held, was in none of these frames."""
     for frame in (each for each in frames if each.time == time):
-        if names := {name for name in frame.values if engine.spellings.channel_of(name) == channel}:
+        if names := {name for name in frame.values if engine.aliases.channel_of(name) == channel}:
             return part_of(frame, names)
     return Frame(engine.source, time, {channel: float("nan")})

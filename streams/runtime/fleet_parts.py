@@ -10,7 +10,7 @@ import msgspec
 from monitor.core.errors import ForewarnError, FormatError
 from monitor.core.packing import pack, unpack
 from monitor.engine import Engine
-from monitor.engine.saving import Parts
+from monitor.engine.stored.engine_parts import Parts
 from monitor.mission import Mission
 from monitor.mission.parse import parse_rules
 from streams.messages import Shelving

@@ -133,7 +133,7 @@ class EnginePool:
         fleet = self.fleet
         if any(fleet.mission.meant_by(name) not in (None, name) for name in frame.values):
             fleet.flush_source(frame.source)
-            fleet.engine_of(frame.source).spellings.hear(frame.values)
+            fleet.engine_of(frame.source).aliases.hear(frame.values)
 
     def _beat(self, source: SourceState, frame: Frame) -> None:
         """A frame with no values still shows that its source is talking."""

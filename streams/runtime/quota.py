@@ -12,7 +12,7 @@ import msgspec
 from monitor.core.errors import MissionError
 from monitor.core.text import listed
 from monitor.engine import Engine
-from monitor.engine.shapes import Shape, blank_record, shape_of
+from monitor.engine.state.shapes import Shape, blank_record, shape_of
 from monitor.forecast.curves import MOST_POINTS
 from monitor.mission import Channel, Mission
 from monitor.outlook.schema import ROLLUPS_BYTES

@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager
 
 from monitor.core.errors import ForewarnError, MissionError
 from monitor.core.text import listed
-from monitor.engine.shapes import shape_of
+from monitor.engine.state.shapes import shape_of
 from monitor.mission import Mission
 from streams.runtime.compiling import prepare
 from streams.runtime.config import RunConfig

@@ -14,7 +14,7 @@ import numpy as np
 from monitor.core.arrays import Floats, known
 from monitor.core.outputs import Counts
 from monitor.core.times import iso, seconds_of
-from monitor.engine.digest import FIRST_COUNT, NEWEST_COLUMNS
+from monitor.engine.status.latest import FIRST_COUNT, NEWEST_COLUMNS
 from streams.sinks.rows import ChannelRow
 
 _decode = msgspec.msgpack.Decoder(tuple[list[str], bytes]).decode

@@ -10,7 +10,7 @@ from monitor.core.alert import Alert
 from monitor.core.arrays import Floats
 from monitor.core.outputs import ChannelStatus, Counts, Gauge, Samples
 from monitor.engine import Engine
-from monitor.engine.digest import FIRST_COUNT, Digest
+from monitor.engine.status.latest import FIRST_COUNT, LatestValues
 from streams.sinks.redis.keys import EVENTS_KEPT, SAMPLE_BYTES, pack_rows
 
 _MOST_UNSORTED = 32  # batches
@@ -25,18 +25,18 @@ class Track:
     view: "SourceView"
     name: str
     status: ChannelStatus | None = None
-    edition: object = None  # of the engine when the status was taken
+    revision: object = None  # of the engine when the status was taken
     series: tuple[bytes, ...] | None = None  # what a scrape made of the status
     history: bytearray = field(default_factory=bytearray)
     unwritten: int = 0  # bytes at the end of `history` that Redis has not been given
 
     @property
     def is_behind(self) -> bool:
-        return self.edition != self.view.engine.edition
+        return self.revision != self.view.engine.revision
 
     def take_status(self) -> ChannelStatus:
         status = self.status = self.view.engine.status(self.name)
-        self.edition, self.series = self.view.engine.edition, None
+        self.revision, self.series = self.view.engine.revision, None
         return status
 
     def extend(self, packed: bytes, depth: int) -> None:
@@ -59,14 +59,14 @@ class SourceView:
         self.tracks: dict[str, Track] = {}
         self.open_alerts = {alert.alert: alert for alert in engine.open_alerts()}
         self.events: deque[Alert] = deque(maxlen=EVENTS_KEPT)
-        self.digest = Digest()
+        self.latest = LatestValues()
         # What this process has done with its samples. It never falls, as a counter may not.
         self.totals: Floats = np.zeros(len(Counts._fields))
         self.counts: Floats = np.zeros(len(Counts._fields))  # the engine's, as last tallied
         self.gauges: list[Gauge] = []
         self.contacts: list[tuple[float, float]] = []
         self._unsorted: list[Samples] = []
-        self._roster_edition: object = None
+        self._roster_revision: object = None
 
     def track(self, name: str) -> Track:
         return self.tracks.get(name) or self.tracks.setdefault(name, Track(self, name))
@@ -88,26 +88,26 @@ class SourceView:
         """After a restore, which numbers the channels anew."""
         self.sort_samples(depth)
         self.tally_up()
-        self.engine, self.digest, self._roster_edition = engine, Digest(), None
+        self.engine, self.latest, self._roster_revision = engine, LatestValues(), None
         for track in self.tracks.values():
-            track.edition = None
+            track.revision = None
 
-    def read_digest(self) -> list[Track]:
+    def read_latest(self) -> list[Track]:
         """Once it has been renewed. Gives the channels that have more news than a sample."""
         self.gauges, names = self.engine.gauges(), self.engine.channels
-        return [self.tracks[names[row]] for row in self.digest.news if names[row] in self.tracks]
+        return [self.tracks[names[row]] for row in self.latest.news if names[row] in self.tracks]
 
     def tally_up(self) -> None:
-        """Add to the totals what the digest has counted since the last call."""
-        if self.digest.edition is not None:
-            before, self.counts = self.counts, self.digest.newest[:, FIRST_COUNT:].sum(axis=0)
+        """Add to the totals what the latest values have counted since the last call."""
+        if self.latest.revision is not None:
+            before, self.counts = self.counts, self.latest.newest[:, FIRST_COUNT:].sum(axis=0)
             self.totals += np.maximum(self.counts - before, 0)
 
     def read_roster(self, depth: int) -> tuple[list[Track], list[Track]]:
         """The channels that are new, and those that are gone."""
-        if (edition := self.engine.roster_edition) == self._roster_edition:
+        if (revision := self.engine.roster_revision) == self._roster_revision:
             return [], []
-        watched, self._roster_edition = self.engine.watched, edition
+        watched, self._roster_revision = self.engine.watched, revision
         self.sort_samples(depth)
         new = [self.track(name) for name in watched if name not in self.tracks]
         return new, [self.tracks.pop(name) for name in self.tracks.keys() - watched]

@@ -202,11 +202,11 @@ class ViewSink(Sink):
             new, gone = view.read_roster(self._writer.depth)
             self._queue.queue(new)
             if gone:
-                view.tally_up()  # while the digest still counts their samples
+                view.tally_up()  # while the latest values still count their samples
                 self._queue.drop(gone)
                 self._writer.sweep()
-            if view.engine.renew(view.digest):
-                self._queue.queue(view.read_digest())
+            if view.engine.renew(view.latest):
+                self._queue.queue(view.read_latest())
                 self._queue.queue_the_calm(view)
                 changed.append(view)
             if gone:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 from monitor.core.outputs import ChannelStatus, Counts, Obstacle, Phase
 from monitor.core.text import listed
-from monitor.engine.obstacles import Standing, obstacle_of
+from monitor.engine.status.not_ready import Standing, obstacle_of
 from monitor.mission import Channel, Mission
 
 

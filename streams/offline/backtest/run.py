@@ -49,7 +49,7 @@ def run_backtest(
         mission, options.source, models=options.models, method=options.method, trace_steps=steps
     )
     archive = named_as(archive, mission)
-    engine.spellings.hear(archive.names)
+    engine.aliases.hear(archive.names)
     scoring = Scoring(engine, archive, options)
 
     def feed(given: Input) -> None:

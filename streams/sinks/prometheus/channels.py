@@ -16,13 +16,13 @@ import numpy as np
 
 from monitor.core.arrays import Floats
 from monitor.core.outputs import ChannelStatus, Counts
-from monitor.engine.digest import FIRST_COUNT
+from monitor.engine.status.latest import FIRST_COUNT
 from streams.sinks.rows import seconds_to_crossing
 from streams.sinks.source_view import SourceView, Track
 
 # A scrape leaves the interpreter free this often, or an alarm would wait for it.
 _CHANNELS_AT_A_TIME, _SOURCES_AT_A_TIME, _REST_SECONDS = 400, 50, 0.001
-# In the order of a digest's columns.
+# In the order of `NEWEST_COLUMNS`.
 _NEWEST = ("sample_age_seconds", "value", "fit_shift_seconds", "fit_scale", "fit_offset")
 _KEPT = (
     *("stale", "warming_up", "limit", "limit_violated", "crossing_probability"),
@@ -93,16 +93,16 @@ async def render_views(views: Iterable[SourceView]) -> list[bytes]:
 
 
 def _portions(view: SourceView) -> Iterator[tuple[list[Track], Floats]]:
-    """Channels that have a status, with their newest figures; NaN where the digest has none."""
+    """Channels that have a status, with their newest figures; NaN where there are none."""
     tracks = [track for track in view.tracks.values() if track.status]
-    names, figures = [track.name for track in tracks], view.digest.newest[:, :FIRST_COUNT]
+    names, figures = [track.name for track in tracks], view.latest.newest[:, :FIRST_COUNT]
     if names != view.engine.channels or len(names) != len(figures):
         rows = dict(zip(view.engine.channels, range(len(figures)), strict=False))
         figures = np.vstack([figures, np.full(FIRST_COUNT, np.nan)])[
             [rows.get(n, -1) for n in names]
         ]
     else:
-        figures = figures.copy()  # the digest may be renewed during a rest
+        figures = figures.copy()  # they may be renewed during a rest
     for first in range(0, len(tracks), _CHANNELS_AT_A_TIME):
         portion = slice(first, first + _CHANNELS_AT_A_TIME)
         yield tracks[portion], figures[portion]
@@ -187,7 +187,7 @@ def _link_gauges(view: SourceView, now: float) -> Iterator[tuple[str, float]]:
     coming = next((start for start, _ in view.contacts if start > now), None)
     in_contact = any(start <= now <= end for start, end in view.contacts)
     missed = any("missed_contact" in alert.evidence for alert in view.open_alerts.values())
-    yield "sends_dumps", int(view.digest.sends_dumps)
+    yield "sends_dumps", int(view.latest.sends_dumps)
     yield "between_contacts", int(coming is not None and not in_contact)
     yield "contact_missed", int(missed)
     if coming is not None:

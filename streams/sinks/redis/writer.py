@@ -104,7 +104,7 @@ class RedisWriter:
     def put_newest(self, views: Sequence[SourceView]) -> None:
         fields: list[str | bytes] = []
         for view in views:
-            newest = view.digest.newest
+            newest = view.latest.newest
             fields += view.source, pack_newest(view.engine.channels[: len(newest)], newest)
         if fields:
             self._put("HSET", self._redis.newest, *fields)

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from monitor.core.inputs import Batch, Finish, Predict, Tick
 from monitor.core.times import seconds_of
-from monitor.engine import Engine, backfill
+from monitor.engine import Engine
+from monitor.engine.backfill import catch_up as backfill
 from monitor.mission import parse_mission
 from tests.support import passes
 from tests.support.passes import ORBIT, ORDERS, START, as_heard, in_contact, low_orbit

@@ -9,8 +9,9 @@ import pytest
 from monitor.core.errors import FormatError
 from monitor.core.packing import pack, unpack
 from monitor.core.structs import describe, described
-from monitor.engine import Engine, migrations
-from monitor.engine.snapshot import VERSION
+from monitor.engine import Engine
+from monitor.engine.stored import migrations
+from monitor.engine.stored.snapshot import VERSION
 from tests.support.channels import engine_with, mission_with, noise, plan, predict, samples
 from tests.support.data import FIXTURES
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from monitor.core.inputs import Batch
-from monitor.engine.shapes import blank_record, shape_of
+from monitor.engine.state.shapes import blank_record, shape_of
 from monitor.forecast.history import window_of
 from monitor.mission import parse_mission
 from tests.support.channels import (

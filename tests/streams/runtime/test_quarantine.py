@@ -8,8 +8,8 @@ from monitor.analysers.patterns.analyser import PatternAnalyser
 from monitor.core.inputs import Batch, Tick
 from monitor.engine import Engine
 from monitor.engine.emitter import AlertEmitter
-from monitor.engine.outlooks import Outlooks
-from monitor.engine.quarantine import QUARANTINE_SECONDS
+from monitor.engine.state.outlooks import Outlooks
+from monitor.engine.steps.quarantine import QUARANTINE_SECONDS
 from monitor.mission import parse_mission
 from streams.messages import Curve, Frame, Reload
 from streams.runtime.logged import LoggedPool

@@ -169,7 +169,7 @@ def test_channels_that_give_way_free_their_memory_at_once():
         gc.enable()
     assert alive == set(pool.fleet.engines.values())
     assert max(len(engine.channels) for engine in alive) < 21
-    assert max(len(engine.spellings.heard) for engine in alive) < 21
+    assert max(len(engine.aliases.heard) for engine in alive) < 21
     assert [alert.channel for alert in pool.fleet.engines["a"].open_alerts()] == ["temp"]
 
 

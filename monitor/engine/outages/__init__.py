@@ -1,0 +1,1 @@
+"""What the passing of wall time shows: channels that are silent, or have never come."""

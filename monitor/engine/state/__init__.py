@@ -1,0 +1,1 @@
+"""The arrays that hold an engine's channels."""

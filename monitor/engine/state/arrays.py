@@ -1,0 +1,48 @@
+"""All of an engine that is held in arrays, with a row for each channel."""
+
+from typing import NamedTuple
+
+from monitor.engine.backfill.buffer_pool import BufferPool
+from monitor.engine.state.changes import Changes
+from monitor.engine.state.channels import Channels
+from monitor.engine.state.outlooks import Outlooks
+from monitor.engine.state.predicts import Predicts
+from monitor.engine.state.shapes import shape_of
+from monitor.forecast.schema import BLEND
+from monitor.mission import Mission
+
+
+class StateArrays(NamedTuple):
+    channels: Channels
+    buffer_pool: BufferPool
+    predicts: Predicts
+    outlooks: Outlooks
+    changes: Changes
+
+    @classmethod
+    def blank(cls, mission: Mission, method: int, most_channels: int) -> "StateArrays":
+        channels = Channels(mission, method, most_channels)
+        predicts = Predicts(channels, buffer_pool := BufferPool(channels))
+        outlooks = Outlooks(channels, predicts, enabled=method == BLEND)
+        return cls(channels, buffer_pool, predicts, outlooks, Changes(channels))
+
+    def copy(self) -> "StateArrays":
+        """One that is only to be stored."""
+        channels = self.channels.copy()
+        predicts = self.predicts.copy(channels, buffer_pool := self.buffer_pool.copy(channels))
+        outlooks = self.outlooks.copy(channels, predicts)
+        return StateArrays(channels, buffer_pool, predicts, outlooks, self.changes)
+
+    def reconfigure(self, mission: Mission) -> None:
+        """Become what a restore under this mission would give, in a fraction of the time."""
+        channels, old = self.channels, self.channels.mission
+        reshaped = [
+            row
+            for name, row in channels.rows.items()
+            if shape_of(old.channel(name)) != shape_of(mission.channel(name))
+        ]
+        for row in reshaped:
+            self.buffer_pool.release(row, with_kept=True)
+        channels.reconfigure(mission, reshaped)
+        self.outlooks.reconfigure()
+        self.buffer_pool.reconfigure()

@@ -1,0 +1,1 @@
+"""What an engine shows of its channels."""

@@ -1,0 +1,64 @@
+"""The working space of the kernels. It holds nothing between calls, so engines share it.
+
+That keeps it in the processor's cache, and buffer_pool a fleet a copy for each engine.
+"""
+
+import threading
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from monitor.core.structs import Table, table
+from monitor.forecast.schema import EXPERTS, FEATURES, LAG_SPAN, SHARED, Scratch
+from monitor.limits.schema import AlertChange, Cause
+from monitor.mission import Mission
+from monitor.outlook.schema import Workspace
+
+EVENTS = 256
+
+Sizes = tuple[int, int, int]  # a mission's largest horizon, window and shift
+
+
+class ScratchBuffers(NamedTuple):
+    scratch: Scratch
+    events: Table
+    causes: Table
+    cause: Any  # the one record of `causes`
+    works: Table
+    work: Any  # the one record of `works`
+
+
+def sizes_of(mission: Mission) -> Sizes:
+    return mission.largest("horizon"), mission.largest("window"), mission.largest("max_shift")
+
+
+def scratch_buffers_for(sizes: Sizes) -> ScratchBuffers:
+    """This thread's."""
+    return _scratch_buffers(threading.get_ident(), sizes)
+
+
+@lru_cache(maxsize=32)
+def _scratch_buffers(thread: int, sizes: Sizes) -> ScratchBuffers:
+    causes, works = table(Cause, 1), table(Workspace, 1)
+    return ScratchBuffers(
+        _scratch(*sizes), table(AlertChange, EVENTS), causes, causes[0], works, works[0]
+    )
+
+
+def _scratch(horizon: int, window: int, max_shift: int) -> Scratch:
+    return Scratch(
+        predict=np.zeros(horizon + 2 * (max_shift + LAG_SPAN) + 1),
+        planned_changes=np.zeros(horizon),
+        forecasts=np.zeros((EXPERTS, horizon)),
+        available=np.zeros(EXPERTS, bool),
+        shared_features=np.zeros(SHARED),
+        step_features=np.zeros((horizon, FEATURES - SHARED)),
+        departure=np.zeros(horizon),
+        scale=np.zeros(horizon),
+        residual=np.zeros(window + horizon),
+        matrix=np.zeros((FEATURES, FEATURES)),
+        vector=np.zeros(2 * (FEATURES + 1)),
+        by_shift=np.zeros(2 * max_shift + 1),
+        crossed_by=np.zeros(horizon),
+    )

@@ -1,0 +1,193 @@
+"""The second pass over a batch: work items in, forecasts and events out."""
+
+import math
+
+from monitor.core.arrays import Floats, Ints
+from monitor.core.kernels import entry_point, kernel
+from monitor.core.structs import Table, view
+from monitor.engine.state.schema import ChannelState, Pooled, copy_model
+from monitor.engine.steps.prefetch import fetch_model
+from monitor.engine.steps.trace import Tracer, trace_step
+from monitor.forecast.issue import is_ready, issue_forecast, lay_out_forecast
+from monitor.forecast.kept import judge_forecast, keep_forecast
+from monitor.forecast.learn import learn_step
+from monitor.forecast.predict import predict_at
+from monitor.forecast.schema import Curves, Scratch
+from monitor.intake.schema import CHECK, COPY, PRESENT, REWOUND, STEP, USE, Item
+from monitor.limits.counts import note_sample
+from monitor.limits.crossing import look_ahead
+from monitor.limits.events import MOST_PER_ITEM, report
+from monitor.limits.ranges import note_mode, ranges_at
+from monitor.limits.schema import (
+    BOUND_COUNT,
+    CLEARED,
+    PREDICT_DIVERGED,
+    RAISED,
+    STALE,
+    Cause,
+    Rules,
+)
+from monitor.limits.states import check_state
+from monitor.limits.stuck import check_stuck
+from monitor.limits.violation import check_live, check_playback
+from monitor.limits.warning import follow_estimate
+
+
+@kernel
+def _check_sample(
+    channel: ChannelState, rules: Rules, item: Item, events: Table, cause: Cause
+) -> None:
+    limits, live, is_text = channel.limits, item.task == CHECK, item.is_text
+    if item.quiet:
+        return
+    if limits.mode >= 0:
+        note_mode(rules.modes[limits.mode], item, live)
+    if live:
+        limits.text, limits.invalid = item.value if is_text else 0.0, is_text and not item.is_news
+    if is_text:
+        cause.value = math.nan
+    if is_text and live and item.is_news:
+        limits.time = item.time
+    if live and item.is_news and channel.silence.stale:
+        channel.silence.stale = False
+        report(events, cause, STALE, CLEARED)
+    ranges = ranges_at(limits, rules, item.time, item.time)
+    if limits.states.listed.size:
+        check_state(limits.states, rules, ranges, item, events, cause)
+    if is_text:
+        return
+    error, still = channel.model.leads[0].usual_error, limits.stillness
+    if live:
+        check_live(limits, ranges, item, error, events, cause)
+    else:
+        check_playback(limits, ranges, item, error, events, cause)
+    if live and item.is_news and (still.stuck_after or still.period):
+        check_stuck(still, item, channel.rhythm.on_change, events, cause)
+
+
+@kernel
+def _tell_divergence(channel: ChannelState, events: Table, cause: Cause) -> None:
+    divergence = channel.model.divergence
+    if divergence.diverged != channel.limits.diverged:
+        channel.limits.diverged = divergence.diverged
+        event = report(events, cause, PREDICT_DIVERGED, RAISED if divergence.diverged else CLEARED)
+        event.residual = divergence.residual
+
+
+@kernel
+def _has_bound(channel: ChannelState, rules: Rules, bound: int) -> bool:
+    span = channel.limits.ranges
+    for index in range(span.start, span.start + span.size):
+        if not math.isnan(rules.ranges[index].limits[bound]):
+            return True
+    return bool(channel.limits.estimates[bound].state != CLEARED)
+
+
+@kernel
+def _raise_alerts(
+    channel: ChannelState,
+    memory: Floats,
+    rules: Rules,
+    scratch: Scratch,
+    item: Item,
+    events: Table,
+    cause: Cause,
+) -> None:
+    """Follow a present model that has changed."""
+    model, limits = channel.model, channel.limits
+    _tell_divergence(channel, events, cause)
+    for bound in range(BOUND_COUNT if model.has_forecast and is_ready(model) else 0):
+        if _has_bound(channel, rules, bound):
+            estimate = limits.estimates[bound]
+            look_ahead(estimate, bound, limits, rules, model, memory, scratch, item.unheard)
+            follow_estimate(limits, bound, model, item, events, cause)
+
+
+@kernel
+def _use_sample(
+    channel: ChannelState, memory: Floats, pooled: Pooled, curves: Curves, item: Item
+) -> None:
+    model, kept = channel.model, channel.kept
+    if not model.cursor.is_template:
+        item.predict = predict_at(model.cursor, curves, item.time)
+    if kept.curves.size:
+        if item.restart or (item.lane != PRESENT and item.time > model.issued):
+            keep_forecast(kept, pooled.memory, model, memory)
+        judge_forecast(kept, pooled.memory, item.time, item.value)
+
+
+@kernel
+def _pooled_row(channel: ChannelState, lane: int) -> int:
+    return channel.backfill.rewound if lane == REWOUND else channel.backfill.trial
+
+
+@kernel
+def _copy(channels: Table, arena: Floats, pooled: Pooled, item: Item) -> None:
+    channel: ChannelState = channels[item.channel]
+    cursor, (records, memory) = channel.model.cursor, pooled
+    source, target = _pooled_row(channel, item.from_lane), _pooled_row(channel, item.lane)
+    if item.from_lane == PRESENT:
+        copy_model(channels, arena, item.channel, records, memory, target)
+    elif item.lane == PRESENT:
+        records[source].model.cursor.points.start = cursor.points.start
+        copy_model(records, memory, source, channels, arena, item.channel)
+    else:
+        copy_model(records, memory, source, records, memory, target)
+
+
+@entry_point
+def work(
+    channels: Table,
+    arena: Floats,
+    pooled: Pooled,
+    curves: Curves,
+    rules: Rules,
+    scratch: Scratch,
+    items: Table,
+    offered: Floats,
+    tracer: Tracer,
+    events: Table,
+    causes: Table,
+    order: Ints,
+) -> int:
+    """Do the items that `order` lists, until `events` may be full. Returns how many were done."""
+    cause: Cause = causes[0]
+    cause.events, fetched = 0, -1
+    for done in range(len(order)):
+        if cause.events + MOST_PER_ITEM > len(events):
+            return done
+        item: Item = items[order[done]]
+        channel: ChannelState = channels[item.channel]
+        model, memory = channel.model, view(arena, channel.block)
+        cause.item, cause.channel = order[done], item.channel
+        cause.time, cause.value = item.time, item.value
+        if item.task == USE:
+            note_sample(channel.limits, rules, item)
+            _use_sample(channel, memory, pooled, curves, item)
+            continue
+        if item.task == COPY:
+            _copy(channels, arena, pooled, item)
+            cause.time, cause.value = model.issued, channel.limits.value
+            if item.lane == PRESENT and model.has_forecast:
+                lay_out_forecast(model, memory, curves, scratch)
+        elif item.task == STEP:
+            if item.lane != PRESENT:
+                copy: ChannelState = pooled.records[_pooled_row(channel, item.lane)]
+                copy.model.cursor.points.start = (
+                    model.cursor.points.start
+                )  # the pool may have moved
+                model, memory = copy.model, view(pooled.memory, copy.block)
+            elif item.channel != fetched:
+                fetch_model(channels, item.channel, arena)
+                fetched = item.channel
+            learn_step(model, memory, curves, scratch, item)
+            issue_forecast(model, memory, scratch, item, offered)
+            cause.time = item.issued
+        else:
+            _check_sample(channel, rules, item, events, cause)
+            continue
+        if item.lane == PRESENT and not item.quiet:
+            _raise_alerts(channel, memory, rules, scratch, item, events, cause)
+        if len(tracer.rows) and item.lane == PRESENT and item.task == STEP:
+            trace_step(channel, memory, curves, rules, tracer, item)
+    return len(order)

@@ -1,0 +1,1 @@
+"""An engine as stored bytes, and back from those of every release."""
