@@ -30,7 +30,13 @@ async def standalone(
         outbox = stack.enter_context(Outbox(data, config.endpoints))
         redis_url, scratch, is_minded = await enter(embedded_redis())
         shared = await enter(
-            services(config, redis_url=redis_url, folder=data or scratch, alert_log=outbox)
+            services(
+                config,
+                redis_url=redis_url,
+                folder=data or scratch,
+                alert_log=outbox,
+                is_view_saved=True,
+            )
         )
         runner = LocalRunner(shared, journal, outbox, is_minded)
         await enter(runner.running())

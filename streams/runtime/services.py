@@ -140,6 +140,7 @@ async def services(
     append_to_library_log: LibraryAppend | None = None,
     event_log: EventLog | None = None,
     prefix: str = "",
+    is_view_saved: bool = False,
 ) -> AsyncIterator[Services]:
     """`folder` is for the library and the history; `prefix` goes before every key in Redis."""
     async with AsyncExitStack() as stack:
@@ -154,6 +155,7 @@ async def services(
             alert_log=alert_log,
             library_log=library_log,
             append_to_library_log=append_to_library_log,
+            is_view_saved=is_view_saved,
             keep_cycles=config.capacity.cycles,
         )
         opened = Services(config, context)

@@ -44,6 +44,7 @@ class SinkContext:
     alert_log: AlertLog
     library_log: LibraryLog | None  # every process's entries, where there are several processes
     append_to_library_log: LibraryAppend | None = None
+    is_view_saved: bool = False  # with each checkpoint, as its Redis goes when it does
     keep_cycles: int = sys.maxsize
 
 

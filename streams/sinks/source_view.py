@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,13 @@ from streams.sinks.redis.keys import EVENTS_KEPT, SAMPLE_BYTES, pack_rows
 _MOST_UNSORTED = 32  # batches
 _MANY_SAMPLES = 10_000
 _CONTACTS_SHOWN = 48
+
+
+class Depth(NamedTuple):
+    """How many samples of each channel's history are kept."""
+
+    in_redis: int
+    in_process: int  # to refill it with; and any that it has yet to be given
 
 
 @dataclass(slots=True, eq=False)
@@ -39,10 +47,11 @@ class Track:
         self.revision, self.series = self.view.engine.revision, None
         return status
 
-    def extend(self, packed: bytes, depth: int) -> None:
+    def extend(self, packed: bytes, depth: Depth) -> None:
         self.history += packed
         self.unwritten += len(packed)
-        del self.history[: -depth * SAMPLE_BYTES]
+        kept = min(max(self.unwritten // SAMPLE_BYTES, depth.in_process), depth.in_redis)
+        del self.history[: -kept * SAMPLE_BYTES]
 
     def take_unwritten(self) -> bytes:
         packed = bytes(self.history[-self.unwritten :]) if self.unwritten else b""
@@ -65,6 +74,7 @@ class SourceView:
         self.counts: Floats = np.zeros(len(Counts._fields))  # the engine's, as last tallied
         self.gauges: list[Gauge] = []
         self.contacts: list[tuple[float, float]] = []
+        self.most_unwritten = 0  # samples that a channel may have gathered for Redis
         self._unsorted: list[Samples] = []
         self._roster_revision: object = None
 
@@ -79,12 +89,12 @@ class SourceView:
             else:
                 self.open_alerts[event.alert] = event
 
-    def add_samples(self, samples: Samples, depth: int) -> None:
+    def add_samples(self, samples: Samples, depth: Depth) -> None:
         self._unsorted.append(samples)
         if len(self._unsorted) > _MOST_UNSORTED or len(samples.time) > _MANY_SAMPLES:
             self.sort_samples(depth)
 
-    def follow(self, engine: Engine, depth: int) -> None:
+    def follow(self, engine: Engine, depth: Depth) -> None:
         """After a restore, which numbers the channels anew."""
         self.sort_samples(depth)
         self.tally_up()
@@ -103,7 +113,7 @@ class SourceView:
             before, self.counts = self.counts, self.latest.newest[:, FIRST_COUNT:].sum(axis=0)
             self.totals += np.maximum(self.counts - before, 0)
 
-    def read_roster(self, depth: int) -> tuple[list[Track], list[Track]]:
+    def read_roster(self, depth: Depth) -> tuple[list[Track], list[Track]]:
         """The channels that are new, and those that are gone."""
         if (revision := self.engine.roster_revision) == self._roster_revision:
             return [], []
@@ -121,7 +131,7 @@ class SourceView:
     def take_changed(self) -> list[Track]:
         return [self.tracks[name] for name in self.engine.take_changed() if name in self.tracks]
 
-    def sort_samples(self, depth: int) -> None:
+    def sort_samples(self, depth: Depth) -> None:
         """Deal the samples that have come since the last call to their channels' histories."""
         if not self._unsorted:
             return
@@ -134,6 +144,7 @@ class SourceView:
         packed = pack_rows(*(column[order] for column in columns))
         counts = np.bincount(channel)
         present = np.flatnonzero(counts)
+        self.most_unwritten += int(counts.max())
         ends = np.cumsum(counts[present]) * SAMPLE_BYTES
         names, start = self.engine.channels, 0
         for index, end in zip(present.tolist(), ends.tolist(), strict=True):

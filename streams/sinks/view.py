@@ -21,7 +21,7 @@ from streams.sinks.base import FeedResult, Sink, SinkContext
 from streams.sinks.publish_queue import PublishQueue
 from streams.sinks.redis.writer import RedisWriter, Update
 from streams.sinks.rows import describe
-from streams.sinks.source_view import SourceView, Track
+from streams.sinks.source_view import Depth, SourceView, Track
 
 FORMAT_VERSION = 1
 FLUSH_INTERVAL = 0.5
@@ -29,10 +29,11 @@ CHANNELS_PER_FLUSH = 250
 CALM_PER_FLUSH = 10  # of those, the ones without news while samples keep coming; at least
 HISTORY_SAMPLES = 2_000_000  # shared by all channels of the process, within these bounds:
 SHALLOWEST, DEEPEST = 300, 50_000
+REFILL_SAMPLES, FEWEST_TO_REFILL = 250_000, 60  # likewise, of a view that is not saved
 
 _KIND = "view"
 _FEW_ENGINES = 100  # of more than these, half are read at each flush
-_CALM_SECONDS = 250.0  # for all to have a turn, before a shallow history at 1 Hz has run out
+_CALM_SECONDS = 250.0  # for all to have a turn
 _MOST_CALM = 50
 _LULL_SECONDS = 2.0
 _CLOSING_SECONDS = 3.0
@@ -49,7 +50,8 @@ class ViewSink(Sink):
         self._views: dict[str, SourceView] = {}
         self._fed: OrderedDict[SourceView, None] = OrderedDict()  # since they were last read
         self._queue = PublishQueue()
-        self._channels = 0
+        self._channels, self._is_saved = 0, context.is_view_saved
+        self._depth = self._depth_for(1)
         self._last_sample = 0.0
         self._next_flush = 0.0
         self._recovering: set[int] = set()
@@ -112,7 +114,7 @@ class ViewSink(Sink):
         self._recovering.discard(partition)
         self._recovered.pop(partition, None)
         for view in self._views_of(partition):
-            view.sort_samples(self._writer.depth)
+            view.sort_samples(self._depth)
             self._writer.put_histories(view.source, view.tracks.values())
             self._detach(view)
 
@@ -128,7 +130,7 @@ class ViewSink(Sink):
         """The recent history and alert events, which no engine keeps. No feed may be running."""
         self._read_engines(len(self._fed))
         for view in self._views.values():
-            view.sort_samples(self._writer.depth)
+            view.sort_samples(self._depth)
         views = [
             (v.source, v.partition, list(v.events), {n: t.history for n, t in v.tracks.items()})
             for v in self._views.values()
@@ -144,7 +146,7 @@ class ViewSink(Sink):
             if view := self._views.get(source):
                 view.events.extend(msgspec.convert(events, list[Alert]))
                 for name in histories.keys() & view.tracks.keys():
-                    view.tracks[name].extend(histories[name], self._writer.depth)
+                    view.tracks[name].extend(histories[name], self._depth)
                 self._publish_whole(view)
 
     def _add(self, result: FeedResult) -> None:
@@ -157,7 +159,7 @@ class ViewSink(Sink):
         view = self._attach(engine, partition, replay)
         self._fed[view] = None
         if output.samples is not None and len(output.samples.time):
-            view.add_samples(output.samples, self._writer.depth)
+            view.add_samples(output.samples, self._depth)
             self._last_sample = time.monotonic()
         if output.alerts:
             view.note(output.alerts)
@@ -179,7 +181,7 @@ class ViewSink(Sink):
             if track.view.partition not in self._recovering:  # or an older row replaces a newer
                 taken.setdefault(track.view, []).append(track)
         for view, tracks in taken.items():
-            view.sort_samples(self._writer.depth)
+            view.sort_samples(self._depth)
             watched = view.engine.watched  # its roster may not have been read yet
             self._writer.put_channels(
                 view.source, [_update(t) for t in tracks if t.name in watched]
@@ -199,12 +201,15 @@ class ViewSink(Sink):
         changed = []
         for _ in range(min(most, len(self._fed))):
             view, _ = self._fed.popitem(last=False)
-            new, gone = view.read_roster(self._writer.depth)
+            new, gone = view.read_roster(self._depth)
             self._queue.queue(new)
             if gone:
                 view.tally_up()  # while the latest values still count their samples
                 self._queue.drop(gone)
                 self._writer.sweep()
+            if view.most_unwritten >= self._depth.in_process:
+                view.most_unwritten = 0
+                self._writer.put_histories(view.source, view.tracks.values())
             if view.engine.renew(view.latest):
                 self._queue.queue(view.read_latest())
                 self._queue.queue_the_calm(view)
@@ -213,8 +218,15 @@ class ViewSink(Sink):
                 view.tally_up()
         if changed:
             channels = self._channels = sum(len(view.tracks) for view in self._views.values())
-            self._writer.depth = min(max(HISTORY_SAMPLES // max(channels, 1), SHALLOWEST), DEEPEST)
+            self._depth = self._depth_for(max(channels, 1))
+            self._writer.depth = self._depth.in_redis
             self._writer.put_newest([v for v in changed if v.partition not in self._recovering])
+
+    def _depth_for(self, channels: int) -> Depth:
+        """A worker's Redis outlasts it, so it keeps little of what Redis has."""
+        in_redis = min(max(HISTORY_SAMPLES // channels, SHALLOWEST), DEEPEST)
+        to_refill = min(max(REFILL_SAMPLES // channels, FEWEST_TO_REFILL), in_redis)
+        return Depth(in_redis, in_redis if self._is_saved else to_refill)
 
     def _attach(self, engine: Engine, partition: int, replay: bool) -> SourceView:
         view = self._views.get(engine.source)
@@ -223,7 +235,7 @@ class ViewSink(Sink):
             self._publish_whole(view)
             self._next_flush = 0.0  # the API refuses to label a channel that it cannot yet see
         elif view.engine is not engine:
-            view.follow(engine, self._writer.depth)
+            view.follow(engine, self._depth)
         view.replay = replay
         return view
 
@@ -252,7 +264,7 @@ class ViewSink(Sink):
 
     def _publish_whole(self, view: SourceView) -> None:
         self._writer.put_recent(view.source, list(view.events))
-        view.sort_samples(self._writer.depth)
+        view.sort_samples(self._depth)
         for track in view.tracks.values():
             track.unwritten = len(track.history)
         self._publish_state(view)

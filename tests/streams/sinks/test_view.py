@@ -198,6 +198,19 @@ async def test_history_is_bounded_and_keeps_the_newest(rig, monkeypatch):
     assert kept == [step / 100 for step in range(600 - len(kept), 600)]
 
 
+async def test_a_worker_keeps_little_history_and_redis_still_gets_it_all(rig, monkeypatch):
+    for name in ("REFILL_SAMPLES", "CHANNELS_PER_FLUSH"):
+        monkeypatch.setattr(view, name, 0)
+    await rig.feed([0], {"temp": 0.0})
+    for step in range(1, 330):
+        await rig.feed([step], {"temp": step / 100})
+        await rig.flush()
+    assert len(rig.sink._views["sat"].tracks["temp"].history) < 24 * 2 * view.FEWEST_TO_REFILL
+    monkeypatch.undo()
+    await rig.publish()
+    assert await rig.values("temp") == [step / 100 for step in range(330)]
+
+
 async def test_redis_dies_and_comes_back_empty(rig, redis_server):
     await rig.feed(range(5), {"quiet": 1.0, "temp": 20.0})
     await rig.publish()
