@@ -125,9 +125,7 @@ def refit(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
     fit = model.adjustment
     value_variation = fit.sum_value_squared - fit.sum_value**2 / fit.count
     enough = fit.count >= SMALLEST_WINDOW
-    shift = _best_shift(model, memory, scratch.by_shift, value_variation) if enough else 0
-    if shift != fit.shift:
-        fit.shift, fit.next_fit = shift, 0  # the residual is another
+    fit.shift = _best_shift(model, memory, scratch.by_shift, value_variation) if enough else 0
     variation, covariation = _moments(model, memory, fit.shift)
     fit.explained = _explained(variation, covariation) / max(value_variation, 1e-300)
     fit.value_mean = fit.value_centre + fit.sum_value / fit.count

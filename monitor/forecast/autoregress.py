@@ -12,7 +12,6 @@ from monitor.forecast.constants import (
     ROOT_SHRINK,
     SHRINK_ROUNDS,
     STEPS_PER_WEIGHT,
-    SUDDEN_CHANGE,
 )
 from monitor.forecast.predict import planned_from
 from monitor.forecast.schema import ADJUSTED, DIVERGED, LONG_ORDER, NO_PREDICT, Forecaster, Scratch
@@ -112,8 +111,7 @@ def forecast_adjusted(model: Forecaster, memory: Floats, scratch: Scratch, out: 
     if count < SMALLEST_WINDOW:
         return False
     weights, order = fit.ar_weights[: model.ar_order], model.ar_order * (1 - 2 * with_predict)
-    is_sudden = abs(model.motion.changes[0]) > SUDDEN_CHANGE * model.motion.usual_change
-    is_due = is_sudden or model.steps >= fit.next_fit or order != fit.fitted_order
+    is_due = model.steps >= fit.next_fit or order != fit.fitted_order
     residual = scratch.residual[: count if is_due else len(weights)]
     if with_predict:
         _residual_from_predict(model, memory, residual)
@@ -121,8 +119,8 @@ def forecast_adjusted(model: Forecaster, memory: Floats, scratch: Scratch, out: 
         fit.ar_level = _mean(model, memory, count) if is_due else fit.ar_level
         _residual_from_level(model, memory, fit.ar_level, residual)
     if is_due:
-        # Alone, it is the paper's method, which is fitted at every step.
-        wait = count // REFITS_PER_WINDOW if model.method != ADJUSTED else 0
+        # A predict's residual changes with each fit of the predict, so its weights cannot wait.
+        wait = 0 if with_predict or model.method == ADJUSTED else count // REFITS_PER_WINDOW
         fit.next_fit, fit.fitted_order = model.steps + min(wait, REFIT_EVERY), order
         _fit(residual, weights, scratch.matrix)
         _stabilise(weights, scratch.vector)

@@ -20,8 +20,7 @@ ROOT_SHRINK = 0.995  # the factor on every root, in each round towards stability
 SHRINK_ROUNDS = 100  # before the fit is given up
 STEPS_PER_WEIGHT = 5  # steps in the window, before the long autoregression is used
 REFIT_EVERY = 12  # steps, for the long autoregression, and at most for the short one
-REFITS_PER_WINDOW = 50  # for the short one; checked by `benchmarks.forecasts`
-SUDDEN_CHANGE = 3.0  # usual changes, after which it is refitted at once; checked likewise
+REFITS_PER_WINDOW = 50  # for the short one with no predict; checked by `benchmarks.forecasts`
 
 # Trend and line, and the motion that the regression sees
 LEVEL_GAIN = 0.5  # of Holt's level, a step
