@@ -30,7 +30,7 @@ class SeriesKey(NamedTuple):
 
 class Collector:
     def __init__(self, options: ReadOptions) -> None:
-        self.findings = Findings()
+        self.findings = Findings(options.skip_bad_rows)
         self._choice = ChannelChoice(options.channels, options.exclude)
         self.clashes = Clashes()
         self.samples = 0

@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 
+from monitor.core.errors import ForewarnError
 from monitor.core.text import listed, printable
 
 log = logging.getLogger("forewarn")
@@ -11,7 +12,8 @@ log = logging.getLogger("forewarn")
 class Findings:
     """Notes are shown by `inspect`, and warnings by every command. Each is said once."""
 
-    def __init__(self) -> None:
+    def __init__(self, skip_bad_rows: bool = False) -> None:
+        self._skip_bad_rows = skip_bad_rows
         self._notes: dict[str, dict[str, None]] = defaultdict(dict)
         self._warnings: dict[str, dict[str, None]] = defaultdict(dict)
         self._tallies: dict[tuple[str, bool], tuple[int, str]] = {}
@@ -26,6 +28,12 @@ class Findings:
         """Count something that may happen on many rows, remembering where it did first."""
         total, first = self._tallies.get((what, warn), (0, where))
         self._tallies[what, warn] = total + count, first
+
+    def bad_row(self, where: str, fault: str, what: str, count: int = 1) -> None:
+        """Stop at the `fault` or, with --skip-bad-rows, tally `what` was left out."""
+        if not self._skip_bad_rows:
+            raise ForewarnError(f"{where}: {fault}; mend it, or give --skip-bad-rows")
+        self.tally(where, f"left out {what}", count)
 
     @property
     def notes(self) -> tuple[str, ...]:

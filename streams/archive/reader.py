@@ -72,9 +72,10 @@ def read_table(path: Path, options: ReadOptions | None = None) -> tuple[pl.DataF
 
     Time columns come first, as Unix seconds. The others are stripped text, or null.
     """
-    options, findings = options or ReadOptions(), Findings()
+    options = options or ReadOptions()
+    findings = Findings(options.skip_bad_rows)
     tables = (table for file in files_in(path) for table in _tables(file, options, findings))
-    listings = [listing_of(table, options, findings) for table in tables]
+    listings = [listing_of(table, options) for table in tables]
     if not listings:
         raise ForewarnError(f"{path}: it holds no table")
     findings.log_warnings()
@@ -104,8 +105,8 @@ def _tables(file: InputFile, options: ReadOptions, findings: Findings) -> Iterat
         if not head.strip():
             raise NoTableError(f"{file.place}: the file is empty")
         if is_json(head):
-            yield from json_tables(file, head, blocks, options, findings)
+            yield from json_tables(file, head, blocks, findings)
         elif is_influx(head):
-            yield from influx_tables(file, chain([head], blocks), options, findings)
+            yield from influx_tables(file, chain([head], blocks), findings)
         else:
             yield delimited_table(file, head, options, findings)

@@ -7,8 +7,10 @@ from typing import Literal
 
 import polars as pl
 
+from monitor.core.arrays import Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.text import listed, shown
+from streams.archive.findings import Findings
 from streams.archive.kinds import Kind, commonest_kind
 from streams.archive.names import split_unit, words
 
@@ -51,9 +53,9 @@ class Table:
     place: str
     stem: str  # names the channel if the table does not
     header: Sequence[str] | None
-    sample: pl.DataFrame  # the first rows
-    # All rows, in pieces. Text formats may parse the given columns as numbers, which is faster.
-    frames: Callable[[Collection[int]], Iterator[pl.DataFrame]]
+    sample: pl.DataFrame  # the first rows, or all of them if there is no `read`
+    findings: Findings
+    read: Callable[[Collection[int]], Iterator[pl.DataFrame]] | None = None  # gives the `frames`
     units: Mapping[int, str] = field(default_factory=dict)  # stated outside the header
     labels: Collection[str] = ()  # headers of columns known to say whose a row is
     row_word: RowWord = "row"
@@ -71,6 +73,23 @@ class Table:
             unit = self.units.get(index, unit)
             columns.append(Column(index, header.strip(), name, unit, cells.to_list()))
         return columns
+
+    def frames(self, numeric: Collection[int] = ()) -> Iterator[pl.DataFrame]:
+        """All rows, in pieces. Text formats may parse these columns as numbers, which is faster."""
+        if self.read:
+            return self.read(numeric)
+        return self.sample.iter_slices(rows_at_once(self.sample.width))
+
+    def note(self, text: str) -> None:
+        self.findings.note(self.place, text)
+
+    def warn(self, text: str) -> None:
+        self.findings.warn(self.place, text)
+
+    def tally(self, frame: pl.DataFrame, rows: Ints, what: str, *, warn: bool = True) -> None:
+        """Count these rows of one of the frames, if there are any."""
+        if len(rows):
+            self.findings.tally(self.at(frame, rows[0]), what, len(rows), warn=warn)
 
     def at(self, frame: pl.DataFrame, row: int) -> str:
         """Where a row of one of the frames is, for a message."""
@@ -99,11 +118,6 @@ def numbered(columns: Sequence[pl.Series], lines: pl.Series | int) -> pl.DataFra
     if isinstance(lines, int):
         lines = pl.int_range(lines, lines + len(columns[0]), eager=True)
     return pl.DataFrame([*(c.alias(str(i)) for i, c in enumerate(columns)), lines.alias(LINE)])
-
-
-def in_pieces(frame: pl.DataFrame) -> Callable[[Collection[int]], Iterator[pl.DataFrame]]:
-    """The `frames` of a table that is in memory already."""
-    return lambda _: frame.iter_slices(rows_at_once(frame.width))
 
 
 def rows_at_once(width: int) -> int:

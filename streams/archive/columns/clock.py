@@ -17,7 +17,6 @@ from streams.archive.columns.elapsed import ElapsedTime
 from streams.archive.columns.timechoice import holds_days, is_packed_date
 from streams.archive.columns.timecolumn import written_times
 from streams.archive.columns.zones import to_utc, unclear_zone, zone_in_header
-from streams.archive.findings import Findings
 from streams.archive.kinds import NUMERIC
 from streams.archive.options import ReadOptions
 from streams.archive.table import Column, Table
@@ -28,15 +27,10 @@ class Clock:
     """Reads the times of a table's frames from one column, or from several that make one."""
 
     def __init__(
-        self,
-        table: Table,
-        columns: list[Column],
-        options: ReadOptions,
-        findings: Findings,
-        role: str = "time",
+        self, table: Table, columns: list[Column], options: ReadOptions, role: str = "time"
     ) -> None:
         self.columns = columns
-        self._table, self._options, self._findings = table, options, findings
+        self._table, self._options = table, options
         first = columns[0]
         self._counted: CountedTime | None = None
         self._elapsed: ElapsedTime | None = None
@@ -45,15 +39,13 @@ class Clock:
         if first.kind == "clock" or holds_days(first):
             self._elapsed = ElapsedTime(self._stated_epoch())
         elif is_number and (is_stated or not is_packed_date(first)):
-            self._counted = counted_time(table, first, options, findings)
+            self._counted = counted_time(table, first, options)
         elif is_stated and not options.loose:
-            findings.warn(
-                table.place, f"{first} holds dates, so --epoch and --time-unit are unused"
-            )
+            table.warn(f"{first} holds dates, so --epoch and --time-unit are unused")
         meaning = self._counted or self._elapsed or "as written"
-        findings.note(table.place, f"{role}: {' and '.join(map(str, columns))}, {meaning}")
+        table.note(f"{role}: {' and '.join(map(str, columns))}, {meaning}")
         if scale := {"tai", "tt", "tdb", "gps"}.intersection(names.words(first.header)):
-            findings.warn(table.place, f"{min(scale).upper()} times are read as UTC, unconverted")
+            table.warn(f"{min(scale).upper()} times are read as UTC, unconverted")
 
     def read(self, frame: pl.DataFrame) -> Floats:
         """Unix seconds, and NaN where there is no time."""
@@ -61,19 +53,16 @@ class Clock:
         if self._elapsed:
             seconds = self._elapsed.read(cells)
             if self._elapsed.midnights:
-                self._findings.warn(
-                    self._table.place, "where the clock starts again, a new day is taken to begin"
-                )
+                self._table.warn("where the clock starts again, a new day is taken to begin")
         elif isinstance(cells.dtype, pl.Datetime):
             seconds = self._of_datetimes(cells, frame)
         elif self._counted and (cells.dtype.is_numeric() or self._counted.epoch):
             seconds = self._counted.read(cells)
         else:
             seconds = self._of_texts(cells.cast(pl.String), frame)
-        is_unix = self._counted and self._counted.is_guessed
-        if is_unix and len(early := np.flatnonzero(seconds < 1e8)):
-            where = self._table.at(frame, early[0])
-            self._findings.tally(where, "a time is near zero, so it is read as 1970", len(early))
+        if self._counted and self._counted.is_guessed:
+            early = np.flatnonzero(seconds < 1e8)
+            self._table.tally(frame, early, "a time is near zero, so it is read as 1970")
         return np.where((seconds >= EARLIEST_TIME) & (seconds <= LATEST_TIME), seconds, np.nan)
 
     def _stated_epoch(self) -> float:
@@ -135,7 +124,7 @@ class Clock:
         if not is_local.any():
             return local
         zone = self._options.time_zone or zone_in_header(self.columns, self._table.place)
-        self._findings.note(self._table.place, f"times that state no zone are in {zone or 'UTC'}")
+        self._table.note(f"times that state no zone are in {zone or 'UTC'}")
         if zone is None:
             return local
         seconds = np.where(is_local, to_utc(local, zone), local)
@@ -150,8 +139,6 @@ class Clock:
     @cached_property
     def _order(self) -> str | None:
         def all_texts() -> Iterator[pl.Series]:
-            yield from (self._cells(frame).cast(pl.String) for frame in self._table.frames(()))
+            yield from (self._cells(frame).cast(pl.String) for frame in self._table.frames())
 
-        return self._options.date_order or date_order(
-            self.columns[0], all_texts(), self._table.place, self._findings
-        )
+        return self._options.date_order or date_order(self._table, self.columns[0], all_texts())

@@ -10,7 +10,6 @@ from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
 from monitor.core.times import iso
-from streams.archive.findings import Findings
 from streams.archive.kinds import NUMERIC, kind_of
 from streams.archive.names import MISSION_CLOCKS, words
 from streams.archive.options import ReadOptions
@@ -73,9 +72,7 @@ class CountedTime:
         return tidied.cast(pl.Float64, strict=False)
 
 
-def counted_time(
-    table: Table, column: Column, options: ReadOptions, findings: Findings
-) -> CountedTime:
+def counted_time(table: Table, column: Column, options: ReadOptions) -> CountedTime:
     """Flags decide first, then the header, then the size of the numbers."""
     cells = [cell for cell in column.cells if kind_of(cell) in NUMERIC]
     typical = CountedTime(1, 1).read(pl.Series(sorted(cells, key=len)[len(cells) // 2 :][:1]))[0]
@@ -94,7 +91,7 @@ def counted_time(
     unit = options.time_unit or (units[-1] if units else None)
     epoch = options.epoch or next((name for name in ("mjd", "jd") if name in said), None)
     if not (epoch or unit) and table.origin == "workbook" and 20_000 < typical < 80_000:
-        findings.warn(table.place, f"{column} is taken to hold Excel's day numbers")
+        table.warn(f"{column} is taken to hold Excel's day numbers")
         epoch = "excel"
     if epoch and epoch.lower() in DAY_COUNTS:
         return CountedTime(*UNITS[unit or "d"], DAY_COUNTS[epoch.lower()] * 86400)
@@ -112,9 +109,8 @@ def counted_time(
             "(a UTC time, or mjd, jd or excel), or name another column with --time-column"
         )
     if not _YEAR_2000 <= seconds < _YEAR_2040:
-        findings.warn(
-            table.place,
+        table.warn(
             f"{column} is counted from 1970, which puts it in {iso(np.nan_to_num(seconds))[:4]}; "
-            "if it is a mission clock, give --epoch",
+            "if it is a mission clock, give --epoch"
         )
     return CountedTime(*size, is_guessed=seconds >= 1e8)

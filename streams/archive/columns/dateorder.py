@@ -9,18 +9,15 @@ import polars as pl
 from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
 from streams.archive.columns.timecolumn import written_times
-from streams.archive.findings import Findings
 from streams.archive.kinds import tidy_time
-from streams.archive.table import Column
+from streams.archive.table import Column, Table
 from streams.messages.timetext import match_time
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _IN_HEADER = re.compile(r"\b(d+|m+|y+)\W(d+|m+)\W(d+|y+)\b", re.IGNORECASE)
 
 
-def date_order(
-    column: Column, texts: Iterable[pl.Series], place: str, findings: Findings
-) -> str | None:
+def date_order(table: Table, column: Column, texts: Iterable[pl.Series]) -> str | None:
     """The order that the header states, or the one in which all of the file's dates exist.
 
     `texts` is read only as far as it takes to tell. There is no order if the dates need none.
@@ -35,11 +32,11 @@ def date_order(
         order, *others = ["dmy"] if match["mark"] == "." else _possible_orders(texts)
         if others:
             raise ForewarnError(
-                f"{place}: the date in {shown(match[0])} is ambiguous: it could be "
+                f"{table.place}: the date in {shown(match[0])} is ambiguous: it could be "
                 f"{' or '.join(_ORDERS[each] for each in (order, *others))}; "
                 f"give --date-order {' or '.join((order, *others))}"
             )
-    findings.note(place, f"dates are {_ORDERS[order]}")
+    table.note(f"dates are {_ORDERS[order]}")
     return order
 
 

@@ -5,12 +5,11 @@ from collections import defaultdict
 import polars as pl
 
 from streams.archive.columns.roles import ColumnRoles
-from streams.archive.findings import Findings
 from streams.archive.table import Column, Table
 from streams.archive.vocabulary import OPENC3_ORIGIN
 
 
-def fill_down_rewrites(table: Table, roles: ColumnRoles, findings: Findings) -> dict[int, pl.Expr]:
+def fill_down_rewrites(table: Table, roles: ColumnRoles) -> dict[int, pl.Expr]:
     """For each column, an expression that empties it in the packets where it never changes."""
     labels = [column for column in roles.labels if column.key in OPENC3_ORIGIN]
     if roles.channel or len(labels) < len(OPENC3_ORIGIN) or not _is_filled_down(roles, labels):
@@ -18,7 +17,7 @@ def fill_down_rewrites(table: Table, roles: ColumnRoles, findings: Findings) -> 
     origin = pl.concat_str([label.text for label in labels], separator=" ")
     owners: dict[Column, set[str]] = defaultdict(set)
     last = table.sample.clear()
-    for frame in table.frames(()):
+    for frame in table.frames():
         rows = pl.concat([last, frame.filter(labels[0].text != "")], how="vertical_relaxed")
         for column in roles.values:
             text = column.text.fill_null("")
@@ -26,10 +25,9 @@ def fill_down_rewrites(table: Table, roles: ColumnRoles, findings: Findings) -> 
             changed = rows.select(origin=origin, is_new=is_new).slice(last.height).filter("is_new")
             owners[column].update(changed["origin"].unique())
         last = rows.tail(1)
-    findings.warn(
-        table.place,
+    table.warn(
         "values look filled down, so each item is read only from the packets in which it changes; "
-        "to be sure of it, export with Fill Down off",
+        "to be sure of it, export with Fill Down off"
     )
     return {
         column.index: pl.when(origin.is_in(list(own))).then(column.text).alias(str(column.index))

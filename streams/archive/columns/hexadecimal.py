@@ -9,7 +9,6 @@ import polars as pl
 
 from monitor.core.text import listed
 from streams.archive.columns.roles import ColumnRoles
-from streams.archive.findings import Findings
 from streams.archive.kinds import ABSENT
 from streams.archive.names import words
 from streams.archive.options import ReadOptions
@@ -41,7 +40,7 @@ class _Series(NamedTuple):
 
 
 def hexadecimal_rewrites(
-    table: Table, roles: ColumnRoles, options: ReadOptions, findings: Findings
+    table: Table, roles: ColumnRoles, options: ReadOptions
 ) -> dict[int, pl.Expr]:
     """For each column that holds hexadecimal, an expression that writes it in decimal."""
     if options.hex:
@@ -52,18 +51,18 @@ def hexadecimal_rewrites(
             if any(is_like(n, p) for n in (series.name, series.column.header) for p in patterns)
         ]
         if found:
-            findings.note(table.place, f"hexadecimal: {listed(each.name for each in found)}")
+            table.note(f"hexadecimal: {listed(each.name for each in found)}")
         elif patterns != ["none"] and not options.loose:
-            findings.warn(table.place, f"--hex {','.join(patterns)} matches no channel")
+            table.warn(f"--hex {','.join(patterns)} matches no channel")
     else:
-        found = _guessed(table, roles, findings)
+        found = _guessed(table, roles)
     return {
         column.index: _in_decimal(column, roles, [s.name for s in found if s.column is column])
         for column in {series.column for series in found}
     }
 
 
-def _guessed(table: Table, roles: ColumnRoles, findings: Findings) -> list[_Series]:
+def _guessed(table: Table, roles: ColumnRoles) -> list[_Series]:
     all_series = list(_series(table, roles, whole=False))
     # The first letter may be far down, and with one sample a row, so may a channel's first row.
     if any(roles.channel if _is_hex(each) else _is_doubtful(each) for each in all_series):
@@ -72,16 +71,14 @@ def _guessed(table: Table, roles: ColumnRoles, findings: Findings) -> list[_Seri
     doubtful = [s for s in all_series if _is_doubtful(s) and s.is_named_raw and not _is_hex(s)]
     if found:  # those that happen to have no letter are written as their neighbours are
         found += doubtful
-        findings.warn(
-            table.place,
+        table.warn(
             f"read as hexadecimal: {listed(each.name for each in found)}; "
-            "if that is wrong, name the right ones with --hex, or give --hex none",
+            "if that is wrong, name the right ones with --hex, or give --hex none"
         )
     elif padded := [each.name for each in doubtful if each.is_padded]:
-        findings.warn(
-            table.place,
+        table.warn(
             f"read as decimal, despite leading zeros: {listed(padded)}; "
-            f"if that is wrong, give --hex {quote(','.join(padded))}",
+            f"if that is wrong, give --hex {quote(','.join(padded))}"
         )
     return found
 
@@ -134,7 +131,7 @@ def _series(table: Table, roles: ColumnRoles, whole: bool) -> Iterator[_Series]:
             found.setdefault((key, column), set()).add(cell)
     # Only whole numbers and letters need a further look.
     unsettled = {c for (_, c), cells in found.items() if any(map(_HEX.fullmatch, cells))}
-    for frame in table.frames(()) if whole else ():
+    for frame in table.frames() if whole else ():
         for column in unsettled:
             owner = roles.channel.text if roles.channel else pl.lit(columns[column])
             pairs = frame.select(key=owner, cell=column.text).drop_nulls().unique()

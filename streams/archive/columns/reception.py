@@ -30,14 +30,13 @@ def received_column(table: Table, options: ReadOptions) -> Column | None:
     return column
 
 
-def point_out_reception(table: Table, clock: Sequence[Column], findings: Findings) -> None:
+def point_out_reception(table: Table, clock: Sequence[Column]) -> None:
     for column in table.columns:
         is_named = _RECEPTION_WORDS.intersection(words(column.header))
         if is_named and column.kind in ("time", "stamp") and column not in clock:
-            findings.note(
-                table.place,
+            table.note(
                 f"{column} looks like a reception time; to backtest in that order, "
-                f"give --received-column {quote(column.header)}",
+                f"give --received-column {quote(column.header)}"
             )
             return
 
@@ -46,29 +45,24 @@ class Reception:
     """Reads a column of reception times."""
 
     def __init__(
-        self,
-        table: Table,
-        column: Column,
-        clock: Sequence[Column],
-        options: ReadOptions,
-        findings: Findings,
+        self, table: Table, column: Column, clock: list[Column], options: ReadOptions
     ) -> None:
-        self._table, self._findings = table, findings
+        self._table = table
         options = options.loosened()
         if column.kind == "stamp" and (options.epoch or options.time_unit):
             # The ground may keep Unix time while the spacecraft counts from its own epoch.
-            taken = Clock(table, list(clock), options, Findings()).read(table.sample)
+            trial = replace(table, findings=Findings())
+            taken = Clock(trial, clock, options).read(table.sample)
 
             def delay(each: ReadOptions) -> float:
-                delays = np.abs(Clock(table, [column], each, Findings()).read(table.sample) - taken)
+                delays = np.abs(Clock(trial, [column], each).read(table.sample) - taken)
                 return float(np.median(np.nan_to_num(delays, nan=np.inf)))
 
             options = min(options, replace(options, epoch=None, time_unit=None), key=delay)
-        self._clock = Clock(table, [column], options, findings, "received")
+        self._clock = Clock(table, [column], options, "received")
 
     def read(self, frame: pl.DataFrame, times: Floats) -> Floats:
         received = self._clock.read(frame)
-        if len(unknown := np.flatnonzero(np.isnan(received))):
-            what = "a row has no readable reception time, so it counts as received when taken"
-            self._findings.tally(self._table.at(frame, unknown[0]), what, len(unknown))
+        what = "a row has no readable reception time, so it counts as received when taken"
+        self._table.tally(frame, np.flatnonzero(np.isnan(received)), what)
         return np.where(np.isnan(received), times, received)

@@ -17,7 +17,6 @@ from streams.archive.columns.keys import (
     tells_rows_apart,
 )
 from streams.archive.columns.timechoice import time_columns
-from streams.archive.findings import Findings
 from streams.archive.kinds import NUMERIC
 from streams.archive.names import PLAIN_TIME, distinct, tidy_name, time_rank
 from streams.archive.options import ReadOptions
@@ -54,9 +53,7 @@ class ColumnRoles:
         return [column for column in (self.channel, self.unit, *self.labels) if column]
 
 
-def choose_roles(
-    table: Table, clock: Sequence[Column], options: ReadOptions, findings: Findings
-) -> ColumnRoles:
+def choose_roles(table: Table, clock: Sequence[Column], options: ReadOptions) -> ColumnRoles:
     received = table.named(options.received_column, "--received-column", options.loose)
     free = [column for column in table.columns if column not in (*clock, received)]
     noise = set(_noise(table, free))
@@ -64,45 +61,41 @@ def choose_roles(
     useful = [column for column in free if column not in noise and column is not stated]
     is_influx = any(column.header.lower() in ("_value", "_measurement") for column in free)
     roles = _influx_long(table, useful) if is_influx else _long(table, useful, clock, options)
-    roles = roles or _wide(table, useful, clock, findings)
+    roles = roles or _wide(table, useful, clock)
     if stated and stated not in roles.keys:
         roles = replace(roles, labels=[*roles.labels, stated])
     if roles.channel:
         roles = _with_telling_label(roles, useful, clock)
         values = ", or else ".join(map(str, roles.values))
-        findings.note(table.place, f"one sample a row: channel {roles.channel}, value {values}")
+        table.note(f"one sample a row: channel {roles.channel}, value {values}")
     else:
-        findings.note(
-            table.place, "each column is a channel" if roles.names else "it holds one channel"
-        )
+        table.note("each column is a channel" if roles.names else "it holds one channel")
     if roles.labels:
-        findings.note(table.place, f"labels: {listed(map(label_name, roles.labels))}")
-    _check_monitoring(table, findings)
+        table.note(f"labels: {listed(map(label_name, roles.labels))}")
+    _check_monitoring(table)
     used = {*roles.values, *roles.keys}
     unused = [column for column in free if column not in used and any(column.cells)]
     if unused:
-        findings.note(table.place, f"not read as channels: {', '.join(map(str, unused))}")
+        table.note(f"not read as channels: {', '.join(map(str, unused))}")
     known = (*QUALITY, *RAW_VALUE, *BOOKKEEPING)
     lost = [c for c in unused if c.kind == "number" and c not in noise and c.key not in known]
     if lost := [
         c for c in lost if c.header or not (roles.channel and is_fixed_by(c, roles.channel))
     ]:
-        findings.warn(
-            table.place,
+        table.warn(
             f"values are taken from {roles.values[0]}, not from {' or '.join(map(str, lost))}; "
-            "if that is wrong, give --value-column",
+            "if that is wrong, give --value-column"
         )
     return roles
 
 
-def _check_monitoring(table: Table, findings: Findings) -> None:
+def _check_monitoring(table: Table) -> None:
     """An edited export of Yamcs's can no longer be realigned."""
     others = [column for column in table.columns if not column.key.endswith("monitoring")]
     if len(others) < len(table.columns) and any("IN_LIMITS" in column.cells for column in others):
-        findings.warn(
-            table.place,
+        table.warn(
             "IN_LIMITS stands outside the monitoring columns, so cells may be under the wrong "
-            "names; export without those columns",
+            "names; export without those columns"
         )
 
 
@@ -215,9 +208,7 @@ def _value_columns(columns: list[Column], channel: Column | None) -> list[Column
     return [column for column in (value, state, raw) if column]
 
 
-def _wide(
-    table: Table, columns: list[Column], clock: Sequence[Column], findings: Findings
-) -> ColumnRoles:
+def _wide(table: Table, columns: list[Column], clock: Sequence[Column]) -> ColumnRoles:
     is_openc3 = set(OPENC3_ORIGIN) <= {column.key for column in columns}
     is_pivoted_influx = any(column.header == "_measurement" for column in columns)
 
@@ -250,12 +241,10 @@ def _wide(
         return ColumnRoles([lone], unit=_first(values, UNIT), labels=labels)
     if len(values) == 1 and not values[0].header:
         return ColumnRoles(values, labels=labels)
-    return ColumnRoles(values, _channel_names(table, values, filled, findings), labels=labels)
+    return ColumnRoles(values, _channel_names(table, values, filled), labels=labels)
 
 
-def _channel_names(
-    table: Table, columns: list[Column], filled: list[Column], findings: Findings
-) -> list[str]:
+def _channel_names(table: Table, columns: list[Column], filled: list[Column]) -> list[str]:
     """Headers less their units, unless only the units tell two apart."""
     uses = Counter(column.name for column in columns)
     names = [c.name if uses[c.name] == 1 else tidy_name(c.header) for c in columns]
@@ -265,15 +254,12 @@ def _channel_names(
         for name, c in zip(names, columns, strict=True)
     ]
     if table.header and (unnamed := [str(column) for column in filled if not column.header]):
-        findings.warn(
-            table.place,
+        table.warn(
             f"the header has no name for {listed(unnamed, show=str)}; "
-            "check that its names are over the right columns",
+            "check that its names are over the right columns"
         )
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        findings.warn(
-            table.place, f"several columns are named {listed(repeated)}; the repeats are numbered"
-        )
+        table.warn(f"several columns are named {listed(repeated)}; the repeats are numbered")
     return distinct(names)
 
 

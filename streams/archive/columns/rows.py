@@ -25,7 +25,6 @@ from streams.archive.columns.values import (
     holds_commas,
     holds_plain_numbers,
 )
-from streams.archive.findings import Findings
 from streams.archive.names import tidy_name, tidy_unit, words
 from streams.archive.options import ReadOptions
 from streams.archive.store import NO_STATE, ArchiveSamples
@@ -36,9 +35,7 @@ _KEY_SEPARATOR = "\x1f"
 _NAMELESS = LEFT_OUT - 1
 
 
-def timed_rows(
-    table: Table, clock: Clock, frame: pl.DataFrame, options: ReadOptions, findings: Findings
-) -> tuple[pl.DataFrame, Floats]:
+def timed_rows(table: Table, clock: Clock, frame: pl.DataFrame) -> tuple[pl.DataFrame, Floats]:
     """The rows that have a time, and their times."""
     times = clock.read(frame)
     has_time = ~np.isnan(times)
@@ -51,17 +48,14 @@ def timed_rows(
         cells = ["" if cell is None else str(cell).strip() for cell in raw]
         filled, where = [cell for cell in cells if cell], table.at(untimed, row)
         if table.header and _repeats(header, cells):
-            findings.tally(where, "skipped a repeat of the header", warn=False)
+            table.findings.tally(where, "skipped a repeat of the header", warn=False)
         elif _SUMMARY.fullmatch(filled[0].rstrip(":")) or _is_remark(filled):
-            findings.tally(where, "left out a row of totals or remarks")
-        elif options.skip_bad_rows:
-            findings.tally(where, "left out a row with no readable time")
+            table.findings.tally(where, "left out a row of totals or remarks")
         else:
             written = " ".join(cells[column.index] for column in clock.columns).strip()
             fault = f"{shown(written)} is not a time" if written else "the time is missing"
-            raise ForewarnError(
-                f"{where}: {fault} in {clock.columns[0]}; mend it, or give --skip-bad-rows"
-            )
+            what = "a row with no readable time"
+            table.findings.bad_row(where, f"{fault} in {clock.columns[0]}", what)
     return frame.filter(has_time), times[has_time]
 
 
@@ -80,21 +74,20 @@ class RowReader:
 
     def __init__(self, table: Table, options: ReadOptions, collector: Collector) -> None:
         self._table, self._options, self._collector = table, options, collector
-        self._findings = collector.findings
-        times = sample_time_columns(table, options, self._findings)
-        self._clock = Clock(table, times, options, self._findings)
+        times = sample_time_columns(table, options)
+        self._clock = Clock(table, times, options)
         self._reception = None
         if received := received_column(table, options):
-            self._reception = Reception(table, received, times, options, self._findings)
+            self._reception = Reception(table, received, times, options)
         else:
-            point_out_reception(table, times, self._findings)
-        self._roles = roles = self._chosen(choose_roles(table, times, options, self._findings))
+            point_out_reception(table, times)
+        self._roles = roles = self._chosen(choose_roles(table, times, options))
         self._rewrites = (
-            fill_down_rewrites(table, roles, self._findings),
-            hexadecimal_rewrites(table, roles, options, self._findings) if roles.values else {},
+            fill_down_rewrites(table, roles),
+            hexadecimal_rewrites(table, roles, options) if roles.values else {},
         )
         self._has_repeats = False
-        self._values = ValueReader(table, options, self._findings, collector.state)
+        self._values = ValueReader(table, options, collector.state)
         self._keys = TextCodes()
         self._calibrated = np.zeros(0, np.int64)  # the keys that have had an engineering value
         self._channels = np.zeros((0, len(self._roles.names) or 1), np.int32)  # of each key
@@ -104,7 +97,7 @@ class RowReader:
         if not roles.values:
             return
         for frame in table.frames(self._plain_columns()):
-            frame, times = timed_rows(table, self._clock, frame, self._options, self._findings)
+            frame, times = timed_rows(table, self._clock, frame)
             if frame.height:
                 for rewrites in filter(None, self._rewrites):
                     frame = frame.with_columns(*rewrites.values())
@@ -137,9 +130,8 @@ class RowReader:
         chosen, *fallbacks = columns
         self._calibrated = np.union1d(self._calibrated, keys[chosen.is_present])
         is_calibrated = np.isin(keys, self._calibrated)
-        if len(gaps := np.flatnonzero(is_calibrated & ~chosen.is_present)):
-            what = "left out a row that lacks its channel's engineering value"
-            self._findings.tally(self._table.at(frame, gaps[0]), what, len(gaps))
+        what = "left out a row that lacks its channel's engineering value"
+        self._table.tally(frame, np.flatnonzero(is_calibrated & ~chosen.is_present), what)
         for other in fallbacks:
             keep = chosen.is_present | is_calibrated
             states = [NO_STATE if each.state is None else each.state for each in (chosen, other)]
@@ -198,12 +190,8 @@ class RowReader:
             self._channels = np.vstack([self._channels, np.array(new, np.int32)])
         channel = self._channels.take(keys, axis=0)
         if len(nameless := np.flatnonzero((channel[:, 0] == _NAMELESS) & is_present[:, 0])):
-            where = self._table.at(frame, nameless[0])
-            if not self._options.skip_bad_rows:
-                raise ForewarnError(
-                    f"{where}: {self._roles.channel} is empty; mend it, or give --skip-bad-rows"
-                )
-            self._findings.tally(where, "left out a row with no channel name", len(nameless))
+            where, fault = self._table.at(frame, nameless[0]), f"{self._roles.channel} is empty"
+            self._table.findings.bad_row(where, fault, "a row with no channel name", len(nameless))
         return channel
 
     def _key_numbers(self, frame: pl.DataFrame) -> Ints:

@@ -38,6 +38,6 @@ def _part(table: Table, header: list[str], indices: range) -> Table:
         table,
         header=[header[index] for index in indices],
         sample=narrowed(table.sample),
-        frames=frames,
+        read=frames,
         units={new: table.columns[old].unit for new, old in enumerate(indices)},
     )

@@ -9,7 +9,6 @@ from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
 from streams.archive import names
 from streams.archive.columns.timecolumn import written_times
-from streams.archive.findings import Findings
 from streams.archive.kinds import NUMERIC, is_time_of_day, kind_of, tidy_time
 from streams.archive.options import ReadOptions
 from streams.archive.table import Column, NoTableError, Table
@@ -44,7 +43,7 @@ def time_columns(table: Table) -> list[Column]:
     return sorted(filter(is_time, table.columns), key=merit)
 
 
-def sample_time_columns(table: Table, options: ReadOptions, findings: Findings) -> list[Column]:
+def sample_time_columns(table: Table, options: ReadOptions) -> list[Column]:
     """The column of sample times, or the several that make one between them."""
     received = table.named(options.received_column, "--received-column", options.loose)
     candidates = [column for column in time_columns(table) if column is not received]
@@ -52,14 +51,13 @@ def sample_time_columns(table: Table, options: ReadOptions, findings: Findings) 
     if not chosen and not candidates and (parts := _calendar_parts(table)):
         return parts
     if not chosen:
-        chosen = _likeliest(table, candidates, options, findings)
+        chosen = _likeliest(table, candidates, options)
         rivals = [column for column in candidates if column is not chosen]
         is_contested = any(names.time_rank(rival.header) != names.OTHER_TIME for rival in rivals)
         if is_contested and table.header and names.time_rank(chosen.header) > names.PLAIN_TIME:
-            findings.warn(
-                table.place,
+            table.warn(
                 f"times are taken from {chosen}, not from {' or '.join(map(str, rivals[:4]))}; "
-                "if that is wrong, give --time-column",
+                "if that is wrong, give --time-column"
             )
     columns = _date_and_time(table, chosen, candidates)
     if (
@@ -79,9 +77,7 @@ def _unknown_form(table: Table, column: Column) -> str:
     )
 
 
-def _likeliest(
-    table: Table, candidates: list[Column], options: ReadOptions, findings: Findings
-) -> Column:
+def _likeliest(table: Table, candidates: list[Column], options: ReadOptions) -> Column:
     """A plain "time" outranks the rest even if it only counts, unless there are written times."""
     ranked = sorted(table.columns, key=lambda column: names.time_rank(column.header))
     rank = names.time_rank(ranked[0].header)
@@ -99,10 +95,9 @@ def _likeliest(
         if column.kind == "number" and _runs_one_way(column):
             return column
         if column.kind == "number" and (options.epoch or options.time_unit):
-            findings.warn(
-                table.place,
+            table.warn(
                 f"times are taken from {column}, though it rises and falls; "
-                "if that is wrong, give --time-column",
+                "if that is wrong, give --time-column"
             )
             return column
         if _may_be_times(column) and not holds_days(column):  # so its neighbour is no clock

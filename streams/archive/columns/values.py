@@ -12,7 +12,6 @@ import polars as pl
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
-from streams.archive.findings import Findings
 from streams.archive.kinds import ABSENT
 from streams.archive.names import KNOWN_UNIT
 from streams.archive.options import ReadOptions
@@ -125,10 +124,8 @@ def holds_commas(cells: pl.Series) -> bool:
 class ValueReader:
     """Reads the value columns of one table, and remembers what proved their decimal mark."""
 
-    def __init__(
-        self, table: Table, options: ReadOptions, findings: Findings, state: Callable[[str], int]
-    ) -> None:
-        self._table, self._findings, self._state = table, findings, state
+    def __init__(self, table: Table, options: ReadOptions, state: Callable[[str], int]) -> None:
+        self._table, self._state = table, state
         self._stated = {None: None, "point": ".", "comma": ","}[options.decimal]
         self._has_commas = False
         self._proved: dict[str, set[str]] = {}
@@ -152,7 +149,7 @@ class ValueReader:
         except ForewarnError as error:
             return Values(np.full(len(cells), np.nan), np.zeros(len(cells), bool), fault=str(error))
         if mark == ",":
-            self._findings.note(self._table.place, "decimal commas")
+            self._table.note("decimal commas")
             has_point = cells.str.contains(".", literal=True).fill_null(False)
             plain = cells.str.replace(",", ".", literal=True).set(has_point, None)
         numbers = plain.cast(pl.Float64, strict=False)
@@ -167,9 +164,8 @@ class ValueReader:
         is_present[rows] = np.array([cell.is_present for cell in read])[which]
         states = [NO_STATE if cell.state is None else self._state(cell.state) for cell in read]
         state[rows] = np.array(states)[which]
-        if len(absent := rows[~is_present[rows]]):
-            what = "a cell such as n/a or null is taken as empty"
-            self._findings.tally(self._table.at(frame, absent[0]), what, len(absent), warn=False)
+        what = "a cell such as n/a or null is taken as empty"
+        self._table.tally(frame, rows[~is_present[rows]], what, warn=False)
         units = np.array([cell.unit for cell in read])
         written = dict.fromkeys(cell.unit for cell in read if cell.unit)
         return Values(value, is_present, state, [(u, rows[(units == u)[which]]) for u in written])
@@ -182,10 +178,7 @@ class ValueReader:
         if len(proved) == 1:
             return min(proved)
         if not proved and self._table.origin == "semicolons":
-            self._findings.warn(
-                self._table.place,
-                "1,234 is read with a decimal comma; if not, give --decimal point",
-            )
+            self._table.warn("1,234 is read with a decimal comma; if not, give --decimal point")
             return ","
         unclear = cells.str.contains("|".join(_UNCLEAR.values()) if proved else _UNCLEAR[","])
         for row in unclear.arg_true().head(1):

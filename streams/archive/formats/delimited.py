@@ -50,9 +50,7 @@ def delimited_table(
     heading = find_heading(rows, file.place, options, findings)
     has_spare = any(len(row) == heading.width + 1 for row in rows[heading.start :])
     monitored = MonitoredRows.under(heading.header)
-    parser = BlockParser(
-        file.place, separator, heading.width, has_spare, options, findings, monitored
-    )
+    parser = BlockParser(file.place, separator, heading.width, has_spare, findings, monitored)
 
     def frames(numeric: Collection[int]) -> Iterator[pl.DataFrame]:
         blocks = text_blocks(file, options.encoding, findings)
@@ -68,6 +66,7 @@ def delimited_table(
         file.stem,
         heading.header,
         sample_of(sample, heading.width),
+        findings,
         frames,
         heading.units,
         row_word="line",
@@ -151,7 +150,6 @@ class BlockParser:
     separator: str
     width: int
     has_spare: bool  # rows end with a separator that the header lacks
-    options: ReadOptions
     findings: Findings
     monitored: MonitoredRows | None = None
 
@@ -213,7 +211,7 @@ class BlockParser:
             for written in reader:
                 row = self.monitored.aligned(written) if self.monitored and written else written
                 if fault := self._fault_in(row):
-                    self._refuse(number, fault)
+                    self.findings.bad_row(self._at(number), fault, "a row with too many cells")
                 else:
                     if any(row) and not self.monitored and 1 < len(row) < self.width:
                         self._report_short(number)
@@ -237,11 +235,6 @@ class BlockParser:
             text = shown(self.separator.join(row))
             return f"{text} has {len(row)} cells, and the table has {self.width} columns"
         return None
-
-    def _refuse(self, line: int, fault: str) -> None:
-        if not self.options.skip_bad_rows:
-            raise ForewarnError(f"{self._at(line)}: {fault}; mend it, or give --skip-bad-rows")
-        self.findings.tally(self._at(line), "left out a row with too many cells")
 
     def _report_short(self, line: int) -> None:
         self.findings.tally(self._at(line), "a row is short of cells; the last are taken as empty")

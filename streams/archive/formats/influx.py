@@ -6,8 +6,7 @@ from collections.abc import Iterable, Iterator
 from streams.archive.findings import Findings
 from streams.archive.formats.delimited import BlockParser, cells_of
 from streams.archive.formats.unpacking import InputFile
-from streams.archive.options import ReadOptions
-from streams.archive.table import Table, in_pieces
+from streams.archive.table import Table
 
 _CELL = rb'[,;\t] ?"?'
 _HEADER = rb'(?:"")?([,;\t]) ?"?result"?' + _CELL + rb"table\b.*\n"
@@ -18,9 +17,7 @@ def is_influx(head: bytes) -> bool:
     return _HEADING.search(head[:20_000]) is not None
 
 
-def influx_tables(
-    file: InputFile, blocks: Iterable[bytes], options: ReadOptions, findings: Findings
-) -> Iterator[Table]:
+def influx_tables(file: InputFile, blocks: Iterable[bytes], findings: Findings) -> Iterator[Table]:
     findings.note(file.place, "InfluxDB annotated CSV")
     for heading, line, body in _sections(blocks):
         separator = heading[3].decode()
@@ -28,10 +25,11 @@ def influx_tables(
         notes = [cells_of(note, separator) for note in heading[1].decode().splitlines()]
         groups = next((note for note in notes if note[0] == "#group"), [])
         tags = [name for name, flag in zip(header, groups, strict=False) if flag.lower() == "true"]
-        parser = BlockParser(file.place, separator, len(header), False, options, findings)
+        parser = BlockParser(file.place, separator, len(header), False, findings)
         for frame in parser.frames([body], line, ()):
-            pieces = in_pieces(frame)
-            yield Table(file.place, file.stem, header, frame, pieces, labels=tags, row_word="line")
+            yield Table(
+                file.place, file.stem, header, frame, findings, labels=tags, row_word="line"
+            )
 
 
 def _sections(blocks: Iterable[bytes]) -> Iterator[tuple[re.Match[bytes], int, bytes]]:

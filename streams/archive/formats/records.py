@@ -16,8 +16,7 @@ from streams.archive.formats.documents import Record, records_of, rows_within
 from streams.archive.formats.sizes import whole
 from streams.archive.formats.uniform import typed_column, uniform_columns
 from streams.archive.formats.unpacking import InputFile
-from streams.archive.options import ReadOptions
-from streams.archive.table import NoTableError, RowWord, Table, in_pieces, numbered
+from streams.archive.table import NoTableError, RowWord, Table, numbered
 from streams.wire.nesting import KeyPath, flattened, is_label, key_name
 
 _REMARKS = rb"(?:\s*(?:#|//|```).*\n)*\s*"
@@ -30,7 +29,7 @@ def is_json(head: bytes) -> bool:
 
 
 def json_tables(
-    file: InputFile, head: bytes, rest: Iterable[bytes], options: ReadOptions, findings: Findings
+    file: InputFile, head: bytes, rest: Iterable[bytes], findings: Findings
 ) -> Iterator[Table]:
     blocks = chain([head], rest)
     if _is_one_record_a_line(head):
@@ -39,10 +38,10 @@ def json_tables(
         for block in blocks:
             columns = uniform_columns(block)
             if columns and all(path[0] != "predict" for path, _ in columns):
-                yield _table(file, columns, line, "line")
+                yield _table(file, columns, line, "line", findings)
                 line += len(columns[0][1])
             else:
-                records, lines = _records_in(block, line, file.place, options, findings)
+                records, lines = _records_in(block, line, file.place, findings)
                 yield from _tables(file, records, lines, "line", findings)
                 line += block.count(b"\n")
         return
@@ -66,7 +65,7 @@ def _is_one_record_a_line(head: bytes) -> bool:
 
 
 def _records_in(
-    block: bytes, first_line: int, place: str, options: ReadOptions, findings: Findings
+    block: bytes, first_line: int, place: str, findings: Findings
 ) -> tuple[list[Record], Sequence[int]]:
     try:
         records = msgspec.json.Decoder(Record).decode_lines(block)
@@ -85,13 +84,9 @@ def _records_in(
         if isinstance(record, dict):
             records.append(record)
             lines.append(line)
-        elif options.skip_bad_rows:
-            findings.tally(f"{place}, line {line}", "left out a line that is not a JSON object")
         else:
-            raise ForewarnError(
-                f"{place}, line {line}: {shown(text)} is not a JSON object; "
-                "mend it, or give --skip-bad-rows"
-            )
+            where, fault = f"{place}, line {line}", f"{shown(text)} is not a JSON object"
+            findings.bad_row(where, fault, "a line that is not a JSON object")
     return records, lines
 
 
@@ -124,7 +119,7 @@ def _tables(
             continue
         flat = flattened([records[row] for row in rows])
         columns = ((path, typed_column(cells)) for path, cells in flat)
-        yield _table(file, columns, pl.Series([lines[row] for row in rows]), word)
+        yield _table(file, columns, pl.Series([lines[row] for row in rows]), word, findings)
 
 
 def _table(
@@ -132,6 +127,7 @@ def _table(
     columns: Iterable[tuple[KeyPath, pl.Series]],
     lines: pl.Series | int,
     word: RowWord,
+    findings: Findings,
 ) -> Table:
     named: dict[str, pl.Series] = {}
     labels: list[str] = []
@@ -143,7 +139,7 @@ def _table(
     if not named:
         raise NoTableError(f"{file.place}: the JSON objects hold no values")
     frame = numbered(list(named.values()), lines)
-    return Table(file.place, file.stem, list(named), frame, in_pieces(frame), {}, labels, word)
+    return Table(file.place, file.stem, list(named), frame, findings, labels=labels, row_word=word)
 
 
 def _is_prometheus(document: Any) -> bool:
@@ -178,4 +174,4 @@ def _prometheus_tables(file: InputFile, answer: Record, findings: Findings) -> I
                 [*(typed_column(list(c)) for c in zip(*points, strict=True)), *fixed], 1
             )
             header = ["_time", "_value", "_field", *tags]  # as InfluxDB says the same thing
-            yield Table(file.place, file.stem, header, frame, in_pieces(frame), labels=tags)
+            yield Table(file.place, file.stem, header, frame, findings, labels=tags)

@@ -15,13 +15,7 @@ from streams.archive.formats.sizes import whole
 from streams.archive.formats.unpacking import InputFile, on_disk
 from streams.archive.names import distinct
 from streams.archive.options import ReadOptions
-from streams.archive.table import (
-    NoTableError,
-    Table,
-    in_pieces,
-    numbered,
-    rows_at_once,
-)
+from streams.archive.table import NoTableError, Table, numbered, rows_at_once
 
 _FRAME = "the data frame"
 _FIRST_ROWS = 1000
@@ -61,7 +55,7 @@ def _lazy_table(scan: pl.LazyFrame, place: str, stem: str, findings: Findings) -
     if sample.is_empty():
         raise NoTableError(f"{place}: it has no rows")
     header = [name.replace("__index_level_0__", "") for name in sample.columns]  # from pandas
-    return Table(place, stem, header, numbered(sample.get_columns(), 1), frames)
+    return Table(place, stem, header, numbered(sample.get_columns(), 1), findings, frames)
 
 
 def _plain_columns(scan: pl.LazyFrame, place: str, findings: Findings) -> pl.LazyFrame:
@@ -135,14 +129,13 @@ def workbook_tables(file: InputFile, options: ReadOptions, findings: Findings) -
         frame = numbered(cells[heading.start :].get_columns(), heading.start + 1)
         frame = frame.filter(~pl.first().str.contains(r"^(#\s|//)").fill_null(False))
         stem = name if len(filled) > 1 else file.stem
-        pieces = in_pieces(frame)
         yield Table(
             place,
             stem,
             heading.header,
             frame,
-            pieces,
-            heading.units,
+            findings,
+            units=heading.units,
             origin="workbook",
             has_siblings=len(filled) > 1,
         )
