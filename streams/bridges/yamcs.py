@@ -16,19 +16,21 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
+import msgspec
 from yamcs.client import APIKeyCredentials, Credentials, YamcsClient
 
 from monitor.core.errors import ForewarnError
 from monitor.core.times import iso
-from streams.bridges.bookmark import read_bookmark, write_bookmark
 from streams.bridges.feed import Arrival, Feed, Handover, OutageError
 from streams.bridges.status import Status
 from streams.messages import Frame, MessageError
+from streams.storage.files import write_whole
 from streams.wire.frames import frame_of
 from streams.wire.nesting import flattened
 
 Done = TypeVar("Done")
 
+BOOKMARK_VERSION = 1
 OVERLAP_SECONDS = 5.0  # packets do not come quite in the order of their times
 
 _ANSWER_SECONDS = 60.0
@@ -67,7 +69,7 @@ class YamcsFeed(Feed):
         self._reached = read_bookmark(bookmark) if bookmark else None
         self._recent: OrderedDict[tuple[str, float, object], None] = OrderedDict()
         if bookmark:
-            write_bookmark(bookmark, self._reached)  # if it cannot be written, say so now
+            _write_bookmark(bookmark, self._reached)  # if it cannot be written, say so now
 
     @asynccontextmanager
     async def connect(self) -> AsyncIterator[AsyncIterator[Arrival]]:
@@ -88,7 +90,7 @@ class YamcsFeed(Feed):
     async def confirm(self, receipts: list[Any]) -> None:
         if self._bookmark:
             try:
-                write_bookmark(self._bookmark, receipts[-1])
+                _write_bookmark(self._bookmark, receipts[-1])
             except ForewarnError as error:
                 self._status.note_problem("bookmark", str(error))
 
@@ -210,3 +212,26 @@ async def _ask(question: Callable[[], Done], seconds: float = _ANSWER_SECONDS) -
         return await asyncio.wait_for(asyncio.wrap_future(answer), seconds)
     except TimeoutError:
         raise OutageError("no answer") from None
+
+
+class _Bookmark(msgspec.Struct):
+    """How far the feed has been delivered, since Yamcs does not remember that itself."""
+
+    version: int
+    time: float | None
+
+
+def read_bookmark(path: Path) -> float | None:
+    try:
+        bookmark = msgspec.json.decode(path.read_bytes(), type=_Bookmark)
+    except FileNotFoundError:
+        return None
+    except (OSError, msgspec.DecodeError) as error:
+        raise ForewarnError(f"--bookmark: cannot read {path}: {error}") from None
+    if bookmark.version != BOOKMARK_VERSION:
+        raise ForewarnError(f"--bookmark: {path} has the unknown format version {bookmark.version}")
+    return bookmark.time
+
+
+def _write_bookmark(path: Path, time: float | None) -> None:
+    write_whole(path, msgspec.json.encode(_Bookmark(BOOKMARK_VERSION, time)))

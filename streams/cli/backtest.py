@@ -58,7 +58,7 @@ def backtest(
     from rich.console import Console
     from rich.progress import Progress
 
-    from streams.archive.draft.unwritten import with_limits
+    from streams.archive.limits.importing import with_limits
     from streams.archive.reader import open_archive, open_predicts
     from streams.offline.backtest.contacts import read_contacts
     from streams.offline.backtest.files import Folder

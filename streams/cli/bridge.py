@@ -10,8 +10,7 @@ import typer
 
 from monitor.core.errors import ForewarnError
 from streams.bridges.options import BridgeOptions, JsonLayout
-from streams.cli.flags import as_flags
-from streams.cli.options import option
+from streams.cli.options import as_flags, option
 from streams.cli.reading import PACKET_HELP
 from streams.wire.extras import require_extra
 from streams.wire.packets.options import PacketOptions

@@ -1,7 +1,11 @@
 """Options that several commands share. Each can also come from a FOREWARN_* variable."""
 
+import functools
+import inspect
 import os
 import re
+from collections.abc import Callable, Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -12,11 +16,41 @@ from monitor.core.times import format_duration, parse_duration
 from streams.runtime.config import Capacity, RunConfig
 from streams.storage.memory import memory_limit
 
+Command = Callable[..., None]
+
 
 def option(name: str, help_text: str, **details: Any) -> Any:
     """The option --NAME, which FOREWARN_NAME also sets."""
     variable = "FOREWARN_" + name.upper().replace("-", "_")
     return typer.Option(f"--{name}", envvar=variable, help=help_text, **details)
+
+
+def as_flags(name: str, options: Any, helps: Mapping[str, str]) -> Callable[[Command], Command]:
+    """Replace the parameter `name` with one flag for each field that has a help text."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_flags(**arguments: Any) -> None:
+            given = options(**{key: arguments.pop(key) for key in helps})
+            command(**arguments, **{name: given})
+
+        own = inspect.signature(command, eval_str=True).parameters.values()
+        known = {field.name: field for field in fields(options)}
+        flags = [
+            inspect.Parameter(
+                key,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=known[key].default,
+                annotation=Annotated[known[key].type, option(key.replace("_", "-"), text)],
+            )
+            for key, text in helps.items()
+        ]
+        parameters = [*(parameter for parameter in own if parameter.name != name), *flags]
+        with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+        return with_flags
+
+    return decorate
 
 
 def ignore_service_links() -> None:

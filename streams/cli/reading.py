@@ -1,7 +1,7 @@
 """The flags of every command that reads archives."""
 
 from streams.archive.options import ReadOptions
-from streams.cli.flags import as_flags
+from streams.cli.options import as_flags
 
 _HELP = {
     "time_column": "The column of sample times, by name or number.",

@@ -1,5 +1,6 @@
 """Turns a table's times into Unix seconds."""
 
+import re
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -16,11 +17,16 @@ from streams.archive.columns.dateorder import date_order
 from streams.archive.columns.elapsed import ElapsedTime
 from streams.archive.columns.timechoice import holds_days, is_packed_date
 from streams.archive.columns.timecolumn import written_times
-from streams.archive.columns.zones import to_utc, unclear_zone, zone_in_header
 from streams.archive.kinds import NUMERIC
 from streams.archive.options import ReadOptions
 from streams.archive.table import Column, Table
+from streams.messages.timetext import ZONE_ABBREVIATION
 from streams.wire.clocks import epoch_of
+
+_ZONE_IN_HEADER = re.compile(
+    r"(?:UTC|GMT) ?(?P<offset>[+-]\d\d?(?::?\d\d)?)"
+    rf"|(?<![A-Za-z])(?P<name>{ZONE_ABBREVIATION}|(?i:local))(?![A-Za-z])"
+)
 
 
 class Clock:
@@ -108,7 +114,7 @@ class Clock:
     def _of_written(self, texts: pl.Series, frame: pl.DataFrame) -> Floats:
         seconds, has_zone, abbreviation = written_times(texts, self._order)
         if abbreviation and not self._options.time_zone:
-            raise unclear_zone(abbreviation, self._table.place)
+            raise _unclear_zone(abbreviation, self._table.place)
         return self._in_utc(seconds, has_zone, frame)
 
     def _of_datetimes(self, cells: pl.Series, frame: pl.DataFrame) -> Floats:
@@ -123,11 +129,11 @@ class Clock:
         is_local = ~has_zone & ~np.isnan(local)
         if not is_local.any():
             return local
-        zone = self._options.time_zone or zone_in_header(self.columns, self._table.place)
+        zone = self._options.time_zone or _zone_in_header(self.columns, self._table.place)
         self._table.note(f"times that state no zone are in {zone or 'UTC'}")
         if zone is None:
             return local
-        seconds = np.where(is_local, to_utc(local, zone), local)
+        seconds = np.where(is_local, _to_utc(local, zone), local)
         unclear = np.flatnonzero(is_local & np.isnan(seconds))
         if len(unclear) and not self._options.skip_bad_rows:
             raise ForewarnError(
@@ -142,3 +148,32 @@ class Clock:
             yield from (self._cells(frame).cast(pl.String) for frame in self._table.frames())
 
         return self._options.date_order or date_order(self._table, self.columns[0], all_texts())
+
+
+def _zone_in_header(columns: list[Column], place: str) -> str | None:
+    """An offset that the header states. An abbreviation does not say when the clocks change."""
+    stated = _ZONE_IN_HEADER.search(" ".join(f"{c.header} {c.unit}" for c in columns))
+    if stated and not stated["offset"]:
+        raise _unclear_zone(stated["name"], place)
+    return stated["offset"] if stated else None
+
+
+def _unclear_zone(name: str, place: str) -> ForewarnError:
+    return ForewarnError(
+        f"{place}: the times are in {name}; name the zone with --time-zone, such as Europe/Berlin"
+    )
+
+
+def _to_utc(local: Floats, zone: str) -> Floats:
+    """NaN where the time comes twice or never, as the clocks change."""
+    if offset := re.fullmatch(r"(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?", zone):
+        east = int(offset[2]) * 3600 + int(offset[3] or 0) * 60
+        return local - east if offset[1] == "+" else local + east
+    whole = np.floor(np.nan_to_num(local))
+    instants = pl.Series(whole.astype(np.int64) * 1000).cast(pl.Datetime("ms"))
+    try:
+        placed = instants.dt.replace_time_zone(zone, ambiguous="null", non_existent="null")
+    except pl.exceptions.PolarsError:
+        raise ForewarnError(f"--time-zone {zone}: no such zone; try Europe/Berlin") from None
+    seconds: Floats = local + (placed.dt.epoch("s").to_numpy() - whole)
+    return seconds

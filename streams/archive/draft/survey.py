@@ -1,20 +1,24 @@
 """Works out each channel's settings from its samples."""
 
+import warnings
+
 import numpy as np
 from msgspec.structs import replace
+from statsmodels.tsa.ar_model import ar_select_order
 
 from monitor.core.arrays import Floats
 from monitor.core.times import Duration
 from monitor.mission import Channel
+from monitor.mission.model import LARGEST_ORDER
 from monitor.signal.spectrum import period_of
 from streams.archive.archive import Archive
-from streams.archive.draft.order import ar_order_of
 from streams.archive.infer import BRIDGED_STEPS, infer_channel, is_steady, opening_series
 from streams.archive.matching import renamed_to
 
 Curve = tuple[Floats, Floats]
 
 _SAMPLES = 50_000
+_FEWEST_STEPS = 60
 _FITS_IN_ALL = 1000
 
 
@@ -60,3 +64,24 @@ def _with_dynamics(
     steps = values[np.rint(nearest).astype(int)]
     order = ar_order_of(np.diff(steps) if channel.counter else steps, channel.window, windows)
     return replace(channel, period=period and Duration(period), ar_order=order or channel.ar_order)
+
+
+def ar_order_of(steps: Floats, window: int, most_windows: int) -> int | None:
+    """The median choice of the Bayesian information criterion, over windows like the engine's."""
+    if len(steps) < _FEWEST_STEPS:
+        return None
+    count = min(most_windows, max(1, len(steps) // window))
+    starts = np.linspace(0, max(0, len(steps) - window), count).astype(int)
+    orders = [order for start in starts if (order := _best_order(steps[start : start + window]))]
+    return int(np.quantile(orders, 0.5, method="higher")) if orders else None
+
+
+def _best_order(steps: Floats) -> int | None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of singular fits, which a smooth curve gives
+        spread = steps.std()
+        if not 0 < spread < np.inf:
+            return None
+        largest = min(LARGEST_ORDER, len(steps) // 10)
+        lags = ar_select_order((steps - steps.mean()) / spread, largest, ic="bic").ar_lags
+    return int(max(lags or [1]))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from msgspec import Struct
-from msgspec.structs import fields, replace
+from msgspec.structs import fields
 
 from monitor.core.text import printable
 from monitor.core.times import Duration, format_duration, iso, roughly
@@ -14,6 +14,7 @@ from monitor.mission import Channel, parse_mission
 from monitor.mission.parse import FORMAT_VERSION
 from streams.archive.archive import Archive, ChannelStats
 from streams.archive.draft.suggestions import Suggestion, suggestions_for
+from streams.archive.limits.importing import combined
 
 _PREAMBLE = """\
 # A Forewarn mission, drafted from {samples:,} samples between
@@ -61,19 +62,6 @@ def mission_text(
         text += "\n"
     parse_mission(text)  # never print a file that would be refused
     return text
-
-
-def combined(surveyed: Channel | None, imported: Channel | None) -> Channel:
-    if not (surveyed and imported):
-        return surveyed or imported or Channel()
-    return replace(
-        surveyed,
-        unit=surveyed.unit or imported.unit,
-        description=imported.description,
-        limits=imported.limits,
-        limit_sets=imported.limit_sets,
-        states=imported.states,
-    )
 
 
 def _table(

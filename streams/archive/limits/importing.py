@@ -1,21 +1,24 @@
 """Fits the parameters of a limit database to an archive's channels."""
 
+import dataclasses
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cache
+from pathlib import Path
 from typing import Any
 
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from monitor.core.text import listed
 from monitor.core.times import Duration, format_duration
-from monitor.mission import Channel, Condition, LimitSet
+from monitor.mission import Channel, Condition, LimitSet, Mission
 from monitor.mission.model import Rate
 from monitor.mission.names import pair_names
 from streams.archive.archive import Archive
 from streams.archive.infer import cadences_in
 from streams.archive.limits.cosmos import SET_CHANNEL
+from streams.archive.limits.loading import load_database
 from streams.archive.limits.model import Comparison, Database, Parameter, Span
 from streams.archive.names import distinct
 
@@ -83,6 +86,32 @@ def imported_channels(database: Database, archive: Archive) -> dict[str, Channel
             "until such a channel has a sample, the default limits apply"
         )
     return channels
+
+
+def with_limits(inferred: Mission, archive: Archive, xtce: Path | None) -> Mission:
+    """For a backtest with no mission file. Limits of parameters the archive lacks are dropped."""
+    if xtce is None:
+        return inferred
+    database = load_database([xtce])
+    channels = dict(inferred.channels)
+    for name, channel in imported_channels(database, archive).items():
+        if (channel.rate.of if channel.rate else name) in inferred.channels:
+            channels[name] = combined(channels.get(name), channel)
+    database.log_remarks()
+    return dataclasses.replace(inferred, channels=channels)
+
+
+def combined(surveyed: Channel | None, imported: Channel | None) -> Channel:
+    if not (surveyed and imported):
+        return surveyed or imported or Channel()
+    return replace(
+        surveyed,
+        unit=surveyed.unit or imported.unit,
+        description=imported.description,
+        limits=imported.limits,
+        limit_sets=imported.limit_sets,
+        states=imported.states,
+    )
 
 
 def _rate(name: str, span: Span, cadence: float | None, database: Database) -> Rate | None:

@@ -8,8 +8,7 @@ from scipy.signal import lfilter
 
 from monitor.mission import Channel, parse_mission
 from monitor.signal.spectrum import period_of
-from streams.archive.draft.order import ar_order_of
-from streams.archive.draft.survey import survey
+from streams.archive.draft.survey import ar_order_of, survey
 from streams.archive.draft.writing import mission_text
 from streams.archive.infer import cadence_of, infer_channel
 from streams.archive.options import ReadOptions

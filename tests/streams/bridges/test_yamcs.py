@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from monitor.core.errors import ForewarnError
-from streams.bridges.bookmark import read_bookmark
+from streams.bridges.yamcs import read_bookmark
 from streams.messages import Frame
 from tests.support.data import FIXTURES
 from tests.support.services.yamcs import INSTANCE, Yamcs, value
