@@ -24,6 +24,7 @@ from streams.messages.model import (
     Retirement,
     Shelving,
     Unshelving,
+    Value,
 )
 from streams.messages.routine import routine_frame
 
@@ -94,34 +95,23 @@ def _frame(source: str, document: Document) -> Frame:
             "too_large",
             f"the frame has {len(values):,} channels; split it to fit {MAX_FRAME_CHANNELS:,}",
         )
-    if "" in values or max(map(len, values), default=0) > MAX_TEXT or not _all_printable(values):
+    longest = max(map(len, values), default=0)
+    if "" in values or longest > MAX_TEXT or not "".join(values).isprintable():
         for name in values:
             read_name(name, "a channel's name")
     if set(map(type, values.values())) != {float}:
         values = {name: read_value(value, name) for name, value in values.items()}
-    return Frame(
-        source,
-        read_time(document.get("time")),
-        values,
-        _flag(document, "playback"),
-        _archive(document),
-    )
-
-
-def _all_printable(names: Document) -> bool:
-    return "".join(names).isprintable()
+    return _frame_with(values, source, document)
 
 
 def _sample(source: str, document: Document) -> Frame:
     channel = read_name(document.get("channel"), "channel")
-    values = {channel: read_value(document["value"], channel)}
-    return Frame(
-        source,
-        read_time(document.get("time")),
-        values,
-        _flag(document, "playback"),
-        _archive(document),
-    )
+    return _frame_with({channel: read_value(document["value"], channel)}, source, document)
+
+
+def _frame_with(values: dict[str, Value], source: str, document: Document) -> Frame:
+    time = read_time(document.get("time"))
+    return Frame(source, time, values, _flag(document, "playback"), _archive(document))
 
 
 def _curve(source: str, document: Document) -> Curve:
@@ -142,13 +132,8 @@ def _curve(source: str, document: Document) -> Curve:
     for at, (earlier, later) in enumerate(pairwise(seconds), 1):
         if later <= earlier:
             raise MessageError("bad_predict", f"predict.times[{at}] is not later than the last")
-    return Curve(
-        source,
-        channel,
-        seconds,
-        [_predicted(value, channel) for value in values],
-        _archive(document),
-    )
+    numbers = [_predicted(value, channel) for value in values]
+    return Curve(source, channel, seconds, numbers, _archive(document))
 
 
 def _predicted(value: object, channel: str) -> float:
