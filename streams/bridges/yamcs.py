@@ -9,7 +9,6 @@ from collections import OrderedDict, defaultdict
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import asynccontextmanager, suppress
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 from itertools import islice
@@ -40,31 +39,27 @@ _REMEMBERED_VALUES = 200_000
 _AT_ONCE = 100
 
 
-@dataclass(frozen=True)
-class Processor:
-    url: str
-    instance: str
-    name: str
-
-
 class YamcsFeed(Feed):
     def __init__(
         self,
-        processor: Processor,
+        url: str,
+        instance: str,
+        processor: str,
         source: str,
         admits: Callable[[str], bool],
         bookmark: Path | None,
         status: Status,
     ) -> None:
-        if not processor.url.startswith(("http://", "https://")) or "@" in processor.url:
+        if not url.startswith(("http://", "https://")) or "@" in url:
             raise ForewarnError(
                 "--url: give one such as http://127.0.0.1:8090; a login goes in "
                 "FOREWARN_YAMCS_API_KEY, or FOREWARN_YAMCS_USERNAME and FOREWARN_YAMCS_PASSWORD"
             )
         for name in ("yamcs-client", "websocket"):  # the bridge says it once a minute instead
             logging.getLogger(name).setLevel(logging.CRITICAL)
-        self.name = f"{processor.instance}/{processor.name} on {processor.url}"
-        self._processor, self._source, self._admits = processor, source, admits
+        self.name = f"{instance}/{processor} on {url}"
+        self._url, self._instance, self._processor = url, instance, processor
+        self._source, self._admits = source, admits
         self._bookmark, self._status = bookmark, status
         self._reached = read_bookmark(bookmark) if bookmark else None
         self._recent: OrderedDict[tuple[str, float, object], None] = OrderedDict()
@@ -77,7 +72,7 @@ class YamcsFeed(Feed):
         client, subscription = await _ask(self._log_in), None
         try:
             names = await _ask(partial(self._parameters, client))
-            processor = client.get_processor(self._processor.instance, self._processor.name)
+            processor = client.get_processor(self._instance, self._processor)
             subscription = await _ask(
                 partial(processor.create_parameter_subscription, names, inbox.put, False)
             )
@@ -95,19 +90,17 @@ class YamcsFeed(Feed):
                 self._status.note_problem("bookmark", str(error))
 
     def _log_in(self) -> Any:
-        setting = {n: os.environ.get(f"FOREWARN_YAMCS_{n}") for n in ("API_KEY", "USERNAME")}
         credentials = None
-        if setting["API_KEY"]:
-            credentials = APIKeyCredentials(setting["API_KEY"])
-        elif setting["USERNAME"]:
-            password = os.environ.get("FOREWARN_YAMCS_PASSWORD")
-            credentials = Credentials(setting["USERNAME"], password)
+        if key := os.environ.get("FOREWARN_YAMCS_API_KEY"):
+            credentials = APIKeyCredentials(key)
+        elif username := os.environ.get("FOREWARN_YAMCS_USERNAME"):
+            credentials = Credentials(username, os.environ.get("FOREWARN_YAMCS_PASSWORD"))
         verify = os.environ.get("FOREWARN_YAMCS_CA_FILE") or True
-        return YamcsClient(self._processor.url, credentials=credentials, tls_verify=verify)
+        return YamcsClient(self._url, credentials=credentials, tls_verify=verify)
 
     def _parameters(self, client: Any) -> list[str]:
         """Those under /yamcs describe the server, and not the spacecraft."""
-        listing = client.get_mdb(self._processor.instance).list_parameters(page_size=1000)
+        listing = client.get_mdb(self._instance).list_parameters(page_size=1000)
         names = [parameter.qualified_name for parameter in listing]
         chosen = [name for name in names if not name.startswith("/yamcs/") and self._admits(name)]
         if not chosen:
@@ -136,7 +129,7 @@ class YamcsFeed(Feed):
         self, client: Any, names: list[str], since: float, inbox: Handover[Any]
     ) -> AsyncIterator[list[Any]]:
         start = datetime.fromtimestamp(since - OVERLAP_SECONDS, UTC)
-        archive = client.get_archive(self._processor.instance)
+        archive = client.get_archive(self._instance)
         stream: Iterator[Any] = iter(archive.stream_parameter_values(names, start))
         try:
             while deliveries := await _ask(lambda: list(islice(stream, _AT_ONCE))):

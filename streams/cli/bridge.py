@@ -183,15 +183,17 @@ def yamcs(
 ) -> None:
     """The parameters of a Yamcs processor."""
     require_extra("yamcs")
-    from streams.bridges.yamcs import Processor, YamcsFeed
+    from streams.bridges.yamcs import YamcsFeed
     from streams.messages.fields import read_name
     from streams.wire.choice import ChannelChoice
 
-    followed = Processor(url, instance, processor)
     name = read_name(instance if source is None else source, "--source")
-    choice = ChannelChoice(options.channels, options.exclude)
+    admits = ChannelChoice(options.channels, options.exclude).admits
     options = replace(options, channels=None)  # a chosen aggregate brings all of its members
-    _carry(options, lambda status, _: YamcsFeed(followed, name, choice.admits, bookmark, status))
+    _carry(
+        options,
+        lambda status, _: YamcsFeed(url, instance, processor, name, admits, bookmark, status),
+    )
 
 
 def _identity(topics: list[str], destination: str) -> str:

@@ -63,7 +63,8 @@ class PacketDatabase:
         for kind in self._definition.parameter_types.values():
             _close_splines(kind.encoding)
         self.root = self._container(self._root(root, place), [], 0)
-        self.remarks = self._pruned.remarks
+        names = listed(sorted(self._pruned.uncalibrated))
+        self.remarks = [f"left out {names}: their calibrators are not supported"] if names else []
 
     def unit(self, name: str) -> str:
         unit = self.parameters[name].parameter_type.unit or ""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from space_packet_parser.common import FloatParameter, SpacePacket
 from space_packet_parser.exceptions import CalibrationError, ComparisonError
@@ -18,11 +18,6 @@ from streams.wire.packets.problems import Problem, Report
 from streams.wire.packets.pruning import Jump
 
 _FIELD_ERRORS = (ValueError, KeyError, ArithmeticError, CalibrationError, ComparisonError)
-
-
-class Decoded(NamedTuple):
-    time: float
-    values: dict[str, Value]
 
 
 class _LeftOutError(Exception):
@@ -50,8 +45,8 @@ class PacketDecoder:
         self._channels: dict[str, list[str]] = {}  # by container
         self._counts: dict[int, int] = {}  # by APID
 
-    def decode(self, data: bytes) -> Decoded | None:
-        """None if the packet is not wanted, or has a problem that has been reported."""
+    def decode(self, data: bytes) -> tuple[float, dict[str, Value]] | None:
+        """Its time and values. None if it is not wanted, or has a problem that was reported."""
         apid = apid_of(data)
         if apid not in self._apids:
             return None
@@ -71,7 +66,7 @@ class PacketDecoder:
             for name in self._channels_of(container)
             if (value := packet.get(name)) is not None
         }
-        return Decoded(time, values) if values else None
+        return (time, values) if values else None
 
     def _follow_sequence(self, apid: int, count: int) -> None:
         step = (count - self._counts.get(apid, count - 1)) % COUNTS

@@ -6,14 +6,12 @@ and passes over entries that it does not know, so that every field after them wo
 
 import warnings
 from collections import Counter
-from dataclasses import dataclass, field
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from lxml import etree
 from space_packet_parser.xtce.definitions import TAG_NAME_TO_PARAMETER_TYPE_OBJECT
 
-from monitor.core.text import listed
 from streams.wire.xtce import resolve
 
 _SETS = ("ParameterTypeSet", "ParameterSet", "ContainerSet")
@@ -43,19 +41,16 @@ class Unsupported(NamedTuple):
     what: str
 
 
-@dataclass
-class Pruned:
+class Pruned(NamedTuple):
     """`extra_entries` is by container, and then by the place of the entry that each precedes."""
 
-    extra_entries: dict[str, dict[int, Jump | Unsupported]] = field(default_factory=dict)
-    uncalibrated: set[str] = field(default_factory=set)
-    remarks: list[str] = field(default_factory=list)
+    extra_entries: dict[str, dict[int, Jump | Unsupported]]
+    uncalibrated: set[str]
 
 
 def prune(root: Element) -> Pruned:
     """Change the document in place, and say what was taken from it."""
     types, parameters, containers = _merge_systems(root)
-    pruned = Pruned()
     for element in types.iter():
         element.attrib = _DEFAULTS.get(element.tag, {}) | element.attrib
     refused = [kind for kind in types if not _is_readable(kind)]
@@ -63,16 +58,10 @@ def prune(root: Element) -> Pruned:
     types[:] = [kind for kind in types if kind not in refused or kind.get("name") in raw]
     readable = {kind.get("name") for kind in types}
     parameters[:] = [each for each in parameters if each.get("parameterTypeRef") in readable]
-    pruned.uncalibrated = {
-        each.attrib["name"] for each in parameters if each.get("parameterTypeRef") in raw
-    }
-    if pruned.uncalibrated:
-        names = listed(sorted(pruned.uncalibrated))
-        pruned.remarks.append(f"left out {names}: their calibrators are not supported")
+    uncalibrated = {p.attrib["name"] for p in parameters if p.get("parameterTypeRef") in raw}
     known = {each.attrib["name"] for each in parameters}
-    for container in containers:
-        pruned.extra_entries[container.attrib["name"]] = _prune_entries(container, known)
-    return pruned
+    extra_entries = {each.attrib["name"]: _prune_entries(each, known) for each in containers}
+    return Pruned(extra_entries, uncalibrated)
 
 
 def _merge_systems(root: Element) -> list[Element]:
