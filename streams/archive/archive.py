@@ -15,6 +15,8 @@ from streams.archive.store import NO_STATE, ArchiveSamples, ArrivalStore, Sample
 @dataclass(frozen=True)
 class ChannelStats:
     unit: str
+    aliases: tuple[str, ...]  # what else a mission file might call it
+    is_named: bool  # False if the file holds just "a value"
     samples: int
     states: int  # samples that are text
     invalid: int  # samples that are NaN or infinite
@@ -22,8 +24,6 @@ class ChannelStats:
     end: float
     low: float  # of the finite values; infinite if there are none
     high: float
-    aliases: tuple[str, ...] = ()  # what else a mission file might call it
-    is_named: bool = True  # False if the file holds just "a value"
 
 
 @dataclass(frozen=True, eq=False)

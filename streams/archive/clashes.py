@@ -64,9 +64,8 @@ class Clashes:
         groups: dict[tuple[tuple[str, ...], str], list[int]] = {}
         for channel in (channel for channel in names if count.clashes[channel]):
             places = self._places(channel, count.first[channel])
-            groups.setdefault((places, self._cause(places, count.grain(channel))), []).append(
-                channel
-            )
+            cause = self._cause(places, count.grain(channel))
+            groups.setdefault((places, cause), []).append(channel)
         for (places, cause), channels in groups.items():
             findings.warn(
                 " and ".join(places[:2]),

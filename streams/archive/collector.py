@@ -129,22 +129,11 @@ class Collector:
         kept = {series: number for series, number in self._numbers.items() if has_samples[number]}
         channels = {}
         for name, (series, number) in zip(_names(list(kept)), kept.items(), strict=True):
-            samples, states, invalid = self._counts[:, number].tolist()
-            start, end, low, high = self._spans[:, number].tolist()
-            unit = self._units.get(number, "")
+            samples, states, invalid = counts = self._counts[:, number].tolist()
+            spans = self._spans[:, number].tolist()
+            unit, is_named = self._units.get(number, ""), series.header is None
             aliases = tuple(filter(None, (series.name, series.header)))
-            channels[name] = ChannelStats(
-                unit,
-                samples,
-                states,
-                invalid,
-                start,
-                end,
-                low,
-                high,
-                aliases,
-                series.header is None,
-            )
+            channels[name] = ChannelStats(unit, aliases, is_named, *counts, *spans)
             if 0 < states <= samples - states - invalid:
                 state, time = self._first_states[number]
                 self.findings.warn(

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from shlex import quote
 
 from monitor.core.errors import ForewarnError
@@ -45,7 +45,7 @@ class ColumnRoles:
     names: Sequence[str] = ()  # of the channels of a wide table; none if the file's name is the one
     channel: Column | None = None
     unit: Column | None = None
-    labels: Sequence[Column] = field(default_factory=list)
+    labels: Sequence[Column] = ()
 
     @property
     def keys(self) -> list[Column]:
@@ -79,9 +79,9 @@ def choose_roles(table: Table, clock: Sequence[Column], options: ReadOptions) ->
         table.note(f"not read as channels: {', '.join(map(str, unused))}")
     known = (*QUALITY, *RAW_VALUE, *BOOKKEEPING)
     lost = [c for c in unused if c.kind == "number" and c not in noise and c.key not in known]
-    if lost := [
-        c for c in lost if c.header or not (roles.channel and is_fixed_by(c, roles.channel))
-    ]:
+    if roles.channel:
+        lost = [c for c in lost if c.header or not is_fixed_by(c, roles.channel)]
+    if lost:
         table.warn(
             f"values are taken from {roles.values[0]}, not from {' or '.join(map(str, lost))}; "
             "if that is wrong, give --value-column"
@@ -173,15 +173,8 @@ def _long(
     if values and not stated:
         channel = _first((column for column in others if could_name(column, clock)), CHANNEL)
     if not (channel and values):
-        texts = (
-            [stated]
-            if stated
-            else [
-                column
-                for column in others
-                if column.kind == "text" and column.header not in table.labels
-            ]
-        )
+        unlabelled = [c for c in others if c.kind == "text" and c.header not in table.labels]
+        texts = [stated] if stated else unlabelled
         values = values or [column for column in others if column.kind in NUMERIC]
         if len(values) == len(texts) == 1 and (stated or names_channels(texts[0], clock)):
             channel = texts[0]
@@ -223,9 +216,7 @@ def _wide(table: Table, columns: list[Column], clock: Sequence[Column]) -> Colum
             is_pivoted_influx and not table.labels
         ):
             return True
-        if column.key in CHANNEL and takes_turns(column):
-            return True
-        return column.key in CHANNEL and parts_equal_times(column, clock)
+        return column.key in CHANNEL and (takes_turns(column) or parts_equal_times(column, clock))
 
     labels = [column for column in columns if is_label(column)]
     texts = (column for column in columns if column.kind == "text" and column not in labels)

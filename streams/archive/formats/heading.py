@@ -101,8 +101,7 @@ def _header_row(rows: Sequence[Row], data: list[int], anchor: int, kinds: list[K
             if _names_a_time(rows[index], kinds):
                 return _upper_of_two(rows, index, kinds)
     above = [i for i in range(data[0]) if any(rows[i]) and not _COMMENT.match(rows[i][0])]
-    filled = sum(kind != "empty" for kind in kinds)
-    candidates = [i for i in above[-2:] if _could_be_header(rows[i], anchor, filled, kinds)]
+    candidates = [i for i in above[-2:] if _could_be_header(rows[i], anchor, kinds)]
     if len(candidates) == 2 and _holds_units(rows[candidates[1]]):
         return candidates[0]
     return candidates[-1] if candidates else None
@@ -134,8 +133,9 @@ def _holds_units(row: Row) -> bool:
     return 2 * sum(not unit or bool(KNOWN_UNIT.fullmatch(unit)) for unit in units) >= len(units)
 
 
-def _could_be_header(row: Row, anchor: int, filled: int, kinds: list[Kind]) -> bool:
+def _could_be_header(row: Row, anchor: int, kinds: list[Kind]) -> bool:
     """A row that fills the table's width with text, or leaves only the time unnamed."""
+    filled = sum(kind != "empty" for kind in kinds)
     named = sum(map(bool, row)) + (anchor < len(row) and not row[anchor])
     is_data = any(
         kind in NUMERIC and kind_of(cell) in NUMERIC for cell, kind in zip(row, kinds, strict=False)

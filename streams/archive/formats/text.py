@@ -8,7 +8,7 @@ from typing import IO
 
 from monitor.core.errors import ForewarnError
 from streams.archive.findings import Findings
-from streams.archive.formats.sizes import check_line, whole
+from streams.archive.formats.sizes import check_line
 from streams.archive.formats.unpacking import InputFile, reading
 
 BLOCK_BYTES = 1 << 22
@@ -39,10 +39,6 @@ def text_blocks(file: InputFile, encoding: str | None, findings: Findings) -> It
                     block = _transcoded(block, code_page)
                 block = block.replace(codecs.BOM_UTF8, b"")  # joined files have several
             yield block
-
-
-def whole_text(file: InputFile, encoding: str | None, findings: Findings) -> str:
-    return whole(file.place, text_blocks(file, encoding, findings)).decode()
 
 
 def joined(blocks: Iterable[bytes], count: int) -> Iterator[bytes]:

@@ -118,14 +118,12 @@ def _add_limits(item: Parameter, words: list[str], where: str, database: Databas
         )
     if name == "DEFAULT":
         item.limits = limits
-    else:
-        if (limits.violations, limits == Limits()) != (
-            item.limits.violations,
-            item.limits == Limits(),
-        ):
-            database.remarks.append(
-                f"{where}: {name} and DEFAULT each keep their own persistence and ENABLED or "
-                "DISABLED; COSMOS would apply the last line's to both"
-            )
-        when = (Comparison(SET_CHANNEL, "==", (name,)),)
-        item.modes = [*(m for m in item.modes if m.name != name), ModeLimits(name, when, limits)]
+        return
+    is_off, is_default_off = limits == Limits(), item.limits == Limits()
+    if limits.violations != item.limits.violations or is_off != is_default_off:
+        database.remarks.append(
+            f"{where}: {name} and DEFAULT each keep their own persistence and ENABLED or "
+            "DISABLED; COSMOS would apply the last line's to both"
+        )
+    when = (Comparison(SET_CHANNEL, "==", (name,)),)
+    item.modes = [*(m for m in item.modes if m.name != name), ModeLimits(name, when, limits)]

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from monitor.core.errors import ForewarnError
 from streams.archive.findings import Findings
-from streams.archive.formats.text import whole_text
+from streams.archive.formats.sizes import whole
+from streams.archive.formats.text import text_blocks
 from streams.archive.formats.unpacking import InputFile, files_in
 from streams.archive.limits.cosmos import read_cosmos
 from streams.archive.limits.model import Database
@@ -57,4 +58,5 @@ def _text_of(file: InputFile, findings: Findings) -> str:
     ):
         return ""
     declared = DECLARED_ENCODING.match(head)
-    return whole_text(file, declared and declared[1].decode(), findings)
+    blocks = text_blocks(file, declared and declared[1].decode(), findings)
+    return whole(file.place, blocks).decode()

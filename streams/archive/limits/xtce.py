@@ -40,23 +40,16 @@ def read_xtce(roots: Iterable[Element], database: Database) -> None:
     for path, definition in tree.parameters.items():
         element, types = definition.element, tree.types_of(definition)
         described = (each.element.get("shortDescription") for each in (definition, *types))
+        units = [each.element for each in inherited(types, "UnitSet/Unit")]
         parameter = database.parameters[path] = Parameter(
             path,
             tuple(alias.get("alias", "") for alias in element.findall("AliasSet/Alias")),
-            " ".join(
-                _unit(each.element)
-                for each in inherited(types, "UnitSet/Unit")
-                if _is_calibrated(each)
-            ),
+            " ".join(_unit(u) for u in units if u.get("form", "calibrated") == "calibrated"),
             next(filter(None, described), ""),
         )
         if not types:
             database.leave_out(path, f"its type {element.get('parameterTypeRef')} is not defined")
         _add_alarms(parameter, types, tree, database)
-
-
-def _is_calibrated(unit: Definition) -> bool:
-    return unit.element.get("form", "calibrated") == "calibrated"
 
 
 def _unit(element: Element) -> str:
