@@ -9,26 +9,27 @@ from collections import OrderedDict, defaultdict
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import asynccontextmanager, suppress
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
+import msgspec
 from yamcs.client import APIKeyCredentials, Credentials, YamcsClient
 
 from monitor.core.errors import ForewarnError
 from monitor.core.times import iso
-from streams.bridges.bookmark import read_bookmark, write_bookmark
 from streams.bridges.feed import Arrival, Feed, Handover, OutageError
 from streams.bridges.status import Status
 from streams.messages import Frame, MessageError
+from streams.storage.files import write_whole
 from streams.wire.frames import frame_of
 from streams.wire.nesting import flattened
 
 Done = TypeVar("Done")
 
+BOOKMARK_VERSION = 1
 OVERLAP_SECONDS = 5.0  # packets do not come quite in the order of their times
 
 _ANSWER_SECONDS = 60.0
@@ -38,36 +39,32 @@ _REMEMBERED_VALUES = 200_000
 _AT_ONCE = 100
 
 
-@dataclass(frozen=True)
-class Processor:
-    url: str
-    instance: str
-    name: str
-
-
 class YamcsFeed(Feed):
     def __init__(
         self,
-        processor: Processor,
+        url: str,
+        instance: str,
+        processor: str,
         source: str,
         admits: Callable[[str], bool],
         bookmark: Path | None,
         status: Status,
     ) -> None:
-        if not processor.url.startswith(("http://", "https://")) or "@" in processor.url:
+        if not url.startswith(("http://", "https://")) or "@" in url:
             raise ForewarnError(
                 "--url: give one such as http://127.0.0.1:8090; a login goes in "
                 "FOREWARN_YAMCS_API_KEY, or FOREWARN_YAMCS_USERNAME and FOREWARN_YAMCS_PASSWORD"
             )
         for name in ("yamcs-client", "websocket"):  # the bridge says it once a minute instead
             logging.getLogger(name).setLevel(logging.CRITICAL)
-        self.name = f"{processor.instance}/{processor.name} on {processor.url}"
-        self._processor, self._source, self._admits = processor, source, admits
+        self.name = f"{instance}/{processor} on {url}"
+        self._url, self._instance, self._processor = url, instance, processor
+        self._source, self._admits = source, admits
         self._bookmark, self._status = bookmark, status
         self._reached = read_bookmark(bookmark) if bookmark else None
         self._recent: OrderedDict[tuple[str, float, object], None] = OrderedDict()
         if bookmark:
-            write_bookmark(bookmark, self._reached)  # if it cannot be written, say so now
+            _write_bookmark(bookmark, self._reached)  # if it cannot be written, say so now
 
     @asynccontextmanager
     async def connect(self) -> AsyncIterator[AsyncIterator[Arrival]]:
@@ -75,7 +72,7 @@ class YamcsFeed(Feed):
         client, subscription = await _ask(self._log_in), None
         try:
             names = await _ask(partial(self._parameters, client))
-            processor = client.get_processor(self._processor.instance, self._processor.name)
+            processor = client.get_processor(self._instance, self._processor)
             subscription = await _ask(
                 partial(processor.create_parameter_subscription, names, inbox.put, False)
             )
@@ -88,24 +85,22 @@ class YamcsFeed(Feed):
     async def confirm(self, receipts: list[Any]) -> None:
         if self._bookmark:
             try:
-                write_bookmark(self._bookmark, receipts[-1])
+                _write_bookmark(self._bookmark, receipts[-1])
             except ForewarnError as error:
                 self._status.note_problem("bookmark", str(error))
 
     def _log_in(self) -> Any:
-        setting = {n: os.environ.get(f"FOREWARN_YAMCS_{n}") for n in ("API_KEY", "USERNAME")}
         credentials = None
-        if setting["API_KEY"]:
-            credentials = APIKeyCredentials(setting["API_KEY"])
-        elif setting["USERNAME"]:
-            password = os.environ.get("FOREWARN_YAMCS_PASSWORD")
-            credentials = Credentials(setting["USERNAME"], password)
+        if key := os.environ.get("FOREWARN_YAMCS_API_KEY"):
+            credentials = APIKeyCredentials(key)
+        elif username := os.environ.get("FOREWARN_YAMCS_USERNAME"):
+            credentials = Credentials(username, os.environ.get("FOREWARN_YAMCS_PASSWORD"))
         verify = os.environ.get("FOREWARN_YAMCS_CA_FILE") or True
-        return YamcsClient(self._processor.url, credentials=credentials, tls_verify=verify)
+        return YamcsClient(self._url, credentials=credentials, tls_verify=verify)
 
     def _parameters(self, client: Any) -> list[str]:
         """Those under /yamcs describe the server, and not the spacecraft."""
-        listing = client.get_mdb(self._processor.instance).list_parameters(page_size=1000)
+        listing = client.get_mdb(self._instance).list_parameters(page_size=1000)
         names = [parameter.qualified_name for parameter in listing]
         chosen = [name for name in names if not name.startswith("/yamcs/") and self._admits(name)]
         if not chosen:
@@ -134,7 +129,7 @@ class YamcsFeed(Feed):
         self, client: Any, names: list[str], since: float, inbox: Handover[Any]
     ) -> AsyncIterator[list[Any]]:
         start = datetime.fromtimestamp(since - OVERLAP_SECONDS, UTC)
-        archive = client.get_archive(self._processor.instance)
+        archive = client.get_archive(self._instance)
         stream: Iterator[Any] = iter(archive.stream_parameter_values(names, start))
         try:
             while deliveries := await _ask(lambda: list(islice(stream, _AT_ONCE))):
@@ -210,3 +205,26 @@ async def _ask(question: Callable[[], Done], seconds: float = _ANSWER_SECONDS) -
         return await asyncio.wait_for(asyncio.wrap_future(answer), seconds)
     except TimeoutError:
         raise OutageError("no answer") from None
+
+
+class _Bookmark(msgspec.Struct):
+    """How far the feed has been delivered, since Yamcs does not remember that itself."""
+
+    version: int
+    time: float | None
+
+
+def read_bookmark(path: Path) -> float | None:
+    try:
+        bookmark = msgspec.json.decode(path.read_bytes(), type=_Bookmark)
+    except FileNotFoundError:
+        return None
+    except (OSError, msgspec.DecodeError) as error:
+        raise ForewarnError(f"--bookmark: cannot read {path}: {error}") from None
+    if bookmark.version != BOOKMARK_VERSION:
+        raise ForewarnError(f"--bookmark: {path} has the unknown format version {bookmark.version}")
+    return bookmark.time
+
+
+def _write_bookmark(path: Path, time: float | None) -> None:
+    write_whole(path, msgspec.json.encode(_Bookmark(BOOKMARK_VERSION, time)))
