@@ -19,10 +19,9 @@ from monitor.analysers.ensemble.growth import (
     read_grown,
 )
 from monitor.analysers.ensemble.history import GroupHistory, empty_history, newest_times
-from monitor.analysers.ensemble.inference import record_steps
+from monitor.analysers.ensemble.inference import record_steps, with_predicts
 from monitor.analysers.ensemble.log import Drift, EnsembleLog
 from monitor.analysers.ensemble.model import EnsembleModel
-from monitor.analysers.ensemble.predicts import with_predicts
 from monitor.analysers.ensemble.report import EnsembleReport
 from monitor.analysers.ensemble.weighting import take_ensemble_errors
 from monitor.core.outputs import Gauge

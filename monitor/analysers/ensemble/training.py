@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.analysers.ensemble.design import Design
 from monitor.analysers.ensemble.history import GroupHistory, empty_history, series_to_learn
-from monitor.analysers.ensemble.inference import record_steps
+from monitor.analysers.ensemble.inference import record_steps, with_predicts
 from monitor.analysers.ensemble.members import (
     Members,
     Trainer,
@@ -17,7 +17,6 @@ from monitor.analysers.ensemble.members import (
     validation_misses,
 )
 from monitor.analysers.ensemble.model import EnsembleModel
-from monitor.analysers.ensemble.predicts import with_predicts
 from monitor.analysers.ensemble.scaling import mean_of
 from monitor.analysers.ensemble.training_set import prepare_training_set
 from monitor.analysers.recording import Recording

@@ -6,8 +6,15 @@ from monitor.analysers.ensemble.history import VALUE, empty_history
 from monitor.analysers.ensemble.inference import StepsWithPredicts, record_steps
 from monitor.analysers.ensemble.members import ORDINARY_SURPRISE
 from monitor.analysers.ensemble.model import EnsembleModel
-from monitor.analysers.ensemble.network import Perceptron, ScaledRows, fit_network
-from monitor.analysers.ensemble.rprop import FIRST_STEP, GROWTH, SHRINKAGE, Rprop
+from monitor.analysers.ensemble.network import (
+    FIRST_STEP,
+    GROWTH,
+    SHRINKAGE,
+    Perceptron,
+    Rprop,
+    ScaledRows,
+    fit_network,
+)
 from monitor.analysers.ensemble.training_set import prepare_training_set
 from tests.support.ensemble_rig import CADENCE, GROUP, mission_of, orbits, run, steps_of, train
 from tests.support.scikit_networks import scikit_networks
