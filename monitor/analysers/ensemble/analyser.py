@@ -22,10 +22,11 @@ from monitor.analysers.ensemble.history import GroupHistory, empty_history, newe
 from monitor.analysers.ensemble.inference import record_steps, with_predicts
 from monitor.analysers.ensemble.log import Drift, EnsembleLog
 from monitor.analysers.ensemble.model import EnsembleModel
-from monitor.analysers.ensemble.report import EnsembleReport
 from monitor.analysers.ensemble.weighting import take_ensemble_errors
+from monitor.core.alert import State
 from monitor.core.outputs import Gauge
 from monitor.core.packing import pack, unpack
+from monitor.core.times import iso
 
 KIND, VERSION = "ensemble state", 1
 ROUND = 20  # frames from one look at drift and training to the next
@@ -127,7 +128,7 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any]]):
                 return []
             self._detectors = [detector.rested() for detector in self._detectors]
             drift.cleared = time
-            return [self._report().cleared(drift, row, "the forecast error is as usual again")]
+            return [self._cleared(drift, row, "the forecast error is as usual again")]
         if not drifted:
             return []
         worst = max(drifted, key=lambda channel: self._detectors[channel].ratio)
@@ -137,7 +138,7 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any]]):
         # The onset is a guess, and often early: half of a training set must follow the detection.
         half_set = self._design.min_steps / 2 * self._design.cadence[worst]
         self._policy.start_over(self._history, max(drift.onset, time - half_set))
-        return [self._report().raised(drift, row)]
+        return [self._raised(drift, row)]
 
     def _reason_to_train(self) -> Reason | None:
         if self._ensemble and not self._design.settings.grow:
@@ -176,7 +177,7 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any]]):
         outcome = (
             f"the ensemble's new member {drift.member} has learned that from {job.steps} steps"
         )
-        return [self._report().cleared(drift, row, outcome, retired[0] if retired else None)]
+        return [self._cleared(drift, row, outcome, retired[0] if retired else None)]
 
     def _new_detectors(self, ensemble: Ensemble, steps: int) -> list[DriftDetector]:
         """Expect the newest member's validation error, or what was usual if that is more."""
@@ -185,11 +186,43 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any]]):
             usual = np.fmax(usual, [detector.usual for detector in self._detectors])
         return [DriftDetector.expecting(errors, steps) for errors in usual]
 
+    def _raised(self, drift: Drift, row: int) -> Finding:
+        remedy = "the ensemble will train a new member on this behaviour"
+        if not self._design.settings.grow:
+            remedy = "the ensemble has grow = false, so it will not learn this behaviour"
+        message = (
+            f"{drift.channel} behaves differently: the forecast's mean squared error is "
+            f"{drift.error_ratio:.1f} times the usual; {remedy}"
+        )
+        return self._finding(drift, row, "raised", message)
+
+    def _cleared(self, drift: Drift, row: int, outcome: str, retired: int | None = None) -> Finding:
+        message = f"{drift.channel} drifted, and {outcome}"
+        return self._finding(drift, row, "cleared", message, member=drift.member, retired=retired)
+
+    def _finding(self, drift: Drift, row: int, state: State, message: str, **more: Any) -> Finding:
+        weights = self._weights()
+        evidence = {
+            "onset": iso(drift.onset),
+            "error_ratio": drift.error_ratio,
+            "group": self._design.group,
+            "members": len(weights),
+            "weights": [round(weight, 4) for weight in weights],
+        }
+        return Finding(row, "drift", state, drift.channel, message, evidence | more, level="info")
+
     def alerting(self) -> str | None:
         return self._log.open_drift.channel if self._log.open_drift else None
 
     def _misfit(self, model: EnsembleModel) -> str | None:
-        return model.misfit(self._design)
+        design = self._design
+        changed = [key for key, value in design.shape.items() if model.shape.get(key) != value]
+        if not changed:
+            return None
+        return (
+            f"the stored ensemble of {design.group} was trained for other settings "
+            f"({', '.join(changed)}), so it is not used"
+        )
 
     def _start_from(self, model: EnsembleModel) -> None:
         self._ensemble = Ensemble(self._design, model.members, model.errors)
@@ -197,18 +230,58 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any]]):
         self._policy.note_learned(model.members.series[0], model.steps)
         self._detectors = self._new_detectors(self._ensemble, int(model.steps.max()))
 
-    def _report(self) -> EnsembleReport:
-        weights = self._ensemble.weights().tolist() if self._ensemble else []
-        return EnsembleReport(self._design, self._log, weights, self._pending is not None)
+    def _weights(self) -> list[float]:
+        """By member; there are none before the first training."""
+        return self._ensemble.weights().tolist() if self._ensemble else []
+
+    def _phase(self) -> str:
+        if self._pending:
+            return "growing" if self._ensemble else "training"
+        if self._log.open_drift:
+            return "drifting"
+        return "ready" if self._ensemble else "gathering"
 
     def status(self) -> dict[str, Any]:
-        report = self._report()
-        progress = self._policy.progress(self._design, self._history) if report.awaits_data else 1.0
+        log, settings, phase = self._log, self._design.settings, self._phase()
+        awaits_data = phase == "gathering" or (phase == "drifting" and settings.grow)
+        progress = self._policy.progress(self._design, self._history) if awaits_data else 1.0
         origin = "trained" if self._model_digest else "stream"
-        return report.status(progress, origin, self._failure_notice or self._model_notice)
+        members = zip(log.members, self._weights(), strict=True)
+        return {
+            "group": self._design.group,
+            "channels": list(self.channels),
+            "phase": phase,
+            "progress": min(progress, 1.0),
+            "combine": settings.combine,
+            "grow": settings.grow,
+            "model": origin if self._ensemble else None,
+            "notice": self._failure_notice or self._model_notice,
+            "members": [msgspec.to_builtins(member) | {"weight": w} for member, w in members],
+            "drifts": log.drift_count,
+            "retired": log.trained - len(log.members),
+            "recent_drifts": msgspec.to_builtins(log.drifts),
+        }
 
     def gauges(self) -> list[Gauge]:
-        return self._report().gauges([detector.ratio for detector in self._detectors])
+        def gauge(name: str, meaning: str, value: float, **labels: str) -> Gauge:
+            labels = {"group": self._design.group} | labels
+            return Gauge(f"ensemble_{name}", meaning, labels, float(value))
+
+        weights = self._weights()
+        return [
+            gauge("members", "Networks in the ensemble.", len(weights)),
+            gauge("drifts", "Drifts found so far.", self._log.drift_count),
+            gauge("drifting", "1 while a drift alert is open.", self._log.open_drift is not None),
+            gauge("training", "1 while new members are awaited.", self._pending is not None),
+            *(
+                gauge("weight", "A member's share; 0 is the oldest.", weight, member=str(place))
+                for place, weight in enumerate(weights)
+            ),
+            *(  # there are no detectors until there are members
+                gauge("error_ratio", "Recent MSE over the usual.", detector.ratio, channel=channel)
+                for channel, detector in zip(self.channels, self._detectors, strict=False)
+            ),
+        ]
 
     def snapshot(self) -> bytes:
         pending = self._pending

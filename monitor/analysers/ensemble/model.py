@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monitor.analysers.ensemble.design import Design, scored_leads
+from monitor.analysers.ensemble.design import scored_leads
 from monitor.analysers.ensemble.members import Members
 from monitor.analysers.stored import has_form
 from monitor.core.arrays import Floats, Ints
@@ -30,16 +30,6 @@ class EnsembleModel(NamedTuple):
             return cls(**content | {"members": Members(**content["members"])})
         except (KeyError, TypeError):
             raise FormatError(f"this {KIND} is damaged") from None
-
-    def misfit(self, design: Design) -> str | None:
-        """Why the model is of no use to this design, if that is so."""
-        changed = [key for key, value in design.shape.items() if self.shape.get(key) != value]
-        if not changed:
-            return None
-        return (
-            f"the stored ensemble of {design.group} was trained for other settings "
-            f"({', '.join(changed)}), so it is not used"
-        )
 
     def is_sound(self) -> bool:
         count, hidden = self.members.hidden_bias.shape
