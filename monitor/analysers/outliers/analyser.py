@@ -16,10 +16,17 @@ from monitor.analysers.base import (
     Steps,
 )
 from monitor.analysers.outliers.autoencoder import Autoencoder, Layer
-from monitor.analysers.outliers.bins import COLUMNS, SCORE, USUAL, Binner, WindowSpec, whole_windows
+from monitor.analysers.outliers.bins import (
+    COLUMNS,
+    SCORE,
+    USUAL,
+    Binner,
+    Gaps,
+    WindowSpec,
+    whole_windows,
+)
 from monitor.analysers.outliers.calibration import Calibration
 from monitor.analysers.outliers.events import Transition
-from monitor.analysers.outliers.gaps import Gaps
 from monitor.analysers.outliers.model import OutlierModel
 from monitor.analysers.outliers.normal import with_patterns
 from monitor.analysers.outliers.scorer import OutlierLog, OutlierScorer
@@ -112,7 +119,7 @@ class OutlierAnalyser(Analyser[OutlierModel, OutlierState]):
         new, rows = state.binner.add(steps, errors, self._spec)
         if len(new):
             bins, known = np.concatenate([state.bins, new]), len(state.bins)
-            whole = whole_windows(bins[max(0, known - span) :], self._spec)[-len(new) :]
+            whole = whole_windows(bins[max(0, known - span) :], span)[-len(new) :]
             bins[known:, USUAL] = whole
             for count, row in enumerate(rows.tolist(), known + 1):
                 state.bins = bins[max(0, count - self._history) : count]
@@ -137,7 +144,7 @@ class OutlierAnalyser(Analyser[OutlierModel, OutlierState]):
         """Learn from the event that would not end, less its onset, and from what came before."""
         spec, bins = self._spec, self._state.bins
         count = self._settings.accept_after * spec.span * 3 // 4
-        bins[np.flatnonzero(whole_windows(bins, spec))[-count:], USUAL] = 1
+        bins[np.flatnonzero(whole_windows(bins, spec.span))[-count:], USUAL] = 1
         self._state.pending, self._state.learn_at, self.training = None, 0.0, None
 
     def _learn(self) -> None:

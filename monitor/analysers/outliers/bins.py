@@ -25,6 +25,7 @@ COLUMNS = 9
 
 MOST_EMPTY = 0.05  # a window with a larger share of empty bins is a gap
 LEVEL_BLOCKS = 16
+LISTED_GAPS = 10
 
 
 class WindowSpec(msgspec.Struct, frozen=True):
@@ -55,6 +56,27 @@ class WindowSpec(msgspec.Struct, frozen=True):
     def window(self, bins: Floats, end: int) -> Floats:
         """The bins of the window that row `end` ends."""
         return bins[end + 1 - self.span : end + 1]
+
+
+class Gaps(msgspec.Struct):
+    """The breaks of a bin or more in a channel's data, each from the last real step to the next.
+
+    Missing data is counted here, and never scored.
+    """
+
+    count: int = 0
+    recent: list[tuple[float, float]] = []
+    last_time: float = math.inf  # of the newest real step
+
+    def add(self, steps: Steps, spec: WindowSpec) -> None:
+        longest_hop = (spec.hop + 0.5) * spec.cadence
+        columns = steps.time.tolist(), steps.restart.tolist(), steps.filled.tolist()
+        for time, restart, filled in zip(*columns, strict=True):
+            if not filled:
+                if time - self.last_time > (0 if restart else longest_hop):
+                    self.count += 1
+                    self.recent = [*self.recent[1 - LISTED_GAPS :], (self.last_time, time)]
+                self.last_time = time
 
 
 class Binner(msgspec.Struct, rename={"segment": "stretch"}):
@@ -116,13 +138,9 @@ def _bin_steps(
     return bins[:done], rows[:done], (segment, age, phase, last_value, last_filled)
 
 
-def whole_windows(bins: Floats, spec: WindowSpec) -> Bools:
-    """For each bin, whether the window it ends has all its data."""
-    return _whole_windows(bins, spec.span)
-
-
 @compiled
-def _whole_windows(bins: Floats, span: int) -> Bools:
+def whole_windows(bins: Floats, span: int) -> Bools:
+    """For each bin, whether the window it ends has all its data."""
     whole, empty = np.zeros(len(bins), np.bool_), 0.0
     for last in range(len(bins)):
         first = last - span + 1

@@ -34,30 +34,23 @@ class OutlierEvent(msgspec.Struct):
 
     def raised(self, scored: ScoredWindow) -> list[Transition]:
         self.standing, self.peak, self.told = "alert", scored, scored.score
-        return [
-            Transition("raised", f"has an unusual shape: it scores {scored.describe()}", scored)
-        ]
+        return self._transition("raised", "has an unusual shape: it scores")
 
     def updated(self) -> list[Transition]:
         if self.standing != "alert" or self.peak.score < WORSE * self.told:
             return []
         self.told = self.peak.score
-        return [
-            Transition(
-                "updated", f"has an unusual shape: it scores {self.peak.describe()}", self.peak
-            )
-        ]
+        return self._transition("updated", "has an unusual shape: it scores")
 
     def cleared(self, reason: str) -> list[Transition]:
         if self.standing != "alert":
             return []
-        return [
-            Transition(
-                "cleared", f"{reason}; at its worst it scored {self.peak.describe()}", self.peak
-            )
-        ]
+        return self._transition("cleared", f"{reason}; at its worst it scored")
 
     def mark(self) -> list[Transition]:
         transitions = self.cleared("was marked as normal")
         self.standing = "marked"
         return transitions
+
+    def _transition(self, state: State, opening: str) -> list[Transition]:
+        return [Transition(state, f"{opening} {self.peak.describe()}", self.peak)]

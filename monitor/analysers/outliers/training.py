@@ -65,7 +65,7 @@ def train_outliers(
     assert settings
     steps, errors, _ = recording
     bins = Binner().add(steps, errors, spec)[0] if len(steps) else np.zeros((0, COLUMNS))
-    bins[:, USUAL] = whole_windows(bins, spec)
+    bins[:, USUAL] = whole_windows(bins, spec.span)
     if not can_learn(bins, spec):
         raise ForewarnError(
             f"{channel} has too little data for an outlier model: it needs {FEWEST_BLOCKS} windows "
