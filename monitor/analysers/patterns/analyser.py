@@ -28,12 +28,12 @@ from monitor.analysers.patterns.storage import (
     Tally,
 )
 from monitor.analysers.patterns.template import Template
-from monitor.analysers.patterns.wording import evidence_of, message_of
 from monitor.analysers.stored import load
 from monitor.core.alert import State
 from monitor.core.inputs import Label, Predict
 from monitor.core.outputs import Gauge
 from monitor.core.packing import pack
+from monitor.core.times import iso
 
 _SNAPSHOT = "pattern snapshot"
 _MOST_FILLED = 0.25  # a cycle with a larger share of missing steps is a gap, not a pattern
@@ -262,10 +262,39 @@ class PatternAnalyser(Analyser[PatternModel, PatternState]):
         if alarm == self._alarm:
             return
         if alarm:
-            message = message_of(self._name, self._channel.unit, scored)
+            message = _message_of(self._name, self._channel.unit, scored)
         else:
             message = f"The cycles of {self._name} are no longer odd"
         state: State = "cleared" if not alarm else "updated" if self._alarm else "raised"
-        evidence = evidence_of(scored)
+        evidence = _evidence_of(scored)
         output.findings.append(Finding(row, "pattern", state, self._name, message, evidence))
         self._alarm = alarm
+
+
+def _message_of(channel: str, unit: str, scored: ScoredCycle) -> str:
+    if scored.odd == "offset":
+        offset = f"{scored.offset:+.3g} {unit}".rstrip()
+        what = f"has a known shape at an unusual level, {offset} from its nearest match"
+    elif scored.odd == "scale":
+        what = f"has a known shape at {scored.scale:.2f} times its usual swing"
+    elif scored.odd == "detail":
+        what = "has a known outline, but fine detail unlike that of any usual cycle"
+    else:
+        what = "is unlike any usual cycle"
+    like = f'; it is like one labelled "{scored.like}"' if scored.like else ""
+    return f"The cycle of {channel} from {iso(scored.start)} {what}{like}"
+
+
+def _evidence_of(scored: ScoredCycle) -> dict[str, Any]:
+    return {
+        "reason": scored.odd,
+        "oddness": scored.oddness,
+        "cycle_start": iso(scored.start),
+        "cycle_end": iso(scored.end),
+        "nearest": None if scored.nearest is None else iso(scored.nearest),
+        "quality": scored.quality,
+        "scale": scored.scale,
+        "offset": scored.offset,
+        "shift": scored.shift,
+        "like": scored.like,
+    }

@@ -8,9 +8,8 @@ import numpy as np
 
 from monitor.analysers.patterns.judge import Judge, Verdict, alike
 from monitor.analysers.patterns.memory import CycleComparison, Memory
-from monitor.analysers.patterns.records import NORMAL, Chart, Reason
+from monitor.analysers.patterns.records import NORMAL, Chart, Harmonics, Reason
 from monitor.analysers.patterns.template import Template, blend_best
-from monitor.core.arrays import Bools
 from monitor.mission.patterns import PatternSettings
 
 
@@ -47,7 +46,7 @@ class CycleMatcher:
         references = memory.usual[: memory.size] & (memory.number[: memory.size] != number)
         if not references.any():
             self.event = -1
-            self._adopt(chart, Template(chart.mean, chart.harmonics))
+            self._adopt(chart, chart.harmonics)
             memory.add(chart, number, comparison, self.event)
             return ScoredCycle(chart.start, chart.start + chart.period)
         verdict = self.judge.verdict(chart, comparison, memory, references, settings)
@@ -63,7 +62,8 @@ class CycleMatcher:
                 self.judge.learn(verdict.scores)
         scored = self._scored_cycle(chart, comparison, verdict, like)
         if usual:
-            self._adopt(chart, _template(chart, comparison, references))
+            blend = blend_best(chart.harmonics, comparison.aligned, comparison.detail, references)
+            self._adopt(chart, blend)
         memory.usual[memory.add(chart, number, comparison, self.event)] = usual
         return scored
 
@@ -94,9 +94,9 @@ class CycleMatcher:
             self.judge.learn(verdict.scores)
         return None, max(in_a_row, len(rows) + 1) >= usual_after
 
-    def _adopt(self, chart: Chart, template: Template) -> None:
+    def _adopt(self, chart: Chart, harmonics: Harmonics) -> None:
         self.judge.level = chart.mean
-        self.template = template
+        self.template = Template(chart.mean, harmonics)
 
     def _scored_cycle(
         self, chart: Chart, comparison: CycleComparison, verdict: Verdict, like: str | None
@@ -114,8 +114,3 @@ class CycleMatcher:
             odd=verdict.odd,
             like=like,
         )
-
-
-def _template(chart: Chart, comparison: CycleComparison, references: Bools) -> Template:
-    harmonics = blend_best(chart.harmonics, comparison.aligned, comparison.detail, references)
-    return Template(chart.mean, harmonics)
