@@ -4,8 +4,9 @@ import difflib
 import json
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date, datetime
+from functools import cache
 from typing import Any, TypeVar
 
 import msgspec
@@ -15,6 +16,8 @@ from monitor.core.errors import MissionError
 from monitor.core.times import Duration, Moment, parse_duration, seconds_of
 
 Wanted = TypeVar("Wanted")
+
+_type_info: Callable[[type], inspect.Type] = cache(inspect.type_info)
 
 _TOML_WORDS = {
     "`object`": "a table",
@@ -59,15 +62,6 @@ def place_of(parent: str, key: str) -> str:
     """A dotted TOML path."""
     key = key if re.fullmatch(r"[\w-]+", key) else json.dumps(key, ensure_ascii=False)
     return f"{parent}.{key}" if parent else key
-
-
-_TYPE_INFO: dict[type, inspect.Type] = {}
-
-
-def _type_info(settings: type) -> inspect.Type:
-    if settings not in _TYPE_INFO:
-        _TYPE_INFO[settings] = inspect.type_info(settings)
-    return _TYPE_INFO[settings]
 
 
 def _check_nested_keys(value: Any, expected: inspect.Type, place: str) -> None:

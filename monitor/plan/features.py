@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -46,29 +47,24 @@ class Sampled:
     timeline: Timeline
     grid: PlanGrid
     spec: FeatureSpec
-    signals: Mapping[Key, Signal]
+    measured: Mapping[Key, Floats]
 
     @classmethod
     def for_training(cls, timeline: Timeline, grid: PlanGrid, settings: ContextSettings) -> Self:
         vocabulary = Vocabulary.of(timeline)
         measured = dict(measure(timeline, grid, vocabulary, settings))
         signal_stats = [SignalStats.of(values, grid.step) for values in measured.values()]
-        return cls._of(timeline, grid, FeatureSpec(settings, vocabulary, signal_stats), measured)
+        return cls(timeline, grid, FeatureSpec(settings, vocabulary, signal_stats), measured)
 
     @classmethod
     def following(cls, spec: FeatureSpec, timeline: Timeline, grid: PlanGrid) -> Self:
         measured = dict(measure(timeline, grid, spec.vocabulary, spec.settings))
-        return cls._of(timeline, grid, spec, measured)
+        return cls(timeline, grid, spec, measured)
 
-    @classmethod
-    def _of(
-        cls, timeline: Timeline, grid: PlanGrid, spec: FeatureSpec, measured: Mapping[Key, Floats]
-    ) -> Self:
-        signals = {
-            key: Signal.of(values, grid, stats)
-            for (key, values), stats in zip(measured.items(), spec.signal_stats, strict=True)
-        }
-        return cls(timeline, grid, spec, signals)
+    @cached_property
+    def signals(self) -> dict[Key, Signal]:
+        pairs = zip(self.measured.items(), self.spec.signal_stats, strict=True)
+        return {key: Signal.of(values, self.grid, stats) for (key, values), stats in pairs}
 
     def features(self, spare_columns: int = 0) -> tuple[list[Feature], Singles]:
         """The features, and their table with room at its end for further columns."""

@@ -106,15 +106,8 @@ class _Work:
 class _Fitted(NamedTuple):
     nodes: list[Node]
     outputs: Floats  # of the nodes; zero without them
-    grown: dict[Method, list[Grown]]
-
-    @property
-    def trees(self) -> dict[Method, list[Trees]]:
-        return {method: [each.trees for each in parts] for method, parts in self.grown.items()}
-
-    @property
-    def importance(self) -> dict[Method, Floats]:
-        return {m: np.hstack([each.importance for each in p]) for m, p in self.grown.items()}
+    trees: dict[Method, list[Trees]]
+    importance: dict[Method, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,8 +127,12 @@ class _Learner:
                 self.work.finished("lag model")
             outputs = run_nodes(nodes, self.drives.table)
             show_nodes(self.table, outputs)
-        grown = {m: self._grow(m, targets - outputs) for m in self.settings.tuning.methods}
-        return _Fitted(nodes, outputs, grown)
+        trees, importance = {}, {}
+        for method in self.settings.tuning.methods:
+            grown = self._grow(method, targets - outputs)
+            trees[method] = [each.trees for each in grown]
+            importance[method] = np.hstack([each.importance for each in grown])
+        return _Fitted(nodes, outputs, trees, importance)
 
     def _grow(self, method: Method, targets: Floats) -> list[Grown]:
         grown = []

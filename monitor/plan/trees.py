@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 from numpy.typing import NDArray
 
 from monitor.core.arrays import Bools, Floats, Singles
@@ -58,17 +58,7 @@ class Trees(Struct, frozen=True, eq=False):
         if ((used < 0) | (used >= table.shape[1])).any():
             raise FormatError("this plan model is damaged; train it again")
         sums = np.zeros((len(table), self.value.shape[1]))
-        _add_leaves(
-            table,
-            self.roots,
-            self.left,
-            self.right,
-            self.feature,
-            self.threshold,
-            self.missing_left,
-            self.value,
-            sums,
-        )
+        _add_leaves(table, *structs.astuple(self), sums)
         return sums
 
 
