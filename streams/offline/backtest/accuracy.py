@@ -72,14 +72,8 @@ class AccuracyScorer:
     def add(self, chunk: Chunk) -> None:
         trace = chunk.trace
         rows = np.flatnonzero(chunk.new & ~trace.filled)
-        columns: tuple[Floats, ...] = (
-            trace.issued,
-            trace.time,
-            trace.cadence,
-            trace.actual,
-            trace.predict_now,
-        )
-        columns += chunk.line
+        times = trace.issued, trace.time, trace.cadence
+        columns = *times, trace.actual, trace.predict_now, *chunk.line
         curves = trace.value, trace.low, trace.high, trace.predict
         weights = np.column_stack([np.ones(len(rows)), trace.age[rows] > self._warm_up])
         for name, part in chunk.channels(rows):

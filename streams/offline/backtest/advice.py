@@ -77,9 +77,7 @@ def advise(
         if max(channel.all_forecasts.scored) >= FEWEST_SCORED
     }
     for name in _worst(ratios, WORSE):
-        remedy = _misreading(name, mission.channel(name), truth) or _mismatch(
-            mission.channel(name), channels[name], *_opening(truth, name)
-        )
+        remedy = _cause(name, mission.channel(name), channels[name], truth)
         finding = f"Its RMSE is {ratios[name]:.2f} times the baseline's."
         yield Advice(name, "worse_than_baseline", finding, *(remedy or _WINDOW))
 
@@ -120,10 +118,8 @@ def advise(
         and name not in noisy + short
     }
     for name in _worst(missed, MANY_MISSES):
-        settings, crossings = mission.channel(name), channels[name].warnings.crossings
-        remedy = _misreading(name, settings, truth) or _mismatch(
-            settings, channels[name], *_opening(truth, name)
-        )
+        crossings = channels[name].warnings.crossings
+        remedy = _cause(name, mission.channel(name), channels[name], truth)
         finding = f"{missed[name]:,} of its {crossings:,} crossings came with no warning."
         yield Advice(name, "unwarned", finding, *(remedy or _EAGER))
 
@@ -145,10 +141,8 @@ def _misreading(name: str, settings: Channel, truth: Truth) -> Remedy | None:
         return None
     jumps = np.abs(np.diff(values))
     for turn in (360, tau):
-        wraps, is_smooth = (
-            jumps > 0.9 * turn,
-            not ((jumps > 0.1 * turn) & (jumps < 0.9 * turn)).any(),
-        )
+        wraps = jumps > 0.9 * turn
+        is_smooth = not ((jumps > 0.1 * turn) & (jumps < 0.9 * turn)).any()
         if wraps.any() and is_smooth and np.ptp(values) <= 1.001 * turn:
             return Remedy("wrap", f"It looks like an angle: set `wrap = {turn:.7g}`.")
     whole = outline(truth, name, _OPENING)[:, 1]
@@ -163,10 +157,11 @@ def _misreading(name: str, settings: Channel, truth: Truth) -> Remedy | None:
     return None
 
 
-def _mismatch(
-    settings: Channel, channel: ChannelSummary, times: Floats, values: Floats
-) -> Remedy | None:
-    """Settings that do not suit the channel."""
+def _cause(name: str, settings: Channel, channel: ChannelSummary, truth: Truth) -> Remedy | None:
+    """Values that are misread, or else settings that do not suit the channel."""
+    if remedy := _misreading(name, settings, truth):
+        return remedy
+    times, values = _opening(truth, name)
     spacing = cadence_of(times)
     if not spacing:
         return None

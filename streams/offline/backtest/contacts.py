@@ -12,6 +12,7 @@ import polars as pl
 from monitor.core.errors import ForewarnError
 from monitor.core.text import listed, shown
 from monitor.core.times import iso, seconds_of
+from monitor.plan.timeline import merged
 from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
 from streams.archive.reader import read_table
@@ -75,13 +76,7 @@ def contacts_of(pairs: Iterable[tuple[Time, Time]], place: str = "contacts") -> 
         given.append((start, end))
     if not given:
         raise ForewarnError(f"{place}: it lists no contacts")
-    windows: list[Window] = []
-    for start, end in sorted(given):
-        if windows and start <= windows[-1][1]:
-            windows[-1] = windows[-1][0], max(windows[-1][1], end)
-        else:
-            windows.append((start, end))
-    return windows
+    return [(start, end) for start, end in merged(np.array(given)).tolist()]
 
 
 def check_contacts(contacts: list[Window], archive: Archive) -> None:

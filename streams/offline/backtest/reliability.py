@@ -19,16 +19,12 @@ class ReliabilityScorer:
 
     def add(self, chunk: Chunk) -> None:
         trace = chunk.trace
-        columns, asked = (
-            (trace.issued, trace.time, trace.cadence),
-            chunk.new & trace.ready & ~trace.filled,
-        )
+        columns = trace.issued, trace.time, trace.cadence
+        asked = chunk.new & trace.ready & ~trace.filled
         counts = np.zeros(PARTS + 1, np.int64)
         for bound, limit in enumerate(trace.limit.T):
-            rows, chance = (
-                np.flatnonzero(asked & ~np.isnan(limit)),
-                trace.probability[:, bound].copy(),
-            )
+            rows = np.flatnonzero(asked & ~np.isnan(limit))
+            chance = trace.probability[:, bound].copy()
             for name, part in chunk.channels(rows):
                 times, steps = self._truth.series(name)[0], self._mission.channel(name).horizon
                 runs = self._truth.runs.get((name, bound), _NO_RUNS)[:]

@@ -99,11 +99,8 @@ class Sweep:
         for name, part in chunk.channels(covered):
             if (curve := self._predicts.curve(name)) is None:
                 continue
-            self.has_predict, rows, predict = (
-                True,
-                covered[part],
-                (curve[0].copy(), sign * curve[1]),
-            )
+            self.has_predict = True
+            rows, predict = covered[part], (curve[0].copy(), sign * curve[1])
             strength[rows] = 0
             present = np.interp(trace.time[rows], *predict)
             near = rows[present + room[rows] < np.fmax.reduce(predict[1])]

@@ -1,12 +1,12 @@
 """What really happened: all of an archive's valid samples, whether or not the engine hears them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from monitor.core.arrays import Bools, Floats
 from monitor.core.inputs import Batch
+from monitor.core.times import DAY
 from monitor.intake.derived import Derived
 from monitor.intake.schema import LARGEST_LEARNED
 from monitor.mission import Mission
@@ -16,7 +16,6 @@ from streams.offline.backtest.episodes import Limit, Spans, runs_of
 from streams.offline.backtest.judge import Judge
 from streams.offline.backtest.series_file import SeriesFile
 
-DAY = 86_400
 LONGEST_HOLE = 7  # days; a longer one counts as no more, or it would thin out the alerts a day
 
 
@@ -31,7 +30,8 @@ class Truth:
         self._pieces: dict[Limit, list[Spans]] = defaultdict(list)
         self._unfinished: set[Limit] = set()
         judge, derived, latest = Judge(mission), Derived(mission), archive.start
-        for batch in map(derived.added_to, _batches(replay_inputs(archive, None, mission))):
+        batches = (b for b in replay_inputs(archive, None, mission) if isinstance(b, Batch))
+        for batch in map(derived.added_to, batches):
             judge.note_modes(batch)
             waits, latest = np.diff(batch.time, prepend=latest), batch.time[-1]
             self.days += float(np.minimum(waits / DAY, LONGEST_HOLE).sum())
@@ -63,7 +63,3 @@ class Truth:
                     self._pieces[limit].append(runs)
                 if flags[-1]:
                     self._unfinished.add(limit)
-
-
-def _batches(inputs: Iterable[object]) -> Iterator[Batch]:
-    return (given for given in inputs if isinstance(given, Batch))
