@@ -55,11 +55,8 @@ def _matches(query: Query, last: tuple[float, int] | None = None) -> tuple[str, 
         listed = "list NOT NULL AND list IN (SELECT list FROM lists WHERE lists.channel = ?)"
         tests.append(f"(channel = ? OR {listed})")
         values += [query.channel] * 2
-    for column, chosen in {
-        "kind": query.kinds,
-        "level": query.levels,
-        "state": query.states,
-    }.items():
+    choices = {"kind": query.kinds, "level": query.levels, "state": query.states}
+    for column, chosen in choices.items():
         if chosen:
             tests.append(f"{column} IN ({', '.join('?' * len(chosen))})")
             values += chosen

@@ -98,9 +98,6 @@ class Library:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
         with self._lock:
             self._database.close()
 

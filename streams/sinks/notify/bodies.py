@@ -8,6 +8,7 @@ from urllib.parse import quote, urlencode
 import msgspec
 
 from monitor.core.alert import MANY, Alert
+from monitor.core.text import printable
 
 LONGEST_QUOTE = 500
 
@@ -96,5 +97,5 @@ def _as_code(text: str) -> str:
     """
     if len(text) > LONGEST_QUOTE:
         text = text[:LONGEST_QUOTE] + "..."
-    visible = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text.replace("`", "'"))
+    visible = printable(text.replace("`", "'"))
     return f"`{html.escape(visible, quote=False) or ' '}`"

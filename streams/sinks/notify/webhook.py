@@ -1,8 +1,13 @@
 """Delivers events to a webhook one at a time: critical ones first, each alert's in order."""
 
 import asyncio
+import hashlib
+import re
 from collections import OrderedDict
+from collections.abc import Sequence
 from datetime import UTC, datetime
+
+import standardwebhooks
 
 from monitor.core.alert import Alert
 from monitor.mission.notify import WebhookRoute
@@ -11,7 +16,6 @@ from streams.sinks.notify.bodies import slack_body, standard_body
 from streams.sinks.notify.endpoints import Endpoint
 from streams.sinks.notify.http import HttpSender
 from streams.sinks.notify.log import READ_WAIT, Cursor
-from streams.sinks.notify.signing import signed_headers
 
 REMEMBERED_IDS = 20_000
 READ_AHEAD = 50_000  # events held in memory; a critical one further back waits to be read
@@ -40,15 +44,12 @@ class Webhook:
                 if len(self._sent) > REMEMBERED_IDS:
                     self._sent.popitem(last=False)
 
-    def _body(self, alert: Alert) -> bytes:
-        match self._endpoint.route:
-            case WebhookRoute(format="slack"):
-                return slack_body(alert, self._endpoint.page_url)
-        return standard_body(alert, self._endpoint.page_url)
-
     async def _attempt(self, alert: Alert) -> bool:
-        body = self._body(alert)
-        headers = signed_headers(alert.id, body, self._endpoint.keys, datetime.now(UTC))
+        route = self._endpoint.route
+        is_slack = isinstance(route, WebhookRoute) and route.format == "slack"
+        body_of = slack_body if is_slack else standard_body
+        body = body_of(alert, self._endpoint.page_url)
+        headers = _signed_headers(alert.id, body, self._endpoint.keys, datetime.now(UTC))
         return await self._http.try_send(f"the event {alert.id!r}", body, headers)
 
 
@@ -96,3 +97,19 @@ class WebhookSender:
                 self._backlog.add(entry)
         self._read_to = self._cursor.position
         self._has_read.set()
+
+
+def _signed_headers(
+    event_id: str, body: bytes, keys: Sequence[bytes], now: datetime
+) -> dict[str, str]:
+    """Standard Webhooks headers. Every attempt has the same id, and its own time and signature."""
+    # The signed text is joined by dots, and a header cannot hold every character.
+    if not re.fullmatch(r"[\w-]{1,256}", event_id, re.ASCII):
+        event_id = hashlib.sha256(event_id.encode()).hexdigest()
+    headers = {"webhook-id": event_id, "webhook-timestamp": str(int(now.timestamp()))}
+    if keys:
+        signatures = (
+            standardwebhooks.Webhook(key).sign(event_id, now, body.decode()) for key in keys
+        )
+        headers["webhook-signature"] = " ".join(signatures)
+    return headers
