@@ -53,10 +53,8 @@ async def _explain_refusals(request: web.Request, handler: Handler) -> web.Strea
     except web.HTTPError as error:
         if error.content_type == "application/json":
             raise
-        status, message = (
-            error.status,
-            f"{error.reason.lower()}: {request.method} {request.rel_url}",
-        )
+        status = error.status
+        message = f"{error.reason.lower()}: {request.method} {request.rel_url}"
         headers = {"Allow": allowed} if (allowed := error.headers.get("Allow")) else {}
     except (web.RequestPayloadError, UnicodeError):
         status, message = 400, "the request is damaged, or is not UTF-8"

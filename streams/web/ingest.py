@@ -42,8 +42,8 @@ class Ingest:
         ]
 
     async def _telemetry(self, request: web.Request) -> web.Response:
-        messages, unread = await asyncio.to_thread(_read, await request.read())
-        outcome = await self._take(messages, unread, _places(len(messages), unread))
+        read = await asyncio.to_thread(_read, await request.read())
+        outcome = await self._take(*read)
         if outcome["rejected"]:
             return reply({"error": outcome["rejections"][0]["reason"]} | outcome, 400)
         return reply(outcome, 202)
@@ -87,12 +87,6 @@ class Ingest:
         }
 
 
-def _places(read: int, unread: list[_Rejection]) -> Sequence[int]:
-    """Where in the body, counting from 1, each message that was read stood."""
-    places, taken = range(1, read + len(unread) + 1), {number for number, _ in unread}
-    return [place for place in places if place not in taken] if taken else places
-
-
 def _read_points(body: bytes, write: Write) -> tuple[list[Message], list[_Rejection], list[int]]:
     messages: list[Message] = []
     rejections, lines = [], []
@@ -109,17 +103,19 @@ def _read_points(body: bytes, write: Write) -> tuple[list[Message], list[_Reject
     return messages, rejections, lines
 
 
-def _read(body: bytes) -> tuple[list[Message], list[_Rejection]]:
+def _read(body: bytes) -> tuple[list[Message], list[_Rejection], list[int]]:
+    """The messages, what could not be read, and where in the body each message stood."""
     documents = _split(body)
     if len(documents) > MAX_MESSAGES:
         raise RequestError(413, f"the body has over {MAX_MESSAGES:,} messages; send it in pieces")
-    messages, rejections = [], []
+    messages, rejections, numbers = [], [], []
     for number, document in enumerate(documents, 1):
         try:
             messages.append(decode(bytes(document)))
+            numbers.append(number)
         except MessageError as error:
             rejections.append(_Rejection(number, error))
-    return messages, rejections
+    return messages, rejections, numbers
 
 
 def _split(body: bytes) -> Sequence[bytes | msgspec.Raw]:

@@ -2,6 +2,7 @@
 
 from contextlib import AbstractAsyncContextManager
 from functools import partial
+from pathlib import Path
 from typing import Protocol
 
 from aiohttp import web
@@ -11,14 +12,16 @@ from streams.sinks.base import SinkContext
 from streams.sinks.redis.client import REDIS_ERRORS
 from streams.sinks.redis.reader import RedisReader
 from streams.sinks.redis.shelves import ShelfList
+from streams.storage.files import plotly_script
 from streams.web.api import Api
 from streams.web.history import HistoryApi
 from streams.web.hosting import health_reply, hosting, metrics_reply
 from streams.web.ingest import Ingest
 from streams.web.listener import Listener
-from streams.web.page import page_routes
 from streams.web.patterns import pattern_routes
 from streams.web.shift import ReloadMission, ShiftApi
+
+_STATIC = Path(__file__).with_name("static")
 
 
 class Transport(Protocol):
@@ -48,7 +51,7 @@ def serving(
         *ShiftApi(view, ShelfList(stores.redis), transport.submit, reload).routes(),
         *HistoryApi(stores.history, stores.history_follower).routes(),
         *Ingest(transport.submit, stores.metrics, transport.counts_messages).routes(),
-        *page_routes(),
+        *_page_routes(),
         *pattern_routes(stores.library),
     ]
     return hosting(listener, routes)
@@ -69,3 +72,15 @@ async def _readiness(stores: SinkContext, transport: Transport, _: web.Request) 
 
 async def _metrics(stores: SinkContext, _: web.Request) -> web.Response:
     return metrics_reply(await stores.metrics.render())
+
+
+def _page_routes() -> list[web.RouteDef]:
+    """The live page comes from the installed packages, so that it needs no network."""
+    paths = {f"/static/{path.name}": path for path in _STATIC.iterdir()}
+    paths["/"] = _STATIC / "index.html"
+    paths["/static/plotly.min.js"] = plotly_script()
+    return [web.get(route, partial(_send, path)) for route, path in paths.items()]
+
+
+async def _send(path: Path, _: web.Request) -> web.FileResponse:
+    return web.FileResponse(path)
