@@ -36,16 +36,6 @@ class TrainingJob:
     onset: Ints
     series: Ints
 
-    def run(self, design: Design, existing: Members | None) -> tuple[Members, Floats]:
-        """The members, old and new, with their validation errors on the new data."""
-        training_set = prepare_training_set(design, self.history, self.start, self.onset)
-        # After a drift the levels are on the move, and a member that leant on them would pull back.
-        trainer = Trainer(design, training_set, self.series, sees_levels=not self.onset.any())
-        hidden = existing.hidden_bias.shape[1] if existing else design.settings.hidden
-        new = [trainer.train(hidden, number) for number in self.numbers]
-        members = joined([existing, *new] if existing else new)
-        return members, validation_errors(design, members, training_set)
-
     def packed(self, design: Design, existing: Members | None) -> bytes:
         """For `fit_job`."""
         return pack(*_JOB, (self.state(), vars(design), existing))
@@ -60,10 +50,17 @@ class TrainingJob:
 
 
 def fit_job(job: bytes) -> bytes:
-    state, sizes, existing = unpack(*_JOB, job)
-    sizes |= {"settings": EnsembleSettings(**sizes["settings"])}
-    grown = TrainingJob.from_state(state).run(Design(**sizes), existing and Members(*existing))
-    return pack(*_GROWN, grown)
+    """The members, old and new, with their validation errors on the new data."""
+    state, sizes, stored = unpack(*_JOB, job)
+    work, existing = TrainingJob.from_state(state), stored and Members(*stored)
+    design = Design(**sizes | {"settings": EnsembleSettings(**sizes["settings"])})
+    training_set = prepare_training_set(design, work.history, work.start, work.onset)
+    # After a drift the levels are on the move, and a member that leant on them would pull back.
+    trainer = Trainer(design, training_set, work.series, sees_levels=not work.onset.any())
+    hidden = existing.hidden_bias.shape[1] if existing else design.settings.hidden
+    new = [trainer.train(hidden, number) for number in work.numbers]
+    members = joined([existing, *new] if existing else new)
+    return pack(*_GROWN, (members, validation_errors(design, members, training_set)))
 
 
 def read_grown(data: bytes) -> tuple[Members, Floats]:
