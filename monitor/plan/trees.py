@@ -58,13 +58,14 @@ class Trees(Struct, frozen=True, eq=False):
         if ((used < 0) | (used >= table.shape[1])).any():
             raise FormatError("this plan model is damaged; train it again")
         sums = np.zeros((len(table), self.value.shape[1]))
-        _add_leaves(table, *structs.astuple(self), sums)
+        _add_leaves(table, sums, *structs.astuple(self))
         return sums
 
 
 @entry_point
 def _add_leaves(
     table: Singles,
+    sums: Floats,
     roots: Indices,
     left: Indices,
     right: Indices,
@@ -72,8 +73,8 @@ def _add_leaves(
     threshold: Floats,
     missing_left: Bools,
     value: Singles,
-    sums: Floats,
 ) -> None:
+    """The arguments from `roots` on are the fields of `Trees`, in order."""
     for root in roots:
         for row in range(len(table)):
             node = root
