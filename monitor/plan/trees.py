@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 from numpy.typing import NDArray
 
 from monitor.core.arrays import Bools, Floats, Singles
@@ -58,23 +58,14 @@ class Trees(Struct, frozen=True, eq=False):
         if ((used < 0) | (used >= table.shape[1])).any():
             raise FormatError("this plan model is damaged; train it again")
         sums = np.zeros((len(table), self.value.shape[1]))
-        _add_leaves(
-            table,
-            self.roots,
-            self.left,
-            self.right,
-            self.feature,
-            self.threshold,
-            self.missing_left,
-            self.value,
-            sums,
-        )
+        _add_leaves(table, sums, *structs.astuple(self))
         return sums
 
 
 @entry_point
 def _add_leaves(
     table: Singles,
+    sums: Floats,
     roots: Indices,
     left: Indices,
     right: Indices,
@@ -82,8 +73,8 @@ def _add_leaves(
     threshold: Floats,
     missing_left: Bools,
     value: Singles,
-    sums: Floats,
 ) -> None:
+    """The arguments from `roots` on are the fields of `Trees`, in order."""
     for root in roots:
         for row in range(len(table)):
             node = root
