@@ -96,17 +96,13 @@ def load_column(_: Any, matrix: Any, column: Any, count: Any) -> Any:
     lanes = _Lanes(count.literal_value)
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        array, values = (
-            context.make_array(matrix)(context, builder, arguments[0]),
-            lanes.vector(None),
-        )
+        array = context.make_array(matrix)(context, builder, arguments[0])
+        values = lanes.vector(None)
         place, width = arguments[1], builder.extract_value(array.shape, 1)
         for row in range(lanes.count):
             value = builder.load(builder.gep(array.data, [place]))
-            values, place = (
-                builder.insert_element(values, value, _WORD(row)),
-                builder.add(place, width),
-            )
+            values = builder.insert_element(values, value, _WORD(row))
+            place = builder.add(place, width)
         return values
 
     return lanes(matrix, types.intp, count), generate

@@ -80,7 +80,7 @@ class Crossing(msgspec.Struct, frozen=True):
     warned: bool  # a predicted crossing is open and has not come yet
 
 
-class Obstacle(msgspec.Struct, frozen=True):
+class NotReady(msgspec.Struct, frozen=True):
     """Why a channel cannot warn."""
 
     cause: ObstacleCause
@@ -141,7 +141,7 @@ class ChannelStatus(msgspec.Struct, frozen=True, kw_only=True):
     invalid: bool = False  # that text came from a numeric sensor
     state_level: Level | None = None  # of an open alarm on its state
     stuck: bool = False
-    cannot_warn: Obstacle | None = None
+    cannot_warn: NotReady | None = None
     next_contact: float | None = None  # its start, where there is a contact plan
     awaiting_dump: bool = False  # a gap is open, and dumps have filled earlier ones
     last_gap: GapScore | None = None

@@ -151,7 +151,7 @@ class Engine:
         analysers = {analyser.kind: analyser.status() for analyser in state.analysers.on(name)}
         near = channel.status_of(state.channels, self.source, name, analysers, link)
         if self.is_quarantined:
-            return msgspec.structs.replace(near, cannot_warn=state.quarantine.obstacle())
+            return msgspec.structs.replace(near, cannot_warn=state.quarantine.not_ready())
         return channel.with_outlook(near, state.outlooks.summary(name))
 
     def forecast(self, name: str) -> Forecast | None:

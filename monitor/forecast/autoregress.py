@@ -125,11 +125,9 @@ def forecast_adjusted(model: Forecaster, memory: Floats, scratch: Scratch, out: 
         _fit(residual, weights, scratch.matrix)
         _stabilise(weights, scratch.vector)
     _extend(residual, weights, scratch.vector, out[: model.horizon])
-    level, scale, centre = (
-        fit.value_mean if with_predict else fit.ar_level,
-        fit.scale,
-        fit.predict_mean,
-    )
+    level = fit.value_mean if with_predict else fit.ar_level
+    scale = fit.scale
+    centre = fit.predict_mean
     coming = planned_from(model, scratch, 1 - fit.shift)
     for ahead in range(model.horizon):
         planned = scale * (coming[ahead] - centre) if with_predict else 0.0

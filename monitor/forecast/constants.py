@@ -94,6 +94,31 @@ ENOUGH_PATHS = 10  # paths before a probability is worth a warning
 LEAST_PATH = 0.25  # of the horizon, which a path that is cut short must have reached
 LARGEST_ERROR = 125.0  # error scales
 
+# The cycle's profile
+PROFILE_GAIN = 0.3  # of each new cycle
+CYCLE_LEVEL_GAIN = 0.5  # per cycle
+SURPRISE_KEPT = 0.9  # per step
+SAME_PERIOD = 0.1  # of a found period: a smaller change keeps the profile
+
+# Spikes. What a wild jump is stands in `monitor/signal/constants.py`.
+JUMP_CYCLES = 4.0  # over which a jump is forgotten, if that is longer than usual
+ABSURD = 30.0  # times the value itself, plus ten of its jumps
+HOLDS_AFTER = 3  # steps
+LONGEST_SPIKE = 36  # steps, after which a spike is a new level even if it is fading
+ALIKE_JUMP = 0.25  # of a jump's size
+RECURS_WITHIN = 100  # steps, or two periods
+LASTING = 0.7  # the share of wild jumps that hold, until the channel shows its own
+LASTING_GAIN = 0.25  # of that share, a jump
+
+# Extrema
+RETURN_ERRORS = 6.0  # usual one-step errors by which a value must come back to have turned, and
+RETURN_SPREADS = 0.5  # usual distances from its mean
+SPREAD_MEMORY = 500  # steps
+CLEAR, BEYOND = 30.0, 3.0  # usual one-step errors: from its recent mean, and past its extrema
+HABIT = 5  # extrema that show where a channel usually turns
+TIGHT = 0.1  # of the swing, within which they must lie
+DRIFT_EXTREMA = 4  # the latest are compared with as many before them
+
 # Gaps and changes of cadence
 MOST_GAP_STEPS = 20_000  # steps of a gap through which the motion is carried
 WANDER_GAIN = 0.25  # of the variance that an unseen step adds, a pass

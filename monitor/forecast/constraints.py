@@ -11,10 +11,8 @@ from monitor.forecast.schema import Forecaster
 @kernel
 def _invent_no_slope(model: Forecaster, memory: Floats, forecast: Floats) -> None:
     """A value that stands still, as a coarse one does, leaves its range no faster than it came."""
-    end, recent = (
-        model.history.end,
-        max(RECENT_HORIZONS * model.horizon, RECENT_PERIODS * model.cycle.steps),
-    )
+    end = model.history.end
+    recent = max(RECENT_HORIZONS * model.horizon, RECENT_PERIODS * model.cycle.steps)
     values = view(memory, model.history.values)[max(end - int(recent), 0) : end]
     low = high = model.value
     for value in values:

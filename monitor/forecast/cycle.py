@@ -10,12 +10,9 @@ from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import view
 from monitor.forecast.autoregress import forecast_long_autoregression
+from monitor.forecast.constants import CYCLE_LEVEL_GAIN, PROFILE_GAIN, SURPRISE_KEPT
 from monitor.forecast.predict import follows_predict
 from monitor.forecast.schema import Cycle, Forecaster, Scratch
-
-GAIN = 0.3  # of each new cycle
-LEVEL_GAIN = 0.5  # per cycle
-SURPRISE_KEPT = 0.9  # per step
 
 
 @kernel
@@ -50,12 +47,12 @@ def note_cycle(model: Forecaster, memory: Floats, change: float) -> None:
     surprise = cycle.above_level - shape
     # The first cycles are averaged evenly, and before the first is complete the level is unknown.
     cycles = int(cycle.seen / cycle.steps)
-    gain = max(GAIN, 1 / (cycles + 1)) * len(profile) / cycle.steps
+    gain = max(PROFILE_GAIN, 1 / (cycles + 1)) * len(profile) / cycle.steps
     left, right, share = _neighbours(profile, position)
     profile[left] += gain * surprise * (1 - share)
     profile[right] += gain * surprise * share
     if cycles:
-        cycle.above_level -= surprise * LEVEL_GAIN / cycle.steps
+        cycle.above_level -= surprise * CYCLE_LEVEL_GAIN / cycle.steps
     cycle.surprise = cycle.above_level - shape
     cycle.seen += 1
 

@@ -15,6 +15,7 @@ from monitor.forecast.constants import (
     REPEATS_TRIED,
     SLOW_LAG,
 )
+from monitor.forecast.extrema import usual_extremum
 from monitor.forecast.feature_names import MotionFeatures, PastFeatures, PredictFeatures
 from monitor.forecast.history import value_ago
 from monitor.forecast.predict import planned, planned_from
@@ -33,7 +34,6 @@ from monitor.forecast.schema import (
     Motion,
     Scratch,
 )
-from monitor.forecast.turns import usual_turn
 
 
 @kernel
@@ -115,7 +115,7 @@ def describe_without_predict(model: Forecaster, memory: Floats, scratch: Scratch
         short_rise += motion.changes[lag] * (lag < RECENT // 2)
     cyclic = scratch.available[CYCLE] and period > 0
     repeat = _nearest_repeat(model) if cyclic else 0.0
-    trough, peak = usual_turn(model.turns, -1.0, now), usual_turn(model.turns, 1.0, now)
+    trough, peak = usual_extremum(model.extrema, -1.0, now), usual_extremum(model.extrema, 1.0, now)
     slope = short_rise / (RECENT // 2)
     for ahead in range(model.horizon):
         step = ahead + 1

@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Floats
-from monitor.forecast.constants import KEPT_SCORES
+from monitor.forecast.constants import KEPT_SCORES, SAME_PERIOD
 from monitor.forecast.history import window_of
 from monitor.forecast.schema import Curves
 
 FOUND_PHASES = 128  # in the profile; every model without a stated period has room for them
-SAME = 0.1  # of a period: a smaller change keeps the profile
 
 
 class FoundCycle(NamedTuple):
@@ -42,7 +41,9 @@ def adopt_period(model: Any, memory: Floats, period: float, template: Curves) ->
     old, steps = float(cycle["period"]), period / cadence if cadence else 0.0
     if steps < 2:
         cycle["period"] = cycle["steps"] = cycle["profile"]["size"] = 0
-    elif abs(period - old) < SAME * old and abs(steps - cycle["steps"]) < SAME * steps:
+    elif (
+        abs(period - old) < SAME_PERIOD * old and abs(steps - cycle["steps"]) < SAME_PERIOD * steps
+    ):
         phase = (now - cycle["origin"]) / old % 1
         cycle["origin"], cycle["period"], cycle["steps"] = now - phase * period, period, steps
     elif template.times[0] <= now:

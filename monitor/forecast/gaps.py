@@ -102,10 +102,8 @@ def change_cadence(model: Forecaster, cadence: float) -> None:
     model.spike.usual_jump *= max(ratio, 1.0)
     model.heard_ahead, model.wander = 0, 0.0
     for lead in model.leads:
-        lead.calibrated, lead.scored = (
-            min(lead.calibrated, KEPT_SCORES),
-            min(lead.scored, KEPT_SCORES),
-        )
+        lead.calibrated = min(lead.calibrated, KEPT_SCORES)
+        lead.scored = min(lead.scored, KEPT_SCORES)
         share = KEPT_SCORES / max(lead.examples, KEPT_SCORES)
         lead.examples = min(lead.examples, KEPT_SCORES)
         for index in range(len(lead.moments)):

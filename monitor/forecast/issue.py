@@ -13,6 +13,7 @@ from monitor.forecast.blend import blend
 from monitor.forecast.constants import ENOUGH_PATHS, LARGEST_FORECAST, SHORT_SEGMENT
 from monitor.forecast.constraints import constrain
 from monitor.forecast.cycle import forecast_cycle
+from monitor.forecast.extrema import has_overrun
 from monitor.forecast.paths import open_path
 from monitor.forecast.pending import launch_pending
 from monitor.forecast.predict import follows_predict, lay_out_changes, planned_between
@@ -34,7 +35,6 @@ from monitor.forecast.schema import (
 from monitor.forecast.shrinkage import shrink
 from monitor.forecast.simple import forecast_last, forecast_line, forecast_offset, forecast_trend
 from monitor.forecast.spikes import add_spike
-from monitor.forecast.turns import has_overrun
 from monitor.intake.schema import Item
 from monitor.mission.model import SMALLEST_WINDOW
 

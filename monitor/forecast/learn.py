@@ -10,6 +10,7 @@ from monitor.forecast.blend import error_square, trust_only
 from monitor.forecast.constants import KEPT_SCORES, PREDICT_AWAITED, SUMS_PER_WINDOW, UNAIDED_ERROR
 from monitor.forecast.cycle import cycle_shape, note_cycle
 from monitor.forecast.divergence import forget_predict, judge_predict, weigh_predict
+from monitor.forecast.extrema import note_extrema
 from monitor.forecast.gaps import change_cadence, cross_gap
 from monitor.forecast.history import move_level, remember_step, reread_predict, value_ago
 from monitor.forecast.local_lag import follow_local_lag
@@ -34,7 +35,6 @@ from monitor.forecast.schema import (
     Scratch,
 )
 from monitor.forecast.spikes import clean_start, screen
-from monitor.forecast.turns import note_turns
 from monitor.intake.schema import Item
 
 
@@ -144,7 +144,7 @@ def _follow_wrap(model: Forecaster, memory: Floats, value: float) -> bool:
         move_level(model, memory, model.value + turns)
         move_pending(model, turns)
         view(memory, model.forecast)[0] += turns
-        model.turns.extreme += turns
+        model.extrema.extreme += turns
     return turns != 0
 
 
@@ -197,6 +197,6 @@ def learn_step(
             if step.restart:
                 model.cycle.above_level = cycle_shape(model, memory, model.time)
             note_cycle(model, memory, change - planned_step)
-    note_turns(model)
+    note_extrema(model)
     extend_paths(model, memory)
     score_pending(model, scratch, not (step.filled or model.spike.length), 0.0)

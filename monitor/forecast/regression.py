@@ -85,11 +85,9 @@ def _accumulate(
 
 @kernel
 def _solve(lead: LeadTime, scratch: Scratch, new_examples: int) -> None:
-    remembered, matrix, vector = (
-        min(lead.examples, REGRESSION_MEMORY),
-        scratch.matrix,
-        scratch.vector,
-    )
+    remembered = min(lead.examples, REGRESSION_MEMORY)
+    matrix = scratch.matrix
+    vector = scratch.vector
     ridge = 1 + RIDGE * lead.step**RIDGE_GROWTH / remembered
     prior = lead.moments[moment_place(FEATURES, FEATURES)] / remembered / USUAL_COEFFICIENT**2
     for row in range(FEATURES):

@@ -38,7 +38,7 @@ LONG_ORDER = 20  # at most FEATURES, whose working space it shares
 LAG_SPAN = 3  # steps over which changes are compared to find the local lag
 SMOOTHING_STEPS = (3.0, 8.0, 24.0, 100.0, 500.0)
 MEAN_3, MEAN_8, MEAN_24, MEAN_100, MEAN_500 = range(len(SMOOTHING_STEPS))
-TURNS = 16  # peaks kept, and as many troughs
+EXTREMA = 16  # peaks kept, and as many troughs
 SETTLING = 8  # steps from which a channel's usual jump is first judged
 
 
@@ -108,13 +108,13 @@ class Spike(Struct):
     level_step: int  # when it came
 
 
-class Turns(Struct):
+class Extrema(Struct):
     rising: bool
     extreme: float  # of the present swing
-    step: int  # of the last turn
+    step: int  # of the last one
     spread: float  # the usual distance from the mean
     counts: Annotated[Floats, int, 2]  # of troughs and of peaks
-    values: Annotated[Floats, float, 2, TURNS]  # the latest of each, as a ring
+    values: Annotated[Floats, float, 2, EXTREMA]  # the latest of each, as a ring
 
 
 class Motion(Struct):
@@ -251,7 +251,7 @@ class Forecaster(Struct):
     adjustment: Adjustment
     spike: Spike
     motion: Motion
-    turns: Turns
+    extrema: Extrema
     cycle: Cycle
     divergence: Divergence
     lead_count: int

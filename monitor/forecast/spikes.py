@@ -3,19 +3,20 @@
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel, median
 from monitor.core.structs import view
+from monitor.forecast.constants import (
+    ABSURD,
+    ALIKE_JUMP,
+    HOLDS_AFTER,
+    JUMP_CYCLES,
+    LASTING,
+    LASTING_GAIN,
+    LONGEST_SPIKE,
+    RECURS_WITHIN,
+)
 from monitor.forecast.predict import planned
 from monitor.forecast.schema import SETTLING, Forecaster, Scratch, Spike
 from monitor.signal.constants import JUMP_MEMORY, MODERATE_JUMP, WILD_JUMP
 from monitor.signal.spikes import is_wild_jump, usual_after_jump, usual_after_spike
-
-MEMORY_CYCLES = 4.0  # over which a jump is forgotten, if that is longer than usual
-ABSURD = 30.0  # times the value itself, plus ten of its jumps
-HOLDS_AFTER = 3  # steps
-LONGEST = 36  # steps, after which a spike is a new level even if it is fading
-ALIKE = 0.25  # of a jump's size
-RECURS_WITHIN = 100  # steps, or two periods
-LASTING = 0.7  # the share of wild jumps that hold, until the channel shows its own
-LASTING_GAIN = 0.25
 
 
 @kernel
@@ -25,7 +26,7 @@ def _note_jump(spike: Spike, size: float, cycle_steps: float) -> None:
         spike.usual_jump = 2 * median(spike.first_jumps[: spike.seen + 1])
         spike.seen += 1
     else:
-        memory = max(JUMP_MEMORY, MEMORY_CYCLES * cycle_steps)
+        memory = max(JUMP_MEMORY, JUMP_CYCLES * cycle_steps)
         spike.usual_jump = usual_after_jump(spike.usual_jump, size, memory)
 
 
@@ -46,7 +47,7 @@ def _note_end(spike: Spike, has_lasted: bool) -> None:
 
 @kernel
 def _is_like_the_last(spike: Spike, jump: float) -> bool:
-    return abs(abs(jump) - abs(spike.level_jump)) < ALIKE * abs(spike.level_jump)
+    return abs(abs(jump) - abs(spike.level_jump)) < ALIKE_JUMP * abs(spike.level_jump)
 
 
 @kernel
@@ -82,7 +83,7 @@ def _goes_on(spike: Spike, deviation: float, is_frozen: bool) -> bool:
     spike.length += 1
     spike.deviation, spike.fade = deviation, max(abs(earlier / deviation) - 1, 0.0)
     is_fill = spike.absurd and is_frozen
-    return is_fill or (spike.holding < HOLDS_AFTER and spike.length < LONGEST)
+    return is_fill or (spike.holding < HOLDS_AFTER and spike.length < LONGEST_SPIKE)
 
 
 @kernel

@@ -12,11 +12,11 @@ from monitor.core.kernels import compiled
 from monitor.mission import Channel, Mission
 
 
-def in_turn(settings: Channel, values: Floats) -> Floats:
+def wrapped(settings: Channel, values: Floats) -> Floats:
     """Angles within the turn that holds the channel's limits. Other values as they are."""
-    if settings.turn is None:
+    if settings.wrap_interval is None:
         return values
-    start, end = settings.turn
+    start, end = settings.wrap_interval
     with np.errstate(invalid="ignore"):
         return np.asarray(values - (end - start) * np.floor((values - start) / (end - start)))
 
@@ -31,7 +31,7 @@ def as_read(settings: Channel, values: Floats) -> Floats:
     valid = _valid(
         numbers, float(settings.valid.min), float(settings.valid.max), _fills(settings.fill)
     )
-    return in_turn(settings, valid)
+    return wrapped(settings, valid)
 
 
 @cache
@@ -87,4 +87,4 @@ class Readings:
 
 
 def _way(settings: Channel) -> object:
-    return settings.fill, settings.valid, settings.turn
+    return settings.fill, settings.valid, settings.wrap_interval

@@ -10,9 +10,10 @@ from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
 from monitor.core.lanes import lanes_of, load, store
 from monitor.core.outputs import SUREST
+from monitor.forecast.constants import CLEAR
+from monitor.forecast.extrema import count_extrema, is_breaking_out
 from monitor.forecast.predict import follows_predict, has_found_period, is_informed
 from monitor.forecast.schema import Forecaster
-from monitor.forecast.turns import CLEAR, count_turns, is_breaking_out
 from monitor.limits.constants import (
     BIAS_RATE,
     HALVED_AFTER,
@@ -55,8 +56,8 @@ def gather_evidence(
     out: Floats,
 ) -> None:
     odds, informed = math.log(path_share / (1 - path_share)), 1.0 * is_informed(model)
-    turns, straight = count_turns(model, sign, edge), model.steps - model.turns.step
-    steady = straight / (straight + STEADY_STEPS) if model.turns.counts[int(sign > 0)] else 1.0
+    turns, straight = count_extrema(model, sign, edge), model.steps - model.extrema.step
+    steady = straight / (straight + STEADY_STEPS) if model.extrema.counts[int(sign > 0)] else 1.0
     # A found period may be too loose to time the turns.
     untold = 1.0 if has_found_period(model) and not follows_predict(model) else 1 - informed
     margin, baseline_margin = _tamed(margin), _tamed(baseline_margin)

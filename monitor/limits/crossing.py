@@ -85,10 +85,8 @@ def look_ahead(
     """Count the paths that pass a limit at any step. Modes are taken to stay as they are."""
     forecast, sign = view(memory, model.forecast), SIGNS[bound]
     ranges = ranges_at(limits, rules, model.time, model.time)
-    edge, is_inside = (
-        edge_of(limits, ranges, bound),
-        not is_beyond(ranges, bound, limits.used_value),
-    )
+    edge = edge_of(limits, ranges, bound)
+    is_inside = not is_beyond(ranges, bound, limits.used_value)
     reach = coded_error(model.paths.highest if sign > 0 else -model.paths.lowest)
     settle_examples(estimate.calibration, model, scratch.vector)
     estimate.probability = estimate.soon_probability = 0.0

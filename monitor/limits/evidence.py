@@ -17,7 +17,7 @@ class Evidence(NamedTuple):
     baseline_margin: float  # of the last value plus the predict's changes
     turned_short: float  # these three count unless a predict or a stated period times the turns
     turned_past: float
-    always_turned: float  # the three are `TurnCounts`: short, past and safe
+    always_turned: float  # the three are `ExtremumCounts`: short, past and safe
     crossed_lately: float  # 1 just after a crossing, and a half one horizon later
     held: float  # for how long the value has stood still
 

@@ -62,12 +62,13 @@ class MissionRules:
         if channel.states and channel.states not in self._state_spans:
             self._add_states(channel.states)
         for limits in (*channel.limit_sets, channel.limits):
-            self._add_ranges(limits, channel.turn or (-math.inf, math.inf))
+            self._add_ranges(limits, channel.wrap_interval or (-math.inf, math.inf))
         count = len(channel.limit_sets) + 1
         return len(self._ranges) - count, count
 
-    def _add_ranges(self, limits: Limits, turn: tuple[float, float]) -> None:
+    def _add_ranges(self, limits: Limits, interval: tuple[float, float]) -> None:
         """An angle cannot pass a limit at the end of its turn, so that is left out."""
+        low, high = interval
         start, until, first_test = -math.inf, math.inf, len(self._tests)
         if isinstance(limits, LimitSet):
             start = start if limits.start is None else limits.start
@@ -80,7 +81,7 @@ class MissionRules:
                         )
         self._ranges.append(
             (
-                [b if b is not None and turn[0] < b < turn[1] else math.nan for b in limits.bounds],
+                [b if b is not None and low < b < high else math.nan for b in limits.bounds],
                 [limits.includes(key) for key in BOUND_KEYS],
                 limits.violations,
                 limits.conformance or 0,

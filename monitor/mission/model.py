@@ -117,7 +117,7 @@ class Channel(Settings, frozen=True, kw_only=True):
             raise ValueError("outliers need a period, or a window: outliers = { window = 64 }")
 
     @property
-    def turn(self) -> tuple[float, float] | None:
+    def wrap_interval(self) -> tuple[float, float] | None:
         """The turn that an angle is read in. None if it has no limits, and so is left as sent."""
         if not self.wrap:
             return None

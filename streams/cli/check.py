@@ -15,7 +15,7 @@ from streams.cli.options import ContactsFile, NoDumps, OptionalModelsFolder, Pre
 from streams.cli.reading import reads_archives
 
 if TYPE_CHECKING:
-    from monitor.core.outputs import Obstacle
+    from monitor.core.outputs import NotReady
     from monitor.mission import Mission
 
 MOST_NAMED = 20  # channels in a sentence
@@ -38,7 +38,7 @@ def check(
     from monitor.analysers.registry import check_models
     from streams.archive.reader import open_archive, open_predicts
     from streams.offline.backtest.contacts import read_contacts
-    from streams.offline.backtest.obstacles import obstacle_in_settings
+    from streams.offline.backtest.not_ready import reason_in_settings
     from streams.offline.backtest.options import Options
     from streams.offline.backtest.run import run_backtest
     from streams.runtime.compiling import prepare
@@ -58,7 +58,7 @@ def check(
         prepare(stated, trained)
         summary = run_backtest(archive, predicts, stated, options).summary
         able = {n: c for n, c in summary.channels.items() if n not in summary.cannot_warn}
-        _print_obstacles(len(able), summary.cannot_warn)
+        _print_reasons(len(able), summary.cannot_warn)
         if slow := [name for name, channel in able.items() if channel.extent.share_ready < 0.5]:
             print(
                 f"{listed(slow, MOST_NAMED)} could not warn for over half of the time, while "
@@ -68,21 +68,21 @@ def check(
             if advice.problem == "short_horizon" and advice.channel in able:
                 print(f"{listed([advice.channel])}: {advice.finding} {advice.remedy}")
     else:
-        found = {n: o for n, c in stated.channels.items() if (o := obstacle_in_settings(c))}
-        _print_obstacles(len(stated.channels) - len(found), found)
+        found = {n: o for n, c in stated.channels.items() if (o := reason_in_settings(c))}
+        _print_reasons(len(stated.channels) - len(found), found)
         for sentence in _reaches(stated, [name for name in stated.channels if name not in found]):
             print(sentence)
-        if unlisted := obstacle_in_settings(stated.defaults):
+        if unlisted := reason_in_settings(stated.defaults):
             print(f"A channel that is not listed cannot warn. {unlisted.reason}")
         else:
             print("A channel that is not listed can warn, of the limits in [defaults].")
 
 
-def _print_obstacles(able: int, obstacles: "dict[str, Obstacle]") -> None:
-    from streams.offline.backtest.obstacles import obstacle_sentences
+def _print_reasons(able: int, reasons: "dict[str, NotReady]") -> None:
+    from streams.offline.backtest.not_ready import reason_sentences
 
-    print(f"Channels that can warn: {able:,} of {able + len(obstacles):,}.")
-    for sentence in obstacle_sentences(obstacles, len(obstacles)):
+    print(f"Channels that can warn: {able:,} of {able + len(reasons):,}.")
+    for sentence in reason_sentences(reasons, len(reasons)):
         print(sentence)
 
 

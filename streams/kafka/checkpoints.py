@@ -97,10 +97,8 @@ class Checkpoints:
         self, chunks: AsyncIterator[bytes], deliver: Callable[[list[Outgoing]], Awaitable[object]]
     ) -> None:
         """Before the last chunk go tombstones for those keys of the slot that are left over."""
-        stamp, waiting = (
-            _Stamp(secrets.token_hex(8), 0, self._free_slot, [0, 0], self.partitions),
-            [],
-        )
+        stamp = _Stamp(secrets.token_hex(8), 0, self._free_slot, [0, 0], self.partitions)
+        waiting = []
         chunk = await anext(chunks)
         async for following in chunks:
             waiting.append(self._record(stamp, chunk))

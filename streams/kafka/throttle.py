@@ -62,10 +62,8 @@ class Progress:
                 ),
             }
         for role, (topic, partition) in zip(ROLES, self._partitions.items(), strict=True):
-            end, started = (
-                (await self._reader.ends(topic, [partition]))[partition],
-                time.monotonic(),
-            )
+            end = (await self._reader.ends(topic, [partition]))[partition]
+            started = time.monotonic()
             while not await self._is_past(role, topic, partition, end):
                 if time.monotonic() - started > _COMPLAIN_AFTER:
                     self._reminder.warn("waiting for the workers, which train, lag or have stopped")

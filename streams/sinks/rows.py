@@ -10,7 +10,7 @@ from monitor.core.outputs import (
     Basis,
     ChannelStatus,
     Crossing,
-    Obstacle,
+    NotReady,
     OutlookSummary,
     Phase,
 )
@@ -75,7 +75,7 @@ class ChannelRow(msgspec.Struct, kw_only=True):
     limits: dict[str, float]
     counts: dict[str, int]
     analysers: dict[str, dict[str, Any]]
-    cannot_warn: Obstacle | None = None
+    cannot_warn: NotReady | None = None
     next_contact: str | None = None
     awaiting_dump: bool = False
     last_gap: dict[str, Any] | None = None

@@ -48,11 +48,9 @@ def _count(
         late = channel.silence.stale or (silent_for > notice and is_slow)
         if late or (silent_for > notice and wall - heard > max(notice, timeout / (2 * SLOWEST))):
             entry: _Entry = entries[count]
-            entry.row, entry.since, entry.time = (
-                row,
-                channel.silence.heard_wall,
-                channel.limits.time,
-            )
+            entry.row = row
+            entry.since = channel.silence.heard_wall
+            entry.time = channel.limits.time
             entry.beat = max(usual, min(timeout / STALE_CADENCES, _LONGEST_SLACK)) + tick
             entry.timeout, entry.stale, entry.late = timeout, channel.silence.stale, late
             entry.cut_off = heard <= entry.since + entry.beat

@@ -127,14 +127,16 @@ class Outages:
     def _end_overtaken_warnings(self, now: float) -> list[Alert]:
         """A channel that is sent on change and stays silent has not crossed."""
         table, alerts = self._channels.table, []
-        outlooks = table["limits"]["estimates"]
-        due = np.fmax(outlooks["latest"], outlooks["told_time"]) + table["grid"]["cadence"][:, None]
+        estimates = table["limits"]["estimates"]
+        due = (
+            np.fmax(estimates["latest"], estimates["told_time"]) + table["grid"]["cadence"][:, None]
+        )
         overtaken = (
-            (outlooks["state"] == RAISED) & (due < now) & table["rhythm"]["on_change"][:, None]
+            (estimates["state"] == RAISED) & (due < now) & table["rhythm"]["on_change"][:, None]
         )
         for row, bound in np.argwhere(overtaken).tolist():
-            outlook = outlooks[row, bound]
-            outlook["state"], outlook["probability"], outlook["time"] = CLEARED, 0.0, np.nan
+            estimate = estimates[row, bound]
+            estimate["state"], estimate["probability"], estimate["time"] = CLEARED, 0.0, np.nan
             subject = Subject(self._channels.names[row], "predicted_crossing", BOUND_KEYS[bound])
             alerts += self._emitter.end(subject, "has not changed, and the warning has ended")
         return alerts

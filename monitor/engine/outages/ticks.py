@@ -42,10 +42,8 @@ def _pass_time(channels: Table, timings: Table, due: Bools, now: SourceTick) -> 
     for row in range(len(channels)):
         channel: ChannelState = channels[row]
         silence, order, timing = channel.silence, channel.order, timings[row]
-        vouched, sampled = (
-            channel.rhythm.on_change and now.talking,
-            not math.isnan(channel.limits.time),
-        )
+        vouched = channel.rhythm.on_change and now.talking
+        sampled = not math.isnan(channel.limits.time)
         heard = note_hearing(silence, order, vouched, now.wall)
         time_silence(timing, silence, channel.rhythm, channel.grid, sampled, now)
         time_the_late(silence, order, heard, timing.timeout, now.wall)

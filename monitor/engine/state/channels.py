@@ -158,10 +158,8 @@ class Channels:
         backfill["peers"][rows], backfill["next_peer"][rows] = len(rows), rows[1:] + rows[:1]
 
     def configure_model(self, record: Any, settings: Channel) -> None:
-        record["grid"]["max_gap"], record["grid"]["inferred"] = (
-            settings.max_gap,
-            not settings.cadence,
-        )
+        record["grid"]["max_gap"] = settings.max_gap
+        record["grid"]["inferred"] = not settings.cadence
         record["grid"]["wrap"] = record["model"]["cursor"]["wrap"] = settings.wrap or 0
         record["model"]["ar_order"], record["model"]["method"] = settings.ar_order, self._method
 
@@ -202,10 +200,8 @@ class Channels:
         other, rules = copy.copy(self), copy.copy(self.mission_rules)
         other.table, other.arena = copied(self.table), self.arena[: self._arena_used].copy()
         other.names, other.rows, other.texts = self.names[:], dict(self.rows), dict(self.texts)
-        other.mission_rules, rules.rules = (
-            rules,
-            rules.rules._replace(modes=copied(rules.rules.modes)),
-        )
+        other.mission_rules = rules
+        rules.rules = rules.rules._replace(modes=copied(rules.rules.modes))
         return other
 
     def memory(self, row: int) -> Floats:

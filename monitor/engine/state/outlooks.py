@@ -158,7 +158,10 @@ class Outlooks:
 
     def _wants(self, settings: Channel) -> bool:
         """An angle whose limits take in the whole turn can never pass them."""
-        is_whole_turn = settings.turn is not None and settings.turn[0] in settings.limits.bounds
+        is_whole_turn = (
+            settings.wrap_interval is not None
+            and settings.wrap_interval[0] in settings.limits.bounds
+        )
         return self._enabled and settings.outlook and settings.has_limits and not is_whole_turn
 
     def _configure(self, records: Table, settings: Channel) -> None:

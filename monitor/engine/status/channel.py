@@ -22,7 +22,7 @@ from monitor.core.structs import dtype_of
 from monitor.engine.backfill.buffer_pool import BufferPool
 from monitor.engine.state.channels import Channels
 from monitor.engine.state.predicts import Predicts
-from monitor.engine.status.not_ready import Standing, obstacle_of
+from monitor.engine.status.not_ready import Standing, why_not_ready
 from monitor.engine.status.summary import Summary, summarise
 from monitor.forecast.schema import BASIS_NAMES, BLEND, EXPERT_NAMES
 from monitor.intake.link import Link
@@ -37,11 +37,9 @@ def status_of(
     summarise(channels.table, channels.mission_rules.rules, channels.known_row(name), summaries)
     time, value, cadence, stale, ready, basis, expert, *rest, counts, bounds = summaries.item()
     is_text, invalid, stuck, state_level = rest.pop()
-    (shift, scale, offset), (steps, paths, awaiting_dump), gap = (
-        map(known, rest[:3]),
-        rest[3:6],
-        rest[6:],
-    )
+    (shift, scale, offset) = map(known, rest[:3])
+    (steps, paths, awaiting_dump) = rest[3:6]
+    gap = rest[6:]
     settings, counts = channels.mission.channel(name), Counts(*counts.tolist())
     phase: Phase = "stale" if stale else "ready" if ready else "warming_up"
     contact = link.next_contact(link.time or -math.inf)
@@ -72,7 +70,7 @@ def status_of(
         invalid=invalid,
         state_level=STATE_LEVELS[state_level] if state_level >= 0 else None,
         stuck=stuck,
-        cannot_warn=obstacle_of(
+        cannot_warn=why_not_ready(
             settings, Standing(phase, counts, cadence, steps, paths, not math.isnan(time))
         ),
         next_contact=contact and contact[0],

@@ -79,10 +79,8 @@ class LatestValues:
             self._common, self._marks[:] = common, np.nan
         rows, rules = len(channels.table), channels.mission_rules.rules
         if new := rows - len(self._marks):
-            self.newest, self._has_news = (
-                np.empty((rows, len(NEWEST_COLUMNS))),
-                np.empty(rows, bool),
-            )
+            self.newest = np.empty((rows, len(NEWEST_COLUMNS)))
+            self._has_news = np.empty(rows, bool)
             self._marks = np.vstack([self._marks, np.full((new, _MARKS), np.nan)])
         any_news, self.sends_dumps = _read_latest(
             channels.table, rules, self._summaries, self.newest, self._marks, self._has_news

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from monitor.core.outputs import Counts, Obstacle, Phase
+from monitor.core.outputs import Counts, NotReady, Phase
 from monitor.core.times import roughly
 from monitor.forecast.constants import ENOUGH_PATHS
 from monitor.forecast.schema import OPEN_PATHS
@@ -27,18 +27,18 @@ def warm_up_steps(horizon: int) -> int:
     return SMALLEST_WINDOW + horizon + (ENOUGH_PATHS - 1) * math.ceil(horizon / OPEN_PATHS)
 
 
-def obstacle_of(settings: Channel, standing: Standing) -> Obstacle | None:
+def why_not_ready(settings: Channel, standing: Standing) -> NotReady | None:
     if not settings.has_limits:
         if settings.states:
             remedy = "Nothing is needed: a listed state alarms as soon as it comes."
-            return Obstacle("no_limits", "Its states are watched, but cannot be forecast.", remedy)
-        return Obstacle("no_limits", "It has no limits.", "Give it `limits` in the mission file.")
+            return NotReady("no_limits", "Its states are watched, but cannot be forecast.", remedy)
+        return NotReady("no_limits", "It has no limits.", "Give it `limits` in the mission file.")
     if standing.phase == "ready":
         return None
     if cause := _lack_of_samples(standing):
         return cause
     if standing.phase == "stale":
-        return Obstacle(
+        return NotReady(
             "stale",
             "It has fallen silent, so its forecast is no longer renewed.",
             "If that is expected, send a contact plan, or set `on_change` or `stale_after`.",
@@ -46,28 +46,28 @@ def obstacle_of(settings: Channel, standing: Standing) -> Obstacle | None:
     return _warming_up(settings, standing)
 
 
-def _lack_of_samples(standing: Standing) -> Obstacle | None:
+def _lack_of_samples(standing: Standing) -> NotReady | None:
     used, repeated, late, invalid, held = standing.counts
     if not any(standing.counts):
-        return Obstacle(
+        return NotReady(
             "never_received",
             "No sample of it has come.",
             "Check that its source sends it, spelt as in the mission file.",
         )
     if invalid > used + repeated + late + held:
-        return Obstacle(
+        return NotReady(
             "no_numbers",
             f"{invalid:,} of its samples were text, missing or invalid, and {used:,} were usable.",
             "Send it as a number with a valid time; only numbers can be forecast.",
         )
     if late and not standing.has_live:
-        return Obstacle(
+        return NotReady(
             "only_late",
             "All its samples have been marked as playback.",
             "Send its present samples without `playback`.",
         )
     if repeated > 2 * (used + held) and standing.phase != "stale":
-        return Obstacle(
+        return NotReady(
             "repeated_times",
             f"{repeated:,} of its samples repeated an earlier time, and {used:,} were usable.",
             "Give each sample a time of its own, with more digits if need be.",
@@ -75,14 +75,14 @@ def _lack_of_samples(standing: Standing) -> Obstacle | None:
     return None
 
 
-def _warming_up(settings: Channel, standing: Standing) -> Obstacle:
+def _warming_up(settings: Channel, standing: Standing) -> NotReady:
     needed = warm_up_steps(settings.horizon)
     left = max(
         needed - standing.steps, (ENOUGH_PATHS - standing.paths) * settings.horizon // OPEN_PATHS, 1
     )
     wait = f", or about {roughly(left * standing.cadence)} of data" if standing.cadence else ""
     shorter = " or shorten its `horizon`" if left > warm_up_steps(Channel().horizon) else ""
-    return Obstacle(
+    return NotReady(
         "warming_up",
         f"It is learning its own errors, and needs about {left:,} more steps{wait}.",
         f"Wait, or start it from an archive with --history{shorter}.",

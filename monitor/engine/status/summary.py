@@ -64,18 +64,14 @@ class Summary(Struct):
 def summarise(channels: Table, rules: Rules, row: int, summaries: Table) -> None:
     channel: ChannelState = channels[row]
     summary: Summary = summaries[0]
-    model, limits, order, fit = (
-        channel.model,
-        channel.limits,
-        channel.order,
-        channel.model.adjustment,
-    )
+    model = channel.model
+    limits = channel.limits
+    order = channel.order
+    fit = channel.model.adjustment
     summary.time, summary.value, summary.cadence = limits.time, limits.value, channel.grid.cadence
-    summary.stale, summary.ready, summary.basis = (
-        channel.silence.stale,
-        is_ready(model),
-        model.basis,
-    )
+    summary.stale = channel.silence.stale
+    summary.ready = is_ready(model)
+    summary.basis = model.basis
     summary.expert = leading_expert(model, model.horizon // 3) if model.has_forecast else -1
     summary.shift = summary.scale = summary.offset = math.nan
     if model.basis not in (NO_PREDICT, DIVERGED):

@@ -5,7 +5,7 @@ from types import TracebackType
 import msgspec
 
 from monitor.core.errors import described
-from monitor.core.outputs import Failure, Obstacle
+from monitor.core.outputs import Failure, NotReady
 
 QUARANTINE_SECONDS = 3600.0
 
@@ -45,8 +45,8 @@ class Quarantine:
     def end(self) -> None:
         self.cause, self._since = "", None
 
-    def obstacle(self) -> Obstacle:
-        return Obstacle(
+    def not_ready(self) -> NotReady:
+        return NotReady(
             "models_failed",
             f"Its source's models have failed ({self.cause}), so only its limits are checked.",
             "They start again in an hour, or at a reload. Please report the traceback in the log.",

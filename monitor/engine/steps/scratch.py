@@ -1,6 +1,6 @@
 """The working space of the kernels. It holds nothing between calls, so engines share it.
 
-That keeps it in the processor's cache, and buffer_pool a fleet a copy for each engine.
+That keeps it in the processor's cache, and spares a fleet a copy for each engine.
 """
 
 import threading

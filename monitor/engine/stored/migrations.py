@@ -31,6 +31,7 @@ RENAMED = {
     "order.suspect_value": "unconfirmed_value",
     "model.adjustment.slip": "local_lag",
     "model.glitch": "spike",
+    "model.turns": "extrema",
     "model.knot_count": "lead_count",
     "model.knots": "leads",
     "model.leads.lessons": "examples",
@@ -129,20 +130,16 @@ class RecordMigration:
         """Into a blank channel of the same shape."""
         if self._is_current:
             block = new["block"].item()
-            new.view(np.uint8)[:], memory[:] = (
-                old.view(np.uint8),
-                old_memory,
-            )
+            new.view(np.uint8)[:] = old.view(np.uint8)
+            memory[:] = old_memory
             new["block"] = block
             return
         self.copy_parts(old, new, self._plain)
         new["model"]["cursor"]["points"] = old["model"]["cursor"]["points"]
         new["model"]["cycle"]["profile"]["size"] = old["model"]["cycle"]["profile"]["size"]
         for path in self._spans:
-            (start, size), (old_start, old_size) = (
-                field_at(new, path).item(),
-                field_at(old, path).item(),
-            )
+            (start, size) = field_at(new, path).item()
+            (old_start, old_size) = field_at(old, path).item()
             if size != old_size:
                 raise _resized(path)
             memory[start : start + size] = old_memory[old_start : old_start + size]

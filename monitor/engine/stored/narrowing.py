@@ -42,10 +42,8 @@ def narrow_leads(old: Table, new: Table, arrays: dict[str, Any]) -> None:
         new[unit_name] = _largest(np.sqrt(np.abs(arrays[name])).reshape(len(new), -1))[:, 0]
         arrays[name] = (arrays[name].T / new[unit_name] ** 2).T
     unit = _largest(arrays["feature_bounds"])
-    new["bounds_unit"], arrays["feature_bounds"] = (
-        unit[:, 0],
-        short_floats(arrays["feature_bounds"] / unit),
-    )
+    new["bounds_unit"] = unit[:, 0]
+    arrays["feature_bounds"] = short_floats(arrays["feature_bounds"] / unit)
 
     pending, blank = old["pending"], np.zeros(old["pending"].shape)
     scale, departure, unrest = (
@@ -56,10 +54,8 @@ def narrow_leads(old: Table, new: Table, arrays: dict[str, Any]) -> None:
     changes = arrays["pending.forecasts"] - pending["baseline"][..., None]
     features = np.where(pending["has_features"][..., None], arrays["pending.features"], 0.0)
     unit = _largest(sizes, changes, features)
-    arrays["pending.forecasts"], arrays["pending.features"] = (
-        changes / unit,
-        short_floats(features / unit),
-    )
+    arrays["pending.forecasts"] = changes / unit
+    arrays["pending.features"] = short_floats(features / unit)
     arrays["pending.unit"] = unit[..., 0]
     for column, name in enumerate(("scale", "departure", "walk")):
         arrays[f"pending.{name}"] = (sizes / unit)[..., column]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from monitor.core.text import shown
 from monitor.core.times import roughly
-from streams.offline.backtest.obstacles import obstacle_sentences
+from streams.offline.backtest.not_ready import reason_sentences
 from streams.offline.backtest.run import Backtest
 from streams.offline.backtest.summary import Outcomes, SilenceScore, Summary
 
@@ -68,7 +68,7 @@ def sentences(backtest: Backtest) -> list[str]:
 
 def troubles(summary: Summary, most: int) -> list[str]:
     """What cannot warn, does badly or is noisy: up to `most` sentences about each."""
-    groups = [obstacle_sentences(summary.cannot_warn, most)]
+    groups = [reason_sentences(summary.cannot_warn, most)]
     for problem in dict.fromkeys(advice.problem for advice in summary.advice):
         own = (advice for advice in summary.advice if advice.problem == problem)
         groups.append([f"{shown(each.channel)}: {each.finding} {each.remedy}" for each in own])

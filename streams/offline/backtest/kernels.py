@@ -56,10 +56,8 @@ def score_forecasts(
             if abs(times[nearest] - due) > cadence[row] / 2 or nearest < heard or np.isnan(value):
                 continue
             outcome, now, planned = values[nearest], values[max(heard - 1, 0)], predict[row, column]
-            offset, line = (
-                actual[row] + (planned - predict_now[row]),
-                level[row] + slope[row] * step,
-            )
+            offset = actual[row] + (planned - predict_now[row])
+            line = level[row] + slope[row] * step
             seen = outcome - wrap * np.rint((outcome - value) / wrap) if wrap else outcome
             for place, each in enumerate(
                 (value, now if np.isnan(offset) else offset, now, line, planned)

@@ -114,7 +114,7 @@ def _badness(channel: ChannelSummary) -> tuple[float, ...]:
 
 
 def _ranked(summary: Summary, name: str, key: str | None) -> dict[str, Any]:
-    channel, obstacle = summary.channels[name], summary.cannot_warn.get(name)
+    channel, why = summary.channels[name], summary.cannot_warn.get(name)
     warnings = channel.warnings
     return {
         "name": name,
@@ -125,7 +125,7 @@ def _ranked(summary: Summary, name: str, key: str | None) -> dict[str, Any]:
         "alerts": sum(channel.events.values()) / summary.days if summary.days else None,
         "ratio": geometric_mean(channel.all_forecasts.ratio),
         "scored": channel.extent.share_scored,
-        "note": f"Cannot warn. {obstacle.reason}" if obstacle else f"Try {key}" if key else "",
+        "note": f"Cannot warn. {why.reason}" if why else f"Try {key}" if key else "",
     }
 
 

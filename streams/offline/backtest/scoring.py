@@ -18,7 +18,7 @@ from streams.offline.backtest.chart_data import ChartRecorder
 from streams.offline.backtest.chunks import LINE_SAMPLES, Chunker
 from streams.offline.backtest.crossings import Cadences, Crossings, curve_point, warning_score
 from streams.offline.backtest.episodes import Limit, Score, at_equal_lead
-from streams.offline.backtest.obstacles import obstacles_in
+from streams.offline.backtest.not_ready import reasons_in
 from streams.offline.backtest.options import Options, steps_for
 from streams.offline.backtest.predicts import Predicts
 from streams.offline.backtest.reliability import ReliabilityScorer
@@ -116,7 +116,7 @@ class Scoring:
             brier=brier,
             brier_of_base_rate=brier_of_base_rate,
             reliability=self._reliability.reliability(),
-            cannot_warn=obstacles_in(mission, statuses, archive.names),
+            cannot_warn=reasons_in(mission, statuses, archive.names),
             advice=list(advise(channels, mission, self.truth, days)),
             channels=channels,
         )

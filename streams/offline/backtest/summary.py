@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from monitor.core.outputs import Obstacle, OutlookSummary
+from monitor.core.outputs import NotReady, OutlookSummary
 
 Order = Literal["time", "reception", "contacts", "contacts_without_dumps"]
 
@@ -117,6 +117,6 @@ class Summary(Struct, frozen=True):
     brier: float | None
     brier_of_base_rate: float | None
     reliability: list[Reliability]
-    cannot_warn: dict[str, Obstacle]  # as the data ended
+    cannot_warn: dict[str, NotReady]  # as the data ended
     advice: list[Advice]
     channels: dict[str, ChannelSummary]

@@ -19,14 +19,14 @@ class LibrarySink(Sink):
     def __init__(self, context: SinkContext) -> None:
         self._retention, self._most = Retention(context.library), context.keep_cycles
         self._log, self._append = context.library_log, context.append_to_library_log
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
 
     def running(self) -> AbstractAsyncContextManager[None]:
         return in_background(self._follow(self._log) if self._log else self._prune_now_and_then())
 
     async def write(self, results: Sequence[FeedResult]) -> None:
         if not self._log and (page := [(r.source, e) for r in results for e in r.output.records]):
-            async with self._turn:
+            async with self._lock:
                 await asyncio.to_thread(self._retention.store, page)
 
     async def _follow(self, pages: LibraryLog) -> None:
@@ -47,7 +47,7 @@ class LibrarySink(Sink):
             await asyncio.sleep(PRUNE_INTERVAL)
 
     async def _prune(self) -> LibraryPage:
-        async with self._turn:
+        async with self._lock:
             return await asyncio.to_thread(self._retention.prune, self._most)
 
 

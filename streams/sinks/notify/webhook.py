@@ -27,7 +27,7 @@ class Webhook:
     def __init__(self, endpoint: Endpoint, http: HttpSender) -> None:
         self._endpoint = endpoint
         self._http = http
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._sent: OrderedDict[str, None] = OrderedDict()
 
     def wants(self, alert: Alert) -> bool:
@@ -35,7 +35,7 @@ class Webhook:
 
     async def try_next(self, backlog: Backlog) -> None:
         """One attempt. The event is chosen last, since a critical one may come during a pause."""
-        async with self._turn:
+        async with self._lock:
             await asyncio.sleep(self._http.pause)
             entry = backlog.next()
             if entry and (entry.alert.id in self._sent or await self._attempt(entry.alert)):

@@ -104,6 +104,6 @@ def test_a_channel_that_cannot_warn_says_why_and_what_would_mend_it(keys, inputs
     engine = engine_with(keys)
     for given in inputs:
         engine.feed(given)
-    obstacle = engine.status("x").cannot_warn
-    assert (obstacle and obstacle.cause) == cause
-    assert obstacle is None or words in f"{obstacle.reason} {obstacle.remedy}"
+    why = engine.status("x").cannot_warn
+    assert (why and why.cause) == cause
+    assert why is None or words in f"{why.reason} {why.remedy}"
