@@ -74,12 +74,12 @@ def inlined(function: Function) -> Function:
 
 def _ingredients(function: Any, seen: set[object]) -> Iterator[str]:
     """The code of a function and of every kernel it reaches, and the constants they read."""
-    code = function.__code__
+    code, tuning = function.__code__, function.__globals__.get("tuning")
     # The types too: numba cannot read a cache that names a class which has been renamed.
     types = [getattr(hint, "__name__", "") for hint in function.__annotations__.values()]
     yield repr((code.co_code, code.co_consts, code.co_names, types))
     for name in code.co_names:
-        found = function.__globals__.get(name)
+        found = function.__globals__.get(name, getattr(tuning, name, None))
         if isinstance(found, int | float | tuple | np.ndarray):
             yield repr(found)
         elif hasattr(found, "py_func") and found not in seen:

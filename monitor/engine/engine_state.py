@@ -35,7 +35,7 @@ from monitor.engine.steps.driver import Arrivals, Driver
 from monitor.engine.steps.quarantine import Quarantine
 from monitor.engine.steps.trainings import Trainings
 from monitor.engine.stored.outdated import end_outdated
-from monitor.forecast.constants import ENOUGH_PATHS
+from monitor.forecast.tuning import ENOUGH_PATHS
 from monitor.intake.aliases import Aliases
 from monitor.intake.derived import Derived
 from monitor.intake.link import Link

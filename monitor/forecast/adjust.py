@@ -7,14 +7,7 @@ a long run cost precision.
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
 from monitor.core.structs import view
-from monitor.forecast.constants import (
-    EXTRAPOLATION,
-    LARGEST_SCALE,
-    SHIFT_GAIN,
-    SIGNAL_TO_NOISE,
-    STEEPEST,
-    TIE,
-)
+from monitor.forecast import tuning
 from monitor.forecast.predict import planned_from
 from monitor.forecast.schema import Forecaster, Scratch
 from monitor.mission.model import SMALLEST_WINDOW
@@ -75,7 +68,7 @@ def _moments(model: Forecaster, memory: Floats, shift: int) -> tuple[float, floa
 @kernel
 def _explained(variation: float, covariation: float) -> float:
     """The squared error that a line through the shifted predict saves. No upside-down fits."""
-    saved = covariation * min(covariation / variation, STEEPEST)
+    saved = covariation * min(covariation / variation, tuning.STEEPEST)
     return saved if (variation > 0) & (covariation > 0) else 0.0
 
 
@@ -88,15 +81,14 @@ def _best_shift(
     products, share, sum_value = view(memory, fit.sum_product), 1 / fit.count, fit.sum_value
     for slot in range(len(sums)):
         mean = share * sums[slot]
-        explained[slot] = _explained(
-            squares[slot] - mean * sums[slot], products[slot] - mean * sum_value
-        )
-    best, most = 0, explained[middle] + SHIFT_GAIN * (value_variation - explained[middle])
+        variation = squares[slot] - mean * sums[slot]
+        explained[slot] = _explained(variation, products[slot] - mean * sum_value)
+    best, most = 0, explained[middle] + tuning.SHIFT_GAIN * (value_variation - explained[middle])
     for size in range(1, middle + 1):
         later, earlier = explained[middle - size], explained[middle + size]
-        if later > most + TIE * value_variation:
+        if later > most + tuning.TIE * value_variation:
             best, most = size, later
-        if earlier > most + TIE * value_variation:
+        if earlier > most + tuning.TIE * value_variation:
             best, most = -size, earlier
     return best
 
@@ -115,9 +107,10 @@ def _guarded_scale(
     reach, coming = 0.0, planned_from(model, scratch, 1 - fit.shift)
     for ahead in range(model.horizon):
         reach = max(reach, abs(coming[ahead] - fit.predict_mean))
-    needed = max(SIGNAL_TO_NOISE * unexplained, fit.count * (reach / EXTRAPOLATION) ** 2)
+    extrapolated = fit.count * (reach / tuning.EXTRAPOLATION) ** 2
+    needed = max(tuning.SIGNAL_TO_NOISE * unexplained, extrapolated)
     trust = variation / max(variation, needed)
-    return 1.0 + trust * (clip(scale, 1 / LARGEST_SCALE, LARGEST_SCALE) - 1.0)
+    return 1.0 + trust * (clip(scale, 1 / tuning.LARGEST_SCALE, tuning.LARGEST_SCALE) - 1.0)
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
-from monitor.forecast.constants import DEPENDENT
+from monitor.forecast import tuning
 
 
 @kernel
@@ -18,7 +18,7 @@ def solve_normal_equations(matrix: Floats, vector: Floats, size: int) -> None:
             if column < row:
                 matrix[row, column] = rest * matrix[column, column]
             else:  # the diagonal holds reciprocals
-                independent = rest > DEPENDENT * matrix[row, row] and rest > 1e-280
+                independent = rest > tuning.DEPENDENT * matrix[row, row] and rest > 1e-280
                 matrix[row, row] = 1.0 / math.sqrt(rest) if independent else 0.0
         for column in range(row):
             vector[row] -= matrix[row, column] * vector[column]

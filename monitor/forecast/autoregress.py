@@ -5,14 +5,8 @@ from monitor.core.dot import dot
 from monitor.core.kernels import kernel
 from monitor.core.lanes import load, split_first
 from monitor.core.structs import view
+from monitor.forecast import tuning
 from monitor.forecast.algebra import solve_normal_equations
-from monitor.forecast.constants import (
-    REFIT_EVERY,
-    REFITS_PER_WINDOW,
-    ROOT_SHRINK,
-    SHRINK_ROUNDS,
-    STEPS_PER_WEIGHT,
-)
 from monitor.forecast.predict import planned_from
 from monitor.forecast.schema import ADJUSTED, DIVERGED, LONG_ORDER, NO_PREDICT, Forecaster, Scratch
 from monitor.mission.model import SMALLEST_WINDOW
@@ -77,15 +71,15 @@ def _is_stable(weights: Floats, work: Floats) -> bool:
 @kernel
 def _stabilise(weights: Floats, work: Floats) -> None:
     """Draw every root inwards until all are inside the unit circle."""
-    for _ in range(SHRINK_ROUNDS):
+    for _ in range(tuning.SHRINK_ROUNDS):
         if _is_stable(weights, work):
             return
         shrink = 1.0
         for lag in range(len(weights)):
-            shrink *= ROOT_SHRINK
+            shrink *= tuning.ROOT_SHRINK
             weights[lag] *= shrink
     weights[:] = 0.0
-    weights[0] = ROOT_SHRINK
+    weights[0] = tuning.ROOT_SHRINK
 
 
 @kernel
@@ -120,8 +114,8 @@ def forecast_adjusted(model: Forecaster, memory: Floats, scratch: Scratch, out: 
         _residual_from_level(model, memory, fit.ar_level, residual)
     if is_due:
         # A predict's residual changes with each fit of the predict, so its weights cannot wait.
-        wait = 0 if with_predict or model.method == ADJUSTED else count // REFITS_PER_WINDOW
-        fit.next_fit, fit.fitted_order = model.steps + min(wait, REFIT_EVERY), order
+        wait = 0 if with_predict or model.method == ADJUSTED else count // tuning.REFITS_PER_WINDOW
+        fit.next_fit, fit.fitted_order = model.steps + min(wait, tuning.REFIT_EVERY), order
         _fit(residual, weights, scratch.matrix)
         _stabilise(weights, scratch.vector)
     _extend(residual, weights, scratch.vector, out[: model.horizon])
@@ -141,14 +135,14 @@ def forecast_long_autoregression(
 ) -> bool:
     """An order high enough to carry on a short cycle whose period nobody has stated."""
     count, weights = min(model.window, model.history.end), model.cycle.ar_weights[:]
-    if count < STEPS_PER_WEIGHT * len(weights):
+    if count < tuning.STEPS_PER_WEIGHT * len(weights):
         return False
     is_due = model.steps >= model.cycle.next_fit
     residual = scratch.residual[: count if is_due else len(weights)]
     level = model.cycle.ar_level = _mean(model, memory, count) if is_due else model.cycle.ar_level
     _residual_from_level(model, memory, level, residual)
     if is_due:
-        model.cycle.next_fit = model.steps + REFIT_EVERY
+        model.cycle.next_fit = model.steps + tuning.REFIT_EVERY
         _fit(residual, weights, scratch.matrix)
         _stabilise(weights, scratch.vector)
     _extend(residual, weights, scratch.vector, out[: model.horizon])

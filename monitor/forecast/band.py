@@ -3,19 +3,7 @@
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import view
-from monitor.forecast.constants import (
-    EARLY_GAIN,
-    EARLY_SCORES,
-    FIRST_QUANTILE,
-    LARGEST_SURPRISE,
-    QUANTILE_GAIN,
-    RECENT_ERROR_MEMORY,
-    RESOLUTION,
-    RESTART_WIDTH,
-    SURPRISE_DIVISOR,
-    TAIL,
-    USUAL_ERROR_MEMORY,
-)
+from monitor.forecast import tuning
 from monitor.forecast.schema import Forecaster, LeadTime, PendingForecast, Scratch
 from monitor.mission.model import SMALLEST_WINDOW
 
@@ -30,22 +18,24 @@ def calibrate(lead: LeadTime, pending: PendingForecast, outcome: float) -> None:
     error = outcome - pending.blend
     if lead.calibrated:
         # Each miss widens its side and each hit narrows it, in the ratio that holds the tail.
-        gain = QUANTILE_GAIN * (1 + EARLY_GAIN / (lead.calibrated + EARLY_SCORES))
+        earliness = 1 + tuning.EARLY_GAIN / (lead.calibrated + tuning.EARLY_SCORES)
+        gain = tuning.QUANTILE_GAIN * earliness
         scale = pending.unit * pending.scale
         above, below = error > lead.high_quantile * scale, error < -lead.low_quantile * scale
-        lead.high_quantile = max(lead.high_quantile + gain * (above - TAIL), 0.0)
-        lead.low_quantile = max(lead.low_quantile + gain * (below - TAIL), 0.0)
+        lead.high_quantile = max(lead.high_quantile + gain * (above - tuning.TAIL), 0.0)
+        lead.low_quantile = max(lead.low_quantile + gain * (below - tuning.TAIL), 0.0)
     else:
-        lead.high_quantile = lead.low_quantile = FIRST_QUANTILE
+        lead.high_quantile = lead.low_quantile = tuning.FIRST_QUANTILE
     size = abs(error)
     if error_scale(lead) > 0:
-        size = min(size, LARGEST_SURPRISE * max(error_scale(lead), size / SURPRISE_DIVISOR))
+        expected = max(error_scale(lead), size / tuning.SURPRISE_DIVISOR)
+        size = min(size, tuning.LARGEST_SURPRISE * expected)
     lead.calibrated += 1
-    lead.recent_error += (size - lead.recent_error) / min(lead.calibrated, RECENT_ERROR_MEMORY)
+    recent = min(lead.calibrated, tuning.RECENT_ERROR_MEMORY)
+    lead.recent_error += (size - lead.recent_error) / recent
     # The large errors of the first forecasts are soon forgotten.
-    lead.usual_error += (size - lead.usual_error) / min(
-        (lead.calibrated + 1) / 2, USUAL_ERROR_MEMORY
-    )
+    usual = min((lead.calibrated + 1) / 2, tuning.USUAL_ERROR_MEMORY)
+    lead.usual_error += (size - lead.usual_error) / usual
 
 
 @kernel
@@ -53,10 +43,9 @@ def draw_band(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
     """Set the scale and band of every step, interpolating between lead times."""
     forecast = view(memory, model.forecast)
     low, high = view(memory, model.low), view(memory, model.high)
-    least = RESOLUTION * abs(model.value) + 1e-100
-    caution = max(
-        RESTART_WIDTH - model.age / SMALLEST_WINDOW, 1.0
-    )  # just after a gap, motion is a guess
+    least = tuning.RESOLUTION * abs(model.value) + 1e-100
+    # Just after a gap, motion is a guess.
+    caution = max(tuning.RESTART_WIDTH - model.age / SMALLEST_WINDOW, 1.0)
     scale = below = above = 0.0
     first = 0
     for index in range(model.lead_count):
@@ -66,7 +55,7 @@ def draw_band(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
             far_below, far_above = lead.low_quantile * far_scale, lead.high_quantile * far_scale
         else:  # nothing has been scored this far ahead yet: let the error grow with the step
             far_scale = max(scale, model.spike.usual_jump / 2, least) * lead.step / max(first, 1)
-            far_below = far_above = FIRST_QUANTILE * far_scale
+            far_below = far_above = tuning.FIRST_QUANTILE * far_scale
         share, rise = 0.0, 1 / (lead.step - first)
         for ahead in range(max(first, 0), lead.step):
             share += rise

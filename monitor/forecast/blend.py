@@ -15,14 +15,7 @@ from monitor.core.lanes import (
     total,
     within,
 )
-from monitor.forecast.constants import (
-    BLEND_MEMORY,
-    FULL_MOVE_AFTER,
-    OUTGROWING,
-    OWN_WEIGHTS_AFTER,
-    WEIGHT_PENALTY,
-    WORST_ERROR,
-)
+from monitor.forecast import tuning
 from monitor.forecast.predict import follows_predict
 from monitor.forecast.schema import (
     BLEND,
@@ -47,7 +40,7 @@ def fallback_expert(model: Forecaster) -> int:
 @kernel
 def borrow_weights(lead: LeadTime, nearer: LeadTime) -> None:
     """Far outcomes are slow to come, so until then a nearer verdict is the best guess."""
-    if lead.scored < OWN_WEIGHTS_AFTER and nearer.scored > lead.scored:
+    if lead.scored < tuning.OWN_WEIGHTS_AFTER and nearer.scored > lead.scored:
         store(lead.weights, 0, load(nearer.weights, 0, EXPERTS))
 
 
@@ -68,7 +61,7 @@ def error_square(lead: LeadTime, expert: int) -> float:
 @kernel
 def _caution(lead: LeadTime, expert: int) -> float:
     """A penalty on weight. The regression has none: it has already weighed the same evidence."""
-    return 0.0 if expert == REGRESSION else WEIGHT_PENALTY * error_square(lead, expert)
+    return 0.0 if expert == REGRESSION else tuning.WEIGHT_PENALTY * error_square(lead, expert)
 
 
 @kernel
@@ -86,7 +79,8 @@ def _shift_weight(lead: LeadTime, pending: PendingForecast, slopes: Floats) -> N
     curvature = own + _caution(lead, best) + _caution(lead, worst) - 2.0 * products[best, worst]
     if highest > lowest and curvature > 0:
         # Few scores say little, so weight moves slowly at first.
-        moved = min((highest - lowest) / curvature, weights[worst], lead.scored / FULL_MOVE_AFTER)
+        most = min(weights[worst], lead.scored / tuning.FULL_MOVE_AFTER)
+        moved = min((highest - lowest) / curvature, most)
         weights[worst] -= moved
         weights[best] += moved
 
@@ -94,7 +88,7 @@ def _shift_weight(lead: LeadTime, pending: PendingForecast, slopes: Floats) -> N
 @kernel
 def _note_errors(lead: LeadTime, errors: Lanes, work: Floats) -> None:
     """Leaves in `work` each expert's mean product of errors with the blend."""
-    gain = max(OUTGROWING / (lead.scored + OUTGROWING - 1), 1 / BLEND_MEMORY)
+    gain = max(tuning.OUTGROWING / (lead.scored + tuning.OUTGROWING - 1), 1 / tuning.BLEND_MEMORY)
     if lead.scored == 1:
         lead.error_products[:] = 0.0
     lead.errors_unit = fit_unit(lead.error_products, lead.errors_unit, largest_size(errors))
@@ -111,7 +105,7 @@ def _note_errors(lead: LeadTime, errors: Lanes, work: Floats) -> None:
 
 @kernel
 def reweigh(lead: LeadTime, pending: PendingForecast, outcome: float, scratch: Scratch) -> None:
-    worst = WORST_ERROR * max(lead.usual_error, abs(outcome - pending.blend))
+    worst = tuning.WORST_ERROR * max(lead.usual_error, abs(outcome - pending.blend))
     for expert in range(EXPERTS):
         if not pending.available[expert] and lead.weights[expert]:
             lead.weights[pending.fallback] += lead.weights[expert]
@@ -132,9 +126,8 @@ def blend(model: Forecaster, scratch: Scratch, out: Floats) -> None:
         rise = (far - weights) * (1 / (lead.step - first))
         for ahead in range(max(first, 0), lead.step):
             weights = weights + rise
-            out[ahead] = now + total(
-                weights * (load_column(scratch.forecasts, ahead, EXPERTS) - now)
-            )
+            changes = load_column(scratch.forecasts, ahead, EXPERTS) - now
+            out[ahead] = now + total(weights * changes)
         weights, first = far, lead.step
 
 

@@ -9,8 +9,8 @@ import math
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import view
+from monitor.forecast import tuning
 from monitor.forecast.autoregress import forecast_long_autoregression
-from monitor.forecast.constants import CYCLE_LEVEL_GAIN, PROFILE_GAIN, SURPRISE_KEPT
 from monitor.forecast.predict import follows_predict
 from monitor.forecast.schema import Cycle, Forecaster, Scratch
 
@@ -47,12 +47,12 @@ def note_cycle(model: Forecaster, memory: Floats, change: float) -> None:
     surprise = cycle.above_level - shape
     # The first cycles are averaged evenly, and before the first is complete the level is unknown.
     cycles = int(cycle.seen / cycle.steps)
-    gain = max(PROFILE_GAIN, 1 / (cycles + 1)) * len(profile) / cycle.steps
+    gain = max(tuning.PROFILE_GAIN, 1 / (cycles + 1)) * len(profile) / cycle.steps
     left, right, share = _neighbours(profile, position)
     profile[left] += gain * surprise * (1 - share)
     profile[right] += gain * surprise * share
     if cycles:
-        cycle.above_level -= surprise * CYCLE_LEVEL_GAIN / cycle.steps
+        cycle.above_level -= surprise * tuning.CYCLE_LEVEL_GAIN / cycle.steps
     cycle.surprise = cycle.above_level - shape
     cycle.seen += 1
 
@@ -61,16 +61,15 @@ def note_cycle(model: Forecaster, memory: Floats, change: float) -> None:
 def forecast_cycle(model: Forecaster, memory: Floats, scratch: Scratch, out: Floats) -> bool:
     cycle, profile = model.cycle, view(memory, model.cycle.profile)
     if not cycle.steps:
-        return not follows_predict(model) and forecast_long_autoregression(
-            model, memory, scratch, out
-        )
+        is_unaided = not follows_predict(model)
+        return is_unaided and forecast_long_autoregression(model, memory, scratch, out)
     if cycle.seen <= cycle.steps or follows_predict(model) != model.uses_predict:
         return False
     position, surprise = _position(cycle, model.time), cycle.surprise
     for ahead in range(model.horizon):
         position += len(profile) / cycle.steps
         position -= len(profile) if position >= len(profile) else 0
-        surprise *= SURPRISE_KEPT
+        surprise *= tuning.SURPRISE_KEPT
         change = _shape_at(profile, position) + surprise - cycle.above_level
         out[ahead] = model.value + (change + scratch.planned_changes[ahead])
     return True

@@ -3,24 +3,7 @@
 import math
 
 from monitor.core.kernels import clip, kernel
-from monitor.forecast.constants import (
-    CLEAR_SHARE,
-    DIVERGED_AFTER,
-    DIVERGED_DEVIATIONS,
-    DIVERGENCE_MEMORY,
-    FLOWN_KEPT,
-    FLOWN_LEEWAY,
-    FLOWN_UNTESTED,
-    GOOD_FIT,
-    JUDGED_AFTER,
-    MISLEADING_MISFIT,
-    MISLEADING_MOTION,
-    MISLEADS_AFTER,
-    RANGE_MEMORY,
-    REJOINED_AFTER,
-    ROUNDING,
-    SWING_SHARE,
-)
+from monitor.forecast import tuning
 from monitor.forecast.local_lag import believed_scale
 from monitor.forecast.predict import planned, planned_from
 from monitor.forecast.schema import LAG_SPAN, Divergence, Forecaster, Scratch
@@ -44,18 +27,15 @@ def _distance(model: Forecaster, scratch: Scratch) -> float:
 def _misleads(model: Forecaster) -> bool:
     """Whether, at every allowed shift, the predict's changes are far worse than none at all."""
     fit, usual = model.adjustment, model.divergence.usual_misfit
-    return fit.least_misfit > max(
-        MISLEADING_MISFIT * usual,
-        MISLEADING_MOTION * fit.recent_motion,
-        (ROUNDING * model.value) ** 2,
-    )
+    allowed = max(tuning.MISLEADING_MISFIT * usual, tuning.MISLEADING_MOTION * fit.recent_motion)
+    return fit.least_misfit > max(allowed, (tuning.ROUNDING * model.value) ** 2)
 
 
 @kernel
 def _note_range(state: Divergence, predict: float) -> None:
     if not state.seen:
         state.predict_low = state.predict_high = predict
-    fading = (state.predict_high - state.predict_low) / RANGE_MEMORY
+    fading = (state.predict_high - state.predict_low) / tuning.RANGE_MEMORY
     state.predict_low = min(state.predict_low + fading, predict)
     state.predict_high = max(state.predict_high - fading, predict)
 
@@ -63,7 +43,7 @@ def _note_range(state: Divergence, predict: float) -> None:
 @kernel
 def _note_fit(state: Divergence, misfit: float) -> None:
     state.seen += 1
-    gain = 1 / min(state.seen, DIVERGENCE_MEMORY)
+    gain = 1 / min(state.seen, tuning.DIVERGENCE_MEMORY)
     state.usual_misfit += gain * (misfit - state.usual_misfit)
     surprise = state.residual - state.usual_residual
     state.usual_residual += gain * surprise
@@ -75,11 +55,11 @@ def weigh_predict(model: Forecaster, scratch: Scratch, change: float) -> None:
     """Regress the value's changes on the predict's. `change` is over the last LAG_SPAN steps."""
     state = model.divergence
     planned_change = planned(model, scratch, 0) - planned(model, scratch, -LAG_SPAN)
-    state.flown = FLOWN_KEPT * state.flown + change * planned_change
-    state.planned = FLOWN_KEPT * state.planned + planned_change**2
+    state.flown = tuning.FLOWN_KEPT * state.flown + change * planned_change
+    state.planned = tuning.FLOWN_KEPT * state.planned + planned_change**2
     prior = state.usual_misfit + 1e-200
-    believed = (state.flown + FLOWN_UNTESTED * prior) / (state.planned + prior)
-    state.doubt = 1 - clip(FLOWN_LEEWAY * believed, 0.0, 1.0) if state.diverged else 0.0
+    believed = (state.flown + tuning.FLOWN_UNTESTED * prior) / (state.planned + prior)
+    state.doubt = 1 - clip(tuning.FLOWN_LEEWAY * believed, 0.0, 1.0) if state.diverged else 0.0
 
 
 @kernel
@@ -92,24 +72,23 @@ def judge_predict(model: Forecaster, scratch: Scratch) -> None:
     state = model.divergence
     _note_range(state, planned(model, scratch, 0))
     state.residual = model.value - planned(model, scratch, 0)
-    tolerance = max(
-        DIVERGED_DEVIATIONS * math.sqrt(state.variance),
-        SWING_SHARE * (state.predict_high - state.predict_low),
-        ROUNDING * abs(model.value),
-    )
-    is_far = state.seen >= JUDGED_AFTER and abs(state.residual) > CLEAR_SHARE * tolerance
+    noise = tuning.DIVERGED_DEVIATIONS * math.sqrt(state.variance)
+    swing = tuning.SWING_SHARE * (state.predict_high - state.predict_low)
+    tolerance = max(noise, swing, tuning.ROUNDING * abs(model.value))
+    is_judged = state.seen >= tuning.JUDGED_AFTER
+    is_far = is_judged and abs(state.residual) > tuning.CLEAR_SHARE * tolerance
     distance = _distance(model, scratch) if is_far else 0.0  # it is never more than the residual
-    misleading = state.seen >= JUDGED_AFTER and _misleads(model)
+    misleading = state.seen >= tuning.JUDGED_AFTER and _misleads(model)
     state.misfit_run = state.misfit_run + 1 if misleading else 0
     if state.diverged:
-        contrary = distance <= CLEAR_SHARE * tolerance and not misleading
+        contrary = distance <= tuning.CLEAR_SHARE * tolerance and not misleading
     else:
-        contrary = distance > tolerance or state.misfit_run >= MISLEADS_AFTER
+        contrary = distance > tolerance or state.misfit_run >= tuning.MISLEADS_AFTER
     state.run = state.run + 1 if contrary else 0
-    if state.run >= (REJOINED_AFTER if state.diverged else DIVERGED_AFTER):
+    if state.run >= (tuning.REJOINED_AFTER if state.diverged else tuning.DIVERGED_AFTER):
         state.diverged, state.run, state.diverged_at = not state.diverged, 0, model.steps
     long_ago = model.steps - state.diverged_at >= model.window
-    if state.diverged and long_ago and model.adjustment.explained >= GOOD_FIT:
+    if state.diverged and long_ago and model.adjustment.explained >= tuning.GOOD_FIT:
         forget_predict(state)  # the plan is flown again, at a new scale or offset
     if not (state.diverged or contrary or misleading):
         _note_fit(state, model.adjustment.least_misfit)

@@ -4,16 +4,7 @@ import math
 from typing import NamedTuple
 
 from monitor.core.kernels import kernel
-from monitor.forecast.constants import (
-    BEYOND,
-    CLEAR,
-    DRIFT_EXTREMA,
-    HABIT,
-    RETURN_ERRORS,
-    RETURN_SPREADS,
-    SPREAD_MEMORY,
-    TIGHT,
-)
+from monitor.forecast import tuning
 from monitor.forecast.schema import EXTREMA, MEAN_100, MEAN_500, Extrema, Forecaster
 
 
@@ -28,11 +19,12 @@ class ExtremumCounts(NamedTuple):
 @kernel
 def note_extrema(model: Forecaster) -> None:
     extrema, side = model.extrema, int(model.extrema.rising)
-    extrema.spread += (abs(model.motion.above_average[MEAN_500]) - extrema.spread) / SPREAD_MEMORY
+    distance, error = abs(model.motion.above_average[MEAN_500]), model.leads[0].usual_error
+    extrema.spread += (distance - extrema.spread) / tuning.SPREAD_MEMORY
     back = extrema.extreme - model.value if extrema.rising else model.value - extrema.extreme
     if back < 0 or not model.leads[0].calibrated:
         extrema.extreme = model.value
-    elif back > max(RETURN_ERRORS * model.leads[0].usual_error, RETURN_SPREADS * extrema.spread):
+    elif back > max(tuning.RETURN_ERRORS * error, tuning.RETURN_SPREADS * extrema.spread):
         extrema.values[side, extrema.counts[side] % EXTREMA] = extrema.extreme
         extrema.counts[side] += 1
         extrema.rising, extrema.extreme, extrema.step = not extrema.rising, model.value, model.steps
@@ -67,22 +59,23 @@ def _range_of(extrema: Extrema, sign: float) -> tuple[float, float]:
 def is_breaking_out(model: Forecaster, sign: float) -> bool:
     """Whether it has moved well clear of its noise this way, and beyond all its past extrema."""
     error, kept = model.leads[0].usual_error, min(model.extrema.counts[int(sign > 0)], EXTREMA)
-    if sign * model.motion.above_average[MEAN_100] <= CLEAR * error:
+    if sign * model.motion.above_average[MEAN_100] <= tuning.CLEAR * error:
         return False
     nearest, furthest = _range_of(model.extrema, sign)
-    return kept == 0 or sign * model.value > furthest + (furthest - nearest) / kept + BEYOND * error
+    beyond = furthest + (furthest - nearest) / kept + tuning.BEYOND * error
+    return kept == 0 or sign * model.value > beyond
 
 
 @kernel
 def has_overrun(model: Forecaster) -> bool:
     """Whether it has gone past its past extrema by more than they differ, and is still going."""
     extrema, sign = model.extrema, 1.0 if model.extrema.rising else -1.0
-    if extrema.counts[int(extrema.rising)] < HABIT:
+    if extrema.counts[int(extrema.rising)] < tuning.HABIT:
         return False
     nearest, furthest = _range_of(extrema, sign)
     beyond, swing = sign * model.value - furthest, furthest + _extremum(extrema, -sign, 0)
     doubt = furthest - nearest + 2 * model.leads[0].usual_error
-    is_habit = doubt < TIGHT * swing
+    is_habit = doubt < tuning.TIGHT * swing
     return is_habit and doubt < beyond < swing and extrema.extreme == model.value
 
 
@@ -90,7 +83,7 @@ def has_overrun(model: Forecaster) -> bool:
 def count_extrema(model: Forecaster, sign: float, limit: float) -> ExtremumCounts:
     extrema = model.extrema
     kept = min(extrema.counts[int(sign > 0)], EXTREMA)
-    span, drift = min(kept // 2, DRIFT_EXTREMA), 0.0
+    span, drift = min(kept // 2, tuning.DRIFT_EXTREMA), 0.0
     for ago in range(span):
         drift += (_extremum(extrema, sign, ago) - _extremum(extrema, sign, ago + span)) / span**2
     reached, limit = sign * model.value - model.leads[0].usual_error, sign * limit

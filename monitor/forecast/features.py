@@ -5,16 +5,7 @@ import math
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
 from monitor.core.lanes import lanes_of, store
-from monitor.forecast.constants import (
-    CLIPPED_CHANGES,
-    FAST_LAG,
-    FLOOR,
-    KINK_STEPS,
-    NEARER_WHOLE,
-    NEW_STATE,
-    REPEATS_TRIED,
-    SLOW_LAG,
-)
+from monitor.forecast import tuning
 from monitor.forecast.extrema import usual_extremum
 from monitor.forecast.feature_names import MotionFeatures, PastFeatures, PredictFeatures
 from monitor.forecast.history import value_ago
@@ -45,8 +36,8 @@ def _describe_motion(motion: Motion, above_usual: float, row: Floats) -> None:
         earlier_change=changes[2],
         clipped_change=clip(
             changes[0],
-            -CLIPPED_CHANGES * motion.usual_change,
-            CLIPPED_CHANGES * motion.usual_change,
+            -tuning.CLIPPED_CHANGES * motion.usual_change,
+            tuning.CLIPPED_CHANGES * motion.usual_change,
         ),
         above_3_step_mean=above[MEAN_3],
         above_8_step_mean=above[MEAN_8],
@@ -63,14 +54,15 @@ def describe_with_predict(model: Forecaster, scratch: Scratch) -> None:
     excess = 0.0 if usual.diverged else usual.residual - usual.usual_residual
     _describe_motion(motion, excess, scratch.shared_features)
     swing = usual.predict_high - usual.predict_low
-    floor = usual.predict_low + FLOOR * swing
+    floor = usual.predict_low + tuning.FLOOR * swing
     now = planned(model, scratch, 0)
     slope_now = (planned(model, scratch, 1) - planned(model, scratch, -1)) / 2
     fast, slow, travel = motion.predict_above_fast, motion.predict_above_slow, 0.0
     predict, lagged = planned_from(model, scratch, -1), planned_from(model, scratch, -lag)
     for ahead in range(model.horizon):
         earlier, before, then = predict[ahead], predict[ahead + 1], predict[ahead + 2]
-        fast, slow = FAST_LAG * (fast + (then - before)), SLOW_LAG * (slow + (then - before))
+        fast = tuning.FAST_LAG * (fast + (then - before))
+        slow = tuning.SLOW_LAG * (slow + (then - before))
         change, travel = then - now, travel + abs(then - before)
         features = PredictFeatures(
             planned_change=change,
@@ -79,8 +71,8 @@ def describe_with_predict(model: Forecaster, scratch: Scratch) -> None:
             fast_lag_change=fast - motion.predict_above_fast,
             slow_lag_change=slow - motion.predict_above_slow,
             fast_lag_now=motion.predict_above_fast,
-            kink=then - 2 * before + earlier if ahead < KINK_STEPS else 0.0,
-            fading_error=excess * travel / (travel + NEW_STATE * swing) if travel else 0.0,
+            kink=then - 2 * before + earlier if ahead < tuning.KINK_STEPS else 0.0,
+            fading_error=excess * travel / (travel + tuning.NEW_STATE * swing) if travel else 0.0,
             change_near_floor=min(then, floor) - min(now, floor),
             backlog=motion.predict_since_change,
             change_while_held=change * motion.value_held,
@@ -97,9 +89,9 @@ def _nearest_repeat(model: Forecaster) -> float:
     """
     period = model.cycle.steps
     first = best = (math.ceil(model.horizon / period) + 1) * period
-    for more in range(1, min(REPEATS_TRIED, int((model.window - first) / period))):
+    for more in range(1, min(tuning.REPEATS_TRIED, int((model.window - first) / period))):
         steps = first + more * period
-        if abs(steps - round(steps)) < abs(best - round(best)) - NEARER_WHOLE:
+        if abs(steps - round(steps)) < abs(best - round(best)) - tuning.NEARER_WHOLE:
             best = steps
     return best
 

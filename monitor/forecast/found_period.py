@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Floats
-from monitor.forecast.constants import KEPT_SCORES, SAME_PERIOD
+from monitor.forecast import tuning
 from monitor.forecast.history import window_of
 from monitor.forecast.schema import Curves
 
@@ -42,7 +42,8 @@ def adopt_period(model: Any, memory: Floats, period: float, template: Curves) ->
     if steps < 2:
         cycle["period"] = cycle["steps"] = cycle["profile"]["size"] = 0
     elif (
-        abs(period - old) < SAME_PERIOD * old and abs(steps - cycle["steps"]) < SAME_PERIOD * steps
+        abs(period - old) < tuning.SAME_PERIOD * old
+        and abs(steps - cycle["steps"]) < tuning.SAME_PERIOD * steps
     ):
         phase = (now - cycle["origin"]) / old % 1
         cycle["origin"], cycle["period"], cycle["steps"] = now - phase * period, period, steps
@@ -55,4 +56,4 @@ def adopt_period(model: Any, memory: Floats, period: float, template: Curves) ->
             cycle["origin"], cycle["period"], cycle["steps"] = now, period, steps
             cycle["above_level"] = cycle["surprise"] = 0.0
             for count in ("scored", "calibrated"):  # what the experts did without it counts little
-                model["leads"][count] = np.minimum(model["leads"][count], KEPT_SCORES)
+                model["leads"][count] = np.minimum(model["leads"][count], tuning.KEPT_SCORES)

@@ -10,7 +10,7 @@ import math
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import view
-from monitor.forecast.constants import KEPT_SCORES, MOST_GAP_STEPS, WANDER_GAIN
+from monitor.forecast import tuning
 from monitor.forecast.cycle import cycle_shape, note_cycle
 from monitor.forecast.motion import note_motion
 from monitor.forecast.paths import extend_paths
@@ -41,7 +41,7 @@ def _note_pass(model: Forecaster, memory: Floats, gap: int) -> None:
         residual = values[index] - (predict[index + model.max_shift] if with_predict else 0.0)
         low, high = min(low, residual), max(high, residual)
     if count > 1:
-        gain = WANDER_GAIN if model.wander else 1.0
+        gain = tuning.WANDER_GAIN if model.wander else 1.0
         model.wander += gain * ((high - low) ** 2 / count - model.wander)
     model.heard_ahead = max(model.age, model.horizon * model.age // (model.age + gap))
 
@@ -68,7 +68,7 @@ def _keep_moving(
 ) -> None:
     """Through the end of the gap, as far back as anything remembers."""
     motion, cycle, usual_change = model.motion, model.cycle, model.motion.usual_change
-    steps = min(step.gap, max(REMEMBERED_STEPS, int(2 * cycle.steps)), MOST_GAP_STEPS)
+    steps = min(step.gap, max(REMEMBERED_STEPS, int(2 * cycle.steps)), tuning.MOST_GAP_STEPS)
     for back in range(steps - 1, -1, -1):
         model.time = step.time - back * model.cadence
         planned = planned_between(model, curves, model.time - model.cadence, model.time)
@@ -102,9 +102,9 @@ def change_cadence(model: Forecaster, cadence: float) -> None:
     model.spike.usual_jump *= max(ratio, 1.0)
     model.heard_ahead, model.wander = 0, 0.0
     for lead in model.leads:
-        lead.calibrated = min(lead.calibrated, KEPT_SCORES)
-        lead.scored = min(lead.scored, KEPT_SCORES)
-        share = KEPT_SCORES / max(lead.examples, KEPT_SCORES)
-        lead.examples = min(lead.examples, KEPT_SCORES)
+        lead.calibrated = min(lead.calibrated, tuning.KEPT_SCORES)
+        lead.scored = min(lead.scored, tuning.KEPT_SCORES)
+        share = tuning.KEPT_SCORES / max(lead.examples, tuning.KEPT_SCORES)
+        lead.examples = min(lead.examples, tuning.KEPT_SCORES)
         for index in range(len(lead.moments)):
             lead.moments[index] *= share

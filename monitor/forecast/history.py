@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel, view_kernel
 from monitor.core.structs import view
-from monitor.forecast.constants import SAME_TIME
+from monitor.forecast import tuning
 from monitor.forecast.predict import planned, read_run, unwind
 from monitor.forecast.schema import PHASES, Curves, Forecaster, Scratch
 
@@ -65,13 +65,12 @@ def reread_predict(model: Forecaster, memory: Floats, curves: Curves) -> None:
     """Replace the history's copy of the predict, and count the steps it now covers."""
     cursor, end, reach = model.cursor, model.history.end, model.max_shift
     phases, predict = _phases(model, memory), view(memory, model.history.predict)
-    begins = view(curves.times, cursor.points)[cursor.run_first] - SAME_TIME
+    begins = view(curves.times, cursor.points)[cursor.run_first] - tuning.SAME_TIME
     ago = 0.0
     for index in range(end - 1):
         ago += _steps_after(phases, index)
-    read_run(
-        cursor, curves, model.time - (ago + reach) * model.cadence, model.cadence, predict[:reach]
-    )
+    start = model.time - (ago + reach) * model.cadence
+    read_run(cursor, curves, start, model.cadence, predict[:reach])
     cursor.covered = 0
     for index in range(end):
         time = model.time - ago * model.cadence

@@ -7,10 +7,10 @@ the horizon into `out` and returns True, or abstains.
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import view
+from monitor.forecast import tuning
 from monitor.forecast.autoregress import forecast_adjusted
 from monitor.forecast.band import draw_band
 from monitor.forecast.blend import blend
-from monitor.forecast.constants import ENOUGH_PATHS, LARGEST_FORECAST, SHORT_SEGMENT
 from monitor.forecast.constraints import constrain
 from monitor.forecast.cycle import forecast_cycle
 from monitor.forecast.extrema import has_overrun
@@ -44,7 +44,7 @@ def _validate(model: Forecaster, scratch: Scratch, expert: int, available: bool)
     """An expert that abstains, or says the impossible, is taken to agree with the fallback."""
     forecast, now, possible = scratch.forecasts[expert], model.value, 0
     for ahead in range(model.horizon if available else 0):
-        possible += abs(forecast[ahead]) < LARGEST_FORECAST
+        possible += abs(forecast[ahead]) < tuning.LARGEST_FORECAST
     available = possible == model.horizon
     if not available:
         for ahead in range(model.horizon):
@@ -64,9 +64,8 @@ def _ask_experts(model: Forecaster, memory: Floats, scratch: Scratch, offered: F
     _validate(model, scratch, LINE, forecast_line(model, memory, scratch, out[LINE]))
     _validate(model, scratch, ADJUSTED, forecast_adjusted(model, memory, scratch, out[ADJUSTED]))
     _validate(model, scratch, CYCLE, forecast_cycle(model, memory, scratch, out[CYCLE]))
-    _validate(
-        model, scratch, REGRESSION, forecast_regression(model, memory, scratch, out[REGRESSION])
-    )
+    has_regression = forecast_regression(model, memory, scratch, out[REGRESSION])
+    _validate(model, scratch, REGRESSION, has_regression)
     for ahead in range(min(len(offered), model.horizon)):
         out[ENSEMBLE, ahead] = offered[ahead]
     # Ensembles see unscreened values, so during a spike they build on it.
@@ -102,9 +101,8 @@ def issue_forecast(
         add_spike(model.spike, forecast)
     draw_band(model, memory, scratch)
     # The first steps of a segment are unlike the rest, and teach only where segments are short.
-    is_typical = (
-        model.age >= SMALLEST_WINDOW or 0 < model.last_age < SHORT_SEGMENT * SMALLEST_WINDOW
-    )
+    was_short = 0 < model.last_age < tuning.SHORT_SEGMENT * SMALLEST_WINDOW
+    is_typical = model.age >= SMALLEST_WINDOW or was_short
     if is_typical and not model.spike.length:
         launch_pending(model, memory, scratch)
         open_path(model, memory, scratch)
@@ -123,4 +121,4 @@ def lay_out_forecast(model: Forecaster, memory: Floats, curves: Curves, scratch:
 @kernel
 def is_ready(model: Forecaster) -> bool:
     """Whether the channel has seen enough of its own errors to warn."""
-    return model.measured >= SMALLEST_WINDOW and model.paths.finished >= ENOUGH_PATHS
+    return model.measured >= SMALLEST_WINDOW and model.paths.finished >= tuning.ENOUGH_PATHS

@@ -5,9 +5,9 @@ import math
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel, short_way
 from monitor.core.structs import view
+from monitor.forecast import tuning
 from monitor.forecast.adjust import refit, slide_window, sum_window
 from monitor.forecast.blend import error_square, trust_only
-from monitor.forecast.constants import KEPT_SCORES, PREDICT_AWAITED, SUMS_PER_WINDOW, UNAIDED_ERROR
 from monitor.forecast.cycle import cycle_shape, note_cycle
 from monitor.forecast.divergence import forget_predict, judge_predict, weigh_predict
 from monitor.forecast.extrema import note_extrema
@@ -73,9 +73,9 @@ def _widen_band(model: Forecaster) -> None:
     """To what may be expected without a predict to trust."""
     for lead in model.leads:
         if lead.scored:
-            unaided = UNAIDED_ERROR * lead.errors_unit * math.sqrt(error_square(lead, LAST))
+            unaided = tuning.UNAIDED_ERROR * lead.errors_unit * math.sqrt(error_square(lead, LAST))
             lead.recent_error = lead.usual_error = max(lead.usual_error, unaided)
-        lead.calibrated = min(lead.calibrated, KEPT_SCORES)
+        lead.calibrated = min(lead.calibrated, tuning.KEPT_SCORES)
 
 
 @kernel
@@ -83,7 +83,7 @@ def _change_basis(model: Forecaster, with_predict: bool) -> None:
     """The predict has come or gone, so the experts' scores no longer hold."""
     drop_pending(model)
     for lead in model.leads:
-        lead.calibrated = min(lead.calibrated, KEPT_SCORES)
+        lead.calibrated = min(lead.calibrated, tuning.KEPT_SCORES)
         trust_only(lead, OFFSET if with_predict else ADJUSTED)
 
 
@@ -97,7 +97,7 @@ def _settle_basis(model: Forecaster, memory: Floats) -> None:
     if with_predict != had_predict:
         _change_basis(model, with_predict)
     model.steps_without_predict = 0 if with_predict else model.steps_without_predict + 1
-    settled = with_predict or model.steps_without_predict > PREDICT_AWAITED
+    settled = with_predict or model.steps_without_predict > tuning.PREDICT_AWAITED
     if settled and with_predict != model.uses_predict:
         model.uses_predict, model.cycle.seen = with_predict, 0
         view(memory, model.cycle.profile)[:] = 0.0
@@ -187,7 +187,7 @@ def learn_step(
     is_rewritten = predict_outdated or is_new_level or not settled
     if is_rewritten or has_wrapped or step.restart:
         model.adjustment.next_fit = model.cycle.next_fit = 0
-    is_due = model.age % (model.window // SUMS_PER_WINDOW) == 0
+    is_due = model.age % (model.window // tuning.SUMS_PER_WINDOW) == 0
     _fit_predict(model, memory, scratch, is_rewritten or is_due, settled)
     _settle_basis(model, memory)
 

@@ -3,7 +3,7 @@
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import view
-from monitor.forecast.constants import CONVINCING_LAG, MISFIT_KEPT
+from monitor.forecast import tuning
 from monitor.forecast.history import value_ago
 from monitor.forecast.predict import planned_from
 from monitor.forecast.schema import LAG_SPAN, Forecaster, Scratch
@@ -24,11 +24,11 @@ def follow_local_lag(model: Forecaster, memory: Floats, scratch: Scratch) -> Non
     predict = planned_from(model, scratch, -model.max_shift - LAG_SPAN)
     for slot in range(len(misfits)):
         planned_change = predict[slot + LAG_SPAN] - predict[slot]
-        misfits[slot] = MISFIT_KEPT * misfits[slot] + (change - scale * planned_change) ** 2
+        misfits[slot] = tuning.MISFIT_KEPT * misfits[slot] + (change - scale * planned_change) ** 2
     best, least = 0, misfits[0]
     for slot in range(len(misfits)):
         if misfits[slot] < least:
             best, least = slot, misfits[slot]
-    is_convincing = least < CONVINCING_LAG * misfits[model.max_shift - fit.shift]
+    is_convincing = least < tuning.CONVINCING_LAG * misfits[model.max_shift - fit.shift]
     fit.local_lag = model.max_shift - best if is_convincing else fit.shift
-    fit.recent_motion, fit.least_misfit = MISFIT_KEPT * fit.recent_motion + change**2, least
+    fit.recent_motion, fit.least_misfit = tuning.MISFIT_KEPT * fit.recent_motion + change**2, least

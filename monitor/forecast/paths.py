@@ -6,20 +6,20 @@ from numpy.typing import NDArray
 from monitor.core.arrays import Floats, Singles
 from monitor.core.kernels import clip, kernel, view_kernel
 from monitor.core.structs import view
-from monitor.forecast.constants import HALF_CODE, LARGEST_ERROR, LEAST_PATH, LEAST_SCALE
+from monitor.forecast import tuning
 from monitor.forecast.schema import CODES, OPEN_PATHS, PATHS, Forecaster, Scratch
 
 
 @kernel
 def error_code(error: float) -> float:
     """An error in scales, on the scale of a byte once rounded. Small errors are kept finest."""
-    return CODES * error / (abs(error) + HALF_CODE)
+    return CODES * error / (abs(error) + tuning.HALF_CODE)
 
 
 @kernel
 def coded_error(code: float) -> float:
     """The inverse of `error_code`."""
-    return HALF_CODE * code / (CODES - abs(code))
+    return tuning.HALF_CODE * code / (CODES - abs(code))
 
 
 @view_kernel
@@ -53,7 +53,7 @@ def open_path(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
             paths.origins[slot], paths.units[slot], share = model.value, unit, 1 / unit
             for ahead in range(horizon):
                 path[2 * ahead] = (forecast[ahead] - model.value) * share
-                path[2 * ahead + 1] = max(scratch.scale[ahead] * share, LEAST_SCALE)
+                path[2 * ahead + 1] = max(scratch.scale[ahead] * share, tuning.LEAST_SCALE)
             return
 
 
@@ -82,7 +82,7 @@ def extend_paths(model: Forecaster, memory: Floats) -> None:
             ahead = model.steps - paths.issued[slot] - 1
             path, change = _open(model, memory, slot), model.value - paths.origins[slot]
             error = (change / paths.units[slot] - path[2 * ahead]) / path[2 * ahead + 1]
-            path[2 * ahead] = error_code(clip(error, -LARGEST_ERROR, LARGEST_ERROR))
+            path[2 * ahead] = error_code(clip(error, -tuning.LARGEST_ERROR, tuning.LARGEST_ERROR))
             if ahead == horizon - 1:
                 _keep_path(model, memory, slot, horizon)
                 paths.issued[slot] = 0
@@ -94,5 +94,5 @@ def close_paths(model: Forecaster, memory: Floats) -> None:
     paths, horizon = model.paths, model.horizon
     for slot in range(OPEN_PATHS):
         reached = model.steps - paths.issued[slot]
-        if paths.issued[slot] and reached >= LEAST_PATH * horizon:
+        if paths.issued[slot] and reached >= tuning.LEAST_PATH * horizon:
             _keep_path(model, memory, slot, reached)

@@ -14,15 +14,9 @@ from monitor.core.lanes import (
     store,
 )
 from monitor.core.structs import view
+from monitor.forecast import tuning
 from monitor.forecast.band import calibrate
 from monitor.forecast.blend import borrow_weights, fallback_expert, reweigh
-from monitor.forecast.constants import (
-    EAGER_FORECASTS,
-    LEAST_SPACING,
-    NEVER_MEASURED,
-    SPACING_SPREAD,
-    STRAY,
-)
 from monitor.forecast.regression import baseline_expert, learn_example
 from monitor.forecast.schema import (
     BLEND,
@@ -75,9 +69,10 @@ def _spread(count: int) -> float:
 def _next_launch(model: Forecaster, lead: LeadTime) -> int:
     """Uneven spacing, so that scored forecasts cannot lock onto one phase of a cycle."""
     spacing = min(lead.step, model.heard_ahead or lead.step) / PENDING
-    if lead.step > 1 and lead.launched > EAGER_FORECASTS:
-        spacing = max(spacing, LEAST_SPACING)
-    return model.steps + 1 + int(spacing * (1 + SPACING_SPREAD * (_spread(model.steps) - 0.5)))
+    if lead.step > 1 and lead.launched > tuning.EAGER_FORECASTS:
+        spacing = max(spacing, tuning.LEAST_SPACING)
+    spacing *= 1 + tuning.SPACING_SPREAD * (_spread(model.steps) - 0.5)
+    return model.steps + 1 + int(spacing)
 
 
 @kernel
@@ -88,10 +83,9 @@ def _launched_step(model: Forecaster, index: int) -> int:
     """
     lead = model.leads[index]
     lead.launched += 1
-    stray = (_spread(lead.launched) - 0.5) * STRAY * (lead.launched % 2 == 0)
-    neighbour = model.leads[
-        min(index + 1, model.lead_count - 1) if stray > 0 else max(index - 1, 0)
-    ]
+    stray = (_spread(lead.launched) - 0.5) * tuning.STRAY * (lead.launched % 2 == 0)
+    beside = min(index + 1, model.lead_count - 1) if stray > 0 else max(index - 1, 0)
+    neighbour = model.leads[beside]
     return int(lead.step + int(abs(stray) * (neighbour.step - lead.step)))
 
 
@@ -142,7 +136,7 @@ def score_pending(model: Forecaster, scratch: Scratch, measured: bool, doubt: fl
                 pending.due = 0
                 if not model.spike.length:
                     lead.unmeasured = 0 if measured else lead.unmeasured + 1
-                    if measured or lead.unmeasured > NEVER_MEASURED:
+                    if measured or lead.unmeasured > tuning.NEVER_MEASURED:
                         _score(lead, pending, model.value, doubt, scratch)
 
 

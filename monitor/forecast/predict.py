@@ -5,7 +5,7 @@ import math
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel, short_way, view_kernel
 from monitor.core.structs import view
-from monitor.forecast.constants import DAMPING, SAME_TIME
+from monitor.forecast import tuning
 from monitor.forecast.schema import (
     DIVERGED,
     LAG_SPAN,
@@ -23,12 +23,12 @@ def _point_before(times: Floats, time: float) -> int:
     """The last point at or before a time, or -1."""
     low, high = 0, len(times)
     if high > 1 and times[0] <= time < times[-1]:  # most predicts are evenly spaced
-        guess = int((time + SAME_TIME - times[0]) / (times[-1] - times[0]) * (high - 1))
-        if 0 <= guess < high - 1 and times[guess] <= time + SAME_TIME < times[guess + 1]:
+        guess = int((time + tuning.SAME_TIME - times[0]) / (times[-1] - times[0]) * (high - 1))
+        if 0 <= guess < high - 1 and times[guess] <= time + tuning.SAME_TIME < times[guess + 1]:
             return guess
     while low < high:
         middle = (low + high) // 2
-        if times[middle] <= time + SAME_TIME:
+        if times[middle] <= time + tuning.SAME_TIME:
             low = middle + 1
         else:
             high = middle
@@ -40,7 +40,7 @@ def predict_at(cursor: PredictCursor, curves: Curves, time: float) -> float:
     """The predict at any time, or NaN."""
     times, values = view(curves.times, cursor.points), view(curves.values, cursor.points)
     point = _point_before(times, time)
-    if point >= 0 and time <= times[point] + SAME_TIME:
+    if point >= 0 and time <= times[point] + tuning.SAME_TIME:
         return float(values[point])
     if point < 0 or point == len(times) - 1:
         return math.nan
@@ -59,7 +59,7 @@ def find_run(cursor: PredictCursor, curves: Curves, time: float) -> bool:
         first -= 1
     while last + 1 < len(values) and not math.isnan(values[last + 1]):
         last += 1
-    cursor.run_first, cursor.run_last, cursor.run_end = first, last, times[last] + SAME_TIME
+    cursor.run_first, cursor.run_last, cursor.run_end = first, last, times[last] + tuning.SAME_TIME
     return True
 
 
@@ -70,23 +70,23 @@ def read_run(cursor: PredictCursor, curves: Curves, start: float, step: float, o
     point, last, wrap = max(cursor.point, 0), cursor.run_last, cursor.wrap
     while point > cursor.run_first and times[point] > start:
         point -= 1
-    while point < last and times[point + 1] <= start + SAME_TIME:
+    while point < last and times[point + 1] <= start + tuning.SAME_TIME:
         point += 1
     cursor.point = point
     times, values = times[point : last + 1], values[point : last + 1]
     on_points = 0
     for index in range(min(len(out), len(times))):
-        on_points += abs(times[index] - (start + index * step)) <= SAME_TIME
+        on_points += abs(times[index] - (start + index * step)) <= tuning.SAME_TIME
         out[index] = values[index]
     if on_points == len(out):
         return
     point = 0
     for index in range(len(out)):
         time = start + index * step
-        while point + 1 < len(times) and times[point + 1] <= time + SAME_TIME:
+        while point + 1 < len(times) and times[point + 1] <= time + tuning.SAME_TIME:
             point += 1
         value = values[point]
-        if point + 1 < len(times) and time > times[point] + SAME_TIME:
+        if point + 1 < len(times) and time > times[point] + tuning.SAME_TIME:
             share = (time - times[point]) / (times[point + 1] - times[point])
             value += share * short_way(values[point + 1] - value, wrap)
         out[index] = value
@@ -107,7 +107,7 @@ def _carry_on(predict: Floats, last: int) -> None:
     """Past its end the predict keeps its slope, which dies away."""
     slope = (predict[last] - predict[last - LAG_SPAN]) / LAG_SPAN
     for index in range(last + 1, len(predict)):
-        slope *= DAMPING
+        slope *= tuning.DAMPING
         predict[index] = predict[index - 1] + slope
 
 

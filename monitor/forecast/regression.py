@@ -13,17 +13,8 @@ from monitor.core.lanes import (
     total,
     within,
 )
+from monitor.forecast import tuning
 from monitor.forecast.algebra import solve_normal_equations
-from monitor.forecast.constants import (
-    FEATURE_REACH,
-    HUBER,
-    REGRESSION_MEMORY,
-    RIDGE,
-    RIDGE_GROWTH,
-    SOLVE_EVERY,
-    SOLVE_LESS_AFTER,
-    USUAL_COEFFICIENT,
-)
 from monitor.forecast.features import describe_with_predict, describe_without_predict
 from monitor.forecast.predict import follows_predict
 from monitor.forecast.schema import (
@@ -85,15 +76,16 @@ def _accumulate(
 
 @kernel
 def _solve(lead: LeadTime, scratch: Scratch, new_examples: int) -> None:
-    remembered = min(lead.examples, REGRESSION_MEMORY)
+    remembered = min(lead.examples, tuning.REGRESSION_MEMORY)
     matrix = scratch.matrix
     vector = scratch.vector
-    ridge = 1 + RIDGE * lead.step**RIDGE_GROWTH / remembered
-    prior = lead.moments[moment_place(FEATURES, FEATURES)] / remembered / USUAL_COEFFICIENT**2
+    ridge = 1 + tuning.RIDGE * lead.step**tuning.RIDGE_GROWTH / remembered
+    outcome_square = lead.moments[moment_place(FEATURES, FEATURES)] / remembered
+    prior = outcome_square / tuning.USUAL_COEFFICIENT**2
     for row in range(FEATURES):
         for column in range(row + 1):
             matrix[row, column] = lead.moments[moment_place(row, column)]
-        vector[FEATURES + row] = FEATURE_REACH * math.sqrt(matrix[row, row] / remembered)
+        vector[FEATURES + row] = tuning.FEATURE_REACH * math.sqrt(matrix[row, row] / remembered)
         matrix[row, row] = ridge * matrix[row, row] + prior
         vector[row] = lead.moments[moment_place(FEATURES, row)]
     solve_normal_equations(matrix, vector, FEATURES)
@@ -101,20 +93,19 @@ def _solve(lead: LeadTime, scratch: Scratch, new_examples: int) -> None:
     store(lead.feature_bounds, 0, load(vector, FEATURES, FEATURES))
     lead.bounds_unit = lead.moments_unit
     for index in range(len(lead.moments)):
-        lead.moments[index] *= 1 - new_examples / REGRESSION_MEMORY
+        lead.moments[index] *= 1 - new_examples / tuning.REGRESSION_MEMORY
 
 
 @kernel
 def learn_example(
     lead: LeadTime, pending: PendingForecast, outcome: float, scratch: Scratch
 ) -> None:
-    error, bearable = abs(outcome - pending.blend), HUBER * lead.usual_error
+    error, bearable = abs(outcome - pending.blend), tuning.HUBER * lead.usual_error
     weight = bearable / error if error > bearable > 0 else 1.0
     _accumulate(lead, pending, outcome - pending.baseline, weight, scratch.vector)
     lead.examples += 1
-    interval = SOLVE_EVERY[
-        (lead.examples > SOLVE_LESS_AFTER[0]) + (lead.examples > SOLVE_LESS_AFTER[1])
-    ]
+    few, many = tuning.SOLVE_LESS_AFTER
+    interval = tuning.SOLVE_EVERY[(lead.examples > few) + (lead.examples > many)]
     if lead.examples % interval == 0:
         _solve(lead, scratch, interval)
 

@@ -6,12 +6,7 @@ has ended. Here each departure counts against how much the channel was moving at
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
-from monitor.forecast.constants import (
-    SHRINKAGE_KEPT,
-    SHRINKAGE_LEEWAY,
-    SHRINKAGE_PRIOR,
-    SHRINKAGE_SURPRISE,
-)
+from monitor.forecast import tuning
 from monitor.forecast.schema import Forecaster, LeadTime, PendingForecast, Scratch
 
 
@@ -19,10 +14,11 @@ from monitor.forecast.schema import Forecaster, LeadTime, PendingForecast, Scrat
 def judge_departure(lead: LeadTime, pending: PendingForecast, outcome: float) -> None:
     needed = outcome - pending.baseline - pending.unit * pending.forecasts[pending.fallback]
     departure = pending.unit * pending.departure
-    size = departure**2 + (pending.unit * pending.walk) ** 2 + (needed / SHRINKAGE_SURPRISE) ** 2
+    movement = departure**2 + (pending.unit * pending.walk) ** 2
+    size = movement + (needed / tuning.SHRINKAGE_SURPRISE) ** 2
     if size > 0:
-        lead.paid = SHRINKAGE_KEPT * lead.paid + departure * needed / size
-        lead.staked = SHRINKAGE_KEPT * lead.staked + departure**2 / size
+        lead.paid = tuning.SHRINKAGE_KEPT * lead.paid + departure * needed / size
+        lead.staked = tuning.SHRINKAGE_KEPT * lead.staked + departure**2 / size
 
 
 @kernel
@@ -31,7 +27,9 @@ def shrink(model: Forecaster, scratch: Scratch, forecast: Floats) -> None:
     for index in range(model.lead_count):
         lead = model.leads[index]
         far = clip(
-            SHRINKAGE_LEEWAY * (lead.paid + SHRINKAGE_PRIOR) / (lead.staked + SHRINKAGE_PRIOR),
+            tuning.SHRINKAGE_LEEWAY
+            * (lead.paid + tuning.SHRINKAGE_PRIOR)
+            / (lead.staked + tuning.SHRINKAGE_PRIOR),
             0.0,
             1.0,
         )

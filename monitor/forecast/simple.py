@@ -5,7 +5,7 @@ With a predict to follow, the trend and the line are those of the residual.
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
-from monitor.forecast.constants import DAMPING
+from monitor.forecast import tuning
 from monitor.forecast.predict import planned_from
 from monitor.forecast.schema import NO_PREDICT, Forecaster, Scratch
 
@@ -34,7 +34,7 @@ def forecast_offset(model: Forecaster, memory: Floats, scratch: Scratch, out: Fl
 def forecast_trend(model: Forecaster, memory: Floats, scratch: Scratch, out: Floats) -> bool:
     change, slope = -model.motion.trend_gap, model.motion.trend_slope
     for ahead in range(model.horizon):
-        slope *= DAMPING
+        slope *= tuning.DAMPING
         change += slope
         out[ahead] = model.value + (change + scratch.planned_changes[ahead])
     return True

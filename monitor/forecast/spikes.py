@@ -3,20 +3,11 @@
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel, median
 from monitor.core.structs import view
-from monitor.forecast.constants import (
-    ABSURD,
-    ALIKE_JUMP,
-    HOLDS_AFTER,
-    JUMP_CYCLES,
-    LASTING,
-    LASTING_GAIN,
-    LONGEST_SPIKE,
-    RECURS_WITHIN,
-)
+from monitor.forecast import tuning
 from monitor.forecast.predict import planned
 from monitor.forecast.schema import SETTLING, Forecaster, Scratch, Spike
-from monitor.signal.constants import JUMP_MEMORY, MODERATE_JUMP, WILD_JUMP
 from monitor.signal.spikes import is_wild_jump, usual_after_jump, usual_after_spike
+from monitor.signal.tuning import JUMP_MEMORY, MODERATE_JUMP, WILD_JUMP
 
 
 @kernel
@@ -26,7 +17,7 @@ def _note_jump(spike: Spike, size: float, cycle_steps: float) -> None:
         spike.usual_jump = 2 * median(spike.first_jumps[: spike.seen + 1])
         spike.seen += 1
     else:
-        memory = max(JUMP_MEMORY, JUMP_CYCLES * cycle_steps)
+        memory = max(JUMP_MEMORY, tuning.JUMP_CYCLES * cycle_steps)
         spike.usual_jump = usual_after_jump(spike.usual_jump, size, memory)
 
 
@@ -41,13 +32,13 @@ def _note_episode(spike: Spike, size: float) -> None:
 
 @kernel
 def _note_end(spike: Spike, has_lasted: bool) -> None:
-    spike.lasting += LASTING_GAIN * (has_lasted - LASTING - spike.lasting)
+    spike.lasting += tuning.LASTING_GAIN * (has_lasted - tuning.LASTING - spike.lasting)
     spike.length = 0
 
 
 @kernel
 def _is_like_the_last(spike: Spike, jump: float) -> bool:
-    return abs(abs(jump) - abs(spike.level_jump)) < ALIKE_JUMP * abs(spike.level_jump)
+    return abs(abs(jump) - abs(spike.level_jump)) < tuning.ALIKE_JUMP * abs(spike.level_jump)
 
 
 @kernel
@@ -56,7 +47,7 @@ def _note_level(model: Forecaster, jump: float) -> None:
     spike = model.spike
     if jump * spike.level_jump < 0 and _is_like_the_last(spike, jump):
         return
-    is_soon = model.steps - spike.level_step < max(RECURS_WITHIN, 2 * model.cycle.steps)
+    is_soon = model.steps - spike.level_step < max(tuning.RECURS_WITHIN, 2 * model.cycle.steps)
     if (spike.level_jump and is_soon) or abs(jump) < MODERATE_JUMP * spike.usual_jump:
         spike.usual_jump = max(spike.usual_jump, abs(jump) / 2)
     spike.level_jump, spike.level_step = jump, model.steps
@@ -83,7 +74,7 @@ def _goes_on(spike: Spike, deviation: float, is_frozen: bool) -> bool:
     spike.length += 1
     spike.deviation, spike.fade = deviation, max(abs(earlier / deviation) - 1, 0.0)
     is_fill = spike.absurd and is_frozen
-    return is_fill or (spike.holding < HOLDS_AFTER and spike.length < LONGEST_SPIKE)
+    return is_fill or (spike.holding < tuning.HOLDS_AFTER and spike.length < tuning.LONGEST_SPIKE)
 
 
 @kernel
@@ -103,7 +94,7 @@ def screen(model: Forecaster, scratch: Scratch, value: float, planned_jump: floa
         if spike.length:
             _note_end(spike, False)
         return model.value
-    spike.absurd = size > ABSURD * (abs(model.value) + 10 * spike.usual_jump) > 0
+    spike.absurd = size > tuning.ABSURD * (abs(model.value) + 10 * spike.usual_jump) > 0
     if not spike.length:
         _note_episode(spike, size)
         if _is_like_the_last(spike, deviation) and not spike.absurd:  # a wrap, or a dropout's end
@@ -131,7 +122,7 @@ def clean_start(model: Forecaster, memory: Floats) -> None:
 @kernel
 def add_spike(spike: Spike, forecast: Floats) -> None:
     """A first wild value counts as far as such values have lasted. More hold, or go on fading."""
-    share = 1.0 if spike.run > 1 else 0.0 if spike.absurd else LASTING + spike.lasting
+    share = 1.0 if spike.run > 1 else 0.0 if spike.absurd else tuning.LASTING + spike.lasting
     fade = spike.fade if spike.run > 1 and spike.holding == 1 else 0.0
     for ahead in range(len(forecast)):
         forecast[ahead] += share * spike.deviation * max(1 - fade * (ahead + 1), 0.0)

@@ -171,9 +171,8 @@ def receive(
     if not math.isnan(earlier):
         order.repeated += 1
         if value != earlier:
-            enqueue(
-                items, queue, CHECK if time >= grid.sample_time else CHECK_PLAYBACK, time, value
-            )
+            task = CHECK if time >= grid.sample_time else CHECK_PLAYBACK
+            enqueue(items, queue, task, time, value)
         return False
     is_behind = time < grid.sample_time
     if is_behind:

@@ -16,9 +16,8 @@ def is_like_the_last_gap(passes: Passes, gap: float) -> bool:
 def note_gap(passes: Passes, grid: Grid, time: float) -> None:
     """A pass begins at this time."""
     length, gap = grid.sample_time - passes.start, time - grid.sample_time
-    passes.regular = (
-        is_like_the_last_gap(passes, gap) and SHORTEST_PASS * grid.cadence <= length < gap
-    )
+    is_pass = SHORTEST_PASS * grid.cadence <= length < gap
+    passes.regular = is_pass and is_like_the_last_gap(passes, gap)
     passes.start, passes.length, passes.gap = time, length, gap
 
 

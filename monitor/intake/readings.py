@@ -28,9 +28,8 @@ def as_read(settings: Channel, values: Floats) -> Floats:
     array([21.5,  nan])
     """
     numbers = np.ascontiguousarray(values, np.float64)
-    valid = _valid(
-        numbers, float(settings.valid.min), float(settings.valid.max), _fills(settings.fill)
-    )
+    least, most = float(settings.valid.min), float(settings.valid.max)
+    valid = _valid(numbers, least, most, _fills(settings.fill))
     return wrapped(settings, valid)
 
 

@@ -10,22 +10,11 @@ from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
 from monitor.core.lanes import lanes_of, load, store
 from monitor.core.outputs import SUREST
-from monitor.forecast.constants import CLEAR
 from monitor.forecast.extrema import count_extrema, is_breaking_out
 from monitor.forecast.predict import follows_predict, has_found_period, is_informed
 from monitor.forecast.schema import Forecaster
-from monitor.limits.constants import (
-    BIAS_RATE,
-    HALVED_AFTER,
-    HELD_STEPS,
-    LARGEST_MARGIN,
-    NEARLY_ALL,
-    SLOWEST,
-    STEADY_STEPS,
-    UNUSUAL,
-    USUAL_MEMORY,
-    WEIGHT_RATE,
-)
+from monitor.forecast.tuning import CLEAR
+from monitor.limits import tuning
 from monitor.limits.evidence import WEIGHTS, Evidence
 from monitor.limits.schema import EVIDENCE, PENDING_EXAMPLES, Calibration
 
@@ -35,7 +24,7 @@ _BIAS = Evidence._fields.index("always")
 
 @kernel
 def _tamed(margin: float) -> float:
-    return math.asinh(clip(margin, -LARGEST_MARGIN, LARGEST_MARGIN))
+    return math.asinh(clip(margin, -tuning.LARGEST_MARGIN, tuning.LARGEST_MARGIN))
 
 
 @kernel
@@ -57,7 +46,8 @@ def gather_evidence(
 ) -> None:
     odds, informed = math.log(path_share / (1 - path_share)), 1.0 * is_informed(model)
     turns, straight = count_extrema(model, sign, edge), model.steps - model.extrema.step
-    steady = straight / (straight + STEADY_STEPS) if model.extrema.counts[int(sign > 0)] else 1.0
+    has_turned = model.extrema.counts[int(sign > 0)] > 0
+    steady = straight / (straight + tuning.STEADY_STEPS) if has_turned else 1.0
     # A found period may be too loose to time the turns.
     untold = 1.0 if has_found_period(model) and not follows_predict(model) else 1 - informed
     margin, baseline_margin = _tamed(margin), _tamed(baseline_margin)
@@ -75,7 +65,7 @@ def gather_evidence(
         turned_past=untold * math.log(1 + turns.past),
         always_turned=untold * math.log(1 + turns.safe),
         crossed_lately=1 / (1 + horizons_since_crossing(calibration, model)),
-        held=(1 - informed) * math.log(1 + model.motion.held_steps / HELD_STEPS),
+        held=(1 - informed) * math.log(1 + model.motion.held_steps / tuning.HELD_STEPS),
     )
     store(out, 0, lanes_of(evidence))
 
@@ -97,7 +87,8 @@ def paths_stand(calibration: Calibration, model: Forecaster, sign: float, share:
         return False
     is_odd_cycle = sign * model.cycle.surprise > CLEAR * model.leads[0].usual_error
     has_crossed = calibration.crossed_time > -math.inf
-    return not has_found_period(model) or (is_odd_cycle and has_crossed and share > NEARLY_ALL)
+    is_nearly_sure = share > tuning.NEARLY_ALL
+    return not has_found_period(model) or (is_odd_cycle and has_crossed and is_nearly_sure)
 
 
 @kernel
@@ -117,14 +108,16 @@ def _correct(calibration: Calibration, evidence: Floats, has_crossed: bool) -> N
     """A step of gradient descent about the usual evidence, lest every weight act as a bias."""
     usual, corrections = calibration.usual_evidence, calibration.corrections
     calibration.settled += 1
-    pace = max(1 / (1 + calibration.settled / HALVED_AFTER), SLOWEST)
+    pace = max(1 / (1 + calibration.settled / tuning.HALVED_AFTER), tuning.SLOWEST)
     surprise, distance = pace * (has_crossed - probability_of(calibration, evidence)), 0.0
     for index in range(len(usual)):
-        usual[index] += (evidence[index] - usual[index]) / min(calibration.settled, USUAL_MEMORY)
+        remembered = min(calibration.settled, tuning.USUAL_MEMORY)
+        usual[index] += (evidence[index] - usual[index]) / remembered
         distance += (evidence[index] - usual[index]) ** 2
-    corrections[_BIAS] += BIAS_RATE * surprise
+    corrections[_BIAS] += tuning.BIAS_RATE * surprise
     for index in range(len(usual)):
-        step = WEIGHT_RATE * surprise * (evidence[index] - usual[index]) / (1 + distance / UNUSUAL)
+        step = tuning.WEIGHT_RATE * surprise * (evidence[index] - usual[index])
+        step /= 1 + distance / tuning.UNUSUAL
         corrections[index] += step
         corrections[_BIAS] -= step * usual[index]
 

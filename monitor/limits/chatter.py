@@ -5,15 +5,7 @@ the alarm stays open until the channel has gone much further inside, or stayed m
 """
 
 from monitor.core.kernels import kernel
-from monitor.limits.constants import (
-    DEEPER,
-    EPISODE_STEPS,
-    HOVERING,
-    LONGER,
-    LONGEST_LULL,
-    SPIKE_DEPTH,
-    SPIKE_SAMPLES,
-)
+from monitor.limits import tuning
 from monitor.limits.schema import Chatter
 
 
@@ -32,9 +24,11 @@ def note_inside(chatter: Chatter, margin: float) -> None:
 def note_return(chatter: Chatter, was_open: bool, time: float, step: float, error: float) -> None:
     """Judge the lull that has just ended."""
     lull = abs(time - chatter.time)  # a dump may come newest first
-    is_spike = chatter.run <= SPIKE_SAMPLES and chatter.margin >= SPIKE_DEPTH * chatter.depth
-    is_noise = lull <= LONGEST_LULL and (is_spike or chatter.depth <= HOVERING * error)
-    if chatter.has_alarmed and (lull < EPISODE_STEPS * step or is_noise):
+    is_brief = chatter.run <= tuning.SPIKE_SAMPLES
+    is_spike = is_brief and chatter.margin >= tuning.SPIKE_DEPTH * chatter.depth
+    is_hovering = chatter.depth <= tuning.HOVERING * error
+    is_noise = lull <= tuning.LONGEST_LULL and (is_spike or is_hovering)
+    if chatter.has_alarmed and (lull < tuning.EPISODE_STEPS * step or is_noise):
         chatter.longest = max(chatter.longest, lull)
         chatter.deepest = max(chatter.deepest, chatter.depth)
     elif not was_open:
@@ -49,11 +43,12 @@ def note_beyond(chatter: Chatter, time: float, run: int) -> None:
 @kernel
 def has_grazed(chatter: Chatter, excess: float, noise: float) -> bool:
     """Whether noise alone took the channel past its limit, as it will again unless it moves."""
-    return chatter.run <= SPIKE_SAMPLES and excess <= DEEPER * noise
+    return chatter.run <= tuning.SPIKE_SAMPLES and excess <= tuning.DEEPER * noise
 
 
 @kernel
 def has_outlasted(chatter: Chatter, grazed: bool, time: float, step: float) -> bool:
     """Whether the present lull is too long to be one more."""
-    hold = LONGEST_LULL if grazed else min(LONGER * chatter.longest, LONGEST_LULL)
-    return hold == 0 or abs(time - chatter.time) >= max(hold, EPISODE_STEPS * step)
+    usual = min(tuning.LONGER * chatter.longest, tuning.LONGEST_LULL)
+    hold = tuning.LONGEST_LULL if grazed else usual
+    return hold == 0 or abs(time - chatter.time) >= max(hold, tuning.EPISODE_STEPS * step)

@@ -4,7 +4,7 @@ import math
 
 from monitor.core.kernels import kernel
 from monitor.intake.schema import Item
-from monitor.limits.constants import MOST_COUNTS, SLACK
+from monitor.limits import tuning
 from monitor.limits.ranges import is_beyond, ranges_at
 from monitor.limits.schema import BOUND_COUNT, SIGNS, LimitState, Ranges, Rules
 
@@ -25,7 +25,7 @@ def edge_of(limits: LimitState, ranges: Ranges, bound: int) -> float:
     """What a path must pass: halfway from the last count inside a limit to the first past it."""
     sign, limit = SIGNS[bound], float(ranges.limits[bound])
     counts = sign * (limit - limits.used_value) / limits.count_size
-    if math.isinf(limits.count_size) or not abs(counts) < MOST_COUNTS:
+    if math.isinf(limits.count_size) or not abs(counts) < tuning.MOST_COUNTS:
         return limit
-    inside = math.floor(counts + (SLACK if ranges.inclusive[bound] else -SLACK))
+    inside = math.floor(counts + (tuning.SLACK if ranges.inclusive[bound] else -tuning.SLACK))
     return limits.used_value + sign * limits.count_size * (inside + 0.5)

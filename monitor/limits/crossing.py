@@ -15,9 +15,10 @@ from monitor.core.lanes import (
 )
 from monitor.core.outputs import SUREST
 from monitor.core.structs import view
-from monitor.forecast.constants import LARGEST_ERROR
 from monitor.forecast.paths import coded_error, error_code, kept_errors
 from monitor.forecast.schema import CODES, PATHS, Forecaster, Scratch
+from monitor.forecast.tuning import LARGEST_ERROR
+from monitor.limits import tuning
 from monitor.limits.calibration import (
     gather_evidence,
     keep_example,
@@ -25,7 +26,6 @@ from monitor.limits.calibration import (
     probability_of,
     settle_examples,
 )
-from monitor.limits.constants import EARLIEST, LATEST, LIKELIEST, SOON
 from monitor.limits.counts import edge_of
 from monitor.limits.ranges import is_beyond, ranges_at
 from monitor.limits.schema import SIGNS, CrossingEstimate, LimitState, Rules
@@ -127,9 +127,9 @@ def look_ahead(
     estimate.probability = probability_of(calibration, evidence)
     if margin > 0 and paths_stand(calibration, model, sign, share):
         estimate.probability = max(estimate.probability, min(share, SUREST))
-    soon = scratch.crossed_by[min(SOON + unheard, model.horizon) - 1]
+    soon = scratch.crossed_by[min(tuning.SOON + unheard, model.horizon) - 1]
     estimate.soon_probability = estimate.probability * soon / crossed
     now, cadence = model.time, model.cadence
-    estimate.earliest = now + cadence * _step_when(scratch.crossed_by, EARLIEST * crossed)
-    estimate.time = now + cadence * _step_when(scratch.crossed_by, LIKELIEST * crossed)
-    estimate.latest = now + cadence * _step_when(scratch.crossed_by, LATEST * crossed)
+    estimate.earliest = now + cadence * _step_when(scratch.crossed_by, tuning.EARLIEST * crossed)
+    estimate.time = now + cadence * _step_when(scratch.crossed_by, tuning.LIKELIEST * crossed)
+    estimate.latest = now + cadence * _step_when(scratch.crossed_by, tuning.LATEST * crossed)

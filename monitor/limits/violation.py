@@ -6,6 +6,7 @@ from monitor.core.kernels import kernel
 from monitor.core.structs import Table
 from monitor.intake.dumps import DUMP_OVER
 from monitor.intake.schema import CHECK, Item
+from monitor.limits import tuning
 from monitor.limits.chatter import (
     forget,
     has_grazed,
@@ -13,15 +14,6 @@ from monitor.limits.chatter import (
     note_beyond,
     note_inside,
     note_return,
-)
-from monitor.limits.constants import (
-    DEEPER,
-    INSIDE,
-    NOISE,
-    STAYS,
-    TELL_RETURNS,
-    WELL_INSIDE,
-    WIDE_DEADBAND,
 )
 from monitor.limits.events import report
 from monitor.limits.ranges import is_beyond
@@ -55,10 +47,12 @@ def _has_ended(violation: Violation, ranges: Ranges, bound: int, item: Item, noi
     if item.is_lone:
         return violation.inside > 0
     if ranges.deadband > violation.chatter.deepest:  # it is wide enough, so it alone decides
-        return violation.inside >= (1 if ranges.deadband > WIDE_DEADBAND * noise else WELL_INSIDE)
+        is_wide = ranges.deadband > tuning.WIDE_DEADBAND * noise
+        return violation.inside >= (1 if is_wide else tuning.WELL_INSIDE)
     grazed = _has_grazed(violation, noise)
     is_over = has_outlasted(violation.chatter, grazed, item.time, item.cadence)
-    return violation.well_inside >= WELL_INSIDE or (violation.inside >= INSIDE and is_over)
+    has_stayed_inside = violation.inside >= tuning.INSIDE and is_over
+    return violation.well_inside >= tuning.WELL_INSIDE or has_stayed_inside
 
 
 @kernel
@@ -89,9 +83,9 @@ def _count_beyond(
         violation.open, violation.returns, violation.has_stayed = True, 0, False
         return RAISED
     violation.returns += has_come_back
-    is_news = has_come_back and _is_power(violation.returns, TELL_RETURNS)
-    if violation.beyond >= STAYS and not (violation.has_stayed or has_come_back):
-        violation.has_stayed, is_news = True, violation.returns >= TELL_RETURNS
+    is_news = has_come_back and _is_power(violation.returns, tuning.TELL_RETURNS)
+    if violation.beyond >= tuning.STAYS and not (violation.has_stayed or has_come_back):
+        violation.has_stayed, is_news = True, violation.returns >= tuning.TELL_RETURNS
     return UPDATED if is_news and item.task == CHECK and not ranges.conformance else NO_CHANGE
 
 
@@ -100,7 +94,7 @@ def _check(violation: Violation, ranges: Ranges, bound: int, item: Item, error: 
     """Count a sample, and give the change to tell of. `error` is the usual one-step error."""
     if is_beyond(ranges, bound, item.value):
         return _count_beyond(violation, ranges, bound, item, error)
-    margin, noise = SIGNS[bound] * (ranges.limits[bound] - item.value), NOISE * error
+    margin, noise = SIGNS[bound] * (ranges.limits[bound] - item.value), tuning.NOISE * error
     violation.beyond = 0
     if violation.chatter.has_alarmed:
         note_inside(violation.chatter, margin)
@@ -110,7 +104,7 @@ def _check(violation: Violation, ranges: Ranges, bound: int, item: Item, error: 
     threshold = ranges.limits[bound] - SIGNS[bound] * ranges.deadband
     is_inside = SIGNS[bound] * (threshold - item.value) >= 0
     deepest = max(violation.chatter.deepest, noise if _has_grazed(violation, noise) else 0.0)
-    is_well_inside = is_inside and margin > max(noise, DEEPER * deepest)
+    is_well_inside = is_inside and margin > max(noise, tuning.DEEPER * deepest)
     violation.inside = violation.inside + 1 if is_inside else 0
     violation.well_inside = violation.well_inside + 1 if is_well_inside else 0
     violation.open = not _has_ended(violation, ranges, bound, item, noise)
@@ -124,7 +118,7 @@ def _tell(
     event = report(events, cause, LIMIT, change)
     event.bound, event.playback, event.returns = bound, playback, violation.returns
     event.limit, event.peak = violation.limit, violation.worst
-    event.has_stayed = change == UPDATED and violation.beyond == STAYS
+    event.has_stayed = change == UPDATED and violation.beyond == tuning.STAYS
 
 
 @kernel

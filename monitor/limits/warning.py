@@ -7,14 +7,8 @@ from monitor.core.structs import Table
 from monitor.forecast.blend import leading_expert
 from monitor.forecast.schema import Forecaster
 from monitor.intake.schema import COPY, Item
+from monitor.limits import tuning
 from monitor.limits.calibration import horizons_since_crossing
-from monitor.limits.constants import (
-    AFTERMATH,
-    MATERIAL_PROBABILITY,
-    MATERIAL_SHARE,
-    MATERIAL_STEPS,
-    QUIET_STEPS,
-)
 from monitor.limits.events import report
 from monitor.limits.schema import (
     CLEARED,
@@ -58,13 +52,12 @@ def _warn(
 
 @kernel
 def _changed_materially(estimate: CrossingEstimate, model: Forecaster) -> bool:
-    if estimate.quiet_steps < QUIET_STEPS or math.isnan(estimate.time):
+    if estimate.quiet_steps < tuning.QUIET_STEPS or math.isnan(estimate.time):
         return False
     moved = abs(estimate.time - estimate.told_time) / model.cadence
-    return (
-        moved > max(MATERIAL_SHARE * model.horizon, MATERIAL_STEPS)
-        or abs(estimate.probability - estimate.told_probability) >= MATERIAL_PROBABILITY
-    )
+    has_moved = moved > max(tuning.MATERIAL_SHARE * model.horizon, tuning.MATERIAL_STEPS)
+    change = abs(estimate.probability - estimate.told_probability)
+    return has_moved or change >= tuning.MATERIAL_PROBABILITY
 
 
 @kernel
@@ -73,7 +66,7 @@ def _is_due(limits: LimitState, estimate: CrossingEstimate, model: Forecaster) -
     if model.spike.length:
         return False
     # A value that has only just come back inside is known to be near, and may be on its way.
-    is_news = horizons_since_crossing(estimate.calibration, model) >= AFTERMATH
+    is_news = horizons_since_crossing(estimate.calibration, model) >= tuning.AFTERMATH
     is_close = is_news and estimate.soon_probability >= limits.raise_soon_at
     return is_close or estimate.probability >= limits.raise_at
 

@@ -10,16 +10,7 @@ from monitor.core.kernels import entry_point, kernel
 from monitor.core.outputs import Envelope, FarForecast
 from monitor.core.structs import Table
 from monitor.limits.schema import BOUND_COUNT, SIGNS
-from monitor.outlook.constants import (
-    BAND,
-    DRAWN_CYCLES,
-    DRAWN_PHASES,
-    DRAWN_POINTS,
-    FEWEST_RESIDUALS,
-    LARGEST_BLOCK,
-    NOTABLE,
-    SMALLEST_BLOCK,
-)
+from monitor.outlook import tuning
 from monitor.outlook.cycles import cycle_ahead, departure
 from monitor.outlook.planned import corrected, predict_error
 from monitor.outlook.schema import (
@@ -68,12 +59,12 @@ def _choose_trend(rollups: Rollups, side: int, work: Workspace) -> tuple[bool, b
     for bound in range(BOUND_COUNT):
         estimate = rollups.machines[bound].estimate
         is_expected = SIGNS[bound] == SIDE_SIGNS[side] and estimate.basis == TREND
-        is_expected &= estimate.chance > NOTABLE
+        is_expected &= estimate.chance > tuning.NOTABLE
         resolution, size = estimate.resolution, estimate.block_bins
         if is_expected and fit_trend(rollups, resolution, size, side, work, trend):
             return True, True
     for resolution in range(RESOLUTIONS - 1, rollups.finest - 1, -1):
-        for size in range(LARGEST_BLOCK, SMALLEST_BLOCK - 1, -1):
+        for size in range(tuning.LARGEST_BLOCK, tuning.SMALLEST_BLOCK - 1, -1):
             if fit_trend(rollups, resolution, size, side, work, trend):
                 return True, False
     return False, False
@@ -84,7 +75,7 @@ def _cyclic_resolution(rollups: Rollups, wait: float, interval: float) -> int:
     """The finest resolution whose cycles are still drawn so far ahead, or -1."""
     for resolution in range(rollups.finest, RESOLUTIONS):
         period = rollups.resolutions[resolution].period
-        if wait <= DRAWN_CYCLES * period and interval <= period / DRAWN_PHASES:
+        if wait <= tuning.DRAWN_CYCLES * period and interval <= period / tuning.DRAWN_PHASES:
             return resolution
     return -1
 
@@ -102,7 +93,7 @@ def _draw(records: Table, works: Table, times: Floats, planned: Floats, out: Flo
             interval = times[point] - times[point - 1] if point else wait
             resolution, level = _cyclic_resolution(rollups, wait, interval), math.nan
             error = math.nan
-            if rollups.fit.count >= FEWEST_RESIDUALS and not will_cross:
+            if rollups.fit.count >= tuning.FEWEST_RESIDUALS and not will_cross:
                 level = sign * corrected(rollups.fit, planned[side, point])
                 error = predict_error(rollups.fit)
             if math.isnan(level) and resolution >= 0 and not (will_cross and wait > trend.block):
@@ -120,7 +111,7 @@ def far_forecast_of(
 ) -> FarForecast:
     """For a table of one record. Points lie closer together the nearer they are."""
     now, step = float(records["time"][0]), float(records["spacing"][0])
-    count = int(min(DRAWN_POINTS, reach / step)) if step else 0
+    count = int(min(tuning.DRAWN_POINTS, reach / step)) if step else 0
     share = np.arange(count) / max(count - 1, 1)
     times = now + step * (1 + np.arange(count)) + (reach - count * step) * share**3
     out = np.empty((2, 2, count))
@@ -128,7 +119,7 @@ def far_forecast_of(
     (low, high), errors = out
     low, high = np.minimum(low, high), np.maximum(low, high)
     drawn = np.isfinite(low + high)
-    columns = times, low, high, low - BAND * errors[LOW], high + BAND * errors[HIGH]
+    columns = times, low, high, low - tuning.BAND * errors[LOW], high + tuning.BAND * errors[HIGH]
     return FarForecast(*(column[drawn] for column in columns))
 
 

@@ -3,19 +3,7 @@
 import math
 
 from monitor.core.kernels import clip, kernel, median
-from monitor.outlook.constants import (
-    BAND,
-    DEPARTURE_DECAY,
-    LASTING_MISFITS,
-    MEDIAN_CYCLES,
-    PEAK_GROWTHS,
-    PEAK_MISFITS,
-    POINTS_A_BIN,
-    PRIOR_BREAKS,
-    SHORTEST_SERVED,
-    SPARE_STEPS,
-    TEMPLATE_STEPS,
-)
+from monitor.outlook import tuning
 from monitor.outlook.periods import periodic_resolution
 from monitor.outlook.rollups import extreme, middle, normal_below, peak
 from monitor.outlook.schema import (
@@ -56,14 +44,14 @@ def repeated(rollups: Rollups, resolution: int, side: int, time: float, work: Wo
     cycle, width, count = rollups.resolutions[resolution], WIDTHS[resolution], 0
     drift = cycle.drift * (-1.0 if side == LOW else 1.0)
     latest = max(math.ceil((time - (rollups.heads[resolution] - 1.5) * width) / cycle.period), 1)
-    for back in range(latest, latest + MEDIAN_CYCLES + 1):
+    for back in range(latest, latest + tuning.MEDIAN_CYCLES + 1):
         position = (time - back * cycle.period) / width - 0.5
         index = math.floor(position)
         left = _point(rollups, resolution, index, side)
         right = _point(rollups, resolution, index + 1, side)
         left, right = right if math.isnan(left) else left, left if math.isnan(right) else right
         work.differences[count] = left + (position - index) * (right - left) + back * drift
-        count += count < MEDIAN_CYCLES and not math.isnan(left)
+        count += count < tuning.MEDIAN_CYCLES and not math.isnan(left)
     if count == 2:
         return float(work.differences[0] + work.differences[1]) / 2
     return median(work.differences[:count])
@@ -88,8 +76,9 @@ def cycle_ahead(
     """The signed envelope at a coming time, and its standard error."""
     cycle = rollups.resolutions[resolution]
     cycles = (time - rollups.time) / cycle.period
-    lasting = clip(departed, -LASTING_MISFITS * cycle.misfit, LASTING_MISFITS * cycle.misfit)
-    lasting *= math.exp(-DEPARTURE_DECAY * cycles)
+    most = tuning.LASTING_MISFITS * cycle.misfit
+    lasting = clip(departed, -most, most)
+    lasting *= math.exp(-tuning.DEPARTURE_DECAY * cycles)
     level = repeated(rollups, resolution, side, time, work) + lasting
     return level, math.hypot(cycle.misfit * math.sqrt(1 + cycles), departed / 2)
 
@@ -111,25 +100,25 @@ def estimate_by_cycle(
     before = peak(rollups, resolution, head - 2 * int(period / width) - 2, head, side)
     growth = latest - peak(rollups, resolution, head - BINS, head - int(period / width) - 2, side)
     # Cycles of uneven length differ everywhere but at their peaks, so those must agree.
-    most = PEAK_MISFITS * (abs(cycle.drift) + cycle.misfit)
-    if before + min(max(PEAK_GROWTHS * growth, 0.0), most) <= limit:
+    most = tuning.PEAK_MISFITS * (abs(cycle.drift) + cycle.misfit)
+    if before + min(max(tuning.PEAK_GROWTHS * growth, 0.0), most) <= limit:
         return
     departed, best = departure(rollups, resolution, side, work), -math.inf
     for ahead in range(1, int(period / width) + 1):
         time = now + ahead * width
         level, error = cycle_ahead(rollups, resolution, side, time, departed, work)
         deviations = (level - limit) / error
-        if deviations > -BAND:
+        if deviations > -tuning.BAND:
             estimate.earliest = min(estimate.earliest, time - width)
         if deviations > 0:
             estimate.time = min(estimate.time, time - width / 2)
         if deviations > best:
             best, estimate.latest = deviations, time + width
-        if best > BAND or (best > 0 and deviations < -BAND):
+        if best > tuning.BAND or (best > 0 and deviations < -tuning.BAND):
             break
     if best > 0:
         cycles = min(BINS * width, now - rollups.first_time) / period
-        estimate.chance = normal_below(best) * cycles / (cycles + PRIOR_BREAKS)
+        estimate.chance = normal_below(best) * cycles / (cycles + tuning.PRIOR_BREAKS)
         estimate.in_reach = estimate.time > now + width
         estimate.basis, estimate.resolution = CYCLE, resolution
         estimate.span, estimate.floor = period, -math.inf
@@ -140,15 +129,15 @@ def estimate_by_cycle(
 def draw_template(rollups: Rollups, has_predict: bool, work: Workspace) -> None:
     """Lay out the coming cycles in the workspace, if a period is known and no predict is."""
     step = rollups.cadence or rollups.spacing
-    resolution = -1 if has_predict else periodic_resolution(rollups, SHORTEST_SERVED * step)
+    resolution = -1 if has_predict else periodic_resolution(rollups, tuning.SHORTEST_SERVED * step)
     work.has_template, rollups.is_serving = resolution >= 0 or rollups.is_serving, resolution >= 0
     work.period, work.template_size = 0.0, 0
     if resolution < 0:
         return
     period = rollups.resolutions[resolution].period
-    spacing = max(WIDTHS[resolution] / POINTS_A_BIN, step)
-    start, needed = rollups.time - period, (rollups.near_steps + SPARE_STEPS) * step
-    lasts = max(period, TEMPLATE_STEPS * step)
+    spacing = max(WIDTHS[resolution] / tuning.POINTS_A_BIN, step)
+    start, needed = rollups.time - period, (rollups.near_steps + tuning.SPARE_STEPS) * step
+    lasts = max(period, tuning.TEMPLATE_STEPS * step)
     size = min(int((period + lasts + needed) / spacing) + 2, TEMPLATE_POINTS)
     for point in range(size):
         time = work.template_times[point] = start + point * spacing

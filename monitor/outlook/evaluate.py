@@ -7,22 +7,7 @@ import numpy as np
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.limits.schema import BOUND_COUNT, SIGNS
-from monitor.outlook.constants import (
-    BIN_SHARE,
-    EVALUATE_EVERY,
-    EVALUATE_SOONEST,
-    EVALUATED_WIDTHS,
-    FARTHEST_LIMIT,
-    FEWEST_TREND_STEPS,
-    LARGEST_BLOCK,
-    LONGEST_SPAN,
-    NOTABLE,
-    RESOLUTION_EVERY,
-    REST,
-    SCANNED_POINTS,
-    SMALLEST_BLOCK,
-    WATCHED_AT,
-)
+from monitor.outlook import tuning
 from monitor.outlook.cycles import estimate_by_cycle
 from monitor.outlook.periods import follow_period, periodic_resolution
 from monitor.outlook.planned import comes_near, estimate_by_predict, explains, note_residual
@@ -45,7 +30,7 @@ def is_due(rollups: Rollups) -> bool:
     """Every few samples, and more often while a slowly sampled channel expects a crossing."""
     waited = rollups.samples - rollups.evaluated_sample
     is_asked = rollups.time >= rollups.next_evaluation
-    return waited >= (EVALUATE_SOONEST if is_asked else EVALUATE_EVERY)
+    return waited >= (tuning.EVALUATE_SOONEST if is_asked else tuning.EVALUATE_EVERY)
 
 
 @kernel
@@ -80,21 +65,21 @@ def _estimate_from(rollups: Rollups, resolution: int, bound: int, work: Workspac
     side, limit = HIGH if sign > 0 else LOW, sign * machine.limit
     period = rollups.resolutions[resolution].period
     farthest = rollups.highest if sign > 0 else -rollups.lowest
-    if not limit - farthest < FARTHEST_LIMIT * (rollups.highest - rollups.lowest):
+    if not limit - farthest < tuning.FARTHEST_LIMIT * (rollups.highest - rollups.lowest):
         return
     now, rest = rollups.time, rollups.time - machine.last_beyond
     planned_until = rollups.fit.end if explains(rollups.fit, sign) else -math.inf
-    if period and now + period > planned_until and rest + period >= REST:
+    if period and now + period > planned_until and rest + period >= tuning.REST:
         estimate_by_cycle(rollups, resolution, side, limit, work, found)
         if found.time > planned_until:
             _keep_likelier(machine.estimate, found)
-    shortest = FEWEST_TREND_STEPS * rollups.spacing
-    for size in range(SMALLEST_BLOCK, LARGEST_BLOCK + 1):
+    shortest = tuning.FEWEST_TREND_STEPS * rollups.spacing
+    for size in range(tuning.SMALLEST_BLOCK, tuning.LARGEST_BLOCK + 1):
         span = BLOCKS * size * WIDTHS[resolution]
         if (
-            shortest <= span <= LONGEST_SPAN * (now - rollups.first_time)
+            shortest <= span <= tuning.LONGEST_SPAN * (now - rollups.first_time)
             and now + span > planned_until
-            and rest > min(span / 2, REST / 2)
+            and rest > min(span / 2, tuning.REST / 2)
             and may_reach(rollups, resolution, size, side, limit)
             and not _is_upswing(rollups, resolution, side, span)
             and fit_trend(rollups, resolution, size, side, work, work.trend)
@@ -106,12 +91,12 @@ def _estimate_from(rollups: Rollups, resolution: int, bound: int, work: Workspac
 
 @kernel
 def _evaluate_resolution(rollups: Rollups, resolution: int, work: Workspace) -> None:
-    pause = max(BIN_SHARE * WIDTHS[resolution], RESOLUTION_EVERY * rollups.spacing)
+    pause = max(tuning.BIN_SHARE * WIDTHS[resolution], tuning.RESOLUTION_EVERY * rollups.spacing)
     rollups.resolutions[resolution].next_evaluation = rollups.time + pause
     for machine in rollups.machines:
         if machine.estimate.resolution == resolution:
             machine.estimate.chance = 0.0
-    if EVALUATED_WIDTHS * WIDTHS[resolution] >= rollups.spacing:
+    if tuning.EVALUATED_WIDTHS * WIDTHS[resolution] >= rollups.spacing:
         follow_period(rollups, resolution, work)
         for bound in range(BOUND_COUNT):
             _estimate_from(rollups, resolution, bound, work)
@@ -123,7 +108,7 @@ def _evaluate_resolution(rollups: Rollups, resolution: int, work: Workspace) -> 
 def _scan(rollups: Rollups, times: Floats, values: Floats, work: Workspace) -> None:
     """Estimate each limit's crossing from the points of the predict that are still to come."""
     coming = int(np.searchsorted(times, rollups.time, "right"))
-    rollups.fit.next_scan = rollups.samples + (len(times) - coming) // SCANNED_POINTS
+    rollups.fit.next_scan = rollups.samples + (len(times) - coming) // tuning.SCANNED_POINTS
     rollups.fit.end = times[-1] if coming < len(times) else -math.inf
     lowest, highest = math.inf, -math.inf
     for value in values[coming:]:
@@ -165,10 +150,10 @@ def evaluate(
     rollups.evaluated_sample, rollups.next_evaluation = rollups.samples, math.inf
     for bound in range(BOUND_COUNT):
         estimate = machines[bound].estimate
-        if machines[bound].state and estimate.chance < chances[bound] - NOTABLE:
+        if machines[bound].state and estimate.chance < chances[bound] - tuning.NOTABLE:
             make_all_due(rollups)  # another resolution may still expect it
-        if estimate.chance > WATCHED_AT and estimate.resolution < RESOLUTIONS:
+        if estimate.chance > tuning.WATCHED_AT and estimate.resolution < RESOLUTIONS:
             source = rollups.resolutions[estimate.resolution]
-            soon = now + BIN_SHARE * WIDTHS[estimate.resolution]
+            soon = now + tuning.BIN_SHARE * WIDTHS[estimate.resolution]
             source.next_evaluation = min(source.next_evaluation, soon)
             rollups.next_evaluation = min(rollups.next_evaluation, source.next_evaluation)

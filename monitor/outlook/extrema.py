@@ -7,13 +7,7 @@ channel has been this far out before, and came back without crossing.
 import math
 
 from monitor.core.kernels import clip, kernel
-from monitor.outlook.constants import (
-    EXCURSION_AS_FAR,
-    EXCURSION_ENDS,
-    FULL_WEIGHT,
-    LEAST_WEIGHT,
-    PRIOR_CROSSINGS,
-)
+from monitor.outlook import tuning
 from monitor.outlook.rollups import extreme
 from monitor.outlook.schema import BINS, EMPTY, RESOLUTIONS, WIDTHS, Rollups, Trend
 
@@ -23,10 +17,10 @@ def share_that_crossed(
     rollups: Rollups, finest: int, side: int, limit: float, trend: Trend, age: float
 ) -> float:
     """Of the earlier excursions that came as far as this one has, the share that crossed."""
-    as_far = trend.level - EXCURSION_AS_FAR * trend.rise
-    away = trend.level - EXCURSION_ENDS * trend.rise
+    as_far = trend.level - tuning.EXCURSION_AS_FAR * trend.rise
+    away = trend.level - tuning.EXCURSION_ENDS * trend.rise
     start = until = rollups.time - trend.span * trend.block
-    excursions = crossed = PRIOR_CROSSINGS
+    excursions = crossed = tuning.PRIOR_CROSSINGS
     highest, ended, began = EMPTY, 0.0, 0.0
     for resolution in range(finest, RESOLUTIONS):
         width, oldest = WIDTHS[resolution], rollups.heads[resolution] - BINS + 1
@@ -39,7 +33,8 @@ def share_that_crossed(
                 highest, began = max(highest, found), (index + 0.5) * width
             elif found > EMPTY or index < oldest:
                 if highest >= as_far:
-                    weight = clip(FULL_WEIGHT * (ended - began) / age, LEAST_WEIGHT, 1.0)
+                    weight = tuning.FULL_WEIGHT * (ended - began) / age
+                    weight = clip(weight, tuning.LEAST_WEIGHT, 1.0)
                     excursions, crossed = excursions + weight, crossed + weight * (highest > limit)
                 highest = EMPTY
         if is_last:

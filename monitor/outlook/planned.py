@@ -5,20 +5,7 @@ import math
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
 from monitor.core.times import DAY
-from monitor.outlook.constants import (
-    BAND,
-    DRIFTING,
-    ERROR_PRIOR,
-    EXPLAINED,
-    FEWEST_RESIDUALS,
-    LEAST_KEPT,
-    MOST_SCALE,
-    PLAN_KEPT,
-    RECENT_MEMORY,
-    RESIDUAL_MEMORY,
-    SCALE_PRIOR,
-    SCALE_SHRINKAGE,
-)
+from monitor.outlook import tuning
 from monitor.outlook.rollups import normal_below
 from monitor.outlook.schema import PREDICT, RESOLUTIONS, FarEstimate, PredictFit, Rollups
 
@@ -27,21 +14,22 @@ from monitor.outlook.schema import PREDICT, RESOLUTIONS, FarEstimate, PredictFit
 def note_residual(fit: PredictFit, predict: float, value: float) -> None:
     """Update the exponentially weighted moments."""
     fit.count += 1
-    gain = 1 / min(fit.count, RESIDUAL_MEMORY)
+    gain = 1 / min(fit.count, tuning.RESIDUAL_MEMORY)
     level, residual = predict - fit.level, value - predict - fit.residual
     fit.level, fit.residual = fit.level + gain * level, fit.residual + gain * residual
     fit.level_variance = (1 - gain) * (fit.level_variance + gain * level**2)
     fit.residual_variance = (1 - gain) * (fit.residual_variance + gain * residual**2)
     fit.covariance = (1 - gain) * (fit.covariance + gain * level * residual)
-    fit.recent_residual += (value - predict - fit.recent_residual) / min(fit.count, RECENT_MEMORY)
+    recent = min(fit.count, tuning.RECENT_MEMORY)
+    fit.recent_residual += (value - predict - fit.recent_residual) / recent
 
 
 @kernel
 def _excess_scale(fit: PredictFit) -> float:
     """The slope of the residual on the predict, shrunk towards zero for noise and few samples."""
-    spread = fit.level_variance + SCALE_SHRINKAGE * fit.residual_variance
-    excess = clip(fit.covariance / spread, -MOST_SCALE, MOST_SCALE) if spread else 0.0
-    return excess * fit.count / (fit.count + SCALE_PRIOR)
+    spread = fit.level_variance + tuning.SCALE_SHRINKAGE * fit.residual_variance
+    excess = clip(fit.covariance / spread, -tuning.MOST_SCALE, tuning.MOST_SCALE) if spread else 0.0
+    return excess * fit.count / (fit.count + tuning.SCALE_PRIOR)
 
 
 @kernel
@@ -52,7 +40,7 @@ def corrected(fit: PredictFit, predict: float) -> float:
 @kernel
 def predict_error(fit: PredictFit) -> float:
     variance = max(fit.residual_variance - _excess_scale(fit) * fit.covariance, 0.0)
-    variance *= 1 + ERROR_PRIOR / fit.count
+    variance *= 1 + tuning.ERROR_PRIOR / fit.count
     return math.sqrt(variance + (fit.recent_residual - fit.residual) ** 2)
 
 
@@ -60,17 +48,17 @@ def predict_error(fit: PredictFit) -> float:
 def explains(fit: PredictFit, sign: float) -> bool:
     """Whether the predict accounts for the channel's moves, and it is not drifting out from it."""
     drift = sign * (fit.recent_residual - fit.residual)
-    fits = fit.residual_variance < (1 - EXPLAINED) * fit.level_variance
-    is_steady = drift < DRIFTING * math.sqrt(fit.residual_variance)
-    return fit.count >= FEWEST_RESIDUALS and fits and is_steady
+    fits = fit.residual_variance < (1 - tuning.EXPLAINED) * fit.level_variance
+    is_steady = drift < tuning.DRIFTING * math.sqrt(fit.residual_variance)
+    return fit.count >= tuning.FEWEST_RESIDUALS and fits and is_steady
 
 
 @kernel
 def comes_near(fit: PredictFit, farthest: float, sign: float, limit: float) -> bool:
     """Whether a predict's farthest value is within its band of a signed limit."""
-    if fit.count < FEWEST_RESIDUALS:
+    if fit.count < tuning.FEWEST_RESIDUALS:
         return False
-    return sign * corrected(fit, farthest) + BAND * predict_error(fit) > limit
+    return sign * corrected(fit, farthest) + tuning.BAND * predict_error(fit) > limit
 
 
 @kernel
@@ -87,7 +75,7 @@ def estimate_by_predict(
     estimate.chance, estimate.time, estimate.earliest = 0.0, math.inf, math.inf
     error, best, nearest = predict_error(fit), -math.inf, now
     base, scale = sign * corrected(fit, 0.0) - limit, sign * (1 + _excess_scale(fit))
-    margin, last_time, last = BAND * error, now, sign * rollups.value - limit
+    margin, last_time, last = tuning.BAND * error, now, sign * rollups.value - limit
     for point in range(len(times)):
         time, excess = times[point], base + scale * values[point]
         if excess > -margin:
@@ -105,7 +93,7 @@ def estimate_by_predict(
         last_time, last = time, excess
     if best > -margin:
         estimate.time = min(estimate.time, nearest)
-        kept = max(PLAN_KEPT ** ((estimate.time - now) / DAY), LEAST_KEPT)
+        kept = max(tuning.PLAN_KEPT ** ((estimate.time - now) / DAY), tuning.LEAST_KEPT)
         estimate.chance, estimate.in_reach = normal_below(best / error) * kept, True
         estimate.latest = max(estimate.latest, estimate.time)
         estimate.basis, estimate.resolution, estimate.floor = PREDICT, RESOLUTIONS, -math.inf

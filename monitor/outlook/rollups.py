@@ -6,16 +6,10 @@ Extremes do not depend on the order of samples or on repeats, so a dump is recor
 import math
 
 from monitor.core.kernels import kernel
-from monitor.outlook.constants import (
-    FED_WIDTHS,
-    LONGEST_INTERVAL,
-    LONGEST_SPIKE,
-    SPACING_GAIN,
-    SPIKE_WARM_UP,
-)
+from monitor.outlook import tuning
 from monitor.outlook.schema import BINS, EMPTY, HIGH, LOW, RESOLUTIONS, WIDTHS, Rollups
-from monitor.signal.constants import JUMP_MEMORY
 from monitor.signal.spikes import is_wild_jump, usual_after_jump, usual_after_spike
+from monitor.signal.tuning import JUMP_MEMORY
 
 
 @kernel
@@ -28,8 +22,8 @@ def is_spike(rollups: Rollups, value: float, is_newest: bool) -> bool:
     if not is_newest:
         size = min(size, abs(value - rollups.late_value))
     run, usual = rollups.wild_run if is_newest else rollups.late_run, rollups.usual_jump
-    is_wild = rollups.samples >= SPIKE_WARM_UP and is_wild_jump(size, usual)
-    run = run + 1 if is_wild and run < LONGEST_SPIKE else 0
+    is_wild = rollups.samples >= tuning.SPIKE_WARM_UP and is_wild_jump(size, usual)
+    run = run + 1 if is_wild and run < tuning.LONGEST_SPIKE else 0
     if not run:
         rollups.usual_jump = usual_after_jump(usual, size, JUMP_MEMORY)
     elif run == 1:
@@ -72,9 +66,10 @@ def advance(rollups: Rollups, time: float, value: float) -> None:
     interval = time - rollups.time
     if 0 < interval < math.inf:
         usual = rollups.spacing or interval
-        rollups.spacing = usual + SPACING_GAIN * (min(interval, LONGEST_INTERVAL * usual) - usual)
+        interval = min(interval, tuning.LONGEST_INTERVAL * usual)
+        rollups.spacing = usual + tuning.SPACING_GAIN * (interval - usual)
         finest = 0
-        while finest < RESOLUTIONS - 1 and FED_WIDTHS * WIDTHS[finest] < rollups.spacing:
+        while finest < RESOLUTIONS - 1 and tuning.FED_WIDTHS * WIDTHS[finest] < rollups.spacing:
             finest += 1
         rollups.finest = finest
     rollups.time, rollups.value, rollups.samples = time, value, rollups.samples + 1

@@ -13,7 +13,7 @@ from monitor.core.errors import FormatError
 from monitor.core.packing import pack, unpack
 from monitor.core.structs import Table, bytes_of, describe, described, dtype_of
 from monitor.outlook.schema import BINS, EMPTY, RESOLUTIONS, Rollups, blank_rollups
-from monitor.signal.constants import WILD_JUMP
+from monitor.signal.tuning import WILD_JUMP
 
 VERSION = 2
 

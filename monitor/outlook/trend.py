@@ -8,30 +8,7 @@ import math
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel, median
-from monitor.outlook.constants import (
-    BAND,
-    BISECTIONS,
-    CHANCE_BEND,
-    CHANCE_LATE_BEND,
-    CHANCE_SLOPE,
-    FARTHEST,
-    FEWEST_BLOCKS,
-    FLOOR_BLOCKS,
-    FULL_CREDENCE,
-    LATEST_BLOCKS,
-    LATEST_WAITS,
-    LEAST_CHANCE,
-    NOISE,
-    PERSISTENCE,
-    RATE_ERROR,
-    REACH,
-    RETREAT,
-    STALL_NOISE,
-    STALL_SHARES,
-    STALLED,
-    STRAY,
-    WANDER,
-)
+from monitor.outlook import tuning
 from monitor.outlook.extrema import share_that_crossed
 from monitor.outlook.rollups import extreme, normal_below, peak
 from monitor.outlook.schema import (
@@ -74,7 +51,7 @@ def _drop_strays(count: int, work: Workspace) -> int:
     peaks, changes = work.peaks, work.differences[: count - 1]
     for index in range(count - 1):
         changes[index] = abs(peaks[index + 1] - peaks[index])
-    margin, kept, previous = STRAY * median(changes), 0, peaks[0]
+    margin, kept, previous = tuning.STRAY * median(changes), 0, peaks[0]
     for index in range(count):
         value = peaks[index]
         if index == 0:
@@ -120,7 +97,7 @@ def _bend(ages: Floats, peaks: Floats, chance_bend: float) -> tuple[float, float
         surprise = peaks[index] - peaks[index - 1] - (early if index <= half else late) * step
         squares += surprise**2 / max(step, 1.0)
     jitter = squares / (count - 3)
-    share = _beyond_chance(late - early, chance_bend**2 * 4 * WANDER * jitter / count)
+    share = _beyond_chance(late - early, chance_bend**2 * 4 * tuning.WANDER * jitter / count)
     early, late = slope + share * (early - slope), slope + share * (late - slope)
     if early * late > 0 and abs(late) < abs(early):
         decay = math.log(early / late) / (early_age - late_age)
@@ -131,10 +108,11 @@ def _bend(ages: Floats, peaks: Floats, chance_bend: float) -> tuple[float, float
 @kernel
 def _has_stalled(ages: Floats, peaks: Floats) -> bool:
     """Whether the newest block or two lack much of the rise that those before them kept up."""
-    first = max(len(ages) - 2 - FEWEST_BLOCKS, 0)
+    first = max(len(ages) - 2 - tuning.FEWEST_BLOCKS, 0)
     slope = _line(ages[first:-2], peaks[first:-2])[2]
-    noise = STALL_NOISE * math.sqrt(_bend(ages[first:-2], peaks[first:-2], CHANCE_BEND)[2])
-    for blocks, share in STALL_SHARES:
+    jitter = _bend(ages[first:-2], peaks[first:-2], tuning.CHANCE_BEND)[2]
+    noise = tuning.STALL_NOISE * math.sqrt(jitter)
+    for blocks, share in tuning.STALL_SHARES:
         expected = slope * (ages[-1 - blocks] - ages[-1])
         if expected - (peaks[-1] - peaks[-1 - blocks]) > max(share * expected, noise):
             return True
@@ -150,17 +128,17 @@ def fit_trend(
     A rate that is slowing is extrapolated as slowing. One that is quickening is held.
     """
     count = _gather(rollups, resolution, size, side, work)
-    if count >= FEWEST_BLOCKS:
+    if count >= tuning.FEWEST_BLOCKS:
         count = _drop_strays(count, work)
-    if count < FEWEST_BLOCKS:
+    if count < tuning.FEWEST_BLOCKS:
         return False
-    ages, peaks, newer = work.ages[:count], work.peaks[:count], count - FEWEST_BLOCKS
+    ages, peaks, newer = work.ages[:count], work.peaks[:count], count - tuning.FEWEST_BLOCKS
     trend.block = size * WIDTHS[resolution]
     trend.span = min(ages[0] + 1, (rollups.time - rollups.first_time) / trend.block)
     trend.rise = _line(ages, peaks)[2] * trend.span
-    trend.slope, trend.decay, trend.jitter = _bend(ages, peaks, CHANCE_BEND)
+    trend.slope, trend.decay, trend.jitter = _bend(ages, peaks, tuning.CHANCE_BEND)
     # A flat start hides the slowing of a rise that began within the span.
-    slope, decay, _ = _bend(ages[newer:], peaks[newer:], CHANCE_LATE_BEND)
+    slope, decay, _ = _bend(ages[newer:], peaks[newer:], tuning.CHANCE_LATE_BEND)
     if decay > trend.decay and abs(slope) < abs(trend.slope):
         trend.slope, trend.decay = slope, decay
     trend.has_stalled = _has_stalled(ages, peaks)
@@ -182,20 +160,22 @@ def rise_by(trend: Trend, blocks: float) -> float:
 @kernel
 def error_by(trend: Trend, blocks: float) -> float:
     """The standard error of the envelope so far ahead."""
-    wander = WANDER * blocks * (1 + blocks / trend.span)
-    return math.sqrt(trend.jitter * (NOISE + wander) + (RATE_ERROR * rise_by(trend, blocks)) ** 2)
+    wander = tuning.WANDER * blocks * (1 + blocks / trend.span)
+    rate_error = tuning.RATE_ERROR * rise_by(trend, blocks)
+    return math.sqrt(trend.jitter * (tuning.NOISE + wander) + rate_error**2)
 
 
 @kernel
 def credence(trend: Trend) -> float:
     """The share of the rise that wander does not account for."""
-    return _beyond_chance(trend.rise, CHANCE_SLOPE**2 * WANDER * trend.jitter * trend.span)
+    by_chance = tuning.CHANCE_SLOPE**2 * tuning.WANDER * trend.jitter * trend.span
+    return _beyond_chance(trend.rise, by_chance)
 
 
 @kernel
 def _when(trend: Trend, gap: float, errors: float, early: float, late: float) -> float:
     """When the line plus so many errors has closed the gap, within these times."""
-    for _ in range(BISECTIONS):
+    for _ in range(tuning.BISECTIONS):
         blocks = (early + late) / 2
         if rise_by(trend, blocks) + errors * error_by(trend, blocks) >= gap:
             late = blocks
@@ -209,13 +189,13 @@ def may_reach(rollups: Rollups, resolution: int, size: int, side: int, limit: fl
     """A quick test of whether the rise so far could reach a signed limit, to save most fits."""
     head = rollups.heads[resolution]
     newest = peak(rollups, resolution, head - size, head, side)
-    for block in range(BLOCKS - 1, FEWEST_BLOCKS - 2, -1):
+    for block in range(BLOCKS - 1, tuning.FEWEST_BLOCKS - 2, -1):
         first = head - size * (block + 1)
         oldest = peak(rollups, resolution, first, first + 2 * size - 1, side)
         if oldest > EMPTY:
             lower = peak(rollups, resolution, first + 2 * size, first + 3 * size - 1, side)
             oldest = min(oldest, lower) if lower > EMPTY else oldest
-            return oldest < limit and limit - newest < 2 * FARTHEST * (newest - oldest)
+            return oldest < limit and limit - newest < 2 * tuning.FARTHEST * (newest - oldest)
     return False
 
 
@@ -237,25 +217,26 @@ def estimate_by_trend(
     if trend.slope <= 0 or trend.rise <= 0:
         return
     age = min(trend.span, trend.rise / trend.slope)  # less than the span if it began within that
-    if rise_by(trend, FARTHEST * age) <= gap:
+    if rise_by(trend, tuning.FARTHEST * age) <= gap:
         return
-    wait = _when(trend, gap, 0.0, 0.0, FARTHEST * age)
+    wait = _when(trend, gap, 0.0, 0.0, tuning.FARTHEST * age)
     ample = wait + max(wait, 1.0)
     margin = credence(trend) * rise_by(trend, ample) - gap
     chance = normal_below(margin / error_by(trend, ample))
-    chance *= min(1.0, credence(trend) / FULL_CREDENCE)
-    chance *= (age / (age + wait)) ** PERSISTENCE * (STALLED if trend.has_stalled else 1.0)
+    chance *= min(1.0, credence(trend) / tuning.FULL_CREDENCE)
+    lasts = (age / (age + wait)) ** tuning.PERSISTENCE
+    chance *= lasts * (tuning.STALLED if trend.has_stalled else 1.0)
     head = rollups.heads[resolution]
-    inner = -peak(rollups, resolution, head - FLOOR_BLOCKS * size, head - size - 1, 1 - side)
-    estimate.floor = inner - RETREAT * trend.rise
-    if chance < LEAST_CHANCE or SIDE_SIGNS[side] * rollups.value < estimate.floor < math.inf:
+    inner = -peak(rollups, resolution, head - tuning.FLOOR_BLOCKS * size, head - size - 1, 1 - side)
+    estimate.floor = inner - tuning.RETREAT * trend.rise
+    if chance < tuning.LEAST_CHANCE or SIDE_SIGNS[side] * rollups.value < estimate.floor < math.inf:
         return
     now, block = rollups.time, trend.block
     crossed = share_that_crossed(rollups, resolution, side, limit, trend, age * block)
-    estimate.chance, cap = chance * crossed, LATEST_WAITS * wait + LATEST_BLOCKS
+    estimate.chance, cap = chance * crossed, tuning.LATEST_WAITS * wait + tuning.LATEST_BLOCKS
     estimate.time = now + block * wait
-    estimate.earliest = now + block * _when(trend, gap, BAND, 0.0, wait)
-    estimate.latest = now + block * _when(trend, gap, -BAND, wait, cap)
-    estimate.in_reach = gap > 0 and wait <= REACH * age
+    estimate.earliest = now + block * _when(trend, gap, tuning.BAND, 0.0, wait)
+    estimate.latest = now + block * _when(trend, gap, -tuning.BAND, wait, cap)
+    estimate.in_reach = gap > 0 and wait <= tuning.REACH * age
     estimate.basis, estimate.resolution = TREND, resolution
     estimate.block_bins, estimate.span = size, age * block

@@ -9,18 +9,7 @@ import math
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel, median
-from monitor.signal.constants import (
-    DEEPER,
-    DEEPER_BY,
-    DIP,
-    FEWEST_CYCLES,
-    FEWEST_PAIRS,
-    LONGEST_LAG,
-    MAD_TO_DEVIATION,
-    REFINING_CYCLES,
-    SHORTEST_LAG,
-    SWINGING,
-)
+from monitor.signal import tuning
 from monitor.signal.spikes import drop_spikes
 
 
@@ -48,7 +37,7 @@ def _swings(series: Floats) -> bool:
     for index in range(1, len(series)):
         change = series[index] - series[index - 1]
         up, down = up + (change if change > 0 else 0.0), down - (change if change < 0 else 0.0)
-    return min(up, down) > SWINGING * (up + down)
+    return min(up, down) > tuning.SWINGING * (up + down)
 
 
 @kernel
@@ -56,13 +45,13 @@ def _first_dip(series: Floats) -> tuple[float, float]:
     """The lag and depth of the first dip in d, or of a later one that is much deeper."""
     before, at = _change_variance(series, 1), _change_variance(series, 2)
     total, found, deepest = before, 0.0, 1.0
-    for lag in range(2, min(LONGEST_LAG, int(len(series) / FEWEST_CYCLES)) + 1):
+    for lag in range(2, min(tuning.LONGEST_LAG, int(len(series) / tuning.FEWEST_CYCLES)) + 1):
         after, total = _change_variance(series, lag + 1), total + at
         if before > at <= after:
             offset, depth = _vertex(before, at, after)
             depth *= lag / total
-            if depth < min(DIP, deepest / DEEPER - DEEPER_BY):
-                if lag < SHORTEST_LAG:
+            if depth < min(tuning.DIP, deepest / tuning.DEEPER - tuning.DEEPER_BY):
+                if lag < tuning.SHORTEST_LAG:
                     return 0.0, 1.0  # left to a finer resolution
                 found, deepest = lag + offset, depth
         before, at = at, after
@@ -72,7 +61,7 @@ def _first_dip(series: Floats) -> tuple[float, float]:
 @kernel
 def _refined(series: Floats, lag: float) -> float:
     """The lag, from the dip at a multiple of it, whose error is shared among its cycles."""
-    cycles = min(int((len(series) - max(lag, FEWEST_PAIRS)) / lag), REFINING_CYCLES)
+    cycles = min(int((len(series) - max(lag, tuning.FEWEST_PAIRS)) / lag), tuning.REFINING_CYCLES)
     nearest = round(cycles * lag)
     for guess in (nearest, nearest - 1, nearest + 1):
         before, after = _change_variance(series, guess - 1), _change_variance(series, guess + 1)
@@ -93,7 +82,7 @@ def drift_and_misfit(series: Floats, lag: float, changes: Floats) -> tuple[float
     drift = median(changes[:count])
     for index in range(count):
         changes[index] = abs(changes[index] - drift)
-    return drift, MAD_TO_DEVIATION * median(changes[:count])
+    return drift, tuning.MAD_TO_DEVIATION * median(changes[:count])
 
 
 @kernel

@@ -6,12 +6,12 @@ import numpy as np
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
-from monitor.signal.constants import JUMP_GROWTH, MODERATE_JUMP, MOST_WILD, SPIKE, WILD_JUMP
+from monitor.signal import tuning
 
 
 @kernel
 def is_wild_jump(size: float, usual: float) -> bool:
-    return size > WILD_JUMP * usual
+    return size > tuning.WILD_JUMP * usual
 
 
 @kernel
@@ -23,12 +23,14 @@ def usual_after_jump(usual: float, size: float, memory: float) -> float:
 @kernel
 def usual_after_spike(usual: float, size: float) -> float:
     """The usual jump once a spike has begun. It grows, until spikes that recur are accepted."""
-    return usual * JUMP_GROWTH if size < MODERATE_JUMP * usual else usual
+    return usual * tuning.JUMP_GROWTH if size < tuning.MODERATE_JUMP * usual else usual
 
 
 def ranges_away(values: Floats, sample: Floats) -> Floats:
     """Distances from a sample's median, in its usual ranges; or in its level, if it is still."""
-    low, middle, high = np.quantile(sample, [MOST_WILD, 0.5, 1 - MOST_WILD], method="nearest")
+    low, middle, high = np.quantile(
+        sample, [tuning.MOST_WILD, 0.5, 1 - tuning.MOST_WILD], method="nearest"
+    )
     away: Floats = np.abs(values - middle) / (high - low or max(abs(middle), 1.0))
     return away
 
@@ -48,7 +50,7 @@ def drop_spikes(series: Floats) -> bool:
         change = abs(series[index] - series[index - 1])
         if not math.isnan(change):
             count, total = count + 1, total + change
-    margin, before, dropped = SPIKE * total / count, series[0], False
+    margin, before, dropped = tuning.SPIKE * total / count, series[0], False
     for index in range(1, len(series) - 1):
         value = series[index]
         if stands_out(before, value, series[index + 1], margin):

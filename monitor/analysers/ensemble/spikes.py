@@ -5,8 +5,8 @@ from scipy.ndimage import median_filter
 
 from monitor.analysers.ensemble.history import GroupHistory
 from monitor.core.arrays import Bools, Floats, Ints
-from monitor.signal.constants import WILD
 from monitor.signal.spikes import ranges_away
+from monitor.signal.tuning import WILD
 
 LONGEST_SPIKE = 3  # steps
 SPIKE = 30.0  # times the usual step

@@ -40,8 +40,8 @@ from monitor.core.progress import Progress
 from monitor.core.threads import one_blas_thread
 from monitor.mission import Mission
 from monitor.mission.outliers import OutlierSettings
-from monitor.signal.constants import WILD
 from monitor.signal.spikes import ranges_away
+from monitor.signal.tuning import WILD
 
 NO_AUTOENCODER = (
     "the model has no LSTM autoencoder, and the other detectors run without it; to add it, "

@@ -10,7 +10,7 @@ from monitor.analysers.patterns.matching import Matches, match, shifted
 from monitor.analysers.patterns.records import Chart, Harmonics
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.kernels import compiled
-from monitor.signal.constants import WILD
+from monitor.signal.tuning import WILD
 
 _RECENT = 16  # cycles that are never forgotten
 

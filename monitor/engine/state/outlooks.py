@@ -17,7 +17,9 @@ from monitor.forecast.found_period import FoundCycle
 from monitor.forecast.schema import Curves
 from monitor.mission import Channel
 from monitor.outlook import stored
-from monitor.outlook.constants import (
+from monitor.outlook.curves import envelope_of, far_forecast_of
+from monitor.outlook.schema import ARRIVED, BASIS_NAMES, IDLE, Rollups, Transition, blank_rollups
+from monitor.outlook.tuning import (
     DOUBTED_AT,
     LONGEST_REACH,
     REACH,
@@ -25,8 +27,6 @@ from monitor.outlook.constants import (
     SURE_AT,
     SURE_AT_IF_ASKED,
 )
-from monitor.outlook.curves import envelope_of, far_forecast_of
-from monitor.outlook.schema import ARRIVED, BASIS_NAMES, IDLE, Rollups, Transition, blank_rollups
 
 _ALERTS = (None, "trend", "predicted_crossing")  # by state
 _BLANK = blank_rollups()

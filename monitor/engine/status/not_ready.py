@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from monitor.core.outputs import Counts, NotReady, Phase
 from monitor.core.times import roughly
-from monitor.forecast.constants import ENOUGH_PATHS
 from monitor.forecast.schema import OPEN_PATHS
+from monitor.forecast.tuning import ENOUGH_PATHS
 from monitor.mission import Channel
 from monitor.mission.model import SMALLEST_WINDOW
 

@@ -8,8 +8,8 @@ import numpy as np
 from monitor.core.arrays import Floats
 from monitor.core.lanes import short_floats
 from monitor.core.structs import Table
-from monitor.forecast.constants import HALF_CODE, LEAST_SCALE, LEAST_UNIT
 from monitor.forecast.schema import CODES, OPEN_PATHS, PHASES
+from monitor.forecast.tuning import HALF_CODE, LEAST_SCALE, LEAST_UNIT
 
 FIXED_POINT = 256  # their counts in one error scale
 

@@ -20,7 +20,7 @@ from monitor.core.lanes import (
     widened,
     within,
 )
-from monitor.forecast import regression
+from monitor.forecast import tuning
 from monitor.forecast.learn import learn_step
 
 
@@ -32,7 +32,7 @@ def test_a_changed_constant_gives_an_entry_point_another_cache(monkeypatch):
 
     before = name()
     assert name() == before
-    monkeypatch.setattr(regression, "RIDGE", regression.RIDGE + 1)
+    monkeypatch.setattr(tuning, "RIDGE", tuning.RIDGE + 1)
     assert name() != before
 
 

@@ -3,7 +3,7 @@
 Each comment gives the unit, then the meaning. Unless it names a source, a value was set by
 judgement, with simulated channels and the flight data of `benchmarks.outlook` in view. None was
 fitted, and that benchmark's simulated seeds were not used. The period finder's own constants are in
-`monitor/signal/constants.py`.
+`monitor/signal/tuning.py`.
 """
 
 # Throughout

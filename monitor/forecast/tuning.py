@@ -100,7 +100,7 @@ CYCLE_LEVEL_GAIN = 0.5  # per cycle
 SURPRISE_KEPT = 0.9  # per step
 SAME_PERIOD = 0.1  # of a found period: a smaller change keeps the profile
 
-# Spikes. What a wild jump is stands in `monitor/signal/constants.py`.
+# Spikes. What a wild jump is stands in `monitor/signal/tuning.py`.
 JUMP_CYCLES = 4.0  # over which a jump is forgotten, if that is longer than usual
 ABSURD = 30.0  # times the value itself, plus ten of its jumps
 HOLDS_AFTER = 3  # steps
