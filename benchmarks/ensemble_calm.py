@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from monitor.core.arrays import Floats
 from monitor.mission import Group, Mission
-from monitor.mission.ensemble import EnsembleSettings
+from monitor.mission.analysers import EnsembleSettings
 from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
 from streams.archive.reader import archive_of, open_archive

@@ -8,8 +8,7 @@ from tempfile import TemporaryDirectory
 import faust
 from aiokafka import AIOKafkaConsumer
 
-from streams.kafka.cluster import Cluster
-from streams.kafka.logs import quieten_libraries
+from streams.kafka.cluster import Cluster, quieten_libraries
 from streams.messages import Frame
 from tests.support.kafka_rig import (
     CHANNELS,

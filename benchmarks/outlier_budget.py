@@ -9,7 +9,7 @@ import time
 from benchmarks.outliers import alerts_of, mission_with, train
 from monitor.analysers.outliers.calibration import OBVIOUS
 from monitor.core.arrays import Floats
-from monitor.mission.outliers import OutlierSettings
+from monitor.mission.analysers import OutlierSettings
 from tests.support.event_scores import alert_spans, score_events
 from tests.support.faults import SHAPES, WHEEL_CADENCE, WHEEL_PERIOD, inject, load_wheel_temperature
 

@@ -20,7 +20,7 @@ from monitor.core.inputs import Batch, Finish
 from monitor.engine import Engine
 from monitor.engine.recording import record_steps
 from monitor.mission import Mission, parse_mission
-from monitor.mission.outliers import DETECTORS
+from monitor.mission.analysers import DETECTORS
 from tests.support.data import FLIGHT_DATA
 from tests.support.event_scores import Span, Tally, alert_spans, score_events, spans_of
 

@@ -14,7 +14,7 @@ from monitor.core.arrays import Floats
 from monitor.core.inputs import Batch, Finish, Input
 from monitor.engine import Engine
 from monitor.mission import parse_mission
-from monitor.mission.patterns import PatternSettings
+from monitor.mission.analysers import PatternSettings
 from tests.support.event_scores import alert_spans, score_events
 from tests.support.faults import SHAPES, WHEEL_CADENCE, WHEEL_PERIOD, inject, load_wheel_temperature
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -243,3 +243,11 @@ class Analyser(ABC, Generic[Model, Snapshot]):
 
 
 AnyAnalyser = Analyser[Any, Any]
+
+
+class Recording(NamedTuple):
+    """What an analyser would have seen, had the archive been streamed."""
+
+    steps: Steps
+    errors: Floats  # the blend's, one step ahead
+    predict_at: Callable[[str, Floats], Floats]

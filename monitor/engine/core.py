@@ -26,7 +26,7 @@ from monitor.engine.state.arrays import StateArrays
 from monitor.engine.state.channels import Channels
 from monitor.engine.status import channel
 from monitor.engine.status.latest import LatestValues
-from monitor.engine.steps.trainings import Trainings
+from monitor.engine.steps.analysers import Trainings
 from monitor.engine.stored import engine_parts
 from monitor.forecast.schema import BLEND, EXPERT_NAMES
 from monitor.intake.aliases import Aliases

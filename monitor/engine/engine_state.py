@@ -30,10 +30,9 @@ from monitor.engine.outages.stale_alerts import Outages
 from monitor.engine.outages.ticks import NOTHING_DUE
 from monitor.engine.state.arrays import StateArrays
 from monitor.engine.state.channels import Channels
-from monitor.engine.steps.analysers import Analysers
+from monitor.engine.steps.analysers import Analysers, Trainings
 from monitor.engine.steps.driver import Arrivals, Driver
 from monitor.engine.steps.quarantine import Quarantine
-from monitor.engine.steps.trainings import Trainings
 from monitor.engine.stored.outdated import end_outdated
 from monitor.forecast.tuning import ENOUGH_PATHS
 from monitor.intake.aliases import Aliases

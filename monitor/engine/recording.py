@@ -6,8 +6,7 @@ from collections.abc import Iterable, Sequence
 import msgspec
 import numpy as np
 
-from monitor.analysers.base import Steps
-from monitor.analysers.recording import Recording
+from monitor.analysers.base import Recording, Steps
 from monitor.analysers.registry import KINDS
 from monitor.core.inputs import Finish, Input, Predict
 from monitor.engine import Engine

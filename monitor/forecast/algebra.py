@@ -1,8 +1,8 @@
-"""Least squares for kernels, which may not allocate."""
+"""Least squares for kernels, which may not allocate, on sums that are kept as singles."""
 
 import math
 
-from monitor.core.arrays import Floats
+from monitor.core.arrays import Floats, Singles
 from monitor.core.kernels import kernel
 from monitor.forecast import tuning
 
@@ -27,3 +27,17 @@ def solve_normal_equations(matrix: Floats, vector: Floats, size: int) -> None:
         for later in range(row + 1, size):
             vector[row] -= matrix[later, row] * vector[later]
         vector[row] *= matrix[row, row]
+
+
+@kernel
+def fit_unit(sums: Singles, unit: float, size: float) -> float:
+    """The unit for sums that a sample of this size will join. Converts them if that is new."""
+    if unit and (size == 0 or unit / tuning.UNIT_RANGE < size < unit * tuning.UNIT_RANGE):
+        return unit
+    largest = 0.0
+    for index in range(sums.size):
+        largest = max(largest, abs(float(sums.flat[index])))
+    fitted = max(size, unit * math.sqrt(largest), tuning.LEAST_UNIT)
+    for index in range(sums.size if largest else 0):
+        sums.flat[index] *= (unit / fitted) ** 2
+    return fitted

@@ -16,6 +16,7 @@ from monitor.core.lanes import (
     within,
 )
 from monitor.forecast import tuning
+from monitor.forecast.algebra import fit_unit
 from monitor.forecast.predict import follows_predict
 from monitor.forecast.schema import (
     BLEND,
@@ -28,7 +29,6 @@ from monitor.forecast.schema import (
     PendingForecast,
     Scratch,
 )
-from monitor.forecast.units import fit_unit
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 from monitor.core.kernels import clip, kernel
 from monitor.forecast import tuning
-from monitor.forecast.local_lag import believed_scale
+from monitor.forecast.adjust import believed_scale
 from monitor.forecast.predict import planned, planned_from
 from monitor.forecast.schema import LAG_SPAN, Divergence, Forecaster, Scratch
 

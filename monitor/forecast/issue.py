@@ -5,13 +5,12 @@ the horizon into `out` and returns True, or abstains.
 """
 
 from monitor.core.arrays import Floats
-from monitor.core.kernels import kernel
+from monitor.core.kernels import clip, kernel
 from monitor.core.structs import view
 from monitor.forecast import tuning
 from monitor.forecast.autoregress import forecast_adjusted
 from monitor.forecast.band import draw_band
 from monitor.forecast.blend import blend
-from monitor.forecast.constraints import constrain
 from monitor.forecast.cycle import forecast_cycle
 from monitor.forecast.extrema import has_overrun
 from monitor.forecast.paths import open_path
@@ -37,6 +36,32 @@ from monitor.forecast.simple import forecast_last, forecast_line, forecast_offse
 from monitor.forecast.spikes import add_spike
 from monitor.intake.schema import Item
 from monitor.mission.model import SMALLEST_WINDOW
+
+
+@kernel
+def _invent_no_slope(model: Forecaster, memory: Floats, forecast: Floats) -> None:
+    """A value that stands still, as a coarse one does, leaves its range no faster than it came."""
+    end = model.history.end
+    recent = max(tuning.RECENT_HORIZONS * model.horizon, tuning.RECENT_PERIODS * model.cycle.steps)
+    values = view(memory, model.history.values)[max(end - int(recent), 0) : end]
+    low = high = model.value
+    for value in values:
+        low, high = min(low, value), max(high, value)
+    pace = tuning.STILL_PACE * (high - low) / len(values)
+    for ahead in range(model.horizon):
+        reach = pace * (ahead + 1)
+        forecast[ahead] = clip(forecast[ahead], low - reach, high + reach)
+
+
+@kernel
+def constrain(model: Forecaster, memory: Floats, forecast: Floats) -> None:
+    """What no forecast may do, whichever expert proposed it."""
+    if model.counter:
+        reached = model.value
+        for ahead in range(model.horizon):
+            reached = forecast[ahead] = max(reached, forecast[ahead])
+    elif model.motion.value_held and not follows_predict(model):
+        _invent_no_slope(model, memory, forecast)
 
 
 @kernel

@@ -6,14 +6,13 @@ from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel, short_way
 from monitor.core.structs import view
 from monitor.forecast import tuning
-from monitor.forecast.adjust import refit, slide_window, sum_window
+from monitor.forecast.adjust import follow_local_lag, refit, slide_window, sum_window
 from monitor.forecast.blend import error_square, trust_only
 from monitor.forecast.cycle import cycle_shape, note_cycle
 from monitor.forecast.divergence import forget_predict, judge_predict, weigh_predict
 from monitor.forecast.extrema import note_extrema
 from monitor.forecast.gaps import change_cadence, cross_gap
 from monitor.forecast.history import move_level, remember_step, reread_predict, value_ago
-from monitor.forecast.local_lag import follow_local_lag
 from monitor.forecast.motion import come_to_rest, note_motion
 from monitor.forecast.paths import close_paths, extend_paths
 from monitor.forecast.pending import drop_pending, move_pending, score_pending

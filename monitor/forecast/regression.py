@@ -14,7 +14,7 @@ from monitor.core.lanes import (
     within,
 )
 from monitor.forecast import tuning
-from monitor.forecast.algebra import solve_normal_equations
+from monitor.forecast.algebra import fit_unit, solve_normal_equations
 from monitor.forecast.features import describe_with_predict, describe_without_predict
 from monitor.forecast.predict import follows_predict
 from monitor.forecast.schema import (
@@ -30,7 +30,6 @@ from monitor.forecast.schema import (
     PendingForecast,
     Scratch,
 )
-from monitor.forecast.units import fit_unit
 
 
 @kernel

@@ -5,7 +5,7 @@ import math
 from monitor.core.kernels import kernel
 from monitor.core.structs import Table
 from monitor.intake.grid import enqueue, reach
-from monitor.intake.passes import is_like_the_last_gap
+from monitor.intake.rate import is_like_the_last_gap
 from monitor.intake.schema import (
     CHECK,
     CHECK_PLAYBACK,

@@ -1,9 +1,9 @@
-"""Follows how often a channel is sampled, and whether evenly."""
+"""Follows when a channel is sampled: how often, whether evenly, and in what passes."""
 
 import math
 
 from monitor.core.kernels import kernel, median
-from monitor.intake.schema import CADENCE_SAMPLES, Grid, Rhythm
+from monitor.intake.schema import CADENCE_SAMPLES, Grid, Passes, Rhythm
 
 OTHER_RATE = 1.75  # times the cadence, either way
 SLOWER_AFTER = 8  # intervals in a row
@@ -11,6 +11,8 @@ FASTER_AFTER = 16
 BURST = 3  # steps; a faster run that is over sooner changes nothing
 ALIKE = 0.25  # of the longer of two intervals
 UNEVEN_AFTER = 16  # unlike intervals in a row, for a channel that was once sampled evenly
+SHORTEST_PASS = 2  # steps; anything less is just slow sampling
+ALIKE_GAPS = 16.0  # the factor by which two gaps may differ; it is wide because passes are missed
 
 
 @kernel
@@ -57,3 +59,26 @@ def follow_rhythm(rhythm: Rhythm, grid: Grid, time: float) -> bool:
     uneven = grid.inferred and rhythm.uneven >= (UNEVEN_AFTER if rhythm.was_even else 2)
     rhythm.longest = max(rhythm.longest, rhythm.interval) if uneven else 0.0
     return rhythm.on_change or uneven
+
+
+@kernel
+def is_like_the_last_gap(passes: Passes, gap: float) -> bool:
+    return passes.gap / ALIKE_GAPS <= gap <= passes.gap * ALIKE_GAPS
+
+
+@kernel
+def note_gap(passes: Passes, grid: Grid, time: float) -> None:
+    """A pass begins at this time."""
+    length, gap = grid.sample_time - passes.start, time - grid.sample_time
+    is_pass = SHORTEST_PASS * grid.cadence <= length < gap
+    passes.regular = is_pass and is_like_the_last_gap(passes, gap)
+    passes.start, passes.length, passes.gap = time, length, gap
+
+
+@kernel
+def steps_unheard(passes: Passes, grid: Grid, time: float) -> int:
+    """Late in a pass, the steps until the next one is due; otherwise zero."""
+    age = time - passes.start
+    if not (passes.regular and passes.length / 2 <= age <= 2 * passes.length):
+        return 0
+    return round((max(passes.length - age, 0.0) + passes.gap) / grid.cadence)

@@ -9,12 +9,10 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from monitor.core.times import DAY, Duration
-from monitor.mission.ensemble import EnsembleSettings
+from monitor.mission.analysers import EnsembleSettings, OutlierSettings, PatternSettings
 from monitor.mission.limits import Limits, LimitSet, States
 from monitor.mission.names import Lookalikes
 from monitor.mission.notify import NotifySettings
-from monitor.mission.outliers import OutlierSettings
-from monitor.mission.patterns import PatternSettings
 from monitor.mission.plan import ContextSettings
 from monitor.mission.settings import Count, Probability, Settings
 

@@ -12,8 +12,7 @@ from monitor.core.errors import ForewarnError
 from streams.bridges.feed import OutageError
 from streams.bridges.options import BridgeOptions
 from streams.bridges.status import Status
-from streams.kafka.cluster import Cluster
-from streams.kafka.logs import quieten_libraries
+from streams.kafka.cluster import Cluster, quieten_libraries
 from streams.kafka.publisher import Publisher
 from streams.kafka.sender import Sender
 from streams.kafka.topics import ensure_topics

@@ -13,8 +13,7 @@ from aiokafka.errors import KafkaError
 from monitor.core.text import listed
 from streams.bridges.documents import DocumentReader, Origin
 from streams.bridges.feed import Arrival, Feed, OutageError
-from streams.kafka.cluster import Cluster
-from streams.kafka.logs import quieten_libraries
+from streams.kafka.cluster import Cluster, quieten_libraries
 from streams.kafka.reader import close_consumer
 from streams.kafka.retry import KAFKA_ERRORS
 from streams.messages import Frame, Message

@@ -72,7 +72,7 @@ def run(
 
     from streams.archive.reader import open_archive, open_predicts
     from streams.archive.replay_inputs import replay_inputs
-    from streams.local.history import learn_history
+    from streams.local.assembly import learn_history
     from streams.messages.fields import read_name
 
     archive = open_archive([*history, *(more_history or ())], reading)

@@ -64,7 +64,7 @@ def _parse_sizes(text: str) -> list[int]:
     >>> _parse_sizes("8,24"), _parse_sizes("8:24:8")
     ([8, 24], [8, 16, 24])
     """
-    from monitor.mission.ensemble import LARGEST_HIDDEN
+    from monitor.mission.analysers import LARGEST_HIDDEN
 
     try:
         numbers = [int(part) for part in text.split(":" if ":" in text else ",")]

@@ -5,8 +5,10 @@ import time
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 
+import msgspec
+
 from streams.demo.spacecraft import CHARGE_EVERY, Spacecraft
-from streams.messages import Message
+from streams.messages import ContactPlan, Frame, Message
 
 MISSION_FILE = Path(__file__).with_name("mission.toml")
 
@@ -16,6 +18,10 @@ _PREDICT_EVERY = 60
 _STEPS_A_BATCH = 600
 
 Send = Callable[[list[Message]], Awaitable[object]]
+EVERY, LASTS = 45, 20  # seconds
+DUMPED_A_SECOND = 3  # frames
+PLANNED = 40  # contacts
+NO_FAULTS = 10**9
 
 
 class Flight:
@@ -55,3 +61,30 @@ class Flight:
             return [self._craft.step()]
         self._predict_due = self._craft.time + _PREDICT_EVERY
         return [*self._craft.predicts(), self._craft.step()]
+
+
+class PassFlight(Flight):
+    """Its battery charges half a cycle after the first satellite's, so the two take turns."""
+
+    first_charge = 102
+    faults_begin = NO_FAULTS
+
+    def __init__(self, source: str, now: float) -> None:
+        super().__init__(source, now)
+        self._recorder: list[Frame] = []
+
+    def _step(self) -> list[Message]:
+        *predicts, frame = super()._step()
+        assert isinstance(frame, Frame)
+        if frame.time <= self._history_end:
+            return [*predicts, msgspec.structs.replace(frame, archive="history")]
+        into = (frame.time - self._history_end - 1) % EVERY
+        if into >= LASTS:
+            self._recorder.append(msgspec.structs.replace(frame, playback=True))
+            return predicts
+        dumped, self._recorder = self._recorder[:DUMPED_A_SECOND], self._recorder[DUMPED_A_SECOND:]
+        if into:
+            return [*predicts, frame, *dumped]
+        starts = (frame.time + EVERY * number for number in range(PLANNED))
+        plan = ContactPlan(frame.source, [(start, start + LASTS) for start in starts])
+        return [plan, *predicts, frame, *dumped]

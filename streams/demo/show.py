@@ -3,8 +3,7 @@
 import asyncio
 import time
 
-from streams.demo.flight import HISTORY, Flight
-from streams.demo.passes import EVERY, LASTS, PassFlight
+from streams.demo.flight import EVERY, HISTORY, LASTS, Flight, PassFlight
 from streams.local.assembly import standalone
 from streams.local.runner import LocalRunner
 from streams.messages import Message

@@ -7,10 +7,14 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord, TopicPartition
 
-from streams.kafka.reader import close_consumer
+from streams.kafka.cluster import Cluster
+from streams.kafka.deduplicator import REPLAY_HEADER
+from streams.kafka.reader import Reader, close_consumer
 from streams.kafka.retry import KAFKA_ERRORS, PAUSE, Reminder, retry
+from streams.sinks.history.follower import EventLog
+from streams.sinks.history.store import Entry
 from streams.sinks.notify.endpoints import Endpoint
 from streams.sinks.notify.log import (
     PAGE_SIZE,
@@ -170,3 +174,24 @@ class _TopicCursor:
         with suppress(*KAFKA_ERRORS):
             async with asyncio.timeout(READ_WAIT):
                 self.position = await self._consumer.position(self._partition)
+
+
+async def read_events(cluster: Cluster, since: float) -> EventLog:
+    """From the wall time `since`, and without end."""
+    topic = cluster.topics.alerts
+    async with Reader(cluster) as reader:
+        positions = await reader.offsets_at(topic, await reader.partitions(topic), since)
+        while True:
+            async for records in reader.pages(topic, positions):
+                if page := [entry for record in records for entry in _entries(record)]:
+                    yield page
+            yield []
+
+
+def _entries(record: ConsumerRecord) -> list[Entry]:
+    """None of a record that is no alert event."""
+    place = f"{record.topic}, partition {record.partition}"
+    logged = read_entry(record.offset, record.timestamp / 1000, record.value or b"", place)
+    if logged is None:
+        return []
+    return [Entry(logged.alert, logged.written, REPLAY_HEADER in record.headers)]

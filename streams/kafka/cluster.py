@@ -1,11 +1,14 @@
 """Where Kafka is, how to log in to it, and what the topics are called."""
 
+import logging
 import os
 import re
 import ssl
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+from aiokafka.errors import KafkaError
 
 from monitor.core.errors import ForewarnError
 
@@ -116,3 +119,19 @@ def tls_context(environment: Mapping[str, str], stem: str) -> ssl.SSLContext:
             f"{stem}{key}: cannot use {settings.get(key)}: {error.strerror}"
         ) from None
     return context
+
+
+def quieten_libraries() -> None:
+    """In an outage they report ten times a second. Forewarn says it once a minute instead."""
+    # Faust logs under the module of each subclass.
+    for name in ("aiokafka", "streams.kafka.faust_app"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    for name in ("faust", "mode"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    logging.getLogger("asyncio").addFilter(_is_not_an_abandoned_request)
+
+
+def _is_not_an_abandoned_request(record: logging.LogRecord) -> bool:
+    """A commit that timed out goes on in a task of aiokafka's, whose failure nobody awaits."""
+    failed = isinstance(record.exc_info, tuple) and isinstance(record.exc_info[1], KafkaError)
+    return not (failed and "never retrieved" in record.getMessage())

@@ -19,7 +19,7 @@ from streams.kafka.rejections import Place, Rejected
 from streams.kafka.routing import RoutedBatch, RoutedMessage, unpack_routed
 from streams.kafka.sender import Outgoing
 from streams.messages import Message, MessageError, Reload, encode
-from streams.runtime.logged import LoggedPool
+from streams.runtime.backpressure import LoggedPool
 from streams.runtime.origins import Origins
 from streams.runtime.schedule import CheckpointSchedule
 from streams.sinks.base import FeedResult

@@ -4,8 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 
-from streams.kafka.cluster import Cluster
-from streams.kafka.logs import quieten_libraries
+from streams.kafka.cluster import Cluster, quieten_libraries
 from streams.kafka.sender import Outgoing, Sender
 from streams.kafka.topics import ensure_topics
 from streams.messages import Message, messages_of

@@ -7,8 +7,7 @@ import msgspec
 from aiokafka import ConsumerRecord
 
 from monitor.core.outputs import LibraryEntry
-from streams.kafka.cluster import Cluster
-from streams.kafka.logs import quieten_libraries
+from streams.kafka.cluster import Cluster, quieten_libraries
 from streams.kafka.reader import PAGE_SIZE, Reader
 from streams.kafka.sender import Outgoing, Sender
 from streams.kafka.topics import TIMEOUT, ensure_topics

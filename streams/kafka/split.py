@@ -33,8 +33,8 @@ from streams.kafka.routing import (
 from streams.messages import Curve, Frame, Labelling, Message, ModelPiece, Retirement
 from streams.messages.merging import part_of
 from streams.runtime.archives import routed_as
+from streams.runtime.backpressure import LoggedPool
 from streams.runtime.fleet_parts import CONFIGURATION
-from streams.runtime.logged import LoggedPool
 from streams.runtime.quota import SourceState
 from streams.sinks.base import FeedResult
 

@@ -11,12 +11,11 @@ from dataclasses import dataclass
 from functools import partial
 
 from streams.kafka.agent import Agent
-from streams.kafka.alert_log import AlertTopic
-from streams.kafka.events import read_events
+from streams.kafka.alert_log import AlertTopic, read_events
+from streams.kafka.cluster import quieten_libraries
 from streams.kafka.forecast_agent import ForecastAgent
 from streams.kafka.groups import watching_groups
 from streams.kafka.handover import Handover
-from streams.kafka.logs import quieten_libraries
 from streams.kafka.metrics import KafkaMetrics
 from streams.kafka.missions import Missions
 from streams.kafka.publisher import Publisher

@@ -1,20 +1,26 @@
 """Puts the one-process monitor together: a journal, an outbox and a private Redis."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
+from itertools import islice
 from pathlib import Path
 
+from monitor.core.errors import ForewarnError
+from monitor.core.inputs import Batch, Predict
+from monitor.core.text import listed
 from streams.local.embedded import embedded_redis
 from streams.local.journal import Journal
 from streams.local.outbox import Outbox
 from streams.local.runner import LocalRunner
-from streams.messages import Reload
+from streams.messages import Reload, messages_of
+from streams.runtime.archives import UNCLAIMED
 from streams.runtime.config import RunConfig
 from streams.runtime.services import services
 from streams.sinks.base import in_background
 
 Preload = Callable[[LocalRunner], Awaitable[None]]
+_MESSAGES_AT_A_TIME = 5_000
 
 
 @asynccontextmanager
@@ -58,3 +64,21 @@ async def serve(config: RunConfig, data: Path | None, preload: Preload | None = 
         kept = f"State is kept in {data}." if data else "Nothing is kept: see --data."
         print(f"Forewarn is at {url}\nPost messages to {url}/api/v1/telemetry\n{kept}", flush=True)
         await asyncio.Future()
+
+
+async def learn_history(
+    items: Iterable[Batch | Predict], source: str | None, runner: LocalRunner
+) -> None:
+    """Feeds `run --history` to the monitor before it serves."""
+    known = [name for name in runner.live_sources() if name != UNCLAIMED]
+    if not source and len(known) > 1:
+        raise ForewarnError(
+            f"the --data folder already holds the sources {listed(known)}; "
+            "say with --source whose history this is"
+        )
+    name = source or next(iter(known), UNCLAIMED)
+    print("Learning from the history...", flush=True)
+    messages = (message for item in items for message in messages_of(name, item, "history"))
+    while some := list(islice(messages, _MESSAGES_AT_A_TIME)):
+        if refusals := await runner.submit(some):
+            raise ForewarnError(f"cannot learn from --history: {refusals[0]}")

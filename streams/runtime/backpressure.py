@@ -7,10 +7,12 @@ must give the alerts of its backtest, where every model comes on time.
 import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import chain
 
 import msgspec
 
 from monitor.core.packing import pack, unpack
+from monitor.mission import Mission
 from streams.messages import (
     ContactPlan,
     Curve,
@@ -24,7 +26,9 @@ from streams.messages import (
 )
 from streams.messages.model import archive_of
 from streams.runtime.archives import UNCLAIMED, beside
+from streams.runtime.config import Capacity
 from streams.runtime.fleet import Fleet
+from streams.runtime.pool import EnginePool
 from streams.sinks.base import FeedResult
 
 FORMAT_VERSION = 1
@@ -214,3 +218,36 @@ class Backpressure:
 
 def _size(message: Held) -> int:
     return 0 if isinstance(message, ReplayFinish) else len(message.values)
+
+
+class LoggedPool(EnginePool):
+    """The pool that a transport drives from its input log.
+
+        messages -> Backpressure -> EnginePool -> Fleet -> an engine for each source
+
+    The log brings it its models, so it never waits for a training.
+    """
+
+    def __init__(
+        self,
+        mission: Mission,
+        models: Mapping[str, bytes] | None = None,
+        capacity: Capacity | None = None,
+        partition: int = 0,
+        elsewhere: Callable[[], int] = int,
+    ) -> None:
+        super().__init__(mission, models, capacity, partition, elsewhere, waits_for_training=False)
+        self.backpressure = Backpressure(self.fleet, super().feed)
+
+    def feed(self, messages: Iterable[Message]) -> list[FeedResult]:
+        return self.backpressure.feed(messages)
+
+    def tick(self, wall: float) -> list[FeedResult]:
+        return self.backpressure.review() + super().tick(wall)
+
+    def snapshot_parts(self, at_once: bool = False) -> Iterator[tuple[str, bytes]]:
+        return chain(super().snapshot_parts(at_once), list(self.backpressure.snapshot_parts()))
+
+    def restore(self, parts: Mapping[str, bytes]) -> None:
+        super().restore(parts)
+        self.backpressure.restore(parts)

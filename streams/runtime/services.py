@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from monitor.mission import Mission
+from streams.runtime.backpressure import LoggedPool
 from streams.runtime.config import RunConfig
 from streams.runtime.fleet import Fleet
-from streams.runtime.logged import LoggedPool
 from streams.runtime.reloading import ApplyMission, Reloader
 from streams.runtime.trainer import Trainer
 from streams.sinks.base import (

@@ -11,8 +11,7 @@ from aiohttp import web
 from monitor.core.alert import Alert, Kind, Level, State
 from streams.messages.fields import shown
 from streams.sinks.history.follower import Follower
-from streams.sinks.history.queries import Query, count_events, find_events
-from streams.sinks.history.spreadsheet import HEADER, csv_rows
+from streams.sinks.history.queries import HEADER, Query, count_events, csv_rows, find_events
 from streams.sinks.history.store import History
 from streams.sinks.history.summary import summarise
 from streams.web.exchange import (

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.analysers.base import AnalyserContext, Finding, Steps
+from monitor.analysers.base import AnalyserContext, Finding, Recording, Steps
 from monitor.analysers.ensemble.analyser import EnsembleAnalyser
 from monitor.analysers.ensemble.training import train_ensemble
-from monitor.analysers.recording import Recording
 from monitor.core.arrays import Floats
 from monitor.mission import Mission, parse_mission
 

@@ -13,7 +13,7 @@ from monitor.mission import parse_mission
 from streams.kafka.cluster import Cluster
 from streams.kafka.partition import PartitionProcessor
 from streams.messages import Frame, MessageError, decode, encode
-from streams.runtime.logged import LoggedPool
+from streams.runtime.backpressure import LoggedPool
 from streams.runtime.pool import EnginePool
 from tests.support.services.kafka import produce, read_topic
 from tests.support.services.processes import wait_for

@@ -9,7 +9,7 @@ from monitor.analysers.base import TRAINING_SECONDS
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import MissionError
 from monitor.mission import Mission
-from monitor.mission.ensemble import EnsembleSettings
+from monitor.mission.analysers import EnsembleSettings
 
 FARTHEST_SCORED_LEAD = 36
 

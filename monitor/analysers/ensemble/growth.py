@@ -17,7 +17,7 @@ from monitor.analysers.ensemble.members import Members, Trainer, joined, validat
 from monitor.analysers.ensemble.training_set import prepare_training_set
 from monitor.core.arrays import Floats, Ints
 from monitor.core.packing import pack, unpack
-from monitor.mission.ensemble import EnsembleSettings
+from monitor.mission.analysers import EnsembleSettings
 
 _JOB, _GROWN = ("ensemble job", 1), ("grown ensemble", 1)
 

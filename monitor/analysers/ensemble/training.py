@@ -6,6 +6,7 @@ from itertools import starmap
 
 import numpy as np
 
+from monitor.analysers.base import Recording
 from monitor.analysers.ensemble.design import Design
 from monitor.analysers.ensemble.history import GroupHistory, empty_history, series_to_learn
 from monitor.analysers.ensemble.inference import record_steps, with_predicts
@@ -19,7 +20,6 @@ from monitor.analysers.ensemble.members import (
 from monitor.analysers.ensemble.model import EnsembleModel
 from monitor.analysers.ensemble.scaling import mean_of
 from monitor.analysers.ensemble.training_set import prepare_training_set
-from monitor.analysers.recording import Recording
 from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
 from monitor.core.progress import Progress

@@ -12,7 +12,7 @@ import numpy as np
 from monitor.analysers.outliers.detectors import RESOLUTION
 from monitor.core.arrays import Floats
 from monitor.core.kernels import compiled
-from monitor.mission.outliers import DETECTORS, OutlierSettings
+from monitor.mission.analysers import DETECTORS, OutlierSettings
 
 MEMORY = 2000  # blocks
 FEWEST_BLOCKS = 4  # a detector that has scored fewer does not vote

@@ -10,7 +10,7 @@ from monitor.analysers.outliers.bins import LEVEL, MOVEMENT, SQUARED_ERROR, colu
 from monitor.analysers.outliers.clusters import nearest
 from monitor.analysers.outliers.forest import Forest, isolation
 from monitor.core.arrays import Floats
-from monitor.mission.outliers import DETECTORS, Detector
+from monitor.mission.analysers import DETECTORS, Detector
 
 _FARTHEST = 1e12  # spreads; farther than this is all the same, and would overflow
 _STILLEST = 0.02  # of the usual movement; less than this is all the same

@@ -11,7 +11,7 @@ from monitor.analysers.outliers.normal import NormalPattern
 from monitor.analysers.stored import has_form, load
 from monitor.core.arrays import Floats
 from monitor.core.packing import pack
-from monitor.mission.outliers import DETECTORS
+from monitor.mission.analysers import DETECTORS
 
 MODEL_KIND, MODEL_VERSION = "outlier model", 1
 

@@ -17,11 +17,17 @@ from monitor.analysers.outliers.bins import (
 )
 from monitor.analysers.outliers.calibration import OBVIOUS, Calibration
 from monitor.analysers.outliers.detectors import Detectors, shape_of
-from monitor.analysers.outliers.events import CALM, OutlierEvent, Transition
+from monitor.analysers.outliers.events import (
+    CALM,
+    OutlierEvent,
+    ScoredWindow,
+    Transition,
+    ranked_with,
+    ranks,
+)
 from monitor.analysers.outliers.normal import NormalPattern, is_marked, with_patterns
-from monitor.analysers.outliers.scored_windows import ScoredWindow, ranked_with, ranks
 from monitor.core.arrays import Floats
-from monitor.mission.outliers import DETECTORS, OutlierSettings
+from monitor.mission.analysers import DETECTORS, OutlierSettings
 
 PAST_EVENTS = 20  # kept for the operator to mark, however old they are
 PATCHED = 2.0  # the score that a window with an empty bin needs to raise an alert

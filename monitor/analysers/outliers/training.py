@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from monitor.analysers.base import Recording
 from monitor.analysers.outliers.autoencoder import Autoencoder
 from monitor.analysers.outliers.bins import (
     COLUMNS,
@@ -32,14 +33,13 @@ from monitor.analysers.outliers.detectors import Detectors, shape_of
 from monitor.analysers.outliers.forest import fit_forest
 from monitor.analysers.outliers.model import OutlierModel
 from monitor.analysers.outliers.normal import NormalPattern, is_marked
-from monitor.analysers.recording import Recording
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.packing import pack, unpack
 from monitor.core.progress import Progress
 from monitor.core.threads import one_blas_thread
 from monitor.mission import Mission
-from monitor.mission.outliers import OutlierSettings
+from monitor.mission.analysers import OutlierSettings
 from monitor.signal.spikes import ranges_away
 from monitor.signal.tuning import WILD
 

@@ -10,7 +10,7 @@ from monitor.analysers.base import Analyser, AnalyserContext, AnalyserOutput, Fi
 from monitor.analysers.patterns.chart import draw_chart, harmonics_for
 from monitor.analysers.patterns.context import CycleContext, context_channels
 from monitor.analysers.patterns.cycles import OpenCycle, cycle_at, holes
-from monitor.analysers.patterns.matcher import CycleMatcher, ScoredCycle
+from monitor.analysers.patterns.matcher import CycleMatcher, ScoredCycle, Template
 from monitor.analysers.patterns.memory import Memory
 from monitor.analysers.patterns.records import (
     NORMAL,
@@ -27,7 +27,6 @@ from monitor.analysers.patterns.storage import (
     PatternState,
     Tally,
 )
-from monitor.analysers.patterns.template import Template
 from monitor.analysers.stored import load
 from monitor.core.alert import State
 from monitor.core.inputs import Label, Predict

@@ -20,7 +20,7 @@ from monitor.analysers.patterns.thresholds import (
 )
 from monitor.core.arrays import Bools, Floats
 from monitor.core.kernels import compiled
-from monitor.mission.patterns import PatternSettings
+from monitor.mission.analysers import PatternSettings
 
 _TESTS: tuple[Reason, ...] = ("shape", "detail", "offset")
 # However clean the channel, a difference below this share of the cycle's size is no news.

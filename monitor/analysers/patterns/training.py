@@ -1,9 +1,8 @@
 """Learns a channel's usual cycles from an archive, so that it is watched from its first cycle."""
 
-from monitor.analysers.base import AnalyserContext
+from monitor.analysers.base import AnalyserContext, Recording
 from monitor.analysers.patterns.analyser import PatternAnalyser
 from monitor.analysers.patterns.storage import PatternModel
-from monitor.analysers.recording import Recording
 from monitor.core.errors import ForewarnError
 from monitor.core.progress import Progress
 from monitor.core.times import format_duration

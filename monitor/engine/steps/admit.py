@@ -11,8 +11,7 @@ from monitor.engine.state.schema import ChannelState, Pooled
 from monitor.intake.dumps import dump_is_due
 from monitor.intake.grid import enqueue, place, reach
 from monitor.intake.order import confirm, receive, receive_history, receive_text, release
-from monitor.intake.passes import note_gap, steps_unheard
-from monitor.intake.rate import follow_rhythm
+from monitor.intake.rate import follow_rhythm, note_gap, steps_unheard
 from monitor.intake.sample_log import capacity, count
 from monitor.intake.schema import (
     CATCH_UP,

@@ -1,7 +1,8 @@
 """The supervisor: makes the analysers a mission asks for, and routes each channel's steps."""
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,11 +11,14 @@ import numpy as np
 from monitor.alerts.ids import Subject
 from monitor.analysers.base import AnalyserContext, AnalyserOutput, AnyAnalyser, Finding, Steps
 from monitor.analysers.registry import KINDS, check_models, keys_for, kinds_in, split_key
+from monitor.analysers.training import LoggedTraining
 from monitor.core.arrays import Floats, Ints
-from monitor.core.inputs import Predict
+from monitor.core.inputs import Predict, Trained
 from monitor.core.outputs import Failure, LibraryEntry
 from monitor.core.structs import Table
 from monitor.engine.steps.quarantine import Quarantine
+
+_PART = "training/"  # in a snapshot, before the analyser's key
 
 
 @dataclass
@@ -154,3 +158,39 @@ class Analysers:
                 value = np.where(np.isin(channel, counters), items["rise"][own], value)
             restart, filled = items["restart"][own] | items["jumps"][own], items["filled"][own]
             yield key, own, Steps(channel, items["time"][own], value, restart, filled)
+
+
+class Trainings:
+    """The trainings of an engine that does not wait for them: their models come as inputs."""
+
+    def __init__(self, analysers: Analysers) -> None:
+        self._analysers = analysers.by_key
+
+    def awaited(self) -> Iterator[tuple[str, LoggedTraining]]:
+        """Those whose model has yet to come, with their analysers' keys."""
+        return ((key, training) for key, training in self._logged() if not training.is_ready)
+
+    def leeway(self) -> float:
+        """Seconds of samples in which no training that has yet to start can fall due."""
+        return min((analyser.leeway() for analyser in self._analysers.values()), default=math.inf)
+
+    def take(self, trained: Trained) -> None:
+        analyser = self._analysers.get(trained.analyser)
+        if analyser and isinstance(analyser.training, LoggedTraining):
+            analyser.training.take(trained)
+
+    def snapshot_parts(self) -> Iterator[tuple[str, bytes]]:
+        for key, training in sorted(self._logged()):
+            if data := training.snapshot():
+                yield _PART + key, data
+
+    def restore(self, parts: Mapping[str, bytes]) -> None:
+        """After the analysers, which start their trainings again."""
+        for key, training in self._logged():
+            if data := parts.get(_PART + key):
+                training.restore(data)
+
+    def _logged(self) -> Iterator[tuple[str, LoggedTraining]]:
+        for key, analyser in self._analysers.items():
+            if isinstance(analyser.training, LoggedTraining):
+                yield key, analyser.training

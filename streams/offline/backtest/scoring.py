@@ -16,12 +16,17 @@ from streams.offline.backtest.accuracy import AccuracyScorer, mean_accuracy
 from streams.offline.backtest.advice import advise
 from streams.offline.backtest.chart_data import ChartRecorder
 from streams.offline.backtest.chunks import LINE_SAMPLES, Chunker
-from streams.offline.backtest.crossings import Cadences, Crossings, curve_point, warning_score
+from streams.offline.backtest.crossings import (
+    Cadences,
+    Crossings,
+    ReliabilityScorer,
+    curve_point,
+    warning_score,
+)
 from streams.offline.backtest.episodes import Limit, Score, at_equal_lead
 from streams.offline.backtest.not_ready import reasons_in
 from streams.offline.backtest.options import Options, steps_for
 from streams.offline.backtest.predicts import Predicts
-from streams.offline.backtest.reliability import ReliabilityScorer
 from streams.offline.backtest.silences import SilenceScorer, over_channels
 from streams.offline.backtest.summary import ChannelSummary, CurvePoint, Extent, Summary
 from streams.offline.backtest.sweep import Sweep

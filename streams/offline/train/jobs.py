@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.analysers.base import Steps
-from monitor.analysers.recording import Recording
+from monitor.analysers.base import Recording, Steps
 from monitor.analysers.registry import keys_for, split_key
 from monitor.core.arrays import Ints
 from monitor.core.progress import Progress

@@ -1,11 +1,21 @@
-"""Finds events in the history, newest first."""
+"""Finds events in the history, newest first, and writes them as CSV."""
 
+import csv
+import io
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import msgspec
+
 from monitor.core.alert import Alert
 from streams.sinks.history.store import History, decode_event
+from streams.storage.cells import text_cell
+
+_FIRST = ("time", "source", "channel", "kind", "level", "state", "message")
+COLUMNS = (*_FIRST, *(name for name in Alert.__struct_fields__ if name not in _FIRST))
+HEADER = (",".join(COLUMNS) + "\r\n").encode()
 
 
 @dataclass(frozen=True)
@@ -62,3 +72,17 @@ def _matches(query: Query, last: tuple[float, int] | None = None) -> tuple[str, 
             values += chosen
     index = "by_source" if query.source else "by_time"
     return f"FROM events INDEXED BY {index} WHERE {' AND '.join(tests)}", values
+
+
+def csv_rows(events: Iterable[Alert]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows([_cell(getattr(e, name)) for name in COLUMNS] for e in events)
+    return text.getvalue().encode()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return text_cell(value)
+    if isinstance(value, bool | dict):
+        return "" if value == {} else msgspec.json.encode(value).decode()
+    return value

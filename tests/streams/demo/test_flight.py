@@ -3,8 +3,7 @@
 import pytest
 
 from monitor.core.times import seconds_of
-from streams.demo.flight import MISSION_FILE, Flight
-from streams.demo.passes import PassFlight
+from streams.demo.flight import MISSION_FILE, Flight, PassFlight
 from streams.messages import Curve
 from streams.runtime.pool import EnginePool
 from streams.storage.mission_file import load_mission

@@ -15,7 +15,7 @@ from streams.kafka.routing import SPLIT
 from streams.kafka.sender import Outgoing, Sender
 from streams.kafka.split import SplitProcessor
 from streams.kafka.topics import ensure_topics
-from streams.runtime.logged import LoggedPool
+from streams.runtime.backpressure import LoggedPool
 from streams.storage.chunks import CHUNK_BYTES, cut_into_chunks, join_chunks
 from tests.support.data import FIXTURES
 from tests.support.scenario import MISSION, alerts_in

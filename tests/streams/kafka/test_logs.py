@@ -4,7 +4,7 @@ import gc
 import pytest
 from aiokafka.errors import UnknownMemberIdError
 
-from streams.kafka.logs import quieten_libraries
+from streams.kafka.cluster import quieten_libraries
 
 
 @pytest.mark.parametrize(("error", "logged"), [(UnknownMemberIdError, False), (KeyError, True)])

@@ -7,7 +7,7 @@ import psutil
 
 from streams.local.journal import Journal
 from streams.messages import Frame, encode
-from streams.runtime.logged import LoggedPool
+from streams.runtime.backpressure import LoggedPool
 from streams.runtime.pool import EnginePool
 from tests.support.local_run import run
 from tests.support.scenario import alerts_in

@@ -14,7 +14,7 @@ from monitor.engine import Engine
 from monitor.mission import parse_mission
 from streams.messages import Curve, Frame, Reload, Retirement, Shelving
 from streams.runtime import backpressure, trainer
-from streams.runtime.logged import LoggedPool
+from streams.runtime.backpressure import LoggedPool
 from streams.runtime.pool import EnginePool
 from streams.runtime.trainer import take_job
 from tests.support.scenario import alerts_in, by_channel

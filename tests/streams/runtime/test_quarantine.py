@@ -12,7 +12,7 @@ from monitor.engine.state.outlooks import Outlooks
 from monitor.engine.steps.quarantine import QUARANTINE_SECONDS
 from monitor.mission import parse_mission
 from streams.messages import Curve, Frame, Reload
-from streams.runtime.logged import LoggedPool
+from streams.runtime.backpressure import LoggedPool
 from streams.runtime.origins import Origins
 from streams.runtime.pool import EnginePool
 from tests.support.data import FIXTURES

@@ -6,7 +6,7 @@ import pytest
 
 from monitor.analysers.registry import split_key
 from monitor.analysers.training import run
-from streams.runtime.logged import LoggedPool
+from streams.runtime.backpressure import LoggedPool
 from streams.runtime.trainer import take_job
 from streams.runtime.training_process import TrainingError, TrainingProcess
 from tests.support.training import MISSION, learnable, trainer_of

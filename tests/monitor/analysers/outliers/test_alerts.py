@@ -7,7 +7,7 @@ import pytest
 from monitor.core.inputs import Batch, Finish
 from monitor.engine import Engine
 from monitor.mission import parse_mission
-from monitor.mission.outliers import DETECTORS
+from monitor.mission.analysers import DETECTORS
 from tests.support.orbits import (
     CADENCE,
     NO_LSTM,

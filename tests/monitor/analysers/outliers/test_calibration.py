@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from monitor.analysers.outliers.calibration import Calibration, tail_quantile, without_faults
-from monitor.mission.outliers import DETECTORS, OutlierSettings
+from monitor.mission.analysers import DETECTORS, OutlierSettings
 
 
 def calibrated(peaks, settings):

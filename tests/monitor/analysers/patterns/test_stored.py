@@ -2,8 +2,8 @@
 
 import pytest
 
+from monitor.analysers.base import Recording
 from monitor.analysers.patterns.training import train_patterns
-from monitor.analysers.recording import Recording
 from monitor.core.errors import ForewarnError
 from monitor.core.packing import pack, unpack
 from monitor.mission import parse_mission

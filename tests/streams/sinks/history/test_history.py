@@ -7,8 +7,7 @@ import pytest
 
 from monitor.core.errors import FormatError
 from monitor.core.times import iso
-from streams.sinks.history.queries import Query, count_events, find_events
-from streams.sinks.history.spreadsheet import HEADER, csv_rows
+from streams.sinks.history.queries import HEADER, Query, count_events, csv_rows, find_events
 from streams.sinks.history.store import HISTORY_FILE, Entry, History
 from streams.sinks.history.summary import summarise
 from tests.support.alert_events import event, ids_of

@@ -4,7 +4,7 @@ from monitor.analysers.patterns.records import CycleLabel, forget_record, label_
 from monitor.mission import parse_mission
 from streams.messages import Frame, ReplayFinish, ReplayStart, Retirement
 from streams.runtime.pool import EnginePool
-from streams.sinks.library.retention import Retention
+from streams.sinks.library.sink import Retention
 from streams.sinks.library.store import Library
 from tests.support.cycles import PERIOD, mission_text, records_of, telemetry
 

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streams.sinks.notify import retry
-from streams.sinks.notify.backlog import Backlog
 from streams.sinks.notify.log import PAGE_SIZE, LoggedEvent
+from streams.sinks.notify.webhook import Backlog
 from tests.support.alert_events import event, ids_of, notifying, until, webhook_table
 
 LESSER = [event(number) for number in range(PAGE_SIZE + 50)]
