@@ -136,7 +136,10 @@ def believed_scale(model: Forecaster) -> float:
 
 @kernel
 def follow_local_lag(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
-    """Find the shift at which the predict's latest changes are most like the value's."""
+    """Find the shift at which the predict's latest changes are most like the value's.
+
+    That is how far the present activity lags its plan. The window's one shift is too slow for it.
+    """
     fit, misfits = model.adjustment, view(memory, model.adjustment.recent_misfit)
     scale = believed_scale(model)
     change = model.value - value_ago(model, memory, LAG_SPAN)

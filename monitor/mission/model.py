@@ -173,7 +173,7 @@ class Mission:
         return self._groups_by_channel.get(name)
 
     def partition_key(self, name: str) -> str:
-        """A key shared by all channels that one engine must see together."""
+        """A key shared by channels that a group, a sum or a mode ties together."""
         meant = self.meant_by(name) or name
         return self._partition_keys.get(meant, meant)
 

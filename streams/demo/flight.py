@@ -64,9 +64,9 @@ class Flight:
 
 
 class PassFlight(Flight):
-    """Its battery charges half a cycle after the first satellite's, so the two take turns."""
+    """The second satellite: heard in short passes, with the rest dumped from its recorder."""
 
-    first_charge = 102
+    first_charge = 102  # half a cycle after the first's, so that the two are warned of in turn
     faults_begin = NO_FAULTS
 
     def __init__(self, source: str, now: float) -> None:

@@ -177,7 +177,7 @@ class _TopicCursor:
 
 
 async def read_events(cluster: Cluster, since: float) -> EventLog:
-    """From the wall time `since`, and without end."""
+    """For a history to be rebuilt from: from the wall time `since`, and without end."""
     topic = cluster.topics.alerts
     async with Reader(cluster) as reader:
         positions = await reader.offsets_at(topic, await reader.partitions(topic), since)

@@ -122,7 +122,7 @@ def tls_context(environment: Mapping[str, str], stem: str) -> ssl.SSLContext:
 
 
 def quieten_libraries() -> None:
-    """In an outage they report ten times a second. Forewarn says it once a minute instead."""
+    """In an outage Kafka's clients report ten times a second. Forewarn says it once a minute."""
     # Faust logs under the module of each subclass.
     for name in ("aiokafka", "streams.kafka.faust_app"):
         logging.getLogger(name).setLevel(logging.CRITICAL)

@@ -13,7 +13,9 @@ from monitor.mission import Mission
 
 log = logging.getLogger(__name__)
 
-_NOTICE = "Compiling kernels for this machine. This takes a few minutes, and only on the first run."
+_NOTICE = (
+    "Compiling kernels for this machine. This takes about a minute, and only on the first run."
+)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -22,7 +22,10 @@ OLD_SHARE = 0.1  # of the rows, at most, may date from before a drift's onset
 
 
 def without_spikes(history: GroupHistory, onset: Ints) -> GroupHistory:
-    """A copy in which they are unknown. What is usual is taken from the steps from `onset` on."""
+    """A copy without wild values, which would set a member's scales and spoil all that it learns.
+
+    What is usual is taken from the steps from `onset` on.
+    """
     series = history.series.copy()
     for channel, (first, end) in enumerate(zip(history.first, history.end, strict=True)):
         steps = np.arange(first, end)

@@ -19,7 +19,7 @@ BEST = 8  # cycles
 
 @dataclass(frozen=True, slots=True)
 class Template:
-    """A periodic curve, whose phase is counted from the epoch."""
+    """What the best matches say the next cycle will be. Its phase is counted from the epoch."""
 
     mean: float
     harmonics: Harmonics

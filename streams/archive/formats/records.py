@@ -27,7 +27,7 @@ _BETWEEN_DOCUMENTS = re.compile(r"(?:[\s,]+|(?:#|//|```).*)*")
 
 
 def uniform_columns(block: bytes) -> list[tuple[KeyPath, pl.Series]] | None:
-    """A column for every key, or None unless each line is shaped like the first."""
+    """A short cut that makes no dictionaries. None unless each line is shaped like the first."""
     try:
         first = msgspec.json.decode(block[: block.find(b"\n")], type=dict)
         records = msgspec.json.Decoder(_shape_of(first, 0)).decode_lines(block)

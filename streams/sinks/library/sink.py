@@ -21,7 +21,7 @@ PRUNE_INTERVAL = 60.0
 
 
 class Retention:
-    """For one thread at a time."""
+    """Adds entries, and drops unlabelled cycles to make room. For one thread at a time."""
 
     def __init__(self, library: Library) -> None:
         self._library = library

@@ -1,4 +1,4 @@
-"""A version 2 snapshot, taken in the middle of everything, which every later release must open.
+"""A snapshot in the middle of everything, in versions 2 and 3, which every later release must open.
 
 Its simulated source had been heard until `NOW`:
 
@@ -47,9 +47,9 @@ def temp(steps, playback=False):
     return Batch.of(rows, playback)
 
 
-@pytest.fixture
-def engine():
-    stored = lzma.decompress((FIXTURES / "engine" / "snapshot-v2.msgpack.xz").read_bytes())
+@pytest.fixture(params=["snapshot-v2", "snapshot-v3"])
+def engine(request):
+    stored = lzma.decompress((FIXTURES / "engine" / f"{request.param}.msgpack.xz").read_bytes())
     return Engine.restore(MISSION, msgspec.msgpack.decode(stored), "sat")
 
 

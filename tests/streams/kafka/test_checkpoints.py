@@ -1,8 +1,10 @@
 import asyncio
+import lzma
 import random
 from itertools import chain
 from types import SimpleNamespace
 
+import msgspec
 import pytest
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from hypothesis import given, settings
@@ -18,7 +20,7 @@ from streams.kafka.topics import ensure_topics
 from streams.runtime.backpressure import LoggedPool
 from streams.storage.chunks import CHUNK_BYTES, cut_into_chunks, join_chunks
 from tests.support.data import FIXTURES
-from tests.support.scenario import MISSION, alerts_in
+from tests.support.scenario import MISSION, alerts_in, new_processor
 
 STORED = FIXTURES / "kafka"
 
@@ -159,6 +161,24 @@ async def test_a_checkpoint_of_version_2_opens(store):
         headers = (("checkpoint", (STORED / f"checkpoint-2.header-{number}").read_bytes()),)
         await store.sender.deliver([Outgoing(store.topic, chunk, b"0/%d" % number, 0, headers)])
     assert await Checkpoints(store.topic, 0, SPLIT).load(store.reader) == parts
+
+
+async def test_a_checkpoint_of_version_3_and_routed_records_of_version_2_open(store):
+    """The checkpoint has a shelf, an open alarm, and a frame that a move had left owed."""
+    await store.make_topic()
+    stored = msgspec.msgpack.decode(lzma.decompress((STORED / "checkpoint-3.xz").read_bytes()))
+    header, chunk, routed = stored
+    await store.sender.deliver([Outgoing(store.topic, chunk, b"0/0", 0, (("checkpoint", header),))])
+    processor = new_processor()
+    processor.restore(await processor.checkpoints.load(store.reader))
+    fleet = processor.pool.fleet
+    assert (processor.schedule.position, list(fleet.shelves.by_id)) == (7, ["s1"])
+    assert fleet.history.outcomes == {"r1": "in force"}
+
+    results = processor.take([SimpleNamespace(value=value) for value in routed])
+    told = [(event["channel"], event["state"], event["shelved"]) for event in alerts_in(results)]
+    assert told == [("owed", "raised", False), ("temp", "cleared", True)]
+    assert (processor.repeats, fleet.history.outcomes["start"]) == (1, "in force")
 
 
 async def test_a_checkpoint_under_another_number_of_partitions_leaves_the_last_one_whole(store):

@@ -92,6 +92,14 @@ def test_a_checkpoint_that_is_missing_or_cut_short_is_named(tmp_path, harm):
             journal.checkpoint()
 
 
+def test_a_journal_of_version_2_opens(tmp_path):
+    with Journal(
+        shutil.copytree(FIXTURES / "standalone" / "journal-v2", tmp_path / "a")
+    ) as journal:
+        assert journal.checkpoint() == {"first": b"part", "second": b""}
+        assert list(journal.entries()) == [EVERY_MESSAGE, 2.0]
+
+
 def test_a_database_of_version_1_gives_up_its_space_at_the_next_checkpoint(tmp_path):
     path = Path(shutil.copy(FIXTURES / "standalone" / "state-v1.sqlite", tmp_path / FILE_NAME))
     with closing(sqlite3.connect(path)) as database, database:
