@@ -179,7 +179,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         try:
             client._coordinator.check_errors()
         except errors.KafkaError as error:
-            if not (is_passing(error) or type(error) is errors.KafkaError):
+            if not is_passing(error):
                 raise ForewarnError(f"cannot join the group {self.app.conf.id}: {error}") from error
         with client._subscription.fetch_context():
             client.pause(*client.assignment())

@@ -7,6 +7,7 @@ from aiokafka import TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.structs import OffsetAndMetadata
 
+from monitor.core.errors import ForewarnError
 from streams.kafka.cluster import Cluster
 from streams.kafka.retry import retry
 
@@ -25,7 +26,11 @@ class Groups:
         group = self._cluster.group(role)
 
         async def ask() -> set[str]:
-            (answer,) = await self._admin.describe_consumer_groups([group])
+            try:
+                (answer,) = await self._admin.describe_consumer_groups([group])
+            except errors.GroupAuthorizationFailedError:
+                why = f"cannot join the group {group}, or see its members"
+                raise ForewarnError(f"{why}: grant this login Read on it") from None
             (described,) = answer.to_object()["groups"]
             if (error := errors.for_code(described["error_code"])) is not errors.NoError:
                 raise error(group)

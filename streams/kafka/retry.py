@@ -39,8 +39,9 @@ class Reminder:
 
 
 def is_passing(error: BaseException) -> bool:
-    """Whether trying again may help."""
-    return isinstance(error, _PASSING) or getattr(error, "retriable", False)
+    """Whether trying again may help. aiokafka raises its base class when no broker answers."""
+    is_unanswered = type(error) is errors.KafkaError
+    return is_unanswered or isinstance(error, _PASSING) or getattr(error, "retriable", False)
 
 
 async def retry(

@@ -231,9 +231,9 @@ class Fleet:
         engine = self.engine_of(name)
         output, error = self._feed(engine, merge(frames, engine.aliases.modes))
         self._add_result(name, output)
-        for failure in output.failures:
-            if failure.sample:
-                self.set_aside(_sample_in(frames, engine, *failure.sample), failure.error)
+        # A sample that passes two limits may have failed twice.
+        for sample, cause in {f.sample: f.error for f in output.failures if f.sample}.items():
+            self.set_aside(_sample_in(frames, engine, *sample), cause)
         if error is None:
             return
         first, names = frames[0], list(frames[0].values)

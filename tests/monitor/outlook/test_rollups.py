@@ -162,7 +162,7 @@ def test_version_1_rollups_open_whole():
 
 def test_stored_rollups_are_read_by_name_and_refused_if_cut_short():
     layout = {"samples": "<i8", "since_dropped": "<f8"}
-    _, mask, extremes = unpack("outlook", 1, stored.store(blank_rollups()))
+    _, mask, extremes = unpack("outlook", stored.VERSION, stored.store(blank_rollups()))
     head = np.array([(7, 1.5)], list(layout.items())).tobytes()
     rollups = stored.restore(pack("outlook", 1, [head, mask, extremes]), layout)[0]
     assert (rollups["samples"], rollups["time"]) == (7, -np.inf)

@@ -6,8 +6,8 @@ from operator import itemgetter
 from urllib.parse import quote
 
 from monitor.mission import parse_mission
-from streams.kafka.checkpoints import CHUNK_BYTES
 from streams.messages import Frame
+from streams.storage.chunks import CHUNK_BYTES
 from tests.support import drifting
 from tests.support.scenario import (
     MISSION_TEXT,

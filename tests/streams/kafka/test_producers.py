@@ -10,6 +10,7 @@ import pytest
 from aiokafka import AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
+from streams.kafka.routing import partition_of
 from streams.messages import MAX_BYTES, Frame, encode
 from streams.runtime.pool import EnginePool
 from tests.support.scenario import (
@@ -89,7 +90,8 @@ def test_bad_messages_are_set_aside_with_their_reasons_and_bytes(cluster, worker
     produce(cluster, bad, key=b"any")
     produce(cluster, [too_large], compression_type="gzip", max_request_size=2 * MAX_BYTES)
     produce(cluster, [b"stray"], topic=cluster.topics.inputs)
-    produce(cluster, [b'{"source": "sat-2", "time": 1, "channel": "c", "value": 1}'])
+    assert partition_of("sat-5", 3) == partition_of("sat-1", 3)  # each has its own bound
+    produce(cluster, [b'{"source": "sat-5", "time": 1, "channel": "c", "value": 1}'])
     asyncio.run(abort_a_transaction())
     send(cluster, frames(range(50, 100)))
 
@@ -109,7 +111,7 @@ def test_bad_messages_are_set_aside_with_their_reasons_and_bytes(cluster, worker
 
 
 def test_another_spelling_is_watched_and_what_never_comes_is_missed(cluster, workers):
-    missing = [f"tank_{number}" for number in range(6)]  # so some are alone in their partitions
+    missing = [f"tank_{number}" for number in range(6)]
     mission = '[defaults]\nstale_after = "2s"\n' + "".join(f"[channels.{n}]\n" for n in missing)
     mission += '[channels.batt_temp]\nstale_after = "1h"\nlimits = { critical_high = 40 }'
     worker = workers.start(cluster, mission).ready()

@@ -32,7 +32,8 @@ FRAMES = [
 
 
 async def in_redis(rig):
-    events = await RedisReader(rig.context.redis).events(None, None, 1000)
+    reader = RedisReader(rig.context.redis)
+    events = [e for each in await reader.sources() for e in await reader.events(each.source)]
     return sorted(event.id for event in events)
 
 
