@@ -20,7 +20,7 @@ def with_room(array: NDArray[Any], needed: int) -> NDArray[Any]:
     """The array, or a longer one that starts with it. A fleet has thousands, so little is spare."""
     if needed <= len(array):
         return array
-    larger = np.zeros(max(needed, len(array) * 9 // 8), array.dtype)
+    larger = np.zeros(max(needed, len(array) * 17 // 16), array.dtype)
     larger.view(np.uint8)[: array.nbytes] = array.view(np.uint8)
     return larger
 

@@ -26,7 +26,7 @@ from streams.messages.model import archive_of
 
 # Rounds are as long as they can be for an alarm to be raised within this time of its sample.
 _ALARM_SECONDS = 0.11
-_VALUE_SECONDS = 30e-6  # about what the engines take at a step that costs more than most
+_VALUE_SECONDS = 15e-6  # about what the engines take at a step that costs more than most
 _SHORTEST_ROUND = 0.05
 _CLOCK_SLACK_SECONDS = 10.0
 

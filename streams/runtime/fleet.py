@@ -162,6 +162,7 @@ class Fleet:
         if isinstance(message, Frame):
             what = f"{listed(message.values)} of {message.source!r} at {iso(message.time)}"
         reason = f"{what} made the engine fail ({described(error)}), and is set aside"
+        log.error("%s", reason)
         self.refusals.append(Refusal(message, MessageError("set_aside", reason)))
 
     def take_results(self) -> list[FeedResult]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from streams.sinks.base import FeedResult
 
-_WORK_PER_COST = 10.0
+_WORK_PER_COST = 20.0
 _IDLE_WEIGHT = 0.005  # a second of waiting counts as this many of work
 _LONGEST_INTERVAL = 600.0
 

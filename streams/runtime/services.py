@@ -34,7 +34,7 @@ from streams.web.server import Transport, serving
 
 Done = TypeVar("Done")
 
-_RELEASE_SECONDS = 20.0
+_RELEASE_SECONDS = 10.0
 _LISTS_SHELVES = 0  # the partition; all have the same ones
 
 

@@ -170,7 +170,7 @@ async def test_a_checkpoint_of_version_3_and_routed_records_of_version_2_open(st
     header, chunk, routed = stored
     await store.sender.deliver([Outgoing(store.topic, chunk, b"0/0", 0, (("checkpoint", header),))])
     processor = new_processor()
-    processor.restore(await processor.checkpoints.load(store.reader))
+    processor.restore((await store.open())[1])
     fleet = processor.pool.fleet
     assert (processor.schedule.position, list(fleet.shelves.by_id)) == (7, ["s1"])
     assert fleet.history.outcomes == {"r1": "in force"}
