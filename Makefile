@@ -2,9 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The demo uses every kind of kernel. Compiled once here, they keep no command waiting.
 COMPILE := $(BIN)/python -m streams.demo.compiling
+# None of these needs a service.
+FAST_TESTS := $(addprefix tests/monitor/,alerts core engine forecast intake limits mission) \
+	$(addprefix tests/streams/,messages runtime wire)
 DISPLAY_MODULES := tests/deployment/display/node_modules
 
-.PHONY: install demo test test-long lint services
+.PHONY: install demo test test-fast test-long lint services
 
 install: .venv/.installed
 
@@ -13,6 +16,9 @@ demo: install
 
 test: .venv/.installed-dev services lint
 	$(BIN)/pytest -m "not long" --numprocesses 3 --dist loadfile --durations 10
+
+test-fast: .venv/.installed-dev
+	$(BIN)/pytest -m "not long" --numprocesses 2 --dist worksteal $(FAST_TESTS)
 
 test-long: .venv/.installed-dev services $(DISPLAY_MODULES)/.installed
 	$(BIN)/pytest -m long

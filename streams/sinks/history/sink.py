@@ -25,6 +25,8 @@ class HistorySink(Sink):
         return in_background(self._follower.run(), self._add_newest_from_redis(), self._prune())
 
     async def write(self, results: Sequence[FeedResult]) -> None:
+        if self._follower.is_shared and self._follower.is_rebuilt:
+            return  # it has them from the log, which is read up before each query
         written = None if self._follower.is_shared else time.time()  # or the log's is the true one
         if entries := [Entry(e, written, r.replay) for r in results for e in r.output.alerts]:
             await asyncio.to_thread(self._history.add, entries)

@@ -9,7 +9,8 @@ from streams.runtime.schedule import CheckpointSchedule
         (0.0, 0.0, 9, False),
         (0.0, 0.0, 10, True),
         (0.5, 2.0, 60, False),
-        (0.5, 8.0, 60, True),
+        (0.5, 9.0, 60, False),
+        (0.5, 10.0, 60, True),
         (0.5, 0.0, 600, True),
     ],
 )
