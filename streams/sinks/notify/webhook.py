@@ -5,6 +5,7 @@ import hashlib
 import re
 from collections import OrderedDict, deque
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 
 import standardwebhooks
@@ -18,6 +19,7 @@ from streams.sinks.notify.log import READ_WAIT, Cursor, LoggedEvent
 
 REMEMBERED_IDS = 20_000
 READ_AHEAD = 50_000  # events held in memory; a critical one further back waits to be read
+LAST_ANSWER_WAIT = 2.0  # seconds that a stop or a rebalance waits for a request in flight
 
 
 class Backlog:
@@ -81,12 +83,21 @@ class Webhook:
         """One attempt. The event is chosen last, since a critical one may come during a pause."""
         async with self._lock:
             await asyncio.sleep(self._http.pause)
-            entry = backlog.next()
-            if entry and (entry.alert.id in self._sent or await self._attempt(entry.alert)):
-                backlog.remove(entry)
-                self._sent[entry.alert.id] = None
-                if len(self._sent) > REMEMBERED_IDS:
-                    self._sent.popitem(last=False)
+            delivery = asyncio.create_task(self._deliver(backlog))
+            try:
+                await asyncio.shield(delivery)
+            except asyncio.CancelledError:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(delivery, LAST_ANSWER_WAIT)
+                raise
+
+    async def _deliver(self, backlog: Backlog) -> None:
+        entry = backlog.next()
+        if entry and (entry.alert.id in self._sent or await self._attempt(entry.alert)):
+            backlog.remove(entry)
+            self._sent[entry.alert.id] = None
+            if len(self._sent) > REMEMBERED_IDS:
+                self._sent.popitem(last=False)
 
     async def _attempt(self, alert: Alert) -> bool:
         route = self._endpoint.route
@@ -105,24 +116,26 @@ class WebhookSender:
         self._cursor = cursor
         self._backlog = Backlog(cursor.critical_until)
         self._read_to = cursor.position
+        self._saved = self._progress()
         self._has_read = asyncio.Event()
 
     async def run(self) -> None:
-        saved = self._progress()
         end = await self._cursor.end()
         while self._read_to < end and len(self._backlog) < READ_AHEAD:
             await self._read()
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._read_ahead())
-            while True:
-                self._has_read.clear()
-                if (progress := self._progress()) != saved:
-                    saved = progress
-                    await self._cursor.save(*progress)
-                if self._backlog:
-                    await self._webhook.try_next(self._backlog)
-                else:
-                    await self._has_read.wait()
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._read_ahead())
+                while True:
+                    self._has_read.clear()
+                    await self._save()
+                    if self._backlog:
+                        await self._webhook.try_next(self._backlog)
+                    else:
+                        await self._has_read.wait()
+        except asyncio.CancelledError:
+            await self._save()
+            raise
 
     async def backlog(self) -> int:
         return max(await self._cursor.end() - self._read_to, 0) + len(self._backlog)
@@ -130,6 +143,11 @@ class WebhookSender:
     def _progress(self) -> tuple[int, int]:
         oldest = self._backlog.oldest()
         return oldest.position if oldest else self._read_to, self._backlog.critical_until
+
+    async def _save(self) -> None:
+        if (progress := self._progress()) != self._saved:
+            await self._cursor.save(*progress)
+            self._saved = progress
 
     async def _read_ahead(self) -> None:
         while True:

@@ -106,6 +106,21 @@ async def test_each_partition_of_a_widened_topic_is_served_in_order(cluster, rec
     assert sorted(receiver.ids, key=lambda name: name[:2]) == ids_of(lives[0] + lives[1])
 
 
+async def test_a_worker_that_joins_or_leaves_during_a_delivery_repeats_nothing(cluster, receiver):
+    alerts = [event(number) for number in range(100)]
+    await write(cluster, alerts)
+    receiver.delay = 0.1  # so that a request is in flight whenever the group changes
+    table = webhook_table("pager", receiver.url)
+    async with in_this_process(cluster, table):
+        await until(lambda: receiver.ids, "the first event")
+        async with in_this_process(cluster, table):
+            await until(lambda: len(receiver.ids) >= 40, "deliveries while two follow")
+        await until(lambda: len(receiver.ids) >= 70, "deliveries after one has left")
+    async with in_this_process(cluster, table):
+        await until(lambda: alerts[-1].id in receiver.ids, "the last event")
+    assert receiver.ids == ids_of(alerts)
+
+
 async def test_kills_lose_no_webhook_and_a_dead_endpoint_keeps_its_backlog(
     cluster, receiver, tmp_path
 ):

@@ -55,6 +55,7 @@ class Receiver:
         self.calls = []
         self.script = deque()
         self.status = 204
+        self.delay = 0.0
         self.closing = threading.Event()
         self._server = ThreadingHTTPServer(("127.0.0.1", port), _Handler)
         self._server.receiver = self
@@ -98,6 +99,7 @@ class _Handler(BaseHTTPRequestHandler):
         if status is None:
             receiver.closing.wait()
             return
+        time.sleep(receiver.delay)
         with suppress(ConnectionError):
             self.send_response(status)
             for name, value in {"Content-Length": "0", **extra}.items():
