@@ -10,6 +10,7 @@ between the process that compiled a kernel and one that loaded it, so alerts wou
 import hashlib
 import math
 from collections.abc import Callable, Iterator
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -74,12 +75,13 @@ def inlined(function: Function) -> Function:
 
 def _ingredients(function: Any, seen: set[object]) -> Iterator[str]:
     """The code of a function and of every kernel it reaches, and the constants they read."""
-    code, tuning = function.__code__, function.__globals__.get("tuning")
+    code, names = function.__code__, function.__globals__
+    modules = [each for each in map(names.get, code.co_names) if isinstance(each, ModuleType)]
+    scopes = [names, *map(vars, modules)]
     # The types too: numba cannot read a cache that names a class which has been renamed.
     types = [getattr(hint, "__name__", "") for hint in function.__annotations__.values()]
     yield repr((code.co_code, code.co_consts, code.co_names, types))
-    for name in code.co_names:
-        found = function.__globals__.get(name, getattr(tuning, name, None))
+    for found in (scope.get(name) for scope in scopes for name in code.co_names):
         if isinstance(found, int | float | tuple | np.ndarray):
             yield repr(found)
         elif hasattr(found, "py_func") and found not in seen:

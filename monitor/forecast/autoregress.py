@@ -7,6 +7,7 @@ from monitor.core.lanes import load, split_first
 from monitor.core.structs import view
 from monitor.forecast import tuning
 from monitor.forecast.algebra import solve_normal_equations
+from monitor.forecast.band import is_calm
 from monitor.forecast.predict import planned_from
 from monitor.forecast.schema import ADJUSTED, DIVERGED, LONG_ORDER, NO_PREDICT, Forecaster, Scratch
 from monitor.mission.model import SMALLEST_WINDOW
@@ -113,8 +114,9 @@ def forecast_adjusted(model: Forecaster, memory: Floats, scratch: Scratch, out: 
         fit.ar_level = _mean(model, memory, count) if is_due else fit.ar_level
         _residual_from_level(model, memory, fit.ar_level, residual)
     if is_due:
-        # A predict's residual changes with each fit of the predict, so its weights cannot wait.
-        wait = 0 if with_predict or model.method == ADJUSTED else count // tuning.REFITS_PER_WINDOW
+        # A predict's residual changes with each fit of the predict, so its weights seldom wait.
+        is_urgent = model.method == ADJUSTED or (with_predict and not is_calm(model))
+        wait = 0 if is_urgent else count // tuning.REFITS_PER_WINDOW
         fit.next_fit, fit.fitted_order = model.steps + min(wait, tuning.REFIT_EVERY), order
         _fit(residual, weights, scratch.matrix)
         _stabilise(weights, scratch.vector)

@@ -14,6 +14,19 @@ def error_scale(lead: LeadTime) -> float:
 
 
 @kernel
+def note_calm(model: Forecaster, error: float) -> None:
+    """The error is of the one-step forecast, or NaN if there was none."""
+    is_usual = abs(error) <= tuning.CALM_ERRORS * model.leads[0].usual_error
+    model.calm_steps = model.calm_steps + 1 if is_usual else 0
+
+
+@kernel
+def is_calm(model: Forecaster) -> bool:
+    """Whether its forecasts have been coming true, so that there is little to learn."""
+    return model.calm_steps >= tuning.CALM_AFTER
+
+
+@kernel
 def calibrate(lead: LeadTime, pending: PendingForecast, outcome: float) -> None:
     error = outcome - pending.blend
     if lead.calibrated:

@@ -7,6 +7,7 @@ from monitor.core.kernels import kernel, short_way
 from monitor.core.structs import view
 from monitor.forecast import tuning
 from monitor.forecast.adjust import follow_local_lag, refit, slide_window, sum_window
+from monitor.forecast.band import note_calm
 from monitor.forecast.blend import error_square, trust_only
 from monitor.forecast.cycle import cycle_shape, note_cycle
 from monitor.forecast.divergence import forget_predict, judge_predict, weigh_predict
@@ -156,6 +157,7 @@ def learn_step(
         _begin_segment(model, memory, curves, scratch, step)
     elif model.has_forecast:
         step.error = step.value - view(memory, model.forecast)[0]
+    note_calm(model, step.error)
     model.steps += 1
     model.measured += 1
     model.age += 1

@@ -15,7 +15,7 @@ from monitor.core.lanes import (
 )
 from monitor.core.structs import view
 from monitor.forecast import tuning
-from monitor.forecast.band import calibrate
+from monitor.forecast.band import calibrate, is_calm
 from monitor.forecast.blend import borrow_weights, fallback_expert, reweigh
 from monitor.forecast.regression import baseline_expert, learn_example
 from monitor.forecast.schema import (
@@ -69,7 +69,9 @@ def _spread(count: int) -> float:
 def _next_launch(model: Forecaster, lead: LeadTime) -> int:
     """Uneven spacing, so that scored forecasts cannot lock onto one phase of a cycle."""
     spacing = min(lead.step, model.heard_ahead or lead.step) / PENDING
-    if lead.step > 1 and lead.launched > tuning.EAGER_FORECASTS:
+    if lead.launched > tuning.EAGER_FORECASTS and is_calm(model):
+        spacing = max(spacing, tuning.CALM_SPACING)
+    elif lead.launched > tuning.EAGER_FORECASTS and lead.step > 1:
         spacing = max(spacing, tuning.LEAST_SPACING)
     spacing *= 1 + tuning.SPACING_SPREAD * (_spread(model.steps) - 0.5)
     return model.steps + 1 + int(spacing)
@@ -99,6 +101,7 @@ def launch_pending(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
                     step = _launched_step(model, index)
                     _fill(model, memory, scratch, pending, step - 1)
                     pending.on_lead = step == lead.step
+                    lead.next_due = min(lead.next_due, pending.due)
                     lead.next_launch = _next_launch(model, lead)
                     break
 
@@ -131,8 +134,13 @@ def score_pending(model: Forecaster, scratch: Scratch, measured: bool, doubt: fl
         lead: LeadTime = model.leads[index]
         if index:
             borrow_weights(lead, model.leads[index - 1])
+        if model.steps < lead.next_due:
+            continue
+        lead.next_due = model.steps + model.horizon
         for pending in lead.pending:
-            if pending.due == model.steps:
+            if pending.due > model.steps:
+                lead.next_due = min(lead.next_due, pending.due)
+            elif pending.due == model.steps:
                 pending.due = 0
                 if not model.spike.length:
                     lead.unmeasured = 0 if measured else lead.unmeasured + 1

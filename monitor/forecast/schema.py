@@ -175,9 +175,7 @@ class PendingForecast(Struct):
     unit: float  # of the numbers that follow
     scale: Annotated[float, np.float32]
     departure: Annotated[float, np.float32]  # of the blend from the baseline, before shrinkage
-    walk: Annotated[
-        float, np.float32
-    ]  # the root mean square of a walk this far, in steps like the latest
+    walk: Annotated[float, np.float32]  # the RMS of a walk this far, in steps like the latest
     on_lead: bool  # for the lead time's very step, not one nearby
     has_features: bool  # so the regression can learn from it
     fallback: Annotated[int, np.int8]  # the expert that abstainers stood for
@@ -192,15 +190,13 @@ class LeadTime(Struct):
     step: int
     launched: int
     next_launch: int
-    pending: Annotated[Table, PendingForecast, PENDING]
+    next_due: int  # no pending forecast is due before this step
     examples: int
-    moments: Annotated[Singles, np.float32, DIAGONALS * TERMS]  # see `moment_place`
     moments_unit: float
     coefficients: Annotated[Singles, np.float32, FEATURES]
     feature_bounds: Annotated[Table, SHORT_FLOAT, FEATURES]
     bounds_unit: float
     scored: int
-    error_products: Annotated[Singles, np.float32, EXPERTS, EXPERTS]
     errors_unit: float
     weights: Annotated[Floats, float, EXPERTS]
     staked: float  # recent squared departures from the baseline
@@ -211,6 +207,10 @@ class LeadTime(Struct):
     usual_error: float
     low_quantile: float
     high_quantile: float
+    # Only a step that scores a forecast needs these, so they come last.
+    pending: Annotated[Table, PendingForecast, PENDING]
+    moments: Annotated[Singles, np.float32, DIAGONALS * TERMS]  # see `moment_place`
+    error_products: Annotated[Singles, np.float32, EXPERTS, EXPERTS]
 
 
 class Paths(Struct):
@@ -239,6 +239,7 @@ class Forecaster(Struct):
     measured: int  # of those, the ones not within a long gap
     age: int  # steps in this segment
     last_age: int  # steps in the one before
+    calm_steps: int  # in a row, that came about as forecast
     heard_ahead: int  # how many steps of a horizon are heard, if only some are
     wander: float  # the variance that an unseen step adds
     time: float

@@ -89,6 +89,11 @@ STRAY = 1.4  # twice the furthest share of the way to the next lead time
 NEVER_MEASURED = 4  # forecasts in a row, after which a lead time makes do with bridged steps
 SHORT_SEGMENT = 4  # smallest windows; after a shorter segment, first steps are learned from
 
+# A calm channel, which learns less often. Checked by `benchmarks.forecasts` and `benchmarks.live`.
+CALM_ERRORS = 4.0  # usual one-step errors, within which a step has come about as forecast
+CALM_AFTER = 36  # such steps in a row
+CALM_SPACING = 6.0  # steps left out between two forecasts that are scored, as `LEAST_SPACING`
+
 # Error paths
 ENOUGH_PATHS = 10  # paths before a probability is worth a warning
 LEAST_PATH = 0.25  # of the horizon, which a path that is cut short must have reached

@@ -15,11 +15,12 @@ from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import Table, bytes_of, view
 from monitor.engine.state.schema import ChannelState
-from monitor.forecast.schema import LONG_ORDER
+from monitor.forecast.schema import LONG_ORDER, LeadTime
 
 CACHE_LINE = 64
 
 _MODEL = bytes_of(ChannelState, "model")
+_FOR_SCORING = bytes_of(LeadTime, "error_products")[1] - bytes_of(LeadTime, "pending")[0]
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -39,14 +40,15 @@ def _fetch(array: Table) -> None:
 
 @kernel
 def fetch_model(channels: Table, row: int, arena: Floats) -> None:
-    """Without the regression's sums that this step will not add to."""
+    """Without what only a scoring needs, at the lead times that have none due."""
     record, channel = channels[row : row + 1].view(np.uint8), channels[row]
     model, memory, done = channel.model, view(arena, channel.block), _MODEL[0]
     for lead in model.leads:
-        sums = np.intp(lead.moments.ctypes.data) - np.intp(record.ctypes.data)
-        _fetch(record[done:sums])
-        done = sums + lead.moments.nbytes
-    _fetch(record[done:])
+        if lead.next_due > model.steps + 1:
+            unneeded = np.intp(lead.pending.ctypes.data) - np.intp(record.ctypes.data)
+            _fetch(record[done:unneeded])
+            done = unneeded + _FOR_SCORING
+    _fetch(record[done : _MODEL[1]])
     history, shifts = model.history, 2 * model.max_shift
     for end, count in ((history.end, LONG_ORDER), (max(history.end - model.window, 0), 0)):
         _fetch(view(memory, history.values)[max(end - count, 0) : end + 1])
@@ -57,7 +59,3 @@ def fetch_model(channels: Table, row: int, arena: Floats) -> None:
     for slot, issued in enumerate(model.paths.issued):
         place = slot * model.horizon + model.steps - issued
         _fetch(view(memory, model.paths.open)[place : place + 1])
-    for lead in model.leads:
-        for pending in lead.pending:
-            if pending.due == model.steps + 1:
-                _fetch(lead.moments)
