@@ -23,14 +23,36 @@ _RECEPTION_WORDS = frozenset(
 )
 
 
-def received_column(table: Table, options: ReadOptions) -> Column | None:
+def reception_clock(table: Table, clock: list[Column], options: ReadOptions) -> Clock | None:
+    """The clock of --received-column. Without that flag, a likely column is pointed out."""
     column = table.named(options.received_column, "--received-column", options.loose)
-    if column and column.kind in ("text", "clock"):
+    if column is None:
+        _point_out_reception(table, clock)
+        return None
+    if column.kind in ("text", "clock"):
         raise ForewarnError(f"{table.place}: --received-column: {column} holds no dates")
-    return column
+    options = options.loosened()
+    if column.kind == "stamp" and (options.epoch or options.time_unit):
+        # The ground may keep Unix time while the spacecraft counts from its own epoch.
+        trial = replace(table, findings=Findings())
+        taken = Clock(trial, clock, options).read(table.sample)
+
+        def delay(each: ReadOptions) -> float:
+            delays = np.abs(Clock(trial, [column], each).read(table.sample) - taken)
+            return float(np.median(np.nan_to_num(delays, nan=np.inf)))
+
+        options = min(options, replace(options, epoch=None, time_unit=None), key=delay)
+    return Clock(table, [column], options, "received")
 
 
-def point_out_reception(table: Table, clock: Sequence[Column]) -> None:
+def reception_times(table: Table, clock: Clock, frame: pl.DataFrame, taken: Floats) -> Floats:
+    received = clock.read(frame)
+    what = "a row has no readable reception time, so it counts as received when taken"
+    table.tally(frame, np.flatnonzero(np.isnan(received)), what)
+    return np.where(np.isnan(received), taken, received)
+
+
+def _point_out_reception(table: Table, clock: Sequence[Column]) -> None:
     for column in table.columns:
         is_named = _RECEPTION_WORDS.intersection(words(column.header))
         if is_named and column.kind in ("time", "stamp") and column not in clock:
@@ -39,30 +61,3 @@ def point_out_reception(table: Table, clock: Sequence[Column]) -> None:
                 f"give --received-column {quote(column.header)}"
             )
             return
-
-
-class Reception:
-    """Reads a column of reception times."""
-
-    def __init__(
-        self, table: Table, column: Column, clock: list[Column], options: ReadOptions
-    ) -> None:
-        self._table = table
-        options = options.loosened()
-        if column.kind == "stamp" and (options.epoch or options.time_unit):
-            # The ground may keep Unix time while the spacecraft counts from its own epoch.
-            trial = replace(table, findings=Findings())
-            taken = Clock(trial, clock, options).read(table.sample)
-
-            def delay(each: ReadOptions) -> float:
-                delays = np.abs(Clock(trial, [column], each).read(table.sample) - taken)
-                return float(np.median(np.nan_to_num(delays, nan=np.inf)))
-
-            options = min(options, replace(options, epoch=None, time_unit=None), key=delay)
-        self._clock = Clock(table, [column], options, "received")
-
-    def read(self, frame: pl.DataFrame, times: Floats) -> Floats:
-        received = self._clock.read(frame)
-        what = "a row has no readable reception time, so it counts as received when taken"
-        self._table.tally(frame, np.flatnonzero(np.isnan(received)), what)
-        return np.where(np.isnan(received), times, received)

@@ -15,7 +15,7 @@ from streams.archive.collector import LEFT_OUT, Collector, SeriesKey
 from streams.archive.columns.clock import Clock
 from streams.archive.columns.filldown import fill_down_rewrites
 from streams.archive.columns.hexadecimal import hexadecimal_rewrites
-from streams.archive.columns.reception import Reception, point_out_reception, received_column
+from streams.archive.columns.reception import reception_clock, reception_times
 from streams.archive.columns.roles import ColumnRoles, choose_roles, label_advice, label_name
 from streams.archive.columns.timechoice import sample_time_columns
 from streams.archive.columns.values import (
@@ -76,11 +76,7 @@ class RowReader:
         self._table, self._options, self._collector = table, options, collector
         times = sample_time_columns(table, options)
         self._clock = Clock(table, times, options)
-        self._reception = None
-        if received := received_column(table, options):
-            self._reception = Reception(table, received, times, options)
-        else:
-            point_out_reception(table, times)
+        self._reception = reception_clock(table, times, options)
         self._roles = roles = self._chosen(choose_roles(table, times, options))
         self._rewrites = (
             fill_down_rewrites(table, roles),
@@ -178,7 +174,8 @@ class RowReader:
         kept = slice(None) if is_present.all() else np.flatnonzero(is_present)
         received = None
         if self._reception:
-            received = np.repeat(self._reception.read(frame, times), len(columns))[kept]
+            by_row = reception_times(self._table, self._reception, frame, times)
+            received = np.repeat(by_row, len(columns))[kept]
         self._collector.add(samples.take(kept), self._table.place, received)
 
     def _channel_numbers(
