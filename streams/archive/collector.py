@@ -1,6 +1,6 @@
 """Gathers the samples of many tables into one archive, and names its channels."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -33,9 +33,7 @@ class Collector:
         self.findings = Findings(options.skip_bad_rows)
         self._choice = ChannelChoice(options.channels, options.exclude)
         self.clashes = Clashes()
-        self.samples = 0
-        self._left_out: dict[str, None] = {}
-        self._passed_over = 0  # how often a channel was left out
+        self._left_out: Counter[str] = Counter()  # how often each channel was
         self._arrivals = ArrivalStore() if options.received_column else None
         self._store = SampleStore()
         self._numbers: dict[SeriesKey, int] = {}
@@ -52,8 +50,7 @@ class Collector:
         """Whether a channel was asked for. A reader may ask first, to spare itself the work."""
         is_admitted = self._choice.admits(name, labels, header)
         if not is_admitted:
-            self._left_out[name] = None
-            self._passed_over += 1
+            self._left_out[name] += 1
         return is_admitted
 
     def channel(self, series: SeriesKey, unit: str, place: str) -> int:
@@ -117,7 +114,6 @@ class Collector:
         self._store.add(samples)
         if self._arrivals:
             self._arrivals.add(samples, samples.time if received is None else received)
-        self.samples += len(channel)
 
     def finish(self, place: str) -> Archive:
         self._make_room()
@@ -157,7 +153,7 @@ class Collector:
 
     def _report_choice(self, place: str) -> None:
         left_out = self._left_out
-        if left_out and not (self.samples or self._faults):
+        if left_out and not (self._counts.any() or self._faults):
             raise ForewarnError(
                 f"{place}: --channels and --exclude leave no samples; it holds {listed(left_out)}"
             )
@@ -169,7 +165,7 @@ class Collector:
     @property
     def progress(self) -> tuple[int, int, int]:
         """Changes whenever a table turns out to hold telemetry, wanted and sound or not."""
-        return self.samples, self._passed_over, len(self._faults)
+        return int(self._counts[0].sum()), self._left_out.total(), len(self._faults)
 
     def _make_room(self) -> None:
         if new := len(self._numbers) - self._counts.shape[1]:

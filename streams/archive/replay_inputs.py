@@ -3,7 +3,7 @@
 import heapq
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -49,15 +49,14 @@ class _Curve:
 
     longest_gap: float
     lead: float  # how long before its first new point a piece is sent
-    last: Floats | None = None
+    last: Floats = field(default_factory=lambda: np.empty((2, 0)))  # the point that pieces share
 
     def pieces(self, times: Floats, values: Floats) -> Iterator[tuple[float, Floats]]:
         """When each piece is due, and its times and values as two rows."""
         is_last_word = np.append(np.diff(times) > 0, True)
         points = np.array([times, np.where(np.isfinite(values), values, np.nan)])[:, is_last_word]
-        overlap = 0 if self.last is None else 1
-        if self.last is not None:
-            points = np.hstack([self.last, points])
+        overlap = self.last.shape[1]
+        points = np.hstack([self.last, points])
         holes = np.flatnonzero(np.diff(points[0]) > self.longest_gap) + 1
         # The mark stands just before the curve resumes, so it is due when that point is.
         marks = [points[0, holes] - self.longest_gap / HOLE_SPACINGS, np.full(len(holes), np.nan)]
