@@ -1,12 +1,12 @@
 """An archive once it has been read."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
 
-from monitor.core.arrays import Floats, Ints
+from monitor.core.arrays import Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.inputs import Batch
 from streams.archive.store import NO_STATE, ArchiveSamples, ArrivalStore, SampleStore
@@ -86,26 +86,6 @@ class Archive:
         texts = map(self._states.__getitem__, state[rows].tolist())
         states = dict(zip(rows.tolist(), texts, strict=True))
         return Batch(names, positions, time, value, states)
-
-    def series(self, most: int) -> dict[str, tuple[Floats, Floats]]:
-        """Times and values in memory: the first `most` of each channel."""
-        wanted = {name: min(channel.samples, most) for name, channel in self.channels.items()}
-        pieces: dict[str, list[Floats]] = {name: [] for name in wanted}
-        for batch in self.batches():
-            for name, rows in rows_by_channel(batch):
-                if name in wanted:
-                    rows = rows[: wanted[name]]
-                    pieces[name].append(np.array([batch.time[rows], batch.value[rows]]))
-                    wanted[name] -= len(rows)
-                    if not wanted[name]:
-                        del wanted[name]
-            if not wanted:
-                break
-        return {name: tuple(np.hstack(parts)) for name, parts in pieces.items()}
-
-    def renamed(self, new_names: Mapping[str, str]) -> "Archive":
-        channels = {new_names.get(name, name): stats for name, stats in self.channels.items()}
-        return replace(self, channels=channels)
 
 
 def rows_by_channel(batch: Batch) -> Iterator[tuple[str, Ints]]:

@@ -7,7 +7,7 @@ import numpy as np
 from monitor.core.arrays import Floats
 from monitor.core.times import Duration
 from monitor.mission import Channel, Mission
-from streams.archive.archive import Archive
+from streams.archive.archive import Archive, rows_by_channel
 
 BRIDGED_STEPS = 200  # longer than most losses of signal, in cadences
 
@@ -36,7 +36,17 @@ def infer_channel(name: str, unit: str, times: Floats, values: Floats) -> Channe
 
 def opening_series(archive: Archive, most: int) -> dict[str, tuple[Floats, Floats]]:
     """The first samples of every channel; fewer of each if there are very many channels."""
-    return archive.series(most=min(most, max(200, _SAMPLES_IN_ALL // len(archive.channels))))
+    most = min(most, max(200, _SAMPLES_IN_ALL // len(archive.channels)))
+    wanted = {name: min(channel.samples, most) for name, channel in archive.channels.items()}
+    pieces: dict[str, list[Floats]] = {name: [] for name in wanted}
+    for batch in archive.batches():
+        for name, rows in rows_by_channel(batch):
+            if len(rows := rows[: wanted[name]]):
+                pieces[name].append(np.array([batch.time[rows], batch.value[rows]]))
+                wanted[name] -= len(rows)
+        if not any(wanted.values()):
+            break
+    return {name: tuple(np.hstack(parts)) for name, parts in pieces.items()}
 
 
 def cadences_in(archive: Archive) -> dict[str, float]:

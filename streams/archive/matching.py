@@ -34,4 +34,5 @@ def renamed_to(archive: Archive, names: Iterable[str]) -> Archive:
         if not channel.is_named:
             log.warning(f"the file does not name its one channel; it is taken to be {names[0]!r}")
             pairs = {name: names[0]}
-    return archive.renamed(pairs)
+    channels = {pairs.get(name, name): stats for name, stats in archive.channels.items()}
+    return replace(archive, channels=channels)

@@ -43,14 +43,6 @@ def change_bounds(ranges: Element, say: Say) -> tuple[Span, dict[str, Bound]]:
     return span, _bounds(sides, say)
 
 
-def _bounds(sides: dict[str, dict[str, Bound]], say: Say) -> dict[str, Bound]:
-    return {
-        key: bound
-        for side, free in sides.items()
-        for key, bound in _two_levels(side, free, say).items()
-    }
-
-
 def _sides(ranges: Element, say: Say) -> dict[str, dict[str, Bound]]:
     """The low and the high bound of each level."""
     form = ranges.get("rangeForm", "outside")
@@ -80,6 +72,10 @@ def _bound(level: Element, end: str) -> Bound | None:
             number = number_in(text, f"{end}{kind} of {level.tag}")
             return (number, kind == "Inclusive") if math.isfinite(number) else None
     return None
+
+
+def _bounds(sides: dict[str, dict[str, Bound]], say: Say) -> dict[str, Bound]:
+    return _two_levels("low", sides["low"], say) | _two_levels("high", sides["high"], say)
 
 
 def _two_levels(side: str, free: dict[str, Bound], say: Say) -> dict[str, Bound]:
