@@ -21,7 +21,7 @@ from streams.archive.kinds import NUMERIC
 from streams.archive.options import ReadOptions
 from streams.archive.table import Column, Table
 from streams.messages.timetext import ZONE_ABBREVIATION
-from streams.wire.clocks import epoch_of
+from streams.wire.clocks import UNITS, epoch_of
 
 _ZONE_IN_HEADER = re.compile(
     r"(?:UTC|GMT) ?(?P<offset>[+-]\d\d?(?::?\d\d)?)"
@@ -119,8 +119,7 @@ class Clock:
 
     def _of_datetimes(self, cells: pl.Series, frame: pl.DataFrame) -> Floats:
         assert isinstance(cells.dtype, pl.Datetime)
-        ticks = {"ms": 10**3, "us": 10**6, "ns": 10**9}[cells.dtype.time_unit]
-        seconds = CountedTime(1, ticks).read(cells.to_physical())
+        seconds = CountedTime(*UNITS[cells.dtype.time_unit]).read(cells.to_physical())
         if cells.dtype.time_zone:
             return seconds
         return self._in_utc(seconds, np.zeros(len(seconds), np.bool_), frame)

@@ -93,10 +93,9 @@ def counted_time(table: Table, column: Column, options: ReadOptions) -> CountedT
     if not (epoch or unit) and table.origin == "workbook" and 20_000 < typical < 80_000:
         table.warn(f"{column} is taken to hold Excel's day numbers")
         epoch = "excel"
-    if epoch and epoch.lower() in DAY_COUNTS:
-        return CountedTime(*UNITS[unit or "d"], DAY_COUNTS[epoch.lower()] * 86400)
     if epoch:
-        return CountedTime(*UNITS[unit or "s"], epoch_of(epoch))
+        usual_unit = "d" if epoch.lower() in DAY_COUNTS else "s"
+        return CountedTime(*UNITS[unit or usual_unit], epoch_of(epoch))
     if options.time_unit:
         return CountedTime(*UNITS[options.time_unit])
     is_mission_clock = MISSION_CLOCKS.intersection(said) and "unix" not in said

@@ -65,7 +65,8 @@ def choose_roles(table: Table, clock: Sequence[Column], options: ReadOptions) ->
     if stated and stated not in roles.keys:
         roles = replace(roles, labels=[*roles.labels, stated])
     if roles.channel:
-        roles = _with_telling_label(roles, useful, clock)
+        rest = (column for column in useful if column not in roles.values)
+        roles = replace(roles, labels=[*roles.labels, *_telling_label(rest, [*clock, *roles.keys])])
         values = ", or else ".join(map(str, roles.values))
         table.note(f"one sample a row: channel {roles.channel}, value {values}")
     else:
@@ -113,14 +114,10 @@ def label_advice(table: Table, clock: Sequence[Column], roles: ColumnRoles) -> s
     return None
 
 
-def _with_telling_label(
-    roles: ColumnRoles, columns: list[Column], clock: Sequence[Column]
-) -> ColumnRoles:
-    for column in columns:
-        is_free = column.kind == "text" and column not in (*roles.keys, *roles.values)
-        if is_free and tells_rows_apart(column, [*clock, *roles.keys]):
-            return replace(roles, labels=[*roles.labels, column])
-    return roles
+def _telling_label(columns: Iterable[Column], keys: Sequence[Column]) -> list[Column]:
+    """The first column of text, if any, that tells apart the rows that share these keys."""
+    texts = (column for column in columns if column.kind == "text" and column not in keys)
+    return [column for column in texts if tells_rows_apart(column, keys)][:1]
 
 
 def _noise(table: Table, columns: list[Column]) -> Iterable[Column]:
@@ -219,8 +216,7 @@ def _wide(table: Table, columns: list[Column], clock: Sequence[Column]) -> Colum
         return column.key in CHANNEL and (takes_turns(column) or parts_equal_times(column, clock))
 
     labels = [column for column in columns if is_label(column)]
-    texts = (column for column in columns if column.kind == "text" and column not in labels)
-    labels += [column for column in texts if tells_rows_apart(column, [*clock, *labels])][:1]
+    labels += _telling_label(columns, [*clock, *labels])
     values = [column for column in columns if column not in labels]
     if not values:
         values, labels = labels, []

@@ -61,11 +61,12 @@ def delimited_table(
     sample = [cells_of(line.decode(), separator) for line in opening]
     if monitored:
         sample = list(map(monitored.aligned, sample))
+    sample = [row for row in sample if any(row) and not re.match(COMMENT, row[0])]
     return Table(
         file.place,
         file.stem,
         heading.header,
-        sample_of(sample, heading.width),
+        _frame_of(sample, range(len(sample)), heading.width),
         findings,
         frames,
         heading.units,
@@ -87,13 +88,9 @@ def cells_of(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def sample_of(rows: list[list[str]], width: int) -> pl.DataFrame:
-    rows = [row for row in rows if any(row) and not re.match(COMMENT, row[0])]
-    return _frame_of([row[:width] for row in rows], range(len(rows)), width)
-
-
 def _frame_of(rows: list[list[str]], lines: Iterable[int], width: int) -> pl.DataFrame:
-    padded = [row if len(row) == width else row + [""] * (width - len(row)) for row in rows]
+    """Each row is cut or padded to the width."""
+    padded = [row[:width] + [""] * (width - len(row)) for row in rows]
     columns = zip(*padded, strict=True) if rows else [()] * width
     series = [pl.Series(values=cells, dtype=pl.String) for cells in columns]
     return numbered(series, pl.Series(values=list(lines), dtype=pl.Int64))
@@ -215,7 +212,7 @@ class BlockParser:
                 else:
                     if any(row) and not self.monitored and 1 < len(row) < self.width:
                         self._report_short(number)
-                    rows.append(row[: self.width])
+                    rows.append(row)
                     lines.append(number)
                 number = line + reader.line_num
         except csv.Error:
