@@ -1,7 +1,7 @@
 """Turns a table's times into Unix seconds."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,16 +13,17 @@ from monitor.core.text import shown
 from monitor.core.times import EARLIEST_TIME, LATEST_TIME, iso
 from streams.archive import names
 from streams.archive.columns.counts import CountedTime, counted_time
-from streams.archive.columns.dateorder import date_order
 from streams.archive.columns.elapsed import ElapsedTime
 from streams.archive.columns.timechoice import holds_days, is_packed_date
 from streams.archive.columns.timecolumn import written_times
-from streams.archive.kinds import NUMERIC
+from streams.archive.kinds import NUMERIC, tidy_time
 from streams.archive.options import ReadOptions
 from streams.archive.table import Column, Table
-from streams.messages.timetext import ZONE_ABBREVIATION
+from streams.messages.timetext import ZONE_ABBREVIATION, match_time
 from streams.wire.clocks import UNITS, epoch_of
 
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_ORDER_IN_HEADER = re.compile(r"\b(d+|m+|y+)\W(d+|m+)\W(d+|y+)\b", re.IGNORECASE)
 _ZONE_IN_HEADER = re.compile(
     r"(?:UTC|GMT) ?(?P<offset>[+-]\d\d?(?::?\d\d)?)"
     rf"|(?<![A-Za-z])(?P<name>{ZONE_ABBREVIATION}|(?i:local))(?![A-Za-z])"
@@ -146,7 +147,43 @@ class Clock:
         def all_texts() -> Iterator[pl.Series]:
             yield from (self._cells(frame).cast(pl.String) for frame in self._table.frames())
 
-        return self._options.date_order or date_order(self._table, self.columns[0], all_texts())
+        return self._options.date_order or _date_order(self._table, self.columns[0], all_texts())
+
+
+def _date_order(table: Table, column: Column, texts: Iterable[pl.Series]) -> str | None:
+    """The order that the header states, or the one in which all of the file's dates exist.
+
+    `texts` is read only as far as it takes to tell. There is no order if the dates need none.
+    """
+    matches = (match_time(tidy_time(cell)) for cell in column.cells[:50])
+    match = next((each for each in matches if each and "first" in each.re.groupindex), None)
+    if match is None:
+        return None
+    stated = _ORDER_IN_HEADER.search(f"{column.header} {column.unit}")
+    order = "".join(part[0].lower() for part in stated.groups()) if stated else ""
+    if order not in _ORDERS:
+        order, *others = ["dmy"] if match["mark"] == "." else _possible_orders(texts)
+        if others:
+            raise ForewarnError(
+                f"{table.place}: the date in {shown(match[0])} is ambiguous: it could be "
+                f"{' or '.join(_ORDERS[each] for each in (order, *others))}; "
+                f"give --date-order {' or '.join((order, *others))}"
+            )
+    table.note(f"dates are {_ORDERS[order]}")
+    return order
+
+
+def _possible_orders(all_texts: Iterable[pl.Series]) -> list[str]:
+    orders, do_differ = list(_ORDERS), False
+    for texts in all_texts:
+        readings = {order: written_times(texts, order).seconds for order in orders}
+        valid = {order: np.isfinite(seconds).sum() for order, seconds in readings.items()}
+        orders = [order for order in orders if valid[order] == max(valid.values())]
+        first = readings[orders[0]]
+        do_differ |= any(not np.array_equal(first, readings[o], equal_nan=True) for o in orders)
+        if len(orders) == 1:
+            break
+    return orders if do_differ else orders[:1]
 
 
 def _zone_in_header(columns: list[Column], place: str) -> str | None:
