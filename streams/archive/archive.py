@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
@@ -38,7 +39,7 @@ class Archive:
     _states: Sequence[str]
     _arrivals: ArrivalStore | None = None
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(self.channels)
 
@@ -60,8 +61,7 @@ class Archive:
 
     def batches(self) -> Iterator[Batch]:
         """Every sample in time order, equal times in file order. No instant spans two batches."""
-        names = self.names
-        return filter(len, (self._batch(names, samples) for samples in self._store.in_order()))
+        return filter(len, map(self._batch, self._store.in_order()))
 
     @property
     def has_arrivals(self) -> bool:
@@ -72,11 +72,10 @@ class Archive:
         """Each time of reception, in order, and the samples received then, in file order."""
         if self._arrivals is None:
             raise ForewarnError("the order of reception is not known; give --received-column")
-        names = self.names
-        batches = ((time, self._batch(names, each)) for time, each in self._arrivals.in_order())
+        batches = ((time, self._batch(each)) for time, each in self._arrivals.in_order())
         return ((time, batch) for time, batch in batches if len(batch))
 
-    def _batch(self, names: tuple[str, ...], samples: ArchiveSamples) -> Batch:
+    def _batch(self, samples: ArchiveSamples) -> Batch:
         positions = self._positions[samples.channel]
         if positions.min() < 0:
             kept = np.flatnonzero(positions >= 0)
@@ -85,7 +84,7 @@ class Archive:
         rows = np.flatnonzero(state != NO_STATE)
         texts = map(self._states.__getitem__, state[rows].tolist())
         states = dict(zip(rows.tolist(), texts, strict=True))
-        return Batch(names, positions, time, value, states)
+        return Batch(self.names, positions, time, value, states)
 
 
 def rows_by_channel(batch: Batch) -> Iterator[tuple[str, Ints]]:

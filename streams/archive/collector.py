@@ -33,7 +33,7 @@ class Collector:
         self.findings = Findings(options.skip_bad_rows)
         self._choice = ChannelChoice(options.channels, options.exclude)
         self.clashes = Clashes()
-        self._left_out: Counter[str] = Counter()  # how often each channel was
+        self._left_out: Counter[str] = Counter()  # how often each channel was left out
         self._arrivals = ArrivalStore() if options.received_column else None
         self._store = SampleStore()
         self._numbers: dict[SeriesKey, int] = {}
