@@ -1,12 +1,13 @@
 """An archive once it has been read."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
 
-from monitor.core.arrays import Floats, Ints
+from monitor.core.arrays import Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.inputs import Batch
 from streams.archive.store import NO_STATE, ArchiveSamples, ArrivalStore, SampleStore
@@ -38,7 +39,7 @@ class Archive:
     _states: Sequence[str]
     _arrivals: ArrivalStore | None = None
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(self.channels)
 
@@ -60,8 +61,7 @@ class Archive:
 
     def batches(self) -> Iterator[Batch]:
         """Every sample in time order, equal times in file order. No instant spans two batches."""
-        names = self.names
-        return filter(len, (self._batch(names, samples) for samples in self._store.in_order()))
+        return filter(len, map(self._batch, self._store.in_order()))
 
     @property
     def has_arrivals(self) -> bool:
@@ -72,11 +72,10 @@ class Archive:
         """Each time of reception, in order, and the samples received then, in file order."""
         if self._arrivals is None:
             raise ForewarnError("the order of reception is not known; give --received-column")
-        names = self.names
-        batches = ((time, self._batch(names, each)) for time, each in self._arrivals.in_order())
+        batches = ((time, self._batch(each)) for time, each in self._arrivals.in_order())
         return ((time, batch) for time, batch in batches if len(batch))
 
-    def _batch(self, names: tuple[str, ...], samples: ArchiveSamples) -> Batch:
+    def _batch(self, samples: ArchiveSamples) -> Batch:
         positions = self._positions[samples.channel]
         if positions.min() < 0:
             kept = np.flatnonzero(positions >= 0)
@@ -85,27 +84,7 @@ class Archive:
         rows = np.flatnonzero(state != NO_STATE)
         texts = map(self._states.__getitem__, state[rows].tolist())
         states = dict(zip(rows.tolist(), texts, strict=True))
-        return Batch(names, positions, time, value, states)
-
-    def series(self, most: int) -> dict[str, tuple[Floats, Floats]]:
-        """Times and values in memory: the first `most` of each channel."""
-        wanted = {name: min(channel.samples, most) for name, channel in self.channels.items()}
-        pieces: dict[str, list[Floats]] = {name: [] for name in wanted}
-        for batch in self.batches():
-            for name, rows in rows_by_channel(batch):
-                if name in wanted:
-                    rows = rows[: wanted[name]]
-                    pieces[name].append(np.array([batch.time[rows], batch.value[rows]]))
-                    wanted[name] -= len(rows)
-                    if not wanted[name]:
-                        del wanted[name]
-            if not wanted:
-                break
-        return {name: tuple(np.hstack(parts)) for name, parts in pieces.items()}
-
-    def renamed(self, new_names: Mapping[str, str]) -> "Archive":
-        channels = {new_names.get(name, name): stats for name, stats in self.channels.items()}
-        return replace(self, channels=channels)
+        return Batch(self.names, positions, time, value, states)
 
 
 def rows_by_channel(batch: Batch) -> Iterator[tuple[str, Ints]]:
