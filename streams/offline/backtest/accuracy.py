@@ -50,15 +50,6 @@ def mean_accuracy(channels: Collection[Accuracy], columns: int) -> MeanAccuracy:
     )
 
 
-def around(angles: Floats, middle: Floats | float, wrap: float) -> Floats:
-    """Each angle as it is nearest to `middle`.
-
-    >>> around(np.array([358.0, 3.0]), 0, 360)
-    array([-2.,  3.])
-    """
-    return np.asarray(angles - wrap * np.round((angles - middle) / wrap))
-
-
 class AccuracyScorer:
     def __init__(self, truth: Truth, mission: Mission, steps: Sequence[int], warm_up: int) -> None:
         self._truth, self._mission = truth, mission

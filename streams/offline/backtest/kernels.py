@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.arrays import Floats, Ints
-from monitor.core.kernels import entry_point, kernel
+from monitor.core.kernels import entry_point, kernel, short_way
 
 FORECASTERS = ("forecast", "offset", "last_value", "straight_line", "predict")
 ROUNDING = 1e-12  # of a value: an error this small is none
@@ -58,12 +58,11 @@ def score_forecasts(
             outcome, now, planned = values[nearest], values[max(heard - 1, 0)], predict[row, column]
             offset = actual[row] + (planned - predict_now[row])
             line = level[row] + slope[row] * step
-            seen = outcome - wrap * np.rint((outcome - value) / wrap) if wrap else outcome
+            seen = value + short_way(outcome - value, wrap) if wrap else outcome
             for place, each in enumerate(
                 (value, now if np.isnan(offset) else offset, now, line, planned)
             ):
-                error = each - outcome
-                error -= wrap * np.rint(error / wrap) if wrap else 0.0
+                error = short_way(each - outcome, wrap)
                 if not np.isnan(error):
                     scores[place, column, at] = error**2 if abs(error) > ROUNDING * abs(seen) else 0
                     scored[place, column, at] = 1.0

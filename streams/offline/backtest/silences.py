@@ -8,7 +8,7 @@ import numpy as np
 from monitor.core.arrays import Floats
 from monitor.core.outputs import Forecast
 from monitor.engine import Engine
-from streams.offline.backtest.accuracy import around, geometric_mean, ratio_of
+from streams.offline.backtest.accuracy import geometric_mean, ratio_of
 from streams.offline.backtest.arrival import Silence
 from streams.offline.backtest.kernels import ROUNDING
 from streams.offline.backtest.summary import SilenceScore
@@ -55,10 +55,19 @@ def _sums(
     predict = engine.predict_at(name, np.r_[forecast.issued, times])
     errors = np.array([value, now + np.nan_to_num(predict[1:] - predict[0])]) - values
     if wrap := engine.mission.channel(name).wrap:
-        errors, values = around(errors, 0.0, wrap), around(values, value, wrap)
+        errors, values = _around(errors, 0.0, wrap), _around(values, value, wrap)
     errors[np.abs(errors) <= ROUNDING * np.abs(values)] = 0.0
     inside = np.count_nonzero((low <= values) & (values <= high))
     return np.array([1, 0, reached, inside, *(errors**2).sum(axis=1)])
+
+
+def _around(angles: Floats, middle: Floats | float, wrap: float) -> Floats:
+    """Each angle as it is nearest to `middle`.
+
+    >>> _around(np.array([358.0, 3.0]), 0, 360)
+    array([-2.,  3.])
+    """
+    return np.asarray(angles - wrap * np.round((angles - middle) / wrap))
 
 
 def over_channels(scores: Collection[SilenceScore]) -> SilenceScore | None:
