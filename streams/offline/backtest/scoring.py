@@ -26,7 +26,6 @@ from streams.offline.backtest.crossings import (
 from streams.offline.backtest.episodes import Limit, Score, at_equal_lead
 from streams.offline.backtest.not_ready import reasons_in
 from streams.offline.backtest.options import Options, steps_for
-from streams.offline.backtest.predicts import Predicts
 from streams.offline.backtest.silences import SilenceScorer, over_channels
 from streams.offline.backtest.summary import ChannelSummary, CurvePoint, Extent, Summary
 from streams.offline.backtest.sweep import Sweep
@@ -45,10 +44,10 @@ class Scoring:
         self.alerts: list[Alert] = []
         self.delay = 0.0  # seconds for which the samples now being fed were on their way
         self._as_known: list[Alert] = []  # warnings and notices, timed as the ground had them
-        self._predicts, self._cadences = Predicts(mission), Cadences(truth, mission)
+        self._cadences = Cadences(truth, mission)
         self._accuracy = AccuracyScorer(truth, mission, steps, options.warm_up)
         self._reliability = ReliabilityScorer(truth, mission)
-        self._sweep, self.silences = Sweep(mission, self._predicts), SilenceScorer(truth)
+        self._sweep, self.silences = Sweep(mission), SilenceScorer(truth)
         charted = min(steps, key=lambda step: abs(step - CHARTED_STEP))
         self.recorder = ChartRecorder(len(archive.names), steps.index(charted), charted)
         self._overlap = max(charted, LINE_SAMPLES + self._sweep.memory)
@@ -57,7 +56,7 @@ class Scoring:
     def add(self, given: Input, output: Output) -> None:
         is_last = isinstance(given, Finish)
         if isinstance(given, Predict):
-            self._predicts.add(given)
+            self._sweep.predicts.add(given)
         self.alerts += output.alerts
         for alert in output.alerts:
             # The end of the data clears every alert, but withdraws no warning.
@@ -74,7 +73,8 @@ class Scoring:
             for scorer in scorers:
                 scorer.add(chunk)
             for name, part in chunk.channels(np.arange(len(chunk.new))):
-                self._predicts.drop_before(name, chunk.trace.time[part][-self._overlap :].min())
+                oldest_kept = chunk.trace.time[part][-self._overlap :].min()
+                self._sweep.predicts.drop_before(name, oldest_kept)
 
     def summary(self, statuses: Mapping[str, ChannelStatus]) -> Summary:
         options, archive, mission = self._options, self._archive, self._engine.mission

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.arrays import Floats, Ints
+from monitor.core.inputs import Predict
 from monitor.limits.schema import SIGNS
 from monitor.mission import Mission
 from streams.offline.backtest.chunks import Chunk
 from streams.offline.backtest.episodes import PATIENCE, Limit, rows_between
 from streams.offline.backtest.kernels import count_look_aheads
-from streams.offline.backtest.predicts import Predicts
 
 THRESHOLDS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98)
 MOST_LOOK_AHEADS = 48
@@ -33,9 +33,39 @@ def look_aheads(horizon: int) -> Ints:
     return np.unique(np.geomspace(1, horizon, MOST_LOOK_AHEADS).round()).astype(np.int64)
 
 
+class Predicts:
+    """The predicts that the engine was sent, for as long as the baselines need them."""
+
+    def __init__(self, mission: Mission) -> None:
+        self._mission = mission
+        self._points: dict[str, Floats] = {}  # times and values, as two rows
+
+    def add(self, predict: Predict) -> None:
+        """An archive's pieces come in order."""
+        known = self._points.get(predict.channel, np.zeros((2, 0)))
+        before = known[:, : known[0].searchsorted(predict.times[0])]
+        self._points[predict.channel] = np.hstack([before, [predict.times, predict.values]])
+
+    def curve(self, name: str) -> Floats | None:
+        """Times and values. That of a sum is made from its terms', and lacks its constant."""
+        terms = self._mission.channel(name).sum
+        if name in self._points or not terms:
+            return self._points.get(name)
+        curves = [curve for term in terms if (curve := self.curve(term)) is not None]
+        if len(curves) < len(terms):
+            return None
+        times = np.unique(np.concatenate([curve[0] for curve in curves]))
+        values = [np.interp(times, curve[0], curve[1], np.nan, np.nan) for curve in curves]
+        return np.array([times, np.dot(list(terms.values()), values)])
+
+    def drop_before(self, name: str, time: float) -> None:
+        if (points := self._points.get(name)) is not None:
+            self._points[name] = points[:, max(points[0].searchsorted(time) - 1, 0) :]
+
+
 class Sweep:
-    def __init__(self, mission: Mission, predicts: Predicts) -> None:
-        self._rule, self._predicts = mission.defaults.warnings, predicts
+    def __init__(self, mission: Mission) -> None:
+        self._rule, self.predicts = mission.defaults.warnings, Predicts(mission)
         self._aheads = look_aheads(mission.largest("horizon"))
         self.memory = max(self._rule.raise_after, self._rule.clear_after, PATIENCE)  # steps
         self._changes: dict[tuple[str, Limit], list[tuple[Floats, Strengths]]] = defaultdict(list)
@@ -97,7 +127,7 @@ class Sweep:
         covered = np.flatnonzero(~np.isnan(trace.predict_now + room))
         columns, counts = (trace.time, trace.cadence, room), np.zeros(len(self._aheads) + 1, int)
         for name, part in chunk.channels(covered):
-            if (curve := self._predicts.curve(name)) is None:
+            if (curve := self.predicts.curve(name)) is None:
                 continue
             self.has_predict = True
             rows, predict = covered[part], (curve[0].copy(), sign * curve[1])
