@@ -78,7 +78,7 @@ class Truth:
         self.series, self.counts = self._file.series, self._file.counts
         self.days = 0.0  # that the archive covers
         self._pieces: dict[Limit, list[Spans]] = defaultdict(list)
-        self._unfinished: set[Limit] = set()
+        self._was_beyond: dict[Limit, bool] = {}  # at the latest sample
         judge, derived, latest = Judge(mission), Derived(mission), archive.start
         batches = (b for b in replay_inputs(archive, None, mission) if isinstance(b, Batch))
         for batch in map(derived.added_to, batches):
@@ -102,14 +102,12 @@ class Truth:
     def _note_runs(self, name: str, times: Floats, beyond: Bools) -> None:
         for bound, flags in enumerate(beyond):
             limit = name, bound
-            goes_on = limit in self._unfinished
-            self._unfinished.discard(limit)
+            goes_on = flags[0] and self._was_beyond.get(limit)
+            self._was_beyond[limit] = flags[-1]
             if flags.any():
                 runs = runs_of(times, flags)
-                if goes_on and flags[0]:
+                if goes_on:
                     self._pieces[limit][-1].end[-1] = runs.end[0]
                     runs = Spans(runs.start[1:], runs.end[1:])
                 if len(runs.start):
                     self._pieces[limit].append(runs)
-                if flags[-1]:
-                    self._unfinished.add(limit)
