@@ -32,8 +32,7 @@ def predict(
 ) -> None:
     """Turn a planned timeline into a predict, with the models from `train --context`."""
     from monitor.core.times import iso
-    from streams.offline.plan.output import write_predicts
-    from streams.offline.plan.predicting import predict_plan
+    from streams.offline.plan.predicting import predict_plan, write_predicts
     from streams.storage.mission_file import load_mission
 
     plan = [*context, *(more_context or ())]

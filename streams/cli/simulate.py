@@ -1,3 +1,4 @@
+import time
 from typing import Annotated
 
 from monitor.core.errors import ForewarnError
@@ -16,7 +17,7 @@ def simulate(
     ] = False,
 ) -> None:
     """Send the demo's simulated spacecraft to Kafka."""
-    from streams.demo.flight import MISSION_FILE
+    from streams.demo.flight import MISSION_FILE, Flight
 
     if print_mission:
         print(MISSION_FILE.read_text(), end="")
@@ -25,7 +26,19 @@ def simulate(
         raise ForewarnError("give --kafka HOST:PORT; `forewarn demo` needs no broker")
 
     from streams.cli.lifecycle import run_until_stopped
-    from streams.demo.feed import feed_kafka
     from streams.kafka.cluster import Cluster
+    from streams.kafka.publisher import publishing
 
-    run_until_stopped(feed_kafka(Cluster.from_environment(kafka, prefix), source, not no_history))
+    async def fly(cluster: Cluster) -> None:
+        async with publishing(cluster) as publisher:
+            flight = Flight(source, time.time())
+            await flight.send_history(_discard if no_history else publisher.send_messages)
+            sending = f"Sending the simulated spacecraft {source!r} to Kafka. Ctrl-C stops it."
+            print(sending, flush=True)
+            await flight.follow_clock(publisher.send_messages)
+
+    run_until_stopped(fly(Cluster.from_environment(kafka, prefix)))
+
+
+async def _discard(_: object) -> None:
+    pass

@@ -1,6 +1,10 @@
-"""Turns a planned timeline into predicts, with the models of all of a mission's groups."""
+"""Turns a planned timeline into predicts, with all of a mission's models, and writes them."""
 
+import csv
+import gzip
+import io
 import logging
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -9,6 +13,7 @@ import numpy as np
 from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
 from monitor.core.inputs import Predict
+from monitor.core.times import iso
 from monitor.mission import Mission
 from monitor.plan.grid import PlanGrid
 from monitor.plan.model import PlanModel
@@ -18,6 +23,8 @@ from streams.archive.options import ReadOptions
 from streams.archive.replay_inputs import HOLE_SPACINGS
 from streams.offline.plan.groups import model_key, plan_groups, settings_of
 from streams.offline.plan.reading import read_plan
+from streams.storage.cells import text_cell
+from streams.storage.files import write_whole
 from streams.storage.models import load_models
 
 log = logging.getLogger(__name__)
@@ -40,6 +47,20 @@ def predict_plan(
     for model in models.values():
         curves |= model.predict(plan, times)
     return [Predict(channel, times, values) for channel, values in curves.items()]
+
+
+def write_predicts(path: Path, predicts: Sequence[Predict]) -> None:
+    """A CSV file, gzipped if its name says so: `time`, and a column for each channel."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["time", *(text_cell(predict.channel) for predict in predicts)])
+    for time, *values in np.column_stack(
+        [predicts[0].times, *(p.values for p in predicts)]
+    ).tolist():
+        if any(cells := ["" if math.isnan(value) else f"{value:.9g}" for value in values]):
+            writer.writerow([iso(time), *cells])
+    data = text.getvalue().encode()
+    write_whole(path, gzip.compress(data, mtime=0) if path.suffix == ".gz" else data)
 
 
 def _open_models(mission: Mission, folder: Path) -> Mapping[str, PlanModel]:

@@ -1,7 +1,7 @@
 """Which models a mission asks for, and how each is trained."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -34,7 +34,9 @@ def analyser_jobs(
 ) -> list[ModelJob]:
     """A job for each analyser that the archive has data for."""
     watched: dict[str, list[str]] = {}
-    for channel in dict.fromkeys([*_grouped(mission), *mission.channels, *archive.names]):
+    # In each group's own order, which is the order that its ensemble knows them by.
+    grouped = [channel for group in mission.groups.values() for channel in group.channels]
+    for channel in dict.fromkeys([*grouped, *mission.channels, *archive.names]):
         for key in keys_for(mission, channel):
             watched.setdefault(key, []).append(channel)
     if not watched:
@@ -71,11 +73,6 @@ def context_jobs(
         ModelJob(model_key(group), partial(train, group, archive, context))
         for group in plan_groups(mission)
     ]
-
-
-def _grouped(mission: Mission) -> Iterator[str]:
-    """In each group's own order, which is the order that its ensemble knows them by."""
-    return (channel for group in mission.groups.values() for channel in group.channels)
 
 
 def _rows_by_channel(steps: Steps, channels: Sequence[str]) -> dict[str, Ints]:

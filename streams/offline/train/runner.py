@@ -45,19 +45,15 @@ def run_jobs(jobs: Sequence[ModelJob], folder: Path) -> None:
         raise ForewarnError(f"{name} was not trained{others}: {first}")
 
 
-class _Relay(logging.Handler):
-    def __init__(self, say: Callable[[str], None]) -> None:
-        super().__init__()
-        self._say = say
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._say(record.getMessage())
-
-
 @contextmanager
 def _logs_to(say: Callable[[str], None]) -> Iterator[None]:
     """Show what trainers log, above the bar."""
-    relay, loggers = _Relay(say), [logging.getLogger(name) for name in ("monitor", "streams")]
+
+    class Relay(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            say(record.getMessage())
+
+    relay, loggers = Relay(), [logging.getLogger(name) for name in ("monitor", "streams")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.addHandler(relay)
