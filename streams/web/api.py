@@ -71,15 +71,14 @@ class Api:
         points = count_of(request, "points", 1000, 4, 20_000)
         as_table = choice_of(request, "format", "object", "table") == "table"
         curves, move = await self._aligned(request)
-        series = ChartSeries.cut(curves, start, end, points, move)
+        series = ChartSeries(curves, start, end, points, move)
         return reply(series.as_table() if as_table else series.as_object())
 
     async def _outlook(self, request: web.Request) -> web.Response:
         start, end = range_of(request)
         as_table = choice_of(request, "format", "object", "table") == "table"
         curves, move = await self._aligned(request)
-        series = OutlookSeries(curves.row, *await self._view.outlook(curves.row))
-        series = series.cut(start, end, move)
+        series = OutlookSeries(curves.row, await self._view.outlook(curves.row), start, end, move)
         return reply(series.as_table() if as_table else series.as_object())
 
     async def _timeline(self, request: web.Request) -> web.Response:

@@ -1,6 +1,5 @@
 """The long outlook as the API gives it: one channel's curves, and the fleet's coming crossings."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import msgspec
@@ -17,21 +16,17 @@ _FAR_TABLE_COLUMNS = ("time", "far_low", "far_high", "band_low", "band_high")
 _TABLE_COLUMNS = ("time", "low", "high", *_FAR_TABLE_COLUMNS[1:], *BOUND_KEYS)
 
 
-@dataclass(frozen=True)
 class OutlookSeries:
-    row: ChannelRow
-    envelope: Floats
-    forecast: Floats
-
-    def cut(self, start: float, end: float, move: float) -> "OutlookSeries":
+    def __init__(
+        self, row: ChannelRow, outlook: tuple[Floats, Floats], start: float, end: float, move: float
+    ) -> None:
         """Add `move` to every time, then keep what lies from `start` to `end`."""
-        envelope = self.envelope.copy()
+        envelope, forecast = outlook
+        envelope = envelope.copy()
         envelope[:, :2] += move
-        return OutlookSeries(
-            self.row,
-            envelope[(start <= envelope[:, 1]) & (envelope[:, 0] <= end)],
-            moved_and_cut(self.forecast, start, end, move),
-        )
+        self.row = row
+        self.envelope = envelope[(start <= envelope[:, 1]) & (envelope[:, 0] <= end)]
+        self.forecast = moved_and_cut(forecast, start, end, move)
 
     def as_object(self) -> dict[str, Any]:
         return {

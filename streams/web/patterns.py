@@ -1,7 +1,8 @@
 """The library's part of the HTTP API."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
+from functools import partial
 
 from aiohttp import web
 
@@ -14,20 +15,17 @@ Question = Callable[[Library, web.Request], object]
 
 
 def pattern_routes(library: Library) -> list[web.RouteDef]:
-    def answering(question: Question) -> Callable[[web.Request], Awaitable[web.Response]]:
-        async def handler(request: web.Request) -> web.Response:
-            try:
-                return reply(await asyncio.to_thread(question, library, request))
-            except NotFoundError as error:
-                raise RequestError(404, str(error)) from None
-
-        return handler
+    async def answer(question: Question, request: web.Request) -> web.Response:
+        try:
+            return reply(await asyncio.to_thread(question, library, request))
+        except NotFoundError as error:
+            raise RequestError(404, str(error)) from None
 
     return [
-        web.get("/api/v1/patterns", answering(_channels)),
-        web.get("/api/v1/patterns/cycles", answering(_cycles)),
-        web.get("/api/v1/patterns/nearest", answering(_nearest)),
-        web.get("/api/v1/patterns/classes", answering(_classes)),
+        web.get("/api/v1/patterns", partial(answer, _channels)),
+        web.get("/api/v1/patterns/cycles", partial(answer, _cycles)),
+        web.get("/api/v1/patterns/nearest", partial(answer, _nearest)),
+        web.get("/api/v1/patterns/classes", partial(answer, _classes)),
     ]
 
 

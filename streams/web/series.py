@@ -1,6 +1,5 @@
 """A channel's curves, cut to a range and thinned for drawing."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,32 +10,22 @@ from monitor.core.thinning import thin
 from monitor.core.times import iso
 from streams.sinks.redis.keys import FORECAST_COLUMNS, HISTORY_COLUMNS
 from streams.sinks.redis.reader import ChannelCurves
-from streams.sinks.rows import ChannelRow
 
 _GAP_CADENCES = 5
 _TABLE_COLUMNS = ("time", "telemetry", "predict", "forecast", "low", "high", *BOUND_KEYS)
 
 
-@dataclass(frozen=True)
 class ChartSeries:
-    row: ChannelRow
-    history: Floats
-    forecast: Floats
-    kept: Floats
-    gaps: Floats  # a time inside each silence, where a chart should lift its pen
-
-    @classmethod
-    def cut(
-        cls, curves: ChannelCurves, start: float, end: float, points: int, move: float
-    ) -> "ChartSeries":
+    def __init__(
+        self, curves: ChannelCurves, start: float, end: float, points: int, move: float
+    ) -> None:
         """Add `move` to every time, then keep what lies from `start` to `end`."""
         history = moved_and_cut(curves.history, start, end, move)
-        thinned = thin(history, points)
-        gaps = _gaps(history[:, 0], thinned[:, 0], curves.row.cadence)
-        forecast, kept = (
-            moved_and_cut(c, start, end, move) for c in (curves.forecast, curves.kept)
-        )
-        return cls(curves.row, thinned, forecast, kept, gaps)
+        self.row, self.history = curves.row, thin(history, points)
+        self.forecast = moved_and_cut(curves.forecast, start, end, move)
+        self.kept = moved_and_cut(curves.kept, start, end, move)
+        # A time inside each silence, where a chart should lift its pen.
+        self.gaps = _gaps(history[:, 0], self.history[:, 0], self.row.cadence)
 
     def as_object(self) -> dict[str, Any]:
         return {

@@ -34,6 +34,6 @@ def test_a_silence_is_a_gap_but_thinning_is_not():
     row = SimpleNamespace(cadence=1.0, limits={})
     no_forecast = np.empty((0, 5))
     curves = ChannelCurves(row, rows_of(times, np.sin(times)), no_forecast, no_forecast)
-    series = ChartSeries.cut(curves, -np.inf, np.inf, points=100, move=0)
+    series = ChartSeries(curves, -np.inf, np.inf, points=100, move=0)
     assert series.gaps.tolist() == [5499.5]
     assert sum(record["telemetry"] is None for record in series.as_table()) == 1
