@@ -23,21 +23,19 @@ class Follower:
         self._next_round = asyncio.Event()  # set when a read that has yet to begin has ended
 
     async def run(self) -> None:
-        if self._log:
-            async with aclosing(self._log) as log:
-                await self._follow(log)
-
-    async def _follow(self, log: EventLog) -> None:
-        while True:
-            ended, self._next_round = self._next_round, asyncio.Event()
-            self._wanted.clear()
-            while page := await anext(log):
-                await asyncio.to_thread(self._history.add, page)
-            self.is_rebuilt = True
-            ended.set()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_POLL_SECONDS):
-                    await self._wanted.wait()
+        if not self._log:
+            return
+        async with aclosing(self._log) as log:
+            while True:
+                ended, self._next_round = self._next_round, asyncio.Event()
+                self._wanted.clear()
+                while page := await anext(log):
+                    await asyncio.to_thread(self._history.add, page)
+                self.is_rebuilt = True
+                ended.set()
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_POLL_SECONDS):
+                        await self._wanted.wait()
 
     async def catch_up(self) -> bool:
         """Briefly wait for what has just been logged. False until the log has once been read."""

@@ -63,16 +63,12 @@ def _store(library: Library, page: LibraryPage) -> None:
     for source, entries in by_source.items():
         try:
             library.add(source, entries)
-        except FormatError:
-            _store_each(library, source, entries)
-
-
-def _store_each(library: Library, source: str, entries: list[LibraryEntry]) -> None:
-    for entry in entries:
-        try:
-            library.add(source, [entry])
         except FormatError as error:
-            log.warning("skipping the record %r of %r: %s", entry.key, source, error)
+            if len(entries) == 1:
+                log.warning("skipping the record %r of %r: %s", entries[0].key, source, error)
+            else:  # none was added, so find which are at fault
+                for entry in entries:
+                    _store(library, [(source, entry)])
 
 
 class LibrarySink(Sink):
