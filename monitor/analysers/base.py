@@ -34,7 +34,6 @@ class StoredModel(Protocol):
 
 
 Model = TypeVar("Model", bound=StoredModel)
-Snapshot = TypeVar("Snapshot")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -98,7 +97,7 @@ class AnalyserContext:
     waits_for_training: bool = True  # otherwise each training's model comes as an input
 
 
-class Analyser(ABC, Generic[Model, Snapshot]):
+class Analyser(ABC, Generic[Model]):
     """Watches some channels of one source. The engine makes it at their first sample.
 
     A damaged model is an error. One trained for other settings is set aside, with a notice. One
@@ -173,17 +172,15 @@ class Analyser(ABC, Generic[Model, Snapshot]):
     def alerting(self) -> str | None:
         """The channel of its open alert. After a restore, the engine clears any other."""
 
+    @abstractmethod
     def restore(self, data: bytes) -> None:
-        """Go on from a snapshot, unless the settings or the model have changed."""
-        snapshot = self._read_snapshot(data)
-        if snapshot is None:
-            return
-        digest = self._digest_in(snapshot)
-        if self._model_digest in (None, digest):
+        """Go on from a snapshot, unless the settings have changed or `_resumes_from` says no."""
+
+    def _resumes_from(self, digest: bytes | None) -> bool:
+        """Take up the digest of the model that a snapshot started from, unless given another."""
+        if self._model_digest is None:
             self._model_digest = digest
-            self._resume(snapshot)
-        else:
-            self._carry_over(snapshot)
+        return self._model_digest == digest
 
     def leeway(self) -> float:
         """Seconds of samples in which no training that has yet to start can fall due."""
@@ -197,7 +194,7 @@ class Analyser(ABC, Generic[Model, Snapshot]):
     def _start_training(self, job: Callable[[], bytes]) -> None:
         """Seeded work that runs beside the stream, to be collected from a fixed later step on.
 
-        A snapshot keeps what the job is made of, and `_resume` starts it again.
+        A snapshot keeps what the job is made of, and `restore` starts it again.
         """
         if self._context.waits_for_training:
             self.training = Training(self.fit, job, self._context.executor)
@@ -227,22 +224,8 @@ class Analyser(ABC, Generic[Model, Snapshot]):
     @abstractmethod
     def _start_from(self, model: Model) -> None: ...
 
-    @abstractmethod
-    def _read_snapshot(self, data: bytes) -> Snapshot | None:
-        """None if changed settings make it useless."""
 
-    @abstractmethod
-    def _digest_in(self, snapshot: Snapshot) -> bytes | None:
-        """That of the model which the snapshot started from."""
-
-    @abstractmethod
-    def _resume(self, snapshot: Snapshot) -> None: ...
-
-    def _carry_over(self, snapshot: Snapshot) -> None:
-        """Keep what outlives a change of model."""
-
-
-AnyAnalyser = Analyser[Any, Any]
+AnyAnalyser = Analyser[Any]
 
 
 class Recording(NamedTuple):

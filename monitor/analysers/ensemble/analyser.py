@@ -39,7 +39,7 @@ class _Pending(NamedTuple):
     due: int  # the first round that may adopt its members
 
 
-class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any]]):
+class EnsembleAnalyser(Analyser[EnsembleModel]):
     """Kernels do the work of each step. All else happens in rounds, at fixed counts of steps."""
 
     kind = "ensemble"
@@ -298,14 +298,10 @@ class EnsembleAnalyser(Analyser[EnsembleModel, dict[str, Any]]):
         }
         return pack(KIND, VERSION, state)
 
-    def _read_snapshot(self, data: bytes) -> dict[str, Any] | None:
-        state: dict[str, Any] = unpack(KIND, VERSION, data)
-        return state if state["basis"] == self._basis() else None
-
-    def _digest_in(self, state: dict[str, Any]) -> Any:
-        return state["model"]
-
-    def _resume(self, state: dict[str, Any]) -> None:
+    def restore(self, data: bytes) -> None:
+        state = unpack(KIND, VERSION, data)
+        if state["basis"] != self._basis() or not self._resumes_from(state["model"]):
+            return
         self._log = msgspec.convert(state["logbook"], EnsembleLog)
         self._steps_left, self._rounds = state["clock"]
         self._history = GroupHistory(**state["history"])

@@ -72,7 +72,7 @@ class OutlierState(msgspec.Struct):
     pending: PendingTraining | None = msgspec.field(default=None, name="lesson")
 
 
-class OutlierAnalyser(Analyser[OutlierModel, OutlierState]):
+class OutlierAnalyser(Analyser[OutlierModel]):
     """Raises `outlier` alerts for one channel."""
 
     kind = "outliers"
@@ -276,19 +276,15 @@ class OutlierAnalyser(Analyser[OutlierModel, OutlierState]):
         event = self._state.log.event
         return self.channels[0] if event and event.standing == "alert" else None
 
-    def _read_snapshot(self, data: bytes) -> OutlierState | None:
-        state = load(OutlierState, STATE_KIND, STATE_VERSION, data)
-        return state if state.spec == self._spec else None
-
-    def _digest_in(self, state: OutlierState) -> bytes | None:
-        return bytes.fromhex(state.archive) or None
-
-    def _resume(self, state: OutlierState) -> None:
-        self._state = state
-        if state.pending:
-            self._train(state.pending)
-
-    def _carry_over(self, old: OutlierState) -> None:
-        fresh = self._state
+    def restore(self, data: bytes) -> None:
+        old, fresh = load(OutlierState, STATE_KIND, STATE_VERSION, data), self._state
+        if old.spec != self._spec:
+            return
+        if self._resumes_from(bytes.fromhex(old.archive) or None):
+            self._state = old
+            if old.pending:
+                self._train(old.pending)
+            return
+        # Keep what outlives a change of model.
         old.log.event, old.log.normal = None, with_patterns(old.log.normal, fresh.log.normal)
         fresh.bins, fresh.binner, fresh.gaps, fresh.log = old.bins, old.binner, old.gaps, old.log

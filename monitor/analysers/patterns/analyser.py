@@ -40,7 +40,7 @@ _SKIPS_AT_THE_START = 2
 _LARGEST = 1e70  # products of four values must stay finite
 
 
-class PatternAnalyser(Analyser[PatternModel, PatternState]):
+class PatternAnalyser(Analyser[PatternModel]):
     """Watches the cycles of one channel. Its other `channels` are the charts' context."""
 
     kind = "patterns"
@@ -165,9 +165,16 @@ class PatternAnalyser(Analyser[PatternModel, PatternState]):
         self.matcher = model.matcher
         self.matcher.event = -1
 
-    def _read_snapshot(self, data: bytes) -> PatternState | None:
+    def restore(self, data: bytes) -> None:
         state = load(PatternState, _SNAPSHOT, FORMAT_VERSION, data)
-        return state if state.spec == self.spec else None
+        if state.spec != self.spec:
+            return
+        self._open, self._tally = state.open, state.tally  # these outlive a change of model
+        if state.channels == self.channels:
+            self._related = state.context
+        if self._resumes_from(self._digest_in(state)):
+            self.matcher, self._last = state.matcher, state.last
+            self._alarm = state.alarm if self.matcher.event >= 0 else None
 
     def _digest_in(self, state: PatternState) -> bytes | None:
         if not state.model or state.digest:
@@ -175,16 +182,6 @@ class PatternAnalyser(Analyser[PatternModel, PatternState]):
         # With no digest to go by, its cycles tell whether it started from this model.
         is_same = state.matcher.memory.descends_from(self.matcher.memory)
         return (is_same and self._model_digest) or b""
-
-    def _resume(self, state: PatternState) -> None:
-        self._carry_over(state)
-        self.matcher, self._last = state.matcher, state.last
-        self._alarm = state.alarm if self.matcher.event >= 0 else None
-
-    def _carry_over(self, state: PatternState) -> None:
-        self._open, self._tally = state.open, state.tally
-        if state.channels == self.channels:
-            self._related = state.context
 
     def _skipping_notice(self) -> str | None:
         if self._tally.skipped <= self._tally.cycles + _SKIPS_AT_THE_START:
