@@ -1,14 +1,27 @@
 """Reads stored models and state without trusting them: kernels do not check their bounds."""
 
-from typing import Any, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import msgspec
 import numpy as np
 
 from monitor.core.errors import FormatError
-from monitor.core.packing import unpack
+from monitor.core.packing import pack, unpack
 
 Content = TypeVar("Content")
+
+
+class Stored(msgspec.Struct):
+    """A struct that is stored whole."""
+
+    stored_as: ClassVar[tuple[str, int]]  # its kind and format version
+
+    def to_bytes(self) -> bytes:
+        return pack(*self.stored_as, self)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        return load(cls, *cls.stored_as, data)
 
 
 def load(content: type[Content], kind: str, version: int, data: bytes) -> Content:

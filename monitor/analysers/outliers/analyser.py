@@ -31,13 +31,11 @@ from monitor.analysers.outliers.model import OutlierModel
 from monitor.analysers.outliers.normal import with_patterns
 from monitor.analysers.outliers.scorer import OutlierLog, OutlierScorer
 from monitor.analysers.outliers.training import NO_AUTOENCODER, can_learn, fit_job, pack_job
-from monitor.analysers.stored import load
+from monitor.analysers.stored import Stored
 from monitor.core.arrays import Floats
 from monitor.core.inputs import Label
 from monitor.core.outputs import Gauge
-from monitor.core.packing import pack
 
-STATE_KIND, STATE_VERSION = "outlier state", 1
 HISTORY = 8192  # bins kept to learn from
 GROWTH = 4.0  # a model from the stream is fitted again when there is this many times the data
 
@@ -55,8 +53,10 @@ class PendingTraining(msgspec.Struct):
     wait: int  # bins until its model is used
 
 
-class OutlierState(msgspec.Struct):
+class OutlierState(Stored):
     """Everything that a snapshot holds."""
+
+    stored_as = "outlier state", 1
 
     spec: WindowSpec = msgspec.field(name="layout")
     archive: str  # the digest of the trained model that it started from, if any
@@ -270,14 +270,14 @@ class OutlierAnalyser(Analyser[OutlierModel]):
         ]
 
     def snapshot(self) -> bytes:
-        return pack(STATE_KIND, STATE_VERSION, self._state)
+        return self._state.to_bytes()
 
     def alerting(self) -> str | None:
         event = self._state.log.event
         return self.channels[0] if event and event.standing == "alert" else None
 
     def restore(self, data: bytes) -> None:
-        old, fresh = load(OutlierState, STATE_KIND, STATE_VERSION, data), self._state
+        old, fresh = OutlierState.from_bytes(data), self._state
         if old.spec != self._spec:
             return
         if self._resumes_from(bytes.fromhex(old.archive) or None):

@@ -8,28 +8,20 @@ import numpy as np
 from monitor.analysers.outliers.bins import WindowSpec
 from monitor.analysers.outliers.detectors import Detectors
 from monitor.analysers.outliers.normal import NormalPattern
-from monitor.analysers.stored import has_form, load
+from monitor.analysers.stored import Stored, has_form
 from monitor.core.arrays import Floats
-from monitor.core.packing import pack
 from monitor.mission.analysers import DETECTORS
 
-MODEL_KIND, MODEL_VERSION = "outlier model", 1
 
-
-class OutlierModel(msgspec.Struct, frozen=True):
+class OutlierModel(Stored):
     """All that training gives."""
+
+    stored_as = "outlier model", 1
 
     spec: WindowSpec = msgspec.field(name="layout")
     detectors: Detectors
     peaks: Floats  # of the training data's blocks, from which the threshold starts
     normal: list[NormalPattern]
-
-    def to_bytes(self) -> bytes:
-        return pack(MODEL_KIND, MODEL_VERSION, self)
-
-    @classmethod
-    def from_bytes(cls, data: bytes) -> "OutlierModel":
-        return load(cls, MODEL_KIND, MODEL_VERSION, data)
 
     def is_sound(self) -> bool:
         detectors, points = self.detectors, self.spec.points

@@ -20,21 +20,12 @@ from monitor.analysers.patterns.records import (
     cycle_record,
     label_record,
 )
-from monitor.analysers.patterns.storage import (
-    FORMAT_VERSION,
-    CycleSpec,
-    PatternModel,
-    PatternState,
-    Tally,
-)
-from monitor.analysers.stored import load
+from monitor.analysers.patterns.storage import CycleSpec, PatternModel, PatternState, Tally
 from monitor.core.alert import State
 from monitor.core.inputs import Label, Predict
 from monitor.core.outputs import Gauge
-from monitor.core.packing import pack
 from monitor.core.times import iso
 
-_SNAPSHOT = "pattern snapshot"
 _MOST_FILLED = 0.25  # a cycle with a larger share of missing steps is a gap, not a pattern
 _SKIPS_AT_THE_START = 2
 _LARGEST = 1e70  # products of four values must stay finite
@@ -133,7 +124,7 @@ class PatternAnalyser(Analyser[PatternModel]):
     def snapshot(self) -> bytes:
         if self._open:
             self._open.join()
-        state = PatternState(
+        return PatternState(
             spec=self.spec,
             matcher=self.matcher,
             model=self._origin,
@@ -144,8 +135,7 @@ class PatternAnalyser(Analyser[PatternModel]):
             last=self._last,
             alarm=self._alarm,
             digest=self._model_digest,
-        )
-        return pack(_SNAPSHOT, FORMAT_VERSION, state)
+        ).to_bytes()
 
     @property
     def _origin(self) -> str | None:
@@ -166,7 +156,7 @@ class PatternAnalyser(Analyser[PatternModel]):
         self.matcher.event = -1
 
     def restore(self, data: bytes) -> None:
-        state = load(PatternState, _SNAPSHOT, FORMAT_VERSION, data)
+        state = PatternState.from_bytes(data)
         if state.spec != self.spec:
             return
         self._open, self._tally = state.open, state.tally  # these outlive a change of model

@@ -3,18 +3,13 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
 from monitor.analysers.patterns.context import CycleContext
 from monitor.analysers.patterns.cycles import OpenCycle
 from monitor.analysers.patterns.judge import Judge
 from monitor.analysers.patterns.matcher import CycleMatcher, ScoredCycle
-from monitor.analysers.stored import has_form, load
-from monitor.core.packing import pack
-
-MODEL = "pattern model"
-FORMAT_VERSION = 1
+from monitor.analysers.stored import Stored, has_form
 
 
 class CycleSpec(NamedTuple):
@@ -27,16 +22,11 @@ class CycleSpec(NamedTuple):
     counter: bool
 
 
-class PatternModel(msgspec.Struct, rename={"spec": "layout", "matcher": "watch"}):
+class PatternModel(Stored, rename={"spec": "layout", "matcher": "watch"}):
+    stored_as = "pattern model", 1
+
     spec: CycleSpec
     matcher: CycleMatcher
-
-    def to_bytes(self) -> bytes:
-        return pack(MODEL, FORMAT_VERSION, self)
-
-    @classmethod
-    def from_bytes(cls, data: bytes) -> "PatternModel":
-        return load(cls, MODEL, FORMAT_VERSION, data)
 
     def is_sound(self) -> bool:
         memory, judge, template = self.matcher.memory, self.matcher.judge, self.matcher.template
@@ -69,7 +59,9 @@ class Tally:
     skipped: int = 0
 
 
-class PatternState(msgspec.Struct, rename={"spec": "layout", "matcher": "watch"}):
+class PatternState(Stored, rename={"spec": "layout", "matcher": "watch"}):
+    stored_as = "pattern snapshot", 1
+
     spec: CycleSpec
     matcher: CycleMatcher
     model: str | None
