@@ -9,7 +9,7 @@ import math
 import msgspec
 import numpy as np
 
-from monitor.analysers.outliers.detectors import RESOLUTION
+from monitor.analysers.outliers.detectors import RESOLUTION, no_scores
 from monitor.core.arrays import Floats
 from monitor.core.kernels import compiled
 from monitor.mission.analysers import DETECTORS, OutlierSettings
@@ -33,7 +33,7 @@ class Calibration(msgspec.Struct, rename={"streamed": "heard", "boost": "strain"
     peaks: Floats  # blocks x detectors
     streamed: int = 0  # blocks that came from the stream, which an archive may not resemble
     waiting: list[Floats] = []
-    usual: Floats = msgspec.field(default_factory=lambda: np.full(len(DETECTORS), np.nan))
+    usual: Floats = msgspec.field(default_factory=no_scores)
     scale: Floats = msgspec.field(default_factory=lambda: np.ones(len(DETECTORS)))
     threshold: float = 1.0
     boost: float = 0.0  # log of the factor by which alerts have raised the threshold
@@ -41,7 +41,7 @@ class Calibration(msgspec.Struct, rename={"streamed": "heard", "boost": "strain"
 
     def fit(self, settings: OutlierSettings) -> None:
         """Normalise each detector from its median to its top, and find the average's threshold."""
-        self.usual, self.unused = np.full(len(DETECTORS), np.nan), 0
+        self.usual, self.unused = no_scores(), 0
         for index, detector in enumerate(DETECTORS):
             peaks = self.peaks[:, index][~np.isnan(self.peaks[:, index])]
             if detector in settings.detectors and len(peaks) >= FEWEST_BLOCKS:

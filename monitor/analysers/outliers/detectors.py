@@ -32,11 +32,11 @@ class Detectors(msgspec.Struct, frozen=True):
     def running(self, wanted: tuple[Detector, ...]) -> tuple[Detector, ...]:
         return tuple(d for d in DETECTORS if d in wanted and (d != "lstm" or self.autoencoder))
 
-    def score(self, window: Floats, running: tuple[Detector, ...]) -> Floats:
+    def score(self, window: Floats, wanted: tuple[Detector, ...]) -> Floats:
         """Raw scores in the order of `DETECTORS`. NaN: not running, or nothing to go on."""
         shape = self.standard(shape_of(window, self.centres.shape[1]))
         return np.array(
-            [self._score(d, window, shape) if d in running else math.nan for d in DETECTORS]
+            [self._score(d, window, shape) if d in wanted else math.nan for d in DETECTORS]
         )
 
     def standard(self, shapes: Floats) -> Floats:
@@ -65,6 +65,10 @@ class Detectors(msgspec.Struct, frozen=True):
                 # A stuck sensor is easy to reconstruct and to forecast: the others all miss it.
                 moved = column_mean(window, MOVEMENT) / self.movement if self.movement else 1.0
                 return max(0.0, -math.log(moved + _STILLEST))
+
+
+def no_scores() -> Floats:
+    return np.full(len(DETECTORS), np.nan)
 
 
 def shape_of(window: Floats, points: int) -> Floats:

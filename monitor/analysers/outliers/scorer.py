@@ -16,7 +16,7 @@ from monitor.analysers.outliers.bins import (
     WindowSpec,
 )
 from monitor.analysers.outliers.calibration import OBVIOUS, Calibration
-from monitor.analysers.outliers.detectors import Detectors, shape_of
+from monitor.analysers.outliers.detectors import Detectors, no_scores, shape_of
 from monitor.analysers.outliers.events import (
     CALM,
     OutlierEvent,
@@ -31,10 +31,6 @@ from monitor.mission.analysers import DETECTORS, OutlierSettings
 
 PAST_EVENTS = 20  # kept for the operator to mark, however old they are
 PATCHED = 2.0  # the score that a window with an empty bin needs to raise an alert
-
-
-def _no_scores() -> Floats:
-    return np.full(len(DETECTORS), np.nan)
 
 
 class OutlierLog(msgspec.Struct):
@@ -57,8 +53,8 @@ class OutlierScorer(msgspec.Struct, rename={"spec": "layout", "segment": "stretc
     settling: int  # blocks that only calibrate, before alerts are raised
     level: ChannelLevel = msgspec.field(default_factory=ChannelLevel)
     segment: float = -1.0  # of the newest window
-    raw: Floats = msgspec.field(default_factory=_no_scores)  # of the newest window
-    block_peaks: Floats = msgspec.field(default_factory=_no_scores)
+    raw: Floats = msgspec.field(default_factory=no_scores)  # of the newest window
+    block_peaks: Floats = msgspec.field(default_factory=no_scores)
     block_size: int = 0
     block_is_usual: bool = True
     outdated: bool = False  # the channel has changed for good
@@ -70,7 +66,7 @@ class OutlierScorer(msgspec.Struct, rename={"spec": "layout", "segment": "stretc
             self.level.resume(window)
         self.segment = float(window[-1, SEGMENT])
         window[-1, LEVEL] = self.level.value
-        self.raw = self.detectors.score(window, self.detectors.running(settings.detectors))
+        self.raw = self.detectors.score(window, settings.detectors)
         window[-1, SCORE] = score = self.calibration.score(self.raw, settings)
         log.windows += 1
         transitions = [] if self.settling else self._judge(bins, score, log, settings)
@@ -90,7 +86,7 @@ class OutlierScorer(msgspec.Struct, rename={"spec": "layout", "segment": "stretc
         if self.block_is_usual:
             self.calibration.add(self.block_peaks, settings, at_once=self.settling > 0)
             self.settling = max(0, self.settling - 1)
-        self.block_peaks, self.block_size, self.block_is_usual = _no_scores(), 0, True
+        self.block_peaks, self.block_size, self.block_is_usual = no_scores(), 0, True
 
     def _judge(
         self, bins: Floats, score: float, log: OutlierLog, settings: OutlierSettings

@@ -101,9 +101,8 @@ def fit_model(
     ends = _without_lone_event(bins, usual, spec, settings.budget)
     detectors = _fit_detectors(bins, ends, spec, settings)
     progress(0.8)
-    running = detectors.running(settings.detectors)
     newest = ends[-MEMORY * spec.span :]
-    raw = np.array([detectors.score(spec.window(bins, end), running) for end in newest])
+    raw = np.array([detectors.score(spec.window(bins, end), settings.detectors) for end in newest])
     blocks = np.array_split(raw, max(len(raw) // spec.span, FEWEST_BLOCKS))
     peaks = without_faults(np.array([np.fmax.reduce(block) for block in blocks]), settings)
     model = OutlierModel(spec, detectors, peaks, [])
@@ -195,7 +194,7 @@ def _marked_patterns(
     calibration = Calibration(model.peaks, streamed=MEMORY)
     calibration.fit(settings)
     for end in ends:
-        raw = detectors.score(spec.window(bins, end), detectors.running(settings.detectors))
+        raw = detectors.score(spec.window(bins, end), settings.detectors)
         bins[end, SCORE] = calibration.score(raw, settings)
     runs = np.split(ends, np.flatnonzero(np.diff(ends) > 1) + 1)
     found = (
