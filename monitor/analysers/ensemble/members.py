@@ -21,6 +21,7 @@ from monitor.analysers.ensemble.scaling import (
     Scaling,
     fit_scaling,
     mean_of,
+    ratio,
     scale_rows,
     size_of,
     tamed,
@@ -68,7 +69,7 @@ class Trainer:
         self._covers = np.isfinite(changes[:, :, 1]).sum(axis=0) >= design.min_steps // 4
         self._changes = np.where(self._covers[:, None], changes, np.nan)
         self._reach = size_of(self._changes)
-        targets = _ratio(self._changes, self._reach).reshape(len(changes), -1)
+        targets = ratio(self._changes, self._reach).reshape(len(changes), -1)
         rows = self._inputs, np.nan_to_num(targets), np.isfinite(targets)
         self._training, self._validation = (
             ScaledRows._make(array[part].astype(np.float32) for array in rows)
@@ -81,7 +82,7 @@ class Trainer:
         network = fit_network(self._training, self._validation, hidden, random)
         outputs = network.outputs(network.activations(self._inputs))
         misses = self._changes - outputs.reshape(self._changes.shape) * self._reach
-        in_strides = np.nan_to_num(_ratio(self._reach, self._scaling.stride[:, None]))
+        in_strides = np.nan_to_num(ratio(self._reach, self._scaling.stride[:, None]))
 
         def unscaled(layer: Singles) -> Singles:
             by_lead = self._at_every_lead(layer.reshape(-1, *in_strides.shape) * in_strides)
@@ -136,13 +137,9 @@ def _fit_gain(misses: Floats, stride: Floats) -> Floats:
     left = misses - misses[..., :1]
     surprises = np.where(np.isnan(left), np.nan, _bounded(misses[..., :1], stride))
     variance = np.nansum(surprises**2, axis=0) + GAIN_PRIOR * mean_of(surprises**2)
-    return np.nan_to_num(_ratio(np.nansum(surprises * left, axis=0), variance))
+    return np.nan_to_num(ratio(np.nansum(surprises * left, axis=0), variance))
 
 
 def _bounded(surprises: Floats, stride: Floats) -> Floats:
     bound = ORDINARY_SURPRISE * stride[:, None]
     return np.clip(surprises, -bound, bound)
-
-
-def _ratio(values: Floats, sizes: Floats) -> Floats:
-    return values / np.where(sizes > 0, sizes, np.nan)

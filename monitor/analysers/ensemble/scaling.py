@@ -21,24 +21,26 @@ class Scaling(NamedTuple):
     stride: Floats  # the usual size of one step's change
 
 
-def bound_of(values: Floats) -> Floats:
-    """The size beyond which a value is a spike, for each column. NaN is ignored."""
-    ordered = np.sort(np.abs(values), axis=0)
-    rank = (USUAL_SHARE * np.isfinite(values).sum(axis=0, keepdims=True)).astype(np.int64)
-    bound: Floats = SPIKE * np.nan_to_num(np.take_along_axis(ordered, rank, axis=0)[0])
-    return bound
+def ratio(values: Floats, sizes: Floats) -> Floats:
+    """NaN without a warning where the size is zero."""
+    return values / np.where(sizes > 0, sizes, np.nan)
+
+
+def _quantile(values: Floats, share: float) -> Floats:
+    """Of each column's known values; zero if it has none."""
+    rank = (share * np.isfinite(values).sum(axis=0, keepdims=True)).astype(np.int64)
+    return np.nan_to_num(np.take_along_axis(np.sort(values, axis=0), rank, axis=0)[0])
 
 
 def tamed(values: Floats) -> Floats:
-    bound = bound_of(values)
+    """With each column's spikes cut down to the size beyond which a value is one."""
+    bound = SPIKE * _quantile(np.abs(values), USUAL_SHARE)
     return np.clip(values, -bound, bound)
 
 
 def mean_of(values: Floats) -> Floats:
     """The mean of each column's known values, and NaN without a warning if it has none."""
-    counts = np.isfinite(values).sum(axis=0)
-    means: Floats = np.nansum(values, axis=0) / np.where(counts, counts, np.nan)
-    return means
+    return ratio(np.nansum(values, axis=0), np.isfinite(values).sum(axis=0))
 
 
 def size_of(values: Floats) -> Floats:
@@ -50,8 +52,7 @@ def fit_scaling(windows: Floats, series: Ints, sees_levels: bool) -> Scaling:
     """Fit on rows x channel x series x window."""
     chosen = windows[:, np.arange(len(series)), series]
     levels = chosen[:, :, 0]
-    middle = np.isfinite(levels).sum(axis=0, keepdims=True) // 2
-    centre = np.nan_to_num(np.take_along_axis(np.sort(levels, axis=0), middle, axis=0)[0])
+    centre = _quantile(levels, 0.5)
     spread = size_of(levels - centre) / LEVEL_EMPHASIS if sees_levels else np.zeros_like(centre)
     changes = chosen[:, :, 1]
     usual = size_of(changes)  # zero for a switch, whose rare changes look like spikes

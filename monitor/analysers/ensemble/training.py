@@ -18,7 +18,7 @@ from monitor.analysers.ensemble.members import (
     validation_misses,
 )
 from monitor.analysers.ensemble.model import EnsembleModel
-from monitor.analysers.ensemble.scaling import mean_of
+from monitor.analysers.ensemble.scaling import mean_of, ratio
 from monitor.analysers.ensemble.training_set import prepare_training_set
 from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
@@ -75,7 +75,7 @@ def _history_of(design: Design, recording: Recording) -> GroupHistory:
 
 def _ensemble_error(misses: Floats, stride: Floats) -> float:
     """The weighted ensemble's MSE in strides, as a geometric mean over channels and leads."""
-    misses = misses / np.where(stride > 0, stride, np.nan)[:, None]
+    misses = ratio(misses, stride[:, None])
     errors = mean_of(misses**2)
     weights = 1 / np.where(errors > 0, errors, np.nan)
     combined = mean_of(((misses * weights).sum(axis=1) / weights.sum(axis=0)) ** 2)

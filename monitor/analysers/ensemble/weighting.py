@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.analysers.ensemble.scaling import ratio
 from monitor.core.arrays import Floats, Ints
 from monitor.core.kernels import entry_point, kernel
 
@@ -48,8 +49,7 @@ def fresh_scores(leads: Ints, horizon: int, errors: Floats) -> Scores:
 def take_ensemble_errors(scores: Scores, least: int) -> tuple[Ints, Floats]:
     """The channels with so many scored steps not yet taken, and their MSE at each scored lead."""
     ready = np.flatnonzero(scores.counts[:, 0, -1] >= least)
-    counts = scores.counts[ready, :, -1]
-    errors = scores.squares[ready, :, -1] / np.where(counts, counts, np.nan)
+    errors = ratio(scores.squares[ready, :, -1], scores.counts[ready, :, -1])
     scores.squares[ready, :, -1] = scores.counts[ready, :, -1] = 0
     return ready, errors
 
