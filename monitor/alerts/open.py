@@ -55,18 +55,18 @@ class OpenAlerts:
             )
             self._open[subject] = _Entry(subject, event, 1)
             return [event]
+        return [self._next_event(entry, "updated" if state == "raised" else state, moment, details)]
+
+    def _next_event(self, entry: _Entry, state: State, time: str, changes: dict[str, Any]) -> Alert:
+        subject, newest, count = entry
         event = msgspec.structs.replace(
-            entry.newest,
-            id=f"{entry.newest.alert}-{entry.events}",
-            state="updated" if state == "raised" else state,
-            time=moment,
-            **details,
+            newest, id=f"{newest.alert}-{count}", state=state, time=time, **changes
         )
         if state == "cleared":
             del self._open[subject]
         else:
-            self._open[subject] = _Entry(subject, event, entry.events + 1)
-        return [event]
+            self._open[subject] = _Entry(subject, event, count + 1)
+        return event
 
     def acknowledge(self, alert: str, by: str, time_of: Callable[[str], float]) -> list[Alert]:
         """Nothing happens if the alert is not open, or is acknowledged already."""
@@ -90,18 +90,15 @@ class OpenAlerts:
         One that has paged nobody yet comes off as `raised`, which is what a pager listens for.
         """
         self.shelved, events = tuple(patterns), []
-        for subject, (_, newest, count) in self._open.items():
-            if (shelved := self._is_shelved(subject, newest.evidence)) != newest.shelved:
-                event = msgspec.structs.replace(
-                    newest,
-                    id=f"{newest.alert}-{count}",
-                    state="updated" if shelved or newest.paged_before else "raised",
-                    time=iso(time_of(subject.channel)),
-                    shelved=shelved,
-                    paged_before=shelved,
+        for subject, entry in self._open.items():
+            if (
+                shelved := self._is_shelved(subject, entry.newest.evidence)
+            ) != entry.newest.shelved:
+                state: State = "updated" if shelved or entry.newest.paged_before else "raised"
+                changes = {"shelved": shelved, "paged_before": shelved}
+                events.append(
+                    self._next_event(entry, state, iso(time_of(subject.channel)), changes)
                 )
-                self._open[subject] = _Entry(subject, event, count + 1)
-                events.append(event)
         return events
 
     def _is_shelved(self, subject: Subject, evidence: dict[str, Any]) -> bool:
