@@ -29,7 +29,8 @@ def ratio(values: Floats, sizes: Floats) -> Floats:
 def _quantile(values: Floats, share: float) -> Floats:
     """Of each column's known values; zero if it has none."""
     rank = (share * np.isfinite(values).sum(axis=0, keepdims=True)).astype(np.int64)
-    return np.nan_to_num(np.take_along_axis(np.sort(values, axis=0), rank, axis=0)[0])
+    found: Floats = np.take_along_axis(np.sort(values, axis=0), rank, axis=0)[0]
+    return np.nan_to_num(found)
 
 
 def tamed(values: Floats) -> Floats:
