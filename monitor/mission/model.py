@@ -143,7 +143,7 @@ class Channel(Settings, frozen=True, kw_only=True):
 
 
 class Group(Settings, frozen=True, kw_only=True):
-    """A subsystem. Its channels stay together on one worker."""
+    """A subsystem."""
 
     channels: Annotated[tuple[str, ...], Meta(min_length=1)]
     ensemble: EnsembleSettings | None = None

@@ -160,8 +160,7 @@ class PatternAnalyser(Analyser[PatternModel]):
         if state.spec != self.spec:
             return
         self._open, self._tally = state.open, state.tally  # these outlive a change of model
-        if state.channels == self.channels:
-            self._related = state.context
+        self._related = state.context.moved(state.channels, self.channels)
         if self._resumes_from(self._digest_in(state)):
             self.matcher, self._last = state.matcher, state.last
             self._alarm = state.alarm if self.matcher.event >= 0 else None

@@ -12,14 +12,11 @@ MOST_CHANNELS = 8  # each member of a group keeps its own context, so the cost i
 
 
 def context_channels(mission: Mission, name: str) -> tuple[str, ...]:
-    """The channel's mode channels, then its group's context channels, then the group itself."""
+    """The channel's mode channels, then its group, then the group's context channels."""
     related = [mode for limits in mission.channel(name).limit_sets for mode in limits.when]
     if (group := mission.group_of(name)) is not None:
-        related += [*mission.groups[group].context, *mission.groups[group].channels]
-    seen = (
-        other for other in related if mission.partition_key(other) == mission.partition_key(name)
-    )
-    return tuple(dict.fromkeys(other for other in seen if other != name))[:MOST_CHANNELS]
+        related += [*mission.groups[group].channels, *mission.groups[group].context]
+    return tuple(dict.fromkeys(other for other in related if other != name))[:MOST_CHANNELS]
 
 
 @dataclass(slots=True)
@@ -32,6 +29,14 @@ class CycleContext:
     @classmethod
     def empty(cls, channels: int) -> "CycleContext":
         return cls(np.zeros(channels), np.zeros(channels, np.int64))
+
+    def moved(self, old: tuple[str, ...], new: tuple[str, ...]) -> "CycleContext":
+        """For another list of channels. Those in both keep their sums."""
+        moved = self.empty(len(new))
+        for name, total, count in zip(old, self.sums, self.counts, strict=True):
+            if name in new:
+                moved.sums[new.index(name)], moved.counts[new.index(name)] = total, count
+        return moved
 
     def add(self, steps: Steps, rows: slice, start: float, end: float) -> None:
         time = steps.time[rows]

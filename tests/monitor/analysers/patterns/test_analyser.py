@@ -229,6 +229,25 @@ def test_the_chart_holds_the_context_of_the_group():
     assert pitches == pytest.approx([0.1, 1.1, 2.1])
 
 
+def test_a_snapshot_that_lacks_a_context_channel_keeps_the_context_of_its_open_cycle():
+    """Earlier releases left a group's `context` channels out."""
+    steps, cut = with_pitch(steps_of(*telemetry(USUAL[:3]))), 3 * int(PERIOD)
+    steps.value[1::2] += steps.time[1::2]  # so that half a cycle has another mean
+    old, new = analyser_of(more=GROUP), analyser_of(more=f'{GROUP}\ncontext = ["roll"]')
+    assert new.channels == ("temp", "pitch", "roll")
+    old.before_forecast(part(steps, 0, cut))
+    new.restore(old.snapshot())
+    expected, found = (each.before_forecast(part(steps, cut)).records for each in (old, new))
+    assert len(found) == 2
+    assert (found, new.status()) == (expected, old.status())
+
+
+def test_context_channels_take_no_place_from_a_large_group():
+    members = ["temp", *"abcdefgh"]
+    group = f'[groups.bus]\nchannels = {json.dumps(members)}\ncontext = ["roll"]'
+    assert list(analyser_of(more=group).channels) == members
+
+
 @settings(max_examples=15)
 @given(st.lists(st.integers(0, 6000), max_size=12))
 def test_cuts_and_snapshots_change_nothing(cuts):

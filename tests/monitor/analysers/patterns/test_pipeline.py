@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from monitor.analysers.patterns.records import read_cycle
 from monitor.core.inputs import Batch, Label, Predict
 from monitor.core.times import iso, seconds_of
 from monitor.engine import Engine
@@ -56,6 +57,14 @@ def test_a_label_at_the_time_of_an_alert_clears_it_after_a_restore():
     output = engine.feed(Label("temp", seconds_of(raised.time)))
     assert [(event.alert, event.state) for event in output.alerts] == [(raised.alert, "cleared")]
     assert [record.kind for record in output.records] == ["cycle_label"]
+
+
+def test_a_chart_holds_the_context_channels_of_its_group():
+    group = '[groups.bus]\nchannels = ["temp"]\ncontext = ["roll"]'
+    engine = Engine(parse_mission(mission_text(more=group)))
+    samples = zip(*telemetry(USUAL[:3]), strict=True)
+    rows = [row for t, value in samples for row in (("temp", t, value), ("roll", t, 7.0))]
+    assert read_cycle(engine.feed(Batch.of(rows)).records[-1].data).context == {"roll": 7.0}
 
 
 def test_train_then_backtest_then_ask(tmp_path):
