@@ -31,13 +31,11 @@ from monitor.analysers.outliers.model import OutlierModel
 from monitor.analysers.outliers.normal import with_patterns
 from monitor.analysers.outliers.scorer import OutlierLog, OutlierScorer
 from monitor.analysers.outliers.training import NO_AUTOENCODER, can_learn, fit_job, pack_job
-from monitor.analysers.stored import load
+from monitor.analysers.stored import Stored
 from monitor.core.arrays import Floats
 from monitor.core.inputs import Label
 from monitor.core.outputs import Gauge
-from monitor.core.packing import pack
 
-STATE_KIND, STATE_VERSION = "outlier state", 1
 HISTORY = 8192  # bins kept to learn from
 GROWTH = 4.0  # a model from the stream is fitted again when there is this many times the data
 
@@ -55,8 +53,10 @@ class PendingTraining(msgspec.Struct):
     wait: int  # bins until its model is used
 
 
-class OutlierState(msgspec.Struct):
+class OutlierState(Stored):
     """Everything that a snapshot holds."""
+
+    stored_as = "outlier state", 1
 
     spec: WindowSpec = msgspec.field(name="layout")
     archive: str  # the digest of the trained model that it started from, if any
@@ -72,7 +72,7 @@ class OutlierState(msgspec.Struct):
     pending: PendingTraining | None = msgspec.field(default=None, name="lesson")
 
 
-class OutlierAnalyser(Analyser[OutlierModel, OutlierState]):
+class OutlierAnalyser(Analyser[OutlierModel]):
     """Raises `outlier` alerts for one channel."""
 
     kind = "outliers"
@@ -270,25 +270,21 @@ class OutlierAnalyser(Analyser[OutlierModel, OutlierState]):
         ]
 
     def snapshot(self) -> bytes:
-        return pack(STATE_KIND, STATE_VERSION, self._state)
+        return self._state.to_bytes()
 
     def alerting(self) -> str | None:
         event = self._state.log.event
         return self.channels[0] if event and event.standing == "alert" else None
 
-    def _read_snapshot(self, data: bytes) -> OutlierState | None:
-        state = load(OutlierState, STATE_KIND, STATE_VERSION, data)
-        return state if state.spec == self._spec else None
-
-    def _digest_in(self, state: OutlierState) -> bytes | None:
-        return bytes.fromhex(state.archive) or None
-
-    def _resume(self, state: OutlierState) -> None:
-        self._state = state
-        if state.pending:
-            self._train(state.pending)
-
-    def _carry_over(self, old: OutlierState) -> None:
-        fresh = self._state
+    def restore(self, data: bytes) -> None:
+        old, fresh = OutlierState.from_bytes(data), self._state
+        if old.spec != self._spec:
+            return
+        if self._resumes_from(bytes.fromhex(old.archive) or None):
+            self._state = old
+            if old.pending:
+                self._train(old.pending)
+            return
+        # Keep what outlives a change of model.
         old.log.event, old.log.normal = None, with_patterns(old.log.normal, fresh.log.normal)
         fresh.bins, fresh.binner, fresh.gaps, fresh.log = old.bins, old.binner, old.gaps, old.log

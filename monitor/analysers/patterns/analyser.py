@@ -20,27 +20,18 @@ from monitor.analysers.patterns.records import (
     cycle_record,
     label_record,
 )
-from monitor.analysers.patterns.storage import (
-    FORMAT_VERSION,
-    CycleSpec,
-    PatternModel,
-    PatternState,
-    Tally,
-)
-from monitor.analysers.stored import load
+from monitor.analysers.patterns.storage import CycleSpec, PatternModel, PatternState, Tally
 from monitor.core.alert import State
 from monitor.core.inputs import Label, Predict
 from monitor.core.outputs import Gauge
-from monitor.core.packing import pack
 from monitor.core.times import iso
 
-_SNAPSHOT = "pattern snapshot"
 _MOST_FILLED = 0.25  # a cycle with a larger share of missing steps is a gap, not a pattern
 _SKIPS_AT_THE_START = 2
 _LARGEST = 1e70  # products of four values must stay finite
 
 
-class PatternAnalyser(Analyser[PatternModel, PatternState]):
+class PatternAnalyser(Analyser[PatternModel]):
     """Watches the cycles of one channel. Its other `channels` are the charts' context."""
 
     kind = "patterns"
@@ -133,7 +124,7 @@ class PatternAnalyser(Analyser[PatternModel, PatternState]):
     def snapshot(self) -> bytes:
         if self._open:
             self._open.join()
-        state = PatternState(
+        return PatternState(
             spec=self.spec,
             matcher=self.matcher,
             model=self._origin,
@@ -144,8 +135,7 @@ class PatternAnalyser(Analyser[PatternModel, PatternState]):
             last=self._last,
             alarm=self._alarm,
             digest=self._model_digest,
-        )
-        return pack(_SNAPSHOT, FORMAT_VERSION, state)
+        ).to_bytes()
 
     @property
     def _origin(self) -> str | None:
@@ -165,9 +155,15 @@ class PatternAnalyser(Analyser[PatternModel, PatternState]):
         self.matcher = model.matcher
         self.matcher.event = -1
 
-    def _read_snapshot(self, data: bytes) -> PatternState | None:
-        state = load(PatternState, _SNAPSHOT, FORMAT_VERSION, data)
-        return state if state.spec == self.spec else None
+    def restore(self, data: bytes) -> None:
+        state = PatternState.from_bytes(data)
+        if state.spec != self.spec:
+            return
+        self._open, self._tally = state.open, state.tally  # these outlive a change of model
+        self._related = state.context.moved(state.channels, self.channels)
+        if self._resumes_from(self._digest_in(state)):
+            self.matcher, self._last = state.matcher, state.last
+            self._alarm = state.alarm if self.matcher.event >= 0 else None
 
     def _digest_in(self, state: PatternState) -> bytes | None:
         if not state.model or state.digest:
@@ -175,16 +171,6 @@ class PatternAnalyser(Analyser[PatternModel, PatternState]):
         # With no digest to go by, its cycles tell whether it started from this model.
         is_same = state.matcher.memory.descends_from(self.matcher.memory)
         return (is_same and self._model_digest) or b""
-
-    def _resume(self, state: PatternState) -> None:
-        self._carry_over(state)
-        self.matcher, self._last = state.matcher, state.last
-        self._alarm = state.alarm if self.matcher.event >= 0 else None
-
-    def _carry_over(self, state: PatternState) -> None:
-        self._open, self._tally = state.open, state.tally
-        if state.channels == self.channels:
-            self._related = state.context
 
     def _skipping_notice(self) -> str | None:
         if self._tally.skipped <= self._tally.cycles + _SKIPS_AT_THE_START:
