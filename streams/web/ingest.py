@@ -4,9 +4,9 @@ import asyncio
 import json
 import re
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import msgspec
 from aiohttp import web
@@ -16,8 +16,6 @@ from streams.sinks.prometheus.metrics import Metrics
 from streams.web.api import Submit
 from streams.web.exchange import RequestError, choice_of, flag_of, reply, text_of
 from streams.wire.line_protocol import PRECISIONS, Write, points_in
-
-Piece = TypeVar("Piece")
 
 MAX_MESSAGES = 100_000
 
@@ -44,8 +42,7 @@ class Ingest:
         ]
 
     async def _telemetry(self, request: web.Request) -> web.Response:
-        documents = _documents_in(await request.read())
-        read = await asyncio.to_thread(_read, documents, decode, "messages")
+        read = await asyncio.to_thread(_read, await request.read())
         outcome = await self._take(*read)
         if outcome["rejected"]:
             return reply({"error": outcome["rejections"][0]["reason"]} | outcome, 400)
@@ -61,9 +58,7 @@ class Ingest:
             source_tag=text_of(request, "source_tag") or Write.source_tag,
             playback=flag_of(request, "playback"),
         )
-        read = await asyncio.to_thread(
-            _read, points_in(await request.read()), write.frame, "points"
-        )
+        read = await asyncio.to_thread(_read_points, await request.read(), write)
         outcome = await self._take(*read)
         if not outcome["rejected"]:
             return web.Response(status=204)
@@ -92,27 +87,35 @@ class Ingest:
         }
 
 
-def _read(
-    pieces: Iterable[tuple[int, Piece | MessageError]], parse: Callable[[Piece], Message], noun: str
-) -> tuple[list[Message], list[_Rejection], list[int]]:
-    """The messages, what could not be read, and where in the body each message stood."""
-    messages, rejections, numbers = [], [], []
-    for count, (number, piece) in enumerate(pieces, 1):
+def _read_points(body: bytes, write: Write) -> tuple[list[Message], list[_Rejection], list[int]]:
+    messages: list[Message] = []
+    rejections, lines = [], []
+    for count, (line, point) in enumerate(points_in(body), 1):
         if count > MAX_MESSAGES:
-            raise RequestError(413, f"the body has over {MAX_MESSAGES:,} {noun}; send it in pieces")
+            raise RequestError(413, f"the body has over {MAX_MESSAGES:,} points; send it in pieces")
         try:
-            if isinstance(piece, MessageError):
-                raise piece
-            messages.append(parse(piece))
+            if isinstance(point, MessageError):
+                raise point
+            messages.append(write.frame(point))
+            lines.append(line)
+        except MessageError as error:
+            rejections.append(_Rejection(line, error))
+    return messages, rejections, lines
+
+
+def _read(body: bytes) -> tuple[list[Message], list[_Rejection], list[int]]:
+    """The messages, what could not be read, and where in the body each message stood."""
+    documents = _split(body)
+    if len(documents) > MAX_MESSAGES:
+        raise RequestError(413, f"the body has over {MAX_MESSAGES:,} messages; send it in pieces")
+    messages, rejections, numbers = [], [], []
+    for number, document in enumerate(documents, 1):
+        try:
+            messages.append(decode(bytes(document)))
             numbers.append(number)
         except MessageError as error:
             rejections.append(_Rejection(number, error))
     return messages, rejections, numbers
-
-
-def _documents_in(body: bytes) -> Iterator[tuple[int, bytes]]:
-    """A generator, so that the body is split in the thread that reads it."""
-    yield from enumerate(map(bytes, _split(body)), 1)
 
 
 def _split(body: bytes) -> Sequence[bytes | msgspec.Raw]:
