@@ -19,7 +19,7 @@ from aiokafka import AIOKafkaProducer
 from benchmarks.alarms import Stamp, time_alarms
 from streams.kafka.cluster import Cluster
 from streams.messages import encode
-from streams.sinks.base import in_background
+from streams.tasks import in_background
 from tests.support.kafka_rig import (
     CHANNELS,
     MISSION_TEXT,

@@ -91,14 +91,12 @@ class OpenAlerts:
         """
         self.shelved, events = tuple(patterns), []
         for subject, entry in self._open.items():
-            if (
-                shelved := self._is_shelved(subject, entry.newest.evidence)
-            ) != entry.newest.shelved:
+            shelved = self._is_shelved(subject, entry.newest.evidence)
+            if shelved != entry.newest.shelved:
                 state: State = "updated" if shelved or entry.newest.paged_before else "raised"
                 changes = {"shelved": shelved, "paged_before": shelved}
-                events.append(
-                    self._next_event(entry, state, iso(time_of(subject.channel)), changes)
-                )
+                time = iso(time_of(subject.channel))
+                events.append(self._next_event(entry, state, time, changes))
         return events
 
     def _is_shelved(self, subject: Subject, evidence: dict[str, Any]) -> bool:

@@ -13,5 +13,12 @@ class FormatError(ForewarnError):
     """Stored state is damaged, or of a format version this release does not know."""
 
 
+def unknown_version(what: object, found: int, known: int) -> FormatError:
+    return FormatError(
+        f"{what} has format version {found} and this release reads version {known}; "
+        "use the release that wrote it, or a newer one"
+    )
+
+
 def described(error: Exception) -> str:
     return f"{type(error).__name__}: {error}".removesuffix(": ")[:300]

@@ -81,7 +81,7 @@ def _ingredients(function: Any, seen: set[object]) -> Iterator[str]:
     # The types too: numba cannot read a cache that names a class which has been renamed.
     types = [getattr(hint, "__name__", "") for hint in function.__annotations__.values()]
     yield repr((code.co_code, code.co_consts, code.co_names, types))
-    for found in (scope.get(name) for scope in scopes for name in code.co_names):
+    for found in (scope[name] for scope in scopes for name in code.co_names if name in scope):
         if isinstance(found, int | float | tuple | np.ndarray):
             yield repr(found)
         elif hasattr(found, "py_func") and found not in seen:

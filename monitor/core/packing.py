@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from monitor.core.errors import FormatError
+from monitor.core.errors import FormatError, unknown_version
 
 Migration = Callable[[Any], Any]
 
@@ -33,10 +33,7 @@ def unpack(
         content = migrations[found_version](content)
         found_version += 1
     if found_version != version:
-        raise FormatError(
-            f"this {kind} has format version {found_version} and this release reads version "
-            f"{version}; use the release that wrote it, or a newer one"
-        )
+        raise unknown_version(f"this {kind}", found_version, version)
     return content
 
 

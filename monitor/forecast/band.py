@@ -22,8 +22,9 @@ def note_calm(model: Forecaster, error: float) -> None:
 
 @kernel
 def is_calm(model: Forecaster) -> bool:
-    """Whether its forecasts have been coming true, so that there is little to learn."""
-    return model.calm_steps >= tuning.CALM_AFTER
+    """Whether there is little to learn: its errors are usual, and are noise at every lead time."""
+    near, far = model.leads[0].usual_error, model.leads[model.lead_count - 1].usual_error
+    return model.calm_steps >= tuning.CALM_AFTER and far <= tuning.CALM_GROWTH * near
 
 
 @kernel

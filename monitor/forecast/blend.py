@@ -6,15 +6,7 @@ import numpy as np
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
-from monitor.core.lanes import (
-    Lanes,
-    largest_size,
-    load,
-    load_column,
-    store,
-    total,
-    within,
-)
+from monitor.core.lanes import Lanes, largest_size, load, load_column, store, total, within
 from monitor.forecast import tuning
 from monitor.forecast.algebra import fit_unit
 from monitor.forecast.predict import follows_predict

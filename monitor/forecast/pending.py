@@ -7,12 +7,7 @@ import math
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
-from monitor.core.lanes import (
-    largest_size,
-    load,
-    load_column,
-    store,
-)
+from monitor.core.lanes import largest_size, load, load_column, store
 from monitor.core.structs import view
 from monitor.forecast import tuning
 from monitor.forecast.band import calibrate, is_calm

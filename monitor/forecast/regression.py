@@ -6,13 +6,7 @@ import numpy as np
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.kernels import kernel
-from monitor.core.lanes import (
-    largest_size,
-    load,
-    store,
-    total,
-    within,
-)
+from monitor.core.lanes import largest_size, load, store, total, within
 from monitor.forecast import tuning
 from monitor.forecast.algebra import fit_unit, solve_normal_equations
 from monitor.forecast.features import describe_with_predict, describe_without_predict

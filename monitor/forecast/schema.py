@@ -5,9 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Bools, Floats, Singles
-from monitor.core.lanes import (
-    SHORT_FLOAT,
-)
+from monitor.core.lanes import SHORT_FLOAT
 from monitor.core.structs import Span, Struct, Table
 from monitor.forecast.feature_names import WITH_PREDICT, MotionFeatures
 from monitor.mission.model import LARGEST_ORDER

@@ -92,6 +92,7 @@ SHORT_SEGMENT = 4  # smallest windows; after a shorter segment, first steps are 
 # A calm channel, which learns less often. Checked by `benchmarks.forecasts` and `benchmarks.live`.
 CALM_ERRORS = 4.0  # usual one-step errors, within which a step has come about as forecast
 CALM_AFTER = 36  # such steps in a row
+CALM_GROWTH = 3.0  # times the usual one-step error: the most at the horizon
 CALM_SPACING = 6.0  # steps left out between two forecasts that are scored, as `LEAST_SPACING`
 
 # Error paths

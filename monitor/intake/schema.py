@@ -18,7 +18,7 @@ LIVE, PLAYBACK, TEXT, PLAYBACK_TEXT, HISTORY, RELEASE, CATCH_UP, FINISH = range(
 # a step of a model, or a copy of one model over another.
 CHECK, CHECK_PLAYBACK, USE, STEP, COPY = range(5)
 
-# A channel's models: the one that forecasts, and the two that `engine/backfill/catch_up.py` describes.
+# A channel's models: the one that forecasts, and the two of `engine/backfill/catch_up.py`.
 PRESENT, REWOUND, TRIAL = range(3)
 
 # What a kernel, which may not allocate, has stopped to ask for.

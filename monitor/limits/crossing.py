@@ -9,10 +9,7 @@ import numpy as np
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
-from monitor.core.lanes import (
-    bits_above,
-    count_bits,
-)
+from monitor.core.lanes import bits_above, count_bits
 from monitor.core.outputs import SUREST
 from monitor.core.structs import view
 from monitor.forecast.paths import coded_error, error_code, kept_errors

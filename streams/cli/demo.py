@@ -1,3 +1,4 @@
+from streams.cli.monitor_options import MonitorOptions
 from streams.cli.options import Host, Port
 
 
@@ -6,7 +7,7 @@ def demo(port: Port = 8080, host: Host = "127.0.0.1") -> None:
     from streams.cli.lifecycle import run_until_stopped, start_up
     from streams.demo.flight import MISSION_FILE
 
-    config = start_up(MISSION_FILE, host, port)
+    config = start_up(MonitorOptions(MISSION_FILE, port, host))
 
     from streams.demo.show import show
 

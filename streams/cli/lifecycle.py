@@ -5,43 +5,35 @@ import os
 import signal
 import sys
 from collections.abc import Coroutine
-from pathlib import Path
 from typing import Any
 
 from monitor.core.errors import ForewarnError
 from streams.cli.logs import last_words, start_logging
-from streams.runtime.config import Capacity, RunConfig
+from streams.cli.monitor_options import MonitorOptions
+from streams.cli.options import seconds_in
+from streams.runtime.config import RunConfig
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
-def start_up(
-    mission_file: Path,
-    host: str,
-    port: int,
-    models: Path | None = None,
-    capacity: Capacity | None = None,
-    webhooks: list[str] | None = None,
-    alertmanagers: list[str] | None = None,
-    keep_events: float = RunConfig.keep_events,
-) -> RunConfig:
+def start_up(given: MonitorOptions, pools: int = 1) -> RunConfig:
     """What `run`, `demo` and `worker` do first."""
+    capacity, keep = given.capacity(pools), seconds_in("--keep-events", given.keep_events)
     _stop_at_once_on_signal()
     from streams.sinks.notify.endpoints import find_endpoints
     from streams.storage.mission_file import load_mission
     from streams.storage.models import load_models
     from streams.web.listener import listen
 
-    mission = load_mission(mission_file)
-    endpoints = find_endpoints(mission.notify, webhooks, alertmanagers)
-    trained = load_models(models)
-    listener = listen(host, port)
+    mission = load_mission(given.mission)
+    endpoints = find_endpoints(mission.notify, given.webhook, given.alertmanager)
+    trained = load_models(given.models)
+    listener = listen(given.host, given.port)
 
     from streams.runtime.compiling import prepare  # slow, so after all that may be refused
 
     prepare(mission, trained)
-    capacity = capacity or Capacity()
-    return RunConfig(mission, listener, trained, endpoints, capacity, keep_events, mission_file)
+    return RunConfig(mission, listener, trained, endpoints, capacity, keep, given.mission)
 
 
 def _stop_at_once_on_signal() -> None:

@@ -7,9 +7,9 @@ import typer
 
 from monitor.core.errors import ForewarnError
 from streams.archive.options import ReadOptions
-from streams.cli import options
 from streams.cli.logs import start_logging
-from streams.cli.options import capacity_of, option, seconds_in
+from streams.cli.monitor_options import MonitorOptions, monitors
+from streams.cli.options import option
 from streams.cli.reading import reads_archives
 
 log = logging.getLogger(__name__)
@@ -30,40 +30,26 @@ Source = Annotated[
 
 
 @reads_archives
+@monitors
 def run(
-    mission: options.MissionFile,
-    port: options.Port = 8080,
-    host: options.Host = "127.0.0.1",
+    given: MonitorOptions,
     data: DataFolder = None,
-    models: options.OptionalModelsFolder = None,
-    webhook: options.Webhooks = None,
-    alertmanager: options.Alertmanagers = None,
-    max_sources: options.MaxSources = options.MAX_SOURCES,
-    max_channels: options.MaxChannels = options.MAX_CHANNELS,
-    keep_replays: options.KeepReplays = options.KEEP_REPLAYS,
     history: History = None,
     more_history: MoreHistory = None,
     source: Source = None,
     predict: HistoryPredict = None,
     *,
     reading: ReadOptions,
-    max_memory: options.MaxMemory = None,
-    keep_cycles: options.KeepCycles = options.KEEP_CYCLES,
-    keep_events: options.KeepEvents = options.KEEP_EVENTS,
-    log_format: options.LogFormat = "text",
-    log_level: options.LogLevel = "info",
 ) -> None:
     """Monitor telemetry posted over HTTP: one process, no broker."""
     from streams.cli.lifecycle import run_until_stopped, start_up
 
     if more_history and not history:
         raise ForewarnError(f"to learn from {more_history[0]}, put --history before it")
-    start_logging(log_format, log_level)
+    start_logging(given.log_format, given.log_level)
     if (predict or source) and not history:  # no error: they may be variables for another command
         log.warning("--predict and --source describe --history, and are not used without it")
-    capacity = capacity_of(max_sources, max_channels, keep_replays, max_memory, keep_cycles)
-    keep = seconds_in("--keep-events", keep_events)
-    config = start_up(mission, host, port, models, capacity, webhook, alertmanager, keep)
+    config = start_up(given)
 
     from streams.local.assembly import serve
 

@@ -3,7 +3,8 @@ from typing import Annotated
 from monitor.core.errors import ForewarnError
 from streams.cli import options
 from streams.cli.logs import start_logging
-from streams.cli.options import capacity_of, option, seconds_in
+from streams.cli.monitor_options import MonitorOptions, monitors
+from streams.cli.options import option, seconds_in
 
 RedisUrl = Annotated[
     str, option("redis", "redis://HOST:PORT, or rediss:// for TLS.", metavar="URL")
@@ -32,36 +33,24 @@ _PARTITIONS_A_WORKER = 6
 _SESSION_SECONDS = (6, 30)  # a broker's usual least, and what fits within a request's time-out
 
 
+@monitors
 def worker(
-    mission: options.MissionFile,
+    given: MonitorOptions,
     kafka: options.Kafka,
     redis: RedisUrl,
-    port: options.Port = 8080,
-    host: options.Host = "127.0.0.1",
-    models: options.OptionalModelsFolder = None,
-    webhook: options.Webhooks = None,
-    alertmanager: options.Alertmanagers = None,
     prefix: options.Prefix = "",
     partitions: Partitions = 6,
     replicas: Replicas = None,
     session_timeout: SessionTimeout = "10s",
     checkpoint_every: CheckpointEvery = "10s",
     stall_after: StallAfter = "60s",
-    max_sources: options.MaxSources = options.MAX_SOURCES,
-    max_channels: options.MaxChannels = options.MAX_CHANNELS,
-    keep_replays: options.KeepReplays = options.KEEP_REPLAYS,
-    max_memory: options.MaxMemory = None,
-    keep_cycles: options.KeepCycles = options.KEEP_CYCLES,
-    keep_events: options.KeepEvents = options.KEEP_EVENTS,
-    log_format: options.LogFormat = "text",
-    log_level: options.LogLevel = "info",
 ) -> None:
     """Monitor the telemetry on Kafka. Start more workers to share the load."""
     from streams.cli.lifecycle import run_until_stopped, start_up
     from streams.kafka.cluster import Cluster
     from streams.kafka.settings import WorkerSettings
 
-    start_logging(log_format, log_level)
+    start_logging(given.log_format, given.log_level)
     settings = WorkerSettings(
         cluster=Cluster.from_environment(kafka, prefix),
         partitions=partitions,
@@ -70,16 +59,7 @@ def worker(
         checkpoint_every=seconds_in("--checkpoint-every", checkpoint_every),
         stall_after=seconds_in("--stall-after", stall_after),
     )
-    capacity = capacity_of(
-        max_sources,
-        max_channels,
-        keep_replays,
-        max_memory,
-        keep_cycles,
-        min(partitions, _PARTITIONS_A_WORKER),
-    )
-    keep = seconds_in("--keep-events", keep_events)
-    config = start_up(mission, host, port, models, capacity, webhook, alertmanager, keep)
+    config = start_up(given, min(partitions, _PARTITIONS_A_WORKER))
 
     from streams.kafka.worker import work
 

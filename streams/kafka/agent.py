@@ -17,7 +17,7 @@ from streams.kafka.metrics import KafkaMetrics
 from streams.kafka.reader import Reader
 from streams.kafka.sender import Sender
 from streams.kafka.settings import WorkerSettings
-from streams.sinks.base import in_background
+from streams.tasks import in_background, wait_at_most
 
 _PROBE_SECONDS = 1.0
 _HANDOVER_SECONDS = 10.0
@@ -147,9 +147,7 @@ class Agent(ABC):
 
     async def _poll(self) -> Fetch | None:
         # If Faust has dropped the last fetch, the wait ends and the same records are read again.
-        with suppress(TimeoutError):
-            async with asyncio.timeout(1):
-                await self._handled.wait()
+        await wait_at_most(1, self._handled)
         await asyncio.sleep(self._polled + self.round_seconds - time.monotonic())
         async with self.lock:
             positions = dict(self.positions)

@@ -3,8 +3,6 @@
 from collections import defaultdict
 from contextlib import suppress
 
-from prometheus_client import Counter
-
 from streams.kafka.cluster import Topics
 from streams.kafka.rejections import Rejected
 from streams.kafka.retry import Reminder
@@ -17,17 +15,11 @@ class KafkaMetrics:
         self._rejected_topic = topics.rejected
         self._reminders: defaultdict[str, Reminder] = defaultdict(Reminder)
         self.messages = metrics.messages
-        self.repeats = Counter(
-            "forewarn_repeated_messages",
-            "Messages dropped because a router had sent them before.",
-            registry=metrics.registry,
+        self.repeats = metrics.counter(
+            "repeated_messages", "Messages dropped because a router had sent them before."
         )
-        self.gaps = Counter(
-            "forewarn_input_gaps",
-            "Times that reading could not resume where it had stopped, so that data was lost.",
-            ["topic"],
-            registry=metrics.registry,
-        )
+        lost = "Times that reading could not resume where it had stopped, so that data was lost."
+        self.gaps = metrics.counter("input_gaps", lost, "topic")
         for topic in (topics.telemetry, topics.inputs):
             self.gaps.labels(topic)
 

@@ -111,7 +111,7 @@ class PartitionProcessor:
         ]
         self.schedule.begin(position)
         with self.schedule.saving():
-            return cut_into_chunks(chain(own, self.pool.snapshot_parts(at_once=True)))
+            return cut_into_chunks(chain(own, self.pool.snapshot_parts()))
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         head = unpack(POSITION, POSITION_VERSION, parts.get(POSITION, b""))

@@ -23,10 +23,6 @@ class Publisher:
         self._topic = cluster.topics.telemetry
         self._sender = sender
 
-    async def send(self, source: str, item: Sendable) -> None:
-        """Send an engine's input, and wait until Kafka has it."""
-        await self.send_messages(messages_of(source, item))
-
     async def send_messages(self, messages: Iterable[Message]) -> None:
         waiting, size = [], 0
         for message in messages:

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import msgspec
 
-from monitor.core.errors import FormatError
+from monitor.core.errors import unknown_version
 from streams.messages import Message, MessageError, ModelPiece, Reload, Shelving, Unshelving
 from streams.runtime.archives import routed_as
 
@@ -99,10 +99,7 @@ def routed_over(data: bytes) -> int | None:
     except (ValueError, RecursionError):
         return None
     if start.version > FORMAT_VERSION:
-        raise FormatError(
-            f"a routed record has format version {start.version} and this release reads version "
-            f"{FORMAT_VERSION}; use the release that wrote it, or a newer one"
-        )
+        raise unknown_version("a routed record", start.version, FORMAT_VERSION)
     if isinstance(start.layout, str):
         return SPLIT if start.version == 1 else None
     return start.layout if start.version == FORMAT_VERSION and start.layout > 0 else None

@@ -16,12 +16,7 @@ from monitor.core.packing import unpack
 from monitor.engine.stored.split import Share, SplitEngine
 from monitor.mission import Mission
 from streams.kafka.cluster import Cluster
-from streams.kafka.partition import (
-    CLOCK_RESET_SECONDS,
-    PROGRESS,
-    PartitionProcessor,
-    Records,
-)
+from streams.kafka.partition import CLOCK_RESET_SECONDS, PROGRESS, PartitionProcessor, Records
 from streams.kafka.routing import (
     SPLIT,
     Announcement,

@@ -17,7 +17,7 @@ from streams.messages import Reload, messages_of
 from streams.runtime.archives import UNCLAIMED
 from streams.runtime.config import RunConfig
 from streams.runtime.services import services
-from streams.sinks.base import in_background
+from streams.tasks import in_background
 
 Preload = Callable[[LocalRunner], Awaitable[None]]
 _MESSAGES_AT_A_TIME = 5_000

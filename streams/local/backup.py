@@ -13,7 +13,7 @@ from streams.local import journal, outbox
 from streams.local.locks import LONGEST_PAUSE, WriteLock
 from streams.sinks.history.store import HISTORY_FILE
 from streams.sinks.library.store import LIBRARY_FILE
-from streams.storage.database import explaining, make_folder, opening
+from streams.storage.database import explaining, make_folder
 from streams.storage.files import explaining_writes, sync_folder
 from streams.storage.scratch import scratch_folder
 
@@ -47,8 +47,8 @@ def _copy(data: Path, copy: Path) -> int:
         databases = {}
         for name in _FILES:
             if (data / name).is_file():
-                with opening(data / name) as database:
-                    databases[name] = stack.enter_context(closing(database))
+                with explaining(data / name):
+                    databases[name] = stack.enter_context(closing(sqlite3.connect(data / name)))
         if checkpoint := _hold_one_moment(data, databases):
             with checkpoint, (copy / Path(checkpoint.name).name).open("wb") as file:
                 shutil.copyfileobj(checkpoint, file)

@@ -10,7 +10,6 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Self
 
 import msgspec
 
@@ -18,14 +17,7 @@ from monitor.core.errors import FormatError
 from streams.local.locks import WriteLock, sole_use
 from streams.messages import Message
 from streams.storage.chunks import read_chunks
-from streams.storage.database import (
-    damaged,
-    explaining,
-    make_durable,
-    make_folder,
-    opening,
-    version_of,
-)
+from streams.storage.database import Database, damaged, explaining, make_folder
 from streams.storage.files import explaining_writes, sync_folder
 
 FORMAT_VERSION = 2
@@ -71,38 +63,29 @@ def checkpoint_file(database: sqlite3.Connection) -> tuple[str, int] | None:
     return None
 
 
-class Journal:
+class Journal(Database):
     """Each write is one transaction, on disk when it returns. One process at a time may open it."""
 
     def __init__(self, folder: Path) -> None:
-        self.path = folder / FILE_NAME
         make_folder(folder)
         with ExitStack() as stack:
-            stack.enter_context(sole_use(self.path))
+            stack.enter_context(sole_use(folder / FILE_NAME))
             self.lock = stack.enter_context(WriteLock(folder))
-            with opening(self.path, timeout=2) as self._database:
-                is_new = version_of(self._database, self.path, FORMAT_VERSION) == 0
-                make_durable(self._database)
-                if is_new:
-                    self._database.executescript(_SCHEMA)
-            stack.callback(self._database.close)
-            self._open = stack.pop_all()
-
-    def __enter__(self) -> Self:
-        return self
+            super().__init__(folder / FILE_NAME, _SCHEMA, FORMAT_VERSION, timeout=2)
+            self._locks = stack.pop_all()
 
     def __exit__(self, *_: object) -> None:
-        self._open.close()
+        with self._locks:
+            super().__exit__()
 
     def append(self, entries: Sequence[JournalEntry]) -> None:
         rows = [(msgspec.msgpack.encode(entry),) for entry in entries]
-        with explaining(self.path), self._database:
-            self._database.executemany("INSERT INTO entries (entry) VALUES (?)", rows)
+        with self._transaction() as database:
+            database.executemany("INSERT INTO entries (entry) VALUES (?)", rows)
 
     def begin_checkpoint(self) -> NewCheckpoint:
         """It is to cover every entry so far."""
-        with explaining(self.path):
-            [(position,)] = self._database.execute("SELECT coalesce(max(position), 0) FROM entries")
+        [(position,)] = self._rows("SELECT coalesce(max(position), 0) FROM entries")
         return NewCheckpoint(self.path.parent, position)
 
     def commit_checkpoint(self, new: NewCheckpoint) -> None:
@@ -128,10 +111,9 @@ class Journal:
 
     def checkpoint(self) -> dict[str, bytes]:
         with explaining(self.path):
-            if (named := checkpoint_file(self._database)) is None:
-                return dict(
-                    self._database.execute("SELECT key, part FROM checkpoint ORDER BY rowid")
-                )
+            named = checkpoint_file(self._database)
+        if named is None:
+            return dict(self._rows("SELECT key, part FROM checkpoint ORDER BY rowid"))
         path = self.path.with_name(named[0])
         try:
             if (size := path.stat().st_size) != named[1]:

@@ -5,10 +5,9 @@ import sqlite3
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -22,7 +21,8 @@ from streams.sinks.notify.log import (
     first_time_of_interest,
     read_entry,
 )
-from streams.storage.database import explaining, make_durable, make_folder, opening, version_of
+from streams.storage.database import Database, make_folder
+from streams.tasks import wait_at_most
 
 FORMAT_VERSION = 1
 FILE_NAME = "outbox.sqlite"
@@ -49,29 +49,23 @@ _BOOKMARK = "SELECT position FROM bookmarks WHERE endpoint = ?"
 _CRITICAL = " critical"  # after an endpoint's name, which holds no space: its second bookmark
 
 
-class Outbox:
+class Outbox(Database):
     """Keeps each event until every endpoint is past it. Without a folder it lives in memory."""
 
     def __init__(self, folder: Path | None, endpoints: Sequence[Endpoint]) -> None:
-        self._path = folder / FILE_NAME if folder else Path(":memory:")
         if folder:
             make_folder(folder)
-        with opening(self._path) as self._database:
-            is_new = version_of(self._database, self._path, FORMAT_VERSION) == 0
-            make_durable(self._database)
-            if is_new:
-                self._database.executescript(_SCHEMA)
-            self._committed = {e.name: self._find_committed(e) for e in endpoints}
+        super().__init__(
+            folder / FILE_NAME if folder else Path(":memory:"), _SCHEMA, FORMAT_VERSION
+        )
+        self._committed = {e.name: self._find_committed(e) for e in endpoints}
         self._thread = ThreadPoolExecutor(1, "outbox")
         self._arrival = asyncio.Event()
         self._next_pruning = time.monotonic() + PRUNE_INTERVAL
 
-    def __enter__(self) -> Self:
-        return self
-
     def __exit__(self, *_: object) -> None:
         self._thread.shutdown()
-        self._database.close()
+        super().__exit__()
 
     async def add(self, alerts: Sequence[Alert]) -> None:
         """On disk when this returns. An event whose id is already there is dropped."""
@@ -82,66 +76,59 @@ class Outbox:
 
     async def follow(self, endpoint: Endpoint, serve: Serve) -> None:
         name = endpoint.name
-        ahead = await self._in_thread(self._execute, _BOOKMARK, name + _CRITICAL)
+        ahead = await self._in_thread(self._rows, _BOOKMARK, name + _CRITICAL)
         await serve(_OutboxCursor(self, name, self._committed[name], ahead[0][0] if ahead else 0))
 
     async def read(self, position: int) -> tuple[list[LoggedEvent], int]:
         """A page of entries from `position` on, and the position after it."""
         arrival = self._arrival
-        rows = await self._in_thread(self._execute, _PAGE, position, PAGE_SIZE)
+        rows = await self._in_thread(self._rows, _PAGE, position, PAGE_SIZE)
         if not rows:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(READ_WAIT):
-                    await arrival.wait()
+            await wait_at_most(READ_WAIT, arrival)
             return [], position
         return self._entries(rows), rows[-1][0] + 1
 
     async def everything(self) -> list[LoggedEvent]:
-        return self._entries(await self._in_thread(self._execute, _PAGE, 0, -1))
+        return self._entries(await self._in_thread(self._rows, _PAGE, 0, -1))
 
     async def end(self) -> int:
-        return int((await self._in_thread(self._execute, _END))[0][0])
+        return int((await self._in_thread(self._rows, _END))[0][0])
 
     async def save(self, endpoint: str, position: int, critical_until: int = 0) -> None:
         update = "INSERT OR REPLACE INTO bookmarks VALUES (?, ?), (?, ?)"
         marks = endpoint, position, endpoint + _CRITICAL, critical_until
-        await self._in_thread(self._execute, update, *marks)
+        await self._in_thread(self._rows, update, *marks)
         self._committed[endpoint] = position
 
     def _entries(self, rows: list[Any]) -> list[LoggedEvent]:
-        entries = (read_entry(at, written, event, str(self._path)) for at, written, event in rows)
+        entries = (read_entry(at, written, event, str(self.path)) for at, written, event in rows)
         return [entry for entry in entries if entry]
 
     async def _in_thread(self, work: Callable[..., Done], *arguments: Any) -> Done:
-        with explaining(self._path):
-            return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
-
-    def _execute(self, statement: str, *parameters: Any) -> list[Any]:
-        with self._database:
-            return self._database.execute(statement, parameters).fetchall()
+        return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
 
     def _find_committed(self, endpoint: Endpoint) -> int:
-        self._execute(
+        self._rows(
             "INSERT OR IGNORE INTO bookmarks "
             f"SELECT ?, coalesce(min(position), ({_END})) FROM events WHERE written >= ?",
             endpoint.name,
             first_time_of_interest(endpoint),
         )
-        return int(self._execute(_BOOKMARK, endpoint.name)[0][0])
+        return int(self._rows(_BOOKMARK, endpoint.name)[0][0])
 
     def _insert(self, alerts: Sequence[Alert]) -> None:
         now = time.time()
         rows = [{"id": a.id, "written": now, "event": msgspec.json.encode(a)} for a in alerts]
-        with self._database:
+        with self._transaction() as database:
             # Not INSERT OR IGNORE, which would leave holes in the positions.
-            self._database.executemany(
+            database.executemany(
                 "INSERT INTO events (id, written, event) SELECT :id, :written, :event "
                 "WHERE NOT EXISTS (SELECT 1 FROM events WHERE id = :id)",
                 rows,
             )
         if time.monotonic() >= self._next_pruning:
             self._next_pruning = time.monotonic() + PRUNE_INTERVAL
-            self._execute(
+            self._rows(
                 "DELETE FROM events WHERE position < ? AND written < ?",
                 min(self._committed.values(), default=float("inf")),
                 now - KEEP_DELIVERED,

@@ -8,7 +8,7 @@ import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Callable, Iterator
-from contextlib import asynccontextmanager, nullcontext, suppress
+from contextlib import asynccontextmanager, nullcontext
 from itertools import chain
 
 from monitor.core.errors import ForewarnError, FormatError
@@ -20,10 +20,11 @@ from streams.messages import Message, MessageError, Reload
 from streams.runtime.reloading import KEPT
 from streams.runtime.schedule import CheckpointSchedule
 from streams.runtime.services import Services
-from streams.sinks.base import FeedResult, in_background
+from streams.sinks.base import FeedResult
 from streams.sinks.history.store import Entry
 from streams.sinks.view import FLUSH_INTERVAL
 from streams.storage.chunks import cut_into_chunks
+from streams.tasks import in_background, wait_at_most
 from streams.web.exchange import RequestError
 
 TICK_INTERVAL = 1.0
@@ -160,9 +161,7 @@ class LocalRunner:
                 saving = None
             if journal and not saving and self._schedule.is_due(self._position, self._last_round):
                 saving = asyncio.create_task(self._checkpoint(journal))
-            with suppress(TimeoutError):
-                async with asyncio.timeout(FLUSH_INTERVAL / 2):
-                    await self._arrival.wait()
+            await wait_at_most(FLUSH_INTERVAL / 2, self._arrival)
         if saving:
             await saving
         if journal:
@@ -265,7 +264,7 @@ class LocalRunner:
     def _begin_checkpoint(
         self, journal: Journal, view: bytes
     ) -> tuple[NewCheckpoint, Iterator[bytes]]:
-        parts = chain([(_VIEW, view)], self._pool.snapshot_parts(at_once=True))
+        parts = chain([(_VIEW, view)], self._pool.snapshot_parts())
         return journal.begin_checkpoint(), cut_into_chunks(parts)
 
 

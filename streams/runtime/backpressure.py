@@ -245,8 +245,8 @@ class LoggedPool(EnginePool):
     def tick(self, wall: float) -> list[FeedResult]:
         return self.backpressure.review() + super().tick(wall)
 
-    def snapshot_parts(self, at_once: bool = False) -> Iterator[tuple[str, bytes]]:
-        return chain(super().snapshot_parts(at_once), list(self.backpressure.snapshot_parts()))
+    def snapshot_parts(self) -> Iterator[tuple[str, bytes]]:
+        return chain(super().snapshot_parts(), list(self.backpressure.snapshot_parts()))
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         super().restore(parts)

@@ -207,13 +207,10 @@ class Fleet:
 
     # State is stored.
 
-    def snapshot_parts(self, at_once: bool = False) -> Iterator[tuple[str, bytes]]:
-        """Feed nothing until the last part is taken, unless it is made `at_once`; but then take
-        it before making another that way."""
-        if at_once:
-            self._being_saved = CopyOnWrite(self.engines)
-        lazily = ((name, engine.snapshot_parts()) for name, engine in self.engines.items())
-        parts = self._being_saved.parts() if at_once else lazily
+    def snapshot_parts(self) -> Iterator[tuple[str, bytes]]:
+        """It may be fed while these are taken, but take them all before asking again."""
+        self._being_saved = CopyOnWrite(self.engines)
+        parts = self._being_saved.parts()
         return pack_fleet(self.mission, self.history, self.shelves, self.sources, parts)
 
     def restore(self, parts: Mapping[str, bytes]) -> None:

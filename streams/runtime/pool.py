@@ -97,9 +97,9 @@ class EnginePool:
         refusals, self.fleet.refusals = self.fleet.refusals, []
         return refusals
 
-    def snapshot_parts(self, at_once: bool = False) -> Iterator[tuple[str, bytes]]:
-        """All state as (key, bytes). `at_once` is as for a fleet."""
-        return self.fleet.snapshot_parts(at_once=at_once)
+    def snapshot_parts(self) -> Iterator[tuple[str, bytes]]:
+        """All state as it is now, as (key, bytes)."""
+        return self.fleet.snapshot_parts()
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         """Take up a snapshot, in a pool that has not been fed. Raises `FormatError`."""

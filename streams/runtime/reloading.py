@@ -13,9 +13,9 @@ from monitor.mission import Mission
 from streams.runtime.compiling import prepare
 from streams.runtime.config import RunConfig
 from streams.runtime.revisions import revision_of
-from streams.sinks.base import in_background
 from streams.sinks.prometheus.metrics import Metrics
 from streams.storage.mission_file import load_mission
+from streams.tasks import in_background
 from streams.web.exchange import RequestError
 from streams.web.shift import Reloaded
 

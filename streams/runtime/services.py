@@ -13,13 +13,7 @@ from streams.runtime.config import RunConfig
 from streams.runtime.fleet import Fleet
 from streams.runtime.reloading import ApplyMission, Reloader
 from streams.runtime.trainer import Trainer
-from streams.sinks.base import (
-    FeedResult,
-    LibraryAppend,
-    LibraryLog,
-    SinkContext,
-    in_background,
-)
+from streams.sinks.base import FeedResult, LibraryAppend, LibraryLog, SinkContext
 from streams.sinks.history.follower import EventLog, Follower
 from streams.sinks.history.store import HISTORY_FILE, History
 from streams.sinks.library.store import LIBRARY_FILE, Library
@@ -30,6 +24,7 @@ from streams.sinks.redis.shelves import ShelfList
 from streams.sinks.registry import SINKS
 from streams.sinks.view import ViewSink
 from streams.storage.memory import release_free_memory
+from streams.tasks import in_background
 from streams.web.server import Transport, serving
 
 Done = TypeVar("Done")
@@ -47,7 +42,7 @@ class Services:
         self.history = context.history
         self.sinks = [make(context) for make in SINKS]
         self.view = next(sink for sink in self.sinks if isinstance(sink, ViewSink))
-        self.trainer = Trainer(self._recovered_fleets, self.on_engine_thread, self.metrics.registry)
+        self.trainer = Trainer(self._recovered_fleets, self.on_engine_thread, self.metrics)
         self.shelves = ShelfList(context.redis)
         self._context = context
         self._pools: dict[int, LoggedPool] = {}

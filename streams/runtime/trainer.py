@@ -7,13 +7,12 @@ import time
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-from prometheus_client import CollectorRegistry, Counter, Gauge
-
 from monitor.analysers.training import FAILED
 from streams.messages import ModelPiece
 from streams.runtime.fleet import Fleet
 from streams.runtime.training_process import TrainingError, TrainingProcess
-from streams.sinks.base import in_background
+from streams.sinks.prometheus.metrics import Metrics
+from streams.tasks import in_background
 
 PIECE_BYTES = 900_000  # within a record of Kafka's usual size
 _LOOK_SECONDS = 0.2
@@ -63,16 +62,12 @@ class Trainer:
         self,
         fleets: Callable[[], Sequence[Fleet]],
         on_engine_thread: Callable[..., Awaitable[Any]],
-        registry: CollectorRegistry,
+        metrics: Metrics,
     ) -> None:
         self._fleets, self._on_engine_thread = fleets, on_engine_thread
         self._process = TrainingProcess()
-        self._awaited = Gauge(
-            "forewarn_trainings_awaited", "Trainings under way or in line.", registry=registry
-        )
-        self._ended = Counter(
-            "forewarn_trainings", "Trainings that ended.", ["outcome"], registry=registry
-        )
+        self._awaited = metrics.gauge("trainings_awaited", "Trainings under way or in line.")
+        self._ended = metrics.counter("trainings", "Trainings that ended.", "outcome")
         for outcome in ("trained", "failed"):
             self._ended.labels(outcome)
 

@@ -1,11 +1,10 @@
 """What a sink is, what it is made from, and what it is given."""
 
-import asyncio
 import sys
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Sequence
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import AbstractAsyncContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 from monitor.core.outputs import LibraryEntry, Output
 from monitor.engine import Engine
@@ -69,13 +68,3 @@ class Sink(Protocol):
 
     def on_revoke(self, partition: int) -> None:
         """Another process now has the partition."""
-
-
-@asynccontextmanager
-async def in_background(*work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
-    """Run the work until the block ends. A failure cancels the block, and is raised from it."""
-    async with asyncio.TaskGroup() as group:
-        tasks = [group.create_task(each) for each in work]
-        yield
-        for task in tasks:
-            task.cancel()

@@ -170,7 +170,7 @@ class ViewSink(Sink):
 
     def _flush(self) -> None:
         """Publish the newest samples, and the channels whose turn it is."""
-        self._read_engines(max(_FEW_ENGINES, (len(self._views) + 1) // 2))
+        renewed = self._read_engines(max(_FEW_ENGINES, (len(self._views) + 1) // 2))
         watched_tracks = self._tracks(self._writer.watched)
         self._queue.hurry(t for t in watched_tracks if t.is_behind)
         taken: dict[SourceView, list[Track]] = {}
@@ -188,7 +188,7 @@ class ViewSink(Sink):
             )
             self._writer.put_histories(view.source, tracks)
             view.read_contacts(tracks)
-        self._writer.put_sources(taken)
+        self._writer.put_sources({*taken, *renewed})
         for track in self._tracks(self._writer.outlooks_wanted):
             self._draw_outlook(track)
 
@@ -197,7 +197,8 @@ class ViewSink(Sink):
         if is_current and track.name in engine.watched and (drawn := engine.outlook(track.name)):
             self._writer.put_outlook(track.view.source, track.name, drawn)
 
-    def _read_engines(self, most: int) -> None:
+    def _read_engines(self, most: int) -> list[SourceView]:
+        """Gives those whose newest samples it has published."""
         changed = []
         for _ in range(min(most, len(self._fed))):
             view, _ = self._fed.popitem(last=False)
@@ -220,7 +221,9 @@ class ViewSink(Sink):
             channels = self._channels = sum(len(view.tracks) for view in self._views.values())
             self._depth = self._depth_for(max(channels, 1))
             self._writer.depth = self._depth.in_redis
-            self._writer.put_newest([v for v in changed if v.partition not in self._recovering])
+        renewed = [view for view in changed if view.partition not in self._recovering]
+        self._writer.put_newest(renewed)
+        return renewed
 
     def _depth_for(self, channels: int) -> Depth:
         """A worker's Redis outlasts it, so it keeps little of what Redis has."""

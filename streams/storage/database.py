@@ -1,40 +1,55 @@
 """What the SQLite files have in common: opening one, its format version, and errors in one line."""
 
 import sqlite3
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any, Self
 
-from monitor.core.errors import ForewarnError, FormatError
-
-
-@contextmanager
-def opening(path: Path, timeout: float = 5.0) -> Iterator[sqlite3.Connection]:
-    """A connection for any thread. It stays open after the block, unless the block fails."""
-    with explaining(path):
-        database = sqlite3.connect(path, timeout=timeout, check_same_thread=False)
-        try:
-            yield database
-        except BaseException:
-            database.close()
-            raise
+from monitor.core.errors import ForewarnError, FormatError, unknown_version
 
 
-def version_of(database: sqlite3.Connection, path: Path, known: int) -> int:
-    """Its format version, or 0 for a new file. One later than the `known` is refused."""
-    [(version,)] = database.execute("PRAGMA user_version")
-    if not 0 <= version <= known:
-        raise FormatError(
-            f"{path} has format version {version} and this release reads version {known}; "
-            "use the release that wrote it, or a newer one"
-        )
-    return int(version)
+class Database:
+    """One file, for any thread. It is closed at the end of its block, or if `_prepare` fails."""
 
+    def __init__(self, path: Path, schema: str, version: int, timeout: float = 5.0) -> None:
+        self.path, self._lock = path, threading.Lock()
+        with explaining(path), ExitStack() as stack:
+            self._database = sqlite3.connect(path, timeout=timeout, check_same_thread=False)
+            stack.callback(self._database.close)
+            self._prepare(schema, version)
+            stack.pop_all()
 
-def make_durable(database: sqlite3.Connection) -> None:
-    """Have each transaction on disk by the time it returns."""
-    database.execute("PRAGMA journal_mode = WAL")
-    database.execute("PRAGMA synchronous = FULL")
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._database.close()
+
+    def _prepare(self, schema: str, version: int) -> None:
+        """From now on each transaction is on disk by the time it returns."""
+        is_new = self._version(version) == 0
+        self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+        if is_new:
+            self._database.executescript(schema)
+
+    def _version(self, known: int) -> int:
+        """Its format version, or 0 for a new file. One later than the `known` is refused."""
+        [(version,)] = self._rows("PRAGMA user_version")
+        if not 0 <= version <= known:
+            raise unknown_version(self.path, version, known)
+        return int(version)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._lock, explaining(self.path), self._database:
+            yield self._database
+
+    def _rows(self, statement: str, *parameters: object) -> list[Any]:
+        with self._transaction() as database:
+            return database.execute(statement, parameters).fetchall()
 
 
 def make_folder(folder: Path) -> None:

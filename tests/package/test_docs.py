@@ -9,7 +9,7 @@ import pytest
 import forewarn
 from monitor.mission import Channel, Group, Limits, LimitSet, parse_mission
 from monitor.mission.model import Warnings
-from streams.cli.reference import reference
+from scripts.commands_page import reference
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

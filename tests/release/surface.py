@@ -10,14 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import forewarn
 from tests.release import topics
-from tests.release.spacecraft import (
-    END,
-    ORBIT,
-    SOURCE,
-    time_of,
-    values_at,
-    write_archive,
-)
+from tests.release.spacecraft import END, ORBIT, SOURCE, time_of, values_at, write_archive
 from tests.release.stores import PANEL, unpack
 from tests.support.services import processes
 

@@ -6,12 +6,7 @@ from functools import lru_cache
 from monitor.core.structs import Table, table
 from monitor.engine.state.schema import ChannelState
 from monitor.forecast.found_period import FOUND_PHASES
-from monitor.forecast.schema import (
-    LAST,
-    LEAD_POWERS,
-    OPEN_PATHS,
-    PATHS,
-)
+from monitor.forecast.schema import LAST, LEAD_POWERS, OPEN_PATHS, PATHS
 from monitor.mission import Channel
 
 MOST_PHASES = 512  # in a cycle's profile

@@ -5,9 +5,7 @@ from typing import Annotated
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import entry_point
-from monitor.core.outputs import (
-    Counts,
-)
+from monitor.core.outputs import Counts
 from monitor.core.structs import Struct, Table
 from monitor.engine.state.schema import ChannelState
 from monitor.forecast.blend import leading_expert

@@ -45,7 +45,7 @@ def fetch_model(channels: Table, row: int, arena: Floats) -> None:
     model, memory, done = channel.model, view(arena, channel.block), _MODEL[0]
     for lead in model.leads:
         if lead.next_due > model.steps + 1:
-            unneeded = np.intp(lead.pending.ctypes.data) - np.intp(record.ctypes.data)
+            unneeded = int(np.intp(lead.pending.ctypes.data) - np.intp(record.ctypes.data))
             _fetch(record[done:unneeded])
             done = unneeded + _FOR_SCORING
     _fetch(record[done : _MODEL[1]])

@@ -2,9 +2,10 @@
 
 import asyncio
 from collections.abc import AsyncGenerator
-from contextlib import aclosing, suppress
+from contextlib import aclosing
 
 from streams.sinks.history.store import Entry, History
+from streams.tasks import wait_at_most
 
 EventLog = AsyncGenerator[list[Entry], None]  # pages; an empty one each time it reaches the end
 
@@ -33,15 +34,11 @@ class Follower:
                     await asyncio.to_thread(self._history.add, page)
                 self.is_rebuilt = True
                 ended.set()
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(_POLL_SECONDS):
-                        await self._wanted.wait()
+                await wait_at_most(_POLL_SECONDS, self._wanted)
 
     async def catch_up(self) -> bool:
         """Briefly wait for what has just been logged. False until the log has once been read."""
         if self.is_shared:
             self._wanted.set()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_CATCH_UP_SECONDS):
-                    await self._next_round.wait()
+            await wait_at_most(_CATCH_UP_SECONDS, self._next_round)
         return self.is_rebuilt

@@ -5,10 +5,11 @@ import time
 from collections.abc import Sequence
 from contextlib import AbstractAsyncContextManager, suppress
 
-from streams.sinks.base import FeedResult, Sink, SinkContext, in_background
+from streams.sinks.base import FeedResult, Sink, SinkContext
 from streams.sinks.history.store import Entry
 from streams.sinks.redis.client import REDIS_ERRORS
 from streams.sinks.redis.reader import RedisReader
+from streams.tasks import in_background
 
 PRUNE_INTERVAL = 600.0
 

@@ -2,18 +2,17 @@
 
 import hashlib
 import sqlite3
-import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import msgspec
 
 from monitor.core.alert import Alert
 from monitor.core.times import seconds_of
-from streams.storage.database import explaining, make_durable, opening, version_of
+from streams.storage.database import Database, explaining
 
 FORMAT_VERSION = 1
 HISTORY_FILE = "history.sqlite"
@@ -67,26 +66,13 @@ class Entry(NamedTuple):
     replay: bool = False
 
 
-class History:
-    """For any thread. Adding an event again does no harm."""
+class History(Database):
+    """Adding an event again does no harm."""
 
     def __init__(self, path: Path, keep: float) -> None:
-        self.path, self.keep = path, keep
-        self._writing = threading.Lock()
-        with opening(path) as self._database:
-            is_new = version_of(self._database, path, FORMAT_VERSION) == 0
-            make_durable(self._database)
-            self._database.execute("PRAGMA cache_size = -32768")  # KiB
-            if is_new:
-                self._database.executescript(_SCHEMA)
-            self.was_blank = not self._database.execute("SELECT 1 FROM sqlite_sequence").fetchall()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        with self._writing:
-            self._database.close()
+        super().__init__(path, _SCHEMA, FORMAT_VERSION)
+        self.keep, self.was_blank = keep, not self._rows("SELECT 1 FROM sqlite_sequence")
+        self._rows("PRAGMA cache_size = -32768")  # KiB
 
     def add(self, entries: Iterable[Entry]) -> None:
         """On disk when this returns."""
@@ -128,11 +114,6 @@ class History:
         with explaining(self.path), closing(sqlite3.connect(self.path)) as database:
             database.execute("BEGIN")
             yield database
-
-    @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
-        with self._writing, explaining(self.path), self._database:
-            yield self._database
 
 
 def _key_of(names: list[str]) -> int:

@@ -13,8 +13,9 @@ from itertools import groupby
 from monitor.analysers.patterns.records import CYCLE, FORGET, key_of
 from monitor.core.errors import FormatError
 from monitor.core.outputs import LibraryEntry
-from streams.sinks.base import FeedResult, LibraryLog, LibraryPage, Sink, SinkContext, in_background
+from streams.sinks.base import FeedResult, LibraryLog, LibraryPage, Sink, SinkContext
 from streams.sinks.library.store import Library
+from streams.tasks import in_background
 
 log = logging.getLogger(__name__)
 PRUNE_INTERVAL = 60.0

@@ -1,9 +1,8 @@
 """Finished cycles and labels, in one SQLite file. It is a view of the engine's records."""
 
-import threading
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -14,7 +13,7 @@ from monitor.core.arrays import Bools, Floats
 from monitor.core.errors import ForewarnError, FormatError
 from monitor.core.outputs import LibraryEntry
 from monitor.core.times import iso
-from streams.storage.database import explaining, opening, version_of
+from streams.storage.database import Database
 
 LIBRARY_FILE = "patterns.sqlite"
 FORMAT_VERSION = 1
@@ -85,25 +84,15 @@ class Identities(NamedTuple):
     harmonics: Harmonics
 
 
-class Library:
+class Library(Database):
     """Opens a library, or creates it. Calls block, and may come from any thread."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self._lock = threading.Lock()
-        with opening(path, timeout=30) as self._database:
-            self._prepare()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._database.close()
+        super().__init__(path, _SCHEMA, FORMAT_VERSION, timeout=30)
 
     def add(self, source: str, new: Iterable[LibraryEntry]) -> None:
         """Store cycles and labels, all or none. Other kinds of record are passed over."""
-        with self._lock, explaining(self.path), self._database:
+        with self._transaction():
             for record in new:
                 if record.kind == records.CYCLE and record.data:
                     self._add_cycle(source, records.read_cycle(record.data), record.data)
@@ -123,7 +112,7 @@ class Library:
 
     def drop_oldest(self, source: str, channel: str, keep: int) -> list[float]:
         """Remove a channel's unlabelled cycles but for the newest few, and give their starts."""
-        with self._lock, explaining(self.path), self._database:
+        with self._transaction():
             rows = self._database.execute(
                 f"SELECT start FROM charts WHERE {_PLACE} AND {_UNLABELLED} "
                 "ORDER BY start DESC LIMIT -1 OFFSET ?",
@@ -182,14 +171,14 @@ class Library:
         """Operators' labels, by when the cycle began."""
         return dict(self._rows(f"SELECT start, label FROM labels WHERE {_PLACE}", source, channel))
 
-    def _prepare(self) -> None:
+    def _prepare(self, schema: str, version: int) -> None:
         if not self._rows("SELECT 1 FROM sqlite_master"):
             self._database.execute("PRAGMA page_size = 16384")  # several charts to a page
             self._database.execute("PRAGMA journal_mode = WAL")  # readers never block the writer
-            self._database.executescript(_SCHEMA)
+            self._database.executescript(schema)
         if self._rows("PRAGMA application_id") != [(_APPLICATION,)]:
             raise FormatError(f"{self.path} is not a pattern library")
-        version_of(self._database, self.path, FORMAT_VERSION)
+        self._version(version)
 
     def _channel_number(self, source: str, channel: str) -> int:
         find = "SELECT shelf FROM shelves WHERE source = ? AND channel = ?"
@@ -224,7 +213,3 @@ class Library:
             self._database.execute("REPLACE INTO labels VALUES (?, ?, ?)", (*key, label.label))
         else:
             self._database.execute("DELETE FROM labels WHERE shelf = ? AND start = ?", key)
-
-    def _rows(self, query: str, *arguments: object) -> list[Any]:
-        with self._lock, explaining(self.path):
-            return self._database.execute(query, arguments).fetchall()

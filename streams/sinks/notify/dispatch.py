@@ -7,13 +7,14 @@ from contextlib import AbstractAsyncContextManager
 from prometheus_client import CollectorRegistry
 
 from monitor.mission.notify import AlertmanagerRoute
-from streams.sinks.base import Sink, SinkContext, in_background
+from streams.sinks.base import Sink, SinkContext
 from streams.sinks.notify.alertmanager import AlertmanagerSender
 from streams.sinks.notify.endpoints import Endpoint
 from streams.sinks.notify.http import HttpSender
 from streams.sinks.notify.log import AlertLog, Cursor
 from streams.sinks.notify.metrics import Health, NotifierMetrics
 from streams.sinks.notify.webhook import Webhook, WebhookSender
+from streams.tasks import in_background
 
 
 class NotifySink(Sink):

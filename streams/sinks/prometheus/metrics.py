@@ -23,43 +23,43 @@ _ALARM_LEVELS = ("warning", "critical")
 
 
 class Metrics:
-    """Whoever drives the engines sets the public attributes, and may add to `registry`."""
+    """Whoever drives the engines sets the public attributes, and may add others."""
 
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.views: Iterable[SourceView] = ()
         self.registry = CollectorRegistry()
         ProcessCollector(namespace="forewarn", registry=self.registry)
-        self.messages = self._counter("messages", "Telemetry messages read.")
-        self.rejected = self._counter("rejected", "Messages refused.", "reason")
-        self.engine_failures = self._counter("engine_failures", "Inputs that made an engine fail.")
-        self._alert_events = self._counter("alert_events", "Alert events.", "kind", "state")
-        self._alarms = self._counter(
+        self.messages = self.counter("messages", "Telemetry messages read.")
+        self.rejected = self.counter("rejected", "Messages refused.", "reason")
+        self.engine_failures = self.counter("engine_failures", "Inputs that made an engine fail.")
+        self._alert_events = self.counter("alert_events", "Alert events.", "kind", "state")
+        self._alarms = self.counter(
             "alarms", "Live alerts raised, but for shelved ones and those at info.", "kind", "level"
         )
         for labels in product(get_args(Kind), _ALARM_LEVELS):  # or increase() misses the first
             self._alarms.labels(*labels)
-        self.redis_errors = self._counter("redis_errors", "Failed attempts to write to Redis.")
+        self.redis_errors = self.counter("redis_errors", "Failed attempts to write to Redis.")
         self.processing = self._histogram("processing_seconds", "Time taken over a batch.")
         self.checkpoints = self._histogram("checkpoint_seconds", "Time taken over a checkpoint.")
-        self.last_checkpoint = self._gauge(
+        self.last_checkpoint = self.gauge(
             "last_checkpoint_timestamp_seconds", "When a checkpoint last finished; 0 before any."
         )
-        self.consumer_lag = self._gauge(
+        self.consumer_lag = self.gauge(
             "consumer_lag", "Records not yet read.", "topic", "partition"
         )
-        self.redis_up = self._gauge("redis_up", "1 if the last write to Redis worked.")
-        self.view_backlog = self._gauge(
+        self.redis_up = self.gauge("redis_up", "1 if the last write to Redis worked.")
+        self.view_backlog = self.gauge(
             "view_backlog_channels", "Changed channels waiting for their turn to be published."
         )
-        self.reload_refused = self._gauge(
+        self.reload_refused = self.gauge(
             "reload_refused", "1 if the mission file was refused when it was last read again."
         )
-        self.mission_file_replaced = self._gauge(
+        self.mission_file_replaced = self.gauge(
             "mission_file_replaced",
             "1 if this worker started with a mission file that had been replaced, and is not used.",
         )
-        self.history_rebuilding = self._gauge(
+        self.history_rebuilding = self.gauge(
             "history_rebuilding", "1 until the history of alert events has been read back."
         )
 
@@ -76,10 +76,10 @@ class Metrics:
         """The Prometheus text format, in pieces. It never waits for a feed."""
         return [generate_latest(self.registry), *await render_views(self.views)]
 
-    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
+    def counter(self, name: str, meaning: str, *labels: str) -> Counter:
         return Counter(name, meaning, labels, namespace="forewarn", registry=self.registry)
 
-    def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
+    def gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
         return Gauge(name, meaning, labels, namespace="forewarn", registry=self.registry)
 
     def _histogram(self, name: str, meaning: str) -> Histogram:

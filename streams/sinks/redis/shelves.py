@@ -9,6 +9,7 @@ import msgspec
 from monitor.core.times import iso
 from streams.messages import Shelving
 from streams.sinks.redis.client import REDIS_ERRORS, RedisStore
+from streams.tasks import wait_at_most
 
 _REWRITE_SECONDS = 2.0  # Redis may have lost them
 
@@ -55,9 +56,7 @@ class ShelfList:
         while not self._closing:
             self._changed.clear()
             await self.write()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_REWRITE_SECONDS):
-                    await self._changed.wait()
+            await wait_at_most(_REWRITE_SECONDS, self._changed)
 
     def close(self) -> None:
         """Cancelling `run` is not enough: the client can swallow that."""

@@ -5,7 +5,6 @@ import logging
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -28,6 +27,7 @@ from streams.sinks.redis.keys import (
 )
 from streams.sinks.rows import ChannelRow, rank
 from streams.sinks.source_view import SourceView, Track
+from streams.tasks import wait_at_most
 
 log = logging.getLogger(__name__)
 
@@ -108,7 +108,6 @@ class RedisWriter:
             fields += view.source, pack_newest(view.engine.channels[: len(newest)], newest)
         if fields:
             self._put("HSET", self._redis.newest, *fields)
-            self.put_sources(views)
 
     def put_channels(self, source: str, updates: Sequence[Update]) -> None:
         keys = self._redis.keys_of(source)
@@ -152,9 +151,7 @@ class RedisWriter:
                 probed = time.monotonic()
                 await self.probe()
             await self.write()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_PROBE_INTERVAL):
-                    await self._wake.wait()
+            await wait_at_most(_PROBE_INTERVAL, self._wake)
         await self.write()
 
     def close(self) -> None:

@@ -1,13 +1,6 @@
 """Cuts a stream of bytes into packets, and finds its place again after damage."""
 
-from streams.wire.packets.header import (
-    COUNTS,
-    HEADER_BYTES,
-    apid_of,
-    count_of,
-    is_header,
-    size_of,
-)
+from streams.wire.packets.header import COUNTS, HEADER_BYTES, apid_of, count_of, is_header, size_of
 from streams.wire.packets.problems import Report
 
 _NEAR_COUNTS = 16

@@ -7,10 +7,7 @@ from hypothesis import strategies as st
 from monitor.core.inputs import Batch, Finish
 from monitor.engine import Engine
 from monitor.mission import Mission
-from tests.support.channels import (
-    at,
-    engine_with,
-)
+from tests.support.channels import at, engine_with
 
 LIMITS = "limits = { warning_low = 0, warning_high = 50 }"
 

@@ -199,7 +199,7 @@ def test_a_snapshot_made_at_once_is_not_changed_by_what_follows(change, taken_fi
     for step in range(4):
         pool.feed([Frame(source, 10.0 * step, {"a": 1.0}) for source in "xyz"])
     expected = dict(pool.snapshot_parts())
-    parts = pool.snapshot_parts(at_once=True)
+    parts = pool.snapshot_parts()
     first = dict(islice(parts, taken_first))
     change(pool)
     assert first | dict(parts) == expected != dict(pool.snapshot_parts())

@@ -5,7 +5,7 @@ import pytest
 
 from monitor.core.errors import ForewarnError
 from monitor.mission import parse_mission
-from streams.cli.options import capacity_of
+from streams.cli.monitor_options import MonitorOptions
 from streams.messages import Curve, Frame, Reload, Retirement
 from streams.runtime import quota
 from streams.runtime.config import Capacity
@@ -150,10 +150,13 @@ def test_a_predict_far_ahead_does_not_push_out_the_present(monkeypatch):
 
 
 def test_a_size_has_a_unit():
-    assert capacity_of(1, 1, "1d", "1.5 GB", 1).memory == 1_500_000_000
-    assert capacity_of(1, 1, "1d", "2Mi", 1).memory == 2 << 20
+    def memory(size):
+        return MonitorOptions("mission.toml", max_memory=size).capacity().memory
+
+    assert memory("1.5 GB") == 1_500_000_000
+    assert memory("2Mi") == 2 << 20
     with pytest.raises(ForewarnError, match="--max-memory: '500' is not a size"):
-        capacity_of(1, 1, "1d", "500", 1)
+        memory("500")
 
 
 def test_channels_that_give_way_free_their_memory_at_once():

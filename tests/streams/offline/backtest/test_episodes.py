@@ -1,12 +1,7 @@
 import numpy as np
 import pytest
 
-from streams.offline.backtest.episodes import (
-    Score,
-    Spans,
-    at_equal_lead,
-    score,
-)
+from streams.offline.backtest.episodes import Score, Spans, at_equal_lead, score
 from tests.support.baselines import baseline_warnings, episodes_of, predicted_rise
 
 TIMES = np.arange(200.0)

@@ -9,11 +9,7 @@ import forewarn
 from streams.offline.backtest import chunks, run
 from streams.offline.backtest.accuracy import mean_ratio
 from streams.offline.backtest.diagnostics import diagnose
-from streams.offline.backtest.episodes import (
-    Score,
-    score,
-    warning_spans,
-)
+from streams.offline.backtest.episodes import Score, score, warning_spans
 from streams.offline.backtest.summary import Accuracy
 from tests.support.baselines import baseline_warnings, episodes_of, predicted_rise
 from tests.support.channels import CADENCE, at, noise, plan, rmse

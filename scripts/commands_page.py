@@ -1,4 +1,4 @@
-"""Writes docs/commands.md from the commands themselves: `python -m streams.cli.reference`."""
+"""Writes docs/commands.md from the commands themselves: `python scripts/commands_page.py`."""
 
 from collections.abc import Iterator
 from typing import Any, Literal, get_args, get_origin
@@ -9,7 +9,7 @@ from streams.cli.main import build_app
 
 _HEAD = """# Commands
 
-This page is made from the code, by `python -m streams.cli.reference > docs/commands.md`.
+This page is made from the code, by `python scripts/commands_page.py > docs/commands.md`.
 `forewarn COMMAND --help` says the same. A flag wins over its variable.
 """
 
