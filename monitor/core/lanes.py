@@ -13,6 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numpy.typing import NDArray
 
 from monitor.core.kernels import kernel
 
@@ -21,6 +22,8 @@ Lanes = Any
 
 _intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic(prefer_literal=True)
 _DOUBLE, _SINGLE, _WORD = ir.DoubleType(), ir.FloatType(), ir.IntType(32)
+_DOT_LANES = 16
+_ZEROS = (0.0,) * _DOT_LANES
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
@@ -187,6 +190,18 @@ total, _largest = _reduction(ir.IRBuilder.fadd), _reduction(_larger)
 @kernel
 def largest_size(lanes: Lanes) -> float:
     return float(_largest(max(lanes, lanes * -1.0)))
+
+
+@kernel
+def dot(left: NDArray[Any], right: NDArray[Any]) -> float:
+    """The sum of products over the length of `left`."""
+    sums, whole = lanes_of(_ZEROS), len(left) - len(left) % _DOT_LANES
+    for place in range(0, whole, _DOT_LANES):
+        sums = sums + load(left, place, _DOT_LANES) * load(right, place, _DOT_LANES)
+    result = float(total(sums))
+    for place in range(whole, len(left)):
+        result += left[place] * right[place]
+    return result
 
 
 @kernel

@@ -1,9 +1,8 @@
 """The "adjusted" expert: the adjusted predict plus an AR(p) forecast of its residual."""
 
 from monitor.core.arrays import Floats
-from monitor.core.dot import dot
 from monitor.core.kernels import kernel
-from monitor.core.lanes import load, split_first
+from monitor.core.lanes import dot, load, split_first
 from monitor.core.structs import view
 from monitor.forecast import tuning
 from monitor.forecast.algebra import solve_normal_equations

@@ -19,8 +19,8 @@ from monitor.analysers.ensemble.members import ORDINARY_SURPRISE, Members
 from monitor.analysers.ensemble.scaling import scale_windows
 from monitor.analysers.ensemble.weighting import MEMORY, Scores, await_scores, reweigh, score_step
 from monitor.core.arrays import Bools, Floats, Ints, Singles
-from monitor.core.dot import dot
 from monitor.core.kernels import clip, entry_point, kernel
+from monitor.core.lanes import dot
 
 UNITS_AT_ONCE = 4  # so that the outputs are read and written a quarter as often
 
