@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # The demo uses every kind of kernel. Compiled once here, they keep no command waiting.
-COMPILE := $(BIN)/python -m streams.demo.compiling
+COMPILE := $(BIN)/python -m compileall -q forewarn monitor streams && $(BIN)/python -m streams.demo.compiling
 # None of these needs a service.
 FAST_TESTS := $(addprefix tests/monitor/,alerts core engine forecast intake limits mission) \
 	$(addprefix tests/streams/,messages runtime wire)
@@ -14,8 +14,9 @@ install: .venv/.installed
 demo: install
 	$(BIN)/forewarn demo
 
-test: .venv/.installed-dev services lint
-	$(BIN)/pytest -m "not long" --numprocesses 3 --dist loadfile --durations 10
+test:
+	$(MAKE) --jobs 2 services lint
+	$(BIN)/pytest -m "not long" --numprocesses 3 --dist loadfile --no-loadscope-reorder --durations 10
 
 test-fast: .venv/.installed-dev
 	$(BIN)/pytest -m "not long" --numprocesses 2 --dist worksteal $(FAST_TESTS)

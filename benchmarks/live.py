@@ -196,7 +196,7 @@ def measure(bench: Rig, load: Load, seconds: int, silence: bool) -> None:
     asyncio.run(stream(cluster, worker, run, seconds))
     samples, used = len(run.steps) * fleet.samples_per_step, bench.cpu_seconds(worker) - started
     floor.kill()
-    memory = (resident().rss - empty) / fleet.samples_per_step
+    memory = (resident().rss - empty) / (fleet.samples_per_step + len(run.probes))  # channels too
     print(f"  {1e6 * used / samples:.1f} us a sample, {used / seconds:.2f} of a core", end="")
     print(f"; the bare consumer {1e6 * cpu.value / samples:.1f} us")
     print(f"  {memory / 1000:.0f} kB a channel, beyond the process's own {empty / 1e6:.0f} MB")

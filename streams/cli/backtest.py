@@ -1,7 +1,5 @@
 """`forewarn backtest`."""
 
-import atexit
-import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -51,10 +49,6 @@ def backtest(
     reading: ReadOptions,
 ) -> None:
     """Forecast an archive as if it were live, and score the result."""
-    # The libraries make many lasting objects, which each full collection would walk.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-
     from rich.console import Console
     from rich.progress import Progress
 

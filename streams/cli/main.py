@@ -1,5 +1,7 @@
 """The `forewarn` command."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -33,6 +35,8 @@ COMMANDS = (
     "simulate",
 )
 INTERRUPTED = 130
+
+_OBJECTS_A_COLLECTION = 50_000  # more than a batch makes, so that its objects die uncollected
 
 
 def _print_version(is_asked: bool) -> None:
@@ -81,6 +85,8 @@ def main() -> None:
     signal.signal(signal.SIGINT, _interrupt)  # commands with something to tidy set their own
     # Training runs beside the stream, where a pool of BLAS threads would starve it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    atexit.register(gc.freeze)  # or the last collection would walk all that has been imported
     ignore_service_links()
     find_room_for_kernels()
     if isinstance(sys.stdout, TextIOWrapper):  # a name that the terminal cannot show is no error

@@ -33,7 +33,6 @@ from streams.storage.scratch import worker_folder
 
 _SUBMIT_SECONDS = 10.0
 _DRAIN_SECONDS = 15.0
-_OBJECTS_A_COLLECTION = 20_000  # more than a fetch makes, so that its objects die uncollected
 _SWITCH_SECONDS = 0.001  # a sample passes between threads many times, and each may wait this long
 
 log = logging.getLogger(__name__)
@@ -101,7 +100,6 @@ async def work(config: RunConfig, settings: WorkerSettings, redis_url: str) -> N
         await missions.note_members()
         sys.setswitchinterval(_SWITCH_SECONDS)
         gc.freeze()  # spares each full collection the objects of all that has been imported
-        gc.set_threshold(_OBJECTS_A_COLLECTION)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(missions.report_start())
             for agent in agents:

@@ -20,7 +20,7 @@ from monitor.core.lanes import (
     widened,
     within,
 )
-from monitor.forecast import tuning
+from monitor.forecast import schema, tuning
 from monitor.forecast.learn import learn_step
 
 
@@ -33,6 +33,18 @@ def test_a_changed_constant_gives_an_entry_point_another_cache(monkeypatch):
     before = name()
     assert name() == before
     monkeypatch.setattr(tuning, "RIDGE", tuning.RIDGE + 1)
+    assert name() != before
+
+
+def test_a_constant_of_any_module_that_a_kernel_names_is_part_of_its_cache(monkeypatch):
+    def name():
+        def reads_a_module():
+            return schema.PENDING
+
+        return entry_point(reads_a_module).__qualname__
+
+    before = name()
+    monkeypatch.setattr(schema, "PENDING", schema.PENDING + 1)
     assert name() != before
 
 
