@@ -36,3 +36,15 @@ JUMP_GROWTH = 1.25  # so each multiplies the usual jump by this
 SPIKE = 3.0  # mean changes from point to point by which a spike stands out from its neighbours
 WILD = 1000.0  # usual ranges from the median beyond which a value is wild
 MOST_WILD = 0.1  # of a sample, on either side: what is left out of its usual range
+
+# The orbit, from uneven samples. Set with the data of `benchmarks.sparse` in view.
+ORBITS_A_DAY = (12.0, 16.5)  # from 1,700 km up to re-entry
+ORBIT_DAYS, ORBIT_SAMPLES, ORBIT_MOST_DAYS = 12, 120, 40  # searched: so many days, or samples
+ORBIT_FEWEST = 12  # changes that a channel must have shown
+ORBIT_OVERSAMPLING = 5  # trial frequencies within the width of a peak
+ORBIT_NEAR = 6  # half steps either way, in following a known orbit
+ORBIT_GAIN, ORBIT_GAIN_EACH = 9.0, 3.0  # log likelihood that an orbit must add, and for each channel
+ORBIT_LOYALTY = 6.0  # log likelihood by which another orbit must beat the known one
+ORBIT_NOISE, ORBIT_SETTLED = 300.0, 3000.0  # seconds: a change's variance goes with time in between
+ORBIT_WILD = 4.0  # times the 90th percentile of changes; a larger one is a bad frame
+ORBIT_RIDGE = 0.002  # of the weights' squares

@@ -1,0 +1,1 @@
+"""The forecaster in continuous time, for channels that are heard in passes."""

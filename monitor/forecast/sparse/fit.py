@@ -1,0 +1,119 @@
+"""Runs the filter over the kept samples, and chooses its mix by their likelihood.
+
+The search goes on a few trials at each silence: one part is changed, and stays so if that helped.
+"""
+
+import math
+
+from monitor.core.arrays import Floats
+from monitor.core.kernels import clip, kernel, median
+from monitor.forecast.sparse import schema, tuning
+from monitor.forecast.sparse.filter import begin, observe
+from monitor.forecast.sparse.schema import PARTS, SparseModel, Track
+
+_FIRST_MIX = tuple(tuning.FIRST_MIX)
+_KINDS_OF_TRIAL = PARTS + 2  # each part, all the variances together, and the longer cycle
+
+
+@kernel
+def _orbit_at(track: Track, period: float, time: float) -> tuple[float, float]:
+    """By the `period` if that is not zero, or else by the track."""
+    if period or not len(track.times):
+        return time / period if period else math.nan, 0.0
+    low, high = 0, len(track.times) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if track.times[middle] <= time else (low, middle)
+    share = (time - track.times[low]) / (track.times[high] - track.times[low])
+    turns, eclipse = track.turns[low:], track.eclipse[low:]
+    in_shadow = eclipse[0] + clip(share, 0.0, 1.0) * (eclipse[1] - eclipse[0])
+    return turns[0] + share * (turns[1] - turns[0]), in_shadow
+
+
+@kernel
+def _take_orbit(model: SparseModel, track: Track, period: float, cadence: float) -> float:
+    """Set the filter's time scale and its coming orbit. Returns the period, or zero for the track."""
+    filter, now = model.filter, model.samples[0, model.count - 1]
+    flown = 1 / (_orbit_at(track, 0.0, now + 1)[0] - _orbit_at(track, 0.0, now)[0])
+    period = 0.0 if abs(flown - period) < tuning.SAME_ORBIT * period else period
+    guess = max(min(model.usual_return or math.inf, tuning.USUAL_ORBIT), tuning.FEWEST_STEPS * cadence)
+    filter.period, filter.first_knot = period or (flown if flown > 0 else guess), now
+    for knot in range(schema.KNOTS):
+        orbit = _orbit_at(track, period, now + knot * schema.KNOT_SPACING)
+        filter.turns[knot], filter.eclipse[knot] = orbit
+    return period
+
+
+@kernel
+def _residual(model: SparseModel, index: int) -> float:
+    """NaN if the filter follows a predict and this sample had none."""
+    value, predict = model.samples[1, index], model.samples[2, index]
+    return float(value - predict if model.filter.uses_predict else value)
+
+
+@kernel
+def _choose_unit(model: SparseModel, changes: Floats) -> None:
+    """The median change from one sample to the next, of those that changed."""
+    filter, count = model.filter, 0
+    filter.uses_predict = not math.isnan(model.samples[2, model.count - 1])
+    for index in range(1, model.count):
+        changes[count] = abs(_residual(model, index) - _residual(model, index - 1))
+        count += changes[count] > 0
+    filter.unit, count = median(changes[:count]) if count else 0.0, 0
+    for index in range(model.count):
+        changes[count] = _residual(model, index)
+        count += not math.isnan(changes[count])
+    filter.centre = filter.value = median(changes[:count])
+    filter.unit = max(filter.unit, 1e-12 * abs(filter.centre), 1e-100)
+
+
+@kernel
+def _run(model: SparseModel, track: Track, period: float) -> float:
+    """Returns how unlikely the samples and the mix are together, as a negative log."""
+    filter, cost = model.filter, tuning.LONG_CYCLE_PRIOR * (model.long_cycle > 0)
+    for part in range(PARTS):
+        filter.mix[part] = _FIRST_MIX[part] * tuning.MIX_FACTOR ** float(model.powers[part])
+        cost += tuning.MIX_PRIOR * model.powers[part] ** 2
+    orbits = tuning.LONG_CYCLES[model.long_cycle]
+    filter.long_orbits = orbits if orbits >= 0 else 86400 / filter.period
+    begin(filter, model.samples[0, 0], model.basis)
+    for index in range(model.count):
+        time, value = model.samples[0, index], _residual(model, index)
+        if not math.isnan(value):
+            cost += observe(filter, time, value, _orbit_at(track, period, time), model.basis)
+    return cost
+
+
+@kernel
+def _change_mix(model: SparseModel, kind: int, step: int) -> None:
+    if kind == PARTS + 1:
+        model.long_cycle = (model.long_cycle + step) % len(tuning.LONG_CYCLES)
+    for part in range(PARTS):
+        model.powers[part] += step * (part == kind or (kind == PARTS and part < schema.VARIANCES))
+
+
+@kernel
+def fit(
+    model: SparseModel, track: Track, period: float, cadence: float, trials: int, work: Floats
+) -> None:
+    """`period` is the channel's own, or zero. `work` has room for a number for each sample."""
+    period = _take_orbit(model, track, period, cadence)
+    _choose_unit(model, work)
+    least, is_run = _run(model, track, period), True
+    for _ in range(trials):
+        rounds, kind = divmod(model.trials, _KINDS_OF_TRIAL)
+        step = 1 + rounds % (len(tuning.LONG_CYCLES) - 1) if kind > PARTS else 1 - 2 * (rounds % 2)
+        _change_mix(model, kind, step)
+        furthest = 0
+        for power in model.powers:
+            furthest = max(furthest, abs(power))
+        cost = _run(model, track, period) if furthest <= tuning.MOST_POWER else math.inf
+        is_run = cost < least
+        if is_run:  # and the same change is tried again
+            least = cost
+        else:
+            _change_mix(model, kind, -step)
+            model.trials += 1
+    if not is_run:
+        _run(model, track, period)
+    model.is_outdated = False

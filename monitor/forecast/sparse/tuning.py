@@ -1,0 +1,61 @@
+"""The tuning constants of the forecaster in continuous time.
+
+Unless its group says otherwise, each was set by judgement with the data of `benchmarks.sparse` in
+view. Times that are given in orbits are in the filter's `period`.
+"""
+
+from monitor.forecast.sparse.schema import Mix
+
+# The parts of the model. Each channel then fits its own mix.
+FIRST_MIX = Mix(
+    noise=0.1,
+    memory=0.3,
+    wander=0.3,
+    level=0.3,
+    trend=0.1,
+    shape=3.0,
+    long_shape=0.3,
+    sunlight=10.0,
+    wander_orbits=15.0,
+    shape_orbits=300.0,
+)
+MEMORY_ORBITS = 1 / 6  # over which the short memory fades
+TREND_ORBITS = 45.0  # over which a slope dies away
+WARMING_ORBITS = 0.2  # the lag of a temperature behind the sunlight
+FIRST_LEVEL = 1e4  # the level's variance before any sample
+LONG_CYCLES = (0.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, -1.0)  # orbits; none first, and a day last
+USUAL_ORBIT = 5700.0  # seconds: the longest time scale for which no orbit or cadence speaks
+FEWEST_STEPS = 10  # cadences in that time scale
+SAME_ORBIT = 0.03  # of a stated period, within which the source's orbit is taken for it
+
+# Bad frames
+BELIEVED = 3.0  # deviations; a larger surprise counts the less, the larger it is
+WILD = 6.0  # deviations; two such surprises in a row, and alike, are a new level
+ALIKE = 0.3  # of the surprise
+DEGREES = 4.0  # of freedom of Student's t, by which mixes are compared
+
+# Fitting the mix
+MIX_FACTOR = 3.0  # between one value of a part and the next
+MOST_POWER = 8  # of that factor, either way
+MIX_PRIOR = 0.15  # log likelihood that a power costs, times its square
+LONG_CYCLE_PRIOR = 6.0  # likewise, for having a longer cycle at all
+FIRST_TRIALS, FEWEST_TRIALS = 200, 2  # mixes tried at a silence: this over their count, or this
+
+# Which samples are taken and kept
+CLOSEST_ORBITS = 1 / 48  # between kept samples, and between those taken late in a long pass
+TAKEN_AT_FIRST = 16  # a sample is taken if it comes at least the pass's age over this after the last
+THINNING_AGE = 30.0  # orbits; samples younger than this are spaced much alike
+STEADY_ORBITS = 3.0  # heard without a silence, after which the grid is left to itself
+SILENCE_SHARE = 1 / 16  # of the usual silence; a shorter gap is only lost frames
+LONGEST_LOSS = 0.25  # orbits; a longer gap is always a silence
+SILENCE_MEMORY = 16  # silences
+SILENCE_GROWTH = 4.0  # times the usual one: the most that a silence counts for
+
+# Finishing a forecast
+NORMAL_WIDTH = 1.645  # deviations to either edge of a 90% band, for normal errors
+WIDTH_GAIN = 0.06  # of the log of a width, a judged forecast
+EARLY_GAIN, EARLY_JUDGED = 150, 25  # that gain is 1 + EARLY_GAIN / (judged + EARLY_JUDGED) times
+WIDEST = 2.0  # the log of the most by which a width may differ from the normal one
+TRUST_MEMORY = 200  # judged forecasts
+WORST_ERROR = 10.0  # usual errors; a larger one is a bad frame
+READY_AFTER = 4  # silences, before it may warn or take over from the grid
