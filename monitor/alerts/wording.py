@@ -8,7 +8,7 @@ from monitor.core.alert import Kind, State
 from monitor.core.arrays import known
 from monitor.core.outputs import BOUND_KEYS, BOUNDS
 from monitor.core.times import iso, roughly
-from monitor.forecast.schema import EXPERT_NAMES
+from monitor.forecast.schema import FORECASTER_NAMES
 from monitor.intake.link import Link
 from monitor.limits.schema import (
     ALERT_STATES,
@@ -45,7 +45,7 @@ def describe_event(
     if math.isfinite(event.peak):
         details["peak"] = float(event.peak)
     if event.expert >= 0:
-        details["expert"] = EXPERT_NAMES[event.expert]
+        details["expert"] = FORECASTER_NAMES[event.expert]
     if math.isfinite(event.probability):
         details["probability"] = round(float(event.probability), 3)
     if math.isfinite(event.crossing_time):

@@ -22,5 +22,6 @@ def compile_kernels() -> None:
     engine.feed(Tick(1.0))
     engine.feed(Tick(100.0))  # by which the channels are stale
     engine.status("total")
+    engine.forecast_at("total", [100.0])
     engine.renew(LatestValues())
     engine.outlook("total")

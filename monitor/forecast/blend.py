@@ -16,6 +16,7 @@ from monitor.forecast.schema import (
     LAST,
     OFFSET,
     REGRESSION,
+    SPARSE,
     Forecaster,
     LeadTime,
     PendingForecast,
@@ -126,6 +127,8 @@ def blend(model: Forecaster, scratch: Scratch, out: Floats) -> None:
 @kernel
 def leading_expert(model: Forecaster, step: int) -> int:
     """The expert with most weight at the first lead time that reaches a step."""
+    if 0 < model.sparse_from <= max(step, 1):
+        return SPARSE
     if model.method != BLEND:
         return model.method
     index = 0

@@ -1,8 +1,8 @@
 """Carries a model across a gap, or over to another cadence.
 
 Within a gap the channel is taken to have followed its predict and its cycle, plus the straight line
-that joins the two ends. That keeps the drift and the phase, and gives far forecasts something to be
-scored against. It never enters the window, and the band allows for all else that may have happened.
+that joins the two ends. That keeps the drift and the phase for the steps that follow. It never enters
+the window, and no forecast is scored against it.
 """
 
 import math
@@ -30,39 +30,6 @@ def _cyclic(model: Forecaster, memory: Floats, start: float, end: float) -> floa
 
 
 @kernel
-def _note_pass(model: Forecaster, memory: Floats, gap: int) -> None:
-    """How much of the time the channel is heard, and how far it strays while it is."""
-    values, predict = view(memory, model.history.values), view(memory, model.history.predict)
-    count, with_predict = model.history.end, follows_predict(model)
-    if with_predict:
-        count = min(count, model.cursor.covered)
-    low, high = math.inf, -math.inf
-    for index in range(model.history.end - count, model.history.end):
-        residual = values[index] - (predict[index + model.max_shift] if with_predict else 0.0)
-        low, high = min(low, residual), max(high, residual)
-    if count > 1:
-        gain = tuning.WANDER_GAIN if model.wander else 1.0
-        model.wander += gain * ((high - low) ** 2 / count - model.wander)
-    model.heard_ahead = max(model.age, model.horizon * model.age // (model.age + gap))
-
-
-@kernel
-def _settle_forecasts(
-    model: Forecaster, memory: Floats, curves: Curves, scratch: Scratch, gap: int, drift: float
-) -> None:
-    start, value, steps = model.time, model.value, min(gap - 1, model.horizon)
-    for step in range(1, steps + 1):
-        time = start + step * model.cadence
-        known = planned_between(model, curves, start, time) + _cyclic(model, memory, start, time)
-        model.steps, model.value = model.steps + 1, value + known + step * drift
-        extend_paths(model, memory)
-        score_pending(model, scratch, False, math.sqrt(model.wander * step * (1 - step / gap)))
-    model.paths.next_issue += steps
-    for lead in model.leads:
-        lead.next_launch += steps
-
-
-@kernel
 def _keep_moving(
     model: Forecaster, memory: Floats, curves: Curves, step: Item, drift: float
 ) -> None:
@@ -82,15 +49,11 @@ def _keep_moving(
 
 
 @kernel
-def cross_gap(
-    model: Forecaster, memory: Floats, curves: Curves, scratch: Scratch, step: Item
-) -> None:
+def cross_gap(model: Forecaster, memory: Floats, curves: Curves, step: Item) -> None:
     """Up to and including the motion of the step that ends it."""
     known = planned_between(model, curves, model.time, step.time)
     known += _cyclic(model, memory, model.time, step.time)
     drift = (step.value - model.value - known) / step.gap
-    _note_pass(model, memory, step.gap)
-    _settle_forecasts(model, memory, curves, scratch, step.gap, drift)
     if model.spike.seen == SETTLING:
         _keep_moving(model, memory, curves, step, drift)
 
@@ -100,7 +63,6 @@ def change_cadence(model: Forecaster, cadence: float) -> None:
     """What was learned at the old cadence is kept as a first guess, soon outweighed."""
     ratio = cadence / model.cadence
     model.spike.usual_jump *= max(ratio, 1.0)
-    model.heard_ahead, model.wander = 0, 0.0
     for lead in model.leads:
         lead.calibrated = min(lead.calibrated, tuning.KEPT_SCORES)
         lead.scored = min(lead.scored, tuning.KEPT_SCORES)

@@ -65,6 +65,17 @@ def constrain(model: Forecaster, memory: Floats, forecast: Floats) -> None:
 
 
 @kernel
+def _bound(model: Forecaster, scratch: Scratch, curve: Floats) -> None:
+    """No further from the baseline than the channel and its predict have ever ranged."""
+    span = model.highest - model.lowest
+    for ahead in range(model.horizon):
+        planned = scratch.planned_changes[ahead]
+        reach = span * (1 + 2 * (ahead + 1) / model.steps) + tuning.LARGEST_SCALE * abs(planned)
+        reach *= tuning.FURTHEST
+        curve[ahead] = clip(curve[ahead], model.value + planned - reach, model.value + planned + reach)
+
+
+@kernel
 def _validate(model: Forecaster, scratch: Scratch, expert: int, available: bool) -> None:
     """An expert that abstains, or says the impossible, is taken to agree with the fallback."""
     forecast, now, possible = scratch.forecasts[expert], model.value, 0
@@ -115,12 +126,13 @@ def issue_forecast(
     model: Forecaster, memory: Floats, scratch: Scratch, step: Item, offered: Floats
 ) -> None:
     """`offered` holds the ensembles' forecasts. None is issued from a step that was bridged."""
-    if model.measured < SMALLEST_WINDOW or step.filled:
+    if model.steps < SMALLEST_WINDOW or step.filled:
         return
     forecast, model.issued = view(memory, model.forecast), step.issued
     length = offered.shape[1] if step.offer >= 0 else 0
     _ask_experts(model, memory, scratch, offered[max(step.offer, 0)][:length])
     _choose(model, scratch, forecast)
+    _bound(model, scratch, forecast)
     constrain(model, memory, forecast)
     if model.spike.length:
         add_spike(model.spike, forecast)
@@ -144,6 +156,11 @@ def lay_out_forecast(model: Forecaster, memory: Floats, curves: Curves, scratch:
 
 
 @kernel
+def has_enough_paths(model: Forecaster) -> bool:
+    return model.paths.finished >= tuning.ENOUGH_PATHS
+
+
+@kernel
 def is_ready(model: Forecaster) -> bool:
-    """Whether the channel has seen enough of its own errors to warn."""
-    return model.measured >= SMALLEST_WINDOW and model.paths.finished >= tuning.ENOUGH_PATHS
+    """Whether the channel has seen enough of its own errors to warn, by either model."""
+    return model.sparse_from > 0 or has_enough_paths(model)

@@ -39,16 +39,14 @@ from monitor.intake.schema import Item
 
 
 @kernel
-def _begin_segment(
-    model: Forecaster, memory: Floats, curves: Curves, scratch: Scratch, step: Item
-) -> None:
+def _begin_segment(model: Forecaster, memory: Floats, curves: Curves, step: Item) -> None:
     """Windows start afresh; what was learned about the channel stays."""
+    close_paths(model, memory)
+    drop_pending(model)
     if step.gap:
-        cross_gap(model, memory, curves, scratch, step)
+        cross_gap(model, memory, curves, step)
     else:
-        close_paths(model, memory)
         come_to_rest(model.motion)
-        drop_pending(model)
         if 0 < model.cadence != step.cadence:
             change_cadence(model, step.cadence)
     model.last_age = model.age
@@ -154,16 +152,14 @@ def learn_step(
 ) -> None:
     has_wrapped = _follow_wrap(model, memory, step.value)
     if step.restart:
-        _begin_segment(model, memory, curves, scratch, step)
+        _begin_segment(model, memory, curves, step)
     elif model.has_forecast:
         step.error = step.value - view(memory, model.forecast)[0]
     note_calm(model, step.error)
     model.steps += 1
-    model.measured += 1
     model.age += 1
     model.time, model.cadence, model.has_forecast = step.time, step.cadence, False
-    if model.age > 2 * model.heard_ahead:
-        model.heard_ahead = 0
+    model.sparse_from = 0
     predict_outdated = follow_predict(model, curves, scratch)
     predict_outdated |= has_wrapped and model.cursor.covered > 0
 
@@ -178,7 +174,7 @@ def learn_step(
         drop_pending(model)
     value = model.value + planned_step if model.spike.length else step.value
     change = value - model.value
-    model.value = value
+    model.value, model.lowest, model.highest = value, min(model.lowest, value), max(model.highest, value)
 
     remember_step(model, memory, scratch)
     if not settled and model.spike.seen == SETTLING:
@@ -200,4 +196,4 @@ def learn_step(
             note_cycle(model, memory, change - planned_step)
     note_extrema(model)
     extend_paths(model, memory)
-    score_pending(model, scratch, not (step.filled or model.spike.length), 0.0)
+    score_pending(model, scratch, not (step.filled or model.spike.length))

@@ -13,7 +13,8 @@ from monitor.mission.model import LARGEST_ORDER
 EXPERT_NAMES = ("adjusted", "offset", "regression", "trend", "line", "last", "cycle", "ensemble")
 EXPERTS = len(EXPERT_NAMES)
 ADJUSTED, OFFSET, REGRESSION, TREND, LINE, LAST, CYCLE, ENSEMBLE = range(EXPERTS)
-BLEND = -1
+BLEND, SPARSE = -1, EXPERTS
+FORECASTER_NAMES = (*EXPERT_NAMES, "sparse")  # the last is no expert, as it is never blended
 
 BASIS_NAMES = ("no_predict", "predict", "predict_ends", "predict_diverged", "template")
 NO_PREDICT, PREDICT, PREDICT_ENDS, DIVERGED, TEMPLATE = range(len(BASIS_NAMES))
@@ -199,7 +200,7 @@ class LeadTime(Struct):
     weights: Annotated[Floats, float, EXPERTS]
     staked: float  # recent squared departures from the baseline
     paid: float  # and their products with what was needed
-    unmeasured: int  # forecasts in a row whose step fell in a gap
+    unmeasured: int  # forecasts in a row whose step was bridged
     calibrated: int
     recent_error: float
     usual_error: float
@@ -234,14 +235,13 @@ class Forecaster(Struct):
     counter: bool
     cadence: float
     steps: int  # ever taken
-    measured: int  # of those, the ones not within a long gap
     age: int  # steps in this segment
     last_age: int  # steps in the one before
     calm_steps: int  # in a row, that came about as forecast
-    heard_ahead: int  # how many steps of a horizon are heard, if only some are
-    wander: float  # the variance that an unseen step adds
     time: float
     value: float  # with spikes screened out
+    lowest: float  # of those values, ever
+    highest: float
     basis: int
     uses_predict: bool  # the regression was trained with one
     steps_without_predict: int
@@ -258,6 +258,7 @@ class Forecaster(Struct):
     paths: Paths
     has_forecast: bool
     issued: float
+    sparse_from: int  # the first step ahead that the model in continuous time serves; zero: none
     forecast: Span
     low: Span
     high: Span
@@ -273,6 +274,14 @@ class KeptForecast(Struct):
     samples: int
     squared_error: float
     inside: int
+
+
+class Band(NamedTuple):
+    """A forecast for one time."""
+
+    value: float
+    low: float
+    high: float
 
 
 class Curves(NamedTuple):

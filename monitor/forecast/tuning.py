@@ -69,6 +69,9 @@ STILL_PACE = 2.0  # times the pace at which the recent range was covered
 RECENT_HORIZONS = 3  # horizons over which that range is taken, or if longer
 RECENT_PERIODS = 2  # periods
 
+# How far a forecast or its band may be from the baseline
+FURTHEST = 1.0  # times the range ever seen, or the predict's; and as much again in the steps taken
+
 # The band
 TAIL = 0.05  # of outcomes on each side: the definition of a 90% band
 FIRST_QUANTILE = 2.0  # mean absolute errors; only a start, which the misses then correct
@@ -127,7 +130,6 @@ DRIFT_EXTREMA = 4  # the latest are compared with as many before them
 
 # Gaps and changes of cadence
 MOST_GAP_STEPS = 20_000  # steps of a gap through which the motion is carried
-WANDER_GAIN = 0.25  # of the variance that an unseen step adds, a pass
 KEPT_SCORES = 12  # scored forecasts that the past counts for, after a change of basis or cadence
 
 # Divergence from the predict

@@ -69,6 +69,12 @@ def _out_of_reach(
 
 
 @kernel
+def expect_no_crossing(estimate: CrossingEstimate) -> None:
+    estimate.probability = estimate.soon_probability = 0.0
+    estimate.time = estimate.earliest = estimate.latest = math.nan
+
+
+@kernel
 def look_ahead(
     estimate: CrossingEstimate,
     bound: int,
@@ -86,8 +92,6 @@ def look_ahead(
     is_inside = not is_beyond(ranges, bound, limits.used_value)
     reach = coded_error(model.paths.highest if sign > 0 else -model.paths.lowest)
     settle_examples(estimate.calibration, model, scratch.vector)
-    estimate.probability = estimate.soon_probability = 0.0
-    estimate.time = estimate.earliest = estimate.latest = math.nan
     if limits.ranges.size == 1 and _out_of_reach(model, forecast, scratch, sign, reach, edge):
         return
     rooms, varies = scratch.crossed_by, limits.ranges.size > 1

@@ -169,11 +169,13 @@ class CrossingEstimate(Struct):
 class LimitState(Struct):
     ranges: Span  # in the rules; the last one always holds
     mode: int  # this channel's place among the modes, or -1
+    has_limits: bool
     raise_at: float
     raise_soon_at: float
     clear_at: float
     raise_after: int
     clear_after: int
+    far_horizon: float  # seconds within which it may warn beyond the horizon
     time: float  # of the newest live sample
     value: float
     live: Annotated[Table, Violation, BOUND_COUNT]
@@ -220,6 +222,7 @@ class Cause(Struct):
     """The work item being handled, and how many events there are so far."""
 
     events: int
+    lacks_sparse_model: bool  # the channel needs one before its item can be done
     item: int
     channel: int
     time: float

@@ -73,11 +73,16 @@ def _is_due(limits: LimitState, estimate: CrossingEstimate, model: Forecaster) -
 
 @kernel
 def follow_estimate(
-    limits: LimitState, bound: int, model: Forecaster, item: Item, events: Table, cause: Cause
+    limits: LimitState,
+    bound: int,
+    model: Forecaster,
+    item: Item,
+    at_once: bool,
+    events: Table,
+    cause: Cause,
 ) -> None:
-    """A model that has just learned a dump is believed at once: the pass may be ending."""
+    """It is believed `at_once` where the pass may be ending."""
     estimate: CrossingEstimate = limits.estimates[bound]
-    at_once = item.task == COPY
     if limits.live[bound].open or limits.live[bound].beyond:
         estimate.run = 0
     elif estimate.state == CLEARED:

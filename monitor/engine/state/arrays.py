@@ -10,6 +10,7 @@ from monitor.engine.state.channels import Channels
 from monitor.engine.state.outlooks import Outlooks
 from monitor.engine.state.predicts import Predicts
 from monitor.engine.state.shapes import shape_of
+from monitor.engine.state.sparse import SparseModels
 from monitor.forecast.schema import BLEND
 from monitor.mission import Mission
 
@@ -44,20 +45,22 @@ class StateArrays(NamedTuple):
     predicts: Predicts
     outlooks: Outlooks
     changes: Changes
+    sparse: SparseModels
 
     @classmethod
     def blank(cls, mission: Mission, method: int, most_channels: int) -> "StateArrays":
         channels = Channels(mission, method, most_channels)
         predicts = Predicts(channels, buffer_pool := BufferPool(channels))
         outlooks = Outlooks(channels, predicts, enabled=method == BLEND)
-        return cls(channels, buffer_pool, predicts, outlooks, Changes(channels))
+        return cls(channels, buffer_pool, predicts, outlooks, Changes(channels), SparseModels(channels))
 
     def copy(self) -> "StateArrays":
         """One that is only to be stored."""
         channels = self.channels.copy()
         predicts = self.predicts.copy(channels, buffer_pool := self.buffer_pool.copy(channels))
         outlooks = self.outlooks.copy(channels, predicts)
-        return StateArrays(channels, buffer_pool, predicts, outlooks, self.changes)
+        sparse = self.sparse.copy(channels)
+        return StateArrays(channels, buffer_pool, predicts, outlooks, self.changes, sparse)
 
     def reconfigure(self, mission: Mission) -> None:
         """Become what a restore under this mission would give, in a fraction of the time."""

@@ -115,6 +115,8 @@ class Channels:
         limits["states"]["listed"] = self.mission_rules.states_of(settings)
         limits["stillness"]["stuck_after"] = settings.stuck_after or 0
         limits["stillness"]["period"] = settings.period or 0
+        limits["has_limits"] = settings.has_limits
+        limits["far_horizon"] = math.inf if settings.far_horizon is None else settings.far_horizon
         for key in settings.warnings.__struct_fields__:
             limits[key] = getattr(settings.warnings, key)
 

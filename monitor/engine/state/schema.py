@@ -22,6 +22,7 @@ class ChannelState(Struct):
     grid: Grid
     model: Forecaster
     kept: KeptForecast
+    sparse: int  # its row among the models in continuous time, counted from one; zero: it has none
     limits: LimitState
 
 

@@ -22,6 +22,7 @@ OUTLIVES_SHAPE = (
     "passes",
     "silence",
     "limits",
+    "sparse",
     "grid.sample_time",
     "model.cursor.is_template",
 )
@@ -60,6 +61,7 @@ def blank_record(shape: Shape) -> Table:
         limits["estimates"][field] = math.nan
 
     model["horizon"], model["window"], model["max_shift"] = horizon, window, max_shift
+    model["lowest"], model["highest"] = math.inf, -math.inf
     model["counter"], model["cursor"]["changed_from"] = counter, math.inf
     model["cycle"]["period"], model["cycle"]["steps"] = period, period and period / cadence
     steps = lead_steps(horizon)

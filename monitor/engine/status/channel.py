@@ -24,7 +24,7 @@ from monitor.engine.state.channels import Channels
 from monitor.engine.state.predicts import Predicts
 from monitor.engine.status.not_ready import Standing, why_not_ready
 from monitor.engine.status.summary import Summary, summarise
-from monitor.forecast.schema import BASIS_NAMES, BLEND, EXPERT_NAMES
+from monitor.forecast.schema import BASIS_NAMES, BLEND, FORECASTER_NAMES
 from monitor.intake.link import Link
 from monitor.limits.schema import STATE_LEVELS
 from monitor.mission import Mission
@@ -56,7 +56,7 @@ def status_of(
         shift=shift,
         scale=scale,
         offset=offset,
-        expert=EXPERT_NAMES[expert] if expert >= 0 else None,
+        expert=FORECASTER_NAMES[expert] if expert >= 0 else None,
         crossings=[
             Crossing(*bound, limit, chance, known(when), known(first), known(last), *flags)
             for bound, (limit, chance, when, first, last, *flags) in zip(
@@ -102,30 +102,6 @@ def absent_status(mission: Mission, source: str, name: str, link: Link) -> Chann
     blank.row_of(name)
     status = status_of(blank, source, name, {}, link)
     return msgspec.structs.replace(status, phase="stale", group=mission.group_of(name))
-
-
-def forecast_of(channels: Channels, predicts: Predicts, name: str) -> Forecast | None:
-    row = channels.known_row(name)
-    model, memory = channels.table[row]["model"], channels.memory(row)
-    if not model["has_forecast"]:
-        return None
-    start, horizon = model["forecast"].item()
-    return _forecast(model, memory[start : start + 3 * horizon], predicts, name)
-
-
-def kept_forecast_of(
-    channels: Channels, buffer_pool: BufferPool, predicts: Predicts, name: str
-) -> Forecast | None:
-    kept = channels.table[channels.known_row(name)]["kept"]
-    if not kept["cadence"]:
-        return None
-    return _forecast(kept, buffer_pool.memory_at(kept["curves"]), predicts, name)
-
-
-def _forecast(timing: Any, curves: Floats, predicts: Predicts, name: str) -> Forecast:
-    value, low, high = curves.reshape(3, -1).copy()
-    times = timing["time"] + timing["cadence"] * np.arange(1, len(value) + 1)
-    return Forecast(float(timing["issued"]), times, value, low, high, predicts.at(name, times))
 
 
 def counts_of(channels: Channels) -> Counts:

@@ -90,7 +90,8 @@ class Driver:
         trace_steps: Ints,
         burst: int,
     ) -> None:
-        self._channels, self._buffer_pool, self._predicts, self._outlooks, _ = arrays
+        self._channels, self._buffer_pool, self._predicts, self._outlooks = arrays[:4]
+        self._sparse = arrays.sparse
         self._analysers, self._emitter, mission = analysers, emitter, arrays.channels.mission
         self._outages, self._quarantine, self._trace_steps = outages, quarantine, trace_steps
         self._is_traced, self._sizes = len(trace_steps) > 0, sizes_of(mission)
@@ -106,9 +107,7 @@ class Driver:
         samples = [output.samples] if output.samples else []
         traces = [output.trace] if output.trace else []
         is_one_frame = len(arrivals.rows) <= known  # so sorting by channel would gain little
-        left: Arrivals | None = arrivals
-        while left is not None:
-            items, left = self._admit(left)
+        for items in self._items_of(arrivals):
             is_in_order = is_one_frame and len(items) <= len(_AS_THEY_CAME)
             order = _AS_THEY_CAME[: len(items)] if is_in_order else self._order(items)
             tracer = tracer_for(items, self._trace_steps) if self._is_traced else _UNTRACED
@@ -118,6 +117,20 @@ class Driver:
                 traces.append(trace_of(items, tracer))
         output.samples, output.trace = joined(samples), joined(traces) if traces else None
         self._buffer_pool.take_back()
+
+    def _items_of(self, arrivals: Arrivals) -> Iterator[Table]:
+        """A portion at a time. Each is done before the next, so the orbit is sought between them."""
+        while len(arrivals.rows):
+            first = self._sparse.before_next_search(arrivals.kinds, arrivals.times)
+            left: Arrivals | None = arrivals
+            if is_cut := first < len(arrivals.rows):
+                left, arrivals = arrivals.take(slice(first)), arrivals.take(slice(first, None))
+            while left is not None:
+                items, left = self._admit(left)
+                yield items
+            if not is_cut:
+                return
+            self._sparse.search_orbit(float(arrivals.times[0]))
 
     def _admit(self, arrivals: Arrivals) -> tuple[Table, Arrivals | None]:
         """As many items as are done at a time, and the arrivals left if there is more to come."""
@@ -221,6 +234,8 @@ class Driver:
                 channels.table,
                 channels.arena,
                 self._buffer_pool.pooled,
+                self._sparse.table,
+                self._sparse.track_for_models(),
                 self._predicts.store.pool,
                 channels.mission_rules.rules,
                 buffers.scratch,
@@ -233,6 +248,8 @@ class Driver:
             )
             order = order[done:]
             happenings += _events_on(buffers)
+            if len(order) and buffers.cause["lacks_sparse_model"]:
+                self._sparse.add(int(buffers.cause["channel"]))
         return happenings
 
 

@@ -8,14 +8,18 @@ from monitor.core.structs import Table, view
 from monitor.engine.state.schema import ChannelState, Pooled, copy_model
 from monitor.engine.steps.prefetch import fetch_model
 from monitor.engine.steps.trace import Tracer, trace_step
-from monitor.forecast.issue import is_ready, issue_forecast, lay_out_forecast
-from monitor.forecast.kept import judge_forecast, keep_forecast
+from monitor.forecast.issue import has_enough_paths, is_ready, issue_forecast, lay_out_forecast
+from monitor.forecast.kept import keep_forecast
 from monitor.forecast.learn import learn_step
 from monitor.forecast.predict import predict_at
 from monitor.forecast.schema import Curves, Scratch
 from monitor.intake.schema import CHECK, COPY, PRESENT, REWOUND, STEP, USE, Item
 from monitor.limits.counts import note_sample
-from monitor.limits.crossing import look_ahead
+from monitor.limits.crossing import expect_no_crossing, look_ahead
+from monitor.limits.before_next_pass import adopt_crossing
+from monitor.forecast.sparse.issue import is_at_work, take_over
+from monitor.forecast.sparse.schema import SparseModel, Track
+from monitor.engine.steps.passes import follow_passes, judge_kept, needs_sparse_model
 from monitor.limits.events import MOST_PER_ITEM, report
 from monitor.limits.ranges import note_mode, ranges_at
 from monitor.limits.schema import (
@@ -84,36 +88,82 @@ def _has_bound(channel: ChannelState, rules: Rules, bound: int) -> bool:
 
 
 @kernel
-def _raise_alerts(
+def _look_ahead(
+    channel: ChannelState, memory: Floats, rules: Rules, scratch: Scratch, item: Item
+) -> None:
+    """By the grid's own forecast."""
+    model, limits = channel.model, channel.limits
+    for bound in range(BOUND_COUNT):
+        if _has_bound(channel, rules, bound):
+            estimate = limits.estimates[bound]
+            expect_no_crossing(estimate)
+            if model.has_forecast and has_enough_paths(model):
+                look_ahead(estimate, bound, limits, rules, model, memory, scratch, item.unheard)
+
+
+@kernel
+def _warn(
+    channel: ChannelState, sparse: SparseModel, rules: Rules, item: Item, events: Table, cause: Cause
+) -> None:
+    model, limits = channel.model, channel.limits
+    for bound in range(BOUND_COUNT if model.has_forecast and is_ready(model) else 0):
+        if _has_bound(channel, rules, bound):
+            # A model that has just learned a dump has seen all that it will.
+            estimate, at_once = limits.estimates[bound], item.task == COPY
+            if 0 < model.sparse_from <= model.horizon:
+                expect_no_crossing(estimate)
+                at_once = True
+            if model.sparse_from and (at_once or limits.far_horizon > 0):
+                at_once |= adopt_crossing(estimate, bound, sparse)
+            follow_estimate(limits, bound, model, item, at_once, events, cause)
+
+
+@kernel
+def _follow_model(
     channel: ChannelState,
     memory: Floats,
+    sparse: SparseModel,
+    curves: Curves,
     rules: Rules,
     scratch: Scratch,
     item: Item,
     events: Table,
     cause: Cause,
 ) -> None:
-    """Follow a present model that has changed."""
-    model, limits = channel.model, channel.limits
-    _tell_divergence(channel, events, cause)
-    for bound in range(BOUND_COUNT if model.has_forecast and is_ready(model) else 0):
-        if _has_bound(channel, rules, bound):
-            estimate = limits.estimates[bound]
-            look_ahead(estimate, bound, limits, rules, model, memory, scratch, item.unheard)
-            follow_estimate(limits, bound, model, item, events, cause)
+    """Once the present model has changed: settle on a forecast, and warn by it."""
+    model = channel.model
+    is_served = channel.sparse and is_at_work(sparse) and (item.task == COPY or not item.filled)
+    if not item.quiet and (is_served or model.has_forecast):
+        _look_ahead(channel, memory, rules, scratch, item)
+    if is_served:
+        model.issued = cause.time
+        take_over(sparse, model, memory, curves)
+    if not item.quiet:
+        _tell_divergence(channel, events, cause)
+        _warn(channel, sparse, rules, item, events, cause)
 
 
 @kernel
 def _use_sample(
-    channel: ChannelState, memory: Floats, pooled: Pooled, curves: Curves, item: Item
+    channel: ChannelState,
+    memory: Floats,
+    pooled: Pooled,
+    sparse: SparseModel,
+    track: Track,
+    curves: Curves,
+    rules: Rules,
+    item: Item,
 ) -> None:
-    model, kept = channel.model, channel.kept
+    model, kept, ends_silence = channel.model, channel.kept, item.restart
+    note_sample(channel.limits, rules, item)
     if not model.cursor.is_template:
         item.predict = predict_at(model.cursor, curves, item.time)
+    if channel.sparse:
+        ends_silence &= follow_passes(channel, memory, sparse, track, curves, rules, item)
     if kept.curves.size:
-        if item.restart or (item.lane != PRESENT and item.time > model.issued):
+        if ends_silence or (item.lane != PRESENT and item.time > model.issued):
             keep_forecast(kept, pooled.memory, model, memory)
-        judge_forecast(kept, pooled.memory, item.time, item.value)
+        judge_kept(channel, pooled.memory, sparse, curves, item)
 
 
 @kernel
@@ -140,6 +190,8 @@ def work(
     channels: Table,
     arena: Floats,
     pooled: Pooled,
+    sparse_models: Table,
+    track: Track,
     curves: Curves,
     rules: Rules,
     scratch: Scratch,
@@ -150,9 +202,12 @@ def work(
     causes: Table,
     order: Ints,
 ) -> int:
-    """Do the items that `order` lists, until `events` may be full. Returns how many were done."""
+    """Do the items that `order` lists, and return how many were done.
+
+    It stops early if `events` may be full, or a channel lacks a model in continuous time.
+    """
     cause: Cause = causes[0]
-    cause.events, fetched = 0, -1
+    cause.events, cause.lacks_sparse_model, fetched = 0, False, -1
     for done in range(len(order)):
         if cause.events + MOST_PER_ITEM > len(events):
             return done
@@ -161,9 +216,12 @@ def work(
         model, memory = channel.model, view(arena, channel.block)
         cause.item, cause.channel = order[done], item.channel
         cause.time, cause.value = item.time, item.value
+        sparse: SparseModel = sparse_models[channel.sparse]
         if item.task == USE:
-            note_sample(channel.limits, rules, item)
-            _use_sample(channel, memory, pooled, curves, item)
+            if needs_sparse_model(channel, item):
+                cause.lacks_sparse_model = True
+                return done
+            _use_sample(channel, memory, pooled, sparse, track, curves, rules, item)
             continue
         if item.task == COPY:
             _copy(channels, arena, pooled, item)
@@ -173,9 +231,7 @@ def work(
         elif item.task == STEP:
             if item.lane != PRESENT:
                 copy: ChannelState = pooled.records[_pooled_row(channel, item.lane)]
-                copy.model.cursor.points.start = (
-                    model.cursor.points.start
-                )  # the pool may have moved
+                copy.model.cursor.points.start = model.cursor.points.start  # it may have moved
                 model, memory = copy.model, view(pooled.memory, copy.block)
             elif item.channel != fetched:
                 fetch_model(channels, item.channel, arena)
@@ -186,8 +242,8 @@ def work(
         else:
             _check_sample(channel, rules, item, events, cause)
             continue
-        if item.lane == PRESENT and not item.quiet:
-            _raise_alerts(channel, memory, rules, scratch, item, events, cause)
+        if item.lane == PRESENT:
+            _follow_model(channel, memory, sparse, curves, rules, scratch, item, events, cause)
         if len(tracer.rows) and item.lane == PRESENT and item.task == STEP:
             trace_step(channel, memory, curves, rules, tracer, item)
     return len(order)

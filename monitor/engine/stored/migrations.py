@@ -21,6 +21,7 @@ from monitor.engine.stored.narrowing import NARROWED, narrow_history, narrow_lea
 from monitor.forecast.feature_names import WITH_PREDICT, WITHOUT_PREDICT
 from monitor.forecast.regression import moment_terms
 from monitor.forecast.schema import EXPERT_NAMES, LAST
+from monitor.forecast.sparse.schema import SparseModel
 from monitor.limits.schema import ModeHistory
 
 # By stored path, with the parents under their present names.
@@ -46,7 +47,7 @@ RENAMED = {
     "limits.outlooks": "estimates",
     "limits.estimates.calibration.claims": "pending",
 }
-DROPPED: frozenset[str] = frozenset()
+DROPPED = frozenset({"model.measured", "model.heard_ahead", "model.wander"})
 
 
 def _text_was_live(record: Table) -> None:
@@ -57,8 +58,9 @@ def _text_was_live(record: Table) -> None:
     )
 
 
-def _all_steps_were_measured(record: Table) -> None:
-    record["model"]["measured"] = record["model"]["steps"]
+def _range_was_wide(record: Table) -> None:
+    model, reach = record["model"], record["model"]["window"] * record["model"]["spike"]["usual_jump"]
+    model["lowest"], model["highest"] = model["value"] - reach, model["value"] + reach
 
 
 def _was_sampled_evenly(record: Table) -> None:
@@ -76,7 +78,7 @@ def _long_autoregression_is_due(record: Table) -> None:
 # By the path of a new field: sets it in a record that was stored without it.
 HOOKS: dict[str, Callable[[Table], None]] = {
     "order.text_time": _text_was_live,
-    "model.measured": _all_steps_were_measured,
+    "model.lowest": _range_was_wide,
     "model.cycle.ar_level": _long_autoregression_is_due,
     "rhythm.was_even": _was_sampled_evenly,
     "limits.estimates.raised_time": _warnings_were_just_raised,
@@ -92,6 +94,7 @@ def description() -> dict[str, Any]:
     return {
         "channel": describe(dtype_of(ChannelState)),
         "mode": describe(dtype_of(ModeHistory)),
+        "sparse": describe(dtype_of(SparseModel)),
         "experts": EXPERT_NAMES,
         "features": (WITHOUT_PREDICT, WITH_PREDICT),
     }
@@ -103,6 +106,7 @@ class RecordMigration:
     def __init__(self, stored: dict[str, Any]) -> None:
         self.channel = described(_renamed(stored["channel"]))
         self.mode = described(stored["mode"])
+        self.sparse = described(stored["sparse"]) if "sparse" in stored else dtype_of(SparseModel)
         self._experts = _places(stored["experts"], EXPERT_NAMES)
         pairs = zip(stored["features"], (WITHOUT_PREDICT, WITH_PREDICT), strict=True)
         self._features = [_places(old, new) for old, new in pairs]

@@ -9,29 +9,29 @@ from typing import NamedTuple
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
+from monitor.forecast.schema import Band
 from monitor.forecast.sparse import tuning
-from monitor.forecast.sparse.filter import expect
-from monitor.forecast.sparse.schema import Filter, SparseModel
+from monitor.forecast.sparse.kalman import expect
+from monitor.forecast.sparse.schema import Kalman, SparseModel
 from monitor.forecast.tuning import TAIL
 
 
-class Band(NamedTuple):
-    value: float
-    low: float
-    high: float
-
-
 @kernel
-def band_at(filter: Filter, time: float, work: Floats) -> Band:
+def band_at(kalman: Kalman, time: float, work: Floats) -> Band:
     """Of the value less its predict, if the filter `uses_predict`."""
-    mean, deviation = expect(filter, time, work)
-    far = 1 - math.exp((filter.time - time) / (tuning.LONGEST_LOSS * filter.period))
-    value = mean + far * (1 - filter.trust) * (filter.value - mean)
-    near_widths, far_widths = filter.widths[0], filter.widths[1]
+    mean, deviation = expect(kalman, time, work)
+    far = 1 - math.exp((kalman.time - time) / (tuning.LONGEST_LOSS * kalman.period))
+    value = mean + far * (1 - kalman.trust) * (kalman.value - mean)
+    near_widths, far_widths = kalman.widths[0], kalman.widths[1]
     below = math.exp(near_widths[0] + far * (far_widths[0] - near_widths[0]))
     above = math.exp(near_widths[1] + far * (far_widths[1] - near_widths[1]))
-    normal = tuning.NORMAL_WIDTH * deviation
-    return Band(value, value - below * normal, value + above * normal)
+    normal, low, high = tuning.NORMAL_WIDTH * deviation, kalman.lowest, kalman.highest
+    # A channel is not expected to leave its range much faster than it has covered it.
+    seen_for = max(kalman.time - kalman.first_time, kalman.period)
+    leeway = (high - low) * (tuning.LEEWAY + (time - kalman.time) / seen_for)
+    low, high = low - leeway, high + leeway
+    value = clip(value, low, high)
+    return Band(value, max(value - below * normal, low), min(value + above * normal, high))
 
 
 @kernel
@@ -45,17 +45,17 @@ def _judge_trust(model: SparseModel, time: float, outcome: float) -> None:
         errors[half] += (error + min(least, worst - least) - errors[half]) / memory
     for half in range(2):
         best = half if errors[half] < errors[best] else best
-    model.filter.trust = best / 2
+    model.kalman.trust = best / 2
 
 
 @kernel
 def judge(model: SparseModel, is_across_silence: bool, time: float, outcome: float) -> None:
     """Against the forecast of the kept filter, or else of the present one."""
     kind = int(is_across_silence)
-    band = band_at(model.kept if is_across_silence else model.filter, time, model.basis)
+    band = band_at(model.kept if is_across_silence else model.kalman, time, model.basis)
     model.judged[kind] += 1
     gain = tuning.WIDTH_GAIN * (1 + tuning.EARLY_GAIN / (model.judged[kind] + tuning.EARLY_JUDGED))
-    widths = model.filter.widths[kind]
+    widths = model.kalman.widths[kind]
     for side, is_missed in enumerate((outcome < band.low, outcome > band.high)):
         widths[side] = clip(widths[side] + gain * (is_missed - TAIL), -tuning.WIDEST, tuning.WIDEST)
     if is_across_silence:

@@ -8,7 +8,7 @@ import math
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel, median
 from monitor.forecast.sparse import schema, tuning
-from monitor.forecast.sparse.filter import begin, observe
+from monitor.forecast.sparse.kalman import begin, observe, residual_of
 from monitor.forecast.sparse.schema import PARTS, SparseModel, Track
 
 _FIRST_MIX = tuple(tuning.FIRST_MIX)
@@ -33,54 +33,55 @@ def _orbit_at(track: Track, period: float, time: float) -> tuple[float, float]:
 @kernel
 def _take_orbit(model: SparseModel, track: Track, period: float, cadence: float) -> float:
     """Set the filter's time scale and its coming orbit. Returns the period, or zero for the track."""
-    filter, now = model.filter, model.samples[0, model.count - 1]
+    kalman, now = model.kalman, model.samples[0, model.count - 1]
     flown = 1 / (_orbit_at(track, 0.0, now + 1)[0] - _orbit_at(track, 0.0, now)[0])
     period = 0.0 if abs(flown - period) < tuning.SAME_ORBIT * period else period
     guess = max(min(model.usual_return or math.inf, tuning.USUAL_ORBIT), tuning.FEWEST_STEPS * cadence)
-    filter.period, filter.first_knot = period or (flown if flown > 0 else guess), now
+    kalman.period, kalman.first_knot = period or (flown if flown > 0 else guess), now
     for knot in range(schema.KNOTS):
         orbit = _orbit_at(track, period, now + knot * schema.KNOT_SPACING)
-        filter.turns[knot], filter.eclipse[knot] = orbit
+        kalman.turns[knot], kalman.eclipse[knot] = orbit
     return period
 
 
 @kernel
 def _residual(model: SparseModel, index: int) -> float:
-    """NaN if the filter follows a predict and this sample had none."""
-    value, predict = model.samples[1, index], model.samples[2, index]
-    return float(value - predict if model.filter.uses_predict else value)
+    return residual_of(model.kalman, model.samples[1, index], model.samples[2, index])
 
 
 @kernel
 def _choose_unit(model: SparseModel, changes: Floats) -> None:
     """The median change from one sample to the next, of those that changed."""
-    filter, count = model.filter, 0
-    filter.uses_predict = not math.isnan(model.samples[2, model.count - 1])
+    kalman, count = model.kalman, 0
+    for predict in model.samples[2, : model.count]:
+        count, kalman.predict = count + (not math.isnan(predict)), predict
+    kalman.uses_predict = count >= tuning.FEWEST_RESIDUALS and not math.isnan(kalman.predict)
+    count = 0
     for index in range(1, model.count):
         changes[count] = abs(_residual(model, index) - _residual(model, index - 1))
         count += changes[count] > 0
-    filter.unit, count = median(changes[:count]) if count else 0.0, 0
+    kalman.unit, count = median(changes[:count]) if count else 0.0, 0
     for index in range(model.count):
         changes[count] = _residual(model, index)
         count += not math.isnan(changes[count])
-    filter.centre = filter.value = median(changes[:count])
-    filter.unit = max(filter.unit, 1e-12 * abs(filter.centre), 1e-100)
+    kalman.centre = median(changes[:count])
+    kalman.unit = max(kalman.unit, 1e-12 * abs(kalman.centre), 1e-100)
 
 
 @kernel
 def _run(model: SparseModel, track: Track, period: float) -> float:
     """Returns how unlikely the samples and the mix are together, as a negative log."""
-    filter, cost = model.filter, tuning.LONG_CYCLE_PRIOR * (model.long_cycle > 0)
+    kalman, cost = model.kalman, tuning.LONG_CYCLE_PRIOR * (model.long_cycle > 0)
     for part in range(PARTS):
-        filter.mix[part] = _FIRST_MIX[part] * tuning.MIX_FACTOR ** float(model.powers[part])
+        kalman.mix[part] = _FIRST_MIX[part] * tuning.MIX_FACTOR ** float(model.powers[part])
         cost += tuning.MIX_PRIOR * model.powers[part] ** 2
     orbits = tuning.LONG_CYCLES[model.long_cycle]
-    filter.long_orbits = orbits if orbits >= 0 else 86400 / filter.period
-    begin(filter, model.samples[0, 0], model.basis)
+    kalman.long_orbits = orbits if orbits >= 0 else 86400 / kalman.period
+    begin(kalman, model.samples[0, 0], model.basis)
     for index in range(model.count):
         time, value = model.samples[0, index], _residual(model, index)
         if not math.isnan(value):
-            cost += observe(filter, time, value, _orbit_at(track, period, time), model.basis)
+            cost += observe(kalman, time, value, _orbit_at(track, period, time), model.basis)
     return cost
 
 
@@ -93,12 +94,10 @@ def _change_mix(model: SparseModel, kind: int, step: int) -> None:
 
 
 @kernel
-def fit(
-    model: SparseModel, track: Track, period: float, cadence: float, trials: int, work: Floats
-) -> None:
-    """`period` is the channel's own, or zero. `work` has room for a number for each sample."""
+def fit(model: SparseModel, track: Track, period: float, cadence: float, trials: int) -> None:
+    """`period` is the channel's own, or zero."""
     period = _take_orbit(model, track, period, cadence)
-    _choose_unit(model, work)
+    _choose_unit(model, track.work)
     least, is_run = _run(model, track, period), True
     for _ in range(trials):
         rounds, kind = divmod(model.trials, _KINDS_OF_TRIAL)
@@ -116,4 +115,4 @@ def fit(
             model.trials += 1
     if not is_run:
         _run(model, track, period)
-    model.is_outdated = False
+    model.is_outdated, model.added = False, 0

@@ -4,24 +4,51 @@ import math
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
+from monitor.core.structs import view
+from monitor.forecast.predict import has_found_period
+from monitor.forecast.schema import PREDICT, PREDICT_ENDS, Forecaster
 from monitor.forecast.sparse import tuning
 from monitor.forecast.sparse.band import judge
-from monitor.forecast.sparse.filter import coming_orbit, observe
 from monitor.forecast.sparse.fit import fit
+from monitor.forecast.sparse.kalman import coming_orbit, observe, residual_of
 from monitor.forecast.sparse.samples import drop_from, keep_sample
-from monitor.forecast.sparse.schema import SparseModel, Track
+from monitor.forecast.sparse.schema import Sample, SparseModel, Track
 
 
 @kernel
-def is_heard_steadily(model: SparseModel) -> bool:
-    """So long without a silence that the model rests, and costs nothing."""
-    return model.pass_end - model.pass_start >= tuning.STEADY_ORBITS * model.filter.period
+def is_resting(model: SparseModel) -> bool:
+    """Whether the channel has been heard for so long that the model takes no more samples."""
+    return model.pass_end - model.pass_start >= tuning.STEADY_ORBITS * model.kalman.period
 
 
 @kernel
 def is_silence(model: SparseModel, gap: float) -> bool:
     """Whether a gap on the grid is more than lost frames within a pass."""
-    return gap > min(tuning.SILENCE_SHARE * model.usual_silence, tuning.LONGEST_LOSS * model.filter.period)
+    longest_loss = tuning.LONGEST_LOSS * model.kalman.period
+    return gap > min(tuning.SILENCE_SHARE * model.usual_silence, longest_loss)
+
+
+@kernel
+def take_window(model: SparseModel, grid: Forecaster, memory: Floats) -> None:
+    """For a model that is new or has been resting: the steps that the grid still holds."""
+    values, predicts = view(memory, grid.history.values), view(memory, grid.history.predict)
+    with_predict = grid.cursor.covered if grid.basis in (PREDICT, PREDICT_ENDS) else 0
+    if not model.count:
+        model.pass_start = grid.time - grid.age * grid.cadence
+        model.kalman.period = min(grid.history.end * grid.cadence, tuning.USUAL_ORBIT)
+        model.kalman.trust, model.kept.time = 1.0, math.inf
+    for index in range(grid.history.end):
+        ago = grid.history.end - 1 - index
+        predict = predicts[index + grid.max_shift] if ago < with_predict else math.nan
+        keep_sample(model, Sample(grid.time - ago * grid.cadence, values[index], predict))
+    model.pass_end, model.is_outdated = grid.time, True
+
+
+@kernel
+def refit(model: SparseModel, track: Track, grid: Forecaster, trials: int) -> None:
+    # A period that was found among passes may be theirs, and not the channel's.
+    period = 0.0 if has_found_period(grid) and not is_resting(model) else grid.cycle.period
+    fit(model, track, period, grid.cadence, trials)
 
 
 @kernel
@@ -32,47 +59,50 @@ def trials_due(model: SparseModel) -> int:
 @kernel
 def begin_pass(model: SparseModel, time: float) -> None:
     """Keep the filter as it stood through the silence that ends now."""
-    model.kept = model.filter
+    model.kept = model.kalman
     model.silences += 1
     gain, gap = 1 / min(model.silences, tuning.SILENCE_MEMORY), time - model.pass_end
     usual = model.usual_silence or gap
     gap = min(gap, tuning.SILENCE_GROWTH * usual)
-    model.usual_silence = usual + gain * min(gap / usual, 1 / gain) * (gap - usual)
+    model.usual_silence = usual + min(gain * gap / usual, 1.0) * (gap - usual)
     model.usual_return += gain * (gap + model.pass_end - model.pass_start - model.usual_return)
     model.pass_start = time
 
 
 @kernel
-def take_sample(
-    model: SparseModel,
-    track: Track,
-    scales: tuple[float, float],
-    sample: tuple[float, float, float],
-    is_live: bool,
-    work: Floats,
-) -> bool:
-    """Says if the filter has changed. `scales` are the channel's own period and its cadence."""
-    filter, (time, value, predict) = model.filter, sample
-    if is_live and time <= model.pass_end:
+def _keep_and_judge(model: SparseModel, sample: Sample) -> bool:
+    is_added, outcome = keep_sample(model, sample), residual_of(model.kept, sample[1], sample[2])
+    model.added += is_added
+    if is_added and model.kept.time < sample.time and not math.isnan(outcome):
+        judge(model, True, sample.time, outcome)
+    return is_added
+
+
+@kernel
+def take_dumped(model: SparseModel, sample: Sample) -> None:
+    model.is_outdated |= _keep_and_judge(model, sample)
+
+
+@kernel
+def take_live(model: SparseModel, track: Track, grid: Forecaster, sample: Sample) -> bool:
+    """Says if the filter has taken it. Late in a long pass, it takes only some."""
+    kalman, time = model.kalman, sample.time
+    if time <= model.pass_end:  # the clock has gone back
         drop_from(model, time)
         model.pass_start, model.is_outdated, model.kept.time = time, True, math.inf
-    elif is_live and time > model.pass_start:
-        age = time - model.pass_start
-        if time - filter.time < min(age / tuning.TAKEN_AT_FIRST, tuning.CLOSEST_ORBITS * filter.period):
-            model.pass_end = time
-            return False
-    is_added, is_first = keep_sample(model, time, value, predict), time == model.pass_start
-    is_fresh = is_added and model.kept.time < time and model.kept.uses_predict != math.isnan(predict)
-    outcome = value if math.isnan(predict) else value - predict
-    if is_fresh:
-        judge(model, True, time, outcome)
-    model.is_outdated |= filter.uses_predict == math.isnan(predict) or (is_added and not is_live)
-    if not is_live:
+    is_first, unheard, model.pass_end = time == model.pass_start, time - model.pass_end, time
+    spacing = (time - model.pass_start) / tuning.TAKEN_AT_FIRST
+    if 0 <= time - kalman.time < min(spacing, tuning.CLOSEST_ORBITS * kalman.period):
         return False
-    model.pass_end = time
-    if is_first or model.is_outdated:
-        fit(model, track, scales[0], scales[1], trials_due(model) * is_first, work)
+    _keep_and_judge(model, sample)
+    outcome = residual_of(kalman, sample.value, sample.predict)
+    is_long = unheard > tuning.LONGEST_LOSS * tuning.USUAL_ORBIT
+    is_due = is_first and (is_long or model.added > model.count / tuning.FIT_EVERY)
+    if is_due or model.is_outdated or math.isnan(outcome):
+        refit(model, track, grid, trials_due(model) * is_due)
     else:
-        judge(model, False, time, outcome)
-        observe(filter, time, outcome, coming_orbit(filter, time), model.basis)
+        if not is_first:
+            judge(model, False, time, outcome)
+        observe(kalman, time, outcome, coming_orbit(kalman, time), model.basis)
+        kalman.predict = sample.predict
     return True

@@ -4,13 +4,13 @@ import math
 
 from monitor.core.kernels import kernel
 from monitor.forecast.sparse import tuning
-from monitor.forecast.sparse.schema import SAMPLES, SparseModel
+from monitor.forecast.sparse.schema import SAMPLES, Sample, SparseModel
 
 
 @kernel
 def _drop_most_crowded(model: SparseModel) -> None:
     """The sample whose neighbours are nearest together, for its age."""
-    times, youth = model.samples[0], tuning.THINNING_AGE * model.filter.period
+    times, youth = model.samples[0], tuning.THINNING_AGE * model.kalman.period
     crowded, least = 0, math.inf
     for index in range(1, model.count - 1):
         age = times[model.count - 1] - times[index] + youth
@@ -24,16 +24,18 @@ def _drop_most_crowded(model: SparseModel) -> None:
 
 
 @kernel
-def keep_sample(model: SparseModel, time: float, value: float, predict: float) -> bool:
+def keep_sample(model: SparseModel, sample: Sample) -> bool:
     """Says if it was added. One that is close upon another is not, unless it is the newest."""
-    times, closest = model.samples[0], tuning.CLOSEST_ORBITS * model.filter.period
+    times, closest = model.samples[0], tuning.CLOSEST_ORBITS * model.kalman.period
+    time, value, predict = sample
     if model.count == SAMPLES:
         _drop_most_crowded(model)
     place = model.count
     while place and times[place - 1] > time:
         place -= 1
     is_newest = place == model.count
-    if not is_newest and (times[place] - time < closest or (place and time - times[place - 1] < closest)):
+    is_near_earlier = place > 0 and time - times[place - 1] < closest
+    if not is_newest and (is_near_earlier or times[place] - time < closest):
         return False
     is_added = not (is_newest and place > 1 and times[place - 1] - times[place - 2] < closest)
     if is_added:

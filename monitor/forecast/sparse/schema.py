@@ -42,16 +42,29 @@ class Track(NamedTuple):
     eclipse: Floats  # the share of an orbit in shadow; zero without element sets
     contact_starts: Floats
     contact_ends: Floats
+    # Working space
+    work: Floats  # a number for each kept sample
+    points: Floats  # for each time that is looked at: the chance by then for each limit, and the time
 
 
-class Filter(Struct):
+class Sample(NamedTuple):
+    time: float
+    value: float
+    predict: float  # NaN without one to trust
+
+
+class Kalman(Struct):
     """A Kalman filter, with all that a forecast from it needs."""
 
     time: float  # of the last sample
     value: float  # of that sample, less its predict if the filter `uses_predict`
     uses_predict: bool
+    predict: float  # of the last sample that had one
     centre: float
     unit: float  # the states are measured from the centre, in this
+    lowest: float  # of the samples since `first_time`
+    highest: float
+    first_time: float
     period: float  # that sets its time scales, even where no orbit is known
     long_orbits: float  # in the longer cycle; zero without one
     mix: Annotated[Floats, float, PARTS]
@@ -70,6 +83,7 @@ class SparseModel(Struct):
     count: int
     samples: Annotated[Floats, float, 3, SAMPLES]  # times, values and predicts, oldest first
     is_outdated: bool  # the filter has not had them all
+    added: int  # samples, since the last fit
     pass_start: float
     pass_end: float  # the time of the newest live sample
     usual_silence: float  # it leans towards the long ones
@@ -80,6 +94,9 @@ class SparseModel(Struct):
     trials: int  # of other mixes, so far
     judged: Annotated[Ints, int, 2]  # forecasts within a pass, and across a silence
     errors: Annotated[Floats, float, 3]  # across silences, at no trust, half and full
-    filter: Filter
-    kept: Filter  # as it stood at the start of the last silence
+    kalman: Kalman
+    kept: Kalman  # as it stood at the start of the last silence
+    # For each limit, until the next pass: the chance of a crossing, the likeliest, earliest and
+    # latest time of it, the forecast's peak, and the limit.
+    crossings: Annotated[Floats, float, 4, 6]
     basis: Annotated[Floats, float, 3, STATES]  # working space

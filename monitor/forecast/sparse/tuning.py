@@ -40,6 +40,8 @@ MOST_POWER = 8  # of that factor, either way
 MIX_PRIOR = 0.15  # log likelihood that a power costs, times its square
 LONG_CYCLE_PRIOR = 6.0  # likewise, for having a longer cycle at all
 FIRST_TRIALS, FEWEST_TRIALS = 200, 2  # mixes tried at a silence: this over their count, or this
+FIT_EVERY = 64  # over the samples kept: those that must be new at a short silence, for a fresh fit
+FEWEST_RESIDUALS = 12  # samples with a predict, before the filter follows it
 
 # Which samples are taken and kept
 CLOSEST_ORBITS = 1 / 48  # between kept samples, and between those taken late in a long pass
@@ -58,4 +60,19 @@ EARLY_GAIN, EARLY_JUDGED = 150, 25  # that gain is 1 + EARLY_GAIN / (judged + EA
 WIDEST = 2.0  # the log of the most by which a width may differ from the normal one
 TRUST_MEMORY = 200  # judged forecasts
 WORST_ERROR = 10.0  # usual errors; a larger one is a bad frame
+LEEWAY = 0.5  # of the range seen, by which a band may leave it at once; it may do more in time
+ENOUGH_SCORES = 12  # of a lead time of the grid, before its band is compared
 READY_AFTER = 4  # silences, before it may warn or take over from the grid
+
+# Looking for the orbit
+FIRST_WAIT, WAIT_GROWTH = 3600.0, 1.0625  # seconds from one search to the next, and their growth
+LONGEST_WAIT = (7 * 86400.0, 86400.0)  # for a source that has no such models, and one that has
+CLOCK_BACK = 30 * 86400.0  # seconds behind the last search, at which the next is due
+THOROUGH_EVERY = 8  # daily searches; the others only follow the known orbit
+SEARCHED = 8  # channels
+
+# How far it looks
+NEXT_PASS = 1.5  # usual silences, without a contact plan
+FURTHEST = 7 * 86400.0  # seconds
+LEAST_CHANCE = 0.01  # of a crossing, for it to be given a time
+POINTS_AN_ORBIT, MOST_POINTS = 32, 400  # at which the forecast is looked at

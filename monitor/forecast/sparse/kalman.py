@@ -13,22 +13,28 @@ import math
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
 from monitor.forecast.sparse import schema, tuning
-from monitor.forecast.sparse.schema import STATES, Filter, Mix
+from monitor.forecast.sparse.schema import STATES, Kalman, Mix
 
 
 @kernel
-def mix_of(filter: Filter) -> Mix:
-    mix = filter.mix
+def mix_of(kalman: Kalman) -> Mix:
+    mix = kalman.mix
     return Mix(mix[0], mix[1], mix[2], mix[3], mix[4], mix[5], mix[6], mix[7], mix[8], mix[9])
 
 
 @kernel
-def _fading(filter: Filter, seconds: float, kept: Floats, gained: Floats) -> float:
+def residual_of(kalman: Kalman, value: float, predict: float) -> float:
+    """What the filter follows. NaN if that is the value less a predict, and there is none."""
+    return value - predict if kalman.uses_predict else value
+
+
+@kernel
+def _fading(kalman: Kalman, seconds: float, kept: Floats, gained: Floats) -> float:
     """Each state's share that is kept over a time, and the variance that it gains.
 
     Returns the share of the slope that passes into the level.
     """
-    mix, orbits = mix_of(filter), seconds / filter.period
+    mix, orbits = mix_of(kalman), seconds / kalman.period
     kept[:], gained[:] = 1.0, 0.0
     kept[schema.SLOPE] = math.exp(-orbits / tuning.TREND_ORBITS)
     kept[schema.MEMORY] = math.exp(-orbits / tuning.MEMORY_ORBITS)
@@ -66,15 +72,15 @@ def _sunlight(turns: float, eclipse: float) -> tuple[float, float]:
 
 
 @kernel
-def _weigh_states(filter: Filter, turns: float, eclipse: float, out: Floats) -> None:
+def _weigh_states(kalman: Kalman, turns: float, eclipse: float, out: Floats) -> None:
     """What each state adds to the value. `turns` is NaN where no orbit is known."""
     out[:] = 0.0
     out[schema.LEVEL] = out[schema.MEMORY] = out[schema.WANDER] = 1.0
     if math.isnan(turns):
         return
     _harmonics(turns, out[schema.SHAPE :])
-    if filter.long_orbits:
-        _harmonics(turns / filter.long_orbits, out[schema.LONG_SHAPE :])
+    if kalman.long_orbits:
+        _harmonics(turns / kalman.long_orbits, out[schema.LONG_SHAPE :])
     if eclipse > 0:
         sunlit, warmed = _sunlight(turns, eclipse)
         out[schema.SUNLIT], out[schema.WARMED] = 1 - sunlit, 1 - warmed
@@ -82,31 +88,33 @@ def _weigh_states(filter: Filter, turns: float, eclipse: float, out: Floats) -> 
 
 
 @kernel
-def coming_orbit(filter: Filter, time: float) -> tuple[float, float]:
+def coming_orbit(kalman: Kalman, time: float) -> tuple[float, float]:
     """The turns flown, and the share in eclipse."""
-    place = (time - filter.first_knot) / schema.KNOT_SPACING
+    place = (time - kalman.first_knot) / schema.KNOT_SPACING
     knot = int(clip(place, 0, schema.KNOTS - 2))
-    turns, eclipse, share = filter.turns[knot:], filter.eclipse[knot:], place - knot
+    turns, eclipse, share = kalman.turns[knot:], kalman.eclipse[knot:], place - knot
     in_shadow = eclipse[0] + clip(share, 0.0, 1.0) * (eclipse[1] - eclipse[0])
     return turns[0] + share * (turns[1] - turns[0]), in_shadow
 
 
 @kernel
-def begin(filter: Filter, time: float, work: Floats) -> None:
+def begin(kalman: Kalman, time: float, work: Floats) -> None:
     """Forget every sample."""
-    _fading(filter, math.inf, work[0], work[1])
+    _fading(kalman, math.inf, work[0], work[1])
     work[1, schema.LEVEL] = tuning.FIRST_LEVEL
-    work[1, schema.SUNLIT : schema.SHAPE] = mix_of(filter).sunlight
-    filter.time, filter.doubted = time, 0.0
-    filter.mean[:], filter.covariance[:] = 0.0, 0.0
+    work[1, schema.SUNLIT : schema.SHAPE] = mix_of(kalman).sunlight
+    kalman.time = kalman.first_time = time
+    kalman.value = kalman.lowest = kalman.highest = kalman.centre
+    kalman.doubted = 0.0
+    kalman.mean[:], kalman.covariance[:] = 0.0, 0.0
     for state in range(STATES):
-        filter.covariance[state, state] = work[1, state]
+        kalman.covariance[state, state] = work[1, state]
 
 
 @kernel
-def _advance(filter: Filter, time: float, work: Floats) -> None:
-    kept, gained, mean, covariance = work[0], work[1], filter.mean, filter.covariance
-    passed = _fading(filter, time - filter.time, kept, gained)
+def _advance(kalman: Kalman, time: float, work: Floats) -> None:
+    kept, gained, mean, covariance = work[0], work[1], kalman.mean, kalman.covariance
+    passed = _fading(kalman, time - kalman.time, kept, gained)
     mean[schema.LEVEL] += passed * mean[schema.SLOPE]
     for state in range(STATES):
         covariance[schema.LEVEL, state] += passed * covariance[schema.SLOPE, state]
@@ -118,64 +126,66 @@ def _advance(filter: Filter, time: float, work: Floats) -> None:
             values[column] *= share * kept[column]
         mean[row] *= share
         values[row] += gained[row]
-    filter.time = time
+    kalman.time = time
 
 
 @kernel
-def _project(filter: Filter, weights: Floats, shared: Floats) -> tuple[float, float]:
+def _project(kalman: Kalman, weights: Floats, shared: Floats) -> tuple[float, float]:
     """The mean and variance of a weighted sum of the states, and its covariance with each."""
-    mean, variance = 0.0, mix_of(filter).noise
+    mean, variance = 0.0, mix_of(kalman).noise
     shared[:] = 0.0
     for row in range(STATES):
-        weight, values = weights[row], filter.covariance[row]
+        weight, values = weights[row], kalman.covariance[row]
         for column in range(STATES if weight else 0):
             shared[column] += weight * values[column]
     for state in range(STATES):
-        mean += weights[state] * filter.mean[state]
+        mean += weights[state] * kalman.mean[state]
         variance += weights[state] * shared[state]
-    return mean, max(variance, mix_of(filter).noise)
+    return mean, max(variance, mix_of(kalman).noise)
 
 
 @kernel
 def observe(
-    filter: Filter, time: float, value: float, orbit: tuple[float, float], work: Floats
+    kalman: Kalman, time: float, value: float, orbit: tuple[float, float], work: Floats
 ) -> float:
     """Take a sample no older than the last. Returns how unlikely it was, as a negative log."""
-    _advance(filter, time, work)
+    _advance(kalman, time, work)
     weights, shared = work[0], work[1]
-    _weigh_states(filter, orbit[0], orbit[1], weights)
-    expected, variance = _project(filter, weights, shared)
-    surprise = clip((value - filter.centre) / filter.unit - expected, -1e9, 1e9)
+    _weigh_states(kalman, orbit[0], orbit[1], weights)
+    expected, variance = _project(kalman, weights, shared)
+    surprise = clip((value - kalman.centre) / kalman.unit - expected, -1e9, 1e9)
     square = surprise**2 / variance
     cost = (math.log(variance) + (tuning.DEGREES + 1) * math.log1p(square / tuning.DEGREES)) / 2
     is_wild = square > tuning.WILD**2
-    if is_wild and abs(surprise - filter.doubted) < tuning.ALIKE * abs(surprise):
-        filter.mean[schema.LEVEL] += surprise
-        filter.covariance[schema.LEVEL, schema.LEVEL] += variance
+    if is_wild and abs(surprise - kalman.doubted) < tuning.ALIKE * abs(surprise):
+        kalman.mean[schema.LEVEL] += surprise
+        kalman.covariance[schema.LEVEL, schema.LEVEL] += variance
         is_wild = False
     else:
         gain = 1 / (variance * max(square / tuning.BELIEVED**2, 1.0))
         for row in range(STATES):
-            share, values = gain * shared[row], filter.covariance[row]
+            share, values = gain * shared[row], kalman.covariance[row]
             for column in range(STATES):
                 values[column] -= share * shared[column]
-            filter.mean[row] += share * surprise
-    filter.doubted = surprise if is_wild else 0.0
-    filter.value = filter.value if is_wild else value
+            kalman.mean[row] += share * surprise
+    kalman.doubted = surprise if is_wild else 0.0
+    if not is_wild:
+        kalman.value = value
+        kalman.lowest, kalman.highest = min(kalman.lowest, value), max(kalman.highest, value)
     return cost
 
 
 @kernel
-def expect(filter: Filter, time: float, work: Floats) -> tuple[float, float]:
+def expect(kalman: Kalman, time: float, work: Floats) -> tuple[float, float]:
     """The mean and the deviation of a sample at a later time."""
     kept, gained, weights = work[0], work[1], work[2]
-    passed = _fading(filter, time - filter.time, kept, gained)
-    turns, eclipse = coming_orbit(filter, time)
-    _weigh_states(filter, turns, eclipse, weights)
-    unseen = mix_of(filter).trend * passed**4  # what slopes yet to come will have added
+    passed = _fading(kalman, time - kalman.time, kept, gained)
+    turns, eclipse = coming_orbit(kalman, time)
+    _weigh_states(kalman, turns, eclipse, weights)
+    unseen = mix_of(kalman).trend * passed**4  # what slopes yet to come will have added
     for state in range(STATES):
         unseen += weights[state] ** 2 * gained[state]
         weights[state] *= kept[state]
     weights[schema.SLOPE] = passed
-    mean, variance = _project(filter, weights, gained)
-    return filter.centre + filter.unit * mean, filter.unit * math.sqrt(variance + unseen)
+    mean, variance = _project(kalman, weights, gained)
+    return kalman.centre + kalman.unit * mean, kalman.unit * math.sqrt(variance + unseen)

@@ -1,0 +1,70 @@
+"""Lets the model in continuous time take over from the grid's wherever it does better."""
+
+import math
+
+from monitor.core.arrays import Floats
+from monitor.core.kernels import kernel
+from monitor.core.structs import view
+from monitor.forecast.issue import constrain
+from monitor.forecast.predict import follows_predict, predict_at
+from monitor.forecast.schema import Band, Curves, Forecaster
+from monitor.forecast.sparse import tuning
+from monitor.forecast.sparse.band import band_at
+from monitor.forecast.sparse.learn import is_resting
+from monitor.forecast.sparse.schema import Kalman, SparseModel, Track
+from monitor.mission.model import SMALLEST_WINDOW
+
+
+@kernel
+def forecast_at(kalman: Kalman, grid: Forecaster, curves: Curves, time: float, work: Floats) -> Band:
+    """Past its end, a predict is taken to stay where it last was."""
+    band, predict = band_at(kalman, time, work), 0.0
+    if kalman.uses_predict:
+        predict = predict_at(grid.cursor, curves, time)
+        predict = kalman.predict if math.isnan(predict) else predict
+    return Band(band.value + predict, band.low + predict, band.high + predict)
+
+
+@kernel
+def next_pass(model: SparseModel, track: Track, now: float) -> float:
+    """The time by which the channel should have been heard again."""
+    for contact, start in enumerate(track.contact_starts):
+        if start > now:
+            return min(track.contact_ends[contact], now + tuning.FURTHEST)
+    return now + min(tuning.NEXT_PASS * model.usual_silence, tuning.FURTHEST)
+
+
+@kernel
+def is_at_work(model: SparseModel) -> bool:
+    return model.silences >= tuning.READY_AFTER and not is_resting(model)
+
+
+@kernel
+def _steps_left_to_grid(model: SparseModel, grid: Forecaster, memory: Floats, curves: Curves) -> int:
+    """Up to the last lead time at which the grid has been scored, and has the narrower band."""
+    has_more_to_go_on = follows_predict(grid) and not model.kalman.uses_predict
+    if grid.has_forecast and (has_more_to_go_on or grid.age > grid.horizon + SMALLEST_WINDOW):
+        return grid.horizon
+    for index in range(grid.lead_count - 1 if grid.has_forecast else -1, -1, -1):
+        lead = grid.leads[index]
+        if lead.calibrated >= tuning.ENOUGH_SCORES:
+            time = grid.time + lead.step * grid.cadence
+            band = forecast_at(model.kalman, grid, curves, time, model.basis)
+            width = view(memory, grid.high)[lead.step - 1] - view(memory, grid.low)[lead.step - 1]
+            if width <= band.high - band.low:
+                return lead.step
+    return 0
+
+
+@kernel
+def take_over(model: SparseModel, grid: Forecaster, memory: Floats, curves: Curves) -> None:
+    """Replace the steps of the grid's forecast that this model does better, or that it lacks."""
+    first = _steps_left_to_grid(model, grid, memory, curves)
+    forecast, low, high = view(memory, grid.forecast), view(memory, grid.low), view(memory, grid.high)
+    for ahead in range(first, grid.horizon):
+        time = grid.time + (ahead + 1) * grid.cadence
+        forecast[ahead], low[ahead], high[ahead] = forecast_at(model.kalman, grid, curves, time, model.basis)
+    if grid.counter:
+        for curve in (forecast, low, high):
+            constrain(grid, memory, curve)
+    grid.sparse_from, grid.has_forecast = first + 1, True

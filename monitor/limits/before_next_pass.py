@@ -1,0 +1,78 @@
+"""The chance and time of a crossing before the next pass, from the model in continuous time.
+
+The chance is that of being past the limit at the moment when that is likeliest.
+"""
+
+import math
+
+from monitor.core.kernels import kernel
+from monitor.core.outputs import SUREST
+from monitor.forecast.schema import Band, Curves, Forecaster
+from monitor.forecast.sparse import tuning
+from monitor.forecast.sparse.issue import forecast_at, next_pass
+from monitor.forecast.sparse.schema import SparseModel, Track
+from monitor.limits.counts import edge_of
+from monitor.limits.ranges import ranges_at
+from monitor.limits.schema import BOUND_COUNT, SIGNS, CrossingEstimate, LimitState, Rules
+from monitor.limits.tuning import EARLIEST, LATEST, LIKELIEST
+
+CHANCE, TIME, FIRST_TIME, LAST_TIME, PEAK, LIMIT = range(6)
+
+
+@kernel
+def _chance_beyond(band: Band, sign: float, edge: float) -> float:
+    """Each side of the band is taken for half of a normal distribution."""
+    room = band.high - band.value if edge > band.value else band.value - band.low
+    deviations = tuning.NORMAL_WIDTH * sign * (band.value - edge) / max(room, 1e-300)
+    return 0.5 * math.erfc(-deviations / math.sqrt(2))
+
+
+@kernel
+def look_to_next_pass(
+    model: SparseModel,
+    grid: Forecaster,
+    limits: LimitState,
+    rules: Rules,
+    curves: Curves,
+    track: Track,
+) -> None:
+    """Renew the model's `crossings`. Modes are taken to stay as they are."""
+    now, near = model.pass_end, grid.horizon * grid.cadence
+    reach = max(min(next_pass(model, track, now) - now, limits.far_horizon), near)
+    widest = max(model.kalman.period / tuning.POINTS_AN_ORBIT, reach / tuning.MOST_POINTS)
+    points, ahead = track.points, 0.0
+    count, crossings = 0, model.crossings
+    crossings[:, CHANCE], crossings[:, PEAK] = 0.0, math.nan
+    while ahead < reach and count < len(points):
+        ahead = min(ahead + min(max(ahead / 4, grid.cadence), widest), reach)
+        band = forecast_at(model.kalman, grid, curves, now + ahead, model.basis)
+        ranges, points[count, BOUND_COUNT] = ranges_at(limits, rules, now + ahead, now), now + ahead
+        for bound in range(BOUND_COUNT):
+            crossing, sign = crossings[bound], SIGNS[bound]
+            if not math.isnan(ranges.limits[bound]):
+                chance = _chance_beyond(band, sign, edge_of(limits, ranges, bound))
+                if chance > crossing[CHANCE]:
+                    crossing[CHANCE], crossing[LIMIT] = chance, ranges.limits[bound]
+                if not sign * band.value <= sign * crossing[PEAK]:
+                    crossing[PEAK] = band.value
+            points[count, bound] = crossing[CHANCE]
+        count += 1
+    for bound in range(BOUND_COUNT):
+        for column, share in ((TIME, LIKELIEST), (FIRST_TIME, EARLIEST), (LAST_TIME, LATEST)):
+            point = 0
+            while points[point, bound] < share * crossings[bound, CHANCE]:
+                point += 1
+            crossings[bound, column] = points[point, BOUND_COUNT]
+
+
+@kernel
+def adopt_crossing(estimate: CrossingEstimate, bound: int, model: SparseModel) -> bool:
+    """Take the model's estimate if it is the likelier, and say if so."""
+    crossing = model.crossings[bound]
+    if crossing[CHANCE] <= max(estimate.probability, tuning.LEAST_CHANCE):
+        return False
+    estimate.probability = estimate.soon_probability = min(crossing[CHANCE], SUREST)
+    estimate.time, estimate.earliest = crossing[TIME], crossing[FIRST_TIME]
+    estimate.latest, estimate.peak = crossing[LAST_TIME], crossing[PEAK]
+    estimate.limit = crossing[LIMIT]
+    return True
