@@ -138,7 +138,9 @@ def score_pending(model: Forecaster, scratch: Scratch, measured: bool, doubt: fl
             elif pending.due == model.steps:
                 pending.due = 0
                 if not model.spike.length:
-                    lead.unmeasured = 0 if measured else lead.unmeasured + 1
+                    lead.unmeasured = (
+                        0 if measured else min(lead.unmeasured, tuning.NEVER_MEASURED) + 1
+                    )
                     if measured or lead.unmeasured > tuning.NEVER_MEASURED:
                         _score(lead, pending, model.value, doubt, scratch)
 

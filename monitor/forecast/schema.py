@@ -185,7 +185,8 @@ class PendingForecast(Struct):
 class LeadTime(Struct):
     """All that has been learned about forecasts this many steps ahead."""
 
-    step: int
+    step: Annotated[int, np.int32]
+    unmeasured: Annotated[int, np.int32]  # forecasts in a row whose step fell in a gap
     launched: int
     next_launch: int
     next_due: int  # no pending forecast is due before this step
@@ -199,7 +200,6 @@ class LeadTime(Struct):
     weights: Annotated[Floats, float, EXPERTS]
     staked: float  # recent squared departures from the baseline
     paid: float  # and their products with what was needed
-    unmeasured: int  # forecasts in a row whose step fell in a gap
     calibrated: int
     recent_error: float
     usual_error: float

@@ -192,12 +192,18 @@ class _Consumer(driver.Consumer):
         return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
 
     async def _drain_messages(self, fetcher: mode.ServiceT) -> None:
-        while not (self.should_stop or fetcher.should_stop):
-            if (fetch := await self.app.poll()) is None or not self.flow_active:
-                continue
-            if carrier := min(self._get_active_partitions(), default=None):
-                record = ConsumerRecord(*carrier, 0, 0, 0, None, fetch, None, 0, 0, ())
-                await self.callback(self._to_message(carrier, record))
+        # Faust takes a cancellation during a rebalance for a crash, though only a stop brings one.
+        with suppress(asyncio.CancelledError):
+            while not (self.should_stop or fetcher.should_stop):
+                if (fetch := await self.app.poll()) is not None and self.flow_active:
+                    await self._hand_over(fetch)
+
+    async def _hand_over(self, fetch: Fetch) -> None:
+        """As a record of any partition that Faust can deliver from. With none, it is read again."""
+        deliverable = self.app.topics._tp_to_callback.keys()  # type: ignore[attr-defined]
+        if carrier := min(self._get_active_partitions() & deliverable, default=None):
+            record = ConsumerRecord(*carrier, 0, 0, 0, None, fetch, None, 0, 0, ())
+            await self.callback(self._to_message(carrier, record))
 
     async def seek_to_committed(self) -> Mapping[TP, int]:
         return {}

@@ -118,4 +118,5 @@ def test_a_model_stored_in_doubles_goes_on_as_it_did_in_its_own_release(basis):
             now = [forecast.value, forecast.low, forecast.high]
             np.testing.assert_allclose(now, curves, rtol=0, atol=tolerance)
         assert engine.status("x").crossings[0].probability == pytest.approx(probability, abs=0.05)
+        engine._channels.table["model"]["calm_steps"] = 0  # that release learned at every step
         engine.feed(samples(values[step : step + 1], step))
