@@ -186,7 +186,8 @@ class PendingForecast(Struct):
 class LeadTime(Struct):
     """All that has been learned about forecasts this many steps ahead."""
 
-    step: int
+    step: Annotated[int, np.int32]
+    unmeasured: Annotated[int, np.int32]  # forecasts in a row whose step was bridged
     launched: int
     next_launch: int
     next_due: int  # no pending forecast is due before this step
@@ -198,9 +199,8 @@ class LeadTime(Struct):
     scored: int
     errors_unit: float
     weights: Annotated[Floats, float, EXPERTS]
-    staked: float  # recent squared departures from the baseline
-    paid: float  # and their products with what was needed
-    unmeasured: int  # forecasts in a row whose step was bridged
+    staked: Annotated[float, np.float32]  # recent squared departures from the baseline
+    paid: Annotated[float, np.float32]  # and their products with what was needed
     calibrated: int
     recent_error: float
     usual_error: float

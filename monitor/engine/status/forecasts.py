@@ -12,6 +12,7 @@ from monitor.core.outputs import Forecast
 from monitor.core.structs import Table, table, view
 from monitor.engine.state.arrays import StateArrays
 from monitor.engine.state.schema import ChannelState
+from monitor.engine.steps.orbit import SharedOrbit
 from monitor.engine.steps.passes import follow_passes
 from monitor.forecast.predict import predict_at
 from monitor.forecast.schema import Curves
@@ -55,7 +56,8 @@ def _read_sparse(
 
 
 class ChannelForecasts:
-    def __init__(self, arrays: StateArrays, name: str) -> None:
+    def __init__(self, arrays: StateArrays, orbit: SharedOrbit, name: str) -> None:
+        self._orbit = orbit
         self._arrays, self._name, self._row = arrays, name, arrays.channels.known_row(name)
         self._channel = arrays.channels.table[self._row]
         self._model, self._sparse = self._channel["model"], arrays.sparse.of(self._row)[0]
@@ -133,7 +135,7 @@ class ChannelForecasts:
             channels.table[self._row :],
             channels.arena,
             copied(sparse.of(self._row)),
-            sparse.track(),
+            self._orbit.track(),
             self._arrays.predicts.store.pool,
             channels.mission_rules.rules,
             table(Item, 0) if unused is None else unused,

@@ -22,6 +22,7 @@ from monitor.engine.state.arrays import StateArrays
 from monitor.engine.state.outlooks import Cycles, Transitions
 from monitor.engine.steps.admit import MOST_SAMPLES, admit
 from monitor.engine.steps.analysers import AnalyserRound, Analysers
+from monitor.engine.steps.orbit import NO_TRACK, SharedOrbit
 from monitor.engine.steps.quarantine import Quarantine
 from monitor.engine.steps.scratch import ScratchBuffers, scratch_buffers_for, sizes_of
 from monitor.engine.steps.trace import Tracer, TraceRow, trace_of, tracer_for
@@ -86,12 +87,13 @@ class Driver:
         analysers: Analysers,
         emitter: AlertEmitter,
         outages: Outages,
+        orbit: SharedOrbit,
         quarantine: Quarantine,
         trace_steps: Ints,
         burst: int,
     ) -> None:
         self._channels, self._buffer_pool, self._predicts, self._outlooks = arrays[:4]
-        self._sparse = arrays.sparse
+        self._sparse, self._orbit = arrays.sparse, orbit
         self._analysers, self._emitter, mission = analysers, emitter, arrays.channels.mission
         self._outages, self._quarantine, self._trace_steps = outages, quarantine, trace_steps
         self._is_traced, self._sizes = len(trace_steps) > 0, sizes_of(mission)
@@ -121,7 +123,7 @@ class Driver:
     def _items_of(self, arrivals: Arrivals) -> Iterator[Table]:
         """A portion at a time. Each is done before the next, so the orbit is sought between them."""
         while len(arrivals.rows):
-            first = self._sparse.before_next_search(arrivals.kinds, arrivals.times)
+            first = self._orbit.before_next_search(arrivals.kinds, arrivals.times)
             left: Arrivals | None = arrivals
             if is_cut := first < len(arrivals.rows):
                 left, arrivals = arrivals.take(slice(first)), arrivals.take(slice(first, None))
@@ -130,7 +132,7 @@ class Driver:
                 yield items
             if not is_cut:
                 return
-            self._sparse.search_orbit(float(arrivals.times[0]))
+            self._orbit.look_for(float(arrivals.times[0]))
 
     def _admit(self, arrivals: Arrivals) -> tuple[Table, Arrivals | None]:
         """As many items as are done at a time, and the arrivals left if there is more to come."""
@@ -235,7 +237,7 @@ class Driver:
                 channels.arena,
                 self._buffer_pool.pooled,
                 self._sparse.table,
-                self._sparse.track_for_models(),
+                self._orbit.track() if self._sparse.count else NO_TRACK,
                 self._predicts.store.pool,
                 channels.mission_rules.rules,
                 buffers.scratch,

@@ -68,7 +68,7 @@ READY_AFTER = 4  # silences, before it may warn or take over from the grid
 FIRST_WAIT, WAIT_GROWTH = 3600.0, 1.0625  # seconds from one search to the next, and their growth
 LONGEST_WAIT = (7 * 86400.0, 86400.0)  # for a source that has no such models, and one that has
 CLOCK_BACK = 30 * 86400.0  # seconds behind the last search, at which the next is due
-THOROUGH_EVERY = 8  # daily searches; the others only follow the known orbit
+THOROUGH_EVERY = (2, 8)  # early searches, and daily ones; the others only follow the known orbit
 SEARCHED = 8  # channels
 
 # How far it looks
