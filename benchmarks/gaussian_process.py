@@ -1,4 +1,4 @@
-"""The baseline of `benchmarks.sparse`: a Gaussian process, fitted afresh at the end of each pass."""
+"""The baseline of `benchmarks.sparse`: a Gaussian process, fitted afresh after each pass."""
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -53,5 +53,7 @@ def _orbit(days: Floats, values: Floats) -> float:
     waves = np.stack([np.cos(angles), np.sin(angles)], 1)
     waves -= waves.mean(2, keepdims=True)
     products = waves @ rest
-    fitted = np.linalg.solve(waves @ waves.transpose(0, 2, 1) + 1e-6 * np.eye(2), products[..., None])
+    fitted = np.linalg.solve(
+        waves @ waves.transpose(0, 2, 1) + 1e-6 * np.eye(2), products[..., None]
+    )
     return float(TURNS_A_DAY[(fitted[..., 0] * products).sum(1).argmax()])

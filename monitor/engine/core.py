@@ -5,6 +5,8 @@ from concurrent.futures import Executor
 from typing import Any, Self
 
 import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
 
 from monitor.core.alert import Alert
 from monitor.core.arrays import Floats
@@ -25,6 +27,7 @@ from monitor.engine.outages.stale_alerts import Outages
 from monitor.engine.state.arrays import StateArrays
 from monitor.engine.state.channels import Channels
 from monitor.engine.status import channel
+from monitor.engine.status.forecasts import ChannelForecasts
 from monitor.engine.status.latest import LatestValues
 from monitor.engine.steps.analysers import Trainings
 from monitor.engine.stored import engine_parts
@@ -155,17 +158,23 @@ class Engine:
         return channel.with_outlook(near, state.outlooks.summary(name))
 
     def forecast(self, name: str) -> Forecast | None:
-        """None until the channel has taken 25 steps."""
-        if name in self._absent:
-            return None
-        return channel.forecast_of(self._channels, self._state.predicts, name)
+        """None until the channel has taken 25 steps, or been heard in a few passes."""
+        return None if name in self._absent else self._forecasts(name).on_grid()
+
+    def forecast_at(self, name: str, times: ArrayLike) -> Forecast:
+        """At any times to come, in Unix seconds, from whichever model serves them best.
+
+        It is NaN at times before the newest sample. The first few samples give no band.
+        """
+        return self._forecasts(name).at(np.array(times, float, ndmin=1))
+
+    def forecast_to_next_pass(self, name: str) -> Forecast | None:
+        """`forecast`, and for a channel that is heard in passes, further times up to the next."""
+        return None if name in self._absent else self._forecasts(name).to_next_pass()
 
     def kept_forecast(self, name: str) -> Forecast | None:
-        """The last forecast before the channel's latest gap, once something has come since."""
-        state = self._state
-        if name in self._absent:
-            return None
-        return channel.kept_forecast_of(state.channels, state.buffer_pool, state.predicts, name)
+        """The last forecast before the channel's latest silence, once something has come since."""
+        return None if name in self._absent else self._forecasts(name).kept()
 
     def outlook(self, name: str) -> LongOutlook | None:
         """The envelope so far and to come. None for a channel without limits or samples."""
@@ -239,6 +248,9 @@ class Engine:
 
     def _restore(self, parts: Mapping[str, bytes]) -> None:
         engine_parts.restore(self._state, parts)
+
+    def _forecasts(self, name: str) -> ChannelForecasts:
+        return ChannelForecasts(self._state.arrays, self._state.orbit, name)
 
     def _new_outages(self, channels: Channels, emitter: AlertEmitter) -> Outages:
         return Outages(channels, emitter)

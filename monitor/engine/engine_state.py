@@ -32,6 +32,7 @@ from monitor.engine.state.arrays import StateArrays
 from monitor.engine.state.channels import Channels
 from monitor.engine.steps.analysers import Analysers, Trainings
 from monitor.engine.steps.driver import Arrivals, Driver
+from monitor.engine.steps.orbit import SharedOrbit
 from monitor.engine.steps.quarantine import Quarantine
 from monitor.engine.stored.outdated import end_outdated
 from monitor.forecast.tuning import ENOUGH_PATHS
@@ -49,6 +50,7 @@ from monitor.intake.schema import (
     TEXT,
 )
 from monitor.limits.rules import text_code
+from monitor.orbit.ephemeris import Ephemeris
 
 
 class EngineOptions(NamedTuple):
@@ -71,7 +73,7 @@ class EngineState:
         outages: Callable[[Channels, AlertEmitter], Outages],
     ) -> None:
         self.source, self.arrays, mission = source, arrays, arrays.channels.mission
-        self.channels, self.buffer_pool, self.predicts, self.outlooks, self.changes = arrays
+        self.channels, self.buffer_pool, self.predicts, self.outlooks, self.changes = arrays[:5]
         self.aliases, self.derived = Aliases(mission), Derived(mission)
         self.emitter = AlertEmitter(self.channels, source)
         self.outages = outages(self.channels, self.emitter)
@@ -88,11 +90,14 @@ class EngineState:
         self.trainings = Trainings(self.analysers)
         self.is_just_restored = False
         self._analysed = 0  # how many channels have been given their analysers
+        self.ephemeris = Ephemeris()
+        self.orbit = SharedOrbit(arrays.sparse, self.ephemeris, self.emitter)
         self._driver = Driver(
             arrays,
             self.analysers,
             self.emitter,
             self.outages,
+            self.orbit,
             self.quarantine,
             np.array(options.trace_steps, np.int64),
             options.burst,

@@ -1,22 +1,17 @@
 """Carries a model across a gap, or over to another cadence.
 
 Within a gap the channel is taken to have followed its predict and its cycle, plus the straight line
-that joins the two ends. That keeps the drift and the phase for the steps that follow. It never enters
-the window, and no forecast is scored against it.
+that joins the two ends. That keeps the drift and the phase for the steps that follow. It never
+enters the window, and no forecast is scored against it.
 """
-
-import math
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
-from monitor.core.structs import view
 from monitor.forecast import tuning
 from monitor.forecast.cycle import cycle_shape, note_cycle
 from monitor.forecast.motion import note_motion
-from monitor.forecast.paths import extend_paths
-from monitor.forecast.pending import score_pending
-from monitor.forecast.predict import follows_predict, planned_between
-from monitor.forecast.schema import SETTLING, SMOOTHING_STEPS, Curves, Forecaster, Scratch
+from monitor.forecast.predict import planned_between
+from monitor.forecast.schema import SETTLING, SMOOTHING_STEPS, Curves, Forecaster
 from monitor.intake.schema import Item
 
 REMEMBERED_STEPS = int(max(SMOOTHING_STEPS))

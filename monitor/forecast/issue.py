@@ -72,7 +72,9 @@ def _bound(model: Forecaster, scratch: Scratch, curve: Floats) -> None:
         planned = scratch.planned_changes[ahead]
         reach = span * (1 + 2 * (ahead + 1) / model.steps) + tuning.LARGEST_SCALE * abs(planned)
         reach *= tuning.FURTHEST
-        curve[ahead] = clip(curve[ahead], model.value + planned - reach, model.value + planned + reach)
+        curve[ahead] = clip(
+            curve[ahead], model.value + planned - reach, model.value + planned + reach
+        )
 
 
 @kernel

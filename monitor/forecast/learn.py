@@ -174,7 +174,11 @@ def learn_step(
         drop_pending(model)
     value = model.value + planned_step if model.spike.length else step.value
     change = value - model.value
-    model.value, model.lowest, model.highest = value, min(model.lowest, value), max(model.highest, value)
+    model.value, model.lowest, model.highest = (
+        value,
+        min(model.lowest, value),
+        max(model.highest, value),
+    )
 
     remember_step(model, memory, scratch)
     if not settled and model.spike.seen == SETTLING:

@@ -6,7 +6,7 @@ from monitor.core.kernels import kernel
 from monitor.core.structs import Table
 from monitor.forecast.blend import leading_expert
 from monitor.forecast.schema import Forecaster
-from monitor.intake.schema import COPY, Item
+from monitor.intake.schema import Item
 from monitor.limits import tuning
 from monitor.limits.calibration import horizons_since_crossing
 from monitor.limits.events import report

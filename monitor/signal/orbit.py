@@ -1,7 +1,7 @@
 """Finds the orbit in unevenly spaced samples of several channels, by least squares.
 
-For each trial frequency, a sine and its first overtone are fitted to each channel's changes from one
-sample to the next, which are free of its drift. The channels' log likelihoods are added up.
+For each trial frequency, a sine and its first overtone are fitted to each channel's changes from
+one sample to the next, which are free of its drift. The channels' log likelihoods are added up.
 """
 
 from collections.abc import Sequence

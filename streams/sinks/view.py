@@ -291,4 +291,4 @@ def _update(track: Track) -> Update:
     kept = engine.kept_forecast(track.name) if status.last_gap else None
     row, settings = describe(status, track.view.replay), engine.mission.channel(track.name)
     row.description, row.procedure = settings.description, settings.procedure
-    return row, engine.forecast(track.name), kept
+    return row, engine.forecast_to_next_pass(track.name), kept

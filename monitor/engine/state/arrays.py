@@ -52,7 +52,9 @@ class StateArrays(NamedTuple):
         channels = Channels(mission, method, most_channels)
         predicts = Predicts(channels, buffer_pool := BufferPool(channels))
         outlooks = Outlooks(channels, predicts, enabled=method == BLEND)
-        return cls(channels, buffer_pool, predicts, outlooks, Changes(channels), SparseModels(channels))
+        return cls(
+            channels, buffer_pool, predicts, outlooks, Changes(channels), SparseModels(channels)
+        )
 
     def copy(self) -> "StateArrays":
         """One that is only to be stored."""

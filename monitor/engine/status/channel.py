@@ -6,22 +6,19 @@ from typing import Any, cast
 import msgspec
 import numpy as np
 
-from monitor.core.arrays import Floats, known
+from monitor.core.arrays import known
 from monitor.core.outputs import (
     BOUNDS,
     Basis,
     ChannelStatus,
     Counts,
     Crossing,
-    Forecast,
     GapScore,
     OutlookSummary,
     Phase,
 )
 from monitor.core.structs import dtype_of
-from monitor.engine.backfill.buffer_pool import BufferPool
 from monitor.engine.state.channels import Channels
-from monitor.engine.state.predicts import Predicts
 from monitor.engine.status.not_ready import Standing, why_not_ready
 from monitor.engine.status.summary import Summary, summarise
 from monitor.forecast.schema import BASIS_NAMES, BLEND, FORECASTER_NAMES

@@ -19,7 +19,6 @@ from monitor.forecast.schema import Curves
 from monitor.forecast.sparse import issue, learn, tuning
 from monitor.forecast.sparse.schema import SparseModel, Track
 from monitor.intake.schema import Item
-from monitor.limits.schema import Rules
 
 
 @entry_point
@@ -29,7 +28,6 @@ def _read_sparse(
     models: Table,
     track: Track,
     curves: Curves,
-    rules: Rules,
     unused: Table,
     is_kept: bool,
     out: Floats,
@@ -41,14 +39,14 @@ def _read_sparse(
     channel: ChannelState = channels[0]
     sparse: SparseModel = models[0]
     grid, memory = channel.model, view(arena, channel.block)
-    if not is_kept and learn.is_resting(sparse):
+    if not sparse.count:
         learn.take_window(sparse, grid, memory)
     if not is_kept and sparse.is_outdated:
         learn.refit(sparse, track, grid, learn.trials_due(sparse))
     for item in unused:
         if not grid.cursor.is_template:
             item.predict = predict_at(grid.cursor, curves, item.time)
-        follow_passes(channel, memory, sparse, track, curves, rules, item)
+        follow_passes(channel, memory, sparse, track, item)
     kalman = sparse.kept if is_kept else sparse.kalman
     for row in out:
         row[1], row[2], row[3] = issue.forecast_at(kalman, grid, curves, row[0], sparse.basis)
@@ -61,6 +59,7 @@ class ChannelForecasts:
         self._arrays, self._name, self._row = arrays, name, arrays.channels.known_row(name)
         self._channel = arrays.channels.table[self._row]
         self._model, self._sparse = self._channel["model"], arrays.sparse.of(self._row)[0]
+        self._is_served = self._model["sparse_from"] and self._channel["sparse"]
 
     def on_grid(self) -> Forecast | None:
         if not self._model["has_forecast"]:
@@ -72,7 +71,7 @@ class ChannelForecasts:
     def to_next_pass(self) -> Forecast | None:
         """The grid's steps, and if the channel is heard in passes, further times up to the next."""
         near = self.on_grid()
-        if near is None or not self._model["sparse_from"]:
+        if near is None or not self._is_served:
             return near
         return self._extended(near, self._read(np.zeros(0))[1], is_kept=False)
 
@@ -83,7 +82,7 @@ class ChannelForecasts:
             return None
         curves = self._arrays.buffer_pool.memory_at(kept["curves"])
         near = self._forecast(kept["issued"], _steps(kept, curves, len(curves) // 3))
-        if not (self._model["sparse_from"] and sparse["kept"]["time"] < math.inf):
+        if not (self._is_served and sparse["kept"]["time"] < math.inf):
             return near
         return self._extended(near, float(sparse["pass_end"]), is_kept=True)
 
@@ -96,15 +95,17 @@ class ChannelForecasts:
         rows = np.c_[times, np.full((len(times), 3), np.nan)]
         is_far = is_coming = times >= now
         if near and not len(unused):
-            is_far = is_coming & (times > near.time[-1])
+            steps = self._model["sparse_from"] - 1 if self._model["sparse_from"] else len(near.time)
+            is_far = is_coming & (times > near.time[steps - 1]) if steps else is_coming
             for column, curve in enumerate((near.value, near.low, near.high), 1):
                 begins = self._model["value"] if column == 1 else curve[0]
                 knots = np.r_[self._model["time"], near.time], np.r_[begins, curve]
                 rows[is_coming, column] = np.interp(times[is_coming], *knots)
             rows[:, 1] = rows[:, 1].clip(rows[:, 2], rows[:, 3])
-        if self._model["history"]["end"] and is_far.any():
+        has_samples = self._model["history"]["end"] or self._sparse["count"]
+        if has_samples and is_far.any():
             rows[is_far] = self._read(times[is_far], unused)[0]
-        elif not self._model["history"]["end"]:
+        elif not has_samples:
             rows[is_coming, 1] = self._channel["limits"]["value"]
         return self._forecast(now, rows)
 
@@ -137,7 +138,6 @@ class ChannelForecasts:
             copied(sparse.of(self._row)),
             self._orbit.track(),
             self._arrays.predicts.store.pool,
-            channels.mission_rules.rules,
             table(Item, 0) if unused is None else unused,
             is_kept,
             rows,

@@ -121,7 +121,7 @@ class Driver:
         self._buffer_pool.take_back()
 
     def _items_of(self, arrivals: Arrivals) -> Iterator[Table]:
-        """A portion at a time. Each is done before the next, so the orbit is sought between them."""
+        """A portion at a time. Each is done before the next, and the orbit is sought between."""
         while len(arrivals.rows):
             first = self._orbit.before_next_search(arrivals.kinds, arrivals.times)
             left: Arrivals | None = arrivals
@@ -237,7 +237,7 @@ class Driver:
                 channels.arena,
                 self._buffer_pool.pooled,
                 self._sparse.table,
-                self._orbit.track() if self._sparse.count else NO_TRACK,
+                self._orbit.track() if self._sparse.has_had_any else NO_TRACK,
                 self._predicts.store.pool,
                 channels.mission_rules.rules,
                 buffers.scratch,

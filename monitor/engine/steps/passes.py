@@ -5,10 +5,10 @@ import math
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.engine.state.schema import ChannelState
-from monitor.forecast.kept import judge_forecast, keep_forecast, kept_band
+from monitor.forecast.kept import judge_forecast, kept_band
 from monitor.forecast.schema import BLEND, DIVERGED, Curves
 from monitor.forecast.sparse import learn
-from monitor.forecast.sparse.issue import forecast_at, is_at_work
+from monitor.forecast.sparse.issue import forecast_at, is_at_work, take_over
 from monitor.forecast.sparse.schema import Sample, SparseModel, Track
 from monitor.intake.grid import JITTER
 from monitor.intake.schema import PRESENT, Item
@@ -32,33 +32,42 @@ def needs_sparse_model(channel: ChannelState, item: Item) -> bool:
 
 @kernel
 def follow_passes(
+    channel: ChannelState, memory: Floats, sparse: SparseModel, track: Track, item: Item
+) -> bool:
+    """Says if the sample ends a silence."""
+    model, is_live = channel.model, item.lane == PRESENT
+    sample = Sample(item.time, item.value, math.nan if model.basis == DIVERGED else item.predict)
+    if not sparse.count:
+        learn.take_window(sparse, model, memory)
+    if not is_live:
+        learn.take_dumped(sparse, sample)
+        return False
+    interval = item.time - sparse.pass_end
+    ends_silence = learn.is_silence(sparse, interval, _is_gap(channel, interval))
+    if ends_silence:
+        if sparse.is_outdated:
+            learn.refit(sparse, track, model, 0)
+        learn.begin_pass(sparse, item.time)
+    sparse.has_news |= learn.take_live(sparse, track, model, sample)
+    return ends_silence
+
+
+@kernel
+def serve(
     channel: ChannelState,
     memory: Floats,
     sparse: SparseModel,
     track: Track,
     curves: Curves,
     rules: Rules,
-    item: Item,
-) -> bool:
-    """Says if the sample ends a silence."""
-    model, is_live = channel.model, item.lane == PRESENT
-    sample = Sample(item.time, item.value, math.nan if model.basis == DIVERGED else item.predict)
-    gap = item.time - sparse.pass_end
-    ends_silence = is_live and _is_gap(channel, gap) and learn.is_silence(sparse, gap)
-    if ends_silence or not sparse.count:
-        if learn.is_resting(sparse):
-            learn.take_window(sparse, model, memory)
-        if sparse.is_outdated:
-            learn.refit(sparse, track, model, 0)
-        learn.begin_pass(sparse, item.time)
-    elif learn.is_resting(sparse) and (gap > 0 or not is_live):
-        sparse.pass_end = item.time if is_live else sparse.pass_end
-        return False
-    if not is_live:
-        learn.take_dumped(sparse, sample)
-    elif learn.take_live(sparse, track, model, sample) and channel.limits.has_limits:
-        look_to_next_pass(sparse, model, channel.limits, rules, curves, track)
-    return sparse.pass_start == item.time and gap > 0
+) -> None:
+    """Give the channel this model's forecast where that is the better, and renew its crossings."""
+    if sparse.is_outdated:
+        learn.refit(sparse, track, channel.model, 0)
+    if sparse.has_news and channel.limits.has_limits:
+        look_to_next_pass(sparse, channel.model, channel.limits, rules, curves, track)
+    sparse.has_news = False
+    take_over(sparse, channel.model, memory, curves)
 
 
 @kernel

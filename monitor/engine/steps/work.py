@@ -6,6 +6,7 @@ from monitor.core.arrays import Floats, Ints
 from monitor.core.kernels import entry_point, kernel
 from monitor.core.structs import Table, view
 from monitor.engine.state.schema import ChannelState, Pooled, copy_model
+from monitor.engine.steps.passes import follow_passes, judge_kept, needs_sparse_model, serve
 from monitor.engine.steps.prefetch import fetch_model
 from monitor.engine.steps.trace import Tracer, trace_step
 from monitor.forecast.issue import has_enough_paths, is_ready, issue_forecast, lay_out_forecast
@@ -13,13 +14,13 @@ from monitor.forecast.kept import keep_forecast
 from monitor.forecast.learn import learn_step
 from monitor.forecast.predict import predict_at
 from monitor.forecast.schema import Curves, Scratch
+from monitor.forecast.sparse.issue import is_at_work
+from monitor.forecast.sparse.learn import is_steady
+from monitor.forecast.sparse.schema import SparseModel, Track
 from monitor.intake.schema import CHECK, COPY, PRESENT, REWOUND, STEP, USE, Item
+from monitor.limits.before_next_pass import adopt_crossing
 from monitor.limits.counts import note_sample
 from monitor.limits.crossing import expect_no_crossing, look_ahead
-from monitor.limits.before_next_pass import adopt_crossing
-from monitor.forecast.sparse.issue import is_at_work, take_over
-from monitor.forecast.sparse.schema import SparseModel, Track
-from monitor.engine.steps.passes import follow_passes, judge_kept, needs_sparse_model
 from monitor.limits.events import MOST_PER_ITEM, report
 from monitor.limits.ranges import note_mode, ranges_at
 from monitor.limits.schema import (
@@ -103,7 +104,12 @@ def _look_ahead(
 
 @kernel
 def _warn(
-    channel: ChannelState, sparse: SparseModel, rules: Rules, item: Item, events: Table, cause: Cause
+    channel: ChannelState,
+    sparse: SparseModel,
+    rules: Rules,
+    item: Item,
+    events: Table,
+    cause: Cause,
 ) -> None:
     model, limits = channel.model, channel.limits
     for bound in range(BOUND_COUNT if model.has_forecast and is_ready(model) else 0):
@@ -123,6 +129,7 @@ def _follow_model(
     channel: ChannelState,
     memory: Floats,
     sparse: SparseModel,
+    track: Track,
     curves: Curves,
     rules: Rules,
     scratch: Scratch,
@@ -137,7 +144,7 @@ def _follow_model(
         _look_ahead(channel, memory, rules, scratch, item)
     if is_served:
         model.issued = cause.time
-        take_over(sparse, model, memory, curves)
+        serve(channel, memory, sparse, track, curves, rules)
     if not item.quiet:
         _tell_divergence(channel, events, cause)
         _warn(channel, sparse, rules, item, events, cause)
@@ -159,7 +166,8 @@ def _use_sample(
     if not model.cursor.is_template:
         item.predict = predict_at(model.cursor, curves, item.time)
     if channel.sparse:
-        ends_silence &= follow_passes(channel, memory, sparse, track, curves, rules, item)
+        ends_silence &= follow_passes(channel, memory, sparse, track, item)
+        channel.sparse *= not is_steady(sparse)
     if kept.curves.size:
         if ends_silence or (item.lane != PRESENT and item.time > model.issued):
             keep_forecast(kept, pooled.memory, model, memory)
@@ -243,7 +251,9 @@ def work(
             _check_sample(channel, rules, item, events, cause)
             continue
         if item.lane == PRESENT:
-            _follow_model(channel, memory, sparse, curves, rules, scratch, item, events, cause)
+            _follow_model(
+                channel, memory, sparse, track, curves, rules, scratch, item, events, cause
+            )
         if len(tracer.rows) and item.lane == PRESENT and item.task == STEP:
             trace_step(channel, memory, curves, rules, tracer, item)
     return len(order)

@@ -12,6 +12,7 @@ from monitor.core.errors import FormatError
 from monitor.core.packing import pack
 from monitor.engine.engine_state import EngineState
 from monitor.engine.state.arrays import StateArrays
+from monitor.engine.steps.orbit import OrbitSearch
 from monitor.engine.stored import snapshot
 from monitor.engine.stored.migrations import description
 from monitor.intake.link import Link
@@ -60,6 +61,7 @@ def _head_of(state: EngineState) -> bytes:
         "names": sorted(state.aliases.heard),
         "absences": state.outages.absences.snapshot(),
         "link": state.emitter.link,
+        "orbit_search": state.orbit.search,
         "gathering": state.outages.grouping,
         "ids": state.emitter.open.ids.snapshot(),
         "alerts": state.emitter.open.snapshot(),
@@ -87,6 +89,7 @@ def _analysers_parts(state: EngineState) -> Parts:
 
 def _restore_the_rest(state: EngineState, head: dict[str, Any], parts: Mapping[str, bytes]) -> None:
     state.emitter.far_alerts.restore(head.get("stories", []))
+    state.orbit.search = msgspec.convert(head.get("orbit_search", {}), OrbitSearch)
     state.note_changes(np.arange(len(state.channels.names)))
     for key, analyser in state.analysers.by_key.items():
         if key in parts:

@@ -59,7 +59,10 @@ def _text_was_live(record: Table) -> None:
 
 
 def _range_was_wide(record: Table) -> None:
-    model, reach = record["model"], record["model"]["window"] * record["model"]["spike"]["usual_jump"]
+    model, reach = (
+        record["model"],
+        record["model"]["window"] * record["model"]["spike"]["usual_jump"],
+    )
     model["lowest"], model["highest"] = model["value"] - reach, model["value"] + reach
 
 

@@ -5,7 +5,6 @@ a hit so as to hold 5% (adaptive conformal prediction).
 """
 
 import math
-from typing import NamedTuple
 
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel

@@ -32,11 +32,13 @@ def _orbit_at(track: Track, period: float, time: float) -> tuple[float, float]:
 
 @kernel
 def _take_orbit(model: SparseModel, track: Track, period: float, cadence: float) -> float:
-    """Set the filter's time scale and its coming orbit. Returns the period, or zero for the track."""
+    """Set the filter's time scale and its coming orbit. Returns the `period`, or zero."""
     kalman, now = model.kalman, model.samples[0, model.count - 1]
     flown = 1 / (_orbit_at(track, 0.0, now + 1)[0] - _orbit_at(track, 0.0, now)[0])
     period = 0.0 if abs(flown - period) < tuning.SAME_ORBIT * period else period
-    guess = max(min(model.usual_return or math.inf, tuning.USUAL_ORBIT), tuning.FEWEST_STEPS * cadence)
+    guess = max(
+        min(model.usual_return or math.inf, tuning.USUAL_ORBIT), tuning.FEWEST_STEPS * cadence
+    )
     kalman.period, kalman.first_knot = period or (flown if flown > 0 else guess), now
     for knot in range(schema.KNOTS):
         orbit = _orbit_at(track, period, now + knot * schema.KNOT_SPACING)
@@ -74,7 +76,7 @@ def _run(model: SparseModel, track: Track, period: float) -> float:
     kalman, cost = model.kalman, tuning.LONG_CYCLE_PRIOR * (model.long_cycle > 0)
     for part in range(PARTS):
         kalman.mix[part] = _FIRST_MIX[part] * tuning.MIX_FACTOR ** float(model.powers[part])
-        cost += tuning.MIX_PRIOR * model.powers[part] ** 2
+        cost += tuning.MIX_PRIOR * abs(model.powers[part])
     orbits = tuning.LONG_CYCLES[model.long_cycle]
     kalman.long_orbits = orbits if orbits >= 0 else 86400 / kalman.period
     begin(kalman, model.samples[0, 0], model.basis)
@@ -101,7 +103,8 @@ def fit(model: SparseModel, track: Track, period: float, cadence: float, trials:
     least, is_run = _run(model, track, period), True
     for _ in range(trials):
         rounds, kind = divmod(model.trials, _KINDS_OF_TRIAL)
-        step = 1 + rounds % (len(tuning.LONG_CYCLES) - 1) if kind > PARTS else 1 - 2 * (rounds % 2)
+        step = tuning.TRIAL_STEPS[rounds % len(tuning.TRIAL_STEPS)]
+        step = 1 + rounds % (len(tuning.LONG_CYCLES) - 1) if kind > PARTS else step
         _change_mix(model, kind, step)
         furthest = 0
         for power in model.powers:
@@ -115,4 +118,4 @@ def fit(model: SparseModel, track: Track, period: float, cadence: float, trials:
             model.trials += 1
     if not is_run:
         _run(model, track, period)
-    model.is_outdated, model.added = False, 0
+    model.is_outdated, model.has_news, model.added = False, True, 0

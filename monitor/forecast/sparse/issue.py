@@ -10,13 +10,14 @@ from monitor.forecast.predict import follows_predict, predict_at
 from monitor.forecast.schema import Band, Curves, Forecaster
 from monitor.forecast.sparse import tuning
 from monitor.forecast.sparse.band import band_at
-from monitor.forecast.sparse.learn import is_resting
 from monitor.forecast.sparse.schema import Kalman, SparseModel, Track
 from monitor.mission.model import SMALLEST_WINDOW
 
 
 @kernel
-def forecast_at(kalman: Kalman, grid: Forecaster, curves: Curves, time: float, work: Floats) -> Band:
+def forecast_at(
+    kalman: Kalman, grid: Forecaster, curves: Curves, time: float, work: Floats
+) -> Band:
     """Past its end, a predict is taken to stay where it last was."""
     band, predict = band_at(kalman, time, work), 0.0
     if kalman.uses_predict:
@@ -36,12 +37,17 @@ def next_pass(model: SparseModel, track: Track, now: float) -> float:
 
 @kernel
 def is_at_work(model: SparseModel) -> bool:
-    return model.silences >= tuning.READY_AFTER and not is_resting(model)
+    return model.silences >= tuning.READY_AFTER
 
 
 @kernel
-def _steps_left_to_grid(model: SparseModel, grid: Forecaster, memory: Floats, curves: Curves) -> int:
+def _steps_left_to_grid(
+    model: SparseModel, grid: Forecaster, memory: Floats, curves: Curves
+) -> int:
     """Up to the last lead time at which the grid has been scored, and has the narrower band."""
+    is_coarse = grid.cadence > tuning.LONGEST_LOSS * model.kalman.period
+    if is_coarse and abs(model.interval - grid.cadence) > tuning.EVEN * grid.cadence:
+        return 0  # its steps are lines drawn between far samples, so its scores flatter it
     has_more_to_go_on = follows_predict(grid) and not model.kalman.uses_predict
     if grid.has_forecast and (has_more_to_go_on or grid.age > grid.horizon + SMALLEST_WINDOW):
         return grid.horizon
@@ -60,10 +66,16 @@ def _steps_left_to_grid(model: SparseModel, grid: Forecaster, memory: Floats, cu
 def take_over(model: SparseModel, grid: Forecaster, memory: Floats, curves: Curves) -> None:
     """Replace the steps of the grid's forecast that this model does better, or that it lacks."""
     first = _steps_left_to_grid(model, grid, memory, curves)
-    forecast, low, high = view(memory, grid.forecast), view(memory, grid.low), view(memory, grid.high)
+    forecast, low, high = (
+        view(memory, grid.forecast),
+        view(memory, grid.low),
+        view(memory, grid.high),
+    )
     for ahead in range(first, grid.horizon):
         time = grid.time + (ahead + 1) * grid.cadence
-        forecast[ahead], low[ahead], high[ahead] = forecast_at(model.kalman, grid, curves, time, model.basis)
+        forecast[ahead], low[ahead], high[ahead] = forecast_at(
+            model.kalman, grid, curves, time, model.basis
+        )
     if grid.counter:
         for curve in (forecast, low, high):
             constrain(grid, memory, curve)

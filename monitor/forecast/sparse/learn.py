@@ -16,27 +16,27 @@ from monitor.forecast.sparse.schema import Sample, SparseModel, Track
 
 
 @kernel
-def is_resting(model: SparseModel) -> bool:
-    """Whether the channel has been heard for so long that the model takes no more samples."""
-    return model.pass_end - model.pass_start >= tuning.STEADY_ORBITS * model.kalman.period
+def is_steady(model: SparseModel) -> bool:
+    """Whether the channel has been heard for so long that it needs this model no more."""
+    longest_pass = max(tuning.STEADY_ORBITS * model.kalman.period, model.usual_silence)
+    return model.pass_end - model.pass_start > longest_pass
 
 
 @kernel
-def is_silence(model: SparseModel, gap: float) -> bool:
-    """Whether a gap on the grid is more than lost frames within a pass."""
-    longest_loss = tuning.LONGEST_LOSS * model.kalman.period
-    return gap > min(tuning.SILENCE_SHARE * model.usual_silence, longest_loss)
+def is_silence(model: SparseModel, interval: float, is_gap_on_grid: bool) -> bool:
+    """Whether more has been missed than a few frames within a pass."""
+    is_long = interval > tuning.LONGEST_LOSS * model.kalman.period
+    return is_long or (is_gap_on_grid and interval > tuning.SILENCE_SHARE * model.usual_silence)
 
 
 @kernel
 def take_window(model: SparseModel, grid: Forecaster, memory: Floats) -> None:
-    """For a model that is new or has been resting: the steps that the grid still holds."""
+    """Begin with the steps that the grid still holds."""
     values, predicts = view(memory, grid.history.values), view(memory, grid.history.predict)
     with_predict = grid.cursor.covered if grid.basis in (PREDICT, PREDICT_ENDS) else 0
-    if not model.count:
-        model.pass_start = grid.time - grid.age * grid.cadence
-        model.kalman.period = min(grid.history.end * grid.cadence, tuning.USUAL_ORBIT)
-        model.kalman.trust, model.kept.time = 1.0, math.inf
+    model.pass_start = grid.time - grid.age * grid.cadence
+    model.kalman.period = min(grid.history.end * grid.cadence, tuning.USUAL_ORBIT)
+    model.kalman.trust, model.kept.time = 1.0, math.inf
     for index in range(grid.history.end):
         ago = grid.history.end - 1 - index
         predict = predicts[index + grid.max_shift] if ago < with_predict else math.nan
@@ -47,7 +47,7 @@ def take_window(model: SparseModel, grid: Forecaster, memory: Floats) -> None:
 @kernel
 def refit(model: SparseModel, track: Track, grid: Forecaster, trials: int) -> None:
     # A period that was found among passes may be theirs, and not the channel's.
-    period = 0.0 if has_found_period(grid) and not is_resting(model) else grid.cycle.period
+    period = 0.0 if has_found_period(grid) and model.silences else grid.cycle.period
     fit(model, track, period, grid.cadence, trials)
 
 
@@ -90,13 +90,13 @@ def take_live(model: SparseModel, track: Track, grid: Forecaster, sample: Sample
     if time <= model.pass_end:  # the clock has gone back
         drop_from(model, time)
         model.pass_start, model.is_outdated, model.kept.time = time, True, math.inf
-    is_first, unheard, model.pass_end = time == model.pass_start, time - model.pass_end, time
+    is_first, model.interval, model.pass_end = time == model.pass_start, time - model.pass_end, time
     spacing = (time - model.pass_start) / tuning.TAKEN_AT_FIRST
     if 0 <= time - kalman.time < min(spacing, tuning.CLOSEST_ORBITS * kalman.period):
         return False
     _keep_and_judge(model, sample)
     outcome = residual_of(kalman, sample.value, sample.predict)
-    is_long = unheard > tuning.LONGEST_LOSS * tuning.USUAL_ORBIT
+    is_long = model.interval > tuning.LONGEST_LOSS * tuning.USUAL_ORBIT
     is_due = is_first and (is_long or model.added > model.count / tuning.FIT_EVERY)
     if is_due or model.is_outdated or math.isnan(outcome):
         refit(model, track, grid, trials_due(model) * is_due)

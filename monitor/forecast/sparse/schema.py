@@ -44,7 +44,9 @@ class Track(NamedTuple):
     contact_ends: Floats
     # Working space
     work: Floats  # a number for each kept sample
-    points: Floats  # for each time that is looked at: the chance by then for each limit, and the time
+    points: (
+        Floats  # for each time that is looked at: the chance by then for each limit, and the time
+    )
 
 
 class Sample(NamedTuple):
@@ -83,9 +85,11 @@ class SparseModel(Struct):
     count: int
     samples: Annotated[Floats, float, 3, SAMPLES]  # times, values and predicts, oldest first
     is_outdated: bool  # the filter has not had them all
+    has_news: bool  # the filter has changed since `crossings` were renewed
     added: int  # samples, since the last fit
     pass_start: float
     pass_end: float  # the time of the newest live sample
+    interval: float  # from the one before
     usual_silence: float  # it leans towards the long ones
     usual_return: float  # from the start of one pass to that of the next
     silences: int

@@ -11,8 +11,8 @@ FIRST_MIX = Mix(
     noise=0.1,
     memory=0.3,
     wander=0.3,
-    level=0.3,
-    trend=0.1,
+    level=1.0,
+    trend=1.0,
     shape=3.0,
     long_shape=0.3,
     sunlight=10.0,
@@ -36,8 +36,14 @@ DEGREES = 4.0  # of freedom of Student's t, by which mixes are compared
 
 # Fitting the mix
 MIX_FACTOR = 3.0  # between one value of a part and the next
-MOST_POWER = 8  # of that factor, either way
-MIX_PRIOR = 0.15  # log likelihood that a power costs, times its square
+TRIAL_STEPS = (
+    1,
+    -1,
+    4,
+    -4,
+)  # powers of that factor; the long ones leave a mix that is only locally best
+MOST_POWER = 12  # of that factor, either way
+MIX_PRIOR = 0.5  # log likelihood that each power costs
 LONG_CYCLE_PRIOR = 6.0  # likewise, for having a longer cycle at all
 FIRST_TRIALS, FEWEST_TRIALS = 200, 2  # mixes tried at a silence: this over their count, or this
 FIT_EVERY = 64  # over the samples kept: those that must be new at a short silence, for a fresh fit
@@ -45,11 +51,13 @@ FEWEST_RESIDUALS = 12  # samples with a predict, before the filter follows it
 
 # Which samples are taken and kept
 CLOSEST_ORBITS = 1 / 48  # between kept samples, and between those taken late in a long pass
-TAKEN_AT_FIRST = 16  # a sample is taken if it comes at least the pass's age over this after the last
+TAKEN_AT_FIRST = (
+    16  # a sample is taken if it comes at least the pass's age over this after the last
+)
 THINNING_AGE = 30.0  # orbits; samples younger than this are spaced much alike
-STEADY_ORBITS = 3.0  # heard without a silence, after which the grid is left to itself
+STEADY_ORBITS = 3.0  # heard without a silence, or if longer its usual silence, and it is dropped
 SILENCE_SHARE = 1 / 16  # of the usual silence; a shorter gap is only lost frames
-LONGEST_LOSS = 0.25  # orbits; a longer gap is always a silence
+LONGEST_LOSS = 0.25  # orbits; a longer interval is always a silence
 SILENCE_MEMORY = 16  # silences
 SILENCE_GROWTH = 4.0  # times the usual one: the most that a silence counts for
 
@@ -61,6 +69,7 @@ WIDEST = 2.0  # the log of the most by which a width may differ from the normal 
 TRUST_MEMORY = 200  # judged forecasts
 WORST_ERROR = 10.0  # usual errors; a larger one is a bad frame
 LEEWAY = 0.5  # of the range seen, by which a band may leave it at once; it may do more in time
+EVEN = 0.25  # of the cadence, within which a sample came on its step
 ENOUGH_SCORES = 12  # of a lead time of the grid, before its band is compared
 READY_AFTER = 4  # silences, before it may warn or take over from the grid
 

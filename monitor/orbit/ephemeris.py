@@ -1,0 +1,2 @@
+class Ephemeris:
+    revision = 0
