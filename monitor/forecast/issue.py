@@ -65,16 +65,34 @@ def constrain(model: Forecaster, memory: Floats, forecast: Floats) -> None:
 
 
 @kernel
-def _bound(model: Forecaster, scratch: Scratch, curve: Floats) -> None:
-    """No further from the baseline than the channel and its predict have ever ranged."""
-    span = model.highest - model.lowest
+def _reach(model: Forecaster, scratch: Scratch, ahead: int) -> float:
+    """How far from the baseline a forecast may be, by how far the channel has ever ranged."""
+    ranged = (model.highest - model.lowest) * (1 + (ahead + 1) * (1 / model.measured))
+    return tuning.FURTHEST * ranged + tuning.LARGEST_SCALE * abs(scratch.planned_changes[ahead])
+
+
+@kernel
+def _bound(model: Forecaster, scratch: Scratch, forecast: Floats) -> None:
     for ahead in range(model.horizon):
-        planned = scratch.planned_changes[ahead]
-        reach = span * (1 + 2 * (ahead + 1) / model.steps) + tuning.LARGEST_SCALE * abs(planned)
-        reach *= tuning.FURTHEST
-        curve[ahead] = clip(
-            curve[ahead], model.value + planned - reach, model.value + planned + reach
+        baseline, reach = (
+            model.value + scratch.planned_changes[ahead],
+            _reach(model, scratch, ahead),
         )
+        forecast[ahead] = clip(forecast[ahead], baseline - reach, baseline + reach)
+
+
+@kernel
+def _draw_bounded_band(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
+    draw_band(model, memory, scratch)
+    forecast, low, high = (
+        view(memory, model.forecast),
+        view(memory, model.low),
+        view(memory, model.high),
+    )
+    for ahead in range(model.horizon):
+        reach = _reach(model, scratch, ahead)
+        low[ahead] = max(low[ahead], forecast[ahead] - reach)
+        high[ahead] = min(high[ahead], forecast[ahead] + reach)
 
 
 @kernel
@@ -128,7 +146,7 @@ def issue_forecast(
     model: Forecaster, memory: Floats, scratch: Scratch, step: Item, offered: Floats
 ) -> None:
     """`offered` holds the ensembles' forecasts. None is issued from a step that was bridged."""
-    if model.steps < SMALLEST_WINDOW or step.filled:
+    if model.measured < SMALLEST_WINDOW or step.filled:
         return
     forecast, model.issued = view(memory, model.forecast), step.issued
     length = offered.shape[1] if step.offer >= 0 else 0
@@ -138,7 +156,7 @@ def issue_forecast(
     constrain(model, memory, forecast)
     if model.spike.length:
         add_spike(model.spike, forecast)
-    draw_band(model, memory, scratch)
+    _draw_bounded_band(model, memory, scratch)
     # The first steps of a segment are unlike the rest, and teach only where segments are short.
     was_short = 0 < model.last_age < tuning.SHORT_SEGMENT * SMALLEST_WINDOW
     is_typical = model.age >= SMALLEST_WINDOW or was_short
@@ -151,10 +169,10 @@ def issue_forecast(
 @kernel
 def lay_out_forecast(model: Forecaster, memory: Floats, curves: Curves, scratch: Scratch) -> None:
     """Put back in the scratch what issuing the present forecast left there for its warnings."""
-    draw_band(model, memory, scratch)
     for ahead in range(model.horizon):
         then = model.time + (ahead + 1) * model.cadence
         scratch.planned_changes[ahead] = planned_between(model, curves, model.time, then)
+    _draw_bounded_band(model, memory, scratch)
 
 
 @kernel

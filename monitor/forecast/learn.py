@@ -39,14 +39,14 @@ from monitor.intake.schema import Item
 
 
 @kernel
-def _begin_segment(model: Forecaster, memory: Floats, curves: Curves, step: Item) -> None:
+def _begin_segment(model: Forecaster, memory: Floats, curves: Curves, scratch: Scratch, step: Item) -> None:
     """Windows start afresh; what was learned about the channel stays."""
-    close_paths(model, memory)
-    drop_pending(model)
     if step.gap:
-        cross_gap(model, memory, curves, step)
+        cross_gap(model, memory, curves, scratch, step)
     else:
+        close_paths(model, memory)
         come_to_rest(model.motion)
+        drop_pending(model)
         if 0 < model.cadence != step.cadence:
             change_cadence(model, step.cadence)
     model.last_age = model.age
@@ -152,14 +152,17 @@ def learn_step(
 ) -> None:
     has_wrapped = _follow_wrap(model, memory, step.value)
     if step.restart:
-        _begin_segment(model, memory, curves, step)
+        _begin_segment(model, memory, curves, scratch, step)
     elif model.has_forecast:
         step.error = step.value - view(memory, model.forecast)[0]
     note_calm(model, step.error)
     model.steps += 1
+    model.measured += 1
     model.age += 1
     model.time, model.cadence, model.has_forecast = step.time, step.cadence, False
     model.sparse_from = 0
+    if model.age > 2 * model.heard_ahead:
+        model.heard_ahead = 0
     predict_outdated = follow_predict(model, curves, scratch)
     predict_outdated |= has_wrapped and model.cursor.covered > 0
 
@@ -194,10 +197,10 @@ def learn_step(
 
     if settled and not step.gap:
         note_motion(model.motion, change, planned_step)
-        if model.cycle.steps:
-            if step.restart:
-                model.cycle.above_level = cycle_shape(model, memory, model.time)
-            note_cycle(model, memory, change - planned_step)
+    if settled and model.cycle.steps:
+        if step.restart:
+            model.cycle.above_level = cycle_shape(model, memory, model.time)
+        note_cycle(model, memory, change - planned_step)
     note_extrema(model)
     extend_paths(model, memory)
-    score_pending(model, scratch, not (step.filled or model.spike.length))
+    score_pending(model, scratch, not (step.filled or model.spike.length), 0.0)

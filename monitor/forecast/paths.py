@@ -45,7 +45,8 @@ def open_path(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
     for slot in range(OPEN_PATHS):
         if not paths.issued[slot]:
             paths.issued[slot] = model.steps
-            paths.next_issue = model.steps + (horizon + OPEN_PATHS - 1) // OPEN_PATHS
+            heard = min(horizon, model.heard_ahead or horizon)
+            paths.next_issue = model.steps + (heard + OPEN_PATHS - 1) // OPEN_PATHS
             forecast, path, unit = view(memory, model.forecast), _open(model, memory, slot), 0.0
             for ahead in range(horizon):
                 unit = max(unit, max(abs(forecast[ahead] - model.value), scratch.scale[ahead]))

@@ -63,7 +63,7 @@ def _spread(count: int) -> float:
 @kernel
 def _next_launch(model: Forecaster, lead: LeadTime) -> int:
     """Uneven spacing, so that scored forecasts cannot lock onto one phase of a cycle."""
-    spacing = lead.step / PENDING
+    spacing = min(lead.step, model.heard_ahead or lead.step) / PENDING
     if lead.launched > tuning.EAGER_FORECASTS and is_calm(model):
         spacing = max(spacing, tuning.CALM_SPACING)
     elif lead.launched > tuning.EAGER_FORECASTS and lead.step > 1:
@@ -102,9 +102,17 @@ def launch_pending(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
 
 
 @kernel
-def _score(lead: LeadTime, pending: PendingForecast, outcome: float, scratch: Scratch) -> None:
+def _score(
+    lead: LeadTime,
+    pending: PendingForecast,
+    outcome: float,
+    doubt: float,
+    scratch: Scratch,
+) -> None:
     if pending.on_lead:
-        calibrate(lead, pending, outcome)
+        error = outcome - pending.blend
+        widened = pending.blend + math.hypot(error, doubt) * (1 - 2 * (lead.calibrated % 2))
+        calibrate(lead, pending, widened if doubt else outcome)
     reweigh(lead, pending, outcome, scratch)
     judge_departure(lead, pending, outcome)
     if pending.has_features:
@@ -112,8 +120,8 @@ def _score(lead: LeadTime, pending: PendingForecast, outcome: float, scratch: Sc
 
 
 @kernel
-def score_pending(model: Forecaster, scratch: Scratch, measured: bool) -> None:
-    """Learn from the forecasts now due.
+def score_pending(model: Forecaster, scratch: Scratch, measured: bool, doubt: float) -> None:
+    """Learn from the forecasts now due. `doubt` is the deviation of a step that was bridged.
 
     They lapse at a step that was not measured, unless their lead time gets no others.
     """
@@ -134,7 +142,7 @@ def score_pending(model: Forecaster, scratch: Scratch, measured: bool) -> None:
                         0 if measured else min(lead.unmeasured, tuning.NEVER_MEASURED) + 1
                     )
                     if measured or lead.unmeasured > tuning.NEVER_MEASURED:
-                        _score(lead, pending, model.value, scratch)
+                        _score(lead, pending, model.value, doubt, scratch)
 
 
 @kernel

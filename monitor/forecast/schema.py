@@ -187,7 +187,7 @@ class LeadTime(Struct):
     """All that has been learned about forecasts this many steps ahead."""
 
     step: Annotated[int, np.int32]
-    unmeasured: Annotated[int, np.int32]  # forecasts in a row whose step was bridged
+    unmeasured: Annotated[int, np.int32]  # forecasts in a row whose step fell in a gap
     launched: int
     next_launch: int
     next_due: int  # no pending forecast is due before this step
@@ -235,9 +235,12 @@ class Forecaster(Struct):
     counter: bool
     cadence: float
     steps: int  # ever taken
+    measured: int  # of those, the ones not within a long gap
     age: int  # steps in this segment
     last_age: int  # steps in the one before
     calm_steps: int  # in a row, that came about as forecast
+    heard_ahead: int  # how many steps of a horizon are heard, if only some are
+    wander: float  # the variance that an unseen step adds
     time: float
     value: float  # with spikes screened out
     lowest: float  # of those values, ever

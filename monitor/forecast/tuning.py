@@ -70,7 +70,9 @@ RECENT_HORIZONS = 3  # horizons over which that range is taken, or if longer
 RECENT_PERIODS = 2  # periods
 
 # How far a forecast or its band may be from the baseline
-FURTHEST = 1.0  # times the range ever seen, or the predict's; and as much again in the steps taken
+FURTHEST = (
+    2.0  # times the range ever seen; as much again for each stretch as long as all it has seen
+)
 
 # The band
 TAIL = 0.05  # of outcomes on each side: the definition of a 90% band
@@ -129,7 +131,7 @@ TIGHT = 0.1  # of the swing, within which they must lie
 DRIFT_EXTREMA = 4  # the latest are compared with as many before them
 
 # Gaps and changes of cadence
-MOST_GAP_STEPS = 20_000  # steps of a gap through which the motion is carried
+WANDER_GAIN = 0.25  # of the variance that an unseen step adds, a pass
 KEPT_SCORES = 12  # scored forecasts that the past counts for, after a change of basis or cadence
 
 # Divergence from the predict

@@ -9,9 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.core.arrays import Floats
+from monitor.core.times import DAY
 from monitor.signal import tuning
-
-DAY = 86400.0
 
 Series = tuple[Floats, Floats]  # times and values
 

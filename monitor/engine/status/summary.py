@@ -75,7 +75,7 @@ def summarise(channels: Table, rules: Rules, row: int, summaries: Table) -> None
     if model.basis not in (NO_PREDICT, DIVERGED):
         summary.shift, summary.scale = fit.shift * model.cadence, fit.scale
         summary.offset = fit.value_mean - fit.scale * fit.predict_mean
-    summary.steps, summary.paths, kept = model.steps, model.paths.finished, channel.kept
+    summary.steps, summary.paths, kept = model.measured, model.paths.finished, channel.kept
     summary.awaiting_dump = channel.backfill.open and order.sends_dumps
     summary.gap_issued, summary.gap_samples = kept.issued, kept.samples
     summary.gap_rmse = math.sqrt(kept.squared_error / kept.samples)

@@ -8,6 +8,7 @@ import numpy as np
 from monitor.core.arrays import Floats, Ints
 from monitor.core.kernels import compiled, undispatched
 from monitor.core.structs import Table
+from monitor.core.times import DAY, EARLIEST_TIME, LATEST_TIME
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.state.sparse import SparseModels
 from monitor.forecast.sparse import tuning
@@ -15,7 +16,7 @@ from monitor.forecast.sparse.schema import SAMPLES, Track
 from monitor.intake.schema import HISTORY, LIVE
 from monitor.limits.schema import BOUND_COUNT
 from monitor.orbit.ephemeris import Ephemeris
-from monitor.signal.orbit import DAY, find_orbit
+from monitor.signal.orbit import find_orbit
 
 _TRACK_DAYS = np.r_[-360:-32:8, -32:72]  # from the last search
 _NOTHING = np.zeros(0)
@@ -36,7 +37,7 @@ class OrbitSearch(msgspec.Struct):
 def _first_outside(kinds: Ints, times: Floats, earliest: float, latest: float) -> int:
     for place in range(len(times)):
         is_outside = times[place] < earliest or times[place] >= latest
-        if is_outside and kinds[place] in (LIVE, HISTORY) and math.isfinite(times[place]):
+        if is_outside and kinds[place] in (LIVE, HISTORY) and EARLIEST_TIME <= times[place] <= LATEST_TIME:
             return place
     return len(times)
 

@@ -24,10 +24,12 @@ def _is_gap(channel: ChannelState, interval: float) -> bool:
 
 @kernel
 def needs_sparse_model(channel: ChannelState, item: Item) -> bool:
-    """At its first gap. Across a silence, nothing says how many turns an angle has made."""
+    """At its first gap, unless silence means no change, or any number of an angle's turns."""
     model = channel.model
+    if channel.rhythm.on_change or channel.grid.wrap:
+        return False
     is_first = not channel.sparse and _is_gap(channel, item.time - model.time - model.cadence)
-    return is_first and item.lane == PRESENT and model.method == BLEND and not channel.grid.wrap
+    return is_first and item.lane == PRESENT and model.method == BLEND
 
 
 @kernel

@@ -47,7 +47,7 @@ RENAMED = {
     "limits.outlooks": "estimates",
     "limits.estimates.calibration.claims": "pending",
 }
-DROPPED = frozenset({"model.measured", "model.heard_ahead", "model.wander"})
+DROPPED: frozenset[str] = frozenset()
 
 
 def _text_was_live(record: Table) -> None:
@@ -56,6 +56,10 @@ def _text_was_live(record: Table) -> None:
         -np.inf,
         record["limits"]["time"],
     )
+
+
+def _all_steps_were_measured(record: Table) -> None:
+    record["model"]["measured"] = record["model"]["steps"]
 
 
 def _range_was_wide(record: Table) -> None:
@@ -81,6 +85,7 @@ def _long_autoregression_is_due(record: Table) -> None:
 # By the path of a new field: sets it in a record that was stored without it.
 HOOKS: dict[str, Callable[[Table], None]] = {
     "order.text_time": _text_was_live,
+    "model.measured": _all_steps_were_measured,
     "model.lowest": _range_was_wide,
     "model.cycle.ar_level": _long_autoregression_is_due,
     "rhythm.was_even": _was_sampled_evenly,

@@ -18,6 +18,7 @@ from monitor.forecast.tuning import TAIL
 @kernel
 def band_at(kalman: Kalman, time: float, work: Floats) -> Band:
     """Of the value less its predict, if the filter `uses_predict`."""
+    time = max(time, kalman.time)  # a step may fall just before the sample that it was made from
     mean, deviation = expect(kalman, time, work)
     far = 1 - math.exp((kalman.time - time) / (tuning.LONGEST_LOSS * kalman.period))
     value = mean + far * (1 - kalman.trust) * (kalman.value - mean)

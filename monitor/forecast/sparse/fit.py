@@ -35,7 +35,8 @@ def _take_orbit(model: SparseModel, track: Track, period: float, cadence: float)
     """Set the filter's time scale and its coming orbit. Returns the `period`, or zero."""
     kalman, now = model.kalman, model.samples[0, model.count - 1]
     flown = 1 / (_orbit_at(track, 0.0, now + 1)[0] - _orbit_at(track, 0.0, now)[0])
-    period = 0.0 if abs(flown - period) < tuning.SAME_ORBIT * period else period
+    has_elements = len(track.times) > 2  # which know the orbit better than a stated period does
+    period = 0.0 if has_elements and abs(flown - period) < tuning.SAME_ORBIT * period else period
     guess = max(
         min(model.usual_return or math.inf, tuning.USUAL_ORBIT), tuning.FEWEST_STEPS * cadence
     )

@@ -41,31 +41,32 @@ def is_at_work(model: SparseModel) -> bool:
 
 
 @kernel
-def _steps_left_to_grid(
-    model: SparseModel, grid: Forecaster, memory: Floats, curves: Curves
-) -> int:
-    """Up to the last lead time at which the grid has been scored, and has the narrower band."""
+def _steps_left_to_grid(model: SparseModel, grid: Forecaster, curves: Curves) -> int:
+    """Up to the last lead time at which the grid has been scored, and has erred less."""
     is_coarse = grid.cadence > tuning.LONGEST_LOSS * model.kalman.period
     if is_coarse and abs(model.interval - grid.cadence) > tuning.EVEN * grid.cadence:
         return 0  # its steps are lines drawn between far samples, so its scores flatter it
-    has_more_to_go_on = follows_predict(grid) and not model.kalman.uses_predict
-    if grid.has_forecast and (has_more_to_go_on or grid.age > grid.horizon + SMALLEST_WINDOW):
+    if not grid.has_forecast:
+        return 0
+    if follows_predict(grid) or grid.age > grid.horizon + SMALLEST_WINDOW:
         return grid.horizon
-    for index in range(grid.lead_count - 1 if grid.has_forecast else -1, -1, -1):
+    least = 0  # while a sample is doubted, only the grid goes on from it
+    if model.kalman.doubted:
+        least = min(int(tuning.MEMORY_ORBITS * model.kalman.period / grid.cadence), grid.horizon)
+    for index in range(grid.lead_count - 1, -1, -1):
         lead = grid.leads[index]
         if lead.calibrated >= tuning.ENOUGH_SCORES:
             time = grid.time + lead.step * grid.cadence
             band = forecast_at(model.kalman, grid, curves, time, model.basis)
-            width = view(memory, grid.high)[lead.step - 1] - view(memory, grid.low)[lead.step - 1]
-            if width <= band.high - band.low:
-                return lead.step
-    return 0
+            if tuning.BAND_ERRORS * lead.usual_error <= band.high - band.low:
+                return max(lead.step, least)
+    return least
 
 
 @kernel
 def take_over(model: SparseModel, grid: Forecaster, memory: Floats, curves: Curves) -> None:
     """Replace the steps of the grid's forecast that this model does better, or that it lacks."""
-    first = _steps_left_to_grid(model, grid, memory, curves)
+    first = _steps_left_to_grid(model, grid, curves)
     forecast, low, high = (
         view(memory, grid.forecast),
         view(memory, grid.low),

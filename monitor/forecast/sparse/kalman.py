@@ -156,7 +156,7 @@ def observe(
     surprise = clip((value - kalman.centre) / kalman.unit - expected, -1e9, 1e9)
     square = surprise**2 / variance
     cost = (math.log(variance) + (tuning.DEGREES + 1) * math.log1p(square / tuning.DEGREES)) / 2
-    is_wild = square > tuning.WILD**2
+    is_wild = square > tuning.BELIEVED**2
     if is_wild and abs(surprise - kalman.doubted) < tuning.ALIKE * abs(surprise):
         kalman.mean[schema.LEVEL] += surprise
         kalman.covariance[schema.LEVEL, schema.LEVEL] += variance

@@ -26,12 +26,11 @@ FIRST_LEVEL = 1e4  # the level's variance before any sample
 LONG_CYCLES = (0.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, -1.0)  # orbits; none first, and a day last
 USUAL_ORBIT = 5700.0  # seconds: the longest time scale for which no orbit or cadence speaks
 FEWEST_STEPS = 10  # cadences in that time scale
-SAME_ORBIT = 0.03  # of a stated period, within which the source's orbit is taken for it
+SAME_ORBIT = 0.03  # of a stated period, within which the element sets' orbit is taken for it
 
 # Bad frames
 BELIEVED = 3.0  # deviations; a larger surprise counts the less, the larger it is
-WILD = 6.0  # deviations; two such surprises in a row, and alike, are a new level
-ALIKE = 0.3  # of the surprise
+ALIKE = 0.3  # of such a surprise; two in a row that are as alike are a new level
 DEGREES = 4.0  # of freedom of Student's t, by which mixes are compared
 
 # Fitting the mix
@@ -51,9 +50,7 @@ FEWEST_RESIDUALS = 12  # samples with a predict, before the filter follows it
 
 # Which samples are taken and kept
 CLOSEST_ORBITS = 1 / 48  # between kept samples, and between those taken late in a long pass
-TAKEN_AT_FIRST = (
-    16  # a sample is taken if it comes at least the pass's age over this after the last
-)
+TAKEN_AT_FIRST = 64  # others are at least the pass's age over this apart
 THINNING_AGE = 30.0  # orbits; samples younger than this are spaced much alike
 STEADY_ORBITS = 3.0  # heard without a silence, or if longer its usual silence, and it is dropped
 SILENCE_SHARE = 1 / 16  # of the usual silence; a shorter gap is only lost frames
@@ -68,7 +65,8 @@ EARLY_GAIN, EARLY_JUDGED = 150, 25  # that gain is 1 + EARLY_GAIN / (judged + EA
 WIDEST = 2.0  # the log of the most by which a width may differ from the normal one
 TRUST_MEMORY = 200  # judged forecasts
 WORST_ERROR = 10.0  # usual errors; a larger one is a bad frame
-LEEWAY = 0.5  # of the range seen, by which a band may leave it at once; it may do more in time
+LEEWAY = 1.0  # of the range seen, by which a band may leave it at once; it may do more in time
+BAND_ERRORS = 3.6  # mean errors in the width of its band; 4.1 if normal, but ties go to the grid
 EVEN = 0.25  # of the cadence, within which a sample came on its step
 ENOUGH_SCORES = 12  # of a lead time of the grid, before its band is compared
 READY_AFTER = 4  # silences, before it may warn or take over from the grid

@@ -87,7 +87,15 @@ def test_what_comes_is_learned_though_the_rest_does_not(fault):
         inputs[-1:] = [Tick(0), Tick(61)]
     engine, _ = fed(inputs)
     deaf, _ = fed(arrivals(batch, None))
-    assert differs_by(engine, in_order(batch, engine)) < differs_by(deaf, in_order(batch, deaf)) / 4
+    assert shortfall(engine, batch) < shortfall(deaf, batch) / 4
+
+
+def shortfall(engine, batch):
+    """From the forecast of an unbroken stream, or from the truth if it has come nearer that."""
+    forecast = engine.forecast("temp")
+    orbits = (forecast.time - START) / ORBIT
+    error = np.abs(forecast.value - (20 + 0.25 * orbits + 3 * np.sin(2 * np.pi * orbits))).max()
+    return min(differs_by(engine, in_order(batch, engine)), error)
 
 
 def test_a_dump_is_fitted_to_the_predict_of_its_own_time():

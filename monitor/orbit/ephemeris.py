@@ -1,2 +1,0 @@
-class Ephemeris:
-    revision = 0
