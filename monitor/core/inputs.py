@@ -107,6 +107,14 @@ class Contacts:
 
 
 @dataclass(frozen=True, slots=True)
+class Orbit:
+    """A two-line element set. It serves the times that are nearer its epoch than another's."""
+
+    line1: str
+    line2: str
+
+
+@dataclass(frozen=True, slots=True)
 class Tick:
     """The wall clock reads `wall`. Only ticks make a silent channel stale."""
 
@@ -155,5 +163,15 @@ class Finish:
 
 
 Input = (
-    Batch | Predict | Contacts | Heartbeat | Tick | Acknowledge | Shelved | Label | Trained | Finish
+    Batch
+    | Predict
+    | Orbit
+    | Contacts
+    | Heartbeat
+    | Tick
+    | Acknowledge
+    | Shelved
+    | Label
+    | Trained
+    | Finish
 )

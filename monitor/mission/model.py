@@ -151,6 +151,14 @@ class Group(Settings, frozen=True, kw_only=True):
     context_model: ContextSettings = ContextSettings()
 
 
+class Station(Settings, frozen=True, kw_only=True):
+    """A ground station. Angles are in degrees, north and east."""
+
+    latitude: Annotated[float, Meta(ge=-90, le=90)]
+    longitude: Annotated[float, Meta(ge=-180, le=360)]
+    min_elevation: Annotated[float, Meta(ge=-5, lt=90)] = 0.0
+
+
 @dataclass(frozen=True)
 class Mission:
     """A kind of spacecraft. A channel that is not listed takes `defaults`."""
@@ -161,6 +169,7 @@ class Mission:
     notify: NotifySettings = field(default_factory=NotifySettings)
     # What it was parsed from, as JSON, for the input log. Without `notify`: a URL can be a secret.
     rules: str = field(default="", compare=False, repr=False)
+    stations: Mapping[str, Station] = field(default_factory=dict)
 
     def channel(self, name: str) -> Channel:
         return self.channels.get(name, self.defaults)

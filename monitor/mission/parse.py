@@ -10,7 +10,7 @@ import msgspec
 
 from monitor.core.errors import MissionError
 from monitor.core.times import Duration, format_duration
-from monitor.mission.model import LONGEST_HORIZON, Channel, Group, Mission
+from monitor.mission.model import LONGEST_HORIZON, Channel, Group, Mission, Station
 from monitor.mission.notify import NotifySettings
 from monitor.mission.tables import check_keys, convert, place_of
 
@@ -44,7 +44,7 @@ def parse_rules(rules: str) -> Mission:
 
 
 def _mission_of(document: Table) -> Mission:
-    check_keys(document, ("version", "defaults", "channels", "groups", "notify"), "")
+    check_keys(document, ("version", "defaults", "channels", "groups", "stations", "notify"), "")
     if document.get("version", FORMAT_VERSION) != FORMAT_VERSION:
         raise MissionError(
             f"version: this release reads mission files of version {FORMAT_VERSION}, "
@@ -67,6 +67,10 @@ def _mission_of(document: Table) -> Mission:
         groups,
         convert(document.get("notify", {}), NotifySettings, "notify"),
         json.dumps({k: v for k, v in document.items() if k != "notify"}, default=str),
+        {
+            name: convert(table, Station, place_of("stations", name))
+            for name, table in _named_tables(document, "stations").items()
+        },
     )
     _check_groups(mission)
     _check_derived(mission)

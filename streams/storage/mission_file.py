@@ -10,14 +10,14 @@ from monitor.mission import Mission, parse_mission
 def load_mission(path: Path | str) -> Mission:
     """Read and validate a mission file, or raise `MissionError` naming the file and the key."""
     try:
-        return parse_mission(_decode(Path(path).read_bytes()))
+        return parse_mission(decode_text(Path(path).read_bytes()))
     except OSError as error:
         raise MissionError(f"cannot read the mission file {path}: {error.strerror}") from None
     except MissionError as error:
         raise MissionError(f"{path}: {error}") from None
 
 
-def _decode(data: bytes) -> str:
+def decode_text(data: bytes) -> str:
     # PowerShell's `>` writes UTF-16, so that is what `forewarn init > mission.toml` gives there.
     is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:

@@ -1,0 +1,1 @@
+"""Element sets, and what follows from them: sunlight, beta angle and contacts."""

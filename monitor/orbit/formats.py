@@ -1,0 +1,139 @@
+"""Reads element sets from text: two- and three-line sets, and OMM as JSON."""
+
+import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+from monitor.core.errors import ForewarnError
+from monitor.core.inputs import Orbit
+from monitor.core.text import listed, shown
+from monitor.core.times import EPOCH, seconds_of
+from monitor.orbit.elements import Elements
+
+_LARGEST_NUMBER = 339_999  # that a TLE has room for
+_LONGEST_NAME = 40  # of an object, on the line before its set
+_OMM_RANGES = {
+    "MEAN_MOTION": (0.01, 20),
+    "ECCENTRICITY": (0, 0.9999),
+    "INCLINATION": (0, 180),
+    "RA_OF_ASC_NODE": (0, 360),
+    "ARG_OF_PERICENTER": (0, 360),
+    "MEAN_ANOMALY": (0, 360),
+    "BSTAR": (-100, 100),
+}
+# CelesTrak leaves these out.
+_OMM_ASSUMED = {
+    "MEAN_ELEMENT_THEORY": ("SGP4", "SGP/SGP4"),
+    "EPHEMERIS_TYPE": ("0", "2"),
+    "REF_FRAME": ("TEME",),
+    "TIME_SYSTEM": ("UTC",),
+    "CENTER_NAME": ("EARTH",),
+}
+# The sgp4 library asks for these, but they do not change the orbit.
+_OMM_UNUSED = {"CLASSIFICATION_TYPE": "U", "OBJECT_ID": ""} | dict.fromkeys(
+    ("EPHEMERIS_TYPE", "ELEMENT_SET_NO", "REV_AT_EPOCH", "MEAN_MOTION_DOT", "MEAN_MOTION_DDOT"), "0"
+)
+
+
+def parse_elements(text: str, norad: int | None = None) -> list[Elements]:
+    """The sets of one object, by epoch. Of several objects, `norad` is the one's number."""
+    is_json = text.lstrip()[:1] in ("[", "{")
+    found = list(_omm_entries(text) if is_json else _tle_entries(text))
+    if not found:
+        raise ForewarnError("it holds no element set; give TLE lines, or OMM as JSON")
+    numbers = list(dict.fromkeys(number for number, _, _ in found))
+    if norad is None and len(numbers) > 1:
+        held = listed(numbers, show=str)
+        raise ForewarnError(f"it holds the objects {held}; choose one with --norad")
+    sets = {}
+    for number, place, entry in found:
+        if norad is None or number == str(norad):
+            with _at(place):
+                elements = Elements(entry if isinstance(entry, Orbit) else orbit_of_omm(entry))
+            sets[elements.epoch] = elements
+    if not sets:
+        raise ForewarnError(f"it has no set of object {norad}, only of {listed(numbers, show=str)}")
+    return [sets[epoch] for epoch in sorted(sets)]
+
+
+def orbit_of_omm(fields: object) -> Orbit:
+    """An Orbit Mean-Elements Message (CCSDS 502.0-B) as a TLE, which holds it to about 10 m.
+
+    CelesTrak writes its numbers as numbers, and Space-Track as text.
+    """
+    from sgp4 import api, exporter, omm
+
+    if not isinstance(fields, dict):
+        raise ForewarnError(f"an OMM is a JSON object, not {shown(fields)}")
+    if missing := [key for key in ("EPOCH", *_OMM_RANGES) if fields.get(key) is None]:
+        raise ForewarnError(f"the OMM lacks {listed(missing, show=str)}")
+    for key, known in _OMM_ASSUMED.items():
+        if str(fields.get(key) or known[0]).upper() not in known:
+            raise ForewarnError(f"{key} is {shown(fields[key])}; only {known[0]} is supported")
+    try:
+        epoch = EPOCH + timedelta(seconds=seconds_of(str(fields["EPOCH"])))
+    except (ValueError, OverflowError):
+        epoch = None
+    if epoch is None or not 1957 <= epoch.year <= 2056:
+        raise ForewarnError(f"EPOCH is {shown(fields['EPOCH'])}; give a time from 1957 to 2056")
+    number = _number(fields.get("NORAD_CAT_ID") or 0, "NORAD_CAT_ID", 0, 1e9)
+    checked = {key: _number(fields[key], key, *ends) for key, ends in _OMM_RANGES.items()}
+    checked["BSTAR"] = round(checked["BSTAR"], 9)  # a TLE's exponent has one digit
+    named = {"EPOCH": f"{epoch:%Y-%m-%dT%H:%M:%S.%f}"}
+    model = api.Satrec()
+    fitting = {"NORAD_CAT_ID": number if number <= _LARGEST_NUMBER else 0}
+    omm.initialize(model, {**_OMM_UNUSED, **checked, **named, **fitting})
+    return Orbit(*exporter.export_tle(model))
+
+
+def _number(given: object, key: str, least: float, most: float) -> float:
+    try:
+        number = float(str(given))
+    except ValueError:
+        number = math.nan
+    if not least <= number <= most:
+        raise ForewarnError(f"{key} is {shown(given)}; give a number from {least:g} to {most:g}")
+    return number
+
+
+def _omm_entries(text: str) -> Iterator[tuple[str, str, object]]:
+    """Each set's catalogue number, its place, and the set."""
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ForewarnError(f"not valid JSON: {error}") from None
+    for count, fields in enumerate(document if isinstance(document, list) else [document], 1):
+        if not isinstance(fields, dict):
+            raise ForewarnError(f"set {count}: an OMM is a JSON object, not {shown(fields)}")
+        yield str(fields.get("NORAD_CAT_ID")).lstrip("0"), f"set {count}", fields
+
+
+def _tle_entries(text: str) -> Iterator[tuple[str, str, object]]:
+    """As `_omm_entries`. Names and comments are passed over, but no line that may be of a set."""
+    from sgp4.alpha5 import from_alpha5
+
+    lines = ((at, line) for at, raw in enumerate(text.splitlines(), 1) if (line := raw.strip()))
+    for at, line in lines:
+        is_long = len(line) > _LONGEST_NAME
+        if line.split()[0] == "1" and (is_long or line[2:7].isdigit()):
+            orbit = Orbit(line, next(lines, (at, ""))[1])
+            try:
+                number = from_alpha5(line[2:7])
+            except (ValueError, IndexError):
+                with _at(f"line {at}"):
+                    number = Elements(orbit).number
+            yield str(number), f"the set at line {at}", orbit
+        elif is_long and line[0] != "#" and sum(map(str.isdigit, line)) > _LONGEST_NAME:
+            raise ForewarnError(
+                f"line {at}: expected line 1 of a TLE, or OMM as JSON, and found {shown(line)}"
+            )
+
+
+@contextmanager
+def _at(place: str) -> Iterator[None]:
+    try:
+        yield
+    except ForewarnError as error:
+        raise ForewarnError(f"{place}: {error}") from None
