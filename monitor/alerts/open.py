@@ -22,6 +22,7 @@ class OpenAlerts:
     def __init__(self, source: str, mission: Mission) -> None:
         self._source, self._mission = source, mission
         self.shelved: tuple[str, ...] = ()  # patterns of channels
+        self.is_muted: Callable[[Subject], bool] = lambda _: False  # it is never raised
         self.ids = AlertIds(source)
         self._open: dict[Subject, _Entry] = {}
 
@@ -40,7 +41,7 @@ class OpenAlerts:
     def enter(self, subject: Subject, state: State, time: float, **details: Any) -> list[Alert]:
         """The event, if it fits the alert's life. Raising an open alert updates it."""
         entry, moment = self._open.get(subject), iso(time)
-        if entry is None and state != "raised":
+        if entry is None and (state != "raised" or self.is_muted(subject)):
             return []
         settings = self._mission.channel(subject.channel)
         details |= {"description": settings.description, "procedure": settings.procedure}

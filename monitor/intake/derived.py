@@ -10,6 +10,7 @@ import numpy as np
 from monitor.core.arrays import Floats, Ints
 from monitor.core.inputs import Batch, Predict
 from monitor.core.kernels import entry_point, short_way
+from monitor.intake.orbit_channels import OrbitChannels
 from monitor.intake.readings import Readings, as_read
 from monitor.mission import Channel, Mission
 
@@ -79,12 +80,17 @@ class Derived:
         self._derived: dict[str, Channel] = {name: mission.channel(name) for name in ordered}
         self._terms = {name: frozenset(terms[name]) for name in ordered}
         self.readings = Readings(mission)
+        self._read: Callable[[Batch], Batch] = self.readings.of
         # Live and recorded terms wait apart.
         self._waiting = {name: np.full((2, len(terms[name]), 2), np.nan) for name in ordered}
 
+    def follow(self, orbit: OrbitChannels) -> None:
+        """Add the orbit's channels too. They may be terms, and are never fill values."""
+        self._read = lambda batch: orbit.added_to(self.readings.of(batch))
+
     def added_to(self, batch: Batch) -> Batch:
         """The batch as read, with each derived sample right after the one that completes it."""
-        batch = self.readings.of(batch)
+        batch = self._read(batch)
         for name, channel in self._derived.items():
             if self._terms[name].isdisjoint(batch.names):
                 continue

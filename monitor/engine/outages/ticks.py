@@ -1,6 +1,7 @@
 """Shows every channel the wall time, and finds the few for which something is due."""
 
 import math
+from collections.abc import Set
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ class Overdue(NamedTuple):
 
 
 NOTHING_DUE = Overdue._make(np.zeros((len(Overdue._fields), 0), np.int64))
+_STALE = Overdue._fields.index("stale")
 
 
 @undispatched
@@ -61,6 +63,7 @@ def _pass_time(channels: Table, timings: Table, due: Bools, now: SourceTick) -> 
 class Ticker:
     def __init__(self, channels: Channels) -> None:
         self._channels = channels
+        self.never_stale: Set[str] = frozenset()
         # These three are as of the last tick.
         self.timings = table(Timing, 0)  # by row
         self.counts_from = -math.inf
@@ -73,10 +76,14 @@ class Ticker:
             self.timings = with_room(self.timings, len(channels))
             self._due = np.zeros((len(channels), len(Overdue._fields)), bool)
         talking, counts_from, is_missed = link.pass_time(wall), -math.inf, False
-        if link.contacts:
+        if link.contacts or link.passes:
             counts_from, missed = link.silence_counts_from(wall), link.missed_contact(wall)
             is_missed = missed is not None and wall > missed[1]
         now = SourceTick(wall, counts_from, link.interval, talking, is_missed)
         any_due, self.any_stale = _pass_time(channels, self.timings, self._due, now)
         self.counts_from = counts_from
+        for name in self.never_stale:
+            if (row := self._channels.rows.get(name)) is not None:
+                channels["silence"]["stale"][row] = self._due[row, _STALE] = False
+                self.timings["silent_for"][row] = 0.0
         return Overdue._make(map(np.flatnonzero, self._due.T)) if any_due else NOTHING_DUE
