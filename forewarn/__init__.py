@@ -3,7 +3,7 @@
 from forewarn.frames import BacktestResult, backtest
 from monitor.core.alert import Alert
 from monitor.core.errors import ForewarnError
-from monitor.core.inputs import Acknowledge, Batch, Contacts, Finish, Label, Predict, Tick
+from monitor.core.inputs import Acknowledge, Batch, Contacts, Finish, Label, Orbit, Predict, Tick
 from monitor.engine import Engine
 from monitor.mission import Mission, parse_mission
 from streams.storage.mission_file import load_mission
@@ -20,6 +20,7 @@ __all__ = [
     "ForewarnError",
     "Label",
     "Mission",
+    "Orbit",
     "Predict",
     "Tick",
     "backtest",

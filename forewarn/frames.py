@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from streams.offline.backtest.options import Options, mission_for, steps_for
 from streams.offline.backtest.run import Watcher, run_backtest
 from streams.offline.backtest.summary import Summary
 from streams.runtime.compiling import prepare
+from streams.storage.element_file import load_elements
 from streams.storage.models import load_models
 
 
@@ -45,6 +46,7 @@ def backtest(
     contacts: Any = None,
     dumps: bool = True,
     received_column: str | None = None,
+    tle: Path | str | None = None,
 ) -> BacktestResult:
     """Forecast telemetry as if it were live, and score the result.
 
@@ -53,10 +55,11 @@ def backtest(
 
     `contacts` is a file, a frame with the columns start and end, or pairs of times. Samples then
     arrive live within them and, unless `dumps` is false, the rest early in the next. Or they
-    arrive in the order of `received_column`.
+    arrive in the order of `received_column`. `tle` is a file of element sets.
     """
     options = Options(steps, method, load_models(models), contacts=_windows(contacts), dumps=dumps)
     archive = _archive(telemetry, ReadOptions(received_column=received_column))
+    archive = replace(archive, elements=load_elements(tle))
     predicts = None if predict is None else _archive(predict, ReadOptions())
     mission = mission or mission_for(archive, steps)
     options.check(mission, archive)

@@ -10,6 +10,7 @@ import numpy as np
 from monitor.core.arrays import Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.inputs import Batch
+from monitor.orbit.elements import Elements
 from streams.archive.store import NO_STATE, ArchiveSamples, ArrivalStore, SampleStore
 
 
@@ -38,6 +39,7 @@ class Archive:
     _positions: Ints  # of each of the store's channels in `names`; negative if it was left out
     _states: Sequence[str]
     _arrivals: ArrivalStore | None = None
+    elements: Sequence[Elements] = ()  # of its spacecraft, by epoch
 
     @cached_property
     def names(self) -> tuple[str, ...]:

@@ -2,13 +2,14 @@
 
 import heapq
 import itertools
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from monitor.core.arrays import Floats
-from monitor.core.inputs import Batch, Predict
+from monitor.core.inputs import Batch, Orbit, Predict
 from monitor.core.text import listed
 from monitor.mission import Mission
 from streams.archive.archive import Archive, concatenated, rows_by_channel
@@ -25,22 +26,40 @@ _OUTLOOK_LEAD, _OUTLOOK_POINTS = 30 * 86400.0, 50_000  # of a predict, held for 
 
 def replay_inputs(
     archive: Archive, predicts: Archive | None = None, mission: Mission | None = None
-) -> Iterator[Batch | Predict]:
+) -> Iterator[Batch | Predict | Orbit]:
     """The telemetry in time order, each piece of a predict ahead of the samples that need it."""
     if mission:
         archive = named_as(archive, mission)
     modes = [i for i, name in enumerate(archive.names) if mission and name in mission.mode_channels]
-    queue = PredictQueue(archive, predicts, mission) if predicts else None
+    queue = Schedule(archive, predicts, mission)
     for batch in archive.batches():
         if modes:
             batch = batch.take(np.lexsort((~np.isin(batch.channel, modes), batch.time)))
         sent = 0
-        for due, piece in queue.due_by(batch.time[-1]) if queue else ():
+        for due, piece in queue.due_by(batch.time[-1]):
             if (cut := int(batch.time.searchsorted(due))) > sent:
                 yield batch.take(slice(sent, cut))
                 sent = cut
             yield piece
         yield batch.take(slice(sent, None)) if sent else batch
+
+
+class Schedule:
+    """When each piece of a predict is due, and each element set: at its epoch, or first of all."""
+
+    def __init__(self, archive: Archive, predicts: Archive | None, mission: Mission | None) -> None:
+        self._predicts = predicts and PredictQueue(archive, predicts, mission)
+        first = max(sum(each.epoch <= archive.start for each in archive.elements) - 1, 0)
+        self._sets = deque((each.epoch, each.orbit) for each in archive.elements[first:])
+        if self._sets:
+            self._sets[0] = -np.inf, self._sets[0][1]
+
+    def due_by(self, time: float) -> Iterator[tuple[float, Predict | Orbit]]:
+        sets: list[tuple[float, Predict | Orbit]] = []
+        while self._sets and self._sets[0][0] <= time:
+            sets.append(self._sets.popleft())
+        pieces = self._predicts.due_by(time) if self._predicts else ()
+        return iter(heapq.merge(sets, pieces, key=lambda each: each[0]))
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """`forewarn backtest`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,9 +10,11 @@ from streams.cli.options import (
     ContactsFile,
     Files,
     NoDumps,
+    Norad,
     OptionalMissionFile,
     OptionalModelsFolder,
     PredictFile,
+    TleFile,
     option,
 )
 from streams.cli.reading import reads_archives
@@ -45,6 +48,8 @@ def backtest(
     contacts: ContactsFile = None,
     no_dumps: NoDumps = False,
     no_forecasts: Annotated[bool, option("no-forecasts", "Leave out forecasts.csv.")] = False,
+    tle: TleFile = None,
+    norad: Norad = None,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -59,6 +64,7 @@ def backtest(
     from streams.offline.backtest.options import Options, mission_for, steps_for
     from streams.offline.backtest.run import run_backtest
     from streams.runtime.compiling import prepare
+    from streams.storage.element_file import load_elements
     from streams.storage.mission_file import load_mission
     from streams.storage.models import load_models
 
@@ -67,7 +73,9 @@ def backtest(
         _numbers(steps), method, load_models(models), source, warm_up, windows, not no_dumps
     )
     stated = load_mission(mission) if mission else None
-    archive, predicts = open_archive(files, reading), open_predicts(predict, reading)
+    sets = load_elements(tle, norad)
+    archive = replace(open_archive(files, reading), elements=sets)
+    predicts = open_predicts(predict, reading)
     chosen = stated or with_limits(mission_for(archive, options.steps), archive, reading.xtce)
     options.check(chosen, archive)
     prepare(chosen, options.models)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +12,14 @@ from monitor.core.errors import ForewarnError
 from monitor.core.text import listed
 from monitor.core.times import roughly
 from streams.archive.options import ReadOptions
-from streams.cli.options import ContactsFile, NoDumps, OptionalModelsFolder, PredictFile
+from streams.cli.options import (
+    ContactsFile,
+    NoDumps,
+    Norad,
+    OptionalModelsFolder,
+    PredictFile,
+    TleFile,
+)
 from streams.cli.reading import reads_archives
 
 if TYPE_CHECKING:
@@ -31,6 +39,8 @@ def check(
     models: OptionalModelsFolder = None,
     contacts: ContactsFile = None,
     no_dumps: NoDumps = False,
+    tle: TleFile = None,
+    norad: Norad = None,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -42,18 +52,21 @@ def check(
     from streams.offline.backtest.options import Options
     from streams.offline.backtest.run import run_backtest
     from streams.runtime.compiling import prepare
+    from streams.storage.element_file import load_elements
     from streams.storage.mission_file import load_mission
     from streams.storage.models import load_models
 
     stated, trained = load_mission(mission), load_models(models)
     check_models(stated, trained)
+    sets = load_elements(tle, norad)
     if not files and (predict or contacts or no_dumps):
         raise ForewarnError("--predict, --contacts and --no-dumps need telemetry files to go with")
     print(f"{mission} is valid.")
     if files:
         windows = read_contacts(contacts, reading) if contacts else None
         options = Options([1], models=trained, contacts=windows, dumps=not no_dumps)
-        archive, predicts = open_archive(files, reading), open_predicts(predict, reading)
+        archive = replace(open_archive(files, reading), elements=sets)
+        predicts = open_predicts(predict, reading)
         options.check(stated, archive)
         prepare(stated, trained)
         summary = run_backtest(archive, predicts, stated, options).summary

@@ -26,6 +26,7 @@ COMMANDS = (
     "backtest",
     "train",
     "predict",
+    "orbit",
     "patterns",
     "run",
     "backup",

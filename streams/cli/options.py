@@ -84,6 +84,13 @@ ContactsFile = Annotated[
         "A file with the start and end of each contact. Samples outside them come later, in dumps.",
     ),
 ]
+TleFile = Annotated[
+    Path | None,
+    option("tle", "A file of element sets (TLE, or OMM as JSON), for sunlit, beta and contacts."),
+]
+Norad = Annotated[
+    int | None, option("norad", "The catalogue number, if the file holds several objects' sets.")
+]
 NoDumps = Annotated[
     bool, option("no-dumps", "With --contacts: samples outside the contacts never arrive.")
 ]

@@ -1,5 +1,6 @@
 import math
 import secrets
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Annotated
@@ -8,7 +9,16 @@ import typer
 
 from monitor.core.errors import ForewarnError
 from streams.archive.options import ReadOptions
-from streams.cli.options import Files, Kafka, OptionalMissionFile, PredictFile, Prefix, option
+from streams.cli.options import (
+    Files,
+    Kafka,
+    Norad,
+    OptionalMissionFile,
+    PredictFile,
+    Prefix,
+    TleFile,
+    option,
+)
 from streams.cli.reading import reads_archives
 
 Source = Annotated[str | None, option("source", "The source's name. Default: a new one each time.")]
@@ -37,6 +47,8 @@ def replay(
     mission: OptionalMissionFile = None,
     prefix: Prefix = "",
     history: History = False,
+    tle: TleFile = None,
+    norad: Norad = None,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -51,6 +63,7 @@ def replay(
     from streams.kafka.replay import play
     from streams.messages.fields import read_name
     from streams.messages.model import ArchiveUse
+    from streams.storage.element_file import load_elements
     from streams.storage.mission_file import load_mission
 
     pace = _pace_of(speed)
@@ -59,7 +72,8 @@ def replay(
         raise ForewarnError("--history needs --source, the live source's name, and no --notify")
     name = _new_name() if source is None else read_name(source, "--source")
     spacecraft = load_mission(mission) if mission else None
-    archive = open_archive(files, reading)
+    sets = load_elements(tle, norad)
+    archive = replace(open_archive(files, reading), elements=sets)
     for channel in archive.names:
         read_name(channel, "a channel's name")
     items = replay_inputs(archive, open_predicts(predict, reading), spacecraft)

@@ -1,5 +1,7 @@
 import logging
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +11,7 @@ from monitor.core.errors import ForewarnError
 from streams.archive.options import ReadOptions
 from streams.cli.logs import start_logging
 from streams.cli.monitor_options import MonitorOptions, monitors
-from streams.cli.options import option
+from streams.cli.options import Norad, TleFile, option
 from streams.cli.reading import reads_archives
 
 log = logging.getLogger(__name__)
@@ -25,7 +27,8 @@ History = Annotated[
 MoreHistory = Annotated[list[Path] | None, typer.Argument(help="More history.", metavar="FILE")]
 HistoryPredict = Annotated[Path | None, option("predict", "A file of predicts for the --history.")]
 Source = Annotated[
-    str | None, option("source", "Whose history it is. Default: the first source to send.")
+    str | None,
+    option("source", "Whose --history or --tle it is. Default: the first source to send."),
 ]
 
 
@@ -38,6 +41,8 @@ def run(
     more_history: MoreHistory = None,
     source: Source = None,
     predict: HistoryPredict = None,
+    tle: TleFile = None,
+    norad: Norad = None,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -47,23 +52,31 @@ def run(
     if more_history and not history:
         raise ForewarnError(f"to learn from {more_history[0]}, put --history before it")
     start_logging(given.log_format, given.log_level)
-    if (predict or source) and not history:  # no error: they may be variables for another command
+    # No error: they may be variables for another command.
+    if (predict or (source and not tle)) and not history:
         log.warning("--predict and --source describe --history, and are not used without it")
     config = start_up(given)
 
-    from streams.local.assembly import serve
+    from streams.local.assembly import learn_history, serve
+    from streams.messages.fields import read_name
+    from streams.storage.element_file import load_elements
 
-    if not history:
+    if not (history or tle):
         return run_until_stopped(serve(config, data))
+    sets, name = load_elements(tle, norad), source and read_name(source, "--source")
+    if not history:
+        orbits = [each.orbit for each in sets]
+        return run_until_stopped(serve(config, data, partial(learn_history, orbits, name)))
 
     from streams.archive.reader import open_archive, open_predicts
     from streams.archive.replay_inputs import replay_inputs
-    from streams.local.assembly import learn_history
-    from streams.messages.fields import read_name
 
-    archive = open_archive([*history, *(more_history or ())], reading)
+    archive = replace(open_archive([*history, *(more_history or ())], reading), elements=sets)
     for channel in archive.names:
         read_name(channel, "a channel's name")
-    items = replay_inputs(archive, open_predicts(predict, reading), config.mission)
-    name = source and read_name(source, "--source")
+    items = chain(
+        replay_inputs(archive, open_predicts(predict, reading), config.mission),
+        (each.orbit for each in sets if each.epoch > archive.end),
+    )
+    print("Learning from the history...", flush=True)
     return run_until_stopped(serve(config, data, partial(learn_history, items, name)))

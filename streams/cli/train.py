@@ -1,9 +1,18 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from monitor.core.errors import ForewarnError
 from streams.archive.options import ReadOptions
-from streams.cli.options import Files, MissionFile, ModelsFolder, PredictFile, option
+from streams.cli.options import (
+    Files,
+    MissionFile,
+    ModelsFolder,
+    Norad,
+    PredictFile,
+    TleFile,
+    option,
+)
 from streams.cli.reading import reads_archives
 
 Context = Annotated[
@@ -28,6 +37,8 @@ def train(
     context: Context = None,
     predict: PredictFile = None,
     search_hidden: SearchHidden = None,
+    tle: TleFile = None,
+    norad: Norad = None,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -36,6 +47,7 @@ def train(
     from streams.archive.reader import open_archive, open_predicts
     from streams.offline.train.jobs import analyser_jobs, context_jobs
     from streams.offline.train.runner import run_jobs
+    from streams.storage.element_file import load_elements
     from streams.storage.mission_file import load_mission
     from streams.storage.models import save_models
 
@@ -43,7 +55,8 @@ def train(
     spacecraft = load_mission(mission)
     if sizes and not any(group.ensemble for group in spacecraft.groups.values()):
         raise ForewarnError(f"--search-hidden needs a group with `ensemble = true` in {mission}")
-    archive = named_as(open_archive(files, reading), spacecraft)
+    sets = load_elements(tle, norad)
+    archive = named_as(replace(open_archive(files, reading), elements=sets), spacecraft)
     predicts = open_predicts(predict, reading)
     jobs = [
         *analyser_jobs(spacecraft, archive, predicts, hidden_sizes=sizes),

@@ -9,11 +9,12 @@ from contextlib import suppress
 import numpy as np
 
 from monitor.core.errors import ForewarnError
-from monitor.core.inputs import Batch, Predict
+from monitor.core.inputs import Batch
 from streams.kafka.cluster import Cluster
 from streams.kafka.publisher import publishing
 from streams.kafka.throttle import throttled
 from streams.messages import ReplayFinish, ReplayStart, messages_of
+from streams.messages.encoding import Sendable
 from streams.messages.model import ArchiveUse
 
 _PIECE_SAMPLES = 20_000
@@ -26,7 +27,7 @@ _FAREWELL_SECONDS = 5.0
 async def play(
     cluster: Cluster,
     source: str,
-    items: Iterable[Batch | Predict],
+    items: Iterable[Sendable],
     speed: float,
     on_samples: Callable[[int], None],
     *,
@@ -43,7 +44,7 @@ async def play(
         finish = [ReplayFinish(source, archive)] if is_replay else []
         try:
             for item in items:
-                if isinstance(item, Predict):
+                if not isinstance(item, Batch):
                     await throttle.send(messages_of(source, item, archive))
                     continue
                 for due, piece in pacer.pieces(item):

@@ -7,13 +7,13 @@ from itertools import islice
 from pathlib import Path
 
 from monitor.core.errors import ForewarnError
-from monitor.core.inputs import Batch, Predict
 from monitor.core.text import listed
 from streams.local.embedded import embedded_redis
 from streams.local.journal import Journal
 from streams.local.outbox import Outbox
 from streams.local.runner import LocalRunner
 from streams.messages import Reload, messages_of
+from streams.messages.encoding import Sendable
 from streams.runtime.archives import UNCLAIMED
 from streams.runtime.config import RunConfig
 from streams.runtime.services import services
@@ -66,19 +66,16 @@ async def serve(config: RunConfig, data: Path | None, preload: Preload | None = 
         await asyncio.Future()
 
 
-async def learn_history(
-    items: Iterable[Batch | Predict], source: str | None, runner: LocalRunner
-) -> None:
-    """Feeds `run --history` to the monitor before it serves."""
+async def learn_history(items: Iterable[Sendable], source: str | None, runner: LocalRunner) -> None:
+    """Feeds `run --history` and `--tle` to the monitor before it serves."""
     known = [name for name in runner.live_sources() if name != UNCLAIMED]
     if not source and len(known) > 1:
         raise ForewarnError(
             f"the --data folder already holds the sources {listed(known)}; "
-            "say with --source whose history this is"
+            "say with --source whose history or element sets these are"
         )
     name = source or next(iter(known), UNCLAIMED)
-    print("Learning from the history...", flush=True)
     messages = (message for item in items for message in messages_of(name, item, "history"))
     while some := list(islice(messages, _MESSAGES_AT_A_TIME)):
         if refusals := await runner.submit(some):
-            raise ForewarnError(f"cannot learn from --history: {refusals[0]}")
+            raise ForewarnError(f"cannot learn from --history or --tle: {refusals[0]}")

@@ -8,12 +8,14 @@ from typing import Any
 
 import msgspec
 
+from monitor.core.errors import ForewarnError
 from streams.messages.fields import MAX_TEXT, read_name, read_time, read_value, shown
 from streams.messages.model import (
     Acknowledgement,
     ArchiveUse,
     ContactPlan,
     Curve,
+    ElementSet,
     Frame,
     Labelling,
     Message,
@@ -55,6 +57,8 @@ def decode_any(data: bytes) -> Message:
     if not isinstance(document, dict):
         raise MessageError("bad_shape", f"a message is one JSON object, not {shown(document)}")
     keys = document.keys() & _READERS.keys()
+    if len(keys) > 1:  # beside another kind's key, these are the producer's own
+        keys = keys - {"tle", "omm"} or keys
     if len(keys) != 1:
         found = f"has {' and '.join(sorted(keys))}" if keys else "has none"
         raise MessageError(
@@ -168,6 +172,25 @@ def _contact_plan(source: str, document: Document) -> ContactPlan:
     return ContactPlan(source, windows)
 
 
+def _element_set(source: str, document: Document) -> ElementSet:
+    from monitor.core.inputs import Orbit
+    from monitor.orbit.elements import Elements
+    from monitor.orbit.formats import orbit_of_omm
+
+    try:
+        match document:
+            case {"omm": fields}:
+                orbit = orbit_of_omm(fields)
+            case {"tle": [str(first), str(second)] | [str(), str(first), str(second)]}:
+                orbit = Orbit(first, second)
+            case _:
+                raise ForewarnError(f"tle is {shown(document['tle'])}; give an array of two lines")
+        orbit = Elements(orbit).orbit
+    except ForewarnError as error:
+        raise MessageError("bad_elements", str(error)) from None
+    return ElementSet(source, orbit.line1, orbit.line2, _archive(document))
+
+
 def _archive(document: Document) -> ArchiveUse:
     """Any other value is some producer's own key, and is ignored as those are."""
     use = document.get("archive")
@@ -218,5 +241,7 @@ _READERS: dict[str, Callable[[str, Document], Message]] = {
     "acknowledge": _acknowledgement,
     "set_label": _labelling,
     "contacts": _contact_plan,
+    "tle": _element_set,
+    "omm": _element_set,
     "control": _control,
 }

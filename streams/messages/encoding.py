@@ -7,13 +7,14 @@ from typing import Any, assert_never
 import msgspec
 from msgspec.structs import replace
 
-from monitor.core.inputs import Batch, Predict
+from monitor.core.inputs import Batch, Orbit, Predict
 from streams.messages.decoding import MAX_FRAME_CHANNELS
 from streams.messages.model import (
     Acknowledgement,
     ArchiveUse,
     ContactPlan,
     Curve,
+    ElementSet,
     Frame,
     Labelling,
     Message,
@@ -28,7 +29,7 @@ from streams.messages.model import (
     archive_of,
 )
 
-Sendable = Batch | Predict
+Sendable = Batch | Predict | Orbit
 _Control = ReplayStart | ReplayFinish | Retirement | Shelving | Unshelving | Reload
 
 # These keep a message well within the size limit.
@@ -42,6 +43,8 @@ def messages_of(source: str, item: Sendable, archive: ArchiveUse = "") -> Iterat
     match item:
         case Batch():
             yield from _frames(source, item, archive)
+        case Orbit():
+            yield ElementSet(source, item.line1, item.line2, archive)
         case Predict():
             # Pieces share their end points, so that no span is left uncovered between them.
             for first in range(0, max(len(item.times) - 1, 1), _CURVE_POINTS):
@@ -88,6 +91,8 @@ def _body(message: Message) -> dict[str, Any]:
             return {"channel": message.channel, "predict": curve}
         case ContactPlan():
             return {"contacts": [{"start": start, "end": end} for start, end in message.windows]}
+        case ElementSet():
+            return {"tle": [message.line1, message.line2]}
         case Acknowledgement():
             return {"acknowledge": message.alert, "by": message.by}
         case Labelling():

@@ -21,6 +21,7 @@ Cause = Literal[
     "bad_value",
     "bad_predict",
     "bad_contacts",
+    "bad_elements",
     "bad_shelf",
     "bad_mission",
     "too_many_sources",
@@ -135,8 +136,17 @@ class ModelPiece(_Message, frozen=True, tag=12):
     data: bytes
 
 
+class ElementSet(_Message, frozen=True, tag=13):
+    """A two-line element set. An OMM becomes one as it is read."""
+
+    line1: str
+    line2: str
+    archive: ArchiveUse = ""
+
+
 Message = (
     ContactPlan
+    | ElementSet
     | Frame
     | Curve
     | Acknowledgement

@@ -16,6 +16,7 @@ from monitor.mission import Mission
 from streams.messages import (
     ContactPlan,
     Curve,
+    ElementSet,
     Frame,
     Message,
     ModelPiece,
@@ -37,7 +38,7 @@ MOST_HELD = 1_000_000  # values, of all sources together; a sender that keeps pa
 _HOLDS = "holds"  # its part of a checkpoint; the first release wrote none
 _ASK = -1.0  # a leeway that has run out
 
-Held = Frame | Curve | ReplayFinish
+Held = Frame | Curve | ElementSet | ReplayFinish
 
 log = logging.getLogger(__name__)
 
@@ -217,7 +218,7 @@ class Backpressure:
 
 
 def _size(message: Held) -> int:
-    return 0 if isinstance(message, ReplayFinish) else len(message.values)
+    return len(message.values) if isinstance(message, Frame | Curve) else 0
 
 
 class LoggedPool(EnginePool):

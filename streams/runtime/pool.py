@@ -12,6 +12,7 @@ from monitor.core.inputs import (
     Heartbeat,
     Input,
     Label,
+    Orbit,
     Predict,
     Trained,
 )
@@ -20,6 +21,7 @@ from streams.messages import (
     Acknowledgement,
     ContactPlan,
     Curve,
+    ElementSet,
     Frame,
     Labelling,
     Message,
@@ -152,10 +154,10 @@ class EnginePool:
                 fleet.quota.admit_predict(message, fleet.engine_of(name))
                 predict = Predict(channel, np.array(times, float), np.array(values, float))
                 self._run(message, predict)
-            case ContactPlan():
+            case ContactPlan() | ElementSet():
                 fleet.hear_from(name)
                 fleet.engine_of(name)
-                self._run(message, Contacts(message.windows))
+                self._run(message, _input_of(message))
             case Acknowledgement():
                 self._run(message, Acknowledge(message.alert, message.by))
             case Labelling():
@@ -209,6 +211,12 @@ class EnginePool:
         if not source.finished:
             source.finished = True
             self.fleet.run(name, Finish())
+
+
+def _input_of(message: ContactPlan | ElementSet) -> Input:
+    if isinstance(message, ContactPlan):
+        return Contacts(message.windows)
+    return Orbit(message.line1, message.line2)
 
 
 def _not_a_replay(name: str) -> MessageError:

@@ -7,11 +7,11 @@ from itertools import groupby
 import numpy as np
 
 from monitor.core.arrays import Bools
-from monitor.core.inputs import Batch, Contacts, Input, Predict, Tick
+from monitor.core.inputs import Batch, Contacts, Input, Orbit, Predict, Tick
 from monitor.intake.silence import SHORTEST_STALE_AFTER
 from monitor.mission import Mission
 from streams.archive.archive import Archive, concatenated
-from streams.archive.replay_inputs import PredictQueue, replay_inputs
+from streams.archive.replay_inputs import Schedule, replay_inputs
 from streams.offline.backtest.contacts import Window
 
 PLANNED_AHEAD = 500  # contacts
@@ -49,7 +49,7 @@ def in_contacts(
     for place, (start, end) in enumerate(contacts):
         if place % PLANNED_AHEAD == 0:
             yield Contacts(contacts[place : place + 2 * PLANNED_AHEAD])
-        yield from (given for given in live.before(start) if isinstance(given, Predict))
+        yield from (given for given in live.before(start) if not isinstance(given, Batch))
         dump = (replace(b, playback=True) for b in _batches(recorder, start))
         if start > last:  # the archive is over, which is no missed contact
             yield from dump
@@ -75,13 +75,13 @@ def as_received(
     archive: Archive, predicts: Archive | None, mission: Mission
 ) -> Iterator[Input | Received]:
     """Nothing is marked as playback: the engine tells what is late, as it would live."""
-    clock, queue = _Clock(mission), predicts and PredictQueue(archive, predicts, mission)
+    clock, queue = _Clock(mission), Schedule(archive, predicts, mission)
     is_mode = np.isin(archive.names, list(mission.mode_channels))
     for _, group in groupby(archive.arrivals(), lambda each: each[0] // clock.interval):
         walls, batches = zip(*group, strict=True)
         yield from clock.run_to(walls[0])
         batch = concatenated([_modes_first(each, is_mode) for each in batches])
-        yield from (piece for _, piece in queue.due_by(batch.time.max())) if queue else ()
+        yield from (piece for _, piece in queue.due_by(batch.time.max()))
         yield Received(max(walls[-1] - float(batch.time.max()), 0.0))
         yield batch
         yield clock.read(walls[-1])
@@ -112,9 +112,9 @@ class _Clock:
 class _Tape:
     """Inputs in time order, given out as far as they are asked for."""
 
-    def __init__(self, inputs: Iterator[Batch | Predict]) -> None:
+    def __init__(self, inputs: Iterator[Batch | Predict | Orbit]) -> None:
         self._inputs = inputs
-        self._predicts: list[Predict] = []
+        self._ahead: list[Predict | Orbit] = []
         self._batch: Batch | None = None
         self._done = 0
 
@@ -123,16 +123,16 @@ class _Tape:
             given = next(self._inputs, None)
             if given is None:
                 return np.inf
-            if isinstance(given, Predict):
-                self._predicts.append(given)
-            else:
+            if isinstance(given, Batch):
                 self._batch, self._done = given, 0
+            else:
+                self._ahead.append(given)
         return float(self._batch.time[self._done])
 
-    def before(self, time: float) -> Iterator[Batch | Predict]:
+    def before(self, time: float) -> Iterator[Batch | Predict | Orbit]:
         while self.next_time() < time and self._batch:
-            yield from self._predicts
-            self._predicts = []
+            yield from self._ahead
+            self._ahead = []
             first, self._done = self._done, int(self._batch.time.searchsorted(time))
             yield self._batch.take(slice(first, self._done))
 

@@ -66,7 +66,8 @@ def run_backtest(
         else:
             feed(given)
     feed(Finish())
-    statuses = {name: engine.status(name) for name in engine.channels}
+    scored = (name for name in engine.channels if name not in scoring.truth.unscored)
+    statuses = {name: engine.status(name) for name in scored}
     charts = scoring.recorder
     return Backtest(
         scoring.summary(statuses),

@@ -15,7 +15,7 @@ from streams.archive.archive import Archive
 from streams.offline.backtest.accuracy import AccuracyScorer, mean_accuracy
 from streams.offline.backtest.advice import advise
 from streams.offline.backtest.chart_data import ChartRecorder
-from streams.offline.backtest.chunks import LINE_SAMPLES, Chunker
+from streams.offline.backtest.chunks import LINE_SAMPLES, Chunker, rows_of
 from streams.offline.backtest.crossings import (
     Cadences,
     Crossings,
@@ -64,7 +64,10 @@ class Scoring:
                 is_last and alert.state == "cleared"
             ):
                 self._as_known.append(_delayed(alert, self.delay))
-        if (output.trace and self._chunker.add(output.trace)) or is_last:
+        if (trace := output.trace) and self.truth.unscored:
+            is_scored = np.array([n not in self.truth.unscored for n in self._engine.channels])
+            trace = rows_of(trace, np.flatnonzero(is_scored[trace.channel]))
+        if (trace and self._chunker.add(trace)) or is_last:
             self._score_chunk()
 
     def _score_chunk(self) -> None:
@@ -145,6 +148,7 @@ class Scoring:
                 outlook=statuses[name].outlook if name in statuses else None,
             )
             for name in dict.fromkeys([*self._engine.channels, *unheard])
+            if name not in self.truth.unscored
         }
 
     def _extent(self, *names: str) -> Extent:

@@ -1,19 +1,22 @@
 """What really happened: all of an archive's valid samples, whether or not the engine hears them."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
 from monitor.core.arrays import Bools, Floats
-from monitor.core.inputs import Batch
+from monitor.core.inputs import Batch, Orbit
 from monitor.core.structs import Table
 from monitor.core.times import DAY
 from monitor.intake.derived import Derived
+from monitor.intake.orbit_channels import OrbitChannels
 from monitor.intake.schema import LARGEST_LEARNED
 from monitor.limits.rules import MissionRules, text_code
 from monitor.limits.schema import SIGNS
 from monitor.mission import Mission
 from streams.archive.archive import Archive, rows_by_channel
+from streams.archive.matching import computed_for
 from streams.archive.replay_inputs import replay_inputs
 from streams.offline.backtest.episodes import Limit, Spans, runs_of
 from streams.offline.backtest.series_file import SeriesFile
@@ -69,26 +72,39 @@ class Judge:
         return holds
 
 
+def _with_derived(archive: Archive, mission: Mission) -> Iterator[Batch]:
+    derived, orbit = Derived(mission), OrbitChannels()
+    orbit.names.update(computed_for(archive))
+    for given in replay_inputs(archive, None, mission):
+        if isinstance(given, Orbit):
+            orbit.ephemeris.take(given)
+            derived.follow(orbit)
+        elif isinstance(given, Batch):
+            yield derived.added_to(given)
+
+
 class Truth:
     def __init__(self, archive: Archive, mission: Mission) -> None:
         """The archive must have the mission's spellings."""
         made = [name for name, channel in mission.channels.items() if channel.terms]
+        # Computed channels count only where the mission lists them.
+        self.unscored = set(computed_for(archive)).difference(mission.channels)
+        made += [name for name in computed_for(archive) if name not in self.unscored]
         room = {name: stats.samples for name, stats in archive.channels.items()}
         self._file = SeriesFile(room | dict.fromkeys(made, 2 * archive.samples))
         self.series, self.counts = self._file.series, self._file.counts
         self.days = 0.0  # that the archive covers
         self._pieces: dict[Limit, list[Spans]] = defaultdict(list)
         self._was_beyond: dict[Limit, bool] = {}  # at the latest sample
-        judge, derived, latest = Judge(mission), Derived(mission), archive.start
-        batches = (b for b in replay_inputs(archive, None, mission) if isinstance(b, Batch))
-        for batch in map(derived.added_to, batches):
+        judge, latest = Judge(mission), archive.start
+        for batch in _with_derived(archive, mission):
             judge.note_modes(batch)
             waits, latest = np.diff(batch.time, prepend=latest), batch.time[-1]
             self.days += float(np.minimum(waits / DAY, LONGEST_HOLE).sum())
             for name, rows in rows_by_channel(batch):
                 rows = rows[np.isfinite(batch.value[rows])]
                 times, values = batch.time[rows], batch.value[rows]
-                if len(rows):
+                if len(rows) and name not in self.unscored:
                     self._note_runs(name, times, judge.beyond(name, times, values))
                     usable = np.abs(values) <= LARGEST_LEARNED
                     self._file.append(name, times[usable], values[usable])

@@ -15,6 +15,8 @@ from monitor.core.errors import ForewarnError
 from monitor.core.inputs import Predict
 from monitor.core.times import iso
 from monitor.mission import Mission
+from monitor.orbit.elements import Elements
+from monitor.orbit.ephemeris import STALE_AFTER
 from monitor.plan.grid import PlanGrid
 from monitor.plan.model import PlanModel
 from monitor.plan.review import review_plan
@@ -22,6 +24,7 @@ from monitor.plan.timeline import Timeline, merged, within
 from streams.archive.options import ReadOptions
 from streams.archive.replay_inputs import HOLE_SPACINGS
 from streams.offline.plan.groups import model_key, plan_groups, settings_of
+from streams.offline.plan.orbit import with_orbit
 from streams.offline.plan.reading import read_plan
 from streams.storage.cells import text_cell
 from streams.storage.files import write_whole
@@ -34,12 +37,18 @@ _SPARSE_STEPS = 1.5
 
 
 def predict_plan(
-    mission: Mission, folder: Path, plan_files: Sequence[Path], reading: ReadOptions
+    mission: Mission,
+    folder: Path,
+    plan_files: Sequence[Path],
+    reading: ReadOptions,
+    sets: Sequence[Elements] = (),
 ) -> list[Predict]:
     """A predict for each channel, all at the same times. Warnings go to the log."""
     models = _open_models(mission, folder)
     wanted = [name for model in models.values() for name in model.spec.vocabulary.inputs]
     plan = read_plan(plan_files, reading, wanted)
+    if sets:
+        plan = with_orbit(plan, wanted, sets, (sets[-1].epoch, sets[-1].epoch + STALE_AFTER))
     for warning in dict.fromkeys(w for model in models.values() for w in review_plan(model, plan)):
         log.warning(warning)
     times = _times(plan, list(models.values()))

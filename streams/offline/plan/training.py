@@ -20,6 +20,7 @@ from monitor.plan.training import train_model
 from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
 from streams.offline.plan.groups import model_key, settings_of
+from streams.offline.plan.orbit import with_orbit
 from streams.offline.plan.reading import is_numeric, read_plan, series_of
 from streams.offline.plan.report import render_report
 from streams.storage.files import write_whole
@@ -40,7 +41,9 @@ def train_plan_model(
     """Train one group's model, and write its report into the folder of models."""
     settings = settings_of(mission, group)
     wanted = () if group is None else mission.groups[group].context
-    timeline = _inputs(read_plan(plan_files, reading, wanted), wanted, telemetry)
+    unsent = [name for name in wanted if name not in telemetry.channels]
+    plan, span = read_plan(plan_files, reading, wanted), (telemetry.start, telemetry.end)
+    timeline = _inputs(with_orbit(plan, unsent, telemetry.elements, span), wanted, telemetry)
     if unheld := [name for name in settings.hold if name not in timeline.series]:
         raise ForewarnError(f"`hold` names {listed(unheld)}, which the plan has no numbers for")
     targets = series_of(telemetry, _channels(mission, group, telemetry, timeline))

@@ -17,6 +17,7 @@ from monitor.core.text import listed
 from monitor.engine.recording import record_steps
 from monitor.mission import Mission
 from streams.archive.archive import Archive
+from streams.archive.matching import computed_for
 from streams.archive.options import ReadOptions
 from streams.archive.replay_inputs import replay_inputs
 from streams.runtime.compiling import ensure_compiled
@@ -61,7 +62,7 @@ def analyser_jobs(
 def context_jobs(
     mission: Mission, archive: Archive, context: Sequence[Path], folder: Path, reading: ReadOptions
 ) -> list[ModelJob]:
-    if not context:
+    if not (context or set(computed_for(archive)) & set(mission.context_channels)):
         if wanting := [name for name, group in mission.groups.items() if group.context]:
             log.warning("no context model is trained for %s without --context", listed(wanting))
         return []
