@@ -166,7 +166,11 @@ class Engine:
 
         It is NaN at times before the newest sample. The first few samples give no band.
         """
-        return self._forecasts(name).at(np.array(times, float, ndmin=1))
+        forecast = self._forecasts(name).at(np.array(times, float, ndmin=1))
+        if name in self._state.orbits.computed:
+            known = self.predict_at(name, forecast.time)
+            return Forecast(forecast.issued, forecast.time, known, known, known, known)
+        return forecast
 
     def forecast_to_next_pass(self, name: str) -> Forecast | None:
         """`forecast`, and for a channel that is heard in passes, further times up to the next."""
@@ -183,10 +187,12 @@ class Engine:
         return self._state.outlooks.outlook(name)
 
     def contacts(self) -> list[tuple[float, float]]:
-        """The start and end of each planned contact."""
-        return list(self._state.emitter.link.contacts)
+        """The start and end of each planned contact, and then of each predicted pass."""
+        return self._state.emitter.link.plan()
 
     def predict_at(self, name: str, times: Floats) -> Floats:
+        if name in self._state.orbits.computed:
+            return self._state.orbits.predict_at(name, times)
         return self._state.predicts.at(name, times)
 
     def open_alerts(self) -> list[Alert]:
@@ -250,7 +256,7 @@ class Engine:
         engine_parts.restore(self._state, parts)
 
     def _forecasts(self, name: str) -> ChannelForecasts:
-        return ChannelForecasts(self._state.arrays, self._state.orbit, name)
+        return ChannelForecasts(self._state.arrays, self._state.shared_orbit, name)
 
     def _new_outages(self, channels: Channels, emitter: AlertEmitter) -> Outages:
         return Outages(channels, emitter)

@@ -19,6 +19,7 @@ from monitor.core.inputs import (
     Heartbeat,
     Input,
     Label,
+    Orbit,
     Predict,
     Shelved,
     Tick,
@@ -26,6 +27,7 @@ from monitor.core.inputs import (
 )
 from monitor.core.outputs import Output
 from monitor.engine.emitter import AlertEmitter
+from monitor.engine.orbits import Orbits
 from monitor.engine.outages.stale_alerts import Outages
 from monitor.engine.outages.ticks import NOTHING_DUE
 from monitor.engine.state.arrays import StateArrays
@@ -50,7 +52,6 @@ from monitor.intake.schema import (
     TEXT,
 )
 from monitor.limits.rules import text_code
-from monitor.orbit.ephemeris import Ephemeris
 
 
 class EngineOptions(NamedTuple):
@@ -77,6 +78,8 @@ class EngineState:
         self.aliases, self.derived = Aliases(mission), Derived(mission)
         self.emitter = AlertEmitter(self.channels, source)
         self.outages = outages(self.channels, self.emitter)
+        self.orbits = Orbits(mission, self.derived, self.emitter, self.outages.ticker)
+        self.ephemeris = self.orbits.ephemeris
         self.quarantine = Quarantine(options.quarantines)
         context = AnalyserContext(
             mission,
@@ -90,14 +93,13 @@ class EngineState:
         self.trainings = Trainings(self.analysers)
         self.is_just_restored = False
         self._analysed = 0  # how many channels have been given their analysers
-        self.ephemeris = Ephemeris()
-        self.orbit = SharedOrbit(arrays.sparse, self.ephemeris, self.emitter)
+        self.shared_orbit = SharedOrbit(arrays.sparse, self.ephemeris, self.emitter)
         self._driver = Driver(
             arrays,
             self.analysers,
             self.emitter,
             self.outages,
-            self.orbit,
+            self.shared_orbit,
             self.quarantine,
             np.array(options.trace_steps, np.int64),
             options.burst,
@@ -116,6 +118,10 @@ class EngineState:
                 self.emitter.link.hear(time)
             case Contacts():
                 self.emitter.link.take_plan(given)
+                self.note_changes(slice(None))
+            case Orbit():
+                output.alerts += self.orbits.take(given, self.aliases)
+                self.arrays.sparse.outdate()
                 self.note_changes(slice(None))
             case Predict(channel):
                 self._take_predict(replace(given, channel=self.aliases.channel_of(channel)))
@@ -180,7 +186,8 @@ class EngineState:
     def _take_samples(self, given: Batch, output: Output) -> None:
         given.check()
         for batch in self.aliases.respell(given):
-            self._take_batch(self.derived.added_to(batch), output)
+            for part in self.orbits.parts(batch, output) if self.ephemeris.revision else (batch,):
+                self._take_batch(self.derived.added_to(part), output)
 
     def _take_batch(self, batch: Batch, output: Output) -> None:
         known = len(self.channels.names)
@@ -259,5 +266,6 @@ class EngineState:
         output.alerts += self.outages.finish()
         output.alerts += self.emitter.clear(bool, "has come to the end of its data")
         self.emitter.link = Link()
+        self.orbits.connect()
         self.channels.close_alerts()
         self.outlooks.reset_machines()

@@ -8,18 +8,16 @@ cycle learns nothing from a gap: one that is taught its own shape grows without 
 
 import math
 
-from monitor.core.structs import view
-from monitor.forecast.pending import drop_pending, score_pending
-from monitor.forecast.predict import follows_predict
-from monitor.forecast.schema import Scratch
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
+from monitor.core.structs import view
 from monitor.forecast import tuning
 from monitor.forecast.cycle import cycle_shape
 from monitor.forecast.motion import note_motion
 from monitor.forecast.paths import extend_paths
-from monitor.forecast.predict import planned_between
-from monitor.forecast.schema import SETTLING, SMOOTHING_STEPS, Curves, Forecaster
+from monitor.forecast.pending import drop_pending, score_pending
+from monitor.forecast.predict import follows_predict, planned_between
+from monitor.forecast.schema import SETTLING, SMOOTHING_STEPS, Curves, Forecaster, Scratch
 from monitor.intake.schema import Item
 
 REMEMBERED_STEPS = int(max(SMOOTHING_STEPS))
@@ -66,7 +64,9 @@ def _bridge(
 
 
 @kernel
-def cross_gap(model: Forecaster, memory: Floats, curves: Curves, scratch: Scratch, step: Item) -> None:
+def cross_gap(
+    model: Forecaster, memory: Floats, curves: Curves, scratch: Scratch, step: Item
+) -> None:
     """Up to and including the motion of the step that ends it."""
     known = _known_change(model, memory, curves, model.time, step.time)
     drift, usual_change = (step.value - model.value - known) / step.gap, model.motion.usual_change

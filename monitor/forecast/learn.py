@@ -39,7 +39,9 @@ from monitor.intake.schema import Item
 
 
 @kernel
-def _begin_segment(model: Forecaster, memory: Floats, curves: Curves, scratch: Scratch, step: Item) -> None:
+def _begin_segment(
+    model: Forecaster, memory: Floats, curves: Curves, scratch: Scratch, step: Item
+) -> None:
     """Windows start afresh; what was learned about the channel stays."""
     if step.gap:
         cross_gap(model, memory, curves, scratch, step)

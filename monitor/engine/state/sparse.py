@@ -41,6 +41,11 @@ class SparseModels:
         rows = list(self._channels.rows.values()) if self.has_had_any else []
         return [self.table[place] for place in self._channels.table["sparse"][rows] if place]
 
+    def outdate(self) -> None:
+        """Have each fitted afresh before it is next used, as the orbit is now better known."""
+        for model in self.in_use():
+            model["is_outdated"] = True
+
     def copy(self, channels: Channels) -> "SparseModels":
         """A copy that is only to be stored, for such a copy of the channels."""
         other = SparseModels(channels)

@@ -37,7 +37,11 @@ class OrbitSearch(msgspec.Struct):
 def _first_outside(kinds: Ints, times: Floats, earliest: float, latest: float) -> int:
     for place in range(len(times)):
         is_outside = times[place] < earliest or times[place] >= latest
-        if is_outside and kinds[place] in (LIVE, HISTORY) and EARLIEST_TIME <= times[place] <= LATEST_TIME:
+        if (
+            is_outside
+            and kinds[place] in (LIVE, HISTORY)
+            and EARLIEST_TIME <= times[place] <= LATEST_TIME
+        ):
             return place
     return len(times)
 

@@ -61,7 +61,7 @@ def _head_of(state: EngineState) -> bytes:
         "names": sorted(state.aliases.heard),
         "absences": state.outages.absences.snapshot(),
         "link": state.emitter.link,
-        "orbit_search": state.orbit.search,
+        "orbit_search": state.shared_orbit.search,
         "gathering": state.outages.grouping,
         "ids": state.emitter.open.ids.snapshot(),
         "alerts": state.emitter.open.snapshot(),
@@ -70,6 +70,7 @@ def _head_of(state: EngineState) -> bytes:
         "outlook_layout": LAYOUT,
         "sums": state.derived.snapshot(),
         "quarantine": state.quarantine.snapshot(),
+        "orbits": state.orbits.snapshot(),
     }
     return pack("engine state", snapshot.VERSION, head)
 
@@ -89,7 +90,7 @@ def _analysers_parts(state: EngineState) -> Parts:
 
 def _restore_the_rest(state: EngineState, head: dict[str, Any], parts: Mapping[str, bytes]) -> None:
     state.emitter.far_alerts.restore(head.get("stories", []))
-    state.orbit.search = msgspec.convert(head.get("orbit_search", {}), OrbitSearch)
+    state.shared_orbit.search = msgspec.convert(head.get("orbit_search", {}), OrbitSearch)
     state.note_changes(np.arange(len(state.channels.names)))
     for key, analyser in state.analysers.by_key.items():
         if key in parts:
@@ -99,6 +100,7 @@ def _restore_the_rest(state: EngineState, head: dict[str, Any], parts: Mapping[s
     state.derived.restore(head["sums"])
     state.quarantine.restore(head["quarantine"])
     _restore_names(state, head)
+    state.orbits.restore(head.get("orbits"))
     state.is_just_restored = True
 
 
