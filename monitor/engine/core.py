@@ -166,11 +166,11 @@ class Engine:
 
         It is NaN at times before the newest sample. The first few samples give no band.
         """
-        forecast = self._forecasts(name).at(np.array(times, float, ndmin=1))
-        if name in self._state.orbits.computed:
-            known = self.predict_at(name, forecast.time)
-            return Forecast(forecast.issued, forecast.time, known, known, known, known)
-        return forecast
+        asked, state = np.array(times, float, ndmin=1), self._state
+        if name in state.orbits.computed or name in self._absent:
+            known = self.predict_at(name, asked)
+            return Forecast(state.channels.newest_time(name), asked, known, known, known, known)
+        return self._forecasts(name).at(asked)
 
     def forecast_to_next_pass(self, name: str) -> Forecast | None:
         """`forecast`, and for a channel that is heard in passes, further times up to the next."""

@@ -105,7 +105,7 @@ class EngineState:
             options.burst,
         )
 
-    def take(self, given: Input, output: Output) -> None:
+    def take(self, given: Input, output: Output) -> None:  # noqa: C901
         """Add what comes of an input to `output`."""
         if self.is_just_restored:
             output.alerts += self._end_what_no_longer_applies()

@@ -1,9 +1,9 @@
 """Carries a model across a gap, or over to another cadence.
 
 Within a gap the channel is taken to have followed its predict and its cycle, plus the straight line
-that joins the two ends. That carries its motion and its error paths over. Only a predict says enough
-of a gap for forecasts to be scored against it; otherwise the model in continuous time serves. The
-cycle learns nothing from a gap: one that is taught its own shape grows without bound.
+that joins the two ends. That carries its motion and its error paths over. Only a predict says
+enough of a gap for forecasts to be scored against it; or else the continuous model serves.
+The cycle learns nothing from a gap: one that is taught its own shape grows without bound.
 """
 
 import math

@@ -1,8 +1,9 @@
-"""The demo: the one-process monitor, fed by two simulated spacecraft."""
+"""The demo: the one-process monitor, fed by three simulated spacecraft."""
 
 import asyncio
 import time
 
+from streams.demo.cubesat import heard_until
 from streams.demo.flight import EVERY, HISTORY, LASTS, Flight, PassFlight
 from streams.local.assembly import standalone
 from streams.local.runner import LocalRunner
@@ -14,7 +15,7 @@ _AT_A_TIME = 18  # too few frames for a training to start and fall due, so no mo
 
 async def show(config: RunConfig) -> None:
     """Until cancelled."""
-    print(f"Learning from {HISTORY // 60} minutes of two simulated spacecraft...", flush=True)
+    print(f"Learning from {HISTORY // 60} minutes of simulated flight...", flush=True)
     flights = PassFlight("pass-sat", time.time()), Flight("demo-sat", time.time())
 
     async def preload(runner: LocalRunner) -> None:
@@ -25,6 +26,7 @@ async def show(config: RunConfig) -> None:
 
         await flights[0].send_history(runner.submit)  # as history, which is held for its models
         await flights[1].send_history(send)
+        await runner.submit(heard_until(int(time.time())))
 
     async with standalone(config, preload=preload) as runner:
         print(
@@ -32,6 +34,7 @@ async def show(config: RunConfig) -> None:
             "battery_temp is about to be warned of, and crosses its limit half a minute later.\n"
             "That happens again every few minutes.\n"
             f"pass-sat is heard for {LASTS} s in every {EVERY}, and its recorder dumps the rest.\n"
+            "cube-sat is heard a few beacons a pass. Its battery will be low before the next.\n"
             "tank_pressure leaks slowly, and reaches its limit in a quarter of an hour.\n"
             "Ctrl-C stops the demo.",
             flush=True,

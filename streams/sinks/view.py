@@ -37,6 +37,7 @@ _CALM_SECONDS = 250.0  # for all to have a turn
 _MOST_CALM = 50
 _LULL_SECONDS = 2.0
 _CLOSING_SECONDS = 3.0
+_ANSWERING_SECONDS = 0.1  # at one flush
 
 
 class ViewSink(Sink):
@@ -189,13 +190,26 @@ class ViewSink(Sink):
             self._writer.put_histories(view.source, tracks)
             view.read_contacts(tracks)
         self._writer.put_sources({*taken, *renewed})
-        for track in self._tracks(self._writer.outlooks_wanted):
-            self._draw_outlook(track)
+        self._answer_readers()
 
-    def _draw_outlook(self, track: Track) -> None:
-        engine, is_current = track.view.engine, track.view.partition not in self._recovering
-        if is_current and track.name in engine.watched and (drawn := engine.outlook(track.name)):
-            self._writer.put_outlook(track.view.source, track.name, drawn)
+    def _answer_readers(self) -> None:
+        """With what is worked out only when it is asked for. Questions that must wait come again."""
+        for source, channel in self._writer.outlooks_wanted:
+            if (engine := self._engine_with(source, channel)) and (
+                drawn := engine.outlook(channel)
+            ):
+                self._writer.put_outlook(source, channel, drawn)
+        questions, self._writer.questions = self._writer.questions, []
+        deadline = time.monotonic() + _ANSWERING_SECONDS
+        for asked in questions:
+            engine = self._engine_with(asked.source, asked.channel)
+            if engine and time.monotonic() < deadline:
+                self._writer.put_answer(asked, engine.forecast_at(asked.channel, asked.times))
+
+    def _engine_with(self, source: str, channel: str) -> Engine | None:
+        view = self._views.get(source)
+        is_current = view and view.partition not in self._recovering
+        return view.engine if view and is_current and channel in view.engine.watched else None
 
     def _read_engines(self, most: int) -> list[SourceView]:
         """Gives those whose newest samples it has published."""

@@ -1,5 +1,6 @@
 """The routes under /api/v1 that read the Redis view, and those by which an operator acts."""
 
+import math
 import time
 from collections.abc import Awaitable, Callable
 
@@ -9,6 +10,7 @@ from aiohttp import web
 from monitor.core.times import iso, seconds_of
 from streams.messages import Acknowledgement, Labelling, Message, MessageError
 from streams.messages.fields import read_name, read_time, shown
+from streams.sinks.redis.keys import FORECAST_COLUMNS
 from streams.sinks.redis.reader import ChannelCurves, RedisReader
 from streams.web.exchange import (
     MOST_ROWS,
@@ -19,11 +21,14 @@ from streams.web.exchange import (
     read_body,
     reply,
     text_of,
+    times_of,
 )
 from streams.web.outlook import OutlookSeries, coming_crossings
-from streams.web.series import ChartSeries
+from streams.web.series import ChartSeries, records_of
 
 Submit = Callable[[list[Message]], Awaitable[list[MessageError]]]
+
+MOST_TIMES = 1000
 
 
 class _AcknowledgeBody(msgspec.Struct):
@@ -47,6 +52,7 @@ class Api:
             web.get("/api/v1/sources", self._sources),
             web.get("/api/v1/channels", self._channels),
             web.get("/api/v1/series", self._series),
+            web.get("/api/v1/forecast", self._forecast),
             web.get("/api/v1/outlook", self._outlook),
             web.get("/api/v1/timeline", self._timeline),
             web.get("/api/v1/alerts", self._alerts),
@@ -73,6 +79,17 @@ class Api:
         curves, move = await self._aligned(request)
         series = ChartSeries(curves, start, end, points, move)
         return reply(series.as_table() if as_table else series.as_object())
+
+    async def _forecast(self, request: web.Request) -> web.Response:
+        times = times_of(request, "at", MOST_TIMES)
+        row = (await self._curves(text_of(request, "source"), text_of(request, "channel"))).row
+        if (answer := await self._view.forecast_at(row, times)) is None:
+            raise RequestError(503, f"no worker has answered for {shown(row.source)}; try again")
+        issued = iso(answer[0]) if math.isfinite(answer[0]) else None
+        forecast = records_of(answer[1], FORECAST_COLUMNS)
+        return reply(
+            {"source": row.source, "channel": row.channel, "issued": issued, "forecast": forecast}
+        )
 
     async def _outlook(self, request: web.Request) -> web.Response:
         start, end = range_of(request)

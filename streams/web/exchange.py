@@ -81,6 +81,18 @@ def range_of(request: web.Request) -> tuple[float, float]:
 def _time_of(request: web.Request, name: str, default: float) -> float:
     if (text := text_of(request, name)) is None:
         return default
+    return _read_time(text, name)
+
+
+def times_of(request: web.Request, name: str, most: int) -> list[float]:
+    """The parameter may be repeated, or hold several times with commas between."""
+    texts = [text for given in request.query.getall(name, []) for text in given.split(",") if text]
+    if not 1 <= len(texts) <= most:
+        raise RequestError(400, f"give from 1 to {most:,} times as {name}, with commas between")
+    return [_read_time(text, name) for text in texts]
+
+
+def _read_time(text: str, name: str) -> float:
     if text.isdecimal() and _MILLISECONDS_FROM <= float(text) <= 1000 * LATEST_TIME:
         return float(text) / 1000
     return read_time(text, name)

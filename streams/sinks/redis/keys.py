@@ -22,6 +22,15 @@ class SourceNote(msgspec.Struct):
     contacts: list[tuple[float, float]] = []  # the next few that are planned
 
 
+class Question(msgspec.Struct, array_like=True):
+    """Asks a channel's owner for its forecast at these times."""
+
+    source: str
+    channel: str
+    times: list[float]
+    id: str
+
+
 class SourceKeys:
     """Names are percent-encoded, so none can reach another's key.
 
@@ -42,6 +51,10 @@ class SourceKeys:
     def outlook(self, channel: str) -> str:
         """Packed ENVELOPE_COLUMNS and FAR_COLUMNS as a MessagePack pair. Only while asked for."""
         return f"{self._base}:outlook:{_escape(channel)}"
+
+    def answer(self, question: str) -> str:
+        """The time of issue and packed FORECAST_COLUMNS as a MessagePack pair. It soon expires."""
+        return f"{self._base}:answer:{question}"
 
     def history(self, channel: str) -> str:
         """Packed HISTORY_COLUMNS in order of arrival. A sample may be there twice."""

@@ -50,7 +50,11 @@ function traces({ history, forecast, kept_forecast: kept, gaps, status }) {
     line("Band low", ahead, "low", edge),
     line("Band high", ahead, "high", edge, { fill: "tonexty", fillcolor: colour("forecast", "40") }),
     line("Predict", [...past, ...forecast], "predict", { color: colour("predict"), width: 1.6, dash: "dot" }),
-    ...(kept.length ? [line("Forecast before the gap", kept, "value", { color: colour("forecast"), width: 1.6, dash: "dot" })] : []),
+    ...(kept.length ? [
+      line("Its band low", kept, "low", edge, { hoverinfo: "skip", hovertemplate: "" }),
+      line("Its band high", kept, "high", edge, { hoverinfo: "skip", hovertemplate: "", fill: "tonexty", fillcolor: colour("forecast", "1c") }),
+      line("Forecast before the gap", kept, "value", { color: colour("forecast"), width: 1.6, dash: "dot" }),
+    ] : []),
     line("Forecast", ahead, "value", { color: colour("forecast"), width: 2.2 }),
     line("Telemetry", past, "value", { color: colour("text"), width: 2 }, sparse && { mode: "lines+markers", marker: { size: 4 } }),
     line("Crossing", status.crossing_time ? [{ time: status.crossing_time, value: status.limit }] : [], "value", {}, {
@@ -106,9 +110,9 @@ function layout(series, range) {
 }
 
 /** The curves, and the limits near them. A far limit would flatten the curves, so it is left out. */
-function valueRange({ history, forecast, status, far }, range) {
+function valueRange({ history, forecast, kept_forecast: kept, status, far }, range) {
   const farPoints = far ? [...envelopeRuns(far.envelope).flat(), ...far.forecast] : [];
-  const values = [...history, ...forecast, ...farPoints.filter(({ time }) => within(time, range))]
+  const values = [...history, ...forecast, ...kept, ...farPoints.filter(({ time }) => within(time, range))]
     .flatMap((point) => [point.value, point.predict, point.low, point.high])
     .filter((value) => value != null);
   const limits = Object.values(status.limits);

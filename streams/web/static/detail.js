@@ -68,7 +68,8 @@ async function fetchSeries({ source, channel }, shown) {
     const cadence = series.status.cadence ?? 1;
     shown.newest = format.seconds(series.status.time);
     shown.forecasting = series.forecast.length > 0;
-    shown.horizon = (series.forecast.length || USUAL_HORIZON) * cadence;
+    // For a channel that is heard in passes, the forecast reaches the next one.
+    shown.horizon = shown.forecasting ? format.seconds(series.forecast.at(-1).time) - shown.newest : USUAL_HORIZON * cadence;
   }
   return series;
 }
