@@ -43,7 +43,7 @@ class Ephemeris:
             self._thin()
 
     def nearest(self, time: float) -> Elements:
-        return self.sets[self._midpoints.searchsorted(time)]
+        return self.sets[int(self._midpoints.searchsorted(time))]
 
     def period_at(self, time: float) -> float:
         """Seconds, from the mean motion."""

@@ -77,7 +77,10 @@ def orbit_of_omm(fields: object) -> Orbit:
     except (ValueError, OverflowError):
         epoch = None
     if epoch is None or not 1957 <= epoch.year <= 2056:
-        raise ForewarnError(f"EPOCH is {shown(fields['EPOCH'])}; give a time from 1957 to 2056")
+        raise ForewarnError(
+            f"EPOCH is {shown(fields['EPOCH'])}; "
+            "give a time from 1957 to 2056, written as 2024-06-01T07:09:58.519"
+        )
     number = _number(fields.get("NORAD_CAT_ID") or 0, "NORAD_CAT_ID", 0, 1e9)
     checked = {key: _number(fields[key], key, *ends) for key, ends in _OMM_RANGES.items()}
     checked["BSTAR"] = round(checked["BSTAR"], 9)  # a TLE's exponent has one digit

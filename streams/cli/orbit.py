@@ -70,7 +70,7 @@ def orbit(
             states = ephemeris.states(times)
             angles = [elevation(states, times, each) for each in stations.values()]
             masks = [[each.min_elevation] for each in stations.values()]
-            columns += [*angles, (np.array(angles) >= masks).any(axis=0)]
+            columns += [*angles, np.max(np.array(angles) >= masks, axis=0)]
         cells = (
             [f"{value:.10g}" for value in np.round(1.0 * each, 4).tolist()] for each in columns
         )
