@@ -4,6 +4,7 @@ from monitor.mission import parse_mission
 from streams.messages import Frame
 from streams.sinks.notify.log import QUIET_HEADER
 from tests.support import passes
+from tests.support.elements import ISS_TEXT
 from tests.support.passes import MISSION_TEXT, ORBIT, START, as_frames, low_orbit, within_a_dump
 from tests.support.scenario import await_alerts, published, send, undisturbed
 from tests.support.services.kafka import read_topic
@@ -51,9 +52,11 @@ def test_history_warms_a_live_source_and_a_replay_under_its_name_pages_nobody(
     assert [event for event in published(cluster) if event["kind"] == "limit"] == []
 
     before = len(published(cluster))
-    assert forewarn(*replay).returncode == 0
+    (tle := tmp_path / "old.tle").write_text(ISS_TEXT)
+    assert forewarn(*replay, "--tle", tle).returncode == 0
     await_alerts(cluster, undisturbed(cluster, parse_mission(MISSION_TEXT)))
     assert {event["source"] for event in published(cluster)[before:]} == {"sat (replay)"}
+    assert "element set is of 2014-01-20" in published(cluster)[before]["message"]
     assert all(
         QUIET_HEADER in r.headers for r in read_topic(cluster, cluster.topics.alerts)[before:]
     )
