@@ -65,32 +65,26 @@ def constrain(model: Forecaster, memory: Floats, forecast: Floats) -> None:
 
 
 @kernel
-def _reach(model: Forecaster, scratch: Scratch, ahead: int) -> float:
-    """How far from the baseline a forecast may be, by how far the channel has ever ranged."""
-    ranged = (model.highest - model.lowest) * (1 + (ahead + 1) * (1 / model.measured))
-    return tuning.FURTHEST * ranged + tuning.LARGEST_SCALE * abs(scratch.planned_changes[ahead])
-
-
-@kernel
 def _bound(model: Forecaster, scratch: Scratch, forecast: Floats) -> None:
+    """No further from the baseline than the channel's whole past, and its predict, suggest."""
+    ranged, share = tuning.FURTHEST * (model.highest - model.lowest), 1 / model.measured
     for ahead in range(model.horizon):
-        baseline, reach = (
-            model.value + scratch.planned_changes[ahead],
-            _reach(model, scratch, ahead),
-        )
-        forecast[ahead] = clip(forecast[ahead], baseline - reach, baseline + reach)
+        planned = scratch.planned_changes[ahead]
+        reach = ranged * (1 + ahead * share) + tuning.LARGEST_SCALE * abs(planned)
+        change = clip(forecast[ahead] - model.value, planned - reach, planned + reach)
+        forecast[ahead] = forecast[ahead] if abs(change - planned) < reach else model.value + change
 
 
 @kernel
 def _draw_bounded_band(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
     draw_band(model, memory, scratch)
-    forecast, low, high = (
+    forecast, ranged = (
         view(memory, model.forecast),
-        view(memory, model.low),
-        view(memory, model.high),
+        tuning.FURTHEST * (model.highest - model.lowest),
     )
+    low, high = view(memory, model.low), view(memory, model.high)
     for ahead in range(model.horizon):
-        reach = _reach(model, scratch, ahead)
+        reach = ranged + abs(forecast[ahead] - model.value)
         low[ahead] = max(low[ahead], forecast[ahead] - reach)
         high[ahead] = min(high[ahead], forecast[ahead] + reach)
 

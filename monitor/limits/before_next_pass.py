@@ -12,6 +12,7 @@ from monitor.forecast.sparse import tuning
 from monitor.forecast.sparse.issue import forecast_at, next_pass
 from monitor.forecast.sparse.schema import SparseModel, Track
 from monitor.limits.counts import edge_of
+from monitor.limits.crossing import expect_no_crossing
 from monitor.limits.ranges import ranges_at
 from monitor.limits.schema import BOUND_COUNT, SIGNS, CrossingEstimate, LimitState, Rules
 from monitor.limits.tuning import EARLIEST, LATEST, LIKELIEST
@@ -38,7 +39,8 @@ def look_to_next_pass(
 ) -> None:
     """Renew the model's `crossings`. Modes are taken to stay as they are."""
     now, near = model.pass_end, grid.horizon * grid.cadence
-    reach = max(min(next_pass(model, track, now) - now, limits.far_horizon), near)
+    reach = min(next_pass(model, track, now) - now, limits.far_horizon)
+    reach = max(reach, grid.time + near - now, grid.cadence / 2)
     widest = max(model.kalman.period / tuning.POINTS_AN_ORBIT, reach / tuning.MOST_POINTS)
     points, ahead = track.points, 0.0
     count, crossings = 0, model.crossings
@@ -66,10 +68,15 @@ def look_to_next_pass(
 
 
 @kernel
-def adopt_crossing(estimate: CrossingEstimate, bound: int, model: SparseModel) -> bool:
-    """Take the model's estimate if it is the likelier, and say if so."""
-    crossing = model.crossings[bound]
-    if crossing[CHANCE] <= max(estimate.probability, tuning.LEAST_CHANCE):
+def choose_crossing(
+    estimate: CrossingEstimate, bound: int, grid: Forecaster, model: SparseModel
+) -> bool:
+    """The likelier of the two models' estimates, each where it serves. Says if it is this one's."""
+    crossing, steps = model.crossings[bound], grid.sparse_from - 1
+    if estimate.time > grid.time + max(steps, grid.age) * grid.cadence and steps < grid.horizon:
+        expect_no_crossing(estimate)  # a pass sees no further ahead than it has lasted
+    is_left_to_grid = steps == grid.horizon and crossing[TIME] <= grid.time + steps * grid.cadence
+    if is_left_to_grid or crossing[CHANCE] <= max(estimate.probability, tuning.LEAST_CHANCE):
         return False
     estimate.probability = estimate.soon_probability = min(crossing[CHANCE], SUREST)
     estimate.time, estimate.earliest = crossing[TIME], crossing[FIRST_TIME]

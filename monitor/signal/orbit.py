@@ -58,7 +58,7 @@ def _gains(times: Floats, values: Floats, frequencies: Floats) -> Floats:
     # A change over a longer time is less sure.
     weights = 1 / np.sqrt(np.minimum(np.diff(times), tuning.ORBIT_SETTLED) + tuning.ORBIT_NOISE)
     changes = np.diff(values) * weights
-    usual = np.quantile(np.abs(changes[changes != 0]), 0.9)
+    usual = np.quantile(np.abs(changes[changes != 0]), 0.75)
     weights *= np.abs(changes) <= tuning.ORBIT_WILD * usual
     changes = np.diff(values) * weights / usual
     left = total = float((changes**2).sum())

@@ -49,5 +49,5 @@ ORBIT_GAIN, ORBIT_GAIN_EACH = (
 )  # log likelihood that an orbit must add, and for each channel
 ORBIT_LOYALTY = 6.0  # log likelihood by which another orbit must beat the known one
 ORBIT_NOISE, ORBIT_SETTLED = 300.0, 3000.0  # seconds: a change's variance goes with time in between
-ORBIT_WILD = 4.0  # times the 90th percentile of changes; a larger one is a bad frame
+ORBIT_WILD = 5.0  # times the upper quartile of changes; a larger one is a bad frame
 ORBIT_RIDGE = 0.002  # of the weights' squares

@@ -193,7 +193,7 @@ class ViewSink(Sink):
         self._answer_readers()
 
     def _answer_readers(self) -> None:
-        """With what is worked out only when it is asked for. Questions that must wait come again."""
+        """With what is worked out only when asked for. A question that must wait comes again."""
         for source, channel in self._writer.outlooks_wanted:
             if (engine := self._engine_with(source, channel)) and (
                 drawn := engine.outlook(channel)

@@ -18,7 +18,7 @@ from monitor.forecast.sparse.issue import is_at_work
 from monitor.forecast.sparse.learn import is_steady
 from monitor.forecast.sparse.schema import SparseModel, Track
 from monitor.intake.schema import CHECK, COPY, PRESENT, REWOUND, STEP, USE, Item
-from monitor.limits.before_next_pass import adopt_crossing
+from monitor.limits.before_next_pass import choose_crossing
 from monitor.limits.counts import note_sample
 from monitor.limits.crossing import expect_no_crossing, look_ahead
 from monitor.limits.events import MOST_PER_ITEM, report
@@ -114,13 +114,9 @@ def _warn(
     model, limits = channel.model, channel.limits
     for bound in range(BOUND_COUNT if model.has_forecast and is_ready(model) else 0):
         if _has_bound(channel, rules, bound):
-            # A model that has just learned a dump has seen all that it will.
-            estimate, at_once = limits.estimates[bound], item.task == COPY
-            if 0 < model.sparse_from <= model.horizon:
-                expect_no_crossing(estimate)
-                at_once = True
-            if model.sparse_from and (at_once or limits.far_horizon > 0):
-                at_once |= adopt_crossing(estimate, bound, sparse)
+            estimate = limits.estimates[bound]
+            is_sparse = model.sparse_from > 0 and choose_crossing(estimate, bound, model, sparse)
+            at_once = is_sparse or item.task == COPY  # which follows a dump
             follow_estimate(limits, bound, model, item, at_once, events, cause)
 
 

@@ -160,6 +160,8 @@ def observe(
     if is_wild and abs(surprise - kalman.doubted) < tuning.ALIKE * abs(surprise):
         kalman.mean[schema.LEVEL] += surprise
         kalman.covariance[schema.LEVEL, schema.LEVEL] += variance
+        # It may be the start of a slope, which the next pass will show.
+        kalman.covariance[schema.SLOPE, schema.SLOPE] += (tuning.NEW_SLOPE * surprise) ** 2
         is_wild = False
     else:
         gain = 1 / (variance * max(square / tuning.BELIEVED**2, 1.0))

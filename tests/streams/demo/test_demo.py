@@ -81,3 +81,14 @@ def test_a_warning_appears_and_then_the_battery_crosses(demo):
         return ("predicted_crossing", "confirmed") in told and told
 
     assert wait_for(story, "the crossing")[0] == ("predicted_crossing", "raised")
+
+
+def test_the_cubesat_is_warned_of_and_drawn_as_far_as_its_next_pass(page, demo):
+    assert demo.alert("cube-sat", "predicted_crossing")["channel"] == "cube_battery"
+    page.goto(f"{demo.url}/#source=cube-sat&channel=cube_panel")
+    expect(page.locator("#heading h2")).to_have_text("cube_panel")
+    page.wait_for_function("() => document.getElementById('chart').data?.length")
+    traces = page.evaluate("document.getElementById('chart').data.map((t) => [t.name, t.y])")
+    for name in ("Forecast", "Forecast before the gap"):
+        drawn = dict(traces)[name]
+        assert len(drawn) > 36 and max(drawn) - min(drawn) > 45  # the whole swing of an orbit

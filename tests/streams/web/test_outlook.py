@@ -69,3 +69,16 @@ def test_the_page_opens_on_the_long_view_and_zooms_back_in(page, creeping):
     assert page.locator("#timeline a.lane .axis").bounding_box()["width"] > 280
     page.locator("#spans button").first.click()
     wait_for(lambda: "Envelope" not in page.evaluate(traces), "the near view")
+
+
+def test_the_forecast_is_given_for_any_times_to_come(creeping):
+    times = [iso(START + 10 * step) for step in (STEPS - 100, STEPS + 5, STEPS + 200)]
+    answer = creeping.get("forecast", source="slow", channel=NAME, at=",".join(times))
+    past, near, far = answer["forecast"]
+    assert (answer["issued"], past["value"]) == (iso(START + 10 * (STEPS - 1)), None)
+    assert [row["time"] for row in answer["forecast"]] == times
+    assert near["value"] == pytest.approx(20 + (STEPS + 5) / 400, abs=0.01)
+    assert far["low"] <= far["value"] == pytest.approx(20 + (STEPS + 200) / 400, abs=0.1)
+    for wrong, status in ({}, 400), ({"at": "soon"}, 400), ({"at": times[1], "channel": "x"}, 404):
+        asked = {"source": "slow", "channel": NAME} | wrong
+        assert creeping.ask("forecast", **asked).status == status
