@@ -58,7 +58,7 @@ def score(name: str, most_trials: int) -> tuple[dict[str, Floats], float]:
                 ]
                 hits = np.sum((forecast.low <= values) & (values <= forecast.high))
                 sums[channel][:4] += *errors, hits, len(times)
-                if number % every == 0:
+                if (len(spans) - 1 - number) % every == 0:
                     other = trial(past.time[before], past.value[before], times)
                     sums[channel][4:] += *errors, np.abs(other - values).sum()
         started = time.process_time()

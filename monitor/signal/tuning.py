@@ -43,10 +43,7 @@ ORBIT_DAYS, ORBIT_SAMPLES, ORBIT_MOST_DAYS = 12, 120, 40  # searched: so many da
 ORBIT_FEWEST = 12  # changes that a channel must have shown
 ORBIT_OVERSAMPLING = 5  # trial frequencies within the width of a peak
 ORBIT_NEAR = 6  # half steps either way, in following a known orbit
-ORBIT_GAIN, ORBIT_GAIN_EACH = (
-    9.0,
-    3.0,
-)  # log likelihood that an orbit must add, and for each channel
+ORBIT_GAIN, ORBIT_GAIN_EACH = 9.0, 3.0  # log likelihood that it must add, and more a channel
 ORBIT_LOYALTY = 6.0  # log likelihood by which another orbit must beat the known one
 ORBIT_NOISE, ORBIT_SETTLED = 300.0, 3000.0  # seconds: a change's variance goes with time in between
 ORBIT_WILD = 5.0  # times the upper quartile of changes; a larger one is a bad frame

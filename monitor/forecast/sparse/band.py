@@ -16,6 +16,14 @@ from monitor.forecast.tuning import TAIL
 
 
 @kernel
+def _reach(kalman: Kalman, time: float) -> tuple[float, float]:
+    """A channel is not expected to leave its range much faster than it has covered it."""
+    seen_for = max(kalman.time - kalman.first_time, kalman.period)
+    leeway = (kalman.highest - kalman.lowest) * (tuning.LEEWAY + (time - kalman.time) / seen_for)
+    return kalman.lowest - leeway, kalman.highest + leeway
+
+
+@kernel
 def band_at(kalman: Kalman, time: float, work: Floats) -> Band:
     """Of the value less its predict, if the filter `uses_predict`."""
     time = max(time, kalman.time)  # a step may fall just before the sample that it was made from
@@ -25,11 +33,7 @@ def band_at(kalman: Kalman, time: float, work: Floats) -> Band:
     near_widths, far_widths = kalman.widths[0], kalman.widths[1]
     below = math.exp(near_widths[0] + far * (far_widths[0] - near_widths[0]))
     above = math.exp(near_widths[1] + far * (far_widths[1] - near_widths[1]))
-    normal, low, high = tuning.NORMAL_WIDTH * deviation, kalman.lowest, kalman.highest
-    # A channel is not expected to leave its range much faster than it has covered it.
-    seen_for = max(kalman.time - kalman.first_time, kalman.period)
-    leeway = (high - low) * (tuning.LEEWAY + (time - kalman.time) / seen_for)
-    low, high = low - leeway, high + leeway
+    normal, (low, high) = tuning.NORMAL_WIDTH * deviation, _reach(kalman, time)
     value = clip(value, low, high)
     return Band(value, max(value - below * normal, low), min(value + above * normal, high))
 
@@ -37,7 +41,10 @@ def band_at(kalman: Kalman, time: float, work: Floats) -> Band:
 @kernel
 def _judge_trust(model: SparseModel, time: float, outcome: float) -> None:
     kept, errors, best = model.kept, model.errors, 2
-    mean, memory = expect(kept, time, model.basis)[0], min(model.judged[1], tuning.TRUST_MEMORY)
+    low, high = _reach(kept, time)
+    mean = clip(expect(kept, time, model.basis)[0], low, high)
+    # Later forecasts count for more, as the first were made before the model had learned much.
+    memory = min((model.judged[1] + 2) / 3, tuning.TRUST_MEMORY)
     least = min(abs(outcome - mean), abs(outcome - kept.value))
     worst = least + tuning.WORST_ERROR * (min(errors[0], errors[2]) or math.inf)
     for half in range(3):

@@ -72,6 +72,15 @@ def _choose_unit(model: SparseModel, changes: Floats) -> None:
 
 
 @kernel
+def _mean_slope(model: SparseModel) -> float:
+    """From the first sample to the last, in units a second; zero if that is not known."""
+    last = model.count - 1
+    span = max(model.samples[0, last] - model.samples[0, 0], model.kalman.period)
+    slope = (_residual(model, last) - _residual(model, 0)) / model.kalman.unit / span
+    return 0.0 if math.isnan(slope) else slope
+
+
+@kernel
 def _run(model: SparseModel, track: Track, period: float) -> float:
     """Returns how unlikely the samples and the mix are together, as a negative log."""
     kalman, cost = model.kalman, tuning.LONG_CYCLE_PRIOR * (model.long_cycle > 0)
@@ -80,7 +89,7 @@ def _run(model: SparseModel, track: Track, period: float) -> float:
         cost += tuning.MIX_PRIOR * abs(model.powers[part])
     orbits = tuning.LONG_CYCLES[model.long_cycle]
     kalman.long_orbits = orbits if orbits >= 0 else 86400 / kalman.period
-    begin(kalman, model.samples[0, 0], model.basis)
+    begin(kalman, model.samples[0, 0], _mean_slope(model), model.basis)
     for index in range(model.count):
         time, value = model.samples[0, index], _residual(model, index)
         if not math.isnan(value):

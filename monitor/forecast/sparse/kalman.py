@@ -98,10 +98,11 @@ def coming_orbit(kalman: Kalman, time: float) -> tuple[float, float]:
 
 
 @kernel
-def begin(kalman: Kalman, time: float, work: Floats) -> None:
-    """Forget every sample."""
+def begin(kalman: Kalman, time: float, slope: float, work: Floats) -> None:
+    """Forget every sample. The first slope may well be as steep as `slope`, either way."""
     _fading(kalman, math.inf, work[0], work[1])
     work[1, schema.LEVEL] = tuning.FIRST_LEVEL
+    work[1, schema.SLOPE] += (slope * tuning.TREND_ORBITS * kalman.period) ** 2
     work[1, schema.SUNLIT : schema.SHAPE] = mix_of(kalman).sunlight
     kalman.time = kalman.first_time = time
     kalman.value = kalman.lowest = kalman.highest = kalman.centre

@@ -31,17 +31,12 @@ SAME_ORBIT = 0.03  # of a stated period, within which the element sets' orbit is
 # Bad frames
 BELIEVED = 3.0  # deviations; a larger surprise counts the less, the larger it is
 ALIKE = 0.3  # of such a surprise; two in a row that are as alike are a new level
-NEW_SLOPE = 4.0  # times such a jump: the deviation that it adds to the slope
+NEW_SLOPE = 2.0  # times such a jump: the deviation that it adds to the slope
 DEGREES = 4.0  # of freedom of Student's t, by which mixes are compared
 
 # Fitting the mix
 MIX_FACTOR = 3.0  # between one value of a part and the next
-TRIAL_STEPS = (
-    1,
-    -1,
-    4,
-    -4,
-)  # powers of that factor; the long ones leave a mix that is only locally best
+TRIAL_STEPS = (1, -1, 4, -4)  # powers of it; the long ones leave a mix that is only locally best
 MOST_POWER = 12  # of that factor, either way
 MIX_PRIOR = 0.5  # log likelihood that each power costs
 LONG_CYCLE_PRIOR = 6.0  # likewise, for having a longer cycle at all

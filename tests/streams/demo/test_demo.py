@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from playwright.sync_api import expect
 
+from streams.demo import cubesat
 from streams.demo.flight import Flight
 from streams.messages import ReplayStart, encode
 from tests.support.local_run import started
@@ -89,6 +90,7 @@ def test_the_cubesat_is_warned_of_and_drawn_as_far_as_its_next_pass(page, demo):
     expect(page.locator("#heading h2")).to_have_text("cube_panel")
     page.wait_for_function("() => document.getElementById('chart').data?.length")
     traces = page.evaluate("document.getElementById('chart').data.map((t) => [t.name, t.y])")
+    heard = [frame.values["cube_panel"] for frame in cubesat.heard_until(0)[1:]]
     for name in ("Forecast", "Forecast before the gap"):
-        drawn = dict(traces)[name]
-        assert len(drawn) > 36 and max(drawn) - min(drawn) > 45  # the whole swing of an orbit
+        drawn = dict(traces)[name]  # it swings with the orbit, at least about as far as was heard
+        assert len(drawn) > 36 and max(drawn) - min(drawn) > 0.9 * (max(heard) - min(heard))
