@@ -145,6 +145,7 @@ class ChannelStatus(msgspec.Struct, frozen=True, kw_only=True):
     next_contact: float | None = None  # its start, where there is a contact plan
     awaiting_dump: bool = False  # a gap is open, and dumps have filled earlier ones
     last_gap: GapScore | None = None
+    step_notice: str | None = None  # while its samples are at odds with its step
     outlook: OutlookSummary | None = None  # only for a channel with limits
 
 

@@ -5,7 +5,7 @@ import math
 from monitor.core.kernels import kernel, short_way
 from monitor.core.structs import Table
 from monitor.intake.rate import follow_rate
-from monitor.intake.schema import STEP, Grid, Item, Queue
+from monitor.intake.schema import CADENCE_SAMPLES, STEP, Grid, Item, Queue
 
 JITTER = 0.25  # of a cadence: a sample this near its step is used as it is
 
@@ -38,6 +38,9 @@ def _advance(grid: Grid, items: Table, queue: Queue, time: float, value: float) 
     interval = time - grid.sample_time
     # Of samples faster than the cadence, only the nearest may claim a step.
     tolerance = min(JITTER * grid.cadence, interval / 2)
+    before = grid.intervals[(grid.intervals_seen - 2) % CADENCE_SAMPLES]
+    if max(abs(interval - grid.cadence), abs(before - grid.cadence)) <= tolerance:
+        tolerance = grid.cadence / 2  # they keep the cadence, so the grid moves to their phase
     for _ in range(grid.max_gap + 2):
         due = grid.time + grid.cadence
         if due > time + tolerance:

@@ -4,6 +4,7 @@ import math
 
 from monitor.core.kernels import kernel
 from monitor.core.structs import Table
+from monitor.intake.copies import is_copy
 from monitor.intake.grid import enqueue, reach
 from monitor.intake.rate import is_like_the_last_gap
 from monitor.intake.schema import (
@@ -17,6 +18,7 @@ from monitor.intake.schema import (
     Passes,
     Queue,
 )
+from monitor.intake.tuning import STATED_SHARE
 
 LASTING_RUN = 5  # rising samples behind the high-water mark before the clock may be believed
 
@@ -69,6 +71,15 @@ def _earlier_value(order: Order, grid: Grid, time: float) -> float:
         if order.held_times[slot] == time:
             return float(order.held_values[slot])
     return math.nan
+
+
+@kernel
+def _is_copy(order: Order, grid: Grid, time: float, value: float) -> bool:
+    frame = order.frame
+    if time < grid.sample_time - frame.window:
+        return False
+    is_due = not grid.inferred and abs(time - frame.time) >= STATED_SHARE * grid.cadence
+    return is_copy(frame, time, value) and not is_due
 
 
 @kernel
@@ -154,7 +165,7 @@ def receive_history(
     if order.placed or order.held or time >= first_live:
         order.late += 1
         return True
-    if time > grid.sample_time:
+    if time > grid.sample_time and not _is_copy(order, grid, time, value):
         order.high_water, order.used = time, order.used + 1
         enqueue(items, queue, USE, time, value).quiet = True
     else:
@@ -168,6 +179,8 @@ def receive(
 ) -> bool:
     """Take a finite sample, and say if it is live."""
     earlier = _earlier_value(order, grid, time)
+    if math.isnan(earlier) and _is_copy(order, grid, time, value):
+        earlier = value
     if not math.isnan(earlier):
         order.repeated += 1
         if value != earlier:

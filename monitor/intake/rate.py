@@ -2,7 +2,8 @@
 
 import math
 
-from monitor.core.kernels import kernel, median
+from monitor.core.kernels import clip, kernel
+from monitor.intake import tuning
 from monitor.intake.schema import CADENCE_SAMPLES, Grid, Passes, Rhythm
 
 OTHER_RATE = 1.75  # times the cadence, either way
@@ -16,33 +17,88 @@ ALIKE_GAPS = 16.0  # the factor by which two gaps may differ; it is wide because
 
 
 @kernel
-def _usual_interval(grid: Grid) -> float:
-    return max(round(median(grid.intervals) * 1e6) / 1e6, 1e-6)
+def usual_interval(grid: Grid) -> float:
+    """The median of the latest intervals: of those short enough for a pass, if there are any."""
+    short = 0
+    for interval in grid.intervals:
+        short += interval <= tuning.LONGEST_PASS
+    rank, usual = ((short or CADENCE_SAMPLES) - 1) // 2, 0.0
+    for interval in grid.intervals:
+        below = 0
+        for other in grid.intervals:
+            below += other < interval
+        if below <= rank:
+            usual = max(usual, interval)
+    return max(round(usual * 1e6) / 1e6, 1e-6)
+
+
+@kernel
+def _is_even(grid: Grid, interval: float) -> bool:
+    """Whether all the latest intervals are like this one."""
+    unlike = 0
+    for other in grid.intervals:
+        unlike += abs(other - interval) > ALIKE * max(other, interval)
+    return not unlike
+
+
+@kernel
+def _stays_off(grid: Grid, steps: float) -> bool:
+    """Note an interval of about a step. Says if most have lain to one side of it."""
+    side, run = int(steps > tuning.OFF_RATE) - int(steps * tuning.OFF_RATE < 1), grid.off_run
+    keeps_on = side != 0 and side * run >= 0
+    grid.off_run += side if keeps_on else -int(clip(run, -tuning.SETBACK, tuning.SETBACK))
+    return abs(grid.off_run) >= tuning.OFF_AFTER
 
 
 @kernel
 def follow_rate(grid: Grid, interval: float) -> bool:
-    """Note the time since the last sample. Says if an inferred cadence has been revised."""
+    """Note the time since the last sample. Says if an inferred cadence has been revised.
+
+    A gap between passes neither adds to a run of slower or faster samples nor ends it.
+    """
     if not 0 < interval < math.inf:
         return False
     grid.intervals[grid.intervals_seen % CADENCE_SAMPLES] = interval
     grid.intervals_seen += 1
-    if grid.cadence == 0:
+    cadence, is_long = grid.cadence, interval > tuning.LONGEST_PASS
+    if cadence == 0:
         grid.longest_interval = max(grid.longest_interval, interval)
-        if grid.intervals_seen == CADENCE_SAMPLES:
-            grid.cadence = _usual_interval(grid)
+        if grid.intervals_seen >= CADENCE_SAMPLES:
+            usual, oldest = (
+                usual_interval(grid),
+                grid.intervals[grid.intervals_seen % CADENCE_SAMPLES],
+            )
+            # The first frame's copies cannot be told, and they shorten the interval after them.
+            has_copy = oldest < min(tuning.COPY_SHARE * usual, tuning.LATEST_COPY)
+            grid.cadence = 0.0 if has_copy and grid.intervals_seen < 2 * CADENCE_SAMPLES else usual
         return False
-    grid.slow_run = grid.slow_run + 1 if interval > OTHER_RATE * grid.cadence else 0
-    grid.fast_run = grid.fast_run + 1 if OTHER_RATE * interval < grid.cadence else 0
-    grid.fast_span = grid.fast_span + interval if grid.fast_run else 0.0
-    is_slower = grid.slow_run >= SLOWER_AFTER
+    is_slow, is_fast = interval > OTHER_RATE * cadence, OTHER_RATE * interval < cadence
+    grid.gap_run = grid.gap_run + 1 if is_long else 0
+    is_gap = is_long and is_slow and cadence <= tuning.LONGEST_PASS
+    if not is_gap or grid.gap_run >= SLOWER_AFTER:
+        is_odd = not cadence / tuning.ODD_RATE < interval < cadence * tuning.ODD_RATE
+        grid.odd_lead = int(clip(grid.odd_lead + 2 * is_odd - 1, 0, 2 * tuning.ODD_AFTER))
+    if is_gap and grid.inferred:
+        is_even = grid.gap_run >= SLOWER_AFTER and _is_even(grid, interval)
+        is_slower = is_even or grid.gap_run >= tuning.LONE_SAMPLES
+    else:
+        grid.slow_run = grid.slow_run + 1 if is_slow else 0
+        is_slower = grid.slow_run >= SLOWER_AFTER
     if not grid.inferred:
-        grid.spacing = _usual_interval(grid) if is_slower else 0.0
+        grid.spacing = usual_interval(grid) if is_slower else 0.0
         return False
-    if is_slower or (grid.fast_run >= FASTER_AFTER and grid.fast_span >= BURST * grid.cadence):
-        grid.cadence, grid.slow_run, grid.fast_run = _usual_interval(grid), 0, 0
-        return True
-    return False
+    if is_fast or grid.gap_run == 1:
+        grid.fast_run = min(grid.fast_run + is_fast, FASTER_AFTER)
+        grid.fast_span += interval
+    else:
+        grid.fast_run, grid.fast_span = max(grid.fast_run - tuning.SETBACK, 0), 0.0
+    is_faster = is_fast and grid.fast_run >= FASTER_AFTER and grid.fast_span >= BURST * cadence
+    is_off = not (is_slow or is_fast) and _stays_off(grid, interval / cadence)
+    is_revised = is_slower or is_faster or is_off
+    if is_revised:
+        grid.cadence = usual_interval(grid)
+        grid.slow_run = grid.fast_run = grid.off_run = grid.odd_lead = 0
+    return is_revised
 
 
 @kernel

@@ -25,12 +25,23 @@ PRESENT, REWOUND, TRIAL = range(3)
 NOTHING, GAP_ROOM, LOG_ROOM, TRIAL_ROOM = range(4)
 
 
+class LastFrame(Struct):
+    """The latest run of equal values with no pause between them, which may be one frame's."""
+
+    time: float  # of its first sample
+    heard: float  # of its last
+    value: float
+    window: float  # seconds within which a copy comes
+    follows_brief: bool  # the run before was brief enough to be one frame
+
+
 class Order(Struct):
     """Puts a channel's samples in time order and accounts for each."""
 
     wait: float  # the mission's `reorder`
     playback_depth: float
     high_water: float  # the latest time accepted
+    frame: LastFrame
     held: int
     held_times: Annotated[Floats, float, MOST_HELD]
     held_values: Annotated[Floats, float, MOST_HELD]
@@ -97,6 +108,9 @@ class Grid(Struct):
     slow_run: int  # intervals in a row
     fast_run: int
     fast_span: float
+    gap_run: int  # intervals in a row that were longer than a pass
+    off_run: int  # intervals a little longer than the cadence, or below zero, a little shorter
+    odd_lead: int  # of the intervals that are at odds with the cadence, over the others
     max_gap: int
     counter: bool
     wrap: float  # one turn of an angle, or zero

@@ -5,13 +5,18 @@ import re
 import numpy as np
 
 from monitor.core.arrays import Floats
+from monitor.core.structs import table
 from monitor.core.times import Duration
+from monitor.intake.copies import mark_copies
+from monitor.intake.schema import LastFrame
+from monitor.intake.tuning import LONGEST_PASS
 from monitor.mission import Channel, Mission
 from streams.archive.archive import Archive, rows_by_channel
 
 BRIDGED_STEPS = 200  # longer than most losses of signal, in cadences
 
 _RARE_GAPS = 3
+_IN_PASSES = 0.25  # if this share of intervals would fit in a pass, the longer ones are gaps
 _RUN_STEPS = 20  # so many in a row at another spacing are another rate, not gaps
 _SEGMENT_STEPS = 3000
 _OPENING_SAMPLES = 5000
@@ -46,7 +51,14 @@ def opening_series(archive: Archive, most: int) -> dict[str, tuple[Floats, Float
                 wanted[name] -= len(rows)
         if not any(wanted.values()):
             break
-    return {name: tuple(np.hstack(parts)) for name, parts in pieces.items()}
+    return {name: without_copies(*np.hstack(parts)) for name, parts in pieces.items()}
+
+
+def without_copies(times: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """A channel's samples, with each frame once however many stations heard it."""
+    copies = np.zeros(len(times), bool)
+    mark_copies(table(LastFrame, 1), np.array(times), np.array(values), copies)
+    return times[~copies], values[~copies]
 
 
 def cadences_in(archive: Archive) -> dict[str, float]:
@@ -65,6 +77,8 @@ def cadence_of(times: Floats) -> Duration | None:
     steps = steps[steps >= 1e-6]
     if not len(steps):
         return None
+    if np.mean(steps <= LONGEST_PASS) >= _IN_PASSES:
+        steps = steps[steps <= max(LONGEST_PASS, 2 * np.quantile(steps, _IN_PASSES / 2))]
     middle = np.partition(steps, (len(steps) - 1) // 2)[(len(steps) - 1) // 2]
     usual = steps[np.abs(steps - middle) <= 0.4 * middle]
     mean = float(usual.mean())

@@ -80,6 +80,7 @@ class ChannelRow(msgspec.Struct, kw_only=True):
     awaiting_dump: bool = False
     last_gap: dict[str, Any] | None = None
     outlook: OutlookRow | None = None
+    step_notice: str | None = None
 
 
 def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
@@ -106,6 +107,7 @@ def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
         cannot_warn=status.cannot_warn,
         next_contact=_iso_or_none(status.next_contact),
         awaiting_dump=status.awaiting_dump,
+        step_notice=status.step_notice,
         outlook=_outlook_row(status.outlook) if status.outlook else None,
     )
     if gap := status.last_gap:

@@ -22,7 +22,7 @@ from monitor.core.structs import dtype_of
 from monitor.engine.backfill.buffer_pool import BufferPool
 from monitor.engine.state.channels import Channels
 from monitor.engine.state.predicts import Predicts
-from monitor.engine.status.not_ready import Standing, why_not_ready
+from monitor.engine.status.not_ready import Standing, step_notice, why_not_ready
 from monitor.engine.status.summary import Summary, summarise
 from monitor.forecast.schema import BASIS_NAMES, BLEND, EXPERT_NAMES
 from monitor.intake.link import Link
@@ -35,7 +35,8 @@ def status_of(
 ) -> ChannelStatus:
     summaries = np.empty(1, dtype_of(Summary))
     summarise(channels.table, channels.mission_rules.rules, channels.known_row(name), summaries)
-    time, value, cadence, stale, ready, basis, expert, *rest, counts, bounds = summaries.item()
+    time, value, cadence, spacing, stale, ready, basis, expert, *rest = summaries.item()
+    *rest, counts, bounds = rest
     is_text, invalid, stuck, state_level = rest.pop()
     (shift, scale, offset) = map(known, rest[:3])
     (steps, paths, awaiting_dump) = rest[3:6]
@@ -76,6 +77,7 @@ def status_of(
         next_contact=contact and contact[0],
         awaiting_dump=awaiting_dump,
         last_gap=GapScore(*gap) if gap[1] else None,
+        step_notice=step_notice(cadence, spacing),
     )
 
 

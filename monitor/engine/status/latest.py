@@ -24,7 +24,7 @@ def _mark(summary: Summary, text: float, marks: Floats) -> None:
     condition, flags, limits, moving = summary.condition, 0, 0.0, 0.0
     for flag in (summary.stale, summary.ready, summary.awaiting_dump, summary.gap_samples > 0):
         flags = 2 * flags + flag
-    flags = 4 * flags + 2 * condition.invalid + condition.stuck
+    flags = 8 * flags + 4 * (summary.odd_spacing > 0) + 2 * condition.invalid + condition.stuck
     flags = 64 * flags + 8 * summary.basis + condition.state_level + 1
     for place in range(BOUND_COUNT):
         bound = summary.bounds[place]

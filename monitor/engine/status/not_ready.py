@@ -27,6 +27,16 @@ def warm_up_steps(horizon: int) -> int:
     return SMALLEST_WINDOW + horizon + (ENOUGH_PATHS - 1) * math.ceil(horizon / OPEN_PATHS)
 
 
+def step_notice(cadence: float, spacing: float) -> str | None:
+    """Given the samples' spacing if it is at odds with the step, and otherwise zero."""
+    if not spacing:
+        return None
+    return (
+        f"Its step is {roughly(cadence)}, but most of its samples do not keep to that: "
+        f"the latest came about {roughly(spacing)} apart."
+    )
+
+
 def why_not_ready(settings: Channel, standing: Standing) -> NotReady | None:
     if not settings.has_limits:
         if settings.states:

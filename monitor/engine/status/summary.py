@@ -11,6 +11,8 @@ from monitor.engine.state.schema import ChannelState
 from monitor.forecast.blend import leading_expert
 from monitor.forecast.issue import is_ready
 from monitor.forecast.schema import DIVERGED, NO_PREDICT
+from monitor.intake.rate import usual_interval
+from monitor.intake.tuning import ODD_AFTER
 from monitor.limits.ranges import ranges_at
 from monitor.limits.schema import BOUND_COUNT, RAISED, Rules
 from monitor.limits.states import LEVEL_COUNT
@@ -39,6 +41,7 @@ class Summary(Struct):
     time: float
     value: float
     cadence: float
+    odd_spacing: float  # of the samples if that is at odds with the cadence, or zero
     stale: bool
     ready: bool
     basis: int
@@ -67,6 +70,8 @@ def summarise(channels: Table, rules: Rules, row: int, summaries: Table) -> None
     order = channel.order
     fit = channel.model.adjustment
     summary.time, summary.value, summary.cadence = limits.time, limits.value, channel.grid.cadence
+    is_odd = channel.grid.odd_lead >= ODD_AFTER and not channel.rhythm.on_change
+    summary.odd_spacing = usual_interval(channel.grid) if is_odd else 0.0
     summary.stale = channel.silence.stale
     summary.ready = is_ready(model)
     summary.basis = model.basis

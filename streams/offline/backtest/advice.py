@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Floats
+from monitor.core.outputs import ChannelStatus
 from monitor.core.times import format_duration
+from monitor.intake.tuning import ODD_RATE
 from monitor.mission import Channel, Mission
 from monitor.signal.spectrum import period_of
-from streams.archive.infer import cadence_of, infer_channel
+from streams.archive.infer import cadence_of, infer_channel, without_copies
 from streams.offline.backtest.accuracy import geometric_mean
 from streams.offline.backtest.chart_data import outline
 from streams.offline.backtest.summary import Advice, ChannelSummary
@@ -51,6 +53,7 @@ _BY_KIND = {
 _EAGER = Remedy(
     "raise_at", "Unless they are sudden jumps, try a lower `raise_at` in its `warnings`."
 )
+_UNEVEN = Remedy("cadence", "State the `cadence` at which it is sent, or set `on_change`.")
 _WINDOW = Remedy("window", "No cause stands out. Try a shorter `window`, which forgets sooner.")
 
 
@@ -66,11 +69,19 @@ def noise_of(channel: ChannelSummary) -> dict[str, int]:
 
 def advise(
     channels: Mapping[str, ChannelSummary],
+    statuses: Mapping[str, ChannelStatus],
     mission: Mission,
     truth: Truth,
     days: float,
 ) -> Iterator[Advice]:
     """The worst of each problem first."""
+    notices = [(name, each.step_notice) for name, each in statuses.items() if each.step_notice]
+    for name, notice in notices[:MOST_ADVISED]:
+        spacing = cadence_of(_opening(truth, name)[0]) or 0.0
+        yield Advice(
+            name, "wrong_step", notice, *(_cadence(statuses[name].cadence, spacing) or _UNEVEN)
+        )
+
     ratios = {
         name: geometric_mean(channel.all_forecasts.ratio) or 0.0
         for name, channel in channels.items()
@@ -131,7 +142,13 @@ def _worst(badness: Mapping[str, float], least: float) -> list[str]:
 
 def _opening(truth: Truth, name: str) -> tuple[Floats, Floats]:
     times, values = truth.series(name)
-    return times[:_OPENING], values[:_OPENING]
+    return without_copies(times[:_OPENING], values[:_OPENING])
+
+
+def _cadence(step: float | None, spacing: float) -> Remedy | None:
+    if step and spacing and not 1 / ODD_RATE < spacing / step < ODD_RATE:
+        return Remedy("cadence", f'Set `cadence = "{format_duration(spacing)}"`, as it is sampled.')
+    return None
 
 
 def _misreading(name: str, settings: Channel, truth: Truth) -> Remedy | None:
@@ -165,8 +182,8 @@ def _cause(name: str, settings: Channel, channel: ChannelSummary, truth: Truth) 
     spacing = cadence_of(times)
     if not spacing:
         return None
-    if settings.cadence and not 1 / 1.5 < spacing / settings.cadence < 1.5:
-        return Remedy("cadence", f'Set `cadence = "{format_duration(spacing)}"`, as it is sampled.')
+    if remedy := _cadence(settings.cadence, spacing):
+        return remedy
     if channel.events.get("predict_diverged"):
         return _BY_KIND["predict_diverged"]
     is_whole = times[-1] - times[0] < 2 * spacing * len(times)

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.kernels import entry_point, kernel, short_way
+from monitor.intake.grid import JITTER
 
 FORECASTERS = ("forecast", "offset", "last_value", "straight_line", "predict")
 ROUNDING = 1e-12  # of a value: an error this small is none
@@ -38,7 +39,7 @@ def score_forecasts(
 ) -> None:
     """Fill the zeros of `out`: (scores, ones where scored) x (errors², band hits) x steps x rows.
 
-    A forecast is scored against the nearest sample within half a step, if that came after it.
+    A forecast is scored against the sample that would take its step, if that came after it.
     """
     times, values = samples
     issued, time, cadence, actual, predict_now, level, slope = columns
@@ -53,7 +54,8 @@ def score_forecasts(
             nearest, earlier = min(later, len(times) - 1), max(min(later, len(times) - 1) - 1, 0)
             if due - times[earlier] < times[nearest] - due:
                 nearest = earlier
-            if abs(times[nearest] - due) > cadence[row] / 2 or nearest < heard or np.isnan(value):
+            is_off_step = abs(times[nearest] - due) > JITTER * cadence[row]
+            if is_off_step or nearest < heard or np.isnan(value):
                 continue
             outcome, now, planned = values[nearest], values[max(heard - 1, 0)], predict[row, column]
             offset = actual[row] + (planned - predict_now[row])

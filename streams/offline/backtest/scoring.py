@@ -122,7 +122,7 @@ class Scoring:
             brier_of_base_rate=brier_of_base_rate,
             reliability=self._reliability.reliability(),
             cannot_warn=reasons_in(mission, statuses, archive.names),
-            advice=list(advise(channels, mission, self.truth, days)),
+            advice=list(advise(channels, statuses, mission, self.truth, days)),
             channels=channels,
         )
 

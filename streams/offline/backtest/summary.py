@@ -74,7 +74,7 @@ class SilenceScore(Struct, frozen=True):
 
 class Advice(Struct, frozen=True):
     channel: str
-    problem: Literal["worse_than_baseline", "noisy", "unwarned", "short_horizon"]
+    problem: Literal["worse_than_baseline", "noisy", "unwarned", "short_horizon", "wrong_step"]
     finding: str
     key: str  # of the mission file
     remedy: str

@@ -89,6 +89,7 @@ export function forecastCard(row) {
       Offset: row.offset != null && `${format.number(row.offset)} ${format.unit(row.unit)}`,
       "Leading expert": row.expert && format.words(row.expert),
       Cadence: row.cadence && format.duration(row.cadence),
+      Sampling: row.step_notice,
       "Outlook reaches": row.outlook?.reach > 0 && format.duration(row.outlook.reach),
       "Periods found": row.outlook?.periods.map(format.duration).join(", "),
       "Next contact, UTC": row.next_contact && format.clock(row.next_contact, row.time),

@@ -146,7 +146,10 @@ def test_spikes_between_steps_are_crossings_that_were_missed():
     values[2003::1000] += 10
     summary = backtest_of(at(np.arange(20_000) / 10), x=values).summary
     assert (summary.warnings.crossings, summary.warnings.warned) == (18, 0)
-    assert [(each.problem, each.key) for each in summary.advice] == [("unwarned", "cadence")]
+    assert [(each.problem, each.key) for each in summary.advice] == [
+        ("wrong_step", "cadence"),
+        ("unwarned", "cadence"),
+    ]
 
 
 def test_short_passes_are_scored():
