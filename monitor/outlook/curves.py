@@ -23,6 +23,7 @@ from monitor.outlook.schema import (
     TREND,
     WIDTHS,
     Rollups,
+    Trend,
     Workspace,
 )
 from monitor.outlook.trend import credence, error_by, fit_trend, rise_by
@@ -80,6 +81,25 @@ def _cyclic_resolution(rollups: Rollups, wait: float, interval: float) -> int:
     return -1
 
 
+@kernel
+def _trend_ahead(
+    rollups: Rollups, side: int, trend: Trend, will_cross: bool, blocks: float
+) -> tuple[float, float]:
+    """The signed envelope so far ahead, and its standard error.
+
+    A trend is carried on only as far as it may keep an alert open. Beyond that it says less and
+    less, so its level holds and its band opens to the extreme that has been seen.
+    """
+    age = min(trend.span, abs(trend.rise / trend.slope)) if trend.slope else trend.span
+    share = 1.0 if will_cross else credence(trend)
+    level = trend.level + share * rise_by(trend, min(blocks, tuning.FARTHEST * age))
+    carried = min(blocks, tuning.FARTHEST * trend.span)
+    seen = rollups.highest if side == HIGH else -rollups.lowest
+    band = max(tuning.BAND * error_by(trend, carried), (seen - level) * (1 - carried / blocks))
+    # Scatter is taken for a random walk, but one that went so far would have had a wider range.
+    return level, min(band, tuning.WIDEST_BAND * (rollups.highest - rollups.lowest)) / tuning.BAND
+
+
 @entry_point
 def _draw(records: Table, works: Table, times: Floats, planned: Floats, out: Floats) -> None:
     """`planned` is the predict's extremes, and `out` is level and error, each by side and time."""
@@ -100,9 +120,7 @@ def _draw(records: Table, works: Table, times: Floats, planned: Floats, out: Flo
                 departed = departure(rollups, resolution, side, work)
                 level, error = cycle_ahead(rollups, resolution, side, times[point], departed, work)
             if math.isnan(level) and has_trend:
-                share = 1.0 if will_cross else credence(trend)
-                level = trend.level + share * rise_by(trend, wait / trend.block)
-                error = error_by(trend, wait / trend.block)
+                level, error = _trend_ahead(rollups, side, trend, will_cross, wait / trend.block)
             out[0, side, point], out[1, side, point] = sign * level, error
 
 
