@@ -1,4 +1,4 @@
-"""Gives a model that was told no period the one that has been found in its stream."""
+"""Gives a model the period found in its stream, if it was told none or a fraction of that."""
 
 from typing import Any, NamedTuple
 
@@ -35,11 +35,21 @@ def sharpened(found: FoundCycle, model: Any, memory: Floats, previous: Curves) -
     return Curves(times, np.minimum(np.maximum(repeated(previous, latest), lower), upper))
 
 
-def adopt_period(model: Any, memory: Floats, period: float, template: Curves) -> None:
-    """The template seeds a new profile. A period of zero ends the old one."""
+def adopt_period(
+    model: Any, memory: Floats, period: float, template: Curves, stated: float
+) -> None:
+    """The template seeds a new profile. A period of zero ends the old one.
+
+    A stated period lends its profile's room, and is learned afresh once the found one is lost.
+    """
     cycle, now, cadence = model["cycle"], float(model["time"]), float(model["cadence"])
     old, steps = float(cycle["period"]), period / cadence if cadence else 0.0
-    if steps < 2:
+    start, size = cycle["profile"].item()
+    if steps < 2 and stated:
+        if old != stated:
+            memory[start : start + size] = cycle["above_level"] = cycle["surprise"] = 0.0
+            cycle["period"], cycle["steps"], cycle["seen"] = stated, stated / cadence, 0
+    elif steps < 2:
         cycle["period"] = cycle["steps"] = cycle["profile"]["size"] = 0
     elif (
         abs(period - old) < tuning.SAME_PERIOD * old
@@ -48,7 +58,7 @@ def adopt_period(model: Any, memory: Floats, period: float, template: Curves) ->
         phase = (now - cycle["origin"]) / old % 1
         cycle["origin"], cycle["period"], cycle["steps"] = now - phase * period, period, steps
     elif template.times[0] <= now:
-        start, size = int(cycle["profile"]["start"]), min(int(steps), FOUND_PHASES)
+        size = size if stated else min(int(steps), FOUND_PHASES)
         shape = np.interp(now + period * np.arange(size) / size, *template)
         if np.isfinite(shape).all():
             memory[start : start + size] = shape - shape[0]

@@ -130,6 +130,11 @@ def draw_template(rollups: Rollups, has_predict: bool, work: Workspace) -> None:
     """Lay out the coming cycles in the workspace, if a period is known and no predict is."""
     step = rollups.cadence or rollups.spacing
     resolution = -1 if has_predict else periodic_resolution(rollups, tuning.SHORTEST_SERVED * step)
+    if resolution >= 0 and rollups.stated_period:
+        cycles = rollups.resolutions[resolution].period / rollups.stated_period
+        is_whole = abs(cycles - round(cycles)) < tuning.WHOLE_CYCLES
+        if not (is_whole and tuning.LEAST_MULTIPLE < cycles < tuning.MOST_CYCLES):
+            resolution = -1
     work.has_template, rollups.is_serving = resolution >= 0 or rollups.is_serving, resolution >= 0
     work.period, work.template_size = 0.0, 0
     if resolution < 0:

@@ -103,6 +103,7 @@ class Rollups(Struct):
     sure_within: float  # a crossing further ahead is never more than LIKELY
     sure_at: float  # the chance from which it is SURE
     serves_template: bool  # a found period may go to the near forecast
+    stated_period: float  # if not zero, only a multiple of it may
     is_retired: bool  # the mission no longer wants it, and it is kept only to clear its alerts
 
     samples: int  # that were the newest when they came

@@ -169,7 +169,8 @@ class Outlooks:
         records["cadence"], records["near_steps"] = settings.cadence or 0, settings.horizon
         records["sure_within"] = math.inf if far_horizon is None else far_horizon
         records["sure_at"] = SURE_AT if far_horizon is None else SURE_AT_IF_ASKED
-        records["serves_template"] = not (settings.period or settings.counter)
+        records["serves_template"] = not settings.counter
+        records["stated_period"] = settings.period or 0
         records["is_retired"] = not self._wants(settings)
 
 

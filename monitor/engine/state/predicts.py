@@ -103,8 +103,15 @@ class Predicts:
         models = self._models_of(row)
         template = sharpened(found, *models[0], self.read(row))
         self.take(Predict(found.channel, *template), template_from=since)
+        stated = self._channels.mission.channel(found.channel).period or 0.0
         for model, memory in models:
-            adopt_period(model, memory, found.period, template)
+            adopt_period(model, memory, found.period, template, stated)
+
+    def take_pattern(self, template: Predict, since: float) -> None:
+        """The template of a stated period gives way while a multiple of that has been found."""
+        model = self._channels.table[self._channels.rows[template.channel]]["model"]
+        if model["cycle"]["period"] == self._channels.mission.channel(template.channel).period:
+            self.take(template, template_from=since)
 
     def _models_of(self, row: int) -> list[tuple[Any, Floats]]:
         """Each model that reads the channel's predict, with its memory."""

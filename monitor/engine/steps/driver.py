@@ -172,7 +172,7 @@ class Driver:
         if isinstance(template, FoundCycle):
             self._predicts.take_cycle(template, time)
         else:
-            self._predicts.take(template, template_from=time)
+            self._predicts.take_pattern(template, time)
 
     def _emit(self, happenings: list[Happening], output: Output) -> None:
         for _, happening in sorted(happenings, key=lambda entry: entry[0]):
