@@ -78,10 +78,8 @@ def _bound(model: Forecaster, scratch: Scratch, forecast: Floats) -> None:
 @kernel
 def _draw_bounded_band(model: Forecaster, memory: Floats, scratch: Scratch) -> None:
     draw_band(model, memory, scratch)
-    forecast, ranged = (
-        view(memory, model.forecast),
-        tuning.FURTHEST * (model.highest - model.lowest),
-    )
+    forecast = view(memory, model.forecast)
+    ranged = tuning.FURTHEST * (model.highest - model.lowest)
     low, high = view(memory, model.low), view(memory, model.high)
     for ahead in range(model.horizon):
         reach = ranged + abs(forecast[ahead] - model.value)

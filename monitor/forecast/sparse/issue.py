@@ -67,11 +67,8 @@ def _steps_left_to_grid(model: SparseModel, grid: Forecaster, curves: Curves) ->
 def take_over(model: SparseModel, grid: Forecaster, memory: Floats, curves: Curves) -> None:
     """Replace the steps of the grid's forecast that this model does better, or that it lacks."""
     first = _steps_left_to_grid(model, grid, curves)
-    forecast, low, high = (
-        view(memory, grid.forecast),
-        view(memory, grid.low),
-        view(memory, grid.high),
-    )
+    forecast = view(memory, grid.forecast)
+    low, high = view(memory, grid.low), view(memory, grid.high)
     for ahead in range(first, grid.horizon):
         time = grid.time + (ahead + 1) * grid.cadence
         forecast[ahead], low[ahead], high[ahead] = forecast_at(
