@@ -27,7 +27,8 @@ def find_orbit(channels: Sequence[Series], known: float = 0.0, is_thorough: bool
     near = 1 / (known or np.inf) + step / 2 * np.arange(-tuning.ORBIT_NEAR, tuning.ORBIT_NEAR + 1)
     best, gain = _strongest(series, near) if known else (0.0, 0.0)
     if is_thorough or not known:
-        found, _ = _strongest(series, np.arange(*np.divide(tuning.ORBITS_A_DAY, DAY), step))
+        slowest, fastest = tuning.ORBITS_A_DAY
+        found, _ = _strongest(series, np.arange(slowest / DAY, fastest / DAY, step))
         found, rival = _strongest(series, found + step / 4 * np.arange(-3, 4))
         if rival > gain + tuning.ORBIT_LOYALTY * bool(known):
             best, gain = found, rival

@@ -156,11 +156,12 @@ class RedisReader:
         """The time of issue, and rows of FORECAST_COLUMNS. None if no worker answers."""
         question = Question(row.source, row.channel, times, secrets.token_hex(8))
         client, asked = self._redis.client, msgspec.json.encode(question)
+        key = self._keys(row.source).answer(question.id)
         await client.zadd(self._redis.questions, {asked: time.time()})
         try:
             for _ in range(_ANSWER_LOOKS):
                 await asyncio.sleep(_PAUSE)
-                if found := await client.get(self._keys(row.source).answer(question.id)):
+                if found := (await self._read([("GET", key)]))[0]:
                     issued, packed = msgspec.msgpack.decode(found)
                     return issued, unpack_rows(packed, FORECAST_COLUMNS)
             return None
