@@ -45,6 +45,7 @@ UNUSUAL = 10.0  # the squared distance from the usual evidence at which a step i
 USUAL_MEMORY = 200  # examples
 
 # Warnings. Likewise.
+WAITS = 3.0  # times the wait that a warning gave when raised, within which it must come true
 MATERIAL_SHARE = 0.25  # of the horizon, by which the crossing time must move for an update
 MATERIAL_STEPS = 2.5  # steps by which it must move at least
 MATERIAL_PROBABILITY = 0.3  # or the change in probability

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from monitor.core.arrays import Floats
+from monitor.core.times import DAY
 from tests.support.data import FLIGHT_DATA
 
 Curve = tuple[Floats, Floats]  # times and values
@@ -20,6 +21,8 @@ class Series:
     cadence: float
     predicts: tuple[Curve, ...] = ()  # each is known from its first time on
     keys: str = ""
+    apart: float = 0.0  # if it is uneven, and so has no stated cadence: seconds between episodes
+    line: float = 0.0  # if it falls slowly: the seconds through which a baseline draws its line
 
 
 def _columns(path: str, header: bool = True) -> Iterator[tuple[str, Floats, Floats]]:
@@ -85,6 +88,11 @@ def _smap_msl() -> list[Series]:
     return [Series(name, 60.0 * np.arange(len(v)), v, 60) for name, v in columns.items()]
 
 
+def _cubesat(name: str, cadence: float, *channels: str, **marks: float) -> list[Series]:
+    found = (each for each in _columns(f"cubesats/{name}.csv.gz") if each[0] in channels)
+    return [Series(*each, cadence, **marks) for each in found]
+
+
 WITH_PREDICT: dict[str, Callable[[], list[Series]]] = {
     "Chandra, hindcast": _hindcast,
     "Chandra, made in advance": _planned,
@@ -98,4 +106,23 @@ WITHOUT_PREDICT: dict[str, Callable[[], list[Series]]] = {
     "FUNcube": lambda: _plain("low-orbit/funcube.csv.gz", 5),
     "OPS-SAT": lambda: _plain("low-orbit/opssat.csv.gz", 5),
     "SMAP and MSL": _smap_msl,
+}
+IN_PASSES: dict[str, Callable[[], list[Series]]] = {
+    "GRBAlpha, temperatures": lambda: _cubesat("grbalpha", 60, "com_temp", "imu_temp", apart=DAY),
+    "Geoscan, panel": lambda: _cubesat("geoscan", 32, "panel_temp", apart=DAY),
+}
+DAILY: dict[str, Callable[[], list[Series]]] = {
+    "Daily figures": lambda: [
+        *_cubesat("csim", DAY, "wheel_temp"),
+        *_cubesat("grifex", DAY, "battery_v"),
+        *_cubesat("ramsat", DAY, "battery_v", "panel_temp"),
+    ],
+}
+SLOW_FALLS: dict[str, Callable[[], list[Series]]] = {
+    "GRBAlpha, battery": lambda: _cubesat("grbalpha", 60, "battery_v", apart=DAY, line=DAY),
+    "Geoscan, battery": lambda: _cubesat("geoscan", 32, "battery_v", apart=DAY, line=DAY),
+    "ARMADILLO, battery": lambda: _cubesat("armadillo", 15, "battery_mv", apart=DAY, line=DAY),
+    "Sentinel-3A, altitude": lambda: _cubesat(
+        "sentinel-3a-altitude", DAY, "altitude_km", apart=12 * DAY, line=12 * DAY
+    ),
 }

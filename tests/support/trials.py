@@ -14,7 +14,7 @@ from monitor.engine import Engine
 from monitor.limits.schema import SIGNS
 from monitor.mission import parse_mission
 from streams.offline.backtest import episodes
-from streams.offline.backtest.episodes import Score, Spans
+from streams.offline.backtest.episodes import Notices, Score, Spans
 from tests.support.baselines import baseline_warnings, episodes_of, predicted_rise
 from tests.support.missions import Series
 
@@ -24,6 +24,7 @@ LOOK_AHEADS = (*range(3, HORIZON + 1), 42, 50, 60, 72, 90, 120)  # the long outl
 NO_LIMITS = np.zeros(0)
 # Each set gives the four limits of one run, as quantiles of the channel's values.
 TRIAL_QUANTILES = ((0.02, 0.1, 0.9, 0.98), (0.05, 0.25, 0.75, 0.95))
+FALLING_QUANTILES = ((0.03, 0.1), (0.05, 0.2))  # the two low limits, for a slow fall
 
 
 @dataclass(frozen=True)
@@ -37,21 +38,21 @@ class Trial:
         return np.asarray(SIGNS[bound] * (self.series.values - self.limits[bound]) > 0)
 
     def episodes(self, bound: int) -> Spans:
-        span = HORIZON * self.series.cadence
+        span = self.series.apart or HORIZON * self.series.cadence
         return episodes_of(self.series.times, self.beyond(bound), span)
 
-    def score(self, bound: int, warnings: Spans) -> Score:
-        step = self.series.cadence
-        return episodes.score(self.episodes(bound), warnings, step, HORIZON * step)
+    def score(self, bound: int, warnings: Notices) -> Score:
+        return episodes.score(self.episodes(bound), warnings, self.series.cadence)
 
 
 def trial_limits(series: Series) -> Floats:
-    return np.quantile(series.values, TRIAL_QUANTILES)
+    return np.quantile(series.values, FALLING_QUANTILES if series.line else TRIAL_QUANTILES)
 
 
 def engine_for(series: Series, limits: Floats, **options: Any) -> Engine:
     stated = ", ".join(f"{k} = {v!r}" for k, v in zip(BOUND_KEYS, limits.tolist(), strict=False))
-    keys = f'cadence = "{series.cadence:g}s"\nlimits = {{ {stated} }}\n{series.keys}'
+    cadence = "" if series.apart else f'cadence = "{series.cadence:g}s"'
+    keys = f"{cadence}\nlimits = {{ {stated} }}\n{series.keys}"
     return Engine(parse_mission(f"[channels.x]\n{keys}"), **options)
 
 
@@ -99,8 +100,8 @@ def rmse_ratios(trial: Trial) -> Floats:
         return np.sqrt([np.sum(ours**2) / np.sum(baseline**2) for ours, baseline in pairs])
 
 
-def warning_score(trial: Trial) -> Score:
-    spans = episodes.warning_spans(trial.alerts)
+def warning_score(trial: Trial, *kinds: str) -> Score:
+    spans = episodes.notices_in(trial.alerts, *kinds)
     return sum((trial.score(b, spans["x", b]) for b in range(len(trial.limits))), Score())
 
 
@@ -116,9 +117,9 @@ def baseline_scores(trial: Trial, hysteresis: float = 0.0) -> dict[int, Score]:
                 series.times[known], curve, series.cadence, LOOK_AHEADS[-1]
             )
         limit, slack = sign * trial.limits[bound], hysteresis * float(series.values.std())
+        peaks = sign * series.values[:, None] + rise
         for ahead in scores:
-            peaks = sign * series.values + rise[:, ahead - 1]
-            spans = baseline_warnings(series.times, peaks, limit, slack)
+            spans = baseline_warnings(series.times, peaks[:, :ahead], series.cadence, limit, slack)
             scores[ahead] += trial.score(bound, spans)
     return scores
 

@@ -2,7 +2,7 @@
 
 Times are in seconds, and in order. For a low limit, negate the values, predict and limit.
 
->>> score(Spans.of([(41, 59)]), Spans.of([(36, 60)]), step=1, horizon=12)
+>>> score(Spans.of([(41, 59)]), Notices.of([(36, 60, 4)]), step=1)
 Score(episodes=1, warnings=1, true=1, inside=0, lead_seconds=(5.0,), lead_steps=(5.0,))
 """
 
@@ -19,17 +19,20 @@ from monitor.core.alert import Alert
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.outputs import BOUNDS
 from monitor.core.times import seconds_of
+from monitor.limits.tuning import WAITS
 
 LEAD_STEPS = 3  # by which a warning must come first
 PATIENCE = 12  # samples in a row without cause, after which a baseline withdraws its warning
 _SLACK = 1e-3  # steps; alert times are rounded
+
+NOTICE_KINDS = ("predicted_crossing", "trend")
 
 Limit = tuple[str, int]  # the channel, and the place among BOUNDS
 Setting = TypeVar("Setting", int, float)
 
 
 class Spans(NamedTuple):
-    """Episodes from first sample to last, or warnings from raised to cleared, by their starts."""
+    """Runs or episodes, from first sample to last, by their starts."""
 
     start: Floats
     end: Floats
@@ -37,6 +40,25 @@ class Spans(NamedTuple):
     @classmethod
     def of(cls, pairs: Iterable[tuple[float, float]] = ()) -> "Spans":
         return cls(*np.array(sorted(pairs), np.float64).reshape(-1, 2).T)
+
+
+class Notices(NamedTuple):
+    """Warnings or trends, by when they were raised."""
+
+    start: Floats
+    end: Floats  # when each was cleared
+    wait: Floats  # that it gave when raised
+    number: Floats  # the same for a trend and the warnings that follow it
+
+    @classmethod
+    def of(cls, lives: Iterable[tuple[float, float, float]] = ()) -> "Notices":
+        """Those that are open together share a number."""
+        start, end, wait = np.array(sorted(lives), np.float64).reshape(-1, 3).T
+        is_new = start >= np.maximum.accumulate(np.append(-np.inf, end))[:-1]
+        return cls(start, end, wait, is_new.cumsum(dtype=np.float64))
+
+    def before(self, time: float) -> "Notices":
+        return Notices._make(column[self.start < time] for column in self)
 
 
 @dataclass(frozen=True)
@@ -100,56 +122,60 @@ def merged(runs: Spans, horizon: float | Floats) -> Spans:
     return Spans(runs.start[first], end[np.append(first[1:], True)])
 
 
-def warning_spans(alerts: Iterable[Alert], kind: str = "predicted_crossing") -> dict[Limit, Spans]:
-    """When each alert of this kind was open. One that was never cleared is open for ever."""
-    events = [event for event in alerts if event.kind == kind]
+def notices_in(alerts: Iterable[Alert], *kinds: str) -> dict[Limit, Notices]:
+    """The alerts of these kinds, by default both. One that was never cleared is open for ever."""
+    events = [event for event in alerts if event.kind in (kinds or NOTICE_KINDS)]
     ends = {event.alert: seconds_of(event.time) for event in events if event.state == "cleared"}
-    lives: dict[Limit, list[tuple[float, float]]] = defaultdict(list)
+    lives: dict[Limit, list[tuple[float, float, float]]] = defaultdict(list)
     for event in events:
         if event.state == "raised" and event.side:
-            level = event.evidence.get("limit_level", event.level)
+            level, time = event.evidence.get("limit_level", event.level), seconds_of(event.time)
             bound = BOUNDS.index((level if level != "info" else "warning", event.side))
-            lives[event.channel, bound] += [(seconds_of(event.time), ends.get(event.alert, np.inf))]
-    return defaultdict(Spans.of, {limit: Spans.of(each) for limit, each in lives.items()})
+            wait = seconds_of(event.crossing_time or event.time) - time
+            lives[event.channel, bound] += [(time, ends.get(event.alert, np.inf), wait)]
+    return defaultdict(Notices.of, {limit: Notices.of(each) for limit, each in lives.items()})
 
 
 def score(
     episodes: Spans,
-    warnings: Spans,
+    warnings: Notices,
     step: float | Floats,
-    horizon: float | Floats,
     limits: tuple[Ints | int, Ints | int] = (0, 0),
 ) -> Score:
-    """`step` may be given for each episode, and `horizon` for each warning.
+    """`step` may be given for each episode.
 
-    An episode is warned if a warning raised 3 steps or more before its first sample was still
-    open. A warning is true if an episode begins while it is open, or within a horizon of its
-    raising. One raised inside an episode counts for nothing.
+    A warning is true if an episode begins while it is open, and within three times the wait that
+    it gave. The episode is then warned, if the lead was 3 steps or more. One raised inside an
+    episode counts for nothing. Those that share a number count once, and are true if any is.
 
     To score many limits together, give their spans one limit after another, and in `limits` the
     number of each episode's limit and of each warning's.
     """
     slack = _SLACK * step
     begins, ends = (_keys(limits[0], at) for at in (episodes.start - slack, episodes.end + slack))
-    until = np.maximum(warnings.end, warnings.start + horizon)
-    raised, cleared, latest = (_keys(limits[1], at) for at in (*warnings, until))
+    until = np.minimum(warnings.end, warnings.start + WAITS * warnings.wait)
+    raised, cleared = _keys(limits[1], warnings.start), _keys(limits[1], until)
     following = begins.searchsorted(raised, "right")
     counts = raised > np.concatenate(([-np.inf], ends))[following]
-    true = counts & (np.concatenate((begins, [np.inf]))[following] <= latest)
+    true = counts & (np.concatenate((begins, [np.inf]))[following] <= cleared)
 
     oldest_open = np.maximum.accumulate(cleared[counts]).searchsorted(begins)
     first = np.concatenate((raised[counts], [np.inf]))[oldest_open]
     leads = episodes.start - first.imag
     warned = (first.real == begins.real) & (leads >= LEAD_STEPS * step - slack)
-    counted = int(np.count_nonzero(counts))
+    counted = _distinct(warnings.number[counts])
     return Score(
         episodes=len(leads),
         warnings=counted,
-        true=int(np.count_nonzero(true)),
-        inside=len(counts) - counted,
+        true=_distinct(warnings.number[true]),
+        inside=_distinct(warnings.number) - counted,
         lead_seconds=tuple(leads[warned].round(3).tolist()),
         lead_steps=tuple((leads / step)[warned].round(3).tolist()),
     )
+
+
+def _distinct(rising: Floats) -> int:
+    return int(np.count_nonzero(rising[1:] != rising[:-1])) + bool(len(rising))
 
 
 def _keys(limits: Ints | int, times: Floats) -> NDArray[np.complex128]:
