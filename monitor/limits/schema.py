@@ -132,10 +132,10 @@ class Stillness(Struct):
 class PendingExample(Struct):
     """The evidence for a probability that was given, kept until its outcome is known."""
 
-    open: bool
     time: float
     step: int
     evidence: Annotated[Table, SHORT_FLOAT, EVIDENCE]
+    open: bool
 
 
 class Calibration(Struct):

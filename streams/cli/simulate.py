@@ -20,7 +20,7 @@ def simulate(
     from streams.demo.flight import MISSION_FILE, Flight
 
     if print_mission:
-        print(MISSION_FILE.read_text(), end="")
+        print(MISSION_FILE.read_text().partition("\n# Only the demo's")[0], end="")
         return
     if kafka is None:
         raise ForewarnError("give --kafka HOST:PORT; `forewarn demo` needs no broker")

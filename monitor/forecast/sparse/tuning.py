@@ -31,7 +31,7 @@ SAME_ORBIT = 0.03  # of a stated period, within which the element sets' orbit is
 # Bad frames
 BELIEVED = 3.0  # deviations; a larger surprise counts the less, the larger it is
 ALIKE = 0.3  # of such a surprise; two in a row that are as alike are a new level
-NEW_SLOPE = 2.0  # times such a jump: the deviation that it adds to the slope
+NEW_SLOPE = 3.0  # times such a jump: the deviation that it adds to the slope
 DEGREES = 4.0  # of freedom of Student's t, by which mixes are compared
 
 # Fitting the mix

@@ -56,9 +56,12 @@ async def test_the_second_satellite_is_warned_of_though_heard_only_in_passes():
     await flight.send_history(send)
     assert events == []
     await flight.go_live(send, now)
+    gaps = []
     for second in range(1, 240):
         await flight.advance(send, now + second)
+        gaps.append(pool.fleet.engines["sat"].status("battery_temp").last_gap)
     story = [(e.kind, e.state) for e in events if e.channel == "battery_temp"]
     assert story[0] == ("predicted_crossing", "raised") and ("limit", "raised") in story
     assert {event.kind for event in events} == {"trend", "predicted_crossing", "limit"}
-    assert pool.fleet.engines["sat"].status("battery_temp").last_gap.rmse < 0.5
+    assert [gap for gap in gaps if gap and gap.samples <= 30][-1].rmse < 0.5  # within the horizon
+    assert gaps[-1].samples > 30 and gaps[-1].coverage >= 0.9  # and on into the next pass

@@ -13,6 +13,7 @@ from streams.messages import (
     Acknowledgement,
     ContactPlan,
     Curve,
+    ElementSet,
     Frame,
     Labelling,
     Message,
@@ -26,6 +27,7 @@ from streams.messages import (
 )
 from streams.storage.chunks import cut_into_chunks
 from tests.support.data import FIXTURES
+from tests.support.elements import ISS
 
 EVERY_MESSAGE = [
     Frame("sat", 10.0, {"temp": 1.5, "mode": "SAFE"}, playback=True, archive="history"),
@@ -45,16 +47,23 @@ EVERY_MESSAGE = [
 ]
 
 
-def test_an_entry_of_version_1_with_every_kind_of_message_opens(tmp_path):
-    """A new kind of message needs a fixture of its own, beside this one."""
-    stored = (FIXTURES / "standalone" / "entry-v1.msgpack").read_bytes()
+ENTRIES = {
+    "entry-v1": EVERY_MESSAGE,
+    "element-set-v1": [ElementSet("sat", ISS.line1, ISS.line2, archive="history")],
+}
+
+
+@pytest.mark.parametrize("name", ENTRIES)
+def test_an_entry_of_version_1_with_every_kind_of_message_opens(tmp_path, name):
+    """A new kind of message needs a fixture of its own, beside these."""
+    stored = (FIXTURES / "standalone" / f"{name}.msgpack").read_bytes()
     with Journal(tmp_path):
         pass
     with closing(sqlite3.connect(tmp_path / FILE_NAME)) as database, database:
         database.execute("INSERT INTO entries (entry) VALUES (?)", [stored])
     with Journal(tmp_path) as journal:
-        assert list(journal.entries()) == [EVERY_MESSAGE]
-    assert set(map(type, EVERY_MESSAGE)) == set(get_args(Message))
+        assert list(journal.entries()) == [ENTRIES[name]]
+    assert {type(each) for entry in ENTRIES.values() for each in entry} == set(get_args(Message))
 
 
 def checkpoint(journal, parts):

@@ -463,7 +463,8 @@ async def test_only_late_samples_that_fill_a_gap_count_as_dumps(rig):
         for piece in pieces:
             await rig.give(piece, "recorder")
     for step in range(50):
-        swapped = [("temp", START + 10 * step - lag, 20.0) for lag in (0, 5)]
+        # Of two values, or the second would be another station's copy of the first.
+        swapped = [("temp", START + 10 * step - lag, 20.0 + lag) for lag in (0, 5)]
         await rig.give(Batch.of(swapped), "scattered")
     metrics = await rig.metrics()
     for source, sends_dumps in [("recorder", 1), ("scattered", 0)]:
