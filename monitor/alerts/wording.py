@@ -7,13 +7,10 @@ from monitor.alerts.ids import Subject
 from monitor.core.alert import Kind, State
 from monitor.core.arrays import known
 from monitor.core.outputs import BOUND_KEYS, BOUNDS
-from monitor.core.times import iso, roughly
-from monitor.forecast.schema import FORECASTER_NAMES
-from monitor.intake.link import Link
+from monitor.core.times import iso
 from monitor.limits.schema import (
     ALERT_STATES,
     CLEARED,
-    CONFIRMED,
     KIND_NAMES,
     LIMIT,
     PREDICT_DIVERGED,
@@ -23,7 +20,6 @@ from monitor.limits.schema import (
     UPDATED,
     AlertChange,
 )
-from monitor.outlook.schema import Transition
 
 _PAST = {"low": "below", "high": "above"}
 
@@ -44,14 +40,6 @@ def describe_event(
         details["evidence"] = {"since": iso(event.since)}
     if math.isfinite(event.peak):
         details["peak"] = float(event.peak)
-    if event.expert >= 0:
-        details["expert"] = FORECASTER_NAMES[event.expert]
-    if math.isfinite(event.probability):
-        details["probability"] = round(float(event.probability), 3)
-    if math.isfinite(event.crossing_time):
-        details["crossing_time"] = iso(event.crossing_time)
-        details["crossing_earliest"] = iso(event.earliest)
-        details["crossing_latest"] = iso(event.latest)
     if math.isfinite(event.residual):
         details["evidence"] = {"residual": float(event.residual)}
     subject = Subject(channel, cast(Kind, KIND_NAMES[event.kind]), rule)
@@ -94,22 +82,6 @@ def violation(level: str, side: str, limit: float, value: float, unit: str) -> s
     return f"is {_PAST[side]} {its_limit(level, side, limit, unit)}, at {amount(value, unit)}"
 
 
-def against_contacts(event: AlertChange | Transition, message: str, link: Link) -> dict[str, Any]:
-    """Where a predicted crossing falls in the contact plan, if there is one."""
-    present, coming = link.latest_contact(event.time), link.next_contact(event.time)
-    if coming is None:
-        return {"next_contact": None, "before_next_contact": None}
-    before = bool(event.crossing_time < coming[0])
-    when = f"{'before' if before else 'after'} the next contact begins at {iso(coming[0])}"
-    if present and event.crossing_time <= present[1]:
-        when = "within this contact"
-    return {
-        "message": f"{message}, {when}",
-        "next_contact": iso(coming[0]),
-        "before_next_contact": before,
-    }
-
-
 def _what_happened(event: AlertChange, unit: str) -> str:
     cleared = event.state == CLEARED
     if event.kind == STALE:
@@ -122,16 +94,7 @@ def _what_happened(event: AlertChange, unit: str) -> str:
         return _course_of_divergence(event, unit)
 
     limit = its_limit(*BOUNDS[event.bound], event.limit, unit)
-    if event.kind == LIMIT:
-        return _course_of_violation(event, limit, unit)
-    if event.unheard:
-        return f"crossed {limit} at {iso(event.crossing_time)}, as warned; recorded data shows it"
-    if cleared:
-        return f"is inside {limit}, and the warning has ended"
-    if event.state == CONFIRMED:
-        return f"has crossed {limit}, as warned"
-    wait = roughly(event.crossing_time - event.time)
-    return f"is forecast to cross {limit} in {wait} ({event.probability:.0%} likely)"
+    return _course_of_violation(event, limit, unit)
 
 
 def _course_of_divergence(event: AlertChange, unit: str) -> str:

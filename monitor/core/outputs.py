@@ -97,6 +97,14 @@ class GapScore(msgspec.Struct, frozen=True):
     coverage: float  # the share inside its 90% band
 
 
+class TrackRecord(msgspec.Struct, frozen=True):
+    """Of a channel's last 20 outcomes."""
+
+    warnings: int = 0  # that have come true or been cleared
+    came_true: int = 0
+    unwarned: int = 0  # episodes that came with neither a warning nor a trend
+
+
 class FarCrossing(msgspec.Struct, frozen=True):
     """A crossing that the long outlook expects. `earliest` to `latest` is its 90% range."""
 
@@ -146,6 +154,7 @@ class ChannelStatus(msgspec.Struct, frozen=True, kw_only=True):
     awaiting_dump: bool = False  # a gap is open, and dumps have filled earlier ones
     last_gap: GapScore | None = None
     step_notice: str | None = None  # while its samples are at odds with its step
+    track_record: TrackRecord = TrackRecord()
     outlook: OutlookSummary | None = None  # only for a channel with limits
 
 
@@ -222,6 +231,7 @@ class Trace:
     predict: Floats
     limit: Floats  # rows x BOUNDS, NaN where there is none
     probability: Floats
+    wait: Floats  # to the crossing, in seconds
 
 
 class Failure(NamedTuple):

@@ -2,33 +2,26 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, cast
 
-from monitor.alerts.far_alerts import FarAlerts, describe_transition
 from monitor.alerts.ids import Subject
+from monitor.alerts.notice_wording import describe_notice
 from monitor.alerts.open import OpenAlerts
-from monitor.alerts.wording import (
-    against_contacts,
-    describe_event,
-    describe_state,
-    state_subject,
-    violation,
-)
+from monitor.alerts.wording import describe_event, describe_state, state_subject, violation
 from monitor.analysers.base import Finding
 from monitor.core.alert import Alert, State
 from monitor.core.outputs import BOUND_KEYS, BOUNDS
 from monitor.engine.state.channels import Channels
 from monitor.intake.link import Link
 from monitor.limits.schema import (
+    ALERT_STATES,
     CLEARED,
     PREDICTED_CROSSING,
-    RAISED,
     STATE,
     STATE_LEVELS,
-    UPDATED,
+    TREND,
     AlertChange,
 )
-from monitor.outlook.schema import LIKELY, SURE, Transition
 
 
 class AlertEmitter:
@@ -37,25 +30,15 @@ class AlertEmitter:
     def __init__(self, channels: Channels, source: str) -> None:
         self._channels, self.link = channels, Link()
         self.open = OpenAlerts(source, channels.mission)
-        self.far_alerts = FarAlerts(self.open)
 
     def event(self, event: AlertChange) -> list[Alert]:
         name = self._channels.names[event.channel]
         if event.kind == STATE:
             return self._state_event(event, name)
+        if event.kind in (PREDICTED_CROSSING, TREND):
+            return self._notice_event(event, name)
         subject, state, details = describe_event(event, name, self._unit(name))
-        if not self.far_alerts.admits(subject, state):
-            return []
-        if event.kind == PREDICTED_CROSSING and event.state in (RAISED, UPDATED):
-            details |= against_contacts(event, details["message"], self.link)
         return self.open.enter(subject, state, event.time, **details)
-
-    def transition(self, transition: Transition) -> list[Alert]:
-        name = self._channels.names[transition.channel]
-        details = describe_transition(transition, name, self._unit(name))
-        if transition.state in (LIKELY, SURE):
-            details |= against_contacts(transition, details["message"], self.link)
-        return self.far_alerts.emit(transition, name, details)
 
     def finding(
         self, finding: Finding, time: float | None = None, playback: bool = False
@@ -127,6 +110,19 @@ class AlertEmitter:
             return {}
         returns = self._channels.table["limits"]["live"]["returns"]
         return {"returns": int(returns[row, BOUND_KEYS.index(subject.rule)])}
+
+    def _notice_event(self, event: AlertChange, name: str) -> list[Alert]:
+        trend = Subject(name, "trend", BOUND_KEYS[event.bound])
+        subject = trend if event.kind == TREND else trend._replace(kind="predicted_crossing")
+        if math.isnan(event.limit):
+            if subject not in self.open:
+                return []
+            event.limit = self.open.newest(subject).limit or 0.0
+        details = describe_notice(event, name, self._unit(name), self.link)
+        if "evidence" in details and subject != trend and trend in self.open:
+            details["evidence"]["trend"] = self.open.newest(trend).alert
+        state = cast(State, ALERT_STATES[event.state])
+        return self.open.enter(subject, state, event.time, **details)
 
     def _state_event(self, event: AlertChange, name: str) -> list[Alert]:
         subject = state_subject(event, name)

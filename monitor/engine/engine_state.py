@@ -120,9 +120,7 @@ class EngineState:
                 self.emitter.link.take_plan(given)
                 self.note_changes(slice(None))
             case Orbit():
-                output.alerts += self.orbits.take(given, self.aliases)
-                self.arrays.sparse.outdate()
-                self.note_changes(slice(None))
+                self._take_orbit(given, output)
             case Predict(channel):
                 self._take_predict(replace(given, channel=self.aliases.channel_of(channel)))
             case Acknowledge(alert, by):
@@ -158,7 +156,6 @@ class EngineState:
     def stop_models(self) -> list[Alert]:
         """At the start of a quarantine. Clears the warnings that can no longer be kept true."""
         self.channels.withdraw_forecasts()
-        self.outlooks.reset_machines()
         self.changes.note(slice(None))
         return self.emitter.clear(
             lambda s: s.kind in ("predicted_crossing", "trend") or self.analysers.disowns(s),
@@ -239,6 +236,12 @@ class EngineState:
         ):
             self._take_predict(summed)
 
+    def _take_orbit(self, orbit: Orbit, output: Output) -> None:
+        output.alerts += self.orbits.take(orbit, self.aliases)
+        for model in self.arrays.sparse.in_use():
+            model["is_outdated"] = True
+        self.note_changes(slice(None))
+
     def _tick(self, wall: float, output: Output) -> None:
         if self.quarantine.is_over_at(wall):
             self.resume_models()
@@ -268,4 +271,3 @@ class EngineState:
         self.emitter.link = Link()
         self.orbits.connect()
         self.channels.close_alerts()
-        self.outlooks.reset_machines()

@@ -1,19 +1,10 @@
 """Where a channel has turned: the peaks and troughs of its latest swings."""
 
 import math
-from typing import NamedTuple
 
 from monitor.core.kernels import kernel
 from monitor.forecast import tuning
 from monitor.forecast.schema import EXTREMA, MEAN_100, MEAN_500, Extrema, Forecaster
-
-
-class ExtremumCounts(NamedTuple):
-    """Of the past swings that got as far as the value now is."""
-
-    short: int  # turned before the limit
-    past: int
-    safe: int  # all of them, if none would pass the limit even with their drift since; or zero
 
 
 @kernel
@@ -80,19 +71,17 @@ def has_overrun(model: Forecaster) -> bool:
 
 
 @kernel
-def count_extrema(model: Forecaster, sign: float, limit: float) -> ExtremumCounts:
+def count_safe_extrema(model: Forecaster, sign: float, limit: float) -> int:
+    """The swings that got as far as the value now is; none if any, with their drift, crosses."""
     extrema = model.extrema
     kept = min(extrema.counts[int(sign > 0)], EXTREMA)
     span, drift = min(kept // 2, tuning.DRIFT_EXTREMA), 0.0
     for ago in range(span):
         drift += (_extremum(extrema, sign, ago) - _extremum(extrema, sign, ago + span)) / span**2
     reached, limit = sign * model.value - model.leads[0].usual_error, sign * limit
-    short = past = safe = unsafe = 0
+    safe = unsafe = 0
     for ago in range(kept):
-        peak = _extremum(extrema, sign, ago)
-        today = peak + max(drift, 0.0) * (ago + 1)
-        short += reached <= peak <= limit
-        past += peak > limit
+        today = _extremum(extrema, sign, ago) + max(drift, 0.0) * (ago + 1)
         safe += reached <= today
         unsafe += today > limit
-    return ExtremumCounts(short, past, 0 if unsafe else safe)
+    return 0 if unsafe else safe

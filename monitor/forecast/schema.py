@@ -310,3 +310,4 @@ class Scratch(NamedTuple):
     vector: Floats
     by_shift: Floats
     crossed_by: Floats  # by step
+    distances: Singles  # of past windows from the present one

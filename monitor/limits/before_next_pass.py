@@ -10,14 +10,16 @@ from monitor.core.outputs import SUREST
 from monitor.forecast.schema import Band, Curves, Forecaster
 from monitor.forecast.sparse import tuning
 from monitor.forecast.sparse.issue import forecast_at, next_pass
+from monitor.forecast.sparse.kalman import rate_of
 from monitor.forecast.sparse.schema import SparseModel, Track
 from monitor.limits.counts import edge_of
 from monitor.limits.crossing import expect_no_crossing
 from monitor.limits.ranges import ranges_at
-from monitor.limits.schema import BOUND_COUNT, SIGNS, CrossingEstimate, LimitState, Rules
-from monitor.limits.tuning import EARLIEST, LATEST, LIKELIEST
+from monitor.limits.schema import BOUND_COUNT, BY_ORBIT, SIGNS, CrossingEstimate, LimitState, Rules
+from monitor.limits.spells import holds_until
+from monitor.limits.tuning import EARLIEST, LATEST, WAITS
 
-CHANCE, TIME, FIRST_TIME, LAST_TIME, PEAK, LIMIT = range(6)
+CHANCE, TIME, FIRST_TIME, LAST_TIME, PEAK, LIMIT, WHEN_HEARD = range(7)
 
 
 @kernel
@@ -37,22 +39,25 @@ def look_to_next_pass(
     curves: Curves,
     track: Track,
 ) -> None:
-    """Renew the model's `crossings`. Modes are taken to stay as they are."""
+    """Renew the model's `crossings`, each for as long as its mode lasts."""
     now, near = model.pass_end, grid.horizon * grid.cadence
     reach = min(next_pass(model, track, now) - now, limits.far_horizon)
     reach = max(reach, grid.time + near - now, grid.cadence / 2)
     widest = max(model.kalman.period / tuning.POINTS_AN_ORBIT, reach / tuning.MOST_POINTS)
     points, ahead = track.points, 0.0
     count, crossings = 0, model.crossings
-    crossings[:, CHANCE], crossings[:, PEAK] = 0.0, math.nan
+    crossings[:, CHANCE], crossings[:, WHEN_HEARD], crossings[:, PEAK] = 0.0, 0.0, math.nan
     while ahead < reach and count < len(points):
-        ahead = min(ahead + min(max(ahead / 4, grid.cadence), widest), reach)
+        stride = min(max(ahead / 4, grid.cadence), widest, reach - ahead)
+        ahead = min(ahead + stride, reach) if stride < reach - ahead else reach
         band = forecast_at(model.kalman, grid, curves, now + ahead, model.basis)
         ranges, points[count, BOUND_COUNT] = ranges_at(limits, rules, now + ahead, now), now + ahead
         for bound in range(BOUND_COUNT):
             crossing, sign = crossings[bound], SIGNS[bound]
-            if not math.isnan(ranges.limits[bound]):
+            holds = now + ahead < holds_until(limits, rules, bound, now, grid.cadence)
+            if holds and not math.isnan(ranges.limits[bound]):
                 chance = _chance_beyond(band, sign, edge_of(limits, ranges, bound))
+                crossing[WHEN_HEARD] += chance * stride * 2 * ahead / reach**2  # likelier late
                 if chance > crossing[CHANCE]:
                     crossing[CHANCE], crossing[LIMIT] = chance, ranges.limits[bound]
                 if not sign * band.value <= sign * crossing[PEAK]:
@@ -60,7 +65,7 @@ def look_to_next_pass(
             points[count, bound] = crossing[CHANCE]
         count += 1
     for bound in range(BOUND_COUNT):
-        for column, share in ((TIME, LIKELIEST), (FIRST_TIME, EARLIEST), (LAST_TIME, LATEST)):
+        for column, share in ((TIME, 0.5), (FIRST_TIME, EARLIEST), (LAST_TIME, LATEST)):
             point = 0
             while points[point, bound] < share * crossings[bound, CHANCE]:
                 point += 1
@@ -69,17 +74,27 @@ def look_to_next_pass(
 
 @kernel
 def choose_crossing(
-    estimate: CrossingEstimate, bound: int, grid: Forecaster, model: SparseModel
+    estimate: CrossingEstimate, bound: int, grid: Forecaster, model: SparseModel, unseen: float
 ) -> bool:
-    """The likelier of the two models' estimates, each where it serves. Says if it is this one's."""
+    """The likelier of the two models' estimates, each where it serves. Says if it is this one's.
+
+    For `unseen` seconds nothing can bear a warning out, so it gives no time that runs out in them.
+    And a limit that has been crossed before is then warned of only if the next pass should show it.
+    """
     crossing, steps = model.crossings[bound], grid.sparse_from - 1
     if estimate.time > grid.time + max(steps, grid.age) * grid.cadence and steps < grid.horizon:
         expect_no_crossing(estimate)  # a pass sees no further ahead than it has lasted
     is_left_to_grid = steps == grid.horizon and crossing[TIME] <= grid.time + steps * grid.cadence
-    if is_left_to_grid or crossing[CHANCE] <= max(estimate.probability, tuning.LEAST_CHANCE):
+    chance = min(crossing[CHANCE], tuning.SUREST_UNSEEN if unseen else SUREST)
+    is_known = unseen and estimate.calibration.crossed_time > -math.inf
+    timely = min(crossing[WHEN_HEARD], chance) if is_known else chance
+    rival = timely if steps == grid.horizon else chance
+    if is_left_to_grid or rival <= max(estimate.probability, tuning.LEAST_CHANCE):
         return False
-    estimate.probability = estimate.soon_probability = min(crossing[CHANCE], SUREST)
-    estimate.time, estimate.earliest = crossing[TIME], crossing[FIRST_TIME]
-    estimate.latest, estimate.peak = crossing[LAST_TIME], crossing[PEAK]
-    estimate.limit = crossing[LIMIT]
+    estimate.probability, estimate.timely_probability = chance, timely
+    estimate.soon_probability = timely
+    estimate.time = max(crossing[TIME], model.pass_end + unseen / WAITS)
+    estimate.earliest, estimate.peak = crossing[FIRST_TIME], crossing[PEAK]
+    estimate.latest, estimate.limit = max(crossing[LAST_TIME], estimate.time), crossing[LIMIT]
+    estimate.reason, estimate.rate = BY_ORBIT, rate_of(model.kalman)
     return True

@@ -6,19 +6,21 @@ A *pending example* is one probability's evidence, kept for a horizon to see if 
 
 import math
 
+import numpy as np
+
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
 from monitor.core.lanes import lanes_of, load, store
 from monitor.core.outputs import SUREST
-from monitor.forecast.extrema import count_extrema, is_breaking_out
-from monitor.forecast.predict import follows_predict, has_found_period, is_informed
-from monitor.forecast.schema import Forecaster
+from monitor.forecast.extrema import count_safe_extrema, is_breaking_out
+from monitor.forecast.predict import has_found_period, is_informed
+from monitor.forecast.schema import PREDICT, PREDICT_ENDS, Forecaster
 from monitor.forecast.tuning import CLEAR
 from monitor.limits import tuning
-from monitor.limits.evidence import WEIGHTS, Evidence
-from monitor.limits.schema import EVIDENCE, PENDING_EXAMPLES, Calibration
+from monitor.limits.evidence import AGAIN, FRESH, PLANNED, WEIGHTS, Evidence
+from monitor.limits.schema import EVIDENCE, PAST_STEPS, PENDING_EXAMPLES, Calibration
 
-_WEIGHTS = tuple(WEIGHTS)
+_WEIGHTS = np.array([WEIGHTS[name] for name in Evidence._fields]).T.copy()  # by case
 _BIAS = Evidence._fields.index("always")
 
 
@@ -28,9 +30,22 @@ def _tamed(margin: float) -> float:
 
 
 @kernel
-def horizons_since_crossing(calibration: Calibration, model: Forecaster) -> float:
-    horizons = (model.time - calibration.crossed_time) / (model.horizon * model.cadence)
+def horizons_since_crossing(calibration: Calibration, model: Forecaster, time: float) -> float:
+    horizons = (time - calibration.crossed_time) / (model.horizon * model.cadence)
     return max(horizons, 0.0) if horizons > -1 else math.inf  # the clock may have been reset
+
+
+@kernel
+def recent_episodes(calibration: Calibration, model: Forecaster, time: float) -> float:
+    steps = model.horizon * horizons_since_crossing(calibration, model, time)
+    return calibration.episodes * math.exp(-steps / PAST_STEPS)
+
+
+@kernel
+def case_of(calibration: Calibration, model: Forecaster) -> int:
+    if model.basis in (PREDICT, PREDICT_ENDS):
+        return PLANNED
+    return AGAIN if horizons_since_crossing(calibration, model, model.time) < 1 else FRESH
 
 
 @kernel
@@ -39,42 +54,45 @@ def gather_evidence(
     model: Forecaster,
     sign: float,
     edge: float,
-    path_share: float,
-    margin: float,
-    baseline_margin: float,
+    rate: float,
+    paths: tuple[float, float, float],
+    analogues: tuple[float, float, float],
     out: Floats,
 ) -> None:
-    odds, informed = math.log(path_share / (1 - path_share)), 1.0 * is_informed(model)
-    turns, straight = count_extrema(model, sign, edge), model.steps - model.extrema.step
+    """`paths` is their share and the two margins, and `analogues` their three log odds."""
+    share, margin, baseline_margin = paths
+    odds, straight = math.log(share / (1 - share)), model.steps - model.extrema.step
     has_turned = model.extrema.counts[int(sign > 0)] > 0
     steady = straight / (straight + tuning.STEADY_STEPS) if has_turned else 1.0
+    unplanned = 1.0 * (case_of(calibration, model) != PLANNED)
     # A found period may be too loose to time the turns.
-    untold = 1.0 if has_found_period(model) and not follows_predict(model) else 1 - informed
-    margin, baseline_margin = _tamed(margin), _tamed(baseline_margin)
+    untold = unplanned * (has_found_period(model) or not is_informed(model))
+    rise = sign * rate * tuning.PACE_AHEAD * model.horizon * model.cadence
+    way = abs(edge - model.value) + model.leads[0].usual_error
     evidence = Evidence(
         always=1.0,
         path_odds=odds,
         path_odds_for=max(odds, 0.0),
         path_odds_steady=max(odds, 0.0) * steady,
-        margin=margin,
-        value_margin=(1 - informed) * min(baseline_margin, 0.0),
-        informed=informed,
-        informed_margin=informed * margin,
-        baseline_margin=informed * baseline_margin,
-        turned_short=untold * math.log(1 + turns.short),
-        turned_past=untold * math.log(1 + turns.past),
-        always_turned=untold * math.log(1 + turns.safe),
-        crossed_lately=1 / (1 + horizons_since_crossing(calibration, model)),
-        held=(1 - informed) * math.log(1 + model.motion.held_steps / tuning.HELD_STEPS),
+        margin=_tamed(margin),
+        moved_analogues=analogues[0],
+        analogues=analogues[1],
+        soon_analogues=analogues[2],
+        baseline_margin=_tamed(min(baseline_margin, 0.0) if unplanned else baseline_margin),
+        pace=unplanned * _tamed(rise / way) if way else 0.0,
+        episodes=unplanned * math.log(1 + recent_episodes(calibration, model, model.time)),
+        always_turned=untold * math.log(1 + count_safe_extrema(model, sign, edge)),
+        crossed_lately=1 / (1 + horizons_since_crossing(calibration, model, model.time)),
+        held=(not is_informed(model)) * math.log(1 + model.motion.held_steps / tuning.HELD_STEPS),
     )
     store(out, 0, lanes_of(evidence))
 
 
 @kernel
-def probability_of(calibration: Calibration, evidence: Floats) -> float:
+def probability_of(calibration: Calibration, case: int, evidence: Floats) -> float:
     odds = 0.0
-    for index in range(len(_WEIGHTS)):
-        odds += (_WEIGHTS[index] + calibration.corrections[index]) * evidence[index]
+    for index in range(EVIDENCE):
+        odds += (_WEIGHTS[case, index] + calibration.corrections[index]) * evidence[index]
     return min(1 / (1 + math.exp(-odds)), SUREST)
 
 
@@ -92,7 +110,7 @@ def paths_stand(calibration: Calibration, model: Forecaster, sign: float, share:
 
 
 @kernel
-def keep_example(calibration: Calibration, model: Forecaster, evidence: Floats) -> None:
+def keep_example(calibration: Calibration, case: int, model: Forecaster, evidence: Floats) -> None:
     """Keep the evidence until its outcome is known, a few times a horizon."""
     newest = calibration.pending[(calibration.made - 1) % PENDING_EXAMPLES]
     spacing = (model.horizon / PENDING_EXAMPLES - 0.5) * model.cadence
@@ -100,16 +118,17 @@ def keep_example(calibration: Calibration, model: Forecaster, evidence: Floats) 
     if not (example.open or (newest.open and model.time - newest.time < spacing)):
         calibration.made += 1
         example.open, example.time, example.step = True, model.issued, model.steps
+        example.case = case
         store(example.evidence, 0, load(evidence, 0, EVIDENCE))
 
 
 @kernel
-def _correct(calibration: Calibration, evidence: Floats, has_crossed: bool) -> None:
+def _correct(calibration: Calibration, case: int, evidence: Floats, has_crossed: bool) -> None:
     """A step of gradient descent about the usual evidence, lest every weight act as a bias."""
     usual, corrections = calibration.usual_evidence, calibration.corrections
     calibration.settled += 1
     pace = max(1 / (1 + calibration.settled / tuning.HALVED_AFTER), tuning.SLOWEST)
-    surprise, distance = pace * (has_crossed - probability_of(calibration, evidence)), 0.0
+    surprise, distance = pace * (has_crossed - probability_of(calibration, case, evidence)), 0.0
     for index in range(len(usual)):
         remembered = min(calibration.settled, tuning.USUAL_MEMORY)
         usual[index] += (evidence[index] - usual[index]) / remembered
@@ -123,13 +142,15 @@ def _correct(calibration: Calibration, evidence: Floats, has_crossed: bool) -> N
 
 
 @kernel
-def settle_examples(calibration: Calibration, model: Forecaster, work: Floats) -> None:
+def settle_examples(
+    calibration: Calibration, crossed_time: float, model: Forecaster, work: Floats
+) -> None:
     """An example lapses unless its whole horizon was heard."""
     for example in calibration.pending:
         waited = model.steps - example.step
         if example.open and not 0 <= waited < model.horizon:
             example.open = False
             if waited == model.horizon < model.age:
-                has_crossed = example.time < calibration.crossed_time <= model.issued
+                has_crossed = example.time < crossed_time <= model.issued
                 store(work, 0, load(example.evidence, 0, EVIDENCE))
-                _correct(calibration, work, has_crossed)
+                _correct(calibration, example.case, work, has_crossed)

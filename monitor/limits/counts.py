@@ -3,21 +3,29 @@
 import math
 
 from monitor.core.kernels import kernel
-from monitor.intake.schema import Item
+from monitor.forecast.schema import Forecaster
+from monitor.intake.schema import PRESENT, Item
 from monitor.limits import tuning
+from monitor.limits.calibration import horizons_since_crossing, recent_episodes
 from monitor.limits.ranges import is_beyond, ranges_at
 from monitor.limits.schema import BOUND_COUNT, SIGNS, LimitState, Ranges, Rules
+from monitor.limits.spells import follow_spells
 
 
 @kernel
-def note_sample(limits: LimitState, rules: Rules, item: Item) -> None:
+def note_sample(limits: LimitState, rules: Rules, model: Forecaster, item: Item) -> None:
     change, limits.used_value = abs(item.value - limits.used_value), item.value
     if 0 < change < limits.count_size:
         limits.count_size = change
     ranges = ranges_at(limits, rules, item.time, item.time)
     for bound in range(BOUND_COUNT):
         if is_beyond(ranges, bound, item.value):
-            limits.estimates[bound].calibration.crossed_time = item.time
+            calibration, time = limits.estimates[bound].calibration, item.time
+            is_new = not horizons_since_crossing(calibration, model, time) < 1
+            episodes = recent_episodes(calibration, model, time) if model.cadence else 0.0
+            calibration.crossed_time, calibration.episodes = time, episodes + is_new
+    if limits.ranges.size > 1 and item.lane == PRESENT:
+        follow_spells(limits, rules, item.time)
 
 
 @kernel

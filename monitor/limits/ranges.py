@@ -78,13 +78,20 @@ def _modes_match(rules: Rules, tests: Span, time: float) -> bool:
 
 
 @kernel
-def ranges_at(limits: LimitState, rules: Rules, time: float, mode_time: float) -> Ranges:
-    """The first set that holds at `time`, with the modes as they were at `mode_time`."""
-    ranges: Ranges = rules.ranges[limits.ranges.start]
-    for index in range(limits.ranges.start, limits.ranges.start + limits.ranges.size):
-        ranges = rules.ranges[index]
+def limit_set_at(limits: LimitState, rules: Rules, time: float, mode_time: float) -> int:
+    """The channel's first that holds at `time`, with the modes as they were at `mode_time`."""
+    for place in range(limits.ranges.size - 1):
+        ranges: Ranges = rules.ranges[limits.ranges.start + place]
         if ranges.start <= time < ranges.until and _modes_match(rules, ranges.tests, mode_time):
-            break
+            return place
+    return limits.ranges.size - 1
+
+
+@kernel
+def ranges_at(limits: LimitState, rules: Rules, time: float, mode_time: float) -> Ranges:
+    ranges: Ranges = rules.ranges[
+        limits.ranges.start + limit_set_at(limits, rules, time, mode_time)
+    ]
     return ranges
 
 

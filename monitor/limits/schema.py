@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from monitor.core.alert import Level
-from monitor.core.arrays import Bools, Floats, Singles
+from monitor.core.arrays import Bools, Floats, Ints, Singles
 from monitor.core.lanes import SHORT_FLOAT
 from monitor.core.outputs import BOUNDS
 from monitor.core.structs import Span, Struct, Table
@@ -16,14 +16,31 @@ SIGNS = tuple(1.0 if side == "high" else -1.0 for _, side in BOUNDS)  # the way 
 MODE_CHANGES = 64
 EVIDENCE = len(Evidence._fields)
 PENDING_EXAMPLES = 4  # awaiting their outcome at each limit
+SPELLS = 8  # of limit sets that are remembered
+PAST_STEPS, PAST_ROOM = (
+    4096,
+    256,
+)  # that are searched for analogues, and more that wait to be dropped
+MARK_EVERY = 16  # of those steps: one whose time is kept
+ANALOGUES = 30
+SHOWN_ANALOGUES, SHOWN_POINTS = 3, 12  # in an alert
 STATE_LEVELS: tuple[Level, ...] = ("warning", "critical")
 
 # A state alarm, `STATE`, goes out as an alert of the kind "limit".
-KIND_NAMES = ("limit", "predicted_crossing", "stale", "predict_diverged", "stuck", "limit")
-LIMIT, PREDICTED_CROSSING, STALE, PREDICT_DIVERGED, STUCK, STATE = range(len(KIND_NAMES))
+KIND_NAMES = ("limit", "predicted_crossing", "stale", "predict_diverged", "stuck", "limit", "trend")
+LIMIT, PREDICTED_CROSSING, STALE, PREDICT_DIVERGED, STUCK, STATE, TREND = range(len(KIND_NAMES))
 ALERT_STATES = ("cleared", "raised", "updated", "confirmed")
 CLEARED, RAISED, UPDATED, CONFIRMED = range(len(ALERT_STATES))
 NO_CHANGE = -1
+
+# Why a crossing is expected. The outlook gives only the first three.
+REASON_NAMES = ("trend", "cycle", "predict", "analogues", "scatter", "orbit", "limit_change")
+BY_TREND, BY_CYCLE, BY_PREDICT, BY_ANALOGUES, BY_SCATTER, BY_ORBIT, BY_NEW_LIMIT = range(7)
+# Why a notice was cleared. With the last, it is also why one was confirmed.
+WITHDRAWN, OVERDUE, SUPERSEDED, BACK_INSIDE, IN_A_DUMP = range(5)
+
+Small = Annotated[int, np.int32]
+Single = Annotated[float, np.float32]
 
 
 class Ranges(Struct):
@@ -80,8 +97,8 @@ class Chatter(Struct):
     """The lulls between a channel's runs past one limit. Depths are how far inside it went."""
 
     has_alarmed: bool
-    time: float  # of the last sample past the limit
-    run: int  # samples in a row that were, by then
+    run: Small  # samples in a row that were past the limit
+    time: float  # of the last of them
     margin: float  # of the last sample inside
     depth: float  # of the present lull
     longest: float  # of the lulls that were chatter; zero if there has been none
@@ -92,11 +109,11 @@ class Violation(Struct):
     limit: float
     open: bool
     has_stayed: bool  # past the limit for a long run, since it opened
+    returns: Small  # since it opened
     beyond: int  # samples in a row past the limit
-    inside: int
-    well_inside: int  # by more than the noise
+    inside: Small
+    well_inside: Small  # by more than the noise
     worst: float
-    returns: int  # since it opened
     chatter: Chatter
 
 
@@ -135,11 +152,13 @@ class PendingExample(Struct):
     time: float
     step: int
     evidence: Annotated[Table, SHORT_FLOAT, EVIDENCE]
+    case: Annotated[int, np.int8]  # of `evidence.CASE_NAMES`
     open: bool
 
 
 class Calibration(Struct):
     crossed_time: float  # of the last sample past the limit
+    episodes: float  # by then; the older, the less each counts
     made: int  # examples, of which the latest are kept as a ring
     corrections: Annotated[Singles, np.float32, EVIDENCE]  # to the usual weights
     settled: int
@@ -147,23 +166,86 @@ class Calibration(Struct):
     pending: Annotated[Table, PendingExample, PENDING_EXAMPLES]
 
 
+class Notice(Struct):
+    """A warning or a trend about one limit."""
+
+    state: Annotated[int, np.int8]  # CLEARED, RAISED or CONFIRMED
+    is_far: bool  # it now goes by the outlook
+    run: Small  # steps in a row that speak for changing the state
+    raised_time: float
+    early: float  # a crossing before this is not the one that it told of
+    deadline: float  # once it has failed: before which the outlook raises no other
+    upheld_until: float
+    patience: Single  # seconds for which the outlook last upheld it; zero if it never has
+    told_probability: Single  # these three are of its newest event
+    told_time: float  # of the crossing
+    told_at: float
+
+
+class Expectation(NamedTuple):
+    """A coming crossing, at any time scale, and what it calls for."""
+
+    is_due: bool  # for a notice
+    is_upheld: bool  # enough to keep one open
+    limit: float
+    probability: float
+    time: float
+    earliest: float
+    latest: float
+    peak: float
+    reason: int
+    rate: float  # a second
+    span: float  # of the data behind it if it is the outlook's, or else zero
+    patience: float  # seconds for which it upholds a notice; negative if it refutes one
+
+
 class CrossingEstimate(Struct):
-    """The chance of crossing one limit within the horizon, and the warning about it."""
+    """The chance of crossing one limit within the horizon, and the notices about that limit."""
 
     limit: float
     probability: float
-    soon_probability: float  # within the next few steps
+    timely_probability: Single  # before a warning that was raised now would be overdue
+    soon_probability: Single  # and within the next few steps
     time: float  # NaN when no path crosses
     earliest: float
     latest: float
     peak: float
-    state: int  # CLEARED, RAISED or CONFIRMED
-    run: int  # steps in a row that speak for changing the state
-    raised_time: float
-    told_time: float  # the crossing time in the alert's newest event
-    told_probability: float
-    quiet_steps: int  # since that event
+    rate: float
+    reason: int
+    doubt: float  # by which the thresholds were raised, when a warning last failed
+    failed_step: int
+    warning: Notice
+    trend: Notice
     calibration: Calibration
+
+
+class Past(Struct):
+    """The latest steps of a channel that has come near a limit with no predict."""
+
+    count: int
+    steps: int  # of the model, when it was last added to
+    cadence: float
+    centre: float  # the values are measured from it
+    values: Annotated[Singles, np.float32, PAST_STEPS + PAST_ROOM]
+    times: Annotated[Floats, float, (PAST_STEPS + PAST_ROOM) // MARK_EVERY]
+    found: int  # analogues of the present step; negative until they are searched for
+    analogues: Annotated[Ints, int, ANALOGUES]  # where each ends, nearest first
+    recrossings: Annotated[Table, Calibration, BOUND_COUNT]  # serve within a horizon of a crossing
+
+
+class Spell(Struct):
+    """A time for which one limit set held."""
+
+    limit_set: Annotated[int, np.int16]  # counted among the channel's
+    followed_by: Annotated[int, np.int16]
+    seconds: Single
+
+
+class Spells(Struct):
+    begun: Small  # of which the latest that have ended are kept as a ring
+    limit_set: Small  # of the present one
+    since: float
+    ended: Annotated[Table, Spell, SPELLS]
 
 
 class LimitState(Struct):
@@ -186,6 +268,8 @@ class LimitState(Struct):
     states: StateAlarms
     stillness: Stillness
     estimates: Annotated[Table, CrossingEstimate, BOUND_COUNT]
+    spells: Spells
+    track_record: int  # the latest outcomes, two bits each
     diverged: bool  # as last told
     used_value: float  # of the last sample that was learned
     count_size: float  # the least change between two such
@@ -200,7 +284,6 @@ class AlertChange(Struct):
     state: int
     bound: int
     playback: bool
-    unheard: bool  # the crossing came between passes, and a dump has shown it
     time: float
     value: float
     limit: float
@@ -210,6 +293,16 @@ class AlertChange(Struct):
     earliest: float
     latest: float
     expert: int
+    ending: int  # of a notice
+    reason: int
+    rate: float
+    span: float  # as in an `Expectation`
+    period: float
+    track_record: int
+    analogues: int  # and how many of them crossed
+    crossed: int
+    step: float  # between the points of those that are shown
+    shown: Annotated[Floats, float, SHOWN_ANALOGUES, 1 + SHOWN_POINTS]  # a time, then values
     residual: float
     returns: int
     has_stayed: bool  # the update says that a chattering channel now stays past its limit
@@ -223,6 +316,7 @@ class Cause(Struct):
 
     events: int
     lacks_sparse_model: bool  # the channel needs one before its item can be done
+    lacks_past: bool  # likewise, before the next
     item: int
     channel: int
     time: float

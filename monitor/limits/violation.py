@@ -4,6 +4,7 @@ import math
 
 from monitor.core.kernels import kernel
 from monitor.core.structs import Table
+from monitor.forecast.schema import Forecaster
 from monitor.intake.dumps import DUMP_OVER
 from monitor.intake.schema import CHECK, Item
 from monitor.limits import tuning
@@ -123,8 +124,10 @@ def _tell(
 
 @kernel
 def check_live(
-    limits: LimitState, ranges: Ranges, item: Item, error: float, events: Table, cause: Cause
+    limits: LimitState, ranges: Ranges, item: Item, model: Forecaster, events: Table, cause: Cause
 ) -> None:
+    error = model.leads[0].usual_error
+    is_wild = abs(item.value - model.value) > tuning.WILD * error and not item.is_lone
     limits.time, limits.value = cause.time, cause.value
     limits.live_since_playback += 1
     for bound in range(BOUND_COUNT):
@@ -132,8 +135,8 @@ def check_live(
         change = _check(violation, ranges, bound, item, error)
         if change != NO_CHANGE:
             _tell(violation, bound, change, False, events, cause)
-        if change in (RAISED, CLEARED):
-            follow_violation(limits.estimates[bound], bound, violation.open, events, cause)
+        if violation.open or change == CLEARED:
+            follow_violation(limits, bound, change, is_wild, model, events, cause)
         if limits.live_since_playback >= DUMP_OVER:
             forget(playback.chatter)  # so that a dump which is sent again gives the same alerts
             if playback.open:
@@ -143,13 +146,13 @@ def check_live(
 
 @kernel
 def check_playback(
-    limits: LimitState, ranges: Ranges, item: Item, error: float, events: Table, cause: Cause
+    limits: LimitState, ranges: Ranges, item: Item, model: Forecaster, events: Table, cause: Cause
 ) -> None:
     """Recorded data has alerts of its own, so it neither raises nor clears a live one."""
-    limits.live_since_playback = 0
+    limits.live_since_playback, error = 0, model.leads[0].usual_error
     for bound in range(BOUND_COUNT):
         change = _check(limits.playback[bound], ranges, bound, item, error)
         if change != NO_CHANGE:
             _tell(limits.playback[bound], bound, change, True, events, cause)
         if change == RAISED:
-            follow_playback(limits, bound, events, cause)
+            follow_playback(limits, bound, model, events, cause)

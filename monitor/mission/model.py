@@ -24,8 +24,8 @@ LONGEST_HORIZON = 2000  # steps; the outlook serves a longer one
 class Warnings(Settings, frozen=True, kw_only=True):
     """When a crossing's probability raises and clears a warning."""
 
-    raise_at: Probability = 0.9  # of a crossing within the horizon
-    raise_soon_at: Probability = 0.4  # of one within the next 8 steps
+    raise_at: Probability = 0.7  # of a crossing within the horizon
+    raise_soon_at: Probability = 0.55  # of one within the next 8 steps
     clear_at: Probability = 0.05
     raise_after: Count = 1  # steps in a row
     clear_after: Count = 6

@@ -9,7 +9,7 @@ from monitor.core.arrays import Floats
 from monitor.core.kernels import entry_point, kernel
 from monitor.core.outputs import Envelope, FarForecast
 from monitor.core.structs import Table
-from monitor.limits.schema import BOUND_COUNT, SIGNS
+from monitor.limits.schema import BOUND_COUNT, BY_TREND, SIGNS
 from monitor.outlook import tuning
 from monitor.outlook.cycles import cycle_ahead, departure
 from monitor.outlook.planned import corrected, predict_error
@@ -20,7 +20,6 @@ from monitor.outlook.schema import (
     LOW,
     RESOLUTIONS,
     SIDE_SIGNS,
-    TREND,
     WIDTHS,
     Rollups,
     Trend,
@@ -58,15 +57,15 @@ def _choose_trend(rollups: Rollups, side: int, work: Workspace) -> tuple[bool, b
     """
     trend = work.trends[side]
     for bound in range(BOUND_COUNT):
-        estimate = rollups.machines[bound].estimate
-        is_expected = SIGNS[bound] == SIDE_SIGNS[side] and estimate.basis == TREND
+        estimate = rollups.limits[bound].estimate
+        is_expected = SIGNS[bound] == SIDE_SIGNS[side] and estimate.reason == BY_TREND
         is_expected &= estimate.chance > tuning.NOTABLE
         resolution, size = estimate.resolution, estimate.block_bins
         if is_expected and fit_trend(rollups, resolution, size, side, work, trend):
             return True, True
     for resolution in range(RESOLUTIONS - 1, rollups.finest - 1, -1):
         for size in range(tuning.LARGEST_BLOCK, tuning.SMALLEST_BLOCK - 1, -1):
-            if fit_trend(rollups, resolution, size, side, work, trend):
+            if fit_trend(rollups, resolution, size, side, work, trend) and not trend.is_rough:
                 return True, False
     return False, False
 

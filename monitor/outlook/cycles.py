@@ -3,12 +3,12 @@
 import math
 
 from monitor.core.kernels import clip, kernel, median
+from monitor.limits.schema import BY_CYCLE
 from monitor.outlook import tuning
 from monitor.outlook.periods import periodic_resolution
 from monitor.outlook.rollups import extreme, middle, normal_below, peak
 from monitor.outlook.schema import (
     BINS,
-    CYCLE,
     EMPTY,
     HIGH,
     LOW,
@@ -120,9 +120,10 @@ def estimate_by_cycle(
         cycles = min(BINS * width, now - rollups.first_time) / period
         estimate.chance = normal_below(best) * cycles / (cycles + tuning.PRIOR_BREAKS)
         estimate.in_reach = estimate.time > now + width
-        estimate.basis, estimate.resolution = CYCLE, resolution
+        estimate.reason, estimate.resolution = BY_CYCLE, resolution
         estimate.span, estimate.floor = period, -math.inf
-        estimate.block_bins = 0
+        estimate.block_bins, estimate.is_fitted = 0, False
+        estimate.patience = tuning.PATIENCE * period
 
 
 @kernel

@@ -8,6 +8,7 @@ from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.limits.schema import BOUND_COUNT, SIGNS
 from monitor.outlook import tuning
+from monitor.outlook.by_trend import estimate_clear_trend, estimate_recrossing
 from monitor.outlook.cycles import estimate_by_cycle
 from monitor.outlook.periods import follow_period, periodic_resolution
 from monitor.outlook.planned import comes_near, estimate_by_predict, explains, note_residual
@@ -22,7 +23,7 @@ from monitor.outlook.schema import (
     Rollups,
     Workspace,
 )
-from monitor.outlook.trend import estimate_by_trend, fit_trend, may_reach
+from monitor.outlook.trend import fit_trend, is_slow, may_reach
 
 
 @kernel
@@ -30,16 +31,18 @@ def is_due(rollups: Rollups) -> bool:
     """Every few samples, and more often while a slowly sampled channel expects a crossing."""
     waited = rollups.samples - rollups.evaluated_sample
     is_asked = rollups.time >= rollups.next_evaluation
-    return waited >= (tuning.EVALUATE_SOONEST if is_asked else tuning.EVALUATE_EVERY)
+    is_overdue = rollups.time - rollups.evaluated_time >= tuning.LONGEST_PAUSE
+    return is_overdue or waited >= (tuning.EVALUATE_SOONEST if is_asked else tuning.EVALUATE_EVERY)
 
 
 @kernel
-def _keep_likelier(kept: FarEstimate, found: FarEstimate) -> None:
-    if found.chance > kept.chance:
+def _keep_likelier(kept: FarEstimate, found: FarEstimate, after: float) -> None:
+    if found.chance > kept.chance and found.time > after:
         kept.chance, kept.time, kept.in_reach = found.chance, found.time, found.in_reach
         kept.earliest, kept.latest, kept.floor = found.earliest, found.latest, found.floor
-        kept.basis, kept.resolution, kept.span = found.basis, found.resolution, found.span
-        kept.block_bins = found.block_bins
+        kept.reason, kept.resolution, kept.span = found.reason, found.resolution, found.span
+        kept.block_bins, kept.rate = found.block_bins, found.rate
+        kept.is_fitted, kept.patience = found.is_fitted, found.patience
 
 
 @kernel
@@ -56,52 +59,81 @@ def _is_upswing(rollups: Rollups, resolution: int, side: int, span: float) -> bo
 
 
 @kernel
+def shortest_span(rollups: Rollups) -> float:
+    slow = max(tuning.SLOW_SPAN, tuning.FEWEST_SLOW_STEPS * rollups.spacing)
+    return min(tuning.FEWEST_TREND_STEPS * rollups.spacing, slow)
+
+
+@kernel
+def is_worth_fitting(rollups: Rollups, resolution: int, size: int, rest: float) -> bool:
+    """Whether blocks of this size suit the channel, `rest` seconds after its last crossing."""
+    span, age = BLOCKS * size * WIDTHS[resolution], rollups.time - rollups.first_time
+    if size < tuning.SMALLEST_BLOCK and not (
+        resolution == rollups.finest and is_slow(span / BLOCKS)
+    ):
+        return False
+    is_rested = rest > min(span / 2, tuning.REST / 2)
+    return is_rested and shortest_span(rollups) <= span <= tuning.LONGEST_SPAN * age
+
+
+@kernel
 def _estimate_from(rollups: Rollups, resolution: int, bound: int, work: Workspace) -> None:
     """Estimate a limit's crossing from one resolution's cycle and trends.
 
     Most of the conditions only save time, by skipping estimates that could raise no alert.
     """
-    machine, found, sign = rollups.machines[bound], work.estimate, SIGNS[bound]
-    side, limit = HIGH if sign > 0 else LOW, sign * machine.limit
+    far, found, sign = rollups.limits[bound], work.estimate, SIGNS[bound]
+    side, limit = HIGH if sign > 0 else LOW, sign * far.limit
     period = rollups.resolutions[resolution].period
     farthest = rollups.highest if sign > 0 else -rollups.lowest
-    if not limit - farthest < tuning.FARTHEST_LIMIT * (rollups.highest - rollups.lowest):
+    is_near = limit - farthest < tuning.FARTHEST_LIMIT * (rollups.highest - rollups.lowest)
+    if not is_near or (rollups.only_rises and side == LOW):
         return
-    now, rest = rollups.time, rollups.time - machine.last_beyond
+    now, rest = rollups.time, rollups.time - far.last_beyond
     planned_until = rollups.fit.end if explains(rollups.fit, sign) else -math.inf
     if period and now + period > planned_until and rest + period >= tuning.REST:
         estimate_by_cycle(rollups, resolution, side, limit, work, found)
-        if found.time > planned_until:
-            _keep_likelier(machine.estimate, found)
-    shortest = tuning.FEWEST_TREND_STEPS * rollups.spacing
-    for size in range(tuning.SMALLEST_BLOCK, tuning.LARGEST_BLOCK + 1):
-        span = BLOCKS * size * WIDTHS[resolution]
-        if (
-            shortest <= span <= tuning.LONGEST_SPAN * (now - rollups.first_time)
-            and now + span > planned_until
-            and rest > min(span / 2, tuning.REST / 2)
-            and may_reach(rollups, resolution, size, side, limit)
-            and not _is_upswing(rollups, resolution, side, span)
-            and fit_trend(rollups, resolution, size, side, work, work.trend)
-        ):
-            estimate_by_trend(rollups, resolution, size, side, limit, work.trend, found)
-            if found.time > planned_until and found.span >= shortest:
-                _keep_likelier(machine.estimate, found)
+        _keep_likelier(far.estimate, found, planned_until)
+    for size in range(1, tuning.LARGEST_BLOCK + 1):
+        block = size * WIDTHS[resolution]
+        if now + BLOCKS * block <= planned_until:
+            continue
+        is_again = rest < math.inf and is_slow(block) and rollups.fit.end < now
+        if not is_worth_fitting(rollups, resolution, size, rest):
+            continue
+        may_be_clear = may_reach(rollups, resolution, size, side, limit) and not _is_upswing(
+            rollups, resolution, side, BLOCKS * block
+        )
+        if not (is_again or may_be_clear):
+            continue
+        if not fit_trend(rollups, resolution, size, side, work, work.trend):
+            continue
+        if may_be_clear:
+            estimate_clear_trend(rollups, resolution, size, side, limit, work)
+            found.chance *= 1.0 if rest == math.inf or is_slow(block) else tuning.QUICK_AGAIN
+            if found.span >= shortest_span(rollups):
+                _keep_likelier(far.estimate, found, planned_until)
+        if is_again:
+            estimate_recrossing(rollups, resolution, size, side, limit, rest, work)
+            _keep_likelier(far.estimate, found, planned_until)
 
 
 @kernel
 def _evaluate_resolution(rollups: Rollups, resolution: int, work: Workspace) -> None:
-    pause = max(tuning.BIN_SHARE * WIDTHS[resolution], tuning.RESOLUTION_EVERY * rollups.spacing)
+    by_steps = min(tuning.RESOLUTION_EVERY * rollups.spacing, tuning.LONGEST_PAUSE)
+    pause = max(tuning.BIN_SHARE * WIDTHS[resolution], by_steps)
     rollups.resolutions[resolution].next_evaluation = rollups.time + pause
-    for machine in rollups.machines:
-        if machine.estimate.resolution == resolution:
-            machine.estimate.chance = 0.0
-    if tuning.EVALUATED_WIDTHS * WIDTHS[resolution] >= rollups.spacing:
-        follow_period(rollups, resolution, work)
-        for bound in range(BOUND_COUNT):
-            _estimate_from(rollups, resolution, bound, work)
-    elif resolution < rollups.finest:
+    for far in rollups.limits:
+        if far.estimate.resolution == resolution:
+            far.estimate.chance = 0.0
+    if resolution < rollups.finest:
         rollups.resolutions[resolution].period = 0.0
+        return
+    is_filled = tuning.EVALUATED_WIDTHS * WIDTHS[resolution] >= rollups.spacing
+    if is_filled:
+        follow_period(rollups, resolution, work)
+    for bound in range(BOUND_COUNT if is_filled or is_slow(WIDTHS[resolution]) else 0):
+        _estimate_from(rollups, resolution, bound, work)
 
 
 @kernel
@@ -114,15 +146,15 @@ def _scan(rollups: Rollups, times: Floats, values: Floats, work: Workspace) -> N
     for value in values[coming:]:
         lowest, highest = value if value < lowest else lowest, value if value > highest else highest
     for bound in range(BOUND_COUNT):
-        machine, sign = rollups.machines[bound], SIGNS[bound]
-        if machine.estimate.resolution == RESOLUTIONS:
-            machine.estimate.chance = 0.0
-        limit = sign * machine.limit
+        far, sign = rollups.limits[bound], SIGNS[bound]
+        if far.estimate.resolution == RESOLUTIONS:
+            far.estimate.chance = 0.0
+        limit = sign * far.limit
         if comes_near(rollups.fit, highest if sign > 0 else lowest, sign, limit):
             estimate_by_predict(
                 rollups, times[coming:], values[coming:], sign, limit, work.estimate
             )
-            _keep_likelier(machine.estimate, work.estimate)
+            _keep_likelier(far.estimate, work.estimate, rollups.time)
 
 
 @kernel
@@ -133,13 +165,16 @@ def evaluate(
 
     `times` and `values` are the channel's predict, and `predict` is its present value or NaN.
     """
-    now, machines = rollups.time, rollups.machines
+    now, limits = rollups.time, rollups.limits
     chances = (
-        machines[0].estimate.chance,
-        machines[1].estimate.chance,
-        machines[2].estimate.chance,
-        machines[3].estimate.chance,
+        limits[0].estimate.chance,
+        limits[1].estimate.chance,
+        limits[2].estimate.chance,
+        limits[3].estimate.chance,
     )
+    for far in limits:
+        if far.estimate.chance and far.estimate.time <= now:  # its time has passed
+            far.estimate.chance, rollups.fit.next_scan = 0.0, 0
     if not math.isnan(predict):
         note_residual(rollups.fit, predict, rollups.value)
     if len(times) and rollups.samples >= rollups.fit.next_scan:
@@ -147,10 +182,11 @@ def evaluate(
     for resolution in range(RESOLUTIONS):
         if now >= rollups.resolutions[resolution].next_evaluation:
             _evaluate_resolution(rollups, resolution, work)
-    rollups.evaluated_sample, rollups.next_evaluation = rollups.samples, math.inf
+    rollups.evaluated_sample, rollups.evaluated_time = rollups.samples, now
+    rollups.next_evaluation = math.inf
     for bound in range(BOUND_COUNT):
-        estimate = machines[bound].estimate
-        if machines[bound].state and estimate.chance < chances[bound] - tuning.NOTABLE:
+        estimate, before = limits[bound].estimate, chances[bound]
+        if before >= tuning.LIKELY_AT and estimate.chance < before - tuning.NOTABLE:
             make_all_due(rollups)  # another resolution may still expect it
         if estimate.chance > tuning.WATCHED_AT and estimate.resolution < RESOLUTIONS:
             source = rollups.resolutions[estimate.resolution]

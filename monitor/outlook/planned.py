@@ -5,9 +5,10 @@ import math
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
 from monitor.core.times import DAY
+from monitor.limits.schema import BY_PREDICT
 from monitor.outlook import tuning
 from monitor.outlook.rollups import normal_below
-from monitor.outlook.schema import PREDICT, RESOLUTIONS, FarEstimate, PredictFit, Rollups
+from monitor.outlook.schema import RESOLUTIONS, FarEstimate, PredictFit, Rollups
 
 
 @kernel
@@ -96,5 +97,7 @@ def estimate_by_predict(
         kept = max(tuning.PLAN_KEPT ** ((estimate.time - now) / DAY), tuning.LEAST_KEPT)
         estimate.chance, estimate.in_reach = normal_below(best / error) * kept, True
         estimate.latest = max(estimate.latest, estimate.time)
-        estimate.basis, estimate.resolution, estimate.floor = PREDICT, RESOLUTIONS, -math.inf
+        estimate.reason, estimate.resolution, estimate.floor = BY_PREDICT, RESOLUTIONS, -math.inf
         estimate.span, estimate.block_bins = times[-1] - now, 0
+        estimate.patience = min(tuning.PATIENCE * estimate.span, tuning.PLAN_PATIENCE)
+        estimate.is_fitted = False

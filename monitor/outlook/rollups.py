@@ -84,11 +84,10 @@ def rewind(rollups: Rollups, time: float) -> None:
             _clear(rollups, resolution, index, rollups.heads[resolution])
             rollups.heads[resolution] = rollups.resolutions[resolution].searched_bin = index
     rollups.next_template = -math.inf
-    for machine in rollups.machines:
-        machine.estimate.chance = 0.0
-        if machine.last_beyond > time:
-            machine.last_beyond = -math.inf
-        machine.quiet_until = min(machine.quiet_until, time)
+    for far in rollups.limits:
+        far.estimate.chance = 0.0
+        if far.last_beyond > time:
+            far.last_beyond = -math.inf
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 `Rollups` keeps the channel's lowest and highest values in bins, at ten resolutions. Every few
 samples the resolutions and the predict are evaluated, and each may give a `FarEstimate` of a coming
-crossing. Each limit's `AlertStateMachine` keeps the likeliest estimate, and emits `Transition`s.
+crossing. Each limit keeps the likeliest.
 """
 
 import math
@@ -11,6 +11,7 @@ from typing import Annotated
 from monitor.core.arrays import Floats, Ints
 from monitor.core.structs import Struct, Table, dtype_of, table
 from monitor.limits.schema import BOUND_COUNT
+from monitor.outlook.evidence import TrendEvidence
 
 RESOLUTIONS = 10  # with bins from 4 seconds to 12 days wide
 WIDTHS = tuple(4.0 ** (resolution + 1) for resolution in range(RESOLUTIONS))
@@ -24,12 +25,6 @@ LOW, HIGH = range(2)
 SIDE_SIGNS = (-1.0, 1.0)
 
 TEMPLATE_POINTS = 1024
-
-BASIS_NAMES = ("trend", "cycle", "predict")
-TREND, CYCLE, PREDICT = range(len(BASIS_NAMES))
-
-# The states of an `AlertStateMachine`.
-IDLE, LIKELY, SURE, ARRIVED = range(4)
 
 
 class Resolution(Struct):
@@ -52,32 +47,21 @@ class FarEstimate(Struct):
     earliest: float
     latest: float
     in_reach: bool  # near enough to raise an alert
-    basis: int
+    is_fitted: bool  # its chance is, to flight data
+    patience: float
+    reason: int
+    rate: float  # of a trend, a second
     resolution: int  # RESOLUTIONS for the predict
     block_bins: int  # of a trend
     span: float  # of the data behind it
     floor: float  # a signed value below this shows at once that the trend has ended
 
 
-class AlertStateMachine(Struct):
-    """The alert state of one limit, its crossing estimate, and the estimate last emitted."""
-
+class FarLimit(Struct):
     limit: float
     limit_seen: float  # when it was last in force
-    beyond_run: int  # samples
     last_beyond: float
     estimate: FarEstimate  # the likeliest
-    state: int
-    began: float
-    emitted_at: float
-    emitted_time: float
-    emitted_earliest: float
-    emitted_latest: float
-    patience: float  # for which a doubt must last
-    doubted_since: float
-    floor: float
-    refuted: int  # evaluations in a row that ruled the crossing out
-    quiet_until: float  # after a withdrawal, LIKELY is not entered again before this
 
 
 class PredictFit(Struct):
@@ -100,16 +84,15 @@ class Rollups(Struct):
     # From the mission.
     cadence: float  # zero if it states none
     near_steps: int
-    sure_within: float  # a crossing further ahead is never more than LIKELY
-    sure_at: float  # the chance from which it is SURE
+    sure_within: float  # a crossing further ahead is never more than a trend
+    sure_at: float  # the chance from which it is warned of
     serves_template: bool  # a found period may go to the near forecast
     stated_period: float  # if not zero, only a multiple of it may
-    is_retired: bool  # the mission no longer wants it, and it is kept only to clear its alerts
+    only_rises: bool  # as a counter
 
     samples: int  # that were the newest when they came
     time: float  # of the last of those
     value: float
-    live_time: float
     spacing: float  # the usual time between samples
     first_time: float
     lowest: float
@@ -120,9 +103,10 @@ class Rollups(Struct):
     late_value: float  # the last of those that was kept
     finest: int  # the first resolution that is fed
     evaluated_sample: int
+    evaluated_time: float
     next_evaluation: float
     heads: Annotated[Ints, int, RESOLUTIONS]  # the index of each resolution's newest bin
-    machines: Annotated[Table, AlertStateMachine, BOUND_COUNT]
+    limits: Annotated[Table, FarLimit, BOUND_COUNT]
     resolutions: Annotated[Table, Resolution, RESOLUTIONS]
     fit: PredictFit
     next_template: float
@@ -141,29 +125,13 @@ class Trend(Struct):
     rise: float  # over the span
     jitter: float  # the variance of the change from one block to the next
     has_stalled: bool
-
-
-class Transition(Struct):
-    """A change of alert state, or a revised estimate within one state."""
-
-    item: int
-    channel: int
-    bound: int
-    was: int
-    state: int
-    time: float
-    value: float
-    limit: float
-    chance: float
-    crossing_time: float
-    earliest: float
-    latest: float
-    basis: int
-    span: float
+    is_rough: bool  # it rests on so few blocks that it is only a straight line
+    last_slope: float  # between the newest two
+    newest: float  # peak
 
 
 class Workspace(Struct):
-    """Shared by all channels. It also carries a pass's results out."""
+    """Shared by all channels. It also carries a template out."""
 
     ages: Annotated[Floats, float, BLOCKS]
     peaks: Annotated[Floats, float, BLOCKS]
@@ -172,10 +140,8 @@ class Workspace(Struct):
     trend: Trend
     trends: Annotated[Table, Trend, 2]  # by side, for drawing
     estimate: FarEstimate
-    item: int
-    channel: int
-    transition_count: int
-    transitions: Annotated[Table, Transition, 16 * BOUND_COUNT]
+    evidence: Annotated[Floats, float, len(TrendEvidence._fields)]
+    weights: Annotated[Floats, float, len(TrendEvidence._fields)]
     has_template: bool
     period: float  # zero, with an empty template, once it is lost
     drift: float
@@ -189,15 +155,11 @@ ROLLUPS_BYTES = dtype_of(Rollups).itemsize
 
 def blank_rollups() -> Table:
     rollups = table(Rollups, 1)
-    rollups["time"] = rollups["live_time"] = rollups["next_template"] = rollups[
-        "highest"
-    ] = -math.inf
+    rollups["time"] = rollups["next_template"] = rollups["highest"] = -math.inf
     rollups["first_time"] = rollups["lowest"] = rollups["next_evaluation"] = math.inf
     rollups["late_value"] = math.inf
     rollups["heads"] = rollups["resolutions"]["searched_bin"] = NEVER
     rollups["bins"] = EMPTY
     rollups["resolutions"]["next_evaluation"] = rollups["fit"]["end"] = -math.inf
-    machines = rollups["machines"]
-    machines["limit"] = math.nan
-    machines["last_beyond"] = machines["quiet_until"] = -math.inf
+    rollups["limits"]["limit"], rollups["limits"]["last_beyond"] = math.nan, -math.inf
     return rollups

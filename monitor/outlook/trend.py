@@ -1,4 +1,4 @@
-"""Fits a damped line to the peaks of twelve blocks of bins, and finds where it meets a limit.
+"""Fits a damped line to the peaks of twelve blocks of bins.
 
 A block longer than an orbit holds the orbit's peak, so one fit serves channels that swing and
 channels that do not. The scatter is taken for a random walk, the kind that best imitates a trend.
@@ -9,19 +9,8 @@ import math
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel, median
 from monitor.outlook import tuning
-from monitor.outlook.extrema import share_that_crossed
-from monitor.outlook.rollups import extreme, normal_below, peak
-from monitor.outlook.schema import (
-    BLOCKS,
-    EMPTY,
-    SIDE_SIGNS,
-    TREND,
-    WIDTHS,
-    FarEstimate,
-    Rollups,
-    Trend,
-    Workspace,
-)
+from monitor.outlook.rollups import extreme, peak
+from monitor.outlook.schema import BLOCKS, EMPTY, WIDTHS, Rollups, Trend, Workspace
 from monitor.signal.spikes import stands_out
 
 
@@ -86,17 +75,22 @@ def _beyond_chance(effect: float, chance_variance: float) -> float:
 
 
 @kernel
+def _squares_about(ages: Floats, peaks: Floats, early: float, late: float) -> float:
+    """Of the changes from block to block, about these slopes for the two halves."""
+    squares = 0.0
+    for index in range(1, len(ages)):
+        step, slope = ages[index - 1] - ages[index], early if index <= len(ages) // 2 else late
+        squares += (peaks[index] - peaks[index - 1] - slope * step) ** 2 / max(step, 1.0)
+    return squares
+
+
+@kernel
 def _bend(ages: Floats, peaks: Floats, chance_bend: float) -> tuple[float, float, float]:
     """From the two halves: the present slope, its decay and the jitter."""
     count, half, slope = len(ages), len(ages) // 2, _line(ages, peaks)[2]
     early_age, _, early = _line(ages[: half + 1], peaks[: half + 1])
     late_age, _, late = _line(ages[half:], peaks[half:])
-    squares = 0.0
-    for index in range(1, count):
-        step = ages[index - 1] - ages[index]
-        surprise = peaks[index] - peaks[index - 1] - (early if index <= half else late) * step
-        squares += surprise**2 / max(step, 1.0)
-    jitter = squares / (count - 3)
+    jitter = _squares_about(ages, peaks, early, late) / (count - 3)
     share = _beyond_chance(late - early, chance_bend**2 * 4 * tuning.WANDER * jitter / count)
     early, late = slope + share * (early - slope), slope + share * (late - slope)
     if early * late > 0 and abs(late) < abs(early):
@@ -120,6 +114,12 @@ def _has_stalled(ages: Floats, peaks: Floats) -> bool:
 
 
 @kernel
+def is_slow(block: float) -> bool:
+    """Whether a trend spans so long that it is worth fitting to a few passes or samples."""
+    return BLOCKS * block >= tuning.SLOW_SPAN
+
+
+@kernel
 def fit_trend(
     rollups: Rollups, resolution: int, size: int, side: int, work: Workspace, trend: Trend
 ) -> bool:
@@ -130,12 +130,19 @@ def fit_trend(
     count = _gather(rollups, resolution, size, side, work)
     if count >= tuning.FEWEST_BLOCKS:
         count = _drop_strays(count, work)
-    if count < tuning.FEWEST_BLOCKS:
+    trend.block, trend.is_rough = size * WIDTHS[resolution], count < tuning.FEWEST_BLOCKS
+    if count < (tuning.FEWEST_SLOW_BLOCKS if is_slow(trend.block) else tuning.FEWEST_BLOCKS):
         return False
     ages, peaks, newer = work.ages[:count], work.peaks[:count], count - tuning.FEWEST_BLOCKS
-    trend.block = size * WIDTHS[resolution]
     trend.span = min(ages[0] + 1, (rollups.time - rollups.first_time) / trend.block)
-    trend.rise = _line(ages, peaks)[2] * trend.span
+    age, level, slope = _line(ages, peaks)
+    trend.rise, trend.newest = slope * trend.span, peaks[-1]
+    trend.last_slope = (peaks[-1] - peaks[-2]) / max(ages[-2] - ages[-1], 1.0)
+    if trend.is_rough:
+        trend.level, trend.slope, trend.decay = level + slope * age, slope, 0.0
+        trend.jitter = _squares_about(ages, peaks, slope, slope) / (count - 2)
+        trend.has_stalled = False
+        return trend.span > tuning.FEWEST_SLOW_BLOCKS
     trend.slope, trend.decay, trend.jitter = _bend(ages, peaks, tuning.CHANCE_BEND)
     # A flat start hides the slowing of a rise that began within the span.
     slope, decay, _ = _bend(ages[newer:], peaks[newer:], tuning.CHANCE_LATE_BEND)
@@ -173,7 +180,7 @@ def credence(trend: Trend) -> float:
 
 
 @kernel
-def _when(trend: Trend, gap: float, errors: float, early: float, late: float) -> float:
+def time_to(trend: Trend, gap: float, errors: float, early: float, late: float) -> float:
     """When the line plus so many errors has closed the gap, within these times."""
     for _ in range(tuning.BISECTIONS):
         blocks = (early + late) / 2
@@ -197,46 +204,3 @@ def may_reach(rollups: Rollups, resolution: int, size: int, side: int, limit: fl
             oldest = min(oldest, lower) if lower > EMPTY else oldest
             return oldest < limit and limit - newest < 2 * tuning.FARTHEST * (newest - oldest)
     return False
-
-
-@kernel
-def estimate_by_trend(
-    rollups: Rollups,
-    resolution: int,
-    size: int,
-    side: int,
-    limit: float,
-    trend: Trend,
-    estimate: FarEstimate,
-) -> None:
-    """Estimate when a fitted trend meets a signed limit.
-
-    The chance is P(the line reaches it) * P(the trend lasts) * P(such an excursion crosses).
-    """
-    estimate.chance, gap = 0.0, max(limit - trend.level, 0.0)
-    if trend.slope <= 0 or trend.rise <= 0:
-        return
-    age = min(trend.span, trend.rise / trend.slope)  # less than the span if it began within that
-    if rise_by(trend, tuning.FARTHEST * age) <= gap:
-        return
-    wait = _when(trend, gap, 0.0, 0.0, tuning.FARTHEST * age)
-    ample = wait + max(wait, 1.0)
-    margin = credence(trend) * rise_by(trend, ample) - gap
-    chance = normal_below(margin / error_by(trend, ample))
-    chance *= min(1.0, credence(trend) / tuning.FULL_CREDENCE)
-    lasts = (age / (age + wait)) ** tuning.PERSISTENCE
-    chance *= lasts * (tuning.STALLED if trend.has_stalled else 1.0)
-    head = rollups.heads[resolution]
-    inner = -peak(rollups, resolution, head - tuning.FLOOR_BLOCKS * size, head - size - 1, 1 - side)
-    estimate.floor = inner - tuning.RETREAT * trend.rise
-    if chance < tuning.LEAST_CHANCE or SIDE_SIGNS[side] * rollups.value < estimate.floor < math.inf:
-        return
-    now, block = rollups.time, trend.block
-    crossed = share_that_crossed(rollups, resolution, side, limit, trend, age * block)
-    estimate.chance, cap = chance * crossed, tuning.LATEST_WAITS * wait + tuning.LATEST_BLOCKS
-    estimate.time = now + block * wait
-    estimate.earliest = now + block * _when(trend, gap, tuning.BAND, 0.0, wait)
-    estimate.latest = now + block * _when(trend, gap, -tuning.BAND, wait, cap)
-    estimate.in_reach = gap > 0 and wait <= tuning.REACH * age
-    estimate.basis, estimate.resolution = TREND, resolution
-    estimate.block_bins, estimate.span = size, age * block

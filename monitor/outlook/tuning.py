@@ -2,8 +2,8 @@
 
 Each comment gives the unit, then the meaning. Unless it names a source, a value was set by
 judgement, with simulated channels and the flight data of `benchmarks.outlook` in view. None was
-fitted, and that benchmark's simulated seeds were not used. The period finder's own constants are in
-`monitor/signal/tuning.py`.
+fitted, as the weights in `evidence.py` are, and that benchmark's simulated seeds were not used. The
+period finder's own constants are in `monitor/signal/tuning.py`.
 """
 
 # Throughout
@@ -23,6 +23,7 @@ FED_WIDTHS = 2  # bin widths: the widest spacing at which a resolution is fed
 EVALUATE_EVERY = 8  # samples
 EVALUATE_SOONEST = 4  # samples, while a crossing is expected
 RESOLUTION_EVERY = 15  # steps between evaluations of a resolution that expects no crossing
+LONGEST_PAUSE = 3000.0  # s between evaluations, if samples come
 BIN_SHARE = 0.25  # bin widths between evaluations of any resolution
 EVALUATED_WIDTHS = 1.3  # bin widths: the widest spacing at which a resolution is evaluated
 FARTHEST_LIMIT = 2  # ranges seen: a limit further outside the range gets no estimate
@@ -61,6 +62,8 @@ POINTS_A_BIN = 10  # points of a template, at most
 SMALLEST_BLOCK, LARGEST_BLOCK = 2, 7  # bins; the next resolution goes on from eight
 FEWEST_BLOCKS = 7  # blocks in a fit
 FEWEST_TREND_STEPS = 64  # steps in a trend
+SLOW_SPAN = 12 * 3600.0  # s: a trend as long may rest on fewer, and on blocks of one bin:
+FEWEST_SLOW_BLOCKS, FEWEST_SLOW_STEPS = 3, 8
 LONGEST_SPAN = 2  # times the channel's age: the longest span that is fitted
 STRAY = 5.0  # median changes by which a block must stand out from its neighbours to be dropped
 WANDER, NOISE = 0.6, 0.2  # shares of the jitter: one adds up from block to block, one does not
@@ -73,6 +76,11 @@ STALL_SHARES = ((1, 0.4), (2, 0.5))  # newest blocks, and the share of their ris
 STALL_NOISE = 3  # standard deviations of the jitter that it must also lack
 STALLED = 0.25  # of the chance: what a stalled trend keeps
 FARTHEST = 2 * REACH  # of a trend's age: how far ahead it may keep an alert open
+QUICK_AGAIN = (
+    0.8  # of the chance: what a trend that is not slow keeps, if the limit has been passed
+)
+FARTHEST_AGAIN = 1.5  # likewise, towards a limit that has been passed before
+RESTS, LAST_SLOPES = (0.05, 4.0), (-1.0, 2.0)  # the ranges within which that evidence counts
 FLOOR_BLOCKS = 3  # blocks back in which the envelope's inner side is taken
 RETREAT = 0.125  # of the rise: a value this far inside that side ends the trend
 LEAST_CHANCE = 0.1  # chance: a smaller one is taken as zero
@@ -98,21 +106,17 @@ DRIFTING = 0.8  # unless the residual has moved outwards by so many standard dev
 PLAN_KEPT = 0.97  # chance that a plan is still the one being flown a day later
 LEAST_KEPT = 0.75  # the same, however far ahead
 
-# Alert states. A patience is the time for which a doubt must last.
-LIKELY_AT = 0.65  # chance from which the state is LIKELY
-SURE_AT, SURE_AT_IF_ASKED = 0.9, 0.85  # chance for SURE: by default, and with a stated long horizon
-DOUBTED_AT, UNSURE_AT = 0.3, 0.55  # chances below which LIKELY and SURE are in doubt
+# Notices. A patience is the time for which a doubt must last.
+LIKELY_AT, CLEAR_AT = 0.55, 0.65  # chance for a trend: a fitted one, and others, which are too sure
+FITTED_DOUBTED_AT = 0.15  # a fitted chance is of one span of time only, so it falls as that nears
+SURE_AT, SURE_AT_IF_ASKED = 0.9, 0.85  # for a warning: by default, and with a stated long horizon
+DOUBTED_AT, UNSURE_AT = 0.3, 0.55  # chances below which a trend and a warning are in doubt
 FAR_HORIZONS = 1.5  # near horizons: no sooner trend is raised; on Chandra 4 of 5 such were false
-REFUTING_EVALUATIONS = 3  # evaluations in a row that rule a crossing out, and so lower the state
-PATIENCE_BLOCKS = 0.5  # blocks, or twelfths of the estimate's span: the patience
+ALWAYS_FAR = 6 * 3600.0  # s: but one is, if it leaves this long
+PATIENCE = 1 / 24  # of the estimate's span
+FITTED_PATIENCE = (1 / 8, 1 / 2)  # where the chance is fitted: of the span or the wait, if longer
 PLAN_PATIENCE = 3600.0  # s: the longest patience for an estimate from a predict
-MOVED = 0.3  # of the wait: a crossing time that moves by more is emitted again
-NEARER = 3.0  # as is one whose wait has shrunk by this factor
-UPDATES_A_WAIT, UPDATES_AN_AGE = 4, 3  # updates, at most, in the wait and in the alert's age
-EARLY_PATIENCES = 2  # patiences of slack for a crossing that comes before its earliest time
-INSIDE_PATIENCES, INSIDE_PERIODS = 2, 0.125  # the lesser, spent inside the limit, ends ARRIVED
-MODE_PATIENCES = 4  # patiences for which an alert keeps its limit in another mode
-QUIET_PATIENCES = 4  # patiences after a withdrawal before LIKELY may be entered again
+MODE_PATIENCES = 4  # patiences for which an estimate keeps its limit in another mode
 
 # Drawing
 DRAWN_POINTS = 160  # points of a far forecast

@@ -13,6 +13,7 @@ from monitor.core.outputs import (
     NotReady,
     OutlookSummary,
     Phase,
+    TrackRecord,
 )
 from monitor.core.times import iso
 
@@ -81,6 +82,7 @@ class ChannelRow(msgspec.Struct, kw_only=True):
     last_gap: dict[str, Any] | None = None
     outlook: OutlookRow | None = None
     step_notice: str | None = None
+    track_record: TrackRecord = TrackRecord()
 
 
 def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
@@ -108,6 +110,7 @@ def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
         next_contact=_iso_or_none(status.next_contact),
         awaiting_dump=status.awaiting_dump,
         step_notice=status.step_notice,
+        track_record=status.track_record,
         outlook=_outlook_row(status.outlook) if status.outlook else None,
     )
     if gap := status.last_gap:

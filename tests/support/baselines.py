@@ -8,15 +8,16 @@ from streams.offline.backtest.episodes import (
     PATIENCE,
     Notices,
     Spans,
+    edges_of,
     merged,
     rows_between,
-    runs_of,
 )
 
 
 def episodes_of(times: Floats, beyond: Bools, horizon: float) -> Spans:
     """`beyond` says which of a channel's valid samples are past the limit."""
-    return merged(runs_of(times, beyond), horizon)
+    edges = edges_of(beyond)
+    return merged(Spans(times[edges[::2]], times[edges[1::2] - 1]), horizon)
 
 
 def baseline_warnings(

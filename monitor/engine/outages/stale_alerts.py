@@ -15,7 +15,7 @@ from monitor.engine.outages.quiet import QuietFinder
 from monitor.engine.outages.ticks import NOTHING_DUE, Overdue, Ticker
 from monitor.engine.state.channels import Channels
 from monitor.intake.absence import Absences
-from monitor.limits.schema import CLEARED, RAISED
+from monitor.limits.schema import RAISED
 
 
 class Outages:
@@ -128,15 +128,12 @@ class Outages:
         """A channel that is sent on change and stays silent has not crossed."""
         table, alerts = self._channels.table, []
         estimates = table["limits"]["estimates"]
-        due = (
-            np.fmax(estimates["latest"], estimates["told_time"]) + table["grid"]["cadence"][:, None]
-        )
-        overtaken = (
-            (estimates["state"] == RAISED) & (due < now) & table["rhythm"]["on_change"][:, None]
-        )
-        for row, bound in np.argwhere(overtaken).tolist():
+        warnings, cadence = estimates["warning"], table["grid"]["cadence"][:, None]
+        is_due = np.fmax(estimates["latest"], warnings["told_time"]) + cadence < now
+        is_open = (warnings["state"] == RAISED) & table["rhythm"]["on_change"][:, None]
+        for row, bound in np.argwhere(is_open & is_due).tolist():
             estimate = estimates[row, bound]
-            estimate["state"], estimate["probability"], estimate["time"] = CLEARED, 0.0, np.nan
+            estimate["warning"], estimate["probability"], estimate["time"] = 0, 0.0, np.nan
             subject = Subject(self._channels.names[row], "predicted_crossing", BOUND_KEYS[bound])
             alerts += self._emitter.end(subject, "has not changed, and the warning has ended")
         return alerts

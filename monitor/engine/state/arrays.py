@@ -7,11 +7,13 @@ import numpy as np
 from monitor.core.arrays import Ints
 from monitor.engine.backfill.buffer_pool import BufferPool
 from monitor.engine.state.channels import Channels
+from monitor.engine.state.extras import Extras
 from monitor.engine.state.outlooks import Outlooks
 from monitor.engine.state.predicts import Predicts
 from monitor.engine.state.shapes import shape_of
-from monitor.engine.state.sparse import SparseModels
 from monitor.forecast.schema import BLEND
+from monitor.forecast.sparse.schema import SparseModel
+from monitor.limits.schema import Past
 from monitor.mission import Mission
 
 
@@ -45,24 +47,24 @@ class StateArrays(NamedTuple):
     predicts: Predicts
     outlooks: Outlooks
     changes: Changes
-    sparse: SparseModels
+    sparse: Extras  # models in continuous time
+    pasts: Extras
 
     @classmethod
     def blank(cls, mission: Mission, method: int, most_channels: int) -> "StateArrays":
         channels = Channels(mission, method, most_channels)
         predicts = Predicts(channels, buffer_pool := BufferPool(channels))
         outlooks = Outlooks(channels, predicts, enabled=method == BLEND)
-        return cls(
-            channels, buffer_pool, predicts, outlooks, Changes(channels), SparseModels(channels)
-        )
+        extras = Extras(channels, SparseModel, "sparse"), Extras(channels, Past, "past")
+        return cls(channels, buffer_pool, predicts, outlooks, Changes(channels), *extras)
 
     def copy(self) -> "StateArrays":
         """One that is only to be stored."""
         channels = self.channels.copy()
         predicts = self.predicts.copy(channels, buffer_pool := self.buffer_pool.copy(channels))
         outlooks = self.outlooks.copy(channels, predicts)
-        sparse = self.sparse.copy(channels)
-        return StateArrays(channels, buffer_pool, predicts, outlooks, self.changes, sparse)
+        extras = self.sparse.copy(channels), self.pasts.copy(channels)
+        return StateArrays(channels, buffer_pool, predicts, outlooks, self.changes, *extras)
 
     def reconfigure(self, mission: Mission) -> None:
         """Become what a restore under this mission would give, in a fraction of the time."""

@@ -13,7 +13,6 @@ from monitor.core.structs import field_at, table
 from monitor.engine.state.schema import ChannelState
 from monitor.engine.state.shapes import OUTLIVES_SHAPE, blank_record, shape_of
 from monitor.limits.rules import MissionRules
-from monitor.limits.schema import CLEARED
 from monitor.mission import Channel, Mission
 
 REMEMBERED_NAME_LISTS = 256
@@ -175,7 +174,7 @@ class Channels:
         """Make the kernels agree that no alert is open."""
         limits = self.table["limits"]
         self.table["silence"]["stale"] = limits["diverged"] = limits["stillness"]["open"] = False
-        limits["estimates"]["state"] = CLEARED
+        limits["estimates"]["warning"] = limits["estimates"]["trend"] = 0
         for data in ("live", "playback"):
             limits[data]["open"] = limits["states"][data]["open"] = False
             limits[data]["chatter"] = 0
@@ -184,7 +183,8 @@ class Channels:
         """No channel has a forecast, or expects a crossing, until its model's next step."""
         estimates = self.table["limits"]["estimates"]
         self.table["model"]["has_forecast"] = False
-        estimates["state"], estimates["probability"] = CLEARED, 0.0
+        estimates["warning"] = estimates["trend"] = estimates["probability"] = 0
+        estimates["soon_probability"] = 0
         estimates["time"] = estimates["earliest"] = estimates["latest"] = math.nan
 
     def forget(self, name: str) -> None:

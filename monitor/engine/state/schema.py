@@ -23,6 +23,7 @@ class ChannelState(Struct):
     model: Forecaster
     kept: KeptForecast
     sparse: int  # its row among the models in continuous time, counted from one; zero: it has none
+    past: int  # likewise, among the pasts that are searched for analogues
     limits: LimitState
 
 

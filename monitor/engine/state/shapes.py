@@ -23,6 +23,7 @@ OUTLIVES_SHAPE = (
     "silence",
     "limits",
     "sparse",
+    "past",
     "grid.sample_time",
     "model.cursor.is_template",
 )

@@ -24,6 +24,7 @@ from monitor.engine.status.summary import Summary, summarise
 from monitor.forecast.schema import BASIS_NAMES, BLEND, FORECASTER_NAMES
 from monitor.intake.link import Link
 from monitor.limits.schema import STATE_LEVELS
+from monitor.limits.track_record import track_record_of
 from monitor.mission import Mission
 
 
@@ -32,7 +33,7 @@ def status_of(
 ) -> ChannelStatus:
     summaries = np.empty(1, dtype_of(Summary))
     summarise(channels.table, channels.mission_rules.rules, channels.known_row(name), summaries)
-    time, value, cadence, spacing, stale, ready, basis, expert, *rest = summaries.item()
+    time, value, cadence, outcomes, spacing, stale, ready, basis, expert, *rest = summaries.item()
     *rest, counts, bounds = rest
     is_text, invalid, stuck, state_level = rest.pop()
     (shift, scale, offset) = map(known, rest[:3])
@@ -75,6 +76,7 @@ def status_of(
         awaiting_dump=awaiting_dump,
         last_gap=GapScore(*gap) if gap[1] else None,
         step_notice=step_notice(cadence, spacing),
+        track_record=track_record_of(outcomes),
     )
 
 

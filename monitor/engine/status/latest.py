@@ -34,7 +34,7 @@ def _mark(summary: Summary, text: float, marks: Floats) -> None:
             limits += (place + 1) * bound.limit
             if not bound.violated and (bound.warned or bound.probability >= IN_SIGHT):
                 moving = summary.time  # the time left to the crossing changes with each sample
-    marks[0], marks[1], marks[2], marks[3] = flags, text, limits, moving
+    marks[0], marks[1], marks[2], marks[3] = flags, text + summary.track_record, limits, moving
 
 
 @undispatched

@@ -41,6 +41,7 @@ class Summary(Struct):
     time: float
     value: float
     cadence: float
+    track_record: int
     odd_spacing: float  # of the samples if that is at odds with the cadence, or zero
     stale: bool
     ready: bool
@@ -72,6 +73,7 @@ def summarise(channels: Table, rules: Rules, row: int, summaries: Table) -> None
     summary.time, summary.value, summary.cadence = limits.time, limits.value, channel.grid.cadence
     is_odd = channel.grid.odd_lead >= ODD_AFTER and not channel.rhythm.on_change
     summary.odd_spacing = usual_interval(channel.grid) if is_odd else 0.0
+    summary.track_record = limits.track_record
     summary.stale = channel.silence.stale
     summary.ready = is_ready(model)
     summary.basis = model.basis
@@ -97,9 +99,15 @@ def summarise(channels: Table, rules: Rules, row: int, summaries: Table) -> None
     ranges = ranges_at(limits, rules, limits.time, limits.time)
     for bound in range(BOUND_COUNT):
         out, estimate = summary.bounds[bound], limits.estimates[bound]
-        out.violated, out.warned = limits.live[bound].open, estimate.state == RAISED
+        out.violated = limits.live[bound].open
+        out.warned = estimate.warning.state == RAISED and not estimate.warning.is_far
         out.limit = estimate.limit if out.warned else ranges.limits[bound]
         out.probability, out.time, out.earliest, out.latest = 0.0, math.nan, math.nan, math.nan
         if summary.ready or out.warned:
-            out.probability, out.time = estimate.probability, estimate.time
-            out.earliest, out.latest = estimate.earliest, estimate.latest
+            out.probability = estimate.probability
+        if out.probability:
+            out.time, out.latest = (
+                max(estimate.time, limits.time),
+                max(estimate.latest, limits.time),
+            )
+            out.earliest = max(estimate.earliest, limits.time)

@@ -11,26 +11,24 @@ import numpy as np
 
 from monitor.analysers.base import Finding
 from monitor.core.alert import Alert
-from monitor.core.arrays import Floats, Ints
-from monitor.core.inputs import Predict
+from monitor.core.arrays import Floats, Ints, copied
 from monitor.core.kernels import compiled, undispatched
 from monitor.core.outputs import Failure, Output, Samples, joined
 from monitor.core.structs import Table, dtype_of, table, unpacked
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.outages.stale_alerts import Outages
 from monitor.engine.state.arrays import StateArrays
-from monitor.engine.state.outlooks import Cycles, Transitions
+from monitor.engine.state.outlooks import NO_OUTLOOKS, found_cycle
 from monitor.engine.steps.admit import MOST_SAMPLES, admit
 from monitor.engine.steps.analysers import AnalyserRound, Analysers
 from monitor.engine.steps.orbit import NO_TRACK, SharedOrbit
+from monitor.engine.steps.outlook import OutlookTables
 from monitor.engine.steps.quarantine import Quarantine
 from monitor.engine.steps.scratch import ScratchBuffers, scratch_buffers_for, sizes_of
 from monitor.engine.steps.trace import Tracer, TraceRow, trace_of, tracer_for
 from monitor.engine.steps.work import work
-from monitor.forecast.found_period import FoundCycle
 from monitor.intake.schema import COPY, NOTHING, PRESENT, STEP, USE, Item, Queue
 from monitor.limits.schema import LIMIT, STALE, STATE, STUCK, AlertChange
-from monitor.outlook.schema import Transition
 
 MOST_ITEMS = 1 << 17  # at a time
 
@@ -60,7 +58,7 @@ class Found(NamedTuple):
     playback: bool
 
 
-Happening = tuple[int, AlertChange | Found | Transition]  # after the place of its item
+Happening = tuple[int, AlertChange | Found]  # after the place of its item
 
 
 @undispatched
@@ -93,7 +91,7 @@ class Driver:
         burst: int,
     ) -> None:
         self._channels, self._buffer_pool, self._predicts, self._outlooks = arrays[:4]
-        self._sparse, self._orbit = arrays.sparse, orbit
+        self._sparse, self._pasts, self._orbit = arrays.sparse, arrays.pasts, orbit
         self._analysers, self._emitter, mission = analysers, emitter, arrays.channels.mission
         self._outages, self._quarantine, self._trace_steps = outages, quarantine, trace_steps
         self._is_traced, self._sizes = len(trace_steps) > 0, sizes_of(mission)
@@ -155,39 +153,24 @@ class Driver:
     def _work_through(self, items: Table, order: Ints, tracer: Tracer, output: Output) -> None:
         buffers = scratch_buffers_for(self._sizes)
         analysed = self._analysers.before_forecast(items, self._channels.names)
-        transitions: Transitions = []
-        cycles: Cycles = []
-        if not self._quarantine.cause:
-            with self._quarantine:
-                transitions, cycles = self._outlooks.update(items, order, buffers)
         offers = _NO_OFFERS if analysed is None or analysed.offers is None else analysed.offers
         done, happenings = 0, list[Happening]()
-        templates: list[tuple[int, Predict | FoundCycle]] = [*cycles]
-        if analysed:
-            templates[:0] = analysed.templates
-        if templates:
+        if analysed and analysed.templates:
             place_in_order = np.argsort(order)
-            for place, template in sorted(templates, key=lambda entry: place_in_order[entry[0]]):
+            for place, template in sorted(analysed.templates, key=lambda e: place_in_order[e[0]]):
                 happenings += self._work(
                     items, offers, tracer, order[done : place_in_order[place]], buffers
                 )
                 with self._quarantine:
-                    self._take_template(template, float(items["time"][place]))
+                    self._predicts.take_pattern(template, float(items["time"][place]))
                 done = place_in_order[place]
         happenings += self._work(items, offers, tracer, order[done:], buffers)
-        happenings += transitions
         if analysed:
             self._analysers.after_forecast(analysed, items)
             happenings += _findings(analysed, items)
             output.records += analysed.records
         if happenings:
             self._emit(happenings, output)
-
-    def _take_template(self, template: Predict | FoundCycle, time: float) -> None:
-        if isinstance(template, FoundCycle):
-            self._predicts.take_cycle(template, time)
-        else:
-            self._predicts.take_pattern(template, time)
 
     def _emit(self, happenings: list[Happening], output: Output) -> None:
         for _, happening in sorted(happenings, key=lambda entry: entry[0]):
@@ -200,11 +183,9 @@ class Driver:
                 if not self._quarantine.catches(Failure(error, sample)):
                     raise
 
-    def _alerts_of(self, happening: AlertChange | Found | Transition) -> list[Alert]:
+    def _alerts_of(self, happening: AlertChange | Found) -> list[Alert]:
         if isinstance(happening, Found):
             return self._emitter.finding(*happening)
-        if isinstance(happening, Transition):
-            return self._emitter.transition(happening)
         alerts = self._emitter.event(happening)
         if happening.kind == STALE:
             alerts += self._outages.hear(self._channels.names[happening.channel], happening.time)
@@ -229,14 +210,20 @@ class Driver:
     ) -> list[Happening]:
         channels = self._channels
         happenings: list[Happening] = []
-        if self._quarantine.cause:
-            order = order[~np.isin(items["task"][order], (STEP, COPY))]
+        outlooks = NO_OUTLOOKS
+        if not self._quarantine.cause:
+            with self._quarantine:
+                outlooks = self._outlooks.update()
         while len(order):
+            if self._quarantine.cause:
+                order, outlooks = order[~np.isin(items["task"][order], (STEP, COPY))], NO_OUTLOOKS
             done = _work(
                 channels.table,
                 channels.arena,
                 self._buffer_pool.pooled,
                 self._sparse.table,
+                self._pasts.table,
+                OutlookTables(*outlooks, buffers.works),
                 self._orbit.track() if self._sparse.has_had_any else NO_TRACK,
                 self._predicts.store.pool,
                 channels.mission_rules.rules,
@@ -250,15 +237,27 @@ class Driver:
             )
             order = order[done:]
             happenings += _events_on(buffers)
-            if len(order) and buffers.cause["lacks_sparse_model"]:
-                self._sparse.add(int(buffers.cause["channel"]))
+            if len(order) or buffers.cause["lacks_past"] or buffers.work["has_template"]:
+                self._serve_kernel(buffers)
         return happenings
+
+    def _serve_kernel(self, buffers: ScratchBuffers) -> None:
+        """Do what it has stopped for."""
+        cause, row = buffers.cause, int(buffers.cause["channel"])
+        if cause["lacks_sparse_model"]:
+            self._sparse.add(row)
+        if cause["lacks_past"]:
+            self._pasts.add(row)
+        if buffers.work["has_template"]:
+            with self._quarantine:
+                found = found_cycle(buffers.work, self._channels.names[row])
+                self._predicts.take_cycle(found, float(cause["time"]))
 
 
 def _events_on(buffers: ScratchBuffers) -> list[Happening]:
     if not (count := buffers.cause["events"]):
         return []
-    events = (unpacked(AlertChange, each) for each in buffers.events[:count].tolist())
+    events = (unpacked(AlertChange, each) for each in copied(buffers.events[:count]).tolist())
     return [(event.item, event) for event in events]
 
 

@@ -10,7 +10,7 @@ from monitor.core.kernels import compiled, undispatched
 from monitor.core.structs import Table
 from monitor.core.times import DAY, EARLIEST_TIME, LATEST_TIME
 from monitor.engine.emitter import AlertEmitter
-from monitor.engine.state.sparse import SparseModels
+from monitor.engine.state.extras import Extras
 from monitor.forecast.sparse import tuning
 from monitor.forecast.sparse.schema import SAMPLES, Track
 from monitor.intake.schema import HISTORY, LIVE
@@ -49,7 +49,7 @@ def _first_outside(kinds: Ints, times: Floats, earliest: float, latest: float) -
 class SharedOrbit:
     """It changes only between two samples, at times that do not depend on their batches."""
 
-    def __init__(self, models: SparseModels, ephemeris: Ephemeris, emitter: AlertEmitter) -> None:
+    def __init__(self, models: Extras, ephemeris: Ephemeris, emitter: AlertEmitter) -> None:
         self.search = OrbitSearch()
         self._models, self._ephemeris, self._emitter = models, ephemeris, emitter
         self._track, self._made_for = NO_TRACK, (object(), object())

@@ -11,8 +11,9 @@ import numpy as np
 
 from monitor.core.structs import Table, table
 from monitor.forecast.schema import EXPERTS, FEATURES, LAG_SPAN, SHARED, Scratch
-from monitor.limits.schema import AlertChange, Cause
+from monitor.limits.schema import PAST_ROOM, PAST_STEPS, AlertChange, Cause
 from monitor.mission import Mission
+from monitor.outlook.evidence import WEIGHTS
 from monitor.outlook.schema import Workspace
 
 EVENTS = 256
@@ -41,6 +42,7 @@ def scratch_buffers_for(sizes: Sizes) -> ScratchBuffers:
 @lru_cache(maxsize=32)
 def _scratch_buffers(thread: int, sizes: Sizes) -> ScratchBuffers:
     causes, works = table(Cause, 1), table(Workspace, 1)
+    works["weights"] = WEIGHTS
     return ScratchBuffers(
         _scratch(*sizes), table(AlertChange, EVENTS), causes, causes[0], works, works[0]
     )
@@ -61,4 +63,5 @@ def _scratch(horizon: int, window: int, max_shift: int) -> Scratch:
         vector=np.zeros(2 * (FEATURES + 1)),
         by_shift=np.zeros(2 * max_shift + 1),
         crossed_by=np.zeros(horizon),
+        distances=np.zeros(PAST_STEPS + PAST_ROOM, np.float32),
     )

@@ -26,6 +26,7 @@ class TraceRow(Struct):
     cadence: float
     limit: Annotated[Floats, float, BOUND_COUNT]
     probability: Annotated[Floats, float, BOUND_COUNT]
+    wait: Annotated[Floats, float, BOUND_COUNT]
 
 
 class Tracer(NamedTuple):
@@ -51,6 +52,7 @@ def trace_step(
         if not ranges.inclusive[bound]:  # the furthest value that is still good
             row.limit[bound] = np.nextafter(ranges.limits[bound], -SIGNS[bound] * math.inf)
         row.probability[bound] = channel.limits.estimates[bound].probability
+        row.wait[bound] = channel.limits.estimates[bound].time - item.issued
     out = tracer.curves[slot]
     for column in range(len(tracer.steps)):
         step = tracer.steps[column]
@@ -95,4 +97,5 @@ def trace_of(items: Table, tracer: Tracer) -> Trace:
         predict=tracer.curves[:, PREDICTED],
         limit=rows["limit"],
         probability=rows["probability"],
+        wait=rows["wait"],
     )

@@ -1,4 +1,4 @@
-"""The second pass over a batch: work items in, forecasts and events out."""
+"""The second pass over a batch: work items in, forecasts, outlooks and events out."""
 
 import math
 
@@ -6,36 +6,29 @@ from monitor.core.arrays import Floats, Ints
 from monitor.core.kernels import entry_point, kernel
 from monitor.core.structs import Table, view
 from monitor.engine.state.schema import ChannelState, Pooled, copy_model
+from monitor.engine.steps.outlook import OutlookTables, update_outlook
 from monitor.engine.steps.passes import follow_passes, judge_kept, needs_sparse_model, serve
 from monitor.engine.steps.prefetch import fetch_model
 from monitor.engine.steps.trace import Tracer, trace_step
-from monitor.forecast.issue import has_enough_paths, is_ready, issue_forecast, lay_out_forecast
+from monitor.engine.steps.warn import estimate_crossings, has_crossed, warn
+from monitor.forecast.issue import issue_forecast, lay_out_forecast
 from monitor.forecast.kept import keep_forecast
 from monitor.forecast.learn import learn_step
-from monitor.forecast.predict import predict_at
+from monitor.forecast.predict import follows_predict, predict_at
 from monitor.forecast.schema import Curves, Scratch
 from monitor.forecast.sparse.issue import is_at_work
 from monitor.forecast.sparse.learn import is_steady
 from monitor.forecast.sparse.schema import SparseModel, Track
 from monitor.intake.schema import CHECK, COPY, PRESENT, REWOUND, STEP, USE, Item
-from monitor.limits.before_next_pass import choose_crossing
+from monitor.limits.analogues import extend_past
 from monitor.limits.counts import note_sample
-from monitor.limits.crossing import expect_no_crossing, look_ahead
 from monitor.limits.events import MOST_PER_ITEM, report
 from monitor.limits.ranges import note_mode, ranges_at
-from monitor.limits.schema import (
-    BOUND_COUNT,
-    CLEARED,
-    PREDICT_DIVERGED,
-    RAISED,
-    STALE,
-    Cause,
-    Rules,
-)
+from monitor.limits.schema import CLEARED, PREDICT_DIVERGED, RAISED, STALE, Cause, Past, Rules
 from monitor.limits.states import check_state
 from monitor.limits.stuck import check_stuck
 from monitor.limits.violation import check_live, check_playback
-from monitor.limits.warning import follow_estimate
+from monitor.outlook.schema import Rollups, Workspace
 
 
 @kernel
@@ -61,11 +54,11 @@ def _check_sample(
         check_state(limits.states, rules, ranges, item, events, cause)
     if is_text:
         return
-    error, still = channel.model.leads[0].usual_error, limits.stillness
+    still = limits.stillness
     if live:
-        check_live(limits, ranges, item, error, events, cause)
+        check_live(limits, ranges, item, channel.model, events, cause)
     else:
-        check_playback(limits, ranges, item, error, events, cause)
+        check_playback(limits, ranges, item, channel.model, events, cause)
     if live and item.is_news and (still.stuck_after or still.period):
         check_stuck(still, item, channel.rhythm.on_change, events, cause)
 
@@ -80,51 +73,12 @@ def _tell_divergence(channel: ChannelState, events: Table, cause: Cause) -> None
 
 
 @kernel
-def _has_bound(channel: ChannelState, rules: Rules, bound: int) -> bool:
-    span = channel.limits.ranges
-    for index in range(span.start, span.start + span.size):
-        if not math.isnan(rules.ranges[index].limits[bound]):
-            return True
-    return bool(channel.limits.estimates[bound].state != CLEARED)
-
-
-@kernel
-def _look_ahead(
-    channel: ChannelState, memory: Floats, rules: Rules, scratch: Scratch, item: Item
-) -> None:
-    """By the grid's own forecast."""
-    model, limits = channel.model, channel.limits
-    for bound in range(BOUND_COUNT):
-        if _has_bound(channel, rules, bound):
-            estimate = limits.estimates[bound]
-            expect_no_crossing(estimate)
-            if model.has_forecast and has_enough_paths(model):
-                look_ahead(estimate, bound, limits, rules, model, memory, scratch, item.unheard)
-
-
-@kernel
-def _warn(
-    channel: ChannelState,
-    sparse: SparseModel,
-    rules: Rules,
-    item: Item,
-    events: Table,
-    cause: Cause,
-) -> None:
-    model, limits = channel.model, channel.limits
-    for bound in range(BOUND_COUNT if model.has_forecast and is_ready(model) else 0):
-        if _has_bound(channel, rules, bound):
-            estimate = limits.estimates[bound]
-            is_sparse = model.sparse_from > 0 and choose_crossing(estimate, bound, model, sparse)
-            at_once = is_sparse or item.task == COPY  # which follows a dump
-            follow_estimate(limits, bound, model, item, at_once, events, cause)
-
-
-@kernel
 def _follow_model(
     channel: ChannelState,
     memory: Floats,
     sparse: SparseModel,
+    past: Past,
+    rollups: Rollups,
     track: Track,
     curves: Curves,
     rules: Rules,
@@ -136,14 +90,18 @@ def _follow_model(
     """Once the present model has changed: settle on a forecast, and warn by it."""
     model = channel.model
     is_served = channel.sparse and is_at_work(sparse) and (item.task == COPY or not item.filled)
+    if channel.past:
+        extend_past(past, model, memory, item.task == COPY)
     if not item.quiet and (is_served or model.has_forecast):
-        _look_ahead(channel, memory, rules, scratch, item)
+        cause.lacks_past = estimate_crossings(channel, memory, past, rules, scratch, item)
+    elif item.quiet and channel.limits.has_limits:  # history is what analogues are made of
+        cause.lacks_past = not (channel.past or follows_predict(model)) and has_crossed(channel)
     if is_served:
         model.issued = cause.time
         serve(channel, memory, sparse, track, curves, rules)
     if not item.quiet:
         _tell_divergence(channel, events, cause)
-        _warn(channel, sparse, rules, item, events, cause)
+        warn(channel, sparse, past, rollups, rules, item, events, cause)
 
 
 @kernel
@@ -158,7 +116,7 @@ def _use_sample(
     item: Item,
 ) -> None:
     model, kept, ends_silence = channel.model, channel.kept, item.restart
-    note_sample(channel.limits, rules, item)
+    note_sample(channel.limits, rules, model, item)
     if not model.cursor.is_template:
         item.predict = predict_at(model.cursor, curves, item.time)
     if channel.sparse:
@@ -195,6 +153,8 @@ def work(
     arena: Floats,
     pooled: Pooled,
     sparse_models: Table,
+    pasts: Table,
+    outlooks: OutlookTables,
     track: Track,
     curves: Curves,
     rules: Rules,
@@ -208,12 +168,15 @@ def work(
 ) -> int:
     """Do the items that `order` lists, and return how many were done.
 
-    It stops early if `events` may be full, or a channel lacks a model in continuous time.
+    It stops early if `events` may be full, if a channel lacks a record, or with a template.
     """
     cause: Cause = causes[0]
-    cause.events, cause.lacks_sparse_model, fetched = 0, False, -1
+    outlook_work: Workspace = outlooks.works[0]
+    cause.lacks_sparse_model = cause.lacks_past = outlook_work.has_template = False
+    cause.events, fetched = 0, -1
     for done in range(len(order)):
-        if cause.events + MOST_PER_ITEM > len(events):
+        is_full = cause.events + MOST_PER_ITEM > len(events)
+        if is_full or cause.lacks_past or outlook_work.has_template:
             return done
         item: Item = items[order[done]]
         channel: ChannelState = channels[item.channel]
@@ -221,11 +184,14 @@ def work(
         cause.item, cause.channel = order[done], item.channel
         cause.time, cause.value = item.time, item.value
         sparse: SparseModel = sparse_models[channel.sparse]
+        place = outlooks.places[item.channel] if len(outlooks.places) else 0
+        rollups: Rollups = outlooks.records[place]
         if item.task == USE:
             if needs_sparse_model(channel, item):
                 cause.lacks_sparse_model = True
                 return done
             _use_sample(channel, memory, pooled, sparse, track, curves, rules, item)
+            update_outlook(rollups, channel, curves, rules, item, outlook_work)
             continue
         if item.task == COPY:
             _copy(channels, arena, pooled, item)
@@ -247,8 +213,20 @@ def work(
             _check_sample(channel, rules, item, events, cause)
             continue
         if item.lane == PRESENT:
+            past: Past = pasts[channel.past]
             _follow_model(
-                channel, memory, sparse, track, curves, rules, scratch, item, events, cause
+                channel,
+                memory,
+                sparse,
+                past,
+                rollups,
+                track,
+                curves,
+                rules,
+                scratch,
+                item,
+                events,
+                cause,
             )
         if len(tracer.rows) and item.lane == PRESENT and item.task == STEP:
             trace_step(channel, memory, curves, rules, tracer, item)

@@ -15,6 +15,7 @@ from monitor.engine.state.arrays import StateArrays
 from monitor.engine.steps.orbit import OrbitSearch
 from monitor.engine.stored import snapshot
 from monitor.engine.stored.migrations import description
+from monitor.engine.stored.outdated import take_up_notices
 from monitor.intake.link import Link
 from monitor.outlook.stored import LAYOUT
 
@@ -66,7 +67,6 @@ def _head_of(state: EngineState) -> bytes:
         "ids": state.emitter.open.ids.snapshot(),
         "alerts": state.emitter.open.snapshot(),
         "shelved": state.emitter.open.shelved,
-        "stories": state.emitter.far_alerts.snapshot(),
         "outlook_layout": LAYOUT,
         "sums": state.derived.snapshot(),
         "quarantine": state.quarantine.snapshot(),
@@ -89,7 +89,6 @@ def _analysers_parts(state: EngineState) -> Parts:
 
 
 def _restore_the_rest(state: EngineState, head: dict[str, Any], parts: Mapping[str, bytes]) -> None:
-    state.emitter.far_alerts.restore(head.get("stories", []))
     state.shared_orbit.search = msgspec.convert(head.get("orbit_search", {}), OrbitSearch)
     state.note_changes(np.arange(len(state.channels.names)))
     for key, analyser in state.analysers.by_key.items():
@@ -97,6 +96,7 @@ def _restore_the_rest(state: EngineState, head: dict[str, Any], parts: Mapping[s
             analyser.restore(parts[key])
     state.trainings.restore(parts)
     state.emitter.open.restore(head["alerts"], head.get("shelved", ()))
+    take_up_notices(state.channels, state.emitter.open)
     state.derived.restore(head["sums"])
     state.quarantine.restore(head["quarantine"])
     _restore_names(state, head)

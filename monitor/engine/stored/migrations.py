@@ -22,7 +22,7 @@ from monitor.forecast.feature_names import WITH_PREDICT, WITHOUT_PREDICT
 from monitor.forecast.regression import moment_terms
 from monitor.forecast.schema import EXPERT_NAMES, LAST
 from monitor.forecast.sparse.schema import SparseModel
-from monitor.limits.schema import ModeHistory
+from monitor.limits.schema import ModeHistory, Past
 
 # By stored path, with the parents under their present names.
 RENAMED = {
@@ -47,7 +47,11 @@ RENAMED = {
     "limits.outlooks": "estimates",
     "limits.estimates.calibration.claims": "pending",
 }
-DROPPED: frozenset[str] = frozenset()
+# Notices are taken up from the open alerts instead.
+DROPPED = frozenset(
+    f"limits.estimates.{name}"
+    for name in ("state", "run", "raised_time", "told_time", "told_probability", "quiet_steps")
+)
 
 
 def _text_was_live(record: Table) -> None:
@@ -74,8 +78,12 @@ def _was_sampled_evenly(record: Table) -> None:
     record["rhythm"]["was_even"] = record["grid"]["cadence"] > 0
 
 
-def _warnings_were_just_raised(record: Table) -> None:
-    record["limits"]["estimates"]["raised_time"] = record["limits"]["time"][:, None]
+def _evidence_had_no_analogues(record: Table) -> None:
+    """What was learned of the evidence that stood in their places passes into the bias."""
+    learned, replaced = record["limits"]["estimates"]["calibration"], [5, 6, 7, 9, 10]
+    corrections, usual = learned["corrections"], learned["usual_evidence"]
+    corrections[..., 0] += (corrections * usual)[..., replaced].sum(axis=-1)
+    corrections[..., replaced] = usual[..., replaced] = learned["pending"]["open"] = 0
 
 
 def _long_autoregression_is_due(record: Table) -> None:
@@ -89,7 +97,7 @@ HOOKS: dict[str, Callable[[Table], None]] = {
     "model.lowest": _range_was_wide,
     "model.cycle.ar_level": _long_autoregression_is_due,
     "rhythm.was_even": _was_sampled_evenly,
-    "limits.estimates.raised_time": _warnings_were_just_raised,
+    "limits.estimates.calibration.episodes": _evidence_had_no_analogues,
 }
 
 _BY_EXPERT = ("weights", "error_products", "pending.forecasts", "pending.available")
@@ -103,6 +111,7 @@ def description() -> dict[str, Any]:
         "channel": describe(dtype_of(ChannelState)),
         "mode": describe(dtype_of(ModeHistory)),
         "sparse": describe(dtype_of(SparseModel)),
+        "past": describe(dtype_of(Past)),
         "experts": EXPERT_NAMES,
         "features": (WITHOUT_PREDICT, WITH_PREDICT),
     }
@@ -114,7 +123,7 @@ class RecordMigration:
     def __init__(self, stored: dict[str, Any]) -> None:
         self.channel = described(_renamed(stored["channel"]))
         self.mode = described(stored["mode"])
-        self.sparse = described(stored["sparse"]) if "sparse" in stored else dtype_of(SparseModel)
+        self.layouts = stored
         self._experts = _places(stored["experts"], EXPERT_NAMES)
         pairs = zip(stored["features"], (WITHOUT_PREDICT, WITH_PREDICT), strict=True)
         self._features = [_places(old, new) for old, new in pairs]

@@ -1,15 +1,42 @@
-"""Ends the restored alerts whose limit, state or rule the mission no longer has."""
+"""Brings restored alerts into line with this release, and with the mission now in force."""
 
 import math
 from typing import Any
 
+import numpy as np
+
 from monitor.alerts.ids import Subject
+from monitor.alerts.open import OpenAlerts
 from monitor.alerts.wording import amount
 from monitor.core.alert import Alert
 from monitor.core.outputs import BOUND_KEYS, BOUNDS
+from monitor.core.times import seconds_of
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.state.channels import Channels
-from monitor.limits.schema import CLEARED, SIGNS, STATE_LEVELS
+from monitor.limits.schema import CLEARED, CONFIRMED, RAISED, SIGNS, STATE_LEVELS
+from monitor.limits.tuning import WAITS
+from monitor.outlook.tuning import PATIENCE
+
+_NOTICES = {"predicted_crossing": "warning", "trend": "trend"}  # their fields, by kind
+
+
+def take_up_notices(channels: Channels, alerts: OpenAlerts) -> None:
+    """Releases 0.1 and 0.2 kept them otherwise. Each goes on as if its last event had raised it."""
+    for subject in alerts.subjects(lambda s: s.kind in _NOTICES and s.channel in channels.rows):
+        limits, bound = channels.table["limits"][channels.rows[subject.channel]], subject.rule
+        notice = limits["estimates"][_NOTICES[subject.kind]][BOUND_KEYS.index(bound)]
+        if notice["state"] == CLEARED:
+            alert, now = alerts.newest(subject), np.nan_to_num(limits["time"])
+            times = (alert.time, alert.crossing_time, alert.crossing_earliest)
+            told_at, told, early = (seconds_of(each or alert.time) for each in times)
+            notice["state"] = CONFIRMED if alert.probability == 1 else RAISED
+            notice["raised_time"], notice["upheld_until"] = seconds_of(alert.raised), now
+            notice["told_at"], notice["told_time"], notice["early"] = told_at, told, early
+            notice["deadline"] = told_at + WAITS * abs(told - told_at)
+            notice["told_probability"] = alert.probability or 0
+            notice["is_far"] = span = alert.evidence.get("span_seconds", 0)
+            notice["patience"] = span * PATIENCE
+            notice["upheld_until"] += span * PATIENCE
 
 
 def end_outdated(channels: Channels, emitter: AlertEmitter) -> list[Alert]:
@@ -21,6 +48,9 @@ def end_outdated(channels: Channels, emitter: AlertEmitter) -> list[Alert]:
             alerts += _end_stuck(emitter, subject, limits["stillness"])
         elif subject.kind == "limit" and alert.side is None:
             alerts += _end_state(channels, emitter, subject, limits["states"])
+        elif subject.kind == "trend" and not channels.mission.channel(subject.channel).outlook:
+            limits["estimates"]["trend"] = 0
+            alerts += emitter.end(subject, "no longer has an outlook")
         elif subject.kind in ("limit", "predicted_crossing", "trend") and alert.side:
             alerts += _end_limit(channels, emitter, subject, limits)
     return alerts
@@ -61,11 +91,9 @@ def _end_limit(
     elif size == 1:
         why += " to none"
     alerts = emitter.end(subject, f"has this alert cleared because {why}")
-    if subject.kind == "trend":
-        return alerts
-    if subject.kind == "predicted_crossing":
-        outlook = limits["estimates"][bound]
-        outlook["state"], outlook["run"], outlook["probability"] = CLEARED, 0, 0.0
+    if subject.kind in _NOTICES:
+        estimate = limits["estimates"][bound]
+        estimate[_NOTICES[subject.kind]] = estimate["probability"] = 0
         return alerts
     violation = limits["playback" if alert.playback else "live"][bound]
     violation["open"], violation["beyond"], violation["returns"] = False, 0, 0

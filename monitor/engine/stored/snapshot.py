@@ -8,7 +8,7 @@ import numpy as np
 from monitor.core.arrays import Floats, copied
 from monitor.core.errors import FormatError
 from monitor.core.packing import pack, unpack
-from monitor.core.structs import Table
+from monitor.core.structs import Table, described
 from monitor.engine.state.arrays import StateArrays
 from monitor.engine.state.shapes import OUTLIVES_SHAPE, shape_of
 from monitor.engine.stored.migrations import migration_from
@@ -54,7 +54,7 @@ def _stored(record: Table, memory: Floats) -> dict[str, Any]:
     record["block"]["start"] = record["model"]["cursor"]["points"]["start"] = 0
     record["backfill"]["log"], record["kept"]["curves"] = ((0, 0), 0, 0, 0), (0, 0)
     record["backfill"]["rewound"] = record["backfill"]["trial"] = -1
-    record["backfill"]["next_peer"] = record["sparse"] = 0
+    record["backfill"]["next_peer"] = record["sparse"] = record["past"] = 0
     return {"record": record.view(np.uint8).data, "memory": memory.view(np.uint8).data}
 
 
@@ -69,8 +69,9 @@ def store_channel(arrays: StateArrays, name: str) -> bytes:
     }
     if channel["limits"]["text"]:
         content["text"] = channels.texts.get(name)
-    if channel["sparse"]:
-        content["sparse"] = arrays.sparse.of(row).tobytes()
+    for key, extras in ("sparse", arrays.sparse), ("past", arrays.pasts):
+        if channel[key]:
+            content[key] = extras.of(row).tobytes()
     if channel["kept"]["curves"]["size"]:
         content["kept"] = buffer_pool.memory_at(channel["kept"]["curves"])
     if channel["backfill"]["open"]:
@@ -86,7 +87,8 @@ def store_channel(arrays: StateArrays, name: str) -> bytes:
 class ChannelReader:
     def __init__(self, arrays: StateArrays, layouts: dict[str, Any]) -> None:
         self._channels, self._buffer_pool, self._predicts = arrays[:3]
-        self._sparse, self._migration = arrays.sparse, migration_from(layouts)
+        self._extras = {"sparse": arrays.sparse, "past": arrays.pasts}
+        self._migration = migration_from(layouts)
 
     def restore(self, name: str, data: bytes) -> None:
         """A model of another shape starts afresh; the counts, alerts and predict stay."""
@@ -106,8 +108,8 @@ class ChannelReader:
             migration.copy_parts(_read(stored["record"], migration.channel), record, OUTLIVES_SHAPE)
             record["model"]["cursor"]["changed_from"] = -math.inf
         channels.configure(name)
-        if "sparse" in stored:
-            self._sparse.add(row)[:] = _read(stored["sparse"], migration.sparse)
+        for key in stored.keys() & self._extras.keys():
+            self._extras[key].add(row)[:] = _read(stored[key], described(migration.layouts[key]))
         if text := stored.get("text"):
             channels.texts[name] = text
         self._predicts.write(row, Curves(*stored["predict"]))

@@ -121,7 +121,6 @@ def merged(snapshots: Sequence[Mapping[str, bytes]]) -> dict[str, bytes]:
         "gathering": msgspec.convert(heads[0]["gathering"], AlertGrouping),
         "ids": merge_stored_ids(head["ids"] for head in heads),
         "alerts": of_holders("alerts"),
-        "stories": of_holders("stories"),
         "sums": {
             name: (terms, np.fmax.reduce([h["sums"][name][1] for h in heads if name in h["sums"]]))
             for name, (terms, _) in heads[0]["sums"].items()

@@ -192,3 +192,9 @@ def expect(kalman: Kalman, time: float, work: Floats) -> tuple[float, float]:
     weights[schema.SLOPE] = passed
     mean, variance = _project(kalman, weights, gained)
     return kalman.centre + kalman.unit * mean, kalman.unit * math.sqrt(variance + unseen)
+
+
+@kernel
+def rate_of(kalman: Kalman) -> float:
+    """The level's change in a second."""
+    return float(kalman.unit * kalman.mean[schema.SLOPE] / (tuning.TREND_ORBITS * kalman.period))

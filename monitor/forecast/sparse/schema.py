@@ -101,6 +101,6 @@ class SparseModel(Struct):
     kalman: Kalman
     kept: Kalman  # as it stood at the start of the last silence
     # For each limit, until the next pass: the chance of a crossing, the likeliest, earliest and
-    # latest time of it, the forecast's peak, and the limit.
-    crossings: Annotated[Floats, float, 4, 6]
+    # latest time of it, the forecast's peak, the limit, and the chance of being past it at a pass.
+    crossings: Annotated[Floats, float, 4, 7]
     basis: Annotated[Floats, float, 3, STATES]  # working space

@@ -1,8 +1,8 @@
 """Finds the channels that do badly or make noise, and the mission key to try for each."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from math import tau
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from monitor.signal.spectrum import period_of
 from streams.archive.infer import cadence_of, infer_channel, without_copies
 from streams.offline.backtest.accuracy import geometric_mean
 from streams.offline.backtest.chart_data import outline
+from streams.offline.backtest.episodes import Score
 from streams.offline.backtest.summary import Advice, ChannelSummary
 from streams.offline.backtest.truth import Truth
 
@@ -23,6 +24,7 @@ FEWEST_SCORED = 100
 NOISY = 5  # alerts in all, and
 NOISY_A_DAY = 1.0
 MANY_MISSES = 5  # and more than were warned
+FEWER = 0.8  # of the mistakes, for another threshold to be advised
 MOST_ADVISED = 50  # channels, for each problem
 _OPENING = 20_000  # samples that are searched for a cause
 
@@ -37,9 +39,6 @@ _BY_KIND = {
         "deadband",
         "If it hovers at a limit, give its `limits` a `deadband` wider than its noise.",
     ),
-    "predicted_crossing": Remedy(
-        "raise_at", "Try a higher `raise_at` and `raise_soon_at` in its `warnings`."
-    ),
     "stale": Remedy("stale_after", "Lengthen `stale_after`, or set `on_change` if it is sent so."),
     "stuck": Remedy("stuck_after", "Lengthen `stuck_after`."),
     "predict_diverged": Remedy(
@@ -50,8 +49,11 @@ _BY_KIND = {
     "pattern": Remedy("false_alarms", "Lower `false_alarms` in its `patterns`."),
     "trend": Remedy("outlook", "If its slow swings are of no interest, set `outlook = false`."),
 }
-_EAGER = Remedy(
-    "raise_at", "Unless they are sudden jumps, try a lower `raise_at` in its `warnings`."
+_NO_CURE = Remedy("", "No other `raise_at` would have done better.")
+_UNFORESEEABLE = Remedy(
+    "",
+    "Its past gave no sign of them, as when noise or a command takes a channel over, and no "
+    "`raise_at` would have done better. Only a predict could foresee them.",
 )
 _UNEVEN = Remedy("cadence", "State the `cadence` at which it is sent, or set `on_change`.")
 _WINDOW = Remedy("window", "No cause stands out. Try a shorter `window`, which forgets sooner.")
@@ -73,8 +75,9 @@ def advise(
     mission: Mission,
     truth: Truth,
     days: float,
+    thresholds: Callable[[str], Mapping[float, Score]],
 ) -> Iterator[Advice]:
-    """The worst of each problem first."""
+    """The worst of each problem first. `thresholds` scores a channel at each `raise_at`."""
     notices = [(name, each.step_notice) for name, each in statuses.items() if each.step_notice]
     for name, notice in notices[:MOST_ADVISED]:
         spacing = cadence_of(_opening(truth, name)[0]) or 0.0
@@ -105,6 +108,8 @@ def advise(
             if kind not in ("stale", "stuck")
             else None
         )
+        if not cause and kind == "predicted_crossing":
+            cause = _threshold(mission.channel(name), channels[name], thresholds(name)) or _NO_CURE
         yield Advice(name, "noisy", finding, *(cause or _BY_KIND.get(kind, _WINDOW)))
 
     unreached = {
@@ -124,7 +129,7 @@ def advise(
     missed = {
         name: found.crossings - found.warned
         for name, channel in channels.items()
-        if 2 * (found := channel.warnings).warned < found.crossings
+        if 2 * (found := channel.notices).warned < found.crossings
         and channel.extent.share_ready
         and name not in noisy + short
     }
@@ -132,7 +137,27 @@ def advise(
         crossings = channels[name].warnings.crossings
         remedy = _cause(name, mission.channel(name), channels[name], truth)
         finding = f"{missed[name]:,} of its {crossings:,} crossings came with no warning."
-        yield Advice(name, "unwarned", finding, *(remedy or _EAGER))
+        remedy = remedy or _threshold(mission.channel(name), channels[name], thresholds(name))
+        problem: Any = "unwarned" if remedy else "unforeseeable"
+        yield Advice(name, problem, finding, *(remedy or _UNFORESEEABLE))
+
+
+def _threshold(
+    settings: Channel, channel: ChannelSummary, scores: Mapping[float, Score]
+) -> Remedy | None:
+    """A `raise_at` that would have made clearly fewer mistakes than were made."""
+    made, best = channel.warnings, min(scores, key=lambda each: scores[each].mistakes)
+    mistakes, fewest = (
+        made.crossings - made.warned + made.warnings - made.true,
+        scores[best].mistakes,
+    )
+    if fewest >= min(FEWER * mistakes, mistakes - 1) or best == settings.warnings.raise_at:
+        return None
+    return Remedy(
+        "raise_at",
+        f"With `raise_at = {best:g}` and no lower `raise_soon_at` in its `warnings`, its misses "
+        f"and false warnings would have been about {fewest:,}, not {mistakes:,}.",
+    )
 
 
 def _worst(badness: Mapping[str, float], least: float) -> list[str]:

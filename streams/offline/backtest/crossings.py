@@ -9,10 +9,19 @@ import numpy as np
 
 from monitor.core.alert import Alert
 from monitor.core.arrays import Floats
+from monitor.core.outputs import BOUNDS
 from monitor.mission import Mission
 from streams.archive.infer import cadence_of
 from streams.offline.backtest.chunks import Chunk
-from streams.offline.backtest.episodes import Limit, Score, Spans, merged, score, warning_spans
+from streams.offline.backtest.episodes import (
+    Limit,
+    Notices,
+    Score,
+    Spans,
+    merged,
+    notices_in,
+    score,
+)
 from streams.offline.backtest.kernels import BINS, PARTS, score_probabilities
 from streams.offline.backtest.summary import CurvePoint, Outcomes, Reliability, WarningScore
 from streams.offline.backtest.sweep import Sweep
@@ -20,6 +29,7 @@ from streams.offline.backtest.truth import Truth
 
 _OPENING = 5000  # samples
 _NO_RUNS = Spans(np.zeros(0), np.zeros(0))
+_NO_NOTICES = Notices.of()
 
 
 class Cadences:
@@ -60,54 +70,51 @@ class Crossings:
             limit: merged(runs, self._horizon(limit[0], runs.start))
             for limit, runs in truth.runs.items()
         }
-        self._warnings, self._notices = warning_spans(alerts), warning_spans(alerts, "trend")
-        self.warnings, self.trends = self._scores(self._warnings), self._scores(self._notices)
+        self._notices = notices_in(alerts)
+        self.warnings = self._scores(notices_in(alerts, "predicted_crossing"))
+        self.trends = self._scores(notices_in(alerts, "trend"))
+        self.notices = self._scores(self._notices)
 
     def first_crossings(self) -> dict[Limit, Score]:
         """The first episode of each limit, and its notice of either kind."""
         scores = {}
         for limit, episodes in self._episodes.items():
             first = Spans(episodes.start[:1], episodes.end[:1])
-            spans = np.hstack([self._warnings[limit], self._notices[limit]]).T.tolist()
-            before = Spans.of((raised, end) for raised, end in spans if raised < first.start[0])
-            scores[limit] = self._score(limit, before, first)
+            scores[limit] = self._score(limit, self._notices[limit].before(first.start[0]), first)
         return scores
 
-    def curve(self, sweep: Sweep, forecaster: str) -> dict[float, Score]:
-        """Over all limits, by setting."""
-        limits = sorted(sweep.limits() | self._episodes.keys())
+    def curve(self, sweep: Sweep, forecaster: str, name: str | None = None) -> dict[float, Score]:
+        """By setting, over all limits or one channel's."""
+        own = [(name, bound) for bound in range(len(BOUNDS))] if name is not None else None
         episodes, changes = [np.zeros((4, 0))], [np.zeros((4, 0))]
-        for number, limit in enumerate(limits):
+        for number, limit in enumerate(own or sorted(sweep.limits() | self._episodes.keys())):
             if spans := self._episodes.get(limit):
                 steps = self._cadences.at(limit[0], spans.start)
                 episodes.append(np.array([*spans, steps, np.full(len(steps), number)]))
-            times, strength = sweep.changes(forecaster, limit)
-            horizons = self._horizon(limit[0], times)
-            changes.append(np.array([times, strength, horizons, np.full(len(times), number)]))
+            times, strength, waits = sweep.changes(forecaster, limit)
+            changes.append(np.array([times, strength, waits, np.full(len(times), number)]))
         start, end, steps, of_episode = np.hstack(episodes)
-        times, strengths, horizons, of_change = np.hstack(changes)
+        times, strengths, waits, of_change = np.hstack(changes)
         scores = (
             score(
                 Spans(start, end),
-                Spans(times[raised], times[cleared]),
+                Notices(times[raised], times[cleared], waits[raised], raised.astype(float)),
                 steps,
-                horizons[raised],
                 (of_episode, of_change[raised]),
             )
             for raised, cleared in sweep.warnings(forecaster, strengths.astype(np.int8))
         )
         return dict(sorted(zip(sweep.settings(forecaster), scores, strict=True)))
 
-    def _scores(self, spans: Mapping[Limit, Spans]) -> dict[Limit, Score]:
-        limits = sorted(spans.keys() | self._episodes.keys())
-        return {limit: self._score(limit, spans.get(limit) or Spans.of()) for limit in limits}
+    def _scores(self, notices: Mapping[Limit, Notices]) -> dict[Limit, Score]:
+        limits = sorted(notices.keys() | self._episodes.keys())
+        return {limit: self._score(limit, notices.get(limit) or _NO_NOTICES) for limit in limits}
 
-    def _score(self, limit: Limit, spans: Spans, episodes: Spans | None = None) -> Score:
-        name, episodes = limit[0], episodes or self._episodes.get(limit) or Spans.of()
+    def _score(self, limit: Limit, notices: Notices, episodes: Spans | None = None) -> Score:
+        episodes = episodes or self._episodes.get(limit) or _NO_RUNS
         if not len(episodes.start):
-            return Score(warnings=len(spans.start))
-        step = self._cadences.at(name, episodes.start)
-        return score(episodes, spans, step, self._horizon(name, spans.start))
+            return Score(warnings=len(np.unique(notices.number)))
+        return score(episodes, notices, self._cadences.at(limit[0], episodes.start))
 
     def _horizon(self, name: str, times: Floats) -> Floats:
         return self._mission.channel(name).horizon * self._cadences.at(name, times)

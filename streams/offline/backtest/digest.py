@@ -118,7 +118,11 @@ def _warnings(summary: Summary) -> Iterator[str]:
             f"{point.true} of {point.warnings} true."
         )
     if trends.warnings:
-        yield f"Trend notices true: {trends.true} of {trends.warnings}."
+        both = summary.notices
+        yield (
+            f"Trend notices true: {trends.true} of {trends.warnings}. With them, crossings warned: "
+            f"{both.warned} of {both.crossings}, and notices true: {both.true} of {both.warnings}."
+        )
     if summary.brier_of_base_rate:
         yield (
             f"Brier score of the probabilities: {summary.brier:.4f}. Lower is better, and always "

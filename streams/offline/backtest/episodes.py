@@ -101,16 +101,10 @@ class Score:
         return round(median(self.lead_seconds), 3) if self.warned else None
 
 
-def _edges(flags: Bools) -> Ints:
+def edges_of(flags: Bools) -> Ints:
     """The first index of each run of flags and the one after its last, in turn."""
     padded = np.concatenate(([False], flags, [False]))
     return np.flatnonzero(padded[1:] != padded[:-1])
-
-
-def runs_of(times: Floats, flags: Bools) -> Spans:
-    """The first and last time of each run of flagged samples."""
-    edges = _edges(flags)
-    return Spans(times[edges[::2]], times[edges[1::2] - 1])
 
 
 def merged(runs: Spans, horizon: float | Floats) -> Spans:
@@ -188,7 +182,7 @@ def _keys(limits: Ints | int, times: Floats) -> NDArray[np.complex128]:
 def rows_between(raises: Bools, clears: Bools) -> tuple[Ints, Ints]:
     """The rows at which warnings are raised and cleared. The last row must clear."""
     rows = (raises | clears).nonzero()[0]
-    edges = rows[_edges(~clears[rows])]
+    edges = rows[edges_of(~clears[rows])]
     return edges[::2], edges[1::2]
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from functools import partial
 
 import msgspec
 import numpy as np
@@ -31,7 +32,7 @@ from streams.offline.backtest.summary import ChannelSummary, CurvePoint, Extent,
 from streams.offline.backtest.sweep import Sweep
 from streams.offline.backtest.truth import Truth
 
-SUMMARY_VERSION = 1
+SUMMARY_VERSION = 2
 CHARTED_STEP = 12
 
 
@@ -89,6 +90,7 @@ class Scoring:
         settled = mean_accuracy(channels.values(), len(self._steps))
         warnings = warning_score(crossings.warnings.values())
         curves, baselines = self._curves(crossings, warnings.median_lead_steps)
+        thresholds = partial(crossings.curve, self._sweep, "forecast")
         brier, brier_of_base_rate = self._reliability.brier()
         return Summary(
             version=SUMMARY_VERSION,
@@ -118,6 +120,7 @@ class Scoring:
                 for level in ("warning", "critical")
             },
             trends=warning_score(crossings.trends.values()),
+            notices=warning_score(crossings.notices.values()),
             first_crossings=warning_score(crossings.first_crossings().values()),
             baselines=baselines,
             curves=curves,
@@ -125,7 +128,7 @@ class Scoring:
             brier_of_base_rate=brier_of_base_rate,
             reliability=self._reliability.reliability(),
             cannot_warn=reasons_in(mission, statuses, archive.names),
-            advice=list(advise(channels, statuses, mission, self.truth, days)),
+            advice=list(advise(channels, statuses, mission, self.truth, days, thresholds)),
             channels=channels,
         )
 
@@ -143,6 +146,7 @@ class Scoring:
                 extent=self._extent(name),
                 warnings=warning_score(_of_channel(crossings.warnings, name)),
                 trends=warning_score(_of_channel(crossings.trends, name)),
+                notices=warning_score(_of_channel(crossings.notices, name)),
                 events=dict(events[name]),
                 loss_of_signal=self.silences.of_channel(name),
                 outlook=statuses[name].outlook if name in statuses else None,

@@ -74,9 +74,11 @@ class SilenceScore(Struct, frozen=True):
 
 class Advice(Struct, frozen=True):
     channel: str
-    problem: Literal["worse_than_baseline", "noisy", "unwarned", "short_horizon", "wrong_step"]
+    problem: Literal[
+        "worse_than_baseline", "noisy", "unwarned", "unforeseeable", "short_horizon", "wrong_step"
+    ]
     finding: str
-    key: str  # of the mission file
+    key: str  # of the mission file; empty where no setting would have helped
     remedy: str
 
 
@@ -87,6 +89,7 @@ class ChannelSummary(Accuracy, frozen=True):
     extent: Extent
     warnings: WarningScore
     trends: WarningScore
+    notices: WarningScore
     events: dict[str, int]
     loss_of_signal: SilenceScore | None
     outlook: OutlookSummary | None  # as the data ended
@@ -111,6 +114,7 @@ class Summary(Struct, frozen=True):
     warnings: WarningScore
     warnings_by_level: dict[str, WarningScore]
     trends: WarningScore
+    notices: WarningScore  # of either kind; a trend and the warning that follows it are one
     first_crossings: WarningScore  # of each limit, with a trend notice counting as a warning
     baselines: dict[str, CurvePoint]  # each where its median lead is nearest to the warnings'
     curves: dict[str, list[CurvePoint]]

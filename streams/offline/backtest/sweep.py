@@ -21,9 +21,10 @@ from streams.offline.backtest.kernels import count_look_aheads
 THRESHOLDS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98)
 MOST_LOOK_AHEADS = 48
 _CALM = -1  # the strength at which a probability's warning clears
-_END = np.array([np.inf]), np.array([_CALM], np.int8)
+_END = np.array([np.inf]), np.array([_CALM], np.int8), np.zeros(1)
 
 Strengths = NDArray[np.int8]
+Changes = tuple[Floats, Strengths, Floats]  # when, to what, and the wait to the crossing then
 
 
 def look_aheads(horizon: int) -> Ints:
@@ -68,7 +69,7 @@ class Sweep:
         self._rule, self.predicts = mission.defaults.warnings, Predicts(mission)
         self._aheads = look_aheads(mission.largest("horizon"))
         self.memory = max(self._rule.raise_after, self._rule.clear_after, PATIENCE)  # steps
-        self._changes: dict[tuple[str, Limit], list[tuple[Floats, Strengths]]] = defaultdict(list)
+        self._changes: dict[tuple[str, Limit], list[Changes]] = defaultdict(list)
         self.has_predict = False
 
     def settings(self, forecaster: str) -> list[float]:
@@ -88,11 +89,11 @@ class Sweep:
             for name, strength in (("straight_line", line), ("offset", offset)):
                 self._keep(chunk, name, bound, _recent(np.maximum, chunk, strength, PATIENCE))
 
-    def changes(self, forecaster: str, limit: Limit) -> tuple[Floats, Strengths]:
-        """When the strength changed, and to what. A last change clears at infinity."""
+    def changes(self, forecaster: str, limit: Limit) -> Changes:
+        """A last one clears at infinity."""
         parts = [*self._changes.get((forecaster, limit), ()), _END]
-        times, strength = map(np.concatenate, zip(*parts, strict=True))
-        return times, strength
+        times, strength, waits = map(np.concatenate, zip(*parts, strict=True))
+        return times, strength, waits
 
     def warnings(self, forecaster: str, strength: Strengths) -> Iterator[tuple[Ints, Ints]]:
         """At each setting in turn, the changes at which warnings are raised and cleared."""
@@ -142,8 +143,12 @@ class Sweep:
         before = np.where(chunk.place > 0, np.roll(strength, 1), at_rest)
         rows = np.flatnonzero(chunk.new & (strength != before))
         times, changed = chunk.trace.issued[rows], strength[rows]
+        if forecaster == "forecast":
+            waits = np.nan_to_num(chunk.trace.wait[rows, bound])
+        else:  # the shortest look-ahead that warns
+            waits = self._aheads[-changed.astype(np.int64)] * chunk.trace.cadence[rows]
         for name, part in chunk.channels(rows):
-            self._changes[forecaster, (name, bound)].append((times[part], changed[part]))
+            self._changes[forecaster, (name, bound)] += [(times[part], changed[part], waits[part])]
 
 
 def _recent(extreme: np.ufunc, chunk: Chunk, column: np.ndarray, steps: int) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from monitor.core.arrays import Bools, Floats
+from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.inputs import Batch, Orbit
 from monitor.core.structs import Table
 from monitor.core.times import DAY
@@ -18,7 +18,7 @@ from monitor.mission import Mission
 from streams.archive.archive import Archive, rows_by_channel
 from streams.archive.matching import computed_for
 from streams.archive.replay_inputs import replay_inputs
-from streams.offline.backtest.episodes import Limit, Spans, runs_of
+from streams.offline.backtest.episodes import Limit, Spans, edges_of
 from streams.offline.backtest.series_file import SeriesFile
 
 _SIGNS = np.array(SIGNS)[:, None]
@@ -48,15 +48,19 @@ class Judge:
                 new = batch.time[rows], values[rows], is_text[rows]
                 self._modes[mode] = np.hstack([self._modes[mode], new])
 
-    def beyond(self, name: str, times: Floats, values: Floats) -> Bools:
-        """BOUNDS x samples: whether each sample is past the limit that held at its time."""
+    def beyond(self, name: str, times: Floats, values: Floats) -> tuple[Bools, Ints]:
+        """BOUNDS x samples: whether each sample is past the limit that held at its time.
+
+        And for each sample, or for all, how many in a row must be so for an alarm.
+        """
         first, count = self._rules.span_of(name)
         sets = self._rules.rules.ranges[first : first + count]
         chosen = np.full(len(times) if count > 1 else 1, count - 1)
         for place in reversed(range(count - 1)):
             chosen[self._holds(sets[place], times)] = place
         excess = _SIGNS * (values - sets["limits"][chosen].T)
-        return np.asarray((excess > 0) | ((excess == 0) & ~sets["inclusive"][chosen].T))
+        is_beyond = (excess > 0) | ((excess == 0) & ~sets["inclusive"][chosen].T)
+        return is_beyond, sets["violations"][chosen]
 
     def _holds(self, limit_set: Table, times: Floats) -> Bools:
         holds: Bools = (limit_set["start"] <= times) & (times < limit_set["until"])
@@ -95,7 +99,7 @@ class Truth:
         self.series, self.counts = self._file.series, self._file.counts
         self.days = 0.0  # that the archive covers
         self._pieces: dict[Limit, list[Spans]] = defaultdict(list)
-        self._was_beyond: dict[Limit, bool] = {}  # at the latest sample
+        self._open: dict[Limit, tuple[float, int]] = {}  # the latest sample's run: start and length
         judge, latest = Judge(mission), archive.start
         for batch in _with_derived(archive, mission):
             judge.note_modes(batch)
@@ -105,25 +109,31 @@ class Truth:
                 rows = rows[np.isfinite(batch.value[rows])]
                 times, values = batch.time[rows], batch.value[rows]
                 if len(rows) and name not in self.unscored:
-                    self._note_runs(name, times, judge.beyond(name, times, values))
+                    self._note_runs(name, times, *judge.beyond(name, times, values))
                     usable = np.abs(values) <= LARGEST_LEARNED
                     self._file.append(name, times[usable], values[usable])
-        # Of samples past each limit that was ever passed.
+        # Of samples past a limit, that were long enough to alarm.
         self.runs = {
             limit: Spans(*map(np.concatenate, zip(*pieces, strict=True)))
             for limit, pieces in self._pieces.items()
         }
         self._pieces.clear()
 
-    def _note_runs(self, name: str, times: Floats, beyond: Bools) -> None:
+    def _note_runs(self, name: str, times: Floats, beyond: Bools, needed: Ints) -> None:
         for bound, flags in enumerate(beyond):
             limit = name, bound
-            goes_on = flags[0] and self._was_beyond.get(limit)
-            self._was_beyond[limit] = flags[-1]
-            if flags.any():
-                runs = runs_of(times, flags)
-                if goes_on:
-                    self._pieces[limit][-1].end[-1] = runs.end[0]
-                    runs = Spans(runs.start[1:], runs.end[1:])
-                if len(runs.start):
-                    self._pieces[limit].append(runs)
+            start, length = self._open.pop(limit, (0.0, 0))
+            if not flags.any():
+                continue
+            first, end = edges_of(flags).reshape(-1, 2).T
+            starts, lengths = times[first], end - first
+            if flags[0] and length:
+                starts[0], lengths[0] = start, lengths[0] + length
+            if flags[-1]:
+                self._open[limit] = starts[-1], lengths[-1]
+            alarms = lengths >= np.broadcast_to(needed, len(times))[end - 1]
+            runs, pieces = Spans(starts[alarms], times[end - 1][alarms]), self._pieces.get(limit)
+            if pieces and alarms[0] and pieces[-1].start[-1] == starts[0]:
+                pieces[-1].end[-1], runs = runs.end[0], Spans(runs.start[1:], runs.end[1:])
+            if len(runs.start):
+                self._pieces[limit].append(runs)

@@ -27,7 +27,7 @@ _NEWEST = ("sample_age_seconds", "value", "fit_shift_seconds", "fit_scale", "fit
 _KEPT = (
     *("stale", "warming_up", "limit", "limit_violated", "crossing_probability"),
     *("seconds_to_crossing", "outlook_reach_seconds", "period_seconds", "outlook_probability"),
-    "outlook_seconds_to_crossing",
+    *("outlook_seconds_to_crossing", "track_record"),
 )
 
 _HELP = {
@@ -45,6 +45,7 @@ _HELP = {
     "outlook_reach_seconds": "How far ahead the long outlook looks.",
     "outlook_probability": "The chance of the crossing that the long outlook expects.",
     "outlook_seconds_to_crossing": "From the newest sample to that crossing.",
+    "track_record": "How the last 20 warnings and unwarned crossings turned out.",
     "period_seconds": "The shortest period found in the channel.",
     "samples_total": "Samples by what became of them.",
     "samples_ever": "The same for the channels held now, with what earlier owners counted.",
@@ -144,6 +145,10 @@ def _series_of(status: ChannelStatus) -> tuple[bytes, ...]:
         write("limit_violated", limit, int(crossing.violated))
         write("crossing_probability", limit, crossing.probability)
         write("seconds_to_crossing", limit, seconds_to_crossing(status, crossing))
+    if (record := status.track_record).warnings or record.unwarned:
+        counts = record.came_true, record.warnings - record.came_true, record.unwarned
+        for outcome, count in zip(("came_true", "failed", "unwarned"), counts, strict=True):
+            write("track_record", f'{channel},outcome="{outcome}"', count)
     if outlook := status.outlook:
         write("outlook_reach_seconds", channel, outlook.reach)
         write("period_seconds", channel, min(outlook.periods, default=None))

@@ -1,0 +1,37 @@
+"""Forecasts how long a channel's present limit set will hold, from how long it has held before.
+
+A forecast often foresees a change of mode, so a set judges it only for as long as it should hold.
+"""
+
+import math
+
+from monitor.core.kernels import kernel
+from monitor.limits import tuning
+from monitor.limits.ranges import limit_set_at
+from monitor.limits.schema import SPELLS, LimitState, Rules
+
+
+@kernel
+def follow_spells(limits: LimitState, rules: Rules, time: float) -> None:
+    spells, present = limits.spells, limit_set_at(limits, rules, time, time)
+    if spells.begun and present == spells.limit_set and time >= spells.since:
+        return
+    if spells.begun > 1 and time > spells.since:  # the first was not seen to begin
+        ended = spells.ended[spells.begun % SPELLS]
+        ended.limit_set, ended.followed_by = spells.limit_set, present
+        ended.seconds = time - spells.since
+    spells.begun, spells.limit_set, spells.since = spells.begun + 1, present, time
+
+
+@kernel
+def holds_until(limits: LimitState, rules: Rules, bound: int, time: float, step: float) -> float:
+    """When the present mode may well have given way to one with another limit."""
+    spells, sets, until = limits.spells, rules.ranges[limits.ranges.start :], math.inf
+    for spell in spells.ended[: SPELLS * (limits.ranges.size > 1)]:
+        is_known = max(spell.limit_set, spell.followed_by) < limits.ranges.size
+        is_like = spell.limit_set == spells.limit_set and is_known
+        is_like &= 0 <= time - spells.since < tuning.OUTLASTED * spell.seconds
+        if is_like and sets[spell.limit_set].limits[bound] != sets[spell.followed_by].limits[bound]:
+            ends = spells.since + (1 - tuning.SWITCH_SHARE) * spell.seconds
+            until = min(until, ends - tuning.SWITCH_STEPS * step)
+    return until

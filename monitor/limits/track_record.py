@@ -1,0 +1,19 @@
+"""How a channel's latest warnings and crossings turned out."""
+
+from monitor.core.kernels import kernel
+from monitor.core.outputs import TrackRecord
+from monitor.limits.schema import LimitState
+from monitor.limits.tuning import TRACK_RECORD
+
+CAME_TRUE, FAILED, UNWARNED = 1, 2, 3
+
+
+@kernel
+def note_outcome(limits: LimitState, outcome: int) -> None:
+    limits.track_record = (limits.track_record << 2 | outcome) & (4**TRACK_RECORD - 1)
+
+
+def track_record_of(bits: int) -> TrackRecord:
+    outcomes = [bits >> shift & 3 for shift in range(0, bits.bit_length(), 2)]
+    came_true, failed, unwarned = map(outcomes.count, (CAME_TRUE, FAILED, UNWARNED))
+    return TrackRecord(came_true + failed, came_true, unwarned)
