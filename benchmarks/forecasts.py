@@ -1,7 +1,4 @@
-"""Accuracy, warnings and probabilities on every real mission, beside the baselines.
-
-Each mission is run with evidence weights that were fitted without its spacecraft.
-"""
+"""Accuracy on every steady mission, beside the baselines."""
 
 import argparse
 import json
@@ -12,27 +9,20 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.forecast_weights import blind_weights, gather, starting_from
 from monitor.core.arrays import Floats
-from streams.offline.backtest.episodes import Score, at_equal_lead
 from tests.support.missions import WITH_PREDICT, WITHOUT_PREDICT
 from tests.support.trials import (
     HORIZON,
     STEPS,
     Trial,
-    baseline_scores,
     errors_at,
-    reliability,
     rmse_ratios,
     run_trial,
     trial_limits,
-    warning_score,
 )
 
-HYSTERESES = (0.0, 0.05)  # in deviations of the channel
 PEER_WINDOW = 200  # steps that statsforecast is given
 PEER_TIMES = 10  # for each mission
-FEWEST_STATED = 500  # probabilities in a tenth, for one mission's gap there to be quoted
 Table = list[list[str]]
 
 
@@ -54,22 +44,6 @@ def accuracy_row(label: str, ratios: Floats) -> list[str]:
     """`ratios` is channels x steps."""
     by_step, worst = geometric_mean(ratios), np.nanmax(ratios)
     return [label, str(len(ratios)), *figures([*by_step, float(geometric_mean(by_step)), worst])]
-
-
-def warning_row(label: str, score: Score) -> list[str]:
-    shares = (f"{share or 0:.0%}" for share in (score.share_warned, score.share_true))
-    lead = f"{score.median_lead_steps or 0:.0f}"
-    return [label, str(score.episodes), *shares, str(score.mistakes), lead]
-
-
-def baseline_rows(trials: list[Trial], lead: float) -> Table:
-    rows = []
-    for hysteresis in HYSTERESES:
-        each = [baseline_scores(trial, hysteresis) for trial in trials]
-        scores = {ahead: sum((one[ahead] for one in each), Score()) for ahead in each[0]}
-        if ahead := at_equal_lead(scores, lead):
-            rows.append(warning_row(f"  offset baseline, hysteresis {hysteresis}", scores[ahead]))
-    return rows
 
 
 def sample_for_peers(trials: list[Trial]) -> list[tuple[Floats, Floats, Floats, Floats]]:
@@ -110,38 +84,21 @@ def peer_rows(samples: list[tuple[Floats, ...]], python: str, our_seconds: float
 
 
 def main(peers: str | None) -> None:
-    cases, steps = gather(), [str(step) for step in STEPS]
+    steps = [str(step) for step in STEPS]
     accuracy = [["", "channels", *steps, "mean", "worst"]]
-    warnings = [["", "episodes", "warned", "true", "mistakes", "lead", "worst gap"]]
-    unaided, samples, tenths, seconds, count = [], [], np.zeros((3, 10)), 0.0, 0
+    unaided, samples, seconds, count = [], [], 0.0, 0
     for mission, load in (WITH_PREDICT | WITHOUT_PREDICT).items():
-        prepare, channels = starting_from(blind_weights(cases, mission)), load()
-        began = time.process_time()
-        runs = [[run_trial(s, each, prepare=prepare) for each in trial_limits(s)] for s in channels]
+        channels, began = load(), time.process_time()
+        trials = [run_trial(series, trial_limits(series)[0]) for series in channels]
         seconds += time.process_time() - began
-        trials, firsts = [trial for run in runs for trial in run], [run[0] for run in runs]
         count += sum(len(trial.trace.time) for trial in trials)
-
-        ratios = np.array([rmse_ratios(trial) for trial in firsts])
+        ratios = np.array([rmse_ratios(trial) for trial in trials])
         accuracy.append(accuracy_row(mission, ratios))
-        score, sums = sum(map(warning_score, trials), Score()), sum(map(reliability, trials))
-        stated, expected, came = np.asarray(sums)
-        gap = (abs(came - expected) / np.maximum(stated, 1))[stated >= FEWEST_STATED].max()
-        warnings.append([*warning_row(mission, score), f"{gap:.2f}"])
-        if mission in WITH_PREDICT:
-            warnings += baseline_rows(trials, score.median_lead_steps or 0)
-        else:
-            unaided.append(ratios)
-        tenths += sums
-        samples += sample_for_peers(firsts)
+        unaided += [ratios] * (mission not in WITH_PREDICT)
+        samples += sample_for_peers(trials)
 
     accuracy.append(accuracy_row("All without a predict", np.vstack(unaided)))
     show("RMSE over the offset baseline's, which without a predict is the last value", accuracy)
-    show("Warnings. The last value never warns, so its mistakes are the episodes", warnings)
-    stated, expected, came = tenths
-    rates = zip(stated, expected / stated, came / stated, strict=True)
-    rows = [[f"{n:,.0f} probabilities", *figures(pair)] for n, *pair in rates]
-    show("Each tenth of the range, over all missions", [["", "stated", "observed"], *rows])
     if peers:
         rows = [["", *steps, "CPU, us"], *peer_rows(list(samples), peers, seconds / count)]
         show(f"RMSE over the baseline's at {len(samples)} sampled times", rows)

@@ -160,7 +160,11 @@ def far_lives(run: Series, predicts: Sequence[Predict] = ()) -> list[AlertLife]:
         engine.feed(predict)
         sent = due
     alerts += engine.feed(run.part(slice(sent, None)).batch()).alerts
-    far = {alert.alert for alert in alerts if alert.state == "raised" and alert.evidence}
+    far = {
+        alert.alert
+        for alert in alerts
+        if alert.state == "raised" and "span_seconds" in alert.evidence
+    }
     return list(alert_lives([alert for alert in alerts if alert.alert in far]))
 
 

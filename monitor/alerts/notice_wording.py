@@ -17,6 +17,7 @@ from monitor.limits.track_record import track_record_of
 
 _FAR_GROUNDS = ("at this rate", "if its cycle repeats", "by its predict")  # by reason
 _TIMES = ("crossing_time", "crossing_earliest", "crossing_latest")
+_SLIGHT = 0.1  # of the way to the limit; a drift that covers less is not mentioned
 _RATE_UNITS = (("a minute", 60), ("an hour", 3600), ("a day", DAY))
 
 
@@ -73,6 +74,7 @@ def _forecast(event: AlertChange, limit: str, unit: str) -> str:
 
 
 def _why(event: AlertChange, unit: str) -> str:
+    wait = event.crossing_time - event.time
     match event.reason:
         case schema.BY_PREDICT:
             return "Its predict, fitted to the latest samples, goes that far"
@@ -86,6 +88,9 @@ def _why(event: AlertChange, unit: str) -> str:
             return "It is so near that its usual ups and downs may take it over"
         case schema.BY_NEW_LIMIT:
             return "That limit is about to come into force, and it is already past it"
+        case schema.BY_ORBIT if abs(event.rate) * wait < _SLIGHT * abs(event.limit - event.value):
+            within = f"an orbit of {roughly(event.period)}" if event.period > 0 else "a silence"
+            return f"It swings that far in {within}"
         case schema.BY_ORBIT if math.isfinite(event.period):
             return (
                 f"It swings with an orbit of {roughly(event.period)}, and is {_rate(event, unit)}"

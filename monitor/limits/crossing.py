@@ -174,15 +174,14 @@ def look_ahead(
     if not paths[0]:
         return False
     case, crossed_by = case_of(calibration, model), scratch.crossed_by[:steps]
-    if case != PLANNED and not past.count:
-        return True
-
     present = ranges_at(limits, rules, model.time, model.time)
     last = model.time + _step_when(crossed_by, crossed_by[-1]) * model.cadence
     ranges = ranges_at(limits, rules, last, model.time)  # the set that the last path passes
     edge, analogues = edge_of(limits, ranges, bound), (0.0, 0.0, 0.0)
     is_new_limit = is_beyond(ranges, bound, model.value) > is_beyond(present, bound, model.value)
     if case != PLANNED and not is_new_limit:
+        if not past.count:
+            return True
         weight = tuning.PATHS_WEIGHT / crossed_by[-1]
         for ahead in range(steps):
             crossed_by[ahead] *= weight
@@ -190,7 +189,7 @@ def look_ahead(
         analogues = weigh_analogues(past, model.horizon, sign, edge, distances, work, crossed_by)
     rate = _recent_rate(model, memory)
     gather_evidence(calibration, model, sign, edge, rate, paths, analogues, evidence)
-    learner = past.recrossings[bound] if case == AGAIN else calibration
+    learner = past.recrossings[bound] if case == AGAIN and past.count else calibration
     if not (is_beyond(present, bound, limits.used_value) or model.spike.length):
         keep_example(learner, case, model, evidence)
     estimate.limit, estimate.rate = ranges.limits[bound], rate

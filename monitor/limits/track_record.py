@@ -13,6 +13,16 @@ def note_outcome(limits: LimitState, outcome: int) -> None:
     limits.track_record = (limits.track_record << 2 | outcome) & (4**TRACK_RECORD - 1)
 
 
+@kernel
+def net_failures(limits: LimitState) -> int:
+    """The warnings that failed, less those that came true."""
+    count = 0
+    for shift in range(0, 2 * TRACK_RECORD, 2):
+        outcome = limits.track_record >> shift & 3
+        count += (outcome == FAILED) - (outcome == CAME_TRUE)
+    return count
+
+
 def track_record_of(bits: int) -> TrackRecord:
     outcomes = [bits >> shift & 3 for shift in range(0, bits.bit_length(), 2)]
     came_true, failed, unwarned = map(outcomes.count, (CAME_TRUE, FAILED, UNWARNED))

@@ -27,7 +27,7 @@ from monitor.limits.schema import (
     LimitState,
     Notice,
 )
-from monitor.limits.track_record import CAME_TRUE, FAILED, UNWARNED, note_outcome
+from monitor.limits.track_record import CAME_TRUE, FAILED, UNWARNED, net_failures, note_outcome
 
 
 @kernel
@@ -73,8 +73,10 @@ def _warn(
 
 
 @kernel
-def _doubt(estimate: CrossingEstimate, model: Forecaster) -> float:
-    return estimate.doubt * math.exp(-abs(model.steps - estimate.failed_step) / tuning.DOUBT_STEPS)
+def _doubt(limits: LimitState, bound: int, model: Forecaster) -> float:
+    """It fades, and the more slowly the worse the channel's track record."""
+    estimate, steps = limits.estimates[bound], tuning.DOUBT_STEPS * max(net_failures(limits), 1)
+    return float(estimate.doubt * math.exp(-abs(model.steps - estimate.failed_step) / steps))
 
 
 @kernel
@@ -87,7 +89,9 @@ def near_expectation(limits: LimitState, bound: int, model: Forecaster, rest: fl
     near: CrossingEstimate = limits.estimates[bound]
     is_due = near.probability >= limits.raise_at or near.soon_probability >= limits.raise_soon_at
     if is_due:
-        least = min(tuning.TIMELY * limits.raise_at, limits.raise_soon_at) + _doubt(near, model)
+        least = min(tuning.TIMELY * limits.raise_at, limits.raise_soon_at) + _doubt(
+            limits, bound, model
+        )
         is_fresh = not -rest < near.time - near.calibration.crossed_time < rest
         is_due = is_fresh and near.timely_probability >= min(least, tuning.SUREST_NEEDED)
     return Expectation(
@@ -174,7 +178,7 @@ def follow_notice(
     elif ending in (schema.OVERDUE, schema.WITHDRAWN) and not awaits_dump:  # which may show it
         if kind != TREND:
             note_outcome(limits, FAILED)
-            estimate.doubt = _doubt(estimate, model) + tuning.DOUBT
+            estimate.doubt = _doubt(limits, bound, model) + tuning.DOUBT
             estimate.failed_step = model.steps
         event = _tell(limits, bound, kind, CLEARED, events, cause)
         event.ending, event.probability = ending, expected.probability

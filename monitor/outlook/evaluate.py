@@ -37,7 +37,13 @@ def is_due(rollups: Rollups) -> bool:
 
 @kernel
 def _keep_likelier(kept: FarEstimate, found: FarEstimate, after: float) -> None:
-    if found.chance > kept.chance and found.time > after:
+    """Of two fitted estimates that both call for a trend, the sooner is the one to act on."""
+    are_likely = (
+        kept.is_fitted and found.is_fitted and min(kept.chance, found.chance) >= tuning.LIKELY_AT
+    )
+    if found.time > after and (
+        found.time < kept.time if are_likely else found.chance > kept.chance
+    ):
         kept.chance, kept.time, kept.in_reach = found.chance, found.time, found.in_reach
         kept.earliest, kept.latest, kept.floor = found.earliest, found.latest, found.floor
         kept.reason, kept.resolution, kept.span = found.reason, found.resolution, found.span
@@ -98,7 +104,7 @@ def _estimate_from(rollups: Rollups, resolution: int, bound: int, work: Workspac
         block = size * WIDTHS[resolution]
         if now + BLOCKS * block <= planned_until:
             continue
-        is_again = rest < math.inf and is_slow(block) and rollups.fit.end < now
+        is_again = tuning.REST <= rest < math.inf and is_slow(block) and rollups.fit.end < now
         if not is_worth_fitting(rollups, resolution, size, rest):
             continue
         may_be_clear = may_reach(rollups, resolution, size, side, limit) and not _is_upswing(
@@ -110,7 +116,7 @@ def _estimate_from(rollups: Rollups, resolution: int, bound: int, work: Workspac
             continue
         if may_be_clear:
             estimate_clear_trend(rollups, resolution, size, side, limit, work)
-            found.chance *= 1.0 if rest == math.inf or is_slow(block) else tuning.QUICK_AGAIN
+            found.chance *= tuning.AGAIN if rest < tuning.FORGOTTEN * found.span else 1.0
             if found.span >= shortest_span(rollups):
                 _keep_likelier(far.estimate, found, planned_until)
         if is_again:

@@ -18,14 +18,14 @@ class TrendEvidence(NamedTuple):
 
 # Fitted by `python -m benchmarks.trend_weights`.
 WEIGHTS = TrendEvidence(
-    always=0.67,
-    wait=-0.95,
-    log_wait=0.85,
-    crossed_share=0.86,
-    rest=-0.15,
-    has_stalled=-0.19,
-    last_slope=0.08,
-    credence=0.56,
-    is_rough=-0.37,
-    age=0.51,
+    always=-0.23,
+    wait=-0.67,
+    log_wait=0.74,
+    crossed_share=0.71,
+    rest=-0.14,
+    has_stalled=-0.13,
+    last_slope=0.06,
+    credence=0.01,
+    is_rough=-0.46,
+    age=1.23,
 )

@@ -76,9 +76,7 @@ STALL_SHARES = ((1, 0.4), (2, 0.5))  # newest blocks, and the share of their ris
 STALL_NOISE = 3  # standard deviations of the jitter that it must also lack
 STALLED = 0.25  # of the chance: what a stalled trend keeps
 FARTHEST = 2 * REACH  # of a trend's age: how far ahead it may keep an alert open
-QUICK_AGAIN = (
-    0.8  # of the chance: what a trend that is not slow keeps, if the limit has been passed
-)
+AGAIN, FORGOTTEN = 0.8, 30  # of the chance: what it keeps within so many ages of the last crossing
 FARTHEST_AGAIN = 1.5  # likewise, towards a limit that has been passed before
 RESTS, LAST_SLOPES = (0.05, 4.0), (-1.0, 2.0)  # the ranges within which that evidence counts
 FLOOR_BLOCKS = 3  # blocks back in which the envelope's inner side is taken

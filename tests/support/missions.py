@@ -126,3 +126,4 @@ SLOW_FALLS: dict[str, Callable[[], list[Series]]] = {
         "sentinel-3a-altitude", DAY, "altitude_km", apart=12 * DAY, line=12 * DAY
     ),
 }
+MISSIONS = WITH_PREDICT | WITHOUT_PREDICT | DAILY | IN_PASSES | SLOW_FALLS

@@ -32,8 +32,8 @@ def score_of(values, limit, keys="", side="high"):
     alerts = alerts_of(values, f"warning_{side} = {limit}", keys)
     beyond = values > limit if side == "high" else values < limit
     real = episodes_of(at(range(len(values))), beyond, 36 * CADENCE)
-    warnings = episodes.warning_spans(alerts)["x", 2 if side == "high" else 1]
-    return episodes.score(real, warnings, CADENCE, 36 * CADENCE)
+    warnings = episodes.notices_in(alerts, "predicted_crossing")["x", 2 if side == "high" else 1]
+    return episodes.score(real, warnings, CADENCE)
 
 
 def ratios_to_the_last_value(values, skip):

@@ -51,7 +51,7 @@ def test_a_crossing_is_warned_confirmed_and_cleared(height, side, limit):
     assert 582 - 36 <= step_of(raised.time) <= 582 - 28
     assert raised.crossing_earliest <= raised.crossing_time <= raised.crossing_latest
     assert step_of(raised.crossing_time) == pytest.approx(582, abs=2)
-    assert raised.probability >= 0.9
+    assert raised.probability >= engine.mission.defaults.warnings.raise_at
     assert abs(raised.peak - 20) > 10 > abs(raised.value - 20)
     assert raised.expert in METHODS
     assert lives(alerts, "limit") == [("raised", 582), ("cleared", step_of(cleared.time))]

@@ -11,7 +11,7 @@ from monitor.engine import Engine
 from monitor.mission import parse_mission
 from monitor.outlook import stored
 from monitor.outlook.curves import envelope_of
-from monitor.outlook.schema import SURE, blank_rollups
+from monitor.outlook.schema import blank_rollups
 from tests.support.data import FIXTURES
 from tests.support.slow_channels import DAY, HOUR, ORBIT, START, Series, alert_lives, lead, leak
 
@@ -145,7 +145,13 @@ def fields_of(layout, parent=""):
 def test_version_1_rollups_open_whole():
     """It is of `SWINGING` as far as 2.3 days."""
     layout, data = msgspec.msgpack.decode((FIXTURES / "outlook" / "ladder-v1.msgpack").read_bytes())
-    assert fields_of(layout) <= fields_of(stored.LAYOUT)  # or one would be blanked in silence
+    # Or one would be blanked in silence. Notices are taken up from the open alerts instead.
+    kept = {".stories.limit", ".stories.limit_seen", ".stories.last_beyond"}
+    of_notices = {f for f in fields_of(layout) if f.count(".") == 2 and ".stories." in f} - kept
+    assert fields_of(layout) - fields_of(stored.LAYOUT) == of_notices | {
+        ".live_time",
+        ".is_retired",
+    }
     rollups, seen = (
         stored.restore(data, layout)[0],
         SWINGING.part(SWINGING.times < START + 2.3 * DAY),
@@ -155,9 +161,9 @@ def test_version_1_rollups_open_whole():
     assert (past.low.min(), past.high.max()) == (seen.values.min(), seen.values.max())
     assert rollups["usual_jump"] > 0  # it was not stored, and at zero every change is a spike
     assert rollups["resolutions"]["period"].max() == pytest.approx(ORBIT, rel=0.02)
-    (machine,) = rollups["machines"][rollups["machines"]["state"] == SURE]
-    assert machine["limit"] == 200
-    assert machine["emitted_earliest"] < SWINGING.crossing < machine["emitted_latest"]
+    (far,) = rollups["limits"][rollups["limits"]["estimate"]["chance"] > 0.9]
+    assert far["limit"] == 200
+    assert far["estimate"]["earliest"] < SWINGING.crossing < far["estimate"]["latest"]
 
 
 def test_stored_rollups_are_read_by_name_and_refused_if_cut_short():

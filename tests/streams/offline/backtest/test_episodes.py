@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streams.offline.backtest.episodes import Score, Spans, at_equal_lead, score
+from streams.offline.backtest.episodes import Notices, Score, Spans, at_equal_lead, score
 from tests.support.baselines import baseline_warnings, episodes_of, predicted_rise
 
 TIMES = np.arange(200.0)
@@ -20,42 +20,49 @@ def test_runs_less_than_a_horizon_apart_are_one_episode():
 @pytest.mark.parametrize(
     ("warning", "warned", "counted", "true"),
     [
-        ((97, 100), 1, 1, 1),
-        ((98, 120), 0, 1, 1),  # too late to count as notice
-        ((90, 99), 0, 1, 1),  # withdrawn, but the episode came within a horizon
-        ((89, 99), 0, 1, 0),
-        ((10, 105), 1, 1, 1),
-        ((100, 120), 0, 0, 0),
-        ((110, 120), 0, 0, 0),
-        ((111, np.inf), 0, 1, 0),
+        ((97, 100, 1), 1, 1, 1),
+        ((98, 120, 5), 0, 1, 1),  # too late to count as notice
+        ((90, 99, 10), 0, 1, 0),  # withdrawn too soon
+        ((10, 105, 30), 1, 1, 1),
+        ((10, 105, 29), 0, 1, 0),  # it outlived its time
+        ((100, 120, 5), 0, 0, 0),
+        ((110, 120, 5), 0, 0, 0),
+        ((111, np.inf, 5), 0, 1, 0),
     ],
 )
 def test_one_warning_against_one_episode(warning, warned, counted, true):
-    found = score(Spans.of([(100, 110)]), Spans.of([warning]), step=1, horizon=10)
+    found = score(Spans.of([(100, 110)]), Notices.of([warning]), step=1)
     assert (found.warned, found.warnings, found.true) == (warned, counted, true)
     assert found.inside == 1 - counted
+
+
+def test_a_trend_and_the_warning_that_follows_it_are_one_notice():
+    found = score(Spans.of([(100, 110)]), Notices.of([(10, 112, 50), (90, 112, 8)]), step=1)
+    assert (found.warnings, found.true, found.lead_steps) == (1, 1, (90,))
 
 
 def test_it_agrees_with_the_definitions_read_word_for_word():
     random = np.random.default_rng(0)
     for _ in range(200):
         episodes = episodes_of(TIMES, random.random(200) < 0.03, 10)
-        raised = random.integers(0, 200, random.integers(8))
-        warnings = Spans.of(zip(raised, raised + random.integers(0, 40, len(raised)), strict=True))
+        edges = np.sort(random.choice(200, 2 * random.integers(8), replace=False))
+        lives = [(r, c, random.integers(1, 12)) for r, c in edges.reshape(-1, 2)]
         counted = [
-            (r, c) for r, c in pairs(warnings) if not any(a <= r <= b for a, b in pairs(episodes))
+            (r, min(c, r + 3 * wait))
+            for r, c, wait in lives
+            if not any(a <= r <= b for a, b in pairs(episodes))
         ]
         notice = [[a - r for r, c in counted if r <= a - 3 and c >= a] for a in episodes.start]
-        true = sum(any(r < a <= max(c, r + 10) for a in episodes.start) for r, c in counted)
-        found = score(episodes, warnings, 1, 10)
+        true = sum(any(r < a <= c for a in episodes.start) for r, c in counted)
+        found = score(episodes, Notices.of(lives), 1)
         assert (found.warnings, found.true) == (len(counted), true)
         assert list(found.lead_steps) == [max(leads) for leads in notice if leads]
 
 
 def test_a_baseline_holds_its_warning_through_a_brief_dip():
-    peaks = np.isin(TIMES, [10, 22, 50, 199]) + 0.8 * (TIMES == 52)
-    assert pairs(baseline_warnings(TIMES, peaks, 0.9)) == [(10, 34), (50, 62), (199, np.inf)]
-    assert pairs(baseline_warnings(TIMES, peaks, 0.9, hysteresis=0.2))[1] == (50, 64)
+    peaks = (np.isin(TIMES, [10, 22, 50, 199]) + 0.8 * (TIMES == 52))[:, None]
+    assert pairs(baseline_warnings(TIMES, peaks, 1, 0.9)[:2]) == [(10, 34), (50, 62), (199, np.inf)]
+    assert pairs(baseline_warnings(TIMES, peaks, 1, 0.9, hysteresis=0.2)[:2])[1] == (50, 64)
 
 
 def test_the_offset_baseline_is_matched_by_its_median_lead():
@@ -65,7 +72,9 @@ def test_the_offset_baseline_is_matched_by_its_median_lead():
         predicted_rise(TIMES, (TIMES, values), 1, 20),
     )
     scores = {
-        ahead: score(episodes, baseline_warnings(TIMES, values + rise[:, ahead - 1], 0.9), 1, 20)
+        ahead: score(
+            episodes, baseline_warnings(TIMES, values[:, None] + rise[:, :ahead], 1, 0.9), 1
+        )
         for ahead in range(1, 21)
     }
     assert at_equal_lead(scores, 7.2) == 7

@@ -9,7 +9,7 @@ from monitor.core.times import iso
 from streams.archive.archive import Archive
 from streams.archive.reader import archive_of
 from streams.archive.replay_inputs import replay_inputs
-from streams.offline.backtest.episodes import warning_spans
+from streams.offline.backtest.episodes import notices_in
 from streams.offline.backtest.truth import Truth
 from tests.support.channels import at
 
@@ -55,9 +55,7 @@ def archive_with(seed):
 def test_runs_begin_where_the_engine_alarms(seed, monkeypatch):
     archive, engine = archive_with(seed), forewarn.Engine(MISSION)
     alerts = [a for each in replay_inputs(archive, None, MISSION) for a in engine.feed(each).alerts]
-    alarms = {
-        limit: spans.start.tolist() for limit, spans in warning_spans(alerts, "limit").items()
-    }
+    alarms = {limit: spans.start.tolist() for limit, spans in notices_in(alerts, "limit").items()}
     assert len(alarms) == 8
 
     [whole] = archive.batches()
