@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from sklearn.linear_model import LogisticRegression
 
 from monitor.core.arrays import Floats
@@ -22,6 +22,7 @@ from tests.support.trials import HORIZON, engine_for, trial_limits
 LONGEST = 8000  # samples of a series that are used, so that no one channel rules
 SIMULATED = "Simulated"  # the recordings hold few plain drifts, which a monitor must not doubt
 FEW = 1000  # examples
+PREDICT_ERROR = 0.3  # of a simulated channel's usual change in a horizon
 Examples = Floats  # rows of the case, whether a crossing followed, and the evidence
 
 
@@ -69,6 +70,13 @@ def _examples(series: Series, limits: Floats) -> Examples:
     return np.vstack(found)
 
 
+def _imperfect(values: Floats, seed: int) -> Floats:
+    """A predict that is smoothed, is off in scale and offset, and has an error that wanders."""
+    error = gaussian_filter1d(np.random.default_rng(seed).normal(size=len(values)), HORIZON / 3)
+    error *= PREDICT_ERROR * np.std(values[HORIZON:] - values[:-HORIZON]) / error.std()
+    return np.asarray(0.9 * uniform_filter1d(values, 5) + 1 + error)
+
+
 def _simulated() -> list[Examples]:
     """With seeds that no test uses."""
     made = []
@@ -86,8 +94,7 @@ def _simulated() -> list[Examples]:
     found = []
     for number, (values, limits) in enumerate(made):
         series = Series("x", at(np.arange(len(values))), values, CADENCE)
-        # A predict that is smoothed, a little late, and off in scale and offset.
-        planned = series.times + number % 4 * CADENCE, 0.9 * uniform_filter1d(values, 5) + 1
+        planned = series.times + number % 4 * CADENCE, _imperfect(values, number)
         for each in (series, replace(series, predicts=(planned,))):
             found.append(_examples(each, np.array(limits, float)))
     return found

@@ -72,7 +72,7 @@ def _examples(series: Series, sign: float, limit: float) -> Floats:
     now, wait, beyond = out[:, 0], out[:, 1], np.r_[times[sign * (values - limit) > 0], np.inf]
     waits = (beyond[beyond.searchsorted(now, "right")] - now) / wait
     is_known = (waits <= WAITS) | (now + WAITS * wait < times[-1])
-    return np.c_[(waits >= 1 / WAITS) & (waits <= WAITS), out[:, 2:]][is_known]
+    return np.column_stack([(waits >= 1 / WAITS) & (waits <= WAITS), out[:, 2:]])[is_known]
 
 
 def gather() -> dict[str, Floats]:

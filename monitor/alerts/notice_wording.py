@@ -36,12 +36,14 @@ def describe_notice(event: AlertChange, channel: str, unit: str, link: Link) -> 
         return details | {"message": f"{channel} {_outcome(event, limit)}"}
 
     record, (contact, when) = track_record_of(event.track_record), _against_contacts(event, link)
-    sentences = f"{channel} {_forecast(event, limit, unit)}{when}", _why(event, unit), _told(record)
+    why = _why(event, unit)
+    sentences = f"{channel} {_forecast(event, limit, unit)}{when}", why, _told(record)
     details |= contact | {"message": ". ".join(filter(None, sentences))}
     if not event.span:
         details |= {"peak": event.peak, "expert": FORECASTER_NAMES[event.expert]}
-    evidence = {"basis": REASON_NAMES[event.reason], "limit_level": level} | _figures(event)
-    return details | {"evidence": evidence | {"track_record": msgspec.structs.asdict(record)}}
+    grounds = {"basis": REASON_NAMES[event.reason], "why": why, "limit_level": level}
+    figures = _figures(event) | {"track_record": msgspec.structs.asdict(record)}
+    return details | {"evidence": grounds | figures}
 
 
 def _outcome(event: AlertChange, limit: str) -> str:
@@ -131,7 +133,8 @@ def _figures(event: AlertChange) -> dict[str, Any]:
             for time, *values in event.shown[: event.crossed].tolist()
         ]
         counts = {"count": event.analogues, "crossed": event.crossed}
-        figures["analogues"] = counts | {"step_seconds": event.step, "nearest": nearest}
+        axis = {"time": iso(event.time), "step_seconds": event.step}
+        figures["analogues"] = counts | axis | {"nearest": nearest}
     return figures
 
 

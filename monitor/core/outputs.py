@@ -230,7 +230,7 @@ class Trace:
     high: Floats
     predict: Floats
     limit: Floats  # rows x BOUNDS, NaN where there is none
-    probability: Floats
+    probability: Floats  # of a crossing within the horizon
     wait: Floats  # to the crossing, in seconds
 
 

@@ -57,11 +57,13 @@ def format_duration(seconds: float) -> str:
 def roughly(seconds: float) -> str:
     """A duration as an operator would say it.
 
-    >>> roughly(45), roughly(2296), roughly(11808)
-    ('45 s', '38 min', '3.3 h')
+    >>> roughly(45), roughly(2296), roughly(11808), roughly(800_000)
+    ('45 s', '38 min', '3.3 h', '9.3 days')
     """
     if seconds < 120:
         return f"{seconds:.3g} s"
+    if seconds >= 3 * DAY:
+        return f"{seconds / DAY:.{int(seconds < 10 * DAY)}f} days"
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 

@@ -26,6 +26,12 @@ _LARGEST = 1e17  # of a value from the centre, so that squares fit in 32 bits
 
 
 @kernel
+def _kept(past: Past, value: float) -> float:
+    """Rounded as the values are, so that one which rested on a limit has not passed it."""
+    return float(np.float32(clip((value - past.centre) / past.unit, -_LARGEST, _LARGEST)))
+
+
+@kernel
 def _drop_oldest(past: Past) -> None:
     past.count -= PAST_ROOM
     for index in range(past.count):
@@ -39,6 +45,7 @@ def extend_past(past: Past, model: Forecaster, memory: Floats, is_rewritten: boo
     """With the model's new steps. After a dump, all of its window `is_rewritten`."""
     if not abs(past.cadence - model.cadence) < tuning.OTHER_CADENCE * model.cadence:
         past.count, past.steps, past.cadence, past.centre = 0, 0, model.cadence, model.value
+        past.unit = model.leads[0].usual_error or abs(model.value) or 1.0
     window, end = view(memory, model.history.values), model.history.end
     new = min(max(model.steps - past.steps, 1 - is_rewritten), end)
     again = min(end - new, past.count) if is_rewritten else 0
@@ -48,7 +55,7 @@ def extend_past(past: Past, model: Forecaster, memory: Floats, is_rewritten: boo
             _drop_oldest(past)
         if past.count % MARK_EVERY == 0:
             past.times[past.count // MARK_EVERY] = model.time - ago * model.cadence
-        past.values[past.count] = clip(window[end - 1 - ago] - past.centre, -_LARGEST, _LARGEST)
+        past.values[past.count] = _kept(past, window[end - 1 - ago])
         past.count += 1
 
 
@@ -112,7 +119,7 @@ def weigh_analogues(
     """
     if past.found < 0:
         _search(past, horizon, distances, work)
-    level, steps = edge - past.centre, len(crossed_by)
+    level, steps = _kept(past, edge), len(crossed_by)
     total = moved = crossed = soon = 0.0
     for rank in range(past.found):
         total += 1 / (rank + tuning.RANK_OFFSET)
@@ -134,14 +141,15 @@ def weigh_analogues(
 def show_analogues(past: Past, model: Forecaster, sign: float, event: AlertChange) -> None:
     """Count those that crossed the event's limit, and give what followed the nearest of them."""
     points = min(SHOWN_POINTS, model.horizon)
+    stride = model.horizon // points
     event.analogues, event.crossed = max(past.found, 0), 0
-    event.step, event.shown[:] = model.horizon // points * model.cadence, math.nan
+    event.step, event.shown[:] = stride * model.cadence, math.nan
     for end in past.analogues[: event.analogues]:
-        if not _steps_to_pass(past, end, model.horizon, sign, event.limit - past.centre):
+        if not _steps_to_pass(past, end, model.horizon, sign, _kept(past, event.limit)):
             continue
         if event.crossed < SHOWN_ANALOGUES:
             shown = event.shown[event.crossed]
             shown[0] = past.times[end // MARK_EVERY] + end % MARK_EVERY * model.cadence
             for point in range(1, 1 + points):
-                shown[point] = past.centre + past.values[end + point * (model.horizon // points)]
+                shown[point] = past.centre + past.unit * past.values[end + point * stride]
         event.crossed += 1

@@ -19,7 +19,7 @@ from monitor.limits.schema import BOUND_COUNT, BY_ORBIT, SIGNS, CrossingEstimate
 from monitor.limits.spells import holds_until
 from monitor.limits.tuning import EARLIEST, LATEST, WAITS
 
-CHANCE, TIME, FIRST_TIME, LAST_TIME, PEAK, LIMIT, WHEN_HEARD = range(7)
+CHANCE, TIME, FIRST_TIME, LAST_TIME, PEAK, LIMIT, WHEN_HEARD, NEAR = range(8)
 
 
 @kernel
@@ -46,7 +46,7 @@ def look_to_next_pass(
     widest = max(model.kalman.period / tuning.POINTS_AN_ORBIT, reach / tuning.MOST_POINTS)
     points, ahead = track.points, 0.0
     count, crossings = 0, model.crossings
-    crossings[:, CHANCE], crossings[:, WHEN_HEARD], crossings[:, PEAK] = 0.0, 0.0, math.nan
+    crossings[:], crossings[:, PEAK] = 0.0, math.nan
     while ahead < reach and count < len(points):
         stride = min(max(ahead / 4, grid.cadence), widest, reach - ahead)
         ahead = min(ahead + stride, reach) if stride < reach - ahead else reach
@@ -63,6 +63,7 @@ def look_to_next_pass(
                 if not sign * band.value <= sign * crossing[PEAK]:
                     crossing[PEAK] = band.value
             points[count, bound] = crossing[CHANCE]
+            crossing[NEAR] = crossing[CHANCE] if ahead <= near else crossing[NEAR]
         count += 1
     for bound in range(BOUND_COUNT):
         for column, share in ((TIME, 0.5), (FIRST_TIME, EARLIEST), (LAST_TIME, LATEST)):
@@ -73,24 +74,32 @@ def look_to_next_pass(
 
 
 @kernel
+def is_in_this_pass(model: SparseModel, bound: int) -> bool:
+    """Whether the crossing is due before the pass has lasted its usual time."""
+    ends = model.pass_start + model.usual_return - model.usual_silence
+    return bool(model.crossings[bound, TIME] <= ends)
+
+
+@kernel
 def choose_crossing(
     estimate: CrossingEstimate, bound: int, grid: Forecaster, model: SparseModel, unseen: float
 ) -> bool:
     """The likelier of the two models' estimates, each where it serves. Says if it is this one's.
 
     For `unseen` seconds nothing can bear a warning out, so it gives no time that runs out in them.
-    And a limit that has been crossed before is then warned of only if the next pass should show it.
+    After a crossing or a false warning, a limit is warned of only if the next pass should show it.
     """
     crossing, steps = model.crossings[bound], grid.sparse_from - 1
     if estimate.time > grid.time + max(steps, grid.age) * grid.cadence and steps < grid.horizon:
         expect_no_crossing(estimate)  # a pass sees no further ahead than it has lasted
     is_left_to_grid = steps == grid.horizon and crossing[TIME] <= grid.time + steps * grid.cadence
     chance = min(crossing[CHANCE], tuning.SUREST_UNSEEN if unseen else SUREST)
-    is_known = unseen and estimate.calibration.crossed_time > -math.inf
+    is_known = unseen and (estimate.calibration.crossed_time > -math.inf or estimate.doubt > 0)
     timely = min(crossing[WHEN_HEARD], chance) if is_known else chance
     rival = timely if steps == grid.horizon else chance
     if is_left_to_grid or rival <= max(estimate.probability, tuning.LEAST_CHANCE):
         return False
+    estimate.near_probability = max(estimate.probability, min(crossing[NEAR], chance))
     estimate.probability, estimate.timely_probability = chance, timely
     estimate.soon_probability = timely
     estimate.time = max(crossing[TIME], model.pass_end + unseen / WAITS)

@@ -31,6 +31,7 @@ from monitor.limits.evidence import AGAIN, PLANNED
 from monitor.limits.ranges import is_beyond, ranges_at
 from monitor.limits.schema import SIGNS, CrossingEstimate, LimitState, Past, Rules
 from monitor.limits.spells import holds_until
+from monitor.limits.track_record import doubt_of
 
 
 @kernel
@@ -76,7 +77,7 @@ def _out_of_reach(
 @kernel
 def expect_no_crossing(estimate: CrossingEstimate) -> None:
     estimate.probability = estimate.timely_probability = estimate.soon_probability = 0.0
-    estimate.time = estimate.earliest = estimate.latest = math.nan
+    estimate.time = estimate.earliest = estimate.latest = estimate.near_probability = math.nan
 
 
 @kernel
@@ -144,7 +145,8 @@ def _reason(
     model: Forecaster, is_planned: bool, sign: float, rate: float, margin: float, odds: float
 ) -> int:
     """`margin` is the forecast's, and `odds` those of the analogues."""
-    if is_informed(model) and (is_planned or margin > 0):
+    is_in_view = model.cycle.period < tuning.TELLING_CYCLE * model.horizon * model.cadence
+    if is_informed(model) and (is_planned or (margin > 0 and is_in_view)):
         return schema.BY_PREDICT if is_planned else schema.BY_CYCLE
     if odds > math.log(tuning.TELLING / (1 - tuning.TELLING)):
         return schema.BY_ANALOGUES
@@ -194,7 +196,8 @@ def look_ahead(
         keep_example(learner, case, model, evidence)
     estimate.limit, estimate.rate = ranges.limits[bound], rate
     estimate.probability = probability_of(learner, case, evidence)
-    if paths[1] > 0 and (is_new_limit or paths_stand(calibration, model, sign, paths[0])):
+    is_plain = paths[1] > 0 and (is_new_limit or paths_stand(calibration, model, sign, paths[0]))
+    if is_plain and doubt_of(limits, bound, model.steps) < tuning.DOUBT:
         estimate.probability = max(estimate.probability, min(paths[0], SUREST))
     reason = _reason(model, case == PLANNED, sign, rate, paths[1], analogues[1])
     estimate.reason = schema.BY_NEW_LIMIT if is_new_limit else reason

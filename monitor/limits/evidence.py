@@ -30,18 +30,18 @@ PLANNED, FRESH, AGAIN = range(len(CASE_NAMES))
 
 # By case. Fitted by `python -m benchmarks.forecast_weights`.
 WEIGHTS = {
-    "always": (-1.14, -1.1, -1.53),
-    "path_odds": (0.05, 0.37, 0.24),
-    "path_odds_for": (0.08, -0.63, -0.24),
-    "path_odds_steady": (0.56, 0.69, 0.32),
-    "margin": (1.22, 0.48, 0.74),
+    "always": (-1.18, -1.1, -1.53),
+    "path_odds": (0.18, 0.37, 0.24),
+    "path_odds_for": (-0.3, -0.63, -0.24),
+    "path_odds_steady": (0.6, 0.69, 0.32),
+    "margin": (1.51, 0.48, 0.74),
     "moved_analogues": (0.0, 0.34, 0.37),
     "analogues": (0.0, 0.09, 0.21),
     "soon_analogues": (0.0, 0.09, -0.04),
-    "baseline_margin": (-0.04, -0.49, -0.97),
+    "baseline_margin": (0.01, -0.49, -0.97),
     "pace": (0.0, 0.43, 0.35),
     "episodes": (0.0, 0.41, -0.21),
     "always_turned": (0.0, -0.52, -0.3),
-    "crossed_lately": (1.14, -0.38, 2.44),
+    "crossed_lately": (1.77, -0.38, 2.44),
     "held": (0.0, -0.19, -1.21),
 }

@@ -211,9 +211,10 @@ class CrossingEstimate(Struct):
     latest: float
     peak: float
     rate: float
-    reason: int
-    doubt: float  # by which the thresholds were raised, when a warning last failed
-    failed_step: int
+    reason: Small
+    near_probability: Single  # within the horizon, if the others reach to the next pass
+    doubt: Single  # by which the thresholds were raised, when a warning last failed
+    failed_step: Small
     warning: Notice
     trend: Notice
     calibration: Calibration
@@ -226,6 +227,7 @@ class Past(Struct):
     steps: int  # of the model, when it was last added to
     cadence: float
     centre: float  # the values are measured from it
+    unit: float  # and in this
     values: Annotated[Singles, np.float32, PAST_STEPS + PAST_ROOM]
     times: Annotated[Floats, float, (PAST_STEPS + PAST_ROOM) // MARK_EVERY]
     found: int  # analogues of the present step; negative until they are searched for

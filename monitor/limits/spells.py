@@ -27,11 +27,14 @@ def follow_spells(limits: LimitState, rules: Rules, time: float) -> None:
 def holds_until(limits: LimitState, rules: Rules, bound: int, time: float, step: float) -> float:
     """When the present mode may well have given way to one with another limit."""
     spells, sets, until = limits.spells, rules.ranges[limits.ranges.start :], math.inf
-    for spell in spells.ended[: SPELLS * (limits.ranges.size > 1)]:
+    ended, longest = spells.ended[: SPELLS * (limits.ranges.size > 1)], 0.0
+    for spell in ended:
+        longest = max(longest, spell.seconds)
+    for spell in ended:
         is_known = max(spell.limit_set, spell.followed_by) < limits.ranges.size
         is_like = spell.limit_set == spells.limit_set and is_known
         is_like &= 0 <= time - spells.since < tuning.OUTLASTED * spell.seconds
         if is_like and sets[spell.limit_set].limits[bound] != sets[spell.followed_by].limits[bound]:
-            ends = spells.since + (1 - tuning.SWITCH_SHARE) * spell.seconds
-            until = min(until, ends - tuning.SWITCH_STEPS * step)
+            early = min(tuning.SWITCH_SHARE * longest, spell.seconds / 2)
+            until = min(until, spells.since + spell.seconds - early - tuning.SWITCH_STEPS * step)
     return until

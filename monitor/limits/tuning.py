@@ -47,11 +47,12 @@ PRIOR_WEIGHT = 0.05  # for a crossing, and as much against
 SOON_ANALOGUES = 1 / 3  # of the horizon
 PATHS_WEIGHT = 0.15  # of the error paths in the time of a crossing, beside analogues that all cross
 TELLING = 0.5  # of the analogues must have crossed, for them to be given as the reason
+TELLING_CYCLE = 50  # horizons; a longer cycle moves a channel too slowly to be given as the reason
 OTHER_CADENCE = 0.25  # by which the step may change before the past is dropped
 
 # Limits that follow a mode. Set by judgement.
 OUTLASTED = 1.25  # times an earlier spell, after which that says nothing of the present one
-SWITCH_SHARE, SWITCH_STEPS = 0.08, 2  # of a spell, and steps: so early may a forecast switch
+SWITCH_SHARE, SWITCH_STEPS = 0.08, 2  # of the longest spell, and steps: a forecast's lead on it
 
 # Correcting the weights by outcomes. Likewise.
 WEIGHT_RATE = 0.03  # of learning, an example, at first

@@ -6,6 +6,8 @@ longer upheld, when it is overdue, or when a much nearer crossing calls for a ne
 
 import math
 
+import numpy as np
+
 from monitor.core.kernels import kernel
 from monitor.core.outputs import SUREST
 from monitor.core.structs import Table
@@ -27,7 +29,7 @@ from monitor.limits.schema import (
     LimitState,
     Notice,
 )
-from monitor.limits.track_record import CAME_TRUE, FAILED, UNWARNED, net_failures, note_outcome
+from monitor.limits.track_record import CAME_TRUE, FAILED, UNWARNED, doubt_of, note_outcome
 
 
 @kernel
@@ -73,13 +75,6 @@ def _warn(
 
 
 @kernel
-def _doubt(limits: LimitState, bound: int, model: Forecaster) -> float:
-    """It fades, and the more slowly the worse the channel's track record."""
-    estimate, steps = limits.estimates[bound], tuning.DOUBT_STEPS * max(net_failures(limits), 1)
-    return float(estimate.doubt * math.exp(-abs(model.steps - estimate.failed_step) / steps))
-
-
-@kernel
 def near_expectation(limits: LimitState, bound: int, model: Forecaster, rest: float) -> Expectation:
     """No warning is due of a crossing within `rest` seconds of the last, as they are one episode.
 
@@ -89,9 +84,8 @@ def near_expectation(limits: LimitState, bound: int, model: Forecaster, rest: fl
     near: CrossingEstimate = limits.estimates[bound]
     is_due = near.probability >= limits.raise_at or near.soon_probability >= limits.raise_soon_at
     if is_due:
-        least = min(tuning.TIMELY * limits.raise_at, limits.raise_soon_at) + _doubt(
-            limits, bound, model
-        )
+        least = min(tuning.TIMELY * limits.raise_at, limits.raise_soon_at)
+        least += doubt_of(limits, bound, model.steps)
         is_fresh = not -rest < near.time - near.calibration.crossed_time < rest
         is_due = is_fresh and near.timely_probability >= min(least, tuning.SUREST_NEEDED)
     return Expectation(
@@ -103,7 +97,7 @@ def near_expectation(limits: LimitState, bound: int, model: Forecaster, rest: fl
         near.earliest,
         near.latest,
         near.peak,
-        near.reason,
+        int(np.int64(near.reason)),
         near.rate,
         0.0,
         0.0,
@@ -121,9 +115,17 @@ def _needs_update(notice: Notice, expected: Expectation, model: Forecaster, now:
         pause = max(pause, expected.patience, by_wait, age / tuning.UPDATES_AN_AGE)
         material, is_news = max(material, expected.patience), False
     has_moved = abs(expected.time - notice.told_time) > max(material, tuning.MATERIAL_WAIT * wait)
+    has_moved &= expected.span > 0 or not expected.earliest <= notice.told_time <= expected.latest
     is_nearer = told_wait > max(tuning.NEARER * wait, 2 * model.horizon * model.cadence)
     is_nearer &= wait > expected.patience
     return now - notice.told_at >= pause and (has_moved or is_nearer or is_news)
+
+
+@kernel
+def _has_jumped(notice: Notice, expected: Expectation, model: Forecaster, now: float) -> bool:
+    """Whether the crossing is now so much nearer that it needs a page of its own."""
+    least = max(model.horizon * model.cadence, 2 * (expected.time - now))
+    return bool(notice.early - expected.time > least)
 
 
 @kernel
@@ -137,8 +139,8 @@ def _ending(
     is_doubted = notice.run >= steps and now >= notice.upheld_until
     if is_doubted or now < notice.raised_time - horizon:  # or the clock has gone back
         return schema.WITHDRAWN
-    has_jumped = notice.early - expected.time > max(horizon, 2 * (expected.time - now))
-    return schema.SUPERSEDED if expected.is_due and has_jumped else -1
+    is_superseded = expected.is_due and _has_jumped(notice, expected, model, now)
+    return schema.SUPERSEDED if is_superseded else -1
 
 
 @kernel
@@ -178,7 +180,7 @@ def follow_notice(
     elif ending in (schema.OVERDUE, schema.WITHDRAWN) and not awaits_dump:  # which may show it
         if kind != TREND:
             note_outcome(limits, FAILED)
-            estimate.doubt = _doubt(limits, bound, model) + tuning.DOUBT
+            estimate.doubt = doubt_of(limits, bound, model.steps) + tuning.DOUBT
             estimate.failed_step = model.steps
         event = _tell(limits, bound, kind, CLEARED, events, cause)
         event.ending, event.probability = ending, expected.probability
@@ -186,6 +188,8 @@ def follow_notice(
         notice.deadline = now + (rest or notice.patience / tuning.REST_PATIENCES)
     elif kind == TREND and estimate.warning.state != CLEARED:
         return  # the warning speaks for both
+    elif kind != TREND and _has_jumped(notice, expected, model, now):
+        return  # until it is sure enough to page
     elif expected.is_upheld and _needs_update(notice, expected, model, now):
         _warn(limits, bound, kind, UPDATED, expected, events, cause)
 

@@ -113,8 +113,12 @@ def estimate_clear_trend(
     now, block = rollups.time, trend.block
     crossed = share_that_crossed(rollups, resolution, side, limit, trend, age * block)
     estimate.chance, cap = chance * crossed, tuning.LATEST_WAITS * wait + tuning.LATEST_BLOCKS
-    estimate.time = now + block * wait
-    estimate.earliest = now + block * time_to(trend, gap, tuning.BAND, 0.0, wait)
-    estimate.latest = now + block * time_to(trend, gap, -tuning.BAND, wait, cap)
+    # The line may be at the limit while the value is not, as between the peaks of an orbit.
+    room = limit - SIDE_SIGNS[side] * rollups.value
+    soonest = max(block * min(room / trend.slope, 1.0), rollups.spacing)
+    estimate.time = now + max(block * wait, soonest)
+    earliest = block * time_to(trend, gap, tuning.BAND, 0.0, wait)
+    estimate.earliest = now + max(earliest, rollups.spacing)
+    estimate.latest = now + max(block * time_to(trend, gap, -tuning.BAND, wait, cap), 2 * soonest)
     estimate.in_reach = gap > 0 and wait <= tuning.REACH * age
     _describe(resolution, size, side, work)

@@ -78,6 +78,8 @@ def is_worth_fitting(rollups: Rollups, resolution: int, size: int, rest: float) 
         resolution == rollups.finest and is_slow(span / BLOCKS)
     ):
         return False
+    if age < rollups.stated_period < tuning.REST:  # in its first orbit, any rise may be the orbit's
+        return False
     is_rested = rest > min(span / 2, tuning.REST / 2)
     return is_rested and shortest_span(rollups) <= span <= tuning.LONGEST_SPAN * age
 

@@ -34,14 +34,15 @@ def follow_limits(rollups: Rollups, ranges: Ranges, has_sets: bool) -> None:
 
 @kernel
 def far_expectation(
-    rollups: Rollups, bound: int, is_warning: bool, until: float, mode_ends: float
+    rollups: Rollups, bound: int, is_warning: bool, now: float, until: float, mode_ends: float
 ) -> Expectation:
     """For a warning or a trend. The limit is in force `until`, if its mode lasts."""
-    far, now = rollups.limits[bound], rollups.time
+    far = rollups.limits[bound]
     estimate, is_trend = far.estimate, far.estimate.reason == BY_TREND
     wait, rest = estimate.time - now, estimate.time - far.last_beyond
-    is_past_mode = not is_trend and estimate.time > mode_ends
-    chance = 0.0 if wait <= 0 or is_past_mode or far.last_beyond >= now else estimate.chance
+    is_past_mode = not is_trend and estimate.latest > mode_ends
+    is_over = wait < rollups.spacing / 2 or far.last_beyond >= rollups.time
+    chance = 0.0 if is_over or is_past_mode else estimate.chance
     if is_warning:
         is_first = rest >= tuning.REST or (is_trend and rest >= estimate.span)
         is_due = chance >= rollups.sure_at and wait <= rollups.sure_within and is_first

@@ -10,7 +10,7 @@ from typing import Annotated
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.structs import Struct, Table, dtype_of, table
-from monitor.limits.schema import BOUND_COUNT
+from monitor.limits.schema import BOUND_COUNT, Small
 from monitor.outlook.evidence import TrendEvidence
 
 RESOLUTIONS = 10  # with bins from 4 seconds to 12 days wide
@@ -51,8 +51,8 @@ class FarEstimate(Struct):
     patience: float
     reason: int
     rate: float  # of a trend, a second
-    resolution: int  # RESOLUTIONS for the predict
-    block_bins: int  # of a trend
+    resolution: Small  # RESOLUTIONS for the predict
+    block_bins: Small  # of a trend
     span: float  # of the data behind it
     floor: float  # a signed value below this shows at once that the trend has ended
 

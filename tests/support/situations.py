@@ -104,3 +104,11 @@ def creeping_orbit(seed, orbits=40):
 def noisy_ramp(seed, slope, count=1500):
     """Level at 20 for 500 steps, then rising by `slope` a step. The noise is 0.03."""
     return 20 + slope * np.maximum(np.arange(count) - 500, 0) + jitter(seed, 0.03, count)
+
+
+def random_surges(seed=0, count=30):
+    """At rest at 20, but for surges to 27 that all have one shape, and keep to no period."""
+    rests = np.random.default_rng(seed).integers(60, 200, count)
+    surge = 20 + 7 * np.sin(np.linspace(0, np.pi, 60)) ** 2
+    values = np.concatenate([part for rest in rests for part in (np.full(rest, 20.0), surge)])
+    return values + jitter(seed, 0.05, len(values))

@@ -51,8 +51,10 @@ def trace_step(
         row.limit[bound] = ranges.limits[bound]
         if not ranges.inclusive[bound]:  # the furthest value that is still good
             row.limit[bound] = np.nextafter(ranges.limits[bound], -SIGNS[bound] * math.inf)
-        row.probability[bound] = channel.limits.estimates[bound].probability
-        row.wait[bound] = channel.limits.estimates[bound].time - item.issued
+        estimate = channel.limits.estimates[bound]
+        row.probability[bound], row.wait[bound] = estimate.probability, estimate.time - item.issued
+        if estimate.near_probability >= 0:
+            row.probability[bound] = estimate.near_probability
     out = tracer.curves[slot]
     for column in range(len(tracer.steps)):
         step = tracer.steps[column]

@@ -10,15 +10,16 @@ from monitor.forecast.blend import leading_expert
 from monitor.forecast.issue import has_enough_paths
 from monitor.forecast.schema import Forecaster, Scratch
 from monitor.forecast.sparse.schema import SparseModel
-from monitor.forecast.sparse.tuning import NEXT_PASS, REST_SILENCES
+from monitor.forecast.sparse.tuning import REST_SILENCES
 from monitor.intake.schema import COPY, Item
 from monitor.limits import schema
 from monitor.limits.analogues import show_analogues
-from monitor.limits.before_next_pass import choose_crossing
+from monitor.limits.before_next_pass import choose_crossing, is_in_this_pass
 from monitor.limits.crossing import expect_no_crossing, look_ahead
 from monitor.limits.ranges import ranges_at
 from monitor.limits.schema import BOUND_COUNT, CLEARED, SIGNS, AlertChange, Cause, Past, Rules
 from monitor.limits.spells import holds_until
+from monitor.limits.tuning import EPISODE_STEPS
 from monitor.limits.warning import follow_notice, near_expectation
 from monitor.outlook.expectations import far_expectation
 from monitor.outlook.schema import Rollups
@@ -86,9 +87,8 @@ def warn(
     silence = sparse.usual_silence * (is_served and not channel.order.sends_dumps)
     for bound in range(BOUND_COUNT):
         estimate, violation = limits.estimates[bound], limits.live[bound]
-        is_sparse = is_served and choose_crossing(
-            estimate, bound, model, sparse, NEXT_PASS * silence
-        )
+        unseen = 0.0 if is_in_this_pass(sparse, bound) else silence
+        is_sparse = is_served and choose_crossing(estimate, bound, model, sparse, unseen)
         warning, trend = estimate.warning, estimate.trend
         is_in_sight = estimate.probability > 0 or rollups.limits[bound].estimate.chance >= LIKELY_AT
         if violation.open or violation.beyond or not (is_in_sight or warning.state or trend.state):
@@ -96,11 +96,12 @@ def warn(
             continue
         until = ranges_at(limits, rules, now, now).until
         mode_ends = holds_until(limits, rules, bound, now, model.cadence)
-        rest = REST_SILENCES * silence if is_sparse or model.age < model.horizon else 0.0
-        near = near_expectation(limits, bound, model, max(rest, model.horizon * model.cadence))
+        rest = min(model.horizon, EPISODE_STEPS) * model.cadence
+        rest = max(rest, REST_SILENCES * unseen) if is_sparse else rest
+        near = near_expectation(limits, bound, model, rest)
         at_once = is_sparse or item.task == COPY  # which follows a dump
         for kind in (schema.PREDICTED_CROSSING, schema.TREND):
-            far = far_expectation(rollups, bound, kind != schema.TREND, until, mode_ends)
+            far = far_expectation(rollups, bound, kind != schema.TREND, now, until, mode_ends)
             if kind == schema.TREND:
                 is_near = trend.state and not far.is_upheld and near.probability >= LIKELY_AT
             elif far.is_due or (warning.state and warning.patience):

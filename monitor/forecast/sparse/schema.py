@@ -101,6 +101,7 @@ class SparseModel(Struct):
     kalman: Kalman
     kept: Kalman  # as it stood at the start of the last silence
     # For each limit, until the next pass: the chance of a crossing, the likeliest, earliest and
-    # latest time of it, the forecast's peak, the limit, and the chance of being past it at a pass.
-    crossings: Annotated[Floats, float, 4, 7]
+    # latest time of it, the forecast's peak, the limit, the chance of being past it at a pass,
+    # and that of a crossing within the horizon.
+    crossings: Annotated[Floats, float, 4, 8]
     basis: Annotated[Floats, float, 3, STATES]  # working space

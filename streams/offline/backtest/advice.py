@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from math import tau
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,12 +60,12 @@ _WINDOW = Remedy("window", "No cause stands out. Try a shorter `window`, which f
 
 
 def noise_of(channel: ChannelSummary) -> dict[str, int]:
-    """Alerts by kind. Warnings count if false, and a crossing that was foreseen may alarm once."""
+    """Alerts by kind. Warnings count if false, and each crossing may alarm once."""
     warnings, trends = channel.warnings, channel.trends
     return channel.events | {
         "predicted_crossing": warnings.warnings - warnings.true,
         "trend": trends.warnings - trends.true,
-        "limit": max(channel.events.get("limit", 0) - warnings.warned, 0),
+        "limit": max(channel.events.get("limit", 0) - warnings.crossings, 0),
     }
 
 
@@ -91,7 +91,8 @@ def advise(
         if max(channel.all_forecasts.scored) >= FEWEST_SCORED
     }
     for name in _worst(ratios, WORSE):
-        remedy = _cause(name, mission.channel(name), channels[name], truth)
+        settings = mission.channel(name)
+        remedy = _cause(name, settings, channels[name], truth) or _period(name, settings, truth)
         finding = f"Its RMSE is {ratios[name]:.2f} times the baseline's."
         yield Advice(name, "worse_than_baseline", finding, *(remedy or _WINDOW))
 
@@ -138,20 +139,22 @@ def advise(
         remedy = _cause(name, mission.channel(name), channels[name], truth)
         finding = f"{missed[name]:,} of its {crossings:,} crossings came with no warning."
         remedy = remedy or _threshold(mission.channel(name), channels[name], thresholds(name))
-        problem: Any = "unwarned" if remedy else "unforeseeable"
-        yield Advice(name, problem, finding, *(remedy or _UNFORESEEABLE))
+        if remedy:
+            yield Advice(name, "unwarned", finding, *remedy)
+        else:
+            yield Advice(name, "unforeseeable", finding, *_UNFORESEEABLE)
 
 
 def _threshold(
     settings: Channel, channel: ChannelSummary, scores: Mapping[float, Score]
 ) -> Remedy | None:
-    """A `raise_at` that would have made clearly fewer mistakes than were made."""
-    made, best = channel.warnings, min(scores, key=lambda each: scores[each].mistakes)
-    mistakes, fewest = (
-        made.crossings - made.warned + made.warnings - made.true,
-        scores[best].mistakes,
-    )
-    if fewest >= min(FEWER * mistakes, mistakes - 1) or best == settings.warnings.raise_at:
+    """A `raise_at` that would have made clearly fewer mistakes, than were made and than its own."""
+    made, stated = channel.warnings, settings.warnings.raise_at
+    best = min(scores, key=lambda each: scores[each].mistakes)
+    own = min(scores, key=lambda each: abs(each - stated))
+    mistakes = made.crossings - made.warned + made.warnings - made.true
+    fewest, to_beat = scores[best].mistakes, min(mistakes, scores[own].mistakes)
+    if fewest >= min(FEWER * to_beat, to_beat - 1):
         return None
     return Remedy(
         "raise_at",
@@ -203,15 +206,16 @@ def _cause(name: str, settings: Channel, channel: ChannelSummary, truth: Truth) 
     """Values that are misread, or else settings that do not suit the channel."""
     if remedy := _misreading(name, settings, truth):
         return remedy
+    if remedy := _cadence(settings.cadence, cadence_of(_opening(truth, name)[0]) or 0.0):
+        return remedy
+    return _BY_KIND["predict_diverged"] if channel.events.get("predict_diverged") else None
+
+
+def _period(name: str, settings: Channel, truth: Truth) -> Remedy | None:
     times, values = _opening(truth, name)
     spacing = cadence_of(times)
-    if not spacing:
+    if settings.period or not spacing or times[-1] - times[0] >= 2 * spacing * len(times):
         return None
-    if remedy := _cadence(settings.cadence, spacing):
-        return remedy
-    if channel.events.get("predict_diverged"):
-        return _BY_KIND["predict_diverged"]
-    is_whole = times[-1] - times[0] < 2 * spacing * len(times)
-    if is_whole and not settings.period and (period := period_of(times, values, spacing)):
+    if period := period_of(times, values, spacing):
         return Remedy("period", f'It repeats: set `period = "{format_duration(period)}"`.')
     return None

@@ -87,6 +87,7 @@ function item({ key, members }, replay) {
     h("div.row", {}, channelLink(worst, worst.kind === "pattern" ? momentOf(worst) : null), h("span.note.name", {}, worst.source)),
     worst.description && note(worst.description),
     h("p.message", {}, messageOf(worst)),
+    worst.evidence.why && !hasComeTrue(worst) && note(`${worst.evidence.why}.`),
     others.map((alert) => h(`p.message.lesser.${alert.level}`, {}, h("b", {}, kindOf(alert)), " ", messageOf(alert))),
     worst.channel === "*" && channelsOf(worst),
     h(

@@ -15,7 +15,7 @@ const CONFIG = { displayModeBar: false, responsive: true, doubleClick: false, sh
 export async function drawChart(series, range, onZoom) {
   const chart = byId("chart");
   if (chart.querySelector(".zoombox")) return; // a redraw would end the user's drag
-  await Plotly.react(chart, [...farTraces(series), ...traces(series)], layout(series, range), CONFIG);
+  await Plotly.react(chart, [...farTraces(series), ...analogueTraces(series), ...traces(series)], layout(series, range), CONFIG);
   chart.removeAllListeners("plotly_relayout");
   chart.on("plotly_relayout", (change) => {
     const ends = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
@@ -64,6 +64,19 @@ function traces({ history, forecast, kept_forecast: kept, gaps, status }) {
       hovertemplate: "",
     }),
   ];
+}
+
+/** What followed the past moments that looked most like the one at which it was warned. */
+function analogueTraces({ reasons }) {
+  const { time: start, step_seconds: step, nearest = [] } = reasons?.analogues ?? {};
+  return nearest.map(({ time, values }) => ({
+    name: `After ${format.dateAndTime(time)}`,
+    x: values.map((_, index) => axisTime(format.seconds(start) + (index + 1) * step)),
+    y: values,
+    mode: "lines",
+    line: { color: colour("ok", "aa"), width: 1.2 },
+    hovertemplate: "%{y:.6~g}",
+  }));
 }
 
 /** The envelope so far, and the one to come within its band. */

@@ -25,6 +25,7 @@ export async function loadDetail(selected, changed) {
   if (!series) return () => showEmpty("No such channel", `${selected.source} has not sent ${selected.channel}.`);
   const row = series.status;
   if (shown.longSpan && row.outlook) series.far = (await get("outlook", { source: row.source, channel: row.channel })).body;
+  series.reasons = await loadReasons(row);
   const { ensemble, outliers, patterns } = row.analysers;
   const cycles = patterns && (await loadPatterns(row, selected.cycle).catch((error) => ({ problem: error.message })));
   const choose = (change) => {
@@ -38,6 +39,7 @@ export async function loadDetail(selected, changed) {
     showSpans(shown, row, choose);
     byId("legend").classList.toggle("long", Boolean(series.far));
     byId("legend").classList.toggle("kept", series.kept_forecast.length > 0);
+    byId("legend").classList.toggle("analogues", series.reasons?.analogues?.crossed > 0);
     render(
       byId("cards"),
       forecastCard(row),
@@ -47,6 +49,13 @@ export async function loadDetail(selected, changed) {
     );
     await drawChart(series, rangeOf(shown, series), (zoom) => choose({ zoom }));
   };
+}
+
+/** The evidence of the channel's soonest open warning or trend. */
+async function loadReasons({ source, channel }) {
+  const { body: open } = await get("alerts", { source, channel });
+  const notices = open.filter(({ state, evidence }) => evidence.why && state !== "confirmed");
+  return notices.sort((a, b) => format.seconds(a.crossing_time) - format.seconds(b.crossing_time))[0]?.evidence;
 }
 
 /** The range to ask for follows from the newest sample, so ask again if that has moved far. */

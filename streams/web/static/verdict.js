@@ -18,7 +18,7 @@ const BASIS_MARKS = {
   predict_diverged: ["warning", "Predict diverged"],
 };
 
-export function showVerdict({ status: row }, horizon) {
+export function showVerdict({ status: row, reasons }, horizon) {
   const sampled = row.time && `sampled ${format.dateAndTime(row.time)} UTC`;
   const basis = BASIS_MARKS[row.basis];
   render(
@@ -32,7 +32,7 @@ export function showVerdict({ status: row }, horizon) {
     reading(row),
   );
   const [tone, headline, more] = verdict(row, horizon);
-  const text = h("div", {}, h("strong", {}, headline), note(more));
+  const text = h("div", {}, h("strong", {}, headline), note(more), reasons && note(`${reasons.why}. ${trackRecord(row)}`));
   render(byId("verdict"), h(`div.verdict.${tone}`, {}, text, crossingFacts(row)));
 }
 
@@ -64,6 +64,14 @@ function verdict(row, horizon) {
   return ["ok", "Within limits", horizon ? `No crossing expected in the next ${format.duration(horizon)}.` : ""];
 }
 
+function trackRecord({ track_record: { warnings, came_true: cameTrue, unwarned } }) {
+  const parts = [
+    warnings > 0 && `${cameTrue} of its last ${format.counted(warnings, "warning")} came true`,
+    unwarned > 0 && `${format.counted(unwarned, "crossing")} had no warning`,
+  ].filter(Boolean);
+  return parts.length ? `${parts.join("; ")}.` : "";
+}
+
 function crossingFacts(row) {
   if (!row.crossing_time && noticeOf(row)) return null;
   if (row.state === "invalid" || row.state === "stuck") return null;
@@ -90,6 +98,7 @@ export function forecastCard(row) {
       "Leading expert": row.expert && format.words(row.expert),
       Cadence: row.cadence && format.duration(row.cadence),
       Sampling: row.step_notice,
+      "Track record": trackRecord(row),
       "Outlook reaches": row.outlook?.reach > 0 && format.duration(row.outlook.reach),
       "Periods found": row.outlook?.periods.map(format.duration).join(", "),
       "Next contact, UTC": row.next_contact && format.clock(row.next_contact, row.time),

@@ -112,11 +112,15 @@ def test_a_model_stored_in_doubles_goes_on_as_it_did_in_its_own_release(basis):
     stored = lzma.decompress((FIXTURES / "engine" / "models-v2.msgpack.xz").read_bytes())
     released, values = msgspec.msgpack.decode(stored)[basis], plan(range(900)) + noise(900)
     engine = Engine.restore(mission_with("limits.warning_high = 24"), released["parts"], "sat")
+    changes = []
     for step, probability in enumerate(released["probabilities"], 690):
         if curves := released["curves"].get(str(step)):
             forecast, tolerance = engine.forecast("x"), 0 if step == 690 else 0.02
             now = [forecast.value, forecast.low, forecast.high]
             np.testing.assert_allclose(now, curves, rtol=0, atol=tolerance)
-        assert engine.status("x").crossings[0].probability == pytest.approx(probability, abs=0.05)
+        changes.append(abs(engine.status("x").crossings[0].probability - probability))
         engine._channels.table["model"]["calm_steps"] = 0  # that release learned at every step
         engine.feed(samples(values[step : step + 1], step))
+    assert changes[0] < 1e-6
+    # That release had no analogues, which now weigh in where there is no predict.
+    assert max(changes) < 0.05 if basis == "with_predict" else np.mean(changes) < 0.1

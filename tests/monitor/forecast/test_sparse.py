@@ -133,7 +133,7 @@ def test_reading_a_forecast_changes_nothing():
 def test_batches_and_restores_change_nothing():
     times = pass_times(12)
     batch = of_one_channel(times, swing(times) + times / DAY + noise(len(times), 0.5))
-    mission = parse_mission("channels.temp.limits.warning_high = 33")
+    mission = parse_mission("[defaults]\nlimits.warning_high = 33\nwarnings.raise_soon_at = 0.25")
     whole, cut, alerts = Engine(mission), Engine(mission), []
     for first in range(0, len(batch), 11):
         alerts += cut.feed(batch.take(slice(first, first + 11))).alerts
@@ -154,9 +154,8 @@ def test_a_crossing_in_the_coming_silence_is_warned_of_in_the_pass_before():
     assert (warning.kind, warning.expert, alarm.kind) == ("predicted_crossing", "sparse", "limit")
     assert confirmed.state == "confirmed"
     assert seconds_of(alarm.time) - seconds_of(warning.time) > 3600
-    assert seconds_of(warning.crossing_time) == pytest.approx(
-        START + (15 + 1 / 0.3) * DAY, abs=7200
-    )
+    earliest, latest = seconds_of(warning.crossing_earliest), seconds_of(warning.crossing_latest)
+    assert earliest < START + (15 + 1 / 0.3) * DAY < latest < earliest + DAY / 3
 
 
 def test_a_stated_horizon_still_bounds_the_warnings():

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from monitor.core.inputs import Batch
+from monitor.core.structs import dtype_of
 from monitor.engine.state.shapes import blank_record, shape_of
 from monitor.forecast.history import window_of
 from monitor.mission import parse_mission
+from monitor.outlook.schema import Rollups
 from tests.support.channels import (
     CADENCE,
     at,
@@ -29,9 +31,9 @@ def traced(values, planned=None, limit=1e100):
     return engine.feed(samples(values)).trace
 
 
-def test_a_default_channel_takes_at_most_38_kb():
+def test_a_default_channel_takes_at_most_55_kb_with_its_outlook():
     blank = blank_record(shape_of(parse_mission("").defaults))
-    assert blank.itemsize + 8 * blank["block"]["size"][0] <= 38_000
+    assert blank.itemsize + 8 * blank["block"]["size"][0] + dtype_of(Rollups).itemsize <= 55_000
 
 
 @pytest.mark.parametrize("with_predict", [False, True])

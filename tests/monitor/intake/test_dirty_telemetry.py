@@ -85,8 +85,9 @@ def test_a_quantised_climb_is_still_warned_of():
     alerts = (
         engine_with("horizon = 36\nlimits = { warning_high = 50.2 }").feed(samples(climb)).alerts
     )
-    (_, raised), (_, confirmed) = lives(alerts, "predicted_crossing")
-    assert 20 < confirmed - raised < 45
+    (_, raised), *updates, (last, confirmed) = lives(alerts, "predicted_crossing")
+    assert (last, 20 < confirmed - raised < 45) == ("confirmed", True)
+    assert [state for state, _ in updates] in ([], ["updated"])  # as the time that it gave passes
 
 
 @pytest.mark.parametrize("step", [3, 30, 600])

@@ -94,8 +94,8 @@ def test_channels_that_depend_on_one_another_share_a_shard():
         ),
         ('[channels.a]\ncadence = "1s"\noutliers = true', "outliers need a period, or a window"),
         (
-            "[channels.a]\nwarnings = { clear_at = 0.5 }",
-            "clear_at (0.5) must be below raise_soon_at (0.4)",
+            "[channels.a]\nwarnings = { clear_at = 0.6 }",
+            "clear_at (0.6) must be below raise_soon_at (0.55)",
         ),
         (
             "[channels.a]\nlimit_sets = [{ warning_high = 1 }]",

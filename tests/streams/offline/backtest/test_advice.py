@@ -1,11 +1,14 @@
 """Each channel that does badly or makes noise is named, with the key that mends it."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
 
 import forewarn
 from tests.support.channels import at, noise, plan
+from tests.support.situations import random_surges
 
 STEPS = np.arange(3000)
 
@@ -68,3 +71,20 @@ def test_a_forecast_that_is_worse_than_the_baseline():
     [advice] = forewarn.backtest(walk, method="line").summary.advice
     assert (advice.channel, advice.problem) == ("x", "worse_than_baseline")
     assert not forewarn.backtest(walk, method="last").summary.advice
+
+
+def test_noise_at_a_limit_is_said_to_be_unforeseeable_and_no_key_is_advised():
+    summary = summary_of("limits = { warning_high = 0.12 }", noise(3000))
+    [advice] = summary.advice
+    assert (summary.notices.crossings > 5, summary.notices.warned) == (True, 0)
+    assert (advice.problem, advice.key) == ("unforeseeable", "")
+
+
+def test_a_threshold_is_advised_where_it_would_have_helped_and_then_does():
+    values = random_surges()[:3000]
+    keys = "limits.warning_high = 25.5\nwarnings = {{ raise_at = {0}, raise_soon_at = {0} }}"
+    timid = summary_of(keys.format(0.999), values)
+    [advice] = [each for each in timid.advice if each.key == "raise_at"]
+    bold = summary_of(keys.format(re.search(r"raise_at = ([\d.]+)", advice.remedy)[1]), values)
+    assert bold.warnings.true == bold.warnings.warnings
+    assert bold.warnings.warned > timid.warnings.warned + 8

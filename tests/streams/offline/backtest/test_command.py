@@ -39,7 +39,7 @@ def test_it_prints_a_short_table(folder):
     assert lines[1].split() == ["Steps", "ahead", "1", "12"]
     assert lines[2].split()[0] == "Forewarn"
     assert "Channels: 4. Samples: 3,600 used." in lines
-    assert any(line.startswith("Offset baseline at equal lead") for line in lines)
+    assert any(line.startswith("Offset baseline at its nearest lead") for line in lines)
     assert len(lines) < 20
 
 

@@ -9,7 +9,7 @@ import forewarn
 from streams.offline.backtest import chunks, run
 from streams.offline.backtest.accuracy import mean_ratio
 from streams.offline.backtest.diagnostics import diagnose
-from streams.offline.backtest.episodes import Score, score, warning_spans
+from streams.offline.backtest.episodes import Score, notices_in, score
 from streams.offline.backtest.summary import Accuracy
 from tests.support.baselines import baseline_warnings, episodes_of, predicted_rise
 from tests.support.channels import CADENCE, at, noise, plan, rmse
@@ -84,8 +84,8 @@ def episodes_in(name):
 
 
 def test_every_episode_and_every_warning_is_scored(result):
-    spans, found = warning_spans(result.alerts), result.summary.warnings
-    expected = sum((score(episodes_in(n), spans[n, 2], CADENCE, HORIZON) for n in VALUES), Score())
+    warnings, found = notices_in(result.alerts, "predicted_crossing"), result.summary.warnings
+    expected = sum((score(episodes_in(n), warnings[n, 2], CADENCE) for n in VALUES), Score())
     assert (found.crossings, found.warned) == (expected.episodes, expected.warned)
     assert found.true == expected.true > 10
     assert found.warnings + found.inside == result.summary.events["predicted_crossing"]
@@ -97,10 +97,10 @@ def test_the_offset_baselines_curve_and_its_point_at_equal_lead():
     curve = at(range(6300)), plan(range(6300))
     predict = pl.DataFrame({"time": curve[0], "a": curve[1]})
     summary = backtest_of(times, a=values, predict=predict).summary
-    rises = predicted_rise(times, curve, CADENCE, 36).T
-    for point, rise in zip(summary.curves["offset"], rises, strict=True):
-        spans = baseline_warnings(times, values + rise, 25.5)
-        slow = score(episodes_in("a"), spans, CADENCE, HORIZON)
+    peaks = values[:, None] + predicted_rise(times, curve, CADENCE, 36)
+    for point, ahead in zip(summary.curves["offset"], range(1, 37), strict=True):
+        warnings = baseline_warnings(times, peaks[:, :ahead], CADENCE, 25.5)
+        slow = score(episodes_in("a"), warnings, CADENCE)
         assert (point.warned, point.warnings, point.true) == (slow.warned, slow.warnings, slow.true)
         assert point.median_lead_steps == slow.median_lead_steps
     matched = summary.baselines["offset"].median_lead_steps
@@ -197,3 +197,13 @@ def test_diagnostics_agree_with_statsmodels():
     correlation, found = acf(errors, nlags=24)[1:], diagnose(errors)
     assert found.autocorrelation == pytest.approx(correlation)
     assert found.ljung_box_p == pytest.approx(q_stat(correlation, len(errors))[1][-1])
+
+
+def test_lone_frames_that_raise_no_alarm_are_no_crossings():
+    values = 20 + np.arange(4000) / 600 + noise(4000, 0.01)
+    values[50::100] = 900
+    mission = forewarn.parse_mission("[defaults]\nlimits = { warning_high = 25.5, violations = 2 }")
+    summary = forewarn.backtest(
+        pl.DataFrame({"time": at(range(4000)), "x": values}), mission
+    ).summary
+    assert (summary.notices.crossings, summary.notices.warned, summary.advice) == (1, 1, [])
