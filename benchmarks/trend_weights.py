@@ -72,7 +72,8 @@ def _examples(series: Series, sign: float, limit: float) -> Floats:
     now, wait, beyond = out[:, 0], out[:, 1], np.r_[times[sign * (values - limit) > 0], np.inf]
     waits = (beyond[beyond.searchsorted(now, "right")] - now) / wait
     is_known = (waits <= WAITS) | (now + WAITS * wait < times[-1])
-    return np.column_stack([(waits >= 1 / WAITS) & (waits <= WAITS), out[:, 2:]])[is_known]
+    came_in_time = (waits >= 1 / WAITS) & (waits <= WAITS)
+    return np.column_stack([came_in_time[is_known], out[is_known, 2:]])
 
 
 def gather() -> dict[str, Floats]:

@@ -17,10 +17,8 @@ MODE_CHANGES = 64
 EVIDENCE = len(Evidence._fields)
 PENDING_EXAMPLES = 4  # awaiting their outcome at each limit
 SPELLS = 8  # of limit sets that are remembered
-PAST_STEPS, PAST_ROOM = (
-    4096,
-    256,
-)  # that are searched for analogues, and more that wait to be dropped
+PAST_STEPS = 4096  # that are searched for analogues
+PAST_ROOM = 256  # more steps, that wait to be dropped
 MARK_EVERY = 16  # of those steps: one whose time is kept
 ANALOGUES = 30
 SHOWN_ANALOGUES, SHOWN_POINTS = 3, 12  # in an alert

@@ -26,7 +26,7 @@ GAP_STEPS = 12  # steps; what a sensor did during a longer silence is not known
 LIVELY_CYCLES = 2.0  # cycles for which a cyclic channel must have kept moving
 BRIEF_REST = 0.125  # of a cycle
 
-# The chance and time of a crossing. Set by judgement, with `benchmarks.forecasts` in view.
+# The chance and time of a crossing. Set by judgement, with `benchmarks.crossings` in view.
 SOON = 8  # steps, beyond any for which the channel will not be heard
 EARLIEST = 0.05  # of the paths that cross, by the earliest time given
 # By the crossing time, which half of all crossings then precede, as paths tend to cross too soon.
