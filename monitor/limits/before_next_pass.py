@@ -31,6 +31,13 @@ def _chance_beyond(band: Band, sign: float, edge: float) -> float:
 
 
 @kernel
+def _likelihood_of_pass(model: SparseModel, ahead: float) -> float:
+    """Greater later, and after whole orbits, since a station hears the same part of each."""
+    phase = math.tau * ahead / model.kalman.period
+    return ahead * math.exp(tuning.SAME_PHASE * math.cos(phase))
+
+
+@kernel
 def look_to_next_pass(
     model: SparseModel,
     grid: Forecaster,
@@ -44,7 +51,7 @@ def look_to_next_pass(
     reach = min(next_pass(model, track, now) - now, limits.far_horizon)
     reach = max(reach, grid.time + near - now, grid.cadence / 2)
     widest = max(model.kalman.period / tuning.POINTS_AN_ORBIT, reach / tuning.MOST_POINTS)
-    points, ahead = track.points, 0.0
+    points, ahead, weights = track.points, 0.0, 0.0
     count, crossings = 0, model.crossings
     crossings[:], crossings[:, PEAK] = 0.0, math.nan
     while ahead < reach and count < len(points):
@@ -52,12 +59,14 @@ def look_to_next_pass(
         ahead = min(ahead + stride, reach) if stride < reach - ahead else reach
         band = forecast_at(model.kalman, grid, curves, now + ahead, model.basis)
         ranges, points[count, BOUND_COUNT] = ranges_at(limits, rules, now + ahead, now), now + ahead
+        weight = stride * _likelihood_of_pass(model, ahead)
+        weights += weight
         for bound in range(BOUND_COUNT):
             crossing, sign = crossings[bound], SIGNS[bound]
             holds = now + ahead < holds_until(limits, rules, bound, now, grid.cadence)
             if holds and not math.isnan(ranges.limits[bound]):
                 chance = _chance_beyond(band, sign, edge_of(limits, ranges, bound))
-                crossing[WHEN_HEARD] += chance * stride * 2 * ahead / reach**2  # likelier late
+                crossing[WHEN_HEARD] += chance * weight
                 if chance > crossing[CHANCE]:
                     crossing[CHANCE], crossing[LIMIT] = chance, ranges.limits[bound]
                 if not sign * band.value <= sign * crossing[PEAK]:
@@ -66,6 +75,7 @@ def look_to_next_pass(
             crossing[NEAR] = crossing[CHANCE] if ahead <= near else crossing[NEAR]
         count += 1
     for bound in range(BOUND_COUNT):
+        crossings[bound, WHEN_HEARD] /= weights
         for column, share in ((TIME, 0.5), (FIRST_TIME, EARLIEST), (LAST_TIME, LATEST)):
             point = 0
             while points[point, bound] < share * crossings[bound, CHANCE]:

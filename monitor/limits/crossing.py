@@ -136,7 +136,11 @@ def _time_crossing(
     estimate.latest = now + cadence * _step_when(crossed_by, tuning.LATEST * crossed)
     timely = min(int(tuning.WAITS * wait), steps)
     soon = min(tuning.SOON + unheard, timely)
-    estimate.timely_probability = estimate.probability * crossed_by[timely - 1] / crossed
+    chance = estimate.probability * crossed_by[timely - 1] / crossed
+    # A warning gains nothing from a crossing that leaves no time to act, but can still be false.
+    too_soon = estimate.probability * crossed_by[min(tuning.LEAD_STEPS - 1, timely) - 1] / crossed
+    is_sure = chance >= tuning.NEARLY_ALL
+    estimate.timely_probability = chance if is_sure else (chance - too_soon) / (1 - too_soon)
     estimate.soon_probability = estimate.probability * crossed_by[soon - 1] / crossed
 
 

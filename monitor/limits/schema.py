@@ -202,7 +202,7 @@ class CrossingEstimate(Struct):
 
     limit: float
     probability: float
-    timely_probability: Single  # before a warning that was raised now would be overdue
+    timely_probability: Single  # not too soon to act on, nor so late that a warning is overdue
     soon_probability: Single  # and within the next few steps
     time: float  # NaN when no path crosses
     earliest: float

@@ -43,12 +43,13 @@ def far_expectation(
     is_past_mode = not is_trend and estimate.latest > mode_ends
     is_over = wait < rollups.spacing / 2 or far.last_beyond >= rollups.time
     chance = 0.0 if is_over or is_past_mode else estimate.chance
+    near = rollups.near_steps * (rollups.cadence or rollups.spacing)
     if is_warning:
         is_first = rest >= tuning.REST or (is_trend and rest >= estimate.span)
         is_due = chance >= rollups.sure_at and wait <= rollups.sure_within and is_first
+        is_due &= estimate.reason != BY_PREDICT or wait > near  # which follows a predict better
     else:
-        near = tuning.FAR_HORIZONS * rollups.near_steps * (rollups.cadence or rollups.spacing)
-        is_far = wait > min(near, tuning.ALWAYS_FAR)
+        is_far = wait > min(tuning.FAR_HORIZONS * near, tuning.ALWAYS_FAR)
         least = tuning.LIKELY_AT if estimate.is_fitted else tuning.CLEAR_AT
         is_due = chance >= least and is_far and rest >= tuning.REST
     doubted = tuning.FITTED_DOUBTED_AT if estimate.is_fitted else tuning.DOUBTED_AT

@@ -6,6 +6,7 @@ from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
 from monitor.core.times import DAY
 from monitor.limits.schema import BY_PREDICT
+from monitor.limits.tuning import WAITS
 from monitor.outlook import tuning
 from monitor.outlook.rollups import normal_below
 from monitor.outlook.schema import RESOLUTIONS, FarEstimate, PredictFit, Rollups
@@ -79,6 +80,8 @@ def estimate_by_predict(
     margin, last_time, last = tuning.BAND * error, now, sign * rollups.value - limit
     for point in range(len(times)):
         time, excess = times[point], base + scale * values[point]
+        if time - now > WAITS * (estimate.time - now):
+            break  # a later crossing would not bear a notice out
         if excess > -margin:
             pace = (time - last_time) / (excess - last) if excess > last else 0.0
             entered = max(time - (excess + margin) * pace, last_time)

@@ -23,6 +23,8 @@ from tests.support.workers import Workers
 CHANNELS = [*values_at(0), "total_current"]
 TOKEN = "a-token-for-the-release-tests"
 SECRETS = {"FOREWARN_TOKEN": TOKEN, "FOREWARN_WEBHOOK_SECRET": "whsec_" + "c2VjcmV0" * 4}
+# The stored events grow older with the calendar, and must not lapse.
+ENVIRONMENT = SECRETS | {"FOREWARN_KEEP_EVENTS": "36500d"}
 PANEL = {"source": SOURCE, "channel": "panel_temp"}
 
 
@@ -87,7 +89,7 @@ class Client:
 def running(release, folder, receiver):
     """`forewarn run` on `folder`/data, with no trained models."""
     options = ["--mission", release.mission, "--data", folder / "data", "--webhook", receiver.url]
-    with started(folder, "run", *options, env=os.environ | SECRETS) as server:
+    with started(folder, "run", *options, env=os.environ | ENVIRONMENT) as server:
         yield Client(server)
 
 
@@ -97,7 +99,7 @@ def working(release, folder, receiver, cluster):
     options = ["--models", folder / "models", "--webhook", receiver.url]
     options += ["--partitions", release.partitions, "--checkpoint-every", "1h"]
     with RedisServer(folder) as redis, Workers(folder, redis.url, *options) as workers:
-        worker = workers.start(cluster, release.mission.read_text(), environment=SECRETS)
+        worker = workers.start(cluster, release.mission.read_text(), environment=ENVIRONMENT)
         yield Client(worker.ready(), cluster)
 
 

@@ -240,6 +240,7 @@ def _of_server(store):
     for route, parameters in _QUERIES.items():
         path, query = f"/api/v1/{route}", PANEL if route == "series" or "/" in route else {}
         query = PANEL | {"channel": "tank_pressure"} if route == "outlook" else query
+        query = {"from": time_of(0)} if route == "summary" else query  # not just the last shift
         usual = _add_reply(surface, client, path, **query)
         for name in parameters:  # one that is heeded refuses nonsense, or finds nothing by it
             status, _, text = client.request(path, **query | {name: "nonsense"})

@@ -5,6 +5,7 @@ import math
 from monitor.core.arrays import Floats
 from monitor.core.kernels import kernel
 from monitor.core.structs import Table
+from monitor.core.times import DAY
 from monitor.engine.state.schema import ChannelState
 from monitor.forecast.blend import leading_expert
 from monitor.forecast.issue import has_enough_paths
@@ -97,7 +98,8 @@ def warn(
         until = ranges_at(limits, rules, now, now).until
         mode_ends = holds_until(limits, rules, bound, now, model.cadence)
         rest = min(model.horizon, EPISODE_STEPS) * model.cadence
-        rest = max(rest, REST_SILENCES * unseen) if is_sparse else rest
+        if is_sparse and unseen:
+            rest = max(rest, REST_SILENCES * unseen, DAY)  # passes recur daily
         near = near_expectation(limits, bound, model, rest)
         at_once = is_sparse or item.task == COPY  # which follows a dump
         for kind in (schema.PREDICTED_CROSSING, schema.TREND):

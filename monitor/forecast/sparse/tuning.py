@@ -77,7 +77,8 @@ SEARCHED = 8  # channels
 # How far it looks
 NEXT_PASS = 1.5  # usual silences, without a contact plan
 FURTHEST = 7 * 86400.0  # seconds
+SAME_PHASE = 3.0  # how closely the next pass keeps to this one's phase: von Mises' kappa
 SUREST_UNSEEN = 0.95  # chance of a crossing that no dump will show
-REST_SILENCES = 2.0  # usual ones; with no dumps, crossings closer together are one episode
+REST_SILENCES = 2.0  # usual ones, or a day: with no dumps, closer crossings are one episode
 LEAST_CHANCE = 0.01  # of a crossing, for it to be given a time
 POINTS_AN_ORBIT, MOST_POINTS = 32, 400  # at which the forecast is looked at

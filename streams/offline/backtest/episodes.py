@@ -19,9 +19,8 @@ from monitor.core.alert import Alert
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.outputs import BOUNDS
 from monitor.core.times import seconds_of
-from monitor.limits.tuning import WAITS
+from monitor.limits.tuning import LEAD_STEPS, WAITS
 
-LEAD_STEPS = 3  # by which a warning must come first
 PATIENCE = 12  # samples in a row without cause, after which a baseline withdraws its warning
 _SLACK = 1e-3  # steps; alert times are rounded
 

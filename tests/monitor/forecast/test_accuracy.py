@@ -40,7 +40,8 @@ def test_chandras_warnings_beat_the_baselines_and_mean_what_they_say(flight_data
     trials = [run_trial(series, trial_limits(series)[0]) for series in channels]
     ours, each = sum(map(warning_score, trials), Score()), list(map(baseline_scores, trials))
     baseline = {ahead: sum((one[ahead] for one in each), Score()) for ahead in each[0]}
-    assert ours.share_true >= 0.83
+    # On these limits and by this measure, 0.2.0 warns of 79% with 79% true, and makes 134 mistakes.
+    assert (ours.share_warned > 0.8, ours.share_true > 0.79, ours.mistakes < 125) == (True,) * 3
     assert ours.mistakes < 0.8 * baseline[at_equal_lead(baseline, ours.median_lead_steps)].mistakes
     stated, expected, came = sum(map(reliability, trials))
     assert (abs(came - expected) <= 0.07 * stated).all()

@@ -158,6 +158,15 @@ def test_a_crossing_in_the_coming_silence_is_warned_of_in_the_pass_before():
     assert earliest < START + (15 + 1 / 0.3) * DAY < latest < earliest + DAY / 3
 
 
+def test_a_limit_that_is_passed_each_orbit_but_never_in_a_pass_does_not_page_each_day():
+    orbits = np.cumsum(np.random.default_rng(0).choice([1, 1, 4, 7], 200))
+    times = np.ravel(ORBIT * (orbits[:, None] + 0.25) + 45.0 * np.arange(6))
+    times[:180] += np.repeat(np.linspace(0, 0.9 * ORBIT, 30), 6)  # at first every phase is heard
+    _, alerts = heard(times, swing(times) + noise(len(times), 0.3), "limits.warning_low = 21")
+    later = [e for e in alerts if seconds_of(e.time) > START + times[240] and e.state == "raised"]
+    assert later == []
+
+
 def test_a_stated_horizon_still_bounds_the_warnings():
     assert running_down("horizon = 10")[1][0].kind == "limit"
 

@@ -38,6 +38,17 @@ def test_a_warning_that_outlives_its_time_is_cleared_as_not_having_come():
     assert engine.status("x").track_record.came_true == 0 < engine.status("x").track_record.warnings
 
 
+def test_a_predict_that_grazes_the_limit_does_not_borrow_the_chance_of_a_later_crossing():
+    steps = np.arange(6000)
+    peaks = [height * np.exp(-(((steps - top) / 40) ** 2)) for top, height in ((900, 5), (5000, 9))]
+    planned = 20 + np.sin(steps / 20) * (steps < 600) + sum(peaks)
+    engine = engine_with("limits.warning_high = 24.99")
+    engine.feed(predict(planned))
+    alerts = engine.feed(samples(np.minimum(planned + noise(6000, 0.2), 24.9)[:4000])).alerts
+    [warning] = [each for each in told(alerts, "raised") if "span_seconds" in each.evidence]
+    assert seconds_of(warning.crossing_time) == pytest.approx(at(4970), abs=10 * CADENCE)
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_a_crossing_that_jumps_much_nearer_pages_afresh(seed):
     times, burst = np.arange(0, 27 * DAY, 60), 26 * 1440

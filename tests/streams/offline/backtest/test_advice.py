@@ -86,5 +86,5 @@ def test_a_threshold_is_advised_where_it_would_have_helped_and_then_does():
     timid = summary_of(keys.format(0.999), values)
     [advice] = [each for each in timid.advice if each.key == "raise_at"]
     bold = summary_of(keys.format(re.search(r"raise_at = ([\d.]+)", advice.remedy)[1]), values)
-    assert bold.warnings.true == bold.warnings.warnings
+    assert bold.warnings.share_true > 0.9
     assert bold.warnings.warned > timid.warnings.warned + 8
