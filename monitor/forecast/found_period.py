@@ -22,6 +22,8 @@ class FoundCycle(NamedTuple):
 def sharpened(found: FoundCycle, model: Any, memory: Floats, previous: Curves) -> Curves:
     """The median of the window's last two cycles and the previous template's, where they reach."""
     window, (times, rough) = window_of(model, memory), found.template
+    if len(times) and times[0] - model["time"] > times[-1] - times[0]:
+        return found.template  # the drift of a few cycles does not hold across a long gap
     latest = np.maximum(np.ceil((times - model["time"]) / (found.period or 1)), 1)
 
     def repeated(curve: Curves, back: Floats) -> Floats:

@@ -35,6 +35,11 @@ def test_without_one_it_is_well_under_the_last_values(flight_data):
     assert np.max(ratios) <= 1.1
 
 
+def test_a_cycle_that_was_found_before_months_of_silence_throws_no_forecast(flight_data):
+    for series in WITHOUT_PREDICT["NepaliSat"]():  # only a channel with limits looks for a cycle
+        assert rmse_ratios(run_trial(series, trial_limits(series)[0])).max() < 1.1, series.name
+
+
 def test_chandras_warnings_beat_the_baselines_and_mean_what_they_say(flight_data):
     channels = WITH_PREDICT["Chandra, hindcast"]()
     trials = [run_trial(series, trial_limits(series)[0]) for series in channels]
