@@ -62,9 +62,10 @@ async function loadReasons({ source, channel }) {
 async function loadSeries(selected, shown) {
   const expected = shown.newest;
   const series = await fetchSeries(selected, shown);
-  // A channel opens on its long view if that is where its crossing lies.
+  // A channel opens on its long view if that is where its soonest crossing lies.
   const notice = series && shown.longSpan === undefined && noticeOf(series.status);
-  shown.longSpan ??= notice && notice.seconds_to_crossing > 2 * shown.horizon ? WHOLE : 0;
+  const soonest = notice && series.status.state === "predicted" ? series.status : notice;
+  shown.longSpan ??= soonest && soonest.seconds_to_crossing > 2 * shown.horizon ? WHOLE : 0;
   const settled = shown.newest == null || Math.abs(shown.newest - expected) <= shown.horizon;
   return settled ? series : fetchSeries(selected, shown);
 }

@@ -63,6 +63,13 @@ def test_every_alert_ends_cleared_and_the_summary_counts_them(folder):
     assert sum(summary["events"].values()) == len(endings)
 
 
+def test_the_report_fits_a_phone(folder, page):
+    page.set_viewport_size({"width": 375, "height": 800})
+    page.goto((folder / "out" / "report.html").as_uri())
+    expect(page.locator("#timeline .legend")).to_be_visible()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
 def test_the_report_draws_offline_zooms_and_keeps_names_as_text(folder, page):
     page.goto((folder / "out" / "report.html").as_uri())
     assert sorted(page.locator("#channel option").all_text_contents()) == sorted(NAMES)
