@@ -64,5 +64,6 @@ def test_a_found_period_warns_of_eclipses_as_a_stated_one_does(seed):
             assert {alert.kind for alert in alerts} == {"predicted_crossing", "limit"}
             assert len(alert_lives(alerts)) <= 11
     assert len(crossings) == 10
-    assert min(leads["found"]) >= 150
+    assert leads["found"][0] >= 150  # the first has no earlier crossing to learn from
+    assert min(leads["found"][1:]) >= 180
     assert np.median(leads["found"]) >= 0.9 * np.median(leads["stated"])
