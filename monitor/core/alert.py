@@ -19,6 +19,7 @@ State = Literal["raised", "updated", "confirmed", "acknowledged", "cleared"]
 Level = Literal["info", "warning", "critical"]
 Side = Literal["low", "high"]
 
+NOTICE_KINDS = ("predicted_crossing", "trend")
 MANY = "*"  # the `channel` of an alert about channels that fell silent together
 
 

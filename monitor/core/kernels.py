@@ -95,6 +95,12 @@ def clip(value: float, low: float, high: float) -> float:
 
 
 @kernel
+def normal_below(deviations: float) -> float:
+    """The standard normal distribution function."""
+    return 0.5 * math.erfc(-deviations / math.sqrt(2))
+
+
+@kernel
 def short_way(change: float, wrap: float) -> float:
     """The change of an angle, the short way round. Where `wrap` is zero, the change itself."""
     return change - wrap * np.rint(change / wrap) if wrap else change

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.analysers.base import AnalyserContext
-from monitor.core.alert import Alert
+from monitor.core.alert import NOTICE_KINDS, Alert
 from monitor.core.arrays import Ints
 from monitor.core.inputs import (
     Acknowledge,
@@ -158,7 +158,7 @@ class EngineState:
         self.channels.withdraw_forecasts()
         self.changes.note(slice(None))
         return self.emitter.clear(
-            lambda s: s.kind in ("predicted_crossing", "trend") or self.analysers.disowns(s),
+            lambda s: s.kind in NOTICE_KINDS or self.analysers.disowns(s),
             "has only its limits checked for now, as its source's models have failed",
         )
 

@@ -5,7 +5,7 @@ The chance is that of being past the limit at the moment when that is likeliest.
 
 import math
 
-from monitor.core.kernels import kernel
+from monitor.core.kernels import kernel, normal_below
 from monitor.core.outputs import SUREST
 from monitor.forecast.schema import Band, Curves, Forecaster
 from monitor.forecast.sparse import tuning
@@ -26,8 +26,7 @@ CHANCE, TIME, FIRST_TIME, LAST_TIME, PEAK, LIMIT, WHEN_HEARD, NEAR = range(8)
 def _chance_beyond(band: Band, sign: float, edge: float) -> float:
     """Each side of the band is taken for half of a normal distribution."""
     room = band.high - band.value if edge > band.value else band.value - band.low
-    deviations = tuning.NORMAL_WIDTH * sign * (band.value - edge) / max(room, 1e-300)
-    return 0.5 * math.erfc(-deviations / math.sqrt(2))
+    return normal_below(tuning.NORMAL_WIDTH * sign * (band.value - edge) / max(room, 1e-300))
 
 
 @kernel

@@ -139,7 +139,7 @@ def _time_crossing(
     chance = estimate.probability * crossed_by[timely - 1] / crossed
     # A warning gains nothing from a crossing that leaves no time to act, but can still be false.
     too_soon = estimate.probability * crossed_by[min(tuning.LEAD_STEPS - 1, timely) - 1] / crossed
-    is_sure = chance >= tuning.NEARLY_ALL
+    is_sure = chance >= tuning.SURE_IF_LATE
     estimate.timely_probability = chance if is_sure else (chance - too_soon) / (1 - too_soon)
     estimate.soon_probability = estimate.probability * crossed_by[soon - 1] / crossed
 

@@ -65,6 +65,7 @@ USUAL_MEMORY = 200  # examples
 # Warnings. Likewise.
 WAITS = 3.0  # times the wait that a warning gave when raised, within which it must come true
 LEAD_STEPS = 3  # by which it must come first, to be of use
+SURE_IF_LATE = 0.9  # the chance from which it is raised even of a crossing sooner than that
 MATERIAL_SHARE = 0.25  # of the horizon, by which the crossing time must move for an update
 MATERIAL_STEPS = 2.5  # steps by which it must move at least
 MATERIAL_WAIT = 0.3  # and of the wait

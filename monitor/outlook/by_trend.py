@@ -6,7 +6,7 @@ first approaches to fit to, so a clear trend's chance is reasoned out instead. L
 
 import math
 
-from monitor.core.kernels import clip, kernel
+from monitor.core.kernels import clip, kernel, normal_below
 from monitor.core.lanes import lanes_of, store
 from monitor.core.times import DAY
 from monitor.limits.schema import BY_TREND
@@ -14,7 +14,7 @@ from monitor.limits.tuning import WAITS
 from monitor.outlook import tuning
 from monitor.outlook.evidence import TrendEvidence
 from monitor.outlook.extrema import share_that_crossed
-from monitor.outlook.rollups import normal_below, peak
+from monitor.outlook.rollups import peak
 from monitor.outlook.schema import SIDE_SIGNS, Rollups, Trend, Workspace
 from monitor.outlook.trend import credence, error_by, rise_by, time_to
 

@@ -2,11 +2,11 @@
 
 import math
 
-from monitor.core.kernels import clip, kernel, median
+from monitor.core.kernels import clip, kernel, median, normal_below
 from monitor.limits.schema import BY_CYCLE
 from monitor.outlook import tuning
 from monitor.outlook.periods import periodic_resolution
-from monitor.outlook.rollups import extreme, middle, normal_below, peak
+from monitor.outlook.rollups import extreme, middle, peak
 from monitor.outlook.schema import (
     BINS,
     EMPTY,

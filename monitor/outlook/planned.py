@@ -3,12 +3,11 @@
 import math
 
 from monitor.core.arrays import Floats
-from monitor.core.kernels import clip, kernel
+from monitor.core.kernels import clip, kernel, normal_below
 from monitor.core.times import DAY
 from monitor.limits.schema import BY_PREDICT
 from monitor.limits.tuning import WAITS
 from monitor.outlook import tuning
-from monitor.outlook.rollups import normal_below
 from monitor.outlook.schema import RESOLUTIONS, FarEstimate, PredictFit, Rollups
 
 

@@ -119,9 +119,3 @@ def peak(rollups: Rollups, resolution: int, first: int, last: int, side: int) ->
     for index in range(first, last + 1):
         highest = max(highest, extreme(rollups, resolution, index, side))
     return highest
-
-
-@kernel
-def normal_below(deviations: float) -> float:
-    """The standard normal distribution function."""
-    return 0.5 * math.erfc(-deviations / math.sqrt(2))

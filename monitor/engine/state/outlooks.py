@@ -163,12 +163,9 @@ def _crossings(limits: Table, estimates: Table, now: float) -> list[FarCrossing]
             chance *= times[0] > now
             times = [told if told > now else deadline, notice["early"].item(), max(told, deadline)]
         time, earliest, latest = (max(each, now) for each in times)
-        alert: Any = ("predicted_crossing" if is_warned[bound] else "trend") * int(
-            is_noticed[bound]
-        )
+        kind: Any = "predicted_crossing" if is_warned[bound] else "trend"
+        alert = kind if is_noticed[bound] else None
         limit, basis = float(limits["limit"][bound]), REASON_NAMES[far["reason"][bound]]
         timing = min(chance, SUREST), time, earliest, latest
-        found.append(
-            FarCrossing(*BOUNDS[bound], limit, *timing, cast(FarBasis, basis), alert or None)
-        )
+        found.append(FarCrossing(*BOUNDS[bound], limit, *timing, cast(FarBasis, basis), alert))
     return sorted(found, key=lambda crossing: crossing.time)

@@ -51,7 +51,7 @@ def end_outdated(channels: Channels, emitter: AlertEmitter) -> list[Alert]:
         elif subject.kind == "trend" and not channels.mission.channel(subject.channel).outlook:
             limits["estimates"]["trend"] = 0
             alerts += emitter.end(subject, "no longer has an outlook")
-        elif subject.kind in ("limit", "predicted_crossing", "trend") and alert.side:
+        elif subject.kind in ("limit", *_NOTICES) and alert.side:
             alerts += _end_limit(channels, emitter, subject, limits)
     return alerts
 

@@ -5,10 +5,13 @@ The search goes on a few trials at each silence: one part is changed, and stays 
 
 import math
 
+import numpy as np
+
 from monitor.core.arrays import Floats
-from monitor.core.kernels import clip, kernel, median
+from monitor.core.kernels import kernel, median
+from monitor.core.times import DAY
 from monitor.forecast.sparse import schema, tuning
-from monitor.forecast.sparse.kalman import begin, observe, residual_of
+from monitor.forecast.sparse.kalman import begin, observe, orbit_between, residual_of
 from monitor.forecast.sparse.schema import PARTS, SparseModel, Track
 
 _FIRST_MIX = tuple(tuning.FIRST_MIX)
@@ -20,14 +23,10 @@ def _orbit_at(track: Track, period: float, time: float) -> tuple[float, float]:
     """By the `period` if that is not zero, or else by the track."""
     if period or not len(track.times):
         return time / period if period else math.nan, 0.0
-    low, high = 0, len(track.times) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if track.times[middle] <= time else (low, middle)
-    share = (time - track.times[low]) / (track.times[high] - track.times[low])
-    turns, eclipse = track.turns[low:], track.eclipse[low:]
-    in_shadow = eclipse[0] + clip(share, 0.0, 1.0) * (eclipse[1] - eclipse[0])
-    return turns[0] + share * (turns[1] - turns[0]), in_shadow
+    after = int(np.searchsorted(track.times, time, "right"))
+    low = min(max(after - 1, 0), len(track.times) - 2)
+    share = (time - track.times[low]) / (track.times[low + 1] - track.times[low])
+    return orbit_between(track.turns[low:], track.eclipse[low:], share)
 
 
 @kernel
@@ -88,7 +87,7 @@ def _run(model: SparseModel, track: Track, period: float) -> float:
         kalman.mix[part] = _FIRST_MIX[part] * tuning.MIX_FACTOR ** float(model.powers[part])
         cost += tuning.MIX_PRIOR * abs(model.powers[part])
     orbits = tuning.LONG_CYCLES[model.long_cycle]
-    kalman.long_orbits = orbits if orbits >= 0 else 86400 / kalman.period
+    kalman.long_orbits = orbits if orbits >= 0 else DAY / kalman.period
     begin(kalman, model.samples[0, 0], _mean_slope(model), model.basis)
     for index in range(model.count):
         time, value = model.samples[0, index], _residual(model, index)

@@ -88,13 +88,18 @@ def _weigh_states(kalman: Kalman, turns: float, eclipse: float, out: Floats) -> 
 
 
 @kernel
+def orbit_between(turns: Floats, eclipse: Floats, share: float) -> tuple[float, float]:
+    """So far from the first entries to the second. Beyond them only the turns go on."""
+    in_shadow = eclipse[0] + clip(share, 0.0, 1.0) * (eclipse[1] - eclipse[0])
+    return turns[0] + share * (turns[1] - turns[0]), in_shadow
+
+
+@kernel
 def coming_orbit(kalman: Kalman, time: float) -> tuple[float, float]:
     """The turns flown, and the share in eclipse."""
     place = (time - kalman.first_knot) / schema.KNOT_SPACING
     knot = int(clip(place, 0, schema.KNOTS - 2))
-    turns, eclipse, share = kalman.turns[knot:], kalman.eclipse[knot:], place - knot
-    in_shadow = eclipse[0] + clip(share, 0.0, 1.0) * (eclipse[1] - eclipse[0])
-    return turns[0] + share * (turns[1] - turns[0]), in_shadow
+    return orbit_between(kalman.turns[knot:], kalman.eclipse[knot:], place - knot)
 
 
 @kernel

@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core.alert import Alert
+from monitor.core.alert import NOTICE_KINDS, Alert
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.outputs import BOUNDS
 from monitor.core.times import seconds_of
@@ -23,8 +23,6 @@ from monitor.limits.tuning import LEAD_STEPS, WAITS
 
 PATIENCE = 12  # samples in a row without cause, after which a baseline withdraws its warning
 _SLACK = 1e-3  # steps; alert times are rounded
-
-NOTICE_KINDS = ("predicted_crossing", "trend")
 
 Limit = tuple[str, int]  # the channel, and the place among BOUNDS
 Setting = TypeVar("Setting", int, float)

@@ -7,7 +7,7 @@ from functools import partial
 import msgspec
 import numpy as np
 
-from monitor.core.alert import Alert
+from monitor.core.alert import NOTICE_KINDS, Alert
 from monitor.core.inputs import Finish, Input, Predict
 from monitor.core.outputs import BOUNDS, ChannelStatus, Output
 from monitor.core.times import iso, seconds_of
@@ -61,9 +61,7 @@ class Scoring:
         self.alerts += output.alerts
         for alert in output.alerts:
             # The end of the data clears every alert, but withdraws no warning.
-            if alert.kind in ("predicted_crossing", "trend") and not (
-                is_last and alert.state == "cleared"
-            ):
+            if alert.kind in NOTICE_KINDS and not (is_last and alert.state == "cleared"):
                 self._as_known.append(_delayed(alert, self.delay))
         if (trace := output.trace) and self.truth.unscored:
             is_scored = np.array([n not in self.truth.unscored for n in self._engine.channels])

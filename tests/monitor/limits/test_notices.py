@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
+from monitor.core.alert import NOTICE_KINDS
 from monitor.core.inputs import Acknowledge, Batch
 from monitor.core.outputs import TrackRecord
 from monitor.core.times import DAY, seconds_of
 from monitor.engine import Engine
 from monitor.limits.tuning import WAITS
 from monitor.mission import parse_mission
-from streams.offline.backtest.episodes import NOTICE_KINDS
 from tests.support.channels import CADENCE, START, at, engine_with, noise, plan, predict, samples
 from tests.support.missions import WITH_PREDICT, WITHOUT_PREDICT
 from tests.support.situations import random_surges
