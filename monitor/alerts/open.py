@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import msgspec
 
 from monitor.alerts.ids import AlertIds, Subject
-from monitor.core.alert import MANY, Alert, State
+from monitor.core.alert import MANY, SPELT_LIKE, Alert, State
 from monitor.core.times import iso
 from monitor.mission import Mission
-from monitor.mission.names import matches
+from monitor.mission.names import matches_channel
 
 
 class _Entry(NamedTuple):
@@ -23,6 +23,7 @@ class OpenAlerts:
         self._source, self._mission = source, mission
         self.shelved: tuple[str, ...] = ()  # patterns of channels
         self.is_muted: Callable[[Subject], bool] = lambda _: False  # it is never raised
+        self.lenders: dict[str, str] = {}  # by rival spelling, the channel whose limits it has
         self.ids = AlertIds(source)
         self._open: dict[Subject, _Entry] = {}
 
@@ -43,7 +44,11 @@ class OpenAlerts:
         entry, moment = self._open.get(subject), iso(time)
         if entry is None and (state != "raised" or self.is_muted(subject)):
             return []
-        settings = self._mission.channel(subject.channel)
+        settings = self._mission.channel(
+            lender := self.lenders.get(subject.channel, subject.channel)
+        )
+        if lender != subject.channel and (entry is None or "evidence" in details):
+            details["evidence"] = details.get("evidence", {}) | {SPELT_LIKE: lender}
         details |= {"description": settings.description, "procedure": settings.procedure}
         if entry is None:
             alert = self.ids.new(subject, time, details.get("value"), bool(details.get("playback")))
@@ -104,7 +109,7 @@ class OpenAlerts:
         """An alert about many channels is shelved when all of them are."""
         listed = evidence.get("channels", ()) if subject.channel == MANY else ()
         names = listed if listed and len(listed) == evidence.get("count") else [subject.channel]
-        return all(matches(name, self.shelved) for name in names)
+        return all(matches_channel(name, self.shelved) for name in names)
 
     def snapshot(self) -> Any:
         return list(self._open.values())

@@ -7,7 +7,9 @@ from monitor.alerts.ids import Subject
 from monitor.core.alert import Kind, State
 from monitor.core.arrays import known
 from monitor.core.outputs import BOUND_KEYS, BOUNDS
+from monitor.core.text import listed
 from monitor.core.times import iso
+from monitor.intake.aliases import ClashChange
 from monitor.limits.schema import (
     ALERT_STATES,
     CLEARED,
@@ -22,6 +24,7 @@ from monitor.limits.schema import (
 )
 
 _PAST = {"low": "below", "high": "above"}
+_MOST_SPELLINGS = 20
 
 
 def describe_event(
@@ -66,6 +69,23 @@ def describe_state(event: AlertChange, channel: str, state: str) -> tuple[State,
         "playback": bool(event.playback),
         "message": f"{channel} {happened}",
         "evidence": {"state": state},
+    }
+
+
+def describe_clash(change: ClashChange) -> dict[str, Any]:
+    name, holder, rivals = change
+    if not rivals:
+        return {"message": f"{name} has come only as {holder!r} for an hour"}
+    apart = {spelling: rival for spelling, rival in rivals.items() if spelling != name}
+    checked = [spelling for spelling, rival in apart.items() if rival.has_limits]
+    message = f"{name} is read from {holder!r}, but also comes as {listed(rivals)}"
+    if checked:
+        message += f"; {listed(checked)} is watched apart, under the same limits"
+    if unchecked := [spelling for spelling in apart if spelling not in checked]:
+        message += f"; {listed(unchecked)} is taken for another channel, without those limits"
+    return {
+        "message": f"{message}. Mend the sender, or give each its own table in the mission file",
+        "evidence": {"read_from": holder, "also_as": list(rivals)[:_MOST_SPELLINGS]},
     }
 
 

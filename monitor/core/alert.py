@@ -14,6 +14,7 @@ Kind = Literal[
     "pattern",
     "stuck",
     "trend",
+    "name_clash",
 ]
 State = Literal["raised", "updated", "confirmed", "acknowledged", "cleared"]
 Level = Literal["info", "warning", "critical"]
@@ -21,6 +22,7 @@ Side = Literal["low", "high"]
 
 NOTICE_KINDS = ("predicted_crossing", "trend")
 MANY = "*"  # the `channel` of an alert about channels that fell silent together
+SPELT_LIKE = "spelt_like"  # in the evidence of an alert on a rival spelling: the mission's name
 
 
 class Alert(msgspec.Struct, frozen=True, kw_only=True):
@@ -64,9 +66,10 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
         return not self.shelved or (self.paged_before and self.state == "cleared")
 
     def channels(self, *lists: str) -> list[str]:
-        """Its channel and, if it stands for many, those under these keys of its evidence."""
+        """Its channel and any that it stands for. Many are under these keys of its evidence."""
         if self.channel != MANY:
-            return [self.channel]
+            meant = self.evidence.get(SPELT_LIKE)
+            return [self.channel, meant] if isinstance(meant, str) else [self.channel]
         listed = (self.evidence.get(key) for key in lists or ("channels",))
         names = [name for each in listed if isinstance(each, list) for name in each]
         return [MANY, *(name for name in names if isinstance(name, str))]

@@ -2,18 +2,23 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError
+from monitor.core.wholes import digits_if_wide, wide_rows
+
+_FLOAT = np.dtype(np.float64)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Batch:
     """Samples as columns, in order of arrival.
 
-    A value that is missing or is a text state is NaN; `states` holds the text by row.
+    A value that is missing or is a text state is NaN; `states` holds the text by row, and the
+    digits of each whole number of over 53 bits.
     `playback` marks a recorder's dump, whose alerts say so. `history` marks an archive, which is
     learned and alerts nobody.
     """
@@ -30,6 +35,8 @@ class Batch:
         """Lists, series and arrays of other types will do as well."""
         object.__setattr__(self, "names", tuple(self.names))
         try:
+            if getattr(self.value, "dtype", None) is not _FLOAT:
+                object.__setattr__(self, "states", _wide_in(self.value) | dict(self.states))
             object.__setattr__(self, "channel", np.asarray(self.channel))
             object.__setattr__(self, "time", np.asarray(self.time, np.float64))
             object.__setattr__(self, "value", np.asarray(self.value, np.float64))
@@ -68,7 +75,7 @@ class Batch:
             np.array(channel, np.int64),
             np.array([time for _, time, _ in rows], np.float64),
             np.array([None if isinstance(v, str) else v for v in values], np.float64),
-            {row: value for row, value in enumerate(values) if isinstance(value, str)},
+            _wide_in(values) | {row: v for row, v in enumerate(values) if isinstance(v, str)},
             playback,
         )
 
@@ -81,6 +88,15 @@ class Batch:
             states = {int(new): self.states[int(taken[new])] for new in kept}
         columns = {name: getattr(self, name)[rows] for name in ("channel", "time", "value")}
         return replace(self, states=states, **columns)
+
+
+def _wide_in(values: Any) -> dict[int, str]:
+    if hasattr(values, "dtype") and (column := np.asarray(values)).dtype.kind in "iuf":
+        rows = wide_rows(column.astype(float)).tolist()
+        cells: Iterable[tuple[int, Any]] = ((row, column.flat[row]) for row in rows)
+    else:
+        cells = ((row, cell) for row, cell in enumerate(values) if type(cell) is not float)
+    return {row: digits for row, cell in cells if (digits := digits_if_wide(cell))}
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -160,6 +176,8 @@ class Trained:
 @dataclass(frozen=True, slots=True)
 class Finish:
     """No more samples follow: use those still held back, and clear every open alert."""
+
+    why: str = "has come to the end of its data"  # follows the channel's name in those events
 
 
 Input = (

@@ -22,6 +22,9 @@ class Struct:
 Flat = TypeVar("Flat", bound=Struct)
 
 
+Small = Annotated[int, np.int32]
+
+
 class Span(Struct):
     start: int
     size: int

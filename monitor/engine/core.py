@@ -26,7 +26,7 @@ from monitor.engine.engine_state import EngineOptions, EngineState
 from monitor.engine.outages.stale_alerts import Outages
 from monitor.engine.state.arrays import StateArrays
 from monitor.engine.state.channels import Channels
-from monitor.engine.status import channel
+from monitor.engine.status import channel, not_ready
 from monitor.engine.status.forecasts import ChannelForecasts
 from monitor.engine.status.latest import LatestValues
 from monitor.engine.steps.analysers import Trainings
@@ -155,6 +155,8 @@ class Engine:
         near = channel.status_of(state.channels, self.source, name, analysers, link)
         if self.is_quarantined:
             return msgspec.structs.replace(near, cannot_warn=state.quarantine.not_ready())
+        if near.cannot_warn and not near.crossings and (meant := self.aliases.rivalled_by(name)):
+            near = msgspec.structs.replace(near, cannot_warn=not_ready.spelt_like(meant))
         return channel.with_outlook(near, state.outlooks.summary(name))
 
     def forecast(self, name: str) -> Forecast | None:

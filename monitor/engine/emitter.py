@@ -7,15 +7,24 @@ from typing import Any, cast
 from monitor.alerts.ids import Subject
 from monitor.alerts.notice_wording import describe_notice
 from monitor.alerts.open import OpenAlerts
-from monitor.alerts.wording import describe_event, describe_state, state_subject, violation
+from monitor.alerts.repeats import Event, Repeats
+from monitor.alerts.wording import (
+    describe_clash,
+    describe_event,
+    describe_state,
+    state_subject,
+    violation,
+)
 from monitor.analysers.base import Finding
 from monitor.core.alert import Alert, State
 from monitor.core.outputs import BOUND_KEYS, BOUNDS
 from monitor.engine.state.channels import Channels
+from monitor.intake.aliases import ClashChange
 from monitor.intake.link import Link
 from monitor.limits.schema import (
     ALERT_STATES,
     CLEARED,
+    LIMIT,
     PREDICTED_CROSSING,
     STATE,
     STATE_LEVELS,
@@ -29,7 +38,7 @@ class AlertEmitter:
 
     def __init__(self, channels: Channels, source: str) -> None:
         self._channels, self.link = channels, Link()
-        self.open = OpenAlerts(source, channels.mission)
+        self.open, self.repeats = OpenAlerts(source, channels.mission), Repeats()
 
     def event(self, event: AlertChange) -> list[Alert]:
         name = self._channels.names[event.channel]
@@ -38,7 +47,14 @@ class AlertEmitter:
         if event.kind in (PREDICTED_CROSSING, TREND):
             return self._notice_event(event, name)
         subject, state, details = describe_event(event, name, self._unit(name))
+        if event.kind == LIMIT:
+            return self._alarm(subject, event, (state, event.time, details))
         return self.open.enter(subject, state, event.time, **details)
+
+    def end_waiting(self, wall: float) -> list[Alert]:
+        """Raise what a dump has begun to show, if no more of that is coming."""
+        overdue = self.repeats.take_overdue(wall)
+        return [alert for subject, event in overdue for alert in self._enter(subject, event)]
 
     def finding(
         self, finding: Finding, time: float | None = None, playback: bool = False
@@ -67,6 +83,16 @@ class AlertEmitter:
         alerts = self.open.enter(subject, state, time, unit=unit, **details)
         # With other channels in it, an outage may have come onto a shelf or off one.
         return alerts + self.shelve(self.open.shelved) if state == "updated" else alerts
+
+    def clash(self, change: ClashChange) -> list[Alert]:
+        subject, time = Subject(change.channel, "name_clash"), self._newest_time(change.channel)
+        if change.rivals and not any(rival.has_limits for rival in change.rivals.values()):
+            return []  # each is plainly another channel, whose status says that it has no limits
+        state: State = "raised" if change.rivals else "cleared"
+        return self.open.enter(subject, state, time, **describe_clash(change))
+
+    def is_alarmed(self, name: str) -> bool:
+        return bool(self.open.subjects(lambda s: s.channel == name and s.kind == "limit"))
 
     def acknowledge(self, alert: str, by: str) -> list[Alert]:
         return self.open.acknowledge(alert, by, self._newest_time)
@@ -103,6 +129,14 @@ class AlertEmitter:
                 limits[data]["open"] = are_open[: len(BOUND_KEYS)]
                 limits["states"][data]["open"] = are_open[len(BOUND_KEYS) :]
 
+    def _alarm(self, subject: Subject, change: AlertChange, event: Event) -> list[Alert]:
+        told = self.repeats.sift(subject, change, event)
+        return [alert for each in told for alert in self._enter(subject, each)]
+
+    def _enter(self, subject: Subject, event: Event) -> list[Alert]:
+        state, time, details = event
+        return self.open.enter(subject, state, time, **details)
+
     def _returns(self, subject: Subject) -> dict[str, int]:
         """Not every return is told, so the alert's newest event may be behind."""
         row = self._channels.rows.get(subject.channel)
@@ -130,13 +164,13 @@ class AlertEmitter:
             alarming = self._channels.mission_rules.state_names[event.listed_state]
         elif subject in self.open:
             alarming = self.open.newest(subject).evidence["state"]
-        else:  # it was in a dump that had been seen before
-            return []
+        else:  # it is in a dump, and has been withheld or seen before
+            alarming = self.repeats.withheld_state(subject)
         state, details = describe_state(event, name, alarming)
-        return self.open.enter(subject, state, event.time, **details)
+        return self._alarm(subject, event, (state, event.time, details))
 
     def _unit(self, name: str) -> str:
-        return self._channels.mission.channel(name).unit
+        return self._channels.limits_of(name).unit
 
     def _newest_time(self, name: str) -> float:
         times = self._channels.newest_time(name), self.link.time

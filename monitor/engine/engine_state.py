@@ -38,7 +38,7 @@ from monitor.engine.steps.orbit import SharedOrbit
 from monitor.engine.steps.quarantine import Quarantine
 from monitor.engine.stored.outdated import end_outdated
 from monitor.forecast.tuning import ENOUGH_PATHS
-from monitor.intake.aliases import Aliases
+from monitor.intake.aliases import Aliases, ClashChange
 from monitor.intake.derived import Derived
 from monitor.intake.link import Link
 from monitor.intake.schema import (
@@ -51,7 +51,7 @@ from monitor.intake.schema import (
     RELEASE,
     TEXT,
 )
-from monitor.limits.rules import text_code
+from monitor.limits.rules import with_codes
 
 
 class EngineOptions(NamedTuple):
@@ -75,8 +75,8 @@ class EngineState:
     ) -> None:
         self.source, self.arrays, mission = source, arrays, arrays.channels.mission
         self.channels, self.buffer_pool, self.predicts, self.outlooks, self.changes = arrays[:5]
-        self.aliases, self.derived = Aliases(mission), Derived(mission)
-        self.emitter = AlertEmitter(self.channels, source)
+        self.emitter, self.derived = AlertEmitter(self.channels, source), Derived(mission)
+        self.aliases = Aliases(mission, self.channels.newest, self.emitter.is_alarmed)
         self.outages = outages(self.channels, self.emitter)
         self.orbits = Orbits(mission, self.derived, self.emitter, self.outages.ticker)
         self.ephemeris = self.orbits.ephemeris
@@ -131,8 +131,8 @@ class EngineState:
                 self._take_label(replace(given, channel=self.aliases.channel_of(channel)), output)
             case Trained():
                 self.trainings.take(given)
-            case Finish():
-                self._finish(output)
+            case Finish(why):
+                self._finish(why, output)
 
     def note_changes(self, rows: Ints | int | slice) -> None:
         """Mark these channels as changed. Any channel that is new gets its analysers."""
@@ -142,9 +142,15 @@ class EngineState:
             self._analysed = len(self.channels.names)
         self.changes.note(rows)
 
-    def forget(self, gone: set[str]) -> list[Alert]:
-        alerts = self.emitter.clear(lambda s: s.channel in gone, "is no longer watched here")
+    def lend_limits(self) -> None:
+        """Give each rival spelling those of the channel that it is like."""
+        self.derived.readings.lenders = self.emitter.open.lenders = lenders = self.aliases.lenders()
+        self.channels.lend_limits(lenders)
+
+    def forget(self, gone: set[str], why: str = "is no longer watched here") -> list[Alert]:
+        alerts = self.emitter.clear(lambda s: s.channel in gone, why)
         self.outages.absences.forget(gone)
+        self.emitter.repeats.forget(gone)
         for name in gone & self.channels.rows.keys():
             self.changes.note(self.channels.rows[name])
             self.buffer_pool.release(self.channels.rows[name])
@@ -178,13 +184,27 @@ class EngineState:
         gone |= self.outages.absences.names.difference(self.channels.mission.received)
         alerts = self.forget(gone) if gone else []
         alerts += self.emitter.clear(self.analysers.disowns, "is no longer analysed as it was")
+        clashing = {name for name, clash in self.aliases.clashes.items() if clash.rivals}
+        alerts += self.emitter.clear(
+            lambda s: s.kind == "name_clash" and s.channel not in clashing, "has one spelling again"
+        )
         return alerts + end_outdated(self.channels, self.emitter)
 
     def _take_samples(self, given: Batch, output: Output) -> None:
         given.check()
         for batch in self.aliases.respell(given):
+            if isinstance(batch, ClashChange):
+                output.alerts += self._take_clash(batch)
+                continue
             for part in self.orbits.parts(batch, output) if self.ephemeris.revision else (batch,):
                 self._take_batch(self.derived.added_to(part), output)
+
+    def _take_clash(self, change: ClashChange) -> list[Alert]:
+        name, holder, _ = change
+        self.lend_limits()
+        is_moved = holder != name and holder in self.channels.rows
+        alerts = self.forget({holder}, f"is watched as {name} from now on") if is_moved else []
+        return alerts + self.emitter.clash(change)
 
     def _take_batch(self, batch: Batch, output: Output) -> None:
         known = len(self.channels.names)
@@ -198,16 +218,19 @@ class EngineState:
         kinds.fill(LIVE if is_live else HISTORY if batch.history else PLAYBACK)
         # Copies, so that the kernel meets one kind of array and is compiled once.
         times, values = batch.time.copy(), batch.value.copy()
+        texts = {}
         if batch.history:
             self._rewind_the_young(np.unique(rows[np.isfinite(values)]))
         elif batch.states:
-            codes = {text: text_code(text) for text in set(batch.states.values())}
-            kinds[list(batch.states)] = TEXT if is_live else PLAYBACK_TEXT
-            values[list(batch.states)] = [codes[text] for text in batch.states.values()]
+            texts = self.channels.mission_rules.texts_in(batch, self.channels.limits_of)
+            kinds[list(texts)], values = (
+                TEXT if is_live else PLAYBACK_TEXT,
+                with_codes(values, texts),
+            )
         self.note_changes(rows)
         self._driver.run(Arrivals(rows, kinds, times, values), output, known)
-        if is_live and batch.states:
-            self.channels.note_texts(rows, batch.states, values)
+        if is_live and texts:
+            self.channels.note_texts(rows, texts, values)
 
     def _rewind_the_young(self, rows: Ints) -> None:
         """History may come after live samples. A model with little to lose starts again from it."""
@@ -250,7 +273,7 @@ class EngineState:
             self._command(overdue.held, RELEASE, output)
             self._command(overdue.dumped, CATCH_UP, output)
             self.note_changes(np.concatenate([overdue.stale, overdue.unchanged]))
-        output.alerts += self.outages.report(overdue, wall)
+        output.alerts += self.outages.report(overdue, wall) + self.emitter.end_waiting(wall)
         for alert in output.alerts:
             if alert.channel in self.channels.rows:
                 self.note_changes(self.channels.rows[alert.channel])
@@ -264,10 +287,11 @@ class EngineState:
                 for finding in analysed.findings:
                     output.alerts += self.emitter.finding(finding)
 
-    def _finish(self, output: Output) -> None:
+    def _finish(self, why: str, output: Output) -> None:
         self._command(np.array(list(self.channels.rows.values()), np.int64), FINISH, output)
-        output.alerts += self.outages.finish()
-        output.alerts += self.emitter.clear(bool, "has come to the end of its data")
+        output.alerts += self.emitter.end_waiting(math.inf) + self.outages.finish(why)
+        self.emitter.repeats.forget(set(self.channels.rows))
+        output.alerts += self.emitter.clear(bool, why)
         self.emitter.link = Link()
         self.orbits.connect()
         self.channels.close_alerts()

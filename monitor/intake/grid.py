@@ -16,6 +16,7 @@ def enqueue(items: Table, queue: Queue, task: int, time: float, value: float) ->
     queue.size += 1
     item.task, item.channel, item.time, item.value = task, queue.channel, time, value
     item.lane, item.quiet, item.unheard = queue.lane, queue.quiet, queue.unheard
+    item.is_doubted = queue.is_doubted
     item.is_text = item.is_news = item.is_lone = item.restart = item.analysed = False
     item.offer, item.predict, item.error = -1, math.nan, math.nan
     return item

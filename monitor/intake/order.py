@@ -1,11 +1,22 @@
-"""Puts samples in order: repeats, late data, wild clock values and lasting clock jumps."""
+"""Puts samples in order: repeats, late data, wild clock values and jumps of the clock."""
 
 import math
 
 from monitor.core.kernels import kernel
 from monitor.core.structs import Table
 from monitor.intake.copies import is_copy
-from monitor.intake.grid import enqueue, reach
+from monitor.intake.grid import JITTER, enqueue, reach
+from monitor.intake.jumps import (
+    close_jump,
+    defies_wall,
+    follow_jump,
+    has_come_back,
+    is_holding,
+    is_of_the_old_clock,
+    is_unheard_of,
+    keeps_wall_time,
+    note_jump,
+)
 from monitor.intake.rate import is_like_the_last_gap
 from monitor.intake.schema import (
     CHECK,
@@ -26,8 +37,11 @@ LASTING_RUN = 5  # rising samples behind the high-water mark before the clock ma
 @kernel
 def release(order: Order, items: Table, queue: Queue, until: float) -> None:
     """Use the held samples up to a time, and the earliest in any case if there is no room."""
-    while order.held and (order.held_times[0] <= until or order.held == MOST_HELD):
-        enqueue(items, queue, USE, order.held_times[0], order.held_values[0])
+    while order.held and (
+        (order.held_times[0] <= until and not is_holding(order)) or order.held == MOST_HELD
+    ):
+        use = enqueue(items, queue, USE, order.held_times[0], order.held_values[0])
+        use.is_doubted = order.jump.is_doubted
         order.used_times[order.placed % REMEMBERED] = order.held_times[0]
         order.used_values[order.placed % REMEMBERED] = order.held_values[0]
         order.placed += 1
@@ -47,6 +61,7 @@ def _hold(order: Order, items: Table, queue: Queue, time: float, value: float) -
         slot -= 1
     order.held_times[slot], order.held_values[slot] = time, value
     order.held += 1
+    follow_jump(order, time)
     order.high_water = max(order.high_water, time)
     release(order, items, queue, order.high_water - order.wait)
 
@@ -55,6 +70,8 @@ def _hold(order: Order, items: Table, queue: Queue, time: float, value: float) -
 def confirm(order: Order, items: Table, queue: Queue) -> None:
     if order.unconfirmed:
         order.unconfirmed = False
+        if order.high_water > -math.inf:
+            note_jump(order, order.high_water, order.unconfirmed_time, False)
         _hold(order, items, queue, order.unconfirmed_time, order.unconfirmed_value)
 
 
@@ -97,6 +114,34 @@ def _bears_out_the_doubted(order: Order, time: float, near: float) -> bool:
 
 
 @kernel
+def _leave_clock(order: Order, items: Table, queue: Queue, time: float) -> None:
+    """Go over to another. What a doubted clock has stamped, and is still held, is dropped."""
+    if is_holding(order):
+        order.invalid, order.held = order.invalid + order.held, 0
+    release(order, items, queue, math.inf)
+    order.invalid, order.unconfirmed = order.invalid + order.unconfirmed, False
+    order.high_water = time
+
+
+@kernel
+def _doubt(order: Order, items: Table, queue: Queue, time: float) -> None:
+    newest = order.high_water
+    _leave_clock(order, items, queue, time)
+    note_jump(order, newest, time, True)
+
+
+@kernel
+def _take_clock_back(order: Order, items: Table, queue: Queue, time: float) -> None:
+    if is_holding(order):
+        order.doubted_time, order.doubted_at = order.high_water, order.jump.left_off
+    else:
+        order.placed = 0  # or the wrong times would make repeats of the true ones
+    _leave_clock(order, items, queue, time)
+    close_jump(order)
+    order.text_time = -math.inf
+
+
+@kernel
 def _take_live(
     order: Order, passes: Passes, near: float, items: Table, queue: Queue, time: float, value: float
 ) -> None:
@@ -115,7 +160,15 @@ def _take_live(
     if borne_out:
         order.sends_dumps, passes.gap = True, order.doubted_time - order.doubted_at
         order.doubted_time = -math.inf
-    if jump < near or borne_out or _is_expected_gap(order, passes, jump):
+    is_vouched = borne_out or keeps_wall_time(order, time)
+    is_expected = jump >= near and (is_vouched or _is_expected_gap(order, passes, jump))
+    is_wrong = not (is_expected or jump < near) and is_unheard_of(order, jump)
+    if is_wrong or defies_wall(order, order.high_water, time):
+        _doubt(order, items, queue, time)
+        _hold(order, items, queue, time, value)
+    elif jump < near or is_expected:
+        order.longest_gap = max(order.longest_gap, jump if is_expected and jump < math.inf else 0.0)
+        order.interval = order.interval if is_expected or jump <= 0 else jump
         _hold(order, items, queue, time, value)
     else:
         order.unconfirmed, order.unconfirmed_time, order.unconfirmed_value = True, time, value
@@ -128,14 +181,20 @@ def _clock_went_back(order: Order, time: float, newest: float) -> bool:
     rising = order.behind_run > 0 and time > order.behind_time
     order.behind_run = order.behind_run + 1 if rising else 1
     order.behind_time = time
+    newest = order.jump.left_off if order.jump.is_doubted else newest
     too_old_for_a_dump = newest - time > order.playback_depth
     return order.behind_run >= LASTING_RUN and (too_old_for_a_dump or order.clock_stepped_back)
 
 
 @kernel
 def _follow_clock_back(order: Order, items: Table, queue: Queue, time: float) -> None:
-    release(order, items, queue, math.inf)
-    order.high_water, order.placed, order.text_time = time, 0, -math.inf
+    """It is in doubt for a while. One that has kept pace with the wall clock is held no longer."""
+    was_live = order.placed > 0
+    _doubt(order, items, queue, time)
+    order.jump.samples += MOST_HELD * order.clock_stepped_back
+    if not was_live:
+        close_jump(order)
+    order.placed, order.text_time = 0, -math.inf
 
 
 @kernel
@@ -144,13 +203,21 @@ def receive_text(
 ) -> bool:
     """Take a text state, and say if it is live. Text is never held: it has no place on the grid."""
     newest = max(order.text_time, grid.sample_time)
-    is_reset = time < newest and _clock_went_back(order, time, newest)
+    is_back = time < newest and has_come_back(order, newest, time)
+    is_reset = is_back or (time < newest and _clock_went_back(order, time, newest))
+    is_live, interval = is_reset or time >= newest, time - newest
     if is_reset:
-        _follow_clock_back(order, items, queue, time)
-    is_live = is_reset or time >= newest
+        _take_clock_back(order, items, queue, time)
+    elif defies_wall(order, newest, time) or is_unheard_of(order, interval):
+        note_jump(order, newest, time, True)
+    elif interval > (grid.max_gap + JITTER) * order.interval > 0:
+        note_jump(order, newest, time, False)
+    elif 0 < interval < math.inf:
+        order.interval = interval
     check = enqueue(items, queue, CHECK if is_live else CHECK_PLAYBACK, time, code)
     check.is_text, check.is_news, check.restart = True, is_live, is_reset
     if is_live:
+        follow_jump(order, time)
         order.text_time, order.behind_run, order.clock_stepped_back = time, 0, False
     return is_live
 
@@ -174,28 +241,42 @@ def receive_history(
 
 
 @kernel
+def _earliest_live(order: Order, grid: Grid) -> float:
+    """While a clock that has gone back is held, the grid still has the old one's time."""
+    if not order.held:
+        return grid.sample_time
+    return max(min(grid.sample_time, float(order.held_times[0])), order.high_water - order.wait)
+
+
+@kernel
 def receive(
     order: Order, passes: Passes, grid: Grid, items: Table, queue: Queue, time: float, value: float
 ) -> bool:
     """Take a finite sample, and say if it is live."""
-    earlier = _earlier_value(order, grid, time)
-    if math.isnan(earlier) and _is_copy(order, grid, time, value):
+    is_back = has_come_back(order, order.high_water, time)
+    if is_back:
+        _take_clock_back(order, items, queue, time)
+    earlier = math.nan if is_back else _earlier_value(order, grid, time)
+    if math.isnan(earlier) and not is_back and _is_copy(order, grid, time, value):
         earlier = value
+    floor = time if is_back else _earliest_live(order, grid)
     if not math.isnan(earlier):
         order.repeated += 1
         if value != earlier:
-            task = CHECK if time >= grid.sample_time else CHECK_PLAYBACK
-            enqueue(items, queue, task, time, value)
+            enqueue(items, queue, CHECK if time >= floor else CHECK_PLAYBACK, time, value)
         return False
-    is_behind = time < grid.sample_time
-    if is_behind:
+    is_reset = False
+    if time < floor or is_of_the_old_clock(order, time):
         only_history_so_far = not (order.placed or order.held or order.unconfirmed)
         if not (only_history_so_far or _clock_went_back(order, time, order.high_water)):
             order.late += 1
+            order.jump.is_open &= order.jump.is_doubted  # a dump shows that it was a gap
             enqueue(items, queue, CHECK_PLAYBACK, time, value).is_news = True
             return False
         _follow_clock_back(order, items, queue, time)
+        is_reset = True
     check = enqueue(items, queue, CHECK, time, value)
-    check.is_news, check.restart = True, is_behind
+    check.is_news, check.restart = True, is_reset
     _take_live(order, passes, reach(grid), items, queue, time, value)
+    check.is_doubted = order.jump.is_doubted
     return True

@@ -12,6 +12,7 @@ FASTER_AFTER = 16
 BURST = 3  # steps; a faster run that is over sooner changes nothing
 ALIKE = 0.25  # of the longer of two intervals
 UNEVEN_AFTER = 16  # unlike intervals in a row, for a channel that was once sampled evenly
+BLOCK = 64  # uneven intervals
 SHORTEST_PASS = 2  # steps; anything less is just slow sampling
 ALIKE_GAPS = 16.0  # the factor by which two gaps may differ; it is wide because passes are missed
 
@@ -100,6 +101,19 @@ def follow_rate(grid: Grid, interval: float) -> bool:
 
 
 @kernel
+def _note_uneven(rhythm: Rhythm, interval: float) -> None:
+    """Keep the second longest of the last one or two blocks of intervals."""
+    present, past = rhythm.two_longest[0], rhythm.two_longest[1]
+    if rhythm.in_block % BLOCK == 0:
+        for place in range(2):
+            past[place] = present[place] if rhythm.in_block else rhythm.longest
+            present[place] = 0.0
+    rhythm.in_block = rhythm.in_block % BLOCK + 1
+    present[1], present[0] = max(present[1], min(present[0], interval)), max(present[0], interval)
+    rhythm.longest = max(present[1], past[1], min(present[0], past[0]))
+
+
+@kernel
 def follow_rhythm(rhythm: Rhythm, grid: Grid, time: float) -> bool:
     """Note a live sample. Says if the channel seems to be sent only when it changes."""
     interval = time - rhythm.time
@@ -111,7 +125,10 @@ def follow_rhythm(rhythm: Rhythm, grid: Grid, time: float) -> bool:
         rhythm.interval = interval
     rhythm.time = time
     uneven = grid.inferred and rhythm.uneven >= (UNEVEN_AFTER if rhythm.was_even else 2)
-    rhythm.longest = max(rhythm.longest, rhythm.interval) if uneven else 0.0
+    if not uneven:
+        rhythm.longest, rhythm.in_block = 0.0, 0
+    elif 0 < interval < math.inf:
+        _note_uneven(rhythm, interval)
     return rhythm.on_change or uneven
 
 

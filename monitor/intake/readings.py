@@ -66,6 +66,7 @@ class Readings:
         self._unlisted = place_of(mission.defaults)
         self._places = {name: place_of(each) for name, each in mission.channels.items()}
         self.change_values = bool(self._ways)
+        self.lenders: dict[str, str] = {}  # a rival spelling is read as the channel that it is like
 
     def of(self, batch: Batch) -> Batch:
         if not self.change_values:
@@ -75,7 +76,7 @@ class Readings:
 
     def read(self, names: Sequence[str], channel: Ints, values: Floats) -> Floats:
         """`channel` has each value's place among the names."""
-        places = [self._places.get(name, self._unlisted) for name in names]
+        places = [self._places.get(self.lenders.get(name, name), self._unlisted) for name in names]
         if not (wanted := set(places) - {-1}):
             return values
         ways, values = np.array(places)[channel], values.copy()

@@ -2,8 +2,10 @@
 
 from typing import Annotated
 
-from monitor.core.arrays import Floats
-from monitor.core.structs import Span, Struct
+import numpy as np
+
+from monitor.core.arrays import Floats, Singles
+from monitor.core.structs import Small, Span, Struct
 
 LARGEST_LEARNED = 1e100  # squares of larger values would overflow the sums
 MOST_HELD = 16  # samples waiting to be put in order
@@ -35,6 +37,17 @@ class LastFrame(Struct):
     follows_brief: bool  # the run before was brief enough to be one frame
 
 
+class Jump(Struct):
+    """The clock's latest jump that nothing has vouched for, while the old clock may come back."""
+
+    is_open: bool
+    is_doubted: bool  # it is more likely a wrong clock than a gap
+    defies_wall: bool  # it has left the wall clock behind
+    samples: Small  # since, as far as they matter
+    left_off: float  # the newest time before it
+    began: float  # the first time after it
+
+
 class Order(Struct):
     """Puts a channel's samples in time order and accounts for each."""
 
@@ -42,28 +55,33 @@ class Order(Struct):
     playback_depth: float
     high_water: float  # the latest time accepted
     frame: LastFrame
-    held: int
+    jump: Jump
+    interval: float  # the latest between two live samples that was no jump
+    longest_gap: float
+    wall: float  # at the last tick, or zero
     held_times: Annotated[Floats, float, MOST_HELD]
     held_values: Annotated[Floats, float, MOST_HELD]
     used_times: Annotated[Floats, float, REMEMBERED]
     used_values: Annotated[Floats, float, REMEMBERED]
     placed: int  # samples that have passed through that ring
-    unconfirmed: bool  # a sample far ahead of the high-water mark awaits the next one's verdict
     unconfirmed_time: float
     unconfirmed_value: float
     doubted_time: float  # of the last such sample that was taken for a wild clock value
     doubted_at: float  # where the high-water mark then stood
     quiet_for: float  # wall seconds without a live sample, at the last tick
-    sends_dumps: bool
     history_until: float  # the latest time that came from an archive
     text_time: float  # of the newest live text
     behind_run: int  # rising samples behind the high-water mark, with no live one between
     behind_time: float
-    clock_stepped_back: bool  # ticks have shown that run to keep pace with the wall clock
     used: int
     repeated: int
     late: int
     invalid: int
+    held: Small
+    unconfirmed: bool  # a sample far ahead of the high-water mark awaits the next one's verdict
+    sends_dumps: bool
+    has_kept_wall_time: bool
+    clock_stepped_back: bool  # ticks have shown that run to keep pace with the wall clock
 
 
 class Passes(Struct):
@@ -78,24 +96,26 @@ class Passes(Struct):
 class Rhythm(Struct):
     """Tells a channel that is sent when it changes from one that is sampled evenly."""
 
-    on_change: bool  # as the mission says
     time: float  # of the last live sample
     interval: float
     uneven: int  # intervals in a row that were unlike the one before
+    longest: float  # of the recent uneven ones but one, which may have been an outage
+    two_longest: Annotated[Singles, np.float32, 2, 2]  # in this block, and the one before
+    in_block: Small  # intervals
+    on_change: bool  # as the mission says
     was_even: bool
-    longest: float  # of the recent uneven ones
 
 
 class Silence(Struct):
     """Wall-clock bookkeeping, advanced by ticks."""
 
     stale_after: float  # zero: by the cadence
-    heard: bool  # since the last tick
     heard_wall: float
-    dumping: bool  # since the last tick
     dumping_wall: float
     behind_wall: float  # when a tick first saw the run behind the high-water mark, or NaN
     behind_time: float  # where that run then stood
+    heard: bool  # since the last tick
+    dumping: bool  # since the last tick
     stale: bool
 
 
@@ -103,18 +123,15 @@ class Grid(Struct):
     """Turns ordered samples into evenly spaced steps."""
 
     cadence: float  # zero until known
-    inferred: bool
     spacing: float  # of the samples, while they are slower than a stated cadence
     slow_run: int  # intervals in a row
-    fast_run: int
     fast_span: float
+    fast_run: Small
+    max_gap: Small
     gap_run: int  # intervals in a row that were longer than a pass
-    off_run: int  # intervals a little longer than the cadence, or below zero, a little shorter
-    odd_lead: int  # of the intervals that are at odds with the cadence, over the others
-    max_gap: int
-    counter: bool
+    off_run: Small  # intervals a little longer than the cadence, or below zero, a little shorter
+    odd_lead: Small  # of the intervals that are at odds with the cadence, over the others
     wrap: float  # one turn of an angle, or zero
-    running: bool  # within a segment
     time: float  # of the last step
     value: float
     sample_time: float  # of the last sample
@@ -122,6 +139,9 @@ class Grid(Struct):
     longest_interval: float  # stands in for the cadence until then
     intervals_seen: int
     intervals: Annotated[Floats, float, CADENCE_SAMPLES]  # the latest, as a ring
+    inferred: bool
+    counter: bool
+    running: bool  # within a segment
 
 
 class SampleLog(Struct):
@@ -139,14 +159,10 @@ class SampleLog(Struct):
 class Backfill(Struct):
     """What a channel keeps while a gap may yet be filled by a dump."""
 
-    enabled: bool
-    peers: int  # the channels of its ensemble, itself included, as a ring of rows
-    next_peer: int
-    armed: bool  # the present arrival may open a gap, so there is room for one
-    open: bool
-    rewound: int  # rows among the spare records, or -1
-    trial: int
-    trying: bool  # the trial model is at work
+    peers: Small  # the channels of its ensemble, itself included, as a ring of rows
+    next_peer: Small
+    rewound: Small  # rows among the spare records, or -1
+    trial: Small
     log: SampleLog
     credit: int  # samples that may be learned before the next arrival
     gaps: int  # since it was opened
@@ -156,11 +172,15 @@ class Backfill(Struct):
     dumped_time: float  # of the last sample from a dump
     dump_interval: float
     dump_spacing: float
+    live_run: int  # live samples since the dump's last
+    unlearned: int  # dumped samples that the present model has not had
+    enabled: bool
+    armed: bool  # the present arrival may open a gap, so there is room for one
+    open: bool
+    trying: bool  # the trial model is at work
     backwards: bool  # the dump comes newest first
     reached_live: bool  # it has come as far as the start of the present pass
     from_history: bool
-    live_run: int  # live samples since the dump's last
-    unlearned: int  # dumped samples that the present model has not had
     analysers_ahead: bool  # they have seen steps after the rewound model's
 
 
@@ -179,6 +199,7 @@ class Item(Struct):
     restart: bool  # a step begins a segment, a check follows a clock reset, a use ends a gap
     filled: bool
     quiet: bool  # from history, which alerts nobody
+    is_doubted: bool  # its time may be wrong
     awaits_dump: bool  # a step or a copy: more of the last gap may yet be dumped
     analysed: bool  # a step: the analysers are to see it
     jumps: bool  # a step: it does not follow the last one that they saw
@@ -200,6 +221,7 @@ class Queue(Struct):
     channel: int
     lane: int
     quiet: bool
+    is_doubted: bool
     analysed: bool
     awaits_dump: bool
     unheard: int

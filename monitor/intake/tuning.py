@@ -15,6 +15,12 @@ LONGEST_PASS = 900.0  # s: a low orbit is in view for no longer
 LONE_SAMPLES = 64  # uneven gaps in a row, after which they are taken for the channel's rate
 SETBACK = 2  # what an interval takes from a run that it does not belong to, as frames are missed
 
+# A wrong clock
+WALL_SLACK = 30.0  # s by which a right clock may be ahead of the last tick
+FAR_AHEAD = 3600.0  # s ahead of the wall clock: any sample that keeps the wall's time is believed
+LONGEST_FIRST_GAP = 18 * 3600.0  # s: a longer jump is doubted, unless the channel has had the like
+DOUBTED_FOR = 2 * 3600.0  # s of the new clock
+
 # A step at odds with the samples
 OFF_RATE = 1.1  # times an inferred step, either way: further than this is no jitter,
 OFF_AFTER = 16  # once such intervals on one side lead by so many

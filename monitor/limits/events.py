@@ -19,4 +19,5 @@ def report(events: Table, cause: Cause, kind: int, state: int) -> AlertChange:
     event.limit = event.peak = event.probability = event.residual = math.nan
     event.crossing_time = event.earliest = event.latest = math.nan
     event.returns, event.has_stayed = 0, False
+    event.step, event.is_doubted = cause.step, cause.is_doubted
     return event

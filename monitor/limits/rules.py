@@ -2,14 +2,17 @@
 
 import hashlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from monitor.core.arrays import Floats
+from monitor.core.inputs import Batch
 from monitor.core.outputs import BOUND_KEYS
 from monitor.core.structs import dtype_of, table
+from monitor.core.wholes import digits_if_wide
 from monitor.limits.schema import STATE_LEVELS, ListedState, ModeHistory, ModeTest, Ranges, Rules
 from monitor.mission import Channel, Condition, Limits, LimitSet, Mission
 from monitor.mission.limits import ModeValue, States, as_numeral, plain_state, spelt
@@ -22,6 +25,13 @@ def text_code(text: str) -> float:
     """A number that stands for a text state, whatever its letter case."""
     plain = plain_state(text).encode(errors="replace")
     return float(int.from_bytes(hashlib.blake2b(plain, digest_size=6).digest()))
+
+
+def with_codes(values: Floats, texts: dict[int, str]) -> Floats:
+    """A copy with each text's code in its row."""
+    values, codes = values.copy(), {text: text_code(text) for text in set(texts.values())}
+    values[list(texts)] = [codes[text] for text in texts.values()]
+    return values
 
 
 class MissionRules:
@@ -48,6 +58,17 @@ class MissionRules:
 
     def states_of(self, channel: Channel) -> tuple[int, int]:
         return self._state_spans[channel.states]
+
+    def texts_in(self, batch: Batch, settings: Callable[[str], Channel]) -> dict[int, str]:
+        """By row. A wide whole number is text only to a channel that has states or is a mode."""
+
+        def is_text(row: int) -> bool:
+            if math.isnan(batch.value[row]):
+                return True
+            name = batch.names[batch.channel[row]]
+            return name in self.modes or bool(settings(name).states)
+
+        return {row: text for row, text in batch.states.items() if is_text(row)}
 
     def _add_states(self, states: States) -> None:
         first = len(self._states)
@@ -96,8 +117,11 @@ class MissionRules:
 def _forms_of(state: ModeValue) -> Iterator[tuple[bool, float]]:
     """Each way it may arrive, as (is text, value): "3" and "true" come as text or as numbers."""
     yield True, text_code(spelt(state))
-    with suppress(ValueError):
-        yield False, float(as_numeral(state) if isinstance(state, str) else state)
+    with suppress(ValueError, OverflowError):
+        number = float(as_numeral(state) if isinstance(state, str) else state)
+        digits = digits_if_wide(state)
+        if not digits or int(digits) == number:  # or the float stands for another whole number
+            yield False, number
 
 
 def _clauses(condition: ModeValue | list[ModeValue] | Condition) -> Iterator[_Clause]:

@@ -8,7 +8,7 @@ from monitor.core.alert import Level
 from monitor.core.arrays import Bools, Floats, Ints, Singles
 from monitor.core.lanes import SHORT_FLOAT
 from monitor.core.outputs import BOUNDS
-from monitor.core.structs import Span, Struct, Table
+from monitor.core.structs import Small, Span, Struct, Table
 from monitor.limits.evidence import Evidence
 
 BOUND_COUNT = len(BOUNDS)
@@ -37,7 +37,6 @@ BY_TREND, BY_CYCLE, BY_PREDICT, BY_ANALOGUES, BY_SCATTER, BY_ORBIT, BY_NEW_LIMIT
 # Why a notice was cleared. With the last, it is also why one was confirmed.
 WITHDRAWN, OVERDUE, SUPERSEDED, BACK_INSIDE, IN_A_DUMP = range(5)
 
-Small = Annotated[int, np.int32]
 Single = Annotated[float, np.float32]
 
 
@@ -112,14 +111,17 @@ class Violation(Struct):
     inside: Small
     well_inside: Small  # by more than the noise
     worst: float
+    inside_at: float  # the time of the last sample inside
     chatter: Chatter
 
 
 class StateAlarm(Struct):
     open: bool
-    within: int  # samples in a row in a state of this level
-    without: int
+    within: Small  # samples in a row in a state of this level, as far as they matter
+    without: Small
     value: float  # of the state last told of
+    without_at: float  # the times of the last sample of each sort
+    within_at: float
 
 
 class StateAlarms(Struct):
@@ -251,7 +253,6 @@ class Spells(Struct):
 class LimitState(Struct):
     ranges: Span  # in the rules; the last one always holds
     mode: int  # this channel's place among the modes, or -1
-    has_limits: bool
     raise_at: float
     raise_soon_at: float
     clear_at: float
@@ -264,15 +265,16 @@ class LimitState(Struct):
     playback: Annotated[Table, Violation, BOUND_COUNT]
     live_since_playback: int
     text: float  # the code of the newest live sample if that was text, or else zero
-    invalid: bool  # that text came from a numeric sensor
     states: StateAlarms
     stillness: Stillness
     estimates: Annotated[Table, CrossingEstimate, BOUND_COUNT]
     spells: Spells
     track_record: int  # the latest outcomes, two bits each
-    diverged: bool  # as last told
     used_value: float  # of the last sample that was learned
     count_size: float  # the least change between two such
+    has_limits: bool
+    invalid: bool  # that text came from a numeric sensor
+    diverged: bool  # as last told
 
 
 class AlertChange(Struct):
@@ -301,14 +303,17 @@ class AlertChange(Struct):
     track_record: int
     analogues: int  # and how many of them crossed
     crossed: int
-    step: float  # between the points of those that are shown
+    step: float  # between the points of those that are shown; of an alarm, between samples
     shown: Annotated[Floats, float, SHOWN_ANALOGUES, 1 + SHOWN_POINTS]  # a time, then values
     residual: float
     returns: int
     has_stayed: bool  # the update says that a chattering channel now stays past its limit
     level: int  # of a state, in STATE_LEVELS
     listed_state: int  # in the rules
-    since: float  # when a stuck channel took its value
+    since: float  # when a stuck channel took its value; of an alarm, the last sample before it
+    until: float  # of an alarm: its last sample past the limit, or in the state
+    live_until: float  # likewise, of the live alarm on the same rule
+    is_doubted: bool  # its time may be wrong
 
 
 class Cause(Struct):
@@ -321,3 +326,5 @@ class Cause(Struct):
     channel: int
     time: float
     value: float
+    step: float  # these two are of a check
+    is_doubted: bool

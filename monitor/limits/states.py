@@ -32,24 +32,37 @@ def _listed_as(rules: Rules, listed: Span, item: Item) -> int:
 
 
 @kernel
-def _count(alarm: StateAlarm, ranges: Ranges, is_in: bool, value: float) -> int:
+def _count(alarm: StateAlarm, ranges: Ranges, is_in: bool, item: Item) -> int:
     """Count a sample that is or is not in a state of this level. Gives the change to tell of."""
-    alarm.within = alarm.within + 1 if is_in else 0
-    alarm.without = 0 if is_in else alarm.without + 1
+    alarm.within = min(alarm.within + 1, ranges.violations) if is_in else 0
+    alarm.without = 0 if is_in else min(alarm.without + 1, max(ranges.conformance, 1))
+    alarm.within_at = item.time if is_in else alarm.within_at
+    alarm.without_at = alarm.without_at if is_in else item.time
     if alarm.open and alarm.without >= max(ranges.conformance, 1):
         alarm.open = False
         return CLEARED
-    if alarm.within < ranges.violations or (alarm.open and value == alarm.value):
+    if alarm.within < ranges.violations or (alarm.open and item.value == alarm.value):
         return NO_CHANGE
     change = UPDATED if alarm.open else RAISED
-    alarm.open, alarm.value = True, value
+    alarm.open, alarm.value = True, item.value
     return change
 
 
 @kernel
-def _tell(change: int, level: int, found: int, playback: bool, events: Table, cause: Cause) -> None:
+def _tell(
+    states: StateAlarms,
+    change: int,
+    level: int,
+    found: int,
+    playback: bool,
+    events: Table,
+    cause: Cause,
+) -> None:
     event = report(events, cause, STATE, change)
     event.level, event.listed_state, event.playback = level, found, playback
+    alarm = states.playback[level] if playback else states.live[level]
+    event.since, event.until = alarm.without_at, alarm.within_at
+    event.live_until = states.live[level].within_at
 
 
 @kernel
@@ -62,9 +75,9 @@ def check_state(
     for level in range(LEVEL_COUNT):
         recorded: StateAlarm = states.playback[level]
         is_in = found >= 0 and rules.states[found].level == level
-        change = _count(states.live[level] if live else recorded, ranges, is_in, item.value)
+        change = _count(states.live[level] if live else recorded, ranges, is_in, item)
         if change != NO_CHANGE:
-            _tell(change, level, found, not live, events, cause)
+            _tell(states, change, level, found, not live, events, cause)
         if recorded.open and states.live_since_playback >= DUMP_OVER:
             recorded.open, recorded.within = False, 0
-            _tell(CLEARED, level, -1, True, events, cause)
+            _tell(states, CLEARED, level, -1, True, events, cause)

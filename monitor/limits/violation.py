@@ -96,7 +96,7 @@ def _check(violation: Violation, ranges: Ranges, bound: int, item: Item, error: 
     if is_beyond(ranges, bound, item.value):
         return _count_beyond(violation, ranges, bound, item, error)
     margin, noise = SIGNS[bound] * (ranges.limits[bound] - item.value), tuning.NOISE * error
-    violation.beyond = 0
+    violation.beyond, violation.inside_at = 0, item.time
     if violation.chatter.has_alarmed:
         note_inside(violation.chatter, margin)
     if not violation.open:
@@ -114,9 +114,12 @@ def _check(violation: Violation, ranges: Ranges, bound: int, item: Item, error: 
 
 @kernel
 def _tell(
-    violation: Violation, bound: int, change: int, playback: bool, events: Table, cause: Cause
+    limits: LimitState, bound: int, change: int, playback: bool, events: Table, cause: Cause
 ) -> None:
+    violation = limits.playback[bound] if playback else limits.live[bound]
     event = report(events, cause, LIMIT, change)
+    event.since, event.until = violation.inside_at, violation.chatter.time
+    event.live_until = limits.live[bound].chatter.time
     event.bound, event.playback, event.returns = bound, playback, violation.returns
     event.limit, event.peak = violation.limit, violation.worst
     event.has_stayed = change == UPDATED and violation.beyond == tuning.STAYS
@@ -134,14 +137,14 @@ def check_live(
         violation, playback = limits.live[bound], limits.playback[bound]
         change = _check(violation, ranges, bound, item, error)
         if change != NO_CHANGE:
-            _tell(violation, bound, change, False, events, cause)
+            _tell(limits, bound, change, False, events, cause)
         if violation.open or change == CLEARED:
             follow_violation(limits, bound, change, is_wild, model, events, cause)
         if limits.live_since_playback >= DUMP_OVER:
             forget(playback.chatter)  # so that a dump which is sent again gives the same alerts
             if playback.open:
                 playback.open, playback.beyond = False, 0
-                _tell(playback, bound, CLEARED, True, events, cause)
+                _tell(limits, bound, CLEARED, True, events, cause)
 
 
 @kernel
@@ -153,6 +156,6 @@ def check_playback(
     for bound in range(BOUND_COUNT):
         change = _check(limits.playback[bound], ranges, bound, item, error)
         if change != NO_CHANGE:
-            _tell(limits.playback[bound], bound, change, True, events, cause)
+            _tell(limits, bound, change, True, events, cause)
         if change == RAISED:
             follow_playback(limits, bound, model, events, cause)

@@ -8,10 +8,11 @@ import msgspec
 
 from monitor.core.outputs import BOUND_KEYS
 from monitor.core.times import Moment
+from monitor.core.wholes import MOST_WIDE
 from monitor.mission.settings import Count, Settings
 
 BoundKey = Literal["critical_low", "warning_low", "warning_high", "critical_high"]
-ModeValue = float | str | bool
+ModeValue = int | float | str | bool
 
 
 class Limits(Settings, frozen=True, kw_only=True):
@@ -66,7 +67,9 @@ class States(Settings, frozen=True, kw_only=True):
 
 
 def spelt(state: ModeValue) -> str:
-    return f"{state:.15g}" if isinstance(state, float) else str(state)
+    if isinstance(state, float):
+        return f"{state:.0f}" if state.is_integer() and abs(state) <= MOST_WIDE else f"{state:.15g}"
+    return str(state)
 
 
 def plain_state(state: ModeValue) -> str:

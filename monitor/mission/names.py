@@ -4,6 +4,9 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
+from functools import lru_cache
+
+_SEPARATOR_IN_PATTERN = re.compile(r"(?<=[^\W_]|[*?])(?:[\s_]+|[-./])(?=[^\W_]|[*?])")
 
 
 class Lookalikes:
@@ -52,6 +55,21 @@ def pair_names(aliases: Mapping[str, Sequence[str]], wanted: Iterable[str]) -> d
 def matches(name: str, patterns: Iterable[str] | None) -> bool:
     """Only `*` and `?` are wild: brackets are common in channel names, as in "temp[3]"."""
     return patterns is None or any(fnmatchcase(name, p.replace("[", "[[]")) for p in patterns)
+
+
+def matches_channel(name: str, patterns: Iterable[str] | None) -> bool:
+    """Likewise, but as names are matched: in any letter case, and with any word separator.
+
+    >>> matches_channel("wheel_1", ["Wheel *"]), matches_channel("wheel_1", ["wheel"])
+    (True, False)
+    """
+    return patterns is None or any(_matches_channel(name, pattern) for pattern in patterns)
+
+
+@lru_cache(maxsize=1 << 14)
+def _matches_channel(name: str, pattern: str) -> bool:
+    loose = _SEPARATOR_IN_PATTERN.sub(" ", pattern.strip().casefold().lstrip("/"))
+    return matches(name, [pattern]) or matches(loosely(name), [loose])
 
 
 def loosely(name: str) -> str:

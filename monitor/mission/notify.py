@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from monitor.core.alert import Alert, Kind, Level, State
+from monitor.core.alert import MANY, Alert, Kind, Level, State
 from monitor.core.times import Duration
 from monitor.mission.names import matches
 from monitor.mission.settings import Settings
@@ -64,7 +64,7 @@ class WebhookRoute(Route, frozen=True, kw_only=True):
 
     def _state(self, alert: Alert) -> State:
         """The update by which its first channel joins a silence is, to this endpoint, the raise."""
-        if alert.state != "updated" or "updated" in (self.states or ()):
+        if alert.channel != MANY or alert.state != "updated" or "updated" in (self.states or ()):
             return alert.state
         earlier = set(alert.channels("channels", "returned")) - set(alert.channels("joined")[1:])
         return alert.state if self._watches(list(earlier)) else "raised"
@@ -74,6 +74,7 @@ class AlertmanagerRoute(Route, frozen=True, kw_only=True):
     """One Alertmanager, which is told again and again what is open."""
 
     resend: Duration = Duration(30)
+    fire_at_least: Duration = Duration(45)  # a violation; longer than its `group_wait`
 
 
 class NotifySettings(Settings, frozen=True, kw_only=True):

@@ -1,6 +1,7 @@
 """The agent that checks each telemetry message and sends it to its source's partition."""
 
 import heapq
+import logging
 import math
 import time
 from collections.abc import Awaitable, Callable, Iterator
@@ -21,14 +22,16 @@ from streams.kafka.routing import (
 )
 from streams.kafka.sender import Outgoing
 from streams.kafka.settings import WorkerSettings
-from streams.messages import Frame, MessageError, ReplayFinish, decode
-from streams.messages.model import archive_of
+from streams.messages import Frame, MessageError, ReplayFinish, decode, encode
+from streams.messages.model import ACTION, archive_of
 
 # Rounds are as long as they can be for an alarm to be raised within this time of its sample.
 _ALARM_SECONDS = 0.11
 _VALUE_SECONDS = 15e-6  # about what the engines take at a step that costs more than most
 _SHORTEST_ROUND = 0.05
 _CLOCK_SLACK_SECONDS = 10.0
+
+log = logging.getLogger(__name__)
 
 
 class Router(Agent):
@@ -112,6 +115,8 @@ class Router(Agent):
                 message = decode(data)
                 if len(data) > SURELY_FITS:
                     check_fit(message)
+                if isinstance(message, ACTION):
+                    log.info("operator: %s on %s", encode(message).decode(), self.topic)
                 yield record.partition, record.offset, timestamp, message
             except MessageError as error:
                 self.metrics.note_rejection(rejected := Rejected.of(record, error))

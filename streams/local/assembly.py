@@ -33,7 +33,7 @@ async def standalone(
     async with AsyncExitStack() as stack:
         enter = stack.enter_async_context
         journal = stack.enter_context(Journal(data)) if data else None
-        outbox = stack.enter_context(Outbox(data, config.endpoints))
+        outbox = stack.enter_context(Outbox(data, config.endpoints, recovers=True))
         redis_url, scratch, is_minded = await enter(embedded_redis())
         shared = await enter(
             services(

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from monitor.core.alert import Alert
+from monitor.mission.notify import AlertmanagerRoute
 from streams.sinks.notify.endpoints import Endpoint
 from streams.sinks.notify.log import (
     PAGE_SIZE,
@@ -44,6 +45,7 @@ PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
 _END = "SELECT coalesce(max(seq), 0) + 1 FROM sqlite_sequence"
+_FIRST = f"SELECT coalesce(min(position), ({_END})) FROM events"
 _PAGE = "SELECT position, written, event FROM events WHERE position >= ? ORDER BY 1 LIMIT ?"
 _BOOKMARK = "SELECT position FROM bookmarks WHERE endpoint = ?"
 _CRITICAL = " critical"  # after an endpoint's name, which holds no space: its second bookmark
@@ -52,7 +54,10 @@ _CRITICAL = " critical"  # after an endpoint's name, which holds no space: its s
 class Outbox(Database):
     """Keeps each event until every endpoint is past it. Without a folder it lives in memory."""
 
-    def __init__(self, folder: Path | None, endpoints: Sequence[Endpoint]) -> None:
+    def __init__(
+        self, folder: Path | None, endpoints: Sequence[Endpoint], recovers: bool = False
+    ) -> None:
+        """If its process `recovers`, a new Alertmanager waits for `put_back`."""
         if folder:
             make_folder(folder)
         super().__init__(
@@ -60,7 +65,9 @@ class Outbox(Database):
         )
         self._committed = {e.name: self._find_committed(e) for e in endpoints}
         self._thread = ThreadPoolExecutor(1, "outbox")
-        self._arrival = asyncio.Event()
+        self._arrival, self._is_whole = asyncio.Event(), asyncio.Event()
+        if not recovers:
+            self._is_whole.set()
         self._next_pruning = time.monotonic() + PRUNE_INTERVAL
 
     def __exit__(self, *_: object) -> None:
@@ -74,10 +81,19 @@ class Outbox(Database):
             self._arrival.set()
             self._arrival = asyncio.Event()
 
+    async def put_back(self, open_alerts: Sequence[Alert]) -> None:
+        """Those that have been pruned go first in the log, for an Alertmanager that is new."""
+        await self._in_thread(self._put_back, open_alerts)
+        self._is_whole.set()
+
     async def follow(self, endpoint: Endpoint, serve: Serve) -> None:
         name = endpoint.name
         ahead = await self._in_thread(self._rows, _BOOKMARK, name + _CRITICAL)
-        await serve(_OutboxCursor(self, name, self._committed[name], ahead[0][0] if ahead else 0))
+        cursor = _OutboxCursor(self, name, self._committed[name], ahead[0][0] if ahead else 0)
+        if isinstance(endpoint.route, AlertmanagerRoute) and not cursor.critical_until:
+            await self._is_whole.wait()
+            [(cursor.position,)] = await self._in_thread(self._rows, _FIRST)
+        await serve(cursor)
 
     async def read(self, position: int) -> tuple[list[LoggedEvent], int]:
         """A page of entries from `position` on, and the position after it."""
@@ -115,6 +131,17 @@ class Outbox(Database):
             first_time_of_interest(endpoint),
         )
         return int(self._rows(_BOOKMARK, endpoint.name)[0][0])
+
+    def _put_back(self, alerts: Sequence[Alert]) -> None:
+        insert, written = (
+            "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?)",
+            time.time() - KEEP_DELIVERED,
+        )
+        with self._transaction() as database:
+            first = min([database.execute(_FIRST).fetchone()[0], *self._committed.values()])
+            for alert in alerts:
+                row = first - 1, alert.id, written, msgspec.json.encode(alert)
+                first -= database.execute(insert, row).rowcount
 
     def _insert(self, alerts: Sequence[Alert]) -> None:
         now = time.time()

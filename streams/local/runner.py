@@ -130,6 +130,9 @@ class LocalRunner:
             for entry in journal.entries():
                 await self._publish(self._feed(entry))
                 self._pool.take_refusals()  # they were answered at the time
+        fleet = self._pool.fleet
+        paging = (engine for name, engine in fleet.engines.items() if fleet.sources[name].notify)
+        await self._outbox.put_back([alert for each in paging for alert in each.open_alerts()])
         self._services.on_recovered(0, lambda source: True)
         self._last_round = time.monotonic()
 

@@ -5,6 +5,7 @@ import re
 from functools import lru_cache
 
 from monitor.core.times import EARLIEST_TIME, LATEST_TIME
+from monitor.core.wholes import LEAST_WIDE, digits_if_wide
 from streams.messages.model import MessageError, Value
 from streams.messages.timetext import parse_time
 
@@ -31,13 +32,17 @@ def read_value(value: object, channel: str) -> Value:
     [nan, 1.0, 24.9, -inf, 'SAFE']
     """
     if isinstance(value, int | float):
-        return _as_float(value)
+        return (
+            _as_float(value)
+            if abs(value) < LEAST_WIDE
+            else digits_if_wide(value) or _as_float(value)
+        )
     if value is None:
         return math.nan
     if isinstance(value, str) and len(value) <= MAX_TEXT:
         text = value.strip()
         if not text or _NUMBER.fullmatch(text):
-            return float(text or "nan")
+            return digits_if_wide(text) or float(text or "nan")
         return _UNPRINTABLE.sub("\ufffd", text)
     raise MessageError(
         "bad_value",

@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from monitor.core.inputs import Batch
+from monitor.core.wholes import number_of
 from monitor.intake.aliases import modes_first
 from streams.messages.model import Frame
 
@@ -48,7 +49,7 @@ def merge(frames: Sequence[Frame], mode_channels: Set[str]) -> Batch:
     states = {}
     if str in map(type, values):
         states = {row: value for row, value in enumerate(values) if isinstance(value, str)}
-        for row in states:
-            values[row] = np.nan
+        for row, state in states.items():
+            values[row] = number_of(state)
     numbers, is_history = np.array(values, np.float64), first.archive == "history"
     return _Merged(names, places, times, numbers, states, first.playback, is_history)

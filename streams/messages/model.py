@@ -6,7 +6,7 @@ import msgspec
 
 from monitor.core.errors import ForewarnError
 
-Value = float | str  # NaN is a missing value, and text is a state
+Value = float | str  # NaN is a missing value; text is a state, or a wide whole number's digits
 
 # What a message from a file is part of, so that it cannot be taken for a live source's own.
 ArchiveUse = Literal["", "history", "replay"]
@@ -159,6 +159,7 @@ Message = (
     | Reload
     | ModelPiece
 )
+ACTION = Acknowledgement | Labelling | Retirement | Shelving | Unshelving  # an operator's
 
 
 def archive_of(message: Message) -> ArchiveUse:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, cast
 import msgspec
 
 from monitor.core.times import EARLIEST_TIME, LATEST_TIME
+from monitor.core.wholes import LEAST_WIDE
 from streams.messages.fields import MAX_TEXT, read_time, read_value
 from streams.messages.model import Frame, MessageError
 
@@ -22,6 +23,7 @@ class _Samples(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     playback: bool = False
 
 
+_LEAST_WIDE = float(LEAST_WIDE)
 _decode = msgspec.json.Decoder(_Samples).decode
 
 
@@ -45,5 +47,7 @@ def _frame(sent: _Samples) -> Frame | None:
     for name, value in values.items():
         if type(value) is not float:
             values[name] = read_value(value, name)
+        elif abs(value) >= _LEAST_WIDE:
+            return None  # it may have been written as a whole number
     time = read_time(sent.time) if isinstance(sent.time, str) else sent.time
     return Frame(sent.source, time, values, sent.playback)

@@ -32,6 +32,7 @@ from streams.sinks.base import FeedResult
 
 _UNLIMITED = 2**31  # for the engines: the quota counts their channels together
 _MOST_UNUSED = 0.25  # rows of forgotten channels, as a share of an engine's, before it is compacted
+_END_OF_DATA = Finish()
 
 log = logging.getLogger(__name__)
 
@@ -103,25 +104,25 @@ class Fleet:
             self._restore_engine(name, engine.snapshot())
             self._add_result(name, Output())
 
-    def remove(self, name: str) -> None:
+    def remove(self, name: str, finish: Finish = _END_OF_DATA) -> None:
         """Sinks are told even of a source that is unknown here, as they may remember it."""
         self.flush_source(name)
         self._being_saved.copy(name)
         if name in self.sources:
             self.quota.release(name, self.sources[name].channels)
         source, engine = self.sources.pop(name, SourceState()), self.engines.pop(name, None)
-        output = self._feed(engine, Finish())[0] if engine and not source.finished else Output()
+        output = self._feed(engine, finish)[0] if engine and not source.finished else Output()
         self._last_errors.pop(name, None)
         gone = FeedResult(name, self.partition, None, output, source.replay, source.notify)
         self._results.append(gone)
 
-    def retire(self, name: str) -> None:
+    def retire(self, name: str, finish: Finish = _END_OF_DATA) -> None:
         """Remove it for good. A replay takes its cycles out of the library with it."""
         if (engine := self.engines.get(name)) and self.sources[name].replay:
             cyclic = sorted(each for each in engine.watched if self.mission.channel(each).period)
             if records := list(map(forget_record, cyclic)):
                 self._add_result(name, Output(records=records))
-        self.remove(name)
+        self.remove(name, finish)
 
     # Engines are fed.
 

@@ -42,6 +42,8 @@ from streams.runtime.quota import SourceState
 from streams.runtime.revisions import IN_FORCE, REPLACED
 from streams.sinks.base import FeedResult
 
+_RETIRED = Finish("is no longer watched, as an operator has retired its source")
+
 
 class EnginePool:
     """Not thread-safe. Results are to be acted on in order."""
@@ -169,7 +171,7 @@ class EnginePool:
             case ReplayFinish() if name in fleet.sources:
                 self._finish_replay(name)
             case Retirement():
-                fleet.retire(name)
+                fleet.retire(name, _RETIRED)
             case Shelving():
                 fleet.shelve(fleet.shelves.plus(message))
             case Unshelving():

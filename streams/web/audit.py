@@ -9,11 +9,14 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
+from streams.web.exchange import body_of
 from streams.web.guards import SAFE_METHODS
 
 log = logging.getLogger(__name__)
 
 LINES_A_MINUTE = 10  # of refusals, for each route and status
+
+ACTIONS = web.RequestKey("actions", list[str])  # operators' messages that came as telemetry
 
 _DATA_ROUTES = ("/api/v1/telemetry", "/api/v2/write")
 _LONGEST_QUOTE = 1000
@@ -29,12 +32,18 @@ def audit() -> Middleware:
             if response.status >= 400:
                 refusals.note(request, response)
             elif request.path not in _DATA_ROUTES:
-                body = (await request.read())[:_LONGEST_QUOTE].decode(errors="replace")
-                fields = {"action": _facts(request, response) | {"body": body}}
-                log.info("operator: %s %s", _line(request), body, extra={"fields": fields})
+                body = (await body_of(request))[:_LONGEST_QUOTE].decode(errors="replace")
+                _log_action(request, response, body)
+            for action in request.get(ACTIONS, ()):
+                _log_action(request, response, action[:_LONGEST_QUOTE])
         return response
 
     return record
+
+
+def _log_action(request: web.Request, response: web.StreamResponse, body: str) -> None:
+    fields = {"action": _facts(request, response) | {"body": body}}
+    log.info("operator: %s %s", _line(request), body, extra={"fields": fields})
 
 
 class _Refusals:

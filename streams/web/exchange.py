@@ -1,6 +1,8 @@
 """Reads parameters and writes JSON replies. A refusal is `{"error": "..."}`."""
 
+import asyncio
 import math
+import zlib
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
@@ -12,10 +14,12 @@ from streams.messages.fields import read_time, shown
 
 Body = TypeVar("Body")
 
+MAX_BODY_BYTES = 8 * 2**20
 MOST_ROWS = 100_000  # in one JSON reply
 
 # As seconds this is the year 5138, and as milliseconds 1973.
 _MILLISECONDS_FROM = 1e11
+_MOST_MEMBERS = 100  # of a gzip stream; each copies the rest
 
 
 class RequestError(Exception):
@@ -36,9 +40,36 @@ def reply(body: Any, status: int = 200, headers: Mapping[str, str] | None = None
     )
 
 
+async def body_of(request: web.Request) -> bytes:
+    """Unpacked, no further than a body may go."""
+    body, coding = await request.read(), request.headers.get("Content-Encoding", "").lower()
+    if coding in ("br", "zstd"):
+        raise RequestError(415, f"the body is packed with {coding}; use gzip or deflate")
+    return await asyncio.to_thread(_unpacked, body) if coding in ("gzip", "deflate") else body
+
+
+def _unpacked(packed: bytes) -> bytes:
+    is_bare = not packed.startswith(b"\x1f\x8b") and (packed[:1] or b"\0")[0] & 0x0F != 8
+    body = bytearray()
+    for _ in range(_MOST_MEMBERS):
+        if not packed:
+            return bytes(body)
+        stream = zlib.decompressobj(-zlib.MAX_WBITS if is_bare else zlib.MAX_WBITS | 32)
+        try:
+            body += stream.decompress(packed, MAX_BODY_BYTES + 1 - len(body))
+        except zlib.error:
+            break
+        if len(body) > MAX_BODY_BYTES:
+            raise web.HTTPRequestEntityTooLarge(MAX_BODY_BYTES, len(body))
+        if not stream.eof:
+            break
+        packed = stream.unused_data
+    raise RequestError(400, "the request is damaged: its body cannot be unpacked")
+
+
 async def read_body(request: web.Request, shape: type[Body]) -> Body:
     try:
-        return msgspec.json.decode(await request.read() or b"{}", type=shape)
+        return msgspec.json.decode(await body_of(request) or b"{}", type=shape)
     except (ValueError, RecursionError) as error:
         raise RequestError(400, f"the body is not the JSON this route takes: {error}") from None
 

@@ -10,9 +10,8 @@ from aiohttp.typedefs import Handler, Middleware
 from monitor.core.errors import ForewarnError
 from streams.messages import MessageError
 from streams.sinks.redis.client import REDIS_ERRORS
-from streams.web.exchange import RequestError, reply
+from streams.web.exchange import MAX_BODY_BYTES, RequestError, reply
 
-MAX_BODY_BYTES = 8 * 2**20
 SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 
 _OPEN_PATHS = ("/healthz", "/readyz")

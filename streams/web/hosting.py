@@ -10,8 +10,8 @@ from aiohttp.http import HttpProcessingError
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from streams.web.audit import audit
-from streams.web.exchange import reply
-from streams.web.guards import MAX_BODY_BYTES, add_headers, guards
+from streams.web.exchange import MAX_BODY_BYTES, reply
+from streams.web.guards import add_headers, guards
 from streams.web.listener import Listener
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,10 @@ async def hosting(listener: Listener, routes: Iterable[web.RouteDef]) -> AsyncIt
     app.on_response_prepare.append(add_headers)
     app.add_routes(routes)
     log.addFilter(_is_our_fault)
-    runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=_SHUTDOWN_SECONDS)
+    # aiohttp would unpack even a body that has been refused, and on the event loop.
+    runner = web.AppRunner(
+        app, access_log=None, logger=log, auto_decompress=False, shutdown_timeout=_SHUTDOWN_SECONDS
+    )
     await runner.setup()
     try:
         await web.SockSite(runner, listener.socket).start()

@@ -4,23 +4,31 @@ import asyncio
 import json
 import re
 import time
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import islice
 from typing import Any, NamedTuple
 
 import msgspec
 from aiohttp import web
 
-from streams.messages import Message, MessageError, decode
+from streams.messages import Message, MessageError, decode, encode
+from streams.messages.model import ACTION
 from streams.sinks.prometheus.metrics import Metrics
 from streams.web.api import Submit
-from streams.web.exchange import RequestError, choice_of, flag_of, reply, text_of
+from streams.web.audit import ACTIONS
+from streams.web.exchange import RequestError, body_of, choice_of, flag_of, reply, text_of
 from streams.wire.line_protocol import PRECISIONS, Write, points_in
 
 MAX_MESSAGES = 100_000
 
 _REJECTIONS_SHOWN = 100
 _INDENTED_OBJECT = re.compile(r'\{[ \t\r]*\n\s*"')
+_POINT_START = re.compile(rb"^[ \t\r]*+[^#\n]", re.MULTILINE)
+# Reasons that will not be shown are not worked out.
+_MAY_BE_MESSAGE = re.compile(rb"source|\\u")
+_NOT_JSON, _NO_SOURCE = MessageError("not_json", ""), MessageError("bad_shape", "")
 _ARRAY = msgspec.json.Decoder(list[msgspec.Raw])
 
 
@@ -42,8 +50,9 @@ class Ingest:
         ]
 
     async def _telemetry(self, request: web.Request) -> web.Response:
-        read = await asyncio.to_thread(_read, await request.read())
+        read = await asyncio.to_thread(_read, await body_of(request))
         outcome = await self._take(*read)
+        request[ACTIONS] = [encode(each).decode() for each in read[0] if isinstance(each, ACTION)]
         if outcome["rejected"]:
             return reply({"error": outcome["rejections"][0]["reason"]} | outcome, 400)
         return reply(outcome, 202)
@@ -58,7 +67,7 @@ class Ingest:
             source_tag=text_of(request, "source_tag") or Write.source_tag,
             playback=flag_of(request, "playback"),
         )
-        read = await asyncio.to_thread(_read_points, await request.read(), write)
+        read = await asyncio.to_thread(_read_points, await body_of(request), write)
         outcome = await self._take(*read)
         if not outcome["rejected"]:
             return web.Response(status=204)
@@ -75,8 +84,8 @@ class Ingest:
             _Rejection(None if e.index is None else numbers[e.index], e) for e in refusals
         ]
         self._metrics.messages.inc(len(unread) if self._counted_later else total)
-        for _, error in rejections:
-            self._metrics.rejected.labels(error.cause).inc()
+        for cause, count in Counter(error.cause for _, error in rejections).items():
+            self._metrics.rejected.labels(cause).inc(count)
         return {
             "accepted": total - len(rejections),
             "rejected": len(rejections),
@@ -90,17 +99,24 @@ class Ingest:
 def _read_points(body: bytes, write: Write) -> tuple[list[Message], list[_Rejection], list[int]]:
     messages: list[Message] = []
     rejections, lines = [], []
-    for count, (line, point) in enumerate(points_in(body), 1):
-        if count > MAX_MESSAGES:
-            raise RequestError(413, f"the body has over {MAX_MESSAGES:,} points; send it in pieces")
+    if next(islice(_POINT_START.finditer(body), MAX_MESSAGES, None), None):
+        raise RequestError(413, f"the body has over {MAX_MESSAGES:,} points; send it in pieces")
+    for line, point in points_in(body):
+        if isinstance(point, MessageError):
+            rejections.append(_Rejection(line, _bare(point)))
+            continue
         try:
-            if isinstance(point, MessageError):
-                raise point
             messages.append(write.frame(point))
             lines.append(line)
         except MessageError as error:
-            rejections.append(_Rejection(line, error))
+            rejections.append(_Rejection(line, _bare(error)))
     return messages, rejections, lines
+
+
+def _bare(error: MessageError) -> MessageError:
+    """Without the frames behind it, which many errors would keep alive and slow to collect."""
+    error.__traceback__ = error.__context__ = None
+    return error
 
 
 def _read(body: bytes) -> tuple[list[Message], list[_Rejection], list[int]]:
@@ -109,12 +125,17 @@ def _read(body: bytes) -> tuple[list[Message], list[_Rejection], list[int]]:
     if len(documents) > MAX_MESSAGES:
         raise RequestError(413, f"the body has over {MAX_MESSAGES:,} messages; send it in pieces")
     messages, rejections, numbers = [], [], []
-    for number, document in enumerate(documents, 1):
+    for number, document in enumerate(map(bytes, documents), 1):
+        if len(rejections) >= _REJECTIONS_SHOWN and not _MAY_BE_MESSAGE.search(document):
+            rejections.append(
+                _Rejection(number, _NO_SOURCE if document[-1:] == b"}" else _NOT_JSON)
+            )
+            continue
         try:
-            messages.append(decode(bytes(document)))
+            messages.append(decode(document))
             numbers.append(number)
         except MessageError as error:
-            rejections.append(_Rejection(number, error))
+            rejections.append(_Rejection(number, _bare(error)))
     return messages, rejections, numbers
 
 

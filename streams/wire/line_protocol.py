@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from monitor.core.wholes import digits_if_wide
 from streams.messages import Frame, MessageError
 from streams.messages.fields import shown
 from streams.messages.timetext import unix_ticks
@@ -91,7 +92,7 @@ def _value(key: str, text: str) -> float | str:
     if text.startswith('"'):
         return _ESCAPED_IN_TEXT.sub(r"\1", text[1:-1])
     if number := _NUMBER.fullmatch(text):
-        return float(text[:-1] if number["whole"] else text)
+        return digits_if_wide(text[:-1]) or float(text[:-1]) if number["whole"] else float(text)
     if text in _BOOLEANS:
         return _BOOLEANS[text]
     raise MessageError(

@@ -112,6 +112,8 @@ class CycleMatcher:
             blend = blend_best(chart.harmonics, comparison.aligned, comparison.detail, references)
             self._adopt(chart, blend)
         memory.usual[memory.add(chart, number, comparison, self.event)] = usual
+        if verdict.oddness is None and self.judge.count >= settings.warm_up:
+            self._review_warm_up(chart, settings)
         return scored
 
     def label(self, number: int, label: str) -> list[int]:
@@ -126,6 +128,19 @@ class CycleMatcher:
         if label == NORMAL and self.event in memory.event[rows]:
             self.event = -1
         return sorted({number, *memory.number[rows].tolist()})
+
+    def _review_warm_up(self, newest: Chart, settings: PatternSettings) -> None:
+        """One with odd detail is no reference, as its roughness would pass for any other's."""
+        memory, rows = self.memory, np.arange(self.memory.size)
+        for row in np.flatnonzero(memory.usual[rows]).tolist():
+            own = {key: getattr(memory, key)[row] for key in ("harmonics", "mean", "roughness")}
+            chart, others = (
+                msgspec.structs.replace(newest, **own),
+                memory.usual[rows] & (rows != row),
+            )
+            if others.any() and not memory.labels[row]:
+                verdict = self.judge.verdict(chart, memory.compare(chart), memory, others, settings)
+                memory.usual[row] = verdict.odd != "detail"
 
     def _weigh_odd(
         self, comparison: CycleComparison, verdict: Verdict, usual_after: int

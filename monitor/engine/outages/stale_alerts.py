@@ -56,11 +56,11 @@ class Outages:
         self._quiet.pop(name, None)
         return self._emit(self.grouping.hear(name), time)
 
-    def finish(self) -> list[Alert]:
+    def finish(self, why: str) -> list[Alert]:
         outages, self.grouping = self.grouping.outages, AlertGrouping()
         self.absences.finish()
         self._finder = QuietFinder(self._channels)
-        ended = {"message": "the data of these channels has come to its end"}
+        ended = {"message": f"each of these channels {why}"}
         return [
             alert
             for outage in outages

@@ -11,6 +11,7 @@ from monitor.core.kernels import entry_point, undispatched
 from monitor.core.structs import Table, table
 from monitor.engine.state.channels import Channels
 from monitor.engine.state.schema import ChannelState
+from monitor.intake.jumps import follow_wall, is_holding
 from monitor.intake.link import Link
 from monitor.intake.silence import (
     SourceTick,
@@ -50,7 +51,8 @@ def _pass_time(channels: Table, timings: Table, due: Bools, now: SourceTick) -> 
         time_silence(timing, silence, channel.rhythm, channel.grid, sampled, now)
         time_the_late(silence, order, heard, timing.timeout, now.wall)
         overdue = timing.silent_for > timing.timeout or (now.contact_missed and sampled)
-        held = order.held > 0 and order.quiet_for >= order.wait
+        follow_wall(order, now.wall)
+        held = order.held > 0 and order.quiet_for >= order.wait and not is_holding(order)
         dumped = has_dump_left(channel.backfill) and is_idle(silence, now.wall)
         stale, unchanged = overdue and not silence.stale, vouched and sampled and silence.stale
         silence.stale = (silence.stale or stale) and not unchanged

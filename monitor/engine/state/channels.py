@@ -26,6 +26,7 @@ class Channels:
         self.names: list[str] = []
         self.rows: dict[str, int] = {}  # without the channels that were forgotten
         self.texts: dict[str, str] = {}  # each channel's newest live text
+        self._lenders: dict[str, str] = {}  # by rival spelling, the channel whose limits it has
         self.mission_rules = MissionRules(mission)
         self.arena: Floats = np.zeros(0)
         self._records = table(ChannelState, 0)
@@ -72,6 +73,7 @@ class Channels:
             self._blank(row)
             self.table["block"]["start"][row] = self._arena_used
             self._arena_used += int(self.table["block"]["size"][row])
+            self.table["order"]["wall"][row] = self.table["order"]["wall"][0]  # all have the ticks
             self.configure(name)
         return self.rows[name]
 
@@ -84,6 +86,22 @@ class Channels:
         """Of its live samples; NaN before the first."""
         row = self.rows.get(name)
         return math.nan if row is None else float(self.table["limits"]["time"][row])
+
+    def newest(self, name: str) -> tuple[float, float]:
+        """`newest_time`, and its cadence or zero."""
+        row = self.rows.get(name)
+        return self.newest_time(name), 0.0 if row is None else self.table["grid"]["cadence"].item(
+            row
+        )
+
+    def limits_of(self, name: str) -> Channel:
+        """The settings that hold its limits and states."""
+        return self.mission.channel(self._lenders.get(name, name))
+
+    def lend_limits(self, lenders: dict[str, str]) -> None:
+        changed, self._lenders = self._lenders.items() ^ lenders.items(), lenders
+        for name in self.rows.keys() & dict(changed):
+            self.configure(name)
 
     def has_live(self, name: str) -> bool:
         return not math.isnan(self.newest_time(name))
@@ -109,12 +127,12 @@ class Channels:
         record["backfill"]["enabled"] = settings.learn_playback
         self.configure_model(record, settings)
         self._link_peers(name)
-        limits["ranges"] = self.mission_rules.span_of(name)
+        limits["ranges"] = self.mission_rules.span_of(self._lenders.get(name, name))
         limits["mode"] = self.mission_rules.modes.get(name, -1)
-        limits["states"]["listed"] = self.mission_rules.states_of(settings)
+        limits["states"]["listed"] = self.mission_rules.states_of(self.limits_of(name))
         limits["stillness"]["stuck_after"] = settings.stuck_after or 0
         limits["stillness"]["period"] = settings.period or 0
-        limits["has_limits"] = settings.has_limits
+        limits["has_limits"] = self.limits_of(name).has_limits
         limits["far_horizon"] = math.inf if settings.far_horizon is None else settings.far_horizon
         for key in settings.warnings.__struct_fields__:
             limits[key] = getattr(settings.warnings, key)

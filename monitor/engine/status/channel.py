@@ -39,7 +39,7 @@ def status_of(
     (shift, scale, offset) = map(known, rest[:3])
     (steps, paths, awaiting_dump) = rest[3:6]
     gap = rest[6:]
-    settings, counts = channels.mission.channel(name), Counts(*counts.tolist())
+    settings, counts = channels.limits_of(name), Counts(*counts.tolist())
     phase: Phase = "stale" if stale else "ready" if ready else "warming_up"
     contact = link.next_contact(link.time or -math.inf)
     return ChannelStatus(

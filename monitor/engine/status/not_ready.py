@@ -37,6 +37,11 @@ def step_notice(cadence: float, spacing: float) -> str | None:
     )
 
 
+def spelt_like(meant: str) -> NotReady:
+    reason = f"It is spelt like {meant}, but is another channel, and has no limits."
+    return NotReady("no_limits", reason, "Give it a table of its own in the mission file.")
+
+
 def why_not_ready(settings: Channel, standing: Standing) -> NotReady | None:
     if not settings.has_limits:
         if settings.states:

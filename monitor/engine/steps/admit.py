@@ -10,6 +10,7 @@ from monitor.engine.backfill.catch_up import catch_up, close, hurry, log_dumped,
 from monitor.engine.state.schema import ChannelState, Pooled
 from monitor.intake.dumps import dump_is_due
 from monitor.intake.grid import enqueue, place, reach
+from monitor.intake.jumps import close_jump
 from monitor.intake.order import confirm, receive, receive_history, receive_text, release
 from monitor.intake.rate import follow_rhythm, note_gap, steps_unheard
 from monitor.intake.sample_log import capacity, count
@@ -96,9 +97,18 @@ def _receive(
 
 
 @kernel
+def _start_afresh(channel: ChannelState) -> None:
+    """After the clock has gone back."""
+    channel.grid.running, channel.grid.sample_time = False, -math.inf
+    close(channel)
+
+
+@kernel
 def _use_live(channels: Table, pooled: Pooled, items: Table, queue: Queue, use: Item) -> None:
     channel: ChannelState = channels[queue.channel]
     grid, passes = channel.grid, channel.passes
+    if use.time < grid.sample_time:
+        _start_afresh(channel)
     if grid.sample_time == -math.inf:
         passes.start = use.time
     elif grid.running and use.time - grid.sample_time > reach(grid):
@@ -109,11 +119,11 @@ def _use_live(channels: Table, pooled: Pooled, items: Table, queue: Queue, use: 
     is_withheld = channel.backfill.open and log_live(
         channel, pooled.memory, queue, use.time, use.value
     )
-    queue.analysed, queue.quiet = not is_withheld, use.quiet
+    queue.analysed, queue.quiet, queue.is_doubted = not is_withheld, use.quiet, use.is_doubted
     queue.awaits_dump = is_withheld and dump_is_due(channel.backfill)
     queue.unheard = steps_unheard(passes, grid, use.time)
     place(grid, items, queue, use.time, use.value)
-    queue.quiet = False
+    queue.quiet = queue.is_doubted = False
 
 
 @kernel
@@ -142,9 +152,8 @@ def _follow_up(channels: Table, pooled: Pooled, items: Table, queue: Queue, firs
         elif item.task == CHECK_PLAYBACK and item.is_news:
             _use_dumped(channels, pooled, items, queue, item)
         elif item.is_news:
-            if item.restart:
-                channel.grid.running, channel.grid.sample_time = False, -math.inf
-                close(channel)
+            if item.restart and item.is_text:
+                _start_afresh(channel)
             on_change = follow_rhythm(channel.rhythm, channel.grid, item.time)
             item.is_lone = on_change or channel.rhythm.interval > reach(channel.grid) > 0
 
@@ -178,6 +187,7 @@ def admit(
             return arrival
         if kind == FINISH:
             confirm(channel.order, items, queue)
+            close_jump(channel.order)
         if kind in (FINISH, RELEASE):
             release(channel.order, items, queue, math.inf)
         elif kind == CATCH_UP:

@@ -34,7 +34,7 @@ def update_outlook(
     item: Item,
     work: Workspace,
 ) -> None:
-    if not rollups.near_steps:  # it is the blank
+    if not rollups.near_steps or item.is_doubted:  # the blank has no steps
         return
     time, is_live = item.time, item.lane == PRESENT and not item.quiet
     if is_live and time < rollups.time:

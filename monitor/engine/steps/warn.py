@@ -113,6 +113,9 @@ def warn(
             else:
                 is_near = True
             expected = near if is_near and model.has_forecast else far
+            notice = trend if kind == schema.TREND else warning
+            if item.is_doubted and ((notice.state and notice.is_far) or expected.span > 0):
+                continue  # the outlook is still on the old clock
             if model.has_forecast or expected.is_due or expected.is_upheld or not is_near:
                 follow_notice(
                     limits, bound, kind, expected, model, at_once, item.awaits_dump, events, cause

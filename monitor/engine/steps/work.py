@@ -38,6 +38,7 @@ def _check_sample(
     limits, live, is_text = channel.limits, item.task == CHECK, item.is_text
     if item.quiet:
         return
+    cause.step, cause.is_doubted = item.cadence or channel.order.interval, item.is_doubted
     if limits.mode >= 0:
         note_mode(rules.modes[limits.mode], item, live)
     if live:

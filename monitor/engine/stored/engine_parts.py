@@ -60,6 +60,8 @@ def _head_of(state: EngineState) -> bytes:
         "channels": list(state.channels.rows),
         "layouts": description(),
         "names": sorted(state.aliases.heard),
+        "spellings": state.aliases.snapshot(),
+        "live_alarms": state.emitter.repeats.snapshot(),
         "absences": state.outages.absences.snapshot(),
         "link": state.emitter.link,
         "orbit_search": state.shared_orbit.search,
@@ -97,6 +99,7 @@ def _restore_the_rest(state: EngineState, head: dict[str, Any], parts: Mapping[s
     state.trainings.restore(parts)
     state.emitter.open.restore(head["alerts"], head.get("shelved", ()))
     take_up_notices(state.channels, state.emitter.open)
+    state.emitter.repeats.restore(head.get("live_alarms"))
     state.derived.restore(head["sums"])
     state.quarantine.restore(head["quarantine"])
     _restore_names(state, head)
@@ -115,4 +118,5 @@ def _restore_names(state: EngineState, head: dict[str, Any]) -> None:
         state.outages.absences.restore(head["absences"])
         state.emitter.link = msgspec.convert(head["link"], Link)
         state.outages.grouping = msgspec.convert(head.get("gathering", {}), AlertGrouping)
-    state.aliases.hear(heard)
+    state.aliases.restore(heard, head.get("spellings"))
+    state.lend_limits()

@@ -116,6 +116,7 @@ def merged(snapshots: Sequence[Mapping[str, bytes]]) -> dict[str, bytes]:
     head = heads[0] | {
         "channels": list(holders),
         "names": sorted({name for head in heads for name in head["names"]}),
+        "spellings": None,  # they are worked out again from the names
         "absences": (sorted(absent - holders.keys()), first_wall, absences[0][-1]),
         "link": link | {"heard": any(each["heard"] for each in links)},
         "gathering": msgspec.convert(heads[0]["gathering"], AlertGrouping),

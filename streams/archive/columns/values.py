@@ -12,6 +12,7 @@ import polars as pl
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
+from monitor.core.wholes import digits_if_wide, wide_rows
 from streams.archive.kinds import ABSENT
 from streams.archive.names import KNOWN_UNIT
 from streams.archive.options import ReadOptions
@@ -26,6 +27,8 @@ _NOT_FINITE = re.compile(
     r"""|nan(\(\w*\))?|1\.#(ind|[qs]nan)0*)['"]?""",
     re.IGNORECASE,
 )
+_HEXADECIMAL = re.compile(r"0[xX][0-9a-fA-F]{1,32}")
+_MOST_WORDS = 900  # distinct wide numbers in one piece of a column, which has 1,000 rows or more
 _FAILED_FORMULA = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?)(?P<digits>\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|[\d.,]*\d\.?)"
@@ -76,7 +79,7 @@ def read_cell(text: str, mark: str = ".") -> Cell:
         return Cell(float(special["sign"] + "inf") if special["infinite"] else math.nan)
     if _FAILED_FORMULA.fullmatch(plain):
         return Cell()
-    if re.fullmatch(r"0[xX][0-9a-fA-F]{1,32}", plain):
+    if _HEXADECIMAL.fullmatch(plain):
         return Cell(float(int(plain, 16)))
     match = _NUMBER.fullmatch(plain)
     digits = match and _plain_digits(match["digits"], mark)
@@ -84,6 +87,10 @@ def read_cell(text: str, mark: str = ".") -> Cell:
         sign = match["sign"] or match["minus"]
         return Cell(float(f"{sign}{digits}e{match['exponent'] or 0}"), unit=match["unit"])
     return Cell(state=unicodedata.normalize("NFC", cell_text(text)))
+
+
+def _whole_in(text: str) -> int | str:
+    return int(text, 16) if _HEXADECIMAL.fullmatch(text) else text.removeprefix("'")
 
 
 def _plain_digits(digits: str, mark: str) -> str | None:
@@ -139,9 +146,23 @@ class ValueReader:
                 if not self._proved.get(name):
                     self._proved[name] = {m for m in ".," if cells.str.contains(_PROOF[m]).any()}
         return [
-            self._of_text(texts[c.name], frame) if c.name in texts else _of_numbers(c)
+            self._with_digits(
+                c, self._of_text(texts[c.name], frame) if c.name in texts else _of_numbers(c)
+            )
             for c in columns
         ]
+
+    def _with_digits(self, cells: pl.Series, read: Values) -> Values:
+        """Of the wide whole numbers, unless they are so many that they count or tell the time."""
+        if cells.dtype.is_float() or not len(rows := wide_rows(read.value)):
+            return read
+        if len(np.unique(read.value[rows])) > _MOST_WORDS:
+            return read
+        which = (distinct := TextCodes()).numbers(cells.gather(rows).cast(pl.String))
+        digits = (digits_if_wide(_whole_in(text.strip())) for text in distinct.texts)
+        state = np.full(len(cells), NO_STATE) if read.state is None else read.state
+        state[rows] = np.array([self._state(each) if each else NO_STATE for each in digits])[which]
+        return read._replace(state=state)
 
     def _of_text(self, cells: pl.Series, frame: pl.DataFrame) -> Values:
         try:

@@ -12,6 +12,7 @@ import polars as pl
 
 from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
+from monitor.core.wholes import wide_rows
 from streams.archive.findings import Findings
 from streams.archive.formats.heading import COMMENT, find_heading, typical_rows
 from streams.archive.formats.sizes import check_width
@@ -194,6 +195,8 @@ class BlockParser:
             return None
         if frame.height != count:  # a quote has joined lines, rightly or not
             return None
+        if any(len(wide_rows(frame[str(index)].to_numpy())) for index in numeric):
+            return None  # their digits may be needed
         if _count(block, separator) != count * (self.width - 1):
             for number, text in enumerate(block.split(b"\n"), line):
                 if text.strip(separator + b" ") and 0 < text.count(separator) < self.width - 1:

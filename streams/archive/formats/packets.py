@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.core.text import listed
+from monitor.core.wholes import number_of
 from streams.archive.collector import Collector, SeriesKey
 from streams.archive.formats.unpacking import InputFile
 from streams.archive.store import NO_STATE, ArchiveSamples
@@ -87,7 +88,7 @@ class PacketReader:
         if str in set(map(type, values)):
             for row, value in enumerate(values):
                 if isinstance(value, str):
-                    states[row], values[row] = self._collector.state(value), np.nan
+                    states[row], values[row] = self._collector.state(value), number_of(value)
         channels = np.fromiter(map(self._numbers.__getitem__, names), np.int32, len(names))
         times_by_row = np.repeat(times, list(map(len, tables)))
         self._collector.add(ArchiveSamples(times_by_row, np.array(values), channels, states), place)

@@ -13,9 +13,10 @@ import polars as pl
 
 from monitor.core.errors import ForewarnError
 from monitor.core.text import shown
+from monitor.core.wholes import digits_if_wide
 from streams.archive.findings import Findings
 from streams.archive.formats.documents import Record, records_of, rows_within
-from streams.archive.formats.sizes import whole
+from streams.archive.formats.sizes import JsonSize
 from streams.archive.formats.unpacking import InputFile
 from streams.archive.table import NoTableError, RowWord, Table, numbered
 from streams.wire.nesting import DEEPEST, KeyPath, flattened, is_label, key_name
@@ -40,7 +41,7 @@ def typed_column(cells: list[Any]) -> pl.Series:
     """Whole numbers, numbers or text: the first that holds every cell."""
     types = set(map(type, cells)) - {type(None)}
     for allowed, dtype in (({str}, pl.String), ({int}, pl.Int64), ({int, float}, pl.Float64)):
-        if types <= allowed:
+        if types <= allowed and not (len(types) > 1 and any(map(digits_if_wide, cells))):
             try:
                 return pl.Series(values=cells, dtype=dtype)
             except (TypeError, OverflowError, UnicodeError):
@@ -97,7 +98,8 @@ def json_tables(
                 yield from _tables(file, records, lines, "line", findings)
                 line += block.count(b"\n")
         return
-    documents = list(_documents(whole(file.place, blocks).decode(), file.place))
+    text = b"".join(map(JsonSize(file.place).add, blocks)).decode()
+    documents = list(_documents(text, file.place))
     answers = [each for each in documents if _is_prometheus(each)]
     findings.note(file.place, "a Prometheus query's answer" if answers else "JSON")
     for answer in answers:

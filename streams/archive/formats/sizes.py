@@ -14,6 +14,9 @@ MOST_COLUMNS = 200_000
 LEAST_ALLOWANCE = 250_000_000  # bytes that any file may unpack to
 MOST_GROWTH = 500  # beyond that, times its size; telemetry seldom packs to a fiftieth
 
+LARGEST_JSON = 200_000_000  # bytes, of one document: parsing takes some ten times as much
+MOST_JSON_MARKS = 20_000_000  # its brackets and commas, each of which makes an object
+
 _PIECE = 1 << 20
 _USUAL_GROWTH = 100
 _CELL_BYTES = 64  # the reader lays out every cell up to the last row and column, twice
@@ -46,14 +49,44 @@ def check_stream(place: str, packed: IO[bytes], unpacked: IO[bytes], allowance: 
             return
 
 
-def check_line(place: str, start: bytes, size: int) -> None:
-    """`start` is that of the file, and `size` of a line that has not yet ended."""
-    if start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"[", b"{", b"<")):
-        check_document(place, size)
-    elif size > LONGEST_LINE:
-        raise ForewarnError(
-            f"{place}: a line is over {_megabytes(LONGEST_LINE)} long, so this is not a table"
-        )
+class LineSize:
+    """Of a line that has not yet ended. `start` is that of its file."""
+
+    def __init__(self, place: str, start: bytes) -> None:
+        first = start.lstrip(b"\xef\xbb\xbf \t\r\n")[:1]
+        self._place, self._size = place, 0
+        self._json = JsonSize(place) if first in (b"[", b"{") else None
+        self._is_xml = first == b"<"
+
+    def add(self, piece: bytes) -> None:
+        self._size += len(piece)
+        if self._json:
+            self._json.add(piece)
+        elif self._is_xml:
+            check_document(self._place, self._size)
+        elif self._size > LONGEST_LINE:
+            raise ForewarnError(
+                f"{self._place}: a line is over {_megabytes(LONGEST_LINE)} long, so this is not a table"
+            )
+
+
+class JsonSize:
+    """Of a document, as it is read."""
+
+    def __init__(self, place: str) -> None:
+        self._place, self._size, self._marks = place, 0, 0
+
+    def add(self, piece: bytes) -> bytes:
+        self._size += len(piece)
+        self._marks += sum(map(piece.count, (b"[", b"{", b",")))
+        check_document(self._place, self._size)
+        if self._size > LARGEST_JSON or self._marks > MOST_JSON_MARKS:
+            raise ForewarnError(
+                f"{self._place}: a JSON document is read whole, and may have at most "
+                f"{_megabytes(LARGEST_JSON)} and {MOST_JSON_MARKS:,} values; split it, or give it "
+                "as CSV or JSON Lines, which may be of any size"
+            )
+        return piece
 
 
 def check_width(place: str, line: str) -> None:

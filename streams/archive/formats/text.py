@@ -8,7 +8,7 @@ from typing import IO
 
 from monitor.core.errors import ForewarnError
 from streams.archive.findings import Findings
-from streams.archive.formats.sizes import check_line
+from streams.archive.formats.sizes import LineSize
 from streams.archive.formats.unpacking import InputFile, reading
 
 BLOCK_BYTES = 1 << 22
@@ -75,7 +75,7 @@ def _chunks(head: bytes, stream: IO[bytes], encoding: str | None, place: str) ->
 
 def _whole_lines(chunks: Iterator[bytes], place: str) -> Iterator[bytes]:
     unfinished: list[bytes] = []
-    was_cut_after_return, start = False, b""
+    was_cut_after_return, start, size = False, b"", None
     for chunk in chunks:
         start = start or chunk[:4096]
         if was_cut_after_return:
@@ -85,9 +85,9 @@ def _whole_lines(chunks: Iterator[bytes], place: str) -> Iterator[bytes]:
             chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if end := chunk.rfind(b"\n") + 1:
             yield b"".join([*unfinished, memoryview(chunk)[:end]])
-            unfinished.clear()
+            unfinished, size = [], None
         unfinished.append(chunk[end:])
-        check_line(place, start, sum(map(len, unfinished)))
+        (size := size or LineSize(place, start)).add(unfinished[-1])
     if last := b"".join(unfinished).rstrip(b"\x1a\x00"):  # DOS's end mark, or a logger's padding
         yield last + b"\n"
 

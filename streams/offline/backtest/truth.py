@@ -12,7 +12,7 @@ from monitor.core.times import DAY
 from monitor.intake.derived import Derived
 from monitor.intake.orbit_channels import OrbitChannels
 from monitor.intake.schema import LARGEST_LEARNED
-from monitor.limits.rules import MissionRules, text_code
+from monitor.limits.rules import MissionRules, with_codes
 from monitor.limits.schema import SIGNS
 from monitor.mission import Mission
 from streams.archive.archive import Archive, rows_by_channel
@@ -29,7 +29,7 @@ class Judge:
     """Finds the samples that are past their limits, as the engine does, but a column at a time."""
 
     def __init__(self, mission: Mission) -> None:
-        self._rules = MissionRules(mission)
+        self._rules, self._settings = MissionRules(mission), mission.channel
         # Each mode's samples: times, values or text codes, and whether they are text.
         self._modes = [np.array([[-np.inf], [np.nan], [0.0]]) for _ in self._rules.modes]
 
@@ -37,10 +37,9 @@ class Judge:
         """Call with each batch in turn, before its samples are judged."""
         if not self._modes:
             return
-        values, is_text = batch.value.copy(), np.zeros(len(batch), bool)
-        codes = {text: text_code(text) for text in set(batch.states.values())}
-        values[list(batch.states)] = [codes[text] for text in batch.states.values()]
-        is_text[list(batch.states)] = True
+        texts = self._rules.texts_in(batch, self._settings)
+        values, is_text = with_codes(batch.value, texts), np.zeros(len(batch), bool)
+        is_text[list(texts)] = True
         self._modes = [samples[:, -1:] for samples in self._modes]
         for name, rows in rows_by_channel(batch):
             if (mode := self._rules.modes.get(name)) is not None:

@@ -11,7 +11,7 @@ from monitor.mission.notify import AlertmanagerRoute
 from streams.sinks.notify.alertmanager_state import AlertmanagerAlert, AlertmanagerState
 from streams.sinks.notify.bodies import is_link, link_to, subject_of, title_of
 from streams.sinks.notify.http import HttpSender
-from streams.sinks.notify.log import PAGE_SIZE, Cursor
+from streams.sinks.notify.log import PAGE_SIZE, Cursor, LoggedEvent
 
 # An alert outlives this many missed re-sends, so that a restart does not resolve it.
 RESENDS_OF_SLACK = 10
@@ -36,17 +36,24 @@ _ANNOTATED = (
 
 
 class AlertmanagerSender:
-    """Alertmanager wants the present, not a backlog, so reading goes on while it is down."""
+    """Alertmanager wants the present, so reading goes on while it is down."""
 
     def __init__(
-        self, route: AlertmanagerRoute, page_url: str | None, http: HttpSender, cursor: Cursor
+        self,
+        route: AlertmanagerRoute,
+        page_url: str | None,
+        http: HttpSender,
+        cursor: Cursor,
+        started: float,
     ) -> None:
+        """One that has never been served is spared the violations that ended before `started`."""
+        self._started, self._paged_until = started, cursor.critical_until
         self._page_url = page_url
         self._http = http
         self._cursor = cursor
         self._resend = route.resend
         self._lifetime = RESENDS_OF_SLACK * route.resend
-        self._state = AlertmanagerState(route, self._lifetime)
+        self._state = AlertmanagerState(route, self._lifetime, self._is_news)
 
     async def run(self) -> None:
         # What looks open halfway through the history may have cleared long ago.
@@ -58,13 +65,21 @@ class AlertmanagerSender:
             if is_due := time.monotonic() >= next_resend:
                 next_resend = time.monotonic() + self._resend
                 self._state.repeat_all(time.time())
+            self._state.pass_time(time.time())
             await self._send()
             if is_due:
-                await self._cursor.save(self._state.offset_to_commit(self._cursor.position))
+                read_to = self._cursor.position
+                paged_until = max(self._state.paged_until(read_to), 1)  # zero is for a newcomer
+                await self._cursor.save(self._state.offset_to_commit(read_to), paged_until)
             await self._read()
 
     async def backlog(self) -> int:
         return len(self._state.unsent)
+
+    def _is_news(self, entry: LoggedEvent) -> bool:
+        if not self._paged_until:
+            return entry.written >= self._started
+        return entry.position >= self._paged_until or self._paged_until == 1
 
     async def _read(self) -> None:
         while True:
@@ -83,11 +98,12 @@ class AlertmanagerSender:
             if not await self._http.try_send(f"{len(batch)} alerts", body, {}):
                 return
             for tracked in batch:
-                del unsent[tracked]
+                self._state.note_posted(tracked, time.time())
 
     def _postable(self, tracked: AlertmanagerAlert, now: float) -> dict[str, Any]:
         """Wall times: with sample times, a replayed alert would arrive already resolved."""
-        ends = now + self._lifetime if tracked.ended is None else min(tracked.ended, now)
+        is_firing = tracked.ended is None or tracked.is_owed
+        ends = now + self._lifetime if is_firing else min(tracked.ended or now, now)
         postable = {
             "labels": _labels(tracked.latest),
             "annotations": _annotations(tracked.latest),

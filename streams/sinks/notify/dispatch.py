@@ -1,6 +1,7 @@
 """The notifier: each endpoint reads the alert log at its own pace, so none delays another."""
 
 import asyncio
+import time
 from collections.abc import Sequence
 from contextlib import AbstractAsyncContextManager
 
@@ -41,11 +42,11 @@ async def dispatch(
 
 async def _serve_endpoint(endpoint: Endpoint, log: AlertLog, health: Health) -> None:
     http = HttpSender(endpoint, health)
-    webhook = Webhook(endpoint, http)
+    webhook, started = Webhook(endpoint, http), time.time()
 
     async def serve(cursor: Cursor) -> None:
         sender = (
-            AlertmanagerSender(endpoint.route, endpoint.page_url, http, cursor)
+            AlertmanagerSender(endpoint.route, endpoint.page_url, http, cursor, started)
             if isinstance(endpoint.route, AlertmanagerRoute)
             else WebhookSender(webhook, cursor)
         )

@@ -33,7 +33,9 @@ class Cursor(Protocol):
     """One endpoint's way through one ordered part of the log. It rides out outages by itself."""
 
     position: int  # of the next event to be read
-    critical_until: int  # as last saved: critical events before it went ahead of the rest
+    # As last saved. For a webhook, critical events before it went ahead of the rest. For an
+    # Alertmanager, violations before it have fired.
+    critical_until: int
 
     async def read(self) -> list[LoggedEvent]:
         """Up to `PAGE_SIZE` further events, waiting up to `READ_WAIT` seconds for the first."""

@@ -62,7 +62,7 @@ class PacketDecoder:
             self._report("no_time", f"APID {apid}", 1)
             return None
         values = {
-            name: value_of(str(value)) if isinstance(value, str) else float(value)
+            name: value_of(str(value)) if isinstance(value, str) else value_of(value)
             for name in self._channels_of(container)
             if (value := packet.get(name)) is not None
         }

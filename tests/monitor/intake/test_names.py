@@ -39,18 +39,69 @@ def test_another_spelling_meets_the_limit_the_predict_and_the_partition(name):
     ("first", "second", "channels"),
     [
         ("batt_temp", "BATT_TEMP", {"batt_temp": 2, "BATT_TEMP": 2}),
-        ("BATT_TEMP", "batt_temp", {"batt_temp": 3, "BATT_TEMP": 1}),
-        ("/A/batt_temp", "/B/batt_temp", {"batt_temp": 1, "/A/batt_temp": 1, "/B/batt_temp": 2}),
+        ("BATT_TEMP", "batt_temp", {"batt_temp": 4}),
+        ("/A/batt_temp", "/B/batt_temp", {"batt_temp": 2, "/B/batt_temp": 2}),
     ],
 )
 @pytest.mark.parametrize("cut", range(4))
-def test_rival_spellings_stay_apart_once_both_are_known(first, second, channels, cut):
+def test_the_first_spelling_keeps_the_channel(first, second, channels, cut):
     batch = Batch.of([(first, 0, 1), (second, 1, 1), (first, 2, 1), (second, 3, 1)])
     engine = Engine(MISSION)
     engine.feed(batch.take(slice(cut)))
     engine = restarted(engine)
     engine.feed(batch.take(slice(cut, None)))
     assert {name: sum(engine.status(name).counts) for name in engine.channels} == channels
+
+
+@pytest.mark.parametrize("stray", ["batt_temp", "Batt Temp", "Batt_Temp", "/X/BATT_TEMP"])
+@pytest.mark.parametrize("when", [-0.5, 0.5, 50.5])
+def test_a_stray_spelling_is_reported_and_takes_no_limits_away(stray, when):
+    rows = [("BATT_TEMP", second, 20 + 79 * (second >= 90)) for second in range(100)]
+    engine = Engine(MISSION)
+    before = engine.feed(Batch.of(sorted([*rows[:80], (stray, when, 20)], key=lambda row: row[1])))
+    assert told(before)[0] == ("batt_temp", "name_clash", "raised")
+    assert repr(stray) in before.alerts[0].message
+    engine = restarted(engine)
+    assert told(engine.feed(Batch.of(rows[80:]))) == [("batt_temp", "limit", "raised")]
+    later = engine.feed(Batch.of([("BATT_TEMP", 3700, 99)]))
+    assert told(later) == [("batt_temp", "name_clash", "cleared")]
+
+
+def test_a_rival_has_the_limits_from_its_first_sample_and_the_channel_once_the_other_is_gone():
+    engine = Engine(MISSION)
+    engine.feed(Batch.of([("batt_temp", second, 20) for second in range(50)]))
+    renamed = engine.feed(Batch.of([("BATT_TEMP", second, 99) for second in range(50, 60)]))
+    assert told(renamed)[1:] == [("BATT_TEMP", "limit", "raised")]
+    assert renamed.alerts[1].channels() == ["BATT_TEMP", "batt_temp"]
+    engine.feed(Batch.of([("BATT_TEMP", second, 21) for second in range(60, 80)]))
+    assert (set(engine.watched), engine.status("batt_temp").value) == ({"batt_temp"}, 21)
+
+
+def test_of_two_that_go_on_the_likest_has_the_channel_and_the_other_keeps_its_limits():
+    engine = Engine(MISSION)
+    engine.feed(Batch.of([("BATT_TEMP", second, 20) for second in range(50)]))
+    both = [(name, t, 20) for t in range(50, 70) for name in ("BATT_TEMP", "batt_temp")]
+    engine.feed(Batch.of(both))
+    output = restarted(engine).feed(Batch.of([("BATT_TEMP", 70, 99), ("batt_temp", 70, 20)]))
+    assert told(output) == [("BATT_TEMP", "limit", "raised")]
+
+
+def test_a_lesser_likeness_in_the_same_frame_is_another_channel_and_says_so():
+    engine = Engine(MISSION)
+    frames = [row for t in range(20) for row in [("batt_temp", t, 20), ("/RAW/BATT_TEMP", t, 999)]]
+    assert engine.feed(Batch.of(frames)).alerts == []
+    assert engine.feed(Batch.of([("/RAW/BATT_TEMP", t, 999) for t in range(20, 40)])).alerts == []
+    assert "spelt like batt_temp" in engine.status("/RAW/BATT_TEMP").cannot_warn.reason
+
+
+def test_a_clash_ends_when_the_mission_lists_both():
+    engine = Engine(MISSION)
+    engine.feed(Batch.of([("batt_temp", 0, 20), ("BATT_TEMP", 1, 999)]))
+    listed = Mission(MISSION.defaults, {**MISSION.channels, "BATT_TEMP": MISSION.defaults})
+    assert sorted(told(restarted(engine, listed).feed(Tick(0)))) == [
+        ("BATT_TEMP", "limit", "cleared"),
+        ("batt_temp", "name_clash", "cleared"),
+    ]
 
 
 def test_a_stored_channel_that_the_mission_now_lists_is_not_left_to_go_stale():

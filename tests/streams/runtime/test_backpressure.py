@@ -9,10 +9,10 @@ from msgspec.structs import replace
 
 from monitor.analysers.base import TRAINING_FAILED
 from monitor.analysers.training import FAILED, LoggedTraining
-from monitor.core.inputs import Batch, Trained
+from monitor.core.inputs import Batch, Finish, Trained
 from monitor.engine import Engine
 from monitor.mission import parse_mission
-from streams.messages import Curve, Frame, Reload, Retirement, Shelving
+from streams.messages import Curve, Frame, Reload, Shelving
 from streams.runtime import backpressure, trainer
 from streams.runtime.backpressure import LoggedPool
 from streams.runtime.pool import EnginePool
@@ -75,7 +75,8 @@ def test_live_models_that_come_in_time_give_the_backtests_alerts():
     for first in range(0, len(frames), 5):
         results += pool.feed(frames[first : first + 5]) + train_all(pool)[0]
     assert learned(pool) == backtest()[1]
-    assert by_channel(alerts_in(results, pool.feed([Retirement("sat")]))) == backtest()[0]
+    pool.fleet.run("sat", Finish())
+    assert by_channel(alerts_in(results, pool.fleet.take_results())) == backtest()[0]
 
 
 @pytest.mark.parametrize("archive", ["replay", ""])

@@ -30,6 +30,12 @@ def written(point):
     return influxdb_client.Point.from_dict(record).to_line_protocol()
 
 
+def as_read(cell):
+    """A whole number that a float would round keeps its digits."""
+    is_wide = isinstance(cell, int) and abs(cell) >= 2**53
+    return str(cell) if isinstance(cell, str) or is_wide else float(cell)
+
+
 def frame(line, **request):
     [(_, point)] = points_in(line.encode())
     return Write("bucket", now=99.0, **request).frame(point)
@@ -39,10 +45,7 @@ def frame(line, **request):
 @given(st.lists(points, max_size=4), st.sampled_from(["\n", "\r\n", "\n\n# a remark\n  "]))
 def test_what_influxdbs_client_writes_is_read_back(sent, between):
     body = between.join(map(written, sent)).encode()
-    expected = [
-        p._replace(fields={k: v if isinstance(v, str) else float(v) for k, v in p.fields.items()})
-        for p in sent
-    ]
+    expected = [p._replace(fields={k: as_read(v) for k, v in p.fields.items()}) for p in sent]
     assert [point for _, point in points_in(body)] == expected
 
 

@@ -272,3 +272,17 @@ def test_cuts_and_snapshots_change_nothing(cuts):
     whole = run([])
     assert whole[0][0]
     assert run(cuts) == whole
+
+
+@pytest.mark.parametrize("first", [5, 30, 200])
+@pytest.mark.parametrize("seed", range(3))
+def test_odd_orbits_do_not_hide_a_later_one(first, seed):
+    time, value = telemetry(["orbit"] * (first + 125), seed=seed)
+    cycle, angle = time // PERIOD, 2 * np.pi * time / PERIOD
+    for since, turns in (0, 25), (40, 15), (80, 15):
+        value += (cycle == first + since) * 0.2 * np.sin(turns * angle)
+    value += (cycle == first + 120) * np.random.default_rng(9).normal(0, 7 * 0.03, len(time))
+    steps = steps_of(time, value)
+    assert (first + 120, "raised") in [
+        each[:2] for each in events(analyser_of().before_forecast(steps), steps)
+    ]

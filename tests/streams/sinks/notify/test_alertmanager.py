@@ -1,10 +1,15 @@
+import asyncio
+import sqlite3
 import time
+from contextlib import closing
 
 import pytest
 import yaml
 
 from monitor.core.times import seconds_of
 from tests.support.alert_events import HOSTILE_NAMES, event, notifying, until
+from tests.support.local_run import frames, run
+from tests.support.services.processes import wait_for
 from tests.support.services.prometheus import PROJECT, Alertmanager
 
 
@@ -111,3 +116,43 @@ async def test_a_critical_violation_inhibits_warnings_about_that_side_only(alert
             return [a["labels"] for a in alertmanager.firing() if a["status"]["inhibitedBy"]]
 
         assert [labels["alert_id"] for labels in await until(inhibited, "inhibition")] == ["a2"]
+
+
+def violation(number):
+    return [
+        event(number, state, kind="limit", channel=f"c{number}") for state in ("raised", "cleared")
+    ]
+
+
+async def test_a_violation_that_is_over_pages_and_is_then_resolved(
+    paging_alertmanager, receiver, tmp_path
+):
+    def pages():
+        return [
+            (a["labels"]["alert_id"], a["status"]) for c in receiver.calls for a in c.json["alerts"]
+        ]
+
+    table = table_for(paging_alertmanager.url, resend="500ms") + '\nfire_at_least = "4s"'
+    async with notifying(table, tmp_path) as (outbox, _):
+        await asyncio.sleep(0.1)
+        await outbox.add(violation(1))  # as from a dump
+        await until(lambda: ("a1", "resolved") in pages(), "the resolution")
+    async with notifying("", tmp_path) as (outbox, _):
+        await outbox.add(violation(2))  # while it is not being served
+    async with notifying(table, tmp_path):
+        await until(lambda: ("a2", "resolved") in pages(), "the backlog")
+    assert pages() == [(f"a{n}", status) for n in (1, 2) for status in ("firing", "resolved")]
+
+
+def test_one_that_is_added_later_hears_of_an_old_open_alarm_and_of_no_other(
+    alertmanager, receiver, tmp_path
+):
+    options = ("--data", tmp_path / "data", "--webhook", receiver.url)
+    with run(tmp_path, *options) as server:
+        server.send(frames("sat", range(40), old=35.0, over=lambda step: 35.0 if step < 3 else 9.0))
+        wait_for(lambda: len(receiver.calls) == 3, "the webhook's events")
+    with closing(sqlite3.connect(tmp_path / "data/outbox.sqlite")) as outbox, outbox:
+        outbox.execute("DELETE FROM events")  # as a day's pruning does
+    with run(tmp_path, *options, "--alertmanager", alertmanager.url):
+        [fired] = wait_for(alertmanager.firing, "the open alarm")
+    assert (fired["labels"]["channel"], len(receiver.calls)) == ("old", 3)
