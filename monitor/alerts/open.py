@@ -7,7 +7,7 @@ import msgspec
 
 from monitor.alerts.ids import AlertIds, Subject
 from monitor.core.alert import MANY, SPELT_LIKE, Alert, State
-from monitor.core.times import iso
+from monitor.core.times import LIVE_WITHIN, iso
 from monitor.mission import Mission
 from monitor.mission.names import matches_channel
 
@@ -74,15 +74,19 @@ class OpenAlerts:
             self._open[subject] = _Entry(subject, event, count + 1)
         return event
 
-    def acknowledge(self, alert: str, by: str, time_of: Callable[[str], float]) -> list[Alert]:
+    def acknowledge(
+        self, alert: str, by: str, at: float | None, time_of: Callable[[str], float]
+    ) -> list[Alert]:
         """Nothing happens if the alert is not open, or is acknowledged already."""
         for subject, entry in self._open.items():
             if entry.newest.alert == alert and not entry.newest.acknowledged:
+                newest = time_of(subject.channel)
                 event = msgspec.structs.replace(
                     entry.newest,
                     id=f"{alert}-ack",
                     state="acknowledged",
-                    time=iso(time_of(subject.channel)),
+                    time=iso(at if at and 0 < at - newest <= LIVE_WITHIN else newest),
+                    acknowledged_at=iso(at) if at else None,
                     acknowledged=True,
                     acknowledged_by=by,
                 )

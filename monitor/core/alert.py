@@ -20,6 +20,7 @@ State = Literal["raised", "updated", "confirmed", "acknowledged", "cleared"]
 Level = Literal["info", "warning", "critical"]
 Side = Literal["low", "high"]
 
+LEVELS: tuple[Level, ...] = ("critical", "warning", "info")  # worst first
 NOTICE_KINDS = ("predicted_crossing", "trend")
 MANY = "*"  # the `channel` of an alert about channels that fell silent together
 SPELT_LIKE = "spelt_like"  # in the evidence of an alert on a rival spelling: the mission's name
@@ -59,6 +60,7 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     procedure: str = ""  # likewise: a link to what to do, or its name
     message: str = ""
     evidence: dict[str, Any] = {}
+    acknowledged_at: str | None = None  # a wall time
 
     @property
     def pages(self) -> bool:

@@ -139,10 +139,11 @@ class Tick:
 
 @dataclass(frozen=True, slots=True)
 class Acknowledge:
-    """An operator has seen the open alert with this id."""
+    """An operator has seen the open alert with this id, `at` a wall time if that is known."""
 
     alert: str
     by: str = ""
+    at: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

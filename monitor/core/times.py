@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
 DAY = 86400.0
+LIVE_WITHIN = 7 * DAY  # a source further than this from the wall clock keeps its own time
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 EARLIEST_TIME = (datetime(1, 1, 2, tzinfo=UTC) - EPOCH).total_seconds()
 LATEST_TIME = (datetime(9999, 1, 1, tzinfo=UTC) - EPOCH).total_seconds()

@@ -94,8 +94,8 @@ class AlertEmitter:
     def is_alarmed(self, name: str) -> bool:
         return bool(self.open.subjects(lambda s: s.channel == name and s.kind == "limit"))
 
-    def acknowledge(self, alert: str, by: str) -> list[Alert]:
-        return self.open.acknowledge(alert, by, self._newest_time)
+    def acknowledge(self, alert: str, by: str, at: float | None) -> list[Alert]:
+        return self.open.acknowledge(alert, by, at, self._newest_time)
 
     def shelve(self, patterns: Iterable[str]) -> list[Alert]:
         return self.open.shelve(patterns, self._newest_time)

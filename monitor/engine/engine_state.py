@@ -123,8 +123,8 @@ class EngineState:
                 self._take_orbit(given, output)
             case Predict(channel):
                 self._take_predict(replace(given, channel=self.aliases.channel_of(channel)))
-            case Acknowledge(alert, by):
-                output.alerts += self.emitter.acknowledge(alert, by)
+            case Acknowledge(alert, by, at):
+                output.alerts += self.emitter.acknowledge(alert, by, at)
             case Shelved(channels):
                 output.alerts += self.emitter.shelve(channels)
             case Label(channel):

@@ -92,6 +92,7 @@ def _trend_ahead(
     age = min(trend.span, abs(trend.rise / trend.slope)) if trend.slope else trend.span
     share = 1.0 if will_cross else credence(trend)
     level = trend.level + share * rise_by(trend, min(blocks, tuning.FARTHEST * age))
+    level += min(trend.slope, 0.0)  # a side that recedes peaked a block ago
     carried = min(blocks, tuning.FARTHEST * trend.span)
     seen = rollups.highest if side == HIGH else -rollups.lowest
     band = max(tuning.BAND * error_by(trend, carried), (seen - level) * (1 - carried / blocks))

@@ -9,8 +9,8 @@ import math
 from typing import Annotated
 
 from monitor.core.arrays import Floats, Ints
-from monitor.core.structs import Struct, Table, dtype_of, table
-from monitor.limits.schema import BOUND_COUNT, Small
+from monitor.core.structs import Small, Struct, Table, dtype_of, table
+from monitor.limits.schema import BOUND_COUNT
 from monitor.outlook.evidence import TrendEvidence
 
 RESOLUTIONS = 10  # with bins from 4 seconds to 12 days wide

@@ -23,7 +23,7 @@ from streams.kafka.routing import (
 from streams.kafka.sender import Outgoing
 from streams.kafka.settings import WorkerSettings
 from streams.messages import Frame, MessageError, ReplayFinish, decode, encode
-from streams.messages.model import ACTION, archive_of
+from streams.messages.model import ACTION, archive_of, stamped
 
 # Rounds are as long as they can be for an alarm to be raised within this time of its sample.
 _ALARM_SECONDS = 0.11
@@ -117,6 +117,7 @@ class Router(Agent):
                     check_fit(message)
                 if isinstance(message, ACTION):
                     log.info("operator: %s on %s", encode(message).decode(), self.topic)
+                    message = stamped(message, timestamp / 1000) if timestamp > 0 else message
                 yield record.partition, record.offset, timestamp, message
             except MessageError as error:
                 self.metrics.note_rejection(rejected := Rejected.of(record, error))

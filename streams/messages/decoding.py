@@ -149,7 +149,12 @@ def _predicted(value: object, channel: str) -> float:
 
 def _acknowledgement(source: str, document: Document) -> Acknowledgement:
     by = read_name(document["by"], "by") if document.get("by") else ""
-    return Acknowledgement(source, read_name(document["acknowledge"], "acknowledge"), by)
+    at = (
+        read_time(document["acknowledged_at"], "acknowledged_at")
+        if "acknowledged_at" in document
+        else None
+    )
+    return Acknowledgement(source, read_name(document["acknowledge"], "acknowledge"), by, at)
 
 
 def _labelling(source: str, document: Document) -> Labelling:

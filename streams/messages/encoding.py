@@ -94,7 +94,8 @@ def _body(message: Message) -> dict[str, Any]:
         case ElementSet():
             return {"tle": [message.line1, message.line2]}
         case Acknowledgement():
-            return {"acknowledge": message.alert, "by": message.by}
+            dated = {} if message.at is None else {"acknowledged_at": message.at}
+            return {"acknowledge": message.alert, "by": message.by} | dated
         case Labelling():
             time = float(message.time)
             return {"channel": message.channel, "time": time, "set_label": message.label}

@@ -68,6 +68,7 @@ class Acknowledgement(_Message, frozen=True, tag=2):
 
     alert: str
     by: str = ""
+    at: float | None = None  # the wall time
 
 
 class Labelling(_Message, frozen=True, tag=3):
@@ -160,6 +161,12 @@ Message = (
     | ModelPiece
 )
 ACTION = Acknowledgement | Labelling | Retirement | Shelving | Unshelving  # an operator's
+
+
+def stamped(action: Message, wall: float) -> Message:
+    """An acknowledgement that does not say when it was made is dated as it comes."""
+    is_undated = isinstance(action, Acknowledgement) and action.at is None
+    return msgspec.structs.replace(action, at=wall) if is_undated else action
 
 
 def archive_of(message: Message) -> ArchiveUse:

@@ -161,7 +161,7 @@ class EnginePool:
                 fleet.engine_of(name)
                 self._run(message, _input_of(message))
             case Acknowledgement():
-                self._run(message, Acknowledge(message.alert, message.by))
+                self._run(message, Acknowledge(message.alert, message.by, message.at))
             case Labelling():
                 self._run(message, Label(message.channel, message.time, message.label))
             case ModelPiece():

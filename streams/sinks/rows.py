@@ -15,11 +15,11 @@ from monitor.core.outputs import (
     Phase,
     TrackRecord,
 )
-from monitor.core.times import iso
+from monitor.core.times import LIVE_WITHIN, iso, seconds_of
 
 RowState = Literal["critical", "warning", "predicted", "invalid", "stuck", "ok"]
 
-_TIER = 1e9  # seconds; further than any horizon, so times never reorder tiers
+_TIER, _SECONDS_A_RANK = 1e9, 10.0  # so that times never reorder tiers
 # The ranks of channels that expect a crossing: in each tier, all but the last.
 EXPECTING = [(tier * _TIER, (tier + 1) * _TIER - 2) for tier in range(12)]
 
@@ -83,6 +83,7 @@ class ChannelRow(msgspec.Struct, kw_only=True):
     outlook: OutlookRow | None = None
     step_notice: str | None = None
     track_record: TrackRecord = TrackRecord()
+    also_warned: list[CrossingRow] = []  # of other limits, soonest first
 
 
 def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
@@ -127,7 +128,24 @@ def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
             row.crossing_time = _iso_or_none(crossing.time)
             row.crossing_earliest = _iso_or_none(crossing.earliest)
             row.crossing_latest = _iso_or_none(crossing.latest)
+    row.also_warned = _also_warned(status, row)
     return row
+
+
+def _also_warned(status: ChannelStatus, row: ChannelRow) -> list[CrossingRow]:
+    far = row.outlook.crossings if row.outlook else []
+    warned = {(each.level, each.side): each for each in far if each.alert == "predicted_crossing"}
+    for near in status.crossings:
+        wait = seconds_to_crossing(status, near)
+        if near.violated or (near.level, near.side) == (row.level, row.side):
+            warned.pop((near.level, near.side), None)
+        elif near.warned and wait is not None and near.time is not None:
+            warned[near.level, near.side] = CrossingRow(
+                *(near.level, near.side, near.limit, near.probability, wait, iso(near.time)),
+                *(iso(near.earliest or near.time), iso(near.latest or near.time)),
+                *("forecast", "predicted_crossing"),
+            )
+    return sorted(warned.values(), key=lambda each: each.crossing_time)
 
 
 def _outlook_row(outlook: OutlookSummary) -> OutlookRow:
@@ -148,8 +166,11 @@ def seconds_to_crossing(status: ChannelStatus, crossing: Crossing) -> float | No
     return max(crossing.time - status.time, 0.0)
 
 
-def rank(row: ChannelRow) -> float:
-    """Lower is more urgent: past a limit, warned, a crossing in sight, silent, then the rest."""
+def rank(row: ChannelRow, now: float) -> float:
+    """Lower is more urgent: past a limit, warned, a crossing in sight, silent, then the rest.
+
+    Within each, it goes by when the crossing is due, which holds while a channel is not heard.
+    """
     tiers = (
         row.state == "critical",
         row.state == "warning",
@@ -162,7 +183,12 @@ def rank(row: ChannelRow) -> float:
     wait = row.seconds_to_crossing
     if wait is None and row.outlook and row.outlook.crossings:
         wait = row.outlook.crossings[0].seconds_to_crossing
-    return tier * _TIER + (_TIER - 1 if wait is None else min(wait, _TIER - 2))
+    if wait is None:
+        return (tier + 1) * _TIER - 1
+    wait = min([wait, *(each.seconds_to_crossing for each in row.also_warned)])
+    newest = seconds_of(row.time) if row.time else now
+    present = 0.0 if row.replay else newest if abs(now - newest) <= LIVE_WITHIN else now
+    return tier * _TIER + min((present + wait) / _SECONDS_A_RANK, _TIER - 2)
 
 
 def _is_in_sight(crossing: Crossing) -> bool:

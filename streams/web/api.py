@@ -12,6 +12,7 @@ from streams.messages import Acknowledgement, Labelling, Message, MessageError
 from streams.messages.fields import read_name, read_time, shown
 from streams.sinks.redis.keys import FORECAST_COLUMNS
 from streams.sinks.redis.reader import ChannelCurves, RedisReader
+from streams.web.desk import tally_of, worst_first
 from streams.web.exchange import (
     MOST_ROWS,
     RequestError,
@@ -56,6 +57,7 @@ class Api:
             web.get("/api/v1/outlook", self._outlook),
             web.get("/api/v1/timeline", self._timeline),
             web.get("/api/v1/alerts", self._alerts),
+            web.get("/api/v1/desk", self._desk),
             web.post("/api/v1/alerts/{alert}/acknowledge", self._acknowledge),
             web.post("/api/v1/labels", self._label),
         ]
@@ -122,13 +124,22 @@ class Api:
         alerts = await self._view.open_alerts(source, channel)
         return reply(alerts[:limit], headers={"X-Total-Count": str(len(alerts))})
 
+    async def _desk(self, request: web.Request) -> web.Response:
+        source, limit = text_of(request, "source"), count_of(request, "limit", 100, 1, MOST_ROWS)
+        alerts, replays = await self._view.open_alerts(None), await self._view.replays()
+        own = [alert for alert in alerts if source in (None, alert.source)]
+        listed = worst_first(own, replays, limit)
+        values = await self._view.values((a.source, a.channel) for a in listed if a.kind == "limit")
+        desk = {"tally": tally_of(alerts, replays), "alerts": listed, "values": values}
+        return reply(desk, headers={"X-Total-Count": str(len(own))})
+
     async def _acknowledge(self, request: web.Request) -> web.Response:
         wanted = request.match_info["alert"]
         by = (await read_body(request, _AcknowledgeBody)).by
         for alert in await self._view.open_alerts(None):
             if alert.alert == wanted:
                 name = by and read_name(by, "by")
-                await self._submit([Acknowledgement(alert.source, wanted, name)])
+                await self._submit([Acknowledgement(alert.source, wanted, name, time.time())])
                 return reply({"alert": wanted}, 202)
         raise RequestError(404, f"no open alert has {shown(wanted)} in its `alert` field")
 

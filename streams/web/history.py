@@ -14,6 +14,8 @@ from streams.sinks.history.follower import Follower
 from streams.sinks.history.queries import HEADER, Query, count_events, csv_rows, find_events
 from streams.sinks.history.store import History
 from streams.sinks.history.summary import summarise
+from streams.sinks.redis.client import REDIS_ERRORS
+from streams.sinks.redis.reader import RedisReader
 from streams.web.exchange import (
     MOST_ROWS,
     RequestError,
@@ -36,8 +38,8 @@ _CSV_HEADERS = {
 
 
 class HistoryApi:
-    def __init__(self, history: History, follower: Follower) -> None:
-        self._history = history
+    def __init__(self, history: History, follower: Follower, view: RedisReader) -> None:
+        self._history, self._view = history, view
         self._follower = follower
 
     def routes(self) -> list[web.RouteDef]:
@@ -86,7 +88,10 @@ class HistoryApi:
         end = max(time.time(), start) if end == math.inf else end
         start = end - SHIFT_SECONDS if start == -math.inf else start
         headers, source = await self._catch_up(), text_of(request, "source")
-        summary = await asyncio.to_thread(summarise, self._history, start, end, source)
+        open_now = []
+        with suppress(*REDIS_ERRORS):
+            open_now = [alert.alert for alert in await self._view.open_alerts(source)]
+        summary = await asyncio.to_thread(summarise, self._history, start, end, source, open_now)
         return reply(summary, headers=headers)
 
     async def _catch_up(self) -> dict[str, str]:

@@ -14,7 +14,7 @@ import msgspec
 from aiohttp import web
 
 from streams.messages import Message, MessageError, decode, encode
-from streams.messages.model import ACTION
+from streams.messages.model import ACTION, stamped
 from streams.sinks.prometheus.metrics import Metrics
 from streams.web.api import Submit
 from streams.web.audit import ACTIONS
@@ -50,9 +50,12 @@ class Ingest:
         ]
 
     async def _telemetry(self, request: web.Request) -> web.Response:
-        read = await asyncio.to_thread(_read, await body_of(request))
-        outcome = await self._take(*read)
-        request[ACTIONS] = [encode(each).decode() for each in read[0] if isinstance(each, ACTION)]
+        messages, unread, numbers = await asyncio.to_thread(_read, await body_of(request))
+        actions = {at: each for at, each in enumerate(messages) if isinstance(each, ACTION)}
+        for at, action in actions.items():
+            messages[at] = stamped(action, time.time())
+        outcome = await self._take(messages, unread, numbers)
+        request[ACTIONS] = [encode(action).decode() for action in actions.values()]
         if outcome["rejected"]:
             return reply({"error": outcome["rejections"][0]["reason"]} | outcome, 400)
         return reply(outcome, 202)
@@ -124,7 +127,7 @@ def _read(body: bytes) -> tuple[list[Message], list[_Rejection], list[int]]:
     documents = _split(body)
     if len(documents) > MAX_MESSAGES:
         raise RequestError(413, f"the body has over {MAX_MESSAGES:,} messages; send it in pieces")
-    messages, rejections, numbers = [], [], []
+    messages, rejections, numbers = [], list[_Rejection](), []
     for number, document in enumerate(map(bytes, documents), 1):
         if len(rejections) >= _REJECTIONS_SHOWN and not _MAY_BE_MESSAGE.search(document):
             rejections.append(

@@ -73,4 +73,8 @@ def _crossings_of(row: ChannelRow) -> list[CrossingRow]:
         alert = "predicted_crossing" if row.state == "predicted" else None
         near = msgspec.convert(fields | {"basis": "forecast", "alert": alert}, CrossingRow)
         crossings[near.level, near.side] = near
+    for other in row.also_warned:
+        far = crossings.get((other.level, other.side))
+        if far is None or far.crossing_time != other.crossing_time:
+            crossings[other.level, other.side] = other
     return list(crossings.values())

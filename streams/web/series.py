@@ -22,6 +22,8 @@ class ChartSeries:
         """Add `move` to every time, then keep what lies from `start` to `end`."""
         history = moved_and_cut(curves.history, start, end, move)
         self.row, self.history = curves.row, thin(history, points)
+        self._samples_kept = len(curves.history)
+        self._first = iso(curves.history[0, 0] + move) if len(curves.history) else None
         self.forecast = moved_and_cut(curves.forecast, start, end, move)
         self.kept = moved_and_cut(curves.kept, start, end, move)
         # A time inside each silence, where a chart should lift its pen.
@@ -35,6 +37,8 @@ class ChartSeries:
             "history": records_of(self.history, HISTORY_COLUMNS),
             "forecast": records_of(self.forecast, FORECAST_COLUMNS),
             "kept_forecast": records_of(self.kept, FORECAST_COLUMNS),
+            "samples_kept": self._samples_kept,
+            "first_sample": self._first,
             "gaps": [iso(time) for time in self.gaps.tolist()],
         }
 

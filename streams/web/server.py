@@ -49,7 +49,7 @@ def serving(
         web.get("/metrics", partial(_metrics, stores)),
         *Api(view, transport.submit).routes(),
         *ShiftApi(view, ShelfList(stores.redis), transport.submit, reload).routes(),
-        *HistoryApi(stores.history, stores.history_follower).routes(),
+        *HistoryApi(stores.history, stores.history_follower, view).routes(),
         *Ingest(transport.submit, stores.metrics, transport.counts_messages).routes(),
         *_page_routes(),
         *pattern_routes(stores.library),

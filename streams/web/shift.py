@@ -12,7 +12,7 @@ from aiohttp import web
 
 from monitor.core.alert import Alert, Kind, Level
 from monitor.core.times import parse_duration
-from monitor.mission.names import matches
+from monitor.mission.names import matches, matches_channel
 from streams.messages import Acknowledgement, Message, Shelving, Unshelving
 from streams.messages.fields import read_name, shown
 from streams.sinks.redis.client import REDIS_ERRORS
@@ -42,6 +42,7 @@ class _ShelfBody(msgspec.Struct, forbid_unknown_fields=True):
     reason: str
     source: str | None = None
     channel: str | None = None
+    must_match: bool = False
 
 
 class _AcknowledgeBody(msgspec.Struct, forbid_unknown_fields=True):
@@ -55,7 +56,7 @@ class _AcknowledgeBody(msgspec.Struct, forbid_unknown_fields=True):
     def covers(self, alert: Alert) -> bool:
         return (
             matches(alert.source, [self.source])
-            and any(matches(name, [self.channel]) for name in alert.channels())
+            and any(matches_channel(name, [self.channel]) for name in alert.channels())
             and self.kind in (None, alert.kind)
             and self.level in (None, alert.level)
             and (self.alerts is None or alert.alert in self.alerts)
@@ -86,15 +87,21 @@ class ShiftApi:
         if body.source is None and body.channel is None:
             raise RequestError(400, 'give a source or a channel; "*" is all of them')
         order = Shelving(
-            read_name("*" if body.source is None else body.source, "source"),
+            read_name("*" if body.source is None else body.source.strip(), "source"),
             uuid.uuid4().hex[:16],
             read_name("*" if body.channel is None else body.channel, "channel"),
             round(time.time() + _seconds_in(body.length), 3),
             read_name(body.by.strip(), "by"),
             read_name(body.reason.strip(), "reason"),
         )
+        count = None
+        with suppress(*REDIS_ERRORS):
+            count = await self._view.count_matching(order.source, order.channel)
+        if count == 0 and body.must_match:
+            problem = f"no channel matches {shown(order.channel)} of {shown(order.source)}"
+            raise RequestError(400, f"{problem}, so there is nothing to shelve")
         await self._order(order, order.id, is_listed=True)
-        return reply(Shelf.of(order), 202)
+        return reply(msgspec.structs.asdict(Shelf.of(order)) | {"channels": count}, 202)
 
     async def _unshelve(self, request: web.Request) -> web.Response:
         wanted = request.match_info["id"]
@@ -109,7 +116,8 @@ class ShiftApi:
         by = body.by and read_name(body.by, "by")
         alerts = await self._view.open_alerts(None)
         chosen = [alert for alert in alerts if body.covers(alert) and not alert.acknowledged]
-        await self._submit([Acknowledgement(alert.source, alert.alert, by) for alert in chosen])
+        now = time.time()
+        await self._submit([Acknowledgement(each.source, each.alert, by, now) for each in chosen])
         return reply({"acknowledged": len(chosen), "alerts": [a.alert for a in chosen]}, 202)
 
     async def _reload_mission(self, _: web.Request) -> web.Response:

@@ -192,7 +192,8 @@ class OutlierAnalyser(Analyser[OutlierModel]):
         if label.channel not in self.channels or not state.scorer or not len(state.bins):
             return AnalyserOutput()
         if label.label != "normal":
-            state.scorer.unmark(label.time, state.log)
+            if not label.label:  # a name for its cycle says nothing of this
+                state.scorer.unmark(label.time, state.log)
             return AnalyserOutput()
         return AnalyserOutput(
             self._findings(0, state.scorer.mark(label.time, state.bins, state.log))

@@ -60,15 +60,21 @@ class ScoredWindow(msgspec.Struct):
 
 
 def ranks(oddest: list[ScoredWindow], start: float, end: float, score: float) -> bool:
-    """Whether a window belongs among the oddest, which do not overlap."""
-    if score <= (oddest[-1].score if len(oddest) == ODDEST else 0):
+    """Whether a window belongs among the oddest, which do not overlap.
+
+    Those that are marked as normal take no other's place.
+    """
+    unmarked = [other.score for other in oddest if not other.normal]
+    if score <= (unmarked[-1] if len(unmarked) >= ODDEST else 0):
         return False
     return all(score > other.score for other in oddest if other.overlaps(start, end))
 
 
 def ranked_with(oddest: list[ScoredWindow], scored: ScoredWindow) -> list[ScoredWindow]:
     apart = [other for other in oddest if not other.overlaps(scored.start, scored.end)]
-    return sorted([*apart, scored], key=lambda other: -other.score)[:ODDEST]
+    kept = sorted([*apart, scored], key=lambda other: -other.score)
+    marked, unmarked = ([each for each in kept if each.normal == it] for it in (True, False))
+    return sorted(marked[:ODDEST] + unmarked[:ODDEST], key=lambda other: -other.score)
 
 
 class Transition(NamedTuple):

@@ -144,7 +144,11 @@ class OutlierScorer(msgspec.Struct, rename={"spec": "layout", "segment": "stretc
         """Take what the channel did at `time` as normal."""
         reach, span = self.spec.seconds, self.spec.span
         for its_bins in reversed(log.past_events):
-            if its_bins[span - 1, TIME] <= time <= its_bins[-1, TIME] + self.spec.cadence:
+            if (
+                its_bins[span - 1, TIME] - reach / 2
+                <= time
+                <= its_bins[-1, TIME] + self.spec.cadence
+            ):
                 self._remember(its_bins, log)
                 return []
         if log.event and log.event.start - reach <= time <= bins[-1, TIME] + reach:

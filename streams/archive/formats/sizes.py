@@ -66,7 +66,8 @@ class LineSize:
             check_document(self._place, self._size)
         elif self._size > LONGEST_LINE:
             raise ForewarnError(
-                f"{self._place}: a line is over {_megabytes(LONGEST_LINE)} long, so this is not a table"
+                f"{self._place}: a line is over {_megabytes(LONGEST_LINE)} long, "
+                "so this is not a table"
             )
 
 

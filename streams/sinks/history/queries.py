@@ -3,13 +3,14 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import msgspec
 
-from monitor.core.alert import Alert
+from monitor.core.alert import MANY, Alert
 from streams.sinks.history.store import History, decode_event
 from streams.storage.cells import text_cell
 
@@ -20,7 +21,10 @@ HEADER = (",".join(COLUMNS) + "\r\n").encode()
 
 @dataclass(frozen=True)
 class Query:
-    """What is left out matches everything. Times are sample times, and both ends count."""
+    """What is left out matches everything. Times are sample times, and both ends count.
+
+    `channel` is a pattern.
+    """
 
     source: str | None = None
     channel: str | None = None
@@ -61,10 +65,14 @@ def _matches(query: Query, last: tuple[float, int] | None = None) -> tuple[str, 
     if query.source:
         tests.append("source = ?")
         values.append(query.source)
-    if query.channel:
-        listed = "list NOT NULL AND list IN (SELECT list FROM lists WHERE lists.channel = ?)"
-        tests.append(f"(channel = ? OR {listed})")
-        values += [query.channel] * 2
+    if query.channel == MANY:
+        tests.append("channel = '*'")
+    elif query.channel:
+        # LIKE is quick, and leaves few rows for the exact test.
+        is_meant = "channel LIKE ? AND matches_channel(channel, ?)"
+        listed = f"list NOT NULL AND list IN (SELECT list FROM lists WHERE {is_meant})"
+        tests.append(f"({is_meant} OR {listed})")
+        values += [re.sub(r"[^A-Za-z0-9]+", "%", f" {query.channel} "), query.channel] * 2
     choices = {"kind": query.kinds, "level": query.levels, "state": query.states}
     for column, chosen in choices.items():
         if chosen:

@@ -12,6 +12,7 @@ import msgspec
 
 from monitor.core.alert import Alert
 from monitor.core.times import seconds_of
+from monitor.mission.names import matches_channel
 from streams.storage.database import Database, explaining
 
 FORMAT_VERSION = 1
@@ -112,6 +113,7 @@ class History(Database):
     def reading(self) -> Iterator[sqlite3.Connection]:
         """A connection of its own that sees one moment, and holds up no writer."""
         with explaining(self.path), closing(sqlite3.connect(self.path)) as database:
+            database.create_function("matches_channel", 2, lambda a, b: matches_channel(a, [b]))
             database.execute("BEGIN")
             yield database
 

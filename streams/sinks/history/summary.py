@@ -1,30 +1,32 @@
 """What one shift hands to the next."""
 
 import heapq
-import sqlite3
+import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import groupby
 from operator import itemgetter
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import msgspec
 
-from monitor.core.alert import Kind, Level
-from monitor.core.times import iso
+from monitor.core.alert import LEVELS, NOTICE_KINDS, Alert, Kind, Level, State
+from monitor.core.times import iso, seconds_of
 from streams.sinks.history.store import History, decode_event
 
 LISTED = 200
 NOISIEST = 10
+LATE = 600.0  # seconds
 
-_LEVELS: tuple[Level, ...] = ("info", "warning", "critical")
-
-# A dump tells in one shift of what happened in another, so both times count.
+# Those with an event in the shift, and those that were open before it and have been since.
 _LIVES = """
-SELECT alert, time BETWEEN :start AND :end OR dated AND written BETWEEN :start AND :end, event
-FROM events WHERE alert IN (
+SELECT alert, time, CASE WHEN dated THEN written ELSE time END, event FROM events WHERE alert IN (
     SELECT alert FROM events WHERE time BETWEEN :start AND :end
     UNION SELECT alert FROM events WHERE dated AND written BETWEEN :start AND :end
+    UNION SELECT value FROM json_each(:open)
+    UNION SELECT alert FROM events AS later WHERE time > :end AND state = 'cleared' AND EXISTS (
+        SELECT 1 FROM events INDEXED BY by_alert WHERE alert = later.alert AND time < :start
+    )
 ) AND (source = :source OR :source IS NULL AND NOT replay)
 ORDER BY alert, number
 """
@@ -46,6 +48,7 @@ class Alarm(msgspec.Struct, kw_only=True):
     acknowledged_by: str = ""
     shelved: bool = False
     returns: int = 0
+    late: bool = False  # its sample is from before the shift in which it was raised
 
 
 class Operator(msgspec.Struct):
@@ -80,16 +83,33 @@ class Summary(msgspec.Struct, kw_only=True):
     acknowledged: list[Operator]
     warnings: Warnings
     noisiest: list[NoisyChannel]
+    carried_over: list[Alarm]  # the worst of those that were open when the shift began
 
 
-def summarise(history: History, start: float, end: float, source: str | None = None) -> Summary:
-    """Replays are left out, unless one is the `source`."""
+class _Life(NamedTuple):
+    alarm: Alarm
+    first: Alert
+    states: set[State]  # that it entered in the shift
+    is_carried_over: bool
+
+
+def summarise(
+    history: History,
+    start: float,
+    end: float,
+    source: str | None = None,
+    open_now: Collection[str] = (),
+) -> Summary:
+    """Replays are left out, unless one is the `source`. `open_now` holds the ids of open alerts."""
+    asked = {"start": start, "end": end, "source": source, "open": json.dumps(list(open_now))}
     with history.reading() as database:
-        lives = list(_lives(database, start, end, source))
-    raised = [alarm for alarm, states in lives if "raised" in states]
-    operators = Counter(a.acknowledged_by for a, states in lives if "acknowledged" in states)
-    outcomes = Counter(_outcome(a) for a in raised if a.kind == "predicted_crossing")
-    confirmed = _worst([alarm for alarm, states in lives if "confirmed" in states])
+        rows = groupby(database.execute(_LIVES, asked), itemgetter(0))
+        lives = [_life(list(events), start, end) for _, events in rows]
+    raised = [life.alarm for life in lives if "raised" in life.states]
+    operators = Counter(a.acknowledged_by for a, _, states, _ in lives if "acknowledged" in states)
+    notices = list(_notices(lives))
+    outcomes = Counter(_outcome(alarm) for alarm, states in notices if "raised" in states)
+    confirmed = _worst([alarm for alarm, states in notices if "confirmed" in states])
     paging = sum(alarm.level != "info" and not alarm.shelved for alarm in raised)
     return Summary(
         start=iso(start),
@@ -97,7 +117,7 @@ def summarise(history: History, start: float, end: float, source: str | None = N
         raised=len(raised),
         per_ten_minutes=round(600 * paging / (end - start), 3) if end > start else None,
         shelved=sum(alarm.shelved for alarm in raised),
-        by_level={level: sum(a.level == level for a in raised) for level in _LEVELS[::-1]},
+        by_level={level: sum(a.level == level for a in raised) for level in LEVELS},
         by_kind=dict(Counter(alarm.kind for alarm in raised).most_common()),
         alarms=_worst(raised),
         acknowledged=[Operator(*pair) for pair in operators.most_common()],
@@ -105,35 +125,65 @@ def summarise(history: History, start: float, end: float, source: str | None = N
             outcomes.total(), outcomes["true"], outcomes["ended"], outcomes["open"], confirmed
         ),
         noisiest=_noisiest(raised),
+        carried_over=_worst([life.alarm for life in lives if life.is_carried_over]),
     )
 
 
-def _lives(
-    database: sqlite3.Connection, start: float, end: float, source: str | None
-) -> Iterator[tuple[Alarm, set[str]]]:
-    """Each alert that had an event in the shift, with the states that it entered there."""
-    rows = database.execute(_LIVES, {"start": start, "end": end, "source": source})
-    for alert, group in groupby(rows, itemgetter(0)):
-        life = [(within, decode_event(body)) for _, within, body in group]
-        events = [event for _, event in life]
-        by_state = {event.state: event for event in events}
-        first, times = by_state.get("raised", events[0]), {s: e.time for s, e in by_state.items()}
-        alarm = Alarm(
-            alert=alert,
-            source=first.source,
-            channel=first.channel,
-            kind=first.kind,
-            level=_LEVELS[max(_LEVELS.index(event.level) for event in events)],
-            message=first.message,
-            raised=first.raised,
-            confirmed=times.get("confirmed"),
-            cleared=times.get("cleared"),
-            acknowledged=any(event.acknowledged for event in events),
-            acknowledged_by=max(event.acknowledged_by for event in events),
-            shelved=first.shelved,
-            returns=max(event.returns for event in events),
-        )
-        yield alarm, {event.state for within, event in life if within}
+def _life(rows: list[tuple[str, float, float, bytes]], start: float, end: float) -> _Life:
+    """A dump tells in one shift of what happened in another, so an event has two times."""
+    events = [decode_event(body) for *_, body in rows]
+    first, times = events[0], {event.state: event.time for event in events}
+    states, (_, began, told, _) = set[State](), rows[0]
+    is_carried_over = max(began, told) < start
+    for (_, sampled, written, _), event in zip(rows, events, strict=True):
+        is_within = start <= written <= end or start <= sampled <= end
+        if event.state == "acknowledged" and event.acknowledged_at:
+            is_within = start <= seconds_of(event.acknowledged_at) <= end
+        if is_within and (event is first or event.state != "raised"):  # not as it leaves a shelf
+            states.add(event.state)
+        is_carried_over &= not (event.state == "cleared" and max(sampled, written) < start)
+    alarm = Alarm(
+        alert=first.alert,
+        source=first.source,
+        channel=first.channel,
+        kind=first.kind,
+        level=min((event.level for event in events), key=LEVELS.index),
+        message=first.message,
+        raised=first.raised,
+        confirmed=times.get("confirmed"),
+        cleared=times.get("cleared"),
+        acknowledged=any(event.acknowledged for event in events),
+        acknowledged_by=max(event.acknowledged_by for event in events),
+        shelved=first.shelved,
+        returns=max(event.returns for event in events),
+        late=not start <= began <= end and told - began > LATE,
+    )
+    return _Life(alarm, first, states, is_carried_over)
+
+
+def _notices(lives: list[_Life]) -> Iterator[tuple[Alarm, set[State]]]:
+    """A trend, the warning that follows it and any that replaces that are one, from the first."""
+    chains: dict[object, list[list[_Life]]] = {}
+    for life in sorted(lives, key=lambda each: each.alarm.raised):
+        if (first := life.first).kind in NOTICE_KINDS:
+            level = first.evidence.get("limit_level", first.level)
+            own = chains.setdefault((first.source, first.channel, level, first.side), [])
+            if not (own and _goes_on(own[-1], first.raised)):
+                own.append([])
+            own[-1].append(life)
+    for chain in (each for own in chains.values() for each in own):
+        if warnings := [life for life in chain if life.alarm.kind == "predicted_crossing"]:
+            states = warnings[0].states & {"raised"} | warnings[-1].states - {"raised"}
+            yield msgspec.structs.replace(warnings[-1].alarm, raised=chain[0].alarm.raised), states
+
+
+def _goes_on(chain: list[_Life], raised: str) -> bool:
+    """A warning that is raised as another is cleared replaces it."""
+    last = chain[-1].alarm
+    if last.kind == "trend":
+        ended = last.confirmed or last.cleared
+        return ended is None or raised < ended
+    return not last.confirmed and (last.cleared is None or raised <= last.cleared)
 
 
 def _outcome(warning: Alarm) -> Literal["true", "ended", "open"]:
@@ -141,7 +191,7 @@ def _outcome(warning: Alarm) -> Literal["true", "ended", "open"]:
 
 
 def _worst(alarms: list[Alarm]) -> list[Alarm]:
-    return heapq.nlargest(LISTED, alarms, key=lambda a: (_LEVELS.index(a.level), a.raised))
+    return heapq.nlargest(LISTED, alarms, key=lambda a: (-LEVELS.index(a.level), a.raised))
 
 
 def _noisiest(alarms: list[Alarm]) -> list[NoisyChannel]:

@@ -4,15 +4,17 @@ import asyncio
 import heapq
 import secrets
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
 
 import msgspec
 import numpy as np
 
-from monitor.core.alert import Alert
+from monitor.core.alert import LEVELS, Alert
 from monitor.core.arrays import Floats
 from monitor.core.times import iso
+from monitor.mission.names import matches, matches_channel
 from streams.sinks.newest import freshened_row, unpack_newest
 from streams.sinks.redis.client import RedisStore
 from streams.sinks.redis.keys import (
@@ -26,7 +28,6 @@ from streams.sinks.redis.keys import (
 )
 from streams.sinks.rows import EXPECTING, ChannelRow
 
-_LEVELS = ("critical", "warning", "info")
 _decode_row = msgspec.json.Decoder(ChannelRow).decode
 _PAUSE = 0.1  # seconds between two looks for what a worker has been asked for
 _OUTLOOK_LOOKS, _CURVES_LOOKS, _ANSWER_LOOKS = 40, 20, 100
@@ -86,8 +87,9 @@ class RedisReader:
             for name, members in zip(names, replies[::2], strict=True)
             for channel, rank in members
         ]
-        for word in words:
-            ranked = [entry for entry in ranked if word in entry[2].casefold()]
+        for word in words:  # it names a source only if it is in no channel's name
+            in_channels = [entry for entry in ranked if word in entry[2].casefold()]
+            ranked = in_channels or [entry for entry in ranked if word in entry[1].casefold()]
         page = heapq.nsmallest(offset + limit, ranked)[offset:]
         rows = await self._rows([(name, channel) for _, name, channel in page])
         return rows, len(ranked) if words else sum(replies[1::2])
@@ -190,7 +192,7 @@ class RedisReader:
 
     async def open_alerts(self, source: str | None, channel: str | None = None) -> list[Alert]:
         """Live before replays, shelved last, then unacknowledged first, by level, and newest."""
-        replays = {name for name, note in (await self._notes()).items() if note.replay}
+        replays = await self.replays()
         names = await self._names(source)
         hashes = await self._read([("HVALS", self._keys(name).alerts) for name in names])
         alerts = [
@@ -198,9 +200,25 @@ class RedisReader:
         ]
         alerts.sort(key=lambda alert: (alert.raised, alert.alert), reverse=True)
         alerts.sort(
-            key=lambda a: (a.source in replays, a.shelved, a.acknowledged, _LEVELS.index(a.level))
+            key=lambda a: (a.source in replays, a.shelved, a.acknowledged, LEVELS.index(a.level))
         )
         return alerts
+
+    async def replays(self) -> set[str]:
+        return {name for name, note in (await self._notes()).items() if note.replay}
+
+    async def values(self, channels: Iterable[tuple[str, str]]) -> dict[str, dict[str, float]]:
+        """The newest of each of these sources' channels that has one."""
+        values: dict[str, dict[str, float]] = {}
+        for (source, channel), newest in (await self._newest(_by_source(channels))).items():
+            values.setdefault(source, {})[channel] = newest[1]
+        return values
+
+    async def count_matching(self, source: str, channel: str) -> int:
+        """How many channels these patterns cover."""
+        names = [name for name in await self._names(None) if matches(name, [source])]
+        held = await self._read([("HKEYS", self._keys(name).rows) for name in names])
+        return sum(matches_channel(name.decode(), [channel]) for name in chain(*held))
 
     async def events(self, source: str) -> list[Alert]:
         """Its recent alert events, newest first, each once."""
@@ -209,9 +227,7 @@ class RedisReader:
         return sorted(distinct.values(), key=lambda event: event.time, reverse=True)
 
     async def _rows(self, page: list[tuple[str, str]]) -> list[ChannelRow]:
-        wanted: dict[str, list[str]] = {}
-        for source, channel in page:
-            wanted.setdefault(source, []).append(channel)
+        wanted = _by_source(page)
         replies = await self._read(
             [("HMGET", self._keys(source).rows, *channels) for source, channels in wanted.items()]
         )
@@ -241,3 +257,10 @@ class RedisReader:
             return [source]
         (names,) = await self._read([("HKEYS", self._redis.sources)])
         return sorted(name.decode() for name in names)
+
+
+def _by_source(channels: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
+    wanted: dict[str, list[str]] = {}
+    for source, channel in channels:
+        wanted.setdefault(source, []).append(channel)
+    return wanted

@@ -123,7 +123,7 @@ class RedisWriter:
             if kept:
                 self._put("HSET", keys.kept, row.channel, _pack_forecast(kept))
             rows.append((row.channel, _encode(row)))
-            ranks.append((rank(row), row.channel))
+            ranks.append((rank(row, time.time()), row.channel))
             forecasts.append((row.channel, _pack_forecast(forecast)))
         if updates:
             self._put("HSET", keys.rows, *chain(*rows))

@@ -4,11 +4,15 @@ import { acknowledge, label, linkTo } from "./api.js";
 import { byId, h, render } from "./dom.js";
 import { between } from "./far.js";
 import * as format from "./format.js";
+import { oddestMoment } from "./outliers.js";
+import { heldStill, noteArrivals, readBefore } from "./pointer.js";
 import { askToShelve } from "./shelves.js";
 import { channelLink, kindOf, LEVELS, mark, note, procedure } from "./widgets.js";
 
 const CHANNELS_LISTED = 200;
 const GRAVITY = ["predicted_crossing", "stale", "stuck", "limit"]; // rising; other kinds come last
+
+let waitingCards = new Set();
 
 const isUnseen = (alert) => !alert.acknowledged && !alert.shelved;
 const isForecast = ({ kind }) => kind === "predicted_crossing" || kind === "trend";
@@ -27,44 +31,53 @@ function cardsOf(alerts) {
   return [...cards].map(([key, members]) => ({ key, members: members.sort(worstFirst) }));
 }
 
-export function showAlerts({ body: alerts, total }, replays, source) {
-  const cards = cardsOf(alerts);
-  const items = cards.map((card) => item(card, replays.has(card.members[0].source)));
+/** Criticals come first. A card keeps its place when it is acknowledged, until the focus leaves. */
+function inOrder(cards, replays) {
+  const hasFocus = byId("alerts").contains(document.activeElement);
+  const isWaiting = ({ key, members }) => members.some(isUnseen) || (hasFocus && waitingCards.has(key));
+  waitingCards = new Set(cards.filter(isWaiting).map(({ key }) => key));
+  const rank = ({ key, members: [worst] }) =>
+    [replays.has(worst.source), worst.shelved, worst.level !== "critical", !waitingCards.has(key), LEVELS.indexOf(worst.level)].map(Number).join("");
+  return cards.sort((a, b) => rank(a).localeCompare(rank(b)) || b.members[0].raised.localeCompare(a.members[0].raised) || a.key.localeCompare(b.key));
+}
+
+export function showAlerts({ body: { alerts, values }, total }, replays, source, showMore) {
+  noteArrivals(alerts);
+  const cards = inOrder(cardsOf(alerts), replays);
+  const { items, below } = heldStill(cards.map((card) => item(card, replays, values)));
   render(byId("alerts"), items.length ? items : h("li.calm", {}, "No open alerts"));
   const cut = alerts.length < total;
-  render(byId("alert-count"), total > 0 && (cut ? `${alerts.length} of ` : "") + format.count(total));
+  const newCount = below.length > 0 && mark(below.some((card) => card.matches(".critical")) ? "critical" : "quiet", `${below.length} new below`);
+  render(byId("alert-count"), newCount || (total > 0 && (cut ? `${alerts.length} of ` : "") + format.count(total)));
+  Object.assign(byId("more-alerts"), { hidden: !cut, onclick: showMore });
 
-  // Only what is on show, where that is all: an alarm that came a moment ago has not been seen.
-  const filter = cut ? { source: source || "*" } : { alerts: alerts.filter(isUnseen).map(({ alert }) => alert) };
+  // A critical alarm is acknowledged only if it is on show.
+  const unlisted = cut ? ["warning", "info"].map((level) => ({ source: source || "*", level })) : [];
+  const onShow = alerts.filter((alert) => isUnseen(alert) && (!cut || alert.level === "critical"));
   const several = cards.filter(({ members }) => members.some(isUnseen)).length > 1;
-  Object.assign(byId("acknowledge-all"), { hidden: !several, onclick: () => acknowledgeFrom(byId("alerts"), filter) });
+  const onclick = ({ target }) => acknowledgeFrom(byId("alerts"), { alerts: readBefore(target, onShow) }, ...unlisted);
+  Object.assign(byId("acknowledge-all"), { hidden: !several, onclick });
 }
 
 export function showEvents(events) {
   render(byId("events"), events.length ? events.map(entry) : h("li", {}, note("None yet.")));
 }
 
-/**
- * The header and the tab's title speak of every live source, whichever source is on show.
- * Says whether a critical alarm waits to be acknowledged.
- */
-export function showTally({ body: listed, total }, replays) {
-  const live = listed.filter((alert) => !replays.has(alert.source));
-  const cut = live.length === listed.length && listed.length < total; // replays are listed last
-  const cards = cardsOf(live.filter((alert) => !alert.shelved));
-  const marks = LEVELS.map((level) => {
-    const open = cards.filter(({ members }) => members[0].level === level).length;
-    return open > 0 && mark(level, `${open}${cut ? "+" : ""} ${level}${level === "warning" && open > 1 ? "s" : ""}`);
-  });
-  const shelved = cardsOf(live).length - cards.length;
-  render(byId("tally"), live.length ? marks : mark("quiet", "No live alerts"), shelved > 0 && mark("quiet", `${shelved} shelved`));
-  const unseen = cardsOf(live.filter((alert) => isUnseen(alert) && alert.level !== "info"));
-  document.title = unseen.length ? `(${unseen.length}) Forewarn` : "Forewarn";
-  return unseen.some(({ members }) => members[0].level === "critical");
+/** The header and the tab's title speak of every live source, whichever source is on show. */
+export function showTally({ by_level: counts, shelved, unacknowledged }) {
+  const marks = LEVELS.filter((level) => counts[level] > 0).map((level) =>
+    mark(level, level === "warning" ? format.counted(counts[level], level) : `${format.count(counts[level])} ${level}`),
+  );
+  if (shelved > 0) marks.push(mark("quiet", `${shelved} shelved`));
+  render(byId("tally"), marks.length ? marks : mark("quiet", "No live alerts"));
+  document.title = unacknowledged ? `(${unacknowledged}) Forewarn` : "Forewarn";
 }
 
-function item({ key, members }, replay) {
+function item({ key, members }, replays, values) {
   const [worst] = members;
+  const replay = replays.has(worst.source);
+  const own = Object.hasOwn(values, worst.source) ? values[worst.source] : {};
+  const value = Object.hasOwn(own, worst.channel) ? own[worst.channel] : null;
   const waiting = members.filter((alert) => !alert.acknowledged);
   const odd = members.find((alert) => momentOf(alert) != null);
   const passed = members.filter(({ kind, playback }) => kind === "limit" && !playback);
@@ -73,8 +86,7 @@ function item({ key, members }, replay) {
   const isImplied = ({ kind, side }) => kind === "limit" && worst.kind === "limit" && side && side === worst.side && !worst.playback;
   const others = members.slice(1).filter((alert) => !hasComeTrue(alert) && (alert.playback || !isImplied(alert)));
   const returns = Math.max(...members.map((alert) => alert.returns));
-  const by = members.find((alert) => alert.acknowledged_by)?.acknowledged_by;
-  const filter = { alerts: waiting.map(({ alert }) => alert) };
+  const by = worst.acknowledged_by;
   const button = (text, onclick) => h("button", { "data-key": text, onclick }, text);
   return h(
     `li.alert.${worst.shelved ? "quiet" : worst.level}.${waiting.length ? "" : "acknowledged"}`,
@@ -84,16 +96,16 @@ function item({ key, members }, replay) {
       h("span.kind", {}, worst.state === "confirmed" ? "Warning came true" : kindOf(worst), worst.level === "critical" && " · critical"),
       h("time.note", { title: "Raised, UTC" }, format.clock(worst.raised)),
     ),
-    h("div.row", {}, channelLink(worst, worst.kind === "pattern" ? momentOf(worst) : null), h("span.note.name", {}, worst.source)),
+    h("div.row", {}, channelLink(worst, worst.kind === "pattern" ? momentOf(worst) : null), h("span.note.name.source", { title: worst.source }, worst.source)),
     worst.description && note(worst.description),
-    h("p.message", {}, messageOf(worst)),
+    h("p.message", {}, messageOf(worst, value)),
     worst.evidence.why && !hasComeTrue(worst) && note(`${worst.evidence.why}.`),
-    others.map((alert) => h(`p.message.lesser.${alert.level}`, {}, h("b", {}, kindOf(alert)), " ", messageOf(alert))),
+    others.map((alert) => h(`p.message.lesser.${alert.level}`, {}, h("b", {}, kindOf(alert)), " ", messageOf(alert, value))),
     worst.channel === "*" && channelsOf(worst),
     h(
       "div.actions", { "data-key": "actions" },
       waiting.length > 0
-        ? button("Acknowledge", ({ target }) => acknowledgeFrom(target.closest("li"), filter))
+        ? button("Acknowledge", ({ target }) => acknowledgeFrom(target.closest("li"), { alerts: readBefore(target, waiting) }))
         : mark("quiet", by ? `Acknowledged by ${by}` : "Acknowledged"),
       worst.shelved ? mark("quiet", "Shelved") : button("Shelve", () => askToShelve(worst)),
       odd && button("Mark as normal", () => label(odd, momentOf(odd), "normal")),
@@ -107,9 +119,9 @@ function item({ key, members }, replay) {
 }
 
 /** The button is about to go, and the keyboard must not lose its place. */
-function acknowledgeFrom(place, filter) {
+function acknowledgeFrom(place, ...filters) {
   place.focus({ preventScroll: true });
-  return acknowledge(filter);
+  return acknowledge(filters);
 }
 
 function channelsOf({ source, evidence: { channels = [], count } }) {
@@ -118,8 +130,13 @@ function channelsOf({ source, evidence: { channels = [], count } }) {
   return channels.length > 0 && h("details", { "data-key": "channels" }, h("summary", {}, "Which channels"), h("ul", {}, links, rest));
 }
 
-/** A forecast's own message counts from when it was written, which soon misleads. */
-function messageOf(alert) {
+/** An alert's own message has the value, or the time to go, of when it was written. */
+function messageOf(alert, value) {
+  if (alert.kind === "limit" && alert.side && !alert.playback && value != null) {
+    const isPast = alert.side === "high" ? value >= alert.limit : value <= alert.limit;
+    const past = `${alert.side === "high" ? "above" : "below"} its ${alert.level} ${alert.side} limit of ${format.amount(alert.limit, alert.unit)}`;
+    return `${alert.channel} ${isPast ? `is ${past},` : `was ${past}, and is now`} at ${format.amount(value, alert.unit)}`;
+  }
   if (!isForecast(alert) || alert.state === "confirmed" || !alert.crossing_time) return alert.message;
   const limit = format.limit({ ...alert, level: limitLevelOf(alert) });
   const crossing = alert.kind === "trend"
@@ -130,19 +147,20 @@ function messageOf(alert) {
 }
 
 /** A time within what an outlier or pattern alert is about, by which it can be labelled. */
-function momentOf({ kind, evidence, raised }) {
-  if (kind === "outlier") return format.seconds(raised);
+function momentOf({ kind, evidence }) {
+  if (kind === "outlier") return oddestMoment(evidence);
   if (kind !== "pattern") return null;
   return (format.seconds(evidence.cycle_start) + format.seconds(evidence.cycle_end)) / 2;
 }
 
+export const timeOf = (event) => (event.state === "acknowledged" && event.acknowledged_at) || event.time;
 export const toneOfEvent = ({ state, level, shelved }) => (["raised", "confirmed"].includes(state) && !shelved ? level : "quiet");
 
 function entry(event) {
   return h(
     `li.event.${toneOfEvent(event)}`,
     { "data-key": event.id, title: event.message },
-    h("time", {}, format.clock(event.time)),
+    h("time", {}, format.clock(timeOf(event))),
     channelLink(event),
     h("span.what", {}, `${kindOf(event)}: ${event.state}`),
   );

@@ -19,19 +19,23 @@ export function withQuery(path, parameters) {
   return `${path}?${new URLSearchParams(given)}`;
 }
 
-/** Those that `filter` matches: {alerts: [id]} or {source}. */
-export function acknowledge(filter) {
-  const done = ({ acknowledged }) => (acknowledged === 1 ? "Acknowledged." : `Acknowledged ${acknowledged} alerts.`);
-  return act("alerts/acknowledge", { ...filter, by: byId("operator").value.trim() }, done);
+/** Those that any of the filters matches: {alerts: [id]} or {source, level}. */
+export function acknowledge(filters) {
+  const by = byId("operator").value.trim();
+  return act(async () => {
+    const answers = await Promise.all(filters.map((filter) => send("alerts/acknowledge", { ...filter, by })));
+    const count = answers.reduce((sum, { acknowledged }) => sum + acknowledged, 0);
+    return ["Nothing more was acknowledged.", "Acknowledged."][count] ?? `Acknowledged ${count} alerts.`;
+  });
 }
 
-export const shelve = (shelf) => send("shelves", shelf);
-export const unshelve = ({ id }) => act(`shelves/${encodeURIComponent(id)}`, undefined, "The shelf has ended.", "DELETE");
+export const shelve = (shelf) => send("shelves", { ...shelf, must_match: true });
+export const unshelve = ({ id }) => act(() => send(`shelves/${encodeURIComponent(id)}`, undefined, "DELETE").then(() => "The shelf has ended."));
 
 export function label({ source, channel }, time, name) {
   const done = { normal: "Marked as normal: the like of it will not alarm again.", "": "Label removed." };
   const said = Object.hasOwn(done, name) ? done[name] : `Labelled “${name}”.`;
-  return act("labels", { source, channel, time, label: name }, said);
+  return act(() => send("labels", { source, channel, time, label: name }).then(() => said));
 }
 
 /** The address that opens a channel, and perhaps one of its cycles. */
@@ -39,10 +43,10 @@ export function linkTo({ source, channel }, cycle) {
   return `#${new URLSearchParams({ source, channel, ...(cycle != null && { cycle }) })}`;
 }
 
-async function act(path, body, done, method) {
+/** `action` gives what to say once it is done. */
+async function act(action) {
   try {
-    const answer = await send(path, body, method);
-    toast(typeof done === "function" ? done(answer) : done, "ok");
+    toast(await action(), "ok");
   } catch (error) {
     toast(`That may not have been done: ${error.message}.`, "critical");
   }

@@ -1,6 +1,6 @@
 // The main chart. Plotly reads its labels as markup, so no user's text is ever handed to it.
 
-import { byId } from "./dom.js";
+import { byId, isNarrow } from "./dom.js";
 import { envelopeRuns } from "./far.js";
 import * as format from "./format.js";
 
@@ -104,7 +104,7 @@ function layout(series, range) {
     ...limitParts(series.status.limits, bottom, top),
     ...presentParts(series.status, range),
     ...crossingParts(series.status, range),
-    ...farCrossings(series).flatMap((crossing) => crossingParts({ ...series.status, ...crossing }, range)),
+    ...otherCrossings(series).flatMap((crossing) => crossingParts({ ...series.status, ...crossing }, range)),
   ];
   const axis = { gridcolor: colour("line", "99"), zeroline: false, automargin: true };
   return {
@@ -114,6 +114,7 @@ function layout(series, range) {
     font: { color: colour("muted"), family: getComputedStyle(document.body).fontFamily, size: 12 },
     showlegend: false,
     hovermode: "x unified",
+    dragmode: isNarrow() || matchMedia("(pointer: coarse)").matches ? false : "zoom", // a swipe scrolls the page
     hoverlabel: { bgcolor: colour("raised"), bordercolor: colour("line"), font: { color: colour("text") } },
     xaxis: { ...axis, type: "date", range: range.map(axisTime), hoverformat: "%Y-%m-%d %H:%M:%S UTC" },
     yaxis: { ...axis, range: [bottom, top], fixedrange: true, exponentformat: "e", ticklabelstandoff: 6 },
@@ -132,7 +133,8 @@ function valueRange({ history, forecast, kept_forecast: kept, status, far }, ran
   if (!values.length) values.push(...(limits.length ? limits : [0]));
   const [least, most] = [Math.min(...values), Math.max(...values)];
   const reach = (most - least) / 2 || Math.abs(most) / 10 || 1;
-  const near = limits.filter((limit) => least - reach <= limit && limit <= most + reach);
+  const coming = [status, ...status.also_warned].filter(({ crossing_time: time }) => within(time, range)).map(({ limit }) => limit);
+  const near = limits.filter((limit) => coming.includes(limit) || (least - reach <= limit && limit <= most + reach));
   const [bottom, top] = [Math.min(least, ...near), Math.max(most, ...near)];
   const margin = (top - bottom || reach) * 0.09;
   return [bottom - margin, top + margin];
@@ -172,9 +174,11 @@ function presentParts({ time, phase, replay, cadence }, range) {
 }
 
 /** Those that the channel's row does not show already. */
-function farCrossings({ far, status }) {
-  const isShown = ({ level, side }) => status.crossing_time && level === status.level && side === status.side;
-  return far ? (status.outlook?.crossings ?? []).filter((crossing) => !isShown(crossing)) : [];
+function otherCrossings({ far, status }) {
+  const shown = [status, ...status.also_warned].filter(({ crossing_time: time }) => time);
+  const isShown = ({ level, side }) => shown.some((each) => each.level === level && each.side === side);
+  const expected = far ? (status.outlook?.crossings ?? []) : [];
+  return [...status.also_warned, ...expected.filter((crossing) => !isShown(crossing))];
 }
 
 function crossingParts(status, range) {

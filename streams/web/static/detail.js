@@ -17,14 +17,19 @@ const USUAL_HORIZON = 36; // steps; until there is a forecast to measure
 let view = {}; // of one channel: {key, span, longSpan, zoom, newest, horizon, forecasting}
 
 /** Loads a channel, and gives a function that shows it. `changed` is called when the view changes. */
-export async function loadDetail(selected, changed) {
+export async function loadDetail(selected, searched, changed) {
+  if (!selected && searched) return () => showEmpty("No channel matches", "Change the search, or choose another source.");
   if (!selected) return () => showEmpty("No telemetry yet", "Channels appear here as their first samples arrive.");
   if (view.key !== linkTo(selected)) view = { key: linkTo(selected), span: SPANS[0] };
   const shown = view;
   const series = await loadSeries(selected, shown);
   if (!series) return () => showEmpty("No such channel", `${selected.source} has not sent ${selected.channel}.`);
   const row = series.status;
-  if (shown.longSpan && row.outlook) series.far = (await get("outlook", { source: row.source, channel: row.channel })).body;
+  // Only the newest samples are kept, and the envelope stands in for the rest.
+  const first = format.seconds(series.first_sample ?? row.time ?? 0);
+  const isCut = row.counts.used > series.samples_kept && (shown.zoom?.[0] ?? startOf(shown)) < first;
+  const outlook = (shown.longSpan || isCut) && row.outlook ? (await get("outlook", { source: row.source, channel: row.channel })).body : null;
+  series.far = shown.longSpan ? outlook : outlook && { envelope: outlook.envelope.filter(({ start }) => format.seconds(start) < first), forecast: [] };
   series.reasons = await loadReasons(row);
   const { ensemble, outliers, patterns } = row.analysers;
   const cycles = patterns && (await loadPatterns(row, selected.cycle).catch((error) => ({ problem: error.message })));
@@ -40,6 +45,8 @@ export async function loadDetail(selected, changed) {
     byId("legend").classList.toggle("long", Boolean(series.far));
     byId("legend").classList.toggle("kept", series.kept_forecast.length > 0);
     byId("legend").classList.toggle("analogues", series.reasons?.analogues?.crossed > 0);
+    const before = series.far?.envelope.length ? "; before that, only the highest and lowest are." : ".";
+    render(byId("chart-note"), isCut && !shown.longSpan && `Samples are kept from ${format.clock(first, row.time)} UTC${before}`);
     render(
       byId("cards"),
       forecastCard(row),
@@ -88,9 +95,9 @@ const startOf = ({ newest, span, longSpan, horizon }) => newest - (longSpan || s
 
 function rangeOf(shown, { history, status, far }) {
   if (shown.zoom) return shown.zoom;
-  if (far) return longRange(shown.longSpan, status, far.envelope);
+  if (far && shown.longSpan) return longRange(shown.longSpan, status, far.envelope);
   if (shown.newest == null) return [Date.now() / 1000 - 60, Date.now() / 1000];
-  const start = Number.isFinite(shown.span) ? startOf(shown) : format.seconds(history[0]?.time ?? shown.newest);
+  const start = Number.isFinite(shown.span) ? startOf(shown) : format.seconds(far?.envelope[0]?.start ?? history[0]?.time ?? shown.newest);
   return [start, shown.newest + shown.horizon * 1.05];
 }
 

@@ -4,6 +4,7 @@ const SVG_TAGS = new Set(["svg", "polyline"]);
 const HANDLERS = ["onclick", "oninput", "onsubmit"];
 
 export const byId = (id) => document.getElementById(id);
+export const isNarrow = () => matchMedia("(max-width: 760px)").matches;
 
 /** An element, such as h("p.note", {title: "..."}, "text", child). Falsy children are left out. */
 export function h(selector, attributes = {}, ...children) {

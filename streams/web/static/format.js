@@ -26,6 +26,9 @@ export function number(value) {
   return value.toFixed(size >= 1e4 ? 0 : size >= 100 ? 1 : size >= 1 ? 2 : size >= 0.01 || size === 0 ? 3 : 5);
 }
 
+/** To six figures, or more if it is large. */
+export const amount = (value, name) => `${Number(value.toPrecision(Math.abs(value) < 1e4 ? 6 : 13))} ${unit(name)}`.trim();
+
 /** A limit, exactly as it was set: "warning high (30 °C)". */
 export const limit = (of) => `${of.level} ${of.side} (${`${of.limit} ${unit(of.unit)}`.trim()})`;
 
@@ -46,3 +49,6 @@ export function duration(length) {
   const rest = Math.floor((whole % size) / nextSize);
   return `${Math.floor(whole / size)} ${name}${rest ? ` ${rest} ${nextName}` : ""}`;
 }
+
+/** When a crossing is due, by the seconds to go: "in 9 min". */
+export const due = (wait) => (wait >= 1 ? `in ${duration(wait)}` : "now");

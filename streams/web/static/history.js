@@ -1,6 +1,6 @@
 // The history view: every alert event, filtered, a page at a time.
 
-import { toneOfEvent } from "./alerts.js";
+import { timeOf, toneOfEvent } from "./alerts.js";
 import { get, withQuery } from "./api.js";
 import { byId, h, render } from "./dom.js";
 import * as format from "./format.js";
@@ -13,8 +13,7 @@ let trail = { filter: null, pages: [] }; // for each page passed, the id of its 
 
 /** Gives what the view now asks for, and a function that loads it. */
 export function historyView(source, changed) {
-  const given = Object.fromEntries(new FormData(form));
-  const filter = { ...given, source, channel: given.channel.trim(), from: utc(given.from), to: utc(given.to) };
+  const filter = filterOf(source);
   if (trail.filter !== JSON.stringify(filter)) trail = { filter: JSON.stringify(filter), pages: [] };
   const { pages } = trail;
   const turn = (change) => () => {
@@ -26,6 +25,7 @@ export function historyView(source, changed) {
     const { body: events, total, headers } = await get("events", { ...filter, limit: ROWS, after: pages.at(-1) });
     return () => {
       const range = `${format.count(skipped + 1)} to ${format.count(skipped + events.length)}`;
+      pointExport();
       render(
         byId("history-events"),
         rebuildingNote(headers),
@@ -34,10 +34,15 @@ export function historyView(source, changed) {
       render(byId("history-count"), total > 0 && `${range} of ${format.counted(total, "event")}`);
       Object.assign(byId("newer"), { disabled: pages.length === 0, onclick: turn(() => pages.pop()) });
       Object.assign(byId("older"), { disabled: !headers.has("Link"), onclick: turn(() => pages.includes(events.at(-1).id) || pages.push(events.at(-1).id)) });
-      byId("export").href = `api/v1/${withQuery("events", { ...filter, format: "csv" })}`;
     };
   }
   return [JSON.stringify(trail), load];
+}
+
+/** "To" takes in the whole of its minute. */
+function filterOf(source) {
+  const given = Object.fromEntries(new FormData(form));
+  return { ...given, source, channel: given.channel.trim(), from: utc(given.from), to: given.to && utc(`${given.to}:59.999`) };
 }
 
 /** Times are typed in UTC, wherever the browser is. */
@@ -47,7 +52,7 @@ function row(event) {
   const by = event.state === "acknowledged" && event.acknowledged_by ? ` by ${event.acknowledged_by}` : "";
   return [
     event.id,
-    h("time", {}, format.dateAndTime(event.time)),
+    h("time", {}, format.dateAndTime(timeOf(event))),
     mark(toneOfEvent(event), event.level),
     [`${kindOf(event)}: ${event.state}${by} `, event.shelved && mark("quiet", "Shelved"), event.playback && mark("replay", "Playback")],
     channelLink(event),
@@ -56,4 +61,10 @@ function row(event) {
   ];
 }
 
+const pointExport = () => (byId("export").href = `api/v1/${withQuery("events", { ...filterOf(byId("source").value), format: "csv" })}`);
+byId("export").addEventListener("click", (event) => {
+  pointExport();
+  if (!byId("history-problem").hidden) event.preventDefault();
+});
+form.addEventListener("input", pointExport);
 form.elements.kind.append(...Object.entries(KINDS).map(([value, name]) => h("option", { value }, name)));

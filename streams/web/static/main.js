@@ -4,7 +4,7 @@ import { showAlerts, showEvents, showTally } from "./alerts.js";
 import { get, linkTo } from "./api.js";
 import { showChannels } from "./channels.js";
 import { loadDetail } from "./detail.js";
-import { byId, h, render } from "./dom.js";
+import { byId, h, isNarrow, render } from "./dom.js";
 import * as format from "./format.js";
 import "./keys.js";
 import { recall, remember } from "./settings.js";
@@ -24,6 +24,9 @@ let round = 0;
 let isWaiting = false; // for the timer, not for an answer
 let lastAnswer = null;
 let openedInCalm = null;
+let cardsWanted = ROWS;
+let isToScroll = true; // to the channel, once it is on show
+const hearing = { isAlarming: false, isLost: false };
 
 function refreshIn(milliseconds) {
   round += 1; // answers still on their way are now out of date
@@ -47,45 +50,54 @@ async function refresh() {
     const since = lastAnswer ? `Not updated since ${format.clock(lastAnswer)} UTC` : "Not connected";
     Object.assign(byId("trouble"), { textContent: `${since}: ${error.message}.`, hidden: false });
   }
+  hearing.isLost = !byId("trouble").hidden;
   if (mine === round) refreshIn(REFRESH_MS);
 }
 
 async function load() {
   const source = byId("source").value;
   const q = byId("search").value.trim();
-  const [timeline, sources, channels, alerts, allAlerts, events, shelves] = await Promise.all([
+  const [timeline, sources, channels, desk, events, shelves] = await Promise.all([
     get("timeline", { source, limit: TIMELINE_ROWS + 1 }),
     get("sources"),
     get("channels", { source, q, limit: ROWS }),
-    get("alerts", { source, limit: ROWS }),
-    source && get("alerts", { limit: ROWS }),
+    get("desk", { source, limit: cardsWanted }),
     get("events", { source, limit: EVENTS, state: NOTABLE, count: false }),
     get("shelves"),
   ]);
   const isLive = currentView() === "live";
-  if (isLive && channels.body.length) openMostUrgent(channels.body[0]);
+  const wasChosen = Boolean(selection());
+  if (isLive && channels.body.length) openMostUrgent(channels.body[0], q !== "");
   const selected = selection();
-  const showDetail = isLive ? await loadDetail(selected, () => refreshIn(0)) : () => {};
+  const showDetail = isLive ? await loadDetail(selected, q, () => refreshIn(0)) : () => {};
   const replays = new Set(sources.body.filter(({ replay }) => replay).map(({ source }) => source));
-  return () => {
+  return async () => {
     showSources(sources.body);
     showTimeline(timeline.body);
-    showChannels(channels, alerts.body, selected, q !== "");
-    showAlerts(alerts, replays, source);
-    soundIf(showTally(allAlerts || alerts, replays));
+    showChannels(channels, desk.body.alerts, selected, q !== "");
+    showAlerts(desk, replays, source, showMoreAlerts);
+    showTally(desk.body.tally);
+    hearing.isAlarming = desk.body.tally.unacknowledged_critical > 0;
     showShelves(shelves.body ?? []);
     showEvents(events.body);
-    return showDetail();
+    await showDetail();
+    if (isToScroll && isLive && wasChosen && isNarrow()) document.querySelector("main").scrollIntoView();
+    isToScroll = false;
   };
+}
+
+function showMoreAlerts() {
+  cardsWanted *= 2;
+  refreshIn(0);
 }
 
 // It opens by itself, and stays until another is chosen. One that opened only because all was calm
 // gives way to the first that is not.
-function openMostUrgent(row) {
+function openMostUrgent(row, isSearched) {
   const isCalm = row.state === "ok";
   if (selection() && (isCalm || location.hash !== openedInCalm)) return;
   history.replaceState(null, "", linkTo(row));
-  openedInCalm = isCalm ? location.hash : null;
+  openedInCalm = isCalm && !isSearched ? location.hash : null;
 }
 
 function selection() {
@@ -104,10 +116,23 @@ function showClock() {
   byId("clock").textContent = `${format.dateAndTime(Date.now() / 1000)} UTC`;
 }
 
-addEventListener("hashchange", () => {
+const channelIn = (address) => linkTo(Object.fromEntries(new URLSearchParams(new URL(address).hash.slice(1))));
+
+addEventListener("hashchange", ({ oldURL, newURL }) => {
+  isToScroll ||= channelIn(oldURL) !== channelIn(newURL);
   refreshIn(0);
   showCurrentView();
-  if (selection() && matchMedia("(max-width: 760px)").matches) document.querySelector("main").scrollIntoView();
+});
+// A link to the channel that is open changes no address, yet it is a choice.
+addEventListener("click", ({ target }) => {
+  if (!target.closest?.('a[href^="#source="]')) return;
+  [openedInCalm, isToScroll] = [null, true];
+  refreshIn(0);
+});
+byId("search").addEventListener("keydown", async ({ key, target }) => {
+  if (key !== "Enter") return;
+  const { body } = await get("channels", { source: byId("source").value, q: target.value.trim(), limit: 1 }).catch(() => ({}));
+  if (body?.length) [openedInCalm, location.hash] = [null, linkTo(body[0])];
 });
 addEventListener("acted", () => refreshIn(TYPING_MS));
 byId("search").addEventListener("input", () => refreshIn(TYPING_MS));
@@ -118,8 +143,12 @@ byId("source").addEventListener("change", () => {
 byId("operator").value = recall("operator");
 byId("operator").addEventListener("input", ({ target }) => remember("operator", target.value));
 new Worker(new URL("static/ticker.js", location.origin + location.pathname)).onmessage = () => {
+  soundIf(hearing);
   if (document.hidden && isWaiting) refreshIn(0);
 };
-setInterval(showClock, 250);
+setInterval(() => {
+  showClock();
+  soundIf(hearing);
+}, 250);
 showClock();
 refreshIn(0);

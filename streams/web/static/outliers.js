@@ -17,7 +17,8 @@ const DETECTORS = { kmeans: "k-means", forest: "Isolation forest", lstm: "LSTM a
 export function outliersCard(outliers, row) {
   const { phase, score } = outliers;
   const tone = score > outliers.threshold ? "warning" : "info";
-  const oddest = outliers.oddest.slice(0, ODDEST_SHOWN).map((window) => oddRow(window, row, outliers.threshold));
+  const some = (normal) => outliers.oddest.filter((window) => window.normal === normal).slice(0, ODDEST_SHOWN);
+  const oddest = [...some(false), ...some(true)].sort((a, b) => b.score - a.score).map((window) => oddRow(window, row, outliers.threshold));
   return card(
     "outliers", "Outliers", PHASES[phase] ?? phase,
     outliers.notice && note(outliers.notice),
@@ -39,12 +40,19 @@ export function outliersCard(outliers, row) {
   );
 }
 
+/** Where a window is furthest from what was expected. Its ends may lie in other cycles. */
+export function oddestMoment({ start, end, values, expected }) {
+  const misses = values.map((value, index) => Math.abs(value - expected[index]));
+  const share = (misses.indexOf(Math.max(...misses)) + 0.5) / misses.length;
+  return format.seconds(start) + share * (format.seconds(end) - format.seconds(start));
+}
+
 function oddRow(window, row, threshold) {
-  const button = (text, name) => h("button", { onclick: () => label(row, window.end, name) }, text);
+  const button = (text, name) => h("button", { onclick: () => label(row, oddestMoment(window), name) }, text);
   return [
     String(window.start),
-    format.clock(window.start, row.time),
-    window.score.toFixed(2),
+    h("span.figure", {}, format.clock(window.start, row.time)),
+    h("span.figure", {}, window.score.toFixed(2)),
     curves([{ values: window.expected }, window], "This window over the nearest usual one", "small"),
     window.normal
       ? h("span.actions", {}, mark("quiet", "Normal"), button("Undo", ""))

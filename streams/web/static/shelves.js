@@ -43,9 +43,9 @@ form.onsubmit = async (event) => {
   const button = form.querySelector("[type=submit]");
   button.disabled = true;
   try {
-    await shelve(shelf);
+    const { channels } = await shelve(shelf);
     dialog.close();
-    toast(`Shelved for ${shelf.for}.`, "ok");
+    toast(`Shelved for ${shelf.for}${channels ? `: ${format.counted(channels, "channel")}` : ""}.`, "ok");
     if (!byId("operator").value) {
       byId("operator").value = shelf.by;
       byId("operator").dispatchEvent(new Event("input"));

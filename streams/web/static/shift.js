@@ -4,7 +4,7 @@ import { get } from "./api.js";
 import { byId, h, render } from "./dom.js";
 import * as format from "./format.js";
 import { utc } from "./history.js";
-import { bar, card, channelLink, facts, kindOf, mark, note, rebuildingNote, table } from "./widgets.js";
+import { bar, card, channelLink, facts, kindOf, LEVELS, mark, note, rebuildingNote, table } from "./widgets.js";
 
 /** Gives what the view now asks for, and a function that loads it. */
 export function shiftView(source) {
@@ -27,17 +27,17 @@ export function shiftView(source) {
 function totals(shift) {
   const { critical, warning, info } = shift.by_level;
   const span = `${format.dateAndTime(shift.from)} to ${format.clock(shift.to, shift.from)} UTC`;
-  const counts = { Alerts: shift.raised, Critical: critical, Warning: warning, Info: info, Shelved: shift.shelved };
+  const counts = { Alerts: shift.raised, Critical: critical, Warning: warning, Info: info, Shelved: shift.shelved, "Open at its start": shift.carried_over.length };
   const figures = Object.fromEntries(Object.entries(counts).map(([name, count]) => [name, format.count(count)]));
   return card("totals", "This shift", span, facts({ ...figures, "Alarms in ten minutes": shift.per_ten_minutes?.toFixed(2) }));
 }
 
-function alarms({ alarms: listed, raised, to }) {
+function alarms({ alarms: listed, carried_over: earlier, raised, to }) {
   const row = (alarm) => [
     alarm.alert,
     h("time", {}, format.clock(alarm.raised, to)),
     mark(alarm.shelved ? "quiet" : alarm.level, alarm.level),
-    [`${kindOf(alarm)} `, alarm.shelved && mark("quiet", "Shelved")],
+    [`${kindOf(alarm)} `, alarm.shelved && mark("quiet", "Shelved"), alarm.late && mark("replay", "Came late"), earlier.includes(alarm) && mark("quiet", "From before")],
     channelLink(alarm),
     alarm.source,
     alarm.acknowledged ? `By ${alarm.acknowledged_by || "someone unnamed"}` : "Not acknowledged",
@@ -45,7 +45,8 @@ function alarms({ alarms: listed, raised, to }) {
   ];
   const aside = listed.length < raised ? `the worst ${listed.length} of ${format.count(raised)}` : "worst first";
   const headings = ["Raised, UTC", "Level", "Kind", "Channel", "Source", "Acknowledged", "Now"];
-  return card("alarms", "What alarmed", aside, listed.length ? h("div.log", {}, table(headings, listed.map(row))) : note("Nothing."));
+  const rows = [...listed, ...earlier].sort((a, b) => LEVELS.indexOf(a.level) - LEVELS.indexOf(b.level)).map(row);
+  return card("alarms", "What alarmed", aside, rows.length ? h("div.log", {}, table(headings, rows)) : note("Nothing."));
 }
 
 function warnings({ warnings: { raised, came_true: cameTrue, ended, open, confirmed } }) {

@@ -1,10 +1,12 @@
-// Sounds, if asked to, until every critical alarm is acknowledged or shelved.
+// Sounds, if asked to, until every critical alarm is acknowledged or shelved,
+// and in a lower tone while the page has lost contact: silence must mean that all is well.
 
 import { byId } from "./dom.js";
 import { recall, remember } from "./settings.js";
 
 const REPEAT_MS = 3000;
 const TONES = [880, 660, 880]; // hertz
+const LOST_TONES = [330, 220];
 const TONE_SECONDS = 0.18;
 
 const button = byId("sound");
@@ -12,8 +14,10 @@ let isOn = recall("sound") === "on";
 let audio = null;
 let lastSounded = -Infinity;
 
-export function soundIf(alarming) {
-  if (isOn && alarming && performance.now() - lastSounded >= REPEAT_MS) sound(TONES);
+/** Call often. */
+export function soundIf({ isAlarming, isLost }) {
+  const isDue = isOn && performance.now() - lastSounded >= REPEAT_MS;
+  if (isDue && (isAlarming || isLost)) sound(isLost ? LOST_TONES : TONES);
 }
 
 function sound(tones) {

@@ -2,18 +2,18 @@
 
 import { linkTo } from "./api.js";
 import { byId, h, render } from "./dom.js";
+import { presentOf } from "./far.js";
 import * as format from "./format.js";
 
 const TICKS = [["1 min", 60], ["10 min", 600], ["1 h", 3600], ["6 h", 21600], ["1 d", 86400], ["1 week", 604800], ["1 month", 2592000], ["6 months", 15552000]];
 const KNEE = 20; // seconds; the axis is logarithmic beyond it, so that minutes and weeks both show
-const LIVE_WITHIN = 7 * 86400; // a source further than this from the wall clock keeps its own time
 export const TIMELINE_ROWS = 8;
 
 export function showTimeline({ crossings, contacts }) {
   byId("timeline").hidden = crossings.length === 0;
   if (!crossings.length) return;
   const shown = crossings.slice(0, TIMELINE_ROWS);
-  const nowOf = new Map(shown.map((crossing) => [crossing.source, presentOf(crossing)]));
+  const nowOf = new Map(shown.map((crossing) => [crossing.source, presentOf(format.seconds(crossing.crossing_time) - crossing.seconds_to_crossing, crossing.replay)]));
   const wait = (source, time) => Math.max(format.seconds(time) - nowOf.get(source), 0);
   const longest = Math.max(...shown.map(({ source, crossing_latest }) => wait(source, crossing_latest)));
   const end = (TICKS.find(([, seconds]) => seconds > longest) ?? TICKS.at(-1))[1];
@@ -37,7 +37,7 @@ export function showTimeline({ crossings, contacts }) {
         h("span.range", { style: stretch(source, crossing.crossing_earliest, crossing.crossing_latest) }),
         h("span.dot", { style: `left: ${at(left).toFixed(2)}%` }),
       ),
-      h("span.when", {}, `${left ? format.duration(left) : "due"} · ${format.chance(probability)}`),
+      h("span.when", {}, `${left >= 1 ? format.duration(left) : "due"} · ${format.chance(probability)}`),
     );
   };
   const ticks = [["now", 0], ...TICKS].filter(([, seconds]) => seconds <= end);
@@ -48,10 +48,4 @@ export function showTimeline({ crossings, contacts }) {
     shown.map(lane),
     h("div.lane.ticks", {}, h("span"), h("span.axis", {}, ticks.map(([name, seconds]) => h("span", { style: `left: ${at(seconds).toFixed(2)}%` }, name)))),
   );
-}
-
-/** Between passes the time to go keeps running down, but a replay's does not. */
-function presentOf({ crossing_time, seconds_to_crossing, replay }) {
-  const [newest, wall] = [format.seconds(crossing_time) - seconds_to_crossing, Date.now() / 1000];
-  return replay || Math.abs(wall - newest) > LIVE_WITHIN ? newest : Math.max(wall, newest);
 }

@@ -1,7 +1,7 @@
 // The selected channel in words: its value, what is coming, and what the forecast rests on.
 
 import { byId, h, render } from "./dom.js";
-import { noticeOf, noticeText } from "./far.js";
+import { likelyOf, noticeOf, noticeText, waitFor } from "./far.js";
 import * as format from "./format.js";
 import { card, facts, mark, marksOf, note, procedure, reading } from "./widgets.js";
 
@@ -32,35 +32,40 @@ export function showVerdict({ status: row, reasons }, horizon) {
     reading(row),
   );
   const [tone, headline, more] = verdict(row, horizon);
-  const text = h("div", {}, h("strong", {}, headline), note(more), reasons && note(`${reasons.why}. ${trackRecord(row)}`));
-  render(byId("verdict"), h(`div.verdict.${tone}`, {}, text, crossingFacts(row)));
+  const others = row.also_warned.map((other) =>
+    h(`p.also.${other.level}`, {}, `${format.sentence(format.limit({ ...other, unit: row.unit }))} ${format.due(waitFor(other, row))}, ${format.chance(other.probability)} likely.`),
+  );
+  const text = h("div", {}, h("strong", {}, headline), note(more), others, reasons && note(`${reasons.why}. ${trackRecord(row)}`));
+  render(byId("verdict"), h(`div.verdict.${row.also_warned.some(({ level }) => level === "critical") ? "critical" : tone}`, {}, text, crossingFacts(row)));
 }
 
 function verdict(row, horizon) {
   const limit = format.limit(row);
-  const wait = row.seconds_to_crossing != null && format.duration(row.seconds_to_crossing);
+  const wait = row.crossing_time && format.due(waitFor(row, row));
   const stale = row.phase === "stale" && "The channel has gone silent; this is its last known state.";
-  const obstacle = row.cannot_warn && `${row.cannot_warn.reason} ${row.cannot_warn.remedy}`;
+  const obstacle = row.cannot_warn && `${row.cannot_warn.reason} ${row.cannot_warn.remedy}`.replaceAll("`", "");
   if (row.state === "warning" || row.state === "critical") {
     if (!row.side) return [row.state, `In a ${row.state} state`, stale || `It is ${row.text ?? row.value}.`];
     const headline = wait ? `Past its ${row.state} limit` : `Past ${limit}`;
-    return [row.level ?? row.state, headline, stale || (wait ? `Crosses ${limit} in ${wait}.` : "Out of limits now.")];
+    return [row.level ?? row.state, headline, stale || (wait ? `Crosses ${limit} ${wait}.` : "Out of limits now.")];
   }
-  if (stale && !wait) return ["warning", "No recent samples", row.time ? `${stale} ${row.cannot_warn?.remedy ?? ""}` : obstacle];
+  if (stale && !wait) return ["warning", "No recent samples", row.time ? `${stale} ${row.cannot_warn?.remedy.replaceAll("`", "") ?? ""}` : obstacle];
   if (stale) return [row.level, "No recent samples", `${stale} ${format.sentence(limit)} was expected at ${format.clock(row.crossing_time, row.time)} UTC.`];
   if (row.state === "predicted") {
-    return [row.level, wait ? `Crossing in ${wait}` : "Crossing warned of", format.sentence(limit)];
+    return [row.level, wait ? `Crossing ${wait === "now" ? "due now" : wait}` : "Crossing warned of", format.sentence(limit)];
   }
   if (row.state === "invalid") return ["warning", "Invalid", `It sends ${row.text} in place of a number, so its limits cannot be checked.`];
   if (row.state === "stuck") return ["warning", "Stuck", "Its value has stopped changing, so it may not be the true one."];
   if (row.value == null) return ["quiet", row.text ?? "No valid value", obstacle ?? "Its limits cannot be checked without a number."];
   const notice = !wait && noticeOf(row);
-  if (notice) return ["info", `Heading for a limit in ${format.duration(notice.seconds_to_crossing)}`, noticeText(notice, row)];
-  if (row.phase === "warming_up") {
-    return ["info", "Warming up", `Limits are checked already. ${obstacle ?? ""}`];
+  if (notice) return ["info", `Heading for a limit ${format.due(waitFor(notice, row))}`, noticeText(notice, row)];
+  if (row.limit == null) return ["quiet", "No limits set", obstacle ?? "Add limits to the mission file to be warned."];
+  if (row.phase === "warming_up") return ["info", "Warming up", `Limits are checked already. ${obstacle ?? ""}`];
+  const likely = wait ? row : likelyOf(row);
+  if (likely) {
+    const when = waitFor(likely, row) >= 1 ? format.due(waitFor(likely, row)) : "soon";
+    return ["info", `May cross ${when}`, `${format.sentence(format.limit({ ...likely, unit: row.unit }))}; no warning yet`];
   }
-  if (row.limit == null) return ["quiet", "No limits set", "Add limits to the mission file to be warned."];
-  if (wait) return ["info", `May cross in ${wait}`, `${format.sentence(limit)}; no warning yet`];
   return ["ok", "Within limits", horizon ? `No crossing expected in the next ${format.duration(horizon)}.` : ""];
 }
 
@@ -73,7 +78,7 @@ function trackRecord({ track_record: { warnings, came_true: cameTrue, unwarned }
 }
 
 function crossingFacts(row) {
-  if (!row.crossing_time && noticeOf(row)) return null;
+  if (!row.crossing_time && (noticeOf(row) || (likelyOf(row) ?? row) !== row)) return null;
   if (row.state === "invalid" || row.state === "stuck") return null;
   if (row.phase === "warming_up" || row.probability == null || (row.phase === "stale" && !row.crossing_time)) return null;
   const at = (time) => format.clock(time, row.time);

@@ -1,6 +1,6 @@
 // Which of the live, history and shift views is on show. The address says, so Back works.
 
-import { byId } from "./dom.js";
+import { byId, render } from "./dom.js";
 import { historyView } from "./history.js";
 import { shiftView } from "./shift.js";
 
@@ -34,11 +34,32 @@ export async function refreshView(force = false) {
   const failed = outcome instanceof Error;
   Object.assign(byId(`${name}-problem`), { textContent: failed ? `${outcome.message}.` : "", hidden: !failed });
   if (!failed) outcome();
+  else for (const part of byId(name).querySelectorAll(".answer")) render(part); // it was to another question
 }
 
+function writeAddress(view, form) {
+  const given = [...new FormData(form)].filter(([, value]) => value);
+  byId(`to-${view}`).href = `#${new URLSearchParams([["view", view], ...given])}`;
+  if (currentView() === view) history.replaceState(null, "", byId(`to-${view}`).href);
+}
+
+function readAddress() {
+  const [view, given] = [currentView(), new URLSearchParams(location.hash.slice(1))];
+  if (view === "live") return;
+  const form = byId(`${view}-filter`);
+  form.reset();
+  for (const field of form.elements) if (given.has(field.name)) field.value = given.get(field.name);
+  byId(`to-${view}`).href = location.hash;
+}
+
+addEventListener("hashchange", readAddress);
+readAddress();
 for (const name of Object.keys(VIEWS)) {
   const form = byId(`${name}-filter`);
-  form.onchange = () => refreshView();
+  form.onchange = () => {
+    writeAddress(name, form);
+    refreshView();
+  };
   form.onsubmit = (event) => {
     event.preventDefault();
     refreshView(true);

@@ -14,6 +14,7 @@ export const KINDS = {
   drift: "Drift",
   outlier: "Outlier",
   pattern: "Unusual pattern",
+  name_clash: "Name clash",
 };
 export const LEVELS = ["critical", "warning", "info"];
 

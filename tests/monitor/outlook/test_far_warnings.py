@@ -206,3 +206,11 @@ def test_only_the_limit_of_the_present_mode_is_warned_of():
         engine = Engine(series.mission(keys))
         engine.feed(Batch.of([("venting", START, venting)]))
         assert [n.kind for n in alert_lives(engine.feed(series.batch()).alerts)] == expected
+
+
+def test_the_far_envelope_of_a_falling_channel_starts_near_its_value():
+    values = np.linspace(300, 220, 8640) + np.random.default_rng(0).normal(0, 0.05, 8640)
+    engine = Engine(parse_mission("[defaults]\nlimits = { critical_low = 200 }"))
+    engine.feed(sampled(values, 10.0).batch())
+    far = engine.outlook("x").forecast
+    assert 219 < far.band_low[0] < far.band_high[0] < 221

@@ -57,6 +57,16 @@ def test_what_is_read_whole_must_fit_the_memory(tmp_path, monkeypatch, data):
         opened(tmp_path, data)
 
 
+@pytest.mark.parametrize(
+    "unit", [b"[],", b'{"a": 1},\n', b'{"a": "' + b"x" * 10**6 + b'"},'], ids=len
+)
+def test_a_huge_json_document_is_refused_whatever_the_memory(tmp_path, monkeypatch, unit):
+    monkeypatch.setattr(sizes, "LARGEST_JSON", 8 * MB)
+    monkeypatch.setattr(sizes, "MOST_JSON_MARKS", MB)
+    with pytest.raises(ForewarnError, match="given: a JSON document is read whole"):
+        opened(tmp_path, b"[" + unit * (12 * MB // len(unit)))
+
+
 def test_a_line_of_millions_of_cells_is_refused(tmp_path):
     with pytest.raises(ForewarnError, match="given: a line has over 200,000 cells"):
         opened(tmp_path, gzip.compress(b"1," * MB + b"1\n"))

@@ -148,6 +148,8 @@ def test_the_history_is_filtered_paged_and_exported(page, server, sat):
     assert (row["channel"], row["level"]) == ("'=bus", "critical")
     page.get_by_label("To, UTC").fill("2016-01-01T00:00")
     expect(page.locator("#history-problem")).to_contain_text("from is later than to")
+    expect(rows).to_have_count(0)  # they answered another question
+    page.get_by_label("To, UTC").fill("2017-07-14T03:40")  # the minute in which it lies
     rows.get_by_role("link").click()
     expect(page.locator("#heading h2")).to_have_text("=bus")
 
@@ -182,9 +184,9 @@ def test_it_works_by_keyboard_alone(page, server, sat):
     press = page.keyboard.press
     for key in ("a", "Enter"):
         press(key)
-    expect(page.locator("#alerts .alert").last).to_contain_text("Acknowledged")
-    expect(page.locator("#alerts .alert").last).to_be_focused()  # though it has moved down
-    for key in ("ArrowUp", "Enter"):
+    expect(page.locator("#alerts .alert").first).to_contain_text("Acknowledged")
+    expect(page.locator("#alerts .alert").first).to_be_focused()
+    for key in ("ArrowDown", "Enter"):
         press(key)
     expect(page.locator("#alerts .acknowledged")).to_have_count(2)
     press("/")

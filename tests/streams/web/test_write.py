@@ -1,6 +1,11 @@
 """Line protocol from InfluxDB's own client, and telemetry posted to a worker."""
 
+import gzip
+import http.client
 import json
+import os
+import zlib
+from contextlib import closing
 
 import pytest
 from influxdb_client import InfluxDBClient, Point
@@ -9,7 +14,7 @@ from influxdb_client.rest import ApiException
 
 from streams.messages import Frame, decode
 from tests.support.bridges import Inbox
-from tests.support.local_run import MISSION, START, WARNED, predict, warming
+from tests.support.local_run import MISSION, START, WARNED, predict, run, warming
 from tests.support.services.kafka import read_topic
 from tests.support.workers import Workers
 
@@ -56,3 +61,36 @@ def test_a_worker_puts_both_on_kafka_and_counts_each_message_once(cluster, redis
         (b"a", Frame("a", START, {"x": 1})),
         (b"sat-1", Frame("sat-1", START, {"x": 2})),
     ]
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, zlib.compress])
+def test_a_packed_body_is_unpacked_no_further_than_a_body_may_go(server, pack):
+    def post(body):
+        coding = "gzip" if pack is gzip.compress else "deflate"
+        return server.request("POST", "/api/v1/telemetry", body, {"Content-Encoding": coding})
+
+    sound = pack(b'{"source": "packed", "time": 1, "values": {"a": 1}}')
+    assert [post(body).status for body in (sound, sound[:-9], pack(bytes(2**24)))] == [
+        202,
+        400,
+        413,
+    ]
+
+
+def test_the_server_unpacks_nothing_that_it_refuses(tmp_path):
+    """aiohttp fails a request whose body it cannot unpack, even before a guard has seen it."""
+    with run(tmp_path, env=os.environ | {"FOREWARN_TOKEN": "secret"}) as guarded:
+        with closing(http.client.HTTPConnection("127.0.0.1", guarded.port)) as connection:
+            for _ in range(2):
+                connection.request(
+                    "POST", "/api/v1/telemetry", b"\x1f\x8bno", {"Content-Encoding": "gzip"}
+                )
+                reply = connection.getresponse()
+                assert (reply.status, reply.read()[:1], reply.will_close) == (401, b"{", False)
+
+
+def test_a_sound_message_among_much_junk_is_taken(server):
+    sound = b'{"\\u0073ource": "amid", "time": 1, "values": {"a": 1}}'
+    reply = server.post("telemetry", b"junk\n" * 5000 + sound + b"\n{}" * 5000).json
+    assert (reply["accepted"], reply["rejected"]) == (1, 10_000)
+    assert all(each["reason"] for each in reply["rejections"])
