@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Container
-from itertools import takewhile
 
 import msgspec
 
@@ -35,8 +34,9 @@ def worst_first(alerts: list[Alert], replays: Container[str], limit: int) -> lis
     ):
         by_channel.setdefault(_channel_of(alert), []).append(alert)
     listed: list[Alert] = []
-    for own in takewhile(lambda _: len(listed) < limit, by_channel.values()):
-        listed += own
+    for own in by_channel.values():
+        if len(listed) < limit:
+            listed += own
     return listed
 
 
