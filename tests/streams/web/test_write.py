@@ -79,14 +79,16 @@ def test_a_packed_body_is_unpacked_no_further_than_a_body_may_go(server, pack):
 
 def test_the_server_unpacks_nothing_that_it_refuses(tmp_path):
     """aiohttp fails a request whose body it cannot unpack, even before a guard has seen it."""
-    with run(tmp_path, env=os.environ | {"FOREWARN_TOKEN": "secret"}) as guarded:
-        with closing(http.client.HTTPConnection("127.0.0.1", guarded.port)) as connection:
-            for _ in range(2):
-                connection.request(
-                    "POST", "/api/v1/telemetry", b"\x1f\x8bno", {"Content-Encoding": "gzip"}
-                )
-                reply = connection.getresponse()
-                assert (reply.status, reply.read()[:1], reply.will_close) == (401, b"{", False)
+    with (
+        run(tmp_path, env=os.environ | {"FOREWARN_TOKEN": "secret"}) as guarded,
+        closing(http.client.HTTPConnection("127.0.0.1", guarded.port)) as connection,
+    ):
+        for _ in range(2):
+            connection.request(
+                "POST", "/api/v1/telemetry", b"\x1f\x8bno", {"Content-Encoding": "gzip"}
+            )
+            reply = connection.getresponse()
+            assert (reply.status, reply.read()[:1], reply.will_close) == (401, b"{", False)
 
 
 def test_a_sound_message_among_much_junk_is_taken(server):
