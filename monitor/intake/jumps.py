@@ -53,6 +53,15 @@ def _believe(order: Order) -> None:
 
 
 @kernel
+def note_gap_again(order: Order, gap: float) -> None:
+    """A doubted leap that another like it follows was a gap: the channel has slowed down."""
+    jump, leap = order.jump, order.jump.began - order.jump.left_off
+    is_possible = jump.is_doubted and not jump.defies_wall and leap <= tuning.SLOWEST_CADENCE
+    if is_possible and tuning.LONGEST_FIRST_GAP < gap <= ALIKE_GAPS * leap:
+        _believe(order)
+
+
+@kernel
 def follow_jump(order: Order, time: float) -> None:
     """Count a live sample. A new clock is believed once it has lasted."""
     jump = order.jump

@@ -15,6 +15,7 @@ from monitor.intake.jumps import (
     is_of_the_old_clock,
     is_unheard_of,
     keeps_wall_time,
+    note_gap_again,
     note_jump,
 )
 from monitor.intake.rate import is_like_the_last_gap
@@ -160,6 +161,7 @@ def _take_live(
     if borne_out:
         order.sends_dumps, passes.gap = True, order.doubted_time - order.doubted_at
         order.doubted_time = -math.inf
+    note_gap_again(order, jump)
     is_vouched = borne_out or keeps_wall_time(order, time)
     is_expected = jump >= near and (is_vouched or _is_expected_gap(order, passes, jump))
     is_wrong = not (is_expected or jump < near) and is_unheard_of(order, jump)
@@ -181,7 +183,6 @@ def _clock_went_back(order: Order, time: float, newest: float) -> bool:
     rising = order.behind_run > 0 and time > order.behind_time
     order.behind_run = order.behind_run + 1 if rising else 1
     order.behind_time = time
-    newest = order.jump.left_off if order.jump.is_doubted else newest
     too_old_for_a_dump = newest - time > order.playback_depth
     return order.behind_run >= LASTING_RUN and (too_old_for_a_dump or order.clock_stepped_back)
 
@@ -204,7 +205,9 @@ def receive_text(
     """Take a text state, and say if it is live. Text is never held: it has no place on the grid."""
     newest = max(order.text_time, grid.sample_time)
     is_back = time < newest and has_come_back(order, newest, time)
-    is_reset = is_back or (time < newest and _clock_went_back(order, time, newest))
+    trusted = order.jump.left_off if is_holding(order) else newest
+    is_reset = is_back or (time < newest and _clock_went_back(order, time, trusted))
+    note_gap_again(order, time - newest)
     is_live, interval = is_reset or time >= newest, time - newest
     if is_reset:
         _take_clock_back(order, items, queue, time)
@@ -268,7 +271,10 @@ def receive(
     is_reset = False
     if time < floor or is_of_the_old_clock(order, time):
         only_history_so_far = not (order.placed or order.held or order.unconfirmed)
-        if not (only_history_so_far or _clock_went_back(order, time, order.high_water)):
+        trusted = order.jump.left_off if order.jump.is_doubted else order.high_water
+        if time >= floor:  # should that be the old clock itself, the new one may start over
+            order.used_times[:] = math.nan
+        if not (only_history_so_far or _clock_went_back(order, time, trusted)):
             order.late += 1
             order.jump.is_open &= order.jump.is_doubted  # a dump shows that it was a gap
             enqueue(items, queue, CHECK_PLAYBACK, time, value).is_news = True

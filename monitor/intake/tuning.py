@@ -26,3 +26,4 @@ OFF_RATE = 1.1  # times an inferred step, either way: further than this is no ji
 OFF_AFTER = 16  # once such intervals on one side lead by so many
 ODD_RATE = 1.5  # times the step, either way
 ODD_AFTER = 16  # the lead of such intervals over the others, which is kept to twice this
+SLOWEST_CADENCE = 31 * 86400.0  # a longer leap is no step of a slow channel

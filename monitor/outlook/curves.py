@@ -13,6 +13,7 @@ from monitor.limits.schema import BOUND_COUNT, BY_TREND, SIGNS
 from monitor.outlook import tuning
 from monitor.outlook.cycles import cycle_ahead, departure
 from monitor.outlook.planned import corrected, predict_error
+from monitor.outlook.rollups import extreme
 from monitor.outlook.schema import (
     BINS,
     EMPTY,
@@ -81,6 +82,20 @@ def _cyclic_resolution(rollups: Rollups, wait: float, interval: float) -> int:
 
 
 @kernel
+def _receded_level(rollups: Rollups, side: int, trend: Trend) -> float:
+    """A side that recedes peaks as each block begins. Finer bins show where it has got to."""
+    resolution = rollups.finest
+    while resolution + 1 < RESOLUTIONS and tuning.FINER * WIDTHS[resolution + 1] <= trend.block:
+        resolution += 1
+    width, head, level = WIDTHS[resolution], rollups.heads[resolution], -math.inf
+    for place in range(head - int(trend.block / width), head + 1):
+        blocks_ago = (rollups.time - place * width) / trend.block
+        found = extreme(rollups, resolution, place, side) + trend.slope * blocks_ago
+        level = max(level, found)
+    return min(level, trend.level) if level > EMPTY else trend.level
+
+
+@kernel
 def _trend_ahead(
     rollups: Rollups, side: int, trend: Trend, will_cross: bool, blocks: float
 ) -> tuple[float, float]:
@@ -92,7 +107,6 @@ def _trend_ahead(
     age = min(trend.span, abs(trend.rise / trend.slope)) if trend.slope else trend.span
     share = 1.0 if will_cross else credence(trend)
     level = trend.level + share * rise_by(trend, min(blocks, tuning.FARTHEST * age))
-    level += min(trend.slope, 0.0)  # a side that recedes peaked a block ago
     carried = min(blocks, tuning.FARTHEST * trend.span)
     seen = rollups.highest if side == HIGH else -rollups.lowest
     band = max(tuning.BAND * error_by(trend, carried), (seen - level) * (1 - carried / blocks))
@@ -108,6 +122,8 @@ def _draw(records: Table, works: Table, times: Floats, planned: Floats, out: Flo
     for side in (LOW, HIGH):
         has_trend, will_cross = _choose_trend(rollups, side, work)
         trend, sign = work.trends[side], SIDE_SIGNS[side]
+        if has_trend and trend.slope < 0:
+            trend.level = _receded_level(rollups, side, trend)
         for point in range(len(times)):
             wait = times[point] - rollups.time
             interval = times[point] - times[point - 1] if point else wait

@@ -121,3 +121,4 @@ DRAWN_POINTS = 160  # points of a far forecast
 DRAWN_CYCLES = 2.0  # cycles: further ahead the phase is lost, and only the envelope is drawn
 DRAWN_PHASES = 8  # points in a cycle, at least, for it to be drawn
 WIDEST_BAND = 0.8  # ranges seen: a random walk's band at REACH, over its expected range so far
+FINER = 4  # bins to a block, at least, where the drawn envelope of a receding side starts

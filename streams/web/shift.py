@@ -101,7 +101,7 @@ class ShiftApi:
             problem = f"no channel matches {shown(order.channel)} of {shown(order.source)}"
             raise RequestError(400, f"{problem}, so there is nothing to shelve")
         await self._order(order, order.id, is_listed=True)
-        return reply(msgspec.structs.asdict(Shelf.of(order)) | {"channels": count}, 202)
+        return reply(Shelf.of(order), 202, {} if count is None else {"X-Total-Count": str(count)})
 
     async def _unshelve(self, request: web.Request) -> web.Response:
         wanted = request.match_info["id"]

@@ -29,7 +29,8 @@ export function acknowledge(filters) {
   });
 }
 
-export const shelve = (shelf) => send("shelves", { ...shelf, must_match: true });
+/** Gives how many channels the shelf covers. */
+export const shelve = (shelf) => send("shelves", { ...shelf, must_match: true }, "POST", (response) => Number(response.headers.get("X-Total-Count")));
 export const unshelve = ({ id }) => act(() => send(`shelves/${encodeURIComponent(id)}`, undefined, "DELETE").then(() => "The shelf has ended."));
 
 export function label({ source, channel }, time, name) {
@@ -52,10 +53,11 @@ async function act(action) {
   }
 }
 
-async function send(path, body, method = "POST") {
+async function send(path, body, method = "POST", read = bodyOf) {
   const headers = { "Content-Type": "application/json" };
   try {
-    return await bodyOf(await call(path, { method, headers, body: JSON.stringify(body) }));
+    const response = await call(path, { method, headers, body: JSON.stringify(body) });
+    return await (response.ok ? read : bodyOf)(response);
   } finally {
     dispatchEvent(new Event("acted"));
   }

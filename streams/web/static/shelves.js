@@ -43,7 +43,7 @@ form.onsubmit = async (event) => {
   const button = form.querySelector("[type=submit]");
   button.disabled = true;
   try {
-    const { channels } = await shelve(shelf);
+    const channels = await shelve(shelf);
     dialog.close();
     toast(`Shelved for ${shelf.for}${channels ? `: ${format.counted(channels, "channel")}` : ""}.`, "ok");
     if (!byId("operator").value) {

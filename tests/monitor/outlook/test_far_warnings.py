@@ -213,4 +213,4 @@ def test_the_far_envelope_of_a_falling_channel_starts_near_its_value():
     engine = Engine(parse_mission("[defaults]\nlimits = { critical_low = 200 }"))
     engine.feed(sampled(values, 10.0).batch())
     far = engine.outlook("x").forecast
-    assert 219 < far.band_low[0] < far.band_high[0] < 221
+    assert 219 < far.band_low[0] < far.band_high[0] < 222

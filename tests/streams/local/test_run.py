@@ -24,9 +24,10 @@ def events_of(server, source):
 
 
 def without_source(value):
-    """Ids and names differ between two sources that were sent the same."""
+    """Ids, names and the time of a click differ between two sources that were sent the same."""
     text = json.dumps(value)
-    return json.loads(text, object_hook=lambda o: o | dict.fromkeys({"source", "id", "alert"}))
+    own = dict.fromkeys({"source", "id", "alert", "acknowledged_at"})
+    return json.loads(text, object_hook=lambda o: o | own)
 
 
 def refusal(tmp_path, *arguments, mission=MISSION):

@@ -92,22 +92,29 @@ def test_an_outlier_is_marked_in_its_own_cycle_and_a_name_leaves_the_mark(page, 
             "labels", {"source": sat, "channel": "panel", "time": START + 10 * step, "label": name}
         )
 
-    began, noise = time.time(), np.random.default_rng(0).normal(0, 0.02, 100 * ORBIT)
-    for orbit in range(80):
-        server.send(frames(sat, range(orbit * ORBIT, (orbit + 1) * ORBIT), panel=panel))
-        while (
-            20 < orbit < 55
-            and outliers()["phase"] == "training"
-            and time.time() < began + orbit - 15
-        ):
-            time.sleep(0.1)  # a model takes effect at a later sample
+    def send(first, last):
+        server.send(frames(sat, range(first * ORBIT, last * ORBIT), panel=panel))
+        server.row(sat, "panel", last * ORBIT)
+
+    def is_trained():
+        time.sleep(1.2)  # for the count to be renewed
+        return b"forewarn_trainings_awaited 0.0" in server.request("GET", "/metrics").body
+
+    noise = np.random.default_rng(0).normal(0, 0.02, 100 * ORBIT)
+    for first, last in (0, 35), (35, 50), (50, 80):
+        send(first, last)
+        wait_for(is_trained, "the models", 60)
     wait_for(lambda: sum(each["score"] > 1 for each in windows()) >= 4, "four outliers", 30)
     for orbit in (60, 64, 68, 72):
         label(orbit * ORBIT + 53, "normal")
-    server.send(frames(sat, range(80 * ORBIT, 95 * ORBIT), panel=panel))
+    send(80, 95)
     label(91 * ORBIT + 30, "next")
     open_channel(page, server, sat, "panel")
     page.locator("[data-key=outliers]").get_by_role("button", name="Mark as normal").first.click()
+
+    def late_marks():
+        late = START + 10 * 90 * ORBIT
+        return {each["normal"] for each in windows() if each["score"] > 1 and each["end"] > late}
 
     def name_of(orbit):
         moment = START + 10 * (orbit * ORBIT + 30)
@@ -117,13 +124,12 @@ def test_an_outlier_is_marked_in_its_own_cycle_and_a_name_leaves_the_mark(page, 
 
     wait_for(lambda: name_of(90) == "normal", "the mark", 30)
     assert name_of(91) == "next"
+    wait_for(lambda: late_marks() == {True}, "the mark in the row", 30)
     label(90 * ORBIT + 53, "burn")
     wait_for(lambda: name_of(90) == "burn", "the name", 30)
-    late = [
-        each for each in windows() if each["score"] > 1 and each["end"] > START + 10 * 90 * ORBIT
-    ]
-    assert late
-    assert all(each["normal"] for each in late)
+
+    send(95, 96)  # so the row is newer than the name
+    assert late_marks() == {True}
 
     page.set_viewport_size({"width": 390, "height": 700})
     field = page.get_by_placeholder("Name this cycle")
