@@ -19,11 +19,11 @@ import polars as pl
 from msgspec.structs import replace
 
 from monitor.core.arrays import Floats
+from monitor.core.timeline import Series
 from monitor.mission.plan import ContextSettings
 from monitor.plan.assessment import averaged_rmse
 from monitor.plan.features import Sampled
 from monitor.plan.grid import PlanGrid
-from monitor.plan.timeline import Series
 from monitor.plan.training import train_model
 from tests.support.mars_express_challenge import (
     PAPER,

@@ -1,6 +1,7 @@
 """Forewarn for notebooks and programs. What is exported here keeps working in later releases."""
 
 from forewarn.frames import BacktestResult, backtest
+from forewarn.plans import Plan
 from monitor.core.alert import Alert
 from monitor.core.errors import ForewarnError
 from monitor.core.inputs import Acknowledge, Batch, Contacts, Finish, Label, Orbit, Predict, Tick
@@ -21,6 +22,7 @@ __all__ = [
     "Label",
     "Mission",
     "Orbit",
+    "Plan",
     "Predict",
     "Tick",
     "backtest",

@@ -14,9 +14,8 @@ from monitor.core.errors import ForewarnError
 from monitor.core.outputs import Output
 from monitor.engine import Engine
 from monitor.mission import Mission
-from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
-from streams.archive.reader import archive_of, open_archive
+from streams.archive.reader import open_any
 from streams.offline.backtest.contacts import Window, contacts_of, read_contacts
 from streams.offline.backtest.files import FORECAST_COLUMNS, Folder, forecast_table
 from streams.offline.backtest.options import Options, mission_for, steps_for
@@ -58,9 +57,9 @@ def backtest(
     arrive in the order of `received_column`. `tle` is a file of element sets.
     """
     options = Options(steps, method, load_models(models), contacts=_windows(contacts), dumps=dumps)
-    archive = _archive(telemetry, ReadOptions(received_column=received_column))
+    archive = open_any(telemetry, ReadOptions(received_column=received_column))
     archive = replace(archive, elements=load_elements(tle))
-    predicts = None if predict is None else _archive(predict, ReadOptions())
+    predicts = None if predict is None else open_any(predict, ReadOptions())
     mission = mission or mission_for(archive, steps)
     options.check(mission, archive)
     scored, tables = steps_for(mission, steps), []
@@ -80,12 +79,6 @@ def backtest(
     micros = (pl.col("issued", "time").cast(pl.Float64) * 1e6).round().cast(pl.Int64)
     forecasts = forecasts.with_columns(micros.cast(pl.Datetime("us", "UTC")))
     return BacktestResult(result.summary, result.alerts, forecasts)
-
-
-def _archive(given: Any, options: ReadOptions) -> Archive:
-    if isinstance(given, str | PathLike):
-        return open_archive([Path(given)], options)
-    return archive_of(given, options)
 
 
 def _windows(contacts: Any) -> list[Window] | None:

@@ -21,8 +21,13 @@ _SLIGHT = 0.1  # of the way to the limit; a drift that covers less is not mentio
 _RATE_UNITS = (("a minute", 60), ("an hour", 3600), ("a day", DAY))
 
 
-def describe_notice(event: AlertChange, channel: str, unit: str, link: Link) -> dict[str, Any]:
-    """`event.limit` must be set, though the kernel gives it only with a forecast."""
+def describe_notice(
+    event: AlertChange, channel: str, unit: str, link: Link, cause: str = ""
+) -> dict[str, Any]:
+    """`event.limit` must be set, though the kernel gives it only with a forecast.
+
+    `cause` names the change in the plan that contributes most.
+    """
     level, side = BOUNDS[event.bound]
     limit = its_limit(level, side, event.limit, unit)
     details: dict[str, Any] = {"side": side, "limit": event.limit, "unit": unit}
@@ -36,12 +41,14 @@ def describe_notice(event: AlertChange, channel: str, unit: str, link: Link) -> 
         return details | {"message": f"{channel} {_outcome(event, limit)}"}
 
     record, (contact, when) = track_record_of(event.track_record), _against_contacts(event, link)
-    why = _why(event, unit)
-    sentences = f"{channel} {_forecast(event, limit, unit)}{when}", why, _told(record)
+    why = _why(event, unit) + (f", {cause}" if cause else "")
+    news = "The plan changed" if event.is_replanned else ""
+    sentences = f"{channel} {_forecast(event, limit, unit)}{when}", news, why, _told(record)
     details |= contact | {"message": ". ".join(filter(None, sentences))}
     if not event.span:
         details |= {"peak": event.peak, "expert": FORECASTER_NAMES[event.expert]}
     grounds = {"basis": REASON_NAMES[event.reason], "why": why, "limit_level": level}
+    grounds |= {"plan_change": cause} if cause else {}
     figures = _figures(event) | {"track_record": msgspec.structs.asdict(record)}
     return details | {"evidence": grounds | figures}
 
@@ -55,8 +62,11 @@ def _outcome(event: AlertChange, limit: str) -> str:
         return f"has crossed {limit}, {told}"
     if event.ending == schema.OVERDUE:
         return f"was not seen to cross {limit} in the time given, so this has not come true"
+    if event.ending == schema.REPLANNED:
+        return f"is no longer expected to cross {limit}, as the plan changed"
     if event.ending == schema.SUPERSEDED:
-        return f"is now to cross {limit} much sooner, so a new warning replaces this one"
+        why = ", as the plan changed" * event.is_replanned
+        return f"is now to cross {limit} much sooner{why}, so a new warning replaces this one"
     if is_trend:
         is_withdrawn = event.ending == schema.WITHDRAWN
         return f"{'is no longer heading for' if is_withdrawn else 'is back inside'} {limit}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError
+from monitor.core.timeline import Timeline
 from monitor.core.wholes import digits_if_wide, wide_rows
 
 _FLOAT = np.dtype(np.float64)
@@ -108,6 +109,13 @@ class Predict:
     values: Floats
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class Plan:
+    """What the source is to do. It replaces the span it covers, and its model makes predicts."""
+
+    timeline: Timeline
+
+
 @dataclass(frozen=True, slots=True)
 class Heartbeat:
     """The source sent a live frame at `time`, but none of its values is for the engine."""
@@ -184,6 +192,7 @@ class Finish:
 Input = (
     Batch
     | Predict
+    | Plan
     | Orbit
     | Contacts
     | Heartbeat

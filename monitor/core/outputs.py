@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.core.alert import Alert, Level, Side
 from monitor.core.arrays import Bools, Floats, Ints
+from monitor.core.inputs import Predict
 
 # Columns of every four-wide array of limits or probabilities.
 BOUNDS: tuple[tuple[Level, Side], ...] = (
@@ -250,6 +251,7 @@ class Output:
     samples: Samples | None = None
     trace: Trace | None = None  # only from an engine made with `trace_steps`
     failures: list[Failure] = field(default_factory=list)  # only from one that `quarantines`
+    predicts: list[Predict] = field(default_factory=list)  # that it has made from a plan
 
 
 Columns = TypeVar("Columns", Samples, Trace)

@@ -5,7 +5,7 @@ import re
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
-DAY = 86400.0
+HOUR, DAY = 3600.0, 86400.0
 LIVE_WITHIN = 7 * DAY  # a source further than this from the wall clock keeps its own time
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 EARLIEST_TIME = (datetime(1, 1, 2, tzinfo=UTC) - EPOCH).total_seconds()

@@ -1,6 +1,8 @@
 """Reaches each of the engine's kernels once, so that no sample waits for the compiler."""
 
-from monitor.core.inputs import Batch, Tick
+import numpy as np
+
+from monitor.core.inputs import Batch, Predict, Tick
 from monitor.engine.core import Engine
 from monitor.engine.status.latest import LatestValues
 from monitor.mission import parse_mission
@@ -23,5 +25,6 @@ def compile_kernels() -> None:
     engine.feed(Tick(100.0))  # by which the channels are stale
     engine.status("total")
     engine.forecast_at("total", [100.0])
+    engine.what_if(Predict("total", np.array([0.0, 9.0]), np.zeros(2)))
     engine.renew(LatestValues())
     engine.outlook("total")

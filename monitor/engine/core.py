@@ -24,6 +24,7 @@ from monitor.core.outputs import (
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.engine_state import EngineOptions, EngineState
 from monitor.engine.outages.stale_alerts import Outages
+from monitor.engine.planner import Planner
 from monitor.engine.state.arrays import StateArrays
 from monitor.engine.state.channels import Channels
 from monitor.engine.status import channel, not_ready
@@ -31,9 +32,11 @@ from monitor.engine.status.forecasts import ChannelForecasts
 from monitor.engine.status.latest import LatestValues
 from monitor.engine.steps.analysers import Trainings
 from monitor.engine.stored import engine_parts
+from monitor.engine.what_if import Candidate, Question
 from monitor.forecast.schema import BLEND, EXPERT_NAMES
 from monitor.intake.aliases import Aliases
 from monitor.mission import Mission
+from monitor.plan.margins import WhatIf
 
 BURST = 100_000  # under a second's work
 METHODS = ("blend", *EXPERT_NAMES)
@@ -87,6 +90,10 @@ class Engine:
     @property
     def trainings(self) -> Trainings:
         return self._state.trainings
+
+    @property
+    def planner(self) -> Planner:
+        return self._state.planner
 
     @property
     def aliases(self) -> Aliases:
@@ -177,6 +184,17 @@ class Engine:
     def forecast_to_next_pass(self, name: str) -> Forecast | None:
         """`forecast`, and for a channel that is heard in passes, further times up to the next."""
         return None if name in self._absent else self._forecasts(name).to_next_pass()
+
+    def what_if(self, plan: Candidate) -> dict[str, WhatIf]:
+        """Each channel from now on under a candidate `Plan`, or one or more `Predict`s.
+
+        It changes nothing.
+        """
+        return self.question(plan).answer()
+
+    def question(self, plan: Candidate) -> Question:
+        """`what_if` in two steps, so that another thread can take the long one."""
+        return Question(self._state, plan)
 
     def kept_forecast(self, name: str) -> Forecast | None:
         """The last forecast before the channel's latest silence, once something has come since."""

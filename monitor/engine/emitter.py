@@ -23,6 +23,7 @@ from monitor.intake.aliases import ClashChange
 from monitor.intake.link import Link
 from monitor.limits.schema import (
     ALERT_STATES,
+    BY_PREDICT,
     CLEARED,
     LIMIT,
     PREDICTED_CROSSING,
@@ -31,6 +32,7 @@ from monitor.limits.schema import (
     TREND,
     AlertChange,
 )
+from monitor.plan.prediction import Prediction
 
 
 class AlertEmitter:
@@ -39,6 +41,7 @@ class AlertEmitter:
     def __init__(self, channels: Channels, source: str) -> None:
         self._channels, self.link = channels, Link()
         self.open, self.repeats = OpenAlerts(source, channels.mission), Repeats()
+        self.prediction: Callable[[], Prediction] = Prediction  # of the plan in force
 
     def event(self, event: AlertChange) -> list[Alert]:
         name = self._channels.names[event.channel]
@@ -152,7 +155,11 @@ class AlertEmitter:
             if subject not in self.open:
                 return []
             event.limit = self.open.newest(subject).limit or 0.0
-        details = describe_notice(event, name, self._unit(name), self.link)
+        cause = ""
+        if event.state != CLEARED and event.reason == BY_PREDICT:
+            side, mission = BOUNDS[event.bound][1], self._channels.mission
+            cause = self.prediction().cause(name, side, event.crossing_time, event.time, mission)
+        details = describe_notice(event, name, self._unit(name), self.link, cause)
         if "evidence" in details and subject != trend and trend in self.open:
             details["evidence"]["trend"] = self.open.newest(trend).alert
         state = cast(State, ALERT_STATES[event.state])

@@ -20,16 +20,20 @@ from monitor.core.inputs import (
     Input,
     Label,
     Orbit,
+    Plan,
     Predict,
     Shelved,
     Tick,
     Trained,
 )
 from monitor.core.outputs import Output
+from monitor.core.timeline import Series
+from monitor.engine import planner
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.orbits import Orbits
 from monitor.engine.outages.stale_alerts import Outages
 from monitor.engine.outages.ticks import NOTHING_DUE
+from monitor.engine.planner import Planner
 from monitor.engine.state.arrays import StateArrays
 from monitor.engine.state.channels import Channels
 from monitor.engine.steps.analysers import Analysers, Trainings
@@ -37,6 +41,7 @@ from monitor.engine.steps.driver import Arrivals, Driver
 from monitor.engine.steps.orbit import SharedOrbit
 from monitor.engine.steps.quarantine import Quarantine
 from monitor.engine.stored.outdated import end_outdated
+from monitor.forecast.curves import first_change
 from monitor.forecast.tuning import ENOUGH_PATHS
 from monitor.intake.aliases import Aliases, ClashChange
 from monitor.intake.derived import Derived
@@ -46,12 +51,14 @@ from monitor.intake.schema import (
     FINISH,
     HISTORY,
     LIVE,
+    NEW_PREDICT,
     PLAYBACK,
     PLAYBACK_TEXT,
     RELEASE,
     TEXT,
 )
 from monitor.limits.rules import with_codes
+from monitor.plan.correction import Correction
 
 
 class EngineOptions(NamedTuple):
@@ -80,6 +87,8 @@ class EngineState:
         self.outages = outages(self.channels, self.emitter)
         self.orbits = Orbits(mission, self.derived, self.emitter, self.outages.ticker)
         self.ephemeris = self.orbits.ephemeris
+        self.planner = Planner(mission, options.models, self.ephemeris, options.waits_for_training)
+        self.emitter.prediction = lambda: self.planner.prediction
         self.quarantine = Quarantine(options.quarantines)
         context = AnalyserContext(
             mission,
@@ -122,13 +131,19 @@ class EngineState:
             case Orbit():
                 self._take_orbit(given, output)
             case Predict(channel):
-                self._take_predict(replace(given, channel=self.aliases.channel_of(channel)))
+                self._take_predict(replace(given, channel=self.aliases.channel_of(channel)), output)
+                self.planner.give_up(self.aliases.channel_of(channel))
+            case Plan() if self.planner.take(given, self.channels.newest_of_all()):
+                self._take_prediction(output)
             case Acknowledge(alert, by, at):
                 output.alerts += self.emitter.acknowledge(alert, by, at)
             case Shelved(channels):
                 output.alerts += self.emitter.shelve(channels)
             case Label(channel):
                 self._take_label(replace(given, channel=self.aliases.channel_of(channel)), output)
+            case Trained(analyser=planner.PLAN):
+                if self.planner.take_piece(given):
+                    self._take_prediction(output)
             case Trained():
                 self.trainings.take(given)
             case Finish(why):
@@ -197,7 +212,18 @@ class EngineState:
                 output.alerts += self._take_clash(batch)
                 continue
             for part in self.orbits.parts(batch, output) if self.ephemeris.revision else (batch,):
-                self._take_batch(self.derived.added_to(part), output)
+                if self.planner.unstarted:
+                    self._take_starting(self.derived.added_to(part), output)
+                else:
+                    self._take_batch(self.derived.added_to(part), output)
+
+    def _take_starting(self, batch: Batch, output: Output) -> None:
+        """A plan that came before its time starts from the first samples that it covers."""
+        for part in self.planner.parts(batch):
+            self._take_batch(part, output)
+            name = part.names[part.channel[-1]]
+            if part.time[-1] >= self.planner.unstarted.get(name, math.inf):
+                self._start_predict(name, output, is_awaited=True)
 
     def _take_clash(self, change: ClashChange) -> list[Alert]:
         name, holder, _ = change
@@ -240,24 +266,55 @@ class EngineState:
         for row in rows[(young & first)[rows]].tolist():
             self.buffer_pool.rewind_to_the_start(row)
 
-    def _command(self, rows: Ints, kind: int, output: Output) -> None:
+    def _command(self, rows: Ints, kind: int, output: Output, value: float = 0.0) -> None:
         """Send these channels an arrival that is a command, not a sample."""
         if len(rows):
-            nothing = np.zeros(len(rows))
+            values = np.full(len(rows), value)
             self.note_changes(rows)
-            arrivals = Arrivals(rows, np.full(len(rows), kind), nothing, nothing)
+            arrivals = Arrivals(rows, np.full(len(rows), kind), np.zeros(len(rows)), values)
             self._driver.run(arrivals, output, len(self.channels.names))
 
-    def _take_predict(self, predict: Predict) -> None:
+    def _take_prediction(self, output: Output) -> None:
+        self.planner.prediction = self.planner.prediction.respelt(self.aliases.channel_of)
+        for name in self.planner.prediction.channels:
+            self._start_predict(name, output)
+
+    def _start_predict(self, name: str, output: Output, is_awaited: bool = False) -> None:
+        """Make a channel's predict of the plan's prediction and its latest samples."""
+        samples = self.arrays.samples_of(name)
+        curve, correction = self.planner.start(name, samples)
+        if not (is_awaited and name in self.planner.unstarted):
+            self._take_predict(Predict(name, curve.times, curve.values), output, correction.error)
+            output.predicts.append(Predict(name, curve.times, curve.values))
+
+    def _take_predict(self, predict: Predict, output: Output, error: float = math.nan) -> None:
+        """`error` is that of the model that made it, if that is known."""
+        name, is_heard = predict.channel, self.channels.has_live(predict.channel)
+        old = self.predicts.of(name) if is_heard else None
         self.predicts.take(predict)
-        self.outlooks.note_predict(predict.channel)
-        if predict.channel in self.channels.rows:
-            self.note_changes(self.channels.rows[predict.channel])
-            self.outages.hand_over({predict.channel})
+        self.outlooks.note_predict(name)
+        if name in self.channels.rows:
+            self.note_changes(self.channels.rows[name])
+            self.outages.hand_over({name})
+        if old:
+            self._replan(name, old, error, output)
         for summed in self.derived.predicts_after(
             predict, self.predicts.times_of, self.predicts.at
         ):
-            self._take_predict(summed)
+            self._take_predict(summed, output)
+
+    def _replan(self, name: str, old: Series, error: float, output: Output) -> None:
+        """Forecast and warn again, if a predict has changed what is to come."""
+        row, new = self.channels.rows[name], self.predicts.of(name)
+        model = self.channels.table[row]["model"]
+        now, horizon = float(model["time"]), model["horizon"] * model["cadence"]
+        if (changed := first_change(old, new, now)) == math.inf:
+            return
+        fit = Correction.of(new, self.arrays.samples_of(name), error=error)
+        if fit.is_started or math.isfinite(error):
+            present = float(np.nan_to_num(self.predicts.at(name, np.array([now]))[0]))
+            self.outlooks.assume_fit(name, present, fit.residual, fit.error)
+        self._command(np.array([row]), NEW_PREDICT, output, float(changed <= now + horizon))
 
     def _take_orbit(self, orbit: Orbit, output: Output) -> None:
         output.alerts += self.orbits.take(orbit, self.aliases)

@@ -8,6 +8,7 @@ from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
 from monitor.core.inputs import Predict
 from monitor.core.structs import Table
+from monitor.core.timeline import Series
 from monitor.forecast.schema import Curves
 from monitor.intake.schema import LARGEST_LEARNED
 
@@ -89,7 +90,16 @@ def bridged(curve: Curves, longest: float) -> Curves:
     return Curves(curve.times[kept], curve.values[kept])
 
 
-def values_at(curve: Curves, times: Floats) -> Floats:
+def first_change(old: Series, new: Series, now: float) -> float:
+    """The time from which two predicts differ, at `now` or later; infinity if they do not."""
+    times = np.union1d(old.times, new.times)
+    times = np.append(now, times[times > now])
+    before, after = values_at(old, times), values_at(new, times)
+    differs = ~np.isclose(before, after, rtol=1e-9, atol=0, equal_nan=True)
+    return float(times[max(int(differs.argmax()) - 1, 0)]) if differs.any() else math.inf
+
+
+def values_at(curve: Curves | Series, times: Floats) -> Floats:
     """The curve at these times, NaN where it says nothing."""
     if not len(curve.times):
         return np.full(np.shape(times), np.nan)

@@ -14,7 +14,7 @@ from monitor.forecast.blend import blend
 from monitor.forecast.cycle import forecast_cycle
 from monitor.forecast.extrema import has_overrun
 from monitor.forecast.paths import open_path
-from monitor.forecast.pending import launch_pending
+from monitor.forecast.pending import drop_pending, launch_pending
 from monitor.forecast.predict import follows_predict, lay_out_changes, planned_between
 from monitor.forecast.regression import forecast_regression
 from monitor.forecast.schema import (
@@ -134,28 +134,45 @@ def _choose(model: Forecaster, scratch: Scratch, forecast: Floats) -> None:
 
 
 @kernel
-def issue_forecast(
-    model: Forecaster, memory: Floats, scratch: Scratch, step: Item, offered: Floats
-) -> None:
-    """`offered` holds the ensembles' forecasts. None is issued from a step that was bridged."""
-    if model.measured < SMALLEST_WINDOW or step.filled:
-        return
-    forecast, model.issued = view(memory, model.forecast), step.issued
-    length = offered.shape[1] if step.offer >= 0 else 0
-    _ask_experts(model, memory, scratch, offered[max(step.offer, 0)][:length])
+def _draw_forecast(model: Forecaster, memory: Floats, scratch: Scratch, offered: Floats) -> None:
+    forecast = view(memory, model.forecast)
+    _ask_experts(model, memory, scratch, offered)
     _choose(model, scratch, forecast)
     _bound(model, scratch, forecast)
     constrain(model, memory, forecast)
     if model.spike.length:
         add_spike(model.spike, forecast)
     _draw_bounded_band(model, memory, scratch)
+    model.has_forecast = True
+
+
+@kernel
+def reissue_forecast(model: Forecaster, memory: Floats, scratch: Scratch, offered: Floats) -> None:
+    """From the same step, under a new predict. Forecasts that it overturns are not scored."""
+    if model.measured < SMALLEST_WINDOW:
+        return
+    last = model.horizon - 1
+    before, model.sparse_from = view(memory, model.forecast)[last], 0
+    _draw_forecast(model, memory, scratch, offered)
+    if not view(memory, model.low)[last] <= before <= view(memory, model.high)[last]:
+        drop_pending(model)
+
+
+@kernel
+def issue_forecast(
+    model: Forecaster, memory: Floats, scratch: Scratch, step: Item, offered: Floats
+) -> None:
+    """`offered` holds the ensembles' forecasts. None is issued from a step that was bridged."""
+    if model.measured < SMALLEST_WINDOW or step.filled:
+        return
+    model.issued, length = step.issued, offered.shape[1] if step.offer >= 0 else 0
+    _draw_forecast(model, memory, scratch, offered[max(step.offer, 0)][:length])
     # The first steps of a segment are unlike the rest, and teach only where segments are short.
     was_short = 0 < model.last_age < tuning.SHORT_SEGMENT * SMALLEST_WINDOW
     is_typical = model.age >= SMALLEST_WINDOW or was_short
     if is_typical and not model.spike.length:
         launch_pending(model, memory, scratch)
         open_path(model, memory, scratch)
-    model.has_forecast = True
 
 
 @kernel

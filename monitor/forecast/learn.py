@@ -149,6 +149,23 @@ def _follow_wrap(model: Forecaster, memory: Floats, value: float) -> bool:
 
 
 @kernel
+def learn_predict(model: Forecaster, memory: Floats, curves: Curves, scratch: Scratch) -> None:
+    """Fit a predict that has changed since the last step, which stays the present one."""
+    follow_predict(model, curves, scratch)
+    divergence = model.divergence
+    if model.cursor.covered:
+        reread_predict(model, memory, curves)
+        residual = model.value - planned(model, scratch, 0)
+        if divergence.diverged and 2 * abs(residual) < abs(divergence.residual):
+            forget_predict(divergence)
+    model.adjustment.next_fit = 0
+    _fit_predict(model, memory, scratch, True, False)
+    if model.cursor.covered and divergence.doubt:
+        discount_predict(model, scratch)
+    _settle_basis(model, memory)
+
+
+@kernel
 def learn_step(
     model: Forecaster, memory: Floats, curves: Curves, scratch: Scratch, step: Item
 ) -> None:

@@ -14,11 +14,11 @@ CADENCE_SAMPLES = 5  # intervals from which an unstated cadence is taken
 AWAITED_GAPS = 3  # a gap's dump is awaited until this many more have opened
 
 # What an arrival is. The last three are orders, not samples.
-LIVE, PLAYBACK, TEXT, PLAYBACK_TEXT, HISTORY, RELEASE, CATCH_UP, FINISH = range(8)
+LIVE, PLAYBACK, TEXT, PLAYBACK_TEXT, HISTORY, RELEASE, CATCH_UP, FINISH, NEW_PREDICT = range(9)
 
 # What a work item asks for: a check of a live or a playback sample, passing a used sample on,
 # a step of a model, or a copy of one model over another.
-CHECK, CHECK_PLAYBACK, USE, STEP, COPY = range(5)
+CHECK, CHECK_PLAYBACK, USE, STEP, COPY, REPLAN = range(6)
 
 # A channel's models: the one that forecasts, and the two of `engine/backfill/catch_up.py`.
 PRESENT, REWOUND, TRIAL = range(3)
@@ -194,7 +194,7 @@ class Item(Struct):
     lane: int  # which model it is for
     from_lane: int  # a copy
     is_text: bool  # a check: the value is a text state's code
-    is_news: bool  # a check: the sample was not seen before
+    is_news: bool  # a check: the sample was not seen before; a replan: it is within the horizon
     is_lone: bool  # a check: it comes after a long silence, or one may follow it
     restart: bool  # a step begins a segment, a check follows a clock reset, a use ends a gap
     filled: bool

@@ -18,6 +18,6 @@ def report(events: Table, cause: Cause, kind: int, state: int) -> AlertChange:
     event.bound, event.expert, event.playback = -1, -1, False
     event.limit = event.peak = event.probability = event.residual = math.nan
     event.crossing_time = event.earliest = event.latest = math.nan
-    event.returns, event.has_stayed = 0, False
+    event.returns, event.has_stayed, event.is_replanned = 0, False, False
     event.step, event.is_doubted = cause.step, cause.is_doubted
     return event

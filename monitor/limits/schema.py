@@ -35,7 +35,7 @@ NO_CHANGE = -1
 REASON_NAMES = ("trend", "cycle", "predict", "analogues", "scatter", "orbit", "limit_change")
 BY_TREND, BY_CYCLE, BY_PREDICT, BY_ANALOGUES, BY_SCATTER, BY_ORBIT, BY_NEW_LIMIT = range(7)
 # Why a notice was cleared. With the last, it is also why one was confirmed.
-WITHDRAWN, OVERDUE, SUPERSEDED, BACK_INSIDE, IN_A_DUMP = range(5)
+WITHDRAWN, OVERDUE, SUPERSEDED, BACK_INSIDE, IN_A_DUMP, REPLANNED = range(6)
 
 Single = Annotated[float, np.float32]
 
@@ -314,6 +314,7 @@ class AlertChange(Struct):
     until: float  # of an alarm: its last sample past the limit, or in the state
     live_until: float  # likewise, of the live alarm on the same rule
     is_doubted: bool  # its time may be wrong
+    is_replanned: bool  # a new plan or predict caused it
 
 
 class Cause(Struct):

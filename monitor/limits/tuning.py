@@ -86,3 +86,4 @@ TRACK_RECORD = 20  # outcomes
 # Numerical guards, set by the precision of floating point and not by data
 MOST_COUNTS = 1e6  # counts to a limit; finer ones are as good as none
 SLACK = 1e-6  # of a count, for rounding
+REPLANNED_BELOW = 0.25  # a notice that a new predict makes less likely than this is cleared

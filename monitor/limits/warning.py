@@ -50,6 +50,14 @@ def _tell(
 
 
 @kernel
+def _await(notice: Notice, expected: Expectation, now: float) -> None:
+    notice.patience, notice.upheld_until = expected.patience, now + expected.patience
+    notice.early = now + tuning.EARLY * (max(expected.earliest, now) - now)
+    notice.deadline = now + tuning.WAITS * (max(expected.time, now) - now)
+    notice.is_far = expected.span > 0
+
+
+@kernel
 def _warn(
     limits: LimitState,
     bound: int,
@@ -67,11 +75,8 @@ def _warn(
     notice.told_time = event.crossing_time = max(expected.time, now)
     notice.told_probability = event.probability = min(expected.probability, SUREST)
     if state == RAISED:
-        notice.raised_time, notice.patience = now, expected.patience
-        notice.upheld_until = now + expected.patience
-        notice.early = now + tuning.EARLY * (event.earliest - now)
-        notice.deadline = now + tuning.WAITS * (event.crossing_time - now)
-        notice.is_far = expected.span > 0
+        notice.raised_time = now
+        _await(notice, expected, now)
 
 
 @kernel
@@ -192,6 +197,36 @@ def follow_notice(
         return  # until it is sure enough to page
     elif expected.is_upheld and _needs_update(notice, expected, model, now):
         _warn(limits, bound, kind, UPDATED, expected, events, cause)
+
+
+@kernel
+def replan_notice(
+    limits: LimitState,
+    bound: int,
+    kind: int,
+    expected: Expectation,
+    model: Forecaster,
+    events: Table,
+    cause: Cause,
+) -> None:
+    """A new predict is believed at once. A warning that it ends was not a false one."""
+    notice, now = _notice(limits, bound, kind), cause.time
+    is_needless = kind == TREND and limits.estimates[bound].warning.state != CLEARED
+    if notice.state == CLEARED and expected.is_due and not is_needless:
+        _warn(limits, bound, kind, RAISED, expected, events, cause)
+    elif notice.state != RAISED:
+        return
+    elif not expected.is_upheld or expected.probability < tuning.REPLANNED_BELOW:
+        event = _tell(limits, bound, kind, CLEARED, events, cause)
+        event.ending, event.probability = schema.REPLANNED, expected.probability
+        notice.deadline = -math.inf
+    elif kind != TREND and expected.is_due and _has_jumped(notice, expected, model, now):
+        _tell(limits, bound, kind, CLEARED, events, cause).ending = schema.SUPERSEDED
+        _warn(limits, bound, kind, RAISED, expected, events, cause)
+    elif not expected.earliest <= notice.told_time <= expected.latest:
+        _await(notice, expected, now)
+        if abs(expected.time - notice.told_time) > tuning.MATERIAL_STEPS * model.cadence:
+            _warn(limits, bound, kind, UPDATED, expected, events, cause)
 
 
 @kernel

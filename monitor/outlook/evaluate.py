@@ -145,7 +145,7 @@ def _evaluate_resolution(rollups: Rollups, resolution: int, work: Workspace) -> 
 
 
 @kernel
-def _scan(rollups: Rollups, times: Floats, values: Floats, work: Workspace) -> None:
+def scan_predict(rollups: Rollups, times: Floats, values: Floats, work: Workspace) -> None:
     """Estimate each limit's crossing from the points of the predict that are still to come."""
     coming = int(np.searchsorted(times, rollups.time, "right"))
     rollups.fit.next_scan = rollups.samples + (len(times) - coming) // tuning.SCANNED_POINTS
@@ -186,7 +186,7 @@ def evaluate(
     if not math.isnan(predict):
         note_residual(rollups.fit, predict, rollups.value)
     if len(times) and rollups.samples >= rollups.fit.next_scan:
-        _scan(rollups, times, values, work)
+        scan_predict(rollups, times, values, work)
     for resolution in range(RESOLUTIONS):
         if now >= rollups.resolutions[resolution].next_evaluation:
             _evaluate_resolution(rollups, resolution, work)

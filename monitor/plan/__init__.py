@@ -1,1 +1,1 @@
-"""Models that turn a mission plan into a predict."""
+"""Models that turn a mission plan into a predict, and the answer to "what if?"."""

@@ -5,7 +5,7 @@ plus cosine waves across its range. The shorter waves are smaller, which favours
 where training data is thin. Only the line goes on past the trained range.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -83,6 +83,19 @@ def drives_of(sampled: Sampled, bases: Sequence[DriveBasis]) -> Drives:
             families += [line] + [line + 1] * (count - 1)
             inputs += [key.input] * count
     return Drives(table, np.array(families), inputs)
+
+
+def settled_drives(
+    sampled: Sampled, bases: Sequence[DriveBasis], weights: Floats
+) -> Iterator[tuple[str, Floats]]:
+    """Each signal's input, and what it adds to each row of `weights` once its lags have settled."""
+    signals, first = list(sampled.signals.items()), SHAPES
+    for basis in bases:
+        (key, signal), count = signals[basis.signal], len(basis.means)
+        own = weights[:, first : first + (1 + len(_LAGS)) * count]
+        first += own.shape[1]
+        shapes = _shapes(signal.nearest, basis.low, basis.high, count)
+        yield key.input, own.reshape(len(weights), -1, count).sum(axis=1) @ shapes.T
 
 
 def _shapes(values: Floats, low: float, high: float, count: int) -> Floats:

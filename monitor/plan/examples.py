@@ -9,9 +9,9 @@ import numpy as np
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError
+from monitor.core.timeline import Series, Spans, Timeline, merged, overlap, within
 from monitor.core.times import format_duration, iso
 from monitor.plan.grid import RUN_IN, PlanGrid
-from monitor.plan.timeline import Series, Spans, Timeline, merged, overlap, within
 
 FEWEST_STEPS = 50
 

@@ -9,13 +9,13 @@ import numpy as np
 from msgspec import Struct, field
 
 from monitor.core.arrays import Floats, Singles
+from monitor.core.timeline import Timeline
 from monitor.core.times import format_duration
 from monitor.mission.plan import ContextSettings
 from monitor.plan.grid import PlanGrid
 from monitor.plan.lags import lagged
 from monitor.plan.signals import Key, Signal, SignalStats, Vocabulary, measure, times_by_subsystem
 from monitor.plan.solar import history_lengths
-from monitor.plan.timeline import Timeline
 
 _GROUPS = {
     "series": "series",

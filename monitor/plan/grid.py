@@ -7,8 +7,8 @@ import numpy as np
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError
+from monitor.core.timeline import Series, Spans, merged, within
 from monitor.core.times import DAY, format_duration, iso
-from monitor.plan.timeline import Series, Spans, merged, within
 
 RUN_IN = 3 * DAY  # lags settle for this long before each segment
 _MOST_STEPS = 10_000_000

@@ -11,17 +11,17 @@ from monitor.core.arrays import Floats, Singles
 from monitor.core.errors import ForewarnError, FormatError
 from monitor.core.packing import pack, unpack
 from monitor.core.threads import one_blas_thread
+from monitor.core.timeline import Spans, Timeline, within
 from monitor.core.times import Duration
 from monitor.mission.plan import Method
 from monitor.plan.drives import DriveBasis, drives_of
 from monitor.plan.features import FeatureSpec, Sampled
 from monitor.plan.grid import RUN_IN, PlanGrid
 from monitor.plan.node import Node
-from monitor.plan.timeline import Spans, Timeline, within
 from monitor.plan.trees import Trees
 
 _KIND = "context model"  # as stored
-_VERSION = 1
+_VERSION = 2
 
 
 class TrainingRanges(Struct, frozen=True, eq=False):
@@ -44,6 +44,7 @@ class PlanModel(Struct, frozen=True, eq=False):
     nodes: list[Node]  # one for each channel, or none
     trees: dict[Method, list[Trees]]  # their columns, side by side, are the channels
     trained_on: TrainingRanges = field(name="experience")
+    errors: list[float] = []  # by channel: the deviation on held-out steps, if any were held out
 
     def to_bytes(self) -> bytes:
         return pack(_KIND, _VERSION, self)
@@ -51,8 +52,9 @@ class PlanModel(Struct, frozen=True, eq=False):
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         try:
-            return msgspec.convert(unpack(_KIND, _VERSION, data), cls, dec_hook=_decode)
-        except (msgspec.ValidationError, IndexError) as error:
+            content = unpack(_KIND, _VERSION, data, {1: dict})  # which has no errors
+            return msgspec.convert(content, cls, dec_hook=_decode)
+        except (msgspec.ValidationError, IndexError, TypeError) as error:
             raise FormatError(f"this {_KIND} is damaged; train it again") from error
 
     def inputs_of(self, plan: Timeline) -> Timeline:
@@ -77,6 +79,15 @@ class PlanModel(Struct, frozen=True, eq=False):
 
     def predict(self, plan: Timeline, times: Floats) -> dict[str, Floats]:
         """Each channel at these times; NaN where the plan does not reach."""
+        sampled, values = self.run(plan)
+        covered = within(self.coverage(plan), times)
+        return {
+            name: np.where(covered, np.interp(times, sampled.grid.middles, column), np.nan)
+            for name, column in zip(self.channels, values.T, strict=True)
+        }
+
+    def run(self, plan: Timeline) -> tuple[Sampled, Floats]:
+        """The plan on its grid, and each channel in every step, those of the run-in too."""
         spans = self.coverage(plan)
         before = self.trained_on.tail.between(spans[0, 0] - RUN_IN, spans[0, 0])
         timeline = Timeline.joined([before, self.inputs_of(plan)])
@@ -88,12 +99,7 @@ class PlanModel(Struct, frozen=True, eq=False):
             _, table = sampled.features(spare_columns=len(self.nodes))
             show_nodes(table, values[:, : len(self.nodes)])
             values += np.mean(list(run_trees(self.trees, table).values()), axis=0)
-        values = self.means + self.scales * values
-        covered = within(spans, times)
-        return {
-            name: np.where(covered, np.interp(times, sampled.grid.middles, column), np.nan)
-            for name, column in zip(self.channels, values.T, strict=True)
-        }
+        return sampled, self.means + self.scales * values
 
 
 @one_blas_thread()

@@ -4,29 +4,35 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from monitor.core.arrays import Floats
 from monitor.core.text import listed
+from monitor.core.timeline import Series, Spans, Timeline, overlap
 from monitor.core.times import iso, roughly
+from monitor.plan.editing import since
 from monitor.plan.model import PlanModel
-from monitor.plan.timeline import Series, Spans, Timeline, overlap
 
 _RANGE_SLACK = 0.01  # of the trained range; noise alone sets new records this small
 _MOST_NAMED = 20
 _SPARSE_STEPS = 12
 
 
-def review_plan(model: PlanModel, plan: Timeline) -> Iterator[str]:
-    """A warning for each thing that makes the predict less sure."""
-    covered = model.coverage(plan)
+def review_plan(model: PlanModel, plan: Timeline, start: float = -np.inf) -> Iterator[str]:
+    """A warning for each thing that makes the predict less sure from `start` on."""
+    covered = model.coverage(plan).clip(start)
+    covered = covered[covered[:, 1] > start]
+    read, plan = model.inputs_of(plan), since(plan, start)
     max_gap = model.spec.settings.max_gap
     for name, known in model.trained_on.labels.items():
         if name not in plan.events and name not in plan.intervals:
             yield f"the plan has no {name!r}, so the predict assumes that none occur"
         for what, inputs in (("commands", plan.events), ("intervals or states", plan.intervals)):
-            if unknown := sorted(set(inputs.get(name, ())) - set(known)):
+            if unknown := sorted(_in_use(inputs.get(name, {})) - set(known)):
                 named = listed(unknown, _MOST_NAMED)
                 yield f"the plan's {name!r} has {what} not seen in training: {named}"
-    for name, series in model.inputs_of(plan).series.items():
-        yield from _outside_range(name, series, *model.trained_on.ranges[name])
+    for name, series in read.series.items():
+        yield from _outside_range(
+            name, series.between(start, np.inf), *model.trained_on.ranges[name]
+        )
         if _is_irregular(series, model.step):
             yield (
                 f"the plan's {name!r} has few, unevenly spaced rows, which are joined by straight "
@@ -39,6 +45,10 @@ def review_plan(model: PlanModel, plan: Timeline) -> Iterator[str]:
     if len(covered) > 1:
         silence = _total(_gaps(covered)[1:-1])
         yield f"the plan says nothing for {silence}; the predict has no rows there"
+
+
+def _in_use(labelled: dict[str, Floats]) -> set[str]:
+    return {label for label, rows in labelled.items() if len(rows)}
 
 
 def _outside_range(name: str, series: Series, low: float, high: float) -> Iterator[str]:

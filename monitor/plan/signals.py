@@ -8,11 +8,11 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.core.arrays import Floats
+from monitor.core.timeline import Labelled, Timeline, spans_of_states, within
 from monitor.mission.plan import ContextSettings
 from monitor.plan.grid import PlanGrid
 from monitor.plan.lags import memory_steps
 from monitor.plan.solar import solar_energy
-from monitor.plan.timeline import Labelled, Timeline, spans_of_states, within
 
 Sort = Literal["series", "energy", "share", "flag", "latch"]
 

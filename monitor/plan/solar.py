@@ -3,10 +3,10 @@
 import numpy as np
 
 from monitor.core.arrays import Floats
+from monitor.core.timeline import Spans, Timeline, merged, within
 from monitor.core.times import DAY, seconds_of
 from monitor.mission.plan import Solar
 from monitor.plan.grid import Pieces, PlanGrid
-from monitor.plan.timeline import Spans, Timeline, merged, within
 
 # The share of the Sun that is seen during an interval of this name.
 _SUN_SEEN = {"penumbra": 0.5, "umbra": 0.0, "eclipse": 0.0}

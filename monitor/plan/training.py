@@ -11,6 +11,7 @@ from monitor.core.arrays import Floats, Ints, Singles
 from monitor.core.errors import ForewarnError
 from monitor.core.progress import Progress
 from monitor.core.threads import one_blas_thread
+from monitor.core.timeline import Series, Timeline
 from monitor.mission.plan import ContextSettings, Method
 from monitor.plan.assessment import Assessment, Holdout, describe_node
 from monitor.plan.drives import Drives, drives_of, learn_bases
@@ -21,7 +22,6 @@ from monitor.plan.growing import Grown, grow_boosted, grow_forest
 from monitor.plan.model import PlanModel, TrainingRanges, run_nodes, run_trees, show_nodes
 from monitor.plan.node import Node
 from monitor.plan.node_fit import fit_node
-from monitor.plan.timeline import Series, Timeline
 from monitor.plan.trees import Trees
 
 _FEWEST_SHARED_STEPS = 20
@@ -72,6 +72,7 @@ def train_model(
         nodes=fitted.nodes,
         trees=fitted.trees,
         trained_on=_training_ranges(examples),
+        errors=holdout.rmse(holdout.whole).tolist() if holdout else [],
     )
     return model, Assessment(
         channels=channels,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -67,17 +68,27 @@ def archive_of(frame: Any, options: ReadOptions | None = None) -> Archive:
     return collector.finish(table.place)
 
 
-def read_table(path: Path, options: ReadOptions | None = None) -> tuple[pl.DataFrame, list[str]]:
-    """A file's own columns in memory, for lists of events, and the names of its time columns.
+def open_any(given: Any, options: ReadOptions) -> Archive:
+    """A path, or a data frame."""
+    if isinstance(given, str | PathLike):
+        return open_archive([Path(given)], options)
+    return archive_of(given, options)
+
+
+def read_table(given: Any, options: ReadOptions | None = None) -> tuple[pl.DataFrame, list[str]]:
+    """A file's or data frame's own columns, for lists of events, and the names of its time columns.
 
     Time columns come first, as Unix seconds. The others are stripped text, or null.
     """
     options = options or ReadOptions()
     findings = Findings(options.skip_bad_rows)
-    tables = (table for file in files_in(path) for table in _tables(file, options, findings))
-    listings = [listing_of(table, options) for table in tables]
+    if isinstance(given, Path):
+        tables = (table for file in files_in(given) for table in _tables(file, options, findings))
+        listings = [listing_of(table, options) for table in tables]
+    else:
+        listings = [listing_of(frame_table(given, findings), options)]
     if not listings:
-        raise ForewarnError(f"{path}: it holds no table")
+        raise ForewarnError(f"{given}: it holds no table")
     findings.log_warnings()
     return pl.concat([frame for frame, _ in listings], how="diagonal_relaxed"), listings[0][1]
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from monitor.core.arrays import Floats
+from monitor.core.timeline import Series
 from monitor.core.times import seconds_of
 from monitor.mission.plan import ContextSettings
-from monitor.plan.timeline import Series
 from monitor.plan.training import train_model
 from streams.archive.options import ReadOptions
 from streams.archive.reader import open_archive

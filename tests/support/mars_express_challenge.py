@@ -8,11 +8,11 @@ import polars as pl
 from msgspec.structs import replace
 
 from monitor.core.arrays import Floats
+from monitor.core.timeline import Series, Timeline, within
 from monitor.mission.plan import ContextSettings
 from monitor.plan.assessment import averaged_rmse
 from monitor.plan.grid import PlanGrid
 from monitor.plan.model import PlanModel
-from monitor.plan.timeline import Series, Timeline, within
 from monitor.plan.training import train_model
 from streams.archive.options import ReadOptions
 from streams.archive.reader import open_archive

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from monitor.core.timeline import Series, Timeline
 from monitor.core.times import iso
-from monitor.plan.timeline import Series, Timeline
 
 START = 1_700_000_100.0
 STEP = 600.0

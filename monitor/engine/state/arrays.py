@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Ints
+from monitor.core.timeline import Series
 from monitor.engine.backfill.buffer_pool import BufferPool
 from monitor.engine.state.channels import Channels
 from monitor.engine.state.extras import Extras
 from monitor.engine.state.outlooks import Outlooks
 from monitor.engine.state.predicts import Predicts
 from monitor.engine.state.shapes import shape_of
+from monitor.forecast.history import window_of
 from monitor.forecast.schema import BLEND
 from monitor.forecast.sparse.schema import SparseModel
 from monitor.limits.schema import Past
@@ -65,6 +67,16 @@ class StateArrays(NamedTuple):
         outlooks = self.outlooks.copy(channels, predicts)
         extras = self.sparse.copy(channels), self.pasts.copy(channels)
         return StateArrays(channels, buffer_pool, predicts, outlooks, self.changes, *extras)
+
+    def samples_of(self, name: str) -> Series:
+        """The latest that a channel's models hold."""
+        if (row := self.channels.rows.get(name)) is None:
+            return Series(np.zeros(0), np.zeros(0))
+        channel, sparse = self.channels.table[row], self.sparse.of(row)[0]
+        times, values = window_of(channel["model"], self.channels.memory(row))
+        if channel["sparse"] and sparse["count"] > len(times):
+            times, values, _ = sparse["samples"][:, : sparse["count"]]
+        return Series(times.copy(), values.copy())
 
     def reconfigure(self, mission: Mission) -> None:
         """Become what a restore under this mission would give, in a fraction of the time."""

@@ -87,6 +87,11 @@ class Channels:
         row = self.rows.get(name)
         return math.nan if row is None else float(self.table["limits"]["time"][row])
 
+    def newest_of_all(self) -> float:
+        """Of the samples on any channel's grid; minus infinity before the first."""
+        times = self.table["grid"]["sample_time"][list(self.rows.values())]
+        return float(times.max(initial=-math.inf))
+
     def newest(self, name: str) -> tuple[float, float]:
         """`newest_time`, and its cadence or zero."""
         row = self.rows.get(name)

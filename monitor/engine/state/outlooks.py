@@ -20,6 +20,7 @@ from monitor.outlook.curves import envelope_of, far_forecast_of
 from monitor.outlook.schema import blank_rollups
 from monitor.outlook.tuning import (
     DOUBTED_AT,
+    FEWEST_RESIDUALS,
     LONGEST_REACH,
     REACH,
     SAME_PERIOD,
@@ -44,6 +45,17 @@ class Outlooks:
     def note_predict(self, name: str) -> None:
         if (rollups := self._record_of(name)) is not None:
             rollups["fit"]["next_scan"] = 0
+
+    def assume_fit(self, name: str, predict: float, residual: float, error: float) -> None:
+        """Start a predict's fit from an estimate, so that it need not wait for samples."""
+        records = self._record_of(name)
+        if records is not None and (fit := records[0]["fit"])["count"] < FEWEST_RESIDUALS:
+            fit["count"], fit["level"], fit["residual_variance"] = (
+                FEWEST_RESIDUALS,
+                predict,
+                error**2,
+            )
+            fit["residual"] = fit["recent_residual"] = residual
 
     def summary(self, name: str) -> OutlookSummary | None:
         records = self._record_of(name)

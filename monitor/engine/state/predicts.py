@@ -9,6 +9,7 @@ import numpy as np
 from monitor.core.arrays import Floats
 from monitor.core.inputs import Predict
 from monitor.core.structs import Table
+from monitor.core.timeline import Series
 from monitor.engine.backfill.buffer_pool import BufferPool
 from monitor.engine.state.channels import Channels
 from monitor.forecast.curves import CurveStore, bridged, curve_of, spliced, values_at
@@ -50,6 +51,12 @@ class Predicts:
         if not self.has(name):
             return np.full(np.shape(times), np.nan)
         return values_at(self.read(self._channels.rows[name]), times)
+
+    def of(self, name: str) -> Series:
+        """A copy of the received predict, with its NaNs."""
+        if not self.has(name):
+            return Series(np.zeros(0), np.zeros(0))
+        return Series(*(column.copy() for column in self.read(self._channels.rows[name])))
 
     def times_of(self, name: str) -> Floats:
         if not self.has(name):

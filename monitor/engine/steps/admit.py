@@ -25,10 +25,12 @@ from monitor.intake.schema import (
     LIVE,
     LOG_ROOM,
     MOST_HELD,
+    NEW_PREDICT,
     NOTHING,
     PLAYBACK,
     PLAYBACK_TEXT,
     RELEASE,
+    REPLAN,
     REWOUND,
     TEXT,
     USE,
@@ -190,6 +192,10 @@ def admit(
             close_jump(channel.order)
         if kind in (FINISH, RELEASE):
             release(channel.order, items, queue, math.inf)
+        elif kind == NEW_PREDICT:
+            replan = enqueue(items, queue, REPLAN, channel.limits.time, channel.limits.value)
+            replan.is_news, replan.awaits_dump = values[arrival] > 0, False
+            first = queue.size
         elif kind == CATCH_UP:
             hurry(channel, queue)
         else:

@@ -27,7 +27,7 @@ from monitor.engine.steps.quarantine import Quarantine
 from monitor.engine.steps.scratch import ScratchBuffers, scratch_buffers_for, sizes_of
 from monitor.engine.steps.trace import Tracer, TraceRow, trace_of, tracer_for
 from monitor.engine.steps.work import work
-from monitor.intake.schema import COPY, NOTHING, PRESENT, STEP, USE, Item, Queue
+from monitor.intake.schema import COPY, NOTHING, PRESENT, REPLAN, STEP, USE, Item, Queue
 from monitor.limits.schema import LIMIT, STALE, STATE, STUCK, AlertChange
 
 MOST_ITEMS = 1 << 17  # at a time
@@ -216,7 +216,10 @@ class Driver:
                 outlooks = self._outlooks.update()
         while len(order):
             if self._quarantine.cause:
-                order, outlooks = order[~np.isin(items["task"][order], (STEP, COPY))], NO_OUTLOOKS
+                order, outlooks = (
+                    order[~np.isin(items["task"][order], (STEP, COPY, REPLAN))],
+                    NO_OUTLOOKS,
+                )
             done = _work(
                 channels.table,
                 channels.arena,

@@ -12,16 +12,26 @@ from monitor.forecast.issue import has_enough_paths
 from monitor.forecast.schema import Forecaster, Scratch
 from monitor.forecast.sparse.schema import SparseModel
 from monitor.forecast.sparse.tuning import REST_SILENCES
-from monitor.intake.schema import COPY, Item
+from monitor.intake.schema import COPY, REPLAN, Item
 from monitor.limits import schema
 from monitor.limits.analogues import show_analogues
 from monitor.limits.before_next_pass import choose_crossing, is_in_this_pass
 from monitor.limits.crossing import expect_no_crossing, look_ahead
 from monitor.limits.ranges import ranges_at
-from monitor.limits.schema import BOUND_COUNT, CLEARED, SIGNS, AlertChange, Cause, Past, Rules
+from monitor.limits.schema import (
+    BOUND_COUNT,
+    CLEARED,
+    SIGNS,
+    AlertChange,
+    Cause,
+    Expectation,
+    Notice,
+    Past,
+    Rules,
+)
 from monitor.limits.spells import holds_until
 from monitor.limits.tuning import EPISODE_STEPS
-from monitor.limits.warning import follow_notice, near_expectation
+from monitor.limits.warning import follow_notice, near_expectation, replan_notice
 from monitor.outlook.expectations import far_expectation
 from monitor.outlook.schema import Rollups
 from monitor.outlook.tuning import LIKELY_AT
@@ -73,6 +83,20 @@ def _explain(event: AlertChange, model: Forecaster, sparse: SparseModel, past: P
 
 
 @kernel
+def _is_near(
+    kind: int, warning: Notice, trend: Notice, near: Expectation, far: Expectation
+) -> bool:
+    """Whether the forecast speaks for this kind of notice, and not the outlook."""
+    if kind == schema.TREND:
+        return bool(trend.state and not far.is_upheld and near.probability >= LIKELY_AT)
+    if not (far.is_due or (warning.state and warning.patience)):
+        return True
+    is_sure = near.is_due or near.probability >= LIKELY_AT
+    is_preferred = is_sure or (near.is_upheld and not far.is_upheld)
+    return is_preferred and (near.is_due or warning.state != CLEARED)
+
+
+@kernel
 def warn(
     channel: ChannelState,
     sparse: SparseModel,
@@ -104,22 +128,20 @@ def warn(
         at_once = is_sparse or item.task == COPY  # which follows a dump
         for kind in (schema.PREDICTED_CROSSING, schema.TREND):
             far = far_expectation(rollups, bound, kind != schema.TREND, now, until, mode_ends)
-            if kind == schema.TREND:
-                is_near = trend.state and not far.is_upheld and near.probability >= LIKELY_AT
-            elif far.is_due or (warning.state and warning.patience):
-                is_sure = near.is_due or near.probability >= LIKELY_AT
-                is_near = is_sure or (near.is_upheld and not far.is_upheld)
-                is_near &= near.is_due or warning.state != CLEARED
-            else:
-                is_near = True
+            is_near = _is_near(kind, warning, trend, near, far)
             expected = near if is_near and model.has_forecast else far
             notice = trend if kind == schema.TREND else warning
             if item.is_doubted and ((notice.state and notice.is_far) or expected.span > 0):
                 continue  # the outlook is still on the old clock
-            if model.has_forecast or expected.is_due or expected.is_upheld or not is_near:
+            if item.task == REPLAN:
+                is_renewed = is_near and (item.is_news or is_sparse)
+                if is_renewed or (expected.span > 0 and expected.reason == schema.BY_PREDICT):
+                    replan_notice(limits, bound, kind, expected, model, events, cause)
+            elif model.has_forecast or expected.is_due or expected.is_upheld or not is_near:
                 follow_notice(
                     limits, bound, kind, expected, model, at_once, item.awaits_dump, events, cause
                 )
     for event in events[first : cause.events]:
+        event.is_replanned = item.task == REPLAN
         if event.state != CLEARED:
             _explain(event, model, sparse, past)

@@ -9,6 +9,7 @@ from monitor.engine.state.schema import ChannelState, Pooled, copy_model
 from monitor.engine.steps.outlook import OutlookTables, update_outlook
 from monitor.engine.steps.passes import follow_passes, judge_kept, needs_sparse_model, serve
 from monitor.engine.steps.prefetch import fetch_model
+from monitor.engine.steps.replan import replan
 from monitor.engine.steps.trace import Tracer, trace_step
 from monitor.engine.steps.warn import estimate_crossings, has_crossed, warn
 from monitor.forecast.issue import issue_forecast, lay_out_forecast
@@ -19,7 +20,7 @@ from monitor.forecast.schema import Curves, Scratch
 from monitor.forecast.sparse.issue import is_at_work
 from monitor.forecast.sparse.learn import is_steady
 from monitor.forecast.sparse.schema import SparseModel, Track
-from monitor.intake.schema import CHECK, COPY, PRESENT, REWOUND, STEP, USE, Item
+from monitor.intake.schema import CHECK, COPY, PRESENT, REPLAN, REWOUND, STEP, USE, Item
 from monitor.limits.analogues import extend_past
 from monitor.limits.counts import note_sample
 from monitor.limits.events import MOST_PER_ITEM, report
@@ -90,10 +91,11 @@ def _follow_model(
 ) -> None:
     """Once the present model has changed: settle on a forecast, and warn by it."""
     model = channel.model
-    is_served = channel.sparse and is_at_work(sparse) and (item.task == COPY or not item.filled)
-    if channel.past:
+    is_served = channel.sparse and is_at_work(sparse) and (item.task != STEP or not item.filled)
+    if channel.past and item.task != REPLAN:
         extend_past(past, model, memory, item.task == COPY)
-    if not item.quiet and (is_served or model.has_forecast):
+    is_renewed = item.task != REPLAN or item.is_news
+    if not item.quiet and is_renewed and (is_served or model.has_forecast):
         cause.lacks_past = estimate_crossings(channel, memory, past, rules, scratch, item)
     elif item.quiet and channel.limits.has_limits:  # history is what analogues are made of
         cause.lacks_past = not (channel.past or follows_predict(model)) and has_crossed(channel)
@@ -149,7 +151,7 @@ def _copy(channels: Table, arena: Floats, pooled: Pooled, item: Item) -> None:
 
 
 @entry_point
-def work(
+def work(  # noqa: C901
     channels: Table,
     arena: Floats,
     pooled: Pooled,
@@ -199,6 +201,8 @@ def work(
             cause.time, cause.value = model.issued, channel.limits.value
             if item.lane == PRESENT and model.has_forecast:
                 lay_out_forecast(model, memory, curves, scratch)
+        elif item.task == REPLAN:
+            replan(channel, memory, sparse, rollups, curves, scratch, item, offered, outlook_work)
         elif item.task == STEP:
             if item.lane != PRESENT:
                 copy: ChannelState = pooled.records[_pooled_row(channel, item.lane)]

@@ -73,6 +73,7 @@ def _head_of(state: EngineState) -> bytes:
         "sums": state.derived.snapshot(),
         "quarantine": state.quarantine.snapshot(),
         "orbits": state.orbits.snapshot(),
+        "plan": state.planner.snapshot(),
     }
     return pack("engine state", snapshot.VERSION, head)
 
@@ -104,6 +105,7 @@ def _restore_the_rest(state: EngineState, head: dict[str, Any], parts: Mapping[s
     state.quarantine.restore(head["quarantine"])
     _restore_names(state, head)
     state.orbits.restore(head.get("orbits"))
+    state.planner.restore(head.get("plan"))
     state.is_just_restored = True
 
 

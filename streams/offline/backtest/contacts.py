@@ -11,8 +11,8 @@ import polars as pl
 
 from monitor.core.errors import ForewarnError
 from monitor.core.text import listed, shown
+from monitor.core.timeline import merged
 from monitor.core.times import iso, seconds_of
-from monitor.plan.timeline import merged
 from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
 from streams.archive.reader import read_table

@@ -4,16 +4,16 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
 
 from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
+from monitor.core.timeline import Spans, Timeline
 from monitor.core.times import iso
 from monitor.mission.names import pair_names
-from monitor.plan.timeline import Spans, Timeline
 from streams.archive.columns.values import read_cell
 from streams.archive.options import ReadOptions
 from streams.archive.reader import read_table
@@ -36,8 +36,10 @@ class Listing:
     columns: Sequence[str]  # those that are not times
 
     @classmethod
-    def read(cls, path: Path, options: ReadOptions, wanted: Sequence[str]) -> Self:
-        table, times = read_table(path, options)
+    def read(cls, given: Any, options: ReadOptions, wanted: Sequence[str]) -> Self:
+        """From a path or a data frame."""
+        table, times = read_table(given, options)
+        path = given if isinstance(given, Path) else Path("the data frame")
         others = [name for name in table.columns if name not in times]
         spellings = pair_names(dict.fromkeys(others, ()), wanted)
         starts = [name for name in times if not _END.fullmatch(name)] or times[:1]

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from monitor.core.arrays import Floats
-from monitor.plan.timeline import Spans, Timeline
+from monitor.core.timeline import Spans, Timeline
 from streams.offline.plan.lists import Listing, by_label
 
 _LONGEST_SHADOW = 6 * 3600.0  # about an orbit

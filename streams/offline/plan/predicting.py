@@ -13,18 +13,18 @@ import numpy as np
 from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
 from monitor.core.inputs import Predict
+from monitor.core.timeline import Timeline, merged, within
 from monitor.core.times import iso
 from monitor.mission import Mission
 from monitor.orbit.elements import Elements
 from monitor.orbit.ephemeris import STALE_AFTER
 from monitor.plan.grid import PlanGrid
+from monitor.plan.groups import model_key, plan_groups, settings_of
 from monitor.plan.model import PlanModel
+from monitor.plan.orbit import with_orbit
 from monitor.plan.review import review_plan
-from monitor.plan.timeline import Timeline, merged, within
 from streams.archive.options import ReadOptions
 from streams.archive.replay_inputs import HOLE_SPACINGS
-from streams.offline.plan.groups import model_key, plan_groups, settings_of
-from streams.offline.plan.orbit import with_orbit
 from streams.offline.plan.reading import read_plan
 from streams.storage.cells import text_cell
 from streams.storage.files import write_whole
@@ -48,7 +48,8 @@ def predict_plan(
     wanted = [name for model in models.values() for name in model.spec.vocabulary.inputs]
     plan = read_plan(plan_files, reading, wanted)
     if sets:
-        plan = with_orbit(plan, wanted, sets, (sets[-1].epoch, sets[-1].epoch + STALE_AFTER))
+        span = sets[-1].epoch, sets[-1].epoch + STALE_AFTER
+        plan = with_orbit(plan, wanted, sets, span, log.warning)
     for warning in dict.fromkeys(w for model in models.values() for w in review_plan(model, plan)):
         log.warning(warning)
     times = _times(plan, list(models.values()))

@@ -3,19 +3,21 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from msgspec import structs
 
 from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
-from monitor.plan.timeline import Series, Spans, Timeline, spans_of_states
+from monitor.core.timeline import Series, Spans, Timeline, spans_of_states
 from streams.archive.archive import Archive, rows_by_channel
 from streams.archive.findings import log
 from streams.archive.matching import renamed_to
 from streams.archive.options import ReadOptions
-from streams.archive.reader import open_archive
+from streams.archive.reader import open_any
 from streams.archive.table import NoTableError
 from streams.offline.plan import mars_express
 from streams.offline.plan.lists import Listing
@@ -23,8 +25,8 @@ from streams.offline.plan.lists import Listing
 States = dict[str, dict[str, list[float]]]  # when each state was set, by input
 
 
-def read_plan(paths: Sequence[Path], reading: ReadOptions, wanted: Sequence[str] = ()) -> Timeline:
-    """Read files, or folders of them. An input that plainly is a wanted one takes its spelling."""
+def read_plan(paths: Sequence[Any], reading: ReadOptions, wanted: Sequence[str] = ()) -> Timeline:
+    """Read files, folders or data frames. An input that is like a wanted one is spelt as that."""
     files = list(_files(paths))
     parts: list[Timeline] = []
     states: States = defaultdict(lambda: defaultdict(list))
@@ -70,9 +72,9 @@ def _reusing(old: Floats, new: Floats) -> Floats:
     return old if np.array_equal(old, new) else new
 
 
-def _files(paths: Sequence[Path]) -> Iterator[Path]:
-    for path in paths:
-        if not path.is_dir():
+def _files(paths: Sequence[Any]) -> Iterator[Any]:
+    for path in (Path(each) if isinstance(each, str | PathLike) else each for each in paths):
+        if not (isinstance(path, Path) and path.is_dir()):
             yield path
             continue
         found = sorted(p for p in path.iterdir() if p.is_file() and not p.name.startswith("."))
@@ -82,7 +84,7 @@ def _files(paths: Sequence[Path]) -> Iterator[Path]:
 
 
 def _read_file(
-    path: Path, options: ReadOptions, wanted: Sequence[str], states: States
+    path: Any, options: ReadOptions, wanted: Sequence[str], states: States
 ) -> list[Timeline]:
     """A file's commands or intervals and its series. Its text states are added to `states`."""
     listing = Listing.read(path, options, wanted)
@@ -93,7 +95,7 @@ def _read_file(
         return [listed]
     if listing.end_column:
         options = replace(options, time_column=listing.start_column)
-    archive = renamed_to(open_archive([path], options), wanted)
+    archive = renamed_to(open_any(path, options), wanted)
     names = [name for name in archive.names if name not in (*used, listing.end_column)]
     series = series_of(archive, [name for name in names if is_numeric(archive, name)])
     if listing.end_column:

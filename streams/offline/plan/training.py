@@ -11,16 +11,16 @@ import numpy as np
 from monitor.core.errors import ForewarnError
 from monitor.core.progress import Progress
 from monitor.core.text import listed
+from monitor.core.timeline import Series, Timeline
 from monitor.mission import Mission
 from monitor.mission.plan import COARSEST_RESOLUTION, FINEST_RESOLUTION
 from monitor.plan.assessment import Assessment, averaged_rmse
 from monitor.plan.examples import FEWEST_STEPS
-from monitor.plan.timeline import Series, Timeline
+from monitor.plan.groups import model_key, settings_of
+from monitor.plan.orbit import with_orbit
 from monitor.plan.training import train_model
 from streams.archive.archive import Archive
 from streams.archive.options import ReadOptions
-from streams.offline.plan.groups import model_key, settings_of
-from streams.offline.plan.orbit import with_orbit
 from streams.offline.plan.reading import is_numeric, read_plan, series_of
 from streams.offline.plan.report import render_report
 from streams.storage.files import write_whole
@@ -43,7 +43,9 @@ def train_plan_model(
     wanted = () if group is None else mission.groups[group].context
     unsent = [name for name in wanted if name not in telemetry.channels]
     plan, span = read_plan(plan_files, reading, wanted), (telemetry.start, telemetry.end)
-    timeline = _inputs(with_orbit(plan, unsent, telemetry.elements, span), wanted, telemetry)
+    timeline = _inputs(
+        with_orbit(plan, unsent, telemetry.elements, span, log.warning), wanted, telemetry
+    )
     if unheld := [name for name in settings.hold if name not in timeline.series]:
         raise ForewarnError(f"`hold` names {listed(unheld)}, which the plan has no numbers for")
     targets = series_of(telemetry, _channels(mission, group, telemetry, timeline))

@@ -66,7 +66,7 @@ def context_jobs(
         if wanting := [name for name, group in mission.groups.items() if group.context]:
             log.warning("no context model is trained for %s without --context", listed(wanting))
         return []
-    from streams.offline.plan.groups import model_key, plan_groups
+    from monitor.plan.groups import model_key, plan_groups
     from streams.offline.plan.training import train_plan_model
 
     train = partial(train_plan_model, mission, folder=folder, reading=reading)

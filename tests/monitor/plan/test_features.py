@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monitor.core.errors import ForewarnError
+from monitor.core.timeline import Series, Timeline
 from monitor.mission.plan import ContextSettings, Solar
 from monitor.plan.features import Sampled
 from monitor.plan.grid import PlanGrid
 from monitor.plan.solar import history_lengths, solar_energy
-from monitor.plan.timeline import Series, Timeline
 
 NAN = math.nan
 

@@ -3,13 +3,13 @@ import pytest
 
 from monitor.core.errors import ForewarnError, FormatError, MissionError
 from monitor.core.packing import pack
+from monitor.core.timeline import Series, Timeline
 from monitor.core.times import seconds_of
 from monitor.mission import parse_mission
 from monitor.mission.plan import ContextSettings
 from monitor.plan.model import PlanModel
 from monitor.plan.node import Node
 from monitor.plan.review import review_plan
-from monitor.plan.timeline import Series, Timeline
 from monitor.plan.training import train_model
 from tests.support.plant import START, STEP, TIME_CONSTANT, lamp, rmse, temperature, timeline
 

@@ -1,8 +1,9 @@
 """A plan, as flown or yet to be: numeric series, point events and intervals."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
+import msgspec
 import numpy as np
 from msgspec import Struct, structs
 
@@ -98,6 +99,11 @@ class Timeline(Struct, frozen=True, eq=False):
         return list(dict.fromkeys([*self.series, *self.events, *self.intervals]))
 
     @classmethod
+    def unpacked(cls, content: Any) -> "Timeline":
+        """From what `unpack` gives for one."""
+        return msgspec.convert(content, cls, dec_hook=lambda _, array: array)
+
+    @classmethod
     def joined(cls, parts: Sequence["Timeline"]) -> "Timeline":
         """All that the parts hold. Where two give a series at one time, the later part wins."""
         return cls(
@@ -147,7 +153,7 @@ class Timeline(Struct, frozen=True, eq=False):
 
     def holding(self, names: Collection[str]) -> "Timeline":
         """With each value of the named series held until the next, and the last to the end."""
-        end = self._mentioned()[:, 1].max(initial=-np.inf) if names else -np.inf
+        end = self.span()[1] if names else -np.inf
         held = {
             name: Series.during(np.column_stack([s.times, [*s.times[1:], end]]), s.values)
             for name, s in self.series.items()
@@ -160,6 +166,11 @@ class Timeline(Struct, frozen=True, eq=False):
         if self.series:
             return merged(np.concatenate([s.spans(max_gap) for s in self.series.values()]))
         return merged(self._mentioned(), _LONGEST_SILENCE)
+
+    def span(self) -> tuple[float, float]:
+        """The first and last time of anything in it."""
+        spans = self._mentioned()
+        return float(spans.min(initial=np.inf)), float(spans.max(initial=-np.inf))
 
     def _mentioned(self) -> Spans:
         """The finite times of everything, as spans."""

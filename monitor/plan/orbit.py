@@ -1,20 +1,23 @@
 """Sunlight and beta angle as inputs of a context model."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 from msgspec import structs
 
 from monitor.core.errors import ForewarnError
+from monitor.core.timeline import Series, Timeline, within
 from monitor.mission.plan import FINEST_RESOLUTION
 from monitor.orbit.elements import Elements
 from monitor.orbit.ephemeris import CHANNELS, USELESS_AFTER, Ephemeris
-from monitor.plan.timeline import Series, Timeline, within
-from streams.archive.findings import log
 
 
 def with_orbit(
-    plan: Timeline, wanted: Collection[str], sets: Sequence[Elements], span: tuple[float, float]
+    plan: Timeline,
+    wanted: Collection[str],
+    sets: Sequence[Elements],
+    span: tuple[float, float] = (0.0, 0.0),
+    warn: Callable[[str], object] = str,
 ) -> Timeline:
     """The plan with the wanted channels that it lacks: while it runs, or if empty, over `span`."""
     names = [name for name in CHANNELS if name in wanted and name not in plan.inputs]
@@ -29,6 +32,6 @@ def with_orbit(
     times = np.append(np.arange(start, end, FINEST_RESOLUTION), end)
     times = times[within(spans, times)]
     if (stale := ephemeris.is_stale(times)).any():
-        log.warning(f"--tle is stale: {ephemeris.why_stale(times[stale][-1])}")
+        warn(f"--tle is stale: {ephemeris.why_stale(times[stale][-1])}")
     values = ephemeris.channels(times)
     return structs.replace(plan, series=plan.series | {n: Series(times, values[n]) for n in names})

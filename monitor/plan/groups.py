@@ -1,5 +1,7 @@
 """Which plan models a mission has, and where each is kept."""
 
+from collections.abc import Mapping
+
 from monitor.mission import Mission
 from monitor.mission.plan import ContextSettings
 
@@ -16,6 +18,11 @@ def plan_groups(mission: Mission) -> list[str | None]:
 
 def model_key(group: str | None) -> str:
     return "context" if group is None else f"context/{group}"
+
+
+def models_for(mission: Mission, models: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Those of the stored models that are the mission's plan models."""
+    return {key: models[key] for key in map(model_key, plan_groups(mission)) if key in models}
 
 
 def settings_of(mission: Mission, group: str | None) -> ContextSettings:
