@@ -87,7 +87,7 @@ class EngineState:
         self.outages = outages(self.channels, self.emitter)
         self.orbits = Orbits(mission, self.derived, self.emitter, self.outages.ticker)
         self.ephemeris = self.orbits.ephemeris
-        self.planner = Planner(mission, options.models, self.ephemeris, options.waits_for_training)
+        self.planner = Planner(arrays, options.models, self.ephemeris, options.waits_for_training)
         self.emitter.prediction = lambda: self.planner.prediction
         self.quarantine = Quarantine(options.quarantines)
         context = AnalyserContext(
@@ -281,8 +281,7 @@ class EngineState:
 
     def _start_predict(self, name: str, output: Output, is_awaited: bool = False) -> None:
         """Make a channel's predict of the plan's prediction and its latest samples."""
-        samples = self.arrays.samples_of(name)
-        curve, correction = self.planner.start(name, samples)
+        curve, correction = self.planner.start(name)
         if not (is_awaited and name in self.planner.unstarted):
             self._take_predict(Predict(name, curve.times, curve.values), output, correction.error)
             output.predicts.append(Predict(name, curve.times, curve.values))

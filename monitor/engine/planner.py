@@ -14,8 +14,8 @@ from monitor.core.inputs import Batch, Plan, Trained
 from monitor.core.packing import pack, unpack
 from monitor.core.timeline import Series, Timeline
 from monitor.core.times import iso
+from monitor.engine.state.arrays import StateArrays
 from monitor.forecast.curves import values_at
-from monitor.mission import Mission
 from monitor.orbit.ephemeris import Ephemeris
 from monitor.plan import editing
 from monitor.plan.correction import Correction
@@ -46,9 +46,10 @@ class Planner:
     """Unless it `waits`, someone else runs each job, and its prediction comes as `Trained`."""
 
     def __init__(
-        self, mission: Mission, models: Mapping[str, bytes], ephemeris: Ephemeris, waits: bool
+        self, arrays: StateArrays, models: Mapping[str, bytes], ephemeris: Ephemeris, waits: bool
     ) -> None:
-        self._stored, self._ephemeris, self._waits = models_for(mission, models), ephemeris, waits
+        self._arrays, self._ephemeris, self._waits = arrays, ephemeris, waits
+        self._stored = models_for(arrays.channels.mission, models)
         self.plan, self.prediction = Timeline(), Prediction()
         self.awaited: LoggedTraining | None = None
         self.unstarted: dict[str, float] = {}  # by channel: when the plan that it awaits begins
@@ -80,7 +81,8 @@ class Planner:
                     f"at {iso(now)}; check its times"
                 )
             new = with_orbit(new, self.models.inputs, self._ephemeris.sets)
-            plan = editing.since(editing.spliced(self.plan, new), now - _KEPT)
+            plan = editing.spliced(editing.spliced(self._flown(new), self.plan), new)
+            plan = editing.since(plan, now - _KEPT)
         elif self.plan.inputs:
             plan = editing.shifted(self.plan, candidate)
         else:
@@ -111,8 +113,9 @@ class Planner:
             self.prediction = Prediction.from_bytes(data)
         return data != FAILED
 
-    def start(self, name: str, samples: Series) -> tuple[Series, Correction]:
+    def start(self, name: str) -> tuple[Series, Correction]:
         """A channel's curve, corrected by its samples. Notes if none is under the plan yet."""
+        samples = self._arrays.samples_of(name)
         planned, newest = self.prediction.channels[name], samples.times.max(initial=-math.inf)
         curve, correction = planned.covered(newest), planned.correction(samples)
         self.unstarted.pop(name, None)
@@ -154,6 +157,12 @@ class Planner:
             job = self._await(self.plan, awaited[0])
             if awaited[1]:
                 job.restore(awaited[1])
+
+    def _flown(self, plan: Timeline) -> Timeline:
+        """Those of its inputs that the source also reports, up to its start."""
+        start = plan.span()[0]
+        past = {n: self._arrays.samples_of(n).between(-math.inf, start) for n in plan.series}
+        return Timeline({name: each for name, each in past.items() if len(each.times)})
 
     def _await(self, plan: Timeline, now: float) -> LoggedTraining:
         self._asked_at, self.awaited = now, LoggedTraining(partial(self._job, plan, now))

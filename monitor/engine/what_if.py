@@ -29,6 +29,7 @@ from monitor.plan.prediction import Prediction
 Candidate = Plan | Shift | Predict | Iterable[Predict]
 
 _NO_CURVE = Series(np.zeros(0), np.zeros(0))
+_NO_PAST = "the first hours are less sure, as no plan is known for the last day; send that too"
 _NOT_STARTED = "no sample lies under this curve yet, so it does not start from the live state"
 
 
@@ -130,6 +131,7 @@ class Question:
             cause = prediction.cause(name, each.side, when, self._now, self._mission)
             crossings.append(structs.replace(each, cause=cause))
         notes = prediction.notes + [_NOT_STARTED] * (not correction.is_started)
+        notes += [_NO_PAST] * (correction.unknown_past > correction.error)
         return structs.replace(answer, crossings=crossings, unit=channel.unit, notes=notes)
 
 

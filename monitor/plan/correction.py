@@ -5,7 +5,8 @@ With r the present residual, b the lasting part of past ones and T the time cons
     forecast(t)  = curve(t) + b + (r - b) exp(-t / T)
     variance(t)  = noise^2 + error^2 (1 - exp(-2 t / T))
 
-which is the forecast of a residual that follows an Ornstein-Uhlenbeck process about b.
+which is the forecast of a residual that follows an Ornstein-Uhlenbeck process about b. A plan that
+has only just begun leaves unknown what heat is still on its way, which widens the band for a while.
 """
 
 import math
@@ -22,6 +23,8 @@ _SETTLED = 2.0  # time constants after its start, by which a curve has forgotten
 _BIAS_PRIOR = 8.0  # time constants of residuals, after which half of their mean is believed
 _ERROR_PRIOR = 8.0  # likewise, for their size beside the model's own error
 _UNTESTED = 0.5  # the error of a curve that has no record, as a share of its own deviation
+_OUT_OF_SAMPLE = 1.25  # errors to come, over those seen so far
+_UNKNOWN_PAST = 0.2  # the error of a cold start, as a share of the curve's deviation
 _STEPS_OF_MEMORY = 36  # for a curve whose time constant is not known
 
 
@@ -32,7 +35,8 @@ class Correction(NamedTuple):
     time_constant: float
     noise: float
     error: float
-    is_started: bool  # whether any sample lies under the curve
+    unknown_past: float = 0.0  # the most deviation that this adds
+    is_started: bool = False  # whether any sample lies under the curve
 
     @classmethod
     def of(
@@ -52,8 +56,9 @@ class Correction(NamedTuple):
         past = residuals[is_settled]
         lasted = float(np.ptp(times[is_settled])) / time_constant if len(past) else 0.0
         bias = float(past.mean()) * lasted / (lasted + _BIAS_PRIOR) if lasted else 0.0
+        spread = float(np.nanstd(np.concatenate([curve.values, samples.values])))
         if math.isnan(error):
-            error = _UNTESTED * float(np.nanstd(np.concatenate([curve.values, samples.values])))
+            error = _UNTESTED * spread
             weight = lasted / (lasted + 1)
         else:
             weight = lasted / (lasted + _ERROR_PRIOR)
@@ -61,10 +66,12 @@ class Correction(NamedTuple):
             error = math.sqrt(error**2 + weight * (np.mean((past - bias) ** 2) - error**2))
         noise = math.sqrt(np.mean(np.diff(samples.values, 2) ** 2) / 6) if len(times) > 2 else 0.0
         if not (len(times) and math.isfinite(residuals[-1])):
-            return cls(-math.inf, bias, bias, time_constant, min(noise, error), error, False)
+            return cls(-math.inf, bias, bias, time_constant, min(noise, error), error)
         is_recent = times[-_PRESENT:] >= max(min(begins, times[-1]), times[-1] - time_constant / 8)
         present = float(np.nanmedian(residuals[-_PRESENT:][is_recent]))
-        return cls(float(times[-1]), present, bias, time_constant, min(noise, error), error, True)
+        now, noise = float(times[-1]), min(noise, error)
+        unknown = _UNKNOWN_PAST * spread * math.exp(min(begins - now, 0) / time_constant)
+        return cls(now, present, bias, time_constant, noise, error, unknown, True)
 
     def applied(self, curve: Series) -> Series:
         """Its past is moved as its present is, and so keeps its shape."""
@@ -72,7 +79,10 @@ class Correction(NamedTuple):
         return Series(curve.times, curve.values + offsets)
 
     def deviation(self, times: Floats) -> Floats:
-        deviations: Floats = np.sqrt(self.noise**2 + self.error**2 * (1 - self._kept(times) ** 2))
+        kept = self._kept(times)
+        grown = _OUT_OF_SAMPLE * self.error * np.sqrt(1 - kept**2)
+        unknown = self.unknown_past * 4 * kept * (1 - kept)
+        deviations: Floats = np.sqrt(self.noise**2 + grown**2 + unknown**2)
         return deviations
 
     def _kept(self, times: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """What a plan model says of each channel, before the telemetry has corrected it."""
 
 import math
+import re
 from collections.abc import Callable
 from itertools import groupby
 from typing import Self
@@ -17,6 +18,7 @@ from monitor.mission import Mission
 from monitor.plan.correction import Correction
 
 _KIND, _VERSION = "plan prediction", 1
+_ANGLE = re.compile(r"pitch|roll|yaw|angle|beta", re.I)
 _LEAD_STEPS = 3  # a plan that starts within so many of the newest sample starts from it
 _FELT_FOR = 8.0  # time constants, after which a change explains nothing that happens
 
@@ -103,4 +105,12 @@ class Prediction(Struct, frozen=True, eq=False):
                 moved = (kept - before) * -math.expm1((change.start - time) / own.time_constant)
                 if moved > most:
                     best, most = change, moved
-        return f"after {best.described(mission.channel(best.input).unit, now)}" if best else ""
+        return f"after {best.described(_unit_of(best, mission), now)}" if best else ""
+
+
+def _unit_of(change: Change, mission: Mission) -> str:
+    """As the input's own table states it. An angle that is too large for radians is in degrees."""
+    if (unit := mission.channel(change.input).unit) != mission.defaults.unit:
+        return unit
+    is_large = max(abs(change.before), abs(change.after)) > math.tau
+    return "°" if is_large and _ANGLE.search(change.input) else ""

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from monitor.core.arrays import Floats
+from monitor.core.inputs import Batch
 from monitor.core.timeline import Series
 from monitor.core.times import seconds_of
 from monitor.mission.plan import ContextSettings
@@ -36,3 +37,10 @@ def learned(settings: ContextSettings, cut: float, times: Floats) -> Curves:
 
 def values_at(name: str, times: Floats) -> Curves:
     return {channel: np.interp(times, s.times, s.values) for channel, s in read(name).items()}
+
+
+def batch_between(telemetry: Mapping[str, Series], start: float, end: float) -> Batch:
+    parts = [series.between(start, end) for series in telemetry.values()]
+    channel = np.repeat(np.arange(len(parts)), [len(part.times) for part in parts])
+    times, values = (np.concatenate([getattr(p, k) for p in parts]) for k in ("times", "values"))
+    return Batch(tuple(telemetry), channel, times, values).take(np.argsort(times, kind="stable"))
