@@ -25,13 +25,15 @@ from monitor.forecast.schema import (
     LAST,
     LINE,
     OFFSET,
+    PREDICT,
+    PREDICT_ENDS,
     REGRESSION,
     TREND,
     Curves,
     Forecaster,
     Scratch,
 )
-from monitor.forecast.shrinkage import shrink
+from monitor.forecast.shrinkage import expect_reversion, shrink
 from monitor.forecast.simple import forecast_last, forecast_line, forecast_offset, forecast_trend
 from monitor.forecast.spikes import add_spike
 from monitor.intake.schema import Item
@@ -128,6 +130,8 @@ def _choose(model: Forecaster, scratch: Scratch, forecast: Floats) -> None:
             for ahead in range(model.horizon):
                 forecast[ahead] = scratch.forecasts[TREND, ahead]
         shrink(model, scratch, forecast)
+        if model.basis in (PREDICT, PREDICT_ENDS):
+            expect_reversion(model, scratch, forecast)
     else:
         for ahead in range(model.horizon):
             forecast[ahead] = scratch.forecasts[model.method, ahead]

@@ -40,3 +40,19 @@ def shrink(model: Forecaster, scratch: Scratch, forecast: Floats) -> None:
             departure = scratch.departure[ahead] = forecast[ahead] - baseline
             forecast[ahead] = baseline + share * departure
         near, first = far, lead.step
+
+
+@kernel
+def expect_reversion(model: Forecaster, scratch: Scratch, forecast: Floats) -> None:
+    """Draw far steps towards a residual that returns to its usual level, unless it is unusual.
+
+    That is how a good predict errs, and far lead times have few outcomes to learn it from.
+    """
+    usual, kept = model.divergence, 1.0
+    away = usual.residual - usual.usual_residual
+    if not (usual.seen >= tuning.JUDGED_AFTER and away**2 < tuning.UNUSUAL**2 * usual.variance):
+        return
+    for ahead in range(model.horizon):
+        kept *= 1 - 1 / tuning.REVERSION_STEPS
+        reverted = model.value + scratch.planned_changes[ahead] - away * (1 - kept)
+        forecast[ahead] += tuning.REVERSION_WEIGHT * (1 - kept) * (reverted - forecast[ahead])

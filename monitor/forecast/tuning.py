@@ -59,6 +59,9 @@ FULL_MOVE_AFTER = 50.0  # scored forecasts, before all the weight may move in on
 WORST_ERROR = 30.0  # usual errors; a larger one would be remembered for too long
 
 # Shrinkage towards the baseline
+REVERSION_STEPS = 40.0  # in which the residual of a predict is expected to fade
+REVERSION_WEIGHT = 0.6  # of that expectation, far ahead
+UNUSUAL = 2.5  # deviations; a residual that is further out is not expected to return
 SHRINKAGE_KEPT = 1 - 1 / 15  # of its sums, a scored forecast
 SHRINKAGE_PRIOR = 6.0  # departures that are taken to have come true
 SHRINKAGE_LEEWAY = 1.1  # a factor, so that departures which nearly came true are not shrunk
