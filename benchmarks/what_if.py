@@ -38,7 +38,7 @@ def cases(
             actual = np.interp(answer.time, telemetry[name].times, telemetry[name].values)
             rows = answer.time - now, actual, np.interp(answer.time, times, bare[name])
             outcomes = [
-                (c.probability, (actual > c.limit if c.side == "high" else actual < c.limit).any())
+                (c.probability, any(actual > c.limit if c.side == "high" else actual < c.limit))
                 for c in answer.crossings
             ]
             yield np.column_stack([*rows, answer.value, answer.low, answer.high]), outcomes

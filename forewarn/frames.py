@@ -18,6 +18,7 @@ from streams.archive.options import ReadOptions
 from streams.archive.reader import open_any
 from streams.offline.backtest.contacts import Window, contacts_of, read_contacts
 from streams.offline.backtest.files import FORECAST_COLUMNS, Folder, forecast_table
+from streams.offline.backtest.issued import issues_in, with_issued
 from streams.offline.backtest.options import Options, mission_for, steps_for
 from streams.offline.backtest.run import Watcher, run_backtest
 from streams.offline.backtest.summary import Summary
@@ -46,11 +47,13 @@ def backtest(
     dumps: bool = True,
     received_column: str | None = None,
     tle: Path | str | None = None,
+    plan: Any = None,
 ) -> BacktestResult:
     """Forecast telemetry as if it were live, and score the result.
 
     `telemetry` and `predict` are each a polars or pandas data frame, or a file's path. With
-    `out`, the files of `forewarn backtest` are written there too.
+    `out`, the files of `forewarn backtest` are written there too. `plan` is for the plan model in
+    `models`. It and `predict` may each be a dict by time of issue, so that none is seen early.
 
     `contacts` is a file, a frame with the columns start and end, or pairs of times. Samples then
     arrive live within them and, unless `dumps` is false, the rest early in the next. Or they
@@ -59,8 +62,9 @@ def backtest(
     options = Options(steps, method, load_models(models), contacts=_windows(contacts), dumps=dumps)
     archive = open_any(telemetry, ReadOptions(received_column=received_column))
     archive = replace(archive, elements=load_elements(tle))
-    predicts = None if predict is None else open_any(predict, ReadOptions())
     mission = mission or mission_for(archive, steps)
+    issues = issues_in(predict), issues_in(plan)
+    archive, predicts = with_issued(archive, mission, *issues, ReadOptions())
     options.check(mission, archive)
     scored, tables = steps_for(mission, steps), []
 

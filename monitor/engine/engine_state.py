@@ -133,7 +133,7 @@ class EngineState:
             case Predict(channel):
                 self._take_predict(replace(given, channel=self.aliases.channel_of(channel)), output)
                 self.planner.give_up(self.aliases.channel_of(channel))
-            case Plan() if self.planner.take(given, self.channels.newest_of_all()):
+            case Plan() if self.planner.take(given):
                 self._take_prediction(output)
             case Acknowledge(alert, by, at):
                 output.alerts += self.emitter.acknowledge(alert, by, at)

@@ -66,11 +66,16 @@ class Planner:
             )
         return PlanModels(self._stored)
 
+    @property
+    def now(self) -> float:
+        return self._arrays.channels.newest_of_all()
+
     def lacks_inputs_in(self, plan: Plan) -> bool:
         return not (self._stored and self.models.reads_any(plan.timeline))
 
-    def with_plan(self, candidate: Plan | editing.Shift, now: float) -> Timeline:
+    def with_plan(self, candidate: Plan | editing.Shift) -> Timeline:
         """What would be in force after it. Raises `ForewarnError` if no model could use that."""
+        now = self.now
         if isinstance(candidate, Plan):
             new = self.models.inputs_of(candidate.timeline)
             if not math.isfinite(end := new.span()[1]):
@@ -90,9 +95,9 @@ class Planner:
         self.models.serving(plan)
         return plan
 
-    def take(self, plan: Plan, now: float) -> bool:
+    def take(self, plan: Plan) -> bool:
         """Says if there is a new prediction. Raises `ForewarnError`, and then changes nothing."""
-        timeline = self.with_plan(plan, now)
+        timeline, now = self.with_plan(plan), self.now
         if self._waits:
             self.prediction = self.models.predict(timeline, now)
         else:
@@ -126,7 +131,9 @@ class Planner:
 
     def give_up(self, name: str) -> None:
         """The channel has been sent a predict, which stands until the next plan."""
-        self.prediction.channels.pop(name, None)
+        if name in self.prediction.channels:  # a copy, as another thread may be reading this one
+            kept = {each: own for each, own in self.prediction.channels.items() if each != name}
+            self.prediction = msgspec.structs.replace(self.prediction, channels=kept)
         self.unstarted.pop(name, None)
 
     def parts(self, batch: Batch) -> Iterator[Batch]:

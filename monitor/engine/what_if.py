@@ -54,12 +54,12 @@ class Question:
 
     def __init__(self, state: EngineState, candidate: Candidate) -> None:
         self._mission, self._derived = state.channels.mission, state.derived
-        self._now, self._in_force = state.channels.newest_of_all(), state.planner.prediction
+        self.now, self._in_force = state.planner.now, state.planner.prediction
         self._spelt = state.aliases.channel_of
         if isinstance(candidate, Plan) and state.planner.lacks_inputs_in(candidate):
             candidate = _as_predicts(candidate, state) or candidate
         if isinstance(candidate, Plan | Shift):
-            self._plan, self._predicts = state.planner.with_plan(candidate, self._now), {}
+            self._plan, self._predicts = state.planner.with_plan(candidate), {}
             self._models = state.planner.models
             names = list(map(self._spelt, self._models.channels))
         else:
@@ -71,24 +71,24 @@ class Question:
                 raise ForewarnError("the candidate holds no predict")
         sums = {n: c.sum for n, c in self._mission.channels.items() if set(c.sum) & set(names)}
         names += [name for total, terms in sums.items() for name in (total, *terms)]
-        self._channels = {name: _copy_of(name, state, self._now) for name in names}
+        self._channels = {name: _copy_of(name, state, self.now) for name in names}
 
     def answer(self) -> dict[str, WhatIf]:
         prediction = Prediction()
         if not self._predicts:
-            prediction = self._models.predict(self._plan, self._now).respelt(self._spelt)
-        curves = {name: each.covered(self._now) for name, each in prediction.channels.items()}
+            prediction = self._models.predict(self._plan, self.now).respelt(self._spelt)
+        curves = {name: each.covered(self.now) for name, each in prediction.channels.items()}
         curves |= {name: self._with_predict(name, new) for name, new in self._predicts.items()}
         answers = {}
         for name, curve in (curves | dict(self._sums(curves))).items():
             if answer := self._weighed(name, curve, prediction):
                 planned = self._in_force.channels.get(name)
-                old = planned.covered(self._now) if planned else self._channels[name].predict
+                old = planned.covered(self.now) if planned else self._channels[name].predict
                 old = old.between(-math.inf, np.nextafter(answer.time[-1], math.inf))
                 in_force = self._weighed(name, old, self._in_force)
                 answers[name] = structs.replace(answer, in_force=in_force)
         if not answers:
-            raise ForewarnError(f"the candidate ends before the newest sample, at {iso(self._now)}")
+            raise ForewarnError(f"the candidate ends before the newest sample, at {iso(self.now)}")
         return answers
 
     def _with_predict(self, name: str, new: Series) -> Series:
@@ -100,8 +100,10 @@ class Question:
         if 0 < new.times[0] - samples.times[-1] <= spacing:
             new = Series(np.r_[samples.times[-1], new.times], np.r_[new.values[0], new.values])
         if new.times[0] <= samples.times[-1]:
-            old = old.between(new.times[0], math.inf)
-        before, after = (Curves(each.times, each.values) for each in (old, new))
+            return new
+        before, after = (
+            Curves(s.times, s.values) for s in (old.between(-math.inf, new.times[0]), new)
+        )
         return Series(*spliced(before, after, spacing, -math.inf))
 
     def _sums(self, curves: Mapping[str, Series]) -> Iterator[tuple[str, Series]]:
@@ -118,7 +120,7 @@ class Question:
 
     def _weighed(self, name: str, curve: Series, prediction: Prediction) -> WhatIf | None:
         channel = self._channels[name]
-        is_coming = (curve.times > self._now) & np.isfinite(curve.values)
+        is_coming = (curve.times > self.now) & np.isfinite(curve.values)
         if not is_coming.any():
             return None
         planned = prediction.channels.get(name)
@@ -128,7 +130,7 @@ class Question:
         answer, crossings = weigh(coming, correction, channel.limits), []
         for each in answer.crossings:
             when = each.time or each.peak_time
-            cause = prediction.cause(name, each.side, when, self._now, self._mission)
+            cause = prediction.cause(name, each.side, when, self.now, self._mission)
             crossings.append(structs.replace(each, cause=cause))
         notes = prediction.notes + [_NOT_STARTED] * (not correction.is_started)
         notes += [_NO_PAST] * (correction.unknown_past > correction.error)

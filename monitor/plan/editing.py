@@ -1,7 +1,5 @@
 """Changes to a plan: a newer one in place of its span, an activity moved, the past let go."""
 
-from collections.abc import Collection
-
 import numpy as np
 from msgspec import Struct, structs
 
@@ -18,7 +16,7 @@ class Shift(Struct, frozen=True):
     start: float
     end: float
     by: float
-    inputs: Collection[str] = ()  # all, if none is named
+    inputs: tuple[str, ...] = ()  # all, if none is named
 
 
 def spliced(old: Timeline, new: Timeline) -> Timeline:

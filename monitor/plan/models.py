@@ -1,6 +1,7 @@
 """All of a mission's plan models, as one."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -34,6 +35,12 @@ class PlanModels:
         self.all = list(self.by_key.values())
         self.inputs = list(dict.fromkeys(n for m in self.all for n in m.spec.vocabulary.inputs))
         self.channels = [name for model in self.all for name in model.channels]
+
+    def warm_up(self) -> None:
+        """Reach each kernel once, so that no plan waits for the compiler."""
+        for model in self.all:
+            with suppress(ForewarnError):
+                model.run(model.trained_on.tail)
 
     def reads_any(self, plan: Timeline) -> bool:
         return bool(pair_names(dict.fromkeys(plan.inputs, ()), self.inputs))

@@ -34,11 +34,9 @@ class Change(Struct, frozen=True, array_like=True):
     after: float
     words: str = ""  # for one that is no series, such as "eclipse begins"
 
-    def described(self, unit: str, now: float) -> str:
-        """
-        >>> Change("pitch", 0, 51000, 51000, 68.2, 155).described("deg", 0)
-        'pitch goes from 68° to 155° at 14:10 UTC'
-        """
+    def described(self, mission: Mission, now: float) -> str:
+        """Such as "pitch goes from 68° to 155° at 14:10 UTC", with the day if it is another."""
+        unit = _unit_of(self, mission)
         unit = "°" if unit in ("deg", "degrees", "°") else f" {unit}".rstrip()
         digits = max(1 - math.floor(math.log10(abs(self.after - self.before) or 1)), 0)
         before, after = (f"{round(v, digits) + 0.0:g}{unit}" for v in (self.before, self.after))
@@ -105,7 +103,7 @@ class Prediction(Struct, frozen=True, eq=False):
                 moved = (kept - before) * -math.expm1((change.start - time) / own.time_constant)
                 if moved > most:
                     best, most = change, moved
-        return f"after {best.described(_unit_of(best, mission), now)}" if best else ""
+        return f"after {best.described(mission, now)}" if best else ""
 
 
 def _unit_of(change: Change, mission: Mission) -> str:

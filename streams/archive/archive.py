@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.core.arrays import Ints
 from monitor.core.errors import ForewarnError
-from monitor.core.inputs import Batch
+from monitor.core.inputs import Batch, Plan, Predict
 from monitor.orbit.elements import Elements
 from streams.archive.store import NO_STATE, ArchiveSamples, ArrivalStore, SampleStore
 
@@ -40,6 +40,7 @@ class Archive:
     _states: Sequence[str]
     _arrivals: ArrivalStore | None = None
     elements: Sequence[Elements] = ()  # of its spacecraft, by epoch
+    issued: Sequence[tuple[float, Plan | Predict]] = ()  # by the time of issue
 
     @cached_property
     def names(self) -> tuple[str, ...]:

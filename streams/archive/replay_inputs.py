@@ -3,19 +3,21 @@
 import heapq
 import itertools
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from monitor.core.arrays import Floats
-from monitor.core.inputs import Batch, Orbit, Predict
+from monitor.core.inputs import Batch, Orbit, Plan, Predict
 from monitor.core.text import listed
 from monitor.mission import Mission
 from streams.archive.archive import Archive, concatenated, rows_by_channel
 from streams.archive.findings import log
 from streams.archive.infer import cadences_in
 from streams.archive.matching import named_as, renamed_to
+
+Scheduled = Predict | Plan | Orbit
 
 PIECE_POINTS = 2000
 HOLE_SPACINGS = 12  # a predict is not drawn across a gap of more than this many usual spacings
@@ -26,7 +28,7 @@ _OUTLOOK_LEAD, _OUTLOOK_POINTS = 30 * 86400.0, 50_000  # of a predict, held for 
 
 def replay_inputs(
     archive: Archive, predicts: Archive | None = None, mission: Mission | None = None
-) -> Iterator[Batch | Predict | Orbit]:
+) -> Iterator[Batch | Scheduled]:
     """The telemetry in time order, each piece of a predict ahead of the samples that need it."""
     if mission:
         archive = named_as(archive, mission)
@@ -45,21 +47,24 @@ def replay_inputs(
 
 
 class Schedule:
-    """When each piece of a predict is due, and each element set: at its epoch, or first of all."""
+    """When each input that is no sample is due. An element set is at its epoch, or first of all."""
 
     def __init__(self, archive: Archive, predicts: Archive | None, mission: Mission | None) -> None:
         self._predicts = predicts and PredictQueue(archive, predicts, mission)
         first = max(sum(each.epoch <= archive.start for each in archive.elements) - 1, 0)
-        self._sets = deque((each.epoch, each.orbit) for each in archive.elements[first:])
-        if self._sets:
-            self._sets[0] = -np.inf, self._sets[0][1]
+        sets = [(each.epoch, each.orbit) for each in archive.elements[first:]]
+        sets[:1] = [(-np.inf, orbit) for _, orbit in sets[:1]]
+        self._dated = deque(_in_order(sets, archive.issued))
 
-    def due_by(self, time: float) -> Iterator[tuple[float, Predict | Orbit]]:
-        sets: list[tuple[float, Predict | Orbit]] = []
-        while self._sets and self._sets[0][0] <= time:
-            sets.append(self._sets.popleft())
-        pieces = self._predicts.due_by(time) if self._predicts else ()
-        return iter(heapq.merge(sets, pieces, key=lambda each: each[0]))
+    def due_by(self, time: float) -> Iterator[tuple[float, Scheduled]]:
+        dated = []
+        while self._dated and self._dated[0][0] <= time:
+            dated.append(self._dated.popleft())
+        return _in_order(dated, self._predicts.due_by(time) if self._predicts else ())
+
+
+def _in_order(*due: Iterable[tuple[float, Scheduled]]) -> Iterator[tuple[float, Scheduled]]:
+    return iter(heapq.merge(*due, key=lambda each: each[0]))
 
 
 @dataclass

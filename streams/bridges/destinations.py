@@ -1,26 +1,25 @@
 """Where a bridge delivers: a monitor's HTTP API, or the telemetry topic."""
 
+import asyncio
 import os
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import aiohttp
 import msgspec
-from yarl import URL
 
 from monitor.core.errors import ForewarnError
+from streams.bridges.client import NOT_FOREWARN, TELEMETRY, headers, post, route_at
 from streams.bridges.feed import OutageError
 from streams.bridges.options import BridgeOptions
 from streams.bridges.status import Status
 from streams.kafka.cluster import Cluster, quieten_libraries
-from streams.kafka.publisher import Publisher
+from streams.kafka.publisher import Publisher, publishing
 from streams.kafka.sender import Sender
 from streams.kafka.topics import ensure_topics
 from streams.messages import Message
 from streams.messages.encoding import encode_in_pieces
-from streams.web.listener import TOKEN_VARIABLE
 
-_PATH = "/api/v1/telemetry"
 _BODY_BYTES = 1_000_000  # what a proxy commonly allows
 _HTTP_SECONDS = 30.0
 _KAFKA_SECONDS = 10.0
@@ -36,12 +35,34 @@ class Destination(Protocol):
 
 
 def destination_of(options: BridgeOptions, status: Status) -> Destination:
+    if goes_by_http(options.to, options.kafka):
+        return HttpDestination(str(options.to), status)
+    return KafkaDestination(Cluster.from_environment(str(options.kafka), options.prefix))
+
+
+def goes_by_http(to: str | None, kafka: str | None) -> bool:
     """A flag outranks FOREWARN_KAFKA, which may have been set for the workers."""
-    if options.to and options.kafka in (None, os.environ.get("FOREWARN_KAFKA")):
-        return HttpDestination(options.to, status)
-    if options.kafka and options.to in (None, os.environ.get("FOREWARN_TO")):
-        return KafkaDestination(Cluster.from_environment(options.kafka, options.prefix))
+    if to and kafka in (None, os.environ.get("FOREWARN_KAFKA")):
+        return True
+    if kafka and to in (None, os.environ.get("FOREWARN_TO")):
+        return False
     raise ForewarnError("give one destination: --to http://127.0.0.1:8080 or --kafka HOST:PORT")
+
+
+def send_once(messages: Sequence[Message], to: str | None, kafka: str | None, prefix: str) -> str:
+    """For a command, which does not try again. Says where they went."""
+    if goes_by_http(to, kafka):
+        for body in _bodies(messages):
+            post(str(to), TELEMETRY, body, "accepted")
+        return str(to)
+    cluster = Cluster.from_environment(str(kafka), prefix)
+
+    async def publish() -> None:
+        async with publishing(cluster) as publisher:
+            await publisher.send_messages(messages)
+
+    asyncio.run(publish())
+    return cluster.topics.telemetry
 
 
 class _Answer(msgspec.Struct):
@@ -51,20 +72,8 @@ class _Answer(msgspec.Struct):
 
 class HttpDestination:
     def __init__(self, url: str, status: Status) -> None:
-        try:
-            base = URL(url)
-        except ValueError:
-            base = URL()
-        if base.scheme not in ("http", "https") or not base.host:
-            raise ForewarnError("--to: give the monitor's URL, such as http://127.0.0.1:8080")
-        if base.user or base.password:
-            raise ForewarnError(f"--to: put the token in {TOKEN_VARIABLE}, and not in the URL")
-        self._url = base.with_path(base.path.rstrip("/").removesuffix(_PATH) + _PATH)
+        self._url, self._status, self._headers = route_at(url, TELEMETRY), status, headers()
         self.name = str(self._url)
-        self._status = status
-        self._headers = {"Content-Type": "application/json"}
-        if token := os.environ.get(TOKEN_VARIABLE, "").strip():
-            self._headers["Authorization"] = f"Bearer {token}"
         self._session: aiohttp.ClientSession | None = None
 
     async def deliver(self, messages: Sequence[Message]) -> None:
@@ -89,7 +98,7 @@ class HttpDestination:
                 answer = _Answer()
         # Only the monitor's own count shows delivery: a proxy's login page answers 200 too.
         if answer.rejected is None:
-            cause = answer.error or "the answer is not Forewarn's; check the URL given to --to"
+            cause = answer.error or NOT_FOREWARN
             raise OutageError(f"HTTP {response.status}: {cause}")
         if answer.rejected:
             words = f"the monitor refused a message: {answer.error}"

@@ -13,7 +13,6 @@ from streams.cli.options import (
     Norad,
     OptionalMissionFile,
     OptionalModelsFolder,
-    PredictFile,
     TleFile,
     option,
 )
@@ -26,6 +25,9 @@ MOST_TROUBLES = 5
 _SCORES = (
     "RMSE as a ratio to the offset baseline's (with no predict, the last value's). Lower is better."
 )
+_ISSUED = " TIME is when it was issued, or `start` for its first row. Give it once for each."
+_PREDICT = "A file of expected values: a time, and a column for each channel." + _ISSUED
+_PLAN = "A plan, for the model in --models to turn into predicts." + _ISSUED
 _WARM_UP = "How many steps after a start or a gap the row 'After the warm-up' leaves out."
 _STEPS = "The steps ahead to score. Default: those of 1,3,12,36 that are within the horizon."
 _METHODS = (
@@ -39,7 +41,7 @@ def backtest(
     files: Files,
     out: Annotated[Path, option("out", "The folder for the report, forecasts and alerts.")],
     mission: OptionalMissionFile = None,
-    predict: PredictFile = None,
+    predict: Annotated[list[str] | None, option("predict", _PREDICT, metavar="FILE[@TIME]")] = None,
     models: OptionalModelsFolder = None,
     steps: Annotated[str | None, option("steps", _STEPS)] = None,
     method: Annotated[str, option("method", _METHODS)] = "blend",
@@ -50,6 +52,7 @@ def backtest(
     no_forecasts: Annotated[bool, option("no-forecasts", "Leave out forecasts.csv.")] = False,
     tle: TleFile = None,
     norad: Norad = None,
+    plan: Annotated[list[str] | None, option("plan", _PLAN, metavar="FILE[@TIME]")] = None,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -58,9 +61,10 @@ def backtest(
     from rich.progress import Progress
 
     from streams.archive.limits.importing import with_limits
-    from streams.archive.reader import open_archive, open_predicts
+    from streams.archive.reader import open_archive
     from streams.offline.backtest.contacts import read_contacts
     from streams.offline.backtest.files import Folder
+    from streams.offline.backtest.issued import Issue, with_issued
     from streams.offline.backtest.options import Options, mission_for, steps_for
     from streams.offline.backtest.run import run_backtest
     from streams.runtime.compiling import prepare
@@ -75,8 +79,9 @@ def backtest(
     stated = load_mission(mission) if mission else None
     sets = load_elements(tle, norad)
     archive = replace(open_archive(files, reading), elements=sets)
-    predicts = open_predicts(predict, reading)
     chosen = stated or with_limits(mission_for(archive, options.steps), archive, reading.xtce)
+    curves, plans = (list(map(Issue.of_option, texts or ())) for texts in (predict, plan))
+    archive, predicts = with_issued(archive, chosen, curves, plans, reading)
     options.check(chosen, archive)
     prepare(chosen, options.models)
     console = Console(stderr=True)

@@ -5,13 +5,17 @@ import os
 import signal
 import sys
 from collections.abc import Coroutine
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from monitor.core.errors import ForewarnError
 from streams.cli.logs import last_words, start_logging
 from streams.cli.monitor_options import MonitorOptions
 from streams.cli.options import seconds_in
 from streams.runtime.config import RunConfig
+
+if TYPE_CHECKING:
+    from monitor.core.timeline import Timeline
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -33,7 +37,16 @@ def start_up(given: MonitorOptions, pools: int = 1) -> RunConfig:
     from streams.runtime.compiling import prepare  # slow, so after all that may be refused
 
     prepare(mission, trained)
-    return RunConfig(mission, listener, trained, endpoints, capacity, keep, given.mission)
+    return RunConfig(
+        mission, listener, trained, endpoints, capacity, keep, given.mission, _read_plan
+    )
+
+
+def _read_plan(path: Path) -> "Timeline":
+    from streams.archive.options import ReadOptions
+    from streams.offline.plan.reading import read_plan
+
+    return read_plan([path], ReadOptions())
 
 
 def _stop_at_once_on_signal() -> None:

@@ -26,6 +26,8 @@ COMMANDS = (
     "backtest",
     "train",
     "predict",
+    "plan",
+    "what_if",
     "orbit",
     "patterns",
     "run",
@@ -71,7 +73,7 @@ def build_app() -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name.replace("_", "-"))(command)
     return app
 
 

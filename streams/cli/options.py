@@ -94,6 +94,13 @@ Norad = Annotated[
 NoDumps = Annotated[
     bool, option("no-dumps", "With --contacts: samples outside the contacts never arrive.")
 ]
+PlanFiles = Annotated[
+    list[Path], typer.Argument(help="The plan: files, or folders of them.", metavar="FILE...")
+]
+PlanSource = Annotated[str, option("source", "Whose plan it is.")]
+_MONITOR = "The monitor's URL. Its token is read from FOREWARN_TOKEN."
+Url = Annotated[str, option("to", _MONITOR, metavar="URL")]
+OptionalUrl = Annotated[str | None, option("to", _MONITOR, metavar="URL")]
 ModelsFolder = Annotated[Path, option("models", "The folder of trained models.")]
 OptionalModelsFolder = Annotated[Path | None, option("models", "The folder of trained models.")]
 Port = Annotated[int, option("port", "HTTP port.", min=0, max=65535)]

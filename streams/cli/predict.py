@@ -10,6 +10,7 @@ from streams.cli.options import (
     ModelsFolder,
     Norad,
     OptionalKafka,
+    OptionalUrl,
     Prefix,
     TleFile,
     option,
@@ -22,7 +23,7 @@ Context = Annotated[
 # An option takes one value, so in `--context A B` the rest arrive as arguments.
 MoreContext = Annotated[list[Path] | None, typer.Argument(help="More of the plan.", metavar="FILE")]
 Out = Annotated[Path | None, option("out", "The predict file to write: CSV, or .csv.gz.")]
-Source = Annotated[str | None, option("source", "Whose plan it is; needed to publish to Kafka.")]
+Source = Annotated[str | None, option("source", "Whose plan it is; needed with --to or --kafka.")]
 
 
 @reads_archives
@@ -37,6 +38,7 @@ def predict(
     prefix: Prefix = "",
     tle: TleFile = None,
     norad: Norad = None,
+    to: OptionalUrl = None,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -49,8 +51,10 @@ def predict(
     plan = [*(context or ()), *(more_context or ())]
     if not (context or tle):
         raise ForewarnError("give the plan with --context FILE, or element sets with --tle FILE")
-    if out is None and not (kafka and source):
-        raise ForewarnError("give --out FILE, or --kafka HOST:PORT with --source NAME")
+    if out is None and not ((to or kafka) and source):
+        raise ForewarnError(
+            "give --out FILE, or --kafka HOST:PORT with --source NAME, or --to URL with that"
+        )
     if out and out.resolve() in {path.resolve() for path in (*plan, mission)}:
         raise ForewarnError(f"--out would overwrite {out}, which is an input")
     predicts = predict_plan(load_mission(mission), models, plan, reading, load_elements(tle, norad))
@@ -59,12 +63,13 @@ def predict(
     if out:
         write_predicts(out, predicts)
         typer.echo(f"{made}: wrote {out}", err=True)
-    if kafka and source:
-        from streams.kafka.cluster import Cluster
-        from streams.kafka.publisher import send_inputs
+    if (to or kafka) and source:
+        from streams.bridges.destinations import send_once
+        from streams.messages import messages_of
 
-        cluster = Cluster.from_environment(kafka, prefix)
-        send_inputs(cluster, source, predicts)
-        typer.echo(f"{made}: sent to {cluster.topics.telemetry} for {source}", err=True)
-    elif kafka:
-        typer.echo("Nothing was sent to Kafka, as that needs --source NAME", err=True)
+        messages = [message for each in predicts for message in messages_of(source, each)]
+        typer.echo(
+            f"{made}: sent to {send_once(messages, to, kafka, prefix)} for {source}", err=True
+        )
+    elif to or kafka:
+        typer.echo(f"Nothing was sent to {to or 'Kafka'}, as that needs --source NAME", err=True)

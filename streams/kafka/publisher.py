@@ -1,14 +1,13 @@
 """Puts messages on the telemetry topic."""
 
-import asyncio
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 
 from streams.kafka.cluster import Cluster, quieten_libraries
 from streams.kafka.sender import Outgoing, Sender
 from streams.kafka.topics import ensure_topics
-from streams.messages import Message, messages_of
-from streams.messages.encoding import Sendable, encode_in_pieces
+from streams.messages import Message
+from streams.messages.encoding import encode_in_pieces
 from streams.messages.fields import read_name
 
 TIMEOUT = 120.0
@@ -43,13 +42,3 @@ async def publishing(cluster: Cluster) -> AsyncIterator[Publisher]:
     await ensure_topics(cluster, [cluster.topics.telemetry])
     async with Sender(cluster, TIMEOUT) as sender:
         yield Publisher(cluster, sender)
-
-
-def send_inputs(cluster: Cluster, source: str, items: Iterable[Sendable]) -> None:
-    """Send the items, and return once Kafka has them."""
-
-    async def send_all() -> None:
-        async with publishing(cluster) as publisher:
-            await publisher.send_messages(m for item in items for m in messages_of(source, item))
-
-    asyncio.run(send_all())

@@ -28,6 +28,7 @@ from streams.messages.model import (
     Unshelving,
     Value,
 )
+from streams.messages.plans import plan_message, read_plan_json
 from streams.messages.routine import routine_frame
 
 MAX_BYTES = 1_048_576
@@ -57,8 +58,8 @@ def decode_any(data: bytes) -> Message:
     if not isinstance(document, dict):
         raise MessageError("bad_shape", f"a message is one JSON object, not {shown(document)}")
     keys = document.keys() & _READERS.keys()
-    if len(keys) > 1:  # beside another kind's key, these are the producer's own
-        keys = keys - {"tle", "omm"} or keys
+    if len(keys) > 1:  # beside an older kind's key, these are the producer's own
+        keys = keys - {"tle", "omm", "plan"} or keys - {"plan"}
     if len(keys) != 1:
         found = f"has {' and '.join(sorted(keys))}" if keys else "has none"
         raise MessageError(
@@ -246,6 +247,7 @@ _READERS: dict[str, Callable[[str, Document], Message]] = {
     "acknowledge": _acknowledgement,
     "set_label": _labelling,
     "contacts": _contact_plan,
+    "plan": lambda source, document: plan_message(source, read_plan_json(document["plan"])),
     "tle": _element_set,
     "omm": _element_set,
     "control": _control,

@@ -7,7 +7,7 @@ from typing import Any, assert_never
 import msgspec
 from msgspec.structs import replace
 
-from monitor.core.inputs import Batch, Orbit, Predict
+from monitor.core.inputs import Batch, Orbit, Plan, Predict
 from streams.messages.decoding import MAX_FRAME_CHANNELS
 from streams.messages.model import (
     Acknowledgement,
@@ -15,6 +15,7 @@ from streams.messages.model import (
     ContactPlan,
     Curve,
     ElementSet,
+    FlightPlan,
     Frame,
     Labelling,
     Message,
@@ -28,8 +29,9 @@ from streams.messages.model import (
     Value,
     archive_of,
 )
+from streams.messages.plans import plan_message
 
-Sendable = Batch | Predict | Orbit
+Sendable = Batch | Predict | Plan | Orbit
 _Control = ReplayStart | ReplayFinish | Retirement | Shelving | Unshelving | Reload
 
 # These keep a message well within the size limit.
@@ -43,6 +45,8 @@ def messages_of(source: str, item: Sendable, archive: ArchiveUse = "") -> Iterat
     match item:
         case Batch():
             yield from _frames(source, item, archive)
+        case Plan():
+            yield plan_message(source, item.timeline)
         case Orbit():
             yield ElementSet(source, item.line1, item.line2, archive)
         case Predict():
@@ -91,6 +95,8 @@ def _body(message: Message) -> dict[str, Any]:
             return {"channel": message.channel, "predict": curve}
         case ContactPlan():
             return {"contacts": [{"start": start, "end": end} for start, end in message.windows]}
+        case FlightPlan():
+            return {"plan": {"gzip": message.data}}
         case ElementSet():
             return {"tle": [message.line1, message.line2]}
         case Acknowledgement():

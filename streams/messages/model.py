@@ -20,6 +20,7 @@ Cause = Literal[
     "bad_time",
     "bad_value",
     "bad_predict",
+    "bad_plan",
     "bad_contacts",
     "bad_elements",
     "bad_shelf",
@@ -145,8 +146,15 @@ class ElementSet(_Message, frozen=True, tag=13):
     archive: ArchiveUse = ""
 
 
+class FlightPlan(_Message, frozen=True, tag=14):
+    """What the source is to do, as gzipped JSON that `messages.plans` has written."""
+
+    data: bytes
+
+
 Message = (
     ContactPlan
+    | FlightPlan
     | ElementSet
     | Frame
     | Curve

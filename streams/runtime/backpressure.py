@@ -17,6 +17,7 @@ from streams.messages import (
     ContactPlan,
     Curve,
     ElementSet,
+    FlightPlan,
     Frame,
     Message,
     ModelPiece,
@@ -39,6 +40,7 @@ _HOLDS = "holds"  # its part of a checkpoint; the first release wrote none
 _ASK = -1.0  # a leeway that has run out
 
 Held = Frame | Curve | ElementSet | ReplayFinish
+_ENDS_A_HOLD = Held | ContactPlan | FlightPlan | ReplayStart | Retirement
 
 log = logging.getLogger(__name__)
 
@@ -128,7 +130,7 @@ class Backpressure:
         if isinstance(message, Held) and self._is_to_keep_pace(message):
             self._hold(message)
             return
-        if self._holds and isinstance(message, Held | ContactPlan | ReplayStart | Retirement):
+        if self._holds and isinstance(message, _ENDS_A_HOLD):
             is_interrupted = name in self._holds and isinstance(message, Frame)
             self._release(name)
             if is_interrupted:  # the source is live, so holding more history would only slow it

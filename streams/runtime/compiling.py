@@ -10,6 +10,7 @@ from numba.core import event
 from monitor.analysers.registry import check_models, kinds_in
 from monitor.engine import compile_kernels
 from monitor.mission import Mission
+from monitor.plan.groups import models_for
 
 log = logging.getLogger(__name__)
 
@@ -47,3 +48,7 @@ def prepare(mission: Mission, models: Mapping[str, bytes]) -> None:
     """What must succeed before a process says that it is ready."""
     check_models(mission, models)
     ensure_compiled(mission)
+    if stored := models_for(mission, models):
+        from monitor.plan.models import PlanModels
+
+        PlanModels(stored).warm_up()

@@ -13,6 +13,7 @@ if TYPE_CHECKING:  # `--help` reads the defaults here, and must stay quick
     from monitor.mission import Mission
     from streams.sinks.notify.endpoints import Endpoint
     from streams.web.listener import Listener
+    from streams.web.planning import ReadPlan
 
 
 @dataclass(frozen=True)
@@ -36,3 +37,4 @@ class RunConfig:
     capacity: Capacity = Capacity()
     keep_events: float = 90 * 86_400.0
     mission_file: Path | None = None
+    read_plan: ReadPlan | None = None  # for a file that is uploaded

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 import msgspec
 import numpy as np
 
+from monitor.core.errors import ForewarnError
 from monitor.core.inputs import (
     Acknowledge,
     Contacts,
@@ -13,6 +14,7 @@ from monitor.core.inputs import (
     Input,
     Label,
     Orbit,
+    Plan,
     Predict,
     Trained,
 )
@@ -22,6 +24,7 @@ from streams.messages import (
     ContactPlan,
     Curve,
     ElementSet,
+    FlightPlan,
     Frame,
     Labelling,
     Message,
@@ -36,6 +39,7 @@ from streams.messages import (
 )
 from streams.messages.merging import part_of
 from streams.messages.model import archive_of
+from streams.messages.plans import timeline_in
 from streams.runtime.config import Capacity
 from streams.runtime.fleet import Fleet, Refusal
 from streams.runtime.quota import SourceState
@@ -147,7 +151,7 @@ class EnginePool:
             fleet.engine_of(frame.source)
             fleet.run(frame.source, Heartbeat(frame.time))
 
-    def _apply(self, message: Message) -> None:
+    def _apply(self, message: Message) -> None:  # noqa: C901
         fleet, name = self.fleet, message.source
         match message:
             case Curve(channel=channel, times=times, values=values):
@@ -156,6 +160,8 @@ class EnginePool:
                 fleet.quota.admit_predict(message, fleet.engine_of(name))
                 predict = Predict(channel, np.array(times, float), np.array(values, float))
                 self._run(message, predict)
+            case FlightPlan():
+                self._take_plan(message)
             case ContactPlan() | ElementSet():
                 fleet.hear_from(name)
                 fleet.engine_of(name)
@@ -178,6 +184,17 @@ class EnginePool:
                 fleet.shelve(fleet.shelves.without(message.id))
             case Reload():
                 self._reload(message)
+
+    def _take_plan(self, message: FlightPlan) -> None:
+        fleet, plan = self.fleet, Plan(timeline_in(message))
+        fleet.hear_from(message.source)
+        planner = fleet.engine_of(message.source).planner
+        try:
+            planner.with_plan(plan)
+        except ForewarnError as error:
+            raise MessageError("bad_plan", str(error)) from None
+        fleet.quota.admit_channels(message.source, planner.models.channels)
+        self._run(message, plan)
 
     def _run(self, message: Message, given: Input) -> None:
         if error := self.fleet.run(message.source, given):

@@ -11,6 +11,7 @@ from monitor.mission import Mission
 from streams.runtime.backpressure import LoggedPool
 from streams.runtime.config import RunConfig
 from streams.runtime.fleet import Fleet
+from streams.runtime.questions import Questions
 from streams.runtime.reloading import ApplyMission, Reloader
 from streams.runtime.trainer import Trainer
 from streams.sinks.base import FeedResult, LibraryAppend, LibraryLog, SinkContext
@@ -42,7 +43,9 @@ class Services:
         self.history = context.history
         self.sinks = [make(context) for make in SINKS]
         self.view = next(sink for sink in self.sinks if isinstance(sink, ViewSink))
-        self.trainer = Trainer(self._recovered_fleets, self.on_engine_thread, self.metrics)
+        engines = self._recovered_fleets, self.on_engine_thread
+        self.trainer = Trainer(*engines, self.metrics, config.models)
+        self.questions = Questions(context.redis, *engines)
         self.shelves = ShelfList(context.redis)
         self._context = context
         self._pools: dict[int, LoggedPool] = {}
@@ -99,8 +102,11 @@ class Services:
         reloader = Reloader(
             self.config, apply, self._mission_in_force, self.check_room_for, self.metrics
         )
-        server = serving(self.config.listener, self._context, transport, reloader.reload)
-        async with reloader.on_hangup(), server:
+        config, ask = self.config, self.questions.ask
+        server = serving(
+            config.listener, self._context, transport, reloader.reload, ask, config.read_plan
+        )
+        async with reloader.on_hangup(), server, in_background(self.questions.run()):
             yield
 
     def is_in_force(self, mission: Mission) -> bool:

@@ -1,13 +1,17 @@
-"""Takes up the trainings that the fleets await, one at a time, and puts each model in the log."""
+"""Takes up the trainings that the fleets await, one at a time, and puts each model in the log.
+
+Plans are predicted in the same way, but in a line of their own: they are quick, and are waited for.
+"""
 
 import asyncio
 import hashlib
 import logging
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from monitor.analysers.training import FAILED
+from monitor.engine.planner import PLAN, run_job
 from streams.messages import ModelPiece
 from streams.runtime.fleet import Fleet
 from streams.runtime.training_process import TrainingError, TrainingProcess
@@ -51,6 +55,15 @@ def take_job(fleets: Sequence[Fleet]) -> Job | None:
     return Job(fleet.partition, source, key, training.id, training.job())
 
 
+def take_plan(fleets: Sequence[Fleet]) -> Job | None:
+    for fleet in fleets:
+        for source, engine in fleet.engines.items():
+            if (awaited := engine.planner.awaited) and not awaited.is_taken:
+                awaited.is_taken = True
+                return Job(fleet.partition, source, PLAN, awaited.id, awaited.job())
+    return None
+
+
 def _count_awaited(fleets: Sequence[Fleet]) -> int:
     return sum(1 for fleet in fleets for _ in fleet.awaited())
 
@@ -63,7 +76,9 @@ class Trainer:
         fleets: Callable[[], Sequence[Fleet]],
         on_engine_thread: Callable[..., Awaitable[Any]],
         metrics: Metrics,
+        models: Mapping[str, bytes] | None = None,
     ) -> None:
+        self._models = models or {}
         self._fleets, self._on_engine_thread = fleets, on_engine_thread
         self._process = TrainingProcess()
         self._awaited = metrics.gauge("trainings_awaited", "Trainings under way or in line.")
@@ -73,6 +88,22 @@ class Trainer:
 
     async def run(self, append: Append) -> None:
         """Until cancelled."""
+        async with in_background(self._predict_all(append)):
+            await self._train_all(append)
+
+    async def _predict_all(self, append: Append) -> None:
+        while self._models:
+            if not (job := await self._on_engine_thread(take_plan, self._fleets())):
+                await asyncio.sleep(_LOOK_SECONDS)
+                continue
+            try:
+                prediction = await asyncio.to_thread(run_job, self._models, job.data)
+            except Exception:
+                log.exception("%s: could not predict from its plan", job.source)
+                prediction = FAILED
+            await append(job.partition, job.pieces(prediction))
+
+    async def _train_all(self, append: Append) -> None:
         last_job = time.monotonic()
         try:
             while True:

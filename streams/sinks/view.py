@@ -37,7 +37,6 @@ _CALM_SECONDS = 250.0  # for all to have a turn
 _MOST_CALM = 50
 _LULL_SECONDS = 2.0
 _CLOSING_SECONDS = 3.0
-_ANSWERING_SECONDS = 0.1  # at one flush
 
 
 class ViewSink(Sink):
@@ -193,18 +192,12 @@ class ViewSink(Sink):
         self._answer_readers()
 
     def _answer_readers(self) -> None:
-        """With what is worked out only when asked for. A question that must wait comes again."""
+        """With what is worked out only when asked for."""
         for source, channel in self._writer.outlooks_wanted:
             if (engine := self._engine_with(source, channel)) and (
                 drawn := engine.outlook(channel)
             ):
                 self._writer.put_outlook(source, channel, drawn)
-        questions, self._writer.questions = self._writer.questions, []
-        deadline = time.monotonic() + _ANSWERING_SECONDS
-        for asked in questions:
-            engine = self._engine_with(asked.source, asked.channel)
-            if engine and time.monotonic() < deadline:
-                self._writer.put_answer(asked, engine.forecast_at(asked.channel, asked.times))
 
     def _engine_with(self, source: str, channel: str) -> Engine | None:
         view = self._views.get(source)

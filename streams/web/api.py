@@ -1,6 +1,5 @@
 """The routes under /api/v1 that read the Redis view, and those by which an operator acts."""
 
-import math
 import time
 from collections.abc import Awaitable, Callable
 
@@ -10,12 +9,13 @@ from aiohttp import web
 from monitor.core.times import iso, seconds_of
 from streams.messages import Acknowledgement, Labelling, Message, MessageError
 from streams.messages.fields import read_name, read_time, shown
-from streams.sinks.redis.keys import FORECAST_COLUMNS
+from streams.messages.questions import Ask, ForecastAt
 from streams.sinks.redis.reader import ChannelCurves, RedisReader
 from streams.web.desk import tally_of, worst_first
 from streams.web.exchange import (
     MOST_ROWS,
     RequestError,
+    answered,
     choice_of,
     count_of,
     range_of,
@@ -25,7 +25,7 @@ from streams.web.exchange import (
     times_of,
 )
 from streams.web.outlook import OutlookSeries, coming_crossings
-from streams.web.series import ChartSeries, records_of
+from streams.web.series import ChartSeries
 
 Submit = Callable[[list[Message]], Awaitable[list[MessageError]]]
 
@@ -44,9 +44,8 @@ class _LabelBody(msgspec.Struct):
 
 
 class Api:
-    def __init__(self, view: RedisReader, submit: Submit) -> None:
-        self._view = view
-        self._submit = submit
+    def __init__(self, view: RedisReader, submit: Submit, ask: Ask) -> None:
+        self._view, self._submit, self._ask = view, submit, ask
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -85,13 +84,7 @@ class Api:
     async def _forecast(self, request: web.Request) -> web.Response:
         times = times_of(request, "at", MOST_TIMES)
         row = (await self._curves(text_of(request, "source"), text_of(request, "channel"))).row
-        if (answer := await self._view.forecast_at(row, times)) is None:
-            raise RequestError(503, f"no worker has answered for {shown(row.source)}; try again")
-        issued = iso(answer[0]) if math.isfinite(answer[0]) else None
-        forecast = records_of(answer[1], FORECAST_COLUMNS)
-        return reply(
-            {"source": row.source, "channel": row.channel, "issued": issued, "forecast": forecast}
-        )
+        return await answered(self._ask, ForecastAt(row.source, row.channel, times))
 
     async def _outlook(self, request: web.Request) -> web.Response:
         start, end = range_of(request)

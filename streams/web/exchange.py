@@ -11,6 +11,7 @@ from aiohttp import web
 
 from monitor.core.times import LATEST_TIME
 from streams.messages.fields import read_time, shown
+from streams.messages.questions import Ask, Question
 
 Body = TypeVar("Body")
 
@@ -38,6 +39,12 @@ def reply(body: Any, status: int = 200, headers: Mapping[str, str] | None = None
         headers=headers,
         content_type="application/json",
     )
+
+
+async def answered(ask: Ask, question: Question) -> web.Response:
+    if (answer := await ask(question)) is None:
+        raise RequestError(503, f"no worker has answered for {shown(question.source)}; try again")
+    return web.Response(body=answer.json, status=answer.status, content_type="application/json")
 
 
 async def body_of(request: web.Request) -> bytes:

@@ -8,6 +8,7 @@ from typing import Protocol
 from aiohttp import web
 
 from streams.messages import Message, MessageError
+from streams.messages.questions import Ask
 from streams.sinks.base import SinkContext
 from streams.sinks.redis.client import REDIS_ERRORS
 from streams.sinks.redis.reader import RedisReader
@@ -19,6 +20,7 @@ from streams.web.hosting import health_reply, hosting, metrics_reply
 from streams.web.ingest import Ingest
 from streams.web.listener import Listener
 from streams.web.patterns import pattern_routes
+from streams.web.planning import PlanningApi, ReadPlan
 from streams.web.shift import ReloadMission, ShiftApi
 
 _STATIC = Path(__file__).with_name("static")
@@ -40,14 +42,20 @@ class Transport(Protocol):
 
 
 def serving(
-    listener: Listener, stores: SinkContext, transport: Transport, reload: ReloadMission
+    listener: Listener,
+    stores: SinkContext,
+    transport: Transport,
+    reload: ReloadMission,
+    ask: Ask,
+    read_plan: ReadPlan | None,
 ) -> AbstractAsyncContextManager[None]:
     view = RedisReader(stores.redis)
     routes = [
         web.get("/healthz", partial(_health, transport)),
         web.get("/readyz", partial(_readiness, stores, transport)),
         web.get("/metrics", partial(_metrics, stores)),
-        *Api(view, transport.submit).routes(),
+        *Api(view, transport.submit, ask).routes(),
+        *PlanningApi(ask, read_plan).routes(),
         *ShiftApi(view, ShelfList(stores.redis), transport.submit, reload).routes(),
         *HistoryApi(stores.history, stores.history_follower, view).routes(),
         *Ingest(transport.submit, stores.metrics, transport.counts_messages).routes(),

@@ -7,11 +7,11 @@ from itertools import groupby
 import numpy as np
 
 from monitor.core.arrays import Bools
-from monitor.core.inputs import Batch, Contacts, Input, Orbit, Predict, Tick
+from monitor.core.inputs import Batch, Contacts, Input, Tick
 from monitor.intake.silence import SHORTEST_STALE_AFTER
 from monitor.mission import Mission
 from streams.archive.archive import Archive, concatenated
-from streams.archive.replay_inputs import Schedule, replay_inputs
+from streams.archive.replay_inputs import Schedule, Scheduled, replay_inputs
 from streams.offline.backtest.contacts import Window
 
 PLANNED_AHEAD = 500  # contacts
@@ -112,9 +112,9 @@ class _Clock:
 class _Tape:
     """Inputs in time order, given out as far as they are asked for."""
 
-    def __init__(self, inputs: Iterator[Batch | Predict | Orbit]) -> None:
+    def __init__(self, inputs: Iterator[Batch | Scheduled]) -> None:
         self._inputs = inputs
-        self._ahead: list[Predict | Orbit] = []
+        self._ahead: list[Scheduled] = []
         self._batch: Batch | None = None
         self._done = 0
 
@@ -129,7 +129,7 @@ class _Tape:
                 self._ahead.append(given)
         return float(self._batch.time[self._done])
 
-    def before(self, time: float) -> Iterator[Batch | Predict | Orbit]:
+    def before(self, time: float) -> Iterator[Batch | Scheduled]:
         while self.next_time() < time and self._batch:
             yield from self._ahead
             self._ahead = []

@@ -3,8 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from msgspec import structs
+
 from monitor.core.alert import Alert
-from monitor.core.inputs import Batch, Finish, Input
+from monitor.core.errors import ForewarnError
+from monitor.core.inputs import Batch, Finish, Input, Plan
 from monitor.core.outputs import ChannelStatus, LongOutlook, Output
 from monitor.engine import Engine
 from monitor.mission import Mission
@@ -13,6 +16,7 @@ from streams.archive.matching import named_as
 from streams.archive.replay_inputs import replay_inputs
 from streams.offline.backtest.arrival import Received, Silence, as_received, in_contacts
 from streams.offline.backtest.chart_data import ChartData
+from streams.offline.backtest.issued import cautions, refusal_of
 from streams.offline.backtest.options import Options, steps_for
 from streams.offline.backtest.scoring import Scoring
 from streams.offline.backtest.summary import Summary
@@ -53,7 +57,10 @@ def run_backtest(
     scoring = Scoring(engine, archive, options)
 
     def feed(given: Input) -> None:
-        output = engine.feed(given)
+        try:
+            output = engine.feed(given)
+        except ForewarnError as error:
+            raise refusal_of(given, error) if isinstance(given, Plan) else error from None
         scoring.add(given, output)
         for watcher in watchers:
             watcher(engine, output)
@@ -69,8 +76,9 @@ def run_backtest(
     scored = (name for name in engine.channels if name not in scoring.truth.unscored)
     statuses = {name: engine.status(name) for name in scored}
     charts = scoring.recorder
+    hindsight = cautions(archive, predicts is not None, mission, options.models)
     return Backtest(
-        scoring.summary(statuses),
+        structs.replace(scoring.summary(statuses), cautions=list(hindsight)),
         scoring.alerts,
         statuses,
         scoring.truth,

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from monitor.core.alert import NOTICE_KINDS, Alert
-from monitor.core.inputs import Finish, Input, Predict
+from monitor.core.inputs import Batch, Finish, Input, Predict
 from monitor.core.outputs import BOUNDS, ChannelStatus, Output
 from monitor.core.times import iso, seconds_of
 from monitor.engine import Engine
@@ -56,8 +56,9 @@ class Scoring:
 
     def add(self, given: Input, output: Output) -> None:
         is_last = isinstance(given, Finish)
-        if isinstance(given, Predict):
-            self._sweep.predicts.add(given)
+        predicts = [given] if isinstance(given, Predict) else output.predicts
+        if not isinstance(given, Batch):
+            self._take_predicts(predicts)
         self.alerts += output.alerts
         for alert in output.alerts:
             # The end of the data clears every alert, but withdraws no warning.
@@ -68,6 +69,15 @@ class Scoring:
             trace = rows_of(trace, np.flatnonzero(is_scored[trace.channel]))
         if (trace and self._chunker.add(trace)) or is_last:
             self._score_chunk()
+        if isinstance(given, Batch):
+            self._take_predicts(predicts)
+
+    def _take_predicts(self, predicts: list[Predict]) -> None:
+        """What was forecast under a predict is scored before another replaces it."""
+        if predicts and self._archive.issued:
+            self._score_chunk()
+        for predict in predicts:
+            self._sweep.predicts.add(predict)
 
     def _score_chunk(self) -> None:
         if chunk := self._chunker.flush(self._engine.channels):

@@ -124,3 +124,4 @@ class Summary(Struct, frozen=True):
     cannot_warn: dict[str, NotReady]  # as the data ended
     advice: list[Advice]
     channels: dict[str, ChannelSummary]
+    cautions: list[str] = []  # each way in which it may have seen the future

@@ -42,10 +42,11 @@ class Predicts:
         self._points: dict[str, Floats] = {}  # times and values, as two rows
 
     def add(self, predict: Predict) -> None:
-        """An archive's pieces come in order."""
+        """It replaces the span that it covers."""
         known = self._points.get(predict.channel, np.zeros((2, 0)))
         before = known[:, : known[0].searchsorted(predict.times[0])]
-        self._points[predict.channel] = np.hstack([before, [predict.times, predict.values]])
+        after = known[:, known[0].searchsorted(predict.times[-1], "right") :]
+        self._points[predict.channel] = np.hstack([before, [predict.times, predict.values], after])
 
     def curve(self, name: str) -> Floats | None:
         """Times and values. That of a sum is made from its terms', and lacks its constant."""

@@ -17,8 +17,8 @@ from monitor.mission.names import pair_names
 from streams.archive.columns.values import read_cell
 from streams.archive.options import ReadOptions
 from streams.archive.reader import read_table
+from streams.messages.plans import COMMAND
 
-_COMMAND = re.compile(r"(command|cmd|telecommand|tc|event)s?([ _-]?(name|id|mnemonic))?", re.I)
 _END = re.compile(
     r"(.*[ _-]|t|date|time)?(end|stop|finish|until|to|ute|exit)(time|date)?([ _(\[-].*)?", re.I
 )
@@ -76,7 +76,7 @@ class Listing:
 
     def _commands(self) -> tuple[Timeline, list[str]]:
         """A command's subsystem is in a column of that name, or else is its first word."""
-        names = list(filter(_COMMAND.fullmatch, self.columns))
+        names = list(filter(COMMAND.fullmatch, self.columns))
         events = {name: by_label(self._labels(name), self.times) for name in names}
         subsystems = {
             command: prefix[1]

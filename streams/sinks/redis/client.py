@@ -30,7 +30,7 @@ class RedisStore:
         self.newest = f"{self.root}:newest"  # hash: source -> its channels' newest samples
         self.watched = f"{self.root}:watched"  # sorted set: JSON [source, channel] by when charted
         self.outlooks_wanted = f"{self.root}:outlooks"  # like `watched`
-        self.questions = f"{self.root}:questions"  # likewise, of `Question`s
+        self.questions = f"{self.root}:questions"  # likewise, of each question's source and name
 
     def keys_of(self, source: str) -> SourceKeys:
         return SourceKeys(self.root, source)

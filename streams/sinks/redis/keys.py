@@ -22,15 +22,6 @@ class SourceNote(msgspec.Struct):
     contacts: list[tuple[float, float]] = []  # the next few that are planned
 
 
-class Question(msgspec.Struct, array_like=True):
-    """Asks a channel's owner for its forecast at these times."""
-
-    source: str
-    channel: str
-    times: list[float]
-    id: str
-
-
 class SourceKeys:
     """Names are percent-encoded, so none can reach another's key.
 
@@ -52,8 +43,12 @@ class SourceKeys:
         """Packed ENVELOPE_COLUMNS and FAR_COLUMNS as a MessagePack pair. Only while asked for."""
         return f"{self._base}:outlook:{_escape(channel)}"
 
+    def question(self, question: str) -> str:
+        """A `Question` as MessagePack. It soon expires."""
+        return f"{self._base}:question:{question}"
+
     def answer(self, question: str) -> str:
-        """The time of issue and packed FORECAST_COLUMNS as a MessagePack pair. It soon expires."""
+        """An `Answer` as MessagePack. It soon expires."""
         return f"{self._base}:answer:{question}"
 
     def history(self, channel: str) -> str:

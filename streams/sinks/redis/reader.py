@@ -2,7 +2,6 @@
 
 import asyncio
 import heapq
-import secrets
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -22,7 +21,6 @@ from streams.sinks.redis.keys import (
     FAR_COLUMNS,
     FORECAST_COLUMNS,
     HISTORY_COLUMNS,
-    Question,
     SourceNote,
     unpack_rows,
 )
@@ -30,7 +28,7 @@ from streams.sinks.rows import EXPECTING, ChannelRow
 
 _decode_row = msgspec.json.Decoder(ChannelRow).decode
 _PAUSE = 0.1  # seconds between two looks for what a worker has been asked for
-_OUTLOOK_LOOKS, _CURVES_LOOKS, _ANSWER_LOOKS = 40, 20, 100
+_OUTLOOK_LOOKS, _CURVES_LOOKS = 40, 20
 _decode_alert = msgspec.json.Decoder(Alert).decode
 
 
@@ -153,22 +151,6 @@ class RedisReader:
                 break
             await asyncio.sleep(_PAUSE)
         return unpack_rows(packed[0], ENVELOPE_COLUMNS), unpack_rows(packed[1], FAR_COLUMNS)
-
-    async def forecast_at(self, row: ChannelRow, times: list[float]) -> tuple[float, Floats] | None:
-        """The time of issue, and rows of FORECAST_COLUMNS. None if no worker answers."""
-        question = Question(row.source, row.channel, times, secrets.token_hex(8))
-        client, asked = self._redis.client, msgspec.json.encode(question)
-        key = self._keys(row.source).answer(question.id)
-        await client.zadd(self._redis.questions, {asked: time.time()})
-        try:
-            for _ in range(_ANSWER_LOOKS):
-                await asyncio.sleep(_PAUSE)
-                if found := (await self._read([("GET", key)]))[0]:
-                    issued, packed = msgspec.msgpack.decode(found)
-                    return issued, unpack_rows(packed, FORECAST_COLUMNS)
-            return None
-        finally:
-            await client.zrem(self._redis.questions, asked)
 
     async def expecting(self, source: str | None, limit: int) -> list[ChannelRow]:
         """The channels that expect a crossing, near or far: in each state, the soonest."""

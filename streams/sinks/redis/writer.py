@@ -21,7 +21,6 @@ from streams.sinks.redis.keys import (
     FAR_COLUMNS,
     FORECAST_COLUMNS,
     SAMPLE_BYTES,
-    Question,
     SourceKeys,
     SourceNote,
     pack_rows,
@@ -59,7 +58,6 @@ class RedisWriter:
         self.depth = depth  # samples of history to keep for each channel
         self.watched: list[tuple[str, str]] = []  # (source, channel) open in somebody's chart
         self.outlooks_wanted: list[tuple[str, str]] = []
-        self.questions: list[Question] = []
         self._redis = redis
         self._refill = refill
         self._gone = gone
@@ -102,11 +100,6 @@ class RedisWriter:
         packed = [pack_rows(*(getattr(part, name) for name in names)) for part, names in parts]
         key = self._redis.keys_of(source).outlook(channel)
         self._put("SET", key, msgspec.msgpack.encode(packed), "EX", _OUTLOOK_SECONDS)
-
-    def put_answer(self, question: Question, forecast: Forecast) -> None:
-        key = self._redis.keys_of(question.source).answer(question.id)
-        answer = msgspec.msgpack.encode((forecast.issued, _pack_forecast(forecast)))
-        self._put("SET", key, answer, "EX", _OUTLOOK_SECONDS)
 
     def put_newest(self, views: Sequence[SourceView]) -> None:
         fields: list[str | bytes] = []
@@ -208,11 +201,11 @@ class RedisWriter:
             ("EXISTS", self._marker),
             ("SET", self._marker, 1, "EX", _MARKER_SECONDS),
         ]
-        for key in (self._redis.watched, self._redis.outlooks_wanted, self._redis.questions):
+        for key in (self._redis.watched, self._redis.outlooks_wanted):
             commands += [("ZREMRANGEBYSCORE", key, "-inf", time.time() - _WATCH_SECONDS)]
             commands += [("ZRANGE", key, 0, -1)]
         try:
-            intact, _, _, watched, _, wanted, _, asked = await self._execute(commands)
+            intact, _, _, watched, _, wanted = await self._execute(commands)
         except REDIS_ERRORS as error:
             self._fail(error)
             return
@@ -220,7 +213,6 @@ class RedisWriter:
             [msgspec.json.decode(entry, type=tuple[str, str]) for entry in entries]
             for entries in (watched, wanted)
         )
-        self.questions = [msgspec.json.decode(entry, type=Question) for entry in asked]
         if not self.up:
             log.warning("Redis is back; refilling it")
         if not (intact and self.up):

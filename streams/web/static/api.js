@@ -3,6 +3,7 @@
 import { byId } from "./dom.js";
 
 const TIMEOUT_MS = 8000;
+const ANSWER_MS = 30000;
 const TOAST_MS = 5000;
 let toastTimer;
 
@@ -32,6 +33,13 @@ export function acknowledge(filters) {
 /** Gives how many channels the shelf covers. */
 export const shelve = (shelf) => send("shelves", { ...shelf, must_match: true }, "POST", (response) => Number(response.headers.get("X-Total-Count")));
 export const unshelve = ({ id }) => act(() => send(`shelves/${encodeURIComponent(id)}`, undefined, "DELETE").then(() => "The shelf has ended."));
+
+/** `candidate` is a file, or a question such as {shift}. */
+export async function whatIf(source, candidate) {
+  const isFile = candidate instanceof File;
+  const path = isFile ? withQuery("what-if", { source, file: candidate.name }) : "what-if";
+  return bodyOf(await call(path, { method: "POST", body: isFile ? candidate : JSON.stringify({ source, ...candidate }) }, ANSWER_MS));
+}
 
 export function label({ source, channel }, time, name) {
   const done = { normal: "Marked as normal: the like of it will not alarm again.", "": "Label removed." };
@@ -63,11 +71,11 @@ async function send(path, body, method = "POST", read = bodyOf) {
   }
 }
 
-async function call(path, options = {}) {
+async function call(path, options = {}, timeout = TIMEOUT_MS) {
   // Not the document's own address: fetch refuses one that holds a name and password.
   const url = new URL(`api/v1/${path}`, location.origin + location.pathname);
   try {
-    return await fetch(url, { ...options, signal: AbortSignal.timeout(TIMEOUT_MS) });
+    return await fetch(url, { ...options, signal: AbortSignal.timeout(timeout) });
   } catch {
     throw new Error("Forewarn does not answer");
   }

@@ -1,13 +1,11 @@
-// The main chart. Plotly reads its labels as markup, so no user's text is ever handed to it.
+// The main chart. Plotly reads its labels as markup, so no user's text is handed to it unescaped.
 
 import { byId, isNarrow } from "./dom.js";
 import { envelopeRuns } from "./far.js";
 import * as format from "./format.js";
+import { lanesOf } from "./lanes.js";
+import { axisTime, colour } from "./plotting.js";
 
-const STYLE = getComputedStyle(document.documentElement);
-const colour = (name, alpha = "") => STYLE.getPropertyValue(`--${name}`).trim() + alpha;
-// Plotly shows a time without a zone as it stands, which keeps the axis in UTC.
-const axisTime = (time) => format.iso(time).slice(0, -1);
 const FRESH_SECONDS = 5; // beyond a cadence
 const CONFIG = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false };
 
@@ -15,7 +13,9 @@ const CONFIG = { displayModeBar: false, responsive: true, doubleClick: false, sh
 export async function drawChart(series, range, onZoom) {
   const chart = byId("chart");
   if (chart.querySelector(".zoombox")) return; // a redraw would end the user's drag
-  await Plotly.react(chart, [...farTraces(series), ...analogueTraces(series), ...traces(series)], layout(series, range), CONFIG);
+  const lanes = lanesOf(series.plan);
+  const drawn = [...farTraces(series), ...analogueTraces(series), ...candidateTraces(series), ...traces(series), ...lanes.traces];
+  await Plotly.react(chart, drawn, layout(series, range, lanes), CONFIG);
   chart.removeAllListeners("plotly_relayout");
   chart.on("plotly_relayout", (change) => {
     const ends = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
@@ -98,9 +98,23 @@ function farTraces({ far }) {
   ];
 }
 
-function layout(series, range) {
+/** The answer to "what if?": the candidate within its band, and the plan in force. */
+function candidateTraces({ candidate }) {
+  if (!candidate) return [];
+  const line = (name, { time, ...curves }, key, style, more) => ({ name, x: time.map(axisTime), y: curves[key], mode: "lines", line: style, hovertemplate: "%{y:.6~g}", ...more });
+  const edge = { width: 0, color: colour("candidate") };
+  return [
+    line("Candidate low", candidate, "low", edge),
+    line("Candidate high", candidate, "high", edge, { fill: "tonexty", fillcolor: colour("candidate", "30") }),
+    ...(candidate.in_force ? [line("In force", candidate.in_force, "value", { color: colour("predict"), width: 2 })] : []),
+    line("Candidate", candidate, "value", { color: colour("candidate"), width: 2.2 }),
+  ];
+}
+
+function layout(series, range, lanes) {
   const [bottom, top] = valueRange(series, range);
   const parts = [
+    ...lanes.labels,
     ...limitParts(series.status.limits, bottom, top),
     ...presentParts(series.status, range),
     ...crossingParts(series.status, range),
@@ -116,19 +130,21 @@ function layout(series, range) {
     hovermode: "x unified",
     dragmode: isNarrow() || matchMedia("(pointer: coarse)").matches ? false : "zoom", // a swipe scrolls the page
     hoverlabel: { bgcolor: colour("raised"), bordercolor: colour("line"), font: { color: colour("text") } },
-    xaxis: { ...axis, type: "date", range: range.map(axisTime), hoverformat: "%Y-%m-%d %H:%M:%S UTC" },
-    yaxis: { ...axis, range: [bottom, top], fixedrange: true, exponentformat: "e", ticklabelstandoff: 6 },
+    xaxis: { ...axis, type: "date", range: range.map(axisTime), hoverformat: "%Y-%m-%d %H:%M:%S UTC", anchor: lanes.top ? "y2" : "y" },
+    ...lanes.axes,
+    yaxis: { ...axis, domain: [lanes.top, 1], range: [bottom, top], fixedrange: true, exponentformat: "e", ticklabelstandoff: 6 },
     shapes: parts.filter((part) => part.type),
     annotations: parts.filter((part) => part.text).map((part) => ({ showarrow: false, ...part })),
   };
 }
 
 /** The curves, and the limits near them. A far limit would flatten the curves, so it is left out. */
-function valueRange({ history, forecast, kept_forecast: kept, status, far }, range) {
+function valueRange({ history, forecast, kept_forecast: kept, status, far, candidate }, range) {
   const farPoints = far ? [...envelopeRuns(far.envelope).flat(), ...far.forecast] : [];
   const values = [...history, ...forecast, ...kept, ...farPoints.filter(({ time }) => within(time, range))]
     .flatMap((point) => [point.value, point.predict, point.low, point.high])
     .filter((value) => value != null);
+  if (candidate) values.push(...candidate.low, ...candidate.high, ...(candidate.in_force?.value ?? []));
   const limits = Object.values(status.limits);
   if (!values.length) values.push(...(limits.length ? limits : [0]));
   const [least, most] = [Math.min(...values), Math.max(...values)];

@@ -8,6 +8,7 @@ import { longRange, longSpans, noticeOf, WHOLE } from "./far.js";
 import * as format from "./format.js";
 import { outliersCard } from "./outliers.js";
 import { loadPatterns, patternsCard } from "./patterns.js";
+import { planFor, showWhatIf } from "./plan.js";
 import { forecastCard, showVerdict } from "./verdict.js";
 
 const SPANS = [4, 20, 100, Infinity]; // how far back to look, in horizons
@@ -31,6 +32,7 @@ export async function loadDetail(selected, searched, changed) {
   const outlook = (shown.longSpan || isCut) && row.outlook ? (await get("outlook", { source: row.source, channel: row.channel })).body : null;
   series.far = shown.longSpan ? outlook : outlook && { envelope: outlook.envelope.filter(({ start }) => format.seconds(start) < first), forecast: [] };
   series.reasons = await loadReasons(row);
+  Object.assign(series, planFor(row, changed));
   const { ensemble, outliers, patterns } = row.analysers;
   const cycles = patterns && (await loadPatterns(row, selected.cycle).catch((error) => ({ problem: error.message })));
   const choose = (change) => {
@@ -45,6 +47,8 @@ export async function loadDetail(selected, searched, changed) {
     byId("legend").classList.toggle("long", Boolean(series.far));
     byId("legend").classList.toggle("kept", series.kept_forecast.length > 0);
     byId("legend").classList.toggle("analogues", series.reasons?.analogues?.crossed > 0);
+    byId("legend").classList.toggle("candidate", Boolean(series.candidate));
+    showWhatIf(row, series, (zoom) => choose({ zoom }));
     const before = series.far?.envelope.length ? "; before that, only the highest and lowest are." : ".";
     render(byId("chart-note"), isCut && !shown.longSpan && `Samples are kept from ${format.clock(first, row.time)} UTC${before}`);
     render(

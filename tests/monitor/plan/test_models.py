@@ -183,7 +183,7 @@ def test_damaged_and_newer_models_are_refused(trained):
     for data, cause in (
         (trained[0].to_bytes()[:-9], "damaged"),
         (pack("context model", 1, {"channels": 3}), "damaged"),
-        (pack("context model", 2, {}), "format version 2"),
+        (pack("context model", 3, {}), "format version 3"),
     ):
         with pytest.raises(FormatError, match=cause):
             PlanModel.from_bytes(data)

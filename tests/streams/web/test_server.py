@@ -26,7 +26,7 @@ async def client(redis_url, health=lambda: None, ready=lambda: None):
             history_follower=None,
         )
         async with (
-            serving(listener, stores, transport, reload=None),
+            serving(listener, stores, transport, reload=None, ask=None, read_plan=None),
             aiohttp.ClientSession(listener.url) as session,
         ):
             yield session
