@@ -45,7 +45,7 @@ class Telescope:
 
     def history(self) -> list[Message]:
         """The plan, and the last hours' samples."""
-        return [plan_message(SOURCE, self._plan), *self._frames(self._now - 6 * HOUR, self._now)]
+        return [plan_message(SOURCE, self._plan), *self._frames(self._now - 12 * HOUR, self._now)]
 
     async def follow_clock(self, send: Send) -> None:
         """Until cancelled."""

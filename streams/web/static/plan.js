@@ -8,7 +8,7 @@ import { mark, note, table } from "./widgets.js";
 const RENEW_MS = 5000;
 const RISK = 0.2; // as `forewarn what-if` has it
 
-let known = {}; // of one source: {source, plan, asked, title, answer, problem}
+let known = {}; // of one source: {source, plan, asked, title, answer, problem, isUnseen}
 
 /** Gives {plan, candidate} for a channel. A plan that is slow to come does not hold up the chart. */
 export function planFor({ source, channel }, changed) {
@@ -50,6 +50,7 @@ export function showWhatIf(row, { plan, candidate, history }, show) {
     }
     const times = Object.values(own.answer?.channels ?? {})[0]?.time;
     const [start, end] = [own.answer?.issued ?? times?.[0] ?? 0, times?.at(-1) ?? 0].map(format.seconds);
+    own.isUnseen = true;
     show(times ? [start - (end - start) / 6, end] : null);
   };
   byId("shift-form").onsubmit = (event) => {
@@ -73,6 +74,8 @@ export function showWhatIf(row, { plan, candidate, history }, show) {
     own.problem && h("p.critical", { role: "alert" }, mark("critical", "No answer"), ` ${format.sentence(own.problem)}.`),
     own.answer ? answerParts(own, clear) : (plan?.notes ?? []).map((text) => note(`Plan in force: ${text}.`)),
   );
+  if (own.isUnseen) byId("what-if-answer").scrollIntoView({ block: "nearest" });
+  own.isUnseen = false;
 }
 
 const keyOf = ({ input, from, description }) => JSON.stringify([input, from, description.split(" at ")[0]]);

@@ -39,7 +39,7 @@ def test_nothing_is_seen_before_it_was_issued_and_hindsight_is_cautioned(kind, t
     assert f"The {kind} came with no time of issue" in hindsight.summary.cautions[0]
     assert dated.summary.cautions == []
     early = dated.forecasts.filter(pl.col("issued").dt.epoch("s") < TIMES[FLOWN + 99])
-    assert early["forecast"].max() < 25
+    assert early["value"].max() < 25
 
 
 def test_the_command_takes_times_of_issue_and_names_a_bad_one(tmp_path):
