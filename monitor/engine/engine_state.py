@@ -41,7 +41,7 @@ from monitor.engine.steps.driver import Arrivals, Driver
 from monitor.engine.steps.orbit import SharedOrbit
 from monitor.engine.steps.quarantine import Quarantine
 from monitor.engine.stored.outdated import end_outdated
-from monitor.forecast.curves import first_change
+from monitor.forecast.curves import curve_of, first_change
 from monitor.forecast.tuning import ENOUGH_PATHS
 from monitor.intake.aliases import Aliases, ClashChange
 from monitor.intake.derived import Derived
@@ -87,7 +87,13 @@ class EngineState:
         self.outages = outages(self.channels, self.emitter)
         self.orbits = Orbits(mission, self.derived, self.emitter, self.outages.ticker)
         self.ephemeris = self.orbits.ephemeris
-        self.planner = Planner(arrays, options.models, self.ephemeris, options.waits_for_training)
+        self.planner = Planner(
+            arrays,
+            options.models,
+            self.ephemeris,
+            options.waits_for_training,
+            self.aliases.channel_of,
+        )
         self.emitter.prediction = lambda: self.planner.prediction
         self.quarantine = Quarantine(options.quarantines)
         context = AnalyserContext(
@@ -275,7 +281,6 @@ class EngineState:
             self._driver.run(arrivals, output, len(self.channels.names))
 
     def _take_prediction(self, output: Output) -> None:
-        self.planner.prediction = self.planner.prediction.respelt(self.aliases.channel_of)
         for name in self.planner.prediction.channels:
             self._start_predict(name, output)
 
@@ -288,23 +293,24 @@ class EngineState:
 
     def _take_predict(self, predict: Predict, output: Output, error: float = math.nan) -> None:
         """`error` is that of the model that made it, if that is known."""
-        name, is_heard = predict.channel, self.channels.has_live(predict.channel)
-        old = self.predicts.of(name) if is_heard else None
+        name, times = predict.channel, curve_of(predict).times
+        is_news = len(times) and self.channels.has_live(name)
+        old = self.predicts.of(name, times[0], times[-1]) if is_news else None
         self.predicts.take(predict)
         self.outlooks.note_predict(name)
         if name in self.channels.rows:
             self.note_changes(self.channels.rows[name])
             self.outages.hand_over({name})
         if old:
-            self._replan(name, old, error, output)
+            self._replan(name, old, self.predicts.of(name, times[0], times[-1]), error, output)
         for summed in self.derived.predicts_after(
             predict, self.predicts.times_of, self.predicts.at
         ):
             self._take_predict(summed, output)
 
-    def _replan(self, name: str, old: Series, error: float, output: Output) -> None:
+    def _replan(self, name: str, old: Series, new: Series, error: float, output: Output) -> None:
         """Forecast and warn again, if a predict has changed what is to come."""
-        row, new = self.channels.rows[name], self.predicts.of(name)
+        row = self.channels.rows[name]
         model = self.channels.table[row]["model"]
         now, horizon = float(model["time"]), model["horizon"] * model["cadence"]
         if (changed := first_change(old, new, now)) == math.inf:

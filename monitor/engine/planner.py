@@ -1,7 +1,7 @@
 """The plan in force, and the prediction that the source's plan models make of it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -46,14 +46,21 @@ class Planner:
     """Unless it `waits`, someone else runs each job, and its prediction comes as `Trained`."""
 
     def __init__(
-        self, arrays: StateArrays, models: Mapping[str, bytes], ephemeris: Ephemeris, waits: bool
+        self,
+        arrays: StateArrays,
+        models: Mapping[str, bytes],
+        ephemeris: Ephemeris,
+        waits: bool,
+        spelt: Callable[[str], str],
     ) -> None:
+        self._spelt = spelt
         self._arrays, self._ephemeris, self._waits = arrays, ephemeris, waits
         self._stored = models_for(arrays.channels.mission, models)
         self.plan, self.prediction = Timeline(), Prediction()
         self.awaited: LoggedTraining | None = None
         self.unstarted: dict[str, float] = {}  # by channel: when the plan that it awaits begins
         self._asked_at = -math.inf
+        self._sent_since: list[str] = []  # channels with a predict newer than the awaited plan
 
     @cached_property
     def models(self) -> "PlanModels":
@@ -68,7 +75,9 @@ class Planner:
 
     @property
     def now(self) -> float:
-        return self._arrays.channels.newest_of_all()
+        """The newest sample of its channels, so that another's wrong clock has no say."""
+        names = self.models.channels if self._stored else ()
+        return self._arrays.channels.newest_among(map(self._spelt, names))
 
     def lacks_inputs_in(self, plan: Plan) -> bool:
         return not (self._stored and self.models.reads_any(plan.timeline))
@@ -99,7 +108,7 @@ class Planner:
         """Says if there is a new prediction. Raises `ForewarnError`, and then changes nothing."""
         timeline, now = self.with_plan(plan), self.now
         if self._waits:
-            self.prediction = self.models.predict(timeline, now)
+            self.prediction = self.models.predict(timeline, now).respelt(self._spelt)
         else:
             self._await(timeline, now)
         self.plan = timeline
@@ -115,7 +124,9 @@ class Planner:
         if data == FAILED:
             self.prediction = msgspec.structs.replace(self.prediction, notes=[_FAILURE])
         else:
-            self.prediction = Prediction.from_bytes(data)
+            self.prediction = Prediction.from_bytes(data).respelt(self._spelt)
+            for name in self._sent_since:
+                self.give_up(name)
         return data != FAILED
 
     def start(self, name: str) -> tuple[Series, Correction]:
@@ -135,6 +146,8 @@ class Planner:
             kept = {each: own for each, own in self.prediction.channels.items() if each != name}
             self.prediction = msgspec.structs.replace(self.prediction, channels=kept)
         self.unstarted.pop(name, None)
+        if self.awaited and name not in self._sent_since:
+            self._sent_since.append(name)
 
     def parts(self, batch: Batch) -> Iterator[Batch]:
         """The batch, cut after each sample from which a waiting predict might start."""
@@ -152,7 +165,7 @@ class Planner:
     def snapshot(self) -> Any:
         if not self.plan.inputs:
             return None
-        awaited = self.awaited and (self._asked_at, self.awaited.snapshot())
+        awaited = self.awaited and (self._asked_at, self.awaited.snapshot(), self._sent_since)
         return self.plan, self.prediction.to_bytes(), self.unstarted, awaited
 
     def restore(self, stored: Any) -> None:
@@ -162,6 +175,7 @@ class Planner:
         self.plan, self.prediction = Timeline.unpacked(plan), Prediction.from_bytes(prediction)
         if awaited and self._stored:
             job = self._await(self.plan, awaited[0])
+            self._sent_since = awaited[2]
             if awaited[1]:
                 job.restore(awaited[1])
 
@@ -173,6 +187,7 @@ class Planner:
 
     def _await(self, plan: Timeline, now: float) -> LoggedTraining:
         self._asked_at, self.awaited = now, LoggedTraining(partial(self._job, plan, now))
+        self._sent_since = []
         return self.awaited
 
     def _job(self, plan: Timeline, now: float) -> bytes:

@@ -54,7 +54,7 @@ class Question:
 
     def __init__(self, state: EngineState, candidate: Candidate) -> None:
         self._mission, self._derived = state.channels.mission, state.derived
-        self.now, self._in_force = state.planner.now, state.planner.prediction
+        self._in_force = state.planner.prediction
         self._spelt = state.aliases.channel_of
         if isinstance(candidate, Plan) and state.planner.lacks_inputs_in(candidate):
             candidate = _as_predicts(candidate, state) or candidate
@@ -69,6 +69,7 @@ class Question:
                 raise ForewarnError(f"{state.source} has no channel {listed(unknown)}")
             if not (names := list(self._predicts)):
                 raise ForewarnError("the candidate holds no predict")
+        self.now = state.channels.newest_among(names)
         sums = {n: c.sum for n, c in self._mission.channels.items() if set(c.sum) & set(names)}
         names += [name for total, terms in sums.items() for name in (total, *terms)]
         self._channels = {name: _copy_of(name, state, self.now) for name in names}

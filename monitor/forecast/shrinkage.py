@@ -7,7 +7,8 @@ has ended. Here each departure counts against how much the channel was moving at
 from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
 from monitor.forecast import tuning
-from monitor.forecast.schema import Forecaster, LeadTime, PendingForecast, Scratch
+from monitor.forecast.blend import error_square
+from monitor.forecast.schema import EXPERTS, OFFSET, Forecaster, LeadTime, PendingForecast, Scratch
 
 
 @kernel
@@ -46,13 +47,18 @@ def shrink(model: Forecaster, scratch: Scratch, forecast: Floats) -> None:
 def expect_reversion(model: Forecaster, scratch: Scratch, forecast: Floats) -> None:
     """Draw far steps towards a residual that returns to its usual level, unless it is unusual.
 
-    That is how a good predict errs, and far lead times have few outcomes to learn it from.
+    That is how a good predict errs, and far lead times have few outcomes to learn it from. It
+    counts for less the more of the residual's changes an expert has been able to foresee.
     """
     usual, kept = model.divergence, 1.0
     away = usual.residual - usual.usual_residual
     if not (usual.seen >= tuning.JUDGED_AFTER and away**2 < tuning.UNUSUAL**2 * usual.variance):
         return
+    lead, unforeseen = model.leads[model.lead_count - 1], 1.0
+    for expert in range(EXPERTS if lead.scored and error_square(lead, OFFSET) > 0 else 0):
+        unforeseen = min(unforeseen, error_square(lead, expert) / error_square(lead, OFFSET))
+    weight = tuning.REVERSION_WEIGHT * unforeseen**2
     for ahead in range(model.horizon):
         kept *= 1 - 1 / tuning.REVERSION_STEPS
         reverted = model.value + scratch.planned_changes[ahead] - away * (1 - kept)
-        forecast[ahead] += tuning.REVERSION_WEIGHT * (1 - kept) * (reverted - forecast[ahead])
+        forecast[ahead] += weight * (1 - kept) * (reverted - forecast[ahead])

@@ -60,7 +60,7 @@ WORST_ERROR = 30.0  # usual errors; a larger one would be remembered for too lon
 
 # Shrinkage towards the baseline
 REVERSION_STEPS = 40.0  # in which the residual of a predict is expected to fade
-REVERSION_WEIGHT = 0.6  # of that expectation, far ahead
+REVERSION_WEIGHT = 0.8  # of that expectation, far ahead
 UNUSUAL = 2.5  # deviations; a residual that is further out is not expected to return
 SHRINKAGE_KEPT = 1 - 1 / 15  # of its sums, a scored forecast
 SHRINKAGE_PRIOR = 6.0  # departures that are taken to have come true

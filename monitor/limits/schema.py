@@ -323,6 +323,7 @@ class Cause(Struct):
     events: int
     lacks_sparse_model: bool  # the channel needs one before its item can be done
     lacks_past: bool  # likewise, before the next
+    expected: Annotated[Floats, float, 2, BOUND_COUNT]  # near and far times, before a new predict
     item: int
     channel: int
     time: float

@@ -200,6 +200,15 @@ def follow_notice(
 
 
 @kernel
+def _is_moved(notice: Notice, expected: Expectation, model: Forecaster, before: float) -> bool:
+    """By this one predict. A crossing that each predict puts off a little must still fall due."""
+    material = tuning.MATERIAL_STEPS * model.cadence
+    if abs(expected.time - before) <= material or abs(expected.time - notice.told_time) <= material:
+        return False
+    return not (expected.span > 0 and expected.earliest <= notice.told_time <= expected.latest)
+
+
+@kernel
 def replan_notice(
     limits: LimitState,
     bound: int,
@@ -223,10 +232,9 @@ def replan_notice(
     elif kind != TREND and expected.is_due and _has_jumped(notice, expected, model, now):
         _tell(limits, bound, kind, CLEARED, events, cause).ending = schema.SUPERSEDED
         _warn(limits, bound, kind, RAISED, expected, events, cause)
-    elif not expected.earliest <= notice.told_time <= expected.latest:
+    elif _is_moved(notice, expected, model, cause.expected[int(expected.span > 0), bound]):
         _await(notice, expected, now)
-        if abs(expected.time - notice.told_time) > tuning.MATERIAL_STEPS * model.cadence:
-            _warn(limits, bound, kind, UPDATED, expected, events, cause)
+        _warn(limits, bound, kind, UPDATED, expected, events, cause)
 
 
 @kernel

@@ -27,7 +27,7 @@ COMMANDS = (
     "train",
     "predict",
     "plan",
-    "what_if",
+    "what-if",
     "orbit",
     "patterns",
     "run",
@@ -69,11 +69,12 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_before_any_command)
     for name in COMMANDS:
-        command = getattr(import_module(f"streams.cli.{name}"), name)
+        function = name.replace("-", "_")
+        command = getattr(import_module(f"streams.cli.{function}"), function)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name.replace("_", "-"))(command)
+            app.command(name)(command)
     return app
 
 

@@ -126,7 +126,7 @@ def _output_of(*arguments):
 
 
 def _commands_in(help_text):
-    return re.findall(r"^  (\w+)", help_text.partition("Commands:")[2], re.M)
+    return re.findall(r"^  (\w[\w-]*)", help_text.partition("Commands:")[2], re.M)
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -87,9 +87,9 @@ class Channels:
         row = self.rows.get(name)
         return math.nan if row is None else float(self.table["limits"]["time"][row])
 
-    def newest_of_all(self) -> float:
-        """Of the samples on any channel's grid; minus infinity before the first."""
-        times = self.table["grid"]["sample_time"][list(self.rows.values())]
+    def newest_among(self, names: Iterable[str]) -> float:
+        """Of the samples on these channels' grids; minus infinity before the first."""
+        times = self.table["grid"]["sample_time"][[self.rows[n] for n in names if n in self.rows]]
         return float(times.max(initial=-math.inf))
 
     def newest(self, name: str) -> tuple[float, float]:

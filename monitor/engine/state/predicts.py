@@ -52,11 +52,13 @@ class Predicts:
             return np.full(np.shape(times), np.nan)
         return values_at(self.read(self._channels.rows[name]), times)
 
-    def of(self, name: str) -> Series:
-        """A copy of the received predict, with its NaNs."""
+    def of(self, name: str, start: float = -math.inf, end: float = math.inf) -> Series:
+        """A copy of the received predict with its NaNs, to one point either side of a span."""
         if not self.has(name):
             return Series(np.zeros(0), np.zeros(0))
-        return Series(*(column.copy() for column in self.read(self._channels.rows[name])))
+        times, values = self.read(self._channels.rows[name])
+        rows = slice(max(times.searchsorted(start) - 1, 0), times.searchsorted(end, "right") + 1)
+        return Series(times[rows].copy(), values[rows].copy())
 
     def times_of(self, name: str) -> Floats:
         if not self.has(name):

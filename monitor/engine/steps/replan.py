@@ -12,6 +12,7 @@ from monitor.forecast.predict import predict_at
 from monitor.forecast.schema import Curves, Scratch
 from monitor.forecast.sparse.schema import SparseModel
 from monitor.intake.schema import Item
+from monitor.limits.schema import BOUND_COUNT, Cause
 from monitor.outlook.evaluate import scan_predict
 from monitor.outlook.schema import Rollups, Workspace
 
@@ -27,9 +28,13 @@ def replan(
     item: Item,
     offered: Floats,
     work: Workspace,
+    cause: Cause,
 ) -> None:
     """The item `is_news` if the predict has changed within the horizon."""
     model, cursor = channel.model, channel.model.cursor
+    for bound in range(BOUND_COUNT):
+        cause.expected[0, bound] = channel.limits.estimates[bound].time
+        cause.expected[1, bound] = rollups.limits[bound].estimate.time
     if item.is_news and model.history.end:
         learn_predict(model, memory, curves, scratch)
         reissue_forecast(model, memory, scratch, offered[0][:0])

@@ -202,7 +202,18 @@ def work(  # noqa: C901
             if item.lane == PRESENT and model.has_forecast:
                 lay_out_forecast(model, memory, curves, scratch)
         elif item.task == REPLAN:
-            replan(channel, memory, sparse, rollups, curves, scratch, item, offered, outlook_work)
+            replan(
+                channel,
+                memory,
+                sparse,
+                rollups,
+                curves,
+                scratch,
+                item,
+                offered,
+                outlook_work,
+                cause,
+            )
         elif item.task == STEP:
             if item.lane != PRESENT:
                 copy: ChannelState = pooled.records[_pooled_row(channel, item.lane)]

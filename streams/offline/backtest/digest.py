@@ -46,8 +46,7 @@ def sentences(backtest: Backtest) -> list[str]:
     counts = ", ".join(f"{count:,} {fate}" for fate, count in summary.samples.items() if count)
     lines = [f"Channels: {len(summary.channels):,}. Samples: {counts or 'none'}."]
     lines += [_ORDERS[summary.order]] if summary.order in _ORDERS else []
-    lines += [f"Caution: {caution}" for caution in summary.cautions]
-    lines += [_extent(summary), *_warnings(summary)]
+    lines += [" Caution: ".join([_extent(summary), *summary.cautions]), *_warnings(summary)]
     if summary.loss_of_signal:
         lines.append(_silences(summary.loss_of_signal))
     if summary.events:

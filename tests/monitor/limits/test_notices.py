@@ -29,7 +29,7 @@ def test_a_warning_that_outlives_its_time_is_cleared_as_not_having_come():
     engine.feed(samples(plan(range(600)) - 3 + noise(600)))
     level = plan(599) - 3
     for step, value in enumerate(level + noise(100), 600):
-        engine.feed(predict(np.r_[np.full(11, level), np.full(60, 40.0)], step))
+        alerts += engine.feed(predict(np.r_[np.full(11, level), np.full(60, 40.0)], step)).alerts
         alerts += engine.feed(samples([value], step)).alerts
     raised, cleared = told(alerts, "raised", "cleared")[:2]
     wait = seconds_of(raised.crossing_time) - seconds_of(raised.time)

@@ -62,17 +62,17 @@ def test_a_crossing_is_warned_confirmed_and_cleared(height, side, limit):
 def test_a_new_plan_that_stays_inside_clears_the_warning():
     engine, _ = warned_engine()
     calmer = np.minimum(hill(range(900)), 24.5)
-    engine.feed(predict(calmer))
-    alerts = engine.feed(samples(calmer[555:700] + noise(145), 555)).alerts
-    assert lives(alerts, "predicted_crossing") == [("cleared", 560)]
+    alerts = engine.feed(predict(calmer)).alerts
+    alerts += engine.feed(samples(calmer[555:700] + noise(145), 555)).alerts
+    assert lives(alerts, "predicted_crossing") == [("cleared", 554)]
 
 
 def test_a_crossing_that_moves_is_updated_once():
     engine, warning = warned_engine()
     steps = np.arange(900)
     sooner = hill(np.where(steps > 556, 556 + 3 * (steps - 556), steps))
-    engine.feed(predict(sooner))
-    (update,) = engine.feed(samples(sooner[555:564] + noise(9), 555)).alerts
+    (update,) = engine.feed(predict(sooner)).alerts
+    assert not engine.feed(samples(sooner[555:564] + noise(9), 555)).alerts
     assert (update.state, update.alert) == ("updated", warning.alert)
     assert step_of(update.crossing_time) == pytest.approx(565, abs=1)
 

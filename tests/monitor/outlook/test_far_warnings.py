@@ -163,8 +163,8 @@ def test_a_long_predict_is_read_to_its_end_and_a_new_one_withdraws_the_alert():
     assert (trend.kind, trend.evidence["basis"]) == ("trend", "predict")
     assert seconds_of(trend.crossing_time) == pytest.approx(series.crossing, abs=15 * MINUTE)
     assert engine.status("x").outlook.reach > 6.9 * DAY
-    engine.feed(Predict("x", series.times, usual))
-    (cleared,) = engine.feed(series.part((age >= DAY) & (age < 1.2 * DAY)).batch()).alerts
+    (cleared,) = engine.feed(Predict("x", series.times, usual)).alerts
+    assert not engine.feed(series.part((age >= DAY) & (age < 1.2 * DAY)).batch()).alerts
     assert (cleared.alert, cleared.state) == (trend.alert, "cleared")
 
 

@@ -1,5 +1,8 @@
 """A plan as an engine's input."""
 
+import lzma
+
+import msgspec
 import numpy as np
 import polars as pl
 import pytest
@@ -13,6 +16,7 @@ from monitor.engine import Engine
 from monitor.engine.planner import PLAN, run_job
 from monitor.mission import parse_mission
 from monitor.plan import editing
+from tests.support.data import FIXTURES
 from tests.support.planned import FLOWN, MISSION, NOW, TIMES, batch, level, measured, models, plan
 from tests.support.plant import STEP, rmse, timeline
 
@@ -167,6 +171,21 @@ def test_a_job_that_others_run_gives_the_same_through_a_restore_and_delays_no_al
     assert restored(logged).feed(rest).alerts == alerts
 
 
+def test_a_predict_that_is_sent_while_a_plan_is_worked_out_stands():
+    engine = flying(False, waits_for_training=False)
+    engine.feed(plan(level(3)))
+    engine.feed(Predict("temp", TIMES, np.full(len(TIMES), 16.0)))
+    job = engine.planner.awaited
+    assert not engine.feed(Trained(PLAN, job.id, b"", 0, 1, run_job(models(), job.job()))).alerts
+    assert engine.predict_at("temp", TIMES).max() == 16
+
+
+def test_another_channels_wrong_clock_refuses_no_plan():
+    engine = flying()
+    engine.feed(Batch.of(("other", NOW + 1e8 + step, 1.0) for step in range(30)))
+    assert told(engine.feed(plan(level(3)))) == [("predicted_crossing", "raised")]
+
+
 def test_an_input_that_the_source_reports_gives_a_plan_its_past():
     engine = flying(False)
     engine.feed(Batch(("lamp",), np.zeros(FLOWN, int), TIMES[:FLOWN], level()[:FLOWN]))
@@ -179,3 +198,13 @@ def test_a_plan_is_read_from_a_file_or_a_frame_under_a_like_name(tmp_path):
     frame.write_csv(tmp_path / "plan.csv")
     for given in (frame, tmp_path / "plan.csv", str(tmp_path / "plan.csv")):
         assert told(flying().feed(forewarn.Plan(given))) == [("predicted_crossing", "raised")]
+
+
+def test_a_stored_model_plan_and_prediction_open():
+    """The fixture has a version 2 model, and an engine with `level(60)` in force."""
+    stored = msgspec.msgpack.decode(lzma.decompress((FIXTURES / "context/plan-v1.xz").read_bytes()))
+    engine = Engine.restore(parse_mission(MISSION), stored["parts"], models=stored["models"])
+    answer = engine.what_if(plan(level()))["temp"]
+    assert [each.crossings[0].probability for each in (answer, answer.in_force)] == [0, 0.99]
+    assert answer.in_force.crossings[0].cause.startswith("after lamp goes from 0.3 to 1")
+    assert engine.planner.models.all[0].errors == pytest.approx([0.03], abs=0.02)

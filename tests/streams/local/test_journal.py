@@ -14,6 +14,7 @@ from streams.messages import (
     ContactPlan,
     Curve,
     ElementSet,
+    FlightPlan,
     Frame,
     Labelling,
     Message,
@@ -50,6 +51,7 @@ EVERY_MESSAGE = [
 ENTRIES = {
     "entry-v1": EVERY_MESSAGE,
     "element-set-v1": [ElementSet("sat", ISS.line1, ISS.line2, archive="history")],
+    "flight-plan-v1": [FlightPlan("sat", data=b"gzipped")],
 }
 
 

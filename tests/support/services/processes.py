@@ -1,19 +1,27 @@
 """Real processes on loopback, for tests and benchmarks."""
 
+import itertools
+import random
 import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 FOREWARN = str(Path(sys.executable).with_name("forewarn"))
 
 
+# Below the ports that the system gives to connections, one of which might take it first.
+_PORTS = itertools.count(random.SystemRandom().randrange(20_000))
+
+
 def free_port():
-    with socket.socket() as listener:
-        listener.bind(("127.0.0.1", 0))
-        return listener.getsockname()[1]
+    while True:
+        port = 12_000 + next(_PORTS) % 20_000
+        with socket.socket() as listener, suppress(OSError):
+            listener.bind(("127.0.0.1", port))
+            return port
 
 
 def wait_for(condition, what, timeout=120):
