@@ -27,7 +27,9 @@ _SMALLER = "send a shorter span or fewer rows at a time"
 
 
 def plan_message(source: str, plan: Timeline) -> FlightPlan:
-    """Raises `MessageError` if it is too large."""
+    """Raises `MessageError` if it is empty or too large."""
+    if not math.isfinite(plan.span()[0]):
+        raise _bad("the plan holds no values")
     arrays = [each.times for each in plan.series.values()]
     arrays += [
         a for each in (*plan.events.values(), *plan.intervals.values()) for a in each.values()
@@ -97,17 +99,13 @@ def _read(plan: object) -> Timeline:
             raise MessageError("too_large", f"the plan has over {MOST_VALUES:,} values; {_SMALLER}")
         plan = {name: [row.get(name) for row in plan] for name in names}
     if isinstance(plan, dict) and plan.keys() & {"time", "times"}:
-        timeline = _table(plan)
-    elif isinstance(plan, dict) and plan and plan.keys() <= _PARTS:
-        timeline = _parts(plan)
-    else:
-        raise _bad(
-            f"plan is {shown(plan)}; give rows or columns with a `time`, "
-            "or an object of `series`, `commands` and `intervals`"
-        )
-    if not math.isfinite(timeline.span()[0]):
-        raise _bad("the plan holds no values")
-    return timeline
+        return _table(plan)
+    if isinstance(plan, dict) and plan and plan.keys() <= _PARTS:
+        return _parts(plan)
+    raise _bad(
+        f"plan is {shown(plan)}; give rows or columns with a `time`, "
+        "or an object of `series`, `commands` and `intervals`"
+    )
 
 
 def _table(columns: dict[str, Any]) -> Timeline:

@@ -3,8 +3,8 @@
 import { axisTime, colour } from "./plotting.js";
 
 const MOST_LANES = 4;
-const LANE = 0.1; // of the chart's height
-const BETWEEN = 0.045;
+const LANE = 0.07; // of the chart's height
+const BETWEEN = 0.04;
 
 // Plotly reads its labels as markup.
 const plain = (text) => text.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
