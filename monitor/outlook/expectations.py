@@ -34,9 +34,18 @@ def follow_limits(rollups: Rollups, ranges: Ranges, has_sets: bool) -> None:
 
 @kernel
 def far_expectation(
-    rollups: Rollups, bound: int, is_warning: bool, now: float, until: float, mode_ends: float
+    rollups: Rollups,
+    bound: int,
+    is_warning: bool,
+    now: float,
+    until: float,
+    mode_ends: float,
+    stands_in: bool,
 ) -> Expectation:
-    """For a warning or a trend. The limit is in force `until`, if its mode lasts."""
+    """For a warning or a trend. The limit is in force `until`, if its mode lasts.
+
+    It `stands_in` for a forecast that has yet to learn how good a new predict is.
+    """
     far = rollups.limits[bound]
     estimate, is_trend = far.estimate, far.estimate.reason == BY_TREND
     wait, rest = estimate.time - now, estimate.time - far.last_beyond
@@ -47,7 +56,8 @@ def far_expectation(
     if is_warning:
         is_first = rest >= tuning.REST or (is_trend and rest >= estimate.span)
         is_due = chance >= rollups.sure_at and wait <= rollups.sure_within and is_first
-        is_due &= estimate.reason != BY_PREDICT or wait > near  # which follows a predict better
+        if estimate.reason == BY_PREDICT and wait <= near:  # which follows a predict better
+            is_due = stands_in and chance >= rollups.sure_at
     else:
         is_far = wait > min(tuning.FAR_HORIZONS * near, tuning.ALWAYS_FAR)
         least = tuning.LIKELY_AT if estimate.is_fitted else tuning.CLEAR_AT

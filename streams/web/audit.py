@@ -18,7 +18,7 @@ LINES_A_MINUTE = 10  # of refusals, for each route and status
 
 ACTIONS = web.RequestKey("actions", list[str])  # operators' messages that came as telemetry
 
-_DATA_ROUTES = ("/api/v1/telemetry", "/api/v2/write")
+_DATA_ROUTES = ("/api/v1/telemetry", "/api/v2/write", "/api/v1/what-if")
 _LONGEST_QUOTE = 1000
 
 

@@ -95,9 +95,8 @@ class Channels:
     def newest(self, name: str) -> tuple[float, float]:
         """`newest_time`, and its cadence or zero."""
         row = self.rows.get(name)
-        return self.newest_time(name), 0.0 if row is None else self.table["grid"]["cadence"].item(
-            row
-        )
+        cadence = 0.0 if row is None else self.table["grid"]["cadence"].item(row)
+        return self.newest_time(name), cadence
 
     def limits_of(self, name: str) -> Channel:
         """The settings that hold its limits and states."""

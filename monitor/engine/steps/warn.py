@@ -9,9 +9,11 @@ from monitor.core.times import DAY
 from monitor.engine.state.schema import ChannelState
 from monitor.forecast.blend import leading_expert
 from monitor.forecast.issue import has_enough_paths
+from monitor.forecast.predict import follows_predict
 from monitor.forecast.schema import Forecaster, Scratch
 from monitor.forecast.sparse.schema import SparseModel
 from monitor.forecast.sparse.tuning import REST_SILENCES
+from monitor.forecast.tuning import OWN_WEIGHTS_AFTER
 from monitor.intake.schema import COPY, REPLAN, Item
 from monitor.limits import schema
 from monitor.limits.analogues import show_analogues
@@ -110,6 +112,8 @@ def warn(
     model, limits, now, first = channel.model, channel.limits, cause.time, cause.events
     is_served = model.has_forecast and model.sparse_from > 0
     silence = sparse.usual_silence * (is_served and not channel.order.sends_dumps)
+    is_unscored = model.leads[model.lead_count - 1].scored < OWN_WEIGHTS_AFTER
+    stands_in = item.task == REPLAN and (is_unscored or not follows_predict(model))
     for bound in range(BOUND_COUNT):
         estimate, violation = limits.estimates[bound], limits.live[bound]
         unseen = 0.0 if is_in_this_pass(sparse, bound) else silence
@@ -127,7 +131,9 @@ def warn(
         near = near_expectation(limits, bound, model, rest)
         at_once = is_sparse or item.task == COPY  # which follows a dump
         for kind in (schema.PREDICTED_CROSSING, schema.TREND):
-            far = far_expectation(rollups, bound, kind != schema.TREND, now, until, mode_ends)
+            far = far_expectation(
+                rollups, bound, kind != schema.TREND, now, until, mode_ends, stands_in
+            )
             is_near = _is_near(kind, warning, trend, near, far)
             expected = near if is_near and model.has_forecast else far
             notice = trend if kind == schema.TREND else warning

@@ -208,3 +208,18 @@ def test_a_stored_model_plan_and_prediction_open():
     assert [each.crossings[0].probability for each in (answer, answer.in_force)] == [0, 0.99]
     assert answer.in_force.crossings[0].cause.startswith("after lamp goes from 0.3 to 1")
     assert engine.planner.models.all[0].errors == pytest.approx([0.03], abs=0.02)
+
+
+@pytest.mark.parametrize("first", [0, FLOWN - 1])
+@pytest.mark.parametrize("in_passes", [False, True])
+def test_a_sources_first_plan_warns_at_once_of_a_near_crossing(in_passes, first):
+    engine, flown = Engine(parse_mission(MISSION), models=models()), batch(level())
+    engine.feed(flown.take(np.flatnonzero(np.arange(FLOWN) % 20 >= 16)) if in_passes else flown)
+    assert told(engine.feed(plan(level(3), first))) == [("predicted_crossing", "raised")]
+    withdrawn = Engine.restore(engine.mission, engine.snapshot(), models=models())
+    assert told(withdrawn.feed(plan(level()))) == [("predicted_crossing", "cleared")]
+    events = told(engine.feed(batch(level(3), FLOWN, FLOWN + 30)))
+    states = [
+        state for kind, state in events if kind == "predicted_crossing" and state != "updated"
+    ]
+    assert states == ["confirmed"]

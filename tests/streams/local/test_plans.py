@@ -80,6 +80,7 @@ def test_the_commands_exit_code_is_go_or_no_go_and_nobody_is_paged(server, folde
     assert not whole["go"]
     assert whole["channels"]["temp"]["in_force"]["crossings"][0]["probability"] == 0
     assert server.get("alerts", source="asked") == []
+    assert "operator:" not in server.log.read_text()
     assert "no source 'nobody'" in command(server, folder, "what-if", "calm.csv", "nobody").stderr
 
 
