@@ -28,7 +28,6 @@ from monitor.plan.prediction import Prediction
 
 Candidate = Plan | Shift | Predict | Iterable[Predict]
 
-_NO_CURVE = Series(np.zeros(0), np.zeros(0))
 _NO_PAST = "the first hours are less sure, as no plan is known for the last day; send that too"
 _NOT_STARTED = "no sample lies under this curve yet, so it does not start from the live state"
 
@@ -154,13 +153,13 @@ def _as_predicts(plan: Plan, state: EngineState) -> list[Predict]:
 def _copy_of(name: str, state: EngineState, now: float) -> _Channel:
     channels = state.channels
     settings = channels.limits_of(name)
+    samples, predict = state.arrays.samples_of(name), state.predicts.of(name)
     if name not in channels.rows:
         bounds = np.array([settings.limits.bounds], float)
-        return _Channel(_NO_CURVE, _NO_CURVE, ComingLimits(np.zeros(1), bounds), settings.unit)
+        return _Channel(samples, predict, ComingLimits(np.zeros(1), bounds), settings.unit)
     edges = [time for each in settings.limit_sets for time in (each.start, each.until)]
     starts = np.unique([now, *(time for time in edges if time is not None and time > now)])
     limits = np.empty((len(starts), BOUND_COUNT))
     row, rules = channels.rows[name], channels.mission_rules.rules
     _read_limits(channels.table[row:], rules, starts, now, limits)
-    samples, predict = state.arrays.samples_of(name), state.predicts.of(name)
     return _Channel(samples, predict, ComingLimits(starts, limits), settings.unit)

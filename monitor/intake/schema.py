@@ -13,7 +13,7 @@ REMEMBERED = 64  # used samples that a repeat is recognised against
 CADENCE_SAMPLES = 5  # intervals from which an unstated cadence is taken
 AWAITED_GAPS = 3  # a gap's dump is awaited until this many more have opened
 
-# What an arrival is. The last three are orders, not samples.
+# What an arrival is. The last four are orders, not samples.
 LIVE, PLAYBACK, TEXT, PLAYBACK_TEXT, HISTORY, RELEASE, CATCH_UP, FINISH, NEW_PREDICT = range(9)
 
 # What a work item asks for: a check of a live or a playback sample, passing a used sample on,

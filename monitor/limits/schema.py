@@ -34,7 +34,7 @@ NO_CHANGE = -1
 # Why a crossing is expected. The outlook gives only the first three.
 REASON_NAMES = ("trend", "cycle", "predict", "analogues", "scatter", "orbit", "limit_change")
 BY_TREND, BY_CYCLE, BY_PREDICT, BY_ANALOGUES, BY_SCATTER, BY_ORBIT, BY_NEW_LIMIT = range(7)
-# Why a notice was cleared. With the last, it is also why one was confirmed.
+# Why a notice was cleared. IN_A_DUMP is also why one was confirmed.
 WITHDRAWN, OVERDUE, SUPERSEDED, BACK_INSIDE, IN_A_DUMP, REPLANNED = range(6)
 
 Single = Annotated[float, np.float32]

@@ -20,6 +20,10 @@ def model_key(group: str | None) -> str:
     return "context" if group is None else f"context/{group}"
 
 
+def is_plan_model(key: str) -> bool:
+    return key.partition("/")[0] == model_key(None)
+
+
 def models_for(mission: Mission, models: Mapping[str, bytes]) -> dict[str, bytes]:
     """Those of the stored models that are the mission's plan models."""
     return {key: models[key] for key in map(model_key, plan_groups(mission)) if key in models}

@@ -9,9 +9,9 @@ from msgspec import Struct
 from monitor.core.arrays import Floats
 from monitor.core.outputs import BOUNDS, SUREST
 from monitor.core.timeline import Series
+from monitor.outlook.tuning import BAND
 from monitor.plan.correction import Correction
 
-_BAND = 1.645  # deviations either side, for 90%
 _PATHS, _MOST_BLOCKS = 2000, 500
 _FREEDOM = 8  # of the Student's t that errors follow, as a model is worse on some days
 _SEED = 0
@@ -69,7 +69,7 @@ def weigh(curve: Series, correction: Correction, limits: ComingLimits) -> WhatIf
     times, values = curve.times, correction.applied(curve).values
     deviation = correction.deviation(times) + np.finfo(float).tiny ** 0.25
     crossings = list(_crossings(times, values, deviation, correction.time_constant, limits))
-    return WhatIf(times, values, values - _BAND * deviation, values + _BAND * deviation, crossings)
+    return WhatIf(times, values, values - BAND * deviation, values + BAND * deviation, crossings)
 
 
 def _crossings(

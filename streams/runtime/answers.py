@@ -12,6 +12,7 @@ import numpy as np
 from monitor.core.arrays import Floats
 from monitor.core.inputs import Plan, Predict
 from monitor.core.outputs import Forecast
+from monitor.core.thinning import thin
 from monitor.core.timeline import Timeline, merged
 from monitor.core.times import iso
 from monitor.engine import Engine
@@ -58,9 +59,8 @@ def _time(time: float | None) -> str | None:
 
 
 def _columns(times: Floats, **columns: Floats) -> Json:
-    rows = np.unique(np.linspace(0, len(times) - 1, min(len(times), _MOST_POINTS)).astype(int))
-    kept = {name: column[rows].tolist() for name, column in columns.items()}
-    return {"time": list(map(iso, times[rows].tolist()))} | kept
+    kept, *values = thin(np.column_stack([times, *columns.values()]), _MOST_POINTS).T.tolist()
+    return {"time": list(map(iso, kept))} | dict(zip(columns, values, strict=True))
 
 
 def _forecast(question: ForecastAt, forecast: Forecast) -> Json:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from monitor.analysers.training import FAILED
 from monitor.engine.planner import PLAN, run_job
+from monitor.plan.groups import is_plan_model
 from streams.messages import ModelPiece
 from streams.runtime.fleet import Fleet
 from streams.runtime.training_process import TrainingError, TrainingProcess
@@ -78,7 +79,7 @@ class Trainer:
         metrics: Metrics,
         models: Mapping[str, bytes] | None = None,
     ) -> None:
-        self._models = models or {}
+        self._models = {key: data for key, data in (models or {}).items() if is_plan_model(key)}
         self._fleets, self._on_engine_thread = fleets, on_engine_thread
         self._process = TrainingProcess()
         self._awaited = metrics.gauge("trainings_awaited", "Trainings under way or in line.")
