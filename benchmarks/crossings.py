@@ -15,7 +15,8 @@ from benchmarks.forecasts import Table, figures, show
 from monitor.core.arrays import Floats
 from monitor.core.times import roughly
 from monitor.engine import compile_kernels
-from monitor.engine.steps.scratch import scratch_buffers_for, sizes_of
+from monitor.engine.state.shapes import Sizes
+from monitor.engine.steps.scratch import scratch_buffers_for
 from monitor.mission import Mission
 from streams.offline.backtest.episodes import Score, at_equal_lead
 from tests.support.baselines import line_waits, line_warnings
@@ -72,7 +73,9 @@ def run(near: dict[str, Floats], far: dict[str, Floats], mission: str) -> tuple[
     """Its rows, and the sums behind its reliability."""
     weights = forecast_weights.fit(near, without=mission)
     prepare = forecast_weights.starting_from(weights, mission in WITH_PREDICT)
-    scratch_buffers_for(sizes_of(Mission())).work["weights"] = trend_weights.fit(far, mission)
+    scratch_buffers_for(Sizes.of(Mission().defaults)).work["weights"] = trend_weights.fit(
+        far, mission
+    )
     channels = MISSIONS[mission]()
     trials = [run_trial(s, limits, prepare=prepare) for s in channels for limits in trial_limits(s)]
     notices = total(map(warning_score, trials))

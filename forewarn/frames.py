@@ -1,15 +1,16 @@
 """A backtest from data frames to data frames."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from monitor.core.alert import Alert
+from forewarn.given import as_datetimes, mission_in
+from forewarn.results import BacktestResult
 from monitor.core.errors import ForewarnError
 from monitor.core.outputs import Output
 from monitor.engine import Engine
@@ -21,33 +22,28 @@ from streams.offline.backtest.files import FORECAST_COLUMNS, Folder, forecast_ta
 from streams.offline.backtest.issued import issues_in, with_issued
 from streams.offline.backtest.options import Options, mission_for, steps_for
 from streams.offline.backtest.run import Watcher, run_backtest
-from streams.offline.backtest.summary import Summary
 from streams.runtime.compiling import prepare
+from streams.runtime.forecasters import Forecasters
 from streams.storage.element_file import load_elements
 from streams.storage.models import load_models
 
 
-@dataclass(frozen=True)
-class BacktestResult:
-    summary: Summary  # as in summary.json
-    alerts: list[Alert]
-    forecasts: pl.DataFrame  # as in forecasts.csv, with times as UTC datetimes
-
-
 def backtest(
     telemetry: Any,
-    mission: Mission | None = None,
+    mission: Mission | Path | str | None = None,
     *,
     predict: Any = None,
     steps: Sequence[int] | None = None,
     method: str = "blend",
-    models: Path | str | None = None,
+    models: Path | str | Mapping[str, bytes] | None = None,
     out: Path | str | None = None,
     contacts: Any = None,
     dumps: bool = True,
     received_column: str | None = None,
     tle: Path | str | None = None,
     plan: Any = None,
+    baselines: Sequence[str] = (),
+    source: str = "backtest",
 ) -> BacktestResult:
     """Forecast telemetry as if it were live, and score the result.
 
@@ -59,10 +55,17 @@ def backtest(
     arrive live within them and, unless `dumps` is false, the rest early in the next. Or they
     arrive in the order of `received_column`. `tle` is a file of element sets.
     """
-    options = Options(steps, method, load_models(models), contacts=_windows(contacts), dumps=dumps)
+    stated = None if mission is None else mission_in(mission).for_source(source)
+    options = Options(
+        *(steps, method, load_models(models), source),
+        contacts=_windows(contacts),
+        dumps=dumps,
+        baselines=[baselines] if isinstance(baselines, str) else baselines,
+        forecasters=Forecasters(stated or Mission()),
+    )
     archive = open_any(telemetry, ReadOptions(received_column=received_column))
     archive = replace(archive, elements=load_elements(tle))
-    mission = mission or mission_for(archive, steps)
+    mission = stated or mission_for(archive, steps)
     issues = issues_in(predict), issues_in(plan)
     archive, predicts = with_issued(archive, mission, *issues, ReadOptions())
     options.check(mission, archive)
@@ -80,9 +83,8 @@ def backtest(
         if folder:
             folder.finish(result)
     forecasts = pl.concat(tables) if tables else pl.DataFrame(schema=FORECAST_COLUMNS)
-    micros = (pl.col("issued", "time").cast(pl.Float64) * 1e6).round().cast(pl.Int64)
-    forecasts = forecasts.with_columns(micros.cast(pl.Datetime("us", "UTC")))
-    return BacktestResult(result.summary, result.alerts, forecasts)
+    forecasts = forecasts.with_columns(as_datetimes("issued", "time"))
+    return BacktestResult(result.summary, result.alerts, forecasts, result)
 
 
 def _windows(contacts: Any) -> list[Window] | None:

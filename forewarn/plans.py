@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from forewarn.given import parts_in
 from monitor.core import inputs
 from streams.archive.options import ReadOptions
 from streams.offline.plan.reading import read_plan
@@ -11,5 +12,4 @@ class Plan(inputs.Plan):
     """What a source is to do: paths, or polars or pandas data frames, as `forewarn plan` reads."""
 
     def __init__(self, given: Any, *more: Any) -> None:
-        parts = [*given, *more] if isinstance(given, list | tuple) else [given, *more]
-        super().__init__(read_plan(parts, ReadOptions()))
+        super().__init__(read_plan([*parts_in(given), *more], ReadOptions()))

@@ -50,7 +50,10 @@ class OpenAlerts:
         if lender != subject.channel and (entry is None or "evidence" in details):
             details["evidence"] = details.get("evidence", {}) | {SPELT_LIKE: lender}
         details |= {"description": settings.description, "procedure": settings.procedure}
+        if subject.channel == MANY and "evidence" in details:
+            details["evidence"] = details["evidence"] | self._groups_in(details["evidence"])
         if entry is None:
+            details["group"] = None if subject.channel == MANY else self._mission.group_of(lender)
             alert = self.ids.new(subject, time, details.get("value"), bool(details.get("playback")))
             if alert is None:
                 return []
@@ -62,6 +65,16 @@ class OpenAlerts:
             self._open[subject] = _Entry(subject, event, 1)
             return [event]
         return [self._next_event(entry, "updated" if state == "raised" else state, moment, details)]
+
+    def _groups_in(self, evidence: dict[str, Any]) -> dict[str, list[str]]:
+        """The groups of many channels, and those that have only now joined them."""
+        names = {*evidence.get("channels", ()), *evidence.get("returned", ())}
+        every, earlier = (
+            {group for name in each if (group := self._mission.group_of(name)) is not None}
+            for each in (names, names.difference(evidence.get("joined", ())))
+        )
+        found = {"groups": every, "joined_groups": every - earlier}
+        return {key: sorted(groups) for key, groups in found.items() if groups}
 
     def _next_event(self, entry: _Entry, state: State, time: str, changes: dict[str, Any]) -> Alert:
         subject, newest, count = entry

@@ -16,6 +16,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from monitor.analysers.custom.jobs import AskForecaster, runs_none
 from monitor.analysers.training import FAILED, LoggedTraining, Training
 from monitor.core.alert import Kind, Level, State
 from monitor.core.arrays import Bools, Floats, Ints
@@ -79,7 +80,7 @@ class AnalyserOutput:
     findings: list[Finding] = field(default_factory=list)
     records: list[LibraryEntry] = field(default_factory=list)
     # The rest count only before the forecast.
-    # Steps x horizon, for the blend's "ensemble" expert; a NaN row abstains.
+    # Steps x horizon, for the expert that is named as its kind; a NaN row abstains.
     forecasts: Floats | None = None
     # Each takes effect just before its row, unless a real predict has come.
     templates: list[tuple[int, Predict]] = field(default_factory=list)
@@ -95,54 +96,16 @@ class AnalyserContext:
     predict_at: Callable[[str, Floats], Floats]  # received predicts only, NaN where none
     has_predict: Callable[[str], bool] = lambda _: True  # quick; False if none was ever received
     waits_for_training: bool = True  # otherwise each training's model comes as an input
+    source: str = ""
+    ask: AskForecaster = runs_none
 
 
-class Analyser(ABC, Generic[Model]):
-    """Watches some channels of one source. The engine makes it at their first sample.
-
-    A damaged model is an error. One trained for other settings is set aside, with a notice. One
-    that a snapshot did not start from replaces what that snapshot has learned.
-    """
+class Analyser(ABC):
+    """Watches some channels of one source. The engine makes it at their first sample."""
 
     kind: ClassVar[str]
-    smallest_mission: ClassVar[str]  # asks for one named "wave", and soon uses all its kernels
     channels: tuple[str, ...]
-
-    def __init__(self, name: str, context: AnalyserContext) -> None:
-        """`name` is a group or a channel. Call this last: it takes up any model given."""
-        self._context = context
-        self._model_digest: bytes | None = None  # of the model that it started from
-        self._model_notice: str | None = None
-        self._failure_notice: str | None = None
-        self.training: Training | LoggedTraining | None = None
-        if (data := context.models.get(f"{self.kind}/{name}")) is not None:
-            model = self.open_model(name, data)
-            if misfit := self._misfit(model):
-                self._model_notice = f"{misfit}; run `forewarn train` again"
-            else:
-                self._model_digest = hashlib.sha256(data).digest()
-                self._start_from(model)
-
-    @classmethod
-    def open_model(cls, name: str, data: bytes) -> Model:
-        try:
-            model = cls._read_model(data)
-            with suppress(AttributeError, LookupError, TypeError, ValueError):
-                if model.is_sound():
-                    return model
-            raise FormatError("this model is damaged: its parts do not fit one another")
-        except FormatError as error:
-            remedy = "to replace it, run `forewarn train` again"
-            raise FormatError(f"{cls.kind}/{name}: {error}; {remedy}") from None
-
-    @classmethod
-    def warm_up(cls) -> None:
-        """Compile its kernels ahead of the stream, which would otherwise wait for them."""
-        mission, time = parse_mission(cls.smallest_mission), 60 * np.arange(100.0)
-        analyser = cls("wave", AnalyserContext(mission, {}, None, lambda _, times: times * np.nan))
-        steps = Steps(np.zeros(len(time), np.int64), time, np.sin(time), time == 0, time < 0)
-        analyser.before_forecast(steps)
-        analyser.after_forecast(steps, np.cos(time))
+    training: Training | LoggedTraining | None = None
 
     def before_forecast(self, steps: Steps) -> AnalyserOutput:
         """See steps before they are forecast."""
@@ -174,17 +137,62 @@ class Analyser(ABC, Generic[Model]):
 
     @abstractmethod
     def restore(self, data: bytes) -> None:
-        """Go on from a snapshot, unless the settings have changed or `_resumes_from` says no."""
+        """Go on from a snapshot, as far as it fits the settings and the model."""
+
+    def leeway(self) -> float:
+        """Seconds of samples in which no training that has yet to start can fall due."""
+        return math.inf
+
+
+class TrainedAnalyser(Analyser, Generic[Model]):
+    """One that can start from a model of `forewarn train`.
+
+    A damaged model is an error. One trained for other settings is set aside, with a notice. One
+    that a snapshot did not start from replaces what that snapshot has learned.
+    """
+
+    smallest_mission: ClassVar[str]  # asks for one named "wave", and soon uses all its kernels
+
+    def __init__(self, name: str, context: AnalyserContext) -> None:
+        """`name` is a group or a channel. Call this last: it takes up any model given."""
+        self._context = context
+        self._model_digest: bytes | None = None  # of the model that it started from
+        self._model_notice: str | None = None
+        self._failure_notice: str | None = None
+        if (data := context.models.get(f"{self.kind}/{name}")) is not None:
+            model = self.open_model(name, data)
+            if misfit := self._misfit(model):
+                self._model_notice = f"{misfit}; run `forewarn train` again"
+            else:
+                self._model_digest = hashlib.sha256(data).digest()
+                self._start_from(model)
+
+    @classmethod
+    def open_model(cls, name: str, data: bytes) -> Model:
+        try:
+            model = cls._read_model(data)
+            with suppress(AttributeError, LookupError, TypeError, ValueError):
+                if model.is_sound():
+                    return model
+            raise FormatError("this model is damaged: its parts do not fit one another")
+        except FormatError as error:
+            remedy = "to replace it, run `forewarn train` again"
+            raise FormatError(f"{cls.kind}/{name}: {error}; {remedy}") from None
+
+    @classmethod
+    def warm_up(cls) -> None:
+        """Compile its kernels ahead of the stream, which would otherwise wait for them."""
+        mission, time = parse_mission(cls.smallest_mission), 60 * np.arange(100.0)
+        analyser = cls("wave", AnalyserContext(mission, {}, None, lambda _, times: times * np.nan))
+        steps = Steps(np.zeros(len(time), np.int64), time, np.sin(time), time == 0, time < 0)
+        analyser.before_forecast(steps)
+        analyser.after_forecast(steps, np.cos(time))
 
     def _resumes_from(self, digest: bytes | None) -> bool:
         """Take up the digest of the model that a snapshot started from, unless given another."""
         if self._model_digest is None:
             self._model_digest = digest
         return self._model_digest == digest
-
-    def leeway(self) -> float:
-        """Seconds of samples in which no training that has yet to start can fall due."""
-        return math.inf
 
     @staticmethod
     def fit(job: bytes) -> bytes:
@@ -223,9 +231,6 @@ class Analyser(ABC, Generic[Model]):
 
     @abstractmethod
     def _start_from(self, model: Model) -> None: ...
-
-
-AnyAnalyser = Analyser[Any]
 
 
 class Recording(NamedTuple):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any, cast
 
-from monitor.analysers.base import AnyAnalyser
+from monitor.analysers.base import TrainedAnalyser
 from monitor.core.alert import Kind
 from monitor.mission import Mission
 
@@ -19,10 +19,11 @@ class AnalyserKind:
     class_name: str  # in `analyser.py`; its trainer is `train_<name>` in `training.py`
     per_group: bool = False  # otherwise there is one for each channel
     train_options: tuple[str, ...] = ()  # those of `forewarn train` that its trainer takes
+    table: str = ""  # where that is not its name
 
     @property
-    def analyser(self) -> type[AnyAnalyser]:
-        return cast(type[AnyAnalyser], self._find("analyser", self.class_name))
+    def analyser(self) -> type[TrainedAnalyser[Any]]:
+        return cast(type[TrainedAnalyser[Any]], self._find("analyser", self.class_name))
 
     @property
     def trainer(self) -> Callable[..., bytes]:
@@ -36,7 +37,7 @@ class AnalyserKind:
         return self.is_in(mission.groups.get(name) if self.per_group else mission.channel(name))
 
     def is_in(self, table: object) -> bool:
-        return getattr(table, self.name, None) is not None
+        return getattr(table, self.table or self.name, None) is not None
 
     def _find(self, module: str, name: str) -> Any:
         return resolve_name(f"{__package__}.{self.name}.{module}:{name}")
@@ -50,6 +51,9 @@ KINDS = {
         AnalyserKind("patterns", "pattern", "PatternAnalyser"),
     )
 }
+# Those above can be trained beforehand, and this one cannot.
+CUSTOM = AnalyserKind("custom", "forecaster_failed", "CustomAnalyser", table="forecaster")
+ALL_KINDS = KINDS | {CUSTOM.name: CUSTOM}
 
 _sound_models: set[tuple[str, int]] = set()  # every engine of a process is given the same ones
 
@@ -57,13 +61,13 @@ _sound_models: set[tuple[str, int]] = set()  # every engine of a process is give
 def split_key(key: str) -> tuple[AnalyserKind, str]:
     """The kind, and the group or channel, of a key such as "ensemble/acis"."""
     kind, name = key.split("/", 1)
-    return KINDS[kind], name
+    return ALL_KINDS[kind], name
 
 
 def keys_for(mission: Mission, channel: str) -> list[str]:
     """The analysers that report on a channel."""
     group = mission.group_of(channel)
-    names = ((kind, group if kind.per_group else channel) for kind in KINDS.values())
+    names = ((kind, group if kind.per_group else channel) for kind in ALL_KINDS.values())
     return [
         f"{kind.name}/{name}"
         for kind, name in names
@@ -72,8 +76,8 @@ def keys_for(mission: Mission, channel: str) -> list[str]:
 
 
 def kinds_in(mission: Mission) -> list[AnalyserKind]:
-    """The kinds of analyser that a mission uses."""
-    tables = (mission.defaults, *mission.channels.values(), *mission.groups.values())
+    """The kinds of trained analyser that a mission uses."""
+    tables = (*mission.tables, *mission.groups.values())
     return [kind for kind in KINDS.values() if any(map(kind.is_in, tables))]
 
 

@@ -15,6 +15,7 @@ Kind = Literal[
     "stuck",
     "trend",
     "name_clash",
+    "forecaster_failed",
 ]
 State = Literal["raised", "updated", "confirmed", "acknowledged", "cleared"]
 Level = Literal["info", "warning", "critical"]
@@ -61,11 +62,18 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     message: str = ""
     evidence: dict[str, Any] = {}
     acknowledged_at: str | None = None  # a wall time
+    group: str | None = None  # its channel's, when it was raised
 
     @property
     def pages(self) -> bool:
         """A shelf holds back everything but the clear that a pager is waiting for."""
         return not self.shelved or (self.paged_before and self.state == "cleared")
+
+    def groups(self) -> list[str]:
+        """That of its channel, or those of the many that it stands for."""
+        if self.channel == MANY:
+            return list(self.evidence.get("groups", ()))
+        return [] if self.group is None else [self.group]
 
     def channels(self, *lists: str) -> list[str]:
         """Its channel and any that it stands for. Many are under these keys of its evidence."""

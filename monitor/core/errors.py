@@ -20,5 +20,5 @@ def unknown_version(what: object, found: int, known: int) -> FormatError:
     )
 
 
-def described(error: Exception) -> str:
+def described(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}".removesuffix(": ")[:300]

@@ -1,17 +1,50 @@
 """What an engine can be fed. Wall time and operators' actions are inputs like any other."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError
+from monitor.core.text import shown
 from monitor.core.timeline import Timeline
+from monitor.core.times import seconds_of
 from monitor.core.wholes import digits_if_wide, wide_rows
 
 _FLOAT = np.dtype(np.float64)
+
+NOT_VALID = "\x1fnot valid"  # the state of a sample that came while its `valid_when` did not hold
+
+
+def as_seconds(times: Any) -> Floats:
+    """Unix seconds of numbers, `datetime64`s, datetimes or ISO 8601 texts. No zone means UTC.
+
+    >>> as_seconds(np.array(["1970-01-02", "NaT"], "datetime64[ns]"))
+    array([86400.,    nan])
+    """
+    if (array := np.asarray(times)).dtype.kind == "M":
+        return np.asarray((array - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
+    if array.dtype.kind in "biuf":
+        return np.asarray(array, np.float64)
+    return np.array([_in_seconds(each) for each in array.flat], np.float64).reshape(array.shape)
+
+
+def _in_seconds(time: Any) -> float:
+    if time is None or time != time:
+        return math.nan
+    if isinstance(time, np.datetime64):
+        return float(as_seconds(time))
+    if not isinstance(time, np.timedelta64):
+        with suppress(TypeError, ValueError):
+            return float(time)
+    with suppress(ValueError):
+        return seconds_of(time if isinstance(time, datetime) else str(time))
+    raise ForewarnError(f"{shown(time)} is not a time; give Unix seconds, a datetime or ISO 8601")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -39,9 +72,9 @@ class Batch:
             if getattr(self.value, "dtype", None) is not _FLOAT:
                 object.__setattr__(self, "states", _wide_in(self.value) | dict(self.states))
             object.__setattr__(self, "channel", np.asarray(self.channel))
-            object.__setattr__(self, "time", np.asarray(self.time, np.float64))
+            object.__setattr__(self, "time", as_seconds(self.time))
             object.__setattr__(self, "value", np.asarray(self.value, np.float64))
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, ForewarnError) as error:
             raise ForewarnError(
                 f"a batch's time and value must be numbers ({error}); Batch.of also takes text"
             ) from None
@@ -67,14 +100,17 @@ class Batch:
         >>> Batch.of([("temp", 0, 21.5), ("mode", 0, "SAFE")]).states
         {1: 'SAFE'}
         """
-        rows = list(samples)
+        try:
+            rows = [(name, time, value) for name, time, value in samples]
+        except (TypeError, ValueError):
+            raise ForewarnError("Batch.of takes rows of (channel, time, value)") from None
         index: dict[str, int] = {}
         channel = [index.setdefault(name, len(index)) for name, _, _ in rows]
         values = [value for _, _, value in rows]
         return cls(
             tuple(index),
             np.array(channel, np.int64),
-            np.array([time for _, time, _ in rows], np.float64),
+            as_seconds([time for _, time, _ in rows]),
             np.array([None if isinstance(v, str) else v for v in values], np.float64),
             _wide_in(values) | {row: v for row, v in enumerate(values) if isinstance(v, str)},
             playback,
@@ -108,6 +144,9 @@ class Predict:
     times: Floats
     values: Floats
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "times", as_seconds(self.times))
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Plan:
@@ -129,6 +168,10 @@ class Contacts:
 
     windows: Sequence[tuple[float, float]]
 
+    def __post_init__(self) -> None:
+        windows = [tuple(map(_in_seconds, window)) for window in self.windows]
+        object.__setattr__(self, "windows", windows)
+
 
 @dataclass(frozen=True, slots=True)
 class Orbit:
@@ -144,6 +187,9 @@ class Tick:
 
     wall: float
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "wall", _in_seconds(self.wall))
+
 
 @dataclass(frozen=True, slots=True)
 class Acknowledge:
@@ -152,6 +198,9 @@ class Acknowledge:
     alert: str
     by: str = ""
     at: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "at", None if self.at is None else _in_seconds(self.at))
 
 
 @dataclass(frozen=True, slots=True)
@@ -168,6 +217,9 @@ class Label:
     channel: str
     time: float
     label: str = "normal"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "time", _in_seconds(self.time))
 
 
 @dataclass(frozen=True, slots=True)

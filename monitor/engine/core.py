@@ -8,10 +8,11 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.analysers.custom.jobs import AskForecaster, runs_none
 from monitor.core.alert import Alert
 from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
-from monitor.core.inputs import Input
+from monitor.core.inputs import Input, as_seconds
 from monitor.core.outputs import (
     ChannelStatus,
     Counts,
@@ -33,13 +34,13 @@ from monitor.engine.status.latest import LatestValues
 from monitor.engine.steps.analysers import Trainings
 from monitor.engine.stored import engine_parts
 from monitor.engine.what_if import Candidate, Question
-from monitor.forecast.schema import BLEND, EXPERT_NAMES
+from monitor.forecast.schema import BLEND, EXPERT_NAMES, FORECASTER_NAMES
 from monitor.intake.aliases import Aliases
 from monitor.mission import Mission
 from monitor.plan.margins import WhatIf
 
 BURST = 100_000  # under a second's work
-METHODS = ("blend", *EXPERT_NAMES)
+METHODS = ("blend", *EXPERT_NAMES, "custom")
 
 
 def check_method(method: str) -> None:
@@ -58,6 +59,7 @@ class Engine:
     Unless it `waits_for_training`, the caller runs its `trainings`, and feeds it their models.
     One that `quarantines` goes on with its limit checks when a model fails, and raises no error.
     `burst` is how many samples of a dump may be learned at once, among all channels.
+    `forecasters` runs the code that the mission names.
     """
 
     def __init__(
@@ -73,15 +75,16 @@ class Engine:
         burst: int = BURST,
         waits_for_training: bool = True,
         quarantines: bool = False,
+        forecasters: AskForecaster = runs_none,
     ) -> None:
         check_method(method)
         if any(step < 1 for step in trace_steps):
             raise ForewarnError("steps ahead start at 1")
-        self.mission, self.source = mission, source
-        expert = BLEND if method == "blend" else EXPERT_NAMES.index(method)
-        arrays = StateArrays.blank(mission, expert, max_channels)
+        self.mission, self.source = mission.for_source(source), source
+        expert = BLEND if method == "blend" else FORECASTER_NAMES.index(method)
+        arrays = StateArrays.blank(self.mission, expert, max_channels)
         self._options = EngineOptions(
-            models or {}, executor, trace_steps, burst, waits_for_training, quarantines
+            models or {}, executor, trace_steps, burst, waits_for_training, quarantines, forecasters
         )
         self._state = EngineState(source, arrays, self._options, self._new_outages)
         self._channels = arrays.channels
@@ -134,6 +137,11 @@ class Engine:
         return bool(self._state.quarantine.cause)
 
     def feed(self, given: Input) -> Output:
+        if not isinstance(given, Input):
+            raise ForewarnError(
+                f"an engine cannot be fed a {type(given).__name__}; give it a data frame, a file's "
+                "path, a Batch, a Predict or another of its inputs"
+            )
         self._state.take(given, self._unfinished)
         return self._finish_output()
 
@@ -145,8 +153,8 @@ class Engine:
 
     def reload(self, mission: Mission) -> None:
         """Go on under another mission, as a `restore` of its snapshot would, but far sooner."""
-        old, self.mission = self._state, mission
-        old.arrays.reconfigure(mission)
+        old, self.mission = self._state, mission.for_source(self.source)
+        old.arrays.reconfigure(self.mission)
         self._state = EngineState(self.source, old.arrays, self._options, self._new_outages)
         engine_parts.carry_over(old, self._state)
 
@@ -175,7 +183,7 @@ class Engine:
 
         It is NaN at times before the newest sample. The first few samples give no band.
         """
-        asked, state = np.array(times, float, ndmin=1), self._state
+        asked, state = np.array(as_seconds(times), ndmin=1), self._state
         if name in state.orbits.computed or name in self._absent:
             known = self.predict_at(name, asked)
             return Forecast(state.channels.newest_time(name), asked, known, known, known, known)
@@ -210,7 +218,8 @@ class Engine:
         """The start and end of each planned contact, and then of each predicted pass."""
         return self._state.emitter.link.plan()
 
-    def predict_at(self, name: str, times: Floats) -> Floats:
+    def predict_at(self, name: str, times: ArrayLike) -> Floats:
+        times = as_seconds(times)
         if name in self._state.orbits.computed:
             return self._state.orbits.predict_at(name, times)
         return self._state.predicts.at(name, times)

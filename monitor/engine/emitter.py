@@ -18,9 +18,11 @@ from monitor.alerts.wording import (
 from monitor.analysers.base import Finding
 from monitor.core.alert import Alert, State
 from monitor.core.outputs import BOUND_KEYS, BOUNDS
+from monitor.core.text import printable
 from monitor.engine.state.channels import Channels
 from monitor.intake.aliases import ClashChange
 from monitor.intake.link import Link
+from monitor.limits.rules import text_code
 from monitor.limits.schema import (
     ALERT_STATES,
     BY_PREDICT,
@@ -32,6 +34,7 @@ from monitor.limits.schema import (
     TREND,
     AlertChange,
 )
+from monitor.mission.limits import spelt
 from monitor.plan.prediction import Prediction
 
 
@@ -42,6 +45,11 @@ class AlertEmitter:
         self._channels, self.link = channels, Link()
         self.open, self.repeats = OpenAlerts(source, channels.mission), Repeats()
         self.prediction: Callable[[], Prediction] = Prediction  # of the plan in force
+        self._texts: Iterable[str] = ()
+
+    def hear(self, texts: Iterable[str]) -> None:
+        """The states in the batch at hand, to word an alarm on one that is not listed."""
+        self._texts = texts
 
     def event(self, event: AlertChange) -> list[Alert]:
         name = self._channels.names[event.channel]
@@ -168,13 +176,19 @@ class AlertEmitter:
     def _state_event(self, event: AlertChange, name: str) -> list[Alert]:
         subject = state_subject(event, name)
         if event.state != CLEARED:
-            alarming = self._channels.mission_rules.state_names[event.listed_state]
+            listed = self._channels.mission_rules.state_names[event.listed_state]
+            alarming = self._unlisted_state(event) if listed is None else listed
         elif subject in self.open:
             alarming = self.open.newest(subject).evidence["state"]
         else:  # it is in a dump, and has been withheld or seen before
             alarming = self.repeats.withheld_state(subject)
         state, details = describe_state(event, name, alarming)
         return self._alarm(subject, event, (state, event.time, details))
+
+    def _unlisted_state(self, event: AlertChange) -> str:
+        if not math.isnan(event.value):
+            return spelt(event.value)
+        return printable(next(text for text in self._texts if text_code(text) == event.code))
 
     def _unit(self, name: str) -> str:
         return self._channels.limits_of(name).unit

@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.analysers.base import AnalyserContext
+from monitor.analysers.custom.jobs import AskForecaster
 from monitor.core.alert import NOTICE_KINDS, Alert
 from monitor.core.arrays import Ints
 from monitor.core.inputs import (
+    NOT_VALID,
     Acknowledge,
     Batch,
     Contacts,
@@ -56,6 +58,7 @@ from monitor.intake.schema import (
     PLAYBACK_TEXT,
     RELEASE,
     TEXT,
+    VOID,
 )
 from monitor.limits.rules import with_codes
 from monitor.plan.correction import Correction
@@ -70,6 +73,7 @@ class EngineOptions(NamedTuple):
     burst: int
     waits_for_training: bool
     quarantines: bool
+    forecasters: AskForecaster
 
 
 class EngineState:
@@ -103,6 +107,8 @@ class EngineState:
             self.predicts.at,
             self.predicts.has,
             options.waits_for_training,
+            source,
+            options.forecasters,
         )
         self.analysers = Analysers(context, self.quarantine)
         self.trainings = Trainings(self.analysers)
@@ -202,7 +208,7 @@ class EngineState:
         """At the first input after a restore, as the mission may have changed."""
         self.is_just_restored = False
         gone = {name for name in self.channels.rows if self.aliases.channel_of(name) != name}
-        gone |= self.outages.absences.names.difference(self.channels.mission.received)
+        gone |= self.outages.absences.names.difference(self.outages.absences.awaited)
         alerts = self.forget(gone) if gone else []
         alerts += self.emitter.clear(self.analysers.disowns, "is no longer analysed as it was")
         clashing = {name for name, clash in self.aliases.clashes.items() if clash.rivals}
@@ -259,6 +265,9 @@ class EngineState:
                 TEXT if is_live else PLAYBACK_TEXT,
                 with_codes(values, texts),
             )
+            self.emitter.hear(texts.values())
+            if is_live:
+                kinds[[row for row, text in batch.states.items() if text == NOT_VALID]] = VOID
         self.note_changes(rows)
         self._driver.run(Arrivals(rows, kinds, times, values), output, known)
         if is_live and texts:

@@ -2,15 +2,17 @@
 
 import dataclasses
 from collections.abc import Iterable, Sequence
+from functools import cache
 
 import msgspec
 import numpy as np
 
 from monitor.analysers.base import Recording, Steps
-from monitor.analysers.registry import KINDS
+from monitor.analysers.registry import ALL_KINDS
 from monitor.core.inputs import Finish, Input, Predict
 from monitor.engine import Engine
 from monitor.mission import Channel, Mission
+from monitor.mission.model import Match
 
 
 def record_steps(mission: Mission, channels: Sequence[str], inputs: Iterable[Input]) -> Recording:
@@ -42,7 +44,7 @@ def record_steps(mission: Mission, channels: Sequence[str], inputs: Iterable[Inp
 
 def _without_analysers(mission: Mission) -> Mission:
     def plain(channel: Channel) -> Channel:
-        tables = [name for name, kind in KINDS.items() if kind.is_in(channel)]
+        tables = [kind.table or name for name, kind in ALL_KINDS.items() if kind.is_in(channel)]
         return msgspec.structs.replace(channel, **dict.fromkeys(tables))
 
     return dataclasses.replace(
@@ -50,4 +52,6 @@ def _without_analysers(mission: Mission) -> Mission:
         defaults=plain(mission.defaults),
         channels={name: plain(channel) for name, channel in mission.channels.items()},
         groups={},
+        matched=cache(lambda name: Match(plain(mission.channel(name)))),
+        of_source=None,
     )

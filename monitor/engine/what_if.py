@@ -69,8 +69,10 @@ class Question:
             if not (names := list(self._predicts)):
                 raise ForewarnError("the candidate holds no predict")
         self.now = state.channels.newest_among(names)
-        sums = {n: c.sum for n, c in self._mission.channels.items() if set(c.sum) & set(names)}
-        names += [name for total, terms in sums.items() for name in (total, *terms)]
+        for derived in self._mission.derived:
+            settings = self._mission.channel(derived)
+            if not (settings.rate or set(names).isdisjoint(settings.terms)):
+                names += [derived, *settings.terms]
         self._channels = {name: _copy_of(name, state, self.now) for name in names}
 
     def answer(self) -> dict[str, WhatIf]:
@@ -80,7 +82,7 @@ class Question:
         curves = {name: each.covered(self.now) for name, each in prediction.channels.items()}
         curves |= {name: self._with_predict(name, new) for name, new in self._predicts.items()}
         answers = {}
-        for name, curve in (curves | dict(self._sums(curves))).items():
+        for name, curve in (curves | dict(self._formulas(curves))).items():
             if answer := self._weighed(name, curve, prediction):
                 planned = self._in_force.channels.get(name)
                 old = planned.covered(self.now) if planned else self._channels[name].predict
@@ -106,7 +108,7 @@ class Question:
         )
         return Series(*spliced(before, after, spacing, -math.inf))
 
-    def _sums(self, curves: Mapping[str, Series]) -> Iterator[tuple[str, Series]]:
+    def _formulas(self, curves: Mapping[str, Series]) -> Iterator[tuple[str, Series]]:
         def curve(name: str) -> Series:
             return curves.get(name) or self._channels[name].predict
 
@@ -138,7 +140,7 @@ class Question:
 
 
 def _is_known(name: str, state: EngineState) -> bool:
-    return name in state.channels.rows or name in state.channels.mission.channels
+    return name in state.channels.rows or state.channels.mission.lists(name)
 
 
 def _as_predicts(plan: Plan, state: EngineState) -> list[Predict]:

@@ -12,6 +12,7 @@ from monitor.forecast.algebra import fit_unit
 from monitor.forecast.predict import follows_predict
 from monitor.forecast.schema import (
     BLEND,
+    CUSTOM,
     EXPERTS,
     LAST,
     OFFSET,
@@ -129,8 +130,12 @@ def leading_expert(model: Forecaster, step: int) -> int:
     """The expert with most weight at the first lead time that reaches a step."""
     if 0 < model.sparse_from <= max(step, 1):
         return SPARSE
-    if model.method != BLEND:
-        return model.method
+    leader = _heaviest(model, step) if model.method == BLEND else model.method
+    return CUSTOM if model.custom_place and leader == model.custom_place else leader
+
+
+@kernel
+def _heaviest(model: Forecaster, step: int) -> int:
     index = 0
     while index + 1 < model.lead_count and model.leads[index].step < step:
         index += 1

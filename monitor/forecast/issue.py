@@ -103,7 +103,18 @@ def _validate(model: Forecaster, scratch: Scratch, expert: int, available: bool)
 
 
 @kernel
-def _ask_experts(model: Forecaster, memory: Floats, scratch: Scratch, offered: Floats) -> None:
+def _take_offer(model: Forecaster, scratch: Scratch, expert: int, offers: Floats, row: int) -> None:
+    """Analysers see unscreened values, so during a spike they build on it."""
+    is_offered = row >= 0 and offers.shape[1] >= model.horizon and not model.spike.length
+    for ahead in range(model.horizon if is_offered else 0):
+        scratch.forecasts[expert, ahead] = offers[row, ahead]
+    _validate(model, scratch, expert, is_offered)
+
+
+@kernel
+def _ask_experts(
+    model: Forecaster, memory: Floats, scratch: Scratch, offers: Floats, step: Item
+) -> None:
     out = scratch.forecasts
     lay_out_changes(model, scratch)
     _validate(model, scratch, LAST, forecast_last(model, memory, scratch, out[LAST]))
@@ -116,10 +127,9 @@ def _ask_experts(model: Forecaster, memory: Floats, scratch: Scratch, offered: F
     _validate(model, scratch, CYCLE, forecast_cycle(model, memory, scratch, out[CYCLE]))
     has_regression = forecast_regression(model, memory, scratch, out[REGRESSION])
     _validate(model, scratch, REGRESSION, has_regression)
-    for ahead in range(min(len(offered), model.horizon)):
-        out[ENSEMBLE, ahead] = offered[ahead]
-    # Ensembles see unscreened values, so during a spike they build on it.
-    _validate(model, scratch, ENSEMBLE, len(offered) >= model.horizon and not model.spike.length)
+    _take_offer(model, scratch, ENSEMBLE, offers, step.offer)
+    if model.custom_place:
+        _take_offer(model, scratch, model.custom_place, offers, step.custom_offer)
 
 
 @kernel
@@ -138,9 +148,11 @@ def _choose(model: Forecaster, scratch: Scratch, forecast: Floats) -> None:
 
 
 @kernel
-def _draw_forecast(model: Forecaster, memory: Floats, scratch: Scratch, offered: Floats) -> None:
+def _draw_forecast(
+    model: Forecaster, memory: Floats, scratch: Scratch, offers: Floats, step: Item
+) -> None:
     forecast = view(memory, model.forecast)
-    _ask_experts(model, memory, scratch, offered)
+    _ask_experts(model, memory, scratch, offers, step)
     _choose(model, scratch, forecast)
     _bound(model, scratch, forecast)
     constrain(model, memory, forecast)
@@ -151,26 +163,28 @@ def _draw_forecast(model: Forecaster, memory: Floats, scratch: Scratch, offered:
 
 
 @kernel
-def reissue_forecast(model: Forecaster, memory: Floats, scratch: Scratch, offered: Floats) -> None:
+def reissue_forecast(
+    model: Forecaster, memory: Floats, scratch: Scratch, item: Item, offers: Floats
+) -> None:
     """From the same step, under a new predict. Forecasts that it overturns are not scored."""
     if model.measured < SMALLEST_WINDOW:
         return
     last = model.horizon - 1
     before, model.sparse_from = view(memory, model.forecast)[last], 0
-    _draw_forecast(model, memory, scratch, offered)
+    _draw_forecast(model, memory, scratch, offers, item)
     if not view(memory, model.low)[last] <= before <= view(memory, model.high)[last]:
         drop_pending(model)
 
 
 @kernel
 def issue_forecast(
-    model: Forecaster, memory: Floats, scratch: Scratch, step: Item, offered: Floats
+    model: Forecaster, memory: Floats, scratch: Scratch, step: Item, offers: Floats
 ) -> None:
-    """`offered` holds the ensembles' forecasts. None is issued from a step that was bridged."""
+    """`offers` holds the analysers' forecasts. None is issued from a step that was bridged."""
     if model.measured < SMALLEST_WINDOW or step.filled:
         return
-    model.issued, length = step.issued, offered.shape[1] if step.offer >= 0 else 0
-    _draw_forecast(model, memory, scratch, offered[max(step.offer, 0)][:length])
+    model.issued = step.issued
+    _draw_forecast(model, memory, scratch, offers, step)
     # The first steps of a segment are unlike the rest, and teach only where segments are short.
     was_short = 0 < model.last_age < tuning.SHORT_SEGMENT * SMALLEST_WINDOW
     is_typical = model.age >= SMALLEST_WINDOW or was_short

@@ -6,15 +6,16 @@ import numpy as np
 
 from monitor.core.arrays import Bools, Floats, Singles
 from monitor.core.lanes import SHORT_FLOAT
-from monitor.core.structs import Span, Struct, Table
+from monitor.core.structs import Small, Span, Struct, Table
 from monitor.forecast.feature_names import WITH_PREDICT, MotionFeatures
 from monitor.mission.model import LARGEST_ORDER
 
 EXPERT_NAMES = ("adjusted", "offset", "regression", "trend", "line", "last", "cycle", "ensemble")
 EXPERTS = len(EXPERT_NAMES)
 ADJUSTED, OFFSET, REGRESSION, TREND, LINE, LAST, CYCLE, ENSEMBLE = range(EXPERTS)
-BLEND, SPARSE = -1, EXPERTS
-FORECASTER_NAMES = (*EXPERT_NAMES, "sparse")  # the last is no expert, as it is never blended
+BLEND, SPARSE, CUSTOM = -1, EXPERTS, EXPERTS + 1
+# The first of these is never blended. The second is, in another's place: see `custom_place`.
+FORECASTER_NAMES = (*EXPERT_NAMES, "sparse", "custom")
 
 BASIS_NAMES = ("no_predict", "predict", "predict_ends", "predict_diverged", "template")
 NO_PREDICT, PREDICT, PREDICT_ENDS, DIVERGED, TEMPLATE = range(len(BASIS_NAMES))
@@ -233,6 +234,7 @@ class Forecaster(Struct):
     ar_order: int
     method: int
     counter: bool
+    custom_place: Small  # the expert whose weights it uses; zero: it has none
     cadence: float
     steps: int  # ever taken
     measured: int  # of those, the ones not within a long gap

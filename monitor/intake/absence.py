@@ -1,4 +1,4 @@
-"""Notices the channels that a mission lists and a talking source has never sent."""
+"""Notices the channels and patterns that a mission lists and a talking source has never sent."""
 
 import math
 import zlib
@@ -22,6 +22,7 @@ class Absences:
         self.names: set[str] = set()
         self._mission = mission
         self._is_awaited = is_awaited
+        self.awaited = (*mission.received, *mission.patterns)
         self._first_wall: float | None = None
         self._next_due = 0.0  # seconds after the first wall time
 
@@ -32,7 +33,7 @@ class Absences:
         waited, overdue = wall - self._first_wall, []
         if waited > self._next_due:
             looked_until, self._next_due = self._next_due, math.inf
-            for name in self._mission.received:
+            for name in self.awaited:
                 timeout = absence_timeout(self._mission.channel(name))
                 if timeout >= waited:
                     self._next_due = min(self._next_due, timeout)
@@ -59,4 +60,4 @@ class Absences:
             self._first_wall = first_wall
 
     def _fingerprint(self) -> int:
-        return zlib.crc32("\n".join(self._mission.received).encode(errors="replace"))
+        return zlib.crc32("\n".join(self.awaited).encode(errors="replace"))

@@ -68,7 +68,7 @@ class Aliases:
     ) -> None:
         self._mission, self._newest, self._is_alarmed = mission, newest, is_alarmed
         self.heard: set[str] = set()
-        self.modes = set(mission.mode_channels)  # as the source spells them
+        self.modes = set(mission.leading_channels)  # as the source spells them
         self.clashes: dict[str, Clash] = {}  # by the mission's name
         self._holders: dict[str, str] = {}  # likewise
         self._respelt: dict[str, str] = {}  # the holders that are spelt otherwise

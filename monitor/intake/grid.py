@@ -18,7 +18,8 @@ def enqueue(items: Table, queue: Queue, task: int, time: float, value: float) ->
     item.lane, item.quiet, item.unheard = queue.lane, queue.quiet, queue.unheard
     item.is_doubted = queue.is_doubted
     item.is_text = item.is_news = item.is_lone = item.restart = item.analysed = False
-    item.offer, item.predict, item.error = -1, math.nan, math.nan
+    item.offer = item.custom_offer = -1
+    item.is_void, item.predict, item.error = False, math.nan, math.nan
     return item
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -53,19 +53,11 @@ def _valid(values: Floats, least: float, most: float, fills: Floats) -> Floats:
 
 class Readings:
     def __init__(self, mission: Mission) -> None:
-        # Channels that are read alike are read together.
-        self._ways: list[Channel] = []
-        places = {_way(Channel()): -1}
-
-        def place_of(settings: Channel) -> int:
-            if _way(settings) not in places:
-                places[_way(settings)] = len(self._ways)
-                self._ways.append(settings)
-            return places[_way(settings)]
-
-        self._unlisted = place_of(mission.defaults)
-        self._places = {name: place_of(each) for name, each in mission.channels.items()}
-        self.change_values = bool(self._ways)
+        self._mission = mission
+        self.change_values = any(_way(table) != _AS_SENT for table in mission.tables)
+        self._ways: list[Channel] = []  # channels that are read alike are read together
+        self._places = {_AS_SENT: -1}
+        self._place_of = lru_cache(maxsize=1 << 16)(self._find_place)
         self.lenders: dict[str, str] = {}  # a rival spelling is read as the channel that it is like
 
     def of(self, batch: Batch) -> Batch:
@@ -76,7 +68,7 @@ class Readings:
 
     def read(self, names: Sequence[str], channel: Ints, values: Floats) -> Floats:
         """`channel` has each value's place among the names."""
-        places = [self._places.get(self.lenders.get(name, name), self._unlisted) for name in names]
+        places = [self._place_of(self.lenders.get(name, name)) for name in names]
         if not (wanted := set(places) - {-1}):
             return values
         ways, values = np.array(places)[channel], values.copy()
@@ -85,6 +77,16 @@ class Readings:
             values[rows] = as_read(self._ways[place], values[rows])
         return values
 
+    def _find_place(self, name: str) -> int:
+        settings = self._mission.channel(name)
+        if _way(settings) not in self._places:
+            self._places[_way(settings)] = len(self._ways)
+            self._ways.append(settings)
+        return self._places[_way(settings)]
+
 
 def _way(settings: Channel) -> object:
     return settings.fill, settings.valid, settings.wrap_interval
+
+
+_AS_SENT = _way(Channel())

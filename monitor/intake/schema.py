@@ -14,7 +14,8 @@ CADENCE_SAMPLES = 5  # intervals from which an unstated cadence is taken
 AWAITED_GAPS = 3  # a gap's dump is awaited until this many more have opened
 
 # What an arrival is. The last four are orders, not samples.
-LIVE, PLAYBACK, TEXT, PLAYBACK_TEXT, HISTORY, RELEASE, CATCH_UP, FINISH, NEW_PREDICT = range(9)
+LIVE, PLAYBACK, TEXT, PLAYBACK_TEXT, HISTORY, VOID = range(6)  # VOID: live, and not `valid_when`
+RELEASE, CATCH_UP, FINISH, NEW_PREDICT = range(6, 10)
 
 # What a work item asks for: a check of a live or a playback sample, passing a used sample on,
 # a step of a model, or a copy of one model over another.
@@ -194,6 +195,7 @@ class Item(Struct):
     lane: int  # which model it is for
     from_lane: int  # a copy
     is_text: bool  # a check: the value is a text state's code
+    is_void: bool  # a check: the channel is not valid now, so it has no value and no limits
     is_news: bool  # a check: the sample was not seen before; a replan: it is within the horizon
     is_lone: bool  # a check: it comes after a long silence, or one may follow it
     restart: bool  # a step begins a segment, a check follows a clock reset, a use ends a gap
@@ -209,6 +211,7 @@ class Item(Struct):
     gap: int  # a step that restarts: how many steps it is after the last, or zero if unknown
     unheard: int  # steps ahead for which the channel may not be heard again
     offer: int  # a step: its row among the ensembles' forecasts, or -1
+    custom_offer: int  # likewise, for its own forecaster's
     slot: int  # a step: its row in the trace
     predict: float  # filled in by the forecast pass
     error: float

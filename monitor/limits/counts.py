@@ -7,7 +7,7 @@ from monitor.forecast.schema import Forecaster
 from monitor.intake.schema import PRESENT, Item
 from monitor.limits import tuning
 from monitor.limits.calibration import horizons_since_crossing, recent_episodes
-from monitor.limits.ranges import is_beyond, ranges_at
+from monitor.limits.ranges import is_beyond, limit_set_at, ranges_at
 from monitor.limits.schema import BOUND_COUNT, SIGNS, LimitState, Ranges, Rules
 from monitor.limits.spells import follow_spells
 
@@ -24,8 +24,8 @@ def note_sample(limits: LimitState, rules: Rules, model: Forecaster, item: Item)
             is_new = not horizons_since_crossing(calibration, model, time) < 1
             episodes = recent_episodes(calibration, model, time) if model.cadence else 0.0
             calibration.crossed_time, calibration.episodes = time, episodes + is_new
-    if limits.ranges.size > 1 and item.lane == PRESENT:
-        follow_spells(limits, rules, item.time)
+    if (limits.ranges.size > 1 or limits.spells.begun) and item.lane == PRESENT:
+        follow_spells(limits, limit_set_at(limits, rules, item.time, item.time), item.time)
 
 
 @kernel

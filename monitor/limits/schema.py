@@ -10,12 +10,14 @@ from monitor.core.lanes import SHORT_FLOAT
 from monitor.core.outputs import BOUNDS
 from monitor.core.structs import Small, Span, Struct, Table
 from monitor.limits.evidence import Evidence
+from monitor.mission.limits import MOST_COUNTED
 
 BOUND_COUNT = len(BOUNDS)
 SIGNS = tuple(1.0 if side == "high" else -1.0 for _, side in BOUNDS)  # the way out of each bound
 MODE_CHANGES = 64
 EVIDENCE = len(Evidence._fields)
 PENDING_EXAMPLES = 4  # awaiting their outcome at each limit
+NO_SET = -1  # in place of a limit set, while a channel is not valid
 SPELLS = 8  # of limit sets that are remembered
 PAST_STEPS = 4096  # that are searched for analogues
 PAST_ROOM = 256  # more steps, that wait to be dropped
@@ -46,6 +48,8 @@ class Ranges(Struct):
     limits: Annotated[Floats, float, BOUND_COUNT]  # NaN where there is none
     inclusive: Annotated[Bools, bool, BOUND_COUNT]
     violations: int
+    lasts: float  # seconds for which they must
+    within: float  # seconds in which they need not be in a row
     conformance: int  # zero: judged by the channel's noise
     deadband: float
     start: float
@@ -79,15 +83,31 @@ class ModeHistory(Struct):
 
 class ListedState(Struct):
     is_text: bool  # the value is then the text's code
-    value: float
-    level: int  # in STATE_LEVELS
+    value: float  # NaN: any state
+    level: int  # in STATE_LEVELS, or -1 for one that does not alarm
+
+
+class Excursions(Struct):
+    """The latest samples past one limit, or in one level's states, where `violations` is timed."""
+
+    began: float  # the present run
+    needed: int  # how long it was when it called for an alarm; zero if it has not
+    met: float  # when there were last enough within the time
+    count: int  # ever
+    times: Annotated[Floats, float, MOST_COUNTED]  # of the last of them, as a ring
+
+
+class Persistence(Struct):
+    live: Annotated[Table, Excursions, BOUND_COUNT + len(STATE_LEVELS)]
+    playback: Annotated[Table, Excursions, BOUND_COUNT + len(STATE_LEVELS)]
 
 
 class Rules(NamedTuple):
-    ranges: Table
+    ranges: Table  # the first has no limits, and holds for a sample that is not valid
     tests: Table
     modes: Table
     states: Table
+    persistence: Table  # the first is for all channels that need none
 
 
 class Chatter(Struct):
@@ -275,6 +295,7 @@ class LimitState(Struct):
     has_limits: bool
     invalid: bool  # that text came from a numeric sensor
     diverged: bool  # as last told
+    persistence: Small  # its row in the rules
 
 
 class AlertChange(Struct):
@@ -310,6 +331,7 @@ class AlertChange(Struct):
     has_stayed: bool  # the update says that a chattering channel now stays past its limit
     level: int  # of a state, in STATE_LEVELS
     listed_state: int  # in the rules
+    code: float  # of that state, if it is text
     since: float  # when a stuck channel took its value; of an alarm, the last sample before it
     until: float  # of an alarm: its last sample past the limit, or in the state
     live_until: float  # likewise, of the live alarm on the same rule

@@ -17,6 +17,7 @@ from monitor.limits.chatter import (
     note_return,
 )
 from monitor.limits.events import report
+from monitor.limits.persistence import excursions_of, is_held, samples_needed
 from monitor.limits.ranges import is_beyond
 from monitor.limits.schema import (
     BOUND_COUNT,
@@ -29,6 +30,7 @@ from monitor.limits.schema import (
     Cause,
     LimitState,
     Ranges,
+    Rules,
     Violation,
 )
 from monitor.limits.warning import follow_playback, follow_violation
@@ -66,7 +68,7 @@ def _is_power(count: int, base: int) -> bool:
 
 @kernel
 def _count_beyond(
-    violation: Violation, ranges: Ranges, bound: int, item: Item, error: float
+    violation: Violation, ranges: Ranges, bound: int, item: Item, error: float, needed: int
 ) -> int:
     was_open, value = violation.open, item.value
     if not (was_open or violation.beyond) or SIGNS[bound] * (value - violation.worst) > 0:
@@ -74,9 +76,9 @@ def _count_beyond(
     violation.limit = ranges.limits[bound]
     violation.beyond += 1
     violation.inside = violation.well_inside = 0
-    if violation.beyond < ranges.violations:
+    if violation.beyond < needed:
         return NO_CHANGE
-    has_come_back = violation.beyond == ranges.violations
+    has_come_back = violation.beyond == needed
     if has_come_back:
         note_return(violation.chatter, was_open, item.time, item.cadence, error)
     note_beyond(violation.chatter, item.time, violation.beyond)
@@ -91,10 +93,15 @@ def _count_beyond(
 
 
 @kernel
-def _check(violation: Violation, ranges: Ranges, bound: int, item: Item, error: float) -> int:
+def _check(
+    limits: LimitState, rules: Rules, ranges: Ranges, bound: int, item: Item, error: float
+) -> int:
     """Count a sample, and give the change to tell of. `error` is the usual one-step error."""
+    violation = limits.live[bound] if item.task == CHECK else limits.playback[bound]
+    excursions = excursions_of(limits, rules, bound, item)
     if is_beyond(ranges, bound, item.value):
-        return _count_beyond(violation, ranges, bound, item, error)
+        needed = samples_needed(limits, excursions, ranges, violation.beyond + 1, item.time)
+        return _count_beyond(violation, ranges, bound, item, error, needed)
     margin, noise = SIGNS[bound] * (ranges.limits[bound] - item.value), tuning.NOISE * error
     violation.beyond, violation.inside_at = 0, item.time
     if violation.chatter.has_alarmed:
@@ -108,7 +115,8 @@ def _check(violation: Violation, ranges: Ranges, bound: int, item: Item, error: 
     is_well_inside = is_inside and margin > max(noise, tuning.DEEPER * deepest)
     violation.inside = violation.inside + 1 if is_inside else 0
     violation.well_inside = violation.well_inside + 1 if is_well_inside else 0
-    violation.open = not _has_ended(violation, ranges, bound, item, noise)
+    stays = is_held(excursions, ranges, item.time) and not math.isnan(ranges.limits[bound])
+    violation.open = stays or not _has_ended(violation, ranges, bound, item, noise)
     return NO_CHANGE if violation.open else CLEARED
 
 
@@ -127,7 +135,13 @@ def _tell(
 
 @kernel
 def check_live(
-    limits: LimitState, ranges: Ranges, item: Item, model: Forecaster, events: Table, cause: Cause
+    limits: LimitState,
+    rules: Rules,
+    ranges: Ranges,
+    item: Item,
+    model: Forecaster,
+    events: Table,
+    cause: Cause,
 ) -> None:
     error = model.leads[0].usual_error
     is_wild = abs(item.value - model.value) > tuning.WILD * error and not item.is_lone
@@ -135,13 +149,14 @@ def check_live(
     limits.live_since_playback += 1
     for bound in range(BOUND_COUNT):
         violation, playback = limits.live[bound], limits.playback[bound]
-        change = _check(violation, ranges, bound, item, error)
+        change = _check(limits, rules, ranges, bound, item, error)
         if change != NO_CHANGE:
             _tell(limits, bound, change, False, events, cause)
         if violation.open or change == CLEARED:
             follow_violation(limits, bound, change, is_wild, model, events, cause)
         if limits.live_since_playback >= DUMP_OVER:
             forget(playback.chatter)  # so that a dump which is sent again gives the same alerts
+            rules.persistence[limits.persistence].playback[bound].count = 0
             if playback.open:
                 playback.open, playback.beyond = False, 0
                 _tell(limits, bound, CLEARED, True, events, cause)
@@ -149,12 +164,18 @@ def check_live(
 
 @kernel
 def check_playback(
-    limits: LimitState, ranges: Ranges, item: Item, model: Forecaster, events: Table, cause: Cause
+    limits: LimitState,
+    rules: Rules,
+    ranges: Ranges,
+    item: Item,
+    model: Forecaster,
+    events: Table,
+    cause: Cause,
 ) -> None:
     """Recorded data has alerts of its own, so it neither raises nor clears a live one."""
     limits.live_since_playback, error = 0, model.leads[0].usual_error
     for bound in range(BOUND_COUNT):
-        change = _check(limits.playback[bound], ranges, bound, item, error)
+        change = _check(limits, rules, ranges, bound, item, error)
         if change != NO_CHANGE:
             _tell(limits, bound, change, True, events, cause)
         if change == RAISED:

@@ -1,10 +1,11 @@
-"""The analysers' tables: `ensemble` of a group, and `outliers` and `patterns` of a channel."""
+"""The analysers' tables: `ensemble` of a group; `outliers`, `patterns` and `forecaster`."""
 
-from typing import Annotated, Literal, get_args
+import re
+from typing import Annotated, Any, Literal, get_args
 
 from msgspec import Meta
 
-from monitor.core.times import Moment
+from monitor.core.times import Duration, Moment
 from monitor.mission.settings import Count, Settings
 
 LARGEST_HIDDEN = 512
@@ -14,6 +15,19 @@ _Members = Annotated[int, Meta(ge=1, le=100)]
 _Steps = Annotated[int, Meta(ge=50, le=100_000)]
 Detector = Literal["kmeans", "forest", "lstm", "forecast", "stillness"]
 DETECTORS: tuple[Detector, ...] = get_args(Detector)
+
+# Each of river's, by its name in the mission file.
+DRIFT_DETECTORS = {
+    "page_hinkley": "river.drift:PageHinkley",
+    "adwin": "river.drift:ADWIN",
+    "kswin": "river.drift:KSWIN",
+    "ddm": "river.drift.binary:DDM",
+    "eddm": "river.drift.binary:EDDM",
+    "fhddm": "river.drift.binary:FHDDM",
+    "hddm_a": "river.drift.binary:HDDMA",
+    "hddm_w": "river.drift.binary:HDDMW",
+    "no_drift": "river.drift:NoDrift",
+}
 
 _Units = Annotated[int, Meta(ge=1, le=512)]
 
@@ -34,8 +48,17 @@ class EnsembleSettings(Settings, frozen=True, kw_only=True):
     drift_threshold: Annotated[float, Meta(gt=0, le=1e6)] = 10.0
     residual: bool = True  # learn a channel's distance from its predict, where it has one
     seed: Annotated[int, Meta(ge=0)] = 0
+    drift: str = "page_hinkley"
+
+    @property
+    def detector(self) -> str | None:
+        """The key of `DRIFT_DETECTORS` that `drift` means, which may be spelt as in river."""
+        letters = re.sub(r"[-_ ]", "", self.drift.casefold())
+        return next((key for key in DRIFT_DETECTORS if key.replace("_", "") == letters), None)
 
     def __post_init__(self) -> None:
+        if self.detector is None:
+            raise ValueError(f"drift is {self.drift!r}; use one of {', '.join(DRIFT_DETECTORS)}")
         if self.max_members is not None and self.max_members < self.members:
             raise ValueError(
                 f"max_members ({self.max_members}) is below members ({self.members}); "
@@ -82,3 +105,27 @@ class PatternSettings(Settings, frozen=True, kw_only=True):
     usual_after: Count = 8  # odd cycles, alike or in a row, that make a new normal
     alerts: bool = True
     templates: bool = True
+
+
+class ForecasterSettings(Settings, frozen=True, kw_only=True):
+    """The `forecaster` table of a channel. Lengths of time are in steps, but for the last two."""
+
+    use: str  # "module:Class"
+    args: dict[str, Any] = {}
+    fit: dict[str, Any] = {}  # for the `fit` of a statsmodels model
+    window: Annotated[int, Meta(ge=25, le=20_000)] = 1000
+    min_steps: Annotated[int, Meta(ge=1, le=20_000)] = 25
+    refit: Count = 50  # from one fit of a statsmodels model to the next
+    residual: bool = False  # learn the distance from the predict
+    wait: Duration = Duration(0.25)  # the longest that live samples wait for it
+    timeout: Duration = Duration(5)  # after which one call is taken to hang
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"\w+(\.\w+)*[:.]\w+(\.\w+)*", self.use):
+            raise ValueError(
+                f'use is {self.use!r}; name a module and a class: "river.time_series:SNARIMAX"'
+            )
+        if self.min_steps > self.window:
+            raise ValueError(f"min_steps must not be above window ({self.window})")
+        if not (self.wait and self.timeout):
+            raise ValueError("wait and timeout must be longer than zero")

@@ -1,17 +1,23 @@
 """Channels, groups and the mission that holds them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta
 
 from monitor.core.times import DAY, Duration
-from monitor.mission.analysers import EnsembleSettings, OutlierSettings, PatternSettings
-from monitor.mission.limits import Limits, LimitSet, States
-from monitor.mission.names import Lookalikes
+from monitor.mission import formula as formulas
+from monitor.mission.analysers import (
+    EnsembleSettings,
+    ForecasterSettings,
+    OutlierSettings,
+    PatternSettings,
+)
+from monitor.mission.limits import Limits, LimitSet, States, When, check_when
+from monitor.mission.names import Lookalikes, is_pattern, matches_channel
 from monitor.mission.notify import NotifySettings
 from monitor.mission.plan import ContextSettings
 from monitor.mission.settings import Count, Probability, Settings
@@ -96,6 +102,9 @@ class Channel(Settings, frozen=True, kw_only=True):
     rate: Rate | None = None
     outliers: OutlierSettings | None = None
     patterns: PatternSettings | None = None  # on by default where there is a period
+    formula: str | None = None  # a derived channel
+    valid_when: When = {}
+    forecaster: ForecasterSettings | None = None
 
     def __post_init__(self) -> None:
         for key in ("cadence", "period", "stale_after", "stuck_after"):
@@ -105,8 +114,13 @@ class Channel(Settings, frozen=True, kw_only=True):
             raise ValueError(f"wrap is {self.wrap:g}; give the size of one turn, such as 360")
         if self.sum and self.rate:
             raise ValueError("give either sum or rate; the rate of a sum is a channel of its own")
+        if self.formula is not None and (self.sum or self.rate):
+            raise ValueError("give one of formula, sum and rate; each may name another's channel")
+        check_when(self.valid_when, "valid_when")
         if self.cadence is None and (self.period or self.outliers):
             raise ValueError('period and outliers need a cadence; add one, such as cadence = "10s"')
+        if self.forecaster and self.forecaster.residual and (self.counter or not self.cadence):
+            raise ValueError("a forecaster of the residual needs a cadence, and no counter")
         if self.period and self.cadence and self.period < 2 * self.cadence:
             raise ValueError("period must be at least two cadences long")
         if self.patterns and not self.period:
@@ -132,9 +146,23 @@ class Channel(Settings, frozen=True, kw_only=True):
         return start, start + self.wrap
 
     @property
+    def expression(self) -> formulas.Node | None:
+        """What a derived channel is, less its `plus`; of a rate, what it is the change of."""
+        if self.formula is not None:
+            return formulas.parse_formula(self.formula)
+        if self.rate:
+            return formulas.channel(self.rate.of)
+        return formulas.weighted_sum(self.sum) if self.sum else None
+
+    @property
+    def modes(self) -> tuple[str, ...]:
+        """The channels that choose its limits."""
+        return tuple(mode for limits in self.limit_sets for mode in limits.when)
+
+    @property
     def terms(self) -> tuple[str, ...]:
         """The channels that it is derived from, if any."""
-        return (self.rate.of,) if self.rate else tuple(self.sum)
+        return expression.names() if (expression := self.expression) else ()
 
     @property
     def has_limits(self) -> bool:
@@ -159,6 +187,13 @@ class Station(Settings, frozen=True, kw_only=True):
     min_elevation: Annotated[float, Meta(ge=-5, lt=90)] = 0.0
 
 
+class Match(NamedTuple):
+    """What patterns make of a name."""
+
+    settings: Channel
+    misfit: str = ""  # why some of them had to give way
+
+
 @dataclass(frozen=True)
 class Mission:
     """A kind of spacecraft. A channel that is not listed takes `defaults`."""
@@ -170,16 +205,44 @@ class Mission:
     # What it was parsed from, as JSON, for the input log. Without `notify`: a URL can be a secret.
     rules: str = field(default="", compare=False, repr=False)
     stations: Mapping[str, Station] = field(default_factory=dict)
+    patterns: Mapping[str, Channel] = field(default_factory=dict)
+    sources: Mapping[str, "Mission"] = field(default_factory=dict)  # by name or pattern
+    # Several patterns may meet in one name, so these two work out what holds for it.
+    matched: Callable[[str], Match | None] | None = field(default=None, compare=False, repr=False)
+    of_source: Callable[[str], "Mission"] | None = field(default=None, compare=False, repr=False)
+    folder: str | None = field(default=None, compare=False, repr=False)  # that its file is in
 
     def channel(self, name: str) -> Channel:
-        return self.channels.get(name, self.defaults)
+        return self.channels.get(name) or self._by_pattern(name) or self.defaults
+
+    def for_source(self, source: str) -> "Mission":
+        """With that source's own settings applied."""
+        return self.of_source(source) if self.of_source else self
+
+    def lists(self, name: str) -> bool:
+        """Whether a table or a pattern speaks of this very name."""
+        return name in self.channels or self._by_pattern(name) is not None
+
+    def wants(self, name: str) -> bool:
+        """Whether it lists the channel, or something that it lists needs it."""
+        return name in self.dependencies or name in self.context_channels or self.lists(name)
+
+    @cached_property
+    def tables(self) -> tuple[Channel, ...]:
+        """All the settings that it states, for any channel of any source."""
+        of_sources = (table for each in self.sources.values() for table in each.tables)
+        return self.defaults, *self.channels.values(), *self.patterns.values(), *of_sources
 
     def largest(self, key: Literal["horizon", "window", "max_shift", "max_gap"]) -> int:
-        """The most steps that any channel, listed or not, has for a setting."""
-        return max(int(getattr(c, key)) for c in (self.defaults, *self.channels.values()))
+        """The most steps that any of its tables has for a setting."""
+        return max(int(getattr(table, key)) for table in self.tables)
 
     def group_of(self, name: str) -> str | None:
-        return self._groups_by_channel.get(name)
+        """A group that names it, or else the first with a pattern for it."""
+        by_pattern = (
+            group for each, group in self._group_patterns if matches_channel(name, [each])
+        )
+        return self._groups_by_channel.get(name) or next(by_pattern, None)
 
     def partition_key(self, name: str) -> str:
         """A key shared by channels that a group, a sum or a mode ties together."""
@@ -193,11 +256,33 @@ class Mission:
         return name if name in self.channels else self._lookalikes.meant_by(name)
 
     @cached_property
+    def dependencies(self) -> dict[str, tuple[str, ...]]:
+        """For each channel that is named anywhere, those that its samples are made or judged by."""
+        of_patterns = (mode for each in self.patterns.values() for mode in each.valid_when)
+        found: dict[str, tuple[str, ...]] = {}
+        for name in (names := [*self.channels, *sorted(self.mode_channels), *of_patterns]):
+            if name not in found:
+                settings = self.channel(name)
+                found[name] = *settings.terms, *(n for n in settings.valid_when if n != name)
+                names += found[name]
+        return found
+
+    @cached_property
     def received(self) -> tuple[str, ...]:
         """The channels that the mission needs its sources to send."""
-        terms = [term for channel in self.channels.values() for term in channel.terms]
-        named = dict.fromkeys([*self.channels, *sorted(self.mode_channels), *terms])
-        return tuple(name for name in named if not self.channel(name).terms)
+        return tuple(name for name in self.dependencies if not self.channel(name).terms)
+
+    @cached_property
+    def derived(self) -> tuple[str, ...]:
+        return tuple(name for name, channel in self.channels.items() if channel.terms)
+
+    def held_terms(self, name: str) -> tuple[str, ...]:
+        """Those of a formula whose last sample stands until their next."""
+        settings = self.channel(name)
+        if settings.formula is None:
+            return ()
+        states = formulas.parse_formula(settings.formula).names(within="is")
+        return tuple(t for t in settings.terms if t in states or self.channel(t).on_change)
 
     @cached_property
     def context_channels(self) -> tuple[str, ...]:
@@ -205,10 +290,36 @@ class Mission:
 
     @cached_property
     def mode_channels(self) -> frozenset[str]:
-        """Channels that limits depend on. Within a frame they must be fed first."""
-        return frozenset(
-            mode for c in self.channels.values() for limits in c.limit_sets for mode in limits.when
-        )
+        """Channels that limits depend on."""
+        return frozenset(mode for table in self._own_tables for mode in table.modes)
+
+    @cached_property
+    def leading_channels(self) -> frozenset[str]:
+        """Those that the others of a frame are read by, and that must be fed first."""
+        names = [*self.mode_channels, *(n for table in self._own_tables for n in table.valid_when)]
+        names += [term for name in self.derived for term in self.held_terms(name)]
+        found = set()
+        for name in names:
+            if name not in found:
+                found.add(name)
+                names += self.dependencies[name]
+        return frozenset(found)
+
+    @property
+    def _own_tables(self) -> Iterable[Channel]:
+        return *self.channels.values(), *self.patterns.values()
+
+    def _by_pattern(self, name: str) -> Channel | None:
+        match = self.matched(name) if self.patterns and self.matched else None
+        return match.settings if match else None
+
+    @cached_property
+    def _group_patterns(self) -> list[tuple[str, str]]:
+        """An ensemble needs to know its channels beforehand, so it takes no pattern."""
+        members = self._groups_by_channel.items()
+        return [
+            (x, name) for x, name in members if is_pattern(x) and not self.groups[name].ensemble
+        ]
 
     @cached_property
     def _lookalikes(self) -> Lookalikes:
@@ -222,8 +333,7 @@ class Mission:
     def _partition_keys(self) -> dict[str, str]:
         ties = [set(group.channels) for group in self.groups.values()]
         for name, channel in self.channels.items():
-            modes = (mode for limits in channel.limit_sets for mode in limits.when)
-            ties.append({name, *channel.terms, *modes})
+            ties.append({name, *channel.terms, *channel.modes})
         leaders: dict[str, str] = {}  # union-find, led by the first name in sorting order
 
         def leader_of(name: str) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from functools import lru_cache
 
+REPLAY = " (replay)"  # after the name of a replay whose source is also live
 _SEPARATOR_IN_PATTERN = re.compile(r"(?<=[^\W_]|[*?])(?:[\s_]+|[-./])(?=[^\W_]|[*?])")
 
 
@@ -50,6 +51,10 @@ def pair_names(aliases: Mapping[str, Sequence[str]], wanted: Iterable[str]) -> d
                     pairs[name] = other
                     free.remove(other)
     return pairs
+
+
+def is_pattern(name: str) -> bool:
+    return "*" in name or "?" in name
 
 
 def matches(name: str, patterns: Iterable[str] | None) -> bool:

@@ -1,6 +1,7 @@
 """The `notify` table: where alerts are sent. Secrets stay in the variables that it names."""
 
 import re
+from collections.abc import Iterable
 from typing import Annotated, Literal
 
 from msgspec import Meta
@@ -23,6 +24,7 @@ class Route(Settings, frozen=True, kw_only=True):
     levels: Annotated[tuple[Level, ...], _SOME] | None = None
     channels: Annotated[tuple[str, ...], _SOME] | None = None
     sources: Annotated[tuple[str, ...], _SOME] | None = None
+    groups: Annotated[tuple[str, ...], _SOME] | None = None
     playback: bool = True
     timeout: Duration = Duration(15)
     max_backoff: Duration = Duration(30)
@@ -43,13 +45,14 @@ class Route(Settings, frozen=True, kw_only=True):
             alert.pages
             and (self.kinds is None or alert.kind in self.kinds)
             and (self.levels is None or alert.level in self.levels)
-            and self._watches(alert.channels("channels", "returned"))
+            and self._watches(alert.channels("channels", "returned"), alert.groups())
             and matches(alert.source, self.sources)
             and (self.playback or not alert.playback)
         )
 
-    def _watches(self, names: list[str]) -> bool:
-        return any(matches(name, self.channels) for name in names)
+    def _watches(self, names: Iterable[str], groups: Iterable[str]) -> bool:
+        is_in_group = self.groups is None or any(matches(each, self.groups) for each in groups)
+        return is_in_group and any(matches(name, self.channels) for name in names)
 
 
 class WebhookRoute(Route, frozen=True, kw_only=True):
@@ -67,7 +70,8 @@ class WebhookRoute(Route, frozen=True, kw_only=True):
         if alert.channel != MANY or alert.state != "updated" or "updated" in (self.states or ()):
             return alert.state
         earlier = set(alert.channels("channels", "returned")) - set(alert.channels("joined")[1:])
-        return alert.state if self._watches(list(earlier)) else "raised"
+        groups = set(alert.groups()).difference(alert.evidence.get("joined_groups", ()))
+        return alert.state if self._watches(earlier, groups) else "raised"
 
 
 class AlertmanagerRoute(Route, frozen=True, kw_only=True):

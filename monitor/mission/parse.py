@@ -1,23 +1,30 @@
 """Reads the text of a mission file."""
 
 import json
-import math
 import re
 import tomllib
-from typing import Any
-
-import msgspec
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, lru_cache
+from graphlib import CycleError, TopologicalSorter
 
 from monitor.core.errors import MissionError
-from monitor.core.times import Duration, format_duration
-from monitor.mission.model import LONGEST_HORIZON, Channel, Group, Mission, Station
+from monitor.mission.layers import (
+    Layer,
+    Layers,
+    Table,
+    narrowness,
+    over,
+    switched,
+    unlisted_channel,
+)
+from monitor.mission.model import Group, Mission, Station
+from monitor.mission.names import REPLAY, matches
 from monitor.mission.notify import NotifySettings
 from monitor.mission.tables import check_keys, convert, place_of
 
 FORMAT_VERSION = 1
-_STEP_KEYS = ("horizon", "window", "max_shift", "max_gap")  # in steps, or as a duration
-
-Table = dict[str, Any]
+_SECTIONS = ("version", "defaults", "channels", "sources", "groups", "stations", "notify")
 
 
 def parse_mission(text: str) -> Mission:
@@ -44,36 +51,81 @@ def parse_rules(rules: str) -> Mission:
 
 
 def _mission_of(document: Table) -> Mission:
-    check_keys(document, ("version", "defaults", "channels", "groups", "stations", "notify"), "")
+    check_keys(document, _SECTIONS, "")
     if document.get("version", FORMAT_VERSION) != FORMAT_VERSION:
         raise MissionError(
             f"version: this release reads mission files of version {FORMAT_VERSION}, "
             f"not {document['version']!r}; use a newer release"
         )
-    defaults = convert(document.get("defaults", {}), Table, "defaults")
-    tables = _named_tables(document, "channels")
     groups = {
-        name: convert(_switched(table, "ensemble"), Group, place_of("groups", name))
+        name: convert(switched(table, "ensemble"), Group, place_of("groups", name))
         for name, table in _named_tables(document, "groups").items()
     }
-    for group in groups.values():
-        tables |= {member: {} for member in group.channels if member not in tables}
-    mission = Mission(
-        _unlisted_channel(defaults),
-        {
-            name: _channel(_over(defaults, table), place_of("channels", name))
-            for name, table in tables.items()
-        },
-        groups,
-        convert(document.get("notify", {}), NotifySettings, "notify"),
-        json.dumps({k: v for k, v in document.items() if k != "notify"}, default=str),
-        {
+    shared = Mission(
+        groups=groups,
+        notify=convert(document.get("notify", {}), NotifySettings, "notify"),
+        rules=json.dumps({k: v for k, v in document.items() if k != "notify"}, default=str),
+        stations={
             name: convert(table, Station, place_of("stations", name))
             for name, table in _named_tables(document, "stations").items()
         },
     )
+    mission, sources = _with_channels(shared, {"": document}), _named_tables(document, "sources")
+    for name, table in sources.items():
+        check_keys(table, ("defaults", "channels"), place_of("sources", name))
+    by_narrowness = sorted(sources, key=narrowness)
+
+    @cache
+    def under(*names: str) -> Mission:
+        own = {place_of("sources", name): sources[name] for name in names}
+        return _with_channels(shared, {"": document} | own)
+
+    def matching(source: str) -> list[str]:
+        return [
+            name
+            for name in by_narrowness
+            if any(matches(each, [name]) for each in (source, source.removesuffix(REPLAY)))
+        ]
+
+    @lru_cache(maxsize=1 << 14)
+    def of_source(source: str) -> Mission:
+        """As with patterns of channels, the widest give way if they do not fit together."""
+        names = matching(source)
+        for first in range(len(names)):
+            with suppress(MissionError):
+                return under(*names[first:])
+        return under(*matching(names[-1])) if names else under()
+
+    if not sources:
+        return mission
+    stated = {name: under(*matching(name)) for name in sources}
+    return replace(mission, sources=stated, of_source=of_source)
+
+
+def _with_channels(mission: Mission, sections: dict[str, Table]) -> Mission:
+    """`sections` are the file and then its tables for one source, by their places."""
+    defaults, unlisted, layers = Table(), mission.defaults, []
+    for place, section in sections.items():
+        if "defaults" in section:
+            where = place_of(place, "defaults")
+            defaults = over(defaults, convert(section["defaults"], Table, where))
+            unlisted = unlisted_channel(defaults, where)
+        tables, where = _named_tables(section, "channels", place), place_of(place, "channels")
+        for group in () if place else mission.groups.values():
+            tables |= {member: {} for member in group.channels if member not in tables}
+        own = [Layer(name, table, place_of(where, name)) for name, table in tables.items()]
+        layers += sorted((x for x in own if x.is_pattern), key=lambda x: narrowness(x.name))
+        layers += [layer for layer in own if not layer.is_pattern]
+    laid = Layers(defaults, layers)
+    mission = replace(
+        mission,
+        defaults=unlisted,
+        channels=laid.channels,
+        patterns=laid.patterns,
+        matched=laid.matched,
+    )
     _check_groups(mission)
-    _check_derived(mission)
+    _check_loops(mission, {layer.name: layer.place for layer in layers})
     return mission
 
 
@@ -83,91 +135,10 @@ def _quoted_line(text: str, error: str) -> str:
     return ": " + ascii(text.split("\n")[int(place[1]) - 1][:100]) if place else ""
 
 
-def _named_tables(document: Table, section: str) -> dict[str, Table]:
-    tables = convert(document.get(section, {}), Table, section)
-    return {name: convert(table, Table, place_of(section, name)) for name, table in tables.items()}
-
-
-def _over(defaults: Table, table: Table) -> Table:
-    """A channel's keys over the defaults. Option tables merge; limits replace one another whole."""
-    merged = defaults | table
-    for key in ("warnings", "outliers", "patterns"):
-        if isinstance(defaults.get(key), dict) and isinstance(table.get(key), dict):
-            merged[key] = defaults[key] | table[key]
-    return merged
-
-
-def _unlisted_channel(defaults: Table) -> Channel:
-    """The defaults, less what only makes sense once a channel adds its cadence or period."""
-    for key in ("sum", "rate", "limit_sets"):
-        if key in defaults:
-            raise MissionError(f"defaults.{key}: set this on each channel that needs it")
-    for key in (*_STEP_KEYS, "period"):
-        if isinstance(defaults.get(key), str):
-            convert(defaults[key], Duration, f"defaults.{key}")
-    table = dict(defaults)
-    if "cadence" not in table:
-        table = _with_far_horizon(table, None, "defaults")
-        in_steps = {k: v for k, v in table.items() if k not in _STEP_KEYS or not isinstance(v, str)}
-        table = {k: v for k, v in in_steps.items() if k not in ("period", "outliers")}
-    if "period" not in table:
-        table.pop("patterns", None)
-        if not (isinstance(table.get("outliers"), dict) and "window" in table["outliers"]):
-            table.pop("outliers", None)
-    return _channel(table, "defaults")
-
-
-def _channel(table: Table, place: str) -> Channel:
-    table = _switched(_switched({"patterns": "period" in table} | table, "patterns"), "outliers")
-    cadence = table.get("cadence") and convert(table["cadence"], Duration, f"{place}.cadence")
-    table = _in_steps(_with_far_horizon(table, cadence, place), _STEP_KEYS, cadence, place)
-    if isinstance(table.get("outliers"), dict):
-        table["outliers"] = _in_steps(table["outliers"], ("window",), cadence, f"{place}.outliers")
-    if isinstance(table.get("fill"), int | float):
-        table["fill"] = [table["fill"]]
-    if table.get("wrap") is False:  # for a channel that is no angle, against the defaults
-        del table["wrap"]
-    if isinstance(table.get("sum"), list):
-        table["sum"] = dict.fromkeys(convert(table["sum"], list[str], f"{place}.sum"), 1.0)
-    if table.get("stuck_after") is False:
-        channel = convert(table | {"stuck_after": None}, Channel, place)
-        return msgspec.structs.replace(channel, stuck_after=Duration(math.inf))
-    return convert(table, Channel, place)
-
-
-def _switched(table: Table, key: str) -> Table:
-    """`key = true` means a table of default settings, and `key = false` means none."""
-    value = table.get(key)
-    return table | {key: {} if value else None} if isinstance(value, bool) else table
-
-
-def _with_far_horizon(table: Table, cadence: float | None, place: str) -> Table:
-    """A stated horizon bounds warnings. One too long for the near forecast is the outlook's."""
-    horizon, seconds = table.get("horizon"), 0.0
-    if horizon is None:
-        return table
-    if isinstance(horizon, str):
-        seconds = convert(horizon, Duration, f"{place}.horizon")
-    elif cadence and isinstance(horizon, int):
-        seconds = horizon * cadence
-    if seconds <= LONGEST_HORIZON * (cadence or 0) * (1 + 1e-13):
-        return {"far_horizon": "0s"} | table
-    near = {key: value for key, value in table.items() if key != "horizon"}
-    return {"far_horizon": format_duration(seconds)} | near
-
-
-def _in_steps(table: Table, keys: tuple[str, ...], cadence: float | None, place: str) -> Table:
-    """Turn durations into steps, rounding up."""
-    table = dict(table)
-    for key in keys:
-        if isinstance(table.get(key), str):
-            seconds = convert(table[key], Duration, f"{place}.{key}")
-            if not cadence:
-                raise MissionError(
-                    f"{place}.{key}: a duration needs a cadence; add one, or give a number of steps"
-                )
-            table[key] = math.ceil(seconds / cadence - 1e-9)
-    return table
+def _named_tables(parent: Table, key: str, parent_place: str = "") -> dict[str, Table]:
+    place = place_of(parent_place, key)
+    tables = convert(parent.get(key, {}), Table, place)
+    return {name: convert(table, Table, place_of(place, name)) for name, table in tables.items()}
 
 
 def _check_groups(mission: Mission) -> None:
@@ -185,15 +156,17 @@ def _check_groups(mission: Mission) -> None:
                 raise MissionError(f"{place}.ensemble: give {member!r} a cadence")
 
 
-def _check_derived(mission: Mission) -> None:
-    for name in mission.channels:
-        reached, frontier = set(), list(mission.channel(name).terms)
-        while frontier:
-            term = frontier.pop()
-            if term == name:
-                key = "rate" if mission.channel(name).rate else "sum"
-                place = place_of("channels", name)
-                raise MissionError(f"{place}.{key}: the {key} includes itself; remove the loop")
-            if term not in reached:
-                reached.add(term)
-                frontier.extend(mission.channel(term).terms)
+def _check_loops(mission: Mission, places: dict[str, str]) -> None:
+    try:
+        TopologicalSorter(mission.dependencies).prepare()
+    except CycleError as error:
+        loop = error.args[1][::-1]
+        channel, place = (
+            mission.channel(loop[0]),
+            places.get(loop[0], place_of("channels", loop[0])),
+        )
+        keys = ("formula", "rate", "sum") if loop[1] in channel.terms else ("valid_when",)
+        key = next(key for key in keys if getattr(channel, key))
+        raise MissionError(
+            f"{place}.{key}: the {key} includes itself; remove the loop ({' > '.join(loop[:12])})"
+        ) from None

@@ -122,7 +122,7 @@ def estimate_by_cycle(
         estimate.in_reach = estimate.time > now + width
         estimate.reason, estimate.resolution = BY_CYCLE, resolution
         estimate.span, estimate.floor = period, -math.inf
-        estimate.block_bins, estimate.is_fitted = 0, False
+        estimate.block_bins, estimate.is_fitted, estimate.rate = 0, False, 0.0
         estimate.patience = tuning.PATIENCE * period
 
 

@@ -102,4 +102,4 @@ def estimate_by_predict(
         estimate.reason, estimate.resolution, estimate.floor = BY_PREDICT, RESOLUTIONS, -math.inf
         estimate.span, estimate.block_bins = times[-1] - now, 0
         estimate.patience = min(tuning.PATIENCE * estimate.span, tuning.PLAN_PATIENCE)
-        estimate.is_fitted = False
+        estimate.is_fitted, estimate.rate = False, 0.0

@@ -27,12 +27,20 @@ _OUTLOOK_LEAD, _OUTLOOK_POINTS = 30 * 86400.0, 50_000  # of a predict, held for 
 
 
 def replay_inputs(
-    archive: Archive, predicts: Archive | None = None, mission: Mission | None = None
+    archive: Archive,
+    predicts: Archive | None = None,
+    mission: Mission | None = None,
+    is_whole: bool = True,
 ) -> Iterator[Batch | Scheduled]:
-    """The telemetry in time order, each piece of a predict ahead of the samples that need it."""
+    """The telemetry in time order, each piece of a predict ahead of the samples that need it.
+
+    An archive that `is_whole` is expected to hold every channel of the mission.
+    """
     if mission:
-        archive = named_as(archive, mission)
-    modes = [i for i, name in enumerate(archive.names) if mission and name in mission.mode_channels]
+        archive = named_as(archive, mission) if is_whole else renamed_to(archive, mission.received)
+    modes = [
+        i for i, name in enumerate(archive.names) if mission and name in mission.leading_channels
+    ]
     queue = Schedule(archive, predicts, mission)
     for batch in archive.batches():
         if modes:
@@ -94,7 +102,7 @@ class PredictQueue:
     """Reads a predict archive no further ahead than the telemetry needs."""
 
     def __init__(self, archive: Archive, predicts: Archive, mission: Mission | None) -> None:
-        derived = [name for name, c in mission.channels.items() if c.terms] if mission else []
+        derived = mission.derived if mission else ()
         known = dict.fromkeys([*archive.names, *derived])
         predicts = renamed_to(predicts, known)
         _report_strays(archive, predicts, [name for name in predicts.names if name not in known])

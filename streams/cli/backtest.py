@@ -32,8 +32,9 @@ _WARM_UP = "How many steps after a start or a gap the row 'After the warm-up' le
 _STEPS = "The steps ahead to score. Default: those of 1,3,12,36 that are within the horizon."
 _METHODS = (
     "Forecast with the blend of all experts, or with one alone: "
-    "adjusted, offset, regression, trend, line, last, cycle or ensemble."
+    "adjusted, offset, regression, trend, line, last, cycle, ensemble or custom."
 )
+_BASELINES = "Score statsmodels' models too: arima, ets or arima,ets. They take time."
 
 
 @reads_archives
@@ -45,7 +46,9 @@ def backtest(
     models: OptionalModelsFolder = None,
     steps: Annotated[str | None, option("steps", _STEPS)] = None,
     method: Annotated[str, option("method", _METHODS)] = "blend",
-    source: Annotated[str, option("source", "The source named in alerts.")] = "backtest",
+    source: Annotated[
+        str, option("source", "Whose data it is, for alerts and `[sources]`.")
+    ] = "backtest",
     warm_up: Annotated[int, option("warm-up", _WARM_UP)] = 500,
     contacts: ContactsFile = None,
     no_dumps: NoDumps = False,
@@ -53,6 +56,7 @@ def backtest(
     tle: TleFile = None,
     norad: Norad = None,
     plan: Annotated[list[str] | None, option("plan", _PLAN, metavar="FILE[@TIME]")] = None,
+    baselines: Annotated[str, option("baselines", _BASELINES, metavar="NAMES")] = "",
     *,
     reading: ReadOptions,
 ) -> None:
@@ -60,6 +64,7 @@ def backtest(
     from rich.console import Console
     from rich.progress import Progress
 
+    from monitor.mission import Mission
     from streams.archive.limits.importing import with_limits
     from streams.archive.reader import open_archive
     from streams.offline.backtest.contacts import read_contacts
@@ -68,15 +73,18 @@ def backtest(
     from streams.offline.backtest.options import Options, mission_for, steps_for
     from streams.offline.backtest.run import run_backtest
     from streams.runtime.compiling import prepare
+    from streams.runtime.forecasters import Forecasters
     from streams.storage.element_file import load_elements
     from streams.storage.mission_file import load_mission
     from streams.storage.models import load_models
 
     windows = read_contacts(contacts, reading) if contacts else None
+    stated = load_mission(mission).for_source(source) if mission else None
     options = Options(
-        _numbers(steps), method, load_models(models), source, warm_up, windows, not no_dumps
+        *(_numbers(steps), method, load_models(models), source, warm_up, windows, not no_dumps),
+        baselines=baselines.lower().replace(",", " ").split(),
+        forecasters=Forecasters(stated or Mission(), mission),
     )
-    stated = load_mission(mission) if mission else None
     sets = load_elements(tle, norad)
     archive = replace(open_archive(files, reading), elements=sets)
     chosen = stated or with_limits(mission_for(archive, options.steps), archive, reading.xtce)

@@ -1,5 +1,6 @@
 """`forewarn check`."""
 
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,6 +20,7 @@ from streams.cli.options import (
     OptionalModelsFolder,
     PredictFile,
     TleFile,
+    option,
 )
 from streams.cli.reading import reads_archives
 
@@ -41,35 +43,47 @@ def check(
     no_dumps: NoDumps = False,
     tle: TleFile = None,
     norad: Norad = None,
+    source: Annotated[str, option("source", "Whose settings to try, of `[sources]`.")] = "backtest",
     *,
     reading: ReadOptions,
 ) -> None:
-    """Validate a mission file, and say which channels cannot warn and why."""
+    """Validate a mission file, and say what in it cannot apply or cannot warn, and why."""
     from monitor.analysers.registry import check_models
+    from monitor.mission.idle import idle_settings
     from streams.archive.reader import open_archive, open_predicts
     from streams.offline.backtest.contacts import read_contacts
     from streams.offline.backtest.not_ready import reason_in_settings
     from streams.offline.backtest.options import Options
     from streams.offline.backtest.run import run_backtest
     from streams.runtime.compiling import prepare
+    from streams.runtime.forecasters import Forecasters
     from streams.storage.element_file import load_elements
     from streams.storage.mission_file import load_mission
     from streams.storage.models import load_models
 
     stated, trained = load_mission(mission), load_models(models)
     check_models(stated, trained)
-    sets = load_elements(tle, norad)
+    forecasters, sets = Forecasters(stated, mission), load_elements(tle, norad)
     if not files and (predict or contacts or no_dumps):
         raise ForewarnError("--predict, --contacts and --no-dumps need telemetry files to go with")
     print(f"{mission} is valid.")
     if files:
         windows = read_contacts(contacts, reading) if contacts else None
-        options = Options([1], models=trained, contacts=windows, dumps=not no_dumps)
+        options = Options(
+            [1],
+            "blend",
+            trained,
+            source,
+            contacts=windows,
+            dumps=not no_dumps,
+            forecasters=forecasters,
+        )
         archive = replace(open_archive(files, reading), elements=sets)
         predicts = open_predicts(predict, reading)
         options.check(stated, archive)
         prepare(stated, trained)
         summary = run_backtest(archive, predicts, stated, options).summary
+        _print_idle(summary.idle_settings)
         able = {n: c for n, c in summary.channels.items() if n not in summary.cannot_warn}
         _print_reasons(len(able), summary.cannot_warn)
         if slow := [name for name, channel in able.items() if channel.extent.share_ready < 0.5]:
@@ -81,14 +95,22 @@ def check(
             if advice.problem == "short_horizon" and advice.channel in able:
                 print(f"{listed([advice.channel])}: {advice.finding} {advice.remedy}")
     else:
-        found = {n: o for n, c in stated.channels.items() if (o := reason_in_settings(c))}
-        _print_reasons(len(stated.channels) - len(found), found)
-        for sentence in _reaches(stated, [name for name in stated.channels if name not in found]):
+        _print_idle(idle_settings(stated, now=time.time()))
+        stated = stated.for_source(source)
+        tables = {**stated.patterns, **stated.channels}
+        found = {n: o for n, c in tables.items() if (o := reason_in_settings(c))}
+        _print_reasons(len(tables) - len(found), found)
+        for sentence in _reaches(stated, [name for name in tables if name not in found]):
             print(sentence)
         if unlisted := reason_in_settings(stated.defaults):
             print(f"A channel that is not listed cannot warn. {unlisted.reason}")
         else:
             print("A channel that is not listed can warn, of the limits in [defaults].")
+
+
+def _print_idle(sentences: list[str]) -> None:
+    if sentences:
+        print("Settings that may never apply:", *(f"  {each}" for each in sentences), sep="\n")
 
 
 def _print_reasons(able: int, reasons: "dict[str, NotReady]") -> None:

@@ -35,10 +35,22 @@ def start_up(given: MonitorOptions, pools: int = 1) -> RunConfig:
     listener = listen(given.host, given.port)
 
     from streams.runtime.compiling import prepare  # slow, so after all that may be refused
+    from streams.runtime.forecasters import Forecasters
+    from streams.runtime.reloading import log_idle_settings
 
+    forecasters = Forecasters(mission, given.mission)
     prepare(mission, trained)
+    log_idle_settings(mission)
     return RunConfig(
-        mission, listener, trained, endpoints, capacity, keep, given.mission, _read_plan
+        mission,
+        listener,
+        trained,
+        endpoints,
+        capacity,
+        keep,
+        given.mission,
+        _read_plan,
+        forecasters,
     )
 
 

@@ -43,9 +43,8 @@ def train(
     reading: ReadOptions,
 ) -> None:
     """Fit ensembles, outlier models, pattern libraries and context models to archives."""
-    from streams.archive.matching import named_as
     from streams.archive.reader import open_archive, open_predicts
-    from streams.offline.train.jobs import analyser_jobs, context_jobs
+    from streams.offline.train.jobs import jobs_for
     from streams.offline.train.runner import run_jobs
     from streams.storage.element_file import load_elements
     from streams.storage.mission_file import load_mission
@@ -56,17 +55,9 @@ def train(
     if sizes and not any(group.ensemble for group in spacecraft.groups.values()):
         raise ForewarnError(f"--search-hidden needs a group with `ensemble = true` in {mission}")
     sets = load_elements(tle, norad)
-    archive = named_as(replace(open_archive(files, reading), elements=sets), spacecraft)
+    archive = replace(open_archive(files, reading), elements=sets)
     predicts = open_predicts(predict, reading)
-    jobs = [
-        *analyser_jobs(spacecraft, archive, predicts, hidden_sizes=sizes),
-        *context_jobs(spacecraft, archive, context or [], models, reading),
-    ]
-    if not jobs:
-        raise ForewarnError(
-            f"there is nothing to train on these files: in {mission}, give a group "
-            "`ensemble = true` or a channel `outliers` or `period`, or pass --context"
-        )
+    jobs = jobs_for(spacecraft, archive, predicts, context or [], models, reading, sizes)
     save_models(models, {})  # an unusable folder is better found before the work than after
     run_jobs(jobs, models)
 

@@ -11,6 +11,7 @@ if TYPE_CHECKING:  # `--help` reads the defaults here, and must stay quick
     from pathlib import Path
 
     from monitor.mission import Mission
+    from streams.runtime.forecasters import Forecasters
     from streams.sinks.notify.endpoints import Endpoint
     from streams.web.listener import Listener
     from streams.web.planning import ReadPlan
@@ -38,3 +39,4 @@ class RunConfig:
     keep_events: float = 90 * 86_400.0
     mission_file: Path | None = None
     read_plan: ReadPlan | None = None  # for a file that is uploaded
+    forecasters: Forecasters | None = None

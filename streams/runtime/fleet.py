@@ -119,7 +119,7 @@ class Fleet:
     def retire(self, name: str, finish: Finish = _END_OF_DATA) -> None:
         """Remove it for good. A replay takes its cycles out of the library with it."""
         if (engine := self.engines.get(name)) and self.sources[name].replay:
-            cyclic = sorted(each for each in engine.watched if self.mission.channel(each).period)
+            cyclic = sorted(each for each in engine.watched if engine.mission.channel(each).period)
             if records := list(map(forget_record, cyclic)):
                 self._add_result(name, Output(records=records))
         self.remove(name, finish)
@@ -274,10 +274,11 @@ class Fleet:
         return mission
 
     def _change_mission(self, new: Mission) -> None:
-        derived = [name for name, channel in self.mission.channels.items() if channel.terms]
-        dropped = [name for name in derived if not new.channel(name).terms]
         self._use(new)
         for name in self.engines:
+            dropped = set(self.engines[name].mission.derived).difference(
+                new.for_source(name).derived
+            )
             self.engine_of(name).reload(new)
             # Any input has it clear the alerts that no longer apply.
             self.run(name, Shelved(self.shelves.channels_of(name)))

@@ -138,15 +138,18 @@ class EnginePool:
 
     def _introduce(self, frame: Frame) -> None:
         """Names that come together are matched together, as those of a file are."""
-        fleet = self.fleet
-        if any(fleet.mission.meant_by(name) not in (None, name) for name in frame.values):
+        fleet, mission = self.fleet, self.fleet.mission.for_source(frame.source)
+        if any(mission.meant_by(name) not in (None, name) for name in frame.values):
             fleet.flush_source(frame.source)
             fleet.engine_of(frame.source).aliases.hear(frame.values)
 
     def _beat(self, source: SourceState, frame: Frame) -> None:
         """A frame with no values still shows that its source is talking."""
         fleet = self.fleet
-        if fleet.mission.received and not (frame.playback or frame.archive or source.replay):
+        mission = fleet.mission.for_source(frame.source)
+        if (mission.received or mission.patterns) and not (
+            frame.playback or frame.archive or source.replay
+        ):
             fleet.flush_source(frame.source)
             fleet.engine_of(frame.source)
             fleet.run(frame.source, Heartbeat(frame.time))

@@ -68,7 +68,6 @@ class Quota:
 
     def recount(self, mission: Mission) -> None:
         self._mission = mission
-        self._wanted = frozenset([*mission.channels, *mission.received, *mission.context_channels])
         self._channels = self.bytes = 0
         self._listed: Counter[str] = Counter()  # by source, as are the next two
         self._unlisted: defaultdict[str, set[str]] = defaultdict(set)  # or spelt otherwise
@@ -80,7 +79,7 @@ class Quota:
         """Raises `MessageError` if there is no room, and nobody gives way."""
         sources = self._fleet.sources
         if len(sources) >= self._capacity.sources:
-            if (loser := self._lesser_source(channels)) is None:
+            if (loser := self._lesser_source(name, channels)) is None:
                 raise MessageError(
                     "too_many_sources",
                     f"no room for the source {name!r} beside {len(sources):,} others; "
@@ -95,16 +94,18 @@ class Quota:
         """Take on as many as there is room for, and raise `MessageError` if any is left out."""
         known = self._fleet.sources[name].channels
         new = [channel for channel in channels if channel not in known]
-        if self._channels + len(new) > self._capacity.channels or not self._has_memory_for(new):
+        if self._channels + len(new) > self._capacity.channels or not self._has_memory_for(
+            name, new
+        ):
             self._fleet.flush()
             engine = self._fleet.engines.get(name)
-            needed = [each for each in new if self._is_needed(each, engine)]
+            needed = [each for each in new if self._is_needed(name, each, engine)]
             self._displace_for(name, needed, is_needed=True)
             self._take_what_fits(name, needed)
             self._displace_for(name, [each for each in new if each not in known], is_needed=False)
         self._take_what_fits(name, new)
         if left := [channel for channel in new if channel not in known]:
-            raise self._no_room_for(left[0])
+            raise self._no_room_for(name, left[0])
 
     def admit_predict(self, curve: Curve, engine: Engine) -> None:
         """Raises `MessageError`, where the engine would drop the earliest points to fit it in."""
@@ -124,8 +125,9 @@ class Quota:
 
     def check_mission(self, mission: Mission) -> None:
         """Raises `MissionError` if under it the channels that are here would outgrow the memory."""
-        channels = chain.from_iterable(source.channels for source in self._fleet.sources.values())
-        needed = sum(_size_under(mission, channel) for channel in channels)
+        needed = sum(
+            _size(mission, name, own.channels) for name, own in self._fleet.sources.items()
+        )
         if needed > max(self._memory, self.bytes):
             raise MissionError(
                 f"under this mission {self._channels:,} channels would take {needed / 1e6:,.1f} MB "
@@ -152,11 +154,11 @@ class Quota:
                 source.is_idle = not is_alarming and used <= BARELY_HEARD * len(source.channels)
                 source.silent_since = wall
 
-    def _lesser_source(self, channels: Iterable[str]) -> str | None:
+    def _lesser_source(self, newcomer: str, channels: Iterable[str]) -> str | None:
         """An idle one; or, for a source with a channel of the mission's, one with none."""
         sources = self._fleet.sources
         idle = next((name for name, source in sources.items() if source.is_idle), None)
-        if idle is not None or not any(map(self._mission.meant_by, channels)):
+        if idle is not None or not _count_listed(self._mission, newcomer, channels):
             return idle
         unlisted = [n for n in reversed(sources) if not (self._listed[n] or sources[n].replay)]
         self._fleet.flush()
@@ -166,11 +168,12 @@ class Quota:
         engine = self._fleet.engines.get(name)
         return (bool(_alarming(engine)), engine.counts().used) if engine else (False, 0)
 
-    def _is_needed(self, channel: str, engine: Engine | None) -> bool:
+    def _is_needed(self, name: str, channel: str, engine: Engine | None) -> bool:
         """Whether the mission lists it, and it is not one more spelling of what has come."""
-        if channel in self._wanted:
+        mission = self._mission.for_source(name)
+        if mission.wants(channel):
             return True
-        meant = self._mission.meant_by(channel)
+        meant = mission.meant_by(channel)
         return meant is not None and not (engine and engine.has_heard(meant))
 
     def _displace_for(self, name: str, new: list[str], is_needed: bool) -> None:
@@ -178,7 +181,7 @@ class Quota:
         displaces only those barely heard, of another source that holds over half of all."""
         unlisted = {n: len(names) for n, names in self._unlisted.items() if names}
         for holder in sorted(unlisted, key=lambda each: (-unlisted[each], each)):
-            short = self._shortfall(new)
+            short = self._shortfall(name, new)
             if not is_needed:
                 short = min(short, 0 if holder == name else unlisted[holder] - self._channels // 2)
             if short <= 0:
@@ -201,9 +204,9 @@ class Quota:
         quiet = (each for each in ranked if each in unlisted and each not in alarming)
         return chain(quiet, sorted(alarming & unlisted) if at_any_cost else ())
 
-    def _shortfall(self, new: list[str]) -> int:
+    def _shortfall(self, name: str, new: list[str]) -> int:
         """How many unlisted channels would have to go for these to fit."""
-        lacking = self.bytes + sum(map(self._size, new)) - self._memory
+        lacking = self.bytes + _size(self._mission, name, new) - self._memory
         for_memory = -(-lacking // _bytes_of(self._mission.defaults))
         return max(self._channels + len(new) - self._capacity.channels, for_memory) if new else 0
 
@@ -212,18 +215,18 @@ class Quota:
         for channel in channels:
             if self._channels >= self._capacity.channels:
                 return
-            if channel not in known and self._has_memory_for([channel]):
+            if channel not in known and self._has_memory_for(name, [channel]):
                 known.add(channel)
                 self._count(name, [channel], 1)
 
-    def _has_memory_for(self, new: list[str]) -> bool:
-        return self.bytes + sum(map(self._size, new)) <= self._memory
+    def _has_memory_for(self, name: str, new: list[str]) -> bool:
+        return self.bytes + _size(self._mission, name, new) <= self._memory
 
-    def _no_room_for(self, channel: str) -> MessageError:
+    def _no_room_for(self, name: str, channel: str) -> MessageError:
         if self._channels >= self._capacity.channels:
             remedy = "retire a source, or raise --max-channels"
         else:
-            taken, needed = self.bytes / 1e6, self._size(channel) / 1e6
+            taken, needed = self.bytes / 1e6, _size(self._mission, name, [channel]) / 1e6
             remedy = f"they take {taken:,.1f} MB and it needs {needed:.2f} MB; {_TO_SAVE_MEMORY}"
         return MessageError(
             "too_many_channels",
@@ -232,20 +235,23 @@ class Quota:
 
     def _count(self, name: str, channels: Collection[str], sign: int) -> None:
         self._channels += sign * len(channels)
-        self.bytes += sign * sum(map(self._size, channels))
-        self._listed[name] += sign * sum(map(bool, map(self._mission.meant_by, channels)))
+        self.bytes += sign * _size(self._mission, name, channels)
+        self._listed[name] += sign * _count_listed(self._mission, name, channels)
         unlisted = self._unlisted[name]
         change = unlisted.update if sign > 0 else unlisted.difference_update
-        change(channel for channel in channels if channel not in self._wanted)
+        change(channel for channel in channels if not self._mission.for_source(name).wants(channel))
         if not self._fleet.sources[name].channels:
             del self._listed[name], self._unlisted[name]
 
-    def _size(self, channel: str) -> int:
-        return _size_under(self._mission, channel)
+
+def _count_listed(mission: Mission, source: str, channels: Iterable[str]) -> int:
+    own = mission.for_source(source)
+    return sum(bool(own.meant_by(channel) or own.lists(channel)) for channel in channels)
 
 
-def _size_under(mission: Mission, channel: str) -> int:
-    return _bytes_of(mission.channel(mission.meant_by(channel) or channel))
+def _size(mission: Mission, source: str, channels: Iterable[str]) -> int:
+    own = mission.for_source(source)
+    return sum(_bytes_of(own.channel(own.meant_by(channel) or channel)) for channel in channels)
 
 
 def _bytes_of(settings: Channel) -> int:

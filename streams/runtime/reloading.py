@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import signal
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 
@@ -10,6 +11,7 @@ from monitor.core.errors import ForewarnError, MissionError
 from monitor.core.text import listed
 from monitor.engine.state.shapes import shape_of
 from monitor.mission import Mission
+from monitor.mission.idle import idle_settings
 from streams.runtime.compiling import prepare
 from streams.runtime.config import RunConfig
 from streams.runtime.revisions import revision_of
@@ -95,11 +97,19 @@ class Reloader:
         mission = load_mission(config.mission_file)
         if mission.notify != config.mission.notify:
             raise RequestError(409, f"[notify] has changed, which needs a restart; {KEPT}")
+        if config.forecasters:
+            config.forecasters.admit(mission)
         prepare(mission, config.models)  # here, so that no sample waits for the compiler
+        log_idle_settings(mission)
         return mission
+
+
+def log_idle_settings(mission: Mission) -> None:
+    for sentence in idle_settings(mission, now=time.time()):
+        log.warning("a setting may never apply: %s", sentence)
 
 
 def _relearning(old: Mission, new: Mission) -> list[str]:
     """`*` stands for the channels that neither mission lists."""
-    names = dict.fromkeys([*old.channels, *new.channels, "*"])
+    names = dict.fromkeys([*old.channels, *new.channels, *old.patterns, *new.patterns, "*"])
     return [name for name in names if shape_of(old.channel(name)) != shape_of(new.channel(name))]

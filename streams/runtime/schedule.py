@@ -40,8 +40,9 @@ class CheckpointSchedule:
 
     def note(self, results: Iterable[FeedResult]) -> None:
         """A recovery might not meet an engine's failure as it was met, so save soon after one."""
-        if any(result.output.failures for result in results):
-            self.work = math.inf
+        for output in (result.output for result in results):
+            if output.failures or any(a.kind == "forecaster_failed" for a in output.alerts):
+                self.work = math.inf
 
     def next_chunk(self, chunks: Iterator[bytes]) -> bytes | None:
         with self.saving():

@@ -59,7 +59,10 @@ class Services:
             return sum(pool.fleet.quota.bytes for pool in others)
 
         config = self.config
-        return LoggedPool(config.mission, config.models, config.capacity, partition, elsewhere)
+        pool = LoggedPool(config.mission, config.models, config.capacity, partition, elsewhere)
+        if config.forecasters:
+            pool.fleet.options["forecasters"] = config.forecasters
+        return pool
 
     async def on_engine_thread(self, work: Callable[..., Done], *arguments: Any) -> Done:
         return await asyncio.get_running_loop().run_in_executor(self._engines, work, *arguments)
@@ -103,6 +106,8 @@ class Services:
             self.config, apply, self._mission_in_force, self.check_room_for, self.metrics
         )
         config, ask = self.config, self.questions.ask
+        if config.forecasters:
+            config.forecasters.is_live = True
         server = serving(
             config.listener, self._context, transport, reloader.reload, ask, config.read_plan
         )

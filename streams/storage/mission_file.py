@@ -1,6 +1,7 @@
 """Loads a mission file from disk."""
 
 import codecs
+from dataclasses import replace
 from pathlib import Path
 
 from monitor.core.errors import MissionError
@@ -10,7 +11,8 @@ from monitor.mission import Mission, parse_mission
 def load_mission(path: Path | str) -> Mission:
     """Read and validate a mission file, or raise `MissionError` naming the file and the key."""
     try:
-        return parse_mission(decode_text(Path(path).read_bytes()))
+        mission = parse_mission(decode_text(Path(path).read_bytes()))
+        return replace(mission, folder=str(Path(path).absolute().parent))
     except OSError as error:
         raise MissionError(f"cannot read the mission file {path}: {error.strerror}") from None
     except MissionError as error:

@@ -20,10 +20,10 @@ def save_models(folder: Path, models: Mapping[str, bytes]) -> None:
         write_whole(folder / (quote(key, safe="") + SUFFIX), data, follow_link=False)
 
 
-def load_models(folder: Path | str | None) -> dict[str, bytes]:
-    """Every model in the folder by its key; none if there is no folder to read."""
-    if folder is None:
-        return {}
+def load_models(folder: Path | str | Mapping[str, bytes] | None) -> dict[str, bytes]:
+    """Every model in the folder by its key; none if there is no folder. Models pass through."""
+    if folder is None or isinstance(folder, Mapping):
+        return dict(folder or {})
     try:
         paths = sorted(path for path in Path(folder).iterdir() if path.suffix == SUFFIX)
         return {unquote(path.stem): path.read_bytes() for path in paths}

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from monitor.analysers.base import Analyser, AnalyserContext, AnalyserOutput, Finding, Steps
+from monitor.analysers.base import AnalyserContext, AnalyserOutput, Finding, Steps, TrainedAnalyser
 from monitor.analysers.ensemble.design import Design
-from monitor.analysers.ensemble.drift import DriftDetector
+from monitor.analysers.ensemble.drift import DriftDetector, DriftTest, from_version_1
 from monitor.analysers.ensemble.ensemble import Ensemble
 from monitor.analysers.ensemble.growth import (
     Reason,
@@ -27,8 +27,9 @@ from monitor.core.alert import State
 from monitor.core.outputs import Gauge
 from monitor.core.packing import pack, unpack
 from monitor.core.times import iso
+from monitor.mission.analysers import EnsembleSettings
 
-KIND, VERSION = "ensemble state", 1
+KIND, VERSION = "ensemble state", 2
 ROUND = 20  # frames from one look at drift and training to the next
 SMALLEST_BLOCK = 15  # scored steps that a channel's detector takes at a time
 USUAL_AGAIN = 1.5  # the error ratio below which a frozen ensemble's drift is over
@@ -39,7 +40,7 @@ class _Pending(NamedTuple):
     due: int  # the first round that may adopt its members
 
 
-class EnsembleAnalyser(Analyser[EnsembleModel]):
+class EnsembleAnalyser(TrainedAnalyser[EnsembleModel]):
     """Kernels do the work of each step. All else happens in rounds, at fixed counts of steps."""
 
     kind = "ensemble"
@@ -69,6 +70,7 @@ class EnsembleAnalyser(Analyser[EnsembleModel]):
     def warm_up(cls) -> None:
         super().warm_up()
         RetrainPolicy.blank(1).start_over(empty_history(np.ones(1), 1), 0.0)  # as at a drift
+        DriftTest(EnsembleSettings(), [])  # which imports river
 
     def before_forecast(self, steps: Steps) -> AnalyserOutput:
         design, context = self._design, self._context
@@ -120,7 +122,7 @@ class EnsembleAnalyser(Analyser[EnsembleModel]):
         drifted = [
             channel
             for channel, block in zip(ready, errors, strict=True)
-            if self._detectors[channel].sees_drift(block, times[channel], settings.drift_threshold)
+            if self._detectors[channel].sees_drift(block, times[channel], settings)
         ]
         if drift := self._log.open_drift:
             ratio = self._detectors[self.channels.index(drift.channel)].ratio
@@ -299,7 +301,7 @@ class EnsembleAnalyser(Analyser[EnsembleModel]):
         return pack(KIND, VERSION, state)
 
     def restore(self, data: bytes) -> None:
-        state = unpack(KIND, VERSION, data)
+        state = unpack(KIND, VERSION, data, {1: _from_version_1})
         if state["basis"] != self._basis() or not self._resumes_from(state["model"]):
             return
         self._log = msgspec.convert(state["logbook"], EnsembleLog)
@@ -320,3 +322,7 @@ class EnsembleAnalyser(Analyser[EnsembleModel]):
             "history": self._design.history,
             "residual": settings.residual,
         }
+
+
+def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    return state | {"watches": list(map(from_version_1, state["watches"]))}

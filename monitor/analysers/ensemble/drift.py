@@ -1,10 +1,14 @@
 """Notices when the ensemble's error on a channel has grown and stays up."""
 
 import math
+from pkgutil import resolve_name
+from typing import Any
 
 import msgspec
+import numpy as np
 
 from monitor.core.arrays import Floats
+from monitor.mission.analysers import DRIFT_DETECTORS, EnsembleSettings
 
 # Errors come in blocks of about 20 steps. The detector reads the log of each block's MSE over the
 # usual MSE, held within bounds so that no single block can raise an alarm or hide one.
@@ -18,19 +22,49 @@ STEPS_PER_BLOCK_OF_TRUST = 50  # of training data: how firmly its validation err
 CALM_RATIO = 3.0  # a block below this shows that a burst of errors is over
 LARGEST_RATIO = 1e6
 RECENT_SHARE = 0.2  # of each block in the reported error ratio
+KEPT_BLOCKS = 500  # at twice as many, the test starts again from these
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "page_hinkley": {"min_instances": 1, "delta": TOLERATED_EXCESS, "alpha": 1, "mode": "up"},
+    "adwin": {"clock": 1},
+    "kswin": {"seed": 0, "alpha": 1e-4, "window_size": PRIMING_BLOCKS, "stat_size": 15},
+    "fhddm": {"sliding_window_size": PRIMING_BLOCKS},
+}
 
 
-class DriftDetector(msgspec.Struct):
-    """One channel's detector. It is plain numbers, and goes into a snapshot as it is."""
+class DriftTest:
+    """One of river's detectors. It is fed each excess, or if it is binary, whether that is high."""
+
+    def __init__(self, settings: EnsembleSettings, excesses: list[float]) -> None:
+        self._name = name = str(settings.detector)
+        threshold = {"threshold": settings.drift_threshold} if name == "page_hinkley" else {}
+        self._river = resolve_name(DRIFT_DETECTORS[name])(**_OPTIONS.get(name, {}), **threshold)
+        self._is_binary = ".binary:" in DRIFT_DETECTORS[name]
+        for block in range(PRIMING_BLOCKS):
+            # A rate of errors cannot be judged against one of exactly nothing.
+            self.detects(LARGEST_EXCESS * (self._is_binary and block % 5 == 0))
+        for excess in excesses:
+            self.detects(excess)
+
+    def detects(self, excess: float) -> bool:
+        is_error = excess > math.log(CALM_RATIO)
+        # FHDDM alone counts successes.
+        self._river.update(is_error != (self._name == "fhddm") if self._is_binary else excess)
+        return bool(self._river.drift_detected)
+
+
+class DriftDetector(msgspec.Struct, dict=True):
+    """One channel's. Its fields go into a snapshot, and river's detector is rebuilt from them."""
 
     usual: list[float]  # MSE at each scored lead; NaN until known
     mean: list[float]  # the same, with the blocks since the last calm one
     blocks: float  # how many that rests on
-    onset: float | None = None  # the time of the first block since the detector was last at rest
     ratio: float = 1.0  # recent MSE over the usual
-    page_hinkley: list[float] = msgspec.field(
-        default_factory=lambda: [float(PRIMING_BLOCKS), 0.0, 0.0, 0.0], name="detector"
-    )
+    excesses: list[float] = []  # of the blocks that the test has seen
+    times: list[float] = []
+
+    def __post_init__(self) -> None:
+        self._test: DriftTest | None = None
 
     @classmethod
     def expecting(cls, errors: Floats, steps: int) -> "DriftDetector":
@@ -42,25 +76,26 @@ class DriftDetector(msgspec.Struct):
         """With a new test, and the same idea of what is usual."""
         return DriftDetector(self.usual, self.usual.copy(), self.blocks)
 
-    def sees_drift(self, errors: Floats, time: float, threshold: float) -> bool:
+    def sees_drift(self, errors: Floats, time: float, settings: EnsembleSettings) -> bool:
         """Take a block's MSE at each scored lead, NaN where it has none."""
         ratio = self._compare(errors.tolist())
         self.ratio += RECENT_SHARE * (ratio - self.ratio)
-        rise = self._rise(min(math.log(max(ratio, 1.0)), LARGEST_EXCESS))
-        if rise <= 0:
-            self.onset = None
-        elif self.onset is None:
-            self.onset = time
-        return rise > threshold
+        if len(self.excesses) >= 2 * KEPT_BLOCKS:
+            del self.excesses[:-KEPT_BLOCKS], self.times[:-KEPT_BLOCKS]
+            self._test = None
+        self._test = self._test or DriftTest(settings, self.excesses)
+        self.excesses.append(min(math.log(max(ratio, 1.0)), LARGEST_EXCESS))
+        self.times.append(time)
+        # Some detectors also tell of errors that have fallen, which is no drift.
+        return self._test.detects(self.excesses[-1]) and self.onset is not None
 
-    def _rise(self, excess: float) -> float:
-        """A step of the Page-Hinkley test: how far the summed excess is above its lowest."""
-        count, mean, total, lowest = self.page_hinkley
-        count += 1
-        mean += 1 / count * (excess - mean)
-        total = total + (excess - mean) - TOLERATED_EXCESS
-        self.page_hinkley = [count, mean, total, min(lowest, total)]
-        return total - lowest
+    @property
+    def onset(self) -> float | None:
+        """The time from which the errors have been higher on the whole, if they now are."""
+        excesses = np.array(self.excesses)
+        means = excesses.cumsum() / (PRIMING_BLOCKS + np.arange(1, len(excesses) + 1))
+        first = int(np.append(0, np.cumsum(excesses - means - TOLERATED_EXCESS)).argmin())
+        return self.times[first] if first < len(self.times) else None
 
     def _compare(self, errors: list[float]) -> float:
         """The worst ratio of these errors to the usual ones, which learn from them while young."""
@@ -76,3 +111,15 @@ class DriftDetector(msgspec.Struct):
         if worst < CALM_RATIO or self.blocks <= UNSURE_BLOCKS:
             self.usual = self.mean.copy()
         return worst
+
+
+def from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """It kept a Page-Hinkley test's sums. These blocks give about the same mean and rise."""
+    count, mean, total, lowest = stored["detector"]
+    calm, rise = min(int(count) - PRIMING_BLOCKS, KEPT_BLOCKS), total - lowest
+    gain = max(LARGEST_EXCESS - TOLERATED_EXCESS - mean, TOLERATED_EXCESS)
+    high = min(math.ceil(rise / gain), calm)
+    level = mean + TOLERATED_EXCESS + rise / max(high, 1)
+    usual = max(mean * (calm + PRIMING_BLOCKS) - high * level, 0) / max(calm - high, 1)
+    excesses = [usual] * (calm - high) + [level] * high
+    return stored | {"excesses": excesses, "times": [stored["onset"] or math.inf] * calm}

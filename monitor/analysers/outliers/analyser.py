@@ -9,11 +9,11 @@ import numpy as np
 
 from monitor.analysers.base import (
     TRAINING_SECONDS,
-    Analyser,
     AnalyserContext,
     AnalyserOutput,
     Finding,
     Steps,
+    TrainedAnalyser,
 )
 from monitor.analysers.outliers.autoencoder import Autoencoder, Layer
 from monitor.analysers.outliers.bins import (
@@ -72,7 +72,7 @@ class OutlierState(Stored):
     pending: PendingTraining | None = msgspec.field(default=None, name="lesson")
 
 
-class OutlierAnalyser(Analyser[OutlierModel]):
+class OutlierAnalyser(TrainedAnalyser[OutlierModel]):
     """Raises `outlier` alerts for one channel."""
 
     kind = "outliers"

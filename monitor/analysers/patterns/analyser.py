@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from monitor.analysers.base import Analyser, AnalyserContext, AnalyserOutput, Finding, Steps
+from monitor.analysers.base import AnalyserContext, AnalyserOutput, Finding, Steps, TrainedAnalyser
 from monitor.analysers.patterns.chart import draw_chart, harmonics_for
 from monitor.analysers.patterns.context import CycleContext, context_channels
 from monitor.analysers.patterns.cycles import OpenCycle, cycle_at, holes
@@ -31,7 +31,7 @@ _SKIPS_AT_THE_START = 2
 _LARGEST = 1e70  # products of four values must stay finite
 
 
-class PatternAnalyser(Analyser[PatternModel]):
+class PatternAnalyser(TrainedAnalyser[PatternModel]):
     """Watches the cycles of one channel. Its other `channels` are the charts' context."""
 
     kind = "patterns"

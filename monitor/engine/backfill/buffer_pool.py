@@ -61,9 +61,8 @@ class BufferPool:
     def reconfigure(self) -> None:
         """After the channels, whose copies take their new settings too."""
         for row in self._borrowers:
-            settings = self._channels.mission.channel(self._channels.names[row])
             for copy in self.copies(row).values():
-                self._channels.configure_model(self.pooled.records[copy], settings)
+                self._channels.configure_model(self.pooled.records[copy], self._channels.names[row])
 
     def release(self, row: int, with_kept: bool = False) -> None:
         if with_kept:
@@ -97,7 +96,7 @@ class BufferPool:
         settings = self._channels.mission.channel(self._channels.names[row])
         record = self.pooled.records[copy : copy + 1]
         record.view(np.uint8)[:] = blank_record(shape_of(settings)).view(np.uint8)
-        self._channels.configure_model(record[0], settings)
+        self._channels.configure_model(record[0], self._channels.names[row])
         return record, self._fill(record[0]["block"], np.zeros(record[0]["block"]["size"]))
 
     def memory_at(self, span: Any) -> Floats:

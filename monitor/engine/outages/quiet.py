@@ -64,7 +64,7 @@ class QuietFinder:
         self._entries = table(_Entry, 0)
         self._last: object = None
         mission = channels.mission
-        stated = (c.stale_after for c in (mission.defaults, *mission.channels.values()))
+        stated = (c.stale_after for c in mission.tables)
         # No channel goes stale sooner than twice this.
         self._notice = min([SHORTEST_STALE_AFTER, *filter(None, stated)]) / 2
 

@@ -26,9 +26,7 @@ class Outages:
         self.grouping, self.ticker = AlertGrouping(), Ticker(channels)
         self._finder = QuietFinder(channels)
         self._quiet: QuietChannels = {}  # those that may be grouped, when last found
-        self._has_on_change = any(
-            c.on_change for c in (mission.defaults, *mission.channels.values())
-        )
+        self._has_on_change = any(table.on_change for table in mission.tables)
         self._is_first_tick = True
 
     def report(self, overdue: Overdue, wall: float) -> list[Alert]:
@@ -39,6 +37,11 @@ class Outages:
             stale += [names[row] for row in overdue.stale.tolist()]
             for row in overdue.unchanged.tolist():
                 alerts += emitter.end(Subject(names[row], "stale"), "has a source that talks again")
+        for pattern in sorted(self.absences.names & self._channels.mission.patterns.keys()):
+            if not self._channels.is_awaited(pattern):
+                self.absences.names.remove(pattern)
+                alerts += self.hear(pattern, link.time)
+                alerts += emitter.end(Subject(pattern, "stale"), "now matches a channel")
         is_expected = link.time is not None and self.ticker.counts_from < wall
         if is_expected and (absent := self.absences.pass_time(wall)):
             self.hand_over(set(absent))
@@ -51,7 +54,7 @@ class Outages:
             alerts += self._end_overtaken_warnings(link.time)
         return alerts
 
-    def hear(self, name: str, time: float) -> list[Alert]:
+    def hear(self, name: str, time: float | None) -> list[Alert]:
         """A stale channel has sent a sample, which may end an outage."""
         self._quiet.pop(name, None)
         return self._emit(self.grouping.hear(name), time)

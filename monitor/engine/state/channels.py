@@ -11,9 +11,11 @@ from monitor.core.arrays import Floats, Ints, copied, with_room
 from monitor.core.errors import ForewarnError
 from monitor.core.structs import field_at, table
 from monitor.engine.state.schema import ChannelState
-from monitor.engine.state.shapes import OUTLIVES_SHAPE, blank_record, shape_of
+from monitor.engine.state.shapes import OUTLIVES_SHAPE, Sizes, blank_record, shape_of
+from monitor.forecast.schema import BLEND, CUSTOM, ENSEMBLE, LINE, OFFSET
 from monitor.limits.rules import MissionRules
 from monitor.mission import Channel, Mission
+from monitor.mission.names import matches_channel
 
 REMEMBERED_NAME_LISTS = 256
 
@@ -28,6 +30,7 @@ class Channels:
         self.texts: dict[str, str] = {}  # each channel's newest live text
         self._lenders: dict[str, str] = {}  # by rival spelling, the channel whose limits it has
         self.mission_rules = MissionRules(mission)
+        self.largest = Sizes.of(mission.defaults)  # of any channel so far
         self.arena: Floats = np.zeros(0)
         self._records = table(ChannelState, 0)
         self.table = self._records  # the rows in use
@@ -119,6 +122,8 @@ class Channels:
     def is_awaited(self, name: str) -> bool:
         """Whether it has had no live sample, and has not been reported for that."""
         row = self.rows.get(name)
+        if row is None and name in self.mission.patterns:
+            return not any(matches_channel(each, [name]) for each in self.rows)
         return row is None or not (self.has_live(name) or self.table["silence"]["stale"][row])
 
     def configure(self, name: str) -> None:
@@ -129,11 +134,13 @@ class Channels:
         record["silence"]["stale_after"] = settings.stale_after or 0
         record["rhythm"]["on_change"] = settings.on_change
         record["backfill"]["enabled"] = settings.learn_playback
-        self.configure_model(record, settings)
+        self.configure_model(record, name)
         self._link_peers(name)
         limits["ranges"] = self.mission_rules.span_of(self._lenders.get(name, name))
         limits["mode"] = self.mission_rules.modes.get(name, -1)
         limits["states"]["listed"] = self.mission_rules.states_of(self.limits_of(name))
+        limits["persistence"] = self.mission_rules.persistence_of(name, self.limits_of(name))
+        self.largest = Sizes(*map(max, self.largest, Sizes.of(settings)))
         limits["stillness"]["stuck_after"] = settings.stuck_after or 0
         limits["stillness"]["period"] = settings.period or 0
         limits["has_limits"] = self.limits_of(name).has_limits
@@ -147,12 +154,22 @@ class Channels:
         self.mission, self.mission_rules = mission, rules
         for name in old.modes.keys() & rules.modes.keys() & self.rows.keys():
             rules.rules.modes[rules.modes[name]] = old.rules.modes[old.modes[name]]
+        timed = {
+            n: old.rules.persistence[self.persistence_row(n)]
+            for n in self.rows
+            if self.persistence_row(n)
+        }
         if reshaped:
             self._reshape(reshaped)
         limits = self.table["limits"]  # a forgotten row must not point into the old rules
         limits["ranges"], limits["mode"], limits["states"]["listed"] = rules.span_of(""), -1, (0, 0)
         for name in self.rows:
             self.configure(name)
+            if name in timed and (row := self.persistence_row(name)):
+                rules.rules.persistence[row] = timed[name]
+
+    def persistence_row(self, name: str) -> int:
+        return int(self.table["limits"]["persistence"][self.rows[name]])
 
     def _reshape(self, rows: list[int]) -> None:
         paths = *OUTLIVES_SHAPE, "model.cursor.points"
@@ -180,11 +197,22 @@ class Channels:
         backfill = self.table["backfill"]
         backfill["peers"][rows], backfill["next_peer"][rows] = len(rows), rows[1:] + rows[:1]
 
-    def configure_model(self, record: Any, settings: Channel) -> None:
+    def configure_model(self, record: Any, name: str) -> None:
+        settings, model = self.mission.channel(name), record["model"]
         record["grid"]["max_gap"] = settings.max_gap
         record["grid"]["inferred"] = not settings.cadence
         record["grid"]["wrap"] = record["model"]["cursor"]["wrap"] = settings.wrap or 0
-        record["model"]["ar_order"], record["model"]["method"] = settings.ar_order, self._method
+        model["ar_order"], model["custom_place"] = settings.ar_order, self._custom_place(name)
+        model["method"] = (
+            model["custom_place"] or OFFSET if self._method == CUSTOM else self._method
+        )
+
+    def _custom_place(self, name: str) -> int:
+        """A ninth expert would slow every channel, so it takes the place of one that is idle."""
+        if not (self.mission.channel(name).forecaster and self._method in (BLEND, CUSTOM)):
+            return 0
+        group = self.mission.groups.get(self.mission.group_of(name) or "")
+        return LINE if group and group.ensemble else ENSEMBLE
 
     def note_texts(self, rows: Ints, texts: Mapping[int, str], codes: Floats) -> None:
         """After a live batch, keep the words behind the codes that the kernel has taken."""
@@ -225,7 +253,9 @@ class Channels:
         other.table, other.arena = copied(self.table), self.arena[: self._arena_used].copy()
         other.names, other.rows, other.texts = self.names[:], dict(self.rows), dict(self.texts)
         other.mission_rules = rules
-        rules.rules = rules.rules._replace(modes=copied(rules.rules.modes))
+        rules.rules = rules.rules._replace(
+            modes=copied(rules.rules.modes), persistence=copied(rules.rules.persistence)
+        )
         return other
 
     def memory(self, row: int) -> Floats:

@@ -10,7 +10,7 @@ from monitor.core.outputs import BOUNDS, SUREST, FarBasis, FarCrossing, LongOutl
 from monitor.core.structs import Table
 from monitor.engine.state.channels import Channels
 from monitor.engine.state.predicts import Predicts
-from monitor.engine.steps.scratch import scratch_buffers_for, sizes_of
+from monitor.engine.steps.scratch import scratch_buffers_for
 from monitor.forecast.found_period import FoundCycle
 from monitor.forecast.schema import Curves
 from monitor.limits.schema import RAISED, REASON_NAMES
@@ -81,7 +81,7 @@ class Outlooks:
             return None
         times = self._predicts.times_of(name)
         predict = times, self._predicts.at(name, times)
-        works = scratch_buffers_for(sizes_of(self._channels.mission)).works
+        works = scratch_buffers_for(self._channels.largest).works
         forecast = far_forecast_of(records, works, summary.reach, predict)
         return LongOutlook(summary, envelope_of(records[0]), forecast)
 

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 from monitor.core.structs import Table, table
 from monitor.engine.state.schema import ChannelState
@@ -27,6 +28,19 @@ OUTLIVES_SHAPE = (
     "grid.sample_time",
     "model.cursor.is_template",
 )
+
+
+class Sizes(NamedTuple):
+    """The settings that size the kernels' working space, in steps."""
+
+    horizon: int
+    window: int
+    max_shift: int
+    max_gap: int
+
+    @classmethod
+    def of(cls, settings: Channel) -> "Sizes":
+        return cls(*(getattr(settings, key) for key in cls._fields))
 
 
 def shape_of(settings: Channel) -> Shape:

@@ -34,6 +34,7 @@ from monitor.intake.schema import (
     REWOUND,
     TEXT,
     USE,
+    VOID,
     Item,
     Queue,
 )
@@ -60,13 +61,23 @@ def _needs(channel: ChannelState, kind: int, time: float) -> int:
 
 
 @kernel
+def _receive_invalid(
+    channel: ChannelState, items: Table, queue: Queue, kind: int, time: float
+) -> None:
+    """One that its `valid_when` rules out counts as heard, and ends its alarms."""
+    channel.order.invalid += 1
+    if kind == VOID and max(channel.order.high_water, EARLIEST_TIME) <= time <= LATEST_TIME:
+        channel.silence.heard = enqueue(items, queue, CHECK, time, math.nan).is_void = True
+
+
+@kernel
 def _receive(
     channel: ChannelState, items: Table, queue: Queue, kind: int, time: float, value: float
 ) -> None:
     order, grid = channel.order, channel.grid
     has_states = channel.limits.mode >= 0 or channel.limits.states.listed.size > 0
     if not (EARLIEST_TIME <= time <= LATEST_TIME and math.isfinite(value)):
-        order.invalid += 1
+        _receive_invalid(channel, items, queue, kind, time)
     elif kind == TEXT and order.used and not has_states:
         # A numeric sensor has failed. It does not count as heard, so it will go stale.
         order.invalid += 1

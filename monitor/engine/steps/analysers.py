@@ -9,8 +9,15 @@ from typing import Any
 import numpy as np
 
 from monitor.alerts.ids import Subject
-from monitor.analysers.base import AnalyserContext, AnalyserOutput, AnyAnalyser, Finding, Steps
-from monitor.analysers.registry import KINDS, check_models, keys_for, kinds_in, split_key
+from monitor.analysers.base import Analyser, AnalyserContext, AnalyserOutput, Finding, Steps
+from monitor.analysers.registry import (
+    ALL_KINDS,
+    CUSTOM,
+    check_models,
+    keys_for,
+    kinds_in,
+    split_key,
+)
 from monitor.analysers.training import LoggedTraining
 from monitor.core.arrays import Floats, Ints
 from monitor.core.inputs import Predict, Trained
@@ -29,7 +36,7 @@ class AnalyserRound:
     findings: list[tuple[int, Finding]] = field(default_factory=list)
     templates: list[tuple[int, Predict]] = field(default_factory=list)
     records: list[LibraryEntry] = field(default_factory=list)
-    offers: Floats | None = None  # the ensembles' forecasts
+    offers: Floats | None = None  # the ensembles' and the custom forecasts
 
     def take(self, output: AnalyserOutput, places: Ints) -> None:
         self.findings += [(int(places[found.row]), found) for found in output.findings]
@@ -41,17 +48,18 @@ class Analysers:
     def __init__(self, context: AnalyserContext, quarantine: Quarantine) -> None:
         self._quarantine = quarantine
         check_models(context.mission, context.models)
-        self._context, self._are_wanted = context, bool(kinds_in(context.mission))
-        self.by_key: dict[str, AnyAnalyser] = {}
+        self._context, mission = context, context.mission
+        self._are_wanted = bool(kinds_in(mission)) or any(map(CUSTOM.is_in, mission.tables))
+        self.by_key: dict[str, Analyser] = {}
         self._watching: dict[str, list[tuple[str, int]]] = defaultdict(list)  # by channel
 
-    def on(self, channel: str) -> list[AnyAnalyser]:
+    def on(self, channel: str) -> list[Analyser]:
         keys = keys_for(self._context.mission, channel) if self.by_key else []
         return [self.by_key[key] for key in keys if key in self.by_key]
 
     def disowns(self, subject: Subject) -> bool:
         """Whether an alert's analyser is gone, or has started afresh and knows nothing of it."""
-        kinds = [name for name, kind in KINDS.items() if kind.alert_kind == subject.kind]
+        kinds = [name for name, kind in ALL_KINDS.items() if kind.alert_kind == subject.kind]
         owners = [analyser for analyser in self.on(subject.channel) if analyser.kind in kinds]
         return bool(kinds) and all(owner.alerting() != subject.channel for owner in owners)
 
@@ -62,14 +70,15 @@ class Analysers:
     def _make_for(self, channel: str) -> None:
         """Also makes those of the channel's group, which may watch it for context."""
         mission = self._context.mission
-        group = mission.group_of(channel)
-        for member in mission.groups[group].channels if group is not None else (channel,):
+        group = mission.groups.get(mission.group_of(channel) or "")
+        members = group.channels if group else ()
+        for member in (channel, *(each for each in members if each in mission.channels)):
             for key in keys_for(mission, member):
                 if key not in self.by_key:
                     kind, name = split_key(key)
                     self.add(key, kind.analyser(name, self._context))
 
-    def add(self, key: str, analyser: AnyAnalyser) -> None:
+    def add(self, key: str, analyser: Analyser) -> None:
         self.by_key[key] = analyser
         for place, channel in enumerate(analyser.channels):
             self._watching[channel].append((key, place))
@@ -89,18 +98,18 @@ class Analysers:
             this_round.shares.append((key, places, steps))
             this_round.take(output, places)
             if output.forecasts is not None:
-                offered.append(
-                    (places, self._as_values(output.forecasts, items, places, steps, analyser))
-                )
+                forecasts = self._as_values(output.forecasts, items, places, steps, analyser)
+                column = "custom_offer" if analyser.kind == CUSTOM.name else "offer"
+                offered.append((column, places, forecasts))
         if offered:
-            rows = sum(len(places) for places, _ in offered)
+            rows = sum(len(places) for _, places, _ in offered)
             offers = this_round.offers = np.full(
-                (rows, max(f.shape[1] for _, f in offered)), np.nan
+                (rows, max(f.shape[1] for *_, f in offered)), np.nan
             )
             first = 0
-            for places, forecasts in offered:
+            for column, places, forecasts in offered:
                 offers[first : first + len(places), : forecasts.shape[1]] = forecasts
-                items["offer"][places] = np.arange(first, first + len(places))
+                items[column][places] = np.arange(first, first + len(places))
                 first += len(places)
         return this_round
 
@@ -125,12 +134,12 @@ class Analysers:
         for watched in self.by_key.pop(key).channels if key in self.by_key else ():
             self._watching[watched] = [w for w in self._watching[watched] if w[0] != key]
 
-    def _counters(self, analyser: AnyAnalyser) -> list[int]:
+    def _counters(self, analyser: Analyser) -> list[int]:
         settings = map(self._context.mission.channel, analyser.channels)
         return [place for place, channel in enumerate(settings) if channel.counter]
 
     def _as_values(
-        self, forecasts: Floats, items: Table, places: Ints, steps: Steps, analyser: AnyAnalyser
+        self, forecasts: Floats, items: Table, places: Ints, steps: Steps, analyser: Analyser
     ) -> Floats:
         """A counter's forecast comes as increments."""
         if counters := self._counters(analyser):

@@ -24,7 +24,7 @@ from monitor.engine.steps.analysers import AnalyserRound, Analysers
 from monitor.engine.steps.orbit import NO_TRACK, SharedOrbit
 from monitor.engine.steps.outlook import OutlookTables
 from monitor.engine.steps.quarantine import Quarantine
-from monitor.engine.steps.scratch import ScratchBuffers, scratch_buffers_for, sizes_of
+from monitor.engine.steps.scratch import ScratchBuffers, scratch_buffers_for
 from monitor.engine.steps.trace import Tracer, TraceRow, trace_of, tracer_for
 from monitor.engine.steps.work import work
 from monitor.intake.schema import COPY, NOTHING, PRESENT, REPLAN, STEP, USE, Item, Queue
@@ -92,14 +92,12 @@ class Driver:
     ) -> None:
         self._channels, self._buffer_pool, self._predicts, self._outlooks = arrays[:4]
         self._sparse, self._pasts, self._orbit = arrays.sparse, arrays.pasts, orbit
-        self._analysers, self._emitter, mission = analysers, emitter, arrays.channels.mission
+        self._analysers, self._emitter = analysers, emitter
         self._outages, self._quarantine, self._trace_steps = outages, quarantine, trace_steps
-        self._is_traced, self._sizes = len(trace_steps) > 0, sizes_of(mission)
+        self._is_traced = len(trace_steps) > 0
         self._queues = table(Queue, 1)
         self._queue = self._queues[0]
         self._queue["burst"] = burst
-        self._queue["most_per_sample"] = most = mission.largest("max_gap") + 4
-        self._most_per_arrival = MOST_SAMPLES * most
 
     def run(self, arrivals: Arrivals, output: Output, known: int) -> None:
         """Add what comes of the arrivals to `output`. `known` channels were there before them."""
@@ -136,7 +134,8 @@ class Driver:
         """As many items as are done at a time, and the arrivals left if there is more to come."""
         queue, queue["size"] = self._queue, 0
         fewest = MOST_ITEMS // 32 if queue["catching_up"] else 0
-        room = min(4 * max(len(arrivals.rows), fewest), MOST_ITEMS) + self._most_per_arrival
+        queue["most_per_sample"] = most = self._channels.largest.max_gap + 4
+        room = min(4 * max(len(arrivals.rows), fewest), MOST_ITEMS) + MOST_SAMPLES * most
         items = np.empty(room, _ITEM)
         while True:
             taken = _admit(
@@ -151,7 +150,7 @@ class Driver:
             self._buffer_pool.provide(int(queue["channel"]), needs)
 
     def _work_through(self, items: Table, order: Ints, tracer: Tracer, output: Output) -> None:
-        buffers = scratch_buffers_for(self._sizes)
+        buffers = scratch_buffers_for(self._channels.largest)
         analysed = self._analysers.before_forecast(items, self._channels.names)
         offers = _NO_OFFERS if analysed is None or analysed.offers is None else analysed.offers
         done, happenings = 0, list[Happening]()

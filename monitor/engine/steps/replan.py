@@ -37,7 +37,7 @@ def replan(
         cause.expected[1, bound] = rollups.limits[bound].estimate.time
     if item.is_news and model.history.end:
         learn_predict(model, memory, curves, scratch)
-        reissue_forecast(model, memory, scratch, offered[0][:0])
+        reissue_forecast(model, memory, scratch, item, offered)
     if channel.sparse:
         for index in range(sparse.count):
             predict = predict_at(cursor, curves, sparse.samples[0, index])

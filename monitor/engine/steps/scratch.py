@@ -10,15 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.core.structs import Table, table
+from monitor.engine.state.shapes import Sizes
 from monitor.forecast.schema import EXPERTS, FEATURES, LAG_SPAN, SHARED, Scratch
 from monitor.limits.schema import PAST_ROOM, PAST_STEPS, AlertChange, Cause
-from monitor.mission import Mission
 from monitor.outlook.evidence import WEIGHTS
 from monitor.outlook.schema import Workspace
 
 EVENTS = 256
-
-Sizes = tuple[int, int, int]  # a mission's largest horizon, window and shift
 
 
 class ScratchBuffers(NamedTuple):
@@ -28,10 +26,6 @@ class ScratchBuffers(NamedTuple):
     cause: Any  # the one record of `causes`
     works: Table
     work: Any  # the one record of `works`
-
-
-def sizes_of(mission: Mission) -> Sizes:
-    return mission.largest("horizon"), mission.largest("window"), mission.largest("max_shift")
 
 
 def scratch_buffers_for(sizes: Sizes) -> ScratchBuffers:
@@ -44,7 +38,7 @@ def _scratch_buffers(thread: int, sizes: Sizes) -> ScratchBuffers:
     causes, works = table(Cause, 1), table(Workspace, 1)
     works["weights"] = WEIGHTS
     return ScratchBuffers(
-        _scratch(*sizes), table(AlertChange, EVENTS), causes, causes[0], works, works[0]
+        _scratch(*sizes[:3]), table(AlertChange, EVENTS), causes, causes[0], works, works[0]
     )
 
 

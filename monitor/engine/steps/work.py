@@ -25,7 +25,17 @@ from monitor.limits.analogues import extend_past
 from monitor.limits.counts import note_sample
 from monitor.limits.events import MOST_PER_ITEM, report
 from monitor.limits.ranges import note_mode, ranges_at
-from monitor.limits.schema import CLEARED, PREDICT_DIVERGED, RAISED, STALE, Cause, Past, Rules
+from monitor.limits.schema import (
+    CLEARED,
+    NO_SET,
+    PREDICT_DIVERGED,
+    RAISED,
+    STALE,
+    Cause,
+    Past,
+    Rules,
+)
+from monitor.limits.spells import follow_spells
 from monitor.limits.states import check_state
 from monitor.limits.stuck import check_stuck
 from monitor.limits.violation import check_live, check_playback
@@ -40,7 +50,7 @@ def _check_sample(
     if item.quiet:
         return
     cause.step, cause.is_doubted = item.cadence or channel.order.interval, item.is_doubted
-    if limits.mode >= 0:
+    if limits.mode >= 0 and not item.is_void:
         note_mode(rules.modes[limits.mode], item, live)
     if live:
         limits.text, limits.invalid = item.value if is_text else 0.0, is_text and not item.is_news
@@ -48,19 +58,22 @@ def _check_sample(
         cause.value = math.nan
     if is_text and live and item.is_news:
         limits.time = item.time
-    if live and item.is_news and channel.silence.stale:
+    if live and (item.is_news or item.is_void) and channel.silence.stale:
         channel.silence.stale = False
         report(events, cause, STALE, CLEARED)
     ranges = ranges_at(limits, rules, item.time, item.time)
+    if item.is_void:
+        ranges = rules.ranges[0]
+        follow_spells(limits, NO_SET, item.time)
     if limits.states.listed.size:
-        check_state(limits.states, rules, ranges, item, events, cause)
+        check_state(limits, rules, ranges, item, events, cause)
     if is_text:
         return
     still = limits.stillness
     if live:
-        check_live(limits, ranges, item, channel.model, events, cause)
+        check_live(limits, rules, ranges, item, channel.model, events, cause)
     else:
-        check_playback(limits, ranges, item, channel.model, events, cause)
+        check_playback(limits, rules, ranges, item, channel.model, events, cause)
     if live and item.is_news and (still.stuck_after or still.period):
         check_stuck(still, item, channel.rhythm.on_change, events, cause)
 

@@ -56,6 +56,7 @@ def carry_over(old: EngineState, new: EngineState) -> None:
 
 
 def _head_of(state: EngineState) -> bytes:
+    formulas, held = state.derived.snapshot()
     head = {
         "channels": list(state.channels.rows),
         "layouts": description(),
@@ -70,7 +71,8 @@ def _head_of(state: EngineState) -> bytes:
         "alerts": state.emitter.open.snapshot(),
         "shelved": state.emitter.open.shelved,
         "outlook_layout": LAYOUT,
-        "sums": state.derived.snapshot(),
+        "sums": formulas,
+        "held": held,
         "quarantine": state.quarantine.snapshot(),
         "orbits": state.orbits.snapshot(),
         "plan": state.planner.snapshot(),
@@ -101,7 +103,7 @@ def _restore_the_rest(state: EngineState, head: dict[str, Any], parts: Mapping[s
     state.emitter.open.restore(head["alerts"], head.get("shelved", ()))
     take_up_notices(state.channels, state.emitter.open)
     state.emitter.repeats.restore(head.get("live_alarms"))
-    state.derived.restore(head["sums"])
+    state.derived.restore(head["sums"], head.get("held", {}))
     state.quarantine.restore(head["quarantine"])
     _restore_names(state, head)
     state.orbits.restore(head.get("orbits"))

@@ -22,7 +22,7 @@ from monitor.forecast.feature_names import WITH_PREDICT, WITHOUT_PREDICT
 from monitor.forecast.regression import moment_terms
 from monitor.forecast.schema import EXPERT_NAMES, LAST
 from monitor.forecast.sparse.schema import SparseModel
-from monitor.limits.schema import ModeHistory, Past
+from monitor.limits.schema import ModeHistory, Past, Persistence
 
 # By stored path, with the parents under their present names.
 RENAMED = {
@@ -112,6 +112,7 @@ def description() -> dict[str, Any]:
         "mode": describe(dtype_of(ModeHistory)),
         "sparse": describe(dtype_of(SparseModel)),
         "past": describe(dtype_of(Past)),
+        "persistence": describe(dtype_of(Persistence)),
         "experts": EXPERT_NAMES,
         "features": (WITHOUT_PREDICT, WITH_PREDICT),
     }

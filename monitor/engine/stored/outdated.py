@@ -70,7 +70,8 @@ def _end_state(
     level = STATE_LEVELS.index(alert.level)
     alarm = states["playback" if alert.playback else "live"][level]
     listed = channels.mission_rules.rules.states[start : start + size]
-    if alarm["value"] in listed["value"][listed["level"] == level]:
+    fitting = listed[(listed["value"] == alarm["value"]) | np.isnan(listed["value"])]
+    if level in fitting["level"][:1]:
         return []
     alarm["open"], alarm["within"] = False, 0
     return emitter.end(subject, f"had its states changed: this one is no longer {alert.level}")

@@ -55,6 +55,8 @@ def _stored(record: Table, memory: Floats) -> dict[str, Any]:
     record["backfill"]["log"], record["kept"]["curves"] = ((0, 0), 0, 0, 0), (0, 0)
     record["backfill"]["rewound"] = record["backfill"]["trial"] = -1
     record["backfill"]["next_peer"] = record["sparse"] = record["past"] = 0
+    record["limits"]["persistence"], record["limits"]["ranges"]["start"] = 0, 0
+    record["limits"]["states"]["listed"]["start"] = 0
     return {"record": record.view(np.uint8).data, "memory": memory.view(np.uint8).data}
 
 
@@ -67,6 +69,8 @@ def store_channel(arrays: StateArrays, name: str) -> bytes:
         "predict": tuple(predicts.read(row)),
         "mode": None if mode is None else modes[mode : mode + 1].tobytes(),
     }
+    if timed := channels.persistence_row(name):
+        content["persistence"] = channels.mission_rules.rules.persistence[timed].tobytes()
     if channel["limits"]["text"]:
         content["text"] = channels.texts.get(name)
     for key, extras in ("sparse", arrays.sparse), ("past", arrays.pasts):
@@ -110,6 +114,9 @@ class ChannelReader:
         channels.configure(name)
         for key in stored.keys() & self._extras.keys():
             self._extras[key].add(row)[:] = _read(stored[key], described(migration.layouts[key]))
+        if "persistence" in stored and (timed := channels.persistence_row(name)):
+            kept = _read(stored["persistence"], described(migration.layouts["persistence"]))
+            channels.mission_rules.rules.persistence[timed] = kept[0]
         if text := stored.get("text"):
             channels.texts[name] = text
         self._predicts.write(row, Curves(*stored["predict"]))
@@ -122,7 +129,7 @@ class ChannelReader:
         if len(stored["memory"]) != 8 * old["block"]["size"][0]:
             raise FormatError(f"the stored state of {name!r} is damaged")
         self._migration.copy_all(old, np.frombuffer(stored["memory"]), record, memory)
-        self._channels.configure_model(record[0], self._channels.mission.channel(name))
+        self._channels.configure_model(record[0], name)
 
 
 def _read(data: bytes, dtype: np.dtype[Any]) -> Table:

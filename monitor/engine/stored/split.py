@@ -50,7 +50,7 @@ class _SplitOutages(Outages):
         quiet = {name: each for some in self.reports.values() for name, each in some.items()}
         return self._emit(self.grouping.take(wall, quiet, has_changed=bool(changed)))
 
-    def hear(self, name: str, time: float) -> list[Alert]:
+    def hear(self, name: str, time: float | None) -> list[Alert]:
         return []
 
     def _group(self, wall: float) -> list[Alert]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.core.arrays import Floats, known
 from monitor.mission import Mission
+from streams.offline.backtest.baselines import Baseline
 from streams.offline.backtest.chunks import Chunk
 from streams.offline.backtest.kernels import FORECASTERS, score_forecasts
 from streams.offline.backtest.summary import Accuracy, MeanAccuracy
@@ -41,17 +42,25 @@ def mean_ratio(channels: Iterable[Accuracy], forecaster: str, column: int) -> fl
 
 
 def mean_accuracy(channels: Collection[Accuracy], columns: int) -> MeanAccuracy:
+    names = next((channel.rmse for channel in channels), FORECASTERS)
     shares = [
         [share for c in channels if (share := c.coverage[at]) is not None] for at in range(columns)
     ]
     return MeanAccuracy(
-        {name: [mean_ratio(channels, name, at) for at in range(columns)] for name in FORECASTERS},
+        {name: [mean_ratio(channels, name, at) for at in range(columns)] for name in names},
         [sum(each) / len(each) if each else None for each in shares],
     )
 
 
 class AccuracyScorer:
-    def __init__(self, truth: Truth, mission: Mission, steps: Sequence[int], warm_up: int) -> None:
+    def __init__(
+        self,
+        truth: Truth,
+        mission: Mission,
+        steps: Sequence[int],
+        warm_up: int,
+        baselines: Sequence[str] = (),
+    ) -> None:
         self._truth, self._mission = truth, mission
         self._steps, self._warm_up = np.array(steps), warm_up
         # (sum, count) x (each forecaster, then band hits) x steps x (all, after the warm-up)
@@ -59,8 +68,14 @@ class AccuracyScorer:
         self._totals: dict[str, Floats] = defaultdict(lambda: np.zeros(shape))
         # Steps taken; those with a forecast that was scored; those at which it could warn.
         self.tallies: dict[str, Floats] = defaultdict(lambda: np.zeros(3))
+        self._baselines = {
+            name: (Baseline(name, steps), AccuracyScorer(truth, mission, steps, warm_up))
+            for name in baselines
+        }
 
     def add(self, chunk: Chunk) -> None:
+        for baseline, scorer in self._baselines.values():
+            scorer.add(baseline.in_place_of(chunk))
         trace = chunk.trace
         rows = np.flatnonzero(chunk.new & ~trace.filled)
         times = trace.issued, trace.time, trace.cadence
@@ -85,6 +100,8 @@ class AccuracyScorer:
             forecaster: [known(error) for error in each]
             for forecaster, each in zip(FORECASTERS, np.sqrt(squares).tolist(), strict=True)
         }
+        for baseline, (_, scorer) in self._baselines.items():
+            rmse[baseline] = scorer.of_channel(name, after_warm_up).rmse["forecast"]
         return Accuracy(
             scored=counts[0].astype(int).tolist(),
             baseline="offset" if counts[FORECASTERS.index("predict")].any() else "last_value",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Floats
-from monitor.core.outputs import ChannelStatus
+from monitor.core.outputs import BOUNDS, ChannelStatus
 from monitor.core.times import format_duration
 from monitor.intake.tuning import ODD_RATE
 from monitor.mission import Channel, Mission
@@ -56,6 +56,9 @@ _UNFORESEEABLE = Remedy(
     "`raise_at` would have done better. Only a predict could foresee them.",
 )
 _UNEVEN = Remedy("cadence", "State the `cadence` at which it is sent, or set `on_change`.")
+_COUNT_WITHIN = Remedy(
+    "violations", 'To count them together, set `violations = { count = 3, within = "5min" }`.'
+)
 _WINDOW = Remedy("window", "No cause stands out. Try a shorter `window`, which forgets sooner.")
 
 
@@ -84,6 +87,12 @@ def advise(
         yield Advice(
             name, "wrong_step", notice, *(_cadence(statuses[name].cadence, spacing) or _UNEVEN)
         )
+
+    for name in _worst({name: _unalarmed(name, truth) for name in channels}, MANY_MISSES):
+        finding = (
+            f"It went past a limit {truth.unalarmed[name]:,} times, each too briefly to alarm."
+        )
+        yield Advice(name, "unalarmed", finding, *_COUNT_WITHIN)
 
     ratios = {
         name: geometric_mean(channel.all_forecasts.ratio) or 0.0
@@ -168,6 +177,12 @@ def _worst(badness: Mapping[str, float], least: float) -> list[str]:
     return sorted(bad, key=lambda name: -badness[name])[:MOST_ADVISED]
 
 
+def _unalarmed(name: str, truth: Truth) -> int:
+    """How often `violations` kept back an alarm, if it let none through."""
+    has_alarmed = any((name, bound) in truth.runs for bound in range(len(BOUNDS)))
+    return 0 if has_alarmed else truth.unalarmed[name]
+
+
 def _opening(truth: Truth, name: str) -> tuple[Floats, Floats]:
     times, values = truth.series(name)
     return without_copies(times[:_OPENING], values[:_OPENING])
@@ -194,7 +209,7 @@ def _misreading(name: str, settings: Channel, truth: Truth) -> Remedy | None:
     for extreme in (whole.max(), whole.min()):
         rest = whole[whole != extreme]
         is_far = len(rest) and 0 < 3 * np.ptp(rest) < np.abs(rest - extreme).min()
-        if is_far and len(rest) > len(whole) / 4:
+        if is_far and len(rest) > len(whole) / 4 and _unalarmed(name, truth) < MANY_MISSES:
             advice = f"If {extreme:.10g} means no reading, set `fill = [{extreme:.10g}]`."
             return Remedy("fill", advice)
     if not settings.counter and infer_channel(name, settings.unit, times, values).counter:

@@ -76,7 +76,7 @@ def as_received(
 ) -> Iterator[Input | Received]:
     """Nothing is marked as playback: the engine tells what is late, as it would live."""
     clock, queue = _Clock(mission), Schedule(archive, predicts, mission)
-    is_mode = np.isin(archive.names, list(mission.mode_channels))
+    is_mode = np.isin(archive.names, list(mission.leading_channels))
     for _, group in groupby(archive.arrivals(), lambda each: each[0] // clock.interval):
         walls, batches = zip(*group, strict=True)
         yield from clock.run_to(walls[0])
@@ -91,7 +91,7 @@ class _Clock:
     """Ticks often enough that the same channels go stale as with a tick every second."""
 
     def __init__(self, mission: Mission) -> None:
-        stated = (c.stale_after for c in (mission.defaults, *mission.channels.values()))
+        stated = (c.stale_after for c in mission.tables)
         self.interval = min([SHORTEST_STALE_AFTER, *filter(None, stated)]) / 2
         self._wall = -np.inf
 

@@ -16,6 +16,8 @@ NAMES = {
     "predict": "Predict alone",
     "straight_line": "Straight line",
     "last_value": "Last value",
+    "arima": "ARIMA",
+    "ets": "ETS",
 }
 _ORDERS = {
     "reception": "Samples were fed in order of reception.",
@@ -32,7 +34,7 @@ def score_rows(summary: Summary) -> list[list[str]]:
     """A heading and rows. Ratios are geometric means over channels."""
     rows, scores = [["Steps ahead", *map(str, summary.steps)]], summary.all_forecasts
     for name, label in NAMES.items():
-        ratios = scores.ratios[name]
+        ratios = scores.ratios.get(name, [])
         if any(ratios) and (name != "offset" or any(scores.ratios["predict"])):
             rows.append([label, *figures(ratios, ".2f")])
         if name == "forecast" and any(summary.ratios[name]):
@@ -67,8 +69,8 @@ def sentences(backtest: Backtest) -> list[str]:
 
 
 def troubles(summary: Summary, most: int) -> list[str]:
-    """What cannot warn, does badly or is noisy: up to `most` sentences about each."""
-    groups = [reason_sentences(summary.cannot_warn, most)]
+    """What cannot apply or warn, does badly or is noisy: up to `most` sentences about each."""
+    groups = [summary.idle_settings, reason_sentences(summary.cannot_warn, most)]
     for problem in dict.fromkeys(advice.problem for advice in summary.advice):
         own = (advice for advice in summary.advice if advice.problem == problem)
         groups.append([f"{shown(each.channel)}: {each.finding} {each.remedy}" for each in own])

@@ -16,7 +16,7 @@ from monitor.engine import Engine
 from streams.archive.describe import iso_texts
 from streams.local import journal
 from streams.offline.backtest.chunks import Traces
-from streams.offline.backtest.report import write_report
+from streams.offline.backtest.report import render_report
 from streams.offline.backtest.run import Backtest
 from streams.sinks.library.store import LIBRARY_FILE, Library
 from streams.storage.cells import text_cell
@@ -94,4 +94,4 @@ class Folder:
             file.writelines(msgspec.json.encode(alert) + b"\n" for alert in backtest.alerts)
         summary = msgspec.json.format(msgspec.json.encode(backtest.summary))
         (self._path / "summary.json").write_bytes(summary + b"\n")
-        write_report(self._path / "report.html", backtest, self._library)
+        (self._path / "report.html").write_text(render_report(backtest, self._library), "utf-8")

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 
 import msgspec
 
+from monitor.analysers.custom.jobs import AskForecaster, runs_none
 from monitor.core.errors import ForewarnError
 from monitor.engine.core import check_method
 from monitor.mission import Mission
 from monitor.mission.model import LONGEST_HORIZON
 from streams.archive.archive import Archive
 from streams.archive.infer import infer_mission
+from streams.offline.backtest.baselines import BASELINES
 from streams.offline.backtest.chunks import LINE_SAMPLES
 from streams.offline.backtest.contacts import Window, check_contacts
 from streams.offline.backtest.summary import Order
@@ -27,6 +29,8 @@ class Options:
     warm_up: int = 500
     contacts: list[Window] | None = None
     dumps: bool = True
+    baselines: Sequence[str] = ()  # beside the four that are always scored
+    forecasters: AskForecaster = runs_none
 
     def order_of(self, archive: Archive) -> Order:
         if self.contacts:
@@ -42,6 +46,12 @@ class Options:
         steps_for(mission, self.steps)
         if self.warm_up <= LINE_SAMPLES:
             raise ForewarnError(f"--warm-up must be more than {LINE_SAMPLES} steps")
+        if unknown := [name for name in self.baselines if name not in BASELINES]:
+            raise ForewarnError(
+                f"there is no baseline {unknown[0]!r}; use {' or '.join(BASELINES)}"
+            )
+        if self.method == "custom" and not any(table.forecaster for table in mission.tables):
+            raise ForewarnError("the method custom needs `forecaster = { ... }` on a channel")
         if self.method == "ensemble" and not any(g.ensemble for g in mission.groups.values()):
             raise ForewarnError(
                 "the method ensemble needs `ensemble = { ... }` on a mission's group"

@@ -1,4 +1,4 @@
-"""Writes `report.html`. Its script draws the charts from the data in the page."""
+"""Makes `report.html`. Its script draws the charts from the data in the page."""
 
 import re
 from collections import defaultdict
@@ -32,7 +32,7 @@ _EXPECTED = ("Channel", "Limit", "Expected (UTC)", "In (90% range)", "Chance", "
 _STATIC = Path(__file__).with_name("static")
 
 
-def write_report(path: Path, backtest: Backtest, library: Library | None) -> None:
+def render_report(backtest: Backtest, library: Library | None = None) -> str:
     heads, *scores = score_rows(backtest.summary)
     body = Template((_STATIC / "report.html").read_text("utf-8")).substitute(
         sentences=markup(*(tag("li", sentence) for sentence in sentences(backtest))),
@@ -43,7 +43,7 @@ def write_report(path: Path, backtest: Backtest, library: Library | None) -> Non
     )
     patterns = report_section(library) if library else Html()
     scripts = json_script("data", _data(backtest)), *(embedded(_STATIC / name) for name in _SCRIPTS)
-    path.write_text(page("Forewarn backtest", Html(body), patterns, *scripts, plotly=True), "utf-8")
+    return page("Forewarn backtest", Html(body), patterns, *scripts, plotly=True)
 
 
 def _item(sentence: str) -> Html:
@@ -76,7 +76,7 @@ def _data(backtest: Backtest) -> dict[str, Any]:
                 "accuracy": summary.channels[name].all_forecasts,
                 "far": _far(backtest.outlook(name)),
                 "samples": _samples(backtest, name, points),
-                "curves": _curves(backtest.charts[name]),
+                "curves": curves_of(backtest.charts[name]),
                 "diagnostics": diagnose(backtest.charts[name].errors),
                 "membersTable": str(_members(backtest.statuses[name])),
                 **_alerts(list(lives[name].values())),
@@ -168,7 +168,7 @@ def _minute(time: str | None) -> str:
     return time[:16].replace("T", " ") if time else ""
 
 
-def _curves(chart: ChartData) -> dict[str, list[float]]:
+def curves_of(chart: ChartData) -> dict[str, list[float]]:
     """A column each, with a blank point between segments so that no line joins them."""
     breaks = np.flatnonzero(np.diff(chart.points[:, -1])) + 1
     points = np.insert(chart.points, breaks, np.nan, axis=0)

@@ -11,6 +11,7 @@ from monitor.core.inputs import Batch, Finish, Input, Plan
 from monitor.core.outputs import ChannelStatus, LongOutlook, Output
 from monitor.engine import Engine
 from monitor.mission import Mission
+from monitor.mission.idle import idle_settings
 from streams.archive.archive import Archive
 from streams.archive.matching import named_as
 from streams.archive.replay_inputs import replay_inputs
@@ -47,13 +48,20 @@ def run_backtest(
     watchers: Sequence[Watcher] = (),
 ) -> Backtest:
     """Each watcher is shown every output, for what is too large to keep."""
+    mission = mission.for_source(options.source)
     options.check(mission, archive)
     steps = steps_for(mission, options.steps)
     engine = Engine(
-        mission, options.source, models=options.models, method=options.method, trace_steps=steps
+        mission,
+        options.source,
+        models=options.models,
+        method=options.method,
+        trace_steps=steps,
+        forecasters=options.forecasters,
     )
     archive = named_as(archive, mission)
     engine.aliases.hear(archive.names)
+    idle = idle_settings(mission, archive.names, archive.start)
     scoring = Scoring(engine, archive, options)
 
     def feed(given: Input) -> None:
@@ -78,7 +86,7 @@ def run_backtest(
     charts = scoring.recorder
     hindsight = cautions(archive, predicts is not None, mission, options.models)
     return Backtest(
-        structs.replace(scoring.summary(statuses), cautions=list(hindsight)),
+        structs.replace(scoring.summary(statuses), cautions=list(hindsight), idle_settings=idle),
         scoring.alerts,
         statuses,
         scoring.truth,

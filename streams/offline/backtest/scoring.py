@@ -46,7 +46,7 @@ class Scoring:
         self.delay = 0.0  # seconds for which the samples now being fed were on their way
         self._as_known: list[Alert] = []  # warnings and notices, timed as the ground had them
         self._cadences = Cadences(truth, mission)
-        self._accuracy = AccuracyScorer(truth, mission, steps, options.warm_up)
+        self._accuracy = AccuracyScorer(truth, mission, steps, options.warm_up, options.baselines)
         self._reliability = ReliabilityScorer(truth, mission)
         self._sweep, self.silences = Sweep(mission), SilenceScorer(truth)
         charted = min(steps, key=lambda step: abs(step - CHARTED_STEP))

@@ -75,7 +75,13 @@ class SilenceScore(Struct, frozen=True):
 class Advice(Struct, frozen=True):
     channel: str
     problem: Literal[
-        "worse_than_baseline", "noisy", "unwarned", "unforeseeable", "short_horizon", "wrong_step"
+        "worse_than_baseline",
+        "noisy",
+        "unwarned",
+        "unforeseeable",
+        "short_horizon",
+        "wrong_step",
+        "unalarmed",
     ]
     finding: str
     key: str  # of the mission file; empty where no setting would have helped
@@ -125,3 +131,4 @@ class Summary(Struct, frozen=True):
     advice: list[Advice]
     channels: dict[str, ChannelSummary]
     cautions: list[str] = []  # each way in which it may have seen the future
+    idle_settings: list[str] = []  # those of the mission that could not apply

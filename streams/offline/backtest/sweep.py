@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.inputs import Predict
+from monitor.intake.expressions import Column, evaluate
 from monitor.limits.schema import SIGNS
 from monitor.mission import Mission
 from streams.offline.backtest.chunks import Chunk
@@ -49,16 +50,16 @@ class Predicts:
         self._points[predict.channel] = np.hstack([before, [predict.times, predict.values], after])
 
     def curve(self, name: str) -> Floats | None:
-        """Times and values. That of a sum is made from its terms', and lacks its constant."""
-        terms = self._mission.channel(name).sum
-        if name in self._points or not terms:
+        """Times and values. That of a formula is made from its terms', and lacks its `plus`."""
+        settings = self._mission.channel(name)
+        if name in self._points or settings.rate or not settings.expression:
             return self._points.get(name)
-        curves = [curve for term in terms if (curve := self.curve(term)) is not None]
-        if len(curves) < len(terms):
+        curves = {term: curve for term in settings.terms if (curve := self.curve(term)) is not None}
+        if len(curves) < len(settings.terms):
             return None
-        times = np.unique(np.concatenate([curve[0] for curve in curves]))
-        values = [np.interp(times, curve[0], curve[1], np.nan, np.nan) for curve in curves]
-        return np.array([times, np.dot(list(terms.values()), values)])
+        times = np.unique(np.concatenate([curve[0] for curve in curves.values()]))
+        terms = {n: Column(np.interp(times, c[0], c[1], np.nan, np.nan)) for n, c in curves.items()}
+        return np.array([times, evaluate(settings.expression, terms)])
 
     def drop_before(self, name: str, time: float) -> None:
         if (points := self._points.get(name)) is not None:

@@ -1,20 +1,22 @@
 """What really happened: all of an archive's valid samples, whether or not the engine hears them."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
-from monitor.core.arrays import Bools, Floats, Ints
+from monitor.core.arrays import Bools, Floats
 from monitor.core.inputs import Batch, Orbit
 from monitor.core.structs import Table
 from monitor.core.times import DAY
 from monitor.intake.derived import Derived
 from monitor.intake.orbit_channels import OrbitChannels
 from monitor.intake.schema import LARGEST_LEARNED
+from monitor.limits.persistence import SLACK
 from monitor.limits.rules import MissionRules, with_codes
 from monitor.limits.schema import SIGNS
 from monitor.mission import Mission
+from monitor.mission.limits import MOST_COUNTED
 from streams.archive.archive import Archive, rows_by_channel
 from streams.archive.matching import computed_for
 from streams.archive.replay_inputs import replay_inputs
@@ -47,10 +49,10 @@ class Judge:
                 new = batch.time[rows], values[rows], is_text[rows]
                 self._modes[mode] = np.hstack([self._modes[mode], new])
 
-    def beyond(self, name: str, times: Floats, values: Floats) -> tuple[Bools, Ints]:
+    def beyond(self, name: str, times: Floats, values: Floats) -> tuple[Bools, Table]:
         """BOUNDS x samples: whether each sample is past the limit that held at its time.
 
-        And for each sample, or for all, how many in a row must be so for an alarm.
+        And for each sample, or for all, the limits, with what an alarm waits for.
         """
         first, count = self._rules.span_of(name)
         sets = self._rules.rules.ranges[first : first + count]
@@ -58,8 +60,8 @@ class Judge:
         for place in reversed(range(count - 1)):
             chosen[self._holds(sets[place], times)] = place
         excess = _SIGNS * (values - sets["limits"][chosen].T)
-        is_beyond = (excess > 0) | ((excess == 0) & ~sets["inclusive"][chosen].T)
-        return is_beyond, sets["violations"][chosen]
+        is_beyond = (excess > 0) | ((excess == 0) & (sets["inclusive"][chosen].T == 0))
+        return is_beyond, sets[["violations", "lasts", "within"]][chosen]
 
     def _holds(self, limit_set: Table, times: Floats) -> Bools:
         holds: Bools = (limit_set["start"] <= times) & (times < limit_set["until"])
@@ -89,7 +91,7 @@ def _with_derived(archive: Archive, mission: Mission) -> Iterator[Batch]:
 class Truth:
     def __init__(self, archive: Archive, mission: Mission) -> None:
         """The archive must have the mission's spellings."""
-        made = [name for name, channel in mission.channels.items() if channel.terms]
+        made = list(mission.derived)
         # Computed channels count only where the mission lists them.
         self.unscored = set(computed_for(archive)).difference(mission.channels)
         made += [name for name in computed_for(archive) if name not in self.unscored]
@@ -99,6 +101,8 @@ class Truth:
         self.days = 0.0  # that the archive covers
         self._pieces: dict[Limit, list[Spans]] = defaultdict(list)
         self._open: dict[Limit, tuple[float, int]] = {}  # the latest sample's run: start and length
+        self._latest: dict[Limit, Floats] = defaultdict(lambda: np.full(MOST_COUNTED, -np.inf))
+        self.unalarmed: Counter[str] = Counter()  # runs past a limit that `violations` let pass
         judge, latest = Judge(mission), archive.start
         for batch in _with_derived(archive, mission):
             judge.note_modes(batch)
@@ -118,7 +122,7 @@ class Truth:
         }
         self._pieces.clear()
 
-    def _note_runs(self, name: str, times: Floats, beyond: Bools, needed: Ints) -> None:
+    def _note_runs(self, name: str, times: Floats, beyond: Bools, needed: Table) -> None:
         for bound, flags in enumerate(beyond):
             limit = name, bound
             start, length = self._open.pop(limit, (0.0, 0))
@@ -130,9 +134,24 @@ class Truth:
                 starts[0], lengths[0] = start, lengths[0] + length
             if flags[-1]:
                 self._open[limit] = starts[-1], lengths[-1]
-            alarms = lengths >= np.broadcast_to(needed, len(times))[end - 1]
-            runs, pieces = Spans(starts[alarms], times[end - 1][alarms]), self._pieces.get(limit)
+            rules, ends = np.broadcast_to(needed, len(times))[end - 1], times[end - 1]
+            alarms = (lengths >= rules["violations"]) & (ends - starts >= rules["lasts"] - SLACK)
+            if needed["within"].any():
+                is_dense = self._are_dense(
+                    limit, times[flags], np.broadcast_to(needed, len(times))[flags]
+                )
+                has_dense = np.logical_or.reduceat(is_dense, np.cumsum(end - first) - (end - first))
+                alarms = np.where(rules["within"] > 0, has_dense, alarms)
+            self.unalarmed[name] += int((~alarms).sum())
+            runs, pieces = Spans(starts[alarms], ends[alarms]), self._pieces.get(limit)
             if pieces and alarms[0] and pieces[-1].start[-1] == starts[0]:
                 pieces[-1].end[-1], runs = runs.end[0], Spans(runs.start[1:], runs.end[1:])
             if len(runs.start):
                 self._pieces[limit].append(runs)
+
+    def _are_dense(self, limit: Limit, times: Floats, needed: Table) -> Bools:
+        """Of samples past a limit: whether each is the last of enough within the time."""
+        known = np.append(self._latest[limit], times)
+        self._latest[limit] = known[-MOST_COUNTED:]
+        first = MOST_COUNTED + np.arange(len(times)) + 1 - needed["violations"]
+        return np.asarray(times - known[np.maximum(first, 0)] <= needed["within"] + SLACK)

@@ -7,6 +7,7 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -38,8 +39,8 @@ _SPARSE_STEPS = 1.5
 
 def predict_plan(
     mission: Mission,
-    folder: Path,
-    plan_files: Sequence[Path],
+    folder: Path | str | Mapping[str, bytes],
+    plan_files: Sequence[Any],
     reading: ReadOptions,
     sets: Sequence[Elements] = (),
 ) -> list[Predict]:
@@ -73,8 +74,11 @@ def write_predicts(path: Path, predicts: Sequence[Predict]) -> None:
     write_whole(path, gzip.compress(data, mtime=0) if path.suffix == ".gz" else data)
 
 
-def _open_models(mission: Mission, folder: Path) -> Mapping[str, PlanModel]:
-    stored, models = load_models(folder), {}
+def _open_models(
+    mission: Mission, given: Path | str | Mapping[str, bytes]
+) -> Mapping[str, PlanModel]:
+    stored, models = load_models(given), {}
+    folder = "`models`" if isinstance(given, Mapping) else given
     groups = {model_key(group): group for group in plan_groups(mission)}
     for key, group in groups.items():
         if key not in stored:

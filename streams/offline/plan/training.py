@@ -77,7 +77,7 @@ def _inputs(timeline: Timeline, wanted: Sequence[str], telemetry: Archive) -> Ti
 def _channels(
     mission: Mission, group: str | None, telemetry: Archive, timeline: Timeline
 ) -> list[str]:
-    """Those to predict: numbers that are neither counters nor inputs. A sum gives its terms."""
+    """Those to predict: numbers that are neither counters nor inputs. A formula gives its terms."""
     members = telemetry.names if group is None else mission.groups[group].channels
     names = [
         name
@@ -95,7 +95,7 @@ def _channels(
 
 def _terms(mission: Mission, names: Sequence[str]) -> Iterator[str]:
     for name in names:
-        terms = list(mission.channel(name).sum)
+        terms = () if mission.channel(name).rate else mission.channel(name).terms
         yield from _terms(mission, terms) if terms else [name]
 
 

@@ -5,19 +5,20 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from monitor.analysers.base import Recording, Steps
-from monitor.analysers.registry import keys_for, split_key
+from monitor.analysers.registry import KINDS, keys_for, split_key
 from monitor.core.arrays import Ints
+from monitor.core.errors import ForewarnError
 from monitor.core.progress import Progress
 from monitor.core.text import listed
 from monitor.engine.recording import record_steps
 from monitor.mission import Mission
 from streams.archive.archive import Archive
-from streams.archive.matching import computed_for
+from streams.archive.matching import computed_for, named_as
 from streams.archive.options import ReadOptions
 from streams.archive.replay_inputs import replay_inputs
 from streams.runtime.compiling import ensure_compiled
@@ -30,6 +31,29 @@ class ModelJob(NamedTuple):
     run: Callable[[Progress], Mapping[str, bytes]]  # gives models by key
 
 
+def jobs_for(
+    mission: Mission,
+    archive: Archive,
+    predicts: Archive | None,
+    context: Sequence[Any],
+    folder: Path,
+    reading: ReadOptions,
+    hidden_sizes: Sequence[int] = (),
+) -> list[ModelJob]:
+    """Raises `ForewarnError` if there are none. Reports go into the folder."""
+    archive = named_as(archive, mission)
+    jobs = [
+        *analyser_jobs(mission, archive, predicts, hidden_sizes=hidden_sizes),
+        *context_jobs(mission, archive, context, folder, reading),
+    ]
+    if not jobs:
+        raise ForewarnError(
+            "there is nothing to train on these files: in the mission file, give a group "
+            "`ensemble = true` or a channel `outliers` or `period`, or pass --context"
+        )
+    return jobs
+
+
 def analyser_jobs(
     mission: Mission, archive: Archive, predicts: Archive | None, **options: object
 ) -> list[ModelJob]:
@@ -37,9 +61,11 @@ def analyser_jobs(
     watched: dict[str, list[str]] = {}
     # In each group's own order, which is the order that its ensemble knows them by.
     grouped = [channel for group in mission.groups.values() for channel in group.channels]
+    grouped = [name for name in grouped if name in mission.channels]
     for channel in dict.fromkeys([*grouped, *mission.channels, *archive.names]):
         for key in keys_for(mission, channel):
-            watched.setdefault(key, []).append(channel)
+            if split_key(key)[0].name in KINDS:
+                watched.setdefault(key, []).append(channel)
     if not watched:
         return []
     channels = list(dict.fromkeys(channel for own in watched.values() for channel in own))

@@ -125,7 +125,7 @@ def _labels(alert: Alert) -> dict[str, str]:
         "source": alert.source,
         "channel": alert.channel,
     }
-    return labels | {"side": alert.side} if alert.side else labels
+    return labels | {key: text for key in ("side", "group") if (text := getattr(alert, key))}
 
 
 def _annotations(alert: Alert) -> dict[str, str]:

@@ -15,6 +15,7 @@ export const KINDS = {
   outlier: "Outlier",
   pattern: "Unusual pattern",
   name_clash: "Name clash",
+  forecaster_failed: "Forecaster failed",
 };
 export const LEVELS = ["critical", "warning", "info"];
 

@@ -2,7 +2,7 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const INK = "#1d2733", BLUE = "#1f6fd6", GREY = "#8a97a6";
 const LEVELS = { warning: "#d98a00", critical: "#d0342c" };
-const FORECASTERS = { forecast: BLUE, offset: INK, predict: GREY, straight_line: "#8d5fd3", last_value: "#2a9d8f" };
+const FORECASTERS = { forecast: BLUE, offset: INK, predict: GREY, straight_line: "#8d5fd3", last_value: "#2a9d8f", arima: "#c2569b", ets: "#9a7b3c" };
 const MARKS = {
   predicted_crossing: ["Warning raised", "triangle-up", LEVELS.warning],
   trend: ["Trend notice", "triangle-up-open", BLUE],
@@ -88,7 +88,7 @@ function band({ low = [], high = [] }, times) {
 
 function drawErrors({ accuracy }) {
   const shown = Object.keys(FORECASTERS).filter((key) =>
-    accuracy.baseline === "offset" || !["offset", "predict"].includes(key));
+    key in accuracy.rmse && (accuracy.baseline === "offset" || !["offset", "predict"].includes(key)));
   draw("errors", shown.map((key) => ({
     x: data.steps, y: accuracy.rmse[key], name: data.names[key],
     line: { color: FORECASTERS[key], width: key === "forecast" ? 3 : 1.2 },

@@ -5,6 +5,7 @@ from river.drift import PageHinkley
 
 from monitor.analysers.ensemble import drift
 from monitor.core.times import seconds_of
+from monitor.mission.analysers import DRIFT_DETECTORS, EnsembleSettings
 from tests.support.drifting import KEYS, ONSET, TRAINING_FRAME, rippled
 from tests.support.ensemble_rig import CADENCE, misses, orbits, run
 
@@ -133,10 +134,38 @@ def test_a_detector_kept_as_numbers_decides_as_rivers_own_detector_does():
     for ratio in ratios:
         detector = msgspec.json.decode(msgspec.json.encode(detector), type=drift.DriftDetector)
         river.update(np.log(ratio).clip(0, drift.LARGEST_EXCESS))
-        assert detector.sees_drift(np.array([ratio]), 0.0, 10) == river.drift_detected
+        assert (
+            detector.sees_drift(np.array([ratio]), 0.0, EnsembleSettings()) == river.drift_detected
+        )
         if river.drift_detected:
             break
     assert river.drift_detected
+
+
+@pytest.mark.parametrize("name", sorted(DRIFT_DETECTORS.keys() - {"no_drift"}))
+def test_each_of_rivers_detectors_sees_a_drift_and_no_calm_and_survives_a_restore(name):
+    ratios = np.exp(np.random.default_rng(0).normal(np.repeat([0, 2.0], [1100, 100]), 0.3))
+    settings, found = EnsembleSettings(drift=name), []
+    for is_restored in (False, True):
+        detector = drift.DriftDetector([1.0], [1.0], drift.SETTLED_BLOCKS)
+        for block, ratio in enumerate(ratios):
+            if is_restored and block % 97 == 0:
+                stored = msgspec.json.encode(detector)
+                detector = msgspec.json.decode(stored, type=drift.DriftDetector)
+            if detector.sees_drift(np.array([ratio]), float(block), settings):
+                found.append((block, detector.onset))
+                break
+    assert found[0] == found[1]
+    assert 1100 <= found[0][0] < 1190
+    assert 1095 <= found[0][1] <= 1101
+
+
+def test_a_drift_that_was_building_up_in_an_earlier_release_is_not_forgotten():
+    stored = {"usual": [1.0], "mean": [1.0], "blocks": 300, "onset": 7.0, "ratio": 4.0}
+    moved = drift.from_version_1(stored | {"detector": [350.0, 0.1, -111.0, -120.0]})
+    detector = msgspec.convert(moved, drift.DriftDetector)
+    seen = [detector.sees_drift(np.array([9.0]), 8.0, EnsembleSettings()) for _ in range(2)]
+    assert (True in seen, detector.onset) == (True, 7.0)  # it had risen by 9 of the 10
 
 
 def test_status_and_gauges_tell_of_members_weights_and_drifts(grown):
