@@ -160,14 +160,15 @@ def _step(model: _Online | _Fitted, job: Job, values: Floats, is_wanted: bool) -
         model.learn(values)
         if not is_wanted or len(values) < job.settings.min_steps:
             return _YOUNG
-        if (given := model.forecast(values, job.horizon)) is _YOUNG:
-            return _YOUNG
+        given = model.forecast(values, job.horizon)
+        if isinstance(given, Abstention):
+            return given
         forecast = np.array(given, np.float64)
     except _FAULTS as error:
         return _failure("failed", error)
     if forecast.shape != (job.horizon,) or not np.isfinite(forecast).all():
         return Abstention("error", f"did not give {job.horizon} finite numbers")
-    return np.asarray(forecast)
+    return forecast
 
 
 def _failure(what: str, error: BaseException) -> Abstention:

@@ -108,6 +108,10 @@ def merged(snapshots: Sequence[Mapping[str, bytes]]) -> dict[str, bytes]:
             if entry[0][1] == "stale" or holders.get(entry[0][0], number) == number
         ]
 
+    def of_formula(name: str, part: int) -> Any:
+        """Only the engine that held its terms has anything but NaN."""
+        return np.fmax.reduce([head["sums"][name][part] for head in heads if name in head["sums"]])
+
     absences = [head["absences"] for head in heads]
     first_wall = min((wall for _, wall, _ in absences if wall is not None), default=None)
     absent = {name for names, _, _ in absences for name in names}
@@ -123,8 +127,8 @@ def merged(snapshots: Sequence[Mapping[str, bytes]]) -> dict[str, bytes]:
         "ids": merge_stored_ids(head["ids"] for head in heads),
         "alerts": of_holders("alerts"),
         "sums": {
-            name: (terms, np.fmax.reduce([h["sums"][name][1] for h in heads if name in h["sums"]]))
-            for name, (terms, _) in heads[0]["sums"].items()
+            name: (terms, of_formula(name, 1), texts, of_formula(name, 3))
+            for name, (terms, _, texts, _) in heads[0]["sums"].items()
         },
     }
     return parts | {HEAD: pack("engine state", snapshot.VERSION, head)}
