@@ -16,7 +16,7 @@ from multiprocessing.connection import Connection
 import msgspec
 
 from monitor.analysers.custom.jobs import Abstention, Answer, Job
-from monitor.analysers.custom.models import Models
+from monitor.analysers.custom.models import Models, running_models
 from monitor.core.packing import pack, unpack
 from monitor.mission.analysers import ForecasterSettings
 
@@ -61,8 +61,9 @@ def _serve(pipe: Connection) -> None:
     while True:
         key, settings, *rest = unpack(_KIND, _VERSION, pipe.recv_bytes())
         settings = msgspec.convert(settings, ForecasterSettings, dec_hook=lambda kind, x: kind(x))
-        for answer in models.answers(Job(tuple(key), settings, *rest)):
-            pipe.send_bytes(pack(_KIND, _VERSION, answer))
+        with running_models():
+            for answer in models.answers(Job(tuple(key), settings, *rest)):
+                pipe.send_bytes(pack(_KIND, _VERSION, answer))
         pipe.send_bytes(b"")
 
 

@@ -9,13 +9,13 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import numpy as np
 
 from monitor.analysers.custom.jobs import Abstention, Answer, Job, runs_none
-from monitor.analysers.custom.models import Models
+from monitor.analysers.custom.models import Models, running_models
 from monitor.core.errors import ForewarnError, MissionError, described
 from monitor.mission import Mission
 from monitor.mission.analysers import ForecasterSettings
@@ -174,7 +174,8 @@ class Forecasters:
             return runs_none(job)
         if job.settings.use not in self._runners:
             self._runners[job.settings.use] = self._new_runner()
-        return self._runners[job.settings.use].ask(job, self.is_live)
+        with nullcontext() if self._file else running_models():
+            return self._runners[job.settings.use].ask(job, self.is_live)
 
     def _new_runner(self) -> _Runner:
         return _Runner(ForecasterProcess if self._file else Models)

@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pkgutil import resolve_name
 from typing import Any, Protocol, runtime_checkable
 
@@ -122,6 +122,13 @@ class _Fitted:
         return self._make(values.copy(), **self._settings.args).fit(**self._options)
 
 
+@contextmanager
+def running_models() -> Iterator[None]:
+    """It changes the whole process, so it is not to be held by a thread that may hang."""
+    with warnings.catch_warnings(action="ignore"), one_blas_thread():
+        yield
+
+
 class Models:
     """Keeps each channel's model between jobs, which saves time and changes no answer."""
 
@@ -139,10 +146,9 @@ class Models:
             yield from [_failure("cannot be loaded", error)] * max(job.new, 1)
             return
         old = len(job.values) - job.new
-        with warnings.catch_warnings(action="ignore"), one_blas_thread():
-            for count in range(model.resume(job.values[:old]) + 1, len(job.values) + 1):
-                answer = _step(model, job, job.values[:count], is_wanted=count > old)
-                yield answer if count > old else None
+        for count in range(model.resume(job.values[:old]) + 1, len(job.values) + 1):
+            answer = _step(model, job, job.values[:count], is_wanted=count > old)
+            yield answer if count > old else None
 
     def _model_for(self, job: Job) -> _Online | _Fitted:
         settings, model = self._kept.pop(job.key, (None, None))
