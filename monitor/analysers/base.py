@@ -139,6 +139,14 @@ class Analyser(ABC):
     def restore(self, data: bytes) -> None:
         """Go on from a snapshot, as far as it fits the settings and the model."""
 
+    def learned(self) -> bytes | None:
+        """A model for another source to `start_with`, if it has one that holds no samples."""
+        return None
+
+    def start_with(self, learned: bytes) -> None:
+        """Take it up, unless it has a model already."""
+        return
+
     def leeway(self) -> float:
         """Seconds of samples in which no training that has yet to start can fall due."""
         return math.inf

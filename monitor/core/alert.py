@@ -16,6 +16,7 @@ Kind = Literal[
     "trend",
     "name_clash",
     "forecaster_failed",
+    "unlike_fleet",
 ]
 State = Literal["raised", "updated", "confirmed", "acknowledged", "cleared"]
 Level = Literal["info", "warning", "critical"]

@@ -157,6 +157,7 @@ class ChannelStatus(msgspec.Struct, frozen=True, kw_only=True):
     step_notice: str | None = None  # while its samples are at odds with its step
     track_record: TrackRecord = TrackRecord()
     outlook: OutlookSummary | None = None  # only for a channel with limits
+    started_from: str | None = None  # the sister whose models it still rests on
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -12,7 +12,7 @@ from monitor.analysers.custom.jobs import AskForecaster, runs_none
 from monitor.core.alert import Alert
 from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
-from monitor.core.inputs import Input, as_seconds
+from monitor.core.inputs import Input, Trained, as_seconds
 from monitor.core.outputs import (
     ChannelStatus,
     Counts,
@@ -26,6 +26,7 @@ from monitor.engine.emitter import AlertEmitter
 from monitor.engine.engine_state import EngineOptions, EngineState
 from monitor.engine.outages.stale_alerts import Outages
 from monitor.engine.planner import Planner
+from monitor.engine.sisters import MODELS, Sisters
 from monitor.engine.state.arrays import StateArrays
 from monitor.engine.state.channels import Channels
 from monitor.engine.status import channel, not_ready
@@ -34,6 +35,7 @@ from monitor.engine.status.latest import LatestValues
 from monitor.engine.steps.analysers import Trainings
 from monitor.engine.stored import engine_parts
 from monitor.engine.what_if import Candidate, Question
+from monitor.fleet.margins import Aggregated
 from monitor.forecast.schema import BLEND, EXPERT_NAMES, FORECASTER_NAMES
 from monitor.intake.aliases import Aliases
 from monitor.mission import Mission
@@ -97,6 +99,10 @@ class Engine:
     @property
     def planner(self) -> Planner:
         return self._state.planner
+
+    @property
+    def sisters(self) -> Sisters:
+        return self._state.sisters
 
     @property
     def aliases(self) -> Aliases:
@@ -168,6 +174,8 @@ class Engine:
             return channel.absent_status(self.mission, self.source, name, link)
         analysers = {analyser.kind: analyser.status() for analyser in state.analysers.on(name)}
         near = channel.status_of(state.channels, self.source, name, analysers, link)
+        if sister := state.sisters.started_from(name):
+            near = msgspec.structs.replace(near, started_from=sister)
         if self.is_quarantined:
             return msgspec.structs.replace(near, cannot_warn=state.quarantine.not_ready())
         if near.cannot_warn and not near.crossings and (meant := self.aliases.rivalled_by(name)):
@@ -203,6 +211,24 @@ class Engine:
     def question(self, plan: Candidate) -> Question:
         """`what_if` in two steps, so that another thread can take the long one."""
         return Question(self._state, plan)
+
+    def start_from(self, sister: "Engine") -> None:
+        """Take what her models have learned, but none of her samples or alerts."""
+        for part in list(sister.sisters.learned(sister.source)):
+            self.feed(Trained(MODELS, b"", b"", 0, 1, part))
+
+    def aggregated(self) -> Aggregated:
+        """A copy, for margins and for comparing sisters. It has the listed channels too."""
+        store, channels = self._state.arrays.aggregates, self._channels
+        none = store.tables.records[:0]
+        own = {name: (settings, none) for name, settings in self.mission.channels.items()}
+        own |= {name: (channels.limits_of(name), store.of(name)) for name in channels.rows}
+        return Aggregated(self.source, store.tables.origin, own)
+
+    def end_bins_at(self, time: float) -> None:
+        """Before any sample, so that the margins of a period that ends then are exact."""
+        store = self._state.arrays.aggregates
+        store.tables = store.tables._replace(origin=time)
 
     def kept_forecast(self, name: str) -> Forecast | None:
         """The last forecast before the channel's latest silence, once something has come since."""

@@ -45,6 +45,7 @@ class AlertEmitter:
         self._channels, self.link = channels, Link()
         self.open, self.repeats = OpenAlerts(source, channels.mission), Repeats()
         self.prediction: Callable[[], Prediction] = Prediction  # of the plan in force
+        self.started_from: Callable[[str], str | None] = lambda _: None
         self._texts: Iterable[str] = ()
 
     def hear(self, texts: Iterable[str]) -> None:
@@ -170,6 +171,9 @@ class AlertEmitter:
         details = describe_notice(event, name, self._unit(name), self.link, cause)
         if "evidence" in details and subject != trend and trend in self.open:
             details["evidence"]["trend"] = self.open.newest(trend).alert
+        if "evidence" in details and (sister := self.started_from(name)):
+            details["evidence"]["started_from"] = sister
+            details["message"] += f". Its models are still mostly those of {sister}"
         state = cast(State, ALERT_STATES[event.state])
         return self.open.enter(subject, state, event.time, **details)
 

@@ -30,12 +30,13 @@ from monitor.core.inputs import (
 )
 from monitor.core.outputs import Output
 from monitor.core.timeline import Series
-from monitor.engine import planner
+from monitor.engine import planner, sisters
 from monitor.engine.emitter import AlertEmitter
 from monitor.engine.orbits import Orbits
 from monitor.engine.outages.stale_alerts import Outages
 from monitor.engine.outages.ticks import NOTHING_DUE
 from monitor.engine.planner import Planner
+from monitor.engine.sisters import Sisters
 from monitor.engine.state.arrays import StateArrays
 from monitor.engine.state.channels import Channels
 from monitor.engine.steps.analysers import Analysers, Trainings
@@ -112,6 +113,8 @@ class EngineState:
         )
         self.analysers = Analysers(context, self.quarantine)
         self.trainings = Trainings(self.analysers)
+        self.sisters = Sisters(self.channels, self.analysers, self.emitter)
+        self.emitter.started_from = self.sisters.started_from
         self.is_just_restored = False
         self._analysed = 0  # how many channels have been given their analysers
         self.shared_orbit = SharedOrbit(arrays.sparse, self.ephemeris, self.emitter)
@@ -156,6 +159,11 @@ class EngineState:
             case Trained(analyser=planner.PLAN):
                 if self.planner.take_piece(given):
                     self._take_prediction(output)
+            case Trained(analyser=sisters.MODELS):
+                self.sisters.take_models(given.data)
+                self.note_changes(slice(None))
+            case Trained(analyser=sisters.VERDICT):
+                output.alerts += self.sisters.take_verdict(given.data)
             case Trained():
                 self.trainings.take(given)
             case Finish(why):

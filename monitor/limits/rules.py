@@ -37,6 +37,13 @@ def text_code(text: str) -> float:
     return float(int.from_bytes(hashlib.blake2b(plain, digest_size=6).digest()))
 
 
+def key_of(limits: Limits) -> float:
+    """A number that stands for when a set holds, whatever its bounds and its place."""
+    if not isinstance(limits, LimitSet):
+        return 0.0
+    return text_code(repr((sorted(limits.when.items()), limits.start, limits.until)))
+
+
 def with_codes(values: Floats, texts: dict[int, str]) -> Floats:
     """A copy with each text's code in its row."""
     values, codes = values.copy(), {text: text_code(text) for text in set(texts.values())}
@@ -139,6 +146,7 @@ class MissionRules:
                 start,
                 until,
                 (first_test, len(self._tests) - first_test),
+                key_of(limits),
             )
         )
 

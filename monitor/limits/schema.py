@@ -55,6 +55,7 @@ class Ranges(Struct):
     start: float
     until: float
     tests: Span
+    key: float  # stands for those three; zero for the set that always holds
 
 
 class ModeTest(Struct):

@@ -105,6 +105,7 @@ class Channel(Settings, frozen=True, kw_only=True):
     formula: str | None = None  # a derived channel
     valid_when: When = {}
     forecaster: ForecasterSettings | None = None
+    fleet: Literal["compare", "condition", "ignore"] | None = None  # None: by its name and its use
 
     def __post_init__(self) -> None:
         for key in ("cadence", "period", "stale_after", "stuck_after"):
@@ -211,6 +212,7 @@ class Mission:
     matched: Callable[[str], Match | None] | None = field(default=None, compare=False, repr=False)
     of_source: Callable[[str], "Mission"] | None = field(default=None, compare=False, repr=False)
     folder: str | None = field(default=None, compare=False, repr=False)  # that its file is in
+    start_from: str | None = None  # of one source's: the sister whose models it begins with
 
     def channel(self, name: str) -> Channel:
         return self.channels.get(name) or self._by_pattern(name) or self.defaults

@@ -72,7 +72,7 @@ def _mission_of(document: Table) -> Mission:
     )
     mission, sources = _with_channels(shared, {"": document}), _named_tables(document, "sources")
     for name, table in sources.items():
-        check_keys(table, ("defaults", "channels"), place_of("sources", name))
+        check_keys(table, ("defaults", "channels", "start_from"), place_of("sources", name))
     by_narrowness = sorted(sources, key=narrowness)
 
     @cache
@@ -110,6 +110,9 @@ def _with_channels(mission: Mission, sections: dict[str, Table]) -> Mission:
             where = place_of(place, "defaults")
             defaults = over(defaults, convert(section["defaults"], Table, where))
             unlisted = unlisted_channel(defaults, where)
+        if "start_from" in section:
+            sister = convert(section["start_from"], str, place_of(place, "start_from"))
+            mission = replace(mission, start_from=sister)
         tables, where = _named_tables(section, "channels", place), place_of(place, "channels")
         for group in () if place else mission.groups.values():
             tables |= {member: {} for member in group.channels if member not in tables}

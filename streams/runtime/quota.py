@@ -13,6 +13,7 @@ from monitor.core.errors import MissionError
 from monitor.core.text import listed
 from monitor.engine import Engine
 from monitor.engine.state.shapes import Shape, blank_record, shape_of
+from monitor.fleet.aggregates import AGGREGATES_BYTES
 from monitor.forecast.curves import MOST_POINTS
 from monitor.mission import Channel, Mission
 from monitor.outlook.schema import ROLLUPS_BYTES
@@ -255,8 +256,9 @@ def _size(mission: Mission, source: str, channels: Iterable[str]) -> int:
 
 
 def _bytes_of(settings: Channel) -> int:
+    aggregates = AGGREGATES_BYTES * (1 + len(settings.limit_sets))
     has_rollups = settings.outlook and settings.has_limits
-    return _model_bytes(shape_of(settings)) + has_rollups * ROLLUPS_BYTES
+    return _model_bytes(shape_of(settings)) + has_rollups * ROLLUPS_BYTES + aggregates
 
 
 @lru_cache(maxsize=1024)

@@ -84,6 +84,7 @@ class ChannelRow(msgspec.Struct, kw_only=True):
     step_notice: str | None = None
     track_record: TrackRecord = TrackRecord()
     also_warned: list[CrossingRow] = []  # of other limits, soonest first
+    started_from: str | None = None
 
 
 def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
@@ -112,6 +113,7 @@ def describe(status: ChannelStatus, replay: bool) -> ChannelRow:
         awaiting_dump=status.awaiting_dump,
         step_notice=status.step_notice,
         track_record=status.track_record,
+        started_from=status.started_from,
         outlook=_outlook_row(status.outlook) if status.outlook else None,
     )
     if gap := status.last_gap:

@@ -232,6 +232,20 @@ class EnsembleAnalyser(TrainedAnalyser[EnsembleModel]):
         self._policy.note_learned(model.members.series[0], model.steps)
         self._detectors = self._new_detectors(self._ensemble, int(model.steps.max()))
 
+    def learned(self) -> bytes | None:
+        if not (ensemble := self._ensemble):
+            return None
+        steps = ensemble.members.covers[0] * self._design.min_steps
+        return EnsembleModel(
+            self._design.shape, ensemble.members, ensemble.errors, steps
+        ).to_bytes()
+
+    def start_with(self, learned: bytes) -> None:
+        model = EnsembleModel.from_bytes(learned)
+        is_alike = model.members.hidden_bias.shape[1] == self._design.settings.hidden
+        if is_alike and not (self._ensemble or self._pending or self._misfit(model)):
+            self._start_from(model)
+
     def _weights(self) -> list[float]:
         """By member; there are none before the first training."""
         return self._ensemble.weights().tolist() if self._ensemble else []

@@ -7,6 +7,7 @@ import numpy as np
 from monitor.core.arrays import Ints
 from monitor.core.timeline import Series
 from monitor.engine.backfill.buffer_pool import BufferPool
+from monitor.engine.state.aggregates import AggregateStore
 from monitor.engine.state.channels import Channels
 from monitor.engine.state.extras import Extras
 from monitor.engine.state.outlooks import Outlooks
@@ -51,6 +52,7 @@ class StateArrays(NamedTuple):
     changes: Changes
     sparse: Extras  # models in continuous time
     pasts: Extras
+    aggregates: AggregateStore
 
     @classmethod
     def blank(cls, mission: Mission, method: int, most_channels: int) -> "StateArrays":
@@ -58,7 +60,15 @@ class StateArrays(NamedTuple):
         predicts = Predicts(channels, buffer_pool := BufferPool(channels))
         outlooks = Outlooks(channels, predicts, enabled=method == BLEND)
         extras = Extras(channels, SparseModel, "sparse"), Extras(channels, Past, "past")
-        return cls(channels, buffer_pool, predicts, outlooks, Changes(channels), *extras)
+        return cls(
+            channels,
+            buffer_pool,
+            predicts,
+            outlooks,
+            Changes(channels),
+            *extras,
+            AggregateStore(channels),
+        )
 
     def copy(self) -> "StateArrays":
         """One that is only to be stored."""
@@ -66,7 +76,15 @@ class StateArrays(NamedTuple):
         predicts = self.predicts.copy(channels, buffer_pool := self.buffer_pool.copy(channels))
         outlooks = self.outlooks.copy(channels, predicts)
         extras = self.sparse.copy(channels), self.pasts.copy(channels)
-        return StateArrays(channels, buffer_pool, predicts, outlooks, self.changes, *extras)
+        return StateArrays(
+            channels,
+            buffer_pool,
+            predicts,
+            outlooks,
+            self.changes,
+            *extras,
+            self.aggregates.copy(channels),
+        )
 
     def samples_of(self, name: str) -> Series:
         """The latest that a channel's models hold."""

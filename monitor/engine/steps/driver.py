@@ -92,7 +92,7 @@ class Driver:
     ) -> None:
         self._channels, self._buffer_pool, self._predicts, self._outlooks = arrays[:4]
         self._sparse, self._pasts, self._orbit = arrays.sparse, arrays.pasts, orbit
-        self._analysers, self._emitter = analysers, emitter
+        self._analysers, self._emitter, self._aggregates = analysers, emitter, arrays.aggregates
         self._outages, self._quarantine, self._trace_steps = outages, quarantine, trace_steps
         self._is_traced = len(trace_steps) > 0
         self._queues = table(Queue, 1)
@@ -226,6 +226,7 @@ class Driver:
                 self._sparse.table,
                 self._pasts.table,
                 OutlookTables(*outlooks, buffers.works),
+                self._aggregates.with_room(),
                 self._orbit.track() if self._sparse.has_had_any else NO_TRACK,
                 self._predicts.store.pool,
                 channels.mission_rules.rules,

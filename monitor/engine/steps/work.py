@@ -6,12 +6,14 @@ from monitor.core.arrays import Floats, Ints
 from monitor.core.kernels import entry_point, kernel
 from monitor.core.structs import Table, view
 from monitor.engine.state.schema import ChannelState, Pooled, copy_model
+from monitor.engine.steps.aggregate import aggregate
 from monitor.engine.steps.outlook import OutlookTables, update_outlook
 from monitor.engine.steps.passes import follow_passes, judge_kept, needs_sparse_model, serve
 from monitor.engine.steps.prefetch import fetch_model
 from monitor.engine.steps.replan import replan
 from monitor.engine.steps.trace import Tracer, trace_step
 from monitor.engine.steps.warn import estimate_crossings, has_crossed, warn
+from monitor.fleet.aggregates import AggregateTables
 from monitor.forecast.issue import issue_forecast, lay_out_forecast
 from monitor.forecast.kept import keep_forecast
 from monitor.forecast.learn import learn_step
@@ -171,6 +173,7 @@ def work(  # noqa: C901
     sparse_models: Table,
     pasts: Table,
     outlooks: OutlookTables,
+    aggregates: AggregateTables,
     track: Track,
     curves: Curves,
     rules: Rules,
@@ -184,7 +187,7 @@ def work(  # noqa: C901
 ) -> int:
     """Do the items that `order` lists, and return how many were done.
 
-    It stops early if `events` may be full, if a channel lacks a record, or with a template.
+    It stops early if a table may be full, if a channel lacks a record, or with a template.
     """
     cause: Cause = causes[0]
     outlook_work: Workspace = outlooks.works[0]
@@ -192,6 +195,7 @@ def work(  # noqa: C901
     cause.events, fetched = 0, -1
     for done in range(len(order)):
         is_full = cause.events + MOST_PER_ITEM > len(events)
+        is_full |= aggregates.used[0] == len(aggregates.records)
         if is_full or cause.lacks_past or outlook_work.has_template:
             return done
         item: Item = items[order[done]]
@@ -208,6 +212,7 @@ def work(  # noqa: C901
                 return done
             _use_sample(channel, memory, pooled, sparse, track, curves, rules, item)
             update_outlook(rollups, channel, curves, rules, item, outlook_work)
+            aggregate(aggregates, channel, rules, item)
             continue
         if item.task == COPY:
             _copy(channels, arena, pooled, item)
@@ -240,6 +245,7 @@ def work(  # noqa: C901
             cause.time = item.issued
         else:
             _check_sample(channel, rules, item, events, cause)
+            aggregate(aggregates, channel, rules, item)
             continue
         if item.lane == PRESENT:
             past: Past = pasts[channel.past]

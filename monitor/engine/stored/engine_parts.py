@@ -47,6 +47,8 @@ def restore(state: EngineState, parts: Mapping[str, bytes]) -> None:
     for name in head["channels"]:
         if rollups := parts.get(f"outlook/{name}"):
             state.outlooks.restore(name, rollups, head["outlook_layout"])
+        if aggregates := parts.get(f"aggregates/{name}"):
+            state.arrays.aggregates.restore(name, aggregates)
     _restore_the_rest(state, head, parts)
 
 
@@ -75,6 +77,7 @@ def _head_of(state: EngineState) -> bytes:
         "held": held,
         "quarantine": state.quarantine.snapshot(),
         "orbits": state.orbits.snapshot(),
+        "started_from": state.sisters.started,
         "plan": state.planner.snapshot(),
     }
     return pack("engine state", snapshot.VERSION, head)
@@ -85,6 +88,8 @@ def _channels_parts(arrays: StateArrays) -> Parts:
         yield f"channel/{name}", snapshot.store_channel(arrays, name)
         if rollups := arrays.outlooks.store(name):
             yield f"outlook/{name}", rollups
+        if aggregates := arrays.aggregates.store(name):
+            yield f"aggregates/{name}", aggregates
 
 
 def _analysers_parts(state: EngineState) -> Parts:
@@ -108,6 +113,7 @@ def _restore_the_rest(state: EngineState, head: dict[str, Any], parts: Mapping[s
     _restore_names(state, head)
     state.orbits.restore(head.get("orbits"))
     state.planner.restore(head.get("plan"))
+    state.sisters.started = head.get("started_from", {})
     state.is_just_restored = True
 
 

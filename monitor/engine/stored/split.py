@@ -96,7 +96,9 @@ def merged(snapshots: Sequence[Mapping[str, bytes]]) -> dict[str, bytes]:
     holders = _holders(heads)
     parts = {key: data for each in snapshots for key, data in each.items()}
     for name, holder in holders.items():
-        keys = {f"channel/{name}", f"outlook/{name}"} & snapshots[holder].keys()
+        keys = {f"{part}/{name}" for part in ("channel", "outlook", "aggregates")} & snapshots[
+            holder
+        ].keys()
         parts |= {key: snapshots[holder][key] for key in keys}
 
     def of_holders(key: str) -> list[Any]:

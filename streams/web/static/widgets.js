@@ -16,6 +16,7 @@ export const KINDS = {
   pattern: "Unusual pattern",
   name_clash: "Name clash",
   forecaster_failed: "Forecaster failed",
+  unlike_fleet: "Unlike the fleet",
 };
 export const LEVELS = ["critical", "warning", "info"];
 
@@ -48,12 +49,12 @@ export function table(headings, rows) {
   );
 }
 
-/** Curves of {values, seconds?} on common axes. The last is drawn boldest. */
+/** Curves of {values, seconds?} on common axes, which leave out nulls. The last is drawn boldest. */
 export function curves(lines, description, size = "") {
   const across = (line, index) => line.seconds?.[index] ?? index;
   const x = scale(lines.flatMap((line) => line.values.map((_, index) => across(line, index))));
-  const y = scale(lines.flatMap((line) => line.values));
-  const points = (line) => line.values.map((value, index) => `${x(across(line, index))},${100 - y(value)}`);
+  const y = scale(lines.flatMap((line) => line.values).filter((value) => value != null));
+  const points = (line) => line.values.flatMap((value, index) => (value == null ? [] : `${x(across(line, index))},${100 - y(value)}`));
   return h(
     `svg.curves.${size}`,
     { viewBox: "-1 -8 102 116", preserveAspectRatio: "none", role: "img", "aria-label": description },
@@ -88,6 +89,7 @@ export function marksOf(row) {
   return [
     row.phase === "stale" && mark("warning", "Stale"),
     row.phase === "warming_up" && row.value != null && mark("info", "Warming up"),
+    row.started_from && mark("info", `Started from ${row.started_from}`),
     row.replay && mark("replay", "Replay"),
   ];
 }
