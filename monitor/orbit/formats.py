@@ -37,18 +37,33 @@ _OMM_UNUSED = {"CLASSIFICATION_TYPE": "U", "OBJECT_ID": ""} | dict.fromkeys(
 )
 
 
+def number_named(text: str, name: str) -> int | None:
+    """The catalogue number of the object that has this name, or this number, among the sets."""
+    wanted = _plain(name)
+    numbers = (n for n, own, _, _ in _entries(text) if wanted in (n, _plain(own)) and n.isdecimal())
+    return next(map(int, numbers), None) if wanted else None
+
+
+def _plain(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold())).lstrip("0")
+
+
+def _entries(text: str) -> list[tuple[str, str, str, object]]:
+    is_json = text.lstrip()[:1] in ("[", "{")
+    if not (found := list(_omm_entries(text) if is_json else _tle_entries(text))):
+        raise ForewarnError("it holds no element set; give TLE lines, or OMM as JSON")
+    return found
+
+
 def parse_elements(text: str, norad: int | None = None) -> list[Elements]:
     """The sets of one object, by epoch. Of several objects, `norad` is the one's number."""
-    is_json = text.lstrip()[:1] in ("[", "{")
-    found = list(_omm_entries(text) if is_json else _tle_entries(text))
-    if not found:
-        raise ForewarnError("it holds no element set; give TLE lines, or OMM as JSON")
-    numbers = list(dict.fromkeys(number for number, _, _ in found))
+    found = _entries(text)
+    numbers = list(dict.fromkeys(number for number, *_ in found))
     if norad is None and len(numbers) > 1:
         held = listed(numbers, show=str)
         raise ForewarnError(f"it holds the objects {held}; choose one with --norad")
     sets = {}
-    for number, place, entry in found:
+    for number, _, place, entry in found:
         if norad is None or number == str(norad):
             with _at(place):
                 elements = Elements(entry if isinstance(entry, Orbit) else orbit_of_omm(entry))
@@ -101,8 +116,8 @@ def _number(given: object, key: str, least: float, most: float) -> float:
     return number
 
 
-def _omm_entries(text: str) -> Iterator[tuple[str, str, object]]:
-    """Each set's catalogue number, its place, and the set."""
+def _omm_entries(text: str) -> Iterator[tuple[str, str, str, object]]:
+    """Each set's catalogue number, its name, its place, and the set."""
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -110,14 +125,16 @@ def _omm_entries(text: str) -> Iterator[tuple[str, str, object]]:
     for count, fields in enumerate(document if isinstance(document, list) else [document], 1):
         if not isinstance(fields, dict):
             raise ForewarnError(f"set {count}: an OMM is a JSON object, not {shown(fields)}")
-        yield str(fields.get("NORAD_CAT_ID")).lstrip("0"), f"set {count}", fields
+        number = str(fields.get("NORAD_CAT_ID")).lstrip("0")
+        yield number, str(fields.get("OBJECT_NAME", "")), f"set {count}", fields
 
 
-def _tle_entries(text: str) -> Iterator[tuple[str, str, object]]:
-    """As `_omm_entries`. Names and comments are passed over, but no line that may be of a set."""
+def _tle_entries(text: str) -> Iterator[tuple[str, str, str, object]]:
+    """As `_omm_entries`. Comments are passed over, but no line that may be of a set."""
     from sgp4.alpha5 import from_alpha5
 
     lines = ((at, line) for at, raw in enumerate(text.splitlines(), 1) if (line := raw.strip()))
+    name = ""
     for at, line in lines:
         is_long = len(line) > _LONGEST_NAME
         if line.split()[0] == "1" and (is_long or line[2:7].isdigit()):
@@ -127,11 +144,14 @@ def _tle_entries(text: str) -> Iterator[tuple[str, str, object]]:
             except (ValueError, IndexError):
                 with _at(f"line {at}"):
                     number = Elements(orbit).number
-            yield str(number), f"the set at line {at}", orbit
+            yield str(number), name, f"the set at line {at}", orbit
+            name = ""
         elif is_long and line[0] != "#" and sum(map(str.isdigit, line)) > _LONGEST_NAME:
             raise ForewarnError(
                 f"line {at}: expected line 1 of a TLE, or OMM as JSON, and found {shown(line)}"
             )
+        else:
+            name = line
 
 
 @contextmanager

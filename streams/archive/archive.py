@@ -39,6 +39,7 @@ class Archive:
     _positions: Ints  # of each of the store's channels in `names`; negative if it was left out
     _states: Sequence[str]
     _arrivals: ArrivalStore | None = None
+    advice: str | None = None  # if it looks as if it held several spacecraft
     elements: Sequence[Elements] = ()  # of its spacecraft, by epoch
     issued: Sequence[tuple[float, Plan | Predict]] = ()  # by the time of issue
 

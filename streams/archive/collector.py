@@ -1,6 +1,8 @@
 """Gathers the samples of many tables into one archive, and names its channels."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
+from shlex import quote
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +14,10 @@ from monitor.core.times import iso
 from streams.archive.archive import Archive, ChannelStats
 from streams.archive.clashes import Clashes
 from streams.archive.findings import Findings
-from streams.archive.names import distinct
+from streams.archive.names import distinct, words
 from streams.archive.options import ReadOptions
 from streams.archive.store import NO_STATE, ArchiveSamples, ArrivalStore, SampleStore
+from streams.archive.vocabulary import OWNER
 from streams.wire.choice import ChannelChoice, Labels
 
 LEFT_OUT = -1  # in place of the number of a channel that was not asked for
@@ -26,13 +29,15 @@ class SeriesKey(NamedTuple):
     name: str
     labels: Labels = ()
     header: str | None = None  # set if `name` is the file's: its header, such as "value", or ""
+    source: str = ""
 
 
 class Collector:
     def __init__(self, options: ReadOptions) -> None:
         self.findings = Findings(options.skip_bad_rows)
         self._choice = ChannelChoice(options.channels, options.exclude)
-        self.clashes = Clashes()
+        self.clashes, self._options = Clashes(), options
+        self._sources: dict[str, None] = {}  # all that were seen, wanted or not
         self._left_out: Counter[str] = Counter()  # how often each channel was left out
         self._arrivals = ArrivalStore() if options.received_column else None
         self._store = SampleStore()
@@ -55,10 +60,13 @@ class Collector:
 
     def channel(self, series: SeriesKey, unit: str, place: str) -> int:
         """The number of a series. Two files that differ in letter case mean the same one."""
-        if not self.admits(*series):
+        self._sources[series.source] = None
+        if series.source and self._options.source not in (None, series.source):
+            return LEFT_OUT
+        if not self.admits(series.name, series.labels, series.header):
             return LEFT_OUT
         if series not in self._numbers:
-            folded = SeriesKey(series.name.casefold(), series.labels)
+            folded = SeriesKey(series.name.casefold(), series.labels, None, series.source)
             known, known_place = self._spellings.setdefault(folded, (series, place))
             if known_place != place:
                 self.findings.note(place, f"{series.name!r} is the channel {known.name!r}")
@@ -115,44 +123,84 @@ class Collector:
         if self._arrivals:
             self._arrivals.add(samples, samples.time if received is None else received)
 
-    def finish(self, place: str) -> Archive:
+    def finish(self, place: str) -> dict[str, Archive]:
+        """By source, in order of name. With no source column there is one, which is called ""."""
         self._make_room()
-        has_samples, texts = self._counts[0] > 0, list(self._states)
+        kept: dict[str, dict[SeriesKey, int]] = defaultdict(dict)
         for series, number in self._numbers.items():
             if number in self._faults:
-                has_samples[number] = False
                 self.findings.warn(f"left out {shown(series.name)}", self._faults[number])
-        kept = {series: number for series, number in self._numbers.items() if has_samples[number]}
-        channels = {}
-        for name, (series, number) in zip(_names(list(kept)), kept.items(), strict=True):
-            samples, states, invalid = counts = self._counts[:, number].tolist()
-            spans = self._spans[:, number].tolist()
-            unit, is_named = self._units.get(number, ""), series.header is None
-            aliases = tuple(filter(None, (series.name, series.header)))
-            channels[name] = ChannelStats(unit, aliases, is_named, *counts, *spans)
-            if 0 < states <= samples - states - invalid:
-                state, time = self._first_states[number]
-                self.findings.warn(
-                    shown(name),
-                    f"{shown(texts[state])} at {iso(time)} is not a number, "
-                    f"and is kept as a text state ({states:,} in all)",
-                )
+            elif self._counts[0, number]:
+                kept[series.source][series] = number
+        names = {
+            number: name
+            for own in kept.values()
+            for name, number in zip(_names(list(own)), own.values(), strict=True)
+        }
+        channels = {
+            source: {names[n]: self._stats(series, n, names[n]) for series, n in own.items()}
+            for source, own in kept.items()
+        }
         sound = {series.name for series, n in self._numbers.items() if n not in self._faults}
-        if empty := sound - {series.name for series in kept}:
+        if empty := sound - {series.name for own in kept.values() for series in own}:
             self.findings.note("columns with no values", listed(sorted(empty)))
         self._report_choice(place)
-        names = dict(zip(kept.values(), channels, strict=True))
         self.clashes.report(self._store.in_order(), names, self.findings)
-        warnings = self.findings.warnings
-        if not channels:
+        notes, warnings = self.findings.notes, self.findings.warnings
+        if not kept:
             raise ForewarnError("; ".join([f"found no samples in {place}", *warnings[:1]]))
         self.findings.log_warnings()
-        positions = np.where(has_samples, np.cumsum(has_samples) - 1, LEFT_OUT)
-        notes = self.findings.notes
-        return Archive(channels, notes, warnings, self._store, positions, texts, self._arrivals)
+        parts, positions = np.full((2, len(self._numbers)), LEFT_OUT)
+        for part, source in enumerate(sources := sorted(kept)):
+            numbers = list(kept[source].values())
+            parts[numbers], positions[numbers] = part, np.arange(len(numbers))
+        stores, arrivals = [self._store], [self._arrivals] * len(kept)
+        if len(kept) > 1:
+            stores = self._store.split(parts, len(kept))
+            arrivals = [*self._arrivals.split(parts, len(kept))] if self._arrivals else arrivals
+        texts, advice = list(self._states), self._advice(kept.get("", ()))
+        return {
+            source: Archive(channels[source], notes, warnings, store, positions, texts, own, advice)
+            for source, store, own in zip(sources, stores, arrivals, strict=True)
+        }
+
+    def _stats(self, series: SeriesKey, number: int, name: str) -> ChannelStats:
+        samples, states, invalid = counts = self._counts[:, number].tolist()
+        if 0 < states <= samples - states - invalid:
+            state, time = self._first_states[number]
+            self.findings.warn(
+                shown(name) + (series.source and f" of {shown(series.source)}"),
+                f"{shown(list(self._states)[state])} at {iso(time)} is not a number, "
+                f"and is kept as a text state ({states:,} in all)",
+            )
+        unit, aliases = self._units.get(number, ""), filter(None, (series.name, series.header))
+        spans = self._spans[:, number].tolist()
+        return ChannelStats(unit, tuple(aliases), series.header is None, *counts, *spans)
+
+    def _advice(self, all_series: Iterable[SeriesKey]) -> str | None:
+        """Of a label that has the name for it, or else under which the same channels recur."""
+        channels: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+        for series in all_series:
+            for key, value in series.labels:
+                channels[key][value].add(series.name)
+        for key in sorted(channels, key=lambda each: "".join(words(each)) not in OWNER):
+            first, *others = channels[key].values()
+            recurs = len(first.intersection(*others)) > 1 and key != self._options.label_column
+            if others and (recurs or "".join(words(key)) in OWNER):
+                return (
+                    f"if {listed(channels[key], 3)} are spacecraft, give "
+                    f"--source-column {quote(key.removeprefix('column '))}, "
+                    "so that their channels are named as they are live"
+                )
+        return None
 
     def _report_choice(self, place: str) -> None:
-        left_out = self._left_out
+        left_out, wanted = self._left_out, self._options.source
+        if wanted and self._sources and not self._sources.keys() & {"", wanted}:
+            raise ForewarnError(
+                f"{place}: it has no rows of the source {shown(wanted)}, "
+                f"only of {listed(self._sources)}"
+            )
         if left_out and not (self._counts.any() or self._faults):
             raise ForewarnError(
                 f"{place}: --channels and --exclude leave no samples; it holds {listed(left_out)}"
@@ -163,9 +211,14 @@ class Collector:
             self.findings.warn(place, f"{pattern} matches no channel")
 
     @property
-    def progress(self) -> tuple[int, int, int]:
+    def progress(self) -> tuple[int, ...]:
         """Changes whenever a table turns out to hold telemetry, wanted and sound or not."""
-        return int(self._counts[0].sum()), self._left_out.total(), len(self._faults)
+        return (
+            int(self._counts[0].sum()),
+            self._left_out.total(),
+            len(self._faults),
+            len(self._sources),
+        )
 
     def _make_room(self) -> None:
         if new := len(self._numbers) - self._counts.shape[1]:

@@ -1,6 +1,6 @@
 """Writes out an archive: as a summary for people, or sample by sample."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -13,23 +13,35 @@ from streams.archive.infer import cadences_in
 from streams.storage.cells import text_cell
 
 
-def description(archive: Archive) -> str:
-    count = len(archive.channels)
-    lines = [
-        f"{archive.samples:,} samples of {count:,} channel{'s' * (count > 1)}, "
-        f"from {iso(archive.start)} to {iso(archive.end)}",
-        "",
-        *aligned(_without_empty_columns(_channel_rows(archive))),
-        "",
-        "Understood:",
-        *(f"  {note}" for note in archive.notes),
-    ]
+def description(archives: Mapping[str, Archive]) -> str:
+    """They are by source."""
+    lines = []
+    for source, archive in archives.items():
+        count = len(archive.channels)
+        lines += [
+            f"{source and source + ': '}{archive.samples:,} samples of {count:,} "
+            f"channel{'s' * (count > 1)}, from {iso(archive.start)} to {iso(archive.end)}",
+            "",
+            *aligned(_without_empty_columns(_channel_rows(archive))),
+            "",
+        ]
+    lines += ["Understood:", *(f"  {note}" for note in (*archive.notes, archive.advice) if note)]
     return "".join(printable(line) + "\n" for line in lines)
 
 
-def csv_chunks(archive: Archive) -> Iterator[bytes]:
-    """Every sample as time,channel,value in UTF-8, which the reader reads back the same."""
-    yield b"time,channel,value\n"
+def csv_chunks(archives: Mapping[str, Archive]) -> Iterator[bytes]:
+    """Every sample as time,channel,value in UTF-8, which the reader reads back the same.
+
+    Sources that have names follow one another, with a column for the name.
+    """
+    yield b"time,channel,value,source\n" if any(archives) else b"time,channel,value\n"
+    for source, archive in archives.items():
+        for table in _tables(archive):
+            named = table.with_columns(source=pl.lit(text_cell(source))) if source else table
+            yield named.write_csv(include_header=False).encode()
+
+
+def _tables(archive: Archive) -> Iterator[pl.DataFrame]:
     names = pl.Series([text_cell(name) for name in archive.names])
     for batch in archive.batches():
         value = pl.Series(batch.value).cast(pl.String)
@@ -40,7 +52,7 @@ def csv_chunks(archive: Archive) -> Iterator[bytes]:
             "channel": names.gather(batch.channel),
             "value": value,
         }
-        yield pl.DataFrame(columns).write_csv(include_header=False).encode()
+        yield pl.DataFrame(columns)
 
 
 def iso_texts(times: Floats) -> pl.Series:

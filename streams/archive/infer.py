@@ -43,7 +43,7 @@ def opening_series(archive: Archive, most: int) -> dict[str, tuple[Floats, Float
     """The first samples of every channel; fewer of each if there are very many channels."""
     most = min(most, max(200, _SAMPLES_IN_ALL // len(archive.channels)))
     wanted = {name: min(channel.samples, most) for name, channel in archive.channels.items()}
-    pieces: dict[str, list[Floats]] = {name: [] for name in wanted}
+    pieces: dict[str, list[Floats]] = {name: [np.zeros((2, 0))] for name in wanted}
     for batch in archive.batches():
         for name, rows in rows_by_channel(batch):
             if len(rows := rows[: wanted[name]]):

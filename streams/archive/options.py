@@ -18,6 +18,7 @@ class ReadOptions(PacketOptions):
     channel_column: str | None = None
     value_column: str | None = None
     label_column: str | None = None
+    source_column: str | None = None
     received_column: str | None = None
     channels: list[str] | None = None
     exclude: list[str] | None = None
@@ -31,6 +32,10 @@ class ReadOptions(PacketOptions):
     sheet: str | None = None
     skip_bad_rows: bool = False
     loose: bool = False  # not a flag: a named column or sheet may be absent
+    source: str | None = None  # not a flag: of a file with a source column, only this one's rows
+
+    def of(self, source: str | None) -> Self:
+        return replace(self, source=source)
 
     def loosened(self) -> Self:
         """The options for predict and plan files, which may be laid out another way."""

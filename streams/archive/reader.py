@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from monitor.core.errors import ForewarnError
+from monitor.core.text import listed
 from streams.archive.archive import Archive
 from streams.archive.collector import Collector
 from streams.archive.columns.listing import listing_of
@@ -29,8 +30,22 @@ from streams.archive.table import NoTableError, Table
 def open_archive(
     paths: Iterable[Path | str] | Path | str, options: ReadOptions | None = None
 ) -> Archive:
+    """That of one source."""
+    return _only(open_sources(paths, options or ReadOptions()))
+
+
+def _only(archives: dict[str, Archive]) -> Archive:
+    if len(archives) > 1:
+        raise ForewarnError(f"there are the sources {listed(archives)}; choose one with --source")
+    return next(iter(archives.values()))
+
+
+def open_sources(
+    paths: Iterable[Path | str] | Path | str, options: ReadOptions
+) -> dict[str, Archive]:
     """Read files, folders and zip archives through, so that any fault shows before work starts."""
-    options = options or ReadOptions()
+    if options.xtce and options.source_column:
+        raise ForewarnError("--source-column does not go with --xtce: packets have no columns")
     collector = Collector(options)
     packets = options.xtce and PacketReader(options.xtce, options, collector)
     given = [Path(paths)] if isinstance(paths, Path | str) else [Path(path) for path in paths]
@@ -65,7 +80,7 @@ def archive_of(frame: Any, options: ReadOptions | None = None) -> Archive:
     collector = Collector(options)
     table = frame_table(frame, collector.findings)
     _read(table, options, collector)
-    return collector.finish(table.place)
+    return _only(collector.finish(table.place))
 
 
 def open_any(given: Any, options: ReadOptions) -> Archive:
@@ -95,7 +110,7 @@ def read_table(given: Any, options: ReadOptions | None = None) -> tuple[pl.DataF
 
 def _read(table: Table, options: ReadOptions, collector: Collector) -> None:
     if table.sample.height:
-        is_whole = options.time_column or options.received_column
+        is_whole = options.time_column or options.received_column or options.source_column
         for part in [table] if is_whole else side_by_side(table):
             try:
                 RowReader(part, options, collector).read()

@@ -82,6 +82,18 @@ class SampleStore:
             if ready:
                 yield _merged(ready)
 
+    def split(self, parts: Ints, count: int) -> list["SampleStore"]:
+        """So many stores. `parts` has each channel's, or a negative number to leave it out."""
+        share = self._run_size // count
+        stores = [SampleStore(share, self._block_size, 2 * share) for _ in range(count)]
+        for samples in self.in_order():
+            order = np.argsort(part := parts[samples.channel], kind="stable")
+            cuts = pairwise(part[order].searchsorted(np.arange(count + 1)).tolist())
+            for store, (first, after) in zip(stores, cuts, strict=True):
+                if first < after:
+                    store.add(samples.take(order[first:after]))
+        return stores
+
     def _close_run(self) -> None:
         if self._waiting:
             self._keep(_merged(self._waiting))
@@ -144,8 +156,12 @@ def _is_sorted(samples: ArchiveSamples) -> bool:
 class ArrivalStore:
     """Samples in order of reception: two stores that sort alike, one holding the sample times."""
 
-    def __init__(self) -> None:
-        self._values, self._times = SampleStore(), SampleStore()
+    def __init__(self, *stores: SampleStore) -> None:
+        self._values, self._times = stores or (SampleStore(), SampleStore())
+
+    def split(self, parts: Ints, count: int) -> list["ArrivalStore"]:
+        halves = (store.split(parts, count) for store in (self._values, self._times))
+        return list(map(ArrivalStore, *halves))
 
     def add(self, samples: ArchiveSamples, received: Floats) -> None:
         self._values.add(samples._replace(time=received))

@@ -22,6 +22,7 @@ BOOKKEEPING = words("id packet sessionid dssid vcid apid sclk spsc sourcevcfc")
 # These say whose a row is. Two spacecraft in one file must not be merged into one channel.
 OWNER = words(
     "source satellite sat satid satelliteid spacecraft spacecraftid scid norad noradid vehicle "
+    "satellitename satname spacecraftname vehicleid noradcatid "
     "host hostname instance device deviceid tags"
 )
 GROUPING = words("target targetname packet packetname subsystem sensor")

@@ -19,6 +19,9 @@ from streams.cli.options import (
 from streams.cli.reading import reads_archives
 
 if TYPE_CHECKING:
+    from monitor.mission import Mission
+    from streams.archive.archive import Archive
+    from streams.offline.backtest.options import Options
     from streams.offline.backtest.run import Backtest
 
 MOST_TROUBLES = 5
@@ -34,6 +37,7 @@ _METHODS = (
     "Forecast with the blend of all experts, or with one alone: "
     "adjusted, offset, regression, trend, line, last, cycle, ensemble or custom."
 )
+_SOURCE = "Whose data it is; with --source-column, the one to take. Default: backtest, or all."
 _BASELINES = "Score statsmodels' models too: arima, ets or arima,ets. They take time."
 
 
@@ -46,9 +50,7 @@ def backtest(
     models: OptionalModelsFolder = None,
     steps: Annotated[str | None, option("steps", _STEPS)] = None,
     method: Annotated[str, option("method", _METHODS)] = "blend",
-    source: Annotated[
-        str, option("source", "Whose data it is, for alerts and `[sources]`.")
-    ] = "backtest",
+    source: Annotated[str | None, option("source", _SOURCE)] = None,
     warm_up: Annotated[int, option("warm-up", _WARM_UP)] = 500,
     contacts: ContactsFile = None,
     no_dumps: NoDumps = False,
@@ -61,41 +63,76 @@ def backtest(
     reading: ReadOptions,
 ) -> None:
     """Forecast an archive as if it were live, and score the result."""
-    from rich.console import Console
-    from rich.progress import Progress
-
+    from monitor.core.text import aligned, printable
     from monitor.mission import Mission
     from streams.archive.limits.importing import with_limits
-    from streams.archive.reader import open_archive
+    from streams.archive.sources import sources_in
+    from streams.offline.backtest import fleet
     from streams.offline.backtest.contacts import read_contacts
-    from streams.offline.backtest.files import Folder
     from streams.offline.backtest.issued import Issue, with_issued
-    from streams.offline.backtest.options import Options, mission_for, steps_for
-    from streams.offline.backtest.run import run_backtest
-    from streams.runtime.compiling import prepare
+    from streams.offline.backtest.options import Options, mission_for
     from streams.runtime.forecasters import Forecasters
-    from streams.storage.element_file import load_elements
     from streams.storage.mission_file import load_mission
     from streams.storage.models import load_models
 
-    windows = read_contacts(contacts, reading) if contacts else None
-    stated = load_mission(mission).for_source(source) if mission else None
-    options = Options(
-        *(_numbers(steps), method, load_models(models), source, warm_up, windows, not no_dumps),
+    stated = load_mission(mission) if mission else None
+    given = (*files, mission, *(predict or ()), *(plan or ()), models, contacts, tle)
+    shared = Options(
+        *(_numbers(steps), method, load_models(models), "backtest", warm_up, None, not no_dumps),
         baselines=baselines.lower().replace(",", " ").split(),
         forecasters=Forecasters(stated or Mission(), mission),
+        inputs=[str(each) for each in given if each],
     )
-    sets = load_elements(tle, norad)
-    archive = replace(open_archive(files, reading), elements=sets)
-    chosen = stated or with_limits(mission_for(archive, options.steps), archive, reading.xtce)
     curves, plans = (list(map(Issue.of_option, texts or ())) for texts in (predict, plan))
-    archive, predicts = with_issued(archive, chosen, curves, plans, reading)
-    options.check(chosen, archive)
-    prepare(chosen, options.models)
+    archives = sources_in(files, reading.of(source), tle, norad)
+
+    def run(name: str, folder: Path) -> "Backtest":
+        archive, own = archives[name], reading.of(name)
+        windows = read_contacts(contacts, own) if contacts else None
+        options = replace(shared, source=name or shared.source, contacts=windows)
+        whole = stated or with_limits(mission_for(archive, options.steps), archive, reading.xtce)
+        chosen = whole.for_source(options.source)
+        if (sister := chosen.start_from) and sister in archives:
+            hers = archives[sister], whole, replace(shared, source=sister)
+            options = replace(options, sister=fleet.sister_at(archive.start, *hers))
+        archive, predicts = with_issued(archive, chosen, curves, plans, own)
+        return _run(archive, predicts, chosen, options, folder, not no_forecasts)
+
+    if source or not reading.source_column:
+        _print(run(source or "", out))
+    else:
+        rows, alerts = {}, []
+        for name, folder in zip(archives, fleet.folders_of(archives), strict=True):
+            result = run(name, out / folder)
+            rows[folder] = fleet.row_of(result.summary)
+            alerts += result.alerts
+        fleet.write_index(out, rows, alerts)
+        print("\n".join(map(printable, aligned([fleet.HEADS, *rows.values()]))))
+    print(f"Report: {out / 'report.html'}")
+
+
+def _run(
+    archive: "Archive",
+    predicts: "Archive | None",
+    mission: "Mission",
+    options: "Options",
+    out: Path,
+    wants_forecasts: bool,
+) -> "Backtest":
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from streams.offline.backtest.files import Folder
+    from streams.offline.backtest.options import steps_for
+    from streams.offline.backtest.run import run_backtest
+    from streams.runtime.compiling import prepare
+
+    options.check(mission, archive)
+    prepare(mission, options.models)
     console = Console(stderr=True)
     try:
         with (
-            Folder(out, steps_for(chosen, options.steps), not no_forecasts) as folder,
+            Folder(out, steps_for(mission, options.steps), wants_forecasts) as folder,
             Progress(console=console, transient=True, disable=not console.is_terminal) as progress,
         ):
             task = progress.add_task("Forecasting", total=archive.samples)
@@ -105,12 +142,11 @@ def backtest(
                     task, len(output.samples.time) if output.samples else 0
                 ),
             )
-            result = run_backtest(archive, predicts, chosen, options, watchers)
+            result = run_backtest(archive, predicts, mission, options, watchers)
             folder.finish(result)
     except OSError as error:
         raise ForewarnError(f"cannot write to {out}: {error.strerror or error}") from None
-    _print(result)
-    print(f"Report: {out / 'report.html'}")
+    return result
 
 
 def _numbers(steps: str | None) -> list[int] | None:

@@ -3,14 +3,13 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from monitor.core.errors import ForewarnError
-from monitor.core.text import listed
+from monitor.core.text import listed, printable
 from monitor.core.times import roughly
 from streams.archive.options import ReadOptions
 from streams.cli.options import (
@@ -43,14 +42,15 @@ def check(
     no_dumps: NoDumps = False,
     tle: TleFile = None,
     norad: Norad = None,
-    source: Annotated[str, option("source", "Whose settings to try, of `[sources]`.")] = "backtest",
+    source: Annotated[str | None, option("source", "Whose rows and `[sources]` to try.")] = None,
     *,
     reading: ReadOptions,
 ) -> None:
     """Validate a mission file, and say what in it cannot apply or cannot warn, and why."""
     from monitor.analysers.registry import check_models
     from monitor.mission.idle import idle_settings
-    from streams.archive.reader import open_archive, open_predicts
+    from streams.archive.reader import open_predicts
+    from streams.archive.sources import sources_in
     from streams.offline.backtest.contacts import read_contacts
     from streams.offline.backtest.not_ready import reason_in_settings
     from streams.offline.backtest.options import Options
@@ -63,23 +63,27 @@ def check(
 
     stated, trained = load_mission(mission), load_models(models)
     check_models(stated, trained)
-    forecasters, sets = Forecasters(stated, mission), load_elements(tle, norad)
+    forecasters = Forecasters(stated, mission)
+    if not files:
+        load_elements(tle, norad)
     if not files and (predict or contacts or no_dumps):
         raise ForewarnError("--predict, --contacts and --no-dumps need telemetry files to go with")
     print(f"{mission} is valid.")
-    if files:
-        windows = read_contacts(contacts, reading) if contacts else None
+    archives = sources_in(files, reading.of(source), tle, norad) if files else {}
+    for name, archive in archives.items():
+        if len(archives) > 1:
+            print(f"\n{printable(name)}:")
+        windows = read_contacts(contacts, reading.of(name)) if contacts else None
         options = Options(
             [1],
             "blend",
             trained,
-            source,
+            name or "backtest",
             contacts=windows,
             dumps=not no_dumps,
             forecasters=forecasters,
         )
-        archive = replace(open_archive(files, reading), elements=sets)
-        predicts = open_predicts(predict, reading)
+        predicts = open_predicts(predict, reading.of(name))
         options.check(stated, archive)
         prepare(stated, trained)
         summary = run_backtest(archive, predicts, stated, options).summary
@@ -94,9 +98,9 @@ def check(
         for advice in summary.advice:
             if advice.problem == "short_horizon" and advice.channel in able:
                 print(f"{listed([advice.channel])}: {advice.finding} {advice.remedy}")
-    else:
+    if not files:
         _print_idle(idle_settings(stated, now=time.time()))
-        stated = stated.for_source(source)
+        stated = stated.for_source(source or "backtest")
         tables = {**stated.patterns, **stated.channels}
         found = {n: o for n, c in tables.items() if (o := reason_in_settings(c))}
         _print_reasons(len(tables) - len(found), found)

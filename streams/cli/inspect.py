@@ -19,11 +19,11 @@ def inspect(
 ) -> None:
     """Say what the files hold, and how they were understood."""
     from streams.archive.describe import csv_chunks, description
-    from streams.archive.reader import open_archive
+    from streams.archive.reader import open_sources
 
-    archive = open_archive(files, reading)
+    archives = open_sources(files, reading)
     if csv:
-        sys.stdout.buffer.writelines(csv_chunks(archive))
+        sys.stdout.buffer.writelines(csv_chunks(archives))
         sys.stdout.buffer.flush()
     else:
-        sys.stdout.buffer.write(description(archive).encode(errors="replace"))
+        sys.stdout.buffer.write(description(archives).encode(errors="replace"))

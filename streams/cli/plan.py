@@ -23,7 +23,7 @@ def plan(
     from streams.messages.plans import plan_message
     from streams.offline.plan.reading import read_plan
 
-    timeline = read_plan(files, reading)
+    timeline = read_plan(files, reading.of(source))
     place = send_once([plan_message(source, timeline)], to, kafka, prefix)
     start, end = map(iso, timeline.span())
     typer.echo(f"Sent the plan from {start} to {end} to {place} for {source}", err=True)

@@ -57,7 +57,8 @@ def predict(
         )
     if out and out.resolve() in {path.resolve() for path in (*plan, mission)}:
         raise ForewarnError(f"--out would overwrite {out}, which is an input")
-    predicts = predict_plan(load_mission(mission), models, plan, reading, load_elements(tle, norad))
+    sets = load_elements(tle, norad)
+    predicts = predict_plan(load_mission(mission), models, plan, reading.of(source), sets)
     times = predicts[0].times
     made = f"Predicted {len(predicts)} channel(s) from {iso(times[0])} to {iso(times[-1])}"
     if out:

@@ -8,6 +8,7 @@ _HELP = {
     "channel_column": "In a file with one sample a row, the column of channel names.",
     "value_column": "In a file with one sample a row, the column of values.",
     "label_column": "A column that tells series apart, such as a wheel's number.",
+    "source_column": "The column that says which spacecraft a row is of. Each is a source.",
     "received_column": "The column that says when each row was received.",
     "channels": "Read only these channels, such as 'batt*,mode'. May be repeated.",
     "exclude": "Leave out these channels, such as '*_raw'. May be repeated.",

@@ -1,6 +1,6 @@
+import asyncio
 import math
 import secrets
-from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Annotated
@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from monitor.core.errors import ForewarnError
+from monitor.core.text import listed
 from streams.archive.options import ReadOptions
 from streams.cli.options import (
     Files,
@@ -56,36 +57,50 @@ def replay(
     from rich.console import Console
     from rich.progress import Progress
 
-    from streams.archive.reader import open_archive, open_predicts
+    from streams.archive.reader import open_predicts
     from streams.archive.replay_inputs import replay_inputs
+    from streams.archive.sources import sources_in
     from streams.cli.lifecycle import run_until_stopped
     from streams.kafka.cluster import Cluster
     from streams.kafka.replay import play
     from streams.messages.fields import read_name
     from streams.messages.model import ArchiveUse
-    from streams.storage.element_file import load_elements
     from streams.storage.mission_file import load_mission
 
     pace = _pace_of(speed)
     cluster = Cluster.from_environment(kafka, prefix)
-    if history and (source is None or notify):
+    if history and (not (source or reading.source_column) or notify):
         raise ForewarnError("--history needs --source, the live source's name, and no --notify")
-    name = _new_name() if source is None else read_name(source, "--source")
     spacecraft = load_mission(mission) if mission else None
-    sets = load_elements(tle, norad)
-    archive = replace(open_archive(files, reading), elements=sets)
-    for channel in archive.names:
+    chosen = None if source is None else read_name(source, "--source")
+    archives = sources_in(files, reading.of(chosen), tle, norad)
+    for channel in (channel for archive in archives.values() for channel in archive.names):
         read_name(channel, "a channel's name")
-    items = replay_inputs(archive, open_predicts(predict, reading), spacecraft)
+    inputs = {
+        name or _new_name(): replay_inputs(
+            archive,
+            open_predicts(predict, reading.of(name)),
+            spacecraft and spacecraft.for_source(name),
+        )
+        for name, archive in archives.items()
+    }
 
     async def play_all() -> None:
         console = Console(stderr=True)
+        use: ArchiveUse = "history" if history else "replay"
+        samples = sum(archive.samples for archive in archives.values())
         with Progress(console=console, transient=not console.is_terminal) as progress:
-            bar = progress.add_task("Replaying", total=archive.samples)
-            advance = partial(progress.advance, bar)
-            use: ArchiveUse = "history" if history else "replay"
-            await play(cluster, name, items, pace, advance, notify=notify, archive=use)
-        print(f"Sent {archive.samples:,} samples to {cluster.topics.telemetry} as {name}")
+            advance = partial(progress.advance, progress.add_task("Replaying", total=samples))
+            plays = [
+                partial(play, cluster, name, items, pace, advance, notify=notify, archive=use)
+                for name, items in inputs.items()
+            ]
+            if pace < math.inf:
+                await asyncio.gather(*(each() for each in plays))
+            else:
+                for each in plays:
+                    await each()
+        print(f"Sent {samples:,} samples to {cluster.topics.telemetry} as {listed(inputs, 5, str)}")
 
     run_until_stopped(play_all())
 

@@ -1,5 +1,4 @@
 import logging
-from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -63,20 +62,26 @@ def run(
 
     if not (history or tle):
         return run_until_stopped(serve(config, data))
-    sets, name = load_elements(tle, norad), source and read_name(source, "--source")
+    name = source and read_name(source, "--source")
     if not history:
-        orbits = [each.orbit for each in sets]
-        return run_until_stopped(serve(config, data, partial(learn_history, orbits, name)))
+        orbits = [each.orbit for each in load_elements(tle, norad)]
+        return run_until_stopped(serve(config, data, partial(learn_history, {name: orbits})))
 
-    from streams.archive.reader import open_archive, open_predicts
+    from streams.archive.reader import open_predicts
     from streams.archive.replay_inputs import replay_inputs
+    from streams.archive.sources import sources_in
 
-    archive = replace(open_archive([*history, *(more_history or ())], reading), elements=sets)
-    for channel in archive.names:
+    archives = sources_in([*history, *(more_history or ())], reading.of(name), tle, norad)
+    for channel in (channel for archive in archives.values() for channel in archive.names):
         read_name(channel, "a channel's name")
-    items = chain(
-        replay_inputs(archive, open_predicts(predict, reading), config.mission),
-        (each.orbit for each in sets if each.epoch > archive.end),
-    )
+    items = {
+        own or None: chain(
+            replay_inputs(
+                archive, open_predicts(predict, reading.of(own)), config.mission.for_source(own)
+            ),
+            [each.orbit for each in archive.elements if each.epoch > archive.end],
+        )
+        for own, archive in archives.items()
+    }
     print("Learning from the history...", flush=True)
-    return run_until_stopped(serve(config, data, partial(learn_history, items, name)))
+    return run_until_stopped(serve(config, data, partial(learn_history, items)))

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -39,14 +38,15 @@ def train(
     search_hidden: SearchHidden = None,
     tle: TleFile = None,
     norad: Norad = None,
+    source: Annotated[str | None, option("source", "Whose rows and `[sources]` to use.")] = None,
     *,
     reading: ReadOptions,
 ) -> None:
     """Fit ensembles, outlier models, pattern libraries and context models to archives."""
-    from streams.archive.reader import open_archive, open_predicts
+    from streams.archive.reader import open_predicts
+    from streams.archive.sources import fullest, sources_in
     from streams.offline.train.jobs import jobs_for
     from streams.offline.train.runner import run_jobs
-    from streams.storage.element_file import load_elements
     from streams.storage.mission_file import load_mission
     from streams.storage.models import save_models
 
@@ -54,8 +54,8 @@ def train(
     spacecraft = load_mission(mission)
     if sizes and not any(group.ensemble for group in spacecraft.groups.values()):
         raise ForewarnError(f"--search-hidden needs a group with `ensemble = true` in {mission}")
-    sets = load_elements(tle, norad)
-    archive = replace(open_archive(files, reading), elements=sets)
+    source, archive = fullest(sources_in(files, reading.of(source), tle, norad), "training on")
+    spacecraft, reading = spacecraft.for_source(source), reading.of(source)
     predicts = open_predicts(predict, reading)
     jobs = jobs_for(spacecraft, archive, predicts, context or [], models, reading, sizes)
     save_models(models, {})  # an unusable folder is better found before the work than after

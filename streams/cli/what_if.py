@@ -34,7 +34,7 @@ def what_if(
     from streams.messages.plans import plan_message
     from streams.offline.plan.reading import read_plan
 
-    candidate = encode(plan_message(source, read_plan(files, reading)))
+    candidate = encode(plan_message(source, read_plan(files, reading.of(source))))
     answer = post(to, "/api/v1/what-if", candidate, "channels")
     channels = answer["channels"]
     risky = [

@@ -1,7 +1,7 @@
 """Puts the one-process monitor together: a journal, an outbox and a private Redis."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from itertools import islice
 from pathlib import Path
@@ -66,16 +66,19 @@ async def serve(config: RunConfig, data: Path | None, preload: Preload | None = 
         await asyncio.Future()
 
 
-async def learn_history(items: Iterable[Sendable], source: str | None, runner: LocalRunner) -> None:
+async def learn_history(
+    by_source: Mapping[str | None, Iterable[Sendable]], runner: LocalRunner
+) -> None:
     """Feeds `run --history` and `--tle` to the monitor before it serves."""
     known = [name for name in runner.live_sources() if name != UNCLAIMED]
-    if not source and len(known) > 1:
-        raise ForewarnError(
-            f"the --data folder already holds the sources {listed(known)}; "
-            "say with --source whose history or element sets these are"
-        )
-    name = source or next(iter(known), UNCLAIMED)
-    messages = (message for item in items for message in messages_of(name, item, "history"))
-    while some := list(islice(messages, _MESSAGES_AT_A_TIME)):
-        if refusals := await runner.submit(some):
-            raise ForewarnError(f"cannot learn from --history or --tle: {refusals[0]}")
+    for source, items in by_source.items():
+        if not source and len(known) > 1:
+            raise ForewarnError(
+                f"the --data folder already holds the sources {listed(known)}; "
+                "say with --source whose history or element sets these are"
+            )
+        name = source or next(iter(known), UNCLAIMED)
+        messages = (message for item in items for message in messages_of(name, item, "history"))
+        while some := list(islice(messages, _MESSAGES_AT_A_TIME)):
+            if refusals := await runner.submit(some):
+                raise ForewarnError(f"cannot learn from --history or --tle: {refusals[0]}")

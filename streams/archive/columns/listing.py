@@ -25,13 +25,16 @@ def listing_of(table: Table, options: ReadOptions) -> tuple[pl.DataFrame, list[s
         if column not in main.columns
     }
     timed = [names[main.columns[0].index], *others]
+    source = table.named(options.source_column, "--source-column", options.loose)
     texts = [
         column.text.replace("", None).alias(name)
         for column, name in zip(table.columns, names, strict=True)
-        if column not in main.columns and name not in timed
+        if column not in (*main.columns, source) and name not in timed
     ]
     frames = []
     for frame in table.frames():
+        if source and options.source:
+            frame = frame.filter(source.text == options.source)
         frame, times = timed_rows(table, main, frame)
         seconds = [times, *(clock.read(frame) for clock in others.values())]
         clocks = (pl.Series(n, s, nan_to_null=True) for n, s in zip(timed, seconds, strict=True))

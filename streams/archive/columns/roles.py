@@ -46,15 +46,19 @@ class ColumnRoles:
     channel: Column | None = None
     unit: Column | None = None
     labels: Sequence[Column] = ()
+    source: Column | None = None
 
     @property
     def keys(self) -> list[Column]:
         """The columns that, together, tell which channels a row belongs to."""
-        return [column for column in (self.channel, self.unit, *self.labels) if column]
+        return [column for column in (self.source, self.channel, self.unit, *self.labels) if column]
 
 
 def choose_roles(table: Table, clock: Sequence[Column], options: ReadOptions) -> ColumnRoles:
     received = table.named(options.received_column, "--received-column", options.loose)
+    if source := table.named(options.source_column, "--source-column", options.loose):
+        table.note(f"sources: {source}")
+        clock = [*clock, source]  # together they are what a row's instant is
     free = [column for column in table.columns if column not in (*clock, received)]
     noise = set(_noise(table, free))
     stated = table.named(options.label_column, "--label-column", options.loose)
@@ -62,6 +66,7 @@ def choose_roles(table: Table, clock: Sequence[Column], options: ReadOptions) ->
     is_influx = any(column.header.lower() in ("_value", "_measurement") for column in free)
     roles = _influx_long(table, useful) if is_influx else _long(table, useful, clock, options)
     roles = roles or _wide(table, useful, clock)
+    roles = replace(roles, source=source, labels=[c for c in roles.labels if c is not source])
     if stated and stated not in roles.keys:
         roles = replace(roles, labels=[*roles.labels, stated])
     if roles.channel:

@@ -32,7 +32,7 @@ from streams.archive.table import LINE, Table
 
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|avg|median|min|max|count|std", re.I)
 _KEY_SEPARATOR = "\x1f"
-_NAMELESS = LEFT_OUT - 1
+_NAMELESS, _SOURCELESS = LEFT_OUT - 1, LEFT_OUT - 2
 
 
 def timed_rows(table: Table, clock: Clock, frame: pl.DataFrame) -> tuple[pl.DataFrame, Floats]:
@@ -186,9 +186,13 @@ class RowReader:
         if new := [self._register(key) for key in texts[len(self._channels) :]]:
             self._channels = np.vstack([self._channels, np.array(new, np.int32)])
         channel = self._channels.take(keys, axis=0)
-        if len(nameless := np.flatnonzero((channel[:, 0] == _NAMELESS) & is_present[:, 0])):
-            where, fault = self._table.at(frame, nameless[0]), f"{self._roles.channel} is empty"
-            self._table.findings.bad_row(where, fault, "a row with no channel name", len(nameless))
+        for mark, column, what in (
+            (_NAMELESS, self._roles.channel, "a row with no channel name"),
+            (_SOURCELESS, self._roles.source, "a row with no source"),
+        ):
+            if column and len(rows := np.flatnonzero((channel[:, 0] == mark) & is_present.any(1))):
+                where = self._table.at(frame, rows[0])
+                self._table.findings.bad_row(where, f"{column} is empty", what, len(rows))
         return channel
 
     def _key_numbers(self, frame: pl.DataFrame) -> Ints:
@@ -207,7 +211,12 @@ class RowReader:
             (label_name(c), text) for c in roles.labels if (text := tidy_name(cells[c.index]))
         )
         unit = tidy_unit(cells[roles.unit.index]) if roles.unit else ""
-        first = roles.values[0]
+        first, source = (
+            roles.values[0],
+            tidy_name(cells[roles.source.index]) if roles.source else "",
+        )
+        if roles.source and not source:
+            return [_SOURCELESS] * self._channels.shape[1]
         if roles.channel:
             name = tidy_name(cells[roles.channel.index])
             found = [(SeriesKey(name, labels), unit or first.unit)] if name else []
@@ -218,4 +227,5 @@ class RowReader:
             ]
         else:
             found = [(SeriesKey(table.stem, labels, first.name), unit or first.unit)]
-        return [self._collector.channel(*each, table.place) for each in found] or [_NAMELESS]
+        keys = ((series._replace(source=source), unit) for series, unit in found)
+        return [self._collector.channel(*each, table.place) for each in keys] or [_NAMELESS]

@@ -12,9 +12,7 @@ from monitor.core.outputs import Trace, joined
 from monitor.intake.grid import JITTER
 
 CHUNK_ROWS = 500_000
-LINE_SAMPLES = 12
-
-_AGES = np.arange(LINE_SAMPLES) - (LINE_SAMPLES - 1) / 2  # newest first, about the middle
+LINE_SAMPLES, FEWEST_FOR_LINE = 12, 3
 
 
 def rows_of(trace: Trace, rows: Ints) -> Trace:
@@ -49,10 +47,15 @@ class Chunk:
     @cached_property
     def line(self) -> tuple[Floats, Floats]:
         """The present level and slope of a line through the last steps; flat if they are few."""
-        actual, enough = self.trace.actual, self.unbroken >= LINE_SAMPLES - 1
-        middle = np.convolve(actual, np.full(LINE_SAMPLES, 1 / LINE_SAMPLES))[: len(actual)]
-        slope = np.convolve(actual, -_AGES / (_AGES**2).sum())[: len(actual)]
-        return np.where(enough, middle + slope * _AGES[-1], actual), np.where(enough, slope, 0.0)
+        actual, counts = self.trace.actual, np.minimum(self.unbroken + 1, LINE_SAMPLES)
+        level, slope = actual.copy(), np.zeros(len(actual))
+        for count in range(FEWEST_FOR_LINE, LINE_SAMPLES + 1):
+            if len(rows := np.flatnonzero(counts == count)):
+                ages = np.arange(count) - (count - 1) / 2  # newest first, about the middle
+                slopes = -ages / (ages**2).sum()
+                slope[rows] = np.convolve(actual, slopes)[rows]
+                level[rows] = np.convolve(actual, 1 / count + slopes * ages[-1])[rows]
+        return level, slope
 
 
 def _since(starts: Bools) -> Ints:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from streams.offline.backtest.episodes import (
     Notices,
     Score,
     Spans,
+    judge,
     merged,
     notices_in,
     score,
@@ -30,6 +31,14 @@ from streams.offline.backtest.truth import Truth
 _OPENING = 5000  # samples
 _NO_RUNS = Spans(np.zeros(0), np.zeros(0))
 _NO_NOTICES = Notices.of()
+
+
+class Outcome(NamedTuple):
+    start: float
+    end: float  # infinite for a warning that outlasted the data
+    verdict: str
+    bound: int
+    lead: float | None
 
 
 class Cadences:
@@ -71,9 +80,27 @@ class Crossings:
             for limit, runs in truth.runs.items()
         }
         self._notices = notices_in(alerts)
-        self.warnings = self._scores(notices_in(alerts, "predicted_crossing"))
+        self._warnings = notices_in(alerts, "predicted_crossing")
+        self.warnings = self._scores(self._warnings)
         self.trends = self._scores(notices_in(alerts, "trend"))
         self.notices = self._scores(self._notices)
+
+    def outcomes(self) -> dict[str, list[Outcome]]:
+        """By channel, in order of time: each episode and each warning, as `warnings` counts it."""
+        found: dict[str, list[Outcome]] = defaultdict(list)
+        for name, bound in self.warnings:
+            episodes = self._episodes.get((name, bound)) or _NO_RUNS
+            notices = self._warnings.get((name, bound)) or _NO_NOTICES
+            judged = judge(episodes, notices, self._cadences.at(name, episodes.start))
+            for start, end, lead, is_warned in zip(*episodes, *judged[:2], strict=True):
+                verdict = "Warned crossing" if is_warned else "Missed crossing"
+                found[name].append(Outcome(start, end, verdict, bound, lead if is_warned else None))
+            for number in np.unique(notices.number[judged.counts]):
+                own = (notices.number == number) & judged.counts
+                verdict = "True warning" if judged.true[own].any() else "False warning"
+                span = notices.start[own].min(), notices.end[own].max()
+                found[name].append(Outcome(*span, verdict, bound, None))
+        return {name: sorted(each, key=lambda one: one.start) for name, each in found.items()}
 
     def first_crossings(self) -> dict[Limit, Score]:
         """The first episode of each limit, and its notice of either kind."""

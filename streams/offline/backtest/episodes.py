@@ -113,6 +113,11 @@ def merged(runs: Spans, horizon: float | Floats) -> Spans:
     return Spans(runs.start[first], end[np.append(first[1:], True)])
 
 
+def limit_of(event: Alert) -> Limit:
+    level = event.evidence.get("limit_level", event.level)
+    return event.channel, BOUNDS.index((level if level != "info" else "warning", event.side))
+
+
 def notices_in(alerts: Iterable[Alert], *kinds: str) -> dict[Limit, Notices]:
     """The alerts of these kinds, by default both. One that was never cleared is open for ever."""
     events = [event for event in alerts if event.kind in (kinds or NOTICE_KINDS)]
@@ -120,24 +125,30 @@ def notices_in(alerts: Iterable[Alert], *kinds: str) -> dict[Limit, Notices]:
     lives: dict[Limit, list[tuple[float, float, float]]] = defaultdict(list)
     for event in events:
         if event.state == "raised" and event.side:
-            level, time = event.evidence.get("limit_level", event.level), seconds_of(event.time)
-            bound = BOUNDS.index((level if level != "info" else "warning", event.side))
+            time = seconds_of(event.time)
             wait = seconds_of(event.crossing_time or event.time) - time
-            lives[event.channel, bound] += [(time, ends.get(event.alert, np.inf), wait)]
+            lives[limit_of(event)] += [(time, ends.get(event.alert, np.inf), wait)]
     return defaultdict(Notices.of, {limit: Notices.of(each) for limit, each in lives.items()})
 
 
-def score(
+class Judged(NamedTuple):
+    leads: Floats  # these two by episode
+    warned: Bools
+    counts: Bools  # and these by warning
+    true: Bools
+
+
+def judge(
     episodes: Spans,
     warnings: Notices,
     step: float | Floats,
     limits: tuple[Ints | int, Ints | int] = (0, 0),
-) -> Score:
+) -> Judged:
     """`step` may be given for each episode.
 
     A warning is true if an episode begins while it is open, and within three times the wait that
     it gave. The episode is then warned, if the lead was 3 steps or more. One raised inside an
-    episode counts for nothing. Those that share a number count once, and are true if any is.
+    episode counts for nothing.
 
     To score many limits together, give their spans one limit after another, and in `limits` the
     number of each episode's limit and of each warning's.
@@ -154,6 +165,17 @@ def score(
     first = np.concatenate((raised[counts], [np.inf]))[oldest_open]
     leads = episodes.start - first.imag
     warned = (first.real == begins.real) & (leads >= LEAD_STEPS * step - slack)
+    return Judged(leads, warned, counts, true)
+
+
+def score(
+    episodes: Spans,
+    warnings: Notices,
+    step: float | Floats,
+    limits: tuple[Ints | int, Ints | int] = (0, 0),
+) -> Score:
+    """As `judge` has it. Warnings that share a number count once, and are true if any is."""
+    leads, warned, counts, true = judge(episodes, warnings, step, limits)
     counted = _distinct(warnings.number[counts])
     return Score(
         episodes=len(leads),

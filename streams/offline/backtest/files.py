@@ -1,6 +1,7 @@
 """The folder that a backtest writes."""
 
-from collections.abc import Callable, Sequence
+import shutil
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -9,6 +10,7 @@ import msgspec
 import numpy as np
 import polars as pl
 
+from monitor.core.alert import Alert
 from monitor.core.arrays import Floats
 from monitor.core.errors import ForewarnError
 from monitor.core.outputs import Output, Trace, joined
@@ -20,6 +22,7 @@ from streams.offline.backtest.report import render_report
 from streams.offline.backtest.run import Backtest
 from streams.sinks.library.store import LIBRARY_FILE, Library
 from streams.storage.cells import text_cell
+from streams.storage.files import write_whole
 
 WRITTEN_ROWS = 20_000  # of the trace, at least
 FORECASTS_FILE = "forecasts.csv"
@@ -47,12 +50,16 @@ def forecast_table(
 
 
 class Folder:
-    """Writes forecasts and cycles as they come, and the rest at the end."""
+    """Writes forecasts and cycles as they come, and the rest at the end.
+
+    All of it goes to a hidden folder first, so that a run which is cut short spoils no earlier one.
+    """
 
     def __init__(self, path: Path, steps: Sequence[int], forecasts: bool = True) -> None:
         self._path, self._steps, self._wants_forecasts = path, steps, forecasts
         self._open, self._waiting = ExitStack(), Traces(WRITTEN_ROWS)
         self._names: Sequence[str] = ()
+        self._partial = path / ".partial"
         self._library: Library | None = None
 
     def __enter__(self) -> Self:
@@ -61,17 +68,16 @@ class Folder:
                 f"{self._path} is the data folder of `forewarn run`, whose pattern library a "
                 "backtest would replace; choose another folder"
             )
-        self._path.mkdir(parents=True, exist_ok=True)
-        (self._path / LIBRARY_FILE).unlink(missing_ok=True)
+        shutil.rmtree(self._partial, ignore_errors=True)
+        self._partial.mkdir(parents=True)
         if self._wants_forecasts:
-            self._forecasts = self._open.enter_context((self._path / FORECASTS_FILE).open("wb"))
+            self._forecasts = self._open.enter_context((self._partial / FORECASTS_FILE).open("wb"))
             self._forecasts.write(",".join(FORECAST_COLUMNS).encode() + b"\n")
-        else:  # an earlier backtest's would pass for this one's
-            (self._path / FORECASTS_FILE).unlink(missing_ok=True)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._open.close()
+        shutil.rmtree(self._partial, ignore_errors=True)
 
     def add(self, engine: Engine, output: Output) -> None:
         self._names = engine.channels
@@ -79,7 +85,7 @@ class Folder:
             self._write_forecasts()
         if output.records:
             if self._library is None:
-                self._library = self._open.enter_context(Library(self._path / LIBRARY_FILE))
+                self._library = self._open.enter_context(Library(self._partial / LIBRARY_FILE))
             self._library.add(engine.source, output.records)
 
     def _write_forecasts(self) -> None:
@@ -90,8 +96,16 @@ class Folder:
 
     def finish(self, backtest: Backtest) -> None:
         self._write_forecasts()
-        with (self._path / "alerts.jsonl").open("wb") as file:
-            file.writelines(msgspec.json.encode(alert) + b"\n" for alert in backtest.alerts)
+        write_alerts(self._partial, backtest.alerts)
         summary = msgspec.json.format(msgspec.json.encode(backtest.summary))
-        (self._path / "summary.json").write_bytes(summary + b"\n")
-        (self._path / "report.html").write_text(render_report(backtest, self._library), "utf-8")
+        (self._partial / "summary.json").write_bytes(summary + b"\n")
+        (self._partial / "report.html").write_text(render_report(backtest, self._library), "utf-8")
+        self._open.close()
+        for name in LIBRARY_FILE, FORECASTS_FILE:  # an earlier backtest's would pass for this one's
+            (self._path / name).unlink(missing_ok=True)
+        for file in self._partial.iterdir():
+            file.replace(self._path / file.name)
+
+
+def write_alerts(folder: Path, alerts: Iterable[Alert]) -> None:
+    write_whole(folder / "alerts.jsonl", msgspec.json.Encoder().encode_lines(alerts))

@@ -7,6 +7,7 @@ import msgspec
 
 from monitor.analysers.custom.jobs import AskForecaster, runs_none
 from monitor.core.errors import ForewarnError
+from monitor.engine import Engine
 from monitor.engine.core import check_method
 from monitor.mission import Mission
 from monitor.mission.model import LONGEST_HORIZON
@@ -31,6 +32,8 @@ class Options:
     dumps: bool = True
     baselines: Sequence[str] = ()  # beside the four that are always scored
     forecasters: AskForecaster = runs_none
+    sister: Engine | None = None  # whose models it starts from
+    inputs: Sequence[str] = ()  # the files, for the report to name
 
     def order_of(self, archive: Archive) -> Order:
         if self.contacts:

@@ -3,6 +3,8 @@
 import re
 from collections import defaultdict
 from dataclasses import asdict
+from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -10,12 +12,14 @@ from typing import Any
 import numpy as np
 
 from monitor.core.alert import Alert
-from monitor.core.outputs import ChannelStatus, LongOutlook
-from monitor.core.times import iso, roughly_between
+from monitor.core.outputs import BOUND_KEYS, ChannelStatus, LongOutlook
+from monitor.core.times import iso, roughly_between, seconds_of
 from streams.offline.backtest.accuracy import geometric_mean
 from streams.offline.backtest.chart_data import COLUMNS, MOST_POINTS, ChartData, outline
+from streams.offline.backtest.crossings import Outcome
 from streams.offline.backtest.diagnostics import diagnose
 from streams.offline.backtest.digest import NAMES, score_rows, sentences, troubles
+from streams.offline.backtest.passes import PassEnd
 from streams.offline.backtest.run import Backtest
 from streams.offline.backtest.summary import ChannelSummary, Summary
 from streams.offline.patterns.report import report_section
@@ -26,8 +30,8 @@ MOST_CHANNELS = 100
 MOST_RANKED = 1000
 MOST_TROUBLES = 10
 MOST_SAMPLES = 100_000  # over all charts of raw samples
-MOST_ALERTS = 500  # for each channel
-_SCRIPTS = ("report.js", "overview.js")
+MOST_ALERTS, MOST_OUTCOMES = 500, 2000  # for each channel
+_SCRIPTS = ("common.js", "timeline.js", "report.js", "overview.js")
 _EXPECTED = ("Channel", "Limit", "Expected (UTC)", "In (90% range)", "Chance", "From its")
 _STATIC = Path(__file__).with_name("static")
 
@@ -35,6 +39,8 @@ _STATIC = Path(__file__).with_name("static")
 def render_report(backtest: Backtest, library: Library | None = None) -> str:
     heads, *scores = score_rows(backtest.summary)
     body = Template((_STATIC / "report.html").read_text("utf-8")).substitute(
+        inputs=markup(", ".join(backtest.summary.inputs) or "data that was given in Python"),
+        source=markup(backtest.summary.source),
         sentences=markup(*(tag("li", sentence) for sentence in sentences(backtest))),
         troubles=markup(*map(_item, troubles(backtest.summary, MOST_TROUBLES))),
         expected=table(_EXPECTED, _expected(backtest.summary)),
@@ -79,7 +85,13 @@ def _data(backtest: Backtest) -> dict[str, Any]:
                 "curves": curves_of(backtest.charts[name]),
                 "diagnostics": diagnose(backtest.charts[name].errors),
                 "membersTable": str(_members(backtest.statuses[name])),
-                **_alerts(list(lives[name].values())),
+                "unit": backtest.statuses[name].unit or backtest.units.get(name, ""),
+                "outcomes": _outcomes(backtest.outcomes.get(name, [])),
+                "passes": [_pass(backtest, name, each) for each in backtest.passes.get(name, ())],
+                "alerts": [
+                    _alert(backtest, each) for each in islice(lives[name].values(), MOST_ALERTS)
+                ],
+                "alertCount": len(lives[name]),
             }
             for name in charted
         ],
@@ -138,16 +150,51 @@ def _samples(backtest: Backtest, name: str, points: int) -> dict[str, list[float
     return {"time": (1000 * times).round().tolist(), "value": values.tolist()}
 
 
-def _alerts(lives: list[dict[str, Alert]]) -> dict[str, Any]:
-    marks, rows = [], []
-    for life in lives[:MOST_ALERTS]:
-        first = life["raised"]
-        times = {state: event.time for state, event in life.items()}
-        raised, *ends = (_minute(times.get(state)) for state in ("raised", "confirmed", "cleared"))
-        marks.append({"kind": first.kind, "value": first.value, **times})
-        rows.append((raised, first.kind, *ends, first.message))
-    heads = ("Raised (UTC)", "Kind", "Confirmed", "Cleared", "Message")
-    return {"alerts": marks, "alertCount": len(lives), "alertsTable": str(table(heads, rows))}
+def _alert(backtest: Backtest, life: dict[str, Alert]) -> dict[str, Any]:
+    """Times are in milliseconds, as in all that is charted."""
+    first, last = life["raised"], life.get("cleared", life["raised"])
+    return {
+        "kind": first.kind,
+        "message": first.message,
+        "value": first.value,
+        "limit": first.limit,
+        "known": 1000 * backtest.known[first.alert],
+        "start": 1000 * seconds_of(first.time),
+        "end": 1000 * seconds_of(last.time),
+    }
+
+
+def _outcomes(outcomes: list[Outcome]) -> list[dict[str, Any]]:
+    """Of too many, the mistakes."""
+    kept = sorted(outcomes, key=lambda each: each.verdict.startswith(("Warned", "True")))
+    return [
+        {
+            "start": 1000 * float(start),
+            "end": 1000 * float(end),
+            "verdict": verdict,
+            "bound": BOUND_KEYS[bound],
+            "lead": lead and float(lead),
+        }
+        for start, end, verdict, bound, lead in sorted(kept[:MOST_OUTCOMES], key=itemgetter(0))
+    ]
+
+
+def _pass(backtest: Backtest, name: str, end: PassEnd) -> dict[str, Any]:
+    """With what happened, up to the first sample of the next pass."""
+    times, values = backtest.truth.series(name)
+    rows = slice(*times.searchsorted([end.time, end.next_pass], "right"))
+    value, low, high = (np.interp(times[rows], end.curve[0], each) for each in end.curve[1:])
+    came = values[rows][is_forecast := ~np.isnan(value)]
+    inside = (low[is_forecast] <= came) & (came <= high[is_forecast])
+    curves = ([float(f"{each:.6g}") for each in curve] for curve in end.curve[1:].tolist())
+    return {
+        "start": 1000 * end.time,
+        "end": 1000 * end.next_pass,
+        "samples": len(came),
+        "rmse": float(np.sqrt(np.mean((value[is_forecast] - came) ** 2))) if len(came) else None,
+        "inside": float(inside.mean()) if len(came) else None,
+        **dict(zip(("value", "low", "high"), curves, strict=True)),
+    }
 
 
 def _members(status: ChannelStatus) -> Html:

@@ -1,6 +1,6 @@
 """Feeds an archive to the engine, and scores what comes out as it goes."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from msgspec import structs
@@ -17,8 +17,10 @@ from streams.archive.matching import named_as
 from streams.archive.replay_inputs import replay_inputs
 from streams.offline.backtest.arrival import Received, Silence, as_received, in_contacts
 from streams.offline.backtest.chart_data import ChartData
+from streams.offline.backtest.crossings import Outcome
 from streams.offline.backtest.issued import cautions, refusal_of
 from streams.offline.backtest.options import Options, steps_for
+from streams.offline.backtest.passes import PassEnd
 from streams.offline.backtest.scoring import Scoring
 from streams.offline.backtest.summary import Summary
 from streams.offline.backtest.truth import Truth
@@ -37,6 +39,10 @@ class Backtest:
     truth: Truth
     charts: dict[str, ChartData]
     charted_step: int
+    outcomes: Mapping[str, list[Outcome]]
+    passes: Mapping[str, Sequence[PassEnd]]
+    known: Mapping[str, float]  # by alert: when the ground had it
+    units: Mapping[str, str]  # as the archive states them
     outlook: Callable[[str], LongOutlook | None]  # of a channel, as the data ended
 
 
@@ -61,6 +67,8 @@ def run_backtest(
     )
     archive = named_as(archive, mission)
     engine.aliases.hear(archive.names)
+    if options.sister:
+        engine.start_from(options.sister)
     idle = idle_settings(mission, archive.names, archive.start)
     scoring = Scoring(engine, archive, options)
 
@@ -73,8 +81,16 @@ def run_backtest(
         for watcher in watchers:
             watcher(engine, output)
 
-    for given in _in_slices(_arrivals(archive, predicts, mission, options)):
+    arrivals: Iterable[Arrival]
+    if options.contacts:
+        arrivals = in_contacts(archive, predicts, mission, options.contacts, options.dumps)
+    elif archive.has_arrivals:
+        arrivals = as_received(archive, predicts, mission)
+    else:
+        arrivals = scoring.passes.through_gaps(engine, replay_inputs(archive, predicts, mission))
+    for given in _in_slices(arrivals):
         if isinstance(given, Silence):
+            scoring.passes.add(engine, given)
             scoring.silences.add(engine, given)
         elif isinstance(given, Received):
             scoring.delay = given.delay
@@ -85,25 +101,20 @@ def run_backtest(
     statuses = {name: engine.status(name) for name in scored}
     charts = scoring.recorder
     hindsight = cautions(archive, predicts is not None, mission, options.models)
+    told = {"cautions": list(hindsight), "idle_settings": idle, "inputs": list(options.inputs)}
     return Backtest(
-        structs.replace(scoring.summary(statuses), cautions=list(hindsight), idle_settings=idle),
+        structs.replace(scoring.summary(statuses), **told),
         scoring.alerts,
         statuses,
         scoring.truth,
         charts.charts,
         charts.step,
+        scoring.outcomes,
+        scoring.passes.ends,
+        scoring.known,
+        archive.units,
         engine.outlook,
     )
-
-
-def _arrivals(
-    archive: Archive, predicts: Archive | None, mission: Mission, options: Options
-) -> Iterable[Arrival]:
-    if options.contacts:
-        return in_contacts(archive, predicts, mission, options.contacts, options.dumps)
-    if archive.has_arrivals:
-        return as_received(archive, predicts, mission)
-    return replay_inputs(archive, predicts, mission)
 
 
 def _in_slices(arrivals: Iterable[Arrival]) -> Iterator[Arrival]:

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from monitor.core.alert import NOTICE_KINDS, Alert
-from monitor.core.inputs import Batch, Finish, Input, Predict
+from monitor.core.inputs import Batch, Finish, Input, Predict, Tick
 from monitor.core.outputs import BOUNDS, ChannelStatus, Output
 from monitor.core.times import iso, seconds_of
 from monitor.engine import Engine
@@ -20,6 +20,7 @@ from streams.offline.backtest.chunks import LINE_SAMPLES, Chunker, rows_of
 from streams.offline.backtest.crossings import (
     Cadences,
     Crossings,
+    Outcome,
     ReliabilityScorer,
     curve_point,
     warning_score,
@@ -27,6 +28,7 @@ from streams.offline.backtest.crossings import (
 from streams.offline.backtest.episodes import Limit, Score, at_equal_lead
 from streams.offline.backtest.not_ready import reasons_in
 from streams.offline.backtest.options import Options, steps_for
+from streams.offline.backtest.passes import PassRecorder
 from streams.offline.backtest.silences import SilenceScorer, over_channels
 from streams.offline.backtest.summary import ChannelSummary, CurvePoint, Extent, Summary
 from streams.offline.backtest.sweep import Sweep
@@ -43,12 +45,16 @@ class Scoring:
         self._steps = steps = steps_for(mission, options.steps)
         self.truth = truth = Truth(archive, mission)
         self.alerts: list[Alert] = []
+        self.known: dict[str, float] = {}  # by alert: when the ground had it
+        self.outcomes: dict[str, list[Outcome]] = {}  # once there is a summary
+        self._wall = -np.inf
         self.delay = 0.0  # seconds for which the samples now being fed were on their way
         self._as_known: list[Alert] = []  # warnings and notices, timed as the ground had them
         self._cadences = Cadences(truth, mission)
         self._accuracy = AccuracyScorer(truth, mission, steps, options.warm_up, options.baselines)
         self._reliability = ReliabilityScorer(truth, mission)
         self._sweep, self.silences = Sweep(mission), SilenceScorer(truth)
+        self.passes = PassRecorder(truth, len(archive.names))
         charted = min(steps, key=lambda step: abs(step - CHARTED_STEP))
         self.recorder = ChartRecorder(len(archive.names), steps.index(charted), charted)
         self._overlap = max(charted, LINE_SAMPLES + self._sweep.memory)
@@ -60,7 +66,10 @@ class Scoring:
         if not isinstance(given, Batch):
             self._take_predicts(predicts)
         self.alerts += output.alerts
+        self._wall = float(given.wall) if isinstance(given, Tick) else self._wall
         for alert in output.alerts:
+            if alert.state == "raised":
+                self.known[alert.alert] = max(seconds_of(alert.time) + self.delay, self._wall)
             # The end of the data clears every alert, but withdraws no warning.
             if alert.kind in NOTICE_KINDS and not (is_last and alert.state == "cleared"):
                 self._as_known.append(_delayed(alert, self.delay))
@@ -91,6 +100,7 @@ class Scoring:
     def summary(self, statuses: Mapping[str, ChannelStatus]) -> Summary:
         options, archive, mission = self._options, self._archive, self._engine.mission
         crossings = Crossings(self.truth, mission, self._cadences, self._as_known)
+        self.outcomes = crossings.outcomes()
         raised = [alert for alert in self.alerts if alert.state == "raised"]
         channels = self._channels(crossings, raised, statuses)
         events = dict(Counter(str(alert.kind) for alert in raised))

@@ -132,3 +132,4 @@ class Summary(Struct, frozen=True):
     channels: dict[str, ChannelSummary]
     cautions: list[str] = []  # each way in which it may have seen the future
     idle_settings: list[str] = []  # those of the mission that could not apply
+    inputs: list[str] = []  # the files that were read, as they were given

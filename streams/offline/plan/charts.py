@@ -46,7 +46,10 @@ def influence_chart(assessment: Assessment) -> go.Figure:
 
 
 def features_chart(assessment: Assessment, method: Method) -> go.Figure:
-    totals = assessment.importance[method].sum(axis=1)
+    """Each channel counts alike, or the one that varies most would decide."""
+    by_channel = assessment.importance[method]
+    sums = by_channel.sum(axis=0)
+    totals = (by_channel / np.where(sums > 0, sums, 1)).sum(axis=1)
     shares = 100 * totals / (totals.sum() or 1)
     best = [i for i in np.argsort(-shares)[:_MOST_FEATURES] if shares[i] > 0]
     return bars({assessment.features[i].name: shares[i] for i in best}, "% of all importance")
@@ -56,24 +59,39 @@ def bars(values: Mapping[str, float], measure: str) -> go.Figure:
     figure = _figure(110 + 26 * len(values))
     figure.add_bar(
         x=list(values.values()),
-        y=_plain(values),
+        y=list(range(len(values))),
+        hovertext=_plain(values),
         orientation="h",
         texttemplate="%{x:.3~r}",
         marker_color="#0072b2",
     )
-    return figure.update_layout(xaxis_title=measure, yaxis=_NAMES_DOWN)
+    return figure.update_layout(xaxis_title=measure, yaxis=_names_down(values))
 
 
 def stacked_shares(channels: list[str], parts: Mapping[str, Floats]) -> go.Figure:
     figure = _figure(140 + 24 * len(channels))
     for name, values in zip(_plain(parts), parts.values(), strict=True):
-        figure.add_bar(x=values, y=_plain(channels), name=name, orientation="h")
+        figure.add_bar(x=values, y=list(range(len(channels))), name=name, orientation="h")
     return figure.update_layout(
-        barmode="stack", barnorm="percent", xaxis_title="%", yaxis=_NAMES_DOWN, showlegend=True
+        barmode="stack",
+        barnorm="percent",
+        xaxis_title="%",
+        yaxis=_names_down(channels),
+        showlegend=True,
     )
 
 
-_NAMES_DOWN = {"type": "category", "autorange": "reversed", "automargin": True}
+def _names_down(names: Iterable[str]) -> dict[str, object]:
+    """As ticks: an axis of categories would lose a name such as __proto__."""
+    texts = _plain(names)
+    ticks = {"tickvals": list(range(len(texts))), "ticktext": texts}
+    return {
+        **ticks,
+        "autorange": "reversed",
+        "automargin": True,
+        "showgrid": False,
+        "zeroline": False,
+    }
 
 
 def _figure(height: int) -> go.Figure:

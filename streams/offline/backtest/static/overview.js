@@ -1,12 +1,5 @@
-// What the report says of all channels together. It follows report.js, and uses its helpers.
+// What the report says of all channels together.
 const shareAxis = (text) => ({ title: { text, standoff: 6 }, range: [-0.03, 1.05], tickformat: ".0%" });
-const unitFor = (seconds) =>
-  [[86400, "days"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 2 * size) ?? [1, "s"];
-
-function duration(seconds) {
-  const [size, unit] = unitFor(seconds);
-  return `${Number((seconds / size).toPrecision(3))} ${unit}`;
-}
 
 function drawCurves(target, xKey, yKey, xaxis, yaxis) {
   const told = (point) => `${point.warned} of ${point.crossings} warned, ${point.true} of ${point.warnings} true` +
@@ -59,14 +52,14 @@ const COLUMNS = {
   note: ["Note", String],
 };
 
-function button(text, onClick) {
-  return Object.assign(element("button", text), { onclick: onClick });
-}
+let ranking = data.ranking;
 
-function fillRanking(rows) {
+function fillRanking() {
+  const sought = find("#search").value.trim().toLowerCase(), rows = ranking.filter(({ name }) => name.toLowerCase().includes(sought));
   find("#ranking tbody").replaceChildren(...rows.map((row) => {
     const line = element("tr");
     line.append(...Object.entries(COLUMNS).map(([key, [, show]]) => element("td", row[key] === null ? "-" : show(row[key]))));
+    Object.values(COLUMNS).forEach(([label], place) => { line.cells[place].dataset.label = label; });
     const index = data.channels.findIndex(({ status }) => status.channel === row.name);
     if (index >= 0) {
       line.firstChild.replaceChildren(button(row.name, () => {
@@ -83,8 +76,8 @@ function sortRanking(key, head) {
   const sign = head.ariaSort === "descending" || (!head.ariaSort && key === "name") ? 1 : -1;
   for (const other of head.parentNode.children) other.ariaSort = null;
   head.ariaSort = sign > 0 ? "ascending" : "descending";
-  fillRanking([...data.ranking].sort(({ [key]: a }, { [key]: b }) =>
-    (a === null) - (b === null) || sign * ((a > b) - (a < b))));
+  ranking = [...data.ranking].sort(({ [key]: a }, { [key]: b }) => (a === null) - (b === null) || sign * ((a > b) - (a < b)));
+  fillRanking();
 }
 
 function showRanking() {
@@ -95,7 +88,8 @@ function showRanking() {
     head.append(button(label, () => sortRanking(key, head)));
     find("#ranking thead tr").append(head);
   }
-  fillRanking(data.ranking);
+  find("#search").oninput = fillRanking;
+  fillRanking();
 }
 
 find("#troubles").hidden = !find("#troubles li");
