@@ -3,7 +3,7 @@
 from grafana.curves import CHANNEL, band, choices, curves
 from grafana.panels import dashboard
 from grafana.queries import Json
-from grafana.tables import contacts_table, crossings_table
+from grafana.tables import contacts_table, crossings_table, margins_table
 
 _RANGES = [("2h", "1h"), ("24h", "12h"), ("7d", "3d"), ("30d", "14d"), ("1y", "6M")]
 
@@ -18,6 +18,7 @@ def outlook() -> Json:
     rows = [
         [curves("Envelope, far forecast with its 90% band, and limits", "outlook", looks)],
         [crossings_table(source)],
+        [margins_table(source)],
         [contacts_table(source)],
     ]
     return dashboard("outlook", "now-24h", "now+12h", rows, **choices(_RANGES))

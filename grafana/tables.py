@@ -92,6 +92,21 @@ def contacts_table(parameters: Mapping[str, str]) -> Json:
     return table("Planned contacts", query, 6, {}, if_empty="No contact plan")
 
 
+def margins_table(parameters: Mapping[str, str]) -> Json:
+    columns: Columns = {
+        **_NAMES,
+        **{key.capitalize(): (key, "string") for key in ("level", "side")},
+        **{key.capitalize(): (key, "number") for key in ("limit", "worst", "margin", "change")},
+        "Unit": ("unit", "string"),
+        "Trend a day": ("trend_per_day", "number"),
+        "Runs out": ("runs_out", "timestamp"),
+        "Earliest": ("runs_out_earliest", "timestamp"),
+        "At the latest": ("runs_out_latest", "timestamp"),
+    }
+    query = api("margins", columns, {**parameters, "last": "7d", "limit": "100"})
+    return table("Margins over 7 days, least first", query, 8, _linked("outlook") | _LEVEL)
+
+
 def shelves_table() -> Json:
     """Not linked, since a shelf's names may be patterns."""
     columns: Columns = {

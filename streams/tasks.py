@@ -1,9 +1,12 @@
-"""Two patterns of asyncio that every layer uses."""
+"""Patterns of concurrency that every layer uses."""
 
 import asyncio
-from collections.abc import AsyncIterator, Coroutine
+import time
+from collections.abc import AsyncIterator, Coroutine, Iterable
 from contextlib import asynccontextmanager, suppress
-from typing import Any
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
 
 
 @asynccontextmanager
@@ -20,3 +23,12 @@ async def wait_at_most(seconds: float, event: asyncio.Event) -> None:
     with suppress(TimeoutError):
         async with asyncio.timeout(seconds):
             await event.wait()
+
+
+def politely(items: Iterable[Item]) -> list[Item]:
+    """For long work on a thread: between items it offers Python's lock to the engines."""
+    done = []
+    for item in items:
+        done.append(item)
+        time.sleep(0)
+    return done

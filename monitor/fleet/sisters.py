@@ -6,7 +6,7 @@ deviation within the day. Each is compared in its latest level, and in how it ha
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from typing import Any, Literal, NamedTuple
 
@@ -83,6 +83,10 @@ def compare(fleet: Mapping[str, Daily]) -> Iterator[Comparison]:
                 yield _described(row, found.get(place), place)
 
 
+def most_unlike_first(rows: Iterable[Comparison]) -> list[Comparison]:
+    return sorted(rows, key=lambda row: -(row.strength or 0))
+
+
 def _without_warnings() -> AbstractContextManager[object]:
     """Of days and sources that are not known, which are NaN."""
     return warnings.catch_warnings(action="ignore", category=RuntimeWarning)
@@ -92,7 +96,7 @@ def _departures(
     means: Floats, swings: Floats, conditions: Conditions, tests: int
 ) -> dict[int, _Departure]:
     """By source, its strongest."""
-    if np.isnan(means).all():
+    if (np.isfinite(means).sum(axis=1) >= FEWEST_RECENT).sum() < FEWEST_SOURCES:
         return {}
     usual, of_means = float(np.nanmedian(swings)), Expectation(conditions, means)
     everyone = np.ones(len(means), bool)
@@ -208,9 +212,8 @@ def _described(row: Comparison, departure: _Departure | None, place: int) -> Com
         )
 
     row.difference, row.unit = float(shown(difference)), row.unit if row.measure == "mean" else "%"
-    if row.strength >= UPHELD_AT:
-        row.message = _message(row, row.difference)
     if row.unlike_fleet:
+        row.message = _message(row, row.difference)
         others = [each for each in np.flatnonzero(counted).tolist() if each != place]
         curves = shown(residuals[[place, *others[:_MOST_CHARTED]]])
         first = int(np.isfinite(curves).any(axis=0).argmax())

@@ -2,7 +2,9 @@
 
 import asyncio
 import os
-from typing import Any
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, TypeVar
 
 import aiohttp
 import msgspec
@@ -14,7 +16,13 @@ from streams.web.listener import TOKEN_VARIABLE
 TELEMETRY = "/api/v1/telemetry"
 NOT_FOREWARN = "the answer is not Forewarn's; check the URL given to --to"
 
-_SECONDS = 60.0
+_SECONDS = 120.0
+
+Body = TypeVar("Body")
+
+
+class _Refusal(msgspec.Struct):
+    error: str
 
 
 def route_at(url: str, route: str) -> URL:
@@ -37,27 +45,37 @@ def headers() -> dict[str, str]:
 
 def post(url: str, route: str, body: bytes, expected: str) -> dict[str, Any]:
     """The answer, which must hold the `expected` key. A refusal is a `ForewarnError`."""
-    address = route_at(url, route)
+    answer, _ = _exchange("POST", route_at(url, route), body, dict[str, Any])
+    if expected not in answer:
+        raise ForewarnError(NOT_FOREWARN)
+    return answer
 
-    async def exchange() -> tuple[int, bytes]:
+
+def get(url: str, route: str, shape: type[Body], **query: str) -> tuple[Body, Mapping[str, str]]:
+    """The answer and its headers."""
+    return _exchange("GET", route_at(url, route).with_query(query), None, shape)
+
+
+def _exchange(
+    method: str, address: URL, body: bytes | None, shape: type[Body]
+) -> tuple[Body, Mapping[str, str]]:
+    async def exchange() -> tuple[int, bytes, Mapping[str, str]]:
         async with aiohttp.request(
-            "POST",
+            method,
             address,
             data=body,
             headers=headers(),
             allow_redirects=False,
             timeout=aiohttp.ClientTimeout(_SECONDS),
         ) as response:
-            return response.status, await response.read()
+            return response.status, await response.read(), response.headers
 
     try:
-        status, data = asyncio.run(exchange())
+        status, data, said = asyncio.run(exchange())
     except (aiohttp.ClientError, OSError) as error:
         raise ForewarnError(f"cannot reach {address}: {error or 'it timed out'}") from None
-    try:
-        answer = msgspec.json.decode(data, type=dict[str, Any])
-    except msgspec.DecodeError:
-        answer = {}
-    if "error" in answer or expected not in answer:
-        raise ForewarnError(str(answer.get("error", f"HTTP {status}: {NOT_FOREWARN}")))
-    return answer
+    with suppress(msgspec.DecodeError):
+        if status < 300:
+            return msgspec.json.decode(data, type=shape), said
+        raise ForewarnError(msgspec.json.decode(data, type=_Refusal).error)
+    raise ForewarnError(f"HTTP {status}: {NOT_FOREWARN}")

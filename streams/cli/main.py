@@ -24,6 +24,7 @@ COMMANDS = (
     "init",
     "check",
     "backtest",
+    "report",
     "train",
     "predict",
     "plan",

@@ -62,7 +62,7 @@ class ForecastAgent(Agent):
 
     def background_tasks(self) -> list[Coroutine[Any, Any, None]]:
         own = self._checkpoint_when_due(), self._watch_partitions()
-        return [*super().background_tasks(), *own, self._services.trainer.run(self._log_model)]
+        return [*super().background_tasks(), *own, self._services.work_beside(self._log_model)]
 
     async def prepare(self, assigned: set[int]) -> None:
         await self._check_partitions()

@@ -49,7 +49,7 @@ async def standalone(
         # Recovery ran under the mission in the journal. The file may have changed since.
         await shared.check_room_for(config.mission)
         await runner.submit([Reload("*", config.mission.rules)])
-        await enter(in_background(shared.trainer.run(lambda _, model: runner.submit([*model]))))
+        await enter(in_background(shared.work_beside(lambda _, model: runner.submit([*model]))))
         if preload:
             await preload(runner)
         await runner.settle()

@@ -30,7 +30,19 @@ class WhatIf(_Question, frozen=True):
     shift: Shift | None = None
 
 
-Question = ForecastAt | PlanInForce | WhatIf
+class MarginsOver(_Question, frozen=True):
+    period: float
+
+
+class DailySummary(_Question, frozen=True):
+    pass
+
+
+class ModelsLearned(_Question, frozen=True):
+    pass
+
+
+Question = ForecastAt | PlanInForce | WhatIf | MarginsOver | DailySummary | ModelsLearned
 
 
 class Answer(NamedTuple):

@@ -17,12 +17,23 @@ from monitor.core.timeline import Timeline, merged
 from monitor.core.times import iso
 from monitor.engine import Engine
 from monitor.engine import what_if as asking
+from monitor.fleet.daily import daily_of
+from monitor.fleet.margins import margins_of
 from monitor.mission import Mission
 from monitor.plan import margins
 from monitor.plan.prediction import Prediction
 from streams.messages.plans import timeline_in
-from streams.messages.questions import ForecastAt, PlanInForce, Question, WhatIf
+from streams.messages.questions import (
+    DailySummary,
+    ForecastAt,
+    MarginsOver,
+    ModelsLearned,
+    PlanInForce,
+    Question,
+    WhatIf,
+)
 from streams.sinks.redis.keys import FORECAST_COLUMNS
+from streams.tasks import politely
 from streams.web.series import records_of
 
 _MOST_POINTS = 4000  # of a curve; its peaks and crossings are found before it is thinned
@@ -43,6 +54,15 @@ def begin_answer(engine: Engine, question: Question) -> Callable[[], Json]:
             return partial(_plan, engine.mission, *state)
         case WhatIf():
             return partial(_what_if, engine.question(_candidate_in(question)))
+        case MarginsOver(_, period):
+            rows = margins_of(engine.aggregated(), period)
+            return lambda: {"margins": politely(rows)}
+        case DailySummary():
+            own, modes = engine.aggregated(), engine.mission.mode_channels
+            return lambda: {"parts": [daily_of(own, modes).to_bytes()]}
+        case ModelsLearned():
+            parts = list(engine.sisters.learned(engine.source))
+            return lambda: {"parts": parts}
 
 
 def _candidate_in(question: WhatIf) -> asking.Candidate:

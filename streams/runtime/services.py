@@ -13,7 +13,8 @@ from streams.runtime.config import RunConfig
 from streams.runtime.fleet import Fleet
 from streams.runtime.questions import Questions
 from streams.runtime.reloading import ApplyMission, Reloader
-from streams.runtime.trainer import Trainer
+from streams.runtime.sisters import SistersTask
+from streams.runtime.trainer import Append, Trainer
 from streams.sinks.base import FeedResult, LibraryAppend, LibraryLog, SinkContext
 from streams.sinks.history.follower import EventLog, Follower
 from streams.sinks.history.store import HISTORY_FILE, History
@@ -21,11 +22,13 @@ from streams.sinks.library.store import LIBRARY_FILE, Library
 from streams.sinks.notify.log import AlertLog
 from streams.sinks.prometheus.metrics import Metrics
 from streams.sinks.redis.client import RedisStore, connect_redis
+from streams.sinks.redis.reader import RedisReader
 from streams.sinks.redis.shelves import ShelfList
 from streams.sinks.registry import SINKS
 from streams.sinks.view import ViewSink
 from streams.storage.memory import release_free_memory
 from streams.tasks import in_background
+from streams.web.gathering import Gatherer
 from streams.web.server import Transport, serving
 
 Done = TypeVar("Done")
@@ -46,6 +49,8 @@ class Services:
         engines = self._recovered_fleets, self.on_engine_thread
         self.trainer = Trainer(*engines, self.metrics, config.models)
         self.questions = Questions(context.redis, *engines)
+        self._gatherer = Gatherer(RedisReader(context.redis), self.questions.ask)
+        self._sisters = SistersTask(*engines, self._gatherer)
         self.shelves = ShelfList(context.redis)
         self._context = context
         self._pools: dict[int, LoggedPool] = {}
@@ -66,6 +71,11 @@ class Services:
 
     async def on_engine_thread(self, work: Callable[..., Done], *arguments: Any) -> Done:
         return await asyncio.get_running_loop().run_in_executor(self._engines, work, *arguments)
+
+    async def work_beside(self, append: Append) -> None:
+        """Until cancelled: train, and compare sisters. What comes of it is appended to the log."""
+        async with in_background(self._sisters.run(append)):
+            await self.trainer.run(append)
 
     async def check_room_for(self, mission: Mission) -> None:
         """Raises `MissionError`. Ask before a reload is logged, as every recovery repeats it."""
@@ -105,11 +115,11 @@ class Services:
         reloader = Reloader(
             self.config, apply, self._mission_in_force, self.check_room_for, self.metrics
         )
-        config, ask = self.config, self.questions.ask
+        config, asking = self.config, (self.questions.ask, self._gatherer)
         if config.forecasters:
             config.forecasters.is_live = True
         server = serving(
-            config.listener, self._context, transport, reloader.reload, ask, config.read_plan
+            config.listener, self._context, transport, reloader.reload, *asking, config.read_plan
         )
         async with reloader.on_hangup(), server, in_background(self.questions.run()):
             yield

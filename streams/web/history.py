@@ -13,7 +13,7 @@ from streams.messages.fields import shown
 from streams.sinks.history.follower import Follower
 from streams.sinks.history.queries import HEADER, Query, count_events, csv_rows, find_events
 from streams.sinks.history.store import History
-from streams.sinks.history.summary import summarise
+from streams.sinks.history.summary import LISTED, summarise
 from streams.sinks.redis.client import REDIS_ERRORS
 from streams.sinks.redis.reader import RedisReader
 from streams.web.exchange import (
@@ -91,7 +91,8 @@ class HistoryApi:
         open_now = []
         with suppress(*REDIS_ERRORS):
             open_now = [alert.alert for alert in await self._view.open_alerts(source)]
-        summary = await asyncio.to_thread(summarise, self._history, start, end, source, open_now)
+        asked = start, end, source, open_now, count_of(request, "limit", LISTED, 1, MOST_ROWS)
+        summary = await asyncio.to_thread(summarise, self._history, *asked)
         return reply(summary, headers=headers)
 
     async def _catch_up(self) -> dict[str, str]:

@@ -15,6 +15,8 @@ from streams.sinks.redis.reader import RedisReader
 from streams.sinks.redis.shelves import ShelfList
 from streams.storage.files import plotly_script
 from streams.web.api import Api
+from streams.web.fleet import FleetApi
+from streams.web.gathering import Gatherer
 from streams.web.history import HistoryApi
 from streams.web.hosting import health_reply, hosting, metrics_reply
 from streams.web.ingest import Ingest
@@ -47,6 +49,7 @@ def serving(
     transport: Transport,
     reload: ReloadMission,
     ask: Ask,
+    gatherer: Gatherer,
     read_plan: ReadPlan | None,
 ) -> AbstractAsyncContextManager[None]:
     view = RedisReader(stores.redis)
@@ -56,6 +59,7 @@ def serving(
         web.get("/metrics", partial(_metrics, stores)),
         *Api(view, transport.submit, ask).routes(),
         *PlanningApi(ask, read_plan).routes(),
+        *FleetApi(view, gatherer).routes(),
         *ShiftApi(view, ShelfList(stores.redis), transport.submit, reload).routes(),
         *HistoryApi(stores.history, stores.history_follower, view).routes(),
         *Ingest(transport.submit, stores.metrics, transport.counts_messages).routes(),

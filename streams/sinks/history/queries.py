@@ -1,18 +1,14 @@
 """Finds events in the history, newest first, and writes them as CSV."""
 
-import csv
-import io
 import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import msgspec
-
 from monitor.core.alert import MANY, Alert
 from streams.sinks.history.store import History, decode_event
-from streams.storage.cells import text_cell
+from streams.storage.cells import csv_lines
 
 _FIRST = ("time", "source", "channel", "kind", "level", "state", "message")
 COLUMNS = (*_FIRST, *(name for name in Alert.__struct_fields__ if name not in _FIRST))
@@ -83,14 +79,4 @@ def _matches(query: Query, last: tuple[float, int] | None = None) -> tuple[str, 
 
 
 def csv_rows(events: Iterable[Alert]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows([_cell(getattr(e, name)) for name in COLUMNS] for e in events)
-    return text.getvalue().encode()
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, str):
-        return text_cell(value)
-    if isinstance(value, bool | dict):
-        return "" if value == {} else msgspec.json.encode(value).decode()
-    return value
+    return csv_lines([getattr(event, name) for name in COLUMNS] for event in events)

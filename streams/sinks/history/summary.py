@@ -99,6 +99,7 @@ def summarise(
     end: float,
     source: str | None = None,
     open_now: Collection[str] = (),
+    most: int = LISTED,
 ) -> Summary:
     """Replays are left out, unless one is the `source`. `open_now` holds the ids of open alerts."""
     asked = {"start": start, "end": end, "source": source, "open": json.dumps(list(open_now))}
@@ -109,7 +110,7 @@ def summarise(
     operators = Counter(a.acknowledged_by for a, _, states, _ in lives if "acknowledged" in states)
     notices = list(_notices(lives))
     outcomes = Counter(_outcome(alarm) for alarm, states in notices if "raised" in states)
-    confirmed = _worst([alarm for alarm, states in notices if "confirmed" in states])
+    confirmed = _worst([alarm for alarm, states in notices if "confirmed" in states], most)
     paging = sum(alarm.level != "info" and not alarm.shelved for alarm in raised)
     return Summary(
         start=iso(start),
@@ -119,13 +120,13 @@ def summarise(
         shelved=sum(alarm.shelved for alarm in raised),
         by_level={level: sum(a.level == level for a in raised) for level in LEVELS},
         by_kind=dict(Counter(alarm.kind for alarm in raised).most_common()),
-        alarms=_worst(raised),
+        alarms=_worst(raised, most),
         acknowledged=[Operator(*pair) for pair in operators.most_common()],
         warnings=Warnings(
             outcomes.total(), outcomes["true"], outcomes["ended"], outcomes["open"], confirmed
         ),
         noisiest=_noisiest(raised),
-        carried_over=_worst([life.alarm for life in lives if life.is_carried_over]),
+        carried_over=_worst([life.alarm for life in lives if life.is_carried_over], most),
     )
 
 
@@ -190,8 +191,8 @@ def _outcome(warning: Alarm) -> Literal["true", "ended", "open"]:
     return "true" if warning.confirmed else "ended" if warning.cleared else "open"
 
 
-def _worst(alarms: list[Alarm]) -> list[Alarm]:
-    return heapq.nlargest(LISTED, alarms, key=lambda a: (-LEVELS.index(a.level), a.raised))
+def _worst(alarms: list[Alarm], most: int) -> list[Alarm]:
+    return heapq.nlargest(most, alarms, key=lambda a: (-LEVELS.index(a.level), a.raised))
 
 
 def _noisiest(alarms: list[Alarm]) -> list[NoisyChannel]:

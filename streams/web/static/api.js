@@ -8,12 +8,14 @@ const TOAST_MS = 5000;
 let toastTimer;
 
 /** Gives {body, total, headers}. The body is null if there is no such thing. */
-export async function get(path, parameters = {}) {
-  const response = await call(withQuery(path, parameters));
+export async function get(path, parameters = {}, timeout = TIMEOUT_MS) {
+  const response = await call(withQuery(path, parameters), {}, timeout);
   const { headers } = response;
   if (response.status === 404) return { body: null, total: 0, headers };
   return { body: await bodyOf(response), total: Number(headers.get("X-Total-Count")), headers };
 }
+
+export const getSlowly = (path, parameters) => get(path, parameters, 4 * ANSWER_MS);
 
 export function withQuery(path, parameters) {
   const given = Object.entries(parameters).filter(([, value]) => value != null && value !== "");

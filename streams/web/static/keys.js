@@ -7,6 +7,7 @@ const SHORTCUTS = {
   1: go("live"),
   2: go("history"),
   3: go("shift"),
+  4: go("fleet"),
   "/": () => [byId("search"), byId("history-filter").elements.channel].find((input) => input.offsetParent)?.focus(),
   a: () => (stopsIn(byId("alerts"))[0] ?? byId("alerts")).focus(),
   c: () => (byId("channels").querySelector("[aria-current]") ?? stopsIn(byId("channels"))[0])?.focus(),

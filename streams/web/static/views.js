@@ -1,10 +1,11 @@
-// Which of the live, history and shift views is on show. The address says, so Back works.
+// Which of the live, history, shift and fleet views is on show. The address says, so Back works.
 
 import { byId, render } from "./dom.js";
+import { fleetView } from "./fleet.js";
 import { historyView } from "./history.js";
 import { shiftView } from "./shift.js";
 
-const VIEWS = { history: historyView, shift: shiftView };
+const VIEWS = { history: historyView, shift: shiftView, fleet: fleetView };
 const RELOAD_MS = 5000;
 
 let loaded = {}; // {key, at}

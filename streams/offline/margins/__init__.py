@@ -1,0 +1,1 @@
+"""The report of margins, alarms and sisters over a period."""

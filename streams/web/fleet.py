@@ -1,0 +1,102 @@
+"""The routes about all sources at once: margins, sisters, and the board of next contacts."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+from aiohttp import web
+
+from monitor.core.errors import ForewarnError
+from monitor.core.times import LIVE_WITHIN, iso, parse_duration, seconds_of
+from monitor.fleet.margins import check_period
+from streams.messages.fields import shown
+from streams.sinks.redis.reader import RedisReader
+from streams.web.exchange import MOST_ROWS, RequestError, count_of, flag_of, reply, text_of
+from streams.web.gathering import Gatherer
+from streams.web.outlook import coming_crossings
+
+UNANSWERED = "X-Unanswered"  # how many sources are left out, as no worker answered for them
+
+_MOST_CROSSINGS = 20  # of one source on the board
+
+
+class FleetApi:
+    def __init__(self, view: RedisReader, gatherer: Gatherer) -> None:
+        self._view, self._gatherer = view, gatherer
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get("/api/v1/margins", self._margins),
+            web.get("/api/v1/fleet", self._fleet),
+            web.get("/api/v1/board", self._board),
+        ]
+
+    async def _margins(self, request: web.Request) -> web.Response:
+        try:
+            check_period(period := parse_duration(text_of(request, "last") or "7d"))
+        except (ForewarnError, ValueError) as error:
+            raise RequestError(400, f"last: {error}") from None
+        is_charted = flag_of(request, "curves")
+        rows, unanswered = await self._gatherer.margins(period, await self._source_in(request))
+        listed = rows[: count_of(request, "limit", MOST_ROWS, 1, MOST_ROWS)]
+        if not is_charted:
+            listed = [msgspec.structs.replace(row, history=[], history_from=None) for row in listed]
+        return _listing(listed, len(rows), unanswered)
+
+    async def _fleet(self, request: web.Request) -> web.Response:
+        source, is_named = await self._source_in(request), flag_of(request, "unlike")
+        limit = count_of(request, "limit", MOST_ROWS, 1, MOST_ROWS)
+        rows, unanswered = await self._gatherer.comparisons()
+        rows = [r for r in rows if source in (None, r.source) and r.unlike_fleet >= is_named]
+        return _listing(rows[:limit], len(rows), unanswered)
+
+    async def _board(self, request: web.Request) -> web.Response:
+        """Those that expect a crossing before their next contact come first."""
+        source, contacts = await self._source_in(request), await self._view.contacts()
+        crossings: dict[str, list[dict[str, Any]]] = {}
+        for crossing in coming_crossings(await self._view.expecting(source, _MOST_CROSSINGS)):
+            crossings.setdefault(crossing["source"], []).append(crossing)
+        rows = []
+        for each in await self._view.sources():
+            if source in (None, name := each.source):
+                own, newest = crossings.get(name, []), await self._newest_of(name)
+                start, end = _next_contact(contacts.get(name, []), newest, each.replay)
+                before = [c for c in own if start is None or c["crossing_time"] < start]
+                rows.append(
+                    {"source": name, "replay": each.replay, "alerts": each.alerts, "heard": newest}
+                    | {"next_contact": start, "contact_ends": end}
+                    | {"crossings": before[:_MOST_CROSSINGS], "later": len(own) - len(before)}
+                )
+        return reply(sorted(rows, key=_urgency))
+
+    async def _newest_of(self, source: str) -> str | None:
+        rows, _ = await self._view.channels(source, "", 0, _MOST_CROSSINGS)
+        return max((row.time for row in rows if row.time), default=None)
+
+    async def _source_in(self, request: web.Request) -> str | None:
+        source = text_of(request, "source")
+        if source and source not in await self._view.contacts():
+            raise RequestError(404, f"no source {shown(source)} has been seen")
+        return source
+
+
+def _next_contact(
+    planned: Sequence[tuple[float, float]], newest: str | None, is_replay: bool
+) -> tuple[str | None, str | None]:
+    """The first that has yet to begin: by the wall clock, if the samples are of the present."""
+    heard = seconds_of(newest) if newest else time.time()
+    is_live = not is_replay and abs(time.time() - heard) <= LIVE_WITHIN
+    now = max(heard, time.time()) if is_live else heard
+    return next(((iso(start), iso(end)) for start, end in planned if start > now), (None, None))
+
+
+def _urgency(row: dict[str, Any]) -> tuple[bool, str, str]:
+    first = row["crossings"][0]["crossing_time"] if row["crossings"] else "never"
+    return row["replay"], first, row["next_contact"] or "never"
+
+
+def _listing(rows: Sequence[Any], total: int, unanswered: list[str]) -> web.Response:
+    headers = {"X-Total-Count": str(total)}
+    headers |= {UNANSWERED: str(len(unanswered))} if unanswered else {}
+    return reply(rows, headers=headers)
