@@ -53,6 +53,7 @@ from monitor.intake.schema import (
     CATCH_UP,
     FINISH,
     HISTORY,
+    HISTORY_TEXT,
     LIVE,
     NEW_PREDICT,
     PLAYBACK,
@@ -267,10 +268,12 @@ class EngineState:
         texts = {}
         if batch.history:
             self._rewind_the_young(np.unique(rows[np.isfinite(values)]))
-        elif batch.states:
+            until = self.channels.mission_rules.rules.modes["history_until"]
+            np.maximum(until, times.max(), out=until)
+        if batch.states:
             texts = self.channels.mission_rules.texts_in(batch, self.channels.limits_of)
             kinds[list(texts)], values = (
-                TEXT if is_live else PLAYBACK_TEXT,
+                TEXT if is_live else HISTORY_TEXT if batch.history else PLAYBACK_TEXT,
                 with_codes(values, texts),
             )
             self.emitter.hear(texts.values())

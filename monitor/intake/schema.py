@@ -14,8 +14,9 @@ CADENCE_SAMPLES = 5  # intervals from which an unstated cadence is taken
 AWAITED_GAPS = 3  # a gap's dump is awaited until this many more have opened
 
 # What an arrival is. The last four are orders, not samples.
-LIVE, PLAYBACK, TEXT, PLAYBACK_TEXT, HISTORY, VOID = range(6)  # VOID: live, and not `valid_when`
-RELEASE, CATCH_UP, FINISH, NEW_PREDICT = range(6, 10)
+LIVE, PLAYBACK, TEXT, PLAYBACK_TEXT, HISTORY, HISTORY_TEXT = range(6)
+VOID = 6  # live, and not `valid_when`
+RELEASE, CATCH_UP, FINISH, NEW_PREDICT = range(7, 11)
 
 # What a work item asks for: a check of a live or a playback sample, passing a used sample on,
 # a step of a model, or a copy of one model over another.

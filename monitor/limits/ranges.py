@@ -8,6 +8,7 @@ from monitor.limits.schema import (
     SIGNS,
     LimitState,
     ModeHistory,
+    ModeSample,
     ModeTest,
     Ranges,
     Rules,
@@ -20,13 +21,15 @@ def _entry_at(history: ModeHistory, time: float) -> int:
     found = -1
     for index in range(min(history.changes, MODE_CHANGES) + 1 if history.changes else 0):
         since = history.entries[index].time
+        if history.entries[index].is_archived and time > history.history_until:
+            continue
         if since <= time and (found < 0 or since > history.entries[found].time):
             found = index
     return found
 
 
 @kernel
-def _note_change(history: ModeHistory, time: float, value: float, is_text: bool) -> None:
+def _next_change(history: ModeHistory) -> ModeSample:
     """Once there is no room, the earliest change gives way."""
     slot = 1 + history.changes
     if slot > MODE_CHANGES:
@@ -34,9 +37,15 @@ def _note_change(history: ModeHistory, time: float, value: float, is_text: bool)
         for index in range(2, 1 + MODE_CHANGES):
             if history.entries[index].time < history.entries[slot].time:
                 slot = index
-    change = history.entries[slot]
-    change.time, change.value, change.is_text = time, value, is_text
     history.changes += 1
+    change: ModeSample = history.entries[slot]
+    return change
+
+
+@kernel
+def _fill(entry: ModeSample, item: Item) -> None:
+    entry.time, entry.value, entry.is_text = item.time, item.value, item.is_text
+    entry.is_archived = item.quiet
 
 
 @kernel
@@ -46,12 +55,14 @@ def note_mode(history: ModeHistory, item: Item, live: bool) -> None:
     newest, is_first = history.entries[0], history.changes == 0
     if live and not is_first and item.time < newest.time:
         # Either time may be the wrong one, so each value goes on holding from its own.
-        _note_change(history, newest.time, newest.value, newest.is_text)
+        change = _next_change(history)
+        change.time, change.value, change.is_text = newest.time, newest.value, newest.is_text
+        change.is_archived = newest.is_archived
     found = _entry_at(history, item.time)
     if found < 0 or history.entries[found].value != item.value:
-        _note_change(history, item.time, item.value, item.is_text)
+        _fill(_next_change(history), item)
     if live or is_first:
-        newest.time, newest.value, newest.is_text = item.time, item.value, item.is_text
+        _fill(newest, item)
 
 
 @kernel

@@ -73,12 +73,14 @@ class ModeSample(Struct):
     time: float
     value: float
     is_text: bool
+    is_archived: bool  # it came as history, and so tells nothing of the time after that
 
 
 class ModeHistory(Struct):
     """The newest sample of a mode channel, then its latest changes in no order."""
 
     changes: int
+    history_until: float
     entries: Annotated[Table, ModeSample, 1 + MODE_CHANGES]
 
 

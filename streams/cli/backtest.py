@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from streams.offline.backtest.run import Backtest
 
 MOST_TROUBLES = 5
+UNNAMED = "backtest"
 _SCORES = (
     "RMSE as a ratio to the offset baseline's (with no predict, the last value's). Lower is better."
 )
@@ -37,7 +38,7 @@ _METHODS = (
     "Forecast with the blend of all experts, or with one alone: "
     "adjusted, offset, regression, trend, line, last, cycle, ensemble or custom."
 )
-_SOURCE = "Whose data it is; with --source-column, the one to take. Default: backtest, or all."
+_SOURCE = "Whose data it is; with --source-column, the one to take and not all."
 _BASELINES = "Score statsmodels' models too: arima, ets or arima,ets. They take time."
 
 
@@ -50,7 +51,7 @@ def backtest(
     models: OptionalModelsFolder = None,
     steps: Annotated[str | None, option("steps", _STEPS)] = None,
     method: Annotated[str, option("method", _METHODS)] = "blend",
-    source: Annotated[str | None, option("source", _SOURCE)] = None,
+    source: Annotated[str, option("source", _SOURCE)] = UNNAMED,
     warm_up: Annotated[int, option("warm-up", _WARM_UP)] = 500,
     contacts: ContactsFile = None,
     no_dumps: NoDumps = False,
@@ -78,18 +79,19 @@ def backtest(
     stated = load_mission(mission) if mission else None
     given = (*files, mission, *(predict or ()), *(plan or ()), models, contacts, tle)
     shared = Options(
-        *(_numbers(steps), method, load_models(models), "backtest", warm_up, None, not no_dumps),
+        *(_numbers(steps), method, load_models(models), source, warm_up, None, not no_dumps),
         baselines=baselines.lower().replace(",", " ").split(),
         forecasters=Forecasters(stated or Mission(), mission),
         inputs=[str(each) for each in given if each],
     )
     curves, plans = (list(map(Issue.of_option, texts or ())) for texts in (predict, plan))
-    archives = sources_in(files, reading.of(source), tle, norad)
+    named = "" if source == UNNAMED else source
+    archives = sources_in(files, reading.of(named or None), tle, norad)
 
     def run(name: str, folder: Path) -> "Backtest":
         archive, own = archives[name], reading.of(name)
         windows = read_contacts(contacts, own) if contacts else None
-        options = replace(shared, source=name or shared.source, contacts=windows)
+        options = replace(shared, source=name or source, contacts=windows)
         whole = stated or with_limits(mission_for(archive, options.steps), archive, reading.xtce)
         chosen = whole.for_source(options.source)
         if (sister := chosen.start_from) and sister in archives:
@@ -98,8 +100,8 @@ def backtest(
         archive, predicts = with_issued(archive, chosen, curves, plans, own)
         return _run(archive, predicts, chosen, options, folder, not no_forecasts)
 
-    if source or not reading.source_column:
-        _print(run(source or "", out))
+    if named or not reading.source_column:
+        _print(run(named, out))
     else:
         rows, alerts = {}, []
         for name, folder in zip(archives, fleet.folders_of(archives), strict=True):

@@ -41,14 +41,17 @@ def send(stack, source, messages):
 
 
 def give_every_panel_something(stack):
-    """A warning, a trend, a contact plan, a channel that is warming up, and a shelf."""
+    """A warning, a trend, a contact plan, a channel warming up, a falling margin and a shelf."""
     now = time.time()
     fly(stack, WARNED[0], now - WARNED_AT, range(WARNED_AT))
     source, channel = CREEPING
     ramp = [{"time": now + s, "values": {channel: 42.5 + s / 400}} for s in range(-3000, 0)]
     young = {"time": now, "values": {"deck_temp": 10}}
     plan = {"contacts": [{"start": now + 7200, "end": now + 7800}]}
-    send(stack, source, [*ramp, young, plan])
+    fortnight = [
+        {"time": now - 3600 * h, "values": {"wheel_temp": 40 - h / 100}} for h in range(400, 0, -1)
+    ]
+    send(stack, source, [*fortnight, *ramp, young, plan])
     stack.post("shelves", {"channel": "heater_*", "for": "8h", "by": "ana", "reason": "a test"})
 
 

@@ -21,6 +21,7 @@ from monitor.intake.schema import (
     FINISH,
     GAP_ROOM,
     HISTORY,
+    HISTORY_TEXT,
     LARGEST_LEARNED,
     LIVE,
     LOG_ROOM,
@@ -90,10 +91,10 @@ def _receive(
             order.invalid += not has_states
         else:
             order.late += 1
-    elif kind in (PLAYBACK, PLAYBACK_TEXT):
+    elif kind in (PLAYBACK, PLAYBACK_TEXT, HISTORY_TEXT):
         order.late += 1
         check = enqueue(items, queue, CHECK_PLAYBACK, time, value)
-        check.is_text = kind == PLAYBACK_TEXT
+        check.is_text, check.quiet = kind != PLAYBACK, kind == HISTORY_TEXT
         check.is_news = kind == PLAYBACK and abs(value) <= LARGEST_LEARNED
     elif abs(value) > LARGEST_LEARNED:
         order.invalid += 1

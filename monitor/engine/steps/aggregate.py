@@ -33,7 +33,7 @@ def aggregate(tables: AggregateTables, channel: ChannelState, rules: Rules, item
     if not place:
         return
     record: Aggregates = tables.records[place]
-    is_believed = is_used or is_live
+    is_believed = is_used or is_live or (item.quiet and item.is_text)
     if not is_believed and -math.inf < record.newest < time - DAY:
         return
     if time > record.newest or (is_live and time < record.newest - DAY):  # the clock has gone back

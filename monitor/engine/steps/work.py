@@ -49,11 +49,11 @@ def _check_sample(
     channel: ChannelState, rules: Rules, item: Item, events: Table, cause: Cause
 ) -> None:
     limits, live, is_text = channel.limits, item.task == CHECK, item.is_text
+    if limits.mode >= 0 and not item.is_void:
+        note_mode(rules.modes[limits.mode], item, live)
     if item.quiet:
         return
     cause.step, cause.is_doubted = item.cadence or channel.order.interval, item.is_doubted
-    if limits.mode >= 0 and not item.is_void:
-        note_mode(rules.modes[limits.mode], item, live)
     if live:
         limits.text, limits.invalid = item.value if is_text else 0.0, is_text and not item.is_news
     if is_text:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from monitor.analysers.custom.jobs import AskForecaster
 from monitor.core.errors import ForewarnError
+from monitor.core.inputs import Finish
 from monitor.core.times import format_duration, iso, seconds_of
 from monitor.engine import Engine
 from monitor.fleet.daily import daily_of
@@ -53,7 +54,9 @@ def of_archives(
             for given in replay_inputs(archive, predicts, own):
                 if alerts := engine.feed(given).alerts:
                     past.add(Entry(alert, None) for alert in alerts)
-            still_open += (alert.alert for alert in engine.open_alerts())
+            ending = engine.feed(Finish()).alerts  # it lets go of held samples, and clears all
+            past.add(Entry(alert, None) for alert in ending if alert.state != "cleared")
+            still_open += (alert.alert for alert in ending)
             margins += margins_of(aggregated := engine.aggregated(), length, end)
             dailies[source] = daily_of(aggregated, own.mode_channels)
         alarms = summarise(past, end - length, end, None, still_open, MOST_ROWS)

@@ -26,7 +26,9 @@ async def client(redis_url, health=lambda: None, ready=lambda: None):
             history_follower=None,
         )
         async with (
-            serving(listener, stores, transport, reload=None, ask=None, read_plan=None),
+            serving(
+                listener, stores, transport, reload=None, ask=None, gatherer=None, read_plan=None
+            ),
             aiohttp.ClientSession(listener.url) as session,
         ):
             yield session
