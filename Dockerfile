@@ -1,7 +1,7 @@
 FROM python:3.11.14-slim-bookworm AS build
 
 # Set this to "" for a much smaller image without the LSTM outlier detector and the bridges' libraries.
-ARG EXTRAS="[deep,ccsds,mqtt,yamcs]"
+ARG EXTRAS="[deep,mqtt]"
 WORKDIR /source
 COPY . .
 RUN python -m venv /opt/forewarn \

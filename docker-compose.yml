@@ -14,7 +14,7 @@ x-worker: &worker
   <<: *forewarn
   command: [worker]
   environment:
-    FOREWARN_MISSION: /etc/forewarn/mission.toml
+    FOREWARN_MISSION: /etc/forewarn/${MISSION_FILE:-streams/demo/mission.toml}
     FOREWARN_KAFKA: kafka:19092
     FOREWARN_REDIS: redis://redis:6379
     FOREWARN_ALERTMANAGER: http://alertmanager:9093
@@ -24,9 +24,10 @@ x-worker: &worker
     FOREWARN_WEBHOOK: ${FOREWARN_WEBHOOK:-}
     FOREWARN_WEBHOOK_SECRET: ${FOREWARN_WEBHOOK_SECRET:-}
   volumes:
+    # A folder: a mounted file would stay the old one once an editor had replaced it.
     - type: bind
-      source: ${MISSION_FILE:-./streams/demo/mission.toml}
-      target: /etc/forewarn/mission.toml
+      source: ${MISSION_FOLDER:-.}
+      target: /etc/forewarn
       read_only: true
   depends_on:
     kafka: { condition: service_healthy }

@@ -209,12 +209,12 @@ groups:
           summary: The bridge {{ $labels.instance }} cannot reach the monitor, and is holding samples.
 
       - alert: ForewarnBridgeFeedDown
-        expr: forewarn_bridge_up{side="feed"} == 0
+        expr: forewarn_bridge_up{side="feed"} == 0 or ignoring (side) forewarn_bridge_feed_quiet == 1
         for: 5m
         labels: { severity: warning }
         annotations:
           runbook: docs/runbooks.md#forewarnbridgefeeddown
-          summary: The bridge {{ $labels.instance }} cannot reach its feed.
+          summary: The bridge {{ $labels.instance }} cannot reach its feed, or hears nothing on it.
 
       # The reasons left out are usual on a radio link, with a database of only some packets, or
       # with bare values, which take the broker's time and are delivered.

@@ -204,7 +204,8 @@ def lay_out_forecast(model: Forecaster, memory: Floats, curves: Curves, scratch:
 
 @kernel
 def has_enough_paths(model: Forecaster) -> bool:
-    return model.paths.finished >= tuning.ENOUGH_PATHS
+    """They may be a sister's, which are of no use until there is a forecast to go with them."""
+    return model.paths.finished >= tuning.ENOUGH_PATHS and model.measured >= SMALLEST_WINDOW
 
 
 @kernel

@@ -7,7 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from monitor.core.arrays import Ints
+from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import ForewarnError
 from monitor.core.inputs import Batch, Plan, Predict
 from monitor.orbit.elements import Elements
@@ -40,6 +40,9 @@ class Archive:
     _states: Sequence[str]
     _arrivals: ArrivalStore | None = None
     advice: str | None = None  # if it looks as if it held several spacecraft
+    _scales: Floats | None = (
+        None  # of each of the store's channels, to the unit that it is given in
+    )
     elements: Sequence[Elements] = ()  # of its spacecraft, by epoch
     issued: Sequence[tuple[float, Plan | Predict]] = ()  # by the time of issue
 
@@ -85,6 +88,8 @@ class Archive:
             kept = np.flatnonzero(positions >= 0)
             samples, positions = samples.take(kept), positions[kept]
         time, value, _, state = samples
+        if self._scales is not None and (self._scales != 1).any():
+            value = value / (1 / self._scales)[samples.channel]  # 66 / 1000 is exactly 0.066
         rows = np.flatnonzero(state != NO_STATE)
         texts = map(self._states.__getitem__, state[rows].tolist())
         states = dict(zip(rows.tolist(), texts, strict=True))

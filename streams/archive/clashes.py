@@ -1,6 +1,7 @@
 """Finds channels that have different values at one time, and says why that may be."""
 
 from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
 from shlex import quote
 
 import numpy as np
@@ -64,7 +65,7 @@ class Clashes:
         groups: dict[tuple[tuple[str, ...], str], list[int]] = {}
         for channel in (channel for channel in names if count.clashes[channel]):
             places = self._places(channel, count.first[channel])
-            cause = self._cause(places, count.grain(channel))
+            cause = self._cause(places, count.grain(channel), count.first[channel])
             groups.setdefault((places, cause), []).append(channel)
         for (places, cause), channels in groups.items():
             findings.warn(
@@ -84,13 +85,16 @@ class Clashes:
         )
         return tuple(dict.fromkeys(covering))
 
-    def _cause(self, places: tuple[str, ...], grain: str | None) -> str:
+    def _cause(self, places: tuple[str, ...], grain: str | None, first: float) -> str:
         if len(places) > 1:
             books, _, sheets = zip(*(place.partition(", sheet ") for place in places), strict=True)
             if len(set(books)) == 1:
                 return f"; read one sheet at a time, as with --sheet {quote(sheets[0])}"
             return "; if the files are of different runs or spacecraft, read one at a time"
         causes = [self._advice.get(places[0])]
+        start = datetime.fromtimestamp(first, UTC)
+        if not grain and start.month in (3, 4, 10, 11) and start.weekday() == 6 and start.hour < 4:
+            causes.append("if the clocks went back then, from daylight saving, give --time-zone")
         if grain:
             causes.insert(0, f"the times look cut to the {grain}: export them in full")
         return "".join(f"; {cause}" for cause in causes if cause)

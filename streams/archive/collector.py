@@ -1,7 +1,7 @@
 """Gathers the samples of many tables into one archive, and names its channels."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from shlex import quote
 from typing import NamedTuple
 
@@ -15,8 +15,10 @@ from streams.archive.archive import Archive, ChannelStats
 from streams.archive.clashes import Clashes
 from streams.archive.findings import Findings
 from streams.archive.names import distinct, words
+from streams.archive.namesakes import Namesakes
 from streams.archive.options import ReadOptions
 from streams.archive.store import NO_STATE, ArchiveSamples, ArrivalStore, SampleStore
+from streams.archive.units import size_of
 from streams.archive.vocabulary import OWNER
 from streams.wire.choice import ChannelChoice, Labels
 
@@ -34,6 +36,9 @@ class SeriesKey(NamedTuple):
 
 class Collector:
     def __init__(self, options: ReadOptions) -> None:
+        self.namesakes = Namesakes()
+        self.by_file: Mapping[tuple[str, str], str] = {}  # what an earlier reading's namesakes gave
+        self._scales: dict[int, float] = {}  # to its base unit, for a channel written in several
         self.findings = Findings(options.skip_bad_rows)
         self._choice = ChannelChoice(options.channels, options.exclude)
         self.clashes, self._options = Clashes(), options
@@ -80,15 +85,25 @@ class Collector:
             )
         return number
 
-    def unit_in_cell(self, channel: int, unit: str, where: str) -> None:
-        """Take the unit of a value such as "3.3 V". Dashboards rescale these from row to row."""
+    def unit_in_cell(self, channel: int, unit: str, where: str) -> float:
+        """Take the unit of a value such as "3.3 V", which dashboards rescale from row to row.
+
+        Gives the factor to the channel's first unit, in which it is stored.
+        """
         self._units.setdefault(channel, unit)
-        if (earlier := self._cell_units.setdefault(channel, unit)) != unit:
+        if (earlier := self._cell_units.setdefault(channel, unit)) == unit:
+            return 1.0
+        own, first = size_of(unit), size_of(earlier)
+        if own.base == first.base:
+            self._units[channel], self._scales[channel] = first.base, first.factor
+            self.findings.note(where.partition(",")[0], f"units are converted to {first.base}")
+        else:
             self.spoil(
                 channel,
                 f"{where}: a value is in {unit} and others of its channel are in {earlier}; "
                 'export plain numbers (from Grafana, with "Formatted data" off)',
             )
+        return own.factor / first.factor
 
     def spoil(self, channel: int, fault: str) -> None:
         """Leave out a channel that cannot be read rightly. The others are none the worse."""
@@ -158,9 +173,12 @@ class Collector:
         if len(kept) > 1:
             stores = self._store.split(parts, len(kept))
             arrivals = [*self._arrivals.split(parts, len(kept))] if self._arrivals else arrivals
+        scales = np.array([self._scales.get(n, 1.0) for n in range(len(parts))])
         texts, advice = list(self._states), self._advice(kept.get("", ()))
         return {
-            source: Archive(channels[source], notes, warnings, store, positions, texts, own, advice)
+            source: Archive(
+                channels[source], notes, warnings, store, positions, texts, own, advice, scales
+            )
             for source, store, own in zip(sources, stores, arrivals, strict=True)
         }
 
@@ -174,7 +192,8 @@ class Collector:
                 f"and is kept as a text state ({states:,} in all)",
             )
         unit, aliases = self._units.get(number, ""), filter(None, (series.name, series.header))
-        spans = self._spans[:, number].tolist()
+        scale = self._scales.get(number, 1.0)
+        spans = (self._spans[:, number] * (1, 1, scale, scale)).tolist()
         return ChannelStats(unit, tuple(aliases), series.header is None, *counts, *spans)
 
     def _advice(self, all_series: Iterable[SeriesKey]) -> str | None:

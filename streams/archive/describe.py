@@ -9,8 +9,10 @@ from monitor.core.arrays import Floats
 from monitor.core.text import aligned, printable
 from monitor.core.times import format_duration, iso
 from streams.archive.archive import Archive
-from streams.archive.infer import cadences_in
+from streams.archive.infer import UNSIGNED, cadences_in, opening_series, unsigned_turn
 from streams.storage.cells import text_cell
+
+_LOOKED_AT = 50_000  # samples of each channel
 
 
 def description(archives: Mapping[str, Archive]) -> str:
@@ -23,6 +25,11 @@ def description(archives: Mapping[str, Archive]) -> str:
             f"channel{'s' * (count > 1)}, from {iso(archive.start)} to {iso(archive.end)}",
             "",
             *aligned(_without_empty_columns(_channel_rows(archive))),
+            *(
+                f"{name}: {UNSIGNED}; if so, set wrap = {turn}"
+                for name, (_, values) in opening_series(archive, _LOOKED_AT).items()
+                if (turn := unsigned_turn(values))
+            ),
             "",
         ]
     lines += ["Understood:", *(f"  {note}" for note in (*archive.notes, archive.advice) if note)]

@@ -23,6 +23,7 @@ _OPENING_SAMPLES = 5000
 _SAMPLES_IN_ALL = 4_000_000
 _COUNTING_NAME = re.compile(r"count|cnt|total$|uptime", re.IGNORECASE)
 _COUNTING_UNIT = re.compile(r"|counts?|[kmg]?i?b|bytes?|packets?|jiffies|ticks?|m?s", re.IGNORECASE)
+UNSIGNED = "its highest values look like negative numbers that were read as unsigned"
 
 
 def infer_mission(archive: Archive) -> Mission:
@@ -120,3 +121,23 @@ def _is_counter(name: str, unit: str, values: Floats) -> bool:
     resets = np.count_nonzero(values[1:] < 0.5 * values[:-1])
     is_rising = rises >= 10 and resets <= 0.1 * rises and falls - resets <= 0.005 * rises
     return bool(is_rising and (is_whole or _COUNTING_NAME.search(name)))
+
+
+def unsigned_turn(values: Floats) -> int | None:
+    """2 to the number of bits, if the values look like signed ones that were read as unsigned.
+
+    They then step gently through zero to the very top, and keep away from the middle.
+
+    >>> unsigned_turn(np.array([3.0, 2, 1, 0, 255, 254, 253]))
+    256
+    """
+    values = values[np.isfinite(values)]
+    if len(values) < 3 or values.min() < 0:
+        return None
+    turn = next((2**bits for bits in (8, 12, 16, 24, 32) if values.max() < 2**bits), 0)
+    is_top = values > turn / 2
+    signed, changes = values - turn * is_top, np.diff(is_top)
+    if not changes.any() or np.abs(signed).max() > 3 / 8 * turn or not np.ptp(values[is_top]):
+        return None
+    steps = np.abs(np.diff(signed))
+    return turn if np.median(steps[changes]) <= 3 * np.quantile(steps, 0.95) + 1 else None

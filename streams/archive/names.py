@@ -9,8 +9,8 @@ _PREFIXED = r"[pnuµμmcdhkKMG]?(?:V|A|W|Wh|Ah|J|N|Nm|Nms|Pa|bar|Hz|T|g|m|s|rad|
 _PLAIN = (
     r"(?i:[°º]\s?[CFK]?|℃|%|deg(?:rees?)?[ _]?[CFK]?|celsius|kelvin|fahrenheit|[cfkvaw]|volts?"
     r"|amps?|amperes?|watts?|rpm|psi[ag]?|torr|gauss|dB[a-z]{0,2}|[kmgt]?i?B|bytes?|bits?|[km]?bps"
-    r"|counts?|DN|percent|pct|ppm|arcsec|arcmin|radians?|AU|secs?|seconds?|min|minutes?|h|hrs?"
-    r"|hours?|d|days?|[vma]{1,2}[da]c|utc?|gmt)"
+    r"|counts?|DN|percent|pct|ppm|arcsec|arcmin|radians?|AU|secs?|seconds?|mins?|minutes?|h|hrs?"
+    r"|hours?|d|days?|weeks?|years?|[vma]{1,2}[da]c|utc?|gmt)"
 )
 _TERM = rf"(?:{_PREFIXED}|{_PLAIN})(?:\^?-?\d|[²³])?"
 KNOWN_UNIT = re.compile(rf"(?:{_TERM}|1(?=/))(?:[/*·. -]{_TERM})*")

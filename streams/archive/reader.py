@@ -46,28 +46,62 @@ def open_sources(
     """Read files, folders and zip archives through, so that any fault shows before work starts."""
     if options.xtce and options.source_column:
         raise ForewarnError("--source-column does not go with --xtce: packets have no columns")
-    collector = Collector(options)
-    packets = options.xtce and PacketReader(options.xtce, options, collector)
     given = [Path(paths)] if isinstance(paths, Path | str) else [Path(path) for path in paths]
+    unreadable: dict[str, ForewarnError] = {}
+    is_spoilt = _read_files(given, options, collector := Collector(options), unreadable)
+    if (by_file := collector.namesakes.names()) or is_spoilt:
+        collector = Collector(options)
+        collector.by_file = by_file
+        _read_files(given, options, collector, unreadable)
+    for error in unreadable.values():
+        collector.findings.warn("left out a file", str(error))
+    return collector.finish(", ".join(map(str, given)))
+
+
+def _read_files(
+    given: list[Path],
+    options: ReadOptions,
+    collector: Collector,
+    unreadable: dict[str, ForewarnError],
+) -> bool:
+    """One empty day among many, or one damaged file in a folder, need not stop the rest.
+
+    Says whether a file that is now `unreadable` had already given samples.
+    """
+    packets = PacketReader(options.xtce, options, collector) if options.xtce else None
+    is_spoilt, read, faults = False, 0, []
     for file in chain.from_iterable(map(files_in, given)):
         before = collector.progress
         try:
-            with reading(file.place):
-                if packets:
-                    packets.read(file)
-                else:
-                    for table in _tables(file, options, collector.findings):
-                        _read(table, options, collector)
-            if collector.progress == before:
-                causes = [w for w in collector.findings.warnings if file.place in w]
-                hint = f" ({causes[0]})" if causes else ""
-                raise NoTableError(f"{file.place}: it holds no samples{hint}")
-        except NoTableError as error:
-            # One empty day among many, or a README in a zip archive, need not stop the rest.
-            if collector.progress != before or (len(given) == 1 and not file.is_member):
+            if file.place not in unreadable:
+                _read_file(file, packets, options, collector)
+                read += 1
+        except ForewarnError as error:
+            is_empty = isinstance(error, NoTableError) and collector.progress == before
+            if not file.is_member and not (is_empty and len(given) > 1):
                 raise
-            collector.findings.warn("left out a file", str(error))
-    return collector.finish(", ".join(map(str, given)))
+            unreadable[file.place] = error
+            faults += [] if is_empty else [error]
+            is_spoilt |= collector.progress != before
+    if len(faults) > read:  # more likely a flag is lacking
+        raise faults[0]
+    return is_spoilt
+
+
+def _read_file(
+    file: InputFile, packets: PacketReader | None, options: ReadOptions, collector: Collector
+) -> None:
+    before = collector.progress
+    with reading(file.place):
+        if packets:
+            packets.read(file)
+        else:
+            for table in _tables(file, options, collector.findings):
+                _read(table, options, collector)
+    if collector.progress == before:
+        causes = [w for w in collector.findings.warnings if file.place in w]
+        hint = f" ({causes[0]})" if causes else ""
+        raise NoTableError(f"{file.place}: it holds no samples{hint}")
 
 
 def open_predicts(path: Path | str | None, options: ReadOptions | None = None) -> Archive | None:

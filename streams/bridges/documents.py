@@ -32,6 +32,7 @@ class Origin(NamedTuple):
     time: float | None
     lone_channel: str  # these two are for a lone value, whose topic is its only name
     lone_source: str
+    is_estimated: bool = False  # the time is a guess, as the message was kept through an outage
 
 
 class DocumentReader:
@@ -76,9 +77,13 @@ class DocumentReader:
             return decode(json.dumps({"source": source} | curve).encode())
         cells = {path: column[0] for path, column in flattened([record])}
         stated = _take(cells, "source", layout.source_key)
-        time = self._time(_take(cells, "time", layout.time_key), cells, origin)
+        time = self._time(written := _take(cells, "time", layout.time_key), cells, origin)
         playback = read_value(_take(cells, "playback", layout.playback_key), "playback")
         is_playback = playback in (1.0, "true", "True", "TRUE")
+        if written is None and origin.is_estimated:
+            words = f"{origin.place}: a message that waited at the broker states no time"
+            self._status.note_problem("estimated_time", f"{words}; it is sent as playback")
+            is_playback = True
         values, usual_source = self._values(cells, origin)
         return frame_of(self._source(stated, usual_source, cells), time, values, is_playback)
 

@@ -48,9 +48,8 @@ class Handover(Generic[Item]):
         self._failure: str | None = None
         self._changed = asyncio.Event()
 
-    @property
-    def has_failed(self) -> bool:
-        return self._failure is not None
+    def __len__(self) -> int:
+        return len(self._items)
 
     def put(self, item: Item) -> None:
         """Once it is full the connection counts as lost, so that the feed sends the rest again."""

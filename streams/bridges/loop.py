@@ -92,8 +92,7 @@ class Bridge:
     async def _hold(self, arrival: Arrival) -> None:
         samples = sum(len(each.values) for each in arrival.messages if isinstance(each, Frame))
         if samples:
-            self._status.read.inc(samples)
-            self._status.last_read.set_to_current_time()
+            self._status.note_read(samples)
         if arrival.messages or arrival.receipt is not None:
             self._held.append((arrival, samples))
             self._samples += samples

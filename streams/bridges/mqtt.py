@@ -1,12 +1,16 @@
 """JSON or bare values from an MQTT broker. A message is acknowledged once it is delivered."""
 
 import asyncio
+import fcntl
 import os
 import re
+import tempfile
 import time
+from collections import Counter
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from functools import partial
+from hashlib import sha256
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTv5, MQTTv311, topic_matches_sub
@@ -17,6 +21,7 @@ from paho.mqtt.properties import Properties
 from monitor.core.errors import ForewarnError
 from streams.bridges.documents import DocumentReader, Origin
 from streams.bridges.feed import Arrival, Feed, Handover, OutageError, address_in
+from streams.bridges.status import Status
 from streams.kafka.cluster import tls_context
 from streams.messages import Message
 
@@ -24,12 +29,31 @@ SESSION_SECONDS = 7 * 86_400  # how long the broker is asked to keep messages fo
 
 _LEVEL = r"(?:[^/+#{}\x00]*|\+|\{source})"
 _FILTER = re.compile(rf"(?:{_LEVEL}/)*(?:{_LEVEL}|#)")
+_SHARED = re.compile(r"^\$share/[^/]+/")
+_ENDED = "the connection has ended; if it keeps doing so, another bridge may have this --client-id"
+_MOST_ALIKE = 100  # bridges on one machine
 _ENDS_IN_PORT = re.compile(r"(^|:)\d+$")
 _IN_FLIGHT = 20_000
 _KEEPALIVE_SECONDS = 15
 _AT_ONCE = 200
 
 Received = tuple[MQTTMessage, float]
+
+
+def free_session(broker: str, stated: str | None, usual: str) -> str:
+    """A client id that no other bridge on this machine has: a broker lets only one use each."""
+    for name in [stated] if stated else [usual, *(f"{usual}{n}" for n in range(2, _MOST_ALIKE))]:
+        key = sha256(f"{os.getuid()} {broker} {name}".encode()).hexdigest()[:16]
+        try:
+            path = f"{tempfile.gettempdir()}/forewarn-mqtt-{key}.lock"
+            lock = os.open(path, os.O_CREAT | os.O_RDONLY | os.O_NOFOLLOW, 0o600)
+        except OSError:
+            return name
+        with suppress(BlockingIOError):
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)  # held until the process ends
+            return name
+        os.close(lock)
+    raise ForewarnError(f"--client-id: another bridge is running as {stated or usual!r}")
 
 
 class MqttFeed(Feed):
@@ -40,6 +64,7 @@ class MqttFeed(Feed):
         client_id: str,
         version: str,
         reader: DocumentReader,
+        status: Status,
     ) -> None:
         scheme, _, address = broker.rpartition("://")
         if scheme not in ("", "mqtt", "mqtts") or "@" in address:
@@ -54,22 +79,25 @@ class MqttFeed(Feed):
         for topic in topics:
             if not topic or not _FILTER.fullmatch(topic):
                 raise ForewarnError(f"--topic: {topic!r} is not a filter, like sats/{{source}}/#")
-        self._filters = {topic.replace("{source}", "+"): topic.split("/") for topic in topics}
+        self._filters = {
+            topic.replace("{source}", "+"): _SHARED.sub("", topic).split("/") for topic in topics
+        }
         self.name = f"{', '.join(self._filters)} on {broker}"
         self._client_id = client_id
         self._is_version_5 = version == "5"
-        self._reader = reader
+        self._reader, self._status = reader, status
+        self._heard: float | None = None  # when a message last came
 
     @asynccontextmanager
     async def connect(self) -> AsyncIterator[AsyncIterator[Arrival]]:
         inbox: Handover[Received] = Handover(2 * _IN_FLIGHT)
-        granted: Handover[None] = Handover(1)
+        granted: Handover[int] = Handover(1)
         client = self._client(inbox, granted)
         await asyncio.to_thread(self._open, client)
         client.loop_start()
         try:
-            await asyncio.wait_for(granted.take(1), _KEEPALIVE_SECONDS)
-            yield self._arrivals(client, inbox)
+            [queued] = await asyncio.wait_for(granted.take(1), _KEEPALIVE_SECONDS)
+            yield self._arrivals(client, inbox, queued)
         finally:
             client.disconnect()
             await asyncio.to_thread(client.loop_stop)
@@ -80,7 +108,7 @@ class MqttFeed(Feed):
             for number, quality in received if client.is_connected() else ():
                 client.ack(number, quality)
 
-    def _client(self, inbox: Handover[Received], granted: Handover[None]) -> Client:
+    def _client(self, inbox: Handover[Received], granted: Handover[int]) -> Client:
         client = Client(
             CallbackAPIVersion.VERSION2,
             self._client_id,
@@ -107,10 +135,10 @@ class MqttFeed(Feed):
         def on_subscribe(_: Client, __: Any, ___: Any, reasons: Any, ____: Any) -> None:
             if refusals := [reason for reason in reasons if reason.is_failure]:
                 fail(f"the subscription was refused: {refusals[0]}")
-            granted.put(None)
+            granted.put(len(inbox))  # what the broker had kept comes before this
 
         client.on_connect, client.on_subscribe = on_connect, on_subscribe
-        client.on_disconnect = lambda *_: fail("the connection has ended")
+        client.on_disconnect = lambda *_: fail(_ENDED)
         client.on_message = lambda _, __, message: inbox.put((message, time.time()))
         return client
 
@@ -125,21 +153,43 @@ class MqttFeed(Feed):
         except UnicodeError:
             raise OutageError("that is not a valid host name") from None
 
-    async def _arrivals(self, client: Client, inbox: Handover[Received]) -> AsyncIterator[Arrival]:
+    async def _arrivals(
+        self, client: Client, inbox: Handover[Received], queued: int
+    ) -> AsyncIterator[Arrival]:
+        if queued:
+            yield self._arrival(client, self._spread(await inbox.take(queued)), is_estimated=True)
         while True:
-            received = await inbox.take(_AT_ONCE)
-            messages: list[Message] = []
-            for message, when in received:
-                # A retained value was published at some time unknown.
-                origin = self._origin(message.topic, None if message.retain else when)
-                messages += self._reader.messages(bytes(message.payload), origin)
-            yield Arrival(messages, (client, [(each.mid, each.qos) for each, _ in received]))
+            yield self._arrival(client, await inbox.take(_AT_ONCE), is_estimated=False)
 
-    def _origin(self, topic: str, time: float | None) -> Origin:
+    def _spread(self, queued: list[Received]) -> list[Received]:
+        """Each topic's evenly over the outage, or a second apart if its start is not known."""
+        end, counts = queued[0][1], Counter(message.topic for message, _ in queued)
+        left, spread = counts.copy(), []
+        for message, _ in queued:
+            step = (end - self._heard) / (counts[message.topic] + 1) if self._heard else 1.0
+            spread.append((message, end - step * left[message.topic]))
+            left[message.topic] -= 1
+        return spread
+
+    def _arrival(self, client: Client, received: list[Received], is_estimated: bool) -> Arrival:
+        messages: list[Message] = []
+        for message, self._heard in received:
+            # A retained value was published at some time unknown.
+            if origin := self._origin(message.topic, None if message.retain else self._heard):
+                origin = origin._replace(is_estimated=is_estimated)
+                messages += self._reader.messages(bytes(message.payload), origin)
+            else:
+                words = f"left out {message.topic}, which only an earlier --topic asked for"
+                self._status.note_problem("old_subscription", f"{words}; give a new --client-id")
+        return Arrival(messages, (client, [(each.mid, each.qos) for each, _ in received]))
+
+    def _origin(self, topic: str, time: float | None) -> Origin | None:
         """A lone value is named by its whole topic, whose end a mission's name may match."""
-        path = "/" + topic.lstrip("/")
+        path, found = "/" + topic.lstrip("/"), None
         for subscribed, levels in self._filters.items():
-            if "{source}" in levels and topic_matches_sub(subscribed, topic):
-                source = topic.split("/")[levels.index("{source}")]
-                return Origin(topic, source, time, path, source)
-        return Origin(topic, topic, time, path, path.split("/")[1])
+            if topic_matches_sub(_SHARED.sub("", subscribed), topic):
+                if "{source}" in levels:
+                    source = topic.split("/")[levels.index("{source}")]
+                    return Origin(topic, source, time, path, source)
+                found = Origin(topic, topic, time, path, path.split("/")[1])
+        return found

@@ -13,6 +13,7 @@ class BridgeOptions:
     exclude: list[str] | None = None
     playback: bool = False
     buffer: int = 1_000_000
+    quiet_after: str | None = None
     port: int = 0
     host: str = "127.0.0.1"
     log_format: Literal["text", "json"] = "text"

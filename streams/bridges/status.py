@@ -1,6 +1,7 @@
 """How a bridge is doing: in its log, its health check and its metrics."""
 
 import logging
+import time
 from collections import defaultdict
 from contextlib import AbstractAsyncContextManager
 from typing import Literal, get_args
@@ -14,36 +15,53 @@ from prometheus_client import (
     generate_latest,
 )
 
+from monitor.core.times import roughly
 from streams.kafka.retry import Reminder
 from streams.web.hosting import health_reply, hosting, metrics_reply
 from streams.web.listener import Listener
 
-Side = Literal["feed", "destination"]
+Side = Literal["feed", "destination", "events"]
+
+SHORTEST_QUIET, QUIET_PAUSES = 60.0, 3
 
 log = logging.getLogger(__name__)
 
 
 class Status:
-    def __init__(self) -> None:
+    def __init__(self, quiet_after: float | None = None) -> None:
+        self._quiet_after, self._heard = quiet_after, time.monotonic()
+        self._pauses = [0.0, 0.0]  # the two longest between samples; one may have been an outage
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry()
-        self.read = self._counter("samples_read", "Samples taken from the feed.")
+        self._read = self._counter("samples_read", "Samples taken from the feed.")
         self.delivered = self._counter("samples_delivered", "Samples handed to the destination.")
         self.waiting = self._gauge("samples_waiting", "Samples read and not yet delivered.")
-        self.last_read = self._gauge("last_read_timestamp_seconds", "When a sample last came.")
+        self._last_read = self._gauge("last_read_timestamp_seconds", "When a sample last came.")
+        self._gauge("feed_quiet", "1 while samples are overdue.").set_function(self._is_quiet)
         self._up = self._gauge("up", "1 while the side is connected.", "side")
         self._outages = self._counter("outages", "Times that a side was lost.", "side")
         self._problems = self._counter("problems", "What was left out, or was odd.", "reason")
         self._reminders: defaultdict[str, Reminder] = defaultdict(Reminder)
         self._troubles: dict[Side, str] = {}
-        for side in get_args(Side):
+        for side in get_args(Side)[:2]:
             self._troubles[side] = f"the {side} is not yet connected"
             self._up.labels(side)
             self._outages.labels(side)
 
     @property
     def trouble(self) -> str:
-        return "; ".join(self._troubles.values())
+        quiet = f"the feed is quiet: no sample for {roughly(time.monotonic() - self._heard)}"
+        return "; ".join([*self._troubles.values(), *[quiet] * self._is_quiet()])
+
+    def note_read(self, samples: int) -> None:
+        self._read.inc(samples)
+        self._last_read.set_to_current_time()
+        before, self._heard = self._heard, time.monotonic()
+        self._pauses = sorted([*self._pauses, self._heard - before])[1:]
+
+    def _is_quiet(self) -> bool:
+        usual = self._quiet_after or max(SHORTEST_QUIET, QUIET_PAUSES * self._pauses[0])
+        return time.monotonic() - self._heard > usual
 
     def note_up(self, side: Side, name: str) -> None:
         self._up.labels(side).set(1)

@@ -3,16 +3,17 @@
 import asyncio
 import heapq
 import math
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Collection, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError
 
 from monitor.core.text import listed
 from streams.bridges.documents import DocumentReader, Origin
 from streams.bridges.feed import Arrival, Feed, OutageError
+from streams.bridges.status import Status
 from streams.kafka.cluster import Cluster, quieten_libraries
 from streams.kafka.reader import close_consumer
 from streams.kafka.retry import KAFKA_ERRORS
@@ -22,6 +23,27 @@ _ANSWER_SECONDS = 10
 _COMMIT_SECONDS = 3
 _IDLE_MILLISECONDS = 2_000
 _AT_ONCE = 1_000
+
+
+class _Placer(ConsumerRebalanceListener):  # type: ignore[misc]
+    """Puts a new group at the end if it is to start there, and counts what an old one has lost."""
+
+    def __init__(self, consumer: AIOKafkaConsumer, start: str, status: Status) -> None:
+        self._consumer, self._start, self._status = consumer, start, status
+
+    async def on_partitions_revoked(self, revoked: object) -> None:
+        pass
+
+    async def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
+        consumer, places = self._consumer, list(assigned)
+        firsts = await consumer.beginning_offsets(places)
+        for place, end in (await consumer.end_offsets(places)).items():
+            if (committed := await consumer.committed(place)) is None:
+                if self._start == "latest":
+                    consumer.seek(place, end)
+            elif (lost := firsts[place] - committed) > 0:
+                words = f"{place.topic} dropped {lost:,} records before they were read"
+                self._status.note_problem("expired", f"{words}; lengthen its retention", lost)
 
 
 class TopicFeed(Feed):
@@ -34,11 +56,12 @@ class TopicFeed(Feed):
         group: str,
         start: str,
         reader: DocumentReader,
+        status: Status,
     ) -> None:
         quieten_libraries()
         self.name = f"{', '.join(topics)} on {cluster.address}"
         self._cluster, self._topics, self._group, self._start = cluster, topics, group, start
-        self._reader = reader
+        self._reader, self._status = reader, status
         self._consumer: AIOKafkaConsumer | None = None
 
     @asynccontextmanager
@@ -47,7 +70,7 @@ class TopicFeed(Feed):
             **self._cluster.client_options,
             group_id=self._group,
             enable_auto_commit=False,
-            auto_offset_reset=self._start,
+            auto_offset_reset="earliest",  # also where an offset has expired
             isolation_level="read_committed",
             session_timeout_ms=6_000,  # how long a killed bridge keeps its partitions
             heartbeat_interval_ms=1_500,
@@ -58,7 +81,7 @@ class TopicFeed(Feed):
                 # Subscribing to a misspelt topic would have the broker make it.
                 if missing := set(self._topics) - await consumer.topics():
                     raise OutageError(f"there is no topic {listed(sorted(missing))}")
-            consumer.subscribe(self._topics)
+            consumer.subscribe(self._topics, listener=_Placer(consumer, self._start, self._status))
             self._consumer = consumer
             yield self._arrivals(consumer)
         except KafkaError as error:

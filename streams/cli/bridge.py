@@ -1,16 +1,17 @@
 """`forewarn bridge`: a command for each kind of feed."""
 
 import os
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from monitor.core.errors import ForewarnError
 from streams.bridges.options import BridgeOptions, JsonLayout
-from streams.cli.options import as_flags, option
+from streams.cli.options import as_flags, option, seconds_in
 from streams.cli.reading import PACKET_HELP
 from streams.wire.extras import require_extra
 from streams.wire.packets.options import PacketOptions
@@ -18,6 +19,7 @@ from streams.wire.packets.options import PacketOptions
 if TYPE_CHECKING:
     from streams.bridges.feed import Feed
     from streams.bridges.status import Status
+    from streams.bridges.yamcs.server import Address
 
 bridge = typer.Typer(help="Carry a ground system's feed to a monitor.", no_args_is_help=True)
 
@@ -32,6 +34,7 @@ _shared_flags = as_flags(
         "exclude": "Leave out these channels, such as '*_raw'. May be repeated.",
         "playback": "Mark everything as a recorder's dump.",
         "buffer": "How many samples to hold while the destination is away.",
+        "quiet_after": "Be unhealthy after this long with no sample. Default: by its usual pauses.",
         "port": "HTTP port of /healthz and /metrics. Default: any free one.",
         "host": "Address of that port; beyond loopback it needs a token.",
         "log_format": "How to write the log.",
@@ -74,7 +77,6 @@ def ccsds(
     options: BridgeOptions,
 ) -> None:
     """CCSDS space packets over UDP or TCP, decoded by an XTCE database."""
-    require_extra("ccsds")
     from streams.bridges import ccsds
     from streams.bridges.feed import address_in
     from streams.messages.fields import read_name
@@ -115,11 +117,12 @@ def mqtt(
     """JSON or bare values from an MQTT broker."""
     require_extra("mqtt")
     from streams.bridges.documents import DocumentReader
-    from streams.bridges.mqtt import MqttFeed
+    from streams.bridges.mqtt import MqttFeed, free_session
 
     def feed(status: "Status", destination: str) -> "Feed":
-        session = client_id or _identity(topic, destination)
-        return MqttFeed(broker, topic, session, mqtt_version, DocumentReader(layout, status))
+        session = free_session(broker, client_id, _identity(topic, destination))
+        reader = DocumentReader(layout, status)
+        return MqttFeed(broker, topic, session, mqtt_version, reader, status)
 
     _carry(options, feed)
 
@@ -161,7 +164,7 @@ def kafka(
                 "give the bridge and the workers a --prefix"
             )
         name = group or cluster.group(f"bridge.{_identity(topic, destination)}")
-        return TopicFeed(cluster, topic, name, start, DocumentReader(layout, status))
+        return TopicFeed(cluster, topic, name, start, DocumentReader(layout, status), status)
 
     _carry(options, feed)
 
@@ -178,22 +181,70 @@ def yamcs(
     bookmark: Annotated[
         Path | None, option("bookmark", "A file that keeps the bridge's place while it is stopped.")
     ] = None,
+    dump_stream: Annotated[
+        str, option("dump-stream", "The stream of a recorder's dumps, or none.")
+    ] = "tm_dump",
+    events: Annotated[bool, option("events", "Post the monitor's warnings as events.")] = False,
+    events_from: Annotated[
+        str | None, option("events-from", "As --events, from this URL: for use with --kafka.")
+    ] = None,
+    print_mission: Annotated[
+        bool, option("print-mission", "Print a mission file with the server's limits, and end.")
+    ] = False,
     *,
     options: BridgeOptions,
 ) -> None:
     """The parameters of a Yamcs processor."""
-    require_extra("yamcs")
-    from streams.bridges.yamcs import YamcsFeed
+    from streams.bridges.yamcs.events import EventPoster
+    from streams.bridges.yamcs.feed import Choice, YamcsFeed
+    from streams.bridges.yamcs.server import Address
     from streams.messages.fields import read_name
     from streams.wire.choice import ChannelChoice
 
+    address = Address.checked(url, instance)
     name = read_name(instance if source is None else source, "--source")
     admits = ChannelChoice(options.channels, options.exclude).admits
-    options = replace(options, channels=None)  # a chosen aggregate brings all of its members
-    _carry(
-        options,
-        lambda status, _: YamcsFeed(url, instance, processor, name, admits, bookmark, status),
+    if print_mission:
+        return _print_mission(address, admits)
+    if not (monitor := events_from or (options.to if events else None)) and events:
+        raise ForewarnError("--events needs --to; with --kafka, give --events-from a worker's URL")
+    choice = Choice(processor, "" if dump_stream == "none" else dump_stream, name, admits)
+    return _carry(
+        replace(options, channels=None),  # a chosen aggregate brings all of its members
+        lambda status, _: YamcsFeed(address, choice, bookmark, status),
+        [lambda status: EventPoster(address, monitor, name, status).run()] if monitor else [],
     )
+
+
+def _print_mission(address: "Address", admits: Callable[[str], bool]) -> None:
+    import asyncio
+
+    from streams.archive.draft.writing import mission_text
+    from streams.archive.limits.importing import imported_channels
+    from streams.archive.limits.model import Database
+    from streams.archive.limits.xtce import read_xtce
+    from streams.bridges.feed import OutageError
+    from streams.bridges.yamcs.server import connected
+    from streams.wire.xtce import parse_xtce
+
+    async def fetch() -> dict[str, bytes]:
+        async with connected(address) as server:
+            return await server.databases()
+
+    try:
+        documents = asyncio.run(fetch())
+    except OutageError as error:
+        raise ForewarnError(f"cannot read the database of {address.url}: {error}") from None
+    read_xtce([parse_xtce(text, name) for name, text in documents.items()], database := Database())
+    channels = {
+        name: channel
+        for name, channel in imported_channels(database, None).items()
+        if admits((channel.rate.of if channel.rate else name).partition(".")[0])
+    }
+    if not channels:
+        database.remarks.append("found no limits to import")
+    database.log_remarks()
+    sys.stdout.buffer.write(mission_text(None, {}, channels, database.remarks).encode())
 
 
 def _identity(topics: list[str], destination: str) -> str:
@@ -203,20 +254,26 @@ def _identity(topics: list[str], destination: str) -> str:
     return "forewarn" + sha256(f"{sorted(topics)} {destination}".encode()).hexdigest()[:12]
 
 
-def _carry(options: BridgeOptions, make_feed: Callable[["Status", str], "Feed"]) -> None:
+def _carry(
+    options: BridgeOptions,
+    make_feed: Callable[["Status", str], "Feed"],
+    beside: Sequence[Callable[["Status"], Coroutine[Any, Any, None]]] = (),
+) -> None:
     from streams.bridges.destinations import destination_of
     from streams.bridges.loop import Bridge
     from streams.bridges.status import Status, serving
     from streams.cli.lifecycle import run_until_stopped
     from streams.cli.logs import start_logging
+    from streams.tasks import in_background
     from streams.web.listener import listen
 
     async def work() -> None:
-        status = Status()
+        quiet = options.quiet_after
+        status = Status(seconds_in("--quiet-after", quiet) if quiet else None)
         destination = destination_of(options, status)
         carrier = Bridge(make_feed(status, destination.name), destination, status, options)
         listener = listen(options.host, options.port)
-        async with serving(status, listener):
+        async with serving(status, listener), in_background(*(each(status) for each in beside)):
             print(f"The bridge's /healthz and /metrics are at {listener.url}", flush=True)
             await carrier.run()
 

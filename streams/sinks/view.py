@@ -250,6 +250,7 @@ class ViewSink(Sink):
         return view
 
     def _detach(self, view: SourceView) -> None:
+        self._writer.let_go(view.source)
         del self._views[view.source]
         self._fed.pop(view, None)
         self._queue.drop_view(view)

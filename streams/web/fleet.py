@@ -1,7 +1,8 @@
 """The routes about all sources at once: margins, sisters, and the board of next contacts."""
 
+import asyncio
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import msgspec
@@ -12,6 +13,7 @@ from monitor.core.times import LIVE_WITHIN, iso, parse_duration, seconds_of
 from monitor.fleet.margins import check_period
 from streams.messages.fields import shown
 from streams.sinks.redis.reader import RedisReader
+from streams.tasks import politely
 from streams.web.exchange import MOST_ROWS, RequestError, count_of, flag_of, reply, text_of
 from streams.web.gathering import Gatherer
 from streams.web.outlook import coming_crossings
@@ -42,14 +44,14 @@ class FleetApi:
         listed = rows[: count_of(request, "limit", MOST_ROWS, 1, MOST_ROWS)]
         if not is_charted:
             listed = [msgspec.structs.replace(row, history=[], history_from=None) for row in listed]
-        return _listing(listed, len(rows), unanswered)
+        return await _listing(listed, len(rows), unanswered)
 
     async def _fleet(self, request: web.Request) -> web.Response:
         source, is_named = await self._source_in(request), flag_of(request, "unlike")
         limit = count_of(request, "limit", MOST_ROWS, 1, MOST_ROWS)
         rows, unanswered = await self._gatherer.comparisons()
         rows = [r for r in rows if source in (None, r.source) and r.unlike_fleet >= is_named]
-        return _listing(rows[:limit], len(rows), unanswered)
+        return await _listing(rows[:limit], len(rows), unanswered)
 
     async def _board(self, request: web.Request) -> web.Response:
         """Those that expect a crossing before their next contact come first."""
@@ -96,7 +98,8 @@ def _urgency(row: dict[str, Any]) -> tuple[bool, str, str]:
     return row["replay"], first, row["next_contact"] or "never"
 
 
-def _listing(rows: Sequence[Any], total: int, unanswered: list[str]) -> web.Response:
+async def _listing(rows: Iterable[Any], total: int, unanswered: list[str]) -> web.Response:
     headers = {"X-Total-Count": str(total)}
     headers |= {UNANSWERED: str(len(unanswered))} if unanswered else {}
-    return reply(rows, headers=headers)
+    encoded = await asyncio.to_thread(politely, map(msgspec.json.encode, rows))
+    return reply(list(map(msgspec.Raw, encoded)), headers=headers)

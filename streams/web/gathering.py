@@ -51,7 +51,9 @@ class Gatherer:
     async def margins(self, period: float, source: str | None) -> Gathered[Margin]:
         async def gather() -> Gathered[Margin]:
             names = [source] if source else await self.sources()
-            replies, unanswered = await self._of_each(names, lambda n: MarginsOver(n, period))
+            replies, unanswered = await self._of_each(
+                names, lambda n: MarginsOver(n, float(period))
+            )
             rows = (row for reply in replies.values() for row in reply.margins)
             return Gathered(least_first(rows), unanswered)
 

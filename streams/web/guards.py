@@ -14,7 +14,7 @@ from streams.web.exchange import MAX_BODY_BYTES, RequestError, reply
 
 SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 
-_OPEN_PATHS = ("/healthz", "/readyz")
+_OPEN_PATHS = ("/healthz", "/readyz", "/ping", "/health")
 _HEADERS = {
     # Plotly sets inline styles. No script may be inline, and nothing may come from elsewhere.
     "Content-Security-Policy": (

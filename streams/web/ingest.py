@@ -47,6 +47,9 @@ class Ingest:
         return [
             web.post("/api/v1/telemetry", self._telemetry),
             web.post("/api/v2/write", self._write),
+            web.post("/write", self._write),
+            web.get("/ping", _ping),
+            web.get("/health", _health),
         ]
 
     async def _telemetry(self, request: web.Request) -> web.Response:
@@ -62,11 +65,12 @@ class Ingest:
 
     async def _write(self, request: web.Request) -> web.Response:
         """It answers as InfluxDB does, whose clients show `message` and do not retry a 400."""
+        precision = text_of(request, "precision") and choice_of(request, "precision", *PRECISIONS)
         write = Write(
-            source=text_of(request, "bucket") or "default",
+            source=text_of(request, "bucket") or text_of(request, "db") or "default",
             now=time.time(),
-            precision=text_of(request, "precision")
-            and choice_of(request, "precision", *PRECISIONS),
+            precision=precision,
+            dropped_tags=frozenset((text_of(request, "drop_tags") or "").split(",")),
             source_tag=text_of(request, "source_tag") or Write.source_tag,
             playback=flag_of(request, "playback"),
         )
@@ -162,3 +166,12 @@ def _split(body: bytes) -> Sequence[bytes | msgspec.Raw]:
     if isinstance(document, list):
         return [json.dumps(item).encode() for item in document]
     return [data]
+
+
+async def _ping(_: web.Request) -> web.Response:
+    """InfluxDB's clients ask this, or for its health, before they write."""
+    return web.Response(status=204, headers={"X-Influxdb-Version": "forewarn"})
+
+
+async def _health(_: web.Request) -> web.Response:
+    return reply({"name": "forewarn", "status": "pass"})

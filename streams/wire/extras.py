@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 from monitor.core.errors import ForewarnError
 
-_MODULES = {"ccsds": "space_packet_parser", "mqtt": "paho", "yamcs": "yamcs"}
+_MODULES = {"mqtt": "paho"}
 
 
 def require_extra(extra: str) -> None:

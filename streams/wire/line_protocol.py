@@ -13,6 +13,7 @@ from streams.wire.frames import frame_of, path_name
 
 MAX_LINE_BYTES = 262_144
 PRECISIONS = {"ns": 10**9, "us": 10**6, "ms": 10**3, "s": 1}  # ticks a second
+PRECISIONS |= {"n": 10**9, "u": 10**6}  # as InfluxDB 1 spells them
 
 # The groups are atomic, so that a bad line is not tried again in every way.
 _MEASUREMENT = r"(?>(?:[^, \n\\]++|\\[, ]?)+)"
@@ -110,6 +111,7 @@ class Write:
     precision: str | None = None
     source_tag: str = "source"
     playback: bool = False
+    dropped_tags: frozenset[str] = frozenset()
 
     def frame(self, point: Point) -> Frame:
         """A lone field called `value` is named by its measurement.
@@ -117,7 +119,7 @@ class Write:
         >>> Write("sat-1", now=10).frame(Point("eps", {}, {"volts": 3.9}, None)).values
         {'/eps/volts': 3.9}
         """
-        tags = dict(point.tags)
+        tags = {key: text for key, text in point.tags.items() if key not in self.dropped_tags}
         source = tags.pop(self.source_tag, self.source)
         playback = _BOOLEANS.get(tags.pop("playback", ""), self.playback)
         if point.fields.keys() == {"value"}:

@@ -8,6 +8,7 @@ import os
 import shutil
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from urllib.parse import urlencode
 from urllib.request import Request, urlopen
 
@@ -43,6 +44,11 @@ class Stack:
         return json.loads(self.get(f"/api/v1/{path}", parameters))
 
 
+def mission_on_host(service):
+    [mount], inside = service["volumes"], Path(service["environment"]["FOREWARN_MISSION"])
+    return str(Path(mount["source"]) / inside.relative_to(mount["target"]))
+
+
 @contextmanager
 def running_stack(folder, cluster):
     with ExitStack() as stack:
@@ -52,7 +58,7 @@ def running_stack(folder, cluster):
         services = compose_services(FOREWARN_WEBHOOK=receiver.url, FOREWARN_WEBHOOK_SECRET=SECRET)
         port = free_port()
         addresses = {
-            "FOREWARN_MISSION": services["web"]["volumes"][0]["source"],
+            "FOREWARN_MISSION": mission_on_host(services["web"]),
             "FOREWARN_KAFKA": cluster.address,
             "FOREWARN_REDIS": enter(RedisServer(folder)).url,
             "FOREWARN_ALERTMANAGER": alertmanager.url,

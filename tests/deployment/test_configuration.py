@@ -2,6 +2,7 @@ import os
 import re
 import subprocess
 import sys
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
@@ -12,6 +13,7 @@ from streams.demo.flight import MISSION_FILE
 from streams.storage.mission_file import load_mission
 from tests.deployment.compose import compose_services
 from tests.deployment.dashboards import DATA_SOURCES, INFINITY
+from tests.deployment.stack import mission_on_host
 from tests.support.services.prometheus import PROJECT, Receiver, promtool
 
 FOLDER = PROJECT / "prometheus"
@@ -104,7 +106,8 @@ def test_what_is_mounted_exists_where_it_is_looked_for(services):
         (PROJECT / "grafana/provisioning/dashboards/forewarn.yml").read_text()
     )
     assert provider["providers"][0]["options"]["path"] in mounts(services["grafana"])
-    assert services["worker"]["environment"]["FOREWARN_MISSION"] in mounts(services["worker"])
+    assert Path(mission_on_host(services["worker"])).resolve() == MISSION_FILE
+    assert all((PROJECT / each).is_dir() for each in mounts(services["worker"]).values())
 
 
 def test_the_services_find_one_another(services):

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from copy import copy
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -14,11 +16,12 @@ from monitor.core.times import EARLIEST_TIME, LATEST_TIME, iso
 from streams.archive import names
 from streams.archive.columns.counts import CountedTime, counted_time
 from streams.archive.columns.elapsed import ElapsedTime
+from streams.archive.columns.repeated_hour import by_order
 from streams.archive.columns.timechoice import holds_days, is_packed_date
 from streams.archive.columns.timecolumn import written_times
 from streams.archive.kinds import NUMERIC, tidy_time
 from streams.archive.options import ReadOptions
-from streams.archive.table import Column, Table
+from streams.archive.table import LINE, Column, Table
 from streams.messages.timetext import ZONE_ABBREVIATION, match_time
 from streams.wire.clocks import UNITS, epoch_of
 
@@ -41,6 +44,8 @@ class Clock:
         first = columns[0]
         self._counted: CountedTime | None = None
         self._elapsed: ElapsedTime | None = None
+        self._keeps_local = False
+        self._by_line: dict[int, float] | None = None
         is_stated = options.time_unit or options.epoch
         is_number = len(columns) == 1 and first.kind in NUMERIC
         if first.kind == "clock" or holds_days(first):
@@ -127,20 +132,35 @@ class Clock:
 
     def _in_utc(self, local: Floats, has_zone: Bools, frame: pl.DataFrame) -> Floats:
         is_local = ~has_zone & ~np.isnan(local)
-        if not is_local.any():
+        if self._keeps_local or not is_local.any():
             return local
         zone = self._options.time_zone or _zone_in_header(self.columns, self._table.place)
         self._table.note(f"times that state no zone are in {zone or 'UTC'}")
         if zone is None:
             return local
         seconds = np.where(is_local, _to_utc(local, zone), local)
+        if len(rows := np.flatnonzero(is_local & np.isnan(seconds))):
+            settled = self._settled(zone)
+            seconds[rows] = [settled.get(line, np.nan) for line in frame[LINE].gather(rows)]
         unclear = np.flatnonzero(is_local & np.isnan(seconds))
         if len(unclear) and not self._options.skip_bad_rows:
             raise ForewarnError(
                 f"{self._table.at(frame, unclear[0])}: {iso(local[unclear[0]])[:19]} comes twice "
-                f"or never in {zone}, as the clocks change; export in UTC, or give --skip-bad-rows"
+                f"or never in {zone}, as the clocks change, and the rows' order does not tell; "
+                "export in UTC, or give --skip-bad-rows"
             )
         return seconds
+
+    def _settled(self, zone: str) -> dict[int, float]:
+        """By line, the times in a repeated hour that the order of the whole table settles."""
+        if self._by_line is None:
+            as_written = copy(self)
+            as_written._keeps_local = True
+            pieces = [(as_written.read(f), f[LINE].to_numpy()) for f in self._table.frames()]
+            local, lines = map(np.concatenate, zip(*pieces, strict=True))
+            found = by_order(_to_utc(local, zone, "earliest"), _to_utc(local, zone, "latest"))
+            self._by_line = {int(lines[row]): time for row, time in found}
+        return self._by_line
 
     @cached_property
     def _order(self) -> str | None:
@@ -200,15 +220,17 @@ def _unclear_zone(name: str, place: str) -> ForewarnError:
     )
 
 
-def _to_utc(local: Floats, zone: str) -> Floats:
-    """NaN where the time comes twice or never, as the clocks change."""
+def _to_utc(
+    local: Floats, zone: str, twice: Literal["null", "earliest", "latest"] = "null"
+) -> Floats:
+    """NaN where the time never comes, as the clocks change, or by default comes twice."""
     if offset := re.fullmatch(r"(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?", zone):
         east = int(offset[2]) * 3600 + int(offset[3] or 0) * 60
         return local - east if offset[1] == "+" else local + east
     whole = np.floor(np.nan_to_num(local))
     instants = pl.Series(whole.astype(np.int64) * 1000).cast(pl.Datetime("ms"))
     try:
-        placed = instants.dt.replace_time_zone(zone, ambiguous="null", non_existent="null")
+        placed = instants.dt.replace_time_zone(zone, ambiguous=twice, non_existent="null")
     except pl.exceptions.PolarsError:
         raise ForewarnError(f"--time-zone {zone}: no such zone; try Europe/Berlin") from None
     seconds: Floats = local + (placed.dt.epoch("s").to_numpy() - whole)

@@ -20,7 +20,7 @@ from streams.archive.columns.timechoice import time_columns
 from streams.archive.kinds import NUMERIC
 from streams.archive.names import PLAIN_TIME, distinct, tidy_name, time_rank
 from streams.archive.options import ReadOptions
-from streams.archive.table import Column, Table
+from streams.archive.table import Column, NoTableError, Table
 from streams.archive.vocabulary import (
     BOOKKEEPING,
     CHANNEL,
@@ -226,7 +226,7 @@ def _wide(table: Table, columns: list[Column], clock: Sequence[Column]) -> Colum
     if not values:
         values, labels = labels, []
     if not values:
-        raise ForewarnError(f"{table.place}: it has times, and no column of values")
+        raise NoTableError(f"{table.place}: it has times, and no column of values")
     lone = _first(values, VALUE)
     filled = [column for column in values if column.header or any(column.cells)] or values
     if lone and all(c is lone or c.key in (*UNIT, *QUALITY, *RAW_VALUE, "id") for c in filled):

@@ -77,7 +77,12 @@ class RowReader:
         times = sample_time_columns(table, options)
         self._clock = Clock(table, times, options)
         self._reception = reception_clock(table, times, options)
-        self._roles = roles = self._chosen(choose_roles(table, times, options))
+        roles = choose_roles(table, times, options)
+        self._lone_header = roles.names[0] if len(roles.names) == 1 and not roles.keys else None
+        if name := collector.by_file.get((self._lone_header or "", table.stem)):
+            table.note(f"files share the header {shown(roles.names[0])}, and name their channels")
+            roles = replace(roles, names=[name])
+        self._roles = roles = self._chosen(roles)
         self._rewrites = (
             fill_down_rewrites(table, roles),
             hexadecimal_rewrites(table, roles, options) if roles.values else {},
@@ -167,7 +172,12 @@ class RowReader:
                 ):
                     if number >= 0:
                         where = self._table.at(frame, rows[first])
-                        self._collector.unit_in_cell(number, unit, where)
+                        factor = self._collector.unit_in_cell(number, unit, where)
+                        value[rows[channel[rows, index] == number], index] *= factor
+        if self._lone_header:
+            unit = next((unit for unit, _ in columns[0].units), self._roles.values[0].unit)
+            held = self._lone_header, self._table.stem, unit
+            self._collector.namesakes.note(*held, times, value[:, 0])
         samples = ArchiveSamples(
             np.repeat(times, len(columns)), value.ravel(), channel.ravel(), state.ravel()
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.core.arrays import Floats
 from streams.archive.archive import Archive, ChannelStats
-from streams.archive.infer import cadence_of, is_steady, opening_series
+from streams.archive.infer import UNSIGNED, cadence_of, is_steady, opening_series, unsigned_turn
 
 _SAMPLES = 50_000
 _FEWEST = 20
@@ -84,6 +84,9 @@ def _wild_values(values: Floats, stats: ChannelStats) -> Iterator[Suggestion]:
 
 def _wrap(values: Floats) -> Iterator[Suggestion]:
     """Jumps of nearly a turn, where steps around the circle are all short."""
+    if unsigned := unsigned_turn(values):
+        yield Suggestion("wrap", unsigned, UNSIGNED)
+        return
     if len(np.unique(values)) < _FEWEST:
         return
     steps = np.abs(np.diff(values))

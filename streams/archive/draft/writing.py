@@ -17,8 +17,7 @@ from streams.archive.draft.suggestions import Suggestion, suggestions_for
 from streams.archive.limits.importing import combined
 
 _PREAMBLE = """\
-# A Forewarn mission, drafted from {samples:,} samples between
-# {start} and {end}.
+# A Forewarn mission, drafted from {origin}.
 #
 # cadence   set where samples are evenly spaced; without it, steps follow the samples
 # period    set where cycles repeat; it turns on cycle templates and pattern matching
@@ -39,25 +38,24 @@ _REMARKS = {
 
 
 def mission_text(
-    archive: Archive,
+    archive: Archive | None,
     surveyed: Mapping[str, Channel],
     imported: Mapping[str, Channel],
     remarks: Sequence[str] = (),
 ) -> str:
     """The archive's channels, then those that only a limit database knows."""
-    text = _PREAMBLE.format(
-        samples=archive.samples,
-        start=iso(archive.start),
-        end=iso(archive.end),
-        version=FORMAT_VERSION,
-    )
+    origin = "a database of limits"
+    if archive:
+        span = f"{iso(archive.start)} and {iso(archive.end)}"
+        origin = f"{archive.samples:,} samples between\n# {span}"
+    text = _PREAMBLE.format(origin=origin, version=FORMAT_VERSION)
     if remarks:
         text += "\n# From the import of limits:\n"
         text += "".join(f"# - {printable(remark)}\n" for remark in remarks)
-    suggested = suggestions_for(archive)
+    suggested, held = (suggestions_for(archive), archive.channels) if archive else ({}, {})
     for name in {**surveyed, **imported}:
         channel = combined(surveyed.get(name), imported.get(name))
-        lines = _table(name, channel, archive.channels.get(name), suggested.get(name, ()))
+        lines = _table(name, channel, held.get(name), suggested.get(name, ()))
         text += "".join(f"\n{line}" for line in lines)
         text += "\n"
     parse_mission(text)  # never print a file that would be refused
@@ -95,7 +93,7 @@ def _table(
 
 def _account(stats: ChannelStats | None) -> str:
     if stats is None:
-        return "in the limit database, but not in the archive"
+        return "in the limit database, but not in any archive given"
     parts = [f"{stats.samples:,} sample{'s' * (stats.samples > 1)}"]
     if stats.low <= stats.high:
         parts.append(f"from {stats.low:.6g} to {stats.high:.6g}")

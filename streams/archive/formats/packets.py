@@ -13,7 +13,8 @@ from streams.archive.collector import Collector, SeriesKey
 from streams.archive.formats.unpacking import InputFile
 from streams.archive.store import NO_STATE, ArchiveSamples
 from streams.archive.table import NoTableError
-from streams.wire.extras import require_extra
+from streams.wire.packets.database import PacketDatabase
+from streams.wire.packets.decoder import PacketDecoder
 from streams.wire.packets.framing import Framer
 from streams.wire.packets.header import HEADER_BYTES, is_header
 from streams.wire.packets.options import PacketOptions
@@ -27,10 +28,6 @@ class PacketReader:
     """Sequence counts are followed from one file to the next."""
 
     def __init__(self, xtce: Path, options: PacketOptions, collector: Collector) -> None:
-        require_extra("ccsds")
-        from streams.wire.packets.database import PacketDatabase
-        from streams.wire.packets.decoder import PacketDecoder
-
         self._database = PacketDatabase(Path(xtce), options.root_container)
         self._decoder = PacketDecoder(self._database, options, collector.admits, self._count)
         self._prefix = options.packet_prefix

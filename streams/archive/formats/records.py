@@ -18,7 +18,9 @@ from streams.archive.findings import Findings
 from streams.archive.formats.documents import Record, records_of, rows_within
 from streams.archive.formats.sizes import JsonSize
 from streams.archive.formats.unpacking import InputFile
+from streams.archive.names import tidy_unit
 from streams.archive.table import NoTableError, RowWord, Table, numbered
+from streams.archive.vocabulary import UNIT
 from streams.wire.nesting import DEEPEST, KeyPath, flattened, is_label, key_name
 
 _Scalar = str | int | float | bool | None
@@ -185,7 +187,9 @@ def _table(
 ) -> Table:
     named: dict[str, pl.Series] = {}
     labels: list[str] = []
-    for path, cells in columns:
+    units: dict[int, str] = {}
+    for path, cells, unit in _with_units(dict(columns)):
+        units |= {len(named): unit} if unit else {}
         name = key_name(path)
         name = ".".join(path) if name in named else name
         named[name] = cells
@@ -193,7 +197,27 @@ def _table(
     if not named:
         raise NoTableError(f"{file.place}: the JSON objects hold no values")
     frame = numbered(list(named.values()), lines)
-    return Table(file.place, file.stem, list(named), frame, findings, labels=labels, row_word=word)
+    return Table(file.place, file.stem, list(named), frame, findings, None, units, labels, word)
+
+
+def _with_units(columns: dict[KeyPath, pl.Series]) -> Iterator[tuple[KeyPath, pl.Series, str]]:
+    """A field that is an object of a value and a unit is one column."""
+    unit_of = {
+        path: unit
+        for path in columns
+        for key in UNIT
+        if path[-1] == "value" and len(path) > 1 and (unit := (*path[:-1], key)) in columns
+    }
+    for path, cells in columns.items():
+        if path in unit_of:
+            written = columns[unit_of[path]].cast(pl.String)
+            first, *others = written.drop_nulls().unique().to_list() or [""]
+            if others:  # as a dashboard would write them, to be converted
+                yield path[:-1], cells.cast(pl.String) + (" " + written).fill_null(""), ""
+            else:
+                yield path[:-1], cells, tidy_unit(first)
+        elif path not in unit_of.values():
+            yield path, cells, ""
 
 
 def _is_prometheus(document: Any) -> bool:

@@ -30,19 +30,21 @@ _BOUNDS = {
 }
 
 
-def imported_channels(database: Database, archive: Archive) -> dict[str, Channel]:
-    """What the database says of each channel. Limits that match none keep the database's name."""
-    matched = _matches(database, archive)
+def imported_channels(database: Database, archive: Archive | None) -> dict[str, Channel]:
+    """What the database says of each channel. Limits that match none keep the database's name.
+
+    With no archive, channels are named by their whole paths, and only those with alarms are given.
+    """
+    matched = _matches(database, archive) if archive else {p: [p] for p in database.parameters}
+    held = archive.channels if archive else {}
     uses = Counter(parameter.name for parameter in database.parameters.values())
 
     def names_of(path: str) -> list[str]:
         short = path.rpartition("/")[2]
-        return matched.get(path) or [
-            short if uses[short] < 2 and short not in archive.channels else path
-        ]
+        return matched.get(path) or [short if uses[short] < 2 and short not in held else path]
 
     channels = {}
-    cadences = cache(lambda: cadences_in(archive))
+    cadences = cache(lambda: cadences_in(archive) if archive else {})
     limited = [parameter for parameter in database.parameters.values() if parameter.has_alarms]
     holders = [*limited, *(each.change[1] for each in limited if each.change)]
     modes = {
@@ -53,7 +55,7 @@ def imported_channels(database: Database, archive: Archive) -> dict[str, Channel
         for test in mode.when
     }
     for path, parameter in database.parameters.items():
-        for name in names_of(path) if path in matched or parameter.has_alarms else ():
+        for name in names_of(path) if (archive and path in matched) or parameter.has_alarms else ():
             paths = (test.path for mode in parameter.modes for test in mode.when)
             names = {mode: _of_same_owner(name, names_of(mode)) for mode in paths}
             channels[name] = Channel(
@@ -69,7 +71,7 @@ def imported_channels(database: Database, archive: Archive) -> dict[str, Channel
                 if rate := _rate(name, span, cadence, database):
                     base = _without_labels(name)
                     wanted = f"{base}_rate{name.removeprefix(base)}"
-                    taken = {*archive.names, *channels, *uses}
+                    taken = {*held, *channels, *uses}
                     channels[distinct([*taken, wanted])[-1]] = Channel(
                         rate=rate,
                         limits=change.limits,

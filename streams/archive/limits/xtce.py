@@ -16,7 +16,7 @@ from streams.archive.limits.model import (
 )
 from streams.archive.limits.xtce_context import Alternatives, alternatives, states_of
 from streams.archive.limits.xtce_ranges import Bound, Say, change_bounds, static_bounds
-from streams.archive.limits.xtce_tree import ELEMENTS, Definition, Tree, inherited
+from streams.wire.xtce_tree import ELEMENTS, Definition, Tree, inherited
 
 _KNOWN = (
     "StaticAlarmRanges",

@@ -12,7 +12,7 @@ from streams.archive.limits.model import (
     as_exported,
     number_in,
 )
-from streams.archive.limits.xtce_tree import Definition, Tree, inherited
+from streams.wire.xtce_tree import Definition, Tree, inherited
 
 Alternatives = list[tuple[Comparison, ...]]  # any of these, each of which needs all its parts
 

@@ -12,7 +12,7 @@ from monitor.core.times import format_duration
 from monitor.intake.tuning import ODD_RATE
 from monitor.mission import Channel, Mission
 from monitor.signal.spectrum import period_of
-from streams.archive.infer import cadence_of, infer_channel, without_copies
+from streams.archive.infer import UNSIGNED, cadence_of, infer_channel, unsigned_turn, without_copies
 from streams.offline.backtest.accuracy import geometric_mean
 from streams.offline.backtest.chart_data import outline
 from streams.offline.backtest.episodes import Score
@@ -26,6 +26,7 @@ NOISY_A_DAY = 1.0
 MANY_MISSES = 5  # and more than were warned
 FEWER = 0.8  # of the mistakes, for another threshold to be advised
 MOST_ADVISED = 50  # channels, for each problem
+_MOST_SEARCHED = 1_000_000
 _OPENING = 20_000  # samples that are searched for a cause
 
 
@@ -87,6 +88,11 @@ def advise(
         yield Advice(
             name, "wrong_step", notice, *(_cadence(statuses[name].cadence, spacing) or _UNEVEN)
         )
+
+    for name in (name for name in channels if not mission.channel(name).wrap):
+        if turn := unsigned_turn(np.array(truth.series(name)[1][:_MOST_SEARCHED])):
+            mend = f"If so, mend its decoding, or set `wrap = {turn}`."
+            yield Advice(name, "unsigned", f"{UNSIGNED.capitalize()}.", "wrap", mend)
 
     for name in _worst({name: _unalarmed(name, truth) for name in channels}, MANY_MISSES):
         finding = (

@@ -82,6 +82,7 @@ class Advice(Struct, frozen=True):
         "short_horizon",
         "wrong_step",
         "unalarmed",
+        "unsigned",
     ]
     finding: str
     key: str  # of the mission file; empty where no setting would have helped

@@ -3,8 +3,10 @@
 import logging
 import math
 import os
+import re
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 from urllib.request import getproxies, proxy_bypass
 
@@ -14,6 +16,9 @@ from yarl import URL
 from streams.sinks.notify import retry
 from streams.sinks.notify.endpoints import Endpoint
 from streams.sinks.notify.metrics import Health
+
+# As Slack gives its reasons. Any other text might quote the URL, which is a secret.
+_ERROR_CODE = re.compile(rb"\s*([a-z]+(?:_[a-z]+)+)\s*")
 
 logger = logging.getLogger(__name__)
 
@@ -50,9 +55,12 @@ class HttpSender:
         """Seconds until the endpoint may be called."""
         return max(self._ready_at - time.monotonic(), 0.0)
 
-    async def try_send(self, what: str, body: bytes, headers: Mapping[str, str]) -> bool:
-        """Try once. True when the body is done with: delivered, or refused once too often."""
+    async def try_send(
+        self, what: str, body: bytes, headers: Mapping[str, str], rest: float = 0.0
+    ) -> bool:
+        """Try once, and then `rest`. True if it was delivered, or refused once too often."""
         failure = await self._post(body, headers)
+        self._ready_at = max(self._ready_at, time.monotonic() + rest)
         self._report(failure)
         refusals = self._refusals.pop(what, 0) + 1
         if failure is None:
@@ -81,7 +89,7 @@ class HttpSender:
                 allow_redirects=False,
                 proxy=self._proxy,
             ) as answer:
-                return _judge(answer)
+                return await _judge(answer)
         except TimeoutError:
             return Failure(f"no answer in {self._endpoint.route.timeout:g} s")
         except (aiohttp.ClientError, OSError, ValueError) as error:
@@ -108,11 +116,14 @@ def _proxy_for(url: URL) -> str | None:
     return proxy if "://" in proxy else f"http://{proxy}"
 
 
-def _judge(answer: aiohttp.ClientResponse) -> Failure | None:
+async def _judge(answer: aiohttp.ClientResponse) -> Failure | None:
     status = answer.status
     if 200 <= status < 300:
         return None
     hint = " (redirects are not followed)" if 300 <= status < 400 else ""
+    with suppress(aiohttp.ClientError, TimeoutError):
+        if code := _ERROR_CODE.fullmatch(await answer.content.read(100)):
+            hint += f": {code[1].decode()}"
     pause = retry.pause_asked_for(status, answer.headers.get("Retry-After", ""), time.time())
     return Failure(f"answered {status}{hint}", pause, status in retry.REFUSALS)
 

@@ -105,7 +105,8 @@ class Webhook:
         body_of = slack_body if is_slack else standard_body
         body = body_of(alert, self._endpoint.page_url)
         headers = _signed_headers(alert.id, body, self._endpoint.keys, datetime.now(UTC))
-        return await self._http.try_send(f"the event {alert.id!r}", body, headers)
+        rest = 1.0 if is_slack else 0.0  # Slack takes a post a second
+        return await self._http.try_send(f"the event {alert.id!r}", body, headers, rest)
 
 
 class WebhookSender:

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 import uuid
+from collections import Counter as Tally
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any
@@ -39,6 +40,8 @@ _PROBE_INTERVAL = 1.0
 _WATCH_SECONDS = 30.0
 _OUTLOOK_SECONDS = 5
 _MARKER_SECONDS = 3600
+_COUNTS_A_SECOND = 100
+_GROWTH = {"HSET": 1, "ZADD": 1, "HDEL": -1, "ZREM": -1}  # each answers how many it changed
 _REMOVALS = ("UNLINK", "HDEL", "ZREM")
 _encode = msgspec.json.encode
 
@@ -64,7 +67,10 @@ class RedisWriter:
         self._errors = errors
         self._marker = f"{redis.root}:writer:{uuid.uuid4().hex}"
         self._queue: list[Command] = []
+        self._sources: set[str] = set()  # that it has written, and still has
+        self._sizes: Tally[str] = Tally()  # the least that each hash and sorted set should hold
         self._is_sweep_due = False
+        self._next_count = 0.0
         self._closing = False
         self._wake = asyncio.Event()
         self._in_order = asyncio.Lock()
@@ -93,6 +99,11 @@ class RedisWriter:
         now = time.time()
         if notes := [(v.source, _encode(SourceNote(v.replay, now, v.contacts))) for v in views]:
             self._put("HSET", self._redis.sources, *chain(*notes))
+            self._sources.update(source for source, _ in notes)
+
+    def let_go(self, source: str) -> None:
+        """Another worker may write it from now on."""
+        self._sources.discard(source)
 
     def put_outlook(self, source: str, channel: str, outlook: LongOutlook) -> None:
         """It expires, since it is renewed only while somebody asks for it."""
@@ -132,6 +143,7 @@ class RedisWriter:
     def forget_source(self, source: str, channels: Sequence[str]) -> None:
         """Queued even while Redis is away, since no refill would remove these."""
         keys = self._redis.keys_of(source)
+        self.let_go(source)
         self._queue += _removals(keys, channels)
         self._queue += [("UNLINK", keys.alerts, keys.events)]
         self._queue += [("HDEL", key, source) for key in (self._redis.newest, self._redis.sources)]
@@ -173,7 +185,9 @@ class RedisWriter:
     async def _send(self) -> None:
         commands, self._queue = self._queue, []
         try:
-            await self._trim(commands, await self._execute(commands))
+            replies = await self._execute(commands)
+            self._follow_sizes(commands, replies)
+            await self._trim(commands, replies)
         except REDIS_ERRORS:
             self._queue[:0] = commands
             raise
@@ -206,6 +220,9 @@ class RedisWriter:
             commands += [("ZRANGE", key, 0, -1)]
         try:
             intact, _, _, watched, _, wanted = await self._execute(commands)
+            if intact and self.up and await self._has_evicted():
+                log.warning("Redis has dropped keys; refilling it. Set maxmemory-policy noeviction")
+                intact = False
         except REDIS_ERRORS as error:
             self._fail(error)
             return
@@ -218,6 +235,31 @@ class RedisWriter:
         if not (intact and self.up):
             self.up = True
             self._refill()
+
+    def _follow_sizes(self, commands: Sequence[Command], replies: Sequence[Any]) -> None:
+        for command, reply in zip(commands, replies, strict=True):
+            if command[0] in ("DEL", "UNLINK"):
+                for key in command[1:]:
+                    self._sizes.pop(key, None)
+            elif sign := _GROWTH.get(command[0]):
+                self._sizes[command[1]] += sign * reply
+
+    async def _has_evicted(self) -> bool:
+        """A Redis that evicts what is least used takes the alerts, and spares the marker."""
+        if time.monotonic() < self._next_count:
+            return False
+        async with self._in_order:
+            listed = self._sources - {
+                name for c in self._queue if c[1] == self._redis.sources for name in c[2::2]
+            }
+            counts: list[Command] = [("HLEN", self._redis.sources)]
+            for keys in map(self._redis.keys_of, listed):
+                counts += ("HLEN", keys.alerts), ("HLEN", keys.rows), ("ZCARD", keys.ranks)
+            found = zip(counts, await self._execute(counts), strict=True)
+            least, self._sizes = self._sizes, Tally({key: size for (_, key), size in found})
+        least[self._redis.sources] = len(listed)
+        self._next_count = time.monotonic() + len(counts) / _COUNTS_A_SECOND
+        return any(size < least[key] for key, size in self._sizes.items())
 
     def _fail(self, error: Exception) -> None:
         if self.up:

@@ -1,39 +1,49 @@
-"""Loads an XTCE database with space_packet_parser, and lays out each kind of packet."""
+"""Loads an XTCE database, and lays out each kind of packet."""
 
 import math
-import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from io import BytesIO
 from itertools import accumulate
 from pathlib import Path
-from typing import Any
-from xml.etree.ElementTree import tostring
-
-from space_packet_parser import XtcePacketDefinition
-from space_packet_parser.xtce.calibrators import SplineCalibrator, SplinePoint
-from space_packet_parser.xtce.containers import SequenceContainer
-from space_packet_parser.xtce.parameter_types import (
-    BinaryParameterType,
-    FloatParameterType,
-    IntegerParameterType,
-)
+from typing import NamedTuple
 
 from monitor.core.errors import ForewarnError
 from monitor.core.text import listed
+from streams.wire.packets.conditions import size_in, test_of
+from streams.wire.packets.elements import NotUnderstoodError, Test, expect, flag_at
+from streams.wire.packets.fields import Field, Fields
 from streams.wire.packets.header import HEADER_BYTES
-from streams.wire.packets.pruning import Jump, Unsupported, prune
-from streams.wire.xtce import parse_xtce
-
-Entry = Any  # one of the library's parameters, a `Jump` or an `Unsupported`
+from streams.wire.xtce import parse_xtce, resolve
+from streams.wire.xtce_tree import Definition, Tree, short_names
 
 _HEADER_BITS = 8 * HEADER_BYTES
+_DEEPEST = 32
+_MOST_ENTRIES = 600_000  # more than a packet has bits
+_IN_CONTAINER = "abstract idlePattern EntryList BaseContainer DefaultRateInStream RateInStreamSet"
 
 
-@dataclass(frozen=True, slots=True)
-class Field:
-    name: str
-    read: Callable[[Any], Any]  # the library's, which takes a packet
+class Jump(NamedTuple):
+    """The next field is `bits` from the packet's start, or else from the last field's end."""
+
+    bits: int
+    is_absolute: bool
+
+
+class Skip(NamedTuple):
+    """The next so many entries are there only if the test holds."""
+
+    test: Test
+    entries: int
+
+
+class Unsupported(NamedTuple):
+    """Where the fields after this lie is not known."""
+
+    what: str
+
+
+Entry = Field | Jump | Skip | Unsupported
 
 
 @dataclass(frozen=True)
@@ -41,9 +51,9 @@ class Container:
     """`entries` are its own. `fields` are all that a packet has once those are read."""
 
     name: str
-    entries: list[Field | Jump | Unsupported]
+    entries: list[Entry]
     fields: list[str]
-    criteria: list[Any]
+    criteria: Test | None
     is_abstract: bool
     inheritors: list["Container"]
 
@@ -52,120 +62,141 @@ class PacketDatabase:
     """The primary header and binary fields are no telemetry, and are in no `fields`."""
 
     def __init__(self, path: Path, root: str | None = None) -> None:
-        place = str(path)
+        self._place = str(path)
         try:
-            tree = parse_xtce(path.read_bytes(), place)
+            tree = Tree([parse_xtce(path.read_bytes(), self._place)])
         except OSError as error:
             raise ForewarnError(f"--xtce: cannot read {path}: {error.strerror}") from None
-        self._pruned = prune(tree)
-        self._definition = _loaded(tostring(tree), place)
-        self.parameters = self._definition.parameters
-        for kind in self._definition.parameter_types.values():
-            _close_splines(kind.encoding)
-        self.root = self._container(self._root(root, place), [], 0)
-        names = listed(sorted(self._pruned.uncalibrated))
-        self.remarks = [f"left out {names}: their calibrators are not supported"] if names else []
+        if not tree.containers:
+            raise ForewarnError(f"{path}: it has no SequenceContainer, so it describes no packets")
+        self._containers, self._fields = tree.containers, Fields(tree)
+        self._names = short_names(tree.containers)
+        self._paths = {name: path for path, name in self._names.items()}
+        self.parameters = self._fields.units.keys()
+        self.remarks = [
+            f"left out {listed(sorted(names))}: {reason}"
+            for reason, names in self._fields.left_out.items()
+        ]
+        self._heirs: dict[str | None, list[str]] = defaultdict(list)
+        for own, container in tree.containers.items():
+            bases = container.element.iterfind("BaseContainer")
+            paths = (self._path_of(each.get("containerRef"), container) for each in bases)
+            self._heirs[next(paths, None)].append(own)
+        self.root = self._container(self._root(root), None, [], 0, 0)
 
     def unit(self, name: str) -> str:
-        unit = self.parameters[name].parameter_type.unit or ""
-        return unit.strip() if isinstance(unit, str) else " ".join(unit)
+        return self._fields.units[name]
 
-    def _container(self, source: Any, inherited: list[str], bits: float) -> Container:
-        entries, fields = list(self._entries(source)), dict.fromkeys(inherited)
-        for entry in entries:
-            if isinstance(entry, Jump | Unsupported):
-                continue
-            is_binary = isinstance(entry.parameter_type, BinaryParameterType)
-            if bits >= _HEADER_BITS and not (is_binary or entry.name in self._pruned.uncalibrated):
-                fields[entry.name] = None
-            bits += _size(entry)
-        criteria, containers = source.restriction_criteria, self._definition.containers
-        inheritors = [self._container(containers[n], [*fields], bits) for n in source.inheritors]
-        own = [e if isinstance(e, Jump | Unsupported) else _field(e) for e in entries]
-        return Container(source.name, own, [*fields], criteria, source.abstract, inheritors)
-
-    def _entries(self, source: Any, *, is_included: bool = False) -> Iterator[Entry]:
-        """In order, with those of the containers that it includes."""
-        extras = self._pruned.extra_entries.get(source.name, {})
-        for place, entry in enumerate([*source.entry_list, None]):
-            extra = extras.get(place)
-            if isinstance(extra, Jump) and extra.is_absolute and is_included:
-                yield Unsupported(f"a location within the included container {source.name}")
-            elif extra:
-                yield extra
-            if isinstance(entry, SequenceContainer):
-                yield from self._entries(entry, is_included=True)
-            elif entry is not None:
-                yield entry
-
-    def _root(self, name: str | None, place: str) -> Any:
-        containers = self._definition.containers
-        roots = [each for each in containers.values() if not each.base_container_name]
-        if name in containers:
-            return containers[name]
-        included = {
-            entry.name
-            for each in containers.values()
-            for entry in each.entry_list
-            if isinstance(entry, SequenceContainer)
-        }
-        signs: tuple[Callable[[Any], object], ...] = (
-            self._has_header,
-            lambda root: root.inheritors,
-            lambda root: root.name not in included,
+    def _path_of(self, reference: str | None, holder: Definition) -> str:
+        text = reference or ""
+        if path := resolve(text, holder.system, self._containers) or self._paths.get(text):
+            return path
+        raise ForewarnError(
+            f"{self._place}: cannot decode packets by this XTCE: "
+            f"{holder.element.get('name')} needs the container {text!r}, which is not defined"
         )
+
+    def _container(
+        self, path: str, criteria: Test | None, inherited: list[str], bits: float, depth: int
+    ) -> Container:
+        entries, fields = list(self._entries(path)), dict.fromkeys(inherited)
+        for entry in entries:
+            if isinstance(entry, Field) and entry.is_telemetry and bits >= _HEADER_BITS:
+                fields[entry.name] = None
+            if isinstance(entry, Jump):
+                bits = entry.bits + (0 if entry.is_absolute else bits)
+            else:
+                bits += _size(entry)
+        inheritors = []
+        for heir in self._heirs[path] if depth < _DEEPEST else ():
+            try:
+                test = self._criteria(self._containers[heir])
+            except NotUnderstoodError as error:
+                reason = f"its criteria have {error}, which is not supported"
+                self.remarks.append(f"left out the container {self._names[heir]}: {reason}")
+            else:
+                inheritors.append(self._container(heir, test, [*fields], bits, depth + 1))
+        is_abstract = self._containers[path].element.get("abstract") in ("true", "1")
+        return Container(self._names[path], entries, [*fields], criteria, is_abstract, inheritors)
+
+    def _criteria(self, container: Definition) -> Test | None:
+        conditions = container.element.findall("BaseContainer/RestrictionCriteria/*")
+        return test_of(conditions, self._fields.lookup_in(container.system)) if conditions else None
+
+    def _entries(self, path: str, within: tuple[str, ...] = ()) -> Iterator[Entry]:
+        """In order, with those of the containers that it includes, up to any that is unclear."""
+        container, count = self._containers[path], 0
+        try:
+            if path in within or (within and container.element.find("BaseContainer") is not None):
+                raise NotUnderstoodError(f"the including of {self._names[path]}")
+            expect(container.element, _IN_CONTAINER + " BinaryEncoding" * (not within))
+            for element in container.element.iterfind("EntryList/*"):
+                own = self._entry(Definition(element, container.system), (*within, path))
+                if (count := count + len(own)) > _MOST_ENTRIES:
+                    raise NotUnderstoodError(f"the length of {self._names[path]}")
+                yield from own
+            if within and self._heirs[path] and flag_at(container.element, "abstract", False):
+                raise NotUnderstoodError(f"the kinds of the included {self._names[path]}")
+        except NotUnderstoodError as error:
+            yield Unsupported(str(error))
+
+    def _entry(self, entry: Definition, within: tuple[str, ...]) -> list[Entry]:
+        element, lookup = entry.element, self._fields.lookup_in(entry.system)
+        name = element.get("parameterRef") or element.get("containerRef") or ""
+        for child in (each.tag for each in element):
+            if child not in ("LocationInContainerInBits", "IncludeCondition", "AncillaryDataSet"):
+                raise NotUnderstoodError(f"the {child} of {name}")
+        found: list[Entry] = []
+        if (location := element.find("LocationInContainerInBits")) is not None:
+            origin, bits = (
+                location.get("referenceLocation", "previousEntry"),
+                size_in(location, lookup),
+            )
+            is_absolute = origin == "containerStart" and len(within) == 1
+            if not isinstance(bits, int) or not (is_absolute or origin == "previousEntry"):
+                raise NotUnderstoodError(f"the location of {name}")
+            found.append(Jump(bits, is_absolute))
+        if element.tag == "ContainerRefEntry":
+            found += self._entries(self._path_of(name, entry), within)
+        elif element.tag not in ("ParameterRefEntry", "ArrayParameterRefEntry"):
+            raise NotUnderstoodError(f"the {element.tag} {name}")
+        elif fields := self._fields.by_path.get(self._fields.path_of(name, entry.system) or ""):
+            found += fields
+        else:
+            raise NotUnderstoodError(f"the type of {name}")
+        if conditions := element.findall("IncludeCondition/*"):
+            return [Skip(test_of(conditions, lookup), len(found)), *found]
+        return found
+
+    def _root(self, name: str | None) -> str:
+        if path := self._paths.get(name or "") or (name in self._containers and name):
+            return path
+        included = {
+            self._path_of(entry.get("containerRef"), each)
+            for each in self._containers.values()
+            for entry in each.element.iterfind("EntryList/ContainerRefEntry")
+        }
+        signs: tuple[Callable[[str], object], ...] = (
+            self._has_header,
+            self._heirs.get,
+            lambda root: root not in included,
+        )
+        roots = self._heirs[None]
         for sign in signs:
             roots = list(filter(sign, roots)) or roots
         if len(roots) == 1 and name is None:
             return roots[0]
         fault = f"there is no container {name!r}" if name else "packets could begin in several ways"
-        raise ForewarnError(
-            f"{place}: {fault}; give --root-container, such as {listed(r.name for r in roots)}"
-        )
+        choices = listed(self._names[root] for root in roots)
+        raise ForewarnError(f"{self._place}: {fault}; give --root-container, such as {choices}")
 
-    def _has_header(self, root: Any) -> bool:
+    def _has_header(self, root: str) -> bool:
         """Whether fields end where the APID, the sequence count and the length do."""
         return {16, 32, _HEADER_BITS} <= set(accumulate(map(_size, self._entries(root))))
 
 
-def _loaded(document: bytes, place: str) -> Any:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about style, such as the namespace
-            definition = XtcePacketDefinition.from_xtce(BytesIO(document))
-    except KeyError as error:
-        raise ForewarnError(f"{place}: {error} is needed, and is not defined") from None
-    except Exception as error:  # the library has no one kind of error
-        raise ForewarnError(f"{place}: cannot decode packets by this XTCE: {error}") from None
-    if not definition.containers:
-        raise ForewarnError(f"{place}: it has no SequenceContainer, so it describes no packets")
-    return definition
-
-
-def _field(parameter: Any) -> Field:
-    """A number's type only hands on to its encoding, and calls are most of the cost."""
-    kind = parameter.parameter_type
-    is_number = isinstance(kind, IntegerParameterType | FloatParameterType)
-    return Field(parameter.name, (kind.encoding if is_number else kind).parse_value)
-
-
 def _size(entry: Entry) -> float:
     """In bits; infinite if it varies."""
-    encoding = None if isinstance(entry, Jump | Unsupported) else entry.parameter_type.encoding
-    sizes = (getattr(encoding, name, None) for name in ("size_in_bits", "fixed_size_in_bits"))
-    return next(filter(None, sizes), math.inf)
-
-
-def _close_splines(encoding: Any) -> None:
-    """The library fails at a spline's last point, which is where a saturated sensor reads."""
-    contexts = getattr(encoding, "context_calibrators", None) or ()
-    for spline in (
-        getattr(encoding, "default_calibrator", None),
-        *(c.calibrator for c in contexts),
-    ):
-        if isinstance(spline, SplineCalibrator) and len(spline.points) > 1:
-            before, last = spline.points[-2:]
-            if spline.extrapolate and spline.order:
-                beyond = 2 * last.raw - before.raw, 2 * last.calibrated - before.calibrated
-            else:
-                beyond = math.nextafter(last.raw, math.inf), last.calibrated
-            spline.points.append(SplinePoint(*beyond))
+    if isinstance(entry, Jump):
+        return 0
+    return entry.size if isinstance(entry, Field) and isinstance(entry.size, int) else math.inf

@@ -14,6 +14,7 @@ Problem = Literal[
     "no_time",
     "bad_value",
     "unsupported",
+    "unaligned",
 ]
 Report = Callable[[Problem, str, int], None]  # what, where or in which field, and how many
 
@@ -26,6 +27,7 @@ MEANINGS: dict[Problem, str] = {
     "stray_byte": "bytes between packets, left out",
     "unknown_apid": "packets of an unknown APID or kind, left out",
     "no_time": "packets with no time that --packet-time can read, left out",
-    "bad_value": "values outside their enumeration, calibration or encoding, taken as invalid",
+    "bad_value": "values outside their enumeration, calibration or range, taken as invalid",
     "unsupported": "packets read only as far as an entry that is not supported",
+    "unaligned": "values with the least byte or bit first that do not begin a byte, left out",
 }

@@ -3,7 +3,6 @@
 import gzip
 import json
 import math
-import sys
 import warnings
 
 import pytest
@@ -227,12 +226,9 @@ def test_a_mistake_says_how_to_mend_it(decode, options, words):
         decode([power(0)], **options)
 
 
-def test_packets_without_a_database_or_the_extra_get_a_remedy(read, decode, monkeypatch):
+def test_packets_without_a_database_get_a_remedy(read):
     with pytest.raises(ForewarnError, match="--xtce"):
         read(b"".join(map(power, range(50))), "pass.bin")
-    monkeypatch.setitem(sys.modules, "space_packet_parser", None)
-    with pytest.raises(ForewarnError, match=r"pip install 'forewarn\[ccsds\]'$"):
-        decode([power(0)])
 
 
 def test_init_and_backtest_take_their_limits_from_the_same_database(save, tmp_path):

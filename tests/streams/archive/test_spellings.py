@@ -190,7 +190,7 @@ def test_a_fault_far_into_a_file_has_its_line(read, monkeypatch):
         (HEADER + FIRST + "time,volts,temp\n" + SECOND, "line 3: 'time' is not a time"),
         (f"time,temp\n{T0},24,9\n{T1},25,1\n", "line 2: .* has 3 cells"),
         ("time,v\n1.48876E+12,1\n1.48876E+12,2\n", "lost their last digits"),
-        (f"time,v\n{T0},900 mV\n{T1},1.1 V\n", "line 3: .*Formatted data"),
+        (f"time,v\n{T0},900 mA\n{T1},1.1 V\n", "line 3: .*Formatted data"),
         (f"time,channel,value\n{T0},a,1\n{T1},,2\n", "line 3: 'channel' is empty"),
     ],
 )

@@ -44,7 +44,7 @@ def test_a_mistake_is_refused_and_no_secret_is_repeated(arguments, words):
 
 @pytest.mark.parametrize(
     ("arguments", "module"),
-    [("ccsds", "space_packet_parser"), ("mqtt --topic a", "paho"), ("yamcs --instance a", "yamcs")],
+    [("mqtt --topic a", "paho")],
 )
 def test_a_missing_extra_has_a_remedy(arguments, module, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)

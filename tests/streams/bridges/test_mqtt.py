@@ -58,3 +58,37 @@ def test_a_login_comes_from_the_environment_and_bare_values_are_read(bridges, in
         assert (bridge.problems("not_json"), bridge.problems("bad_shape")) == (1, 1)
         refused.until(lambda: "Not authorized; check FOREWARN_MQTT_USERNAME" in refused.log, "it")
         assert refused.status("/healthz") == 503
+
+
+def test_two_like_bridges_share_a_subscription_and_keep_sources_apart(bridges, inbox, tmp_path):
+    with Mosquitto(tmp_path) as broker:
+        topic = "$share/g/sats/{source}/#"
+        command = ["mqtt", "--broker", broker.address, "--topic", topic, "--to", inbox.url]
+        both = [bridges.start(*command).healthy() for _ in range(2)]
+        broker.publish([(f"sats/{name}/temp", str(n)) for name in "ab" for n in range(10)])
+        assert sorted(frame.source for frame in inbox.has(20)) == [*"a" * 10, *"b" * 10]
+        assert [(b.count("samples_read_total"), b.count("outages_total")) for b in both] == [
+            (10, 0)
+        ] * 2
+
+
+def test_what_waited_is_spread_out_and_an_old_subscription_is_left_out(bridges, inbox, tmp_path):
+    with Mosquitto(tmp_path) as broker:
+        command = ["mqtt", "--broker", broker.address, "--client-id", "ours", "--to", inbox.url]
+        first = bridges.start(*command, "--topic", "old/#", "--topic", "sat/#").healthy()
+        assert bridges.start(*command, "--topic", "sat/#").process.wait(60) == 1
+        first.terminate()
+        broker.publish([("old/temp", "9"), *(("sat/temp", str(n)) for n in range(3))])
+        bridge = bridges.start(*command, "--topic", "sat/#", "--quiet-after", "3s")
+        one, _, three = frames = inbox.has(3)
+        assert [(f.values, f.playback) for f in frames] == [
+            ({"/sat/temp": n}, True) for n in range(3)
+        ]
+        assert three.time - one.time == pytest.approx(2)
+        assert (bridge.problems("old_subscription"), bridge.problems("estimated_time")) == (1, 3)
+
+        bridge.reaches("feed_quiet", 1)
+        assert bridge.status("/healthz") == 503
+        broker.publish([("sat/temp", "4")])
+        bridge.healthy()
+        assert not inbox.has(4)[3].playback

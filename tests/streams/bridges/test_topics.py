@@ -1,7 +1,10 @@
+import asyncio
 import json
 import socket
 
 import pytest
+from aiokafka import TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 
 from streams.messages import Frame, decode
 from tests.support.bridges import distinct_frames
@@ -83,3 +86,35 @@ def test_bridges_outlast_a_killed_broker_and_their_own_deaths(bridges, tmp_path)
         assert [frame for frame in found if frame.source == "a"] == frames(range(4000))
         times = [frame.time for frame in found if frame.source == "sat"]
         assert times == [START + step + 0.5 for step in range(4000)]
+
+
+def test_latest_is_only_for_a_new_group_and_what_expired_is_counted(bridges, inbox, cluster):
+    topic = f"{cluster.prefix}own"
+    command = ["kafka", "--from", cluster.address, "--topic", topic, *LAYOUT, "--start", "latest"]
+    command += ["--to", inbox.url, "--group", topic]
+
+    async def ask(question):
+        await (admin := AIOKafkaAdminClient(**cluster.client_options)).start()
+        try:
+            return await question(admin)
+        finally:
+            await admin.close()
+
+    def offsets():
+        return asyncio.run(ask(lambda admin: admin.list_consumer_group_offsets(topic)))
+
+    def write_to_first(steps):
+        records = ({"hdr": {"sc": "a", "ms": (START + n) * 1000}, "tm": {"x": [n]}} for n in steps)
+        produce(cluster, [json.dumps(each).encode() for each in records], topic, partition=0)
+
+    write_to_first(range(10))
+    bridge = bridges.start(*command)
+    bridge.until(offsets, "the group's place", 60)
+    bridge.terminate()
+    write_to_first(range(10, 30))
+    asyncio.run(
+        ask(lambda admin: admin.delete_records({TopicPartition(topic, 0): RecordsToDelete(15)}))
+    )
+    bridge = bridges.start(*command)
+    assert inbox.has(15) == frames(range(15, 30))
+    assert bridge.problems("expired") == 5

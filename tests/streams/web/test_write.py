@@ -96,3 +96,16 @@ def test_a_sound_message_among_much_junk_is_taken(server):
     reply = server.post("telemetry", b"junk\n" * 5000 + sound + b"\n{}" * 5000).json
     assert (reply["accepted"], reply["rejected"]) == (1, 10_000)
     assert all(each["reason"] for each in reply["rejections"])
+
+
+def test_influxdb_1s_routes_and_a_host_that_is_new(server):
+    assert server.request("GET", "/ping").status == 204
+    assert server.request("GET", "/health").json["status"] == "pass"
+    for step, (host, value) in enumerate([("a", 20), ("b", 45)]):
+        line = f"eps,host={host} temp={value} {START + 10 * step}"
+        assert server.request("POST", "/write?db=old&precision=s", line).status == 204
+        assert (
+            server.request("POST", "/write?db=one&precision=s&drop_tags=host", line).status == 204
+        )
+    assert server.alert("old", "limit")["channel"] == "/eps/host=b/temp"
+    assert server.row("one", "/eps/temp", 2)["value"] == 45

@@ -1,6 +1,7 @@
 """Finds one's way around XTCE documents: space systems, references and inherited types."""
 
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
@@ -19,22 +20,25 @@ class Definition:
 
 
 class Tree:
-    """The parameters and types of some documents, by path."""
+    """The parameters, containers and types of some documents, by path."""
 
     def __init__(self, roots: Iterable[Element]) -> None:
         self.parameters: dict[str, Definition] = {}
+        self.containers: dict[str, Definition] = {}
         self._types: dict[str, Definition] = {}
         pending = [(root, "") for root in roots]
         for system, parent in pending:
             path = f"{parent}/{system.get('name', '')}"
             for found, query in (
                 (self.parameters, "TelemetryMetaData/ParameterSet/Parameter"),
+                (self.containers, "TelemetryMetaData/ContainerSet/SequenceContainer"),
                 (self._types, "*/ParameterTypeSet/*"),
             ):
                 found |= {
                     f"{path}/{e.get('name')}": Definition(e, path) for e in system.findall(query)
                 }
             pending += [(child, path) for child in system.findall("SpaceSystem")]
+        self._type_paths = {name: path for path, name in short_names(self._types).items()}
         for path, parameter in list(self.parameters.items()):
             self.parameters |= dict(self._members(path, parameter))
 
@@ -53,7 +57,8 @@ class Tree:
         while len(chain) < _DEEPEST:
             keys = ("parameterTypeRef", "typeRef", "baseType", "arrayTypeRef")
             reference = next(filter(None, map(holder.element.get, keys)), "")
-            if not (path := resolve(reference, holder.system, self._types)):
+            path = resolve(reference, holder.system, self._types) or self._type_paths.get(reference)
+            if not path:
                 break
             chain.append(holder := self._types[path])
         return chain
@@ -69,6 +74,12 @@ class Tree:
                 name = f"{path}.{member.element.get('name')}"
                 yield name, member
                 yield from self._members(name, member, (*within, member.element))
+
+
+def short_names(paths: Collection[str]) -> dict[str, str]:
+    """By path: the last part, unless two space systems use that."""
+    uses = Counter(path.rpartition("/")[2] for path in paths)
+    return {path: path if uses[last := path.rpartition("/")[2]] > 1 else last for path in paths}
 
 
 def inherited(types: list[Definition], query: str) -> list[Definition]:
