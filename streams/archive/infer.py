@@ -140,4 +140,5 @@ def unsigned_turn(values: Floats) -> int | None:
     if not changes.any() or np.abs(signed).max() > 3 / 8 * turn or not np.ptp(values[is_top]):
         return None
     steps = np.abs(np.diff(signed))
-    return turn if np.median(steps[changes]) <= 3 * np.quantile(steps, 0.95) + 1 else None
+    usual = np.quantile(np.append(steps[~changes], 0), 0.95)
+    return turn if np.median(steps[changes]) <= 3 * usual + 1 else None

@@ -78,7 +78,8 @@ class RowReader:
         self._clock = Clock(table, times, options)
         self._reception = reception_clock(table, times, options)
         roles = choose_roles(table, times, options)
-        self._lone_header = roles.names[0] if len(roles.names) == 1 and not roles.keys else None
+        is_lone = len(roles.names) == 1 and not (roles.keys or table.has_siblings)
+        self._lone_header = roles.names[0] if is_lone else None
         if name := collector.by_file.get((self._lone_header or "", table.stem)):
             table.note(f"files share the header {shown(roles.names[0])}, and name their channels")
             roles = replace(roles, names=[name])

@@ -13,7 +13,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePath
-from typing import IO, Any, Literal
+from typing import IO, Any, Literal, NoReturn
 
 from monitor.core.errors import ForewarnError
 from streams.archive.formats import sizes
@@ -52,13 +52,20 @@ def files_in(path: Path) -> Iterator[InputFile]:
     if path.is_dir():
         for inner in sorted(path.rglob("*")):
             if inner.is_file() and not _is_hidden(inner.relative_to(path)):
-                yield from _unpacked(replace(_at(inner), is_member=True))
+                try:
+                    yield from _unpacked(replace(_at(inner), is_member=True))
+                except ForewarnError as error:  # it is for whoever reads it to go on or not
+                    yield InputFile(str(inner), "", partial(_raise, error), is_member=True)
     elif path.is_file():
         yield from _unpacked(_at(path))
     else:  # a pipe can be read only once
         pipe = Path("/dev/stdin") if str(path) == "-" else path
         with on_disk(InputFile(str(path), path.name, lambda: pipe.open("rb"))) as copy:
             yield from _unpacked(replace(_at(copy), place=str(path), stem="value"))
+
+
+def _raise(error: ForewarnError) -> NoReturn:
+    raise error
 
 
 @contextmanager

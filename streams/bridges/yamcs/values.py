@@ -14,6 +14,11 @@ from streams.wire.frames import value_of
 
 class Name(msgspec.Struct, gc=False):
     name: str = ""
+    namespace: str = ""
+
+    @property
+    def path(self) -> str:
+        return f"{self.namespace}/{self.name}" if self.namespace else self.name
 
 
 class _Members(msgspec.Struct):
@@ -66,10 +71,8 @@ def deliveries_in(
     """`names` has those that are wanted, by their number or their name."""
     packets: dict[tuple[str, str], dict[str, Cell]] = {}
     for each in values:
-        name, status = (
-            names.get(each.id.name if each.id else each.numeric_id),
-            each.acquisition_status,
-        )
+        name = names.get(each.id.path if each.id else each.numeric_id)
+        status = each.acquisition_status
         if name and status not in ("NOT_RECEIVED", "EXPIRED"):
             cells = packets.setdefault((each.generation_time, each.acquisition_time), {})
             if each.eng_value:

@@ -94,7 +94,7 @@ def is_reordered(encoding: Element) -> bool:
     order = _significances(encoding, 2)
     is_number = encoding.tag in TAGS[:2]
     return is_number and (
-        order != sorted(order, reverse=True) or _LEAST_FIRST in encoding.get("bitOrder", "")
+        order != [*range(len(order))][::-1] or _LEAST_FIRST in encoding.get("bitOrder", "")
     )
 
 

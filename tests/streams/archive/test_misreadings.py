@@ -109,7 +109,7 @@ def test_a_real_workbook_with_raw_columns(flight_data):
 
 @pytest.mark.parametrize(
     ("cells", "cause"),
-    [(["900 mV", "1.1 V"], "line 3: a value is in V"), (["12", '"1,234"'], "--decimal")],
+    [(["900 mA", "1.1 V"], "line 3: a value is in V"), (["12", '"1,234"'], "--decimal")],
 )
 def test_one_odd_column_is_left_out_and_the_rest_are_read(read, cells, cause):
     content = timed("time,odd,n", cells, [1, 2])
@@ -120,7 +120,7 @@ def test_one_odd_column_is_left_out_and_the_rest_are_read(read, cells, cause):
 
 
 def test_one_odd_channel_among_rows_is_left_out(read):
-    archive = read(timed("time,channel,value", "aab", ["900 mV", "1.1 V", "3 V"]))
+    archive = read(timed("time,channel,value", "aab", ["900 mA", "1.1 V", "3 V"]))
     assert (values_of(archive), archive.samples) == ({"b": [3]}, 1)
 
 

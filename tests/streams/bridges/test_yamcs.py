@@ -16,7 +16,15 @@ from streams.messages import Frame
 from tests.support import local_run
 from tests.support.data import FIXTURES, ROOT
 from tests.support.services.processes import forewarn, wait_for
-from tests.support.services.yamcs import ADMIN, GUEST, Yamcs, database, packet
+from tests.support.services.yamcs import (
+    ADMIN,
+    GUEST,
+    Yamcs,
+    database,
+    packet,
+    wide_database,
+    wide_packets,
+)
 
 START, DAY, WIDE = 1_700_000_000.25, 86_400, 10_000
 TEMP = "/SAT/temp"
@@ -37,9 +45,7 @@ INSTANCES = ("values", "outage", "restart", "guest", "sat-1", "stopped")
 
 @pytest.fixture(scope="module")
 def yamcs(tmp_path_factory):
-    names = (f"a_parameter_with_a_long_name_{n}" for n in range(WIDE))
-    wide = {n: f'<IntegerParameterType name="{n}">{BYTE}</IntegerParameterType>' for n in names}
-    databases = dict.fromkeys(INSTANCES, database(TYPES)) | {"wide": database(wide)}
+    databases = dict.fromkeys(INSTANCES, database(TYPES)) | {"wide": wide_database(WIDE)}
     with Yamcs(tmp_path_factory.mktemp("yamcs"), databases) as server:
         yield server
 
@@ -125,7 +131,7 @@ def test_a_login_that_may_read_only_some_is_told_so_and_catches_up(yamcs, carry,
 
 def test_ten_thousand_parameters_come_live_after_an_outage_and_in_a_dump(yamcs, carry, inbox):
     def send(steps, link="live"):
-        yamcs.send("wide", [packet(START + n, bytes([n % 100]) * WIDE) for n in steps], link)
+        yamcs.send("wide", [p for n in steps for p in wide_packets(START + n, n % 100, WIDE)], link)
 
     def samples():
         return {(f.time - START, n, v) for f in list(inbox.messages) for n, v in f.values.items()}

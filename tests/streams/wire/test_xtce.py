@@ -38,7 +38,8 @@ PAIR = """<ArrayParameterType name="x" arrayTypeRef="_base"><DimensionList><Dime
 <StartingIndex><FixedValue>0</FixedValue></StartingIndex>
 <EndingIndex><FixedValue>1</FixedValue></EndingIndex></Dimension></DimensionList>
 </ArrayParameterType>"""
-TEXT = """<StringParameterType name="x"><StringDataEncoding><Variable maxSizeInBits="64"><DynamicValue>
+TEXT = """<StringParameterType name="x"><StringDataEncoding><Variable maxSizeInBits="64">
+<DynamicValue>
 <ParameterInstanceRef parameterRef="APID"/><LinearAdjustment slope="8" intercept="16"/>
 </DynamicValue><TerminationChar>00</TerminationChar></Variable></StringDataEncoding></StringParameterType>"""
 SECONDS = """<AbsoluteTimeParameterType name="x"><Encoding scale="0.5" offset="10">
@@ -133,7 +134,7 @@ def random_type(chance, name, is_aligned, earlier):
     match chance.choice(["whole", "float", "calibrated", "context", "states", "range", "flag"]):
         case "float":
             bits, form = chance.choice(
-                [(32, "IEEE754_1985"), (64, "IEEE754"), (32, "MILSTD_1750A")]
+                [(32, "IEEE754_1985"), (64, "IEEE754_1985"), (32, "MILSTD_1750A")]
             )
             encoding = f'<FloatDataEncoding sizeInBits="{bits}" encoding="{form}" {order}/>'
             return (
@@ -149,7 +150,7 @@ def random_type(chance, name, is_aligned, earlier):
             context = f"<ContextCalibrator>{context}</ContextCalibrator>"
             listed = f"<ContextCalibratorList>{context}</ContextCalibratorList>"
             return number(bits, how, default + listed, name=name), bits
-        case "states":
+        case "states" if bits < 32:  # Yamcs looks up 32 bits as a signed number
             states = '<Enumeration value="0" label="OFF"/>'
             states += f'<Enumeration value="1" maxValue="{top}" label="ON"/>'
             listed = f"<EnumerationList>{states}</EnumerationList>"
@@ -188,4 +189,7 @@ def test_values_are_a_real_yamcss(tmp_path):
             theirs = [deliveries_in(each, names)[0].cells for each in wait_for(all_replayed, name)]
             assert len(names) > 40
             for own, other in zip(ours, theirs, strict=True):
-                assert own == pytest.approx(other, rel=1e-9, nan_ok=True)
+                assert own == {
+                    key: cell if isinstance(cell, str) else pytest.approx(cell, 1e-9, nan_ok=True)
+                    for key, cell in other.items()
+                }

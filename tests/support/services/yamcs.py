@@ -38,7 +38,7 @@ _REMOTE_BUCKETS = "META-INF/services/org.yamcs.buckets.BucketProvider"
 
 def packet(time, fields, apid=1):
     ticks = round(time * 1000)
-    return struct.pack(">HHHQI", apid, 0xC000, 11 + len(fields), ticks, ticks % 2**31) + fields
+    return struct.pack(">HHHQI", apid, 0xC000, 11 + len(fields), ticks, apid) + fields
 
 
 def database(*containers):
@@ -68,6 +68,20 @@ def database(*containers):
     <ParameterSet>{declared}</ParameterSet><ContainerSet>
     <SequenceContainer name="Root" abstract="true">{entries(header)}</SequenceContainer>{kinds}
     </ContainerSet></TelemetryMetaData></SpaceSystem>"""
+
+
+def wide_database(count):
+    """Of so many bytes, a hundred in each kind of packet."""
+    byte = '<IntegerDataEncoding sizeInBits="8"/>'
+    kind = '<IntegerParameterType name="{}">' + byte + "</IntegerParameterType>"
+    names = [f"a_parameter_with_a_long_name_{n}" for n in range(count)]
+    return database(
+        *({n: kind.format(n) for n in names[at : at + 100]} for at in range(0, count, 100))
+    )
+
+
+def wide_packets(time, value, count):
+    return [packet(time, bytes([value]) * 100, apid) for apid in range(1, count // 100 + 1)]
 
 
 class Yamcs(ExitStack):
