@@ -6,7 +6,6 @@ Both go through the input log, so that a recovery gives the same alerts.
 import asyncio
 import hashlib
 import logging
-import math
 import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterable, Sequence
@@ -88,7 +87,7 @@ class SistersTask:
             if self._asked_until.get(source, 0.0) <= time.monotonic():
                 reply = await self._gatherer.reply_to(ModelsLearned(sister))
                 parts = [part for part in (reply.parts if reply else ()) if len(part) < PIECE_BYTES]
-                wait = math.inf if parts else _ASK_AGAIN_SECONDS
+                wait = _LONGEST_PAUSE if parts else _ASK_AGAIN_SECONDS
                 self._asked_until[source] = time.monotonic() + wait
                 if parts:
                     await append(partition, [_piece(source, MODELS, part) for part in parts])

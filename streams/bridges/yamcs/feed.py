@@ -104,9 +104,15 @@ class YamcsFeed(Feed):
             start, since = start - OVERLAP_SECONDS, (place.received or 0) - OVERLAP_SECONDS
             if place.received and self._choice.dump_stream:
                 self._unsearched = place.received
-            async for deliveries in self._missed(server, subscription, start):
-                yield self._live(each for each in deliveries if each.received >= since)
-        self._received = subscription.began
+            await asyncio.sleep(_RECORDING_SECONDS)
+            try:
+                async for deliveries in replayed(server, subscription.names, start):
+                    yield self._live(each for each in deliveries if each.received >= since)
+                self._received = subscription.began
+            except RefusalError as error:  # it must not keep live values from the monitor
+                words = f"Yamcs's archive did not fill the gap since {iso(start)}: {error}"
+                self._status.note_problem("not_replayed", words)
+        self._received = self._received or subscription.began
         yield self._live(())
         dumps = self._dumps(server, subscription, start or subscription.began)
         live, dump = asyncio.ensure_future(subscription.take()), asyncio.ensure_future(anext(dumps))
@@ -127,17 +133,6 @@ class YamcsFeed(Feed):
             dump.cancel()
             await asyncio.gather(live, dump, return_exceptions=True)
 
-    async def _missed(
-        self, server: Server, subscription: Subscription, start: float
-    ) -> AsyncIterator[list[Delivery]]:
-        await asyncio.sleep(_RECORDING_SECONDS)
-        try:
-            async for deliveries in replayed(server, subscription.names, start):
-                yield deliveries
-        except RefusalError as error:  # it must not keep live values from the monitor
-            words = f"Yamcs's archive did not fill the gap since {iso(start)}: {error}"
-            self._status.note_problem("not_replayed", words)
-
     async def _dumps(
         self, server: Server, subscription: Subscription, before: float
     ) -> AsyncIterator[list[Delivery]]:
@@ -149,7 +144,6 @@ class YamcsFeed(Feed):
             except RefusalError as error:
                 words = f"any dump that came since {iso(since)} is left out: {error}"
                 self._status.note_problem("dumps_not_searched", words)
-            self._unsearched = math.inf
         while True:
             noticed = dict(self._dumped)
             await asyncio.sleep(_RECORDING_SECONDS)
@@ -159,6 +153,10 @@ class YamcsFeed(Feed):
                         yield [each for each in some if each.time in noticed]
             except RefusalError as error:
                 self._status.note_problem("not_replayed", f"a dump was left out: {error}")
+                await asyncio.sleep(
+                    _RECORDING_SECONDS
+                )  # if Yamcs is stopping, it is kept after all
+            self._unsearched = math.inf
             if noticed:
                 self._dumped = {t: at for t, at in self._dumped.items() if noticed.get(t) != at}
                 yield []

@@ -483,3 +483,14 @@ async def test_alarms_are_counted_from_zero_without_replays_and_shelved_ones(rig
     for source, shelved in [("live", 0), ("shelved", 1)]:
         assert metrics["forewarn_open_alerts", source, "limit", "warning"] == 1
         assert metrics["forewarn_shelved_alerts", source, "limit", "warning"] == shelved
+
+
+async def test_alerts_that_redis_has_evicted_are_written_again(rig):
+    await rig.feed([0], {"temp": 35.0})
+    await rig.publish()
+    assert await rig.redis.delete(rig.context.redis.keys_of("sat").alerts) == 1
+    async with asyncio.timeout(30):
+        while not await rig.view.open_alerts(None):
+            await rig.sink._writer.probe()
+            await rig.publish()
+    assert [alert.kind for alert in await rig.view.open_alerts(None)] == ["limit"]

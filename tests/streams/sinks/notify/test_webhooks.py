@@ -2,11 +2,14 @@ import asyncio
 import logging
 import os
 import ssl
+import time
 from itertools import pairwise
 
 import msgspec
 import pytest
 import trustme
+from aiohttp import web
+from aiohttp.test_utils import TestServer
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from streams.sinks.notify import retry
@@ -286,3 +289,23 @@ async def test_every_kind_of_endpoint_is_told_what_the_channel_is_and_where_to_l
     notes = posted["annotations"]
     assert (notes["channel_description"], notes["runbook_url"]) == ("Battery <1>", procedure)
     assert posted["generatorURL"] == chart
+
+
+async def test_slack_gets_a_post_a_second_and_its_reason_is_logged(caplog):
+    times = []
+
+    async def answer(_):
+        times.append(time.monotonic())
+        return (
+            web.Response(text="ok")
+            if len(times) < 3
+            else web.Response(status=404, text="no_service")
+        )
+
+    (app := web.Application()).router.add_post("/", answer)
+    async with TestServer(app, host="127.0.0.1") as slack:
+        table = f'[notify.webhooks.chat]\nurl = "{slack.make_url("/")}"\nformat = "slack"'
+        async with notifying(table) as (outbox, _):
+            await outbox.add([event(number) for number in range(3)])
+            await until(lambda: "answered 404: no_service" in caplog.text, "the reason")
+    assert min(later - earlier for earlier, later in pairwise(times)) >= 1
