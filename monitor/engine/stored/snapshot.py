@@ -121,8 +121,8 @@ class ChannelReader:
             channels.texts[name] = text
         self._predicts.write(row, Curves(*stored["predict"]))
         if (mode := channels.mission_rules.modes.get(name)) is not None and stored["mode"]:
-            modes = channels.mission_rules.rules.modes
-            modes[mode : mode + 1] = _read(stored["mode"], migration.mode)
+            own = channels.mission_rules.rules.modes[mode : mode + 1]
+            _copy_by_name(_read(stored["mode"], migration.mode), own)
 
     def _copy(self, stored: dict[str, Any], record: Table, memory: Floats, name: str) -> None:
         old = _read(stored["record"], self._migration.channel)
@@ -130,6 +130,14 @@ class ChannelReader:
             raise FormatError(f"the stored state of {name!r} is damaged")
         self._migration.copy_all(old, np.frombuffer(stored["memory"]), record, memory)
         self._channels.configure_model(record[0], name)
+
+
+def _copy_by_name(old: Table, new: Table) -> None:
+    for key in old.dtype.names or ():
+        if old.dtype[key].base.names:
+            _copy_by_name(old[key], new[key])
+        else:
+            new[key] = old[key]
 
 
 def _read(data: bytes, dtype: np.dtype[Any]) -> Table:

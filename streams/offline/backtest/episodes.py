@@ -6,6 +6,7 @@ Times are in seconds, and in order. For a low limit, negate the values, predict 
 Score(episodes=1, warnings=1, true=1, inside=0, lead_seconds=(5.0,), lead_steps=(5.0,))
 """
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -111,6 +112,26 @@ def merged(runs: Spans, horizon: float | Floats) -> Spans:
     end = np.maximum.accumulate(runs.end)
     first = runs.start - np.append(-np.inf, end[:-1]) >= np.multiply(horizon, 1 - 1e-9)
     return Spans(runs.start[first], end[np.append(first[1:], True)])
+
+
+def told_twice(events: Iterable[Alert]) -> set[str]:
+    """The ids of the limit alarms from dumps whose excursion had also alarmed live.
+
+    A dump's start cannot show that it will run into the live samples, so the engine raises both.
+    """
+    lives: dict[str, list[Alert]] = defaultdict(list)
+    for event in events:
+        if event.kind == "limit":
+            lives[event.alert].append(event)
+    heard: dict[tuple[str, str | None], list[str]] = defaultdict(list)
+    for first, *_ in sorted(lives.values(), key=lambda life: life[0].time):
+        heard[first.channel, first.side] += [] if first.playback else [first.time]
+
+    def holds_a_live_one(first: Alert, last: Alert) -> bool:
+        times = heard[first.channel, first.side]
+        return bisect_left(times, first.time) < bisect_right(times, last.time)
+
+    return {key for key, x in lives.items() if x[0].playback and holds_a_live_one(x[0], x[-1])}
 
 
 def limit_of(event: Alert) -> Limit:

@@ -19,6 +19,7 @@ from streams.offline.backtest.chart_data import COLUMNS, MOST_POINTS, ChartData,
 from streams.offline.backtest.crossings import Outcome
 from streams.offline.backtest.diagnostics import diagnose
 from streams.offline.backtest.digest import NAMES, score_rows, sentences, troubles
+from streams.offline.backtest.episodes import told_twice
 from streams.offline.backtest.passes import PassEnd
 from streams.offline.backtest.run import Backtest
 from streams.offline.backtest.summary import ChannelSummary, Summary
@@ -60,7 +61,8 @@ def _item(sentence: str) -> Html:
 
 def _data(backtest: Backtest) -> dict[str, Any]:
     lives: dict[str, dict[str, dict[str, Alert]]] = defaultdict(lambda: defaultdict(dict))
-    for event in backtest.alerts:
+    twice = told_twice(backtest.alerts)
+    for event in (each for each in backtest.alerts if each.alert not in twice):
         lives[event.channel][event.alert][event.state] = event
     summary = backtest.summary
     ranked = sorted(summary.channels, key=lambda n: _badness(summary.channels[n]), reverse=True)

@@ -25,7 +25,7 @@ from streams.offline.backtest.crossings import (
     curve_point,
     warning_score,
 )
-from streams.offline.backtest.episodes import Limit, Score, at_equal_lead
+from streams.offline.backtest.episodes import Limit, Score, at_equal_lead, told_twice
 from streams.offline.backtest.not_ready import reasons_in
 from streams.offline.backtest.options import Options, steps_for
 from streams.offline.backtest.passes import PassRecorder
@@ -101,7 +101,8 @@ class Scoring:
         options, archive, mission = self._options, self._archive, self._engine.mission
         crossings = Crossings(self.truth, mission, self._cadences, self._as_known)
         self.outcomes = crossings.outcomes()
-        raised = [alert for alert in self.alerts if alert.state == "raised"]
+        twice = told_twice(self.alerts)
+        raised = [a for a in self.alerts if a.state == "raised" and a.alert not in twice]
         channels = self._channels(crossings, raised, statuses)
         events = dict(Counter(str(alert.kind) for alert in raised))
         days = self.truth.days
