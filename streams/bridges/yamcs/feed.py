@@ -153,9 +153,8 @@ class YamcsFeed(Feed):
                         yield [each for each in some if each.time in noticed]
             except RefusalError as error:
                 self._status.note_problem("not_replayed", f"a dump was left out: {error}")
-                await asyncio.sleep(
-                    _RECORDING_SECONDS
-                )  # if Yamcs is stopping, it is kept after all
+                # If Yamcs is stopping, the outage comes meanwhile and the dump is kept.
+                await asyncio.sleep(_RECORDING_SECONDS)
             self._unsearched = math.inf
             if noticed:
                 self._dumped = {t: at for t, at in self._dumped.items() if noticed.get(t) != at}
