@@ -9,7 +9,7 @@ import aiohttp
 import msgspec
 
 from monitor.core.errors import ForewarnError
-from streams.bridges.client import NOT_FOREWARN, TELEMETRY, headers, post, route_at
+from streams.bridges.client import NOT_FOREWARN, TELEMETRY, Connection, explained, post, route_at
 from streams.bridges.feed import OutageError
 from streams.bridges.options import BridgeOptions
 from streams.bridges.status import Status
@@ -72,7 +72,7 @@ class _Answer(msgspec.Struct):
 
 class HttpDestination:
     def __init__(self, url: str, status: Status) -> None:
-        self._url, self._status, self._headers = route_at(url, TELEMETRY), status, headers()
+        self._url, self._status, self._connection = route_at(url, TELEMETRY), status, Connection()
         self.name = str(self._url)
         self._session: aiohttp.ClientSession | None = None
 
@@ -81,16 +81,14 @@ class HttpDestination:
             try:
                 await self._post(body)
             except (aiohttp.ClientError, OSError) as error:
-                raise OutageError(error) from None
+                raise OutageError(explained(error)) from None
 
     async def close(self) -> None:
         if self._session:
             await self._session.close()
 
     async def _post(self, body: bytes) -> None:
-        self._session = self._session or aiohttp.ClientSession(
-            headers=self._headers, timeout=aiohttp.ClientTimeout(_HTTP_SECONDS)
-        )
+        self._session = self._session or self._connection.session(_HTTP_SECONDS)
         async with self._session.post(self._url, data=body, allow_redirects=False) as response:
             try:
                 answer = msgspec.json.decode(await response.read(), type=_Answer)

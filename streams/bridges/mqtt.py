@@ -22,8 +22,8 @@ from monitor.core.errors import ForewarnError
 from streams.bridges.documents import DocumentReader, Origin
 from streams.bridges.feed import Arrival, Feed, Handover, OutageError, address_in
 from streams.bridges.status import Status
-from streams.kafka.cluster import tls_context
 from streams.messages import Message
+from streams.storage.tls import tls_context
 
 SESSION_SECONDS = 7 * 86_400  # how long the broker is asked to keep messages for an absent bridge
 

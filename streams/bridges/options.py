@@ -1,6 +1,7 @@
 """What a user says about a bridge. Each field is the command-line flag of the same name."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 
@@ -16,6 +17,9 @@ class BridgeOptions:
     quiet_after: str | None = None
     port: int = 0
     host: str = "127.0.0.1"
+    users: Path | None = None
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
     log_format: Literal["text", "json"] = "text"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

@@ -17,6 +17,8 @@ from prometheus_client import (
 
 from monitor.core.times import roughly
 from streams.kafka.retry import Reminder
+from streams.storage.users import Right
+from streams.web.guards import OPEN, Route
 from streams.web.hosting import health_reply, hosting, metrics_reply
 from streams.web.listener import Listener
 
@@ -94,4 +96,7 @@ def serving(status: Status, listener: Listener) -> AbstractAsyncContextManager[N
     async def metrics(_: web.Request) -> web.Response:
         return metrics_reply([generate_latest(status.registry)])
 
-    return hosting(listener, [web.get("/healthz", health), web.get("/metrics", metrics)])
+    return hosting(
+        listener,
+        [Route("GET", "/healthz", OPEN, health), Route("GET", "/metrics", Right.READ, metrics)],
+    )

@@ -11,7 +11,7 @@ import typer
 
 from monitor.core.errors import ForewarnError
 from streams.bridges.options import BridgeOptions, JsonLayout
-from streams.cli.options import as_flags, option, seconds_in
+from streams.cli.options import MONITOR, SERVER_HELP, as_flags, option, seconds_in
 from streams.cli.reading import PACKET_HELP
 from streams.wire.extras import require_extra
 from streams.wire.packets.options import PacketOptions
@@ -27,7 +27,7 @@ _shared_flags = as_flags(
     "options",
     BridgeOptions,
     {
-        "to": "Deliver to this `forewarn run` or worker, with FOREWARN_TOKEN if that is set.",
+        "to": MONITOR,
         "kafka": "Deliver to the telemetry topic on these brokers: HOST:PORT, with commas.",
         "prefix": "The workers' --prefix.",
         "channels": "Carry only these channels, such as 'batt*,mode'. May be repeated.",
@@ -36,7 +36,7 @@ _shared_flags = as_flags(
         "buffer": "How many samples to hold while the destination is away.",
         "quiet_after": "Be unhealthy after this long with no sample. Default: by its usual pauses.",
         "port": "HTTP port of /healthz and /metrics. Default: any free one.",
-        "host": "Address of that port; beyond loopback it needs a token.",
+        **SERVER_HELP,
         "log_format": "How to write the log.",
         "log_level": "The lowest level that is logged.",
     },
@@ -272,7 +272,9 @@ def _carry(
         status = Status(seconds_in("--quiet-after", quiet) if quiet else None)
         destination = destination_of(options, status)
         carrier = Bridge(make_feed(status, destination.name), destination, status, options)
-        listener = listen(options.host, options.port)
+        listener = listen(
+            options.host, options.port, options.users, options.tls_cert, options.tls_key
+        )
         async with serving(status, listener), in_background(*(each(status) for each in beside)):
             print(f"The bridge's /healthz and /metrics are at {listener.url}", flush=True)
             await carrier.run()

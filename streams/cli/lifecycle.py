@@ -32,7 +32,7 @@ def start_up(given: MonitorOptions, pools: int = 1) -> RunConfig:
     mission = load_mission(given.mission)
     endpoints = find_endpoints(mission.notify, given.webhook, given.alertmanager)
     trained = load_models(given.models)
-    listener = listen(given.host, given.port)
+    listener = listen(given.host, given.port, given.users, given.tls_cert, given.tls_key)
 
     from streams.runtime.compiling import prepare  # slow, so after all that may be refused
     from streams.runtime.forecasters import Forecasters

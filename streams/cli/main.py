@@ -34,6 +34,7 @@ COMMANDS = (
     "run",
     "backup",
     "worker",
+    "users",
     "bridge",
     "replay",
     "simulate",

@@ -45,6 +45,9 @@ class MonitorOptions(NamedTuple):
     mission: options.MissionFile
     port: options.Port = 8080
     host: options.Host = "127.0.0.1"
+    users: options.UsersFile = None
+    tls_cert: options.TlsCert = None
+    tls_key: options.TlsKey = None
     models: options.OptionalModelsFolder = None
     webhook: Webhooks = None
     alertmanager: Alertmanagers = None

@@ -98,13 +98,22 @@ PlanFiles = Annotated[
     list[Path], typer.Argument(help="The plan: files, or folders of them.", metavar="FILE...")
 ]
 PlanSource = Annotated[str, option("source", "Whose plan it is.")]
-_MONITOR = "The monitor's URL. Its token is read from FOREWARN_TOKEN."
-Url = Annotated[str, option("to", _MONITOR, metavar="URL")]
-OptionalUrl = Annotated[str | None, option("to", _MONITOR, metavar="URL")]
+MONITOR = "The monitor's URL. FOREWARN_TOKEN gives the token, and FOREWARN_CA_FILE whom to trust."
+Url = Annotated[str, option("to", MONITOR, metavar="URL")]
+OptionalUrl = Annotated[str | None, option("to", MONITOR, metavar="URL")]
 ModelsFolder = Annotated[Path, option("models", "The folder of trained models.")]
 OptionalModelsFolder = Annotated[Path | None, option("models", "The folder of trained models.")]
 Port = Annotated[int, option("port", "HTTP port.", min=0, max=65535)]
-Host = Annotated[str, option("host", "Address to listen on; beyond loopback it needs a token.")]
+SERVER_HELP = {
+    "host": "Address to listen on; beyond loopback it needs --users or FOREWARN_TOKEN.",
+    "users": "Let in the users of this file, which `forewarn users add` makes.",
+    "tls_cert": "Serve HTTPS with this certificate, in PEM, followed by its chain.",
+    "tls_key": "Its private key, in PEM, unless that is in the same file.",
+}
+Host = Annotated[str, option("host", SERVER_HELP["host"])]
+UsersFile = Annotated[Path | None, option("users", SERVER_HELP["users"])]
+TlsCert = Annotated[Path | None, option("tls-cert", SERVER_HELP["tls_cert"])]
+TlsKey = Annotated[Path | None, option("tls-key", SERVER_HELP["tls_key"])]
 
 _BROKERS = "Kafka brokers, separated by commas."
 Kafka = Annotated[str, option("kafka", _BROKERS, metavar="HOST:PORT")]

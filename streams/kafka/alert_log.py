@@ -11,9 +11,9 @@ from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord
 
 from streams.kafka.cluster import Cluster
 from streams.kafka.deduplicator import REPLAY_HEADER
-from streams.kafka.reader import Reader, close_consumer
+from streams.kafka.reader import close_consumer, follow
 from streams.kafka.retry import KAFKA_ERRORS, PAUSE, Reminder, retry
-from streams.sinks.history.follower import EventLog
+from streams.sinks.follower import Log
 from streams.sinks.history.store import Entry
 from streams.sinks.notify.endpoints import Endpoint
 from streams.sinks.notify.log import (
@@ -176,22 +176,13 @@ class _TopicCursor:
                 self.position = await self._consumer.position(self._partition)
 
 
-async def read_events(cluster: Cluster, since: float) -> EventLog:
-    """For a history to be rebuilt from: from the wall time `since`, and without end."""
-    topic = cluster.topics.alerts
-    async with Reader(cluster) as reader:
-        positions = await reader.offsets_at(topic, await reader.partitions(topic), since)
-        while True:
-            async for records in reader.pages(topic, positions):
-                if page := [entry for record in records for entry in _entries(record)]:
-                    yield page
-            yield []
+def read_events(cluster: Cluster, since: float) -> Log[Entry]:
+    """For a history to be rebuilt from."""
+    return follow(cluster, cluster.topics.alerts, since, _entry_in)
 
 
-def _entries(record: ConsumerRecord) -> list[Entry]:
+def _entry_in(record: ConsumerRecord) -> Entry | None:
     """None of a record that is no alert event."""
     place = f"{record.topic}, partition {record.partition}"
     logged = read_entry(record.offset, record.timestamp / 1000, record.value or b"", place)
-    if logged is None:
-        return []
-    return [Entry(logged.alert, logged.written, REPLAY_HEADER in record.headers)]
+    return logged and Entry(logged.alert, logged.written, REPLAY_HEADER in record.headers)

@@ -3,7 +3,6 @@
 import logging
 import os
 import re
-import ssl
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 from aiokafka.errors import KafkaError
 
 from monitor.core.errors import ForewarnError
+from streams.storage.tls import tls_context
 
 _BROKER = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(\d{1,5})")
 _PREFIX = re.compile(r"[A-Za-z0-9._-]{0,100}")
@@ -25,6 +25,7 @@ class Topics(NamedTuple):
     rejected: str = "forewarn.rejected"
     state: str = "forewarn.state"
     records: str = "forewarn.records"
+    audit: str = "forewarn.audit"
 
 
 @dataclass(frozen=True)
@@ -104,21 +105,6 @@ def _choice(
     if choice not in choices:
         raise ForewarnError(f"{stem}{key} is {choice!r}; use {', '.join(choices)}")
     return choice
-
-
-def tls_context(environment: Mapping[str, str], stem: str) -> ssl.SSLContext:
-    """By the variables that begin with `stem` and end in CA_FILE, CERT_FILE and KEY_FILE."""
-    settings = _settings(environment, stem)
-    key = "CA_FILE"
-    try:
-        context = ssl.create_default_context(cafile=settings.get(key))
-        if (key := "CERT_FILE") in settings:
-            context.load_cert_chain(settings[key], settings.get("KEY_FILE"))
-    except OSError as error:
-        raise ForewarnError(
-            f"{stem}{key}: cannot use {settings.get(key)}: {error.strerror}"
-        ) from None
-    return context
 
 
 def quieten_libraries() -> None:

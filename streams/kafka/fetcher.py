@@ -7,7 +7,7 @@ as much on a round as the request itself costs.
 import asyncio
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
@@ -41,6 +41,7 @@ class Record(msgspec.Struct, gc=False):
     offset: int
     timestamp: int
     value: bytes | None
+    headers: Sequence[tuple[str, bytes]] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +55,14 @@ class Fetch:
 
 class _Batches(PartitionRecords):  # type: ignore[misc]
     def _consumer_record(self, place: TopicPartition, record: Any) -> Record:
-        return Record(place.topic, place.partition, record.offset, record.timestamp, record.value)
+        return Record(
+            place.topic,
+            place.partition,
+            record.offset,
+            record.timestamp,
+            record.value,
+            record.headers,
+        )
 
 
 class _Request(NamedTuple):

@@ -3,6 +3,8 @@
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 
+from streams.audit import AUDITED
+from streams.kafka.audit_log import AUDITED_HEADER
 from streams.kafka.cluster import Cluster, quieten_libraries
 from streams.kafka.sender import Outgoing, Sender
 from streams.kafka.topics import ensure_topics
@@ -18,16 +20,18 @@ _WAITING_BYTES = 1024**2
 class Publisher:
     """Messages are keyed by source, so each source's stay in order."""
 
-    def __init__(self, cluster: Cluster, sender: Sender) -> None:
+    def __init__(self, cluster: Cluster, sender: Sender, is_audited: bool = False) -> None:
+        """`is_audited` says that operators' messages are in the audit trail before they come."""
         self._topic = cluster.topics.telemetry
-        self._sender = sender
+        self._sender, self._is_audited = sender, is_audited
 
     async def send_messages(self, messages: Iterable[Message]) -> None:
         waiting, size = [], 0
         for message in messages:
             read_name(message.source, "the source")
+            headers = (AUDITED_HEADER,) * (self._is_audited and isinstance(message, AUDITED))
             for value in encode_in_pieces(message):
-                waiting.append(Outgoing(self._topic, value, message.source.encode()))
+                waiting.append(Outgoing(self._topic, value, message.source.encode(), None, headers))
                 size += len(value)
             if size >= _WAITING_BYTES:
                 await self._sender.deliver(waiting)

@@ -1,7 +1,7 @@
 """Reads topics by offset, outside any consumer group."""
 
 import asyncio
-from collections.abc import AsyncGenerator, AsyncIterator, Iterable
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable
 from functools import partial
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ from aiokafka.errors import OffsetOutOfRangeError, UnknownTopicOrPartitionError
 
 from streams.kafka.cluster import Cluster
 from streams.kafka.retry import retry
+from streams.sinks.follower import Entry, Log
 
 PAGE_SIZE = 2000  # records
 
@@ -125,6 +126,19 @@ class Reader:
                 return {place.partition: at for place, at in (await ask(places)).items()}
 
         return await retry(f"reach {topic}", attempt, self._timeout) if places else {}
+
+
+async def follow(
+    cluster: Cluster, topic: str, since: float, read: Callable[[ConsumerRecord], Entry | None]
+) -> Log[Entry]:
+    """What `read` makes of the records from the wall time `since` on, without end."""
+    async with Reader(cluster) as reader:
+        positions = await reader.offsets_at(topic, await reader.partitions(topic), since)
+        while True:
+            async for records in reader.pages(topic, positions):
+                if page := [entry for record in records if (entry := read(record)) is not None]:
+                    yield page
+            yield []
 
 
 async def close_consumer(consumer: AIOKafkaConsumer) -> None:

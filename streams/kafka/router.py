@@ -7,7 +7,9 @@ import time
 from collections.abc import Awaitable, Callable, Iterator
 from itertools import zip_longest
 
+from streams.audit import AUDITED
 from streams.kafka.agent import Agent
+from streams.kafka.audit_log import AUDITED_HEADER, outgoing_action, produced_action
 from streams.kafka.fetcher import Fetch, Record
 from streams.kafka.handover import Handover
 from streams.kafka.metrics import KafkaMetrics
@@ -72,7 +74,8 @@ class Router(Agent):
     async def handle(self, fetch: Fetch, clocks: dict[int, float]) -> None:
         self._handover.is_sole_router = len(self.positions) == self._source_partitions
         self._has_archive = False
-        entries, rejections = self._route(fetch)
+        entries, rejections, actions = self._route(fetch)
+        await self.sender.deliver(actions)
         if self._has_archive:
             self.note_watcher()
         batches = [
@@ -89,10 +92,14 @@ class Router(Agent):
             await self.app.commit_offsets({p: span.stop for p, span in fetch.spans.items()}, {})
         self.metrics.messages.inc(sum(map(len, fetch.records.values())))
 
-    def _route(self, fetch: Fetch) -> tuple[list[list[RoutedMessage]], list[Outgoing]]:
+    def _route(
+        self, fetch: Fetch
+    ) -> tuple[list[list[RoutedMessage]], list[Outgoing], list[Outgoing]]:
+        """The messages by partition, the rejections, and the actions for the audit trail."""
         entries: list[list[RoutedMessage]] = [[] for _ in range(self._partitions)]
         rejections: list[Outgoing] = []
-        decoded = [self._decode(records, rejections) for records in fetch.records.values()]
+        actions: list[Outgoing] = []
+        decoded = [self._decode(each, rejections, actions) for each in fetch.records.values()]
         values = 0
         # Each partition keeps its order. Where a producer has scattered a source over several,
         # merging by sample time mends the order within this fetch.
@@ -103,9 +110,11 @@ class Router(Agent):
             for partition in partitions_for(message, self._partitions):
                 entries[partition].append(entry)
         self.round_seconds = max(_ALARM_SECONDS - values * _VALUE_SECONDS, _SHORTEST_ROUND)
-        return entries, rejections
+        return entries, rejections, actions
 
-    def _decode(self, records: list[Record], rejections: list[Outgoing]) -> Iterator[RoutedMessage]:
+    def _decode(
+        self, records: list[Record], rejections: list[Outgoing], actions: list[Outgoing]
+    ) -> Iterator[RoutedMessage]:
         latest = 1000 * (time.time() + _CLOCK_SLACK_SECONDS)
         for record in records:
             # One from the future would make all that follows it look like a repeat.
@@ -115,6 +124,11 @@ class Router(Agent):
                 message = decode(data)
                 if len(data) > SURELY_FITS:
                     check_fit(message)
+                if isinstance(message, AUDITED) and AUDITED_HEADER not in record.headers:
+                    action = produced_action(
+                        message, record, max(timestamp, 0) / 1000 or time.time()
+                    )
+                    actions.append(outgoing_action(self.settings.cluster, action))
                 if isinstance(message, ACTION):
                     log.info("operator: %s on %s", encode(message).decode(), self.topic)
                     message = stamped(message, timestamp / 1000) if timestamp > 0 else message

@@ -82,7 +82,7 @@ async def _ensure(
         except _DENIALS:
             raise ForewarnError(
                 f"Kafka neither lists {', '.join(missing)} nor lets this login make them; "
-                "make them, and grant the rights in docs/operations.md"
+                "make them, and grant the rights in docs/access.md"
             ) from None
         counts = await _partition_counts(admin)
     if not counts.keys() >= set(names):
@@ -123,6 +123,7 @@ def _settings(cluster: Cluster, name: str, replicas: int) -> Mapping[str, str]:
         topics.inputs: {"max.message.bytes": str(2 * 1024**2)},
         # The backlog of an endpoint that is down, and where open alerts are found again.
         topics.alerts: {"retention.ms": "-1"},
+        topics.audit: {"retention.ms": "-1"},
         # Only closed segments are compacted, so they are kept short.
         topics.state: compact | {"segment.bytes": str(128 * 1024**2), "segment.ms": "3600000"},
         topics.records: compact | {"segment.bytes": str(128 * 1024**2), "segment.ms": "86400000"},

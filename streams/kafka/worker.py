@@ -12,6 +12,7 @@ from functools import partial
 
 from streams.kafka.agent import Agent
 from streams.kafka.alert_log import AlertTopic, read_events
+from streams.kafka.audit_log import read_actions, write_actions
 from streams.kafka.cluster import quieten_libraries
 from streams.kafka.forecast_agent import ForecastAgent
 from streams.kafka.groups import watching_groups
@@ -72,6 +73,7 @@ async def work(config: RunConfig, settings: WorkerSettings, redis_url: str) -> N
     async with AsyncExitStack() as stack:
         enter = stack.enter_async_context
         sender = await enter(Sender(cluster))
+        for_requests = await enter(Sender(cluster, _SUBMIT_SECONDS))
         shared = await enter(
             services(
                 config,
@@ -81,11 +83,13 @@ async def work(config: RunConfig, settings: WorkerSettings, redis_url: str) -> N
                 library_log=read_records(cluster, follow=True),
                 append_to_library_log=partial(write_records, cluster, sender),
                 event_log=read_events(cluster, time.time() - config.keep_events),
+                audit_log=read_actions(cluster),
+                append_to_audit_log=partial(write_actions, cluster, for_requests),
                 prefix=cluster.prefix,
             )
         )
         partitions, groups = counts[topics.inputs], await enter(watching_groups(cluster))
-        publisher = Publisher(cluster, await enter(Sender(cluster, _SUBMIT_SECONDS)))
+        publisher = Publisher(cluster, for_requests, is_audited=True)
         missions = Missions(cluster, partitions, shared, groups, sender, publisher)
         metrics, handover = KafkaMetrics(shared.metrics, topics), Handover(topics.inputs)
         agents = (

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from monitor.core.errors import ForewarnError
+from streams.audit import AUDIT_FILE
 from streams.local import journal, outbox
 from streams.local.locks import LONGEST_PAUSE, WriteLock
 from streams.sinks.history.store import HISTORY_FILE
@@ -19,7 +20,7 @@ from streams.storage.scratch import scratch_folder
 
 DELIVERY_WAIT = 5.0
 
-_FILES = (journal.FILE_NAME, outbox.FILE_NAME, HISTORY_FILE, LIBRARY_FILE)
+_FILES = (journal.FILE_NAME, outbox.FILE_NAME, HISTORY_FILE, LIBRARY_FILE, AUDIT_FILE)
 _TRIES = 20
 _LOOK_SECONDS = 0.05
 

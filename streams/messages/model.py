@@ -30,6 +30,7 @@ Cause = Literal[
     "too_many_points",
     "set_aside",
     "not_a_replay",
+    "forbidden",
 ]
 
 

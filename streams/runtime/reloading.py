@@ -1,4 +1,4 @@
-"""Reads the mission file again, on request or on SIGHUP, and puts it in the input log."""
+"""A reload, on request or on SIGHUP: the users, the certificate, and the mission for the log."""
 
 import asyncio
 import logging
@@ -7,16 +7,20 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 
+from msgspec.structs import replace
+
 from monitor.core.errors import ForewarnError, MissionError
 from monitor.core.text import listed
 from monitor.engine.state.shapes import shape_of
 from monitor.mission import Mission
 from monitor.mission.idle import idle_settings
+from streams.audit import AuditTrail, new_action
 from streams.runtime.compiling import prepare
 from streams.runtime.config import RunConfig
 from streams.runtime.revisions import revision_of
 from streams.sinks.prometheus.metrics import Metrics
 from streams.storage.mission_file import load_mission
+from streams.storage.users import User
 from streams.tasks import in_background
 from streams.web.exchange import RequestError
 from streams.web.shift import Reloaded
@@ -25,6 +29,8 @@ from streams.web.shift import Reloaded
 ApplyMission = Callable[[Mission], Awaitable[list[int]]]
 
 KEPT = "the mission in force stays"
+
+_SIGNAL = User("(SIGHUP)", "admin")
 
 log = logging.getLogger(__name__)
 
@@ -39,23 +45,26 @@ class Reloader:
         in_force: Callable[[], Mission],
         check_room: Callable[[Mission], Awaitable[None]],
         metrics: Metrics,
+        audit: AuditTrail,
     ) -> None:
         self._config, self._apply, self._in_force = config, apply, in_force
         self._check_room, self._refused = check_room, metrics.reload_refused
-        self._lock = asyncio.Lock()
+        self._audit, self._lock = audit, asyncio.Lock()
 
-    async def reload(self) -> Reloaded:
+    async def reload(self, user: User, client: str = "") -> Reloaded:
         """Raises `RequestError`."""
         async with self._lock:
             try:
                 mission = await self._checked_mission()
                 relearning = _relearning(self._in_force(), mission)
-                unanswered = await self._apply(mission)
+                what = f"{self._config.mission_file}, mission {revision_of(mission.rules)}"
+                action = replace(new_action("reload", user, client), details=what)
+                async with self._audit.recording([action]):
+                    unanswered = await self._apply(mission)
             except (RequestError, ForewarnError):
                 self._refused.set(1)
                 raise
             self._refused.set(0)
-        what = f"{self._config.mission_file}, mission {revision_of(mission.rules)}"
         if unanswered:
             log.warning("%s is in the log, but partitions %s have not reached it", what, unanswered)
             return Reloaded("pending", relearning, unanswered)
@@ -78,12 +87,13 @@ class Reloader:
         while await asked.wait():
             asked.clear()
             try:
-                await self.reload()
+                await self.reload(_SIGNAL)
             except (RequestError, ForewarnError) as error:
                 log.error("not reloaded: %s", error)
 
     async def _checked_mission(self) -> Mission:
         try:
+            self._config.listener.reload()
             mission = await asyncio.to_thread(self._read)
             await self._check_room(mission)
         except ForewarnError as error:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from monitor.mission import Mission
+from streams import audit
 from streams.runtime.backpressure import LoggedPool
 from streams.runtime.config import RunConfig
 from streams.runtime.fleet import Fleet
@@ -16,8 +17,8 @@ from streams.runtime.reloading import ApplyMission, Reloader
 from streams.runtime.sisters import SistersTask
 from streams.runtime.trainer import Append, Trainer
 from streams.sinks.base import FeedResult, LibraryAppend, LibraryLog, SinkContext
-from streams.sinks.history.follower import EventLog, Follower
-from streams.sinks.history.store import HISTORY_FILE, History
+from streams.sinks.follower import Follower, Log
+from streams.sinks.history.store import HISTORY_FILE, Entry, History
 from streams.sinks.library.store import LIBRARY_FILE, Library
 from streams.sinks.notify.log import AlertLog
 from streams.sinks.prometheus.metrics import Metrics
@@ -29,7 +30,8 @@ from streams.sinks.view import ViewSink
 from streams.storage.memory import release_free_memory
 from streams.tasks import in_background
 from streams.web.gathering import Gatherer
-from streams.web.server import Transport, serving
+from streams.web.hosting import hosting
+from streams.web.server import Transport, monitor_routes
 
 Done = TypeVar("Done")
 
@@ -40,17 +42,17 @@ _LISTS_SHELVES = 0  # the partition; all have the same ones
 class Services:
     """A transport feeds its pools, appends their alerts to its log, and then publishes."""
 
-    def __init__(self, config: RunConfig, context: SinkContext) -> None:
-        self.config = config
+    def __init__(self, config: RunConfig, context: SinkContext, trail: audit.AuditTrail) -> None:
+        self.config, self._audit = config, trail
         self.metrics = context.metrics
         self.history = context.history
         self.sinks = [make(context) for make in SINKS]
         self.view = next(sink for sink in self.sinks if isinstance(sink, ViewSink))
         engines = self._recovered_fleets, self.on_engine_thread
-        self.trainer = Trainer(*engines, self.metrics, config.models)
+        self._trainer = Trainer(*engines, self.metrics, config.models)
         self.questions = Questions(context.redis, *engines)
-        self._gatherer = Gatherer(RedisReader(context.redis), self.questions.ask)
-        self._sisters = SistersTask(*engines, self._gatherer)
+        self._gatherer = Gatherer(self.questions.ask)
+        self._sisters = SistersTask(*engines, self._gatherer, RedisReader(context.redis))
         self.shelves = ShelfList(context.redis)
         self._context = context
         self._pools: dict[int, LoggedPool] = {}
@@ -75,7 +77,7 @@ class Services:
     async def work_beside(self, append: Append) -> None:
         """Until cancelled: train, and compare sisters. What comes of it is appended to the log."""
         async with in_background(self._sisters.run(append)):
-            await self.trainer.run(append)
+            await self._trainer.run(append)
 
     async def check_room_for(self, mission: Mission) -> None:
         """Raises `MissionError`. Ask before a reload is logged, as every recovery repeats it."""
@@ -113,14 +115,21 @@ class Services:
     @asynccontextmanager
     async def serving(self, transport: Transport, apply: ApplyMission) -> AsyncIterator[None]:
         reloader = Reloader(
-            self.config, apply, self._mission_in_force, self.check_room_for, self.metrics
+            self.config,
+            apply,
+            self._mission_in_force,
+            self.check_room_for,
+            self.metrics,
+            self._audit,
         )
         config, asking = self.config, (self.questions.ask, self._gatherer)
         if config.forecasters:
             config.forecasters.is_live = True
-        server = serving(
-            config.listener, self._context, transport, reloader.reload, *asking, config.read_plan
+        stores, access = (self._context, self._audit), config.listener.access
+        routes = monitor_routes(
+            access, *stores, transport, reloader.reload, *asking, config.read_plan
         )
+        server = hosting(config.listener, routes)
         async with reloader.on_hangup(), server, in_background(self.questions.run()):
             yield
 
@@ -154,11 +163,13 @@ async def services(
     alert_log: AlertLog,
     library_log: LibraryLog | None = None,
     append_to_library_log: LibraryAppend | None = None,
-    event_log: EventLog | None = None,
+    event_log: Log[Entry] | None = None,
+    audit_log: Log[audit.Action] | None = None,
+    append_to_audit_log: audit.Append | None = None,
     prefix: str = "",
     is_view_saved: bool = False,
 ) -> AsyncIterator[Services]:
-    """`folder` is for the library and the history; `prefix` goes before every key in Redis."""
+    """`folder` is for the library, history and audit trail. `prefix` goes before keys in Redis."""
     async with AsyncExitStack() as stack:
         history = stack.enter_context(History(folder / HISTORY_FILE, config.keep_events))
         context = SinkContext(
@@ -166,7 +177,7 @@ async def services(
             metrics=Metrics(),
             library=stack.enter_context(Library(folder / LIBRARY_FILE)),
             history=history,
-            history_follower=Follower(history, event_log),
+            history_follower=Follower(history.add, event_log),
             endpoints=config.endpoints,
             alert_log=alert_log,
             library_log=library_log,
@@ -174,9 +185,13 @@ async def services(
             is_view_saved=is_view_saved,
             keep_cycles=config.capacity.cycles,
         )
-        opened = Services(config, context)
+        actions = stack.enter_context(audit.AuditStore(folder / audit.AUDIT_FILE))
+        trail = audit.AuditTrail(actions, audit_log, append_to_audit_log)
+        opened = Services(config, context, trail)
         for sink in opened.sinks:
             await stack.enter_async_context(sink.running())
-        await stack.enter_async_context(in_background(opened.shelves.run(), _release_memory()))
+        await stack.enter_async_context(
+            in_background(opened.shelves.run(), trail.follower.run(), _release_memory())
+        )
         stack.callback(opened.shelves.close)
         yield opened

@@ -19,6 +19,7 @@ from streams.messages.questions import ModelsLearned
 from streams.runtime.fleet import Fleet
 from streams.runtime.trainer import PIECE_BYTES, Append
 from streams.sinks.redis.client import REDIS_ERRORS
+from streams.sinks.redis.reader import RedisReader
 from streams.web.gathering import Gatherer
 
 _LOOK_SECONDS = 1.0
@@ -69,8 +70,10 @@ class SistersTask:
         fleets: Callable[[], Sequence[Fleet]],
         on_engine_thread: Callable[..., Awaitable[Any]],
         gatherer: Gatherer,
+        view: RedisReader,
     ) -> None:
         self._fleets, self._on_engine_thread, self._gatherer = fleets, on_engine_thread, gatherer
+        self._view = view
         self._asked_until: dict[str, float] = {}
 
     async def run(self, append: Append) -> None:
@@ -94,8 +97,9 @@ class SistersTask:
 
     async def _give_verdicts(self, append: Append) -> None:
         own = await self._on_engine_thread(_named, self._fleets())
-        is_fleet = own and len(await self._gatherer.sources()) >= FEWEST_SOURCES
-        rows, unanswered = await self._gatherer.comparisons() if is_fleet else ([], [])
+        names = await self._view.fleet() if own else []
+        is_fleet = len(names) >= FEWEST_SOURCES
+        rows, unanswered = await self._gatherer.comparisons(names) if is_fleet else ([], [])
         by_source = defaultdict(list)
         for row in rows:
             by_source[row.source].append(row)

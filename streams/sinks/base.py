@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol
 
 from monitor.core.outputs import LibraryEntry, Output
 from monitor.engine import Engine
-from streams.sinks.history.follower import Follower
-from streams.sinks.history.store import History
+from streams.sinks.follower import Follower
+from streams.sinks.history.store import Entry, History
 from streams.sinks.library.store import Library
 from streams.sinks.notify.endpoints import Endpoint
 from streams.sinks.notify.log import AlertLog
@@ -38,7 +38,7 @@ class SinkContext:
     metrics: Metrics
     library: Library
     history: History
-    history_follower: Follower
+    history_follower: Follower[Entry]
     endpoints: Sequence[Endpoint]
     alert_log: AlertLog
     library_log: LibraryLog | None  # every process's entries, where there are several processes

@@ -1,88 +1,41 @@
-"""Logs what operators do through the API, and what was sent to it and refused."""
+"""The route that reads the audit trail."""
 
-import logging
-import time
-from collections import Counter
-from contextlib import suppress
+import asyncio
+from typing import get_args
 
-import msgspec
 from aiohttp import web
-from aiohttp.typedefs import Handler, Middleware
 
-from streams.web.exchange import body_of
-from streams.web.guards import SAFE_METHODS
-
-log = logging.getLogger(__name__)
-
-LINES_A_MINUTE = 10  # of refusals, for each route and status
-
-ACTIONS = web.RequestKey("actions", list[str])  # operators' messages that came as telemetry
-
-_DATA_ROUTES = ("/api/v1/telemetry", "/api/v2/write", "/api/v1/what-if")
-_LONGEST_QUOTE = 1000
+from monitor.mission.names import matches
+from streams.audit import Action, AuditTrail, Kind, Query
+from streams.storage.users import Right
+from streams.web.caller import ApiRoute, Caller
+from streams.web.exchange import choice_of, range_of, reply, text_of
+from streams.web.guards import Route
+from streams.web.paging import Pages, caught_up
 
 
-def audit() -> Middleware:
-    refusals = _Refusals()
+def audit_routes(trail: AuditTrail) -> list[ApiRoute]:
+    async def actions(request: web.Request, caller: Caller) -> web.StreamResponse:
+        pages, source = Pages(request), text_of(request, "source")
+        kind = text_of(request, "action") and choice_of(request, "action", *get_args(Kind))
+        headers = await caught_up(trail.follower)
+        sources = None
+        if source or caller.user.sources:
+            # A shelf or a reload is recorded under a pattern, and bears on all that it matches.
+            own = [source] if source else await caller.view.matching("*")
+            sources = [
+                each
+                for each in await asyncio.to_thread(trail.store.sources)
+                if (not source and caller.user.covers(each)) or any(matches(s, [each]) for s in own)
+            ]
+        query = Query(sources, text_of(request, "user"), kind, *range_of(request))
 
-    @web.middleware
-    async def record(request: web.Request, handler: Handler) -> web.StreamResponse:
-        response = await handler(request)
-        if request.method not in SAFE_METHODS:
-            if response.status >= 400:
-                refusals.note(request, response)
-            elif request.path not in _DATA_ROUTES:
-                body = (await body_of(request))[:_LONGEST_QUOTE].decode(errors="replace")
-                _log_action(request, response, body)
-            for action in request.get(ACTIONS, ()):
-                _log_action(request, response, action[:_LONGEST_QUOTE])
-        return response
+        async def find(limit: int, after: str | None) -> list[Action]:
+            return await asyncio.to_thread(trail.store.find, query, limit, after)
 
-    return record
+        if pages.is_csv:
+            return await pages.export(find, "audit.csv", Action.__struct_fields__, headers)
+        found, following = await pages.page(find)
+        return reply(found, headers=headers | following)
 
-
-def _log_action(request: web.Request, response: web.StreamResponse, body: str) -> None:
-    fields = {"action": _facts(request, response) | {"body": body}}
-    log.info("operator: %s %s", _line(request), body, extra={"fields": fields})
-
-
-class _Refusals:
-    """A producer that is wrong in every message must not bury the alarms."""
-
-    def __init__(self) -> None:
-        self._minute = 0.0
-        self._counts: Counter[tuple[object, int]] = Counter()
-
-    def note(self, request: web.Request, response: web.StreamResponse) -> None:
-        if time.monotonic() - self._minute >= 60:
-            self._minute, self._counts = time.monotonic(), Counter()
-        key = request.match_info.route.resource, response.status
-        self._counts[key] += 1
-        if self._counts[key] <= LINES_A_MINUTE:
-            reason = _reason(response)
-            more = "; more like it go unlogged for the rest of this minute" * (
-                self._counts[key] == LINES_A_MINUTE
-            )
-            fields = {"rejection": _facts(request, response) | {"reason": reason}}
-            log.warning("rejected %s: %s%s", _line(request), reason, more, extra={"fields": fields})
-
-
-def _line(request: web.Request) -> str:
-    """Without the query, which may hold a secret."""
-    return f"{request.method} {request.path[:_LONGEST_QUOTE]} from {request.remote}"
-
-
-def _facts(request: web.Request, response: web.StreamResponse) -> dict[str, object]:
-    path, client = request.path[:_LONGEST_QUOTE], request.remote
-    return {"method": request.method, "path": path, "client": client, "status": response.status}
-
-
-def _reason(response: web.StreamResponse) -> str:
-    if response.status not in (404, 405):  # whose messages quote the query
-        with suppress(ValueError, TypeError, KeyError):
-            body = msgspec.json.decode(getattr(response, "body", b""))
-            others = body.get("rejected", 1) - 1
-            return str(body["error"])[:_LONGEST_QUOTE] + (
-                f" (and {others:,} more)" if others > 0 else ""
-            )
-    return response.reason
+    return [Route("GET", "/api/v1/audit", Right.READ, actions)]

@@ -11,7 +11,6 @@ from aiohttp import web
 
 from monitor.core.times import LATEST_TIME
 from streams.messages.fields import read_time, shown
-from streams.messages.questions import Ask, Question
 
 Body = TypeVar("Body")
 
@@ -39,12 +38,6 @@ def reply(body: Any, status: int = 200, headers: Mapping[str, str] | None = None
         headers=headers,
         content_type="application/json",
     )
-
-
-async def answered(ask: Ask, question: Question) -> web.Response:
-    if (answer := await ask(question)) is None:
-        raise RequestError(503, f"no worker has answered for {shown(question.source)}; try again")
-    return web.Response(body=answer.json, status=answer.status, content_type="application/json")
 
 
 async def body_of(request: web.Request) -> bytes:

@@ -12,10 +12,12 @@ from monitor.core.errors import ForewarnError
 from monitor.core.times import LIVE_WITHIN, iso, parse_duration, seconds_of
 from monitor.fleet.margins import check_period
 from streams.messages.fields import shown
-from streams.sinks.redis.reader import RedisReader
+from streams.storage.users import Right
 from streams.tasks import politely
+from streams.web.caller import ApiRoute, Caller
 from streams.web.exchange import MOST_ROWS, RequestError, count_of, flag_of, reply, text_of
 from streams.web.gathering import Gatherer
+from streams.web.guards import Route
 from streams.web.outlook import coming_crossings
 
 UNANSWERED = "X-Unanswered"  # how many sources are left out, as no worker answered for them
@@ -24,45 +26,47 @@ _MOST_CROSSINGS = 20  # of one source on the board
 
 
 class FleetApi:
-    def __init__(self, view: RedisReader, gatherer: Gatherer) -> None:
-        self._view, self._gatherer = view, gatherer
+    def __init__(self, gatherer: Gatherer) -> None:
+        self._gatherer = gatherer
 
-    def routes(self) -> list[web.RouteDef]:
+    def routes(self) -> list[ApiRoute]:
         return [
-            web.get("/api/v1/margins", self._margins),
-            web.get("/api/v1/fleet", self._fleet),
-            web.get("/api/v1/board", self._board),
+            Route("GET", "/api/v1/margins", Right.READ, self._margins),
+            Route("GET", "/api/v1/fleet", Right.READ, self._fleet),
+            Route("GET", "/api/v1/board", Right.READ, self._board),
         ]
 
-    async def _margins(self, request: web.Request) -> web.Response:
+    async def _margins(self, request: web.Request, caller: Caller) -> web.Response:
         try:
             check_period(period := parse_duration(text_of(request, "last") or "7d"))
         except (ForewarnError, ValueError) as error:
             raise RequestError(400, f"last: {error}") from None
         is_charted = flag_of(request, "curves")
-        rows, unanswered = await self._gatherer.margins(period, await self._source_in(request))
+        source = await self._source_in(request, caller)
+        names = [source] if source else await caller.view.fleet()
+        rows, unanswered = await self._gatherer.margins(period, names)
         listed = rows[: count_of(request, "limit", MOST_ROWS, 1, MOST_ROWS)]
         if not is_charted:
             listed = [msgspec.structs.replace(row, history=[], history_from=None) for row in listed]
         return await _listing(listed, len(rows), unanswered)
 
-    async def _fleet(self, request: web.Request) -> web.Response:
-        source, is_named = await self._source_in(request), flag_of(request, "unlike")
+    async def _fleet(self, request: web.Request, caller: Caller) -> web.Response:
+        source, is_named = await self._source_in(request, caller), flag_of(request, "unlike")
         limit = count_of(request, "limit", MOST_ROWS, 1, MOST_ROWS)
-        rows, unanswered = await self._gatherer.comparisons()
+        rows, unanswered = await self._gatherer.comparisons(await caller.view.fleet())
         rows = [r for r in rows if source in (None, r.source) and r.unlike_fleet >= is_named]
         return await _listing(rows[:limit], len(rows), unanswered)
 
-    async def _board(self, request: web.Request) -> web.Response:
+    async def _board(self, request: web.Request, caller: Caller) -> web.Response:
         """Those that expect a crossing before their next contact come first."""
-        source, contacts = await self._source_in(request), await self._view.contacts()
+        source, contacts = await self._source_in(request, caller), await caller.view.contacts()
         crossings: dict[str, list[dict[str, Any]]] = {}
-        for crossing in coming_crossings(await self._view.expecting(source, _MOST_CROSSINGS)):
+        for crossing in coming_crossings(await caller.view.expecting(source, _MOST_CROSSINGS)):
             crossings.setdefault(crossing["source"], []).append(crossing)
         rows = []
-        for each in await self._view.sources():
+        for each in await caller.view.sources():
             if source in (None, name := each.source):
-                own, newest = crossings.get(name, []), await self._newest_of(name)
+                own, newest = crossings.get(name, []), await self._newest_of(caller, name)
                 start, end = _next_contact(contacts.get(name, []), newest, each.replay)
                 before = [c for c in own if start is None or c["crossing_time"] < start]
                 rows.append(
@@ -72,13 +76,13 @@ class FleetApi:
                 )
         return reply(sorted(rows, key=_urgency))
 
-    async def _newest_of(self, source: str) -> str | None:
-        rows, _ = await self._view.channels(source, "", 0, _MOST_CROSSINGS)
+    async def _newest_of(self, caller: Caller, source: str) -> str | None:
+        rows, _ = await caller.view.channels(source, "", 0, _MOST_CROSSINGS)
         return max((row.time for row in rows if row.time), default=None)
 
-    async def _source_in(self, request: web.Request) -> str | None:
+    async def _source_in(self, request: web.Request, caller: Caller) -> str | None:
         source = text_of(request, "source")
-        if source and source not in await self._view.contacts():
+        if source and source not in await caller.view.contacts():
             raise RequestError(404, f"no source {shown(source)} has been seen")
         return source
 

@@ -11,7 +11,6 @@ from monitor.fleet.daily import Daily
 from monitor.fleet.margins import Margin, least_first
 from monitor.fleet.sisters import Comparison, compare, most_unlike_first
 from streams.messages.questions import Ask, DailySummary, MarginsOver, Question
-from streams.sinks.redis.reader import RedisReader
 from streams.tasks import politely
 
 Row = TypeVar("Row")
@@ -32,15 +31,9 @@ class Gathered(NamedTuple, Generic[Row]):
 
 
 class Gatherer:
-    """The fleet is the live sources, or the replays where there is no live one."""
-
-    def __init__(self, view: RedisReader, ask: Ask) -> None:
-        self._view, self._ask = view, ask
+    def __init__(self, ask: Ask) -> None:
+        self._ask = ask
         self._kept: dict[Hashable, asyncio.Task[tuple[float, Any]]] = {}
-
-    async def sources(self) -> list[str]:
-        found = await self._view.sources()
-        return [each.source for each in found if each.replay == found[0].replay]
 
     async def reply_to(self, question: Question) -> Reply | None:
         answer = await self._ask(question)
@@ -48,27 +41,26 @@ class Gatherer:
             return None
         return msgspec.json.decode(answer.json, type=Reply)
 
-    async def margins(self, period: float, source: str | None) -> Gathered[Margin]:
+    async def margins(self, period: float, names: Sequence[str]) -> Gathered[Margin]:
         async def gather() -> Gathered[Margin]:
-            names = [source] if source else await self.sources()
             replies, unanswered = await self._of_each(
                 names, lambda n: MarginsOver(n, float(period))
             )
             rows = (row for reply in replies.values() for row in reply.margins)
             return Gathered(least_first(rows), unanswered)
 
-        return await self._shared((period, source), gather)
+        return await self._shared((period, *names), gather)
 
-    async def comparisons(self) -> Gathered[Comparison]:
+    async def comparisons(self, names: Sequence[str]) -> Gathered[Comparison]:
         """The most unlike first."""
 
         async def gather() -> Gathered[Comparison]:
-            replies, unanswered = await self._of_each(await self.sources(), DailySummary)
+            replies, unanswered = await self._of_each(names, DailySummary)
             fleet = {name: Daily.from_bytes(reply.parts[0]) for name, reply in replies.items()}
             rows = await asyncio.to_thread(politely, compare(fleet))
             return Gathered(most_unlike_first(rows), unanswered)
 
-        return await self._shared(None, gather)
+        return await self._shared((None, *names), gather)
 
     async def _of_each(
         self, names: Sequence[str], question: Callable[[str], Question]

@@ -1,8 +1,8 @@
 """What every request passes through before it reaches a route."""
 
-import hmac
 import ipaddress
-from base64 import b64decode
+from collections.abc import Mapping
+from typing import Final, Generic, NamedTuple, TypeVar
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
@@ -10,11 +10,24 @@ from aiohttp.typedefs import Handler, Middleware
 from monitor.core.errors import ForewarnError
 from streams.messages import MessageError
 from streams.sinks.redis.client import REDIS_ERRORS
+from streams.storage.users import Right, User
+from streams.web.access import TOKEN_VARIABLE, Access
 from streams.web.exchange import MAX_BODY_BYTES, RequestError, reply
 
 SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 
-_OPEN_PATHS = ("/healthz", "/readyz", "/ping", "/health")
+OPEN: Final = None  # to anyone, with no token
+
+USER = web.RequestKey("user", User)
+
+Handles = TypeVar("Handles")
+
+_DEEDS = {
+    Right.SEND: "send telemetry, predicts, plans, contacts or element sets",
+    Right.READ: "read, or ask what-if",
+    Right.OPERATE: "acknowledge, shelve or label",
+    Right.ADMINISTER: "reload, retire or replay",
+}
 _HEADERS = {
     # Plotly sets inline styles. No script may be inline, and nothing may come from elsewhere.
     "Content-Security-Policy": (
@@ -27,9 +40,25 @@ _HEADERS = {
 }
 
 
-def guards(token: str | None) -> list[Middleware]:
-    access = _require_token(token) if token else _require_local_name
-    return [_explain_refusals, access, _refuse_cross_site]
+class Route(NamedTuple, Generic[Handles]):
+    method: str
+    path: str
+    needs: Right | None  # any one of them
+    handler: Handles
+
+
+def guards(access: Access, needs: Mapping[web.AbstractRoute, Right | None]) -> list[Middleware]:
+    local = [_require_local_name] * access.is_open
+    return [_explain_refusals, *local, _admit(access, needs), _refuse_cross_site]
+
+
+def not_allowed(user: User, needs: Right) -> str:
+    deeds = ", nor ".join(_DEEDS[right] for right in needs)
+    return f"{user.name} has the role {user.role}, which may not {deeds}"
+
+
+def not_theirs(user: User, what: str) -> str:
+    return f"{user.name} is held to {', '.join(user.sources or ())}, and this is about {what}"
 
 
 async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
@@ -44,7 +73,7 @@ async def _explain_refusals(request: web.Request, handler: Handler) -> web.Strea
     except RequestError as error:
         status, message = error.status, str(error)
     except MessageError as error:
-        status, message = 400, str(error)
+        status, message = 403 if error.cause == "forbidden" else 400, str(error)
     except ForewarnError as error:
         status, message = 503, str(error)
     except web.HTTPRequestEntityTooLarge:
@@ -59,38 +88,37 @@ async def _explain_refusals(request: web.Request, handler: Handler) -> web.Strea
         status, message = 400, "the request is damaged, or is not UTF-8"
     except REDIS_ERRORS:
         status, message = 503, "Redis is unreachable; forecasts and notifications go on without it"
-    if status == 401:
-        headers = {"WWW-Authenticate": 'Basic realm="Forewarn: any name, the token as password"'}
     return reply({"error": message}, status, headers)
 
 
-def _require_token(token: str) -> Middleware:
+def _admit(access: Access, needs: Mapping[web.AbstractRoute, Right | None]) -> Middleware:
+    # A browser answers Basic with a form of its own, which has no sign-out.
+    scheme, token = "Bearer", "your token, or sign in on the page"
+    if not access.has_users:
+        scheme, token = 'Basic realm="Forewarn: any name, the token as password"', TOKEN_VARIABLE
+
     @web.middleware
-    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
-        if request.path in _OPEN_PATHS or hmac.compare_digest(_offered(request), token.encode()):
-            return await handler(request)
-        raise RequestError(401, "send the header `Authorization: Bearer` with FOREWARN_TOKEN")
+    async def admit(request: web.Request, handler: Handler) -> web.StreamResponse:
+        needed = needs.get(request.match_info.route, ~Right(0))  # or it is a 404 or a 405
+        if needed is not OPEN:
+            if (user := access.user_of(request)) is None:
+                error = f"send the header `Authorization: Bearer` with {token}"
+                return reply({"error": error}, 401, {"WWW-Authenticate": scheme})
+            request[USER] = user
+            if not user.may(needed):
+                raise RequestError(403, not_allowed(user, needed))
+        return await handler(request)
 
-    return check
-
-
-def _offered(request: web.Request) -> bytes:
-    """The bearer token (`Token` to InfluxDB's clients), or the password given to a browser."""
-    scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
-    offered = credentials.strip().encode(errors="surrogateescape")
-    if scheme.lower() != "basic":
-        return offered if scheme.lower() in ("bearer", "token") else b""
-    try:
-        return b64decode(offered).partition(b":")[2]
-    except ValueError:
-        return b""
+    return admit
 
 
 @web.middleware
 async def _require_local_name(request: web.Request, handler: Handler) -> web.StreamResponse:
     """Another site could point its own name at 127.0.0.1, and so pass for this one."""
     if not _is_local_name(request.host):
-        raise RequestError(403, "open this as localhost, or set FOREWARN_TOKEN to use other names")
+        raise RequestError(
+            403, f"open this as localhost; other names need --users or {TOKEN_VARIABLE}"
+        )
     return await handler(request)
 
 

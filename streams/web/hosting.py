@@ -7,24 +7,35 @@ from contextlib import asynccontextmanager
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
+from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from streams.web.audit import audit
+from streams.web.access import Access
 from streams.web.exchange import MAX_BODY_BYTES, reply
-from streams.web.guards import add_headers, guards
+from streams.web.guards import Route, add_headers, guards
 from streams.web.listener import Listener
+from streams.web.request_log import request_log
 
 log = logging.getLogger(__name__)
 
 _SHUTDOWN_SECONDS = 2.0
 
 
-@asynccontextmanager
-async def hosting(listener: Listener, routes: Iterable[web.RouteDef]) -> AsyncIterator[None]:
-    middlewares = [audit(), *guards(listener.token)]
-    app = web.Application(middlewares=middlewares, client_max_size=MAX_BODY_BYTES)
+def application(access: Access, routes: Iterable[Route[Handler]]) -> web.Application:
+    app = web.Application(client_max_size=MAX_BODY_BYTES)
+    needs = {
+        app.router.add_route(method, route.path, route.handler): route.needs
+        for route in routes
+        for method in (("GET", "HEAD") if route.method == "GET" else (route.method,))
+    }
+    app.middlewares.extend([request_log(), *guards(access, needs)])
     app.on_response_prepare.append(add_headers)
-    app.add_routes(routes)
+    return app
+
+
+@asynccontextmanager
+async def hosting(listener: Listener, routes: Iterable[Route[Handler]]) -> AsyncIterator[None]:
+    app, tls = application(listener.access, routes), listener.tls
     log.addFilter(_is_our_fault)
     # aiohttp would unpack even a body that has been refused, and on the event loop.
     runner = web.AppRunner(
@@ -32,7 +43,9 @@ async def hosting(listener: Listener, routes: Iterable[web.RouteDef]) -> AsyncIt
     )
     await runner.setup()
     try:
-        await web.SockSite(runner, listener.socket).start()
+        await web.SockSite(
+            runner, listener.socket, ssl_context=tls.context if tls else None
+        ).start()
         yield
     finally:
         await runner.cleanup()

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 
 import msgspec
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
-from streams.messages import Message, MessageError, decode, encode
-from streams.messages.model import ACTION, stamped
+from streams.messages import Message, MessageError, decode
 from streams.sinks.prometheus.metrics import Metrics
-from streams.web.api import Submit
-from streams.web.audit import ACTIONS
+from streams.storage.users import Right
+from streams.web.caller import ApiRoute, Caller
 from streams.web.exchange import RequestError, body_of, choice_of, flag_of, reply, text_of
+from streams.web.guards import OPEN, Route
 from streams.wire.line_protocol import PRECISIONS, Write, points_in
 
 MAX_MESSAGES = 100_000
@@ -40,30 +41,24 @@ class _Rejection(NamedTuple):
 class Ingest:
     """A bad message does not hold back the good ones beside it."""
 
-    def __init__(self, submit: Submit, metrics: Metrics, counted_later: bool) -> None:
-        self._submit, self._metrics, self._counted_later = submit, metrics, counted_later
+    def __init__(self, metrics: Metrics, counted_later: bool) -> None:
+        self._metrics, self._counted_later = metrics, counted_later
 
-    def routes(self) -> list[web.RouteDef]:
+    def routes(self) -> list[ApiRoute]:
         return [
-            web.post("/api/v1/telemetry", self._telemetry),
-            web.post("/api/v2/write", self._write),
-            web.post("/write", self._write),
-            web.get("/ping", _ping),
-            web.get("/health", _health),
+            Route("POST", "/api/v1/telemetry", Right.SEND | Right.OPERATE, self._telemetry),
+            Route("POST", "/api/v2/write", Right.SEND, self._write),
+            Route("POST", "/write", Right.SEND, self._write),
         ]
 
-    async def _telemetry(self, request: web.Request) -> web.Response:
-        messages, unread, numbers = await asyncio.to_thread(_read, await body_of(request))
-        actions = {at: each for at, each in enumerate(messages) if isinstance(each, ACTION)}
-        for at, action in actions.items():
-            messages[at] = stamped(action, time.time())
-        outcome = await self._take(messages, unread, numbers)
-        request[ACTIONS] = [encode(action).decode() for action in actions.values()]
+    async def _telemetry(self, request: web.Request, caller: Caller) -> web.Response:
+        outcome = await self._take(caller, *await asyncio.to_thread(_read, await body_of(request)))
         if outcome["rejected"]:
-            return reply({"error": outcome["rejections"][0]["reason"]} | outcome, 400)
+            status = 403 if _is_forbidden(outcome) else 400
+            return reply({"error": outcome["rejections"][0]["reason"]} | outcome, status)
         return reply(outcome, 202)
 
-    async def _write(self, request: web.Request) -> web.Response:
+    async def _write(self, request: web.Request, caller: Caller) -> web.Response:
         """It answers as InfluxDB does, whose clients show `message` and do not retry a 400."""
         precision = text_of(request, "precision") and choice_of(request, "precision", *PRECISIONS)
         write = Write(
@@ -75,18 +70,24 @@ class Ingest:
             playback=flag_of(request, "playback"),
         )
         read = await asyncio.to_thread(_read_points, await body_of(request), write)
-        outcome = await self._take(*read)
+        outcome = await self._take(caller, *read)
         if not outcome["rejected"]:
             return web.Response(status=204)
         first = outcome["rejections"][0]
         error = (f"line {first['message']}: " if first["message"] else "") + first["reason"]
-        return reply({"error": error, "code": "invalid", "message": error} | outcome, 400)
+        # Telegraf sends the whole body again after a 403, so that is only for one of no use.
+        status = 403 if _is_forbidden(outcome) and not outcome["accepted"] else 400
+        return reply({"error": error, "code": "invalid", "message": error} | outcome, status)
 
     async def _take(
-        self, messages: list[Message], unread: list[_Rejection], numbers: Sequence[int]
+        self,
+        caller: Caller,
+        messages: list[Message],
+        unread: list[_Rejection],
+        numbers: Sequence[int],
     ) -> dict[str, Any]:
         total = len(messages) + len(unread)
-        refusals = await self._submit(messages) if messages else []
+        refusals = await caller.submit(messages)
         rejections = unread + [
             _Rejection(None if e.index is None else numbers[e.index], e) for e in refusals
         ]
@@ -101,6 +102,10 @@ class Ingest:
                 for number, error in rejections[:_REJECTIONS_SHOWN]
             ],
         }
+
+
+def _is_forbidden(outcome: dict[str, Any]) -> bool:
+    return any(each["cause"] == "forbidden" for each in outcome["rejections"])
 
 
 def _read_points(body: bytes, write: Write) -> tuple[list[Message], list[_Rejection], list[int]]:
@@ -175,3 +180,9 @@ async def _ping(_: web.Request) -> web.Response:
 
 async def _health(_: web.Request) -> web.Response:
     return reply({"name": "forewarn", "status": "pass"})
+
+
+INFLUX_PROBES: list[Route[Handler]] = [
+    Route("GET", "/ping", OPEN, _ping),
+    Route("GET", "/health", OPEN, _health),
+]

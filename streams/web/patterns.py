@@ -9,28 +9,31 @@ from aiohttp import web
 from streams.messages.fields import read_time
 from streams.sinks.library import queries
 from streams.sinks.library.store import Library, NotFoundError
+from streams.storage.users import Right
+from streams.web.caller import ApiRoute, Caller
 from streams.web.exchange import RequestError, count_of, flag_of, reply, text_of
+from streams.web.guards import Route
 
 Question = Callable[[Library, web.Request], object]
 
 
-def pattern_routes(library: Library) -> list[web.RouteDef]:
-    async def answer(question: Question, request: web.Request) -> web.Response:
+def pattern_routes(library: Library) -> list[ApiRoute]:
+    async def channels(_: web.Request, caller: Caller) -> web.Response:
+        found = await asyncio.to_thread(library.channels)
+        return reply([each for each in found if caller.user.sees(each.source)])
+
+    async def answer(question: Question, request: web.Request, _: Caller) -> web.Response:
         try:
             return reply(await asyncio.to_thread(question, library, request))
         except NotFoundError as error:
             raise RequestError(404, str(error)) from None
 
     return [
-        web.get("/api/v1/patterns", partial(answer, _channels)),
-        web.get("/api/v1/patterns/cycles", partial(answer, _cycles)),
-        web.get("/api/v1/patterns/nearest", partial(answer, _nearest)),
-        web.get("/api/v1/patterns/classes", partial(answer, _classes)),
+        Route("GET", "/api/v1/patterns", Right.READ, channels),
+        Route("GET", "/api/v1/patterns/cycles", Right.READ, partial(answer, _cycles)),
+        Route("GET", "/api/v1/patterns/nearest", Right.READ, partial(answer, _nearest)),
+        Route("GET", "/api/v1/patterns/classes", Right.READ, partial(answer, _classes)),
     ]
-
-
-def _channels(library: Library, _: web.Request) -> object:
-    return library.channels()
 
 
 def _cycles(library: Library, request: web.Request) -> object:

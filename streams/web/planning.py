@@ -17,8 +17,11 @@ from monitor.plan.editing import Shift
 from streams.messages import Curve
 from streams.messages.fields import read_name, read_time, shown
 from streams.messages.plans import plan_message, read_plan_json, read_series
-from streams.messages.questions import Ask, PlanInForce, WhatIf
-from streams.web.exchange import RequestError, answered, body_of, read_body, text_of
+from streams.messages.questions import PlanInForce, WhatIf
+from streams.storage.users import Right
+from streams.web.caller import ApiRoute, Caller
+from streams.web.exchange import RequestError, body_of, read_body, text_of
+from streams.web.guards import Route
 
 ReadPlan = Callable[[Path], Timeline]
 
@@ -43,23 +46,26 @@ class _WhatIfBody(msgspec.Struct):
 
 
 class PlanningApi:
-    def __init__(self, ask: Ask, read_plan: ReadPlan | None) -> None:
-        self._ask, self._read_plan = ask, read_plan
+    def __init__(self, read_plan: ReadPlan | None) -> None:
+        self._read_plan = read_plan
 
-    def routes(self) -> list[web.RouteDef]:
-        return [web.get("/api/v1/plan", self._plan), web.post("/api/v1/what-if", self._what_if)]
+    def routes(self) -> list[ApiRoute]:
+        return [
+            Route("GET", "/api/v1/plan", Right.READ, self._plan),
+            Route("POST", "/api/v1/what-if", Right.READ, self._what_if),
+        ]
 
-    async def _plan(self, request: web.Request) -> web.Response:
+    async def _plan(self, request: web.Request, caller: Caller) -> web.Response:
         source = read_name(text_of(request, "source"), "source")
-        return await answered(self._ask, PlanInForce(source))
+        return await caller.ask(PlanInForce(source))
 
-    async def _what_if(self, request: web.Request) -> web.Response:
+    async def _what_if(self, request: web.Request, caller: Caller) -> web.Response:
         if name := text_of(request, "file"):
             source = read_name(text_of(request, "source"), "source")
             question = await asyncio.to_thread(self._of_file, source, name, await body_of(request))
         else:
             question = await asyncio.to_thread(_of_json, await read_body(request, _WhatIfBody))
-        return await answered(self._ask, question)
+        return await caller.ask(question)
 
     def _of_file(self, source: str, name: str, data: bytes) -> WhatIf:
         if self._read_plan is None:

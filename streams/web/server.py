@@ -1,29 +1,33 @@
 """The HTTP server that `demo`, `run` and `worker` share."""
 
-from contextlib import AbstractAsyncContextManager
 from functools import partial
 from pathlib import Path
 from typing import Protocol
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
+from streams.audit import AuditTrail
 from streams.messages import Message, MessageError
 from streams.messages.questions import Ask
 from streams.sinks.base import SinkContext
 from streams.sinks.redis.client import REDIS_ERRORS
-from streams.sinks.redis.reader import RedisReader
-from streams.sinks.redis.shelves import ShelfList
 from streams.storage.files import plotly_script
-from streams.web.api import Api
+from streams.storage.users import Right
+from streams.web.access import Access
+from streams.web.api import API_ROUTES
+from streams.web.audit import audit_routes
+from streams.web.caller import ApiRoute, Backend, Caller, bound
 from streams.web.fleet import FleetApi
 from streams.web.gathering import Gatherer
+from streams.web.guards import OPEN, Route
 from streams.web.history import HistoryApi
-from streams.web.hosting import health_reply, hosting, metrics_reply
-from streams.web.ingest import Ingest
-from streams.web.listener import Listener
+from streams.web.hosting import health_reply, metrics_reply
+from streams.web.ingest import INFLUX_PROBES, Ingest
 from streams.web.patterns import pattern_routes
 from streams.web.planning import PlanningApi, ReadPlan
-from streams.web.shift import ReloadMission, ShiftApi
+from streams.web.session import session_routes
+from streams.web.shift import ReloadMission, shift_routes
 
 _STATIC = Path(__file__).with_name("static")
 
@@ -43,30 +47,37 @@ class Transport(Protocol):
     def why_not_ready(self) -> str | None: ...
 
 
-def serving(
-    listener: Listener,
+def monitor_routes(
+    access: Access,
     stores: SinkContext,
+    audit: AuditTrail,
     transport: Transport,
     reload: ReloadMission,
     ask: Ask,
     gatherer: Gatherer,
     read_plan: ReadPlan | None,
-) -> AbstractAsyncContextManager[None]:
-    view = RedisReader(stores.redis)
-    routes = [
-        web.get("/healthz", partial(_health, transport)),
-        web.get("/readyz", partial(_readiness, stores, transport)),
-        web.get("/metrics", partial(_metrics, stores)),
-        *Api(view, transport.submit, ask).routes(),
-        *PlanningApi(ask, read_plan).routes(),
-        *FleetApi(view, gatherer).routes(),
-        *ShiftApi(view, ShelfList(stores.redis), transport.submit, reload).routes(),
-        *HistoryApi(stores.history, stores.history_follower, view).routes(),
-        *Ingest(transport.submit, stores.metrics, transport.counts_messages).routes(),
-        *_page_routes(),
+) -> list[Route[Handler]]:
+    backend = Backend(stores.redis, transport.submit, ask, audit)
+    of_sources: list[ApiRoute] = [
+        Route("GET", "/metrics", Right.READ, partial(_metrics, stores)),
+        *API_ROUTES,
+        *PlanningApi(read_plan).routes(),
+        *FleetApi(gatherer).routes(),
+        *shift_routes(reload),
+        *HistoryApi(stores.history, stores.history_follower).routes(),
+        *audit_routes(audit),
+        *Ingest(stores.metrics, transport.counts_messages).routes(),
         *pattern_routes(stores.library),
     ]
-    return hosting(listener, routes)
+    return [
+        Route("GET", "/healthz", OPEN, partial(_health, transport)),
+        Route("GET", "/readyz", OPEN, partial(_readiness, stores, transport)),
+        *INFLUX_PROBES,
+        *session_routes(access),
+        # The page holds no data. It must load before anyone can sign in on it.
+        *_page_routes(OPEN if access.has_users else Right.READ),
+        *(bound(backend, route) for route in of_sources),
+    ]
 
 
 async def _health(transport: Transport, _: web.Request) -> web.Response:
@@ -82,16 +93,17 @@ async def _readiness(stores: SinkContext, transport: Transport, _: web.Request) 
     return health_reply(transport.why_not_ready() or transport.why_unhealthy())
 
 
-async def _metrics(stores: SinkContext, _: web.Request) -> web.Response:
+async def _metrics(stores: SinkContext, _: web.Request, caller: Caller) -> web.Response:
+    caller.check_every_source()
     return metrics_reply(await stores.metrics.render())
 
 
-def _page_routes() -> list[web.RouteDef]:
+def _page_routes(needs: Right | None) -> list[Route[Handler]]:
     """The live page comes from the installed packages, so that it needs no network."""
     paths = {f"/static/{path.name}": path for path in _STATIC.iterdir()}
     paths["/"] = _STATIC / "index.html"
     paths["/static/plotly.min.js"] = plotly_script()
-    return [web.get(route, partial(_send, path)) for route, path in paths.items()]
+    return [Route("GET", route, needs, partial(_send, path)) for route, path in paths.items()]
 
 
 async def _send(path: Path, _: web.Request) -> web.FileResponse:

@@ -3,10 +3,13 @@
 import os
 from contextlib import ExitStack
 
-from aiohttp import web
+from redis.asyncio import Redis
 
 from streams.sinks.prometheus.metrics import Metrics
-from streams.web.guards import MAX_BODY_BYTES, guards
+from streams.sinks.redis.client import RedisStore
+from streams.web.access import Access
+from streams.web.caller import Backend, bound
+from streams.web.hosting import application
 from streams.web.ingest import Ingest
 from tests.support.services.processes import FOREWARN, free_port, running, wait_for
 from tests.support.services.threads import ThreadedServer
@@ -58,9 +61,9 @@ class Inbox(ThreadedServer):
         self._token = token
 
     def application(self):
-        app = web.Application(middlewares=guards(self._token), client_max_size=MAX_BODY_BYTES)
-        app.add_routes(Ingest(self._submit, self.metrics, counted_later=False).routes())
-        return app
+        backend = Backend(RedisStore(Redis()), self._submit, ask=None, audit=None)
+        routes = Ingest(self.metrics, counted_later=False).routes()
+        return application(Access(self._token), [bound(backend, route) for route in routes])
 
     def has(self, frames):
         """The frames without repeats, once there are that many."""

@@ -63,14 +63,18 @@ def _refuse(constant):
 
 
 class Server:
-    def __init__(self, process, log, port):
+    def __init__(self, process, log, port, token=None):
         self.process, self.log, self.port = process, log, port
         self.url = f"http://127.0.0.1:{port}"
+        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
+
+    def using(self, token):
+        return Server(self.process, self.log, self.port, token)
 
     def request(self, method, path, body=None, headers=None):
         connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=120)
         try:
-            connection.request(method, path, body, headers or {})
+            connection.request(method, path, body, self._headers | (headers or {}))
             response = connection.getresponse()
             return Reply(response.status, response.headers, response.read())
         finally:
@@ -118,7 +122,7 @@ def started(folder, *arguments, program=FOREWARN, **options):
 
         def announced():
             assert process.poll() is None, log.read_text()
-            return re.search(r"http://[\w.]+:(\d+)", log.read_text())
+            return re.search(r"https?://[\w.]+:(\d+)", log.read_text())
 
         yield Server(process, log, int(wait_for(announced, "the address", 400)[1]))
 

@@ -4,7 +4,7 @@ from contextlib import asynccontextmanager
 
 from streams.local.outbox import Outbox
 from streams.sinks.base import SinkContext
-from streams.sinks.history.follower import Follower
+from streams.sinks.follower import Follower
 from streams.sinks.history.store import HISTORY_FILE, History
 from streams.sinks.library.store import LIBRARY_FILE, Library
 from streams.sinks.prometheus.metrics import Metrics
@@ -24,7 +24,7 @@ async def sink_context(redis_url, folder, endpoints=(), prefix=""):
                 metrics=Metrics(),
                 library=library,
                 history=history,
-                history_follower=Follower(history, None),
+                history_follower=Follower(history.add, None),
                 endpoints=endpoints,
                 alert_log=outbox,
                 library_log=None,

@@ -8,7 +8,7 @@ import aiohttp
 import msgspec
 
 from monitor.core.alert import NOTICE_KINDS, Alert
-from streams.bridges.client import headers, route_at
+from streams.bridges.client import Connection, route_at
 from streams.bridges.feed import OutageError
 from streams.bridges.status import Status
 from streams.bridges.yamcs.server import ANSWER_SECONDS, Address, Server, connected
@@ -56,16 +56,16 @@ class EventPoster:
         }
         states = {"state": "raised,confirmed,cleared"}
         self._route = route_at(monitor, "/api/v1/events").with_query(query | states)
+        self._connection = Connection("FOREWARN_VIEWER_TOKEN")  # as a feed may not read
         self._posted: OrderedDict[str, None] = OrderedDict()
 
     async def run(self) -> None:
         """Until cancelled."""
-        timeout = aiohttp.ClientTimeout(ANSWER_SECONDS)
         while True:
             try:
                 async with (
                     connected(self._address) as server,
-                    aiohttp.ClientSession(headers=headers(), timeout=timeout) as monitor,
+                    self._connection.session(ANSWER_SECONDS) as monitor,
                 ):
                     await self._keep_posting(server, monitor)
             except (OutageError, OSError, aiohttp.ClientError, msgspec.DecodeError) as error:

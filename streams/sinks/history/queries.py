@@ -1,18 +1,17 @@
 """Finds events in the history, newest first, and writes them as CSV."""
 
+import json
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from monitor.core.alert import MANY, Alert
 from streams.sinks.history.store import History, decode_event
-from streams.storage.cells import csv_lines
 
 _FIRST = ("time", "source", "channel", "kind", "level", "state", "message")
 COLUMNS = (*_FIRST, *(name for name in Alert.__struct_fields__ if name not in _FIRST))
-HEADER = (",".join(COLUMNS) + "\r\n").encode()
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,7 @@ class Query:
     states: tuple[str, ...] = ()
     start: float = -math.inf
     end: float = math.inf
+    among: Sequence[str] | None = None  # the only sources that may be shown
 
 
 def find_events(
@@ -61,6 +61,9 @@ def _matches(query: Query, last: tuple[float, int] | None = None) -> tuple[str, 
     if query.source:
         tests.append("source = ?")
         values.append(query.source)
+    if query.among is not None:
+        tests.append("source IN (SELECT value FROM json_each(?))")
+        values.append(json.dumps(query.among))
     if query.channel == MANY:
         tests.append("channel = '*'")
     elif query.channel:
@@ -74,9 +77,5 @@ def _matches(query: Query, last: tuple[float, int] | None = None) -> tuple[str, 
         if chosen:
             tests.append(f"{column} IN ({', '.join('?' * len(chosen))})")
             values += chosen
-    index = "by_source" if query.source else "by_time"
+    index = "by_source" if query.source or query.among is not None else "by_time"
     return f"FROM events INDEXED BY {index} WHERE {' AND '.join(tests)}", values
-
-
-def csv_rows(events: Iterable[Alert]) -> bytes:
-    return csv_lines([getattr(event, name) for name in COLUMNS] for event in events)

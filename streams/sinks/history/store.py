@@ -53,6 +53,12 @@ INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
 ON CONFLICT (id) DO UPDATE SET written = excluded.written, dated = 1, replay = excluded.replay
 WHERE excluded.dated AND NOT dated
 """
+_SOURCES = """
+WITH RECURSIVE found (name) AS (
+    SELECT min(source) FROM events UNION ALL
+    SELECT (SELECT min(source) FROM events WHERE source > name) FROM found WHERE name NOT NULL
+) SELECT name FROM found WHERE name NOT NULL
+"""
 
 decode_event = msgspec.msgpack.Decoder(Alert).decode
 
@@ -93,6 +99,11 @@ class History(Database):
         with self._transaction() as database:
             database.executemany(_INSERT, rows)
             database.executemany("INSERT OR IGNORE INTO lists VALUES (?, ?)", members)
+
+    def sources(self) -> list[str]:
+        """One step through the index for each, however many events there are."""
+        with self.reading() as database:
+            return [name for (name,) in database.execute(_SOURCES)]
 
     def prune(self) -> None:
         """Delete what is older than `keep`, a little at a time so that no write waits long."""

@@ -3,7 +3,7 @@
 import heapq
 import json
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from itertools import groupby
 from operator import itemgetter
 from typing import Literal, NamedTuple
@@ -28,6 +28,7 @@ SELECT alert, time, CASE WHEN dated THEN written ELSE time END, event FROM event
         SELECT 1 FROM events INDEXED BY by_alert WHERE alert = later.alert AND time < :start
     )
 ) AND (source = :source OR :source IS NULL AND NOT replay)
+AND (:among IS NULL OR source IN (SELECT value FROM json_each(:among)))
 ORDER BY alert, number
 """
 
@@ -100,9 +101,14 @@ def summarise(
     source: str | None = None,
     open_now: Collection[str] = (),
     most: int = LISTED,
+    among: Sequence[str] | None = None,
 ) -> Summary:
-    """Replays are left out, unless one is the `source`. `open_now` holds the ids of open alerts."""
+    """Replays are left out, unless one is the `source`, and so are sources not `among` those given.
+
+    `open_now` holds the ids of open alerts.
+    """
     asked = {"start": start, "end": end, "source": source, "open": json.dumps(list(open_now))}
+    asked["among"] = None if among is None else json.dumps(among)
     with history.reading() as database:
         rows = groupby(database.execute(_LIVES, asked), itemgetter(0))
         lives = [_life(list(events), start, end) for _, events in rows]

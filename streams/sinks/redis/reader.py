@@ -3,7 +3,7 @@
 import asyncio
 import heapq
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import chain
 
@@ -50,10 +50,13 @@ class ChannelCurves:
 
 
 class RedisReader:
-    """Where a method takes a source or a channel, None means all of them."""
+    """Where a method takes a source or a channel, None means all of them.
 
-    def __init__(self, redis: RedisStore) -> None:
-        self._redis = redis
+    With `sees`, "all" is the sources for which that is true.
+    """
+
+    def __init__(self, redis: RedisStore, sees: Callable[[str], bool] | None = None) -> None:
+        self._redis, self._sees = redis, sees or (lambda _: True)
         self._keys = redis.keys_of
         self._read = redis.execute
 
@@ -67,6 +70,14 @@ class RedisReader:
             for (name, note), count, alerting in zip(notes.items(), channels, alerts, strict=True)
         ]
         return sorted(found, key=lambda source: (source.replay, source.source))
+
+    async def fleet(self) -> list[str]:
+        """The live sources, or the replays where there is no live one."""
+        notes = await self._notes()
+        return sorted([name for name, note in notes.items() if not note.replay] or notes)
+
+    async def matching(self, pattern: str) -> list[str]:
+        return [name for name in await self._names(None) if matches(name, [pattern])]
 
     async def channels(
         self, source: str | None, search: str, offset: int, limit: int
@@ -198,7 +209,7 @@ class RedisReader:
 
     async def count_matching(self, source: str, channel: str) -> int:
         """How many channels these patterns cover."""
-        names = [name for name in await self._names(None) if matches(name, [source])]
+        names = await self.matching(source)
         held = await self._read([("HKEYS", self._keys(name).rows) for name in names])
         return sum(matches_channel(name.decode(), [channel]) for name in chain(*held))
 
@@ -232,13 +243,14 @@ class RedisReader:
 
     async def _notes(self) -> dict[str, SourceNote]:
         (stored,) = await self._read([("HGETALL", self._redis.sources)])
-        return {k.decode(): msgspec.json.decode(v, type=SourceNote) for k, v in stored.items()}
+        named = ((name.decode(), note) for name, note in stored.items())
+        return {n: msgspec.json.decode(note, type=SourceNote) for n, note in named if self._sees(n)}
 
     async def _names(self, source: str | None) -> list[str]:
         if source is not None:
             return [source]
         (names,) = await self._read([("HKEYS", self._redis.sources)])
-        return sorted(name.decode() for name in names)
+        return sorted(filter(self._sees, map(bytes.decode, names)))
 
 
 def _by_source(channels: Iterable[tuple[str, str]]) -> dict[str, list[str]]:

@@ -6,6 +6,7 @@ import { between } from "./far.js";
 import * as format from "./format.js";
 import { oddestMoment } from "./outliers.js";
 import { heldStill, noteArrivals, readBefore } from "./pointer.js";
+import { may } from "./session.js";
 import { askToShelve } from "./shelves.js";
 import { channelLink, kindOf, LEVELS, mark, note, procedure } from "./widgets.js";
 
@@ -56,7 +57,7 @@ export function showAlerts({ body: { alerts, values }, total }, replays, source,
   const onShow = alerts.filter((alert) => isUnseen(alert) && (!cut || alert.level === "critical"));
   const several = cards.filter(({ members }) => members.some(isUnseen)).length > 1;
   const onclick = ({ target }) => acknowledgeFrom(byId("alerts"), { alerts: readBefore(target, onShow) }, ...unlisted);
-  Object.assign(byId("acknowledge-all"), { hidden: !several, onclick });
+  Object.assign(byId("acknowledge-all"), { hidden: !several || !may("operate"), onclick });
 }
 
 export function showEvents(events) {
@@ -87,7 +88,7 @@ function item({ key, members }, replays, values) {
   const others = members.slice(1).filter((alert) => !hasComeTrue(alert) && (alert.playback || !isImplied(alert)));
   const returns = Math.max(...members.map((alert) => alert.returns));
   const by = worst.acknowledged_by;
-  const button = (text, onclick) => h("button", { "data-key": text, onclick }, text);
+  const button = (text, onclick) => may("operate") && h("button", { "data-key": text, onclick }, text);
   return h(
     `li.alert.${worst.shelved ? "quiet" : worst.level}.${waiting.length ? "" : "acknowledged"}`,
     { "data-key": key, tabindex: -1 },

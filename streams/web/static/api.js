@@ -49,6 +49,21 @@ export function label({ source, channel }, time, name) {
   return act(() => send("labels", { source, channel, time, label: name }).then(() => said));
 }
 
+/** Null if the page's own sign-in is needed. */
+export async function askSession() {
+  const response = await call("session");
+  return response.headers.get("WWW-Authenticate") === "Bearer" ? null : bodyOf(response);
+}
+
+export async function signIn(token) {
+  const response = /^[ -~]+$/.test(token) && (await call("session", { method: "POST", headers: { Authorization: `Bearer ${token}` } }));
+  if (!response || response.status === 401) throw new Error("no user has that token");
+  await bodyOf(response);
+  dispatchEvent(new Event("acted"));
+}
+
+export const signOut = () => send("session", undefined, "DELETE", () => {});
+
 /** The address that opens a channel, and perhaps one of its cycles. */
 export function linkTo({ source, channel }, cycle) {
   return `#${new URLSearchParams({ source, channel, ...(cycle != null && { cycle }) })}`;

@@ -8,6 +8,7 @@ const SHORTCUTS = {
   2: go("history"),
   3: go("shift"),
   4: go("fleet"),
+  5: go("audit"),
   "/": () => [byId("search"), byId("history-filter").elements.channel].find((input) => input.offsetParent)?.focus(),
   a: () => (stopsIn(byId("alerts"))[0] ?? byId("alerts")).focus(),
   c: () => (byId("channels").querySelector("[aria-current]") ?? stopsIn(byId("channels"))[0])?.focus(),

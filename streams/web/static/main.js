@@ -7,6 +7,7 @@ import { loadDetail } from "./detail.js";
 import { byId, h, isNarrow, render } from "./dom.js";
 import * as format from "./format.js";
 import "./keys.js";
+import { loadSession } from "./session.js";
 import { recall, remember } from "./settings.js";
 import { showShelves } from "./shelves.js";
 import { soundIf } from "./sound.js";
@@ -39,8 +40,9 @@ async function refresh() {
   const mine = round;
   isWaiting = false;
   showCurrentView();
-  refreshView();
   try {
+    if (!(await loadSession())) throw new Error("sign in to go on");
+    refreshView();
     const show = await load();
     if (mine !== round) return;
     await show();
@@ -48,11 +50,14 @@ async function refresh() {
     byId("trouble").hidden = true;
   } catch (error) {
     const since = lastAnswer ? `Not updated since ${format.clock(lastAnswer)} UTC` : "Not connected";
-    Object.assign(byId("trouble"), { textContent: `${since}: ${error.message}.`, hidden: false });
+    Object.assign(byId("trouble"), { textContent: `${since}: ${error.message}.`, hidden: isNewcomer() });
   }
   hearing.isLost = !byId("trouble").hidden;
   if (mine === round) refreshIn(REFRESH_MS);
 }
+
+// Whoever has yet to sign in has lost nothing. One who is signed out in mid-shift must be told.
+const isNewcomer = () => !lastAnswer && !byId("sign-in").hidden;
 
 async function load() {
   const source = byId("source").value;

@@ -3,6 +3,7 @@
 import { label } from "./api.js";
 import { h } from "./dom.js";
 import * as format from "./format.js";
+import { may } from "./session.js";
 import { bar, card, curves, facts, mark, note, table } from "./widgets.js";
 
 const ODDEST_SHOWN = 4;
@@ -48,7 +49,7 @@ export function oddestMoment({ start, end, values, expected }) {
 }
 
 function oddRow(window, row, threshold) {
-  const button = (text, name) => h("button", { onclick: () => label(row, oddestMoment(window), name) }, text);
+  const button = (text, name) => may("operate") && h("button", { onclick: () => label(row, oddestMoment(window), name) }, text);
   return [
     String(window.start),
     h("span.figure", {}, format.clock(window.start, row.time)),

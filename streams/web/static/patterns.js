@@ -3,6 +3,7 @@
 import { get, label, linkTo } from "./api.js";
 import { h } from "./dom.js";
 import * as format from "./format.js";
+import { may } from "./session.js";
 import { card, curves, mark, note, table } from "./widgets.js";
 
 const CLASSES_SHOWN = 5;
@@ -60,7 +61,7 @@ function cycleHalf({ cycle, nearest }, row, chosen) {
     ),
     curves([...nearest, cycle], "This cycle over the nearest past ones"),
     note("This cycle in white; the nearest in blue, scaled and shifted to fit."),
-    h(
+    may("operate") && h(
       "form.actions",
       { "data-key": linkTo(row), onsubmit: submit },
       h("input", { name: "label", placeholder: "Name this cycle", "aria-label": "Label", required: "", maxlength: 256, oninput: hold }),

@@ -3,6 +3,7 @@
 import { shelve, toast, unshelve } from "./api.js";
 import { byId, h, render } from "./dom.js";
 import * as format from "./format.js";
+import { login, may, ownSources } from "./session.js";
 import { note } from "./widgets.js";
 
 const dialog = byId("shelving");
@@ -11,8 +12,9 @@ const problem = byId("shelving-problem");
 
 export function askToShelve({ source, channel }) {
   // As a pattern, a silence's "*" would shelve every alarm of the source. That must be typed.
-  const given = { source, channel: channel === "*" ? "" : channel, by: byId("operator").value, reason: "" };
+  const given = { source, channel: channel === "*" ? "" : channel, by: login() ?? byId("operator").value, reason: "" };
   for (const [name, value] of Object.entries(given)) form.elements[name].value = value;
+  form.elements.by.closest("label").hidden = Boolean(login());
   problem.hidden = true;
   dialog.showModal();
   form.elements[["source", "channel", "by", "reason"].find((name) => !given[name])].focus();
@@ -30,7 +32,7 @@ function item(shelf) {
     h(
       "div.row", {},
       h("span.name", { title: what }, what),
-      h("button", { onclick: () => unshelve(shelf), "aria-label": `End the shelf of ${what}` }, "End"),
+      may("operate") && h("button", { onclick: () => unshelve(shelf), "aria-label": `End the shelf of ${what}` }, "End"),
     ),
     note(`Until ${format.clock(shelf.until)} UTC, by ${shelf.by}: ${shelf.reason}`),
   );
@@ -46,7 +48,7 @@ form.onsubmit = async (event) => {
     const channels = await shelve(shelf);
     dialog.close();
     toast(`Shelved for ${shelf.for}${channels ? `: ${format.counted(channels, "channel")}` : ""}.`, "ok");
-    if (!byId("operator").value) {
+    if (!login() && !byId("operator").value) {
       byId("operator").value = shelf.by;
       byId("operator").dispatchEvent(new Event("input"));
     }
@@ -56,4 +58,4 @@ form.onsubmit = async (event) => {
   button.disabled = false;
 };
 byId("shelving-cancel").onclick = () => dialog.close();
-byId("shelve-many").onclick = () => askToShelve({ source: byId("source").value || "*", channel: "" });
+byId("shelve-many").onclick = () => askToShelve({ source: byId("source").value || ownSources()[0], channel: "" });

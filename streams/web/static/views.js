@@ -1,11 +1,12 @@
-// Which of the live, history, shift and fleet views is on show. The address says, so Back works.
+// Which of the views is on show. The address says, so Back works.
 
+import { auditView } from "./audit.js";
 import { byId, render } from "./dom.js";
 import { fleetView } from "./fleet.js";
 import { historyView } from "./history.js";
 import { shiftView } from "./shift.js";
 
-const VIEWS = { history: historyView, shift: shiftView, fleet: fleetView };
+const VIEWS = { history: historyView, shift: shiftView, fleet: fleetView, audit: auditView };
 const RELOAD_MS = 5000;
 
 let loaded = {}; // {key, at}

@@ -25,6 +25,7 @@ from tests.support.services.yamcs import (
     wide_database,
     wide_packets,
 )
+from tests.support.team import team_in
 
 START, DAY, WIDE = 1_700_000_000.25, 86_400, 10_000
 TEMP = "/SAT/temp"
@@ -164,17 +165,20 @@ def test_the_manuals_three_commands_put_a_warning_in_yamcss_events(yamcs, bridge
         cells = ((n, struct.pack(">fBB", local_run.warming(n), 0, 7)) for n in steps)
         yamcs.send("sat-1", [packet(START + 10 * n, fields) for n, fields in cells])
 
-    with local_run.started(tmp_path, *shlex.split(second)[1:], cwd=tmp_path) as monitor:
+    tokens = team_in(users := tmp_path / "users.toml")
+    logins = ADMIN | {"FOREWARN_TOKEN": tokens["feed"], "FOREWARN_VIEWER_TOKEN": tokens["viewer"]}
+    second = [*shlex.split(second)[1:], "--users", users]
+    with local_run.started(tmp_path, *second, cwd=tmp_path) as monitor:
         third = third.replace("http://127.0.0.1:8080", monitor.url)
         arguments = shlex.split(third.replace("yamcs.json", str(tmp_path / "yamcs.json")))[2:]
-        bridge = bridges.start(*arguments, **ADMIN).healthy()
+        bridge = bridges.start(*arguments, **logins).healthy()
         send(range(690))
         kind = "predicted_crossing raised"
         [warning] = wait_for(lambda: [e for e in events() if e["type"] == kind], "the warning")
         assert (warning["severity"], warning["extra"]["parameter"]) == ("WARNING", TEMP)
         assert "limit of 30" in warning["message"]
         bridge.kill()
-        bridges.start(*arguments, **ADMIN).healthy()
+        bridges.start(*arguments, **logins).healthy()
         send(range(690, 720))
         wait_for(lambda: "predicted_crossing confirmed" in (e["type"] for e in events()), "it")
     assert len({event["extra"]["id"] for event in events()}) == len(events())

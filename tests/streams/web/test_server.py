@@ -7,8 +7,9 @@ import pytest
 
 from streams.sinks.prometheus.metrics import Metrics
 from streams.sinks.redis.client import RedisStore, connect_redis
+from streams.web.hosting import hosting
 from streams.web.listener import listen
-from streams.web.server import serving
+from streams.web.server import monitor_routes
 
 
 @asynccontextmanager
@@ -25,12 +26,9 @@ async def client(redis_url, health=lambda: None, ready=lambda: None):
             history=None,
             history_follower=None,
         )
-        async with (
-            serving(
-                listener, stores, transport, reload=None, ask=None, gatherer=None, read_plan=None
-            ),
-            aiohttp.ClientSession(listener.url) as session,
-        ):
+        unused = dict.fromkeys(["audit", "reload", "ask", "gatherer", "read_plan"])
+        routes = monitor_routes(listener.access, stores, transport=transport, **unused)
+        async with hosting(listener, routes), aiohttp.ClientSession(listener.url) as session:
             yield session
 
 

@@ -7,9 +7,10 @@ import pytest
 
 from monitor.core.errors import FormatError
 from monitor.core.times import iso
-from streams.sinks.history.queries import HEADER, Query, count_events, csv_rows, find_events
+from streams.sinks.history.queries import COLUMNS, Query, count_events, find_events
 from streams.sinks.history.store import HISTORY_FILE, Entry, History
 from streams.sinks.history.summary import summarise
+from streams.storage.cells import csv_lines
 from tests.support.alert_events import event, ids_of
 from tests.support.data import FIXTURES
 
@@ -85,7 +86,8 @@ def test_age_is_counted_from_when_an_event_was_logged(history):
 
 def test_text_stays_text_in_a_spreadsheet_and_numbers_stay_numbers():
     hostile = event(1, channel="=1+1", acknowledged_by="@me", message='-a,"b"\nc', value=-2.5)
-    [row] = csv.DictReader(io.StringIO((HEADER + csv_rows([hostile])).decode(), newline=""))
+    lines = csv_lines([COLUMNS, [getattr(hostile, name) for name in COLUMNS]])
+    [row] = csv.DictReader(io.StringIO(lines.decode(), newline=""))
     assert (row["channel"], row["acknowledged_by"]) == ("'=1+1", "'@me")
     assert (row["message"], row["value"], row["peak"]) == ('\'-a,"b"\nc', "-2.5", "")
 

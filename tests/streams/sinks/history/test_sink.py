@@ -1,7 +1,7 @@
 import asyncio
 from dataclasses import replace
 
-from streams.sinks.history.follower import Follower
+from streams.sinks.follower import Follower
 from streams.sinks.history.sink import HistorySink
 from tests.support.sinks import sink_context
 
@@ -14,7 +14,7 @@ async def test_a_metric_shows_the_rebuild_until_the_log_has_been_read(redis_url,
             yield []
 
     async with sink_context(redis_url, tmp_path) as context:
-        follower, registry = Follower(context.history, log()), context.metrics.registry
+        follower, registry = Follower(context.history.add, log()), context.metrics.registry
         async with HistorySink(replace(context, history_follower=follower)).running():
             assert not await follower.catch_up()
             assert registry.get_sample_value("forewarn_history_rebuilding") == 1
