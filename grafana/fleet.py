@@ -3,6 +3,7 @@
 from grafana.panels import colour, dashboard, graph, heading, stat
 from grafana.queries import Json, promql, promql_now
 from grafana.tables import (
+    actions_table,
     alerts_table,
     channels_table,
     crossings_table,
@@ -12,6 +13,7 @@ from grafana.tables import (
 
 _MOST_LINES = 10
 _ALARMS = "round(sum by (level) (increase(forewarn_alarms_total[10m])))"
+_OUTCOMES = "sum by (outcome) (forewarn_track_record unless on (source) forewarn_replay == 1)"
 _MISSED = "max by (source) (forewarn_contact_missed)"
 _NEXT_CONTACT = "min by (source) (forewarn_next_contact_timestamp_seconds) - time()"
 
@@ -62,6 +64,10 @@ def fleet() -> Json:
             ),
             noisiest_table(),
             shelves_table(),
+        ],
+        [
+            graph("How the latest warnings fared", promql(_OUTCOMES, "{{outcome}}"), stacked=True),
+            actions_table(),
         ],
         heading("Inside the limits, but unusual"),
         [

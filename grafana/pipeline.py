@@ -20,6 +20,7 @@ def pipeline() -> Json:
                 promql_now("sum(max by (endpoint) (forewarn_notification_failing))"),
                 "red",
             ),
+            stat("In quarantine", promql_now("sum(forewarn_quarantined)"), "red"),
             stat("Records behind", promql_now("sum(forewarn_consumer_lag)")),
             stat("Samples held back", promql_now("sum(forewarn_samples_held)")),
         ],

@@ -118,6 +118,19 @@ def shelves_table() -> Json:
     return table("Shelves", api("shelves", columns, {}), 8, {}, if_empty="None")
 
 
+def actions_table() -> Json:
+    """From the audit trail."""
+    columns: Columns = {
+        "Time": ("time", "timestamp"),
+        "User": ("user", "string"),
+        "Action": ("action", "string"),
+        **_NAMES,
+        "Details": ("details", "string"),
+    }
+    query = api("audit", columns, {"limit": "100"})
+    return table("Operators' latest actions", query, 8, {}, if_empty="None")
+
+
 def noisiest_table() -> Json:
     columns: Columns = {**_NAMES, "Alerts": ("alarms", "number"), "Returns": ("returns", "number")}
     query = api("summary", columns, RANGE, "noisiest")

@@ -221,7 +221,7 @@ groups:
       - alert: ForewarnBridgeDropping
         expr: >
           rate(forewarn_bridge_problems_total{
-            reason!~"sequence_gap|missing_packet|out_of_sequence|long_packet|unknown_apid|broker_time"
+            reason!~"sequence_gap|missing_packet|out_of_sequence|long_packet|unknown_apid|broker_time|estimated_time"
           }[5m]) > 0
         for: 10m
         labels: { severity: warning }
