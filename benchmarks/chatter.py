@@ -1,24 +1,20 @@
-"""Limit alarms for each episode on real channels, beside another release.
+"""Limit alarms for each episode on real channels, beside alarms that clear after three samples."""
 
-python -m benchmarks.chatter PYTHON, where PYTHON is an interpreter that has that release.
-"""
-
-import json
-import subprocess
-import sys
 from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from monitor.core.alert import Alert
 from monitor.core.arrays import Floats
+from monitor.core.inputs import Batch
 from monitor.core.outputs import BOUND_KEYS
 from monitor.core.times import seconds_of
+from monitor.engine import Engine
 from monitor.limits.schema import SIGNS
+from monitor.mission import parse_mission
 from streams.offline.backtest.episodes import Spans
 from tests.support.baselines import episodes_of
 from tests.support.data import FLIGHT_DATA
@@ -27,17 +23,7 @@ QUANTILES = ((0.01, 0.1, 0.9, 0.99), (None, None, 0.5, None))  # for each of BOU
 EPISODE_STEPS = (36, 360)
 LASP_SAMPLES = 50_000
 
-# Only the public API, so that every release can run it.
-WATCH = """
-import json, sys, numpy as np, forewarn
-found = []
-for mission, file in json.load(sys.stdin):
-    times, values = np.load(file)
-    engine = forewarn.Engine(forewarn.parse_mission(mission))
-    alerts = engine.feed(forewarn.Batch(("x",), np.zeros(len(times), int), times, values)).alerts
-    found.append([(f"{a.level}_{a.side}", a.state, a.time) for a in alerts if a.kind == "limit"])
-json.dump(found, sys.stdout)
-"""
+RULES = {"Three samples inside": ", conformance = 3", "The default": ""}
 
 
 def channels() -> Iterator[tuple[str, Floats, Floats]]:
@@ -53,12 +39,13 @@ def channels() -> Iterator[tuple[str, Floats, Floats]]:
     yield "lasp", 1.1e9 + 600.0 * np.arange(LASP_SAMPLES), wheel[:LASP_SAMPLES, 1].to_numpy()
 
 
-def alarms_of(events: list[list[str]], key: str, end: float) -> Spans:
+def alarms_of(events: list[Alert], key: str) -> Spans:
+    own = [each for each in events if (each.kind, f"{each.level}_{each.side}") == ("limit", key)]
     raised, cleared = (
-        [seconds_of(time) for bound, state, time in events if (bound, state) == (key, wanted)]
+        [seconds_of(each.time) for each in own if each.state == wanted]
         for wanted in ("raised", "cleared")
     )
-    return Spans.of(zip(raised, [*cleared, end], strict=False))
+    return Spans.of(zip(raised, [*cleared, np.inf], strict=False))
 
 
 def measure(times: Floats, beyond: Any, step: float, alarms: Spans) -> list[float]:
@@ -83,36 +70,31 @@ def show(label: str, rows: Floats) -> None:
     )
 
 
-def main(other: str, folder: Path) -> None:
-    trials, jobs = [], []
-    for number, (name, raw_times, raw_values) in enumerate(channels()):
+def trials(rule: str) -> Iterator[tuple[str, list[float]]]:
+    """For each limit that is ever passed."""
+    for name, raw_times, raw_values in channels():
         valid = np.isfinite(raw_values.astype(float))
         times, firsts = np.unique(raw_times[valid], return_index=True)
         values, step = raw_values[valid][firsts].astype(float), float(np.median(np.diff(times)))
-        np.save(file := folder / f"{number}.npy", [times, values])
         for quantiles in QUANTILES:
             pairs = zip(BOUND_KEYS, quantiles, strict=True)
             limits = {key: float(np.quantile(values, share)) for key, share in pairs if share}
-            stated = ", ".join(f"{key} = {limit}" for key, limit in limits.items())
-            jobs.append((f"[channels.x]\ncadence = {step}\nlimits = {{ {stated} }}", str(file)))
-            trials.append((name, times, values, step, limits))
-    for label, python in (("The other release", other), ("This one", sys.executable)):
-        output = subprocess.check_output(
-            [python, "-P", "-c", WATCH], input=json.dumps(jobs).encode()
-        )
-        rows = defaultdict(list)
-        for (name, times, values, step, limits), found in zip(
-            trials, json.loads(output), strict=True
-        ):
+            stated = ", ".join(f"{key} = {limit}" for key, limit in limits.items()) + rule
+            engine = Engine(
+                parse_mission(f"[channels.x]\ncadence = {step}\nlimits = {{ {stated} }}")
+            )
+            events = engine.feed(Batch(("x",), np.zeros(len(times), int), times, values)).alerts
             for key, limit in limits.items():
                 if (beyond := SIGNS[BOUND_KEYS.index(key)] * (values - limit) > 0).any():
-                    rows[name].append(measure(times, beyond, step, alarms_of(found, key, np.inf)))
+                    yield name, measure(times, beyond, step, alarms_of(events, key))
+
+
+if __name__ == "__main__":
+    for label, rule in RULES.items():
+        rows = defaultdict(list)
+        for name, row in trials(rule):
+            rows[name].append(row)
         print(f"{label:<26} alarms episodes  pooled    mean  worst  mean, 360   held  lingering")
         for name, each in rows.items():
             show(name, np.array(each))
         show(f"all {sum(map(len, rows.values()))} limits", np.concatenate(list(rows.values())))
-
-
-if __name__ == "__main__":
-    with TemporaryDirectory() as scratch:
-        main(sys.argv[1], Path(scratch))
