@@ -3,7 +3,7 @@
 With r the present residual, b the lasting part of past ones and T the time constant:
 
     forecast(t)  = curve(t) + b + (r - b) exp(-t / T)
-    variance(t)  = noise^2 + error^2 (1 - exp(-2 t / T))
+    variance(t)  = noise^2 + (1.25 error)^2 (1 - exp(-2 t / T))
 
 which is the forecast of a residual that follows an Ornstein-Uhlenbeck process about b. A plan that
 has only just begun leaves unknown what heat is still on its way, which widens the band for a while.

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -13,7 +14,6 @@ from monitor.core.errors import ForewarnError
 from streams.bridges.options import BridgeOptions, JsonLayout
 from streams.cli.options import MONITOR, SERVER_HELP, as_flags, option, seconds_in
 from streams.cli.reading import PACKET_HELP
-from streams.wire.extras import require_extra
 from streams.wire.packets.options import PacketOptions
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ _shared_flags = as_flags(
         "quiet_after": "Be unhealthy after this long with no sample. Default: by its usual pauses.",
         "port": "HTTP port of /healthz and /metrics. Default: any free one.",
         **SERVER_HELP,
-        "log_format": "How to write the log.",
+        "log_format": "How to write the log, which goes to standard error.",
         "log_level": "The lowest level that is logged.",
     },
 )
@@ -115,7 +115,8 @@ def mqtt(
     options: BridgeOptions,
 ) -> None:
     """JSON or bare values from an MQTT broker."""
-    require_extra("mqtt")
+    if find_spec("paho") is None:
+        raise ForewarnError("this command needs the mqtt extra: pip install 'forewarn[mqtt]'")
     from streams.bridges.documents import DocumentReader
     from streams.bridges.mqtt import MqttFeed, free_session
 

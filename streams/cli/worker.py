@@ -10,7 +10,8 @@ RedisUrl = Annotated[
     str, option("redis", "redis://HOST:PORT, or rediss:// for TLS.", metavar="URL")
 ]
 Partitions = Annotated[
-    int, option("partitions", "How many workers can share the load; fixed at first start.", min=1)
+    int,
+    option("partitions", "How many workers can share the load; used at the first start.", min=1),
 ]
 Replicas = Annotated[
     int | None,

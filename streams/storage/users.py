@@ -60,7 +60,7 @@ class User(msgspec.Struct, frozen=True):
         return bool(RIGHTS[self.role] & any_of)
 
     def sees(self, source: str) -> bool:
-        return matches(source.removesuffix(REPLAY), self.sources)
+        return matches(source, self.sources) or matches(source.removesuffix(REPLAY), self.sources)
 
     def covers(self, pattern: str) -> bool:
         """Whether the user sees every source that the pattern could match.
@@ -151,7 +151,7 @@ def _parsed(path: Path, data: bytes) -> tuple[str, dict[str, User]]:
     try:
         text = decode_text(data).removeprefix("\ufeff")
         document = tomllib.loads(text)
-        if (version := document.get("version", FORMAT_VERSION)) != FORMAT_VERSION:
+        if isinstance(version := document.get("version"), int) and version != FORMAT_VERSION:
             raise unknown_version("it", version, FORMAT_VERSION)
         for name, given in msgspec.convert(document, _File).users.items():
             place = f"the user {shown(name)}: "

@@ -22,12 +22,12 @@ def audit_routes(trail: AuditTrail) -> list[ApiRoute]:
         sources = None
         if source or caller.user.sources:
             # A shelf or a reload is recorded under a pattern, and bears on all that it matches.
-            own = [source] if source else await caller.view.matching("*")
-            sources = [
-                each
-                for each in await asyncio.to_thread(trail.store.sources)
-                if (not source and caller.user.covers(each)) or any(matches(s, [each]) for s in own)
-            ]
+            found = await asyncio.to_thread(trail.store.sources)
+            sources = (
+                [p for p in found if matches(source, [p])]
+                if source
+                else await caller.bearing(found)
+            )
         query = Query(sources, text_of(request, "user"), kind, *range_of(request))
 
         async def find(limit: int, after: str | None) -> list[Action]:

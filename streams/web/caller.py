@@ -10,6 +10,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from msgspec.structs import replace
 
+from monitor.mission.names import matches
 from streams.audit import AUDITED, Action, AuditTrail, action_of
 from streams.messages import (
     Acknowledgement,
@@ -79,11 +80,13 @@ class Caller:
     async def shelves(self) -> list[Shelf]:
         """Those that bear on the user's sources."""
         shelves = await ShelfList(self._backend.redis).read()
-        return [
-            shelf
-            for shelf in shelves
-            if self.user.covers(shelf.source) or await self.view.matching(shelf.source)
-        ]
+        own = set(await self.bearing({shelf.source for shelf in shelves}))
+        return [shelf for shelf in shelves if shelf.source in own]
+
+    async def bearing(self, patterns: Iterable[str]) -> list[str]:
+        """Those of these patterns of sources that are the user's, or match one of the user's."""
+        own = await self.view.matching("*") if self.user.sources else []
+        return [p for p in patterns if self.user.covers(p) or any(matches(s, [p]) for s in own)]
 
     async def ask(self, question: Question) -> web.Response:
         self.check_source(question.source)
@@ -105,7 +108,8 @@ class Caller:
             raise RequestError(403, not_allowed(self.user, Right.SEND))
         if not any(issubclass(kind, AUDITED) or self._why_not(kind, s) for kind, s in kinds):
             return await self._backend.submit(messages) if messages else []
-        shelves = await self._shelved_sources() if self.user.sources else {}
+        has_shelves = self.user.sources and any(kind in (Shelving, Unshelving) for kind, _ in kinds)
+        shelves = await self._shelved_sources() if has_shelves else {}
         allowed, refusals = {}, []
         for index, message in enumerate(messages):
             # A shelf's id could otherwise end or replace one on another's sources.

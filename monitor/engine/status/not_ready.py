@@ -73,7 +73,7 @@ def _lack_of_samples(standing: Standing) -> NotReady | None:
         return NotReady(
             "no_numbers",
             f"{invalid:,} of its samples were text, missing or invalid, and {used:,} were usable.",
-            "Send it as a number with a valid time; only numbers can be forecast.",
+            "Send it as a number with a valid time, and check its `fill` and `valid`.",
         )
     if late and not standing.has_live:
         return NotReady(

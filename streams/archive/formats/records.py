@@ -208,6 +208,7 @@ def _with_units(columns: dict[KeyPath, pl.Series]) -> Iterator[tuple[KeyPath, pl
         for key in UNIT
         if path[-1] == "value" and len(path) > 1 and (unit := (*path[:-1], key)) in columns
     }
+    units = set(unit_of.values())
     for path, cells in columns.items():
         if path in unit_of:
             written = columns[unit_of[path]].cast(pl.String)
@@ -216,7 +217,7 @@ def _with_units(columns: dict[KeyPath, pl.Series]) -> Iterator[tuple[KeyPath, pl
                 yield path[:-1], cells.cast(pl.String) + (" " + written).fill_null(""), ""
             else:
                 yield path[:-1], cells, tidy_unit(first)
-        elif path not in unit_of.values():
+        elif path not in units:
             yield path, cells, ""
 
 
