@@ -10,17 +10,31 @@ from monitor.core.arrays import Floats
 from monitor.core.kernels import clip, kernel
 from monitor.forecast.schema import Band
 from monitor.forecast.sparse import tuning
-from monitor.forecast.sparse.kalman import expect
+from monitor.forecast.sparse.kalman import expect, rate_of
 from monitor.forecast.sparse.schema import Kalman, SparseModel
 from monitor.forecast.tuning import TAIL
 
 
 @kernel
-def _reach(kalman: Kalman, time: float) -> tuple[float, float]:
-    """A channel is not expected to leave its range much faster than it has covered it."""
+def _reach(kalman: Kalman, time: float, at_once: float) -> tuple[float, float]:
+    """A channel is not expected to leave its range much faster than it has covered it.
+
+    It may leave it by the share `at_once` of that range.
+    """
     seen_for = max(kalman.time - kalman.first_time, kalman.period)
-    leeway = (kalman.highest - kalman.lowest) * (tuning.LEEWAY + (time - kalman.time) / seen_for)
+    leeway = (kalman.highest - kalman.lowest) * (at_once + (time - kalman.time) / seen_for)
     return kalman.lowest - leeway, kalman.highest + leeway
+
+
+@kernel
+def _believed(kalman: Kalman, time: float, value: float) -> float:
+    """Only a drift takes a forecast beyond all that has been heard, and the shape does not.
+
+    A few passes of a thermostat's cycle fit a shape that swings far out between them.
+    """
+    low, high = _reach(kalman, time, 0.0)
+    drift = rate_of(kalman) * (time - kalman.time + kalman.period)  # since the last orbit's extreme
+    return clip(value, min(low, kalman.lowest + drift), max(high, kalman.highest + drift))
 
 
 @kernel
@@ -33,15 +47,17 @@ def band_at(kalman: Kalman, time: float, work: Floats) -> Band:
     near_widths, far_widths = kalman.widths[0], kalman.widths[1]
     below = math.exp(near_widths[0] + far * (far_widths[0] - near_widths[0]))
     above = math.exp(near_widths[1] + far * (far_widths[1] - near_widths[1]))
-    normal, (low, high) = tuning.NORMAL_WIDTH * deviation, _reach(kalman, time)
+    normal, (low, high) = tuning.NORMAL_WIDTH * deviation, _reach(kalman, time, tuning.LEEWAY)
     value = clip(value, low, high)
-    return Band(value, max(value - below * normal, low), min(value + above * normal, high))
+    believed = _believed(kalman, time, value)
+    lowest, highest = min(value, believed) - below * normal, max(value, believed) + above * normal
+    return Band(believed, max(lowest, low), min(highest, high))
 
 
 @kernel
 def _judge_trust(model: SparseModel, time: float, outcome: float) -> None:
     kept, errors, best = model.kept, model.errors, 2
-    low, high = _reach(kept, time)
+    low, high = _reach(kept, time, tuning.LEEWAY)
     mean = clip(expect(kept, time, model.basis)[0], low, high)
     # Later forecasts count for more, as the first were made before the model had learned much.
     memory = min((model.judged[1] + 2) / 3, tuning.TRUST_MEMORY)

@@ -168,6 +168,9 @@ def observe(
         kalman.covariance[schema.LEVEL, schema.LEVEL] += variance
         # It may be the start of a slope, which the next pass will show.
         kalman.covariance[schema.SLOPE, schema.SLOPE] += (tuning.NEW_SLOPE * surprise) ** 2
+        if not kalman.lowest <= value <= kalman.highest:  # its swings will be about the new level
+            kalman.lowest += min(surprise, 0.0) * kalman.unit
+            kalman.highest += max(surprise, 0.0) * kalman.unit
         is_wild = False
     else:
         gain = 1 / (variance * max(square / tuning.BELIEVED**2, 1.0))

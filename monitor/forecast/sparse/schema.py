@@ -64,7 +64,7 @@ class Kalman(Struct):
     predict: float  # of the last sample that had one
     centre: float
     unit: float  # the states are measured from the centre, in this
-    lowest: float  # of the samples since `first_time`
+    lowest: float  # of the samples since `first_time`, or as far as a new level has moved that
     highest: float
     first_time: float
     period: float  # that sets its time scales, even where no orbit is known

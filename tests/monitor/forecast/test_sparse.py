@@ -167,6 +167,15 @@ def test_a_limit_that_is_passed_each_orbit_but_never_in_a_pass_does_not_page_eac
     assert later == []
 
 
+@pytest.mark.parametrize("cycle", [950, 1300, 1700, 2050, 2350])
+def test_a_thermostat_that_is_heard_in_passes_is_not_taken_to_swing_further_between_them(cycle):
+    times = np.ravel(ORBIT * np.arange(30)[:, None] + 10.0 * np.arange(60))
+    phase = times / cycle % 1
+    values = 18 + 6 * np.minimum(3 * phase, 1.5 * (1 - phase)) + noise(len(times), 0.03)
+    _, alerts = heard(times, values, "limits = { warning_low = 15.5, warning_high = 26.5 }")
+    assert [each.message for each in alerts if each.kind == "predicted_crossing"] == []
+
+
 def test_a_stated_horizon_still_bounds_the_warnings():
     assert running_down("horizon = 10")[1][0].kind == "limit"
 
