@@ -142,7 +142,7 @@ def main(seed: int = 0) -> None:
     settings = {
         "Defaults, with a contact plan": (True, True),
         "Defaults, with no plan": (True, False),
-        "`group_stale = false` and no plan, as released": (False, False),
+        "`group_stale = false` and no plan": (False, False),
     }
     for name, (grouped, planned) in settings.items():
         began = time.process_time()
