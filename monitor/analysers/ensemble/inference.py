@@ -139,12 +139,13 @@ def _read_out(weights: Singles, bias: Singles, activations: Singles, outputs: Si
         for output in range(len(outputs)):
             outputs[output] += activations[unit] * weights[unit, output]
     for unit in range(odd, len(activations), UNITS_AT_ONCE):
+        # Written out: kernels' loops are not unrolled, and only an innermost one is vectorised.
         some, rows = activations[unit:], weights[unit:]
-        for output in range(len(outputs)):
-            total = outputs[output]
-            for row in range(UNITS_AT_ONCE):
-                total += some[row] * rows[row, output]
-            outputs[output] = total
+        a, b, c, d = some[0], some[1], some[2], some[3]
+        for at in range(len(outputs)):
+            outputs[at] = (
+                outputs[at] + a * rows[0, at] + b * rows[1, at] + c * rows[2, at] + d * rows[3, at]
+            )
 
 
 @kernel
