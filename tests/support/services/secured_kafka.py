@@ -37,7 +37,7 @@ class Right(NamedTuple):
 
 def documented_rights(without=""):
     """Read from the manual's table, so that it is the manual that is tested."""
-    manual = (SCRIPTS.parent / "docs" / "operations.md").read_text()
+    manual = (SCRIPTS.parent / "docs" / "access.md").read_text()
     rows = re.findall(r"^\| (Topic|Group)s? `(\S+)` \| ([\w, ]+) \|", manual, re.MULTILINE)
     rights = [Right(kind.lower(), name, op) for kind, name, ops in rows for op in ops.split(", ")]
     return [right for right in rights if right.operation != without]

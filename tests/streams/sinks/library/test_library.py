@@ -5,7 +5,6 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
 
 from monitor.analysers.patterns.records import CycleLabel, label_record
@@ -16,7 +15,9 @@ from monitor.core.times import iso
 from streams.offline.patterns.report import report_section
 from streams.sinks.library.queries import classes_of, seen_before
 from streams.sinks.library.store import LIBRARY_FILE, Library, NotFoundError
-from streams.web.guards import guards
+from streams.web.access import Access
+from streams.web.caller import Backend, bound
+from streams.web.hosting import application
 from streams.web.patterns import pattern_routes
 from tests.support.cycles import PERIOD, analyser_of, middle_of, records_of, steps_of, telemetry
 from tests.support.data import FIXTURES
@@ -161,8 +162,8 @@ def test_the_report_draws_odd_cycles_and_keeps_labels_as_text(library):
 
 
 async def test_the_routes_answer_and_refuse_in_json(library):
-    app = web.Application(middlewares=guards(None))
-    app.add_routes(pattern_routes(library))
+    unused = Backend(redis=None, submit=None, ask=None, audit=None)
+    app = application(Access(), [bound(unused, route) for route in pattern_routes(library)])
     async with TestClient(TestServer(app)) as client:
 
         async def get(route, **query):
