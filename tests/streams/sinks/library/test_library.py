@@ -2,6 +2,7 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -162,7 +163,7 @@ def test_the_report_draws_odd_cycles_and_keeps_labels_as_text(library):
 
 
 async def test_the_routes_answer_and_refuse_in_json(library):
-    unused = Backend(redis=None, submit=None, ask=None, audit=None)
+    unused = Backend(redis=Mock(), submit=None, ask=None, audit=None)
     app = application(Access(), [bound(unused, route) for route in pattern_routes(library)])
     async with TestClient(TestServer(app)) as client:
 
